@@ -1,0 +1,36 @@
+"""Day-ahead and balancing energy, split into its three parts. 3.2.1, 3.2.4, 3.2.5.
+
+Each formula gives an interval's dollars an hour. An hour's amount is their sum over 12.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gridtally.models.arrays import Floats
+
+
+def day_ahead_mw(day_ahead: Floats) -> Floats:
+    return day_ahead
+
+
+def balancing_mw(mw: Floats, day_ahead: Floats) -> Floats:
+    return mw - day_ahead
+
+
+def energy_price(lmp: Floats, congestion: Floats, loss: Floats) -> Floats:
+    return lmp - congestion - loss
+
+
+class Part(NamedTuple):
+    name: str
+    section: str
+    price: Callable[..., Floats]
+    fields: tuple[str, ...]
+    """The fields of the LMP that `price` takes. The part has a price where the first is known."""
+
+
+PARTS = (
+    Part("energy", "3.2.1", energy_price, ("lmp", "congestion", "loss")),
+    Part("congestion", "3.2.4", lambda congestion: congestion, ("congestion",)),
+    Part("losses", "3.2.5", lambda loss: loss, ("loss",)),
+)

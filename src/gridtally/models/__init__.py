@@ -1,0 +1,1 @@
+"""Facts, results, the market clock, rounding and rule editions."""

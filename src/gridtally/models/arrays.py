@@ -1,0 +1,44 @@
+"""Names for the array types. A value that is not known is NaN, never zero."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.int64]
+
+
+def known(values: Floats) -> Mask:
+    return ~np.isnan(values)
+
+
+def otherwise(values: Floats, stand_in: Floats | float) -> Floats:
+    """`values`, with `stand_in` wherever they are not known."""
+    return np.where(np.isnan(values), stand_in, values)
+
+
+def share(part: Floats | Indices, whole: Floats | Indices) -> Floats:
+    """`part` over `whole`; not known where `whole` is zero."""
+    quotient: Floats = part / np.where(whole == 0, np.nan, whole)
+    return quotient
+
+
+def sum_of_known(values: Floats, size: int) -> Floats:
+    """The sum of each `size` neighbours; not known where none of them is."""
+    groups = values.reshape(-1, size)
+    present = known(groups)
+    return np.where(present.any(axis=1), np.where(present, groups, 0.0).sum(axis=1), np.nan)
+
+
+def mean_of_known(values: Floats, size: int) -> Floats:
+    """The mean of each `size` neighbours; not known where none of them is."""
+    groups = values.reshape(-1, size)
+    present = known(groups)
+    return share(np.where(present, groups, 0.0).sum(axis=1), present.sum(axis=1))
+
+
+def optional(values: Floats) -> list[float | None]:
+    """Python floats, with None for what is not known."""
+    return [None if value != value else value for value in values.tolist()]

@@ -1,0 +1,84 @@
+"""What each field of a fact may hold, read from its struct."""
+
+from functools import cache
+from math import inf, nan
+from typing import Literal, TypeAlias, get_args, get_type_hints
+
+import msgspec
+from msgspec import inspect
+
+from gridtally.models.facts import Fact
+
+Form: TypeAlias = Literal["text", "time", "number", "integer", "boolean", "choice"]
+
+
+class Column(msgspec.Struct, frozen=True):
+    name: str
+    form: Form
+    required: bool
+    """The column must be there."""
+    nullable: bool
+    default: object
+    choices: tuple[str, ...] = ()
+    low: float = -inf
+    high: float = inf
+    low_excluded: bool = False
+
+    def to_number(self, value: object) -> float:
+        """How a table holds `value`."""
+        if isinstance(value, int | float):
+            return float(value) + 0.0
+        return nan if value is None else float(self.choices.index(str(value)))
+
+    def from_number(self, number: float) -> object:
+        if number != number:
+            return None
+        if self.form == "choice":
+            return self.choices[int(number)]
+        if self.form == "boolean":
+            return bool(number)
+        return int(number) if self.form == "integer" else number
+
+
+@cache
+def columns_of(kind: type[Fact]) -> dict[str, Column]:
+    """Every field of `kind`: the subject first, the version last."""
+    info = inspect.type_info(kind)
+    assert isinstance(info, inspect.StructType)
+    hints = get_type_hints(kind)
+    fields = sorted(info.fields, key=lambda field: field.name == "version")
+    return {field.name: _column(field, get_args(hints[field.name])) for field in fields}
+
+
+@cache
+def subject_field(kind: type[Fact]) -> str:
+    return next(iter(columns_of(kind)))
+
+
+def subject_of(fact: Fact) -> str:
+    return str(getattr(fact, subject_field(type(fact))))
+
+
+def _column(field: inspect.Field, literals: tuple[str, ...]) -> Column:
+    held, nullable = field.type, False
+    if isinstance(held, inspect.UnionType):
+        held, nullable = held.types[0], True
+    default = None if field.required else field.default
+    column = Column(field.name, "time", field.required, nullable, default)
+    if isinstance(held, inspect.Metadata):  # only Time carries a title
+        return column
+    replace = msgspec.structs.replace
+    if isinstance(held, inspect.LiteralType):
+        return replace(column, form="choice", choices=literals)
+    if isinstance(held, inspect.StrType):
+        return replace(column, form="text", high=held.max_length)
+    if isinstance(held, inspect.BoolType):
+        return replace(column, form="boolean")
+    assert isinstance(held, inspect.FloatType | inspect.IntType)
+    return replace(
+        column,
+        form="integer" if isinstance(held, inspect.IntType) else "number",
+        low=held.ge if held.gt is None else held.gt,
+        high=held.le,
+        low_excluded=held.gt is not None,
+    )
