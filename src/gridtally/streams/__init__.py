@@ -1,0 +1,1 @@
+"""Stream processors. They do no I/O and read no clock: a driver gives them facts and time."""

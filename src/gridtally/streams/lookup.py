@@ -1,0 +1,52 @@
+"""The questions that settlement asks of a store's facts."""
+
+from math import inf
+
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts import ReserveEvent, Row, Telemetry, Unit
+from gridtally.models.table import Table
+from gridtally.streams.store import Store
+
+
+def rows(store: Store, kind: type[Row], subject: str, start: float, end: float) -> Table:
+    """Every fact that reaches into `start` to `end`, and perhaps others, sorted by key."""
+    extents = store.extents(kind, subject, start, end)
+    return Table.joined(kind, subject, [store.block(kind, subject, e.slot) for e in extents])
+
+
+def unit_named(store: Store, name: str) -> Unit:
+    """The unit's record, or the defaults if it has none."""
+    return store.records(Unit).get(name) or Unit(unit=name)
+
+
+def events_for(store: Store, unit: Unit, start: float, end: float) -> list[ReserveEvent]:
+    """The events in the unit's zone that reach into `start` to `end`."""
+    return [
+        event
+        for event in store.records(ReserveEvent).values()
+        if event.start <= end and event.end >= start and event.zone in (None, unit.zone)
+    ]
+
+
+def sample_before(store: Store, unit: str, time: float, within_s: float) -> float:
+    """When the last sample before `time` was taken. It may be -inf if not within `within_s`."""
+    for look_back_s in (HOUR_S, within_s):
+        for extent in reversed(store.extents(Telemetry, unit, time - look_back_s, time)):
+            if extent.last < time:
+                return extent.last
+            if extent.first < time:
+                times = store.block(Telemetry, unit, extent.slot)["time"]
+                return float(times[times.searchsorted(time) - 1])
+    return -inf
+
+
+def sample_after(store: Store, unit: str, time: float, within_s: float) -> float:
+    """When the first sample after `time` was taken. It may be inf if not within `within_s`."""
+    for look_ahead_s in (HOUR_S, within_s):
+        for extent in store.extents(Telemetry, unit, time, time + look_ahead_s):
+            if extent.first > time:
+                return extent.first
+            if extent.last > time:
+                times = store.block(Telemetry, unit, extent.slot)["time"]
+                return float(times[times.searchsorted(time, "right")])
+    return inf

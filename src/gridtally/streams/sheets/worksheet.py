@@ -1,0 +1,174 @@
+"""All the sheets of a period, and the results that they give."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import compress, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.regulation_accuracy import Scores
+from gridtally.models.arrays import Floats, Mask, known, optional, sum_of_known
+from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
+from gridtally.models.results import EventResponse, Hour, Interval, Line, Result
+from gridtally.models.rounding import round_mw, round_score
+from gridtally.streams.sheets.dispatch import DispatchSheet
+from gridtally.streams.sheets.items import Item, energy_items, regulation_items
+from gridtally.streams.sheets.period import Period, by_hour
+from gridtally.streams.sheets.regulation import RegulationSheet
+from gridtally.streams.sheets.reserve import reserve_sheets
+from gridtally.streams.sheets.signals import Signals
+
+
+class Draft(NamedTuple):
+    result: Result
+    due_at: float
+    """The watermark from which it is emitted."""
+    final_at: float
+
+
+class Worksheet:
+    def __init__(self, period: Period, signals: Signals) -> None:
+        self.period = period
+        self.events = reserve_sheets(period)
+        self.dispatch = DispatchSheet(period, self.events)
+        self.regulation = RegulationSheet(period, signals) if period.regulating.any() else None
+
+    @cached_property
+    def items(self) -> list[Item]:
+        regulation = regulation_items(self.regulation) if self.regulation else ()
+        return [*energy_items(self.period), *regulation]
+
+    def drafts(self, kind: type[Result]) -> list[Draft]:
+        if kind is EventResponse:
+            return list(self._responses())
+        if kind is Line:
+            return [draft for item in self.items for draft in self._lines(item)]
+        if not self.period.in_run.any():
+            return []
+        return self._intervals() if kind is Interval else self._hours()
+
+    @cached_property
+    def _missing(self) -> dict[str, Mask]:
+        # A step that lacks telemetry lies in an interval that is already flagged for it.
+        return (self.regulation.missing if self.regulation else {}) | self.dispatch.missing
+
+    @cached_property
+    def _complete_at(self) -> Floats:
+        period = self.period
+        hour_ends = np.repeat(period.hour_edges[1:], INTERVALS_PER_HOUR)
+        scored_at = hour_ends + period.edition.regulation.look_ahead_s
+        return np.maximum(self.dispatch.complete_at, period.regulating * scored_at)
+
+    def _intervals(self) -> list[Draft]:
+        period, dispatch, verdict = self.period, self.dispatch, self.dispatch.verdict
+        missing = _names(self._missing)
+        results = map(
+            Interval,
+            repeat(period.unit.unit),
+            period.edges.tolist(),
+            optional(period.mw),
+            period.coverage.tolist(),
+            optional(dispatch.basepoint_mw),
+            optional(dispatch.rld_mw),
+            optional(dispatch.mw_off),
+            optional(round_score(dispatch.percent_off)),
+            verdict.following,
+            verdict.rule,
+            optional(verdict.deviation_mw),
+            *_scores(self.regulation.intervals if self.regulation else None),
+            period.day_ahead_mw.tolist(),
+            optional(dispatch.lmp_desired_mw),
+            missing,
+        )
+        return self._timed(results, period.in_run, period.edges[1:], self._complete_at, missing)
+
+    def _hours(self) -> list[Draft]:
+        period, regulation = self.period, self.regulation
+        missing = _names({name: by_hour(lacking) for name, lacking in self._missing.items()})
+        starts = period.hour_edges[:-1].tolist()
+        results = map(
+            Hour,
+            repeat(period.unit.unit),
+            starts,
+            map(operating_day, starts),
+            optional(round_mw(sum_of_known(period.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR)),
+            optional(self.dispatch.verdict.deviation_mwh),
+            optional(regulation.hourly_mw) if regulation else repeat(None),
+            *_scores(regulation.hours if regulation else None),
+            optional(regulation.mileage) if regulation else repeat(None),
+            round_score(period.coverage.reshape(period.hours, -1).mean(axis=1)).tolist(),
+            missing,
+        )
+        complete_at = self._complete_at.reshape(period.hours, -1).max(axis=1)
+        listed = by_hour(period.in_run)
+        return self._timed(results, listed, period.hour_edges[1:], complete_at, missing)
+
+    def _lines(self, item: Item) -> list[Draft]:
+        if not item.listed.any():
+            return []
+        unit, edges = self.period.unit, self.period.hour_edges
+        missing = _names(item.missing)
+        results = (
+            Line(
+                unit.unit, start, unit.billed_to, item.name, operating_day(start), amount,
+                item.section, lacking,
+            )
+            for start, amount, lacking in zip(
+                edges[:-1].tolist(), item.amounts(), missing, strict=True
+            )
+        )  # fmt: skip
+        return self._timed(results, item.listed, edges[1:], edges[1:] + item.waits_s, missing)
+
+    def _responses(self) -> Iterator[Draft]:
+        for sheet in self.events:
+            if sheet.event.start < self.period.start or not sheet.has_row:
+                continue
+            r = sheet.response
+            measured = np.concatenate((r.start_mw, r.ten_minute_mw, r.sag_mw, r.response_mw))
+            start_mw, ten_minute_mw, sag_mw, response_mw = optional(measured)
+            result = EventResponse(
+                unit=self.period.unit.unit,
+                start=float(sheet.event.start),
+                event=sheet.event.event,
+                start_mw=start_mw,
+                ten_minute_mw=ten_minute_mw,
+                sag_mw=sag_mw,
+                response_mw=response_mw,
+                assigned_mw=float(sheet.assigned_mw[0]),
+                shortfall_mw=optional(r.shortfall_mw)[0],
+                method=r.method,
+                missing="" if known(measured).all() else "telemetry",
+            )
+            due_at = sheet.measured_until
+            yield Draft(result, due_at, due_at + self._wait_s(result.missing))
+
+    def _timed(
+        self,
+        results: Iterator[Result],
+        listed: Mask,
+        due_at: Floats,
+        complete_at: Floats,
+        missing: list[str],
+    ) -> list[Draft]:
+        waits_s = list(map(self._wait_s, missing)) if any(missing) else self._wait_s("")
+        drafts = map(Draft, results, due_at.tolist(), (complete_at + waits_s).tolist())
+        return list(compress(drafts, listed.tolist()))
+
+    def _wait_s(self, missing: str) -> int:
+        data = self.period.edition.data
+        return max(data.grace_s, data.lateness_s) if missing else data.lateness_s
+
+
+def _scores(scores: Scores | None) -> list[Iterator[float | None]]:
+    return [iter(optional(score)) for score in scores] if scores else [repeat(None)] * 4
+
+
+def _names(missing: dict[str, Mask]) -> list[str]:
+    """For each position, the names whose masks are true there."""
+    names = sorted(missing)
+    masks = np.array([missing[name] for name in names])
+    joined = [""] * masks.shape[1]
+    for place in np.flatnonzero(masks.any(axis=0)).tolist():
+        joined[place] = ";".join(compress(names, masks[:, place].tolist()))
+    return joined

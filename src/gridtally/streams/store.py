@@ -1,0 +1,64 @@
+"""What the unit stage needs from whatever holds its state."""
+
+from collections.abc import Collection, Mapping, Sequence
+from math import inf
+from typing import NamedTuple, Protocol, TypeVar
+
+from gridtally.models.facts import Record, Row
+from gridtally.models.results import Result, Revision, Standing
+from gridtally.models.table import Table
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+class Extent(NamedTuple):
+    """Where a block's facts lie in time."""
+
+    slot: int
+    first: float
+    last: float
+    facts: int
+
+    @classmethod
+    def of(cls, slot: int, block: Table) -> "Extent":
+        return cls(slot, float(block.starts[0]), float(block.ends.max()), len(block))
+
+
+class Store(Protocol):
+    """Facts and emitted results.
+
+    Rows are kept in blocks. A block holds the facts of one kind and subject that start in one
+    slot, sorted by key, with one fact for each key. Callers never change a block in place.
+    """
+
+    def subjects(self, kind: type[Row]) -> Collection[str]:
+        """Every subject that has, or once had, a block."""
+
+    def extents(
+        self, kind: type[Row], subject: str, start: float = -inf, end: float = inf
+    ) -> list[Extent]:
+        """The blocks that reach into `start` to `end`, both included, in slot order."""
+
+    def block(self, kind: type[Row], subject: str, slot: int) -> Table:
+        """Empty if there is none."""
+
+    def put_block(self, slot: int, block: Table) -> None:
+        """An empty block removes the slot."""
+
+    def records(self, kind: type[AnyRecord]) -> Mapping[str, AnyRecord]:
+        """By subject."""
+
+    def put_record(self, kind: type[Record], subject: str, record: Record | None) -> None:
+        """None removes it."""
+
+    def latest(
+        self, kind: type[AnyResult], unit: str, start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        """The last revision of each result from `start` up to `end`, withdrawn ones too."""
+
+    def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
+        """The last `count` that are not withdrawn, oldest first."""
+
+    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+        """Keep new revisions."""
