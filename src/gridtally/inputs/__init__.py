@@ -1,0 +1,1 @@
+"""Reading a folder of input files into checked facts."""

@@ -1,0 +1,193 @@
+"""From a column of cells to checked values.
+
+Arrow converts a clean column at once. Otherwise each distinct value is read on its own, which is
+what gives every bad cell its cause.
+"""
+
+import re
+from collections.abc import Callable
+from datetime import datetime
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridtally.inputs.problems import quoted
+from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.clock import EARLIEST_S, LATEST_S, parse_time, to_seconds
+from gridtally.models.columns import Column
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+class Distinct(NamedTuple):
+    """Row `i` holds `values[codes[i]]`, or has the fault `causes[codes[i]]`."""
+
+    codes: Indices
+    values: list[object]
+    causes: list[str]
+
+
+class Numbers(NamedTuple):
+    values: Floats
+    bad: Mask | None = None
+    cause: Callable[[int], str] = str
+
+
+def read_cell(column: Column, cell: object) -> object:
+    """The value of one cell. A ValueError says what was expected."""
+    if isinstance(cell, bytes):
+        try:
+            cell = cell.decode()
+        except UnicodeDecodeError:
+            raise ValueError("expected UTF-8 text; save the file as CSV UTF-8") from None
+    if isinstance(cell, datetime) and column.form == "time":
+        return to_seconds(cell)
+    text = "" if cell is None else str(cell).strip()
+    if text:
+        return _READERS[column.form](column, text)
+    if column.required and not column.nullable:
+        raise ValueError("expected a value")
+    return column.default
+
+
+def distinct(column: Column, cells: Any) -> Distinct:
+    encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+    values: list[object] = []
+    causes = []
+    for cell in [*_as_python(encoded.dictionary), None]:
+        try:
+            values.append(read_cell(column, cell))
+            causes.append("")
+        except ValueError as error:
+            values.append(None)
+            causes.append(f"is {'empty' if cell is None else quoted(cell)}; {error}")
+    codes = encoded.indices.cast(pa.int64()).fill_null(len(values) - 1).to_numpy()
+    return Distinct(codes, values, causes)
+
+
+def faults(found: Distinct) -> tuple[Mask, Callable[[int], str]]:
+    bad = np.array([bool(cause) for cause in found.causes])[found.codes]
+    return bad, lambda row: found.causes[found.codes[row]]
+
+
+def numbers(column: Column, cells: Any) -> Numbers:
+    """A column as a table holds it."""
+    values = _convert_at_once(column, cells)
+    if values is not None:
+        return Numbers(values)
+    found = distinct(column, cells)
+    return Numbers(
+        np.array([column.to_number(v) for v in found.values])[found.codes], *faults(found)
+    )
+
+
+def _convert_at_once(column: Column, cells: Any) -> Floats | None:
+    """None unless every cell is good."""
+    if cells.null_count and column.required and not column.nullable:
+        return None
+    try:
+        if pa.types.is_dictionary(cells.type) or cells.type == pa.binary():
+            cells = cells.cast(pa.string())
+        if column.form == "time":
+            return _times_at_once(cells)
+        if column.form in ("number", "integer"):
+            return _numbers_at_once(column, cells)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        pass
+    return None
+
+
+def _times_at_once(cells: Any) -> Floats | None:
+    if pa.types.is_string(cells.type):
+        cells = cells.cast(pa.timestamp("us", "UTC"))  # fails unless every cell has an offset
+    if not pa.types.is_timestamp(cells.type) or cells.type.tz is None:
+        return None
+    ticks, per_s = cells.cast(pa.int64()).to_numpy(), _TICKS_PER_S[cells.type.unit]
+    seconds: Floats = (ticks // 1000) / 10**6 if per_s > 10**6 else ticks / per_s
+    return seconds if seconds.min() >= EARLIEST_S and seconds.max() < LATEST_S else None
+
+
+def _numbers_at_once(column: Column, cells: Any) -> Floats | None:
+    if pa.types.is_boolean(cells.type):
+        return None
+    if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
+        cells = cells.cast(pa.string())  # the number that it prints as, not its binary neighbour
+    cells = cells.cast(pa.float64())
+    present = cells.drop_null().to_numpy()
+    if len(present) and not (_in_range(column, present.min()) and _in_range(column, present.max())):
+        return None
+    if column.form == "integer" and (present % 1).any():
+        return None
+    default = nan if column.default is None else column.to_number(column.default)
+    values: Floats = pc.fill_null(cells, default).to_numpy() + 0.0
+    return values
+
+
+def _as_python(cells: Any) -> list[object]:
+    if pa.types.is_timestamp(cells.type):
+        micros = cells.cast(pa.timestamp("us", cells.type.tz and "UTC"), safe=False)
+        return [_moment(cell) for cell in micros]
+    if cells.type == pa.float32():
+        cells = cells.cast(pa.string())
+    return list(cells.to_pylist())
+
+
+def _moment(cell: Any) -> object:
+    try:
+        return cell.as_py()
+    except (OverflowError, ValueError):
+        return cell.value
+
+
+def _in_range(column: Column, number: float) -> bool:
+    above_low = number > column.low if column.low_excluded else number >= column.low
+    return bool(above_low and number <= column.high)
+
+
+def _number(column: Column, text: str) -> float:
+    whole = column.form == "integer"
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"expected a {'whole' if whole else 'finite'} number")
+    number = float(text)
+    if not _in_range(column, number):
+        low = f"above {column.low:,} and up" if column.low_excluded else f"from {column.low:,}"
+        raise ValueError(f"expected a number {low} to {column.high:,}")
+    if whole and number % 1:
+        raise ValueError("expected a whole number")
+    return int(number) if whole else number
+
+
+def _text(column: Column, text: str) -> str:
+    if len(text) > column.high:
+        raise ValueError(f"expected at most {column.high} characters")
+    if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+        raise ValueError("expected text without control characters")
+    return text
+
+
+def _choice(column: Column, text: str) -> str:
+    for choice in column.choices:
+        if choice.lower() == text.lower():
+            return choice
+    raise ValueError(f"expected one of {', '.join(column.choices)}")
+
+
+def _boolean(_: Column, text: str) -> bool:
+    if text.lower() not in _BOOLEANS:
+        raise ValueError("expected true or false")
+    return _BOOLEANS[text.lower()]
+
+
+_READERS: dict[str, Callable[[Column, str], object]] = {
+    "text": _text,
+    "time": lambda _, text: parse_time(text),
+    "number": _number,
+    "integer": _number,
+    "boolean": _boolean,
+    "choice": _choice,
+}

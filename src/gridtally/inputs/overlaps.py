@@ -1,0 +1,35 @@
+"""Spans of one subject that claim the same time."""
+
+import numpy as np
+
+from gridtally.models.table import Table
+from gridtally.models.versions import resolve
+
+
+def overlapping(spans: Table) -> list[tuple[int, int]]:
+    """Pairs of a span and an earlier one that it overlaps, as positions in `spans`.
+
+    These are not overlaps: spans of different versions, since the higher corrects the lower; a
+    repeat of the same span, which at worst is a conflict; and a price wholly inside another.
+    """
+    choice, may_nest = resolve(spans), "end" in spans.kind.KEY
+    starts, ends = spans["start"], spans["end"]
+    rivals = [lost for kept, lost in choice.conflicts if ends[kept] != ends[lost]]
+    rows = np.append(np.arange(len(spans))[choice.winners], np.array(rivals, np.int64))
+    apart_by = ["version", *(name for name in spans.kind.KEY if name not in ("start", "end"))]
+    lanes = np.array([spans[name][rows] for name in apart_by])
+    order = np.lexsort([-ends[rows], starts[rows], *lanes])
+    rows, lanes = rows[order], lanes[:, order]
+    new_lane = np.append(True, (lanes[:, 1:] != lanes[:, :-1]).any(axis=0))
+    if (new_lane[1:] | (starts[rows[1:]] >= ends[rows[:-1]])).all():
+        return []
+
+    found: list[tuple[int, int]] = []
+    still_open: list[int] = []
+    for row, is_first in zip(rows.tolist(), new_lane.tolist(), strict=True):
+        still_open = [] if is_first else [o for o in still_open if ends[o] > starts[row]]
+        if still_open and not (may_nest and ends[row] <= ends[still_open[-1]]):
+            found.append((row, still_open[-1]))
+        else:
+            still_open.append(row)
+    return found

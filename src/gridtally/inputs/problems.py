@@ -1,0 +1,85 @@
+"""What is wrong with the input, and where."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
+
+from gridtally.models.errors import UserError
+
+SHOWN = 20
+KEPT = 100_000
+
+
+class Problem(NamedTuple):
+    file: str
+    line: int
+    """The row number in a Parquet file. 0 when the whole file is meant."""
+    column: str
+    cause: str
+
+    def __str__(self) -> str:
+        said = f"{self.column} {self.cause}" if self.column else self.cause
+        return f"{place(self.file, self.line)}: {said}"
+
+
+def place(file: str, line: int) -> str:
+    if not line:
+        return printable(file)
+    return f"{printable(file)} {'row' if file.lower().endswith('.parquet') else 'line'} {line}"
+
+
+def printable(text: str) -> str:
+    """Text from a file, made safe for a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def quoted(value: object) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return f'"{printable(text[:60])}{"..." if len(text) > 60 else ""}"'
+
+
+class UnreadableError(Exception):
+    """A file cannot be read from here on, so skipping rows would not help."""
+
+    def __init__(self, cause: str, line: int = 0, column: str = "") -> None:
+        self.cause, self.line, self.column = cause, line, column
+
+
+class Problems:
+    """Counts every problem, and keeps the first `KEPT`."""
+
+    def __init__(self) -> None:
+        self.kept: list[Problem] = []
+        self.count = 0
+
+    def __len__(self) -> int:
+        return self.count
+
+    def add(self, problem: Problem) -> None:
+        self.extend([problem], 1)
+
+    def extend(self, problems: Iterable[Problem], count: int) -> None:
+        """`problems` is consumed only as far as there is room."""
+        self.kept += islice(problems, KEPT - len(self.kept))
+        self.count += count
+
+    def in_order(self) -> list[Problem]:
+        return sorted(self.kept, key=lambda problem: (problem.file, problem.line))
+
+    def listing(self) -> list[str]:
+        """The first few of every file, so that one bad file does not hide another."""
+        by_file: dict[str, list[Problem]] = {}
+        for problem in self.in_order():
+            by_file.setdefault(problem.file, []).append(problem)
+        each = max(SHOWN // max(len(by_file), 1), 3)
+        shown = [str(p) for problems in by_file.values() for p in problems[:each]][: 2 * SHOWN]
+        if self.count > len(shown):
+            shown.append(f"... and {self.count - len(shown):,} more")
+        return shown
+
+
+def refusal(files: Problems, rows: Problems) -> UserError:
+    count = len(files) + len(rows)
+    advice = "Mend the files" if files else "Mend those rows, or pass --skip-bad-rows"
+    closing = f"{count:,} problem{'s' * (count > 1)} in the input. Nothing was written. {advice}."
+    return UserError("\n".join([*files.listing(), *rows.listing(), closing]))

@@ -1,0 +1,1 @@
+"""The ledger: every fact and every revision, in one append-only SQLite file."""

@@ -1,0 +1,137 @@
+"""Opening the ledger. A run is one transaction, so it lands whole or not at all."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from importlib.resources import files
+from pathlib import Path
+
+from msgspec import json
+
+from gridtally import __version__
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.models.results import RESULTS
+
+FILE_NAME = "ledger.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"GTly")
+
+
+@contextmanager
+def reading(out: Path) -> Iterator[sqlite3.Connection]:
+    """One consistent view of the ledger, even while a run writes to it."""
+    path = out / FILE_NAME
+    absent = UserError(f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}")
+    if not path.is_file():
+        raise absent
+    with _explained(path), closing(_connect_to_read(path)) as db:
+        db.execute("BEGIN")
+        if _is_new(db, path):
+            raise absent
+        yield db
+
+
+@contextmanager
+def writing(out: Path) -> Iterator[sqlite3.Connection]:
+    """A transaction on the ledger, which is made if there is none."""
+    path = out / FILE_NAME
+    if out.exists() and not out.is_dir():
+        raise UserError(f"{out} is a file; --out expects a folder.")
+    made_folder, made_ledger = not out.exists(), False
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with _explained(path), closing(sqlite3.connect(path, 2, isolation_level=None)) as db:
+            if _is_new(db, path):
+                db.execute("PRAGMA page_size = 16384")
+                db.execute("PRAGMA journal_mode = WAL")
+            db.execute("PRAGMA cache_size = -65536")
+            db.execute("BEGIN IMMEDIATE")
+            if made_ledger := _is_new(db, path):
+                _create(db)
+            yield db
+            made_ledger = False  # from here on it may hold the run
+            db.execute("COMMIT")
+    except BaseException:
+        if made_ledger:
+            path.unlink()
+        if made_folder:
+            with suppress(OSError):
+                out.rmdir()
+        raise
+
+
+def start_run(db: sqlite3.Connection, rulebook: Rulebook) -> int:
+    row = int(time.time()), __version__, json.encode(rulebook).decode()
+    return int(db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
+
+
+def last_run(db: sqlite3.Connection) -> tuple[str, Rulebook] | None:
+    """The version and the rules under which every latest result was worked out."""
+    row = db.execute("SELECT gridtally, rulebook FROM runs ORDER BY run DESC LIMIT 1").fetchone()
+    return None if row is None else (row[0], json.decode(row[1], type=Rulebook))
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    uri = path.resolve().as_uri()
+    db = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None)
+    try:
+        db.execute("PRAGMA query_only = ON")
+        db.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        db.close()
+        unwritable = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+        if not unwritable or path.with_name(f"{FILE_NAME}-wal").exists():
+            raise
+        # An archived ledger in a read-only folder has nowhere to put SQLite's side files.
+        return sqlite3.connect(f"{uri}?immutable=1", uri=True, isolation_level=None)
+    return db
+
+
+def _is_new(db: sqlite3.Connection, path: Path) -> bool:
+    if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+        return True
+    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        raise UserError(f"{path} is not a gridtally ledger. Choose another folder.")
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if version != FORMAT_VERSION:
+        raise UserError(
+            f"{path} has format {version}, and this gridtally reads format {FORMAT_VERSION}. "
+            "Upgrade gridtally."
+        )
+    return False
+
+
+def _create(db: sqlite3.Connection) -> None:
+    # executescript would commit, and the first run must stay one transaction.
+    for statement in files(__package__).joinpath("schema.sql").read_text("utf-8").split(";"):
+        db.execute(statement)
+    for table in ("runs", "blocks", "records", *(kind.NAME for kind in RESULTS)):
+        for action in ("update", "delete"):
+            db.execute(
+                f"CREATE TRIGGER {table}_no_{action} BEFORE {action} ON {table} "
+                "BEGIN SELECT RAISE(ABORT, 'the ledger is append-only'); END"
+            )
+    for kind in RESULTS:
+        same = " AND ".join(f"later.{name} = r.{name}" for name in kind.KEY)
+        db.execute(
+            f"CREATE VIEW latest_{kind.NAME} AS SELECT * FROM {kind.NAME} AS r "
+            f"WHERE status != 'withdrawn' AND NOT EXISTS (SELECT 1 FROM {kind.NAME} AS later "
+            f"WHERE {same} AND later.revision > r.revision)"
+        )
+    db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith("SQLITE_BUSY"):
+            raise UserError(f"Another run is writing {path}. Try again when it ends.") from None
+        if name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR")) or not name:
+            raise  # a fault of ours, not of the file
+        raise UserError(f"{path} cannot be used: {error}.") from None

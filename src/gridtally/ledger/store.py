@@ -1,0 +1,131 @@
+"""The ledger as the unit stage's store. Memory holds only a few recent blocks."""
+
+import sqlite3
+from collections.abc import Collection, Mapping, Sequence
+from itertools import groupby
+from math import inf
+from typing import Any
+
+from msgspec import json
+
+from gridtally.ledger.rows import column_names, from_rows, to_rows
+from gridtally.models.facts import Record, Row, Span
+from gridtally.models.packing import pack, unpack
+from gridtally.models.results import Result, Revision, Standing
+from gridtally.models.table import Table
+from gridtally.streams.store import AnyRecord, AnyResult, Extent
+
+_CACHED_BLOCKS = 64
+
+
+class LedgerStore:
+    def __init__(self, db: sqlite3.Connection, run: int = 0) -> None:
+        self._db = db
+        self._run = run
+        self._subjects: dict[type[Row], set[str]] = {}
+        self._records: dict[type[Record], dict[str, Any]] = {}
+        self._recent: dict[tuple[type[Row], str, int], Table] = {}
+
+    def subjects(self, kind: type[Row]) -> Collection[str]:
+        return self._subjects_of(kind)
+
+    def extents(
+        self, kind: type[Row], subject: str, start: float = -inf, end: float = inf
+    ) -> list[Extent]:
+        if subject not in self._subjects_of(kind):
+            return []
+        earliest = start - kind.SLOT_S - (kind.LONGEST_S if issubclass(kind, Span) else 0)
+        rows = self._db.execute(
+            "SELECT slot, first, last, facts, max(id) FROM blocks "
+            "WHERE kind = ? AND subject = ? AND slot > ? AND slot <= ? "
+            "GROUP BY slot HAVING last >= ? AND first <= ? ORDER BY slot",
+            (kind.NAME, subject, earliest, end, start, end),
+        )
+        return [Extent(*row[:4]) for row in rows]
+
+    def block(self, kind: type[Row], subject: str, slot: int) -> Table:
+        if (cached := self._recent.get((kind, subject, slot))) is not None:
+            return cached
+        row = self._db.execute(
+            "SELECT data FROM blocks WHERE kind = ? AND subject = ? AND slot = ? "
+            "ORDER BY id DESC LIMIT 1",
+            (kind.NAME, subject, slot),
+        ).fetchone()
+        if row is None or row[0] is None:
+            return Table(kind, subject)
+        if len(self._recent) >= _CACHED_BLOCKS:
+            del self._recent[next(iter(self._recent))]
+        block = self._recent[kind, subject, slot] = unpack(kind, subject, row[0])
+        return block
+
+    def put_block(self, slot: int, block: Table) -> None:
+        self._subjects_of(block.kind).add(block.subject)
+        self._recent.pop((block.kind, block.subject, slot), None)
+        extent, data = (
+            (Extent.of(slot, block), pack(block)) if block else ((slot, None, None, 0), None)
+        )
+        self._db.execute(
+            "INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (block.kind.NAME, block.subject, *extent, self._run, data),
+        )
+
+    def records(self, kind: type[AnyRecord]) -> Mapping[str, AnyRecord]:
+        if kind not in self._records:
+            rows = self._db.execute(
+                "SELECT subject, json, max(id) FROM records WHERE kind = ? "
+                "GROUP BY subject HAVING json IS NOT NULL",
+                (kind.NAME,),
+            )
+            self._records[kind] = {name: json.decode(text, type=kind) for name, text, _ in rows}
+        return self._records[kind]
+
+    def put_record(self, kind: type[Record], subject: str, record: Record | None) -> None:
+        self.records(kind)
+        if record is None:
+            del self._records[kind][subject]
+        else:
+            self._records[kind][subject] = record
+        self._db.execute(
+            "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
+            (kind.NAME, subject, self._run, record and json.encode(record).decode()),
+        )
+
+    def history(
+        self, kind: type[AnyResult], unit: str, start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        """Every revision, by key and then by number."""
+        rows = self._db.execute(
+            f"SELECT {', '.join(column_names(kind))} FROM {kind.NAME} "
+            f"WHERE unit = ? AND start >= ? AND start < ? ORDER BY {', '.join(kind.KEY)}, revision",
+            (unit, start, end),
+        )
+        return list(from_rows(kind, rows))
+
+    def latest(
+        self, kind: type[AnyResult], unit: str, start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        return list({r.result.key: r for r in self.history(kind, unit, start, end)}.values())
+
+    def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
+        rows = self._db.execute(
+            f"SELECT {', '.join(column_names(Standing))} FROM latest_standings "
+            "WHERE unit = ? AND start < ? ORDER BY start DESC LIMIT ?",
+            (unit, time, count),
+        )
+        return [revision.result for revision in from_rows(Standing, rows)][::-1]
+
+    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+        for kind, group in groupby(revisions, lambda revision: type(revision.result)):
+            names = column_names(kind)
+            self._db.executemany(
+                f"INSERT INTO {kind.NAME} ({', '.join(names)}) VALUES (?{', ?' * (len(names) - 1)})",
+                to_rows(kind, group, self._run),
+            )
+
+    def _subjects_of(self, kind: type[Row]) -> set[str]:
+        if kind not in self._subjects:
+            rows = self._db.execute(
+                "SELECT DISTINCT subject FROM blocks WHERE kind = ?", (kind.NAME,)
+            )
+            self._subjects[kind] = {subject for (subject,) in rows}
+        return self._subjects[kind]

@@ -1,0 +1,1 @@
+"""The driver that feeds files to the unit stage, with no broker."""
