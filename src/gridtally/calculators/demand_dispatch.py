@@ -24,11 +24,13 @@ class Reductions(NamedTuple):
     actual_mwh: Floats
 
 
-def reductions(mw: Floats, basepoint: Floats, baseline: Floats, regulating: Mask) -> Reductions:
-    judged = known(mw) & known(basepoint) & ~regulating
+def judged(mw: Floats, basepoint: Floats, regulating: Mask) -> Mask:
+    return known(mw) & known(basepoint) & ~regulating
 
+
+def reductions(mw: Floats, basepoint: Floats, baseline: Floats, regulating: Mask) -> Reductions:
     def integrated(consumption: Floats) -> Floats:
-        reduction = np.where(judged, baseline - consumption, np.nan)
+        reduction = np.where(judged(mw, basepoint, regulating), baseline - consumption, np.nan)
         return round_mw(sum_of_known(reduction, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR)
 
     return Reductions(integrated(basepoint), integrated(mw))

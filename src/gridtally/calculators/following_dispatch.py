@@ -177,6 +177,10 @@ def first_rule(situation: Situation, rules: DispatchRules) -> Indices:
     return rows
 
 
+def deviation(mw: Floats, reference: Floats) -> Floats:
+    return mw - reference
+
+
 def too_small_to_count(mw: Floats, reference: Floats, rules: DispatchRules) -> Mask:
     return at_most(
         np.abs(mw - reference), np.abs(reference) * (rules.ignored_deviation_percent / 100)
@@ -198,7 +202,7 @@ def judge(situation: Situation, rules: DispatchRules) -> Verdict:
     references = (s.mw, np.full(len(s.mw), np.nan), s.day_ahead, s.rld, s.lmp_desired)
     reference = np.choose(_REFERENCE_OF_RULE[rows], references)
     deviation_mw = np.where(
-        too_small_to_count(s.mw, reference, rules), 0.0, round_mw(s.mw - reference)
+        too_small_to_count(s.mw, reference, rules), 0.0, round_mw(deviation(s.mw, reference))
     )
     total_mwh = hourly_total_mwh(deviation_mw)
     applied = [RULES[row] for row in rows.tolist()]

@@ -49,7 +49,7 @@ def correlations(signal: Floats, response: Floats, count: int, rules: Regulation
         r_slopes = sliding_window_view(_slope(r, rules), delays)[flat_signal]
         result[flat_signal] = 1 - np.abs(_slope(s[flat_signal], rules)[:, None] - r_slopes)
     result[result < NOISE] = 0.0
-    return np.minimum(result, 1.0)
+    return result.clip(max=1.0)
 
 
 def delay_score(delay_s: Floats, rules: RegulationRules) -> Floats:
@@ -70,7 +70,7 @@ def score_steps(
     signal, response_mw, assigned_mw = np.where(scored, (signal, response_mw, assigned_mw), np.nan)
 
     correlation = correlations(signal, response_mw / assigned_mw, count, rules)
-    delays_s = np.arange(correlation.shape[1]) * float(rules.step_s)
+    delays_s = np.arange(correlation.shape[1], dtype=np.float64) * rules.step_s
     delay = delay_score(delays_s, rules) * (correlation > 0)  # ours: else a dead unit earns a third
     total = rules.correlation_weight * correlation + rules.delay_weight * delay
     total[np.isnan(total)] = -np.inf

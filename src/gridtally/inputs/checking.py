@@ -98,7 +98,7 @@ class CheckedBatch:
             self._report("basepoint_mw", np.isnan(targets).all(axis=0) & self.good, lambda _: cause)
 
     def _report(self, column: str, bad: Mask, cause: Callable[[int], str]) -> None:
-        rows = np.flatnonzero(bad & ~self._blank)
+        rows = np.flatnonzero(bad & ~self._blank).tolist()
         self.good[rows] = False
         found = (Problem(self._file, int(self.lines[row]), column, cause(row)) for row in rows)
         self._problems.extend(found, len(rows))

@@ -30,6 +30,12 @@ _LINES_PER_FILE = 1 << 32
 _NAMED = re.compile(f"({'|'.join(KINDS)})($|[-_. ])")
 
 
+def kind_of_file(path: Path) -> type[Fact] | None:
+    """`telemetry.csv` and `telemetry-july.parquet` both hold telemetry."""
+    named = _NAMED.match(path.stem.lower())
+    return KINDS[named[1]] if named else None
+
+
 class Folder:
     def __init__(self) -> None:
         self.bad_files = Problems()
@@ -76,10 +82,10 @@ class Folder:
         if not directory.is_dir():
             raise UserError(f"{directory} is not a folder; expected a folder of input files.")
         for path in sorted(directory.iterdir()):
-            named = _NAMED.match(path.stem.lower())
-            if named and path.suffix.lower() in SOURCES and path.is_file():
-                yield path, KINDS[named[1]]
-            elif named:
+            kind = kind_of_file(path)
+            if kind and path.suffix.lower() in SOURCES and path.is_file():
+                yield path, kind
+            elif kind:
                 cause = "cannot be read; expected a file whose name ends in .csv or .parquet"
                 self.bad_files.add(Problem(path.name, 0, "", cause))
             elif not path.name.startswith("."):
@@ -113,7 +119,7 @@ class Folder:
             good = slice(None) if batch.good.all() else batch.good
             subjects = batch.texts[subject_field(kind)]
             fields = {name: values[good] for name, values in batch.numbers.items()}
-            origins = batch.lines[good] + float(offset)
+            origins = batch.lines[good].astype(np.float64) + offset
             self.spills[kind].add(subjects.values, subjects.codes[good], fields, origins)
 
     def _keep_record(self, record: Record, origin: float) -> None:

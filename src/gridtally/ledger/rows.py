@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from functools import cache
 from typing import Any
 
 from msgspec.structs import astuple
@@ -23,7 +22,6 @@ _FROM_SQL: dict[str, Callable[[Any], object]] = {
 }
 
 
-@cache
 def column_names(kind: type[Result]) -> list[str]:
     fields = ["amount_cents" if name == "amount" else name for name in kind.__struct_fields__]
     return [*fields, "status", "revision", "run", *(["difference_cents"] if kind is Line else [])]

@@ -118,7 +118,8 @@ class LedgerStore:
         for kind, group in groupby(revisions, lambda revision: type(revision.result)):
             names = column_names(kind)
             self._db.executemany(
-                f"INSERT INTO {kind.NAME} ({', '.join(names)}) VALUES (?{', ?' * (len(names) - 1)})",
+                f"INSERT INTO {kind.NAME} ({', '.join(names)}) "
+                f"VALUES ({', '.join('?' * len(names))})",
                 to_rows(kind, group, self._run),
             )
 

@@ -63,7 +63,7 @@ class Sample(Row, frozen=True):
 class Span(Row, frozen=True):
     """A row that holds from `start` up to, but not including, `end`."""
 
-    KEY = ("start",)
+    KEY: ClassVar[tuple[str, ...]] = ("start",)
 
 
 class Unit(Record, frozen=True):

@@ -75,8 +75,8 @@ class Changes:
             old = self._store.block(table.kind, table.subject, slot)
             if len(old) and precedence != "replace":
                 both = Table.joined(table.kind, table.subject, [old, block])
-                rank = np.arange(len(both)) >= len(old) if precedence == "newer" else None
-                block, more = _resolved(both, None if rank is None else rank * 1.0)
+                rank = np.repeat([0.0, 1.0], [len(old), len(block)])
+                block, more = _resolved(both, rank if precedence == "newer" else None)
                 conflicts += more
             changed += self._put(slot, old, block)
         if changed:

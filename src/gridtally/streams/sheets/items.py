@@ -47,7 +47,7 @@ class Item(NamedTuple):
 
     def _integrated(self, inputs: Floats) -> list[Decimal | None]:
         """An interval that lacks an input is left out. An hour of only those is not known."""
-        whole = known(inputs).all(axis=0)
+        whole = np.asarray(known(inputs).all(axis=0))
         left_out = np.where(whole.any(axis=1, keepdims=True), 0.0, np.nan)
         return money.amounts(
             lambda *values: self.formula(*values).sum(axis=1) / INTERVALS_PER_HOUR,
@@ -153,7 +153,7 @@ def regulation_items(sheet: RegulationSheet) -> Iterator[Item]:
 
 
 def _service_price(period: Period, service: PricedService) -> tuple[Floats, Mask]:
-    """The hour's mean price, and whether part of the hour lacks one. The unit's zone comes first."""
+    """The hour's mean price, and whether part of it lacks one. The unit's zone comes first."""
     price = np.full(len(period.edges) - 1, np.nan)
     for zone in dict.fromkeys((period.unit.zone or "", "")):
         facts = lookup.rows(period.store, ServicePrice, zone, period.start, period.end)

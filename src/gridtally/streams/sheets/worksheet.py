@@ -58,7 +58,7 @@ class Worksheet:
         period = self.period
         hour_ends = np.repeat(period.hour_edges[1:], INTERVALS_PER_HOUR)
         scored_at = hour_ends + period.edition.regulation.look_ahead_s
-        return np.maximum(self.dispatch.complete_at, period.regulating * scored_at)
+        return self.dispatch.complete_at.clip(min=period.regulating * scored_at)
 
     def _intervals(self) -> list[Draft]:
         period, dispatch, verdict = self.period, self.dispatch, self.dispatch.verdict

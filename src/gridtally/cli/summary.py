@@ -1,0 +1,116 @@
+"""The closing summary of a run."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from gridtally.ledger.findings import Findings
+from gridtally.models.clock import hour_ending
+from gridtally.replay.run import Report
+
+
+def print_summary(console: Console, report: Report) -> None:
+    found, counts = report.findings, report.tally.results
+    if found.first_hour is not None and found.last_hour is not None:
+        span = f"{hour_ending(found.first_hour)} to {hour_ending(found.last_hour)} Eastern"
+        console.print(f"{_count(found.units, 'unit')} settled, {span}", style="bold")
+    changed = ", ".join(f"{counts[how]:,} {how}" for how in ("new", "revised", "withdrawn"))
+    console.print(f"Read {_count(report.samples, 'telemetry sample')}. Results: {changed}.")
+    if report.tally.adjustment:
+        console.print(f"Revisions changed earlier lines by {_money(report.tally.adjustment)}.")
+    _deviations(console, found)
+    _regulation(console, found)
+    _reserves(console, found)
+    _table(
+        console,
+        "Dollars (positive is paid to the account)",
+        ("Item", ">Amount", ">Lines", ">With missing data"),
+        ((t.item, _money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
+        "No lines.",
+    )
+    _table(
+        console,
+        "Missing data",
+        ("Input", ">Unit-hours", ">Units", "Most of all"),
+        (
+            (g.missing, f"{g.unit_hours:,}", f"{g.units:,}", ", ".join(g.worst_units))
+            for g in found.gaps
+        ),
+        "Nothing is missing.",
+    )
+
+
+def _deviations(console: Console, found: Findings) -> None:
+    _table(
+        console,
+        "Largest deviations from dispatch",
+        ("Unit", ">MWh", ">Hours", "Mostly", "Worst in"),
+        (
+            (
+                d.unit,
+                f"{d.deviation_mwh:,.3f}",
+                str(d.hours),
+                d.usual_rule,
+                hour_ending(d.worst_interval),
+            )
+            for d in found.deviators
+        ),
+        "No deviation was assessed.",
+    )
+
+
+def _regulation(console: Console, found: Findings) -> None:
+    _table(
+        console,
+        "Worst regulation scores",
+        ("Unit", ">Mean", ">Lowest", "Lowest in", "Status"),
+        (
+            (
+                r.unit,
+                f"{r.mean_score:.3f}",
+                f"{r.worst_score:.3f}",
+                hour_ending(r.worst_hour),
+                r.qualification,
+            )
+            for r in found.regulators
+        ),
+        "No regulation was scored.",
+    )
+
+
+def _reserves(console: Console, found: Findings) -> None:
+    counts = f" ({found.shortfall_count:,} in {_count(found.events, 'event')})"
+    _table(
+        console,
+        f"Reserve shortfalls{counts if found.events else ''}",
+        ("Event", "Unit", ">Assigned MW", ">Response MW", ">Short MW"),
+        ((s.event, s.unit, *(f"{mw:,.3f}" for mw in s[2:])) for s in found.shortfalls),
+        "No shortfall was measured." if found.events else "There was no reserve event.",
+    )
+
+
+def _table(
+    console: Console, title: str, headings: Iterable[str], rows: Iterable[Iterable[str]], empty: str
+) -> None:
+    """A heading that starts with `>` is aligned right."""
+    console.print(f"\n{title}", style="bold")
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, header_style="dim")
+    for heading in headings:
+        justify_right = heading.startswith(">")
+        table.add_column(
+            heading.lstrip(">"), justify="right" if justify_right else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
+    console.print(table if table.rows else f" {empty}")
+
+
+def _money(amount: Decimal | None) -> str:
+    return "not known" if amount is None else f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,80 @@
+"""How an interval's or an hour's regulation score came about."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtally.calculators import regulation_accuracy as accuracy
+from gridtally.explain.part import Part, clock
+from gridtally.explain.terms import equation, figure, traced
+from gridtally.models.arrays import known
+from gridtally.models.clock import HOUR_S, INTERVAL_S
+from gridtally.models.results import Standing
+from gridtally.streams.sheets.regulation import RegulationSheet
+
+
+def interval_part(sheet: RegulationSheet, index: int) -> Part:
+    lines = [*_steps(sheet, index), *_scores(sheet, sheet.intervals, index, INTERVAL_S)]
+    return Part(f"The interval's regulation accuracy [{accuracy.SECTION}]", lines)
+
+
+def hour_part(sheet: RegulationSheet, standing: Standing | None) -> Part:
+    lines = [
+        f"Assigned: {figure(sheet.hourly_mw[0])} MW, averaged over the hour",
+        *_scores(sheet, sheet.hours, 0, HOUR_S),
+        f"Mileage = the sum of its signal's absolute changes = {figure(sheet.mileage[0])}",
+    ]
+    if standing:
+        rules = sheet.rules
+        lines += [
+            f"Historic score = the mean of its last {standing.hours_counted} scored hours = "
+            f"{figure(standing.historic_score)}",
+            f"Status: {standing.qualification} ({figure(rules.qualifying_score)} qualifies; "
+            f"under {figure(rules.disqualifying_score)} disqualifies)",
+        ]
+    return Part(f"The hour's regulation accuracy [{accuracy.SECTION}]", lines)
+
+
+def _steps(sheet: RegulationSheet, index: int) -> Iterator[str]:
+    steps, size = sheet.steps, INTERVAL_S // sheet.rules.step_s
+    columns = {
+        "Signal": sheet.signal,
+        "Asked MW": sheet.signal * sheet.assigned_mw,
+        "Response": sheet.response_mw,
+        "Error MW": steps.error_mw,
+        "Best lag s": steps.delay_s,
+        "Correlation": steps.correlation,
+        "Delay score": steps.delay,
+    }
+    yield f"{'Step':<9}" + "".join(f"{name:>12}" for name in columns)
+    for step in range(index * size, (index + 1) * size):
+        cells = (figure(round(v[step], 4)) if v[step] == v[step] else "-" for v in columns.values())
+        yield clock(sheet.times[step]) + "".join(f"{cell:>12}" for cell in cells)
+    yield "Each step takes the lag with the greatest correlation plus delay score."
+
+
+def _scores(
+    sheet: RegulationSheet, scores: accuracy.Scores, index: int, length_s: int
+) -> Iterator[str]:
+    steps, size = sheet.steps, length_s // sheet.rules.step_s
+    span = slice(index * size, (index + 1) * size)
+    scored, windows = known(steps.error_mw[span]).sum(), known(steps.correlation[span]).sum()
+    yield f"{scored} of {size} steps are scored, and {windows} have a whole window."
+    if not scored:
+        return
+    total, correlation, delay, energy = (values[index] for values in scores)
+    error = traced(
+        accuracy.energy_score,
+        mean_error_mw=np.nanmean(steps.error_mw[span]),
+        hourly_mean_request_mw=steps.hourly_request_mw,
+    )
+    yield from equation("Energy score", error, energy)
+    if not windows:
+        yield f"Score = the energy score alone = {figure(total)}"
+        return
+    yield f"Correlation score = the mean over those windows = {figure(correlation)}"
+    yield f"Delay score = the mean over those windows = {figure(delay)}"
+    mean = traced(
+        accuracy.accuracy_score, sheet.rules, correlation=correlation, delay=delay, energy=energy
+    )
+    yield from equation("Score", mean, total)

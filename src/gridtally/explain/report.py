@@ -1,0 +1,151 @@
+"""The whole explanation of one unit's interval and hour."""
+
+import difflib
+from collections.abc import Iterator
+from pathlib import Path
+
+from gridtally.explain import dispatch, money, regulation, reserve
+from gridtally.explain.part import Part
+from gridtally.explain.terms import figure
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import (
+    HOUR_S,
+    INTERVAL_S,
+    floor_to,
+    format_eastern,
+    format_utc,
+    hour_ending,
+)
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.models.facts import Telemetry
+from gridtally.models.results import (
+    EventResponse,
+    Hour,
+    Interval,
+    Line,
+    Result,
+    Revision,
+    Standing,
+)
+from gridtally.streams import lookup
+from gridtally.streams.sheets.period import Period
+from gridtally.streams.sheets.signals import Signals
+from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.streams.unit_stage import UnitStage
+
+_KINDS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line)
+
+
+def explanation(out: Path, unit: str, time: float) -> list[Part]:
+    with database.reading(out) as db:
+        store, run = LedgerStore(db), database.last_run(db)
+        rulebook = run[1] if run else Rulebook.choose()
+        name = _find_unit(UnitStage(store, rulebook).units(), unit)
+        start = floor_to(time, HOUR_S)
+        period = Period(
+            store, lookup.unit_named(store, name), start, start + HOUR_S, rulebook.at(start)
+        )
+        history = [
+            r for kind in _KINDS for r in store.history(kind, name, period.start, period.end)
+        ]
+        if not history:
+            raise UserError(
+                f"{name} has no results at {format_eastern(time)}. {_span(store, name)}"
+            )
+        standings = [r.result for r in store.latest(Standing, name, start, period.end) if r.counted]
+        sheet = Worksheet(period, Signals(store))
+        return list(_parts(sheet, int(time - start) // INTERVAL_S, history, standings))
+
+
+def _parts(
+    sheet: Worksheet, index: int, history: list[Revision[Result]], standings: list[Standing]
+) -> Iterator[Part]:
+    period = sheet.period
+    start = float(period.edges[index])
+    fresh = [draft.result for kind in _KINDS for draft in sheet.drafts(kind)]
+    interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
+    title = (
+        f"{period.unit.unit}, the five minutes from {format_eastern(start)} ({format_utc(start)})"
+    )
+    yield Part(title, [*_overview(period, interval), *_disagreement(fresh, history)])
+    if interval:
+        yield from dispatch.interval_parts(sheet.dispatch, index)
+        if sheet.regulation and period.regulating[index]:
+            yield regulation.interval_part(sheet.regulation, index)
+    yield from (dispatch.hour_part(sheet.dispatch, r) for r in fresh if isinstance(r, Hour))
+    if sheet.regulation:
+        yield regulation.hour_part(sheet.regulation, standings[0] if standings else None)
+    yield from (reserve.event_part(event) for event in sheet.events if event.has_row)
+    items = {item.name: item for item in sheet.items}
+    for line in fresh:
+        if isinstance(line, Line):
+            yield money.line_part(items[line.item], line, period.edges.tolist())
+    shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
+    yield Part("Revisions", list(_revisions(shown)))
+
+
+def _overview(period: Period, interval: Interval | None) -> Iterator[str]:
+    unit = period.unit
+    yield (
+        f"{hour_ending(period.start)}; account {unit.billed_to}; {unit.kind}; "
+        f"pnode {unit.pnode or 'not given'}; {period.edition.name} edition"
+    )
+    if interval is None:
+        yield "This interval lies outside the unit's telemetry, so it has no result."
+        return
+    following = {True: "following", False: "not following", None: "not judged"}[interval.following]
+    yield f"Rule {interval.rule}: {following}; deviation MW {figure(interval.deviation_mw)}"
+    if interval.missing:
+        yield f"Missing: {interval.missing.replace(';', ', ')}"
+
+
+def _disagreement(fresh: list[Result], history: list[Revision[Result]]) -> Iterator[str]:
+    latest = {(type(r.result), r.result.key): r.counted for r in history}
+    if not {result for result in latest.values() if result} <= set(fresh):
+        yield "WARNING: the ledger's results differ from what this version works out below."
+        yield "Run replay again to revise them."
+
+
+def _revisions(history: list[Revision[Result]]) -> Iterator[str]:
+    revised = {(type(r.result), r.result.key) for r in history if r.number > 1}
+    before: Result | None = None
+    for stored in history:
+        result = stored.result
+        if (type(result), result.key) in revised:
+            revision = Revision(
+                result, stored.number, stored.status, before if stored.number > 1 else None
+            )
+            totals = ", ".join(
+                f"{field} {figure(getattr(result, field))} ({revision.difference(field):+f})"
+                for field in result.TOTALS
+            )
+            label = " ".join([result.NAME.removesuffix("s"), *map(str, result.key[2:])])
+            yield f"{label}, revision {stored.number}, {stored.status}: {totals}"
+        before = stored.counted
+    statuses = " or ".join(
+        sorted({r.status for r in history if (type(r.result), r.result.key) not in revised})
+    )
+    if statuses:
+        which = "The other results are" if revised else "Every result is"
+        yield f"{which} at revision 1, {statuses}."
+
+
+def _find_unit(units: list[str], wanted: str) -> str:
+    for name in (wanted, wanted.removeprefix("'")):  # the CSV files guard some names with '
+        if name in units:
+            return name
+    by_upper = {name.upper(): name for name in units}
+    close = [by_upper[name] for name in difflib.get_close_matches(wanted.upper(), by_upper)]
+    hint = f"Did you mean {' or '.join(close)}?" if close else f"It has {', '.join(units[:8])}"
+    more = "" if close else ", ..." if len(units) > 8 else "."
+    raise UserError(f'The ledger has no unit "{wanted}". {hint}{more}')
+
+
+def _span(store: LedgerStore, unit: str) -> str:
+    extents = store.extents(Telemetry, unit)
+    if not extents:
+        return "It has no telemetry."
+    first, last = format_eastern(extents[0].first), format_eastern(extents[-1].last)
+    return f"Its telemetry runs from {first} to {last}."

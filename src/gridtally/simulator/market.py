@@ -1,0 +1,114 @@
+"""Prices, regulation signals and reserve events, an hour at a time."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
+from gridtally.models.facts import Lmp, ReserveEvent, ServicePrice, Signal
+from gridtally.simulator.fleet import ZONES, Fleet
+from gridtally.simulator.scenario import Frame, Names, Scenario
+
+SIGNAL_STEP_S = 2
+SIGNAL_HISTORY_S = 300
+_EVENT_EVERY_HOURS = 12
+
+
+class SmoothNoise:
+    """A regulation signal. Its width sets its mileage: about 30 an hour for RegD, 6 for RegA."""
+
+    def __init__(self, random: np.random.Generator, width: int, size: float) -> None:
+        kernel = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
+        self._kernel = kernel * size / np.sqrt(kernel @ kernel)
+        self._random = random
+        self._noise = random.standard_normal(len(kernel) - 1 + SIGNAL_HISTORY_S // SIGNAL_STEP_S)
+
+    def next_hour(self) -> Floats:
+        """The hour's values, after those of the `SIGNAL_HISTORY_S` before it."""
+        noise = np.append(self._noise, self._random.standard_normal(HOUR_S // SIGNAL_STEP_S))
+        self._noise = noise[-len(self._noise) :]
+        values: Floats = np.convolve(noise, self._kernel, "valid").clip(-1, 1).round(4)
+        return values
+
+
+class Market:
+    """Call `advance` for each hour in turn; the attributes then describe that hour."""
+
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        self._scenario, self._fleet = scenario, fleet
+        self._random = random = scenario.random("market")
+        self._rega, self._regd = SmoothNoise(random, 75, 0.45), SmoothNoise(random, 18, 0.55)
+        self._zone_pull = random.uniform(-0.12, 0.15, len(ZONES))[fleet.plant_zone]
+        self._loss_factor = random.uniform(-0.02, 0.03, len(fleet.pnodes))
+        self._surprise = 0.0
+        self.event: ReserveEvent | None = None
+        """The latest event, which may have ended."""
+
+    def advance(self, start: int) -> None:
+        random, self.start = self._random, start
+        self.signals = np.array([self._rega.next_hour(), self._regd.next_hour()])
+        local_hour = datetime.fromtimestamp(start, EASTERN).hour
+        energy = 30 + 55 * np.exp(-0.5 * ((local_hour - 16.5) / 3.6) ** 2) + random.normal(0, 2)
+        surprises = np.empty(INTERVALS_PER_HOUR)
+        for interval in range(INTERVALS_PER_HOUR):
+            spike = random.exponential(30) * (random.random() < 0.02)
+            surprises[interval] = self._surprise = (
+                0.88 * self._surprise + random.normal(0, 2.5) + spike
+            )
+        self.day_ahead = self._at_nodes(np.array([energy]))
+        self.real_time = self._at_nodes(energy + surprises)
+        self._regulation_prices = np.array([energy * 0.6, 1.5]) * random.uniform(0.6, 1.4, 2)
+
+        hour = (start - self._scenario.start) // HOUR_S
+        self._event_is_new = hour % _EVENT_EVERY_HOURS == min(self._scenario.hours // 2, 3)
+        if self._event_is_new:
+            begins = start + int(random.integers(300, 1500))
+            ends = begins + int(random.integers(720, 1500))
+            self.event = ReserveEvent(f"SR-{hour // _EVENT_EVERY_HOURS + 1}", begins, ends)
+
+    def frames(self) -> Iterator[Frame]:
+        times = np.arange(self.start, self.start + HOUR_S, SIGNAL_STEP_S, dtype=float)
+        yield (
+            Signal,
+            {
+                "signal": Names(["RegA", "RegD"], np.tile([0, 1], len(times))),
+                "time": times.repeat(2),
+                "value": self.signals[:, -len(times) :].T.ravel(),
+            },
+        )
+        yield self._lmps("da", self.day_ahead, HOUR_S)
+        yield self._lmps("rt", self.real_time, INTERVAL_S)
+        yield (
+            ServicePrice,
+            {
+                "service": np.array(["regulation_capability", "regulation_performance"]),
+                "start": self.start,
+                "end": self.start + HOUR_S,
+                "price": self._regulation_prices.round(2),
+            },
+        )
+        if self.event and self._event_is_new:
+            event = self.event
+            yield (
+                ReserveEvent,
+                {"event": np.array([event.event]), "start": event.start, "end": event.end},
+            )
+
+    def _at_nodes(self, energy: Floats) -> Floats:
+        """`[lmp, congestion or loss; period; pnode]`."""
+        congestion = np.outer(np.maximum(energy - 45, 0), self._zone_pull).round(2)
+        loss = np.outer(energy, self._loss_factor).round(2)
+        return np.array([(energy.round(2)[:, None] + congestion + loss).round(2), congestion, loss])
+
+    def _lmps(self, market: str, prices: Floats, length_s: int) -> Frame:
+        _, periods, nodes = prices.shape
+        starts = (self.start + length_s * np.arange(periods, dtype=float)).repeat(nodes)
+        return Lmp, {
+            "pnode": Names(self._fleet.pnodes, np.tile(np.arange(nodes), periods)),
+            "market": market,
+            "start": starts,
+            "end": starts + length_s,
+            **dict(zip(("lmp", "congestion", "loss"), prices.reshape(3, -1), strict=True)),
+        }

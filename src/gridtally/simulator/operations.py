@@ -1,0 +1,172 @@
+"""How the fleet is scheduled and dispatched, and how it really moves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
+from gridtally.models.facts import Assignment, Dispatch, Schedule, Telemetry
+from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, Fleet
+from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
+from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.troubles import Troubles
+
+LOOK_AHEAD_S = 600
+OFFER_RISE = 45.0
+"""How far an offer climbs, in $/MWh, from a unit's minimum to its maximum."""
+
+_RESERVE_RAMP_S = 420
+
+
+def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
+    """Each five minutes' start, with its facts and any that are known from then on."""
+    fleet = Fleet(scenario)
+    market, troubles = Market(scenario, fleet), Troubles(scenario, fleet)
+    operations = Operations(scenario, fleet, market, troubles)
+    frames = [fleet.frame()]
+    for start in range(scenario.start, scenario.start + scenario.hours * HOUR_S, HOUR_S):
+        market.advance(start)
+        frames += [*troubles.advance(start), *market.frames(), *operations.schedule(start)]
+        for interval in range(INTERVALS_PER_HOUR):
+            yield start + interval * INTERVAL_S, [*frames, *operations.run(start, interval)]
+            frames = []
+
+
+class Operations:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, market: Market, troubles: Troubles
+    ) -> None:
+        self._fleet, self._market, self._troubles = fleet, market, troubles
+        self._random = scenario.random("operations")
+        self._seconds = np.arange(0, INTERVAL_S, scenario.sample_s)
+        self._is = {t: fleet.of(t) for t in (PEAKER, WIND, BATTERY, DEMAND)}
+        self._wind = self._random.uniform(0.2, 0.8, fleet.count)
+        self._output: Floats | None = None
+        """Before regulation, reserve response and noise."""
+
+    def schedule(self, start: int) -> Iterator[Frame]:
+        fleet, demand = self._fleet, self._is[DEMAND]
+        price = self._market.day_ahead[0, 0, fleet.plant]
+        self._running = ~self._is[PEAKER] | fleet.regulates | (price > fleet.cost)
+        self._day_ahead = np.where(demand, fleet.max_mw, self._desired(price)).round()
+        derated = self._troubles.during("derated", start, HOUR_S)
+        self._rt_max = np.where(derated, (fleet.max_mw * 0.75).round(), fleet.max_mw)
+        self._fixed = self._troubles.during("fixed_gen", start, HOUR_S)
+        hour = {"start": start, "end": start + HOUR_S}
+        yield (
+            Schedule,
+            {
+                "unit": fleet.named(),
+                **hour,
+                "da_mw": self._day_ahead,
+                "commitment": np.where(fleet.self_scheduled, "self", "pool"),
+                "da_eco_min": fleet.min_mw,
+                "da_eco_max": fleet.max_mw,
+                "rt_eco_min": fleet.min_mw,
+                "rt_eco_max": self._rt_max,
+                "da_dispatchable": True,
+                "rt_dispatchable": ~self._fixed,
+                "baseline_mw": np.where(demand, fleet.max_mw, np.nan),
+            },
+        )
+        for service, mw in (
+            ("regulation", fleet.regulation_mw),
+            ("synchronized_reserve", fleet.reserve_mw),
+            ("tier1", fleet.tier1 * (fleet.max_mw * 0.05).round()),
+        ):
+            units = np.flatnonzero(mw)
+            signals = np.where(fleet.on_regd[units], "RegD", "RegA")
+            yield (
+                Assignment,
+                {
+                    "unit": fleet.named(units),
+                    **hour,
+                    "service": service,
+                    "mw": mw[units],
+                    "signal": signals if service == "regulation" else None,
+                },
+            )
+
+    def run(self, hour: int, interval: int) -> Iterator[Frame]:
+        fleet, start = self._fleet, hour + interval * INTERVAL_S
+        self._wind = (self._wind + self._random.normal(0, 0.012, fleet.count)).clip(0.03, 0.97)
+        desired = self._desired(self._market.real_time[0, interval, fleet.plant])
+        output = desired if self._output is None else self._output
+        reach = fleet.ramp_mw_per_s * LOOK_AHEAD_S
+        basepoint = np.minimum(desired, self._rt_max).clip(output - reach, output + reach).round(1)
+        yield (
+            Dispatch,
+            {
+                "unit": fleet.named(),
+                "time": start,
+                "basepoint_mw": basepoint,
+                "output_mw": output.round(1),
+                "look_ahead_min": LOOK_AHEAD_S / MINUTE_S,
+                "lmp_desired_mw": desired.round(1),
+            },
+        )
+
+        tripped = self._troubles.during("trip", start)
+        path = self._path(start, output, basepoint) * ~tripped
+        self._output = path[-1]
+        regulation = self._regulation(start, interval)
+        online = ~tripped & (self._is[BATTERY] | (path[:-1] > 0.5))
+        noise = self._random.standard_normal(online.shape, np.float32) * fleet.noise_mw
+        moved = (regulation + self._reserve(start)) * np.where(self._is[DEMAND], -1, 1)
+        yield self._telemetry(start, path[:-1] + (moved + noise) * online, regulation + noise)
+
+    def _desired(self, price: Floats) -> Floats:
+        """What each unit would choose at `price`, leaving room for the services it carries."""
+        fleet = self._fleet
+        low = fleet.min_mw + fleet.regulation_mw
+        high = fleet.max_mw - fleet.regulation_mw - fleet.reserve_mw
+        on_offer = low + (high - low) * ((price - fleet.cost) / OFFER_RISE).clip(0, 1)
+        reduced = fleet.max_mw * np.where(price > fleet.cost, 0.7, 1.0)
+        choices = (reduced, fleet.max_mw * self._wind, on_offer)
+        return np.asarray(
+            np.select((self._is[DEMAND], self._is[WIND], self._running), choices, 0.0)
+        )
+
+    def _path(self, start: int, output: Floats, basepoint: Floats) -> Floats:
+        """`[sample, unit]`, and then the interval's end: a lag, under a ramp limit."""
+        fleet, troubles = self._fleet, self._troubles
+        target = np.where(troubles.during("drift", start), output * 0.95, basepoint)
+        target = np.where(troubles.during("stuck", start) | self._fixed, output, target)
+        seconds = np.append(self._seconds, INTERVAL_S)[:, None]
+        limit = fleet.ramp_mw_per_s * seconds
+        lagged = (target - output) * -np.expm1(-seconds / fleet.lag_s)
+        path: Floats = output + lagged.clip(-limit, limit)
+        return path
+
+    def _regulation(self, start: int, interval: int) -> Floats:
+        fleet = self._fleet
+        seconds = SIGNAL_HISTORY_S + interval * INTERVAL_S + self._seconds[:, None]
+        heard = ((seconds - fleet.regulation_delay_s) // SIGNAL_STEP_S).astype(int)
+        gain = np.where(self._troubles.during("deaf", start), 0.0, fleet.regulation_gain)
+        signal = self._market.signals[fleet.on_regd.astype(int), heard]
+        response: Floats = signal * gain * fleet.regulation_mw
+        return response
+
+    def _reserve(self, start: int) -> Floats | float:
+        event, fleet = self._market.event, self._fleet
+        if event is None or start > event.end + _RESERVE_RAMP_S:
+            return 0.0
+        times = start + self._seconds[:, None]
+        share = (
+            np.minimum(times - event.start, event.end + _RESERVE_RAMP_S - times) / _RESERVE_RAMP_S
+        )
+        full_mw = (fleet.reserve_mw + fleet.tier1 * fleet.max_mw * 0.03) * fleet.reserve_delivered
+        response: Floats = share.clip(0, 1) * full_mw
+        return response
+
+    def _telemetry(self, start: int, mw: Floats, regulation_mw: Floats) -> Frame:
+        heard: Mask = ~self._troubles.during("silent", start)
+        units = np.flatnonzero(heard)
+        metered = np.where(self._fleet.regulates, regulation_mw, np.nan)
+        return Telemetry, {
+            "unit": self._fleet.named(np.tile(units, len(self._seconds))),
+            "time": (start + self._seconds).astype(float).repeat(len(units)),
+            "mw": mw[:, heard].round(2).ravel() + 0.0,
+            "regulation_mw": metered[:, heard].round(2).ravel() + 0.0,
+        }

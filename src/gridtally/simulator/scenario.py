@@ -1,0 +1,34 @@
+"""What to simulate, and the shape of what comes out."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from msgspec import Struct
+
+from gridtally.models.clock import parse_time
+from gridtally.models.facts import Fact
+
+
+class Scenario(Struct, frozen=True, kw_only=True):
+    units: int = 24
+    hours: int = 6
+    seed: int = 1
+    regulating: int | None = None
+    """A fifth of the units, if not given."""
+    start: int = int(parse_time("2022-07-21T12:00"))
+    sample_s: int = 2
+
+    def random(self, stream: str) -> np.random.Generator:
+        """Each part draws from its own stream, so a change to one leaves the others alone."""
+        return np.random.default_rng([self.seed, *stream.encode()])
+
+
+class Names(NamedTuple):
+    """A column of text: row `i` is `names[codes[i]]`."""
+
+    names: list[str]
+    codes: Any
+
+
+Frame: TypeAlias = tuple[type[Fact], dict[str, Any]]
+"""Facts of one kind, by column. A column is an array, `Names`, or one value for every row."""
