@@ -49,7 +49,8 @@ def correlations(signal: Floats, response: Floats, count: int, rules: Regulation
         r_slopes = sliding_window_view(_slope(r, rules), delays)[flat_signal]
         result[flat_signal] = 1 - np.abs(_slope(s[flat_signal], rules)[:, None] - r_slopes)
     result[result < NOISE] = 0.0
-    return result.clip(max=1.0)
+    result[result > 1] = 1.0
+    return result
 
 
 def delay_score(delay_s: Floats, rules: RegulationRules) -> Floats:

@@ -41,7 +41,7 @@ _ACRONYMS = {
 def figure(value: Any) -> str:
     if value is None or value != value:
         return "not known"
-    return f"{float(value) + 0.0:.9f}".rstrip("0").rstrip(".")
+    return f"{round(float(value), 9) + 0.0:.9f}".rstrip("0").rstrip(".")
 
 
 class Term(NDArrayOperatorsMixin):
@@ -64,7 +64,7 @@ class Term(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **_: Any) -> "Term":
         if ufunc in (np.add, np.subtract) and inputs[1] is NOISE:  # a guard, not arithmetic
             return Term(ufunc(self.value, NOISE), self.words, self.figures, self.rank)
-        terms = [x if isinstance(x, Term) else Term(x, figure(x), figure(x)) for x in inputs]
+        terms = [x if isinstance(x, Term) else _constant(x) for x in inputs]
         value = ufunc(*(term.value for term in terms))
         if ufunc in _ARITHMETIC:
             return _arithmetic(value, ufunc, *terms)
@@ -77,6 +77,11 @@ class Term(NDArrayOperatorsMixin):
         """The words, with the value."""
         shown = figure(round(float(self.value), 7))  # without the guard against float noise
         return shown if self.words == shown else f"{self.words} ({shown})"
+
+
+def _constant(value: float) -> Term:
+    shown = figure(round(value, 8))  # without the guard against float noise
+    return Term(value, shown, shown)
 
 
 def _arithmetic(value: Any, ufunc: np.ufunc, left: Term, right: Term) -> Term:

@@ -75,6 +75,8 @@ class CsvSource:
     def _parse_quickly(
         self, chunk: bytes, count: int, positions: list[int]
     ) -> dict[int, pa.Array] | None:
+        if b'"' in chunk and chunk.count(b'"') % 2:  # Arrow lets a last quote stay open
+            return None
         names = [str(position) for position in range(len(self.header))]
         wanted = [names[position] for position in positions]
         try:

@@ -59,7 +59,8 @@ class Fleet:
             f"{t.prefix}-{n:0{len(str(count))}}" for n, t in enumerate(self.technologies, 1)
         ]
 
-        self.max_mw = np.round(random.uniform(*self._each("size_mw").T, count))
+        smallest, largest = self._each("size_mw").T
+        self.max_mw = random.uniform(smallest, largest, count).round()
         self.min_mw = (self.max_mw * self._each("minimum")).round()
         self.ramp_mw_per_s = self.max_mw * self._each("ramp") / 60
         self.lag_s = self._each("lag_s") * random.uniform(0.7, 1.5, count)

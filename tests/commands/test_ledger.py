@@ -1,0 +1,119 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from gridtally.ledger import database
+from tests.support import ROOT, read_csv, values_in
+
+# Stops the process when the last CSV file is about to be written: by then the run has done
+# all its work in the ledger, and none of it is committed.
+STOPPED = """
+import os, sys
+from gridtally.cli.main import main
+from gridtally.ledger.csv_export import StagedFiles
+write = StagedFiles.write
+def stop(self, name, *rest):
+    if name == "standings.csv":
+        os.kill(os.getpid(), int(sys.argv[1]))
+    write(self, name, *rest)
+StagedFiles.write = stop
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+def ledger(out):
+    return closing(sqlite3.connect(out / "ledger.sqlite"))
+
+
+def dump(out):
+    with ledger(out) as db:
+        return list(db.iterdump())
+
+
+def stopped(signal, *arguments):
+    command = [sys.executable, "-c", STOPPED, str(signal), *arguments]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(("signal", "status"), [(9, -9), (15, 130)])
+def test_an_interrupted_run_leaves_the_last_good_ledger(signal, status, gridtally, fleet, tmp_path):
+    out, edited = tmp_path / "out", shutil.copytree(fleet, tmp_path / "in")
+    (edited / "dispatch.csv").unlink()
+    gridtally("replay", fleet, "--out", out)
+    before = dump(out), values_in(out)
+    ran = stopped(signal, "replay", edited, "--out", out)
+    assert (ran.returncode, "Traceback" in ran.stderr) == (status, False)
+    assert (dump(out), values_in(out)) == before
+    assert gridtally("replay", edited, "--out", out).status == 0
+    assert values_in(out) != before[1]
+    assert not list(out.glob(".*"))
+
+
+@pytest.mark.parametrize("signal", [9, 15])
+def test_an_interrupted_first_run_leaves_nothing_that_passes_for_results(
+    signal, gridtally, fleet, tmp_path
+):
+    out = tmp_path / "out"
+    stopped(signal, "replay", fleet, "--out", out)
+    assert not list(out.glob("*.csv"))
+    assert "holds no ledger" in gridtally("explain", out, "CC-03", "2022-07-21T13:00").err
+    assert gridtally("replay", fleet, "--out", out).status == 0
+
+
+@pytest.mark.parametrize("statement", ["UPDATE lines SET amount_cents = 0", "DELETE FROM blocks"])
+def test_the_ledger_is_append_only(statement, gridtally, fleet, tmp_path):
+    gridtally("replay", fleet, "--out", tmp_path)
+    with ledger(tmp_path) as db, pytest.raises(sqlite3.IntegrityError, match="append-only"):
+        db.execute(statement)
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("PRAGMA user_version = 99", "has format 99"),
+        ("PRAGMA application_id = 0", "not a gridtally"),
+    ],
+)
+def test_a_ledger_that_is_not_ours_to_read_is_left_alone(
+    statement, message, gridtally, fleet, tmp_path
+):
+    gridtally("replay", fleet, "--out", tmp_path)
+    with ledger(tmp_path) as db:
+        db.execute(statement)
+    before = (tmp_path / "ledger.sqlite").read_bytes()
+    ran = gridtally("replay", fleet, "--out", tmp_path)
+    assert (ran.status, message in ran.err) == (2, True)
+    assert (tmp_path / "ledger.sqlite").read_bytes() == before
+
+
+def test_a_file_that_is_no_database_is_named(gridtally, fleet, tmp_path):
+    (tmp_path / "ledger.sqlite").write_text("not a database, and long enough to be read as one")
+    ran = gridtally("replay", fleet, "--out", tmp_path)
+    assert (ran.status, "ledger.sqlite cannot be used" in ran.err) == (2, True)
+
+
+def test_one_run_writes_at_a_time_while_readers_carry_on(gridtally, fleet, tmp_path):
+    gridtally("replay", fleet, "--out", tmp_path)
+    with database.writing(tmp_path):
+        assert "Another run is writing" in gridtally("replay", fleet, "--out", tmp_path).err
+        assert gridtally("explain", tmp_path, "CC-03", "2022-07-21T13:00").status == 0
+
+
+def test_a_format_1_ledger_opens_whole(gridtally, tmp_path):
+    """The fixture is a simulated fleet. Never regenerate it: it stands for users' ledgers."""
+    with ledger(tmp_path) as db:
+        db.executescript((ROOT / "tests/fixtures/ledger-format-1.sql").read_text())
+        total = db.execute("SELECT sum(difference_cents) FROM lines").fetchone()[0]
+    explained = gridtally("explain", tmp_path, "BATT-2", "2022-07-21T12:10")
+    assert "regulation_capability_credit" in explained.out
+    assert "WARNING" not in explained.out
+    (tmp_path / "empty").mkdir()
+    assert gridtally("replay", tmp_path / "empty", "--out", tmp_path, "--add").status == 0
+    assert (
+        sum(int(row["amount"].replace(".", "")) for row in read_csv(tmp_path / "lines.csv"))
+        == total
+    )

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+
+import pytest
+
+from gridtally import __version__
+from tests.support import read_csv, write_files
+
+SMALL = "--units", 7, "--hours", 1, "--sample-seconds", 30
+
+
+def test_a_seed_fixes_the_fleet(gridtally, tmp_path):
+    def files(name, seed):
+        gridtally("simulate", tmp_path / name, *SMALL, "--seed", seed)
+        return {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
+
+    assert files("a", 1) == files("b", 1) != files("a", 2)
+
+
+@pytest.mark.parametrize("units", [1, 2, 50])
+def test_a_fleet_of_any_size_settles_without_a_warning(units, gridtally, tmp_path):
+    gridtally("simulate", tmp_path / "in", *SMALL, "--units", units)
+    ran = gridtally("replay", tmp_path / "in", "--out", tmp_path / "out")
+    assert (ran.status, ran.err) == (0, "")
+    assert len(read_csv(tmp_path / "out/hours.csv")) == units
+
+
+def test_it_never_overwrites_a_users_files(gridtally, tmp_path):
+    write_files(tmp_path, telemetry="mine")
+    assert gridtally("simulate", tmp_path, *SMALL).status == 2
+    assert (tmp_path / "telemetry.csv").read_text() == "mine\n"
+
+
+def test_the_demo_fleet_mostly_behaves_and_has_every_trouble(gridtally, tmp_path):
+    ran = gridtally("demo", "--keep", tmp_path)
+    assert (ran.status, "simulated" in ran.out) == (0, True)
+    intervals, hours, events = (
+        read_csv(tmp_path / f"out/{n}.csv") for n in ("intervals", "hours", "events")
+    )
+    assert len({row["technology"] for row in read_csv(tmp_path / "input/units.csv")}) == 7
+    assert {"tripped", "no_data", "off_ramp_limited", "reserve"} <= {
+        row["rule"] for row in intervals
+    }
+    assert 0.8 < sum(row["following"] == "true" for row in intervals) / len(intervals) < 0.98
+
+    deviations = {row["unit"]: 0.0 for row in hours}
+    for row in hours:
+        deviations[row["unit"]] += float(row["deviation_mwh"] or 0)
+    scored = [row for row in hours if row["regulation_score"]]
+    worst = {
+        "Largest deviations": max(deviations, key=deviations.get),
+        "Worst regulation": min(scored, key=lambda row: float(row["regulation_score"]))["unit"],
+        "Reserve shortfalls": max(events, key=lambda row: float(row["shortfall_mw"] or 0))["unit"],
+        "Missing data": next(row["unit"] for row in intervals if row["rule"] == "no_data"),
+    }
+    for title, unit in worst.items():
+        assert unit in next(part for part in ran.out.split("\n\n") if part.startswith(title))
+
+
+def test_help_and_version_load_no_heavy_library(gridtally):
+    assert gridtally("--version").out == f"gridtally {__version__}\n"
+    command = [sys.executable, "-X", "importtime", "-m", "gridtally", "--help"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "replay" in ran.stdout
+    assert "numpy" not in ran.stderr

@@ -1,0 +1,97 @@
+"""Provisional, then final, then revised."""
+
+from decimal import Decimal
+
+import pytest
+
+from gridtally.models.facts import Unit
+from gridtally.models.results import Hour, Interval, Line
+from gridtally.streams import unit_stage
+from tests.support import T0, assignment, case, emitted, lmp, new_stage, sample, signal, steady
+
+UNIT = Unit("U", account="A", pnode="N")
+
+
+def of(kind, revisions):
+    return [revision for revision in revisions if isinstance(revision.result, kind)]
+
+
+def statuses(kind, facts, times):
+    """The status that the first result of `kind` takes at each watermark, if it changes."""
+    stage = new_stage()
+    stage.apply(facts)
+    steps = [of(kind, emitted(stage, watermark=T0 + at)) for at in times]
+    return [next((r.status for r in step if r.result.start == T0), None) for step in steps]
+
+
+def test_a_complete_interval_is_provisional_at_its_end_and_final_five_minutes_later():
+    found = statuses(Interval, [*steady(5), case(0, 5)], [299, 300, 599, 600, 601])
+    assert found == [None, "provisional", None, "final", None]
+
+
+def test_a_result_that_lacks_an_input_waits_out_the_grace_period():
+    found = statuses(Line, [UNIT, *steady(5)], [3599, 3600, 4499, 4500])
+    assert found == [None, "provisional", None, "final"]
+
+
+def test_a_regulating_hour_waits_ten_more_minutes_for_its_windows():
+    facts = [*steady(5), *signal([0.5] * 420), assignment("regulation", 5)]
+    assert statuses(Hour, facts, [3600, 4499, 4500]) == ["provisional", None, "final"]
+
+
+def test_a_quiet_unit_still_closes():
+    assert statuses(Hour, [sample(0, 5)], [3600, 4500]) == ["provisional", "final"]
+
+
+def test_a_sample_stamped_next_year_closes_nothing():
+    revisions = emitted(new_stage(), steady(5, 0, 400), sample(365 * 86400, 5), watermark=T0 + 400)
+    assert [(r.result.start, r.status) for r in revisions] == [(T0, "provisional")]
+
+
+def test_a_correction_sixty_days_late_is_a_revision_with_a_difference():
+    stage = new_stage()
+    emitted(stage, UNIT, steady(100), case(0, 100), lmp("rt", 60), watermark=T0 + 7200)
+    revisions = emitted(stage, sample(600, 130, version=2), watermark=T0 + 60 * 86400)
+    # 30 MW more for one minute: 6 MW in the interval, 0.5 MWh, and $30.
+    assert [
+        (type(r.result), r.number, r.status, r.difference(r.result.TOTALS[0])) for r in revisions
+    ] == [
+        (Interval, 2, "final", 6),
+        (Hour, 2, "final", Decimal("0.5")),
+        (Line, 2, "final", 30),
+    ]
+
+
+def test_a_change_of_account_moves_the_money():
+    stage = new_stage()
+    emitted(stage, UNIT, steady(10), lmp("rt", 60))
+    revisions = emitted(stage, Unit("U", account="B", pnode="N", version=2))
+    assert {(r.result.account, r.status, r.difference("amount")) for r in revisions} == {
+        ("A", "withdrawn", -600),
+        ("B", "final", 600),
+    }
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_conflict_is_reported_and_the_greater_value_kept(order):
+    stage = new_stage()
+    first, second = [sample(0, 7), sample(0, 9)][::order]
+    assert stage.apply([first, first]) == []
+    (conflict,) = stage.apply([second])
+    assert (conflict.kept.mw, conflict.dropped.mw) == (9, 7)
+    assert of(Interval, emitted(stage))[0].result.mw == 9
+
+
+def test_only_what_a_fact_touches_is_worked_out_again(monkeypatch):
+    day = [[steady(5, 0, 86400, unit=unit), case(0, 5, unit=unit)] for unit in ("U", "V")]
+    stage, worked, real = new_stage(), [], unit_stage.Worksheet
+    emitted(stage, day)
+
+    def spy(period, signals):
+        worked.append((period.unit.unit, period.start - T0, period.hours))
+        return real(period, signals)
+
+    monkeypatch.setattr(unit_stage, "Worksheet", spy)
+    assert emitted(stage, day) == []
+    emitted(stage, sample(9000, 6, version=2))
+    assert worked == [("U", 7200, 1)]

@@ -1,0 +1,135 @@
+"""Short ways to state facts, settle them, and run the command line."""
+
+import csv
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from gridtally.models.clock import parse_time
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import (
+    Assignment,
+    Condition,
+    Dispatch,
+    Lmp,
+    Schedule,
+    Signal,
+    Telemetry,
+)
+from gridtally.models.results import EventResponse, Hour, Interval, Line, Standing
+from gridtally.streams.memory_store import MemoryStore
+from gridtally.streams.unit_stage import UnitStage
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+T0 = parse_time("2021-08-12T16:00:00Z")
+"""Noon in Eastern time. The builders below take seconds after it."""
+
+
+def shared(path):
+    if not (SHARED / path).exists():
+        pytest.skip(f"../shared/{path} is not beside this checkout")
+    return SHARED / path
+
+
+def sample(at, mw, **fields):
+    return Telemetry(**{"unit": "U", "time": T0 + at, "mw": mw} | fields)
+
+
+def steady(mw, start=0, end=3600, **fields):
+    return [sample(at, mw, **fields) for at in range(start, end, 60)]
+
+
+def by_interval(*levels):
+    return [sample(300 * index, mw) for index, mw in enumerate(levels)]
+
+
+def case(at, basepoint_mw, **fields):
+    return Dispatch(**{"unit": "U", "time": T0 + at, "basepoint_mw": basepoint_mw} | fields)
+
+
+def schedule(da_mw, start=0, end=3600, **fields):
+    return Schedule("U", T0 + start, T0 + end, da_mw, **fields)
+
+
+def condition(name, start=0, end=3600, **fields):
+    return Condition("U", T0 + start, T0 + end, name, **fields)
+
+
+def assignment(service, mw, start=0, end=3600, **fields):
+    return Assignment("U", T0 + start, T0 + end, service, mw, **fields)
+
+
+def signal(values, name="RegA", start=0):
+    return [Signal(name, T0 + start + 10 * step, float(v)) for step, v in enumerate(values)]
+
+
+def lmp(market, price, start=0, end=3600, **fields):
+    return Lmp("N", market, T0 + start, T0 + end, price, **fields)
+
+
+def flat(facts):
+    return [f for item in facts for f in (flat(item) if isinstance(item, list) else [item])]
+
+
+def new_stage(**overrides):
+    return UnitStage(MemoryStore(), Rulebook.choose(overrides=overrides))
+
+
+def emitted(stage, *facts, watermark=float("inf")):
+    stage.apply(flat(facts))
+    return [revision for batch in stage.settle(watermark) for revision in batch]
+
+
+class Settled:
+    def __init__(self, *facts, **overrides):
+        results = [revision.result for revision in emitted(new_stage(**overrides), *facts)]
+        self.intervals, self.hours, self.events, self.lines, self.standings = (
+            [result for result in results if isinstance(result, kind)]
+            for kind in (Interval, Hour, EventResponse, Line, Standing)
+        )
+
+    def interval(self, at):
+        return next(interval for interval in self.intervals if interval.start == T0 + at)
+
+    def line(self, item, at=0):
+        return next(line for line in self.lines if (line.item, line.start) == (item, T0 + at))
+
+    def dollars(self, item, at=0):
+        return str(self.line(item, at).amount)
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def write_files(folder, **files):
+    folder.mkdir(exist_ok=True)
+    for name, text in files.items():
+        lines = [line.strip() for line in text.strip().splitlines()]
+        (folder / f"{name}.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return folder
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def values_in(out):
+    """Every result in the CSV files, less its revision history."""
+    return {
+        name: [
+            {
+                column: cell
+                for column, cell in row.items()
+                if column not in ("revision", "difference")
+            }
+            for row in read_csv(out / f"{name}.csv")
+        ]
+        for name in ("intervals", "hours", "events", "lines", "standings")
+    }
