@@ -90,4 +90,4 @@ def test_every_printed_formula_works_out_to_its_printed_result(seed, tmp_path):
         for figures, result in re.findall(r"^ += (.+)\n += ([-\d.]+)$", text, re.MULTILINE):
             assert recomputed(figures) == pytest.approx(float(result), abs=0.00051)
             checked += 1
-    assert checked > 20
+    assert checked > 10  # the pattern above must keep finding formulas

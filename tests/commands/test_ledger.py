@@ -16,10 +16,10 @@ import os, sys
 from gridtally.cli.main import main
 from gridtally.ledger.csv_export import StagedFiles
 write = StagedFiles.write
-def stop(self, name, *rest):
+def stop(self, name, *rest, **more):
     if name == "standings.csv":
         os.kill(os.getpid(), int(sys.argv[1]))
-    write(self, name, *rest)
+    write(self, name, *rest, **more)
 StagedFiles.write = stop
 sys.exit(main(sys.argv[2:]))
 """

@@ -130,6 +130,12 @@ def test_a_name_cannot_become_a_formula(name, gridtally, tmp_path):
     assert read_csv(tmp_path / "lines.csv")[0]["account"] == f"'{name}"
 
 
+def test_a_name_keeps_its_commas_and_quotes(gridtally, tmp_path):
+    folder = write_files(tmp_path / "in", telemetry='unit,time,mw\n"Å, ""1"" %s",2024-07-01,5')
+    gridtally("replay", folder, "--out", tmp_path)
+    assert read_csv(tmp_path / "hours.csv")[0]["unit"] == 'Å, "1" %s'
+
+
 def test_a_name_cannot_become_markup(gridtally, tmp_path):
     folder = write_files(tmp_path / "in", telemetry="unit,time,mw\n[/red]:cat:,2024-07-01T04:00Z,5")
     ran = gridtally("replay", folder, "--out", tmp_path)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import zstandard
+from msgspec import msgpack
 
 from gridtally.models.facts import Telemetry
-from gridtally.models.packing import pack, pack_columns, unpack
+from gridtally.models.packing import pack, unpack
 from gridtally.models.table import Table
 from tests.support import T0, sample
 
@@ -23,7 +25,8 @@ def test_packing_loses_nothing(seed):
 
 
 def test_a_field_that_was_not_stored_takes_its_default():
-    blob = pack_columns({"time": np.array([T0]), "mw": np.array([5.0])})
+    stored = {"count": 1, "fields": {"time": T0, "mw": 5.0}}
+    blob = b"\x01" + zstandard.compress(msgpack.encode(stored))
     assert unpack(Telemetry, "U", blob).fact(0) == sample(0, 5)
 
 

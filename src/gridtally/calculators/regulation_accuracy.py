@@ -43,7 +43,7 @@ def correlations(signal: Floats, response: Floats, count: int, rules: Regulation
     flat_signal = below(s_spread, rules.flat_signal_deviation)
     s_spread[flat_signal] = np.inf
 
-    covariance = np.einsum("sw,swd->sd", s, sliding_window_view(r, delays, axis=0)) / width
+    covariance = np.matmul(_later(r, delays), s[:, :, None])[:, :, 0] / width
     result: Floats = covariance / (s_spread[:, None] * sliding_window_view(r_spread, delays))
     if flat_signal.any():  # reported: against a flat signal, slopes are compared instead
         r_slopes = sliding_window_view(_slope(r, rules), delays)[flat_signal]
@@ -54,7 +54,7 @@ def correlations(signal: Floats, response: Floats, count: int, rules: Regulation
 
 
 def delay_score(delay_s: Floats, rules: RegulationRules) -> Floats:
-    late_s = np.maximum(delay_s - rules.forgiven_latency_s, 0)
+    late_s: Floats = np.maximum(delay_s - rules.forgiven_latency_s, 0)
     return (rules.longest_delay_s - late_s) / rules.longest_delay_s
 
 
@@ -74,8 +74,8 @@ def score_steps(
     delays_s = np.arange(correlation.shape[1], dtype=np.float64) * rules.step_s
     delay = delay_score(delays_s, rules) * (correlation > 0)  # ours: else a dead unit earns a third
     total = rules.correlation_weight * correlation + rules.delay_weight * delay
-    total[np.isnan(total)] = -np.inf
-    best = (total >= total.max(axis=1, keepdims=True) - NOISE).argmax(axis=1)  # smallest on a tie
+    greatest = np.fmax.reduce(total, axis=1, keepdims=True)
+    best = (total >= greatest - NOISE).argmax(axis=1)  # smallest on a tie
     step = np.arange(count)
     has_window = known(correlation[step, best])
 
@@ -128,8 +128,13 @@ def mileage(times: Floats, values: Floats, hour_edges: Floats) -> Floats:
     return round_score(np.array(totals))
 
 
+def _later(windows: Floats, delays: int) -> Floats:
+    """`[step, delay, value]`, without copying."""
+    return sliding_window_view(windows, delays, axis=0).swapaxes(1, 2)
+
+
 def _centred(windows: Floats) -> Floats:
-    centred: Floats = windows - windows.mean(axis=1, keepdims=True)
+    centred: Floats = windows - (np.einsum("sw->s", windows) / windows.shape[1])[:, None]
     return centred
 
 

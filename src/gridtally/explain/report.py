@@ -64,7 +64,7 @@ def _parts(
 ) -> Iterator[Part]:
     period = sheet.period
     start = float(period.edges[index])
-    fresh = [draft.result for kind in _KINDS for draft in sheet.drafts(kind)]
+    fresh = [result for kind in _KINDS for result, _, _ in sheet.drafts(kind)]
     interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
     title = (
         f"{period.unit.unit}, the five minutes from {format_eastern(start)} ({format_utc(start)})"

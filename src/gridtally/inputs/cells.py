@@ -7,12 +7,10 @@ what gives every bad cell its cause.
 import re
 from collections.abc import Callable
 from datetime import datetime
-from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gridtally.inputs.problems import quoted
 from gridtally.models.arrays import Floats, Indices, Mask
@@ -123,8 +121,9 @@ def _numbers_at_once(column: Column, cells: Any) -> Floats | None:
         return None
     if column.form == "integer" and (present % 1).any():
         return None
-    default = nan if column.default is None else column.to_number(column.default)
-    values: Floats = pc.fill_null(cells, default).to_numpy() + 0.0
+    values: Floats = cells.to_numpy(zero_copy_only=False) + 0.0
+    if cells.null_count and column.default is not None:
+        values[np.isnan(values)] = column.to_number(column.default)
     return values
 
 

@@ -4,15 +4,16 @@ import csv
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
-from gridtally.models.clock import format_utc
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
 from gridtally.models.results import RESULTS, EventResponse, Line, Result
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = "=+-@"
+_APOSTROPHE = "char(39)"
 
 _LEADING: dict[type[Result], tuple[str, ...]] = {
     EventResponse: ("event", "unit"),
@@ -37,12 +38,20 @@ class StagedFiles:
         self._staged: list[str] = []
         self._stale: list[str] = []
 
-    def write(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def write(
+        self,
+        name: str,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]] = (),
+        lines: Iterable[str] = (),
+    ) -> None:
+        """A CSV file of `rows`, or of `lines` that are already formatted."""
         self._staged.append(name)
         with self._partial(name).open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(header)
             writer.writerows(rows)
+            file.writelines(lines)
 
     def remove(self, name: str) -> None:
         self._stale.append(name)
@@ -78,26 +87,28 @@ class StagedFiles:
 
 
 def export_results(db: sqlite3.Connection, files: StagedFiles, progress: Progress) -> None:
-    db.create_function("utc", 1, format_utc, deterministic=True)
+    """SQLite formats whole lines, which is several times faster than fetching their cells."""
     for kind in tracked(progress, "Writing", RESULTS):
         names = csv_columns(kind)
         order = [name for name in names if name in kind.KEY]
         rows = db.execute(
-            f"SELECT {', '.join(map(_cell, names))} FROM latest_{kind.NAME} "
-            f"ORDER BY {', '.join(order)}"
+            f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(map(_cell, names))}) "
+            f"FROM latest_{kind.NAME} ORDER BY {', '.join(order)}"
         )
-        files.write(f"{kind.NAME}.csv", names, rows)
+        files.write(f"{kind.NAME}.csv", names, lines=chain.from_iterable(rows))
 
 
 def _cell(name: str) -> str:
-    """The SQL that formats a column."""
+    """The SQL that formats a column. NULL prints as nothing."""
     if name in ("unit", "account", "event"):
-        risky = f"{name} != '' AND instr('{_FORMULA_STARTS}', substr({name}, 1, 1))"
-        return f"CASE WHEN {risky} THEN '''' || {name} ELSE {name} END"
+        risky = f"substr({name}, 1, 1) IN {tuple(_FORMULA_STARTS)}"
+        text = f"CASE WHEN {risky} THEN {_APOSTROPHE} || {name} ELSE {name} END"
+        quoted = f"""'"' || replace({text}, '"', '""') || '"'"""
+        return f"""CASE WHEN {name} GLOB '*[,"\r\n]*' THEN {quoted} ELSE {text} END"""
     if name in ("amount", "difference"):
         cents = f"{name}_cents"
         sign = f"CASE WHEN {cents} < 0 THEN '-' ELSE '' END"
         return f"{sign} || (abs({cents}) / 100) || printf('.%02d', abs({cents}) % 100)"
     if name == "following":
         return "CASE following WHEN 1 THEN 'true' WHEN 0 THEN 'false' END"
-    return "utc(start)" if name == "start" else name
+    return "strftime('%Y-%m-%dT%H:%M:%SZ', start, 'unixepoch')" if name == "start" else name

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from math import nan
 from typing import Any
 
 from msgspec.structs import astuple
@@ -11,6 +12,7 @@ from gridtally.models.results import Line, Result, Revision
 from gridtally.streams.store import AnyResult
 
 _TO_SQL: dict[str, Callable[[Any], object]] = {
+    "following": int,
     "operating_day": date.isoformat,
     "amount": lambda amount: int(amount * 100),
 }
@@ -32,9 +34,11 @@ def to_rows(
 ) -> Iterator[list[object]]:
     conversions = _conversions(kind, _TO_SQL)
     for revision in revisions:
-        row = [*astuple(revision.result), revision.status, revision.number, run]
+        # SQLite stores NaN as NULL, and Python binds it several times faster than None.
+        row = [nan if value is None else value for value in astuple(revision.result)]
+        row += revision.status, revision.number, run
         for place, convert in conversions:
-            if row[place] is not None:
+            if row[place] is not nan:
                 row[place] = convert(row[place])
         if kind is Line:
             row.append(int(revision.difference("amount") * 100))

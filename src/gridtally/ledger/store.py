@@ -22,7 +22,7 @@ class LedgerStore:
     def __init__(self, db: sqlite3.Connection, run: int = 0) -> None:
         self._db = db
         self._run = run
-        self._subjects: dict[type[Row], set[str]] = {}
+        self._subjects: dict[type[Row], dict[str, float]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent: dict[tuple[type[Row], str, int], Table] = {}
 
@@ -46,6 +46,8 @@ class LedgerStore:
     def block(self, kind: type[Row], subject: str, slot: int) -> Table:
         if (cached := self._recent.get((kind, subject, slot))) is not None:
             return cached
+        if slot > self._last_slot(kind, subject):
+            return Table(kind, subject)
         row = self._db.execute(
             "SELECT data FROM blocks WHERE kind = ? AND subject = ? AND slot = ? "
             "ORDER BY id DESC LIMIT 1",
@@ -59,7 +61,9 @@ class LedgerStore:
         return block
 
     def put_block(self, slot: int, block: Table) -> None:
-        self._subjects_of(block.kind).add(block.subject)
+        self._subjects_of(block.kind)[block.subject] = max(
+            slot, self._last_slot(block.kind, block.subject)
+        )
         self._recent.pop((block.kind, block.subject, slot), None)
         extent, data = (
             (Extent.of(slot, block), pack(block)) if block else ((slot, None, None, 0), None)
@@ -123,10 +127,15 @@ class LedgerStore:
                 to_rows(kind, group, self._run),
             )
 
-    def _subjects_of(self, kind: type[Row]) -> set[str]:
+    def _last_slot(self, kind: type[Row], subject: str) -> float:
+        return self._subjects_of(kind).get(subject, -inf)
+
+    def _subjects_of(self, kind: type[Row]) -> dict[str, float]:
+        """Each subject's last slot."""
         if kind not in self._subjects:
             rows = self._db.execute(
-                "SELECT DISTINCT subject FROM blocks WHERE kind = ?", (kind.NAME,)
+                "SELECT subject, max(slot) FROM blocks WHERE kind = ? GROUP BY subject",
+                (kind.NAME,),
             )
-            self._subjects[kind] = {subject for (subject,) in rows}
+            self._subjects[kind] = dict(rows)
         return self._subjects[kind]

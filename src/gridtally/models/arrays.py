@@ -42,3 +42,9 @@ def mean_of_known(values: Floats, size: int) -> Floats:
 def optional(values: Floats) -> list[float | None]:
     """Python floats, with None for what is not known."""
     return [None if value != value else value for value in values.tolist()]
+
+
+def sole_value(values: Floats) -> float | None:
+    """The one value that every element has, be it NaN; None if they differ."""
+    bits = values.view(np.int64)
+    return float(values[0]) if bits[0] == bits[-1] and (bits == bits[0]).all() else None

@@ -1,30 +1,32 @@
 """The stored form of a table: compact and lossless.
 
 A version byte, then Zstandard over a MessagePack map. The map holds the count of facts and, by
-field name, one of three encodings:
+field name, one of four encodings:
 
 - a number, when every fact has that value;
 - `[first, type, steps]`, when the values are whole thousandths: the first, and each difference
   from the one before as little-endian integers;
+- `[first, "even", step]`, when those differences are all the same `step`;
 - little-endian float64 bytes.
 
 A field that a stored table lacks takes its default, so a kind can gain fields.
 """
 
+import threading
 from typing import TypeAlias
 
 import numpy as np
 import zstandard
 from msgspec import Struct, msgpack
 
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, sole_value
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Row
 from gridtally.models.table import Table, positions
 
 FORMAT_VERSION = 1
 
-_Encoded: TypeAlias = float | tuple[int, str, bytes] | bytes
+_Encoded: TypeAlias = float | tuple[int, str, bytes | int] | bytes
 
 
 class _Packed(Struct):
@@ -32,52 +34,52 @@ class _Packed(Struct):
     fields: dict[str, _Encoded]
 
 
+class _Zstandard(threading.local):
+    """Contexts are costly to make, and cannot be shared between threads."""
+
+    def __init__(self) -> None:
+        self.compressor = zstandard.ZstdCompressor(level=1)
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
 _DECODER = msgpack.Decoder(_Packed)
+_zstandard = _Zstandard()
 
 
 def pack(table: Table) -> bytes:
-    return pack_columns({name: table[name] for name in positions(table.kind)})
+    packed = _Packed(len(table), {name: _encode(table[name]) for name in positions(table.kind)})
+    return bytes([FORMAT_VERSION]) + _zstandard.compressor.compress(msgpack.encode(packed))
 
 
 def unpack(kind: type[Row], subject: str, blob: bytes) -> Table:
     packed = _read(blob)
     data = np.empty((len(positions(kind)), packed.count))
     for name, place in positions(kind).items():
-        column = columns_of(kind)[name]
-        _decode(packed.fields.get(name, column.to_number(column.default)), data[place])
+        if name in packed.fields:
+            _decode(packed.fields[name], data[place])
+        else:
+            column = columns_of(kind)[name]
+            data[place] = column.to_number(column.default)
     return Table(kind, subject, data)
-
-
-def pack_columns(columns: dict[str, Floats]) -> bytes:
-    count = len(next(iter(columns.values())))
-    packed = _Packed(count, {name: _encode(values) for name, values in columns.items()})
-    return bytes([FORMAT_VERSION]) + zstandard.compress(msgpack.encode(packed), 1)
-
-
-def unpack_columns(blob: bytes) -> Floats:
-    """The columns that `pack_columns` was given, in their order, as one array."""
-    packed = _read(blob)
-    data = np.empty((len(packed.fields), packed.count))
-    for encoded, values in zip(packed.fields.values(), data, strict=True):
-        _decode(encoded, values)
-    return data
 
 
 def _read(blob: bytes) -> _Packed:
     if blob[0] != FORMAT_VERSION:
         raise ValueError(f"stored facts have format {blob[0]}; upgrade gridtally to read them")
-    return _DECODER.decode(zstandard.decompress(blob[1:]))
+    return _DECODER.decode(_zstandard.decompressor.decompress(blob[1:]))
 
 
 def _encode(values: Floats) -> _Encoded:
-    bits = values.view(np.int64)
-    if bits[0] == bits[-1] and (bits == bits[0]).all():
-        return float(values[0])
+    if (value := sole_value(values)) is not None:
+        return value
     thousandths = np.rint(values * 1000)
     if not (thousandths / 1000 == values).all():
         return values.astype("<f8").tobytes()
     steps = thousandths[1:] - thousandths[:-1]
-    widest = np.abs(steps).max()
+    least, most = steps.min(), steps.max()
+    if least == most:
+        return int(thousandths[0]), "even", int(most)
+    widest = max(-least, most)
     width = "<i2" if widest < 2**15 else "<i4" if widest < 2**31 else "<i8"
     return int(thousandths[0]), width, steps.astype(width).tobytes()
 
@@ -89,7 +91,8 @@ def _decode(encoded: _Encoded, values: Floats) -> None:
         values[:] = np.frombuffer(encoded, "<f8")
     else:
         first, width, steps = encoded
-        thousandths = np.empty(len(values), np.int64)
-        thousandths[0] = first
-        thousandths[1:] = np.frombuffer(steps, width)
-        np.divide(thousandths.cumsum(), 1000, out=values)
+        if isinstance(steps, int):
+            thousandths = np.arange(first, first + steps * len(values), steps)
+        else:
+            thousandths = np.concatenate(((first,), np.frombuffer(steps, width))).cumsum()
+        np.divide(thousandths, 1000, out=values)

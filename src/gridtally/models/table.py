@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.clock import floor_to
 from gridtally.models.columns import columns_of, subject_of
 from gridtally.models.facts import Row, Sample
 
@@ -86,10 +86,9 @@ class Table:
 
     def slots(self) -> Iterator[tuple[int, "Table"]]:
         """Split a sorted table by the slot in which each fact starts."""
-        if not len(self):
-            return
-        length_s = self.kind.SLOT_S
-        slots = self.starts.astype(np.int64) // length_s
-        cuts = [0, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist(), len(self)]
-        for first, stop in pairwise(cuts):
-            yield int(slots[first]) * length_s, self.take(slice(first, stop))
+        starts, length_s, first = self.starts, self.kind.SLOT_S, 0
+        while first < len(starts):
+            slot = floor_to(starts[first], length_s)
+            stop = int(starts.searchsorted(slot + length_s))
+            yield slot, self.take(slice(first, stop))
+            first = stop

@@ -43,7 +43,7 @@ def revise_standings(
     earlier = store.standings_before(unit, since, most)
     scores = [standing.regulation_score for standing in earlier]
     qualification: Qualification = earlier[-1].qualification if earlier else "unproven"
-    drafts = []
+    drafts: list[Draft] = []
     for revision in sorted(store.latest(Hour, unit, since, inf), key=lambda r: r.result.start):
         hour = revision.counted
         if hour is None or hour.regulation_score is None:
@@ -54,5 +54,5 @@ def revise_standings(
         historic = regulation_standing.historic_score(counted)
         qualification = regulation_standing.qualification(historic, qualification, rules)
         standing = Standing(unit, hour.start, scores[-1], historic, len(counted), qualification)
-        drafts.append(Draft(standing, -inf, -inf if revision.status == "final" else inf))
+        drafts.append((standing, -inf, -inf if revision.status == "final" else inf))
     return revise(drafts, store.latest(Standing, unit, since, inf), 0)

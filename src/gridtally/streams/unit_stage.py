@@ -124,7 +124,7 @@ class UnitStage:
                 continue
             drafts = sheet.drafts(kind)
             revisions += revise(drafts, emitted, watermark)
-            for result, due_at, final_at in drafts:
+            for result, due_at, final_at in drafts if watermark < inf else ():
                 if watermark < final_at:
                     hour = floor_to(result.start, HOUR_S)
                     self._wake(result.unit, hour, due_at if watermark < due_at else final_at)
@@ -136,5 +136,7 @@ class UnitStage:
 
 
 def _is_scored_hour(revision: Revision[Result]) -> bool:
+    if not isinstance(revision.result, Hour):
+        return False
     hours = (revision.result, revision.replaces)
     return any(isinstance(hour, Hour) and hour.regulation_score is not None for hour in hours)

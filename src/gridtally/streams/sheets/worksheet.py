@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress, repeat
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,12 +19,8 @@ from gridtally.streams.sheets.regulation import RegulationSheet
 from gridtally.streams.sheets.reserve import reserve_sheets
 from gridtally.streams.sheets.signals import Signals
 
-
-class Draft(NamedTuple):
-    result: Result
-    due_at: float
-    """The watermark from which it is emitted."""
-    final_at: float
+Draft: TypeAlias = tuple[Result, float, float]
+"""A result, the watermark from which it is emitted, and the one from which it is final."""
 
 
 class Worksheet:
@@ -141,7 +137,7 @@ class Worksheet:
                 missing="" if known(measured).all() else "telemetry",
             )
             due_at = sheet.measured_until
-            yield Draft(result, due_at, due_at + self._wait_s(result.missing))
+            yield result, due_at, due_at + self._wait_s(result.missing)
 
     def _timed(
         self,
@@ -152,7 +148,7 @@ class Worksheet:
         missing: list[str],
     ) -> list[Draft]:
         waits_s = list(map(self._wait_s, missing)) if any(missing) else self._wait_s("")
-        drafts = map(Draft, results, due_at.tolist(), (complete_at + waits_s).tolist())
+        drafts = zip(results, due_at.tolist(), (complete_at + waits_s).tolist(), strict=True)
         return list(compress(drafts, listed.tolist()))
 
     def _wait_s(self, missing: str) -> int:
