@@ -1,14 +1,16 @@
 """The closing summary of a run."""
 
+import shlex
 from collections.abc import Iterable
 from decimal import Decimal
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from gridtally.ledger.findings import Findings
-from gridtally.models.clock import hour_ending
+from gridtally.models.clock import format_utc, hour_ending
 from gridtally.replay.run import Report
 
 
@@ -41,6 +43,16 @@ def print_summary(console: Console, report: Report) -> None:
         ),
         "Nothing is missing.",
     )
+
+
+def point_to(screen: Console, out: Path, found: Findings) -> None:
+    screen.print(f"\nThe ledger and the CSV files are in {out}.")
+    worst = [(d.unit, d.worst_interval) for d in found.deviators]
+    worst += [(r.unit, r.worst_hour) for r in found.regulators]
+    for unit, time in worst[:1]:
+        words = [str(out), unit, format_utc(time)]
+        words = ["--", *words] if any(word.startswith("-") for word in words) else words
+        screen.print(f"See why with: {shlex.join(['gridtally', 'explain', *words])}")
 
 
 def _deviations(console: Console, found: Findings) -> None:

@@ -10,9 +10,8 @@ from gridtally.inputs import cells
 from gridtally.inputs.batches import Batch, Source
 from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted
 from gridtally.models.arrays import Floats, Indices, Mask
-from gridtally.models.clock import DAY_S, format_utc
 from gridtally.models.columns import columns_of, subject_field
-from gridtally.models.facts import Dispatch, Fact, Record
+from gridtally.models.facts import Fact, Record
 
 
 class Header(NamedTuple):
@@ -54,7 +53,9 @@ class CheckedBatch:
         self.good: Mask = ~self._blank
         if len(self.lines):
             self._read({name: batch.cells[place] for name, place in header.positions.items()})
-            self._check_across_columns()
+            readable = self.good.copy()
+            for column, bad, cause in kind.faults(self.numbers):
+                self._report(column, bad & readable, cause)
 
     def records(self) -> Iterator[tuple[Record, int]]:
         """Each good row as a record, with its line."""
@@ -77,25 +78,6 @@ class CheckedBatch:
                     self._report(name, bad, cause)
             else:
                 self.numbers[name] = np.full(len(self.lines), column.to_number(column.default))
-
-    def _check_across_columns(self) -> None:
-        if "end" in self.numbers:
-            start, end, longest_s = self.numbers["start"], self.numbers["end"], self._kind.LONGEST_S
-            self._report(
-                "end",
-                end <= start,
-                lambda row: (
-                    f"is {format_utc(end[row])}; expected a time after the start, "
-                    f"{format_utc(start[row])}"
-                ),
-            )
-            limit = f"{longest_s // DAY_S} days" if longest_s > DAY_S else "24 hours"
-            too_long = f"is more than {limit} after the start, which is the limit"
-            self._report("end", end - start > longest_s, lambda _: too_long)
-        if self._kind is Dispatch:
-            targets = self.numbers["basepoint_mw"], self.numbers["lmp_desired_mw"]
-            cause = "is empty; expected a number here or in lmp_desired_mw"
-            self._report("basepoint_mw", np.isnan(targets).all(axis=0) & self.good, lambda _: cause)
 
     def _report(self, column: str, bad: Mask, cause: Callable[[int], str]) -> None:
         rows = np.flatnonzero(bad & ~self._blank).tolist()

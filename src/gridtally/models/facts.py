@@ -6,11 +6,13 @@ A higher `version` replaces a lower one of the same identity.
 Stored facts hold a choice as its position in the `Literal`, so add new choices at the end.
 """
 
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, ClassVar, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S
+from gridtally.models.arrays import Floats, Mask, known
+from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, INTERVAL_S, LATEST_S, format_utc
 
 Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=200)]
 Time: TypeAlias = Annotated[float, Meta(ge=EARLIEST_S, lt=LATEST_S, title="time")]
@@ -35,6 +37,10 @@ ConditionName: TypeAlias = Literal[
 ]
 
 
+Fault: TypeAlias = tuple[str, Mask, Callable[[int], str]]
+"""A field, the facts in which it is wrong, and the cause for any one of them."""
+
+
 class Fact(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     NAME: ClassVar[str]
     KEY: ClassVar[tuple[str, ...]] = ()
@@ -42,6 +48,24 @@ class Fact(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The limit on `end` − `start`, for a kind that has them."""
 
     version: Annotated[int, Meta(ge=0, le=10**15)] = 1
+
+    @classmethod
+    def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
+        """The checks that involve more than one field, on many facts at once."""
+        if "end" in fields:
+            start, end = fields["start"], fields["end"]
+            yield (
+                "end",
+                end <= start,
+                lambda row: (
+                    f"is {format_utc(end[row])}; expected a time after the start, "
+                    f"{format_utc(start[row])}"
+                ),
+            )
+            hours = cls.LONGEST_S // HOUR_S
+            limit = f"{hours // 24} days" if hours > 24 else f"{hours} hour{'s' * (hours > 1)}"
+            too_long = f"is more than {limit} after the start, which is the limit"
+            yield "end", end - start > cls.LONGEST_S, lambda _: too_long
 
 
 class Record(Fact, frozen=True):
@@ -115,6 +139,15 @@ class Dispatch(Sample, frozen=True):
     output_mw: Megawatts | None = None
     look_ahead_min: Annotated[float, Meta(gt=0, le=1440)] = 10
     lmp_desired_mw: Megawatts | None = None
+
+    @classmethod
+    def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
+        neither = ~known(fields["basepoint_mw"]) & ~known(fields["lmp_desired_mw"])
+        yield (
+            "basepoint_mw",
+            neither,
+            lambda _: "is empty; expected a number here or in lmp_desired_mw",
+        )
 
 
 class Signal(Sample, frozen=True):
@@ -193,6 +226,49 @@ class ServicePrice(Span, frozen=True, kw_only=True):
     price: Price
 
 
+class MeterReading(Span, frozen=True):
+    """Revenue-quality energy, for whole intervals of one clock hour."""
+
+    NAME = "meter_readings"
+    LONGEST_S = HOUR_S
+
+    unit: Name
+    start: Time
+    end: Time
+    mwh: Megawatts
+
+    @classmethod
+    def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
+        yield from super().faults(fields)
+        start, end = fields["start"], fields["end"]
+        yield "start", start % INTERVAL_S > 0, lambda _: "is not on a five-minute mark"
+        yield "end", end % INTERVAL_S > 0, lambda _: "is not on a five-minute mark"
+        yield "end", end > start - start % HOUR_S + HOUR_S, lambda _: "is past the end of the hour"
+
+
+class Mileage(Span, frozen=True):
+    """A signal's mileage for an hour, as PJM publishes it."""
+
+    NAME = "mileages"
+    LONGEST_S = HOUR_S
+
+    signal: SignalName
+    start: Time
+    end: Time
+    mileage: Annotated[float, Meta(ge=0, le=10_000)]
+
+
+class AreaLoad(Span, frozen=True):
+    """The metered load of one of PJM's load areas."""
+
+    NAME = "area_loads"
+
+    area: Name
+    start: Time
+    end: Time
+    mw: Megawatts
+
+
 KINDS: dict[str, type[Fact]] = {
     kind.NAME: kind
     for kind in (
@@ -206,5 +282,8 @@ KINDS: dict[str, type[Fact]] = {
         ReserveEvent,
         Lmp,
         ServicePrice,
+        MeterReading,
+        Mileage,
+        AreaLoad,
     )
 }

@@ -1,0 +1,44 @@
+"""Settle a folder of input files."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from gridtally.cli.options import add_rules
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("dir", type=Path, metavar="DIR", help="the input files, as CSV or Parquet")
+    add("--out", type=Path, required=True, help="the folder for the ledger and the CSV files")
+    add_rules(parser)
+    add("--skip-bad-rows", action="store_true", help="settle the rest, and list what was skipped")
+    again = parser.add_argument_group(
+        "when OUT already holds a ledger",
+        "By default an edited copy of the earlier input restates it, and anything else is added.",
+    ).add_mutually_exclusive_group()
+    for mode, effect in (
+        ("restate", "DIR is the whole truth: withdraw whatever it leaves out"),
+        ("add", "keep the ledger's facts, and add those of DIR"),
+    ):
+        again.add_argument(f"--{mode}", dest="mode", action="store_const", const=mode, help=effect)
+
+
+def run(given: Namespace) -> None:
+    from gridtally.cli.summary import point_to, print_summary
+    from gridtally.cli.terminal import console, progress_bars, warn
+    from gridtally.inputs.parameters import read_rulebook
+    from gridtally.replay.run import replay
+
+    rulebook = read_rulebook(given.edition, given.parameters)
+    with progress_bars() as progress:
+        report = replay(
+            given.dir,
+            given.out,
+            rulebook,
+            mode=given.mode,
+            skip_bad_rows=given.skip_bad_rows,
+            progress=progress,
+        )
+    print_summary(console(), report)
+    point_to(console(), given.out, report.findings)
+    warn(report.warnings)
