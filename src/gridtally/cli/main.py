@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{error.filename or 'gridtally'}: {error.strerror or error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted. Nothing is half written.", file=sys.stderr)
+        print("Interrupted. No file is half written.", file=sys.stderr)
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, before)
@@ -52,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     for _, name, _ in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{name}")
         summary = str(module.__doc__).splitlines()[0]
-        command = choices.add_parser(name, help=summary, description=module.__doc__)
+        command = choices.add_parser(
+            name.replace("_", "-"), help=summary, description=module.__doc__
+        )
         module.arguments(command)
         command.set_defaults(run=module.run)
     return parser

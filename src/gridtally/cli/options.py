@@ -35,6 +35,15 @@ def whole(low: int, high: float = math.inf) -> Callable[[str], int]:
     return read
 
 
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError("expected a number above 0")
+
+
 def time_given(name: str, text: str) -> float:
     try:
         return parse_time(text)

@@ -42,7 +42,10 @@ def writing(out: Path) -> Iterator[sqlite3.Connection]:
     made_folder, made_ledger = not out.exists(), False
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with _explained(path), closing(sqlite3.connect(path, 2, isolation_level=None)) as db:
+        with (
+            _explained(path),
+            closing(sqlite3.connect(path, 2, isolation_level=None, check_same_thread=False)) as db,
+        ):
             if _is_new(db, path):
                 db.execute("PRAGMA page_size = 16384")
                 db.execute("PRAGMA journal_mode = WAL")
@@ -60,6 +63,10 @@ def writing(out: Path) -> Iterator[sqlite3.Connection]:
             with suppress(OSError):
                 out.rmdir()
         raise
+
+
+def next_run(db: sqlite3.Connection) -> int:
+    return int(db.execute("SELECT ifnull(max(run), 0) + 1 FROM runs").fetchone()[0])
 
 
 def start_run(db: sqlite3.Connection, rulebook: Rulebook) -> int:

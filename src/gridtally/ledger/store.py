@@ -13,9 +13,7 @@ from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
-from gridtally.streams.store import AnyRecord, AnyResult, Extent
-
-_CACHED_BLOCKS = 64
+from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks
 
 
 class LedgerStore:
@@ -24,7 +22,7 @@ class LedgerStore:
         self._run = run
         self._subjects: dict[type[Row], dict[str, float]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
-        self._recent: dict[tuple[type[Row], str, int], Table] = {}
+        self._recent = RecentBlocks()
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
         return self._subjects_of(kind)
@@ -55,9 +53,8 @@ class LedgerStore:
         ).fetchone()
         if row is None or row[0] is None:
             return Table(kind, subject)
-        if len(self._recent) >= _CACHED_BLOCKS:
-            del self._recent[next(iter(self._recent))]
-        block = self._recent[kind, subject, slot] = unpack(kind, subject, row[0])
+        block = unpack(kind, subject, row[0])
+        self._recent.keep(slot, block)
         return block
 
     def put_block(self, slot: int, block: Table) -> None:
@@ -118,11 +115,11 @@ class LedgerStore:
         )
         return [revision.result for revision in from_rows(Standing, rows)][::-1]
 
-    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+    def append(self, revisions: Sequence[Revision[Result]], *, may_repeat: bool = False) -> None:
         for kind, group in groupby(revisions, lambda revision: type(revision.result)):
             names = column_names(kind)
             self._db.executemany(
-                f"INSERT INTO {kind.NAME} ({', '.join(names)}) "
+                f"INSERT {'OR IGNORE' * may_repeat} INTO {kind.NAME} ({', '.join(names)}) "
                 f"VALUES ({', '.join('?' * len(names))})",
                 to_rows(kind, group, self._run),
             )

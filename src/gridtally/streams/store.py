@@ -25,6 +25,15 @@ class Extent(NamedTuple):
         return cls(slot, float(block.starts[0]), float(block.ends.max()), len(block))
 
 
+class RecentBlocks(dict[tuple[type[Row], str, int], Table]):
+    """The last few blocks that a store unpacked, by kind, subject and slot."""
+
+    def keep(self, slot: int, block: Table) -> None:
+        if len(self) >= 64:
+            del self[next(iter(self))]
+        self[block.kind, block.subject, slot] = block
+
+
 class Store(Protocol):
     """Facts and emitted results.
 

@@ -1,17 +1,25 @@
-"""Write the input files of a simulated fleet."""
+"""Write the input files of a simulated fleet, or feed it to Kafka as it runs."""
 
 import shlex
+import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from gridtally.cli.options import add_seed, time_given, whole
-from gridtally.models.clock import HOUR_S
+from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.options import add_seed, positive, time_given, whole
+from gridtally.models.clock import HOUR_S, floor_to
 from gridtally.models.errors import UserError
 
 
 def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("dir", type=Path, metavar="DIR", help="where to write; it must hold no other input files")
+    add(
+        "dir",
+        type=Path,
+        nargs="?",
+        metavar="DIR",
+        help="where to write; it must hold no other input files",
+    )
     add("--units", type=whole(1, 100_000), default=24, metavar="N", help="default: 24")
     add("--hours", type=whole(1, 8784), default=6, metavar="H", help="default: 6")
     add_seed(parser)
@@ -23,9 +31,9 @@ def arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--start",
-        default="2022-07-21T12:00",
         metavar="TIME",
-        help="a whole hour, Eastern unless it has an offset (default: %(default)s)",
+        help="a whole hour, Eastern unless it has an offset "
+        "(default: 2022-07-21T12:00, or this hour for a live fleet at speed 1)",
     )
     add(
         "--sample-seconds",
@@ -35,6 +43,15 @@ def arguments(parser: ArgumentParser) -> None:
         help="time between telemetry samples (default: 2)",
     )
     add("--format", choices=("csv", "parquet"), default="csv", help="default: csv")
+    add("--live", action="store_true", help="send the fleet to Kafka instead of to DIR")
+    add(
+        "--speed",
+        type=positive,
+        default=1.0,
+        metavar="N",
+        help="for --live (default: 1, real time)",
+    )
+    add_kafka(parser)
 
 
 def run(given: Namespace) -> None:
@@ -42,7 +59,10 @@ def run(given: Namespace) -> None:
     from gridtally.simulator.files import write_fleet
     from gridtally.simulator.scenario import Scenario
 
-    start = time_given("--start", given.start)
+    if given.live == bool(given.dir):
+        raise UserError("Give either DIR or --live.")
+    usual = floor_to(time.time(), HOUR_S) if given.live and given.speed == 1 else Scenario().start
+    start = time_given("--start", given.start) if given.start else usual
     if start % HOUR_S:
         raise UserError(f'--start is "{given.start}"; expected a whole hour')
     if (given.regulating or 0) > given.units:
@@ -55,6 +75,18 @@ def run(given: Namespace) -> None:
         start=int(start),
         sample_s=given.sample_seconds,
     )
+    if given.live:
+        from gridtally.live.cluster import Cluster, run_command
+        from gridtally.live.publish import publish_fleet
+        from gridtally.live.settings import read_settings
+
+        settings = read_settings(vars(given))
+        with progress_bars() as progress:
+            sent = run_command(
+                settings, publish_fleet(Cluster(settings), scenario, given.speed, progress)
+            )
+        console().print(f"Published {sent:,} simulated facts to {settings.broker}.")
+        return
     with progress_bars() as progress:
         samples = write_fleet(scenario, given.dir, given.format, progress)
     console().print(

@@ -1,0 +1,42 @@
+"""Read Kafka's output topics to their end, and write what replay writes."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.options import positive
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, required=True, help="the folder for the ledger and the CSV files")
+    add(
+        "--wait",
+        type=positive,
+        metavar="S",
+        help="first wait up to S seconds for workers to finish",
+    )
+    add_kafka(parser)
+
+
+def run(given: Namespace) -> None:
+    from gridtally.cli.summary import point_to
+    from gridtally.cli.terminal import console, progress_bars
+    from gridtally.ledger.findings import Findings
+    from gridtally.live.cluster import Cluster, run_command
+    from gridtally.live.export import export, wait_until_settled
+    from gridtally.live.settings import read_settings
+
+    settings = read_settings(vars(given))
+
+    async def exported() -> Findings:
+        cluster = Cluster(settings)
+        await cluster.prepare(create=False)
+        if given.wait:
+            await wait_until_settled(cluster, given.wait)
+        with progress_bars() as progress:
+            return await export(cluster, given.out, progress)
+
+    found = run_command(settings, exported())
+    console().print(f"Exported the results of {found.units:,} units.")
+    point_to(console(), given.out, found)

@@ -1,0 +1,27 @@
+"""List the Kafka topics and their settings, or write their JSON Schemas. Needs no broker."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+
+def arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--schemas", type=Path, metavar="DIR", help="write a JSON Schema for each topic"
+    )
+
+
+def run(given: Namespace) -> None:
+    import json
+
+    from gridtally.live.topics import FOREVER, Topics
+    from gridtally.live.wire.schemas import schemas
+
+    topics = Topics("gridtally")
+    if given.schemas:
+        given.schemas.mkdir(parents=True, exist_ok=True)
+        for name, schema in schemas(topics).items():
+            (given.schemas / f"{name}.json").write_text(json.dumps(schema, indent=2) + "\n")
+    for topic in topics.all():
+        kept = "for ever" if topic.retention_days == FOREVER else f"{topic.retention_days} days"
+        partitions = "N partitions" if topic.partitioned else "1 partition"
+        print(f"{topic.name:<48}{partitions:<15}{'compacted' if topic.compacted else kept}")

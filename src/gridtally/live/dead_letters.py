@@ -1,0 +1,52 @@
+"""Listing dead letters, and sending mended ones again."""
+
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import msgspec
+from msgspec import json
+
+from gridtally.inputs.problems import Problem, Problems, quoted, refusal
+from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
+from gridtally.live.wire import facts
+from gridtally.live.wire.dead_letters import DeadLetter
+
+
+async def dead_letters(cluster: Cluster) -> AsyncIterator[bytes]:
+    """Each once, though a crash may have written it twice."""
+    await cluster.prepare(create=False)
+    seen: set[bytes] = set()
+    starts = dict.fromkeys(cluster.partitions_of([cluster.topics.dead_letters]))
+    async with cluster.consumer() as consumer:
+        async for records in read_to_end(consumer, starts):
+            for record in records:
+                if record.key not in seen:
+                    seen.add(record.key)
+                    yield record.value
+
+
+async def resend(cluster: Cluster, path: Path) -> int:
+    """Send each letter's `value` to its `topic`; or none, if any would be refused again."""
+    messages, problems = [], Problems()
+    for line, text in enumerate(path.read_bytes().splitlines(), 1):
+        try:
+            if text.strip():
+                messages.append(_mended(cluster, json.decode(text, type=DeadLetter)))
+        except (ValueError, msgspec.DecodeError) as error:
+            problems.add(Problem(path.name, line, "", facts.reason(error)))
+    if problems:
+        raise refusal(problems, Problems())
+    await cluster.prepare(create=False)
+    async with cluster.producer() as producer:
+        await deliver(producer, messages)
+    return len(messages)
+
+
+def _mended(cluster: Cluster, letter: DeadLetter) -> Message:
+    kind = cluster.topics.inputs.get(letter.topic)
+    if kind is None:
+        raise ValueError(f"topic is {quoted(letter.topic)}; expected one that takes facts")
+    for _, reason in facts.decode(kind, [letter.payload()], time.time()).rejected:
+        raise ValueError(f"value is still bad: {reason}")
+    return Message(letter.topic, letter.payload())

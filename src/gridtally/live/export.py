@@ -1,0 +1,146 @@
+"""Copying the output topics, and the facts behind them, into a ledger."""
+
+import asyncio
+import sqlite3
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aiokafka.errors import (
+    CoordinatorLoadInProgressError,
+    GroupCoordinatorNotAvailableError,
+    NotCoordinatorError,
+)
+from msgspec import Struct, json
+
+from gridtally.ledger import database
+from gridtally.ledger.csv_export import StagedFiles, export_results
+from gridtally.ledger.findings import Findings, findings
+from gridtally.ledger.store import LedgerStore
+from gridtally.live.cluster import Cluster, read_to_end
+from gridtally.live.wire import results, work
+from gridtally.live.worker.recovery import Recovered, recovered
+from gridtally.live.worker.store import PartitionStore
+from gridtally.models.columns import subject_field
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.models.facts import KINDS, Record, Row
+from gridtally.models.progress import Progress, quiet, tracked
+from gridtally.streams.changes import Changes
+
+
+class Source(Struct):
+    """Where a ledger's results came from, and how far they have been read."""
+
+    lineages: dict[int, str] = {}
+    offsets: dict[str, int] = {}
+
+
+async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Findings:
+    files = StagedFiles(out)
+    with database.writing(out) as db, files.discarded_on_failure():
+        source, run = _source(db, out), database.next_run(db)
+        store, rulebook = LedgerStore(db, run), Rulebook.choose()
+        await _copy_results(cluster, store, source)
+        with (
+            tempfile.TemporaryDirectory(prefix="gridtally-") as scratch,
+            ThreadPoolExecutor(1) as thread,
+        ):
+            for number in tracked(progress, "Copying facts", range(cluster.partitions)):
+                async with recovered(cluster, number, Path(scratch, str(number)), thread) as state:
+                    lineage = state.checkpoint.lineage if state.checkpoint else ""
+                    if source.lineages.get(number) not in (None, "", lineage):
+                        raise UserError(
+                            f"{out} was exported from other topics. Choose another folder."
+                        )
+                    source.lineages[number] = lineage
+                    rulebook = state.checkpoint.rulebook if state.checkpoint else rulebook
+                    await state.call(_copy_facts, state, store, number == 0)
+        database.start_run(db, rulebook)
+        row = run, json.encode(source).decode()
+        db.execute("INSERT INTO records VALUES (NULL, 'source', 'kafka', ?, ?)", row)
+        export_results(db, files, progress)
+        found = findings(db)
+    files.publish()
+    return found
+
+
+async def is_settled(cluster: Cluster) -> bool:
+    """Whether workers have taken in every input message, and sent all that follows from it."""
+    topics = cluster.topics
+    stages = (
+        (topics.intake_group, [*topics.inputs, topics.clock]),
+        (topics.worker_group, [topics.work]),
+    )
+    async with cluster.admin() as admin, cluster.consumer() as consumer:
+        for group, names in stages:
+            partitions = cluster.partitions_of(names)
+            ends = await consumer.end_offsets(partitions)
+            committed = await admin.list_consumer_group_offsets(group, partitions=partitions)
+            if any(
+                max(committed[p].offset if p in committed else 0, 0) < ends[p] for p in partitions
+            ):
+                return False
+        last: dict[int, Any] = {}
+        async for records in read_to_end(consumer, {p: end - 1 for p, end in ends.items()}):
+            last[records[0].partition] = work.decode(records[0].value)
+    return all(isinstance(said, work.Watermark) for said in last.values())
+
+
+async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while True:
+        # The group's coordinator is made on first use, and may still be starting.
+        with suppress(
+            GroupCoordinatorNotAvailableError, NotCoordinatorError, CoordinatorLoadInProgressError
+        ):
+            if await is_settled(cluster):
+                return
+        if time.monotonic() > deadline:
+            raise UserError(
+                f"Workers had not settled all the input after {seconds:g} s. Is one running?"
+            )
+        await asyncio.sleep(0.3)
+
+
+def _source(db: sqlite3.Connection, out: Path) -> Source:
+    row = db.execute(
+        "SELECT run, json FROM records WHERE kind = 'source' ORDER BY id DESC"
+    ).fetchone()
+    if database.next_run(db) != (row[0] + 1 if row else 1):
+        raise UserError(
+            f"{out} holds results from replay, numbered apart from Kafka's. Choose another folder."
+        )
+    return json.decode(row[1], type=Source) if row else Source()
+
+
+async def _copy_results(cluster: Cluster, store: LedgerStore, source: Source) -> None:
+    outputs = cluster.topics.outputs
+    starts = {
+        p: source.offsets.get(f"{p.topic}/{p.partition}") for p in cluster.partitions_of(outputs)
+    }
+    async with cluster.consumer() as consumer:
+        async for records in read_to_end(consumer, starts):
+            last = records[-1]
+            store.append(
+                [results.decode(outputs[last.topic], r.value) for r in records], may_repeat=True
+            )
+            source.offsets[f"{last.topic}/{last.partition}"] = last.offset + 1
+
+
+def _copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None:
+    """So that `explain` works on the ledger. Every partition holds the facts that are shared."""
+    held, changes = PartitionStore(state.entries), Changes(ledger)
+    for kind in KINDS.values():
+        if subject_field(kind) != "unit" and not with_shared:
+            continue
+        if issubclass(kind, Record):
+            for record in held.records(kind).values():
+                changes.take_record(record, "replace")
+        elif issubclass(kind, Row):
+            for subject in held.subjects(kind):
+                for extent in held.extents(kind, subject):
+                    changes.take_table(held.block(kind, subject, extent.slot), "replace")

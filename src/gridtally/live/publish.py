@@ -1,0 +1,157 @@
+"""Publishing a folder or a simulated fleet: all at once, or paced in event time."""
+
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from math import inf
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from gridtally.inputs.folder import Folder
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
+from gridtally.live.cluster import Cluster
+from gridtally.live.publisher import Publisher, publishing
+from gridtally.live.wire import facts
+from gridtally.live.wire.frames import Frame
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.columns import columns_of
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.models.facts import Record, Row, Sample
+from gridtally.models.progress import Progress, quiet, tracked
+from gridtally.replay.loading import load
+from gridtally.simulator.files import to_arrow
+from gridtally.simulator.operations import simulate
+from gridtally.simulator.scenario import Scenario
+from gridtally.streams.store import Store
+from gridtally.streams.unit_stage import UnitStage
+
+Stretch: TypeAlias = tuple[float, float, list[Frame | Record]]
+"""A start, an end, and the facts to send between them."""
+
+_SENDS_PER_S = 5
+
+
+async def publish_folder(
+    cluster: Cluster, folder: Folder, speed: float | None, progress: Progress = quiet
+) -> int:
+    """Returns the number of facts sent."""
+    records = [record for by_name in folder.records.values() for record in by_name.values()]
+    if speed is None:
+        total = len(records) + sum(spill.count for spill in folder.spills.values())
+        async with publishing(cluster) as publisher:
+            await publisher.send(records)
+            for kind in folder.spills:
+                for group in folder.groups(kind):
+                    for tables in _batched(map(Frame.of, group)):
+                        await publisher.send(tables)
+                        progress("Publishing", publisher.sent / total)
+        return publisher.sent
+    # Playing in event time needs the facts by time, and a scratch ledger indexes them so.
+    with (
+        tempfile.TemporaryDirectory(prefix="gridtally-") as scratch,
+        database.writing(Path(scratch)) as db,
+    ):
+        store = LedgerStore(db)
+        load(folder, UnitStage(store, Rulebook.choose()), "add", progress)
+        async with publishing(cluster) as publisher:
+            await publisher.send(records)
+            await _play(publisher, _hours(store, list(folder.spills), progress), speed)
+    return publisher.sent
+
+
+async def publish_fleet(
+    cluster: Cluster, scenario: Scenario, speed: float, progress: Progress = quiet
+) -> int:
+    async with publishing(cluster) as publisher:
+        await _play(publisher, simulated(scenario, progress), speed, up_to_now=True)
+    return publisher.sent
+
+
+def simulated(scenario: Scenario, progress: Progress = quiet) -> Iterator[Stretch]:
+    """Each five minutes of a fleet, checked as the intake would check it."""
+    for start, frames in simulate(scenario):
+        batch: list[Frame | Record] = []
+        for kind, columns in frames:
+            table, cells = to_arrow((kind, columns)), []
+            for name, column in columns_of(kind).items():
+                if name not in table.column_names:
+                    cells.append([None])
+                elif column.form == "time":
+                    cells.append(table[name].cast("int64").to_numpy() / 1000)
+                else:
+                    cells.append(
+                        table[name].to_numpy()
+                        if column.form == "number"
+                        else table[name].to_pylist()
+                    )
+            if len(table):
+                batch += facts.checked(kind, cells, inf)
+        yield start, start + INTERVAL_S, batch
+        progress("Publishing", (start + INTERVAL_S - scenario.start) / (scenario.hours * HOUR_S))
+
+
+async def _play(
+    publisher: Publisher, stretches: Iterable[Stretch], speed: float, *, up_to_now: bool = False
+) -> None:
+    """Samples go out as their time comes, and other facts at the start of their stretch.
+
+    With `up_to_now`, a speed of 1 keeps to the wall clock, and no speed runs ahead of it.
+    """
+    due, step_s = time.monotonic(), max(speed / _SENDS_PER_S, 1)
+    for start, end, batch in stretches:
+        samples = [f for f in batch if isinstance(f, Frame) and issubclass(f.kind, Sample)]
+        await publisher.send(
+            f for f in batch if not (isinstance(f, Frame) and issubclass(f.kind, Sample))
+        )
+        edges = [*np.arange(start, end, min(step_s, INTERVAL_S)).tolist(), end]
+        for first, stop in pairwise(edges):
+            due += (stop - first) / speed
+            if up_to_now:
+                on_the_wall = time.monotonic() + stop - time.time()
+                due = on_the_wall if speed == 1 else max(due, on_the_wall)
+            await publisher.wait_until(due)
+            await publisher.send(f.take((f.starts >= first) & (f.starts < stop)) for f in samples)
+            await publisher.mark(stop)
+
+
+def _hours(store: Store, kinds: list[type[Row]], progress: Progress) -> Iterator[Stretch]:
+    """Each hour that has samples. Spans that start before the next such hour go with it."""
+    hours = sorted(
+        {
+            hour
+            for kind in kinds
+            if issubclass(kind, Sample)
+            for subject in store.subjects(kind)
+            for extent in store.extents(kind, subject)
+            for hour in range(floor_to(extent.first, HOUR_S), int(extent.last) + 1, HOUR_S)
+        }
+    )
+    if not hours:
+        raise UserError("--speed needs samples to play, and the folder has none.")
+    bounds = dict(zip(hours, pairwise([-inf, *hours[1:], inf]), strict=True))
+    for hour in tracked(progress, "Publishing", hours):
+        (first, stop), batch = bounds[hour], list[Frame | Record]()
+        for kind in kinds:
+            frames = [
+                Frame.of(block.take((block.starts >= first) & (block.starts < stop)))
+                for subject in store.subjects(kind)
+                for extent in store.extents(kind, subject, first, stop)
+                for block in [store.block(kind, subject, extent.slot)]
+            ]
+            batch += [Frame.joined(frames)] if frames else []
+        yield hour, hour + HOUR_S, batch
+
+
+def _batched(frames: Iterable[Frame]) -> Iterator[list[Frame]]:
+    batch: list[Frame] = []
+    for frame in frames:
+        batch.append(frame)
+        if sum(f.size for f in batch) >= 100_000:
+            yield batch
+            batch = []
+    yield batch

@@ -1,0 +1,73 @@
+"""The topics: their names, and how each is set up."""
+
+from typing import NamedTuple
+
+from gridtally.models.clock import DAY_S
+from gridtally.models.facts import KINDS, Dispatch, Fact, Telemetry
+from gridtally.models.results import RESULTS, Line, Result
+
+VERSION = "v1"
+FOREVER = -1
+LARGEST_RECORD_BYTES = 16 << 20
+TOMBSTONES_KEPT_S = 7 * DAY_S
+
+
+class Topic(NamedTuple):
+    name: str
+    partitioned: bool
+    """Otherwise it has one partition."""
+    retention_days: int
+    compacted: bool = False
+
+    @property
+    def config(self) -> dict[str, str]:
+        retention_ms = (
+            FOREVER if self.retention_days == FOREVER else self.retention_days * DAY_S * 1000
+        )
+        config: dict[str, object] = {
+            "cleanup.policy": "compact" if self.compacted else "delete",
+            "retention.ms": retention_ms,
+            "max.message.bytes": LARGEST_RECORD_BYTES,
+            # Retention must count from arrival, even if a client stamps a message with event time.
+            "message.timestamp.type": "LogAppendTime",
+        }
+        if self.compacted:  # short segments keep the log, and so a recovery, short
+            config |= {
+                "segment.ms": 600_000,
+                "min.cleanable.dirty.ratio": 0.3,
+                "delete.retention.ms": TOMBSTONES_KEPT_S * 1000,
+            }
+        return {key: str(value) for key, value in config.items()}
+
+
+class Topics:
+    def __init__(self, prefix: str) -> None:
+        self._stem = stem = f"{prefix}.{VERSION}"
+        self.inputs: dict[str, type[Fact]] = {self.input(kind): kind for kind in KINDS.values()}
+        self.outputs: dict[str, type[Result]] = {self.output(kind): kind for kind in RESULTS}
+        self.clock = f"{stem}.in.clock"
+        self.dead_letters = f"{stem}.out.dead-letters"
+        self.conflicts = f"{stem}.out.conflicts"
+        self.work = f"{stem}.internal.work"
+        self.state = f"{stem}.internal.state"
+        self.archive = f"{stem}.internal.archive"
+        self.intake_group = f"{stem}.intake"
+        self.worker_group = f"{stem}.workers"
+
+    def input(self, kind: type[Fact]) -> str:
+        return f"{self._stem}.in.{kind.NAME.replace('_', '-')}"
+
+    def output(self, kind: type[Result]) -> str:
+        return f"{self._stem}.out.{kind.NAME.replace('_', '-')}"
+
+    def all(self) -> list[Topic]:
+        return [
+            *(Topic(name, kind in (Telemetry, Dispatch), 14) for name, kind in self.inputs.items()),
+            Topic(self.clock, False, 14),
+            *(Topic(n, True, FOREVER if kind is Line else 400) for n, kind in self.outputs.items()),
+            Topic(self.dead_letters, False, 90),
+            Topic(self.conflicts, False, 90),
+            Topic(self.work, True, 14),
+            Topic(self.state, True, FOREVER, compacted=True),
+            Topic(self.archive, True, FOREVER),
+        ]

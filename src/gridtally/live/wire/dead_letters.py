@@ -1,0 +1,40 @@
+"""A message that could not be taken, with the reason and where it came from."""
+
+import base64
+from typing import Any, Literal
+
+from msgspec import Struct
+
+KEPT_BYTES = 2_000_000
+
+
+class DeadLetter(Struct, kw_only=True):
+    schema: Literal[1] = 1
+    reason: str
+    topic: str
+    partition: int
+    offset: int
+    value: str
+    encoding: Literal["text", "base64"] = "text"
+    truncated: bool = False
+    """If so, the whole message is still at its offset, for as long as its topic keeps it."""
+
+    @classmethod
+    def of(cls, record: Any, reason: str) -> "DeadLetter":
+        whole = record.value or b""
+        letter = cls(
+            reason=reason,
+            topic=record.topic,
+            partition=record.partition,
+            offset=record.offset,
+            value="",
+            truncated=len(whole) > KEPT_BYTES,
+        )
+        try:
+            letter.value = whole[:KEPT_BYTES].decode()
+        except UnicodeDecodeError:
+            letter.value, letter.encoding = base64.b64encode(whole[:KEPT_BYTES]).decode(), "base64"
+        return letter
+
+    def payload(self) -> bytes:
+        return base64.b64decode(self.value) if self.encoding == "base64" else self.value.encode()

@@ -1,0 +1,205 @@
+"""Input messages: a JSON object with a fact's fields. Give arrays, and it is a frame of facts."""
+
+import typing
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct, json
+
+from gridtally.inputs.cells import read_cell
+from gridtally.inputs.problems import quoted
+from gridtally.live.wire.frames import Frame
+from gridtally.models.arrays import Floats, optional, sole_value
+from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_utc, parse_time
+from gridtally.models.columns import Column, columns_of, subject_field
+from gridtally.models.facts import Fact, Record, Row, Sample
+from gridtally.models.table import positions
+
+SCHEMA = 1
+LARGEST_MESSAGE_BYTES = 1_000_000
+PUBLISHER = "gridtally-publisher"
+"""A header. Such a message's sender says how far it has got on the clock topic."""
+
+# How far ahead of the wall clock a fact may start.
+_SAMPLE_LEAD_S = HOUR_S
+_SPAN_LEAD_S = 400 * DAY_S
+
+_WireTime = str | Annotated[float, Meta(ge=EARLIEST_S, lt=LATEST_S)]
+
+
+class ClockMark(Struct, forbid_unknown_fields=True):
+    """A sender's word that it has sent every fact before `time`. Null holds all results back."""
+
+    sender: Annotated[str, Meta(min_length=1, max_length=200)]
+    time: Annotated[float, Meta(ge=EARLIEST_S, lt=LATEST_S)] | None = None
+    done: bool = False
+    schema: Literal[1] = 1
+
+
+class Decoded(NamedTuple):
+    facts: list[Frame | Record]
+    rejected: list[tuple[int, str]]
+    """The position of each bad message, and the reason."""
+
+
+@cache
+def message_type(kind: type[Fact]) -> type[Struct]:
+    hints = typing.get_type_hints(kind, include_extras=True)
+    fields: list[Any] = []
+    for name, column in columns_of(kind).items():
+        one: Any = _WireTime if column.form == "time" else hints[name]
+        one = one | None if column.nullable or not column.required else one
+        held = one | list[one] if issubclass(kind, Row) else one
+        fields.append((name, held) if column.required else (name, held, None))
+    fields.append(("schema", Literal[1], SCHEMA))
+    return msgspec.defstruct(kind.__name__, fields, kw_only=True, forbid_unknown_fields=True)
+
+
+def decode(kind: type[Fact], values: Sequence[bytes | None], now: float) -> Decoded:
+    """A message is taken whole or not at all."""
+    decoder, result = _decoder(kind), Decoded([], [])
+    singles: list[tuple[int, tuple[Any, ...]]] = []
+    for place, value in enumerate(values):
+        try:
+            cells = msgspec.structs.astuple(decoder.decode(within_limit(value)))
+            if list in map(type, cells):
+                result.facts.extend(checked(kind, _columns(cells), now))
+            else:
+                singles.append((place, cells))
+        except (ValueError, msgspec.DecodeError, RecursionError) as error:
+            result.rejected.append((place, reason(error)))
+    _take_singles(kind, singles, now, result)
+    return result
+
+
+def within_limit(value: bytes | None) -> bytes:
+    if not value:
+        raise ValueError("the message is empty")
+    if len(value) > LARGEST_MESSAGE_BYTES:
+        raise ValueError(f"oversized: {len(value):,} bytes; the limit is {LARGEST_MESSAGE_BYTES:,}")
+    return value
+
+
+def reason(error: Exception) -> str:
+    text = str(error)[:500]
+    if isinstance(error, msgspec.ValidationError):
+        if text.endswith("`$.schema`"):
+            return f"unknown schema version; expected {SCHEMA}"
+        return f"wrong schema: {text}"
+    if isinstance(error, msgspec.DecodeError | UnicodeError | RecursionError):
+        return f"not JSON, in which NaN and Infinity have no place: {text}"
+    return text
+
+
+def encode_frame(frame: Frame) -> Iterator[bytes]:
+    """One message, or as many as keep within the limit."""
+    subjects = frame.subjects
+    named = subjects[0] if len(subjects) == 1 else [subjects[code] for code in frame.codes.tolist()]
+    body: dict[str, Any] = {subject_field(frame.kind): named}
+    for name, values in zip(positions(frame.kind), frame.data, strict=True):
+        column, value = columns_of(frame.kind)[name], sole_value(values)
+        if value is not None:
+            body[name] = column.from_number(value)
+        elif column.form in ("number", "time"):
+            body[name] = optional(values)
+        else:
+            body[name] = [column.from_number(number) for number in values.tolist()]
+    message = json.encode(body)
+    if len(message) <= LARGEST_MESSAGE_BYTES:
+        yield message
+    else:
+        for half in frame.pieces((frame.size + 1) // 2):
+            yield from encode_frame(half)
+
+
+@cache
+def _decoder(kind: type[Fact]) -> json.Decoder[Struct]:
+    return json.Decoder(message_type(kind))
+
+
+def _take_singles(
+    kind: type[Fact], singles: list[tuple[int, tuple[Any, ...]]], now: float, result: Decoded
+) -> None:
+    """Check them all at once. If any is bad, halve the list until it is found."""
+    if not singles:
+        return
+    try:
+        columns = list(zip(*(cells for _, cells in singles), strict=True))
+        result.facts.extend(checked(kind, columns, now))
+    except ValueError as error:
+        if len(singles) == 1:
+            result.rejected.append((singles[0][0], reason(error)))
+        else:
+            _take_singles(kind, singles[: len(singles) // 2], now, result)
+            _take_singles(kind, singles[len(singles) // 2 :], now, result)
+
+
+def _columns(cells: tuple[Any, ...]) -> list[Sequence[Any]]:
+    lengths = {len(cell) for cell in cells if isinstance(cell, list)}
+    if len(lengths) > 1 or 0 in lengths:
+        raise ValueError("wrong schema: a frame's arrays must have one length, of at least 1")
+    return [cell if isinstance(cell, list) else [cell] for cell in cells]
+
+
+def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> list[Frame | Record]:
+    """A column of one cell stands for every fact."""
+    count, columns = max(map(len, cells)), columns_of(kind)
+    texts: dict[str, list[Any]] = {}
+    numbers: dict[str, Floats] = {}
+    for (name, column), column_cells in zip(columns.items(), cells, strict=False):
+        if column.form == "text" or name == subject_field(kind):
+            cleaned = {cell: _text(column, cell) for cell in dict.fromkeys(column_cells)}
+            texts[name] = [cleaned[cell] for cell in column_cells]
+        else:
+            numbers[name] = np.broadcast_to(_numbers(column, column_cells), count)
+    for name, bad, cause in kind.faults(numbers):
+        if bad.any():
+            raise ValueError(f"{name} {cause(int(bad.argmax()))}")
+    _refuse_the_future(kind, numbers, now)
+
+    if issubclass(kind, Row):
+        known: dict[str, int] = {}
+        codes = np.array(
+            [known.setdefault(name, len(known)) for name in texts[subject_field(kind)]]
+        )
+        data = np.array(list(numbers.values()))
+        return [Frame(kind, list(known), np.broadcast_to(codes, count), data)]
+    assert issubclass(kind, Record)
+    texts |= {n: [columns[n].from_number(x) for x in v.tolist()] for n, v in numbers.items()}
+    return [kind(**dict(zip(texts, row, strict=True))) for row in zip(*texts.values(), strict=True)]
+
+
+@lru_cache(maxsize=1 << 17)
+def _text(column: Column, cell: str | None) -> object:
+    try:
+        return read_cell(column, cell)
+    except ValueError as error:
+        raise ValueError(f"{column.name} is {quoted(cell)}; {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def _time(name: str, text: str) -> float:
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        raise ValueError(f"{name} is {quoted(text)}; {error}") from None
+
+
+def _numbers(column: Column, cells: Sequence[Any]) -> Floats:
+    if column.form == "time" and str in set(map(type, cells)):
+        cells = [_time(column.name, cell) if isinstance(cell, str) else cell for cell in cells]
+    elif column.form == "choice":
+        cells = [column.to_number(cell) for cell in cells]
+    values = np.array(cells, np.float64) + 0.0
+    if column.default is not None:
+        values[np.isnan(values)] = column.to_number(column.default)
+    return values
+
+
+def _refuse_the_future(kind: type[Fact], numbers: dict[str, Floats], now: float) -> None:
+    name, lead_s = ("time", _SAMPLE_LEAD_S) if issubclass(kind, Sample) else ("start", _SPAN_LEAD_S)
+    if name in numbers and (latest := float(numbers[name].max())) > now + lead_s:
+        raise ValueError(f"{name} is {format_utc(latest)}, which is too far in the future")

@@ -1,0 +1,68 @@
+"""Facts of one kind about many subjects, as one array."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.facts import Row
+from gridtally.models.table import Table, positions, time_field
+
+
+def partition_of(unit: str, partitions: int) -> int:
+    """Where a unit's state lives. Stored state depends on this never changing."""
+    return crc32(unit.encode()) % partitions
+
+
+class Frame(NamedTuple):
+    """Fact `i` is about `subjects[codes[i]]`, and `data` is laid out as a table's."""
+
+    kind: type[Row]
+    subjects: list[str]
+    codes: Indices
+    data: Floats
+
+    @classmethod
+    def joined(cls, frames: Sequence["Frame"]) -> "Frame":
+        if len(frames) == 1:
+            return frames[0]
+        known: dict[str, int] = {}
+        codes = [
+            np.array([known.setdefault(s, len(known)) for s in frame.subjects])[frame.codes]
+            for frame in frames
+        ]
+        data = np.concatenate([frame.data for frame in frames], axis=1)
+        return cls(frames[0].kind, list(known), np.concatenate(codes), data)
+
+    @classmethod
+    def of(cls, table: Table) -> "Frame":
+        return cls(table.kind, [table.subject], np.zeros(len(table), np.int64), table.data)
+
+    @property
+    def size(self) -> int:
+        return len(self.codes)
+
+    @property
+    def starts(self) -> Floats:
+        starts: Floats = self.data[positions(self.kind)[time_field(self.kind)]]
+        return starts
+
+    def take(self, which: Mask | Indices | slice) -> "Frame":
+        used, codes = np.unique(self.codes[which], return_inverse=True)
+        return Frame(
+            self.kind, [self.subjects[c] for c in used.tolist()], codes, self.data[:, which]
+        )
+
+    def pieces(self, most: int) -> Iterator["Frame"]:
+        return (self.take(slice(first, first + most)) for first in range(0, self.size, most))
+
+    def tables(self) -> Iterator[Table]:
+        order = self.codes.argsort(kind="stable")
+        data = self.data.take(order, axis=1)
+        cuts = self.codes[order].searchsorted(np.arange(len(self.subjects) + 1)).tolist()
+        for subject, (first, stop) in zip(self.subjects, pairwise(cuts), strict=True):
+            if stop > first:
+                yield Table(self.kind, subject, data[:, first:stop])

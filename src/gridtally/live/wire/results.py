@@ -1,0 +1,61 @@
+"""Output messages: one revision of one result."""
+
+import typing
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import cache
+from typing import Any, Literal
+from urllib.parse import quote
+
+import msgspec
+from msgspec import Struct, json
+
+from gridtally.models.clock import format_utc, parse_time
+from gridtally.models.results import Result, Revision, Status
+
+
+@cache
+def message_type(kind: type[Result]) -> type[Struct]:
+    """The shape of a message, for its JSON Schema and for decoding."""
+    hints = typing.get_type_hints(kind) | {"start": str}
+    hints |= {name: hints[name] | None for name in kind.TOTALS}
+    value = msgspec.defstruct(kind.__name__, [(n, hints[n]) for n in kind.__struct_fields__])
+    totals = msgspec.defstruct(f"{kind.__name__}Difference", [(n, Decimal) for n in kind.TOTALS])
+    fields = {"id": str, "revision": int, "status": Status, "value": value, "difference": totals}
+    return msgspec.defstruct(f"{kind.__name__}Revision", [("schema", Literal[1]), *fields.items()])
+
+
+def differences(revision: Revision[Result]) -> dict[str, Decimal]:
+    return {name: revision.difference(name) for name in revision.result.TOTALS}
+
+
+def encode(revision: Revision[Result], difference: Mapping[str, Decimal]) -> tuple[bytes, bytes]:
+    """The key, which is the result's id, and the message."""
+    result = revision.result
+    value = msgspec.structs.asdict(result) | {"start": format_utc(result.start)}
+    if revision.status == "withdrawn":
+        value |= dict.fromkeys(result.TOTALS)
+    identity = "/".join([result.NAME, *(quote(str(value[name]), ":") for name in result.KEY)])
+    message = {
+        "schema": 1,
+        "id": identity,
+        "revision": revision.number,
+        "status": revision.status,
+        "value": value,
+        "difference": difference,
+    }
+    return identity.encode(), json.encode(message)
+
+
+def decode(kind: type[Result], message: bytes) -> Revision[Result]:
+    """Of the result that it `replaces`, only the totals are known."""
+    said: Any = json.decode(message, type=message_type(kind))
+    value = msgspec.structs.asdict(said.value)
+    value["start"] = parse_time(said.value.start)
+    before = {
+        name: Decimal(str(value[name] or 0)) - getattr(said.difference, name)
+        for name in kind.TOTALS
+    }
+    replaced = kind(**value | before)
+    result = replaced if said.status == "withdrawn" else kind(**value)
+    return Revision(result, said.revision, said.status, replaced)

@@ -1,0 +1,1 @@
+"""The worker: one intake for the whole pipeline, and a processor for each partition."""

@@ -1,0 +1,214 @@
+"""A partition's state as keyed entries: a local SQLite copy of its changelog.
+
+A *hot* entry holds one slot of one subject. Old ones are bundled by day into the archive topic,
+and leave a *cold* entry that says where. A hot entry hides the same slot in a bundle. A *note* is
+any other named value.
+"""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from math import inf
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from msgspec import msgpack
+
+from gridtally.live.wire.work import FORMAT_VERSION, body_of, versioned
+from gridtally.models.clock import DAY_S, floor_to
+
+Key: TypeAlias = tuple[str, str, str, int]
+"""The table, a name, a subject and a slot."""
+
+_TABLES = {
+    "hot": "first, last, facts, data",
+    "cold": "first, last, position",
+    "notes": "data",
+}
+_KEY = "name, subject, slot"
+_WHERE = "WHERE name = ? AND subject = ?"
+
+
+class Entry(NamedTuple):
+    slot: int
+    first: float
+    last: float
+    facts: int
+    """0 marks a slot that was emptied."""
+    data: bytes
+
+
+class Copy(NamedTuple):
+    """Which checkpoint of which changelog the local file is level with, and since when."""
+
+    position: int
+    lineage: str
+    at: float
+
+
+class Bundle(NamedTuple):
+    name: str
+    subject: str
+    day: int
+    entries: list[Entry]
+
+    def encode(self) -> bytes:
+        return versioned(self)
+
+
+class Entries:
+    """Changes are durable locally only at `commit`, which follows the changelog's."""
+
+    def __init__(self, path: Path, fetch: Callable[[int], bytes]) -> None:
+        self.path = path
+        self._db = _open(path)
+        self._changed: set[Key] = set()
+        self._cold_until = inf
+        self._bundle = lru_cache(maxsize=256)(lambda position: _unbundled(fetch(position)))
+
+    def close(self) -> None:
+        self._db.close()
+
+    def subjects(self, name: str) -> set[str]:
+        query = (
+            "SELECT subject FROM hot WHERE name = ? UNION SELECT subject FROM cold WHERE name = ?"
+        )
+        return {subject for (subject,) in self._db.execute(query, (name, name))}
+
+    def between(self, name: str, subject: str, start: float, end: float) -> list[Entry]:
+        """The entries that reach into `start` to `end`, in slot order. Some lack their data."""
+        query = f"SELECT slot, first, last, facts, x'' FROM hot {_WHERE} AND slot <= ?"
+        if start > self._cold_until:
+            rows = self._db.execute(f"{query} AND last >= ?", (name, subject, end, start))
+            return [Entry(*row) for row in rows if row[3] and row[1] <= end]
+        cold = self._db.execute(
+            f"SELECT position FROM cold {_WHERE} AND slot <= ? AND last >= ?",
+            (name, subject, end, start),
+        )
+        found = {slot: e for (at,) in cold.fetchall() for slot, e in self._bundle(at).items()}
+        found |= {row[0]: Entry(*row) for row in self._db.execute(query, (name, subject, end))}
+        return sorted(e for e in found.values() if e.facts and e.first <= end and e.last >= start)
+
+    def data(self, name: str, subject: str, slot: int) -> bytes:
+        """Empty if there is none."""
+        if row := self._row(("hot", name, subject, slot)):
+            return bytes(row[-1])
+        entry = self._cold_entries(name, subject, floor_to(slot, DAY_S)).get(slot)
+        return entry.data if entry else b""
+
+    def put(self, name: str, subject: str, entry: Entry) -> None:
+        self._set(("hot", name, subject, entry.slot), entry[1:])
+
+    def notes(self, name: str) -> dict[str, bytes]:
+        return dict(self._db.execute("SELECT subject, data FROM notes WHERE name = ?", (name,)))
+
+    def put_note(self, name: str, subject: str, data: bytes | None) -> None:
+        self._set(("notes", name, subject, 0), None if data is None else (data,))
+
+    def old_bundles(self, before: float, most: int) -> list[Bundle]:
+        """Hot entries that end before `before`, each day's joined with what is already cold."""
+        days = self._db.execute(
+            f"SELECT DISTINCT name, subject, slot / {DAY_S} * {DAY_S} FROM hot "
+            "INDEXED BY hot_by_age WHERE last < ? LIMIT ?",
+            (before, most),
+        )
+        bundles = []
+        for name, subject, day in days.fetchall():
+            rows = self._db.execute(
+                f"SELECT slot, {_TABLES['hot']} FROM hot {_WHERE} AND slot >= ? AND slot < ?",
+                (name, subject, day, day + DAY_S),
+            )
+            entries = self._cold_entries(name, subject, day) | {r[0]: Entry(*r) for r in rows}
+            bundles.append(Bundle(name, subject, day, sorted(entries.values())))
+        return bundles
+
+    def freeze(self, bundle: Bundle, position: int) -> None:
+        """Drop the hot entries of a bundle that the archive now holds at `position`."""
+        name, subject, day, entries = bundle
+        last = max(entry.last for entry in entries)
+        self._set(("cold", name, subject, day), (entries[0].first, last, position))
+        self._cold_until = max(self._cold_until, last)
+        for entry in entries:
+            self._set(("hot", name, subject, entry.slot), None)
+
+    def changes(self) -> Iterator[tuple[bytes, bytes | None]]:
+        """The changelog records since the last commit."""
+        for key in self._changed:
+            row = self._row(key)
+            yield msgpack.encode(key), None if row is None else versioned(row)
+
+    def restore(self, key: bytes, value: bytes | None) -> None:
+        row = None if value is None else msgpack.decode(body_of(value))
+        self._write(msgpack.decode(key, type=Key), row)
+
+    def commit(self, copy: Copy) -> None:
+        self._db.execute("INSERT OR REPLACE INTO copied VALUES (1, ?, ?, ?)", copy)
+        self._db.commit()
+        self._changed.clear()
+        if self._cold_until == inf:
+            self._cold_until = self._db.execute("SELECT max(last) FROM cold").fetchone()[0] or -inf
+
+    def copied(self) -> Copy | None:
+        row = self._db.execute("SELECT position, lineage, at FROM copied").fetchone()
+        return Copy(*row) if row else None
+
+    def clear(self) -> None:
+        for table in (*_TABLES, "copied"):
+            self._db.execute(f"DELETE FROM {table}")
+
+    def size_bytes(self) -> int:
+        pages, free, size = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        return int((pages - free) * size)
+
+    def _cold_entries(self, name: str, subject: str, day: int) -> dict[int, Entry]:
+        row = self._row(("cold", name, subject, day)) if day <= self._cold_until else None
+        return self._bundle(row[-1]) if row else {}
+
+    def _row(self, key: Key) -> Any:
+        query = f"SELECT {_TABLES[key[0]]} FROM {key[0]} {_WHERE} AND slot = ?"
+        return self._db.execute(query, key[1:]).fetchone()
+
+    def _set(self, key: Key, row: Any) -> None:
+        self._changed.add(key)
+        self._write(key, row)
+
+    def _write(self, key: Key, row: Any) -> None:
+        table, columns = key[0], _TABLES[key[0]]
+        if row is None:
+            self._db.execute(f"DELETE FROM {table} {_WHERE} AND slot = ?", key[1:])
+        else:
+            self._db.execute(
+                f"INSERT OR REPLACE INTO {table} (name, subject, slot, {columns}) "
+                f"VALUES (?, ?, ?{', ?' * len(row)})",
+                (*key[1:], *row),
+            )
+
+
+def discard(path: Path) -> None:
+    for suffix in ("", "-wal", "-shm"):
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
+
+
+def _unbundled(message: bytes) -> dict[int, Entry]:
+    return {entry.slot: entry for entry in msgpack.decode(body_of(message), type=Bundle).entries}
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path)
+    if db.execute("PRAGMA user_version").fetchone()[0] != FORMAT_VERSION:
+        db.close()
+        discard(path)  # it is only a copy
+        db = sqlite3.connect(path)
+        db.execute("PRAGMA journal_mode = WAL")
+        for table, columns in _TABLES.items():
+            db.execute(f"CREATE TABLE {table} ({_KEY}, {columns}, UNIQUE ({_KEY}))")
+        db.execute("CREATE INDEX hot_by_age ON hot (last)")
+        db.execute("CREATE INDEX hot_extents ON hot (name, subject, slot, first, last, facts)")
+        db.execute("CREATE TABLE copied (one PRIMARY KEY, position, lineage, at)")
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    db.execute("PRAGMA synchronous = NORMAL")
+    db.execute("PRAGMA journal_size_limit = 8000000")
+    return db

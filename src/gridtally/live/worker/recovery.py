@@ -1,0 +1,113 @@
+"""Bringing a partition's local entries level with its changelog, and reading its archive."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Executor
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aiokafka import TopicPartition
+from msgspec import msgpack
+
+from gridtally.live.cluster import PATIENCE_S, Cluster, read_to_end
+from gridtally.live.topics import TOMBSTONES_KEPT_S
+from gridtally.live.wire.work import body_of
+from gridtally.live.worker.entries import Copy, Entries, discard
+from gridtally.live.worker.processor import CHECKPOINT_KEY, Checkpoint
+from gridtally.models.errors import UserError
+
+T = TypeVar("T")
+
+
+class Recovered:
+    """A partition's state. `entries` may be touched only through `call`, on the one thread."""
+
+    entries: Entries
+    checkpoint: Checkpoint | None = None
+
+    def __init__(self, cluster: Cluster, partition: int, consumer: Any, thread: Executor) -> None:
+        self._changelog = TopicPartition(cluster.topics.state, partition)
+        self._archive = TopicPartition(cluster.topics.archive, partition)
+        self._consumer, self._thread = consumer, thread
+        self._loop = asyncio.get_running_loop()
+        self._read_ahead: dict[int, bytes] = {}
+
+    async def call(self, function: Callable[..., T], *arguments: object) -> T:
+        """The event loop stays free for heartbeats, and to serve the thread from the archive."""
+        return await self._loop.run_in_executor(self._thread, function, *arguments)
+
+    def fetch(self, position: int) -> bytes:
+        return asyncio.run_coroutine_threadsafe(self._fetch(position), self._loop).result()
+
+    async def catch_up(self) -> None:
+        """Read on from the local copy's checkpoint, or from the start if it cannot be trusted."""
+        copy, position = await self.call(self.entries.copied), None
+        # An old copy may have missed deletions that compaction has since forgotten.
+        if copy and time.time() - copy.at < TOMBSTONES_KEPT_S / 2:
+            position = await self._restore(copy.position)
+            if (
+                position < copy.position
+                or not self.checkpoint
+                or self.checkpoint.lineage != copy.lineage
+            ):
+                position = self.checkpoint = None
+        if position is None:
+            await self.call(self.entries.clear)
+            position = await self._restore(None)
+        await self.commit(position)
+        self._consumer.assign([self._archive])
+        self._consumer.pause(self._archive)
+
+    async def commit(self, position: int) -> None:
+        lineage = self.checkpoint.lineage if self.checkpoint else ""
+        await self.call(self.entries.commit, Copy(position, lineage, time.time()))
+
+    async def _restore(self, start: int | None) -> int:
+        position = -1
+
+        def restore(records: list[Any]) -> None:
+            nonlocal position
+            for record in records:
+                if record.key == CHECKPOINT_KEY:
+                    self.checkpoint = msgpack.decode(body_of(record.value), type=Checkpoint)
+                    position = record.offset
+                else:
+                    self.entries.restore(record.key, record.value)
+
+        async for records in read_to_end(self._consumer, {self._changelog: start}):
+            await self.call(restore, records)
+        return position
+
+    async def _fetch(self, position: int) -> bytes:
+        if position not in self._read_ahead:
+            self._consumer.seek(self._archive, position)
+            self._consumer.resume(self._archive)
+            async with asyncio.timeout(PATIENCE_S):
+                while not (found := await self._consumer.getmany(timeout_ms=1000)):
+                    pass
+            self._consumer.pause(self._archive)
+            self._read_ahead = {record.offset: record.value for record in found[self._archive]}
+        if position not in self._read_ahead:
+            raise UserError(f"{self._archive.topic} has lost offset {position}; it must keep all.")
+        return self._read_ahead[position]
+
+
+@asynccontextmanager
+async def recovered(
+    cluster: Cluster, partition: int, path: Path, thread: Executor
+) -> AsyncIterator[Recovered]:
+    async with cluster.consumer(fetch_max_wait_ms=10) as consumer:
+        state = Recovered(cluster, partition, consumer, thread)
+        try:
+            state.entries = await state.call(Entries, path, state.fetch)
+            try:
+                await state.catch_up()
+                yield state
+            finally:
+                await asyncio.shield(state.call(state.entries.close))
+        except sqlite3.DatabaseError:
+            discard(path)  # the next try rebuilds it from the changelog
+            raise

@@ -1,0 +1,131 @@
+"""A partition's entries as the unit stage's store."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from functools import cache
+from math import inf
+from typing import Any, Generic
+
+from msgspec import Struct, json, msgpack
+
+from gridtally.live.wire.results import differences
+from gridtally.live.worker.entries import Entries, Entry
+from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.models.facts import Record, Row
+from gridtally.models.packing import pack, unpack
+from gridtally.models.results import R_co, Result, Revision, Standing
+from gridtally.models.table import Table
+from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks
+
+
+class Emitted(Struct, Generic[R_co], frozen=True):
+    """A result's last revision, with all that its message said, so that it can be sent again."""
+
+    result: R_co
+    number: int
+    status: Any
+    difference: dict[str, Decimal]
+
+    @property
+    def revision(self) -> Revision[R_co]:
+        return Revision(self.result, self.number, self.status)
+
+
+class PartitionStore:
+    def __init__(self, entries: Entries) -> None:
+        self._entries = entries
+        self._subjects: dict[type[Row], set[str]] = {}
+        self._records: dict[type[Record], dict[str, Any]] = {}
+        self._recent = RecentBlocks()
+        self.unsent: list[Emitted[Result]] = []
+
+    def subjects(self, kind: type[Row]) -> Collection[str]:
+        if kind not in self._subjects:
+            self._subjects[kind] = self._entries.subjects(kind.NAME)
+        return self._subjects[kind]
+
+    def extents(
+        self, kind: type[Row], subject: str, start: float = -inf, end: float = inf
+    ) -> list[Extent]:
+        if subject not in self.subjects(kind):
+            return []
+        return [Extent(*e[:4]) for e in self._entries.between(kind.NAME, subject, start, end)]
+
+    def block(self, kind: type[Row], subject: str, slot: int) -> Table:
+        block = self._recent.get((kind, subject, slot))
+        if block is None:
+            data = self._entries.data(kind.NAME, subject, slot)
+            block = unpack(kind, subject, data) if data else Table(kind, subject)
+            self._recent.keep(slot, block)
+        return block
+
+    def put_block(self, slot: int, block: Table) -> None:
+        if block.subject not in self.subjects(block.kind):
+            self._subjects[block.kind].add(block.subject)
+        self._recent.pop((block.kind, block.subject, slot), None)
+        entry = (
+            Entry(*Extent.of(slot, block), pack(block))
+            if block
+            else Entry(slot, slot, slot, 0, b"")
+        )
+        self._entries.put(block.kind.NAME, block.subject, entry)
+
+    def records(self, kind: type[AnyRecord]) -> Mapping[str, AnyRecord]:
+        if kind not in self._records:
+            notes = self._entries.notes(kind.NAME).items()
+            self._records[kind] = {name: json.decode(data, type=kind) for name, data in notes}
+        return self._records[kind]
+
+    def put_record(self, kind: type[Record], subject: str, record: Record | None) -> None:
+        self.records(kind)
+        if record is None:
+            del self._records[kind][subject]
+        else:
+            self._records[kind][subject] = record
+        self._entries.put_note(kind.NAME, subject, json.encode(record) if record else None)
+
+    def emitted(self, kind: type[AnyResult], unit: str, hour: int) -> list[Emitted[AnyResult]]:
+        data = self._entries.data(_name(kind), unit, hour)
+        return list(_decoder(kind).decode(data)) if data else []
+
+    def latest(
+        self, kind: type[AnyResult], unit: str, start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        return [
+            emitted.revision
+            for entry in self._entries.between(_name(kind), unit, start, end - 0.001)
+            for emitted in self.emitted(kind, unit, entry.slot)
+            if start <= emitted.result.start < end
+        ]
+
+    def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
+        """Look back in widening steps, to leave the archive alone where that is enough."""
+        for days in (1, 5, 30, inf):
+            found = self.latest(Standing, unit, time - days * DAY_S, time)
+            counted = [revision.result for revision in found if revision.counted]
+            if len(counted) >= count:
+                break
+        return counted[-count:]
+
+    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+        by_hour: dict[tuple[type[Result], str, int], list[Emitted[Result]]] = defaultdict(list)
+        for revision in revisions:
+            result = revision.result
+            emitted = Emitted(result, revision.number, revision.status, differences(revision))
+            by_hour[type(result), result.unit, floor_to(result.start, HOUR_S)].append(emitted)
+            self.unsent.append(emitted)
+        for (kind, unit, hour), new in by_hour.items():
+            latest = {e.result.key: e for e in (*self.emitted(kind, unit, hour), *new)}
+            data = msgpack.encode(list(latest.values()))
+            entry = Entry(hour, hour, hour + HOUR_S - 0.001, len(latest), data)
+            self._entries.put(_name(kind), unit, entry)
+
+
+def _name(kind: type[Result]) -> str:
+    return f"out.{kind.NAME}"
+
+
+@cache
+def _decoder(kind: Any) -> msgpack.Decoder[Any]:
+    return msgpack.Decoder(list[Emitted[kind]])
