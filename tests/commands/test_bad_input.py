@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from gridtally.inputs import csv_file
+from gridtally.inputs.formats import csv_file
 from tests.support import read_csv, write_files
 
 A, B, C, D = (f"2024-07-01T0{hour}:00:00Z" for hour in range(4, 8))

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from gridtally.inputs import csv_file
+from gridtally.inputs.formats import csv_file
 from tests.support import read_csv, values_in, write_files
 
 

@@ -4,21 +4,25 @@ Arrow converts a clean column at once. Otherwise each distinct value is read on 
 what gives every bad cell its cause.
 """
 
-import re
+import unicodedata
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import compute
 
 from gridtally.inputs.problems import quoted
+from gridtally.inputs.spelling.numbers import PLAIN, plain_number
+from gridtally.inputs.spelling.style import Style
+from gridtally.inputs.spelling.times import read_time, seconds_of
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import EARLIEST_S, LATEST_S, parse_time, to_seconds
 from gridtally.models.columns import Column
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
 _TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -36,16 +40,25 @@ class Numbers(NamedTuple):
     cause: Callable[[int], str] = str
 
 
-def read_cell(column: Column, cell: object) -> object:
-    """The value of one cell. A ValueError says what was expected."""
+def read_cell(column: Column, cell: object, style: Style | None = None) -> object:
+    """The value of one cell. A ValueError says what was expected.
+
+    Without a style, only ISO 8601 times and plain numbers are read.
+    """
     if isinstance(cell, bytes):
         try:
             cell = cell.decode()
         except UnicodeDecodeError:
             raise ValueError("expected UTF-8 text; save the file as CSV UTF-8") from None
     if isinstance(cell, datetime) and column.form == "time":
-        return to_seconds(cell)
+        return seconds_of(cell, style) if style else to_seconds(cell)
+    if style and isinstance(cell, float) and column.form == "text" and cell.is_integer():
+        cell = int(cell)  # a frame holds whole numbers as floats once one is missing
     text = "" if cell is None else str(cell).strip()
+    if text and style and column.form == "time":
+        return read_time(text, style)
+    if text and style and column.form in ("number", "integer"):
+        text = plain_number(text, style)
     if text:
         return _READERS[column.form](column, text)
     if column.required and not column.nullable:
@@ -53,13 +66,13 @@ def read_cell(column: Column, cell: object) -> object:
     return column.default
 
 
-def distinct(column: Column, cells: Any) -> Distinct:
+def distinct(cells: Any, read: Callable[[object], object]) -> Distinct:
     encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     values: list[object] = []
     causes = []
     for cell in [*_as_python(encoded.dictionary), None]:
         try:
-            values.append(read_cell(column, cell))
+            values.append(read(cell))
             causes.append("")
         except ValueError as error:
             values.append(None)
@@ -73,18 +86,18 @@ def faults(found: Distinct) -> tuple[Mask, Callable[[int], str]]:
     return bad, lambda row: found.causes[found.codes[row]]
 
 
-def numbers(column: Column, cells: Any) -> Numbers:
+def numbers(column: Column, cells: Any, style: Style) -> Numbers:
     """A column as a table holds it."""
-    values = _convert_at_once(column, cells)
+    values = _convert_at_once(column, cells, style)
     if values is not None:
         return Numbers(values)
-    found = distinct(column, cells)
+    found = distinct(cells, lambda cell: read_cell(column, cell, style))
     return Numbers(
         np.array([column.to_number(v) for v in found.values])[found.codes], *faults(found)
     )
 
 
-def _convert_at_once(column: Column, cells: Any) -> Floats | None:
+def _convert_at_once(column: Column, cells: Any, style: Style) -> Floats | None:
     """None unless every cell is good."""
     if cells.null_count and column.required and not column.nullable:
         return None
@@ -94,6 +107,11 @@ def _convert_at_once(column: Column, cells: Any) -> Floats | None:
         if column.form == "time":
             return _times_at_once(cells)
         if column.form in ("number", "integer"):
+            if cells.type == pa.string() and not style.trusts_points:
+                if compute.match_substring(cells, ".").true_count:
+                    return None
+                if style.decimal == ",":
+                    cells = compute.replace_substring(cells, ",", ".")
             return _numbers_at_once(column, cells)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         pass
@@ -150,7 +168,7 @@ def _in_range(column: Column, number: float) -> bool:
 
 def _number(column: Column, text: str) -> float:
     whole = column.form == "integer"
-    if not _NUMBER.fullmatch(text):
+    if not PLAIN.fullmatch(text):
         raise ValueError(f"expected a {'whole' if whole else 'finite'} number")
     number = float(text)
     if not _in_range(column, number):
@@ -164,9 +182,11 @@ def _number(column: Column, text: str) -> float:
 def _text(column: Column, text: str) -> str:
     if len(text) > column.high:
         raise ValueError(f"expected at most {column.high} characters")
+    if "\N{REPLACEMENT CHARACTER}" in text:
+        raise ValueError("expected UTF-8 text; save the file as CSV UTF-8, or pass --encoding")
     if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
         raise ValueError("expected text without control characters")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _choice(column: Column, text: str) -> str:

@@ -1,19 +1,21 @@
 """A folder of input files, read and checked whole before anything is settled."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import numpy as np
-import pyarrow as pa
 
-from gridtally.inputs.batches import Source
-from gridtally.inputs.checking import CheckedBatch, match_header
-from gridtally.inputs.csv_file import CsvSource
+from gridtally.inputs.conventions import UNSTATED, Conventions
+from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.intake import Intake, inputs_in
+from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.layouts.own import kind_named
+from gridtally.inputs.layouts.points import Joiner
+from gridtally.inputs.layouts.tags import Point, Tag, map_faults, tags_in
 from gridtally.inputs.overlaps import overlapping
-from gridtally.inputs.parquet_file import ParquetSource
-from gridtally.inputs.problems import Problem, Problems, UnreadableError, place, quoted
+from gridtally.inputs.problems import Problem, Problems, place, quoted
 from gridtally.inputs.spill import Spill
 from gridtally.models.arrays import Floats
 from gridtally.models.columns import columns_of, subject_field, subject_of
@@ -23,30 +25,35 @@ from gridtally.models.progress import Progress
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict, resolve, resolve_records
 
-SOURCES: dict[str, Callable[[BinaryIO], Source]] = {".csv": CsvSource, ".parquet": ParquetSource}
-
 # A row's origin is its line plus its file's number times this.
 _LINES_PER_FILE = 1 << 32
-_NAMED = re.compile(f"({'|'.join(KINDS)})($|[-_. ])")
 
 
 def kind_of_file(path: Path) -> type[Fact] | None:
     """`telemetry.csv` and `telemetry-july.parquet` both hold telemetry."""
-    named = _NAMED.match(path.stem.lower())
-    return KINDS[named[1]] if named else None
+    kind = kind_named([path.name])
+    return None if kind is Tag else kind
 
 
 class Folder:
-    def __init__(self) -> None:
-        self.bad_files = Problems()
-        self.bad_rows = Problems()
+    def __init__(self, conventions: Conventions = UNSTATED, earlier: Iterable[Record] = ()) -> None:
+        """`earlier` are a ledger's records. The nodes that they name are kept from downloads."""
+        self._known: dict[type[Record], dict[str, Record]] = defaultdict(dict)
+        for record in earlier:
+            self._known[type(record)][subject_of(record)] = record
+        self._intake = Intake(conventions, self._known, self._keep)
+        self.bad_files = self._intake.bad_files
+        self.bad_rows = self._intake.bad_rows
+        self.ignored = self._intake.ignored
+        self.readings = self._intake.readings
         self.conflicts = Problems()
         """Complete only once every table has been taken."""
-        self.ignored = Problems()
         self.records: dict[type[Record], dict[str, Record]] = {
             kind: {} for kind in KINDS.values() if issubclass(kind, Record)
         }
         self.spills = {kind: Spill(kind) for kind in KINDS.values() if issubclass(kind, Row)}
+        self._tags: dict[str, Record] = {}
+        self._points = Spill(Point)
         self._files: list[str] = []
         self._record_origins: dict[Fact, float] = {}
         self._overlapping: dict[tuple[type[Row], str], list[int]] = {}
@@ -55,20 +62,27 @@ class Folder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for spill in self.spills.values():
+        for spill in (*self.spills.values(), self._points):
             spill.close()
 
-    def read(self, directory: Path, progress: Progress, *, needs_telemetry: bool = True) -> None:
-        files = list(self._recognised(directory))
-        if needs_telemetry and not any(kind is Telemetry for _, kind in files):
-            missing = f"{directory} has no telemetry.csv or telemetry.parquet, which is required."
+    def read(
+        self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
+    ) -> None:
+        inputs = inputs_in(directory) if isinstance(directory, Path) else directory
+        self._intake.read(inputs, progress)
+        for tag, cause in map_faults(list(tags_in(self._known).values())):
+            where = self._locate(self._record_origins[tag])
+            self.bad_files.add(Problem(*where, "tag", f"{quoted(tag.tag)} {cause}"))
+        self._join_points()
+        given = self.spills[Telemetry].count or any(
+            reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
+        )
+        if needs_telemetry and not given and not self.bad_files:
+            missing = (
+                f"{'The input' if inputs is directory else directory} has no telemetry, which is "
+                "required: a telemetry.csv, or a historian export with a tags.csv."
+            )
             raise UserError("\n".join([*self.ignored.listing(), missing]))
-        total, read = sum(path.stat().st_size for path, _ in files) or 1, 0
-        for path, kind in files:
-            size = path.stat().st_size
-            for done in self._read_file(path, kind):
-                progress("Reading", (read + done * size) / total)
-            read += size
         for kind, spill in self.spills.items():
             if issubclass(kind, Span):
                 self._find_overlaps(spill)
@@ -76,58 +90,43 @@ class Folder:
     def groups(self, kind: type[Row]) -> Iterator[Iterator[Table]]:
         """Resolved tables. All the tables of a subject are in one group, and share no slot."""
         for group in self.spills[kind].groups():
-            yield (self._resolved(table, origins) for table, origins in group)
+            yield (self._resolved(table, origins)[0] for table, origins in group)
 
-    def _recognised(self, directory: Path) -> Iterator[tuple[Path, type[Fact]]]:
-        if not directory.is_dir():
-            raise UserError(f"{directory} is not a folder; expected a folder of input files.")
-        for path in sorted(directory.iterdir()):
-            kind = kind_of_file(path)
-            if kind and path.suffix.lower() in SOURCES and path.is_file():
-                yield path, kind
-            elif kind:
-                cause = "cannot be read; expected a file whose name ends in .csv or .parquet"
-                self.bad_files.add(Problem(path.name, 0, "", cause))
-            elif not path.name.startswith("."):
-                self.ignored.add(Problem(path.name, 0, "", "is not an input, so it was not read"))
-
-    def _read_file(self, path: Path, kind: type[Fact]) -> Iterator[float]:
-        self._files.append(path.name)
-        try:
-            with path.open("rb") as file:
-                source = SOURCES[path.suffix.lower()](file)
-                header = match_header(kind, source)
-                for name in header.unknown:
-                    cause = f"the column {quoted(name)} is not known, so it was not read"
-                    self.ignored.add(Problem(path.name, 0, "", cause))
-                for batch in source.batches(list(header.positions.values())):
-                    self._keep(kind, CheckedBatch(kind, path.name, header, batch, self.bad_rows))
-                    yield batch.done
-        except UnreadableError as error:
-            self.bad_files.add(Problem(path.name, error.line, error.column, error.cause))
-        except (OSError, pa.ArrowException, UnicodeError) as error:
-            if isinstance(error, OSError) and error.errno and error.filename is None:
-                raise  # the temporary file, or the disk
-            self.bad_files.add(Problem(path.name, 0, "", f"cannot be read: {quoted(error)}"))
-
-    def _keep(self, kind: type[Fact], batch: CheckedBatch) -> None:
-        offset = (len(self._files) - 1) * _LINES_PER_FILE
+    def _keep(self, file: str, facts: Facts) -> None:
+        if self._files[-1:] != [file]:
+            self._files.append(file)
+        kind, offset = facts.kind, (len(self._files) - 1) * _LINES_PER_FILE
         if not issubclass(kind, Row):
-            for record, line in batch.records():
+            for record, line in facts.records():
                 self._keep_record(record, offset + line)
-        elif batch.good.any():
-            good = slice(None) if batch.good.all() else batch.good
-            subjects = batch.texts[subject_field(kind)]
-            fields = {name: values[good] for name, values in batch.numbers.items()}
-            origins = batch.lines[good].astype(np.float64) + offset
-            self.spills[kind].add(subjects.values, subjects.codes[good], fields, origins)
+        elif facts.good.any():
+            good = slice(None) if facts.good.all() else facts.good
+            subjects = facts.texts[subject_field(kind)]
+            fields = {name: values[good] for name, values in facts.numbers.items()}
+            origins = facts.lines[good].astype(np.float64) + offset
+            spill = self._points if kind is Point else self.spills[kind]
+            spill.add(subjects.values, subjects.codes[good], fields, origins)
+
+    def _join_points(self) -> None:
+        joiner = Joiner()
+        for group in self._points.groups():
+            for unresolved in group:
+                points, origins = self._resolved(*unresolved)
+                for kind, fields, rows in joiner.samples(points):
+                    codes = np.zeros(len(rows), np.int64)
+                    self.spills[kind].add([points.subject], codes, fields, origins[rows])
 
     def _keep_record(self, record: Record, origin: float) -> None:
-        records, origins = self.records[type(record)], self._record_origins
+        records = self._tags if isinstance(record, Tag) else self.records[type(record)]
+        origins = self._record_origins
         origins.setdefault(record, origin)
         kept, conflict = resolve_records(records.get(subject_of(record), record), record)
         records[subject_of(record)] = kept
-        if conflict:
+        self._known[type(record)][subject_of(record)] = kept
+        if conflict and isinstance(record, Tag):
+            cause = f"{quoted(record.tag)} is mapped twice; keep one of its rows"
+            self.bad_files.add(Problem(*self._locate(origin), "tag", cause))
+        elif conflict:
             self._conflict(conflict, origins[kept], origins[conflict.dropped])
 
     def _find_overlaps(self, spill: Spill) -> None:
@@ -141,7 +140,7 @@ class Folder:
                     )
                     self.bad_rows.add(Problem(*self._locate(origins[row]), "start", cause))
 
-    def _resolved(self, table: Table, origins: Floats) -> Table:
+    def _resolved(self, table: Table, origins: Floats) -> tuple[Table, Floats]:
         if skipped := self._overlapping.get((table.kind, table.subject)):
             rest = np.delete(np.arange(len(table)), skipped)
             table, origins = table.take(rest), origins[rest]
@@ -150,7 +149,7 @@ class Folder:
             self._conflict(
                 Conflict(table.fact(kept), table.fact(lost)), origins[kept], origins[lost]
             )
-        return table.take(choice.winners)
+        return table.take(choice.winners), origins[choice.winners]
 
     def _conflict(self, conflict: Conflict, kept_at: float, dropped_at: float) -> None:
         column, dropped, kept = next(

@@ -9,11 +9,13 @@ from gridtally.models.errors import UserError
 SHOWN = 20
 KEPT = 100_000
 
+_IN_ROWS = (".parquet", ".xlsx", ".xlsm", ".xls", "]", " frame")
+
 
 class Problem(NamedTuple):
     file: str
     line: int
-    """The row number in a Parquet file. 0 when the whole file is meant."""
+    """The row number in a sheet, a Parquet file or a frame. 0 when the whole file is meant."""
     column: str
     cause: str
 
@@ -25,12 +27,19 @@ class Problem(NamedTuple):
 def place(file: str, line: int) -> str:
     if not line:
         return printable(file)
-    return f"{printable(file)} {'row' if file.lower().endswith('.parquet') else 'line'} {line}"
+    word = "row" if file.lower().endswith(_IN_ROWS) else "line"
+    return f"{printable(file)} {word} {line}"
 
 
 def printable(text: str) -> str:
     """Text from a file, made safe for a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def some(names: Iterable[str], shown: int = 5) -> str:
+    listed = sorted(names)
+    more = f" and {len(listed) - shown:,} more" if len(listed) > shown else ""
+    return ", ".join(map(quoted, listed[:shown])) + more
 
 
 def quoted(value: object) -> str:

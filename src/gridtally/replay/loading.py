@@ -1,11 +1,16 @@
 """Putting a folder's facts into a ledger that may already hold some."""
 
 from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from gridtally.inputs.folder import Folder
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import DAY_S
-from gridtally.models.facts import Row, Telemetry
+from gridtally.models.errors import UserError
+from gridtally.models.facts import KINDS, Record, Row, Telemetry
 from gridtally.models.progress import Progress
 from gridtally.streams.changes import Precedence
 from gridtally.streams.store import Store
@@ -13,6 +18,14 @@ from gridtally.streams.unit_stage import UnitStage
 
 Mode: TypeAlias = Literal["restate", "add"]
 """`restate`: the folder is the whole truth. `add`: its facts join those in the ledger."""
+
+
+def records_in(out: Path) -> list[Record]:
+    """None if there is no ledger. If it is unusable, writing to it says why."""
+    with suppress(UserError), database.reading(out) as db:
+        store, kinds = LedgerStore(db), [k for k in KINDS.values() if issubclass(k, Record)]
+        return [record for kind in kinds for record in store.records(kind).values()]
+    return []
 
 
 def looks_whole(folder: Folder, store: Store) -> bool:

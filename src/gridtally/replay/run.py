@@ -1,6 +1,7 @@
 """One run: read a folder, settle it, and write the ledger and the CSV files."""
 
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,9 @@ from pathlib import Path
 from msgspec import Struct, field
 
 from gridtally import __version__
+from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.folder import Folder
+from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
 from gridtally.ledger import database
 from gridtally.ledger.csv_export import StagedFiles, as_text, export_results
@@ -20,7 +23,7 @@ from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
 from gridtally.models.results import Line
 from gridtally.replay.cautions import cautions
-from gridtally.replay.loading import Mode, load, looks_whole
+from gridtally.replay.loading import Mode, load, looks_whole, records_in
 from gridtally.streams.unit_stage import UnitStage
 
 
@@ -41,46 +44,54 @@ class Report(Struct, frozen=True):
 
 
 def replay(
-    directory: Path,
+    directory: Path | Sequence[Input],
     out: Path,
     rulebook: Rulebook,
     *,
     mode: Mode | None = None,
     skip_bad_rows: bool = False,
+    conventions: Conventions = UNSTATED,
     progress: Progress = quiet,
 ) -> Report:
-    with Folder() as folder:
+    name = directory if isinstance(directory, Path) else "The input"
+    with Folder(conventions, () if mode == "restate" else records_in(out)) as folder:
         adding = mode == "add" and (out / database.FILE_NAME).exists()
         folder.read(directory, progress, needs_telemetry=not adding)
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
         if not adding and not folder.spills[Telemetry].count:
-            empty = f"{directory} has no usable telemetry rows. Nothing was written."
-            raise UserError("\n".join([*folder.bad_rows.listing(), empty]))
+            empty = f"{name} has no usable telemetry rows. Nothing was written."
+            listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
+            raise UserError("\n".join([*listed, empty]))
+        return settle_folder(folder, out, rulebook, mode, progress)
 
-        files = StagedFiles(out)
-        with database.writing(out) as db, files.discarded_on_failure():
-            before = database.last_run(db)
-            stage = UnitStage(LedgerStore(db, database.start_run(db, rulebook)), rulebook)
-            chosen = mode or ("restate" if looks_whole(folder, stage.store) else "add")
-            load(folder, stage, chosen, progress)
-            if before not in (None, (__version__, rulebook)):
-                stage.rework_everything()
-            tally = _settle(stage, progress)
 
-            export_results(db, files, progress)
-            warnings = folder.ignored.listing()
-            warnings += _list(files, "skipped.csv", folder.bad_rows, "bad rows were skipped")
-            warnings += _list(files, "conflicts.csv", folder.conflicts, "rows are in conflict")
-            if mode is None and chosen == "add":
-                warnings.append(
-                    f"{directory} covers only part of the ledger, so its facts were added and none "
-                    "were removed. Pass --restate if it is the whole truth."
-                )
-            warnings += cautions(db, stage)
-            report = Report(folder.spills[Telemetry].count, tally, findings(db), warnings)
-        files.publish()
-        return report
+def settle_folder(
+    folder: Folder, out: Path, rulebook: Rulebook, mode: Mode | None, progress: Progress
+) -> Report:
+    files = StagedFiles(out)
+    with database.writing(out) as db, files.discarded_on_failure():
+        before = database.last_run(db)
+        stage = UnitStage(LedgerStore(db, database.start_run(db, rulebook)), rulebook)
+        chosen = mode or ("restate" if looks_whole(folder, stage.store) else "add")
+        load(folder, stage, chosen, progress)
+        if before not in (None, (__version__, rulebook)):
+            stage.rework_everything()
+        tally = _settle(stage, progress)
+
+        export_results(db, files, progress)
+        warnings = folder.ignored.listing()
+        warnings += _list(files, "skipped.csv", folder.bad_rows, "bad rows were skipped")
+        warnings += _list(files, "conflicts.csv", folder.conflicts, "rows are in conflict")
+        if mode is None and chosen == "add":
+            warnings.append(
+                "The input covers only part of the ledger, so its facts were added and none "
+                "were removed. Pass --restate if it is the whole truth."
+            )
+        warnings += cautions(db, stage)
+        report = Report(folder.spills[Telemetry].count, tally, findings(db), warnings)
+    files.publish()
+    return report
 
 
 def _settle(stage: UnitStage, progress: Progress) -> Tally:

@@ -3,15 +3,17 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from gridtally.cli.conventions import add_conventions, conventions_given
 from gridtally.cli.options import add_rules
 
 
 def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("dir", type=Path, metavar="DIR", help="the input files, as CSV or Parquet")
+    add("dir", type=Path, metavar="DIR", help="the folder of input files")
     add("--out", type=Path, required=True, help="the folder for the ledger and the CSV files")
     add_rules(parser)
     add("--skip-bad-rows", action="store_true", help="settle the rest, and list what was skipped")
+    add_conventions(parser)
     again = parser.add_argument_group(
         "when OUT already holds a ledger",
         "By default an edited copy of the earlier input restates it, and anything else is added.",
@@ -37,6 +39,7 @@ def run(given: Namespace) -> None:
             rulebook,
             mode=given.mode,
             skip_bad_rows=given.skip_bad_rows,
+            conventions=conventions_given(given),
             progress=progress,
         )
     print_summary(console(), report)

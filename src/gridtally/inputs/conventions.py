@@ -1,0 +1,39 @@
+"""What a user can say about files that do not speak for themselves."""
+
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from gridtally.models.errors import UserError
+from gridtally.models.facts import SignalName
+
+
+class Conventions(Struct, frozen=True, kw_only=True):
+    """Each is a flag of the same name. What a file shows of itself outranks the first three."""
+
+    dates: Literal["month-first", "day-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    repeated_hour: Literal["in-order"] | None = None
+    historian_timezone: str | None = None
+    good_quality: tuple[str, ...] = ()
+    signal: SignalName | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            "a".encode(self.encoding or "ascii")
+        except (LookupError, ValueError):
+            raise UserError(
+                f'--encoding is "{self.encoding}"; expected a name such as cp1250'
+            ) from None
+        try:
+            ZoneInfo(self.historian_timezone or "UTC")
+        except (KeyError, ValueError, OSError):
+            raise UserError(
+                f'--historian-timezone is "{self.historian_timezone}"; '
+                "expected a name such as UTC, EST or America/Chicago"
+            ) from None
+
+
+UNSTATED = Conventions()

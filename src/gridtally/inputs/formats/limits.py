@@ -1,0 +1,32 @@
+"""How much a file may hold. Each limit is checked before the work that it bounds."""
+
+from gridtally.inputs.problems import UnreadableError
+
+TITLE_ROWS = 50
+COLUMNS = 16_384
+LINE_BYTES = 1 << 20
+ROWS = 4_000_000_000
+FILE_BYTES = 64 << 30
+ARCHIVE_FILES = 10_000
+ARCHIVE_DEPTH = 2
+WORKBOOK_BYTES = 1 << 30
+SHEET_CELLS = 30_000_000
+
+# Real exports expand 5 to 50 times. Anything may expand to FREE_BYTES.
+EXPANSION = 200
+FREE_BYTES = 32 << 20
+
+
+def check(count: int, limit: int, what: str, line: int = 0) -> None:
+    if count > limit:
+        raise UnreadableError(f"has {count:,} {what}; the limit is {limit:,}, so split it", line)
+
+
+def check_expansion(packed: int, unpacked: int, most: int = FILE_BYTES) -> None:
+    if unpacked > most:
+        raise UnreadableError(f"unpacks to more than {most >> 30} GiB, the limit; split it")
+    if unpacked > max(FREE_BYTES, packed * EXPANSION):
+        raise UnreadableError(
+            f"unpacks to more than {EXPANSION} times its size, the limit; "
+            "if it is sound, give it unpacked, as CSV"
+        )

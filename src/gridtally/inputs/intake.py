@@ -1,0 +1,143 @@
+"""Going through the inputs: what each table is taken for, and the order in which they are read."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+from pathlib import Path
+
+from msgspec import Struct, field
+
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.formats.batches import Source
+from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
+from gridtally.inputs.layouts.layout import Context, Facts
+from gridtally.inputs.layouts.own import kind_named
+from gridtally.inputs.layouts.recognition import recognise
+from gridtally.inputs.problems import Problem, Problems, UnreadableError
+from gridtally.inputs.rows import Reader
+from gridtally.inputs.spelling.style import UnsettledDatesError
+from gridtally.models.errors import UserError
+from gridtally.models.facts import Record
+from gridtally.models.progress import Progress
+
+LINE_ITEM_MAP = "line_items.csv"
+"""`init` writes it beside the inputs, for `reconcile`."""
+
+
+class Reading(Struct):
+    """What one table was taken for, and what it gave."""
+
+    file: str
+    title: str
+    rows: int = 0
+    facts: Counter[str] = field(default_factory=Counter)
+    first: float = inf
+    last: float = -inf
+    passed_over: Counter[str] = field(default_factory=Counter)
+
+    def count(self, facts: Facts) -> None:
+        self.facts[facts.kind.NAME] += int(facts.good.sum())
+        for name in facts.numbers.keys() & {"time", "start", "end"}:
+            times = facts.numbers[name]
+            times = times if facts.good.all() else times[facts.good]
+            self.first = float(times.min(initial=self.first))
+            self.last = float(times.max(initial=self.last))
+
+
+def inputs_in(directory: Path) -> list[Input]:
+    if not directory.is_dir():
+        raise UserError(f"{directory} is not a folder; expected a folder of input files.")
+    paths = sorted(directory.iterdir())
+    return [Input(p.name, p) for p in paths if p.name[0] != "." and p.name != LINE_ITEM_MAP]
+
+
+class Intake:
+    def __init__(
+        self,
+        conventions: Conventions,
+        records: Mapping[type[Record], Mapping[str, Record]],
+        keep: Callable[[str, Facts], None],
+    ) -> None:
+        self.bad_files, self.bad_rows, self.ignored = Problems(), Problems(), Problems()
+        self.readings: list[Reading] = []
+        self._conventions, self._records, self._keep = conventions, records, keep
+        self._refused: set[Problem] = set()
+        self._waiting: set[Place] = set()
+        self._unread_books: dict[str, bool] = {}
+        self._advance: Callable[[float], None] = lambda _: None
+
+    def read(self, inputs: Sequence[Input], progress: Progress) -> None:
+        """Records come first, since units and tags say what to take from the other files.
+
+        Last come the tables whose dates read both ways, since the rest may show which is meant.
+        """
+        self._pass(inputs, _holds_records)
+        sizes = [_size(given) for given in inputs]
+        total, read = sum(sizes) or 1, 0
+        for given, size in zip(inputs, sizes, strict=True):
+            self._advance = _share(progress, read / total, size / total)
+            self._pass([given], lambda place: not _holds_records(place))
+            read += size
+        if self._waiting:
+            self._pass(inputs, self._waiting.__contains__)
+        for book in (name for name, unread in self._unread_books.items() if unread):
+            self.bad_files.add(Problem(book, 0, "", "has no sheet with the columns of its kind"))
+
+    def _pass(self, inputs: Sequence[Input], wanted: Callable[[Place], bool]) -> None:
+        opener = Opener(wanted, self._take, self._refuse, self._conventions.encoding)
+        for given in inputs:
+            opener.open(given)
+
+    def _take(self, place: Place, source: Source) -> None:
+        context = Context(place, self._conventions, self._records)
+        header, layout = recognise(source.headings, context)
+        self._unread_books[place.book] = False
+        spans = [(reading.first, reading.last) for reading in self.readings]
+        reader = Reader(place.name, self._conventions, self.bad_rows, spans)
+        reading = Reading(place.name, layout.title, passed_over=reader.passed_over)
+        for rows in reader.read(source, header, layout.positions, from_pjm=layout.from_pjm):
+            for facts in layout.facts(rows):
+                reading.count(facts)
+                self._keep(place.name, facts)
+            self._advance(reader.done)
+        reading.rows = reader.rows
+        self.readings.append(reading)
+        gaps = [f"{n:,} {why}" for why, n in reader.passed_over.items() if n and "gaps" in why]
+        notes = [*source.notes, *layout.notes, *gaps]
+        if reader.rows and layout.from_pjm and not reading.facts.total():
+            notes += [f"gave nothing: {n:,} {why}" for why, n in reader.passed_over.items() if n]
+        for note in notes:
+            self.ignored.add(Problem(place.name, 0, "", note))
+
+    def _refuse(self, place: Place, error: UnreadableError) -> None:
+        problem = Problem(place.name, error.line, error.column, error.cause)
+        if isinstance(error, UnsettledDatesError) and place not in self._waiting:
+            self._waiting.add(place)
+        elif problem not in self._refused:
+            self._refused.add(problem)
+            self._file(place, problem, isinstance(error, NotATableError))
+
+    def _file(self, place: Place, problem: Problem, holds_no_table: bool) -> None:
+        if not holds_no_table or (not place.book and kind_named(place.labels[:1])):
+            self._unread_books[place.book] = False
+            self.bad_files.add(problem)
+            return
+        if place.book and kind_named(place.labels[1:]):
+            self._unread_books.setdefault(place.book, True)
+        unknown = problem.cause.startswith("cannot be read")
+        cause = "is not an input, so it was not read" if unknown else problem.cause
+        self.ignored.add(problem._replace(cause=cause))
+
+
+def _holds_records(place: Place) -> bool:
+    kind = kind_named(place.labels)
+    return kind is not None and issubclass(kind, Record)
+
+
+def _size(given: Input) -> int:
+    is_file = isinstance(given.content, Path) and given.content.is_file()
+    return given.content.stat().st_size if is_file else 1
+
+
+def _share(progress: Progress, before: float, share: float) -> Callable[[float], None]:
+    return lambda done: progress("Reading", before + done * share)

@@ -1,0 +1,78 @@
+"""What a layout is: a header that we know, and the way from its rows to facts."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gridtally.inputs.cells import Distinct
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.rows import Rows
+from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.columns import columns_of
+from gridtally.models.facts import Fact, Record
+
+
+class Facts(NamedTuple):
+    """Many facts of one kind. `texts` holds the subject and any text, and `numbers` the rest."""
+
+    kind: type[Fact]
+    texts: dict[str, Distinct]
+    numbers: dict[str, Floats]
+    lines: Indices
+    good: Mask
+
+    def records(self) -> Iterator[tuple[Record, int]]:
+        """Each good one as a record, with its line."""
+        assert issubclass(self.kind, Record)
+        columns = columns_of(self.kind)
+        for row in np.flatnonzero(self.good).tolist():
+            values: dict[str, Any] = {n: t.values[t.codes[row]] for n, t in self.texts.items()}
+            values |= {n: columns[n].from_number(float(v[row])) for n, v in self.numbers.items()}
+            yield self.kind(**values), int(self.lines[row])
+
+
+class Layout(NamedTuple):
+    title: str
+    positions: dict[str, int]
+    facts: Callable[[Rows], Iterator[Facts]]
+    from_pjm: bool = False
+    notes: Sequence[str] = ()
+    """Read once the last batch has been, so `facts` may add to it."""
+
+
+class Context(NamedTuple):
+    """What a layout may need besides the header."""
+
+    place: Place
+    conventions: Conventions
+    records: Mapping[type[Record], Mapping[str, Record]]
+    """Those that earlier files gave, the units among them."""
+
+
+Recogniser: TypeAlias = Callable[[Heading, Context], Layout | None]
+
+
+def same(value: object, count: int) -> Distinct:
+    return Distinct(np.zeros(count, np.int64), [value], [""])
+
+
+def facts_of(
+    kind: type[Fact], rows: Rows, given: Mapping[str, Any], wanted: Mask | None = None
+) -> Facts:
+    """A field is an array, a `Distinct`, or one value for all. One not given takes its default."""
+    texts, numbers = {}, {}
+    for place, (name, column) in enumerate(columns_of(kind).items()):
+        value = given.get(name, column.default)
+        if column.form == "text" or not place:
+            texts[name] = value if isinstance(value, Distinct) else same(value, len(rows))
+        elif isinstance(value, np.ndarray):
+            numbers[name] = value
+        else:
+            numbers[name] = np.full(len(rows), column.to_number(value))
+    readable = rows.good.copy() if wanted is None else rows.good & wanted
+    for name, bad, cause in kind.faults(numbers):
+        rows.report(name, bad & readable, cause)
+    return Facts(kind, texts, numbers, rows.lines, rows.good & readable)

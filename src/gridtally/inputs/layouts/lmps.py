@@ -1,0 +1,112 @@
+"""LMPs from Data Miner 2 and from the gridstatus library."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtally.inputs.cells import Distinct
+from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.layouts.feed import feed, versions
+from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.periods import Periods
+from gridtally.inputs.problems import UnreadableError, quoted
+from gridtally.inputs.rows import OPTIONAL_TEXT, Rows, where
+from gridtally.models.columns import columns_of
+from gridtally.models.facts import Lmp
+
+_FIELDS = {"lmp": "total_lmp", "congestion": "congestion_price", "loss": "marginal_loss_price"}
+_MARKETS = {"da": "day-ahead", "rt": "real-time"}
+
+
+def data_miner_lmps(header: Heading, context: Context) -> Layout | None:
+    markets = [market for market in _MARKETS if header.has(f"total_lmp_{market}")]
+    if not markets or not header.first("pnode_id", "pnode_name"):
+        return None
+    nodes = _Nodes(context, list(header.positions("pnode_id", "pnode_name")))
+
+    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+        for part, pnodes in nodes.wanted(rows):
+            shared = periods.read(part, hourly="da" in markets) | {"version": versions(part)}
+            for market in markets:
+                prices = {
+                    field: part.numbers(f"{name}_{market}", columns_of(Lmp)[field])
+                    for field, name in _FIELDS.items()
+                }
+                yield facts_of(Lmp, part, {"pnode": pnodes, "market": market, **shared, **prices})
+
+    columns = [f"{name}_{market}" for market in markets for name in _FIELDS.values()]
+    title = f"Data Miner {' and '.join(_MARKETS[market] for market in markets)} LMPs"
+    return feed(title, header, context, [*nodes.columns, *columns], facts)
+
+
+def gridstatus_lmps(header: Heading, context: Context) -> Layout | None:
+    names = header.positions("location_id", "location", "location_name", "location_short_name")
+    if not (names and header.has("market", "lmp")):
+        return None
+    nodes = _Nodes(context, list(names))
+
+    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+        for part, pnodes in nodes.wanted(rows):
+            prices = {field: part.numbers(field, columns_of(Lmp)[field]) for field in _FIELDS}
+            given = {"pnode": pnodes, "market": part.parsed("market", _market)}
+            yield facts_of(Lmp, part, {**given, **periods.read(part), **prices})
+
+    return feed("gridstatus LMPs", header, context, [*names, "market", *_FIELDS], facts)
+
+
+def _market(name: str) -> float:
+    for start, market in (("dayahead", "da"), ("realtime", "rt")):
+        if key(name).removeprefix("markets").startswith(start):
+            return columns_of(Lmp)["market"].to_number(market)
+    raise ValueError("expected a market such as DAY_AHEAD_HOURLY or REAL_TIME_5_MIN")
+
+
+class _Nodes:
+    """Keeps the nodes that the units name, by number or by name; all of them if none is named."""
+
+    def __init__(self, context: Context, columns: list[str]) -> None:
+        self.columns = columns
+        self._named: dict[str, set[str]] = {}
+        self._numbers: dict[str, object] = {}
+        for records in context.records.values():
+            for record in records.values():
+                for field in record.__struct_fields__:
+                    if field.endswith("pnode") and (pnode := getattr(record, field)):
+                        self._named.setdefault(_spelt(pnode), set()).add(pnode)
+
+    def wanted(self, rows: Rows) -> Iterator[tuple[Rows, Distinct]]:
+        """Rows, and the name under which to keep each. Two units may name one node in two ways."""
+        if not self._named:
+            yield rows, rows.texts(self.columns[0])
+            return
+        named = [where(rows.texts(c, OPTIONAL_TEXT), self._spellings) for c in self.columns]
+        rows = rows.only(np.any(named, axis=0), "rows for nodes that no unit names")
+        for column in self.columns if len(rows) else ():
+            found = rows.texts(column, OPTIONAL_TEXT)
+            self._check_unique(rows, column, found)
+            spellings = [self._spellings(str(value)) for value in found.values]
+            for turn in range(max(map(len, spellings))):
+                names: list[object] = [s[turn] if turn < len(s) else None for s in spellings]
+                chosen = np.array([name is not None for name in names])[found.codes]
+                if chosen.any():
+                    yield rows.only(chosen), Distinct(found.codes[chosen], names, found.causes)
+
+    def _spellings(self, name: str) -> list[str]:
+        return sorted(self._named.get(_spelt(name), ()))
+
+    def _check_unique(self, rows: Rows, column: str, names: Distinct) -> None:
+        """A station's name stands for each of its buses, whose prices differ."""
+        numbers = rows.texts(self.columns[0], OPTIONAL_TEXT)
+        pairs = np.unique(np.column_stack((names.codes, numbers.codes)), axis=0).tolist()
+        for name, number in ((str(names.values[a]), numbers.values[b]) for a, b in pairs):
+            if self._spellings(name) and self._numbers.setdefault(name, number) != number:
+                raise UnreadableError(
+                    f"{quoted(name)} stands for more than one node, such as "
+                    f"{quoted(self._numbers[name])} and {quoted(number)}; "
+                    "give the node's number as the unit's pnode",
+                    column=column,
+                )
+
+
+def _spelt(name: str) -> str:
+    return " ".join(name.casefold().split()).removesuffix(".0")

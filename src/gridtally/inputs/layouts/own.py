@@ -1,0 +1,64 @@
+"""gridtally's own files, whose columns are the fields of a kind of fact."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
+from gridtally.inputs.layouts.tags import Tag
+from gridtally.inputs.problems import UnreadableError, quoted
+from gridtally.inputs.rows import Rows
+from gridtally.models.columns import columns_of, subject_field
+from gridtally.models.facts import KINDS, Fact, Sample
+
+FILE_KINDS: dict[str, type[Fact]] = {**KINDS, Tag.NAME: Tag}
+
+_NAMED = re.compile(f"({'|'.join(sorted(FILE_KINDS, key=len, reverse=True))})($|[^a-z])")
+
+
+def kind_named(labels: Iterable[str]) -> type[Fact] | None:
+    """`telemetry.csv`, `Telemetry (2).xlsx` and a sheet `Service Prices` all name a kind."""
+    names = (_NAMED.match(re.sub("[ -]", "_", label.lower())) for label in labels)
+    return next((FILE_KINDS[named[1]] for named in names if named), None)
+
+
+def required(kind: type[Fact]) -> list[str]:
+    return [name for name, column in columns_of(kind).items() if column.required]
+
+
+def likeness(kind: type[Fact], heading: Heading) -> int:
+    return sum(map(heading.has, columns_of(kind)))
+
+
+def mismatch(kind: type[Fact], headings: list[Heading]) -> UnreadableError:
+    """Why none of `headings` is the header of `kind`."""
+    if not headings:
+        return UnreadableError("is empty; expected a header line")
+    header = max(headings, key=partial(likeness, kind))
+    absent = ", ".join(name for name in required(kind) if not header.has(name))
+    found = ", ".join(quoted(cell) for cell in header.cells[:12])
+    return UnreadableError(f"the header lacks {absent}; it has {found}", header.line)
+
+
+def own_layout(kind: type[Fact], header: Heading) -> Layout:
+    positions = header.positions(*columns_of(kind))
+    notes = [
+        f"the column {quoted(cell)} is not known, so it was not read"
+        for place, cell in enumerate(header.cells)
+        if cell.strip() and place not in positions.values()
+    ]
+    return Layout(kind.NAME, positions, partial(_facts, kind), notes=notes)
+
+
+def _facts(kind: type[Fact], rows: Rows) -> Iterator[Facts]:
+    given: dict[str, Any] = {}
+    for name, column in columns_of(kind).items():
+        if column.form == "text" or name == subject_field(kind):
+            given[name] = rows.texts(name, column)
+        elif name == "time" and issubclass(kind, Sample):
+            given[name] = rows.sample_times(name, given[subject_field(kind)])
+        else:
+            given[name] = rows.numbers(name, column)
+    yield facts_of(kind, rows, given)

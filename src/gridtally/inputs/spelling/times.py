@@ -1,0 +1,126 @@
+"""`7/1/2022 4:00:00 AM`, `01-Jul-22 04:00:00` and PJM's `11/05/2017 02*`."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+from gridtally.inputs.spelling.style import Style, full_year
+from gridtally.models.clock import DAY_S, EASTERN, HOUR_S, to_seconds
+
+_MONTH_NAMES = (
+    "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
+)
+MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, 9)
+}
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DATES = [
+    re.compile(rf"{date}(?:(?:T|,? |:)(?P<rest>.+))?", re.ASCII)
+    for date in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        rf"(?P<a>\d\d?)[/-](?P<b>\d\d?)[/-]{_YEAR}",
+        rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}",
+        rf"(?P<day>\d\d?)[- ](?P<month>[A-Z]{{3,9}})[- ]{_YEAR}",
+        rf"(?P<month>[A-Z]{{3,9}})\.? (?P<day>\d\d?),? {_YEAR}",
+    )
+]
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)?"
+_ZONED_CLOCK = re.compile(rf"{_CLOCK} ?(Z|UTC|GMT|[EC][SD]T|EPT|[+-]\d\d(?::?\d\d)?)?", re.ASCII)
+_TIME_OF_DAY = re.compile(rf"(?:(?:1899-12-3[01]|1900-01-0[01])[ T])?{_CLOCK}", re.ASCII)
+_HOUR_ENDING = re.compile(r"(.+?),? (?:HE ?)?(\d\d?)(?::(\d\d)(?::00)?)?(\*?)", re.ASCII)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d\d:)|\d{8}T")
+_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
+
+
+def read_time(text: str, style: Style) -> float:
+    return seconds_of(read_moment(text, style), style)
+
+
+def seconds_of(moment: datetime, style: Style) -> float:
+    if moment.tzinfo is not None:
+        return to_seconds(moment)
+    first, second = (to_seconds(moment.replace(tzinfo=style.zone, fold=f)) for f in (0, 1))
+    if first == second or (first < second and style.fold is not None):
+        return second if style.fold else first
+    clock = "the Eastern clock" if style.zone is EASTERN else f"the clock of {style.zone}"
+    if first > second:
+        raise ValueError(f"{clock} skips that time; correct it or give its UTC offset")
+    offsets = "-04:00 for the first or -05:00 for the second"
+    raise ValueError(
+        f"{clock} repeats that time; add {offsets if style.zone is EASTERN else 'its UTC offset'}"
+        ", or for samples pass --repeated-hour in-order"
+    )
+
+
+def read_moment(text: str, style: Style) -> datetime:
+    """With no `tzinfo` unless the text has an offset."""
+    text = " ".join(text.upper().split())
+    if _ISO.match(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    found = next(filter(None, (date.fullmatch(text) for date in _DATES)), None)
+    if found:
+        parts = found.groupdict()
+        if "a" in parts:
+            if style.day_first is None and int(parts["a"]) != int(parts["b"]):
+                raise ValueError("pass --dates month-first or --dates day-first")
+            order = "ba" if style.day_first else "ab"
+            parts["month"], parts["day"] = parts[order[0]], parts[order[1]]
+        with suppress(ValueError, OverflowError):
+            month = MONTHS.get(parts["month"]) or int(parts["month"])
+            day = datetime(full_year(int(parts["year"])), month, int(parts["day"]), tzinfo=UTC)
+            if clock := _ZONED_CLOCK.fullmatch(parts["rest"] or "0:00"):
+                return (day + timedelta(seconds=_clock_s(clock))).replace(tzinfo=_zone(clock[5]))
+    usual = "30/7/2024" if style.day_first else "7/30/2024"
+    raise ValueError(f"expected a time such as 2024-07-30T14:05:00-04:00 or {usual} 14:05")
+
+
+def read_time_of_day(text: str) -> float:
+    """Seconds after midnight by the clock. A spreadsheet may give a fraction of a day."""
+    if clock := _TIME_OF_DAY.fullmatch(text.upper()):
+        return _clock_s(clock)
+    if text.startswith("1900-01-0") or text == "1":
+        return DAY_S
+    if re.fullmatch(r"0|0\.\d+|\d(\.\d+)?[eE]-\d+", text):
+        return round(float(text) * DAY_S, 1)
+    raise ValueError("expected a time of day, such as 14:05:02")
+
+
+def read_period_ending(text: str, style: Style, length_s: int = HOUR_S) -> float:
+    """The start of the period that a billing label names. A star marks the repeated hour."""
+    found = _HOUR_ENDING.fullmatch(" ".join(text.upper().split()))
+    try:
+        if found and int(found[2]) <= 24:
+            elapsed = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+            end = read_moment(found[1], style) + elapsed
+        else:
+            end = read_moment(text, style)
+        start = end - timedelta(seconds=length_s)
+    except (ValueError, OverflowError):
+        raise ValueError("expected a date and an hour ending, such as 11/05/2017 02") from None
+    starred = bool(found and found[4])
+    first, second = (seconds_of(start, Style(zone=style.zone, fold=fold)) for fold in (0, 1))
+    if starred and first == second:
+        raise ValueError("a star marks the repeated autumn hour, and this is not it")
+    return second if starred else first
+
+
+def _clock_s(clock: re.Match[str]) -> float:
+    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+    valid = minute < 60 and second < 60 and (not clock[4] or hour <= 12)
+    if clock[4]:
+        hour = hour % 12 + (12 if clock[4] == "PM" else 0)
+    elapsed = hour * HOUR_S + minute * 60 + second
+    if not valid or elapsed > DAY_S:
+        raise ValueError("expected a time of day, such as 14:05:02")
+    return elapsed
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    if name in (None, "EPT"):
+        return None
+    if name in _OFFSET_HOURS:
+        return timezone(timedelta(hours=_OFFSET_HOURS[name]))
+    return datetime.fromisoformat(f"2000-01-01T00:00{name}").tzinfo
