@@ -4,6 +4,7 @@ import re
 import shlex
 
 import pytest
+from msgspec.structs import asdict
 
 from gridtally.calculators.following_dispatch import RULES
 from gridtally.ledger.csv_export import csv_columns
@@ -14,13 +15,18 @@ from gridtally.models.results import RESULTS
 from tests.support import ROOT
 
 
-def section(page, heading):
-    return (ROOT / "docs" / page).read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+def section(heading):
+    """What stands under that heading, in whichever pages have it."""
+    pattern = rf"^(##+) {re.escape(heading)}\n(.*?)(?=^\1 |^## |\Z)"
+    pages = (page.read_text() for page in sorted((ROOT / "docs").rglob("*.md")))
+    found = [text for page in pages for _, text in re.findall(pattern, page, re.M | re.S)]
+    assert found, f'no page under docs/ has a heading "{heading}"'
+    return "\n".join(found)
 
 
 @pytest.mark.parametrize("kind", KINDS.values())
 def test_every_input_column_and_choice(kind):
-    text = section("inputs.md", kind.NAME)
+    text = section(kind.NAME)
     for name, column in list(columns_of(kind).items())[:-1]:
         assert (f"**`{name}`**" if column.required else f" `{name}`") in text
         assert all(f"`{choice}`" in text for choice in column.choices)
@@ -28,21 +34,22 @@ def test_every_input_column_and_choice(kind):
 
 @pytest.mark.parametrize("kind", RESULTS)
 def test_every_output_column(kind):
-    named = set(re.findall(r"`(\w+)`", section("outputs.md", f"{kind.NAME}.csv")))
+    named = set(re.findall(r"`(\w+)`", section(f"{kind.NAME}.csv")))
     assert set(csv_columns(kind)) - named <= {"status", "revision", "missing"}
 
 
 @pytest.mark.parametrize("group", GROUPS)
 def test_every_parameter_and_its_value(group):
-    listed = re.findall(r"\| `(\w+)` \| ([\d.]+) \|", section("parameters.md", group))
-    parameters = getattr(FIVE_MINUTE, group)
-    assert {name: float(value) for name, value in listed} == {
-        name: getattr(parameters, name) for name in parameters.__struct_fields__
-    }
+    listed = dict(re.findall(r"^\| `(\w+)` \| `?([-\w.]+)`? \|", section(group), re.MULTILINE))
+    for name, value in asdict(getattr(FIVE_MINUTE, group)).items():
+        if isinstance(value, bool | str):
+            assert listed[name].lower() == str(value).lower()
+        else:
+            assert float(listed[name]) == value
 
 
 def test_the_rule_table_in_its_order():
-    listed = re.findall(r"^\| `(\w+)`", section("rules.md", "Following dispatch"), re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+)`", section("Following dispatch"), re.MULTILINE)
     assert listed == [rule.name for rule in RULES]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from gridtally.calculators import regulation_accuracy, regulation_standing
-from gridtally.models.editions import RegulationRules
 from gridtally.models.facts import ServicePrice, Signal, Unit
+from gridtally.models.parameters.units import RegulationRules
 from tests.support import T0, Settled, assignment, case, sample, schedule, signal
 
 RULES = RegulationRules()

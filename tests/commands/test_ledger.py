@@ -104,7 +104,7 @@ def test_one_run_writes_at_a_time_while_readers_carry_on(gridtally, fleet, tmp_p
 
 
 def test_a_format_1_ledger_opens_whole(gridtally, tmp_path):
-    """The fixture is a simulated fleet. Never regenerate it: it stands for users' ledgers."""
+    """The fixture is a simulated fleet. It stands for users' ledgers: see make_ledger.py."""
     with ledger(tmp_path) as db:
         db.executescript((ROOT / "tests/fixtures/ledger-format-1.sql").read_text())
         total = db.execute("SELECT sum(difference_cents) FROM lines").fetchone()[0]

@@ -11,7 +11,7 @@ import numpy as np
 from gridtally.calculators.following_dispatch import Verdict
 from gridtally.models.arrays import Floats, Mask, known, sum_of_known
 from gridtally.models.clock import INTERVALS_PER_HOUR
-from gridtally.models.editions import DispatchRules
+from gridtally.models.parameters.units import DispatchRules
 from gridtally.models.rounding import above, at_most, round_mw
 
 SECTION = "3.2.3(o-1)"

@@ -1,15 +1,15 @@
 """Whether a generator follows dispatch, and its deviations. 3.2.3(o); Manual 28 section 5.3."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from msgspec import Struct
 
-from gridtally.models.arrays import Floats, Indices, Mask, known, share, sum_of_known
+from gridtally.models.arrays import Floats, Indices, Mask, filled, known, share, sum_of_known
 from gridtally.models.clock import INTERVALS_PER_HOUR
-from gridtally.models.editions import DispatchRules
-from gridtally.models.rounding import above, at_least, at_most, below, round_mw
+from gridtally.models.parameters.units import DispatchRules
+from gridtally.models.rounding import above, at_least, at_most, below, round_mw, round_score
 
 MANUAL = "Manual 28, 5.3"
 TARIFF = "3.2.3(o)"
@@ -162,6 +162,51 @@ RULES = (
 )
 
 
+def _self_scheduled_hourly(s: Situation, _: DispatchRules) -> Mask:
+    return s.self_scheduled & at_most(s.basepoint, s.rt_eco_min)
+
+
+def _following_hourly(s: Situation, rules: DispatchRules) -> Mask:
+    band_mw = np.maximum(np.abs(s.rld) * (rules.hourly_band_percent / 100), rules.hourly_band_mw)
+    return _following(s, rules) | at_most(np.abs(s.mw - s.rld), band_mw)
+
+
+# 3.2.3(o) alone, on an hour's means. It has no soak rules, and words two others differently.
+_REWORDED = {"self_scheduled": _self_scheduled_hourly, "following": _following_hourly}
+_NOT_IN_TARIFF = {"no_data": "ours", "no_dispatch": "ours"} | dict.fromkeys(
+    ("regulating", "reserve", "not_run"), "reported"
+)
+HOURLY_RULES = tuple(
+    Rule(name, _NOT_IN_TARIFF.get(name, TARIFF), measured_from, _REWORDED.get(name, applies))
+    for name, _, measured_from, applies in RULES
+    if not name.startswith("soak")
+)
+
+
+def rule_table(rules: DispatchRules) -> tuple[Rule, ...]:
+    return HOURLY_RULES if rules.hourly else RULES
+
+
+def integrated(situation: Situation) -> Situation:
+    """Give each interval its hour's means, over the intervals that have telemetry. 3.2.3(o).
+
+    Ours: a flag holds for the hour if it does in any interval, but these two must in all.
+    """
+    in_all, seen = ("da_dispatchable", "rt_dispatchable"), situation.coverage > 0
+    hourly: dict[str, Any] = {}
+    for name in situation.__struct_fields__:
+        values = getattr(situation, name)
+        if values.dtype == bool:
+            flags = values.reshape(-1, INTERVALS_PER_HOUR)
+            held = flags.all(axis=1) if name in in_all else flags.any(axis=1)
+            hourly[name] = held.repeat(INTERVALS_PER_HOUR)
+        else:
+            means = filled(np.where(seen, values, np.nan), INTERVALS_PER_HOUR)
+            hourly[name] = round_score(means) if name == "percent_off" else round_mw(means)
+    hourly |= {"coverage": situation.coverage, "dispatched_off": hourly["basepoint"] <= 0}
+    return Situation(**hourly)
+
+
 class Verdict(NamedTuple):
     """What was decided for each interval, and for each hour."""
 
@@ -172,8 +217,9 @@ class Verdict(NamedTuple):
 
 
 def first_rule(situation: Situation, rules: DispatchRules) -> Indices:
-    """Each interval's position in `RULES`."""
-    rows: Indices = np.array([rule.applies(situation, rules) for rule in RULES]).argmax(axis=0)
+    """Each interval's position in the rule table."""
+    applies = [rule.applies(situation, rules) for rule in rule_table(rules)]
+    rows: Indices = np.array(applies).argmax(axis=0)
     return rows
 
 
@@ -200,12 +246,13 @@ def judge(situation: Situation, rules: DispatchRules) -> Verdict:
     """Apply the rule table to whole hours of intervals."""
     s, rows = situation, first_rule(situation, rules)
     references = (s.mw, np.full(len(s.mw), np.nan), s.day_ahead, s.rld, s.lmp_desired)
-    reference = np.choose(_REFERENCE_OF_RULE[rows], references)
+    reference = np.choose(_REFERENCE_OF_RULE[rules.hourly][rows], references)
     deviation_mw = np.where(
         too_small_to_count(s.mw, reference, rules), 0.0, round_mw(deviation(s.mw, reference))
     )
     total_mwh = hourly_total_mwh(deviation_mw)
-    applied = [RULES[row] for row in rows.tolist()]
+    table = rule_table(rules)
+    applied = [table[row] for row in rows.tolist()]
     return Verdict(
         rule=[rule.name for rule in applied],
         following=[_FOLLOWING.get(rule.measured_from, False) for rule in applied],
@@ -215,4 +262,7 @@ def judge(situation: Situation, rules: DispatchRules) -> Verdict:
 
 
 _FOLLOWING: dict[Reference, bool | None] = {"none": True, "not known": None}
-_REFERENCE_OF_RULE = np.array([get_args(Reference).index(rule.measured_from) for rule in RULES])
+_REFERENCE_OF_RULE = [
+    np.array([get_args(Reference).index(rule.measured_from) for rule in table])
+    for table in (RULES, HOURLY_RULES)
+]

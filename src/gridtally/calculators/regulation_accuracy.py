@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gridtally.models.arrays import Floats, known, mean_of_known, otherwise
 from gridtally.models.clock import HOUR_S, INTERVAL_S
-from gridtally.models.editions import RegulationRules
+from gridtally.models.parameters.units import RegulationRules
 from gridtally.models.rounding import NOISE, below, round_score
 
 SECTION = "3.2.2(k)"

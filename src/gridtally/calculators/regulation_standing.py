@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gridtally.models.editions import RegulationRules
+from gridtally.models.parameters.units import RegulationRules
 from gridtally.models.results import Qualification
 
 _MILLION = 1_000_000

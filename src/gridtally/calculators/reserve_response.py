@@ -7,8 +7,8 @@ import numpy as np
 from gridtally.calculators.steps import Steps
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import MINUTE_S
-from gridtally.models.editions import ReserveRules
 from gridtally.models.facts import ReserveEvent
+from gridtally.models.parameters.units import ReserveRules
 from gridtally.models.rounding import at_least, below, round_mw
 
 Method: TypeAlias = Literal["ten_minute", "short_event", "batch_load", "batch_off_cycle"]

@@ -17,6 +17,7 @@ from gridtally.models.clock import (
     format_utc,
     hour_ending,
 )
+from gridtally.models.discovery import modules_in
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
@@ -42,21 +43,28 @@ def explanation(out: Path, unit: str, time: float) -> list[Part]:
     with database.reading(out) as db:
         store, run = LedgerStore(db), database.last_run(db)
         rulebook = run[1] if run else Rulebook.choose()
-        name = _find_unit(UnitStage(store, rulebook).units(), unit)
-        start = floor_to(time, HOUR_S)
-        period = Period(
-            store, lookup.unit_named(store, name), start, start + HOUR_S, rulebook.at(start)
-        )
-        history = [
-            r for kind in _KINDS for r in store.history(kind, name, period.start, period.end)
-        ]
-        if not history:
-            raise UserError(
-                f"{name} has no results at {format_eastern(time)}. {_span(store, name)}"
-            )
-        standings = [r.result for r in store.latest(Standing, name, start, period.end) if r.counted]
-        sheet = Worksheet(period, Signals(store))
-        return list(_parts(sheet, int(time - start) // INTERVAL_S, history, standings))
+        modules = modules_in("gridtally.explain.extras")
+        extras = [part for module in modules for part in module.parts(db, rulebook, unit, time)]
+        try:
+            return [*_unit_parts(store, rulebook, unit, time), *extras]
+        except UserError:
+            if not extras:
+                raise
+            return extras
+
+
+def _unit_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: float) -> list[Part]:
+    name = _find_unit(UnitStage(store, rulebook).units(), unit)
+    start = floor_to(time, HOUR_S)
+    period = Period(
+        store, lookup.unit_named(store, name), start, start + HOUR_S, rulebook.at(start)
+    )
+    history = [r for kind in _KINDS for r in store.history(kind, name, period.start, period.end)]
+    if not history:
+        raise UserError(f"{name} has no results at {format_eastern(time)}. {_span(store, name)}")
+    standings = [r.result for r in store.latest(Standing, name, start, period.end) if r.counted]
+    sheet = Worksheet(period, Signals(store))
+    return list(_parts(sheet, int(time - start) // INTERVAL_S, history, standings))
 
 
 def _parts(

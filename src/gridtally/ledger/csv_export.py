@@ -9,16 +9,12 @@ from pathlib import Path
 
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
-from gridtally.models.results import RESULTS, EventResponse, Line, Result
+from gridtally.models.results import RESULTS, Result, fields_of
+from gridtally.models.results.base import Form
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = "=+-@"
 _APOSTROPHE = "char(39)"
-
-_LEADING: dict[type[Result], tuple[str, ...]] = {
-    EventResponse: ("event", "unit"),
-    Line: ("account", "unit", "start", "operating_day", "item"),
-}
 
 
 def as_text(cell: str) -> str:
@@ -26,8 +22,8 @@ def as_text(cell: str) -> str:
 
 
 def csv_columns(kind: type[Result]) -> list[str]:
-    fields = dict.fromkeys((*_LEADING.get(kind, ()), *kind.__struct_fields__))
-    return [*fields, "status", "revision", *(["difference"] if kind is Line else [])]
+    fields = dict.fromkeys((*kind.LEADING, *kind.__struct_fields__))
+    return [*fields, "status", "revision", *(["difference"] if kind.BILLED else [])]
 
 
 class StagedFiles:
@@ -91,24 +87,26 @@ def export_results(db: sqlite3.Connection, files: StagedFiles, progress: Progres
     for kind in tracked(progress, "Writing", RESULTS):
         names = csv_columns(kind)
         order = [name for name in names if name in kind.KEY]
+        forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}
+        cells = (_cell(name, forms.get(name, "word")) for name in names)
         rows = db.execute(
-            f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(map(_cell, names))}) "
+            f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(cells)}) "
             f"FROM latest_{kind.NAME} ORDER BY {', '.join(order)}"
         )
         files.write(f"{kind.NAME}.csv", names, lines=chain.from_iterable(rows))
 
 
-def _cell(name: str) -> str:
+def _cell(name: str, form: Form) -> str:
     """The SQL that formats a column. NULL prints as nothing."""
-    if name in ("unit", "account", "event"):
+    if form == "text":
         risky = f"substr({name}, 1, 1) IN {tuple(_FORMULA_STARTS)}"
         text = f"CASE WHEN {risky} THEN {_APOSTROPHE} || {name} ELSE {name} END"
         quoted = f"""'"' || replace({text}, '"', '""') || '"'"""
         return f"""CASE WHEN {name} GLOB '*[,"\r\n]*' THEN {quoted} ELSE {text} END"""
-    if name in ("amount", "difference"):
+    if form == "money":
         cents = f"{name}_cents"
         sign = f"CASE WHEN {cents} < 0 THEN '-' ELSE '' END"
         return f"{sign} || (abs({cents}) / 100) || printf('.%02d', abs({cents}) % 100)"
-    if name == "following":
-        return "CASE following WHEN 1 THEN 'true' WHEN 0 THEN 'false' END"
-    return "strftime('%Y-%m-%dT%H:%M:%SZ', start, 'unixepoch')" if name == "start" else name
+    if form == "boolean":
+        return f"CASE {name} WHEN 1 THEN 'true' WHEN 0 THEN 'false' END"
+    return f"strftime('%Y-%m-%dT%H:%M:%SZ', {name}, 'unixepoch')" if form == "time" else name

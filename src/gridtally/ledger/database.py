@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec import json
 
 from gridtally import __version__
+from gridtally.ledger.rows import table_definition
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS
@@ -114,6 +115,8 @@ def _create(db: sqlite3.Connection) -> None:
     # executescript would commit, and the first run must stay one transaction.
     for statement in files(__package__).joinpath("schema.sql").read_text("utf-8").split(";"):
         db.execute(statement)
+    for kind in RESULTS:
+        db.execute(table_definition(kind))
     for table in ("runs", "blocks", "records", *(kind.NAME for kind in RESULTS)):
         for action in ("update", "delete"):
             db.execute(

@@ -2,31 +2,51 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from functools import cache
 from math import nan
 from typing import Any
 
 from msgspec.structs import astuple
 
 from gridtally.models.money import dollars
-from gridtally.models.results import Line, Result, Revision
+from gridtally.models.results import Result, Revision, fields_of
+from gridtally.models.results.base import Form
 from gridtally.streams.store import AnyResult
 
-_TO_SQL: dict[str, Callable[[Any], object]] = {
-    "following": int,
-    "operating_day": date.isoformat,
-    "amount": lambda amount: int(amount * 100),
+_SQL_TYPES: dict[Form, str] = {"text": "TEXT", "word": "TEXT", "day": "TEXT", "number": "REAL"}
+_TO_SQL: dict[Form, Callable[[Any], object]] = {
+    "boolean": int,
+    "day": date.isoformat,
+    "money": lambda amount: int(amount * 100),
 }
-_FROM_SQL: dict[str, Callable[[Any], object]] = {
-    "start": float,
-    "following": bool,
-    "operating_day": date.fromisoformat,
-    "amount": dollars,
+_FROM_SQL: dict[Form, Callable[[Any], object]] = {
+    "time": float,
+    "boolean": bool,
+    "day": date.fromisoformat,
+    "money": dollars,
 }
+
+
+@cache
+def _columns(kind: type[Result]) -> dict[str, str]:
+    """Each column's name and type."""
+    columns = {
+        name + "_cents" * (form == "money"): _SQL_TYPES.get(form, "INTEGER")
+        + " NOT NULL" * (not nullable)
+        for name, form, nullable in fields_of(kind)
+    }
+    counters = ("revision", "run", *(["difference_cents"] if kind.BILLED else []))
+    return columns | {"status": "TEXT NOT NULL"} | dict.fromkeys(counters, "INTEGER NOT NULL")
 
 
 def column_names(kind: type[Result]) -> list[str]:
-    fields = ["amount_cents" if name == "amount" else name for name in kind.__struct_fields__]
-    return [*fields, "status", "revision", "run", *(["difference_cents"] if kind is Line else [])]
+    return list(_columns(kind))
+
+
+def table_definition(kind: type[Result]) -> str:
+    columns = "".join(f"    {name} {held},\n" for name, held in _columns(kind).items())
+    key = f"    PRIMARY KEY ({', '.join(kind.KEY)}, revision)"
+    return f"CREATE TABLE {kind.NAME} (\n{columns}{key}\n) WITHOUT ROWID"
 
 
 def to_rows(
@@ -40,7 +60,7 @@ def to_rows(
         for place, convert in conversions:
             if row[place] is not nan:
                 row[place] = convert(row[place])
-        if kind is Line:
+        if kind.BILLED:
             row.append(int(revision.difference("amount") * 100))
         yield row
 
@@ -56,7 +76,7 @@ def from_rows(kind: type[AnyResult], rows: Iterable[Any]) -> Iterator[Revision[A
 
 
 def _conversions(
-    kind: type[Result], by_name: dict[str, Callable[[Any], object]]
+    kind: type[Result], by_form: dict[Form, Callable[[Any], object]]
 ) -> list[tuple[int, Callable[[Any], object]]]:
-    fields = enumerate(kind.__struct_fields__)
-    return [(place, by_name[name]) for place, name in fields if name in by_name]
+    fields = enumerate(fields_of(kind))
+    return [(place, by_form[field.form]) for place, field in fields if field.form in by_form]

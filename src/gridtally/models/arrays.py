@@ -39,6 +39,23 @@ def mean_of_known(values: Floats, size: int) -> Floats:
     return share(np.where(present, groups, 0.0).sum(axis=1), present.sum(axis=1))
 
 
+def filled(values: Floats, size: int) -> Floats:
+    """Each value replaced by the mean of the known ones among its `size` neighbours."""
+    return mean_of_known(values, size).repeat(size)
+
+
+def runs_of(mask: Mask) -> list[tuple[int, int]]:
+    """The first position of each unbroken run of trues, and the one after its last."""
+    padded = np.concatenate(((False,), mask, (False,)))
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def previous(mask: Mask) -> Mask:
+    """Each position's neighbour before it; false for the first."""
+    return np.concatenate(((False,), mask[:-1]))
+
+
 def optional(values: Floats) -> list[float | None]:
     """Python floats, with None for what is not known."""
     return [None if value != value else value for value in values.tolist()]

@@ -1,7 +1,8 @@
 """The market clock. Inside gridtally a time is seconds since 1970, in UTC."""
 
 import re
-from datetime import UTC, date, datetime
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -70,3 +71,22 @@ def hour_ending(time: float) -> str:
     """PJM's name for the hour that holds `time`. The repeated autumn hour is `HE02*`."""
     local = datetime.fromtimestamp(time, EASTERN)
     return f"{local:%Y-%m-%d} HE{local.hour + 1:02}{'*' if local.fold else ''}"
+
+
+@lru_cache(maxsize=4096)
+def midnight(day: date) -> int:
+    return int(datetime(day.year, day.month, day.day, tzinfo=EASTERN).timestamp())
+
+
+def day_around(time: float) -> tuple[int, int]:
+    """The start and end of the operating day that holds `time`."""
+    day = operating_day(floor_to(time, HOUR_S))
+    return midnight(day), midnight(day + timedelta(1))
+
+
+def days_between(start: float, end: float) -> Iterator[tuple[int, int]]:
+    """The operating days that reach into `start` to `end`, both included."""
+    while start <= end:
+        day = day_around(start)
+        yield day
+        start = day[1]

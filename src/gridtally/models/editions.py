@@ -1,92 +1,71 @@
-"""Editions: every threshold and rule choice, with its source and the day it took effect.
-
-A source is a section of Attachment K-Appendix or Manual 28. "ours" marks a choice of this
-project, and "reported" marks PJM practice known only at second hand.
-"""
+"""Editions: every group of parameters, under one name, with the day that it took effect."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
-from gridtally.models.clock import DAY_S, HOUR_S, operating_day
+from gridtally.models.clock import operating_day
+from gridtally.models.discovery import named_structs
+from gridtally.models.parameters.base import Parameters
+from gridtally.models.parameters.units import (
+    DataRules,
+    DispatchRules,
+    EnergyRules,
+    MakeWholeRules,
+    OpportunityRules,
+    RegulationRules,
+    ReserveRules,
+)
 
+AnyGroup = TypeVar("AnyGroup", bound=Parameters)
 
-def _from(source: str, low: float, high: float) -> Meta:
-    return Meta(description=source, ge=low, le=high)
-
-
-class _Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
-
-
-class DataRules(_Parameters, frozen=True):
-    sample_hold_s: Annotated[int, _from("ours", 1, HOUR_S)] = 300
-    dispatch_hold_s: Annotated[int, _from("ours", 1, 7 * DAY_S)] = DAY_S
-    longest_gap_s: Annotated[int, _from("ours", HOUR_S, 400 * DAY_S)] = 31 * DAY_S
-    lateness_s: Annotated[int, _from("ours", 0, DAY_S)] = 300
-    grace_s: Annotated[int, _from("ours", 0, 7 * DAY_S)] = 900
-
-
-class DispatchRules(_Parameters, frozen=True):
-    following_percent: Annotated[float, _from("3.2.3(o)", 0, 100)] = 10
-    ramp_limited_percent: Annotated[float, _from("3.2.3(o)", 0, 100)] = 20
-    narrowed_percent: Annotated[float, _from("3.2.3(o)", 0, 100)] = 5
-    narrowed_mw: Annotated[float, _from("3.2.3(o)", 0, 1000)] = 5
-    self_scheduled_range_percent: Annotated[float, _from("Manual 28, 5.3", 100, 1000)] = 110
-    soak_band_percent: Annotated[float, _from("Manual 28, 5.3", 0, 100)] = 10
-    ignored_deviation_percent: Annotated[float, _from("Manual 28, 5.3", 0, 100)] = 5
-    hourly_allowance_mwh: Annotated[float, _from("Manual 28, 5.3", 0, 1000)] = 5
-    demand_band_percent: Annotated[float, _from("3.2.3(o-1)", 0, 100)] = 20
+GROUPS = named_structs("gridtally.models.parameters", Parameters, first=("units",))
 
 
-class RegulationRules(_Parameters, frozen=True):
-    step_s: Annotated[Literal[2, 5, 10, 20, 30], Meta(description="3.2.2(k)")] = 10
-    window_s: Annotated[int, _from("3.2.2(k)", 60, 900)] = 300
-    longest_delay_s: Annotated[int, _from("3.2.2(k)", 30, 900)] = 300
-    forgiven_latency_s: Annotated[int, _from("reported as 10; the text has none", 0, 30)] = 0
-    flat_signal_deviation: Annotated[float, _from("ours", 0.000001, 1)] = 0.01
-    least_request_percent: Annotated[float, _from("ours", 0.001, 100)] = 1
-    correlation_weight: Annotated[float, _from("reported", 0.001, 100)] = 1
-    delay_weight: Annotated[float, _from("reported", 0.001, 100)] = 1
-    energy_weight: Annotated[float, _from("reported", 0.001, 100)] = 1
-    forfeit_score: Annotated[float, _from("reported", 0, 1)] = 0.25
-    historic_hours: Annotated[int, _from("reported", 1, 10_000)] = 100
-    disqualifying_score: Annotated[float, _from("reported", 0, 1)] = 0.40
-    qualifying_score: Annotated[float, _from("reported", 0, 1)] = 0.75
-
-    @property
-    def look_ahead_s(self) -> int:
-        """How far past a step its windows run."""
-        return self.window_s + self.longest_delay_s
-
-
-class ReserveRules(_Parameters, frozen=True):
-    response_s: Annotated[int, _from("3.2.3A(k)", 60, HOUR_S)] = 600
-    margin_s: Annotated[int, _from("3.2.3A(k)", 0, 600)] = 60
-    sustain_s: Annotated[int, _from("3.2.3A(k)", 60, 4 * HOUR_S)] = 1800
-    batch_minutes: Annotated[int, _from("3.2.3A(l)", 1, 60)] = 10
-    batch_sustained_percent: Annotated[float, _from("3.2.3A(l)", 0, 100)] = 50
-    batch_off_cycle_s: Annotated[int, _from("3.2.3A(l)", 0, HOUR_S)] = 600
-    nearby_telemetry_s: Annotated[int, _from("ours", HOUR_S, 400 * DAY_S)] = DAY_S
-
-
-class Edition(_Parameters, frozen=True):
+class _Edition(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: str
     first_day: date | None
     """The first operating day on which it is the default; None if it is used only by name."""
-    data: DataRules = DataRules()
-    dispatch: DispatchRules = DispatchRules()
-    regulation: RegulationRules = RegulationRules()
-    reserve: ReserveRules = ReserveRules()
+    data: DataRules
+    energy: EnergyRules
+    dispatch: DispatchRules
+    regulation: RegulationRules
+    reserve: ReserveRules
+    make_whole: MakeWholeRules
+    opportunity: OpportunityRules
+
+    def group(self, kind: type[AnyGroup]) -> AnyGroup:
+        group: AnyGroup = getattr(self, kind.NAME)
+        return group
 
 
-GROUPS = ("data", "dispatch", "regulation", "reserve")
+if TYPE_CHECKING:
+    Edition = _Edition
+else:  # a field for every group; one that a stored rulebook lacks takes its defaults
+    _FIELDS = [(name, group, group()) for name, group in GROUPS.items()]
+    Edition = msgspec.defstruct(
+        "Edition", _FIELDS, bases=(_Edition,), module=__name__, kw_only=True
+    )
 
-FIVE_MINUTE = Edition(name="five-minute", first_day=date(2018, 4, 1))
-
-EDITIONS = {edition.name: edition for edition in (FIVE_MINUTE,)}
+# The days are reported.
+_FIRST_DAYS = {
+    "2011": date(1997, 1, 1),
+    "2012": date(2012, 10, 1),
+    "2013": None,
+    "2015": None,
+    "five-minute": date(2018, 4, 1),
+}
+EDITIONS = {
+    name: msgspec.convert(
+        {"name": name, "first_day": day}
+        | {g.NAME: g.BY_EDITION.get(name, {}) for g in GROUPS.values()},
+        Edition,
+    )
+    for name, day in _FIRST_DAYS.items()
+}
+FIVE_MINUTE = EDITIONS["five-minute"]
 
 # PJM redesigned these markets on these days [reported], and no edition has the new rules.
 RESERVE_REDESIGN = date(2022, 10, 1)
@@ -111,6 +90,12 @@ class Rulebook(Struct, frozen=True):
         day = operating_day(time)
         started = (e for e in reversed(self.editions) if e.first_day and e.first_day <= day)
         return next(started, self.editions[0])
+
+
+def sources(group: str) -> dict[str, str]:
+    """Where each parameter of a group comes from."""
+    hints = get_type_hints(GROUPS[group], include_extras=True)
+    return {n: hints[n].__metadata__[0].description for n in GROUPS[group].__struct_fields__}
 
 
 def _overridden(edition: Edition, overrides: dict[str, Any]) -> Edition:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
+from gridtally.models.discovery import modules_in
 from gridtally.models.facts import Assignment, Dispatch, Schedule, Telemetry
 from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, Fleet
 from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
@@ -24,12 +25,16 @@ def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
     fleet = Fleet(scenario)
     market, troubles = Market(scenario, fleet), Troubles(scenario, fleet)
     operations = Operations(scenario, fleet, market, troubles)
+    extras = [m.tables(scenario, fleet, market) for m in modules_in("gridtally.simulator.extras")]
     frames = [fleet.frame()]
     for start in range(scenario.start, scenario.start + scenario.hours * HOUR_S, HOUR_S):
         market.advance(start)
         frames += [*troubles.advance(start), *market.frames(), *operations.schedule(start)]
         for interval in range(INTERVALS_PER_HOUR):
-            yield start + interval * INTERVAL_S, [*frames, *operations.run(start, interval)]
+            frames += operations.run(start, interval)
+            for extra in extras:
+                frames += list(extra(start + interval * INTERVAL_S, frames))
+            yield start + interval * INTERVAL_S, frames
             frames = []
 
 

@@ -8,8 +8,8 @@ from gridtally.calculators.steps import held
 from gridtally.inputs.layouts.tags import MEASURES, TARGETS
 from gridtally.models.arrays import Floats, Indices, otherwise
 from gridtally.models.columns import columns_of
-from gridtally.models.editions import DataRules
 from gridtally.models.facts import Dispatch, Sample
+from gridtally.models.parameters.units import DataRules
 from gridtally.models.table import Table, positions
 
 

@@ -89,7 +89,8 @@ class DispatchSheet:
     @cached_property
     def soaks(self) -> list[tuple[Soak, Mask]]:
         """Each price-based soak, with the intervals that it overlaps."""
-        return [(soak, self._overlap(soak.start, soak.end)) for soak in price_soaks(self.period)]
+        soaks = [] if self.rules.hourly else price_soaks(self.period)
+        return [(soak, self._overlap(soak.start, soak.end)) for soak in soaks]
 
     @cached_property
     def tier1_events(self) -> list[tuple[ReserveSheet, Mask]]:
@@ -97,6 +98,7 @@ class DispatchSheet:
         overlaps = [
             (sheet, self._assigned("tier1") & self._overlap(sheet.event.start, sheet.event.end))
             for sheet in self._events
+            if sheet.event.service == "synchronized_reserve"
         ]
         return [(sheet, during) for sheet, during in overlaps if during.any()]
 
@@ -126,7 +128,7 @@ class DispatchSheet:
                 soak.actual_mwh, soak.profile_mwh, soak.profiles_differ, self.rules
             )
         self_scheduled = period.schedules.facts.code("commitment", "self")
-        return Situation(
+        situation = Situation(
             mw=period.mw,
             coverage=period.coverage,
             day_ahead=period.day_ahead_mw,
@@ -151,6 +153,7 @@ class DispatchSheet:
             tripped=self._flagged("tripped"),
             min_gen_reduction=self._flagged("min_gen_reduction"),
         )
+        return following_dispatch.integrated(situation) if self.rules.hourly else situation
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -190,6 +193,8 @@ class DispatchSheet:
             times = np.maximum(times, during * soak.end)
         for sheet, during in self.tier1_events:
             times = np.maximum(times, during * sheet.measured_until)
+        if self.rules.hourly:
+            times = times.reshape(period.hours, -1).max(axis=1).repeat(INTERVALS_PER_HOUR)
         return times
 
     def _never(self) -> Mask:

@@ -3,19 +3,18 @@
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from gridtally.calculators import energy, regulation_credits
-from gridtally.calculators.steps import spanned
 from gridtally.models import money
-from gridtally.models.arrays import Floats, Mask, known, mean_of_known, otherwise
+from gridtally.models.arrays import Floats, Mask, known, otherwise, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
-from gridtally.models.facts import Lmp, Market, PricedService, ServicePrice
-from gridtally.models.rounding import round_score, rounded
-from gridtally.streams import lookup
+from gridtally.models.facts import Market, PricedService
+from gridtally.models.rounding import rounded
 from gridtally.streams.sheets.period import Period, by_hour
+from gridtally.streams.sheets.prices import Prices
 from gridtally.streams.sheets.regulation import RegulationSheet
 
 
@@ -55,19 +54,19 @@ class Item(NamedTuple):
         )
 
 
-def energy_items(period: Period) -> Iterator[Item]:
+def energy_items(period: Period, prices: Prices) -> Iterator[Item]:
     """A demand resource has none: what it consumes is billed to its load-serving entity."""
     if period.unit.consumes:
         return
-    mw, day_ahead = period.mw, period.day_ahead_mw
-    scheduled, gaps = by_hour(period.scheduled), by_hour(period.coverage < 1)
-    yield from _parts(period, "da", scheduled, energy.day_ahead_mw, {"day_ahead": day_ahead}, {})
-    listed, inputs = scheduled | by_hour(period.in_run), {"mw": mw, "day_ahead": day_ahead}
-    yield from _parts(period, "rt", listed, energy.balancing_mw, inputs, {"telemetry": gaps})
+    mw, day_ahead = period.energy_mw, period.day_ahead_mw
+    scheduled, gaps = by_hour(period.scheduled), by_hour(period.lacks_energy)
+    yield from _parts(prices, "da", scheduled, energy.day_ahead_mw, {"day_ahead": day_ahead}, {})
+    listed, inputs = scheduled | by_hour(period.measured), {"mw": mw, "day_ahead": day_ahead}
+    yield from _parts(prices, "rt", listed, energy.balancing_mw, inputs, {"telemetry": gaps})
 
 
 def _parts(
-    period: Period,
+    faced: Prices,
     market: Market,
     listed: Mask,
     quantity: Callable[..., Floats],
@@ -77,9 +76,9 @@ def _parts(
     """Congestion and losses have lines only in hours whose prices give them."""
     if not listed.any():
         return
-    prices, coverage = _lmps(period, market)
-    unpriced = by_hour((coverage < 1) & (period.scheduled if market == "da" else True))
-    missing = {**missing, f"{market}_lmp" if period.unit.pnode else "pnode": unpriced}
+    prices, _, lacking = faced.lmps(market)
+    unpriced = by_hour(lacking & (faced.period.scheduled if market == "da" else True))
+    missing = {**missing, faced.lmp_name(market): unpriced}
     # A component that is not given is not split out: it stays in the energy price.
     split = {field: otherwise(price, prices["lmp"] * 0) for field, price in prices.items()}
     for part in energy.PARTS:
@@ -100,64 +99,73 @@ def _value(
     return quantity(*inputs[:count]) * price(*inputs[count:])
 
 
-def _lmps(period: Period, market: Market) -> tuple[dict[str, Floats], Floats]:
-    lmps = lookup.rows(period.store, Lmp, period.unit.pnode or "", period.start, period.end)
-    lmps = lmps.where("market", market)
-    pieces = spanned(lmps, shortest_wins=True).over(period.edges)
-    lmp, coverage = pieces.mean_and_coverage(lmps["lmp"])
-    components = {field: pieces.mean(lmps[field]) for field in ("congestion", "loss")}
-    return {"lmp": lmp, **components}, round_score(coverage)
+def regulation_items(sheet: RegulationSheet, prices: Prices) -> Iterator[Item]:
+    rules, assigned = sheet.rules, {"assigned_mw": sheet.hourly_mw}
+    listed = by_hour(sheet.period.regulating)
+    if not rules.scored:
+        price, unpriced = prices.service("regulation")
+        capability, lacking = prices.service("regulation_capability")
+        yield Item(
+            "regulation_capability_credit",
+            regulation_credits.HIGHER_OF_SECTION,
+            listed,
+            regulation_credits.unscored_credit,
+            assigned | {"price": otherwise(price, capability)},
+            {"regulation_price": np.where(known(price), unpriced, lacking)},
+        )
+        return
 
-
-def regulation_items(sheet: RegulationSheet) -> Iterator[Item]:
-    period, score = sheet.period, sheet.hours.accuracy
+    score = sheet.hours.accuracy
     missing = {name: by_hour(lacking) for name, lacking in sheet.missing.items()}
-    earned = {"assigned_mw": sheet.hourly_mw, "score": score}
-    item = partial(
-        Item,
-        listed=by_hour(period.regulating),
-        waits_s=sheet.rules.look_ahead_s,
-        forfeited=regulation_credits.forfeited(score, sheet.rules),
-    )
+    forfeited = regulation_credits.forfeited(score, rules)
+    for service, section, factors in (
+        ("regulation_capability", regulation_credits.CAPABILITY_SECTION, _capability),
+        ("regulation_performance", regulation_credits.PERFORMANCE_SECTION, _performance),
+    ):
+        price, unpriced = prices.service(cast(PricedService, service))
+        formula, more, lacks = (
+            _benefits(sheet, prices) if rules.payment == "benefits_factor" else factors(sheet)
+        )
+        scored = {} if formula is regulation_credits.unscored_credit else {"score": score}
+        yield Item(
+            f"{service}_credit",
+            section,
+            listed,
+            formula,
+            inputs=assigned | scored | {"price": price} | more,
+            missing=missing | lacks | {f"{service}_price": unpriced},
+            waits_s=rules.look_ahead_s,
+            forfeited=forfeited,
+        )
 
-    price, unpriced = _service_price(period, "regulation_capability")
-    yield item(
-        "regulation_capability_credit",
-        regulation_credits.CAPABILITY_SECTION,
-        formula=regulation_credits.capability_credit,
-        inputs=earned | {"price": price},
-        missing=missing | {"regulation_capability_price": unpriced},
-    )
 
-    price, unpriced = _service_price(period, "regulation_performance")
+_Factors: TypeAlias = tuple[Callable[..., Floats], dict[str, Floats], dict[str, Mask]]
+"""A formula, the inputs that it takes after the price, and what they lack."""
+
+
+def _capability(sheet: RegulationSheet) -> _Factors:
+    if sheet.rules.capability_scored:
+        return regulation_credits.capability_credit, {}, {}
+    return regulation_credits.unscored_credit, {}, {}
+
+
+def _performance(sheet: RegulationSheet) -> _Factors:
     rega, on_regd = sheet.sampled("RegA"), sheet.hourly_mw_by_signal["RegD"] > 0
     rega_mileage = np.where(rega.mileage > 0, rega.mileage, np.nan)
     # On RegA alone the ratio is 1, even in an hour when RegA stands still.
     stands_still = ~on_regd & ~known(rega_mileage)
-    yield item(
-        "regulation_performance_credit",
-        regulation_credits.PERFORMANCE_SECTION,
-        formula=regulation_credits.performance_credit,
-        inputs=earned
-        | {
-            "price": price,
-            "mileage": np.where(stands_still, 1.0, sheet.mileage),
-            "rega_mileage": np.where(stands_still, 1.0, rega_mileage),
-        },
-        missing=missing
-        | {
-            "regulation_performance_price": unpriced,
-            "rega_mileage": on_regd & (~known(rega_mileage) | by_hour(sheet.lacks(rega.steps))),
-        },
-    )
+    inputs = {
+        "mileage": np.where(stands_still, 1.0, sheet.mileage),
+        "rega_mileage": np.where(stands_still, 1.0, rega_mileage),
+    }
+    lacking = ~known(rega_mileage) | (by_hour(sheet.lacks(rega.steps)) & ~rega.published)
+    return regulation_credits.performance_credit, inputs, {"rega_mileage": on_regd & lacking}
 
 
-def _service_price(period: Period, service: PricedService) -> tuple[Floats, Mask]:
-    """The hour's mean price, and whether part of it lacks one. The unit's zone comes first."""
-    price = np.full(len(period.edges) - 1, np.nan)
-    for zone in dict.fromkeys((period.unit.zone or "", "")):
-        facts = lookup.rows(period.store, ServicePrice, zone, period.start, period.end)
-        facts = facts.where("service", service)
-        pieces = spanned(facts, shortest_wins=True).over(period.edges)
-        price = otherwise(price, pieces.mean(facts["price"]))
-    return rounded(mean_of_known(price, INTERVALS_PER_HOUR), 9), by_hour(~known(price))
+def _benefits(sheet: RegulationSheet, prices: Prices) -> _Factors:
+    """RegA's factor is 1, 3.2.2(j). A unit on both signals gets their mean, weighted by MW."""
+    rega_mw, regd_mw = sheet.hourly_mw_by_signal.values()
+    factor, lacking = prices.service("marginal_benefits_factor")
+    mean = share(rega_mw + np.where(regd_mw > 0, regd_mw * factor, 0), rega_mw + regd_mw)
+    missing = {"marginal_benefits_factor": lacking & (regd_mw > 0)}
+    return regulation_credits.benefits_credit, {"benefits_factor": rounded(mean, 9)}, missing

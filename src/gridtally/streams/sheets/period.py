@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.metering import shaped_mw
 from gridtally.calculators.steps import Steps, held, only, spanned
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
@@ -15,6 +16,7 @@ from gridtally.models.facts import (
     Condition,
     ConditionName,
     Dispatch,
+    MeterReading,
     Row,
     Schedule,
     Service,
@@ -154,3 +156,37 @@ class Period:
     @property
     def coverage(self) -> Floats:
         return self._output[1]
+
+    @cached_property
+    def readings(self) -> Table:
+        return self.rows(MeterReading)
+
+    @cached_property
+    def _energy(self) -> tuple[Floats, Mask]:
+        """MW with the revenue meter's readings in place, and the intervals that have one."""
+        readings = self.readings
+        if not len(readings):
+            return self.mw, np.zeros(len(self.mw), bool)
+        rows = spanned(readings).first_row_in(self.edges)
+        mw, metered = self.mw.copy(), rows >= 0
+        if metered.any():
+            mean_mw = readings["mwh"] * HOUR_S / (readings["end"] - readings["start"])
+            mw[metered] = shaped_mw(mw[metered], rows[metered], mean_mw[rows[metered]])
+        return mw, metered
+
+    @property
+    def energy_mw(self) -> Floats:
+        """What energy is paid on: the meter where it was read, else telemetry."""
+        return self._energy[0]
+
+    @property
+    def metered(self) -> Mask:
+        return self._energy[1]
+
+    @cached_property
+    def measured(self) -> Mask:
+        return self.in_run | self.metered
+
+    @cached_property
+    def lacks_energy(self) -> Mask:
+        return (self.coverage < 1) & ~self.metered

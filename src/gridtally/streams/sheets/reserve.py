@@ -1,14 +1,17 @@
 """A unit's answer to each reserve event."""
 
+from datetime import date
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from gridtally.calculators import reserve_response
+from gridtally.calculators.reserve_credits import obligation_days
 from gridtally.calculators.reserve_response import Curve, Response
 from gridtally.calculators.steps import stretches
 from gridtally.models.arrays import Floats, otherwise
+from gridtally.models.clock import operating_day
 from gridtally.models.facts import Assignment, Condition, ReserveEvent, Telemetry
 from gridtally.models.rounding import round_mw
 from gridtally.streams import lookup
@@ -25,10 +28,10 @@ class ReserveSheet:
 
     @cached_property
     def assigned_mw(self) -> Floats:
-        """The synchronized reserve assigned when the event starts."""
+        """The reserve of the event's kind that is assigned when the event starts."""
         start = self.event.start
         facts = lookup.rows(self.period.store, Assignment, self.period.unit.unit, start, start)
-        mw = assigned(facts, "synchronized_reserve").at("mw", np.array([start]))
+        mw = assigned(facts, self.event.service).at("mw", np.array([start]))
         return round_mw(otherwise(mw, 0.0))
 
     @property
@@ -67,6 +70,13 @@ class ReserveSheet:
             )
         consumes = self.period.unit.consumes
         return reserve_response.respond(curve, event, assigned_mw, consumes, self.rules)
+
+    @property
+    def obligation_days(self) -> list[date]:
+        """3.2.3A(j). A shortfall in non-synchronized reserve brings none."""
+        if self.event.service == "synchronized_reserve" and self.response.shortfall_mw[0] > 0:
+            return obligation_days(operating_day(self.event.start), self.rules)
+        return []
 
 
 def reserve_sheets(period: Period) -> list[ReserveSheet]:

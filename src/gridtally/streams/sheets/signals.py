@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators import regulation_accuracy
-from gridtally.calculators.steps import held
-from gridtally.models.arrays import Floats
+from gridtally.calculators.steps import held, spanned
+from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Signal, SignalName
+from gridtally.models.facts import Mileage, Signal, SignalName
+from gridtally.models.rounding import round_score
 from gridtally.streams import lookup
 from gridtally.streams.store import Store
 
@@ -18,6 +19,8 @@ from gridtally.streams.store import Store
 class SampledSignal(NamedTuple):
     steps: Floats
     mileage: Floats
+    published: Mask
+    """The hours whose mileage is PJM's own figure."""
 
 
 def step_times(start: int, end: int, edition: Edition) -> Floats:
@@ -38,7 +41,16 @@ class Signals:
         samples = lookup.rows(self._store, Signal, name, start - HOUR_S, steps[-1])
         times, values = samples["time"], samples["value"]
         hour_edges = np.arange(start, end + 1, HOUR_S, dtype=float)
+        published = self._published(name, hour_edges)
         return SampledSignal(
             held(times, edition.data.sample_hold_s).at(values, steps),
-            regulation_accuracy.mileage(times, values, hour_edges),
+            otherwise(published, regulation_accuracy.mileage(times, values, hour_edges)),
+            known(published),
         )
+
+    def _published(self, name: SignalName, hour_edges: Floats) -> Floats:
+        """Not known for an hour that the published figures do not cover whole."""
+        facts = lookup.rows(self._store, Mileage, name, hour_edges[0], hour_edges[-1])
+        hourly = facts["mileage"] * HOUR_S / (facts["end"] - facts["start"])
+        mileage, coverage = spanned(facts).over(hour_edges).mean_and_coverage(hourly)
+        return np.where(round_score(coverage) < 1, np.nan, round_score(mileage))

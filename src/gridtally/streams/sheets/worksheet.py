@@ -15,6 +15,7 @@ from gridtally.models.rounding import round_mw, round_score
 from gridtally.streams.sheets.dispatch import DispatchSheet
 from gridtally.streams.sheets.items import Item, energy_items, regulation_items
 from gridtally.streams.sheets.period import Period, by_hour
+from gridtally.streams.sheets.prices import Prices
 from gridtally.streams.sheets.regulation import RegulationSheet
 from gridtally.streams.sheets.reserve import reserve_sheets
 from gridtally.streams.sheets.signals import Signals
@@ -28,26 +29,31 @@ class Worksheet:
         self.period = period
         self.events = reserve_sheets(period)
         self.dispatch = DispatchSheet(period, self.events)
+        self.prices = Prices(period)
         self.regulation = RegulationSheet(period, signals) if period.regulating.any() else None
+        self.scored = self.regulation if period.edition.regulation.scored else None
 
     @cached_property
     def items(self) -> list[Item]:
-        regulation = regulation_items(self.regulation) if self.regulation else ()
-        return [*energy_items(self.period), *regulation]
+        return [*energy_items(self.period, self.prices), *self.regulation_items]
+
+    @cached_property
+    def regulation_items(self) -> list[Item]:
+        return list(regulation_items(self.regulation, self.prices)) if self.regulation else []
 
     def drafts(self, kind: type[Result]) -> list[Draft]:
         if kind is EventResponse:
             return list(self._responses())
         if kind is Line:
             return [draft for item in self.items for draft in self._lines(item)]
-        if not self.period.in_run.any():
-            return []
-        return self._intervals() if kind is Interval else self._hours()
+        if kind is Interval:
+            return self._intervals() if self.period.in_run.any() else []
+        return self._hours() if self.period.measured.any() else []
 
     @cached_property
     def _missing(self) -> dict[str, Mask]:
         # A step that lacks telemetry lies in an interval that is already flagged for it.
-        return (self.regulation.missing if self.regulation else {}) | self.dispatch.missing
+        return (self.scored.missing if self.scored else {}) | self.dispatch.missing
 
     @cached_property
     def _complete_at(self) -> Floats:
@@ -72,32 +78,36 @@ class Worksheet:
             verdict.following,
             verdict.rule,
             optional(verdict.deviation_mw),
-            *_scores(self.regulation.intervals if self.regulation else None),
+            *_scores(self.scored.intervals if self.scored else None),
             period.day_ahead_mw.tolist(),
             optional(dispatch.lmp_desired_mw),
             missing,
         )
-        return self._timed(results, period.in_run, period.edges[1:], self._complete_at, missing)
+        due_at = period.edges[1:]
+        if period.edition.dispatch.hourly:  # the verdict is the hour's
+            due_at = period.hour_edges[1:].repeat(INTERVALS_PER_HOUR)
+        return self._timed(results, period.in_run, due_at, self._complete_at, missing)
 
     def _hours(self) -> list[Draft]:
         period, regulation = self.period, self.regulation
         missing = _names({name: by_hour(lacking) for name, lacking in self._missing.items()})
         starts = period.hour_edges[:-1].tolist()
+        mwh = sum_of_known(period.energy_mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR
         results = map(
             Hour,
             repeat(period.unit.unit),
             starts,
             map(operating_day, starts),
-            optional(round_mw(sum_of_known(period.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR)),
+            optional(round_mw(mwh)),
             optional(self.dispatch.verdict.deviation_mwh),
             optional(regulation.hourly_mw) if regulation else repeat(None),
-            *_scores(regulation.hours if regulation else None),
+            *_scores(self.scored.hours if self.scored else None),
             optional(regulation.mileage) if regulation else repeat(None),
             round_score(period.coverage.reshape(period.hours, -1).mean(axis=1)).tolist(),
             missing,
         )
         complete_at = self._complete_at.reshape(period.hours, -1).max(axis=1)
-        listed = by_hour(period.in_run)
+        listed = by_hour(period.measured)
         return self._timed(results, listed, period.hour_edges[1:], complete_at, missing)
 
     def _lines(self, item: Item) -> list[Draft]:
@@ -134,6 +144,8 @@ class Worksheet:
                 assigned_mw=float(sheet.assigned_mw[0]),
                 shortfall_mw=optional(r.shortfall_mw)[0],
                 method=r.method,
+                service=sheet.event.service,
+                obligation_days=";".join(map(str, sheet.obligation_days)),
                 missing="" if known(measured).all() else "telemetry",
             )
             due_at = sheet.measured_until
@@ -152,8 +164,7 @@ class Worksheet:
         return list(compress(drafts, listed.tolist()))
 
     def _wait_s(self, missing: str) -> int:
-        data = self.period.edition.data
-        return max(data.grace_s, data.lateness_s) if missing else data.lateness_s
+        return self.period.edition.data.wait_s(bool(missing))
 
 
 def _scores(scores: Scores | None) -> list[Iterator[float | None]]:

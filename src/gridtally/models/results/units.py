@@ -1,31 +1,12 @@
-"""Results, and the numbered revisions in which they are emitted.
-
-A value that is not known is None. `missing` names the inputs that were wanted and absent,
-joined by semicolons.
-"""
+"""What the unit stage works out."""
 
 from datetime import date
 from decimal import Decimal
-from typing import ClassVar, Generic, Literal, TypeAlias, TypeVar
+from typing import Literal, TypeAlias
 
-from msgspec import Struct
+from gridtally.models.results.base import Result, Word
 
-Status: TypeAlias = Literal["provisional", "final", "withdrawn"]
 Qualification: TypeAlias = Literal["unproven", "qualified", "disqualified"]
-
-
-class Result(Struct, frozen=True, gc=False):
-    NAME: ClassVar[str]
-    KEY: ClassVar[tuple[str, ...]] = ("unit", "start")
-    TOTALS: ClassVar[tuple[str, ...]] = ()
-    """The fields that users add up, and for which a revision gives a difference."""
-
-    unit: str
-    start: float
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return tuple(getattr(self, name) for name in self.KEY)
 
 
 class Interval(Result, frozen=True):
@@ -39,7 +20,7 @@ class Interval(Result, frozen=True):
     mw_off: float | None
     percent_off: float | None
     following: bool | None
-    rule: str
+    rule: Word
     deviation_mw: float | None
     regulation_score: float | None
     correlation_score: float | None
@@ -47,7 +28,7 @@ class Interval(Result, frozen=True):
     energy_score: float | None
     da_mw: float
     lmp_desired_mw: float | None
-    missing: str
+    missing: Word
 
 
 class Hour(Result, frozen=True):
@@ -64,12 +45,13 @@ class Hour(Result, frozen=True):
     energy_score: float | None
     mileage: float | None
     coverage: float
-    missing: str
+    missing: Word
 
 
 class EventResponse(Result, frozen=True):
     NAME = "events"
     KEY = ("unit", "start", "event")
+    LEADING = ("event", "unit")
     TOTALS = ("response_mw", "shortfall_mw")
 
     event: str
@@ -79,8 +61,11 @@ class EventResponse(Result, frozen=True):
     response_mw: float | None
     assigned_mw: float
     shortfall_mw: float | None
-    method: str
-    missing: str
+    method: Word
+    service: Word
+    obligation_days: Word
+    """The days on which the shortfall adds to the owner's obligation, joined by semicolons."""
+    missing: Word
 
 
 class Line(Result, frozen=True):
@@ -88,14 +73,36 @@ class Line(Result, frozen=True):
 
     NAME = "lines"
     KEY = ("unit", "start", "account", "item")
+    LEADING = ("account", "unit", "start", "operating_day", "item")
+    BILLED = True
     TOTALS = ("amount",)
 
     account: str
-    item: str
+    item: Word
     operating_day: date
     amount: Decimal | None
     section: str
-    missing: str
+    missing: Word
+
+
+class CreditPart(Result, frozen=True):
+    """The dollars of a credit that one group of buyers pays. A line's parts add up to it."""
+
+    NAME = "credit_parts"
+    KEY = ("unit", "start", "account", "item", "category", "region")
+    LEADING = ("account", "unit", "start", "operating_day", "item")
+    TOTALS = ("amount",)
+
+    account: str
+    item: Word
+    category: Word
+    region: Word
+    operating_day: date
+    zone: str
+    mw: float | None
+    """The regulation or reserve that it paid for, averaged over the hour."""
+    amount: Decimal | None
+    missing: Word
 
 
 class Standing(Result, frozen=True):
@@ -107,31 +114,3 @@ class Standing(Result, frozen=True):
     historic_score: float
     hours_counted: int
     qualification: Qualification
-
-
-RESULTS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line, Standing)
-
-R_co = TypeVar("R_co", bound=Result, covariant=True)
-
-
-class Revision(Struct, Generic[R_co], frozen=True, gc=False):
-    """One statement of a result. A withdrawn one repeats the last values, which count no more."""
-
-    result: R_co
-    number: int
-    status: Status
-    replaces: R_co | None = None
-    """What counted until now. It is set on a revision as emitted, not on one read from a store."""
-
-    @property
-    def counted(self) -> R_co | None:
-        return None if self.status == "withdrawn" else self.result
-
-    def difference(self, field: str) -> Decimal:
-        """The change in one of the result's `TOTALS`. Differences add up to the latest value."""
-        return _total(self.counted, field) - _total(self.replaces, field)
-
-
-def _total(result: Result | None, field: str) -> Decimal:
-    value = None if result is None else getattr(result, field)
-    return Decimal(0) if value is None else Decimal(str(value))

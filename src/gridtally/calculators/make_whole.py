@@ -1,0 +1,86 @@
+"""Operating reserve credits, which make a unit whole to its offer. 3.2.3(b), (e), (p)."""
+
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask, known
+from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.parameters.units import MakeWholeRules
+
+
+def day_ahead_credit(
+    start_up: Floats, no_load: Floats, energy_cost: Floats, value: Floats
+) -> Floats:
+    """3.2.3(b)."""
+    return np.maximum(start_up + no_load + energy_cost - value, 0)
+
+
+def balancing_credit(
+    start_up: Floats,
+    no_load: Floats,
+    energy_cost: Floats,
+    value: Floats,
+    day_ahead_credit: Floats,
+    reserve_profit: Floats,
+    other_credits: Floats,
+) -> Floats:
+    """One segment. 3.2.3(e)."""
+    offsets = day_ahead_credit + reserve_profit + other_credits
+    return np.maximum(start_up + no_load + energy_cost - value - offsets, 0)
+
+
+def costed_mw(mw: Floats, desired_mw: Floats) -> Floats:
+    """Reported: output above what PJM wanted is not made whole."""
+    return np.fmin(mw, desired_mw)
+
+
+def valued_mw(mw: Floats, desired_mw: Floats, day_ahead_mw: Floats) -> Floats:
+    """Reported: nor is buying back a schedule that PJM wanted delivered."""
+    return np.fmax(mw, np.minimum(desired_mw, day_ahead_mw))
+
+
+def energy_value(mw: Floats, day_ahead_mw: Floats, lmp: Floats, da_lmp: Floats) -> Floats:
+    """Dollars an hour from both markets. Reported: the text names only real time."""
+    return day_ahead_mw * da_lmp + (mw - day_ahead_mw) * lmp
+
+
+def state_before(online: Floats) -> Floats:
+    """For each interval, the last known state in the hour before it: 1, 0 or not known."""
+    places = np.arange(len(online))
+    last = np.maximum.accumulate(np.where(known(online), places, -INTERVALS_PER_HOUR - 1))
+    last = np.concatenate(((-INTERVALS_PER_HOUR - 1,), last[:-1]))
+    return np.where(places - last <= INTERVALS_PER_HOUR, online[np.maximum(last, 0)], np.nan)
+
+
+def first_segment_length(scheduled: Mask, min_run_hours: float, carried_over: bool) -> int:
+    """How many of a run's intervals lie in segment 1. 3.2.3(e).
+
+    Ours: a run from the day before owes no more minimum run time, and a run with neither a
+    schedule nor a stated minimum is all one segment.
+    """
+    by_schedule = len(scheduled) - int(scheduled[::-1].argmax()) if scheduled.any() else 0
+    if carried_over:
+        return by_schedule
+    if np.isnan(min_run_hours):
+        return by_schedule or len(scheduled)
+    by_minimum = max(int(np.ceil(round(min_run_hours * INTERVALS_PER_HOUR, 6))), 1)
+    return min(max(by_schedule, by_minimum), len(scheduled))
+
+
+def netted(profit: Floats, shortfall: Floats) -> Floats:
+    """An hour's reserve profit offsets only that hour's shortfall. 3.2.3(e)."""
+    return np.minimum(profit, np.maximum(shortfall, 0))
+
+
+def for_reliability(economic_intervals: int, rules: MakeWholeRules) -> bool:
+    """Whether no clock hour of the run had enough intervals at or over the offer. 3.2.3(p)(ii)."""
+    return economic_intervals < rules.economic_intervals
+
+
+def cancellation_fee(costs_incurred: Floats, start_up: Floats) -> Floats:
+    """1.10.2(d)."""
+    return np.minimum(costs_incurred, start_up)
+
+
+def start_and_no_load(start_up: Floats, no_load: Floats, minutes: Floats) -> Floats:
+    """3.2.3B(j)."""
+    return start_up + no_load * minutes / 60

@@ -1,0 +1,77 @@
+"""Credits for reserves and condensing. 3.2.3(i); 3.2.3A, A.001 and A.01; 3.2.3B(i); 3.2.3C."""
+
+from datetime import date, timedelta
+from itertools import islice
+
+import numpy as np
+
+from gridtally.calculators.calendar import days_from, delivery_year, is_business_day
+from gridtally.models.arrays import Floats
+from gridtally.models.parameters.units import ReserveRules
+
+
+def at_clearing_price(credited_mw: Floats, price: Floats) -> Floats:
+    return credited_mw * price
+
+
+def tier1_premium(
+    response_mw: Floats, event_minutes: Floats, event_lmp: Floats, adder: Floats
+) -> Floats:
+    """3.2.3A(b)(i), (c). Ours: the response counts for as long as the event lasts."""
+    return response_mw * event_minutes / 60 * (event_lmp + adder)
+
+
+def tier2_opportunity_cost(
+    energy_use_mw: Floats, held_back_mw: Floats, lmp: Floats, offer: Floats
+) -> Floats:
+    """3.2.3A(f)."""
+    return energy_use_mw * lmp + held_back_mw * np.maximum(lmp - offer, 0)
+
+
+def non_synchronized_opportunity_cost(economic_mw: Floats, lmp: Floats, cost: Floats) -> Floats:
+    """3.2.3A.001(e)."""
+    return np.maximum(economic_mw * lmp - cost, 0)
+
+
+def reserve_cost(
+    credited_mw: Floats, assigned_mw: Floats, offer: Floats, opportunity: Floats
+) -> Floats:
+    """Ours: after a shortfall, opportunity cost is cut in the same proportion as the MW."""
+    return credited_mw * offer + opportunity * credited_mw / assigned_mw
+
+
+def above_price(cost: Floats, at_clearing_price: Floats) -> Floats:
+    """What lifts a credit to the higher of price and cost. 3.2.3A(b); 3.2.3A.001(b)."""
+    return np.maximum(cost - at_clearing_price, 0)
+
+
+def event_cost(events: Floats, fixed_cost: Floats) -> Floats:
+    """3.2.3A(b)(iii)."""
+    return events * fixed_cost
+
+
+def condensing_cost(
+    minutes: Floats, hourly_cost: Floats, energy_use_mw: Floats, lmp: Floats, start_up: Floats
+) -> Floats:
+    """3.2.3(i); 3.2.3B(i)(ii); 3.2.3C(b)(ii)."""
+    return minutes / 60 * (hourly_cost + energy_use_mw * lmp) + start_up
+
+
+def condensing_credit(
+    cost: Floats, opportunity: Floats, reserve_mw: Floats, price: Floats
+) -> Floats:
+    """3.2.3B(i); 3.2.3C(b)."""
+    return np.maximum(reserve_mw * price, cost + opportunity)
+
+
+def penalty_factor(day: date, rules: ReserveRules) -> float:
+    """The synchronized and primary factors are the same. 3.2.3A(d); 3.2.3A.001(c)."""
+    return float(getattr(rules, f"penalty_factor_{min(max(delivery_year(day), 2012), 2015)}"))
+
+
+def obligation_days(event_day: date, rules: ReserveRules) -> list[date]:
+    """3.2.3A(j). Ours: the earliest days that the text allows."""
+    business_days = filter(is_business_day, days_from(event_day + timedelta(1)))
+    first = next(islice(business_days, rules.obligation_notice_days - 1, None))
+    alike = (day for day in days_from(first) if is_business_day(day) == is_business_day(event_day))
+    return list(islice(alike, rules.obligation_days))

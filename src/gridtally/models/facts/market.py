@@ -1,0 +1,109 @@
+"""Prices, signals and events, which many units share."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from gridtally.models.clock import DAY_S, HOUR_S
+from gridtally.models.facts.base import (
+    Megawatts,
+    Name,
+    Price,
+    Record,
+    Sample,
+    SignalName,
+    Span,
+    Time,
+)
+
+Market: TypeAlias = Literal["da", "rt"]
+PricedService: TypeAlias = Literal[
+    "regulation_capability",
+    "regulation_performance",
+    "synchronized_reserve",
+    "non_synchronized_reserve",
+    "scheduling_reserve",
+    "regulation",
+    "marginal_benefits_factor",
+]
+EmergencyName: TypeAlias = Literal["max_gen", "voltage_reduction", "load_dump"]
+
+
+class ReserveEvent(Record, frozen=True):
+    NAME = "reserve_events"
+    LONGEST_S = DAY_S
+
+    event: Name
+    start: Time
+    end: Time
+    zone: Name | None = None
+    service: Literal["synchronized_reserve", "non_synchronized_reserve"] = "synchronized_reserve"
+
+
+class Signal(Sample, frozen=True):
+    NAME = "signals"
+    SLOT_S = HOUR_S
+
+    signal: SignalName
+    time: Time
+    value: Annotated[float, Meta(ge=-1, le=1)]
+
+
+class Lmp(Span, frozen=True):
+    """`end` is in a price's key because a five-minute price may lie inside an hourly one."""
+
+    NAME = "lmps"
+    KEY = ("start", "end", "market")
+
+    pnode: Name
+    market: Market
+    start: Time
+    end: Time
+    lmp: Price
+    congestion: Price | None = None
+    loss: Price | None = None
+
+
+class ServicePrice(Span, frozen=True, kw_only=True):
+    NAME = "service_prices"
+    KEY = ("start", "end", "service")
+
+    zone: Annotated[str, Meta(max_length=200)] = ""
+    service: PricedService
+    start: Time
+    end: Time
+    price: Price
+
+
+class Mileage(Span, frozen=True):
+    """A signal's mileage for an hour, as PJM publishes it."""
+
+    NAME = "mileages"
+    LONGEST_S = HOUR_S
+
+    signal: SignalName
+    start: Time
+    end: Time
+    mileage: Annotated[float, Meta(ge=0, le=10_000)]
+
+
+class AreaLoad(Span, frozen=True):
+    """The metered load of one of PJM's load areas."""
+
+    NAME = "area_loads"
+
+    area: Name
+    start: Time
+    end: Time
+    mw: Megawatts
+
+
+class Emergency(Span, frozen=True, kw_only=True):
+    NAME = "emergencies"
+    KEY = ("start", "emergency")
+
+    zone: Annotated[str, Meta(max_length=200)] = ""
+    emergency: EmergencyName
+    start: Time
+    end: Time
+    announced: Time | None = None

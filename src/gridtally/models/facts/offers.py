@@ -1,0 +1,71 @@
+"""What a seller asks to be paid."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
+
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts.base import (
+    Dollars,
+    Name,
+    Price,
+    Quantity,
+    Span,
+    Time,
+)
+
+Hours: TypeAlias = Annotated[float, Meta(ge=0, le=1000)]
+OfferedService: TypeAlias = Literal[
+    "regulation", "synchronized_reserve", "scheduling_reserve", "condensing"
+]
+ClaimName: TypeAlias = Literal["cancellation", "agreed_opportunity", "agreed_reactive"]
+
+
+class Offer(Span, frozen=True):
+    """One step of an energy offer. The fields after `price` belong to the whole curve."""
+
+    NAME = "offers"
+    KEY = ("start", "basis", "mw")
+
+    unit: Name
+    start: Time
+    end: Time
+    mw: Quantity
+    price: Price
+    start_up_cost: Dollars | None = None
+    no_load_cost: Dollars | None = None
+    basis: Literal["market", "cost"] = "market"
+    min_run_hours: Hours | None = None
+    start_hours: Hours | None = None
+    daily_starts: Quantity | None = None
+    ramp_mw_per_min: Annotated[float, Meta(gt=0, le=1_000_000)] | None = None
+    max_facility_mw: Quantity | None = None
+
+
+class ServiceOffer(Span, frozen=True):
+    NAME = "service_offers"
+    KEY = ("start", "service")
+
+    unit: Name
+    start: Time
+    end: Time
+    service: OfferedService
+    price: Quantity
+    performance_price: Quantity = 0
+    intertemporal_cost: Dollars = 0
+    energy_use_mw: Quantity = 0
+    fixed_cost: Dollars = 0
+
+
+class Claim(Span, frozen=True):
+    """Dollars that PJM has accepted for the hour in which the claim starts."""
+
+    NAME = "claims"
+    KEY = ("start", "claim")
+    LONGEST_S = HOUR_S
+
+    unit: Name
+    start: Time
+    end: Time
+    claim: ClaimName
+    amount: Dollars

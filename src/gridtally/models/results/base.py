@@ -1,0 +1,97 @@
+"""What all results share, and the numbered revisions in which they are emitted."""
+
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from types import NoneType
+from typing import (
+    Annotated,
+    ClassVar,
+    Generic,
+    Literal,
+    NamedTuple,
+    TypeAlias,
+    TypeVar,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+from msgspec import Struct
+
+Status: TypeAlias = Literal["provisional", "final", "withdrawn"]
+Word: TypeAlias = Annotated[str, "word"]
+"""Text of gridtally's own, with no comma or quote. Any other text is escaped in CSV files."""
+Form: TypeAlias = Literal["text", "word", "time", "number", "integer", "boolean", "day", "money"]
+
+_FORMS: dict[object, Form] = {
+    str: "text",
+    Word: "word",
+    float: "number",
+    int: "integer",
+    bool: "boolean",
+    date: "day",
+    Decimal: "money",
+}
+
+
+class Result(Struct, frozen=True, gc=False):
+    NAME: ClassVar[str]
+    KEY: ClassVar[tuple[str, ...]] = ("unit", "start")
+    TOTALS: ClassVar[tuple[str, ...]] = ()
+    """The fields that users add up, and for which a revision gives a difference."""
+    LEADING: ClassVar[tuple[str, ...]] = ()
+    """The columns that come first in its CSV file, and so set the order of its rows."""
+    BILLED: ClassVar[bool] = False
+    """Whether the ledger and the CSV file give each revision's difference in `amount`."""
+
+    unit: str
+    start: float
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return tuple(getattr(self, name) for name in self.KEY)
+
+
+R_co = TypeVar("R_co", bound=Result, covariant=True)
+
+
+class Revision(Struct, Generic[R_co], frozen=True, gc=False):
+    """One statement of a result. A withdrawn one repeats the last values, which count no more."""
+
+    result: R_co
+    number: int
+    status: Status
+    replaces: R_co | None = None
+    """What counted until now. It is set on a revision as emitted, not on one read from a store."""
+
+    @property
+    def counted(self) -> R_co | None:
+        return None if self.status == "withdrawn" else self.result
+
+    def difference(self, field: str) -> Decimal:
+        """The change in one of the result's `TOTALS`. Differences add up to the latest value."""
+        return _total(self.counted, field) - _total(self.replaces, field)
+
+
+def _total(result: Result | None, field: str) -> Decimal:
+    value = None if result is None else getattr(result, field)
+    return Decimal(0) if value is None else Decimal(str(value))
+
+
+class Field(NamedTuple):
+    name: str
+    form: Form
+    nullable: bool
+
+
+@cache
+def fields_of(kind: type[Result]) -> tuple[Field, ...]:
+    """What storage and export need to know of each field. A Decimal is dollars, to the cent."""
+    hints, fields = get_type_hints(kind, include_extras=True), []
+    for name in kind.__struct_fields__:
+        nullable = NoneType in get_args(hints[name])
+        held = get_args(hints[name])[0] if nullable else hints[name]
+        form = "word" if get_origin(held) is Literal else _FORMS[held]
+        fields.append(Field(name, "time" if name == "start" else form, nullable))
+    return tuple(fields)
