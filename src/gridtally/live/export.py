@@ -58,7 +58,7 @@ async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Fin
                         )
                     source.lineages[number] = lineage
                     rulebook = state.checkpoint.rulebook if state.checkpoint else rulebook
-                    await state.call(_copy_facts, state, store, number == 0)
+                    await state.call(copy_facts, state, store, number == 0)
         database.start_run(db, rulebook)
         row = run, json.encode(source).decode()
         db.execute("INSERT INTO records VALUES (NULL, 'source', 'kafka', ?, ?)", row)
@@ -131,7 +131,7 @@ async def _copy_results(cluster: Cluster, store: LedgerStore, source: Source) ->
             source.offsets[f"{last.topic}/{last.partition}"] = last.offset + 1
 
 
-def _copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None:
+def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None:
     """So that `explain` works on the ledger. Every partition holds the facts that are shared."""
     held, changes = PartitionStore(state.entries), Changes(ledger)
     for kind in KINDS.values():

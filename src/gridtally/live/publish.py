@@ -103,20 +103,23 @@ async def _play(
     With `up_to_now`, a speed of 1 keeps to the wall clock, and no speed runs ahead of it.
     """
     due, step_s = time.monotonic(), max(speed / _SENDS_PER_S, 1)
+    samples: list[Frame] = []
     for start, end, batch in stretches:
-        samples = [f for f in batch if isinstance(f, Frame) and issubclass(f.kind, Sample)]
+        samples += [f for f in batch if isinstance(f, Frame) and issubclass(f.kind, Sample)]
         await publisher.send(
             f for f in batch if not (isinstance(f, Frame) and issubclass(f.kind, Sample))
         )
-        edges = [*np.arange(start, end, min(step_s, INTERVAL_S)).tolist(), end]
+        edges, taken = [*np.arange(start, end, min(step_s, INTERVAL_S)).tolist(), end], -inf
         for first, stop in pairwise(edges):
             due += (stop - first) / speed
             if up_to_now:
                 on_the_wall = time.monotonic() + stop - time.time()
                 due = on_the_wall if speed == 1 else max(due, on_the_wall)
             await publisher.wait_until(due)
-            await publisher.send(f.take((f.starts >= first) & (f.starts < stop)) for f in samples)
-            await publisher.mark(stop)
+            await publisher.send(f.take((f.starts >= taken) & (f.starts < stop)) for f in samples)
+            await publisher.mark(taken := stop)
+        samples = [f.take(later) for f in samples if (later := f.starts >= end).any()]
+    await publisher.send(samples)
 
 
 def _hours(store: Store, kinds: list[type[Row]], progress: Progress) -> Iterator[Stretch]:

@@ -48,6 +48,7 @@ class Topics:
         self.clock = f"{stem}.in.clock"
         self.dead_letters = f"{stem}.out.dead-letters"
         self.conflicts = f"{stem}.out.conflicts"
+        self.alerts = f"{stem}.out.alerts"
         self.work = f"{stem}.internal.work"
         self.state = f"{stem}.internal.state"
         self.archive = f"{stem}.internal.archive"
@@ -67,6 +68,7 @@ class Topics:
             *(Topic(n, True, FOREVER if kind is Line else 400) for n, kind in self.outputs.items()),
             Topic(self.dead_letters, False, 90),
             Topic(self.conflicts, False, 90),
+            Topic(self.alerts, False, 90),
             Topic(self.work, True, 14),
             Topic(self.state, True, FOREVER, compacted=True),
             Topic(self.archive, True, FOREVER),

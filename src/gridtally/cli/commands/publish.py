@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from gridtally.cli.conventions import add_conventions, conventions_given
 from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import positive
 
@@ -12,6 +13,7 @@ def arguments(parser: ArgumentParser) -> None:
     add("dir", type=Path, metavar="DIR", help="the input files; telemetry need not be among them")
     add("--speed", type=positive, metavar="N", help="play them in event time, N times faster")
     add("--skip-bad-rows", action="store_true", help="send the rest, and list what was skipped")
+    add_conventions(parser)
     add_kafka(parser)
 
 
@@ -24,7 +26,7 @@ def run(given: Namespace) -> None:
     from gridtally.live.settings import read_settings
 
     settings = read_settings(vars(given))
-    with Folder() as folder, progress_bars() as progress:
+    with Folder(conventions_given(given)) as folder, progress_bars() as progress:
         folder.read(given.dir, progress, needs_telemetry=False)
         if folder.bad_files or (folder.bad_rows and not given.skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
