@@ -2,9 +2,13 @@
 
 import os
 import platform
+import socket
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,3 +37,21 @@ def megabytes(folder: Path) -> float:
 
 def machine() -> str:
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def local_broker() -> Iterator[str]:
+    """The address of a new, empty Kafka."""
+    script, port = Path(__file__).parents[1] / "deploy/kafka-local", free_port()
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as folder:
+        where = "--port", str(port), "--dir", folder
+        subprocess.run([sys.executable, script, "start", *where], check=True)
+        try:
+            yield f"127.0.0.1:{port}"
+        finally:
+            subprocess.run([sys.executable, script, "stop", *where], check=True)

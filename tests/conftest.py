@@ -6,6 +6,10 @@ from gridtally.simulator.scenario import Scenario
 from tests.support import Ran
 
 
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=4, help="how often to kill a live worker")
+
+
 @pytest.fixture
 def gridtally(capsys):
     def run(*arguments):

@@ -1,0 +1,58 @@
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from benchmarks.measuring import free_port
+from gridtally.models.editions import Rulebook
+from gridtally.replay.run import replay
+from tests.live.pipeline import Broker, Pipeline
+
+SECURE = """\
+sasl.enabled.mechanisms=PLAIN
+listener.name.sasl_ssl.plain.sasl.jaas.config=\
+org.apache.kafka.common.security.plain.PlainLoginModule required user_settler="made-up-4-tests";
+ssl.keystore.location={folder}/broker.p12
+ssl.keystore.password=made-up
+"""
+
+
+def need(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    need("java", "keytool", "mvn")
+    folder, secure_port = tmp_path_factory.mktemp("kafka"), free_port()
+    store = ["-keystore", folder / "broker.p12", "-storepass", "made-up"]
+    identity = ["-keyalg", "EC", "-dname", "CN=localhost", "-ext", "SAN=ip:127.0.0.1"]
+    subprocess.run(["keytool", "-genkeypair", *identity, *store], check=True)
+    subprocess.run(
+        ["keytool", "-exportcert", "-rfc", "-file", folder / "ca.pem", *store], check=True
+    )
+    (folder / "secure.properties").write_text(SECURE.format(folder=folder))
+    broker = Broker(
+        folder, "--secure-port", secure_port, "--properties", folder / "secure.properties"
+    )
+    broker.secure_address, broker.ca_file = f"127.0.0.1:{secure_port}", folder / "ca.pem"
+    broker.run("start")
+    yield broker
+    broker.run("stop")
+
+
+@pytest.fixture
+async def pipeline(broker, tmp_path):
+    pipeline = Pipeline(broker, tmp_path)
+    yield pipeline
+    await pipeline.close()
+
+
+@pytest.fixture(scope="session")
+def replayed(fleet, tmp_path_factory):
+    out = tmp_path_factory.mktemp("replayed")
+    replay(fleet, out, Rulebook.choose())
+    return out

@@ -1,0 +1,138 @@
+"""After each failure in mid-stream, Kafka still gives what replay gives."""
+
+import asyncio
+import random
+import shutil
+import signal
+
+import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+
+from tests.live.pipeline import eventually
+
+FLEET_S = 4 * 3600
+
+
+async def playing(pipeline, fleet, seconds):
+    return await pipeline.start("publish", fleet, "--speed", FLEET_S / seconds, *pipeline.flags)
+
+
+def admin(pipeline):
+    return AdminClient({"bootstrap.servers": pipeline.broker.address})
+
+
+def committed_offsets(pipeline):
+    client, group = admin(pipeline), ConsumerGroupTopicPartitions(pipeline.topic("workers"))
+    (answer,) = client.list_consumer_group_offsets([group]).values()
+    return sum(partition.offset for partition in answer.result().topic_partitions)
+
+
+def limit_message_size(pipeline, name, size):
+    entry = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
+    client, topic = (
+        admin(pipeline),
+        ConfigResource("topic", pipeline.topic(name), incremental_configs=[entry]),
+    )
+    client.incremental_alter_configs([topic])[topic].result()
+
+
+async def test_kills_at_random_moments(pipeline, fleet, replayed, request):
+    """`--kills 100` runs it long. Every third kill also takes the worker's local state."""
+    kills, rng = request.config.getoption("--kills"), random.Random(1)
+    publisher, rounds = await playing(pipeline, fleet, 4 * kills), 0
+    for kill in range(kills):
+        worker = await pipeline.worker()
+        await worker.has_emitted()
+        await asyncio.sleep(rng.uniform(0, 0.8))
+        await worker.stop(signal.SIGKILL)
+        rounds += publisher.returncode is None
+        if kill % 3 == 1:
+            for path in (pipeline.folder / "a").glob("*.sqlite*"):
+                path.unlink()
+        if publisher.returncode is not None:
+            break
+    await pipeline.worker()
+    assert await publisher.wait() == 0
+    await pipeline.agrees_with(replayed)
+    print(f"{rounds} of {kills} kills fell in mid-stream")
+    assert rounds
+
+
+async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, fleet, replayed):
+    worker, publisher = await pipeline.worker(), await playing(pipeline, fleet, 12)
+    await worker.has_emitted()
+    await worker.stop(signal.SIGKILL)
+    shutil.rmtree(pipeline.folder / "a")
+    await pipeline.worker()
+    await pipeline.run("publish", fleet)
+    await publisher.wait()
+    await pipeline.agrees_with(replayed)
+
+    revisions = {(m["id"], m["revision"]) for m in pipeline.read("out.lines")}
+    await pipeline.run("publish", fleet)
+    await pipeline.agrees_with(replayed)
+    assert {(m["id"], m["revision"]) for m in pipeline.read("out.lines")} == revisions
+
+
+@pytest.mark.parametrize("leaves_by", ["SIGTERM", "stalling"])
+async def test_a_second_worker_joins_and_leaves(leaves_by, pipeline, fleet, replayed):
+    first, publisher = await pipeline.worker("a"), await playing(pipeline, fleet, 25)
+    await first.has_emitted()
+    second = await pipeline.worker("b")
+    await second.has_emitted()
+    await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) < 3)
+    if leaves_by == "SIGTERM":
+        assert await second.stop() == 0
+    else:  # it wakes believing that it still owns what the first has taken over
+        second.process.send_signal(signal.SIGSTOP)
+        await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) == 3)
+        second.process.send_signal(signal.SIGCONT)
+    assert await publisher.wait() == 0
+    await pipeline.agrees_with(replayed)
+
+
+async def test_the_broker_restarts(pipeline, fleet, replayed):
+    worker, publisher = await pipeline.worker(), await playing(pipeline, fleet, 12)
+    await worker.has_emitted()
+    for action in ("stop", "start"):
+        await asyncio.to_thread(pipeline.broker.run, action)
+    if await publisher.wait():  # it gives up on a long outage, and is safe to run again
+        await pipeline.run("publish", fleet)
+    await pipeline.agrees_with(replayed)
+    assert worker.process.returncode is None
+
+
+@pytest.mark.parametrize(
+    ("fault", "billed"),
+    [
+        ("before the changelog", False),
+        ("amid the changelog", False),
+        ("before the local copy", False),
+        ("before the outputs", False),
+        ("amid the outputs", True),
+        ("before the offset", True),
+    ],
+)
+async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, fleet, replayed):
+    pipeline.flags += ["--partitions", 1]
+    faulty = await pipeline.worker(program=("-m", "tests.live.faulty_worker", fault))
+    await pipeline.run("publish", fleet)
+    assert await faulty.process.wait() == -signal.SIGKILL
+    assert bool(pipeline.read("out.lines")) == billed
+    assert committed_offsets(pipeline) == 0
+    await pipeline.worker()
+    await pipeline.agrees_with(replayed)
+
+
+@pytest.mark.parametrize("refusing", ["internal.state", "out.lines"])
+async def test_the_broker_refuses_a_write(refusing, pipeline, fleet, replayed):
+    await pipeline.run("publish", fleet)
+    limit_message_size(pipeline, refusing, 100)
+    worker = await pipeline.worker()
+    await eventually(lambda: "MessageSizeTooLarge" in worker.log.read_text())
+    assert committed_offsets(pipeline) == 0
+    if refusing == "internal.state":
+        assert pipeline.read("out.intervals") == []
+    limit_message_size(pipeline, refusing, 16 << 20)
+    await pipeline.agrees_with(replayed)

@@ -1,0 +1,131 @@
+"""Single JSON samples from librdkafka, and what event time does with them."""
+
+import asyncio
+import json
+import time
+
+from benchmarks.measuring import free_port
+from gridtally.models.clock import format_utc
+from tests.live.auditor import audit
+from tests.live.pipeline import eventually
+from tests.support import T0
+
+
+def samples(start, end, mw=100, unit="U", base=T0):
+    return [{"unit": unit, "time": format_utc(base + at), "mw": mw} for at in range(start, end, 60)]
+
+
+async def latest(pipeline, name, identity, **wanted):
+    def found():
+        message = audit(pipeline.read(f"out.{name}")).get(f"{name}/{identity}")
+        return (
+            message if message and wanted.items() <= (message | message["value"]).items() else None
+        )
+
+    return await eventually(found)
+
+
+async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline):
+    worker = await (await pipeline.worker("a", "--idle-seconds", 3600)).ready()
+    pipeline.send("in.dispatch", {"unit": "U", "time": T0, "basepoint_mw": 100}, key="U")
+    pipeline.send("in.telemetry", *samples(0, 60, 50), key="U")
+    for partition, mw in enumerate((100, 110, 120)):
+        pipeline.send(
+            "in.telemetry",
+            *samples(60 + 60 * partition, 120 + 60 * partition, mw),
+            partition=partition,
+        )
+    pipeline.send(
+        "in.telemetry", {"unit": "U", "time": T0 + 365 * 86400, "mw": 1}, *samples(240, 300, 120)
+    )
+    await eventually(lambda: worker.metric("gridtally_watermark_seconds")[:1] == [T0 + 240])
+    assert pipeline.read("out.intervals") == []
+
+    pipeline.send(
+        "in.telemetry", *samples(300, 360), *samples(310, 370)
+    )  # these close the interval
+    await latest(
+        pipeline,
+        "intervals",
+        "U/2021-08-12T16:00:00Z",
+        mw=100,
+        rule="following",
+        status="provisional",
+    )
+    assert len(audit(pipeline.read("out.intervals"))) == 1
+
+
+async def test_a_quiet_feed_closes_and_late_facts_revise_it(pipeline):
+    """The hour is 60 days old, so the late facts meet it in the archive."""
+    base = (time.time() - 60 * 86400) // 3600 * 3600
+    span = {"pnode": "N", "market": "rt", "start": base, "end": base + 3600}
+    line = f"U/{format_utc(base)}/A/balancing_energy"
+    worker = await (await pipeline.worker("a", "--idle-seconds", 2)).ready()
+    pipeline.send("in.units", {"unit": "U", "account": "A", "pnode": "N"})
+    pipeline.send("in.telemetry", *samples(0, 3600, base=base))
+    await latest(pipeline, "lines", line, status="final", amount=None, missing="rt_lmp")
+
+    pipeline.send("in.lmps", span | {"lmp": 60})
+    priced = await latest(pipeline, "lines", line, amount="6000.00")
+    await pipeline.export()
+    assert await worker.stop() == 0
+
+    await pipeline.worker("b", "--idle-seconds", 2)
+    pipeline.send("in.telemetry", {"unit": "U", "time": base + 600, "mw": 130, "version": 2})
+    corrected = await latest(pipeline, "lines", line, amount="6030.00")  # 30 MW more for a minute
+    assert corrected["revision"] == priced["revision"] + 1
+    assert (corrected["status"], corrected["difference"]) == ("final", {"amount": "30.00"})
+
+
+async def test_bad_messages_become_dead_letters_and_can_be_sent_again(pipeline, tmp_path):
+    worker = await (await pipeline.worker("a", "--idle-seconds", 1)).ready()
+    good = samples(0, 60)[0]
+    bad = {
+        "not JSON": b"\xff\xfe",
+        "empty": None,
+        "unknown field `megawatts`": good | {"megawatts": 5},
+        "unknown schema version": good | {"schema": 2},
+        "oversized": json.dumps(good) + " " * 3_000_000,
+        "NaN": json.dumps(good | {"mw": float("nan")}),
+        "too far in the future": good | {"time": "2099-01-01T00:00Z"},
+        "clock repeats": good | {"time": "2025-11-02T01:30"},
+    }
+    pipeline.send("in.telemetry", *bad.values(), good, partition=1)
+    await latest(pipeline, "intervals", "U/2021-08-12T16:00:00Z", mw=100)
+
+    letters = sorted(
+        map(json.loads, (await pipeline.run("dead-letters")).splitlines()),
+        key=lambda d: d["offset"],
+    )
+    for offset, (reason, letter) in enumerate(zip(bad, letters, strict=True)):
+        assert reason in letter["reason"]
+        assert (letter["topic"], letter["partition"], letter["offset"]) == (
+            pipeline.topic("in.telemetry"),
+            1,
+            offset,
+        )
+    assert worker.metric("gridtally_dead_letters_total") == [len(bad)]
+    assert (worker.get("/healthz")[0], worker.metric("gridtally_restarts_total")) == (200, [0])
+
+    mended = tmp_path / "mended.jsonl"
+    mended.write_text(json.dumps(letters[-1]))
+    assert "line 1: value is still bad" in await pipeline.run(
+        "dead-letters", "--resend", mended, status=2
+    )
+    mended.write_text(
+        json.dumps(letters[-1])
+        .replace("2025-11-02T01:30", "2021-08-12T12:01")
+        .replace("100", "200")
+    )
+    await pipeline.run("dead-letters", "--resend", mended)
+    await latest(pipeline, "intervals", "U/2021-08-12T16:00:00Z", mw=180)
+
+
+async def test_a_worker_without_its_broker_is_alive_but_not_ready(pipeline):
+    worker = await pipeline.worker("a", "--broker", f"127.0.0.1:{free_port()}")
+    await eventually(lambda: "will start again" in worker.log.read_text())
+    assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
+    assert "its own --state" in await pipeline.run(
+        "worker", "--state", pipeline.folder / "a", status=2
+    )
+    assert await asyncio.wait_for(worker.stop(), 60) == 0
