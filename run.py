@@ -2,6 +2,7 @@
 """Set up gridtally in .venv, then run one task.
 
     python3 run.py demo         settle a simulated fleet
+    python3 run.py live         run the live pipeline on a local broker; needs Java and Maven
     python3 run.py test         run the tests; further arguments go to pytest
     python3 run.py lint         ruff, mypy --strict and import-linter
     python3 run.py bench NAME   run benchmarks/NAME.py
@@ -14,6 +15,7 @@ import os
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -38,9 +40,12 @@ def install(with_tools: bool) -> None:
 
 
 def run(program: str, *arguments: str, folder: Path = ROOT) -> None:
-    status = subprocess.call([str(BIN / program), *arguments], cwd=folder)
-    if status:
-        sys.exit(status)
+    process = subprocess.Popen([str(BIN / program), *arguments], cwd=folder)
+    while process.returncode is None:
+        with suppress(KeyboardInterrupt):  # the program hears Ctrl-C too, and may need to tidy up
+            process.wait()
+    if process.returncode:
+        sys.exit(process.returncode)
 
 
 def main() -> None:
@@ -58,6 +63,8 @@ def main() -> None:
         run("ruff", "format", "--check", ".")
         run("mypy", "--strict")
         run("lint-imports")
+    elif task == "live":
+        run("python", str(ROOT / "deploy/live-demo"), *rest, folder=Path.cwd())
     elif task == "bench":
         run("python", "-m", f"benchmarks.{rest[0]}", *rest[1:])
     else:

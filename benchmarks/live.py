@@ -24,6 +24,7 @@ from gridtally.models.results import Interval
 from gridtally.simulator.scenario import Scenario
 
 _LEAD_IN_S = 4
+_CALM_S = 2
 
 
 async def catching_up(broker: str, scenario: Scenario, count: int) -> float:
@@ -52,6 +53,7 @@ async def closings(workers: Workers, scenario: Scenario, kill_last: bool) -> lis
     cluster, arrived = workers.cluster, defaultdict[str, dict[str, float]](dict)
     listening = asyncio.create_task(_listen(cluster, arrived))
     stretches, delays = [(start, *split(b)) for start, _, b in simulated(scenario)][:14], []
+    spoke: set[str] = set()
     async with cluster.producer() as producer:
 
         async def play(samples: Frame, start: float) -> None:
@@ -64,12 +66,13 @@ async def closings(workers: Workers, scenario: Scenario, kill_last: bool) -> lis
             if kill_last and start == stretches[-1][0]:
                 workers.processes[0].kill()
             await deliver(producer, framed(cluster, rest))
-            sent, heard = time.perf_counter(), -1
-            while start > scenario.start and (heard < len(arrived[key]) or heard < scenario.units):
-                heard = len(arrived[key])
+            sent = time.perf_counter()
+            while spoke - arrived[key].keys():
                 await play(samples, at)
                 at += scenario.sample_s
-            delays += [[time - sent for time in arrived[key].values()]] if arrived[key] else []
+            delays += [[arrived[key][unit] - sent for unit in spoke]] if spoke else []
+            spoke = set(samples.take(samples.starts >= start).subjects)
+            await asyncio.sleep(_CALM_S)
             lead_in = start + INTERVAL_S - _LEAD_IN_S
             bulk = samples.take((samples.starts >= at) & (samples.starts < lead_in))
             await deliver(producer, framed(cluster, [bulk]))

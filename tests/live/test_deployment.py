@@ -1,0 +1,84 @@
+"""The deployment files are valid, and their commands work when run natively."""
+
+import subprocess
+import sys
+import tomllib
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from gridtally import __version__
+from gridtally.live.settings import Settings, read_settings
+from tests.live.conftest import need
+from tests.live.pipeline import Worker, eventually, free_port
+from tests.support import ROOT, values_in
+
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+MANIFESTS = {
+    manifest["kind"]: manifest
+    for manifest in yaml.safe_load_all((ROOT / "deploy/kubernetes/workers.yaml").read_text())
+}
+
+
+def test_compose_accepts_its_file():
+    need("docker-compose")
+    subprocess.run(["docker-compose", "config", "--quiet"], cwd=ROOT, check=True)
+
+
+def test_prometheus_accepts_its_configuration():
+    need("promtool")
+    subprocess.run(["promtool", "check", "config", ROOT / "deploy/prometheus.yml"], check=True)
+
+
+@pytest.mark.parametrize("kind", MANIFESTS)
+def test_each_manifest_fits_the_kubernetes_schema(kind):
+    kubernetes_validate.validate(MANIFESTS[kind], "1.33", strict=True)
+
+
+def test_the_manifests_name_real_settings_and_this_version(monkeypatch):
+    for name, value in MANIFESTS["ConfigMap"]["data"].items():
+        assert name.removeprefix("GRIDTALLY_").lower() in Settings.__struct_fields__
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("GRIDTALLY_PASSWORD", "made-up")
+    (container,) = MANIFESTS["StatefulSet"]["spec"]["template"]["spec"]["containers"]
+    assert read_settings({}).http_port == container["ports"][0]["containerPort"]
+    assert container["image"] == f"gridtally:{__version__}"
+
+
+def test_the_image_copies_all_that_the_package_is_built_from():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "deploy/Dockerfile").read_text().splitlines()
+    copied = {word for line in lines if line.startswith("COPY") for word in line.split()}
+    assert {project["readme"], *project["license-files"], "pyproject.toml", "src"} <= copied
+
+
+async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path):
+    port = free_port()
+    native = {
+        "GRIDTALLY_BROKER": pipeline.broker.address,
+        "GRIDTALLY_PREFIX": pipeline.prefix,
+        "GRIDTALLY_STATE": tmp_path,
+        "GRIDTALLY_HTTP_HOST": "127.0.0.1",
+        "GRIDTALLY_HTTP_PORT": port,
+    }
+    assert COMPOSE["worker"]["environment"].keys() <= native.keys()
+    for name, value in native.items():
+        monkeypatch.setenv(name, str(value))
+    await Worker(await pipeline.start(*COMPOSE["worker"]["command"]), port, None).ready()
+    probe = COMPOSE["worker"]["healthcheck"]["test"][-1].replace("9464", str(port))
+    assert await (await pipeline.start(probe, program=["-c"])).wait() == 0
+    simulator = await pipeline.start(*COMPOSE["simulator"]["command"])
+    await eventually(lambda: pipeline.read("in.units"))
+    assert simulator.returncode is None
+
+
+def test_the_readmes_live_demo(tmp_path):
+    need("java", "mvn")
+    fleet = "--units=4", "--hours=1"
+    demo = [sys.executable, ROOT / "deploy/live-demo", *fleet, "--speed=1000"]
+    subprocess.run([*demo, "--out", tmp_path / "live"], check=True)
+    gridtally = sys.executable, "-m", "gridtally"
+    subprocess.run([*gridtally, "simulate", tmp_path / "in", *fleet], check=True)
+    subprocess.run([*gridtally, "replay", tmp_path / "in", "--out", tmp_path / "out"], check=True)
+    assert values_in(tmp_path / "live") == values_in(tmp_path / "out")
