@@ -46,25 +46,33 @@ def explanation(out: Path, unit: str, time: float) -> list[Part]:
         modules = modules_in("gridtally.explain.extras")
         extras = [part for module in modules for part in module.parts(db, rulebook, unit, time)]
         try:
-            return [*_unit_parts(store, rulebook, unit, time), *extras]
+            return [*_settled_parts(store, rulebook, unit, time), *extras]
         except UserError:
             if not extras:
                 raise
             return extras
 
 
-def _unit_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: float) -> list[Part]:
-    name = _find_unit(UnitStage(store, rulebook).units(), unit)
+def _settled_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: float) -> list[Part]:
+    name, start = _find_unit(UnitStage(store, rulebook).units(), unit), floor_to(time, HOUR_S)
+    if not _history(store, name, start):
+        raise UserError(f"{name} has no results at {format_eastern(time)}. {_span(store, name)}")
+    return unit_parts(store, rulebook, name, time)
+
+
+def unit_parts(store: LedgerStore, rulebook: Rulebook, name: str, time: float) -> list[Part]:
+    """From the facts in `store`, whether or not they have been settled."""
     start = floor_to(time, HOUR_S)
     period = Period(
         store, lookup.unit_named(store, name), start, start + HOUR_S, rulebook.at(start)
     )
-    history = [r for kind in _KINDS for r in store.history(kind, name, period.start, period.end)]
-    if not history:
-        raise UserError(f"{name} has no results at {format_eastern(time)}. {_span(store, name)}")
     standings = [r.result for r in store.latest(Standing, name, start, period.end) if r.counted]
-    sheet = Worksheet(period, Signals(store))
-    return list(_parts(sheet, int(time - start) // INTERVAL_S, history, standings))
+    sheet, index = Worksheet(period, Signals(store)), int(time - start) // INTERVAL_S
+    return list(_parts(sheet, index, _history(store, name, start), standings))
+
+
+def _history(store: LedgerStore, name: str, hour: int) -> list[Revision[Result]]:
+    return [r for kind in _KINDS for r in store.history(kind, name, hour, hour + HOUR_S)]
 
 
 def _parts(
@@ -110,8 +118,8 @@ def _overview(period: Period, interval: Interval | None) -> Iterator[str]:
 
 
 def _disagreement(fresh: list[Result], history: list[Revision[Result]]) -> Iterator[str]:
-    latest = {(type(r.result), r.result.key): r.counted for r in history}
-    if not {result for result in latest.values() if result} <= set(fresh):
+    latest = {(type(r.result), r.result.key): r for r in history}
+    if not {r.result for r in latest.values() if r.status == "final"} <= set(fresh):
         yield "WARNING: the ledger's results differ from what this version works out below."
         yield "Run replay again to revise them."
 

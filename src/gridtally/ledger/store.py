@@ -107,6 +107,10 @@ class LedgerStore:
     ) -> list[Revision[AnyResult]]:
         return list({r.result.key: r for r in self.history(kind, unit, start, end)}.values())
 
+    def units_with(self, kind: type[Result]) -> list[str]:
+        rows = self._db.execute(f"SELECT DISTINCT unit FROM {kind.NAME} ORDER BY unit")
+        return [unit for (unit,) in rows]
+
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         rows = self._db.execute(
             f"SELECT {', '.join(column_names(Standing))} FROM latest_standings "

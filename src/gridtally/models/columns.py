@@ -7,7 +7,10 @@ from typing import Literal, TypeAlias, get_args, get_type_hints
 import msgspec
 from msgspec import inspect
 
-from gridtally.models.facts import Fact
+from gridtally.models.facts import Fact, Row
+
+SEPARATOR = "\x1f"
+"""Joins the parts of a subject. No name may hold a control character."""
 
 Form: TypeAlias = Literal["text", "time", "number", "integer", "boolean", "choice"]
 
@@ -55,8 +58,21 @@ def subject_field(kind: type[Fact]) -> str:
     return next(iter(columns_of(kind)))
 
 
+@cache
+def subject_fields(kind: type[Fact]) -> tuple[str, ...]:
+    """A row's text fields come first, and together they are its subject."""
+    first, *rest = columns_of(kind).values()
+    more = [column.name for column in rest if column.form == "text" and issubclass(kind, Row)]
+    return first.name, *more
+
+
 def subject_of(fact: Fact) -> str:
-    return str(getattr(fact, subject_field(type(fact))))
+    return SEPARATOR.join([getattr(fact, name) for name in subject_fields(type(fact))])
+
+
+def subject_parts(kind: type[Fact], subject: str) -> dict[str, str]:
+    names = subject_fields(kind)
+    return dict(zip(names, subject.split(SEPARATOR, len(names) - 1), strict=True))
 
 
 def _column(field: inspect.Field, literals: tuple[str, ...]) -> Column:

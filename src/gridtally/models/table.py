@@ -8,14 +8,17 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import floor_to
-from gridtally.models.columns import columns_of, subject_of
+from gridtally.models.columns import columns_of, subject_fields, subject_of, subject_parts
 from gridtally.models.facts import Row, Sample
 
 
 @cache
 def positions(kind: type[Row]) -> dict[str, int]:
     """Where each field but the subject lies in a table's data."""
-    return {name: place for place, name in enumerate(list(columns_of(kind))[1:])}
+    return {
+        name: place
+        for place, name in enumerate(list(columns_of(kind))[len(subject_fields(kind)) :])
+    }
 
 
 def time_field(kind: type[Row]) -> str:
@@ -37,7 +40,7 @@ class Table:
     def of(cls, facts: Sequence[Row]) -> "Table":
         """A table of `facts`, which share a kind and a subject."""
         kind = type(facts[0])
-        columns = list(columns_of(kind).values())[1:]
+        columns = list(columns_of(kind).values())[len(subject_fields(kind)) :]
         data = [[c.to_number(getattr(fact, c.name)) for fact in facts] for c in columns]
         return cls(kind, subject_of(facts[0]), np.array(data))
 
@@ -78,10 +81,10 @@ class Table:
         return np.array_equal(self.data, other.data, equal_nan=True)
 
     def fact(self, index: int) -> Row:
-        subject, *columns = columns_of(self.kind).values()
-        numbers = zip(columns, self.data[:, index].tolist(), strict=True)
-        values: dict[str, Any] = {c.name: c.from_number(number) for c, number in numbers}
-        values[subject.name] = self.subject
+        columns = columns_of(self.kind)
+        numbers = zip(self._positions, self.data[:, index].tolist(), strict=True)
+        values: dict[str, Any] = {name: columns[name].from_number(x) for name, x in numbers}
+        values |= subject_parts(self.kind, self.subject)
         return self.kind(**values)
 
     def slots(self) -> Iterator[tuple[int, "Table"]]:

@@ -15,6 +15,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
     seed: int = 1
     regulating: int | None = None
     """A fifth of the units, if not given."""
+    accounts: int = 0
+    """How many buyers to simulate, to make a whole market."""
     start: int = int(parse_time("2022-07-21T12:00"))
     sample_s: int = 2
 

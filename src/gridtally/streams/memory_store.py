@@ -53,6 +53,9 @@ class MemoryStore:
     ) -> list[Revision[AnyResult]]:
         return [r for r in self._results[kind, unit].values() if start <= r.result.start < end]
 
+    def units_with(self, kind: type[Result]) -> list[str]:
+        return sorted(unit for (of, unit), held in self._results.items() if of is kind and held)
+
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         counted = [r.result for r in self.latest(Standing, unit, -inf, time) if r.counted]
         return sorted(counted, key=lambda standing: standing.start)[-count:]

@@ -93,5 +93,5 @@ def fields_of(kind: type[Result]) -> tuple[Field, ...]:
         nullable = NoneType in get_args(hints[name])
         held = get_args(hints[name])[0] if nullable else hints[name]
         form = "word" if get_origin(held) is Literal else _FORMS[held]
-        fields.append(Field(name, "time" if name == "start" else form, nullable))
+        fields.append(Field(name, "time" if name in ("start", "end") else form, nullable))
     return tuple(fields)
