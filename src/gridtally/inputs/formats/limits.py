@@ -11,6 +11,7 @@ ARCHIVE_FILES = 10_000
 ARCHIVE_DEPTH = 2
 WORKBOOK_BYTES = 1 << 30
 SHEET_CELLS = 30_000_000
+STATEMENT_ROWS = 2_000_000
 
 # Real exports expand 5 to 50 times. Anything may expand to FREE_BYTES.
 EXPANSION = 200

@@ -1,0 +1,1 @@
+"""Our lines against a statement from PJM, down to a workbook of disputes."""

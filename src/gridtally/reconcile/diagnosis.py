@@ -1,0 +1,173 @@
+"""Why a statement's amount differs from ours, as far as the two show it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Literal, NamedTuple, TypeAlias
+
+from gridtally.models.results import Line
+from gridtally.reconcile.matching import Pair
+from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.workings import Determinants, Workings
+
+Cause: TypeAlias = Literal[
+    "missing", "extra", "doubled", "sign", "price", "quantity", "quantity and price", "amount"
+]
+
+# A statement rounds quantities to three decimals and prices to two, at the coarsest.
+_QUANTITY_ROUNDING = 0.0005
+_PRICE_ROUNDING = 0.005
+
+
+class Figures(NamedTuple):
+    """Quantities and prices, in the statement's sense."""
+
+    their_quantity: float | None = None
+    our_quantity: float | None = None
+    their_price: float | None = None
+    our_price: float | None = None
+
+
+class Diagnosis(NamedTuple):
+    cause: Cause
+    reason: str
+    figures: Figures = Figures()
+
+
+class _Ours(NamedTuple):
+    quantity: float
+    prices: list[float]
+    """Each of the ways in which a statement might show the price."""
+    factors: list[str]
+
+
+def money(amount: Decimal | float) -> str:
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
+def diagnose(pair: Pair, tolerance: Decimal, workings: Workings) -> Diagnosis:
+    theirs, ours = pair.theirs, pair.ours
+    if theirs is None:
+        where = "gives no amount for it" if pair.entries else "has no such line"
+        return Diagnosis("missing", f"We work out {money(ours or 0)}; the statement {where}.")
+    if ours is None:
+        return Diagnosis("extra", f"The statement has {money(theirs)}; we have no such line.")
+    if repeats := _repeats(pair, tolerance):
+        said = "; ".join(f"{again.place} repeats {first.place}" for again, first in repeats[:3])
+        more = f"; and {len(repeats) - 3:,} more" if len(repeats) > 3 else ""
+        return Diagnosis("doubled", f"It is billed more than once: {said}{more}.")
+    if abs(theirs + ours) <= tolerance:
+        return Diagnosis("sign", "The amounts are the same size, but one is paid and one charged.")
+    found = _by_figures(pair, workings)
+    if abs(theirs - 2 * ours) <= tolerance and found.cause == "amount":
+        return Diagnosis("doubled", "The statement's amount is twice ours.", found.figures)
+    return found
+
+
+def _repeats(pair: Pair, tolerance: Decimal) -> list[tuple[Entry, Entry]]:
+    """Rows that repeat an earlier one, if the amounts are closer without them."""
+    seen: dict[object, Entry] = {}
+    rows = (
+        (e, seen.setdefault((e.item, e.start, e.end, e.amount, e.quantity, e.price), e))
+        for e in pair.entries
+    )
+    repeats = [(entry, first) for entry, first in rows if entry is not first and entry.amount]
+    left = pair.difference + sum(entry.amount or 0 for entry, _ in repeats)
+    return repeats if abs(left) < abs(pair.difference) - tolerance or not left else []
+
+
+def _by_figures(pair: Pair, workings: Workings) -> Diagnosis:
+    their_quantity, their_price = _their_figures(pair.entries)
+    stated = Figures(their_quantity, None, their_price, None)
+    if their_quantity is None and their_price is None:
+        return Diagnosis("amount", "The amounts differ; the statement gives no quantity or price.")
+    ours = _our_figures(pair.lines, workings)
+    if ours is None:
+        return Diagnosis(
+            "amount", "The amounts differ; ours is not one quantity at a price.", stated
+        )
+    # A charge counts withdrawals as positive, and a credit counts injections.
+    quantity = _closest(their_quantity, [ours.quantity, -ours.quantity])
+    price = _closest(their_price, ours.prices)
+    figures = stated._replace(
+        our_quantity=round(quantity, 6) + 0.0, our_price=round(price, 6) + 0.0
+    )
+    differs, agrees = {}, []
+    for name, theirs, our, rounding in (
+        ("quantity", their_quantity, quantity, _QUANTITY_ROUNDING * len(pair.entries)),
+        ("price", their_price, price, _PRICE_ROUNDING),
+    ):
+        if theirs is not None and abs(theirs - our) > rounding * 1.001:
+            differs[name] = (
+                f"The statement's {name} is {_shown(name, theirs)}; ours is {_shown(name, our)}."
+            )
+        elif theirs is not None:
+            agrees.append(f"The {name} agrees, at {_shown(name, our)}.")
+    sentences = [*differs.values(), *agrees]
+    if not differs:
+        sentences.append(_elsewhere(ours.factors, agreed=len(agrees)))
+    cause: Cause = (
+        "quantity and price" if len(differs) == 2
+        else "quantity" if "quantity" in differs
+        else "price" if differs
+        else "amount"
+    )  # fmt: skip
+    return Diagnosis(cause, " ".join(sentences), figures)
+
+
+def _elsewhere(factors: list[str], agreed: int) -> str:
+    if agreed < 2:
+        return "The difference lies in what the statement does not show."
+    if factors:
+        names = " or ".join(name.replace("_", " ") for name in factors)
+        return f"That leaves the {names}, or the statement's arithmetic."
+    return "That leaves the statement's arithmetic, or the shape of the five-minute values."
+
+
+def _shown(name: str, value: float) -> str:
+    digits = f"{abs(value):,.6f}".rstrip("0")
+    digits += "0" * (2 - len(digits.partition(".")[2]))
+    sign = "-" if round(value, 6) < 0 else ""
+    return f"{sign}{digits} MWh" if name == "quantity" else f"{sign}${digits}/MWh"
+
+
+def _closest(theirs: float | None, candidates: Sequence[float]) -> float:
+    return candidates[0] if theirs is None else min(candidates, key=lambda c: abs(c - theirs))
+
+
+def _their_figures(entries: list[Entry]) -> tuple[float | None, float | None]:
+    """Over several rows, the total quantity and the price weighted by it."""
+    if len(entries) == 1:
+        return entries[0].quantity, entries[0].price
+    if len({entry.item for entry in entries}) > 1 or any(e.quantity is None for e in entries):
+        return None, None
+    quantities = [entry.quantity or 0.0 for entry in entries]
+    priced = all(entry.price is not None for entry in entries)
+    price = _weighted([e.price or 0.0 for e in entries], quantities) if priced else None
+    return sum(quantities), price
+
+
+def _our_figures(lines: list[Line], workings: Workings) -> _Ours | None:
+    """Items of one unit and hour share a quantity, and their prices add up."""
+    hours: dict[tuple[str, float], list[Determinants]] = defaultdict(list)
+    for line in lines:
+        if found := workings.determinants(line):
+            hours[line.unit, line.start].append(found)
+        elif line.amount:
+            return None
+    if not hours:
+        return None
+    quantities = [parts[0].quantity for parts in hours.values()]
+    posted = [sum(part.price for part in parts) for parts in hours.values()]
+    prices = [_weighted(posted, quantities), sum(posted) / len(posted)]
+    if total := sum(quantities):
+        prices.append(float(sum(line.amount or 0 for line in lines)) / total)
+    factors = (name for parts in hours.values() for part in parts for name in part.factors)
+    return _Ours(total, prices, list(dict.fromkeys(factors)))
+
+
+def _weighted(values: Sequence[float], weights: Iterable[float]) -> float:
+    weights = list(weights)
+    if not sum(weights):
+        return sum(values) / len(values)
+    return sum(v * w for v, w in zip(values, weights, strict=True)) / sum(weights)

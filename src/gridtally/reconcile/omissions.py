@@ -1,0 +1,45 @@
+"""The rows of a statement that cannot be compared. Each is counted, with its dollars and why."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from gridtally.reconcile.books import Books
+from gridtally.reconcile.matching import Pair
+from gridtally.reconcile.outcome import Unchecked
+from gridtally.reconcile.periods import days_in
+from gridtally.reconcile.statement import Entry
+
+
+class Omissions:
+    def __init__(self) -> None:
+        self._entries: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+
+    def takes_entry(self, entry: Entry, books: Books) -> bool:
+        if entry.is_adjustment:
+            reason = "It adjusts an earlier bill"
+        elif not entry.item.items:
+            reason = "The line item map gives it none of our items"
+        elif books.days.isdisjoint(days_in(entry.start, entry.end)):
+            reason = "The ledger has no lines on its days"
+        else:
+            return False
+        self._entries[reason, entry.item.label].append(entry)
+        return True
+
+    def takes_pair(self, line_item: str, pair: Pair) -> bool:
+        """Where we know no amount, there is nothing to dispute the statement's with."""
+        if pair.ours is not None or (pair.theirs is not None and not pair.lines):
+            return False
+        if pair.theirs is not None:
+            reason = f"Our amount is not known, for want of {pair.missing or 'inputs'}"
+            self._entries[reason, line_item] += pair.entries
+        return True
+
+    def rows(self) -> list[Unchecked]:
+        rows = [
+            Unchecked(
+                *why, len(found), sum((e.amount or 0 for e in found), Decimal(0)), found[0].place
+            )
+            for why, found in self._entries.items()
+        ]
+        return sorted(rows, key=lambda row: -abs(row.statement))

@@ -1,0 +1,100 @@
+"""What a reconciliation found."""
+
+from collections import defaultdict
+from decimal import Decimal
+from typing import NamedTuple
+
+from msgspec import Struct, field
+
+from gridtally.explain.part import Part
+from gridtally.reconcile.diagnosis import Cause
+from gridtally.reconcile.matching import Pair
+from gridtally.reconcile.periods import Span
+
+
+class Difference(Struct, frozen=True):
+    """One row of the result. Its fields are the columns of the CSV file and of the frame."""
+
+    rank: int
+    account: str
+    unit: str
+    line_item: str
+    items: str
+    period: str
+    start: float
+    end: float
+    statement: Decimal | None
+    ours: Decimal | None
+    difference: Decimal
+    cause: Cause
+    explanation: str
+    statement_quantity: float | None
+    our_quantity: float | None
+    statement_price: float | None
+    our_price: float | None
+    caution: str
+    section: str
+    source: str
+
+
+class Unchecked(NamedTuple):
+    """Dollars that were left out of the comparison."""
+
+    reason: str
+    line_item: str
+    rows: int
+    statement: Decimal
+    example: str
+
+
+class ItemTotal(NamedTuple):
+    line_item: str
+    compared: int
+    differences: int
+    statement: Decimal
+    ours: Decimal
+
+
+class Outcome(Struct, kw_only=True):
+    statement: str
+    ledger: str
+    """Which run of it, and under which rules."""
+    accounts: list[str]
+    span: Span
+    tolerance: Decimal
+    totals: list[ItemTotal]
+    differences: list[Difference]
+    unchecked: list[Unchecked]
+    warnings: list[str]
+    workings: dict[int, list[Part]] = field(default_factory=dict)
+    """By rank."""
+
+    @property
+    def compared(self) -> int:
+        return sum(total.compared for total in self.totals)
+
+    @property
+    def underpaid(self) -> Decimal:
+        return sum((d.difference for d in self.differences if d.difference > 0), Decimal(0))
+
+    @property
+    def overpaid(self) -> Decimal:
+        return -sum((d.difference for d in self.differences if d.difference < 0), Decimal(0))
+
+
+def item_totals(pairs: list[tuple[str, Pair]], tolerance: Decimal) -> list[ItemTotal]:
+    """`pairs` come with their line items' names. The largest net difference is first."""
+    by_item: dict[str, list[Pair]] = defaultdict(list)
+    for name, pair in pairs:
+        by_item[name].append(pair)
+    totals = [
+        ItemTotal(
+            name,
+            len(found),
+            sum(abs(pair.difference) > tolerance for pair in found),
+            sum((pair.theirs or 0 for pair in found), Decimal(0)),
+            sum((pair.ours or 0 for pair in found), Decimal(0)),
+        )
+        for name, found in by_item.items()
+    ]
+    return sorted(totals, key=lambda total: (-abs(total.ours - total.statement), total.line_item))

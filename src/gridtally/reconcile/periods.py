@@ -1,0 +1,157 @@
+"""The periods that a statement's rows are for: reading them, widening them and naming them."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+from msgspec.structs import replace
+
+from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.layouts.periods import TIME_COLUMNS, starts_in
+from gridtally.inputs.rows import TIME, Rows, each
+from gridtally.inputs.spelling.style import Style
+from gridtally.inputs.spelling.times import MONTHS, read_period_ending, read_time
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import (
+    EASTERN,
+    HOUR_S,
+    INTERVAL_S,
+    floor_to,
+    hour_ending,
+    operating_day,
+)
+
+Grain: TypeAlias = Literal["hour", "day", "month"]
+Span: TypeAlias = tuple[float, float]
+
+_STARTS = ("start", "period_start", "hour_beginning", "time", "timestamp", "datetime")
+_DAYS = ("operating_day", "date", "day", "operating_date", "trade_date", "start_date", "first_day")
+_MONTHS = ("month", "billing_month", "billing_period", "period")
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
+_YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
+
+
+@lru_cache(maxsize=4096)
+def midnight(day: date) -> float:
+    return datetime.combine(day, time(), EASTERN).timestamp()
+
+
+def around(moment: float, grain: Grain) -> Span:
+    if grain == "hour":
+        return floor_to(moment, HOUR_S), floor_to(moment, HOUR_S) + HOUR_S
+    day = operating_day(moment)
+    if grain == "day":
+        return midnight(day), midnight(day + timedelta(1))
+    return midnight(day.replace(day=1)), midnight(
+        (day.replace(day=28) + timedelta(4)).replace(day=1)
+    )
+
+
+def widened(start: float, end: float, grain: Grain) -> Span:
+    return around(start, grain)[0], around(end - 1, grain)[1]
+
+
+def days_in(start: float, end: float) -> set[date]:
+    first = operating_day(start)
+    return {first + timedelta(days) for days in range((operating_day(end - 1) - first).days + 1)}
+
+
+def period_name(start: float, end: float) -> str:
+    """As PJM names it: by Eastern date and hour ending."""
+    first, last = operating_day(start), operating_day(end - 1)
+    if (start, end) == around(start, "month"):
+        return f"{first:%Y-%m}"
+    if (start, end) == widened(start, end, "day"):
+        return str(first) if first == last else f"{first} to {last}"
+    return " to ".join(dict.fromkeys((hour_ending(start), hour_ending(end - 1))))
+
+
+class PeriodColumns:
+    """The finest of the columns that say when. `names` is empty if there is none."""
+
+    def __init__(self, header: Heading) -> None:
+        self._pjm = header.first(*TIME_COLUMNS)
+        self._start, self._end = header.first(*_STARTS), header.first("end", "period_end")
+        self._day, self._last_day = header.first(*_DAYS), header.first("end_date", "last_day")
+        self._hour = header.first("hour_ending", "he")
+        self._month = header.first(*_MONTHS)
+        choices = (
+            [self._pjm],
+            [self._start, self._end],
+            [self._hour, self._day],
+            [self._day, self._last_day],
+            [self._month],
+        )
+        chosen = next((names for names in choices if names[0]), [])
+        self.names = [name for name in chosen if name]
+        self.from_pjm = bool(self._pjm)
+        self.has_no_length = self.names == [self._start]
+
+    def read(self, rows: Rows) -> tuple[Floats, Floats]:
+        """The start and end of each row. Where a row gives only a start, it is for an hour."""
+        lead, style = self.names[0], rows.reader.style
+        if lead == self._pjm:
+            starts = starts_in(rows, lead)
+            return starts, starts + (HOUR_S if "hour" in lead else INTERVAL_S)
+        if lead == self._start:
+            starts = rows.numbers(lead, TIME)
+            return starts, rows.numbers(self._end, TIME) if self._end else starts + INTERVAL_S
+        if lead == self._hour:
+            starts = self._hours(rows, style)
+            return starts, starts + HOUR_S
+        if lead == self._day:
+            firsts = rows.numbers(lead, TIME)
+            lasts = rows.numbers(self._last_day, TIME) if self._last_day else firsts
+            return _edges(firsts, "day", 0), _edges(lasts, "day", 1)
+        starts = rows.parsed(lead, lambda text: _month(text, style)[0])
+        return starts, _edges(starts, "month", 1)
+
+    def _hours(self, rows: Rows, style: Style) -> Floats:
+        lead = self.names[0]
+        labels = each(rows.texts(lead))
+        if self._day:
+            days = rows.numbers(self._day, TIME).tolist()
+            labels = [
+                f"{operating_day(day)} {label}" if day == day and label else None
+                for day, label in zip(days, labels, strict=True)
+            ]
+        starts, causes = {}, {}
+        for label in filter(None, set(labels)):
+            try:
+                starts[label] = read_period_ending(label, style)
+            except ValueError as error:
+                causes[label] = f'is "{label}"; {error}'
+        bad = np.array([label in causes for label in labels], bool)
+        rows.report(lead, bad, lambda row: causes[labels[row]])
+        return np.array([starts.get(label, np.nan) for label in labels])
+
+
+def _edges(times: Floats, grain: Grain, side: int) -> Floats:
+    return np.array([around(t, grain)[side] if t == t else t for t in times.tolist()])
+
+
+def titled_period(facts: dict[str, str], style: Style) -> Span | None:
+    """The period that a report's title lines give. `facts` holds their values, by `key`."""
+    style = replace(style, day_first=bool(style.day_first))
+    with suppress(ValueError):
+        for prefix in ("billingperiod", ""):
+            first, last = facts.get(f"{prefix}startdate"), facts.get(f"{prefix}enddate")
+            if first and last and read_time(first, style) <= read_time(last, style):
+                return widened(read_time(first, style), read_time(last, style) + 1, "day")
+        if month := facts.get("month"):
+            return _month(month, style)
+    return None
+
+
+def _month(text: str, style: Style) -> Span:
+    found = _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text.upper().strip())
+    if found:
+        text = f"{found['year']}-{MONTHS.get(found['month'], found['month'])}-1"
+    with suppress(ValueError):
+        start = read_time(text, style)
+        if around(start, "month")[0] == start:
+            return around(start, "month")
+    raise ValueError("expected a month, such as 2024-07 or July 2024")

@@ -1,0 +1,242 @@
+"""Reading a statement: a row for each line, PJM's monthly bill, or a column for each item."""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cache
+from itertools import pairwise
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from msgspec.structs import replace
+
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.formats import limits
+from gridtally.inputs.formats.batches import Heading, Source, key
+from gridtally.inputs.formats.opening import Input, NotATableError, Place
+from gridtally.inputs.problems import Problem, Problems, UnreadableError, place, some
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, each, where
+from gridtally.inputs.tables import not_found, read_tables
+from gridtally.models.arrays import Floats, Mask, optional
+from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.reconcile.item_map import ItemMap, LineItem
+from gridtally.reconcile.periods import PeriodColumns, Span, around, titled_period
+
+Positive: TypeAlias = Literal["paid", "charged"]
+
+_SPELLINGS = {
+    "id": ("charges", "billing_line_item_id", "line_item_id", "bli_id", "bli", "charge_code"),
+    "name": ("item", "billing_line_item_name", "billing_line_item", "line_item", "description"),
+    "type": ("type", "charge_or_credit"),
+    "amount": ("amount", "dollars", "net_amount"),
+    "quantity": ("quantity", "mwh", "qty", "mw"),
+    "price": ("price", "rate", "lmp"),
+    "account": ("account", "customer_code", "customer_account", "customer"),
+    "unit": ("unit", "unit_name", "resource", "resource_name", "unit_id"),
+    "adjustment": ("adj",),
+}
+_EXPECTED = "an item and an amount, or with a column of dollars that the line item map names"
+_TOTAL = re.compile(r"\b(sub)?totals?\b|^(charges|credits)$", re.IGNORECASE)
+_TEXT = replace(OPTIONAL_TEXT, high=500)
+
+
+class Entry(NamedTuple):
+    """One amount on a statement. It is positive if it is paid to the account, as ours are."""
+
+    file: str
+    line: int
+    account: str
+    unit: str
+    item: LineItem
+    start: float
+    end: float
+    amount: Decimal | None
+    quantity: float | None = None
+    price: float | None = None
+    is_adjustment: bool = False
+
+    @property
+    def place(self) -> str:
+        return place(self.file, self.line)
+
+
+class Statement:
+    def __init__(
+        self,
+        item_map: ItemMap,
+        conventions: Conventions,
+        settled: Span,
+        positive: Positive | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        """`settled` is the ledger's span, which tells 7/1 from 1/7."""
+        self.entries: list[Entry] = []
+        self.periods: list[Span] = []
+        """Those that title lines give."""
+        self.is_whole = False
+        """Whether it could list any item. A report has columns for only a few."""
+        self.warnings: list[str] = []
+        self._map, self._conventions, self._settled = item_map, conventions, settled
+        self._positive, self._sheet = positive, sheet
+        self._find = cache(item_map.find)
+
+    def read(self, given: Input) -> None:
+        self.warnings += read_tables(given, self._conventions, self._take)
+
+    def _take(self, at: Place, source: Source, problems: Problems) -> None:
+        if self._sheet and key(self._sheet) not in map(key, at.labels):
+            raise NotATableError("is not the one that --sheet names")
+        header = next(filter(self._is_header, source.headings), None)
+        if header is None:
+            raise not_found(source.headings, _EXPECTED)
+        columns = {role: header.first(*names) or "" for role, names in _SPELLINGS.items()}
+        wide = [] if _is_long(header) else self._item_columns(header)
+        periods, titles = PeriodColumns(header), _titles(source.headings, header)
+        extra = [name for item in wide for name in (item.column, *item.quantity, item.price)]
+        positions = header.positions(*columns.values(), *periods.names, *extra)
+        reader = Reader(at.name, self._conventions, problems, [self._settled])
+        entries: list[Entry] = []
+        titled = None
+        for rows in reader.read(source, header, positions, from_pjm=periods.from_pjm):
+            limits.check(len(self.entries) + reader.rows, limits.STATEMENT_ROWS, "rows or more")
+            titled = titled_period(titles, reader.style)
+            rows = rows.only(~_summing(rows, columns, periods))
+            bare = self._bare_entries(
+                rows, columns, periods, titled, titles.get("customercode", "")
+            )
+            if wide:
+                entries += [e for item in wide for e in self._of_column(rows, bare, item)]
+            else:
+                entries += self._of_rows(rows, bare, columns)
+        self.entries += _as_days(entries) if periods.has_no_length else entries
+        self.periods += [titled] if titled and not periods.names else []
+        self.is_whole |= not wide
+        self._note_unmapped(at, header, positions if wide else None)
+
+    def _is_header(self, heading: Heading) -> bool:
+        return _is_long(heading) or bool(
+            PeriodColumns(heading).names and self._item_columns(heading)
+        )
+
+    def _item_columns(self, header: Heading) -> list[LineItem]:
+        found = {key(row.column): row for row in self._map.rows if header.has(row.column)}
+        return list(found.values())
+
+    def _bare_entries(
+        self,
+        rows: Rows,
+        columns: dict[str, str],
+        periods: PeriodColumns,
+        titled: Span | None,
+        customer: str,
+    ) -> list[Entry]:
+        """Who and when, with no item or amount yet."""
+        if periods.names and len(rows):
+            starts, ends = periods.read(rows)
+            rows.report(periods.names[-1], ends <= starts, lambda _: "is not after the start")
+            too_long = "is more than 400 days after the start, which is the limit"
+            rows.report(periods.names[-1], ends - starts > 400 * DAY_S, lambda _: too_long)
+        elif titled or not len(rows):
+            starts, ends = (np.full(len(rows), edge) for edge in titled or (0, 0))
+        else:
+            raise UnreadableError(
+                "does not say what period it is for; expected a column such as start, "
+                "operating_day, month or EPT Hour Ending, or a Billing Period Start Date "
+                "and End Date above the header"
+            )
+        accounts, units, marks = (
+            _texts(rows, columns[r]) for r in ("account", "unit", "adjustment")
+        )
+        none = LineItem("", "", "credit", frozenset())
+        return [
+            Entry(rows.reader.file, line, account or customer, unit, none, start, end, None,
+                  is_adjustment=bool(mark))
+            for line, account, unit, mark, start, end in zip(
+                rows.lines.tolist(), accounts, units, marks, starts.tolist(), ends.tolist(),
+                strict=True,
+            )
+        ]  # fmt: skip
+
+    def _of_rows(self, rows: Rows, bare: list[Entry], columns: dict[str, str]) -> Iterator[Entry]:
+        names = zip(*(_texts(rows, columns[r]) for r in ("id", "name", "type")), strict=True)
+        values = [_numbers(rows, columns[role]) for role in ("amount", "quantity", "price")]
+        figures = zip(*map(optional, values), strict=True)
+        for entry, good, (number, name, type_), given in zip(
+            bare, rows.good.tolist(), names, figures, strict=True
+        ):
+            type_ = key(type_).removesuffix("s")
+            try:
+                if good and not (number or name):
+                    raise ValueError("is empty; expected the line item's name or number")
+                if good:
+                    item = self._find(number, name, type_ if type_ in ("charge", "credit") else "")
+                    yield self._filled(entry, item, *given)
+            except ValueError as error:
+                column = columns["name"] or columns["id"]
+                rows.reader.problems.add(Problem(entry.file, entry.line, column, str(error)))
+
+    def _of_column(self, rows: Rows, bare: list[Entry], item: LineItem) -> Iterator[Entry]:
+        addends = np.array([_numbers(rows, name) for name in item.quantity or [""]])
+        quantities = np.where(np.isnan(addends).all(axis=0), np.nan, np.nansum(addends, axis=0))
+        values = _numbers(rows, item.column), quantities, _numbers(rows, item.price)
+        for entry, good, *given in zip(
+            bare, rows.good.tolist(), *map(optional, values), strict=True
+        ):
+            if good:
+                yield self._filled(entry, item, *given)
+
+    def _filled(
+        self,
+        entry: Entry,
+        item: LineItem,
+        amount: float | None,
+        quantity: float | None,
+        price: float | None,
+    ) -> Entry:
+        charged = self._positive == "charged" if self._positive else item.type == "charge"
+        dollars = None if amount is None else Decimal(repr(amount)) * (-1 if charged else 1)
+        return entry._replace(item=item, amount=dollars, quantity=quantity, price=price)
+
+    def _note_unmapped(self, at: Place, header: Heading, positions: dict[str, int] | None) -> None:
+        read = set((positions or {}).values())
+        dollars = [c for p, c in enumerate(header.cells) if p not in read and c.endswith("($)")]
+        if positions and dollars:
+            cause = f"columns that the line item map lacks were not compared: {some(dollars)}"
+            self.warnings.append(str(Problem(at.name, 0, "", cause)))
+
+
+def _is_long(heading: Heading) -> bool:
+    named = heading.first(*_SPELLINGS["id"], *_SPELLINGS["name"])
+    return bool(named and heading.first(*_SPELLINGS["amount"]))
+
+
+def _titles(headings: list[Heading], header: Heading) -> dict[str, str]:
+    """Title lines hold names and values side by side: `Start Date:,07/01/2022`."""
+    pairs = (pair for above in headings[: headings.index(header)] for pair in pairwise(above.cells))
+    return {key(name): value.strip() for name, value in pairs}
+
+
+def _summing(rows: Rows, columns: dict[str, str], periods: PeriodColumns) -> Mask:
+    """Totals, and the second header, above a bill's credits."""
+
+    def holds(name: str, test: re.Pattern[str]) -> Mask:
+        return where(rows.distinct(name, lambda cell: cell), test.search)
+
+    numbered = holds(columns["id"], re.compile(r"\d"))
+    names = (columns["id"], columns["name"], *periods.names[:1])
+    return np.asarray(np.any([holds(name, _TOTAL) for name in names], axis=0) & ~numbered)
+
+
+def _texts(rows: Rows, name: str) -> list[str]:
+    return [text or "" for text in each(rows.texts(name, _TEXT))]
+
+
+def _numbers(rows: Rows, name: str) -> Floats:
+    return rows.numbers(name, OPTIONAL_NUMBER)
+
+
+def _as_days(entries: list[Entry]) -> list[Entry]:
+    """Rows with a start and no end are for days if every one starts at midnight."""
+    if all(entry.start == around(entry.start, "day")[0] for entry in entries):
+        return [entry._replace(end=around(entry.start, "day")[1]) for entry in entries]
+    return [entry._replace(end=floor_to(entry.start, HOUR_S) + HOUR_S) for entry in entries]

@@ -1,0 +1,239 @@
+"""The dispute workbook. Text is always written as text, so that no name runs as a formula."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from math import ceil
+from typing import IO, Any, NamedTuple
+
+import xlsxwriter
+
+from gridtally.inputs.problems import printable, some
+from gridtally.models.clock import format_utc
+from gridtally.reconcile.diagnosis import money
+from gridtally.reconcile.outcome import Difference, Outcome
+from gridtally.reconcile.periods import period_name
+
+MOST_DIFFERENCES = 100_000
+
+_SHEET_ROWS = 1_048_576
+_LINE_HEIGHT = 15
+_NAVY = "#1F3864"
+_STYLES: dict[str, dict[str, object]] = {
+    "text": {"text_wrap": True},
+    "plain": {},
+    "label": {"bold": True},
+    "title": {"bold": True, "font_size": 16, "font_color": _NAVY},
+    "header": {"bold": True, "font_color": "white", "bg_color": _NAVY, "text_wrap": True},
+    "band": {"bold": True, "font_color": "white", "bg_color": _NAVY},
+    "count": {"num_format": "#,##0"},
+    "money": {"num_format": "$#,##0.00;-$#,##0.00"},
+    "total": {"num_format": "$#,##0.00;-$#,##0.00", "bold": True},
+    "quantity": {"num_format": "#,##0.000"},
+    "price": {"num_format": "#,##0.00####"},
+    "link": {"font_color": "#0563C1", "underline": 1},
+    "working": {"font_name": "Consolas", "font_size": 9, "text_wrap": True, "indent": 1},
+}
+_NUMERIC = ("count", "money", "total", "quantity", "price")
+_SIGNS = (
+    "A positive amount is paid to the account, and a negative one is charged to it. A difference "
+    "is our amount less the statement's, so a positive one is owed to the account. Periods are "
+    "in Eastern prevailing time, by hour ending; HE02* is the repeated autumn hour."
+)
+
+
+class _Column(NamedTuple):
+    heading: str
+    width: int
+    style: str = "text"
+
+
+_DIFFERENCES = {
+    "rank": _Column("No.", 7, "count"),
+    "account": _Column("Account", 14),
+    "unit": _Column("Unit", 14),
+    "line_item": _Column("Line item", 32),
+    "period": _Column("Period", 18),
+    "statement": _Column("Statement", 15, "money"),
+    "ours": _Column("Ours", 15, "money"),
+    "difference": _Column("Difference", 15, "total"),
+    "cause": _Column("What differs", 11),
+    "explanation": _Column("Explanation", 52),
+    "statement_quantity": _Column("Statement MWh", 12, "quantity"),
+    "our_quantity": _Column("Our MWh", 12, "quantity"),
+    "statement_price": _Column("Statement $/MWh", 12, "price"),
+    "our_price": _Column("Our $/MWh", 12, "price"),
+    "section": _Column("Tariff section", 11),
+    "source": _Column("Where on the statement", 26),
+    "caution": _Column("Check before disputing", 36),
+}
+_TOTALS = (
+    _Column("Line item", 50),
+    _Column("Statement", 17, "money"),
+    _Column("Ours", 17, "money"),
+    _Column("Difference", 17, "total"),
+    _Column("Amounts compared", 12, "count"),
+    _Column("That differ", 12, "count"),
+)
+_UNCHECKED = (
+    _Column("Line item", 44),
+    _Column("Statement", 16, "money"),
+    _Column("Rows", 9, "count"),
+    _Column("Why it was not compared", 52),
+    _Column("First at", 32),
+)
+
+
+def write_workbook(outcome: Outcome, file: IO[bytes]) -> None:
+    with xlsxwriter.Workbook(file) as book:
+        book.set_properties({"title": "Settlement reconciliation"})
+        styles = {name: book.add_format({"valign": "top"} | s) for name, s in _STYLES.items()}
+        styles["numeric header"] = book.add_format(
+            {"valign": "top", "align": "right"} | _STYLES["header"]
+        )
+        summary, differences, workings, unchecked = (
+            _Sheet(book.add_worksheet(name), styles)
+            for name in ("Summary", "Differences", "Workings", "Not compared")
+        )
+        _summary(summary, outcome)
+        _differences(differences, outcome, _workings(workings, outcome))
+        unchecked.table(
+            _UNCHECKED,
+            [(u.line_item, u.statement, u.rows, u.reason, u.example) for u in outcome.unchecked],
+            "Every row of the statement was compared.",
+        )
+
+
+class _Sheet:
+    def __init__(self, cells: Any, styles: dict[str, Any]) -> None:
+        self.cells, self.styles, self.row = cells, styles, 0
+        cells.set_landscape()
+        cells.fit_to_pages(1, 0)
+        cells.set_margins(0.4, 0.4, 0.5, 0.7)
+        cells.set_footer("&L&A&RPage &P of &N")
+
+    def put(self, column: int, value: object, style: str) -> None:
+        if isinstance(value, str):
+            self.cells.write_string(self.row, column, printable(value), self.styles[style])
+        elif isinstance(value, int | float | Decimal):
+            self.cells.write_number(self.row, column, float(value), self.styles[style])
+
+    def end_row(self, lines: float = 1) -> None:
+        if lines > 1:
+            self.cells.set_row(self.row, min(ceil(lines) * _LINE_HEIGHT, 409))
+        self.row += 1
+
+    def paragraph(self, text: str, first: int, last: int, width: int) -> None:
+        self.cells.merge_range(self.row, first, self.row, last, "", self.styles["text"])
+        self.put(first, text, "text")
+        self.end_row(len(text) / width)
+
+    def table(
+        self, columns: Sequence[_Column], rows: Iterable[Sequence[object]], empty: str
+    ) -> None:
+        top = self.row
+        for place, column in enumerate(columns):
+            self.cells.set_column(place, place, column.width)
+            self.put(
+                place, column.heading, "numeric header" if column.style in _NUMERIC else "header"
+            )
+        self.end_row(2)
+        for row in rows:
+            for place, (value, column) in enumerate(zip(row, columns, strict=True)):
+                self.put(place, value, column.style)
+            self.end_row()
+        if self.row == top + 1:
+            self.put(0, empty, "plain")
+        elif not top:
+            self.cells.freeze_panes(1, 1)
+            self.cells.repeat_rows(0)
+            self.cells.autofilter(0, 0, self.row - 1, len(columns) - 1)
+
+
+def _summary(sheet: _Sheet, outcome: Outcome) -> None:
+    sheet.cells.hide_gridlines(2)
+    sheet.put(0, "Settlement reconciliation", "title")
+    sheet.end_row(2)
+    accounts, count = outcome.accounts, len(outcome.differences)
+    listed = f"; the largest {MOST_DIFFERENCES:,} are listed" if count > MOST_DIFFERENCES else ""
+    for label, text in (
+        ("Statement", outcome.statement),
+        ("Account", ", ".join(accounts) if len(accounts) < 9 else some(accounts, 8)),
+        ("Period", period_name(*outcome.span)),
+        ("Our ledger", outcome.ledger),
+        ("Result", f"{count:,} of {outcome.compared:,} amounts differ by more than "
+                   f"{money(outcome.tolerance)}{listed}"),
+    ):  # fmt: skip
+        sheet.put(0, label, "label")
+        sheet.paragraph(text, 1, 5, 75)
+    sheet.end_row()
+    unchecked = sum((abs(row.statement) for row in outcome.unchecked), Decimal(0))
+    for label, amount, style in (
+        ("Underpaid or overcharged: owed to the account", outcome.underpaid, "money"),
+        ("Overpaid or undercharged: owed by the account", -outcome.overpaid, "money"),
+        ("Net owed to the account", outcome.underpaid - outcome.overpaid, "total"),
+        ("On the statement and not compared", unchecked, "money"),
+    ):
+        sheet.put(0, label, "label" if style == "total" else "plain")
+        sheet.put(1, amount, style)
+        sheet.end_row()
+    sheet.end_row()
+    rows = [
+        (t.line_item, t.statement, t.ours, t.ours - t.statement, t.compared, t.differences)
+        for t in outcome.totals
+    ]
+    sheet.table(_TOTALS, rows, "Nothing was compared.")
+    sheet.put(0, "Total, with differences inside the tolerance", "label")
+    for place in range(1, len(_TOTALS)):
+        total = sum(Decimal(str(row[place])) for row in rows)
+        sheet.put(place, total, "total" if place < 4 else "count")
+    sheet.row += 2
+    for note in (_SIGNS, *outcome.warnings):
+        sheet.paragraph(note, 0, 5, 125)
+
+
+def _differences(sheet: _Sheet, outcome: Outcome, worked_at: dict[int, int]) -> None:
+    listed = outcome.differences[:MOST_DIFFERENCES]
+    rows = ([*(getattr(d, name) for name in _DIFFERENCES), format_utc(d.start)] for d in listed)
+    columns = [*_DIFFERENCES.values(), _Column("Start (UTC)", 21)]
+    sheet.table(columns, rows, "There are no differences.")
+    for rank, row in worked_at.items():
+        target, style = f"internal:Workings!A{row + 1}", sheet.styles["link"]
+        sheet.cells.write_url(rank, 0, target, style, tip="See the workings")
+        sheet.cells.write_number(rank, 0, rank, style)
+
+
+def _workings(sheet: _Sheet, outcome: Outcome) -> dict[int, int]:
+    """Returns the row at which each difference's workings start."""
+    sheet.cells.set_column(0, 0, 150)
+    sheet.cells.hide_gridlines(2)
+    starts = {}
+    for difference in outcome.differences[: len(outcome.workings)]:
+        parts = outcome.workings[difference.rank]
+        if sheet.row + sum(len(part.lines) + 1 for part in parts) + 9 > _SHEET_ROWS:
+            break
+        starts[difference.rank] = sheet.row
+        lines = [(_title(difference), "band"), (_amounts(difference), "label")]
+        lines += [(text, "text") for text in (difference.explanation, difference.caution) if text]
+        for heading, texts in parts:
+            lines += [(heading, "label"), *((text, "working") for text in texts)]
+        for text, style in (*lines, ("", "plain")):
+            sheet.put(0, text or None, style)
+            sheet.end_row()
+    if len(starts) < len(outcome.differences):
+        sheet.put(0, f"Workings are given for the largest {len(starts):,} differences.", "plain")
+    elif not starts:
+        sheet.put(0, "There are no differences.", "plain")
+    return starts
+
+
+def _title(difference: Difference) -> str:
+    names = (difference.account, difference.unit, difference.line_item, difference.period)
+    return f"No. {difference.rank}: {', '.join(dict.fromkeys(filter(None, names)))}"
+
+
+def _amounts(difference: Difference) -> str:
+    theirs, ours = (
+        "none" if a is None else money(a) for a in (difference.statement, difference.ours)
+    )
+    owed = "to" if difference.difference > 0 else "by"
+    return f"Statement {theirs}; ours {ours}; {money(abs(difference.difference))} owed {owed} the account."
