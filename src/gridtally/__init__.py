@@ -3,6 +3,32 @@
 The names in `__all__` are the public Python API. Sub-packages are internal.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridtally.api import Reconciliation, Score, Settlement, UserError, load, score, settle
+
 __version__ = "0.1.0"
 
-__all__ = ["__version__"]
+__all__ = [
+    "Reconciliation",
+    "Score",
+    "Settlement",
+    "UserError",
+    "__version__",
+    "load",
+    "score",
+    "settle",
+]
+
+
+def __getattr__(name: str) -> object:
+    """The API is imported on first use, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gridtally' has no attribute {name!r}")
+    return getattr(import_module("gridtally.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,9 +1,9 @@
 """What a user can say about files that do not speak for themselves."""
 
-from typing import Literal
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from msgspec import Struct
+from msgspec import Struct, ValidationError, convert
 
 from gridtally.models.errors import UserError
 from gridtally.models.facts import SignalName
@@ -19,6 +19,19 @@ class Conventions(Struct, frozen=True, kw_only=True):
     historian_timezone: str | None = None
     good_quality: tuple[str, ...] = ()
     signal: SignalName | None = None
+
+    @classmethod
+    def checked(cls, keywords: dict[str, object]) -> Self:
+        """From a caller's keywords, which no argument parser has seen."""
+        if unknown := sorted(keywords.keys() - set(cls.__struct_fields__)):
+            raise UserError(f"{unknown[0]} is not an option, or a kind of input")
+        if isinstance(good := keywords.get("good_quality", ()), str | int):
+            good = str(good).split(",")
+        try:
+            words = list(map(str, good)) if isinstance(good, list | tuple) else good
+            return convert(keywords | {"good_quality": words}, cls)
+        except ValidationError as error:
+            raise UserError(str(error).replace("`$.", "`")) from None
 
     def __post_init__(self) -> None:
         try:

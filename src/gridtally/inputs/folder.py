@@ -65,16 +65,24 @@ class Folder:
         for spill in (*self.spills.values(), self._points):
             spill.close()
 
+    @property
+    def can_settle(self) -> bool:
+        """A load-serving entity has no telemetry, only rows about its accounts."""
+        return any(
+            spill.count and (kind is Telemetry or "account" in columns_of(kind))
+            for kind, spill in self.spills.items()
+        )
+
     def read(
         self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
     ) -> None:
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
         self._intake.read(inputs, progress)
         for tag, cause in map_faults(list(tags_in(self._known).values())):
-            where = self._locate(self._record_origins[tag])
+            where = self.locate(self._record_origins[tag])
             self.bad_files.add(Problem(*where, "tag", f"{quoted(tag.tag)} {cause}"))
         self._join_points()
-        given = self.spills[Telemetry].count or any(
+        given = self.can_settle or any(
             reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
         )
         if needs_telemetry and not given and not self.bad_files:
@@ -125,7 +133,7 @@ class Folder:
         self._known[type(record)][subject_of(record)] = kept
         if conflict and isinstance(record, Tag):
             cause = f"{quoted(record.tag)} is mapped twice; keep one of its rows"
-            self.bad_files.add(Problem(*self._locate(origin), "tag", cause))
+            self.bad_files.add(Problem(*self.locate(origin), "tag", cause))
         elif conflict:
             self._conflict(conflict, origins[kept], origins[conflict.dropped])
 
@@ -135,10 +143,10 @@ class Folder:
                 for row, other in overlapping(spans):
                     self._overlapping.setdefault((spans.kind, spans.subject), []).append(row)
                     cause = (
-                        f"lies inside the span at {place(*self._locate(origins[other]))}; "
+                        f"lies inside the span at {place(*self.locate(origins[other]))}; "
                         "expected spans that do not overlap, or a higher version on the correction"
                     )
-                    self.bad_rows.add(Problem(*self._locate(origins[row]), "start", cause))
+                    self.bad_rows.add(Problem(*self.locate(origins[row]), "start", cause))
 
     def _resolved(self, table: Table, origins: Floats) -> tuple[Table, Floats]:
         if skipped := self._overlapping.get((table.kind, table.subject)):
@@ -159,11 +167,12 @@ class Folder:
         )
         dropped, kept = ("empty" if value is None else quoted(value) for value in (dropped, kept))
         cause = (
-            f"is {dropped}, in conflict with {kept} at {place(*self._locate(kept_at))}, "
+            f"is {dropped}, in conflict with {kept} at {place(*self.locate(kept_at))}, "
             "which was used; give the right row a higher version"
         )
-        self.conflicts.add(Problem(*self._locate(dropped_at), column, cause))
+        self.conflicts.add(Problem(*self.locate(dropped_at), column, cause))
 
-    def _locate(self, origin: float) -> tuple[str, int]:
+    def locate(self, origin: float) -> tuple[str, int]:
+        """The file and line that a row came from."""
         file, line = divmod(int(origin), _LINES_PER_FILE)
         return self._files[file], line

@@ -20,8 +20,9 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import Record
 from gridtally.models.progress import Progress
 
+# `init` writes these two beside the inputs.
 LINE_ITEM_MAP = "line_items.csv"
-"""`init` writes it beside the inputs, for `reconcile`."""
+COLUMN_GUIDE = "columns.md"
 
 
 class Reading(Struct):
@@ -48,7 +49,8 @@ def inputs_in(directory: Path) -> list[Input]:
     if not directory.is_dir():
         raise UserError(f"{directory} is not a folder; expected a folder of input files.")
     paths = sorted(directory.iterdir())
-    return [Input(p.name, p) for p in paths if p.name[0] != "." and p.name != LINE_ITEM_MAP]
+    ours = (LINE_ITEM_MAP, COLUMN_GUIDE)
+    return [Input(p.name, p) for p in paths if p.name[0] != "." and p.name not in ours]
 
 
 class Intake:

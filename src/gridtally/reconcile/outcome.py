@@ -92,8 +92,8 @@ def item_totals(pairs: list[tuple[str, Pair]], tolerance: Decimal) -> list[ItemT
             name,
             len(found),
             sum(abs(pair.difference) > tolerance for pair in found),
-            sum((pair.theirs or 0 for pair in found), Decimal(0)),
-            sum((pair.ours or 0 for pair in found), Decimal(0)),
+            sum((pair.theirs for pair in found if pair.theirs), Decimal(0)),
+            sum((pair.ours for pair in found if pair.ours), Decimal(0)),
         )
         for name, found in by_item.items()
     ]

@@ -33,7 +33,7 @@ def identify(
     if len(named) > 1:
         raise UserError(
             f"The statement's accounts ({some(named)}) are not in the ledger, which has "
-            f"{some(books.accounts)}. Give the statement's names in the account column of units.csv."
+            f"{some(books.accounts)}. Give the statement's names as the accounts in units.csv."
         )
     if not wanted and all(entry.unit in books.owners for entry in entries):
         entries = [entry._replace(account=books.owners[entry.unit]) for entry in entries]

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
+from typing import Self
 
-from msgspec import Struct
+from msgspec import Struct, ValidationError, convert
 
 from gridtally.explain.part import Part
 from gridtally.inputs.conventions import UNSTATED, Conventions
@@ -39,6 +40,17 @@ class Options(Struct, frozen=True, kw_only=True):
     ignore_units: bool = False
     positive: Positive | None = None
     sheet: str | None = None
+
+    @classmethod
+    def checked(cls, **keywords: object) -> Self:
+        """From a caller's keywords, which no argument parser has seen."""
+        try:
+            options = convert(keywords, cls)
+        except ValidationError as error:
+            raise UserError(str(error).replace("`$.", "`")) from None
+        if not options.tolerance.is_finite() or options.tolerance < 0:
+            raise UserError(f"tolerance is {options.tolerance}; expected dollars, such as 0.01")
+        return options
 
 
 def reconcile(
@@ -196,7 +208,7 @@ def _workings(pair: Pair, books: Books) -> Iterator[Part]:
         yield Part(
             f"Our {len(lines):,} lines, which add up to {money(pair.ours or 0)}", listed + more
         )
-    largest = sorted(lines, key=lambda line: -abs(line.amount or 0))[:WORKED_LINES]
+    largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
     for line in largest:
         when = period_name(*widened(line.start, line.start + 1, books.grain_of(line.item)))
         for heading, text in books.workings.parts(line):

@@ -236,4 +236,5 @@ def _amounts(difference: Difference) -> str:
         "none" if a is None else money(a) for a in (difference.statement, difference.ours)
     )
     owed = "to" if difference.difference > 0 else "by"
-    return f"Statement {theirs}; ours {ours}; {money(abs(difference.difference))} owed {owed} the account."
+    size = money(abs(difference.difference))
+    return f"Statement {theirs}; ours {ours}; {size} owed {owed} the account."

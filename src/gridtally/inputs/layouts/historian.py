@@ -10,11 +10,12 @@ import pyarrow as pa
 from pyarrow import compute
 
 from gridtally.inputs import cells
-from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.conventions import UNSTATED
+from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
-from gridtally.inputs.problems import UnreadableError, quoted, some
-from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Rows, where
+from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, where
 from gridtally.models.arrays import Floats, Mask, known
 
 _TAG = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
@@ -46,6 +47,21 @@ def long_export(header: Heading, context: Context) -> Layout | None:
         lambda rows: export.long(rows, tag, quality),
         notes=export.notes,
     )
+
+
+def tags_seen(source: Source) -> list[str]:
+    """The tags of a table that looks like an export, for a map that is yet to be written."""
+    for header in source.headings:
+        tag, time = header.first(*_TAG), header.first(*_TIME)
+        if tag and time and header.has("value"):
+            batches = Reader("", UNSTATED, Problems()).read(
+                source, header, header.positions(tag), from_pjm=True
+            )
+            return sorted({str(name) for rows in batches for name in rows.texts(tag).values if name})
+        if time and len(header.cells) > 1 and key(header.cells[0]) == key(time):
+            marks = tuple(map(key, _QUALITY))
+            return [c.strip() for c in header.cells[1:] if c.strip() and not key(c).endswith(marks)]
+    return []
 
 
 def wide_export(header: Heading, context: Context) -> Layout | None:

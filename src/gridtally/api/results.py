@@ -1,0 +1,131 @@
+"""What the API returns."""
+
+import os
+import sqlite3
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from gridtally.api.frames import Frame, Library, as_frame, as_input
+from gridtally.explain.report import explanation
+from gridtally.inputs.conventions import Conventions
+from gridtally.ledger import database
+from gridtally.ledger.rows import column_names, from_rows
+from gridtally.models.clock import parse_time
+from gridtally.models.errors import UserError
+from gridtally.models.results import RESULTS, Result, fields_of
+from gridtally.models.results.base import Form
+from gridtally.reconcile.files import save_workbook
+from gridtally.reconcile.outcome import Difference, Outcome, Unchecked
+from gridtally.reconcile.periods import Grain
+from gridtally.reconcile.run import Options, reconcile
+from gridtally.reconcile.statement import Positive
+
+_FORMS: dict[str, Form] = {
+    **dict.fromkeys(("rank", "rows"), "integer"),
+    **dict.fromkeys(("start", "end"), "time"),
+    **dict.fromkeys(("statement", "ours", "difference"), "money"),
+    **dict.fromkeys(("statement_quantity", "our_quantity", "statement_price", "our_price"), "number"),
+}
+
+
+class Reconciliation:
+    """`differences` is a frame, largest first. `unchecked` is one of what was not compared."""
+
+    def __init__(self, outcome: Outcome, library: Library) -> None:
+        self._outcome = outcome
+        self.differences = _frame(outcome.differences, Difference.__struct_fields__, library)
+        self.unchecked = _frame(outcome.unchecked, Unchecked._fields, library)
+        self.warnings = outcome.warnings
+
+    def write_workbook(self, path: str | os.PathLike[str]) -> None:
+        """Write the dispute workbook to an .xlsx file."""
+        save_workbook(self._outcome, Path(path).expanduser())
+
+    def __repr__(self) -> str:
+        found = self._outcome
+        return f"<Reconciliation: {len(found.differences):,} of {found.compared:,} amounts differ>"
+
+
+class Settlement:
+    """A frame for each CSV file that `replay` writes: `intervals`, `hours`, `lines` and the rest.
+
+    Times are in UTC, and dollars are `Decimal`. `warnings` are those that `replay` would print.
+    """
+
+    intervals: Frame
+    hours: Frame
+    events: Frame
+    lines: Frame
+
+    def __init__(self, out: Path, library: Library, warnings: list[str]) -> None:
+        self.out, self.warnings, self._library = out, warnings, library
+        with database.reading(out) as db:
+            self.frames = {kind.NAME: _results(db, kind, library) for kind in RESULTS}
+        vars(self).update(self.frames)
+
+    def __getitem__(self, name: str) -> Frame:
+        return self.frames[name]
+
+    def explain(self, unit: str, time: str | datetime) -> str:
+        """The arithmetic behind the interval and hour that hold `time`."""
+        try:
+            moment = parse_time(time if isinstance(time, str) else time.isoformat())
+        except ValueError as error:
+            raise UserError(f'time is "{time}"; {error}') from None
+        parts = explanation(self.out, unit, moment)
+        return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in parts)
+
+    def reconcile(
+        self,
+        statement: object,
+        *,
+        tolerance: Decimal | float | str = "0.01",
+        map: str | os.PathLike[str] | None = None,
+        account: str | Sequence[str] = (),
+        by: Grain = "hour",
+        only_listed: bool = False,
+        ignore_units: bool = False,
+        positive: Positive | None = None,
+        sheet: str | None = None,
+        **conventions: Any,
+    ) -> Reconciliation:
+        """Compare `lines` with a statement, as a path or a frame. Options are the command's flags."""
+        options = Options.checked(
+            tolerance=str(tolerance),
+            map=None if map is None else Path(map).expanduser(),
+            account=[account] if isinstance(account, str) else list(account),
+            by=by,
+            only_listed=only_listed,
+            ignore_units=ignore_units,
+            positive=positive,
+            sheet=sheet,
+        )
+        given = as_input(statement, "statement")
+        outcome = reconcile(self.out, given, options, Conventions.checked(conventions))
+        return Reconciliation(outcome, self._library)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(frame):,} {name}" for name, frame in self.frames.items() if len(frame))
+        return f"<Settlement: {', '.join(counts)}; {len(self.warnings):,} warnings>"
+
+
+def _results(db: sqlite3.Connection, kind: type[Result], library: Library) -> Frame:
+    forms = {field.name: field.form for field in fields_of(kind)}
+    names = list(dict.fromkeys((*kind.LEADING, *forms)))
+    order = ", ".join(name for name in names if name in kind.KEY)
+    rows = db.execute(
+        f"SELECT {', '.join(column_names(kind))} FROM latest_{kind.NAME} ORDER BY {order}"
+    )
+    found = list(from_rows(kind, rows))
+    columns = {name: (forms[name], [getattr(r.result, name) for r in found]) for name in names}
+    columns["status"] = "word", [revision.status for revision in found]
+    columns["revision"] = "integer", [revision.number for revision in found]
+    return as_frame(columns, library)
+
+
+def _frame(rows: Sequence[object], names: Sequence[str], library: Library) -> Frame:
+    columns = {name: (_FORMS.get(name, "text"), [getattr(r, name) for r in rows]) for name in names}
+    return as_frame(columns, library)

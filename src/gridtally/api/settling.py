@@ -1,0 +1,101 @@
+"""Settling files and frames."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from gridtally.api.frames import Library, as_input, library_for
+from gridtally.api.results import Settlement
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.intake import inputs_in
+from gridtally.inputs.layouts.own import FILE_KINDS
+from gridtally.inputs.parameters import read_rulebook
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.replay.loading import Mode
+from gridtally.replay.run import replay
+
+
+def settle(
+    *sources: object,
+    out: str | os.PathLike[str] | None = None,
+    edition: str | None = None,
+    parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    mode: Mode | None = None,
+    skip_bad_rows: bool = False,
+    frames: Library | None = None,
+    **named: Any,
+) -> Settlement:
+    """Settle folders, files and frames, as `gridtally replay` does, and return frames.
+
+        gridtally.settle("july/")
+        gridtally.settle("rt_hrl_lmps.csv", telemetry=frame, units="units.xlsx")
+
+    A source is recognised as a file in a folder would be. A keyword that names a kind of input
+    says what it holds, and takes a path, a frame or a list of them. The other keywords are the
+    flags of `replay`, such as `dates="day-first"`.
+
+    With `out`, the ledger and CSV files are kept there. `frames` is "pandas", "polars" or "arrow";
+    by default, the sort that was given. Bad input raises `gridtally.UserError`.
+    """
+    kinds = {name: value for name, value in named.items() if name in FILE_KINDS}
+    conventions = Conventions.checked({n: v for n, v in named.items() if n not in kinds})
+    if mode not in (None, "restate", "add"):
+        raise UserError(f'mode is "{mode}"; expected restate or add')
+    listed = [
+        (role, source)
+        for role, value in [*(("", source) for source in sources), *kinds.items()]
+        for source in (value if isinstance(value, list | tuple) else [value])
+        if source is not None
+    ]
+    library = library_for(frames, (source for _, source in listed))
+    inputs, rulebook = list(_inputs(listed)), rulebook_for(edition, parameters)
+    folder = Path(tempfile.mkdtemp(prefix="gridtally-") if out is None else out).expanduser()
+    try:
+        report = replay(
+            inputs, folder, rulebook, mode=mode, skip_bad_rows=skip_bad_rows, conventions=conventions
+        )
+        settlement = Settlement(folder, library, report.warnings)
+    except BaseException:
+        if out is None:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    if out is None:
+        weakref.finalize(settlement, shutil.rmtree, folder, ignore_errors=True)
+    return settlement
+
+
+def load(out: str | os.PathLike[str], *, frames: Library | None = None) -> Settlement:
+    """The latest results in a folder that `replay`, `export` or `settle` wrote."""
+    return Settlement(Path(out).expanduser(), library_for(frames), [])
+
+
+def rulebook_for(
+    edition: str | None, parameters: str | os.PathLike[str] | Mapping[str, Any] | None
+) -> Rulebook:
+    if not isinstance(parameters, Mapping):
+        return read_rulebook(edition, None if parameters is None else Path(parameters).expanduser())
+    try:
+        return Rulebook.choose(edition, dict(parameters))
+    except ValueError as error:
+        raise UserError(str(error)) from None
+
+
+def _inputs(listed: list[tuple[str, object]]) -> Iterator[Input]:
+    roles = [role for role, _ in listed]
+    for place, (role, source) in enumerate(listed):
+        number = f" {roles[: place + 1].count(role)}" * (roles.count(role) > 1)
+        given = as_input(source, f"{role or 'source'}{number}", role)
+        if not isinstance(given.content, Path):
+            yield given
+        elif given.content.is_dir():
+            yield from (file._replace(role=role) for file in inputs_in(given.content))
+        elif given.content.exists():
+            yield given
+        else:
+            raise UserError(f"{given.content}: there is no such file or folder")

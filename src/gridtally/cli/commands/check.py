@@ -1,0 +1,41 @@
+"""Say what each file is taken for, its span and gaps, and what is missing for which result."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from gridtally.cli.conventions import add_conventions, conventions_given
+from gridtally.cli.options import add_rules
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("dir", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
+    add("--quick", action="store_true", help="skip the trial settlement that finds what is missing")
+    add_rules(parser)
+    add_conventions(parser)
+
+
+def run(given: Namespace) -> None:
+    from gridtally.cli import inventory
+    from gridtally.cli.terminal import console, progress_bars, warn
+    from gridtally.inputs.folder import Folder
+    from gridtally.inputs.gaps import with_gaps
+    from gridtally.inputs.parameters import read_rulebook
+    from gridtally.inputs.problems import refusal
+    from gridtally.replay.trial import try_settling
+
+    rulebook = read_rulebook(given.edition, given.parameters)
+    with Folder(conventions_given(given)) as folder:
+        with progress_bars() as progress:
+            folder.read(given.dir, progress, needs_telemetry=False)
+            gaps = with_gaps(folder, rulebook)
+            settles = folder.can_settle and not (given.quick or folder.bad_files)
+            trial = try_settling(folder, rulebook, progress) if settles else None
+        screen = console()
+        inventory.print_files(screen, folder)
+        inventory.print_gaps(screen, folder, gaps)
+        inventory.print_outlook(screen, folder, trial)
+        said = folder.ignored.listing()
+        warn([w for w in trial.warnings if w not in said and "skipped.csv" not in w] if trial else [])
+        if folder.bad_files or folder.bad_rows:
+            raise refusal(folder.bad_files, folder.bad_rows)

@@ -1,0 +1,81 @@
+"""The stretches between a subject's first row and its last that no row covers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from gridtally.inputs.folder import Folder
+from gridtally.models.arrays import Floats
+from gridtally.models.columns import columns_of
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Dispatch, Row, Sample
+from gridtally.models.table import Table
+
+
+class Series(Struct):
+    """The rows of one kind and subject, and of one market or service where the kind has them."""
+
+    kind: type[Row]
+    name: str
+    first: float
+    last: float
+    gaps: int = 0
+    missing_s: float = 0
+    longest: tuple[float, float] = (0, 0)
+    resumes_at: float = 0
+    """The origin of the row after the longest gap."""
+
+    def extend(self, starts: Floats, ends: Floats, origins: Floats) -> None:
+        order = starts.argsort(kind="stable")
+        starts, reached = starts[order], np.maximum.accumulate(np.append(self.last, ends[order]))
+        lengths = (starts - reached[:-1]).clip(min=0)
+        self.gaps += int(np.count_nonzero(lengths))
+        self.missing_s += float(lengths.sum())
+        worst = int(lengths.argmax())
+        if lengths[worst] > self.longest[1] - self.longest[0]:
+            self.longest = float(reached[worst]), float(starts[worst])
+            self.resumes_at = float(origins[order[worst]])
+        self.last = float(reached[-1])
+
+    @property
+    def is_continuous(self) -> bool:
+        """Spans that cover little of their time, as trips do, are not expected to join up."""
+        is_price = "end" in self.kind.KEY
+        mostly = 2 * self.missing_s < self.last - self.first
+        return issubclass(self.kind, Sample) or is_price or mostly
+
+
+def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
+    """Those that lack the most time come first."""
+    found: dict[tuple[type[Row], str], Series] = {}
+    for kind, spill in folder.spills.items():
+        for group in spill.groups():
+            for table, origins in group:
+                for name, rows in _lanes(table):
+                    starts = table.starts[rows]
+                    ends = table.ends[rows] + _hold_s(kind, rulebook, float(starts[0]))
+                    first = float(starts.min())
+                    series = found.setdefault((kind, name), Series(kind, name, first, first))
+                    series.extend(starts, ends, origins[rows])
+    broken = [series for series in found.values() if series.gaps and series.is_continuous]
+    return sorted(broken, key=lambda series: (-series.missing_s, series.name))
+
+
+def _hold_s(kind: type[Row], rulebook: Rulebook, time: float) -> float:
+    rules = rulebook.at(time).data
+    if not issubclass(kind, Sample):
+        return 0
+    return rules.dispatch_hold_s if kind is Dispatch else rules.sample_hold_s
+
+
+def _lanes(table: Table) -> Iterator[tuple[str, slice | np.ndarray]]:
+    columns = columns_of(table.kind)
+    choices = [name for name in table.kind.KEY if columns[name].form == "choice"]
+    if not choices:
+        yield table.subject, slice(None)
+        return
+    codes = np.array([table[name] for name in choices]).T
+    for lane in np.unique(codes, axis=0):
+        words = (str(columns[n].from_number(code)) for n, code in zip(choices, lane, strict=True))
+        yield " ".join([table.subject, *words]).strip(), (codes == lane).all(axis=1)

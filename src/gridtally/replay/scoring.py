@@ -1,0 +1,79 @@
+"""Scoring one stretch of regulation, as for a qualification test. 3.2.2(k)."""
+
+from math import ceil
+
+import numpy as np
+from msgspec import Struct
+
+from gridtally.calculators import regulation_accuracy as accuracy
+from gridtally.calculators.steps import held
+from gridtally.inputs.recording import Recording
+from gridtally.models.arrays import known, mean_of_known, optional
+from gridtally.models.clock import HOUR_S, INTERVAL_S
+from gridtally.models.editions import Edition
+from gridtally.models.errors import UserError
+from gridtally.models.rounding import below, round_score
+
+LONGEST_S = 48 * HOUR_S
+
+
+class Score(Struct, frozen=True, kw_only=True):
+    """Scores run from 0 to 1. Correlation and delay are None if no window of theirs is whole."""
+
+    score: float
+    correlation_score: float | None
+    delay_score: float | None
+    energy_score: float
+    qualifies: bool
+    qualifying_score: float
+    median_delay_s: float | None
+    mileage: float
+    duration_s: float
+    coverage: float
+    """The share of the steps that had both a signal and a response."""
+    intervals: tuple[float | None, ...]
+    """The score of each five minutes from the first sample."""
+
+
+def score_recording(recording: Recording, edition: Edition) -> Score:
+    """The whole recording is scored as one hour would be, however long it is."""
+    rules, times = edition.regulation, recording.times - recording.times[0]
+    if times[-1] > LONGEST_S:
+        raise UserError(f"The samples span more than {LONGEST_S // HOUR_S} hours; use replay.")
+    hold_s = edition.data.sample_hold_s
+    duration_s = float(times[-1] + min(np.median(np.diff(times)), hold_s))
+    hours = ceil(duration_s / HOUR_S)
+    at = np.arange(0, hours * HOUR_S + rules.look_ahead_s, rules.step_s, dtype=float)
+    rows = held(times, hold_s)
+    signal, response, assigned = (
+        np.where(at < duration_s, rows.at(values, at), np.nan)
+        for values in (recording.signal, recording.response_mw, recording.assigned_mw)
+    )
+    steps = accuracy.score_steps(signal, response, assigned, hours, rules)
+    scored = known(steps.error_mw)
+    if not scored.any():
+        raise UserError("No step has both a signal and a response, so there is nothing to score.")
+    size = len(scored)
+    requested = np.abs(signal * assigned)[:size][scored].mean()
+    least = assigned[:size][scored].mean() * rules.least_request_percent / 100
+    steps = steps._replace(hourly_request_mw=np.full(hours, max(requested, least)))
+    correlation, delay = (round_score(mean_of_known(v, size)) for v in steps[:2])
+    error_mw = mean_of_known(steps.error_mw, size)
+    energy = round_score(accuracy.energy_score(error_mw, steps.hourly_request_mw[:1]))
+    whole = round_score(accuracy.accuracy_score(correlation, delay, energy, rules))
+    whole = whole if known(whole).all() else energy
+    delays = steps.delay_s[steps.correlation > 0]
+    by_interval = accuracy.scores(steps, INTERVAL_S, rules).accuracy[: ceil(duration_s / INTERVAL_S)]
+    return Score(
+        score=float(whole[0]),
+        correlation_score=optional(correlation)[0],
+        delay_score=optional(delay)[0],
+        energy_score=float(energy[0]),
+        qualifies=not below(whole, rules.qualifying_score)[0],
+        qualifying_score=rules.qualifying_score,
+        median_delay_s=float(np.median(delays)) if len(delays) else None,
+        mileage=round(float(np.abs(np.diff(recording.signal[known(recording.signal)])).sum()), 6),
+        duration_s=duration_s,
+        coverage=round(float(scored.sum() / (at < duration_s).sum()), 6),
+        intervals=tuple(optional(by_interval)),
+    )

@@ -1,0 +1,58 @@
+"""Settling a folder into a scratch ledger, to learn what is missing for which result."""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from gridtally.inputs.folder import Folder
+from gridtally.ledger import database
+from gridtally.models.editions import Rulebook
+from gridtally.models.progress import Progress
+from gridtally.models.results import RESULTS
+from gridtally.replay.run import settle_folder
+
+
+class Lack(NamedTuple):
+    missing: str
+    results: list[str]
+    """Files of results; for lines, their items."""
+    subjects: list[str]
+    first: float
+    last: float
+
+
+class Trial(NamedTuple):
+    counts: dict[str, int]
+    """How many results of each kind there would be."""
+    items: list[str]
+    lacks: list[Lack]
+    warnings: list[str]
+
+
+def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Trial:
+    found: dict[str, list[tuple[str, str, float, float]]] = defaultdict(list)
+    counts = {}
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
+        report = settle_folder(folder, Path(scratch), rulebook, "restate", progress)
+        with database.reading(Path(scratch)) as db:
+            items = [item for (item,) in db.execute("SELECT DISTINCT item FROM lines ORDER BY 1")]
+            for kind in RESULTS:
+                fields = kind.__struct_fields__
+                counts[kind.NAME] = db.execute(f"SELECT count(*) FROM {kind.NAME}").fetchone()[0]
+                if "missing" not in fields:
+                    continue
+                result = "item" if "item" in fields else f"'{kind.NAME}'"
+                who = "iif(unit = '', account, unit)" if "account" in fields else "unit"
+                for names, *row in db.execute(
+                    f"SELECT missing, {result}, {who}, min(start), max(start) FROM {kind.NAME} "
+                    "WHERE missing != '' GROUP BY 1, 2, 3"
+                ):
+                    for name in names.split(";"):
+                        found[name].append(tuple(row))
+    lacks = []
+    for name, rows in sorted(found.items()):
+        results, subjects, firsts, lasts = zip(*rows, strict=True)
+        who_lacks = sorted(set(filter(None, subjects)))
+        lacks.append(Lack(name, list(dict.fromkeys(results)), who_lacks, min(firsts), max(lasts)))
+    return Trial(counts, items, lacks, report.warnings)
