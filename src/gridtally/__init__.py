@@ -4,10 +4,6 @@ The names in `__all__` are the public Python API. Sub-packages are internal.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gridtally.api import Reconciliation, Score, Settlement, UserError, load, score, settle
 
 __version__ = "0.1.0"
 

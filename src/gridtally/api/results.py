@@ -27,7 +27,9 @@ _FORMS: dict[str, Form] = {
     **dict.fromkeys(("rank", "rows"), "integer"),
     **dict.fromkeys(("start", "end"), "time"),
     **dict.fromkeys(("statement", "ours", "difference"), "money"),
-    **dict.fromkeys(("statement_quantity", "our_quantity", "statement_price", "our_price"), "number"),
+    **dict.fromkeys(
+        ("statement_quantity", "our_quantity", "statement_price", "our_price"), "number"
+    ),
 }
 
 
@@ -92,7 +94,7 @@ class Settlement:
         sheet: str | None = None,
         **conventions: Any,
     ) -> Reconciliation:
-        """Compare `lines` with a statement, as a path or a frame. Options are the command's flags."""
+        """Compare `lines` with a statement's path or frame. Options are the command's flags."""
         options = Options.checked(
             tolerance=str(tolerance),
             map=None if map is None else Path(map).expanduser(),

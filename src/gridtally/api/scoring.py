@@ -46,7 +46,11 @@ def score(
                 raise UserError("signal and response have different times; align them first")
             times = signal.index if times is None and sample_s is None else times
         times = np.arange(len(signal)) * (sample_s or 2.0) if times is None else times
-        columns = {"time": times, "signal": signal, "response" if basepoint_mw is None else "mw": response}
+        columns = {
+            "time": times,
+            "signal": signal,
+            "response" if basepoint_mw is None else "mw": response,
+        }
         if len(lengths := {len(values) for values in columns.values()}) > 1:
             raise UserError(f"The sequences differ in length: {sorted(lengths)}")
         table = {name: _array(name, values) for name, values in columns.items()}
@@ -59,6 +63,8 @@ def score(
 def _array(name: str, values: Any) -> Any:
     """NaN is a gap."""
     try:
-        return pa.array(values.to_list() if hasattr(values, "to_arrow") else values, from_pandas=True)
+        return pa.array(
+            values.to_list() if hasattr(values, "to_arrow") else values, from_pandas=True
+        )
     except (TypeError, pa.ArrowException) as error:
         raise UserError(f"{name} cannot be read: {error}") from None

@@ -58,7 +58,12 @@ def settle(
     folder = Path(tempfile.mkdtemp(prefix="gridtally-") if out is None else out).expanduser()
     try:
         report = replay(
-            inputs, folder, rulebook, mode=mode, skip_bad_rows=skip_bad_rows, conventions=conventions
+            inputs,
+            folder,
+            rulebook,
+            mode=mode,
+            skip_bad_rows=skip_bad_rows,
+            conventions=conventions,
         )
         settlement = Settlement(folder, library, report.warnings)
     except BaseException:

@@ -74,7 +74,9 @@ def print_outlook(screen: Console, folder: Folder, trial: Trial | None) -> None:
 
 def _described(reading: Reading) -> str:
     text = f"{reading.title}, {reading.rows:,} row{'s' * (reading.rows > 1)}"
-    return f"{text}, {_span(reading.first, reading.last)}" if reading.first <= reading.last else text
+    return (
+        f"{text}, {_span(reading.first, reading.last)}" if reading.first <= reading.last else text
+    )
 
 
 def _span(first: float, last: float) -> str:

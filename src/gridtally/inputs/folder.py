@@ -11,6 +11,7 @@ from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import Intake, inputs_in
 from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.points import Joiner
 from gridtally.inputs.layouts.tags import Point, Tag, map_faults, tags_in
@@ -18,7 +19,7 @@ from gridtally.inputs.overlaps import overlapping
 from gridtally.inputs.problems import Problem, Problems, place, quoted
 from gridtally.inputs.spill import Spill
 from gridtally.models.arrays import Floats
-from gridtally.models.columns import columns_of, subject_field, subject_of
+from gridtally.models.columns import columns_of, subject_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Fact, Record, Row, Span, Telemetry
 from gridtally.models.progress import Progress
@@ -109,11 +110,12 @@ class Folder:
                 self._keep_record(record, offset + line)
         elif facts.good.any():
             good = slice(None) if facts.good.all() else facts.good
-            subjects = facts.texts[subject_field(kind)]
+            subjects = facts.subjects()
             fields = {name: values[good] for name, values in facts.numbers.items()}
             origins = facts.lines[good].astype(np.float64) + offset
             spill = self._points if kind is Point else self.spills[kind]
             spill.add(subjects.values, subjects.codes[good], fields, origins)
+            self._known[Node] |= {node.pnode: node for node in nodes_of(kind, spill.subjects)}
 
     def _join_points(self) -> None:
         joiner = Joiner()

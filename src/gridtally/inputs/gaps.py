@@ -6,7 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.inputs.folder import Folder
-from gridtally.models.arrays import Floats
+from gridtally.inputs.layouts.nodes import SEPARATOR
+from gridtally.models.arrays import Floats, Mask
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Dispatch, Row, Sample
@@ -69,13 +70,14 @@ def _hold_s(kind: type[Row], rulebook: Rulebook, time: float) -> float:
     return rules.dispatch_hold_s if kind is Dispatch else rules.sample_hold_s
 
 
-def _lanes(table: Table) -> Iterator[tuple[str, slice | np.ndarray]]:
+def _lanes(table: Table) -> Iterator[tuple[str, slice | Mask]]:
     columns = columns_of(table.kind)
     choices = [name for name in table.kind.KEY if columns[name].form == "choice"]
+    subject = " / ".join(filter(None, table.subject.split(SEPARATOR)))
     if not choices:
-        yield table.subject, slice(None)
+        yield subject, slice(None)
         return
     codes = np.array([table[name] for name in choices]).T
     for lane in np.unique(codes, axis=0):
         words = (str(columns[n].from_number(code)) for n, code in zip(choices, lane, strict=True))
-        yield " ".join([table.subject, *words]).strip(), (codes == lane).all(axis=1)
+        yield " ".join([subject, *words]).strip(), (codes == lane).all(axis=1)

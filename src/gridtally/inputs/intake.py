@@ -11,6 +11,7 @@ from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
 from gridtally.inputs.layouts.layout import Context, Facts
+from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.problems import Problem, Problems, UnreadableError
@@ -69,16 +70,16 @@ class Intake:
         self._advance: Callable[[float], None] = lambda _: None
 
     def read(self, inputs: Sequence[Input], progress: Progress) -> None:
-        """Records come first, since units and tags say what to take from the other files.
+        """First come tags and whatever names a node: they say what to take from the other files.
 
         Last come the tables whose dates read both ways, since the rest may show which is meant.
         """
-        self._pass(inputs, _holds_records)
+        self._pass(inputs, _comes_first)
         sizes = [_size(given) for given in inputs]
         total, read = sum(sizes) or 1, 0
         for given, size in zip(inputs, sizes, strict=True):
             self._advance = _share(progress, read / total, size / total)
-            self._pass([given], lambda place: not _holds_records(place))
+            self._pass([given], lambda place: not _comes_first(place))
             read += size
         if self._waiting:
             self._pass(inputs, self._waiting.__contains__)
@@ -131,9 +132,9 @@ class Intake:
         self.ignored.add(problem._replace(cause=cause))
 
 
-def _holds_records(place: Place) -> bool:
+def _comes_first(place: Place) -> bool:
     kind = kind_named(place.labels)
-    return kind is not None and issubclass(kind, Record)
+    return kind is not None and (issubclass(kind, Record) or bool(node_fields(kind)))
 
 
 def _size(given: Input) -> int:

@@ -31,6 +31,7 @@ _COLUMNS = {
     "signal": replace(_MW, low=-1, high=1),
     "assigned": replace(_MW, low=0, low_excluded=True),
 }
+_SIGNAL_IN_MW = re.compile(r"signal.*[(\[]\s*mw", re.IGNORECASE)
 # A response on the signal's own scale may overshoot it, but not by this much.
 _LARGEST_SHARE = 1.5
 
@@ -57,8 +58,8 @@ def read_recording(
         if batches:
             raise UnreadableError("is a second test; give one table at a time")
         names = {role: name for role, ns in _SPELLINGS.items() if (name := header.first(*ns))}
-        if any(re.search(r"(?i)signal.*[(\[]\s*mw", cell) for cell in header.cells):
-            names["signal_mw"] = names.pop("signal", None) or names["signal_mw"]
+        if "signal" in names and any(map(_SIGNAL_IN_MW.search, header.cells)):
+            names["signal_mw"] = names.pop("signal")
         # Only the time between samples matters, so the order of day and month is not asked for.
         reader = Reader(place.name, conventions, problems)
         for rows in reader.read(source, header, header.positions(*names.values()), from_pjm=True):

@@ -43,6 +43,7 @@ class Spill:
         self.subjects: dict[str, int] = {}
         self._file = tempfile.TemporaryFile(prefix="gridtally-")  # noqa: SIM115
         self._parts: dict[tuple[int, int], list[_Piece]] = defaultdict(list)
+        self._span_days: set[int] = set()
         self._thread = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
 
@@ -52,9 +53,9 @@ class Spill:
 
     @property
     def days(self) -> set[int]:
-        """The UTC days, counted from 1970, that have samples."""
+        """The UTC days, counted from 1970, on which a row starts."""
         self._finish_writing()
-        return {day for _, day in self._parts}
+        return {day for _, day in self._parts} if issubclass(self.kind, Sample) else self._span_days
 
     def add(
         self, names: list[object], named: Indices, fields: dict[str, Floats], origins: Floats
@@ -69,6 +70,8 @@ class Spill:
             days = fields[time_field(self.kind)].astype(np.int64) // DAY_S
             first_day = int(days.min())
             keys += (days - first_day) * stride
+        else:
+            self._span_days.update(np.unique(fields["start"] // DAY_S).astype(np.int64).tolist())
         # NumPy sorts 16-bit keys by radix, several times faster.
         order = (keys.astype(np.uint16) if keys.max() < 2**16 else keys).argsort(kind="stable")
         columns = [*(fields[name] for name in positions(self.kind)), origins]

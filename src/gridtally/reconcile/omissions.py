@@ -38,7 +38,10 @@ class Omissions:
     def rows(self) -> list[Unchecked]:
         rows = [
             Unchecked(
-                *why, len(found), sum((e.amount for e in found if e.amount), Decimal(0)), found[0].place
+                *why,
+                len(found),
+                sum((e.amount for e in found if e.amount), Decimal(0)),
+                found[0].place,
             )
             for why, found in self._entries.items()
         ]

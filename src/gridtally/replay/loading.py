@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from gridtally.inputs.folder import Folder
+from gridtally.inputs.layouts.nodes import node_fields, nodes_of
+from gridtally.inputs.spill import Spill
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import DAY_S
+from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row, Telemetry
 from gridtally.models.progress import Progress
@@ -23,8 +26,13 @@ Mode: TypeAlias = Literal["restate", "add"]
 def records_in(out: Path) -> list[Record]:
     """None if there is no ledger. If it is unusable, writing to it says why."""
     with suppress(UserError), database.reading(out) as db:
-        store, kinds = LedgerStore(db), [k for k in KINDS.values() if issubclass(k, Record)]
-        return [record for kind in kinds for record in store.records(kind).values()]
+        store, found = LedgerStore(db), list[Record]()
+        for kind in KINDS.values():
+            if issubclass(kind, Record):
+                found += store.records(kind).values()
+            elif issubclass(kind, Row) and node_fields(kind):
+                found += nodes_of(kind, store.subjects(kind))
+        return found
     return []
 
 
@@ -32,17 +40,24 @@ def looks_whole(folder: Folder, store: Store) -> bool:
     """Whether the folder is an edited copy of what the ledger holds, rather than a supplement.
 
     It is if it has telemetry on every day that the ledger has, for at least half of the units,
-    and at least half as many samples.
+    and at least half as many samples. Of a ledger with no telemetry, the same must hold for each
+    kind of row about an account.
     """
-    days, units, samples = set[int](), set[str](), 0
-    for unit in store.subjects(Telemetry):
-        for extent in store.extents(Telemetry, unit):
+    kinds: list[type[Row]] = [Telemetry]
+    if not store.subjects(Telemetry):
+        kinds = [kind for kind in folder.spills if "account" in columns_of(kind)]
+    return all(_covers(folder.spills[kind], store) for kind in kinds)
+
+
+def _covers(given: Spill, store: Store) -> bool:
+    days, subjects, facts = set[int](), set[str](), 0
+    for subject in store.subjects(given.kind):
+        for extent in store.extents(given.kind, subject):
             days.add(extent.slot // DAY_S)
-            units.add(unit)
-            samples += extent.facts
-    given = folder.spills[Telemetry]
-    shared_units = len(units & given.subjects.keys())
-    return days <= given.days and 2 * shared_units >= len(units) and 2 * given.count >= samples
+            subjects.add(subject)
+            facts += extent.facts
+    shared = len(subjects & given.subjects.keys())
+    return days <= given.days and 2 * shared >= len(subjects) and 2 * given.count >= facts
 
 
 def load(folder: Folder, stage: UnitStage, mode: Mode, progress: Progress) -> None:

@@ -63,7 +63,9 @@ def score_recording(recording: Recording, edition: Edition) -> Score:
     whole = round_score(accuracy.accuracy_score(correlation, delay, energy, rules))
     whole = whole if known(whole).all() else energy
     delays = steps.delay_s[steps.correlation > 0]
-    by_interval = accuracy.scores(steps, INTERVAL_S, rules).accuracy[: ceil(duration_s / INTERVAL_S)]
+    by_interval = accuracy.scores(steps, INTERVAL_S, rules).accuracy[
+        : ceil(duration_s / INTERVAL_S)
+    ]
     return Score(
         score=float(whole[0]),
         correlation_score=optional(correlation)[0],

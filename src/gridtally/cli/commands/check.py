@@ -36,6 +36,8 @@ def run(given: Namespace) -> None:
         inventory.print_gaps(screen, folder, gaps)
         inventory.print_outlook(screen, folder, trial)
         said = folder.ignored.listing()
-        warn([w for w in trial.warnings if w not in said and "skipped.csv" not in w] if trial else [])
+        warn(
+            [w for w in trial.warnings if w not in said and "skipped.csv" not in w] if trial else []
+        )
         if folder.bad_files or folder.bad_rows:
             raise refusal(folder.bad_files, folder.bad_rows)

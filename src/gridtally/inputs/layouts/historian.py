@@ -57,7 +57,9 @@ def tags_seen(source: Source) -> list[str]:
             batches = Reader("", UNSTATED, Problems()).read(
                 source, header, header.positions(tag), from_pjm=True
             )
-            return sorted({str(name) for rows in batches for name in rows.texts(tag).values if name})
+            return sorted(
+                {str(name) for rows in batches for name in rows.texts(tag).values if name}
+            )
         if time and len(header.cells) > 1 and key(header.cells[0]) == key(time):
             marks = tuple(map(key, _QUALITY))
             return [c.strip() for c in header.cells[1:] if c.strip() and not key(c).endswith(marks)]

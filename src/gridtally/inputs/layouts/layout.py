@@ -9,6 +9,7 @@ from gridtally.inputs.cells import Distinct
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.layouts.nodes import SEPARATOR
 from gridtally.inputs.rows import Rows
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.columns import columns_of
@@ -23,6 +24,18 @@ class Facts(NamedTuple):
     numbers: dict[str, Floats]
     lines: Indices
     good: Mask
+
+    def subjects(self) -> Distinct:
+        """Of rows. A kind with several text fields has them all in its subject."""
+        first, *rest = parts = list(self.texts.values())
+        if not rest:
+            return first
+        found, codes = np.unique([part.codes for part in parts], axis=1, return_inverse=True)
+        names: list[object] = [
+            SEPARATOR.join(str(p.values[c] or "") for p, c in zip(parts, row, strict=True))
+            for row in found.T.tolist()
+        ]
+        return Distinct(codes.ravel(), names, [])
 
     def records(self) -> Iterator[tuple[Record, int]]:
         """Each good one as a record, with its line."""

@@ -8,6 +8,7 @@ from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.feed import feed, versions
 from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.periods import Periods
 from gridtally.inputs.problems import UnreadableError, quoted
 from gridtally.inputs.rows import OPTIONAL_TEXT, Rows, where
@@ -62,7 +63,7 @@ def _market(name: str) -> float:
 
 
 class _Nodes:
-    """Keeps the nodes that the units name, by number or by name; all of them if none is named."""
+    """Keeps the nodes that the user names, by number or by name; all of them if none is named."""
 
     def __init__(self, context: Context, columns: list[str]) -> None:
         self.columns = columns
@@ -70,8 +71,8 @@ class _Nodes:
         self._numbers: dict[str, object] = {}
         for records in context.records.values():
             for record in records.values():
-                for field in record.__struct_fields__:
-                    if field.endswith("pnode") and (pnode := getattr(record, field)):
+                for field in node_fields(type(record)):
+                    if pnode := getattr(record, field):
                         self._named.setdefault(_spelt(pnode), set()).add(pnode)
 
     def wanted(self, rows: Rows) -> Iterator[tuple[Rows, Distinct]]:
@@ -80,7 +81,7 @@ class _Nodes:
             yield rows, rows.texts(self.columns[0])
             return
         named = [where(rows.texts(c, OPTIONAL_TEXT), self._spellings) for c in self.columns]
-        rows = rows.only(np.any(named, axis=0), "rows for nodes that no unit names")
+        rows = rows.only(np.any(named, axis=0), "rows for nodes that none of your files names")
         for column in self.columns if len(rows) else ():
             found = rows.texts(column, OPTIONAL_TEXT)
             self._check_unique(rows, column, found)
