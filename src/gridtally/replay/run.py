@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from msgspec import Struct, field
@@ -21,9 +22,11 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
-from gridtally.models.results import Line
+from gridtally.models.results import Line, Result, Revision
 from gridtally.replay.cautions import cautions
 from gridtally.replay.loading import Mode, load, looks_whole, records_in
+from gridtally.replay.market_cautions import market_cautions
+from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 
@@ -34,6 +37,14 @@ class Tally(Struct):
     """How many are `new`, `revised` and `withdrawn`."""
     adjustment: Decimal = Decimal(0)
     """The change in the total of the lines that were revised or withdrawn."""
+
+    def count(self, revisions: Sequence[Revision[Result]]) -> None:
+        later = [revision for revision in revisions if revision.number > 1]
+        self.results["new"] += len(revisions) - len(later)
+        for revision in later:
+            self.results["revised" if revision.counted else "withdrawn"] += 1
+            if isinstance(revision.result, Line):
+                self.adjustment += revision.difference("amount")
 
 
 class Report(Struct, frozen=True):
@@ -59,7 +70,7 @@ def replay(
         folder.read(directory, progress, needs_telemetry=not adding)
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
-        if not adding and not folder.spills[Telemetry].count:
+        if not adding and not folder.can_settle:
             empty = f"{name} has no usable telemetry rows. Nothing was written."
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
@@ -72,12 +83,14 @@ def settle_folder(
     files = StagedFiles(out)
     with database.writing(out) as db, files.discarded_on_failure():
         before = database.last_run(db)
-        stage = UnitStage(LedgerStore(db, database.start_run(db, rulebook)), rulebook)
+        store = LedgerStore(db, database.start_run(db, rulebook))
+        stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
         chosen = mode or ("restate" if looks_whole(folder, stage.store) else "add")
         load(folder, stage, chosen, progress)
         if before not in (None, (__version__, rulebook)):
             stage.rework_everything()
-        tally = _settle(stage, progress)
+            market.rework_everything()
+        tally = settle_both(stage, market, progress=progress)
 
         export_results(db, files, progress)
         warnings = folder.ignored.listing()
@@ -89,20 +102,23 @@ def settle_folder(
                 "were removed. Pass --restate if it is the whole truth."
             )
         warnings += cautions(db, stage)
+        warnings += market_cautions(db, store, rulebook, before[1] if before else None)
         report = Report(folder.spills[Telemetry].count, tally, findings(db), warnings)
     files.publish()
     return report
 
 
-def _settle(stage: UnitStage, progress: Progress) -> Tally:
+def settle_both(
+    stage: UnitStage, market: MarketStage, watermark: float = inf, progress: Progress = quiet
+) -> Tally:
+    """Settle the two stages in turn. They share a store, which took its facts through `stage`."""
     tally = Tally()
-    for revisions in stage.settle(track=partial(tracked, progress, "Settling")):
-        later = [revision for revision in revisions if revision.number > 1]
-        tally.results["new"] += len(revisions) - len(later)
-        for revision in later:
-            tally.results["revised" if revision.counted else "withdrawn"] += 1
-            if isinstance(revision.result, Line):
-                tally.adjustment += revision.difference("amount")
+    market.note_changes(stage.changes)
+    for revisions in stage.settle(watermark, partial(tracked, progress, "Settling")):
+        market.note(revisions)
+        tally.count(revisions)
+    for revisions in market.settle(watermark, partial(tracked, progress, "Charging")):
+        tally.count(revisions)
     return tally
 
 

@@ -12,6 +12,12 @@ def arguments(parser: ArgumentParser) -> None:
     add("dir", type=Path, metavar="DIR", help="the folder of input files")
     add("--out", type=Path, required=True, help="the folder for the ledger and the CSV files")
     add_rules(parser)
+    add(
+        "--whole-market",
+        action="store_true",
+        help="DIR holds every account, so share each pool among them "
+        "(default: charge at the rates in market_rates)",
+    )
     add("--skip-bad-rows", action="store_true", help="settle the rest, and list what was skipped")
     add_conventions(parser)
     again = parser.add_argument_group(
@@ -29,6 +35,7 @@ def run(given: Namespace) -> None:
     from gridtally.cli.summary import point_to, print_summary
     from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.inputs.parameters import read_rulebook
+    from gridtally.models.whole_market import as_whole_market
     from gridtally.replay.run import replay
 
     rulebook = read_rulebook(given.edition, given.parameters)
@@ -36,7 +43,7 @@ def run(given: Namespace) -> None:
         report = replay(
             given.dir,
             given.out,
-            rulebook,
+            as_whole_market(rulebook) if given.whole_market else rulebook,
             mode=given.mode,
             skip_bad_rows=given.skip_bad_rows,
             conventions=conventions_given(given),

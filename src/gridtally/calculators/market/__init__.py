@@ -1,0 +1,1 @@
+"""The parts of the tariff that concern accounts and the market as a whole."""

@@ -1,0 +1,89 @@
+"""The trial balance: a day's lines, set against its pools.
+
+It adds up the ledger's own rows, so it checks the market stage rather than repeats it.
+"""
+
+import sqlite3
+from collections import Counter, defaultdict
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from gridtally.models.money import dollars
+from gridtally.streams.market.charges import POOLED_MONTHLY
+
+# What buyers pay for these and sellers are not paid stays with PJM, to be shared under section 5.
+_SURPLUSES = {
+    "congestion surplus": ("da_congestion", "balancing_congestion"),
+    "loss surplus, from loss prices": ("da_losses", "balancing_losses"),
+    "loss surplus, from energy": ("da_energy", "balancing_energy"),
+}
+UNPOOLED = "credits in no pool"
+
+
+class Entry(NamedTuple):
+    """`credits` = `charges` + `unallocated` − `surplus` + `difference`."""
+
+    name: str
+    credits: Decimal
+    charges: Decimal
+    unallocated: Decimal
+    surplus: Decimal
+    difference: Decimal
+
+
+def trial_balance(db: sqlite3.Connection, first: date, last: date) -> list[Entry]:
+    """For these operating days. A monthly pool belongs to the first day of its month."""
+    days = first.isoformat(), last.isoformat()
+    paid, charged = Counter[str](), Counter[str]()
+    for item, positive, negative in db.execute(
+        "SELECT item, sum(max(amount_cents, 0)), -sum(min(amount_cents, 0)) FROM latest_lines "
+        "WHERE operating_day BETWEEN ? AND ? AND amount_cents IS NOT NULL GROUP BY item",
+        days,
+    ):
+        paid[item], charged[item] = positive, negative
+    pools: dict[str, tuple[int, int]] = defaultdict(lambda: (0, 0))
+    for item, cost, unallocated in db.execute(
+        "SELECT item, sum(cost_cents), sum(unallocated_cents) FROM latest_pools "
+        "WHERE operating_day BETWEEN ? AND ? GROUP BY item",
+        days,
+    ):
+        pools[item] = cost, unallocated
+
+    entries = []
+    for item in sorted({*pools, *(item for item in paid if item.endswith("_charge"))}):
+        cost, unallocated = pools[item]
+        entries.append(_entry(item, cost, charged.pop(item, 0) - paid.pop(item, 0), unallocated, 0))
+    for name, items in _SURPLUSES.items():
+        credits, charges = (sum(side.pop(item, 0) for item in items) for side in (paid, charged))
+        entries.append(_entry(name, credits, charges, 0, charges - credits))
+    if carried := _carried(db, *days):
+        entries.append(_entry("credits pooled on other days", carried, 0, carried, 0))
+    pooled = carried + sum(cost for cost, _ in pools.values())
+    if unpooled := paid.total() - charged.total() - pooled:
+        entries.append(_entry(UNPOOLED, unpooled, 0, 0, 0))
+    return entries
+
+
+def days_held(db: sqlite3.Connection) -> tuple[date, date] | None:
+    """The first and last operating days that have a pool."""
+    first, last = db.execute(
+        "SELECT min(operating_day), max(operating_day) FROM latest_pools"
+    ).fetchone()
+    return (date.fromisoformat(first), date.fromisoformat(last)) if first else None
+
+
+def _carried(db: sqlite3.Connection, first: str, last: str) -> int:
+    """The credits of these days that monthly pools hold, less those in these days' own pools."""
+    rows = db.execute(
+        "SELECT sum(amount_cents * ((operating_day BETWEEN ?1 AND ?2) "
+        "- (date(operating_day, 'start of month') BETWEEN ?1 AND ?2))) FROM latest_credit_parts "
+        f"WHERE category IN ({', '.join('?' * len(POOLED_MONTHLY))})",
+        (first, last, *POOLED_MONTHLY),
+    )
+    return int(rows.fetchone()[0] or 0)
+
+
+def _entry(name: str, credits: int, charges: int, unallocated: int, surplus: int) -> Entry:
+    difference = credits - charges - unallocated + surplus
+    return Entry(name, *map(dollars, (credits, charges, unallocated, surplus, difference)))

@@ -1,0 +1,20 @@
+"""The parameters of the market stage."""
+
+from typing import Annotated, Any, ClassVar
+
+from gridtally.models.parameters.base import Parameters, per, ranged
+
+
+class MarketRules(Parameters, frozen=True):
+    NAME = "market"
+    BY_EDITION: ClassVar[dict[str, dict[str, Any]]] = {
+        name: {"unallocated_to_day_ahead": True} for name in ("2011", "2012", "2013", "2015")
+    }
+
+    whole_market: Annotated[bool, per("ours; --whole-market sets it")] = False
+    unallocated_to_day_ahead: Annotated[bool, per("3.2.3(c); Manual 28, 5.3 omits it")] = False
+    least_regulation_mw: Annotated[float, ranged("1.10.1A(e)", 0, 1000)] = 0.1
+    regulation_offer_limit: Annotated[float, ranged("1.10.1A(e)", 0, 1_000_000)] = 100
+    regulation_adder_limit: Annotated[float, ranged("1.10.1A(e)", 0, 1000)] = 12
+    eligible_supply_percent: Annotated[float, ranged("3.2.2A.1(b)(i)", 100, 10_000)] = 150
+    pivotal_index: Annotated[float, ranged("3.2.2A.1(b)(iii)", 0, 100)] = 1

@@ -1,0 +1,78 @@
+"""Warnings about the market stage's inputs and its books."""
+
+import sqlite3
+from collections.abc import Iterator
+from datetime import date
+
+from gridtally.ledger.store import LedgerStore
+from gridtally.ledger.trial_balance import trial_balance
+from gridtally.models.columns import subject_parts
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Row
+from gridtally.models.facts.accounts import Load, Transaction, Virtual
+from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer
+from gridtally.models.money import dollars
+from gridtally.models.whole_market import is_whole_market
+from gridtally.streams.market.geography import RTO, Geography
+
+
+def market_cautions(
+    db: sqlite3.Connection, store: LedgerStore, rulebook: Rulebook, before: Rulebook | None
+) -> Iterator[str]:
+    yield from _about_places(store)
+    if is_whole_market(rulebook):
+        yield from _about_the_books(db)
+        if _named(store, MarketRate, "name"):
+            yield "market_rates was not used: with --whole-market the rates are worked out."
+        return
+    if before and is_whole_market(before):
+        yield "The last run had --whole-market and this one has not, so its pools were withdrawn."
+    if _named(store, RegulationOffer, "unit"):
+        yield "regulation_offers was not cleared: that needs every offer, and --whole-market."
+    if any(store.subjects(kind) for kind in (Load, Virtual, Transaction, MarketRate)):
+        yield from _about_rates(db)
+
+
+def _about_the_books(db: sqlite3.Connection) -> Iterator[str]:
+    entries = trial_balance(db, date.min, date.max)
+    if wrong := [f"{entry.name} by {entry.difference:,}" for entry in entries if entry.difference]:
+        yield f"THE BOOKS DO NOT BALANCE: {', '.join(wrong)}. This is a fault in gridtally."
+    rows = db.execute(
+        "SELECT pool, sum(unallocated_cents) FROM latest_pools "
+        "WHERE unallocated_cents GROUP BY pool"
+    )
+    if left := [f"{pool} {dollars(cents):,}" for pool, cents in rows]:
+        yield f"Unallocated, because nobody has a share; see pools.csv: {', '.join(left)}."
+
+
+def _about_rates(db: sqlite3.Connection) -> Iterator[str]:
+    rows = db.execute("SELECT DISTINCT missing FROM latest_lines WHERE unit = ''")
+    names = {name for (missing,) in rows for name in missing.split(";")}
+    if rates := sorted(name.removesuffix("_rate") for name in names if name.endswith("_rate")):
+        yield (
+            f"Some charges are not known, because market_rates has no rate for {', '.join(rates)}. "
+            "Give PJM's rates, or pass --whole-market if this input is the whole market."
+        )
+
+
+def _about_places(store: LedgerStore) -> Iterator[str]:
+    geography = Geography(store)
+    zones = _named(store, Load, "zone")
+    pnodes = _named(store, Virtual, "pnode") | _named(store, Transaction, "pnode")
+    unplaced = {zone for zone in zones if geography.of_zone(zone).region == RTO}
+    unplaced |= {
+        pnode
+        for pnode in pnodes - store.records(Location).keys()
+        if geography.of_pnode(pnode).region == RTO
+    }
+    if unplaced:
+        yield (
+            "In neither the East nor the West, so charged no regional adder; zones.csv and "
+            f"locations.csv can place them: {', '.join(sorted(unplaced)[:10])}"
+            f"{' and others' * (len(unplaced) > 10)}."
+        )
+
+
+def _named(store: LedgerStore, kind: type[Row], field: str) -> set[str]:
+    subjects = (subject for subject in store.subjects(kind) if store.extents(kind, subject))
+    return {subject_parts(kind, subject)[field] for subject in subjects}

@@ -1,0 +1,1 @@
+"""The market stage: everything that needs more than one unit, or none."""

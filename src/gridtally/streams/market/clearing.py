@@ -1,0 +1,154 @@
+"""Clearing the regulation market from its offers. It reads no result, and no unit's own facts."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.market import regulation_clearing as rules
+from gridtally.calculators.market.regulation_clearing import Auction, Bid, Prices
+from gridtally.calculators.steps import spanned
+from gridtally.models.arrays import Floats, mean_of_known, otherwise
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
+from gridtally.models.editions import Edition
+from gridtally.models.facts import Row
+from gridtally.models.facts.pools import BenefitsFactor, RegulationOffer, RegulationRequirement
+from gridtally.models.parameters.market import MarketRules
+from gridtally.models.results.market import NO_UNIT, RegulationAward, RegulationClearing
+from gridtally.streams.market.spans import Series, all_series, series_of
+from gridtally.streams.store import Store
+
+CLEARING_KINDS: tuple[type[Row], ...] = (RegulationOffer, RegulationRequirement, BenefitsFactor)
+
+
+class HourCleared(NamedTuple):
+    scope: str
+    start: float
+    required_mw: float
+    bids: tuple[Bid, ...]
+    auction: Auction
+
+    def summary(self) -> RegulationClearing:
+        cleared, total, performance = self.auction.cleared, None, None
+        if cleared.selected:
+            total, performance = round(cleared.total_price, 6), round(cleared.performance_price, 6)
+        factor = cleared.marginal_benefits_factor
+        return RegulationClearing(
+            unit=NO_UNIT,
+            start=self.start,
+            scope=self.scope,
+            required_mw=self.required_mw,
+            cleared_mw=round(sum(cleared.effective_mw, 0.0), 3),
+            total_price=total,
+            performance_price=performance,
+            capability_price=None if total is None else round(total - (performance or 0), 6),
+            marginal_benefits_factor=None if factor is None else round(factor, 6),
+            missing="" if cleared.selected else "regulation_offers",
+        )
+
+    def awards(self) -> Iterator[RegulationAward]:
+        cleared, refused, index = self.auction
+        taken = {r.bid: mw for r, mw in zip(cleared.stack, cleared.effective_mw, strict=False)}
+        ranked = {offer.bid: offer for offer in cleared.stack}
+        for bid in self.bids:
+            offer, supply = ranked.get(bid), index.get(bid.supplier)
+            unselected = "not_cleared" if offer else refused.get(bid, "no_benefit")
+            yield RegulationAward(
+                unit=NO_UNIT,
+                start=self.start,
+                scope=self.scope,
+                supplier=bid.supplier,
+                resource=bid.unit,
+                outcome="cleared" if bid in taken else unselected,
+                offer=offer.basis if offer else "",
+                residual_supply_index=None if supply is None else round(supply, 6),
+                benefits_factor=round(offer.benefits_factor, 6) if offer else None,
+                adjusted_price=round(offer.adjusted_price, 6) if offer else None,
+                cleared_mw=round(bid.mw * taken.get(bid, 0) / offer.effective_mw, 3)
+                if offer
+                else 0.0,
+            )
+
+
+def cleared_hours(store: Store, edges: Floats, edition: Edition) -> Iterator[HourCleared]:
+    """Each hour with a requirement. One participant's offers are not the market, and clear none."""
+    market = edition.group(MarketRules)
+    requirements = all_series(store, RegulationRequirement, edges) if market.whole_market else []
+    offers = all_series(store, RegulationOffer, edges) if requirements else []
+    hour_edges = edges[::INTERVALS_PER_HOUR]
+    for required in requirements:
+        scope = required.names["zone"]
+        in_zone = [_by_hour(series) for series in offers if series.names["zone"] == scope]
+        curve = series_of(store, BenefitsFactor, scope, edges)
+        for hour, row in enumerate(spanned(required.facts).first_row_in(hour_edges).tolist()):
+            if row >= 0:
+                fact, start = required.facts.fact(row), float(hour_edges[hour])
+                assert isinstance(fact, RegulationRequirement)
+                made = (offer[hour] for offer in in_zone if hour in offer)
+                bids = tuple(_bid(offer, costs, fact, edition) for offer, costs in made)
+                auction = _auction(bids, fact.mw, _points(curve, start), market)
+                yield HourCleared(scope, start, fact.mw, bids, auction)
+
+
+def _by_hour(series: Series) -> dict[int, tuple[RegulationOffer, tuple[float, ...]]]:
+    """The hour's first row is its offer. Later ones give five-minute opportunity costs."""
+    costs = series.pieces().mean(series.facts["opportunity_cost"])
+    costs = otherwise(costs, mean_of_known(costs, INTERVALS_PER_HOUR).repeat(INTERVALS_PER_HOUR))
+    by_hour = costs.reshape(-1, INTERVALS_PER_HOUR).tolist()
+    rows = spanned(series.facts).first_row_in(series.edges[::INTERVALS_PER_HOUR]).tolist()
+    offers = {hour: series.facts.fact(row) for hour, row in enumerate(rows) if row >= 0}
+    return {
+        hour: (offer, tuple(by_hour[hour]))
+        for hour, offer in offers.items()
+        if isinstance(offer, RegulationOffer)
+    }
+
+
+def _bid(
+    offer: RegulationOffer,
+    opportunity: tuple[float, ...],
+    required: RegulationRequirement,
+    edition: Edition,
+) -> Bid:
+    """Before regulation was scored there was one signal, and nothing was paid for movement."""
+    scored = edition.regulation.scored
+    dynamic = scored and offer.signal == "RegD"
+    mileage = (required.regd_mileage if dynamic else required.rega_mileage) * scored
+    adder = min(offer.adder, edition.group(MarketRules).regulation_adder_limit)
+    asked = offer.capability_price
+    return Bid(
+        supplier=offer.supplier,
+        unit=offer.unit,
+        mw=offer.mw,
+        score=offer.historic_score if scored else 1,
+        dynamic=dynamic,
+        cost=Prices(offer.capability_cost + adder, offer.performance_cost * mileage),
+        market=None if asked is None else Prices(asked, offer.performance_price * mileage),
+        opportunity=opportunity,
+        self_scheduled=offer.self_scheduled,
+    )
+
+
+def _points(curve: Series, start: float) -> tuple[tuple[float, float], ...]:
+    """The points that share the latest start are the curve."""
+    facts = curve.facts.take((curve.facts["start"] < start + HOUR_S) & (curve.facts["end"] > start))
+    facts = facts.take(facts["start"] == facts["start"].max(initial=0))
+    return tuple(zip(facts["mw"].tolist(), facts["factor"].tolist(), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _auction(
+    bids: tuple[Bid, ...],
+    required_mw: float,
+    points: tuple[tuple[float, float], ...],
+    market: MarketRules,
+) -> Auction:
+    return rules.auction(bids, required_mw, partial(_factor_at, points), market)
+
+
+def _factor_at(points: Sequence[tuple[float, float]], mw: float) -> float:
+    """With no curve, the two signals are worth the same."""
+    if not points:
+        return 1.0
+    return float(np.interp(mw, [at_mw for at_mw, _ in points], [factor for _, factor in points]))
