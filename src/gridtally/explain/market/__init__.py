@@ -1,0 +1,1 @@
+"""Explaining the market stage. An account's explanation gives totals, never others' figures."""

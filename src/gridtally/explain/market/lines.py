@@ -1,0 +1,97 @@
+"""Finding an account's lines in the ledger, and working them out again."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridtally.explain.market import charges, energy
+from gridtally.explain.part import Part
+from gridtally.explain.terms import figure
+from gridtally.ledger import database
+from gridtally.ledger.rows import column_names, from_rows
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending
+from gridtally.models.editions import Rulebook
+from gridtally.models.results import Line, Revision
+from gridtally.streams.market.book import Book
+from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.energy import ITEMS
+from gridtally.streams.market.pooling import Pooled
+from gridtally.streams.market.shares import Share
+from gridtally.streams.market.sheet import charge_lines
+from gridtally.streams.market.stage import month_around
+
+_DIFFERS = "WARNING: this version works out {}. Run replay again to revise the ledger."
+
+
+def line_parts(db: sqlite3.Connection, account: str, item: str, start: float) -> list[Part]:
+    """The explanation of one of an account's own lines; empty if it has no such line."""
+    run = database.last_run(db)
+    return list(account_parts(db, run[1] if run else Rulebook.choose(), account, start, item))
+
+
+def account_parts(
+    db: sqlite3.Connection, rulebook: Rulebook, account: str, time: float, item: str | None = None
+) -> Iterator[Part]:
+    """Every line of the account's own whose hour, day or month holds `time`."""
+    start, store = floor_to(time, HOUR_S), LedgerStore(db)
+    day = Book(store, *day_around(start), rulebook.at(start))
+    first, end = month_around(start)
+    books = {"hour": day, "day": day, "month": Book(store, first, end, rulebook.at(first))}
+    periods = {charge.item: charge.period for charge in CHARGES}
+    histories = [
+        history
+        for period, begins in (("hour", start), ("day", day.start), ("month", first))
+        for name, history in _histories(db, account, begins).items()
+        if periods.get(name, "hour") == period and item in (None, name) and history[-1].counted
+    ]
+    if histories:
+        view = "the whole market" if day.whole_market else "one participant's view"
+        title = f"Account {account}, {hour_ending(start)}"
+        yield Part(title, [f"{day.edition.name} edition; {view}"])
+    for history in histories:
+        line = history[-1].result
+        book = books[periods.get(line.item, "hour")]
+        lines = list(_working(book, line, book.hour_of(start)))
+        if line.missing:
+            lines.append(f"Missing: {line.missing.replace(';', ', ')}")
+        amount = "not known" if line.amount is None else f"{line.amount} dollars"
+        yield Part(f"{line.item} [{line.section}]: {amount}", [*lines, *_revisions(history)])
+
+
+def _histories(db: sqlite3.Connection, account: str, start: int) -> dict[str, list[Revision[Line]]]:
+    rows = db.execute(
+        f"SELECT {', '.join(column_names(Line))} FROM lines "
+        "WHERE unit = '' AND start = ? AND account = ? ORDER BY item, revision",
+        (start, account),
+    )
+    histories: dict[str, list[Revision[Line]]] = {}
+    for revision in from_rows(Line, rows):
+        histories.setdefault(revision.result.item, []).append(revision)
+    return histories
+
+
+def _working(book: Book, line: Line, hour: int) -> Iterator[str]:
+    charge = next((charge for charge in CHARGES if charge.item == line.item), None)
+    if charge:
+        shares = (share for share in charge.calculator(book) if isinstance(share, Share))
+        pooled = [Pooled(book, charge, share) for share in shares]
+        wanted = np.array(pooled[0].starts if pooled else []) == line.start
+        fresh = charge_lines(charge, pooled, wanted) if pooled else ()
+        amount = next((other.amount for other in fresh if other.account == line.account), None)
+        yield from charges.charge_working(pooled, line.account, hour)
+    elif line.item in ITEMS:
+        amount, working = energy.energy_working(book, line, hour)
+        yield from working
+    else:
+        yield from energy.paid_working(book, line, hour)
+        return
+    if amount != line.amount:
+        yield _DIFFERS.format(figure(amount))
+
+
+def _revisions(history: Sequence[Revision[Line]]) -> Iterator[str]:
+    for revision in history:
+        amount = "not known" if revision.result.amount is None else revision.result.amount
+        yield f"Revision {revision.number}, {revision.status}: {amount}"
