@@ -1,0 +1,49 @@
+"""Print a whole market's trial balance: every pool's credits against its charges.
+
+The exit status is 1 if any pool does not balance.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("period", nargs="?", metavar="PERIOD", help="a day, week or month (default: every day)")
+    add("--csv", action="store_true", help="print CSV instead of a table")
+
+
+def run(given: Namespace) -> int:
+    import csv
+    import sys
+
+    from rich.table import Column, Table
+
+    from gridtally.cli.terminal import console
+    from gridtally.ledger import database
+    from gridtally.ledger.trial_balance import Entry, days_held, trial_balance
+    from gridtally.models.errors import UserError
+    from gridtally.statements.periods import BillingPeriod
+
+    with database.reading(given.out) as db:
+        if not (days := days_held(db)):
+            raise UserError(
+                f"{given.out} has no pools. A trial balance needs a run with --whole-market."
+            )
+        first, last = BillingPeriod.named(given.period)[1:] if given.period else days
+        if last < days[0] or first > days[1]:
+            raise UserError(f"The ledger's pools run from {days[0]} to {days[1]}.")
+        entries = trial_balance(db, first, last)
+    totals = [sum(column) for column in list(zip(*entries, strict=True))[1:]]
+    if given.csv:
+        rows = [Entry._fields, *entries, ("total", *totals)]
+        csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+    else:
+        figures = (Column(n.capitalize(), justify="right", no_wrap=True) for n in Entry._fields[1:])
+        table = Table(Column(f"{first} to {last}", overflow="fold"), *figures, box=None)
+        for name, *amounts in (*entries, ("Total", *totals)):
+            label = str(name).removesuffix("_charge").replace("_", " ")
+            table.add_row(label, *(f"{amount:,}" for amount in amounts))
+        console().print(table)
+    return int(any(entry.difference for entry in entries))

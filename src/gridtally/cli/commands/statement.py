@@ -1,0 +1,43 @@
+"""Write billing statements for a day, a week or a month.
+
+An issued statement never changes. A later correction is an adjustment on the account's next one.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+_FORMATS = ("csv", "xlsx", "html")
+_SHOWN = 20
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("period", metavar="PERIOD", help="such as 2024-07-30, 2024-W31 or 2024-07")
+    add("--account", metavar="NAME", help="default: every account")
+    add("--issue", action="store_true", help="record them as billed, for good (default: drafts)")
+    add("--format", choices=_FORMATS, action="append", help="may be repeated (default: all three)")
+    add("--to", type=Path, metavar="DIR", help="where to write them (default: OUT/statements)")
+
+
+def run(given: Namespace) -> None:
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from gridtally.cli.terminal import console
+    from gridtally.statements.billing import statements
+    from gridtally.statements.formats import write
+    from gridtally.statements.periods import BillingPeriod
+
+    period, folder = BillingPeriod.named(given.period), given.to or given.out / "statements"
+    found = statements(given.out, period, given.account, issue=given.issue)
+    for statement in found:
+        write(statement, folder, dict.fromkeys(given.format or _FORMATS))
+    figures = (Column(name, justify="right") for name in ("Lines", "Adjustments", "Net to account"))
+    table = Table("Account", "Statement", *figures, box=None)
+    for each in found[:_SHOWN]:
+        adjustments = sum(bool(entry.adjusts) for entry in each.entries)
+        counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
+        table.add_row(Text(each.account), str(each.number or "draft"), *counts, f"{each.net:,}")
+    console().print(table)
+    console().print(f"Wrote {len(found):,} for {period.name} to {folder}.")

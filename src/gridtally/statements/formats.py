@@ -1,0 +1,162 @@
+"""A statement as CSV, as a workbook, and as a page to print."""
+
+import csv
+import hashlib
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import xlsxwriter
+
+from gridtally.ledger.csv_export import as_text
+from gridtally.models.clock import format_utc, hour_ending
+from gridtally.models.errors import UserError
+from gridtally.models.money import dollars
+from gridtally.statements.statement import Statement
+
+Cell = str | int | Decimal | None
+
+COLUMNS = (
+    "account", "period", "statement", "kind", "belongs_to", "operating_day", "start",
+    "hour_ending", "unit", "item", "section", "amount", "status", "missing",
+)  # fmt: skip
+_SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines")
+_SHEET_ROWS = 1_048_576
+
+
+def file_stem(statement: Statement) -> str:
+    """A name that any file system takes, and that no other account shares even if case is lost."""
+    account = statement.account
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", account)[:80].lstrip("-")
+    if safe != account.upper():
+        safe += "." + hashlib.sha256(account.encode()).hexdigest()[:8]
+    return f"{safe}_{statement.period.name}{'' if statement.number else '_draft'}"
+
+
+def write(statement: Statement, folder: Path, suffixes: Iterable[str]) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{file_stem(statement)}.{suffix}" for suffix in suffixes]
+    for path in paths:
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            partial.write_bytes(FORMATS[path.suffix[1:]](statement))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    return paths
+
+
+def as_csv(statement: Statement) -> bytes:
+    text = io.StringIO()
+    rows = ([as_text(c) if isinstance(c, str) else c for c in row] for row in _rows(statement))
+    csv.writer(text, lineterminator="\n").writerows([COLUMNS, *rows])
+    return text.getvalue().encode()
+
+
+def as_xlsx(statement: Statement) -> bytes:
+    if len(statement.entries) >= _SHEET_ROWS:
+        raise UserError(f"{statement.account} has more lines than a sheet holds. Use --format csv.")
+    data = io.BytesIO()
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(data, options) as book:
+        book.set_properties({"created": statement.issued_at or datetime.now(UTC)})
+        bold, money = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
+        heading = [*_particulars(statement), ()]
+        summary = [*_summary(statement), ("", "Net amount", statement.net)]
+        for name, above, header, rows, widths in (
+            ("Summary", heading, _SUMMARY, summary, (26, 50, 16, 16)),
+            ("Lines", [], COLUMNS, _rows(statement), (*[16] * 6, 22, 18, 16, 46, 14, 14, 12, 20)),
+        ):
+            sheet = book.add_worksheet(name)
+            for column, width in enumerate(widths):
+                sheet.set_column(column, column, width)
+            for place, row in enumerate([*above, header, *rows]):
+                for column, cell in enumerate(row):
+                    if isinstance(cell, str):
+                        sheet.write_string(place, column, cell, bold if row is header else None)
+                    elif cell is not None:
+                        style = money if isinstance(cell, Decimal) else None
+                        sheet.write_number(place, column, cell, style)
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(statement.entries), len(COLUMNS) - 1)
+    return data.getvalue()
+
+
+def as_html(statement: Statement) -> bytes:
+    details = (
+        (
+            e.adjusts,
+            hour_ending(e.start),
+            e.unit,
+            e.item,
+            e.section,
+            e.amount,
+            e.missing.replace(";", ", "),
+        )
+        for e in statement.entries
+    )
+    page = Template(files(__package__).joinpath("statement.html").read_text("utf-8")).substitute(
+        title=escape(f"{statement.account}: {'' if statement.number else 'draft '}statement"),
+        particulars=_table_rows(_particulars(statement)),
+        summary=_table_rows(_summary(statement)),
+        net=_html_cell(statement.net),
+        details=_table_rows(details),
+    )
+    return page.encode()
+
+
+FORMATS: dict[str, Callable[[Statement], bytes]] = {
+    "csv": as_csv,
+    "xlsx": as_xlsx,
+    "html": as_html,
+}
+
+
+def _rows(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    period = statement.period.name
+    for e in statement.entries:
+        yield (
+            statement.account, period, statement.number or "draft",
+            "adjustment" if e.adjusts else "current", e.adjusts or period,
+            e.operating_day.isoformat(), format_utc(e.start), hour_ending(e.start), e.unit, e.item,
+            e.section, e.amount, e.status, e.missing,
+        )  # fmt: skip
+
+
+def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
+    period, net = statement.period, statement.net
+    yield "Account", statement.account
+    yield "Period", f"{period.name}: operating days {period.first} to {period.last}"
+    if statement.issued_at:
+        yield "Statement", f"{statement.number}, issued {statement.issued_at:%Y-%m-%d %H:%M} UTC"
+    else:
+        yield "Statement", "Draft: not issued"
+    yield f"Net amount due {'from' if net < 0 else 'to'} the account", f"${abs(net):,}"
+    for earlier, cents in statement.billed_before.items():
+        yield f"Already billed in {earlier}", f"{dollars(cents):,}"
+    if statement.provisional:
+        yield "Provisional lines", f"{statement.provisional:,}"
+    if incomplete := sum(bool(entry.missing) for entry in statement.entries):
+        yield "Lines that lack an input", f"{incomplete:,}; a later statement adjusts them"
+
+
+def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    for adjusts, item, amount, incomplete in statement.subtotals():
+        period = f"Adjustment to {adjusts}" if adjusts else statement.period.name
+        yield period, item, amount, incomplete or ""
+
+
+def _table_rows(rows: Iterable[Sequence[Cell]]) -> str:
+    return "\n".join(f"<tr>{''.join(map(_html_cell, row))}</tr>" for row in rows)
+
+
+def _html_cell(cell: Cell) -> str:
+    if cell is None or isinstance(cell, Decimal):
+        return f'<td class="money">{"not known" if cell is None else f"{cell:,}"}</td>'
+    return f"<td>{escape(str(cell))}</td>"

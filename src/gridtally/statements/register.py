@@ -1,0 +1,91 @@
+"""Issued statements, kept beside the ledger in a file of their own.
+
+A ledger can be rebuilt from its facts. What was billed cannot, so it outlives any ledger.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import zstandard
+from msgspec import json
+from msgspec.structs import replace
+
+from gridtally.models.errors import UserError
+from gridtally.statements.statement import Statement
+
+FILE_NAME = "statements.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"GTst")
+_SCHEMA = (
+    """CREATE TABLE statements (
+        account TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        period TEXT NOT NULL,
+        net_cents INTEGER NOT NULL,
+        body BLOB NOT NULL, -- Zstandard over the statement's JSON
+        PRIMARY KEY (account, number),
+        UNIQUE (account, period)
+    )""",
+    *(
+        f"CREATE TRIGGER statements_no_{action} BEFORE {action} ON statements "
+        "BEGIN SELECT RAISE(ABORT, 'an issued statement never changes'); END"
+        for action in ("update", "delete")
+    ),
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+
+
+class Register:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def periods(self, account: str | None = None) -> list[tuple[str, str]]:
+        """The account and period of each issued statement."""
+        query = "SELECT account, period FROM statements WHERE ?1 IS NULL OR account = ?1"
+        return self._db.execute(query, (account,)).fetchall()
+
+    def issued(self, account: str) -> list[Statement]:
+        """Oldest first."""
+        query = "SELECT body FROM statements WHERE account = ? ORDER BY number"
+        bodies = (zstandard.decompress(body) for (body,) in self._db.execute(query, (account,)))
+        return [json.decode(body, type=Statement) for body in bodies]
+
+    def issue(self, draft: Statement) -> Statement:
+        number, now = len(self.periods(draft.account)) + 1, datetime.now(UTC).replace(microsecond=0)
+        statement = replace(draft, number=number, issued_at=now)
+        body = zstandard.ZstdCompressor(write_checksum=True).compress(json.encode(statement))
+        row = draft.account, number, draft.period.name, int(draft.net * 100), body
+        self._db.execute("INSERT INTO statements VALUES (?, ?, ?, ?, ?)", row)
+        return statement
+
+
+@contextmanager
+def opened(out: Path, *, to_issue: bool) -> Iterator[Register]:
+    """One transaction, so a run issues all of its statements or none. Reading makes no file."""
+    path = out / FILE_NAME
+    exists = path.exists() and path.stat().st_size > 0
+    try:
+        with closing(sqlite3.connect(path if exists or to_issue else ":memory:", 5)) as db:
+            db.execute("BEGIN IMMEDIATE" if to_issue else "BEGIN")
+            if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                for statement in _SCHEMA:
+                    db.execute(statement)
+            _check_format(db, path)
+            yield Register(db)
+            db.commit()
+    except (sqlite3.DatabaseError, zstandard.ZstdError) as error:
+        raise UserError(f"{path} cannot be used: {error}.") from None
+
+
+def _check_format(db: sqlite3.Connection, path: Path) -> None:
+    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        raise UserError(f"{path} is not gridtally's register of statements.")
+    if (version := db.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
+        raise UserError(
+            f"{path} has format {version}, and this gridtally reads format {FORMAT_VERSION}. "
+            "Upgrade gridtally."
+        )

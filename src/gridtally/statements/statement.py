@@ -1,0 +1,136 @@
+"""A statement, and how one is drawn up from the ledger and from what was billed before."""
+
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple, TypeAlias
+
+from msgspec import Struct
+
+from gridtally.models.clock import DAY_S, midnight
+from gridtally.models.money import dollars
+from gridtally.statements.periods import BillingPeriod
+
+_Key: TypeAlias = tuple[int, str, str]
+"""A line's start, item and unit."""
+
+
+class Entry(Struct, frozen=True, array_like=True):
+    """What a statement bills for one line. It is stored by position, so add fields at the end."""
+
+    start: int
+    item: str
+    unit: str
+    operating_day: date
+    section: str
+    cents: int | None
+    status: str
+    missing: str
+    adjusts: str = ""
+    """For an adjustment, the period in which the line's day was first billed."""
+
+    @property
+    def key(self) -> _Key:
+        return self.start, self.item, self.unit
+
+    @property
+    def amount(self) -> Decimal | None:
+        return None if self.cents is None else dollars(self.cents)
+
+
+class Subtotal(NamedTuple):
+    adjusts: str
+    item: str
+    amount: Decimal | None
+    incomplete: int
+    """How many of its lines lack an input."""
+
+
+class Statement(Struct, frozen=True, kw_only=True):
+    account: str
+    period: BillingPeriod
+    entries: list[Entry]
+    billed_before: dict[str, int]
+    """By earlier statement's period, the cents that it billed for days of this one."""
+    number: int | None = None
+    """Counted for each account. A draft has none."""
+    issued_at: datetime | None = None
+
+    @property
+    def net(self) -> Decimal:
+        """Positive is paid to the account."""
+        return dollars(sum(entry.cents or 0 for entry in self.entries))
+
+    @property
+    def provisional(self) -> int:
+        return sum(entry.status == "provisional" for entry in self.entries)
+
+    def subtotals(self) -> list[Subtotal]:
+        """By item: the period's own first, and then each adjusted period's."""
+        groups: dict[tuple[str, str], list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault((entry.adjusts, entry.item), []).append(entry)
+        subtotals = []
+        for (adjusts, item), group in sorted(groups.items()):
+            cents = [entry.cents for entry in group if entry.cents is not None]
+            amount = dollars(sum(cents)) if cents else None
+            subtotals.append(Subtotal(adjusts, item, amount, sum(bool(e.missing) for e in group)))
+        return subtotals
+
+
+def ledger_entries(
+    db: sqlite3.Connection, first: date, last: date, account: str | None = None
+) -> dict[str, list[Entry]]:
+    """The latest lines of these days, by account."""
+    rows = db.execute(
+        "SELECT account, start, item, unit, operating_day, section, amount_cents, status, missing "
+        "FROM latest_lines WHERE start >= ?1 AND start < ?2 AND operating_day <= ?3 "
+        "AND (?4 IS NULL OR account = ?4)",
+        (midnight(first), midnight(last) + 2 * DAY_S, last.isoformat(), account),
+    )
+    entries: dict[str, list[Entry]] = {}
+    for name, start, item, unit, day, *rest in rows:
+        entries.setdefault(name, []).append(
+            Entry(start, item, unit, date.fromisoformat(day), *rest)
+        )
+    return entries
+
+
+def draw_up(
+    account: str, period: BillingPeriod, lines: Sequence[Entry], issued: Sequence[Statement]
+) -> Statement:
+    """Bill the period's new days in full, and any change in the days that were billed before.
+
+    `lines` are the account's latest, for at least this period and those of `issued`.
+    """
+    billed_before = {
+        earlier.period.name: sum(own)
+        for earlier in issued
+        if (own := [e.cents or 0 for e in earlier.entries if period.holds(e.operating_day)])
+    }
+    entries = sorted(_entries(period, lines, issued), key=lambda entry: (entry.adjusts, entry.key))
+    return Statement(account=account, period=period, entries=entries, billed_before=billed_before)
+
+
+def _entries(
+    period: BillingPeriod, lines: Sequence[Entry], issued: Sequence[Statement]
+) -> Iterator[Entry]:
+    billed, last_billed = Counter[_Key](), dict[_Key, Entry]()
+    for entry in (entry for statement in issued for entry in statement.entries):
+        billed[entry.key] += entry.cents or 0
+        last_billed[entry.key] = entry
+    current = {line.key: line for line in lines}
+    first_billed = {
+        day: next((s.period.name for s in issued if s.period.holds(day)), "")
+        for day in {line.operating_day for line in (*lines, *last_billed.values())}
+    }
+    for key, line in (last_billed | current).items():
+        adjusts = first_billed[line.operating_day]
+        if not adjusts:
+            if period.holds(line.operating_day):
+                yield line
+        elif change := ((line.cents or 0) if key in current else 0) - billed[key]:
+            status, missing = (line.status, line.missing) if key in current else ("withdrawn", "")
+            yield Entry(*key, line.operating_day, line.section, change, status, missing, adjusts)
