@@ -10,14 +10,19 @@ from gridtally.models.clock import parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
     Assignment,
+    Claim,
+    Commitment,
     Condition,
     Dispatch,
     Lmp,
+    Offer,
     Schedule,
+    ServiceOffer,
+    ServicePrice,
     Signal,
     Telemetry,
 )
-from gridtally.models.results import EventResponse, Hour, Interval, Line, Standing
+from gridtally.models.results import CreditPart, EventResponse, Hour, Interval, Line, Standing
 from gridtally.streams.memory_store import MemoryStore
 from gridtally.streams.unit_stage import UnitStage
 
@@ -26,6 +31,8 @@ SHARED = ROOT.parent / "shared"
 
 T0 = parse_time("2021-08-12T16:00:00Z")
 """Noon in Eastern time. The builders below take seconds after it."""
+DAY = -12 * 3600
+"""That day's midnight, where its daily lines start."""
 
 
 def shared(path):
@@ -70,12 +77,33 @@ def lmp(market, price, start=0, end=3600, **fields):
     return Lmp("N", market, T0 + start, T0 + end, price, **fields)
 
 
+def offer(*steps, start=0, end=3600, **fields):
+    """Each step is its MW and its price."""
+    return [Offer("U", T0 + start, T0 + end, mw, price, **fields) for mw, price in steps]
+
+
+def service_offer(service, price, start=0, end=3600, **fields):
+    return ServiceOffer("U", T0 + start, T0 + end, service, price, **fields)
+
+
+def service_price(service, price, start=0, end=3600, **fields):
+    return ServicePrice(service=service, start=T0 + start, end=T0 + end, price=price, **fields)
+
+
+def commitment(reason, start=0, end=3600, **fields):
+    return Commitment("U", T0 + start, T0 + end, reason, **fields)
+
+
+def claim(name, amount, start=0):
+    return Claim("U", T0 + start, T0 + start + 3600, name, amount)
+
+
 def flat(facts):
     return [f for item in facts for f in (flat(item) if isinstance(item, list) else [item])]
 
 
-def new_stage(**overrides):
-    return UnitStage(MemoryStore(), Rulebook.choose(overrides=overrides))
+def new_stage(edition=None, **overrides):
+    return UnitStage(MemoryStore(), Rulebook.choose(edition, overrides))
 
 
 def emitted(stage, *facts, watermark=float("inf")):
@@ -86,9 +114,9 @@ def emitted(stage, *facts, watermark=float("inf")):
 class Settled:
     def __init__(self, *facts, **overrides):
         results = [revision.result for revision in emitted(new_stage(**overrides), *facts)]
-        self.intervals, self.hours, self.events, self.lines, self.standings = (
+        self.intervals, self.hours, self.events, self.lines, self.standings, self.parts = (
             [result for result in results if isinstance(result, kind)]
-            for kind in (Interval, Hour, EventResponse, Line, Standing)
+            for kind in (Interval, Hour, EventResponse, Line, Standing, CreditPart)
         )
 
     def interval(self, at):
@@ -99,6 +127,13 @@ class Settled:
 
     def dollars(self, item, at=0):
         return str(self.line(item, at).amount)
+
+    def has(self, item):
+        return any(line.item == item for line in self.lines)
+
+    def pools(self, item, at=0):
+        parts = (part for part in self.parts if (part.item, part.start) == (item, T0 + at))
+        return {(part.category, part.region): str(part.amount) for part in parts}
 
 
 class Ran(NamedTuple):
@@ -131,5 +166,5 @@ def values_in(out):
             }
             for row in read_csv(out / f"{name}.csv")
         ]
-        for name in ("intervals", "hours", "events", "lines", "standings")
+        for name in ("intervals", "hours", "events", "lines", "standings", "credit_parts")
     }

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from gridtally import __version__
+from gridtally.streams.credits.day import DAY_SHEET_ITEMS
 from tests.support import read_csv, write_files
 
 SMALL = "--units", 7, "--hours", 1, "--sample-seconds", 30
@@ -63,3 +64,16 @@ def test_help_and_version_load_no_heavy_library(gridtally):
     ran = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "replay" in ran.stdout
     assert "numpy" not in ran.stderr
+
+
+@pytest.mark.parametrize(("units", "hours", "seed"), [(24, 2, 1), (24, 4, 3), (40, 3, 7)])
+def test_a_small_fleet_earns_every_credit(units, hours, seed, gridtally, tmp_path):
+    size = "--units", units, "--hours", hours, "--seed", seed, "--sample-seconds", 30
+    gridtally("simulate", tmp_path / "in", *size)
+    gridtally("replay", tmp_path / "in", "--out", tmp_path)
+    paid = [row for row in read_csv(tmp_path / "credit_parts.csv") if float(row["amount"] or 0) > 0]
+    regulation = {"regulation_capability_credit", "regulation_performance_credit"}
+    assert {row["item"] for row in paid} == DAY_SHEET_ITEMS | regulation
+    assert {"tier1", "reliability", "deviation", "reactive", "reactive_condensing"} <= {
+        row["category"] for row in paid
+    }

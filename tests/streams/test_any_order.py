@@ -12,7 +12,7 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.streams.unit_stage import UnitStage
 from tests.streams.worlds import END, START, world
-from tests.support import T0, emitted, new_stage
+from tests.support import emitted, new_stage
 
 
 def when(fact):
@@ -78,7 +78,8 @@ def test_a_live_stream_with_stragglers(seed):
     rng = random.Random(seed)
     facts, stage, revisions = world(rng), new_stage(), []
     waiting = [(when(fact) + rng.choice([0] * 9 + [700, 9000]), fact) for fact in facts]
-    for now in [*range(int(T0) + START, int(T0) + END + 1800, 410), inf]:
+    first = int(min(fact.time for fact in facts if hasattr(fact, "time")))
+    for now in [*range(first, first + END - START + 2400, 410), inf]:
         revisions += emitted(stage, [fact for at, fact in waiting if at <= now], watermark=now)
         waiting = [(at, fact) for at, fact in waiting if at > now]
     assert audited(revisions) == one_pass(facts)

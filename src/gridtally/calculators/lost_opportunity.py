@@ -22,15 +22,14 @@ class Bands(NamedTuple):
 
 
 def bands(
-    on_curve_mw: Floats, eco_min: Floats, eco_max: Floats, regulation_mw: Floats, tier2_mw: Floats
+    economic_mw: Floats, eco_min: Floats, eco_max: Floats, regulation_mw: Floats, tier2_mw: Floats
 ) -> Bands:
-    """Regulation narrows the range at both ends, 1.7.18(d). Tier 2 takes the top of the rest."""
-    economic = np.minimum(np.maximum(on_curve_mw, eco_min), eco_max)
+    """Regulation narrows the range at both ends. Tier 2 takes the top of the rest."""
     floor, ceiling = np.minimum(eco_min + regulation_mw, eco_max), eco_max - regulation_mw
-    regulating = np.maximum(np.minimum(economic, ceiling), floor)
-    return Bands(
-        economic, regulating, np.minimum(regulating, np.maximum(ceiling - tier2_mw, floor))
-    )
+    regulating = np.maximum(np.minimum(economic_mw, ceiling), floor)
+    regulating = np.where(regulation_mw > 0, regulating, economic_mw)
+    reserving = np.minimum(regulating, np.maximum(ceiling - tier2_mw, floor))
+    return Bands(economic_mw, regulating, np.where(tier2_mw > 0, reserving, regulating))
 
 
 def set_point_mw(dispatched_mw: Floats, free_mw: Floats, needed_mw: Floats) -> Floats:

@@ -40,6 +40,17 @@ def reserve_cost(
     return credited_mw * offer + opportunity * credited_mw / assigned_mw
 
 
+def non_synchronized_cost(
+    opportunity: Floats, minutes_off: Floats, credited_mw: Floats, assigned_mw: Floats
+) -> Floats:
+    return opportunity * minutes_off / 60 * credited_mw / assigned_mw
+
+
+def reduction_mw(starting_mw: Floats, ending_mw: Floats) -> Floats:
+    """3.2.3A.01(c)(iii), (iv)."""
+    return np.maximum(starting_mw - ending_mw, 0)
+
+
 def above_price(cost: Floats, at_clearing_price: Floats) -> Floats:
     """What lifts a credit to the higher of price and cost. 3.2.3A(b); 3.2.3A.001(b)."""
     return np.maximum(cost - at_clearing_price, 0)

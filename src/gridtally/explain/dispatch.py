@@ -26,8 +26,9 @@ def interval_parts(sheet: DispatchSheet, index: int) -> Iterator[Part]:
 
 
 def hour_part(sheet: DispatchSheet, hour: Hour) -> Part:
-    mw = sheet.period.mw
-    lines = [f"MWh = {_over_twelve(mw)} = {figure(hour.mwh)}"]
+    lines = [f"MWh = {_over_twelve(sheet.period.energy_mw)} = {figure(hour.mwh)}"]
+    if sheet.period.metered.any():
+        lines.append("That is the revenue meter's energy, spread over its intervals by telemetry.")
     if sheet.period.unit.consumes:
         lines += _demand(sheet, hour)
         return Part(f"The hour's energy and deviation [{demand_dispatch.SECTION}]", lines)
@@ -40,7 +41,8 @@ def hour_part(sheet: DispatchSheet, hour: Hour) -> Part:
         )
         lines.append(f"{'Not assessed' if allowed.value else 'Assessed'}: {allowed.words}")
     lines.append(f"deviation_mwh = {figure(hour.deviation_mwh)}, before netting at the bus")
-    return Part(f"The hour's energy and deviation [{following.MANUAL}]", lines)
+    section = following.TARIFF if sheet.rules.hourly else following.MANUAL
+    return Part(f"The hour's energy and deviation [{section}]", lines)
 
 
 def _over_twelve(values: Any) -> str:
@@ -118,7 +120,9 @@ def _rules(sheet: DispatchSheet, index: int) -> Iterator[str]:
     situation = sheet.situation
     values = {name: getattr(situation, name)[index] for name in situation.__struct_fields__}
     terms: dict[str, Any] = {name: Term.named(name, value) for name, value in values.items()}
-    for rule in following.RULES:
+    if sheet.rules.hourly:
+        yield "This edition judges the whole hour, so the values below are the hour's means."
+    for rule in following.rule_table(sheet.rules):
         test: Any = rule.applies(following.Situation(**terms), sheet.rules)
         yield f"{'YES' if test.value else 'no '} {rule.name:<17} {test.words}"
         if test.value:

@@ -22,7 +22,7 @@ def hour_part(sheet: RegulationSheet, standing: Standing | None) -> Part:
     lines = [
         f"Assigned: {figure(sheet.hourly_mw[0])} MW, averaged over the hour",
         *_scores(sheet, sheet.hours, 0, HOUR_S),
-        f"Mileage = the sum of its signal's absolute changes = {figure(sheet.mileage[0])}",
+        f"Mileage = {figure(sheet.mileage[0])}: as published, else the sum of its signal's changes",
     ]
     if standing:
         rules = sheet.rules

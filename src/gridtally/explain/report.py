@@ -12,6 +12,7 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import (
     HOUR_S,
     INTERVAL_S,
+    day_around,
     floor_to,
     format_eastern,
     format_utc,
@@ -31,9 +32,11 @@ from gridtally.models.results import (
     Standing,
 )
 from gridtally.streams import lookup
+from gridtally.streams.credits.day import DAILY_ITEMS, DaySheet, on_day_sheet
 from gridtally.streams.sheets.period import Period
 from gridtally.streams.sheets.signals import Signals
 from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.streams.store import Store
 from gridtally.streams.unit_stage import UnitStage
 
 _KINDS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line)
@@ -63,24 +66,57 @@ def _settled_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: floa
 def unit_parts(store: LedgerStore, rulebook: Rulebook, name: str, time: float) -> list[Part]:
     """From the facts in `store`, whether or not they have been settled."""
     start = floor_to(time, HOUR_S)
-    period = Period(
-        store, lookup.unit_named(store, name), start, start + HOUR_S, rulebook.at(start)
+    sheet, day = _sheets(store, rulebook, name, start)
+    standings = [r.result for r in store.latest(Standing, name, start, start + HOUR_S) if r.counted]
+    index = int(time - start) // INTERVAL_S
+    return list(_parts(sheet, day, index, _history(store, name, start), standings))
+
+
+def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
+    """One line of a unit's, and the facts behind it. Empty if the facts give no such line."""
+    sheet, day = _sheets(store, rulebook, line.unit, floor_to(line.start, HOUR_S))
+    source = day if on_day_sheet(line) else sheet
+    for fresh, _, _ in source.drafts(Line):
+        if isinstance(fresh, Line) and (fresh.start, fresh.item) == (line.start, line.item):
+            daily = line.item in DAILY_ITEMS
+            facts = money.facts_part("Facts", day.sheet if daily else sheet, whole_day=daily)
+            return [money.amount_part(source.items, fresh, source.period.start), facts]
+    return []
+
+
+def _sheets(store: Store, rulebook: Rulebook, name: str, hour: int) -> tuple[Worksheet, DaySheet]:
+    unit, edition, signals = lookup.unit_named(store, name), rulebook.at(hour), Signals(store)
+    sheet, whole_day = (
+        Worksheet(Period(store, unit, *span, edition), signals)
+        for span in ((hour, hour + HOUR_S), day_around(hour))
     )
-    standings = [r.result for r in store.latest(Standing, name, start, period.end) if r.counted]
-    sheet, index = Worksheet(period, Signals(store)), int(time - start) // INTERVAL_S
-    return list(_parts(sheet, index, _history(store, name, start), standings))
+    return sheet, DaySheet(whole_day)
+
+
+def _bears_on(result: Result, hour: int) -> bool:
+    """Whether a result of the day is the hour's own, or one for the whole day."""
+    if isinstance(result, Line) and result.item in DAILY_ITEMS:
+        return True
+    return hour <= result.start < hour + HOUR_S
 
 
 def _history(store: LedgerStore, name: str, hour: int) -> list[Revision[Result]]:
-    return [r for kind in _KINDS for r in store.history(kind, name, hour, hour + HOUR_S)]
+    spans = {kind: day_around(hour) if kind is Line else (hour, hour + HOUR_S) for kind in _KINDS}
+    history = (r for kind, span in spans.items() for r in store.history(kind, name, *span))
+    return [revision for revision in history if _bears_on(revision.result, hour)]
 
 
 def _parts(
-    sheet: Worksheet, index: int, history: list[Revision[Result]], standings: list[Standing]
+    sheet: Worksheet,
+    day: DaySheet,
+    index: int,
+    history: list[Revision[Result]],
+    standings: list[Standing],
 ) -> Iterator[Part]:
     period = sheet.period
     start = float(period.edges[index])
     fresh = [result for kind in _KINDS for result, _, _ in sheet.drafts(kind)]
+    fresh += (result for result, _, _ in day.drafts(Line) if _bears_on(result, period.start))
     interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
     title = (
         f"{period.unit.unit}, the five minutes from {format_eastern(start)} ({format_utc(start)})"
@@ -88,18 +124,27 @@ def _parts(
     yield Part(title, [*_overview(period, interval), *_disagreement(fresh, history)])
     if interval:
         yield from dispatch.interval_parts(sheet.dispatch, index)
-        if sheet.regulation and period.regulating[index]:
-            yield regulation.interval_part(sheet.regulation, index)
+        if sheet.scored and period.regulating[index]:
+            yield regulation.interval_part(sheet.scored, index)
     yield from (dispatch.hour_part(sheet.dispatch, r) for r in fresh if isinstance(r, Hour))
-    if sheet.regulation:
-        yield regulation.hour_part(sheet.regulation, standings[0] if standings else None)
+    if sheet.scored:
+        yield regulation.hour_part(sheet.scored, standings[0] if standings else None)
     yield from (reserve.event_part(event) for event in sheet.events if event.has_row)
-    items = {item.name: item for item in sheet.items}
-    for line in fresh:
-        if isinstance(line, Line):
-            yield money.line_part(items[line.item], line, period.edges.tolist())
+    yield from _money(sheet, day, [result for result in fresh if isinstance(result, Line)])
     shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
     yield Part("Revisions", list(_revisions(shown)))
+
+
+def _money(sheet: Worksheet, day: DaySheet, lines: list[Line]) -> Iterator[Part]:
+    for daily, heading in (
+        (False, "The hour's prices and offers"),
+        (True, "The day's offers and commitments"),
+    ):
+        if alike := [line for line in lines if (line.item in DAILY_ITEMS) == daily]:
+            yield money.facts_part(heading, day.sheet if daily else sheet, whole_day=daily)
+        for line in alike:
+            source = day if on_day_sheet(line) else sheet
+            yield money.amount_part(source.items, line, source.period.start)
 
 
 def _overview(period: Period, interval: Interval | None) -> Iterator[str]:

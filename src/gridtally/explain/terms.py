@@ -44,6 +44,10 @@ def figure(value: Any) -> str:
     return f"{round(float(value), 9) + 0.0:.9f}".rstrip("0").rstrip(".")
 
 
+def label_of(name: str) -> str:
+    return " ".join(_ACRONYMS.get(word, word) for word in name.split("_"))
+
+
 class Term(NDArrayOperatorsMixin):
     """A value, with its formula in words and in figures.
 
@@ -56,7 +60,7 @@ class Term(NDArrayOperatorsMixin):
     @classmethod
     def named(cls, name: str, value: Any) -> "Term":
         value = np.asarray(value).item()
-        label = " ".join(_ACRONYMS.get(word, word) for word in name.split("_"))
+        label = label_of(name)
         if isinstance(value, bool):
             return cls(np.bool_(value), f"{label}: {'yes' if value else 'no'}")
         return cls(value, label, f"({figure(value)})" if value < 0 else figure(value))

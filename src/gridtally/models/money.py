@@ -38,7 +38,7 @@ def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None
         with localcontext(prec=80):
             exact = formula(*(_decimals(values[rows]) for values in inputs))
             for row, amount in zip(rows.tolist(), exact, strict=True):
-                result[row] = _to_cent(amount)
+                result[row] = _to_cent(Decimal(amount))  # a floor of 0 gives an int
     return result
 
 

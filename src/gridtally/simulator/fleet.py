@@ -1,6 +1,6 @@
 """The units: what they are, how fast they move, and what they cost."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -49,6 +49,21 @@ _MIX = (
 )
 _FIRST_TO_REGULATE = (BATTERY, HYDRO, COMBINED, STEAM, PEAKER, DEMAND, WIND)
 
+Role: TypeAlias = Literal[
+    "standby", "condenser", "not_called", "must_run", "called", "constrained", "voltage"
+]
+# Of every twelve units of a technology that do not regulate, which one has the role.
+_ROLES: tuple[tuple[Role, Technology, int], ...] = (
+    ("standby", PEAKER, 1),
+    ("condenser", PEAKER, 2),
+    ("not_called", PEAKER, 3),
+    ("must_run", PEAKER, 4),
+    ("called", PEAKER, 5),
+    ("constrained", STEAM, 3),
+    ("constrained", WIND, 3),
+    ("voltage", COMBINED, 2),
+)
+
 
 class Fleet:
     def __init__(self, scenario: Scenario) -> None:
@@ -83,15 +98,26 @@ class Fleet:
         self.regulation_gain = random.uniform(0.8, 1.0, count) ** np.where(self.on_regd, 0.2, 1)
 
         free = ~self.regulates
-        self.self_scheduled = free & self.of(STEAM) & (random.random(count) < 0.2)
+        self._roles: dict[Role, Mask] = {role: np.zeros(count, bool) for role, _, _ in _ROLES}
+        for role, technology, place in _ROLES:
+            self._roles[role][np.flatnonzero(free & self.of(technology))[place::12]] = True
+        self.on_duty = self.has(*self._roles)
+        # So that, whatever the seed, one has a margin to lose and the others run at a loss.
+        self.cost[self.has("not_called")] = 25.0
+        self.cost[self.has("must_run", "called")] = 110.0
+        self.self_scheduled = free & ~self.on_duty & self.of(STEAM) & (random.random(count) < 0.2)
         self.tier1 = free & self.of(STEAM) & ~self.self_scheduled
-        self.reserve_mw = (free & self.of(COMBINED, HYDRO, DEMAND)) * (self.max_mw * 0.12).round()
+        carries = (free & self.of(COMBINED, HYDRO, DEMAND)) | self.has("condenser")
+        self.reserve_mw = carries * (self.max_mw * 0.12).round()
         # The first unit to carry reserve always falls short, so that a demo has one that does.
         self.reserve_delivered = random.uniform(0.95, 1.3, count)
         self.reserve_delivered[np.flatnonzero(self.reserve_mw)[::4]] *= 0.45
 
     def of(self, *technologies: Technology) -> Mask:
         return np.array([technology in technologies for technology in self.technologies])
+
+    def has(self, *roles: Role) -> Mask:
+        return np.asarray(np.any([self._roles[role] for role in roles], axis=0))
 
     def named(self, units: Indices | None = None) -> Names:
         return Names(self.names, np.arange(self.count) if units is None else units)

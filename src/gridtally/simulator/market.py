@@ -14,6 +14,13 @@ from gridtally.simulator.scenario import Frame, Names, Scenario
 SIGNAL_STEP_S = 2
 SIGNAL_HISTORY_S = 300
 _EVENT_EVERY_HOURS = 12
+_PRICED = (
+    "regulation_capability",
+    "regulation_performance",
+    "synchronized_reserve",
+    "non_synchronized_reserve",
+    "scheduling_reserve",
+)
 
 
 class SmoothNoise:
@@ -62,6 +69,8 @@ class Market:
         self._regulation_prices = np.array([energy * 0.6, 1.5]) * random.uniform(0.6, 1.4, 2)
 
         hour = (start - self._scenario.start) // HOUR_S
+        # Non-synchronized reserve has a price only now and then, which changes what Tier 1 earns.
+        self._reserve_prices = energy * np.array([0.08, 0.03 * (hour % 4 == 0), 0.01])
         self._event_is_new = hour % _EVENT_EVERY_HOURS == min(self._scenario.hours // 2, 3)
         if self._event_is_new:
             begins = start + int(random.integers(300, 1500))
@@ -83,10 +92,10 @@ class Market:
         yield (
             ServicePrice,
             {
-                "service": np.array(["regulation_capability", "regulation_performance"]),
+                "service": np.array(_PRICED),
                 "start": self.start,
                 "end": self.start + HOUR_S,
-                "price": self._regulation_prices.round(2),
+                "price": np.append(self._regulation_prices, self._reserve_prices).round(2),
             },
         )
         if self.event and self._event_is_new:

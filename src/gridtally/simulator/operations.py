@@ -7,17 +7,19 @@ import numpy as np
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.models.discovery import modules_in
-from gridtally.models.facts import Assignment, Dispatch, Schedule, Telemetry
+from gridtally.models.facts import Assignment, Dispatch, Forecast, MeterReading, Schedule, Telemetry
+from gridtally.simulator.duties import Duties
 from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, Fleet
 from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
+from gridtally.simulator.offers import OFFER_RISE, offer_frames
 from gridtally.simulator.scenario import Frame, Scenario
 from gridtally.simulator.troubles import Troubles
 
 LOOK_AHEAD_S = 600
-OFFER_RISE = 45.0
-"""How far an offer climbs, in $/MWh, from a unit's minimum to its maximum."""
 
 _RESERVE_RAMP_S = 420
+_METER_RATIO = 0.998
+"""A revenue meter reads a little under telemetry."""
 
 
 def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
@@ -30,6 +32,8 @@ def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
     for start in range(scenario.start, scenario.start + scenario.hours * HOUR_S, HOUR_S):
         market.advance(start)
         frames += [*troubles.advance(start), *market.frames(), *operations.schedule(start)]
+        if length_s := scenario.shift_from(start):
+            frames += offer_frames(fleet, start, start + length_s)
         for interval in range(INTERVALS_PER_HOUR):
             frames += operations.run(start, interval)
             for extra in extras:
@@ -43,6 +47,10 @@ class Operations:
         self, scenario: Scenario, fleet: Fleet, market: Market, troubles: Troubles
     ) -> None:
         self._fleet, self._market, self._troubles = fleet, market, troubles
+        self._duties = Duties(scenario, fleet)
+        self._read = np.arange(8, fleet.count, 12)
+        """The units whose revenue meters are read."""
+        self._mwh = np.zeros(len(self._read))
         self._random = scenario.random("operations")
         self._seconds = np.arange(0, INTERVAL_S, scenario.sample_s)
         self._is = {t: fleet.of(t) for t in (PEAKER, WIND, BATTERY, DEMAND)}
@@ -53,7 +61,11 @@ class Operations:
     def schedule(self, start: int) -> Iterator[Frame]:
         fleet, demand = self._fleet, self._is[DEMAND]
         price = self._market.day_ahead[0, 0, fleet.plant]
-        self._running = ~self._is[PEAKER] | fleet.regulates | (price > fleet.cost)
+        yield from self._duties.advance(start)
+        self._running = self._duties.running(
+            ~self._is[PEAKER] | fleet.regulates | (price > fleet.cost)
+        )
+        self._reserve_mw = self._duties.reserve_mw(start)
         self._day_ahead = np.where(demand, fleet.max_mw, self._desired(price)).round()
         derated = self._troubles.during("derated", start, HOUR_S)
         self._rt_max = np.where(derated, (fleet.max_mw * 0.75).round(), fleet.max_mw)
@@ -77,7 +89,9 @@ class Operations:
         )
         for service, mw in (
             ("regulation", fleet.regulation_mw),
-            ("synchronized_reserve", fleet.reserve_mw),
+            ("synchronized_reserve", self._reserve_mw),
+            ("non_synchronized_reserve", fleet.has("standby") * fleet.min_mw),
+            ("scheduling_reserve", fleet.has("standby") * (fleet.max_mw - fleet.min_mw)),
             ("tier1", fleet.tier1 * (fleet.max_mw * 0.05).round()),
         ):
             units = np.flatnonzero(mw)
@@ -97,9 +111,10 @@ class Operations:
         fleet, start = self._fleet, hour + interval * INTERVAL_S
         self._wind = (self._wind + self._random.normal(0, 0.012, fleet.count)).clip(0.03, 0.97)
         desired = self._desired(self._market.real_time[0, interval, fleet.plant])
-        output = desired if self._output is None else self._output
+        directed = self._duties.directed(start, desired)
+        output = directed if self._output is None else self._output
         reach = fleet.ramp_mw_per_s * LOOK_AHEAD_S
-        basepoint = np.minimum(desired, self._rt_max).clip(output - reach, output + reach).round(1)
+        basepoint = np.minimum(directed, self._rt_max).clip(output - reach, output + reach).round(1)
         yield (
             Dispatch,
             {
@@ -115,11 +130,30 @@ class Operations:
         tripped = self._troubles.during("trip", start)
         path = self._path(start, output, basepoint) * ~tripped
         self._output = path[-1]
-        regulation = self._regulation(start, interval)
-        online = ~tripped & (self._is[BATTERY] | (path[:-1] > 0.5))
+        regulation, reserve = self._regulation(start, interval), self._reserve(start)
+        online = ~tripped & (self._is[BATTERY] | (path[:-1] > 0.5) | (reserve > 0))
         noise = self._random.standard_normal(online.shape, np.float32) * fleet.noise_mw
-        moved = (regulation + self._reserve(start)) * np.where(self._is[DEMAND], -1, 1)
-        yield self._telemetry(start, path[:-1] + (moved + noise) * online, regulation + noise)
+        moved = (regulation + reserve) * np.where(self._is[DEMAND], -1, 1)
+        mw = (path[:-1] + moved + noise) * online
+        yield self._telemetry(start, mw, regulation + noise)
+        curtailable = np.flatnonzero(fleet.has("constrained") & self._is[WIND])
+        span = {"start": start, "end": start + INTERVAL_S}
+        yield (
+            Forecast,
+            {"unit": fleet.named(curtailable), **span, "mw": desired[curtailable].round(1)},
+        )
+        self._mwh += mw[:, self._read].mean(axis=0) / INTERVALS_PER_HOUR
+        if interval == INTERVALS_PER_HOUR - 1:
+            read_mwh, self._mwh = (self._mwh * _METER_RATIO).round(3), np.zeros(len(self._read))
+            yield (
+                MeterReading,
+                {
+                    "unit": fleet.named(self._read),
+                    "start": hour,
+                    "end": hour + HOUR_S,
+                    "mwh": read_mwh,
+                },
+            )
 
     def _desired(self, price: Floats) -> Floats:
         """What each unit would choose at `price`, leaving room for the services it carries."""
@@ -161,7 +195,7 @@ class Operations:
         share = (
             np.minimum(times - event.start, event.end + _RESERVE_RAMP_S - times) / _RESERVE_RAMP_S
         )
-        full_mw = (fleet.reserve_mw + fleet.tier1 * fleet.max_mw * 0.03) * fleet.reserve_delivered
+        full_mw = (self._reserve_mw + fleet.tier1 * fleet.max_mw * 0.03) * fleet.reserve_delivered
         response: Floats = share.clip(0, 1) * full_mw
         return response
 

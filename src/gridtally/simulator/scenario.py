@@ -5,8 +5,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from msgspec import Struct
 
-from gridtally.models.clock import parse_time
+from gridtally.models.clock import HOUR_S, parse_time
 from gridtally.models.facts import Fact
+
+SHIFT_HOURS = 6
+"""Offers, duties and troubles are planned this far ahead."""
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
@@ -19,6 +22,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
     """How many buyers to simulate, to make a whole market."""
     start: int = int(parse_time("2022-07-21T12:00"))
     sample_s: int = 2
+
+    def shift_from(self, start: int) -> int:
+        """How many seconds the shift that begins at `start` lasts; 0 if none begins then."""
+        hour = (start - self.start) // HOUR_S
+        return 0 if hour % SHIFT_HOURS else min(SHIFT_HOURS, self.hours - hour) * HOUR_S
 
     def random(self, stream: str) -> np.random.Generator:
         """Each part draws from its own stream, so a change to one leaves the others alone."""

@@ -7,14 +7,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
-from gridtally.models.clock import HOUR_S, INTERVAL_S
+from gridtally.models.clock import INTERVAL_S
 from gridtally.models.facts import Condition
 from gridtally.simulator.fleet import BATTERY, COMBINED, HYDRO, PEAKER, STEAM, WIND, Fleet
 from gridtally.simulator.scenario import Frame, Scenario
 
 Trouble: TypeAlias = Literal["trip", "stuck", "drift", "silent", "deaf", "derated", "fixed_gen"]
-
-_SHIFT_HOURS = 6
 
 
 class _Odds(NamedTuple):
@@ -41,9 +39,9 @@ class Troubles:
         self._scenario, self._fleet = scenario, fleet
         self._random = scenario.random("troubles")
         self._spans: dict[Trouble, Floats] = {}
-        thermal, free = fleet.of(STEAM, COMBINED), ~fleet.regulates
+        thermal, free = fleet.of(STEAM, COMBINED), ~fleet.regulates & ~fleet.on_duty
         self._prone: dict[Trouble, Mask] = {
-            "trip": thermal & free,
+            "trip": thermal & free & (fleet.reserve_mw == 0),
             "stuck": fleet.of(STEAM, COMBINED, HYDRO) & free,
             "drift": fleet.of(STEAM, COMBINED, WIND) & free,
             "silent": ~fleet.of(BATTERY),
@@ -54,10 +52,8 @@ class Troubles:
 
     def advance(self, start: int) -> Iterator[Frame]:
         """Plan the shift that begins at `start`, if one does, and yield its trips."""
-        scenario, hour = self._scenario, (start - self._scenario.start) // HOUR_S
-        if hour % _SHIFT_HOURS:
+        if not (intervals := self._scenario.shift_from(start) // INTERVAL_S):
             return
-        intervals = min(_SHIFT_HOURS, scenario.hours - hour) * HOUR_S // INTERVAL_S
         healthy = np.ones(self._fleet.count, bool)
         for trouble, odds in _ODDS.items():
             prone = np.flatnonzero(self._prone[trouble] & healthy)

@@ -12,12 +12,20 @@ from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import (
     Assignment,
+    Claim,
+    Commitment,
     Condition,
     Dispatch,
+    Emergency,
+    Forecast,
     Lmp,
+    MeterReading,
+    Mileage,
+    Offer,
     ReserveEvent,
     Row,
     Schedule,
+    ServiceOffer,
     ServicePrice,
     Signal,
     Telemetry,
@@ -28,8 +36,34 @@ from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.sheets.soak import price_soak_profile
 from gridtally.streams.store import Store
 
-SETTLED_KINDS: tuple[type[Row], ...] = (Telemetry, Schedule, Assignment)
+SETTLED_KINDS: tuple[type[Row], ...] = (
+    Telemetry,
+    Schedule,
+    Assignment,
+    MeterReading,
+    Condition,
+    Claim,
+)
 """A unit has results only where it has one of these."""
+
+
+def reach_key(edition: Edition) -> object:
+    """Editions with one key reach alike."""
+    rules = edition.reserve
+    measuring = (
+        rules.response_s,
+        rules.margin_s,
+        rules.sustain_s,
+        rules.batch_minutes,
+        rules.batch_off_cycle_s,
+    )
+    return (
+        edition.data,
+        edition.regulation.look_ahead_s,
+        measuring,
+        rules.nearby_telemetry_s,
+        rules.contiguous_hours,
+    )
 
 
 class Reach:
@@ -56,6 +90,32 @@ class Reach:
         yield from self._events(held + spans)
         yield from self._event_rows(samples)
         yield from self._shared()
+        yield from self._own(MeterReading)
+
+    def day_ranges(self, hourly: list[Range]) -> Iterator[Range]:
+        """The times whose days' credits may have changed, given what `ranges` gave."""
+        changes, zone = self._changes, self._unit.zone or ""
+        own = [
+            r
+            for kind in (Offer, ServiceOffer, Commitment, Forecast, Claim)
+            for r in self._own(kind)
+        ]
+        shared = changes.of(Emergency, "") + changes.of(Emergency, zone)
+        # A day looks at the hour on either side of it: for shoulders, and for whether it started.
+        for start, end in (*hourly, *self._where_settled(own + shared)):
+            yield start - HOUR_S, end + HOUR_S
+        if self._name not in self._store.subjects(Assignment):
+            return
+        # A shortfall cuts the hours around its event, and the Tier 1 price spans the event.
+        near_s = (self._edition.reserve.contiguous_hours + 1) * HOUR_S
+        moved = [span for event in changes.ranges[ReserveEvent].values() for span in event]
+        assignments = self._own(Assignment)
+        for event in self._events_near(hourly, near_s):
+            if _meets((event.start, event.end), hourly) or _meets(
+                (event.start - near_s, event.end + near_s), assignments
+            ):
+                moved.append((event.start, event.end))
+        yield from self._where_settled([(start - near_s, end + near_s) for start, end in moved])
 
     def _own(self, kind: type[Row]) -> list[Range]:
         changed = self._changes.of(kind, self._name)
@@ -124,6 +184,7 @@ class Reach:
             signals = [span for signal in changes.ranges[Signal].values() for span in signal]
             # A sample holds, and starts the next change in mileage, for up to an hour.
             ranges = [(start - self._look_ahead_s, end + HOUR_S) for start, end in signals]
+            ranges += [span for signal in changes.ranges[Mileage].values() for span in signal]
             ranges += changes.of(ServicePrice, "") + changes.of(ServicePrice, unit.zone or "")
             for start, end in merged(ranges):
                 for extent in self._store.extents(Assignment, self._name, start, end):

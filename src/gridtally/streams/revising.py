@@ -6,7 +6,7 @@ from math import inf
 from gridtally.calculators import regulation_standing
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Hour, Qualification, Result, Revision, Standing, Status
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 from gridtally.streams.store import Store
 
 

@@ -2,26 +2,39 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from math import inf
 
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, days_between, floor_to
 from gridtally.models.columns import subject_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Fact, Record, Row, Unit
-from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision
+from gridtally.models.facts import Assignment, Fact, Record, Row, Unit
+from gridtally.models.results import (
+    CreditPart,
+    EventResponse,
+    Hour,
+    Interval,
+    Line,
+    Result,
+    Revision,
+)
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
 from gridtally.streams import lookup
-from gridtally.streams.changes import Changes, Precedence
-from gridtally.streams.reach import SETTLED_KINDS, Reach
+from gridtally.streams.changes import Changes, Precedence, merged
+from gridtally.streams.credits.day import EARNING_KINDS, DaySheet, on_day_sheet
+from gridtally.streams.reach import SETTLED_KINDS, Reach, reach_key
 from gridtally.streams.revising import revise, revise_standings
+from gridtally.streams.sheets.lines import Draft
 from gridtally.streams.sheets.period import Period
 from gridtally.streams.sheets.signals import Signals
 from gridtally.streams.sheets.worksheet import Worksheet
 from gridtally.streams.store import Store
 
-# Hours are worked out this many at a time, which bounds memory. It is a day and its edges.
-_MOST_HOURS = 28
+# In `waiting`, an hour is named by its start, and a day's credits by one second after midnight.
+_DAY_MARK = 1
+# A run of more hours than this is widened to its day, so that one worksheet serves for both.
+_FEW_HOURS = 3
 
 
 class UnitStage:
@@ -36,7 +49,8 @@ class UnitStage:
         self.rulebook = rulebook
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
-        """By unit and hour, the watermark at which the hour must be worked out again."""
+        """By unit, the watermark at which each hour or day must be worked out again."""
+        self._reaching = list({reach_key(e): e for e in rulebook.editions}.values())
 
     def apply(
         self, facts: Iterable[Fact | Table], precedence: Precedence = "version"
@@ -74,65 +88,115 @@ class UnitStage:
             unit = lookup.unit_named(self.store, name)
             self._mark(unit)
             rescored = inf
-            for period in self._periods_due(unit, watermark):
-                revisions = self._rework(Worksheet(period, signals), watermark)
-                if any(map(_is_scored_hour, revisions)):
-                    rescored = min(rescored, period.start)
-                yield self._kept(revisions)
+            for day, runs, credits_due in self._days_due(unit, watermark):
+                whole_day = Worksheet(self._period(unit, day), signals) if credits_due else None
+                for run in runs:
+                    sheet = (
+                        whole_day
+                        if whole_day and run == day
+                        else Worksheet(self._period(unit, run), signals)
+                    )
+                    revisions = self._rework(sheet, watermark)
+                    if any(map(_is_scored_hour, revisions)):
+                        rescored = min(rescored, run[0])
+                    yield self._kept(revisions)
+                if whole_day:
+                    yield self._kept(self._rework_day(DaySheet(whole_day), watermark))
             if rescored < inf:
                 yield self._kept(revise_standings(self.store, name, rescored, self.rulebook))
         self.changes = Changes(self.store)
 
     def _mark(self, unit: Unit) -> None:
-        for edition in self.rulebook.editions:
-            for start, end in Reach(self.store, self.changes, unit, edition).ranges():
+        name = unit.unit
+        for edition in self._reaching:
+            reach = Reach(self.store, self.changes, unit, edition)
+            ranges = list(reach.ranges())
+            for start, end in merged(ranges):
                 for hour in range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S):
-                    self._wake(unit.unit, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
+                    self._wake(name, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
+            if any(name in self.store.subjects(kind) for kind in EARNING_KINDS):
+                for start, end in merged(reach.day_ranges(ranges)):
+                    # A range starts before the fact that caused it. Waiting for the end of that
+                    # fact's hour reworks a live day once an hour, not with every sample.
+                    hour_end = (
+                        floor_to(start + HOUR_S + edition.regulation.look_ahead_s, HOUR_S) + HOUR_S
+                    )
+                    for first, _ in days_between(start, end):
+                        self._wake(name, first + _DAY_MARK, max(hour_end, first + HOUR_S))
 
     def _wake(self, unit: str, hour: int, watermark: float) -> None:
         waiting = self.waiting[unit]
         if watermark < waiting.get(hour, inf):
             waiting[hour] = watermark
 
-    def _periods_due(self, unit: Unit, watermark: float) -> Iterator[Period]:
+    def _period(self, unit: Unit, span: tuple[int, int]) -> Period:
+        return Period(self.store, unit, *span, self.rulebook.at(span[0]))
+
+    def _days_due(
+        self, unit: Unit, watermark: float
+    ) -> Iterator[tuple[tuple[int, int], list[tuple[int, int]], bool]]:
+        """Each day, its runs of hours that are due, and whether its credits are.
+
+        Working a day at a time bounds memory.
+        """
         waiting = self.waiting[unit.unit]
-        runs: list[list[int]] = []
-        for hour in sorted(hour for hour, wake in waiting.items() if wake <= watermark):
-            run = runs[-1] if runs else []
-            if (
-                run
-                and hour == run[-1] + HOUR_S
-                and len(run) < _MOST_HOURS
-                and self.rulebook.at(hour) is self.rulebook.at(run[0])
-            ):
-                run.append(hour)
-            else:
-                runs.append([hour])
-        for run in runs:
-            for hour in run:
-                del waiting[hour]
-            yield Period(self.store, unit, run[0], run[-1] + HOUR_S, self.rulebook.at(run[0]))
+        due = sorted(key for key, wake in waiting.items() if wake <= watermark)
+        for day, group in groupby(due, day_around):
+            keys, runs = list(group), list[tuple[int, int]]()
+            for key in keys:
+                del waiting[key]
+                if key % HOUR_S == 0:
+                    runs.append(
+                        (runs.pop()[0] if runs and runs[-1][1] == key else key, key + HOUR_S)
+                    )
+            credits_due = day[0] + _DAY_MARK in keys
+            yield day, [day] if credits_due and len(keys) > _FEW_HOURS + 1 else runs, credits_due
         if not waiting:
             del self.waiting[unit.unit]
 
     def _rework(self, sheet: Worksheet, watermark: float) -> list[Revision[Result]]:
         period, revisions = sheet.period, []
-        for kind in (Interval, EventResponse, Hour, Line):
-            emitted = self.store.latest(kind, period.unit.unit, period.start, period.end)
-            if kind in (Hour, Line) and not emitted and watermark < period.start + HOUR_S:
-                self._wake(period.unit.unit, period.start, period.start + HOUR_S)
+        name = period.unit.unit
+        kinds: list[type[Result]] = [Interval, EventResponse, Hour, Line]
+        kinds += [CreditPart] if name in self.store.subjects(Assignment) else []
+        for kind in kinds:
+            emitted = self.store.latest(kind, name, period.start, period.end)
+            if kind in (Line, CreditPart):
+                emitted = [r for r in emitted if not on_day_sheet(r.result)]
+            if (
+                kind not in (Interval, EventResponse)
+                and not emitted
+                and watermark < period.start + HOUR_S
+            ):
+                for hour in range(period.start, period.end, HOUR_S):
+                    self._wake(name, hour, hour + HOUR_S)
                 continue
             drafts = sheet.drafts(kind)
             revisions += revise(drafts, emitted, watermark)
-            for result, due_at, final_at in drafts if watermark < inf else ():
-                if watermark < final_at:
-                    hour = floor_to(result.start, HOUR_S)
-                    self._wake(result.unit, hour, due_at if watermark < due_at else final_at)
+            for result, wake in _open(drafts, watermark):
+                self._wake(name, floor_to(result.start, HOUR_S), wake)
+        return revisions
+
+    def _rework_day(self, sheet: DaySheet, watermark: float) -> list[Revision[Result]]:
+        period, revisions = sheet.period, []
+        for kind in (Line, CreditPart):
+            emitted = self.store.latest(kind, period.unit.unit, period.start, period.end)
+            drafts = sheet.drafts(kind)
+            revisions += revise(drafts, [r for r in emitted if on_day_sheet(r.result)], watermark)
+            for result, wake in _open(drafts, watermark):
+                self._wake(result.unit, period.start + _DAY_MARK, wake)
         return revisions
 
     def _kept(self, revisions: list[Revision[Result]]) -> list[Revision[Result]]:
         self.store.append(revisions)
         return revisions
+
+
+def _open(drafts: list[Draft], watermark: float) -> Iterator[tuple[Result, float]]:
+    """The results that are not yet final, each with the watermark at which it next moves on."""
+    for result, due_at, final_at in drafts if watermark < inf else ():
+        if watermark < final_at:
+            yield result, due_at if watermark < due_at else final_at
 
 
 def _is_scored_hour(revision: Revision[Result]) -> bool:

@@ -1,9 +1,10 @@
 """The dollars of each item: a formula, and the values that go into it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
-from typing import NamedTuple, TypeAlias, cast
+from functools import cached_property, partial
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from gridtally.models.rounding import rounded
 from gridtally.streams.sheets.period import Period, by_hour
 from gridtally.streams.sheets.prices import Prices
 from gridtally.streams.sheets.regulation import RegulationSheet
+from gridtally.streams.sheets.working import Working
 
 
-class Item(NamedTuple):
-    """One item's lines for a period."""
+@dataclass(frozen=True)
+class Item:
+    """Dollars for each hour of a period. Items with one name add up to one line."""
 
     name: str
     section: str
@@ -32,9 +35,30 @@ class Item(NamedTuple):
     waits_s: int = 0
     """How long after the hour its inputs are complete."""
     forfeited: Mask | None = None
+    forfeited_for: str = ""
+    category: str = ""
+    """Which pool pays for a credit, with `region`."""
+    region: str = "RTO"
+    mw: Floats | None = None
+    """The regulation or reserve that it pays for."""
+    working: Working | None = None
+    daily: bool = False
+    """Whether it has one position, for a whole operating day, instead of one for each hour."""
+
+    def only(self, hours: Mask) -> "Item":
+        return replace(self, listed=self.listed & hours)
 
     def amounts(self) -> list[Decimal | None]:
-        inputs = np.array(list(self.inputs.values()))
+        return self._amounts
+
+    @cached_property
+    def dollars(self) -> Floats:
+        """Each amount, for use in another formula; 0 in an hour with no line."""
+        return np.where(self.listed, np.array(self._amounts, float), 0.0)
+
+    @cached_property
+    def _amounts(self) -> list[Decimal | None]:
+        inputs = np.array(list(self.inputs.values()), float)
         if inputs.shape[1] == len(self.listed):
             amounts = money.amounts(self.formula, *inputs)
         else:
@@ -52,6 +76,14 @@ class Item(NamedTuple):
             lambda *values: self.formula(*values).sum(axis=1) / INTERVALS_PER_HOUR,
             *np.where(whole, inputs, left_out),
         )
+
+
+def any_missing(each: Iterable[dict[str, Mask]]) -> dict[str, Mask]:
+    joined: dict[str, Mask] = {}
+    for missing in each:
+        for name, lacks in missing.items():
+            joined[name] = joined[name] | lacks if name in joined else lacks
+    return joined
 
 
 def energy_items(period: Period, prices: Prices) -> Iterator[Item]:
@@ -112,6 +144,8 @@ def regulation_items(sheet: RegulationSheet, prices: Prices) -> Iterator[Item]:
             regulation_credits.unscored_credit,
             assigned | {"price": otherwise(price, capability)},
             {"regulation_price": np.where(known(price), unpriced, lacking)},
+            category="clearing_price",
+            mw=sheet.hourly_mw,
         )
         return
 
@@ -136,6 +170,9 @@ def regulation_items(sheet: RegulationSheet, prices: Prices) -> Iterator[Item]:
             missing=missing | lacks | {f"{service}_price": unpriced},
             waits_s=rules.look_ahead_s,
             forfeited=forfeited,
+            forfeited_for=f"the hour's score is under the minimum, {rules.forfeit_score}",
+            category="clearing_price",
+            mw=sheet.hourly_mw,
         )
 
 

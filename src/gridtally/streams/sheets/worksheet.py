@@ -3,25 +3,24 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import compress, repeat
-from typing import TypeAlias
 
 import numpy as np
 
 from gridtally.calculators.regulation_accuracy import Scores
 from gridtally.models.arrays import Floats, Mask, known, optional, sum_of_known
 from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
-from gridtally.models.results import EventResponse, Hour, Interval, Line, Result
+from gridtally.models.results import CreditPart, EventResponse, Hour, Interval, Line, Result
 from gridtally.models.rounding import round_mw, round_score
 from gridtally.streams.sheets.dispatch import DispatchSheet
 from gridtally.streams.sheets.items import Item, energy_items, regulation_items
+from gridtally.streams.sheets.lines import Draft, line_drafts, missing_names, part_drafts
 from gridtally.streams.sheets.period import Period, by_hour
 from gridtally.streams.sheets.prices import Prices
 from gridtally.streams.sheets.regulation import RegulationSheet
 from gridtally.streams.sheets.reserve import reserve_sheets
 from gridtally.streams.sheets.signals import Signals
 
-Draft: TypeAlias = tuple[Result, float, float]
-"""A result, the watermark from which it is emitted, and the one from which it is final."""
+__all__ = ["Draft", "Worksheet"]
 
 
 class Worksheet:
@@ -45,7 +44,9 @@ class Worksheet:
         if kind is EventResponse:
             return list(self._responses())
         if kind is Line:
-            return [draft for item in self.items for draft in self._lines(item)]
+            return line_drafts(self.period, self.items)
+        if kind is CreditPart:
+            return part_drafts(self.period, self.regulation_items)
         if kind is Interval:
             return self._intervals() if self.period.in_run.any() else []
         return self._hours() if self.period.measured.any() else []
@@ -64,7 +65,7 @@ class Worksheet:
 
     def _intervals(self) -> list[Draft]:
         period, dispatch, verdict = self.period, self.dispatch, self.dispatch.verdict
-        missing = _names(self._missing)
+        missing = missing_names(self._missing, len(period.mw))
         results = map(
             Interval,
             repeat(period.unit.unit),
@@ -90,7 +91,9 @@ class Worksheet:
 
     def _hours(self) -> list[Draft]:
         period, regulation = self.period, self.regulation
-        missing = _names({name: by_hour(lacking) for name, lacking in self._missing.items()})
+        missing = missing_names(
+            {name: by_hour(lacks) for name, lacks in self._missing.items()}, period.hours
+        )
         starts = period.hour_edges[:-1].tolist()
         mwh = sum_of_known(period.energy_mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR
         results = map(
@@ -109,22 +112,6 @@ class Worksheet:
         complete_at = self._complete_at.reshape(period.hours, -1).max(axis=1)
         listed = by_hour(period.measured)
         return self._timed(results, listed, period.hour_edges[1:], complete_at, missing)
-
-    def _lines(self, item: Item) -> list[Draft]:
-        if not item.listed.any():
-            return []
-        unit, edges = self.period.unit, self.period.hour_edges
-        missing = _names(item.missing)
-        results = (
-            Line(
-                unit.unit, start, unit.billed_to, item.name, operating_day(start), amount,
-                item.section, lacking,
-            )
-            for start, amount, lacking in zip(
-                edges[:-1].tolist(), item.amounts(), missing, strict=True
-            )
-        )  # fmt: skip
-        return self._timed(results, item.listed, edges[1:], edges[1:] + item.waits_s, missing)
 
     def _responses(self) -> Iterator[Draft]:
         for sheet in self.events:
@@ -169,13 +156,3 @@ class Worksheet:
 
 def _scores(scores: Scores | None) -> list[Iterator[float | None]]:
     return [iter(optional(score)) for score in scores] if scores else [repeat(None)] * 4
-
-
-def _names(missing: dict[str, Mask]) -> list[str]:
-    """For each position, the names whose masks are true there."""
-    names = sorted(missing)
-    masks = np.array([missing[name] for name in names])
-    joined = [""] * masks.shape[1]
-    for place in np.flatnonzero(masks.any(axis=0)).tolist():
-        joined[place] = ";".join(compress(names, masks[:, place].tolist()))
-    return joined

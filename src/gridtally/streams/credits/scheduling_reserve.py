@@ -1,0 +1,112 @@
+"""Day-ahead scheduling reserve. 3.2.3A.01(b), (c)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtally.calculators import reserve_credits, reserve_response
+from gridtally.calculators.reserve_response import Curve
+from gridtally.models.arrays import Floats, Mask, known, otherwise
+from gridtally.models.clock import HOUR_S, MINUTE_S, format_utc
+from gridtally.models.facts import ReserveEvent
+from gridtally.models.rounding import at_most, below, round_mw
+from gridtally.streams.credits.position import Position, hourly_mw
+from gridtally.streams.sheets.items import Item
+from gridtally.streams.sheets.period import by_hour, telemetry_between
+from gridtally.streams.sheets.reserve import ReserveSheet
+from gridtally.streams.sheets.working import Working
+
+SCHEDULING = "scheduling_reserve_credit"
+
+
+def scheduling_items(position: Position) -> Iterator[Item]:
+    assigned_mw = position.assigned_mw("scheduling_reserve")
+    if not (listed := by_hour(assigned_mw > 0)).any():
+        return
+    working, mw = Working(), hourly_mw(assigned_mw)
+    if position.consumes:
+        mw, unmeasured = _reductions(position, mw, working)
+        failed = position.never
+    else:
+        failed, unmeasured = _failures(position, assigned_mw, working)
+    price, lacking = position.prices.service("scheduling_reserve")
+    yield Item(
+        SCHEDULING,
+        "3.2.3A.01(b)",
+        listed,
+        reserve_credits.at_clearing_price,
+        {"credited_mw": mw, "price": price},
+        {"scheduling_reserve_price": lacking, "telemetry": unmeasured},
+        forfeited=failed,
+        forfeited_for="it was off, lacked range or did not start when called, 3.2.3A.01(c)",
+        category="clearing_price",
+        mw=np.where(failed, 0, mw),
+        working=working,
+    )
+
+
+def _calls(position: Position) -> Iterator[tuple[ReserveEvent, Curve]]:
+    """Each call that starts in the day, up to the day's end, with the telemetry around it."""
+    period = position.period
+    calls = period.conditions.where("condition", "reserve_call")
+    for start, end in zip(calls["start"].tolist(), calls["end"].tolist(), strict=True):
+        if period.start <= start < period.end:
+            call = ReserveEvent(f"the call at {format_utc(start)}", start, min(end, period.end))
+            facts, steps = telemetry_between(
+                period.store, period.unit.unit, start - HOUR_S, call.end + HOUR_S, period.edition
+            )
+            yield call, Curve(steps, facts["mw"])
+
+
+def _failures(position: Position, assigned_mw: Floats, working: Working) -> tuple[Mask, Mask]:
+    """(c)(i) and (ii). Ours: a slow unit loses the hour, and a failure to start loses the day."""
+    period, limit_s = position.period, position.edition.reserve.quick_start_s
+    usual_s = limit_s if position.technology in ("turbine", "hydro") else np.inf
+    start_s = otherwise(position.offers.field("start_hours") * HOUR_S, usual_s)
+    quick = at_most(start_s, limit_s)
+    off = period.energy_mw <= 0
+    range_mw = np.where(
+        by_hour(position.dispatch.scheduled("rt_dispatchable", 1) == 0),
+        0,
+        position.eco_max - position.eco_min,
+    )
+    most_mw = assigned_mw.reshape(period.hours, -1).max(axis=1)
+    failed = ~quick & (by_hour(off & (assigned_mw > 0)) | below(range_mw, most_mw))
+    unmeasured = ~quick & by_hour(period.lacks_energy & (assigned_mw > 0))
+    for call, curve in _calls(position):
+        hour = int(call.start - period.start) // HOUR_S
+        if quick[hour] and most_mw[hour] > 0:
+            best_mw = np.fmax.reduce(curve.window(call.start, call.start + start_s[hour]))
+            working.read(
+                f"Its highest MW within its start time of {call.event}", position.zeros + best_mw
+            )
+            failed, unmeasured = failed | (best_mw <= 0), unmeasured | np.isnan(best_mw)
+    return failed, unmeasured
+
+
+def _reductions(position: Position, mw: Floats, working: Working) -> tuple[Floats, Mask]:
+    """(c)(iii) and (iv). In the hours of a call, it is paid for no more than it gave up."""
+    period, rules, unmeasured = position.period, position.edition.reserve, position.never
+    for call, curve in _calls(position):
+        during = np.diff(period.hour_edges.clip(call.start, call.end)) > 0
+        starting_mw, ending_mw = (
+            round_mw(extreme.reduce(curve.window(at - MINUTE_S, at + MINUTE_S), keepdims=True))
+            for extreme, at in ((np.fmax, call.start), (np.fmin, call.end))
+        )
+        assigned_mw = mw[during][:1]
+        if period.unit.kind == "batch_load" and reserve_response.between_batches(
+            curve.at(call.start), assigned_mw
+        ):
+            idle_anyway = ReserveSheet(period, call).off_cycle_s > call.end - call.start
+            minutes_mw = reserve_response.minutes_after(curve, call, rules)
+            starting_mw = (
+                ending_mw if idle_anyway else reserve_response.resumed_mw(minutes_mw, rules)
+            )
+        given_mw = working.work(
+            f"Reduction for {call.event}",
+            reserve_credits.reduction_mw,
+            usual_mw=np.where(during, starting_mw, np.nan),
+            ending_mw=np.where(during, ending_mw, np.nan),
+        )
+        mw, unmeasured = np.fmin(mw, given_mw), unmeasured | (during & ~known(given_mw))
+    return mw, unmeasured
