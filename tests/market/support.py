@@ -5,7 +5,7 @@ from math import inf
 
 from gridtally.models.clock import day_around, operating_day
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Fact, Unit
+from gridtally.models.facts import Fact, Telemetry, Unit
 from gridtally.models.facts.accounts import Load, ServiceTrade, Transaction, Virtual
 from gridtally.models.facts.pools import MarketRate
 from gridtally.models.results import CreditPart, Hour, Line, Revision
@@ -81,7 +81,7 @@ class Market:
         given = flat(given)
         self.units.apply(item for item in given if isinstance(item, Fact))
         self.stage.note_changes(self.units.changes)
-        if any(type(item).NAME == "telemetry" for item in given):
+        if self.store.subjects(Telemetry):
             for revisions in self.units.settle(watermark):
                 self.stage.note(revisions)
         self.stage.take(Revision(item, 1, status) for item in given if not isinstance(item, Fact))

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from gridtally.models.facts import Lmp, Unit
-from gridtally.models.facts.accounts import Tier1Reduction, UnmeteredShare
+from gridtally.models.facts.accounts import Load, Tier1Reduction, UnmeteredShare
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results import CreditPart, Line, Revision
 from gridtally.models.results.market import Pool
@@ -44,6 +44,7 @@ def test_a_charge_is_provisional_when_its_hour_ends_and_final_when_its_period_is
     assert charged(market.give(watermark=T0 + 3600 + 1500)) == [("regulation", "A", 2, "final")]
     assert charged(market.give(watermark=DAY_END + 1499)) == []
     assert charged(market.give(watermark=DAY_END + 1500)) == [("balancing", "A", 2, "final")]
+    assert market.give(watermark=DAY_END + 40 * 86400) == []
     assert not market.stage.waiting
 
 
@@ -61,6 +62,19 @@ def test_settling_before_all_time_only_notes_what_is_pending():
     restarted = stage.MarketStage(market.store, market.stage.rulebook)
     restarted.waiting.update(market.stage.waiting)
     assert charged(flat(list(restarted.settle()))) == [("regulation", "A", 1, "final")]
+
+
+def test_a_stage_stopped_between_batches_loses_no_day_and_no_month():
+    black_start = credit("da_operating_reserve", "black_start", 20)
+    given = load("A", 10, end=2 * 86400), REGULATION, black_start
+    market = Market(*given, watermark=-inf)
+    while next(market.stage.settle(), None) is not None:
+        waiting, market.stage = (
+            market.stage.waiting,
+            stage.MarketStage(market.store, market.stage.rulebook),
+        )
+        market.stage.waiting.update(waiting)
+    assert everything(market) == everything(Market(*given))
 
 
 def test_a_correction_revises_only_the_lines_whose_cents_change():
@@ -90,7 +104,10 @@ def test_a_monthly_pool_is_one_calculator_and_one_registration(monkeypatch):
         paid = [Credit("example_credit", "example", "X", 0, 9000, section="none")]
         yield Share("example", "RTO", "none", paid, quantities.load(book))
 
-    registered = [*charges.CHARGES, Charge("example_charge", "none", "month", calculator)]
+    registered = [
+        *charges.CHARGES,
+        Charge("example_charge", "none", "month", calculator, reads=(Load,)),
+    ]
     monkeypatch.setattr(stage, "CHARGES", registered)
     first = MIDNIGHT - 11 * 86400
     market = Market(load("A", 10), load("B", 20, start=first, end=first + 3600))

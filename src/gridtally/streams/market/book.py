@@ -104,6 +104,13 @@ class Book:
         return positions(self.store, self.geography, self.edges)
 
     @cached_property
+    def positions_of(self) -> dict[str, list[Position]]:
+        by_account: dict[str, list[Position]] = {}
+        for position in self.positions:
+            by_account.setdefault(position.account, []).append(position)
+        return by_account
+
+    @cached_property
     def open_hours(self) -> Mask:
         """The hours in which anything happened."""
         hours = np.zeros(self.hours, bool)

@@ -39,9 +39,12 @@ CHARGES = [
         "post_contingency_condensing_charge", "3.2.3C(d)", "day", operating_reserve.post_contingency
     ),
     Charge(
-        "black_start_operating_reserve_charge", "3.2.3(h)", "month", operating_reserve.black_start
+        "black_start_operating_reserve_charge",
+        "3.2.3(h)",
+        "month",
+        operating_reserve.black_start,
+        categories=("black_start",),
     ),
 ]
 
-POOLED_MONTHLY = ("black_start",)
-"""The categories of the units' credits that monthly charges take. The trial balance needs them."""
+POOLED_MONTHLY = tuple(category for charge in CHARGES for category in charge.categories)

@@ -1,7 +1,7 @@
 """Clearing the regulation market from its offers. It reads no result, and no unit's own facts."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class HourCleared(NamedTuple):
     scope: str
     start: float
     required_mw: float
+    offers: list[RegulationOffer]
     bids: tuple[Bid, ...]
     auction: Auction
 
@@ -85,10 +86,18 @@ def cleared_hours(store: Store, edges: Floats, edition: Edition) -> Iterator[Hou
             if row >= 0:
                 fact, start = required.facts.fact(row), float(hour_edges[hour])
                 assert isinstance(fact, RegulationRequirement)
-                made = (offer[hour] for offer in in_zone if hour in offer)
+                made = [offer[hour] for offer in in_zone if hour in offer]
                 bids = tuple(_bid(offer, costs, fact, edition) for offer, costs in made)
-                auction = _auction(bids, fact.mw, _points(curve, start), market)
-                yield HourCleared(scope, start, fact.mw, bids, auction)
+                auction = rules.auction(
+                    bids, fact.mw, partial(_factor_at, _points(curve, start)), market
+                )
+                yield HourCleared(scope, start, fact.mw, [o for o, _ in made], bids, auction)
+
+
+def cost_based_price(offer: RegulationOffer, edition: Edition) -> float:
+    """The capability offer. 1.10.1A(e)."""
+    limit = edition.group(MarketRules).regulation_adder_limit
+    return offer.capability_cost + min(offer.adder, limit)
 
 
 def _by_hour(series: Series) -> dict[int, tuple[RegulationOffer, tuple[float, ...]]]:
@@ -115,7 +124,6 @@ def _bid(
     scored = edition.regulation.scored
     dynamic = scored and offer.signal == "RegD"
     mileage = (required.regd_mileage if dynamic else required.rega_mileage) * scored
-    adder = min(offer.adder, edition.group(MarketRules).regulation_adder_limit)
     asked = offer.capability_price
     return Bid(
         supplier=offer.supplier,
@@ -123,7 +131,7 @@ def _bid(
         mw=offer.mw,
         score=offer.historic_score if scored else 1,
         dynamic=dynamic,
-        cost=Prices(offer.capability_cost + adder, offer.performance_cost * mileage),
+        cost=Prices(cost_based_price(offer, edition), offer.performance_cost * mileage),
         market=None if asked is None else Prices(asked, offer.performance_price * mileage),
         opportunity=opportunity,
         self_scheduled=offer.self_scheduled,
@@ -135,16 +143,6 @@ def _points(curve: Series, start: float) -> tuple[tuple[float, float], ...]:
     facts = curve.facts.take((curve.facts["start"] < start + HOUR_S) & (curve.facts["end"] > start))
     facts = facts.take(facts["start"] == facts["start"].max(initial=0))
     return tuple(zip(facts["mw"].tolist(), facts["factor"].tolist(), strict=True))
-
-
-@lru_cache(maxsize=64)
-def _auction(
-    bids: tuple[Bid, ...],
-    required_mw: float,
-    points: tuple[tuple[float, float], ...],
-    market: MarketRules,
-) -> Auction:
-    return rules.auction(bids, required_mw, partial(_factor_at, points), market)
 
 
 def _factor_at(points: Sequence[tuple[float, float]], mw: float) -> float:

@@ -72,7 +72,7 @@ def post_contingency(book: Book) -> Iterator[Share]:
 
 def black_start(book: Book) -> Iterator[Share]:
     """Schedule 6A charges these by transmission use. That is not an input, so nobody is charged."""
-    credits = grouped(book.credits("black_start"), lambda credit: credit.zone)
+    credits = grouped(book.credits("black_start") if book.whole_market else (), lambda c: c.zone)
     yield from by_scope(
         book,
         "black_start_operating_reserve",

@@ -8,6 +8,7 @@ from msgspec import Struct, field
 
 from gridtally.calculators.market.allocation import QUANTITY_DECIMALS
 from gridtally.models.arrays import Floats, Mask
+from gridtally.models.facts import Row
 from gridtally.models.results import Result
 from gridtally.models.results.market import PeriodName
 from gridtally.models.rounding import rounded
@@ -75,6 +76,9 @@ class Charge(NamedTuple):
     period: PeriodName
     calculator: Callable[[Book], Iterable[Share | Result]]
     """Yields its pools, and any results that show how their bases came about."""
+    reads: tuple[type[Row], ...] = ()
+    categories: tuple[str, ...] = ()
+    """A month is costly, so it is worked out again only when these facts or credits change."""
 
 
 def grouped(credits: Iterable[Credit], key: Callable[[Credit], str]) -> dict[str, list[Credit]]:

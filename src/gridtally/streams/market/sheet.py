@@ -15,7 +15,6 @@ from gridtally.models.results.market import NO_UNIT
 from gridtally.streams.market.book import Book, Credit
 from gridtally.streams.market.energy import energy_items
 from gridtally.streams.market.pooling import Pooled
-from gridtally.streams.market.positions import Position
 from gridtally.streams.market.shares import Charge, Share
 from gridtally.streams.sheets.worksheet import Draft
 
@@ -31,11 +30,9 @@ class MarketSheet:
         self._wait_s = edition.regulation.look_ahead_s + edition.data.wait_s(lacks_input=True)
 
     def energy(self) -> Iterator[Draft]:
-        book, held = self.book, defaultdict[str, list[Position]](list)
-        for position in book.positions:
-            held[position.account].append(position)
+        book = self.book
         day, data = operating_day(book.start), book.edition.data
-        for account, positions in held.items():
+        for account, positions in book.positions_of.items():
             for item in energy_items(book, positions):
                 amounts, name, section = item.amounts(), item.name, item.part.section
                 missing = {n: mask for n, mask in item.missing.items() if mask.any()}

@@ -43,7 +43,7 @@ from gridtally.models.results.market import NO_UNIT, Pool
 from gridtally.models.whole_market import is_whole_market
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.market.book import DAILY_KINDS, Book, MarketStore
-from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.charges import CHARGES, POOLED_MONTHLY
 from gridtally.streams.market.clearing import CLEARING_KINDS, cleared_hours
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.revising import revise
@@ -72,8 +72,16 @@ _HOURLY_KINDS: tuple[type[Row], ...] = (
     *UNIT_FACTS,
 )
 _RECORD_KINDS: tuple[type[Fact], ...] = (Unit, Zone, Location)
-FACTS: tuple[type[Fact], ...] = (*DAILY_KINDS, *_HOURLY_KINDS, *_RECORD_KINDS)
+
+
+def _monthly_kinds() -> list[type[Row]]:
+    return [kind for charge in CHARGES for kind in charge.reads]
+
+
+FACTS: set[type[Fact]] = {*DAILY_KINDS, *_HOURLY_KINDS, *_RECORD_KINDS, *_monthly_kinds()}
 """Every kind of fact that it reads."""
+
+_HOURS, _MONTHS = "", "month"
 
 
 def is_read(revision: Revision[Result]) -> bool:
@@ -98,7 +106,7 @@ class MarketStage:
         self.rulebook = rulebook
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
-        """As in the unit stage, with no unit: when each hour must be worked out again."""
+        """Hours and months by their start, and the watermark at which to work each out again."""
 
     def take(self, revisions: Iterable[Revision[Result]]) -> None:
         """Store and note the unit stage's revisions. Those that it does not read are dropped."""
@@ -108,14 +116,15 @@ class MarketStage:
 
     def note(self, revisions: Iterable[Revision[Result]]) -> None:
         """For revisions that are already in the store, because the unit stage shares it."""
-        hours = set()
-        for revision in filter(is_read, revisions):
-            hours.add(floor_to(revision.result.start, HOUR_S))
-            for event in (revision.result, revision.replaces):
-                if isinstance(event, EventResponse) and event.obligation_days:
-                    days = map(date.fromisoformat, event.obligation_days.split(";"))
-                    self._wake_days([(midnight(day), midnight(day) + 1) for day in days])
-        for hour in hours:
+        starts = set()
+        for revision in revisions:
+            result = revision.result
+            starts.add(result.start)
+            if isinstance(result, CreditPart) and result.category in POOLED_MONTHLY:
+                self._wake_months([(result.start, result.start + HOUR_S)])
+            elif isinstance(result, EventResponse):
+                self._wake_days([*_obliged(result), *_obliged(revision.replaces)])
+        for hour in {floor_to(start, HOUR_S) for start in starts}:
             self._wake(hour, hour + HOUR_S)
 
     def note_changes(self, changes: Changes) -> None:
@@ -124,12 +133,13 @@ class MarketStage:
             for hour in range(floor_to(start, HOUR_S), int(np.ceil(end)), HOUR_S):
                 self._wake(hour, hour + HOUR_S)
         self._wake_days(_ranges(changes, DAILY_KINDS))
+        self._wake_months(_ranges(changes, _monthly_kinds()))
         if any(changes.ranges.get(kind) for kind in _RECORD_KINDS):
-            self._wake_days(self._settled_so_far())
+            self._wake_what_is_settled()
 
     def rework_everything(self) -> None:
         """For when the rules, not the facts, have changed."""
-        self._wake_days(self._settled_so_far())
+        self._wake_what_is_settled()
         if is_whole_market(self.rulebook):
             for kind in (Hour, CreditPart):
                 for unit in self.store.units_with(kind):
@@ -145,17 +155,24 @@ class MarketStage:
         """
         self.note_changes(self.changes)
         self.changes = Changes(self.store)
-        due, waiting = defaultdict(list), self.waiting[NO_UNIT]
-        for hour in [hour for hour, wake in waiting.items() if wake <= watermark]:
-            due[day_around(hour)[0]].append(hour)
-            del waiting[hour]
-        if not waiting:
-            del self.waiting[NO_UNIT]
-        for start in track(sorted(due)):
-            yield self._settle_day(start, due[start], watermark)
-        over = [start for start in due if day_around(start)[1] <= watermark]
-        for start, end in sorted(set(map(month_around, over))):
-            yield self._settle_month(start, end, watermark)
+        days = defaultdict(list)
+        for hour in self._due(_HOURS, watermark):
+            days[day_around(hour)[0]].append(hour)
+        for start in track(sorted(days)):
+            self._forget(_HOURS, days[start])
+            yield self._settle_day(start, days[start], watermark)
+        for start in self._due(_MONTHS, watermark):
+            self._forget(_MONTHS, [start])
+            yield self._settle_month(*month_around(start), watermark)
+
+    def _due(self, queue: str, watermark: float) -> list[int]:
+        return sorted(key for key, wake in self.waiting.get(queue, {}).items() if wake <= watermark)
+
+    def _forget(self, queue: str, starts: Iterable[int]) -> None:
+        for start in starts:
+            del self.waiting[queue][start]
+        if not self.waiting[queue]:
+            del self.waiting[queue]
 
     def _settle_day(self, start: int, hours: list[int], watermark: float) -> list[Revision[Result]]:
         book = Book(self.store, *day_around(start), self.rulebook.at(start))
@@ -174,7 +191,7 @@ class MarketStage:
         book = Book(self.store, start, end, self.rulebook.at(start))
         wanted = np.arange(book.hours) == 0
         charges = (charge for charge in CHARGES if charge.period == "month")
-        drafts = list(MarketSheet(book, wanted).charges(charges)) if book.is_settled else []
+        drafts = list(MarketSheet(book, wanted).charges(charges))
         return self._revise(book, wanted, drafts, watermark, monthly=True)
 
     def _revise(
@@ -195,13 +212,13 @@ class MarketStage:
         if watermark < inf:
             for start, due_at, final_at in {(r.start, due, final) for r, due, final in drafts}:
                 if watermark < (wake := due_at if watermark < due_at else final_at) < inf:
-                    self._wake(int(start), wake)
+                    self._wake(int(start), wake, _MONTHS if monthly else _HOURS)
         self.store.append(revisions)
         return revisions
 
-    def _wake(self, hour: int, watermark: float) -> None:
-        waiting = self.waiting[NO_UNIT]
-        waiting[hour] = min(watermark, waiting.get(hour, inf))
+    def _wake(self, start: int, watermark: float, queue: str = _HOURS) -> None:
+        waiting = self.waiting[queue]
+        waiting[start] = min(watermark, waiting.get(start, inf))
 
     def _wake_days(self, ranges: Sequence[Range]) -> None:
         """Nothing is reworked until the first hour that changed is over."""
@@ -210,25 +227,37 @@ class MarketStage:
                 for hour in range(first, stop, HOUR_S):
                     self._wake(hour, max(hour, floor_to(start, HOUR_S)) + HOUR_S)
 
-    def _settled_so_far(self) -> list[Range]:
+    def _wake_months(self, ranges: Sequence[Range]) -> None:
+        for start, end in ranges:
+            for first, stop in days_between(start, end - 0.001):
+                self._wake(month_around(first)[0], stop, _MONTHS)
+
+    def _wake_what_is_settled(self) -> None:
         store = self.store
-        facts = [
-            (extent.first, extent.last)
-            for kind in (*DAILY_KINDS, *CLEARING_KINDS)
-            for subject in store.subjects(kind)
-            for extent in store.extents(kind, subject)
-        ]
-        starts = {
-            revision.result.start
-            for kind in (Pool, results.Deviation)
-            for revision in store.latest(kind, NO_UNIT, -inf, inf)
-        }
-        return merged([*facts, *((start, start + HOUR_S) for start in starts)])
+        facts = _extents(store, (*DAILY_KINDS, *CLEARING_KINDS))
+        pools = [revision.result for revision in store.latest(Pool, NO_UNIT, -inf, inf)]
+        deviations = store.latest(results.Deviation, NO_UNIT, -inf, inf)
+        starts = {*(pool.start for pool in pools), *(r.result.start for r in deviations)}
+        self._wake_days(merged([*facts, *((start, start + HOUR_S) for start in starts)]))
+        months = [(pool.start, pool.start + HOUR_S) for pool in pools if pool.period == "month"]
+        self._wake_months([*months, *_extents(store, _monthly_kinds())])
 
 
 def month_around(time: float) -> tuple[int, int]:
     first = operating_day(time).replace(day=1)
     return midnight(first), midnight((first + timedelta(31)).replace(day=1))
+
+
+def _obliged(event: Result | None) -> list[Range]:
+    """A moment of each day on which a shortfall adds to an obligation."""
+    days = event.obligation_days.split(";") if isinstance(event, EventResponse) else ()
+    starts = (midnight(date.fromisoformat(day)) for day in days if day)
+    return [(start, start + 1) for start in starts]
+
+
+def _extents(store: MarketStore, kinds: Iterable[type[Row]]) -> list[Range]:
+    subjects = ((kind, subject) for kind in kinds for subject in store.subjects(kind))
+    return merged((e.first, e.last) for subject in subjects for e in store.extents(*subject))
 
 
 def _ranges(changes: Changes, kinds: Iterable[type[Fact]]) -> list[Range]:
