@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from gridtally.models.errors import UserError
 
+_YEAR = r"(19|20)\d\d"
+
 
 class BillingPeriod(NamedTuple):
     name: str
@@ -17,12 +19,12 @@ class BillingPeriod(NamedTuple):
     def named(cls, text: str) -> "BillingPeriod":
         """ISO 8601. A week runs from Monday to Sunday."""
         name = text.upper()
-        with suppress(ValueError, OverflowError):
-            if re.fullmatch(r"\d{4}-\d\d-\d\d", name):
+        with suppress(ValueError):
+            if re.fullmatch(rf"{_YEAR}-\d\d-\d\d", name):
                 return cls(name, date.fromisoformat(name), date.fromisoformat(name))
-            if re.fullmatch(r"\d{4}-W\d\d", name):
+            if re.fullmatch(rf"{_YEAR}-W\d\d", name):
                 return cls(name, date.fromisoformat(name), date.fromisoformat(f"{name}-7"))
-            if re.fullmatch(r"\d{4}-\d\d", name):
+            if re.fullmatch(rf"{_YEAR}-\d\d", name):
                 first = date.fromisoformat(f"{name}-01")
                 return cls(name, first, (first + timedelta(31)).replace(day=1) - timedelta(1))
         raise UserError(

@@ -15,22 +15,26 @@ from gridtally.models.facts.accounts import Load, OtherCost, UnmeteredShare
 from gridtally.models.results import Line
 from gridtally.streams.market import emergency
 from gridtally.streams.market.book import Book
-from gridtally.streams.market.energy import energy_items
+from gridtally.streams.market.energy import EnergyItem, energy_items
 from gridtally.streams.market.operating_reserve import OTHER_COSTS
 from gridtally.streams.market.positions import Position
 
 
-def energy_working(book: Book, line: Line, hour: int) -> tuple[Decimal | None, list[str]]:
-    positions = [position for position in book.positions if position.account == line.account]
+def energy_item(book: Book, account: str, name: str) -> EnergyItem | None:
+    positions = book.positions_of.get(account)
     items = energy_items(book, positions) if positions else ()
-    item = next((item for item in items if item.name == line.item), None)
+    return next((item for item in items if item.name == name), None)
+
+
+def energy_working(book: Book, line: Line, hour: int) -> tuple[Decimal | None, list[str]]:
+    item = energy_item(book, line.account, line.item)
     if item is None:
         return None, []
     market: Market = "da" if line.item.startswith("da_") else "rt"
     mw = "day-ahead MW" if market == "da" else "real-time less day-ahead MW"
     lines = [f"Injection MW is {mw}, and is negative for a withdrawal."]
     inputs = dict(zip(("injection_mw", *item.part.fields), (item.mw, *item.prices), strict=True))
-    for place, position in enumerate(positions):
+    for place, position in enumerate(book.positions_of[line.account]):
         if position.held[intervals_of(hour)].any():
             own = {name: values[hour, intervals_of(place)] for name, values in inputs.items()}
             lines += _position(book, position, hour, market)

@@ -18,8 +18,9 @@ from gridtally.streams.market.book import Book
 from gridtally.streams.market.charges import CHARGES
 from gridtally.streams.market.energy import ITEMS
 from gridtally.streams.market.pooling import Pooled
-from gridtally.streams.market.shares import Share
+from gridtally.streams.market.shares import Charge, Share
 from gridtally.streams.market.sheet import charge_lines
+from gridtally.streams.market.spans import hourly_mwh
 from gridtally.streams.market.stage import month_around
 
 _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the ledger."
@@ -27,8 +28,24 @@ _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the l
 
 def line_parts(db: sqlite3.Connection, account: str, item: str, start: float) -> list[Part]:
     """The explanation of one of an account's own lines; empty if it has no such line."""
-    run = database.last_run(db)
-    return list(account_parts(db, run[1] if run else Rulebook.choose(), account, start, item))
+    return list(account_parts(db, _rulebook(db), account, start, item))
+
+
+def line_quantity(db: sqlite3.Connection, account: str, item: str, start: float) -> float | None:
+    """The MWh, or MW of obligation, that a line is for. Of a charge, its largest pool's."""
+    charge = next((charge for charge in CHARGES if charge.item == item), None)
+    around = month_around if charge and charge.period == "month" else day_around
+    book = Book(LedgerStore(db), *around(start), _rulebook(db).at(start))
+    if account not in book.row_of:
+        return None
+    row, hour = book.row_of[account], book.hour_of(start)
+    if charge is None:
+        found = energy.energy_item(book, account, item)
+        return None if found is None else abs(float(hourly_mwh(found.mw[hour]).sum()))
+    period = hour if charge.period == "hour" else 0
+    pooled = [each for each in _pooled(book, charge) if each.listed[row, period]]
+    largest = max(pooled, key=lambda each: abs(each.cents[row, period]), default=None)
+    return None if largest is None else abs(float(largest.quantity[row, period]))
 
 
 def account_parts(
@@ -60,6 +77,16 @@ def account_parts(
         yield Part(f"{line.item} [{line.section}]: {amount}", [*lines, *_revisions(history)])
 
 
+def _rulebook(db: sqlite3.Connection) -> Rulebook:
+    run = database.last_run(db)
+    return run[1] if run else Rulebook.choose()
+
+
+def _pooled(book: Book, charge: Charge) -> list[Pooled]:
+    shares = (share for share in charge.calculator(book) if isinstance(share, Share))
+    return [Pooled(book, charge, share) for share in shares]
+
+
 def _histories(db: sqlite3.Connection, account: str, start: int) -> dict[str, list[Revision[Line]]]:
     rows = db.execute(
         f"SELECT {', '.join(column_names(Line))} FROM lines "
@@ -75,8 +102,7 @@ def _histories(db: sqlite3.Connection, account: str, start: int) -> dict[str, li
 def _working(book: Book, line: Line, hour: int) -> Iterator[str]:
     charge = next((charge for charge in CHARGES if charge.item == line.item), None)
     if charge:
-        shares = (share for share in charge.calculator(book) if isinstance(share, Share))
-        pooled = [Pooled(book, charge, share) for share in shares]
+        pooled = _pooled(book, charge)
         wanted = np.array(pooled[0].starts if pooled else []) == line.start
         fresh = charge_lines(charge, pooled, wanted) if pooled else ()
         amount = next((other.amount for other in fresh if other.account == line.account), None)

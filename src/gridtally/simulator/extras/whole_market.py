@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
-from gridtally.models.facts import Commitment, Dispatch, Fact, Lmp, Schedule, accounts, pools
+from gridtally.models.facts import Claim, Commitment, Dispatch, Fact, Lmp, Schedule, accounts, pools
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.fleet import DEMAND, ZONES, Fleet
 from gridtally.simulator.market import Market
@@ -60,8 +60,8 @@ class WholeMarket:
                 self._generated_mw += (
                     columns["output_mw"][self._generates].sum() / INTERVALS_PER_HOUR
                 )
-            elif kind is Commitment:
-                yield from self._local_requests(columns)
+            elif kind is Claim and len(columns["unit"].codes):
+                yield from self._local_request(columns["unit"])
         if start == self._scenario.start:
             yield from _geography()
         if start == hour:
@@ -172,18 +172,11 @@ class WholeMarket:
                 mw=10.0,
             )
 
-    def _local_requests(self, commitments: dict[str, Any]) -> Iterator[Frame]:
-        units: Names = commitments["unit"]
-        local = np.broadcast_to(commitments.get("reason") == "local", len(units.codes))
-        if local.any():
-            span = {
-                name: np.broadcast_to(commitments[name], len(local))[local] for name in self._span
-            }
-            asked = {"account": np.full(local.sum(), "WIRES-1")}
-            yield (
-                accounts.LocalRequest,
-                asked | {"unit": self._fleet.named(units.codes[local])} | span,
-            )
+    def _local_request(self, cancelled: Names) -> Iterator[Frame]:
+        """A transmission owner asked for the first of the starts that were cancelled."""
+        unit = self._fleet.named(cancelled.codes[:1])
+        yield Commitment, {"unit": unit, **self._span, "reason": "local", "constraint_kv": 69.0}
+        yield self._hourly(accounts.LocalRequest, account=np.array(["WIRES-1"]), unit=unit)
 
     def _regulation_offers(self) -> Iterator[Frame]:
         fleet, units = self._fleet, np.flatnonzero(self._fleet.regulates)

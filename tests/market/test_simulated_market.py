@@ -1,0 +1,184 @@
+"""A simulated whole market, through the commands."""
+
+import csv
+import re
+import shutil
+import sqlite3
+from collections import Counter
+from contextlib import closing
+from decimal import Decimal
+
+import pytest
+
+from gridtally.explain.market.lines import line_parts, line_quantity
+from gridtally.ledger import database
+from gridtally.models.clock import parse_time
+from gridtally.streams.market.charges import CHARGES
+from tests.support import ROOT, read_csv, write_files
+
+ENERGY = re.compile("(da|balancing)_(energy|congestion|losses)$")
+
+
+def write_rows(path, rows):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def assert_balanced(out):
+    """From the CSV files alone."""
+    lines, pools = read_csv(out / "lines.csv"), read_csv(out / "pools.csv")
+    left = Counter()
+    for line in lines:
+        if line["item"].endswith("_charge"):
+            left[line["item"], line["start"]] += Decimal(line["amount"] or 0)
+    for pool in pools:
+        left[pool["item"], pool["start"]] += Decimal(pool["cost"]) - Decimal(pool["unallocated"])
+    assert not any(left.values())
+    pooled = sum(Decimal(row["amount"] or 0) for row in lines if not ENERGY.match(row["item"]))
+    assert pooled == sum(Decimal(pool["unallocated"]) for pool in pools)
+
+
+def test_every_charge_is_exercised_and_every_pool_balances(simulated):
+    _, out = simulated
+    assert_balanced(out)
+    costly = {pool["item"] for pool in read_csv(out / "pools.csv") if Decimal(pool["cost"])}
+    assert costly == {charge.item for charge in CHARGES if charge.period != "month"}
+
+
+@pytest.mark.parametrize("period", [[], ["2022-07-21"], ["2022-07-22"], ["2022-07"]])
+def test_the_trial_balance_names_the_surpluses(simulated, gridtally, period):
+    _, out = simulated
+    ran = gridtally("balance", out, *period, "--csv")
+    rows = {row["name"]: row for row in csv.DictReader(ran.out.splitlines())}
+    assert (ran.status, {row["difference"] for row in rows.values()}) == (0, {"0.00"})
+    assert Decimal(rows["congestion surplus"]["surplus"]) == -sum(
+        Decimal(line["amount"] or 0)
+        for line in read_csv(out / "lines.csv")
+        if line["item"].endswith("congestion") and line["operating_day"].startswith("".join(period))
+    )
+
+
+@pytest.mark.parametrize("item", ["regulation_charge", "regulation_capability_credit"])
+def test_the_trial_balance_finds_one_stray_cent(simulated, gridtally, tmp_path, item):
+    shutil.copy(simulated[1] / database.FILE_NAME, tmp_path)
+    with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as db, db:
+        db.execute(f"CREATE TEMP TABLE one AS SELECT * FROM lines WHERE item = '{item}' LIMIT 1")
+        db.execute("UPDATE one SET revision = 2, amount_cents = amount_cents + 1")
+        db.execute("INSERT INTO lines SELECT * FROM one")
+    ran = gridtally("balance", tmp_path)
+    assert (ran.status, ran.out.split()[-1]) == (1, "0.01")
+
+
+def test_a_correction_keeps_the_balance_and_revises_only_what_changed(
+    simulated, gridtally, tmp_path
+):
+    given, out = simulated[0], shutil.copytree(simulated[1], tmp_path / "out")
+    unit = next(row["unit"] for row in read_csv(out / "hours.csv") if row["regulation_score"])
+    samples = [row for row in read_csv(given / "telemetry.csv") if row["unit"] == unit][70:100]
+    (tmp_path / "fix").mkdir()
+    deaf = [row | {"regulation_mw": 0, "version": 2} for row in samples]
+    write_rows(tmp_path / "fix/telemetry.csv", deaf)
+    ran = gridtally("replay", tmp_path / "fix", "--out", out, "--add", "--whole-market")
+    assert (ran.status, "BALANCE" in ran.err) == (0, False)
+    assert_balanced(out)
+    revised = [row for row in read_csv(out / "lines.csv") if row["revision"] != "1"]
+    assert "regulation_charge" in {row["item"] for row in revised}
+    assert all(Decimal(row["difference"]) for row in revised)
+
+
+@pytest.mark.parametrize(
+    "accounts", [("OWNER-1",), ("OWNER-3",), ("LSE-6",), ("TRADER-1",), ("LSE-12", "TOWN-1")]
+)
+def test_a_participant_given_the_rates_finds_its_own_charges(
+    simulated, gridtally, tmp_path, accounts
+):
+    given, out = simulated
+    own = tmp_path / "own"
+    own.mkdir()
+    units = {row["unit"] for row in read_csv(given / "units.csv") if row["account"] in accounts}
+    for path in given.glob("*.csv"):
+        rows = read_csv(path)
+        field, names = ("account", accounts) if "account" in rows[0] else ("unit", units)
+        if rows := [row for row in rows if field not in row or row[field] in names]:
+            write_rows(own / path.name, rows)
+    (own / "market_rates.csv").write_text(gridtally("rates", out).out)
+    ran = gridtally("replay", own, "--out", tmp_path / "out")
+    assert (ran.status, "no rate" in ran.err) == (0, False)
+
+    def bill(folder):
+        rows = (row for row in read_csv(folder / "lines.csv") if row["account"] in accounts)
+        return {(r["account"], r["start"], r["item"]): r["amount"] for r in rows if not r["unit"]}
+
+    whole, alone = bill(out), bill(tmp_path / "out")
+    pools = Counter((row["start"], row["item"]) for row in read_csv(out / "pools.csv"))
+    assert whole.keys() == alone.keys()
+    assert any(item.endswith("_charge") for *_, item in whole)
+    for key, amount in whole.items():
+        assert abs(Decimal(amount or 0) - Decimal(alone[key] or 0)) * 100 <= pools[key[1:]], key
+
+
+def test_without_the_flag_nobody_is_charged_a_pool(simulated, gridtally, tmp_path):
+    out = shutil.copytree(simulated[1], tmp_path / "out")
+    ran = gridtally("replay", simulated[0], "--out", out)
+    charges = [row for row in read_csv(out / "lines.csv") if row["item"].endswith("_charge")]
+    assert {row["amount"] for row in charges} == {""}
+    assert read_csv(out / "pools.csv") == []
+    assert "pools were withdrawn" in ran.err
+    assert "pass --whole-market" in ran.err
+    assert gridtally("balance", out).status == gridtally("rates", out).status == 2
+
+
+def test_explain_reaches_each_item_of_an_accounts_own(simulated):
+    _, out = simulated
+    lines = {row["item"]: row for row in read_csv(out / "lines.csv") if not row["unit"]}
+    assert {charge.item for charge in CHARGES if charge.period != "month"} <= lines.keys()
+    with database.reading(out) as db:
+        for item, row in lines.items():
+            _, part = line_parts(db, row["account"], item, parse_time(row["start"]))
+            text = "\n".join(part.lines)
+            assert part.heading.endswith(f"{row['amount']} dollars")
+            assert "WARNING" not in text
+            assert ("by largest remainder" if item.endswith("_charge") else "account=") in text
+            assert set(re.findall(r"(?<!shares: )account=(\S+)", text)) <= {row["account"]}
+
+
+def test_explain_shows_a_participants_arithmetic(gridtally, tmp_path):
+    hour = "2024-07-30T14:00,2024-07-30T15:00"
+    given = write_files(
+        tmp_path / "in",
+        loads=f"account,zone,start,end,rt_mw\nA,PECO,{hour},1000",
+        market_rates=f"""name,start,end,rate,quantity
+            regulation_load,{hour},,80000
+            regulation_mw,{hour},,800
+            regulation,{hour},25,""",
+    )
+    assert gridtally("replay", given, "--out", tmp_path).status == 0
+    text = gridtally("explain", tmp_path, "A", "2024-07-30T14:20").out
+    assert "= 1000 / 80000 × 800 = 10\n" in text
+    assert "Charge = adjusted MW × published rate = 10 × 25 = 250.00" in text
+    assert "Missing: regulation_above_price_rate" in text
+    with database.reading(tmp_path) as db:
+        start = parse_time("2024-07-30T14:00")
+        items = "regulation_charge", "balancing_energy"
+        assert [line_quantity(db, "A", item, start) for item in items] == [10, 1000]
+
+
+def test_explain_shows_how_an_offer_cleared(simulated, gridtally):
+    award = read_csv(simulated[1] / "regulation_awards.csv")[0]
+    text = gridtally("explain", simulated[1], award["resource"], award["start"]).out
+    assert f"{award['supplier']} fails with a residual supply index" in text
+    assert f"= {award['adjusted_price'][:5]}" in text
+
+
+def test_the_coverage_table_names_real_functions_and_tests():
+    rows = re.findall(
+        r"`(\w+)\.(\w+)` \| `(test_\w+)` \|$", (ROOT / "docs/market/rules.md").read_text(), re.M
+    )
+    tests = "".join(path.read_text() for path in (ROOT / "tests/market").glob("test_*.py"))
+    assert len(rows) > 30
+    for module, name, test in rows:
+        source = (ROOT / f"src/gridtally/streams/market/{module}.py").read_text()
+        assert re.search(rf"^(def|class) {name}\b", source, re.M)
+        assert f"def {test}(" in tests
