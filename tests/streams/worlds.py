@@ -14,6 +14,7 @@ from gridtally.models.facts import (
     Signal,
     Unit,
 )
+from gridtally.models.facts.pools import Zone
 from tests.support import (
     T0,
     assignment,
@@ -134,6 +135,7 @@ def _for_credits(rng):
 
 
 def _market(rng):
+    yield Zone("BGE", reserve_subzone="MAD")
     for name in ("RegA", "RegD"):
         for at in _times(rng, [100, 200, 280] * 10 + [2500]):
             yield Signal(name, T0 + at, rng.randrange(-100, 101) / 100)
@@ -143,7 +145,7 @@ def _market(rng):
             name,
             T0 + start,
             T0 + end,
-            rng.choice([None, "BGE"]),
+            rng.choice([None, "BGE", "MAD"]),
             rng.choice([_RESERVES[0], *_RESERVES[:2]]),
         )
     for emergency in ("max_gen", "load_dump"):
@@ -161,7 +163,9 @@ def _market(rng):
             *rng.sample(_RESERVES, 2),
         ):
             span = {"start": T0 + hour, "end": T0 + hour + 3600}
-            yield ServicePrice(zone=rng.choice(["", "BGE"]), service=service, price=9.5, **span)
+            yield ServicePrice(
+                zone=rng.choice(["", "BGE", "MAD"]), service=service, price=9.5, **span
+            )
 
 
 def _corrected(rng, fact):

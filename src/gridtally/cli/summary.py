@@ -22,18 +22,20 @@ def print_summary(console: Console, report: Report) -> None:
     changed = ", ".join(f"{counts[how]:,} {how}" for how in ("new", "revised", "withdrawn"))
     console.print(f"Read {_count(report.samples, 'telemetry sample')}. Results: {changed}.")
     if report.tally.adjustment:
-        console.print(f"Revisions changed earlier lines by {_money(report.tally.adjustment)}.")
+        console.print(
+            f"Revisions changed earlier lines by {format_money(report.tally.adjustment)}."
+        )
     _deviations(console, found)
     _regulation(console, found)
     _reserves(console, found)
-    _table(
+    print_table(
         console,
         "Dollars (positive is paid to the account)",
         ("Item", ">Amount", ">Lines", ">With missing data"),
-        ((t.item, _money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
+        ((t.item, format_money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
         "No lines.",
     )
-    _table(
+    print_table(
         console,
         "Missing data",
         ("Input", ">Unit-hours", ">Units", "Most of all"),
@@ -56,7 +58,7 @@ def point_to(screen: Console, out: Path, found: Findings) -> None:
 
 
 def _deviations(console: Console, found: Findings) -> None:
-    _table(
+    print_table(
         console,
         "Largest deviations from dispatch",
         ("Unit", ">MWh", ">Hours", "Mostly", "Worst in"),
@@ -75,7 +77,7 @@ def _deviations(console: Console, found: Findings) -> None:
 
 
 def _regulation(console: Console, found: Findings) -> None:
-    _table(
+    print_table(
         console,
         "Worst regulation scores",
         ("Unit", ">Mean", ">Lowest", "Lowest in", "Status"),
@@ -95,7 +97,7 @@ def _regulation(console: Console, found: Findings) -> None:
 
 def _reserves(console: Console, found: Findings) -> None:
     counts = f" ({found.shortfall_count:,} in {_count(found.events, 'event')})"
-    _table(
+    print_table(
         console,
         f"Reserve shortfalls{counts if found.events else ''}",
         ("Event", "Unit", ">Assigned MW", ">Response MW", ">Short MW"),
@@ -104,7 +106,7 @@ def _reserves(console: Console, found: Findings) -> None:
     )
 
 
-def _table(
+def print_table(
     console: Console, title: str, headings: Iterable[str], rows: Iterable[Iterable[str]], empty: str
 ) -> None:
     """A heading that starts with `>` is aligned right."""
@@ -120,7 +122,7 @@ def _table(
     console.print(table if table.rows else f" {empty}")
 
 
-def _money(amount: Decimal | None) -> str:
+def format_money(amount: Decimal | None) -> str:
     return "not known" if amount is None else f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
 
 

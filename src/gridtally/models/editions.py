@@ -83,7 +83,19 @@ class Rulebook(Struct, frozen=True):
         if name is not None and name not in EDITIONS:
             raise ValueError(f'there is no edition "{name}"; expected {", ".join(EDITIONS)}')
         chosen = [EDITIONS[name]] if name else [e for e in EDITIONS.values() if e.first_day]
-        return cls(tuple(_overridden(edition, overrides or {}) for edition in chosen))
+        return cls(tuple(chosen)).overridden(overrides or {})
+
+    def overridden(self, overrides: dict[str, Any]) -> "Rulebook":
+        return Rulebook(tuple(_overridden(edition, overrides) for edition in self.editions))
+
+    def overrides(self) -> dict[str, dict[str, Any]]:
+        """The parameters that differ from their editions' own."""
+        changed: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+        for edition in self.editions:
+            ours, usual = map(msgspec.to_builtins, (edition, EDITIONS[edition.name]))
+            for group in GROUPS:
+                changed[group] |= dict(ours[group].items() - usual[group].items())
+        return changed
 
     def at(self, time: float) -> Edition:
         """The edition in force. The oldest also stands in for the days before it."""

@@ -2,8 +2,10 @@
 
 from math import inf
 
+from gridtally.calculators.market.zones import zone_named
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import ReserveEvent, Row, Telemetry, Unit
+from gridtally.models.facts.pools import Zone
 from gridtally.models.table import Table
 from gridtally.streams.store import Store
 
@@ -19,12 +21,23 @@ def unit_named(store: Store, name: str) -> Unit:
     return store.records(Unit).get(name) or Unit(unit=name)
 
 
+def zones_of(store: Store, unit: Unit) -> list[str]:
+    """The names under which a price or an event can reach the unit, the narrowest first."""
+    names = [unit.zone]
+    if unit.zone and (zones := store.records(Zone)):
+        by_name = {zone_named(spelling): zone for spelling, zone in sorted(zones.items())}
+        if zone := by_name.get(zone_named(unit.zone)):
+            names += zone.reserve_subzone, zone.reserve_zone, zone.regulation_zone
+    return [*dict.fromkeys(filter(None, names)), ""]
+
+
 def events_for(store: Store, unit: Unit, start: float, end: float) -> list[ReserveEvent]:
     """The events in the unit's zone that reach into `start` to `end`."""
+    zones = zones_of(store, unit)
     return [
         event
         for event in store.records(ReserveEvent).values()
-        if event.start <= end and event.end >= start and event.zone in (None, unit.zone)
+        if event.start <= end and event.end >= start and (event.zone or "") in zones
     ]
 
 

@@ -31,6 +31,7 @@ from gridtally.models.facts import (
     Telemetry,
     Unit,
 )
+from gridtally.models.facts.pools import Zone
 from gridtally.streams import lookup
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.sheets.soak import price_soak_profile
@@ -94,13 +95,13 @@ class Reach:
 
     def day_ranges(self, hourly: list[Range]) -> Iterator[Range]:
         """The times whose days' credits may have changed, given what `ranges` gave."""
-        changes, zone = self._changes, self._unit.zone or ""
+        changes = self._changes
         own = [
             r
             for kind in (Offer, ServiceOffer, Commitment, Forecast, Claim)
             for r in self._own(kind)
         ]
-        shared = changes.of(Emergency, "") + changes.of(Emergency, zone)
+        shared = self._zonal(Emergency)
         # A day looks at the hour on either side of it: for shoulders, and for whether it started.
         for start, end in (*hourly, *self._where_settled(own + shared)):
             yield start - HOUR_S, end + HOUR_S
@@ -119,10 +120,14 @@ class Reach:
 
     def _own(self, kind: type[Row]) -> list[Range]:
         changed = self._changes.of(kind, self._name)
-        if self._name not in self._changes.ranges[Unit]:
+        if self._name not in self._changes.ranges[Unit] and not self._changes.ranges[Zone]:
             return changed
         everything = [(e.first, e.last) for e in self._store.extents(kind, self._name)]
         return merged(changed + everything, HOUR_S)
+
+    def _zonal(self, kind: type[Row]) -> list[Range]:
+        zones = lookup.zones_of(self._store, self._unit) if self._changes.ranges[kind] else []
+        return [span for zone in zones for span in self._changes.of(kind, zone)]
 
     def _gaps(self, samples: list[Range]) -> Iterator[Range]:
         """The silence on either side of a sample is listed, interval by interval, or is not."""
@@ -185,7 +190,7 @@ class Reach:
             # A sample holds, and starts the next change in mileage, for up to an hour.
             ranges = [(start - self._look_ahead_s, end + HOUR_S) for start, end in signals]
             ranges += [span for signal in changes.ranges[Mileage].values() for span in signal]
-            ranges += changes.of(ServicePrice, "") + changes.of(ServicePrice, unit.zone or "")
+            ranges += self._zonal(ServicePrice)
             for start, end in merged(ranges):
                 for extent in self._store.extents(Assignment, self._name, start, end):
                     yield max(start, extent.first), min(end, extent.last)

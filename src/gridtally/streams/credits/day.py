@@ -65,7 +65,7 @@ class DaySheet:
     def items(self) -> list[Item]:
         position = Position(self.sheet.dispatch, self.sheet.prices)
         commitments, opportunities = Commitments(self.period), Opportunities(position)
-        reserves = Reserves(position, self.sheet.events, opportunities.paid_while_off)
+        reserves = Reserves(position, self.sheet.events, opportunities.hours)
         scheduling = list(scheduling_items(position))
         hourly = [*top_up_items(self.sheet, position), *reserves.items, *scheduling]
         hourly += (

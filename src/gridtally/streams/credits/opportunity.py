@@ -99,13 +99,8 @@ class Opportunities:
         return items
 
     @cached_property
-    def paid_while_off(self) -> Mask:
-        """The hours in which a unit that produced nothing is paid here for what it did not."""
-        if not self.items:
-            return self._position.never
-        return np.asarray(
-            np.any([item.listed for item in self.items], axis=0) & self._position.idle
-        )
+    def hours(self) -> Mask:
+        return np.asarray(np.any([self._position.never, *(i.listed for i in self.items)], axis=0))
 
     def _candidates(self, terms: _Terms) -> Iterator[Item]:
         position = self._position
@@ -224,8 +219,7 @@ class Opportunities:
 
     def _desired_mw(self, terms: _Terms) -> Floats:
         """What the LMP called for, less what regulation and Tier 2 already pay for."""
-        position, (economic_mw, _, after_reserve_mw) = self._position, self._position.bands
-        desired_mw = np.minimum(economic_mw, after_reserve_mw)
+        position, desired_mw = self._position, self._position.unreserved_mw
         if terms.whole_offer:
             return np.minimum(desired_mw, self._most_mw)
         serves = by_hour(
@@ -295,12 +289,9 @@ class Opportunities:
 
     def _hydro(self, terms: _Terms, listed: Mask) -> Item:
         """Held back, it gives up this hour's price. Run harder, it gives up the water's value."""
-        position, (economic_mw, after_regulation_mw, after_reserve_mw) = (
-            self._position,
-            self._position.bands,
-        )
-        down_mw = np.minimum(economic_mw, after_reserve_mw) - position.mw
-        up_mw = position.mw - np.maximum(economic_mw, after_regulation_mw)
+        position = self._position
+        down_mw = position.unreserved_mw - position.mw
+        up_mw = position.mw - np.maximum(*position.bands[:2])
         worth, lowered = position.offer_at(terms.reduced_offer, position.mw), down_mw > 0
         inputs = {
             "moved_mw": round_mw(np.maximum(np.maximum(down_mw, up_mw), 0)),

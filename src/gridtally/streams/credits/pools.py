@@ -6,11 +6,11 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from gridtally.calculators.regions import region_of
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Mask
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Commitment, Reason
+from gridtally.streams.market.geography import RTO, Geography
 from gridtally.streams.sheets.items import Item
 from gridtally.streams.sheets.period import Period
 
@@ -19,7 +19,7 @@ _REASONS: tuple[Reason, ...] = get_args(Reason)
 
 class Cause(NamedTuple):
     reason: Reason = "real_time"
-    region: str = "RTO"
+    region: str = RTO
     lacks_zone: bool = False
     """The cost is a region's, but the unit's zone does not say which."""
 
@@ -44,8 +44,8 @@ class Commitments:
         reason = _REASONS[int(self._facts["reason"][row])]
         if not self._facts["constraint_kv"][row] <= self._period.edition.make_whole.regional_kv:
             return Cause(reason)
-        region = region_of(self._period.unit.zone)
-        return Cause(reason, region or "RTO", region is None)
+        region = Geography(self._period.store).of_zone(self._period.unit.zone).region
+        return Cause(reason, region, region == RTO)
 
     def charged_to_deviations(self, item: Item) -> Iterator[Item]:
         """An hourly item, split by its hours' regions. Reported: deviations pay for these."""
@@ -59,6 +59,6 @@ class Commitments:
                 item,
                 listed=listed,
                 category="local" if is_local else "deviation",
-                region="RTO" if is_local else cause.region,
+                region=RTO if is_local else cause.region,
                 missing=item.missing | {"zone": listed & (cause.lacks_zone and not is_local)},
             )

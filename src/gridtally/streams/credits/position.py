@@ -168,6 +168,11 @@ class Position:
         bands = lost_opportunity.bands(economic_mw, self.eco_min, self.eco_max, *services_mw)
         return Bands(*map(round_mw, bands))
 
+    @property
+    def unreserved_mw(self) -> Floats:
+        """Economic MW, less what regulation and Tier 2 are already paid to hold back."""
+        return np.minimum(self.bands.economic_mw, self.bands.after_reserve_mw)
+
     def working(self) -> Working:
         """A start for any credit that pays for opportunity."""
         working, bands = Working(), self.bands

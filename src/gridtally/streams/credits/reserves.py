@@ -42,12 +42,12 @@ class Credited(NamedTuple):
 
 class Reserves:
     def __init__(
-        self, position: Position, events: list[ReserveSheet], paid_while_off: Mask
+        self, position: Position, events: list[ReserveSheet], lost_opportunity_hours: Mask
     ) -> None:
         self._position = position
         self._period = position.period
         self._events = events
-        self._paid_while_off = paid_while_off
+        self._already_paid = lost_opportunity_hours
         self._rules = position.edition.reserve
         self.costs: list[tuple[Mask, Floats]] = []
         """The offers and opportunity costs behind `items`, with the hours in which they count."""
@@ -62,7 +62,8 @@ class Reserves:
     def tier2_opportunity(self, energy_use_mw: Floats, working: Working) -> Floats:
         """3.2.3A(f)."""
         position, held_mw, offer = self._position, self._position.zeros, self._position.zeros
-        counts = position.has_opportunity & ~self._paid_while_off
+        # A unit that was not run is paid for all its MW as lost opportunity.
+        counts = position.has_opportunity & ~(self._already_paid & position.idle)
         if counts.any():
             working.steps += position.working().steps
             _, free_mw, needed_mw = position.bands
@@ -265,12 +266,12 @@ class Reserves:
             cleared := self._cleared(NON_SYNCHRONIZED, "3.2.3A.001(b)", service, listed, credited)
         )
         listed = (
-            listed & position.offers.given & position.chosen_by_pjm(service) & ~self._paid_while_off
+            listed & position.offers.given & position.chosen_by_pjm(service) & ~self._already_paid
         )
         if not listed.any():
             return
         working, assigned_mw = Working(), position.assigned_mw(service)
-        economic_mw = np.where(position.on_curve_mw == 0, 0, position.bands.economic_mw)
+        economic_mw = np.where(position.on_curve_mw == 0, 0, position.unreserved_mw)
         whole_hour = working.work(
             "Opportunity cost for an hour",
             reserve_credits.non_synchronized_opportunity_cost,

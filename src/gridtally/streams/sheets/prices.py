@@ -94,6 +94,6 @@ class Prices:
 
     def _zonal(self, kind: type[Row]) -> list[Table]:
         period = self.period
-        zones = dict.fromkeys((period.unit.zone or "", ""))
+        zones = lookup.zones_of(period.store, period.unit)
         tables = (lookup.rows(period.store, kind, z, period.start, period.end) for z in zones)
         return [table for table in tables if len(table)]

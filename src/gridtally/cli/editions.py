@@ -1,0 +1,123 @@
+"""Printing an edition, and a comparison of two."""
+
+import csv
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+from msgspec.structs import asdict
+from rich.console import Console
+
+from gridtally.cli.summary import format_money, print_table
+from gridtally.comparison.changes import Change, Comparison
+from gridtally.ledger.csv_export import as_text
+from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
+
+
+def print_edition(console: Console, edition: Edition) -> None:
+    used = f"the default from {edition.first_day}" if edition.first_day else "used only by name"
+    console.print(f"The {edition.name} edition, {used}", style="bold")
+    console.print('"ours" marks our choice, and "reported" PJM practice known at second hand.')
+    for group in GROUPS:
+        print_table(
+            console,
+            group,
+            ("Parameter", ">Value", "Source", "Other editions"),
+            _rows(edition, group),
+            "",
+        )
+
+
+def as_toml(edition: Edition) -> str:
+    lines = [f"# The {edition.name} edition. Keep only the lines that you change."]
+    for group in GROUPS:
+        values = asdict(getattr(edition, group))
+        lines += ["", f"[{group}]"]
+        lines += (
+            f"{name} = {json.dumps(values[name])}  # {source}"
+            for name, source in sources(group).items()
+        )
+    return "\n".join(lines)
+
+
+def print_comparison(console: Console, comparison: Comparison) -> None:
+    pairs = "; ".join(f"{before} against {after}" for before, after in comparison.editions)
+    console.print(f"Editions: {pairs or 'no day has a line'}", style="bold")
+    rules = ((r.parameter, _shown(r.before), _shown(r.after), r.source) for r in comparison.rules)
+    print_table(
+        console, "Rules that differ", ("Parameter", ">Before", ">After", "Source"), rules, "None."
+    )
+    changed = [change for change in comparison.changes if change.lines_changed]
+    amounts = (">Before", ">After", ">Difference")
+    print_table(
+        console,
+        "By unit, the largest change first (positive is paid to the account)",
+        ("Unit", "Item", *amounts),
+        _by_unit(comparison.changes),
+        "No amount changes.",
+    )
+    if changed:
+        items = sorted({change.item for change in changed})
+        totals = [
+            (item, *_totals([c for c in comparison.changes if c.item == item])) for item in items
+        ]
+        print_table(
+            console,
+            "By item",
+            ("Item", *amounts),
+            [*totals, ("All items", *_totals(comparison.changes))],
+            "",
+        )
+    if left_out := [change for change in comparison.changes if change.lines_left_out]:
+        names = sorted({name for change in left_out for name in change.missing.split(";")})
+        count = sum(change.lines_left_out for change in left_out)
+        console.print(f"\nLines left out of both sides, as their amount is not known: {count:,}")
+        console.print(f"Missing: {', '.join(names)}")
+
+
+def write_comparison(path: Path, comparison: Comparison) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(Change._fields)
+        writer.writerows((as_text(c.account), as_text(c.unit), *c[2:]) for c in comparison.changes)
+
+
+def _rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
+    for name, source in sources(group).items():
+        value, others = getattr(getattr(edition, group), name), defaultdict(list)
+        usual = getattr(getattr(EDITIONS[edition.name], group), name)
+        for other in EDITIONS.values():
+            if (theirs := getattr(getattr(other, group), name)) != usual:
+                others[_shown(theirs)].append(other.name)
+        yield (
+            name,
+            _shown(value),
+            source if value == usual else f"your file; {_shown(usual)} by {source}",
+            "; ".join(f"{theirs} in {', '.join(names)}" for theirs, names in others.items()),
+        )
+
+
+def _by_unit(changes: list[Change]) -> Iterator[tuple[str, ...]]:
+    units: dict[str, list[Change]] = defaultdict(list)
+    for change in changes:
+        units[change.unit or f"account {change.account}"].append(change)
+    for name, own in sorted(units.items(), key=lambda unit: -abs(_sum(unit[1], "difference"))):
+        if changed := [change for change in own if change.lines_changed]:
+            yield name, "All items", *_totals(own)
+            yield from (("", change.item, *_totals([change])) for change in changed)
+
+
+def _sum(changes: list[Change], field: str) -> Decimal:
+    return Decimal(sum(getattr(change, field) or 0 for change in changes))
+
+
+def _totals(changes: list[Change]) -> list[str]:
+    return [format_money(_sum(changes, field)) for field in ("before", "after", "difference")]
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)

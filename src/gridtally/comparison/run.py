@@ -1,0 +1,93 @@
+"""Settling one set of facts under two rulebooks, in a scratch ledger."""
+
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from gridtally import __version__
+from gridtally.comparison.changes import Comparison, changes_since, remember_lines
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.folder import Folder
+from gridtally.inputs.problems import refusal
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
+from gridtally.models.progress import Progress, quiet
+from gridtally.replay.loading import load
+from gridtally.replay.run import settle_both
+from gridtally.streams.market.stage import MarketStage
+from gridtally.streams.unit_stage import UnitStage
+
+
+def rulebook_in(source: Path) -> Rulebook | None:
+    """The rules of its last run, if `source` holds a ledger."""
+    if not (source / database.FILE_NAME).is_file():
+        return None
+    with database.reading(source) as db:
+        run = database.last_run(db)
+    return run[1] if run else None
+
+
+def compare_ledger(
+    out: Path, before: Rulebook, after: Rulebook, progress: Progress = quiet
+) -> Comparison:
+    """The ledger itself is only read."""
+    with _scratch() as scratch:
+        with (
+            database.reading(out) as db,
+            closing(sqlite3.connect(scratch / database.FILE_NAME)) as copy,
+        ):
+            db.backup(copy)
+        with database.writing(scratch) as db:
+            if database.last_run(db) != (__version__, before):
+                _settle_again(db, before, progress)
+            return _compared(db, before, after, progress)
+
+
+def compare_files(
+    directory: Path,
+    conventions: Conventions,
+    before: Rulebook,
+    after: Rulebook,
+    progress: Progress = quiet,
+) -> Comparison:
+    with Folder(conventions) as folder, _scratch() as scratch:
+        folder.read(directory, progress, needs_telemetry=True)
+        if folder.bad_files or folder.bad_rows:
+            raise refusal(folder.bad_files, folder.bad_rows)
+        if not folder.can_settle:
+            raise UserError(f"{directory} has no usable telemetry rows.")
+        with database.writing(scratch) as db:
+            units, market = _stages(db, before)
+            load(folder, units, "restate", progress)
+            settle_both(units, market, progress=progress)
+            return _compared(db, before, after, progress)
+
+
+def _compared(
+    db: sqlite3.Connection, before: Rulebook, after: Rulebook, progress: Progress
+) -> Comparison:
+    remember_lines(db)
+    _settle_again(db, after, lambda task, done: progress(f"{task} again", done))
+    return changes_since(db, before, after)
+
+
+def _settle_again(db: sqlite3.Connection, rulebook: Rulebook, progress: Progress) -> None:
+    units, market = _stages(db, rulebook)
+    units.rework_everything()
+    market.rework_everything()
+    settle_both(units, market, progress=progress)
+
+
+def _stages(db: sqlite3.Connection, rulebook: Rulebook) -> tuple[UnitStage, MarketStage]:
+    store = LedgerStore(db, database.start_run(db, rulebook))
+    return UnitStage(store, rulebook), MarketStage(store, rulebook)
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as folder:
+        yield Path(folder)
