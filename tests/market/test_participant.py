@@ -30,7 +30,7 @@ def test_a_generator_pays_the_rto_rate_and_its_regions_adder():
     market = Market(
         unit_hour("G", "A", deviation_mwh=10.0, zone="BGE"),
         rate("balancing_deviation", rate=0.2345, **DAY),  # 2.345 rounds to 2.35
-        rate("balancing_deviation_adder", scope="East", rate=1, **DAY),
+        rate("balancing_deviation_adder", scope="east", rate=1, **DAY),
         rate("balancing_deviation_adder", scope="West", rate=50, **DAY),
         whole=False,
     )

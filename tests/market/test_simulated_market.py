@@ -105,7 +105,7 @@ def test_a_participant_given_the_rates_finds_its_own_charges(
             write_rows(own / path.name, rows)
     (own / "market_rates.csv").write_text(gridtally("rates", out).out)
     ran = gridtally("replay", own, "--out", tmp_path / "out")
-    assert (ran.status, "no rate" in ran.err) == (0, False)
+    assert (ran.status, "market_rates" in ran.err) == (0, False)
 
     def bill(folder):
         rows = (row for row in read_csv(folder / "lines.csv") if row["account"] in accounts)
@@ -152,9 +152,10 @@ def test_explain_shows_a_participants_arithmetic(gridtally, tmp_path):
         market_rates=f"""name,start,end,rate,quantity
             regulation_load,{hour},,80000
             regulation_mw,{hour},,800
-            regulation,{hour},25,""",
+            regulation,{hour},25,
+            condensng,{hour},1,""",
     )
-    assert gridtally("replay", given, "--out", tmp_path).status == 0
+    assert "Did you mean condensing?" in gridtally("replay", given, "--out", tmp_path).err
     text = gridtally("explain", tmp_path, "A", "2024-07-30T14:20").out
     assert "= 1000 / 80000 × 800 = 10\n" in text
     assert "Charge = adjusted MW × published rate = 10 × 25 = 250.00" in text
@@ -162,7 +163,7 @@ def test_explain_shows_a_participants_arithmetic(gridtally, tmp_path):
     with database.reading(tmp_path) as db:
         start = parse_time("2024-07-30T14:00")
         items = "regulation_charge", "balancing_energy"
-        assert [line_quantity(db, "A", item, start) for item in items] == [10, 1000]
+        assert [line_quantity(db, "A", item, start) for item in items] == [-10, -1000]
 
 
 def test_explain_shows_how_an_offer_cleared(simulated, gridtally):

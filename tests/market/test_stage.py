@@ -106,7 +106,7 @@ def test_a_monthly_pool_is_one_calculator_and_one_registration(monkeypatch):
 
     registered = [
         *charges.CHARGES,
-        Charge("example_charge", "none", "month", calculator, reads=(Load,)),
+        Charge("example_charge", "none", "month", calculator, "example", reads=(Load,)),
     ]
     monkeypatch.setattr(stage, "CHARGES", registered)
     first = MIDNIGHT - 11 * 86400

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from datetime import date
+from difflib import get_close_matches
 
 from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.trial_balance import trial_balance
@@ -13,6 +14,7 @@ from gridtally.models.facts.accounts import Load, Transaction, Virtual
 from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer
 from gridtally.models.money import dollars
 from gridtally.models.whole_market import is_whole_market
+from gridtally.streams.market.charges import PUBLISHED
 from gridtally.streams.market.geography import RTO, Geography
 
 
@@ -31,6 +33,9 @@ def market_cautions(
         yield "regulation_offers was not cleared: that needs every offer, and --whole-market."
     if any(store.subjects(kind) for kind in (Load, Virtual, Transaction, MarketRate)):
         yield from _about_rates(db)
+    for name in sorted(_named(store, MarketRate, "name") - PUBLISHED)[:10]:
+        hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, PUBLISHED, 1))
+        yield f'market_rates names "{name}", which is no pool or total, so it was not used.{hint}'
 
 
 def _about_the_books(db: sqlite3.Connection) -> Iterator[str]:

@@ -1,5 +1,9 @@
 """A billing run: the statements of one period, for one account or for all."""
 
+import heapq
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from gridtally.ledger import database
@@ -9,32 +13,43 @@ from gridtally.statements.periods import BillingPeriod
 from gridtally.statements.statement import Statement, draw_up, ledger_entries
 
 
-def statements(
-    out: Path, period: BillingPeriod, account: str | None = None, *, issue: bool = False
-) -> list[Statement]:
-    """A statement that was issued comes back as it was. The others are drawn up, or issued."""
-    with database.reading(out) as db, register.opened(out, to_issue=issue) as issued:
-        billed = issued.periods(account)
-        periods = [period, *map(BillingPeriod.named, {name for _, name in billed})]
-        first, last = min(p.first for p in periods), max(p.last for p in periods)
-        lines = ledger_entries(db, first, last, account)
-        found = []
-        for name in sorted({*lines, *(name for name, _ in billed)}):
+def statements(out: Path, period: BillingPeriod, account: str | None = None) -> Iterator[Statement]:
+    """A statement that was issued comes back as it was. The others are drafts."""
+    with register.opened(out, to_issue=False) as issued:
+        yield from _drawn_up(out, issued, period, account)
+
+
+def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
+    """Issue all of the period's drafts, or none."""
+    with database.reading(out), register.opened(out, to_issue=True) as issued:
+        for statement in _drawn_up(out, issued, period, account):
+            if statement.provisional:
+                raise UserError(
+                    f"{statement.account} has {statement.provisional:,} provisional lines to bill, "
+                    "so nothing was issued. Wait until they are final, or leave out --issue."
+                )
+            if statement.number is None:
+                issued.issue(statement)
+
+
+def _drawn_up(
+    out: Path, issued: register.Register, period: BillingPeriod, account: str | None
+) -> Iterator[Statement]:
+    """Memory holds one account's lines at a time."""
+    billed, found = issued.periods(account), False
+    periods = [period, *map(BillingPeriod.named, {name for _, name in billed})]
+    first, last = min(each.first for each in periods), max(each.last for each in periods)
+    with database.reading(out) as db:
+        # An account whose lines were all withdrawn is in the register alone.
+        known = [(name, None) for name in sorted({name for name, _ in billed})]
+        rows = heapq.merge(known, ledger_entries(db, first, last, account), key=itemgetter(0))
+        for name, own in groupby(rows, itemgetter(0)):
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
-            statement = same or draw_up(name, period, lines.get(name, ()), earlier)
+            statement = same or draw_up(name, period, [e for _, e in own if e], earlier)
             if statement.entries or statement.billed_before:
-                found.append(issued.issue(_final(statement)) if issue and not same else statement)
-        if not found:
-            whose = f'the account "{account}"' if account else "any account"
-            raise UserError(f"The ledger has nothing to bill for {whose} in {period.name}.")
-        return found
-
-
-def _final(draft: Statement) -> Statement:
-    if draft.provisional:
-        raise UserError(
-            f"{draft.account} has {draft.provisional:,} provisional lines to bill, so nothing was "
-            "issued. Wait until they are final, or leave out --issue for a draft."
-        )
-    return draft
+                found = True
+                yield statement
+    if not found:
+        whose = f'the account "{account}"' if account else "any account"
+        raise UserError(f"The ledger has nothing to bill for {whose} in {period.name}.")

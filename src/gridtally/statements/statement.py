@@ -82,20 +82,16 @@ class Statement(Struct, frozen=True, kw_only=True):
 
 def ledger_entries(
     db: sqlite3.Connection, first: date, last: date, account: str | None = None
-) -> dict[str, list[Entry]]:
-    """The latest lines of these days, by account."""
+) -> Iterator[tuple[str, Entry]]:
+    """The latest lines of these days, in order of account."""
     rows = db.execute(
         "SELECT account, start, item, unit, operating_day, section, amount_cents, status, missing "
         "FROM latest_lines WHERE start >= ?1 AND start < ?2 AND operating_day <= ?3 "
-        "AND (?4 IS NULL OR account = ?4)",
+        "AND (?4 IS NULL OR account = ?4) ORDER BY account",
         (midnight(first), midnight(last) + 2 * DAY_S, last.isoformat(), account),
     )
-    entries: dict[str, list[Entry]] = {}
     for name, start, item, unit, day, *rest in rows:
-        entries.setdefault(name, []).append(
-            Entry(start, item, unit, date.fromisoformat(day), *rest)
-        )
-    return entries
+        yield name, Entry(start, item, unit, date.fromisoformat(day), *rest)
 
 
 def draw_up(

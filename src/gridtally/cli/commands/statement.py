@@ -22,22 +22,22 @@ def arguments(parser: ArgumentParser) -> None:
 
 def run(given: Namespace) -> None:
     from rich.table import Column, Table
-    from rich.text import Text
 
     from gridtally.cli.terminal import console
-    from gridtally.statements.billing import statements
+    from gridtally.statements.billing import issue, statements
     from gridtally.statements.formats import write
     from gridtally.statements.periods import BillingPeriod
 
     period, folder = BillingPeriod.named(given.period), given.to or given.out / "statements"
-    found = statements(given.out, period, given.account, issue=given.issue)
-    for statement in found:
-        write(statement, folder, dict.fromkeys(given.format or _FORMATS))
+    if given.issue:
+        issue(given.out, period, given.account)
     figures = (Column(name, justify="right") for name in ("Lines", "Adjustments", "Net to account"))
-    table = Table("Account", "Statement", *figures, box=None)
-    for each in found[:_SHOWN]:
-        adjustments = sum(bool(entry.adjusts) for entry in each.entries)
-        counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
-        table.add_row(Text(each.account), str(each.number or "draft"), *counts, f"{each.net:,}")
+    table, count = Table("Account", "Statement", *figures, box=None), 0
+    for count, each in enumerate(statements(given.out, period, given.account), 1):
+        write(each, folder, dict.fromkeys(given.format or _FORMATS))
+        if count <= _SHOWN:
+            adjustments = sum(bool(entry.adjusts) for entry in each.entries)
+            counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
+            table.add_row(each.account, str(each.number or "draft"), *counts, f"{each.net:,}")
     console().print(table)
-    console().print(f"Wrote {len(found):,} for {period.name} to {folder}.")
+    console().print(f"Wrote {count:,} statement{'s' * (count > 1)} for {period.name} to {folder}.")

@@ -32,7 +32,10 @@ def line_parts(db: sqlite3.Connection, account: str, item: str, start: float) ->
 
 
 def line_quantity(db: sqlite3.Connection, account: str, item: str, start: float) -> float | None:
-    """The MWh, or MW of obligation, that a line is for. Of a charge, its largest pool's."""
+    """The MWh, or MW of obligation, that a line is for; negative for what is bought.
+
+    A charge gives the quantity of its largest pool.
+    """
     charge = next((charge for charge in CHARGES if charge.item == item), None)
     around = month_around if charge and charge.period == "month" else day_around
     book = Book(LedgerStore(db), *around(start), _rulebook(db).at(start))
@@ -41,11 +44,11 @@ def line_quantity(db: sqlite3.Connection, account: str, item: str, start: float)
     row, hour = book.row_of[account], book.hour_of(start)
     if charge is None:
         found = energy.energy_item(book, account, item)
-        return None if found is None else abs(float(hourly_mwh(found.mw[hour]).sum()))
+        return None if found is None else float(hourly_mwh(found.mw[hour]).sum())
     period = hour if charge.period == "hour" else 0
     pooled = [each for each in _pooled(book, charge) if each.listed[row, period]]
     largest = max(pooled, key=lambda each: abs(each.cents[row, period]), default=None)
-    return None if largest is None else abs(float(largest.quantity[row, period]))
+    return None if largest is None else -float(largest.quantity[row, period])
 
 
 def account_parts(

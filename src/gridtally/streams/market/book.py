@@ -22,7 +22,7 @@ from gridtally.models.results import CreditPart, Hour, Result
 from gridtally.models.results.market import NO_UNIT, MarketTotal
 from gridtally.models.rounding import rounded
 from gridtally.streams import lookup
-from gridtally.streams.market.geography import Geography
+from gridtally.streams.market.geography import Geography, scope_named
 from gridtally.streams.market.positions import Position, positions
 from gridtally.streams.market.spans import Series, all_series, series_of
 from gridtally.streams.sheets.period import by_hour
@@ -216,16 +216,18 @@ class Book:
     @cached_property
     def _published(self) -> dict[tuple[str, str], Series]:
         return {
-            (series.names["name"], zone_named(series.names["scope"])): series
+            (series.names["name"], scope_named(series.names["scope"])): series
             for series in self.series(MarketRate)
         }
 
     def published(self, name: str, scope: str) -> Series:
-        found = self._published.get((name, zone_named(scope)))
+        found = self._published.get((name, scope_named(scope)))
         return found or series_of(self.store, MarketRate, SEPARATOR.join((name, scope)), self.edges)
 
     def scopes_published(self, name: str) -> set[str]:
-        return {scope for published, scope in self._published if published == name}
+        """Under our names for them. The whole market takes no notice of what is published."""
+        given = () if self.whole_market else self._published
+        return {scope for published, scope in given if published == name}
 
     def published_total(self, name: str, scope: str) -> Floats:
         """A row for several hours gives their sum."""

@@ -9,6 +9,11 @@ from gridtally.streams.store import Store
 
 RTO = "RTO"
 """The whole of PJM. It is also the region of a place that is in neither East nor West."""
+_REGIONS = {"RTO": RTO, "EAST": "East", "WEST": "West"}
+
+
+def scope_named(spelling: str) -> str:
+    return _REGIONS.get(spelling.upper()) or zone_named(spelling)
 
 
 class Place(NamedTuple):

@@ -107,11 +107,12 @@ def _deviation_credits(book: Book) -> list[Credit]:
 
 def _carried_over(book: Book) -> list[Credit]:
     """Credits that no deviation bears join the day-ahead cost. 3.2.3(c)."""
-    if not (book.whole_market and book.rules.unallocated_to_day_ahead):
+    credits = _deviation_credits(book)
+    if not (credits and book.whole_market and book.rules.unallocated_to_day_ahead):
         return []
     regions = {d.region for d in deviations.netted(book) if np.nansum(d.mwh) > 0}
     paying = regions | {RTO} if regions else regions
-    return [credit for credit in _deviation_credits(book) if _region(book, credit) not in paying]
+    return [credit for credit in credits if _region(book, credit) not in paying]
 
 
 def _other_costs(book: Book, market: str) -> Iterator[Credit]:

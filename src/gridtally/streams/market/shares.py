@@ -76,6 +76,8 @@ class Charge(NamedTuple):
     period: PeriodName
     calculator: Callable[[Book], Iterable[Share | Result]]
     """Yields its pools, and any results that show how their bases came about."""
+    published: str
+    """The names of its pools and market totals in `market_rates`, with spaces between."""
     reads: tuple[type[Row], ...] = ()
     categories: tuple[str, ...] = ()
     """A month is costly, so it is worked out again only when these facts or credits change."""
