@@ -16,8 +16,8 @@ from msgspec import json
 from benchmarks.feeding import Workers, framed, pipeline, singly, split
 from benchmarks.measuring import local_broker, machine
 from gridtally.live.cluster import Cluster, deliver
-from gridtally.live.export import wait_until_settled
 from gridtally.live.publish import publish_fleet, simulated
+from gridtally.live.waiting import wait_until_settled
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import INTERVAL_S, format_utc
 from gridtally.models.results import Interval

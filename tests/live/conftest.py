@@ -6,7 +6,10 @@ import pytest
 
 from benchmarks.measuring import free_port
 from gridtally.models.editions import Rulebook
+from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.run import replay
+from gridtally.simulator.files import write_fleet
+from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import Broker, Pipeline
 
 SECURE = """\
@@ -52,7 +55,15 @@ async def pipeline(broker, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def replayed(fleet, tmp_path_factory):
+def market(tmp_path_factory):
+    """The input files of a simulated whole market: units, buyers and traders."""
+    folder = tmp_path_factory.mktemp("market")
+    write_fleet(Scenario(units=24, hours=4, seed=3, sample_s=10, accounts=5), folder, "csv")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def replayed(market, tmp_path_factory):
     out = tmp_path_factory.mktemp("replayed")
-    replay(fleet, out, Rulebook.choose())
+    replay(market, out, as_whole_market(Rulebook.choose()))
     return out

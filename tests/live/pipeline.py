@@ -14,8 +14,9 @@ from confluent_kafka import Producer
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.measuring import free_port
+from gridtally.models.results import RESULTS
 from tests.live.auditor import audit, read_topic
-from tests.support import ROOT, read_csv, values_in
+from tests.support import ROOT, read_csv
 
 PATIENCE_S = 150
 """Only so that a hang ends. No test depends on how long anything takes."""
@@ -26,6 +27,18 @@ async def eventually(check):
         while not (found := await asyncio.to_thread(check)):
             await asyncio.sleep(0.2)
     return found
+
+
+def results_in(out):
+    """Every row of every kind of result, less its revision history."""
+    return {
+        kind.NAME: {
+            tuple(cell for name, cell in row.items() if name not in ("revision", "difference"))
+            for row in read_csv(path)
+        }
+        for kind in RESULTS
+        if (path := out / f"{kind.NAME}.csv").exists()
+    }
 
 
 class Broker:
@@ -122,8 +135,12 @@ class Pipeline:
 
     async def agrees_with(self, replayed):
         """The export equals replay's files, and an audit of the topics finds the same money."""
-        assert values_in(await self.export()) == values_in(replayed)
+        exported, expected = results_in(await self.export()), results_in(replayed)
+        assert exported.keys() == expected.keys()
+        for name, rows in expected.items():
+            assert not exported[name] ^ rows, f"{name}: {sorted(exported[name] ^ rows)[:6]}"
         audit(self.read("out.intervals"))
+        audit(self.read("out.pools"))
         billed = audit(self.read("out.lines")).values()
         key = "account", "unit", "start", "item"
         assert {

@@ -24,18 +24,16 @@ async def test_each_shared_case(name, pipeline, gridtally, tmp_path):
     await pipeline.agrees_with(tmp_path / "replayed")
 
 
-async def test_a_backlog_of_a_simulated_fleet(pipeline, fleet, replayed, gridtally, tmp_path):
-    await pipeline.run("publish", fleet)
-    await pipeline.worker()
+async def test_a_backlog_of_a_simulated_fleet(pipeline, market, replayed, gridtally, tmp_path):
+    await pipeline.run("publish", market)
+    await pipeline.worker("a", "--whole-market")
     await pipeline.agrees_with(replayed)
 
     # Nothing closed early, so nothing needed a second revision.
     for topic, schema in schemas(Topics(pipeline.prefix)).items():
         if ".out." in topic and "dead" not in topic:
             messages = pipeline.read(topic.split(".v1.")[1])
-            assert {(message["revision"], message["status"]) for message in messages} == {
-                (1, "final")
-            }
+            assert {(m["revision"], m["status"]) for m in messages} <= {(1, "final")}
             for message in messages[::50]:
                 jsonschema.validate(message, schema)
 
@@ -76,9 +74,9 @@ async def test_a_live_simulated_fleet_over_tls_and_sasl(pipeline, replayed, monk
     assert os.environ["GRIDTALLY_PASSWORD"] not in refused
 
     monkeypatch.setenv("GRIDTALLY_PASSWORD", "made-up-4-tests")
-    worker = await (await pipeline.worker()).ready()
+    worker = await (await pipeline.worker("a", "--whole-market")).ready()
     same_fleet = "--units", 24, "--hours", 4, "--seed", 3, "--sample-seconds", 10
-    await pipeline.run("simulate", "--live", "--speed", 3000, *same_fleet)
+    await pipeline.run("simulate", "--live", "--speed", 3000, "--accounts", 5, *same_fleet)
     await pipeline.agrees_with(replayed)
     assert "provisional" in {message["status"] for message in pipeline.read("out.intervals")}
     assert await worker.stop() == 0

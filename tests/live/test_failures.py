@@ -14,8 +14,13 @@ from tests.live.pipeline import eventually
 FLEET_S = 4 * 3600
 
 
-async def playing(pipeline, fleet, seconds):
-    return await pipeline.start("publish", fleet, "--speed", FLEET_S / seconds, *pipeline.flags)
+@pytest.fixture(autouse=True)
+def whole_market(monkeypatch):
+    monkeypatch.setenv("GRIDTALLY_WHOLE_MARKET", "true")
+
+
+async def playing(pipeline, market, seconds):
+    return await pipeline.start("publish", market, "--speed", FLEET_S / seconds, *pipeline.flags)
 
 
 def admin(pipeline):
@@ -37,10 +42,10 @@ def limit_message_size(pipeline, name, size):
     client.incremental_alter_configs([topic])[topic].result()
 
 
-async def test_kills_at_random_moments(pipeline, fleet, replayed, request):
+async def test_kills_at_random_moments(pipeline, market, replayed, request):
     """`--kills 100` runs it long. Every third kill also takes the worker's local state."""
     kills, rng = request.config.getoption("--kills"), random.Random(1)
-    publisher, rounds = await playing(pipeline, fleet, 4 * kills), 0
+    publisher, rounds = await playing(pipeline, market, 4 * kills), 0
     for kill in range(kills):
         worker = await pipeline.worker()
         await worker.has_emitted()
@@ -59,46 +64,46 @@ async def test_kills_at_random_moments(pipeline, fleet, replayed, request):
     assert rounds
 
 
-async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, fleet, replayed):
-    worker, publisher = await pipeline.worker(), await playing(pipeline, fleet, 12)
+async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, market, replayed):
+    worker, publisher = await pipeline.worker(), await playing(pipeline, market, 12)
     await worker.has_emitted()
     await worker.stop(signal.SIGKILL)
     shutil.rmtree(pipeline.folder / "a")
     await pipeline.worker()
-    await pipeline.run("publish", fleet)
+    await pipeline.run("publish", market)
     await publisher.wait()
     await pipeline.agrees_with(replayed)
 
     revisions = {(m["id"], m["revision"]) for m in pipeline.read("out.lines")}
-    await pipeline.run("publish", fleet)
+    await pipeline.run("publish", market)
     await pipeline.agrees_with(replayed)
     assert {(m["id"], m["revision"]) for m in pipeline.read("out.lines")} == revisions
 
 
 @pytest.mark.parametrize("leaves_by", ["SIGTERM", "stalling"])
-async def test_a_second_worker_joins_and_leaves(leaves_by, pipeline, fleet, replayed):
-    first, publisher = await pipeline.worker("a"), await playing(pipeline, fleet, 25)
+async def test_a_second_worker_joins_and_leaves(leaves_by, pipeline, market, replayed):
+    first, publisher = await pipeline.worker("a"), await playing(pipeline, market, 25)
     await first.has_emitted()
     second = await pipeline.worker("b")
     await second.has_emitted()
-    await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) < 3)
+    await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) < 4)
     if leaves_by == "SIGTERM":
         assert await second.stop() == 0
     else:  # it wakes believing that it still owns what the first has taken over
         second.process.send_signal(signal.SIGSTOP)
-        await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) == 3)
+        await eventually(lambda: len(first.metric("gridtally_recovery_seconds")) == 4)
         second.process.send_signal(signal.SIGCONT)
     assert await publisher.wait() == 0
     await pipeline.agrees_with(replayed)
 
 
-async def test_the_broker_restarts(pipeline, fleet, replayed):
-    worker, publisher = await pipeline.worker(), await playing(pipeline, fleet, 12)
+async def test_the_broker_restarts(pipeline, market, replayed):
+    worker, publisher = await pipeline.worker(), await playing(pipeline, market, 12)
     await worker.has_emitted()
     for action in ("stop", "start"):
         await asyncio.to_thread(pipeline.broker.run, action)
     if await publisher.wait():  # it gives up on a long outage, and is safe to run again
-        await pipeline.run("publish", fleet)
+        await pipeline.run("publish", market)
     await pipeline.agrees_with(replayed)
     assert worker.process.returncode is None
 
@@ -114,10 +119,10 @@ async def test_the_broker_restarts(pipeline, fleet, replayed):
         ("before the offset", True),
     ],
 )
-async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, fleet, replayed):
+async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, market, replayed):
     pipeline.flags += ["--partitions", 1]
     faulty = await pipeline.worker(program=("-m", "tests.live.faulty_worker", fault))
-    await pipeline.run("publish", fleet)
+    await pipeline.run("publish", market)
     assert await faulty.process.wait() == -signal.SIGKILL
     assert bool(pipeline.read("out.lines")) == billed
     assert committed_offsets(pipeline) == 0
@@ -126,8 +131,8 @@ async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, fleet
 
 
 @pytest.mark.parametrize("refusing", ["internal.state", "out.lines"])
-async def test_the_broker_refuses_a_write(refusing, pipeline, fleet, replayed):
-    await pipeline.run("publish", fleet)
+async def test_the_broker_refuses_a_write(refusing, pipeline, market, replayed):
+    await pipeline.run("publish", market)
     limit_message_size(pipeline, refusing, 100)
     worker = await pipeline.worker()
     await eventually(lambda: "MessageSizeTooLarge" in worker.log.read_text())

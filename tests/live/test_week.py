@@ -1,8 +1,8 @@
 from gridtally.live.cluster import Cluster
-from gridtally.live.export import wait_until_settled
 from gridtally.live.publish import simulated
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
+from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import DAY_S, parse_time
 from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import PATIENCE_S, eventually
@@ -23,7 +23,7 @@ async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
             if end % DAY_S == 0:
                 await wait_until_settled(cluster, PATIENCE_S)
                 await eventually(
-                    lambda end=end: worker.metric("gridtally_watermark_seconds") == [end] * 3
+                    lambda end=end: worker.metric("gridtally_watermark_seconds") == [end] * 4
                 )
                 state_mb.append(sum(worker.metric("gridtally_state_bytes")) / 1e6)
                 memory_mb.append(worker.metric("process_resident_memory_bytes")[0] / 1e6)

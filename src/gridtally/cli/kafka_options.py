@@ -13,7 +13,7 @@ def add_kafka(parser: ArgumentParser) -> None:
     add("--broker", metavar="HOST:PORT", help="one broker, or several with commas")
     add("--config", type=Path, metavar="FILE", help="a TOML file of settings")
     add("--prefix", help="the start of every topic's name (default: gridtally)")
-    add("--partitions", metavar="N", help="for new topics; the most workers (default: 4)")
+    add("--partitions", metavar="N", help="how many hold units, in new topics (default: 4)")
     add("--replication", metavar="N", help="for new topics (default: 3, or every broker)")
     add("--security", help="PLAINTEXT (default), SSL, SASL_PLAINTEXT or SASL_SSL")
     add("--ca-file", metavar="FILE", help="the PEM certificate that vouches for the brokers")

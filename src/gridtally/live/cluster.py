@@ -52,7 +52,8 @@ class Cluster:
 
     @property
     def partitions(self) -> int:
-        return self.partition_counts[self.topics.work]
+        """How many hold units. It is also the number of the market's own."""
+        return self.partition_counts[self.topics.work] - 1
 
     def partitions_of(self, topics: Iterable[str]) -> list[Any]:
         return [TopicPartition(t, p) for t in topics for p in range(self.partition_counts[t])]
@@ -100,7 +101,7 @@ class Cluster:
                 await asyncio.sleep(0.1)
         self.partition_counts = {t["topic"]: len(t["partitions"]) for t in described}
         for name in (self.topics.state, self.topics.archive):
-            if self.partition_counts[name] != self.partitions:
+            if self.partition_counts[name] != self.partitions + 1:
                 raise UserError(f"{name} must have as many partitions as {self.topics.work}.")
 
     async def _create(self, admin: Any, existing: set[str]) -> None:
@@ -109,9 +110,7 @@ class Cluster:
         in_sync = {"min.insync.replicas": str(max(copies - 1, 1))}
         count = self.settings.partitions
         wanted = [
-            NewTopic(
-                t.name, count if t.partitioned else 1, copies, topic_configs=t.config | in_sync
-            )
+            NewTopic(t.name, t.partitions(count), copies, topic_configs=t.config | in_sync)
             for t in self.topics.all()
             if t.name not in existing
         ]

@@ -1,19 +1,10 @@
 """Copying the output topics, and the facts behind them, into a ledger."""
 
-import asyncio
 import sqlite3
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from aiokafka.errors import (
-    CoordinatorLoadInProgressError,
-    GroupCoordinatorNotAvailableError,
-    NotCoordinatorError,
-)
 from msgspec import Struct, json
 
 from gridtally.ledger import database
@@ -21,7 +12,7 @@ from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.findings import Findings, findings
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.cluster import Cluster, read_to_end
-from gridtally.live.wire import results, work
+from gridtally.live.wire import results
 from gridtally.live.worker.recovery import Recovered, recovered
 from gridtally.live.worker.store import PartitionStore
 from gridtally.models.columns import subject_field
@@ -66,44 +57,6 @@ async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Fin
         found = findings(db)
     files.publish()
     return found
-
-
-async def is_settled(cluster: Cluster) -> bool:
-    """Whether workers have taken in every input message, and sent all that follows from it."""
-    topics = cluster.topics
-    stages = (
-        (topics.intake_group, [*topics.inputs, topics.clock]),
-        (topics.worker_group, [topics.work]),
-    )
-    async with cluster.admin() as admin, cluster.consumer() as consumer:
-        for group, names in stages:
-            partitions = cluster.partitions_of(names)
-            ends = await consumer.end_offsets(partitions)
-            committed = await admin.list_consumer_group_offsets(group, partitions=partitions)
-            if any(
-                max(committed[p].offset if p in committed else 0, 0) < ends[p] for p in partitions
-            ):
-                return False
-        last: dict[int, Any] = {}
-        async for records in read_to_end(consumer, {p: end - 1 for p, end in ends.items()}):
-            last[records[0].partition] = work.decode(records[0].value)
-    return all(isinstance(said, work.Watermark) for said in last.values())
-
-
-async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
-    deadline = time.monotonic() + seconds
-    while True:
-        # The group's coordinator is made on first use, and may still be starting.
-        with suppress(
-            GroupCoordinatorNotAvailableError, NotCoordinatorError, CoordinatorLoadInProgressError
-        ):
-            if await is_settled(cluster):
-                return
-        if time.monotonic() > deadline:
-            raise UserError(
-                f"Workers had not settled all the input after {seconds:g} s. Is one running?"
-            )
-        await asyncio.sleep(0.3)
 
 
 def _source(db: sqlite3.Connection, out: Path) -> Source:

@@ -1,6 +1,6 @@
 """The topics: their names, and how each is set up."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import KINDS, Dispatch, Fact, Telemetry
@@ -14,10 +14,13 @@ TOMBSTONES_KEPT_S = 7 * DAY_S
 
 class Topic(NamedTuple):
     name: str
-    partitioned: bool
-    """Otherwise it has one partition."""
+    spread: Literal["1", "N", "N + 1"]
+    """How many partitions it has. N hold units, and the one after them holds the market."""
     retention_days: int
     compacted: bool = False
+
+    def partitions(self, n: int) -> int:
+        return {"1": 1, "N": n, "N + 1": n + 1}[self.spread]
 
     @property
     def config(self) -> dict[str, str]:
@@ -63,13 +66,16 @@ class Topics:
 
     def all(self) -> list[Topic]:
         return [
-            *(Topic(name, kind in (Telemetry, Dispatch), 14) for name, kind in self.inputs.items()),
-            Topic(self.clock, False, 14),
-            *(Topic(n, True, FOREVER if kind is Line else 400) for n, kind in self.outputs.items()),
-            Topic(self.dead_letters, False, 90),
-            Topic(self.conflicts, False, 90),
-            Topic(self.alerts, False, 90),
-            Topic(self.work, True, 14),
-            Topic(self.state, True, FOREVER, compacted=True),
-            Topic(self.archive, True, FOREVER),
+            *(
+                Topic(name, "N" if kind in (Telemetry, Dispatch) else "1", 14)
+                for name, kind in self.inputs.items()
+            ),
+            Topic(self.clock, "1", 14),
+            *(Topic(n, "N", FOREVER if kind is Line else 400) for n, kind in self.outputs.items()),
+            Topic(self.dead_letters, "1", 90),
+            Topic(self.conflicts, "1", 90),
+            Topic(self.alerts, "1", 90),
+            Topic(self.work, "N + 1", 14),
+            Topic(self.state, "N + 1", FOREVER, compacted=True),
+            Topic(self.archive, "N + 1", FOREVER),
         ]

@@ -24,8 +24,9 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console, progress_bars
     from gridtally.ledger.findings import Findings
     from gridtally.live.cluster import Cluster, run_command
-    from gridtally.live.export import export, wait_until_settled
+    from gridtally.live.export import export
     from gridtally.live.settings import read_settings
+    from gridtally.live.waiting import wait_until_settled
 
     settings = read_settings(vars(given))
 

@@ -24,6 +24,13 @@ def arguments(parser: ArgumentParser) -> None:
     add("--hours", type=whole(1, 8784), default=6, metavar="H", help="default: 6")
     add_seed(parser)
     add(
+        "--accounts",
+        type=whole(0, 100_000),
+        default=0,
+        metavar="N",
+        help="add N buyers and traders, to make a whole market (default: none)",
+    )
+    add(
         "--regulating",
         type=whole(0, 100_000),
         metavar="N",
@@ -72,6 +79,7 @@ def run(given: Namespace) -> None:
         hours=given.hours,
         seed=given.seed,
         regulating=given.regulating,
+        accounts=given.accounts,
         start=int(start),
         sample_s=given.sample_seconds,
     )
@@ -89,7 +97,9 @@ def run(given: Namespace) -> None:
         return
     with progress_bars() as progress:
         samples = write_fleet(scenario, given.dir, given.format, progress)
+    replay = ["gridtally", "replay", str(given.dir), "--out", "out"]
+    replay += ["--whole-market"] if given.accounts else []
     console().print(
         f"Wrote a simulated fleet to {given.dir}: {samples:,} telemetry samples.\n"
-        f"Settle it with: {shlex.join(['gridtally', 'replay', str(given.dir), '--out', 'out'])}"
+        f"Settle it with: {shlex.join(replay)}"
     )

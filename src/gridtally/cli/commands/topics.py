@@ -23,5 +23,5 @@ def run(given: Namespace) -> None:
             (given.schemas / f"{name}.json").write_text(json.dumps(schema, indent=2) + "\n")
     for topic in topics.all():
         kept = "for ever" if topic.retention_days == FOREVER else f"{topic.retention_days} days"
-        partitions = "N partitions" if topic.partitioned else "1 partition"
-        print(f"{topic.name:<48}{partitions:<15}{'compacted' if topic.compacted else kept}")
+        partitions = f"{topic.spread} partition{'s' * (topic.spread != '1')}"
+        print(f"{topic.name:<48}{partitions:<19}{'compacted' if topic.compacted else kept}")

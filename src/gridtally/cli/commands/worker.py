@@ -13,6 +13,12 @@ def arguments(parser: ArgumentParser) -> None:
     add("--state", metavar="DIR", help="this worker's own folder; Kafka can rebuild it")
     add_rules(parser)
     add(
+        "--whole-market",
+        action="store_const",
+        const="true",
+        help="the topics hold every participant, so pools may be charged out",
+    )
+    add(
         "--idle-seconds",
         metavar="S",
         help="silence before the wall clock closes results (default: 15)",
@@ -30,12 +36,15 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.live.settings import read_settings
     from gridtally.live.worker.group import run_worker
+    from gridtally.models.whole_market import as_whole_market
 
     settings = read_settings(vars(given))
     if settings.state is None:
         raise UserError("No state folder is set. Give --state DIR, or set GRIDTALLY_STATE.")
     parameters = Path(settings.parameters) if settings.parameters else None
     rulebook = read_rulebook(settings.edition, parameters)
+    if settings.whole_market:
+        rulebook = as_whole_market(rulebook)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # what it gives up on, we log
     asyncio.run(run_worker(settings, Path(settings.state), rulebook))

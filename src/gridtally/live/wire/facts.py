@@ -14,7 +14,14 @@ from gridtally.inputs.problems import quoted
 from gridtally.live.wire.frames import Frame
 from gridtally.models.arrays import Floats, optional, sole_value
 from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_utc, parse_time
-from gridtally.models.columns import Column, columns_of, subject_field
+from gridtally.models.columns import (
+    SEPARATOR,
+    Column,
+    columns_of,
+    subject_field,
+    subject_fields,
+    subject_parts,
+)
 from gridtally.models.facts import Fact, Record, Row, Sample
 from gridtally.models.table import positions
 
@@ -51,7 +58,8 @@ def message_type(kind: type[Fact]) -> type[Struct]:
     fields: list[Any] = []
     for name, column in columns_of(kind).items():
         one: Any = _WireTime if column.form == "time" else hints[name]
-        one = one | None if column.nullable or not column.required else one
+        may_be_gap = issubclass(kind, Sample) and column.form == "number"
+        one = one | None if column.nullable or not column.required or may_be_gap else one
         held = one | list[one] if issubclass(kind, Row) else one
         fields.append((name, held) if column.required else (name, held, None))
     fields.append(("schema", Literal[1], SCHEMA))
@@ -97,8 +105,11 @@ def reason(error: Exception) -> str:
 def encode_frame(frame: Frame) -> Iterator[bytes]:
     """One message, or as many as keep within the limit."""
     subjects = frame.subjects
-    named = subjects[0] if len(subjects) == 1 else [subjects[code] for code in frame.codes.tolist()]
-    body: dict[str, Any] = {subject_field(frame.kind): named}
+    body: dict[str, Any] = {}
+    parts = [subject_parts(frame.kind, subject) for subject in subjects]
+    for name in subject_fields(frame.kind):
+        names = [part[name] for part in parts]
+        body[name] = names[0] if len(set(names)) == 1 else [names[c] for c in frame.codes.tolist()]
     for name, values in zip(positions(frame.kind), frame.data, strict=True):
         column, value = columns_of(frame.kind)[name], sole_value(values)
         if value is not None:
@@ -162,14 +173,17 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
 
     if issubclass(kind, Row):
         known: dict[str, int] = {}
-        codes = np.array(
-            [known.setdefault(name, len(known)) for name in texts[subject_field(kind)]]
-        )
+        names, *more = (texts[name] for name in subject_fields(kind))
+        if more:
+            parts = (part * (count // len(part)) for part in (names, *more))
+            names = [SEPARATOR.join(row) for row in zip(*parts, strict=True)]
+        codes = np.array([known.setdefault(name, len(known)) for name in names])
         data = np.array(list(numbers.values()))
         return [Frame(kind, list(known), np.broadcast_to(codes, count), data)]
     assert issubclass(kind, Record)
     texts |= {n: [columns[n].from_number(x) for x in v.tolist()] for n, v in numbers.items()}
-    return [kind(**dict(zip(texts, row, strict=True))) for row in zip(*texts.values(), strict=True)]
+    rows = zip(*(cells * (count // len(cells)) for cells in texts.values()), strict=True)
+    return [kind(**dict(zip(texts, row, strict=True))) for row in rows]
 
 
 @lru_cache(maxsize=1 << 17)

@@ -1,17 +1,46 @@
 """Output messages: one revision of one result."""
 
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Generic, Literal
 from urllib.parse import quote
 
 import msgspec
-from msgspec import Struct, json
+import zstandard
+from msgspec import Struct, json, msgpack
 
 from gridtally.models.clock import format_utc, parse_time
-from gridtally.models.results import Result, Revision, Status
+from gridtally.models.results import R_co, Result, Revision, Status
+from gridtally.streams.store import AnyResult
+
+
+class Emitted(Struct, Generic[R_co], frozen=True):
+    """A result's last revision, with all that its message said, so that it can be sent again."""
+
+    result: R_co
+    number: int
+    status: Any
+    difference: dict[str, Decimal]
+
+    @property
+    def revision(self) -> Revision[R_co]:
+        return Revision(self.result, self.number, self.status)
+
+
+def pack_emitted(revisions: Sequence[Emitted[Result]]) -> bytes:
+    """For the internal topics. A busy market's hour would not fit in a message uncompressed."""
+    return zstandard.compress(msgpack.encode(revisions), 1)
+
+
+def unpack_emitted(kind: type[AnyResult], packed: bytes) -> list[Emitted[AnyResult]]:
+    return list(_decoder(kind).decode(zstandard.decompress(packed)))
+
+
+@cache
+def _decoder(kind: Any) -> msgpack.Decoder[Any]:
+    return msgpack.Decoder(list[Emitted[kind]])
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Messages on the work topic: checked facts, and watermarks, for one partition.
+"""Messages on the work topic: checked facts, unit results and watermarks, for one partition.
 
 A message is a format version byte, then MessagePack.
 """
@@ -7,9 +7,11 @@ import numpy as np
 from msgspec import Struct, convert, msgpack, to_builtins
 
 from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.results import Emitted, pack_emitted, unpack_emitted
 from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row
+from gridtally.models.results import RESULTS, Result
 from gridtally.models.table import positions
 
 FORMAT_VERSION = 1
@@ -19,6 +21,25 @@ class Watermark(Struct, tag="watermark"):
     """Every fact that was sent before event time `time` lies earlier in the partition."""
 
     time: float
+    round: int
+    """Tells it from others at the same time. Late facts are followed by a new round."""
+    partition: int = 0
+    """When a unit partition repeats it to the market's, which one."""
+
+
+class Revised(Struct, tag="revised"):
+    """Unit results of one kind, for the market's partition."""
+
+    kind: str
+    packed: bytes
+
+    @classmethod
+    def of(cls, revisions: list[Emitted[Result]]) -> "Revised":
+        return cls(revisions[0].result.NAME, pack_emitted(revisions))
+
+    def revisions(self) -> list[Emitted[Result]]:
+        (kind,) = (kind for kind in RESULTS if self.kind == kind.NAME)
+        return unpack_emitted(kind, self.packed)
 
 
 class _Rows(Struct, tag="rows"):
@@ -33,7 +54,7 @@ class _Records(Struct, tag="records"):
     records: list[dict[str, object]]
 
 
-_DECODER = msgpack.Decoder(Watermark | _Rows | _Records)
+_DECODER = msgpack.Decoder(Watermark | Revised | _Rows | _Records)
 
 
 def versioned(body: object) -> bytes:
@@ -47,7 +68,7 @@ def body_of(message: bytes) -> memoryview:
     return memoryview(message)[1:]
 
 
-def encode(work: Watermark | Frame | list[Record]) -> bytes:
+def encode(work: Watermark | Revised | Frame | list[Record]) -> bytes:
     if isinstance(work, Frame):
         columns = zip(positions(work.kind), work.data.astype("<f8"), strict=True)
         fields = {name: values.tobytes() for name, values in columns}
@@ -57,9 +78,9 @@ def encode(work: Watermark | Frame | list[Record]) -> bytes:
     return versioned(_Records(work[0].NAME, to_builtins(work)) if isinstance(work, list) else work)
 
 
-def decode(message: bytes) -> Watermark | Frame | list[Record]:
-    work: Watermark | _Rows | _Records = _DECODER.decode(body_of(message))
-    if isinstance(work, Watermark):
+def decode(message: bytes) -> Watermark | Revised | Frame | list[Record]:
+    work: Watermark | Revised | _Rows | _Records = _DECODER.decode(body_of(message))
+    if isinstance(work, Watermark | Revised):
         return work
     kind = KINDS.get(work.kind)
     if kind is None:

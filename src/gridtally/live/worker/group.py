@@ -66,7 +66,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         stopping: asyncio.Event,
     ) -> None:
         self._cluster, self._metrics, self._stopping = cluster, metrics, stopping
-        self._shared = Shared(cluster, rulebook, folder, metrics, thread, stopping, self._commit)
+        self._shared = Shared(
+            cluster, rulebook, folder, metrics, thread, stopping, self._commit, set()
+        )
         self._consumer: Any = None
         self._assigned = asyncio.Event()
         self._owned: set[int] = set()

@@ -1,6 +1,8 @@
 """The intake: checks every input message, and sends its facts to the partitions that need them.
 
-Routing here is what lets a client send a unit's facts to any partition of any input topic.
+Routing here is what lets a client send a unit's facts to any partition of any input topic. A
+fact about a unit goes to that unit's partition, and any other goes to all. The market's partition
+gets every fact that is not a sample.
 """
 
 import asyncio
@@ -21,8 +23,8 @@ from gridtally.live.wire.frames import Frame, partition_of
 from gridtally.live.worker.event_clock import EventClock
 from gridtally.live.worker.metrics import Metrics
 from gridtally.models.clock import INTERVAL_S
-from gridtally.models.columns import subject_field, subject_of
-from gridtally.models.facts import Fact, Record, Telemetry
+from gridtally.models.columns import SEPARATOR, subject_field, subject_of
+from gridtally.models.facts import Fact, Record, Sample, Telemetry
 
 _ROWS_PER_MESSAGE = 20_000
 _RECORDS_PER_MESSAGE = 1000
@@ -54,6 +56,8 @@ class Intake:
                 batches = await consumer.getmany(timeout_ms=100, max_records=20_000)
                 await deliver(producer, self._forwarded(batches))
                 async with asyncio.timeout(PATIENCE_S):
+                    if self._promise:
+                        await self._mark_time(consumer, producer)
                     await self._mark_time(consumer, producer)
                     if batches:
                         await consumer.commit({p: rs[-1].offset + 1 for p, rs in batches.items()})
@@ -78,7 +82,8 @@ class Intake:
         if reading > -inf:  # a backlog may have shown time to be earlier than it seemed
             self._watermark, self._marked_at = min(promised, reading), now
             self._facts_since_mark = False
-            await deliver(producer, self._to_all(work.encode(work.Watermark(self._watermark))))
+            watermark = work.encode(work.Watermark(self._watermark, time.time_ns()))
+            await deliver(producer, self._to_all(watermark, self._cluster.partitions))
 
     def _forwarded(self, batches: dict[Any, list[Any]]) -> Iterator[Message]:
         now = time.time()
@@ -117,26 +122,32 @@ class Intake:
 
     def _routed_rows(self, frame: Frame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)
-        if subject_field(frame.kind) != "unit":
+        count, shared = self._cluster.partitions, subject_field(frame.kind) != "unit"
+        if not issubclass(frame.kind, Sample):
             for piece in frame.pieces(_ROWS_PER_MESSAGE):
-                yield from self._to_all(work.encode(piece))
+                yield Message(self._topics.work, work.encode(piece), partition=count)
+        if shared:
+            for piece in frame.pieces(_ROWS_PER_MESSAGE):
+                yield from self._to_all(work.encode(piece), count)
             return
-        homes = np.array([partition_of(unit, self._cluster.partitions) for unit in frame.subjects])
+        units = (subject.partition(SEPARATOR)[0] for subject in frame.subjects)
+        homes = np.array([partition_of(unit, count) for unit in units])
         for home in np.unique(homes).tolist():
             for piece in frame.take(homes[frame.codes] == home).pieces(_ROWS_PER_MESSAGE):
                 yield Message(self._topics.work, work.encode(piece), partition=home)
 
     def _routed_records(self, kind: type[Fact], records: list[Record]) -> Iterator[Message]:
         self._metrics.facts.labels(kind.NAME).inc(len(records))
-        count, to_all = self._cluster.partitions, subject_field(kind) != "unit"
-        for home in range(count):
+        count, shared = self._cluster.partitions, subject_field(kind) != "unit"
+        for home in range(count + 1):
+            to_all = shared or home == count
             own = [r for r in records if to_all or partition_of(subject_of(r), count) == home]
             for first in range(0, len(own), _RECORDS_PER_MESSAGE):
                 message = work.encode(own[first : first + _RECORDS_PER_MESSAGE])
                 yield Message(self._topics.work, message, partition=home)
 
-    def _to_all(self, message: bytes) -> Iterator[Message]:
-        for home in range(self._cluster.partitions):
+    def _to_all(self, message: bytes, count: int) -> Iterator[Message]:
+        for home in range(count):
             yield Message(self._topics.work, message, partition=home)
 
     def _dead_letter(self, record: Any, reason: str) -> Message:

@@ -12,7 +12,7 @@ from typing import Any
 import prometheus_client as prometheus
 from prometheus_client import Counter, Gauge
 
-from gridtally.live.worker.store import Emitted
+from gridtally.live.wire.results import Emitted
 from gridtally.models.errors import UserError
 from gridtally.models.results import Result
 

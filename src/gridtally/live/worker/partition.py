@@ -4,7 +4,7 @@ The commit order, which is what makes a crash at any moment safe:
 
 1. The state, with the new revisions and their numbers, goes to the changelog in one transaction.
    Starting a transactional producer fences off any earlier owner of the partition.
-2. The revisions go to the output topics, and are acknowledged.
+2. The revisions go to the output topics and the market's partition, and are acknowledged.
 3. The offset is committed.
 
 A crash before 1 leaves no trace. After it, the next owner sends the same revisions again from the
@@ -17,6 +17,8 @@ import time
 import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,11 +27,12 @@ from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import json
 
 from gridtally.live.cluster import PATIENCE_S, Cluster, Message, deliver
-from gridtally.live.wire import results
+from gridtally.live.wire import results, work
+from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.metrics import Metrics
-from gridtally.live.worker.processor import Checkpoint, Processor
+from gridtally.live.worker.processor import Checkpoint
 from gridtally.live.worker.recovery import recovered
-from gridtally.live.worker.store import Emitted
+from gridtally.live.worker.stages import MarketProcessor, UnitProcessor
 from gridtally.models.clock import DAY_S, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -38,6 +41,7 @@ from gridtally.models.results import Result
 log = logging.getLogger(__name__)
 
 _BUNDLES_PER_STEP = 200
+_FIRST_LOOKS_S = 5
 
 
 class Shared(NamedTuple):
@@ -50,6 +54,8 @@ class Shared(NamedTuple):
     thread: Executor
     stopping: asyncio.Event
     commit_offset: Callable[[Any, int], Awaitable[bool]]
+    looking: set[int]
+    """The partitions that are taking a first look."""
 
 
 class Partition:
@@ -58,6 +64,7 @@ class Partition:
         self._topics, self._metrics = shared.cluster.topics, shared.metrics
         self._work = TopicPartition(self._topics.work, number)
         self._committed = -1
+        self._repeated: work.Watermark | None = None
 
     async def run(self) -> None:
         """Any failure ends this. A new `Partition` then recovers from the changelog."""
@@ -86,14 +93,15 @@ class Partition:
             )
         if state.checkpoint.partitions != count:
             raise UserError(
-                f"{self._topics.work} must keep its {state.checkpoint.partitions} partitions."
+                f"{self._topics.work} must keep its {state.checkpoint.partitions + 1} partitions."
             )
-        self._processor = await state.call(Processor, state.entries, state.checkpoint, rulebook)
+        kind = MarketProcessor if self._number == count else UnitProcessor
+        self._processor = await state.call(kind, state.entries, state.checkpoint, rulebook)
         await self.send_outputs(await state.call(self._processor.outbox))
         consumer.assign([self._work])
         consumer.seek(self._work, state.checkpoint.resume_at)
         if state.checkpoint.settling:
-            await state.call(self._processor.advance, state.checkpoint.watermark)
+            await state.call(self._processor.advance, state.checkpoint.reached)
 
     async def _consume(self, consumer: Any) -> None:
         processor, call = self._processor, self._state.call
@@ -104,8 +112,9 @@ class Partition:
         for record in records:
             watermark = processor.receive(record.offset, record.value)
             if watermark is not None:
+                await self._first_look(watermark)
                 await call(processor.advance, watermark)
-                self._metrics.watermark.labels(self._number).set(watermark)
+                self._metrics.watermark.labels(self._number).set(watermark.time)
             elif processor.holds_too_much:
                 await call(processor.flush)
             if processor.has_step:
@@ -114,6 +123,31 @@ class Partition:
             self._metrics.note_lag(consumer, self._work, records[-1].offset)
         await self._commit_steps()
         await self._archive()
+        if isinstance(processor, UnitProcessor):
+            await self._prepare(processor, consumer)
+
+    async def _prepare(self, processor: UnitProcessor, consumer: Any) -> None:
+        """Use a pause to read ahead for the next first look."""
+        while processor.can_prepare and not self._shared.stopping.is_set():
+            if await consumer.position(self._work) < (consumer.highwater(self._work) or 0):
+                return
+            await self._state.call(processor.prepare)
+
+    async def _first_look(self, watermark: work.Watermark) -> None:
+        """The worker's partitions share a thread, so all their first looks go before the rest."""
+        processor, looking = self._processor, self._shared.looking
+        if isinstance(processor, UnitProcessor) and processor.closes_prepared(watermark):
+            looking.add(self._number)
+            try:
+                await self._state.call(processor.first_look)
+                if processor.has_step:
+                    await self._commit()
+            finally:
+                looking.discard(self._number)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_FIRST_LOOKS_S):
+                    while looking:
+                        await asyncio.sleep(0.01)
 
     async def _commit_steps(self) -> None:
         processor = self._processor
@@ -124,8 +158,17 @@ class Partition:
                 and processor.resume_at == processor.checkpoint.resume_at
             ):
                 return  # what is still due is in the state
+        await self._repeat_watermark()
         if processor.resume_at != self._committed:
             await self.commit_offset(processor.resume_at)
+
+    async def _repeat_watermark(self) -> None:
+        """Tell the market that this partition has sent all that follows from it."""
+        reached, market = self._processor.checkpoint.reached, self._shared.cluster.partitions
+        if reached and reached != self._repeated and self._number != market:
+            own = work.encode(work.Watermark(reached.time, reached.round, self._number))
+            await deliver(self._producer, [Message(self._topics.work, own, partition=market)])
+            self._repeated = reached
 
     async def _commit(self) -> None:
         step = await self._state.call(self._processor.step)
@@ -153,7 +196,12 @@ class Partition:
         self._metrics.state_bytes.labels(self._number).set(size)
 
     async def send_outputs(self, outputs: list[Emitted[Result]]) -> None:
-        await deliver(self._producer, map(self._output, outputs))
+        market = self._shared.cluster.partitions
+        onward = (
+            Message(self._topics.work, value, partition=market)
+            for value in self._processor.forwarded(outputs)
+        )
+        await deliver(self._producer, chain(map(self._output, outputs), onward))
         self._metrics.count_revisions(outputs)
 
     async def commit_offset(self, offset: int) -> None:

@@ -1,30 +1,33 @@
-"""One partition's unit stage, and the steps by which its state moves on. It knows no Kafka."""
+"""The steps by which one partition's state moves on, whichever stage it runs. It knows no Kafka."""
 
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct, msgpack
 
+from gridtally import __version__
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.entries import Entries
-from gridtally.live.worker.store import Emitted, PartitionStore
+from gridtally.live.worker.store import PartitionStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Record, Row, Sample
 from gridtally.models.results import RESULTS, Result
 from gridtally.models.versions import Conflict
+from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 CHECKPOINT_KEY = b"checkpoint"
 
 _MOST_HELD_FACTS = 1_000_000
 _LONGEST_HOLD_S = 2 * INTERVAL_S
-_STEP_S = 0.4
-"""Settling stops for a commit this often, so that early units need not wait for late ones."""
+_WEIGHT_OF_OTHERS = 2000
+"""In samples, roughly what a message of records or revisions costs to hold."""
 
 
 class Checkpoint(Struct, kw_only=True):
@@ -34,13 +37,21 @@ class Checkpoint(Struct, kw_only=True):
     """Tells this pipeline's state from that of an earlier one with the same topic names."""
     partitions: int
     rulebook: Rulebook
+    release: str = ""
+    """The version of gridtally that worked the results out."""
     resume_at: int = 0
     """The first work message whose facts are not all in the state."""
-    watermark: float = -inf
+    reached: work.Watermark | None = None
     settling: bool = False
-    """Some units were still due at that watermark."""
+    """Some work was still due at that watermark."""
+    heard: dict[int, work.Watermark] = {}
+    """In the market's partition, how far each of the others has got."""
     outbox: list[tuple[str, str, int]] = []
     """The result kinds, units and hours that this transaction revised. They go out after it."""
+
+    @property
+    def watermark(self) -> float:
+        return floor_to(self.reached.time, INTERVAL_S) if self.reached else -inf
 
 
 class Step(NamedTuple):
@@ -52,18 +63,20 @@ class Step(NamedTuple):
 
 class _Held(NamedTuple):
     offset: int
-    facts: Frame | list[Record]
+    said: Frame | list[Record] | work.Revised
     since: float
     earliest: float
 
 
-class Processor:
+class Processor(ABC):
     """Samples of the open interval are held back, so a unit is reworked once when it closes."""
+
+    STAGE: type[UnitStage | MarketStage]
 
     def __init__(self, entries: Entries, checkpoint: Checkpoint, rulebook: Rulebook) -> None:
         self.entries, self.checkpoint = entries, checkpoint
         self.store = PartitionStore(entries)
-        self._stage = UnitStage(self.store, rulebook)
+        self._stage = self.STAGE(self.store, rulebook)
         self._saved = {
             unit: msgpack.decode(data, type=dict[int, float])
             for unit, data in entries.notes("waiting").items()
@@ -77,10 +90,25 @@ class Processor:
         self._due: list[str] = []
         self.catching_up = True
         """Facts may have been applied that no watermark has settled yet."""
-        if checkpoint.rulebook != rulebook:
-            checkpoint.rulebook, self._unsaved = rulebook, True
+        if (checkpoint.rulebook, checkpoint.release) != (rulebook, __version__):
+            checkpoint.rulebook, checkpoint.release, self._unsaved = rulebook, __version__, True
             self._stage.rework_everything()
             self._mark()
+
+    @abstractmethod
+    def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
+        """What the next stage must hear of these outputs."""
+
+    @abstractmethod
+    def _hear(self, watermark: work.Watermark) -> work.Watermark | None:
+        """The watermark to advance to, if there is a new one."""
+
+    @abstractmethod
+    def _settle_some(self) -> None:
+        """Do a step's worth of what is due, and take what is finished off `_due`."""
+
+    def _take_revisions(self, revised: list[work.Revised]) -> None:
+        raise NotImplementedError
 
     @property
     def resume_at(self) -> int:
@@ -103,23 +131,24 @@ class Processor:
             e for name, unit, hour in hours for e in self.store.emitted(kinds[name], unit, hour)
         ]
 
-    def receive(self, offset: int, message: bytes) -> float | None:
-        """Hold a message's facts; or return its watermark."""
+    def receive(self, offset: int, message: bytes) -> work.Watermark | None:
+        """Hold a message's facts; or return the watermark that it lets the partition reach."""
         self._next_offset, said = offset + 1, work.decode(message)
         if isinstance(said, work.Watermark):
-            return said.time
-        is_samples = isinstance(said, Frame) and issubclass(said.kind, Sample)
-        earliest = float(said.starts.min()) if isinstance(said, Frame) else -inf
-        self._held.append(_Held(offset, said, time.monotonic(), earliest if is_samples else -inf))
-        self._held_facts += said.size if isinstance(said, Frame) else len(said)
+            return self._hear(said)
+        earliest = -inf
+        if isinstance(said, Frame) and issubclass(said.kind, Sample):
+            earliest = float(said.starts.min())
+        self._held.append(_Held(offset, said, time.monotonic(), earliest))
+        self._held_facts += said.size if isinstance(said, Frame) else _WEIGHT_OF_OTHERS
         return None
 
-    def advance(self, watermark: float) -> None:
+    def advance(self, watermark: work.Watermark) -> None:
         """Apply the facts before the open interval, and find the units that are due."""
-        closed = floor_to(watermark, INTERVAL_S)
+        self.checkpoint.reached = watermark
+        closed = self.checkpoint.watermark
         self._apply(closed)
         self.catching_up = False
-        self.checkpoint.watermark = closed
         self._due = sorted(
             u for u, hours in self._stage.waiting.items() if hours and min(hours.values()) <= closed
         )
@@ -130,10 +159,9 @@ class Processor:
         self.catching_up = True
 
     def step(self) -> Step:
-        """Settle some of the due units, and gather what must be committed."""
+        """Settle some of what is due, and gather what must be committed."""
         if self._due:
-            for _ in self._stage.settle(self.checkpoint.watermark, lambda _: self._some_due()):
-                pass
+            self._settle_some()
         self._save_waiting()
         outputs, self.store.unsent = self.store.unsent, []
         conflicts, self._conflicts = self._conflicts, []
@@ -144,34 +172,37 @@ class Processor:
         checkpoint = CHECKPOINT_KEY, work.versioned(self.checkpoint)
         return Step([*self.entries.changes(), checkpoint], outputs, conflicts)
 
-    def _some_due(self) -> Iterator[str]:
-        until = time.monotonic() + _STEP_S
-        while self._due and time.monotonic() < until:
-            yield self._due.pop()
-
     def _apply(self, before: float) -> None:
         frames: dict[type[Row], list[Frame]] = defaultdict(list)
         records: list[Record] = []
+        revised: list[work.Revised] = []
         kept: list[_Held] = []
         for held in self._held:
-            facts = held.facts
+            said = held.said
             if held.earliest >= before:
                 kept.append(held)
-            elif isinstance(facts, list):
-                records += facts
-            elif held.earliest == -inf or (ripe := facts.starts < before).all():
-                frames[facts.kind].append(facts)
+            elif isinstance(said, list):
+                records += said
+            elif isinstance(said, work.Revised):
+                revised.append(said)
+            elif held.earliest == -inf or (ripe := said.starts < before).all():
+                frames[said.kind].append(said)
             else:
-                frames[facts.kind].append(facts.take(ripe))
-                rest = facts.take(~ripe)
-                kept.append(held._replace(facts=rest, earliest=float(rest.starts.min())))
-        if not frames and not records:
+                frames[said.kind].append(said.take(ripe))
+                rest = said.take(~ripe)
+                kept.append(held._replace(said=rest, earliest=float(rest.starts.min())))
+        if not (frames or records or revised):
             return
         self._held, self._unsaved = kept, True
-        self._held_facts = sum(held.facts.size for held in kept if isinstance(held.facts, Frame))
-        self._conflicts += self._stage.apply(records)
+        self._held_facts = sum(held.said.size for held in kept if isinstance(held.said, Frame))
+        changes = self._stage.changes
+        for record in records:
+            self._conflicts += changes.take_record(record, "version")
         for same_kind in frames.values():
-            self._conflicts += self._stage.apply(Frame.joined(same_kind).tables())
+            for table in Frame.joined(same_kind).tables():
+                self._conflicts += changes.take_table(table, "version")
+        if revised:
+            self._take_revisions(revised)
         self._mark()
 
     def _mark(self) -> None:

@@ -2,34 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from decimal import Decimal
-from functools import cache
 from math import inf
-from typing import Any, Generic
+from typing import Any
 
-from msgspec import Struct, json, msgpack
+from msgspec import json
 
-from gridtally.live.wire.results import differences
+from gridtally.live.wire.results import Emitted, differences, pack_emitted, unpack_emitted
 from gridtally.live.worker.entries import Entries, Entry
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
 from gridtally.models.facts import Record, Row
 from gridtally.models.packing import pack, unpack
-from gridtally.models.results import R_co, Result, Revision, Standing
+from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks
-
-
-class Emitted(Struct, Generic[R_co], frozen=True):
-    """A result's last revision, with all that its message said, so that it can be sent again."""
-
-    result: R_co
-    number: int
-    status: Any
-    difference: dict[str, Decimal]
-
-    @property
-    def revision(self) -> Revision[R_co]:
-        return Revision(self.result, self.number, self.status)
 
 
 class PartitionStore:
@@ -87,7 +72,7 @@ class PartitionStore:
 
     def emitted(self, kind: type[AnyResult], unit: str, hour: int) -> list[Emitted[AnyResult]]:
         data = self._entries.data(_name(kind), unit, hour)
-        return list(_decoder(kind).decode(data)) if data else []
+        return unpack_emitted(kind, data) if data else []
 
     def latest(
         self, kind: type[AnyResult], unit: str, start: float, end: float
@@ -98,6 +83,9 @@ class PartitionStore:
             for emitted in self.emitted(kind, unit, entry.slot)
             if start <= emitted.result.start < end
         ]
+
+    def units_with(self, kind: type[Result]) -> list[str]:
+        return sorted(self._entries.subjects(_name(kind)))
 
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         """Look back in widening steps, to leave the archive alone where that is enough."""
@@ -117,15 +105,10 @@ class PartitionStore:
             self.unsent.append(emitted)
         for (kind, unit, hour), new in by_hour.items():
             latest = {e.result.key: e for e in (*self.emitted(kind, unit, hour), *new)}
-            data = msgpack.encode(list(latest.values()))
+            data = pack_emitted(list(latest.values()))
             entry = Entry(hour, hour, hour + HOUR_S - 0.001, len(latest), data)
             self._entries.put(_name(kind), unit, entry)
 
 
 def _name(kind: type[Result]) -> str:
     return f"out.{kind.NAME}"
-
-
-@cache
-def _decoder(kind: Any) -> msgpack.Decoder[Any]:
-    return msgpack.Decoder(list[Emitted[kind]])

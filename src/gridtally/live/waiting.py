@@ -1,0 +1,59 @@
+"""Waiting until workers have settled what is now in the input topics. More may keep coming."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+from aiokafka.errors import (
+    CoordinatorLoadInProgressError,
+    GroupCoordinatorNotAvailableError,
+    NotCoordinatorError,
+)
+
+from gridtally.live.cluster import Cluster
+from gridtally.live.wire import work
+from gridtally.models.errors import UserError
+
+_STARTING = GroupCoordinatorNotAvailableError, NotCoordinatorError, CoordinatorLoadInProgressError
+
+
+async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
+    """The intake, then the units' partitions, then the market's."""
+    topics = cluster.topics
+    *units, market = cluster.partitions_of([topics.work])
+    async with cluster.admin() as admin, cluster.consumer() as consumer:
+        try:
+            async with asyncio.timeout(seconds):
+                inputs = cluster.partitions_of([*topics.inputs, topics.clock])
+                await _committed(admin, topics.intake_group, await consumer.end_offsets(inputs))
+                for partitions in (units, [market]):
+                    ends = await _past_a_watermark(consumer, partitions)
+                    await _committed(admin, topics.worker_group, ends)
+        except TimeoutError:
+            raise UserError(
+                f"Workers had not settled all the input after {seconds:g} s. Is one running?"
+            ) from None
+
+
+async def _past_a_watermark(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
+    """For each, the offset after the first watermark that follows all that it now holds."""
+    ends = await consumer.end_offsets(partitions)
+    consumer.assign(partitions)
+    for partition, end in ends.items():
+        consumer.seek(partition, max(end - 1, 0))
+    found: dict[Any, int] = {}
+    while waiting := [partition for partition in partitions if partition not in found]:
+        for partition, records in (await consumer.getmany(*waiting, timeout_ms=100)).items():
+            for record in records:
+                if isinstance(work.decode(record.value), work.Watermark):
+                    found.setdefault(partition, record.offset + 1)
+    return found
+
+
+async def _committed(admin: Any, group: str, ends: dict[Any, int]) -> None:
+    while True:
+        with suppress(*_STARTING):  # a group's coordinator is made on first use
+            done = await admin.list_consumer_group_offsets(group, partitions=list(ends))
+            if all(end <= max(done[p].offset if p in done else 0, 0) for p, end in ends.items()):
+                return
+        await asyncio.sleep(0.1)

@@ -1,0 +1,151 @@
+"""What differs between a partition of units and the market's partition.
+
+Each unit partition sends the market the revisions that it reads, and then repeats the watermark
+that it has settled. The market settles once all have repeated the same one, or a later one.
+"""
+
+import time
+from collections.abc import Iterator
+from itertools import groupby
+
+from gridtally.live.wire import work
+from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.results import Emitted
+from gridtally.live.worker.first_look import READ_KINDS, FirstLook
+from gridtally.live.worker.processor import Processor, Step
+from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to
+from gridtally.models.facts import Unit
+from gridtally.models.results import Interval, Result, Revision
+from gridtally.models.results.market import NO_UNIT
+from gridtally.streams.market.stage import UNIT_RESULTS, MarketStage
+from gridtally.streams.unit_stage import UnitStage
+
+_STEP_S = 0.4
+"""Settling stops for a commit this often, so that early units need not wait for late ones."""
+_PREPARE_S = 0.05
+_REVISIONS_PER_MESSAGE = 2000
+
+
+class UnitProcessor(Processor):
+    STAGE = UnitStage
+    _stage: UnitStage
+    _look: FirstLook | None = None
+
+    @property
+    def can_prepare(self) -> bool:
+        checkpoint = self.checkpoint
+        if self.catching_up or checkpoint.rulebook.at(checkpoint.watermark).dispatch.hourly:
+            return False
+        return self._look is None or bool(self._look.unread)
+
+    def prepare(self) -> None:
+        start, until = int(self.checkpoint.watermark), time.monotonic() + _PREPARE_S
+        if self._look is None:
+            self._look = FirstLook(self.store, start, self.checkpoint.rulebook.at(start))
+        while self._look.unread and time.monotonic() < until:
+            self._look.read(self._look.unread.pop())
+
+    def closes_prepared(self, watermark: work.Watermark) -> bool:
+        look = self._look
+        return look is not None and floor_to(watermark.time, INTERVAL_S) == look.end
+
+    def first_look(self) -> None:
+        look, self._look = self._look, None
+        assert look is not None
+        frames = [held.said for held in self._held if isinstance(held.said, Frame)]
+        self.store.append([Revision(i, 1, "provisional") for i in look.intervals(frames)])
+        self._unsaved |= bool(self.store.unsent)
+
+    def advance(self, watermark: work.Watermark) -> None:
+        if self._look and self._look.start != floor_to(watermark.time, INTERVAL_S):
+            self._look = None
+        super().advance(watermark)
+
+    def _mark(self) -> None:
+        if self._look:
+            changed = self._stage.changes.ranges
+            self._look.unread.update(changed[Unit], *(changed[kind] for kind in READ_KINDS))
+        super()._mark()
+
+    def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
+        messages = []
+        for kind in UNIT_RESULTS:
+            own = [e for e in outputs if type(e.result) is kind and _matters(e)]
+            for first in range(0, len(own), _REVISIONS_PER_MESSAGE):
+                revised = work.Revised.of(own[first : first + _REVISIONS_PER_MESSAGE])
+                messages.append(work.encode(revised))
+        return messages
+
+    def _hear(self, watermark: work.Watermark) -> work.Watermark:
+        return watermark
+
+    def _settle_some(self) -> None:
+        for _ in self._stage.settle(self.checkpoint.watermark, lambda _: self._some_due()):
+            pass
+
+    def _some_due(self) -> Iterator[str]:
+        until = time.monotonic() + _STEP_S
+        while self._due and time.monotonic() < until:
+            yield self._due.pop()
+
+
+class MarketProcessor(Processor):
+    STAGE = MarketStage
+    _stage: MarketStage
+
+    def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
+        return []
+
+    def step(self) -> Step:
+        """The unit partitions hold the same facts, and report the conflicts among them."""
+        return super().step()._replace(conflicts=[])
+
+    def _hear(self, watermark: work.Watermark) -> work.Watermark | None:
+        heard = self.checkpoint.heard
+        heard[watermark.partition] = watermark
+        if len(heard) < self.checkpoint.partitions:
+            return None
+        slowest = work.Watermark(
+            min(mark.time for mark in heard.values()), min(mark.round for mark in heard.values())
+        )
+        return None if slowest == self.checkpoint.reached else slowest
+
+    def _take_revisions(self, revised: list[work.Revised]) -> None:
+        """One may come twice, or after a later one, so only a higher number counts."""
+        arrived = [emitted for message in revised for emitted in message.revisions()]
+        arrived.sort(key=lambda e: (e.result.NAME, _slot(e), e.number))
+        for (kind, unit, hour), group in groupby(arrived, lambda e: (type(e.result), *_slot(e))):
+            known = {e.result.key: e.revision for e in self.store.emitted(kind, unit, hour)}
+            newer = []
+            for e in group:
+                last = known.get(e.result.key)
+                if last is None or last.number < e.number:
+                    known[e.result.key] = e.revision
+                    newer.append(Revision(e.result, e.number, e.status, last and last.counted))
+            self.store.append(newer)
+            self._stage.note(newer)
+        self.store.unsent.clear()  # their own partitions have sent them
+
+    def _settle_some(self) -> None:
+        """One day, so that a long backlog never has to fit in memory."""
+        watermark, waiting = self.checkpoint.watermark, self._stage.waiting[NO_UNIT]
+        due = [hour for hour, wake in waiting.items() if wake <= watermark]
+        day_end = day_around(min(due))[1]
+        later = {hour: waiting.pop(hour) for hour in due if hour >= day_end}
+        for _ in self._stage.settle(watermark):
+            pass
+        self._stage.waiting[NO_UNIT].update(later)
+        if not later:
+            self._due.clear()
+
+
+def _matters(emitted: Emitted[Result]) -> bool:
+    """Of intervals, the market reads only deviations."""
+    result = emitted.result
+    if isinstance(result, Interval):
+        return bool(result.deviation_mw or emitted.difference["deviation_mw"])
+    return True
+
+
+def _slot(emitted: Emitted[Result]) -> tuple[str, int]:
+    return emitted.result.unit, floor_to(emitted.result.start, HOUR_S)
