@@ -74,15 +74,16 @@ def _if_empty(column: Column) -> str:
 
 def _unmapped_tags(directory: Path) -> list[str]:
     """A file that cannot be read is left for `check` to report."""
-    tags: dict[str, None] = {}
+    tags: dict[str, str] = {}
 
     def take(place: Place, source: Source) -> None:
         try:
             recognise(source.headings, Context(place, UNSTATED, {}))
         except UnreadableError:
-            tags.update(dict.fromkeys(tags_seen(source)))
+            for tag in tags_seen(source):
+                tags.setdefault(tag.casefold(), tag)
 
     opener = Opener(lambda _: True, take, lambda *_: None, None)
     for given in inputs_in(directory):
         opener.open(given)
-    return list(tags)
+    return list(tags.values())

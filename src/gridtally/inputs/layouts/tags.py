@@ -1,5 +1,6 @@
 """The tag map, which says what a historian's tags measure, and the points that it yields."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, TypeAlias, get_args
 
@@ -62,8 +63,9 @@ class Point(Sample, frozen=True):
 
 
 def tags_in(records: Mapping[type[Record], Mapping[str, Fact]]) -> dict[str, Tag]:
-    """By name in lower case, since historians ignore case."""
-    return {n.casefold(): tag for n, tag in records.get(Tag, {}).items() if isinstance(tag, Tag)}
+    """By name in lower case, since historians ignore case. `init` guards some with a `'`."""
+    tags = [tag for tag in records.get(Tag, {}).values() if isinstance(tag, Tag)]
+    return {re.sub("^'(?=[=+@-])", "", tag.tag.casefold()): tag for tag in tags}
 
 
 def map_faults(tags: list[Tag]) -> Iterator[tuple[Tag, str]]:

@@ -1,0 +1,59 @@
+from gridtally.inputs.layouts.own import FILE_KINDS
+from tests.files.test_historian import LONG
+from tests.support import read_csv, write_files
+
+TELEMETRY = "unit,time,mw\nU,2024-07-30 12:00,5\nU,2024-07-30 12:35,5"
+
+
+def test_check_tells_files_spans_gaps_and_what_is_missing(gridtally, tmp_path):
+    write_files(
+        tmp_path,
+        telemetry=TELEMETRY,
+        units="unit,pnode\nU,1",
+        download="""datetime_beginning_utc,pnode_id,total_lmp_da
+            7/30/2024 16:00,1,9
+            7/30/2024 16:00,2,9
+            7/30/2024 18:00,1,9""",
+        notes="hello",
+    )
+    before = set(tmp_path.iterdir())
+    ran = gridtally("check", tmp_path)
+    assert (ran.status, set(tmp_path.iterdir())) == (0, before)
+    for said in (
+        "download.csv: Data Miner day-ahead LMPs, 3 rows, 2024-07-30 12:00 EDT to 2024-07-30 15:00",
+        "left out: 1 rows for nodes",
+        "notes.csv: is not an input",
+        "telemetry U: 30 min, 2024-07-30 12:05 EDT to 2024-07-30 12:35 EDT, before telemetry.csv line 3",
+        "lmps 1 da: 1 h, 2024-07-30 13:00 EDT to 2024-07-30 14:00 EDT",
+        "rt_lmp, for balancing_energy",
+        "dispatch, for intervals, hours",
+    ):
+        assert said in ran.out
+
+
+def test_check_reports_problems_and_still_describes_the_rest(gridtally, tmp_path):
+    ran = gridtally("check", write_files(tmp_path, telemetry=TELEMETRY, units="unit,kind\nU,x"))
+    assert ran.status == 2
+    assert "units.csv line 2: kind" in ran.err
+    assert "telemetry.csv: telemetry, 2 rows" in ran.out
+
+
+def test_the_templates_settle_once_one_is_filled_in(gridtally, tmp_path):
+    folder = tmp_path / "in"
+    assert gridtally("init", folder).status == 0
+    assert all((folder / f"{name}.csv").exists() for name in FILE_KINDS)
+    assert "telemetry, for every result of a unit" in gridtally("check", folder).out
+    with (folder / "telemetry.csv").open("a") as file:
+        file.write("U,2024-07-30 12:00,5,\n")
+    ran = gridtally("replay", folder, "--out", tmp_path / "out")
+    assert (ran.status, "not read" in ran.err) == (0, False)
+
+
+def test_init_keeps_what_is_there_and_lists_the_historians_tags(gridtally, tmp_path):
+    wide = "Time,=A,A Quality\n2024-07-30,1,Good"
+    write_files(tmp_path, telemetry_july=TELEMETRY, line_items="mine", long=LONG, wide=wide)
+    assert gridtally("init", tmp_path).status == 0
+    assert not (tmp_path / "telemetry.csv").exists()
+    assert (tmp_path / "line_items.csv").read_text() == "mine\n"
+    tags = [row["tag"] for row in read_csv(tmp_path / "tags.csv")]
+    assert tags == ["OTHER", "P.BP", "P.KW", "'=A"]

@@ -1,0 +1,90 @@
+"""What is too large is refused, and what is damaged ends in a result or a message."""
+
+import gzip
+import io
+import random
+
+import openpyxl
+import pytest
+
+from gridtally.inputs.formats import limits
+from tests.files import test_historian, test_pjm_layouts
+from tests.files.reading import read
+from tests.files.test_saved_forms import FORMS, zipped
+
+
+def far_cell():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"], book.active["XFD1000000"] = "unit", 1
+    book.save(file)
+    return file.getvalue()
+
+
+def zeros():
+    return b"0" * (limits.FREE_BYTES + 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("telemetry.csv", lambda: "x" * (limits.LINE_BYTES + 1), "the limit for a line"),
+        ("telemetry.csv", lambda: "x," * limits.COLUMNS + "x", "columns; the limit is"),
+        ("telemetry.csv.gz", lambda: gzip.compress(zeros()), "times its size"),
+        ("all.zip", lambda: zipped(**{"telemetry.csv": zeros()}), "times its size"),
+        ("telemetry.gz", lambda: gzip.compress(gzip.compress(gzip.compress(b"x"))), "times over"),
+        ("telemetry.xlsx", far_cell, "cells or so"),
+    ],
+)
+def test_past_a_limit(name, content, message, tmp_path):
+    assert message in read(tmp_path, {name: content()}).errors
+
+
+def mangled(content, rng):
+    raw = bytearray(content.encode() if isinstance(content, str) else content)
+    pieces = [
+        b'"',
+        b",",
+        b";",
+        b"\n",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"9",
+        b"-",
+        b"/",
+        b":",
+        b"*",
+        b" ",
+        b"",
+    ]
+    for _ in range(rng.randrange(1, 4)):
+        at = rng.randrange(len(raw))
+        piece = rng.choice(pieces)
+        raw[at : at + rng.choice([len(piece), 0, 2, 12])] = piece
+    return bytes(raw)
+
+
+SEEDS = [
+    *(file for files in FORMS.values() for file in files.items()),
+    ("a.csv", test_historian.LONG),
+    ("a.csv", test_historian.WIDE),
+    ("a.csv", test_pjm_layouts.rt("4:00,,1,A,10,0,0,True,1", "4:05,,1,A,10,0,0,True,1")),
+    ("regd.csv", "time,2020-11-01,2020-11-02\n00:00:00,0.5,1\n23:59:58,0,0\n00:00:00,1,1"),
+    ("a.csv", "R\nEPT Hour Ending,Subzone,SRMCP\n11/05/2017 02,MAD,1\n11/05/2017 02*,MAD,2"),
+    (
+        "a.csv",
+        "datetime_beginning_utc,ancillary_service,value\n7/1/2022,RTO Synchronized Reserve,1",
+    ),
+    ("a.csv", "Event Start,Event End,Synchronized Reserve Zone\n1/7/18 14:15,1/7/18 14:24,RTO"),
+]
+
+
+def test_mangled_files_end_in_facts_or_a_message(tmp_path):
+    rng, outcomes = random.Random(7), set()
+    for number in range(12 * len(SEEDS)):
+        name, content = SEEDS[number % len(SEEDS)]
+        files = {"tags.csv": test_historian.TAGS, name: mangled(content, rng)}
+        found = read(tmp_path / str(number), files)
+        assert found.facts or found.errors or found.notes, files
+        outcomes.add(bool(found.errors))
+    assert outcomes == {True, False}
