@@ -35,6 +35,17 @@ def test_other_nodes_are_skipped_without_being_checked(tmp_path):
     assert found.values("lmps", "pnode", "lmp") == [("1", 10), ("b", 20)]
 
 
+def test_a_loads_node_is_kept_too_and_a_nodes_number_may_be_saved_as_a_float(tmp_path):
+    files = {
+        "a.csv": rt(*(f"4:00,,{node},N{node},10,0,0,True,1" for node in (1, 2, 3))),
+        "units.csv": "unit,pnode\nU,1.0",
+        "loads.csv": "account,zone,pnode,start,end,rt_mw\nA,PSEG,3,2024-07-01,2024-07-02,5",
+    }
+    found = read(tmp_path, files)
+    assert found.values("lmps", "pnode") == [("1",), ("3",)]
+    assert found.values("loads", "account", "zone", "pnode") == [("A", "PSEG", "3")]
+
+
 def test_a_download_for_the_wrong_node_is_named(tmp_path):
     files = {"a.csv": rt("4:00,,1,A,10,0,0,True,1"), "units.csv": "unit,pnode\nU,9"}
     assert "a.csv: gave nothing: 1 rows for nodes" in read(tmp_path, files).notes

@@ -17,6 +17,7 @@ from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.inputs.parameters import read_rulebook
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
+from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.loading import Mode
 from gridtally.replay.run import replay
 
@@ -26,6 +27,7 @@ def settle(
     out: str | os.PathLike[str] | None = None,
     edition: str | None = None,
     parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    whole_market: bool = False,
     mode: Mode | None = None,
     skip_bad_rows: bool = False,
     frames: Library | None = None,
@@ -55,6 +57,7 @@ def settle(
     ]
     library = library_for(frames, (source for _, source in listed))
     inputs, rulebook = list(_inputs(listed)), rulebook_for(edition, parameters)
+    rulebook = as_whole_market(rulebook) if whole_market else rulebook
     folder = Path(tempfile.mkdtemp(prefix="gridtally-") if out is None else out).expanduser()
     try:
         report = replay(

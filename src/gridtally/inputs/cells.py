@@ -4,6 +4,7 @@ Arrow converts a clean column at once. Otherwise each distinct value is read on 
 what gives every bad cell its cause.
 """
 
+import re
 import unicodedata
 from collections.abc import Callable
 from datetime import datetime
@@ -23,6 +24,7 @@ from gridtally.models.columns import Column
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
+_WHOLE = re.compile(r"\d+\.0+", re.ASCII)
 _TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -55,6 +57,8 @@ def read_cell(column: Column, cell: object, style: Style | None = None) -> objec
     if style and isinstance(cell, float) and column.form == "text" and cell.is_integer():
         cell = int(cell)  # a frame holds whole numbers as floats once one is missing
     text = "" if cell is None else str(cell).strip()
+    if style and column.name.endswith("pnode") and _WHOLE.fullmatch(text):
+        text = text.partition(".")[0]  # and saves them so
     if text and style and column.form == "time":
         return read_time(text, style)
     if text and style and column.form in ("number", "integer"):

@@ -6,9 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.layouts.nodes import SEPARATOR
 from gridtally.models.arrays import Floats, Mask
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Dispatch, Row, Sample
 from gridtally.models.table import Table

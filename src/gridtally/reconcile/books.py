@@ -2,15 +2,13 @@
 
 import sqlite3
 from collections.abc import Collection, Iterator
-from functools import cache
 
 from gridtally.ledger import database
 from gridtally.ledger.rows import column_names, from_rows
-from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
-from gridtally.reconcile.periods import Grain, Span, around, widened
+from gridtally.reconcile.periods import Span, widened
 from gridtally.reconcile.workings import Workings
 
 
@@ -31,16 +29,10 @@ class Books:
         self.days = {operating_day(start) for _, start in starts}
         times = [start for _, start in starts]
         self.span: Span = widened(min(times), max(times) + 1, "day")
-        is_midnight = cache(lambda start: around(start, "day")[0] == start)
-        self._hourly = {item for item, start in starts if not is_midnight(start)}
-        self.workings = Workings(LedgerStore(db), run[1])
+        self.workings = Workings(db, run[1])
         number, when = db.execute("SELECT max(run), started_at FROM runs").fetchone()
         editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))
         self.title = f"run {number} of {format_utc(when)}, gridtally {run[0]}, {editions} edition"
-
-    def grain_of(self, item: str) -> Grain:
-        """A day's line starts at its midnight."""
-        return "day" if item in self.items and item not in self._hourly else "hour"
 
     def lines(self, accounts: Collection[str], span: Span) -> Iterator[Line]:
         rows = self._db.execute(

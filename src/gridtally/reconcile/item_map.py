@@ -52,7 +52,8 @@ class ItemMap:
     def __init__(self, rows: Iterable[LineItem], ledger_items: Collection[str]) -> None:
         """A later row replaces an earlier one with its id, or with no id and its name and type."""
         self.rows = list({row.id or key(row.column): row for row in rows}.values())
-        self.ours = {*ledger_items, *(item for row in self.rows for item in row.items)}
+        self.mapped = {item for row in self.rows for item in row.items}
+        self.ours = {*ledger_items, *self.mapped}
         self._by_id = {row.id: row for row in self.rows if row.id}
         self._our_names = {key(item): item for item in self.ours}
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.money import CENT
 from gridtally.models.results import Line
 from gridtally.reconcile.item_map import LineItem
-from gridtally.reconcile.periods import Grain, Span, around, widened
+from gridtally.reconcile.periods import Grain, Span, around, grain_of, widened
 from gridtally.reconcile.statement import Entry
 
 
@@ -67,10 +67,9 @@ def families(items: Iterable[LineItem]) -> dict[str, frozenset[str]]:
 
 
 class Matcher:
-    def __init__(self, entries: list[Entry], by: Grain, grain_of: Callable[[str], Grain]) -> None:
-        """`grain_of` gives the period of one of our items. Nothing finer can be compared."""
+    def __init__(self, entries: list[Entry], by: Grain) -> None:
         self._family = families({entry.item for entry in entries})
-        self._by, self._grain_of = by, grain_of
+        self._by = by
         self._by_unit = any(entry.unit for entry in entries)
         by_lane: dict[Lane, list[Entry]] = defaultdict(list)
         for entry in entries:
@@ -113,7 +112,8 @@ class Matcher:
             yield pair
 
     def _widened(self, lane: Lane, span: Span) -> Span:
-        for grain in {self._by, *map(self._grain_of, lane.items)}:
+        """Nothing finer than our own lines can be compared."""
+        for grain in {self._by, *map(grain_of, lane.items)}:
             span = widened(*span, grain)
         return span
 

@@ -2,8 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
-from functools import lru_cache
+from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,8 +14,11 @@ from gridtally.inputs.rows import TIME, Rows, each
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import MONTHS, read_period_ending, read_time
 from gridtally.models.arrays import Floats
+from gridtally.streams.credits.day import DAILY_ITEMS
+from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.stage import month_around
 from gridtally.models.clock import (
-    EASTERN,
+    day_around,
     HOUR_S,
     INTERVAL_S,
     floor_to,
@@ -34,20 +36,19 @@ _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
 
 
-@lru_cache(maxsize=4096)
-def midnight(day: date) -> float:
-    return datetime.combine(day, time(), EASTERN).timestamp()
+_GRAINS: dict[str, Grain] = dict.fromkeys(DAILY_ITEMS, "day")
+_GRAINS |= {charge.item: charge.period for charge in CHARGES}
+
+
+def grain_of(item: str) -> Grain:
+    """The period that one of our lines is for."""
+    return _GRAINS.get(item, "hour")
 
 
 def around(moment: float, grain: Grain) -> Span:
     if grain == "hour":
         return floor_to(moment, HOUR_S), floor_to(moment, HOUR_S) + HOUR_S
-    day = operating_day(moment)
-    if grain == "day":
-        return midnight(day), midnight(day + timedelta(1))
-    return midnight(day.replace(day=1)), midnight(
-        (day.replace(day=28) + timedelta(4)).replace(day=1)
-    )
+    return day_around(moment) if grain == "day" else month_around(moment)
 
 
 def widened(start: float, end: float, grain: Grain) -> Span:

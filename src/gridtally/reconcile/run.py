@@ -8,25 +8,26 @@ from pathlib import Path
 from typing import Self
 
 from msgspec import Struct, ValidationError, convert
+from msgspec.structs import replace
 
 from gridtally.explain.part import Part
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
+from gridtally.models.results import Line
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.diagnosis import diagnose, money
+from gridtally.reconcile.evidence import evidence
 from gridtally.reconcile.item_map import DEFAULT_MAP, ItemMap, read_line_items
 from gridtally.reconcile.matching import Matcher, Pair
 from gridtally.reconcile.omissions import Omissions
 from gridtally.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.reconcile.parties import identify
-from gridtally.reconcile.periods import Grain, Span, days_in, period_name, widened
+from gridtally.reconcile.periods import Grain, Span, around, days_in, grain_of, period_name, widened
 from gridtally.reconcile.statement import Entry, Positive, Statement
 
 WORKED_DIFFERENCES = 200
-WORKED_LINES = 4
-LISTED_LINES = 750
 
 
 class Options(Struct, frozen=True, kw_only=True):
@@ -57,36 +58,31 @@ def reconcile(
     out: Path, given: Input, options: Options, conventions: Conventions = UNSTATED
 ) -> Outcome:
     with database.reading(out) as db:
-        books = Books(db)
+        books, omissions = Books(db), Omissions()
         statement = _read(given, books, options, conventions)
         entries, accounts = identify(statement.entries, books, options.account, statement.warnings)
-        unchecked = Omissions()
-        entries = [entry for entry in entries if not unchecked.takes_entry(entry, books)]
+        entries = [entry for entry in entries if not omissions.takes_entry(entry, books)]
         if not entries:
-            raise UserError(_nothing_to_compare(given.name, unchecked, books))
+            raise UserError(_nothing_to_compare(given.name, omissions, books))
         span = _span(entries, statement.periods, options.by)
-        matcher = Matcher(entries, options.by, books.grain_of)
-        for line in books.lines(accounts, span):
-            if matcher.lists(line.item) or (statement.is_whole and not options.only_listed):
-                matcher.add(line, accounts[line.account])
-        labels = _labels(entries)
-        wanted = (pair for pair in matcher.pairs() if pair.entries or not options.only_listed)
-        pairs = [(_line_item(pair, labels), pair) for pair in wanted]
-        pairs = [(name, pair) for name, pair in pairs if not unchecked.takes_pair(name, pair)]
-        ranked = sorted(
-            ((name, pair) for name, pair in pairs if abs(pair.difference) > options.tolerance),
-            key=lambda found: (
-                -abs(found[1].difference),
-                found[1].start,
-                found[1].lane[:2],
-                found[0],
-            ),
+        labels, lines = _labels(entries), books.lines(accounts, span)
+        named = (
+            (_line_item(pair, labels), pair)
+            for pair in _matched(statement, entries, lines, accounts, options)
         )
-        differences = [
-            _difference(rank, name, pair, books, options.tolerance)
-            for rank, (name, pair) in enumerate(ranked, 1)
+        pairs = [(name, pair) for name, pair in named if not omissions.takes_pair(name, pair)]
+        if not pairs:
+            raise UserError(_nothing_to_compare(given.name, omissions, books))
+        # Going unit by unit and in time order works each day's sheet out once.
+        pairs.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
+        found = [
+            (_difference(name, pair, books, options.tolerance), pair)
+            for name, pair in pairs
+            if abs(pair.difference) > options.tolerance
         ]
-        worked = enumerate(ranked[:WORKED_DIFFERENCES], 1)
+        found.sort(key=lambda each: -abs(each[0].difference))
+        differences = [replace(each, rank=rank) for rank, (each, _) in enumerate(found, 1)]
+        worked = enumerate(found[:WORKED_DIFFERENCES], 1)
         return Outcome(
             statement=given.name,
             ledger=books.title,
@@ -95,10 +91,32 @@ def reconcile(
             tolerance=options.tolerance,
             totals=item_totals(pairs, options.tolerance),
             differences=differences,
-            unchecked=unchecked.rows(),
+            unchecked=omissions.rows(),
             warnings=[*statement.warnings, *_sign_warning(differences, len(pairs))],
-            workings={rank: list(_workings(pair, books)) for rank, (_, pair) in worked},
+            workings={rank: list(evidence(pair, books.workings)) for rank, (_, pair) in worked},
         )
+
+
+def _matched(
+    statement: Statement,
+    entries: list[Entry],
+    lines: Iterable[Line],
+    accounts: dict[str, str],
+    options: Options,
+) -> list[Pair]:
+    matcher, unnamed = Matcher(entries, options.by), set()
+    may_lack = statement.is_whole and not options.only_listed
+    for line in lines:
+        if matcher.lists(line.item) or (may_lack and statement.could_name(line.item)):
+            matcher.add(line, accounts[line.account])
+        elif may_lack and line.amount:
+            unnamed.add(line.item)
+    if unnamed:
+        statement.warnings.append(
+            "Ours, and not compared, because the line item map puts them in no line item: "
+            + ", ".join(sorted(unnamed))
+        )
+    return [pair for pair in matcher.pairs() if pair.entries or not options.only_listed]
 
 
 def _read(given: Input, books: Books, options: Options, conventions: Conventions) -> Statement:
@@ -139,16 +157,16 @@ def _line_item(pair: Pair, labels: dict[str, set[str]]) -> str:
     return " + ".join(sorted(set(names)))
 
 
-def _nothing_to_compare(name: str, unchecked: Omissions, books: Books) -> str:
-    rows = [f"{row.example}: {row.line_item}: {row.reason}" for row in unchecked.rows()[:10]]
+def _nothing_to_compare(name: str, omissions: Omissions, books: Books) -> str:
+    rows = [f"{row.example}: {row.line_item}: {row.reason}" for row in omissions.rows()[:10]]
     closing = f"Nothing in {name} could be compared. The ledger covers {period_name(*books.span)}."
     return "\n".join([*rows, closing])
 
 
-def _difference(rank: int, name: str, pair: Pair, books: Books, tolerance: Decimal) -> Difference:
+def _difference(name: str, pair: Pair, books: Books, tolerance: Decimal) -> Difference:
     found = diagnose(pair, tolerance, books.workings)
     return Difference(
-        rank,
+        0,
         *pair.lane[:2],
         name,
         " ".join(sorted(pair.lane.items)),
@@ -191,34 +209,3 @@ def _sign_warning(differences: list[Difference], compared: int) -> Iterator[str]
         )
 
 
-def _workings(pair: Pair, books: Books) -> Iterator[Part]:
-    if pair.entries:
-        yield Part(
-            "On the statement", [_row(entry) for entry in islice(pair.entries, LISTED_LINES)]
-        )
-    lines = sorted(pair.lines, key=lambda line: (line.start, line.unit, line.item))
-    if len(lines) > 1:
-        listed = [
-            f"{period_name(*widened(line.start, line.start + 1, books.grain_of(line.item)))}  "
-            f"{line.unit or line.account}  {line.item}  "
-            f"{'not known' if line.amount is None else money(line.amount)}"
-            for line in lines[:LISTED_LINES]
-        ]
-        more = [f"and {len(lines) - len(listed):,} more"] if len(lines) > len(listed) else []
-        yield Part(
-            f"Our {len(lines):,} lines, which add up to {money(pair.ours or 0)}", listed + more
-        )
-    largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
-    for line in largest:
-        when = period_name(*widened(line.start, line.start + 1, books.grain_of(line.item)))
-        for heading, text in books.workings.parts(line):
-            yield Part(f"{line.unit or line.account}, {when}: {heading}", text)
-
-
-def _row(entry: Entry) -> str:
-    amount = "no amount" if entry.amount is None else money(entry.amount)
-    figures = {"quantity": entry.quantity, "price": entry.price}
-    given = "".join(f", {name} {value:,}" for name, value in figures.items() if value is not None)
-    return (
-        f"{entry.place}: {entry.item.label}, {period_name(entry.start, entry.end)}, {amount}{given}"
-    )

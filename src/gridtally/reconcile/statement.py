@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -33,7 +33,7 @@ _SPELLINGS = {
     "price": ("price", "rate", "lmp"),
     "account": ("account", "customer_code", "customer_account", "customer"),
     "unit": ("unit", "unit_name", "resource", "resource_name", "unit_id"),
-    "adjustment": ("adj",),
+    "adjustment": ("adj", "kind"),
 }
 _EXPECTED = "an item and an amount, or with a column of dollars that the line item map names"
 _TOTAL = re.compile(r"\b(sub)?totals?\b|^(charges|credits)$", re.IGNORECASE)
@@ -82,6 +82,14 @@ class Statement:
 
     def read(self, given: Input) -> None:
         self.warnings += read_tables(given, self._conventions, self._take)
+
+    def could_name(self, item: str) -> bool:
+        """A statement in PJM's terms has no name for an item that the map leaves out."""
+        return self._in_our_terms or item in self._map.mapped
+
+    @cached_property
+    def _in_our_terms(self) -> bool:
+        return any(entry.item.name in entry.item.items for entry in self.entries)
 
     def _take(self, at: Place, source: Source, problems: Problems) -> None:
         if self._sheet and key(self._sheet) not in map(key, at.labels):
@@ -139,7 +147,7 @@ class Statement:
         elif titled or not len(rows):
             starts, ends = (np.full(len(rows), edge) for edge in titled or (0, 0))
         else:
-            raise UnreadableError(
+            raise NotATableError(
                 "does not say what period it is for; expected a column such as start, "
                 "operating_day, month or EPT Hour Ending, or a Billing Period Start Date "
                 "and End Date above the header"
@@ -150,7 +158,7 @@ class Statement:
         none = LineItem("", "", "credit", frozenset())
         return [
             Entry(rows.reader.file, line, account or customer, unit, none, start, end, None,
-                  is_adjustment=bool(mark))
+                  is_adjustment=key(mark) in ("a", "adj", "adjustment"))
             for line, account, unit, mark, start, end in zip(
                 rows.lines.tolist(), accounts, units, marks, starts.tolist(), ends.tolist(),
                 strict=True,

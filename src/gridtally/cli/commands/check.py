@@ -12,6 +12,7 @@ def arguments(parser: ArgumentParser) -> None:
     add("dir", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
     add("--quick", action="store_true", help="skip the trial settlement that finds what is missing")
     add_rules(parser)
+    add("--whole-market", action="store_true", help="DIR holds every account, as for replay")
     add_conventions(parser)
 
 
@@ -22,9 +23,11 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.gaps import with_gaps
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.inputs.problems import refusal
+    from gridtally.models.whole_market import as_whole_market
     from gridtally.replay.trial import try_settling
 
     rulebook = read_rulebook(given.edition, given.parameters)
+    rulebook = as_whole_market(rulebook) if given.whole_market else rulebook
     with Folder(conventions_given(given)) as folder:
         with progress_bars() as progress:
             folder.read(given.dir, progress, needs_telemetry=False)

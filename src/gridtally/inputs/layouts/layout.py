@@ -9,10 +9,9 @@ from gridtally.inputs.cells import Distinct
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import Place
-from gridtally.inputs.layouts.nodes import SEPARATOR
 from gridtally.inputs.rows import Rows
 from gridtally.models.arrays import Floats, Indices, Mask
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.facts import Fact, Record
 
 

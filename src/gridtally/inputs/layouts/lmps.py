@@ -78,7 +78,7 @@ class _Nodes:
     def wanted(self, rows: Rows) -> Iterator[tuple[Rows, Distinct]]:
         """Rows, and the name under which to keep each. Two units may name one node in two ways."""
         if not self._named:
-            yield rows, rows.texts(self.columns[0])
+            yield rows, rows.texts(self.columns[0], columns_of(Lmp)["pnode"])
             return
         named = [where(rows.texts(c, OPTIONAL_TEXT), self._spellings) for c in self.columns]
         rows = rows.only(np.any(named, axis=0), "rows for nodes that none of your files names")

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import columns_of, subject_parts
 from gridtally.models.facts import Fact, Lmp, Name, Record, Row
 
-SEPARATOR = "\x1f"
 
 
 class Node(Record, frozen=True):
@@ -24,7 +23,6 @@ def node_fields(kind: type[Fact]) -> list[str]:
 
 
 def nodes_of(kind: type[Row], subjects: Iterable[str]) -> Iterator[Node]:
-    fields = [name for name, column in columns_of(kind).items() if column.form == "text"]
     for subject in subjects if node_fields(kind) else ():
-        parts = dict(zip(fields, subject.split(SEPARATOR), strict=True))
+        parts = subject_parts(kind, subject)
         yield from (Node(parts[name]) for name in node_fields(kind) if parts[name])

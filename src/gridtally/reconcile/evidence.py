@@ -1,0 +1,53 @@
+"""What stands behind a difference: the statement's rows, our lines, and their arithmetic."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import islice
+
+from gridtally.explain.part import Part
+from gridtally.models.results import Line
+from gridtally.reconcile.diagnosis import money
+from gridtally.reconcile.matching import Pair
+from gridtally.reconcile.periods import around, grain_of, period_name
+from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.workings import Workings
+
+WORKED_LINES = 4
+LISTED_LINES = 750
+
+
+def evidence(pair: Pair, workings: Workings) -> Iterator[Part]:
+    if pair.entries:
+        yield Part(
+            "On the statement", [_row(entry) for entry in islice(pair.entries, LISTED_LINES)]
+        )
+    lines = sorted(pair.lines, key=lambda line: (line.start, line.unit, line.item))
+    if len(lines) > 1:
+        listed = [
+            f"{_period_of(line)}  "
+            f"{line.unit or line.account}  {line.item}  "
+            f"{'not known' if line.amount is None else money(line.amount)}"
+            for line in lines[:LISTED_LINES]
+        ]
+        more = [f"and {len(lines) - len(listed):,} more"] if len(lines) > len(listed) else []
+        yield Part(
+            f"Our {len(lines):,} lines, which add up to {money(pair.ours or 0)}", listed + more
+        )
+    largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
+    for line in largest:
+        when = _period_of(line)
+        for heading, text in workings.parts(line):
+            yield Part(f"{line.unit or line.account}, {when}: {heading}", text)
+
+
+def _period_of(line: Line) -> str:
+    return period_name(*around(line.start, grain_of(line.item)))
+
+
+def _row(entry: Entry) -> str:
+    amount = "no amount" if entry.amount is None else money(entry.amount)
+    figures = {"quantity": entry.quantity, "price": entry.price}
+    given = "".join(f", {name} {value:,}" for name, value in figures.items() if value is not None)
+    return (
+        f"{entry.place}: {entry.item.label}, {period_name(entry.start, entry.end)}, {amount}{given}"
+    )
