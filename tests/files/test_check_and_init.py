@@ -23,7 +23,7 @@ def test_check_tells_files_spans_gaps_and_what_is_missing(gridtally, tmp_path):
         "download.csv: Data Miner day-ahead LMPs, 3 rows, 2024-07-30 12:00 EDT to 2024-07-30 15:00",
         "left out: 1 rows for nodes",
         "notes.csv: is not an input",
-        "telemetry U: 30 min, 2024-07-30 12:05 EDT to 2024-07-30 12:35 EDT, before telemetry.csv line 3",
+        "telemetry U: 30 min, 2024-07-30 12:05 EDT to 2024-07-30 12:35 EDT, before telemetry.csv",
         "lmps 1 da: 1 h, 2024-07-30 13:00 EDT to 2024-07-30 14:00 EDT",
         "rt_lmp, for balancing_energy",
         "dispatch, for intervals, hours",

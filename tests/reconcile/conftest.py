@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from gridtally.models.editions import Rulebook
@@ -6,7 +8,7 @@ from tests.support import read_csv, write_files
 
 # The day on which the clock goes back: these are the hours ending 01, 02, 02* and 03.
 HOURS = [f"2017-11-05T0{hour}:00:00Z" for hour in range(4, 9)]
-SPANS = list(zip(HOURS, HOURS[1:], strict=False))
+SPANS = list(pairwise(HOURS))
 
 
 @pytest.fixture(scope="session")

@@ -14,17 +14,17 @@ from gridtally.inputs.rows import TIME, Rows, each
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import MONTHS, read_period_ending, read_time
 from gridtally.models.arrays import Floats
-from gridtally.streams.credits.day import DAILY_ITEMS
-from gridtally.streams.market.charges import CHARGES
-from gridtally.streams.market.stage import month_around
 from gridtally.models.clock import (
-    day_around,
     HOUR_S,
     INTERVAL_S,
+    day_around,
     floor_to,
     hour_ending,
     operating_day,
 )
+from gridtally.streams.credits.day import DAILY_ITEMS
+from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.stage import month_around
 
 Grain: TypeAlias = Literal["hour", "day", "month"]
 Span: TypeAlias = tuple[float, float]

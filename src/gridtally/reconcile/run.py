@@ -3,28 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
 from pathlib import Path
 from typing import Self
 
 from msgspec import Struct, ValidationError, convert
 from msgspec.structs import replace
 
-from gridtally.explain.part import Part
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from gridtally.reconcile.books import Books
-from gridtally.reconcile.diagnosis import diagnose, money
+from gridtally.reconcile.diagnosis import diagnose
 from gridtally.reconcile.evidence import evidence
 from gridtally.reconcile.item_map import DEFAULT_MAP, ItemMap, read_line_items
 from gridtally.reconcile.matching import Matcher, Pair
 from gridtally.reconcile.omissions import Omissions
 from gridtally.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.reconcile.parties import identify
-from gridtally.reconcile.periods import Grain, Span, around, days_in, grain_of, period_name, widened
+from gridtally.reconcile.periods import Grain, Span, days_in, period_name, widened
 from gridtally.reconcile.statement import Entry, Positive, Statement
 
 WORKED_DIFFERENCES = 200
@@ -207,5 +205,3 @@ def _sign_warning(differences: list[Difference], compared: int) -> Iterator[str]
             "Many amounts differ only in sign. If every positive amount on the statement goes "
             "one way, pass --positive paid or --positive charged."
         )
-
-

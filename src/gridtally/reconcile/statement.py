@@ -14,7 +14,7 @@ from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.formats.opening import Input, NotATableError, Place
-from gridtally.inputs.problems import Problem, Problems, UnreadableError, place, some
+from gridtally.inputs.problems import Problem, Problems, place, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, each, where
 from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.arrays import Floats, Mask, optional

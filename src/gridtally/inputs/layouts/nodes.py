@@ -7,7 +7,6 @@ from gridtally.models.columns import columns_of, subject_parts
 from gridtally.models.facts import Fact, Lmp, Name, Record, Row
 
 
-
 class Node(Record, frozen=True):
     """A node that a row names, such as a load's. It is never stored."""
 
