@@ -29,6 +29,9 @@ class Books:
         self.days = {operating_day(start) for _, start in starts}
         times = [start for _, start in starts]
         self.span: Span = widened(min(times), max(times) + 1, "day")
+        self.provisional = set(
+            db.execute(f"SELECT {', '.join(Line.KEY)} FROM latest_lines WHERE status != 'final'")
+        )
         self.workings = Workings(db, run[1])
         number, when = db.execute("SELECT max(run), started_at FROM runs").fetchone()
         editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))

@@ -84,7 +84,7 @@ def _by_figures(pair: Pair, workings: Workings) -> Diagnosis:
     ours = _our_figures(pair.lines, workings)
     if ours is None:
         return Diagnosis(
-            "amount", "The amounts differ; ours is not one quantity at a price.", stated
+            "amount", "The amounts differ. Ours is not one quantity at a price.", stated
         )
     # A charge counts withdrawals as positive, and a credit counts injections.
     quantity = _closest(their_quantity, [ours.quantity, -ours.quantity])

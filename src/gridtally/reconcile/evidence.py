@@ -34,10 +34,13 @@ def evidence(pair: Pair, workings: Workings) -> Iterator[Part]:
             f"Our {len(lines):,} lines, which add up to {money(pair.ours or 0)}", listed + more
         )
     largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
-    for line in largest:
-        when = _period_of(line)
-        for heading, text in workings.parts(line):
-            yield Part(f"{line.unit or line.account}, {when}: {heading}", text)
+    parts = [
+        Part(f"{line.unit or line.account}, {_period_of(line)}: {heading}", text)
+        for line in largest
+        for heading, text in workings.parts(line)
+    ]
+    # Lines of one unit and hour rest on the same facts, which follow the last of them.
+    yield from (part for place, part in enumerate(parts) if part not in parts[place + 1 :])
 
 
 def _period_of(line: Line) -> str:

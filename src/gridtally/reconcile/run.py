@@ -187,6 +187,8 @@ def _cautions(pair: Pair, books: Books) -> Iterator[str]:
     """Why the fault may be ours."""
     if pair.missing:
         yield f"Our amount was worked out with gaps in: {pair.missing}."
+    if any(line.key in books.provisional for line in pair.lines):
+        yield "Our amount is still provisional."
     days = days_in(pair.start, pair.end)
     if len(covered := days & books.days) < len(days):
         yield f"The ledger covers {len(covered)} of the period's {len(days)} days."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from math import ceil
+from textwrap import wrap
 from typing import IO, Any, NamedTuple
 
 import xlsxwriter
@@ -31,13 +31,16 @@ _STYLES: dict[str, dict[str, object]] = {
     "quantity": {"num_format": "#,##0.000"},
     "price": {"num_format": "#,##0.00####"},
     "link": {"font_color": "#0563C1", "underline": 1},
-    "working": {"font_name": "Consolas", "font_size": 9, "text_wrap": True, "indent": 1},
+    "working": {"font_name": "Consolas", "font_size": 9, "indent": 1},
 }
-_NUMERIC = ("count", "money", "total", "quantity", "price")
+_NUMERIC = ("count", "money", "total", "quantity", "price", "link")
+_RIGHT = {"align": "right", "indent": 1}
+_WORKING_WIDTH = 140
 _SIGNS = (
     "A positive amount is paid to the account, and a negative one is charged to it. A difference "
     "is our amount less the statement's, so a positive one is owed to the account. Periods are "
-    "in Eastern prevailing time, by hour ending; HE02* is the repeated autumn hour."
+    "in Eastern prevailing time, by hour ending; HE02* is the repeated autumn hour. Times that "
+    "end in Z are in UTC. Tariff sections are those of Attachment K-Appendix."
 )
 
 
@@ -56,15 +59,15 @@ _DIFFERENCES = {
     "statement": _Column("Statement", 15, "money"),
     "ours": _Column("Ours", 15, "money"),
     "difference": _Column("Difference", 15, "total"),
-    "cause": _Column("What differs", 11),
-    "explanation": _Column("Explanation", 52),
+    "cause": _Column("What differs", 12),
+    "explanation": _Column("Explanation", 48),
+    "caution": _Column("Check before disputing", 26),
     "statement_quantity": _Column("Statement MWh", 12, "quantity"),
     "our_quantity": _Column("Our MWh", 12, "quantity"),
     "statement_price": _Column("Statement $/MWh", 12, "price"),
     "our_price": _Column("Our $/MWh", 12, "price"),
     "section": _Column("Tariff section", 11),
     "source": _Column("Where on the statement", 26),
-    "caution": _Column("Check before disputing", 36),
 }
 _TOTALS = (
     _Column("Line item", 50),
@@ -86,10 +89,11 @@ _UNCHECKED = (
 def write_workbook(outcome: Outcome, file: IO[bytes]) -> None:
     with xlsxwriter.Workbook(file) as book:
         book.set_properties({"title": "Settlement reconciliation"})
-        styles = {name: book.add_format({"valign": "top"} | s) for name, s in _STYLES.items()}
-        styles["numeric header"] = book.add_format(
-            {"valign": "top", "align": "right"} | _STYLES["header"]
-        )
+        styles = {
+            name: book.add_format({"valign": "top"} | (_RIGHT if name in _NUMERIC else {}) | style)
+            for name, style in _STYLES.items()
+        }
+        styles["numeric header"] = book.add_format({"valign": "top"} | _RIGHT | _STYLES["header"])
         summary, differences, workings, unchecked = (
             _Sheet(book.add_worksheet(name), styles)
             for name in ("Summary", "Differences", "Workings", "Not compared")
@@ -117,15 +121,15 @@ class _Sheet:
         elif isinstance(value, int | float | Decimal):
             self.cells.write_number(self.row, column, float(value), self.styles[style])
 
-    def end_row(self, lines: float = 1) -> None:
+    def end_row(self, lines: int = 1) -> None:
         if lines > 1:
-            self.cells.set_row(self.row, min(ceil(lines) * _LINE_HEIGHT, 409))
+            self.cells.set_row(self.row, min(lines * _LINE_HEIGHT, 409))
         self.row += 1
 
     def paragraph(self, text: str, first: int, last: int, width: int) -> None:
         self.cells.merge_range(self.row, first, self.row, last, "", self.styles["text"])
         self.put(first, text, "text")
-        self.end_row(len(text) / width)
+        self.end_row(_lines(text, width))
 
     def table(
         self, columns: Sequence[_Column], rows: Iterable[Sequence[object]], empty: str
@@ -140,13 +144,19 @@ class _Sheet:
         for row in rows:
             for place, (value, column) in enumerate(zip(row, columns, strict=True)):
                 self.put(place, value, column.style)
-            self.end_row()
+            cells = zip(row, columns, strict=True)
+            self.end_row(max(_lines(v, c.width) if isinstance(v, str) else 1 for v, c in cells))
         if self.row == top + 1:
             self.put(0, empty, "plain")
         elif not top:
             self.cells.freeze_panes(1, 1)
             self.cells.repeat_rows(0)
             self.cells.autofilter(0, 0, self.row - 1, len(columns) - 1)
+
+
+def _lines(text: str, width: int) -> int:
+    """Not every spreadsheet fits a row's height to its wrapped text."""
+    return 1 if len(text) <= width else len(wrap(text, width))
 
 
 def _summary(sheet: _Sheet, outcome: Outcome) -> None:
@@ -182,7 +192,7 @@ def _summary(sheet: _Sheet, outcome: Outcome) -> None:
         for t in outcome.totals
     ]
     sheet.table(_TOTALS, rows, "Nothing was compared.")
-    sheet.put(0, "Total, with differences inside the tolerance", "label")
+    sheet.put(0, "Total, including differences within the tolerance", "label")
     for place in range(1, len(_TOTALS)):
         total = sum(Decimal(str(row[place])) for row in rows)
         sheet.put(place, total, "total" if place < 4 else "count")
@@ -196,6 +206,7 @@ def _differences(sheet: _Sheet, outcome: Outcome, worked_at: dict[int, int]) -> 
     rows = ([*(getattr(d, name) for name in _DIFFERENCES), format_utc(d.start)] for d in listed)
     columns = [*_DIFFERENCES.values(), _Column("Start (UTC)", 21)]
     sheet.table(columns, rows, "There are no differences.")
+    sheet.cells.print_area(0, 0, max(len(listed), 1), list(_DIFFERENCES).index("caution"))
     for rank, row in worked_at.items():
         target, style = f"internal:Workings!A{row + 1}", sheet.styles["link"]
         sheet.cells.write_url(rank, 0, target, style, tip="See the workings")
@@ -208,17 +219,20 @@ def _workings(sheet: _Sheet, outcome: Outcome) -> dict[int, int]:
     sheet.cells.hide_gridlines(2)
     starts = {}
     for difference in outcome.differences[: len(outcome.workings)]:
-        parts = outcome.workings[difference.rank]
-        if sheet.row + sum(len(part.lines) + 1 for part in parts) + 9 > _SHEET_ROWS:
-            break
-        starts[difference.rank] = sheet.row
         lines = [(_title(difference), "band"), (_amounts(difference), "label")]
         lines += [(text, "text") for text in (difference.explanation, difference.caution) if text]
-        for heading, texts in parts:
-            lines += [(heading, "label"), *((text, "working") for text in texts)]
-        for text, style in (*lines, ("", "plain")):
-            sheet.put(0, text or None, style)
-            sheet.end_row()
+        for heading, texts in outcome.workings[difference.rank]:
+            pieces = (
+                p for text in texts for p in wrap(text, _WORKING_WIDTH, subsequent_indent="    ")
+            )
+            lines += [(heading, "label"), *((piece, "working") for piece in pieces)]
+        if sheet.row + len(lines) + 2 > _SHEET_ROWS:
+            break
+        starts[difference.rank] = sheet.row
+        for text, style in lines:
+            sheet.put(0, text, style)
+            sheet.end_row(_lines(text, _WORKING_WIDTH) if style == "text" else 1)
+        sheet.end_row()
     if len(starts) < len(outcome.differences):
         sheet.put(0, f"Workings are given for the largest {len(starts):,} differences.", "plain")
     elif not starts:

@@ -27,7 +27,7 @@ _ENERGY_INPUTS = {"mw", "day_ahead", "lmp", "congestion", "loss"}
 
 class Determinants(NamedTuple):
     quantity: float
-    """In MWh."""
+    """In MWh, positive if it is paid for at a positive price."""
     price: float
     """The posted price, as a mean over the hour."""
     factors: tuple[str, ...] = ()
@@ -46,7 +46,7 @@ class Workings:
             quantity = account_lines.line_quantity(self._db, line.account, line.item, line.start)
             if not quantity or line.amount is None:
                 return None
-            return Determinants(quantity, abs(float(line.amount)) / quantity)
+            return Determinants(quantity, float(line.amount) / quantity)
         first, end = day_around(line.start)
         day, hour = self._day(line.unit, first, end), int(line.start - first) // HOUR_S
         items = day.items if on_day_sheet(line) else day.sheet.items
