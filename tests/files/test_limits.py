@@ -20,6 +20,15 @@ def far_cell():
     return file.getvalue()
 
 
+def looped_xls():
+    """The table of sectors says that the directory's is followed by itself."""
+    raw = bytearray(FORMS["xls"]["lmps.xls"])
+    table = 512 * (1 + int.from_bytes(raw[76:80], "little"))
+    directory = int.from_bytes(raw[48:52], "little")
+    raw[table + 4 * directory : table + 4 * directory + 4] = raw[48:52]
+    return bytes(raw)
+
+
 def zeros():
     return b"0" * (limits.FREE_BYTES + 1)
 
@@ -32,6 +41,7 @@ def zeros():
         ("telemetry.csv.gz", lambda: gzip.compress(zeros()), "times its size"),
         ("all.zip", lambda: zipped(**{"telemetry.csv": zeros()}), "times its size"),
         ("telemetry.gz", lambda: gzip.compress(gzip.compress(gzip.compress(b"x"))), "times over"),
+        ("telemetry.xls", looped_xls, "cannot be read as a workbook"),
         ("telemetry.xlsx", far_cell, "cells or so"),
     ],
 )
