@@ -24,6 +24,12 @@ def test_five_minute_prices_are_told_from_hourly_ones_by_their_rows(tmp_path):
     ]
 
 
+def test_a_download_saved_again_with_the_day_first_is_not_taken_for_months(tmp_path):
+    text = f"{RT}\n01/07/2024 23:00,,1,A,10,0,0,True,1\n02/07/2024 00:00,,1,A,10,0,0,True,1"
+    assert "pass --dates" in read(tmp_path, {"x.csv": text}).errors
+    assert read(tmp_path, dates="day-first").values("lmps", "start")[1] == ("2024-07-02T00:00:00Z",)
+
+
 def test_only_the_current_version_counts(tmp_path):
     text = rt("4:00,,1,A,10,0,0,False,3", "4:00,,1,A,20,0,0,True,2")
     assert read(tmp_path, {"x.csv": text}).values("lmps", "lmp") == [(20,)]

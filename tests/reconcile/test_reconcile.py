@@ -9,9 +9,14 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from gridtally.inputs.conventions import UNSTATED
+from gridtally.reconcile.item_map import DEFAULT_MAP, read_line_items
+from gridtally.streams.credits.day import DAY_SHEET_ITEMS
+from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.energy import ITEMS
 from tests.files.reading import as_csv, as_xlsx
 from tests.files.test_limits import mangled
-from tests.support import ROOT, read_csv
+from tests.support import ROOT, read_csv, write_files
 
 LABELS = ("01", "02", "02*", "03")
 FIGURES = (
@@ -234,6 +239,36 @@ def test_every_line_of_a_simulated_fleet(gridtally, reconcile, fleet, tmp_path):
     workings = openpyxl.load_workbook(tmp_path / "disputes.xlsx")["Workings"]["A"]
     headings = "\n".join(cell.value for cell in workings if cell.value and cell.font.bold)
     assert all(f"{item} [" in headings for item in wrong)
+
+
+def test_a_load_beside_a_unit_and_a_charge_at_a_published_rate(gridtally, reconcile, tmp_path):
+    hour = "2022-07-21 12:00,2022-07-21 13:00"
+    folder = write_files(
+        tmp_path / "in",
+        units="unit,account,pnode\nG,A,N",
+        telemetry="unit,time,mw\nG,2022-07-21 12:00,30",
+        schedules=f"unit,start,end,da_mw\nG,{hour},30",
+        loads=f"account,zone,pnode,start,end,rt_mw,da_mw\nA,PSEG,N,{hour},100,100",
+        lmps=f"pnode,market,start,end,lmp\nN,da,{hour},40",
+        market_rates="name,start,end,rate\nda_operating_reserve,2022-07-21,2022-07-22,0.5",
+    )
+    assert gridtally("replay", folder, "--out", tmp_path / "out").status == 0
+    statement = """start,line item id,mwh,price,amount
+        2022-07-21 12:00,1200,75,40,3000
+        2022-07-21 00:00,1370,100,0.6,60"""
+    _, rows = reconcile(statement, "--only-listed", out=tmp_path / "out")
+    # It bought 100 − 30 MWh at $40, and owes 100 × $0.50 for operating reserve.
+    assert [(r["difference"], r["cause"], r["our_quantity"], r["our_price"]) for r in rows] == [
+        ("200.00", "quantity", "70.0", "40.0"),
+        ("10.00", "price", "100.0", "0.5"),
+    ]
+
+
+def test_the_default_map_places_every_item_but_black_start():
+    """PJM bills that with a revenue requirement, which gridtally does not settle."""
+    mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
+    ours = {*ITEMS, *DAY_SHEET_ITEMS, *(charge.item for charge in CHARGES)}
+    assert ours - mapped == {"black_start_operating_reserve_charge"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")

@@ -55,7 +55,7 @@ def learn(
     stated = {"point": ".", "comma": ",", None: ""}[conventions.decimal]
     decimal = _decimal_mark(samples, stated) or _decimal_mark(texts, stated) or stated
     dated = [c for c, sample in zip(texts, samples, strict=True) if _count([sample], _DATE)]
-    day_first = _day_first(dated, "month-first" if from_pjm else conventions.dates, spans)
+    day_first = _day_first(dated, conventions.dates, spans, from_pjm)
     return Style(decimal=decimal, delimiter=delimiter, day_first=day_first)
 
 
@@ -77,7 +77,7 @@ def _decimal_mark(columns: list[Any], stated: str) -> str:
 
 
 def _day_first(
-    columns: list[Any], stated: str | None, spans: Sequence[tuple[float, float]]
+    columns: list[Any], stated: str | None, spans: Sequence[tuple[float, float]], from_pjm: bool
 ) -> bool | None:
     texts = (text for column in columns for text in column.unique().drop_null().to_pylist())
     matches = filter(None, map(re.compile(_DATE).match, texts))
@@ -85,6 +85,9 @@ def _day_first(
     day_first, month_first = (sum(date[place] > 12 for date in dates) for place in (0, 1))
     if day_first or month_first:
         return day_first > month_first
+    # PJM writes the month first. But 1/7 beside 2/7 may be its file, saved again elsewhere.
+    if from_pjm and (len(dates) < 2 or len({b for _, b, _ in dates}) > 1):
+        return False
     if stated:
         return stated == "day-first"
     unclear = sorted(date for date in dates if date[0] != date[1])
