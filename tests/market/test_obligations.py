@@ -214,3 +214,11 @@ def test_scheduling_reserve_is_one_market_whatever_the_zones():
         LOADS,
     )
     assert market.charges(service) == {"A": "-120.00", "C": "-20.00", "T": "-60.00"}
+
+
+def test_a_cost_is_never_shared_by_what_rounding_leaves_of_an_obligation():
+    # Tier 1 meets every obligation, so there are no purchases and load bears the $15.
+    loads = [load(name, mw) for name, mw in zip("ABCD", (1, 1, 4, 9), strict=True)]
+    tier1 = credit(SYNC, "tier1", 0, mw=100, unit="T1")
+    market = Market(tier1, credit(SYNC, "above_price", 15), loads)
+    assert market.charges(SYNC) == {"A": "-1.00", "B": "-1.00", "C": "-4.00", "D": "-9.00"}

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shlex
 import shutil
 import sqlite3
 from collections import Counter
@@ -183,3 +184,9 @@ def test_the_coverage_table_names_real_functions_and_tests():
         source = (ROOT / f"src/gridtally/streams/market/{module}.py").read_text()
         assert re.search(rf"^(def|class) {name}\b", source, re.M)
         assert f"def {test}(" in tests
+
+
+def test_the_guides_walk_through(gridtally, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^gridtally (.+)$", (ROOT / "docs/market/README.md").read_text(), re.M)
+    assert [gridtally(*shlex.split(command)).status for command in commands] == [0] * 6

@@ -28,6 +28,10 @@ _CITED = {
     "scheduling_reserve_charge": (ServiceTrade,),
     "local_constraint_charge": (LocalRequest,),
 }
+_NETTING = {
+    False: "Each interval's MW are added up; the hour is the sum of their sizes, over 12.",
+    True: "The hour is the size of the sum of all these MW, over 12.",
+}
 
 
 def charge_working(pooled: Sequence[Pooled], account: str, hour: int) -> Iterator[str]:
@@ -42,6 +46,9 @@ def charge_working(pooled: Sequence[Pooled], account: str, hour: int) -> Iterato
         shown.update(map(id, steps))
         lines = _hourly(steps, row, hour) if charge.period == "hour" else _summed(each, row)
         yield from (f"  {line}" for line in (*lines, *_amount(each, row, period)))
+    charged = [dollars(int(each.cents[row, period])) for each in pooled if each.listed[row, period]]
+    if len(charged) > 1 and any(charged):
+        yield f"Charged in all = {' + '.join(map(str, charged))} = {sum(charged)}"
     yield f"In {hour_ending(book.starts[hour])}:"
     if any(each.share.basis.name == "deviations_mwh" for each in pooled):
         yield from (f"  {line}" for line in _deviations(book, account, hour))
@@ -101,6 +108,10 @@ def _deviations(book: Book, account: str, hour: int) -> Iterator[str]:
             )
             for name, mw in terms.items():
                 yield f"  {name}, MW in each interval: {' '.join(map(figure, mw))}"
+            if terms:
+                yield f"  {_NETTING[book.edition.dispatch.hourly]}"
+            if netted.units:
+                yield f"  See the explanation of {' and '.join(netted.units)}."
 
 
 def _facts(book: Book, item: str, account: str, hour: int) -> Iterator[str]:

@@ -34,6 +34,7 @@ class Netted(NamedTuple):
     lacking: dict[str, Mask]
     terms: dict[str, Floats]
     """By interval, the signed MW that were netted."""
+    units: Sequence[str] = ()
 
     def results(self, book: Book) -> Iterator[Deviation]:
         """An hour with no deviation has none."""
@@ -86,7 +87,7 @@ def _of_units(book: Book) -> Iterator[Netted]:
         total = _at_one_bus(book, terms, mwh) if terms else mwh[0]
         region = book.geography.of_zone(book.unit(units[0]).zone).region
         lacking = {"unit_deviation": unknown} if unknown.any() else {}
-        yield Netted(account, kind, bus, region, total, lacking, terms)
+        yield Netted(account, kind, bus, region, total, lacking, terms, units)
 
 
 def _signed_mw(book: Book, unit: str) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.market import obligations as rules
+from gridtally.calculators.market.allocation import QUANTITY_DECIMALS
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.facts import Assignment, Row
 from gridtally.models.facts.accounts import AgreedObligation, ObligedService, ServiceTrade
@@ -128,9 +129,11 @@ class Obligations:
         """Ours: credits of an hour in which nobody has a share fall on load."""
         sold, bought = (mw.sum(axis=0) for mw in self._traded.values())
         missing = {"counterparty": above(np.abs(sold - bought), 0)}
+        # Rounding each account's MW may leave this much where nothing is owed.
+        residue_mw = self.load.values.astype(bool).sum(axis=0) * 3 / 10**QUANTITY_DECIMALS
         stranded: list[Credit] = []
         for pool, section, credits, basis in pools:
-            borne = above(basis.values.sum(axis=0), 0) | ~self.load.values.any(axis=0)
+            borne = above(basis.values.sum(axis=0), residue_mw) | ~self.load.values.any(axis=0)
             stranded += [credit for credit in credits if not borne[credit.hour]]
             kept = [credit for credit in credits if borne[credit.hour]]
             yield Share(pool, self.scope, section, kept, basis, expected=True, missing=missing)
