@@ -21,14 +21,14 @@ def main() -> None:
     print("| Run | Seconds | CPU seconds | Peak MB |\n| --- | ---: | ---: | ---: |")
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         size = "--units", arguments.units, "--hours", 24, "--start", "2022-07-21"
-        seconds = []
+        runs = []
         for name, accounts, flags in (
             ("Units alone", 0, []),
             ("Whole market", arguments.accounts, ["--whole-market"]),
         ):
             given, out = Path(scratch, f"input-{accounts}"), Path(scratch, f"out-{accounts}")
             gridtally("simulate", given, *size, "--accounts", accounts, "--format", "parquet")
-            seconds.append(shown(name, gridtally("replay", given, "--out", out, *flags)))
+            runs.append(shown(name, gridtally("replay", given, "--out", out, *flags)))
         gridtally("balance", out)
 
         fix = correction(out, Path(scratch, "correction"))
@@ -38,17 +38,19 @@ def main() -> None:
             out,
             "SELECT sum(run = 1), sum(run = 2), sum(run = 2 AND difference_cents = 0) FROM lines",
         )
-    print(f"\nThe market stage adds {seconds[1] / seconds[0] - 1:.0%}. The books balance.")
+    alone, whole = runs
+    added = whole.seconds / alone.seconds - 1, whole.cpu_seconds / alone.cpu_seconds - 1
+    print(f"\nThe market adds {added[0]:.0%} of time and {added[1]:.0%} of CPU. The books balance.")
     print(
         f"The correction revised {revised:,} of {lines:,} lines; {unchanged:,} kept their amount."
     )
 
 
-def shown(name: str, run: Measured) -> float:
+def shown(name: str, run: Measured) -> Measured:
     print(
         f"| {name} | {run.seconds:.1f} | {run.cpu_seconds:.1f} | {run.peak_mb:,.0f} |", flush=True
     )
-    return run.seconds
+    return run
 
 
 def correction(out: Path, folder: Path) -> Path:

@@ -56,7 +56,7 @@ def _about_rates(db: sqlite3.Connection) -> Iterator[str]:
     if rates := sorted(name.removesuffix("_rate") for name in names if name.endswith("_rate")):
         yield (
             f"Some charges are not known, because market_rates has no rate for {', '.join(rates)}. "
-            "Give PJM's rates, or pass --whole-market if this input is the whole market."
+            "Give PJM's rates and totals, or pass --whole-market if this input is the whole market."
         )
 
 
