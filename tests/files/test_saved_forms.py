@@ -76,6 +76,11 @@ FORMS = {
     },
     "us dates": {"lmps.csv": spelt(date="%m/%d/%Y %I:%M:%S %p")},
     "day first": {"lmps.csv": spelt(date="%d/%m/%y %H:%M")},
+    "date cells with no format": {
+        "lmps.xlsx": as_xlsx(
+            S=[HEADER, *([*r[:2], *(45503 + t.hour / 24 for t in r[2:4]), r[4]] for r in ROWS)]
+        )
+    },
     "named months": {"lmps.csv": spelt(date="%d-%b-%y %H:%M:%S")},
 }
 

@@ -71,6 +71,12 @@ def test_a_correct_statement_has_no_differences(reconcile):
     assert "No differences over $0.01 (16 compared, 2017-11-05)" in ran.out
 
 
+def test_totals_are_skipped_and_an_hour_may_be_saved_as_a_float(reconcile):
+    rows = [text.replace(",03,", ",3.0,") for text in correct().values()]
+    ran, found = reconcile([HEADER, *rows, "Total,,,,,,,15400", "ACME,,,,Grand total,,,15400"])
+    assert (found, "Not compared" in ran.out) == ([], False)
+
+
 def test_planted_errors_are_found_named_and_ranked(reconcile):
     ran, rows = reconcile(planted())
     assert ran.status == 1
@@ -153,9 +159,11 @@ def test_the_monthly_bill(reconcile):
 
 
 def test_a_map_of_ones_own(reconcile, tmp_path):
-    (tmp_path / "map.csv").write_text("name,type,items\nEnergy,credit,da_energy balancing_energy")
-    statement = "day,item,mwh,amount\n2017-11-05,energy,,15400"
-    assert "Nothing in statement.csv could be compared" in reconcile(statement)[0].err
+    (tmp_path / "map.csv").write_text(
+        "name,type,items\nTotal energy,credit,da_energy balancing_energy"
+    )
+    statement = "day,item,mwh,amount\n2017-11-05,total energy,,15400"
+    assert "has no rows" in reconcile(statement)[0].err
     assert reconcile(statement, "--map", tmp_path / "map.csv")[1] == []
 
 

@@ -57,8 +57,12 @@ class ItemMap:
         self._by_id = {row.id: row for row in self.rows if row.id}
         self._our_names = {key(item): item for item in self.ours}
 
+    def names(self, text: str) -> bool:
+        return any(key(text) in (key(row.name), key(row.column)) for row in self.rows)
+
     def find(self, number: str, name: str, type_: str) -> LineItem:
         """A ValueError says why the name is not enough."""
+        number = number.removesuffix(".0")
         if not number and (numbered := _NUMBERED.fullmatch(name)):
             number, name = numbered.groups()
         if number in self._by_id:

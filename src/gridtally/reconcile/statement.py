@@ -1,7 +1,7 @@
 """Reading a statement: a row for each line, PJM's monthly bill, or a column for each item."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import pairwise
@@ -35,7 +35,7 @@ _SPELLINGS = {
     "unit": ("unit", "unit_name", "resource", "resource_name", "unit_id"),
     "adjustment": ("adj", "kind"),
 }
-_EXPECTED = "an item and an amount, or with a column of dollars that the line item map names"
+_EXPECTED = "an item and an amount, or a column of dollars that the line item map names"
 _TOTAL = re.compile(r"\b(sub)?totals?\b|^(charges|credits)$", re.IGNORECASE)
 _TEXT = replace(OPTIONAL_TEXT, high=500)
 
@@ -108,7 +108,7 @@ class Statement:
         for rows in reader.read(source, header, positions, from_pjm=periods.from_pjm):
             limits.check(len(self.entries) + reader.rows, limits.STATEMENT_ROWS, "rows or more")
             titled = titled_period(titles, reader.style)
-            rows = rows.only(~_summing(rows, columns, periods))
+            rows = rows.only(~self._summing(rows, columns, periods))
             bare = self._bare_entries(
                 rows, columns, periods, titled, titles.get("customercode", "")
             )
@@ -129,6 +129,20 @@ class Statement:
     def _item_columns(self, header: Heading) -> list[LineItem]:
         found = {key(row.column): row for row in self._map.rows if header.has(row.column)}
         return list(found.values())
+
+    def _summing(self, rows: Rows, columns: dict[str, str], periods: PeriodColumns) -> Mask:
+        """Totals, and the second header, above a bill's credits."""
+
+        def holds(name: str, test: Callable[[str], object]) -> Mask:
+            return where(rows.distinct(name, lambda cell: cell), test)
+
+        def is_total(text: str) -> bool:
+            return bool(_TOTAL.search(text)) and not self._map.names(text)
+
+        when = periods.names[0] if periods.names else ""
+        said = [holds(name, is_total) for name in (columns["id"], columns["name"], when)]
+        said += [holds(columns[r], is_total) & ~holds(when, bool) for r in ("account", "unit")]
+        return np.asarray(np.any(said, axis=0) & ~holds(columns["id"], re.compile(r"\d").search))
 
     def _bare_entries(
         self,
@@ -222,17 +236,6 @@ def _titles(headings: list[Heading], header: Heading) -> dict[str, str]:
     """Title lines hold names and values side by side: `Start Date:,07/01/2022`."""
     pairs = (pair for above in headings[: headings.index(header)] for pair in pairwise(above.cells))
     return {key(name): value.strip() for name, value in pairs}
-
-
-def _summing(rows: Rows, columns: dict[str, str], periods: PeriodColumns) -> Mask:
-    """Totals, and the second header, above a bill's credits."""
-
-    def holds(name: str, test: re.Pattern[str]) -> Mask:
-        return where(rows.distinct(name, lambda cell: cell), test.search)
-
-    numbered = holds(columns["id"], re.compile(r"\d"))
-    names = (columns["id"], columns["name"], *periods.names[:1])
-    return np.asarray(np.any([holds(name, _TOTAL) for name in names], axis=0) & ~numbered)
 
 
 def _texts(rows: Rows, name: str) -> list[str]:

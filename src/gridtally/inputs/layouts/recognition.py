@@ -39,6 +39,8 @@ def recognise(headings: list[Heading], context: Context) -> tuple[Heading, Layou
 
 
 def _hint(headings: list[Heading]) -> str:
+    if not headings:
+        return "; it is empty"
     for heading in headings[:5]:
         alike = [
             kind

@@ -29,13 +29,24 @@ _DATES = [
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)?"
 _ZONED_CLOCK = re.compile(rf"{_CLOCK} ?(Z|UTC|GMT|[EC][SD]T|EPT|[+-]\d\d(?::?\d\d)?)?", re.ASCII)
 _TIME_OF_DAY = re.compile(rf"(?:(?:1899-12-3[01]|1900-01-0[01])[ T])?{_CLOCK}", re.ASCII)
-_HOUR_ENDING = re.compile(r"(.+?),? (?:HE ?)?(\d\d?)(?::(\d\d)(?::00)?)?(\*?)", re.ASCII)
+_HOUR_ENDING = re.compile(r"(.+?),? (?:HE ?)?(\d\d?)(?:\.0|:(\d\d)(?::00)?)?(\*?)", re.ASCII)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d\d:)|\d{8}T")
+_SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?", re.ASCII)
+_SERIAL_ZERO = datetime.fromisoformat("1899-12-30")
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 
 
 def read_time(text: str, style: Style) -> float:
-    return seconds_of(read_moment(text, style), style)
+    is_serial = _SERIAL.fullmatch(text)
+    return seconds_of(_from_serial(text) if is_serial else read_moment(text, style), style)
+
+
+def _from_serial(text: str) -> datetime:
+    """A spreadsheet's count of days, as a date cell shows once it has lost its format."""
+    seconds = float(text.replace(",", ".")) * DAY_S
+    if abs(seconds - round(seconds)) > 0.01:
+        raise ValueError("as a spreadsheet's date it is not a whole second; format it as a date")
+    return _SERIAL_ZERO + timedelta(seconds=round(seconds))
 
 
 def seconds_of(moment: datetime, style: Style) -> float:
