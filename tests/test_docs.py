@@ -1,5 +1,6 @@
 """The docs name everything that the code has, and their commands run."""
 
+import pkgutil
 import re
 import shlex
 
@@ -51,6 +52,16 @@ def test_every_parameter_and_its_value(group):
 def test_the_rule_table_in_its_order():
     listed = re.findall(r"^\| `(\w+)`", section("Following dispatch"), re.MULTILINE)
     assert listed == [rule.name for rule in RULES]
+
+
+def test_the_coverage_table_names_real_functions_and_tests():
+    table = (ROOT / "docs/coverage.md").read_text()
+    rows = re.findall(r"\| `([\w.]+)` \| `(\w+\.py)::(\w+)` \|", table)
+    assert len(rows) == table.count("\n| 3.2.") > 50
+    for function, file, test in rows:
+        package = "streams" if function.startswith("credits.") else "calculators"
+        assert callable(pkgutil.resolve_name(f"gridtally.{package}.{function}"))
+        assert f"def {test}(" in (ROOT / "tests/credits" / file).read_text()
 
 
 def test_the_readmes_walk_through(gridtally, tmp_path, monkeypatch):

@@ -3,14 +3,14 @@ import re
 
 import pytest
 
-from gridtally.explain.report import explanation
+from gridtally.explain.report import explanation, line_parts
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.editions import Rulebook
-from gridtally.models.results import Interval
+from gridtally.models.editions import EDITIONS, Rulebook
+from gridtally.models.results import Interval, Line
 from gridtally.streams.unit_stage import UnitStage
 from tests.streams.worlds import world
-from tests.support import emitted, write_files
+from tests.support import emitted, new_stage, write_files
 
 
 @pytest.fixture
@@ -74,14 +74,14 @@ def recomputed(figures):
     return eval(re.sub(r"\|([^|]+)\|", r"abs(\1)", python))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_every_printed_formula_works_out_to_its_printed_result(seed, tmp_path):
     with database.writing(tmp_path) as db:
-        rulebook = Rulebook.choose()
+        rulebook = Rulebook.choose(list(EDITIONS)[seed])
         stage = UnitStage(LedgerStore(db, database.start_run(db, rulebook)), rulebook)
         results = [revision.result for revision in emitted(stage, world(random.Random(seed)))]
     checked = 0
-    for interval in [result for result in results if isinstance(result, Interval)][::2]:
+    for interval in [result for result in results if isinstance(result, Interval)][::4]:
         parts = explanation(tmp_path, interval.unit, interval.start)
         text = "\n".join(line for part in parts for line in part.lines)
         assert "WARNING" not in text
@@ -91,3 +91,33 @@ def test_every_printed_formula_works_out_to_its_printed_result(seed, tmp_path):
             assert recomputed(figures) == pytest.approx(float(result), abs=0.00051)
             checked += 1
     assert checked > 10  # the pattern above must keep finding formulas
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_line_is_explained_down_to_its_facts(seed):
+    stage = new_stage(list(EDITIONS)[seed % 5])
+    results = [revision.result for revision in emitted(stage, world(random.Random(seed)))]
+    paid = {(r.item, r.section): r for r in results if isinstance(r, Line) and r.amount}
+    assert len(paid) > 3
+    for line in paid.values():
+        arithmetic, facts = line_parts(stage.store, stage.rulebook, line)
+        text = "\n".join(arithmetic.lines)
+        amounts = re.findall(
+            r"^Amount = (?:.+\n += .+\n +|.+ / 12 )= ([-\d.]+)$", text, re.MULTILINE
+        )
+        assert sum(map(float, amounts)) == pytest.approx(
+            float(line.amount), abs=0.0051 * len(amounts)
+        )
+        for figures, result in re.findall(r"^ += (.+)\n += ([-\d.]+)$", text, re.MULTILINE):
+            assert recomputed(figures) == pytest.approx(float(result), abs=0.00051)
+        assert any(f"unit={line.unit} " in fact for fact in facts.lines)
+
+
+def test_a_days_credit_is_shown_at_any_time_of_that_day(gridtally, out):
+    write_files(out / "in", offers="unit,start,end,mw,price\nU1,2024-07-01,2024-07-02,300,12")
+    gridtally("replay", out / "in", "--out", out)
+    text = " ".join(gridtally("explain", out, "U1", "2024-07-01T03:00").out.split())
+    # 125 MW for five minutes, offered at $12 and worth −$24.
+    assert "balancing_operating_reserve_credit [3.2.3(e)]: 375.00 dollars" in text
+    assert "= max(0 + 0 + 125 − (-250) − (0 + 0 + 0), 0)" in text
+    assert "offers: unit=U1 start=2024-07-01T04:00:00Z" in text

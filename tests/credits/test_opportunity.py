@@ -215,3 +215,9 @@ def test_which_wind_units_are_eligible(edition, controllable, eligible):
         wind([] if controllable else condition("no_wind_control"), edition=edition).has(CREDIT)
         == eligible
     )
+
+
+@pytest.mark.parametrize(("last_hour", "missing"), [(10, "peak_class_lmp"), (11, "")])
+def test_hydro_is_flagged_until_every_hour_of_its_peak_class_has_a_price(last_hour, missing):
+    facts = unit("hydro"), running(60), schedule(100), condition("reduced")
+    assert Settled(*facts, lmp("rt", 50, -5 * H, last_hour * H)).line(CREDIT).missing == missing

@@ -1,10 +1,14 @@
 """1.10.1A(e); 3.2.2(c), (g), (h), (j); 3.2.2A.1."""
 
+import numpy as np
 import pytest
 
+from gridtally.models.facts import ServiceOffer, ServicePrice
 from gridtally.models.facts.pools import BenefitsFactor, RegulationOffer, RegulationRequirement
+from gridtally.models.results import Line
 from gridtally.models.results.market import RegulationAward, RegulationClearing
 from tests.market.support import Market, span
+from tests.support import T0, assignment, sample, signal
 
 
 def offer(unit, mw, cost, start=0, end=3600, **fields):
@@ -135,3 +139,43 @@ def test_the_2011_price_is_the_offer_plus_opportunity_cost_unadjusted():
 
 def test_one_participants_offers_clear_nothing():
     assert cleared(5, offer("A", 10, 10), whole=False) == (None, {})
+
+
+def regulating(*more):
+    """10 MW for an hour. The 2012 text pays capability whatever the score, if it is not forfeit."""
+    values = np.sin(np.arange(420) / 9).round(4)
+    response = [
+        sample(10 * step, 50, regulation_mw=10 * v) for step, v in enumerate(values.tolist())
+    ]
+    asked = offer(
+        "U", 10, 8, adder=12, capability_price=45, performance_cost=0.4, performance_price=1
+    )
+    required = RegulationRequirement(mw=5, rega_mileage=5, regd_mileage=20, **span())
+    facts = assignment("regulation", 10), signal(values), response, asked, required
+    return Market(*facts, *more, edition="2012")
+
+
+def paid(market, item):
+    lines = market.store.latest(Line, "U", T0, T0 + 1)
+    return next((r.result.amount for r in lines if r.counted and r.result.item == item), None)
+
+
+def test_units_are_paid_the_cleared_price_until_pjm_publishes_one():
+    # The only supplier is pivotal: 8 + 12 for capability, and 0.4 × 5 for performance.
+    market = regulating()
+    items = "regulation_capability_credit", "regulation_performance_credit"
+    assert [paid(market, item) for item in items] == [200, 20]
+    market.give(offer("U", 10, 9, adder=12, performance_cost=0.4, version=2))
+    assert [paid(market, item) for item in items] == [210, 20]
+    market.give(ServicePrice(service="regulation_capability", price=17, **span()))
+    assert [paid(market, item) for item in items] == [170, 20]
+
+
+def test_a_failing_supplier_is_made_whole_only_to_its_capped_offer():
+    # 10 × (8 + 12) less 10 × 17, though it asked for $45.
+    market = regulating(
+        ServiceOffer(unit="U", service="regulation", price=45, **span()),
+        ServicePrice(service="regulation_capability", price=17, **span()),
+        ServicePrice(service="regulation_performance", price=0, **span()),
+    )
+    assert paid(market, "regulation_opportunity_credit") == 30

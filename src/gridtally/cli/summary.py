@@ -25,9 +25,10 @@ def print_summary(console: Console, report: Report) -> None:
         console.print(
             f"Revisions changed earlier lines by {format_money(report.tally.adjustment)}."
         )
-    _deviations(console, found)
-    _regulation(console, found)
-    _reserves(console, found)
+    if found.units or found.events:
+        _deviations(console, found)
+        _regulation(console, found)
+        _reserves(console, found)
     print_table(
         console,
         "Dollars (positive is paid to the account)",

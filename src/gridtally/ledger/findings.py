@@ -115,10 +115,11 @@ def _regulators(db: sqlite3.Connection) -> list[Regulator]:
 
 
 def _gaps(db: sqlite3.Connection) -> list[Gap]:
+    subjects = {"hours": "unit", "events": "unit", "lines": "iif(unit = '', account, unit)"}
     flagged = " UNION ".join(
-        f"SELECT unit, CAST(start / 3600 AS INTEGER) AS hour, missing FROM latest_{name} "
-        "WHERE missing != ''"
-        for name in ("hours", "lines", "events")
+        f"SELECT {subject} AS unit, CAST(start / 3600 AS INTEGER) AS hour, missing "
+        f"FROM latest_{name} WHERE missing != ''"
+        for name, subject in subjects.items()
     )
     by_input: dict[str, Counter[str]] = {}
     for unit, missing in db.execute(

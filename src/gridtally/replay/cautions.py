@@ -58,11 +58,12 @@ def _about_dates(db: sqlite3.Connection, stage: UnitStage) -> Iterator[str]:
             f"Days before {oldest.first_day} were settled under the {oldest.name} edition, "
             "which was not yet in force."
         )
-    for market, table, day in (
-        ("reserve", "events", RESERVE_REDESIGN),
-        ("regulation", "standings", REGULATION_REDESIGN),
+    for market, day, has_events, items in (
+        ("reserve", RESERVE_REDESIGN, True, "%synchronized%"),
+        ("regulation", REGULATION_REDESIGN, False, "regulation%"),
     ):
-        if any_row(table, "start >= ?", day):
+        credited = any_row("credit_parts", f"start >= ? AND item LIKE '{items}'", day)
+        if credited or (has_events and any_row("events", "start >= ?", day)):
             yield (
                 f"PJM changed its {market} market on {day}. Later days were settled under the "
                 "earlier rules, so PJM's figures may differ."

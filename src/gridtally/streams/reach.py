@@ -34,6 +34,7 @@ from gridtally.models.facts import (
 from gridtally.models.facts.pools import Zone
 from gridtally.streams import lookup
 from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.market.cleared_prices import clearing_changes
 from gridtally.streams.sheets.soak import price_soak_profile
 from gridtally.streams.store import Store
 
@@ -190,7 +191,7 @@ class Reach:
             # A sample holds, and starts the next change in mileage, for up to an hour.
             ranges = [(start - self._look_ahead_s, end + HOUR_S) for start, end in signals]
             ranges += [span for signal in changes.ranges[Mileage].values() for span in signal]
-            ranges += self._zonal(ServicePrice)
+            ranges += self._zonal(ServicePrice) + clearing_changes(self._store, changes)
             for start, end in merged(ranges):
                 for extent in self._store.extents(Assignment, self._name, start, end):
                     yield max(start, extent.first), min(end, extent.last)

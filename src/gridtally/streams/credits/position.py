@@ -97,7 +97,14 @@ class Position:
         return hourly_price(self.prices.lmps("da").five_minute)
 
     def lacks_lmp(self, where: Mask | bool = True, market: Market = "rt") -> dict[str, Mask]:
-        return {self.prices.lmp_name(market): by_hour(self.prices.lmps(market).lacking) & where}
+        lacking = by_hour(self.prices.lmps(market).lacking)
+        missing = {self.prices.lmp_name(market): lacking & where}
+        if self.values_water and market == "rt":
+            in_class = np.where(
+                self._on_peak, lacking[self._on_peak].any(), lacking[~self._on_peak].any()
+            )
+            missing["peak_class_lmp"] = in_class & ~self.has("spill") & where
+        return missing
 
     def lacks_output(self, where: Mask | bool = True) -> dict[str, Mask]:
         return {"telemetry": by_hour(self.period.lacks_energy) & where}
@@ -139,10 +146,9 @@ class Position:
     @cached_property
     def period_lmp(self) -> Floats:
         """The mean price of each hour's peak class. The period must be an operating day."""
-        starts, rules = self.period.hour_edges[:-1].tolist(), self.edition.opportunity
-        on_peak = np.array([is_peak_hour(start, rules) for start in starts])
         return rounded(
-            lost_opportunity.period_average(self.lmp, on_peak, self.has("all_units_running")), 9
+            lost_opportunity.period_average(self.lmp, self._on_peak, self.has("all_units_running")),
+            9,
         )
 
     @cached_property
@@ -192,6 +198,11 @@ class Position:
     def idle(self) -> Mask:
         """Whether it is known to have produced nothing."""
         return known(self.mw) & ~by_hour(self.period.energy_mw > 0)
+
+    @cached_property
+    def _on_peak(self) -> Mask:
+        starts, rules = self.period.hour_edges[:-1].tolist(), self.edition.opportunity
+        return np.array([is_peak_hour(start, rules) for start in starts])
 
     def _limit(self, which: str) -> Floats:
         limits = self.dispatch.limits

@@ -28,12 +28,13 @@ def top_up_items(sheet: Worksheet, position: Position) -> Iterator[Item]:
         return
     has_opportunity = position.has_opportunity
     working = position.working() if has_opportunity.any() else Working()
-    movement_price = offers.field("performance_price") * rules.scored
+    capability_cap, movement_cap = sheet.clearings.caps(sheet.period)
+    movement_price = np.fmin(offers.field("performance_price"), movement_cap) * rules.scored
     offered = working.work(
         "Offer",
         regulation_credits.offered,
         assigned_mw=sheet.regulation.hourly_mw,
-        offer_price=offers.field("price"),
+        offer_price=np.fmin(offers.field("price"), capability_cap),
         performance_offer=movement_price,
         mileage=np.where(movement_price > 0, sheet.regulation.mileage, 0),
     )

@@ -13,6 +13,7 @@ from gridtally.models.facts import Emergency, Lmp, Market, PricedService, Row, S
 from gridtally.models.rounding import round_score, rounded
 from gridtally.models.table import Table
 from gridtally.streams import lookup
+from gridtally.streams.market.cleared_prices import Clearings
 from gridtally.streams.sheets.period import Period, by_hour
 
 # How many penalty factors make the price while PJM reduces voltage or sheds load.
@@ -34,8 +35,9 @@ def hourly_price(by_interval: Floats) -> Floats:
 
 
 class Prices:
-    def __init__(self, period: Period) -> None:
+    def __init__(self, period: Period, clearings: Clearings | None = None) -> None:
         self.period = period
+        self._clearings = clearings
         self._lmps: dict[Market, Lmps] = {}
         self._services: dict[PricedService, tuple[Floats, Mask]] = {}
 
@@ -61,7 +63,9 @@ class Prices:
 
     @cached_property
     def service_facts(self) -> list[Table]:
-        return self._zonal(ServicePrice)
+        """PJM's prices come before those that the regulation offers clear at."""
+        cleared = self._clearings.prices(self.period) if self._clearings else []
+        return self._zonal(ServicePrice) + cleared
 
     @cached_property
     def emergencies(self) -> list[Table]:

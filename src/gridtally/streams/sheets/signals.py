@@ -13,6 +13,7 @@ from gridtally.models.editions import Edition
 from gridtally.models.facts import Mileage, Signal, SignalName
 from gridtally.models.rounding import round_score
 from gridtally.streams import lookup
+from gridtally.streams.market.cleared_prices import Clearings
 from gridtally.streams.store import Store
 
 
@@ -30,11 +31,12 @@ def step_times(start: int, end: int, edition: Edition) -> Floats:
 
 
 class Signals:
-    """Valid until a signal fact changes."""
+    """Valid until a signal fact, or one of the regulation market's, changes."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self.sampled = lru_cache(maxsize=128)(self._sample)
+        self.clearings = Clearings(store)
 
     def _sample(self, name: SignalName, start: int, end: int, edition: Edition) -> SampledSignal:
         steps = step_times(start, end, edition)

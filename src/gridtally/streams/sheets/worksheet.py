@@ -28,7 +28,8 @@ class Worksheet:
         self.period = period
         self.events = reserve_sheets(period)
         self.dispatch = DispatchSheet(period, self.events)
-        self.prices = Prices(period)
+        self.clearings = signals.clearings
+        self.prices = Prices(period, self.clearings)
         self.regulation = RegulationSheet(period, signals) if period.regulating.any() else None
         self.scored = self.regulation if period.edition.regulation.scored else None
 
