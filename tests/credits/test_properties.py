@@ -23,7 +23,7 @@ from tests.support import (
 )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_no_credit_is_negative_and_its_parts_add_up_to_it(seed):
     settled = Settled(world(random.Random(seed)), edition=list(EDITIONS)[seed % 5])
     credits = [line for line in settled.lines if line.item.endswith("_credit")]

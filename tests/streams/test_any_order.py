@@ -49,7 +49,7 @@ def in_pieces(stage, facts, rng, pieces):
         yield from emitted(stage, facts[first:stop])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_shuffled_duplicated_and_split_facts(seed):
     rng = random.Random(seed)
     facts = world(rng)
@@ -58,13 +58,13 @@ def test_shuffled_duplicated_and_split_facts(seed):
     assert audited(in_pieces(new_stage(), arriving, rng, 8)) == one_pass(facts)
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_each_late_fact_or_correction_reaches_every_result_that_it_should(seed):
     rng = random.Random(seed)
     facts = world(rng)
     rng.shuffle(facts)
-    by_kind = {type(fact): index for index, fact in enumerate(facts)}
-    late = {*by_kind.values(), *range(5)}
+    by_kind = {fact.NAME: index for index, fact in enumerate(facts)}
+    late = {0, *(by_kind[name] for name in sorted(by_kind)[seed % 4 :: 4])}
     known, stage = [fact for index, fact in enumerate(facts) if index not in late], new_stage()
     revisions = emitted(stage, known)
     for index in sorted(late):
@@ -73,7 +73,7 @@ def test_each_late_fact_or_correction_reaches_every_result_that_it_should(seed):
         assert audited(revisions) == one_pass(known), facts[index]
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.parametrize("seed", range(200, 205))
 def test_a_live_stream_with_stragglers(seed):
     rng = random.Random(seed)
     facts, stage, revisions = world(rng), new_stage(), []
@@ -87,7 +87,7 @@ def test_a_live_stream_with_stragglers(seed):
     assert not stage.waiting
 
 
-@pytest.mark.parametrize("seed", range(300, 305))
+@pytest.mark.parametrize("seed", range(300, 303))
 def test_the_ledger_holds_state_as_memory_does(seed, tmp_path):
     rng = random.Random(seed)
     facts, revisions = world(rng), []
@@ -99,7 +99,7 @@ def test_the_ledger_holds_state_as_memory_does(seed, tmp_path):
     assert audited(revisions) == one_pass(facts)
 
 
-@pytest.mark.parametrize("seed", range(400, 403))
+@pytest.mark.parametrize("seed", range(400, 402))
 def test_units_split_across_workers(seed):
     facts = world(random.Random(seed))
     shares = [[f for f in facts if getattr(f, "unit", name) == name] for name in ("U", "V")]

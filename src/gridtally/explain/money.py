@@ -23,10 +23,6 @@ from gridtally.streams.sheets.working import Working
 from gridtally.streams.sheets.worksheet import Worksheet
 
 
-def line_part(item: Item, line: Line, edges: list[float]) -> Part:
-    return amount_part([item], line, edges[0])
-
-
 def amount_part(items: Sequence[Item], line: Line, first_hour: float) -> Part:
     """`items` are those of a period that begins at `first_hour`."""
     place, lines = int(line.start - first_hour) // HOUR_S, list[str]()
