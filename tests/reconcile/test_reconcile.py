@@ -1,3 +1,4 @@
+import math
 import random
 import re
 import subprocess
@@ -270,6 +271,31 @@ def test_a_load_beside_a_unit_and_a_charge_at_a_published_rate(gridtally, reconc
         ("200.00", "quantity", "70.0", "40.0"),
         ("10.00", "price", "100.0", "0.5"),
     ]
+
+
+def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
+    hour = "2022-07-21 12:00,2022-07-21 13:00"
+    steps = [
+        (f"2022-07-21 12:{s // 60:02}:{s % 60:02}", math.sin(s / 90)) for s in range(0, 3600, 10)
+    ]
+    folder = write_files(
+        tmp_path / "in",
+        telemetry=as_csv([("unit", "time", "mw"), *(("B", time, 5 * s) for time, s in steps)]),
+        signals=as_csv([("signal", "time", "value"), *(("RegA", *step) for step in steps)]),
+        assignments=f"unit,start,end,service,mw\nB,{hour},regulation,10",
+        service_prices=f"service,start,end,price\nregulation_capability,{hour},30",
+    )
+    gridtally("replay", folder, "--out", tmp_path / "out")
+
+    def found(figures):
+        columns = "PJM-Assigned Reg MWh,Self-Scheduled Reg MWh,RMCCP ($/MWh),RMCCP Credit ($)"
+        report = f"GMT Hour Ending,Unit Name,{columns}\n07/21/2022 17,B,{figures}"
+        return [r["explanation"] for r in reconcile(report, out=tmp_path / "out")[1]]
+
+    # Half the response scores (1 + 1 + 0.5) / 3, so it earns 10 × 0.833333 × $30.
+    assert found("4,6,30,250") == []
+    assert "price is $24.00/MWh; ours is $30.00/MWh. The quantity agrees" in found("4,6,24,200")[0]
+    assert "That leaves the score" in found("4,6,30,210")[0]
 
 
 def test_the_default_map_places_every_item_but_black_start():

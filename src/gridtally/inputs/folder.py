@@ -86,10 +86,10 @@ class Folder:
         given = self.can_settle or any(
             reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
         )
-        if needs_telemetry and not given and not self.bad_files:
+        if needs_telemetry and not (given or self.bad_files or self.bad_rows):
             missing = (
-                f"{'The input' if inputs is directory else directory} has no telemetry, which is "
-                "required: a telemetry.csv, or a historian export with a tags.csv."
+                f"{'The input' if inputs is directory else directory} has no telemetry or loads. "
+                "Give a telemetry.csv, a historian export with a tags.csv, or a loads.csv."
             )
             raise UserError("\n".join([*self.ignored.listing(), missing]))
         for kind, spill in self.spills.items():

@@ -35,9 +35,10 @@ class Diagnosis(NamedTuple):
 
 
 class _Ours(NamedTuple):
-    quantity: float
+    """Each figure as it is posted, and then as it is with the other factors folded in."""
+
+    quantities: list[float]
     prices: list[float]
-    """Each of the ways in which a statement might show the price."""
     factors: list[str]
 
 
@@ -87,17 +88,19 @@ def _by_figures(pair: Pair, workings: Workings) -> Diagnosis:
             "amount", "The amounts differ. Ours is not one quantity at a price.", stated
         )
     # A charge counts withdrawals as positive, and a credit counts injections.
-    quantity = _closest(their_quantity, [ours.quantity, -ours.quantity])
-    price = _closest(their_price, ours.prices)
+    sense = -1 if (their_quantity or 0) * ours.quantities[0] < 0 else 1
+    slack = _QUANTITY_ROUNDING * len(pair.entries)
+    quantity = _agreeing(their_quantity, [sense * q for q in ours.quantities], slack)
+    price = _agreeing(their_price, ours.prices, _PRICE_ROUNDING)
     figures = stated._replace(
         our_quantity=round(quantity, 6) + 0.0, our_price=round(price, 6) + 0.0
     )
     differs, agrees = {}, []
     for name, theirs, our, rounding in (
-        ("quantity", their_quantity, quantity, _QUANTITY_ROUNDING * len(pair.entries)),
+        ("quantity", their_quantity, quantity, slack),
         ("price", their_price, price, _PRICE_ROUNDING),
     ):
-        if theirs is not None and abs(theirs - our) > rounding * 1.001:
+        if theirs is not None and not _close(theirs, our, rounding):
             differs[name] = (
                 f"The statement's {name} is {_shown(name, theirs)}; ours is {_shown(name, our)}."
             )
@@ -131,8 +134,15 @@ def _shown(name: str, value: float) -> str:
     return f"{sign}{digits} MWh" if name == "quantity" else f"{sign}${digits}/MWh"
 
 
-def _closest(theirs: float | None, candidates: Sequence[float]) -> float:
-    return candidates[0] if theirs is None else min(candidates, key=lambda c: abs(c - theirs))
+def _agreeing(theirs: float | None, ours: Sequence[float], rounding: float) -> float:
+    """The first of `ours` that `theirs` may be a rounding of; failing that, the first."""
+    return next(
+        (our for our in ours if theirs is not None and _close(theirs, our, rounding)), ours[0]
+    )
+
+
+def _close(theirs: float, ours: float, rounding: float) -> bool:
+    return abs(theirs - ours) <= rounding * 1.001
 
 
 def _their_figures(entries: list[Entry]) -> tuple[float | None, float | None]:
@@ -160,10 +170,11 @@ def _our_figures(lines: list[Line], workings: Workings) -> _Ours | None:
     quantities = [parts[0].quantity for parts in hours.values()]
     posted = [sum(part.price for part in parts) for parts in hours.values()]
     prices = [_weighted(posted, quantities), sum(posted) / len(posted)]
-    if total := sum(quantities):
-        prices.append(float(sum(line.amount or 0 for line in lines)) / total)
+    amount, totals = float(sum(line.amount or 0 for line in lines)), [sum(quantities)]
+    prices += [amount / totals[0]] if totals[0] else []
+    totals += [amount / prices[0]] if prices[0] else []
     factors = (name for parts in hours.values() for part in parts for name in part.factors)
-    return _Ours(total, prices, list(dict.fromkeys(factors)))
+    return _Ours(totals, prices, list(dict.fromkeys(factors)))
 
 
 def _weighted(values: Sequence[float], weights: Iterable[float]) -> float:

@@ -161,6 +161,7 @@ def _lines(text: str, width: int) -> int:
 
 def _summary(sheet: _Sheet, outcome: Outcome) -> None:
     sheet.cells.hide_gridlines(2)
+    sheet.cells.set_portrait()
     sheet.put(0, "Settlement reconciliation", "title")
     sheet.end_row(2)
     accounts, count = outcome.accounts, len(outcome.differences)
