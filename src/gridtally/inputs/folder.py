@@ -49,6 +49,8 @@ class Folder:
         self.readings = self._intake.readings
         self.conflicts = Problems()
         """Complete only once every table has been taken."""
+        self.unreported: set[type[Row]] = set()
+        """The kinds whose conflicts another process reports."""
         self.records: dict[type[Record], dict[str, Record]] = {
             kind: {} for kind in KINDS.values() if issubclass(kind, Record)
         }
@@ -155,7 +157,7 @@ class Folder:
             rest = np.delete(np.arange(len(table)), skipped)
             table, origins = table.take(rest), origins[rest]
         choice = resolve(table)
-        for kept, lost in choice.conflicts:
+        for kept, lost in () if table.kind in self.unreported else choice.conflicts:
             self._conflict(
                 Conflict(table.fact(kept), table.fact(lost)), origins[kept], origins[lost]
             )

@@ -35,8 +35,8 @@ def reading(out: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def writing(out: Path) -> Iterator[sqlite3.Connection]:
-    """A transaction on the ledger, which is made if there is none."""
+def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
+    """A transaction on the ledger, which is made if there is none. A scratch one is not durable."""
     path = out / FILE_NAME
     if out.exists() and not out.is_dir():
         raise UserError(f"{out} is a file; --out expects a folder.")
@@ -49,7 +49,9 @@ def writing(out: Path) -> Iterator[sqlite3.Connection]:
         ):
             if _is_new(db, path):
                 db.execute("PRAGMA page_size = 16384")
-                db.execute("PRAGMA journal_mode = WAL")
+                db.execute(f"PRAGMA journal_mode = {'WAL' if durable else 'MEMORY'}")
+            if not durable:
+                db.execute("PRAGMA synchronous = OFF")
             db.execute("PRAGMA cache_size = -65536")
             db.execute("BEGIN IMMEDIATE")
             if made_ledger := _is_new(db, path):

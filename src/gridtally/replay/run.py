@@ -26,6 +26,7 @@ from gridtally.models.results import Line, Result, Revision
 from gridtally.replay.cautions import cautions
 from gridtally.replay.loading import Mode, load, looks_whole, records_in
 from gridtally.replay.market_cautions import market_cautions
+from gridtally.replay.shards import Shard, settled_apart, shard_count, take_in
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -63,6 +64,7 @@ def replay(
     skip_bad_rows: bool = False,
     conventions: Conventions = UNSTATED,
     progress: Progress = quiet,
+    jobs: int | None = None,
 ) -> Report:
     name = directory if isinstance(directory, Path) else "The input"
     with Folder(conventions, () if mode == "restate" else records_in(out)) as folder:
@@ -74,23 +76,38 @@ def replay(
             empty = f"{name} has no usable telemetry rows. Nothing was written."
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
-        return settle_folder(folder, out, rulebook, mode, progress)
+        count = 1 if (out / database.FILE_NAME).exists() else shard_count(folder, jobs)
+        if count == 1:
+            return settle_folder(folder, out, rulebook, mode, progress)
+        with settled_apart(folder, rulebook, count, progress) as shards:
+            return settle_folder(folder, out, rulebook, mode, progress, shards)
 
 
 def settle_folder(
-    folder: Folder, out: Path, rulebook: Rulebook, mode: Mode | None, progress: Progress
+    folder: Folder,
+    out: Path,
+    rulebook: Rulebook,
+    mode: Mode | None,
+    progress: Progress,
+    shards: Sequence[Shard] = (),
 ) -> Report:
     files = StagedFiles(out)
     with database.writing(out) as db, files.discarded_on_failure():
         before = database.last_run(db)
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
-        chosen = mode or ("restate" if looks_whole(folder, stage.store) else "add")
-        load(folder, stage, chosen, progress)
+        chosen: Mode = "restate"
+        if before is not None:  # also if another run made the ledger while shards were settled
+            chosen, shards = mode or ("restate" if looks_whole(folder, store) else "add"), ()
+        if shards:
+            take_in(db, shards, folder, market, progress)
+        else:
+            load(folder, stage, chosen, progress)
         if before not in (None, (__version__, rulebook)):
             stage.rework_everything()
             market.rework_everything()
         tally = settle_both(stage, market, progress=progress)
+        tally.results["new"] += sum(shard.results for shard in shards)
 
         export_results(db, files, progress)
         warnings = folder.ignored.listing()

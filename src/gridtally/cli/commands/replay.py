@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules
+from gridtally.cli.options import add_rules, whole
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -19,6 +19,12 @@ def arguments(parser: ArgumentParser) -> None:
         "(default: charge at the rates in market_rates)",
     )
     add("--skip-bad-rows", action="store_true", help="settle the rest, and list what was skipped")
+    add(
+        "--jobs",
+        type=whole(1, 8),
+        metavar="N",
+        help="processes for a first run, on Linux (default: one for each core, if DIR is large)",
+    )
     add_conventions(parser)
     again = parser.add_argument_group(
         "when OUT already holds a ledger",
@@ -48,6 +54,7 @@ def run(given: Namespace) -> None:
             skip_bad_rows=given.skip_bad_rows,
             conventions=conventions_given(given),
             progress=progress,
+            jobs=given.jobs,
         )
     print_summary(console(), report)
     point_to(console(), given.out, report.findings)
