@@ -146,9 +146,12 @@ class Processor(ABC):
     def advance(self, watermark: work.Watermark) -> None:
         """Apply the facts before the open interval, and find the units that are due."""
         self.checkpoint.reached = watermark
-        closed = self.checkpoint.watermark
-        self._apply(closed)
+        self._apply(self.checkpoint.watermark)
         self.catching_up = False
+        self._find_due()
+
+    def _find_due(self) -> None:
+        closed = self.checkpoint.watermark
         self._due = sorted(
             u for u, hours in self._stage.waiting.items() if hours and min(hours.values()) <= closed
         )

@@ -13,10 +13,9 @@ from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.first_look import READ_KINDS, FirstLook
 from gridtally.live.worker.processor import Processor, Step
-from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.facts import Unit
 from gridtally.models.results import Interval, Result, Revision
-from gridtally.models.results.market import NO_UNIT
 from gridtally.streams.market.stage import UNIT_RESULTS, MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -127,16 +126,9 @@ class MarketProcessor(Processor):
         self.store.unsent.clear()  # their own partitions have sent them
 
     def _settle_some(self) -> None:
-        """One day, so that a long backlog never has to fit in memory."""
-        watermark, waiting = self.checkpoint.watermark, self._stage.waiting[NO_UNIT]
-        due = [hour for hour, wake in waiting.items() if wake <= watermark]
-        day_end = day_around(min(due))[1]
-        later = {hour: waiting.pop(hour) for hour in due if hour >= day_end}
-        for _ in self._stage.settle(watermark):
-            pass
-        self._stage.waiting[NO_UNIT].update(later)
-        if not later:
-            self._due.clear()
+        """One day or month, so that a long backlog never has to fit in memory."""
+        next(self._stage.settle(self.checkpoint.watermark), None)
+        self._find_due()
 
 
 def _matters(emitted: Emitted[Result]) -> bool:
