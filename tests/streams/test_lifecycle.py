@@ -4,10 +4,10 @@ from decimal import Decimal
 
 import pytest
 
-from gridtally.models.facts import Unit
+from gridtally.models.facts import ReserveEvent, Unit
 from gridtally.models.results import Hour, Interval, Line
 from gridtally.streams import unit_stage
-from tests.support import T0, assignment, case, emitted, lmp, new_stage, sample, signal, steady
+from tests.support import DAY, T0, assignment, case, emitted, lmp, new_stage, sample, signal, steady
 
 UNIT = Unit("U", account="A", pnode="N")
 
@@ -95,3 +95,18 @@ def test_only_what_a_fact_touches_is_worked_out_again(monkeypatch):
     assert emitted(stage, day) == []
     emitted(stage, sample(9000, 6, version=2))
     assert worked == [("U", 7200, 1)]
+
+
+def test_a_live_days_credits_are_reworked_once_an_hour_even_through_an_event(monkeypatch):
+    stage, worked, real = new_stage(), [], unit_stage.DaySheet
+    emitted(stage, UNIT, assignment("synchronized_reserve", 5, 0, 7200), watermark=T0)
+
+    def spy(sheet):
+        worked.append((now, sheet.period.start - T0))
+        return real(sheet)
+
+    monkeypatch.setattr(unit_stage, "DaySheet", spy)
+    for now in range(300, 7201, 300):
+        events = [ReserveEvent("E", T0 + 4200, T0 + 5400)] * (now == 4500)
+        emitted(stage, steady(5, now - 300, now), case(now - 300, 5), events, watermark=T0 + now)
+    assert [now for now, day in worked if day == DAY] == [3600, 7200]

@@ -96,7 +96,7 @@ def _working(working: Working, place: int, first_hour: float) -> Iterator[str]:
             continue
         if formula is None:
             yield f"{label} = {figure(values[place])}"
-        else:
+        elif any(each[place] for each in inputs.values()):
             term = traced(formula, **{name: each[place] for name, each in inputs.items()})
             yield from equation(label, term, values[place])
 

@@ -47,6 +47,8 @@ SETTLED_KINDS: tuple[type[Row], ...] = (
     Claim,
 )
 """A unit has results only where it has one of these."""
+_CREDIT_KINDS: tuple[type[Row], ...] = (Offer, ServiceOffer, Commitment, Forecast, Claim)
+"""Only a day's credits read these."""
 
 
 def reach_key(edition: Edition) -> object:
@@ -94,18 +96,18 @@ class Reach:
         yield from self._shared()
         yield from self._own(MeterReading)
 
-    def day_ranges(self, hourly: list[Range]) -> Iterator[Range]:
-        """The times whose days' credits may have changed, given what `ranges` gave."""
+    def day_ranges(self, hourly: list[Range]) -> Iterator[tuple[Range, float]]:
+        """The times whose days' credits may have changed, given what `ranges` gave.
+
+        Each comes with the time of the change itself.
+        """
         changes = self._changes
-        own = [
-            r
-            for kind in (Offer, ServiceOffer, Commitment, Forecast, Claim)
-            for r in self._own(kind)
-        ]
-        shared = self._zonal(Emergency)
+        own = [span for kind in _CREDIT_KINDS for span in self._own(kind)]
         # A day looks at the hour on either side of it: for shoulders, and for whether it started.
-        for start, end in (*hourly, *self._where_settled(own + shared)):
-            yield start - HOUR_S, end + HOUR_S
+        for start, end in hourly:
+            yield (start - HOUR_S, end + HOUR_S), min(start + self._look_ahead_s, end)
+        for start, end in self._where_settled(own + self._zonal(Emergency)):
+            yield (start - HOUR_S, end + HOUR_S), start
         if self._name not in self._store.subjects(Assignment):
             return
         # A shortfall cuts the hours around its event, and the Tier 1 price spans the event.
@@ -113,11 +115,12 @@ class Reach:
         moved = [span for event in changes.ranges[ReserveEvent].values() for span in event]
         assignments = self._own(Assignment)
         for event in self._events_near(hourly, near_s):
-            if _meets((event.start, event.end), hourly) or _meets(
-                (event.start - near_s, event.end + near_s), assignments
-            ):
+            around = event.start - near_s, event.end + near_s
+            if _meets((event.start, event.end), hourly) or _meets(around, assignments):
                 moved.append((event.start, event.end))
-        yield from self._where_settled([(start - near_s, end + near_s) for start, end in moved])
+        for start, end in moved:
+            for around in self._where_settled([(start - near_s, end + near_s)]):
+                yield around, end
 
     def _own(self, kind: type[Row]) -> list[Range]:
         changed = self._changes.of(kind, self._name)

@@ -110,19 +110,16 @@ class UnitStage:
         name = unit.unit
         for edition in self._reaching:
             reach = Reach(self.store, self.changes, unit, edition)
-            ranges = list(reach.ranges())
-            for start, end in merged(ranges):
+            ranges = merged(reach.ranges())
+            for start, end in ranges:
                 for hour in range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S):
                     self._wake(name, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
             if any(name in self.store.subjects(kind) for kind in EARNING_KINDS):
-                for start, end in merged(reach.day_ranges(ranges)):
-                    # A range starts before the fact that caused it. Waiting for the end of that
-                    # fact's hour reworks a live day once an hour, not with every sample.
-                    hour_end = (
-                        floor_to(start + HOUR_S + edition.regulation.look_ahead_s, HOUR_S) + HOUR_S
-                    )
-                    for first, _ in days_between(start, end):
-                        self._wake(name, first + _DAY_MARK, max(hour_end, first + HOUR_S))
+                # A live day is reworked as each hour ends, not with every sample.
+                for span, changed_at in reach.day_ranges(ranges):
+                    for midnight, _ in days_between(*span):
+                        wake = max(floor_to(changed_at, HOUR_S), midnight) + HOUR_S
+                        self._wake(name, midnight + _DAY_MARK, wake)
 
     def _wake(self, unit: str, hour: int, watermark: float) -> None:
         waiting = self.waiting[unit]
