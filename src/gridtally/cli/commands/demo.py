@@ -1,14 +1,20 @@
-"""Simulate a small fleet, settle it and show the result."""
+"""Simulate a small fleet, settle it and, on a terminal, show it moving in a browser."""
 
-from argparse import ArgumentParser, Namespace
+import sys
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
-from gridtally.cli.options import add_seed
+from gridtally.cli.options import add_seed, positive, whole
+from gridtally.models.clock import DAY_S, HOUR_S
 
 
 def arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the input and ledger in DIR")
     add_seed(parser)
+    add = parser.add_argument
+    add("--dashboard", action=BooleanOptionalAction, help="default: only on a terminal")
+    add("--port", type=whole(0, 65535), help="default: 8750, or any free port if that is taken")
+    add("--speed", type=positive, default=10.0, metavar="N", help="times real time (default: 10)")
 
 
 def run(given: Namespace) -> None:
@@ -35,3 +41,21 @@ def run(given: Namespace) -> None:
         point_to(screen, folder / "out", report.findings)
     else:
         screen.print("\nTo keep the files and explain any figure: gridtally demo --keep DIR")
+    if sys.stdout.isatty() if given.dashboard is None else given.dashboard:
+        _show_moving(given)
+
+
+def _show_moving(given: Namespace) -> None:
+    import tempfile
+
+    from gridtally.simulator.scenario import Scenario
+    from gridtally.web.feeds.simulated import SimulatedFeed
+    from gridtally.web.server import Address, serve
+
+    def announce(url: str) -> None:
+        print(f"\nWatch the fleet run at {url} (Ctrl-C stops it)", flush=True)
+
+    scenario = Scenario(seed=given.seed, hours=30 * DAY_S // HOUR_S)
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
+        feed = SimulatedFeed(Path(scratch), scenario, given.speed)
+        serve(feed, Address(port=given.port), announce)

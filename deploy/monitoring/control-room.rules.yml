@@ -1,0 +1,50 @@
+# Prometheus alert rules for `gridtally serve`. Route on `team`, `severity` and `account`.
+# The server has already waited before it opens or resolves a unit's alert, so those have no `for`.
+groups:
+  - name: gridtally-units
+    rules:
+      - alert: GridtallyOffDispatch
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="off_dispatch"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is off dispatch"
+      - alert: GridtallyPassingAllowance
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="allowance"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is projected to pass the hour's allowance, if its deviation holds"
+      - alert: GridtallyScoreForfeit
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="score_forfeit"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is projected to forfeit the hour's regulation credit, at its recent score"
+      - alert: GridtallyScoreDisqualification
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="score_disqualification"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is projected to be disqualified from regulation, at its recent score"
+      - alert: GridtallyReserveShort
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="reserve_short"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is projected to fall short of its reserve, at its present ramp"
+      - alert: GridtallyTelemetrySilent
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="telemetry_silent"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} has stopped sending telemetry"
+
+  - name: gridtally-control-room
+    rules:
+      - alert: GridtallyFeedDown
+        expr: gridtally_feed_up == 0
+        for: 1m
+        labels: {team: platform, severity: critical}
+        annotations:
+          summary: "The control room at {{ $labels.instance }} is not getting data"
+      - alert: GridtallyControlRoomDown
+        expr: absent(gridtally_feed_up)
+        for: 1m
+        labels: {team: platform, severity: critical}
+        annotations:
+          summary: No control room is answering, so no unit is being watched

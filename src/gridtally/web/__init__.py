@@ -1,0 +1,1 @@
+"""The control room: a server for the dashboard, the JSON API and the alerts."""

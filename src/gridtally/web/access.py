@@ -1,0 +1,100 @@
+"""Who may see what."""
+
+import hashlib
+import logging
+import secrets
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+import msgspec
+from msgspec import Meta, Struct, json
+
+from gridtally.models.errors import UserError
+
+log = logging.getLogger(__name__)
+
+
+class Scope(NamedTuple):
+    accounts: frozenset[str] | None = None
+    """None for every account, and for whatever belongs to no account."""
+
+    def sees(self, account: str) -> bool:
+        return self.accounts is None or account in self.accounts
+
+
+class Token(Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+    sha256: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
+    accounts: list[Annotated[str, Meta(min_length=1)]] | Literal["all"]
+
+
+class _File(Struct, forbid_unknown_fields=True):
+    format: Literal[1]
+    token: list[Token] = []
+
+
+class Tokens:
+    """The file is read again when it changes, so taking a token out of it takes effect at once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp: object = _stamp(path)
+        self._scopes = _scopes(path)
+
+    def scope_of(self, token: str | None) -> Scope | None:
+        if (stamp := _stamp(self._path)) != self._stamp:
+            self._stamp = stamp
+            try:
+                self._scopes = _scopes(self._path)
+            except UserError as error:
+                log.error("%s No token is accepted until that is mended.", error)
+                self._scopes = {}
+        # Comparing digests tells a timing attack nothing about any token.
+        return self._scopes.get(_digest(token)) if token else None
+
+
+def add_token(path: Path, name: str, accounts: list[str] | None) -> str:
+    """Returns the token. The file gets only its digest."""
+    exists = path.exists()
+    if exists and any(token.name == name for token in _read(path)):
+        raise UserError(f'{path} already has a token named "{name}". Choose another name.')
+    token = f"gt_{secrets.token_urlsafe(32)}"
+    fields = {"name": name, "sha256": _digest(token), "accounts": accounts or "all"}
+    entry = "".join(f"{key} = {json.encode(value).decode()}\n" for key, value in fields.items())
+    try:
+        msgspec.convert(tomllib.loads(entry), Token)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError):
+        raise UserError("A name or an account is empty, or holds a control character.") from None
+    path.touch(0o600)
+    with path.open("a", encoding="utf-8") as file:
+        file.write(("" if exists else "format = 1\n") + f"\n[[token]]\n{entry}")
+    return token
+
+
+def _digest(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+def _stamp(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def _scopes(path: Path) -> dict[str, Scope]:
+    return {
+        token.sha256: Scope(None if token.accounts == "all" else frozenset(token.accounts))
+        for token in _read(path)
+    }
+
+
+def _read(path: Path) -> list[Token]:
+    try:
+        return msgspec.convert(tomllib.loads(path.read_text("utf-8-sig")), _File).token
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Make it with: gridtally token") from None
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError, UnicodeDecodeError) as error:
+        raise UserError(f"{path} is not a tokens file: {error}.") from None

@@ -1,0 +1,70 @@
+"""A ledger whose newest blocks are still in memory."""
+
+import sqlite3
+from collections.abc import Collection
+from math import inf
+
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.facts import Row
+from gridtally.models.table import Table
+from gridtally.streams.store import Extent
+
+_Series = tuple[type[Row], str]
+
+
+class HotStore(LedgerStore):
+    """The ledger keeps every copy of a block, so one that grows each second waits for `flush`.
+
+    Every unit is assessed again and again, so the blocks last read of each stay unpacked too.
+    """
+
+    _KEPT_OF_EACH = 3
+
+    def __init__(self, db: sqlite3.Connection, run: int = 0) -> None:
+        super().__init__(db, run)
+        self.unwritten_facts = 0
+        self._unwritten: dict[_Series, dict[int, tuple[Extent, Table]]] = {}
+        self._known: dict[type[Row], set[str]] = {}
+        self._read: dict[_Series, dict[int, Table]] = {}
+
+    def subjects(self, kind: type[Row]) -> Collection[str]:
+        if kind not in self._known:
+            self._known[kind] = set(super().subjects(kind))
+        return self._known[kind]
+
+    def extents(
+        self, kind: type[Row], subject: str, start: float = -inf, end: float = inf
+    ) -> list[Extent]:
+        written = super().extents(kind, subject, start, end)
+        if not (hot := self._unwritten.get((kind, subject))):
+            return written
+        reaching = (e for e, _ in hot.values() if e.last >= start and e.first <= end)
+        return sorted([*(e for e in written if e.slot not in hot), *reaching])
+
+    def block(self, kind: type[Row], subject: str, slot: int) -> Table:
+        if hot := self._unwritten.get((kind, subject), {}).get(slot):
+            return hot[1]
+        read = self._read.setdefault((kind, subject), {})
+        block = read.pop(slot, None)
+        read[slot] = super().block(kind, subject, slot) if block is None else block
+        if len(read) > self._KEPT_OF_EACH:
+            del read[next(iter(read))]
+        return read[slot]
+
+    def put_block(self, slot: int, block: Table) -> None:
+        series = block.kind, block.subject
+        self.subjects(block.kind)
+        self._known[block.kind].add(block.subject)
+        self._read.get(series, {}).pop(slot, None)
+        before = self._unwritten.setdefault(series, {}).pop(slot, None)
+        self.unwritten_facts += len(block) - (len(before[1]) if before else 0)
+        if len(block):
+            self._unwritten[series][slot] = Extent.of(slot, block), block
+        else:
+            super().put_block(slot, block)
+
+    def flush(self, except_for: type[Row] | None = None) -> None:
+        for series in [series for series in self._unwritten if series[0] is not except_for]:
+            for slot, (_, block) in self._unwritten.pop(series).items():
+                super().put_block(slot, block)
+                self.unwritten_facts -= len(block)

@@ -1,0 +1,185 @@
+"""All that the server knows. One thread does the work, in turns, so nothing needs a lock."""
+
+import asyncio
+import sqlite3
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypeVar
+
+from gridtally.alerts.board import Alert, Board
+from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions
+from gridtally.live.wire.frames import Frame
+from gridtally.models.clock import operating_day
+from gridtally.models.columns import subject_field
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Record, Row, Telemetry
+from gridtally.models.results import Interval, Line, Result, Revision
+from gridtally.streams.unit_stage import UnitStage
+from gridtally.web.feed_clock import FeedClock
+from gridtally.web.hot_store import HotStore
+from gridtally.web.watch import Watch
+
+T = TypeVar("T")
+Source: TypeAlias = Literal["ledger", "kafka", "simulator"]
+
+_TICK_S = 0.5
+_TURN_S = 0.03
+"""The longest that assessing keeps a request waiting."""
+_TURNS_PER_TICK = 10
+_MOST_VIEWS = 500
+
+
+class Room:
+    """Touch `db`, `store` and `watch` only through `call`."""
+
+    db: sqlite3.Connection
+    store: HotStore
+    stage: UnitStage
+
+    def __init__(self, out: Path, source: Source, assumptions: Assumptions) -> None:
+        self.out = out
+        self.source = source
+        self.watch = Watch(Board(patient=source != "ledger"), assumptions)
+        self.clock = FeedClock()
+        self.fixed_now: float | None = None
+        """Set by a feed that keeps its own time."""
+        self.now = 0.0
+        self.trouble: str | None = "Starting."
+        """Why the feed is not delivering. Nothing is assessed meanwhile."""
+        self.closing = False
+        self.viewers = 0
+        self.version = 0
+        """Rises whenever anything that a page shows may have changed."""
+        self.results_version = 0
+        self._day_versions: dict[date, int] = {}
+        self._attached_version = 0
+        self.views: dict[Hashable, Any] = {}
+        """What has been worked out for viewers since the version last rose."""
+        self.day_totals: dict[date, tuple[int, asyncio.Future[Any]]] = {}
+        self.heat: dict[str, dict[tuple[int, int], Any]] = {}
+        """Stored intervals, by unit and span, until that unit gets more."""
+        self._announced: deque[tuple[int, Alert]] = deque(maxlen=10_000)
+        """Each opening and resolution, with the version that brought it."""
+        self.on_alerts: Callable[[list[Alert]], None] = lambda _: None
+        self.share_facts: Callable[[], None] = lambda: None
+        """Lets other connections see every fact but the newest telemetry."""
+        self.thread = ThreadPoolExecutor(1, "room")
+        self._ticked = asyncio.Event()
+        self._enrolled = self._assessed = False
+
+    async def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self.thread, function, *arguments)
+
+    def view(self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """`function(room, *arguments)`, worked out once a version however many viewers ask."""
+        views, key = self.views, (function, *arguments)
+        if key not in views:
+            views[key] = function(self, *arguments)
+        found: T = views[key]
+        return found
+
+    @property
+    def rulebook(self) -> Rulebook:
+        return self.stage.rulebook
+
+    def attach(self, db: sqlite3.Connection, run: int, rulebook: Rulebook) -> None:
+        """Start on a ledger, or start again on one that has changed."""
+        self.db, self.store = db, HotStore(db, run)
+        self.stage = UnitStage(self.store, rulebook)
+        self.watch.forget()
+        self.note_any_result()
+        self._enrolled, self._assessed = False, True
+
+    def take_facts(self, facts: Iterable[Frame | Record], arrived: float) -> None:
+        """`arrived` is when they reached the feed, by the wall clock."""
+        frames: dict[type[Row], list[Frame]] = defaultdict(list)
+        for fact in facts:
+            if isinstance(fact, Frame):
+                frames[fact.kind].append(fact)
+            else:
+                self.stage.apply([fact])
+                self._enrolled = False
+        for kind, same_kind in frames.items():
+            tables = list(Frame.joined(same_kind).tables())
+            self.stage.apply(tables)
+            for table in tables if subject_field(kind) == "unit" else ():
+                self._enrolled &= table.subject in self.watch.units
+                if kind is not Telemetry:
+                    self.watch.note_change(table.subject)
+                elif reading := self.watch.hear(self.store, table, time.time() + CLOCK_SKEW_S):
+                    self.clock.hear(table.subject, reading.time, arrived)
+
+    def hear_stored(self, arrived: float) -> None:
+        """Set the clock by the ledger's own samples, in case no more come."""
+        for unit in self.store.subjects(Telemetry):
+            if reading := self.watch.reading(self.store, unit, time.time(), CLOCK_SKEW_S):
+                self.clock.hear(unit, reading.time, arrived)
+
+    def note_results(self, revisions: Sequence[Revision[Result]]) -> None:
+        """Call once they are committed."""
+        self.results_version += bool(revisions)
+        for revision in revisions:
+            result = revision.result
+            if isinstance(result, Interval):
+                self.heat.pop(result.unit, None)
+            elif isinstance(result, Line):
+                self._day_versions[operating_day(result.start)] = self.results_version
+
+    def note_any_result(self) -> None:
+        """For when any of them may have changed."""
+        self.results_version += 1
+        self._day_versions, self._attached_version = {}, self.results_version
+        self.heat.clear()
+
+    def day_version(self, day: date) -> int:
+        """Changes whenever the day's lines do."""
+        return self._day_versions.get(day, self._attached_version)
+
+    async def keep_watch(self) -> None:
+        while True:
+            began = time.monotonic()
+            if self.trouble is None or self.now:
+                # With the feed lost every unit would look silent, and that is one fault, not many.
+                await self.look(0 if self.trouble else _TURNS_PER_TICK)
+            self._tick(await self.call(self.watch.take_news))
+            await asyncio.sleep(max(began + _TICK_S - time.monotonic(), _TURN_S))
+
+    async def look(self, turns: int) -> None:
+        """Read the clock, and assess the units that are due for some turns."""
+        due = await self.call(self._due)
+        for _ in range(turns):
+            if due:
+                arguments = self.store, self.rulebook, due, self.now, _TURN_S
+                await self.call(self.watch.assess_some, *arguments)
+                self._assessed = True
+
+    def alerts_since(self, version: int) -> list[Alert]:
+        later = takewhile(lambda news: news[0] > version, reversed(self._announced))
+        return [alert for _, alert in later][::-1]
+
+    async def next_tick(self) -> None:
+        await self._ticked.wait()
+
+    def close(self) -> None:
+        self.thread.shutdown()
+
+    def _due(self) -> list[str]:
+        self.now = self.clock.read(time.time()) if self.fixed_now is None else self.fixed_now
+        if not self._enrolled:
+            self.watch.enrol(self.store, self.now)
+            self._enrolled = True
+        return self.watch.due(self.store, self.now, moving=self.source != "ledger")
+
+    def _tick(self, news: list[Alert]) -> None:
+        if self.source != "ledger" or self._assessed or news or len(self.views) > _MOST_VIEWS:
+            self.version, self.views = self.version + 1, {}
+        self._assessed = False
+        self._announced.extend((self.version, alert) for alert in news)
+        self.on_alerts(news)
+        self._ticked.set()
+        self._ticked = asyncio.Event()

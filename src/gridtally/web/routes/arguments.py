@@ -1,0 +1,108 @@
+"""What many routes take, and how they answer."""
+
+from collections.abc import Callable, Hashable
+from typing import Annotated, Any, Literal, TypeAlias
+
+from fastapi import Depends, HTTPException, Query, Request, Response
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from msgspec import json
+
+from gridtally.models.clock import parse_time
+from gridtally.models.errors import UserError
+from gridtally.web.access import Scope, Tokens
+from gridtally.web.downloads import attachment
+from gridtally.web.room import Room
+from gridtally.web.views.common import Paging
+
+COOKIE = "gridtally_token"
+SCHEMAS: dict[str, Any] = {}
+"""Those of the structs that routes answer with, for the OpenAPI document."""
+
+_BEARER = HTTPBearer(auto_error=False, description="Needed if the server has --tokens.")
+
+
+def scope_of(request: Request, token: str | None) -> Scope | None:
+    tokens: Tokens | None = request.app.state.tokens
+    return Scope() if tokens is None else tokens.scope_of(token)
+
+
+def refusal() -> HTTPException:
+    return HTTPException(401, "A valid token is needed.", {"WWW-Authenticate": "Bearer"})
+
+
+async def _token(
+    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+) -> str | None:
+    return bearer.credentials if bearer else request.cookies.get(COOKIE)
+
+
+GivenToken: TypeAlias = Annotated[str | None, Depends(_token)]
+
+
+async def admitted(request: Request, token: GivenToken) -> Scope:
+    if (scope := scope_of(request, token)) is None:
+        raise refusal()
+    return scope
+
+
+async def _room(request: Request) -> Room:
+    room: Room = request.app.state.room
+    return room
+
+
+async def _paging(
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    limit: Annotated[int, Query(ge=1, le=2000)] = 100,
+) -> Paging:
+    return Paging(offset, limit)
+
+
+Seen: TypeAlias = Annotated[Scope, Depends(admitted)]
+TheRoom: TypeAlias = Annotated[Room, Depends(_room)]
+Paged: TypeAlias = Annotated[Paging, Depends(_paging)]
+Name: TypeAlias = Annotated[str, Query(max_length=200)]
+MaybeName: TypeAlias = Annotated[str | None, Query(max_length=200)]
+MaybeTime: TypeAlias = Annotated[
+    str | None, Query(max_length=40, description="ISO 8601; Eastern unless it has an offset")
+]
+Format: TypeAlias = Annotated[
+    Literal["json", "csv"], Query(description="A CSV file holds every row, with no paging.")
+]
+
+
+def time_of(name: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_time(text)
+    except ValueError as error:
+        raise UserError(f"{name}: {error}") from None
+
+
+def answers(kind: Any, *, csv: bool = False) -> dict[str, Any]:
+    """A route's options that describe its answer."""
+    (schema,), components = json.schema_components(
+        [kind], ref_template="#/components/schemas/{name}"
+    )
+    SCHEMAS.update(components)
+    content: dict[str, Any] = {"application/json": {"schema": schema}}
+    if csv:
+        content["text/csv"] = {}
+    return {"response_class": Response, "responses": {200: {"content": content}}}
+
+
+def as_json(value: object) -> Response:
+    return Response(json.encode(value), media_type="application/json")
+
+
+def as_csv(name: str, text: str) -> Response:
+    return Response(text, media_type="text/csv", headers=attachment(name))
+
+
+def encoded(room: Room, function: Callable[..., object], *arguments: Hashable) -> bytes:
+    return json.encode(function(room, *arguments))
+
+
+async def shared(room: Room, function: Callable[..., object], *arguments: Hashable) -> Response:
+    """A view as JSON. The scope is among the arguments, so no two scopes share an answer."""
+    body = room.views.get((encoded, function, *arguments))
+    body = body or await room.call(room.view, encoded, function, *arguments)
+    return Response(body, media_type="application/json")

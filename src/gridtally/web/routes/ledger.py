@@ -1,0 +1,146 @@
+"""Routes about what has been settled."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from fastapi.responses import StreamingResponse
+
+from gridtally.ledger import database
+from gridtally.ledger.csv_export import csv_columns
+from gridtally.models.clock import LATEST_S, operating_day
+from gridtally.models.errors import UserError
+from gridtally.models.results import Result
+from gridtally.web.access import Scope
+from gridtally.web.downloads import attachment, csv_text, table_of
+from gridtally.web.room import Room
+from gridtally.web.routes.arguments import (
+    Format,
+    MaybeName,
+    MaybeTime,
+    Paged,
+    Seen,
+    TheRoom,
+    answers,
+    as_csv,
+    as_json,
+    time_of,
+)
+from gridtally.web.views import explanations, results, settlement
+from gridtally.web.views.common import Paging
+
+LONGEST_SETTLEMENT_DAYS = 366
+_ROWS_PER_CHUNK = 2000
+
+Day = Annotated[date | None, Query(ge=date(1997, 1, 1), lt=date(2100, 1, 1))]
+
+router = APIRouter(tags=["ledger"])
+
+
+@router.get("/settlement", **answers(settlement.Settlement, csv=True))
+async def get_settlement(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    first_day: Day = None,
+    last_day: Day = None,
+    account: MaybeName = None,
+    item: MaybeName = None,
+    start: MaybeTime = None,
+    format: Format = "json",
+) -> Response:
+    """Totals by account. Give `account` for its items, `item` too for hours, `start` for lines."""
+    last = last_day or max(first_day or date.min, operating_day(room.now))
+    first = first_day or last
+    if not 0 <= (last - first).days < LONGEST_SETTLEMENT_DAYS:
+        raise UserError(f"first_day to last_day must be 1 to {LONGEST_SETTLEMENT_DAYS} days.")
+    if (item is not None and account is None) or (start is not None and item is None):
+        raise UserError("item needs account, and start needs item.")
+    drill = settlement.Drill(account, item, time_of("start", start))
+    paging = Paging() if format == "csv" else paging
+    found = await settlement.settlement(room, scope, first, last, drill, paging)
+    if format == "csv":
+        table = table_of(settlement.Total, found.items).replace("name", found.level, 1)
+        return as_csv(f"settlement-by-{found.level}-{first}-{last}", table)
+    return as_json(found)
+
+
+@router.get("/explanation", **answers(explanations.Explanation, csv=True))
+async def get_explanation(
+    room: TheRoom,
+    scope: Seen,
+    time: MaybeTime = None,
+    unit: MaybeName = None,
+    account: MaybeName = None,
+    item: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """The arithmetic of a unit's interval and hour, or of an account's own lines.
+
+    `item` narrows an account's to one line. The CSV file holds the revisions.
+    """
+    moment = time_of("time", time) or room.now
+    if unit:
+        found = await room.call(room.view, explanations.of_unit, scope, unit, moment)
+    elif account:
+        await room.call(room.share_facts)
+        arguments = room.out, scope, account, moment, item
+        found = await asyncio.to_thread(explanations.of_account, *arguments)
+    else:
+        raise UserError("Give unit or account.")
+    if format == "csv":
+        return as_csv("revisions", table_of(explanations.Change, found.revisions))
+    return as_json(found)
+
+
+@router.get("/results/{kind}", **answers(results.Results, csv=True))
+async def get_results(
+    room: TheRoom,
+    scope: Seen,
+    kind: Annotated[str, Path(json_schema_extra={"enum": list(results.KINDS)})],
+    unit: MaybeName = None,
+    account: MaybeName = None,
+    item: MaybeName = None,
+    start: MaybeTime = None,
+    end: MaybeTime = None,
+    history: Annotated[bool, Query(description="Every revision, not only the latest")] = False,
+    cursor: Annotated[str | None, Query(max_length=8000)] = None,
+    limit: Annotated[int, Query(ge=1, le=5000)] = 500,
+    format: Format = "json",
+) -> Response:
+    """Results that start from `start` up to `end`, by unit and time. Follow `next_cursor`."""
+    held = results.kind_named(kind)
+    span = time_of("start", start) or 0, time_of("end", end) or LATEST_S
+    chosen = results.Selection(unit, account, item, *span, history)
+    # A bad request fails here, before a download has begun.
+    page = await room.call(
+        lambda: results.results(room, room.db, scope, held, chosen, cursor, limit)
+    )
+    if format == "json":
+        return as_json(page)
+    rows = _every_row(room, scope, held, chosen)
+    return StreamingResponse(rows, media_type="text/csv", headers=attachment(held.NAME))
+
+
+async def _every_row(
+    room: Room, scope: Scope, kind: type[Result], chosen: results.Selection
+) -> AsyncIterator[str]:
+    """All from one snapshot, in turns short enough to keep the room moving."""
+    snapshot = ExitStack()
+    try:
+        db = await room.call(snapshot.enter_context, database.reading(room.out))
+
+        def chunk(cursor: str | None) -> tuple[str, str | None]:
+            page = results.results(room, db, scope, kind, chosen, cursor, _ROWS_PER_CHUNK)
+            return csv_text(row.values() for row in page.items), page.next_cursor
+
+        text, cursor = await room.call(chunk, None)
+        yield csv_text([csv_columns(kind)]) + text
+        while cursor:
+            text, cursor = await room.call(chunk, cursor)
+            yield text
+    finally:
+        room.thread.submit(snapshot.close)

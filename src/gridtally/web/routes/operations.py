@@ -1,0 +1,125 @@
+"""Routes about the present: the fleet, a unit, reserve events and alerts."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+
+from gridtally.alerts.board import Alert
+from gridtally.models.clock import DAY_S, HOUR_S
+from gridtally.models.errors import UserError
+from gridtally.web.downloads import table_of
+from gridtally.web.routes.arguments import (
+    Format,
+    MaybeName,
+    MaybeTime,
+    Name,
+    Paged,
+    Seen,
+    TheRoom,
+    answers,
+    as_csv,
+    as_json,
+    shared,
+    time_of,
+)
+from gridtally.web.views import events, fleet, series, status
+from gridtally.web.views.common import Page, Paging
+
+LONGEST_SERIES_DAYS = 7
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/status", **answers(status.Status))
+async def get_status(room: TheRoom, scope: Seen) -> Response:
+    """The clock, the feed's health, and the fleet in counts."""
+    return await shared(room, status.status, scope, room.trouble)
+
+
+@router.get("/choices", **answers(status.Choices))
+async def get_choices(room: TheRoom, scope: Seen) -> Response:
+    """The accounts and zones that the fleet can be filtered by."""
+    return await shared(room, status.choices, scope)
+
+
+@router.get("/fleet", **answers(fleet.Fleet, csv=True))
+async def get_fleet(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    search: Name = "",
+    account: MaybeName = None,
+    zone: MaybeName = None,
+    state: fleet.State | None = None,
+    heat_intervals: Annotated[int, Query(ge=0, le=288)] = 0,
+    heat_end: MaybeTime = None,
+    format: Format = "json",
+) -> Response:
+    """Every unit now, worst first."""
+    filters = fleet.Filters(search, account, zone, state)
+    if format == "csv":
+        found = await room.call(fleet.fleet, room, scope, filters, Paging(), 0, None)
+        return as_csv("fleet", table_of(fleet.UnitNow, found.items, ["heat"]))
+    end = time_of("heat_end", heat_end)
+    return await shared(room, fleet.fleet, scope, filters, paging, heat_intervals, end)
+
+
+@router.get("/unit", **answers(fleet.UnitNow))
+async def get_unit(room: TheRoom, scope: Seen, unit: Name) -> Response:
+    """One unit now."""
+    return await shared(room, fleet.unit_now, scope, unit)
+
+
+@router.get("/series", **answers(series.Series))
+async def get_series(
+    room: TheRoom, scope: Seen, unit: Name, start: MaybeTime = None, end: MaybeTime = None
+) -> Response:
+    """A unit's output, targets, price and regulation, for up to 7 days; 3 hours by default."""
+    stop = time_of("end", end) or room.now
+    first = time_of("start", start) or stop - 3 * HOUR_S
+    if not 0 < stop - first <= LONGEST_SERIES_DAYS * DAY_S:
+        raise UserError(f"end must be after start, by at most {LONGEST_SERIES_DAYS} days.")
+    return await shared(room, series.series, scope, unit, first, stop)
+
+
+@router.get("/reserve-events", **answers(Page[events.Event], csv=True))
+async def get_reserve_events(
+    room: TheRoom, scope: Seen, paging: Paged, format: Format = "json"
+) -> Response:
+    """Reserve events, newest first."""
+    found = await room.call(events.events, room, scope)
+    if format == "csv":
+        return as_csv("reserve-events", table_of(events.Event, found))
+    return as_json(paging.of(found))
+
+
+@router.get("/reserve-event", **answers(events.Answers, csv=True))
+async def get_reserve_event(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    event: Name,
+    assigned_only: bool = True,
+    format: Format = "json",
+) -> Response:
+    """Each unit's answer to one event, worst first, with its curve."""
+    if format == "csv":
+        found = await room.call(events.answers, room, scope, event, Paging(), assigned_only, False)
+        return as_csv("reserve-event", table_of(events.Answer, found.items, ["curve"]))
+    return await shared(room, events.answers, scope, event, paging, assigned_only, True)
+
+
+@router.get("/alerts", **answers(Page[Alert], csv=True))
+async def get_alerts(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    state: Literal["open", "resolved"] = "open",
+    unit: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """Open alerts, or the last 5,000 resolved."""
+    found = await room.call(status.alerts, room, scope, state, unit)
+    if format == "csv":
+        return as_csv("alerts", table_of(Alert, found, ["schema"]))
+    return as_json(paging.of(found))

@@ -1,0 +1,67 @@
+// Every time is shown in Eastern prevailing time, wherever the browser is.
+
+export const ZONE = "America/New_York";
+export const UNKNOWN = "–";
+
+const EASTERN = new Intl.DateTimeFormat("en-US", {
+  timeZone: ZONE, hourCycle: "h23", timeZoneName: "short",
+  year: "numeric", month: "2-digit", day: "2-digit", hour: "2-digit", minute: "2-digit", second: "2-digit",
+});
+
+export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
+export const utc = (time) => new Date(Math.round(time) * 1000).toISOString().replace(".000", "");
+
+function eastern(time) {
+  return Object.fromEntries(EASTERN.formatToParts(seconds(time) * 1000).map((p) => [p.type, p.value]));
+}
+
+export function day(time) {
+  const { year, month, day } = eastern(time);
+  return `${year}-${month}-${day}`;
+}
+
+export function clock(time, withSeconds = false) {
+  const { hour, minute, second } = eastern(time);
+  return `${hour}:${minute}${withSeconds ? `:${second}` : ""}`;
+}
+
+export const zoneName = (time) => eastern(time).timeZoneName;
+
+/** PJM's name for the hour. The repeated autumn hour is HE02*. */
+export function hourEnding(time) {
+  const { hour } = eastern(time);
+  const repeated = eastern(seconds(time) - 3600).hour === hour;
+  return `HE${String(Number(hour) + 1).padStart(2, "0")}${repeated ? "*" : ""}`;
+}
+
+export const moment = (time) => `${day(time)} ${clock(time, true)} ${hourEnding(time)}`;
+
+const formats = [];
+
+export function number(value, decimals = 1) {
+  if (value == null) return UNKNOWN;
+  formats[decimals] ??= new Intl.NumberFormat("en-US", {
+    minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative",
+  });
+  return formats[decimals].format(value).replace("-", "−");
+}
+
+export const signed = (value, decimals = 1) => (value > 0 ? "+" : "") + number(value, decimals);
+
+/** Amounts arrive as decimal text, which Intl formats without passing through a float. */
+export const dollars = (amount, decimals = 2) => number(amount, decimals).replace(/\d/, "$$$&");
+
+export function age(s) {
+  if (s == null) return "never";
+  if (s < 120) return `${Math.round(s)} s`;
+  if (s < 7200) return `${Math.floor(s / 60)} min`;
+  return s < 172800 ? `${Math.floor(s / 3600)} h` : `${number(Math.floor(s / 86400), 0)} days`;
+}
+
+export const countdown = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
+
+export function words(name) {
+  if (name == null) return UNKNOWN;
+  const text = name.replaceAll("_", " ").replace(/\b(da|rt|lmp|mw)\b/g, (word) => word.toUpperCase());
+  return text[0].toUpperCase() + text.slice(1).replace(/\bmwh\b/, "MWh");
+}

@@ -1,0 +1,103 @@
+// Pieces that several pages use.
+
+import { changed, link } from "./address.js";
+import { url } from "./api.js";
+import { h } from "./dom.js";
+import { age, dollars, moment, number, seconds, UNKNOWN, words } from "./format.js";
+
+/** Each state has a shape and a word of its own, so that colour is never the only sign. */
+export const STATES = {
+  stale: ["⊘", "Stale"],
+  critical: ["■", "Critical"],
+  warning: ["▲", "Warning"],
+  unjudged: ["?", "Not judged"],
+  ok: ["✓", "OK"],
+  idle: ["○", "Idle"],
+};
+
+export function badge(state, text = STATES[state][1]) {
+  return h("span.badge", { class: state }, h("span", { "aria-hidden": "true" }, STATES[state][0]), text);
+}
+
+/** While the feed or the server is lost, nothing may be called healthy. */
+export const stateBadge = (state, status) => (status.frozen && state === "ok" ? badge("stale", "Unknown") : badge(state));
+
+export const projection = (title) => h("abbr.projection", { title }, "proj.");
+
+export const download = (route, params) =>
+  h("a.button", { href: url(route, { ...params, format: "csv" }), download: true }, "Download CSV");
+
+export function panel(title, tools, ...content) {
+  return h("section.panel", null, h("div.bar", null, h("h2", null, title), h("div.tools", null, tools)), content);
+}
+
+export function tile(label, value, note, attributes) {
+  const content = [h("span.label", null, label), h("span.value", null, value), h("span.note", null, note)];
+  return h(attributes?.href ? "a.tile" : "div.tile", attributes, content);
+}
+
+/** `columns` are [heading, row => cell, class]. */
+export function table(columns, rows, { key, rowClass, empty = "Nothing to show.", foot } = {}) {
+  if (!rows.length) return h("p.empty", null, empty);
+  const cells = (row) => columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row)));
+  return h("div.scroll", null, h("table", null,
+    h("thead", null, h("tr", null, columns.map(([heading, , kind]) => h("th", { scope: "col", class: kind }, heading)))),
+    h("tbody", null, rows.map((row) => h("tr", { "data-key": key?.(row), class: rowClass?.(row) }, cells(row)))),
+    foot && h("tfoot", null, h("tr", null, cells(foot)))));
+}
+
+export function step(text, changes, enabled = true) {
+  return enabled ? h("a.button", { href: changed(changes) }, text) : h("span.button.off", null, text);
+}
+
+export function pager({ offset, total, items }, size, param = "offset") {
+  if (total <= size && !offset) return null;
+  return h("nav.pager", { "aria-label": "Pages" },
+    `${number(Math.min(offset + 1, total), 0)}–${number(offset + items.length, 0)} of ${number(total, 0)}`,
+    step("Previous", { [param]: Math.max(offset - size, 0) || null }, offset > 0),
+    step("Next", { [param]: offset + size }, offset + size < total));
+}
+
+/** `options` are [text, whether it is chosen, the parameters that choose it]. */
+export function tabs(label, options) {
+  return h("nav.tabs", { "aria-label": label },
+    options.map(([text, chosen, changes]) => h("a", { href: changed(changes), "aria-current": chosen && "true" }, text)));
+}
+
+export function select(param, all, options, chosen) {
+  const listed = chosen && !options.includes(chosen) ? [chosen, ...options] : options;
+  return h("select", { "data-param": param, "aria-label": words(param) },
+    h("option", { value: "" }, all),
+    listed.map((option) => h("option", { value: option, selected: option === chosen }, option)));
+}
+
+export const unitLink = (unit, params) => h("a.name", { href: link("unit", { unit, ...params }) }, unit);
+
+export const standing = (status, text = words(status)) => h("span.standing", { class: status }, text);
+
+/** Deviation so far, solid; its projection, hatched; and the allowance, as a line. */
+export function meter(deviation) {
+  if (!deviation) return null;
+  const { so_far_mwh, projected_mwh, allowance_mwh, passes_allowance } = deviation;
+  const width = (mwh) => `width:${Math.min(mwh / (2 * (allowance_mwh || 5)), 1) * 100}%`;
+  return h("span.meter", { class: passes_allowance && "over", "aria-hidden": "true" },
+    h("span.ahead", { style: width(projected_mwh) }),
+    h("span.done", { style: width(so_far_mwh) }),
+    allowance_mwh ? h("span.limit") : null);
+}
+
+export const riskText = (risk) => `${words(risk.cause)}: ${dollars(risk.dollars)}, assuming ${risk.assumes}`;
+
+export function alertTable(alerts, status, { empty, ofOneUnit }) {
+  const lasted = (a) => age(seconds(a.resolved_at ?? status.now) - seconds(a.opened_at));
+  const columns = [
+    ["Alert", (a) => (a.state === "open" ? badge(a.severity, a.title) : badge("idle", a.title))],
+    ["Unit", (a) => (a.unit ? unitLink(a.unit) : UNKNOWN)],
+    ["Account", (a) => a.account],
+    ["What is wrong", (a) => [a.summary, a.assumes && h("span.under", null, `Projection: assumes ${a.assumes}.`)], "prose"],
+    ["Opened", (a) => moment(a.opened_at)],
+    [alerts[0]?.resolved_at ? "Lasted" : "Open for", lasted, "number"],
+  ];
+  const shown = columns.filter(([heading]) => !ofOneUnit || !["Unit", "Account", "Opened"].includes(heading));
+  return table(shown, alerts, { key: (a) => a.id, empty });
+}

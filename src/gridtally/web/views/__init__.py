@@ -1,0 +1,1 @@
+"""What the API answers, as structs. Each function takes a `Scope`, and shows nothing outside it."""

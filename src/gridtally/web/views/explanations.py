@@ -1,0 +1,98 @@
+"""The arithmetic behind an interval, an hour or a line, and its revisions."""
+
+from decimal import Decimal
+from pathlib import Path
+
+from msgspec import Struct
+
+from gridtally.alerts.board import Utc
+from gridtally.explain.market.lines import account_parts
+from gridtally.explain.report import unit_parts
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, format_utc
+from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
+from gridtally.streams.credits.day import DAILY_ITEMS
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import NotFoundError, unit_in
+
+
+class Part(Struct):
+    heading: str
+    lines: list[str]
+
+
+class Change(Struct):
+    """One revision of one of a result's totals."""
+
+    result: str
+    field: str
+    revision: int
+    status: Status
+    value: Decimal | float | None
+    difference: Decimal
+
+
+class Explanation(Struct):
+    start: Utc
+    running: bool
+    """The hour has not ended, so its figures are not results yet."""
+    parts: list[Part]
+    revisions: list[Change]
+
+
+def of_unit(room: Room, scope: Scope, name: str, time: float) -> Explanation:
+    unit_in(room, scope, name)
+    hour, start = floor_to(time, HOUR_S), floor_to(time, INTERVAL_S)
+    # The revisions are listed apart, where those of a former account can be left out.
+    parts = [
+        p for p in unit_parts(room.store, room.rulebook, name, time) if p.heading != "Revisions"
+    ]
+    history: list[Revision[Result]] = [*room.store.history(Interval, name, start, start + 1)]
+    for kind in (Hour, EventResponse):
+        history += room.store.history(kind, name, hour, hour + HOUR_S)
+    for stored in room.store.history(Line, name, *day_around(hour)):
+        line = stored.result
+        if scope.sees(line.account) and (line.start == hour or line.item in DAILY_ITEMS):
+            history.append(stored)
+    running = room.source != "ledger" and room.now < hour + HOUR_S
+    return Explanation(format_utc(start), running, [Part(*p) for p in parts], _changes(history))
+
+
+def of_account(out: Path, scope: Scope, account: str, time: float, item: str | None) -> Explanation:
+    """An account's own lines. This rebuilds a day's market: keep it off the room's thread."""
+    hour, parts = floor_to(time, HOUR_S), []
+    with database.reading(out) as db:
+        if scope.sees(account) and (run := database.last_run(db)):
+            parts = [Part(*part) for part in account_parts(db, run[1], account, time, item)]
+        if not parts:
+            raise NotFoundError("That account has no such line of its own.")
+        lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)
+    history: list[Revision[Result]] = [line for line in lines if line.result.account == account]
+    return Explanation(format_utc(hour), False, parts, _changes(history))
+
+
+def _changes(history: list[Revision[Result]]) -> list[Change]:
+    changes, before = [], None
+    for stored in history:
+        result = stored.result
+        revision = Revision(
+            result, stored.number, stored.status, before if stored.number > 1 else None
+        )
+        label = getattr(result, "item", None) or " ".join(
+            [result.NAME.removesuffix("s"), *map(str, result.key[2:])]
+        )
+        changes += [
+            Change(
+                label,
+                field,
+                stored.number,
+                stored.status,
+                getattr(stored.counted, field, None),
+                revision.difference(field),
+            )
+            for field in result.TOTALS
+        ]
+        before = stored.counted
+    return changes

@@ -1,0 +1,124 @@
+"""The ledger's results of any kind, a page at a time."""
+
+import base64
+import sqlite3
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import Struct, json
+
+from gridtally.ledger.csv_export import csv_columns
+from gridtally.ledger.rows import column_names, from_rows
+from gridtally.models.clock import LATEST_S, format_utc
+from gridtally.models.errors import UserError
+from gridtally.models.money import dollars
+from gridtally.models.results import RESULTS, Result
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import NotFoundError, units_in
+
+KINDS = {kind.NAME: kind for kind in RESULTS}
+
+
+class Selection(NamedTuple):
+    unit: str | None = None
+    account: str | None = None
+    item: str | None = None
+    start: float = 0
+    end: float = LATEST_S
+    history: bool = False
+
+
+class Results(Struct):
+    items: list[dict[str, Any]]
+    """Each has the columns of the kind's CSV file."""
+    next_cursor: str | None
+
+
+def kind_named(name: str) -> type[Result]:
+    if name not in KINDS:
+        raise NotFoundError(f"There is no such kind of result; expected {', '.join(KINDS)}.")
+    return KINDS[name]
+
+
+def subjects(db: sqlite3.Connection, table: str) -> list[str]:
+    """Each unit in a table, found by hopping along its key."""
+    found = db.execute(
+        f"WITH RECURSIVE hop (unit) AS (SELECT min(unit) FROM {table} UNION ALL "
+        f"SELECT (SELECT min(unit) FROM {table} WHERE unit > hop.unit) FROM hop "
+        "WHERE unit IS NOT NULL) SELECT json_group_array(unit) FROM hop WHERE unit IS NOT NULL"
+    ).fetchone()
+    return json.decode(found[0], type=list[str])
+
+
+def results(
+    room: Room,
+    db: sqlite3.Connection,
+    scope: Scope,
+    kind: type[Result],
+    chosen: Selection,
+    cursor: str | None,
+    limit: int,
+) -> Results:
+    """A row belongs to its `account`, else to its unit's. One with neither is in no account."""
+    fields, order = kind.__struct_fields__, [*kind.KEY, "revision"]
+    if chosen.item is not None and "item" not in fields:
+        raise UserError(f"{kind.NAME} have no item.")
+    if chosen.account is not None:
+        scope = Scope(frozenset([chosen.account] if scope.sees(chosen.account) else []))
+    units = subjects(db, kind.NAME) if chosen.unit is None else [chosen.unit]
+    tests: list[tuple[str, list[Any]]] = [("start >= ? AND start < ?", [chosen.start, chosen.end])]
+    if scope.accounts is not None:
+        own = {unit.unit for unit in units_in(room, scope)}
+        if "account" in fields:
+            accounts = json.encode(sorted(scope.accounts)).decode()
+            tests.append(("+account IN (SELECT value FROM json_each(?))", [accounts]))
+            # A unit that has changed hands leaves withdrawn lines with its old account.
+            own |= {unit for unit in units if chosen.history or unit not in room.watch.units}
+        units = [unit for unit in units if unit in own]
+    if chosen.item is not None:
+        tests.append(("item = ?", [chosen.item]))
+    after = _position(cursor, len(order))
+
+    names, rows = column_names(kind), list[Any]()
+    for unit in (unit for unit in units if after is None or unit >= after[0]):
+        where = [("unit = ?", [unit]), *tests]
+        if after and unit == after[0]:
+            where.append(
+                (f"({', '.join(order[1:])}) > ({', '.join('?' * len(after[1:]))})", after[1:])
+            )
+        rows += db.execute(
+            f"SELECT {', '.join(names)} FROM {'' if chosen.history else 'latest_'}{kind.NAME} "
+            f"WHERE {' AND '.join(test for test, _ in where)} ORDER BY {', '.join(order)} LIMIT ?",
+            [*(value for _, values in where for value in values), limit + 1 - len(rows)],
+        )
+        if len(rows) > limit:
+            last = [rows[limit - 1][names.index(name)] for name in order]
+            return Results(
+                _items(kind, rows[:limit]), base64.urlsafe_b64encode(json.encode(last)).decode()
+            )
+    return Results(_items(kind, rows), None)
+
+
+def _position(cursor: str | None, length: int) -> list[Any] | None:
+    if cursor is None:
+        return None
+    try:
+        after = json.decode(base64.urlsafe_b64decode(cursor), type=list[str | float])
+    except (ValueError, msgspec.DecodeError):
+        after = []
+    if len(after) != length or not isinstance(after[0], str):
+        raise UserError("cursor is not one that this route gave.")
+    return after
+
+
+def _items(kind: type[Result], rows: list[Any]) -> list[dict[str, Any]]:
+    names, items = csv_columns(kind), []
+    for row, revision in zip(rows, from_rows(kind, rows), strict=True):
+        values = msgspec.structs.asdict(revision.result)
+        values |= {"start": format_utc(revision.result.start), "status": revision.status}
+        values["revision"] = revision.number
+        if kind.BILLED:
+            values["difference"] = dollars(row[-1])
+        items.append({name: values[name] for name in names})
+    return items

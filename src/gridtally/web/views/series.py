@@ -1,0 +1,150 @@
+"""A unit's curves over a span of time."""
+
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from gridtally.alerts.running import sheet_as_of
+from gridtally.calculators.steps import spanned
+from gridtally.models.arrays import Floats, optional, otherwise
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.facts import Lmp, Telemetry, Unit
+from gridtally.models.results import Interval
+from gridtally.models.rounding import round_mw
+from gridtally.streams import lookup
+from gridtally.streams.sheets.period import Period
+from gridtally.streams.sheets.regulation import RegulationSheet
+from gridtally.streams.sheets.signals import Signals
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import unit_in
+
+MOST_POINTS = 2000
+REGULATION_HOURS = 24
+"""The longest span for which the signal is given."""
+
+Values = list[float | None]
+
+
+class Samples(Struct):
+    """Times are seconds since 1970. A null is a gap."""
+
+    time: list[float]
+    mw: Values
+
+
+class Targets(Struct):
+    """By interval. Output between `band_low_mw` and `band_high_mw` is following dispatch."""
+
+    time: list[float]
+    basepoint_mw: Values
+    rld_mw: Values
+    band_low_mw: Values
+    band_high_mw: Values
+    measured_from_mw: Values
+    """What a deviation was measured from, in the intervals that have one."""
+    rt_lmp: Values
+    correlation_score: Values
+    delay_score: Values
+    energy_score: Values
+
+
+class Regulating(Struct):
+    time: list[float]
+    request_mw: Values
+    response_mw: Values
+
+
+class Series(Struct):
+    start: float
+    end: float
+    output: Samples
+    intervals: Targets
+    regulation: Regulating | None
+
+
+def series(room: Room, scope: Scope, name: str, start: float, end: float) -> Series:
+    unit = unit_in(room, scope, name)
+    reading = room.watch.readings.get(name)
+    until = min(end, max(room.now, reading.time if reading else 0))
+    return Series(
+        start,
+        end,
+        samples(room, name, start, until, MOST_POINTS),
+        _targets(room, unit, start, until),
+        _regulating(room, unit, start, until) if end - start <= REGULATION_HOURS * HOUR_S else None,
+    )
+
+
+def samples(room: Room, unit: str, start: float, end: float, most: int) -> Samples:
+    """Past `most` points, each stretch gives its lowest and highest, so no spike is lost."""
+    table = lookup.rows(room.store, Telemetry, unit, start, end)
+    table = table.take((table["time"] >= start) & (table["time"] <= end))
+    times, mw = table["time"], table["mw"]
+    running = room.watch.running.get(unit)
+    longest_s = running.stale_after_s if running else room.rulebook.at(start).data.sample_hold_s
+    usual_s = float(np.median(np.diff(times))) if len(times) > 1 else 0
+    gaps = np.flatnonzero(np.diff(times) > max(longest_s, 3 * usual_s))
+    kept = np.arange(len(times))
+    if len(times) > most:
+        size = -(-2 * len(times) // most)
+        groups = np.pad(mw, (0, -len(mw) % size), "edge").reshape(-1, size)
+        firsts = np.arange(len(groups)) * size
+        extremes = (firsts + groups.argmin(axis=1), firsts + groups.argmax(axis=1))
+        kept = np.unique(np.concatenate((*extremes, gaps, gaps + 1, [0, len(times) - 1])))
+    after = kept.searchsorted(gaps, "right")
+    return Samples(
+        np.insert(times[kept], after, times[gaps] + 1).tolist(),
+        optional(np.insert(mw[kept], after, np.nan)),
+    )
+
+
+def _targets(room: Room, unit: Unit, start: float, end: float) -> Targets:
+    times = np.arange(floor_to(start, INTERVAL_S), end + 1e-3, INTERVAL_S, dtype=float)
+    stored = room.store.latest(Interval, unit.unit, start - INTERVAL_S, end + 1)
+    results: dict[float, Any] = {r.result.start: r.result for r in stored if r.counted}
+    for hour in (floor_to(room.now, HOUR_S) - HOUR_S, floor_to(room.now, HOUR_S)):
+        wanted = times[(times >= hour) & (times < hour + HOUR_S)].tolist()
+        if any(time not in results for time in wanted):  # not yet settled
+            moment = min(room.now, hour + HOUR_S - 1)
+            sheet = sheet_as_of(room.store, Signals(room.store), room.rulebook, unit, moment)
+            results = {r.start: r for r, _, _ in sheet.drafts(Interval)} | results
+
+    def column(field: str) -> Floats:
+        return np.array([getattr(results.get(t), field, None) for t in times.tolist()], float)
+
+    basepoint = otherwise(column("basepoint_mw"), column("lmp_desired_mw"))
+    targets = np.array([basepoint, otherwise(column("rld_mw"), basepoint)])
+    percent = np.nan if unit.consumes else room.rulebook.at(start).dispatch.following_percent
+    tolerance = np.abs(targets) * percent / 100
+    deviation = column("deviation_mw")
+    lmps = lookup.rows(room.store, Lmp, unit.pnode or "", start, end).where("market", "rt")
+    return Targets(
+        times.tolist(),
+        optional(basepoint),
+        optional(column("rld_mw")),
+        optional(round_mw((targets - tolerance).min(axis=0))),
+        optional(round_mw((targets + tolerance).max(axis=0))),
+        optional(round_mw(column("mw") - np.where(deviation == 0, np.nan, deviation))),
+        optional(spanned(lmps, shortest_wins=True).at(lmps["lmp"], times)),
+        *(optional(column(f"{part}_score")) for part in ("correlation", "delay", "energy")),
+    )
+
+
+def _regulating(room: Room, unit: Unit, start: float, end: float) -> Regulating | None:
+    first, stop = floor_to(start, HOUR_S), floor_to(end, HOUR_S) + HOUR_S
+    if stop <= first:
+        return None
+    period = Period(room.store, unit, first, stop, room.rulebook.at(first))
+    if not period.regulating.any():
+        return None
+    sheet = RegulationSheet(period, Signals(room.store))
+    shown = (sheet.times >= start) & (sheet.times <= end)
+    request_mw = sheet.signal * sheet.assigned_mw
+    response_mw = np.where(np.isnan(sheet.assigned_mw), np.nan, sheet.response_mw)
+    return Regulating(
+        sheet.times[shown].tolist(),
+        optional(round_mw(request_mw[shown])),
+        optional(round_mw(response_mw[shown])),
+    )

@@ -1,0 +1,184 @@
+"""Dollars by account, then item, then hour, then line.
+
+The ledger is ordered by unit, so a day's totals cost a pass over that day. They are kept until the
+day's lines change, and a month is the sum of its days.
+"""
+
+import asyncio
+import sqlite3
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from msgspec import Struct, json
+
+from gridtally.ledger import database
+from gridtally.models.clock import EASTERN, format_utc, operating_day
+from gridtally.models.errors import UserError
+from gridtally.models.money import dollars
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import Paging
+from gridtally.web.views.results import subjects
+
+Level: TypeAlias = Literal["account", "item", "start", "unit"]
+
+_WARM_DAYS = 35
+
+
+class Total(Struct, kw_only=True):
+    """A line is `revised` if it changed after it was final. The three counts add up to `lines`."""
+
+    name: str
+    """The account, the item, the start in UTC, or the unit."""
+    amount: Decimal | None
+    provisional_amount: Decimal
+    revised_by: Decimal
+    """The change in these lines since each was first final."""
+    lines: int
+    provisional: int
+    final: int
+    revised: int
+    incomplete: int
+    """How many lack an input."""
+
+
+class Settlement(Struct):
+    first_day: date
+    last_day: date
+    level: Level
+    items: list[Total]
+    total: int
+    offset: int
+    sum: Total
+
+
+class Drill(NamedTuple):
+    account: str | None = None
+    item: str | None = None
+    start: float | None = None
+
+
+async def settlement(
+    room: Room, scope: Scope, first: date, last: date, drill: Drill, paging: Paging
+) -> Settlement:
+    level: Level = "account" if drill.account is None else "item"
+    rows: list[list[Any]] = []
+    if drill.account is not None and drill.item is not None:
+        level = "start" if drill.start is None else "unit"
+        if scope.sees(drill.account):
+            others = await room.call(_units_of_others, room, drill.account)
+            span = _span(first, last) if drill.start is None else (drill.start, drill.start + 1)
+            rows = await asyncio.to_thread(_sums, room.out, level, span, drill, others)
+    else:
+        for day in _days(first, last):
+            rows += (
+                [account if level == "account" else item, *figures]
+                for account, item, *figures in await day_totals(room, day)
+                if scope.sees(account) and drill.account in (None, account)
+            )
+    grouped: dict[Any, list[list[Any]]] = {}
+    for name, *figures in rows:
+        grouped.setdefault(name, []).append(figures)
+    totals = [
+        _total(format_utc(name) if level == "start" else name, grouped[name])
+        for name in sorted(grouped)
+    ]
+    page = paging.of(totals)
+    everything = _total("", [figures for _, *figures in rows])
+    return Settlement(first, last, level, page.items, page.total, page.offset, everything)
+
+
+async def day_totals(room: Room, day: date) -> list[list[Any]]:
+    version = room.day_version(day)
+    kept = room.day_totals.get(day)
+    if kept is None or kept[0] != version:
+        work = asyncio.to_thread(_sums, room.out, "account, item", _span(day, day), Drill(), set())
+        kept = room.day_totals[day] = version, asyncio.ensure_future(work)
+    try:
+        found: list[list[Any]] = await asyncio.shield(kept[1])
+    except Exception:
+        room.day_totals.pop(day, None)
+        raise
+    return found
+
+
+async def keep_warm(room: Room) -> None:
+    """Work out the last month's totals before anyone asks, newest first."""
+    while True:
+        await asyncio.sleep(1)
+        if room.trouble is None and room.now:
+            today = operating_day(room.now)
+            for age in range(_WARM_DAYS):
+                with suppress(UserError, sqlite3.Error):  # the feed reports a ledger that has gone
+                    await day_totals(room, today - timedelta(age))
+            await asyncio.sleep(15)
+
+
+def _days(first: date, last: date) -> Iterator[date]:
+    return (first + timedelta(days) for days in range((last - first).days + 1))
+
+
+def _span(first: date, last: date) -> tuple[float, float]:
+    start, end = (datetime.combine(d, time(), EASTERN) for d in (first, last + timedelta(1)))
+    return start.timestamp(), end.timestamp()
+
+
+def _units_of_others(room: Room, account: str) -> set[str]:
+    return {name for name, unit in room.watch.units.items() if unit.billed_to != account}
+
+
+def _sums(
+    out: Path, groups: str, span: tuple[float, float], drill: Drill, skipped: set[str]
+) -> list[list[Any]]:
+    """One row comes back, since each row fetched would wait for the interpreter's lock."""
+    first_final = (
+        "SELECT ifnull(amount_cents, 0) FROM lines AS f WHERE f.unit = r.unit "
+        "AND f.start = r.start AND f.account = r.account AND f.item = r.item "
+        "AND f.status = 'final' ORDER BY f.revision LIMIT 1"
+    )
+    query = f"""
+        SELECT json_group_array(json(totals)) FROM (
+            SELECT json_array(
+                {groups},
+                sum(amount_cents),
+                sum(CASE WHEN status = 'provisional' THEN amount_cents END),
+                sum(CASE WHEN finals > 1 THEN ifnull(amount_cents, 0) - ({first_final}) END),
+                count(*),
+                sum(status = 'provisional'),
+                sum(status = 'final' AND finals > 1),
+                sum(missing != '')
+            ) AS totals FROM (
+                SELECT unit, start, account, item, amount_cents, status, missing, max(revision),
+                    sum(status = 'final') AS finals
+                FROM lines
+                WHERE unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3
+                    AND (?4 IS NULL OR (account = ?4 AND item = ?5))
+                GROUP BY unit, start, account, item
+            ) AS r WHERE status != 'withdrawn' GROUP BY {groups}
+        )"""
+    with database.reading(out) as db:
+        units = json.encode([unit for unit in subjects(db, "lines") if unit not in skipped])
+        found = db.execute(query, (units.decode(), *span, drill.account, drill.item)).fetchone()
+    return json.decode(found[0], type=list[list[Any]])
+
+
+def _total(name: str, figures: list[list[Any]]) -> Total:
+    columns = list(zip(*figures, strict=True)) or [()] * 7
+    cents, provisional_cents, revised_cents, lines, provisional, revised, incomplete = (
+        sum(filter(None, column)) for column in columns
+    )
+    return Total(
+        name=name,
+        amount=dollars(cents) if any(c is not None for c in columns[0]) else None,
+        provisional_amount=dollars(provisional_cents),
+        revised_by=dollars(revised_cents),
+        lines=lines,
+        provisional=provisional,
+        final=lines - provisional - revised,
+        revised=revised,
+        incomplete=incomplete,
+    )

@@ -1,0 +1,150 @@
+"""Running values, against arithmetic done by hand."""
+
+import math
+from decimal import Decimal
+
+import pytest
+
+from gridtally.alerts.board import Finding
+from gridtally.alerts.conditions import observations
+from gridtally.alerts.running import Assumptions, assess, last_reading
+from gridtally.models.facts import ReserveEvent, ServicePrice, Unit
+from gridtally.streams import lookup
+from gridtally.streams.sheets.signals import Signals
+from tests.support import (
+    T0,
+    assignment,
+    case,
+    emitted,
+    flat,
+    lmp,
+    new_stage,
+    sample,
+    signal,
+    steady,
+)
+
+DISPATCHED = [case(-600, 100, output_mw=100), case(0, 100, output_mw=100, lmp_desired_mw=100)]
+
+
+def running(at, *facts, rate=1.0, stage=None):
+    stage = stage or new_stage()
+    stage.apply(flat(facts))
+    store, now = stage.store, T0 + at
+    unit, reading = lookup.unit_named(store, "U"), last_reading(store, "U", now)
+    return assess(store, Signals(store), stage.rulebook, unit, now, reading, Assumptions(rate))
+
+
+def faults(unit):
+    return {kind.name for kind, seen in observations(unit) if isinstance(seen, Finding)}
+
+
+def seen(unit, name):
+    return next(seen for kind, seen in observations(unit) if kind.name == name)
+
+
+def test_a_drift_is_projected_before_it_has_used_the_allowance():
+    # 30 MW under from minute 10. At minute 12 that is 1 MWh, and 25 MWh by the hour's end.
+    facts = Unit("U", pnode="N"), lmp("rt", 50), steady(100, 0, 600), steady(70, 600, 721)
+    unit = running(720, DISPATCHED, *facts, rate=2.0)
+    assert unit.present == (False, "off_lmp_desired", -30)
+    assert (unit.deviation.so_far_mwh, unit.deviation.projected_mwh) == (1, 25)
+    assert {risk.cause: risk.dollars for risk in unit.risks} == {
+        "deviation_charge": Decimal("50.00"),
+        "energy_not_delivered": Decimal("1250.00"),
+    }
+    assert "assumed $2.00/MWh" in unit.risks[0].assumes
+    assert faults(unit) == {"off_dispatch", "allowance"}
+    assert seen(unit, "allowance").assumes == "the deviation stays at 30.0 MW"
+
+
+@pytest.mark.parametrize(("mw", "passes"), [(70, True), (70.1, False)])
+def test_exactly_five_mwh_is_past_the_allowance(mw, passes):
+    unit = running(3060, DISPATCHED, steady(100, 0, 3000), steady(mw, 3000, 3061))
+    assert ("allowance" in faults(unit)) == passes
+
+
+def test_later_samples_are_not_seen():
+    unit = running(660, DISPATCHED, steady(100, 0, 661), steady(0, 720))
+    assert (unit.present.rule, unit.deviation.projected_mwh) == ("following", 0)
+
+
+def test_a_missing_price_is_not_a_price_of_zero():
+    unit = running(60, DISPATCHED, steady(70, 0, 61))
+    assert [risk.dollars for risk in unit.risks] == [Decimal("30.00"), None]
+
+
+@pytest.mark.parametrize(("step_s", "limit_s"), [(2, 30), (60, 180), (300, 330)])
+def test_silence_is_judged_by_how_often_the_unit_speaks(step_s, limit_s):
+    samples = [sample(at, 70) for at in range(0, 601, step_s)]
+    assert not running(600 + limit_s, DISPATCHED, samples).silent
+    unit = running(601 + limit_s, DISPATCHED, samples)
+    assert faults(unit) == {"telemetry_silent"}
+    assert seen(unit, "off_dispatch") == seen(unit, "allowance") == "unsure"
+
+
+def test_a_unit_long_gone_has_no_alert_but_one_that_is_awaited_has():
+    assert faults(running(2 * 86400, steady(70))) == set()
+    assert faults(running(60, assignment("regulation", 5))) == {"telemetry_silent"}
+
+
+def regulating(gain, until):
+    wave = [round(math.sin(step / 9), 4) for step in range(until // 10 + 1)]
+    prices = [
+        ServicePrice(service=f"regulation_{name}", start=T0, end=T0 + 3600, price=price)
+        for name, price in (("capability", 30), ("performance", 2))
+    ]
+    samples = [sample(10 * n, 100, regulation_mw=10 * gain * v) for n, v in enumerate(wave)]
+    return [assignment("regulation", 10), signal(wave), samples, prices]
+
+
+def test_a_perfect_response_scores_one_so_far():
+    unit = running(900, regulating(1, 900))
+    assert (unit.regulation.score, unit.regulation.projected_score) == (1, 1)
+    assert [risk.dollars for risk in unit.risks] == [0]
+
+
+def test_a_deaf_unit_stands_to_lose_its_whole_credit():
+    unit = running(900, regulating(0, 900))
+    assert faults(unit) == {"score_forfeit", "score_disqualification"}
+    assert [risk.dollars for risk in unit.risks] == [10 * (30 + 2)]
+    assert seen(running(300, regulating(0, 300)), "score_forfeit") == "unsure"
+
+
+def test_a_good_record_outweighs_one_bad_hour():
+    stage = new_stage()
+    emitted(stage, regulating(1, 3590))
+    wave = [round(math.sin(step / 9), 4) for step in range(91)]
+    deaf = [sample(7200 + 10 * step, 100, regulation_mw=0) for step in range(91)]
+    later = assignment("regulation", 10, 7200, 10800), signal(wave, start=7200), deaf
+    unit = running(8100, *later, stage=stage)
+    assert unit.regulation.projected_historic_score == pytest.approx(0.5, abs=0.01)
+    assert faults(unit) == {"score_forfeit"}
+
+
+def answering(mw_at, until, kind="generator"):
+    samples = [sample(at, mw_at(max(at - 600, 0))) for at in range(0, until + 1, 10)]
+    event = ReserveEvent("E", T0 + 600, T0 + 1800)
+    return running(
+        until, Unit("U", kind=kind), event, assignment("synchronized_reserve", 20), samples
+    )
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("generator", 1), ("demand", -1)])
+def test_a_slow_ramp_is_short_by_minute_three(kind, sign):
+    unit = answering(lambda s: 100 + sign * s / 60, 780, kind)
+    (reserve,) = unit.reserve
+    assert (reserve.response_mw, reserve.shortfall_mw, reserve.measured) == (10, 10, False)
+    assert reserve.assumed_mw_per_min == sign
+    assert "reserve_short" in faults(unit)
+
+
+def test_a_quick_ramp_is_on_course_until_it_sags():
+    assert seen(answering(lambda s: 100 + s / 25, 780), "reserve_short") == "clear"
+    sagged = answering(lambda s: 100 + min(s / 25, 24) if s < 800 else 112, 1500)
+    assert (sagged.reserve[0].response_mw, sagged.reserve[0].shortfall_mw) == (12, 8)
+
+
+def test_nothing_is_projected_from_the_first_two_minutes():
+    unit = answering(lambda s: 100, 700)
+    assert (unit.reserve[0].response_mw, seen(unit, "reserve_short")) == (None, "unsure")

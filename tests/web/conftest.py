@@ -1,0 +1,31 @@
+import pytest
+
+from gridtally.models.editions import Rulebook
+from gridtally.replay.run import replay
+from gridtally.web.access import add_token
+from tests.web.serving import Server, write_world
+
+
+@pytest.fixture(scope="session")
+def world(tmp_path_factory):
+    """A ledger of two runs. The second corrects one unit's output, and another's owner."""
+    folder = tmp_path_factory.mktemp("world")
+    for edits in ({"sold_to": "SECRET-CO", "formula_mw": 108}, {}):
+        given = write_world(folder / "input", **edits)
+        replay(given, folder / "out", Rulebook.choose(), mode="restate")
+    return folder / "out"
+
+
+@pytest.fixture(scope="package")
+def server(world):
+    with Server("serve", world) as server:
+        yield server.ready()
+
+
+@pytest.fixture(scope="package")
+def guarded(world, tmp_path_factory):
+    """A server with tokens. Its own client sees everything."""
+    path = tmp_path_factory.mktemp("tokens") / "tokens.toml"
+    with Server("serve", world, "--tokens", path, token=add_token(path, "all", None)) as server:
+        server.tokens, server.alpha = path, add_token(path, "alpha", ["ALPHA"])
+        yield server.ready()
