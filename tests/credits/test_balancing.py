@@ -306,6 +306,12 @@ def test_a_demand_resource_is_made_whole_within_its_band(second_hour_mw, paid):
     assert Settled(*facts, offered, lmp("rt", 50, 0, 2 * H)).dollars(CREDIT, DAY) == paid
 
 
+def test_a_reduction_with_no_baseline_is_left_out_and_flagged():
+    facts = unit(kind="demand"), schedule(50, 0, 1800), running(40), offer((10, 90)), lmp("rt", 50)
+    line = Settled(*facts).line(CREDIT, DAY)
+    assert (str(line.amount), line.missing) == ("200.00", "baseline")  # 5 MWh × (90 − 50)
+
+
 def test_an_import_transaction_is_made_whole_in_real_time():
     facts = unit("import"), running(50), offer((50, 45)), lmp("rt", 40)
     assert Settled(*facts).dollars(CREDIT, DAY) == "250.00"

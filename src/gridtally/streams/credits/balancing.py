@@ -156,6 +156,8 @@ class Balancing:
             "telemetry": (directed & position.period.lacks_energy).any(),
             "offer": (directed & ~runs.offered).any(),
             "dispatch": (directed & position.dispatch.missing["dispatch"]).any(),
+            "baseline": position.consumes
+            and (directed & ~known(position.dispatch.baseline_mw)).any(),
             "start_telemetry": segment.run.started is None and self._start_up(segment) > 0,
             prices.lmp_name("da"): (scheduled & prices.lmps("da").lacking).any(),
             prices.lmp_name("rt"): (directed & prices.lmps("rt").lacking).any(),
