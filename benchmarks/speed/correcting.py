@@ -1,0 +1,81 @@
+"""One corrected sample in a settled day, beside the `replay` that settled the day.
+
+The sample is a regulating unit's, so its scores and credits move too. The engine's work runs from
+opening the ledger, with nothing of it in memory, through both stages, to the commit. It is the
+median of five units. The whole command also starts Python, and writes the CSV files again.
+"""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+from benchmarks.speed.checking import BenchmarkError
+from benchmarks.speed.fleets import Fleets
+from benchmarks.speed.report import Row, duration, percent
+from benchmarks.speed.timing import GRIDTALLY, timed
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import HOUR_S, format_utc
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Telemetry
+from gridtally.replay.run import settle_both
+from gridtally.streams.market.stage import MarketStage
+from gridtally.streams.unit_stage import UnitStage
+
+
+def one_sample(fleets: Fleets) -> Iterator[Row]:
+    _, out, day = fleets.replayed(fleets.units)
+    first, *others = _corrections(out)
+    engine = median(_engine_seconds(out, sample) for sample in others)
+    command = _command_seconds(out, first, fleets.scratch / "correction")
+
+    def row(work: str, seconds: float) -> Row:
+        beside = f"`replay` of that day, {fleets.units:,} units"
+        ratio = percent(seconds / day.seconds)
+        return Row(work, duration(seconds), beside, duration(day.seconds), ratio)
+
+    applied = row("One corrected sample: apply, settle and commit", engine)
+    yield applied._replace(target="under 1%", met=engine < day.seconds / 100)
+    yield row("The same, as a whole `replay --add` command", command)
+
+
+def _corrections(out: Path) -> list[Telemetry]:
+    with database.reading(out) as db:
+        hours = db.execute(
+            "SELECT unit, max(start), mwh FROM hours WHERE regulation_score > 0.5 "
+            "GROUP BY unit ORDER BY unit LIMIT 6"
+        ).fetchall()
+    return [
+        Telemetry(unit=unit, time=start + HOUR_S / 2, mw=mwh + 50, regulation_mw=50, version=2)
+        for unit, start, mwh in hours
+    ]
+
+
+def _engine_seconds(out: Path, sample: Telemetry) -> float:
+    rulebook, started = Rulebook.choose(), time.perf_counter()
+    with database.writing(out) as db:
+        store = LedgerStore(db, database.start_run(db, rulebook))
+        stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
+        stage.apply([sample], "newer")
+        settle_both(stage, market)
+    seconds = time.perf_counter() - started
+    _check_revised(out, sample)
+    return seconds
+
+
+def _command_seconds(out: Path, sample: Telemetry, folder: Path) -> float:
+    folder.mkdir()
+    cells = sample.unit, format_utc(sample.time), sample.mw, sample.regulation_mw, sample.version
+    text = f"unit,time,mw,regulation_mw,version\n{','.join(map(str, cells))}\n"
+    (folder / "telemetry.csv").write_text(text)
+    run = timed(*GRIDTALLY, "replay", folder, "--out", out, "--add")
+    _check_revised(out, sample)
+    return run.seconds
+
+
+def _check_revised(out: Path, sample: Telemetry) -> None:
+    query = "SELECT 1 FROM lines WHERE unit = ? AND run > 1 AND difference_cents != 0"
+    with database.reading(out) as db:
+        if not db.execute(query, (sample.unit,)).fetchone():
+            raise BenchmarkError(f"Correcting a sample of {sample.unit} changed no amount")
