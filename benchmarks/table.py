@@ -8,6 +8,7 @@ The exit status is 1 if a row could not be measured. A missed target does not ch
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 import time
@@ -58,6 +59,7 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     given, started = arguments(), time.monotonic()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it retries while topics are made
     rows, failed = [], False
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         fleets = Fleets(given.scale, (given.data or Path(scratch)).resolve(), Path(scratch))

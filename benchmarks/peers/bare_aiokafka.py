@@ -1,8 +1,9 @@
 """Consuming and decoding a topic, and nothing more. Arguments: BROKER TOPIC PARTITIONS MESSAGES
 
 This is a worker's floor, so it runs in gridtally's own environment, with the same aiokafka and the
-same JSON library. It takes batches with `getmany`, joins no group and commits nothing. It prints
-the time of its first message, then that of its last, and the total MW as proof of the decoding.
+same JSON library. It takes 100 messages at a time with `getmany`, which is faster than taking
+thousands. It joins no group and commits nothing. It prints the time of its first message, then that
+of its last, and the total MW as proof of the decoding.
 """
 
 import asyncio
@@ -18,8 +19,7 @@ async def consume(broker: str, topic: str, partitions: int, messages: int) -> No
     async with AIOKafkaConsumer(bootstrap_servers=broker, auto_offset_reset="earliest") as consumer:
         consumer.assign([TopicPartition(topic, number) for number in range(partitions)])
         while seen < messages:
-            # Small batches are the faster: they spare the garbage collector.
-            for records in (await consumer.getmany(timeout_ms=100, max_records=500)).values():
+            for records in (await consumer.getmany(timeout_ms=100, max_records=100)).values():
                 if not seen:
                     print(time.time(), flush=True)
                 seen += len(records)

@@ -1,7 +1,8 @@
 """Five-minute means of a telemetry file, in DuckDB. Arguments: TELEMETRY OUT.parquet
 
 Its guide to tuning workloads advises the defaults, which use every core, and for large files
-turning `preserve_insertion_order` off. The file is queried in place. The CSV's types are given.
+turning `preserve_insertion_order` off. The file is queried in place. The CSV's columns are given,
+so no time goes on detecting them.
 """
 
 import sys
@@ -11,7 +12,8 @@ import duckdb
 source, out = sys.argv[1:]
 db = duckdb.connect(config={"preserve_insertion_order": False})
 if source.endswith(".csv"):
-    samples = db.read_csv(source, dtype={"unit": "VARCHAR", "time": "TIMESTAMP", "mw": "DOUBLE"})
+    types = {"unit": "VARCHAR", "time": "TIMESTAMP", "mw": "DOUBLE", "regulation_mw": "DOUBLE"}
+    samples = db.read_csv(source, columns=types, header=True, auto_detect=False)
 else:
     samples = db.read_parquet(source)
 samples.query(

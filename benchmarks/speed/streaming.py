@@ -1,7 +1,9 @@
 """Workers on a real broker: a backlog of frames, and a backlog of single JSON samples.
 
 The broker shares the machine. gridtally settles the whole fleet, with its dispatch, prices and
-regulation; the peers read the same telemetry topic, one at a time, and only take means.
+regulation; the peers read the same telemetry topic, one at a time, and only take means. The
+frames are two hours of the fleet. The single samples are twenty minutes, so they close intervals
+but no hour. Everyone's means are checked against those of the input.
 """
 
 import asyncio
