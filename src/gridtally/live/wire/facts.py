@@ -2,7 +2,9 @@
 
 import typing
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache, lru_cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
@@ -34,6 +36,9 @@ PUBLISHER = "gridtally-publisher"
 _SAMPLE_LEAD_S = HOUR_S
 _SPAN_LEAD_S = 400 * DAY_S
 
+_MANY = 8
+_LONGEST_SINGLE_BYTES = 2000
+
 _WireTime = str | Annotated[float, Meta(ge=EARLIEST_S, lt=LATEST_S)]
 
 
@@ -63,12 +68,17 @@ def message_type(kind: type[Fact]) -> type[Struct]:
         held = one | list[one] if issubclass(kind, Row) else one
         fields.append((name, held) if column.required else (name, held, None))
     fields.append(("schema", Literal[1], SCHEMA))
-    return msgspec.defstruct(kind.__name__, fields, kw_only=True, forbid_unknown_fields=True)
+    return msgspec.defstruct(
+        kind.__name__, fields, kw_only=True, forbid_unknown_fields=True, gc=False
+    )
 
 
 def decode(kind: type[Fact], values: Sequence[bytes | None], now: float) -> Decoded:
     """A message is taken whole or not at all."""
     decoder, result = _decoder(kind), Decoded([], [])
+    if len(values) > _MANY:
+        with suppress(TypeError, ValueError, msgspec.DecodeError, RecursionError):
+            return Decoded(_all_single_and_good(kind, values, now), [])
     singles: list[tuple[int, tuple[Any, ...]]] = []
     for place, value in enumerate(values):
         try:
@@ -81,6 +91,17 @@ def decode(kind: type[Fact], values: Sequence[bytes | None], now: float) -> Deco
             result.rejected.append((place, reason(error)))
     _take_singles(kind, singles, now, result)
     return result
+
+
+def _all_single_and_good(kind: type[Fact], values: Any, now: float) -> list[Frame | Record]:
+    """The usual case, with no Python call for each message. It fails on anything else."""
+    if max(map(len, values)) > _LONGEST_SINGLE_BYTES:
+        raise ValueError
+    messages = list(map(_decoder(kind).decode, values))
+    columns = [list(map(attrgetter(name), messages)) for name in columns_of(kind)]
+    if any(list in set(map(type, cells)) for cells in columns):
+        raise ValueError
+    return checked(kind, columns, now)
 
 
 def within_limit(value: bytes | None) -> bytes:
@@ -163,7 +184,7 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
     for (name, column), column_cells in zip(columns.items(), cells, strict=False):
         if column.form == "text" or name == subject_field(kind):
             cleaned = {cell: _text(column, cell) for cell in dict.fromkeys(column_cells)}
-            texts[name] = [cleaned[cell] for cell in column_cells]
+            texts[name] = list(map(cleaned.__getitem__, column_cells))
         else:
             numbers[name] = np.broadcast_to(_numbers(column, column_cells), count)
     for name, bad, cause in kind.faults(numbers):
@@ -172,12 +193,12 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
     _refuse_the_future(kind, numbers, now)
 
     if issubclass(kind, Row):
-        known: dict[str, int] = {}
         names, *more = (texts[name] for name in subject_fields(kind))
         if more:
             parts = (part * (count // len(part)) for part in (names, *more))
             names = [SEPARATOR.join(row) for row in zip(*parts, strict=True)]
-        codes = np.array([known.setdefault(name, len(known)) for name in names])
+        known = {name: code for code, name in enumerate(dict.fromkeys(names))}
+        codes = np.fromiter(map(known.__getitem__, names), np.int64, len(names))
         data = np.array(list(numbers.values()))
         return [Frame(kind, list(known), np.broadcast_to(codes, count), data)]
     assert issubclass(kind, Record)
@@ -203,8 +224,11 @@ def _time(name: str, text: str) -> float:
 
 
 def _numbers(column: Column, cells: Sequence[Any]) -> Floats:
+    if cells[0] is None and cells.count(None) == len(cells):
+        cells = cells[:1]
     if column.form == "time" and str in set(map(type, cells)):
-        cells = [_time(column.name, cell) if isinstance(cell, str) else cell for cell in cells]
+        times = {c: _time(column.name, c) if isinstance(c, str) else c for c in set(cells)}
+        cells = list(map(times.__getitem__, cells))
     elif column.form == "choice":
         cells = [column.to_number(cell) for cell in cells]
     values = np.array(cells, np.float64) + 0.0

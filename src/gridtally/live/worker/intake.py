@@ -94,7 +94,11 @@ class Intake:
                 continue
             kind = self._topics.inputs[partition.topic]
             marked = [r for r in records if r.headers and facts.PUBLISHER in dict(r.headers)]
-            plain = [r for r in records if not r.headers or facts.PUBLISHER not in dict(r.headers)]
+            plain = (
+                [r for r in records if facts.PUBLISHER not in dict(r.headers)]
+                if marked
+                else records
+            )
             for group in filter(None, (marked, plain)):
                 found, rejected = facts.decode(kind, [record.value for record in group], now)
                 yield from (self._dead_letter(group[place], why) for place, why in rejected)
