@@ -1,6 +1,6 @@
 """Two measurements of faust-streaming, on which the choice of plain aiokafka rests.
 
-It needs `pip install faust-streaming==0.15.3`, which gridtally does not otherwise use.
+It needs an environment of its own, with faust-streaming 0.15.3 and aiokafka 0.14.
 """
 
 import asyncio

@@ -1,0 +1,38 @@
+"""A partition of units, driven with no broker."""
+
+from gridtally.live.wire import work
+from gridtally.live.wire.frames import Frame
+from gridtally.live.worker.entries import Copy, Entries
+from gridtally.live.worker.processor import Checkpoint
+from gridtally.live.worker.stages import UnitProcessor
+from gridtally.models.editions import Rulebook
+
+
+class Driven:
+    def __init__(self, path):
+        entries, rulebook = Entries(path, None), Rulebook.choose()
+        entries.commit(Copy(0, "", 0))
+        checkpoint = Checkpoint(lineage="", partitions=1, rulebook=rulebook)
+        self.processor = UnitProcessor(entries, checkpoint, rulebook)
+
+    def send(self, batch):
+        for item in batch:
+            self.processor.receive(0, work.encode(item if isinstance(item, Frame) else [item]))
+
+    def steps(self):
+        outputs = []
+        while self.processor.has_step:
+            outputs += self.processor.step().outputs
+        return outputs
+
+    def reach(self, time):
+        """Returns what the first look gave."""
+        processor, watermark, first = self.processor, work.Watermark(time, 0), []
+        if processor.closes_prepared(watermark):
+            processor.first_look()
+            first = self.steps()
+        processor.advance(watermark)
+        self.steps()
+        while processor.can_prepare:
+            processor.prepare()
+        return first
