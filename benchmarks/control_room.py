@@ -37,7 +37,8 @@ from gridtally.web.feeds.kafka import Place
 
 _LOADS = 5
 _PROBES = 30
-_USABLE = "document.querySelector('main[aria-busy=false] tbody tr') && performance.now()"
+# Playwright waits by evaluating text, which the pages' security policy would refuse.
+_USABLE = "document.querySelector('main[aria-busy=false] section.panel') && performance.now()"
 
 
 @asynccontextmanager
@@ -81,7 +82,7 @@ async def page_loads(browser: Any, url: str, unit: dict[str, Any]) -> None:
     for title, address in pages.items():
         seconds = []
         for _ in range(_LOADS):
-            async with await browser.new_context() as context:
+            async with await browser.new_context(bypass_csp=True) as context:
                 page = await context.new_page()
                 await page.goto(f"{url}/#/{address}", wait_until="commit")
                 seconds.append(await (await page.wait_for_function(_USABLE)).json_value() / 1000)
@@ -131,7 +132,7 @@ async def sample_to_screen(browser: Any, url: str, workers: Workers, scenario: S
     cluster, delays = workers.cluster, []
     *earlier, (start, _, last) = list(simulated(scenario))[:11]
     samples, rest = split(last)
-    probe, page = samples.subjects[0], await browser.new_page()
+    probe, page = samples.subjects[0], await browser.new_page(bypass_csp=True)
     others = samples.take(samples.codes != 0)
     await page.goto(f"{url}/#/fleet?search={probe}")
 

@@ -148,3 +148,11 @@ def test_a_quick_ramp_is_on_course_until_it_sags():
 def test_nothing_is_projected_from_the_first_two_minutes():
     unit = answering(lambda s: 100, 700)
     assert (unit.reserve[0].response_mw, seen(unit, "reserve_short")) == (None, "unsure")
+
+
+@pytest.mark.parametrize(("mw", "alerted"), [(130, False), (70, True)])
+def test_a_unit_that_delivers_reserve_is_not_called_back(mw, alerted):
+    event = ReserveEvent("E", T0 + 600, T0 + 1800), assignment("synchronized_reserve", 20)
+    unit = running(960, DISPATCHED, *event, steady(100, 0, 720), steady(mw, 720, 961))
+    assert unit.present.deviation_mw == mw - 100
+    assert ({"off_dispatch", "allowance"} <= faults(unit)) == alerted

@@ -52,14 +52,16 @@ async def test_a_sample_changes_the_page_and_silence_raises_one_alert(pipeline, 
     assert sent["id"] in [alert["id"] for alert in shown]
 
 
-async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(pipeline, fleet):
+async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(
+    pipeline, fleet, gridtally, tmp_path
+):
     await pipeline.worker()
     await pipeline.run("publish", fleet)
     exported = await pipeline.export()
     await asyncio.to_thread(expire, pipeline, "in.units", "in.schedules", "in.telemetry")
 
     def look():
-        with Server("serve", *pipeline.flags) as server:
+        with Server("serve", tmp_path / "mirror", *pipeline.flags) as server:
             day = {"first_day": "2022-07-21", "last_day": "2022-07-21"}
             return (
                 server.ready().json("settlement", **day)["sum"],
@@ -74,6 +76,10 @@ async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(pi
     said = "\n".join(line for part in parts for line in part["lines"])
     assert "telemetry: 30 samples" in said
     assert "WARNING" not in said
+    assert (
+        "30 samples"
+        in gridtally("explain", tmp_path / "mirror", "STEAM-01", "2022-07-21T13:00").out
+    )
 
 
 def expire(pipeline, *names):

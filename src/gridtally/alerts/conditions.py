@@ -19,9 +19,16 @@ _LEAST_SCORED_MINUTES = 10
 _SHORT_SHARE_OF_ASSIGNMENT = 0.1
 
 
+def _answering_an_event(running: Running) -> bool:
+    """A unit that leaves its basepoint to deliver reserve must not be told to come back."""
+    deviation_mw = (running.present and running.present.deviation_mw) or 0
+    helps = deviation_mw < 0 if running.unit.consumes else deviation_mw > 0
+    return helps and any(not reserve.measured for reserve in running.reserve)
+
+
 def off_dispatch(running: Running) -> Observation:
     present = running.present
-    if present is None or present.following is None:
+    if present is None or present.following is None or _answering_an_event(running):
         return "unsure"
     if present.following or not present.deviation_mw:
         return "clear"
@@ -31,7 +38,7 @@ def off_dispatch(running: Running) -> Observation:
 
 def allowance(running: Running) -> Observation:
     deviation = running.deviation
-    if running.silent or deviation is None:
+    if running.silent or deviation is None or _answering_an_event(running):
         return "unsure"
     if deviation.allowance_mwh is None:
         return "clear"
@@ -91,11 +98,11 @@ def reserve_short(running: Running) -> Observation:
             continue
         seen = "unsure"
         if (reserve.shortfall_mw or 0) > reserve.assigned_mw * _SHORT_SHARE_OF_ASSIGNMENT:
-            ramp = reserve.assumed_mw_per_min
+            ramp = round(reserve.assumed_mw_per_min or 0, 2)
             return Finding(
                 f"Projected response {reserve.response_mw:,.1f} MW of {reserve.assigned_mw:,.1f} "
                 f"assigned, in {reserve.event}.",
-                f"a ramp of {ramp:,.1f} MW a minute to minute ten" if ramp else "output holds",
+                f"a ramp of {ramp:,.2f} MW a minute until minute ten" if ramp else "output holds",
             )
     return seen
 

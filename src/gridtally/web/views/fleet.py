@@ -8,8 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.alerts import risk
-from gridtally.alerts.board import Alert, Finding, Utc
-from gridtally.alerts.conditions import off_dispatch
+from gridtally.alerts.board import Alert, Utc
 from gridtally.alerts.running import Cell, Deviation, Running
 from gridtally.alerts.scores import Regulation
 from gridtally.models.clock import INTERVAL_S, floor_to, format_utc
@@ -157,7 +156,7 @@ def _drifting(running: Running) -> bool:
     """Worth a look, though no alert has opened."""
     r = running.regulation
     scores_low = r is not None and r.projected_score < r.disqualifying_score
-    return scores_low or isinstance(off_dispatch(running), Finding)
+    return scores_low or bool(running.present and running.present.deviation_mw)
 
 
 def _heat(room: Room, unit: str, start: int, stop: int) -> list[Cell | None]:

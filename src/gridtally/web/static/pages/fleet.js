@@ -72,7 +72,7 @@ function columns(slots, status, params) {
     ["Unit", (u) => [unitLink(u.unit), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],
     [heading("Output", "MW"), (u) => h(fresh(u) ? "strong" : "s", null, number(u.mw)), "number output"],
     [heading("Basepoint", "MW"), (u) => number(u.basepoint_mw), "number"],
-    ["Rule", (u) => [words(u.rule), u.deviation_mw ? h("span.under", null, `${signed(u.deviation_mw)} MW`) : null]],
+    ["Rule", (u) => [words(u.rule), h("span.under", null, remarks(u))]],
     [heading("Deviation this hour", ["MWh so far → ", projection("Projected to the end of the hour")]),
       (u) => h("span.gauge", { title: assumed(u) }, meter(u.deviation), deviationText(u.deviation))],
     [heading("Score", "regulation"), (u) => number(u.regulation?.score, 2), "number"],
@@ -84,6 +84,12 @@ function columns(slots, status, params) {
 }
 
 const heading = (name, under) => [name, h("span.under", null, under)];
+
+/** The deviation, and any alert that the other columns do not account for. */
+function remarks({ deviation_mw, alerts }) {
+  const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
+  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0]].filter(Boolean).join(" · ");
+}
 
 function deviationText(deviation) {
   if (!deviation) return UNKNOWN;

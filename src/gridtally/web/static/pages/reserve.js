@@ -79,7 +79,7 @@ function card(answer, event, status) {
   return h("article.card", { "data-key": answer.unit },
     h("div.bar", null, unitLink(answer.unit, { at: event.start, span: 3600, end: event.running ? null : utc(span[1] + 600) }), verdict(answer, status)),
     h("p", null, h("strong", null, number(answer.response_mw)), ` of ${number(assigned_mw)} MW `, standing(answer.status),
-      answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp)} MW/min` : " if output holds")),
+      answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp, 2)} MW/min` : " if output holds")),
     h("div.chart", {
       role: "img",
       "aria-label": `The curve of ${answer.unit}`,
