@@ -2,7 +2,7 @@
 
 The broker shares the machine. gridtally settles the whole fleet, with its dispatch, prices and
 regulation; the peers read the same telemetry topic, one at a time, and only take means. The
-frames are two hours of the fleet. The single samples are twenty minutes, so they close intervals
+frames are two hours of the fleet. The single samples are forty minutes, so they close intervals
 but no hour. Everyone's means are checked against those of the input.
 """
 
@@ -38,7 +38,8 @@ from gridtally.simulator.scenario import Scenario
 REAL_TIME = 750
 """Samples a second from 1,500 units."""
 _FRAMED_HOURS = 2
-_SINGLE_INTERVALS = 4
+_SINGLE_INTERVALS = 8
+"""Enough, at full size, to outlast the seconds that Java takes to warm up."""
 
 
 class Backlog(NamedTuple):

@@ -1,15 +1,18 @@
 """Timing any command, and taking the peak memory of all its processes.
 
 On Linux a command inherits its parent's peak as its own. So this module, which imports little, is
-run as a process between the two.
+run as a process between the two. The peak is the greater of the largest process's own, and the sum
+over all the processes, which is taken once a second.
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.measuring import Measured
@@ -47,13 +50,22 @@ def _measure(command: list[str]) -> Measured:
 
 
 def _family_mb(pid: int) -> float:
-    """What a process and its descendants now hold. A page that they share counts for each."""
+    """What a process and its descendants now hold."""
     listing = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid=,rss="], text=True)
     processes = [tuple(map(int, line.split())) for line in listing.splitlines()]
     family = [pid]
     for member in family:
         family += [child for child, parent, _ in processes if parent == member]
-    return sum(kib for member, _, kib in processes if member in family) * 1024 / 1e6
+    kib = sum(_share_kib(member, resident) for member, _, resident in processes if member in family)
+    return kib * 1024 / 1e6
+
+
+def _share_kib(pid: int, resident_kib: int) -> int:
+    """Linux splits a shared page among its holders. Elsewhere it counts for each of them."""
+    with suppress(OSError):
+        if share := re.search(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M):
+            return int(share[1])
+    return resident_kib
 
 
 if __name__ == "__main__":
