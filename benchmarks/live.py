@@ -6,12 +6,14 @@ workers have read that, the samples around its end go out in real time, one JSON
 
 import argparse
 import asyncio
+import logging
 import time
 from collections import defaultdict
 from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import json
 
 from benchmarks.feeding import Workers, framed, pipeline, singly, split
 from benchmarks.measuring import local_broker, machine
@@ -20,40 +22,56 @@ from gridtally.live.publish import publish_fleet, simulated
 from gridtally.live.waiting import wait_until_settled
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import INTERVAL_S, format_utc
-from gridtally.models.results import Interval
+from gridtally.models.results import Hour, Interval, Line
 from gridtally.simulator.scenario import Scenario
 
 _LEAD_IN_S = 4
-_CALM_S = 2
+_CALM_S = 3
 
 
-async def catching_up(broker: str, scenario: Scenario, count: int) -> float:
-    """Samples a second, from starting the workers on a backlog of frames to their last output."""
+class Closing(NamedTuple):
+    """Seconds from the first sample past an interval's end."""
+
+    delays: list[float]
+    """To each unit's first result for the interval."""
+    all_done: float
+    """To the last interval, hour or line that followed."""
+
+
+class Listener:
+    def __init__(self) -> None:
+        self.first: dict[str, dict[str, float]] = defaultdict(dict)
+        self.last = 0.0
+
+    async def listen(self, cluster: Cluster) -> None:
+        intervals, *others = map(cluster.topics.output, (Interval, Hour, Line))
+        async with cluster.consumer() as consumer:
+            consumer.assign(cluster.partitions_of([intervals, *others]))
+            while True:
+                for partition, records in (await consumer.getmany(timeout_ms=100)).items():
+                    self.last = time.perf_counter()
+                    for record in records if partition.topic == intervals else ():
+                        _, unit, start = record.key.decode().split("/")
+                        self.first[start].setdefault(unit, self.last)
+
+
+async def catching_up(broker: str, scenario: Scenario) -> float:
+    """Samples a second, from starting a worker on a backlog of frames to its last output."""
     async with pipeline(broker) as workers:
         await publish_fleet(workers.cluster, scenario, 1e9)
         started = time.perf_counter()
-        await workers.start(count)
+        await workers.start(1)
         await wait_until_settled(workers.cluster, 3600)
         samples = scenario.units * scenario.hours * 3600 / scenario.sample_s
         return samples / (time.perf_counter() - started)
 
 
-async def _listen(cluster: Cluster, arrived: dict[str, dict[str, float]]) -> None:
-    async with cluster.consumer() as consumer:
-        consumer.assign(cluster.partitions_of([cluster.topics.output(Interval)]))
-        while True:
-            for records in (await consumer.getmany(timeout_ms=100)).values():
-                now = time.perf_counter()
-                for value in (json.decode(record.value)["value"] for record in records):
-                    arrived[value["start"]].setdefault(value["unit"], now)
-
-
-async def closings(workers: Workers, scenario: Scenario, kill_last: bool) -> list[list[float]]:
-    """For each interval, each unit's delay from the first sample past its end to its output."""
-    cluster, arrived = workers.cluster, defaultdict[str, dict[str, float]](dict)
-    listening = asyncio.create_task(_listen(cluster, arrived))
-    stretches, delays = [(start, *split(b)) for start, _, b in simulated(scenario)][:14], []
-    spoke: set[str] = set()
+async def closings(workers: Workers, scenario: Scenario, count: int, kill: bool) -> list[Closing]:
+    """With `kill`, one worker is killed just before the last interval closes."""
+    cluster, heard = workers.cluster, Listener()
+    listening = asyncio.create_task(heard.listen(cluster))
+    stretches = [(start, *split(b)) for start, _, b in islice(simulated(scenario), count + 1)]
+    spoke, found = set[str](), list[Closing]()
     async with cluster.producer() as producer:
 
         async def play(samples: Frame, start: float) -> None:
@@ -62,45 +80,50 @@ async def closings(workers: Workers, scenario: Scenario, kill_last: bool) -> lis
             await asyncio.sleep(due - time.perf_counter())
 
         for start, samples, rest in stretches:
-            at, key = start, format_utc(start - INTERVAL_S)
-            if kill_last and start == stretches[-1][0]:
+            at, first = start, heard.first[format_utc(start - INTERVAL_S)]
+            if kill and start == stretches[-1][0]:
                 workers.processes[0].kill()
-            await deliver(producer, framed(cluster, rest))
             sent = time.perf_counter()
-            while spoke - arrived[key].keys():
-                await play(samples, at)
+            telemetry = asyncio.create_task(play(samples, at))
+            await deliver(producer, framed(cluster, rest))
+            await telemetry
+            while spoke - first.keys() or time.perf_counter() < max(heard.last, sent) + _CALM_S:
                 at += scenario.sample_s
-            delays += [[arrived[key][unit] - sent for unit in spoke]] if spoke else []
-            spoke = set(samples.take(samples.starts >= start).subjects)
-            await asyncio.sleep(_CALM_S)
-            lead_in = start + INTERVAL_S - _LEAD_IN_S
-            bulk = samples.take((samples.starts >= at) & (samples.starts < lead_in))
+                await play(samples, at)
+            if spoke:
+                found.append(Closing([first[unit] - sent for unit in spoke], heard.last - sent))
+            spoke, lead_in = set(samples.subjects), start + INTERVAL_S - _LEAD_IN_S
+            bulk = samples.take((samples.starts > at) & (samples.starts < lead_in))
             await deliver(producer, framed(cluster, [bulk]))
             for at in range(int(lead_in), int(start + INTERVAL_S), scenario.sample_s):
                 await play(samples, at)
     listening.cancel()
     with suppress(asyncio.CancelledError):
         await listening
-    return delays
+    return found
 
 
 async def measure(broker: str, units: int) -> None:
     scenario = Scenario(units=units, hours=2)
-    for count in (1, 2):
-        rate = await catching_up(broker, scenario, count)
-        async with pipeline(broker) as workers:
-            await workers.start(count)
-            *usual, last = await closings(workers, scenario, kill_last=count > 1)
-        median, p99 = np.percentile(np.concatenate(usual), [50, 99])
-        print(f"{count} worker(s): {rate:,.0f} samples/s; delay {median:.2f} s, p99 {p99:.2f} s")
-        print("  slowest unit of each interval:", " ".join(f"{max(d):.1f}" for d in usual))
-    print(f"One of two killed: all its units flowed again after {max(last):.1f} s")
+    print(f"One worker on a backlog: {await catching_up(broker, scenario):,.0f} samples a second")
+    async with pipeline(broker) as workers:
+        await workers.start(1)
+        usual = await closings(workers, scenario, 13, kill=False)
+    median, p99 = np.percentile(np.concatenate([c.delays for c in usual]), [50, 99])
+    print(f"Closing sample to first result: median {median:.2f} s, 99th percentile {p99:.2f} s")
+    print("  for the slowest unit:", *(f"{max(c.delays):.1f}" for c in usual))
+    print("  to the last result:  ", *(f"{c.all_done:.1f}" for c in usual))
+    async with pipeline(broker) as workers:
+        await workers.start(2)
+        *_, killed = await closings(workers, scenario, 4, kill=True)
+    print(f"One of two workers killed: every unit flowed again in {max(killed.delays):.1f} s")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--units", type=int, default=1500)
     given = parser.parse_args()
+    logging.disable()
     print(f"{given.units:,} simulated units at 2 s; {machine()}, shared with the broker")
     with local_broker() as address:
         asyncio.run(measure(address, given.units))
