@@ -46,9 +46,17 @@ _DECODER = msgpack.Decoder(_Packed)
 _zstandard = _Zstandard()
 
 
+def compressed(data: bytes) -> bytes:
+    return _zstandard.compressor.compress(data)
+
+
+def decompressed(data: bytes) -> bytes:
+    return _zstandard.decompressor.decompress(data)
+
+
 def pack(table: Table) -> bytes:
     packed = _Packed(len(table), {name: _encode(table[name]) for name in positions(table.kind)})
-    return bytes([FORMAT_VERSION]) + _zstandard.compressor.compress(msgpack.encode(packed))
+    return bytes([FORMAT_VERSION]) + compressed(msgpack.encode(packed))
 
 
 def unpack(kind: type[Row], subject: str, blob: bytes) -> Table:
@@ -66,7 +74,7 @@ def unpack(kind: type[Row], subject: str, blob: bytes) -> Table:
 def _read(blob: bytes) -> _Packed:
     if blob[0] != FORMAT_VERSION:
         raise ValueError(f"stored facts have format {blob[0]}; upgrade gridtally to read them")
-    return _DECODER.decode(_zstandard.decompressor.decompress(blob[1:]))
+    return _DECODER.decode(decompressed(blob[1:]))
 
 
 def _encode(values: Floats) -> _Encoded:

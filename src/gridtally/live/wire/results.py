@@ -8,10 +8,10 @@ from typing import Any, Generic, Literal
 from urllib.parse import quote
 
 import msgspec
-import zstandard
 from msgspec import Struct, json, msgpack
 
 from gridtally.models.clock import format_utc, parse_time
+from gridtally.models.packing import compressed, decompressed
 from gridtally.models.results import R_co, Result, Revision, Status
 from gridtally.streams.store import AnyResult
 
@@ -31,11 +31,11 @@ class Emitted(Struct, Generic[R_co], frozen=True):
 
 def pack_emitted(revisions: Sequence[Emitted[Result]]) -> bytes:
     """For the internal topics. A busy market's hour would not fit in a message uncompressed."""
-    return zstandard.compress(msgpack.encode(revisions), 1)
+    return compressed(msgpack.encode(revisions))
 
 
 def unpack_emitted(kind: type[AnyResult], packed: bytes) -> list[Emitted[AnyResult]]:
-    return list(_decoder(kind).decode(zstandard.decompress(packed)))
+    return list(_decoder(kind).decode(decompressed(packed)))
 
 
 @cache

@@ -26,6 +26,7 @@ from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import SEPARATOR, subject_field, subject_of
 from gridtally.models.facts import Fact, Record, Sample, Telemetry
 
+_MESSAGES_PER_BATCH = 50_000
 _ROWS_PER_MESSAGE = 20_000
 _RECORDS_PER_MESSAGE = 1000
 _REPEAT_WATERMARK_S = 1.0
@@ -53,7 +54,7 @@ class Intake:
             consumer.assign(self._inputs)
             self._metrics.ready["intake"] = True
             while not self._stopping.is_set():
-                batches = await consumer.getmany(timeout_ms=100, max_records=20_000)
+                batches = await consumer.getmany(timeout_ms=100, max_records=_MESSAGES_PER_BATCH)
                 await deliver(producer, self._forwarded(batches))
                 async with asyncio.timeout(PATIENCE_S):
                     if self._promise:
