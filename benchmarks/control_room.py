@@ -30,6 +30,7 @@ from benchmarks.measuring import free_port, local_broker, machine, megabytes
 from gridtally.ledger.database import FILE_NAME
 from gridtally.live.cluster import Message, deliver
 from gridtally.live.publish import simulated
+from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import HOUR_S, format_utc
 from gridtally.models.facts import Telemetry
 from gridtally.simulator.scenario import Scenario
@@ -157,7 +158,7 @@ async def sample_to_screen(browser: Any, url: str, workers: Workers, scenario: S
 
 
 async def live(browser: Any, out: Path, units: int, count: int) -> None:
-    hours = [Scenario(units=units, hours=1, start=month_ledger.END + n * HOUR_S) for n in range(3)]
+    hours = [Scenario(units=units, hours=1, start=month_ledger.END + n * HOUR_S) for n in range(4)]
     with local_broker() as broker:
         async with pipeline(broker) as workers:
             await workers.start(1)
@@ -167,10 +168,15 @@ async def live(browser: Any, out: Path, units: int, count: int) -> None:
                 db.execute("INSERT INTO records VALUES (NULL, 'serve', 'kafka', 1, ?)", (place,))
             flags = "--broker", broker, "--prefix", workers.cluster.settings.prefix, out
             async with serving(*flags) as (url, _):
-                report(0, await closings(workers, hours[0], kill_last=False))
+                # So that each measured hour has one before it to finish.
+                async with workers.cluster.producer() as producer:
+                    for _, _, batch in simulated(hours[0]):
+                        await deliver(producer, framed(workers.cluster, batch))
+                await wait_until_settled(workers.cluster, 600)
+                report(0, await closings(workers, hours[1], kill_last=False))
                 with viewers(url, count):
-                    report(count, await closings(workers, hours[1], kill_last=False))
-                    await sample_to_screen(browser, url, workers, hours[2])
+                    report(count, await closings(workers, hours[2], kill_last=False))
+                    await sample_to_screen(browser, url, workers, hours[3])
 
 
 def report(count: int, delays: list[list[float]]) -> None:
@@ -178,6 +184,7 @@ def report(count: int, delays: list[list[float]]) -> None:
     print(
         f"Worker's delay with {count} viewers: median {median:.2f} s, p99 {p99:.2f} s", flush=True
     )
+    print("  slowest unit of each interval:", " ".join(f"{max(d):.1f}" for d in delays))
 
 
 async def measure(out: Path, given: argparse.Namespace) -> None:
