@@ -15,6 +15,8 @@ from gridtally.models.parameters.units import DispatchRules
 from gridtally.models.rounding import above, at_most, round_mw
 
 SECTION = "3.2.3(o-1)"
+PRICE_RESPONSIVE = "price_responsive"
+"""A kind of unit, and the rule of all its intervals."""
 
 
 class Reductions(NamedTuple):
@@ -49,6 +51,12 @@ def within_band(desired_mwh: Floats, actual_mwh: Floats, rules: DispatchRules) -
 
 def deviation_mwh(desired_mwh: Floats, actual_mwh: Floats) -> Floats:
     return np.abs(desired_mwh - actual_mwh)
+
+
+def unjudged(intervals: int) -> Verdict:
+    """Price responsive demand follows the price. It is never dispatched, so it never deviates."""
+    hours = np.zeros(intervals // INTERVALS_PER_HOUR)
+    return Verdict([PRICE_RESPONSIVE] * intervals, [None] * intervals, np.zeros(intervals), hours)
 
 
 def judge(

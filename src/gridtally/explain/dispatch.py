@@ -29,6 +29,8 @@ def hour_part(sheet: DispatchSheet, hour: Hour) -> Part:
     lines = [f"MWh = {_over_twelve(sheet.period.energy_mw)} = {figure(hour.mwh)}"]
     if sheet.period.metered.any():
         lines.append("That is the revenue meter's energy, spread over its intervals by telemetry.")
+    if sheet.period.unit.kind == demand_dispatch.PRICE_RESPONSIVE:
+        return Part("The hour's energy", lines)
     if sheet.period.unit.consumes:
         lines += _demand(sheet, hour)
         return Part(f"The hour's energy and deviation [{demand_dispatch.SECTION}]", lines)

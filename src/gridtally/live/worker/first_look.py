@@ -67,10 +67,10 @@ class FirstLook:
 
     def intervals(self, held: list[Frame]) -> Iterator[Interval]:
         """For each unit that has a sample in the interval. `held` is not yet in the store."""
-        groups: dict[bool, list[Unit]] = defaultdict(list)
+        groups: dict[str, list[Unit]] = defaultdict(list)
         for name in self._stored.keys() - self.unread:
             unit = lookup.unit_named(self._store, name)
-            groups[unit.consumes].append(unit)
+            groups[unit.kind].append(unit)
         for units in groups.values():
             yield from self._stacked(units, held)
 

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from itertools import groupby
 
+from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.results import Emitted
@@ -132,9 +133,9 @@ class MarketProcessor(Processor):
 
 
 def _matters(emitted: Emitted[Result]) -> bool:
-    """Of intervals, the market reads only deviations."""
+    """Of intervals, the market reads only deviations and price responsive load."""
     result = emitted.result
-    if isinstance(result, Interval):
+    if isinstance(result, Interval) and result.rule != PRICE_RESPONSIVE:
         return bool(result.deviation_mw or emitted.difference["deviation_mw"])
     return True
 

@@ -19,7 +19,7 @@ from gridtally.models.facts.base import (
     Time,
 )
 
-UnitKind: TypeAlias = Literal["generator", "demand", "batch_load"]
+UnitKind: TypeAlias = Literal["generator", "demand", "batch_load", "price_responsive"]
 Service: TypeAlias = Literal[
     "regulation", "synchronized_reserve", "tier1", "non_synchronized_reserve", "scheduling_reserve"
 ]

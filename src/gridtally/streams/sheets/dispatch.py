@@ -158,6 +158,8 @@ class DispatchSheet:
     @cached_property
     def verdict(self) -> Verdict:
         period = self.period
+        if period.unit.kind == demand_dispatch.PRICE_RESPONSIVE:
+            return demand_dispatch.unjudged(len(period.mw))
         if period.unit.consumes:
             return demand_dispatch.judge(
                 period.mw, self.targets[0], self.baseline_mw, period.regulating, self.rules
