@@ -64,6 +64,17 @@ def test_the_coverage_table_names_real_functions_and_tests():
         assert f"def {test}(" in (ROOT / "tests/credits" / file).read_text()
 
 
+@pytest.mark.parametrize("page", ["black-start", "price-responsive-demand", "credit-exposure"])
+def test_each_schedules_coverage_names_real_functions_and_tests(page):
+    table = (ROOT / f"docs/market/{page}.md").read_text().split("## Coverage")[1].split("\n## ")[0]
+    rows = re.findall(r"\| `([\w.]+)` \| `([\w/]+\.py)::(\w+)` \|", table)
+    assert len(rows) == table.count("\n| ") - 2 > 10
+    for function, file, test in rows:
+        package = "streams" if function.startswith("market.") else "calculators"
+        assert callable(pkgutil.resolve_name(f"gridtally.{package}.{function}"))
+        assert f"def {test}(" in (ROOT / "tests" / file).read_text()
+
+
 def test_the_readmes_walk_through(gridtally, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     walk = (ROOT / "README.md").read_text().split("## Settle your own files")[1].split("\n## ")[0]

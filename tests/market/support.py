@@ -3,7 +3,7 @@
 from decimal import Decimal
 from math import inf
 
-from gridtally.models.clock import day_around, operating_day
+from gridtally.models.clock import day_around, operating_day, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Telemetry, Unit
 from gridtally.models.facts.accounts import Load, ServiceTrade, Transaction, Virtual
@@ -17,6 +17,15 @@ from tests.support import T0, flat
 
 MIDNIGHT = day_around(T0)[0] - T0
 """When daily results start, in seconds after T0."""
+
+
+def at(time):
+    """An Eastern day or hour, such as 2021-08-12 or 2021-08-12T10."""
+    return parse_time(f"{time}:00" if "T" in time else time)
+
+
+def during(start, end):
+    return {"start": at(start), "end": at(end)}
 
 
 def span(start=0, end=3600):

@@ -18,6 +18,9 @@ from gridtally.streams.market.charges import CHARGES
 from tests.support import ROOT, read_csv, write_files
 
 ENERGY = re.compile("(da|balancing)_(energy|congestion|losses)$")
+CHARGED = {charge.item for charge in CHARGES}
+OF_OTHERS = ("black_start_credit", "black_start_test_credit", "prd_credit")
+"""These rest on facts about other accounts' units."""
 
 
 def write_rows(path, rows):
@@ -32,12 +35,13 @@ def assert_balanced(out):
     lines, pools = read_csv(out / "lines.csv"), read_csv(out / "pools.csv")
     left = Counter()
     for line in lines:
-        if line["item"].endswith("_charge"):
+        if line["item"] in CHARGED:
             left[line["item"], line["start"]] += Decimal(line["amount"] or 0)
     for pool in pools:
         left[pool["item"], pool["start"]] += Decimal(pool["cost"]) - Decimal(pool["unallocated"])
     assert not any(left.values())
-    pooled = sum(Decimal(row["amount"] or 0) for row in lines if not ENERGY.match(row["item"]))
+    unpooled = re.compile(f"{ENERGY.pattern}|prd_credit")
+    pooled = sum(Decimal(row["amount"] or 0) for row in lines if not unpooled.match(row["item"]))
     assert pooled == sum(Decimal(pool["unallocated"]) for pool in pools)
 
 
@@ -45,7 +49,7 @@ def test_every_charge_is_exercised_and_every_pool_balances(simulated):
     _, out = simulated
     assert_balanced(out)
     costly = {pool["item"] for pool in read_csv(out / "pools.csv") if Decimal(pool["cost"])}
-    assert costly == {charge.item for charge in CHARGES if charge.period != "month"}
+    assert costly == CHARGED
 
 
 @pytest.mark.parametrize("period", [[], ["2022-07-21"], ["2022-07-22"], ["2022-07"]])
@@ -110,6 +114,7 @@ def test_a_participant_given_the_rates_finds_its_own_charges(
 
     def bill(folder):
         rows = (row for row in read_csv(folder / "lines.csv") if row["account"] in accounts)
+        rows = (row for row in rows if row["item"] not in OF_OTHERS)
         return {(r["account"], r["start"], r["item"]): r["amount"] for r in rows if not r["unit"]}
 
     whole, alone = bill(out), bill(tmp_path / "out")
@@ -134,14 +139,16 @@ def test_without_the_flag_nobody_is_charged_a_pool(simulated, gridtally, tmp_pat
 def test_explain_reaches_each_item_of_an_accounts_own(simulated):
     _, out = simulated
     lines = {row["item"]: row for row in read_csv(out / "lines.csv") if not row["unit"]}
-    assert {charge.item for charge in CHARGES if charge.period != "month"} <= lines.keys()
+    assert lines.keys() >= CHARGED
     with database.reading(out) as db:
         for item, row in lines.items():
             _, part = line_parts(db, row["account"], item, parse_time(row["start"]))
             text = "\n".join(part.lines)
             assert part.heading.endswith(f"{row['amount']} dollars")
             assert "WARNING" not in text
-            assert ("by largest remainder" if item.endswith("_charge") else "account=") in text
+            assert ("by largest remainder" if item in CHARGED else "start=") in text
+            # A registration, like an unmetered share, is a fact of both its parties.
+            text = re.sub(rf".* lse={row['account']} .*", "", text)
             assert set(re.findall(r"(?<!shares: )account=(\S+)", text)) <= {row["account"]}
 
 

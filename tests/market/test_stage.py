@@ -8,14 +8,12 @@ import pytest
 from msgspec.structs import replace
 
 from gridtally.models.facts import Lmp, Unit
-from gridtally.models.facts.accounts import Load, Tier1Reduction, UnmeteredShare
+from gridtally.models.facts.accounts import Tier1Reduction, UnmeteredShare
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results import CreditPart, Line, Revision
 from gridtally.models.results.market import Pool
-from gridtally.streams.market import charges, pooling, quantities, stage
-from gridtally.streams.market.book import Credit
+from gridtally.streams.market import pooling, stage
 from gridtally.streams.market.energy import ITEMS
-from gridtally.streams.market.shares import Charge, Share
 from tests.market.support import MIDNIGHT, Market, credit, load, span, trade, transaction, virtual
 from tests.support import T0, flat
 
@@ -97,23 +95,6 @@ def test_a_pool_that_does_not_balance_emits_nothing(monkeypatch):
     with pytest.raises(pooling.UnbalancedError, match="9999 cents for 10000"):
         market.give(load("A", 10), REGULATION)
     assert market.results(Line) == []
-
-
-def test_a_monthly_pool_is_one_calculator_and_one_registration(monkeypatch):
-    def calculator(book):
-        paid = [Credit("example_credit", "example", "X", 0, 9000, section="none")]
-        yield Share("example", "RTO", "none", paid, quantities.load(book))
-
-    registered = [
-        *charges.CHARGES,
-        Charge("example_charge", "none", "month", calculator, "example", reads=(Load,)),
-    ]
-    monkeypatch.setattr(stage, "CHARGES", registered)
-    first = MIDNIGHT - 11 * 86400
-    market = Market(load("A", 10), load("B", 20, start=first, end=first + 3600))
-    market.give(load("B", 5, start=first, end=first + 3600, version=2))
-    assert market.charges("example") == {"A": "-60.00", "B": "-30.00"}
-    assert market.amounts("example_credit") == {"X": "90.00"}
 
 
 ZONES = ("PECO", "BGE", "AEP", "OVEC")

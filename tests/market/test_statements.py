@@ -99,6 +99,21 @@ def test_provisional_lines_are_not_issued(settle, gridtally, tmp_path):
         assert issued.periods() == []
 
 
+def test_an_open_months_line_waits_and_comes_as_an_adjustment(settle, bill, tmp_path):
+    def add(revision, status):
+        with closing(sqlite3.connect(tmp_path / "ledger.sqlite")) as db, db:
+            db.execute("CREATE TEMP TABLE more AS SELECT * FROM lines LIMIT 1")
+            changes = "item = 'black_start_charge', amount_cents = -700, revision = ?, status = ?"
+            db.execute(f"UPDATE more SET {changes}", (revision, status))
+            db.execute("INSERT INTO lines SELECT * FROM more")
+
+    settle({"08-01": 100})
+    add(1, "provisional")
+    assert bill("2024-W31", "--issue") == [("current", "2024-W31", "-1000.00")]
+    add(2, "final")
+    assert bill("2024-W36") == [("adjustment", "2024-W31", "-7.00")]
+
+
 def test_an_accounts_name_stays_text_and_inside_the_folder(settle, gridtally, tmp_path):
     name = "=1+1 <b>/../x"
     settle({"07-29": 100}, account=name)
@@ -117,7 +132,7 @@ def test_an_accounts_name_stays_text_and_inside_the_folder(settle, gridtally, tm
 
 def test_every_accounts_statement_adds_up_to_its_lines(simulated, gridtally, tmp_path):
     _, out = simulated
-    assert gridtally("statement", out, "2022-W29", "--format", "csv", "--to", tmp_path).status == 0
+    assert gridtally("statement", out, "2022-07", "--format", "csv", "--to", tmp_path).status == 0
     billed = [row for path in tmp_path.iterdir() for row in read_csv(path)]
     columns = ("account", "unit", "start", "item", "amount")
     assert sorted([row[c] for c in columns] for row in billed) == sorted(

@@ -298,11 +298,11 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
     assert "That leaves the score" in found("4,6,30,210")[0]
 
 
-def test_the_default_map_places_every_item_but_black_start():
-    """PJM bills that with a revenue requirement, which gridtally does not settle."""
+def test_the_default_map_places_every_item_but_those_of_prd():
+    """We have no bill of PJM's that gives their numbers."""
     mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
     ours = {*ITEMS, *DAY_SHEET_ITEMS, *(charge.item for charge in CHARGES)}
-    assert ours - mapped == {"black_start_operating_reserve_charge"}
+    assert ours - mapped == {"prd_penalty_credit"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")

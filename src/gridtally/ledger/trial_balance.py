@@ -57,6 +57,9 @@ def trial_balance(db: sqlite3.Connection, first: date, last: date) -> list[Entry
     for name, items in _SURPLUSES.items():
         credits, charges = (sum(side.pop(item, 0) for item in items) for side in (paid, charged))
         entries.append(_entry(name, credits, charges, 0, charges - credits))
+    # Schedule 6.1 G sets this against the locational reliability charge, settled elsewhere.
+    if offset := paid.pop("prd_credit", 0):
+        entries.append(_entry("prd_credit, against capacity charges", offset, 0, 0, -offset))
     if carried := _carried(db, *days):
         entries.append(_entry("credits pooled on other days", carried, 0, carried, 0))
     pooled = carried + sum(cost for cost, _ in pools.values())

@@ -64,8 +64,8 @@ def _array(column: Column, values: Any, count: int) -> Any:
     values = np.broadcast_to(values, count)
     if column.form == "time":
         return pa.array((values * 1000).astype(np.int64), pa.timestamp("ms", "UTC"))
-    arrow_type = {"number": pa.float64(), "boolean": pa.bool_()}.get(column.form, pa.string())
-    return pa.array(values, arrow_type, from_pandas=True)
+    types = {"number": pa.float64(), "integer": pa.int64(), "boolean": pa.bool_()}
+    return pa.array(values, types.get(column.form, pa.string()), from_pandas=True)
 
 
 def _earlier_files(folder: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
+from datetime import timedelta
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -10,7 +11,8 @@ from gridtally.ledger import database
 from gridtally.models.errors import UserError
 from gridtally.statements import register
 from gridtally.statements.periods import BillingPeriod
-from gridtally.statements.statement import Statement, draw_up, ledger_entries
+from gridtally.statements.statement import Entry, Statement, draw_up, ledger_entries
+from gridtally.streams.market.charges import PERIODS
 
 
 def statements(out: Path, period: BillingPeriod, account: str | None = None) -> Iterator[Statement]:
@@ -32,6 +34,12 @@ def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
                 issued.issue(statement)
 
 
+def _waits(entry: Entry, period: BillingPeriod) -> bool:
+    """An open month's line must not hold up the bill for its first day. It comes once final."""
+    is_short = period.last - period.first < timedelta(27)
+    return is_short and entry.status == "provisional" and PERIODS.get(entry.item) == "month"
+
+
 def _drawn_up(
     out: Path, issued: register.Register, period: BillingPeriod, account: str | None
 ) -> Iterator[Statement]:
@@ -46,7 +54,8 @@ def _drawn_up(
         for name, own in groupby(rows, itemgetter(0)):
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
-            statement = same or draw_up(name, period, [e for _, e in own if e], earlier)
+            lines = [entry for _, entry in own if entry and not _waits(entry, period)]
+            statement = same or draw_up(name, period, lines, earlier)
             if statement.entries or statement.billed_before:
                 found = True
                 yield statement

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridtally.explain.market import charges, energy
+from gridtally.explain.market import charges, energy, schedules
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
 from gridtally.ledger import database
@@ -15,7 +15,7 @@ from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Line, Revision
 from gridtally.streams.market.book import Book
-from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.charges import CHARGES, PERIODS
 from gridtally.streams.market.energy import ITEMS
 from gridtally.streams.market.pooling import Pooled
 from gridtally.streams.market.shares import Charge, Share
@@ -59,12 +59,11 @@ def account_parts(
     day = Book(store, *day_around(start), rulebook.at(start))
     first, end = month_around(start)
     books = {"hour": day, "day": day, "month": Book(store, first, end, rulebook.at(first))}
-    periods = {charge.item: charge.period for charge in CHARGES}
     histories = [
         history
         for period, begins in (("hour", start), ("day", day.start), ("month", first))
         for name, history in _histories(db, account, begins).items()
-        if periods.get(name, "hour") == period and item in (None, name) and history[-1].counted
+        if PERIODS.get(name, "hour") == period and item in (None, name) and history[-1].counted
     ]
     if histories:
         view = "the whole market" if day.whole_market else "one participant's view"
@@ -72,7 +71,7 @@ def account_parts(
         yield Part(title, [f"{day.edition.name} edition; {view}"])
     for history in histories:
         line = history[-1].result
-        book = books[periods.get(line.item, "hour")]
+        book = books[PERIODS.get(line.item, "hour")]
         lines = list(_working(book, line, book.hour_of(start)))
         if line.missing:
             lines.append(f"Missing: {line.missing.replace(';', ', ')}")
@@ -110,6 +109,9 @@ def _working(book: Book, line: Line, hour: int) -> Iterator[str]:
         fresh = charge_lines(charge, pooled, wanted) if pooled else ()
         amount = next((other.amount for other in fresh if other.account == line.account), None)
         yield from charges.charge_working(pooled, line.account, hour)
+    elif line.item in schedules.ITEMS:
+        amount, working = schedules.schedule_working(book, line)
+        yield from working
     elif line.item in ITEMS:
         amount, working = energy.energy_working(book, line, hour)
         yield from working

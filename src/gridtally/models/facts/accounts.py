@@ -12,6 +12,7 @@ from gridtally.models.facts.base import Fault, Megawatts, Name, Price, Quantity,
 Label: TypeAlias = Annotated[str, Meta(max_length=200)]
 """A name that may be left out."""
 Money: TypeAlias = Annotated[float, Meta(ge=-1_000_000_000, le=1_000_000_000)]
+Portion: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 ObligedService: TypeAlias = Literal[
     "regulation", "synchronized_reserve", "non_synchronized_reserve", "scheduling_reserve"
 ]

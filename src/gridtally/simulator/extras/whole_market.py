@@ -19,13 +19,19 @@ _PLACES = {
     "MISO": (None, "West"),
     "NYIS": (None, "East"),
 }
-_PNODES = [*ZONES, *_PLACES]
+PNODES = [*ZONES, *_PLACES]
 _LOSSES = 0.01
 _EMERGENCIES = (("import", "shortage"), ("export", "shortage"), ("export", "min_gen"))
 
 
 def tables(scenario: Scenario, fleet: Fleet, market: Market) -> Tables:
     return WholeMarket(scenario, fleet, market).frames if scenario.accounts else lambda *_: ()
+
+
+def buyers_of(scenario: Scenario) -> Any:
+    """The first buyer also owns units, so that it supplies some of its own obligations."""
+    count = scenario.accounts - scenario.accounts // 4
+    return np.array(["OWNER-1", *(f"LSE-{n}" for n in range(2, count + 1))])
 
 
 class WholeMarket:
@@ -35,16 +41,15 @@ class WholeMarket:
         self._scenario, self._fleet, self._market = scenario, fleet, market
         self._random = random = scenario.random("whole market")
         traders = scenario.accounts // 4
-        buyers = scenario.accounts - traders
-        # The first buyer also owns units, so that it supplies some of its own obligations.
-        self._buyers = np.array(["OWNER-1", *(f"LSE-{n}" for n in range(2, buyers + 1))])
+        self._buyers = buyers_of(scenario)
+        buyers = len(self._buyers)
         self._traders = np.array([f"TRADER-{n}" for n in range(1, traders + 1)] or ["OWNER-1"])
         self._owners = fleet.frame()[1]["account"]
         # Every zone has load, even when there are fewer buyers than zones.
         rows = np.arange(max(buyers, len(ZONES)))
         self._loaded, self._zones = self._buyers[rows % buyers], np.array(ZONES)[rows % len(ZONES)]
         self._size = random.lognormal(0, 1, len(rows))
-        self._nodes = random.integers(len(fleet.pnodes), size=len(_PNODES))
+        self._nodes = random.integers(len(fleet.pnodes), size=len(PNODES))
         self._generates = ~fleet.of(DEMAND)
         self._scheduled_mw = self._generated_mw = 0.0
 
@@ -74,11 +79,11 @@ class WholeMarket:
             yield from self._rarities()
 
     def _lmps(self, market: str, prices: Floats, length_s: int) -> Frame:
-        periods, places = prices.shape[1], len(_PNODES)
+        periods, places = prices.shape[1], len(PNODES)
         starts = (self._span["start"] + length_s * np.arange(periods, dtype=float)).repeat(places)
         parts = prices[:, :, self._nodes].reshape(3, -1)
         return Lmp, {
-            "pnode": Names(_PNODES, np.tile(np.arange(places), periods)),
+            "pnode": Names(PNODES, np.tile(np.arange(places), periods)),
             "market": market,
             "start": starts,
             "end": starts + length_s,
@@ -93,7 +98,7 @@ class WholeMarket:
         yield self._hourly(
             accounts.Virtual,
             account=traders,
-            pnode=np.resize(_PNODES[::-1], len(traders)),
+            pnode=np.resize(PNODES[::-1], len(traders)),
             sink=np.where(kinds == "up_to_congestion", "WESTERN HUB", ""),
             kind=kinds,
             mw=bids[0],

@@ -16,7 +16,9 @@ from gridtally.models.columns import SEPARATOR, subject_parts
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Lmp, Market, Row, Unit
 from gridtally.models.facts import accounts as account_facts
+from gridtally.models.facts.black_start import TransmissionUse
 from gridtally.models.facts.pools import MarketRate
+from gridtally.models.facts.prd import CapacityRevenue
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import CreditPart, Hour, Result
 from gridtally.models.results.market import NO_UNIT, MarketTotal
@@ -41,6 +43,7 @@ ACCOUNT_KINDS: tuple[type[Row], ...] = (
 )
 DAILY_KINDS: tuple[type[Row], ...] = (*ACCOUNT_KINDS, MarketRate)
 """Any of these makes a day one that the market stage settles."""
+_PAYING_KINDS: tuple[type[Row], ...] = (*ACCOUNT_KINDS, TransmissionUse, CapacityRevenue)
 
 
 class MarketStore(Store, Protocol):
@@ -170,7 +173,7 @@ class Book:
         units = {*self.store.records(Unit), *self.store.units_with(Hour)}
         names = {self.unit(name).billed_to for name in units}
         names.update(credit.account for group in self.all_credits.values() for credit in group)
-        for kind in ACCOUNT_KINDS:
+        for kind in _PAYING_KINDS:
             for subject in self.store.subjects(kind):
                 parts = subject_parts(kind, subject)
                 names.update(parts[field] for field in ("account", "participant") if field in parts)

@@ -1,12 +1,25 @@
 """Every charge that the market stage makes. A new pool needs its calculator and an entry here."""
 
 from gridtally.streams.market import emergency, operating_reserve, services, synchronized_reserve
+from gridtally.streams.market.black_start import pools as black_start
+from gridtally.streams.market.black_start.credits import CREDIT, REFUND, TEST
+from gridtally.streams.market.prd import day as prd
 from gridtally.streams.market.shares import Charge
 
 
 def _of_service(service: str) -> str:
     return f"{service}_by_load {service}_load {service}_mw"
 
+
+PRD_PENALTIES = Charge(
+    "prd_penalty_credit",
+    "Schedule 6.1 M",
+    "day",
+    prd.settle,
+    "prd_penalties",
+    pays=(*prd.SECTIONS,),
+)
+"""Its days are a job of their own, since each looks back over the delivery year."""
 
 CHARGES = [
     Charge(
@@ -93,11 +106,26 @@ CHARGES = [
         "black_start_operating_reserve_charge",
         "3.2.3(h)",
         "month",
-        operating_reserve.black_start,
-        "black_start_operating_reserve",
+        black_start.operating_reserve,
+        "black_start_operating_reserve black_start_operating_reserve_non_zone",
+        reads=black_start.KINDS,
         categories=("black_start",),
+        pays=(TEST,),
     ),
+    Charge(
+        "black_start_charge",
+        "Schedule 6A 27",
+        "month",
+        black_start.service,
+        "black_start black_start_non_zone",
+        reads=black_start.KINDS,
+        pays=(CREDIT, REFUND),
+    ),
+    PRD_PENALTIES,
 ]
 
+HOURLY_BOOKS = [c for c in CHARGES if c.period != "month" and c is not PRD_PENALTIES]
+MONTHLY = [charge for charge in CHARGES if charge.period == "month"]
+PERIODS = {item: charge.period for charge in CHARGES for item in (charge.item, *charge.pays)}
 POOLED_MONTHLY = tuple(category for charge in CHARGES for category in charge.categories)
 PUBLISHED = {name for charge in CHARGES for name in charge.published.split()}

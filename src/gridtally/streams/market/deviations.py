@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.calculators.following_dispatch import within_allowance
 from gridtally.calculators.market import deviations as rules
 from gridtally.calculators.market.zones import zone_named
@@ -74,6 +75,8 @@ def _of_units(book: Book) -> Iterator[Netted]:
         hours[hour.unit].append(hour)
     buses: dict[tuple[str, str, str], list[str]] = defaultdict(list)
     for unit in map(book.unit, hours):
+        if unit.kind == PRICE_RESPONSIVE:
+            continue
         site = ("demand_response", unit.unit) if unit.consumes else ("generator", unit.bus)
         buses[unit.billed_to, site[0], site[1] or unit.unit].append(unit.unit)
     for (account, kind, bus), units in buses.items():

@@ -70,18 +70,6 @@ def post_contingency(book: Book) -> Iterator[Share]:
     yield from _zonal(book, "post_contingency", "3.2.3C(d)", book.credits("post_contingency"))
 
 
-def black_start(book: Book) -> Iterator[Share]:
-    """Schedule 6A charges these by transmission use. That is not an input, so nobody is charged."""
-    credits = grouped(book.credits("black_start") if book.whole_market else (), lambda c: c.zone)
-    yield from by_scope(
-        book,
-        "black_start_operating_reserve",
-        "3.2.3(h)",
-        credits,
-        lambda _: Basis("transmission_use_mw", book.matrix()),
-    )
-
-
 def _zonal(book: Book, pool: str, section: str, credits: list[Credit]) -> Iterator[Share]:
     by_zone = grouped(credits, lambda credit: credit.zone)
     return by_scope(book, pool, section, by_zone, partial(quantities.zone_load, book))

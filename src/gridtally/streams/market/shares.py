@@ -81,6 +81,8 @@ class Charge(NamedTuple):
     reads: tuple[type[Row], ...] = ()
     categories: tuple[str, ...] = ()
     """A month is costly, so it is worked out again only when these facts or credits change."""
+    pays: tuple[str, ...] = ()
+    """The other items for which it makes lines, if they are not hourly."""
 
 
 def grouped(credits: Iterable[Credit], key: Callable[[Credit], str]) -> dict[str, list[Credit]]:

@@ -51,6 +51,11 @@ class MarketSheet:
             paid += [c for each in pooled for c in each.share.credits if c.unit == NO_UNIT]
         yield from self.hourly(self._paid(paid))
 
+    def whole_period(self, charges: Iterable[Charge]) -> list[Draft]:
+        """For charges of which no result is final until the book's day or month is over."""
+        over = self.book.end + self._wait_s
+        return [(result, due, max(final, over)) for result, due, final in self.charges(charges)]
+
     def hourly(self, results: Iterable[Result]) -> Iterator[Draft]:
         book, wanted = self.book, self._wanted.tolist()
         times = {

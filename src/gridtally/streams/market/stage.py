@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import chain
 from math import inf
+from typing import TypeVar
 
 import numpy as np
 
-from gridtally.models.arrays import Mask, runs_of
+from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
+from gridtally.models.arrays import runs_of
 from gridtally.models.clock import (
     HOUR_S,
     day_around,
@@ -28,7 +30,8 @@ from gridtally.models.facts import (
     ServicePrice,
     Unit,
 )
-from gridtally.models.facts.pools import Location, ReserveShortage, Zone
+from gridtally.models.facts.black_start import TransmissionUse
+from gridtally.models.facts.pools import Location, MarketRate, ReserveShortage, Zone
 from gridtally.models.results import (
     CreditPart,
     EventResponse,
@@ -39,21 +42,29 @@ from gridtally.models.results import (
     Revision,
 )
 from gridtally.models.results import market as results
+from gridtally.models.results.black_start import BlackStartCredit
 from gridtally.models.results.market import NO_UNIT, Pool
 from gridtally.models.whole_market import is_whole_market
 from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.market.black_start import pools as black_start
 from gridtally.streams.market.book import DAILY_KINDS, Book, MarketStore
-from gridtally.streams.market.charges import CHARGES, POOLED_MONTHLY
+from gridtally.streams.market.charges import HOURLY_BOOKS, MONTHLY, PERIODS, POOLED_MONTHLY
 from gridtally.streams.market.clearing import CLEARING_KINDS, cleared_hours
+from gridtally.streams.market.exposure.jobs import BALANCES, EXPOSURES
+from gridtally.streams.market.jobs import Job, Touched
+from gridtally.streams.market.prd.job import JOB as PRD
 from gridtally.streams.market.sheet import MarketSheet
+from gridtally.streams.market.terms import days_of, extents, overlap
 from gridtally.streams.revising import revise
 from gridtally.streams.sheets.worksheet import Draft
 
-UNIT_RESULTS: tuple[type[Result], ...] = (Hour, CreditPart, EventResponse, Interval)
+UNIT_RESULTS: tuple[type[Result], ...] = (Hour, CreditPart, EventResponse, Interval, Line)
 """The unit stage's results that this stage reads. `is_read` says which of their revisions."""
 UNIT_FACTS: tuple[type[Row], ...] = (Assignment, Schedule, Condition)
 """The rows about units that it reads. It also reads `units`."""
-MARKET_RESULTS: tuple[type[Result], ...] = (
+JOBS = (PRD, BALANCES, EXPOSURES)
+"""They run after the hours and the months. Each may read the results of those before it."""
+_HOURLY_RESULTS: tuple[type[Result], ...] = (
     Line,
     Pool,
     results.Deviation,
@@ -61,6 +72,10 @@ MARKET_RESULTS: tuple[type[Result], ...] = (
     results.MarketTotal,
     results.RegulationClearing,
     results.RegulationAward,
+)
+_MONTHLY_RESULTS: tuple[type[Result], ...] = (Line, Pool, BlackStartCredit)
+MARKET_RESULTS = tuple(
+    dict.fromkeys(chain(_HOURLY_RESULTS, _MONTHLY_RESULTS, *(job.results for job in JOBS)))
 )
 
 # A change in one of these reaches only its own hours, and the day's own results.
@@ -74,20 +89,24 @@ _HOURLY_KINDS: tuple[type[Row], ...] = (
 _RECORD_KINDS: tuple[type[Fact], ...] = (Unit, Zone, Location)
 
 
-def _monthly_kinds() -> list[type[Row]]:
-    return [kind for charge in CHARGES for kind in charge.reads]
+_MONTHLY_KINDS = {kind for charge in MONTHLY for kind in charge.reads}
 
-
-FACTS: set[type[Fact]] = {*DAILY_KINDS, *_HOURLY_KINDS, *_RECORD_KINDS, *_monthly_kinds()}
+FACTS: set[type[Fact]] = {*DAILY_KINDS, *_HOURLY_KINDS, *_RECORD_KINDS, *_MONTHLY_KINDS}
+FACTS.update(*(job.reads for job in JOBS))
 """Every kind of fact that it reads."""
 
 _HOURS, _MONTHS = "", "month"
+_QUEUE_OF = {item: _MONTHS for item, period in PERIODS.items() if period == "month"}
+_QUEUE_OF |= {item: job.queue for job in JOBS for item in job.items}
+_ALWAYS = -inf, inf
+
+Revisions = TypeVar("Revisions", bound=Sequence[Revision[Result]])
 
 
 def is_read(revision: Revision[Result]) -> bool:
-    """Intervals and events matter only if they have, or had, a deviation or an obligation."""
+    """Most intervals and events matter only if they have, or had, a deviation or an obligation."""
     result, before = revision.result, revision.replaces
-    if isinstance(result, Interval):
+    if isinstance(result, Interval) and result.rule != PRICE_RESPONSIVE:
         return bool(result.deviation_mw or (isinstance(before, Interval) and before.deviation_mw))
     if isinstance(result, EventResponse):
         return any(isinstance(r, EventResponse) and r.obligation_days for r in (result, before))
@@ -106,7 +125,10 @@ class MarketStage:
         self.rulebook = rulebook
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
-        """Hours and months by their start, and the watermark at which to work each out again."""
+        """By queue, the start of each hour, day or month, and the watermark at which it is due."""
+        self._workers: dict[str, Callable[[int], list[Draft]]] = {}
+        self._heard: set[tuple[type[Result], int]] = set()
+        """Both only save work, and are dropped when what they rest on changes."""
 
     def take(self, revisions: Iterable[Revision[Result]]) -> None:
         """Store and note the unit stage's revisions. Those that it does not read are dropped."""
@@ -114,8 +136,9 @@ class MarketStage:
         self.store.append(read)
         self.note(read)
 
-    def note(self, revisions: Iterable[Revision[Result]]) -> None:
+    def note(self, revisions: Sequence[Revision[Result]]) -> None:
         """For revisions that are already in the store, because the unit stage shares it."""
+        self._pass_on(revisions, JOBS)
         starts = set()
         for revision in revisions:
             result = revision.result
@@ -133,13 +156,16 @@ class MarketStage:
             for hour in range(floor_to(start, HOUR_S), int(np.ceil(end)), HOUR_S):
                 self._wake(hour, hour + HOUR_S)
         self._wake_days(_ranges(changes, DAILY_KINDS))
-        self._wake_months(_ranges(changes, _monthly_kinds()))
+        self._wake_months(_ranges(changes, _MONTHLY_KINDS))
+        changed = [kind for kind in FACTS if changes.ranges.get(kind)]
+        self._touch({k: _ranges(changes, [k]) or [_ALWAYS] for k in changed if self._is_watched()})
         if any(changes.ranges.get(kind) for kind in _RECORD_KINDS):
             self._wake_what_is_settled()
 
     def rework_everything(self) -> None:
         """For when the rules, not the facts, have changed."""
         self._wake_what_is_settled()
+        self._touch({kind: [_ALWAYS] for kind in FACTS})
         if is_whole_market(self.rulebook):
             for kind in (Hour, CreditPart):
                 for unit in self.store.units_with(kind):
@@ -160,10 +186,15 @@ class MarketStage:
             days[day_around(hour)[0]].append(hour)
         for start in track(sorted(days)):
             self._forget(_HOURS, days[start])
-            yield self._settle_day(start, days[start], watermark)
+            yield self._pass_on(self._settle_day(start, days[start], watermark), JOBS[1:])
         for start in self._due(_MONTHS, watermark):
             self._forget(_MONTHS, [start])
-            yield self._settle_month(*month_around(start), watermark)
+            yield self._pass_on(self._settle_month(*month_around(start), watermark), JOBS[1:])
+        for place, job in enumerate(JOBS):
+            for start in self._due(job.queue, watermark):
+                self._forget(job.queue, [start])
+                if revisions := self._settle_job(job, start, watermark):
+                    yield self._pass_on(revisions, JOBS[place + 1 :])
 
     def _due(self, queue: str, watermark: float) -> list[int]:
         return sorted(key for key, wake in self.waiting.get(queue, {}).items() if wake <= watermark)
@@ -181,44 +212,87 @@ class MarketStage:
         sheet, drafts = MarketSheet(book, wanted), list[Draft]()
         if book.is_settled:
             drafts += sheet.energy()
-            drafts += sheet.charges(charge for charge in CHARGES if charge.period != "month")
+            drafts += sheet.charges(HOURLY_BOOKS)
             drafts += sheet.hourly(book.totals)
             for hour in cleared_hours(self.store, book.edges, book.edition):
                 drafts += sheet.hourly([hour.summary(), *hour.awards()])
-        return self._revise(book, wanted, drafts, watermark, monthly=False)
+        spans = [(start + a * HOUR_S, start + b * HOUR_S) for a, b in runs_of(wanted)]
+        return self._revise(_HOURS, _HOURLY_RESULTS, spans, drafts, watermark)
 
     def _settle_month(self, start: int, end: int, watermark: float) -> list[Revision[Result]]:
         book = Book(self.store, start, end, self.rulebook.at(start))
-        wanted = np.arange(book.hours) == 0
-        charges = (charge for charge in CHARGES if charge.period == "month")
-        drafts = list(MarketSheet(book, wanted).charges(charges))
-        return self._revise(book, wanted, drafts, watermark, monthly=True)
+        drafts = MarketSheet(book, np.arange(book.hours) == 0).whole_period(MONTHLY)
+        return self._revise(_MONTHS, _MONTHLY_RESULTS, [(start, start + HOUR_S)], drafts, watermark)
+
+    def _settle_job(self, job: Job, start: int, watermark: float) -> list[Revision[Result]]:
+        self._heard.clear()
+        if job.queue not in self._workers:
+            self._workers[job.queue] = job.worker(self.store, self.rulebook)
+        drafts = self._workers[job.queue](start)
+        return self._revise(job.queue, job.results, [(start, start + HOUR_S)], drafts, watermark)
 
     def _revise(
-        self, book: Book, wanted: Mask, drafts: list[Draft], watermark: float, *, monthly: bool
+        self,
+        queue: str,
+        kinds: Iterable[type[Result]],
+        spans: Sequence[Range],
+        drafts: list[Draft],
+        watermark: float,
     ) -> list[Revision[Result]]:
         by_kind = defaultdict(list)
         for draft in drafts:
             by_kind[type(draft[0])].append(draft)
-        monthly_items = {charge.item for charge in CHARGES if charge.period == "month"}
-        spans = [(book.start + a * HOUR_S, book.start + b * HOUR_S) for a, b in runs_of(wanted)]
         revisions: list[Revision[Result]] = []
-        for kind in MARKET_RESULTS:
-            emitted = chain.from_iterable(self.store.latest(kind, NO_UNIT, *span) for span in spans)
-            own = [
-                r for r in emitted if (getattr(r.result, "item", "") in monthly_items) == monthly
-            ]
+        for kind in kinds:
+            own = [r for span in spans for r in self.store.latest(kind, NO_UNIT, *span)]
+            if kind in (Line, Pool):  # several queues make these
+                own = [r for r in own if _queue_of(r.result) == queue]
             revisions += revise(by_kind[kind], own, watermark)
         if watermark < inf:
             for start, due_at, final_at in {(r.start, due, final) for r, due, final in drafts}:
                 if watermark < (wake := due_at if watermark < due_at else final_at) < inf:
-                    self._wake(int(start), wake, _MONTHS if monthly else _HOURS)
+                    self._wake(int(start), wake, queue)
         self.store.append(revisions)
         return revisions
 
     def _wake(self, start: int, watermark: float, queue: str = _HOURS) -> None:
         waiting = self.waiting[queue]
         waiting[start] = min(watermark, waiting.get(start, inf))
+
+    def _is_watched(self) -> bool:
+        kinds = chain(_MONTHLY_KINDS, *(job.needs for job in JOBS))
+        return any(self.store.subjects(kind) for kind in kinds)
+
+    def _touch(self, touched: Touched) -> None:
+        """For facts that have changed."""
+        if touched:
+            self._heard.clear()
+            self._wake_months(black_start.reach(self.store, touched))
+            if self.store.subjects(TransmissionUse):
+                rates = touched.get(MarketRate, [])
+                self._wake_months(
+                    overlap(rates, extents(self.store, [TransmissionUse] if rates else []))
+                )
+            self._wake_jobs(touched, JOBS)
+
+    def _pass_on(self, revisions: Revisions, jobs: Sequence[Job]) -> Revisions:
+        """Tell `jobs` of results that have changed."""
+        if any(self.store.subjects(kind) for job in jobs for kind in job.needs):
+            hours = {(type(r.result), int(r.result.start // HOUR_S)) for r in revisions}
+            touched = defaultdict[type[Fact] | type[Result], list[Range]](list)
+            for kind, hour in hours - self._heard:
+                touched[kind].append((hour * HOUR_S, (hour + 1) * HOUR_S))
+            self._heard |= hours
+            self._wake_jobs(touched, jobs)
+        return revisions
+
+    def _wake_jobs(self, touched: Touched, jobs: Sequence[Job]) -> None:
+        for job in jobs:
+            self._workers.pop(job.queue, None)
+            if touched and any(self.store.subjects(kind) for kind in job.needs):
+                for span in merged(job.reach(self.store, touched)):
+                    for start, _ in days_of(*span):
+                        self._wake(start, start - job.lead_s, job.queue)
 
     def _wake_days(self, ranges: Sequence[Range]) -> None:
         """Nothing is reworked until the first hour that changed is over."""
@@ -234,13 +308,13 @@ class MarketStage:
 
     def _wake_what_is_settled(self) -> None:
         store = self.store
-        facts = _extents(store, (*DAILY_KINDS, *CLEARING_KINDS))
+        facts = extents(store, (*DAILY_KINDS, *CLEARING_KINDS))
         pools = [revision.result for revision in store.latest(Pool, NO_UNIT, -inf, inf)]
         deviations = store.latest(results.Deviation, NO_UNIT, -inf, inf)
         starts = {*(pool.start for pool in pools), *(r.result.start for r in deviations)}
         self._wake_days(merged([*facts, *((start, start + HOUR_S) for start in starts)]))
         months = [(pool.start, pool.start + HOUR_S) for pool in pools if pool.period == "month"]
-        self._wake_months([*months, *_extents(store, _monthly_kinds())])
+        self._wake_months([*months, *extents(store, _MONTHLY_KINDS)])
 
 
 def month_around(time: float) -> tuple[int, int]:
@@ -255,9 +329,8 @@ def _obliged(event: Result | None) -> list[Range]:
     return [(start, start + 1) for start in starts]
 
 
-def _extents(store: MarketStore, kinds: Iterable[type[Row]]) -> list[Range]:
-    subjects = ((kind, subject) for kind in kinds for subject in store.subjects(kind))
-    return merged((e.first, e.last) for subject in subjects for e in store.extents(*subject))
+def _queue_of(result: Result) -> str:
+    return _QUEUE_OF.get(getattr(result, "item", ""), _HOURS)
 
 
 def _ranges(changes: Changes, kinds: Iterable[type[Fact]]) -> list[Range]:

@@ -1,0 +1,1 @@
+"""The credit policy. Numerals are sections of Attachment Q."""

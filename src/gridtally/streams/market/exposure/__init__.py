@@ -1,0 +1,1 @@
+"""Credit exposure: each account against its limits, from the ledger. Attachment Q."""

@@ -1,0 +1,1 @@
+"""Price responsive demand: credits, penalties and their sharing out. Schedule 6.1."""

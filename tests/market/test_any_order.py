@@ -1,0 +1,80 @@
+"""Black start, price responsive demand and exposure are pure functions of the set of facts."""
+
+import random
+from math import inf
+
+import pytest
+
+from gridtally.live.publish import simulated
+from gridtally.live.wire.frames import Frame
+from gridtally.models.editions import Rulebook
+from gridtally.models.results import RESULTS
+from gridtally.models.whole_market import as_whole_market
+from gridtally.replay.run import settle_both
+from gridtally.simulator.scenario import Scenario
+from gridtally.streams.market.stage import JOBS, MarketStage
+from gridtally.streams.memory_store import MemoryStore
+from gridtally.streams.unit_stage import UnitStage
+
+SCENARIO = Scenario(units=8, hours=3, seed=3, sample_s=60, accounts=5)
+
+
+def settled(*steps):
+    store, rulebook = MemoryStore(), as_whole_market(Rulebook.choose())
+    units, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
+    for facts, watermark in steps:
+        units.apply(facts)
+        settle_both(units, market, watermark)
+    assert not market.waiting
+    found = (r for kind in RESULTS for r in store.latest(kind, "", -inf, inf))
+    return {(r.result, r.status) for r in found if r.counted}
+
+
+@pytest.fixture(scope="module")
+def stretches():
+    def tables(batch):
+        return [t for item in batch for t in (item.tables() if isinstance(item, Frame) else [item])]
+
+    return [(tables(batch), end) for _, end, batch in simulated(SCENARIO)]
+
+
+@pytest.fixture(scope="module")
+def facts(stretches):
+    return [fact for batch, _ in stretches for fact in batch]
+
+
+@pytest.fixture(scope="module")
+def at_once(facts):
+    return settled((facts, inf))
+
+
+def test_the_simulator_exercises_all_three(at_once):
+    kinds = {type(result) for result, _ in at_once}
+    assert {kind for job in JOBS for kind in job.results} <= kinds
+    paid = {r.item for r, _ in at_once if r.NAME == "lines" and r.amount}
+    assert {item for job in JOBS for item in job.items} <= paid
+    assert {"black_start_credit", "black_start_charge", "black_start_test_credit"} <= paid
+    assert {r.verdict for r, _ in at_once if hasattr(r, "verdict")} == {"accepted", "rejected"}
+
+
+def test_as_time_passes(stretches, at_once):
+    assert settled(*stretches, ([], inf)) == at_once
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_shuffled_and_repeated(facts, at_once, seed):
+    shuffled = random.Random(seed).sample(facts, len(facts))
+    assert settled(*((shuffled[n::3], inf) for n in (0, 1, 2, 1))) == at_once
+
+
+def test_each_kind_that_they_read_may_come_last(facts, at_once):
+    def kind_of(fact):
+        return getattr(fact, "kind", None) if hasattr(fact, "data") else type(fact)
+
+    late = ("black_start", "prd", "exposure")
+    kinds = {kind_of(f) for f in facts if kind_of(f).__module__.endswith(late)}
+    names = [*sorted(kind.NAME for kind in kinds), "emergencies", "area_loads"]
+    for name in names:
+        last = [fact for fact in facts if name == kind_of(fact).NAME]
+        rest = [fact for fact in facts if name != kind_of(fact).NAME]
+        assert settled((rest, inf), (last, inf)) == at_once, name
