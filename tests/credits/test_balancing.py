@@ -69,6 +69,45 @@ def test_a_longer_day_ahead_schedule_divides_them_instead():
     assert credit(*scheduled, prices=(15, 15, 15), terms={"min_run_hours": 1}) == "600.00"
 
 
+@pytest.mark.parametrize(
+    ("scheduled_hours", "minimum", "paid"),
+    [
+        # A scheduled hour earns $5,000. Any other loses 2,100 − 1,500, which segment 2 recovers.
+        ((2, 3), None, "1200.00"),  # called two hours early
+        ((1, 2), None, "1200.00"),  # an hour early and an hour late
+        ((0, 3), None, "1200.00"),  # kept on between two blocks
+        ((2, 3), 3, "600.00"),  # the minimum run takes one of the early hours
+        ((2, 3), 4, "0.00"),
+    ],
+)
+def test_hours_outside_the_schedule_are_segment_2_wherever_they_lie(scheduled_hours, minimum, paid):
+    scheduled = [schedule(100, hour * H, (hour + 1) * H) for hour in scheduled_hours]
+    terms = {"min_run_hours": minimum}
+    assert credit(scheduled, lmp("da", 50, 0, 4 * H), prices=(15,) * 4, terms=terms) == paid
+
+
+def test_a_segment_with_no_offer_is_flagged():
+    more = running(100, H, 2 * H), lmp("rt", 15, H, 2 * H)
+    line = started(*more, prices=(15,), terms={"min_run_hours": 1}).line(CREDIT, DAY)
+    assert (str(line.amount), line.missing) == ("1600.00", "offer")  # 1,000 + 2,100 − 1,500
+
+
+def test_so_is_a_schedule_that_the_days_offers_do_not_reach():
+    settled = Settled(unit(), curve(), schedule(100, H, 2 * H), lmp("da", 15, H, 2 * H))
+    line = settled.line("da_operating_reserve_credit", DAY)
+    assert (line.amount, line.missing) == (None, "offer")
+
+
+def test_a_forfeited_day_ahead_credit_does_not_come_back():
+    # It runs the first of two scheduled hours, which leaves it 3,100 − 1,500 short.
+    # The day-ahead credit that it forfeits, 5,200 − 3,000, covered that.
+    lost_hour = running(0, H, 2 * H), condition("unavailable", H, 2 * H), curve(H, 2 * H, **FEES)
+    scheduled = schedule(100, 0, 2 * H), lmp("da", 15, 0, 2 * H)
+    settled = started(*lost_hour, *scheduled, prices=(15,))
+    assert settled.dollars("da_operating_reserve_credit", DAY) == "0.00"
+    assert settled.dollars(CREDIT, DAY) == "0.00"
+
+
 def test_the_day_ahead_credit_is_not_paid_twice():
     settled = started(schedule(80, 0, 2 * H), lmp("da", 18, 0, 2 * H))
     # Day-ahead: 1,000 + 2 × 1,700 − 160 × 18. Then 20 MW more at a loss of $5 for two hours.
@@ -277,12 +316,14 @@ def test_maximum_generation_forfeits_an_effective_price_over_the_limit(terms, pa
     assert credit(MAX_GEN, prices=(15, 20), terms=terms) == paid
 
 
-def test_that_limit_spares_a_unit_that_runs_as_it_cleared_day_ahead():
-    facts = unit(), running(10), offer((10, 2000)), schedule(10), lmp("da", 100), lmp("rt", 100)
+@pytest.mark.parametrize(("mw", "paid"), [(10, "0.00"), (11, "1900.00")])
+def test_a_unit_that_runs_as_it_cleared_has_only_the_day_ahead_limit(mw, paid):
+    facts = unit(), running(mw), offer((11, 2000)), schedule(10), lmp("da", 100), lmp("rt", 100)
     settled = Settled(*facts, MAX_GEN)
-    # (n) holds the day-ahead credit to (1,000 − 100) × 10, and (m) leaves the rest of 19,000.
+    # (n) holds 19,000 to (1,000 − 100) × 10, and balancing does not pay the rest back.
+    # (m) spares the MW that PJM dispatched above the schedule: 2,000 − 100.
     assert settled.dollars("da_operating_reserve_credit", DAY) == "9000.00"
-    assert settled.dollars(CREDIT, DAY) == "10000.00"
+    assert settled.dollars(CREDIT, DAY) == paid
 
 
 @pytest.mark.parametrize(

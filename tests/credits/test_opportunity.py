@@ -179,6 +179,23 @@ def test_the_2015_text_asks_for_flexibility_not_technology(
 
 
 @pytest.mark.parametrize(
+    ("edition", "technology", "terms", "expected"),
+    [
+        ("2012", None, {}, [(None, "technology")]),
+        ("2012", "diesel", {}, []),
+        ("2015", None, {}, [(None, "min_run_hours;start_hours")]),
+        ("2015", "diesel", {"start_hours": 1}, [(None, "min_run_hours")]),
+        ("2015", "diesel", {"start_hours": 3}, []),
+        # 7,500 − (4,000 + 100 + 1,000 / 2)
+        ("2015", None, {"start_hours": 1, "min_run_hours": 1}, [(2900, "")]),
+    ],
+)
+def test_a_unit_that_may_be_eligible_is_flagged(edition, technology, terms, expected):
+    lines = not_run(technology=technology, terms=terms, edition=edition).lines
+    assert [(line.amount, line.missing) for line in lines if line.item == CREDIT] == expected * 2
+
+
+@pytest.mark.parametrize(
     ("mw", "price", "more", "paid"),
     [
         (60, 90, [], "800.00"),  # held back: 40 MW × (90 − the mean, 70)

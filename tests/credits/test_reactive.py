@@ -149,7 +149,8 @@ def test_with_reserve_it_gets_the_higher_of_that_and_the_reserve_price(purpose, 
 def test_its_reserve_has_opportunity_cost_and_is_cut_for_a_shortfall(purpose, item):
     reserve = assignment(SYNCHRONIZED, 30, 0, 2 * H), service_price(SYNCHRONIZED, 10, 0, 2 * H)
     cheap = curve(0, 2 * H, prices=(20, 25, 30))
-    assert condensing(purpose, *reserve, cheap).dollars(item, H) == "500.00"  # 200 + 30 × (40 − 30)
+    # It would have made 300 MW: 200 + 300 × 40 − 7,500.
+    assert condensing(purpose, *reserve, cheap).dollars(item, H) == "4700.00"
     assert (
         condensing(purpose, *reserve, event(), state=answering(0, 25)).dollars(item, H) == "250.00"
     )

@@ -169,6 +169,12 @@ def test_a_shoulder_that_lacks_facts_is_left_out_and_flagged():
     assert (str(line.amount), line.missing) == ("300.00", "shoulder_hour")
 
 
+def test_so_is_one_in_which_it_ran_with_no_offer():
+    facts = unit(), regulating(), running(300, -H, 0), curve(), lmp("rt", 100, -H, H)
+    line = Settled(*facts).line(TOP_UP)
+    assert (str(line.amount), line.missing) == ("300.00", "shoulder_hour")  # 10 × 40 − 100
+
+
 def test_a_demand_resource_has_no_opportunity_cost():
     facts = (
         unit(kind="demand"),
@@ -206,6 +212,12 @@ def hydro(day_ahead_mw, mw, price, *more, **rules):
 )
 def test_hydro_is_priced_against_the_mean_of_its_peak_class(day_ahead_mw, mw, price, more, top_up):
     assert hydro(day_ahead_mw, mw, price, more) == top_up
+
+
+def test_hydro_needs_no_offer():
+    facts = unit("hydro"), regulating(90), schedule(100, rt_eco_max=100)
+    prices = lmp("rt", 110), lmp("rt", 50, H, 2 * H)
+    assert Settled(*facts, *prices).dollars(TOP_UP) == "200.00"  # 10 × (110 − the mean, 80) − 100
 
 
 def test_in_2011_hydro_is_priced_by_its_offer():

@@ -106,6 +106,33 @@ def test_tier_2_gets_the_higher_of_price_and_offer_plus_opportunity(more, price,
     assert tier2(more, price=price).dollars(CREDIT) == paid
 
 
+@pytest.mark.parametrize(
+    ("technology", "price", "end", "more", "paid"),
+    [
+        ("ct", 70, H, [], "9000.00"),  # all of its output: 300 × 70 − 12,000
+        ("ct", 50, H, [], "4000.00"),  # 200 × 50 − 6,000
+        ("ct", 70, H // 2, [], "4500.00"),  # for half of the hour
+        ("ct", 19, H, [], "160.00"),  # it would not have run: 20 × 8
+        ("ct", 70, H, [condition("tripped")], "200.00"),  # only its reserve: 20 × (70 − 60)
+        ("battery", 70, H, [], "200.00"),
+        ("battery", 70, H, [condition("condensing")], "9000.00"),
+    ],
+)
+def test_a_condenser_gives_up_all_of_its_economic_output(technology, price, end, more, paid):
+    facts = unit(technology), running(0), curve(), schedule(0, rt_eco_min=100), lmp("rt", price)
+    reserve = assignment(SYNCHRONIZED, 20, 0, end), service_price(SYNCHRONIZED, 8)
+    assert Settled(*facts, *reserve, more).dollars(CREDIT) == paid
+
+
+def test_hydro_needs_no_offer_for_its_tier_2_opportunity():
+    facts = unit("hydro"), running(80), schedule(100, rt_eco_max=100)
+    reserve = assignment(SYNCHRONIZED, 20), service_price(SYNCHRONIZED, 8)
+    prices = lmp("rt", 110), lmp("rt", 50, H, 2 * H)
+    assert (
+        Settled(*facts, *reserve, *prices).dollars(CREDIT) == "600.00"
+    )  # 20 × (110 − the mean, 80)
+
+
 def test_what_is_above_the_price_is_its_own_part_and_not_for_the_self_scheduled():
     cleared = {("clearing_price", "RTO"): "160.00"}
     assert tier2(curve()).pools(CREDIT) == cleared | {("above_price", "RTO"): "40.00"}
@@ -299,6 +326,21 @@ def test_a_slow_unit_must_run_with_range_for_its_scheduling_reserve(
         offer((300, 5), end=2 * H, start_hours=start_hours),
     )
     assert scheduling(*facts, schedule(0, 0, 2 * H, rt_eco_min=100, **limits)) == paid
+
+
+@pytest.mark.parametrize(
+    ("technology", "mw", "expected"),
+    [
+        (None, 0, (None, "start_hours")),
+        (None, 100, (30, "")),  # 10 × 3, whether it is quick or slow
+        ("ct", 0, (30, "")),
+        ("steam", 0, (0, "")),
+    ],
+)
+def test_a_unit_that_is_off_and_may_be_quick_is_flagged(technology, mw, expected):
+    facts = unit(technology), running(mw), assignment(SCHEDULING, 10), service_price(SCHEDULING, 3)
+    line = Settled(*facts).line(f"{SCHEDULING}_credit")
+    assert (line.amount, line.missing) == expected
 
 
 @pytest.mark.parametrize(("starts_at", "paid"), [(H + 900, [30, 30]), (H + 1200, [0, 0])])

@@ -51,19 +51,19 @@ def state_before(online: Floats) -> Floats:
     return np.where(places - last <= INTERVALS_PER_HOUR, online[np.maximum(last, 0)], np.nan)
 
 
-def first_segment_length(scheduled: Mask, min_run_hours: float, carried_over: bool) -> int:
-    """How many of a run's intervals lie in segment 1. 3.2.3(e).
+def first_segment(scheduled: Mask, min_run_hours: float, carried_over: bool) -> Mask:
+    """Which of a run's intervals lie in segment 1. 3.2.3(e).
 
-    Ours: a run from the day before owes no more minimum run time, and a run with neither a
+    They are its day-ahead schedule, and as many of the earliest others as make up its minimum run
+    time. Ours: a run from the day before owes no more minimum run time, and a run with neither a
     schedule nor a stated minimum is all one segment.
     """
-    by_schedule = len(scheduled) - int(scheduled[::-1].argmax()) if scheduled.any() else 0
     if carried_over:
-        return by_schedule
+        return scheduled
     if np.isnan(min_run_hours):
-        return by_schedule or len(scheduled)
-    by_minimum = max(int(np.ceil(round(min_run_hours * INTERVALS_PER_HOUR, 6))), 1)
-    return min(max(by_schedule, by_minimum), len(scheduled))
+        return scheduled if scheduled.any() else ~scheduled
+    minimum = max(int(np.ceil(round(min_run_hours * INTERVALS_PER_HOUR, 6))), 1)
+    return np.asarray(scheduled | (np.cumsum(~scheduled) <= minimum - scheduled.sum()))
 
 
 def netted(profit: Floats, shortfall: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators import make_whole, max_generation
-from gridtally.models.arrays import Floats, Mask, known, otherwise, share
+from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, share
 from gridtally.models.clock import INTERVALS_PER_HOUR, format_utc
 from gridtally.models.rounding import above, at_most
 from gridtally.streams.credits.day_ahead import integrated, max_gen_notice, one, total
@@ -25,6 +25,8 @@ class Offsets(NamedTuple):
     """What the unit has already been paid."""
 
     day_ahead_credit: float
+    """Before any forfeit or limit, which balancing would otherwise pay back."""
+    day_ahead_withheld: bool
     day_ahead_missing: list[str]
     reserve_profit: Floats
     """By hour, as are the next two."""
@@ -58,18 +60,16 @@ class Balancing:
         return items
 
     def _split(self, run: Run) -> Iterator[_Segment]:
-        runs, (first, stop) = self._runs, (run.span.start, run.span.stop)
-        minimum = self._position.offers.field("min_run_hours")[first // INTERVALS_PER_HOUR]
-        middle = first + make_whole.first_segment_length(
-            runs.scheduled[run.span], minimum, run.started is False
-        )
+        runs, span = self._runs, run.span
+        minimum = self._position.offers.field("min_run_hours")[span.start // INTERVALS_PER_HOUR]
+        first = make_whole.first_segment(runs.scheduled[span], minimum, run.started is False)
         eligible = runs.directed
         if not self._rules.pays_reserve_commitments:
             eligible = eligible & ~self._commitments.during("reserve")
-        for number, span in ((1, slice(first, middle)), (2, slice(middle, stop))):
+        for number, inside in ((1, first), (2, ~first)):
             directed = np.zeros(len(eligible), bool)
-            directed[span] = eligible[span]
-            if (directed & runs.offered).any():
+            directed[span] = eligible[span] & inside
+            if directed.any():
                 whole = known(runs.energy_cost) & known(runs.value)
                 yield _Segment(run, number, directed, directed & whole)
 
@@ -121,6 +121,10 @@ class Balancing:
         if not counted.any():
             inputs["value"] = one(np.nan)
         working.remarks.append(self._heading(segment))
+        if taken and self._offsets.day_ahead_withheld:
+            working.remarks.append(
+                "The day-ahead credit counts as it stood before 3.2.3(a) or (n) withheld any of it."
+            )
         category, region, lacks_zone = self._pool(segment, working)
         return Item(
             BALANCING,
@@ -141,13 +145,14 @@ class Balancing:
         )
 
     def _heading(self, segment: _Segment) -> str:
-        edges, places = self._position.period.edges, np.flatnonzero(segment.directed)
+        edges = self._position.period.edges.tolist()
         how = {True: "that started at", False: "already under way at", None: "first seen at"}
-        first, last, began = map(
-            format_utc, edges[[places[0], places[-1] + 1, segment.run.span.start]].tolist()
+        spans = " and ".join(
+            f"from {format_utc(edges[first])} to {format_utc(edges[stop])}"
+            for first, stop in runs_of(segment.directed)
         )
-        run = f"the run {how[segment.run.started]} {began}"
-        return f"Segment {segment.number}, from {first} to {last}, of {run}."
+        run = f"the run {how[segment.run.started]} {format_utc(edges[segment.run.span.start])}"
+        return f"Segment {segment.number}, {spans}, of {run}."
 
     def _missing(self, segment: _Segment) -> dict[str, bool]:
         position, runs, prices = self._position, self._runs, self._position.prices

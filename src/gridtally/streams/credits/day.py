@@ -11,7 +11,7 @@ from gridtally.models.facts import Assignment, Claim, Condition, Offer, Row, Ser
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.streams.credits.balancing import BALANCING, Balancing, Offsets
 from gridtally.streams.credits.condensing import CONDENSING, POST_CONTINGENCY, condensing_items
-from gridtally.streams.credits.day_ahead import DAY_AHEAD, day_ahead_items
+from gridtally.streams.credits.day_ahead import DAY_AHEAD, day_ahead_items, limited
 from gridtally.streams.credits.offers import ServiceOffers
 from gridtally.streams.credits.opportunity import OPPORTUNITY, REACTIVE, Opportunities
 from gridtally.streams.credits.pools import Commitments
@@ -70,6 +70,7 @@ class DaySheet:
         hourly = [*top_up_items(self.sheet, position), *reserves.items, *scheduling]
         hourly += (
             *opportunities.items,
+            *opportunities.undecided(),
             *condensing_items(position, reserves),
             *cancellation_items(position),
         )
@@ -81,8 +82,9 @@ class DaySheet:
                 [*hourly, *reactive_start_items(position, runs, commitments)], position, commitments
             )
         )
-        day_ahead = list(day_ahead_items(position, runs, commitments))
-        offsets = _offsets(position, day_ahead, hourly, reserves, scheduling)
+        unlimited = list(day_ahead_items(position, runs, commitments))
+        day_ahead = [limited(item, position) for item in unlimited]
+        offsets = _offsets(position, unlimited, day_ahead, hourly, reserves, scheduling)
         return [*hourly, *day_ahead, *Balancing(position, runs, commitments, offsets).items()]
 
 
@@ -111,6 +113,7 @@ def _charged(items: Iterable[Item], position: Position, commitments: Commitments
 
 def _offsets(
     position: Position,
+    unlimited: list[Item],
     day_ahead: list[Item],
     hourly: list[Item],
     reserves: Reserves,
@@ -131,10 +134,12 @@ def _offsets(
     profit = np.maximum(paid(reserves.items) - costs, 0)
     for item in scheduling:
         offer = ServiceOffers(position.period, "scheduling_reserve").field("price")
-        profit = profit + np.maximum(paid([item]) - offer * item.inputs["credited_mw"], 0)
+        profit = profit + np.fmax(paid([item]) - offer * item.inputs["credited_mw"], 0)
     netted = [*reserves.items, *scheduling, *others]
+    in_full = paid([replace(i, forfeited=None) if i.forfeited else i for i in unlimited])[0]
     return Offsets(
-        day_ahead_credit=float(sum(otherwise(item.dollars, 0.0)[0] for item in day_ahead)),
+        day_ahead_credit=float(in_full),
+        day_ahead_withheld=bool(in_full > paid(day_ahead)[0]),
         day_ahead_missing=[
             name for item in day_ahead for name, lacks in item.missing.items() if lacks[0]
         ],

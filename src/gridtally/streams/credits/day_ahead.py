@@ -15,7 +15,6 @@ from gridtally.streams.credits.pools import Commitments
 from gridtally.streams.credits.position import Position, hourly_sum
 from gridtally.streams.credits.runs import Runs
 from gridtally.streams.sheets.items import Item
-from gridtally.streams.sheets.period import by_hour
 from gridtally.streams.sheets.working import Working
 
 DAY_AHEAD = "da_operating_reserve_credit"
@@ -46,8 +45,9 @@ def max_gen_notice(position: Position) -> float | None:
 
 
 def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) -> Iterator[Item]:
+    """Before the limit of (n)."""
     pool = runs.scheduled & ~position.self_scheduled
-    if not (pool & runs.offered).any():
+    if not pool.any():
         return
     counted = pool & runs.offered & known(runs.da_lmp)
     working, cost = Working(), runs.curve.cost(runs.day_ahead_mw)
@@ -64,7 +64,7 @@ def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) ->
     }
     lacking = position.prices.lmps("da").lacking
     reason = commitments.cause(pool).reason
-    item = Item(
+    yield Item(
         DAY_AHEAD,
         "3.2.3(b)",
         one(1) > 0,
@@ -80,21 +80,16 @@ def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) ->
         working=working,
         daily=True,
     )
-    notice = max_gen_notice(position)
-    if (
-        notice is not None
-        and item.dollars[0] > 0
-        and position.offers.market_based[by_hour(counted)].any()
-    ):
-        item = _limited(item, position, notice)
-    yield item
 
 
-def _limited(item: Item, position: Position, notice: float) -> Item:
+def limited(item: Item, position: Position) -> Item:
     """3.2.3(n)."""
     rules, working = position.edition.make_whole, item.working
     assert working is not None
     mwh, running = working.by_hour["mwh"], working.by_hour["mwh"] > 0
+    notice = max_gen_notice(position)
+    if notice is None or not item.dollars[0] > 0 or not position.offers.market_based[running].any():
+        return item
     count = (
         rules.turbine_specified_hours
         if position.technology == "turbine"

@@ -1,6 +1,7 @@
 """Lost opportunity cost, 3.2.3(f) to (f-4), and that of reactive services, 3.2.3B(c) to (h)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -102,6 +103,37 @@ class Opportunities:
     def hours(self) -> Mask:
         return np.asarray(np.any([self._position.never, *(i.listed for i in self.items)], axis=0))
 
+    def undecided(self) -> Iterator[Item]:
+        """Hours not run, where nothing says whether this is a unit that 3.2.3(f-1) pays."""
+        position, offers = self._position, self._position.offers
+        if position.consumes or position.technology != "other" or not offers.given.any():
+            return
+        listed = self._uncalled & offers.given & position.idle & ~self.hours
+        if not listed.any():
+            return
+        if self._rules.whole_offer:
+            times = {name: offers.field(name) for name in ("start_hours", "min_run_hours")}
+            missing = {name: ~known(hours) for name, hours in times.items()}
+            listed &= at_most(np.fmax(0, np.fmax(*times.values())), self._rules.flexible_hours)
+        else:
+            missing = {"technology": ~position.never}
+            listed &= not position.period.unit.technology
+        item = self._not_run(self._usual, listed & self._eligible)
+        unknown = {"day_ahead_mw": position.zeros + np.nan}
+        yield replace(item, inputs=item.inputs | unknown, missing=item.missing | missing)
+
+    @cached_property
+    def _eligible(self) -> Mask:
+        return self._position.at_pjms_disposal & ~self._position.has("tripped", "unavailable")
+
+    @cached_property
+    def _uncalled(self) -> Mask:
+        """Scheduled day-ahead, with no sign that it ran or was asked to."""
+        position = self._position
+        ran = by_hour((position.period.energy_mw > 0) | position.period.regulating)
+        waiting: Mask = (position.day_ahead_mw > 0) & ~ran
+        return waiting & ~by_hour(position.dispatch.targets[0] > 0) if waiting.any() else waiting
+
     def _candidates(self, terms: _Terms) -> Iterator[Item]:
         position = self._position
         if known(amount := claimed(position.period, terms.claim)).any():
@@ -124,7 +156,7 @@ class Opportunities:
         )
         if not (may_not_run or asked.any() or raised.any()):
             return
-        eligible = position.at_pjms_disposal & ~position.has("tripped", "unavailable")
+        eligible = self._eligible
         if position.technology == "hydro":
             if (asked | raised).any():
                 yield self._hydro(terms, (asked | raised) & eligible)
@@ -145,12 +177,9 @@ class Opportunities:
         return ~self._position.has("no_wind_control") if terms.whole_offer else True
 
     def _not_run_hours(self, terms: _Terms) -> Mask:
-        position = self._position
-        ran = by_hour((position.period.energy_mw > 0) | position.period.regulating)
-        waiting = (position.day_ahead_mw > 0) & ~ran
+        position, waiting = self._position, self._uncalled
         if not waiting.any() or position.technology == "wind":
             return position.never
-        waiting &= ~by_hour(position.dispatch.targets[0] > 0)
         is_turbine, offers, held_off = (
             position.technology == "turbine",
             position.offers,
@@ -159,7 +188,7 @@ class Opportunities:
         if terms is self._reactive:
             return waiting & position.has(terms.condition) & is_turbine
         # With no word from PJM and no sign of the unit, the hour may just not have come yet.
-        waiting &= held_off | (offers.given & position.idle)
+        waiting = waiting & (held_off | (offers.given & position.idle))
         if not terms.whole_offer:
             return waiting & is_turbine
         times = offers.field("start_hours"), offers.field("min_run_hours")

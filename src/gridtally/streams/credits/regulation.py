@@ -23,7 +23,7 @@ def top_up_items(sheet: Worksheet, position: Position) -> Iterator[Item]:
     if sheet.regulation is None:
         return
     offers, rules = ServiceOffers(sheet.period, "regulation"), sheet.regulation.rules
-    listed = offers.given | (position.offers.given & (not position.consumes))
+    listed = offers.given | position.has_opportunity
     if not listed.any() or not (listed := listed & position.chosen_by_pjm("regulation")).any():
         return
     has_opportunity = position.has_opportunity
@@ -137,8 +137,9 @@ class _Shoulder(NamedTuple):
 
 
 def _as_shoulder(position: Position, set_point_mw: Floats, lowered: Mask) -> Floats:
-    """Ours: a unit that is off, or offers no energy, loses nothing in that hour."""
-    counts = ~by_hour(position.period.regulating) & position.offers.given & ~position.idle
+    """Ours: a unit that is off, or has neither offer nor output, loses nothing in that hour."""
+    present = position.offers.given | known(position.mw)
+    counts = ~by_hour(position.period.regulating) & present & ~position.idle
     offer, ramp = _offer(position, lowered, set_point_mw), position.offers.field("ramp_mw_per_min")
     return np.array(
         _Shoulder(

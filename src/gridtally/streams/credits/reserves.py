@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtally.calculators import lost_opportunity, reserve_credits
 from gridtally.calculators.steps import spanned
-from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of
+from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, share
 from gridtally.models.clock import (
     HOUR_S,
     INTERVAL_S,
@@ -67,9 +67,19 @@ class Reserves:
         if counts.any():
             working.steps += position.working().steps
             _, free_mw, needed_mw = position.bands
+            condensing = self._condensing_share()
+            needed_mw = np.minimum(needed_mw, round_mw(free_mw * (1 - condensing)))
             set_point_mw = lost_opportunity.set_point_mw(position.dispatched_mw, free_mw, needed_mw)
             held_mw = np.where(counts, round_mw(free_mw - set_point_mw), 0)
             offer = np.where(counts, position.offer_at(self._rules.lowered_offer, set_point_mw), 0)
+            if (condenses := (condensing > 0) & (held_mw > 0)).any() and not position.values_water:
+                # Ours: there is no offer at 0 MW, so it takes the mean of those up to economic MW.
+                cost = position.offers.curve(self._rules.lowered_offer).cost(free_mw)
+                offer = np.where(condenses, rounded(share(cost, free_mw), 9), offer)
+                working.read(
+                    "It condensed in place of generating. Its mean offer up to economic MW",
+                    np.where(condenses, offer, np.nan),
+                )
         energy_use_mw = energy_use_mw * (not position.consumes)
         return working.work(
             "Opportunity cost",
@@ -79,6 +89,18 @@ class Reserves:
             lmp=np.where(counts | (energy_use_mw > 0), position.lmp, 0),
             energy_offer=offer,
         )
+
+    def _condensing_share(self) -> Floats:
+        """The part of each hour in which its reserve keeps a condenser from generating at all."""
+        position = self._position
+        condenses = position.has("condensing", "condensing_reactive", "condensing_contingency") | (
+            position.technology in ("turbine", "hydro")
+        )
+        # Non-synchronized reserve is paid for the MW below Tier 2's.
+        standby = by_hour(position.assigned_mw("non_synchronized_reserve") > 0)
+        counts = condenses & position.idle & ~standby & ~position.has("tripped", "unavailable")
+        reserving = hourly_sum(position.assigned_mw("synchronized_reserve") > 0)
+        return np.where(counts, reserving / INTERVALS_PER_HOUR, 0.0)
 
     def _credited(self, service: Service, cuts: bool) -> Credited:
         """3.2.3A(j); 3.2.3A.001(h)."""
@@ -203,7 +225,7 @@ class Reserves:
             )
         )
         offers = ServiceOffers(self._period, "synchronized_reserve")
-        listed = listed & (offers.given | (position.offers.given & position.has_opportunity))
+        listed = listed & (offers.given | position.has_opportunity)
         if (
             not listed.any()
             or not (listed := listed & position.chosen_by_pjm("synchronized_reserve")).any()

@@ -26,9 +26,13 @@ def scheduling_items(position: Position) -> Iterator[Item]:
     working, mw = Working(), hourly_mw(assigned_mw)
     if position.consumes:
         mw, unmeasured = _reductions(position, mw, working)
-        failed = position.never
+        failed = undecided = position.never
     else:
         failed, unmeasured = _failures(position, assigned_mw, working)
+        # Nothing says that such a unit is slow, and a quick one need not run.
+        undecided = failed & (position.technology == "other")
+        undecided &= ~known(position.offers.field("start_hours"))
+        failed, mw = failed & ~undecided, np.where(undecided, np.nan, mw)
     price, lacking = position.prices.service("scheduling_reserve")
     yield Item(
         SCHEDULING,
@@ -36,11 +40,11 @@ def scheduling_items(position: Position) -> Iterator[Item]:
         listed,
         reserve_credits.at_clearing_price,
         {"credited_mw": mw, "price": price},
-        {"scheduling_reserve_price": lacking, "telemetry": unmeasured},
+        {"scheduling_reserve_price": lacking, "telemetry": unmeasured, "start_hours": undecided},
         forfeited=failed,
         forfeited_for="it was off, lacked range or did not start when called, 3.2.3A.01(c)",
         category="clearing_price",
-        mw=np.where(failed, 0, mw),
+        mw=np.where(failed | undecided, 0, mw),
         working=working,
     )
 
