@@ -3,7 +3,7 @@
 import pytest
 
 from gridtally.models.facts import Emergency
-from tests.credits.support import H, curve, running, unit
+from tests.credits.support import H, curve, output, running, unit
 from tests.support import DAY, T0, Settled, commitment, condition, lmp, offer, schedule
 
 CREDIT = "da_operating_reserve_credit"
@@ -119,3 +119,20 @@ def test_the_specified_hours_follow_the_technology_and_the_minimum_run():
 
 def test_the_limit_spares_a_cost_offer_and_other_days():
     assert in_max_gen(800, basis="cost") == in_max_gen(800, day=24 * H) == "17000.00"
+
+
+@pytest.mark.parametrize(
+    ("before", "price", "expected"),
+    [
+        ([], 15, (1500, "start_telemetry")),  # 1,000 + 2,000 − 1,500
+        ([], 30, (0, "")),  # it is owed nothing either way
+        (output(0, DAY - H, DAY), 15, (1500, "")),
+        (schedule(0, DAY - H, DAY), 15, (1500, "")),
+        (output(100, DAY - H, DAY), 15, (500, "")),
+    ],
+)
+def test_a_start_at_midnight_that_nothing_confirms_is_flagged(before, price, expected):
+    span = DAY, DAY + H
+    facts = unit(), curve(*span, start_up_cost=1000), schedule(100, *span), lmp("da", price, *span)
+    line = Settled(*facts, before).line("da_operating_reserve_credit", DAY)
+    assert (line.amount, line.missing) == expected

@@ -63,6 +63,8 @@ def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) ->
         name: total(values) if counted.any() else one(np.nan) for name, values in dollars.items()
     }
     lacking = position.prices.lmps("da").lacking
+    assumed = counted[0] and runs.start_up[0] > 0 and runs.midnight_start_assumed
+    assumed = assumed and make_whole.day_ahead_credit(*inputs.values())[0] > 0
     reason = commitments.cause(pool).reason
     yield Item(
         DAY_AHEAD,
@@ -72,6 +74,7 @@ def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) ->
         inputs,
         {
             "offer": one((pool & ~runs.offered).any()) > 0,
+            "start_telemetry": one(assumed) > 0,
             position.prices.lmp_name("da"): one((pool & lacking).any()) > 0,
         },
         forfeited=one((pool & position.during("unavailable")).any()) > 0,

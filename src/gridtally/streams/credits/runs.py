@@ -63,6 +63,14 @@ class Runs:
             starts[0] = not (before.day_ahead_mw[-1] > 0 or before.energy_mw[-1] > 0)
         return starts
 
+    @property
+    def midnight_start_assumed(self) -> bool:
+        """Whether a start at midnight rests on having no facts at all from just before it."""
+        if not self.scheduled_starts[0]:
+            return False
+        before = self._position.before.period
+        return not (before.scheduled[-1] or known(before.energy_mw)[-1])
+
     @cached_property
     def all(self) -> list[Run]:
         """Ours: a gap in telemetry of up to an hour does not end a run."""
