@@ -2,19 +2,23 @@
 
 import json
 import random
+from datetime import date
 from math import inf
 
 import jsonschema
 import pytest
 
+from gridtally.ledger import database
+from gridtally.ledger.store import LedgerStore
 from gridtally.live.settings import read_settings
 from gridtally.live.topics import Topics
-from gridtally.live.wire import facts, work
+from gridtally.live.wire import facts, results, work
 from gridtally.live.wire.frames import Frame, partition_of
 from gridtally.live.wire.schemas import schemas
 from gridtally.live.worker.event_clock import EventClock
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Row, Schedule, Telemetry
+from gridtally.models.results import Hour, Revision
 from gridtally.models.table import Table
 from tests.streams.worlds import world
 from tests.support import T0, sample
@@ -97,6 +101,17 @@ def test_mangled_messages_are_taken_or_refused():
     taken, rejected = decoded(*messages, b"[" * 100_000)
     assert taken
     assert 2000 < len(rejected) < 3000
+
+
+def test_a_withdrawn_result_counts_for_nothing_and_reaches_the_ledger(tmp_path):
+    hour = Hour("U", T0, date(2021, 8, 12), 100.5, 0.0, *[None] * 6, 1.0, "")
+    withdrawn = Revision(hour, 2, "withdrawn", hour)
+    _, message = results.encode(withdrawn, results.differences(withdrawn))
+    said = json.loads(message)
+    assert (said["value"]["mwh"], said["difference"]["mwh"]) == (None, "-100.5")
+    with database.writing(tmp_path) as db:
+        LedgerStore(db).append([results.decode(Hour, message)])
+        assert db.execute("SELECT mwh, status FROM hours").fetchall() == [(100.5, "withdrawn")]
 
 
 def test_a_units_partition_is_the_crc_32_of_its_name():

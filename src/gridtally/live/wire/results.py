@@ -12,7 +12,7 @@ from msgspec import Struct, json, msgpack
 
 from gridtally.models.clock import format_utc, parse_time
 from gridtally.models.packing import compressed, decompressed
-from gridtally.models.results import R_co, Result, Revision, Status
+from gridtally.models.results import R_co, Result, Revision, Status, fields_of
 from gridtally.streams.store import AnyResult
 
 
@@ -85,6 +85,7 @@ def decode(kind: type[Result], message: bytes) -> Revision[Result]:
         name: Decimal(str(value[name] or 0)) - getattr(said.difference, name)
         for name in kind.TOTALS
     }
-    replaced = kind(**value | before)
+    money = {field.name for field in fields_of(kind) if field.form == "money"}
+    replaced = kind(**value | {n: v if n in money else float(v) for n, v in before.items()})
     result = replaced if said.status == "withdrawn" else kind(**value)
     return Revision(result, said.revision, said.status, replaced)
