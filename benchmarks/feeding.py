@@ -1,6 +1,7 @@
 """Workers as processes, and a simulated fleet sent to them as a third party would send it."""
 
 import asyncio
+import re
 import subprocess
 import sys
 import tempfile
@@ -25,10 +26,22 @@ class Workers:
     def __init__(self, cluster: Cluster, folder: Path) -> None:
         self.cluster, self._folder = cluster, folder
         self.processes: list[subprocess.Popen[bytes]] = []
+        self._ports: list[int] = []
+
+    def cpu_seconds(self) -> float:
+        """Of those that are alive."""
+        total = 0.0
+        for port in self._ports:
+            with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics") as r:
+                total += float(
+                    re.findall(r"\nprocess_cpu_seconds_total (\S+)", r.read().decode())[0]
+                )
+        return total
 
     async def start(self, count: int, idle_s: float = 3600) -> None:
         """Returns once all are ready."""
         settings, ports = self.cluster.settings, [free_port() for _ in range(count)]
+        self._ports += ports
         for port in ports:
             flags = {
                 "broker": settings.broker,

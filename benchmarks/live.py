@@ -1,7 +1,7 @@
 """Workers on a real broker: sustained rate, delay from closing sample to output, and recovery.
 
-The fleet is simulated. So that an hour takes minutes, most of each interval is sent at once. Once
-workers have read that, the samples around its end go out in real time, one JSON message each.
+The fleet is simulated. So that an hour takes minutes, the middle of each interval is sent at once.
+The samples around its end go out in real time, one JSON message each, until the workers fall idle.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import logging
 import time
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ from gridtally.models.results import Hour, Interval, Line
 from gridtally.simulator.scenario import Scenario
 
 _LEAD_IN_S = 4
-_CALM_S = 3
+_BUSY = 0.2
+"""A share of one core."""
 
 
 class Closing(NamedTuple):
@@ -72,12 +74,15 @@ async def closings(workers: Workers, scenario: Scenario, count: int, kill: bool)
     listening = asyncio.create_task(heard.listen(cluster))
     stretches = [(start, *split(b)) for start, _, b in islice(simulated(scenario), count + 1)]
     spoke, found = set[str](), list[Closing]()
+    cpu = partial(asyncio.to_thread, workers.cpu_seconds)
     async with cluster.producer() as producer:
 
-        async def play(samples: Frame, start: float) -> None:
-            due = time.perf_counter() + scenario.sample_s
+        async def play(samples: Frame, start: float) -> bool:
+            """Returns whether the workers were busy meanwhile."""
+            due, used = time.perf_counter() + scenario.sample_s, asyncio.ensure_future(cpu())
             await deliver(producer, singly(cluster, samples.take(samples.starts == start)))
             await asyncio.sleep(due - time.perf_counter())
+            return await cpu() - await used > _BUSY * scenario.sample_s
 
         for start, samples, rest in stretches:
             at, first = start, heard.first[format_utc(start - INTERVAL_S)]
@@ -86,10 +91,10 @@ async def closings(workers: Workers, scenario: Scenario, count: int, kill: bool)
             sent = time.perf_counter()
             telemetry = asyncio.create_task(play(samples, at))
             await deliver(producer, framed(cluster, rest))
-            await telemetry
-            while spoke - first.keys() or time.perf_counter() < max(heard.last, sent) + _CALM_S:
+            busy = await telemetry
+            while busy or spoke - first.keys():
                 at += scenario.sample_s
-                await play(samples, at)
+                busy = await play(samples, at)
             if spoke:
                 found.append(Closing([first[unit] - sent for unit in spoke], heard.last - sent))
             spoke, lead_in = set(samples.subjects), start + INTERVAL_S - _LEAD_IN_S

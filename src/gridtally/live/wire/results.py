@@ -86,6 +86,7 @@ def decode(kind: type[Result], message: bytes) -> Revision[Result]:
         for name in kind.TOTALS
     }
     money = {field.name for field in fields_of(kind) if field.form == "money"}
-    replaced = kind(**value | {n: v if n in money else float(v) for n, v in before.items()})
+    totals: dict[str, Any] = {n: v if n in money else float(v) for n, v in before.items()}
+    replaced = kind(**value | totals)
     result = replaced if said.status == "withdrawn" else kind(**value)
     return Revision(result, said.revision, said.status, replaced)

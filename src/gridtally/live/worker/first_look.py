@@ -47,7 +47,7 @@ class FirstLook:
         self.start, self.end = start, start + INTERVAL_S
         self._store, self._edition, self._hour = store, edition, floor_to(start, HOUR_S)
         self._stored: dict[str, dict[type[Row], Floats]] = {}
-        self.unread = set(store.subjects(Telemetry))
+        self.unread = {*store.subjects(Telemetry), *store.records(Unit)}
         """The units whose stored facts must be read, or read again."""
 
     def read(self, name: str) -> None:
