@@ -30,7 +30,6 @@ from benchmarks.measuring import free_port, local_broker, machine, megabytes
 from gridtally.ledger.database import FILE_NAME
 from gridtally.live.cluster import Message, deliver
 from gridtally.live.publish import simulated
-from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import HOUR_S, format_utc
 from gridtally.models.facts import Telemetry
 from gridtally.simulator.scenario import Scenario
@@ -172,7 +171,7 @@ async def live(browser: Any, out: Path, units: int, count: int) -> None:
                 async with workers.cluster.producer() as producer:
                     for _, _, batch in simulated(hours[0]):
                         await deliver(producer, framed(workers.cluster, batch))
-                await wait_until_settled(workers.cluster, 600)
+                await asyncio.sleep(10 + units / 25)  # for that backlog to clear
                 report(0, await closings(workers, hours[1], kill_last=False))
                 with viewers(url, count):
                     report(count, await closings(workers, hours[2], kill_last=False))
