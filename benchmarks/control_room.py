@@ -25,7 +25,7 @@ from playwright.async_api import async_playwright
 
 from benchmarks import month_ledger
 from benchmarks.feeding import Workers, framed, pipeline, singly, split
-from benchmarks.live import closings
+from benchmarks.live import Closing, closings
 from benchmarks.measuring import free_port, local_broker, machine, megabytes
 from gridtally.ledger.database import FILE_NAME
 from gridtally.live.cluster import Message, deliver
@@ -37,6 +37,7 @@ from gridtally.web.feeds.kafka import Place
 
 _LOADS = 5
 _PROBES = 30
+_CLOSINGS = 8
 # Playwright waits by evaluating text, which the pages' security policy would refuse.
 _USABLE = "document.querySelector('main[aria-busy=false] section.panel') && performance.now()"
 
@@ -172,13 +173,14 @@ async def live(browser: Any, out: Path, units: int, count: int) -> None:
                     for _, _, batch in simulated(hours[0]):
                         await deliver(producer, framed(workers.cluster, batch))
                 await asyncio.sleep(10 + units / 25)  # for that backlog to clear
-                report(0, await closings(workers, hours[1], kill_last=False))
+                report(0, await closings(workers, hours[1], _CLOSINGS, kill=False))
                 with viewers(url, count):
-                    report(count, await closings(workers, hours[2], kill_last=False))
+                    report(count, await closings(workers, hours[2], _CLOSINGS, kill=False))
                     await sample_to_screen(browser, url, workers, hours[3])
 
 
-def report(count: int, delays: list[list[float]]) -> None:
+def report(count: int, closed: list[Closing]) -> None:
+    delays = [closing.delays for closing in closed]
     median, p99 = np.percentile(np.concatenate(delays), [50, 99])
     print(
         f"Worker's delay with {count} viewers: median {median:.2f} s, p99 {p99:.2f} s", flush=True
