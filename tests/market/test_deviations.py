@@ -4,7 +4,7 @@ import pytest
 
 from gridtally.calculators.market.zones import zone_named
 from gridtally.calculators.regions import region_of
-from gridtally.models.facts import Lmp, Schedule, Unit
+from gridtally.models.facts import Dispatch, Lmp, Schedule, Unit
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results.market import Deviation
 from tests.market.support import Market, load, span, transaction, unit_hour, virtual
@@ -151,3 +151,34 @@ def test_both_texts_spell_the_same_zones():
     assert len(set(zones)) == 19
     assert [region_of(zone) for zone in zones] == ["West"] * 7 + ["East"] * 12
     assert [zone_named(name) for name in ("Met-Ed", "pe zone", "OVEC")] == ["METED", "PECO", "OVEC"]
+
+
+def flagged(market):
+    return {d.account: (d.mwh, d.missing) for d in market.results(Deviation)}
+
+
+def test_a_scheduled_unit_with_no_telemetry_has_a_deviation_that_is_not_known():
+    # A's |80 − 100| = 20 is known. Z's 100 MW award may or may not have been met.
+    silent = [Unit(unit="S", account="Z"), Schedule(unit="S", da_mw=100, **span())]
+    market = Market(generator("G1", 100, (80, 80)), silent)
+    assert flagged(market) == {"A": (20, ""), "Z": (None, "unit_deviation")}
+    assert market.pool("balancing_deviation").missing == "unit_deviation"
+
+
+def test_a_bus_is_flagged_when_one_of_its_scheduled_units_has_no_telemetry():
+    silent = [Unit(unit="S", account="A", bus="B"), Schedule(unit="S", da_mw=100, **span())]
+    market = Market(generator("G1", 100, (80, 80)), silent)
+    assert flagged(market) == {"A": (20, "unit_deviation")}
+
+
+def test_an_hour_with_dispatch_for_only_part_of_it_is_flagged():
+    # The second half follows its basepoint. Nothing says what the first should have been.
+    case = Dispatch(unit="G", time=T0 + 1800, basepoint_mw=100)
+    market = Market(Unit(unit="G", account="A"), steady(100, 0, 3600, unit="G"), case)
+    assert flagged(market) == {"A": (0, "unit_deviation")}
+
+
+def test_a_bus_takes_its_region_from_any_unit_that_has_a_zone():
+    unplaced = unit_hour("G0", "A", bus="B")
+    market = Market(unplaced, generator("G1", 100, (80, 80)))
+    assert [(d.region, d.mwh) for d in market.results(Deviation)] == [("East", 20)]

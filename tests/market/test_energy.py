@@ -1,6 +1,7 @@
 """3.2.1, 3.2.4, 3.2.5, 3.2.6 and 3.2.7(b)."""
 
 import pytest
+from msgspec.structs import replace
 
 from gridtally.models.clock import parse_time
 from gridtally.models.facts import Condition, Lmp, Schedule
@@ -161,3 +162,16 @@ def test_minimum_generation_energy_falls_on_those_who_sold_more_or_bought_less()
         PRICES,
     )
     assert market.charges("emergency_energy") == {"less": "-100.00", "long": "-300.00"}
+
+
+def test_a_unit_with_no_telemetry_is_not_taken_to_have_made_nothing_in_an_emergency():
+    # 10 × (460 − 60) = $4,000. Only the load's 30 MWh are known, not the unit's 100 − output.
+    unit, hour = unit_hour("G", "G")
+    market = Market(
+        emergency("import", 460),
+        load("more", 130, da_mw=100),
+        [unit, replace(hour, start=T0 - 3600), Schedule(unit="G", da_mw=100, **span())],
+        PRICES,
+    )
+    assert market.charges("emergency_energy") == {"more": "-4000.00", "G": None}
+    assert market.line("G", "emergency_energy_charge").missing == "telemetry"

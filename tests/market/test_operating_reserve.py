@@ -185,3 +185,9 @@ def test_a_credit_that_is_not_known_flags_the_charges():
     market = Market(balancing("reliability", None), load("A", 100))
     line = market.line("A", "balancing_operating_reserve_reliability_charge")
     assert (line.amount, line.missing) == (None, "credits")
+
+
+def test_a_pool_names_its_unknown_credits_once():
+    unknown = credit("da_operating_reserve", "day_ahead", None)
+    market = Market(unknown, load("A", 100, da_mw=100))
+    assert market.pool("da_operating_reserve").missing == "credits"

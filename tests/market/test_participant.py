@@ -65,3 +65,11 @@ def test_a_zones_rate_is_found_under_any_spelling():
     published = rate("reactive_services", scope="Rockland", rate=0.5, **DAY)
     market = Market(load("A", 100, "RE"), load("A", 900), published, whole=False)
     assert market.charges("reactive_services") == {"A": "-50.00"}
+
+
+def test_a_published_cost_over_no_quantity_is_not_a_rate_of_zero():
+    # The account's own 10 MWh show that the market's total cannot be 0.
+    totals = rate("balancing_deviation", **DAY, cost=900, quantity=0)
+    market = Market(load("A", 110, da_mw=100), totals, whole=False)
+    assert market.charges(DEVIATION) == {"A": None}
+    assert market.line("A", f"{DEVIATION}_charge").missing == "balancing_deviation_rate"

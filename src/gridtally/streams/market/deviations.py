@@ -10,7 +10,7 @@ from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.calculators.following_dispatch import within_allowance
 from gridtally.calculators.market import deviations as rules
 from gridtally.calculators.market.zones import zone_named
-from gridtally.models.arrays import Floats, Mask, known, optional
+from gridtally.models.arrays import Floats, Mask, optional
 from gridtally.models.clock import INTERVAL_S, operating_day
 from gridtally.models.facts.pools import ReserveShortage
 from gridtally.models.results import Hour, Interval
@@ -19,6 +19,7 @@ from gridtally.streams.market.book import Book
 from gridtally.streams.market.geography import RTO, Place
 from gridtally.streams.market.positions import Position
 from gridtally.streams.market.shares import Basis
+from gridtally.streams.market.silent_units import silent_hours
 from gridtally.streams.market.spans import hours_lacking
 
 KINDS = ("generator", "demand_response", "withdrawal", "injection")
@@ -73,24 +74,36 @@ def _of_units(book: Book) -> Iterator[Netted]:
     hours: dict[str, list[Hour]] = defaultdict(list)
     for hour in book.unit_hours:
         hours[hour.unit].append(hour)
+    silent = dict(silent_hours(book))
     buses: dict[tuple[str, str, str], list[str]] = defaultdict(list)
-    for unit in map(book.unit, hours):
+    for unit in map(book.unit, sorted({*hours, *silent})):
         if unit.kind == PRICE_RESPONSIVE:
             continue
         site = ("demand_response", unit.unit) if unit.consumes else ("generator", unit.bus)
         buses[unit.billed_to, site[0], site[1] or unit.unit].append(unit.unit)
     for (account, kind, bus), units in buses.items():
         mwh, unknown = np.zeros((len(units), book.hours)), np.zeros(book.hours, bool)
+        metered = np.zeros(mwh.shape, bool)
         for row, name in enumerate(units):
+            if name in silent:
+                mwh[row, silent[name]] = np.nan
+                unknown |= silent[name]
             for hour in hours[name]:
                 place = book.hour_of(hour.start)
                 mwh[row, place] = np.nan if hour.deviation_mwh is None else hour.deviation_mwh
-                unknown[place] |= hour.deviation_mwh is None or hour.coverage < 1
+                metered[row, place] = hour.deviation_mwh is not None
+                unknown[place] |= _is_partial(hour)
         terms = {name: _signed_mw(book, name) for name in units} if len(units) > 1 else {}
-        total = _at_one_bus(book, terms, mwh) if terms else mwh[0]
-        region = book.geography.of_zone(book.unit(units[0]).zone).region
+        total = _at_one_bus(book, terms, unknown & ~metered.any(axis=0)) if terms else mwh[0]
+        zones = (book.unit(name).zone for name in units)
+        region = book.geography.of_zone(next(filter(None, zones), None)).region
         lacking = {"unit_deviation": unknown} if unknown.any() else {}
         yield Netted(account, kind, bus, region, total, lacking, terms, units)
+
+
+def _is_partial(hour: Hour) -> bool:
+    """Whether the deviation of any of its intervals is not known."""
+    return hour.deviation_mwh is None or hour.coverage < 1 or "dispatch" in hour.missing.split(";")
 
 
 def _signed_mw(book: Book, unit: str) -> Floats:
@@ -101,12 +114,12 @@ def _signed_mw(book: Book, unit: str) -> Floats:
     return mw
 
 
-def _at_one_bus(book: Book, terms: dict[str, Floats], own_mwh: Floats) -> Floats:
+def _at_one_bus(book: Book, terms: dict[str, Floats], none_known: Mask) -> Floats:
     """Units offset one another in each interval, before the hourly allowance. 3.2.3(h)(i)."""
     dispatch = book.edition.dispatch
     total = rules.netted_mwh(np.sum([*terms.values()], axis=0), hourly=dispatch.hourly)
     total = np.where(within_allowance(total, dispatch), 0.0, total)
-    return np.where(known(own_mwh).any(axis=0), total, np.nan)
+    return np.where(none_known, np.nan, total)
 
 
 def _of_positions(book: Book) -> Iterator[Netted]:

@@ -15,6 +15,7 @@ from gridtally.streams.market.book import Book, Credit
 from gridtally.streams.market.geography import RTO
 from gridtally.streams.market.positions import Position
 from gridtally.streams.market.shares import Basis, Share, Working
+from gridtally.streams.market.silent_units import silent_hours
 from gridtally.streams.market.spans import hourly_mwh, hours_lacking, series_of
 from gridtally.streams.sheets.period import by_hour
 
@@ -106,6 +107,8 @@ def _interchange(book: Book) -> _Interchange:
         hours = output.setdefault(hour.unit, np.zeros(book.hours))
         known_mwh = hour.mwh if hour.mwh is not None and hour.coverage == 1 else np.nan
         hours[book.hour_of(hour.start)] = known_mwh
+    for name, silent in silent_hours(book):
+        output.setdefault(name, np.zeros(book.hours))[silent] = np.nan
     for unit in map(book.unit, output):
         if not unit.consumes:
             row = book.row_of[unit.billed_to]

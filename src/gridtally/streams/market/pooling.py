@@ -68,14 +68,14 @@ class Pooled:
         return int(self._published_rows[period])
 
     def published_rate(self, period: int) -> Fraction | None:
-        """A rate comes before a cost and a quantity."""
+        """A rate comes before a cost and a quantity. A cost over no quantity gives no rate."""
         if (row := self.published_row(period)) < 0:
             return None
         facts = self.book.published(self.share.pool, self.share.scope).facts
         rate, cost, quantity = (facts[name][row] for name in ("rate", "cost", "quantity"))
         if known(rate):
             return exactly(rate)
-        if not known(cost):
+        if not known(cost) or (cost and not quantity > 0):
             return None
         return exactly(cost) / exactly(quantity) if quantity > 0 else Fraction(0)
 
@@ -91,8 +91,8 @@ class Pooled:
             total = self.total(period)
             if charged != (cost if total > 0 else 0):
                 raise UnbalancedError(f"{share.pool} at {start}: {charged} cents for {cost}")
-            missing = [name for name, mask in lacking.items() if mask[..., period].any()]
-            missing += ["credits"] * self.lacks_credits(period)
+            missing = {name for name, mask in lacking.items() if mask[..., period].any()}
+            missing.update(["credits"] * self.lacks_credits(period))
             yield Pool(
                 unit=NO_UNIT,
                 start=start,
