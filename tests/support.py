@@ -16,6 +16,8 @@ from gridtally.models.facts import (
     Dispatch,
     Lmp,
     Offer,
+    Record,
+    Row,
     Schedule,
     ServiceOffer,
     ServicePrice,
@@ -23,6 +25,7 @@ from gridtally.models.facts import (
     Telemetry,
 )
 from gridtally.models.results import CreditPart, EventResponse, Hour, Interval, Line, Standing
+from gridtally.models.table import Table
 from gridtally.streams.memory_store import MemoryStore
 from gridtally.streams.unit_stage import UnitStage
 
@@ -99,7 +102,8 @@ def claim(name, amount, start=0):
 
 
 def flat(facts):
-    return [f for item in facts for f in (flat(item) if isinstance(item, list) else [item])]
+    """Opens lists and plain tuples. A named tuple is one thing."""
+    return [f for item in facts for f in (flat(item) if type(item) in (list, tuple) else [item])]
 
 
 def new_stage(edition=None, **overrides):
@@ -107,7 +111,10 @@ def new_stage(edition=None, **overrides):
 
 
 def emitted(stage, *facts, watermark=float("inf")):
-    stage.apply(flat(facts))
+    facts = flat(facts)
+    if strays := [fact for fact in facts if not isinstance(fact, Record | Row | Table)]:
+        raise TypeError(f"The stage would ignore these, which are not facts: {strays}")
+    stage.apply(facts)
     return [revision for batch in stage.settle(watermark) for revision in batch]
 
 
