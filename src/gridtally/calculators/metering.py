@@ -21,7 +21,8 @@ def shaped_mw(mw: Floats, reading: Indices, mean_mw: Floats) -> Floats:
     size = np.where(total(size) > 0, size, known(mw))
     missed = total(mean_mw - first_guess)
     shaped = round_mw(first_guess + missed * otherwise(share(size, total(size)), 0.0))
-    # Each reading's first interval takes what rounding left over.
-    firsts = np.unique(reading, return_index=True)[1]
-    shaped[firsts] += total(mean_mw - shaped)[firsts]
+    # Each reading's largest interval takes what rounding left over. At 0 MW it would be a start.
+    by_size = np.argsort(-np.abs(shaped), kind="stable")
+    largest = by_size[np.unique(reading[by_size], return_index=True)[1]]
+    shaped[largest] += total(mean_mw - shaped)[largest]
     return rounded(shaped, 6)
