@@ -238,3 +238,12 @@ def test_which_wind_units_are_eligible(edition, controllable, eligible):
 def test_hydro_is_flagged_until_every_hour_of_its_peak_class_has_a_price(last_hour, missing):
     facts = unit("hydro"), running(60), schedule(100), condition("reduced")
     assert Settled(*facts, lmp("rt", 50, -5 * H, last_hour * H)).line(CREDIT).missing == missing
+
+
+@pytest.mark.parametrize("edition", ["2012", "2015"])
+def test_self_scheduled_wind_need_not_be_dispatchable(edition):
+    """3.2.3(f-4), unlike (f) to (f-2), does not refer to 1.10.3(c)."""
+    facts = unit("wind"), running(40), curve(), lmp("rt", 30), condition("reduced")
+    fixed = schedule(0, commitment="self", rt_dispatchable=False)
+    settled = Settled(facts, fixed, Forecast("U", T0, T0 + H, 90), edition=edition)
+    assert settled.dollars(CREDIT) == "500.00"  # (90 − 40) × (30 − 20)

@@ -171,3 +171,25 @@ def test_condensing_for_tier_2_is_paid_as_reserve():
 def test_without_a_condensing_offer_the_amount_is_not_known():
     line = Settled(unit(), condition("condensing"), lmp("rt", 40)).line("condensing_credit")
     assert (line.amount, line.missing) == (None, "condensing_offer")
+
+
+@pytest.mark.parametrize(("purpose", "item"), PURPOSES)
+def test_a_shortfall_cuts_its_opportunity_cost_in_proportion(purpose, item):
+    reserve = assignment(SYNCHRONIZED, 30, 0, 2 * H), service_price(SYNCHRONIZED, 10, 0, 2 * H)
+    gave_3_mw = answering(0, 3), running(0, H, 2 * H)
+    cheap = curve(0, 2 * H, prices=(20, 25, 30))
+    settled = condensing(purpose, reserve, cheap, event(), state=gave_3_mw)
+    assert settled.dollars(item, H) == "650.00"  # 200 + (300 × 40 − 7,500) × 3 / 30
+
+
+@pytest.mark.parametrize(("purpose", "item"), [("condensing", "condensing_credit"), *PURPOSES])
+def test_a_negative_price_does_not_turn_condensing_into_a_charge(purpose, item):
+    settled = condensing(purpose, lmp("rt", -100, H, 2 * H))
+    assert settled.dollars(item, H) == "0.00"  # 120 − 2 MW × $100 is under 0
+
+
+def test_a_reactive_start_that_nothing_shows_is_left_out_and_flagged():
+    facts = unit(), running(100), curve(start_up_cost=1000, no_load_cost=100), lmp("rt", 15)
+    line = Settled(facts, commitment("reactive")).line(CREDIT)
+    assert (str(line.amount), line.missing) == ("100.00", "start_telemetry")  # no-load alone
+    assert committed("steam").line(CREDIT).missing == ""

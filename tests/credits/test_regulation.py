@@ -222,3 +222,44 @@ def test_hydro_needs_no_offer():
 
 def test_in_2011_hydro_is_priced_by_its_offer():
     assert hydro(100, 90, 110, curve(), edition="2011") == "900.00"  # 10 × (110 − 20)
+
+
+@pytest.mark.parametrize(
+    ("mw", "limits", "paid", "missing"),
+    [
+        (90, {"rt_eco_max": 100}, "500.00", ""),  # 10 × (110 − 50) − 100
+        (90, {}, "0.00", "eco_max"),
+        (100, {}, "0.00", ""),  # it was not moved
+    ],
+)
+def test_hydro_held_back_is_flagged_without_its_maximum(mw, limits, paid, missing):
+    # The mean of the 16 on-peak hours is (110 + 15 × 46) / 16 = 50.
+    prices = lmp("rt", 46, -12 * H, 12 * H), lmp("rt", 110)
+    line = Settled(unit("hydro"), regulating(mw), schedule(100, **limits), prices).line(TOP_UP)
+    assert (str(line.amount), line.missing) == (paid, missing)
+
+
+@pytest.mark.parametrize(
+    ("short", "published", "missing"),
+    [("RegD", False, "signal"), ("RegA", False, "rega_mileage"), ("RegD", True, "")],
+)
+def test_mileage_needs_the_whole_hour_even_for_a_shorter_assignment(short, published, missing):
+    signals = [
+        signal([0.5, -0.5] * (90 if name == short else 210), name) for name in ("RegA", "RegD")
+    ]
+    facts = (
+        unit(),
+        running(100, regulation_mw=5),
+        assignment("regulation", 10, 0, 900, signal="RegD"),
+    )
+    mileage = [Mileage(short, T0, T0 + H, 359)] if published else []
+    settled = Settled(facts, signals, mileage, service_price("regulation_performance", 3))
+    assert settled.line("regulation_performance_credit").missing == missing
+
+
+def test_a_performance_offer_needs_the_whole_hours_mileage():
+    facts = unit(), running(100, regulation_mw=5), assignment("regulation", 10, 0, 900)
+    prices = [service_price(f"regulation_{part}", 1) for part in ("capability", "performance")]
+    offered = service_offer("regulation", 5, performance_price=2)
+    lines = [Settled(facts, prices, offered, signal([0.5] * n)).line(TOP_UP) for n in (180, 420)]
+    assert [line.missing for line in lines] == ["signal", ""]

@@ -364,3 +364,26 @@ def test_a_batch_load_is_paid_for_the_load_that_it_put_off(off_cycle_end, paid):
         condition("off_cycle", 0, off_cycle_end),
     )
     assert scheduling(*facts, who=unit(kind="batch_load")) == paid  # (9 − 2) × $3
+
+
+@pytest.mark.parametrize(("end", "edition"), [(1500, None), (2400, "2011")])
+def test_a_fixed_cost_that_hangs_on_an_unmeasured_response_is_flagged(end, edition):
+    """Neither a short event nor the 2011 text has a cut, which would flag the line."""
+    reserve = assignment(SYNCHRONIZED, 10), service_price(SYNCHRONIZED, 8)
+    offered = service_offer(SYNCHRONIZED, 5, fixed_cost=300)
+    settled = Settled(unit(kind="demand"), reserve, offered, event(end=end), edition=edition)
+    line = settled.line(CREDIT)
+    assert (str(line.amount), line.missing) == ("80.00", "event_telemetry")  # 10 MW × $8
+
+
+def test_a_batch_load_in_tier_1_is_measured_by_the_load_that_it_put_off():
+    prices = service_price(SYNCHRONIZED, 8), service_price(NON_SYNCHRONIZED, 0), lmp("rt", 40)
+    facts = unit(kind="batch_load"), assignment("tier1", 10), output(2, 0, 2700), output(14, 2700)
+    assert Settled(facts, prices, event()).dollars(CREDIT) == "360.00"  # 12 × 20 / 60 × (40 + 50)
+
+
+@pytest.mark.parametrize(("limits", "missing"), [({}, "eco_max"), ({"rt_eco_max": 100}, "")])
+def test_hydro_held_back_for_tier_2_is_flagged_without_its_maximum(limits, missing):
+    facts = unit("hydro"), running(80), schedule(100, **limits), lmp("rt", 50, -12 * H, 12 * H)
+    reserve = assignment(SYNCHRONIZED, 20), service_price(SYNCHRONIZED, 8)
+    assert Settled(facts, reserve).line(CREDIT).missing == missing

@@ -68,6 +68,20 @@ def condensing_cost(
     return minutes / 60 * (hourly_cost + energy_use_mw * lmp) + start_up
 
 
+def condensing_only_credit(
+    minutes: Floats, hourly_cost: Floats, energy_use_mw: Floats, lmp: Floats, start_up: Floats
+) -> Floats:
+    """3.2.3(i). At a negative LMP the cost can be under 0, but the text only credits."""
+    return np.maximum(condensing_cost(minutes, hourly_cost, energy_use_mw, lmp, start_up), 0)
+
+
+def opportunity_after_shortfall(
+    opportunity: Floats, credited_mw: Floats, assigned_mw: Floats
+) -> Floats:
+    """Ours: as for any Tier 2, a condenser's is cut in the same proportion as its MW."""
+    return opportunity * credited_mw / assigned_mw
+
+
 def condensing_credit(
     cost: Floats, opportunity: Floats, reserve_mw: Floats, price: Floats
 ) -> Floats:

@@ -50,7 +50,7 @@ def _ten_minute(sheet: ReserveSheet) -> Iterator[str]:
 def _batch(sheet: ReserveSheet) -> Iterator[str]:
     r, event, rules = sheet.response, sheet.event, sheet.rules
     idle = traced(
-        reserve.between_batches, consumption=sheet.curve.at(event.start), assigned=sheet.assigned_mw
+        reserve.between_batches, consumption=sheet.curve.at(event.start), assigned=sheet.offered_mw
     )
     yield f"It was between batches when the event began: {idle.words}"
     if r.method == "batch_off_cycle":

@@ -51,7 +51,7 @@ def condensing_items(position: Position, reserves: Reserves) -> Iterator[Item]:
         CONDENSING,
         "3.2.3(i)",
         by_hour(other),
-        reserve_credits.condensing_cost,
+        reserve_credits.condensing_only_credit,
         cost_inputs(other),
         missing,
         category="condensing",
@@ -66,6 +66,16 @@ def condensing_items(position: Position, reserves: Reserves) -> Iterator[Item]:
         working = Working(reserves.tier2.working)
         reserve_mw = hourly_mw(reserves.tier2.mw * during)
         opportunity = reserves.tier2_opportunity(position.zeros, working)
+        credited_mw = hourly_mw(reserves.tier2.mw)
+        assigned_mw = hourly_mw(position.assigned_mw("synchronized_reserve"))
+        if (credited_mw < assigned_mw).any():
+            opportunity = working.work(
+                "Opportunity cost after the shortfall",
+                reserve_credits.opportunity_after_shortfall,
+                opportunity_cost=opportunity,
+                credited_mw=credited_mw,
+                assigned_mw=np.maximum(assigned_mw, 0.001),
+            )
         inputs = {
             "cost": working.work("Cost", reserve_credits.condensing_cost, **cost_inputs(during)),
             "opportunity_cost": np.where((reserve_mw > 0) & has_opportunity, opportunity, 0),
@@ -76,6 +86,7 @@ def condensing_items(position: Position, reserves: Reserves) -> Iterator[Item]:
             missing
             | reserves.tier2.missing
             | position.lacks_output(np.isnan(inputs["opportunity_cost"]))
+            | position.lacks_maximum(reserve_mw > 0)
         )
         lacks["synchronized_reserve_price"] = lacking & (reserve_mw > 0)
         yield Item(

@@ -123,8 +123,12 @@ class Opportunities:
         yield replace(item, inputs=item.inputs | unknown, missing=item.missing | missing)
 
     @cached_property
+    def _available(self) -> Mask:
+        return ~self._position.has("tripped", "unavailable")
+
+    @cached_property
     def _eligible(self) -> Mask:
-        return self._position.at_pjms_disposal & ~self._position.has("tripped", "unavailable")
+        return self._position.at_pjms_disposal & self._available
 
     @cached_property
     def _uncalled(self) -> Mask:
@@ -163,7 +167,9 @@ class Opportunities:
             return
         if (not_run := self._not_run_hours(terms) & eligible).any():
             yield self._not_run(terms, not_run)
-        if (asked := asked & eligible & self._controllable(terms)).any():
+        # 3.2.3(f-4) alone takes a self-scheduled unit without the condition of 1.10.3(c).
+        may_reduce = self._available if position.technology == "wind" else eligible
+        if (asked := asked & may_reduce & self._controllable(terms)).any():
             yield self._reduced(terms, asked)
         if (raised & eligible).any():
             yield self._raised(raised & eligible)

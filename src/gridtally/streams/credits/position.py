@@ -109,6 +109,14 @@ class Position:
     def lacks_output(self, where: Mask | bool = True) -> dict[str, Mask]:
         return {"telemetry": by_hour(self.period.lacks_energy) & where}
 
+    def lacks_maximum(self, where: Mask) -> dict[str, Mask]:
+        """Hydro below its schedule, with nothing to show whether a service needed that room."""
+        if not self.values_water:
+            return {}
+        return {
+            "eco_max": np.isinf(self.eco_max) & (self.dispatched_mw < self.day_ahead_mw) & where
+        }
+
     @cached_property
     def self_scheduled(self) -> Mask:
         """By interval."""

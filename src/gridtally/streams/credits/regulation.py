@@ -39,9 +39,14 @@ def top_up_items(sheet: Worksheet, position: Position) -> Iterator[Item]:
         mileage=np.where(movement_price > 0, sheet.regulation.mileage, 0),
     )
     costs, missing = [position.zeros] * 3, any_missing(i.missing for i in sheet.regulation_items)
+    if (movement_price > 0).any():
+        missing["signal"] = (
+            missing["signal"] | (movement_price > 0) & sheet.regulation.lacks_mileage
+        )
     if has_opportunity.any():
         costs, lacks_shoulder = _opportunity(position, sheet.regulation.hourly_mw, working)
         lacking = position.lacks_lmp(has_opportunity) | position.lacks_output(has_opportunity)
+        lacking |= position.lacks_maximum(~position.has("spill"))
         missing = any_missing([missing, lacking, {"shoulder_hour": lacks_shoulder}])
     opportunity, before, after = (np.where(has_opportunity, cost, 0) for cost in costs)
     yield Item(

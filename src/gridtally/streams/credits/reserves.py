@@ -1,6 +1,7 @@
 """Synchronized and non-synchronized reserve credits. 3.2.3A; 3.2.3A.001."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Final, NamedTuple
 
@@ -244,26 +245,29 @@ class Reserves:
             offer_price=offers.field("price"),
             opportunity_cost=np.where(by_hour(~here), 0, opportunity),
         )
-        yield self._above_price(cleared, listed, cost, working)
+        above = self._above_price(cleared, listed, cost, working)
+        yield replace(above, missing=above.missing | position.lacks_maximum(listed))
         if position.consumes:
             yield self._event_costs(section, listed, offers.field("fixed_cost"))
 
     def _event_costs(self, section: str, listed: Mask, fixed_cost: Floats) -> Item:
         period, answered = self._period, self._position.zeros.copy()
+        unmeasured = self._position.never.copy()
         for sheet in self._events_of("synchronized_reserve"):
             if sheet.event.start >= period.start and sheet.assigned_mw[0] > 0:
-                answered[int(sheet.event.start - period.start) // HOUR_S] += (
-                    sheet.response.response_mw[0] > 0
-                )
+                hour = int(sheet.event.start - period.start) // HOUR_S
+                answered[hour] += sheet.response.response_mw[0] > 0
+                unmeasured[hour] |= not known(sheet.response.response_mw)[0]
+        unmeasured &= fixed_cost > 0
         inputs = {"events_answered": answered, "fixed_cost": fixed_cost}
         self.costs.append((listed, answered * fixed_cost))
         return Item(
             SYNCHRONIZED,
             section,
-            listed & (answered > 0),
+            listed & ((answered > 0) | unmeasured),
             reserve_credits.event_cost,
             inputs,
-            {},
+            {"event_telemetry": unmeasured},
             category="above_price",
         )
 

@@ -37,15 +37,17 @@ def reactive_start_items(
     asked = commitments.during("reactive") & ~position.self_scheduled
     if position.technology != "steam" or not asked.any():
         return
-    paid, starts = np.zeros((2, len(asked)), bool)
+    paid, starts, unseen = np.zeros((3, len(asked)), bool)
     for run in runs.all:
         if not runs.scheduled[run.span].any():
             paid[run.span] = asked[run.span]
             starts[run.span.start] = bool(run.started) and asked[run.span.start]
+            unseen[run.span.start] = run.started is None and asked[run.span.start]
     inputs = {
         "start_up": hourly_sum(starts) * position.offers.start_up,
         "no_load": position.offers.no_load,
         "minutes": 5 * hourly_sum(paid),
     }
     missing = {"offer": ~position.offers.given} | position.lacks_output()
+    missing["start_telemetry"] = by_hour(unseen) & (position.offers.start_up > 0)
     yield Item(REACTIVE, "3.2.3B(j)", by_hour(paid), make_whole.start_and_no_load, inputs, missing)

@@ -167,7 +167,7 @@ def regulation_items(sheet: RegulationSheet, prices: Prices) -> Iterator[Item]:
             listed,
             formula,
             inputs=assigned | scored | {"price": price} | more,
-            missing=missing | lacks | {f"{service}_price": unpriced},
+            missing=any_missing([missing, lacks, {f"{service}_price": unpriced}]),
             waits_s=rules.look_ahead_s,
             forfeited=forfeited,
             forfeited_for=f"the hour's score is under the minimum, {rules.forfeit_score}",
@@ -195,8 +195,11 @@ def _performance(sheet: RegulationSheet) -> _Factors:
         "mileage": np.where(stands_still, 1.0, sheet.mileage),
         "rega_mileage": np.where(stands_still, 1.0, rega_mileage),
     }
-    lacking = ~known(rega_mileage) | (by_hour(sheet.lacks(rega.steps)) & ~rega.published)
-    return regulation_credits.performance_credit, inputs, {"rega_mileage": on_regd & lacking}
+    missing = {
+        "rega_mileage": on_regd & (~known(rega_mileage) | rega.partial),
+        "signal": on_regd & sheet.sampled("RegD").partial,
+    }
+    return regulation_credits.performance_credit, inputs, missing
 
 
 def _benefits(sheet: RegulationSheet, prices: Prices) -> _Factors:

@@ -90,6 +90,12 @@ class RegulationSheet:
         return round_score(share(np.sum(miles, axis=0), np.sum(list(by_signal.values()), axis=0)))
 
     @cached_property
+    def lacks_mileage(self) -> Mask:
+        """Mileage is the whole hour's, so a gap counts even outside the assignment."""
+        gaps = [(mw > 0) & self.sampled(n).partial for n, mw in self.hourly_mw_by_signal.items()]
+        return np.asarray(np.any(gaps, axis=0))
+
+    @cached_property
     def missing(self) -> dict[str, Mask]:
         """By interval."""
         return {"signal": self.lacks(self.signal), "telemetry": self.lacks(self.response_mw)}

@@ -12,7 +12,7 @@ from gridtally.calculators.reserve_response import Curve, Response
 from gridtally.calculators.steps import stretches
 from gridtally.models.arrays import Floats, otherwise
 from gridtally.models.clock import operating_day
-from gridtally.models.facts import Assignment, Condition, ReserveEvent, Telemetry
+from gridtally.models.facts import Assignment, Condition, ReserveEvent, Service, Telemetry
 from gridtally.models.rounding import round_mw
 from gridtally.streams import lookup
 from gridtally.streams.sheets.period import Period, assigned, flagged, telemetry_between
@@ -29,9 +29,19 @@ class ReserveSheet:
     @cached_property
     def assigned_mw(self) -> Floats:
         """The reserve of the event's kind that is assigned when the event starts."""
+        return self._assigned_at_start(self.event.service)
+
+    @cached_property
+    def offered_mw(self) -> Floats:
+        """Ours: what a batch load is assigned, in either tier, stands for its offer. 3.2.3A(l)."""
+        if self.event.service != "synchronized_reserve":
+            return self.assigned_mw
+        return round_mw(self.assigned_mw + self._assigned_at_start("tier1"))
+
+    def _assigned_at_start(self, service: Service) -> Floats:
         start = self.event.start
         facts = lookup.rows(self.period.store, Assignment, self.period.unit.unit, start, start)
-        mw = assigned(facts, self.event.service).at("mw", np.array([start]))
+        mw = assigned(facts, service).at("mw", np.array([start]))
         return round_mw(otherwise(mw, 0.0))
 
     @property
@@ -63,7 +73,7 @@ class ReserveSheet:
     def response(self) -> Response:
         curve, event, assigned_mw = self.curve, self.event, self.assigned_mw
         if self.is_batch_load and reserve_response.between_batches(
-            curve.at(event.start), assigned_mw
+            curve.at(event.start), self.offered_mw
         ):
             return reserve_response.respond_as_batch_load(
                 curve, event, assigned_mw, self.off_cycle_s, self.rules

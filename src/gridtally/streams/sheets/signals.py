@@ -22,6 +22,8 @@ class SampledSignal(NamedTuple):
     mileage: Floats
     published: Mask
     """The hours whose mileage is PJM's own figure."""
+    partial: Mask
+    """The hours whose mileage was measured on a signal with a gap."""
 
 
 def step_times(start: int, end: int, edition: Edition) -> Floats:
@@ -44,10 +46,13 @@ class Signals:
         times, values = samples["time"], samples["value"]
         hour_edges = np.arange(start, end + 1, HOUR_S, dtype=float)
         published = self._published(name, hour_edges)
+        sampled = held(times, edition.data.sample_hold_s).at(values, steps)
+        whole = known(sampled[steps < end]).reshape(len(published), -1).all(axis=1)
         return SampledSignal(
-            held(times, edition.data.sample_hold_s).at(values, steps),
+            sampled,
             otherwise(published, regulation_accuracy.mileage(times, values, hour_edges)),
             known(published),
+            ~whole & ~known(published),
         )
 
     def _published(self, name: SignalName, hour_edges: Floats) -> Floats:
