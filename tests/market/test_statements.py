@@ -177,3 +177,19 @@ def test_a_register_of_format_1_is_read_and_a_later_one_is_refused(settle, gridt
         db.rollback()
         db.execute("PRAGMA user_version = 2")
     assert "has format 2" in gridtally("statement", tmp_path, "2024-07").err
+
+
+def test_an_account_that_a_correction_brings_into_an_issued_day_is_billed(
+    settle, bill, gridtally, tmp_path
+):
+    # 100 MWh × $10 were billed to B, and turn out to be A's.
+    settle({"07-29": 100}, account="B")
+    assert gridtally("statement", tmp_path, "2024-07-29", "--issue").status == 0
+    settle({"07-29": 100, "07-30": 50})
+    assert bill("2024-07-30", "--issue") == [
+        ("current", "2024-07-30", "-500.00"),
+        ("adjustment", "2024-07-29", "-1000.00"),
+    ]
+    refund = read_csv(tmp_path / "statements" / "B_2024-07-30.csv")
+    assert [row["amount"] for row in refund] == ["1000.00"]
+    assert bill("2024-07-29", "--issue") == bill("2024-07", "--issue") == []

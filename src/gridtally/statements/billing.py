@@ -45,7 +45,8 @@ def _drawn_up(
 ) -> Iterator[Statement]:
     """Memory holds one account's lines at a time."""
     billed, found = issued.periods(account), False
-    periods = [period, *map(BillingPeriod.named, {name for _, name in billed})]
+    closed = [*map(BillingPeriod.named, issued.period_names())]
+    periods = [period, *closed]
     first, last = min(each.first for each in periods), max(each.last for each in periods)
     with database.reading(out) as db:
         # An account whose lines were all withdrawn is in the register alone.
@@ -55,7 +56,7 @@ def _drawn_up(
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
             lines = [entry for _, entry in own if entry and not _waits(entry, period)]
-            statement = same or draw_up(name, period, lines, earlier)
+            statement = same or draw_up(name, period, lines, earlier, closed)
             if statement.entries or statement.billed_before:
                 found = True
                 yield statement

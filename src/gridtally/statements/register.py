@@ -48,6 +48,11 @@ class Register:
         query = "SELECT account, period FROM statements WHERE ?1 IS NULL OR account = ?1"
         return self._db.execute(query, (account,)).fetchall()
 
+    def period_names(self) -> list[str]:
+        """The periods issued to any account, in the order of their first issue."""
+        query = "SELECT period FROM statements GROUP BY period ORDER BY min(rowid)"
+        return [name for (name,) in self._db.execute(query)]
+
     def issued(self, account: str) -> list[Statement]:
         """Oldest first."""
         query = "SELECT body FROM statements WHERE account = ? ORDER BY number"

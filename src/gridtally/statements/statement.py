@@ -95,31 +95,43 @@ def ledger_entries(
 
 
 def draw_up(
-    account: str, period: BillingPeriod, lines: Sequence[Entry], issued: Sequence[Statement]
+    account: str,
+    period: BillingPeriod,
+    lines: Sequence[Entry],
+    issued: Sequence[Statement],
+    closed: Sequence[BillingPeriod] = (),
 ) -> Statement:
     """Bill the period's new days in full, and any change in the days that were billed before.
 
     `lines` are the account's latest, for at least this period and those of `issued`.
+    `closed` are the periods issued to any account. A correction may give this one its first lines
+    in such a period, and they are adjustments too.
     """
     billed_before = {
         earlier.period.name: sum(own)
         for earlier in issued
         if (own := [e.cents or 0 for e in earlier.entries if period.holds(e.operating_day)])
     }
-    entries = sorted(_entries(period, lines, issued), key=lambda entry: (entry.adjusts, entry.key))
+    entries = sorted(_entries(period, lines, issued, closed), key=lambda e: (e.adjusts, e.key))
     return Statement(account=account, period=period, entries=entries, billed_before=billed_before)
 
 
 def _entries(
-    period: BillingPeriod, lines: Sequence[Entry], issued: Sequence[Statement]
+    period: BillingPeriod,
+    lines: Sequence[Entry],
+    issued: Sequence[Statement],
+    closed: Sequence[BillingPeriod],
 ) -> Iterator[Entry]:
     billed, last_billed = Counter[_Key](), dict[_Key, Entry]()
     for entry in (entry for statement in issued for entry in statement.entries):
         billed[entry.key] += entry.cents or 0
         last_billed[entry.key] = entry
     current = {line.key: line for line in lines}
+    adjusted = {e.operating_day: e.adjusts for e in last_billed.values() if e.adjusts}
     first_billed = {
-        day: next((s.period.name for s in issued if s.period.holds(day)), "")
+        day: adjusted.get(day)
+        or next((s.period.name for s in issued if s.period.holds(day)), "")
+        or next((other.name for other in closed if other.holds(day) and day < period.first), "")
         for day in {line.operating_day for line in (*lines, *last_billed.values())}
     }
     for key, line in (last_billed | current).items():
