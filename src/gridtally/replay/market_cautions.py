@@ -9,7 +9,7 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.trial_balance import trial_balance
 from gridtally.models.columns import subject_parts
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Row
+from gridtally.models.facts import Row, Unit
 from gridtally.models.facts.accounts import Load, Transaction, Virtual
 from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer
 from gridtally.models.money import dollars
@@ -63,6 +63,14 @@ def _about_rates(db: sqlite3.Connection) -> Iterator[str]:
 def _about_places(store: LedgerStore) -> Iterator[str]:
     geography = Geography(store)
     zones = _named(store, Load, "zone")
+    if zones or _named(store, MarketRate, "name"):
+        units = store.records(Unit).values()
+        zones |= {unit.zone for unit in units if unit.zone}
+        if zoneless := sorted(unit.unit for unit in units if not unit.zone):
+            yield (
+                "No zone in units.csv, so their deviations are charged no regional adder: "
+                f"{', '.join(zoneless[:10])}{' and others' * (len(zoneless) > 10)}."
+            )
     pnodes = _named(store, Virtual, "pnode") | _named(store, Transaction, "pnode")
     unplaced = {zone for zone in zones if geography.of_zone(zone).region == RTO}
     unplaced |= {

@@ -1,5 +1,6 @@
 """The questions that settlement asks of a store's facts."""
 
+from collections.abc import Iterable
 from math import inf
 
 from gridtally.calculators.market.zones import zone_named
@@ -21,24 +22,23 @@ def unit_named(store: Store, name: str) -> Unit:
     return store.records(Unit).get(name) or Unit(unit=name)
 
 
-def zones_of(store: Store, unit: Unit) -> list[str]:
-    """The names under which a price or an event can reach the unit, the narrowest first."""
+def zones_of(store: Store, unit: Unit, spellings: Iterable[str]) -> list[str]:
+    """Those of `spellings` under which a price or an event reaches the unit, narrowest first."""
     names = [unit.zone]
     if unit.zone and (zones := store.records(Zone)):
         by_name = {zone_named(spelling): zone for spelling, zone in sorted(zones.items())}
         if zone := by_name.get(zone_named(unit.zone)):
             names += zone.reserve_subzone, zone.reserve_zone, zone.regulation_zone
-    return [*dict.fromkeys(filter(None, names)), ""]
+    around = [*map(zone_named, filter(None, names)), "RTO", ""]
+    found = (spelling for spelling in spellings if zone_named(spelling) in around)
+    return sorted(found, key=lambda spelling: (around.index(zone_named(spelling)), spelling))
 
 
 def events_for(store: Store, unit: Unit, start: float, end: float) -> list[ReserveEvent]:
     """The events in the unit's zone that reach into `start` to `end`."""
-    zones = zones_of(store, unit)
-    return [
-        event
-        for event in store.records(ReserveEvent).values()
-        if event.start <= end and event.end >= start and (event.zone or "") in zones
-    ]
+    events = [e for e in store.records(ReserveEvent).values() if e.start <= end and e.end >= start]
+    zones = zones_of(store, unit, {event.zone or "" for event in events}) if events else []
+    return [event for event in events if (event.zone or "") in zones]
 
 
 def sample_before(store: Store, unit: str, time: float, within_s: float) -> float:

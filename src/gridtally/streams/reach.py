@@ -130,7 +130,8 @@ class Reach:
         return merged(changed + everything, HOUR_S)
 
     def _zonal(self, kind: type[Row]) -> list[Range]:
-        zones = lookup.zones_of(self._store, self._unit) if self._changes.ranges[kind] else []
+        changed = self._changes.ranges[kind]
+        zones = lookup.zones_of(self._store, self._unit, changed) if changed else []
         return [span for zone in zones for span in self._changes.of(kind, zone)]
 
     def _gaps(self, samples: list[Range]) -> Iterator[Range]:

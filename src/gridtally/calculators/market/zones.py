@@ -1,5 +1,7 @@
 """One name for each transmission zone, however PJM spells it."""
 
+from functools import lru_cache
+
 # Each row begins with the name in PJM's price files. The others are from 3.2.3(q), Manual 28
 # section 5.3 and PJM's load files.
 _SPELLINGS = (
@@ -27,6 +29,7 @@ _SPELLINGS = (
 _ZONES = {spelling: row.split()[0] for row in _SPELLINGS for spelling in row.split()}
 
 
+@lru_cache(maxsize=4096)
 def listed_zone(spelling: str) -> str | None:
     """None for a zone that the tariff does not list. Case and punctuation do not matter."""
     return _ZONES.get("".join(filter(str.isalnum, spelling)).upper().removesuffix("ZONE"))

@@ -98,6 +98,6 @@ class Prices:
 
     def _zonal(self, kind: type[Row]) -> list[Table]:
         period = self.period
-        zones = lookup.zones_of(period.store, period.unit)
+        zones = lookup.zones_of(period.store, period.unit, period.store.subjects(kind))
         tables = (lookup.rows(period.store, kind, z, period.start, period.end) for z in zones)
         return [table for table in tables if len(table)]
