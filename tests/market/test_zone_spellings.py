@@ -40,3 +40,9 @@ def test_another_zones_price_does_not_reach_it(gridtally, tmp_path):
 def test_a_unit_in_neither_region_is_warned_of(gridtally, tmp_path, zone, words):
     ran, _ = replay(gridtally, tmp_path, zone, "")
     assert words in " ".join(ran.err.split())
+
+
+def test_a_load_under_two_spellings_is_warned_of(gridtally, tmp_path):
+    loads = f"account,zone,start,end,rt_mw,version\nA,DPL,{HOUR},100,1\nA,Delmarva,{HOUR},103,2"
+    ran = gridtally("replay", write_files(tmp_path / "in", loads=loads), "--out", tmp_path)
+    assert "A in DPL and Delmarva." in " ".join(ran.err.split())

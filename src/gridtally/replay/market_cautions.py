@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from difflib import get_close_matches
 
+from gridtally.calculators.market.zones import zone_named
 from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.trial_balance import trial_balance
 from gridtally.models.columns import subject_parts
@@ -22,6 +23,7 @@ def market_cautions(
     db: sqlite3.Connection, store: LedgerStore, rulebook: Rulebook, before: Rulebook | None
 ) -> Iterator[str]:
     yield from _about_places(store)
+    yield from _about_spellings(store)
     if is_whole_market(rulebook):
         yield from _about_the_books(db)
         if _named(store, MarketRate, "name"):
@@ -83,6 +85,22 @@ def _about_places(store: LedgerStore) -> Iterator[str]:
             "In neither the East nor the West, so charged no regional adder; zones.csv and "
             f"locations.csv can place them: {', '.join(sorted(unplaced)[:10])}"
             f"{' and others' * (len(unplaced) > 10)}."
+        )
+
+
+def _about_spellings(store: LedgerStore) -> Iterator[str]:
+    """A row's identity is its text, so a correction under another spelling replaces nothing."""
+    seen: dict[tuple[str, str, str], str] = {}
+    twice = []
+    for subject in sorted(s for s in store.subjects(Load) if store.extents(Load, s)):
+        parts = subject_parts(Load, subject)
+        account, zone = parts["account"], parts["zone"]
+        if (first := seen.setdefault((account, zone_named(zone), parts["pnode"]), zone)) != zone:
+            twice.append(f"{account} in {first} and {zone}")
+    if twice:
+        yield (
+            "Loads under two spellings of one zone add up, and neither corrects the other: "
+            f"{', '.join(twice[:10])}{' and others' * (len(twice) > 10)}."
         )
 
 
