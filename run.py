@@ -57,7 +57,7 @@ def main() -> None:
         return
     install(with_tools=task in ("test", "lint"))
     if task == "test":
-        run("python", "-m", "pytest", *rest)
+        run("python", "-m", "pytest", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *rest)
     elif task == "lint":
         run("ruff", "check", ".")
         run("ruff", "format", "--check", ".")

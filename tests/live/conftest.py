@@ -12,6 +12,8 @@ from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import Broker, Pipeline
 
+MARKET = Scenario(units=24, hours=4, seed=3, sample_s=10, accounts=5)
+
 SECURE = """\
 sasl.enabled.mechanisms=PLAIN
 listener.name.sasl_ssl.plain.sasl.jaas.config=\
@@ -58,7 +60,7 @@ async def pipeline(broker, tmp_path):
 def market(tmp_path_factory):
     """The input files of a simulated whole market: units, buyers and traders."""
     folder = tmp_path_factory.mktemp("market")
-    write_fleet(Scenario(units=24, hours=4, seed=3, sample_s=10, accounts=5), folder, "csv")
+    write_fleet(MARKET, folder, "csv")
     return folder
 
 

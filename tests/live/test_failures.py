@@ -9,9 +9,15 @@ import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
+from gridtally.live.cluster import Cluster
+from gridtally.live.publish import simulated
+from gridtally.live.publisher import publishing
+from gridtally.live.settings import Settings
+from tests.live.conftest import MARKET
 from tests.live.pipeline import eventually
 
 FLEET_S = 4 * 3600
+KILLS_EACH = 4
 
 
 @pytest.fixture(autouse=True)
@@ -42,26 +48,36 @@ def limit_message_size(pipeline, name, size):
     client.incremental_alter_configs([topic])[topic].result()
 
 
-async def test_kills_at_random_moments(pipeline, market, replayed, request):
-    """`--kills 100` runs it long. Every third kill also takes the worker's local state."""
-    kills, rng = request.config.getoption("--kills"), random.Random(1)
-    publisher, rounds = await playing(pipeline, market, 4 * kills), 0
-    for kill in range(kills):
-        worker = await pipeline.worker()
-        await worker.has_emitted()
-        await asyncio.sleep(rng.uniform(0, 0.8))
-        await worker.stop(signal.SIGKILL)
-        rounds += publisher.returncode is None
-        if kill % 3 == 1:
-            for path in (pipeline.folder / "a").glob("*.sqlite*"):
-                path.unlink()
-        if publisher.returncode is not None:
-            break
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        metafunc.parametrize("seed", range(-(-metafunc.config.getoption("--kills") // KILLS_EACH)))
+
+
+async def test_kills_at_random_moments(seed, pipeline, replayed):
+    """`--kills 100` runs it long. Each worker dies while its share of the stream is being sent."""
+    rng, stretches = random.Random(seed), list(simulated(MARKET))
+    share = len(stretches) // KILLS_EACH
+    settings = Settings(broker=pipeline.broker.address, prefix=pipeline.prefix, partitions=3)
+
+    async def play(first):
+        for _, end, facts in stretches[first : first + share]:
+            await publisher.send(facts)
+            await publisher.mark(end)
+            await asyncio.sleep(0.25)
+
+    async with publishing(Cluster(settings)) as publisher:
+        for first in range(0, len(stretches), share):
+            worker = await (await pipeline.worker()).ready()
+            sending = asyncio.create_task(play(first))
+            await asyncio.sleep(rng.uniform(0.3, 0.25 * share))
+            assert await worker.stop(signal.SIGKILL) == -signal.SIGKILL
+            await sending
+            if rng.random() < 1 / 3:
+                for path in (pipeline.folder / "a").glob("*.sqlite*"):
+                    path.unlink()
+    assert pipeline.read("out.intervals")
     await pipeline.worker()
-    assert await publisher.wait() == 0
     await pipeline.agrees_with(replayed)
-    print(f"{rounds} of {kills} kills fell in mid-stream")
-    assert rounds
 
 
 async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, market, replayed):
