@@ -5,9 +5,9 @@ from pathlib import Path
 
 
 def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("name", nargs="?", metavar="EDITION", help="which edition (default: five-minute)")
-    add("--edition", metavar="E", help="the same, as other commands take it")
+    add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    either("name", nargs="?", metavar="EDITION", help="which edition (default: five-minute)")
+    either("--edition", metavar="E", help="the same, as other commands take it")
     add("--parameters", type=Path, metavar="FILE", help="a TOML file that overrides parameters")
     add("--toml", action="store_true", help="print a file that --parameters can read")
 
