@@ -34,6 +34,19 @@ groups:
         annotations:
           summary: "{{ $labels.unit }} has stopped sending telemetry"
 
+  - name: gridtally-accounts
+    rules:
+      - alert: GridtallyCreditNear
+        expr: max by (account, severity) (gridtally_alert_open{kind="credit_near"})
+        labels: {team: settlements}
+        annotations:
+          summary: "{{ $labels.account }} is nearing its working credit limit"
+      - alert: GridtallyCreditOver
+        expr: max by (account, severity) (gridtally_alert_open{kind="credit_over"})
+        labels: {team: settlements}
+        annotations:
+          summary: "{{ $labels.account }} is over its working credit limit"
+
   - name: gridtally-control-room
     rules:
       - alert: GridtallyFeedDown

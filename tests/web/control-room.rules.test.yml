@@ -2,6 +2,26 @@
 rule_files: [../../deploy/monitoring/control-room.rules.yml]
 evaluation_interval: 15s
 tests:
+  - name: an account's credit goes to the settlements team
+    interval: 1m
+    input_series:
+      - series: gridtally_alert_open{kind="credit_near",severity="warning",account="A",unit=""}
+        values: _ 1
+      - series: gridtally_alert_open{kind="credit_over",severity="critical",account="B",unit=""}
+        values: _ 1
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: GridtallyCreditNear
+        exp_alerts:
+          - exp_labels: {team: settlements, severity: warning, account: A}
+            exp_annotations:
+              summary: A is nearing its working credit limit
+      - eval_time: 1m
+        alertname: GridtallyCreditOver
+        exp_alerts:
+          - exp_labels: {team: settlements, severity: critical, account: B}
+            exp_annotations:
+              summary: B is over its working credit limit
   - name: each kind fires its own rule while it is open, once for two servers
     interval: 1m
     input_series:

@@ -19,7 +19,9 @@ from gridtally.models.columns import subject_field
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Record, Row, Telemetry
 from gridtally.models.results import Interval, Line, Result, Revision
+from gridtally.models.results.exposure import Exposure
 from gridtally.streams.unit_stage import UnitStage
+from gridtally.web.credit_watch import watch_credit
 from gridtally.web.feed_clock import FeedClock
 from gridtally.web.hot_store import HotStore
 from gridtally.web.watch import Watch
@@ -58,6 +60,8 @@ class Room:
         self.results_version = 0
         self._day_versions: dict[date, int] = {}
         self._attached_version = 0
+        self._credit_version = 0
+        self._credit_seen: tuple[int, date] | None = None
         self.views: dict[Hashable, Any] = {}
         """What has been worked out for viewers since the version last rose."""
         self.day_totals: dict[date, tuple[int, asyncio.Future[Any]]] = {}
@@ -127,6 +131,8 @@ class Room:
             result = revision.result
             if isinstance(result, Interval):
                 self.heat.pop(result.unit, None)
+            elif isinstance(result, Exposure):
+                self._credit_version = self.results_version
             elif isinstance(result, Line):
                 self._day_versions[operating_day(result.start)] = self.results_version
 
@@ -134,6 +140,7 @@ class Room:
         """For when any of them may have changed."""
         self.results_version += 1
         self._day_versions, self._attached_version = {}, self.results_version
+        self._credit_version = self.results_version
         self.heat.clear()
 
     def day_version(self, day: date) -> int:
@@ -173,6 +180,9 @@ class Room:
         if not self._enrolled:
             self.watch.enrol(self.store, self.now)
             self._enrolled = True
+        if self._credit_seen != (seen := (self._credit_version, operating_day(self.now))):
+            self.watch.news += watch_credit(self.db, self.watch.board, self.now)
+            self._credit_seen = seen
         return self.watch.due(self.store, self.now, moving=self.source != "ledger")
 
     def _tick(self, news: list[Alert]) -> None:

@@ -29,8 +29,8 @@ from gridtally.web.routes.arguments import (
     as_json,
     time_of,
 )
-from gridtally.web.views import explanations, results, settlement
-from gridtally.web.views.common import Paging
+from gridtally.web.views import credit, explanations, results, settlement
+from gridtally.web.views.common import Page, Paging
 
 LONGEST_SETTLEMENT_DAYS = 366
 _ROWS_PER_CHUNK = 2000
@@ -68,6 +68,23 @@ async def get_settlement(
     return as_json(found)
 
 
+@router.get("/credit", **answers(Page[credit.Credit], csv=True))
+async def get_credit(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    day: Day = None,
+    account: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """Each account's exposure against its working credit limit, as of a day."""
+    asked = day or operating_day(room.now)
+    found = await room.call(room.view, credit.credit, scope, asked, account)
+    if format == "csv":
+        return as_csv(f"credit-{asked}", table_of(credit.Credit, found))
+    return as_json(paging.of(found))
+
+
 @router.get("/explanation", **answers(explanations.Explanation, csv=True))
 async def get_explanation(
     room: TheRoom,
@@ -80,7 +97,7 @@ async def get_explanation(
 ) -> Response:
     """The arithmetic of a unit's interval and hour, or of an account's own lines.
 
-    `item` narrows an account's to one line. The CSV file holds the revisions.
+    `item` narrows an account's to one line, or to `credit_exposure`. The CSV file holds the revisions.
     """
     moment = time_of("time", time) or room.now
     if unit:

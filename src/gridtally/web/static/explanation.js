@@ -23,7 +23,7 @@ export function explanation(data, item, closing) {
   const { request, parts = [], revisions = [] } = data;
   const isChosen = (part) => Boolean(item) && part.heading.split(/[ :[]/)[0] === item;
   const name = request.unit ?? request.account;
-  const history = revisionTable(revisions.filter((r) => !item || r.result === item), request);
+  const history = request.item !== "credit_exposure" && revisionTable(revisions.filter((r) => !item || r.result === item), request);
   return h("aside.explanation", { "aria-label": "Explanation", tabindex: -1, "data-key": `${name} ${request.time} ${item}` },
     h("div.bar", null,
       h("h2", null, name, data.start && h("span.soft", null, ` ${day(data.start)} ${clock(data.start)} ${hourEnding(data.start)}`)),

@@ -6,6 +6,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from gridtally.alerts.board import Utc
+from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
 from gridtally.explain.report import unit_parts
 from gridtally.ledger import database
@@ -65,7 +66,12 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
     hour, parts = floor_to(time, HOUR_S), []
     with database.reading(out) as db:
         if scope.sees(account) and (run := database.last_run(db)):
-            parts = [Part(*part) for part in account_parts(db, run[1], account, time, item)]
+            found = (
+                exposure.parts(db, run[1], account, time)
+                if item == "credit_exposure"
+                else account_parts(db, run[1], account, time, item)
+            )
+            parts = [Part(*part) for part in found]
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
         lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)

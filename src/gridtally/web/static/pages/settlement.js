@@ -1,5 +1,6 @@
 import { changed } from "../address.js";
 import { getOnce, url } from "../api.js";
+import { creditPanel, EXPOSURE, loadCredit } from "../credit.js";
 import { h } from "../dom.js";
 import { explanation, loadExplanation } from "../explanation.js";
 import { day, dollars, hourEnding, number, seconds, UNKNOWN, utc, words } from "../format.js";
@@ -16,8 +17,12 @@ const hourName = (start) => `${day(start)} ${hourEnding(start)}`;
 export async function load(params, status) {
   const stamp = `${status.results_version} ${day(status.now)}`;
   const totals = await getOnce("settlement", { ...request(params), offset: params.offset, limit: PAGE }, stamp);
+  const credit = await loadCredit(params, totals.last_day, stamp);
+  if (params.exposure && !params.formula) {
+    return { totals, credit, explained: await loadExplanation({ account: params.exposure, item: EXPOSURE }, totals.last_day, status) };
+  }
   const subject = params.unit ? { unit: params.unit } : { account: params.account, item: params.item };
-  return { totals, explained: params.formula && (await loadExplanation(subject, params.start, status)) };
+  return { totals, credit, explained: params.formula && (await loadExplanation(subject, params.start, status)) };
 }
 
 const LEVELS = {
@@ -27,13 +32,13 @@ const LEVELS = {
   unit: ["Unit", (name) => [name || OWN, { unit: name, formula: 1 }]],
 };
 
-export function render({ totals, explained }, params, status) {
+export function render({ totals, credit, explained }, params, status) {
   const { sum, first_day, last_day } = totals;
   const [heading, opening] = LEVELS[totals.level];
   const name = (row) => {
     if (row === sum) return "Total";
     const [text, changes] = opening(row.name);
-    return h("a.name", { href: changed({ ...changes, offset: totals.level === "unit" ? params.offset : null }) }, text);
+    return h("a.name", { href: changed({ ...changes, credit_offset: null, offset: totals.level === "unit" ? params.offset : null }) }, text);
   };
   const orNone = (amount, count) => (count ? dollars(amount) : UNKNOWN);
   const lines = h("a.button", { href: linesUrl(params, totals), download: true }, "Download every line");
@@ -45,6 +50,7 @@ export function render({ totals, explained }, params, status) {
         tile(standing("provisional"), orNone(sum.provisional_amount, sum.provisional), `in ${number(sum.provisional, 0)} of ${number(sum.lines, 0)} lines`),
         tile(standing("revised"), orNone(sum.revised_by, sum.revised), `change since first final, in ${number(sum.revised, 0)} lines`),
         tile("Lines that lack an input", number(sum.incomplete, 0), "their amounts cover only what is known", { class: sum.incomplete > 0 && "warning" })),
+      creditPanel(credit),
       panel(`By ${heading.toLowerCase()}`, [download("settlement", { ...request(params), first_day, last_day }), lines],
         table([
           [heading, name],
@@ -55,7 +61,7 @@ export function render({ totals, explained }, params, status) {
           ["Lines", standings, "spaced"],
         ], totals.items, { key: (r) => `=${r.name}`, foot: sum, empty: "No line has been settled for these days." }),
         pager(totals, PAGE))),
-    explanation(explained, params.item, { formula: null, unit: null }));
+    explanation(explained, params.item, { formula: null, unit: null, exposure: null }));
 }
 
 function standings(row) {
@@ -65,7 +71,7 @@ function standings(row) {
 }
 
 function crumbs(params) {
-  const cleared = { account: null, item: null, start: null, unit: null, formula: null, offset: null };
+  const cleared = { account: null, item: null, start: null, unit: null, formula: null, offset: null, exposure: null, credit_offset: null };
   const { account, item, start } = params;
   const trail = [["All accounts", {}], account && [account, { account }], item && [words(item), { account, item }], start && [hourName(start), { account, item, start }]];
   return h("nav.crumbs", { "aria-label": "Where you are" },

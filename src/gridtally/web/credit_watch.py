@@ -1,0 +1,21 @@
+"""Keeping the alerts about accounts' credit up to date."""
+
+import sqlite3
+
+from gridtally.alerts import credit
+from gridtally.alerts.board import Alert, Board
+from gridtally.ledger.exposures import exposures_at
+from gridtally.models.clock import LATEST_S
+
+
+def watch_credit(db: sqlite3.Connection, board: Board, now: float) -> list[Alert]:
+    """Returns the alerts that opened or resolved. With no clock, the ledger's last day counts."""
+    exposures = {r.result.account: r.result for r in exposures_at(db, now or LATEST_S)}
+    news = [
+        board.observe(kind, account, "", seen, now or exposure.start)
+        for account, exposure in exposures.items()
+        for kind, seen in credit.observations(exposure)
+    ]
+    names = {kind.name for kind in credit.KINDS}
+    gone = [key for key in board.open if key[0] in names and key[1] not in exposures]
+    return [*filter(None, news), *(board.resolve(key, now) for key in gone)]
