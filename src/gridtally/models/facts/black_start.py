@@ -55,7 +55,8 @@ class BlackStartUnit(Span, frozen=True, kw_only=True):
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
         yield from super().faults(fields)
-        undated = (fields["recovery"] % 3 > 0) & ~known(fields["committed"])
+        capital = (fields["recovery"] == 1) | (fields["recovery"] == 2)  # capital or nerc_cip
+        undated = capital & ~known(fields["committed"])
         yield "committed", undated, lambda _: "is empty; capital recovery needs its term's start"
 
 

@@ -278,7 +278,8 @@ class MarketStage:
     def _pass_on(self, revisions: Revisions, jobs: Sequence[Job]) -> Revisions:
         """Tell `jobs` of results that have changed."""
         if any(self.store.subjects(kind) for job in jobs for kind in job.needs):
-            hours = {(type(r.result), int(r.result.start // HOUR_S)) for r in revisions}
+            starts = {(type(r.result), r.result.start) for r in revisions}
+            hours = {(kind, int(start // HOUR_S)) for kind, start in starts}
             touched = defaultdict[type[Fact] | type[Result], list[Range]](list)
             for kind, hour in hours - self._heard:
                 touched[kind].append((hour * HOUR_S, (hour + 1) * HOUR_S))

@@ -208,7 +208,7 @@ class Year:
             trail.missing.add("telemetry")
             return None
         load_mw = sum(filter(None, drawn), ZERO)
-        trail.note(f"{hour_ending(hour)}: {len(loads)} loads drew {float(load_mw):g} MW.")
+        trail.note(f"{hour_ending(hour)}: the load was {float(load_mw):g} MW.")
         level_mw = sum((exact(load.service_level_mw) for load in loads), ZERO)
         expected_mw = sum((exact(load.expected_peak_mw) for load in expected), ZERO)
         zone_mw = self._meters.zone_mw(position.zone, hour)
