@@ -14,7 +14,7 @@ from gridtally.models.arrays import Floats, Mask, filled, known
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.columns import SEPARATOR, subject_parts
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Lmp, Market, Row, Unit
+from gridtally.models.facts import Lmp, Market, Row, Schedule, Unit
 from gridtally.models.facts import accounts as account_facts
 from gridtally.models.facts.black_start import TransmissionUse
 from gridtally.models.facts.pools import MarketRate
@@ -171,6 +171,7 @@ class Book:
     def accounts(self) -> list[str]:
         """In name order, which breaks ties. Some may have no part in this period."""
         units = {*self.store.records(Unit), *self.store.units_with(Hour)}
+        units.update(self.store.subjects(Schedule))
         names = {self.unit(name).billed_to for name in units}
         names.update(credit.account for group in self.all_credits.values() for credit in group)
         for kind in _PAYING_KINDS:

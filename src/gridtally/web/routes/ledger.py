@@ -97,7 +97,7 @@ async def get_explanation(
 ) -> Response:
     """The arithmetic of a unit's interval and hour, or of an account's own lines.
 
-    `item` narrows an account's to one line, or to `credit_exposure`. The CSV file holds the revisions.
+    `item` narrows an account's to one line, or to `credit_exposure`. The CSV holds the revisions.
     """
     moment = time_of("time", time) or room.now
     if unit:
