@@ -159,10 +159,10 @@ def test_whatever_is_not_read_is_named(tmp_path):
 def test_every_kind_reads_the_same_from_a_sheet_as_from_text(kind, tmp_path):
     def cell(column):
         if column.form == "time":
-            return HOURS[column.name == "end"]
+            return HOURS[column.name in ("end", "issued")]
         if column.form == "choice":
             return column.default or column.choices[0]
-        return {"text": f"my {column.name}", "boolean": True}.get(column.form, 1)
+        return {"text": f"my {column.name}", "boolean": True}.get(column.form, max(column.low, 1))
 
     columns = columns_of(kind).values()
     rows = [[column.name for column in columns], [cell(column) for column in columns]]

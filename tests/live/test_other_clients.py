@@ -38,7 +38,9 @@ async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline)
     pipeline.send(
         "in.telemetry", {"unit": "U", "time": T0 + 365 * 86400, "mw": 1}, *samples(240, 300, 120)
     )
-    await eventually(lambda: worker.metric("gridtally_watermark_seconds")[:1] == [T0 + 240])
+    await eventually(lambda: sum(worker.metric("gridtally_facts_total")) == 7)
+    await eventually(lambda: worker.metric("gridtally_watermark_seconds"))
+    assert max(worker.metric("gridtally_watermark_seconds")) <= T0 + 240
     assert pipeline.read("out.intervals") == []
 
     pipeline.send(

@@ -16,7 +16,7 @@ async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
     async with publishing(cluster) as publisher:
         for _, end, facts in simulated(week):
             batch += facts
-            if end % (2 * 3600) == 0:
+            if end % (6 * 3600) == 0:
                 await publisher.send(batch)
                 await publisher.mark(end)
                 batch = []

@@ -22,6 +22,7 @@ from gridtally.models.arrays import Floats
 from gridtally.models.columns import columns_of, subject_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Fact, Record, Row, Span, Telemetry
+from gridtally.models.facts.black_start import BlackStartUnit
 from gridtally.models.progress import Progress
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict, resolve, resolve_records
@@ -70,9 +71,9 @@ class Folder:
 
     @property
     def can_settle(self) -> bool:
-        """A load-serving entity has no telemetry, only rows about its accounts."""
+        """A load-serving entity or a black start owner may have no telemetry."""
         return any(
-            spill.count and (kind is Telemetry or "account" in columns_of(kind))
+            spill.count and (kind in (Telemetry, BlackStartUnit) or "account" in columns_of(kind))
             for kind, spill in self.spills.items()
         )
 

@@ -40,9 +40,9 @@ _RETRY_S = 1
 async def run_worker(settings: Settings, folder: Path, rulebook: Rulebook) -> None:
     # The settling thread must hand the interpreter back soon, or each network call waits on it.
     sys.setswitchinterval(0.001)
-    # Batches of messages are short-lived and hold no cycles; frequent collections find nothing.
+    # Collecting amid every batch of messages is slow. Much rarer, and dead worksheets pile up.
     gc.freeze()
-    gc.set_threshold(100_000, 10, 10)
+    gc.set_threshold(10_000, 2, 2)
     metrics, stopping = Metrics(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)

@@ -9,6 +9,7 @@ from gridtally.alerts.board import Utc
 from gridtally.calculators.reserve_response import measured_until, windows
 from gridtally.models.clock import INTERVAL_S, format_utc
 from gridtally.models.facts import ReserveEvent
+from gridtally.streams.lookup import zones_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import NotFoundError, Paging, units_in
@@ -64,8 +65,10 @@ def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
         if event.start <= room.now and (not running_only or room.now <= event.end)
     ]
     if found and scope.accounts is not None:
-        zones = {None, *(unit.zone for unit in units_in(room, scope))}
-        found = [event for event in found if event.zone in zones]
+        spelled = {event.zone or "" for event in found}
+        units = {unit.zone: unit for unit in units_in(room, scope)}.values()
+        zones = {"", *(zone for unit in units for zone in zones_of(room.store, unit, spelled))}
+        found = [event for event in found if (event.zone or "") in zones]
     return [_event(room, event) for event in sorted(found, key=lambda event: -event.start)]
 
 
