@@ -1,4 +1,4 @@
-"""Running values, against arithmetic done by hand."""
+"""Running values, against arithmetic worked out apart from the code."""
 
 import math
 from decimal import Decimal

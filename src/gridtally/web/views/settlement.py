@@ -62,6 +62,13 @@ class Drill(NamedTuple):
     start: float | None = None
 
 
+class AccountDay(NamedTuple):
+    """Each row is a name, then its figures."""
+
+    whole: list[Any]
+    items: list[list[Any]]
+
+
 async def settlement(
     room: Room, scope: Scope, first: date, last: date, drill: Drill, paging: Paging
 ) -> Settlement:
@@ -75,11 +82,11 @@ async def settlement(
             rows = await asyncio.to_thread(_sums, room.out, level, span, drill, others)
     else:
         for day in _days(first, last):
-            rows += (
-                [account if level == "account" else item, *figures]
-                for account, item, *figures in await day_totals(room, day)
-                if scope.sees(account) and drill.account in (None, account)
-            )
+            accounts = await day_totals(room, day)
+            if drill.account is None:
+                rows += (sums.whole for account, sums in accounts.items() if scope.sees(account))
+            elif drill.account in accounts and scope.sees(drill.account):
+                rows += accounts[drill.account].items
     grouped: dict[Any, list[list[Any]]] = {}
     for name, *figures in rows:
         grouped.setdefault(name, []).append(figures)
@@ -92,14 +99,14 @@ async def settlement(
     return Settlement(first, last, level, page.items, page.total, page.offset, everything)
 
 
-async def day_totals(room: Room, day: date) -> list[list[Any]]:
+async def day_totals(room: Room, day: date) -> dict[str, AccountDay]:
     version = room.day_version(day)
     kept = room.day_totals.get(day)
     if kept is None or kept[0] != version:
-        work = asyncio.to_thread(_sums, room.out, "account, item", _span(day, day), Drill(), set())
+        work = asyncio.to_thread(_by_account, room.out, day)
         kept = room.day_totals[day] = version, asyncio.ensure_future(work)
     try:
-        found: list[list[Any]] = await asyncio.shield(kept[1])
+        found: dict[str, AccountDay] = await asyncio.shield(kept[1])
     except Exception:
         room.day_totals.pop(day, None)
         raise
@@ -116,6 +123,21 @@ async def keep_warm(room: Room) -> None:
                 with suppress(UserError, sqlite3.Error):  # the feed reports a ledger that has gone
                     await day_totals(room, today - timedelta(age))
             await asyncio.sleep(15)
+
+
+def _by_account(out: Path, day: date) -> dict[str, AccountDay]:
+    items: dict[str, list[list[Any]]] = {}
+    for account, *row in _sums(out, "account, item", _span(day, day), Drill(), set()):
+        items.setdefault(account, []).append(row)
+    return {
+        account: AccountDay([account, *map(_known_sum, list(zip(*rows, strict=True))[1:])], rows)
+        for account, rows in items.items()
+    }
+
+
+def _known_sum(figures: tuple[int | None, ...]) -> int | None:
+    given = [figure for figure in figures if figure is not None]
+    return sum(given) if given else None
 
 
 def _days(first: date, last: date) -> Iterator[date]:
