@@ -45,7 +45,9 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
     try:
         with (
             _explained(path),
-            closing(sqlite3.connect(path, 2, isolation_level=None, check_same_thread=False)) as db,
+            closing(
+                sqlite3.connect(path, timeout=2, isolation_level=None, check_same_thread=False)
+            ) as db,
         ):
             if _is_new(db, path):
                 db.execute("PRAGMA page_size = 16384")
