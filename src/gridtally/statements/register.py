@@ -74,7 +74,7 @@ def opened(out: Path, *, to_issue: bool) -> Iterator[Register]:
     path = out / FILE_NAME
     exists = path.exists() and path.stat().st_size > 0
     try:
-        with closing(sqlite3.connect(path if exists or to_issue else ":memory:", 5)) as db:
+        with closing(sqlite3.connect(path if exists or to_issue else ":memory:")) as db:
             db.execute("BEGIN IMMEDIATE" if to_issue else "BEGIN")
             if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
                 for statement in _SCHEMA:
