@@ -7,8 +7,10 @@ import asyncio
 import json
 import logging
 import os
+import tempfile
 import time
 import uuid
+from contextlib import chdir
 
 import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -86,6 +88,7 @@ async def probe(broker: str) -> None:
 
 if __name__ == "__main__":
     logging.disable()
-    with local_broker() as address:
+    # Faust makes a data folder wherever it runs.
+    with local_broker() as address, tempfile.TemporaryDirectory() as folder, chdir(folder):
         asyncio.new_event_loop().run_until_complete(probe(address))
     os._exit(0)  # Faust's threads would keep the process alive
