@@ -15,7 +15,7 @@ from gridtally.live.cluster import Cluster, read_to_end
 from gridtally.live.wire import results
 from gridtally.live.worker.recovery import Recovered, recovered
 from gridtally.live.worker.store import PartitionStore
-from gridtally.models.columns import subject_field
+from gridtally.models.columns import is_about_a_unit
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row
@@ -88,7 +88,7 @@ def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None
     """So that `explain` works on the ledger. Every partition holds the facts that are shared."""
     held, changes = PartitionStore(state.entries), Changes(ledger)
     for kind in KINDS.values():
-        if subject_field(kind) != "unit" and not with_shared:
+        if not is_about_a_unit(kind) and not with_shared:
             continue
         if issubclass(kind, Record):
             for record in held.records(kind).values():

@@ -15,7 +15,7 @@ from gridtally.alerts.board import Alert, Board
 from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import operating_day
-from gridtally.models.columns import subject_field
+from gridtally.models.columns import is_about_a_unit
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Record, Row, Telemetry
 from gridtally.models.results import Interval, Line, Result, Revision
@@ -111,7 +111,7 @@ class Room:
         for kind, same_kind in frames.items():
             tables = list(Frame.joined(same_kind).tables())
             self.stage.apply(tables)
-            for table in tables if subject_field(kind) == "unit" else ():
+            for table in tables if is_about_a_unit(kind) else ():
                 self._enrolled &= table.subject in self.watch.units
                 if kind is not Telemetry:
                     self.watch.note_change(table.subject)

@@ -23,7 +23,7 @@ from gridtally.live.wire.frames import Frame, partition_of
 from gridtally.live.worker.event_clock import EventClock
 from gridtally.live.worker.metrics import Metrics
 from gridtally.models.clock import INTERVAL_S
-from gridtally.models.columns import SEPARATOR, subject_field, subject_of
+from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
 from gridtally.models.facts import Fact, Record, Sample, Telemetry
 
 _MESSAGES_PER_BATCH = 50_000
@@ -127,14 +127,14 @@ class Intake:
 
     def _routed_rows(self, frame: Frame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)
-        count, shared = self._cluster.partitions, subject_field(frame.kind) != "unit"
-        if not issubclass(frame.kind, Sample):
+        count, for_market = self._cluster.partitions, not issubclass(frame.kind, Sample)
+        if not is_about_a_unit(frame.kind):
+            for piece in frame.pieces(_ROWS_PER_MESSAGE):
+                yield from self._to_all(work.encode(piece), count + 1 if for_market else count)
+            return
+        if for_market:
             for piece in frame.pieces(_ROWS_PER_MESSAGE):
                 yield Message(self._topics.work, work.encode(piece), partition=count)
-        if shared:
-            for piece in frame.pieces(_ROWS_PER_MESSAGE):
-                yield from self._to_all(work.encode(piece), count)
-            return
         units = (subject.partition(SEPARATOR)[0] for subject in frame.subjects)
         homes = np.array([partition_of(unit, count) for unit in units])
         for home in np.unique(homes).tolist():
@@ -143,7 +143,7 @@ class Intake:
 
     def _routed_records(self, kind: type[Fact], records: list[Record]) -> Iterator[Message]:
         self._metrics.facts.labels(kind.NAME).inc(len(records))
-        count, shared = self._cluster.partitions, subject_field(kind) != "unit"
+        count, shared = self._cluster.partitions, not is_about_a_unit(kind)
         for home in range(count + 1):
             to_all = shared or home == count
             own = [r for r in records if to_all or partition_of(subject_of(r), count) == home]

@@ -8,7 +8,7 @@ from gridtally.models.facts import Fact, Row
 from gridtally.models.results import Result
 from gridtally.streams.changes import Range
 from gridtally.streams.market.book import MarketStore
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 
 Touched: TypeAlias = Mapping[type[Fact] | type[Result], list[Range]]
 """When each kind of fact or result has changed. A record changes at every time."""

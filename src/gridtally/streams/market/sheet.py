@@ -16,7 +16,7 @@ from gridtally.streams.market.book import Book, Credit
 from gridtally.streams.market.energy import energy_items
 from gridtally.streams.market.pooling import Pooled
 from gridtally.streams.market.shares import Charge, Share
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 
 
 class MarketSheet:

@@ -56,7 +56,7 @@ from gridtally.streams.market.prd.job import JOB as PRD
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.market.terms import days_of, extents, overlap
 from gridtally.streams.revising import revise
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 
 UNIT_RESULTS: tuple[type[Result], ...] = (Hour, CreditPart, EventResponse, Interval, Line)
 """The unit stage's results that this stage reads. `is_read` says which of their revisions."""

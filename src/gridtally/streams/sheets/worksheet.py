@@ -20,8 +20,6 @@ from gridtally.streams.sheets.regulation import RegulationSheet
 from gridtally.streams.sheets.reserve import reserve_sheets
 from gridtally.streams.sheets.signals import Signals
 
-__all__ = ["Draft", "Worksheet"]
-
 
 class Worksheet:
     def __init__(self, period: Period, signals: Signals) -> None:

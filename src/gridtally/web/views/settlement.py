@@ -8,7 +8,7 @@ import asyncio
 import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -16,7 +16,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from msgspec import Struct, json
 
 from gridtally.ledger import database
-from gridtally.models.clock import EASTERN, format_utc, operating_day
+from gridtally.models.clock import format_utc, midnight, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 from gridtally.web.access import Scope
@@ -145,8 +145,7 @@ def _days(first: date, last: date) -> Iterator[date]:
 
 
 def _span(first: date, last: date) -> tuple[float, float]:
-    start, end = (datetime.combine(d, time(), EASTERN) for d in (first, last + timedelta(1)))
-    return start.timestamp(), end.timestamp()
+    return midnight(first), midnight(last + timedelta(1))
 
 
 def _units_of_others(room: Room, account: str) -> set[str]:

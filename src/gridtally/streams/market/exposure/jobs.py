@@ -18,7 +18,7 @@ from gridtally.streams.market.book import MarketStore
 from gridtally.streams.market.exposure.assessment import Accounts
 from gridtally.streams.market.jobs import Job, Touched, ranges_of
 from gridtally.streams.market.terms import by, extents, overlap, terms
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 
 _AT_ANY_TIME = (facts.Ftr, facts.FtrValue, facts.Arr)
 """These count long before their own spans."""

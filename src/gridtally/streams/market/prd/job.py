@@ -31,7 +31,7 @@ from gridtally.streams.market.prd.day import PrdBook
 from gridtally.streams.market.prd.year import Year
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.market.terms import extents, overlap, terms
-from gridtally.streams.sheets.worksheet import Draft
+from gridtally.streams.sheets.lines import Draft
 
 _SETTLED = (PrdCommitment, PrdRegistration, CapacityRevenue)
 _YEARLY = (*_SETTLED, CapacityZone, PrdCurvePoint, PrdTest, Emergency, Unit)
