@@ -81,12 +81,14 @@ def distinct(cells: Any, read: Callable[[object], object]) -> Distinct:
         except ValueError as error:
             values.append(None)
             causes.append(f"is {'empty' if cell is None else quoted(cell)}; {error}")
-    codes = encoded.indices.cast(pa.int64()).fill_null(len(values) - 1).to_numpy()
-    return Distinct(codes, values, causes)
+    codes = encoded.indices.cast(pa.int64())
+    if codes.null_count:
+        codes = codes.fill_null(len(values) - 1)
+    return Distinct(codes.to_numpy(), values, causes)
 
 
 def faults(found: Distinct) -> tuple[Mask, Callable[[int], str]]:
-    bad = np.array([bool(cause) for cause in found.causes])[found.codes]
+    bad = np.array([bool(cause) for cause in found.causes]).take(found.codes)
     return bad, lambda row: found.causes[found.codes[row]]
 
 
@@ -138,12 +140,14 @@ def _numbers_at_once(column: Column, cells: Any) -> Floats | None:
     if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
         cells = cells.cast(pa.string())  # the number that it prints as, not its binary neighbour
     cells = cells.cast(pa.float64())
-    present = cells.drop_null().to_numpy()
-    if len(present) and not (_in_range(column, present.min()) and _in_range(column, present.max())):
-        return None
-    if column.form == "integer" and (present % 1).any():
-        return None
     values: Floats = cells.to_numpy(zero_copy_only=False) + 0.0
+    if np.count_nonzero(np.isnan(values)) > cells.null_count:
+        return None
+    extremes = (np.fmin, np.fmax) if len(cells) > cells.null_count else ()
+    if not all(_in_range(column, extreme.reduce(values)) for extreme in extremes):
+        return None
+    if column.form == "integer" and (values % 1 > 0).any():
+        return None
     if cells.null_count and column.default is not None:
         values[np.isnan(values)] = column.to_number(column.default)
     return values

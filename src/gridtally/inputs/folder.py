@@ -115,7 +115,7 @@ class Folder:
             good = slice(None) if facts.good.all() else facts.good
             subjects = facts.subjects()
             fields = {name: values[good] for name, values in facts.numbers.items()}
-            origins = facts.lines[good].astype(np.float64) + offset
+            origins = np.add(facts.lines[good], offset, dtype=np.float64)
             spill = self._points if kind is Point else self.spills[kind]
             spill.add(subjects.values, subjects.codes[good], fields, origins)
             self._known[Node] |= {node.pnode: node for node in nodes_of(kind, spill.subjects)}
