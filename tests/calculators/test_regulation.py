@@ -6,8 +6,10 @@ import statistics
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from gridtally.calculators import regulation_accuracy, regulation_standing
+from gridtally.calculators.regulation_correlation import correlations, correlations_by_sums
 from gridtally.models.facts import ServicePrice, Signal, Unit
 from gridtally.models.parameters.units import RegulationRules
 from tests.support import T0, Settled, assignment, case, sample, schedule, signal
@@ -70,8 +72,8 @@ def test_ten_seconds_of_latency_can_be_forgiven(late, delay_score):
 def test_a_signal_with_a_deviation_under_a_hundredth_is_compared_by_slope(swing, correlation):
     # Alternating ±a has deviation a, and slope 15a / 2247.5 a step, or 0.2002a in five minutes.
     values = 0.9 + swing * (-1.0) ** np.arange(60)
-    found = regulation_accuracy.correlations(values, np.full(60, 0.9), 1, RULES)
-    assert found[0, 0] == pytest.approx(correlation, abs=1e-5)
+    for way in (correlations, correlations_by_sums):
+        assert way(values, np.full(60, 0.9), 1, RULES)[0, 0] == pytest.approx(correlation, abs=1e-5)
 
 
 @pytest.mark.parametrize(("level", "energy"), [(0.009, 0.55), (0.01, 0.5), (0.011, 0.5)])
@@ -141,6 +143,21 @@ def test_the_array_scorer_agrees_with_a_plain_reading(seed):
     )
     expected = np.array([plain_step(s, r, step) for step in range(0, 360, 3)])
     np.testing.assert_allclose(np.array(found[:2]).T[::3], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-8, 1e-5, 2e-3, 2e-2])
+@pytest.mark.parametrize(
+    "changed", [{}, {"window_s": 70}, {"window_s": 640, "flat_signal_deviation": 1e-6}]
+)
+def test_sums_agree_with_the_rule_where_signal_and_response_are_pegged(jitter, changed):
+    rng, rules = np.random.default_rng(7), replace(RULES, **changed)
+    s, r = (2 * np.sin(np.arange(900) / period) + rng.normal(0, 0.1, 900) for period in (40, 57))
+    s, r = (values.clip(-1, 1) + rng.normal(0, jitter, 900) for values in (s, r))
+    s[500] = r[500] = np.nan
+    found, expected = (way(s, r, 720, rules) for way in (correlations_by_sums, correlations))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+    later = correlations_by_sums(s[123:], r[123:], 100, rules)
+    np.testing.assert_array_equal(later, found[:, 123:223])
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,17 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from gridtally.models.arrays import Floats, known, mean_of_known, otherwise
-from gridtally.models.clock import HOUR_S, INTERVAL_S
+from gridtally.calculators.regulation_correlation import correlations_by_sums
+from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise
+from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.units import RegulationRules
-from gridtally.models.rounding import NOISE, below, round_score
+from gridtally.models.rounding import NOISE, round_score
 
 SECTION = "3.2.2(k)"
+
+_STEPS_AT_ONCE = 2880
+"""Few enough that every delay of them fits the processor's cache."""
 
 
 class StepScores(NamedTuple):
@@ -32,30 +35,20 @@ class Scores(NamedTuple):
     energy: Floats
 
 
-def correlations(signal: Floats, response: Floats, count: int, rules: RegulationRules) -> Floats:
-    """`[step, delay]` for the first `count` steps; not known unless both windows are whole."""
-    width, delays = rules.window_s // rules.step_s, rules.longest_delay_s // rules.step_s + 1
-    s = _centred(sliding_window_view(signal, width)[:count])
-    r = _centred(sliding_window_view(response, width)[: count + delays - 1])
-    s_spread, r_spread = _spread(s), _spread(r)
-    # A flat response has no correlation; its spread would be float noise.
-    r_spread[r_spread < NOISE] = np.inf
-    flat_signal = below(s_spread, rules.flat_signal_deviation)
-    s_spread[flat_signal] = np.inf
-
-    covariance = np.matmul(_later(r, delays), s[:, :, None])[:, :, 0] / width
-    result: Floats = covariance / (s_spread[:, None] * sliding_window_view(r_spread, delays))
-    if flat_signal.any():  # reported: against a flat signal, slopes are compared instead
-        r_slopes = sliding_window_view(_slope(r, rules), delays)[flat_signal]
-        result[flat_signal] = 1 - np.abs(_slope(s[flat_signal], rules)[:, None] - r_slopes)
-    result[result < NOISE] = 0.0
-    result[result > 1] = 1.0
-    return result
-
-
 def delay_score(delay_s: Floats, rules: RegulationRules) -> Floats:
     late_s: Floats = np.maximum(delay_s - rules.forgiven_latency_s, 0)
     return (rules.longest_delay_s - late_s) / rules.longest_delay_s
+
+
+def best_delays(correlation: Floats, rules: RegulationRules) -> tuple[Floats, Floats]:
+    """From `[delay, step]`: each step's correlation at its best delay, and that delay."""
+    delays_s = np.arange(len(correlation), dtype=np.float64) * rules.step_s
+    worth = delay_score(delays_s, rules) * (rules.delay_weight / rules.correlation_weight)
+    total = correlation + worth[:, None]
+    total *= correlation >= NOISE  # ours: else a dead unit earns a third
+    best = _first_true(total >= np.fmax.reduce(total, axis=0) - NOISE)  # smallest on a tie
+    chosen = correlation[best, np.arange(len(best))]
+    return np.where(chosen < NOISE, 0.0, np.minimum(chosen, 1.0)), delays_s[best]
 
 
 def score_steps(
@@ -70,14 +63,14 @@ def score_steps(
     scored = known(signal) & known(response_mw) & known(assigned_mw)
     signal, response_mw, assigned_mw = np.where(scored, (signal, response_mw, assigned_mw), np.nan)
 
-    correlation = correlations(signal, response_mw / assigned_mw, count, rules)
-    delays_s = np.arange(correlation.shape[1], dtype=np.float64) * rules.step_s
-    delay = delay_score(delays_s, rules) * (correlation > 0)  # ours: else a dead unit earns a third
-    total = rules.correlation_weight * correlation + rules.delay_weight * delay
-    greatest = np.fmax.reduce(total, axis=1, keepdims=True)
-    best = (total >= greatest - NOISE).argmax(axis=1)  # smallest on a tie
-    step = np.arange(count)
-    has_window = known(correlation[step, best])
+    response = response_mw / assigned_mw
+    correlation, delay_s = np.full((2, count), np.nan)
+    for first in range(0, count, _STEPS_AT_ONCE):
+        some = slice(first, min(first + _STEPS_AT_ONCE, count))
+        if scored[some].any():
+            each = correlations_by_sums(signal[first:], response[first:], some.stop - first, rules)
+            correlation[some], delay_s[some] = best_delays(each, rules)
+    delay_s[~known(correlation)] = np.nan
 
     request_mw = (signal * assigned_mw)[:count]
     error_mw = np.abs(response_mw[:count] - request_mw)
@@ -86,9 +79,9 @@ def score_steps(
         error_mw = np.minimum(error_mw, otherwise(late_error_mw, np.inf))
     floor_mw = mean_of_known(assigned_mw[:count], per_hour) * rules.least_request_percent / 100
     return StepScores(
-        correlation=correlation[step, best],
-        delay=np.where(has_window, delay[step, best], np.nan),
-        delay_s=np.where(has_window, delays_s[best], np.nan),
+        correlation=correlation,
+        delay=delay_score(delay_s, rules) * (correlation > 0),
+        delay_s=delay_s,
         error_mw=error_mw,
         hourly_request_mw=np.maximum(mean_of_known(np.abs(request_mw), per_hour), floor_mw),
     )
@@ -128,25 +121,8 @@ def mileage(times: Floats, values: Floats, hour_edges: Floats) -> Floats:
     return round_score(np.array(totals))
 
 
-def _later(windows: Floats, delays: int) -> Floats:
-    """`[step, delay, value]`, without copying."""
-    return sliding_window_view(windows, delays, axis=0).swapaxes(1, 2)
-
-
-def _centred(windows: Floats) -> Floats:
-    centred: Floats = windows - (np.einsum("sw->s", windows) / windows.shape[1])[:, None]
-    return centred
-
-
-def _spread(centred: Floats) -> Floats:
-    """The population standard deviation of each window."""
-    spread: Floats = np.sqrt(np.einsum("sw,sw->s", centred, centred) / centred.shape[1])
-    return spread
-
-
-def _slope(centred: Floats, rules: RegulationRules) -> Floats:
-    """Each window's least-squares slope, per five minutes."""
-    width = centred.shape[1]
-    time = (np.arange(width) - (width - 1) / 2) * rules.step_s / INTERVAL_S
-    slope: Floats = np.einsum("sw,w->s", centred, time) / (time @ time)
-    return slope
+def _first_true(mask: Mask) -> Indices:
+    """The row of each column's first true, or the last row. `argmax` is slow down columns."""
+    countdown = np.arange(len(mask), dtype=np.uint16)[::-1, None]
+    rows: Indices = len(mask) - 1 - (mask * countdown).max(axis=0).astype(np.int64)
+    return rows

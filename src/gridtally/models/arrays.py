@@ -36,6 +36,9 @@ def mean_of_known(values: Floats, size: int) -> Floats:
     """The mean of each `size` neighbours; not known where none of them is."""
     groups = values.reshape(-1, size)
     present = known(groups)
+    if np.count_nonzero(present) == len(values):
+        means: Floats = groups.sum(axis=1) / size
+        return means
     return share(np.where(present, groups, 0.0).sum(axis=1), present.sum(axis=1))
 
 
