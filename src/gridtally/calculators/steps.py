@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.models.arrays import Floats, Indices, Mask, known, share
+from gridtally.models.arrays import Floats, Indices, Mask, share
 from gridtally.models.table import Table
 
 
@@ -41,11 +41,14 @@ class Steps(NamedTuple):
         if not len(rows):
             periods = len(edges) - 1
             return Pieces(np.full(periods, -1), np.zeros(periods), np.arange(periods))
+        if len(rows) == len(edges) - 1 and _are_periods(starts, ends, edges):
+            return Pieces(rows, np.ones(len(rows)), np.arange(len(rows)))
         # Each period begins with what is left of the step that held before it.
         place = starts.searchsorted(edges[:-1])
         earlier = np.maximum(place - 1, 0)
         carried_end = np.where(place > 0, np.minimum(ends[earlier], edges[1:]), edges[:-1])
-        period_end = np.repeat(edges, np.diff(place, prepend=0, append=len(rows)))
+        bounds = np.concatenate(((0,), place, (len(rows),)))
+        period_end = edges.repeat(bounds[1:] - bounds[:-1])
         lengths = np.minimum(ends, period_end) - starts
         openers = place + np.arange(len(place))
         is_step = np.ones(len(rows) + len(place), bool)
@@ -79,10 +82,13 @@ class Pieces(NamedTuple):
 
     def _sums(self, values: Floats) -> tuple[Floats, Floats]:
         held = pick(values, self.rows)
-        present = known(held)
-        weights = np.where(present, self.weights, 0.0)
-        weighted = np.where(present, held, 0.0) * weights
-        return np.add.reduceat(weighted, self.openers), np.add.reduceat(weights, self.openers)
+        unknown, weights = np.isnan(held), self.weights.copy()
+        held[unknown] = weights[unknown] = 0.0
+        return np.add.reduceat(held * weights, self.openers), np.add.reduceat(weights, self.openers)
+
+
+def _are_periods(starts: Floats, ends: Floats, edges: Floats) -> bool:
+    return not (np.count_nonzero(starts != edges[:-1]) or np.count_nonzero(ends != edges[1:]))
 
 
 def pick(values: Floats, rows: Indices, default: float = np.nan) -> Floats:
@@ -104,7 +110,7 @@ def spanned(spans: Table, *, shortest_wins: bool = False) -> Steps:
     For prices the shorter span comes before both: a five-minute price replaces an hourly one.
     """
     starts, ends = spans["start"], spans["end"]
-    if (starts[1:] >= ends[:-1]).all():
+    if not np.count_nonzero(starts[1:] < ends[:-1]):
         return Steps(starts, ends, np.arange(len(spans)))
     edges = np.unique(np.concatenate((starts, ends)))
     rows = np.full(len(edges) - 1, -1)

@@ -1,6 +1,7 @@
 """The CSV files that hold the latest revision of every result."""
 
 import csv
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -49,6 +50,11 @@ class StagedFiles:
             writer.writerows(rows)
             file.writelines(lines)
 
+    def adopt(self, path: Path) -> None:
+        """A file that was written elsewhere."""
+        self._staged.append(path.name)
+        shutil.move(path, self._partial(path.name))
+
     def remove(self, name: str) -> None:
         self._stale.append(name)
 
@@ -82,9 +88,14 @@ class StagedFiles:
         return self._out / f".{name}.partial"
 
 
-def export_results(db: sqlite3.Connection, files: StagedFiles, progress: Progress) -> None:
+def export_results(
+    db: sqlite3.Connection,
+    files: StagedFiles,
+    progress: Progress,
+    kinds: Sequence[type[Result]] = RESULTS,
+) -> None:
     """SQLite formats whole lines, which is several times faster than fetching their cells."""
-    for kind in tracked(progress, "Writing", RESULTS):
+    for kind in tracked(progress, "Writing", kinds):
         names = csv_columns(kind)
         order = [name for name in names if name in kind.KEY]
         forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}

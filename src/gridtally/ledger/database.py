@@ -27,7 +27,7 @@ def reading(out: Path) -> Iterator[sqlite3.Connection]:
     absent = UserError(f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}")
     if not path.is_file():
         raise absent
-    with _explained(path), closing(_connect_to_read(path)) as db:
+    with explained(path), closing(_connect_to_read(path)) as db:
         db.execute("BEGIN")
         if _is_new(db, path):
             raise absent
@@ -44,7 +44,7 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
     out.mkdir(parents=True, exist_ok=True)
     try:
         with (
-            _explained(path),
+            explained(path),
             closing(
                 sqlite3.connect(path, timeout=2, isolation_level=None, check_same_thread=False)
             ) as db,
@@ -68,6 +68,16 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
             with suppress(OSError):
                 out.rmdir()
         raise
+
+
+def shortcut_views(db: sqlite3.Connection) -> None:
+    """For a connection that will write no more results: where none was revised, all are latest.
+
+    SQLite finds a temporary view before the stored one of that name.
+    """
+    for name in (kind.NAME for kind in RESULTS):
+        if not db.execute(f"SELECT 1 FROM main.{name} WHERE revision > 1 LIMIT 1").fetchone():
+            db.execute(f"CREATE TEMP VIEW latest_{name} AS SELECT * FROM main.{name}")
 
 
 def next_run(db: sqlite3.Connection) -> int:
@@ -139,7 +149,8 @@ def _create(db: sqlite3.Connection) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
+    """Turn what SQLite says of a full disk or a damaged file into a message."""
     try:
         yield
     except sqlite3.DatabaseError as error:

@@ -1,8 +1,9 @@
 """Revisions as rows of the ledger's tables, and back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
+from itertools import islice
 from math import nan
 from typing import Any
 
@@ -13,10 +14,11 @@ from gridtally.models.results import Result, Revision, fields_of
 from gridtally.models.results.base import Form
 from gridtally.streams.store import AnyResult
 
+_ROWS_AT_ONCE = 300
 _SQL_TYPES: dict[Form, str] = {"text": "TEXT", "word": "TEXT", "day": "TEXT", "number": "REAL"}
 _TO_SQL: dict[Form, Callable[[Any], object]] = {
     "boolean": int,
-    "day": date.isoformat,
+    "day": lru_cache(maxsize=64)(date.isoformat),
     "money": lambda amount: int(amount * 100),
 }
 _FROM_SQL: dict[Form, Callable[[Any], object]] = {
@@ -50,33 +52,26 @@ def table_definition(kind: type[Result]) -> str:
 
 
 def to_rows(
-    kind: type[Result], revisions: Iterable[Revision[Result]], run: int
-) -> Iterator[list[object]]:
-    conversions = _conversions(kind, _TO_SQL)
-    for revision in revisions:
-        # SQLite stores NaN as NULL, and Python binds it several times faster than None.
-        row = [nan if value is None else value for value in astuple(revision.result)]
-        row += revision.status, revision.number, run
-        for place, convert in conversions:
-            if row[place] is not nan:
-                row[place] = convert(row[place])
-        if kind.BILLED:
-            row.append(int(revision.difference("amount") * 100))
-        yield row
+    kind: type[Result], revisions: Sequence[Revision[Result]], run: int
+) -> Iterator[tuple[object, ...]]:
+    """Of one revision or more."""
+    columns: list[Any] = list(zip(*[astuple(r.result) for r in revisions], strict=True))
+    # SQLite stores NaN as NULL, and Python binds it several times faster than None.
+    for place, field in enumerate(fields_of(kind)):
+        if convert := _TO_SQL.get(field.form):
+            columns[place] = [nan if cell is None else convert(cell) for cell in columns[place]]
+        elif field.nullable:
+            columns[place] = [nan if cell is None else cell for cell in columns[place]]
+    columns += [r.status for r in revisions], [r.number for r in revisions], [run] * len(revisions)
+    if kind.BILLED:
+        columns.append([int(r.difference("amount") * 100) for r in revisions])
+    return zip(*columns, strict=True)
 
 
 def from_rows(kind: type[AnyResult], rows: Iterable[Any]) -> Iterator[Revision[AnyResult]]:
-    conversions, count = _conversions(kind, _FROM_SQL), len(kind.__struct_fields__)
-    for row in rows:
-        values = list(row[:count])
-        for place, convert in conversions:
-            if values[place] is not None:
-                values[place] = convert(values[place])
-        yield Revision(kind(*values), row[count + 1], row[count])
-
-
-def _conversions(
-    kind: type[Result], by_form: dict[Form, Callable[[Any], object]]
-) -> list[tuple[int, Callable[[Any], object]]]:
-    fields = enumerate(fields_of(kind))
-    return [(place, by_form[field.form]) for place, field in fields if field.form in by_form]
+    unread, count = iter(rows), len(kind.__struct_fields__)
+    while columns := list[Any](zip(*islice(unread, _ROWS_AT_ONCE), strict=True)):
+        for place, field in enumerate(fields_of(kind)):
+            if convert := _FROM_SQL.get(field.form):
+                columns[place] = [None if c is None else convert(c) for c in columns[place]]
+        yield from map(Revision, map(kind, *columns[:count]), columns[count + 1], columns[count])

@@ -78,6 +78,7 @@ def midnight(day: date) -> int:
     return int(datetime(day.year, day.month, day.day, tzinfo=EASTERN).timestamp())
 
 
+@lru_cache(maxsize=4096)
 def day_around(time: float) -> tuple[int, int]:
     """The start and end of the operating day that holds `time`."""
     day = operating_day(floor_to(time, HOUR_S))

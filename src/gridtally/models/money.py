@@ -17,7 +17,7 @@ _DOUBT_CENTS = 1e-3
 
 
 def dollars(cents: int) -> Decimal:
-    return Decimal(cents).scaleb(-2)
+    return CENT * cents
 
 
 def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None]:
@@ -31,10 +31,10 @@ def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None
     nearest = np.rint(cents)
     doubtful = (np.abs(cents - nearest) > 0.5 - _DOUBT_CENTS) | (np.abs(cents) > _SAFE_CENTS)
     for values in inputs:
-        doubtful |= (np.abs(values) > _SAFE_INPUT).reshape(len(cents), -1).any(axis=1)
-    result = [None if value != value else dollars(int(value)) for value in nearest.tolist()]
-    rows = np.flatnonzero(doubtful & ~np.isnan(cents))
-    if len(rows):
+        if np.count_nonzero(large := np.abs(values) > _SAFE_INPUT):
+            doubtful |= large.reshape(len(cents), -1).any(axis=1)
+    result = [None if value != value else CENT * int(value) for value in nearest.tolist()]
+    if np.count_nonzero(doubtful) and len(rows := np.flatnonzero(doubtful & ~np.isnan(cents))):
         with localcontext(prec=80):
             exact = formula(*(_decimals(values[rows]) for values in inputs))
             for row, amount in zip(rows.tolist(), exact, strict=True):

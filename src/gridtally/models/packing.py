@@ -19,7 +19,7 @@ import numpy as np
 import zstandard
 from msgspec import Struct, msgpack
 
-from gridtally.models.arrays import Floats, sole_value
+from gridtally.models.arrays import Floats
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Row
 from gridtally.models.table import Table, positions
@@ -55,8 +55,13 @@ def decompressed(data: bytes) -> bytes:
 
 
 def pack(table: Table) -> bytes:
-    packed = _Packed(len(table), {name: _encode(table[name]) for name in positions(table.kind)})
-    return bytes([FORMAT_VERSION]) + compressed(msgpack.encode(packed))
+    bits = table.data.view(np.int64)
+    varies = (bits != bits[:, :1]).any(axis=1).tolist()
+    fields = {
+        name: _encode(values) if varied else float(values[0])
+        for name, values, varied in zip(positions(table.kind), table.data, varies, strict=True)
+    }
+    return bytes([FORMAT_VERSION]) + compressed(msgpack.encode(_Packed(len(table), fields)))
 
 
 def unpack(kind: type[Row], subject: str, blob: bytes) -> Table:
@@ -78,13 +83,11 @@ def _read(blob: bytes) -> _Packed:
 
 
 def _encode(values: Floats) -> _Encoded:
-    if (value := sole_value(values)) is not None:
-        return value
     thousandths = np.rint(values * 1000)
-    if not (thousandths / 1000 == values).all():
+    if np.count_nonzero(thousandths / 1000 != values):
         return values.astype("<f8").tobytes()
     steps = thousandths[1:] - thousandths[:-1]
-    least, most = steps.min(), steps.max()
+    least, most = float(steps[steps.argmin()]), float(steps[steps.argmax()])
     if least == most:
         return int(thousandths[0]), "even", int(most)
     widest = max(-least, most)

@@ -21,6 +21,7 @@ def positions(kind: type[Row]) -> dict[str, int]:
     }
 
 
+@cache
 def time_field(kind: type[Row]) -> str:
     return "time" if issubclass(kind, Sample) else "start"
 

@@ -26,7 +26,7 @@ from gridtally.models.results import Line, Result, Revision
 from gridtally.replay.cautions import cautions
 from gridtally.replay.loading import Mode, load, looks_whole, records_in
 from gridtally.replay.market_cautions import market_cautions
-from gridtally.replay.shards import Shard, settled_apart, shard_count, take_in
+from gridtally.replay.shards import Apart, settled_apart, shard_count, take_in
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -79,8 +79,8 @@ def replay(
         count = 1 if (out / database.FILE_NAME).exists() else shard_count(folder, jobs)
         if count == 1:
             return settle_folder(folder, out, rulebook, mode, progress)
-        with settled_apart(folder, rulebook, count, progress) as shards:
-            return settle_folder(folder, out, rulebook, mode, progress, shards)
+        with settled_apart(folder, rulebook, count, progress) as apart:
+            return settle_folder(folder, out, rulebook, mode, progress, apart)
 
 
 def settle_folder(
@@ -89,7 +89,7 @@ def settle_folder(
     rulebook: Rulebook,
     mode: Mode | None,
     progress: Progress,
-    shards: Sequence[Shard] = (),
+    apart: Apart | None = None,
 ) -> Report:
     files = StagedFiles(out)
     with database.writing(out) as db, files.discarded_on_failure():
@@ -98,18 +98,19 @@ def settle_folder(
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
         chosen: Mode = "restate"
         if before is not None:  # also if another run made the ledger while shards were settled
-            chosen, shards = mode or ("restate" if looks_whole(folder, store) else "add"), ()
-        if shards:
-            take_in(db, shards, folder, market, progress)
+            chosen, apart = mode or ("restate" if looks_whole(folder, store) else "add"), None
+        if apart:
+            take_in(db, apart.shards, folder, market, progress)
         else:
             load(folder, stage, chosen, progress)
         if before not in (None, (__version__, rulebook)):
             stage.rework_everything()
             market.rework_everything()
         tally = settle_both(stage, market, progress=progress)
-        tally.results["new"] += sum(shard.results for shard in shards)
+        tally.results["new"] += sum(shard.results for shard in apart.shards) if apart else 0
 
-        export_results(db, files, progress)
+        database.shortcut_views(db)
+        (apart.export if apart else export_results)(db, files, progress)
         warnings = folder.ignored.listing()
         warnings += _list(files, "skipped.csv", folder.bad_rows, "bad rows were skipped")
         warnings += _list(files, "conflicts.csv", folder.conflicts, "rows are in conflict")

@@ -1,39 +1,36 @@
 """Settling a large folder on several cores, when there is no ledger yet.
 
 Units do not depend on each other. So each process settles some of them into a scratch ledger, with
-the same code as a plain run, and the real ledger then takes their rows. The processes are forked,
-to share the folder that has been read, so this is for Linux only.
+the same code as a plain run, and the real ledger then takes their rows. Meanwhile one more process
+writes the CSV files that the market stage adds nothing to.
 """
 
-import gc
 import multiprocessing
 import os
-import signal
 import sqlite3
 import sys
 import tempfile
-import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from math import inf
-from multiprocessing.connection import Connection, wait
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.problems import Problems
 from gridtally.inputs.spill import SUBJECTS_PER_PART
 from gridtally.ledger import database
+from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.columns import SEPARATOR, subject_field
 from gridtally.models.editions import Rulebook
-from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Row, Telemetry
 from gridtally.models.progress import Progress, tracked
 from gridtally.models.results import RESULTS
+from gridtally.replay.forking import Report, forked
 from gridtally.replay.loading import load
-from gridtally.streams.market.stage import MarketStage
+from gridtally.streams.market.stage import MARKET_RESULTS, MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 LEAST_SAMPLES_EACH = 1_000_000
@@ -41,6 +38,7 @@ MOST_SHARDS = 8
 """SQLite attaches at most ten databases."""
 
 _OWN_KINDS = {k.NAME for k in KINDS.values() if issubclass(k, Row) and subject_field(k) == "unit"}
+_OWN_RESULTS = [kind for kind in RESULTS if kind not in MARKET_RESULTS]
 _LOADING_SHARE = 0.2
 
 
@@ -50,6 +48,17 @@ class Shard(NamedTuple):
     conflicts: Problems
     waiting: dict[str, dict[int, float]]
     """What the market stage must work out because of it."""
+
+
+class Apart(NamedTuple):
+    shards: list[Shard]
+    exported: Callable[[Report], list[list[Path]]]
+
+    def export(self, db: sqlite3.Connection, files: StagedFiles, progress: Progress) -> None:
+        """Every result's CSV file, for a ledger that has taken the shards in."""
+        export_results(db, files, progress, MARKET_RESULTS)
+        for path in self.exported(lambda _: None)[0]:
+            files.adopt(path)
 
 
 def shard_count(folder: Folder, jobs: int | None) -> int:
@@ -64,24 +73,19 @@ def shard_count(folder: Folder, jobs: int | None) -> int:
 @contextmanager
 def settled_apart(
     folder: Folder, rulebook: Rulebook, count: int, progress: Progress
-) -> Iterator[list[Shard]]:
+) -> Iterator[Apart]:
     """The scratch ledgers last until the block ends."""
     for spill in folder.spills.values():
         spill.finish_writing()
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
-        with ExitStack() as stack:
-            context, pipes = multiprocessing.get_context("fork"), list[Connection]()
-            for number in range(count):
-                ours, theirs = map(stack.enter_context, context.Pipe(duplex=False))
-                pipes.append(ours)
-                part = partial(_settle, folder, rulebook, Path(scratch, str(number)), number, count)
-                process = context.Process(target=_serve, args=(part, theirs, pipes))
-                process.start()
-                stack.callback(process.join)
-                stack.callback(process.kill)
-                theirs.close()
-            shards = _gather(pipes, progress)
-        yield shards
+        jobs = [
+            partial(_settle, folder, rulebook, Path(scratch, str(number)), number, count)
+            for number in range(count)
+        ]
+        with forked(jobs) as settled:
+            shards = settled(partial(progress, "Settling"))
+        with forked([partial(_export, shards, Path(scratch))]) as exported:
+            yield Apart(shards, exported)
 
 
 def take_in(
@@ -107,54 +111,30 @@ def take_in(
             market.waiting[key].update(hours)  # replay has no watermark, so any wake time will do
 
 
-def _gather(pipes: list[Connection], progress: Progress) -> list[Shard]:
-    done, shards = dict.fromkeys(pipes, 0.0), dict[Connection, Shard]()
-    while busy := [pipe for pipe in pipes if pipe not in shards]:
-        for pipe in cast(list[Connection], wait(busy)):
-            try:
-                said = pipe.recv()
-            except EOFError:
-                raise UserError(
-                    "A process was killed, perhaps for want of memory. Try --jobs 1."
-                ) from None
-            if isinstance(said, Exception):
-                raise said
-            if isinstance(said, Shard):
-                shards[pipe] = said
-            else:
-                done[pipe] = said
-                progress("Settling", sum(done.values()) / len(pipes))
-    return [shards[pipe] for pipe in pipes]
-
-
-def _serve(part: "partial[Shard]", pipe: Connection, parents_ends: list[Connection]) -> None:
-    """If the parent dies, the next report of progress fails, and ends this process too."""
-    for end in parents_ends:
-        end.close()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    gc.freeze()  # what was inherited is never garbage, and need not be looked through
-
-    def report(task: str, done: float) -> None:
-        loading = task == "Storing"
-        pipe.send(done * _LOADING_SHARE if loading else 1 - (1 - done) * (1 - _LOADING_SHARE))
-
-    with suppress(BrokenPipeError):
-        try:
-            pipe.send(part(report))
-        except (UserError, OSError) as error:
-            pipe.send(error)
-        except Exception:
-            pipe.send(RuntimeError(traceback.format_exc()))
+def _export(shards: list[Shard], scratch: Path, report: Report) -> list[Path]:
+    files = StagedFiles(scratch)
+    with database.explained(scratch), closing(sqlite3.connect(":memory:")) as db:
+        for number, shard in enumerate(shards):
+            db.execute(f"ATTACH ? AS shard{number}", (str(shard.ledger),))
+        for kind in _OWN_RESULTS:  # a shard settles each result once, so every row is the latest
+            each = (f"SELECT * FROM shard{number}.{kind.NAME}" for number in range(len(shards)))
+            db.execute(f"CREATE TEMP VIEW latest_{kind.NAME} AS {' UNION ALL '.join(each)}")
+        export_results(db, files, lambda _, done: report(done), _OWN_RESULTS)
+    files.publish()
+    return list(scratch.glob("*.csv"))
 
 
 def _settle(
-    folder: Folder, rulebook: Rulebook, out: Path, number: int, count: int, progress: Progress
+    folder: Folder, rulebook: Rulebook, out: Path, number: int, count: int, report: Report
 ) -> Shard:
     codes, results = folder.spills[Telemetry].subjects, 0
 
     def is_ours(subject: str) -> bool:
         return codes.get(subject.partition(SEPARATOR)[0], 0) // SUBJECTS_PER_PART % count == number
+
+    def progress(task: str, done: float) -> None:
+        loading = task == "Storing"
+        report(done * _LOADING_SHARE if loading else 1 - (1 - done) * (1 - _LOADING_SHARE))
 
     folder.conflicts = Problems()
     for kind, spill in folder.spills.items():

@@ -92,7 +92,8 @@ class Changes:
         if not len(changed):
             return []
         self._store.put_block(slot, new)
-        return [(float(changed.starts.min()), float(changed.ends.max()))]
+        starts, ends = changed.starts, changed.ends
+        return [(float(starts[starts.argmin()]), float(ends[ends.argmax()]))]
 
 
 def _resolved(table: Table, rank: Floats | None = None) -> tuple[Table, list[Conflict]]:

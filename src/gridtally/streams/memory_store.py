@@ -8,10 +8,10 @@ from typing import Any
 from gridtally.models.facts import Record, Row
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
-from gridtally.streams.store import AnyRecord, AnyResult, Extent
+from gridtally.streams.store import AnyRecord, AnyResult, Extent, Store
 
 
-class MemoryStore:
+class MemoryStore(Store):
     def __init__(self) -> None:
         self._blocks: dict[type[Row], dict[str, dict[int, tuple[Extent, Table]]]] = defaultdict(
             dict

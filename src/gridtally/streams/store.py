@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple, Protocol, TypeVar
 
 from gridtally.models.facts import Record, Row
-from gridtally.models.results import Result, Revision, Standing
+from gridtally.models.results import Interval, Line, Result, Revision, Standing
 from gridtally.models.table import Table
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -22,7 +22,8 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, slot: int, block: Table) -> "Extent":
-        return cls(slot, float(block.starts[0]), float(block.ends.max()), len(block))
+        ends = block.ends
+        return cls(slot, float(block.starts[0]), float(ends[ends.argmax()]), len(ends))
 
 
 class RecentBlocks(dict[tuple[type[Row], str, int], Table]):
@@ -65,6 +66,18 @@ class Store(Protocol):
         self, kind: type[AnyResult], unit: str, start: float, end: float
     ) -> list[Revision[AnyResult]]:
         """The last revision of each result from `start` up to `end`, withdrawn ones too."""
+
+    def deviating(self, unit: str, start: float, end: float) -> list[Interval]:
+        """The intervals that count and have a deviation. A store may have a quicker way."""
+        counted = (revision.counted for revision in self.latest(Interval, unit, start, end))
+        return [interval for interval in counted if interval and interval.deviation_mw]
+
+    def lines_of(
+        self, accounts: Collection[str], unit: str, start: float, end: float
+    ) -> list[Line]:
+        """Likewise, the lines that count and are billed to one of `accounts`."""
+        counted = (revision.counted for revision in self.latest(Line, unit, start, end))
+        return [line for line in counted if line and line.account in accounts]
 
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         """The last `count` that are not withdrawn, oldest first."""

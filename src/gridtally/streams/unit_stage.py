@@ -36,6 +36,8 @@ _DAY_MARK = 1
 # A run of more hours than this is widened to its day, so that one worksheet serves for both.
 _FEW_HOURS = 3
 
+_Emitted = dict[type[Result], list[Revision[Result]]]
+
 
 class UnitStage:
     """`apply` stores facts and notes what they change. `settle` reworks the hours they reach.
@@ -90,6 +92,8 @@ class UnitStage:
             rescored = inf
             for day, runs, credits_due in self._days_due(unit, watermark):
                 whole_day = Worksheet(self._period(unit, day), signals) if credits_due else None
+                # Read before the hours add their lines, which would only have to be passed over.
+                credits = self._credits_emitted(name, day) if credits_due else {}
                 for run in runs:
                     sheet = (
                         whole_day
@@ -97,11 +101,11 @@ class UnitStage:
                         else Worksheet(self._period(unit, run), signals)
                     )
                     revisions = self._rework(sheet, watermark)
-                    if any(map(_is_scored_hour, revisions)):
+                    if any(_is_scored(r) for r in revisions if type(r.result) is Hour):
                         rescored = min(rescored, run[0])
                     yield self._kept(revisions)
                 if whole_day:
-                    yield self._kept(self._rework_day(DaySheet(whole_day), watermark))
+                    yield self._kept(self._rework_day(DaySheet(whole_day), credits, watermark))
             if rescored < inf:
                 yield self._kept(revise_standings(self.store, name, rescored, self.rulebook))
         self.changes = Changes(self.store)
@@ -174,12 +178,19 @@ class UnitStage:
                 self._wake(name, floor_to(result.start, HOUR_S), wake)
         return revisions
 
-    def _rework_day(self, sheet: DaySheet, watermark: float) -> list[Revision[Result]]:
+    def _credits_emitted(self, unit: str, day: tuple[int, int]) -> _Emitted:
+        return {
+            kind: [r for r in self.store.latest(kind, unit, *day) if on_day_sheet(r.result)]
+            for kind in (Line, CreditPart)
+        }
+
+    def _rework_day(
+        self, sheet: DaySheet, credits: _Emitted, watermark: float
+    ) -> list[Revision[Result]]:
         period, revisions = sheet.period, []
-        for kind in (Line, CreditPart):
-            emitted = self.store.latest(kind, period.unit.unit, period.start, period.end)
+        for kind, emitted in credits.items():
             drafts = sheet.drafts(kind)
-            revisions += revise(drafts, [r for r in emitted if on_day_sheet(r.result)], watermark)
+            revisions += revise(drafts, emitted, watermark)
             for result, wake in _open(drafts, watermark):
                 self._wake(result.unit, period.start + _DAY_MARK, wake)
         return revisions
@@ -196,8 +207,6 @@ def _open(drafts: list[Draft], watermark: float) -> Iterator[tuple[Result, float
             yield result, due_at if watermark < due_at else final_at
 
 
-def _is_scored_hour(revision: Revision[Result]) -> bool:
-    if not isinstance(revision.result, Hour):
-        return False
+def _is_scored(revision: Revision[Result]) -> bool:
     hours = (revision.result, revision.replaces)
     return any(isinstance(hour, Hour) and hour.regulation_score is not None for hour in hours)

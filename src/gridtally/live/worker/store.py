@@ -14,10 +14,10 @@ from gridtally.models.facts import Record, Row
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
-from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks
+from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
 
-class PartitionStore:
+class PartitionStore(Store):
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._subjects: dict[type[Row], set[str]] = {}

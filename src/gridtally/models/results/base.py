@@ -1,8 +1,10 @@
 """What all results share, and the numbered revisions in which they are emitted."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
 from functools import cache
+from operator import attrgetter
 from types import NoneType
 from typing import (
     Annotated,
@@ -24,6 +26,7 @@ Word: TypeAlias = Annotated[str, "word"]
 """Text of gridtally's own, with no comma or quote. Any other text is escaped in CSV files."""
 Form: TypeAlias = Literal["text", "word", "time", "number", "integer", "boolean", "day", "money"]
 
+_ZERO = Decimal(0)
 _FORMS: dict[object, Form] = {
     str: "text",
     Word: "word",
@@ -50,7 +53,12 @@ class Result(Struct, frozen=True, gc=False):
 
     @property
     def key(self) -> tuple[object, ...]:
-        return tuple(getattr(self, name) for name in self.KEY)
+        return _key_of(type(self))(self)
+
+
+@cache
+def _key_of(kind: type[Result]) -> Callable[[Result], tuple[object, ...]]:
+    return attrgetter(*kind.KEY)
 
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
@@ -71,12 +79,13 @@ class Revision(Struct, Generic[R_co], frozen=True, gc=False):
 
     def difference(self, field: str) -> Decimal:
         """The change in one of the result's `TOTALS`. Differences add up to the latest value."""
-        return _total(self.counted, field) - _total(self.replaces, field)
+        now = _ZERO if self.status == "withdrawn" else _total(self.result, field)
+        return now - (_ZERO if self.replaces is None else _total(self.replaces, field))
 
 
-def _total(result: Result | None, field: str) -> Decimal:
-    value = None if result is None else getattr(result, field)
-    return Decimal(0) if value is None else Decimal(str(value))
+def _total(result: Result, field: str) -> Decimal:
+    value: Decimal | float | None = getattr(result, field)
+    return _ZERO if value is None else value if isinstance(value, Decimal) else Decimal(str(value))
 
 
 class Field(NamedTuple):

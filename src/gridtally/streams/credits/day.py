@@ -63,6 +63,8 @@ class DaySheet:
 
     @cached_property
     def items(self) -> list[Item]:
+        if not self._may_earn():
+            return []
         position = Position(self.sheet.dispatch, self.sheet.prices)
         commitments, opportunities = Commitments(self.period), Opportunities(position)
         reserves = Reserves(position, self.sheet.events, opportunities.hours)
@@ -86,6 +88,14 @@ class DaySheet:
         day_ahead = [limited(item, position) for item in unlimited]
         offsets = _offsets(position, unlimited, day_ahead, hourly, reserves, scheduling)
         return [*hourly, *day_ahead, *Balancing(position, runs, commitments, offsets).items()]
+
+    def _may_earn(self) -> bool:
+        period, name = self.period, self.period.unit.unit
+        return any(
+            extent.first < period.end and extent.last > period.start
+            for kind in EARNING_KINDS
+            for extent in period.store.extents(kind, name, period.start, period.end)
+        )
 
 
 def _charged(items: Iterable[Item], position: Position, commitments: Commitments) -> Iterator[Item]:

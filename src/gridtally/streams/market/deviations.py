@@ -13,7 +13,7 @@ from gridtally.calculators.market.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, optional
 from gridtally.models.clock import INTERVAL_S, operating_day
 from gridtally.models.facts.pools import ReserveShortage
-from gridtally.models.results import Hour, Interval
+from gridtally.models.results import Hour
 from gridtally.models.results.market import NO_UNIT, Deviation
 from gridtally.streams.market.book import Book
 from gridtally.streams.market.geography import RTO, Place
@@ -108,9 +108,8 @@ def _is_partial(hour: Hour) -> bool:
 
 def _signed_mw(book: Book, unit: str) -> Floats:
     mw = np.zeros(len(book.edges) - 1)
-    for revision in book.store.latest(Interval, unit, book.start, book.end):
-        if (interval := revision.counted) and interval.deviation_mw:
-            mw[int(interval.start - book.start) // INTERVAL_S] = interval.deviation_mw
+    for interval in book.store.deviating(unit, book.start, book.end):
+        mw[int(interval.start - book.start) // INTERVAL_S] = interval.deviation_mw
     return mw
 
 

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
-from itertools import chain
+from itertools import chain, groupby
 from math import inf
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -99,6 +100,7 @@ _HOURS, _MONTHS = "", "month"
 _QUEUE_OF = {item: _MONTHS for item, period in PERIODS.items() if period == "month"}
 _QUEUE_OF |= {item: job.queue for job in JOBS for item in job.items}
 _ALWAYS = -inf, inf
+_START = attrgetter("result.start")
 
 Revisions = TypeVar("Revisions", bound=Sequence[Revision[Result]])
 
@@ -139,16 +141,14 @@ class MarketStage:
     def note(self, revisions: Sequence[Revision[Result]]) -> None:
         """For revisions that are already in the store, because the unit stage shares it."""
         self._pass_on(revisions, JOBS)
-        starts = set()
         for revision in revisions:
             result = revision.result
-            starts.add(result.start)
-            if isinstance(result, CreditPart) and result.category in POOLED_MONTHLY:
+            if type(result) is CreditPart and result.category in POOLED_MONTHLY:
                 self._wake_months([(result.start, result.start + HOUR_S)])
-            elif isinstance(result, EventResponse):
+            elif type(result) is EventResponse:
                 self._wake_days([*_obliged(result), *_obliged(revision.replaces)])
-        for hour in {floor_to(start, HOUR_S) for start in starts}:
-            self._wake(hour, hour + HOUR_S)
+        for hour in {start // HOUR_S for start in set(map(_START, revisions))}:
+            self._wake(int(hour) * HOUR_S, (hour + 1) * HOUR_S)
 
     def note_changes(self, changes: Changes) -> None:
         """For facts that are already in the store, because the unit stage shares it."""
@@ -278,8 +278,11 @@ class MarketStage:
     def _pass_on(self, revisions: Revisions, jobs: Sequence[Job]) -> Revisions:
         """Tell `jobs` of results that have changed."""
         if any(self.store.subjects(kind) for job in jobs for kind in job.needs):
-            starts = {(type(r.result), r.result.start) for r in revisions}
-            hours = {(kind, int(start // HOUR_S)) for kind, start in starts}
+            hours = {
+                (kind, int(hour))
+                for kind, group in groupby(revisions, attrgetter("result.__class__"))
+                for hour in {start // HOUR_S for start in map(_START, group)}
+            }
             touched = defaultdict[type[Fact] | type[Result], list[Range]](list)
             for kind, hour in hours - self._heard:
                 touched[kind].append((hour * HOUR_S, (hour + 1) * HOUR_S))

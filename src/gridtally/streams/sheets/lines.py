@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import compress
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from msgspec import Struct
 
 from gridtally.models.arrays import Mask
 from gridtally.models.clock import HOUR_S, operating_day
@@ -18,7 +19,7 @@ Draft: TypeAlias = tuple[Result, float, float]
 """A result, the watermark from which it is emitted, and the one from which it is final."""
 
 
-class _Entry(NamedTuple):
+class _Entry(Struct, frozen=True, gc=False):
     """What an item gives for one hour or day."""
 
     amount: Decimal | None
@@ -75,8 +76,8 @@ def part_drafts(period: Period, items: Iterable[Item], complete_at: float = 0) -
 
 def missing_names(missing: dict[str, Mask], count: int) -> list[str]:
     """For each position, the names whose masks are true there."""
-    names, joined = sorted(missing), [""] * count
-    if names:
+    joined = [""] * count
+    if names := sorted(name for name, lacks in missing.items() if np.count_nonzero(lacks)):
         masks = np.array([missing[name] for name in names])
         for place in np.flatnonzero(masks.any(axis=0)).tolist():
             joined[place] = ";".join(compress(names, masks[:, place].tolist()))
@@ -101,7 +102,7 @@ def _summed(period: Period, items: Sequence[Item]) -> Iterable[tuple[float, _Ent
 
 def _entries(period: Period, item: Item) -> Iterator[tuple[float, _Entry]]:
     """A day's item has one position, and so starts where its period does."""
-    if not (places := np.flatnonzero(item.listed).tolist()):
+    if not (places := item.listed.nonzero()[0].tolist()):
         return
     amounts, missing = item.amounts(), missing_names(item.missing, len(item.listed))
     for place in places:

@@ -57,8 +57,7 @@ def _balances(store: MarketStore, rulebook: Rulebook) -> Callable[[int], list[Dr
         if not watched:
             return []
         sources = [NO_UNIT, *(unit for name in watched for unit in units_of.get(name, ()))]
-        stored = (r for unit in sources for r in store.latest(Line, unit, start, end))
-        lines = (r.result for r in stored if r.counted and r.result.account in watched)
+        lines = (line for unit in sources for line in store.lines_of(watched, unit, start, end))
         found: list[Draft] = []
         for account, own in sorted(by(lines, lambda line: line.account).items()):
             owed = dollars(-sum(int(line.amount * 100) for line in own if line.amount))
