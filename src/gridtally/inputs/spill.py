@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.inputs.column_file import ColumnFile, Stored
-from gridtally.models.arrays import Floats, Indices
+from gridtally.models.arrays import Floats, Indices, stable_order
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Row, Sample
 from gridtally.models.table import Table, positions, time_field
@@ -100,11 +100,12 @@ class Spill:
     def _write(
         self, columns: list[Floats], keys: Indices, stride: int, first_day: int
     ) -> list[_Piece]:
-        if keys.max() < 2**16:  # NumPy sorts 16-bit keys by radix, several times faster
-            order, counts = keys.astype(np.uint16).argsort(kind="stable"), np.bincount(keys)
-            present, counts = np.flatnonzero(counts), counts[counts > 0]
+        order = stable_order(keys)
+        if keys.max() < 2**16:
+            present = np.flatnonzero(counts := np.bincount(keys))
+            counts = counts[present]
         else:
-            order, (present, counts) = keys.argsort(kind="stable"), np.unique_counts(keys)
+            present, counts = np.unique_counts(keys)
         runs = np.column_stack((present % stride, counts))
         bounds = [0, *(np.flatnonzero(np.diff(present // SUBJECTS_PER_PART)) + 1), len(present)]
         cuts = np.append(0, counts.cumsum())[bounds].tolist()

@@ -59,6 +59,11 @@ def previous(mask: Mask) -> Mask:
     return np.concatenate(((False,), mask[:-1]))
 
 
+def stable_order(keys: Indices) -> Indices:
+    """What sorts keys that are not negative. NumPy sorts 16-bit keys several times faster."""
+    return (keys.astype(np.uint16) if keys.max(initial=0) < 2**16 else keys).argsort(kind="stable")
+
+
 def optional(values: Floats) -> list[float | None]:
     """Python floats, with None for what is not known."""
     return [None if value != value else value for value in values.tolist()]

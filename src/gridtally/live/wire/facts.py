@@ -1,9 +1,9 @@
 """Input messages: a JSON object with a fact's fields. Give arrays, and it is a frame of facts."""
 
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from operator import attrgetter
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -11,13 +11,13 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct, json
 
-from gridtally.inputs.cells import read_cell
+from gridtally.inputs.cells import Distinct, read_cell
+from gridtally.inputs.layouts.layout import Facts
 from gridtally.inputs.problems import quoted
 from gridtally.live.wire.frames import Frame
 from gridtally.models.arrays import Floats, optional, sole_value
 from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_utc, parse_time
 from gridtally.models.columns import (
-    SEPARATOR,
     Column,
     columns_of,
     subject_field,
@@ -179,12 +179,11 @@ def _columns(cells: tuple[Any, ...]) -> list[Sequence[Any]]:
 def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> list[Frame | Record]:
     """A column of one cell stands for every fact."""
     count, columns = max(map(len, cells)), columns_of(kind)
-    texts: dict[str, list[Any]] = {}
+    texts: dict[str, Distinct] = {}
     numbers: dict[str, Floats] = {}
     for (name, column), column_cells in zip(columns.items(), cells, strict=False):
         if column.form == "text" or name == subject_field(kind):
-            cleaned = {cell: _text(column, cell) for cell in dict.fromkeys(column_cells)}
-            texts[name] = list(map(cleaned.__getitem__, column_cells))
+            texts[name] = _texts(column, column_cells, count)
         else:
             numbers[name] = np.broadcast_to(_numbers(column, column_cells), count)
     for name, bad, cause in kind.faults(numbers):
@@ -192,22 +191,27 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
             raise ValueError(f"{name} {cause(int(bad.argmax()))}")
     _refuse_the_future(kind, numbers, now)
 
+    found = Facts(kind, texts, numbers, np.arange(count), np.ones(count, bool))
     if issubclass(kind, Row):
-        names, *more = (texts[name] for name in subject_fields(kind))
-        if more:
-            parts = (part * (count // len(part)) for part in (names, *more))
-            names = [SEPARATOR.join(row) for row in zip(*parts, strict=True)]
-        known = {name: code for code, name in enumerate(dict.fromkeys(names))}
-        codes = np.fromiter(map(known.__getitem__, names), np.int64, len(names))
-        data = np.array(list(numbers.values()))
-        return [Frame(kind, list(known), np.broadcast_to(codes, count), data)]
-    assert issubclass(kind, Record)
-    texts |= {n: [columns[n].from_number(x) for x in v.tolist()] for n, v in numbers.items()}
-    rows = zip(*(cells * (count // len(cells)) for cells in texts.values()), strict=True)
-    return [kind(**dict(zip(texts, row, strict=True))) for row in rows]
+        codes, names, _ = found.subjects()
+        return [Frame(kind, list(map(str, names)), codes, np.array(list(numbers.values())))]
+    return [record for record, _ in found.records()]
 
 
-@lru_cache(maxsize=1 << 17)
+def _texts(column: Column, cells: Sequence[str | None], count: int) -> Distinct:
+    """Cells that read alike share a code."""
+    values: dict[object, int] = {}
+    read = _text_reader(column)
+    code_of = {cell: values.setdefault(read(cell), len(values)) for cell in dict.fromkeys(cells)}
+    codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
+    return Distinct(np.broadcast_to(codes, count), list(values), [])
+
+
+@cache
+def _text_reader(column: Column) -> Callable[[str | None], object]:
+    return lru_cache(maxsize=1 << 17)(partial(_text, column))
+
+
 def _text(column: Column, cell: str | None) -> object:
     try:
         return read_cell(column, cell)

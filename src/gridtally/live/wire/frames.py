@@ -1,13 +1,13 @@
 """Facts of one kind about many subjects, as one array."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.arrays import Floats, Indices, Mask, stable_order
 from gridtally.models.facts import Row
 from gridtally.models.table import Table, positions, time_field
 
@@ -51,17 +51,22 @@ class Frame(NamedTuple):
         return starts
 
     def take(self, which: Mask | Indices | slice) -> "Frame":
-        used, codes = np.unique(self.codes[which], return_inverse=True)
-        return Frame(
-            self.kind, [self.subjects[c] for c in used.tolist()], codes, self.data[:, which]
-        )
+        codes = self.codes[which]
+        used = np.bincount(codes, minlength=len(self.subjects)) > 0
+        subjects = list(compress(self.subjects, used.tolist()))
+        data = self.data[:, which] if isinstance(which, slice) else self._columns(which)
+        return Frame(self.kind, subjects, (used.cumsum() - 1).take(codes), data)
+
+    def _columns(self, which: Mask | Indices) -> Floats:
+        """Indexing would be slower, and would lay the result out by fact instead of by field."""
+        return self.data.take(np.flatnonzero(which) if which.dtype == bool else which, axis=1)
 
     def pieces(self, most: int) -> Iterator["Frame"]:
         return (self.take(slice(first, first + most)) for first in range(0, self.size, most))
 
     def tables(self) -> Iterator[Table]:
-        order = self.codes.argsort(kind="stable")
-        data = self.data.take(order, axis=1)
+        order = stable_order(self.codes)
+        data = self._columns(order)
         cuts = self.codes[order].searchsorted(np.arange(len(self.subjects) + 1)).tolist()
         for subject, (first, stop) in zip(self.subjects, pairwise(cuts), strict=True):
             if stop > first:
