@@ -91,7 +91,8 @@ async def closings(workers: Workers, scenario: Scenario, count: int, kill: bool)
             sent = time.perf_counter()
             telemetry = asyncio.create_task(play(samples, at))
             await deliver(producer, framed(cluster, rest))
-            busy = await telemetry
+            await telemetry
+            busy = True  # a worker that was idle so far may not have had the rest yet
             while busy or spoke - first.keys():
                 at += scenario.sample_s
                 busy = await play(samples, at)
