@@ -10,6 +10,7 @@ import pytest
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
+from gridtally.models.results import Interval, Line
 from gridtally.streams.unit_stage import UnitStage
 from tests.streams.worlds import END, START, world
 from tests.support import emitted, new_stage
@@ -97,6 +98,24 @@ def test_the_ledger_holds_state_as_memory_does(seed, tmp_path):
             stage = UnitStage(LedgerStore(db, run), Rulebook.choose())
             revisions += in_pieces(stage, arriving[run::4], rng, 1)
     assert audited(revisions) == one_pass(facts)
+
+
+@pytest.mark.parametrize("seed", range(310, 312))
+def test_the_ledgers_own_queries_give_only_what_counts(seed, tmp_path):
+    rng = random.Random(seed)
+    facts = world(rng)
+    rng.shuffle(facts)
+    with database.writing(tmp_path) as db:
+        store = LedgerStore(db, 1)
+        revisions = list(in_pieces(UnitStage(store, Rulebook.choose()), facts, rng, 6))
+        counted = [result for result in audited(revisions).values() if result.unit == "U"]
+        deviating = {r for r in counted if isinstance(r, Interval) and r.deviation_mw}
+        lines = {r for r in counted if isinstance(r, Line)}
+        assert deviating and lines and max(r.number for r in revisions) > 1
+        assert Counter(store.deviating("U", 0, inf)) == Counter(deviating)
+        accounts = {line.account for line in lines}
+        assert Counter(store.lines_of(accounts, "U", 0, inf)) == Counter(lines)
+        assert store.lines_of(["nobody"], "U", 0, inf) == []
 
 
 @pytest.mark.parametrize("seed", range(400, 402))
