@@ -49,7 +49,7 @@ export function render({ totals, credit, explained }, params, status) {
         tile("Net", dollars(sum.amount), "positive is paid to the account"),
         tile(standing("provisional"), orNone(sum.provisional_amount, sum.provisional), `in ${number(sum.provisional, 0)} of ${number(sum.lines, 0)} lines`),
         tile(standing("revised"), orNone(sum.revised_by, sum.revised), `change since first final, in ${number(sum.revised, 0)} lines`),
-        tile("Lines that lack an input", number(sum.incomplete, 0), "their amounts cover only what is known", { class: sum.incomplete > 0 && "warning" })),
+        tile("Lack an input", number(sum.incomplete, 0), "lines that cover only what is known", { class: sum.incomplete > 0 && "warning" })),
       creditPanel(credit),
       panel(`By ${heading.toLowerCase()}`, [download("settlement", { ...request(params), first_day, last_day }), lines],
         table([

@@ -72,7 +72,7 @@ function tiles(u, status) {
     tile("Output", h(stale ? "s" : "span", null, `${number(u.mw)} MW`), status.frozen ? "age not known" : `sample age: ${age(u.age_s)}`, { class: stale && "stale" }),
     tile("Basepoint", `${number(u.basepoint_mw)} MW`, `ramp-limited desired ${number(u.rld_mw)}`),
     tile("Rule", h("span.worded", null, words(u.rule)), u.deviation_mw ? `deviation ${signed(u.deviation_mw)} MW` : u.deviation_mw === 0 && "no deviation"),
-    tile(d?.allowance_mwh ? `Deviation, of ${d.allowance_mwh} MWh allowed` : "Deviation", [`${number(d?.so_far_mwh)} MWh`, meter(d)],
+    tile(d?.allowance_mwh ? `Deviation, limit ${d.allowance_mwh} MWh` : "Deviation", [`${number(d?.so_far_mwh)} MWh`, meter(d)],
       d && `projected ${number(d.projected_mwh)} at ${number(d.assumed_mw)} MW from here`, { class: d?.passes_allowance && "critical" }),
     r && tile("Regulation score", number(r.score, 2), `projected ${number(r.projected_score, 2)} at ${number(r.assumed_score, 2)} from here`, { class: r.forfeits && "critical" }),
     tile("At risk this hour", dollars(u.dollars_at_risk, 0), "projection"),
