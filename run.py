@@ -12,6 +12,7 @@ Any other word is a gridtally command, as `demo` is.
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -41,6 +42,7 @@ def install(with_tools: bool) -> None:
 
 def run(program: str, *arguments: str, folder: Path = ROOT) -> None:
     process = subprocess.Popen([str(BIN / program), *arguments], cwd=folder)
+    signal.signal(signal.SIGTERM, lambda *_: process.terminate())
     while process.returncode is None:
         with suppress(KeyboardInterrupt):  # the program hears Ctrl-C too, and may need to tidy up
             process.wait()
