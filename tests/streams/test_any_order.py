@@ -111,7 +111,8 @@ def test_the_ledgers_own_queries_give_only_what_counts(seed, tmp_path):
         counted = [result for result in audited(revisions).values() if result.unit == "U"]
         deviating = {r for r in counted if isinstance(r, Interval) and r.deviation_mw}
         lines = {r for r in counted if isinstance(r, Line)}
-        assert deviating and lines and max(r.number for r in revisions) > 1
+        assert all((deviating, lines))
+        assert max(r.number for r in revisions) > 1
         assert Counter(store.deviating("U", 0, inf)) == Counter(deviating)
         accounts = {line.account for line in lines}
         assert Counter(store.lines_of(accounts, "U", 0, inf)) == Counter(lines)
