@@ -1,3 +1,6 @@
+from itertools import pairwise
+from statistics import median
+
 from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
 from gridtally.live.publisher import publishing
@@ -30,4 +33,5 @@ async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
     print("state MB", state_mb, "memory MB", memory_mb)
     # Without the archive, day 7 would hold seven times day 1; its samples alone are 116 MB.
     assert max(state_mb[4:]) < 2.5 * state_mb[0]
-    assert memory_mb[-1] < memory_mb[2] + 30  # keeping four more days of samples would add 66
+    # Keeping the samples would add 16 MB every day. The allocator adds as much, but on odd days.
+    assert median(after - before for before, after in pairwise(memory_mb)) < 12
