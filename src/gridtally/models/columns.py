@@ -9,12 +9,6 @@ from msgspec import inspect
 
 from gridtally.models.facts import Fact, Row
 
-
-def is_about_a_unit(kind: type[Fact]) -> bool:
-    """Such facts can be divided among partitions or processes. Each of those needs all the rest."""
-    return subject_field(kind) == "unit"
-
-
 SEPARATOR = "\x1f"
 """Joins the parts of a subject. No name may hold a control character."""
 
@@ -62,6 +56,11 @@ def columns_of(kind: type[Fact]) -> dict[str, Column]:
 @cache
 def subject_field(kind: type[Fact]) -> str:
     return next(iter(columns_of(kind)))
+
+
+def is_about_a_unit(kind: type[Fact]) -> bool:
+    """Such facts can be divided among partitions or processes. Each of those needs all the rest."""
+    return subject_field(kind) == "unit"
 
 
 @cache

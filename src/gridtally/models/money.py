@@ -33,7 +33,7 @@ def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None
     for values in inputs:
         if np.count_nonzero(large := np.abs(values) > _SAFE_INPUT):
             doubtful |= large.reshape(len(cents), -1).any(axis=1)
-    result = [None if value != value else CENT * int(value) for value in nearest.tolist()]
+    result = [None if value != value else dollars(int(value)) for value in nearest.tolist()]
     if np.count_nonzero(doubtful) and len(rows := np.flatnonzero(doubtful & ~np.isnan(cents))):
         with localcontext(prec=80):
             exact = formula(*(_decimals(values[rows]) for values in inputs))

@@ -23,7 +23,7 @@ from gridtally.inputs.spill import SUBJECTS_PER_PART
 from gridtally.ledger import database
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.columns import SEPARATOR, subject_field
+from gridtally.models.columns import SEPARATOR, is_about_a_unit
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import KINDS, Row, Telemetry
 from gridtally.models.progress import Progress, tracked
@@ -37,7 +37,7 @@ LEAST_SAMPLES_EACH = 1_000_000
 MOST_SHARDS = 8
 """SQLite attaches at most ten databases."""
 
-_OWN_KINDS = {k.NAME for k in KINDS.values() if issubclass(k, Row) and subject_field(k) == "unit"}
+_OWN_KINDS = {k.NAME for k in KINDS.values() if issubclass(k, Row) and is_about_a_unit(k)}
 _OWN_RESULTS = [kind for kind in RESULTS if kind not in MARKET_RESULTS]
 _LOADING_SHARE = 0.2
 

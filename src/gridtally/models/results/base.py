@@ -79,12 +79,11 @@ class Revision(Struct, Generic[R_co], frozen=True, gc=False):
 
     def difference(self, field: str) -> Decimal:
         """The change in one of the result's `TOTALS`. Differences add up to the latest value."""
-        now = _ZERO if self.status == "withdrawn" else _total(self.result, field)
-        return now - (_ZERO if self.replaces is None else _total(self.replaces, field))
+        return _total(self.counted, field) - _total(self.replaces, field)
 
 
-def _total(result: Result, field: str) -> Decimal:
-    value: Decimal | float | None = getattr(result, field)
+def _total(result: Result | None, field: str) -> Decimal:
+    value: Decimal | float | None = None if result is None else getattr(result, field)
     return _ZERO if value is None else value if isinstance(value, Decimal) else Decimal(str(value))
 
 

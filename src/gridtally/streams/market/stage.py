@@ -100,7 +100,6 @@ _HOURS, _MONTHS = "", "month"
 _QUEUE_OF = {item: _MONTHS for item, period in PERIODS.items() if period == "month"}
 _QUEUE_OF |= {item: job.queue for job in JOBS for item in job.items}
 _ALWAYS = -inf, inf
-_START = attrgetter("result.start")
 
 Revisions = TypeVar("Revisions", bound=Sequence[Revision[Result]])
 
@@ -147,8 +146,8 @@ class MarketStage:
                 self._wake_months([(result.start, result.start + HOUR_S)])
             elif type(result) is EventResponse:
                 self._wake_days([*_obliged(result), *_obliged(revision.replaces)])
-        for hour in {start // HOUR_S for start in set(map(_START, revisions))}:
-            self._wake(int(hour) * HOUR_S, (hour + 1) * HOUR_S)
+        for hour in _hours_of(revisions):
+            self._wake(hour, hour + HOUR_S)
 
     def note_changes(self, changes: Changes) -> None:
         """For facts that are already in the store, because the unit stage shares it."""
@@ -279,13 +278,13 @@ class MarketStage:
         """Tell `jobs` of results that have changed."""
         if any(self.store.subjects(kind) for job in jobs for kind in job.needs):
             hours = {
-                (kind, int(hour))
+                (kind, hour)
                 for kind, group in groupby(revisions, attrgetter("result.__class__"))
-                for hour in {start // HOUR_S for start in map(_START, group)}
+                for hour in _hours_of(group)
             }
             touched = defaultdict[type[Fact] | type[Result], list[Range]](list)
             for kind, hour in hours - self._heard:
-                touched[kind].append((hour * HOUR_S, (hour + 1) * HOUR_S))
+                touched[kind].append((hour, hour + HOUR_S))
             self._heard |= hours
             self._wake_jobs(touched, jobs)
         return revisions
@@ -340,3 +339,8 @@ def _queue_of(result: Result) -> str:
 def _ranges(changes: Changes, kinds: Iterable[type[Fact]]) -> list[Range]:
     by_subject = (changes.ranges.get(kind, {}).values() for kind in kinds)
     return merged(span for subjects in by_subject for ranges in subjects for span in ranges)
+
+
+def _hours_of(revisions: Iterable[Revision[Result]]) -> set[int]:
+    """The start of each hour in which one of them starts."""
+    return {floor_to(start, HOUR_S) for start in set(map(attrgetter("result.start"), revisions))}

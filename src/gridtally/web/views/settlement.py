@@ -189,12 +189,13 @@ def _sums(
 
 def _total(name: str, figures: list[list[Any]]) -> Total:
     columns = list(zip(*figures, strict=True)) or [()] * 7
-    cents, provisional_cents, revised_cents, lines, provisional, revised, incomplete = (
-        sum(filter(None, column)) for column in columns
+    cents, *rest = map(_known_sum, columns)
+    provisional_cents, revised_cents, lines, provisional, revised, incomplete = (
+        figure or 0 for figure in rest
     )
     return Total(
         name=name,
-        amount=dollars(cents) if any(c is not None for c in columns[0]) else None,
+        amount=None if cents is None else dollars(cents),
         provisional_amount=dollars(provisional_cents),
         revised_by=dollars(revised_cents),
         lines=lines,
