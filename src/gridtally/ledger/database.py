@@ -4,20 +4,17 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from importlib.resources import files
 from pathlib import Path
 
 from msgspec import json
 
 from gridtally import __version__
-from gridtally.ledger.rows import table_definition
+from gridtally.ledger.schema import LEDGER
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS
 
 FILE_NAME = "ledger.sqlite"
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"GTly")
 
 
 @contextmanager
@@ -27,11 +24,13 @@ def reading(out: Path) -> Iterator[sqlite3.Connection]:
     absent = UserError(f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}")
     if not path.is_file():
         raise absent
-    with explained(path), closing(_connect_to_read(path)) as db:
-        db.execute("BEGIN")
-        if _is_new(db, path):
+    with explained(path), closing(_connect_to_read(path)) as found:
+        if not LEDGER.version_of(found, path):
             raise absent
-        yield db
+        with closing(LEDGER.migrated_to_read(found, path)) as db:
+            db.execute("PRAGMA query_only = ON")
+            db.execute("BEGIN")
+            yield db
 
 
 @contextmanager
@@ -49,15 +48,15 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
                 sqlite3.connect(path, timeout=2, isolation_level=None, check_same_thread=False)
             ) as db,
         ):
-            if _is_new(db, path):
+            if not LEDGER.version_of(db, path):
                 db.execute("PRAGMA page_size = 16384")
                 db.execute(f"PRAGMA journal_mode = {'WAL' if durable else 'MEMORY'}")
             if not durable:
                 db.execute("PRAGMA synchronous = OFF")
             db.execute("PRAGMA cache_size = -65536")
             db.execute("BEGIN IMMEDIATE")
-            if made_ledger := _is_new(db, path):
-                _create(db)
+            made_ledger = not LEDGER.version_of(db, path)
+            LEDGER.migrate(db, path)
             yield db
             made_ledger = False  # from here on it may hold the run
             db.execute("COMMIT")
@@ -99,7 +98,6 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
     uri = path.resolve().as_uri()
     db = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None)
     try:
-        db.execute("PRAGMA query_only = ON")
         db.execute("PRAGMA user_version")
     except sqlite3.Error as error:
         db.close()
@@ -109,43 +107,6 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
         # An archived ledger in a read-only folder has nowhere to put SQLite's side files.
         return sqlite3.connect(f"{uri}?immutable=1", uri=True, isolation_level=None)
     return db
-
-
-def _is_new(db: sqlite3.Connection, path: Path) -> bool:
-    if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-        return True
-    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-        raise UserError(f"{path} is not a gridtally ledger. Choose another folder.")
-    version = db.execute("PRAGMA user_version").fetchone()[0]
-    if version != FORMAT_VERSION:
-        raise UserError(
-            f"{path} has format {version}, and this gridtally reads format {FORMAT_VERSION}. "
-            "Upgrade gridtally."
-        )
-    return False
-
-
-def _create(db: sqlite3.Connection) -> None:
-    # executescript would commit, and the first run must stay one transaction.
-    for statement in files(__package__).joinpath("schema.sql").read_text("utf-8").split(";"):
-        db.execute(statement)
-    for kind in RESULTS:
-        db.execute(table_definition(kind))
-    for table in ("runs", "blocks", "records", *(kind.NAME for kind in RESULTS)):
-        for action in ("update", "delete"):
-            db.execute(
-                f"CREATE TRIGGER {table}_no_{action} BEFORE {action} ON {table} "
-                "BEGIN SELECT RAISE(ABORT, 'the ledger is append-only'); END"
-            )
-    for kind in RESULTS:
-        same = " AND ".join(f"later.{name} = r.{name}" for name in kind.KEY)
-        db.execute(
-            f"CREATE VIEW latest_{kind.NAME} AS SELECT * FROM {kind.NAME} AS r "
-            f"WHERE status != 'withdrawn' AND NOT EXISTS (SELECT 1 FROM {kind.NAME} AS later "
-            f"WHERE {same} AND later.revision > r.revision)"
-        )
-    db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 @contextmanager

@@ -30,7 +30,7 @@ _FROM_SQL: dict[Form, Callable[[Any], object]] = {
 
 
 @cache
-def _columns(kind: type[Result]) -> dict[str, str]:
+def column_types(kind: type[Result]) -> dict[str, str]:
     """Each column's name and type."""
     columns = {
         name + "_cents" * (form == "money"): _SQL_TYPES.get(form, "INTEGER")
@@ -42,13 +42,12 @@ def _columns(kind: type[Result]) -> dict[str, str]:
 
 
 def column_names(kind: type[Result]) -> list[str]:
-    return list(_columns(kind))
+    return list(column_types(kind))
 
 
-def table_definition(kind: type[Result]) -> str:
-    columns = "".join(f"    {name} {held},\n" for name, held in _columns(kind).items())
-    key = f"    PRIMARY KEY ({', '.join(kind.KEY)}, revision)"
-    return f"CREATE TABLE {kind.NAME} (\n{columns}{key}\n) WITHOUT ROWID"
+def column_of(kind: type[Result], field: str) -> str:
+    """Dollars are stored in cents."""
+    return column_names(kind)[kind.__struct_fields__.index(field)]
 
 
 def to_rows(

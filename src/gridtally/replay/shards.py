@@ -25,7 +25,7 @@ from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.columns import SEPARATOR, is_about_a_unit
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import KINDS, Row, Telemetry
+from gridtally.models.facts import KINDS, Telemetry
 from gridtally.models.progress import Progress, tracked
 from gridtally.models.results import RESULTS
 from gridtally.replay.forking import Report, forked
@@ -37,7 +37,6 @@ LEAST_SAMPLES_EACH = 1_000_000
 MOST_SHARDS = 8
 """SQLite attaches at most ten databases."""
 
-_OWN_KINDS = {k.NAME for k in KINDS.values() if issubclass(k, Row) and is_about_a_unit(k)}
 _OWN_RESULTS = [kind for kind in RESULTS if kind not in MARKET_RESULTS]
 _LOADING_SHARE = 0.2
 
@@ -96,7 +95,7 @@ def take_in(
     progress: Progress,
 ) -> None:
     """Into a first run that has read nothing yet. Every shard holds the facts that are shared."""
-    own = ", ".join(f"'{name}'" for name in _OWN_KINDS)
+    own = ", ".join(f"'{name}'" for name, kind in KINDS.items() if is_about_a_unit(kind))
     for number, shard in enumerate(tracked(progress, "Joining", shards)):
         db.execute(f"ATTACH ? AS shard{number}", (str(shard.ledger),))
         db.execute(
@@ -138,8 +137,8 @@ def _settle(
 
     folder.conflicts = Problems()
     for kind, spill in folder.spills.items():
-        spill.keep_only(is_ours if kind.NAME in _OWN_KINDS else lambda _: True)
-        if number and kind.NAME not in _OWN_KINDS:
+        spill.keep_only(is_ours if is_about_a_unit(kind) else lambda _: True)
+        if number and not is_about_a_unit(kind):
             folder.unreported.add(kind)
     with database.writing(out, durable=False) as db:
         store = LedgerStore(db, database.next_run(db))

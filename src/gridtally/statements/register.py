@@ -13,14 +13,13 @@ import zstandard
 from msgspec import json
 from msgspec.structs import replace
 
+from gridtally.ledger.migrations import FileFormat, append_only
 from gridtally.models.errors import UserError
 from gridtally.statements.statement import Statement
 
 FILE_NAME = "statements.sqlite"
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"GTst")
-_SCHEMA = (
-    """CREATE TABLE statements (
+_FORMAT_1 = """
+    CREATE TABLE statements (
         account TEXT NOT NULL,
         number INTEGER NOT NULL,
         period TEXT NOT NULL,
@@ -28,14 +27,15 @@ _SCHEMA = (
         body BLOB NOT NULL, -- Zstandard over the statement's JSON
         PRIMARY KEY (account, number),
         UNIQUE (account, period)
-    )""",
-    *(
-        f"CREATE TRIGGER statements_no_{action} BEFORE {action} ON statements "
-        "BEGIN SELECT RAISE(ABORT, 'an issued statement never changes'); END"
-        for action in ("update", "delete")
-    ),
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+    );
+""" + append_only("statements", "an issued statement never changes")
+
+REGISTER = FileFormat(
+    "gridtally's register of statements",
+    b"GTst",
+    [
+        _FORMAT_1,
+    ],
 )
 
 
@@ -74,23 +74,13 @@ def opened(out: Path, *, to_issue: bool) -> Iterator[Register]:
     path = out / FILE_NAME
     exists = path.exists() and path.stat().st_size > 0
     try:
-        with closing(sqlite3.connect(path if exists or to_issue else ":memory:")) as db:
+        with (
+            closing(sqlite3.connect(path if exists or to_issue else ":memory:")) as found,
+            closing(found if to_issue else REGISTER.migrated_to_read(found, path)) as db,
+        ):
             db.execute("BEGIN IMMEDIATE" if to_issue else "BEGIN")
-            if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                for statement in _SCHEMA:
-                    db.execute(statement)
-            _check_format(db, path)
+            REGISTER.migrate(db, path)
             yield Register(db)
             db.commit()
     except (sqlite3.DatabaseError, zstandard.ZstdError) as error:
         raise UserError(f"{path} cannot be used: {error}.") from None
-
-
-def _check_format(db: sqlite3.Connection, path: Path) -> None:
-    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-        raise UserError(f"{path} is not gridtally's register of statements.")
-    if (version := db.execute("PRAGMA user_version").fetchone()[0]) != FORMAT_VERSION:
-        raise UserError(
-            f"{path} has format {version}, and this gridtally reads format {FORMAT_VERSION}. "
-            "Upgrade gridtally."
-        )

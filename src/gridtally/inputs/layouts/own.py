@@ -1,7 +1,8 @@
 """gridtally's own files, whose columns are the fields of a kind of fact."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,14 +14,13 @@ from gridtally.inputs.rows import Rows
 from gridtally.models.columns import columns_of, subject_field
 from gridtally.models.facts import KINDS, Fact, Sample
 
-FILE_KINDS: dict[str, type[Fact]] = {**KINDS, Tag.NAME: Tag}
-
-_NAMED = re.compile(f"({'|'.join(sorted(FILE_KINDS, key=len, reverse=True))})($|[^a-z])")
+FILE_KINDS: Mapping[str, type[Fact]] = ChainMap({Tag.NAME: Tag}, KINDS)
 
 
 def kind_named(labels: Iterable[str]) -> type[Fact] | None:
     """`telemetry.csv`, `Telemetry (2).xlsx` and a sheet `Service Prices` all name a kind."""
-    names = (_NAMED.match(re.sub("[ -]", "_", label.lower())) for label in labels)
+    pattern = f"({'|'.join(sorted(FILE_KINDS, key=len, reverse=True))})($|[^a-z])"
+    names = (re.match(pattern, re.sub("[ -]", "_", label.lower())) for label in labels)
     return next((FILE_KINDS[named[1]] for named in names if named), None)
 
 

@@ -1,10 +1,11 @@
 """Results. The ledger's tables, the CSV files and the output topics follow from these structs.
 
-Every struct with a `NAME`, in any module of this package, is a kind of result. A value that is not
-known is None. `missing` names the inputs that were wanted and absent, joined by semicolons.
+A new kind is a struct with a `NAME`, a line in `RESULTS` and a migration in `ledger/schema.py`.
+A value that is not known is None.
+`missing` names the inputs that were wanted and absent, joined by semicolons.
 """
 
-from gridtally.models.discovery import named_structs
+from gridtally.models.results import black_start, exposure, market, prd
 from gridtally.models.results.base import R_co, Result, Revision, Status, Word, fields_of
 from gridtally.models.results.units import (
     CreditPart,
@@ -33,6 +34,23 @@ __all__ = [
     "fields_of",
 ]
 
-RESULTS: tuple[type[Result], ...] = tuple(
-    named_structs(__name__, Result, first=("units",)).values()
+RESULTS: tuple[type[Result], ...] = (
+    Interval,
+    Hour,
+    EventResponse,
+    Line,
+    CreditPart,
+    Standing,
+    black_start.BlackStartCredit,
+    exposure.DailyBalance,
+    exposure.Exposure,
+    exposure.VirtualScreening,
+    market.Deviation,
+    market.Obligation,
+    market.Pool,
+    market.MarketTotal,
+    market.RegulationClearing,
+    market.RegulationAward,
+    prd.PrdPosition,
+    prd.PrdPerformance,
 )
