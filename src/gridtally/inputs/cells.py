@@ -20,7 +20,7 @@ from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import read_time, seconds_of
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import EARLIEST_S, LATEST_S, parse_time, to_seconds
-from gridtally.models.columns import Column
+from gridtally.models.columns import SYNONYMS, Column
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
@@ -198,10 +198,10 @@ def _text(column: Column, text: str) -> str:
 
 
 def _choice(column: Column, text: str) -> str:
-    for choice in column.choices:
-        if choice.lower() == text.lower():
-            return choice
-    raise ValueError(f"expected one of {', '.join(column.choices)}")
+    for word in column.words:
+        if word.lower() == re.sub("[ -]+", "_", text.lower()) or word.lower() == text.lower():
+            return SYNONYMS.get(word, word)
+    raise ValueError(f"expected one of {', '.join(column.words)}")
 
 
 def _boolean(_: Column, text: str) -> bool:

@@ -10,6 +10,7 @@ from gridtally.models.arrays import Floats, Mask
 from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Dispatch, Row, Sample
+from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
 
 
@@ -50,7 +51,7 @@ def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
     """Those that lack the most time come first."""
     found: dict[tuple[type[Row], str], Series] = {}
     for kind, spill in folder.spills.items():
-        for group in spill.groups():
+        for group in () if issubclass(kind, RegisterEntry) else spill.groups():
             for table, origins in group:
                 for name, rows in _lanes(table):
                     starts = table.starts[rows]

@@ -19,6 +19,7 @@ from gridtally.inputs.rows import Reader
 from gridtally.inputs.spelling.style import UnsettledDatesError
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Record
+from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.progress import Progress
 
 # `init` writes these two beside the inputs.
@@ -39,7 +40,8 @@ class Reading(Struct):
 
     def count(self, facts: Facts) -> None:
         self.facts[facts.kind.NAME] += int(facts.good.sum())
-        for name in facts.numbers.keys() & {"time", "start", "end"}:
+        timed = () if issubclass(facts.kind, RegisterEntry) else ("time", "start", "end")
+        for name in facts.numbers.keys() & timed:
             times = facts.numbers[name]
             times = times if facts.good.all() else times[facts.good]
             self.first = float(times.min(initial=self.first))

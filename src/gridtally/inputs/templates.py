@@ -67,6 +67,8 @@ def _holds(column: Column) -> str:
 def _if_empty(column: Column) -> str:
     if column.required and not column.nullable:
         return "an error"
+    if column.form == "time" and column.default:
+        return "no end"
     if column.default in (None, ""):
         return "not given"
     return f"`{str(column.default).lower() if column.form == 'boolean' else column.default}`"

@@ -14,6 +14,9 @@ SEPARATOR = "\x1f"
 
 Form: TypeAlias = Literal["text", "time", "number", "integer", "boolean", "choice"]
 
+SYNONYMS = {"Reg": "RegA"}
+"""Other words for a choice. PJM's feeds still call the single regulation signal RegA."""
+
 
 class Column(msgspec.Struct, frozen=True):
     name: str
@@ -27,11 +30,17 @@ class Column(msgspec.Struct, frozen=True):
     high: float = inf
     low_excluded: bool = False
 
+    @property
+    def words(self) -> tuple[str, ...]:
+        """The choices, and their synonyms."""
+        return *self.choices, *(word for word, to in SYNONYMS.items() if to in self.choices)
+
     def to_number(self, value: object) -> float:
         """How a table holds `value`."""
         if isinstance(value, int | float):
             return float(value) + 0.0
-        return nan if value is None else float(self.choices.index(str(value)))
+        word = str(value)
+        return nan if value is None else float(self.choices.index(SYNONYMS.get(word, word)))
 
     def from_number(self, number: float) -> object:
         if number != number:

@@ -5,7 +5,15 @@ from math import inf
 
 from gridtally.calculators.market.zones import zone_named
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import ReserveEvent, Row, Telemetry, Unit
+from gridtally.models.facts import (
+    Assignment,
+    Offer,
+    ReserveEvent,
+    Row,
+    ServicePrice,
+    Telemetry,
+    Unit,
+)
 from gridtally.models.facts.pools import Zone
 from gridtally.models.table import Table
 from gridtally.streams.store import Store
@@ -14,7 +22,18 @@ from gridtally.streams.store import Store
 def rows(store: Store, kind: type[Row], subject: str, start: float, end: float) -> Table:
     """Every fact that reaches into `start` to `end`, and perhaps others, sorted by key."""
     extents = store.extents(kind, subject, start, end)
-    return Table.joined(kind, subject, [store.block(kind, subject, e.slot) for e in extents])
+    blocks = [store.block(kind, subject, extent.slot) for extent in extents]
+    return real_time(Table.joined(kind, subject, blocks))
+
+
+def real_time(facts: Table) -> Table:
+    """For the rules that know one market, and no offer to charge storage."""
+    if facts.kind not in (Assignment, Offer, ServicePrice) or not len(facts):
+        return facts
+    unknown = facts["market"] == facts.code("market", "da")
+    if facts.kind is Offer:
+        unknown |= facts["mw"] < 0
+    return facts.take(~unknown) if unknown.any() else facts
 
 
 def unit_named(store: Store, name: str) -> Unit:

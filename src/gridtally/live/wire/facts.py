@@ -63,6 +63,7 @@ def message_type(kind: type[Fact]) -> type[Struct]:
     fields: list[Any] = []
     for name, column in columns_of(kind).items():
         one: Any = _WireTime if column.form == "time" else hints[name]
+        one = Literal[column.words] if column.form == "choice" else one
         may_be_gap = issubclass(kind, Sample) and column.form == "number"
         one = one | None if column.nullable or not column.required or may_be_gap else one
         held = one | list[one] if issubclass(kind, Row) else one

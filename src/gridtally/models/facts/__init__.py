@@ -21,6 +21,7 @@ from gridtally.models.facts.base import (
     Span,
     Time,
 )
+from gridtally.models.facts.capacity import AssessmentInterval, CapacityCommitment, Excusal
 from gridtally.models.facts.market import (
     AreaLoad,
     Emergency,
@@ -34,6 +35,7 @@ from gridtally.models.facts.market import (
     Signal,
 )
 from gridtally.models.facts.offers import Claim, ClaimName, Offer, OfferedService, ServiceOffer
+from gridtally.models.facts.register import Alias, Ownership, UnitLocation
 from gridtally.models.facts.units import (
     Assignment,
     Commitment,
@@ -52,8 +54,11 @@ from gridtally.models.facts.units import (
 
 __all__ = [
     "KINDS",
+    "Alias",
     "AreaLoad",
+    "AssessmentInterval",
     "Assignment",
+    "CapacityCommitment",
     "Claim",
     "ClaimName",
     "Commitment",
@@ -62,6 +67,7 @@ __all__ = [
     "Dispatch",
     "Emergency",
     "EmergencyName",
+    "Excusal",
     "Fact",
     "Fault",
     "Forecast",
@@ -73,6 +79,7 @@ __all__ = [
     "Name",
     "Offer",
     "OfferedService",
+    "Ownership",
     "Price",
     "PricedService",
     "Reason",
@@ -91,6 +98,7 @@ __all__ = [
     "Time",
     "Unit",
     "UnitKind",
+    "UnitLocation",
 ]
 
 KINDS: dict[str, type[Fact]] = named_structs(__name__, Fact, first=("units", "market", "offers"))

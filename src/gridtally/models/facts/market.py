@@ -1,11 +1,14 @@
 """Prices, signals and events, which many units share."""
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta
 
+from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.facts.base import (
+    Fault,
     Megawatts,
     Name,
     Price,
@@ -25,6 +28,8 @@ PricedService: TypeAlias = Literal[
     "scheduling_reserve",
     "regulation",
     "marginal_benefits_factor",
+    "secondary_reserve",
+    "regulation_mileage_ratio",
 ]
 EmergencyName: TypeAlias = Literal["max_gen", "voltage_reduction", "load_dump"]
 
@@ -38,6 +43,7 @@ class ReserveEvent(Record, frozen=True):
     end: Time
     zone: Name | None = None
     service: Literal["synchronized_reserve", "non_synchronized_reserve"] = "synchronized_reserve"
+    percent_deployed: Annotated[float, Meta(ge=0, le=100)] = 100
 
 
 class Signal(Sample, frozen=True):
@@ -66,17 +72,18 @@ class Lmp(Span, frozen=True):
 
 class ServicePrice(Span, frozen=True, kw_only=True):
     NAME = "service_prices"
-    KEY = ("start", "end", "service")
+    KEY = ("start", "end", "service", "market")
 
     zone: Annotated[str, Meta(max_length=200)] = ""
     service: PricedService
     start: Time
     end: Time
     price: Price
+    market: Market = "rt"
 
 
 class Mileage(Span, frozen=True):
-    """A signal's mileage for an hour, as PJM publishes it."""
+    """A signal's mileage over the span, and its historic mileage for a whole hour."""
 
     NAME = "mileages"
     LONGEST_S = HOUR_S
@@ -84,7 +91,18 @@ class Mileage(Span, frozen=True):
     signal: SignalName
     start: Time
     end: Time
-    mileage: Annotated[float, Meta(ge=0, le=10_000)]
+    mileage: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+    historic_mileage: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+
+    @classmethod
+    def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
+        yield from super().faults(fields)
+        neither = ~known(fields["mileage"]) & ~known(fields["historic_mileage"])
+        yield (
+            "mileage",
+            neither,
+            lambda _: "is empty; expected it or historic_mileage",
+        )
 
 
 class AreaLoad(Span, frozen=True):

@@ -1,12 +1,13 @@
 """What a seller asks to be paid."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 from msgspec import Meta
 
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts.base import (
     Dollars,
+    Megawatts,
     Name,
     Price,
     Quantity,
@@ -16,7 +17,12 @@ from gridtally.models.facts.base import (
 
 Hours: TypeAlias = Annotated[float, Meta(ge=0, le=1000)]
 OfferedService: TypeAlias = Literal[
-    "regulation", "synchronized_reserve", "scheduling_reserve", "condensing"
+    "regulation",
+    "synchronized_reserve",
+    "scheduling_reserve",
+    "condensing",
+    "non_synchronized_reserve",
+    "secondary_reserve",
 ]
 ClaimName: TypeAlias = Literal["cancellation", "agreed_opportunity", "agreed_reactive"]
 
@@ -25,12 +31,14 @@ class Offer(Span, frozen=True):
     """One step of an energy offer. The fields after `price` belong to the whole curve."""
 
     NAME = "offers"
-    KEY = ("start", "basis", "mw")
+    KEY = ("start", "basis", "market", "mw")
+    MOST_STEPS: ClassVar[int] = 1000
+    """In one curve. PJM takes ten or so."""
 
     unit: Name
     start: Time
     end: Time
-    mw: Quantity
+    mw: Megawatts
     price: Price
     start_up_cost: Dollars | None = None
     no_load_cost: Dollars | None = None
@@ -40,6 +48,13 @@ class Offer(Span, frozen=True):
     daily_starts: Quantity | None = None
     ramp_mw_per_min: Annotated[float, Meta(gt=0, le=1_000_000)] | None = None
     max_facility_mw: Quantity | None = None
+    market: Literal["both", "da", "rt"] = "both"
+    sloped: bool = False
+    hot_start_cost: Dollars | None = None
+    intermediate_start_cost: Dollars | None = None
+    cold_start_cost: Dollars | None = None
+    hours_to_intermediate: Hours | None = None
+    hours_to_cold: Hours | None = None
 
 
 class ServiceOffer(Span, frozen=True):

@@ -18,10 +18,16 @@ from gridtally.models.facts.base import (
     Span,
     Time,
 )
+from gridtally.models.facts.market import Market
 
 UnitKind: TypeAlias = Literal["generator", "demand", "batch_load", "price_responsive"]
 Service: TypeAlias = Literal[
-    "regulation", "synchronized_reserve", "tier1", "non_synchronized_reserve", "scheduling_reserve"
+    "regulation",
+    "synchronized_reserve",
+    "tier1",
+    "non_synchronized_reserve",
+    "scheduling_reserve",
+    "secondary_reserve",
 ]
 ConditionName: TypeAlias = Literal[
     "tripped",
@@ -66,6 +72,8 @@ class Unit(Record, frozen=True):
     bus: Name | None = None
     kind: UnitKind = "generator"
     technology: Name | None = None
+    min_mw: Megawatts | None = None
+    max_mw: Megawatts | None = None
 
     @property
     def billed_to(self) -> str:
@@ -121,6 +129,8 @@ class Schedule(Span, frozen=True):
     da_dispatchable: bool = True
     rt_dispatchable: bool = True
     baseline_mw: Megawatts | None = None
+    synchronized_max_mw: Megawatts | None = None
+    secondary_max_mw: Megawatts | None = None
 
 
 class Condition(Span, frozen=True):
@@ -138,7 +148,7 @@ class Condition(Span, frozen=True):
 
 class Assignment(Span, frozen=True):
     NAME = "assignments"
-    KEY = ("start", "service")
+    KEY = ("start", "service", "market")
 
     unit: Name
     start: Time
@@ -147,6 +157,7 @@ class Assignment(Span, frozen=True):
     mw: Quantity
     signal: SignalName = "RegA"
     self_scheduled: bool = False
+    market: Market = "rt"
 
 
 class MeterReading(Span, frozen=True):
@@ -182,7 +193,7 @@ class Commitment(Span, frozen=True):
 
 
 class Forecast(Span, frozen=True):
-    """What PJM expected a wind unit to be able to produce."""
+    """What PJM expected a wind or solar unit to be able to produce."""
 
     NAME = "forecasts"
 
