@@ -1,7 +1,6 @@
 """What the API returns."""
 
 import os
-import sqlite3
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -12,6 +11,7 @@ from gridtally.api.frames import Frame, Library, as_frame, as_input
 from gridtally.explain.report import explanation
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
@@ -114,14 +114,11 @@ class Settlement:
         return f"<Settlement: {', '.join(counts)}; {len(self.warnings):,} warnings>"
 
 
-def _results(db: sqlite3.Connection, kind: type[Result], library: Library) -> Frame:
+def _results(db: Ledger, kind: type[Result], library: Library) -> Frame:
     forms = {field.name: field.form for field in fields_of(kind)}
     names = list(dict.fromkeys((*kind.LEADING, *forms)))
-    order = ", ".join(name for name in names if name in kind.KEY)
-    rows = db.execute(
-        f"SELECT {', '.join(column_names(kind))} FROM latest_{kind.NAME} ORDER BY {order}"
-    )
-    found = list(from_rows(kind, rows))
+    order = [name for name in names if name in kind.KEY]
+    found = list(from_rows(kind, db.rows(kind, column_names(kind), order=order)))
     columns = {name: (forms[name], [getattr(r.result, name) for r in found]) for name in names}
     columns["status"] = "word", [revision.status for revision in found]
     columns["revision"] = "integer", [revision.number for revision in found]

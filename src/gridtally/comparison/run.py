@@ -1,17 +1,17 @@
 """Settling one set of facts under two rulebooks, in a scratch ledger."""
 
-import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from gridtally import __version__
-from gridtally.comparison.changes import Comparison, changes_since, remember_lines
+from gridtally.comparison.changes import Comparison, changes_since
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.problems import refusal
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -35,16 +35,10 @@ def compare_ledger(
     out: Path, before: Rulebook, after: Rulebook, progress: Progress = quiet
 ) -> Comparison:
     """The ledger itself is only read."""
-    with _scratch() as scratch:
-        with (
-            database.reading(out) as db,
-            closing(sqlite3.connect(scratch / database.FILE_NAME)) as copy,
-        ):
-            db.backup(copy)
-        with database.writing(scratch) as db:
-            if database.last_run(db) != (__version__, before):
-                _settle_again(db, before, progress)
-            return _compared(db, before, after, progress)
+    with database.scratch_copy(out) as db:
+        if database.last_run(db) != (__version__, before):
+            _settle_again(db, before, progress)
+        return _compared(db, before, after, progress)
 
 
 def compare_files(
@@ -67,22 +61,20 @@ def compare_files(
             return _compared(db, before, after, progress)
 
 
-def _compared(
-    db: sqlite3.Connection, before: Rulebook, after: Rulebook, progress: Progress
-) -> Comparison:
-    remember_lines(db)
+def _compared(db: Ledger, before: Rulebook, after: Rulebook, progress: Progress) -> Comparison:
+    run = db.runs()[-1].number
     _settle_again(db, after, lambda task, done: progress(f"{task} again", done))
-    return changes_since(db, before, after)
+    return changes_since(db, run, before, after)
 
 
-def _settle_again(db: sqlite3.Connection, rulebook: Rulebook, progress: Progress) -> None:
+def _settle_again(db: Ledger, rulebook: Rulebook, progress: Progress) -> None:
     units, market = _stages(db, rulebook)
     units.rework_everything()
     market.rework_everything()
     settle_both(units, market, progress=progress)
 
 
-def _stages(db: sqlite3.Connection, rulebook: Rulebook) -> tuple[UnitStage, MarketStage]:
+def _stages(db: Ledger, rulebook: Rulebook) -> tuple[UnitStage, MarketStage]:
     store = LedgerStore(db, database.start_run(db, rulebook))
     return UnitStage(store, rulebook), MarketStage(store, rulebook)
 

@@ -1,6 +1,7 @@
 """Opening the ledger. A run is one transaction, so it lands whole or not at all."""
 
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 from msgspec import json
 
 from gridtally import __version__
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.schema import LEDGER
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -18,7 +20,7 @@ FILE_NAME = "ledger.sqlite"
 
 
 @contextmanager
-def reading(out: Path) -> Iterator[sqlite3.Connection]:
+def reading(out: Path) -> Iterator[Ledger]:
     """One consistent view of the ledger, even while a run writes to it."""
     path = out / FILE_NAME
     absent = UserError(f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}")
@@ -28,13 +30,14 @@ def reading(out: Path) -> Iterator[sqlite3.Connection]:
         if not LEDGER.version_of(found, path):
             raise absent
         with closing(LEDGER.migrated_to_read(found, path)) as db:
+            db.folder = out
             db.execute("PRAGMA query_only = ON")
             db.execute("BEGIN")
             yield db
 
 
 @contextmanager
-def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
+def writing(out: Path, *, durable: bool = True) -> Iterator[Ledger]:
     """A transaction on the ledger, which is made if there is none. A scratch one is not durable."""
     path = out / FILE_NAME
     if out.exists() and not out.is_dir():
@@ -45,9 +48,12 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
         with (
             explained(path),
             closing(
-                sqlite3.connect(path, timeout=2, isolation_level=None, check_same_thread=False)
+                sqlite3.connect(
+                    path, timeout=2, isolation_level=None, check_same_thread=False, factory=Ledger
+                )
             ) as db,
         ):
+            db.folder = out
             if not LEDGER.version_of(db, path):
                 db.execute("PRAGMA page_size = 16384")
                 db.execute(f"PRAGMA journal_mode = {'WAL' if durable else 'MEMORY'}")
@@ -69,7 +75,18 @@ def writing(out: Path, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
         raise
 
 
-def shortcut_views(db: sqlite3.Connection) -> None:
+@contextmanager
+def scratch_copy(out: Path) -> Iterator[Ledger]:
+    """A transaction on a copy, which is thrown away. The ledger itself is only read."""
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
+        with reading(out) as db, closing(sqlite3.connect(Path(scratch, FILE_NAME))) as copy:
+            db.backup(copy)
+        with writing(Path(scratch), durable=False) as db:
+            db.folder = out
+            yield db
+
+
+def shortcut_views(db: Ledger) -> None:
     """For a connection that will write no more results: where none was revised, all are latest.
 
     SQLite finds a temporary view before the stored one of that name.
@@ -79,24 +96,24 @@ def shortcut_views(db: sqlite3.Connection) -> None:
             db.execute(f"CREATE TEMP VIEW latest_{name} AS SELECT * FROM main.{name}")
 
 
-def next_run(db: sqlite3.Connection) -> int:
+def next_run(db: Ledger) -> int:
     return int(db.execute("SELECT ifnull(max(run), 0) + 1 FROM runs").fetchone()[0])
 
 
-def start_run(db: sqlite3.Connection, rulebook: Rulebook) -> int:
+def start_run(db: Ledger, rulebook: Rulebook) -> int:
     row = int(time.time()), __version__, json.encode(rulebook).decode()
     return int(db.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
 
 
-def last_run(db: sqlite3.Connection) -> tuple[str, Rulebook] | None:
+def last_run(db: Ledger) -> tuple[str, Rulebook] | None:
     """The version and the rules under which every latest result was worked out."""
     row = db.execute("SELECT gridtally, rulebook FROM runs ORDER BY run DESC LIMIT 1").fetchone()
     return None if row is None else (row[0], json.decode(row[1], type=Rulebook))
 
 
-def _connect_to_read(path: Path) -> sqlite3.Connection:
+def _connect_to_read(path: Path) -> Ledger:
     uri = path.resolve().as_uri()
-    db = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None)
+    db = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None, factory=Ledger)
     try:
         db.execute("PRAGMA user_version")
     except sqlite3.Error as error:
@@ -105,7 +122,7 @@ def _connect_to_read(path: Path) -> sqlite3.Connection:
         if not unwritable or path.with_name(f"{FILE_NAME}-wal").exists():
             raise
         # An archived ledger in a read-only folder has nowhere to put SQLite's side files.
-        return sqlite3.connect(f"{uri}?immutable=1", uri=True, isolation_level=None)
+        return sqlite3.connect(f"{uri}?immutable=1", uri=True, isolation_level=None, factory=Ledger)
     return db
 
 

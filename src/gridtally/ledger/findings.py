@@ -1,11 +1,12 @@
 """What a person wants to know first about a ledger."""
 
-import sqlite3
 from collections import Counter
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from gridtally.ledger.connection import Ledger
 from gridtally.models.money import dollars
+from gridtally.models.results import Result
 
 TOP = 5
 
@@ -61,7 +62,7 @@ class Findings(NamedTuple):
     gaps: list[Gap]
 
 
-def findings(db: sqlite3.Connection) -> Findings:
+def findings(db: Ledger) -> Findings:
     span = db.execute("SELECT count(DISTINCT unit), min(start), max(start) FROM latest_hours")
     units, first_hour, last_hour = span.fetchone()
     events, shortfall_count = db.execute(
@@ -89,7 +90,24 @@ def findings(db: sqlite3.Connection) -> Findings:
     )
 
 
-def _deviators(db: sqlite3.Connection) -> list[Deviator]:
+def count_of(db: Ledger, kind: type[Result]) -> int:
+    return int(db.execute(f"SELECT count(*) FROM latest_{kind.NAME}").fetchone()[0])
+
+
+def incomplete(db: Ledger, kind: type[Result]) -> list[Any]:
+    """What is missing, from which item or kind of result and for whom, and from when to when."""
+    fields = kind.__struct_fields__
+    if "missing" not in fields:
+        return []
+    result = "item" if "item" in fields else f"'{kind.NAME}'"
+    who = "iif(unit = '', account, unit)" if "account" in fields else "unit"
+    return db.execute(
+        f"SELECT missing, {result}, {who}, min(start), max(start) FROM latest_{kind.NAME} "
+        "WHERE missing != '' GROUP BY 1, 2, 3"
+    ).fetchall()
+
+
+def _deviators(db: Ledger) -> list[Deviator]:
     worst = db.execute(
         "SELECT unit, sum(deviation_mwh), count(*) FROM latest_hours WHERE deviation_mwh > 0 "
         f"GROUP BY unit ORDER BY 2 DESC, unit LIMIT {TOP}"
@@ -103,7 +121,7 @@ def _deviators(db: sqlite3.Connection) -> list[Deviator]:
     ]
 
 
-def _regulators(db: sqlite3.Connection) -> list[Regulator]:
+def _regulators(db: Ledger) -> list[Regulator]:
     worst = db.execute(
         "SELECT unit, avg(regulation_score), min(regulation_score), start FROM latest_standings "
         f"GROUP BY unit ORDER BY 2, unit LIMIT {TOP}"
@@ -114,7 +132,7 @@ def _regulators(db: sqlite3.Connection) -> list[Regulator]:
     ]
 
 
-def _gaps(db: sqlite3.Connection) -> list[Gap]:
+def _gaps(db: Ledger) -> list[Gap]:
     subjects = {"hours": "unit", "events": "unit", "lines": "iif(unit = '', account, unit)"}
     flagged = " UNION ".join(
         f"SELECT {subject} AS unit, CAST(start / 3600 AS INTEGER) AS hour, missing "
@@ -133,5 +151,5 @@ def _gaps(db: sqlite3.Connection) -> list[Gap]:
     ]
 
 
-def _one(db: sqlite3.Connection, query: str, unit: str) -> Any:
+def _one(db: Ledger, query: str, unit: str) -> Any:
     return db.execute(f"{query} LIMIT 1", (unit,)).fetchone()[0]

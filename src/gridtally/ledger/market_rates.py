@@ -1,8 +1,8 @@
 """What a whole-market run publishes, as the rows of a participant's `market_rates` input."""
 
-import sqlite3
 from collections.abc import Iterator
 
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import as_text
 from gridtally.models.clock import HOUR_S, day_around, format_utc
 from gridtally.models.money import dollars
@@ -11,7 +11,7 @@ from gridtally.streams.market.stage import month_around
 COLUMNS = ("name", "scope", "start", "end", "rate", "cost", "quantity")
 
 
-def market_rates(db: sqlite3.Connection) -> Iterator[tuple[object, ...]]:
+def market_rates(db: Ledger) -> Iterator[tuple[object, ...]]:
     """A pool whose cost is not known at all is left out, so that its charges stay flagged."""
     for name, scope, start, period, rate, cents, quantity in db.execute(
         "SELECT pool, scope, start, period, rate, cost_cents, quantity FROM latest_pools "

@@ -3,12 +3,14 @@
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from gridtally.models.errors import UserError
 
 Migration: TypeAlias = str | Callable[[sqlite3.Connection], None]
 """SQL statements, or a function that neither commits nor rolls back."""
+
+_Connection = TypeVar("_Connection", bound=sqlite3.Connection)
 
 
 class FileFormat(NamedTuple):
@@ -57,14 +59,14 @@ class FileFormat(NamedTuple):
             db.execute("BEGIN IMMEDIATE")
             self._run(db, path)
 
-    def migrated_to_read(self, db: sqlite3.Connection, path: Path) -> sqlite3.Connection:
+    def migrated_to_read(self, db: _Connection, path: Path) -> _Connection:
         """`db`, migrated; or a private copy, if the file is archived where it cannot be written."""
         try:
             self.migrate(db, path)
         except sqlite3.OperationalError as error:
             if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
                 raise
-            copy = sqlite3.connect("", isolation_level=None)
+            copy = sqlite3.connect("", isolation_level=None, factory=type(db))
             db.backup(copy)
             self.migrate(copy, path)
             return copy

@@ -1,6 +1,5 @@
 """The ledger as the unit stage's store. Memory holds only a few recent blocks."""
 
-import sqlite3
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from itertools import chain, groupby
@@ -9,6 +8,7 @@ from typing import Any
 
 from msgspec import json
 
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.rows import column_names, from_rows, to_rows
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
@@ -20,7 +20,7 @@ _ROWS_PER_INSERT = 12
 
 
 class LedgerStore:
-    def __init__(self, db: sqlite3.Connection, run: int = 0) -> None:
+    def __init__(self, db: Ledger, run: int = 0) -> None:
         self._db = db
         self._run = run
         self._subjects: dict[type[Row], dict[str, float]] = {}
@@ -119,8 +119,7 @@ class LedgerStore:
         return self._counted(Line, among, unit, start, end, names.decode())
 
     def units_with(self, kind: type[Result]) -> list[str]:
-        rows = self._db.execute(f"SELECT DISTINCT unit FROM {kind.NAME} ORDER BY unit")
-        return [unit for (unit,) in rows]
+        return self._db.units_with(kind)
 
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         rows = self._db.execute(

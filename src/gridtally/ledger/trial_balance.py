@@ -3,12 +3,12 @@
 It adds up the ledger's own rows, so it checks the market stage rather than repeats it.
 """
 
-import sqlite3
 from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from gridtally.ledger.connection import Ledger
 from gridtally.models.money import dollars
 from gridtally.streams.market.charges import POOLED_MONTHLY
 
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
     difference: Decimal
 
 
-def trial_balance(db: sqlite3.Connection, first: date, last: date) -> list[Entry]:
+def trial_balance(db: Ledger, first: date, last: date) -> list[Entry]:
     """For these operating days. A monthly pool belongs to the first day of its month."""
     days = first.isoformat(), last.isoformat()
     paid, charged = Counter[str](), Counter[str]()
@@ -68,7 +68,7 @@ def trial_balance(db: sqlite3.Connection, first: date, last: date) -> list[Entry
     return entries
 
 
-def days_held(db: sqlite3.Connection) -> tuple[date, date] | None:
+def days_held(db: Ledger) -> tuple[date, date] | None:
     """The first and last operating days that have a pool."""
     first, last = db.execute(
         "SELECT min(operating_day), max(operating_day) FROM latest_pools"
@@ -76,7 +76,7 @@ def days_held(db: sqlite3.Connection) -> tuple[date, date] | None:
     return (date.fromisoformat(first), date.fromisoformat(last)) if first else None
 
 
-def _carried(db: sqlite3.Connection, first: str, last: str) -> int:
+def _carried(db: Ledger, first: str, last: str) -> int:
     """The credits of these days that monthly pools hold, less those in these days' own pools."""
     rows = db.execute(
         "SELECT sum(amount_cents * ((operating_day BETWEEN ?1 AND ?2) "

@@ -1,6 +1,5 @@
 """Copying the output topics, and the facts behind them, into a ledger."""
 
-import sqlite3
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from msgspec import Struct, json
 
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.findings import Findings, findings
 from gridtally.ledger.store import LedgerStore
@@ -51,23 +51,20 @@ async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Fin
                     rulebook = state.checkpoint.rulebook if state.checkpoint else rulebook
                     await state.call(copy_facts, state, store, number == 0)
         database.start_run(db, rulebook)
-        row = run, json.encode(source).decode()
-        db.execute("INSERT INTO records VALUES (NULL, 'source', 'kafka', ?, ?)", row)
+        db.leave_note("source", "kafka", run, json.encode(source).decode())
         export_results(db, files, progress)
         found = findings(db)
     files.publish()
     return found
 
 
-def _source(db: sqlite3.Connection, out: Path) -> Source:
-    row = db.execute(
-        "SELECT run, json FROM records WHERE kind = 'source' ORDER BY id DESC"
-    ).fetchone()
-    if database.next_run(db) != (row[0] + 1 if row else 1):
+def _source(db: Ledger, out: Path) -> Source:
+    note = db.note("source")
+    if database.next_run(db) != (note.run + 1 if note else 1):
         raise UserError(
             f"{out} holds results from replay, numbered apart from Kafka's. Choose another folder."
         )
-    return json.decode(row[1], type=Source) if row else Source()
+    return json.decode(note.text, type=Source) if note else Source()
 
 
 async def _copy_results(cluster: Cluster, store: LedgerStore, source: Source) -> None:

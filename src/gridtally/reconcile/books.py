@@ -1,10 +1,9 @@
 """What a reconciliation reads from the ledger."""
 
-import sqlite3
 from collections.abc import Collection, Iterator
 
 from gridtally.ledger import database
-from gridtally.ledger.rows import column_names, from_rows
+from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
@@ -13,15 +12,15 @@ from gridtally.reconcile.workings import Workings
 
 
 class Books:
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: Ledger) -> None:
         self._db = db
         self.owners: dict[str, str] = {}
         """Each unit's account."""
         self.accounts: set[str] = set()
-        for unit, account in db.execute("SELECT DISTINCT unit, account FROM latest_lines"):
+        for unit, account in db.rows(Line, ["unit", "account"], distinct=True):
             self.accounts.add(account)
             self.owners |= {unit: account} if unit else {}
-        starts = db.execute("SELECT DISTINCT item, start FROM latest_lines").fetchall()
+        starts = list(db.rows(Line, ["item", "start"], distinct=True))
         run = database.last_run(db)
         if not starts or not run:
             raise UserError("The ledger has no lines, so there is nothing to compare.")
@@ -29,20 +28,11 @@ class Books:
         self.days = {operating_day(start) for _, start in starts}
         times = [start for _, start in starts]
         self.span: Span = widened(min(times), max(times) + 1, "day")
-        self.provisional = set(
-            db.execute(f"SELECT {', '.join(Line.KEY)} FROM latest_lines WHERE status != 'final'")
-        )
+        self.provisional = set(db.rows(Line, Line.KEY, where={"status": "provisional"}))
         self.workings = Workings(db, run[1])
-        number, when = db.execute("SELECT max(run), started_at FROM runs").fetchone()
+        number, when, _ = db.runs()[-1]
         editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))
         self.title = f"run {number} of {format_utc(when)}, gridtally {run[0]}, {editions} edition"
 
     def lines(self, accounts: Collection[str], span: Span) -> Iterator[Line]:
-        rows = self._db.execute(
-            f"SELECT {', '.join(column_names(Line))} FROM latest_lines "
-            "WHERE start >= ? AND start < ?",
-            span,
-        )
-        account = column_names(Line).index("account")
-        ours = (row for row in rows if row[account] in accounts)
-        return (revision.result for revision in from_rows(Line, ours))
+        return (revision.result for revision in self._db.revisions(Line, *span, account=accounts))

@@ -1,6 +1,5 @@
 """How one of our lines came about: its quantity and price, and its arithmetic."""
 
-import sqlite3
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from gridtally.explain import report
 from gridtally.explain.market import lines as account_lines
 from gridtally.explain.part import Part
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, day_around
@@ -35,7 +35,7 @@ class Determinants(NamedTuple):
 
 
 class Workings:
-    def __init__(self, db: sqlite3.Connection, rulebook: Rulebook) -> None:
+    def __init__(self, db: Ledger, rulebook: Rulebook) -> None:
         self._db, self._store, self._rulebook = db, LedgerStore(db), rulebook
         self._signals = Signals(self._store)
         self._day = lru_cache(maxsize=32)(self._day_sheet)

@@ -1,19 +1,20 @@
 """Warnings about facts that settle, but perhaps not as their sender meant."""
 
-import sqlite3
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
 from itertools import pairwise
+from math import inf
 
-from gridtally.models.clock import EASTERN, format_utc
+from gridtally.ledger.connection import Ledger
+from gridtally.models.clock import format_utc, midnight
 from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN
 from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Telemetry, Unit
+from gridtally.models.results import CreditPart, EventResponse, Hour, Result
 from gridtally.streams.unit_stage import UnitStage
 
 _NAMED = 10
 
 
-def cautions(db: sqlite3.Connection, stage: UnitStage) -> Iterator[str]:
+def cautions(db: Ledger, stage: UnitStage) -> Iterator[str]:
     yield from _about_units(stage)
     yield from _about_dates(db, stage)
 
@@ -46,28 +47,27 @@ def _about_units(stage: UnitStage) -> Iterator[str]:
         )
 
 
-def _about_dates(db: sqlite3.Connection, stage: UnitStage) -> Iterator[str]:
-    def any_row(table: str, condition: str, day: date) -> bool:
-        midnight = datetime(day.year, day.month, day.day, tzinfo=EASTERN).astimezone(UTC)
-        query = f"SELECT 1 FROM latest_{table} WHERE {condition} LIMIT 1"
-        return db.execute(query, (midnight.timestamp(),)).fetchone() is not None
-
+def _about_dates(db: Ledger, stage: UnitStage) -> Iterator[str]:
     oldest = stage.rulebook.editions[0]
-    if oldest.first_day and any_row("hours", "start < ?", oldest.first_day):
+    if oldest.first_day and _any(db, Hour, end=midnight(oldest.first_day)):
         yield (
             f"Days before {oldest.first_day} were settled under the {oldest.name} edition, "
             "which was not yet in force."
         )
-    for market, day, has_events, items in (
-        ("reserve", RESERVE_REDESIGN, True, "%synchronized%"),
-        ("regulation", REGULATION_REDESIGN, False, "regulation%"),
+    for market, day, has_events, word in (
+        ("reserve", RESERVE_REDESIGN, True, "synchronized"),
+        ("regulation", REGULATION_REDESIGN, False, "regulation"),
     ):
-        credited = any_row("credit_parts", f"start >= ? AND item LIKE '{items}'", day)
-        if credited or (has_events and any_row("events", "start >= ?", day)):
+        credited = any(word in item for (item,) in db.rows(CreditPart, ["item"], midnight(day)))
+        if credited or (has_events and _any(db, EventResponse, midnight(day))):
             yield (
                 f"PJM changed its {market} market on {day}. Later days were settled under the "
                 "earlier rules, so PJM's figures may differ."
             )
+
+
+def _any(db: Ledger, kind: type[Result], start: float = -inf, end: float = inf) -> bool:
+    return any(db.rows(kind, ["start"], start, end, limit=1))
 
 
 def _some(names: set[str]) -> str:

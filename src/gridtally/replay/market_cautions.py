@@ -1,11 +1,12 @@
 """Warnings about the market stage's inputs and its books."""
 
-import sqlite3
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
 from difflib import get_close_matches
 
 from gridtally.calculators.market.zones import zone_named
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.trial_balance import trial_balance
 from gridtally.models.columns import subject_parts
@@ -14,13 +15,15 @@ from gridtally.models.facts import Row, Unit
 from gridtally.models.facts.accounts import Load, Transaction, Virtual
 from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer
 from gridtally.models.money import dollars
+from gridtally.models.results import Line
+from gridtally.models.results.market import Pool
 from gridtally.models.whole_market import is_whole_market
 from gridtally.streams.market.charges import PUBLISHED
 from gridtally.streams.market.geography import RTO, Geography
 
 
 def market_cautions(
-    db: sqlite3.Connection, store: LedgerStore, rulebook: Rulebook, before: Rulebook | None
+    db: Ledger, store: LedgerStore, rulebook: Rulebook, before: Rulebook | None
 ) -> Iterator[str]:
     yield from _about_places(store)
     yield from _about_spellings(store)
@@ -40,20 +43,19 @@ def market_cautions(
         yield f'market_rates names "{name}", which is no pool or total, so it was not used.{hint}'
 
 
-def _about_the_books(db: sqlite3.Connection) -> Iterator[str]:
+def _about_the_books(db: Ledger) -> Iterator[str]:
     entries = trial_balance(db, date.min, date.max)
     if wrong := [f"{entry.name} by {entry.difference:,}" for entry in entries if entry.difference]:
         yield f"THE BOOKS DO NOT BALANCE: {', '.join(wrong)}. This is a fault in gridtally."
-    rows = db.execute(
-        "SELECT pool, sum(unallocated_cents) FROM latest_pools "
-        "WHERE unallocated_cents GROUP BY pool"
-    )
-    if left := [f"{pool} {dollars(cents):,}" for pool, cents in rows]:
+    unallocated = Counter[str]()
+    for pool, cents in db.rows(Pool, ["pool", "unallocated_cents"]):
+        unallocated.update({pool: cents} if cents else {})
+    if left := [f"{pool} {dollars(cents):,}" for pool, cents in sorted(unallocated.items())]:
         yield f"Unallocated, because nobody has a share; see pools.csv: {', '.join(left)}."
 
 
-def _about_rates(db: sqlite3.Connection) -> Iterator[str]:
-    rows = db.execute("SELECT DISTINCT missing FROM latest_lines WHERE unit = ''")
+def _about_rates(db: Ledger) -> Iterator[str]:
+    rows = db.rows(Line, ["missing"], where={"unit": ""}, distinct=True)
     names = {name for (missing,) in rows for name in missing.split(";")}
     if rates := sorted(name.removesuffix("_rate") for name in names if name.endswith("_rate")):
         yield (

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
+from gridtally.ledger.findings import count_of, incomplete
 from gridtally.models.editions import Rulebook
 from gridtally.models.progress import Progress
-from gridtally.models.results import RESULTS
+from gridtally.models.results import RESULTS, Line
 from gridtally.replay.run import settle_folder
 
 
@@ -36,18 +37,10 @@ def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Tria
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         report = settle_folder(folder, Path(scratch), rulebook, "restate", progress)
         with database.reading(Path(scratch)) as db:
-            items = [item for (item,) in db.execute("SELECT DISTINCT item FROM lines ORDER BY 1")]
+            items = [item for (item,) in db.rows(Line, ["item"], distinct=True, order=["item"])]
             for kind in RESULTS:
-                fields = kind.__struct_fields__
-                counts[kind.NAME] = db.execute(f"SELECT count(*) FROM {kind.NAME}").fetchone()[0]
-                if "missing" not in fields:
-                    continue
-                result = "item" if "item" in fields else f"'{kind.NAME}'"
-                who = "iif(unit = '', account, unit)" if "account" in fields else "unit"
-                for names, *row in db.execute(
-                    f"SELECT missing, {result}, {who}, min(start), max(start) FROM {kind.NAME} "
-                    "WHERE missing != '' GROUP BY 1, 2, 3"
-                ):
+                counts[kind.NAME] = count_of(db, kind)
+                for names, *row in incomplete(db, kind):
                     for name in names.split(";"):
                         found[name].append(tuple(row))
     lacks = []

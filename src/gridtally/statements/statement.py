@@ -1,16 +1,17 @@
 """A statement, and how one is drawn up from the ledger and from what was billed before."""
 
-import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
 
-from gridtally.models.clock import DAY_S, midnight
+from gridtally.ledger.connection import Ledger
+from gridtally.models.clock import midnight
 from gridtally.models.money import dollars
+from gridtally.models.results import Line
 from gridtally.statements.periods import BillingPeriod
 
 _Key: TypeAlias = tuple[int, str, str]
@@ -81,15 +82,22 @@ class Statement(Struct, frozen=True, kw_only=True):
 
 
 def ledger_entries(
-    db: sqlite3.Connection, first: date, last: date, account: str | None = None
+    db: Ledger, first: date, last: date, account: str | None = None
 ) -> Iterator[tuple[str, Entry]]:
     """The latest lines of these days, in order of account."""
-    rows = db.execute(
-        "SELECT account, start, item, unit, operating_day, section, amount_cents, status, missing "
-        "FROM latest_lines WHERE start >= ?1 AND start < ?2 AND operating_day <= ?3 "
-        "AND (?4 IS NULL OR account = ?4) ORDER BY account",
-        (midnight(first), midnight(last) + 2 * DAY_S, last.isoformat(), account),
-    )
+    columns = [
+        "account",
+        "start",
+        "item",
+        "unit",
+        "operating_day",
+        "section",
+        "amount_cents",
+        "status",
+        "missing",
+    ]
+    span = midnight(first), midnight(last + timedelta(1))
+    rows = db.rows(Line, columns, *span, where={"account": account}, order=["account"])
     for name, start, item, unit, day, *rest in rows:
         yield name, Entry(start, item, unit, date.fromisoformat(day), *rest)
 

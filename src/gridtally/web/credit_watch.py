@@ -1,14 +1,13 @@
 """Keeping the alerts about accounts' credit up to date."""
 
-import sqlite3
-
 from gridtally.alerts import credit
 from gridtally.alerts.board import Alert, Board
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.exposures import exposures_at
 from gridtally.models.clock import LATEST_S
 
 
-def watch_credit(db: sqlite3.Connection, board: Board, now: float) -> list[Alert]:
+def watch_credit(db: Ledger, board: Board, now: float) -> list[Alert]:
     """Returns the alerts that opened or resolved. With no clock, the ledger's last day counts."""
     exposures = {r.result.account: r.result for r in exposures_at(db, now or LATEST_S)}
     news = [

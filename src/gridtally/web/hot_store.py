@@ -1,9 +1,9 @@
 """A ledger whose newest blocks are still in memory."""
 
-import sqlite3
 from collections.abc import Collection
 from math import inf
 
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.facts import Row
 from gridtally.models.table import Table
@@ -20,7 +20,7 @@ class HotStore(LedgerStore):
 
     _KEPT_OF_EACH = 3
 
-    def __init__(self, db: sqlite3.Connection, run: int = 0) -> None:
+    def __init__(self, db: Ledger, run: int = 0) -> None:
         super().__init__(db, run)
         self.unwritten_facts = 0
         self._unwritten: dict[_Series, dict[int, tuple[Extent, Table]]] = {}

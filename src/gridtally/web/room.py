@@ -1,7 +1,6 @@
 """All that the server knows. One thread does the work, in turns, so nothing needs a lock."""
 
 import asyncio
-import sqlite3
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -13,6 +12,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from gridtally.alerts.board import Alert, Board
 from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions
+from gridtally.ledger.connection import Ledger
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import operating_day
 from gridtally.models.columns import is_about_a_unit
@@ -39,7 +39,7 @@ _MOST_VIEWS = 500
 class Room:
     """Touch `db`, `store` and `watch` only through `call`."""
 
-    db: sqlite3.Connection
+    db: Ledger
     store: HotStore
     stage: UnitStage
 
@@ -91,7 +91,7 @@ class Room:
     def rulebook(self) -> Rulebook:
         return self.stage.rulebook
 
-    def attach(self, db: sqlite3.Connection, run: int, rulebook: Rulebook) -> None:
+    def attach(self, db: Ledger, run: int, rulebook: Rulebook) -> None:
         """Start on a ledger, or start again on one that has changed."""
         self.db, self.store = db, HotStore(db, run)
         self.stage = UnitStage(self.store, rulebook)

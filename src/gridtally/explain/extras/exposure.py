@@ -1,17 +1,17 @@
 """An account's credit exposure on a day, and the screening of its virtual bids."""
 
-import sqlite3
 from collections.abc import Iterator
 
 from gridtally.explain.part import Part
 from gridtally.explain.trails import trail_lines
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts.exposure import CreditProfile
 from gridtally.streams.market.exposure.assessment import Accounts
 
 
-def parts(db: sqlite3.Connection, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
+def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
     store = LedgerStore(db)
     if not store.subjects(CreditProfile):
         return

@@ -1,6 +1,5 @@
 """How the regulation market cleared, and what became of a unit's or a supplier's offers."""
 
-import sqlite3
 from collections.abc import Iterator
 from statistics import fmean
 
@@ -9,6 +8,7 @@ import numpy as np
 from gridtally.calculators.market.regulation_clearing import Ranked
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.editions import Rulebook
@@ -23,7 +23,7 @@ _OFFERS = {
 }
 
 
-def parts(db: sqlite3.Connection, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
+def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
     start = floor_to(time, HOUR_S)
     edges, edition = (
         np.arange(start, start + HOUR_S + 1, INTERVAL_S, dtype=float),

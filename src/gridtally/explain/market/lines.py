@@ -1,6 +1,5 @@
 """Finding an account's lines in the ledger, and working them out again."""
 
-import sqlite3
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ from gridtally.explain.market import charges, energy, schedules
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
 from gridtally.ledger import database
-from gridtally.ledger.rows import column_names, from_rows
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending
 from gridtally.models.editions import Rulebook
@@ -26,12 +25,12 @@ from gridtally.streams.market.stage import month_around
 _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the ledger."
 
 
-def line_parts(db: sqlite3.Connection, account: str, item: str, start: float) -> list[Part]:
+def line_parts(db: Ledger, account: str, item: str, start: float) -> list[Part]:
     """The explanation of one of an account's own lines; empty if it has no such line."""
     return list(account_parts(db, _rulebook(db), account, start, item))
 
 
-def line_quantity(db: sqlite3.Connection, account: str, item: str, start: float) -> float | None:
+def line_quantity(db: Ledger, account: str, item: str, start: float) -> float | None:
     """The MWh, or MW of obligation, that a line is for; negative for what is bought.
 
     A charge gives the quantity of its largest pool.
@@ -52,7 +51,7 @@ def line_quantity(db: sqlite3.Connection, account: str, item: str, start: float)
 
 
 def account_parts(
-    db: sqlite3.Connection, rulebook: Rulebook, account: str, time: float, item: str | None = None
+    db: Ledger, rulebook: Rulebook, account: str, time: float, item: str | None = None
 ) -> Iterator[Part]:
     """Every line of the account's own whose hour, day or month holds `time`."""
     start, store = floor_to(time, HOUR_S), LedgerStore(db)
@@ -79,7 +78,7 @@ def account_parts(
         yield Part(f"{line.item} [{line.section}]: {amount}", [*lines, *_revisions(history)])
 
 
-def _rulebook(db: sqlite3.Connection) -> Rulebook:
+def _rulebook(db: Ledger) -> Rulebook:
     run = database.last_run(db)
     return run[1] if run else Rulebook.choose()
 
@@ -89,14 +88,9 @@ def _pooled(book: Book, charge: Charge) -> list[Pooled]:
     return [Pooled(book, charge, share) for share in shares]
 
 
-def _histories(db: sqlite3.Connection, account: str, start: int) -> dict[str, list[Revision[Line]]]:
-    rows = db.execute(
-        f"SELECT {', '.join(column_names(Line))} FROM lines "
-        "WHERE unit = '' AND start = ? AND account = ? ORDER BY item, revision",
-        (start, account),
-    )
+def _histories(db: Ledger, account: str, start: int) -> dict[str, list[Revision[Line]]]:
     histories: dict[str, list[Revision[Line]]] = {}
-    for revision in from_rows(Line, rows):
+    for revision in db.revisions(Line, start, start + 1, history=True, unit="", account=account):
         histories.setdefault(revision.result.item, []).append(revision)
     return histories
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gridtally.alerts.running import Assumptions
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -29,7 +30,7 @@ class LedgerFeed:
         room, held = self.room, ExitStack()
         db = held.enter_context(database.reading(room.out))
         seen, run = self._state(db), database.last_run(db)
-        db.execute("COMMIT")  # a snapshot held open would make the next run's log grow for ever
+        db.commit()  # a snapshot held open would make the next run's log grow for ever
         self._held.close()
         self._held, self._seen = held, seen
         room.attach(db, 0, run[1] if run else Rulebook.choose())
@@ -51,7 +52,7 @@ class LedgerFeed:
         if self._seen is None or self._state(self.room.db) != self._seen:
             self.open()
 
-    def _state(self, db: sqlite3.Connection) -> tuple[int, int]:
+    def _state(self, db: Ledger) -> tuple[int, int]:
         return (self.room.out / database.FILE_NAME).stat().st_ino, database.next_run(db)
 
 

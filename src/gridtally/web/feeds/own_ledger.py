@@ -1,16 +1,16 @@
 """A ledger that the server itself writes."""
 
-import sqlite3
 from contextlib import ExitStack
 
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.web.room import Room
 
 _MARK = "serve"
-"""The kind of the record that tells such a ledger from any other, and holds its feed's place."""
+"""The name of the note that tells such a ledger from any other, and holds its feed's place."""
 
 
 class OwnLedger:
@@ -19,23 +19,19 @@ class OwnLedger:
     def __init__(self, room: Room, rulebook: Rulebook) -> None:
         self._room, self._held = room, ExitStack()
         with database.writing(room.out) as db:
-            place = _place(db)
+            place = db.note(_MARK)
             if place is None and database.last_run(db):
                 raise UserError(f"{room.out} holds another command's ledger. Choose a new folder.")
             self.run = database.start_run(db, rulebook)
-            self.place = place or "{}"
+            self.place = place.text if place else "{}"
             self._save_place(db)
         self._db = self._held.enter_context(database.writing(room.out))
-        self._db.execute("COMMIT")
-        self._db.execute("PRAGMA synchronous = NORMAL")  # what a power cut loses is read again
-        self._db.execute("BEGIN IMMEDIATE")
         room.attach(self._db, self.run, rulebook)
         room.share_facts = self._share_facts
 
     def commit(self) -> None:
         """Show the results so far to other connections."""
-        self._db.execute("COMMIT")
-        self._db.execute("BEGIN IMMEDIATE")
+        self._db.commit_so_far()
 
     def checkpoint(self, place: str) -> None:
         """Write the facts that are in memory, together with the place that they reach."""
@@ -52,12 +48,5 @@ class OwnLedger:
         self._room.store.flush(except_for=Telemetry)
         self.commit()
 
-    def _save_place(self, db: sqlite3.Connection) -> None:
-        row = _MARK, self._room.source, self.run, self.place
-        db.execute("INSERT INTO records VALUES (NULL, ?, ?, ?, ?)", row)
-
-
-def _place(db: sqlite3.Connection) -> str | None:
-    query = "SELECT json FROM records WHERE kind = ? ORDER BY id DESC LIMIT 1"
-    row = db.execute(query, (_MARK,)).fetchone()
-    return row[0] if row else None
+    def _save_place(self, db: Ledger) -> None:
+        db.leave_note(_MARK, self._room.source, self.run, self.place)

@@ -2,13 +2,14 @@
 
 from typing import Literal
 
-from msgspec import Struct, json
+from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.alerts.board import Utc
 from gridtally.calculators.reserve_response import measured_until, windows
 from gridtally.models.clock import INTERVAL_S, format_utc
 from gridtally.models.facts import ReserveEvent
+from gridtally.models.results import EventResponse
 from gridtally.streams.lookup import zones_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
@@ -101,10 +102,9 @@ def answers(
 def _answers(room: Room, scope: Scope, event: ReserveEvent) -> list[Answer]:
     units = {unit.unit: unit for unit in units_in(room, scope)}
     found: dict[str, Answer] = {}
-    for name, status, assigned_mw, start_mw, response_mw, shortfall_mw in room.db.execute(
-        "SELECT unit, status, assigned_mw, start_mw, response_mw, shortfall_mw FROM latest_events "
-        "WHERE unit IN (SELECT value FROM json_each(?)) AND start = ? AND event = ?",
-        (json.encode(list(units)).decode(), event.start, event.event),
+    columns = "unit", "status", "assigned_mw", "start_mw", "response_mw", "shortfall_mw"
+    for name, status, assigned_mw, start_mw, response_mw, shortfall_mw in room.db.rows(
+        EventResponse, columns, where={"unit": units, "start": event.start, "event": event.event}
     ):
         found[name] = Answer(
             unit=name,

@@ -13,6 +13,7 @@ from gridtally.alerts.running import Cell, Deviation, Running
 from gridtally.alerts.scores import Regulation
 from gridtally.models.clock import INTERVAL_S, floor_to, format_utc
 from gridtally.models.facts import Unit
+from gridtally.models.results import Interval
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging, unit_in
@@ -164,11 +165,8 @@ def _heat(room: Room, unit: str, start: int, stop: int) -> list[Cell | None]:
     if (start, stop) not in spans:
         if len(spans) >= _HEAT_SPANS_KEPT:
             spans.clear()
-        rows = room.db.execute(
-            "SELECT start, following, rule, deviation_mw FROM latest_intervals "
-            "WHERE unit = ? AND start >= ? AND start < ?",
-            (unit, start, stop),
-        )
+        columns = "start", "following", "rule", "deviation_mw"
+        rows = room.db.rows(Interval, columns, start, stop, where={"unit": unit})
         spans[start, stop] = {
             time: Cell(None if following is None else bool(following), rule, mw)
             for time, following, rule, mw in rows

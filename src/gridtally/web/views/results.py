@@ -1,12 +1,12 @@
 """The ledger's results of any kind, a page at a time."""
 
 import base64
-import sqlite3
 from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct, json
 
+from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.ledger.csv_export import csv_columns
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.clock import LATEST_S, format_utc
@@ -41,19 +41,9 @@ def kind_named(name: str) -> type[Result]:
     return KINDS[name]
 
 
-def subjects(db: sqlite3.Connection, table: str) -> list[str]:
-    """Each unit in a table, found by hopping along its key."""
-    found = db.execute(
-        f"WITH RECURSIVE hop (unit) AS (SELECT min(unit) FROM {table} UNION ALL "
-        f"SELECT (SELECT min(unit) FROM {table} WHERE unit > hop.unit) FROM hop "
-        "WHERE unit IS NOT NULL) SELECT json_group_array(unit) FROM hop WHERE unit IS NOT NULL"
-    ).fetchone()
-    return json.decode(found[0], type=list[str])
-
-
 def results(
     room: Room,
-    db: sqlite3.Connection,
+    db: Ledger,
     scope: Scope,
     kind: type[Result],
     chosen: Selection,
@@ -66,31 +56,29 @@ def results(
         raise UserError(f"{kind.NAME} have no item.")
     if chosen.account is not None:
         scope = Scope(frozenset([chosen.account] if scope.sees(chosen.account) else []))
-    units = subjects(db, kind.NAME) if chosen.unit is None else [chosen.unit]
-    tests: list[tuple[str, list[Any]]] = [("start >= ? AND start < ?", [chosen.start, chosen.end])]
+    units = db.units_with(kind) if chosen.unit is None else [chosen.unit]
+    where: dict[str, Wanted] = {"item": chosen.item}
     if scope.accounts is not None:
         own = {unit.unit for unit in units_in(room, scope)}
         if "account" in fields:
-            accounts = json.encode(sorted(scope.accounts)).decode()
-            tests.append(("+account IN (SELECT value FROM json_each(?))", [accounts]))
+            where["account"] = scope.accounts
             # A unit that has changed hands leaves withdrawn lines with its old account.
             own |= {unit for unit in units if chosen.history or unit not in room.watch.units}
         units = [unit for unit in units if unit in own]
-    if chosen.item is not None:
-        tests.append(("item = ?", [chosen.item]))
     after = _position(cursor, len(order))
 
     names, rows = column_names(kind), list[Any]()
     for unit in (unit for unit in units if after is None or unit >= after[0]):
-        where = [("unit = ?", [unit]), *tests]
-        if after and unit == after[0]:
-            where.append(
-                (f"({', '.join(order[1:])}) > ({', '.join('?' * len(after[1:]))})", after[1:])
-            )
-        rows += db.execute(
-            f"SELECT {', '.join(names)} FROM {'' if chosen.history else 'latest_'}{kind.NAME} "
-            f"WHERE {' AND '.join(test for test, _ in where)} ORDER BY {', '.join(order)} LIMIT ?",
-            [*(value for _, values in where for value in values), limit + 1 - len(rows)],
+        rows += db.rows(
+            kind,
+            names,
+            chosen.start,
+            chosen.end,
+            where=where | {"unit": unit},
+            history=chosen.history,
+            order=order[1:],
+            after=after[1:] if after and unit == after[0] else (),
+            limit=limit + 1 - len(rows),
         )
         if len(rows) > limit:
             last = [rows[limit - 1][names.index(name)] for name in order]

@@ -13,16 +13,16 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from msgspec import Struct, json
+from msgspec import Struct
 
 from gridtally.ledger import database
+from gridtally.ledger.line_totals import line_totals
 from gridtally.models.clock import format_utc, midnight, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging
-from gridtally.web.views.results import subjects
 
 Level: TypeAlias = Literal["account", "item", "start", "unit"]
 
@@ -155,36 +155,8 @@ def _units_of_others(room: Room, account: str) -> set[str]:
 def _sums(
     out: Path, groups: str, span: tuple[float, float], drill: Drill, skipped: set[str]
 ) -> list[list[Any]]:
-    """One row comes back, since each row fetched would wait for the interpreter's lock."""
-    first_final = (
-        "SELECT ifnull(amount_cents, 0) FROM lines AS f WHERE f.unit = r.unit "
-        "AND f.start = r.start AND f.account = r.account AND f.item = r.item "
-        "AND f.status = 'final' ORDER BY f.revision LIMIT 1"
-    )
-    query = f"""
-        SELECT json_group_array(json(totals)) FROM (
-            SELECT json_array(
-                {groups},
-                sum(amount_cents),
-                sum(CASE WHEN status = 'provisional' THEN amount_cents END),
-                sum(CASE WHEN finals > 1 THEN ifnull(amount_cents, 0) - ({first_final}) END),
-                count(*),
-                sum(status = 'provisional'),
-                sum(status = 'final' AND finals > 1),
-                sum(missing != '')
-            ) AS totals FROM (
-                SELECT unit, start, account, item, amount_cents, status, missing, max(revision),
-                    sum(status = 'final') AS finals
-                FROM lines
-                WHERE unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3
-                    AND (?4 IS NULL OR (account = ?4 AND item = ?5))
-                GROUP BY unit, start, account, item
-            ) AS r WHERE status != 'withdrawn' GROUP BY {groups}
-        )"""
     with database.reading(out) as db:
-        units = json.encode([unit for unit in subjects(db, "lines") if unit not in skipped])
-        found = db.execute(query, (units.decode(), *span, drill.account, drill.item)).fetchone()
-    return json.decode(found[0], type=list[list[Any]])
+        return line_totals(db, groups.split(", "), span, drill.account, drill.item, skipped)
 
 
 def _total(name: str, figures: list[list[Any]]) -> Total:
