@@ -48,6 +48,16 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     hot_days: Annotated[int, Meta(ge=1, le=400)] = 2
     http_host: str = "127.0.0.1"
     http_port: Annotated[int, Meta(ge=0, le=65535)] | None = None
+    # The gateway, the sink and fetch
+    tags: str | None = None
+    topic: str | None = None
+    ignore_unmapped: bool = False
+    good_quality: str | None = None
+    historian_timezone: str | None = None
+    to: Secret | None = None
+    pjm_key: Secret | None = None
+    url: str = "https://api.pjm.com/api/v1"
+    rate: Annotated[float, Meta(gt=0, le=60_000)] = 6
 
 
 def read_settings(flags: Mapping[str, Any]) -> Settings:
