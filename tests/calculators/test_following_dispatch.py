@@ -60,7 +60,7 @@ def test_off_dispatch_is_measured_from_the_nearer_target(mw, mw_off, percent_off
     assert (interval.mw_off, interval.percent_off) == (mw_off, percent_off)
 
 
-@pytest.mark.parametrize(("mw", "percent_off"), [(0, 0), (0.001, 100), (-3, 100)])
+@pytest.mark.parametrize(("mw", "percent_off"), [(0, 0), (1, 100), (-5.001, 100)])
 def test_percent_off_a_target_of_zero(mw, percent_off):
     assert Settled(steady(mw), case(0, 0)).interval(0).percent_off == percent_off
 
@@ -168,9 +168,9 @@ def test_a_price_based_soak_with_no_profile_is_flagged():
 @pytest.mark.parametrize(
     ("mw", "da_mw", "basepoint", "expected"),
     [
-        (-0.001, 80, 50, ("not_run", -80.001)),
+        (-0.001, 80, 50, ("not_run", -80)),
         (0, 80, 50, ("not_run", -80)),
-        (0.001, 80, 50, ("off_lmp_desired", -49.999)),
+        (1, 80, 50, ("off_lmp_desired", -49)),
         (0, 0.001, 50, ("not_run", -0.001)),
         (0, 0, 50, ("off_lmp_desired", -50)),
         (0, 80, 0.001, ("not_run", -80)),

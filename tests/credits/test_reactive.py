@@ -97,7 +97,7 @@ def test_a_steam_unit_run_only_for_reactive_gets_its_fees():
     assert [settled.dollars(CREDIT, at) for at in (0, H)] == ["1100.00", "100.00"]
     # Make-whole adds the loss on its energy, 200 MWh × $5.
     assert settled.pools("balancing_operating_reserve_credit", DAY) == {
-        ("reactive", "RTO"): "1000.00"
+        ("reliability", "RTO"): "1000.00"
     }
 
 

@@ -44,7 +44,7 @@ def test_the_templates_settle_once_one_is_filled_in(gridtally, tmp_path):
     assert all((folder / f"{name}.csv").exists() for name in FILE_KINDS)
     assert "telemetry, for every result of a unit" in gridtally("check", folder).out
     with (folder / "telemetry.csv").open("a") as file:
-        file.write("U,2024-07-30 12:00,5,\n")
+        file.write("U,2024-07-30 12:00,5,,\n")
     ran = gridtally("replay", folder, "--out", tmp_path / "out")
     assert (ran.status, "not read" in ran.err) == (0, False)
 

@@ -22,9 +22,10 @@ def balancing_credit(
     day_ahead_credit: Floats,
     reserve_profit: Floats,
     other_credits: Floats,
+    paid_elsewhere: Floats,
 ) -> Floats:
     """One segment. 3.2.3(e)."""
-    offsets = day_ahead_credit + reserve_profit + other_credits
+    offsets = day_ahead_credit + reserve_profit + other_credits + paid_elsewhere
     return np.maximum(start_up + no_load + energy_cost - value - offsets, 0)
 
 
@@ -36,6 +37,14 @@ def costed_mw(mw: Floats, desired_mw: Floats) -> Floats:
 def valued_mw(mw: Floats, desired_mw: Floats, day_ahead_mw: Floats) -> Floats:
     """Reported: nor is buying back a schedule that PJM wanted delivered."""
     return np.fmax(mw, np.minimum(desired_mw, day_ahead_mw))
+
+
+def withheld_mw(
+    delivered_mw: Floats, available_mw: Floats, economic_mw: Floats, day_ahead_mw: Floats
+) -> Floats:
+    """Ours: scheduled MW that the LMP called for, and that the owner did not make available."""
+    lacking = np.minimum(economic_mw, day_ahead_mw) - np.maximum(delivered_mw, available_mw)
+    return np.asarray(np.fmax(lacking, 0))
 
 
 def energy_value(mw: Floats, day_ahead_mw: Floats, lmp: Floats, da_lmp: Floats) -> Floats:
@@ -51,6 +60,10 @@ def state_before(online: Floats) -> Floats:
     return np.where(places - last <= INTERVALS_PER_HOUR, online[np.maximum(last, 0)], np.nan)
 
 
+def minimum_intervals(min_run_hours: float) -> int:
+    return max(int(np.ceil(round(np.nan_to_num(min_run_hours) * INTERVALS_PER_HOUR, 6))), 1)
+
+
 def first_segment(scheduled: Mask, min_run_hours: float, carried_over: bool) -> Mask:
     """Which of a run's intervals lie in segment 1. 3.2.3(e).
 
@@ -62,7 +75,7 @@ def first_segment(scheduled: Mask, min_run_hours: float, carried_over: bool) -> 
         return scheduled
     if np.isnan(min_run_hours):
         return scheduled if scheduled.any() else ~scheduled
-    minimum = max(int(np.ceil(round(min_run_hours * INTERVALS_PER_HOUR, 6))), 1)
+    minimum = minimum_intervals(min_run_hours)
     return np.asarray(scheduled | (np.cumsum(~scheduled) <= minimum - scheduled.sum()))
 
 

@@ -69,6 +69,8 @@ def _facts(sheet: DispatchSheet, index: int) -> Iterator[str]:
         f"MW = {figure(period.mw[index])}: the time-weighted mean, "
         f"with coverage {figure(period.coverage[index])}"
     )
+    if known(period.mw)[index] and not period.unit.consumes:
+        yield from _online(sheet, index)
     cases = _cases(sheet, index)
     for case in sorted({*cases, *(case - 1 for case in cases if case)}):
         yield cite(period.cases.facts.fact(case))
@@ -76,6 +78,19 @@ def _facts(sheet: DispatchSheet, index: int) -> Iterator[str]:
         yield from cite_spans(spans, start, end)
     if not period.scheduled[index]:
         yield "No schedule: pool-scheduled and dispatchable, with no day-ahead award."
+
+
+def _online(sheet: DispatchSheet, index: int) -> Iterator[str]:
+    rules, state = sheet.period.edition.online, "Online" if sheet.online[index] else "Offline"
+    if known(closed := sheet.breaker_closed)[index]:
+        yield f"{state}: its breaker was closed for {closed[index]:.0%} of the time."
+    elif not sheet.period.energy_mw[index] >= rules.online_mw:
+        yield (
+            f"{state}, with no breaker status: it starts at {figure(sheet.start_mw[index])} MW, "
+            f"and holds for {rules.hold_intervals} intervals above {figure(rules.offline_mw)} MW."
+        )
+    if sheet.output_mw[index] != sheet.period.mw[index]:
+        yield "That reading is noise or station load, so it is judged as 0 MW."
 
 
 def _cases(sheet: DispatchSheet, index: int) -> list[int]:
@@ -107,7 +122,7 @@ def _rld(sheet: DispatchSheet, index: int) -> Iterator[str]:
 
 
 def _off(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    mw, (basepoint, rld) = sheet.period.mw, sheet.targets
+    mw, (basepoint, rld) = sheet.output_mw, sheet.targets
     if known(mw)[index]:
         off = traced(following.mw_off, mw=mw[index], basepoint=basepoint[index], rld=rld[index])
         yield from equation("MW off", off, sheet.mw_off[index])

@@ -14,6 +14,7 @@ from gridtally.models.parameters.units import (
     DispatchRules,
     EnergyRules,
     MakeWholeRules,
+    OnlineRules,
     OpportunityRules,
     RegulationRules,
     ReserveRules,
@@ -29,6 +30,7 @@ class _Edition(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     first_day: date | None
     """The first operating day on which it is the default; None if it is used only by name."""
     data: DataRules
+    online: OnlineRules
     energy: EnergyRules
     dispatch: DispatchRules
     regulation: RegulationRules

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from math import inf
 
+from msgspec.structs import replace
+
 from gridtally.calculators.market.zones import zone_named
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import (
@@ -54,10 +56,23 @@ def zones_of(store: Store, unit: Unit, spellings: Iterable[str]) -> list[str]:
 
 
 def events_for(store: Store, unit: Unit, start: float, end: float) -> list[ReserveEvent]:
-    """The events in the unit's zone that reach into `start` to `end`."""
-    events = [e for e in store.records(ReserveEvent).values() if e.start <= end and e.end >= start]
-    zones = zones_of(store, unit, {event.zone or "" for event in events}) if events else []
-    return [event for event in events if (event.zone or "") in zones]
+    """The events in the unit's zone that reach into `start` to `end`.
+
+    PJM lists an event once for a zone and again for its sub-zone. So events of one service that
+    overlap are one, from the first start to the last end, under the name of the first.
+    """
+    listed = store.records(ReserveEvent).values()
+    if not any(e.start <= end and e.end >= start for e in listed):
+        return []
+    zones, events = zones_of(store, unit, {e.zone or "" for e in listed}), list[ReserveEvent]()
+    for event in sorted(listed, key=lambda e: (e.service, e.start, e.event)):
+        if (event.zone or "") not in zones:
+            continue
+        if events and events[-1].service == event.service and event.start < events[-1].end:
+            events[-1] = replace(events[-1], end=max(events[-1].end, event.end))
+        else:
+            events.append(event)
+    return [event for event in events if event.start <= end and event.end >= start]
 
 
 def sample_before(store: Store, unit: str, time: float, within_s: float) -> float:

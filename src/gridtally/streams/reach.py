@@ -8,7 +8,7 @@ from math import inf
 
 from gridtally.calculators.reserve_response import measured_until
 from gridtally.calculators.steps import stretches
-from gridtally.models.clock import DAY_S, HOUR_S
+from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import (
     Assignment,
@@ -32,8 +32,10 @@ from gridtally.models.facts import (
     Unit,
 )
 from gridtally.models.facts.pools import Zone
+from gridtally.models.results import CreditPart
 from gridtally.streams import lookup
 from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.credits.opportunity import OPPORTUNITY
 from gridtally.streams.market.cleared_prices import clearing_changes
 from gridtally.streams.sheets.soak import price_soak_profile
 from gridtally.streams.store import Store
@@ -63,6 +65,7 @@ def reach_key(edition: Edition) -> object:
     )
     return (
         edition.data,
+        edition.online.hold_intervals,
         edition.regulation.look_ahead_s,
         measuring,
         rules.nearby_telemetry_s,
@@ -94,7 +97,8 @@ class Reach:
         yield from self._events(held + spans)
         yield from self._event_rows(samples)
         yield from self._shared()
-        yield from self._own(MeterReading)
+        for start, end in held + self._own(MeterReading):  # being online holds for a while
+            yield start, end + self._edition.online.hold_intervals * INTERVAL_S
 
     def day_ranges(self, hourly: list[Range]) -> Iterator[tuple[Range, float]]:
         """The times whose days' credits may have changed, given what `ranges` gave.
@@ -108,6 +112,16 @@ class Reach:
             yield (start - HOUR_S, end + HOUR_S), min(start + self._look_ahead_s, end)
         for start, end in self._where_settled(own + self._zonal(Emergency)):
             yield (start - HOUR_S, end + HOUR_S), start
+        # A block that was not run shares its one start with its hours in the days on either side.
+        for start, end in hourly if self._name in self._store.subjects(Schedule) else ():
+            for part in self._store.latest(
+                CreditPart, self._name, start - 2 * DAY_S, end + 2 * DAY_S
+            ):
+                if part.result.item == OPPORTUNITY:
+                    yield (
+                        (part.result.start, part.result.start),
+                        min(start + self._look_ahead_s, end),
+                    )
         if self._name not in self._store.subjects(Assignment):
             return
         # A shortfall cuts the hours around its event, and the Tier 1 price spans the event.
@@ -182,12 +196,16 @@ class Reach:
 
     def _events_near(self, changed: list[Range], near_s: float = DAY_S) -> list[ReserveEvent]:
         # Any zone: the unit's own may just have changed.
-        events = self._store.records(ReserveEvent).values()
+        events = [*self._store.records(ReserveEvent).values()]
+        if changed:
+            span = min(changed)[0] - near_s, max(end for _, end in changed) + near_s
+            events += lookup.events_for(self._store, self._unit, *span)
         return [e for e in events if _meets((e.start - near_s, e.end + near_s), changed)]
 
     def _shared(self) -> Iterator[Range]:
         changes, unit = self._changes, self._unit
         ranges = [span for event in changes.ranges[ReserveEvent].values() for span in event]
+        ranges += [(e.start, e.end) for e in self._events_near(ranges, 0)]  # any that it joins
         ranges += changes.of(Lmp, unit.pnode or "")
         yield from self._where_settled(ranges)
         if self._name in self._store.subjects(Assignment):

@@ -59,6 +59,7 @@ Reason: TypeAlias = Literal[
     "interface",
     "local",
     "reserve",
+    "condensing",
 ]
 
 
@@ -92,6 +93,7 @@ class Telemetry(Sample, frozen=True):
     time: Time
     mw: Megawatts
     regulation_mw: Megawatts | None = None
+    breaker_closed: bool | None = None
 
 
 class Dispatch(Sample, frozen=True):

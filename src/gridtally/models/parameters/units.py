@@ -30,6 +30,19 @@ class DataRules(Parameters, frozen=True):
         return max(self.grace_s, self.lateness_s) if lacks_input else self.lateness_s
 
 
+class OnlineRules(Parameters, frozen=True):
+    NAME = "online"
+
+    online_mw: Annotated[float, ranged("ours", 0, 1000)] = 1
+    offline_mw: Annotated[float, ranged("ours", 0, 1000)] = 0.15
+    hold_intervals: Annotated[int, ranged("ours", 0, 12)] = 3
+    station_load_mw: Annotated[float, ranged("ours", 0, 1000)] = 5
+
+    def __post_init__(self) -> None:
+        if self.offline_mw > self.online_mw:
+            raise ValueError("offline_mw must not be above online_mw")
+
+
 class EnergyRules(Parameters, frozen=True):
     NAME = "energy"
     BY_EDITION: ClassVar = {name: {"hourly": True} for name in _HOURLY}
@@ -98,6 +111,8 @@ class RegulationRules(Parameters, frozen=True):
     hydro_averages: Annotated[bool, per("3.2.2(d)")] = True
     intertemporal: Annotated[bool, per("3.2.2(i)")] = True
     set_point_tolerance_percent: Annotated[float, ranged("ours", 0, 100)] = 10
+    doubtful_mileage_ratio: Annotated[float, ranged("ours", 1, 1_000_000)] = 25
+    least_movement_percent: Annotated[float, ranged("ours", 0, 100)] = 10
     shoulder_minutes: Annotated[float, ranged("ours", 0, 60)] = 10
 
     @property
@@ -153,6 +168,8 @@ class MakeWholeRules(Parameters, frozen=True):
     regional_kv: Annotated[float, ranged("3.2.3(q)(i)", 0, 2000)] = 345
     nets_lost_opportunity: Annotated[bool, per("3.2.3(e)")] = False
     pays_reserve_commitments: Annotated[bool, per("3.2.3(e)")] = True
+    own_ramp_s: Annotated[int, ranged("ours", 0, DAY_S)] = HOUR_S
+    fresh_start_s: Annotated[int, ranged("ours", 0, DAY_S)] = HOUR_S
     max_gen_price: Annotated[float, ranged("3.2.3(m), (n)", 0, 1_000_000)] = 1000
     max_gen_notice_hour: Annotated[int, ranged("3.2.3(n)", 0, 23)] = 12
     steam_specified_hours: Annotated[int, ranged("3.2.3(n)", 1, 24)] = 6

@@ -11,6 +11,7 @@ from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, sha
 from gridtally.models.clock import INTERVALS_PER_HOUR, format_utc
 from gridtally.models.rounding import above, at_most
 from gridtally.streams.credits.day_ahead import integrated, max_gen_notice, one, total
+from gridtally.streams.credits.held_back import paid_elsewhere
 from gridtally.streams.credits.pools import Commitments
 from gridtally.streams.credits.position import Position, hourly_sum
 from gridtally.streams.credits.runs import Run, Runs
@@ -29,8 +30,13 @@ class Offsets(NamedTuple):
     day_ahead_withheld: bool
     day_ahead_missing: list[str]
     reserve_profit: Floats
-    """By hour, as are the next two."""
+    """By hour, as is all that follows."""
     other_credits: Floats
+    opportunity: Floats
+    """Lost opportunity that `other_credits` does not hold."""
+    standby: Floats
+    """The reserve credits that `reserve_profit` does not hold."""
+    shoulders: Floats
     missing: dict[str, Mask]
 
 
@@ -70,6 +76,9 @@ class Balancing:
             directed = np.zeros(len(eligible), bool)
             directed[span] = eligible[span] & inside
             if directed.any():
+                if number == 1 and (directed & runs.scheduled).any():
+                    rest = runs.released_after(run)
+                    directed[rest] = runs.released[rest]
                 whole = known(runs.energy_cost) & known(runs.value)
                 yield _Segment(run, number, directed, directed & whole)
 
@@ -81,7 +90,8 @@ class Balancing:
             segment.number == 2
             or run.started is False
             or strayed
-            or self._position.self_scheduled[run.span.start]
+            or run.restart
+            or runs.own[run.span.start]
         ):
             return 0.0
         return float(runs.start_up[(segment.directed & runs.offered).argmax()])
@@ -95,7 +105,7 @@ class Balancing:
         start_up[by_hour(counted).argmax()] = self._start_up(segment) * bool(segment.run.started)
         dollars = {
             "start_up": start_up,
-            "no_load": integrated(runs.no_load, counted),
+            "no_load": integrated(runs.no_load, counted & ~runs.released),
             "energy_offer": integrated(runs.energy_cost, counted),
             "value": integrated(runs.value, counted),
         }
@@ -103,6 +113,7 @@ class Balancing:
         offsets = {
             "reserve_profit": make_whole.netted(self._offsets.reserve_profit * portion, shortfall),
             "other_credits": self._offsets.other_credits * portion,
+            "paid_elsewhere": self._paid_elsewhere(counted, portion),
         }
         working.by_hour = (
             {"mwh": integrated(runs.mw, counted), "costed_mwh": integrated(runs.costed_mw, counted)}
@@ -111,7 +122,7 @@ class Balancing:
         )
         taken = 0.0
         if (counted & runs.scheduled).any():  # the day's credit offsets its shortfalls, once
-            owed = total(shortfall - offsets["reserve_profit"] - offsets["other_credits"])[0]
+            owed = total(shortfall - np.sum([*offsets.values()], axis=0))[0]
             taken = min(self._day_ahead_left, max(owed, 0.0))
             self._day_ahead_left = round(self._day_ahead_left - taken, 6)
         inputs = {name: total(values) for name, values in dollars.items()}
@@ -121,6 +132,7 @@ class Balancing:
         if not counted.any():
             inputs["value"] = one(np.nan)
         working.remarks.append(self._heading(segment))
+        working.remarks += self._own_doing(segment)
         if taken and self._offsets.day_ahead_withheld:
             working.remarks.append(
                 "The day-ahead credit counts as it stood before 3.2.3(a) or (n) withheld any of it."
@@ -136,13 +148,29 @@ class Balancing:
                 name: one(lacks) > 0
                 for name, lacks in (self._missing(segment) | {"zone": lacks_zone}).items()
             },
-            forfeited=one(self._position.during("unavailable")[segment.run.span].any()) > 0,
-            forfeited_for="it was not available for all of the run, 3.2.3(a)",
+            forfeited=one(runs.forfeits(segment.run)) > 0,
+            forfeited_for="it was not available for all of its run and minimum run time, 3.2.3(a)",
             category=category,
             region=region,
             working=working,
             daily=True,
         )
+
+    def _paid_elsewhere(self, counted: Mask, portion: Floats) -> Floats:
+        offsets, runs = self._offsets, self._runs
+        paid = offsets.opportunity + offsets.standby * by_hour(counted & runs.released)
+        return paid_elsewhere(
+            self._position, runs, counted, paid * portion, offsets.shoulders * portion
+        )
+
+    def _own_doing(self, segment: _Segment) -> Iterator[str]:
+        runs = self._runs
+        if segment.run.restart and segment.number == 1:
+            yield "It restarted after its own failure, so the start is not paid."
+        if mwh := total(integrated(runs.withheld_mw, segment.counted))[0]:
+            yield f"The value counts {mwh:g} MWh that it was scheduled for and could not give."
+        if (segment.counted & runs.released).any():
+            yield "It was released early. The rest of its schedule counts, at no cost."
 
     def _heading(self, segment: _Segment) -> str:
         edges = self._position.period.edges.tolist()
@@ -174,9 +202,9 @@ class Balancing:
         return {name: bool(lacks) for name, lacks in missing.items()} | dict.fromkeys(names, True)
 
     def _pool(self, segment: _Segment, working: Working) -> tuple[str, str, bool]:
-        """3.2.3(p), (q)."""
+        """3.2.3(p), (q). (h) has no exception for a reactive commitment."""
         reason, region, lacks_zone = self._commitments.cause(segment.directed)
-        if reason in ("black_start", "local", "reactive"):
+        if reason in ("black_start", "local"):
             return reason, "RTO", False
         if reason in ("reliability", "deviation"):
             working.remarks.append(f"The reliability analysis committed it for {reason}.")
@@ -194,7 +222,7 @@ class Balancing:
     def _limited(self, items: list[Item]) -> Iterator[Item]:
         """3.2.3(m). Ours: with no economic hour, every hour that it ran stands in."""
         position, runs, offers = self._position, self._runs, self._position.offers
-        ran = np.any([segment.counted for segment in self._segments], axis=0)
+        ran = np.any([segment.counted for segment in self._segments], axis=0) & ~runs.released
         extended = np.any([s.counted & (s.number == 2) for s in self._segments], axis=0)
         quick = at_most(offers.field("min_run_hours"), 1) & (offers.field("daily_starts") > 1)
         in_merit = at_most(offers.curve().price_at(position.mw), position.lmp)

@@ -12,6 +12,7 @@ from gridtally.models.results import CreditPart, Line, Result
 from gridtally.streams.credits.balancing import BALANCING, Balancing, Offsets
 from gridtally.streams.credits.condensing import CONDENSING, POST_CONTINGENCY, condensing_items
 from gridtally.streams.credits.day_ahead import DAY_AHEAD, day_ahead_items, limited
+from gridtally.streams.credits.held_back import shoulder_dollars
 from gridtally.streams.credits.offers import ServiceOffers
 from gridtally.streams.credits.opportunity import OPPORTUNITY, REACTIVE, Opportunities
 from gridtally.streams.credits.pools import Commitments
@@ -78,7 +79,7 @@ class DaySheet:
         )
         if not position.offers.given.any():
             return list(_charged(hourly, position, commitments))
-        runs = Runs(position)
+        runs = Runs(position, commitments)
         hourly = list(
             _charged(
                 [*hourly, *reactive_start_items(position, runs, commitments)], position, commitments
@@ -155,6 +156,9 @@ def _offsets(
         ],
         reserve_profit=profit,
         other_credits=paid(others),
+        opportunity=paid([i for i in hourly if i.name == OPPORTUNITY and i.name not in names]),
+        standby=np.minimum(paid(reserves.items), costs),
+        shoulders=shoulder_dollars((i for i in hourly if i.name == TOP_UP), position.zeros),
         missing=any_missing(
             {name: lacks & item.listed for name, lacks in item.missing.items()} for item in netted
         ),

@@ -18,6 +18,8 @@ from gridtally.streams.sheets.items import Item
 from gridtally.streams.sheets.working import Working
 
 DAY_AHEAD = "da_operating_reserve_credit"
+_OWN_POOLS = ("black_start", "reactive", "interface", "condensing")
+"""Reasons that 3.2.3(d) and (i) keep out of the day-ahead cost."""
 
 
 def integrated(rate: Floats, counted: Mask) -> Floats:
@@ -79,7 +81,7 @@ def day_ahead_items(position: Position, runs: Runs, commitments: Commitments) ->
         },
         forfeited=one((pool & position.during("unavailable")).any()) > 0,
         forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
-        category=reason if reason in ("black_start", "reactive", "interface") else "day_ahead",
+        category=reason if reason in _OWN_POOLS else "day_ahead",
         working=working,
         daily=True,
     )

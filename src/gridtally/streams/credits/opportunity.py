@@ -10,7 +10,7 @@ import numpy as np
 from gridtally.calculators import lost_opportunity
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, share
-from gridtally.models.clock import HOUR_S
+from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.facts import Claim, ClaimName, ConditionName, Forecast
 from gridtally.models.parameters.units import OfferBasis
 from gridtally.models.rounding import at_most, round_mw, rounded
@@ -58,6 +58,25 @@ def claimed(period: Period, claim: ClaimName) -> Floats:
             hour = int(start - period.start) // HOUR_S
             total[hour] = round(np.nan_to_num(total[hour]) + amount, 6)
     return total
+
+
+def _blocks(position: Position) -> tuple[Floats, Mask]:
+    """For each hour, the length of its day-ahead block, and whether PJM ran the unit in that.
+
+    Ours: a block is followed for 24 hours on either side of the day.
+    """
+    period, days = position.period, [position]
+    if position.day_ahead_mw[0] > 0:
+        days.insert(0, position.between(period.start - DAY_S, period.start))
+    if position.day_ahead_mw[-1] > 0:
+        days.append(position.between(period.end, period.end + DAY_S))
+    scheduled = np.concatenate([day.day_ahead_mw > 0 for day in days])
+    ran = np.concatenate([by_hour(d.online & ~(d.dispatch.targets[0] <= 0)) for d in days])
+    hours = np.ones(len(ran))
+    for first, stop in runs_of(scheduled):
+        hours[first:stop], ran[first:stop] = stop - first, ran[first:stop].any()
+    first = (period.start - days[0].period.start) // HOUR_S
+    return hours[first : first + period.hours], ran[first : first + period.hours]
 
 
 class Opportunities:
@@ -134,7 +153,7 @@ class Opportunities:
     def _uncalled(self) -> Mask:
         """Scheduled day-ahead, with no sign that it ran or was asked to."""
         position = self._position
-        ran = by_hour((position.period.energy_mw > 0) | position.period.regulating)
+        ran = by_hour(position.online | position.period.regulating)
         waiting: Mask = (position.day_ahead_mw > 0) & ~ran
         return waiting & ~by_hour(position.dispatch.targets[0] > 0) if waiting.any() else waiting
 
@@ -226,15 +245,11 @@ class Opportunities:
                 working=working,
             )
         mw = np.minimum(mw, self._most_mw)
-        start_up, hours = offers.start_up.copy(), np.ones(len(mw))
-        ran = by_hour((position.period.energy_mw > 0) & ~(position.dispatch.targets[0] <= 0))
-        for first, stop in runs_of(position.day_ahead_mw > 0):
-            hours[first:stop] = stop - first
-            start_up[first:stop] *= not ran[first:stop].any()
+        hours, ran = _blocks(position)
         costs = {
             "energy_offer": curve.cost(mw),
             "no_load": offers.no_load,
-            "start_up_avoided": start_up,
+            "start_up_avoided": offers.start_up * ~ran,
             "hours_committed": hours,
         }
         inputs = {"day_ahead_mw": mw} | prices | costs

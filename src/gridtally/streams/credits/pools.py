@@ -30,6 +30,11 @@ class Commitments:
         self._facts = period.rows(Commitment)
         self._rows = spanned(self._facts).first_row_in(period.edges)
 
+    @property
+    def any(self) -> Mask:
+        """By interval: whether PJM committed it, for whatever reason."""
+        return self._rows >= 0
+
     def during(self, reason: Reason) -> Mask:
         """By interval."""
         is_it: Mask = np.append(self._facts["reason"] == _REASONS.index(reason), False)[self._rows]

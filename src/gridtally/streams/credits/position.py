@@ -46,11 +46,11 @@ class Position:
 
     @cached_property
     def before(self) -> "Position":
-        return self._hour_from(self.period.start - HOUR_S)
+        return self.between(self.period.start - HOUR_S, self.period.start)
 
     @cached_property
     def after(self) -> "Position":
-        return self._hour_from(self.period.end)
+        return self.between(self.period.end, self.period.end + HOUR_S)
 
     def during(self, *conditions: ConditionName) -> Mask:
         """By interval: whether any of them holds."""
@@ -204,8 +204,18 @@ class Position:
 
     @cached_property
     def idle(self) -> Mask:
-        """Whether it is known to have produced nothing."""
-        return known(self.mw) & ~by_hour(self.period.energy_mw > 0)
+        """Whether it is known to have been offline."""
+        return known(self.mw) & ~by_hour(self.online)
+
+    @property
+    def online(self) -> Mask:
+        """By interval."""
+        return self.dispatch.online
+
+    @cached_property
+    def offline(self) -> Mask:
+        """By interval: whether it is known not to have been online."""
+        return known(self.period.energy_mw) & ~self.online
 
     @cached_property
     def _on_peak(self) -> Mask:
@@ -216,6 +226,6 @@ class Position:
         limits = self.dispatch.limits
         return hourly_mw(otherwise(limits[f"rt_eco_{which}"], limits[f"da_eco_{which}"]))
 
-    def _hour_from(self, start: int) -> "Position":
-        period = Period(self.period.store, self.period.unit, start, start + HOUR_S, self.edition)
+    def between(self, start: int, end: int) -> "Position":
+        period = Period(self.period.store, self.period.unit, start, end, self.edition)
         return Position(DispatchSheet(period, []), Prices(period))

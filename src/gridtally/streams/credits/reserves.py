@@ -282,7 +282,7 @@ class Reserves:
             [position.never, *(self._minutes(s.event) > 0 for s in self._events_of(service))],
             axis=0,
         )
-        waiting = ~(self._period.energy_mw > 0) | called.repeat(INTERVALS_PER_HOUR)
+        waiting = ~position.online | called.repeat(INTERVALS_PER_HOUR)
         mw, missing, working = self._credited(service, cuts=True)
         working.read(
             "Minutes in which it ran for energy, and is not paid", 5 * hourly_sum(~waiting)
@@ -305,7 +305,7 @@ class Reserves:
             lmp=position.lmp,
             energy_offer=position.offers.curve().cost(economic_mw),
         )
-        off = (assigned_mw > 0) & ~(self._period.energy_mw > 0)
+        off = (assigned_mw > 0) & ~position.online
         cost = working.work(
             "Cost",
             reserve_credits.non_synchronized_cost,

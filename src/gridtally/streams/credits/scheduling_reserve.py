@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridtally.calculators import reserve_credits, reserve_response
+from gridtally.calculators import online, reserve_credits, reserve_response
 from gridtally.calculators.reserve_response import Curve
 from gridtally.models.arrays import Floats, Mask, known, otherwise
-from gridtally.models.clock import HOUR_S, MINUTE_S, format_utc
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, MINUTE_S, format_utc
 from gridtally.models.facts import ReserveEvent
-from gridtally.models.rounding import at_most, below, round_mw
+from gridtally.models.rounding import above, at_most, below, round_mw
 from gridtally.streams.credits.position import Position, hourly_mw
 from gridtally.streams.sheets.items import Item
 from gridtally.streams.sheets.period import by_hour, telemetry_between
@@ -25,8 +25,8 @@ def scheduling_items(position: Position) -> Iterator[Item]:
         return
     working, mw = Working(), hourly_mw(assigned_mw)
     if position.consumes:
-        mw, unmeasured = _reductions(position, mw, working)
-        failed = undecided = position.never
+        mw, failed, unmeasured = _reductions(position, mw, working)
+        undecided = position.never
     else:
         failed, unmeasured = _failures(position, assigned_mw, working)
         # Nothing says that such a unit is slow, and a quick one need not run.
@@ -42,15 +42,15 @@ def scheduling_items(position: Position) -> Iterator[Item]:
         {"credited_mw": mw, "price": price},
         {"scheduling_reserve_price": lacking, "telemetry": unmeasured, "start_hours": undecided},
         forfeited=failed,
-        forfeited_for="it was off, lacked range or did not start when called, 3.2.3A.01(c)",
+        forfeited_for="it was off, off dispatch, short of range or late when called, 3.2.3A.01(c)",
         category="clearing_price",
         mw=np.where(failed | undecided, 0, mw),
         working=working,
     )
 
 
-def _calls(position: Position) -> Iterator[tuple[ReserveEvent, Curve]]:
-    """Each call that starts in the day, up to the day's end, with the telemetry around it."""
+def _calls(position: Position) -> Iterator[tuple[ReserveEvent, Curve, Curve]]:
+    """Each call that starts in the day, up to the day's end, with MW and breaker status."""
     period = position.period
     calls = period.conditions.where("condition", "reserve_call")
     for start, end in zip(calls["start"].tolist(), calls["end"].tolist(), strict=True):
@@ -59,7 +59,7 @@ def _calls(position: Position) -> Iterator[tuple[ReserveEvent, Curve]]:
             facts, steps = telemetry_between(
                 period.store, period.unit.unit, start - HOUR_S, call.end + HOUR_S, period.edition
             )
-            yield call, Curve(steps, facts["mw"])
+            yield call, Curve(steps, facts["mw"]), Curve(steps, facts["breaker_closed"])
 
 
 def _failures(position: Position, assigned_mw: Floats, working: Working) -> tuple[Mask, Mask]:
@@ -68,7 +68,7 @@ def _failures(position: Position, assigned_mw: Floats, working: Working) -> tupl
     usual_s = limit_s if position.technology in ("turbine", "hydro") else np.inf
     start_s = otherwise(position.offers.field("start_hours") * HOUR_S, usual_s)
     quick = at_most(start_s, limit_s)
-    off = period.energy_mw <= 0
+    off = position.offline | _undirected(position)
     range_mw = np.where(
         by_hour(position.dispatch.scheduled("rt_dispatchable", 1) == 0),
         0,
@@ -77,21 +77,60 @@ def _failures(position: Position, assigned_mw: Floats, working: Working) -> tupl
     most_mw = assigned_mw.reshape(period.hours, -1).max(axis=1)
     failed = ~quick & (by_hour(off & (assigned_mw > 0)) | below(range_mw, most_mw))
     unmeasured = ~quick & by_hour(period.lacks_energy & (assigned_mw > 0))
-    for call, curve in _calls(position):
+    for call, curve, breaker in _calls(position):
         hour = int(call.start - period.start) // HOUR_S
         if quick[hour] and most_mw[hour] > 0:
-            best_mw = np.fmax.reduce(curve.window(call.start, call.start + start_s[hour]))
+            window, rules = (call.start, call.start + start_s[hour]), position.edition.online
+            best_mw, closed = (np.fmax.reduce(c.window(*window)) for c in (curve, breaker))
+            shown = best_mw >= online.threshold_mw(most_mw[hour], rules)
+            started = online.online(closed, shown, position.never[:1])
             working.read(
                 f"Its highest MW within its start time of {call.event}", position.zeros + best_mw
             )
-            failed, unmeasured = failed | (best_mw <= 0), unmeasured | np.isnan(best_mw)
+            failed, unmeasured = (
+                failed | (~started & known(best_mw)),
+                unmeasured | np.isnan(best_mw),
+            )
     return failed, unmeasured
 
 
-def _reductions(position: Position, mw: Floats, working: Working) -> tuple[Floats, Mask]:
-    """(c)(iii) and (iv). In the hours of a call, it is paid for no more than it gave up."""
+def _undirected(position: Position) -> Mask:
+    """By interval: dispatched off, or so far off dispatch that the hour is assessed for it."""
+    verdict = position.dispatch.verdict
+    astray = np.isin(verdict.rule, ("off_ramp_limited", "off_lmp_desired"))
+    assessed = (verdict.deviation_mwh > 0).repeat(INTERVALS_PER_HOUR)
+    return np.asarray((position.dispatch.targets[0] <= 0) | (astray & assessed))
+
+
+def _late(
+    position: Position,
+    call: ReserveEvent,
+    curve: Curve,
+    usual_mw: Floats,
+    owed_mw: Floats,
+    working: Working,
+) -> bool:
+    """(c)(ii). Ours: it has shut down once it is within the band of 3.2.3(o-1)."""
+    edition, hour = position.edition, int(call.start - position.period.start) // HOUR_S
+    limit_s = edition.reserve.quick_start_s
+    allowed_s = float(otherwise(position.offers.field("start_hours") * HOUR_S, limit_s)[hour])
+    if allowed_s > limit_s or call.end - call.start < allowed_s:
+        return False
+    cut_mw = round_mw(usual_mw - np.fmin.reduce(curve.window(call.start, call.start + allowed_s)))
+    working.read(
+        f"Its reduction within its shut-down time of {call.event}", position.zeros + cut_mw
+    )
+    if not known(cut_mw)[0]:
+        return False
+    short = below(cut_mw, owed_mw * (1 - edition.dispatch.demand_band_percent / 100))
+    return bool(short[0] or not above(cut_mw, edition.online.offline_mw)[0])
+
+
+def _reductions(position: Position, mw: Floats, working: Working) -> tuple[Floats, Mask, Mask]:
+    """(c)(ii) to (iv). In the hours of a call, it is paid for no more than it gave up."""
     period, rules, unmeasured = position.period, position.edition.reserve, position.never
-    for call, curve in _calls(position):
+    failed, scheduled_mw = position.never, mw
+    for call, curve, _ in _calls(position):
         during = np.diff(period.hour_edges.clip(call.start, call.end)) > 0
         starting_mw, ending_mw = (
             round_mw(extreme.reduce(curve.window(at - MINUTE_S, at + MINUTE_S), keepdims=True))
@@ -106,6 +145,9 @@ def _reductions(position: Position, mw: Floats, working: Working) -> tuple[Float
             starting_mw = (
                 ending_mw if idle_anyway else reserve_response.resumed_mw(minutes_mw, rules)
             )
+        elif (most_mw := scheduled_mw[during][:1])[0] > 0:
+            owed_mw = np.fmin(most_mw, starting_mw - ending_mw)
+            failed = failed | _late(position, call, curve, starting_mw, owed_mw, working)
         given_mw = working.work(
             f"Reduction for {call.event}",
             reserve_credits.reduction_mw,
@@ -113,4 +155,4 @@ def _reductions(position: Position, mw: Floats, working: Working) -> tuple[Float
             ending_mw=np.where(during, ending_mw, np.nan),
         )
         mw, unmeasured = np.fmin(mw, given_mw), unmeasured | (during & ~known(given_mw))
-    return mw, unmeasured
+    return mw, failed, unmeasured

@@ -25,7 +25,7 @@ def cancellation_items(position: Position) -> Iterator[Item]:
             make_whole.cancellation_fee,
             {"costs_incurred": costs, "start_up": position.offers.start_up},
             {"offer": ~position.offers.given},
-            forfeited=by_hour(position.self_scheduled | (position.period.energy_mw > 0)),
+            forfeited=by_hour(position.self_scheduled | position.online),
             forfeited_for="it was self-scheduled, or had already synchronized",
         )
 
@@ -41,7 +41,7 @@ def reactive_start_items(
     for run in runs.all:
         if not runs.scheduled[run.span].any():
             paid[run.span] = asked[run.span]
-            starts[run.span.start] = bool(run.started) and asked[run.span.start]
+            starts[run.span.start] = bool(run.started) and asked[run.span.start] and not run.restart
             unseen[run.span.start] = run.started is None and asked[run.span.start]
     inputs = {
         "start_up": hourly_sum(starts) * position.offers.start_up,

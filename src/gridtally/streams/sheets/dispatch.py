@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gridtally.calculators import demand_dispatch, following_dispatch
+from gridtally.calculators import demand_dispatch, following_dispatch, online
 from gridtally.calculators.following_dispatch import Situation, Verdict
 from gridtally.calculators.steps import Pieces, pick
+from gridtally.calculators.technologies import technology_of
 from gridtally.models.arrays import Floats, Indices, Mask, known, otherwise
-from gridtally.models.clock import INTERVALS_PER_HOUR, MINUTE_S
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.models.facts import ConditionName, Service
 from gridtally.models.rounding import round_mw
 from gridtally.streams.sheets.period import Period, assigned, flagged, telemetry_between
@@ -109,12 +110,57 @@ class DispatchSheet:
         return basepoint, otherwise(self.rld_mw, basepoint)
 
     @cached_property
+    def start_mw(self) -> Floats:
+        """The output from which it counts as online."""
+        basepoint, period = self.targets[0], self.period
+        asked_mw = np.where(basepoint > 0, basepoint, period.day_ahead_mw)
+        return online.threshold_mw(asked_mw, period.edition.online)
+
+    @cached_property
+    def breaker_closed(self) -> Floats:
+        """The share of each interval, where telemetry gives the status."""
+        facts, steps = self.period.telemetry
+        if not known(facts["breaker_closed"]).any():
+            return np.full(len(self.start_mw), np.nan)
+        return steps.over(self.period.edges).mean(facts["breaker_closed"])
+
+    @cached_property
+    def _producing(self) -> Mask:
+        period, rules = self.period, self.period.edition.online
+        mw, earlier = period.energy_mw, np.full(rules.hold_intervals, np.nan)
+        if ((mw > rules.offline_mw) & (mw < self.start_mw))[: len(earlier)].any():
+            hour = period.start - HOUR_S, period.start
+            earlier = Period(period.store, period.unit, *hour, period.edition).energy_mw
+            earlier = earlier[-rules.hold_intervals :]
+        return online.producing(np.concatenate((earlier, mw)), self.start_mw, rules)
+
+    @cached_property
+    def online(self) -> Mask:
+        """The one answer to whether it ran. False where nothing was measured."""
+        may_condense = self._assigned("synchronized_reserve")
+        for condition in ("condensing", "condensing_reactive", "condensing_contingency"):
+            may_condense |= self._flagged(condition)
+        return online.online(self.breaker_closed, self._producing, may_condense)
+
+    @cached_property
+    def output_mw(self) -> Floats:
+        """What is judged against dispatch: telemetry, but 0 for noise and station load."""
+        period, basepoint, rules = self.period, self.targets[0], self.period.edition.online
+        if period.unit.consumes:
+            return period.mw
+        may_store = technology_of(period.unit.technology) not in ("steam", "turbine", "wind")
+        idle = online.idle(period.mw, self.breaker_closed, self._producing, may_store, rules)
+        # A unit that is asked to regulate, to charge or for a trickle is taken at its reading.
+        asked = period.regulating | ((basepoint != 0) & (basepoint < rules.online_mw))
+        return np.where(idle & ~(asked & (self.breaker_closed != 0)), 0.0, period.mw)
+
+    @cached_property
     def mw_off(self) -> Floats:
-        return round_mw(following_dispatch.mw_off(self.period.mw, *self.targets))
+        return round_mw(following_dispatch.mw_off(self.output_mw, *self.targets))
 
     @cached_property
     def percent_off(self) -> Floats:
-        target = following_dispatch.nearer_target(self.period.mw, *self.targets)
+        target = following_dispatch.nearer_target(self.output_mw, *self.targets)
         return following_dispatch.percent_off(self.mw_off, target)
 
     @cached_property
@@ -129,7 +175,7 @@ class DispatchSheet:
             )
         self_scheduled = period.schedules.facts.code("commitment", "self")
         situation = Situation(
-            mw=period.mw,
+            mw=self.output_mw,
             coverage=period.coverage,
             day_ahead=period.day_ahead_mw,
             basepoint=basepoint,
