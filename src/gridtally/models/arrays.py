@@ -1,13 +1,16 @@
 """Names for the array types. A value that is not known is NaN, never zero."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridtally.models.clock import INTERVALS_PER_HOUR
+
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.int64]
+AnyValue = TypeVar("AnyValue", bound=np.generic)
 
 
 def known(values: Floats) -> Mask:
@@ -25,26 +28,51 @@ def share(part: Floats | Indices, whole: Floats | Indices) -> Floats:
     return quotient
 
 
+def grouped(values: NDArray[AnyValue], size: int) -> NDArray[AnyValue]:
+    """Each `size` neighbours along the last axis, on a new last axis."""
+    return values.reshape(*values.shape[:-1], values.shape[-1] // size, size)
+
+
 def sum_of_known(values: Floats, size: int) -> Floats:
     """The sum of each `size` neighbours; not known where none of them is."""
-    groups = values.reshape(-1, size)
+    groups = grouped(values, size)
     present = known(groups)
-    return np.where(present.any(axis=1), np.where(present, groups, 0.0).sum(axis=1), np.nan)
+    if np.count_nonzero(present) == values.size:
+        sums: Floats = groups.sum(axis=-1)
+        return sums
+    return np.where(present.any(axis=-1), np.where(present, groups, 0.0).sum(axis=-1), np.nan)
 
 
 def mean_of_known(values: Floats, size: int) -> Floats:
     """The mean of each `size` neighbours; not known where none of them is."""
-    groups = values.reshape(-1, size)
+    groups = grouped(values, size)
     present = known(groups)
-    if np.count_nonzero(present) == len(values):
-        means: Floats = groups.sum(axis=1) / size
+    if np.count_nonzero(present) == values.size:
+        means: Floats = groups.sum(axis=-1) / size
         return means
-    return share(np.where(present, groups, 0.0).sum(axis=1), present.sum(axis=1))
+    return share(np.where(present, groups, 0.0).sum(axis=-1), present.sum(axis=-1))
 
 
 def filled(values: Floats, size: int) -> Floats:
     """Each value replaced by the mean of the known ones among its `size` neighbours."""
-    return mean_of_known(values, size).repeat(size)
+    return mean_of_known(values, size).repeat(size, axis=-1)
+
+
+def any_in_hour(by_interval: Mask) -> Mask:
+    """Whether each hour has an interval that is true."""
+    # As three 32-bit words an hour, which is many times faster than `any` over twelve.
+    words = grouped(np.ascontiguousarray(by_interval), INTERVALS_PER_HOUR).view(np.uint32)
+    return np.asarray((words[..., 0] | words[..., 1] | words[..., 2]) != 0)
+
+
+def hourly_sum(by_interval: Floats | Mask) -> Floats:
+    values: NDArray[Any] = by_interval
+    total: Floats = grouped(values, INTERVALS_PER_HOUR).sum(axis=-1, dtype=float)
+    return total
+
+
+def each_interval(by_hour: NDArray[AnyValue]) -> NDArray[AnyValue]:
+    return by_hour.repeat(INTERVALS_PER_HOUR, axis=-1)
 
 
 def runs_of(mask: Mask) -> list[tuple[int, int]]:
@@ -56,7 +84,7 @@ def runs_of(mask: Mask) -> list[tuple[int, int]]:
 
 def previous(mask: Mask) -> Mask:
     """Each position's neighbour before it; false for the first."""
-    return np.concatenate(((False,), mask[:-1]))
+    return np.concatenate((np.zeros_like(mask[..., :1]), mask[..., :-1]), axis=-1)
 
 
 def stable_order(keys: Indices) -> Indices:

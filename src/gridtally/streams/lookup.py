@@ -75,25 +75,29 @@ def events_for(store: Store, unit: Unit, start: float, end: float) -> list[Reser
     return [event for event in events if event.start <= end and event.end >= start]
 
 
-def sample_before(store: Store, unit: str, time: float, within_s: float) -> float:
+def sample_before(
+    store: Store, unit: str, time: float, within_s: float, kind: type[Row] = Telemetry
+) -> float:
     """When the last sample before `time` was taken. It may be -inf if not within `within_s`."""
     for look_back_s in (HOUR_S, within_s):
-        for extent in reversed(store.extents(Telemetry, unit, time - look_back_s, time)):
+        for extent in reversed(store.extents(kind, unit, time - look_back_s, time)):
             if extent.last < time:
                 return extent.last
             if extent.first < time:
-                times = store.block(Telemetry, unit, extent.slot)["time"]
+                times = store.block(kind, unit, extent.slot)["time"]
                 return float(times[times.searchsorted(time) - 1])
     return -inf
 
 
-def sample_after(store: Store, unit: str, time: float, within_s: float) -> float:
+def sample_after(
+    store: Store, unit: str, time: float, within_s: float, kind: type[Row] = Telemetry
+) -> float:
     """When the first sample after `time` was taken. It may be inf if not within `within_s`."""
     for look_ahead_s in (HOUR_S, within_s):
-        for extent in store.extents(Telemetry, unit, time, time + look_ahead_s):
+        for extent in store.extents(kind, unit, time, time + look_ahead_s):
             if extent.first > time:
                 return extent.first
             if extent.last > time:
-                times = store.block(Telemetry, unit, extent.slot)["time"]
+                times = store.block(kind, unit, extent.slot)["time"]
                 return float(times[times.searchsorted(time, "right")])
     return inf

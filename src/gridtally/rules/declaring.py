@@ -1,0 +1,144 @@
+"""The decorators with which a rule declares itself."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, TypeAlias, get_args, get_origin
+
+from gridtally.models.facts import Row
+from gridtally.models.parameters.base import Parameters
+from gridtally.models.results import Result
+from gridtally.rules.frames import Frame
+from gridtally.rules.items import Basis, Item
+from gridtally.rules.periods import Period
+from gridtally.rules.reads import Read
+
+Draft: TypeAlias = tuple[Result, float, float]
+"""A result, the watermark from which it is emitted, and the one from which it is final."""
+Binding: TypeAlias = str | Read | type[Parameters] | type[Frame]
+"""What a parameter is given: the rule of that name, facts, a group of parameters, or the frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A value that other rules read, by this one's name."""
+
+    function: Callable[..., Any]
+    source: str
+    """The section of the tariff or manual."""
+    basis: Basis
+    every: Period
+    """What each of its values is for."""
+    over: Period = "hour"
+    """The period that must be worked out whole, because its hours bear on each other."""
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @cached_property
+    def bindings(self) -> dict[str, Binding]:
+        parameters = inspect.signature(self.function).parameters
+        return {name: _binding(name, each.annotation) for name, each in parameters.items()}
+
+    def apply(self, arguments: dict[str, Any]) -> Any:
+        return self.function(**arguments)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Output(Rule):
+    """A rule whose results are emitted."""
+
+    wherever: tuple[type[Row], ...] = ()
+    """It has results only where the unit has one of these; by default, any that it reads."""
+    given: tuple[type[Row], ...] = ()
+    """If any are named, a unit that has none of these facts has no such results."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Credit(Output):
+    """Yields the `Item`s of one item of the bill. Other rules read them as a list."""
+
+    item: str
+    pool: str = ""
+    """The category of `credit_parts` under which buyers are charged for it."""
+
+    def apply(self, arguments: dict[str, Any]) -> list[Item]:
+        return [
+            replace(
+                item,
+                name=self.item,
+                section=item.section or self.source,
+                basis=item.basis or self.basis,
+                pool=self.pool if isinstance(item.pool, str) and not item.pool else item.pool,
+                daily=self.every == "day",
+            )
+            for item in self.function(**arguments)
+            if item.listed.any()
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Determinants(Output):
+    """Gives, for each unit, the drafts of one kind of result."""
+
+    gives: type[Result]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunningRecord(Rule):
+    """Results that each follow from all those before. It drafts them from the frame's start on."""
+
+    gives: type[Result]
+    follows: Callable[[Result], bool]
+    """Whether a revision of this result may change the record."""
+
+
+def rule(
+    source: str, basis: Basis, every: Period, over: Period = "hour"
+) -> Callable[[Callable[..., Any]], Rule]:
+    return lambda function: Rule(function, source, basis, every, over)
+
+
+def credit(
+    item: str,
+    source: str,
+    basis: Basis,
+    every: Period = "hour",
+    *,
+    over: Period = "hour",
+    pool: str = "",
+    wherever: tuple[type[Row], ...] = (),
+    given: tuple[type[Row], ...] = (),
+) -> Callable[[Callable[..., Iterable[Item]]], Credit]:
+    """A charge to a unit is a credit with a negative amount."""
+    return lambda function: Credit(
+        function, source, basis, every, over, item=item, pool=pool, wherever=wherever, given=given
+    )
+
+
+def determinants(
+    gives: type[Result], every: Period, wherever: tuple[type[Row], ...]
+) -> Callable[[Callable[..., list[list[Draft]]]], Determinants]:
+    return lambda function: Determinants(
+        function, "", "ours", every, gives=gives, wherever=wherever
+    )
+
+
+def running_record(
+    gives: type[Result], source: str, basis: Basis, follows: Callable[[Result], bool]
+) -> Callable[[Callable[..., list[list[Draft]]]], RunningRecord]:
+    return lambda function: RunningRecord(
+        function, source, basis, "hour", gives=gives, follows=follows
+    )
+
+
+def _binding(name: str, annotation: Any) -> Binding:
+    if get_origin(annotation) is Annotated:
+        for note in get_args(annotation)[1:]:
+            if isinstance(note, Read):
+                return note
+    if isinstance(annotation, type) and issubclass(annotation, Parameters | Frame):
+        return annotation
+    return name

@@ -1,0 +1,122 @@
+"""The dollars of a credit: a formula, and the values that go into it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridtally.models import money
+from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known
+from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.rules.working import Measure, Missing, Working, any_missing
+
+Basis: TypeAlias = Literal["tariff", "reported", "assumed", "ours"]
+"""What a rule rests on: a text that we hold, a report of one, our understanding, or our choice."""
+Texts: TypeAlias = str | NDArray[np.object_]
+"""One text, or one for each line."""
+
+
+@dataclass(frozen=True)
+class Item:
+    """Dollars for each unit and hour, or unit and day. Items with one name add up to one line.
+
+    The fields from `name` on default to what the credit's declaration says.
+    """
+
+    formula: Callable[..., Floats]
+    inputs: Mapping[str, Floats | Measure]
+    """They bind to the formula's parameters by name."""
+    listed: Mask
+    """Where there is a line."""
+    missing: Missing = field(default_factory=dict)
+    """What it lacks, besides what its inputs do."""
+    by_interval: bool = False
+    """Its inputs are by interval, and an hour's amount is the sum of the formula's over 12."""
+    units: Indices | None = None
+    """The unit of each row, where the rows are not the fleet's own, such as a run's segments."""
+    waits_s: int = 0
+    """How long after the hour its inputs are complete."""
+    forfeited: Mask | None = None
+    forfeited_for: Texts = ""
+    mw: Floats | None = None
+    """The regulation or reserve that it pays for."""
+    working: Working | None = None
+    region: Texts = "RTO"
+    """Which buyers pay, with `pool`."""
+    name: str = ""
+    section: str = ""
+    basis: Basis | None = None
+    pool: Texts = ""
+    daily: bool = False
+
+    def only(self, wanted: Mask) -> "Item":
+        return replace(self, listed=self.listed & wanted)
+
+    @cached_property
+    def values(self) -> dict[str, Floats]:
+        """The inputs, each at its full shape."""
+        rows, periods = self.listed.shape
+        shape = rows, periods * INTERVALS_PER_HOUR if self.by_interval else periods
+        return {
+            name: np.broadcast_to(each.values if isinstance(each, Measure) else each, shape)
+            for name, each in self.inputs.items()
+        }
+
+    @cached_property
+    def lacking(self) -> Missing:
+        """Everything that it lacks, where it has a line."""
+        inputs = any_missing(*(m.missing for m in self.inputs.values() if isinstance(m, Measure)))
+        if self.by_interval:
+            inputs = {name: any_in_hour(lacks) for name, lacks in inputs.items()}
+        lacking = (
+            (name, lacks & self.listed) for name, lacks in any_missing(inputs, self.missing).items()
+        )
+        return {name: lacks for name, lacks in lacking if np.count_nonzero(lacks)}
+
+    @cached_property
+    def amounts(self) -> list[Decimal | None]:
+        """One for each line, row by row."""
+        if self.by_interval:
+            shape = (*self.listed.shape, INTERVALS_PER_HOUR)
+            amounts = self._integrated(
+                [v.reshape(shape)[self.listed] for v in self.values.values()]
+            )
+        else:
+            amounts = money.amounts(self._by_name, *(v[self.listed] for v in self.values.values()))
+        if self.forfeited is not None:
+            forfeited = np.broadcast_to(self.forfeited, self.listed.shape)[self.listed]
+            for line in np.flatnonzero(forfeited).tolist():
+                amounts[line] = money.dollars(0)
+        return amounts
+
+    def amount(self, row: int, period: int) -> Decimal | None:
+        """Of a line that is listed."""
+        return self.amounts[int(self.listed[:row].sum() + self.listed[row, :period].sum())]
+
+    @cached_property
+    def dollars(self) -> Floats:
+        """Each amount, for use in another formula; 0 where there is no line."""
+        dollars = np.zeros(self.listed.shape)
+        dollars[self.listed] = np.array(self.amounts, float)
+        return dollars
+
+    def _by_name(self, *values: Floats) -> Floats:
+        return self.formula(**dict(zip(self.inputs, values, strict=True)))
+
+    def _integrated(self, inputs: list[Floats]) -> list[Decimal | None]:
+        """An interval that lacks an input is left out. An hour of only those is not known."""
+        whole = np.logical_and.reduce([known(values) for values in inputs])
+        if not whole.all():
+            left_out = np.where(whole.any(axis=1, keepdims=True), 0.0, np.nan)
+            inputs = [np.where(whole, values, left_out) for values in inputs]
+        return money.amounts(
+            lambda *values: self._by_name(*values).sum(axis=1) / INTERVALS_PER_HOUR, *inputs
+        )
+
+
+def text_at(texts: Texts, row: int, period: int) -> str:
+    return texts if isinstance(texts, str) else str(texts[row, period])

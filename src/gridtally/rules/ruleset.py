@@ -1,0 +1,93 @@
+"""The rules that hold together on a day, and what follows from their declarations."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property
+from types import ModuleType
+from typing import NamedTuple, TypeVar
+
+from gridtally.models.facts import Row
+from gridtally.rules.declaring import Credit, Output, Rule
+from gridtally.rules.periods import Period, longest
+from gridtally.rules.reads import Elsewhere, Held, Read, Rows, Sampled, Samples, UndeclaredReadError
+
+AnyRule = TypeVar("AnyRule", bound=Rule)
+
+
+class Path(NamedTuple):
+    """How a change of facts comes to bear on a rule."""
+
+    read: Read
+    onward: tuple[Period | Elsewhere, ...] = ()
+    """The longer periods, and the other hours, through which it passes, from the facts on."""
+
+    def then(self, step: Period | Elsewhere) -> "Path":
+        if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
+            return self
+        return Path(self.read, (*self.onward, step))
+
+
+class RuleSet:
+    def __init__(self, modules: Iterable[ModuleType]) -> None:
+        self.rules: dict[str, Rule] = {}
+        for module in modules:
+            for rule in rules_in(module):
+                if self.rules.setdefault(rule.name, rule) is not rule:
+                    raise TypeError(f'two rules in force at once are named "{rule.name}"')
+        self.paths = cache(self._paths)
+        self.over = cache(self._over)
+
+    def __getitem__(self, name: str) -> Rule:
+        if name not in self.rules:
+            raise UndeclaredReadError(f'no rule in force is named "{name}"')
+        return self.rules[name]
+
+    def of_type(self, kind: type[AnyRule]) -> list[AnyRule]:
+        """In the order in which they are registered."""
+        return [rule for rule in self.rules.values() if isinstance(rule, kind)]
+
+    @cached_property
+    def item_periods(self) -> dict[str, Period]:
+        """What must be worked out whole for each item, which may come from several credits."""
+        periods: dict[str, Period] = {}
+        for credit in self.of_type(Credit):
+            periods[credit.item] = longest(periods.get(credit.item, "hour"), self.over(credit))
+        return periods
+
+    def worked_over(self, output: Output) -> Period:
+        return self.item_periods[output.item] if isinstance(output, Credit) else self.over(output)
+
+    def wherever(self, output: Output) -> set[type[Row]]:
+        """A unit has the output's results only where it has one of these facts."""
+        own = {
+            path.read.kind
+            for path in self.paths(output)
+            if isinstance(path.read, Samples | Held | Sampled)
+            or (isinstance(path.read, Rows) and path.read.of == "unit")
+        }
+        return set(output.wherever) or own
+
+    def _over(self, rule: Rule) -> Period:
+        reads = (self[name] for name in rule.bindings.values() if isinstance(name, str))
+        return longest("hour", rule.every, rule.over, *map(self.over, reads))
+
+    def _paths(self, rule: Rule) -> frozenset[Path]:
+        """Every read of facts that the rule rests on, its own or another rule's."""
+        period = longest("hour", rule.every, rule.over)
+        return frozenset(path.then(period) for path in self._direct_paths(rule))
+
+    def _direct_paths(self, rule: Rule) -> Iterator[Path]:
+        for binding in rule.bindings.values():
+            if isinstance(binding, str):
+                yield from self.paths(self[binding])
+            elif isinstance(binding, Elsewhere):
+                yield from (path.then(binding) for path in self.paths(self[binding.rule]))
+            elif isinstance(binding, Read):
+                yield Path(binding)
+            if anchor := getattr(binding, "anchor", None):
+                yield Path(anchor)
+
+
+def rules_in(module: ModuleType) -> list[Rule]:
+    """Those that it defines, in order."""
+    rules = (value for value in vars(module).values() if isinstance(value, Rule))
+    return [rule for rule in rules if rule.function.__module__ == module.__name__]

@@ -1,0 +1,70 @@
+"""The steps of a calculation, kept as it runs so that `explain` can show them."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask
+from gridtally.models.rounding import rounded
+
+Missing: TypeAlias = dict[str, Mask]
+"""Where each named input was wanted and absent."""
+
+
+def any_missing(*each: Missing) -> Missing:
+    joined: Missing = {}
+    for missing in each:
+        for name, lacks in missing.items():
+            joined[name] = joined[name] | lacks if name in joined else lacks
+    return joined
+
+
+def missing_where(missing: Missing, wanted: Mask) -> Missing:
+    return {name: lacks & wanted for name, lacks in missing.items()}
+
+
+class Measure(NamedTuple):
+    """Values, with the inputs that they lack. A line names whatever its measures lack."""
+
+    values: Floats
+    missing: Missing
+
+    def where(self, wanted: Mask) -> "Measure":
+        """0, and lacking nothing, wherever it is not wanted."""
+        return Measure(np.where(wanted, self.values, 0.0), missing_where(self.missing, wanted))
+
+
+class Worked(NamedTuple):
+    """A value, and the formula that gave it, if one did. Arrays are shaped as the item's are."""
+
+    label: str
+    values: Floats
+    formula: Callable[..., Floats] | None
+    inputs: dict[str, Floats]
+
+
+Remark: TypeAlias = str | Callable[[int], str]
+"""A sentence, or what writes one for a row. An empty one is left out."""
+
+
+class Working:
+    def __init__(self, *earlier: "Working") -> None:
+        self.steps: list[Worked] = [step for working in earlier for step in working.steps]
+        self.remarks: list[Remark] = [remark for working in earlier for remark in working.remarks]
+        self.by_hour: dict[str, Floats] = {}
+        """For a day's item: what each hour adds to its inputs."""
+
+    def read(self, label: str, values: Floats) -> Floats:
+        """Note a value that comes from the facts. `label` says how."""
+        self.steps.append(Worked(label, values, None, {}))
+        return values
+
+    def work(self, label: str, formula: Callable[..., Floats], /, **inputs: Floats) -> Floats:
+        """Inputs bind by name. The result is rounded, so that a reader can redo what follows."""
+        values = rounded(formula(**inputs), 6)
+        self.steps.append(Worked(label, values, formula, inputs))
+        return values
+
+    def remarks_on(self, row: int) -> Iterable[str]:
+        return filter(None, (r if isinstance(r, str) else r(row) for r in self.remarks))

@@ -1,0 +1,90 @@
+"""Working out declared rules for one frame. Each is worked out once, when it is first wanted."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+from gridtally.models.editions import Edition
+from gridtally.models.parameters.base import Parameters
+from gridtally.rules.declaring import Binding, Credit, Output, Rule
+from gridtally.rules.frames import Fleet, Frame
+from gridtally.rules.items import Item
+from gridtally.rules.reads import Elsewhere, Read, UndeclaredReadError
+from gridtally.rules.ruleset import RuleSet
+from gridtally.streams.gathering import Gathering
+from gridtally.streams.store import Store
+
+
+class Sheet:
+    """`sheet[name]` is the value of the rule of that name."""
+
+    def __init__(self, store: Store, rules: RuleSet, edition: Edition, frame: Frame) -> None:
+        self.store, self.rules, self.edition, self.frame = store, rules, edition, frame
+        self._facts = Gathering(store, frame)
+        self._values: dict[str, Any] = {}
+        self._reads: dict[Read, Any] = {}
+        self._others: dict[tuple[int, int, tuple[int, ...]], Sheet] = {}
+
+    @property
+    def fleet(self) -> Fleet:
+        assert isinstance(self.frame, Fleet)
+        return self.frame
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.rules.rules
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            self._values[name] = self._work_out(self.rules[name])
+        return self._values[name]
+
+    def read(self, read: Read) -> Any:
+        """What a rule that declares `read` is given."""
+        if read not in self._reads:
+            self._reads[read] = self._gather(_under(read, self.edition))
+        return self._reads[read]
+
+    def items(self, wanted: Callable[[Credit], bool]) -> list[Item]:
+        return [item for c in self.rules.of_type(Credit) if wanted(c) for item in self[c.name]]
+
+    def _work_out(self, rule: Rule) -> Any:
+        if isinstance(rule, Credit) and not self._may_have(rule):
+            return []
+        return rule.apply({name: self._argument(each) for name, each in rule.bindings.items()})
+
+    def _may_have(self, output: Output) -> bool:
+        groups = filter(None, (output.given, output.wherever))
+        return all(any(map(self._facts.concerns_fleet, kinds)) for kinds in groups)
+
+    def _argument(self, binding: Binding) -> Any:
+        if isinstance(binding, str):
+            return self[binding]
+        if isinstance(binding, Read):
+            return self.read(binding)
+        return self.edition.group(binding) if issubclass(binding, Parameters) else self.frame
+
+    def _gather(self, read: Read) -> Any:
+        if isinstance(read, Elsewhere):
+            return partial(self._elsewhere, read)
+        return self._facts.gather(read)
+
+    def _elsewhere(
+        self, read: Elsewhere, start: int, end: int, units: list[int] | None = None
+    ) -> Any:
+        fleet, rows = self.fleet, list(range(len(self.fleet))) if units is None else units
+        if read.anchor:
+            for row in rows:
+                self._facts.check_near(read, read.anchor, row, start, end)
+        else:
+            first, last = read.widened(fleet.start, fleet.end)
+            if start < first or end > last:
+                raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
+        if (key := (start, end, tuple(rows))) not in self._others:
+            other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
+            self._others[key] = Sheet(self.store, self.rules, self.edition, other)
+        return self._others[key][read.rule]
+
+
+@lru_cache(maxsize=4096)
+def _under(read: Read, edition: Edition) -> Read:
+    return read.under(edition)
