@@ -28,7 +28,7 @@ def section(heading):
 @pytest.mark.parametrize("kind", KINDS.values())
 def test_every_input_column_and_choice(kind):
     text = section(kind.NAME)
-    for name, column in list(columns_of(kind).items())[:-1]:
+    for name, column in list(columns_of(kind).items())[:-2]:
         assert (f"**`{name}`**" if column.required else f" `{name}`") in text
         assert all(f"`{choice}`" in text for choice in column.choices)
 

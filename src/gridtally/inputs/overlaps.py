@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridtally.models.table import Table
-from gridtally.models.versions import resolve
+from gridtally.models.versions import rank_fields, resolve
 
 
 def overlapping(spans: Table) -> list[tuple[int, int]]:
@@ -16,7 +16,11 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
     starts, ends = spans["start"], spans["end"]
     rivals = [lost for kept, lost in choice.conflicts if ends[kept] != ends[lost]]
     rows = np.append(np.arange(len(spans))[choice.winners], np.array(rivals, np.int64))
-    apart_by = ["version", *(name for name in spans.kind.KEY if name not in ("start", "end"))]
+    rows = rows[spans["withdrawn"][rows] == 0]
+    apart_by = [
+        *rank_fields(spans.kind),
+        *(name for name in spans.kind.KEY if name not in ("start", "end")),
+    ]
     lanes = np.array([spans[name][rows] for name in apart_by])
     order = np.lexsort([-ends[rows], starts[rows], *lanes])
     rows, lanes = rows[order], lanes[:, order]

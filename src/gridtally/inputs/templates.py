@@ -14,7 +14,7 @@ from gridtally.inputs.layouts.own import FILE_KINDS, kind_named
 from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.problems import UnreadableError
-from gridtally.models.columns import Column, columns_of
+from gridtally.models.columns import COMMON, Column, columns_of
 from gridtally.models.facts import Fact
 
 _INTRODUCTION = """# The columns of gridtally's input files
@@ -52,7 +52,7 @@ def column_guide() -> Iterator[str]:
 
 
 def _columns(kind: type[Fact]) -> list[Column]:
-    return [column for column in columns_of(kind).values() if column.name != "version"]
+    return [column for column in columns_of(kind).values() if column.name not in COMMON]
 
 
 def _holds(column: Column) -> str:

@@ -14,12 +14,12 @@ from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Interval, Line, Result, Revision, Standing
 from gridtally.models.table import Table
-from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks
+from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
 _ROWS_PER_INSERT = 12
 
 
-class LedgerStore:
+class LedgerStore(Store):
     def __init__(self, db: Ledger, run: int = 0) -> None:
         self._db = db
         self._run = run

@@ -17,6 +17,9 @@ Form: TypeAlias = Literal["text", "time", "number", "integer", "boolean", "choic
 SYNONYMS = {"Reg": "RegA"}
 """Other words for a choice. PJM's feeds still call the single regulation signal RegA."""
 
+COMMON = ("withdrawn", "version")
+"""The fields that every kind has."""
+
 
 class Column(msgspec.Struct, frozen=True):
     name: str
@@ -54,11 +57,11 @@ class Column(msgspec.Struct, frozen=True):
 
 @cache
 def columns_of(kind: type[Fact]) -> dict[str, Column]:
-    """Every field of `kind`: the subject first, the version last."""
+    """Every field of `kind`: the subject first, the common ones last."""
     info = inspect.type_info(kind)
     assert isinstance(info, inspect.StructType)
     hints = get_type_hints(kind)
-    fields = sorted(info.fields, key=lambda field: field.name == "version")
+    fields = sorted(info.fields, key=lambda field: (field.name == "version", field.name in COMMON))
     return {field.name: _column(field, get_args(hints[field.name])) for field in fields}
 
 

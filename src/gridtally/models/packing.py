@@ -55,11 +55,12 @@ def decompressed(data: bytes) -> bytes:
 
 
 def pack(table: Table) -> bytes:
-    bits = table.data.view(np.int64)
+    data = table.data
+    bits = data.view(np.int64)
     varies = (bits != bits[:, :1]).any(axis=1).tolist()
     fields = {
         name: _encode(values) if varied else float(values[0])
-        for name, values, varied in zip(positions(table.kind), table.data, varies, strict=True)
+        for name, values, varied in zip(positions(table.kind), data, varies, strict=True)
     }
     return bytes([FORMAT_VERSION]) + compressed(msgpack.encode(_Packed(len(table), fields)))
 

@@ -26,16 +26,31 @@ def time_field(kind: type[Row]) -> str:
     return "time" if issubclass(kind, Sample) else "start"
 
 
+def constant(value: float, count: int) -> Floats:
+    """`count` of one value, in the memory of one."""
+    return np.ndarray((count,), np.float64, np.float64(value).tobytes(), strides=(0,))
+
+
+def is_constant(values: Floats) -> bool:
+    """Whether it is known to be, without looking at each."""
+    return not values.strides[0] and len(values) > 0
+
+
 class Table:
-    """`data[field, fact]`. Times, versions, booleans and choices all fit a float64 exactly."""
+    """Floats by field and fact. Times, versions, booleans and choices all fit a float64 exactly.
 
-    __slots__ = ("_positions", "data", "kind", "subject")
+    It is one array, or a list of one for each field. In a list, a `constant` field costs nothing.
+    """
 
-    def __init__(self, kind: type[Row], subject: str, data: Floats | None = None) -> None:
+    __slots__ = ("_positions", "fields", "kind", "subject")
+
+    def __init__(
+        self, kind: type[Row], subject: str, fields: Floats | list[Floats] | None = None
+    ) -> None:
         self.kind = kind
         self.subject = subject
         self._positions = positions(kind)
-        self.data = np.empty((len(self._positions), 0)) if data is None else data
+        self.fields = np.empty((len(self._positions), 0)) if fields is None else fields
 
     @classmethod
     def of(cls, facts: Sequence[Row]) -> "Table":
@@ -49,15 +64,23 @@ class Table:
     def joined(cls, kind: type[Row], subject: str, tables: Sequence["Table"]) -> "Table":
         if len(tables) == 1:
             return tables[0]
+        if tables and all(isinstance(table.fields, list) for table in tables):
+            parts = zip(*(table.fields for table in tables), strict=True)
+            return cls(kind, subject, list(map(_joined, parts)))
         data = np.concatenate([table.data for table in tables], axis=1) if tables else None
         return cls(kind, subject, data)
 
     def __len__(self) -> int:
-        return int(self.data.shape[1])
+        return len(self.fields[0])
 
     def __getitem__(self, name: str) -> Floats:
-        values: Floats = self.data[self._positions[name]]
+        values: Floats = self.fields[self._positions[name]]
         return values
+
+    @property
+    def data(self) -> Floats:
+        """`data[field, fact]`. It may be a copy, so read single fields where that will do."""
+        return np.asarray(self.fields)
 
     @property
     def starts(self) -> Floats:
@@ -69,7 +92,28 @@ class Table:
         return self["end" if "end" in self._positions else "time"]
 
     def take(self, which: slice | Mask | Indices) -> "Table":
-        return Table(self.kind, self.subject, self.data[:, which])
+        if not isinstance(self.fields, list):
+            return Table(self.kind, self.subject, self.fields[:, which])
+        if isinstance(which, slice):
+            return Table(self.kind, self.subject, [values[which] for values in self.fields])
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        fields = [
+            constant(values[0], len(rows)) if is_constant(values) else values.take(rows)
+            for values in self.fields
+        ]
+        return Table(self.kind, self.subject, fields)
+
+    def counted(self) -> "Table":
+        """Without withdrawals. A store's blocks have none, but facts as they arrive may."""
+        return self.take(self["withdrawn"] == 0) if self.has_withdrawals() else self
+
+    def has_withdrawals(self) -> bool:
+        withdrawn = self["withdrawn"]
+        return bool(withdrawn[0] if is_constant(withdrawn) else withdrawn.any())
+
+    def as_kind(self, kind: type[Row]) -> "Table":
+        """The same numbers, under a kind that has the same fields."""
+        return Table(kind, self.subject, self.fields)
 
     def code(self, name: str, choice: str) -> int:
         """The number that stands for `choice` in the field `name`."""
@@ -83,7 +127,7 @@ class Table:
 
     def fact(self, index: int) -> Row:
         columns = columns_of(self.kind)
-        numbers = zip(self._positions, self.data[:, index].tolist(), strict=True)
+        numbers = zip(self._positions, (float(v[index]) for v in self.fields), strict=True)
         values: dict[str, Any] = {name: columns[name].from_number(x) for name, x in numbers}
         values |= subject_parts(self.kind, self.subject)
         return self.kind(**values)
@@ -96,3 +140,9 @@ class Table:
             stop = int(starts.searchsorted(slot + length_s))
             yield slot, self.take(slice(first, stop))
             first = stop
+
+
+def _joined(parts: Sequence[Floats]) -> Floats:
+    if all(map(is_constant, parts)) and len({part[0].tobytes() for part in parts}) == 1:
+        return constant(parts[0][0], sum(map(len, parts)))
+    return np.concatenate(parts)

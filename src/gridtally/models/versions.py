@@ -1,15 +1,24 @@
-"""Which of several facts with one identity counts. The answer never depends on arrival order."""
+"""The one rule for corrections: which of several facts with one identity counts.
+
+The higher source rank wins, then the higher version, then a ledger's later run. A tie that remains
+is a conflict, settled by the facts' values. So the answer never depends on arrival order.
+"""
+
+from functools import cache
+from typing import Literal, TypeVar, cast
 
 import numpy as np
-from msgspec import Struct, json
+from msgspec import Struct, defstruct, json
 
 from gridtally.models.arrays import Floats, Indices, Mask, otherwise
-from gridtally.models.facts import Fact, Record
-from gridtally.models.table import Table
+from gridtally.models.facts import Fact, Record, Row
+from gridtally.models.table import Table, positions
+
+AnyFact = TypeVar("AnyFact", bound=Fact)
 
 
 class Conflict(Struct, frozen=True):
-    """Two facts with one identity and version, and different values."""
+    """Two facts with one identity, source rank and version, and different values."""
 
     kept: Fact
     dropped: Fact
@@ -19,22 +28,40 @@ class Choice(Struct, frozen=True):
     """Positions in the table that was resolved."""
 
     winners: Indices | slice
-    """The facts that count, sorted by key."""
+    """One fact for each key, sorted by key. It may be a withdrawal."""
     conflicts: list[tuple[int, int]]
-    """Pairs of kept and dropped."""
+    """Pairs of kept and dropped. Of those that one fact beat, the runner-up comes last."""
 
 
-def resolve(table: Table, rank: Floats | None = None) -> Choice:
-    """Keep one fact for each key: the highest version, then rank, then values, field by field."""
+@cache
+def set_aside(kind: type[AnyFact], why: Literal["withdrawn", "conflicting"]) -> type[AnyFact]:
+    """The kind under which a store keeps the facts that must not count, and must not be forgotten.
+
+    A withdrawal still has to beat an older fact that comes late. The runner-up in a conflict shows
+    which results rest on one. As they are of another kind, a rule that reads `kind` sees neither.
+    """
+    namespace = {"NAME": f"{why}_{kind.NAME}"}
+    made = defstruct(kind.__name__, [], bases=(kind,), namespace=namespace, frozen=True)
+    return cast(type[AnyFact], made)
+
+
+def rank_fields(kind: type[Row]) -> list[str]:
+    """The fields that decide between two facts, the weightier first."""
+    return [name for name in ("source_rank", "version") if name in positions(kind)]
+
+
+def resolve(table: Table, runs: Floats | None = None) -> Choice:
+    """Keep one fact for each key. `runs` gives the run that loaded each."""
     starts = table.starts
     if (starts[1:] > starts[:-1]).all():
         return Choice(slice(None), [])
     keys = np.array([table[name] for name in table.kind.KEY])
-    standing = np.array([table["version"]] if rank is None else [table["version"], rank])
-    values = otherwise(table.data, -np.inf)
     order = np.lexsort(keys[::-1])
     if _differs(keys[:, order]).all():
         return Choice(order, [])
+    ranks = [table[name] for name in rank_fields(table.kind)]
+    standing = np.array(ranks if runs is None else [*ranks, runs])
+    values = otherwise(table.data, -np.inf)
     order = np.lexsort([*values[::-1], *standing[::-1], *keys[::-1]])
     is_winner = np.append(_differs(keys[:, order]), True)
     winners = order[is_winner]

@@ -15,6 +15,7 @@ from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row, Telemetry
 from gridtally.models.progress import Progress
+from gridtally.models.table import Table
 from gridtally.streams.changes import Precedence
 from gridtally.streams.store import Store
 from gridtally.streams.unit_stage import UnitStage
@@ -88,4 +89,4 @@ def _drop_the_rest(stage: UnitStage, kind: type[Row], slots: dict[str, set[int]]
     for subject, kept in slots.items():
         for extent in stage.store.extents(kind, subject):
             if extent.slot not in kept:
-                stage.changes.drop_block(kind, subject, extent.slot)
+                stage.changes.set_slot(extent.slot, Table(kind, subject), None)

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
+from msgspec.structs import asdict
 
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import subject_of
 from gridtally.models.facts import Fact, Record, ReserveEvent, Row
 from gridtally.models.table import Table
-from gridtally.models.versions import Conflict, resolve, resolve_records
+from gridtally.models.versions import Conflict, resolve, resolve_records, set_aside
 from gridtally.streams.store import Store
 
 Range: TypeAlias = tuple[float, float]
@@ -20,8 +21,8 @@ Range: TypeAlias = tuple[float, float]
 Precedence: TypeAlias = Literal["version", "newer", "replace"]
 """How incoming facts meet stored ones.
 
-- `version`: the higher version wins, and a tie is a conflict. Order never matters.
-- `newer`: the same, but the incoming fact wins a tie. For a user who edits a file.
+- `version`: by the rule in `models/versions.py`, with a tie as a conflict. Order never matters.
+- `newer`: the same, but the incoming fact wins a tie, as a later run's does.
 - `replace`: the incoming facts are the whole of each slot in which they lie.
 """
 
@@ -50,45 +51,72 @@ class Changes:
         self.ranges[kind][subject] = merged([*self.of(kind, subject), *ranges], INTERVAL_S)
 
     def take_record(self, record: Record, precedence: Precedence) -> list[Conflict]:
-        subject, conflict = subject_of(record), None
-        old = self._store.records(type(record)).get(subject)
+        kind, subject, conflict = type(record), subject_of(record), None
+        old = self._store.records(kind).get(subject) or self._withdrawal(kind, subject)
         if (
             old
             and precedence != "replace"
             and (precedence == "version" or old.version > record.version)
         ):
             record, conflict = resolve_records(old, record)
-        self.set_record(type(record), subject, record)
+        self.set_record(kind, subject, record)
         return [conflict] if conflict else []
 
     def set_record(self, kind: type[Record], subject: str, record: Record | None) -> None:
-        old = self._store.records(kind).get(subject)
-        if record != old:
-            self._store.put_record(kind, subject, record)
-            events = (event for event in (old, record) if isinstance(event, ReserveEvent))
+        withdrawal = record if record and record.withdrawn else None
+        if withdrawal != self._withdrawal(kind, subject):
+            aside = set_aside(kind, "withdrawn")
+            self._store.put_record(aside, subject, withdrawal and aside(**asdict(withdrawal)))
+        old, new = self._store.records(kind).get(subject), None if withdrawal else record
+        if new != old:
+            self._store.put_record(kind, subject, new)
+            events = (event for event in (old, new) if isinstance(event, ReserveEvent))
             self.note(kind, subject, *((event.start, event.end) for event in events))
 
     def take_table(self, table: Table, precedence: Precedence) -> list[Conflict]:
-        table, conflicts = _resolved(table)
-        changed: list[Range] = []
-        for slot, block in table.slots():
-            old = self._store.block(table.kind, table.subject, slot)
-            if len(old) and precedence != "replace":
-                both = Table.joined(table.kind, table.subject, [old, block])
-                rank = np.repeat([0.0, 1.0], [len(old), len(block)])
-                block, more = _resolved(both, rank if precedence == "newer" else None)
-                conflicts += more
-            changed += self._put(slot, old, block)
-        if changed:
-            self.note(table.kind, table.subject, *changed)
+        conflicts: list[Conflict] = []
+        for slot, block in _by_start(table).slots():
+            parts = [] if precedence == "replace" else self._held(table.kind, table.subject, slot)
+            known = len(parts[0]) if parts else 0  # these conflicts were reported when they arose
+            parts = [part for part in (*parts, block) if len(part)]
+            facts = Table.joined(table.kind, table.subject, parts)
+            is_new = np.arange(len(facts)) >= len(facts) - len(block)
+            pairs = self.set_slot(
+                slot, facts, is_new.astype(float) if precedence == "newer" else None
+            )
+            conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
         return conflicts
 
-    def drop_block(self, kind: type[Row], subject: str, slot: int) -> None:
-        old = self._store.block(kind, subject, slot)
-        self.note(kind, subject, *self._put(slot, old, Table(kind, subject)))
+    def set_slot(self, slot: int, facts: Table, runs: Floats | None) -> list[tuple[int, int]]:
+        """Make the slot hold the winners among `facts`. Returns the pairs that are in conflict."""
+        choice, kind = resolve(facts, runs), facts.kind
+        winners = facts.take(choice.winners)
+        counted, nothing = winners.counted(), Table(kind, facts.subject)
+        withdrawals = nothing if counted is winners else winners.take(winners["withdrawn"] > 0)
+        runners_up = list(dict(choice.conflicts).values())
+        conflicting = facts.take(np.array(runners_up)) if runners_up else nothing
+        self._put(slot, withdrawals.as_kind(set_aside(kind, "withdrawn")))
+        changed = self._put(slot, conflicting.as_kind(set_aside(kind, "conflicting")))
+        if changed := changed + self._put(slot, counted):
+            self.note(kind, facts.subject, *changed)
+        return choice.conflicts
 
-    def _put(self, slot: int, old: Table, new: Table) -> list[Range]:
-        changed = _not_in_both(old, new)
+    def _withdrawal(self, kind: type[Record], subject: str) -> Record | None:
+        found = self._store.records(set_aside(kind, "withdrawn")).get(subject)
+        return found and kind(**asdict(found))
+
+    def _held(self, kind: type[Row], subject: str, slot: int) -> list[Table]:
+        """The runners-up in conflicts, the withdrawals, and the facts that count."""
+        kinds = set_aside(kind, "conflicting"), set_aside(kind, "withdrawn"), kind
+        return [self._block(each, subject, slot).as_kind(kind) for each in kinds]
+
+    def _block(self, kind: type[Row], subject: str, slot: int) -> Table:
+        if subject in self._store.subjects(kind):
+            return self._store.block(kind, subject, slot)
+        return Table(kind, subject)
+
+    def _put(self, slot: int, new: Table) -> list[Range]:
+        changed = _not_in_both(self._block(new.kind, new.subject, slot), new)
         if not len(changed):
             return []
         self._store.put_block(slot, new)
@@ -96,19 +124,18 @@ class Changes:
         return [(float(starts[starts.argmin()]), float(ends[ends.argmax()]))]
 
 
-def _resolved(table: Table, rank: Floats | None = None) -> tuple[Table, list[Conflict]]:
-    choice = resolve(table, rank)
-    conflicts = [Conflict(table.fact(kept), table.fact(lost)) for kept, lost in choice.conflicts]
-    return table.take(choice.winners), conflicts
+def _by_start(table: Table) -> Table:
+    starts = table.starts
+    return table if (starts[1:] >= starts[:-1]).all() else table.take(starts.argsort(kind="stable"))
 
 
 def _not_in_both(old: Table, new: Table) -> Table:
     """The facts of two sorted blocks, less those at the front and back that they share."""
     if not len(old) or not len(new):
         return new if len(new) else old
-    shared = min(len(old), len(new))
-    front = _agreeing(old.data[:, :shared], new.data[:, :shared])
-    back = _agreeing(old.data[:, ::-1][:, : shared - front], new.data[:, ::-1][:, : shared - front])
+    shared, a, b = min(len(old), len(new)), old.data, new.data
+    front = _agreeing(a[:, :shared], b[:, :shared])
+    back = _agreeing(a[:, ::-1][:, : shared - front], b[:, ::-1][:, : shared - front])
     rest = [table.take(slice(front, len(table) - back)) for table in (old, new)]
     return Table.joined(old.kind, old.subject, rest)
 

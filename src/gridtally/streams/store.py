@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from gridtally.models.facts import Record, Row
 from gridtally.models.results import Interval, Line, Result, Revision, Standing
 from gridtally.models.table import Table
+from gridtally.models.versions import set_aside
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -40,6 +41,7 @@ class Store(Protocol):
 
     Rows are kept in blocks. A block holds the facts of one kind and subject that start in one
     slot, sorted by key, with one fact for each key. Callers never change a block in place.
+    A withdrawn fact is in no block or record of its kind: see `versions.set_aside`.
     """
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
@@ -52,6 +54,27 @@ class Store(Protocol):
 
     def block(self, kind: type[Row], subject: str, slot: int) -> Table:
         """Empty if there is none."""
+
+    def tables(
+        self, kind: type[Row], subjects: Sequence[str], start: float, end: float
+    ) -> list[Table]:
+        """For each subject, its blocks that reach into `start` to `end`, as one table."""
+        return [
+            Table.joined(
+                kind,
+                name,
+                [self.block(kind, name, e.slot) for e in self.extents(kind, name, start, end)],
+            )
+            for name in subjects
+        ]
+
+    def conflicting(
+        self, kind: type[Row], subjects: Sequence[str], start: float, end: float
+    ) -> list[Table]:
+        """Likewise, the runner-up wherever the fact that counts won a conflict. Most have none."""
+        aside = set_aside(kind, "conflicting")
+        known = self.subjects(aside)
+        return self.tables(aside, [name for name in subjects if name in known], start, end)
 
     def put_block(self, slot: int, block: Table) -> None:
         """An empty block removes the slot."""
@@ -66,6 +89,12 @@ class Store(Protocol):
         self, kind: type[AnyResult], unit: str, start: float, end: float
     ) -> list[Revision[AnyResult]]:
         """The last revision of each result from `start` up to `end`, withdrawn ones too."""
+
+    def latest_of(
+        self, kind: type[AnyResult], units: Sequence[str], start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        """Likewise, of many units at once."""
+        return [revision for unit in units for revision in self.latest(kind, unit, start, end)]
 
     def deviating(self, unit: str, start: float, end: float) -> list[Interval]:
         """The intervals that count and have a deviation. A store may have a quicker way."""

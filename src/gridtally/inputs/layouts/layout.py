@@ -86,5 +86,5 @@ def facts_of(
             numbers[name] = np.full(len(rows), column.to_number(value))
     readable = rows.good.copy() if wanted is None else rows.good & wanted
     for name, bad, cause in kind.faults(numbers):
-        rows.report(name, bad & readable, cause)
+        rows.report(name, bad & readable & (numbers["withdrawn"] == 0), cause)
     return Facts(kind, texts, numbers, rows.lines, rows.good & readable)

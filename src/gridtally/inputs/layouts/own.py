@@ -9,6 +9,7 @@ from typing import Any
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
 from gridtally.inputs.layouts.tags import Tag
+from gridtally.inputs.layouts.withdrawals import identifying, stand_ins
 from gridtally.inputs.problems import UnreadableError, quoted
 from gridtally.inputs.rows import Rows
 from gridtally.models.columns import columns_of, subject_field
@@ -53,12 +54,24 @@ def own_layout(kind: type[Fact], header: Heading) -> Layout:
 
 
 def _facts(kind: type[Fact], rows: Rows) -> Iterator[Facts]:
+    if "withdrawn" in rows.columns:
+        is_withdrawn = rows.numbers("withdrawn", columns_of(kind)["withdrawn"]) == 1
+        taken_back, rows = rows.only(is_withdrawn), rows.only(~is_withdrawn & rows.good)
+        if len(taken_back):
+            given = _read(kind, taken_back, identifying(kind))
+            yield facts_of(kind, taken_back, given | stand_ins(kind, given))
+    if len(rows):
+        yield facts_of(kind, rows, _read(kind, rows, columns_of(kind)))
+
+
+def _read(kind: type[Fact], rows: Rows, names: Iterable[str]) -> dict[str, Any]:
     given: dict[str, Any] = {}
-    for name, column in columns_of(kind).items():
+    for name in names:
+        column = columns_of(kind)[name]
         if column.form == "text" or name == subject_field(kind):
             given[name] = rows.texts(name, column)
         elif name == "time" and issubclass(kind, Sample):
             given[name] = rows.sample_times(name, given[subject_field(kind)])
         else:
             given[name] = rows.numbers(name, column)
-    yield facts_of(kind, rows, given)
+    return given

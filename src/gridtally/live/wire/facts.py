@@ -187,8 +187,8 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
             texts[name] = _texts(column, column_cells, count)
         else:
             numbers[name] = np.broadcast_to(_numbers(column, column_cells), count)
-    for name, bad, cause in kind.faults(numbers):
-        if bad.any():
+    for name, wrong, cause in kind.faults(numbers):
+        if (bad := wrong & (numbers["withdrawn"] == 0)).any():
             raise ValueError(f"{name} {cause(int(bad.argmax()))}")
     _refuse_the_future(kind, numbers, now)
 

@@ -1,13 +1,13 @@
 """Facts: statements from outside. File reading, storage and the docs follow from these structs.
 
 A fact's first field is its subject. Its identity is its kind, its subject and its `KEY` fields.
-A higher `version` replaces a lower one of the same identity.
+`models/versions.py` says which of two with one identity counts.
 
-Every struct with a `NAME`, in any module of this package, is a kind of fact.
+A new kind is a struct with a `NAME`, and a line in the list at the foot of this file.
 Stored facts hold a choice as its position in the `Literal`, so add new choices at the end.
 """
 
-from gridtally.models.discovery import named_structs
+from gridtally.models.facts import accounts, black_start, exposure, pools, prd
 from gridtally.models.facts.base import (
     Fact,
     Fault,
@@ -99,6 +99,81 @@ __all__ = [
     "Unit",
     "UnitKind",
     "UnitLocation",
+    "add_kinds",
 ]
 
-KINDS: dict[str, type[Fact]] = named_structs(__name__, Fact, first=("units", "market", "offers"))
+KINDS: dict[str, type[Fact]] = {}
+"""Every kind, by its `NAME`. Look at it when it is needed, since `add_kinds` may add to it."""
+
+
+def add_kinds(*kinds: type[Fact]) -> None:
+    """From now on these are read from files and topics, and stored."""
+    for kind in kinds:
+        if KINDS.setdefault(kind.NAME, kind) is not kind:
+            raise TypeError(f'two kinds of fact are named "{kind.NAME}"')
+
+
+add_kinds(
+    Unit,
+    Telemetry,
+    Dispatch,
+    Schedule,
+    Condition,
+    Assignment,
+    MeterReading,
+    Commitment,
+    Forecast,
+    ReserveEvent,
+    Signal,
+    Lmp,
+    ServicePrice,
+    Mileage,
+    AreaLoad,
+    Emergency,
+    Offer,
+    ServiceOffer,
+    Claim,
+    accounts.Load,
+    accounts.Virtual,
+    accounts.Transaction,
+    accounts.UnmeteredShare,
+    accounts.ServiceTrade,
+    accounts.AgreedObligation,
+    accounts.Tier1Reduction,
+    accounts.LocalRequest,
+    accounts.OtherCost,
+    black_start.BlackStartUnit,
+    black_start.BlackStartOwner,
+    black_start.BlackStartTest,
+    black_start.BlackStartLapse,
+    black_start.TransmissionUse,
+    CapacityCommitment,
+    AssessmentInterval,
+    Excusal,
+    exposure.CreditProfile,
+    exposure.Guaranty,
+    exposure.Invoice,
+    exposure.Prepayment,
+    exposure.VirtualBid,
+    exposure.ReferencePrice,
+    exposure.CapacityOffer,
+    exposure.Ftr,
+    exposure.FtrValue,
+    exposure.Arr,
+    pools.Zone,
+    pools.Location,
+    pools.ReserveShortage,
+    pools.MarketRate,
+    pools.RegulationOffer,
+    pools.RegulationRequirement,
+    pools.BenefitsFactor,
+    prd.CapacityZone,
+    prd.PrdCommitment,
+    prd.PrdRegistration,
+    prd.PrdCurvePoint,
+    prd.PrdTest,
+    prd.CapacityRevenue,
+    Ownership,
+    UnitLocation,
+    Alias,
+)

@@ -15,6 +15,8 @@ Price: TypeAlias = Annotated[float, Meta(ge=-1_000_000, le=1_000_000)]
 Quantity: TypeAlias = Annotated[float, Meta(ge=0, le=1_000_000)]
 Dollars: TypeAlias = Annotated[float, Meta(ge=0, le=1_000_000_000)]
 SignalName: TypeAlias = Literal["RegA", "RegD"]
+SourceRank: TypeAlias = Literal["unverified", "verified", "settled"]
+"""How far PJM has checked a price. A later choice beats an earlier one, whatever its version."""
 
 Fault: TypeAlias = tuple[str, Mask, Callable[[int], str]]
 """A field, the facts in which it is wrong, and the cause for any one of them."""
@@ -27,6 +29,8 @@ class Fact(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The limit on `end` − `start`, for a kind that has them."""
 
     version: Annotated[int, Meta(ge=0, le=10**15)] = 1
+    withdrawn: bool = False
+    """Where this one wins, its identity has no fact."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:

@@ -15,6 +15,7 @@ from gridtally.models.facts.base import (
     Record,
     Sample,
     SignalName,
+    SourceRank,
     Span,
     Time,
 )
@@ -68,6 +69,7 @@ class Lmp(Span, frozen=True):
     lmp: Price
     congestion: Price | None = None
     loss: Price | None = None
+    source_rank: SourceRank = "verified"
 
 
 class ServicePrice(Span, frozen=True, kw_only=True):
@@ -80,6 +82,7 @@ class ServicePrice(Span, frozen=True, kw_only=True):
     end: Time
     price: Price
     market: Market = "rt"
+    source_rank: SourceRank = "verified"
 
 
 class Mileage(Span, frozen=True):
