@@ -2,8 +2,7 @@
 
 import pytest
 
-from gridtally.calculators.market.zones import zone_named
-from gridtally.calculators.regions import region_of
+from gridtally.calculators.accounts.zones import region_of, zone_named
 from gridtally.models.facts import Dispatch, Lmp, Schedule, Unit
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results.market import Deviation

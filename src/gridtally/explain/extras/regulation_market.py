@@ -5,7 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
-from gridtally.calculators.market.regulation_clearing import Ranked
+from gridtally.calculators.regulation.auction import RankedBid
+from gridtally.calculators.regulation.clearing import HourCleared
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
 from gridtally.ledger.connection import Ledger
@@ -13,7 +14,7 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.parameters.market import MarketRules
-from gridtally.streams.market.clearing import HourCleared, cleared_hours
+from gridtally.streams.market.cleared_prices import cleared_hours
 
 _OFFERS = {
     "market": "market-based offer",
@@ -58,7 +59,7 @@ def _offers(hour: HourCleared, name: str, rules: MarketRules) -> Iterator[str]:
                 yield from _adjusted(ranked[bid])
 
 
-def _adjusted(offer: Ranked) -> Iterator[str]:
+def _adjusted(offer: RankedBid) -> Iterator[str]:
     costs = " + ".join(map(figure, (*offer.prices, fmean(offer.opportunity))))
     yield (
         f"  Adjusted {_OFFERS[offer.basis]} = "

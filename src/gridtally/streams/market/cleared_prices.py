@@ -9,17 +9,34 @@ from math import inf
 
 import numpy as np
 
+from gridtally.calculators.regulation import clearing
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import PricedService, Row, ServicePrice
-from gridtally.models.facts.pools import RegulationRequirement, Zone
+from gridtally.models.facts.pools import (
+    BenefitsFactor,
+    RegulationOffer,
+    RegulationRequirement,
+    Zone,
+)
+from gridtally.models.parameters.market import MarketRules
 from gridtally.models.table import Table
+from gridtally.rules.frames import Frame
+from gridtally.rules.ruleset import RuleSet
 from gridtally.streams.changes import Changes, Range
-from gridtally.streams.market.clearing import CLEARING_KINDS, cleared_hours, cost_based_price
 from gridtally.streams.market.geography import Geography
+from gridtally.streams.sheet import Sheet
 from gridtally.streams.sheets.period import Period
 from gridtally.streams.store import Store
+
+CLEARING_KINDS: tuple[type[Row], ...] = (RegulationOffer, RegulationRequirement, BenefitsFactor)
+
+
+def cleared_hours(store: Store, edges: Floats, edition: Edition) -> list[clearing.HourCleared]:
+    sheet = Sheet(store, RuleSet([clearing]), edition, Frame(int(edges[0]), int(edges[-1])))
+    hours: list[clearing.HourCleared] = sheet["regulation_clearing"]
+    return hours
 
 
 class ClearedPrice(ServicePrice, frozen=True):
@@ -87,6 +104,9 @@ class Clearings:
             for offer, award in zip(hour.offers, hour.awards(), strict=True):
                 if award.offer == "capped":
                     own = caps.setdefault(offer.unit, np.full((2, (end - start) // HOUR_S), np.nan))
-                    at_cost = cost_based_price(offer, edition), offer.performance_cost
+                    at_cost = (
+                        clearing.cost_based_price(offer, edition.group(MarketRules)),
+                        offer.performance_cost,
+                    )
                     own[:, int(hour.start - start) // HOUR_S] = at_cost
         return {scope: Table.of(rows) for scope, rows in prices.items()}, caps

@@ -1,60 +1,13 @@
-"""Which zone, region and service market a place lies in."""
+"""The `geography` rule, for callers that hold a store."""
 
-from typing import NamedTuple
-
-from gridtally.calculators.market.zones import listed_zone, zone_named
-from gridtally.calculators.regions import region_of
+from gridtally.calculators.accounts import geography
+from gridtally.calculators.accounts.geography import RTO, Place, scope_named
 from gridtally.models.facts.pools import Location, Zone
 from gridtally.streams.store import Store
 
-RTO = "RTO"
-"""The whole of PJM. It is also the region of a place that is in neither East nor West."""
-_REGIONS = {"RTO": RTO, "EAST": "East", "WEST": "West"}
+__all__ = ["RTO", "Geography", "Place", "scope_named"]
 
 
-def scope_named(spelling: str) -> str:
-    return _REGIONS.get(spelling.upper()) or zone_named(spelling)
-
-
-class Place(NamedTuple):
-    name: str
-    """Deviations net within it: a zone, or a hub or interface that no zone contains."""
-    zone: str
-    region: str
-
-
-class Geography:
+class Geography(geography.Geography):
     def __init__(self, store: Store) -> None:
-        zones = sorted(store.records(Zone).items())
-        self.zones = {zone_named(spelling): zone for spelling, zone in zones}
-        self._locations = store.records(Location)
-
-    def of_zone(self, spelling: str | None) -> Place:
-        name = zone_named(spelling or "")
-        given = self.zones.get(name)
-        region = given.region if given and given.region != "tariff" else region_of(name)
-        return Place(name, name, region or RTO)
-
-    def of_pnode(self, pnode: str) -> Place:
-        """3.2.3(h): a hub or aggregate wholly within a zone nets with the zone."""
-        given = self._locations.get(pnode)
-        if given and given.zone:
-            return self.of_zone(given.zone)
-        if not given and (listed_zone(pnode) or pnode in self.zones):
-            return self.of_zone(pnode)
-        return Place(pnode, "", given.region if given else RTO)
-
-    def regulation_zone(self, zone: str) -> str:
-        """`zone` is a transmission zone, or the name of a regulation zone."""
-        if given := self.zones.get(zone_named(zone)):
-            return given.regulation_zone or RTO
-        return zone if any(zone == z.regulation_zone for z in self.zones.values()) else RTO
-
-    def reserve_zones(self, zone: str) -> tuple[str, str | None]:
-        """The reserve zone and sub-zone of a transmission zone, or of a name of either."""
-        if given := self.zones.get(zone_named(zone)):
-            return given.reserve_zone or RTO, given.reserve_subzone
-        for given in self.zones.values():
-            if zone in (given.reserve_zone, given.reserve_subzone):
-                return given.reserve_zone or RTO, None if zone == given.reserve_zone else zone
-        return RTO, None
+        super().__init__(store.records(Zone), store.records(Location))

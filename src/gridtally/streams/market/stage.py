@@ -50,7 +50,7 @@ from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.market.black_start import pools as black_start
 from gridtally.streams.market.book import DAILY_KINDS, Book, MarketStore
 from gridtally.streams.market.charges import HOURLY_BOOKS, MONTHLY, PERIODS, POOLED_MONTHLY
-from gridtally.streams.market.clearing import CLEARING_KINDS, cleared_hours
+from gridtally.streams.market.cleared_prices import CLEARING_KINDS, cleared_hours
 from gridtally.streams.market.exposure.jobs import BALANCES, EXPOSURES
 from gridtally.streams.market.jobs import Job, Touched
 from gridtally.streams.market.prd.job import JOB as PRD

@@ -1,25 +1,25 @@
 """Clearing the regulation market from its offers. It reads no result, and no unit's own facts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.market import regulation_clearing as rules
-from gridtally.calculators.market.regulation_clearing import Auction, Bid, Prices
-from gridtally.calculators.steps import spanned
-from gridtally.models.arrays import Floats, mean_of_known, otherwise
+from gridtally.calculators.regulation.auction import Auction, Bid, OfferPrices, auction
+from gridtally.models.arrays import filled, otherwise
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
-from gridtally.models.editions import Edition
-from gridtally.models.facts import Row
+from gridtally.models.facts import Assignment
 from gridtally.models.facts.pools import BenefitsFactor, RegulationOffer, RegulationRequirement
 from gridtally.models.parameters.market import MarketRules
+from gridtally.models.parameters.units import RegulationRules
 from gridtally.models.results.market import NO_UNIT, RegulationAward, RegulationClearing
-from gridtally.streams.market.spans import Series, all_series, series_of
-from gridtally.streams.store import Store
-
-CLEARING_KINDS: tuple[type[Row], ...] = (RegulationOffer, RegulationRequirement, BenefitsFactor)
+from gridtally.models.table import Table
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Frame
+from gridtally.rules.market.series import Series
+from gridtally.rules.reads import Shared
+from gridtally.rules.steps import spanned
 
 
 class HourCleared(NamedTuple):
@@ -72,41 +72,45 @@ class HourCleared(NamedTuple):
             )
 
 
-def cleared_hours(store: Store, edges: Floats, edition: Edition) -> Iterator[HourCleared]:
+@rule("3.2.2(c), (g), (h), (j); 3.2.2A.1", "tariff", "hour")
+def regulation_clearing(
+    frame: Frame,
+    requirements: Annotated[Mapping[str, Table], Shared(RegulationRequirement, Assignment)],
+    offers: Annotated[Mapping[str, Table], Shared(RegulationOffer, Assignment)],
+    curves: Annotated[Mapping[str, Table], Shared(BenefitsFactor, Assignment)],
+    market: MarketRules,
+    rules: RegulationRules,
+) -> list[HourCleared]:
     """Each hour with a requirement. One participant's offers are not the market, and clear none."""
-    market = edition.group(MarketRules)
-    requirements = all_series(store, RegulationRequirement, edges) if market.whole_market else []
-    offers = all_series(store, RegulationOffer, edges) if requirements else []
-    hour_edges = edges[::INTERVALS_PER_HOUR]
-    for required in requirements:
-        scope = required.names["zone"]
-        in_zone = [_by_hour(series) for series in offers if series.names["zone"] == scope]
-        curve = series_of(store, BenefitsFactor, scope, edges)
-        for hour, row in enumerate(spanned(required.facts).first_row_in(hour_edges).tolist()):
+    cleared = []
+    for scope, required in requirements.items() if market.whole_market else ():
+        offered = (Series.of(table, frame.edges) for table in offers.values())
+        in_zone = [_by_hour(series) for series in offered if series.names["zone"] == scope]
+        curve = curves.get(scope, Table(BenefitsFactor, scope))
+        for hour, row in enumerate(spanned(required).first_row_in(frame.hour_edges).tolist()):
             if row >= 0:
-                fact, start = required.facts.fact(row), float(hour_edges[hour])
+                fact, start = required.fact(row), float(frame.hour_edges[hour])
                 assert isinstance(fact, RegulationRequirement)
                 made = [offer[hour] for offer in in_zone if hour in offer]
-                bids = tuple(_bid(offer, costs, fact, edition) for offer, costs in made)
-                auction = rules.auction(
-                    bids, fact.mw, partial(_factor_at, _points(curve, start)), market
-                )
-                yield HourCleared(scope, start, fact.mw, [o for o, _ in made], bids, auction)
+                bids = tuple(_bid(offer, costs, fact, market, rules) for offer, costs in made)
+                held = auction(bids, fact.mw, partial(_factor_at, _points(curve, start)), market)
+                cleared.append(HourCleared(scope, start, fact.mw, [o for o, _ in made], bids, held))
+    return cleared
 
 
-def cost_based_price(offer: RegulationOffer, edition: Edition) -> float:
+def cost_based_price(offer: RegulationOffer, market: MarketRules) -> float:
     """The capability offer. 1.10.1A(e)."""
-    limit = edition.group(MarketRules).regulation_adder_limit
-    return offer.capability_cost + min(offer.adder, limit)
+    return offer.capability_cost + min(offer.adder, market.regulation_adder_limit)
 
 
 def _by_hour(series: Series) -> dict[int, tuple[RegulationOffer, tuple[float, ...]]]:
     """The hour's first row is its offer. Later ones give five-minute opportunity costs."""
     costs = series.pieces().mean(series.facts["opportunity_cost"])
-    costs = otherwise(costs, mean_of_known(costs, INTERVALS_PER_HOUR).repeat(INTERVALS_PER_HOUR))
+    costs = otherwise(costs, filled(costs, INTERVALS_PER_HOUR))
     by_hour = costs.reshape(-1, INTERVALS_PER_HOUR).tolist()
     rows = spanned(series.facts).first_row_in(series.edges[::INTERVALS_PER_HOUR]).tolist()
-    offers = {hour: series.facts.fact(row) for hour, row in enumerate(rows) if row >= 0}
+    facts = {row: series.facts.fact(row) for row in set(rows) if row >= 0}
+    offers = {hour: facts[row] for hour, row in enumerate(rows) if row >= 0}
     return {
         hour: (offer, tuple(by_hour[hour]))
         for hour, offer in offers.items()
@@ -118,10 +122,11 @@ def _bid(
     offer: RegulationOffer,
     opportunity: tuple[float, ...],
     required: RegulationRequirement,
-    edition: Edition,
+    market: MarketRules,
+    rules: RegulationRules,
 ) -> Bid:
     """Before regulation was scored there was one signal, and nothing was paid for movement."""
-    scored = edition.regulation.scored
+    scored = rules.scored
     dynamic = scored and offer.signal == "RegD"
     mileage = (required.regd_mileage if dynamic else required.rega_mileage) * scored
     asked = offer.capability_price
@@ -131,16 +136,16 @@ def _bid(
         mw=offer.mw,
         score=offer.historic_score if scored else 1,
         dynamic=dynamic,
-        cost=Prices(cost_based_price(offer, edition), offer.performance_cost * mileage),
-        market=None if asked is None else Prices(asked, offer.performance_price * mileage),
+        cost=OfferPrices(cost_based_price(offer, market), offer.performance_cost * mileage),
+        market=None if asked is None else OfferPrices(asked, offer.performance_price * mileage),
         opportunity=opportunity,
         self_scheduled=offer.self_scheduled,
     )
 
 
-def _points(curve: Series, start: float) -> tuple[tuple[float, float], ...]:
+def _points(curve: Table, start: float) -> tuple[tuple[float, float], ...]:
     """The points that share the latest start are the curve."""
-    facts = curve.facts.take((curve.facts["start"] < start + HOUR_S) & (curve.facts["end"] > start))
+    facts = curve.take((curve["start"] < start + HOUR_S) & (curve["end"] > start))
     facts = facts.take(facts["start"] == facts["start"].max(initial=0))
     return tuple(zip(facts["mw"].tolist(), facts["factor"].tolist(), strict=True))
 

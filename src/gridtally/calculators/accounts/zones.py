@@ -1,4 +1,4 @@
-"""One name for each transmission zone, however PJM spells it."""
+"""One name for each transmission zone, however PJM spells it, and its region."""
 
 from functools import lru_cache
 
@@ -27,6 +27,7 @@ _SPELLINGS = (
     "RECO RE ROCKLAND",
 )
 _ZONES = {spelling: row.split()[0] for row in _SPELLINGS for spelling in row.split()}
+_WEST = ("AEP", "APS", "ATSI", "COMED", "DAY", "DEOK", "DUQ", "EKPC")
 
 
 @lru_cache(maxsize=4096)
@@ -37,3 +38,9 @@ def listed_zone(spelling: str) -> str | None:
 
 def zone_named(spelling: str) -> str:
     return listed_zone(spelling) or spelling
+
+
+def region_of(zone: str | None) -> str | None:
+    """East or West, or None for a zone that is not listed. 3.2.3(q); Manual 28 section 5.3."""
+    name = listed_zone(zone or "")
+    return name and ("West" if name in _WEST else "East")

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple, TypeAlias
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.rounding import NOISE
 
-Curve: TypeAlias = Callable[[float], float]
+BenefitsCurve: TypeAlias = Callable[[float], float]
 """The benefits factor at so many performance-adjusted MW of the dynamic signal."""
-Basis: TypeAlias = Literal["market", "cost", "capped", "self"]
+OfferKind: TypeAlias = Literal["market", "cost", "capped", "self"]
 
 
-class Prices(NamedTuple):
+class OfferPrices(NamedTuple):
     """Dollars for each MW. Performance is already multiplied by historical mileage."""
 
     capability: float
@@ -30,19 +30,19 @@ class Bid(NamedTuple):
     mw: float
     score: float
     dynamic: bool
-    cost: Prices
-    market: Prices | None
+    cost: OfferPrices
+    market: OfferPrices | None
     opportunity: tuple[float, ...]
     """Dollars for each MW, in each five minutes."""
     self_scheduled: bool = False
 
 
-class Ranked(NamedTuple):
+class RankedBid(NamedTuple):
     """A bid in the merit order, at the offer that applies to it."""
 
     bid: Bid
-    basis: Basis
-    prices: Prices
+    basis: OfferKind
+    prices: OfferPrices
     benefits_factor: float = 1
 
     @property
@@ -63,14 +63,14 @@ class Ranked(NamedTuple):
         return self.adjusted(self.prices.total + fmean(self.opportunity))
 
 
-class Cleared(NamedTuple):
-    stack: list[Ranked]
+class MeritOrder(NamedTuple):
+    stack: list[RankedBid]
     """In merit order. A bid with no benefit is left out."""
     effective_mw: list[float]
     """What was taken from each of the first bids."""
 
     @property
-    def selected(self) -> list[Ranked]:
+    def selected(self) -> list[RankedBid]:
         return self.stack[: len(self.effective_mw)]
 
     @property
@@ -93,13 +93,15 @@ class Cleared(NamedTuple):
 
 
 class Auction(NamedTuple):
-    cleared: Cleared
+    cleared: MeritOrder
     refused: dict[Bid, str]
     residual_supply: dict[str, float]
     """By supplier."""
 
 
-def auction(bids: Sequence[Bid], required_mw: float, curve: Curve, rules: MarketRules) -> Auction:
+def auction(
+    bids: Sequence[Bid], required_mw: float, curve: BenefitsCurve, rules: MarketRules
+) -> Auction:
     """Clear at cost, test the suppliers, then clear with those that fail held to cost."""
     refused = {bid: cause for bid in bids if (cause := refusal(bid, rules))}
     valid = [bid for bid in bids if bid not in refused]
@@ -117,17 +119,17 @@ def refusal(bid: Bid, rules: MarketRules) -> str | None:
     return "over_limit" if bid.cost.total > rules.regulation_offer_limit + NOISE else None
 
 
-def applicable(bid: Bid, rules: MarketRules, *, failed: bool) -> Ranked:
+def applicable(bid: Bid, rules: MarketRules, *, failed: bool) -> RankedBid:
     """The market-based offer, unless it breaks the limit or is capped at cost. 3.2.2A.1(a)."""
     over_limit = bid.market and bid.market.total > rules.regulation_offer_limit + NOISE
     if bid.self_scheduled or bid.market is None or over_limit:
         return _at_cost(bid)
     if failed and bid.market.total > bid.cost.total + NOISE:
-        return Ranked(bid, "capped", bid.cost)
-    return Ranked(bid, "market", bid.market)
+        return RankedBid(bid, "capped", bid.cost)
+    return RankedBid(bid, "market", bid.market)
 
 
-def clear(offers: Sequence[Ranked], required_mw: float, curve: Curve) -> Cleared:
+def clear(offers: Sequence[RankedBid], required_mw: float, curve: BenefitsCurve) -> MeritOrder:
     stack, dynamic_mw = [], 0.0
     for offer in sorted(offers, key=_merit):
         # 3.2.2(j): the factor is read at the last adjusted MW that the resource adds.
@@ -142,10 +144,12 @@ def clear(offers: Sequence[Ranked], required_mw: float, curve: Curve) -> Cleared
             break
         taken.append(min(offer.effective_mw, required_mw))
         required_mw -= taken[-1]
-    return Cleared(stack, taken)
+    return MeritOrder(stack, taken)
 
 
-def residual_supply(at_cost: Cleared, required_mw: float, rules: MarketRules) -> dict[str, float]:
+def residual_supply(
+    at_cost: MeritOrder, required_mw: float, rules: MarketRules
+) -> dict[str, float]:
     """Each supplier's index, with the two largest others. 3.2.2A.1(b)."""
     dearest = at_cost.total_price * rules.eligible_supply_percent / 100
     supply: dict[str, float] = defaultdict(float)
@@ -159,13 +163,15 @@ def residual_supply(at_cost: Cleared, required_mw: float, rules: MarketRules) ->
     return index
 
 
-def _at_cost(bid: Bid) -> Ranked:
+def _at_cost(bid: Bid) -> RankedBid:
     return (
-        Ranked(bid, "self", Prices(0, 0)) if bid.self_scheduled else Ranked(bid, "cost", bid.cost)
+        RankedBid(bid, "self", OfferPrices(0, 0))
+        if bid.self_scheduled
+        else RankedBid(bid, "cost", bid.cost)
     )
 
 
-def _merit(offer: Ranked) -> tuple[float, bool, float, str, str]:
+def _merit(offer: RankedBid) -> tuple[float, bool, float, str, str]:
     """Between equal offers, the better record wins. 1.11.4(b)."""
     bid = offer.bid
     return (

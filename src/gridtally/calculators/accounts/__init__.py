@@ -1,0 +1,1 @@
+"""What the charges to accounts share: places, energy positions, loads and obligations."""

@@ -1,0 +1,1 @@
+"""How a rule of the market stage is declared, and what it is handed."""
