@@ -97,6 +97,7 @@ def test_reserve_market_results(tmp_path):
         ("", "synchronized_reserve", 850),
         ("MAD", "synchronized_reserve", 7),
         ("", "non_synchronized_reserve", 2),
+        ("", "secondary_reserve", 1),
     }
 
 

@@ -21,7 +21,7 @@ def print_files(screen: Console, folder: Folder) -> None:
         if reading.rows:
             screen.print(f"  {printable(reading.file)}: {_described(reading)}")
             for why, count in reading.passed_over.items():
-                if count and "gaps" not in why:
+                if count:
                     screen.print(f"      left out: {count:,} {why}")
     if empty := [printable(reading.file) for reading in folder.readings if not reading.rows]:
         screen.print(f"  With no rows: {', '.join(empty)}")

@@ -107,8 +107,8 @@ class Intake:
             self._advance(reader.done)
         reading.rows = reader.rows
         self.readings.append(reading)
-        gaps = [f"{n:,} {why}" for why, n in reader.passed_over.items() if n and "gaps" in why]
-        notes = [*source.notes, *layout.notes, *gaps]
+        notes = [*source.notes, *layout.notes]
+        notes += [f"{count:,} {what}" for what, count in reader.warnings.items()]
         if reader.rows and layout.from_pjm and not reading.facts.total():
             notes += [f"gave nothing: {n:,} {why}" for why, n in reader.passed_over.items() if n]
         for note in notes:

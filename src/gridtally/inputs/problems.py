@@ -9,7 +9,7 @@ from gridtally.models.errors import UserError
 SHOWN = 20
 KEPT = 100_000
 
-_IN_ROWS = (".parquet", ".xlsx", ".xlsm", ".xls", "]", " frame")
+_IN_ROWS = (".parquet", ".xlsx", ".xlsm", ".xls", ".json", "]", " frame")
 
 
 class Problem(NamedTuple):
@@ -52,6 +52,10 @@ class UnreadableError(Exception):
 
     def __init__(self, cause: str, line: int = 0, column: str = "") -> None:
         self.cause, self.line, self.column = cause, line, column
+
+
+class NotATableError(UnreadableError):
+    """The file is of a sort that holds no table."""
 
 
 class Problems:

@@ -41,8 +41,14 @@ class Reader:
         self.rows = 0
         self.passed_over: Counter[str] = Counter()
         """How many rows or values were left out by design, and why."""
+        self.warnings: Counter[str] = Counter()
+        """The same, for those that a user must be told of."""
         self.repeated: dict[tuple[object, float], float] = {}
         """By subject and repeated hour, the last time in its first pass; infinite once over."""
+
+    def warn(self, what: str, count: int) -> None:
+        if count:
+            self.warnings[what] += count
 
     def read(
         self, source: Source, header: Heading, positions: dict[str, int], *, from_pjm: bool = False

@@ -15,17 +15,22 @@ from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
-from gridtally.inputs.formats import limits
+from gridtally.inputs.formats import json_file, limits
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.csv_file import CsvSource
 from gridtally.inputs.formats.encodings import in_lines
 from gridtally.inputs.formats.parquet_file import FrameSource, ParquetSource
 from gridtally.inputs.formats.workbook import Workbook
+from gridtally.inputs.problems import NotATableError as NotATableError
 from gridtally.inputs.problems import UnreadableError, quoted
 
-ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip")
+ENDINGS = (
+    *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip"),
+    *json_file.ENDINGS,
+)
 
 _MAY_HOLD_SEVERAL = re.compile(r"\.(xls[xm]?|zip)(\.gz)?$", re.IGNORECASE)
+_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"')
 _DAMAGE = (
     *(OSError, EOFError, UnicodeError, NotImplementedError),
     *(pa.ArrowException, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
@@ -53,10 +58,6 @@ class Place(NamedTuple):
 
     def inside(self, member: str) -> "Place":
         return Place(f"{self.name}/{member}", (PurePosixPath(member).name, *self.labels))
-
-
-class NotATableError(UnreadableError):
-    """The file is of a sort that holds no table."""
 
 
 class Opener:
@@ -112,7 +113,10 @@ class Opener:
             if place.name.lower().endswith((".parquet", ".xlsx", ".zip")):
                 raise UnreadableError("cannot be read: it is not what its name's ending says")
             with in_lines(file) as text:
-                self._take(place, CsvSource(text, self._code_page))
+                if _JSON.match(text.read(200)) or place.name.lower().endswith(json_file.ENDINGS):
+                    self._take(place, json_file.json_source(text))
+                else:
+                    self._take(place, CsvSource(text, self._code_page))
 
     def _archive(self, place: Place, archive: zipfile.ZipFile, size: int, depth: int) -> None:
         members = [m for m in archive.infolist() if not m.is_dir() and not _is_hidden(m.filename)]

@@ -25,7 +25,7 @@ class ParquetSource:
         self._file = parquet.ParquetFile(file, read_dictionary=text, pre_buffer=False)
         self._rows: int = self._file.metadata.num_rows
         limits.check(self._rows, limits.ROWS, "rows")
-        limits.check_expansion(file.seek(0, io.SEEK_END), self._rows)  # a row is a byte or more
+        limits.check_density(file.seek(0, io.SEEK_END), self._rows)
         self.headings = [Heading(schema.names, 0)]
         self.notes: list[str] = []
 
@@ -43,6 +43,9 @@ class FrameSource:
         self._table = table
         self.headings = [Heading(table.column_names, 0)]
         self.notes: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self._table)
 
     def batches(self, header: Heading, positions: list[int]) -> Iterator[Batch]:
         parts = self._table.to_batches(_batch_rows(positions))

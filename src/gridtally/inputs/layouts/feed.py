@@ -1,5 +1,6 @@
 """What PJM's feeds and billing reports have in common."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
@@ -34,6 +35,15 @@ def feed(
 
     positions = header.positions(*periods.columns, *columns, _CURRENT.name, "version_nbr")
     return Layout(title, positions, current, from_pjm=True)
+
+
+def is_named(context: Context, pattern: str) -> bool:
+    """Whether the file's or the sheet's name holds `pattern`."""
+    return bool(re.search(pattern, context.place.name.rpartition("/")[2].lower()))
+
+
+def named_day_ahead(context: Context) -> bool:
+    return is_named(context, r"(^|[^a-z])dam?[^a-z]|day.?ahead")
 
 
 def versions(rows: Rows) -> Floats:

@@ -150,7 +150,7 @@ class _Export:
             np.abs(values) > limit,
             lambda row: f"scales to {values[row]:g}; expected at most ±{limit[row]:,}",
         )
-        rows.reader.passed_over[_GAPS] += int((given & rows.good & ~known(values)).sum())
+        rows.reader.warn(_GAPS, int((given & rows.good & ~known(values)).sum()))
         units = cells.Distinct(names.codes, [tag.unit for tag in tags], names.causes)
         fields = {"unit": units, "time": times, "measure": measure, "value": values}
         return facts_of(Point, rows, fields, given)

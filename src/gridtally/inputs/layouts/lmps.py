@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.layouts.feed import feed, versions
+from gridtally.inputs.layouts.feed import feed, named_day_ahead, versions
 from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.periods import Periods
@@ -42,17 +42,28 @@ def data_miner_lmps(header: Heading, context: Context) -> Layout | None:
 
 def gridstatus_lmps(header: Heading, context: Context) -> Layout | None:
     names = header.positions("location_id", "location", "location_name", "location_short_name")
-    if not (names and header.has("market", "lmp")):
+    # The settled frames, and the hourly unverified one, have no column for the market.
+    is_settled = header.has("voltage", "equipment") and not header.has("market")
+    is_unverified = header.has("location", "location_type") and not header.first(
+        "market", "location_id"
+    )
+    endings = {f"_{market}": market for market in _MARKETS if header.has(f"lmp_{market}")}
+    if header.has("lmp") and (header.has("market") or is_settled or is_unverified):
+        endings = {"": "da" if named_day_ahead(context) else "rt"}
+    if not (names and endings):
         return None
     nodes = _Nodes(context, list(names))
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
         for part, pnodes in nodes.wanted(rows):
-            prices = {field: part.numbers(field, columns_of(Lmp)[field]) for field in _FIELDS}
-            given = {"pnode": pnodes, "market": part.parsed("market", _market)}
-            yield facts_of(Lmp, part, {**given, **periods.read(part), **prices})
+            shared = {"pnode": pnodes, **periods.read(part)}
+            for ending, market in endings.items():
+                prices = {f: part.numbers(f + ending, columns_of(Lmp)[f]) for f in _FIELDS}
+                given = part.parsed("market", _market) if header.has("market") else market
+                yield facts_of(Lmp, part, {**shared, "market": given, **prices})
 
-    return feed("gridstatus LMPs", header, context, [*names, "market", *_FIELDS], facts)
+    columns = [field + ending for ending in endings for field in _FIELDS]
+    return feed("gridstatus LMPs", header, context, [*names, "market", *columns], facts)
 
 
 def _market(name: str) -> float:

@@ -12,6 +12,7 @@ RECOGNISERS: tuple[Recogniser, ...] = (
     services.price_report,
     services.ancillary_prices,
     operations.mileage,
+    operations.assessment_intervals,
     operations.metered_load,
     operations.reserve_events,
     historian.long_export,

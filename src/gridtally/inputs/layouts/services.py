@@ -3,57 +3,83 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pyarrow import compute
 
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.layouts.feed import feed, optional, reserve_zone, versions
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.feed import feed, named_day_ahead, optional, reserve_zone, versions
+from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of, same
 from gridtally.inputs.layouts.periods import Periods
-from gridtally.inputs.rows import OPTIONAL_TEXT, Rows, where
+from gridtally.inputs.problems import quoted
+from gridtally.inputs.rows import OPTIONAL_TEXT, Rows
 from gridtally.models.arrays import known
 from gridtally.models.facts import ServicePrice
 
-_OTHER_SERVICES = "rows for services that are not settled"
+_CAPPED = ("mcp_capped", "market_clearing_price_capped")
+_UNCAPPED = ("mcp", "market_clearing_price")
+_REGULATION = {
+    "reg_ccp": "regulation_capability",
+    "reg_pcp": "regulation_performance",
+    "regulation_capability_clearing_price": "regulation_capability",
+    "regulation_performance_clearing_price": "regulation_performance",
+}
 _ZONE_COLUMNS = ("subzone", "locale", "area", "synch_reserve_zone", "reserve_zone")
 _PRICE_COLUMNS = {
     "rmccp": "regulation_capability",
     "rmpcp": "regulation_performance",
     "capability_clearing_price": "regulation_capability",
     "performance_clearing_price": "regulation_performance",
+    "mileage_clearing_price": "regulation_performance",
     "srmcp": "synchronized_reserve",
     "nsrmcp": "non_synchronized_reserve",
     "dasrmcp": "scheduling_reserve",
 }
-# The longer of two that end alike comes first.
+# PJM's names for a service, and the market that uses each. Of two that end alike, the longer
+# comes first.
 _NAMED_SERVICES = {
-    "regulationcapability": "regulation_capability",
-    "regulationperformance": "regulation_performance",
-    "nonsynchronizedreserve": "non_synchronized_reserve",
-    "synchronizedreserve": "synchronized_reserve",
+    "regulationcapability": ("regulation_capability", "rt"),
+    "regulationperformance": ("regulation_performance", "rt"),
+    "regulationmileage": ("regulation_performance", "rt"),
+    "mileageratio": ("regulation_mileage_ratio", "rt"),
+    "nonsynchronizedreserve": ("non_synchronized_reserve", "rt"),
+    "secondaryreserve": ("secondary_reserve", "rt"),
+    "synchronizedreserve": ("synchronized_reserve", ""),
+    "primaryreserve": ("non_synchronized_reserve", "da"),
+    "thirtyminutesreserve": ("secondary_reserve", "da"),
+    "thirtyminutereserve": ("secondary_reserve", "da"),
+}
+_SHORT_NAMES = {
+    "sr": "synchronized_reserve",
+    "pr": "non_synchronized_reserve",
+    "30min": "secondary_reserve",
 }
 
 
 def market_results(header: Heading, context: Context) -> Layout | None:
-    """The real-time feed. The day-ahead one has no `reg_ccp`, and its prices are not these."""
-    if not header.has("locale", "service", "mcp", "reg_ccp", "reg_pcp"):
+    """The day-ahead feed spells out its services' names, and has no columns for regulation."""
+    service = header.first("service", "service_type")
+    prices = header.positions(*_CAPPED, *_UNCAPPED)
+    if not (service and prices and header.has("locale")):
         return None
-    mcp = header.first("mcp_capped") or "mcp"
-    prices = {
-        "reg": {"reg_ccp": "regulation_capability", "reg_pcp": "regulation_performance"},
-        "sr": {mcp: "synchronized_reserve"},
-        "pr": {mcp: "non_synchronized_reserve"},
-    }
+    regulation = {name: priced for name, priced in _REGULATION.items() if header.has(name)}
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
-        rows = rows.only(where(rows.texts("service"), lambda s: key(s) in prices), _OTHER_SERVICES)
-        names = rows.texts("service")
-        for service, columns in prices.items():
-            chosen = np.array([key(str(name)) == service for name in names.values])[names.codes]
-            if len(part := rows.only(chosen)):
-                yield from _prices(part, periods, part.texts("locale"), columns)
+        for name, part in _by_name(rows, service):
+            reserve = _SHORT_NAMES.get(key(name)) or _service_in(name)[0]
+            is_long = key(name) not in _SHORT_NAMES
+            market = "da" if not regulation and (is_long or named_day_ahead(context)) else "rt"
+            if key(name) in ("reg", "regulation") and regulation:
+                yield from _prices(part, periods, part.texts("locale"), regulation)
+            elif reserve:
+                first, *rest = prices  # PJM has capped prices only since 2022
+                for other in rest:
+                    part.columns[first] = compute.coalesce(*_as_text(part, first, other))
+                yield from _prices(part, periods, part.texts("locale"), {first: reserve}, market)
+            else:
+                _pass_over(part, name)
 
-    columns: list[str | None] = ["locale", "service", mcp, "reg_ccp", "reg_pcp"]
-    return feed("Data Miner regulation and reserve results", header, context, columns, facts)
+    title = "PJM regulation and reserve results" if regulation else "PJM reserve results"
+    return feed(title, header, context, ["locale", service, *prices, *regulation], facts)
 
 
 def price_report(header: Heading, context: Context) -> Layout | None:
@@ -71,37 +97,64 @@ def price_report(header: Heading, context: Context) -> Layout | None:
 
 
 def ancillary_prices(header: Heading, context: Context) -> Layout | None:
-    """A row for each price, named as `MAD Synchronized Reserve` is."""
-    is_day_ahead = context.place.name.rpartition("/")[2].lower().startswith("da_")
-    if not header.has("ancillary_service", "value") or is_day_ahead:
+    """A row for each price. The two markets share a header, and name their rows apart.
+
+    Real time has `MAD Synchronized Reserve`, and day-ahead `PJM RTO Primary Reserve`.
+    """
+    if not header.has("ancillary_service", "value"):
         return None
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
-        rows = rows.only(where(rows.texts("ancillary_service"), _service_in), _OTHER_SERVICES)
-        names = rows.texts("ancillary_service")
-        services = np.array([_service_in(str(name)) for name in names.values])[names.codes]
-        for service in np.unique(services).tolist():
-            part = rows.only(services == service)
-            found = part.texts("ancillary_service")
-            zones = found._replace(values=[str(name).split()[0] for name in found.values])
-            yield from _prices(part, periods, zones, {"value": service})
+        parts = list(_by_name(rows, "ancillary_service"))
+        markets = {_service_in(name)[1] for name, _ in parts} - {""}
+        usual = "da" if markets == {"da"} or named_day_ahead(context) else "rt"
+        for name, part in parts:
+            service, market, zone = _service_in(name)
+            if not market:
+                market = "da" if zone.startswith(("pjmrto", "midatlantic")) else usual
+            elif usual == "da" and not service.startswith("regulation"):
+                market = "da"
+            if service:
+                zones = same(zone if reserve_zone(zone) != zone else name.split()[0], len(part))
+                yield from _prices(part, periods, zones, {"value": service}, market)
+            else:
+                _pass_over(part, name)
 
     title = "Data Miner ancillary service prices"
     return feed(title, header, context, ["ancillary_service", "value"], facts)
 
 
-def _service_in(name: str) -> str:
-    return next((s for ending, s in _NAMED_SERVICES.items() if key(name).endswith(ending)), "")
+def _by_name(rows: Rows, column: str) -> Iterator[tuple[str, Rows]]:
+    names = rows.texts(column)
+    for code in np.unique(names.codes).tolist():
+        if names.values[code] is not None:
+            yield str(names.values[code]), rows.only(names.codes == code)
+
+
+def _service_in(name: str) -> tuple[str, str, str]:
+    """The service, the market if the name shows it, and what comes before: the zone."""
+    for ending, (service, market) in _NAMED_SERVICES.items():
+        if key(name).endswith(ending):
+            return service, market, key(name).removesuffix(ending)
+    return "", "", ""
+
+
+def _pass_over(rows: Rows, name: str) -> None:
+    rows.reader.warn(f"rows for {quoted(name)}, which is not a known service", len(rows))
+
+
+def _as_text(rows: Rows, *names: str) -> list[object]:
+    return [rows.columns[name].cast("string") for name in names]
 
 
 def _prices(
-    rows: Rows, periods: Periods, zones: Distinct, columns: dict[str, str]
+    rows: Rows, periods: Periods, zones: Distinct, columns: dict[str, str], market: str = "rt"
 ) -> Iterator[Facts]:
     """Outside the sub-zone, the price is that of the whole of PJM."""
     names = [reserve_zone(str(name or "")) for name in zones.values]
     zones = zones._replace(values=["" if name == "Non-MAD" else name for name in names])
-    span = periods.read(rows, " ".join(columns.values()))
-    shared = {"zone": zones, "version": versions(rows), **span}
+    span = periods.read(rows, " ".join(columns.values()), hourly=market == "da")
+    shared = {"zone": zones, "market": market, "version": versions(rows), **span}
     for name, service in columns.items():
         price = rows.numbers(name, optional(ServicePrice, "price"))
         rows.reader.passed_over["empty prices"] += int((rows.good & ~known(price)).sum())

@@ -85,7 +85,7 @@ class _Grid:
             wanted = known(values)
             if (day + timedelta(1)).isoformat() in self._days:
                 wanted &= clock_s < DAY_S
-            rows.reader.passed_over[_UNCLEAR] += int((wanted & ~known(times)).sum())
+            rows.reader.warn(_UNCLEAR, int((wanted & ~known(times)).sum()))
             given = {"signal": self.signal, "time": times, "value": values}
             yield facts_of(Signal, rows, given, wanted & known(times))
 
