@@ -41,7 +41,8 @@ _ACRONYMS = {
 def figure(value: Any) -> str:
     if value is None or value != value:
         return "not known"
-    return f"{round(float(value), 9) + 0.0:.9f}".rstrip("0").rstrip(".")
+    places = max(min(9, 14 - len(f"{abs(float(value)):.0f}")), 2)  # a float has no more true digits
+    return f"{round(float(value), places) + 0.0:.{places}f}".rstrip("0").rstrip(".")
 
 
 def label_of(name: str) -> str:

@@ -1,6 +1,6 @@
 """Sums of lines: for the Settlement page, and for comparing one run's rules with another's."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from msgspec import json
@@ -13,6 +13,7 @@ _FIRST_FINAL = (
     "AND f.start = r.start AND f.account = r.account AND f.item = r.item "
     "AND f.status = 'final' ORDER BY f.revision LIMIT 1"
 )
+_WITHIN = "unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3"
 
 # A line that only one side has counts as 0 on the other. A line whose amount is not known on one
 # side is left out of both, or a missing price would look like a loss.
@@ -34,44 +35,77 @@ FROM pairs GROUP BY account, unit, item ORDER BY account, unit, item
 """
 
 
+def last_start(ledger: Ledger) -> int | None:
+    query = "SELECT max(start) FROM lines WHERE unit = ?"
+    lasts = (ledger.execute(query, (unit,)).fetchone()[0] for unit in ledger.units_with(Line))
+    return max(lasts, default=None)
+
+
+def closing_runs(ledger: Ledger, span: tuple[float, float]) -> dict[int, int]:
+    """For each hour, the run in which its first line became final. A later line is an addition."""
+    if len(ledger.runs()) < 2:
+        return {}
+    query = f"SELECT start, min(run) FROM lines WHERE {_WITHIN} AND status = 'final' GROUP BY start"
+    return dict(ledger.execute(query, (_array(ledger.units_with(Line)), *span)))
+
+
 def line_totals(
     ledger: Ledger,
     by: Sequence[str],
     span: tuple[float, float],
+    closed_in: Mapping[int, int],
+    units: Collection[str],
     account: str | None = None,
     item: str | None = None,
-    but_for: Collection[str] = (),
 ) -> list[list[Any]]:
-    """Of the latest lines, less those of the units `but_for`, grouped `by` some of their columns.
+    """The lines of `units`, grouped `by` some of their columns. `closed_in` is `closing_runs`.
 
-    After those columns a row has the cents in all, provisional, and revised since first final;
-    then how many lines there are, and how many are provisional, revised and incomplete.
+    After those columns a row has a list of its units. Then come the cents in all, provisional, and
+    revised since first final; then how many lines count, and how many of those are provisional,
+    revised and incomplete; and last how many were final and have been withdrawn.
     """
     groups = ", ".join(by)
-    # One row comes back, since each row fetched would wait for the interpreter's lock.
+    # One row comes back, since each row fetched would wait for the interpreter's lock. A line
+    # takes its bare columns from its last revision, which needs max() to be the only min or max.
     query = f"""
+        WITH closed (hour, run) AS MATERIALIZED (
+            SELECT CAST(key AS INTEGER), value FROM json_each(?6)
+        ), r AS (
+            SELECT unit, start, account, item, status, missing, max(revision),
+                iif(status = 'withdrawn', NULL, amount_cents) AS cents,
+                status != 'withdrawn' AS counts, sum(status = 'final') AS finals,
+                sum(iif(revision = 1, run, 0)) AS first_run,
+                count(DISTINCT iif(status = 'final', ifnull(amount_cents, ''), NULL)) AS amounts
+            FROM lines WHERE {_WITHIN} AND (?4 IS NULL OR (account = ?4 AND item = ?5))
+            GROUP BY unit, start, account, item
+        ), judged AS (
+            SELECT r.*, CASE
+                WHEN NOT finals THEN NULL
+                WHEN first_run > closed.run THEN ifnull(cents, 0)
+                WHEN amounts > 1 OR NOT counts THEN ifnull(cents, 0) - ({_FIRST_FINAL})
+            END AS moved
+            FROM r LEFT JOIN closed ON closed.hour = r.start WHERE counts OR finals
+        )
         SELECT json_group_array(json(totals)) FROM (
             SELECT json_array(
                 {groups},
-                sum(amount_cents),
-                sum(CASE WHEN status = 'provisional' THEN amount_cents END),
-                sum(CASE WHEN finals > 1 THEN ifnull(amount_cents, 0) - ({_FIRST_FINAL}) END),
-                count(*),
+                json_group_array(DISTINCT unit),
+                sum(cents),
+                sum(CASE WHEN status = 'provisional' THEN cents END),
+                sum(moved),
+                sum(counts),
                 sum(status = 'provisional'),
-                sum(status = 'final' AND finals > 1),
-                sum(missing != '')
-            ) AS totals FROM (
-                SELECT unit, start, account, item, amount_cents, status, missing, max(revision),
-                    sum(status = 'final') AS finals
-                FROM lines
-                WHERE unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3
-                    AND (?4 IS NULL OR (account = ?4 AND item = ?5))
-                GROUP BY unit, start, account, item
-            ) AS r WHERE status != 'withdrawn' GROUP BY {groups}
+                sum(status = 'final' AND moved IS NOT NULL),
+                sum(counts AND missing != ''),
+                sum(NOT counts)
+            ) AS totals FROM judged GROUP BY {groups}
         )"""
-    units = json.encode([unit for unit in ledger.units_with(Line) if unit not in but_for])
-    found = ledger.execute(query, (units.decode(), *span, account, item)).fetchone()
-    return json.decode(found[0], type=list[list[Any]])
+    values = _array(units), *span, account, item, json.encode(closed_in).decode()
+    return json.decode(ledger.execute(query, values).fetchone()[0], type=list[list[Any]])
+
+
+def _array(names: Collection[str]) -> str:
+    return json.encode(list(names)).decode()
 
 
 def totals_since_run(ledger: Ledger, run: int) -> Iterator[Any]:

@@ -20,6 +20,13 @@ def dollars(cents: int) -> Decimal:
     return CENT * cents
 
 
+def in_dollars(amount: Decimal | float | None, *, signed: bool = False) -> str:
+    """For a reader: -$1,234.50."""
+    if amount is None:
+        return "not known"
+    return f"{'-' if amount < 0 else '+' * (signed and amount > 0)}${abs(amount):,.2f}"
+
+
 def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None]:
     """The dollars that `formula` gives for each row of `inputs`; None where not known.
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias
 
+from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.statement import Entry
@@ -42,17 +43,13 @@ class _Ours(NamedTuple):
     factors: list[str]
 
 
-def money(amount: Decimal | float) -> str:
-    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
-
-
 def diagnose(pair: Pair, tolerance: Decimal, workings: Workings) -> Diagnosis:
     theirs, ours = pair.theirs, pair.ours
     if theirs is None:
         where = "gives no amount for it" if pair.entries else "has no such line"
-        return Diagnosis("missing", f"We work out {money(ours or 0)}; the statement {where}.")
+        return Diagnosis("missing", f"We work out {in_dollars(ours or 0)}; the statement {where}.")
     if ours is None:
-        return Diagnosis("extra", f"The statement has {money(theirs)}; we have no such line.")
+        return Diagnosis("extra", f"The statement has {in_dollars(theirs)}; we have no such line.")
     if repeats := _repeats(pair, tolerance):
         said = "; ".join(f"{again.place} repeats {first.place}" for again, first in repeats[:3])
         more = f"; and {len(repeats) - 3:,} more" if len(repeats) > 3 else ""

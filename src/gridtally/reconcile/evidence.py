@@ -5,8 +5,8 @@ from decimal import Decimal
 from itertools import islice
 
 from gridtally.explain.part import Part
+from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
-from gridtally.reconcile.diagnosis import money
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.periods import around, grain_of, period_name
 from gridtally.reconcile.statement import Entry
@@ -26,12 +26,12 @@ def evidence(pair: Pair, workings: Workings) -> Iterator[Part]:
         listed = [
             f"{_period_of(line)}  "
             f"{line.unit or line.account}  {line.item}  "
-            f"{'not known' if line.amount is None else money(line.amount)}"
+            f"{'not known' if line.amount is None else in_dollars(line.amount)}"
             for line in lines[:LISTED_LINES]
         ]
         more = [f"and {len(lines) - len(listed):,} more"] if len(lines) > len(listed) else []
         yield Part(
-            f"Our {len(lines):,} lines, which add up to {money(pair.ours or 0)}", listed + more
+            f"Our {len(lines):,} lines, which add up to {in_dollars(pair.ours or 0)}", listed + more
         )
     largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
     parts = [
@@ -48,7 +48,7 @@ def _period_of(line: Line) -> str:
 
 
 def _row(entry: Entry) -> str:
-    amount = "no amount" if entry.amount is None else money(entry.amount)
+    amount = "no amount" if entry.amount is None else in_dollars(entry.amount)
     figures = {"quantity": entry.quantity, "price": entry.price}
     given = "".join(f", {name} {value:,}" for name, value in figures.items() if value is not None)
     return (

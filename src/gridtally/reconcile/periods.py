@@ -23,7 +23,7 @@ from gridtally.models.clock import (
     operating_day,
 )
 from gridtally.streams.credits.day import DAILY_ITEMS
-from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.charges import PERIODS
 from gridtally.streams.market.stage import month_around
 
 Grain: TypeAlias = Literal["hour", "day", "month"]
@@ -37,7 +37,7 @@ _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
 
 
 _GRAINS: dict[str, Grain] = dict.fromkeys(DAILY_ITEMS, "day")
-_GRAINS |= {charge.item: charge.period for charge in CHARGES}
+_GRAINS |= PERIODS
 
 
 def grain_of(item: str) -> Grain:

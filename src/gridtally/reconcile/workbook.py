@@ -9,7 +9,7 @@ import xlsxwriter
 
 from gridtally.inputs.problems import printable, some
 from gridtally.models.clock import format_utc
-from gridtally.reconcile.diagnosis import money
+from gridtally.models.money import in_dollars
 from gridtally.reconcile.outcome import Difference, Outcome
 from gridtally.reconcile.periods import period_name
 
@@ -172,7 +172,7 @@ def _summary(sheet: _Sheet, outcome: Outcome) -> None:
         ("Period", period_name(*outcome.span)),
         ("Our ledger", outcome.ledger),
         ("Result", f"{count:,} of {outcome.compared:,} amounts differ by more than "
-                   f"{money(outcome.tolerance)}{listed}"),
+                   f"{in_dollars(outcome.tolerance)}{listed}"),
     ):  # fmt: skip
         sheet.put(0, label, "label")
         sheet.paragraph(text, 1, 5, 75)
@@ -248,8 +248,8 @@ def _title(difference: Difference) -> str:
 
 def _amounts(difference: Difference) -> str:
     theirs, ours = (
-        "none" if a is None else money(a) for a in (difference.statement, difference.ours)
+        "none" if a is None else in_dollars(a) for a in (difference.statement, difference.ours)
     )
     owed = "to" if difference.difference > 0 else "by"
-    size = money(abs(difference.difference))
+    size = in_dollars(abs(difference.difference))
     return f"Statement {theirs}; ours {ours}; {size} owed {owed} the account."

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -16,14 +17,27 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def table_of(kind: type[Struct], items: Sequence[Struct], without: Sequence[str] = ()) -> str:
-    """A struct inside a struct gives columns such as `deviation.so_far_mwh`."""
+def table_of(
+    kind: type[Struct], items: Sequence[Struct], without: Sequence[str] = (), **about: object
+) -> str:
+    """A struct inside a struct gives columns such as `deviation.so_far_mwh`.
+
+    `about` are last columns that say what every row is about. One that is None is left out.
+    """
+    about = {name: value for name, value in about.items() if value is not None}
     paths = [path for path in _paths(inspect.type_info(kind)) if path[0] not in without]
-    return csv_text([map(".".join, paths), *([_at(item, p) for p in paths] for item in items)])
+    rows = ([*(_at(item, path) for path in paths), *about.values()] for item in items)
+    return csv_text([[*map(".".join, paths), *about], *rows])
+
+
+def file_name(*parts: object) -> str:
+    """Of a user's text, only what is safe in a header and on any file system is kept."""
+    safe = (re.sub(r"[^A-Za-z0-9_-]+", "_", str(part))[:60] for part in parts if part is not None)
+    return "-".join(filter(None, safe))
 
 
 def attachment(name: str) -> Mapping[str, str]:
-    """`name` is never a user's text."""
+    """A `name` that holds a user's text comes from `file_name`."""
     return {"Content-Disposition": f'attachment; filename="{name}.csv"'}
 
 

@@ -79,7 +79,7 @@ def _dollars(text: str) -> Decimal:
 
 def _show(screen: "Console", outcome: "Outcome") -> None:
     from gridtally.inputs.problems import printable
-    from gridtally.reconcile.diagnosis import money
+    from gridtally.models.money import in_dollars
     from gridtally.reconcile.periods import period_name
 
     found, scope = (
@@ -87,21 +87,23 @@ def _show(screen: "Console", outcome: "Outcome") -> None:
         f"{outcome.compared:,} compared, {period_name(*outcome.span)}",
     )
     count = f"{len(found):,} difference{'s' * (len(found) > 1)}" if found else "No differences"
-    screen.print(f"{count} over {money(outcome.tolerance)} ({scope}).", style="bold")
+    screen.print(f"{count} over {in_dollars(outcome.tolerance)} ({scope}).", style="bold")
     if found:
         screen.print(
-            f"Owed to the account: {money(outcome.underpaid)}. "
-            f"Owed by it: {money(outcome.overpaid)}.\n"
+            f"Owed to the account: {in_dollars(outcome.underpaid)}. "
+            f"Owed by it: {in_dollars(outcome.overpaid)}.\n"
         )
     for d in found[:_SHOWN]:
         names = ", ".join(dict.fromkeys(filter(None, (d.account, d.unit, d.line_item, d.period))))
-        screen.print(f"{d.rank:>3}. {money(d.difference):>14}  {d.cause}: {names}", style="bold")
+        screen.print(
+            f"{d.rank:>3}. {in_dollars(d.difference):>14}  {d.cause}: {names}", style="bold"
+        )
         screen.print(f"{'':21}{printable(f'{d.explanation} {d.caution}'.strip())}")
     if found[_SHOWN:]:
         screen.print(f"... and {len(found) - _SHOWN:,} smaller.")
     if outcome.unchecked:
         screen.print("\nNot compared", style="bold")
     for row in outcome.unchecked[:_SHOWN]:
-        screen.print(f"{money(row.statement):>19}  {row.line_item}. {row.reason}.")
+        screen.print(f"{in_dollars(row.statement):>19}  {row.line_item}. {row.reason}.")
     if outcome.unchecked[_SHOWN:]:
         screen.print(f"... and {len(outcome.unchecked) - _SHOWN:,} more.")

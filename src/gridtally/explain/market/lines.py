@@ -1,6 +1,6 @@
 """Finding an account's lines in the ledger, and working them out again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -51,9 +51,17 @@ def line_quantity(db: Ledger, account: str, item: str, start: float) -> float | 
 
 
 def account_parts(
-    db: Ledger, rulebook: Rulebook, account: str, time: float, item: str | None = None
+    db: Ledger,
+    rulebook: Rulebook,
+    account: str,
+    time: float,
+    item: str | None = None,
+    sees: Callable[[str], bool] = lambda _: True,
 ) -> Iterator[Part]:
-    """Every line of the account's own whose hour, day or month holds `time`."""
+    """Every line of the account's own whose hour, day or month holds `time`.
+
+    `sees` says whose facts the reader may be shown.
+    """
     start, store = floor_to(time, HOUR_S), LedgerStore(db)
     day = Book(store, *day_around(start), rulebook.at(start))
     first, end = month_around(start)
@@ -62,7 +70,9 @@ def account_parts(
         history
         for period, begins in (("hour", start), ("day", day.start), ("month", first))
         for name, history in _histories(db, account, begins).items()
-        if PERIODS.get(name, "hour") == period and item in (None, name) and history[-1].counted
+        if PERIODS.get(name, "hour") == period
+        and item in (None, name)
+        and (item or history[-1].counted)
     ]
     if histories:
         view = "the whole market" if day.whole_market else "one participant's view"
@@ -70,8 +80,12 @@ def account_parts(
         yield Part(title, [f"{day.edition.name} edition; {view}"])
     for history in histories:
         line = history[-1].result
+        if not history[-1].counted:
+            said = "The facts now give no such line, so it counts as nothing."
+            yield Part(f"{line.item} [{line.section}]: withdrawn", [said, *_revisions(history)])
+            continue
         book = books[PERIODS.get(line.item, "hour")]
-        lines = list(_working(book, line, book.hour_of(start)))
+        lines = list(_working(book, line, book.hour_of(start), sees))
         if line.missing:
             lines.append(f"Missing: {line.missing.replace(';', ', ')}")
         amount = "not known" if line.amount is None else f"{line.amount} dollars"
@@ -95,7 +109,7 @@ def _histories(db: Ledger, account: str, start: int) -> dict[str, list[Revision[
     return histories
 
 
-def _working(book: Book, line: Line, hour: int) -> Iterator[str]:
+def _working(book: Book, line: Line, hour: int, sees: Callable[[str], bool]) -> Iterator[str]:
     charge = next((charge for charge in CHARGES if charge.item == line.item), None)
     if charge:
         pooled = _pooled(book, charge)
@@ -104,7 +118,7 @@ def _working(book: Book, line: Line, hour: int) -> Iterator[str]:
         amount = next((other.amount for other in fresh if other.account == line.account), None)
         yield from charges.charge_working(pooled, line.account, hour)
     elif line.item in schedules.ITEMS:
-        amount, working = schedules.schedule_working(book, line)
+        amount, working = schedules.schedule_working(book, line, sees)
         yield from working
     elif line.item in ITEMS:
         amount, working = energy.energy_working(book, line, hour)

@@ -2,12 +2,14 @@
 
 import asyncio
 import sqlite3
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
 from gridtally.alerts.running import Assumptions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.line_totals import last_start
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -20,7 +22,7 @@ _POLL_S = 1
 
 class LedgerFeed:
     def __init__(self, out: Path, assumptions: Assumptions, at: float | None = None) -> None:
-        """The fleet is shown as of `at`, or of the end of its telemetry."""
+        """The fleet is shown as of `at`, or of the end of its telemetry, or of its last line."""
         self.room = Room(out, "ledger", assumptions)
         self._at = at
         self._held = ExitStack()
@@ -34,7 +36,7 @@ class LedgerFeed:
         self._held.close()
         self._held, self._seen = held, seen
         room.attach(db, 0, run[1] if run else Rulebook.choose())
-        room.now = room.fixed_now = self._at or _end_of(room.store)
+        room.now = room.fixed_now = self._at or _end_of(room.store) or _last_hour_end(db)
         room.trouble = None
 
     async def run(self) -> None:
@@ -54,6 +56,11 @@ class LedgerFeed:
 
     def _state(self, db: Ledger) -> tuple[int, int]:
         return (self.room.out / database.FILE_NAME).stat().st_ino, database.next_run(db)
+
+
+def _last_hour_end(db: Ledger) -> float:
+    start = last_start(db)
+    return time.time() if start is None else start + HOUR_S - 1
 
 
 def _end_of(store: Store) -> float:

@@ -15,7 +15,7 @@ from gridtally.models.clock import LATEST_S, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.results import Result
 from gridtally.web.access import Scope
-from gridtally.web.downloads import attachment, csv_text, table_of
+from gridtally.web.downloads import attachment, csv_text, file_name, table_of
 from gridtally.web.room import Room
 from gridtally.web.routes.arguments import (
     Format,
@@ -63,9 +63,17 @@ async def get_settlement(
     paging = Paging() if format == "csv" else paging
     found = await settlement.settlement(room, scope, first, last, drill, paging)
     if format == "csv":
-        table = table_of(settlement.Total, found.items).replace("name", found.level, 1)
-        return as_csv(f"settlement-by-{found.level}-{first}-{last}", table)
+        about = {"account": account, "item": item, "start": start, "first_day": first}
+        table = table_of(settlement.Total, found.items, (), **about, last_day=last)
+        name = file_name("settlement-by", found.level, first, last, account, item)
+        return as_csv(name, table.replace("name", found.level, 1))
     return as_json(found)
+
+
+@router.get("/revised-days", **answers(list[settlement.Total]))
+async def get_revised_days(room: TheRoom, scope: Seen, account: MaybeName = None) -> Response:
+    """Those of the last 35 operating days that have changed since they were final."""
+    return as_json(await settlement.revised_days(room, scope, account))
 
 
 @router.get("/credit", **answers(Page[credit.Credit], csv=True))
@@ -81,7 +89,7 @@ async def get_credit(
     asked = day or operating_day(room.now)
     found = await room.call(room.view, credit.credit, scope, asked, account)
     if format == "csv":
-        return as_csv(f"credit-{asked}", table_of(credit.Credit, found))
+        return as_csv(file_name("credit", asked, account), table_of(credit.Credit, found))
     return as_json(paging.of(found))
 
 
@@ -97,11 +105,12 @@ async def get_explanation(
 ) -> Response:
     """The arithmetic of a unit's interval and hour, or of an account's own lines.
 
-    `item` narrows an account's to one line, or to `credit_exposure`. The CSV holds the revisions.
+    `item` narrows an account's to one line, or to `credit_exposure`. The CSV holds the revisions,
+    of `item` alone if it is given.
     """
     moment = time_of("time", time) or room.now
     if unit:
-        found = await room.call(room.view, explanations.of_unit, scope, unit, moment)
+        found = await room.call(room.view, explanations.of_unit, scope, unit, moment, item)
     elif account:
         await room.call(room.share_facts)
         arguments = room.out, scope, account, moment, item
@@ -109,7 +118,10 @@ async def get_explanation(
     else:
         raise UserError("Give unit or account.")
     if format == "csv":
-        return as_csv("revisions", table_of(explanations.Change, found.revisions))
+        rows = [change for change in found.revisions if item in (None, change.result)]
+        about = {"account": None if unit else account, "unit": unit, "start": found.start}
+        name = file_name("revisions", unit or account, item)
+        return as_csv(name, table_of(explanations.Change, rows, (), **about))
     return as_json(found)
 
 
@@ -139,7 +151,8 @@ async def get_results(
     if format == "json":
         return as_json(page)
     rows = _every_row(room, scope, held, chosen)
-    return StreamingResponse(rows, media_type="text/csv", headers=attachment(held.NAME))
+    headers = attachment(file_name(held.NAME, account, unit, item))
+    return StreamingResponse(rows, media_type="text/csv", headers=headers)
 
 
 async def _every_row(

@@ -19,32 +19,33 @@ export async function loadCredit({ account, credit_offset }, day, stamp) {
 export function creditPanel(credit) {
   if (!credit.total) return null;
   const name = (r) => [
-    h("a.name", { href: changed({ exposure: r.account, formula: null, unit: null }), "aria-label": `Exposure of ${r.account}` }, r.account),
+    h("a.name", { href: changed({ exposure: r.account, exposure_day: r.operating_day, formula: null, unit: null }), "aria-label": `Exposure of ${r.account}` }, r.account),
     r.operating_day !== credit.request.day && h("span.under", null, `as of ${r.operating_day}`),
+    h("span.under.narrow", null, `${words(r.status)}. Billed ${dollars(r.billed)}, unbilled ${dollars(r.unbilled)}, prepaid ${dollars(r.prepaid)}`),
     r.missing && h("span.under", null, `Incomplete: ${r.missing.split(";").map(words).join(", ").toLowerCase()}`),
   ];
   const money = (field) => (r) => dollars(r[field]);
-  const daysLeft = (r) => (r.days_left == null ? UNKNOWN : [number(r.days_left), " ", projection("At the last week's pace")]);
+  const daysLeft = (r) => (r.days_left == null ? UNKNOWN : [number(r.days_left), h("span.under", null, projection("At the last week's pace"))]);
   return panel("Credit exposure", [h("span.soft", null, "Positive is owed to PJM"), download("credit", credit.request)],
     table([
-      ["Account", name],
+      ["Account", name, "name"],
       ["Standing", (r) => badge(...STANDINGS[r.standing])],
-      ["Limit used", used, "spaced"],
-      ["Billed, unpaid", money("billed"), "number"],
-      ["Unbilled", money("unbilled"), "number"],
-      ["Prepaid", money("prepaid"), "number"],
+      ["Limit used", used, "marks"],
+      ["Billed, unpaid", money("billed"), "number wide"],
+      ["Unbilled", money("unbilled"), "number wide"],
+      ["Prepaid", money("prepaid"), "number wide"],
       ["Working limit", money("working_limit"), "number"],
       ["Headroom", (r) => h("strong", null, dollars(r.headroom)), "number"],
       ["Days left", daysLeft, "number"],
       ["Collateral call", money("collateral_call"), "number"],
-      ["Status", (r) => standing(r.status)],
+      ["Status", (r) => standing(r.status), "wide"],
     ], credit.items, { key: (r) => `=${r.account}` }),
     pager(credit, PAGE, "credit_offset"));
 }
 
 /** The limit is the line across the middle. */
 function used({ used_percent, standing }) {
-  if (used_percent == null) return "No limit";
+  if (used_percent == null) return "The limit is $0";
   const bar = h("span.meter", { class: standing === "over" && "over", "aria-hidden": "true" },
     h("span.done", { style: `width:${Math.min(used_percent / 2, 100)}%` }), h("span.limit"));
   return [bar, ` ${number(used_percent)}%`];

@@ -5,8 +5,9 @@ import { getOnce, Refusal } from "./api.js";
 import { h } from "./dom.js";
 import { clock, day, dollars, hourEnding, number, signed, words } from "./format.js";
 import { download, standing, table } from "./parts.js";
+import { periodName } from "./settlement/days.js";
 
-/** `subject` is { unit } or { account, item }. */
+/** `subject` is { unit } or { account }, perhaps with an item. */
 export async function loadExplanation(subject, time, status) {
   const request = { ...subject, time };
   try {
@@ -26,7 +27,7 @@ export function explanation(data, item, closing) {
   const history = request.item !== "credit_exposure" && revisionTable(revisions.filter((r) => !item || r.result === item), request);
   return h("aside.explanation", { "aria-label": "Explanation", tabindex: -1, "data-key": `${name} ${request.time} ${item}` },
     h("div.bar", null,
-      h("h2", null, name, data.start && h("span.soft", null, ` ${day(data.start)} ${clock(data.start)} ${hourEnding(data.start)}`)),
+      h("h2", null, name, data.start && h("span.soft", null, ` ${when(data)}`)),
       h("a.button", { href: changed(closing), "data-escape": true }, "Close")),
     data.error && h("p.empty", null, data.error),
     data.running && h("p.caution", null, "This hour is still running. These figures cover the facts so far, and will change."),
@@ -34,6 +35,10 @@ export function explanation(data, item, closing) {
     item && history,
     parts.filter((part) => !isChosen(part)).map((part) => section(part)),
     !item && history);
+}
+
+function when({ start, period }) {
+  return period === "hour" ? `${day(start)} ${clock(start)} ${hourEnding(start)}` : periodName(start, period);
 }
 
 function section({ heading, lines }, kind) {

@@ -47,11 +47,11 @@ export function switchTheme() {
   startTheme();
 }
 
-export function signInForm(refused) {
+export function signInForm(failure) {
   return h("form.panel.sign-in", null,
     h("h1", null, "Sign in"),
     h("label", { for: "token" }, "Access token"),
     h("input", { id: "token", type: "password", required: true, autocomplete: "current-password" }),
-    refused && h("p.caution", { role: "alert" }, "That token is not accepted."),
+    failure && h("p.caution", { role: "alert" }, failure),
     h("button", null, "Sign in"));
 }

@@ -120,22 +120,31 @@ async function connect() {
   stream.onerror = lose;
 }
 
-function askForToken(refused = false) {
+function askForToken(failure) {
   hangUp();
   forget();
   [status, shown, loading, lost, signedOut] = [null, null, null, false, true];
   draw();
-  show(main, signInForm(refused));
+  show(main, signInForm(failure));
   main.setAttribute("aria-busy", false);
   document.getElementById("token").focus();
 }
 
+function signInFailure(reply) {
+  if (reply?.status === 401) return "That token is not accepted.";
+  return reply ? `The server answered ${reply.status}. Try again.` : "The server cannot be reached. Try again when it is back.";
+}
+
+// Windows share one cookie, so when it changes the others must drop what they show.
+addEventListener("storage", ({ key }) => key === "signed-in" && location.reload());
+
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
+  if (!event.target.matches(".sign-in")) return;
   const headers = { Authorization: `Bearer ${document.getElementById("token").value.trim()}` };
   const reply = await fetch(url("session"), { method: "POST", headers }).catch(() => null);
-  if (!reply?.ok) return askForToken(true);
-  localStorage.setItem("signed-in", "yes");
+  if (!reply?.ok) return askForToken(signInFailure(reply));
+  localStorage.setItem("signed-in", Date.now());
   signedOut = false;
   connect();
 });

@@ -13,6 +13,7 @@ from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, format_utc
 from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
+from gridtally.reconcile.periods import Grain, around, grain_of
 from gridtally.streams.credits.day import DAILY_ITEMS
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
@@ -41,9 +42,11 @@ class Explanation(Struct):
     """The hour has not ended, so its figures are not results yet."""
     parts: list[Part]
     revisions: list[Change]
+    period: Grain = "hour"
+    """What the chosen item's line is for."""
 
 
-def of_unit(room: Room, scope: Scope, name: str, time: float) -> Explanation:
+def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) -> Explanation:
     unit_in(room, scope, name)
     hour, start = floor_to(time, HOUR_S), floor_to(time, INTERVAL_S)
     # The revisions are listed apart, where those of a former account can be left out.
@@ -58,25 +61,40 @@ def of_unit(room: Room, scope: Scope, name: str, time: float) -> Explanation:
         if scope.sees(line.account) and (line.start == hour or line.item in DAILY_ITEMS):
             history.append(stored)
     running = room.source != "ledger" and room.now < hour + HOUR_S
-    return Explanation(format_utc(start), running, [Part(*p) for p in parts], _changes(history))
+    shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]
+    return Explanation(format_utc(start), running, shown, _changes(history), grain_of(item or ""))
 
 
 def of_account(out: Path, scope: Scope, account: str, time: float, item: str | None) -> Explanation:
     """An account's own lines. This rebuilds a day's market: keep it off the room's thread."""
-    hour, parts = floor_to(time, HOUR_S), []
+    period = "day" if item == "credit_exposure" else grain_of(item or "")
+    hour, parts = around(time, period)[0], []
     with database.reading(out) as db:
         if scope.sees(account) and (run := database.last_run(db)):
             found = (
                 exposure.parts(db, run[1], account, time)
                 if item == "credit_exposure"
-                else account_parts(db, run[1], account, time, item)
+                else account_parts(db, run[1], account, time, item, scope.sees)
             )
             parts = [Part(*part) for part in found]
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
         lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)
-    history: list[Revision[Result]] = [line for line in lines if line.result.account == account]
-    return Explanation(format_utc(hour), False, parts, _changes(history))
+    history: list[Revision[Result]] = [
+        line
+        for line in lines
+        if line.result.account == account and item in (None, line.result.item)
+    ]
+    return Explanation(format_utc(hour), False, parts, _changes(history), period)
+
+
+def _withdrawn(history: list[Revision[Result]], item: str | None) -> list[Part]:
+    latest = {r.result.key: r for r in history if getattr(r.result, "item", "") == item}
+    if not latest or any(revision.counted for revision in latest.values()):
+        return []
+    return [
+        Part(f"{item}: withdrawn", ["The facts now give no such line, so it counts as nothing."])
+    ]
 
 
 def _changes(history: list[Revision[Result]]) -> list[Change]:
