@@ -3,6 +3,7 @@
 import pytest
 
 from gridtally.models.clock import parse_time
+from gridtally.models.doubts import absent
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import MeterReading
 from tests.credits.support import HOURLY_EDITIONS, H, output, unit
@@ -109,4 +110,4 @@ def test_a_meter_reading_stands_where_telemetry_is_missing(samples):
     line = Settled(unit(), samples, lmp("rt", 20), MeterReading("U", T0, T0 + H, 90)).line(
         "balancing_energy"
     )
-    assert (str(line.amount), line.missing) == ("1800.00", "")
+    assert (str(line.amount), absent(line.missing)) == ("1800.00", [])

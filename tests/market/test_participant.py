@@ -22,8 +22,13 @@ def test_its_own_load_is_never_charged_the_whole_of_its_own_credits():
 
 
 def test_units_alone_give_no_market_results():
+    assert Market(unit_hour("G", "A", deviation_mwh=0.0), whole=False).emitted == []
+
+
+def test_but_a_deviation_with_no_rate_is_a_charge_that_is_not_known():
     market = Market(unit_hour("G", "A", deviation_mwh=10.0), whole=False)
-    assert market.emitted == []
+    line = market.line("A", f"{DEVIATION}_charge")
+    assert (line.amount, line.missing) == (None, "balancing_deviation_rate")
 
 
 def test_a_generator_pays_the_rto_rate_and_its_regions_adder():

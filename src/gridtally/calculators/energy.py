@@ -6,7 +6,11 @@ Each formula gives an interval's dollars an hour. An hour's amount is their sum 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gridtally.models.arrays import Floats
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask
+from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.rounding import above
 
 
 def day_ahead_mw(day_ahead: Floats) -> Floats:
@@ -15,6 +19,12 @@ def day_ahead_mw(day_ahead: Floats) -> Floats:
 
 def balancing_mw(mw: Floats, day_ahead: Floats) -> Floats:
     return mw - day_ahead
+
+
+def uneven(mw: Floats) -> Mask:
+    """By hour. Only then does the hour's mean price give other dollars than its twelve would."""
+    hours = mw.reshape(*mw.shape[:-1], -1, INTERVALS_PER_HOUR)
+    return above(np.fmax.reduce(hours, axis=-1), np.fmin.reduce(hours, axis=-1))
 
 
 def energy_price(lmp: Floats, congestion: Floats, loss: Floats) -> Floats:

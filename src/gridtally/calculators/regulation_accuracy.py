@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.regulation_correlation import correlations_by_sums
-from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise
+from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise, share
 from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.units import RegulationRules
 from gridtally.models.rounding import NOISE, round_score
@@ -107,6 +107,24 @@ def scores(steps: StepScores, period_s: int, rules: RegulationRules) -> Scores:
     energy = round_score(energy_score(mean_of_known(steps.error_mw, size), request_mw))
     accuracy = otherwise(round_score(accuracy_score(correlation, delay, energy, rules)), energy)
     return Scores(accuracy, correlation, delay, energy)
+
+
+def movement(request_mw: Floats, response_mw: Floats, rules: RegulationRules) -> Floats:
+    """Ours: the MW that it moved for each MW asked, either way, at the delay that shows most.
+
+    Noise correlates by chance, but has next to no slope. The steps of an hour lie along the last
+    axis, and the response runs on after them. Not known if the request stood still.
+    """
+    count, most = request_mw.shape[-1], np.full(request_mw.shape[:-1], np.nan)
+    for late in range(rules.longest_delay_s // rules.step_s + 1):
+        answered = response_mw[..., late : late + count]
+        both = known(request_mw) & known(answered)
+        asked = np.where(both, request_mw, 0.0)
+        asked = (asked - share(asked.sum(axis=-1), both.sum(axis=-1))[..., None]) * both
+        spread = round_score((asked * asked).sum(axis=-1))
+        slope = share((asked * np.where(both, answered, 0.0)).sum(axis=-1), spread)
+        most = np.fmax(most, np.abs(slope))
+    return round_score(most)
 
 
 def mileage(times: Floats, values: Floats, hour_edges: Floats) -> Floats:

@@ -11,7 +11,8 @@ from rich.table import Table
 
 from gridtally.ledger.findings import Findings
 from gridtally.models.clock import format_utc, hour_ending
-from gridtally.replay.run import Report
+from gridtally.models.doubts import absent, doubts, in_words
+from gridtally.replay.run import Report, Tally
 
 
 def print_summary(console: Console, report: Report) -> None:
@@ -21,10 +22,7 @@ def print_summary(console: Console, report: Report) -> None:
         console.print(f"{_count(found.units, 'unit')} settled, {span}", style="bold")
     changed = ", ".join(f"{counts[how]:,} {how}" for how in ("new", "revised", "withdrawn"))
     console.print(f"Read {_count(report.samples, 'telemetry sample')}. Results: {changed}.")
-    if report.tally.adjustment:
-        console.print(
-            f"Revisions changed earlier lines by {format_money(report.tally.adjustment)}."
-        )
+    _changes(console, report.tally)
     if found.units or found.events:
         _deviations(console, found)
         _regulation(console, found)
@@ -32,7 +30,7 @@ def print_summary(console: Console, report: Report) -> None:
     print_table(
         console,
         "Dollars (positive is paid to the account)",
-        ("Item", ">Amount", ">Lines", ">With missing data"),
+        ("Item", ">Amount", ">Lines", ">Flagged"),
         ((t.item, format_money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
         "No lines.",
     )
@@ -43,9 +41,34 @@ def print_summary(console: Console, report: Report) -> None:
         (
             (g.missing, f"{g.unit_hours:,}", f"{g.units:,}", ", ".join(g.worst_units))
             for g in found.gaps
+            if absent(g.missing)
         ),
         "Nothing is missing.",
     )
+    if doubted := [g for g in found.gaps if doubts(g.missing)]:
+        print_table(
+            console,
+            "Estimates and doubtful figures",
+            ("Flag", "Why", ">Unit-hours", "Most of all"),
+            (
+                (g.missing, in_words(g.missing), f"{g.unit_hours:,}", ", ".join(g.worst_units))
+                for g in doubted
+            ),
+            "",
+        )
+
+
+def _changes(console: Console, tally: Tally) -> None:
+    if tally.lines_changed:
+        console.print(
+            f"Revisions changed earlier lines by {format_money(tally.adjustment)}. "
+            "That is net of any lines added to their days."
+        )
+        if new_days := sum(tally.added.values()):
+            console.print(
+                f"New days add {format_money(Decimal(new_days))}, so the net change is "
+                f"{format_money(tally.adjustment + new_days)}."
+            )
 
 
 def point_to(screen: Console, out: Path, found: Findings) -> None:

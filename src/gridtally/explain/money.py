@@ -7,6 +7,7 @@ import numpy as np
 from gridtally.explain.part import Part, cite_spans, clock
 from gridtally.explain.terms import equation, figure, label_of, traced
 from gridtally.models.clock import HOUR_S, INTERVAL_S, hour_ending
+from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.facts import (
     Claim,
     Commitment,
@@ -34,8 +35,9 @@ def amount_part(items: Sequence[Item], line: Line, first_hour: float) -> Part:
                 f"[{item.section}]: {_dollars(item.amounts()[place])}",
             ]
         lines += _item(item, place, first_hour)
-    if line.missing:
-        lines.append(f"Missing: {line.missing.replace(';', ', ')}")
+    if lacking := absent(line.missing):
+        lines.append(f"Missing: {', '.join(lacking)}")
+    lines += (f"Doubtful: {in_words(doubt)}." for doubt in doubts(line.missing))
     when = f", for all of {line.operating_day}" if mine[0].daily else ""
     return Part(
         f"{line.item} [{line.section}]: {_dollars(line.amount)}, to {line.account}{when}", lines

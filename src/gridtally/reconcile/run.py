@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.ledger import database
+from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from gridtally.reconcile.books import Books
@@ -185,8 +186,10 @@ def _difference(name: str, pair: Pair, books: Books, tolerance: Decimal) -> Diff
 
 def _cautions(pair: Pair, books: Books) -> Iterator[str]:
     """Why the fault may be ours."""
-    if pair.missing:
-        yield f"Our amount was worked out with gaps in: {pair.missing}."
+    if lacking := absent(pair.missing):
+        yield f"Our amount was worked out with gaps in: {', '.join(lacking)}."
+    for doubt in doubts(pair.missing):
+        yield f"Our amount is doubtful: {in_words(doubt)}."
     if any(line.key in books.provisional for line in pair.lines):
         yield "Our amount is still provisional."
     days = days_in(pair.start, pair.end)

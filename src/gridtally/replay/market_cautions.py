@@ -36,8 +36,7 @@ def market_cautions(
         yield "The last run had --whole-market and this one has not, so its pools were withdrawn."
     if _named(store, RegulationOffer, "unit"):
         yield "regulation_offers was not cleared: that needs every offer, and --whole-market."
-    if any(store.subjects(kind) for kind in (Load, Virtual, Transaction, MarketRate)):
-        yield from _about_rates(db)
+    yield from _about_rates(db)
     for name in sorted(_named(store, MarketRate, "name") - PUBLISHED)[:10]:
         hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, PUBLISHED, 1))
         yield f'market_rates names "{name}", which is no pool or total, so it was not used.{hint}'

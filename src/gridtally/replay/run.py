@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from math import inf
@@ -15,9 +16,11 @@ from gridtally.inputs.folder import Folder
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
 from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, as_text, export_results
 from gridtally.ledger.findings import Findings, findings
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import day_around, midnight
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
@@ -37,15 +40,35 @@ class Tally(Struct):
     results: Counter[str] = field(default_factory=Counter)
     """How many are `new`, `revised` and `withdrawn`."""
     adjustment: Decimal = Decimal(0)
-    """The change in the total of the lines that were revised or withdrawn."""
+    """The net change on the days that the ledger already had, with the lines added to them."""
+    lines_changed: bool = False
+    """Whether there is an adjustment, even one that nets to 0."""
+    added: dict[date, Decimal] = field(default_factory=dict)
+    """By operating day, the new lines that `adjustment` does not hold."""
 
     def count(self, revisions: Sequence[Revision[Result]]) -> None:
         later = [revision for revision in revisions if revision.number > 1]
         self.results["new"] += len(revisions) - len(later)
-        for revision in later:
-            self.results["revised" if revision.counted else "withdrawn"] += 1
-            if isinstance(revision.result, Line):
-                self.adjustment += revision.difference("amount")
+        self.results.update("revised" if revision.counted else "withdrawn" for revision in later)
+        for revision in revisions:
+            if type(line := revision.result) is not Line:
+                continue
+            if revision.number > 1:
+                self._adjust(revision.difference("amount"))
+            elif line.amount:
+                self.added[line.operating_day] = self.added.get(line.operating_day, 0) + line.amount
+
+    def net(self, db: Ledger, run: int) -> None:
+        """Lines that `run` added to a day that an earlier one had settled are corrections too."""
+        for day in list(self.added):
+            span = day_around(midnight(day))
+            first = db.rows(Line, ["run"], *span, history=True, order=["run"], limit=1)
+            if any(earliest < run for (earliest,) in first):
+                self._adjust(self.added.pop(day))
+
+    def _adjust(self, change: Decimal) -> None:
+        self.adjustment += change
+        self.lines_changed |= bool(change)
 
 
 class Report(Struct, frozen=True):
@@ -94,7 +117,7 @@ def settle_folder(
     files = StagedFiles(out)
     with database.writing(out) as db, files.discarded_on_failure():
         before = database.last_run(db)
-        store = LedgerStore(db, database.start_run(db, rulebook))
+        store = LedgerStore(db, run := database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
         chosen: Mode = "restate"
         if before is not None:  # also if another run made the ledger while shards were settled
@@ -108,6 +131,8 @@ def settle_folder(
             market.rework_everything()
         tally = settle_both(stage, market, progress=progress)
         tally.results["new"] += sum(shard.results for shard in apart.shards) if apart else 0
+        if before is not None:
+            tally.net(db, run)
 
         database.shortcut_views(db)
         (apart.export if apart else export_results)(db, files, progress)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
 from gridtally.ledger.findings import count_of, incomplete
+from gridtally.models.doubts import absent
 from gridtally.models.editions import Rulebook
 from gridtally.models.progress import Progress
 from gridtally.models.results import RESULTS, Line
@@ -41,7 +42,7 @@ def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Tria
             for kind in RESULTS:
                 counts[kind.NAME] = count_of(db, kind)
                 for names, *row in incomplete(db, kind):
-                    for name in names.split(";"):
+                    for name in absent(names):
                         found[name].append(tuple(row))
     lacks = []
     for name, rows in sorted(found.items()):

@@ -18,6 +18,9 @@ from gridtally.simulator.troubles import Troubles
 LOOK_AHEAD_S = 600
 
 _RESERVE_RAMP_S = 420
+_IDLE_NOISE_MW = 0.03
+_STATION_LOAD = 0.004
+"""The share of its maximum that a generator draws while offline."""
 _METER_RATIO = 0.998
 """A revenue meter reads a little under telemetry."""
 
@@ -52,6 +55,7 @@ class Operations:
         """The units whose revenue meters are read."""
         self._mwh = np.zeros(len(self._read))
         self._random = scenario.random("operations")
+        self._meters = scenario.random("meters")
         self._seconds = np.arange(0, INTERVAL_S, scenario.sample_s)
         self._is = {t: fleet.of(t) for t in (PEAKER, WIND, BATTERY, DEMAND)}
         self._wind = self._random.uniform(0.2, 0.8, fleet.count)
@@ -134,7 +138,8 @@ class Operations:
         online = ~tripped & (self._is[BATTERY] | (path[:-1] > 0.5) | (reserve > 0))
         noise = self._random.standard_normal(online.shape, np.float32) * fleet.noise_mw
         moved = (regulation + reserve) * np.where(self._is[DEMAND], -1, 1)
-        mw = (path[:-1] + moved + noise) * online
+        idle_mw = self._meters.standard_normal(online.shape, np.float32) * _IDLE_NOISE_MW
+        mw = np.where(online, path[:-1] + moved + noise, idle_mw - fleet.max_mw * _STATION_LOAD)
         yield self._telemetry(start, mw, regulation + noise)
         curtailable = np.flatnonzero(fleet.has("constrained") & self._is[WIND])
         span = {"start": start, "end": start + INTERVAL_S}

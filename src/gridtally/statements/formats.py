@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -16,6 +17,7 @@ import xlsxwriter
 
 from gridtally.ledger.csv_export import as_text
 from gridtally.models.clock import format_utc, hour_ending
+from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 from gridtally.statements.statement import Statement
@@ -142,8 +144,11 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
         yield f"Already billed in {earlier}", f"{dollars(cents):,}"
     if statement.provisional:
         yield "Provisional lines", f"{statement.provisional:,}"
-    if incomplete := sum(bool(entry.missing) for entry in statement.entries):
+    if incomplete := sum(bool(absent(entry.missing)) for entry in statement.entries):
         yield "Lines that lack an input", f"{incomplete:,}; a later statement adjusts them"
+    doubted = Counter(doubt for entry in statement.entries for doubt in doubts(entry.missing))
+    for doubt, count in sorted(doubted.items()):
+        yield f"Lines marked {doubt}", f"{count:,}; {in_words(doubt)}"
 
 
 def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:

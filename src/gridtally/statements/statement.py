@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import midnight
+from gridtally.models.doubts import absent
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
 from gridtally.statements.periods import BillingPeriod
@@ -77,7 +78,8 @@ class Statement(Struct, frozen=True, kw_only=True):
         for (adjusts, item), group in sorted(groups.items()):
             cents = [entry.cents for entry in group if entry.cents is not None]
             amount = dollars(sum(cents)) if cents else None
-            subtotals.append(Subtotal(adjusts, item, amount, sum(bool(e.missing) for e in group)))
+            incomplete = sum(bool(absent(entry.missing)) for entry in group)
+            subtotals.append(Subtotal(adjusts, item, amount, incomplete))
         return subtotals
 
 

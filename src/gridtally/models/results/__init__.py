@@ -2,7 +2,8 @@
 
 A new kind is a struct with a `NAME`, a line in `RESULTS` and a migration in `ledger/schema.py`.
 A value that is not known is None.
-`missing` names the inputs that were wanted and absent, joined by semicolons.
+`missing` names the inputs that were wanted and absent, joined by semicolons,
+and any doubts: see `models.doubts`.
 """
 
 from gridtally.models.results import black_start, exposure, market, prd

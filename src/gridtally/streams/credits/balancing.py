@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators import make_whole, max_generation
+from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, share
 from gridtally.models.clock import INTERVALS_PER_HOUR, format_utc
-from gridtally.models.rounding import above, at_most
+from gridtally.models.rounding import above, at_most, round_mw
 from gridtally.streams.credits.day_ahead import integrated, max_gen_notice, one, total
 from gridtally.streams.credits.held_back import paid_elsewhere
 from gridtally.streams.credits.pools import Commitments
@@ -185,6 +186,7 @@ class Balancing:
     def _missing(self, segment: _Segment) -> dict[str, bool]:
         position, runs, prices = self._position, self._runs, self._position.prices
         directed, scheduled = segment.directed, segment.directed & runs.scheduled
+        bought_mw = round_mw(runs.mw - runs.day_ahead_mw)
         missing = {
             "telemetry": (directed & position.period.lacks_energy).any(),
             "offer": (directed & ~runs.offered).any(),
@@ -194,6 +196,10 @@ class Balancing:
             "start_telemetry": segment.run.started is None and self._start_up(segment) > 0,
             prices.lmp_name("da"): (scheduled & prices.lmps("da").lacking).any(),
             prices.lmp_name("rt"): (directed & prices.lmps("rt").lacking).any(),
+            doubts.HOURLY_LMP: (
+                by_hour(directed)
+                & prices.estimates(np.where(position.period.measured, bought_mw * directed, np.nan))
+            ).any(),
         }
         names = [
             name for name, lacks in self._offsets.missing.items() if lacks[by_hour(directed)].any()

@@ -41,7 +41,7 @@ def paid_elsewhere(
         return integrated(otherwise(rate, 0.0), counted & ~runs.released)
 
     def bands(mw: Floats) -> lost_opportunity.Bands:
-        limits = map(each_interval, (position.eco_min, position.eco_max))
+        limits = each_interval(position.eco_min), each_interval(position.eco_max)
         services = position.assigned_mw("regulation"), position.assigned_mw("synchronized_reserve")
         return lost_opportunity.bands(mw, *limits, *services)
 

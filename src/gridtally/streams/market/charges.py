@@ -126,6 +126,7 @@ CHARGES = [
 
 HOURLY_BOOKS = [c for c in CHARGES if c.period != "month" and c is not PRD_PENALTIES]
 MONTHLY = [charge for charge in CHARGES if charge.period == "month"]
+DEVIATIONS = next(c for c in CHARGES if c.calculator is operating_reserve.deviation)
 PERIODS = {item: charge.period for charge in CHARGES for item in (charge.item, *charge.pays)}
 POOLED_MONTHLY = tuple(category for charge in CHARGES for category in charge.categories)
 PUBLISHED = {name for charge in CHARGES for name in charge.published.split()}

@@ -49,7 +49,13 @@ from gridtally.models.whole_market import is_whole_market
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.market.black_start import pools as black_start
 from gridtally.streams.market.book import DAILY_KINDS, Book, MarketStore
-from gridtally.streams.market.charges import HOURLY_BOOKS, MONTHLY, PERIODS, POOLED_MONTHLY
+from gridtally.streams.market.charges import (
+    DEVIATIONS,
+    HOURLY_BOOKS,
+    MONTHLY,
+    PERIODS,
+    POOLED_MONTHLY,
+)
 from gridtally.streams.market.cleared_prices import CLEARING_KINDS, cleared_hours
 from gridtally.streams.market.exposure.jobs import BALANCES, EXPOSURES
 from gridtally.streams.market.jobs import Job, Touched
@@ -215,6 +221,8 @@ class MarketStage:
             drafts += sheet.hourly(book.totals)
             for hour in cleared_hours(self.store, book.edges, book.edition):
                 drafts += sheet.hourly([hour.summary(), *hour.awards()])
+        elif any(hour.deviation_mwh for hour in book.unit_hours):  # it is owed, at some rate
+            drafts += sheet.charges([DEVIATIONS])
         spans = [(start + a * HOUR_S, start + b * HOUR_S) for a, b in runs_of(wanted)]
         return self._revise(_HOURS, _HOURLY_RESULTS, spans, drafts, watermark)
 

@@ -9,11 +9,11 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from gridtally.calculators import energy, regulation_credits
-from gridtally.models import money
+from gridtally.models import doubts, money
 from gridtally.models.arrays import Floats, Mask, known, otherwise, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Market, PricedService
-from gridtally.models.rounding import rounded
+from gridtally.models.rounding import above, round_mw, rounded
 from gridtally.streams.sheets.period import Period, by_hour
 from gridtally.streams.sheets.prices import Prices
 from gridtally.streams.sheets.regulation import RegulationSheet
@@ -94,7 +94,8 @@ def energy_items(period: Period, prices: Prices) -> Iterator[Item]:
     scheduled, gaps = by_hour(period.scheduled), by_hour(period.lacks_energy)
     yield from _parts(prices, "da", scheduled, energy.day_ahead_mw, {"day_ahead": day_ahead}, {})
     listed, inputs = scheduled | by_hour(period.measured), {"mw": mw, "day_ahead": day_ahead}
-    yield from _parts(prices, "rt", listed, energy.balancing_mw, inputs, {"telemetry": gaps})
+    missing = {"telemetry": gaps, doubts.HOURLY_LMP: prices.estimates(round_mw(mw - day_ahead))}
+    yield from _parts(prices, "rt", listed, energy.balancing_mw, inputs, missing)
 
 
 def _parts(
@@ -152,6 +153,7 @@ def regulation_items(sheet: RegulationSheet, prices: Prices) -> Iterator[Item]:
     score = sheet.hours.accuracy
     missing = {name: by_hour(lacking) for name, lacking in sheet.missing.items()}
     forfeited = regulation_credits.forfeited(score, rules)
+    missing[doubts.DID_NOT_MOVE] = sheet.did_not_move & ~forfeited
     for service, section, factors in (
         ("regulation_capability", regulation_credits.CAPABILITY_SECTION, _capability),
         ("regulation_performance", regulation_credits.PERFORMANCE_SECTION, _performance),
@@ -198,6 +200,9 @@ def _performance(sheet: RegulationSheet) -> _Factors:
     missing = {
         "rega_mileage": on_regd & (~known(rega_mileage) | rega.partial),
         "signal": on_regd & sheet.sampled("RegD").partial,
+        doubts.MILEAGE_RATIO: above(
+            inputs["mileage"] / inputs["rega_mileage"], sheet.rules.doubtful_mileage_ratio
+        ),
     }
     return regulation_credits.performance_credit, inputs, missing
 

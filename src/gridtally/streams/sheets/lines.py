@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from gridtally.models.arrays import Mask
 from gridtally.models.clock import HOUR_S, operating_day
+from gridtally.models.doubts import absent
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.streams.sheets.items import Item
 from gridtally.streams.sheets.period import Period
@@ -86,7 +87,7 @@ def missing_names(missing: dict[str, Mask], count: int) -> list[str]:
 
 def _timed(period: Period, result: Result, entry: _Entry, complete_at: float) -> Draft:
     due_at = result.start + HOUR_S
-    wait_s = period.edition.data.wait_s(bool(entry.missing))
+    wait_s = period.edition.data.wait_s(bool(entry.missing and absent(entry.missing)))
     return result, due_at, max(due_at, complete_at) + entry.waits_s + wait_s
 
 

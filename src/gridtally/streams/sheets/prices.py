@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.energy import uneven
 from gridtally.calculators.reserve_credits import penalty_factor
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, Mask, filled, known, mean_of_known, otherwise
-from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
+from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import Emergency, Lmp, Market, PricedService, Row, ServicePrice
 from gridtally.models.rounding import round_score, rounded
 from gridtally.models.table import Table
@@ -51,6 +52,17 @@ class Prices:
                 parts = {f: rounded(filled(p, INTERVALS_PER_HOUR), 9) for f, p in parts.items()}
             self._lmps[market] = Lmps(parts, lmp, round_score(coverage) < 1)
         return self._lmps[market]
+
+    def estimates(self, mw: Floats) -> Mask:
+        """The hours in which a longer price stands in for five-minute ones, and that matters."""
+        period, facts = self.period, self.lmp_facts.where("market", "rt")
+        is_long = facts["end"] - facts["start"] > INTERVAL_S
+        if period.edition.energy.hourly or not is_long.any():
+            return np.zeros(period.hours, bool)
+        stands_in = (
+            spanned(facts, shortest_wins=True).over(period.edges).spread(is_long.astype(float)) > 0
+        )
+        return uneven(mw) & by_hour(stands_in)
 
     def lmp_name(self, market: Market) -> str:
         """What to call a price that is missing."""

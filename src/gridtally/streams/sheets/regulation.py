@@ -11,7 +11,7 @@ from gridtally.calculators.steps import pick
 from gridtally.models.arrays import Floats, Mask, known, otherwise, share
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import SignalName
-from gridtally.models.rounding import round_mw, round_score
+from gridtally.models.rounding import below, round_mw, round_score
 from gridtally.streams.sheets.period import Period, by_hour
 from gridtally.streams.sheets.signals import SampledSignal, Signals, step_times
 
@@ -66,6 +66,18 @@ class RegulationSheet:
     @cached_property
     def hours(self) -> Scores:
         return regulation_accuracy.scores(self.steps, HOUR_S, self.rules)
+
+    @cached_property
+    def did_not_move(self) -> Mask:
+        """By hour. One with an energy score over a half has plainly moved."""
+        rules, found = self.rules, np.zeros(self.period.hours, bool)
+        size = HOUR_S // rules.step_s
+        for hour in np.flatnonzero(self.hours.energy <= 0.5).tolist():
+            steps = slice(hour * size, (hour + 1) * size)
+            request_mw = self.signal[steps] * self.assigned_mw[steps]
+            moved = regulation_accuracy.movement(request_mw, self.response_mw[steps.start :], rules)
+            found[hour] = below(moved, rules.least_movement_percent / 100)
+        return found
 
     @cached_property
     def hourly_mw_by_signal(self) -> dict[SignalName, Floats]:

@@ -1,0 +1,30 @@
+"""Doubts: reasons to distrust a figure that lacks no input.
+
+They share a result's `missing` with the names of absent inputs, and a prefix tells the two apart.
+Nothing is awaited for a doubt, so it never holds a result provisional.
+"""
+
+PREFIX = "doubt:"
+
+HOURLY_LMP = PREFIX + "hourly_lmp"
+MILEAGE_RATIO = PREFIX + "mileage_ratio"
+DID_NOT_MOVE = PREFIX + "did_not_move"
+
+MEANINGS = {
+    HOURLY_LMP: "five-minute energy is estimated at an hourly LMP",
+    MILEAGE_RATIO: "RegA barely moved, so the mileage ratio is extreme",
+    DID_NOT_MOVE: "the unit did not move with the signal, so its score comes from noise",
+}
+
+
+def absent(missing: str) -> list[str]:
+    """The inputs that a result lacks."""
+    return [name for name in missing.split(";") if name and not name.startswith(PREFIX)]
+
+
+def doubts(missing: str) -> list[str]:
+    return [name for name in missing.split(";") if name.startswith(PREFIX)]
+
+
+def in_words(doubt: str) -> str:
+    return MEANINGS.get(doubt, doubt.removeprefix(PREFIX).replace("_", " "))
