@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from difflib import get_close_matches
 
-from gridtally.calculators.market.zones import zone_named
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.trial_balance import trial_balance

@@ -5,7 +5,7 @@ from math import inf
 
 from msgspec.structs import replace
 
-from gridtally.calculators.market.zones import zone_named
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import (
     Assignment,

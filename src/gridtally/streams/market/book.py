@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gridtally.calculators.accounts.zones import listed_zone, zone_named
 from gridtally.calculators.market.allocation import QUANTITY_DECIMALS
-from gridtally.calculators.market.zones import listed_zone, zone_named
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, Mask, filled, known
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.calculators.following_dispatch import within_allowance
 from gridtally.calculators.market import deviations as rules
-from gridtally.calculators.market.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, optional
 from gridtally.models.clock import INTERVAL_S, operating_day
 from gridtally.models.facts.pools import ReserveShortage

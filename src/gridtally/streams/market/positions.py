@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.market.deviations import net_load_mw
-from gridtally.calculators.market.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.columns import columns_of

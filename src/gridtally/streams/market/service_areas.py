@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridtally.calculators.market.zones import zone_named
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, Mask, known, mean_of_known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators import black_start as formulas
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.exact import ZERO, Trail, exact, money
 from gridtally.calculators.market.allocation import largest_remainder, nearest_cent
-from gridtally.calculators.market.zones import zone_named
 from gridtally.models.clock import HOUR_S, day_around, operating_day
 from gridtally.models.facts.black_start import (
     BlackStartLapse,

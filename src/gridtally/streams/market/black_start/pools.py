@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.black_start import non_zone_share
 from gridtally.calculators.exact import exact
 from gridtally.calculators.market.allocation import nearest_cent
-from gridtally.calculators.market.zones import zone_named
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Lmp, Unit

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.calculators.exact import ZERO, exact
-from gridtally.calculators.market.zones import zone_named
 from gridtally.calculators.steps import spanned
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import subject_parts

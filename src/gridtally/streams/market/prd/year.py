@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from gridtally.calculators import prd
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.exact import ZERO, Trail, exact
-from gridtally.calculators.market.zones import zone_named
 from gridtally.calculators.months import months_later
 from gridtally.models.clock import (
     HOUR_S,
