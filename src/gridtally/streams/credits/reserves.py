@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators import lost_opportunity, reserve_credits
+from gridtally.calculators import lost_opportunity, online, reserve_credits
 from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, Mask, known, otherwise, runs_of, share
 from gridtally.models.clock import (
@@ -19,7 +19,7 @@ from gridtally.models.clock import (
     format_utc,
 )
 from gridtally.models.facts import Assignment, Lmp, PricedService, ReserveEvent, Service
-from gridtally.models.rounding import round_mw, rounded
+from gridtally.models.rounding import at_least, round_mw, rounded
 from gridtally.streams import lookup
 from gridtally.streams.credits.offers import ServiceOffers
 from gridtally.streams.credits.position import Position, hourly_mw, hourly_sum
@@ -256,7 +256,8 @@ class Reserves:
         for sheet in self._events_of("synchronized_reserve"):
             if sheet.event.start >= period.start and sheet.assigned_mw[0] > 0:
                 hour = int(sheet.event.start - period.start) // HOUR_S
-                answered[hour] += sheet.response.response_mw[0] > 0
+                least_mw = online.threshold_mw(sheet.assigned_mw, period.edition.online)
+                answered[hour] += at_least(sheet.response.response_mw, least_mw)[0]  # not noise
                 unmeasured[hour] |= not known(sheet.response.response_mw)[0]
         unmeasured &= fixed_cost > 0
         inputs = {"events_answered": answered, "fixed_cost": fixed_cost}

@@ -246,7 +246,7 @@ class Runs:
         """Scheduled MW lost to its own derate, outage or fixed output, or to its climb back."""
         dispatch, due_mw = self._position.dispatch, np.minimum(self._economic_mw, self.day_ahead_mw)
         stuck = self._out | (dispatch.scheduled("rt_dispatchable", 1) == 0)
-        late = previous(self._absent & self.scheduled)
+        late = previous(self._out | (self._absent & self.scheduled))
         for run in self.all:
             if run.restart or late[run.span.start]:
                 back = at_least(self.mw, due_mw)[run.span] & (due_mw[run.span] > 0)
