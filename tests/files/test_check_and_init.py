@@ -1,4 +1,6 @@
 from gridtally.inputs.layouts.own import FILE_KINDS
+from gridtally.inputs.roles import ROLES
+from tests.files.reading import read
 from tests.files.test_historian import LONG
 from tests.support import read_csv, write_files
 
@@ -40,7 +42,7 @@ def test_check_reports_problems_and_still_describes_the_rest(gridtally, tmp_path
 
 def test_the_templates_settle_once_one_is_filled_in(gridtally, tmp_path):
     folder = tmp_path / "in"
-    assert gridtally("init", folder).status == 0
+    assert gridtally("init", folder, "--role", "all").status == 0
     assert all((folder / f"{name}.csv").exists() for name in FILE_KINDS)
     assert "telemetry, for every result of a unit" in gridtally("check", folder).out
     with (folder / "telemetry.csv").open("a") as file:
@@ -57,3 +59,26 @@ def test_init_keeps_what_is_there_and_lists_the_historians_tags(gridtally, tmp_p
     assert (tmp_path / "line_items.csv").read_text() == "mine\n"
     tags = [row["tag"] for row in read_csv(tmp_path / "tags.csv")]
     assert tags == ["OTHER", "P.BP", "P.KW", "'=A"]
+
+
+def test_init_writes_the_templates_of_a_role(gridtally, tmp_path):
+    gridtally("init", tmp_path / "plant")
+    gridtally("init", tmp_path / "both", "--role", "load", "--role", "credit")
+    plant, both = ({p.stem for p in (tmp_path / n).glob("*.csv")} for n in ("plant", "both"))
+    assert plant == {*ROLES["generator"], "line_items"}
+    assert len(ROLES["generator"]) == 8
+    assert {"loads", "invoices"} <= both
+    assert "telemetry" not in both
+    assert {name for names in ROLES.values() for name in names} <= FILE_KINDS.keys()
+
+
+def test_one_cause_is_one_message(gridtally, tmp_path):
+    rows = [f"U,2024-07-30 12:{minute:02},n/a {minute}" for minute in range(30)]
+    days = {f"telemetry_{day}": "unit,time,mw,note" for day in range(9)}
+    write_files(tmp_path, telemetry="\n".join(["unit,time,mw", *rows, "U,noon,5"]), **days)
+    first, second, closing = gridtally("check", tmp_path).err.splitlines()
+    assert first.endswith("expected a finite number (29 more like it, the last at line 31)")
+    assert 'line 32: time is "noon"' in second
+    assert closing.startswith("31 problems")
+    (note,) = read(tmp_path).notes.splitlines()
+    assert '"note" is not known, so it was not read (8 more like it, in "telemetry_1.csv"' in note

@@ -193,3 +193,20 @@ def test_json_that_is_not_all_there_says_so(tmp_path):
     assert "cannot be read as JSON" in read(tmp_path, {"telemetry.json": page[:-9]}).errors
     refused = json.dumps({"errors": [{"field": "rowCount", "message": "required"}]})
     assert "is an error reply" in read(tmp_path, {"telemetry.json": refused}).errors
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "cells", "rank"),
+    [
+        ("x", "pnode_id,occ_check", "1,0", "unverified"),
+        ("rt_unverified_fivemin_lmps", "pnode_id", "1", "unverified"),
+        ("x", "pnode_name,type", "N,GEN", "unverified"),
+        ("x", "pnode_id,voltage,equipment,version_nbr", "1,,,1", "verified"),
+        ("x", "pnode_id", "1", "verified"),
+        ("x", "pnode_id,voltage,equipment", "1,,", "settled"),
+        ("rt_fivemin_mnt_lmps", "pnode_id", "1", "settled"),
+    ],
+)
+def test_each_feed_of_lmps_has_its_rank(name, header, cells, rank, tmp_path):
+    found = read(tmp_path, {f"{name}.csv": feed(f"{header},total_lmp_rt", f"{cells},30")})
+    assert found.values("lmps", "source_rank") == [(rank,)]

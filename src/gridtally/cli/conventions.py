@@ -16,8 +16,8 @@ def add_conventions(parser: ArgumentParser, *, for_inputs: bool = True) -> None:
         return
     add(
         "--repeated-hour",
-        choices=("in-order",),
-        help="samples are in time order, so the second 1:30 of the autumn change is the later one",
+        choices=("in-order", "hour-25"),
+        help="how a file gives the autumn's repeated hour: in time order, or as hour ending 25",
     )
     add(
         "--historian-timezone",

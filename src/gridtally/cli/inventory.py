@@ -8,6 +8,7 @@ from gridtally.inputs.folder import Folder
 from gridtally.inputs.gaps import Series
 from gridtally.inputs.intake import Reading
 from gridtally.inputs.problems import place, printable, some
+from gridtally.inputs.roles import ROLES
 from gridtally.models.clock import DAY_S, EASTERN, HOUR_S, MINUTE_S
 from gridtally.models.facts import KINDS
 from gridtally.replay.trial import Trial
@@ -67,7 +68,8 @@ def print_outlook(screen: Console, folder: Folder, trial: Trial | None) -> None:
         screen.print("  Nothing that these results need.")
     given = {kind for kind, records in folder.records.items() if records}
     counted = {*given, *(kind for kind, spill in folder.spills.items() if spill.count)}
-    if absent := [name for name, kind in KINDS.items() if kind not in counted]:
+    usual = max(ROLES.values(), key=lambda names: sum(KINDS[name] in counted for name in names))
+    if absent := [name for name in usual if KINDS[name] not in counted]:
         screen.print("\nNot given", style="bold")
         screen.print(f"  {', '.join(absent)}")
 

@@ -17,7 +17,7 @@ from pyarrow import compute
 from gridtally.inputs.problems import quoted
 from gridtally.inputs.spelling.numbers import PLAIN, plain_number
 from gridtally.inputs.spelling.style import Style
-from gridtally.inputs.spelling.times import read_time, seconds_of
+from gridtally.inputs.spelling.times import TICKS_PER_S, read_time, seconds_of
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import EARLIEST_S, LATEST_S, parse_time, to_seconds
 from gridtally.models.columns import SYNONYMS, Column
@@ -25,7 +25,8 @@ from gridtally.models.columns import SYNONYMS, Column
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
 _WHOLE = re.compile(r"\d+\.0+", re.ASCII)
-_TICKS_PER_S = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_HOUR_LIKE = 1997_01_01_00
+_TICKS_OF_UNIT = dict(zip(("s", "ms", "us", "ns"), TICKS_PER_S, strict=True))
 
 
 class Distinct(NamedTuple):
@@ -125,13 +126,28 @@ def _convert_at_once(column: Column, cells: Any, style: Style) -> Floats | None:
 
 
 def _times_at_once(cells: Any) -> Floats | None:
+    is_digits = pa.types.is_string(cells.type) and str(cells[0]).isdecimal()
+    if is_digits or pa.types.is_integer(cells.type):
+        return _counts_at_once(cells.cast(pa.int64()).to_numpy())
     if pa.types.is_string(cells.type):
         cells = cells.cast(pa.timestamp("us", "UTC"))  # fails unless every cell has an offset
     if not pa.types.is_timestamp(cells.type) or cells.type.tz is None:
         return None
-    ticks, per_s = cells.cast(pa.int64()).to_numpy(), _TICKS_PER_S[cells.type.unit]
+    ticks, per_s = cells.cast(pa.int64()).to_numpy(), _TICKS_OF_UNIT[cells.type.unit]
     seconds: Floats = (ticks // 1000) / 10**6 if per_s > 10**6 else ticks / per_s
     return seconds if seconds.min() >= EARLIEST_S and seconds.max() < LATEST_S else None
+
+
+def _counts_at_once(ticks: Indices) -> Floats | None:
+    """Times since 1970. Those that could be a date and an hour, run together, are left out."""
+    for per_s in TICKS_PER_S:
+        if (
+            EARLIEST_S * per_s <= ticks.min()
+            and ticks.max() < (_HOUR_LIKE if per_s == 1 else LATEST_S) * per_s
+        ):
+            seconds: Floats = (ticks // 1000) / 10**6 if per_s > 10**6 else ticks / per_s
+            return seconds
+    return None
 
 
 def _numbers_at_once(column: Column, cells: Any) -> Floats | None:

@@ -15,7 +15,7 @@ class Conventions(Struct, frozen=True, kw_only=True):
     dates: Literal["month-first", "day-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
-    repeated_hour: Literal["in-order"] | None = None
+    repeated_hour: Literal["in-order", "hour-25"] | None = None
     historian_timezone: str | None = None
     good_quality: tuple[str, ...] = ()
     signal: SignalName | None = None

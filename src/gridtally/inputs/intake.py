@@ -8,17 +8,19 @@ from pathlib import Path
 from msgspec import Struct, field
 
 from gridtally.inputs.conventions import Conventions
-from gridtally.inputs.formats.batches import Source
+from gridtally.inputs.formats.batches import Heading, Source
 from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
-from gridtally.inputs.layouts.layout import Context, Facts
+from gridtally.inputs.layouts.layout import Context, Facts, Layout
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.own import kind_named
-from gridtally.inputs.layouts.recognition import recognise
-from gridtally.inputs.problems import Problem, Problems, UnreadableError
+from gridtally.inputs.layouts.recognition import by_mappings, recognise
+from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
+from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted, some
 from gridtally.inputs.rows import Reader
+from gridtally.inputs.spelling.furniture import FACTORS
 from gridtally.inputs.spelling.style import UnsettledDatesError
 from gridtally.models.errors import UserError
-from gridtally.models.facts import Record
+from gridtally.models.facts import Fact, Record
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.progress import Progress
 
@@ -65,6 +67,8 @@ class Intake:
     ) -> None:
         self.bad_files, self.bad_rows, self.ignored = Problems(), Problems(), Problems()
         self.readings: list[Reading] = []
+        self.mappings: dict[str, TableMapping] = {}
+        """By name. Those of the inputs join any that the caller puts here."""
         self._conventions, self._records, self._keep = conventions, records, keep
         self._refused: set[Problem] = set()
         self._waiting: set[Place] = set()
@@ -76,17 +80,41 @@ class Intake:
 
         Last come the tables whose dates read both ways, since the rest may show which is meant.
         """
-        self._pass(inputs, _comes_first)
+        for given in filter(holds_mappings, inputs):
+            try:
+                self.mappings |= read_mappings(given)
+            except UnreadableError as error:
+                self.bad_files.add(Problem(given.name, 0, "", error.cause))
+        inputs = [given for given in inputs if not holds_mappings(given)]
+        early = self._mapped_to_be_first(inputs)
+
+        def comes_first(place: Place) -> bool:
+            return place in early or _is_read_first(kind_named(place.labels))
+
+        self._pass(inputs, comes_first)
         sizes = [_size(given) for given in inputs]
         total, read = sum(sizes) or 1, 0
         for given, size in zip(inputs, sizes, strict=True):
             self._advance = _share(progress, read / total, size / total)
-            self._pass([given], lambda place: not _comes_first(place))
+            self._pass([given], lambda place: not comes_first(place))
             read += size
         if self._waiting:
             self._pass(inputs, self._waiting.__contains__)
         for book in (name for name, unread in self._unread_books.items() if unread):
             self.bad_files.add(Problem(book, 0, "", "has no sheet with the columns of its kind"))
+
+    def _mapped_to_be_first(self, inputs: Sequence[Input]) -> set[Place]:
+        early = {name: m for name, m in self.mappings.items() if _is_read_first(m.kind)}
+        found = set()
+
+        def look(place: Place, source: Source) -> None:
+            if by_mappings(source.headings, Context(place, self._conventions, {}, early)):
+                found.add(place)
+
+        opener = Opener(lambda _: True, look, lambda *_: None, self._conventions.encoding)
+        for given in inputs if early else ():
+            opener.open(given)
+        return found
 
     def _pass(self, inputs: Sequence[Input], wanted: Callable[[Place], bool]) -> None:
         opener = Opener(wanted, self._take, self._refuse, self._conventions.encoding)
@@ -94,9 +122,12 @@ class Intake:
             opener.open(given)
 
     def _take(self, place: Place, source: Source) -> None:
-        context = Context(place, self._conventions, self._records)
-        header, layout = recognise(source.headings, context)
-        self._unread_books[place.book] = False
+        context = Context(place, self._conventions, self._records, self.mappings)
+        for header, layout in recognise(source.headings, context):
+            self._unread_books[place.book] = False
+            self._read_table(place, source, header, layout)
+
+    def _read_table(self, place: Place, source: Source, header: Heading, layout: Layout) -> None:
         spans = [(reading.first, reading.last) for reading in self.readings]
         reader = Reader(place.name, self._conventions, self.bad_rows, spans)
         reading = Reading(place.name, layout.title, passed_over=reader.passed_over)
@@ -109,7 +140,18 @@ class Intake:
         self.readings.append(reading)
         notes = [*source.notes, *layout.notes]
         notes += [f"{count:,} {what}" for what, count in reader.warnings.items()]
-        if reader.rows and layout.from_pjm and not reading.facts.total():
+        notes += [
+            f"its row of units says {quoted(unit)}, and the values were not converted"
+            for name, unit in reader.units.items()
+            if unit in FACTORS and name not in reader.converted
+        ]
+        if len(layout.unread) == 1:
+            notes.append(f"the column {some(layout.unread)} is not known, so it was not read")
+        elif layout.unread:
+            notes.append(
+                f"the columns {some(layout.unread, 12)} are not known, so they were not read"
+            )
+        if reader.rows and not reading.facts.total():
             notes += [f"gave nothing: {n:,} {why}" for why, n in reader.passed_over.items() if n]
         for note in notes:
             self.ignored.add(Problem(place.name, 0, "", note))
@@ -134,8 +176,7 @@ class Intake:
         self.ignored.add(problem._replace(cause=cause))
 
 
-def _comes_first(place: Place) -> bool:
-    kind = kind_named(place.labels)
+def _is_read_first(kind: type[Fact] | None) -> bool:
     return kind is not None and (issubclass(kind, Record) or bool(node_fields(kind)))
 
 

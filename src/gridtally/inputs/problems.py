@@ -1,5 +1,6 @@
 """What is wrong with the input, and where."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
@@ -10,6 +11,7 @@ SHOWN = 20
 KEPT = 100_000
 
 _IN_ROWS = (".parquet", ".xlsx", ".xlsm", ".xls", ".json", "]", " frame")
+_PARTICULARS = re.compile(r""""[^;]*"| at .* (line|row) \d+|\d+""")
 
 
 class Problem(NamedTuple):
@@ -80,15 +82,34 @@ class Problems:
         return sorted(self.kept, key=lambda problem: (problem.file, problem.line))
 
     def listing(self) -> list[str]:
-        """The first few of every file, so that one bad file does not hide another."""
-        by_file: dict[str, list[Problem]] = {}
+        """One line for each cause. Every file gets a few, so that one does not hide another."""
+        alike: dict[tuple[str, str], list[Problem]] = {}
         for problem in self.in_order():
-            by_file.setdefault(problem.file, []).append(problem)
+            alike.setdefault(_cause_of(problem), []).append(problem)
+        by_file: dict[str, list[list[Problem]]] = {}
+        for group in alike.values():
+            by_file.setdefault(group[0].file, []).append(group)
         each = max(SHOWN // max(len(by_file), 1), 3)
-        shown = [str(p) for problems in by_file.values() for p in problems[:each]][: 2 * SHOWN]
-        if self.count > len(shown):
-            shown.append(f"... and {self.count - len(shown):,} more")
-        return shown
+        groups = [group for groups in by_file.values() for group in groups[:each]][: 2 * SHOWN]
+        rest = self.count - sum(map(len, groups))
+        return [*map(_with_count, groups), *([f"... and {rest:,} more"] if rest else [])]
+
+
+def _cause_of(problem: Problem) -> tuple[str, str]:
+    """What is left of a row's problem without the values and places that it quotes."""
+    is_of_a_row = problem.line and (problem.column or problem.cause.startswith("has "))
+    return problem.column, _PARTICULARS.sub("", problem.cause) if is_of_a_row else problem.cause
+
+
+def _with_count(group: list[Problem]) -> str:
+    first, *rest = group
+    if not rest:
+        return str(first)
+    if files := {problem.file for problem in rest} - {first.file}:
+        also = "there and " * (rest[0].file == first.file)
+        return f"{first} ({len(rest):,} more like it, {also}in {some(files, 3)})"
+    last = place(first.file, rest[-1].line).removeprefix(printable(first.file))
+    return f"{first} ({len(rest):,} more like it{f', the last at{last}' * bool(last)})"
 
 
 def refusal(files: Problems, rows: Problems) -> UserError:

@@ -11,8 +11,9 @@ from msgspec.structs import replace
 
 from gridtally.inputs import cells
 from gridtally.inputs.conventions import Conventions
-from gridtally.inputs.formats.batches import Batch, Heading, Source
+from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading, Source
 from gridtally.inputs.problems import Problem, Problems
+from gridtally.inputs.spelling.furniture import says_total, units_in
 from gridtally.inputs.spelling.style import Style, learn
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S
@@ -43,6 +44,12 @@ class Reader:
         """How many rows or values were left out by design, and why."""
         self.warnings: Counter[str] = Counter()
         """The same, for those that a user must be told of."""
+        self.units: dict[str, str] = {}
+        """By column, what a row of units under the header says."""
+        self.converted: set[str] = set()
+        """The columns whose unit a layout has allowed for."""
+        self.reported: set[tuple[int, str]] = set()
+        """The lines and columns of this batch that were reported. A total row has no column."""
         self.repeated: dict[tuple[object, float], float] = {}
         """By subject and repeated hour, the last time in its first pass; infinite once over."""
 
@@ -59,10 +66,15 @@ class Reader:
                 self.style = learn(
                     columns, source.delimiter, self.conventions, self.spans, from_pjm=from_pjm
                 )
-            ragged = (Problem(self.file, line, "", cause) for line, cause in batch.ragged)
-            self.problems.extend(ragged, len(batch.ragged))
+            ragged = [Problem(self.file, n, "", why) for n, why in batch.ragged if why != TOTAL_ROW]
+            self.problems.extend(ragged, len(ragged))
+            self.passed_over[TOTAL_ROW] += len(batch.ragged) - len(ragged)
+            self.reported.clear()
             columns_by_name = {name: batch.cells[place] for name, place in positions.items()}
             rows = Rows(self, columns_by_name, batch.lines).only(~_blank(batch))
+            if not self.rows and len(rows) and (units := units_in(rows.cells_of(0))):
+                self.units = dict(zip(rows.columns, units, strict=True))
+                rows = rows.only(np.arange(len(rows)) > 0, "row of units")
             self.done, self.rows = batch.done, self.rows + len(rows)
             if len(rows):
                 yield rows
@@ -72,9 +84,18 @@ class Rows:
     def __init__(self, reader: Reader, columns: dict[str, Any], lines: Indices) -> None:
         self.reader, self.columns, self.lines = reader, columns, lines
         self.good: Mask = np.ones(len(lines), bool)
+        self.labels: dict[str, str] = {}
+        """What messages call a column, where the file has another name for it."""
+        self.padding: Mask = np.zeros(len(lines), bool)
+        """Rows of zeros that a fixed grid of hours may hold where the day has no such hour."""
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def cells_of(self, row: int) -> list[object]:
+        """Only text; any other cell is True."""
+        found = (column[row] for column in self.columns.values())
+        return [c.as_py() if c.type == pa.string() else c.is_valid or None for c in found]
 
     def only(self, wanted: Mask, reason: str = "") -> "Rows":
         """`reason` is why the good rows that are not wanted are passed over."""
@@ -85,7 +106,7 @@ class Rows:
         chosen = pa.array(wanted)
         columns = {name: column.filter(chosen) for name, column in self.columns.items()}
         rest = Rows(self.reader, columns, self.lines[wanted])
-        rest.good = self.good[wanted]
+        rest.good, rest.padding, rest.labels = self.good[wanted], self.padding[wanted], self.labels
         return rest
 
     def distinct(self, name: str, read: Callable[[object], object]) -> cells.Distinct:
@@ -111,7 +132,7 @@ class Rows:
         self, name: str, subjects: cells.Distinct | None, zone: tzinfo | None = None
     ) -> Floats:
         """If the user allows, the repeated hour begins again where a subject's clock goes back."""
-        if not self.reader.conventions.repeated_hour or not len(self):
+        if self.reader.conventions.repeated_hour != "in-order" or not len(self):
             return self.numbers(name, TIME, zone)
         style = replace(self.reader.style, zone=zone or self.reader.style.zone, fold=0)
         times = self._numbers(name, TIME, style)
@@ -124,11 +145,32 @@ class Rows:
         return times
 
     def report(self, column: str, bad: Mask, cause: Callable[[int], str]) -> None:
-        rows = np.flatnonzero(bad).tolist()
+        """Each cell is reported once. A row of totals is passed over instead."""
+        rows, reader = np.flatnonzero(bad), self.reader
+        if not len(rows):
+            return
         self.good[rows] = False
-        file = self.reader.file
-        found = (Problem(file, int(self.lines[row]), column, cause(row)) for row in rows)
-        self.reader.problems.extend(found, len(rows))
+        label, said = self.labels.get(column, column), reader.reported
+        totals = {(line, "") for line in self.lines[self._totals(rows, column)].tolist()} - said
+        reader.passed_over[TOTAL_ROW] += len(totals)
+        said |= totals
+        lines = dict(zip(rows.tolist(), self.lines[rows].tolist(), strict=True))
+        fresh = {r: n for r, n in lines.items() if (n, "") not in said and (n, label) not in said}
+        said.update((line, label) for line in fresh.values())
+        found = (Problem(reader.file, line, label, cause(row)) for row, line in fresh.items())
+        reader.problems.extend(found, len(fresh))
+
+    def _totals(self, rows: Indices, column: str) -> Indices:
+        """Those whose bad cell says Total, or is empty beside one that does."""
+        says = {}
+        for name, column_cells in self.columns.items():
+            if column_cells.type == pa.string():
+                found = cells.distinct(column_cells.take(rows), says_total)
+                says[name] = np.array(found.values, bool)[found.codes]
+        if column not in self.columns or not says:
+            return rows[:0]
+        empty = self.columns[column].take(rows).is_null().to_numpy(zero_copy_only=False)
+        return rows.compress(says.get(column, False) | (empty & np.any([*says.values()], axis=0)))
 
     def _numbers(self, name: str, column: Column, style: Style) -> Floats:
         values, bad, cause = cells.numbers(column, self.columns[name], style)

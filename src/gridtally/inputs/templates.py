@@ -1,10 +1,13 @@
 """Empty input files to fill in, and a guide to their columns. Both follow from the structs."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from gridtally.inputs.conventions import UNSTATED
+from gridtally.inputs.drafts import Draft, draft
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.opening import Opener, Place
 from gridtally.inputs.intake import inputs_in
@@ -13,9 +16,10 @@ from gridtally.inputs.layouts.layout import Context
 from gridtally.inputs.layouts.own import FILE_KINDS, kind_named
 from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.layouts.tags import Tag
+from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
 from gridtally.inputs.problems import UnreadableError
 from gridtally.models.columns import COMMON, Column, columns_of
-from gridtally.models.facts import Fact
+from gridtally.models.facts import KINDS, Fact, MeterReading
 
 _INTRODUCTION = """# The columns of gridtally's input files
 
@@ -27,23 +31,62 @@ Any file may add a `version` column: a higher version corrects a lower one.
 """
 
 
-def templates(directory: Path) -> dict[str, list[list[str]]]:
-    """The rows of each file, by name, for the kinds that `directory` has no file of."""
-    taken = {kind_named([path.name]) for path in directory.iterdir()}
-    files = {
-        f"{name}.csv": [[column.name for column in _columns(kind)]]
-        for name, kind in FILE_KINDS.items()
-        if kind not in taken
-    }
-    if Tag not in taken:
-        blanks = [""] * (len(_columns(Tag)) - 1)
-        files[f"{Tag.NAME}.csv"] += [[tag, *blanks] for tag in _unmapped_tags(directory)]
-    return files
+class Survey:
+    """The tables of a folder that nothing reads yet. One that is damaged is left for `check`."""
+
+    def __init__(self, directory: Path) -> None:
+        self.drafts: dict[str, Draft] = {}
+        """By the name that each mapping would have."""
+        self.taken = {kind_named([path.name]) for path in directory.iterdir()}
+        self._tags: dict[str, str] = {}
+        self._mappings: dict[str, TableMapping] = {}
+        inputs = inputs_in(directory)
+        for given in filter(holds_mappings, inputs):
+            with suppress(UnreadableError):
+                self._mappings |= read_mappings(given)
+        opener = Opener(lambda _: True, self._look_at, lambda *_: None, None)
+        for given in inputs:
+            opener.open(given)
+
+    def templates(self, kinds: Iterable[str]) -> dict[str, list[list[str]]]:
+        """The rows of each file, by name, for the kinds that the folder has no file of."""
+        wanted = [FILE_KINDS[name] for name in (*kinds, *[Tag.NAME] * bool(self._tags))]
+        files = {
+            f"{kind.NAME}.csv": [[column.name for column in _columns(kind)]]
+            for kind in wanted
+            if kind not in self.taken
+        }
+        if self._tags and Tag not in self.taken:
+            blanks = [""] * (len(_columns(Tag)) - 1)
+            files[f"{Tag.NAME}.csv"] += [[tag, *blanks] for tag in self._tags.values()]
+        return files
+
+    def _look_at(self, place: Place, source: Source) -> None:
+        try:
+            recognise(source.headings, Context(place, UNSTATED, {}, self._mappings))
+        except UnreadableError:
+            tags, found = tags_seen(source), draft(place, source.headings)
+            # What may be a historian's export is one, unless it is plainly a meter's.
+            if found and (not tags or (found.holds == MeterReading.NAME and not found.lacks)):
+                self._keep(found)
+            else:
+                self._tags |= {
+                    tag.casefold(): tag for tag in tags if tag.casefold() not in self._tags
+                }
+
+    def _keep(self, found: Draft) -> None:
+        """Files of one layout share a mapping."""
+        if all(found.lines[1:] != other.lines[1:] for other in self.drafts.values()):
+            names = (found.holds + f"_{n}" * (n > 1) for n in count(1))
+            name = next(n for n in names if n not in self.drafts and n not in self._mappings)
+            self.drafts[name] = found
+        if not found.lacks:
+            self.taken.add(KINDS[found.holds])
 
 
-def column_guide() -> Iterator[str]:
+def column_guide(kinds: Iterable[str]) -> Iterator[str]:
     yield _INTRODUCTION
-    for name, kind in FILE_KINDS.items():
+    for name, kind in {name: FILE_KINDS[name] for name in (*kinds, Tag.NAME)}.items():
         yield f"\n## {name}.csv\n\n"
         if kind.__doc__:
             yield inspect.cleandoc(kind.__doc__) + "\n\n"
@@ -72,20 +115,3 @@ def _if_empty(column: Column) -> str:
     if column.default in (None, ""):
         return "not given"
     return f"`{str(column.default).lower() if column.form == 'boolean' else column.default}`"
-
-
-def _unmapped_tags(directory: Path) -> list[str]:
-    """A file that cannot be read is left for `check` to report."""
-    tags: dict[str, str] = {}
-
-    def take(place: Place, source: Source) -> None:
-        try:
-            recognise(source.headings, Context(place, UNSTATED, {}))
-        except UnreadableError:
-            for tag in tags_seen(source):
-                tags.setdefault(tag.casefold(), tag)
-
-    opener = Opener(lambda _: True, take, lambda *_: None, None)
-    for given in inputs_in(directory):
-        opener.open(given)
-    return list(tags.values())

@@ -48,6 +48,10 @@ class Heading:
         return {name: places[0] for name, places in found.items()}
 
 
+TOTAL_ROW = "rows of totals"
+"""In place of a fault, for a short row that only sums the others."""
+
+
 class Batch(NamedTuple):
     cells: dict[int, Any]
     """Arrow arrays, by the column's position in the header."""

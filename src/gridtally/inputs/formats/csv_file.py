@@ -15,9 +15,10 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from gridtally.inputs.formats import limits
-from gridtally.inputs.formats.batches import Batch, Heading
+from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading
 from gridtally.inputs.formats.encodings import Decoder
 from gridtally.inputs.problems import UnreadableError
+from gridtally.inputs.spelling.furniture import says_total
 
 CHUNK_BYTES = 32 << 20
 
@@ -129,6 +130,8 @@ class CsvSource:
                 lines.append(line)
                 for position, cells in columns.items():
                     cells.append(row[position] or None)
+            elif len(row) < width and any(map(says_total, row)):
+                ragged.append((line, TOTAL_ROW))
             else:
                 ragged.append((line, f"has {len(row)} cells; the header has {self._width}"))
         arrays = {position: pa.array(cells, pa.string()) for position, cells in columns.items()}

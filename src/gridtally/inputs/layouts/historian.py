@@ -12,6 +12,7 @@ from pyarrow import compute
 from gridtally.inputs import cells
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Heading, Source, key
+from gridtally.inputs.layouts.clock import join_date
 from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
 from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
@@ -21,6 +22,7 @@ from gridtally.models.arrays import Floats, Mask, known
 _TAG = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
 _UTC_TIME = ("time_utc", "timestamp_utc", "datetime_utc", "utc")
 _TIME = (*_UTC_TIME, "time", "timestamp", "datetime", "t_stamp", "date")
+_DAY = "date"
 _QUALITY = ("quality", "status", "quality_code")
 _GOOD_WORDS = ("good", "ok", "normal", "valid")
 _OPC_GOOD = range(192, 220)
@@ -43,10 +45,15 @@ def long_export(header: Heading, context: Context) -> Layout | None:
     export, quality = _Export(context, time, tags), header.first(*_QUALITY)
     return Layout(
         "historian export, long",
-        header.positions(tag, time, "value", quality),
+        header.positions(tag, time, _day(header, time), "value", quality),
         lambda rows: export.long(rows, tag, quality),
         notes=export.notes,
     )
+
+
+def _day(header: Heading, time: str) -> str | None:
+    """The column of dates, where that of times may hold only times of day."""
+    return header.first(_DAY) if time == "time" else None
 
 
 def tags_seen(source: Source) -> list[str]:
@@ -60,9 +67,10 @@ def tags_seen(source: Source) -> list[str]:
             return sorted(
                 {str(name) for rows in batches for name in rows.texts(tag).values if name}
             )
-        if time and len(header.cells) > 1 and key(header.cells[0]) == key(time):
+        if time and len(header.cells) > 1 and key(header.cells[0]) in (key(time), _DAY):
             marks = tuple(map(key, _QUALITY))
-            return [c.strip() for c in header.cells[1:] if c.strip() and not key(c).endswith(marks)]
+            names = (cell.strip() for cell in header.cells[1:] if key(cell) != key(time))
+            return [name for name in names if name and not key(name).endswith(marks)]
     return []
 
 
@@ -78,7 +86,7 @@ def wide_export(header: Heading, context: Context) -> Layout | None:
     qualities = {
         name: header.first(*(f"{name} {q}" for q in _QUALITY), *_QUALITY) for name in mapped
     }
-    positions = header.positions(time, *qualities.values())
+    positions = header.positions(time, _day(header, time), *qualities.values())
     positions |= {tags[name].tag: place for name, place in mapped.items()}
     export = _Export(context, time, tags)
     used = set(positions.values())
@@ -113,12 +121,14 @@ class _Export:
         if not len(rows):
             return
         names = rows.texts(tag)
+        join_date(rows, _DAY, self._time)
         times = rows.sample_times(self._time, names, self._zone)
         values = self._values(rows, "value", quality)
         yield self._points(rows, "value", names, times, values, np.ones(len(rows), bool))
 
     def wide(self, rows: Rows, qualities: dict[str, str | None]) -> Iterator[Facts]:
         """An empty cell is no sample: tags that report at different times leave many."""
+        join_date(rows, _DAY, self._time)
         times = rows.sample_times(self._time, None, self._zone)
         timed, codes = rows.good.copy(), np.zeros(len(rows), np.int64)
         for name, quality in qualities.items():
@@ -141,6 +151,8 @@ class _Export:
     ) -> Facts:
         tags = [self._tag(name) or Tag("", "") for name in names.values]
         table = np.array([(t.scale, t.offset, MEASURES.index(t.measure)) for t in tags], float)
+        if (table[:, 0] != 1).any():
+            rows.reader.converted.add(column)
         scale, offset, measure = table[names.codes].T
         # 1234 × 0.001 must be the 1.234 that a file in MW would hold.
         values = np.where((scale == 1) & (offset == 0), raw, (raw * scale + offset).round(9)) + 0.0

@@ -9,6 +9,7 @@ from gridtally.inputs.cells import Distinct
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.mappings import TableMapping
 from gridtally.inputs.rows import Rows
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.columns import SEPARATOR, columns_of
@@ -53,6 +54,8 @@ class Layout(NamedTuple):
     from_pjm: bool = False
     notes: Sequence[str] = ()
     """Read once the last batch has been, so `facts` may add to it."""
+    unread: Sequence[str] = ()
+    """The columns that it has no use for, where a user might expect otherwise."""
 
 
 class Context(NamedTuple):
@@ -62,6 +65,7 @@ class Context(NamedTuple):
     conventions: Conventions
     records: Mapping[type[Record], Mapping[str, Record]]
     """Those that earlier files gave, the units among them."""
+    mappings: Mapping[str, TableMapping] = {}
 
 
 Recogniser: TypeAlias = Callable[[Heading, Context], Layout | None]

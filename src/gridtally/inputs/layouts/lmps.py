@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.layouts.feed import feed, named_day_ahead, versions
+from gridtally.inputs.layouts.feed import feed, is_named, named_day_ahead, versions
 from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.periods import Periods
@@ -24,10 +24,18 @@ def data_miner_lmps(header: Heading, context: Context) -> Layout | None:
     if not markets or not header.first("pnode_id", "pnode_name"):
         return None
     nodes = _Nodes(context, list(header.positions("pnode_id", "pnode_name")))
+    # The settled feeds describe each node in full, as the verified do, and have no versions.
+    unversioned = not header.first("version_nbr", "row_is_current")
+    is_settled = unversioned and (len(markets) > 1 or header.has("voltage", "equipment"))
+    is_unverified = unversioned and header.has("type") and not header.first("pnode_id", "voltage")
+    rank = _rank(context, is_settled, header.has("occ_check") or is_unverified)
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
         for part, pnodes in nodes.wanted(rows):
-            shared = periods.read(part, hourly="da" in markets) | {"version": versions(part)}
+            shared = periods.read(part, hourly="da" in markets) | {
+                "version": versions(part),
+                "source_rank": rank,
+            }
             for market in markets:
                 prices = {
                     field: part.numbers(f"{name}_{market}", columns_of(Lmp)[field])
@@ -37,6 +45,7 @@ def data_miner_lmps(header: Heading, context: Context) -> Layout | None:
 
     columns = [f"{name}_{market}" for market in markets for name in _FIELDS.values()]
     title = f"Data Miner {' and '.join(_MARKETS[market] for market in markets)} LMPs"
+    title += f" ({rank})" * (rank != "verified")
     return feed(title, header, context, [*nodes.columns, *columns], facts)
 
 
@@ -52,18 +61,28 @@ def gridstatus_lmps(header: Heading, context: Context) -> Layout | None:
         endings = {"": "da" if named_day_ahead(context) else "rt"}
     if not (names and endings):
         return None
-    nodes = _Nodes(context, list(names))
+    nodes, rank = _Nodes(context, list(names)), _rank(context, is_settled, is_unverified)
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
         for part, pnodes in nodes.wanted(rows):
-            shared = {"pnode": pnodes, **periods.read(part)}
+            shared = {"pnode": pnodes, "source_rank": rank, **periods.read(part)}
             for ending, market in endings.items():
                 prices = {f: part.numbers(f + ending, columns_of(Lmp)[f]) for f in _FIELDS}
                 given = part.parsed("market", _market) if header.has("market") else market
                 yield facts_of(Lmp, part, {**shared, "market": given, **prices})
 
+    title = "gridstatus LMPs" + f" ({rank})" * (rank != "verified")
     columns = [field + ending for ending in endings for field in _FIELDS]
-    return feed("gridstatus LMPs", header, context, [*names, "market", *columns], facts)
+    return feed(title, header, context, [*names, "market", *columns], facts)
+
+
+def _rank(context: Context, is_settled: bool, is_unverified: bool) -> str:
+    """A name outranks a header, which shows less once its columns have been chosen."""
+    if is_named(context, "unverified"):
+        return "unverified"
+    if is_named(context, "mnt_lmps|monthly_lmps|settlements?.verified") or is_settled:
+        return "settled"
+    return "unverified" if is_unverified else "verified"
 
 
 def _market(name: str) -> float:

@@ -2,20 +2,45 @@
 
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import partial
-from typing import Any
 
 from gridtally.inputs.formats.batches import Heading
-from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Layout
+from gridtally.inputs.layouts.mapped import folds_in, mapped_layout
 from gridtally.inputs.layouts.tags import Tag
-from gridtally.inputs.layouts.withdrawals import identifying, stand_ins
+from gridtally.inputs.mappings import PERIOD_COLUMNS, TableMapping, lacking
 from gridtally.inputs.problems import UnreadableError, quoted
-from gridtally.inputs.rows import Rows
-from gridtally.models.columns import columns_of, subject_field
-from gridtally.models.facts import KINDS, Fact, Sample
+from gridtally.models.columns import columns_of
+from gridtally.models.facts import KINDS, Fact
 
 FILE_KINDS: Mapping[str, type[Fact]] = ChainMap({Tag.NAME: Tag}, KINDS)
+_TIME_NAMES = {
+    "time": ("time_utc", "timestamp_utc", "datetime_utc", "timestamp", "datetime", "time_of_day"),
+    "start": (
+        *("start_utc", "datetime_beginning_utc", "interval_start_utc"),
+        *("start_time", "interval_start", "datetime_beginning_ept"),
+    ),
+    "end": (
+        *("end_utc", "datetime_ending_utc", "interval_end_utc"),
+        *("end_time", "interval_end", "datetime_ending_ept"),
+    ),
+    "date": ("date", "day", "operating_day", "operating_date", "market_day", "market_date"),
+    "start_date": ("start_date",),
+    "end_date": ("end_date",),
+    "hour_ending": (
+        "hour_ending",
+        "he",
+        "hour_end",
+        "ept_hour_ending",
+        "hour_ending_ept",
+        "gmt_hour_ending",
+    ),
+    "hour_beginning": ("hour_beginning", "hb"),
+    "hour": ("hour", "hr"),
+    "interval_ending": ("interval_ending", "ept_interval_ending", "gmt_interval_ending"),
+    "interval_beginning": ("interval_beginning",),
+}
 
 
 def kind_named(labels: Iterable[str]) -> type[Fact] | None:
@@ -38,40 +63,70 @@ def mismatch(kind: type[Fact], headings: list[Heading]) -> UnreadableError:
     if not headings:
         return UnreadableError("is empty; expected a header line")
     header = max(headings, key=partial(likeness, kind))
-    absent = ", ".join(name for name in required(kind) if not header.has(name))
+    given = implied(kind, header).given
+    absent = ", ".join(lacking(kind, given) or lacking(kind, given - {"date"}))
     found = ", ".join(quoted(cell) for cell in header.cells[:12])
-    return UnreadableError(f"the header lacks {absent}; it has {found}", header.line)
+    cause = f"the header lacks {absent}; it has {found}. gridtally init drafts a mapping for it"
+    return UnreadableError(cause, header.line)
 
 
-def own_layout(kind: type[Fact], header: Heading) -> Layout:
-    positions = header.positions(*columns_of(kind))
-    notes = [
-        f"the column {quoted(cell)} is not known, so it was not read"
-        for place, cell in enumerate(header.cells)
-        if cell.strip() and place not in positions.values()
-    ]
-    return Layout(kind.NAME, positions, partial(_facts, kind), notes=notes)
+def implied(kind: type[Fact], header: Heading, below: Heading | None = None) -> TableMapping:
+    """The mapping that goes without saying: our own names, and the usual ones for a time."""
+    columns = {name: name for name in columns_of(kind) if header.has(name)}
+    columns |= time_columns(kind, header, columns, below)
+    absent = lacking(kind, set(columns))
+    numbers = [name for name in absent if columns_of(kind)[name].form == "number"]
+    paired = {name: f"{name}{{n}}" for name in numbers}
+    if len(numbers) > 1 and folds_in(header, paired, set()):
+        columns |= paired
+    elif len(numbers) == 1 and "date" in columns and (hours := hours_across(header)):
+        columns |= {numbers[0]: hours}
+    in_utc = any(re.search("utc|gmt", name) for name in columns.values())
+    return TableMapping(holds=kind.NAME, columns=columns, timezone="UTC" * in_utc)
 
 
-def _facts(kind: type[Fact], rows: Rows) -> Iterator[Facts]:
-    if "withdrawn" in rows.columns:
-        is_withdrawn = rows.numbers("withdrawn", columns_of(kind)["withdrawn"]) == 1
-        taken_back, rows = rows.only(is_withdrawn), rows.only(~is_withdrawn & rows.good)
-        if len(taken_back):
-            given = _read(kind, taken_back, identifying(kind))
-            yield facts_of(kind, taken_back, given | stand_ins(kind, given))
-    if len(rows):
-        yield facts_of(kind, rows, _read(kind, rows, columns_of(kind)))
+def time_columns(
+    kind: type[Fact], header: Heading, own: Container[str], below: Heading | None = None
+) -> dict[str, str]:
+    """The columns that give each row's time, by the part that each plays."""
+    fields = [name for name in ("time", "start", "end") if name in columns_of(kind)]
+    found = {part: name for part, names in _TIME_NAMES.items() if (name := header.first(*names))}
+    columns = {name: found[name] for name in fields if name in found}
+    columns |= {name: name for name in fields if name in own}
+    period = next((part for part in PERIOD_COLUMNS if part in found), None)
+    if fields and period and len(columns) < len(fields):
+        columns = {period: found[period]}
+    if fields and not (period and period in columns) and _has_dates(header, columns, below):
+        return columns
+    days = ("date", *(f"{name}_date" for name in fields)) if fields else ()
+    return columns | {part: found[part] for part in days if part in found}
 
 
-def _read(kind: type[Fact], rows: Rows, names: Iterable[str]) -> dict[str, Any]:
-    given: dict[str, Any] = {}
-    for name in names:
-        column = columns_of(kind)[name]
-        if column.form == "text" or name == subject_field(kind):
-            given[name] = rows.texts(name, column)
-        elif name == "time" and issubclass(kind, Sample):
-            given[name] = rows.sample_times(name, given[subject_field(kind)])
-        else:
-            given[name] = rows.numbers(name, column)
-    return given
+def _has_dates(header: Heading, columns: dict[str, str], below: Heading | None) -> bool:
+    """Whether the first row's times carry their own dates."""
+    places = header.positions(*columns.values()).values()
+    cells = [below.cells[place] for place in places if below and place < len(below.cells)]
+    return bool(cells) and all(re.match(r"\s*\d+[-/]\w+[-/]\d", cell) for cell in cells)
+
+
+def hours_across(header: Heading) -> str | None:
+    """The pattern of a column for each hour, such as `HE{hour_ending}`."""
+    for prefix in ("HE", "Hour Ending", "Hour", "Hr", "H", ""):
+        pattern = f"{prefix} {{hour_ending}}".strip()
+        labels = {fold.values["hour_ending"] for fold in folds_in(header, {"": pattern}, set())}
+        hours = {int(digits[0]) for label in labels if (digits := re.match(r"\d\d?", label))}
+        if hours and 0 not in hours and (prefix in ("HE", "Hour Ending") or 24 in hours):
+            return pattern
+        if hours >= set(range(24)) and 24 not in hours:
+            return pattern.replace("ending", "beginning")
+    return None
+
+
+def own_layout(kind: type[Fact], header: Heading, below: Heading | None) -> Layout | None:
+    mapping = implied(kind, header, below)
+    layout = (
+        None if lacking(kind, mapping.given) else mapped_layout(kind.NAME, kind, mapping, header)
+    )
+    # A date alone is a whole day, unless a column that we cannot read may be its hour.
+    by_date = mapping.given & {"start", "start_date", "time", *PERIOD_COLUMNS} == set()
+    return None if layout and layout.unread and by_date and "date" in mapping.given else layout

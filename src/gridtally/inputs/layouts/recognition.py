@@ -1,9 +1,14 @@
-"""Deciding what a table is. Our own files go by their names, and all others by their headers."""
+"""Deciding what a table is. Our own files go by their names, and others by their headers."""
+
+from itertools import zip_longest
 
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import NotATableError
 from gridtally.inputs.layouts import historian, lmps, operations, own, services, signal_grid
 from gridtally.inputs.layouts.layout import Context, Layout, Recogniser
+from gridtally.inputs.layouts.mapped import mapped_layout
+from gridtally.inputs.problems import quoted
+from gridtally.models.facts import Fact
 
 RECOGNISERS: tuple[Recogniser, ...] = (
     lmps.data_miner_lmps,
@@ -21,22 +26,52 @@ RECOGNISERS: tuple[Recogniser, ...] = (
 )
 
 
-def recognise(headings: list[Heading], context: Context) -> tuple[Heading, Layout]:
+def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, Layout]]:
+    """Several mappings may each read a part of one table."""
     kind = own.kind_named(context.place.labels)
-    fitting = [h for h in headings if kind and h.has(*own.required(kind))]
-    if kind and fitting:
-        header = max(fitting, key=lambda heading: own.likeness(kind, heading))
-        return header, own.own_layout(kind, header)
+    ours = _as_own(kind, headings) if kind else []
+    if mapped := by_mappings(headings, context, kind if ours else None):
+        return mapped
+    if ours:
+        return ours
     for heading in headings:
         for recogniser in RECOGNISERS:
             if layout := recogniser(heading, context):
-                return heading, layout
+                return [(heading, layout)]
     if kind:
         # A workbook named for its kind may hold notes on its other sheets.
         by_book_alone = context.place.book and not own.kind_named(context.place.labels[:1])
         if not by_book_alone or any(own.likeness(kind, heading) > 1 for heading in headings):
             raise own.mismatch(kind, headings)
     raise NotATableError(f"is not an input, so it was not read{_hint(headings)}")
+
+
+def _as_own(kind: type[Fact], headings: list[Heading]) -> list[tuple[Heading, Layout]]:
+    pairs = zip_longest(headings, headings[1:])
+    for header, below in sorted(pairs, key=lambda pair: -own.likeness(kind, pair[0])):
+        if layout := own.own_layout(kind, header, below):
+            return [(header, layout)]
+    return []
+
+
+def by_mappings(
+    headings: list[Heading], context: Context, fits: type[Fact] | None = None
+) -> list[tuple[Heading, Layout]]:
+    """A mapping that names the file outranks those that go by its header alone.
+
+    Those leave alone a table that `fits` another kind as it stands.
+    """
+    named, others = [], []
+    for name, mapping in context.mappings.items():
+        wanted = (
+            mapping.is_named_for(context.place) if mapping.files else fits in (None, mapping.kind)
+        )
+        title = f"{mapping.holds}, by the mapping {quoted(name)}"
+        for header in headings if wanted else ():
+            if layout := mapped_layout(title, mapping.kind, mapping, header):
+                (named if mapping.files else others).append((header, layout._replace(unread=())))
+                break
+    return named or others
 
 
 def _hint(headings: list[Heading]) -> str:
@@ -53,4 +88,4 @@ def _hint(headings: list[Heading]) -> str:
             return f"; if it holds {alike[0].NAME}, start its name with that word"
         if len(heading.cells) > 1 and heading.first("time", "timestamp", "datetime"):
             return "; if it is a historian export, list its tags in tags.csv"
-    return ""
+    return "; if it is yours, gridtally init drafts a mapping" * (len(headings[-1].cells) > 1)

@@ -88,11 +88,14 @@ def price_report(header: Heading, context: Context) -> Layout | None:
     if not columns or header.first("customer_id", "customer_code"):
         return None
     zone = header.first(*_ZONE_COLUMNS)
+    is_live = any(name.endswith("clearing_price") for name in columns)  # reg_prices
+    rank = "unverified" if is_live else "verified"
 
     def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
-        return _prices(rows, periods, rows.texts(zone or "", OPTIONAL_TEXT), columns)
+        return _prices(rows, periods, rows.texts(zone or "", OPTIONAL_TEXT), columns, rank=rank)
 
     title = f"PJM report of {', '.join(name.upper() for name in columns)}"
+    title = "PJM regulation prices (unverified)" if is_live else title
     return feed(title, header, context, [zone, *columns], facts)
 
 
@@ -148,13 +151,24 @@ def _as_text(rows: Rows, *names: str) -> list[object]:
 
 
 def _prices(
-    rows: Rows, periods: Periods, zones: Distinct, columns: dict[str, str], market: str = "rt"
+    rows: Rows,
+    periods: Periods,
+    zones: Distinct,
+    columns: dict[str, str],
+    market: str = "rt",
+    rank: str = "verified",
 ) -> Iterator[Facts]:
     """Outside the sub-zone, the price is that of the whole of PJM."""
     names = [reserve_zone(str(name or "")) for name in zones.values]
     zones = zones._replace(values=["" if name == "Non-MAD" else name for name in names])
     span = periods.read(rows, " ".join(columns.values()), hourly=market == "da")
-    shared = {"zone": zones, "market": market, "version": versions(rows), **span}
+    shared = {
+        "zone": zones,
+        "market": market,
+        "source_rank": rank,
+        "version": versions(rows),
+        **span,
+    }
     for name, service in columns.items():
         price = rows.numbers(name, optional(ServicePrice, "price"))
         rows.reader.passed_over["empty prices"] += int((rows.good & ~known(price)).sum())

@@ -2,10 +2,11 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
 
 from gridtally.inputs.spelling.style import Style, full_year
-from gridtally.models.clock import DAY_S, EASTERN, HOUR_S, to_seconds
+from gridtally.models.clock import DAY_S, EARLIEST_S, EASTERN, HOUR_S, LATEST_S, to_seconds
 
 _MONTH_NAMES = (
     "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
@@ -17,8 +18,9 @@ MONTHS = {
 }
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DATES = [
-    re.compile(rf"{date}(?:(?:T|,? |:)(?P<rest>.+))?", re.ASCII)
-    for date in (
+    re.compile(rf"{day}(?:(?:T|,? |:)(?P<rest>.+))?", re.ASCII)
+    for day in (
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         rf"(?P<a>\d\d?)[/-](?P<b>\d\d?)[/-]{_YEAR}",
         rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}",
@@ -32,13 +34,78 @@ _TIME_OF_DAY = re.compile(rf"(?:(?:1899-12-3[01]|1900-01-0[01])[ T])?{_CLOCK}", 
 _HOUR_ENDING = re.compile(r"(.+?),? (?:HE ?)?(\d\d?)(?:\.0|:(\d\d)(?::00)?)?(\*?)", re.ASCII)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d\d:)|\d{8}T")
 _SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?", re.ASCII)
+_COUNT = re.compile(r"\d{9,19}([.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?", re.ASCII)
+_COMPACT = re.compile(r"((?:199|20\d)\d(?:0[1-9]|1[012])[0-3]\d)([012]\d)(\d\d)?(\d\d)?(\.0)?")
+_LABEL = re.compile(
+    r"(?:HE|HB|HR|H|HOUR)? ?(?:(\d\d?)(?:\.0|:([0-5]\d)(?::00)?)?|(\d\d?)([0-5]\d)) ?([*X]?)"
+)
+TICKS_PER_S = (1, 10**3, 10**6, 10**9)
+"""Times since 1970 count seconds, or smaller units. From 1997 to 2099 no two units overlap."""
 _SERIAL_ZERO = datetime.fromisoformat("1899-12-30")
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 
 
 def read_time(text: str, style: Style) -> float:
+    if _COUNT.fullmatch(text):
+        return _from_digits(text, style)
     is_serial = _SERIAL.fullmatch(text)
     return seconds_of(_from_serial(text) if is_serial else read_moment(text, style), style)
+
+
+def _from_digits(text: str, style: Style) -> float:
+    """A count since 1970, or a date and time with nothing between their parts."""
+    if compact := _COMPACT.fullmatch(text):
+        if not compact[3]:
+            raise ValueError(
+                "it may be a date and an hour, or seconds since 1970; write the date out"
+            )
+        written = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}"
+        return seconds_of(read_moment(written, style), style)
+    count = Decimal(text.replace(",", "."))
+    for per_s in TICKS_PER_S:
+        if EARLIEST_S <= count / per_s < LATEST_S:
+            return float(round(count / per_s, 6))
+    raise ValueError("as a count since 1970 it is not a time from 1997 to 2099")
+
+
+def read_date(cell: object, style: Style) -> date:
+    """A date cell may carry a midnight."""
+    text = str(cell or "").strip().removesuffix(".0")
+    try:
+        moment = _from_serial(text) if _SERIAL.fullmatch(text) else read_moment(text, style)
+    except ValueError as error:
+        if "--dates" in str(error):
+            raise
+        usual = "30/7/2024" if style.day_first else "7/30/2024"
+        raise ValueError(f"expected a date such as 2024-07-30 or {usual}") from None
+    if moment.hour or moment.minute or moment.second:
+        raise ValueError("expected a date with no time of day")
+    return moment.date()
+
+
+def clock_text(cell: object) -> str | None:
+    """A time of day as it would follow a date. None for anything else."""
+    text = " ".join(str(cell).upper().split())
+    if _ZONED_CLOCK.fullmatch(text):
+        return text
+    try:
+        minutes, seconds = divmod(read_time_of_day(text), 60)
+    except ValueError:
+        return None
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+
+
+def read_period_label(text: str) -> tuple[float, bool]:
+    """`13`, `HE13`, `1300` or `13:00` in seconds, and whether it is marked: `02*`, `2X`."""
+    found = _LABEL.fullmatch(text.upper())
+    if found and int(found[1] or found[3]) <= 25:
+        return int(found[1] or found[3]) * HOUR_S + int(found[2] or found[4] or 0) * 60, bool(
+            found[5]
+        )
+    try:
+        return read_time_of_day(text), False
+    except ValueError:
+        raise ValueError("expected an hour such as 13 or 02*, or a time of day") from None
 
 
 def _from_serial(text: str) -> datetime:
@@ -71,7 +138,7 @@ def read_moment(text: str, style: Style) -> datetime:
     if _ISO.match(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
-    found = next(filter(None, (date.fullmatch(text) for date in _DATES)), None)
+    found = next(filter(None, (day.fullmatch(text) for day in _DATES)), None)
     if found:
         parts = found.groupdict()
         if "a" in parts:

@@ -1,0 +1,152 @@
+"""A first mapping for a table that is not recognised, guessed from its name and its header."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.layouts.mapped import folds_in
+from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
+from gridtally.inputs.mappings import lacking
+from gridtally.inputs.problems import UnreadableError, printable
+from gridtally.models.columns import columns_of
+from gridtally.models.facts import KINDS, Fact
+
+_HINTS = {
+    "assignments": "assign|ancillary|reg.*award|reserve.*award",
+    "schedules": "award|schedule|cleared|day.?ahead",
+    "offers": "offer|bid|curve",
+    "meter_readings": "meter|revenue|mv.?90",
+    "dispatch": "dispatch|basepoint|setpoint",
+    "forecasts": "forecast",
+    "ownership": "owner",
+    "telemetry": "telemetry|output",
+}
+"""What such a file is usually called."""
+_USUAL = {
+    "unit": "(unit|resource|generator|gen|asset|plant|site|meter|location)(name|id|point)?",
+    "account": "owner|participant|company|account(name|id)",
+    "da_mw": "(da|dayahead)?(award(ed)?|cleared|schedule[d]?)(energy)?([mk]wh?)?|(da)?[mk]wh?",
+    "mwh": "(net|metered|meter)?(energy|gen|generation|reading)?([mk]wh)?",
+    "mw": "(net|gross|assigned|award(ed)?|cleared|forecast)?(output|power|quantity)?([mk]w)?",
+    "basepoint_mw": "(basepoint|setpoint|desired)([mk]w)?",
+    "price": "(offer|bid)price|cost",
+    "service": "product|ancillaryservice",
+    "start_up_cost": "startcost|startup",
+    "no_load_cost": "noload",
+    "rt_eco_min": "eco(nomic)?min(imum)?",
+    "rt_eco_max": "eco(nomic)?max(imum)?",
+    "share": "percent|pct|ownership",
+}
+"""What such a column is usually called."""
+
+
+class Draft(NamedTuple):
+    source: str
+    holds: str
+    lacks: list[str]
+    """What the user must add. Until then the draft is commented out."""
+    lines: list[str]
+
+    def as_toml(self, name: str) -> str:
+        lines = [f"[{name}]", *self.lines]
+        return "".join(
+            f"# {line}\n" if self.lacks and line[0] != "#" else f"{line}\n" for line in lines
+        )
+
+
+def draft(place: Place, headings: list[Heading]) -> Draft | None:
+    """None if nothing says what the table holds."""
+    if not headings:
+        return None
+    widest = max(sum(map(bool, heading.cells)) for heading in headings)
+    header = next(h for h in headings if sum(map(bool, h.cells)) >= widest * 0.8)
+    label = " ".join(place.labels).lower()
+    kinds = [KINDS[name] for name, hint in _HINTS.items() if re.search(hint, label)]
+    named = kind_named(place.labels)
+    kinds = [named] if named in KINDS.values() and named else kinds
+    try:
+        if kinds:
+            return min((_draft(k, header, place, True) for k in kinds), key=lambda d: len(d.lacks))
+        tried = (_draft(KINDS[name], header, place, False) for name in _HINTS)
+        whole = [found for found in tried if not found.lacks and _is_evident(found.holds, header)]
+    except UnreadableError:
+        return None
+    return whole[0] if whole else None
+
+
+def _is_evident(holds: str, header: Heading) -> bool:
+    """With no hint in its name, a column must give one."""
+    hint = {"offers": "price", "meter_readings": "[mk]wh"}.get(holds, "$^")
+    return any(re.search(f"{_HINTS[holds]}|{hint}", cell.lower()) for cell in header.cells)
+
+
+def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> Draft:
+    own = {name: name for name in columns_of(kind) if header.has(name)}
+    places = header.positions(*own.values(), *(times := time_columns(kind, header, own)).values())
+    columns = {part: header.cells[places[name]].strip() for part, name in (own | times).items()}
+    columns |= _folded(kind, header, columns)
+    for field in [name for name in columns_of(kind) if name in _USUAL and name not in columns]:
+        fitting = (c for c in _spare(header, columns) if re.fullmatch(_USUAL[field], key(c)))
+        if cell := next(fitting, None):
+            columns[field] = cell
+    absent = lacking(kind, _given(columns))
+    forms = [name if name == "unit" else columns_of(kind)[name].form for name in absent]
+    if is_named and forms == ["unit", "number"] and _spare(header, columns):
+        columns[absent[1]], absent = "{unit}", []  # a column for each unit
+    lines = [f"# Drafted from {printable(place.name)}."]
+    if absent:
+        lines.append(f"# Name the column for {', '.join(absent)}, and take the # off each line.")
+    lines.append(f'holds = "{kind.NAME}"')
+    if any(re.search("utc|gmt", name) for name in times.values()):
+        lines.append('timezone = "UTC"')
+    lines += [f"columns.{field} = {_quoted(cell)}" for field, cell in columns.items()]
+    lines += [f'columns.{field} = ""' for field in absent]
+    lines += _scales(header, columns)
+    if (spare := _spare(header, columns)) and "{unit}" not in columns.values():
+        lines.append(f"# Not read: {', '.join(map(_quoted, spare[:30]))}")
+    return Draft(printable(place.name), kind.NAME, absent, lines)
+
+
+def _given(columns: dict[str, str]) -> set[str]:
+    return {*columns, *re.findall(r"\{(\w+)\}", "".join(columns.values()))}
+
+
+def _folded(kind: type[Fact], header: Heading, columns: dict[str, str]) -> dict[str, str]:
+    """Hours across the page, or numbered pairs such as MW1 and Price1."""
+    absent = lacking(kind, _given(columns))
+    numbers = [name for name in absent if columns_of(kind)[name].form == "number"]
+    if len(numbers) == 1 and "date" in columns and (hours := hours_across(header)):
+        return {numbers[0]: hours}
+    patterns = {}
+    for field in numbers if len(numbers) > 1 else ():
+        for cell in header.cells:
+            bare = re.sub("1|seg(ment)?|block|step|point", "", key(cell))
+            if cell.count("1") == 1 and (
+                bare == field or re.fullmatch(_USUAL.get(field, ""), bare)
+            ):
+                patterns[field] = cell.strip().replace("1", "{n}")
+                break
+    return patterns if len(patterns) == len(numbers) else {}
+
+
+def _spare(header: Heading, columns: dict[str, str]) -> list[str]:
+    patterns = {field: cell for field, cell in columns.items() if "{" in cell}
+    folded = {place for fold in folds_in(header, patterns, set()) for place in fold.places.values()}
+    cells = (cell.strip() for place, cell in enumerate(header.cells) if place not in folded)
+    return [cell for cell in cells if cell and cell not in columns.values()]
+
+
+def _scales(header: Heading, columns: dict[str, str]) -> Iterator[str]:
+    for field, cell in columns.items():
+        said = " ".join(header.cells) if cell == "{unit}" else cell
+        if re.search(r"(?<![a-z/])kwh?(?![a-z])", said.lower()):
+            yield f"scale.{field} = 0.001"
+        elif field == "share" and re.search("%|percent|pct", cell.lower()):
+            yield "scale.share = 0.01"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,226 @@
+"""A row's time, from the columns in which people give it: apart, by hour ending, or whole."""
+
+import re
+from collections.abc import Callable, Hashable
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from msgspec.structs import replace
+from pyarrow import compute
+
+from gridtally.inputs import cells
+from gridtally.inputs.mappings import PERIOD_COLUMNS
+from gridtally.inputs.problems import UnreadableError
+from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, TIME, Rows
+from gridtally.inputs.spelling.style import Style
+from gridtally.inputs.spelling.times import (
+    clock_text,
+    read_date,
+    read_period_label,
+    seconds_of,
+)
+from gridtally.models.arrays import Floats, Mask, known
+from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
+from gridtally.models.columns import Column
+
+_TWICE = "comes twice on that day; write the second as 02*, or pass --repeated-hour in-order"
+_DATED = re.compile(
+    r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?: ?[AP]M)?[*X]?)", re.IGNORECASE
+)
+
+
+def join_date(rows: Rows, day: str, clock: str) -> None:
+    """Put the date before each cell of `clock` that is only a time of day."""
+    if day not in rows.columns or clock not in rows.columns or not len(rows):
+        return
+    days = cells.distinct(rows.columns[day], partial(read_date, style=rows.reader.style))
+    clocks = cells.distinct(rows.columns[clock], clock_text)
+    undated = np.array([value is not None for value in clocks.values])[clocks.codes]
+    if not undated.any():
+        return
+    bad, cause = cells.faults(days)
+    rows.report(day, bad & undated, cause)
+    texts = (
+        pa.array([v and str(v) for v in found.values], pa.string()).take(found.codes)
+        for found in (days, clocks)
+    )
+    joined = compute.binary_join_element_wise(*texts, " ")
+    rows.columns[clock] = compute.if_else(undated, joined, rows.columns[clock].cast("string"))
+
+
+class Clock:
+    """The times of one table."""
+
+    def __init__(self, zone: tzinfo | None, minutes: int, counts_to_25: bool) -> None:
+        self.zone, self._length_s, self._counts_to_25 = zone, minutes * 60, counts_to_25
+        self._seen: set[tuple[Hashable, float]] = set()
+        self._hour_is = ""
+
+    def instants(self, rows: Rows, subjects: cells.Distinct) -> Floats:
+        if "time" not in rows.columns:
+            starts = self._periods(rows, lambda row: subjects.values[subjects.codes[row]])[0]
+            rows.reader.warn("rows for a period, each read as one sample at its start", len(rows))
+            return starts
+        join_date(rows, "date", "time")
+        return rows.sample_times("time", subjects, self.zone)
+
+    def spans(
+        self, rows: Rows, end: Column, identity: Callable[[int], Hashable]
+    ) -> tuple[Floats, Floats]:
+        """`identity` tells apart the rows that may share a time."""
+        if rows.columns.keys() & PERIOD_COLUMNS:
+            return self._periods(rows, identity)
+        given = rows.columns.keys()
+        if not given & {"start", "start_date"}:
+            if "end" not in given:
+                return self._days(rows, "date", 0), self._days(rows, "date", 1)
+            join_date(rows, "date", "end")
+            ends = rows.numbers("end", TIME, self.zone)
+            return ends - self._length_s, ends
+        start_day = "start_date" if "start_date" in given else "date"
+        join_date(rows, start_day, "start")
+        starts = rows.numbers("start" if "start" in given else start_day, TIME, self.zone)
+        if "end" not in given and "end_date" in given:
+            return starts, self._days(rows, "end_date", 1, end)
+        if "end" not in given and self._length_s:
+            return starts, starts + self._length_s
+        before = rows.columns.get("end")
+        join_date(rows, "end_date" if "end_date" in given else start_day, "end")
+        ends = rows.numbers("end", end, self.zone)
+        if "end_date" not in given and rows.columns.get("end") is not before:
+            self._run_past_midnight(starts, ends, rows.reader.style)
+        return starts, ends
+
+    def _run_past_midnight(self, starts: Floats, ends: Floats, style: Style) -> None:
+        """22:00 to 02:00 ends on the next day."""
+        for row in np.flatnonzero(ends <= starts).tolist():
+            moment = datetime.fromtimestamp(ends[row], self.zone or style.zone)
+            ends[row] = (moment + timedelta(1)).timestamp()
+
+    def _days(self, rows: Rows, name: str, later: int, column: Column = TIME) -> Floats:
+        style = self._style(rows)
+
+        def midnight(cell: object) -> object:
+            if cell is None and not column.required:
+                return column.default
+            day = read_date(cell, style) + timedelta(later)
+            return seconds_of(datetime.combine(day, time()), style)
+
+        found = rows.distinct(name, midnight)
+        return np.array(found.values, float)[found.codes]
+
+    def _style(self, rows: Rows) -> Style:
+        return replace(rows.reader.style, zone=self.zone or rows.reader.style.zone)
+
+    def _periods(self, rows: Rows, identity: Callable[[int], Hashable]) -> tuple[Floats, Floats]:
+        name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), self._style(rows)
+        if "date" in rows.columns:
+            days = rows.distinct("date", partial(read_date, style=style))
+            labels = rows.distinct(name, partial(_label, name))
+        else:
+            days = rows.distinct(name, lambda cell: read_date(_split(cell)[0], style))
+            labels = rows.distinct(name, lambda cell: _label(name, _split(cell)[1]))
+        marks: list[Any] = labels.values
+        clocks_s = {mark[0] for mark in marks if mark}
+        is_ending = self._meaning(name, clocks_s).endswith("ending")
+        length_s = self._length(name, clocks_s)
+        self._note_hour_25(rows, name, clocks_s)
+
+        pairs, codes = np.unique(days.codes * len(marks) + labels.codes, return_inverse=True)
+        passes, causes = np.full((2, len(pairs)), np.nan), [""] * len(pairs)
+        for place, pair in enumerate(pairs.tolist()):
+            day, mark = days.values[pair // len(marks)], marks[pair % len(marks)]
+            if isinstance(day, date) and mark:
+                try:
+                    passes[:, place] = self._passes(rows, day, mark, length_s * is_ending, style)
+                except ValueError as error:
+                    causes[place] = f"does not fit {day}: {error}"
+        bad = np.array(list(map(bool, causes)))[codes]
+        rows.report(name, bad & ~rows.padding, lambda row: causes[codes[row]])
+        rows.good &= ~bad
+        starts = self._in_order(rows, name, *passes[:, codes], identity)
+        return starts, starts + length_s
+
+    def _passes(
+        self, rows: Rows, day: date, mark: tuple[float, bool], back_s: int, style: Style
+    ) -> tuple[float, float]:
+        """The start that a label names, and the other that it might if the clock repeats it."""
+        (clock_s, starred), begins = mark, datetime.combine(day, time())
+        way = rows.reader.conventions.repeated_hour
+        if clock_s > DAY_S and way == "hour-25":
+            clock_s, starred = clock_s - 23 * HOUR_S, True
+        elif self._counts_to_25 and way == "in-order":
+            first, stop = (seconds_of(begins + timedelta(n), style) for n in (0, 1))
+            if first + clock_s - back_s >= stop:
+                raise ValueError(f"that day has {(stop - first) / HOUR_S:g} hours")
+            return (first + clock_s - back_s,) * 2
+        moment = begins + timedelta(seconds=clock_s - back_s)
+        if moment.date() > day:
+            raise ValueError("it begins on the next day")
+        first, second = (seconds_of(moment, replace(style, fold=fold)) for fold in (0, 1))
+        if starred and first == second:
+            raise ValueError("it marks the repeated autumn hour, and that day has none then")
+        return second if starred else first, second
+
+    def _in_order(
+        self, rows: Rows, name: str, starts: Floats, later: Floats, identity: Callable[[int], Any]
+    ) -> Floats:
+        """The second of two rows with one label, in the repeated hour, is for its second pass."""
+        again: Mask = np.zeros(len(rows), bool)
+        for row in np.flatnonzero(rows.good & known(starts) & (later > starts)).tolist():
+            lane = identity(row), float(starts[row])
+            again[row] = lane in self._seen
+            self._seen.add(lane)
+        if rows.reader.conventions.repeated_hour != "in-order":
+            rows.report(name, again, lambda _: _TWICE)
+        return np.where(again, later, starts)
+
+    def _meaning(self, name: str, clocks_s: set[float]) -> str:
+        if name == "hour" and not self._hour_is:
+            if (0 in clocks_s) == (DAY_S in clocks_s):
+                raise UnreadableError(
+                    "may be the hour that ends or the one that begins; call the column hour_ending "
+                    "or hour_beginning, in the file or in a mapping",
+                    column=name,
+                )
+            self._hour_is = "hour_beginning" if 0 in clocks_s else "hour_ending"
+        return self._hour_is or name
+
+    def _length(self, name: str, clocks_s: set[float]) -> int:
+        """Intervals are as long as the steps between their labels."""
+        if not self._length_s and name.startswith("interval") and len(clocks_s) > 1:
+            self._length_s = int(np.gcd.reduce([HOUR_S, *map(int, clocks_s)]))
+        return self._length_s or (INTERVAL_S if name.startswith("interval") else HOUR_S)
+
+    def _note_hour_25(self, rows: Rows, name: str, clocks_s: set[float]) -> None:
+        if max(clocks_s, default=0) > DAY_S and not rows.padding.all():
+            self._counts_to_25 = True
+            if not rows.reader.conventions.repeated_hour:
+                raise UnreadableError(
+                    "has an hour 25. Pass --repeated-hour hour-25 if that is the second hour "
+                    "ending 2, or --repeated-hour in-order if it is the day's last",
+                    column=rows.labels.get(name, name),
+                )
+
+
+def _label(name: str, cell: object) -> tuple[float, bool]:
+    """Seconds after midnight by the clock, and whether it is marked as the repeated hour."""
+    text = str(cells.read_cell(TEXT, cell))
+    if name.startswith("interval") and re.fullmatch(r"\d\d?(\.0)?", text):
+        raise ValueError("expected a time of day, such as 14:05")
+    clock_s, starred = read_period_label(text)
+    if name.startswith("hour") and clock_s % HOUR_S:
+        raise ValueError("expected a whole hour")
+    if name == "hour_ending" and not clock_s and ":" not in text:
+        raise ValueError("expected an hour ending from 1 to 24")
+    return clock_s, starred
+
+
+def _split(cell: object) -> tuple[str, str]:
+    """A date and a label in one cell."""
+    if found := _DATED.fullmatch(str(cells.read_cell(OPTIONAL_TEXT, cell))):
+        return found[1], found[2]
+    raise ValueError("expected a date and an hour, such as 11/01/2026 02, or a column for the date")

@@ -1,0 +1,183 @@
+"""Reading a table through a mapping. gridtally's own files have one that their header implies."""
+
+import re
+from collections.abc import Hashable, Iterator
+from datetime import UTC
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
+
+from gridtally.inputs.cells import Distinct
+from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.layouts.clock import Clock
+from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
+from gridtally.inputs.mappings import COUNTER, PERIOD_COLUMNS, PLACEHOLDER, TableMapping
+from gridtally.inputs.problems import some
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Rows, where
+from gridtally.inputs.spelling.furniture import FACTORS, says_total
+from gridtally.models.arrays import Mask, known
+from gridtally.models.columns import columns_of, subject_field
+from gridtally.models.facts import Fact
+
+_HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
+_FILLS = {COUNTER: r"\d+", "date": r"\d.*\d"} | dict.fromkeys(PERIOD_COLUMNS, _HOUR)
+_ZERO = r"^[\s$]*0*[.,]?0*\s*$"
+
+
+class Fold(NamedTuple):
+    """The columns that make one row out of a wide one, such as MW3 and Price3."""
+
+    values: dict[str, str]
+    """What their names say, by placeholder."""
+    places: dict[str, int]
+
+
+def mapped_layout(
+    title: str, kind: type[Fact], mapping: TableMapping, header: Heading
+) -> Layout | None:
+    """None unless `header` has every column of the mapping."""
+    names = {field: name for field, name in mapping.columns.items() if not PLACEHOLDER.search(name)}
+    if not header.has(*names.values(), *mapping.only):
+        return None
+    fixed = {field: _place(header, name) for field, name in names.items()}
+    filters = {_place(header, name): wanted for name, wanted in mapping.only.items()}
+    patterns = {field: name for field, name in mapping.columns.items() if field not in fixed}
+    folds = folds_in(header, patterns, {*fixed.values(), *filters}) if patterns else [Fold({}, {})]
+    if not folds:
+        return None
+    used = {*fixed.values(), *filters, *(place for fold in folds for place in fold.places.values())}
+    unread = [c for p, c in enumerate(header.cells) if c.strip() and p not in used]
+    table = _MappedTable(kind, mapping, header, fixed, folds, filters)
+    return Layout(title, {str(place): place for place in sorted(used)}, table.facts, unread=unread)
+
+
+def folds_in(header: Heading, patterns: dict[str, str], taken: set[int]) -> list[Fold]:
+    """Those for which the header has a column of every pattern."""
+    found: dict[Hashable, Fold] = {}
+    for field, pattern in patterns.items():
+        fits = _as_regex(pattern).fullmatch
+        for place, cell in enumerate(header.cells):
+            if place in taken or says_total(cell) or not (match := fits(cell.strip())):
+                continue
+            values = dict(sorted(match.groupdict().items()))
+            said = tuple(value.casefold() for value in values.values())
+            while said in found and field in found[said].places:  # HE2 twice, in November
+                said = *said, "again"
+                values |= {n: f"{values[n]}*" for n in values.keys() & PERIOD_COLUMNS}
+            found.setdefault(said, Fold(values, {})).places[field] = place
+    return [fold for fold in found.values() if len(fold.places) == len(patterns)]
+
+
+def _as_regex(pattern: str) -> re.Pattern[str]:
+    """As with other names, letter case, spaces and a suffix such as (MW) do not matter."""
+    pieces = [
+        f"(?P<{piece}>{_FILLS.get(piece, '.+?')})" if place % 2 else re.escape(word)
+        for place, piece in enumerate(PLACEHOLDER.split(pattern))
+        for word in ([piece] if place % 2 else re.findall(r"[^\s_]+", piece))
+    ]
+    suffix = r"(?:\s*[(\[](?:mwh?|\$(?:/mwh?)?)[)\]])?"
+    return re.compile(r"[\s_]*".join(pieces) + suffix, re.IGNORECASE)
+
+
+def _place(header: Heading, name: str) -> int:
+    if header.cells.count(name) == 1 and re.search(r"[(\[]", name):  # Net (MW) beside Net (MWh)
+        return header.cells.index(name)
+    return header.positions(name)[name]
+
+
+class _MappedTable:
+    def __init__(
+        self,
+        kind: type[Fact],
+        mapping: TableMapping,
+        header: Heading,
+        fixed: dict[str, int],
+        folds: list[Fold],
+        filters: dict[int, str | list[str]],
+    ) -> None:
+        self._kind, self._mapping, self._header = kind, mapping, header
+        self._fixed, self._folds, self._filters = fixed, folds, filters
+        self._factors = {name: mapping.factor(name) for name in mapping.scale}
+        zone = ZoneInfo(mapping.timezone) if mapping.timezone else None
+        has_25 = any(fold.values.get("hour_ending") == "25" for fold in folds)
+        self._clock = Clock(zone, mapping.minutes, has_25)
+
+    def facts(self, rows: Rows) -> Iterator[Facts]:
+        for place, wanted in self._filters.items():
+            words = [wanted] if isinstance(wanted, str) else wanted
+            found = rows.texts(str(place), OPTIONAL_TEXT)
+            keys = {word.strip().casefold() for word in words}
+            chosen = where(found, lambda text, keys=keys: text.casefold() in keys)  # type: ignore[misc]
+            rows = rows.only(chosen, f"rows whose {self._header.cells[place]} is not {some(words)}")
+        for fold in self._folds if len(rows) else ():
+            if len(part := self._unfolded(rows, fold)):
+                yield self._read(part)
+
+    def _unfolded(self, rows: Rows, fold: Fold) -> Rows:
+        places = self._fixed | fold.places
+        columns = {field: rows.columns[str(place)] for field, place in places.items()}
+        constants = {**self._mapping.values, **fold.values}
+        columns |= {n: pa.repeat(str(v), len(rows)) for n, v in constants.items() if n != COUNTER}
+        part = Rows(rows.reader, columns, rows.lines)
+        cells = {field: self._header.cells[place].strip() for field, place in places.items()}
+        part.labels = {field: cell for field, cell in cells.items() if key(cell) != key(field)}
+        part.labels |= dict.fromkeys(fold.values, next(map(cells.get, fold.places), None) or "")
+        if fold.places:
+            empty, zero = _empty_and_zero([columns[field] for field in fold.places])
+            part.padding = zero
+            is_spare_step = COUNTER in fold.values and fold is not self._folds[0]
+            part = part.only(~(zero if is_spare_step else empty))
+        for field, words in self._mapping.words.items() if len(part) else ():
+            _translate(part, field, words)
+        for field, place in places.items() if len(part) else ():
+            self._apply_unit(part, field, rows.reader.units.get(str(place), ""))
+            rows.reader.converted.add(str(place))
+        return part
+
+    def _apply_unit(self, rows: Rows, field: str, unit: str) -> None:
+        """The mapping's scale outranks a row of units."""
+        if unit in ("utc", "gmt", "est") and not self._mapping.timezone:
+            self._clock.zone = ZoneInfo("EST") if unit == "est" else UTC
+        if factor := self._factors.get(field, FACTORS.get(unit)):
+            values = (rows.numbers(field, OPTIONAL_NUMBER) * factor).round(9)
+            rows.columns[field] = pa.array(values, mask=~known(values))
+
+    def _read(self, rows: Rows) -> Facts:
+        kind, given = self._kind, dict[str, Any]()
+        columns, subject = columns_of(kind), subject_field(kind)
+        given[subject] = rows.texts(subject, columns[subject])
+        if "time" in columns:
+            given["time"] = self._clock.instants(rows, given[subject])
+        elif "start" in columns:
+            keys = [n for n in (*kind.KEY, "version") if n not in ("start", "end")]
+            keys += [name for name, column in columns.items() if column.form == "text"]
+            cells = [rows.columns[n] for n in (subject, *keys) if n in rows.columns]
+            given["start"], given["end"] = self._clock.spans(
+                rows, columns["end"], lambda row: tuple(str(column[row]) for column in cells)
+            )
+        for name, column in columns.items():
+            if name not in given and column.form == "text":
+                given[name] = rows.texts(name, column)
+            elif name not in given:
+                given[name] = rows.numbers(name, column, self._clock.zone)
+        return facts_of(kind, rows, given)
+
+
+def _empty_and_zero(columns: list[Any]) -> tuple[Mask, Mask]:
+    """The rows in which every one of the cells is empty; and empty or zero."""
+    texts = [column.cast(pa.string()) for column in columns]
+    empty, zero = (
+        np.all([compute.match_substring_regex(t, blank).fill_null(True) for t in texts], axis=0)
+        for blank in (r"^\s*$", _ZERO)
+    )
+    return empty, zero
+
+
+def _translate(rows: Rows, field: str, words: dict[str, str]) -> None:
+    by_key = {word.strip().casefold(): ours for word, ours in words.items()}
+    found: Distinct = rows.texts(field, OPTIONAL_TEXT)
+    texts = [by_key.get(str(text).casefold(), text) or None for text in found.values]
+    rows.columns[field] = pa.array(texts, pa.string()).take(found.codes)
