@@ -8,6 +8,7 @@ import pytest
 
 from gridtally.inputs.mappings import FILE_NAME
 from tests.files.reading import as_xlsx, read
+from tests.support import ROOT
 
 NOON = "2026-07-15T16:00:00Z"
 ONE = "2026-07-15T17:00:00Z"
@@ -298,3 +299,10 @@ def test_a_draft_that_lacks_a_column_reads_nothing(gridtally, tmp_path):
     draft = (tmp_path / FILE_NAME).read_text().replace('""', '"Qty"')
     (tmp_path / FILE_NAME).write_text(re.sub(r"# (?=[a-z\[])", "", draft))
     assert read(tmp_path).values("schedules", "da_mw") == [(9,)]
+
+
+def test_the_example_in_the_docs(tmp_path):
+    rows, mappings = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/mappings.md").read_text(), re.S)
+    found = read(tmp_path, {"x.csv": rows, FILE_NAME: mappings}, dates="month-first")
+    assert found.values("schedules", "da_mw") == [(0,), (80,), (100,)]
+    assert found.values("assignments", "mw", "market")[1] == (20, "da")

@@ -9,7 +9,7 @@ from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.formats.opening import Place
 from gridtally.inputs.layouts.mapped import folds_in
 from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
-from gridtally.inputs.mappings import lacking
+from gridtally.inputs.mappings import PERIOD_COLUMNS, lacking
 from gridtally.inputs.problems import UnreadableError, printable
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import KINDS, Fact
@@ -96,6 +96,11 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     forms = [name if name == "unit" else columns_of(kind)[name].form for name in absent]
     if is_named and forms == ["unit", "number"] and _spare(header, columns):
         columns[absent[1]], absent = "{unit}", []  # a column for each unit
+    by_day = "date" in columns and not _given(columns) & {"start", "time", *PERIOD_COLUMNS}
+    if by_day and any(
+        re.search("time|hour|interval|period", c.lower()) for c in _spare(header, columns)
+    ):
+        absent.append("interval_ending")
     lines = [f"# Drafted from {printable(place.name)}."]
     if absent:
         lines.append(f"# Name the column for {', '.join(absent)}, and take the # off each line.")

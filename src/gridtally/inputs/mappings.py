@@ -104,8 +104,8 @@ def _check(mapping: TableMapping) -> None:
         raise ValueError(
             f"{mapping.holds} has no column {quoted(strange[0])}; it has {', '.join(columns)}"
         )
-    has_end = {"end"} if mapping.minutes else set()
-    if absent := lacking(mapping.kind, mapping.given | has_end):
+    both_ends = {"start", "end"} if mapping.minutes and mapping.given & {"start", "end"} else set()
+    if absent := lacking(mapping.kind, mapping.given | both_ends):
         raise ValueError(f"give a column or a value for {', '.join(absent)}")
     if unused := sorted({*mapping.scale, *mapping.words} - mapping.given):
         raise ValueError(f"{quoted(unused[0])} has a scale or words, and no column")

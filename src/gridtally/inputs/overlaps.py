@@ -1,7 +1,8 @@
-"""Spans of one subject that claim the same time."""
+"""Spans of one subject that claim the same time, and offers that are too long."""
 
 import numpy as np
 
+from gridtally.models.facts import Offer
 from gridtally.models.table import Table
 from gridtally.models.versions import rank_fields, resolve
 
@@ -37,3 +38,14 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
         else:
             still_open.append(row)
     return found
+
+
+def overlong_curves(offers: Table) -> list[tuple[int, int]]:
+    """The position of a step of each curve that has too many, and how many it has."""
+    if len(offers) <= Offer.MOST_STEPS:
+        return []
+    steps = np.arange(len(offers))[resolve(offers).winners]
+    curves = np.array([offers[name][steps] for name in Offer.KEY if name != "mw"])
+    _, firsts, counts = np.unique(curves, axis=1, return_index=True, return_counts=True)
+    over = counts > Offer.MOST_STEPS
+    return list(zip(steps[firsts[over]].tolist(), counts[over].tolist(), strict=True))

@@ -70,9 +70,8 @@ class Survey:
             if found and (not tags or (found.holds == MeterReading.NAME and not found.lacks)):
                 self._keep(found)
             else:
-                self._tags |= {
-                    tag.casefold(): tag for tag in tags if tag.casefold() not in self._tags
-                }
+                for tag in tags:
+                    self._tags.setdefault(tag.casefold(), tag)
 
     def _keep(self, found: Draft) -> None:
         """Files of one layout share a mapping."""
