@@ -64,6 +64,12 @@ def test_exactly_five_mwh_is_past_the_allowance(mw, passes):
     assert ("allowance" in faults(unit)) == passes
 
 
+@pytest.mark.parametrize("mw", [-2, 0.1])
+def test_station_load_and_noise_raise_no_alert(mw):
+    unit = running(600, case(0, 0), steady(mw, 0, 601))
+    assert (unit.present.following, faults(unit)) == (True, set())
+
+
 def test_later_samples_are_not_seen():
     unit = running(660, DISPATCHED, steady(100, 0, 661), steady(0, 720))
     assert (unit.present.rule, unit.deviation.projected_mwh) == ("following", 0)

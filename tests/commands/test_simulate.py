@@ -26,6 +26,16 @@ def test_a_fleet_of_any_size_settles_without_a_warning(units, gridtally, tmp_pat
     assert len(read_csv(tmp_path / "out/hours.csv")) == units
 
 
+def test_an_idle_meter_is_noisy_and_draws_station_load(gridtally, tmp_path):
+    gridtally("simulate", tmp_path, *SMALL, "--units", 50, "--format", "csv")
+    dispatch, telemetry = (read_csv(tmp_path / f"{name}.csv") for name in ("dispatch", "telemetry"))
+    called = {row["unit"] for row in dispatch if float(row["basepoint_mw"])}
+    idle = min({row["unit"] for row in dispatch if row["unit"].startswith("CT")} - called)
+    readings = {float(row["mw"]) for row in telemetry if row["unit"] == idle}
+    assert len(readings) > 5
+    assert -1 < min(readings) < max(readings) < 0
+
+
 def test_it_never_overwrites_a_users_files(gridtally, tmp_path):
     write_files(tmp_path, telemetry="mine")
     assert gridtally("simulate", tmp_path, *SMALL).status == 2

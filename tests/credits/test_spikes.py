@@ -50,6 +50,8 @@ class Day:
         self.da = random.integers(25, 70, HOURS).tolist()
         spikes = random.permutation(np.arange(HOURS) < 4) * random.integers(200, 2000, HOURS)
         self.rt = (spikes + random.integers(61, 90, HOURS)).tolist()
+        self.peaks = (random.integers(0, 12, HOURS) * 300).tolist()
+        """Each hour's mean price comes from one interval's spike."""
 
     def cost(self, mw):
         return sum(np.clip(mw - 100 * step, 0, 100) * p for step, p in enumerate(self.prices))
@@ -64,11 +66,15 @@ class Day:
     def terms(self, **fields):
         steps = zip((100, 200, 300), self.prices, strict=True)
         fees = {"start_up_cost": self.start_up, "no_load_cost": self.no_load}
-        return [offer(*steps, start=SPAN[0], end=SPAN[1], **fees | fields)] + [
-            lmp(market, price, hour * H, (hour + 1) * H)
-            for market, prices in (("da", self.da), ("rt", self.rt))
-            for hour, price in enumerate(prices)
-        ]
+        facts = [offer(*steps, start=SPAN[0], end=SPAN[1], **fees | fields)]
+        for hour, (da, rt, peak) in enumerate(zip(self.da, self.rt, self.peaks, strict=True)):
+            start, high = hour * H, 61 + (rt - 61) * 12
+            facts.append(lmp("da", da, start, start + H))
+            facts += (
+                lmp("rt", high if at == peak else 61, start + at, start + at + 300)
+                for at in range(0, H, 300)
+            )
+        return facts
 
     def hour(self, hour, mw, basepoint=None, rt_eco_max=300, desired=None):
         span, limits = (hour * H, (hour + 1) * H), {"da_eco_min": 100, "da_eco_max": 300}
