@@ -6,10 +6,11 @@ others are unsure, since no news is not good news.
 
 from collections.abc import Callable
 
-from gridtally.alerts.board import Finding, Kind, Observation
+from gridtally.alerts.board import Expiry, Finding, Kind, Observation
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
-from gridtally.models.clock import format_eastern
+from gridtally.alerts.wording import in_words, megawatts
+from gridtally.models.clock import HOUR_S, floor_to, format_eastern
 
 _CLEAR_SHARE_OF_ALLOWANCE = 0.8
 _CLEAR_SCORE_MARGIN = 0.05
@@ -17,6 +18,11 @@ _CLEAR_HISTORIC_MARGIN = 0.01
 _LEAST_SCORED_MINUTES = 10
 """A correlation needs a five-minute window, and five minutes more to try every delay."""
 _SHORT_SHARE_OF_ASSIGNMENT = 0.1
+_RETIRED = Expiry("The unit is still silent, and nothing is expected of it.")
+
+
+def _end_of_hour(running: Running) -> int:
+    return floor_to(running.at, HOUR_S) + HOUR_S
 
 
 def _answering_an_event(running: Running) -> bool:
@@ -33,7 +39,8 @@ def off_dispatch(running: Running) -> Observation:
     if present.following or not present.deviation_mw:
         return "clear"
     side = "over" if present.deviation_mw > 0 else "under"
-    return Finding(f"{abs(present.deviation_mw):,.1f} MW {side}, by the rule {present.rule}.")
+    off = megawatts(abs(present.deviation_mw))
+    return Finding(f'{off} {side}, by the rule "{in_words(present.rule)}".')
 
 
 def allowance(running: Running) -> Observation:
@@ -49,6 +56,7 @@ def allowance(running: Running) -> Observation:
         f"Projected {deviation.projected_mwh:,.1f} MWh this hour, against an allowance of "
         f"{deviation.allowance_mwh:g}; {deviation.so_far_mwh:,.1f} so far.",
         f"the deviation stays at {deviation.assumed_mw:,.1f} MW",
+        expires_at=_end_of_hour(running),
     )
 
 
@@ -112,12 +120,20 @@ def telemetry_silent(running: Running) -> Observation:
         return "clear"
     if running.reading is None:
         return Finding("No sample has arrived.")
-    return Finding(f"No sample since {format_eastern(running.reading.time)}.")
+    last = running.reading.time
+    return Finding(f"No sample since {format_eastern(last)}.", since=last + running.stale_after_s)
 
 
 CHECKS: dict[Kind, Callable[[Running], Observation]] = {
     Kind("off_dispatch", "Off dispatch", "warning", 60, 120): off_dispatch,
-    Kind("allowance", "Passing the allowance", "critical", 60, 120): allowance,
+    Kind(
+        "allowance",
+        "Passing the allowance",
+        "critical",
+        60,
+        120,
+        "The hour ended past its allowance.",
+    ): allowance,
     Kind("score_forfeit", "Score heading for forfeit", "critical", 60, 120): score_forfeit,
     Kind(
         "score_disqualification", "Heading for disqualification", "critical", 60, 120
@@ -130,5 +146,5 @@ CHECKS: dict[Kind, Callable[[Running], Observation]] = {
 def observations(running: Running) -> list[tuple[Kind, Observation]]:
     """A unit of which nothing is expected, such as one that has retired, has no alerts."""
     return [
-        (kind, check(running) if running.expected else "clear") for kind, check in CHECKS.items()
+        (kind, check(running) if running.expected else _RETIRED) for kind, check in CHECKS.items()
     ]

@@ -40,18 +40,27 @@ class Tokens:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._stamp: object = _stamp(path)
-        self._scopes = _scopes(path)
+        self._tokens = _by_digest(path)
 
     def scope_of(self, token: str | None) -> Scope | None:
+        if (found := self._entry(token)) is None:
+            return None
+        return Scope(None if found.accounts == "all" else frozenset(found.accounts))
+
+    def name_of(self, token: str | None) -> str | None:
+        found = self._entry(token)
+        return found.name if found else None
+
+    def _entry(self, token: str | None) -> Token | None:
         if (stamp := _stamp(self._path)) != self._stamp:
             self._stamp = stamp
             try:
-                self._scopes = _scopes(self._path)
+                self._tokens = _by_digest(self._path)
             except UserError as error:
                 log.error("%s No token is accepted until that is mended.", error)
-                self._scopes = {}
+                self._tokens = {}
         # Comparing digests tells a timing attack nothing about any token.
-        return self._scopes.get(_digest(token)) if token else None
+        return self._tokens.get(_digest(token)) if token else None
 
 
 def add_token(path: Path, name: str, accounts: list[str] | None) -> str:
@@ -84,11 +93,8 @@ def _stamp(path: Path) -> object:
     return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def _scopes(path: Path) -> dict[str, Scope]:
-    return {
-        token.sha256: Scope(None if token.accounts == "all" else frozenset(token.accounts))
-        for token in _read(path)
-    }
+def _by_digest(path: Path) -> dict[str, Token]:
+    return {token.sha256: token for token in _read(path)}
 
 
 def _read(path: Path) -> list[Token]:

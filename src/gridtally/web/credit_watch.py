@@ -1,10 +1,13 @@
 """Keeping the alerts about accounts' credit up to date."""
 
 from gridtally.alerts import credit
-from gridtally.alerts.board import Alert, Board
+from gridtally.alerts.alert import Alert
+from gridtally.alerts.board import Board
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.exposures import exposures_at
 from gridtally.models.clock import LATEST_S
+
+_NO_PROFILE = "The account no longer has a credit profile."
 
 
 def watch_credit(db: Ledger, board: Board, now: float) -> list[Alert]:
@@ -17,4 +20,4 @@ def watch_credit(db: Ledger, board: Board, now: float) -> list[Alert]:
     ]
     names = {kind.name for kind in credit.KINDS}
     gone = [key for key in board.open if key[0] in names and key[1] not in exposures]
-    return [*filter(None, news), *(board.resolve(key, now) for key in gone)]
+    return [*filter(None, news), *(board.resolve(key, now, _NO_PROFILE) for key in gone)]

@@ -9,13 +9,14 @@ from prometheus_client.registry import Collector
 
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
+from gridtally.web.views.alerts import alerts
 from gridtally.web.views.fleet import UnitNow, units_now
-from gridtally.web.views.status import alerts, status
+from gridtally.web.views.status import status
 
 _OF_UNITS: dict[str, tuple[str, Callable[[UnitNow], float | Decimal | None]]] = {
     "output_megawatts": (
         "The last sample; absent while it is stale",
-        lambda u: None if u.state in ("stale", "idle") else u.mw,
+        lambda u: u.mw if u.fresh else None,
     ),
     "basepoint_megawatts": ("The basepoint of the open interval", lambda u: u.basepoint_mw),
     "deviation_mwh": (
@@ -62,9 +63,10 @@ def _families(room: Room, scope: Scope, trouble: str | None) -> Iterator[GaugeMe
 
     labels = ["kind", "severity", "account", "unit"]
     opened = GaugeMetricFamily("gridtally_alert_open", "1 for each open alert", labels=labels)
+    shelved = GaugeMetricFamily("gridtally_alert_shelved", "1 for each shelved one", labels=labels)
     for alert in alerts(room, scope, "open", None):
-        opened.add_metric([getattr(alert, label) for label in labels], 1)
-    yield opened
+        (opened if alert.calls else shelved).add_metric([getattr(alert, n) for n in labels], 1)
+    yield from (opened, shelved)
 
     for name, (meaning, value_of) in _OF_UNITS.items():
         family = GaugeMetricFamily(f"gridtally_unit_{name}", meaning, labels=["account", "unit"])

@@ -10,11 +10,13 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
-from gridtally.alerts.board import Alert, Board
-from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions
+from gridtally.alerts.alert import Alert
+from gridtally.alerts.board import Board
+from gridtally.alerts.record import AlertRecord
+from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions, Running
 from gridtally.ledger.connection import Ledger
 from gridtally.live.wire.frames import Frame
-from gridtally.models.clock import operating_day
+from gridtally.models.clock import HOUR_S, operating_day
 from gridtally.models.columns import is_about_a_unit
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Record, Row, Telemetry
@@ -33,15 +35,19 @@ _TICK_S = 0.5
 _TURN_S = 0.03
 """The longest that assessing keeps a request waiting."""
 _TURNS_PER_TICK = 10
+_UNITS_PER_TURN = 25
 _MOST_VIEWS = 500
+_SAVE_S = 30
+"""How often the wording of open alerts is saved. Any other change is saved at once."""
 
 
 class Room:
-    """Touch `db`, `store` and `watch` only through `call`."""
+    """Touch `db`, `store`, `record` and `watch` only through `call`."""
 
     db: Ledger
     store: HotStore
     stage: UnitStage
+    record: AlertRecord
 
     def __init__(self, out: Path, source: Source, assumptions: Assumptions) -> None:
         self.out = out
@@ -50,6 +56,8 @@ class Room:
         self.clock = FeedClock()
         self.fixed_now: float | None = None
         """Set by a feed that keeps its own time."""
+        self.as_of: float | None = None
+        """Set if the room is a look at the past, and not at the latest facts."""
         self.now = 0.0
         self.trouble: str | None = "Starting."
         """Why the feed is not delivering. Nothing is assessed meanwhile."""
@@ -68,16 +76,35 @@ class Room:
         self.heat: dict[str, dict[tuple[int, int], Any]] = {}
         """Stored intervals, by unit and span, until that unit gets more."""
         self._announced: deque[tuple[int, Alert]] = deque(maxlen=10_000)
-        """Each opening and resolution, with the version that brought it."""
+        """Each change to an alert, with the version that brought it."""
         self.on_alerts: Callable[[list[Alert]], None] = lambda _: None
         self.share_facts: Callable[[], None] = lambda: None
         """Lets other connections see every fact but the newest telemetry."""
         self.thread = ThreadPoolExecutor(1, "room")
         self._ticked = asyncio.Event()
         self._enrolled = self._assessed = False
+        self._save_at = 0.0
 
     async def call(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self.thread, function, *arguments)
+
+    async def act(self, function: Callable[..., T], *arguments: Any) -> T:
+        """As `call`, for an operator's change to an alert. It is saved and shown on return."""
+        done = await self.call(function, *arguments)
+        self._tick(await self.call(self._saved_news))
+        return done
+
+    async def hour_of(self, units: Sequence[str], hour: int) -> list[Running]:
+        """Each unit over an hour that has ended, or so far in the one that is running."""
+        if hour + HOUR_S > self.now:
+            return [running for name in units if (running := self.watch.running.get(name))]
+        found: list[Running] = []
+        for first in range(0, len(units), _UNITS_PER_TURN):
+            some = units[first : first + _UNITS_PER_TURN]
+            found += await self.call(
+                self.watch.past_hour, self.store, self.rulebook, some, hour, self.now
+            )
+        return found
 
     def view(self, function: Callable[..., T], *arguments: Hashable) -> T:
         """`function(room, *arguments)`, worked out once a version however many viewers ask."""
@@ -98,6 +125,24 @@ class Room:
         self.watch.forget()
         self.note_any_result()
         self._enrolled, self._assessed = False, True
+
+    def open_record(self) -> None:
+        """Take up the alerts where the last server on this folder left them."""
+        self.record = AlertRecord(self.out, self.as_of)
+        self.watch.board.restore(self.record.latest())
+        self.watch.watched_until = self.record.watched_until()
+
+    def restore_alerts(self, alerts: list[Alert]) -> list[Alert]:
+        """Add what the topic remembers. Returns the alerts that the topic lacks."""
+        board = self.watch.board
+        untold = board.restore(alerts)
+        self.record.save((*board.resolved, *board.open.values()))
+        return untold
+
+    def close_record(self) -> None:
+        self._save_at = 0.0
+        self._saved_news()
+        self.record.close()
 
     def take_facts(self, facts: Iterable[Frame | Record], arrived: float) -> None:
         """`arrived` is when they reached the feed, by the wall clock."""
@@ -129,6 +174,7 @@ class Room:
         self.results_version += bool(revisions)
         for revision in revisions:
             result = revision.result
+            self.watch.forget_past(result.unit)
             if isinstance(result, Interval):
                 self.heat.pop(result.unit, None)
             elif isinstance(result, Exposure):
@@ -142,6 +188,7 @@ class Room:
         self._day_versions, self._attached_version = {}, self.results_version
         self._credit_version = self.results_version
         self.heat.clear()
+        self.watch.forget_past()
 
     def day_version(self, day: date) -> int:
         """Changes whenever the day's lines do."""
@@ -153,7 +200,7 @@ class Room:
             if self.trouble is None or self.now:
                 # With the feed lost every unit would look silent, and that is one fault, not many.
                 await self.look(0 if self.trouble else _TURNS_PER_TICK)
-            self._tick(await self.call(self.watch.take_news))
+            self._tick(await self.call(self._saved_news))
             await asyncio.sleep(max(began + _TICK_S - time.monotonic(), _TURN_S))
 
     async def look(self, turns: int) -> None:
@@ -183,7 +230,17 @@ class Room:
         if self._credit_seen != (seen := (self._credit_version, operating_day(self.now))):
             self.watch.news += watch_credit(self.db, self.watch.board, self.now)
             self._credit_seen = seen
+        self.watch.news += self.watch.board.end_shelves(self.now)
         return self.watch.due(self.store, self.now, moving=self.source != "ledger")
+
+    def _saved_news(self) -> list[Alert]:
+        news = self.watch.take_news()
+        self.record.save(news)
+        if time.monotonic() >= self._save_at and self.watch.running:
+            self._save_at = time.monotonic() + _SAVE_S
+            watched_until = min(running.at for running in self.watch.running.values())
+            self.record.save(self.watch.board.open.values(), watched_until)
+        return news
 
     def _tick(self, news: list[Alert]) -> None:
         if self.source != "ledger" or self._assessed or news or len(self.views) > _MOST_VIEWS:

@@ -76,6 +76,11 @@ async def _run(
 ) -> None:
     room = feed.room
     await room.call(feed.open)
+    try:
+        await room.call(room.open_record)
+    except UserError:
+        await room.call(feed.close)
+        raise
     if room.source == "ledger":
         await room.look(1)  # so that the first request finds the units
     jobs = [asyncio.create_task(work) for work in (feed.run(), room.keep_watch(), keep_warm(room))]
@@ -91,6 +96,7 @@ async def _run(
         for task in jobs:
             task.cancel()
         await asyncio.wait(jobs, timeout=10)
+        await room.call(room.close_record)
         await room.call(feed.close)
         room.close()
 

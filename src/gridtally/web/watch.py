@@ -2,9 +2,12 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from math import inf
 
-from gridtally.alerts.board import Alert, Board
+from gridtally.alerts.alert import Alert
+from gridtally.alerts.board import Board, Finding
+from gridtally.alerts.catching_up import SHIFT_S, moments_to_look
 from gridtally.alerts.conditions import observations
 from gridtally.alerts.running import (
     CLOCK_SKEW_S,
@@ -14,6 +17,7 @@ from gridtally.alerts.running import (
     assess,
     last_reading,
 )
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Unit
 from gridtally.models.table import Table
@@ -29,6 +33,10 @@ REASSESS_S = 15
 
 _MOVED_SHARE = 0.02
 _MOVED_MW = 0.5
+_UNWATCHED_S = 2 * INTERVAL_S
+"""After this long with no look at a unit, its alerts are caught up from its results."""
+_PAST_HOURS_KEPT = 30
+_GONE = "The unit was removed, or changed hands."
 
 
 class Watch:
@@ -41,6 +49,9 @@ class Watch:
         self.readings: dict[str, Reading | None] = {}
         self.running: dict[str, Running] = {}
         self.news: list[Alert] = []
+        self.watched_until: float | None = None
+        """How far the last server had got, if that is known."""
+        self._past: dict[str, dict[int, Running]] = {}
         self._changed: set[str] = set()
         self._failed_at: dict[str, float] = {}
 
@@ -55,10 +66,10 @@ class Watch:
         for key, alert in list(self.board.open.items()):
             unit = units.get(alert.unit)
             if alert.unit and (unit is None or unit.billed_to != alert.account):
-                self.news.append(self.board.resolve(key, now))
+                self.news.append(self.board.resolve(key, now, _GONE))
 
     def take_news(self) -> list[Alert]:
-        """The alerts that have opened or resolved since the last call."""
+        """The alerts that have changed since the last call."""
         news, self.news = self.news, []
         return news
 
@@ -67,8 +78,13 @@ class Watch:
         self.readings.clear()
         self._changed.update(self.units)
 
+    def forget_past(self, unit: str | None = None) -> None:
+        for name in list(self._past) if unit is None else [unit]:
+            self._past.pop(name, None)
+
     def note_change(self, unit: str) -> None:
         self._changed.add(unit)
+        self.forget_past(unit)
 
     def hear(self, store: Store, samples: Table, latest: float) -> Reading | None:
         """Take in stored telemetry, less any after `latest`. Returns the reading if it is newer."""
@@ -108,7 +124,7 @@ class Watch:
         self, store: Store, rulebook: Rulebook, due: list[str], now: float, seconds: float
     ) -> None:
         """Take units off the end of `due` until the time is used."""
-        signals, until = Signals(store), time.monotonic() + seconds
+        until = time.monotonic() + seconds
         while due and time.monotonic() < until:
             name = due.pop()
             self._changed.discard(name)
@@ -116,7 +132,8 @@ class Watch:
                 continue
             reading = self.reading(store, name, now, CLOCK_SKEW_S)
             try:
-                running = assess(store, signals, rulebook, unit, now, reading, self.assumptions)
+                self._catch_up(store, rulebook, unit, now)
+                running = self._assess(store, rulebook, unit, now, reading)
             except Exception:  # one unit must not blind the room to the others
                 log.exception("%r could not be assessed", name)
                 self._failed_at[name] = now
@@ -126,6 +143,52 @@ class Watch:
             for kind, seen in observations(running):
                 if alert := self.board.observe(kind, unit.billed_to, name, seen, now):
                     self.news.append(alert)
+
+    def past_hour(
+        self, store: Store, rulebook: Rulebook, names: Sequence[str], hour: int, now: float
+    ) -> list[Running]:
+        """The figures of an hour that had ended by `now`."""
+        found = []
+        for unit in filter(None, map(self.units.get, names)):
+            kept, last = self._past.setdefault(unit.unit, {}), hour + HOUR_S - 0.001
+            if hour not in kept or kept[hour].unit != unit:
+                if len(kept) >= _PAST_HOURS_KEPT:
+                    del kept[next(iter(kept))]
+                reading = last_reading(store, unit.unit, last)
+                kept[hour] = self._assess(store, rulebook, unit, last, reading)
+            found.append(kept[hour])
+        return found
+
+    def _assess(
+        self, store: Store, rulebook: Rulebook, unit: Unit, now: float, reading: Reading | None
+    ) -> Running:
+        return assess(store, Signals(store), rulebook, unit, now, reading, self.assumptions)
+
+    def _catch_up(self, store: Store, rulebook: Rulebook, unit: Unit, now: float) -> None:
+        """Open and resolve the alerts of the time since the unit was last watched."""
+        start = max(self._last_watched(unit.unit, now), now - SHIFT_S)
+        if now - start < _UNWATCHED_S:
+            return
+        for moment in moments_to_look(store, unit.unit, start, now):
+            reading = last_reading(store, unit.unit, moment)
+            for kind, seen in observations(self._assess(store, rulebook, unit, moment, reading)):
+                # A fault is known to hold at the moment. Its end lies somewhere in the interval.
+                at = moment if isinstance(seen, Finding) else floor_to(moment, INTERVAL_S)
+                subject = kind, unit.billed_to, unit.unit
+                if alert := self.board.observe(*subject, seen, at, at_once=True):
+                    self.news.append(alert)
+
+    def _last_watched(self, name: str, now: float) -> float:
+        if running := self.running.get(name):
+            return running.at
+        if name in self._failed_at:
+            return now
+        if self.watched_until is not None:
+            return self.watched_until
+        if any(alert.unit == name for alert in self.board.open.values()):
+            return now  # going over it again could end the alert, and lose its notes
+        ends = (a.resolved_at for a in self.board.resolved if a.unit == name and a.resolved_at)
+        return max(map(parse_time, ends), default=-inf)
 
 
 def _moved(last: Running, reading: Reading | None, now: float) -> bool:

@@ -1,4 +1,4 @@
-"""The alerts topic: every opening and resolution, and the board's memory across restarts."""
+"""The alerts topic: every change to an alert, and the board's memory across restarts."""
 
 from collections import deque
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec import json
 
-from gridtally.alerts.board import Alert
+from gridtally.alerts.alert import Alert
 from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
 from gridtally.web.room import Room
 
@@ -17,7 +17,7 @@ class AlertTopic:
     def __init__(self, cluster: Cluster, room: Room, *, publish: bool) -> None:
         self._cluster, self._room = cluster, room
         self._unsent: deque[Alert] = deque()
-        self._restored = False
+        self._restored, self._publish = False, publish
         if publish:
             room.on_alerts = self._unsent.extend
 
@@ -32,7 +32,12 @@ class AlertTopic:
                 for record in records:
                     with suppress(msgspec.DecodeError):
                         alerts.append(json.decode(record.value or b"", type=Alert))
-        await self._room.call(self._room.watch.board.restore, alerts)
+        untold = await self._room.call(self._room.restore_alerts, alerts)
+        if self._publish:
+            # The topic forgets, and what it has forgotten is not news.
+            told, oldest = {a.id for a in alerts}, min((a.opened_at for a in alerts), default="")
+            missed = (a for a in untold if a.id in told or (a.resolved_at or "9") >= oldest)
+            self._unsent.extendleft(reversed([a for a in missed if a not in self._unsent]))
         self._restored = True
 
     async def send(self, producer: Any) -> None:

@@ -24,7 +24,7 @@ class LedgerFeed:
     def __init__(self, out: Path, assumptions: Assumptions, at: float | None = None) -> None:
         """The fleet is shown as of `at`, or of the end of its telemetry, or of its last line."""
         self.room = Room(out, "ledger", assumptions)
-        self._at = at
+        self._at = self.room.as_of = at
         self._held = ExitStack()
         self._seen: tuple[int, int] | None = None
 

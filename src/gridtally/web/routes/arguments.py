@@ -1,11 +1,12 @@
 """What many routes take, and how they answer."""
 
 from collections.abc import Callable, Hashable
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
+import msgspec
 from fastapi import Depends, HTTPException, Query, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from msgspec import json
+from msgspec import Struct, json
 
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
@@ -18,6 +19,9 @@ COOKIE = "gridtally_token"
 SCHEMAS: dict[str, Any] = {}
 """Those of the structs that routes answer with, for the OpenAPI document."""
 
+Body = TypeVar("Body", bound=Struct)
+
+_LARGEST_BODY = 16_384
 _BEARER = HTTPBearer(auto_error=False, description="Needed if the server has --tokens.")
 
 
@@ -45,6 +49,11 @@ async def admitted(request: Request, token: GivenToken) -> Scope:
     return scope
 
 
+async def _signer(request: Request, token: GivenToken) -> str | None:
+    tokens: Tokens | None = request.app.state.tokens
+    return tokens.name_of(token) if tokens else None
+
+
 async def _room(request: Request) -> Room:
     room: Room = request.app.state.room
     return room
@@ -58,6 +67,8 @@ async def _paging(
 
 
 Seen: TypeAlias = Annotated[Scope, Depends(admitted)]
+Signer: TypeAlias = Annotated[str | None, Depends(_signer)]
+"""The name of the token that asks, for the record."""
 TheRoom: TypeAlias = Annotated[Room, Depends(_room)]
 Paged: TypeAlias = Annotated[Paging, Depends(_paging)]
 Name: TypeAlias = Annotated[str, Query(max_length=200)]
@@ -77,13 +88,37 @@ def time_of(name: str, text: str | None) -> float | None:
         raise UserError(f"{name}: {error}") from None
 
 
-def answers(kind: Any, *, csv: bool = False) -> dict[str, Any]:
-    """A route's options that describe its answer."""
+async def body_of(request: Request, kind: type[Body]) -> Body:
+    """Only JSON is taken, as another site's page cannot send that here without being allowed."""
+    if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
+        raise HTTPException(415, "Send JSON, with Content-Type: application/json.")
+    body = b""
+    async for chunk in request.stream():
+        if len(body := body + chunk) > _LARGEST_BODY:
+            raise HTTPException(413, f"The body may hold at most {_LARGEST_BODY:,} bytes.")
+    try:
+        return json.decode(body, type=kind, strict=False)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise UserError(f"The body is not as expected: {error}") from None
+
+
+def _schema_of(kind: Any) -> dict[str, Any]:
     (schema,), components = json.schema_components(
         [kind], ref_template="#/components/schemas/{name}"
     )
     SCHEMAS.update(components)
-    content: dict[str, Any] = {"application/json": {"schema": schema}}
+    return schema
+
+
+def takes(kind: type[Struct]) -> dict[str, Any]:
+    """A route's options that describe its body."""
+    content = {"application/json": {"schema": _schema_of(kind)}}
+    return {"openapi_extra": {"requestBody": {"required": True, "content": content}}}
+
+
+def answers(kind: Any, *, csv: bool = False) -> dict[str, Any]:
+    """A route's options that describe its answer."""
+    content: dict[str, Any] = {"application/json": {"schema": _schema_of(kind)}}
     if csv:
         content["text/csv"] = {}
     return {"response_class": Response, "responses": {200: {"content": content}}}

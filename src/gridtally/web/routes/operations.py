@@ -1,10 +1,9 @@
-"""Routes about the present: the fleet, a unit, reserve events and alerts."""
+"""Routes about the present: the fleet, a unit and reserve events."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from gridtally.alerts.board import Alert
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.errors import UserError
 from gridtally.web.downloads import table_of
@@ -22,10 +21,14 @@ from gridtally.web.routes.arguments import (
     shared,
     time_of,
 )
-from gridtally.web.views import events, fleet, series, status
+from gridtally.web.views import events, fleet, hours, series, status
 from gridtally.web.views.common import Page, Paging
 
 LONGEST_SERIES_DAYS = 7
+
+Hour = Annotated[
+    str | None, Query(max_length=40, description="Any time in a past hour, for that hour's figures")
+]
 
 router = APIRouter(tags=["operations"])
 
@@ -53,21 +56,41 @@ async def get_fleet(
     state: fleet.State | None = None,
     heat_intervals: Annotated[int, Query(ge=0, le=288)] = 0,
     heat_end: MaybeTime = None,
+    hour: Hour = None,
     format: Format = "json",
 ) -> Response:
-    """Every unit now, worst first."""
-    filters = fleet.Filters(search, account, zone, state)
+    """Every unit, worst first: now, or over a past hour."""
+    filters, end = fleet.Filters(search, account, zone, state), time_of("heat_end", heat_end)
+    past = await hours.past_hour(room, scope, time_of("hour", hour))
     if format == "csv":
-        found = await room.call(fleet.fleet, room, scope, filters, Paging(), 0, None)
+        found = await room.call(fleet.fleet, room, scope, filters, Paging(), 0, None, past)
         return as_csv("fleet", table_of(fleet.UnitNow, found.items, ["heat"]))
-    end = time_of("heat_end", heat_end)
-    return await shared(room, fleet.fleet, scope, filters, paging, heat_intervals, end)
+    arguments = scope, filters, paging, heat_intervals, end
+    if past:
+        return as_json(await room.call(fleet.fleet, room, *arguments, past))
+    return await shared(room, fleet.fleet, *arguments)
 
 
 @router.get("/unit", **answers(fleet.UnitNow))
-async def get_unit(room: TheRoom, scope: Seen, unit: Name) -> Response:
-    """One unit now."""
-    return await shared(room, fleet.unit_now, scope, unit)
+async def get_unit(room: TheRoom, scope: Seen, unit: Name, hour: Hour = None) -> Response:
+    """One unit: now, or over a past hour."""
+    return as_json(await hours.unit_at(room, scope, unit, time_of("hour", hour)))
+
+
+@router.get("/risks", **answers(Page[hours.UnitRisk], csv=True))
+async def get_risks(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    unit: Name,
+    hour: Hour = None,
+    format: Format = "json",
+) -> Response:
+    """What one unit stands to lose this hour, or lost in a past one, by cause."""
+    found = await hours.risks_of(room, scope, unit, time_of("hour", hour))
+    if format == "csv":
+        return as_csv("risks", table_of(hours.UnitRisk, found))
+    return as_json(paging.of(found))
 
 
 @router.get("/series", **answers(series.Series))
@@ -107,19 +130,3 @@ async def get_reserve_event(
         found = await room.call(events.answers, room, scope, event, Paging(), assigned_only, False)
         return as_csv("reserve-event", table_of(events.Answer, found.items, ["curve"]))
     return await shared(room, events.answers, scope, event, paging, assigned_only, True)
-
-
-@router.get("/alerts", **answers(Page[Alert], csv=True))
-async def get_alerts(
-    room: TheRoom,
-    scope: Seen,
-    paging: Paged,
-    state: Literal["open", "resolved"] = "open",
-    unit: MaybeName = None,
-    format: Format = "json",
-) -> Response:
-    """Open alerts, or the last 5,000 resolved."""
-    found = await room.call(status.alerts, room, scope, state, unit)
-    if format == "csv":
-        return as_csv("alerts", table_of(Alert, found, ["schema"]))
-    return as_json(paging.of(found))

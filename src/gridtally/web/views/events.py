@@ -5,12 +5,16 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gridtally.alerts.board import Utc
+from gridtally.alerts.alert import Utc
+from gridtally.alerts.reserve import Reserve
+from gridtally.alerts.running import Running, last_reading
+from gridtally.alerts.wording import clock
 from gridtally.calculators.reserve_response import measured_until, windows
-from gridtally.models.clock import INTERVAL_S, format_utc
-from gridtally.models.facts import ReserveEvent
+from gridtally.ledger.connection import Wanted
+from gridtally.models.clock import INTERVAL_S, MINUTE_S, format_utc
+from gridtally.models.facts import ReserveEvent, Unit
 from gridtally.models.results import EventResponse
-from gridtally.streams.lookup import zones_of
+from gridtally.streams.lookup import events_for, zones_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import NotFoundError, Paging, units_in
@@ -31,6 +35,8 @@ class Event(Struct, kw_only=True):
     level_window: tuple[Utc, Utc]
     sustained_at: Utc | None
     running: bool
+    no_shortfall_because: str | None = None
+    """Set if no unit can fall short in this event, whatever it does."""
 
 
 class Answer(Struct, kw_only=True):
@@ -45,6 +51,8 @@ class Answer(Struct, kw_only=True):
     assumed_mw_per_min: float | None = None
     stale: bool = False
     curve: Samples | None = None
+    held: list[str] = []
+    """Each measurement for which no sample came, so that an earlier one stood in."""
 
 
 class Answers(Struct):
@@ -56,6 +64,7 @@ class Answers(Struct):
     shortfall_mw: float
     """Of the units for which it is known or projected."""
     unknown: int
+    short: int
 
 
 def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
@@ -81,32 +90,52 @@ def answers(
         raise NotFoundError("There is no such event.")
     event = room.store.records(ReserveEvent)[name]
     rows = [row for row in _answers(room, scope, event) if row.assigned_mw or not assigned_only]
-    rows.sort(key=lambda r: (r.shortfall_mw is not None, -(r.shortfall_mw or 0), r.unit))
-    page = paging.of(rows)
-    until = measured_until(event, False, room.rulebook.at(event.start).reserve) + INTERVAL_S
-    span = event.start - INTERVAL_S, min(until, room.now)
+    page = paging.of(sorted(rows, key=_worst_first))
     return Answers(
         shown,
-        [
-            replace(row, curve=samples(room, row.unit, *span, _POINTS)) if curves else row
-            for row in page.items
-        ],
+        [_with_its_samples(room, event, row, curves) for row in page.items],
         page.total,
         page.offset,
         round(sum(row.assigned_mw for row in rows), 3),
         round(sum(row.shortfall_mw or 0 for row in rows), 3),
         sum(row.shortfall_mw is None for row in rows),
+        sum(bool(row.shortfall_mw) for row in rows),
     )
 
 
-def _answers(room: Room, scope: Scope, event: ReserveEvent) -> list[Answer]:
+def _worst_first(row: Answer) -> tuple[float, bool, str]:
+    """Those that are short, then those of which it is not known, then the rest."""
+    return -(row.shortfall_mw or 0), row.shortfall_mw is not None, row.unit
+
+
+def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
+    """A unit knows events that overlap as one, under the name of the first."""
     units = {unit.unit: unit for unit in units_in(room, scope)}
+    known_as = {
+        zone: next((e for e in found if e.service == listed.service), None)
+        for zone, unit in {unit.zone: unit for unit in units.values()}.items()
+        if zones_of(room.store, unit, [listed.zone or ""])
+        for found in [events_for(room.store, unit, listed.start, listed.start)]
+    }
     found: dict[str, Answer] = {}
+    for event in filter(None, set(known_as.values())):
+        called = {name: unit for name, unit in units.items() if known_as.get(unit.zone) == event}
+        found |= _settled(room, called, event)
+        for name in called:
+            running = room.watch.running.get(name)
+            for r in running.reserve if running else ():
+                if running and r.event == event.event and not (r.measured and name in found):
+                    found[name] = _running(running, r)
+    return list(found.values())
+
+
+def _settled(room: Room, units: dict[str, Unit], event: ReserveEvent) -> dict[str, Answer]:
+    """Less any whose measuring has not ended: a ledger may be shown as of a time before that."""
     columns = "unit", "status", "assigned_mw", "start_mw", "response_mw", "shortfall_mw"
-    for name, status, assigned_mw, start_mw, response_mw, shortfall_mw in room.db.rows(
-        EventResponse, columns, where={"unit": units, "start": event.start, "event": event.event}
-    ):
-        found[name] = Answer(
+    where: dict[str, Wanted] = {"unit": units, "start": event.start, "event": event.event}
+    rules = room.rulebook.at(event.start).reserve
+    return {
+        name: Answer(
             unit=name,
             account=units[name].billed_to,
             consumes=units[name].consumes,
@@ -116,28 +145,53 @@ def _answers(room: Room, scope: Scope, event: ReserveEvent) -> list[Answer]:
             response_mw=response_mw,
             shortfall_mw=shortfall_mw,
         )
-    for name, unit in units.items():
-        running = room.watch.running.get(name)
-        for r in running.reserve if running else ():
-            if running and r.event == event.event and not (r.measured and name in found):
-                projected = r.response_mw is not None
-                found[name] = Answer(
-                    unit=name,
-                    account=unit.billed_to,
-                    consumes=unit.consumes,
-                    status="measured" if r.measured else "projected" if projected else "waiting",
-                    assigned_mw=r.assigned_mw,
-                    start_mw=r.start_mw,
-                    response_mw=r.response_mw,
-                    shortfall_mw=r.shortfall_mw,
-                    assumed_mw_per_min=r.assumed_mw_per_min,
-                    stale=running.silent and not r.measured,
-                )
-    return list(found.values())
+        for name, status, assigned_mw, start_mw, response_mw, shortfall_mw in room.db.rows(
+            EventResponse, columns, where=where
+        )
+        if measured_until(event, units[name].kind == "batch_load", rules) <= room.now
+    }
+
+
+def _running(running: Running, r: Reserve) -> Answer:
+    projected = r.response_mw is not None
+    return Answer(
+        unit=running.unit.unit,
+        account=running.unit.billed_to,
+        consumes=running.unit.consumes,
+        status="measured" if r.measured else "projected" if projected else "waiting",
+        assigned_mw=r.assigned_mw,
+        start_mw=r.start_mw,
+        response_mw=r.response_mw,
+        shortfall_mw=r.shortfall_mw,
+        assumed_mw_per_min=r.assumed_mw_per_min,
+        stale=running.silent and not r.measured,
+    )
+
+
+def _with_its_samples(room: Room, event: ReserveEvent, row: Answer, curve: bool) -> Answer:
+    rules = room.rulebook.at(event.start).reserve
+    until = min(measured_until(event, False, rules) + INTERVAL_S, room.now)
+    shown = samples(room, row.unit, event.start - INTERVAL_S, until, _POINTS) if curve else None
+    if row.response_mw is None:
+        return replace(row, curve=shown)
+    start, level, sustained_at = windows(event, rules)
+    spans = {"The start": start, "Minute ten" if sustained_at else "The end": level}
+    if sustained_at:
+        spans["The sag"] = sustained_at - rules.margin_s, sustained_at
+    held = [
+        f"{name} is the sample of {clock(reading.time)}, held."
+        for name, (first, last) in spans.items()
+        if last <= room.now
+        and (reading := last_reading(room.store, row.unit, last))
+        and reading.time < first
+    ]
+    return replace(row, curve=shown, held=held)
 
 
 def _event(room: Room, event: ReserveEvent) -> Event:
-    start, level, sustained_at = windows(event, room.rulebook.at(event.start).reserve)
+    rules = room.rulebook.at(event.start).reserve
+    start, level, sustained_at = windows(event, rules)
+    too_short = f"An event of under {rules.response_s / MINUTE_S:g} minutes brings no shortfall."
     return Event(
         event=event.event,
         service=event.service,
@@ -149,4 +203,5 @@ def _event(room: Room, event: ReserveEvent) -> Event:
         level_window=(format_utc(level[0]), format_utc(level[1])),
         sustained_at=None if sustained_at is None else format_utc(sustained_at),
         running=room.now <= event.end,
+        no_shortfall_because=too_short if sustained_at is None else None,
     )

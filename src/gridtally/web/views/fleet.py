@@ -1,6 +1,6 @@
-"""Every unit now, worst first."""
+"""Every unit, worst first."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -8,17 +8,18 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.alerts import risk
-from gridtally.alerts.board import Alert, Utc
-from gridtally.alerts.running import Cell, Deviation, Running
+from gridtally.alerts.alert import Alert, Utc
+from gridtally.alerts.running import Cell, Deviation, Reading, Running
 from gridtally.alerts.scores import Regulation
-from gridtally.models.clock import INTERVAL_S, floor_to, format_utc
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, format_utc
 from gridtally.models.facts import Unit
+from gridtally.models.money import dollars
 from gridtally.models.results import Interval
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging, unit_in
 
-State: TypeAlias = Literal["stale", "critical", "warning", "unjudged", "ok", "idle"]
+State: TypeAlias = Literal["stale", "critical", "warning", "unjudged", "ok", "shelved", "idle"]
 STATES: tuple[State, ...] = get_args(State)
 
 _HEAT_SPANS_KEPT = 4
@@ -49,6 +50,14 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     risks: list[risk.Risk] = []
     heat: list[Cell | None] = []
     """Following, rule and deviation MW for each interval from `heat_start`."""
+    hour: Utc
+    """The start of the hour that the figures cover."""
+    ended: bool = False
+    """If so, nothing is projected, and `rule` and `deviation_mw` are its worst interval's."""
+    fresh: bool = False
+    """Whether `mw` is recent enough to judge by."""
+    risk_incomplete: bool = False
+    """A price is missing, so `dollars_at_risk` is less than the whole."""
 
 
 class Fleet(Struct):
@@ -56,6 +65,17 @@ class Fleet(Struct):
     total: int
     offset: int
     heat_start: Utc
+    hour: Utc
+    ended: bool
+    states: dict[str, int]
+    """This and the dollars count every unit, whatever the filters."""
+    dollars_at_risk: Decimal
+    risk_incomplete: bool
+
+
+class PastHour(NamedTuple):
+    start: int
+    rows: list[UnitNow]
 
 
 class Filters(NamedTuple):
@@ -75,25 +95,43 @@ def unit_now(room: Room, scope: Scope, name: str) -> UnitNow:
 
 
 def fleet(
-    room: Room, scope: Scope, filters: Filters, paging: Paging, intervals: int, end: float | None
+    room: Room,
+    scope: Scope,
+    filters: Filters,
+    paging: Paging,
+    intervals: int,
+    end: float | None,
+    past: PastHour | None = None,
 ) -> Fleet:
-    search = filters.search.casefold()
+    search, everyone = filters.search.casefold(), past.rows if past else room.view(units_now, scope)
     page = paging.of(
         [
             row
-            for row in room.view(units_now, scope)
+            for row in everyone
             if (search in row.unit.casefold() or search in row.account.casefold())
             and filters.account in (None, row.account)
             and filters.zone in (None, row.zone)
             and filters.state in (None, row.state)
         ]
     )
-    stop = floor_to(room.now if end is None else min(end, room.now), INTERVAL_S) + INTERVAL_S
+    hour = past.start if past else floor_to(room.now, HOUR_S)
+    stop = floor_to(min(end or hour + HOUR_S - 1, room.now), INTERVAL_S) + INTERVAL_S
     start = stop - intervals * INTERVAL_S
     rows = [
         replace(r, heat=_heat(room, r.unit, start, stop)) if intervals else r for r in page.items
     ]
-    return Fleet(rows, page.total, page.offset, format_utc(start))
+    about = format_utc(start), format_utc(hour), past is not None, *summed(everyone)
+    return Fleet(rows, page.total, page.offset, *about)
+
+
+def summed(rows: list[UnitNow]) -> tuple[dict[str, int], Decimal, bool]:
+    """How many are in each state, their dollars at risk, and whether those are incomplete."""
+    counts = Counter(row.state for row in rows)
+    return (
+        {state: counts[state] for state in STATES},
+        sum((row.dollars_at_risk for row in rows if row.dollars_at_risk), dollars(0)),
+        any(row.risk_incomplete for row in rows),
+    )
 
 
 def _everyone(room: Room) -> list[UnitNow]:
@@ -101,63 +139,106 @@ def _everyone(room: Room) -> list[UnitNow]:
     for alert in room.watch.board.open.values():
         alerts[alert.unit].append(alert)
     rows = [_row(room, unit, alerts[name]) for name, unit in room.watch.units.items()]
-    return sorted(rows, key=_worst_first)
+    return sorted(rows, key=worst_first)
 
 
-def _worst_first(row: UnitNow) -> tuple[int, Decimal]:
-    """Healthy units stay in order of name, so that the list does not shuffle."""
-    troubled = row.state in ("critical", "warning") and row.dollars_at_risk
-    return STATES.index(row.state), -troubled if troubled else Decimal(0)
+def worst_first(row: UnitNow) -> tuple[int, float, Decimal]:
+    """A loss that cannot be priced may be the largest, so it leads, by its MWh.
+
+    Healthy units stay in order of name, so that the list does not shuffle.
+    """
+    if row.state not in ("critical", "warning"):
+        return STATES.index(row.state), 0, Decimal(0)
+    unpriced = row.risk_incomplete and row.deviation and row.deviation.projected_mwh
+    return STATES.index(row.state), -(unpriced or 0), -(row.dollars_at_risk or Decimal(0))
+
+
+def past_row(running: Running, hour: int) -> UnitNow:
+    cells = list(running.cells.values())
+    worst = max(reversed(cells), key=lambda c: (abs(c.deviation_mw or 0), c.following is None))
+    state: State = "ok"
+    if all(cell.rule == "no_data" for cell in cells):
+        state = "stale" if running.expected else "idle"
+    elif _lost_a_credit_or_is_charged(running):
+        state = "critical"
+    elif worst.deviation_mw or _scores_low(running):
+        state = "warning"
+    elif worst.following is None:
+        state = "unjudged"
+    row = _with_figures(_bare_row(running.unit, hour, running.reading, None), running, worst)
+    return replace(row, state=state, ended=True)
 
 
 def _row(room: Room, unit: Unit, alerts: list[Alert]) -> UnitNow:
     reading, running = room.watch.readings.get(unit.unit), room.watch.running.get(unit.unit)
     age_s = None if reading is None else round(max(room.now - reading.time, 0), 1)
-    row = UnitNow(
+    row = _bare_row(unit, floor_to(room.now, HOUR_S), reading, age_s)
+    row = replace(row, alerts=[alert.kind for alert in alerts])
+    if running is None:
+        return row
+    # The age decides, not the last assessment, which may be waiting its turn.
+    fresh = age_s is not None and age_s <= running.stale_after_s
+    present = running.present if fresh else None
+    state = _state(running, present, fresh, alerts)
+    return replace(_with_figures(row, running, present), state=state, fresh=fresh)
+
+
+def _state(running: Running, present: Cell | None, fresh: bool, alerts: list[Alert]) -> State:
+    calling = [alert for alert in alerts if alert.calls]
+    if alerts and not calling and (fresh or any(a.kind == "telemetry_silent" for a in alerts)):
+        return "shelved"
+    if not fresh:
+        return "stale" if running.expected else "idle"
+    if any(alert.severity == "critical" for alert in calling):
+        return "critical"
+    if calling or _scores_low(running) or (present and present.deviation_mw):
+        return "warning"
+    return "unjudged" if present is None or present.following is None else "ok"
+
+
+def _bare_row(unit: Unit, hour: int, reading: Reading | None, age_s: float | None) -> UnitNow:
+    return UnitNow(
         unit=unit.unit,
         account=unit.billed_to,
         zone=unit.zone,
         kind=unit.kind,
         state="unjudged",
-        alerts=[alert.kind for alert in alerts],
+        alerts=[],
         mw=None if reading is None else reading.mw,
         sampled_at=None if reading is None else format_utc(reading.time),
         age_s=age_s,
+        hour=format_utc(hour),
     )
-    if running is None:
-        return row
-    # The age decides, not the last assessment, which may be waiting its turn.
-    stale = age_s is None or age_s > running.stale_after_s
-    present = None if stale else running.present
-    state: State = "ok"
-    if stale:
-        state = "stale" if running.expected else "idle"
-    elif any(alert.severity == "critical" for alert in alerts):
-        state = "critical"
-    elif alerts or _drifting(running):
-        state = "warning"
-    elif present is None or present.following is None:
-        state = "unjudged"
+
+
+def _with_figures(row: UnitNow, running: Running, cell: Cell | None) -> UnitNow:
+    is_judged = cell is not None and cell.rule != "no_data"
     return replace(
         row,
-        state=state,
         assessed_at=format_utc(int(running.at)),
         basepoint_mw=running.basepoint_mw,
         rld_mw=running.rld_mw,
-        rule=present.rule if present else None,
-        deviation_mw=present.deviation_mw if present else None,
+        rule=cell.rule if cell else None,
+        deviation_mw=cell.deviation_mw if cell else None,
         deviation=running.deviation,
         regulation=running.regulation,
-        dollars_at_risk=risk.total(running.risks) if present or running.risks else None,
+        dollars_at_risk=risk.total(running.risks) if is_judged or running.risks else None,
         risks=running.risks,
+        risk_incomplete=any(each.dollars is None for each in running.risks),
     )
 
 
-def _drifting(running: Running) -> bool:
-    """Worth a look, though no alert has opened."""
+def _scores_low(running: Running) -> bool:
     r = running.regulation
-    scores_low = r is not None and r.projected_score < r.disqualifying_score
-    return scores_low or bool(running.present and running.present.deviation_mw)
+    return r is not None and r.projected_score < r.disqualifying_score
+
+
+def _lost_a_credit_or_is_charged(running: Running) -> bool:
+    return bool(
+        (running.deviation and running.deviation.passes_allowance)
+        or (running.regulation and running.regulation.forfeits)
+        or any(reserve.shortfall_mw for reserve in running.reserve)
+    )
 
 
 def _heat(room: Room, unit: str, start: int, stop: int) -> list[Cell | None]:

@@ -1,19 +1,16 @@
 """The room at a glance, and its alerts."""
 
-from collections import Counter
 from decimal import Decimal
-from typing import Literal
 
 from msgspec import Struct
 
-from gridtally.alerts.board import Alert, Utc
+from gridtally.alerts.alert import Utc
 from gridtally.models.clock import format_utc
-from gridtally.models.money import dollars
 from gridtally.web.access import Scope
 from gridtally.web.room import Room, Source
 from gridtally.web.views.common import units_in
 from gridtally.web.views.events import Event, events
-from gridtally.web.views.fleet import STATES, units_now
+from gridtally.web.views.fleet import summed, units_now
 
 
 class Status(Struct, kw_only=True):
@@ -26,7 +23,14 @@ class Status(Struct, kw_only=True):
     results_version: int
     states: dict[str, int]
     open_alerts: int
+    """Less those that are shelved."""
+    unacknowledged_alerts: int
+    shelved_alerts: int
+    record_trouble: str | None
+    """Why alerts and notes would not survive a restart."""
     dollars_at_risk: Decimal
+    risk_incomplete: bool
+    """A price is missing, so some of the risk is not counted."""
     deviation_rate: float
     running_events: list[Event]
 
@@ -38,8 +42,8 @@ class Choices(Struct):
 
 
 def status(room: Room, scope: Scope, trouble: str | None) -> Status:
-    rows = room.view(units_now, scope)
-    states = Counter(row.state for row in rows)
+    states, dollars_at_risk, incomplete = summed(room.view(units_now, scope))
+    alerts = [alert for alert in room.watch.board.open.values() if scope.sees(alert.account)]
     return Status(
         source=room.source,
         now=format_utc(int(room.now)),
@@ -47,9 +51,13 @@ def status(room: Room, scope: Scope, trouble: str | None) -> Status:
         trouble=trouble,
         version=room.version,
         results_version=room.results_version,
-        states={state: states[state] for state in STATES},
-        open_alerts=sum(scope.sees(alert.account) for alert in room.watch.board.open.values()),
-        dollars_at_risk=sum((r.dollars_at_risk for r in rows if r.dollars_at_risk), dollars(0)),
+        states=states,
+        open_alerts=sum(alert.calls for alert in alerts),
+        unacknowledged_alerts=sum(alert.calls and not alert.acknowledged for alert in alerts),
+        shelved_alerts=sum(not alert.calls for alert in alerts),
+        record_trouble=room.record.trouble,
+        dollars_at_risk=dollars_at_risk,
+        risk_incomplete=incomplete,
         deviation_rate=room.watch.assumptions.deviation_rate,
         running_events=events(room, scope, running_only=True),
     )
@@ -62,13 +70,3 @@ def choices(room: Room, scope: Scope) -> Choices:
         sorted({unit.zone for unit in units if unit.zone}),
         scope.accounts is not None,
     )
-
-
-def alerts(
-    room: Room, scope: Scope, state: Literal["open", "resolved"], unit: str | None
-) -> list[Alert]:
-    """Open ones are critical first, then newest. Resolved ones are the last resolved first."""
-    board = room.watch.board
-    newest = reversed(board.open.values() if state == "open" else board.resolved)
-    found = [alert for alert in newest if scope.sees(alert.account) and unit in (None, alert.unit)]
-    return sorted(found, key=lambda alert: state == "open" and alert.severity != "critical")

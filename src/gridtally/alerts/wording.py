@@ -1,0 +1,22 @@
+"""Names and figures, as an alert's sentences give them."""
+
+import re
+from datetime import datetime
+
+from gridtally.models.clock import EASTERN
+
+_ACRONYMS = re.compile(r"\b(da|rt|lmp|mw|rld)\b")
+
+
+def in_words(name: str) -> str:
+    """`off_lmp_desired` reads "off LMP desired"."""
+    return _ACRONYMS.sub(lambda word: word[0].upper(), name.replace("_", " "))
+
+
+def clock(time: float) -> str:
+    return datetime.fromtimestamp(time, EASTERN).strftime("%H:%M:%S")
+
+
+def megawatts(mw: float) -> str:
+    """To a tenth, unless that would show something as nothing."""
+    return f"{mw:,.1f} MW" if mw == 0 or abs(mw) >= 0.05 else f"{mw:.2g} MW"

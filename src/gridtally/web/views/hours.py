@@ -1,0 +1,56 @@
+"""Any hour's figures: a past one's whole, or the running one's so far."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from gridtally.alerts.alert import Utc
+from gridtally.models.clock import HOUR_S, floor_to, hour_ending, parse_time
+from gridtally.models.errors import UserError
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import NotFoundError, unit_in, units_in
+from gridtally.web.views.fleet import PastHour, UnitNow, past_row, unit_now, worst_first
+
+
+class UnitRisk(Struct):
+    unit: str
+    account: str
+    hour: Utc
+    hour_ending: str
+    cause: str
+    dollars: Decimal | None
+    """Null if its price is missing."""
+    assumes: str
+    projected: bool
+
+
+async def past_hour(room: Room, scope: Scope, time: float | None) -> PastHour | None:
+    """None for the hour that is running."""
+    if (hour := _ended(room, time)) is None:
+        return None
+    names = [unit.unit for unit in await room.call(units_in, room, scope)]
+    rows = [past_row(running, hour) for running in await room.hour_of(names, hour)]
+    return PastHour(hour, sorted(rows, key=worst_first))
+
+
+async def unit_at(room: Room, scope: Scope, name: str, time: float | None) -> UnitNow:
+    if (hour := _ended(room, time)) is None:
+        return await room.call(room.view, unit_now, scope, name)
+    await room.call(unit_in, room, scope, name)
+    for running in await room.hour_of([name], hour):
+        return past_row(running, hour)
+    raise NotFoundError("There is no such unit.")
+
+
+async def risks_of(room: Room, scope: Scope, name: str, time: float | None) -> list[UnitRisk]:
+    row = await unit_at(room, scope, name, time)
+    about = row.unit, row.account, row.hour, hour_ending(parse_time(row.hour))
+    return [UnitRisk(*about, r.cause, r.dollars, r.assumes, not row.ended) for r in row.risks]
+
+
+def _ended(room: Room, time: float | None) -> int | None:
+    hour, running = floor_to(room.now if time is None else time, HOUR_S), floor_to(room.now, HOUR_S)
+    if hour > running:
+        raise UserError(f"{hour_ending(hour)} has not begun. The latest is {hour_ending(running)}.")
+    return hour if hour < running else None
