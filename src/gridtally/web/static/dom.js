@@ -54,6 +54,7 @@ function patched(old, fresh) {
     if (old.data !== fresh.data) old.data = fresh.data;
     return old;
   }
+  if (old.hasAttribute("data-typed") && fresh.hasAttribute("data-typed")) return old; // a form keeps what was typed
   if (old.nodeName === "DETAILS") fresh.open = old.open;
   const value = old.matches("input, select") && old !== document.activeElement ? fresh.value : null;
   for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);

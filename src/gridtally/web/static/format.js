@@ -8,7 +8,20 @@ const EASTERN = new Intl.DateTimeFormat("en-US", {
   year: "numeric", month: "2-digit", day: "2-digit", hour: "2-digit", minute: "2-digit", second: "2-digit",
 });
 
-export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
+/** Text with no offset is Eastern, as it is for the server. An address turns "+" into a space. */
+export function seconds(time) {
+  if (typeof time !== "string") return time;
+  if (/T.*(Z|[+ -]\d\d:?\d\d)$/i.test(time)) return Date.parse(time.replace(/ (?=\d\d:?\d\d$)/, "+")) / 1000;
+  const asUtc = Date.parse(`${time.length > 10 ? time.replace(" ", "T") : `${time}T00:00`}Z`) / 1000;
+  return asUtc + (zoneName(asUtc + 4 * 3600) === "EDT" ? 4 : 5) * 3600;
+}
+
+/** The start of each hour of an operating day: 23, 24 or 25 of them. */
+export function hoursOf(date) {
+  const first = seconds(date);
+  return Array.from({ length: 25 }, (_, i) => first + i * 3600).filter((time) => day(time) === date);
+}
+
 export const utc = (time) => new Date(Math.round(time) * 1000).toISOString().replace(".000", "");
 
 function eastern(time) {
@@ -46,6 +59,9 @@ export function number(value, decimals = 1) {
   return formats[decimals].format(value).replace("-", "−");
 }
 
+/** To a tenth, unless that would show something as nothing. */
+export const megawatts = (mw) => `${number(mw, !mw || Math.abs(mw) >= 0.05 ? 1 : Math.abs(mw) >= 0.005 ? 2 : 6)}${mw == null ? "" : " MW"}`;
+
 export const signed = (value, decimals = 1) => (value > 0 ? "+" : "") + number(value, decimals);
 
 /** Amounts arrive as decimal text, which Intl formats without passing through a float. */
@@ -62,6 +78,6 @@ export const countdown = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 6
 
 export function words(name) {
   if (name == null) return UNKNOWN;
-  const text = name.replaceAll("_", " ").replace(/\b(da|rt|lmp|mw)\b/g, (word) => word.toUpperCase());
+  const text = name.replaceAll("_", " ").replace(/\b(da|rt|lmp|mw|rld)\b/g, (word) => word.toUpperCase());
   return text[0].toUpperCase() + text.slice(1).replace(/\bmwh\b/, "MWh");
 }

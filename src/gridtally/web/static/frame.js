@@ -6,13 +6,16 @@ import { clock, countdown, day, hourEnding, number, seconds, zoneName } from "./
 
 const SOURCES = { ledger: "Ledger, not live", kafka: "Live", simulator: "Simulated" };
 
+/** A server that has had no data yet does not know the time. */
+export const hasClock = (status) => seconds(status.now) > 0;
+
 export function showFrame(page, status, { lost, signedIn }) {
   const tab = (name, ...text) => h("a", { href: link(name), "aria-current": page === name && "page" }, text);
-  const count = status?.open_alerts > 0 && h("span.count", null, number(status.open_alerts, 0));
+  const count = status?.open_alerts > 0 && h("span.count", { class: !status.unacknowledged_alerts && "in-hand" }, number(status.open_alerts, 0));
   show(document.getElementById("top"),
     h("a.brand", { href: link("fleet") }, h("img", { src: "static/icon.svg", alt: "" }), "gridtally"),
-    h("nav", { "aria-label": "Pages" }, tab("fleet", "Fleet"), tab("alerts", "Alerts", count), tab("reserve", "Reserve"), tab("settlement", "Settlement")),
-    h("div.clock", null, status && [
+    h("nav", { "aria-label": "Pages" }, tab("fleet", "Fleet"), tab("alerts", "Alerts", count), tab("shift", "Shift"), tab("reserve", "Reserve"), tab("settlement", "Settlement")),
+    h("div.clock", null, status && hasClock(status) && [
       h("span.source", null, status.frozen ? "Not current" : status.replaying ? "Replaying the past" : SOURCES[status.source]),
       h("span.soft", null, day(status.now)),
       h("time", null, clock(status.now, true)),
@@ -24,8 +27,14 @@ export function showFrame(page, status, { lost, signedIn }) {
   const trouble = lost ? "The server cannot be reached. Trying again." : status?.trouble;
   document.body.classList.toggle("frozen", Boolean(trouble));
   show(document.getElementById("notices"),
-    trouble && h("p.notice.trouble", null, `⊘ ${trouble} What is shown is not current.`),
+    trouble && h("p.notice.trouble", null, `⊘ ${trouble}${status && !hasClock(status) ? "" : " What is shown is not current."}`),
+    status?.assessment && assessmentNotice(status.assessment),
     page !== "reserve" && status?.running_events.map((event) => eventNotice(event, status)));
+}
+
+function assessmentNotice({ until, units_short }) {
+  return h("a.notice.grave", { href: link("fleet") },
+    `■ Capacity performance is being assessed until ${clock(until)}. Units short: ${number(units_short, 0)}.`);
 }
 
 function eventNotice(event, status) {

@@ -3,14 +3,16 @@
 import { changed, here } from "./address.js";
 import { forget, get, Refusal, url } from "./api.js";
 import { h, show } from "./dom.js";
-import { showFrame, signInForm, startTheme, switchTheme } from "./frame.js";
+import { hasClock, showFrame, signInForm, startTheme, switchTheme } from "./frame.js";
+import { picked } from "./hour_picker.js";
 import * as alerts from "./pages/alerts.js";
 import * as fleet from "./pages/fleet.js";
 import * as reserve from "./pages/reserve.js";
 import * as settlement from "./pages/settlement.js";
+import * as shift from "./pages/shift.js";
 import * as unit from "./pages/unit.js";
 
-const PAGES = new Map(Object.entries({ fleet, unit, reserve, settlement, alerts }));
+const PAGES = new Map(Object.entries({ fleet, unit, reserve, settlement, alerts, shift }));
 const REFRESH_MS = 900;
 const SILENCE_MS = 8000;
 const RETRY_MS = 1000;
@@ -28,7 +30,9 @@ let loading = null;
 function draw() {
   const current = status && { ...status, frozen: lost || Boolean(status.trouble) };
   showFrame(here().page, current, { lost, signedIn: !signedOut && localStorage.getItem("signed-in") });
-  if (!shown || signedOut) return;
+  if (signedOut) return;
+  if (status && !hasClock(status)) return show(main, h("p.panel.empty", null, "Waiting for the first data."));
+  if (!shown) return;
   const { page, params, data, error } = shown;
   document.title = `${status.open_alerts ? `(${status.open_alerts}) ` : ""}${page.title(params)} · gridtally`;
   const content = error ? h("p.panel.empty", { role: "alert" }, error) : page.render(data, params, current);
@@ -37,7 +41,7 @@ function draw() {
 
 async function refresh() {
   const address = location.hash;
-  if (!status || signedOut || loading?.address === address) return;
+  if (!status || !hasClock(status) || signedOut || loading?.address === address) return;
   const { page: name, params } = here();
   const next = { address, page: PAGES.get(name) ?? fleet, params, version: status.version };
   loading = next;
@@ -69,6 +73,7 @@ async function refresh() {
 function placeFocus(before) {
   if (before && before.page !== shown.page) scrollTo(0, 0);
   if (document.activeElement.matches("input, select")) return;
+  if (shown.params.alert && main.querySelector("form.act")) return main.querySelector("form.act [name=note]").focus();
   const isOpening = before?.data?.explained?.request.time !== shown.data?.explained?.request.time;
   const target = (isOpening && main.querySelector("aside")) || (before && document.activeElement === document.body && main);
   if (target) target.focus({ preventScroll: true });
@@ -115,7 +120,7 @@ async function connect() {
   stream.addEventListener("status", (event) => heard(JSON.parse(event.data)));
   stream.addEventListener("alert", (event) => {
     const alert = JSON.parse(event.data);
-    document.getElementById("spoken").textContent = `${alert.unit || alert.account}: ${alert.title}, ${alert.state}`;
+    document.getElementById("spoken").textContent = `${alert.unit || alert.account}: ${alert.title}, ${alert.expired ? "expired" : alert.shelved ? "shelved" : alert.state}`;
   });
   stream.onerror = lose;
 }
@@ -138,8 +143,24 @@ function signInFailure(reply) {
 // Windows share one cookie, so when it changes the others must drop what they show.
 addEventListener("storage", ({ key }) => key === "signed-in" && location.reload());
 
+/** Sends a form's fields as JSON, and shows the page again with what that changed. */
+async function post(form) {
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(Object.fromEntries(new FormData(form))) };
+  const reply = await fetch(url(form.dataset.post), request).catch(() => null);
+  if (reply?.status === 401) return askForToken();
+  if (!reply?.ok) {
+    const said = (await reply?.json().catch(() => null))?.detail ?? "The server cannot be reached.";
+    return form.querySelector("output")?.replaceChildren(`Not saved. ${said}`);
+  }
+  forget();
+  loading = null;
+  if (form.dataset.then) location.replace(form.dataset.then);
+  refresh();
+}
+
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
+  if (event.target.dataset.post) return post(event.target);
   if (!event.target.matches(".sign-in")) return;
   const headers = { Authorization: `Bearer ${document.getElementById("token").value.trim()}` };
   const reply = await fetch(url("session"), { method: "POST", headers }).catch(() => null);
@@ -162,6 +183,8 @@ document.addEventListener("click", async ({ target }) => {
 
 document.addEventListener("input", ({ target }) => {
   if (target.dataset.param) location.replace(changed({ [target.dataset.param]: target.value, offset: null }));
+  const hour = target.form?.matches(".picker") && picked(target.form);
+  if (hour) location.replace(changed(hour));
 });
 
 const MOVES = { ArrowDown: 1, ArrowUp: -1 };

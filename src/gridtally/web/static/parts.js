@@ -3,7 +3,7 @@
 import { changed, link } from "./address.js";
 import { url } from "./api.js";
 import { h } from "./dom.js";
-import { age, dollars, moment, number, seconds, UNKNOWN, words } from "./format.js";
+import { dollars, number, words } from "./format.js";
 
 /** Each state has a shape and a word of its own, so that colour is never the only sign. */
 export const STATES = {
@@ -12,11 +12,12 @@ export const STATES = {
   warning: ["▲", "Warning"],
   unjudged: ["?", "Not judged"],
   ok: ["✓", "OK"],
+  shelved: ["‖", "Shelved"],
   idle: ["○", "Idle"],
 };
 
-export function badge(state, text = STATES[state][1]) {
-  return h("span.badge", { class: state }, h("span", { "aria-hidden": "true" }, STATES[state][0]), text);
+export function badge(state, text = STATES[state][1], sign = STATES[state][0]) {
+  return h("span.badge", { class: state }, h("span", { "aria-hidden": "true" }, sign), text);
 }
 
 /** While the feed or the server is lost, nothing may be called healthy. */
@@ -39,15 +40,15 @@ export function tile(label, value, note, attributes) {
 /** `columns` are [heading, row => cell, class]. */
 export function table(columns, rows, { key, rowClass, empty = "Nothing to show.", foot } = {}) {
   if (!rows.length) return h("p.empty", null, empty);
-  const cells = (row) => columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row)));
+  const cells = (row) => columns.map(([heading, cell, kind]) => h("td", { class: kind, "data-label": [heading].flat()[0] }, cell(row)));
   return h("div.scroll", null, h("table", null,
     h("thead", null, h("tr", null, columns.map(([heading, , kind]) => h("th", { scope: "col", class: kind }, heading)))),
     h("tbody", null, rows.map((row) => h("tr", { "data-key": key?.(row), class: rowClass?.(row) }, cells(row)))),
     foot && h("tfoot", null, h("tr", null, cells(foot)))));
 }
 
-export function step(text, changes, enabled = true) {
-  return enabled ? h("a.button", { href: changed(changes) }, text) : h("span.button.off", null, text);
+export function step(text, changes, enabled = true, label = null) {
+  return enabled ? h("a.button", { href: changed(changes), "aria-label": label }, text) : h("span.button.off", null, text);
 }
 
 export function pager({ offset, total, items }, size, param = "offset") {
@@ -71,7 +72,7 @@ export function select(param, all, options, chosen) {
     listed.map((option) => h("option", { value: option, selected: option === chosen }, option)));
 }
 
-export const unitLink = (unit, params) => h("a.name", { href: link("unit", { unit, ...params }) }, unit);
+export const unitLink = (unit, params) => h("a.name", { href: link("unit", { unit, ...params }), title: unit }, unit);
 
 export const standing = (status, text = words(status)) => h("span.standing", { class: status }, text);
 
@@ -86,18 +87,22 @@ export function meter(deviation) {
     allowance_mwh ? h("span.limit") : null);
 }
 
-export const riskText = (risk) => `${words(risk.cause)}: ${dollars(risk.dollars)}, assuming ${risk.assumes}`;
+export const riskText = (risk) => `${words(risk.cause)}: ${risk.dollars == null ? "not priced" : dollars(risk.dollars)}, assuming ${risk.assumes}`;
 
-export function alertTable(alerts, status, { empty, ofOneUnit }) {
-  const lasted = (a) => age(seconds(a.resolved_at ?? status.now) - seconds(a.opened_at));
-  const columns = [
-    ["Alert", (a) => (a.state === "open" ? badge(a.severity, a.title) : badge("idle", a.title))],
-    ["Unit", (a) => (a.unit ? unitLink(a.unit) : UNKNOWN)],
-    ["Account", (a) => a.account],
-    ["What is wrong", (a) => [a.summary, a.assumes && h("span.under", null, `Projection: assumes ${a.assumes}.`)], "prose"],
-    ["Opened", (a) => moment(a.opened_at)],
-    [alerts[0]?.resolved_at ? "Lasted" : "Open for", lasted, "number"],
-  ];
-  const shown = columns.filter(([heading]) => !ofOneUnit || !["Unit", "Account", "Opened"].includes(heading));
-  return table(shown, alerts, { key: (a) => a.id, empty });
+/** Whole dollars, which say so when a missing price leaves some out. */
+export const atLeast = (amount, incomplete) =>
+  (incomplete ? h("span", { title: "Incomplete: a price is missing" }, `${dollars(amount, 0)} + ?`) : dollars(amount, 0));
+
+const BASES = {
+  assumed: "Rests on our understanding of PJM's practice. We have not seen the rule's text.",
+  reported: "Rests on others' accounts of PJM's manual. We have not seen the rule's text.",
+};
+
+export const basisMark = (basis) => basis in BASES && h("abbr.standing.basis", { title: BASES[basis] }, `${basis} rules`);
+
+/** The MW that would end a deviation. An end that is null is open. */
+export function rangeText({ low_mw, high_mw }) {
+  if (low_mw == null) return high_mw == null ? "Any" : `≤ ${number(high_mw)}`;
+  if (high_mw == null) return `≥ ${number(low_mw)}`;
+  return low_mw === high_mw ? number(low_mw, low_mw * 10 % 1 ? 3 : 1) : `${number(low_mw)} to ${number(high_mw)}`;
 }

@@ -1,21 +1,25 @@
+import { alertList } from "../alert_list.js";
 import { get } from "../api.js";
-import { alertTable, download, pager, panel } from "../parts.js";
+import { h } from "../dom.js";
+import { download, pager, panel } from "../parts.js";
 
 const PAGE = 50;
+const LISTS = { open: { shelved: false }, shelved: { shelved: true }, resolved: { state: "resolved" } };
 
 export const title = () => "Alerts";
 
 export async function load(params) {
-  const [open, resolved] = await Promise.all(
-    ["open", "resolved"].map((state) => get("alerts", { state, offset: params[state], limit: PAGE })));
-  return { open, resolved };
+  const one = async ([name, request]) => [name, await get("alerts", { ...request, offset: params[name], limit: PAGE })];
+  return Object.fromEntries(await Promise.all(Object.entries(LISTS).map(one)));
 }
 
-export function render({ open, resolved }, _, status) {
-  const none = status.frozen ? "Not known while the feed is lost." : "No alert is open.";
+export function render(lists, params, status) {
+  const list = (name, heading, empty) => h("div", { "data-key": name },
+    panel(heading, download("alerts", LISTS[name]), alertList(lists[name].items, params, status, { empty }), pager(lists[name], PAGE, name)));
   return [
-    panel("Open alerts", download("alerts"), alertTable(open.items, status, { empty: none }), pager(open, PAGE, "open")),
-    panel("Resolved", download("alerts", { state: "resolved" }),
-      alertTable(resolved.items, status, { empty: "None yet." }), pager(resolved, PAGE, "resolved")),
+    status.record_trouble && h("p.caution", null, status.record_trouble),
+    list("open", "Open alerts", status.frozen ? "Not known while the feed is lost." : "No alert is open."),
+    lists.shelved.total > 0 && list("shelved", "Shelved"),
+    list("resolved", "Resolved or expired", "None yet."),
   ];
 }

@@ -2,106 +2,144 @@ import { changed, link } from "../address.js";
 import { get, getOnce } from "../api.js";
 import { h } from "../dom.js";
 import { age, clock, day, dollars, hourEnding, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
+import { hourPicker, pastHour } from "../hour_picker.js";
 import {
-  download, meter, pager, panel, projection, riskText, select, stateBadge, step, table, tile, unitLink,
+  atLeast, basisMark, download, meter, pager, panel, projection, rangeText, riskText, select, stateBadge, table, tile, unitLink,
 } from "../parts.js";
 
 const PAGE = 50;
+const SHORT = 6;
 const INTERVALS = 36;
 const LARGE_MW = 20;
 
 export const title = () => "Fleet";
 
-const filters = ({ search, account, zone, state }) => ({ search, account, zone, state });
-
-export async function load(params, status) {
-  const [fleet, choices] = await Promise.all([
-    get("fleet", { ...filters(params), offset: params.offset, limit: PAGE, heat_intervals: INTERVALS, heat_end: params.end }),
-    getOnce("choices", {}, `${status.results_version} ${unitCount(status)}`),
-  ]);
-  return { fleet, choices };
+function request(params, status) {
+  const { search, account, zone, state } = params;
+  const hour = pastHour(params, status);
+  return { search, account, zone, state, hour: hour && utc(hour) };
 }
 
-const unitCount = (status) => Object.values(status.states).reduce((sum, count) => sum + count);
+export async function load(params, status) {
+  const asked = request(params, status);
+  const [fleet, choices, capacity] = await Promise.all([
+    getOnce("fleet", { ...asked, offset: params.offset, limit: PAGE, heat_intervals: INTERVALS }, asked.hour ? status.results_version : status.version),
+    getOnce("choices", {}, `${status.results_version} ${unitCount(status)}`),
+    status.assessment && !asked.hour && get("capacity", { account: params.account, offset: params.short, limit: SHORT }),
+  ]);
+  return { fleet, choices, capacity };
+}
 
-export function render({ fleet, choices }, params, status) {
+const unitCount = ({ states }) => Object.values(states).reduce((sum, count) => sum + count);
+
+export function render({ fleet, choices, capacity }, params, live) {
+  const status = fleet.ended ? { ...live, frozen: false } : live;
   const start = seconds(fleet.heat_start);
   const times = Array.from({ length: INTERVALS }, (_, i) => start + i * 300);
   const slots = times.map((time) => ({ time, at: utc(time), label: `${clock(time)} ${hourEnding(time)}` }));
-  const later = times.at(-1) + INTERVALS * 300;
   const tools = [
     h("input", { type: "search", placeholder: "Search units  ( / )", "aria-label": "Search units", "data-param": "search", value: params.search ?? "" }),
     select("account", "All accounts", choices.accounts, params.account),
     select("zone", "All zones", choices.zones, params.zone),
-    step("‹ Earlier", { end: utc(start - 300) }),
-    step("Later ›", { end: later < seconds(status.now) ? utc(later) : null }, Boolean(params.end)),
-    download("fleet", filters(params)),
+    hourPicker(params, status),
+    download("fleet", request(params, status)),
   ];
-  const empty = unitCount(status) ? "No unit matches." : "No unit has been heard from yet.";
+  const empty = unitCount(fleet) ? "No unit matches." : "No unit has been heard from yet.";
   return [
-    h("div.tiles", null, tiles(params, status)),
-    panel("Units, worst first", tools,
-      table(columns(slots, status, params), fleet.items, { key: (u) => u.unit, rowClass: (u) => u.state, empty }),
-      h("div.bar", null, legend(), pager(fleet, PAGE))),
+    h("div.tiles.counts", null, tiles(fleet, params, status)),
+    capacity && h("div", { "data-key": "capacity" }, capacityPanel(capacity)),
+    h("div.fleet", { "data-key": "units" }, panel(fleet.ended ? `Units in ${day(fleet.hour)} ${hourEnding(fleet.hour)}` : "Units, worst first", tools,
+      table(columns(fleet, slots, status), fleet.items, { key: (u) => u.unit, rowClass: (u) => u.state, empty }),
+      h("div.bar", null, legend(), pager(fleet, PAGE)))),
   ];
 }
 
-function tiles(params, status) {
+function tiles(fleet, params, status) {
   const notes = {
-    stale: "no recent telemetry",
-    critical: "act within the hour",
+    stale: fleet.ended ? "no telemetry" : "no recent telemetry",
+    critical: fleet.ended ? "charged, or lost a credit" : "act within the hour",
     warning: "off dispatch, or scoring low",
     unjudged: "an input is missing",
-    ok: `of ${number(unitCount(status), 0)} units`,
+    ok: `of ${number(unitCount(fleet), 0)} units`,
+    shelved: fleet.states.shelved > 0 && "a known outage",
+    idle: fleet.states.idle > 0 && "silent, and not expected",
   };
-  const counts = Object.entries(notes).map(([state, note]) =>
-    tile(stateBadge(state, status), number(status.states[state], 0), note, {
+  const counts = Object.entries(notes).filter(([, note]) => note).map(([state, note]) =>
+    tile(stateBadge(state, status), number(fleet.states[state], 0), note, {
       href: changed({ state: params.state === state ? null : state, offset: null }),
-      class: status.states[state] > 0 && state,
+      class: fleet.states[state] > 0 && state,
       "aria-current": params.state === state && "true",
     }));
-  const rate = `projection; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`;
-  return [counts, tile(`At risk in ${hourEnding(status.now)}`, dollars(status.dollars_at_risk, 0), rate, { class: "wide" })];
+  const kind = fleet.risk_incomplete ? "incomplete: a price is missing" : fleet.ended ? "an estimate" : "projection";
+  return [counts, tile(`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)}`, atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
+    `${kind}; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
 }
 
-function columns(slots, status, params) {
-  const fresh = (u) => u.state !== "stale" && u.state !== "idle";
-  const assumed = (u) => u.deviation && `Projection: assumes the deviation stays at ${number(u.deviation.assumed_mw)} MW`;
-  return [
-    ["State", (u) => stateBadge(u.state, status)],
-    ["Unit", (u) => [unitLink(u.unit), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],
-    [heading("Output", "MW"), (u) => h(fresh(u) ? "strong" : "s", null, number(u.mw)), "number output"],
-    [heading("Basepoint", "MW"), (u) => number(u.basepoint_mw), "number"],
-    ["Rule", (u) => [words(u.rule), h("span.under", null, remarks(u))]],
-    [heading("Deviation this hour", ["MWh so far → ", projection("Projected to the end of the hour")]),
-      (u) => h("span.gauge", { title: assumed(u) }, meter(u.deviation), deviationText(u.deviation))],
-    [heading("Score", "regulation"), (u) => number(u.regulation?.score, 2), "number"],
-    [heading("At risk", projection("Projected to the end of the hour")),
-      (u) => h("span", { title: u.risks.map(riskText).join("\n") || null }, Number(u.dollars_at_risk) ? dollars(u.dollars_at_risk, 0) : UNKNOWN), "number"],
-    [heading("Data", "age"), (u) => h(fresh(u) && !status.frozen ? "span.soft" : "strong", null, status.frozen ? "?" : age(u.age_s)), "number"],
-    [heatHeading(slots, params), (u) => h("span.heat", null, u.heat.map((cell, i) => heatCell(cell, slots[i], u.unit))), "map"],
+function capacityPanel(capacity) {
+  const figure = (name, field) => [name, (u) => number(u.capacity[field]), "number"];
+  const money = (name, field) => [name, (u) => dollars(u.capacity[field], 0), "number"];
+  return panel(["Capacity performance ", basisMark(capacity.basis)],
+    [h("span", null, "So far ", h("strong", null, dollars(capacity.so_far_dollars, 0)), ", projected ", h("strong", null, atLeast(capacity.projected_dollars, capacity.incomplete))),
+      download("capacity")],
+    capacity.assumes && h("p.caution", null, capacity.assumes),
+    table([
+      ["Unit", (u) => unitLink(u.unit), "unit"],
+      figure("Expected MW", "expected_mw"), figure("Delivering MW", "actual_mw"),
+      ["Short MW", (u) => h(u.capacity.shortfall_mw ? "strong.bad" : "span", null, number(u.capacity.shortfall_mw)), "number"],
+      money("Charge so far", "so_far_dollars"), money("Projected", "projected_dollars"),
+    ], capacity.items, { key: (u) => u.unit }),
+    pager(capacity, SHORT, "short"));
+}
+
+function columns({ ended, hour }, slots, status) {
+  const end = ended ? utc(seconds(hour) + 3600) : null;
+  const assumed = (u) => !ended && u.deviation && `Projection: assumes the deviation stays at ${number(u.deviation.assumed_mw)} MW`;
+  const toHourEnd = projection("Projected to the end of the hour");
+  const output = (u) => [
+    h(u.fresh ? "strong" : "s", null, number(u.mw)),
+    h("span.under", { class: (!u.fresh || status.frozen) && "old" }, status.frozen ? "age ?" : age(u.age_s)),
   ];
+  const risk = (u) => h("span", { title: u.risks.map(riskText).join("\n") || null },
+    Number(u.dollars_at_risk) || u.risk_incomplete ? atLeast(u.dollars_at_risk, u.risk_incomplete) : UNKNOWN,
+    u.risk_incomplete ? h("span.under", null, "incomplete") : u.risks.some((r) => r.basis === "assumed" && Number(r.dollars)) && h("span.under", null, "assumed rules"));
+  return [
+    ["State", (u) => stateBadge(u.state, status), "state"],
+    ["Unit", (u) => [unitLink(u.unit, { end }), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],
+    ended ? [heading("Energy", "MWh"), (u) => number(u.mwh), "number output"] : [heading("Output", "MW, age"), output, "number output"],
+    !ended && [heading("Target", "MW"), target, "target"],
+    [heading("Rule", ended && "of its worst interval"), (u) => [words(u.rule), h("span.under", null, remarks(u))], "rule"],
+    [ended ? heading("Deviation", "MWh") : heading("Deviation this hour", ["MWh so far → ", toHourEnd.cloneNode(true)]),
+      (u) => h("span.gauge", { title: assumed(u) }, meter(u.deviation), deviationText(u.deviation, ended)), "deviation"],
+    [heading("Score", "reg."), (u) => u.regulation && number(u.regulation.score, 2), "number score"],
+    [ended ? heading("Lost", "estimate") : heading("At risk", toHourEnd), risk, "number risk"],
+    [heatHeading(slots, ended), (u) => h("span.heat", null, u.heat.map((cell, i) => heatCell(cell, slots[i], u.unit, ended))), "map"],
+  ].filter(Boolean);
 }
 
 const heading = (name, under) => [name, h("span.under", null, under)];
 
-/** The deviation, and any alert that the other columns do not account for. */
-function remarks({ deviation_mw, alerts }) {
-  const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
-  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0]].filter(Boolean).join(" · ");
+function target(u) {
+  const under = u.target?.by ? `by ${clock(u.target.by, true)}` : u.target?.too_late ? "now: past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`;
+  return [h(u.deviation_mw ? "strong" : "span.soft", null, u.target ? rangeText(u.target) : UNKNOWN), h("span.under", null, under)];
 }
 
-function deviationText(deviation) {
+/** The deviation, and anything wrong that the other columns do not account for. */
+function remarks({ deviation_mw, alerts, missing = [] }) {
+  const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
+  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`)].filter(Boolean).join(" · ");
+}
+
+function deviationText(deviation, ended) {
   if (!deviation) return UNKNOWN;
   const { so_far_mwh, projected_mwh, passes_allowance } = deviation;
   if (!projected_mwh) return h("span.soft", null, "0");
-  return h(passes_allowance ? "strong" : "span", null, `${number(so_far_mwh)} → ${number(projected_mwh)}`);
+  return h(passes_allowance ? "strong" : "span", null, ended ? number(projected_mwh) : `${number(so_far_mwh)} → ${number(projected_mwh)}`);
 }
 
-function heatHeading(slots, params) {
+function heatHeading(slots, ended) {
   const name = ({ time }, i) => time % 3600 === 0 && i < INTERVALS - 3 && h("span", null, hourEnding(time));
   return [
-    params.end ? `Intervals of ${day(slots[0].time)}` : "Intervals",
+    ended ? `Intervals of ${day(slots.at(-1).time)}` : "Intervals",
     h("span.heat.hours", null, slots.map((slot, i) => h("span", null, name(slot, i)))),
   ];
 }
@@ -114,12 +152,12 @@ function look(cell) {
   return rule === "regulating" ? ["fine", "~"] : ["fine", "·"];
 }
 
-function heatCell(cell, slot, unit) {
+function heatCell(cell, slot, unit, ended) {
   const [kind, sign] = look(cell);
   const said = cell ? `${words(cell[1])}${cell[2] ? `, ${signed(cell[2])} MW` : ""}` : "no result";
   return h("a", {
     class: slot.time % 3600 ? kind : `${kind} first`,
-    href: link("unit", { unit, at: slot.at, end: location.hash.includes("end=") ? utc(slot.time + 5400) : null }),
+    href: link("unit", { unit, at: slot.at, end: ended ? utc(slot.time - (slot.time % 3600) + 3600) : null }),
     title: `${slot.label}: ${said}`,
     tabindex: -1,
   }, sign);

@@ -2,7 +2,7 @@ import { link } from "../address.js";
 import { get } from "../api.js";
 import { heldAt } from "../chart.js";
 import { h } from "../dom.js";
-import { clock, countdown, day, hourEnding, moment, number, seconds, signed, utc, words } from "../format.js";
+import { clock, countdown, day, hourEnding, megawatts, moment, number, seconds, signed, utc, words } from "../format.js";
 import { badge, download, pager, panel, standing, table, tabs, tile, unitLink } from "../parts.js";
 
 const CARDS = 12;
@@ -39,9 +39,10 @@ export function render({ events, answers, request }, params, status) {
       timer(event, status),
       tile("Began", clock(event.start, true), `${event.running ? "ends" : "ended"} ${clock(event.end, true)}`),
       tile("Assigned", `${number(answers.assigned_mw)} MW`, `${number(answers.total, 0)} units`),
-      tile(projected ? "Projected shortfall" : "Shortfall", `${number(allUnknown ? null : answers.shortfall_mw)} MW`,
-        answers.unknown ? `not known for ${number(answers.unknown, 0)} of the units` : projected && "if each unit keeps its ramp to minute ten, then holds",
+      tile(projected ? "Projected shortfall" : "Shortfall", megawatts(allUnknown ? null : answers.shortfall_mw),
+        event.no_shortfall_because ? "none can arise in this event" : answers.unknown ? `not known for ${number(answers.unknown, 0)} of the units` : projected && "if each unit keeps its ramp to minute ten, then holds",
         { class: answers.shortfall_mw > 0 && "critical" })),
+    event.no_shortfall_because && h("p.caution", { "data-key": "why" }, event.no_shortfall_because),
     panel("Each unit's response, worst first", [h("span.soft", null, "Shaded: the measuring windows. Dashed: the assignment."), which, download("reserve-event", request)],
       answers.items.length ? h("div.cards", null, answers.items.map((answer) => card(answer, event, status))) : h("p.empty", null, "No unit to show."),
       pager(answers, CARDS)),
@@ -61,10 +62,11 @@ function timer(event, status) {
   return tile(name, clock(event.level_at, true), "measured a minute either side");
 }
 
-function verdict(answer, status) {
+function verdict(answer, event, status) {
   if (answer.stale || (status.frozen && answer.status === "projected")) return badge("stale");
   if (answer.shortfall_mw == null) return badge("unjudged", answer.status === "waiting" ? "Too soon to say" : "Not known");
-  if (answer.shortfall_mw > 0) return badge("critical", `${number(answer.shortfall_mw)} MW short`);
+  if (answer.shortfall_mw > 0) return badge("critical", `${megawatts(answer.shortfall_mw)} short`);
+  if (event.no_shortfall_because) return badge("ok", "Too short an event to count");
   return badge("ok", answer.status === "projected" ? "On course" : "No shortfall");
 }
 
@@ -75,11 +77,13 @@ function card(answer, event, status) {
   const mw = heldAt(time, curve.time, curve.mw, Infinity).map((value, i) => (time[i] <= curve.time.at(-1) ? value : null));
   const from = start_mw ?? heldAt([seconds(event.start)], curve.time, curve.mw, 300)[0];
   const target = from == null || !assigned_mw ? null : from + (answer.consumes ? -assigned_mw : assigned_mw);
+  const decimals = answer.shortfall_mw > 0 && answer.shortfall_mw < 0.1 ? 3 : 1;
   const ramp = answer.assumed_mw_per_min;
   return h("article.card", { "data-key": answer.unit },
-    h("div.bar", null, unitLink(answer.unit, { at: event.start, span: 3600, end: event.running ? null : utc(span[1] + 600) }), verdict(answer, status)),
-    h("p", null, h("strong", null, number(answer.response_mw)), ` of ${number(assigned_mw)} MW `, standing(answer.status),
-      answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp, 2)} MW/min` : " if output holds")),
+    h("div.bar", null, unitLink(answer.unit, { at: event.start, span: 3600, end: event.running ? null : utc(span[1] + 600) }), verdict(answer, event, status)),
+    h("p", null, h("strong", null, number(answer.response_mw, decimals)), ` of ${number(assigned_mw, decimals)} MW `, standing(answer.status),
+      answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp, 2)} MW/min` : " if output holds"),
+      answer.held.map((text) => h("span.held", null, `▲ ${text}`))),
     h("div.chart", {
       role: "img",
       "aria-label": `The curve of ${answer.unit}`,

@@ -1,9 +1,11 @@
 import { changed, link } from "../address.js";
+import { alertList } from "../alert_list.js";
 import { get, getOnce } from "../api.js";
 import { h } from "../dom.js";
 import { explanation, loadExplanation } from "../explanation.js";
-import { age, clock, day, dollars, hourEnding, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
-import { alertTable, download, meter, pager, panel, standing, stateBadge, step, table, tabs, tile } from "../parts.js";
+import { age, clock, day, dollars, hourEnding, megawatts, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
+import { hourPicker, pastHour } from "../hour_picker.js";
+import { atLeast, basisMark, download, meter, pager, panel, rangeText, standing, stateBadge, step, table, tabs, tile } from "../parts.js";
 import { outputChart, regulationCharts } from "./unit_charts.js";
 
 const SPANS = [["15 min", 900], ["1 h", 3600], ["3 h", 10800], ["24 h", 86400], ["7 days", 604800]];
@@ -17,71 +19,114 @@ function chosen(params, status) {
   const kind = params.table in TABLES ? params.table : "intervals";
   const length = kind === "intervals" ? 300 : 3600;
   const edge = (time) => utc(Math.floor(time / length) * length);
-  return { span, end, kind, results: { unit: params.unit, start: edge(end - span), end: edge(end + length) } };
+  const hour = pastHour(params, status);
+  const subject = { unit: params.unit, hour: hour && utc(hour) };
+  return { span, end, kind, subject, results: { unit: params.unit, start: edge(end - span), end: edge(end + length - 1) } };
 }
 
 export async function load(params, status) {
   const { unit } = params;
-  const { span, end, kind, results } = chosen(params, status);
+  const { span, end, kind, subject, results } = chosen(params, status);
+  const settled = `settled ${status.results_version}`;
+  const explainsRunningHour = params.at && seconds(params.at) >= seconds(status.now) - (seconds(status.now) % 3600);
   const [now, series, alerts, rows, explained] = await Promise.all([
-    get("unit", { unit }),
-    getOnce("series", { unit, start: utc(end - span), end: utc(end) }, status.version),
+    getOnce("unit", subject, subject.hour ? settled : status.version),
+    getOnce("series", { unit, start: utc(end - span), end: utc(end) }, subject.hour ? settled : status.version),
     get("alerts", { unit }),
-    getOnce(`results/${kind}`, { ...results, limit: 5000 }, status.results_version),
-    params.at && loadExplanation({ unit }, params.at, status),
+    getOnce(`results/${kind}`, { ...results, limit: 5000 }, settled),
+    params.at && loadExplanation({ unit }, params.at, explainsRunningHour ? { results_version: `running ${status.version}` } : status),
   ]);
-  return { now, series, alerts, rows: rows.items.toReversed(), explained };
+  const length = kind === "intervals" ? 300 : 3600;
+  // A ledger that is shown as of a past time also holds what was settled later.
+  const ended = rows.items.filter((row) => seconds(row.start) + length <= seconds(status.now) + 60);
+  return { now, series, alerts, rows: ended.toReversed(), explained };
 }
 
-export function render({ now, series, alerts, rows, explained }, params, status) {
-  const { span, end, kind, results } = chosen(params, status);
+export function render({ now, series, alerts, rows, explained }, params, live) {
+  const status = now.ended ? { ...live, frozen: false } : live;
+  const { span, end, kind, subject, results } = chosen(params, status);
   const later = end + span / 2;
   const tools = [
-    h("span.soft", null, "Drag to zoom; click to explain"),
+    h("span.soft.hint", null, "Drag to zoom; click to explain"),
     tabs("Span", SPANS.map(([text, s]) => [text, s === span, { span: s, offset: null }])),
     step("‹ Earlier", { end: utc(end - span / 2) }),
     step("Later ›", { end: later < seconds(status.now) ? utc(later) : null }, Boolean(params.end)),
-    step("Now", { end: null }, Boolean(params.end)),
   ];
   const offset = Number(params.offset) || 0;
   const page = { offset, total: rows.length, items: rows.slice(offset, offset + ROWS) };
   const kinds = tabs("Results", Object.keys(TABLES).map((name) => [words(name), name === kind, { table: name, offset: null }]));
+  const regulated = series.regulation || series.intervals.energy_score.some((score) => score != null);
+  const named = `${day(now.hour)} ${hourEnding(now.hour)}`;
   return h("div.split", null,
     h("div.stack", null,
-      h("div.heading", null,
-        h("h1", null, now.unit),
-        stateBadge(now.state, status),
-        h("span.soft", null, h("a", { href: link("settlement", { account: now.account }) }, now.account), ` · ${now.zone ?? "no zone"} · ${words(now.kind)}`)),
-      h("div.tiles", null, tiles(now, status)),
-      alerts.items.length > 0 && h("section.panel", { "data-key": "alerts" }, alertTable(alerts.items, status, { ofOneUnit: true })),
-      panel("Output and dispatch", tools, outputChart(series, params)),
-      series.regulation && h("div", { "data-key": "regulation" }, panel("Regulation", scoreParts(now.regulation), regulationCharts(series, params))),
-      now.risks.length > 0 && h("div", { "data-key": "risks" }, panel("At risk this hour: a projection", download("fleet", { search: now.unit }), table([
-        ["Cause", (r) => words(r.cause)], ["Assumes", (r) => r.assumes, "prose"], ["Dollars", (r) => dollars(r.dollars), "number"],
-      ], now.risks))),
-      panel("Settled", [kinds, download(`results/${kind}`, results)],
+      h("div.bar.flush", null,
+        h("div.heading", null,
+          h("h1", null, now.unit),
+          stateBadge(now.state, status),
+          now.ended && h("strong", null, `in ${named}`),
+          h("span.soft", null, h("a", { href: link("settlement", { account: now.account }) }, now.account), ` · ${now.zone ?? "no zone"} · ${words(now.kind)}`)),
+        hourPicker(params, status, { at: null, item: null })),
+      h("div.tiles", null, now.ended ? pastTiles(now) : tiles(now, status)),
+      now.notes?.map((note) => h("p.caution", { "data-key": note }, note)),
+      !now.ended && alerts.items.length > 0 && h("section.panel", { "data-key": "alerts" }, alertList(alerts.items, params, status, { ofOneUnit: true })),
+      h("div", { "data-key": "output" }, panel(["Output and dispatch ", h("span.soft", null, spanName(end - span, end))], tools, outputChart(series, params))),
+      regulated && h("div", { "data-key": "regulation" }, panel("Regulation", scoreParts(now, named), regulationCharts(series, params))),
+      now.risks.length > 0 && h("div", { "data-key": "risks" },
+        panel(now.ended ? `Lost in ${named}: an estimate` : "At risk this hour: a projection", download("risks", subject), table([
+          ["Cause", (r) => [words(r.cause), " ", basisMark(r.basis)], "prose"],
+          ["Assumes", (r) => r.assumes, "prose"],
+          ["Dollars", (r) => (r.dollars == null ? "Not priced" : dollars(r.dollars)), "number"],
+        ], now.risks))),
+      h("div", { "data-key": "settled" }, panel("Settled", [kinds, download(`results/${kind}`, results)],
         table([...TABLES[kind], ...COMMON], page.items, { key: (r) => `${r.start} ${r.item}`, empty: "Nothing has been settled in this span." }),
-        pager(page, ROWS))),
+        pager(page, ROWS)))),
     explanation(explained, params.item, { at: null, item: null }));
 }
 
+const spanName = (start, end) => `${day(start)} ${clock(start)} to ${day(end) === day(start) ? "" : `${day(end)} `}${clock(end)}`;
+
 function tiles(u, status) {
-  const stale = status.frozen || u.state === "stale" || u.state === "idle";
-  const { deviation: d, regulation: r } = u;
+  const stale = status.frozen || !u.fresh;
+  const { deviation: d, regulation: r, target: t } = u;
+  const deadline = t?.by ? `by ${clock(t.by, true)}, to stay inside the allowance` : t?.too_late && "now: the allowance is already lost";
   return [
-    tile("Output", h(stale ? "s" : "span", null, `${number(u.mw)} MW`), status.frozen ? "age not known" : `sample age: ${age(u.age_s)}`, { class: stale && "stale" }),
-    tile("Basepoint", `${number(u.basepoint_mw)} MW`, `ramp-limited desired ${number(u.rld_mw)}`),
+    tile("Output", h(stale ? "s" : "span", null, megawatts(u.mw)), status.frozen ? "age not known" : `sample age: ${age(u.age_s)}`, { class: stale && "stale" }),
+    tile("Target", t ? h("span.range", null, `${rangeText(t)}${t.low_mw == null && t.high_mw == null ? "" : " MW"}`) : UNKNOWN,
+      [deadline && h("strong", null, deadline, h("br")), `basepoint ${number(u.basepoint_mw)}, ramp-limited ${number(u.rld_mw)}`], { class: u.deviation_mw ? "wide warning" : "wide" }),
     tile("Rule", h("span.worded", null, words(u.rule)), u.deviation_mw ? `deviation ${signed(u.deviation_mw)} MW` : u.deviation_mw === 0 && "no deviation"),
-    tile(d?.allowance_mwh ? `Deviation, limit ${d.allowance_mwh} MWh` : "Deviation", [`${number(d?.so_far_mwh)} MWh`, meter(d)],
-      d && `projected ${number(d.projected_mwh)} at ${number(d.assumed_mw)} MW from here`, { class: d?.passes_allowance && "critical" }),
+    deviationTile(d, d && `projected ${number(d.projected_mwh)} at ${number(d.assumed_mw)} MW from here`),
     r && tile("Regulation score", number(r.score, 2), `projected ${number(r.projected_score, 2)} at ${number(r.assumed_score, 2)} from here`, { class: r.forfeits && "critical" }),
-    tile("At risk this hour", dollars(u.dollars_at_risk, 0), "projection"),
+    capacityTile(u.capacity),
+    riskTile(u, "At risk this hour", "projection"),
   ];
 }
 
-function scoreParts(r) {
-  const part = (name) => [` ${name} `, h("strong", null, number(r[`${name}_score`], 2))];
-  return r && h("span.scores", null, h("span.soft", null, "This hour so far:"), ["correlation", "delay", "energy"].map(part));
+function pastTiles(u) {
+  const r = u.regulation;
+  return [
+    tile("Energy", u.mwh == null ? UNKNOWN : `${number(u.mwh)} MWh`),
+    tile("Worst interval", h("span.worded", null, words(u.rule)), u.deviation_mw ? `deviation ${signed(u.deviation_mw)} MW` : u.deviation_mw === 0 && "no deviation"),
+    deviationTile(u.deviation, u.deviation?.passes_allowance ? "charged" : "not charged"),
+    r && tile("Regulation score", number(r.score, 2), `on ${megawatts(r.assigned_mw)}${r.forfeits ? "; forfeited" : ""}`, { class: r.forfeits && "critical" }),
+    riskTile(u, "Lost", "an estimate"),
+  ];
+}
+
+function deviationTile(d, note) {
+  return tile(d?.allowance_mwh ? `Deviation, limit ${d.allowance_mwh} MWh` : "Deviation", d ? [`${number(d.so_far_mwh)} MWh`, meter(d)] : UNKNOWN,
+    d && note, { class: d?.passes_allowance && "critical" });
+}
+
+function capacityTile(c) {
+  return c && tile(["Capacity shortfall ", basisMark(c.basis)], megawatts(c.shortfall_mw),
+    `of ${megawatts(c.expected_mw)} expected; ${dollars(c.so_far_dollars, 0)} so far, ${dollars(c.projected_dollars, 0)} projected`, { class: c.shortfall_mw > 0 ? "wide critical" : "wide" });
+}
+
+const riskTile = (u, label, note) => tile(label, atLeast(u.dollars_at_risk, u.risk_incomplete), u.risk_incomplete ? "incomplete: a price is missing" : note);
+
+function scoreParts({ regulation: r, ended }, named) {
+  const part = (name) => r[`${name}_score`] != null && [` ${name} `, h("strong", null, number(r[`${name}_score`], 2))];
+  return r && h("span.scores", null, h("span.soft", null, ended ? `${named}:` : "This hour so far:"), ["correlation", "delay", "energy"].map(part));
 }
 
 const explain = (row, text) => h("a", { href: changed({ at: row.start, item: row.item }) }, text);
@@ -112,5 +157,5 @@ const TABLES = {
 
 const COMMON = [
   ["Status", (r) => [standing(r.status), r.revision > 1 && h("span.soft", null, ` rev. ${r.revision}`)]],
-  ["Missing", (r) => r.missing.replaceAll(";", ", ") || UNKNOWN],
+  ["Missing", (r) => (r.missing ? r.missing.split(";").map(words).join(", ") : UNKNOWN)],
 ];

@@ -27,11 +27,11 @@ export function outputChart(series, params) {
   const stepped = (field) => heldAt(time, intervals.time, intervals[field], 300);
   const last = output.time.at(-1);
   const mw = heldAt(time, output.time, output.mw, Infinity).map((value, i) => (time[i] <= last ? value : null));
-  return chart("Output against basepoint, ramp-limited desired and the tolerance band, with price", series, params, {
+  return chart("Output against basepoint, ramp-limited desired and the target range, with price", series, params, {
     time, height: 320, unit: "MW", rightUnit: "$/MWh", band: [0, 1],
     lines: [
-      { label: "Band high", values: stepped("band_high_mw"), colour: "band-edge", width: 1 },
-      { label: "Band low", values: stepped("band_low_mw"), colour: "band-edge", width: 1 },
+      { label: "Target high", values: stepped("band_high_mw"), colour: "band-edge", width: 1 },
+      { label: "Target low", values: stepped("band_low_mw"), colour: "band-edge", width: 1 },
       { label: "Real-time LMP", values: stepped("rt_lmp"), colour: "price", dash: [2, 3], right: true, decimals: 2 },
       { label: "Ramp-limited desired", values: stepped("rld_mw"), colour: "desired", dash: [7, 4] },
       { label: "Basepoint", values: stepped("basepoint_mw"), colour: "ink", width: 1.25 },
@@ -45,7 +45,10 @@ export function regulationCharts(series, params) {
   const { regulation, intervals } = series;
   const time = edges(series);
   const score = (name) => heldAt(time, intervals.time, intervals[`${name}_score`], 300);
+  const parts = [["Correlation", "correlation", "accent"], ["Delay", "delay", "desired", [7, 4]], ["Energy", "energy", "price", [2, 3]]]
+    .filter(([, name]) => intervals[`${name}_score`].some((value) => value != null));
   return [
+    !regulation ? h("p.empty", null, "The signal is drawn for spans of up to 24 hours. Drag on a chart to zoom in.") :
     chart("The regulation signal against the response", series, params, {
       time: regulation.time, height: 220, unit: "MW",
       lines: [
@@ -53,13 +56,10 @@ export function regulationCharts(series, params) {
         { label: "Response", values: regulation.response_mw, colour: "accent", width: 2 },
       ],
     }),
-    chart("The three scores of each interval", series, params, {
+    parts.length > 0 && chart("The scores of each interval", series, params, {
       time, height: 150, unit: "Score", range: [-0.04, 1.04],
-      lines: [
-        { label: "Correlation", values: score("correlation"), colour: "accent", width: 2, decimals: 2 },
-        { label: "Delay", values: score("delay"), colour: "desired", dash: [7, 4], width: 2, decimals: 2 },
-        { label: "Energy", values: score("energy"), colour: "price", dash: [2, 3], width: 2, decimals: 2 },
-      ],
+      lines: parts.map(([label, name, colour, dash]) =>
+        ({ label: parts.length > 1 ? label : "Score", values: score(name), colour, dash, width: 2, decimals: 2 })),
     }),
   ];
 }
