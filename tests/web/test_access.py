@@ -78,7 +78,8 @@ def test_no_route_shows_another_accounts_data(guarded):
 def is_filled(reply):
     if reply.headers["content-type"].startswith("text/csv"):
         return len(reply.text.splitlines()) > 1
-    return bool(reply.json().get("items", True))
+    answer = reply.json()
+    return bool(answer if isinstance(answer, list) else answer.get("items", True))
 
 
 def test_totals_count_only_the_tokens_accounts(guarded):
