@@ -108,7 +108,8 @@ def test_the_summary_statement_and_explanation_tell_a_doubt_from_a_gap(gridtally
 
     explained = gridtally("explain", out, "U", "2021-08-12T16:00Z").out
     assert "Doubtful: five-minute energy is estimated at an hourly LMP" in explained
-    assert gridtally("statement", out, "2021-08-12", "--format", "html").status == 0
+    billed = gridtally("statement", out, "2021-08-12", "--format", "html", "--issue")
+    assert "not known: balancing_operating_reserve_deviation_charge (1)" in billed.err
     (page,) = (path.read_text() for path in (out / "statements").rglob("*.html"))
     assert "1; a later statement adjusts them" in page
     assert "1; five-minute energy is estimated at an hourly LMP" in page

@@ -4,6 +4,7 @@ An issued statement never changes. A later correction is an adjustment on the ac
 """
 
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from pathlib import Path
 
 _FORMATS = ("csv", "xlsx", "html")
@@ -23,7 +24,7 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from rich.table import Column, Table
 
-    from gridtally.cli.terminal import console
+    from gridtally.cli.terminal import console, warn
     from gridtally.statements.billing import issue, statements
     from gridtally.statements.formats import write
     from gridtally.statements.periods import BillingPeriod
@@ -33,11 +34,16 @@ def run(given: Namespace) -> None:
         issue(given.out, period, given.account)
     figures = (Column(name, justify="right") for name in ("Lines", "Adjustments", "Net to account"))
     table, count = Table("Account", "Statement", *figures, box=None), 0
+    unknown = Counter[str]()
     for count, each in enumerate(statements(given.out, period, given.account), 1):
         write(each, folder, dict.fromkeys(given.format or _FORMATS))
+        unknown.update(entry.item for entry in each.entries if entry.cents is None)
         if count <= _SHOWN:
             adjustments = sum(bool(entry.adjusts) for entry in each.entries)
             counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
             table.add_row(each.account, str(each.number or "draft"), *counts, f"{each.net:,}")
     console().print(table)
     console().print(f"Wrote {count:,} statement{'s' * (count > 1)} for {period.name} to {folder}.")
+    if unknown:
+        items = ", ".join(f"{item} ({lines:,})" for item, lines in sorted(unknown.items()))
+        warn([f"The totals leave out lines whose amount is not known: {items}."])
