@@ -40,7 +40,7 @@ def reconcile(gridtally, ledger, tmp_path):
         (tmp_path / name).write_bytes(text.encode() if isinstance(text, str) else text)
         found = tmp_path / "found.csv"
         found.unlink(missing_ok=True)
-        files = "--workbook", tmp_path / "disputes.xlsx", "--csv", found
+        files = "--workbook", tmp_path / "disputes.xlsx", "--csv", found, "--no-keep"
         ran = gridtally("reconcile", out, tmp_path / name, *files, *flags)
         return ran, read_csv(found) if found.exists() else None
 

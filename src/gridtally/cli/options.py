@@ -3,6 +3,7 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
 from gridtally.models.clock import parse_time
@@ -42,6 +43,13 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise ArgumentTypeError("expected a number above 0")
+
+
+def calendar_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise ArgumentTypeError("expected a date, such as 2026-07-31") from None
 
 
 def time_given(name: str, text: str) -> float:

@@ -41,6 +41,15 @@ def last_start(ledger: Ledger) -> int | None:
     return max(lasts, default=None)
 
 
+def item_totals(ledger: Ledger, span: tuple[float, float]) -> Iterator[Any]:
+    """By account, unit and item: the cents, and how many lines are not known and provisional."""
+    return ledger.execute(
+        "SELECT account, unit, item, sum(amount_cents), sum(amount_cents IS NULL), "
+        f"sum(status = 'provisional') FROM latest_lines WHERE {_WITHIN} GROUP BY 1, 2, 3",
+        (_array(ledger.units_with(Line)), *span),
+    )
+
+
 def closing_runs(ledger: Ledger, span: tuple[float, float]) -> dict[int, int]:
     """For each hour, the run in which its first line became final. A later line is an addition."""
     if len(ledger.runs()) < 2:

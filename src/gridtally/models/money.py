@@ -20,6 +20,10 @@ def dollars(cents: int) -> Decimal:
     return CENT * cents
 
 
+def to_cents(amount: Decimal) -> int:
+    return int(amount.quantize(CENT, ROUND_HALF_UP) * 100)
+
+
 def in_dollars(amount: Decimal | float | None, *, signed: bool = False) -> str:
     """For a reader: -$1,234.50."""
     if amount is None:

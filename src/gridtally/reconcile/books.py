@@ -4,8 +4,11 @@ from collections.abc import Collection, Iterator
 
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
+from gridtally.models.facts import Unit
+from gridtally.models.facts.register import Alias
 from gridtally.models.results import Line
 from gridtally.reconcile.periods import Span, widened
 from gridtally.reconcile.workings import Workings
@@ -13,13 +16,14 @@ from gridtally.reconcile.workings import Workings
 
 class Books:
     def __init__(self, db: Ledger) -> None:
-        self._db = db
+        self.db = db
         self.owners: dict[str, str] = {}
         """Each unit's account."""
         self.accounts: set[str] = set()
         for unit, account in db.rows(Line, ["unit", "account"], distinct=True):
             self.accounts.add(account)
             self.owners |= {unit: account} if unit else {}
+        self.aliases = {a.alias: a.unit for a in LedgerStore(db).records(Alias).values()}
         starts = list(db.rows(Line, ["item", "start"], distinct=True))
         run = database.last_run(db)
         if not starts or not run:
@@ -35,4 +39,12 @@ class Books:
         self.title = f"run {number} of {format_utc(when)}, gridtally {run[0]}, {editions} edition"
 
     def lines(self, accounts: Collection[str], span: Span) -> Iterator[Line]:
-        return (revision.result for revision in self._db.revisions(Line, *span, account=accounts))
+        return (revision.result for revision in self.db.revisions(Line, *span, account=accounts))
+
+    def lines_of_units(self, units: Collection[str], span: Span) -> Iterator[Line]:
+        return (revision.result for revision in self.db.revisions(Line, *span, unit=units))
+
+    def account_of(self, unit: str) -> str | None:
+        """The one that `units` gives it."""
+        named = LedgerStore(self.db).records(Unit).get(unit)
+        return named.billed_to if named else self.owners.get(unit)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias
 
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.reconcile.matching import Pair
@@ -12,7 +13,17 @@ from gridtally.reconcile.statement import Entry
 from gridtally.reconcile.workings import Determinants, Workings
 
 Cause: TypeAlias = Literal[
-    "missing", "extra", "doubled", "sign", "price", "quantity", "quantity and price", "amount"
+    "missing",
+    "extra",
+    "doubled",
+    "sign",
+    "price",
+    "quantity",
+    "quantity and price",
+    "amount",
+    "score",
+    "deviation",
+    "response",
 ]
 
 # A statement rounds quantities to three decimals and prices to two, at the coarsest.
@@ -151,7 +162,14 @@ def _their_figures(entries: list[Entry]) -> tuple[float | None, float | None]:
     quantities = [entry.quantity or 0.0 for entry in entries]
     priced = all(entry.price is not None for entry in entries)
     price = _weighted([e.price or 0.0 for e in entries], quantities) if priced else None
-    return sum(quantities), price
+    in_mw = entries[0].end - entries[0].start <= HOUR_S and all(map(_is_a_twelfth, entries))
+    return sum(quantities) / (INTERVALS_PER_HOUR if in_mw else 1), price
+
+
+def _is_a_twelfth(entry: Entry) -> bool:
+    """A five-minute row may give MW, where its amount is for a twelfth of an hour."""
+    whole = abs((entry.quantity or 0) * (entry.price or 0))
+    return entry.price is not None and abs(float(entry.amount or 0)) <= whole / 6
 
 
 def _our_figures(lines: list[Line], workings: Workings) -> _Ours | None:

@@ -12,13 +12,19 @@ from gridtally.models.clock import format_utc
 from gridtally.models.errors import UserError
 from gridtally.reconcile.outcome import Difference, Outcome
 from gridtally.reconcile.workbook import write_workbook
+from gridtally.reconcile.workbook_edits import keep_if_edited, mark_untouched
 
 
 def save_workbook(outcome: Outcome, path: Path) -> None:
+    """One that somebody has edited is copied first, and `outcome` gains a warning of that."""
     if path.suffix.lower() != ".xlsx":
         raise UserError(f"{path}: expected a name that ends in .xlsx for the workbook")
     with _replacing(path) as file:
         write_workbook(outcome, file)
+        copy = keep_if_edited(path)
+    mark_untouched(path)
+    if copy:
+        outcome.warnings.append(f"{path} had been edited, so it was kept as {copy.name}.")
 
 
 def save_csv(outcome: Outcome, path: Path) -> None:

@@ -2,27 +2,35 @@
 
 import re
 from collections.abc import Collection, Iterable
+from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.batches import Source, key
 from gridtally.inputs.formats.opening import Input, Place
 from gridtally.inputs.intake import LINE_ITEM_MAP
 from gridtally.inputs.problems import Problem, Problems, quoted
-from gridtally.inputs.rows import OPTIONAL_TEXT, Reader, each
+from gridtally.inputs.rows import OPTIONAL_TEXT, TIME, Reader, each
 from gridtally.inputs.tables import not_found, read_tables
+from gridtally.models.clock import operating_day
 from gridtally.models.columns import Column
 
 DEFAULT_MAP = Path(__file__).with_name(LINE_ITEM_MAP)
 
 _TYPE = Column("type", "choice", True, False, None, choices=("charge", "credit"))
-_COLUMNS = dict.fromkeys(("id", "name", "type", "items", "quantity", "price"), OPTIONAL_TEXT) | {
+_COLUMNS = dict.fromkeys(
+    ("id", "name", "type", "items", "quantity", "price", "owners"), OPTIONAL_TEXT
+) | {
     "type": _TYPE,
     "items": replace(OPTIONAL_TEXT, high=2000),
+    "owners": replace(OPTIONAL_TEXT, high=2000),
 }
+_DAYS = ("first_day", "last_day")
+_OPTIONAL_DAY = replace(TIME, required=False, nullable=True)
 _NUMBERED = re.compile(r"(\d{4})\b[\s:-]*(.*)")
 
 
@@ -37,6 +45,13 @@ class LineItem(NamedTuple):
     quantity: tuple[str, ...] = ()
     """In a report with a column for each item, the columns that add up to its quantity."""
     price: str = ""
+    owners: tuple[tuple[str, float], ...] = ()
+    """For one that is passed through: the accounts that bear it, and their shares."""
+    first_day: date = date.min
+    last_day: date = date.max
+
+    def holds_on(self, day: date) -> bool:
+        return self.first_day <= day <= self.last_day
 
     @property
     def label(self) -> str:
@@ -49,32 +64,43 @@ class LineItem(NamedTuple):
 
 
 class ItemMap:
-    def __init__(self, rows: Iterable[LineItem], ledger_items: Collection[str]) -> None:
-        """A later row replaces an earlier one with its id, or with no id and its name and type."""
-        self.rows = list({row.id or key(row.column): row for row in rows}.values())
-        self.mapped = {item for row in self.rows for item in row.items}
-        self.ours = {*ledger_items, *self.mapped}
-        self._by_id = {row.id: row for row in self.rows if row.id}
+    def __init__(self, rows: Iterable[LineItem], ledger_items: Collection[str] = ()) -> None:
+        """On its days, a later row replaces one with its id, or with no id its name and type."""
+        self._given = list(rows)
+        self.rows = list({(row.id, key(row.column)): row for row in self._given}.values())
+        self.ours = {*ledger_items, *(item for row in self._given for item in row.items)}
         self._our_names = {key(item): item for item in self.ours}
+        self.on, self.places = cache(self._on), cache(self._places)
+
+    def _on(self, day: date) -> list[LineItem]:
+        held = (row for row in self._given if row.holds_on(day))
+        return list({row.id or key(row.column): row for row in held}.values())
+
+    def _places(self, day: date) -> dict[str, LineItem]:
+        """The line item of each of ours. One with a number comes before a report's column."""
+        rows = sorted(self.on(day), key=lambda row: bool(row.id))
+        return {item: row for row in rows for item in row.items}
 
     def names(self, text: str) -> bool:
-        return any(key(text) in (key(row.name), key(row.column)) for row in self.rows)
+        return any(key(text) in (key(row.name), key(row.column)) for row in self._given)
 
-    def find(self, number: str, name: str, type_: str) -> LineItem:
+    def find(self, number: str, name: str, type_: str, day: date) -> LineItem:
         """A ValueError says why the name is not enough."""
         number = number.removesuffix(".0")
         if not number and (numbered := _NUMBERED.fullmatch(name)):
             number, name = numbered.groups()
-        if number in self._by_id:
-            return self._by_id[number]
+        if number and (listed := [row for row in self.on(day) if row.id == number]):
+            return listed[0]
         if name in self.ours:
             return LineItem("", name, "credit", frozenset([name]))
+        # A line item that PJM has renamed may still go by its old name.
+        today = {row.id: row for row in self.on(day) if row.id}
         named = {
-            row.type: row
-            for row in self.rows
+            row.type: today.get(row.id, row)
+            for row in self._given
             if key(name) in (key(row.name), key(row.column))
             and type_ in ("", row.type)
-            and not (number and row.id)
+            and (not number and row.id in today if row.id else row.holds_on(day))
         }
         if len(named) > 1:
             raise ValueError(
@@ -89,6 +115,20 @@ class ItemMap:
         return LineItem(number, name, type_, frozenset())
 
 
+def edits_for(out: Path, given: Path | None) -> Path | None:
+    """The file that was named, or else one beside the ledger."""
+    return given or (beside if (beside := out / LINE_ITEM_MAP).is_file() else None)
+
+
+def read_map(edits: Path | None, conventions: Conventions = UNSTATED) -> list[LineItem]:
+    return [*default_rows(), *(read_line_items(edits, conventions) if edits else [])]
+
+
+@cache
+def default_rows() -> list[LineItem]:
+    return read_line_items(DEFAULT_MAP, UNSTATED)
+
+
 def read_line_items(path: Path, conventions: Conventions) -> list[LineItem]:
     found: list[LineItem] = []
 
@@ -97,23 +137,35 @@ def read_line_items(path: Path, conventions: Conventions) -> list[LineItem]:
         if header is None or not header.first("id", "name"):
             raise not_found(source.headings, "the columns id or name, type and items")
         reader = Reader(place.name, conventions, problems)
-        for rows in reader.read(source, header, header.positions(*_COLUMNS)):
+        for rows in reader.read(source, header, header.positions(*_COLUMNS, *_DAYS)):
             cells = [each(rows.texts(name, column)) for name, column in _COLUMNS.items()]
-            for row, good, line in zip(
-                zip(*cells, strict=True), rows.good, rows.lines, strict=True
-            ):
-                if good and not (row[0] or row[1]):
-                    problems.add(Problem(place.name, int(line), "", "has no id and no name"))
-                elif good:
-                    found.append(_line_item(*row))
+            cells += [rows.numbers(name, _OPTIONAL_DAY).tolist() for name in _DAYS]
+            for *row, good, line in zip(*cells, rows.good, rows.lines, strict=True):
+                try:
+                    found.extend([_line_item(*row)] if good else [])
+                except ValueError as error:
+                    problems.add(Problem(place.name, int(line), "", str(error)))
 
     read_tables(Input(str(path), path), conventions, take)
     return found
 
 
 def _line_item(
-    number: str, name: str, type_: str, items: str, quantity: str, price: str
-) -> LineItem:
+    number: str, name: str, type_: str, items: str, quantity: str, price: str, owners: str,
+    first: float, last: float,
+) -> LineItem:  # fmt: skip
+    if not (number or name):
+        raise ValueError("has no id and no name")
     addends = tuple(filter(None, map(str.strip, quantity.split("+"))))
     names = frozenset(re.findall(r"[^\s,;+]+", items.lower()))
-    return LineItem(number, name, type_, names, addends, price)
+    first_day = operating_day(first) if first == first else date.min
+    last_day = operating_day(last) if last == last else date.max
+    shares = tuple(_share(part) for part in owners.split(";") if part.strip())
+    return LineItem(number, name, type_, names, addends, price, shares, first_day, last_day)
+
+
+def _share(text: str) -> tuple[str, float]:
+    found = re.fullmatch(r"\s*([^=]+?)\s*(?:=\s*(\d{0,9}\.?\d{1,9})\s*)?", text)
+    if not found or not float(found[2] or 1):
+        raise ValueError(f"has the owner {quoted(text)}; expected shares such as ACME=60; BETA=40")
+    return found[1], float(found[2] or 1)

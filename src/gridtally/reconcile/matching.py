@@ -46,6 +46,17 @@ class Pair(Struct):
         return (self.ours or Decimal(0)) - (self.theirs or 0)
 
     @property
+    def rounding(self) -> Decimal:
+        """How far apart the two may be because each side rounds its own rows to the cent."""
+        rows = [e.amount for e in self.entries if e.amount and e.amount == e.amount.quantize(CENT)]
+        lines = sum(bool(line.amount) for line in self.lines)
+        return CENT / 2 * (len(rows) + lines) if len(rows) > lines > 0 else Decimal(0)
+
+    def differs(self, tolerance: Decimal) -> bool:
+        """A tolerance of 0 allows nothing for rounding either."""
+        return abs(self.difference) > (tolerance and max(tolerance, self.rounding))
+
+    @property
     def missing(self) -> str:
         """The inputs that our lines lacked."""
         names = {name for line in self.lines for name in line.missing.split(";") if name}

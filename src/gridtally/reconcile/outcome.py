@@ -1,12 +1,17 @@
 """What a reconciliation found."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from gridtally.bills.adjustments import Adjustment
+from gridtally.bills.disputes import Dispute
 from gridtally.explain.part import Part
+from gridtally.models.money import in_dollars
+from gridtally.reconcile.determinants import DeterminantDifference
 from gridtally.reconcile.diagnosis import Cause
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.periods import Span
@@ -35,6 +40,8 @@ class Difference(Struct, frozen=True):
     caution: str
     section: str
     source: str
+    dispute: str = ""
+    """Its id, or those of the disputes that already claim its dollars."""
 
 
 class Unchecked(NamedTuple):
@@ -68,6 +75,33 @@ class Outcome(Struct, kw_only=True):
     warnings: list[str]
     workings: dict[int, list[Part]] = field(default_factory=dict)
     """By rank."""
+    rounded: int = 0
+    """How many amounts passed only because each of the statement's rows is rounded."""
+    measured: int = 0
+    """How many determinants were compared."""
+    determinants: list[DeterminantDifference] = field(default_factory=list)
+    bill: int | None = None
+    """The number under which the statement was kept."""
+    disputes: list[Dispute] = field(default_factory=list)
+    """Every one on record, from this comparison or any other."""
+    settled: list[str] = field(default_factory=list)
+    unapplied: list[Adjustment] = field(default_factory=list)
+
+    def remarks(self) -> Iterator[str]:
+        """What else was found and done."""
+        if self.rounded:
+            yield f"{self.rounded:,} more differ only as far as rounding each row allows."
+        if self.measured:
+            yield f"{len(self.determinants):,} of {self.measured:,} determinants differ."
+        for dispute in self.disputes:
+            if dispute.id in self.settled:
+                yield f"{dispute.id} is settled by an adjustment of {in_dollars(dispute.adjusted)}."
+        for each in self.unapplied:
+            yield (
+                f"Adjustment {each.id} to {each.line_item}, {in_dollars(each.unapplied)}, is not "
+                "what any dispute asks. If it answers one: "
+                f"gridtally disputes OUT ID --apply {each.id}"
+            )
 
     @property
     def compared(self) -> int:
@@ -91,7 +125,7 @@ def item_totals(pairs: list[tuple[str, Pair]], tolerance: Decimal) -> list[ItemT
         ItemTotal(
             name,
             len(found),
-            sum(abs(pair.difference) > tolerance for pair in found),
+            sum(pair.differs(tolerance) for pair in found),
             sum((pair.theirs for pair in found if pair.theirs), Decimal(0)),
             sum((pair.ours for pair in found if pair.ours), Decimal(0)),
         )

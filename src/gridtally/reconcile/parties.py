@@ -7,6 +7,7 @@ from gridtally.inputs.problems import quoted, some
 from gridtally.models.errors import UserError
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.unit_names import under_our_names
 
 
 def identify(
@@ -17,6 +18,7 @@ def identify(
     entries = [
         e._replace(account=account_named(e.account), unit=unit_named(e.unit)) for e in entries
     ]
+    entries = under_our_names(entries, books, warnings)
     named = {entry.account for entry in entries}
     wanted = {account_named(name) for name in chosen}
     if unknown := wanted - books.accounts:
@@ -53,7 +55,8 @@ def _check_units(entries: list[Entry], books: Books, warnings: list[str]) -> Non
     if strangers := {entry.unit for entry in entries if entry.unit} - books.owners.keys():
         warnings.append(
             f"The ledger has no lines for the unit {some(strangers)}. If PJM's names are not "
-            "yours, pass --ignore-units to compare each account's totals."
+            "yours, list them in aliases.csv, or pass --ignore-units to compare each account's "
+            "totals."
         )
 
 

@@ -9,6 +9,7 @@ from typing import Self
 from msgspec import Struct, ValidationError, convert
 from msgspec.structs import replace
 
+from gridtally.bills.kept import Bill, BillKind
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.ledger import database
@@ -16,13 +17,16 @@ from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from gridtally.reconcile.books import Books
+from gridtally.reconcile.determinants import compare_determinants
 from gridtally.reconcile.diagnosis import diagnose
 from gridtally.reconcile.evidence import evidence
-from gridtally.reconcile.item_map import DEFAULT_MAP, ItemMap, read_line_items
+from gridtally.reconcile.item_map import ItemMap, default_rows, edits_for, read_map
+from gridtally.reconcile.keeping import keep
 from gridtally.reconcile.matching import Matcher, Pair
 from gridtally.reconcile.omissions import Omissions
 from gridtally.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.reconcile.parties import identify
+from gridtally.reconcile.passing import pass_through
 from gridtally.reconcile.periods import Grain, Span, days_in, period_name, widened
 from gridtally.reconcile.statement import Entry, Positive, Statement
 
@@ -40,6 +44,7 @@ class Options(Struct, frozen=True, kw_only=True):
     ignore_units: bool = False
     positive: Positive | None = None
     sheet: str | None = None
+    keep: bool = True
 
     @classmethod
     def checked(cls, **keywords: object) -> Self:
@@ -57,43 +62,67 @@ def reconcile(
     out: Path, given: Input, options: Options, conventions: Conventions = UNSTATED
 ) -> Outcome:
     with database.reading(out) as db:
-        books, omissions = Books(db), Omissions()
-        statement = _read(given, books, options, conventions)
-        entries, accounts = identify(statement.entries, books, options.account, statement.warnings)
-        entries = [entry for entry in entries if not omissions.takes_entry(entry, books)]
-        if not entries:
-            raise UserError(_nothing_to_compare(given.name, omissions, books))
-        span = _span(entries, statement.periods, options.by)
-        labels, lines = _labels(entries), books.lines(accounts, span)
-        named = (
-            (_line_item(pair, labels), pair)
-            for pair in _matched(statement, entries, lines, accounts, options)
-        )
-        pairs = [(name, pair) for name, pair in named if not omissions.takes_pair(name, pair)]
-        if not pairs:
-            raise UserError(_nothing_to_compare(given.name, omissions, books))
-        # Going unit by unit and in time order works each day's sheet out once.
-        pairs.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
-        found = [
-            (_difference(name, pair, books, options.tolerance), pair)
-            for name, pair in pairs
-            if abs(pair.difference) > options.tolerance
-        ]
-        found.sort(key=lambda each: -abs(each[0].difference))
-        differences = [replace(each, rank=rank) for rank, (each, _) in enumerate(found, 1)]
-        worked = enumerate(found[:WORKED_DIFFERENCES], 1)
-        return Outcome(
-            statement=given.name,
-            ledger=books.title,
-            accounts=sorted(accounts),
-            span=span,
-            tolerance=options.tolerance,
-            totals=item_totals(pairs, options.tolerance),
-            differences=differences,
-            unchecked=omissions.rows(),
-            warnings=[*statement.warnings, *_sign_warning(differences, len(pairs))],
-            workings={rank: list(evidence(pair, books.workings)) for rank, (_, pair) in worked},
-        )
+        books = Books(db)
+        statement = _read(given, books, options, conventions, edits_for(out, options.map))
+        read = [*statement.entries, *statement.measured]
+        read, customers = identify(read, books, options.account, statement.warnings)
+        outcome, pairs = _compare(given.name, statement, read, customers, books, options)
+        if options.keep:
+            is_whole = statement.is_whole and not options.only_listed
+            kind: BillKind = "bill" if statement.periods else "lines"
+            start, end = map(int, outcome.span)
+            bill = Bill(0, given.name, 0, start, end, kind if is_whole else "report", customers)
+            passed = list(pass_through(read, books, customers)) if is_whole else []
+            keep(out, outcome, bill, read, passed, pairs)
+    return outcome
+
+
+def _compare(
+    name: str,
+    statement: Statement,
+    read: list[Entry],
+    customers: dict[str, str],
+    books: Books,
+    options: Options,
+) -> tuple[Outcome, list[Pair]]:
+    omissions, tolerance = Omissions(), options.tolerance
+    entries = [e for e in read if e.item.label and not omissions.takes_entry(e, books)]
+    measured, determinants = compare_determinants(books.db, read, customers)
+    pairs: list[tuple[str, Pair]] = []
+    if entries:
+        span, labels = _span(entries, statement.periods, options.by), _labels(entries)
+        matched = _matched(statement, entries, books.lines(customers, span), customers, options)
+        named = ((_line_item(pair, labels), pair) for pair in matched)
+        pairs = [(label, pair) for label, pair in named if not omissions.takes_pair(label, pair)]
+    # Next month's bill may settle a dispute before the ledger has that month's days.
+    if not (pairs or measured or any(e.is_adjustment and e.item.items for e in read)):
+        raise UserError(_nothing_to_compare(name, omissions, books))
+    # Going unit by unit and in time order works each day's sheet out once.
+    pairs.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
+    found = [
+        (_difference(label, pair, books, tolerance), pair)
+        for label, pair in pairs
+        if pair.differs(tolerance)
+    ]
+    found.sort(key=lambda each: -abs(each[0].difference))
+    differences = [replace(each, rank=rank) for rank, (each, _) in enumerate(found, 1)]
+    worked = enumerate(found[:WORKED_DIFFERENCES], 1)
+    outcome = Outcome(
+        statement=name,
+        ledger=books.title,
+        accounts=sorted(customers),
+        span=_span(entries or read, statement.periods, options.by),
+        tolerance=tolerance,
+        totals=item_totals(pairs, tolerance),
+        differences=differences,
+        unchecked=omissions.rows(),
+        warnings=[*statement.warnings, *_sign_warning(differences, len(pairs))],
+        workings={rank: list(evidence(pair, books.workings)) for rank, (_, pair) in worked},
+        rounded=sum(abs(pair.difference) > tolerance for _, pair in pairs) - len(found),
+        measured=measured,
+        determinants=determinants,
+    )
+    return outcome, [pair for _, pair in pairs]
 
 
 def _matched(
@@ -106,7 +135,9 @@ def _matched(
     matcher, unnamed = Matcher(entries, options.by), set()
     may_lack = statement.is_whole and not options.only_listed
     for line in lines:
-        if matcher.lists(line.item) or (may_lack and statement.could_name(line.item)):
+        if matcher.lists(line.item) or (
+            may_lack and statement.could_name(line.item, line.operating_day)
+        ):
             matcher.add(line, accounts[line.account])
         elif may_lack and line.amount:
             unnamed.add(line.item)
@@ -118,21 +149,23 @@ def _matched(
     return [pair for pair in matcher.pairs() if pair.entries or not options.only_listed]
 
 
-def _read(given: Input, books: Books, options: Options, conventions: Conventions) -> Statement:
-    rows = read_line_items(DEFAULT_MAP, UNSTATED)
-    settled = books.items.union(*(row.items for row in rows))
-    edits = read_line_items(options.map, conventions) if options.map else []
-    item_map = ItemMap([*rows, *edits], books.items)
+def _read(
+    given: Input, books: Books, options: Options, conventions: Conventions, edits: Path | None
+) -> Statement:
+    settled = books.items.union(*(row.items for row in default_rows()))
+    item_map = ItemMap(read_map(edits, conventions), books.items)
     statement = Statement(item_map, conventions, books.span, options.positive, options.sheet)
     if strangers := sorted(item_map.ours - settled):
         statement.warnings.append(
-            f"{options.map}: names items that the ledger lacks: {', '.join(strangers)}"
+            f"{edits}: names items that the ledger lacks: {', '.join(strangers)}"
         )
     statement.read(given)
-    if not statement.entries:
+    if not (statement.entries or statement.measured):
         raise UserError(f"{given.name}: has no rows below its header")
     if options.ignore_units:
-        statement.entries = [entry._replace(unit="") for entry in statement.entries]
+        statement.entries = [
+            e._replace(unit="", determinants=()) if e.unit else e for e in statement.entries
+        ]
     return statement
 
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import pairwise
@@ -16,9 +18,11 @@ from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.formats.opening import Input, NotATableError, Place
 from gridtally.inputs.problems import Problem, Problems, place, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, each, where
+from gridtally.inputs.spelling.style import Style
+from gridtally.inputs.spelling.times import read_time
 from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.arrays import Floats, Mask, optional
-from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.models.clock import DAY_S, HOUR_S, floor_to, operating_day
 from gridtally.reconcile.item_map import ItemMap, LineItem
 from gridtally.reconcile.periods import PeriodColumns, Span, around, titled_period
 
@@ -34,9 +38,21 @@ _SPELLINGS = {
     "account": ("account", "customer_code", "customer_account", "customer"),
     "unit": ("unit", "unit_name", "resource", "resource_name", "unit_id"),
     "adjustment": ("adj", "kind"),
+    "source": ("source_billing_period_start", "source_billing_period", "belongs_to", "adjusts"),
+}
+DETERMINANTS = {
+    "score": ("performance_score", "regulation_score", "score"),
+    "deviation_mwh": (
+        "deviation_mwh",
+        "generator_deviation_mwh",
+        "rt_deviation_mwh",
+        "total_deviations",
+    ),
+    "response_mw": ("response_mw", "reserve_response_mw", "synch_reserve_response_mw"),
 }
 _EXPECTED = "an item and an amount, or a column of dollars that the line item map names"
 _TOTAL = re.compile(r"\b(sub)?totals?\b|^(charges|credits)$", re.IGNORECASE)
+_RANGE = re.compile(r"\s+(?:to|through|thru|-)\s+", re.IGNORECASE)
 _TEXT = replace(OPTIONAL_TEXT, high=500)
 
 
@@ -54,6 +70,9 @@ class Entry(NamedTuple):
     quantity: float | None = None
     price: float | None = None
     is_adjustment: bool = False
+    source_month: str = ""
+    """For an adjustment, the month that it is to, if the statement says."""
+    determinants: tuple[tuple[str, float], ...] = ()
 
     @property
     def place(self) -> str:
@@ -71,6 +90,8 @@ class Statement:
     ) -> None:
         """`settled` is the ledger's span, which tells 7/1 from 1/7."""
         self.entries: list[Entry] = []
+        self.measured: list[Entry] = []
+        """The rows of a report that has determinants and no dollars."""
         self.periods: list[Span] = []
         """Those that title lines give."""
         self.is_whole = False
@@ -83,9 +104,9 @@ class Statement:
     def read(self, given: Input) -> None:
         self.warnings += read_tables(given, self._conventions, self._take)
 
-    def could_name(self, item: str) -> bool:
+    def could_name(self, item: str, day: date) -> bool:
         """A statement in PJM's terms has no name for an item that the map leaves out."""
-        return self._in_our_terms or item in self._map.mapped
+        return self._in_our_terms or item in self._map.places(day)
 
     @cached_property
     def _in_our_terms(self) -> bool:
@@ -98,33 +119,42 @@ class Statement:
         if header is None:
             raise not_found(source.headings, _EXPECTED)
         columns = {role: header.first(*names) or "" for role, names in _SPELLINGS.items()}
-        wide = [] if _is_long(header) else self._item_columns(header)
+        columns |= {role: header.first(*names) or "" for role, names in DETERMINANTS.items()}
+        is_long = _is_long(header)
+        wide = [] if is_long else self._item_columns(header)
         periods, titles = PeriodColumns(header), _titles(source.headings, header)
         extra = [name for item in wide for name in (item.column, *item.quantity, item.price)]
         positions = header.positions(*columns.values(), *periods.names, *extra)
         reader = Reader(at.name, self._conventions, problems, [self._settled])
         entries: list[Entry] = []
-        titled = None
-        for rows in reader.read(source, header, positions, from_pjm=periods.from_pjm):
-            limits.check(len(self.entries) + reader.rows, limits.STATEMENT_ROWS, "rows or more")
+        titled, from_pjm = None, periods.from_pjm or columns["source"].startswith("source")
+        for rows in reader.read(source, header, positions, from_pjm=from_pjm):
+            limits.check(
+                len(self.entries) + len(self.measured) + reader.rows,
+                limits.STATEMENT_ROWS,
+                "rows or more",
+            )
             titled = titled_period(titles, reader.style)
             rows = rows.only(~self._summing(rows, columns, periods))
             bare = self._bare_entries(
                 rows, columns, periods, titled, titles.get("customercode", "")
             )
-            if wide:
+            if is_long:
+                entries += self._of_rows(rows, bare, columns)
+            elif wide:
                 entries += [e for item in wide for e in self._of_column(rows, bare, item)]
             else:
-                entries += self._of_rows(rows, bare, columns)
-        self.entries += _as_days(entries) if periods.has_no_length else entries
+                entries += (entry for entry, good in zip(bare, rows.good, strict=True) if good)
+        held = self.entries if is_long or wide else self.measured
+        held += _as_days(entries) if periods.has_no_length else entries
         self.periods += [titled] if titled and not periods.names else []
-        self.is_whole |= not wide
-        self._note_unmapped(at, header, positions if wide else None)
+        self.is_whole |= is_long
+        self._note_unmapped(at, header, None if is_long else positions)
 
     def _is_header(self, heading: Heading) -> bool:
-        return _is_long(heading) or bool(
-            PeriodColumns(heading).names and self._item_columns(heading)
-        )
+        measures = any(heading.first(*names) for names in DETERMINANTS.values())
+        is_report = PeriodColumns(heading).names and (measures or self._item_columns(heading))
+        return _is_long(heading) or bool(is_report)
 
     def _item_columns(self, header: Heading) -> list[LineItem]:
         found = {key(row.column): row for row in self._map.rows if header.has(row.column)}
@@ -166,16 +196,20 @@ class Statement:
                 "operating_day, month or EPT Hour Ending, or a Billing Period Start Date "
                 "and End Date above the header"
             )
-        accounts, units, marks = (
-            _texts(rows, columns[r]) for r in ("account", "unit", "adjustment")
+        accounts, units, marks, sources = (
+            _texts(rows, columns[r]) for r in ("account", "unit", "adjustment", "source")
         )
+        months = {text: _month_of(text, rows.reader.style) for text in set(sources)}
+        figures = {name: _numbers(rows, columns[name]) for name in DETERMINANTS if columns[name]}
         none = LineItem("", "", "credit", frozenset())
         return [
             Entry(rows.reader.file, line, account or customer, unit, none, start, end, None,
-                  is_adjustment=key(mark) in ("a", "adj", "adjustment"))
-            for line, account, unit, mark, start, end in zip(
-                rows.lines.tolist(), accounts, units, marks, starts.tolist(), ends.tolist(),
-                strict=True,
+                  is_adjustment=key(mark) in ("a", "adj", "adjustment"),
+                  source_month=months[source],
+                  determinants=tuple((n, v) for n, v in zip(figures, given, strict=True) if v == v))
+            for line, account, unit, mark, source, start, end, *given in zip(
+                rows.lines.tolist(), accounts, units, marks, sources, starts.tolist(),
+                ends.tolist(), *(values.tolist() for values in figures.values()), strict=True,
             )
         ]  # fmt: skip
 
@@ -191,7 +225,8 @@ class Statement:
                 if good and not (number or name):
                     raise ValueError("is empty; expected the line item's name or number")
                 if good:
-                    item = self._find(number, name, type_ if type_ in ("charge", "credit") else "")
+                    type_ = type_ if type_ in ("charge", "credit") else ""
+                    item = self._find(number, name, type_, _day_billed_for(entry))
                     yield self._filled(entry, item, *given)
             except ValueError as error:
                 column = columns["name"] or columns["id"]
@@ -205,7 +240,8 @@ class Statement:
             bare, rows.good.tolist(), *map(optional, values), strict=True
         ):
             if good:
-                yield self._filled(entry, item, *given)
+                dated = self._find(item.id, "", "", _day_billed_for(entry)) if item.id else item
+                yield self._filled(entry, dated, *given)
 
     def _filled(
         self,
@@ -233,9 +269,32 @@ def _is_long(heading: Heading) -> bool:
 
 
 def _titles(headings: list[Heading], header: Heading) -> dict[str, str]:
-    """Title lines hold names and values side by side: `Start Date:,07/01/2022`."""
-    pairs = (pair for above in headings[: headings.index(header)] for pair in pairwise(above.cells))
-    return {key(name): value.strip() for name, value in pairs}
+    """Title lines hold `Start Date:,07/01/2022` or `Billing Period: 07/01/2022 to 07/31/2022`."""
+    titles = {}
+    for above in headings[: headings.index(header)]:
+        split = (cell.partition(":") for cell in above.cells)
+        pairs = [*pairwise(above.cells), *((name, value) for name, _, value in split)]
+        titles |= {key(name): value.strip() for name, value in pairs if value.strip()}
+    ends = _RANGE.split(titles.get("billingperiod") or titles.get("period", ""))
+    spanned = {"startdate": ends[0], "enddate": ends[-1]} if ends[1:] else {"month": ends[0]}
+    return spanned | titles
+
+
+def _month_of(text: str, style: Style) -> str:
+    """Of a date or a month. Empty for anything else."""
+    if month := titled_period({"month": text}, style):
+        return f"{operating_day(month[0]):%Y-%m}"
+    with suppress(ValueError):
+        day = read_time(text, replace(style, day_first=bool(style.day_first)))
+        return f"{operating_day(day):%Y-%m}"
+    return ""
+
+
+def _day_billed_for(entry: Entry) -> date:
+    """An adjustment's line item means what it meant in the month that is adjusted."""
+    if entry.is_adjustment and entry.source_month:
+        return date.fromisoformat(f"{entry.source_month}-01")
+    return operating_day(entry.start)
 
 
 def _texts(rows: Rows, name: str) -> list[str]:

@@ -7,9 +7,11 @@ from typing import IO, Any, NamedTuple
 
 import xlsxwriter
 
+from gridtally.bills.disputes import CHOSEN, Dispute
 from gridtally.inputs.problems import printable, some
 from gridtally.models.clock import format_utc
 from gridtally.models.money import in_dollars
+from gridtally.reconcile import workbook_edits as edits
 from gridtally.reconcile.outcome import Difference, Outcome
 from gridtally.reconcile.periods import period_name
 
@@ -21,6 +23,7 @@ _NAVY = "#1F3864"
 _STYLES: dict[str, dict[str, object]] = {
     "text": {"text_wrap": True},
     "plain": {},
+    "editable": {"text_wrap": True, "bg_color": "#FFF9E5", "num_format": "yyyy-mm-dd"},
     "label": {"bold": True},
     "title": {"bold": True, "font_size": 16, "font_color": _NAVY},
     "header": {"bold": True, "font_color": "white", "bg_color": _NAVY, "text_wrap": True},
@@ -68,6 +71,28 @@ _DIFFERENCES = {
     "our_price": _Column("Our $/MWh", 12, "price"),
     "section": _Column("Tariff section", 11),
     "source": _Column("Where on the statement", 26),
+    "dispute": _Column("Dispute", 10),
+}
+_DISPUTES = (
+    _Column(edits.ID, 8),
+    _Column(edits.STATUS, 10, "editable"),
+    _Column(edits.DEADLINE, 12, "editable"),
+    _Column(edits.NOTE, 30, "editable"),
+    _Column("About", 40),
+    _Column("Disputed", 15, "money"),
+    _Column("Adjusted", 15, "money"),
+    _Column("Outstanding", 15, "total"),
+    _Column("Notes so far", 64),
+    _Column(edits.AS_WRITTEN, 40, "plain"),
+)
+_DETERMINANTS = {
+    "account": _Column("Account", 14),
+    "unit": _Column("Unit", 14),
+    "period": _Column("Period", 18),
+    "determinant": _Column("Determinant", 16),
+    "statement_value": _Column("Statement", 14, "price"),
+    "our_value": _Column("Ours", 14, "price"),
+    "source": _Column("Where on the statement", 32),
 }
 _TOTALS = (
     _Column("Line item", 50),
@@ -105,6 +130,15 @@ def write_workbook(outcome: Outcome, file: IO[bytes]) -> None:
             [(u.line_item, u.statement, u.rows, u.reason, u.example) for u in outcome.unchecked],
             "Every row of the statement was compared.",
         )
+        if outcome.measured:
+            listed = outcome.determinants[:MOST_DIFFERENCES]
+            _Sheet(book.add_worksheet("Determinants"), styles).table(
+                list(_DETERMINANTS.values()),
+                ([getattr(each, name) for name in _DETERMINANTS] for each in listed),
+                f"All {outcome.measured:,} agree.",
+            )
+        if outcome.bill:
+            _disputes(_Sheet(book.add_worksheet(edits.SHEET), styles), outcome.disputes)
 
 
 class _Sheet:
@@ -173,6 +207,7 @@ def _summary(sheet: _Sheet, outcome: Outcome) -> None:
         ("Our ledger", outcome.ledger),
         ("Result", f"{count:,} of {outcome.compared:,} amounts differ by more than "
                    f"{in_dollars(outcome.tolerance)}{listed}"),
+        *(("Note", text) for text in outcome.remarks()),
     ):  # fmt: skip
         sheet.put(0, label, "label")
         sheet.paragraph(text, 1, 5, 75)
@@ -212,6 +247,27 @@ def _differences(sheet: _Sheet, outcome: Outcome, worked_at: dict[int, int]) -> 
         target, style = f"internal:Workings!A{row + 1}", sheet.styles["link"]
         sheet.cells.write_url(rank, 0, target, style, tip="See the workings")
         sheet.cells.write_number(rank, 0, rank, style)
+
+
+def _disputes(sheet: _Sheet, disputes: list[Dispute]) -> None:
+    """The shaded cells may be edited. The next reconciliation reads them back."""
+    listed = [d for d in disputes if d.status != "cleared"][:MOST_DIFFERENCES]
+    rows = (
+        (
+            *(d.id, d.status, d.deadline.isoformat(), "", d.title),
+            *(d.amount, d.adjusted, d.outstanding),
+            " ".join(
+                f"[{f'{note.at[:10]} {note.author}'.strip()}] {note.text}" for note in d.notes
+            ),
+            edits.as_written(d),
+        )
+        for d in listed
+    )
+    sheet.table(_DISPUTES, rows, "There are no disputes.")
+    last = len(_DISPUTES) - 1
+    sheet.cells.set_column(last, last, None, None, {"hidden": True})
+    choices = {"validate": "list", "source": list(CHOSEN)}
+    sheet.cells.data_validation(1, 1, max(len(listed), 1), 1, choices)
 
 
 def _workings(sheet: _Sheet, outcome: Outcome) -> dict[int, int]:

@@ -7,9 +7,13 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
+from gridtally.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.statements import register
+from gridtally.statements.passed_through import passed_entries
 from gridtally.statements.periods import BillingPeriod
 from gridtally.statements.statement import Entry, Statement, draw_up, ledger_entries
 from gridtally.streams.market.charges import PERIODS
@@ -40,6 +44,11 @@ def _waits(entry: Entry, period: BillingPeriod) -> bool:
     return is_short and entry.status == "provisional" and PERIODS.get(entry.item) == "month"
 
 
+def _numbered(entry: Entry, item_map: ItemMap) -> Entry:
+    row = item_map.places(entry.operating_day).get(entry.item)
+    return replace(entry, pjm_number=row.id, pjm_name=row.name) if row else entry
+
+
 def _drawn_up(
     out: Path, issued: register.Register, period: BillingPeriod, account: str | None
 ) -> Iterator[Statement]:
@@ -48,14 +57,17 @@ def _drawn_up(
     closed = [*map(BillingPeriod.named, issued.period_names())]
     periods = [period, *closed]
     first, last = min(each.first for each in periods), max(each.last for each in periods)
+    item_map = ItemMap(read_map(edits_for(out, None)))
+    passed = {name: own for name, own in passed_entries(out).items() if account in (None, name)}
     with database.reading(out) as db:
         # An account whose lines were all withdrawn is in the register alone.
-        known = [(name, None) for name in sorted({name for name, _ in billed})]
+        known = [(name, None) for name in sorted({name for name, _ in billed} | passed.keys())]
         rows = heapq.merge(known, ledger_entries(db, first, last, account), key=itemgetter(0))
         for name, own in groupby(rows, itemgetter(0)):
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
-            lines = [entry for _, entry in own if entry and not _waits(entry, period)]
+            lines = [_numbered(e, item_map) for _, e in own if e and not _waits(e, period)]
+            lines += passed.get(name, ())
             statement = same or draw_up(name, period, lines, earlier, closed)
             if statement.entries or statement.billed_before:
                 found = True

@@ -20,15 +20,18 @@ from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
-from gridtally.statements.statement import Statement
+from gridtally.reconcile.periods import around, grain_of, period_name
+from gridtally.statements.statement import FROM_THE_BILL, Entry, Statement
 
-Cell = str | int | Decimal | None
+Cell = str | int | float | Decimal | None
 
 COLUMNS = (
     "account", "period", "statement", "kind", "belongs_to", "operating_day", "start",
-    "hour_ending", "unit", "item", "section", "amount", "status", "missing",
+    "hour_ending", "unit", "item", "section", "amount", "status", "missing", "pjm_number",
+    "pjm_name", "quantity", "price", "basis", "caution",
 )  # fmt: skip
-_SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines")
+_SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines", "PJM's line item")
+_UNITS = ("Unit", "Amount", "Incomplete lines")
 _SHEET_ROWS = 1_048_576
 
 
@@ -72,10 +75,19 @@ def as_xlsx(statement: Statement) -> bytes:
         heading = [*_particulars(statement), ()]
         summary = [*_summary(statement), ("", "Net amount", statement.net)]
         for name, above, header, rows, widths in (
-            ("Summary", heading, _SUMMARY, summary, (26, 50, 16, 16)),
-            ("Lines", [], COLUMNS, _rows(statement), (*[16] * 6, 22, 18, 16, 46, 14, 14, 12, 20)),
+            ("Summary", heading, _SUMMARY, summary, (34, 46, 16, 16, 50)),
+            ("Units", [], _UNITS, _units(statement), (30, 16, 16)),
+            (
+                "Lines",
+                [],
+                COLUMNS,
+                _rows(statement),
+                (*[16] * 6, 22, 18, 16, 46, 14, 14, 12, 20, 12, 40, 12, 12, 12, 60),
+            ),
         ):
             sheet = book.add_worksheet(name)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
             for column, width in enumerate(widths):
                 sheet.set_column(column, column, width)
             for place, row in enumerate([*above, header, *rows]):
@@ -94,19 +106,22 @@ def as_html(statement: Statement) -> bytes:
     details = (
         (
             e.adjusts,
-            hour_ending(e.start),
+            _period_of(e),
             e.unit,
-            e.item,
+            f"{e.pjm_number} {e.item}".strip(),
             e.section,
+            *("" if figure is None else figure for figure in (e.quantity, e.price)),
             e.amount,
-            e.missing.replace(";", ", "),
+            e.basis,
+            " ".join(filter(None, (e.missing.replace(";", ", "), e.caution))),
         )
         for e in statement.entries
     )
     page = Template(files(__package__).joinpath("statement.html").read_text("utf-8")).substitute(
         title=escape(f"{statement.account}: {'' if statement.number else 'draft '}statement"),
         particulars=_table_rows(_particulars(statement)),
-        summary=_table_rows(_summary(statement)),
+        summary=_table_rows((row[0], row[4], *row[1:4]) for row in _summary(statement)),
+        units=_table_rows(_units(statement)),
         net=_html_cell(statement.net),
         details=_table_rows(details),
     )
@@ -127,7 +142,8 @@ def _rows(statement: Statement) -> Iterator[tuple[Cell, ...]]:
             statement.account, period, statement.number or "draft",
             "adjustment" if e.adjusts else "current", e.adjusts or period,
             e.operating_day.isoformat(), format_utc(e.start), hour_ending(e.start), e.unit, e.item,
-            e.section, e.amount, e.status, e.missing,
+            e.section, e.amount, e.status, e.missing, e.pjm_number, e.pjm_name, e.quantity, e.price,
+            e.basis, e.caution,
         )  # fmt: skip
 
 
@@ -135,6 +151,8 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
     period, net = statement.period, statement.net
     yield "Account", statement.account
     yield "Period", f"{period.name}: operating days {period.first} to {period.last}"
+    if statement.coverage:
+        yield "Coverage", statement.coverage
     if statement.issued_at:
         yield "Statement", f"{statement.number}, issued {statement.issued_at:%Y-%m-%d %H:%M} UTC"
     else:
@@ -149,12 +167,27 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
     doubted = Counter(doubt for entry in statement.entries for doubt in doubts(entry.missing))
     for doubt, count in sorted(doubted.items()):
         yield f"Lines marked {doubt}", f"{count:,}; {in_words(doubt)}"
+    for basis, cents in statement.by_basis().items():
+        yield f"Of which the basis is {basis}", f"{dollars(cents):,}"
+    for caution, count in Counter(e.caution for e in statement.entries if e.caution).items():
+        yield f"Caution, on {count:,} line{'s' * (count > 1)}", caution
 
 
 def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:
-    for adjusts, item, amount, incomplete in statement.subtotals():
+    for adjusts, line_item, item, amount, incomplete in statement.subtotals():
         period = f"Adjustment to {adjusts}" if adjusts else statement.period.name
-        yield period, item, amount, incomplete or ""
+        yield period, item, amount, incomplete or "", line_item
+
+
+def _units(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    for unit, amount, incomplete in statement.unit_subtotals():
+        yield unit or "(the account's own)", amount, incomplete or ""
+
+
+def _period_of(entry: Entry) -> str:
+    if entry.section == FROM_THE_BILL:
+        return f"from {entry.operating_day}"
+    return period_name(*around(entry.start, grain_of(entry.item)))
 
 
 def _table_rows(rows: Iterable[Sequence[Cell]]) -> str:
@@ -162,6 +195,8 @@ def _table_rows(rows: Iterable[Sequence[Cell]]) -> str:
 
 
 def _html_cell(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return f'<td class="money">{cell:,.3f}</td>'
     if cell is None or isinstance(cell, Decimal):
         return f'<td class="money">{"not known" if cell is None else f"{cell:,}"}</td>'
     return f"<td>{escape(str(cell))}</td>"

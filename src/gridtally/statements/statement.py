@@ -7,13 +7,18 @@ from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gridtally.ledger.connection import Ledger
-from gridtally.models.clock import midnight
+from gridtally.models.clock import HOUR_S, hour_ending, midnight
 from gridtally.models.doubts import absent
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
+from gridtally.reconcile.periods import grain_of
 from gridtally.statements.periods import BillingPeriod
+
+FROM_THE_BILL = "PJM's bill"
+"""The section and the basis of what is passed through."""
 
 _Key: TypeAlias = tuple[int, str, str]
 """A line's start, item and unit."""
@@ -32,6 +37,16 @@ class Entry(Struct, frozen=True, array_like=True):
     missing: str
     adjusts: str = ""
     """For an adjustment, the period in which the line's day was first billed."""
+    pjm_number: str = ""
+    pjm_name: str = ""
+    quantity: float | None = None
+    price: float | None = None
+    basis: str = ""
+    caution: str = ""
+
+    @property
+    def line_item(self) -> str:
+        return f"{self.pjm_number} {self.pjm_name}".strip()
 
     @property
     def key(self) -> _Key:
@@ -44,6 +59,7 @@ class Entry(Struct, frozen=True, array_like=True):
 
 class Subtotal(NamedTuple):
     adjusts: str
+    line_item: str
     item: str
     amount: Decimal | None
     incomplete: int
@@ -59,6 +75,8 @@ class Statement(Struct, frozen=True, kw_only=True):
     number: int | None = None
     """Counted for each account. A draft has none."""
     issued_at: datetime | None = None
+    coverage: str = ""
+    """Empty if the account's lines run through the whole period."""
 
     @property
     def net(self) -> Decimal:
@@ -69,18 +87,32 @@ class Statement(Struct, frozen=True, kw_only=True):
     def provisional(self) -> int:
         return sum(entry.status == "provisional" for entry in self.entries)
 
-    def subtotals(self) -> list[Subtotal]:
-        """By item: the period's own first, and then each adjusted period's."""
-        groups: dict[tuple[str, str], list[Entry]] = {}
+    def by_basis(self) -> dict[str, int]:
+        """The cents that rest on anything but a tariff text."""
+        cents = Counter[str]()
         for entry in self.entries:
-            groups.setdefault((entry.adjusts, entry.item), []).append(entry)
-        subtotals = []
-        for (adjusts, item), group in sorted(groups.items()):
-            cents = [entry.cents for entry in group if entry.cents is not None]
-            amount = dollars(sum(cents)) if cents else None
-            incomplete = sum(bool(absent(entry.missing)) for entry in group)
-            subtotals.append(Subtotal(adjusts, item, amount, incomplete))
-        return subtotals
+            if entry.basis not in ("", "tariff"):
+                cents[entry.basis] += entry.cents or 0
+        return dict(sorted(cents.items()))
+
+    def subtotals(self) -> list[Subtotal]:
+        """By line item and item: the period's own first, and then each adjusted period's."""
+        groups: dict[tuple[str, str, str], list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault((entry.adjusts, entry.line_item, entry.item), []).append(entry)
+        return [Subtotal(*about, *_added(group)) for about, group in sorted(groups.items())]
+
+    def unit_subtotals(self) -> list[tuple[str, Decimal | None, int]]:
+        """With their adjustments. The account's own lines, which have no unit, come last."""
+        groups: dict[str, list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault(entry.unit, []).append(entry)
+        return [(unit, *_added(groups[unit])) for unit in sorted(groups, key=lambda u: (not u, u))]
+
+
+def _added(entries: list[Entry]) -> tuple[Decimal | None, int]:
+    cents = [entry.cents for entry in entries if entry.cents is not None]
+    return dollars(sum(cents)) if cents else None, sum(bool(absent(e.missing)) for e in entries)
 
 
 def ledger_entries(
@@ -123,7 +155,25 @@ def draw_up(
         if (own := [e.cents or 0 for e in earlier.entries if period.holds(e.operating_day)])
     }
     entries = sorted(_entries(period, lines, issued, closed), key=lambda e: (e.adjusts, e.key))
-    return Statement(account=account, period=period, entries=entries, billed_before=billed_before)
+    return Statement(
+        account=account,
+        period=period,
+        entries=entries,
+        billed_before=billed_before,
+        coverage=_coverage(period, lines),
+    )
+
+
+def _coverage(period: BillingPeriod, lines: Sequence[Entry]) -> str:
+    own = [e for e in lines if period.holds(e.operating_day) and e.section != FROM_THE_BILL]
+    hours = {e.start for e in own if grain_of(e.item) == "hour"}
+    days = {e.operating_day for e in own if grain_of(e.item) != "month"}
+    length, end = (period.last - period.first).days + 1, midnight(period.last + timedelta(1))
+    is_short = bool(hours) and (min(hours), max(hours) + HOUR_S) != (midnight(period.first), end)
+    if (len(days) == length and not is_short) or (own and not days):
+        return ""
+    run = f", from {hour_ending(min(hours))} to {hour_ending(max(hours))}" if hours else ""
+    return f"Part of the period: the account has lines on {len(days)} of its {length} days{run}."
 
 
 def _entries(
@@ -151,4 +201,13 @@ def _entries(
                 yield line
         elif change := ((line.cents or 0) if key in current else 0) - billed[key]:
             status, missing = (line.status, line.missing) if key in current else ("withdrawn", "")
-            yield Entry(*key, line.operating_day, line.section, change, status, missing, adjusts)
+            # The line's quantity and price are those of its whole amount, not of the change.
+            yield replace(
+                line,
+                cents=change,
+                status=status,
+                missing=missing,
+                adjusts=adjusts,
+                quantity=None,
+                price=None,
+            )

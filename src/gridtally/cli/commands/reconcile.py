@@ -42,6 +42,7 @@ def arguments(parser: ArgumentParser) -> None:
         help="what every positive amount is (default: a charge is charged, all else is paid)",
     )
     add("--sheet", metavar="NAME", help="read only this sheet, or this file of an archive")
+    add("--no-keep", dest="keep", action="store_false", help="keep neither it nor its disputes")
     add_conventions(parser, for_inputs=False)
 
 
@@ -50,6 +51,7 @@ def run(given: Namespace) -> int:
     from gridtally.inputs.formats.opening import Input
     from gridtally.reconcile.files import save_csv, save_workbook
     from gridtally.reconcile.run import Options, reconcile
+    from gridtally.reconcile.workbook_edits import take_edits
 
     workbook = given.workbook or given.out / "disputes.xlsx"
     for target in filter(None, (workbook, given.csv)):
@@ -57,15 +59,17 @@ def run(given: Namespace) -> int:
             raise UserError(f"{target} is being read, so it cannot be written. Name another file.")
     options = Options(**{name: getattr(given, name) for name in Options.__struct_fields__})
     statement = Input(given.statement.name or str(given.statement), given.statement)
+    warn(take_edits(given.out, workbook))
     outcome = reconcile(given.out, statement, options, conventions_given(given))
     save_workbook(outcome, workbook)
     if given.csv:
         save_csv(outcome, given.csv)
     screen = console()
     _show(screen, outcome)
-    screen.print(f"\nThe workbook is {workbook}.")
+    kept = f" The statement is kept as bill {outcome.bill}." if outcome.bill else ""
+    screen.print(f"\nThe workbook is {workbook}.{kept}")
     warn(outcome.warnings)
-    return int(bool(outcome.differences))
+    return int(bool(outcome.differences if outcome.compared else outcome.determinants))
 
 
 def _dollars(text: str) -> Decimal:
@@ -98,9 +102,17 @@ def _show(screen: "Console", outcome: "Outcome") -> None:
         screen.print(
             f"{d.rank:>3}. {in_dollars(d.difference):>14}  {d.cause}: {names}", style="bold"
         )
-        screen.print(f"{'':21}{printable(f'{d.explanation} {d.caution}'.strip())}")
+        said = d.explanation, d.caution, d.dispute and f"Dispute {d.dispute}."
+        screen.print(f"{'':21}{printable(' '.join(filter(None, said)))}")
     if found[_SHOWN:]:
         screen.print(f"... and {len(found) - _SHOWN:,} smaller.")
+    for remark in outcome.remarks():
+        screen.print(printable(remark))
+    for each in outcome.determinants[:_SHOWN]:
+        screen.print(
+            f"  {each.unit or each.account}, {each.period}: {each.determinant} is "
+            f"{each.statement_value:g} on the statement, and {each.our_value:g} here."
+        )
     if outcome.unchecked:
         screen.print("\nNot compared", style="bold")
     for row in outcome.unchecked[:_SHOWN]:

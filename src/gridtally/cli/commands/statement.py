@@ -35,10 +35,12 @@ def run(given: Namespace) -> None:
     figures = (Column(name, justify="right") for name in ("Lines", "Adjustments", "Net to account"))
     table, count = Table("Account", "Statement", *figures, box=None), 0
     unknown = Counter[str]()
+    partial = []
     for count, each in enumerate(statements(given.out, period, given.account), 1):
         write(each, folder, dict.fromkeys(given.format or _FORMATS))
         unknown.update(entry.item for entry in each.entries if entry.cents is None)
         if count <= _SHOWN:
+            partial += [f"{each.account}: {each.coverage}"] if each.coverage else []
             adjustments = sum(bool(entry.adjusts) for entry in each.entries)
             counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
             table.add_row(each.account, str(each.number or "draft"), *counts, f"{each.net:,}")
@@ -47,3 +49,4 @@ def run(given: Namespace) -> None:
     if unknown:
         items = ", ".join(f"{item} ({lines:,})" for item, lines in sorted(unknown.items()))
         warn([f"The totals leave out lines whose amount is not known: {items}."])
+    warn(partial)

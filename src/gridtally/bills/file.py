@@ -1,0 +1,131 @@
+"""The file beside the ledger that holds bills and disputes. Neither can be rebuilt from facts."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from gridtally.ledger.migrations import FileFormat, append_only
+from gridtally.models.errors import UserError
+
+FILE_NAME = "bills.sqlite"
+
+_FORMAT_1 = """
+    CREATE TABLE bills (
+        bill INTEGER PRIMARY KEY,
+        name TEXT NOT NULL,
+        digest TEXT NOT NULL, -- of what was read, however it was saved
+        kept_at INTEGER NOT NULL,
+        start INTEGER NOT NULL,
+        end INTEGER NOT NULL,
+        kind TEXT NOT NULL,
+        customers TEXT NOT NULL -- JSON: each of our accounts, and its name on the bill
+    );
+    CREATE TABLE bill_rows (
+        bill INTEGER NOT NULL REFERENCES bills,
+        place TEXT NOT NULL,
+        customer TEXT NOT NULL,
+        unit TEXT NOT NULL,
+        number TEXT NOT NULL,
+        name TEXT NOT NULL,
+        items TEXT NOT NULL,
+        start INTEGER NOT NULL,
+        end INTEGER NOT NULL,
+        amount TEXT, -- dollars paid to the customer, to as many places as the bill gives
+        quantity REAL,
+        price REAL,
+        is_adjustment INTEGER NOT NULL,
+        source_month TEXT NOT NULL,
+        determinants TEXT NOT NULL -- JSON
+    );
+    CREATE INDEX bill_rows_by_bill ON bill_rows (bill);
+    CREATE TABLE passed_through (
+        bill INTEGER NOT NULL REFERENCES bills,
+        account TEXT NOT NULL,
+        unit TEXT NOT NULL,
+        number TEXT NOT NULL,
+        name TEXT NOT NULL,
+        start INTEGER NOT NULL,
+        is_adjustment INTEGER NOT NULL,
+        cents INTEGER NOT NULL,
+        shared_by TEXT NOT NULL
+    );
+    CREATE TABLE disputes (
+        dispute INTEGER PRIMARY KEY,
+        account TEXT NOT NULL,
+        unit TEXT NOT NULL,
+        items TEXT NOT NULL,
+        start INTEGER NOT NULL,
+        end INTEGER NOT NULL,
+        line_item TEXT NOT NULL,
+        period TEXT NOT NULL,
+        cents INTEGER NOT NULL,
+        cause TEXT NOT NULL,
+        explanation TEXT NOT NULL,
+        caution TEXT NOT NULL,
+        owners TEXT NOT NULL, -- JSON: our accounts that `account` stands for
+        status TEXT NOT NULL,
+        deadline TEXT NOT NULL,
+        UNIQUE (account, unit, items, start, end)
+    );
+    CREATE TABLE dispute_notes (
+        dispute INTEGER NOT NULL REFERENCES disputes,
+        at INTEGER NOT NULL,
+        author TEXT NOT NULL, -- empty for gridtally's own
+        text TEXT NOT NULL
+    );
+    CREATE TABLE adjustments (
+        adjustment INTEGER PRIMARY KEY,
+        account TEXT NOT NULL,
+        unit TEXT NOT NULL,
+        line_item TEXT NOT NULL,
+        items TEXT NOT NULL,
+        billed_in TEXT NOT NULL,
+        source_month TEXT NOT NULL,
+        cents INTEGER NOT NULL,
+        occurrence INTEGER NOT NULL,
+        place TEXT NOT NULL,
+        UNIQUE (account, unit, line_item, billed_in, source_month, cents, occurrence)
+    );
+    CREATE TABLE applied (
+        dispute INTEGER NOT NULL REFERENCES disputes,
+        adjustment INTEGER NOT NULL REFERENCES adjustments,
+        cents INTEGER NOT NULL
+    );
+""" + "".join(
+    append_only(table, "what was read or noted never changes")
+    for table in ("bills", "bill_rows", "passed_through", "dispute_notes")
+)
+
+BILLS = FileFormat("gridtally's file of bills and disputes", b"GTbl", [_FORMAT_1])
+
+
+class ReadOnlyError(UserError):
+    """The folder is an archive."""
+
+
+@contextmanager
+def transaction(path: Path, form: FileFormat, *, to_write: bool) -> Iterator[sqlite3.Connection]:
+    """All or nothing. Reading makes no file."""
+    exists = path.exists() and path.stat().st_size > 0
+    try:
+        with (
+            closing(sqlite3.connect(path if exists or to_write else ":memory:", 30)) as found,
+            closing(found if to_write else form.migrated_to_read(found, path)) as db,
+        ):
+            db.execute("BEGIN IMMEDIATE" if to_write else "BEGIN")
+            form.migrate(db, path)
+            yield db
+            db.commit()
+    except sqlite3.DatabaseError as error:
+        name = getattr(error, "sqlite_errorname", "")
+        is_archive = name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+        raise (ReadOnlyError if is_archive else UserError)(
+            f"{path} cannot be used: {error}."
+        ) from None
+
+
+@contextmanager
+def opened(out: Path, *, to_write: bool = False) -> Iterator[sqlite3.Connection]:
+    with transaction(out / FILE_NAME, BILLS, to_write=to_write) as db:
+        yield db

@@ -1,0 +1,89 @@
+"""List the disputes that reconcile has found, or show or change one."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridtally.cli.options import calendar_day
+from gridtally.models.errors import UserError
+from gridtally.models.money import in_dollars
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from gridtally.bills.adjustments import Adjustment
+    from gridtally.bills.disputes import Dispute
+
+_SHOWN = 50
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("ids", nargs="*", metavar="ID", help="such as D12 (default: list the open ones)")
+    add("--all", action="store_true", help="list the closed ones too")
+    add("--csv", type=Path, metavar="FILE", help="write the list as CSV too")
+    add("--status", choices=("found", "filed", "settled", "dropped"), help="set it")
+    add("--note", metavar="TEXT", help="add a note")
+    add("--deadline", type=calendar_day, metavar="DAY", help="move the deadline")
+    add("--apply", metavar="ADJUSTMENT", help="count an adjustment, such as A3, toward it")
+
+
+def run(given: Namespace) -> None:
+    from gridtally.bills import desk
+    from gridtally.cli.tables import write_csv
+    from gridtally.cli.terminal import console
+
+    changes = {name: getattr(given, name) for name in ("status", "note", "deadline", "apply")}
+    if not given.ids and any(changes.values()):
+        raise UserError("Name the dispute to change, as in: gridtally disputes OUT D1 --note TEXT")
+    screen = console()
+    if given.ids:
+        found = desk.change(given.out, given.ids, desk.user_name(), desk.Amendment(**changes))
+        for dispute in found:
+            _show_one(screen, dispute)
+    else:
+        found, unapplied = desk.listing(given.out, None if given.all else "open")
+        _show_list(screen, found, unapplied)
+    if given.csv:
+        write_csv(given.csv, desk.COLUMNS, map(desk.as_row, found))
+
+
+def _show_list(screen: "Console", found: "list[Dispute]", unapplied: "list[Adjustment]") -> None:
+    from gridtally.cli.tables import print_table
+
+    owed = [dispute.outstanding for dispute in found if dispute.is_open]
+    screen.print(
+        f"{len(owed):,} open. Owed to the account: {in_dollars(sum(a for a in owed if a > 0))}. "
+        f"Owed by it: {in_dollars(-sum(a for a in owed if a < 0))}.",
+        style="bold",
+    )
+    header = "Id", "Status", "Deadline", "Disputed", "Outstanding", "About"
+    rows = [(d.id, d.status, d.deadline, d.amount, d.outstanding, d.title) for d in found]
+    print_table(screen, header, rows, _SHOWN)
+    if unapplied:
+        screen.print("\nAdjustments that settle no dispute", style="bold")
+        left = [
+            (a.id, a.billed_in, a.source_month, a.unapplied, a.account, a.line_item)
+            for a in unapplied
+        ]
+        print_table(
+            screen, ("Id", "Billed in", "Adjusts", "Left", "Account", "Line item"), left, _SHOWN
+        )
+
+
+def _show_one(screen: "Console", dispute: "Dispute") -> None:
+    from gridtally.inputs.problems import printable
+    from gridtally.models.clock import format_eastern, parse_time
+
+    screen.print(printable(f"{dispute.id}, {dispute.status}: {dispute.title}"), style="bold")
+    lines = [
+        f"Disputed {in_dollars(dispute.amount)}; adjusted {in_dollars(dispute.adjusted)}; "
+        f"outstanding {in_dollars(dispute.outstanding)}. The deadline is {dispute.deadline}.",
+        f"{dispute.explanation} {dispute.caution}".strip(),
+        *(
+            f"{format_eastern(parse_time(n.at))}  {n.author or 'gridtally'}: {n.text}"
+            for n in dispute.notes
+        ),
+    ]
+    screen.print("".join(f"  {printable(line)}\n" for line in lines))

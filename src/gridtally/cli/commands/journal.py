@@ -1,0 +1,40 @@
+"""Write a month's entries for the general ledger: accruals, and the true-up to PJM's bill.
+
+A posted entry never changes. What has changed since comes as a further entry.
+"""
+
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from decimal import Decimal
+from itertools import groupby
+from pathlib import Path
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("month", metavar="MONTH", help="such as 2024-07")
+    add("--post", action="store_true", help="record the drafts as posted, for good")
+    add("--accounts", type=Path, metavar="FILE", help="your map (default: OUT/gl_accounts.csv)")
+    add("--csv", type=Path, metavar="FILE", help="default: OUT/journal-MONTH.csv")
+
+
+def run(given: Namespace) -> None:
+    from gridtally.cli.tables import print_table, write_csv
+    from gridtally.cli.terminal import console, warn
+    from gridtally.journal.posting import Posting, journal
+
+    found = journal(given.out, given.month, given.accounts, post=given.post)
+    path, screen = given.csv or given.out / f"journal-{found.month}.csv", console()
+    write_csv(path, Posting._fields, found.postings)
+    for (number, kind, day), own in groupby(found.postings, lambda p: (p.entry, p.kind, p.day)):
+        net = defaultdict[tuple[str, str], Decimal](Decimal)
+        for posting in own:
+            net[posting.gl_account, posting.gl_name] += posting.debit - posting.credit
+        rows = [(*gl, max(n, 0) or None, max(-n, 0) or None) for gl, n in sorted(net.items()) if n]
+        total = "", "Total", *(sum(row[side] or Decimal(0) for row in rows) for side in (2, 3))
+        screen.print(f"{f'Entry {number}' if number else 'Draft'}: {kind}, {day}", style="bold")
+        print_table(screen, ("Account", "Name", "Debit", "Credit"), [*rows, total], 100)
+        screen.print()
+    screen.print(f"Wrote {len(found.postings):,} rows to {path}.")
+    warn(found.warnings)
