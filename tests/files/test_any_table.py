@@ -306,3 +306,12 @@ def test_the_example_in_the_docs(tmp_path):
     found = read(tmp_path, {"x.csv": rows, FILE_NAME: mappings}, dates="month-first")
     assert found.values("schedules", "da_mw") == [(0,), (80,), (100,)]
     assert found.values("assignments", "mw", "market")[1] == (20, "da")
+
+
+def test_the_register_may_reach_before_the_market_and_have_no_end(tmp_path):
+    rows = ["U,A,6/30/1985,12/31/9999,1", "U,A,7/31/2026,,0.6"]
+    found = read(tmp_path, {"ownership.csv": table("unit,account,start,end,share", *rows)})
+    assert found.values("ownership", "start", "end") == [
+        ("1997-01-01T00:00:00Z", "2099-12-31T00:00:00Z"),
+        ("2026-07-31T04:00:00Z", "2099-12-31T00:00:00Z"),
+    ]

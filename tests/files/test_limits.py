@@ -5,7 +5,9 @@ import io
 import random
 
 import openpyxl
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from gridtally.inputs.formats import limits
 from tests.files import test_historian, test_pjm_layouts
@@ -29,6 +31,13 @@ def looped_xls():
     return bytes(raw)
 
 
+def repeated_rows():
+    file, cells = io.BytesIO(), {"unit": "U", "time": "2026-07-15 12:00", "mw": 1.0}
+    count = limits.FREE_ROWS + 1
+    parquet.write_table(pa.table({name: pa.repeat(v, count) for name, v in cells.items()}), file)
+    return file.getvalue()
+
+
 def zeros():
     return b"0" * (limits.FREE_BYTES + 1)
 
@@ -43,6 +52,7 @@ def zeros():
         ("telemetry.gz", lambda: gzip.compress(gzip.compress(gzip.compress(b"x"))), "times over"),
         ("telemetry.xls", looped_xls, "cannot be read as a workbook"),
         ("telemetry.xlsx", far_cell, "cells or so"),
+        ("telemetry.parquet", repeated_rows, "so most must be repeats"),
     ],
 )
 def test_past_a_limit(name, content, message, tmp_path):
@@ -76,6 +86,19 @@ def mangled(content, rng):
 
 SEEDS = [
     *(file for files in FORMS.values() for file in files.items()),
+    (
+        "meter_readings.csv",
+        "unit,date,HE1,HE2,HE2*,HE25\n,,kWh,,,\nU,11/01/2026,1,2,3,\nTotal,,1,2,3,",
+    ),
+    (
+        "meter_readings.csv",
+        "unit,date,interval ending,mwh\nU,2026-11-01,0005,1\nU,2026-11-01,24:00,1",
+    ),
+    ("ownership.csv", "unit,account,start date,end date\nU,A,1/13/1990,12/31/9999"),
+    ("conditions.csv", "unit,date,start,end,condition\nU,2026-10-31,22:00,03:00,tripped"),
+    ("telemetry.csv", "unit,time,mw\nU,1784131200000,1\nU,20260715120000,1"),
+    ("telemetry.json", '{"items": [{"unit": "U", "date": "7/15/26", "time": "12:00", "mw": 1}]}'),
+    ("a.csv", "datetime_beginning_utc,locale,service,mcp,mcp_capped\n7/1/2026,MAD,SR,1,"),
     ("a.csv", test_historian.LONG),
     ("a.csv", test_historian.WIDE),
     ("a.csv", test_pjm_layouts.rt("4:00,,1,A,10,0,0,True,1", "4:05,,1,A,10,0,0,True,1")),

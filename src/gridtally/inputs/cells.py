@@ -21,6 +21,7 @@ from gridtally.inputs.spelling.times import TICKS_PER_S, read_time, seconds_of
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import EARLIEST_S, LATEST_S, parse_time, to_seconds
 from gridtally.models.columns import SYNONYMS, Column
+from gridtally.models.facts.register import OPEN_END
 
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
@@ -53,6 +54,8 @@ def read_cell(column: Column, cell: object, style: Style | None = None) -> objec
             cell = cell.decode()
         except UnicodeDecodeError:
             raise ValueError("expected UTF-8 text; save the file as CSV UTF-8") from None
+    if column.open_ended and (bound := far_off(cell)):
+        return bound
     if isinstance(cell, datetime) and column.form == "time":
         return seconds_of(cell, style) if style else to_seconds(cell)
     if style and isinstance(cell, float) and column.form == "text" and cell.is_integer():
@@ -69,6 +72,13 @@ def read_cell(column: Column, cell: object, style: Style | None = None) -> objec
     if column.required and not column.nullable:
         raise ValueError("expected a value")
     return column.default
+
+
+def far_off(cell: object) -> float | None:
+    """A register may date from before the market, and write no end as 12/31/9999."""
+    years = re.findall(r"^\s*(\d{4})-|[/.-](\d{4})(?:$|\s)", str(cell))
+    year = int("".join(years[0])) if years else 2000
+    return EARLIEST_S if year < 1997 else OPEN_END if year >= 2100 else None
 
 
 def distinct(cells: Any, read: Callable[[object], object]) -> Distinct:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridtally.models.facts import Offer
+from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
 from gridtally.models.versions import rank_fields, resolve
 
@@ -12,7 +13,10 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
 
     These are not overlaps: spans of different versions, since the higher corrects the lower; a
     repeat of the same span, which at worst is a conflict; and a price wholly inside another.
+    Nor are entries in the register, where a later one ends an earlier.
     """
+    if issubclass(spans.kind, RegisterEntry):
+        return []
     choice, may_nest = resolve(spans), "end" in spans.kind.KEY
     starts, ends = spans["start"], spans["end"]
     rivals = [lost for kept, lost in choice.conflicts if ends[kept] != ends[lost]]

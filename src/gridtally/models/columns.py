@@ -8,6 +8,7 @@ import msgspec
 from msgspec import inspect
 
 from gridtally.models.facts import Fact, Row
+from gridtally.models.facts.register import RegisterEntry
 
 SEPARATOR = "\x1f"
 """Joins the parts of a subject. No name may hold a control character."""
@@ -32,6 +33,8 @@ class Column(msgspec.Struct, frozen=True):
     low: float = -inf
     high: float = inf
     low_excluded: bool = False
+    open_ended: bool = False
+    """A time before 1997 or after 2099 stands for always."""
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -62,7 +65,10 @@ def columns_of(kind: type[Fact]) -> dict[str, Column]:
     assert isinstance(info, inspect.StructType)
     hints = get_type_hints(kind)
     fields = sorted(info.fields, key=lambda field: (field.name == "version", field.name in COMMON))
-    return {field.name: _column(field, get_args(hints[field.name])) for field in fields}
+    columns = {field.name: _column(field, get_args(hints[field.name])) for field in fields}
+    for name in ("start", "end") if issubclass(kind, RegisterEntry) else ():
+        columns[name] = msgspec.structs.replace(columns[name], open_ended=True)
+    return columns
 
 
 @cache

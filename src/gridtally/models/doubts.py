@@ -9,8 +9,14 @@ PREFIX = "doubt:"
 HOURLY_LMP = PREFIX + "hourly_lmp"
 MILEAGE_RATIO = PREFIX + "mileage_ratio"
 DID_NOT_MOVE = PREFIX + "did_not_move"
+IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
+METER_DISAGREES = PREFIX + "meter_disagrees"
+OWNERSHIP = PREFIX + "ownership"
 
 MEANINGS = {
+    IMPOSSIBLE_TELEMETRY: "a sample far outside the unit's limits was set aside as a gap",
+    METER_DISAGREES: "the revenue meter disagrees with telemetry, or with the unit's limits",
+    OWNERSHIP: "the owners' shares add up to more than the whole, so they stand as proportions",
     HOURLY_LMP: "five-minute energy is estimated at an hourly LMP",
     MILEAGE_RATIO: "RegA barely moved, so the mileage ratio is extreme",
     DID_NOT_MOVE: "the unit did not move with the signal, so its score comes from noise",

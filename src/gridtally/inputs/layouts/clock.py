@@ -68,7 +68,7 @@ class Clock:
         return rows.sample_times("time", subjects, self.zone)
 
     def spans(
-        self, rows: Rows, end: Column, identity: Callable[[int], Hashable]
+        self, rows: Rows, start: Column, end: Column, identity: Callable[[int], Hashable]
     ) -> tuple[Floats, Floats]:
         """`identity` tells apart the rows that may share a time."""
         if rows.columns.keys() & PERIOD_COLUMNS:
@@ -82,7 +82,7 @@ class Clock:
             return ends - self._length_s, ends
         start_day = "start_date" if "start_date" in given else "date"
         join_date(rows, start_day, "start")
-        starts = rows.numbers("start" if "start" in given else start_day, TIME, self.zone)
+        starts = rows.numbers("start" if "start" in given else start_day, start, self.zone)
         if "end" not in given and "end_date" in given:
             return starts, self._days(rows, "end_date", 1, end)
         if "end" not in given and self._length_s:
@@ -106,6 +106,8 @@ class Clock:
         def midnight(cell: object) -> object:
             if cell is None and not column.required:
                 return column.default
+            if column.open_ended and (bound := cells.far_off(cell)):
+                return bound
             day = read_date(cell, style) + timedelta(later)
             return seconds_of(datetime.combine(day, time()), style)
 
@@ -141,7 +143,7 @@ class Clock:
         bad = np.array(list(map(bool, causes)))[codes]
         rows.report(name, bad & ~rows.padding, lambda row: causes[codes[row]])
         rows.good &= ~bad
-        starts = self._in_order(rows, name, *passes[:, codes], identity)
+        starts = self._in_order(rows, name, passes[0, codes], passes[1, codes], identity)
         return starts, starts + length_s
 
     def _passes(

@@ -156,7 +156,10 @@ class _MappedTable:
             keys += [name for name, column in columns.items() if column.form == "text"]
             cells = [rows.columns[n] for n in (subject, *keys) if n in rows.columns]
             given["start"], given["end"] = self._clock.spans(
-                rows, columns["end"], lambda row: tuple(str(column[row]) for column in cells)
+                rows,
+                columns["start"],
+                columns["end"],
+                lambda row: tuple(str(column[row]) for column in cells),
             )
         for name, column in columns.items():
             if name not in given and column.form == "text":

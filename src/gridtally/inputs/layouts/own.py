@@ -91,13 +91,16 @@ def time_columns(
     """The columns that give each row's time, by the part that each plays."""
     fields = [name for name in ("time", "start", "end") if name in columns_of(kind)]
     found = {part: name for part, names in _TIME_NAMES.items() if (name := header.first(*names))}
-    columns = {name: found[name] for name in fields if name in found}
+    columns: dict[str, str] = {name: found[name] for name in fields if name in found}
     columns |= {name: name for name in fields if name in own}
     period = next((part for part in PERIOD_COLUMNS if part in found), None)
     if fields and period and len(columns) < len(fields):
         columns = {period: found[period]}
     if fields and not (period and period in columns) and _has_dates(header, columns, below):
         return columns
+    is_open_ended = "end" in fields and not columns_of(kind)["end"].required
+    if is_open_ended and "start" not in columns and "date" in found:  # it holds from that date on
+        return columns | {"start": found["date"]}
     days = ("date", *(f"{name}_date" for name in fields)) if fields else ()
     return columns | {part: found[part] for part in days if part in found}
 

@@ -61,7 +61,8 @@ def by_mappings(
 
     Those leave alone a table that `fits` another kind as it stands.
     """
-    named, others = [], []
+    named: list[tuple[Heading, Layout]] = []
+    others: list[tuple[Heading, Layout]] = []
     for name, mapping in context.mappings.items():
         wanted = (
             mapping.is_named_for(context.place) if mapping.files else fits in (None, mapping.kind)

@@ -25,4 +25,5 @@ def units_in(row: Iterable[object]) -> list[str] | None:
     """Each cell's unit in lower case, if that is all that the row holds."""
     cells = ["" if cell is None else str(cell).strip(" ()[]").lower() for cell in row]
     named = [cell for cell in cells if not _FILLER.fullmatch(cell)]
-    return cells if named and len(cells) > 1 and all(map(_UNIT.fullmatch, named)) else None
+    is_filled = len(cells) > 1 and any(cells)
+    return cells if is_filled and all(map(_UNIT.fullmatch, named)) else None

@@ -78,6 +78,8 @@ def read_date(cell: object, style: Style) -> date:
             raise
         usual = "30/7/2024" if style.day_first else "7/30/2024"
         raise ValueError(f"expected a date such as 2024-07-30 or {usual}") from None
+    if not 1997 <= moment.year < 2100:
+        raise ValueError("expected a date from 1997 to 2099")
     if moment.hour or moment.minute or moment.second:
         raise ValueError("expected a date with no time of day")
     return moment.date()

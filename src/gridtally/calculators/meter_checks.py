@@ -1,0 +1,108 @@
+"""Readings that are not to be believed. All of it is ours: the tariff takes meters on trust."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask, known, otherwise
+from gridtally.models.clock import EASTERN, HOUR_S
+from gridtally.models.facts import Unit
+from gridtally.models.parameters.metering import MeteringRules
+from gridtally.models.rounding import above, at_least
+
+# PJM's territory is dark in these hours of Eastern time, all year.
+_DARK_HOURS = (23, 0, 1, 2, 3)
+
+
+class FlatStretch(NamedTuple):
+    """Samples that all read `mw`, from the first of them to the last."""
+
+    start: float
+    end: float
+    mw: float
+
+
+def possible_range(unit: Unit, eco_max_mw: Floats, rules: MeteringRules) -> tuple[Floats, Floats]:
+    """The least and the most that the unit could read, wherever it has that economic maximum.
+
+    An economic maximum is an offer, and may be far below what the unit can do, so its margin is
+    much wider than that of a registered range.
+    """
+    eco_max_mw = np.where(eco_max_mw > 0, eco_max_mw, np.nan)
+    wide = np.maximum(eco_max_mw * rules.economic_margin_percent / 100, rules.economic_margin_mw)
+    most = otherwise(eco_max_mw + wide, rules.largest_mw)
+    size = max(abs(unit.min_mw or 0), abs(unit.max_mw or 0))
+    margin = max(size * rules.range_margin_percent / 100, rules.range_margin_mw)
+    if unit.max_mw is not None:
+        most = np.full_like(most, unit.max_mw + margin)
+    return -np.abs(most) if unit.min_mw is None else np.full_like(most, unit.min_mw - margin), most
+
+
+def impossible(mw: Floats, unit: Unit, eco_max_mw: Floats, rules: MeteringRules) -> Mask:
+    least, most = possible_range(unit, eco_max_mw, rules)
+    return above(mw, most) | above(least, mw)
+
+
+def surely_possible(mw: Floats, unit: Unit, rules: MeteringRules) -> bool:
+    """Whether no economic maximum could make any of `mw` impossible, as is usual."""
+    extremes = np.array([np.fmin.reduce(mw, initial=np.nan), np.fmax.reduce(mw, initial=np.nan)])
+    return not any(impossible(extremes, unit, np.full(2, eco), rules).any() for eco in (1e-9, 0))
+
+
+def disagrees(
+    meter_mw: Floats, telemetry_mw: Floats, coverage: Floats, rules: MeteringRules
+) -> Mask:
+    """Both are means over a reading's span, of which telemetry has the share `coverage`."""
+    size = np.minimum(np.abs(meter_mw), np.abs(telemetry_mw))
+    allowed = np.maximum(size * rules.disagreement_percent / 100, rules.disagreement_mw)
+    return at_least(coverage, rules.least_coverage) & above(
+        np.abs(meter_mw - telemetry_mw), allowed
+    )
+
+
+def flat_stretches(times: Floats, mw: Floats, hold_s: float, least_s: float) -> list[FlatStretch]:
+    """Those of `least_s` or more, and the first and last, which other samples may lengthen."""
+    if not len(times):
+        return []
+    breaks = np.flatnonzero((mw[1:] != mw[:-1]) | (times[1:] - times[:-1] > hold_s))
+    firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(times) - 1)
+    wanted = times[lasts] - times[firsts] >= least_s
+    wanted[[0, -1]] = True
+    wanted &= known(mw[firsts])
+    columns = times[firsts[wanted]], times[lasts[wanted]], mw[firsts[wanted]]
+    return [FlatStretch(*values) for values in zip(*(c.tolist() for c in columns), strict=True)]
+
+
+def is_frozen(
+    flat: FlatStretch,
+    unit: Unit,
+    limits_mw: Sequence[float],
+    targets_mw: Sequence[float],
+    rules: MeteringRules,
+    station_load_mw: float,
+) -> bool:
+    """Whether nothing explains the stretch: the unit is not off, at a limit, or told to hold.
+
+    `limits_mw` are its economic limits in that time, and `targets_mw` its basepoints, or failing
+    those its day-ahead awards.
+    """
+
+    def is_near(level_mw: float) -> bool:
+        return abs(flat.mw - level_mw) <= max(abs(level_mw) * rules.at_limit_percent / 100, 0.5)
+
+    if flat.end - flat.start < rules.frozen_s or -station_load_mw <= flat.mw < 1:
+        return False
+    if "solar" in (unit.technology or "").lower() and _darkness_in(flat):
+        return flat.mw > 0
+    limits = [mw for mw in (*limits_mw, unit.min_mw, unit.max_mw) if mw is not None]
+    if any(map(is_near, limits)) or (targets_mw and all(map(is_near, targets_mw))):
+        return False
+    # With nothing to judge it by, a round number may be a limit that we were not told of.
+    return bool(limits or targets_mw) or flat.mw % 1 != 0
+
+
+def _darkness_in(flat: FlatStretch) -> bool:
+    hours = np.arange(flat.start, min(flat.end, flat.start + 24 * HOUR_S) + 1, HOUR_S).tolist()
+    return any(datetime.fromtimestamp(time, EASTERN).hour in _DARK_HOURS for time in hours)

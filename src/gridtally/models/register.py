@@ -1,0 +1,66 @@
+"""One unit's entries in the register: who owns it, and where it connects, at any time."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from gridtally.models.facts import Ownership, Unit, UnitLocation
+
+WHOLE = 10**9
+"""Shares are counted in parts of this."""
+_SLACK = WHOLE // 1000 * 2  # thirds, written as 0.333
+_Entry = TypeVar("_Entry", Ownership, UnitLocation)
+
+
+class Owners(NamedTuple):
+    shares: dict[str, int]
+    """By account, in order of name. They add up to about `WHOLE`, unless `in_doubt`."""
+    in_doubt: bool = False
+    """The shares add up to more than the whole, and so stand only as proportions."""
+
+
+class UnitRegister(NamedTuple):
+    unit: Unit
+    ownership: Sequence[Ownership] = ()
+    locations: Sequence[UnitLocation] = ()
+
+    def located(self, time: float) -> Unit:
+        """The unit with the node, zone and bus that it has at `time`."""
+        unit = self.unit
+        for entry in _in_force(self.locations, time):
+            given = {name: getattr(entry, name) for name in ("pnode", "zone", "bus")}
+            unit = replace(unit, **{name: value for name, value in given.items() if value})
+        return unit
+
+    def owners(self, time: float) -> Owners:
+        """Later entries that make a whole replace earlier ones, which a sale may leave open."""
+        shares: dict[str, int] = {}
+        latest_first = reversed(_in_force(self.ownership, time))
+        for _, entries in groupby(latest_first, lambda entry: entry.start):
+            for entry in entries:
+                shares.setdefault(entry.account, round(entry.share * WHOLE))
+            if sum(shares.values()) >= WHOLE - _SLACK:
+                break
+        rest = WHOLE - sum(shares.values())
+        if rest > _SLACK:
+            shares[self.unit.billed_to] = shares.get(self.unit.billed_to, 0) + rest
+        return Owners(
+            {name: shares[name] for name in sorted(shares) if shares[name]}, rest < -_SLACK
+        )
+
+    def changes(self) -> list[float]:
+        """The times at which either answer may change."""
+        entries: tuple[Ownership | UnitLocation, ...] = (*self.ownership, *self.locations)
+        return sorted({time for entry in entries for time in (entry.start, entry.end)})
+
+    def accounts(self) -> set[str]:
+        """All that own a share at any time."""
+        return {name for time in (0, *self.changes()) for name in self.owners(time).shares}
+
+
+def _in_force(entries: Sequence[_Entry], time: float) -> list[_Entry]:
+    """The one that counts for most comes last."""
+    holding = (entry for entry in entries if entry.start <= time < entry.end)
+    return sorted(holding, key=lambda entry: (entry.start, entry.version, repr(entry)))
