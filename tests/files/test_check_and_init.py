@@ -82,3 +82,12 @@ def test_one_cause_is_one_message(gridtally, tmp_path):
     assert closing.startswith("31 problems")
     (note,) = read(tmp_path).notes.splitlines()
     assert '"note" is not known, so it was not read (8 more like it, in "telemetry_1.csv"' in note
+
+
+def test_check_lists_a_stretch_of_bad_quality_as_a_gap(gridtally, tmp_path):
+    rows = (f"P,2024-07-30 12:{m:02},5,{'Bad' if 10 <= m < 13 else 'Good'}" for m in range(20))
+    write_files(tmp_path, tags="tag,unit\nP,U", pi="\n".join(["tag,time,value,quality", *rows]))
+    assert (
+        "telemetry U: 3 min, 2024-07-30 12:10 EDT to 2024-07-30 12:13 EDT, before pi.csv line 15; "
+        "3 of its samples are of bad quality"
+    ) in gridtally("check", tmp_path, "--quick").out

@@ -41,6 +41,8 @@ def print_gaps(screen: Console, folder: Folder, gaps: list[Series]) -> None:
         screen.print(
             f"  {name}: {count if series.gaps > 1 else _length(series.missing_s) + ','} "
             f"{_span(*series.longest)}, before {place(*folder.locate(series.resumes_at))}"
+            + f"; {series.bad_samples:,} of its samples are of bad quality"
+            * bool(series.bad_samples)
         )
     if gaps[_GAPS_SHOWN:]:
         screen.print(f"  ... and {len(gaps) - _GAPS_SHOWN:,} more that lack less.")

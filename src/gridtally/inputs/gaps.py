@@ -6,12 +6,19 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.inputs.folder import Folder
-from gridtally.models.arrays import Floats, Mask
+from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Dispatch, Row, Sample
+from gridtally.models.facts import Dispatch, Row, Sample, Signal, Telemetry
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
+
+_VALUES: dict[type[Row], tuple[str, ...]] = {
+    Telemetry: ("mw",),
+    Dispatch: ("basepoint_mw", "lmp_desired_mw"),
+    Signal: ("value",),
+}
+"""A sample with none of these came from a historian, marked bad."""
 
 
 class Series(Struct):
@@ -26,6 +33,7 @@ class Series(Struct):
     longest: tuple[float, float] = (0, 0)
     resumes_at: float = 0
     """The origin of the row after the longest gap."""
+    bad_samples: int = 0
 
     def extend(self, starts: Floats, ends: Floats, origins: Floats) -> None:
         order = starts.argsort(kind="stable")
@@ -38,6 +46,16 @@ class Series(Struct):
             self.longest = float(reached[worst]), float(starts[worst])
             self.resumes_at = float(origins[order[worst]])
         self.last = float(reached[-1])
+
+    def extend_past(self, bad: Mask, times: Floats, ends: Floats, origins: Floats) -> None:
+        """A bad sample covers nothing, and ends the hold of the sample before it."""
+        self.bad_samples += int(bad.sum())
+        order = times.argsort(kind="stable")
+        bad, times, ends, origins = bad[order], times[order], ends[order], origins[order]
+        ends = np.where(bad, times, np.minimum(ends, np.append(times[1:], np.inf)))
+        kept = ~bad
+        kept[-1] = True
+        self.extend(times[kept], ends[kept], origins[kept])
 
     @property
     def is_continuous(self) -> bool:
@@ -58,9 +76,17 @@ def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
                     ends = table.ends[rows] + _hold_s(kind, rulebook, float(starts[0]))
                     first = float(starts.min())
                     series = found.setdefault((kind, name), Series(kind, name, first, first))
-                    series.extend(starts, ends, origins[rows])
+                    if (bad := _of_bad_quality(table)).any():
+                        series.extend_past(bad, starts, ends, origins)
+                    else:
+                        series.extend(starts, ends, origins[rows])
     broken = [series for series in found.values() if series.gaps and series.is_continuous]
     return sorted(broken, key=lambda series: (-series.missing_s, series.name))
+
+
+def _of_bad_quality(table: Table) -> Mask:
+    names = _VALUES.get(table.kind, ())
+    return np.asarray(np.all([~known(table[name]) for name in names] or [False], axis=0))
 
 
 def _hold_s(kind: type[Row], rulebook: Rulebook, time: float) -> float:
