@@ -1,7 +1,12 @@
-from gridtally.alerts.board import Board, Finding, Kind
-from tests.support import T0
+import pytest
+from msgspec import json
 
-KIND = Kind("k", "A kind", "warning", open_after_s=60, resolve_after_s=120)
+from gridtally.alerts.alert import Alert, Shelf
+from gridtally.alerts.board import Board, Expiry, Finding, Kind
+from tests.support import T0
+from tests.web.serving import at
+
+KIND = Kind("k", "A kind", "warning", open_after_s=60, resolve_after_s=120, expiry="Too late.")
 SEEN = {"x": Finding("wrong"), ".": "clear", "?": "unsure"}
 
 
@@ -36,3 +41,89 @@ def test_a_restored_alert_is_resolved_under_its_own_id():
     second.restore([opened])
     assert news("xxx.....", second) == [(210, "resolved")]
     assert second.resolved[0].id == opened.id
+
+
+def test_a_change_is_dated_from_when_its_wait_began():
+    board = Board()
+    news(".xxxx.....", board)
+    assert (board.resolved[0].opened_at, board.resolved[0].resolved_at) == (at(30), at(150))
+
+
+def test_a_fault_that_knows_its_start_opens_then():
+    alert = Board(patient=False).observe(KIND, "A", "U", Finding("x", since=T0 - 1110), T0)
+    assert (alert.opened_at, alert.id) == (at(-1110), f"k/{at(-1110)}/U")
+
+
+@pytest.mark.parametrize(("cleared", "ended", "expired"), [(99, 99, None), (130, 100, "Too late.")])
+def test_an_alert_that_outlives_its_deadline_has_expired(cleared, ended, expired):
+    board = Board(patient=False)
+    board.observe(KIND, "A", "U", Finding("x", expires_at=T0 + 100), T0)
+    alert = board.observe(KIND, "A", "U", "clear", T0 + cleared)
+    assert (alert.state, alert.resolved_at, alert.expired) == ("resolved", at(ended), expired)
+
+
+def test_an_expiry_needs_no_wait_and_opens_nothing():
+    board = Board()
+    assert board.observe(KIND, "A", "U", Expiry("Gone."), T0) is None
+    news("xxx", board)
+    assert board.observe(KIND, "A", "U", Expiry("Gone."), T0 + 90).expired == "Gone."
+
+
+def test_a_fault_that_returns_while_time_stands_still_is_the_same_alert():
+    board = Board(patient=False)
+    told = [board.observe(KIND, "A", "U", SEEN[c], T0) for c in "x.x"]
+    assert [(alert.id, alert.revision) for alert in told] == [(told[0].id, n) for n in (1, 2, 3)]
+    assert not board.resolved
+
+
+def shelved_board(whole_unit):
+    board = Board(patient=False)
+    alert = board.observe(KIND, "A", "U", SEEN["x"], T0)
+    return board, [alert, *board.shelve(alert.key, Shelf(at(0), None, "n", at(600), whole_unit))]
+
+
+@pytest.mark.parametrize("whole_unit", [False, True])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_shelf_covers_later_alerts_until_it_ends(whole_unit, restart):
+    board, told = shelved_board(whole_unit)
+    told.append(board.observe(KIND, "A", "U", "clear", T0 + 10))
+    if restart:
+        board = Board(patient=False)
+        board.restore(told)
+    later = [(KIND, "U"), (KIND._replace(name="other"), "U"), (KIND, "V")]
+    calls = [board.observe(kind, "A", unit, SEEN["x"], T0 + 20).calls for kind, unit in later]
+    assert calls == [False, not whole_unit, True]
+    assert board.end_shelves(T0 + 599) == []
+    assert [alert.calls for alert in board.end_shelves(T0 + 600)] == [True] * (1 + whole_unit)
+
+
+def test_a_restart_does_not_bring_back_a_shelf_that_was_ended():
+    board, told = shelved_board(whole_unit=True)
+    other = KIND._replace(name="other")
+    told.append(board.observe(other, "A", "U", SEEN["x"], T0 + 5))
+    told.append(board.observe(KIND, "A", "U", "clear", T0 + 10))
+    told += board.unshelve(("other", "A", "U"))
+    restarted = Board(patient=False)
+    restarted.restore(told)
+    assert restarted.observe(KIND, "A", "U", SEEN["x"], T0 + 20).calls
+
+
+def test_the_messages_of_version_one_still_read_even_when_repeated():
+    opened = (
+        b'{"schema":1,"id":"k/2021-08-12T16:00:00Z/U","kind":"k","title":"T","severity":"warning",'
+        b'"state":"open","account":"A","unit":"U","opened_at":"2021-08-12T16:00:00Z",'
+        b'"resolved_at":null,"summary":"s","assumes":null}'
+    )
+    resolved = opened.replace(b'"open"', b'"resolved"').replace(
+        b'"resolved_at":null', b'"resolved_at":"2021-08-12T16:05:00Z"'
+    )
+    board = Board()
+    board.restore(json.decode(message, type=Alert) for message in (opened, resolved, opened))
+    assert (board.open, [alert.resolved_at for alert in board.resolved]) == ({}, [at(300)])
+
+
+def test_restoring_returns_what_the_topic_never_got():
+    board, (opened, shelved) = shelved_board(whole_unit=False)
+    assert board.restore([opened]) == [shelved]
+    assert board.restore([opened, shelved]) == []
+    assert list(board.open.values()) == [shelved]

@@ -3,7 +3,7 @@ import pytest
 from gridtally.models.editions import Rulebook
 from gridtally.replay.run import replay
 from gridtally.web.access import add_token
-from tests.web.serving import Server, write_world
+from tests.web.serving import Server, chromium, watched_page, write_world
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +29,15 @@ def guarded(world, tmp_path_factory):
     with Server("serve", world, "--tokens", path, token=add_token(path, "all", None)) as server:
         server.tokens, server.alpha = path, add_token(path, "alpha", ["ALPHA"])
         yield server.ready()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with watched_page(browser) as page:
+        yield page

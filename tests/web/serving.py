@@ -1,5 +1,7 @@
 """gridtally's server as a process, a real browser, and a small fleet in which things go wrong."""
 
+import csv
+import io
 import math
 import os
 import re
@@ -57,6 +59,14 @@ class Server:
         assert reply.status_code == 200, reply.text
         return reply.json()
 
+    def post(self, route, **body):
+        reply = self.client.post(f"/api/v1/{route}", json=body)
+        assert reply.status_code == 200, reply.text
+        return reply.json()
+
+    def metrics(self):
+        return self.client.get("/metrics").text
+
     def ready(self):
         eventually(lambda: self.client.get("/healthz").is_success)
         eventually(lambda: all(unit["assessed_at"] for unit in self.json("fleet")["items"]))
@@ -99,11 +109,20 @@ def watched_page(browser):
     assert not surprises
 
 
+def rows_of(reply):
+    assert reply.headers["content-disposition"].startswith("attachment")
+    return list(csv.DictReader(io.StringIO(reply.text, newline="")))
+
+
+def wave(seconds):
+    return round(math.sin(seconds / 90), 4)
+
+
 def at(seconds):
     return format_utc(T0 + seconds)
 
 
-def write_world(folder, *, sold_to="ALPHA", formula_mw=110):
+def write_world(folder, *, sold_to="ALPHA", formula_mw=110, other_mw=40):
     """From 12:00 to 13:30 Eastern. Everything of the other participant's is named SECRET."""
     outputs = {
         SCRIPT: lambda s: 100 if s < 3600 else 70,
@@ -111,7 +130,7 @@ def write_world(folder, *, sold_to="ALPHA", formula_mw=110):
         "QUIET": lambda s: 100 if s <= 4200 else None,
         "DEAF": lambda s: 100,
         "SOLD": lambda s: 100,
-        "SECRET-UNIT": lambda s: 40,
+        "SECRET-UNIT": lambda s: other_mw,
     }
     owners = dict.fromkeys(outputs, "ALPHA") | {"SOLD": sold_to, "SECRET-UNIT": "SECRET-CO"}
     zones = dict.fromkeys(outputs, "EAST") | {"QUIET": "WEST", "SECRET-UNIT": "SECRET-ZONE"}
@@ -124,7 +143,7 @@ def write_world(folder, *, sold_to="ALPHA", formula_mw=110):
         + [f"{u},{at(s)},{110 if u == FORMULA else 100}" for u in outputs for s in (-600, 0)],
         "schedules": ["unit,start,end,da_mw", *(f"{u},{span},100" for u in outputs)],
         "lmps": ["pnode,market,start,end,lmp", f"N,da,{span},40", f"N,rt,{span},50"],
-        "signals": ["signal,time,value", *(f"RegA,{at(s)},{math.sin(s / 90):.4f}" for s in steps)],
+        "signals": ["signal,time,value", *(f"RegA,{at(s)},{wave(s)}" for s in steps)],
         "assignments": [
             "unit,start,end,service,mw",
             f"DEAF,{span},regulation,10",

@@ -1,5 +1,3 @@
-import csv
-import io
 import json
 
 import jsonschema
@@ -8,12 +6,7 @@ import pytest
 from benchmarks.measuring import free_port
 from gridtally.models.results import RESULTS
 from tests.support import read_csv
-from tests.web.serving import FORMULA, SCRIPT, Server, at, eventually, write_world
-
-
-def rows_of(reply):
-    assert reply.headers["content-disposition"].startswith("attachment")
-    return list(csv.DictReader(io.StringIO(reply.text, newline="")))
+from tests.web.serving import FORMULA, SCRIPT, Server, at, eventually, rows_of, write_world
 
 
 def test_the_fleet_is_worst_first(server):

@@ -3,22 +3,9 @@
 import re
 from pathlib import Path
 
-import pytest
 from playwright.sync_api import expect
 
-from tests.web.serving import FORMULA, SCRIPT, Server, chromium, watched_page
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser):
-    with watched_page(browser) as page:
-        yield page
+from tests.web.serving import FORMULA, SCRIPT, Server
 
 
 def follow(page, name):

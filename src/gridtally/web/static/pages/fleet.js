@@ -58,7 +58,7 @@ function tiles(fleet, params, status) {
   const notes = {
     stale: fleet.ended ? "no telemetry" : "no recent telemetry",
     critical: fleet.ended ? "charged, or lost a credit" : "act within the hour",
-    warning: "off dispatch, or scoring low",
+    warning: "drifting, or scoring low",
     unjudged: "an input is missing",
     ok: `of ${number(unitCount(fleet), 0)} units`,
     shelved: fleet.states.shelved > 0 && "a known outage",
@@ -119,7 +119,7 @@ function columns({ ended, hour }, slots, status) {
 const heading = (name, under) => [name, h("span.under", null, under)];
 
 function target(u) {
-  const under = u.target?.by ? `by ${clock(u.target.by, true)}` : u.target?.too_late ? "now: past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`;
+  const under = u.target?.by ? `by ${clock(u.target.by, true)}` : u.target?.too_late ? "past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`;
   return [h(u.deviation_mw ? "strong" : "span.soft", null, u.target ? rangeText(u.target) : UNKNOWN), h("span.under", null, under)];
 }
 

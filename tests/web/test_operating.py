@@ -1,0 +1,139 @@
+"""The operator's pages, in real Chromium."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from gridtally.models.editions import Rulebook
+from gridtally.replay.run import replay
+from tests.support import write_files
+from tests.web.serving import SCRIPT, Server, at, wave
+
+LONG = "A-UNIT-WITH-A-NAME-THAT-GOES-ON-" * 4
+YESTERDAY = -86400
+SIZES = {"laptop": (1280, 800), "wall": (3840, 2160), "phone": (375, 700)}
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    """REG is deaf in yesterday's HE13 and perfect in today's. It is now 12:30."""
+    folder = tmp_path_factory.mktemp("two-days")
+    steps = [*range(YESTERDAY, YESTERDAY + 4200, 10), *range(0, 1801, 10)]
+    outputs = {"STEAM-1": 70, "STEAM-10": 60, LONG: 50}
+    hours = [f"{at(start)},{at(start + 3600)}" for start in (YESTERDAY, 0)]
+    tables = {
+        "telemetry": ["unit,time,mw"]
+        + [f"REG,{at(s)},{100 + (10 * wave(s) if s >= 0 else 0):.3f}" for s in steps]
+        + [f"{u},{at(s)},{mw}" for u, mw in outputs.items() for s in range(0, 1801, 60)],
+        "dispatch": ["unit,time,basepoint_mw"]
+        + [f"{u},{at(s)},100" for u in ("REG", *outputs) for s in (YESTERDAY, -600, 0)],
+        "signals": ["signal,time,value", *(f"RegA,{at(s)},{wave(s)}" for s in steps)],
+        "assignments": ["unit,start,end,service,mw", *(f"REG,{h},regulation,10" for h in hours)],
+    }
+    given = write_files(folder / "in", **{name: "\n".join(rows) for name, rows in tables.items()})
+    replay(given, folder / "out", Rulebook.choose())
+    with Server("serve", folder / "out") as server:
+        yield server.ready()
+
+
+def tile(page, label):
+    return page.locator(".tile", has_text=label)
+
+
+def test_a_past_hour_is_picked_and_has_its_own_figures(page, two_days):
+    page.goto(f"{two_days.url}/#/unit?unit=REG")
+    expect(tile(page, "Regulation score")).to_contain_text("1.00")
+    page.get_by_label("Operating day").fill("2021-08-11")
+    expect(page.locator(".heading")).to_contain_text("in 2021-08-11 HE13")
+    expect(tile(page, "Regulation score")).to_contain_text("0.00")
+    expect(page.locator(".scores")).to_contain_text("2021-08-11 HE13: correlation 0.00")
+    page.goto(f"{two_days.url}/#/fleet")
+    page.get_by_label("Operating day").fill("2021-08-11")
+    expect(page.locator("tbody tr").first).to_contain_text("CriticalREG")
+    page.get_by_label("Hour ending").select_option("HE03")
+    expect(page.get_by_role("heading", level=2)).to_have_text("Units in 2021-08-11 HE03")
+    page.get_by_role("link", name="Now", exact=True).click()
+    expect(page.get_by_role("heading", level=2)).to_have_text("Units, worst first")
+    assert "has not begun" in two_days.get("fleet", hour=at(3600)).text
+
+
+def test_a_time_with_no_offset_is_eastern_wherever_the_browser_is(page, two_days):
+    page.goto(f"{two_days.url}/#/unit?unit=REG&span=3600&end=2021-08-11T13:00")
+    expect(page.locator("main")).to_contain_text("2021-08-11 12:00 to 13:00")
+    days = ["2021-03-14", "2021-11-07", "2021-12-01"]
+    count = "async (days) => days.map((await import('/static/format.js')).hoursOf)"
+    assert [len(hours) for hours in page.evaluate(count, days)] == [23, 25, 24]
+
+
+def test_a_span_too_long_for_the_signal_says_so_and_keeps_the_scores(page, two_days):
+    page.goto(f"{two_days.url}/#/unit?unit=REG&span=90000")
+    expect(page.locator("main")).to_contain_text("drawn for spans of up to 24 hours")
+    expect(page.get_by_label("The scores of each interval")).to_be_visible()
+
+
+def test_a_units_risks_download_alone(page, two_days):
+    page.goto(f"{two_days.url}/#/unit?unit=STEAM-1")
+    with page.expect_download() as download:
+        page.locator("[data-key=risks]").get_by_role("link", name="Download CSV").click()
+    rows = [line.split(",") for line in Path(download.value.path()).read_text().splitlines()[1:]]
+    assert [(row[0], row[4], row[5]) for row in rows] == [
+        ("STEAM-1", "deviation_charge", "30.00"),
+        ("STEAM-1", "energy_not_delivered", ""),
+    ]
+
+
+def test_an_unknown_figure_has_no_unit_beside_it(page, two_days):
+    page.goto(f"{two_days.url}/#/unit?unit=STEAM-1&end={at(YESTERDAY + 3600)}")
+    expect(tile(page, "Energy")).to_have_text("Energy\N{EN DASH}")
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_nothing_that_matters_is_off_the_screen(page, two_days, size):
+    width, height = SIZES[size]
+    page.set_viewport_size({"width": width, "height": height})
+    wanted = {
+        "fleet": ".map a:last-child, td.risk",
+        "alerts": ".why, .alerts .button",
+        "shift": ".why",
+        f"unit?unit={LONG}": ".tile, .why, .chart",
+    }
+    for address, parts in wanted.items():
+        page.goto(f"{two_days.url}/#/{address}")
+        expect(page).to_have_title(re.compile(address[-4:], re.IGNORECASE))
+        boxes = [part.bounding_box() for part in page.locator(parts).all()]
+        assert boxes
+        assert all(box["width"] >= 6 and box["x"] + box["width"] <= width for box in boxes), address
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, address
+
+
+def test_an_alert_is_acknowledged_and_shelved_from_the_page(page, world, tmp_path):
+    own = shutil.copytree(world, tmp_path / "out", ignore=shutil.ignore_patterns("alerts.*"))
+    with Server("serve", own) as server:
+        page.goto(f"{server.ready().url}/#/alerts")
+        silent = page.get_by_role("listitem").filter(has_text="Telemetry silent")
+        silent.get_by_role("link", name="Acknowledge").click()
+        expect(page.get_by_label("Note")).to_be_focused()
+        page.keyboard.type(SCRIPT)
+        page.keyboard.press("Enter")
+        expect(silent).to_contain_text(f"Acknowledged at 13:30:00: {SCRIPT}")
+        silent.get_by_role("link", name="Shelve").click()
+        page.get_by_label("For how long").select_option("4 hours")
+        page.get_by_label("Every alert of this unit").check()
+        page.get_by_label("Note").fill("RTU swap")
+        page.get_by_role("button", name="Save").click()
+        shelf = page.locator("[data-key=shelved]")
+        expect(shelf).to_contain_text("Unit shelved until 17:30:00: RTU swap")
+        page.get_by_role("button", name="Unshelve").click()
+        expect(shelf).to_have_count(0)
+
+
+def test_a_server_with_no_data_yet_shows_no_clock(page, server):
+    status = server.json("status") | {"now": "1970-01-01T00:00:00Z", "trouble": "Starting."}
+    page.route("**/api/v1/status", lambda route: route.fulfill(json=status))
+    page.route("**/api/v1/stream", lambda _: None)
+    page.goto(server.url)
+    expect(page.locator("main")).to_have_text("Waiting for the first data.")
+    expect(page.locator(".clock")).to_be_empty()
