@@ -67,6 +67,19 @@ def format_eastern(time: float) -> str:
     return datetime.fromtimestamp(time, EASTERN).strftime("%Y-%m-%d %H:%M:%S %Z")
 
 
+def format_span(start: float, end: float) -> str:
+    """In Eastern time, with no more than tells it apart: 2024-07-30 14:05 to 15:00 EDT."""
+    first, last = (datetime.fromtimestamp(time, EASTERN) for time in (start, end))
+    clock = "%H:%M:%S" if first.second or last.second else "%H:%M"
+    if end <= start:
+        return f"{first:%Y-%m-%d {clock} %Z}"
+    if (start, end) == (day_around(start)[0], day_around(end)[0]):
+        return " to ".join(dict.fromkeys(str(operating_day(time)) for time in (start, end - 1)))
+    zone = f" {first:%Z}" * (first.tzname() != last.tzname())
+    day = f"{last:%Y-%m-%d} " * (first.date() != last.date())
+    return f"{first:%Y-%m-%d {clock}}{zone} to {day}{last:{clock} %Z}"
+
+
 def hour_ending(time: float) -> str:
     """PJM's name for the hour that holds `time`. The repeated autumn hour is `HE02*`."""
     local = datetime.fromtimestamp(time, EASTERN)
