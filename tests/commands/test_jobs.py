@@ -30,7 +30,7 @@ def market(tmp_path_factory):
 
 def facts_in(out):
     with closing(sqlite3.connect(out / "ledger.sqlite")) as db:
-        blocks = db.execute("SELECT kind, subject, slot, run, data FROM blocks").fetchall()
+        blocks = db.execute("SELECT kind, subject, slot, run, piece, data FROM blocks").fetchall()
         return sorted(blocks), db.execute("SELECT * FROM records").fetchall()
 
 
@@ -51,7 +51,7 @@ def test_three_jobs_give_the_files_ledger_and_summary_of_one(market, gridtally, 
 
 
 def test_a_killed_process_leaves_nothing_behind(market, gridtally, tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "load", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(shards, "_settle", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     ran = gridtally("replay", market, "--out", tmp_path / "out", "--jobs", 2)
     assert (ran.status, "--jobs 1" in ran.err) == (2, True)
     assert not (tmp_path / "out").exists()

@@ -42,8 +42,8 @@ def stopped(signal, *arguments):
 @pytest.mark.parametrize(("signal", "status"), [(9, -9), (15, 130)])
 def test_an_interrupted_run_leaves_the_last_good_ledger(signal, status, gridtally, fleet, tmp_path):
     out, edited = tmp_path / "out", shutil.copytree(fleet, tmp_path / "in")
+    gridtally("replay", edited, "--out", out)
     (edited / "dispatch.csv").unlink()
-    gridtally("replay", fleet, "--out", out)
     before = dump(out), values_in(out)
     ran = stopped(signal, "replay", edited, "--out", out)
     assert (ran.returncode, "Traceback" in ran.stderr) == (status, False)

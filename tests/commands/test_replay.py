@@ -75,13 +75,13 @@ def test_rows_taken_out_and_put_back_give_what_a_fresh_run_gives(name, gridtally
     edited = shutil.copytree(fleet, tmp_path / "in")
     header, *rows = (fleet / f"{name}.csv").read_text().splitlines()
     kept = [row for row in rows[len(rows) // 7 : -len(rows) // 9] if "BATT-02" not in row]
+    gridtally("replay", edited, "--out", tmp_path / "out")
+    whole = values_in(tmp_path / "out")
     (edited / f"{name}.csv").write_text("\n".join([header, *kept]))
     gridtally("replay", edited, "--out", tmp_path / "fresh")
-    gridtally("replay", fleet, "--out", tmp_path / "out")
-    whole = values_in(tmp_path / "out")
     gridtally("replay", edited, "--out", tmp_path / "out")
     assert values_in(tmp_path / "out") == values_in(tmp_path / "fresh") != whole
-    gridtally("replay", fleet, "--out", tmp_path / "out")
+    gridtally("replay", fleet, "--out", tmp_path / "out", "--restate")
     assert values_in(tmp_path / "out") == whole
 
 

@@ -56,6 +56,10 @@ def as_input(source: object, name: str, role: str = "") -> Input:
 def as_frame(columns: Mapping[str, tuple[Form, Sequence[object]]], library: Library) -> Frame:
     """Times come as seconds since 1970."""
     table = pa.table({name: _array(form, values) for name, (form, values) in columns.items()})
+    return in_library(table, library)
+
+
+def in_library(table: Any, library: Library) -> Frame:
     if library == "polars":
         import polars
 

@@ -4,17 +4,21 @@ import os
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
+from math import inf
 from pathlib import Path
 from typing import Any
 
-from gridtally.api.frames import Frame, Library, as_frame, as_input
+from gridtally.api.frames import Frame, Library, as_frame, as_input, in_library
 from gridtally.explain.report import explanation
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.loads import loads
+from gridtally.ledger.readable import facts_table
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
+from gridtally.models.facts import kind_called
 from gridtally.models.results import RESULTS, Result, fields_of
 from gridtally.models.results.base import Form
 from gridtally.reconcile.files import save_workbook
@@ -22,6 +26,8 @@ from gridtally.reconcile.outcome import Difference, Outcome, Unchecked
 from gridtally.reconcile.periods import Grain
 from gridtally.reconcile.run import Options, reconcile
 from gridtally.reconcile.statement import Positive
+from gridtally.replay.history import with_loads
+from gridtally.replay.run import Writing, undo
 
 _FORMS: dict[str, Form] = {
     **dict.fromkeys(("rank", "rows"), "integer"),
@@ -61,6 +67,8 @@ class Settlement:
     hours: Frame
     events: Frame
     lines: Frame
+    _earlier: "Settlement | None" = None
+    """A temporary ledger lasts as long as the settlement that made it."""
 
     def __init__(self, out: Path, library: Library, warnings: list[str]) -> None:
         self.out, self.warnings, self._library = out, warnings, library
@@ -73,12 +81,38 @@ class Settlement:
 
     def explain(self, unit: str, time: str | datetime) -> str:
         """The arithmetic behind the interval and hour that hold `time`."""
-        try:
-            moment = parse_time(time if isinstance(time, str) else time.isoformat())
-        except ValueError as error:
-            raise UserError(f'time is "{time}"; {error}') from None
-        parts = explanation(self.out, unit, moment)
+        parts = explanation(self.out, unit, _moment("time", time))
         return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in parts)
+
+    def inputs(
+        self, kind: str, start: str | datetime | None = None, end: str | datetime | None = None
+    ) -> Frame:
+        """The `lmps`, or another input, as they count now: each with its load, file and line."""
+        first = -inf if start is None else _moment("start", start)
+        stop = inf if end is None else _moment("end", end)
+        with with_loads(self.out) as db:
+            return in_library(facts_table(db, kind_called(kind), first, stop), self._library)
+
+    def loads(self) -> Frame:
+        """A row for each file or frame that the ledger has loaded."""
+        with with_loads(self.out) as db:
+            every = list(loads(db).values())
+        columns: dict[str, tuple[Form, Sequence[object]]] = {
+            "load": ("integer", [load.number for load in every]),
+            "run": ("integer", [load.run for load in every]),
+            "loaded_at": ("time", [load.loaded_at for load in every]),
+            "facts": ("integer", [load.facts.total() for load in every]),
+        }
+        for name in ("folder", "file", "digest", "state"):
+            columns[name] = "text", [getattr(load, name) for load in every]
+        return as_frame(columns, self._library)
+
+    def undo(self, *numbers: int, change_locked: str | Sequence[str] = ()) -> "Settlement":
+        """Take these loads back, and return the results without them."""
+        report = undo(self.out, numbers, Writing(change_locked=months_in(change_locked)))
+        later = Settlement(self.out, self._library, report.warnings)
+        later._earlier = self
+        return later
 
     def reconcile(
         self,
@@ -112,6 +146,17 @@ class Settlement:
     def __repr__(self) -> str:
         counts = (f"{len(frame):,} {name}" for name, frame in self.frames.items() if len(frame))
         return f"<Settlement: {', '.join(counts)}; {len(self.warnings):,} warnings>"
+
+
+def months_in(given: str | Sequence[str]) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given
+
+
+def _moment(name: str, time: str | datetime) -> float:
+    try:
+        return parse_time(time if isinstance(time, str) else time.isoformat())
+    except ValueError as error:
+        raise UserError(f'{name} is "{time}"; {error}') from None
 
 
 def _results(db: Ledger, kind: type[Result], library: Library) -> Frame:

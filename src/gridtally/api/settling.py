@@ -4,12 +4,13 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from gridtally.api.frames import Library, as_input, library_for
-from gridtally.api.results import Settlement
+from gridtally.api.results import Settlement, months_in
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import inputs_in
@@ -19,7 +20,7 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.loading import Mode
-from gridtally.replay.run import replay
+from gridtally.replay.run import Writing, replay
 
 
 def settle(
@@ -29,6 +30,8 @@ def settle(
     parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     whole_market: bool = False,
     mode: Mode | None = None,
+    replace_day: date | str | None = None,
+    change_locked: str | Sequence[str] = (),
     skip_bad_rows: bool = False,
     frames: Library | None = None,
     **named: Any,
@@ -65,6 +68,8 @@ def settle(
             folder,
             rulebook,
             mode=mode,
+            replace_day=_day(replace_day),
+            writing=Writing(csv_files=out is not None, change_locked=months_in(change_locked)),
             skip_bad_rows=skip_bad_rows,
             conventions=conventions,
         )
@@ -92,6 +97,13 @@ def rulebook_for(
         return Rulebook.choose(edition, dict(parameters))
     except ValueError as error:
         raise UserError(str(error)) from None
+
+
+def _day(given: date | str | None) -> date | None:
+    try:
+        return None if given is None else date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise UserError(f'replace_day is "{given}"; expected a day such as 2026-07-21') from None
 
 
 def _inputs(listed: list[tuple[str, object]]) -> Iterator[Input]:

@@ -9,10 +9,17 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gridtally.cli.terminal import warn
+from gridtally.inputs.problems import printable
 from gridtally.ledger.findings import Findings
+from gridtally.ledger.provenance import ChangeCount
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
-from gridtally.replay.run import Report, Tally
+from gridtally.replay.run import Report, Writing
+from gridtally.replay.tally import Tally
+
+_HOWS = "added", "changed", "removed"
+_NAMED = 10
 
 
 def print_summary(console: Console, report: Report) -> None:
@@ -23,13 +30,17 @@ def print_summary(console: Console, report: Report) -> None:
     changed = ", ".join(f"{counts[how]:,} {how}" for how in ("new", "revised", "withdrawn"))
     console.print(f"Read {_count(report.samples, 'telemetry sample')}. Results: {changed}.")
     _changes(console, report.tally)
+    if report.run > 1:
+        _inputs(console, report)
+        if not any(counts.values()):
+            return
     if found.units or found.events:
         _deviations(console, found)
         _regulation(console, found)
         _reserves(console, found)
     print_table(
         console,
-        "Dollars (positive is paid to the account)",
+        f"{'Change in dollars' if report.run > 1 else 'Dollars'} (positive is paid to the account)",
         ("Item", ">Amount", ">Lines", ">Flagged"),
         ((t.item, format_money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
         "No lines.",
@@ -71,8 +82,40 @@ def _changes(console: Console, tally: Tally) -> None:
             )
 
 
-def point_to(screen: Console, out: Path, found: Findings) -> None:
-    screen.print(f"\nThe ledger and the CSV files are in {out}.")
+def _inputs(console: Console, report: Report) -> None:
+    by_kind: dict[str, list[ChangeCount]] = {}
+    for count in report.facts:
+        by_kind.setdefault(count.kind.NAME, []).append(count)
+    print_table(
+        console,
+        f"Inputs that run {report.run} changed",
+        ("Input", ">New", ">Changed", ">Removed"),
+        (
+            (name, *(f"{sum(getattr(count, how) for count in counts):,}" for how in _HOWS))
+            for name, counts in by_kind.items()
+        ),
+        "None.",
+    )
+    made = [
+        f"{load.number} ({printable(load.file) or 'files taken away'})" for load in report.loads
+    ]
+    if made:
+        more = f" and {len(made) - _NAMED:,} more" if len(made) > _NAMED else ""
+        console.print(f"Load{'s' * (len(made) > 1)} {', '.join(made[:_NAMED])}{more}.")
+    if report.unchanged:
+        console.print(f"The ledger already held {_count(len(report.unchanged), 'file')}.")
+
+
+def print_ending(screen: Console, out: Path, report: Report, writing: Writing) -> None:
+    if writing.preview:
+        screen.print("\nThis was a preview. Nothing was written.", style="bold")
+    else:
+        point_to(screen, out, report.findings, csv_files=writing.csv_files)
+    warn(report.warnings)
+
+
+def point_to(screen: Console, out: Path, found: Findings, *, csv_files: bool = True) -> None:
+    screen.print(f"\nThe ledger {'and the CSV files are' if csv_files else 'is'} in {out}.")
     worst = [(d.unit, d.worst_interval) for d in found.deviators]
     worst += [(r.unit, r.worst_hour) for r in found.regulators]
     for unit, time in worst[:1]:

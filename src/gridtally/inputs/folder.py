@@ -15,20 +15,23 @@ from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.points import Joiner
 from gridtally.inputs.layouts.tags import Point, Tag, map_faults, tags_in
-from gridtally.inputs.overlaps import overlapping
+from gridtally.inputs.overlaps import overlapping, overlong_curves
 from gridtally.inputs.problems import Problem, Problems, place, quoted
+from gridtally.inputs.remembered import Remembered
 from gridtally.inputs.spill import Spill
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, Indices
 from gridtally.models.columns import columns_of, subject_of
 from gridtally.models.errors import UserError
-from gridtally.models.facts import KINDS, Fact, Record, Row, Span, Telemetry
+from gridtally.models.facts import KINDS, Fact, Offer, Record, Row, Span, Telemetry
 from gridtally.models.facts.black_start import BlackStartUnit
+from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.progress import Progress
 from gridtally.models.table import Table
-from gridtally.models.versions import Conflict, resolve, resolve_records
+from gridtally.models.versions import Conflict, key_order, repeats, resolve, resolve_records
 
 # A row's origin is its line plus its file's number times this.
 _LINES_PER_FILE = 1 << 32
+_NOTHING = Remembered()
 
 
 def kind_of_file(path: Path) -> type[Fact] | None:
@@ -37,21 +40,41 @@ def kind_of_file(path: Path) -> type[Fact] | None:
     return None if kind is Tag else kind
 
 
+def shows_activity(kind: type[Row]) -> bool:
+    """Whether such rows are enough to settle. A load-serving entity may have no telemetry."""
+    by_account = "account" in columns_of(kind) and not issubclass(kind, RegisterEntry)
+    return by_account or kind in (Telemetry, BlackStartUnit)
+
+
 class Folder:
-    def __init__(self, conventions: Conventions = UNSTATED, earlier: Iterable[Record] = ()) -> None:
+    def __init__(
+        self,
+        conventions: Conventions = UNSTATED,
+        earlier: Iterable[Record] = (),
+        remembered: Remembered = _NOTHING,
+    ) -> None:
         """`earlier` are a ledger's records. The nodes that they name are kept from downloads."""
         self._known: dict[type[Record], dict[str, Record]] = defaultdict(dict)
-        for record in earlier:
+        for record in (*earlier, *remembered.tags):
             self._known[type(record)][subject_of(record)] = record
-        self._intake = Intake(conventions, self._known, self._keep)
+        self.remembered = remembered
+        """Once the files are read, with what they and the flags have added to it."""
+        self._conventions = remembered.completed(conventions)
+        self._intake = Intake(self._conventions, self._known, self._keep)
+        self._intake.mappings |= remembered.mappings
+        self.source = ""
+        """What tells this folder from any other."""
+        self.paths: dict[str, Path] = {}
         self.bad_files = self._intake.bad_files
         self.bad_rows = self._intake.bad_rows
         self.ignored = self._intake.ignored
         self.readings = self._intake.readings
         self.conflicts = Problems()
         """Complete only once every table has been taken."""
-        self.unreported: set[type[Row]] = set()
-        """The kinds whose conflicts another process reports."""
+        self.in_conflict: set[str] = set()
+        """The files that those rows are in."""
+        self.records_read: dict[tuple[str, type[Fact]], list[tuple[Record, int]]] = {}
+        """By file and kind, each with its line. `records` has those that win."""
         self.records: dict[type[Record], dict[str, Record]] = {
             kind: {} for kind in KINDS.values() if issubclass(kind, Record)
         }
@@ -59,6 +82,7 @@ class Folder:
         self._tags: dict[str, Record] = {}
         self._points = Spill(Point)
         self._files: list[str] = []
+        self._numbers: dict[str, int] = {}
         self._record_origins: dict[Fact, float] = {}
         self._overlapping: dict[tuple[type[Row], str], list[int]] = {}
 
@@ -71,20 +95,26 @@ class Folder:
 
     @property
     def can_settle(self) -> bool:
-        """A load-serving entity or a black start owner may have no telemetry."""
-        return any(
-            spill.count and (kind in (Telemetry, BlackStartUnit) or "account" in columns_of(kind))
-            for kind, spill in self.spills.items()
-        )
+        return any(spill.count and shows_activity(kind) for kind, spill in self.spills.items())
 
     def read(
         self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
     ) -> None:
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
+        self.source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
+        self.paths = {
+            given.name: given.content
+            for given in inputs
+            if isinstance(given.content, Path) and given.content.is_file()
+        }
         self._intake.read(inputs, progress)
-        for tag, cause in map_faults(list(tags_in(self._known).values())):
+        own_tags = list(tags_in({Tag: self._tags}).values())
+        for tag, cause in map_faults(own_tags):
             where = self.locate(self._record_origins[tag])
             self.bad_files.add(Problem(*where, "tag", f"{quoted(tag.tag)} {cause}"))
+        self.remembered = self.remembered.updated(
+            self._conventions, own_tags, self._intake.mappings
+        )
         self._join_points()
         given = self.can_settle or any(
             reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
@@ -102,15 +132,40 @@ class Folder:
     def groups(self, kind: type[Row]) -> Iterator[Iterator[Table]]:
         """Resolved tables. All the tables of a subject are in one group, and share no slot."""
         for group in self.spills[kind].groups():
-            yield (self._resolved(table, origins)[0] for table, origins in group)
+            yield (self._resolved(*self._usable(*pair))[0] for pair in group)
+
+    def tables(self, kind: type[Row]) -> Iterator[tuple[str, Table, Indices]]:
+        """Each file's rows, sorted by key and with their lines. Those that lose are there too."""
+        for found in self.spills[kind].by_day():
+            table, origins = self._usable(*found)
+            order = key_order(table)
+            table, origins = table.take(order), origins[order]
+            if not isinstance(order, slice) and repeats(table).any():
+                self._resolved(table, origins)  # to report any conflicts
+            places = origins.astype(np.int64)
+            if (file := places.min() // _LINES_PER_FILE) == places.max() // _LINES_PER_FILE:
+                places -= file * _LINES_PER_FILE
+                yield self._files[file], table, places
+                continue
+            files, lines = np.divmod(places, _LINES_PER_FILE)
+            for file in np.unique(files).tolist():
+                yield self._files[file], table.take(files == file), lines[files == file]
+
+    def input_of(self, file: str) -> str:
+        """`july.zip` holds `july.zip/plant.xlsx[units]`."""
+        holds = (name for name in self.paths if file.startswith((f"{name}/", f"{name}[")))
+        return file if file in self.paths else next(holds, file)
 
     def _keep(self, file: str, facts: Facts) -> None:
-        if self._files[-1:] != [file]:
+        if file not in self._numbers:
+            self._numbers[file] = len(self._files)
             self._files.append(file)
-        kind, offset = facts.kind, (len(self._files) - 1) * _LINES_PER_FILE
+        kind, offset = facts.kind, self._numbers[file] * _LINES_PER_FILE
         if not issubclass(kind, Row):
             for record, line in facts.records():
                 self._keep_record(record, offset + line)
+                if kind is not Tag:
+                    self.records_read.setdefault((file, kind), []).append((record, line))
         elif facts.good.any():
             good = slice(None) if facts.good.all() else facts.good
             subjects = facts.subjects()
@@ -131,11 +186,15 @@ class Folder:
 
     def _keep_record(self, record: Record, origin: float) -> None:
         records = self._tags if isinstance(record, Tag) else self.records[type(record)]
+        if isinstance(record, Tag) and not self._tags:
+            self._known[Tag].clear()  # a folder with tags of its own is read with them alone
         origins = self._record_origins
         origins.setdefault(record, origin)
         kept, conflict = resolve_records(records.get(subject_of(record), record), record)
         records[subject_of(record)] = kept
         self._known[type(record)][subject_of(record)] = kept
+        if kept.withdrawn:
+            del self._known[type(record)][subject_of(record)]
         if conflict and isinstance(record, Tag):
             cause = f"{quoted(record.tag)} is mapped twice; keep one of its rows"
             self.bad_files.add(Problem(*self.locate(origin), "tag", cause))
@@ -145,7 +204,13 @@ class Folder:
     def _find_overlaps(self, spill: Spill) -> None:
         for group in spill.groups():
             for spans, origins in group:
-                for row, other in overlapping(spans):
+                too_long = list(overlong_curves(spans)) if spans.kind is Offer else []
+                for row, steps in too_long:
+                    cause = (
+                        f"is one of {steps:,} steps of a curve; the limit is {Offer.MOST_STEPS:,}"
+                    )
+                    self.bad_files.add(Problem(*self.locate(origins[row]), "mw", cause))
+                for row, other in () if too_long else overlapping(spans):
                     self._overlapping.setdefault((spans.kind, spans.subject), []).append(row)
                     cause = (
                         f"lies inside the span at {place(*self.locate(origins[other]))}; "
@@ -153,12 +218,15 @@ class Folder:
                     )
                     self.bad_rows.add(Problem(*self.locate(origins[row]), "start", cause))
 
-    def _resolved(self, table: Table, origins: Floats) -> tuple[Table, Floats]:
+    def _usable(self, table: Table, origins: Floats) -> tuple[Table, Floats]:
         if skipped := self._overlapping.get((table.kind, table.subject)):
             rest = np.delete(np.arange(len(table)), skipped)
-            table, origins = table.take(rest), origins[rest]
+            return table.take(rest), origins[rest]
+        return table, origins
+
+    def _resolved(self, table: Table, origins: Floats) -> tuple[Table, Floats]:
         choice = resolve(table)
-        for kept, lost in () if table.kind in self.unreported else choice.conflicts:
+        for kept, lost in choice.conflicts:
             self._conflict(
                 Conflict(table.fact(kept), table.fact(lost)), origins[kept], origins[lost]
             )
@@ -176,8 +244,20 @@ class Folder:
             "which was used; give the right row a higher version"
         )
         self.conflicts.add(Problem(*self.locate(dropped_at), column, cause))
+        self.in_conflict |= {self.locate(origin)[0] for origin in (kept_at, dropped_at)}
 
     def locate(self, origin: float) -> tuple[str, int]:
         """The file and line that a row came from."""
         file, line = divmod(int(origin), _LINES_PER_FILE)
         return self._files[file], line
+
+
+def _named(inputs: Sequence[Input]) -> str:
+    """A folder whose files are all there goes by its own name, as when it is given whole."""
+    paths = {given.content.absolute() for given in inputs if isinstance(given.content, Path)}
+    names = {given.name for given in inputs if not isinstance(given.content, Path)}
+    for folder in {path.parent for path in paths}:
+        is_whole = all(given.content in paths for given in inputs_in(folder))
+        own = (path for path in paths if path.parent == folder)
+        names.update(str(path.resolve()) for path in ([folder] if is_whole else own))
+    return " + ".join(sorted(names))

@@ -1,7 +1,7 @@
 """Sorting more rows than fit in memory, by subject and day, through a temporary file."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from gridtally.inputs.column_file import ColumnFile, Stored
 from gridtally.models.arrays import Floats, Indices, stable_order
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Row, Sample
-from gridtally.models.table import Table, positions, time_field
+from gridtally.models.table import Table, constant, positions, time_field
 
 # One part holds this many subjects: a day of their samples, or all of their spans.
 SUBJECTS_PER_PART = 16
@@ -43,7 +43,6 @@ class Spill:
         self._file = ColumnFile()
         self._parts: dict[tuple[int, int], list[_Piece]] = defaultdict(list)
         self._span_days: set[int] = set()
-        self._wanted: set[int] | None = None
         self._threads = ThreadPoolExecutor(_THREADS)
         self._writing: deque[Future[list[_Piece]]] = deque()
 
@@ -84,13 +83,12 @@ class Spill:
         for _, parts in groupby(sorted(self._parts), lambda part: part[0]):
             yield chain.from_iterable([self._read(self._parts[part], names) for part in parts])
 
-    def keep_only(self, wanted: Callable[[str], bool]) -> None:
-        """Pass over the other subjects from now on."""
-        self._wanted = {code for name, code in self.subjects.items() if wanted(name)}
-        groups = {code // SUBJECTS_PER_PART for code in self._wanted}
-        self._parts = {part: pieces for part, pieces in self._parts.items() if part[0] in groups}
-        runs = (run for pieces in self._parts.values() for p in pieces for run in p.runs.tolist())
-        self.count = sum(rows for code, rows in runs if code in self._wanted)
+    def by_day(self) -> Iterator[tuple[Table, Floats]]:
+        """The same tables. Samples come a day at a time, as their files usually did."""
+        self.finish_writing()
+        names = list(self.subjects)
+        for part in sorted(self._parts, key=lambda part: part[::-1]):
+            yield from self._read(self._parts[part], names)
 
     def finish_writing(self, but_for: int = 0) -> None:
         while len(self._writing) > but_for:
@@ -117,17 +115,23 @@ class Spill:
             pieces.append(_Piece(part, stored, number, runs[first:stop]))
         return pieces
 
+    def _column(self, stored: Stored, piece: int, count: int) -> Floats:
+        if not stored.offsets:
+            return constant(stored.base, count)
+        self._file.read(stored, piece, values := np.empty(count))
+        return values
+
     def _read(self, pieces: list[_Piece], names: list[str]) -> Iterator[tuple[Table, Floats]]:
         """Nothing is read until the first table is asked for."""
-        by_code: dict[int, list[Floats]] = defaultdict(list)
+        by_code: dict[int, list[Table]] = defaultdict(list)
         for _, columns, number, runs in pieces:
-            rows, start = np.empty((len(columns), runs[:, 1].sum())), 0
-            for stored, values in zip(columns, rows, strict=True):
-                self._file.read(stored, number, values)
-            for code, count in runs.tolist():
-                by_code[code].append(rows[:, start : start + count])
-                start += count
+            count, start = int(runs[:, 1].sum()), 0
+            fields = [self._column(stored, number, count) for stored in columns]
+            for code, rows in runs.tolist():
+                by_code[code].append(
+                    Table(self.kind, "", [v[start : start + rows] for v in fields])
+                )
+                start += rows
         for code, slices in by_code.items():
-            if self._wanted is None or code in self._wanted:
-                data = np.concatenate(slices, axis=1)
-                yield Table(self.kind, names[code], data[:-1]), data[-1]
+            *fields, origins = Table.joined(self.kind, "", slices).fields
+            yield Table(self.kind, names[code], fields), origins

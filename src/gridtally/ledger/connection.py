@@ -1,7 +1,7 @@
 """An open ledger, as other packages see it. Only this package writes SQL against its tables."""
 
 import sqlite3
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -34,6 +34,7 @@ class Ledger(sqlite3.Connection):
     """
 
     folder: Path
+    """Where its facts' files are."""
 
     def revisions(
         self,
@@ -56,7 +57,7 @@ class Ledger(sqlite3.Connection):
         start: float = -inf,
         end: float = inf,
         *,
-        where: dict[str, Wanted] | None = None,
+        where: Mapping[str, Wanted] | None = None,
         history: bool = False,
         distinct: bool = False,
         order: Sequence[str] = (),
@@ -77,6 +78,8 @@ class Ledger(sqlite3.Connection):
             among = f"{'+' * (name != 'unit')}{name} IN (SELECT value FROM json_each(?))"
             tests.append(f"{name} = ?" if is_one else among)
             values.append(value if isinstance(value, str | int | float) else _array(value))
+        if wanted.get("run", 1) != 1 and isinstance(wanted["run"], int):
+            tests.append("run > 1")  # the indexes by run leave the first one out
         if after:
             tests.append(f"({', '.join(order)}) > ({', '.join('?' * len(after))})")
         return self.execute(
@@ -101,9 +104,12 @@ class Ledger(sqlite3.Connection):
 
     def note(self, name: str) -> Note | None:
         """The last that was left under `name`, such as how far a feed has been read."""
-        query = "SELECT run, json FROM records WHERE kind = ? ORDER BY id DESC LIMIT 1"
-        row = self.execute(query, (name,)).fetchone()
-        return Note(*row) if row else None
+        return next(iter(self.notes(name, limit=1)), None)
+
+    def notes(self, name: str, limit: int = -1) -> list[Note]:
+        """The last first."""
+        query = "SELECT run, json FROM records NOT INDEXED WHERE kind = ? ORDER BY id DESC LIMIT ?"
+        return [Note(*row) for row in self.execute(query, (name, limit))]
 
     def leave_note(self, name: str, subject: str, run: int, text: str) -> None:
         """`name` must not be that of a kind of fact."""

@@ -100,9 +100,11 @@ def export_results(
         order = [name for name in names if name in kind.KEY]
         forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}
         cells = (_cell(name, forms.get(name, "word")) for name in names)
+        # Where nothing was revised, every row is the latest, and the view would only cost time.
+        revised = db.execute(f"SELECT 1 FROM {kind.NAME} WHERE revision > 1 LIMIT 1").fetchone()
         rows = db.execute(
             f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(cells)}) "
-            f"FROM latest_{kind.NAME} ORDER BY {', '.join(order)}"
+            f"FROM {'latest_' * bool(revised)}{kind.NAME} ORDER BY {', '.join(order)}"
         )
         files.write(f"{kind.NAME}.csv", names, lines=chain.from_iterable(rows))
 

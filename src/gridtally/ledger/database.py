@@ -1,16 +1,20 @@
 """Opening the ledger. A run is one transaction, so it lands whole or not at all."""
 
+import signal
 import sqlite3
 import tempfile
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from msgspec import json
 
 from gridtally import __version__
+from gridtally.ledger import fact_files
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.drives import is_on_a_network, sqlite_uri
 from gridtally.ledger.schema import LEDGER
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -37,42 +41,44 @@ def reading(out: Path) -> Iterator[Ledger]:
 
 
 @contextmanager
-def writing(out: Path, *, durable: bool = True) -> Iterator[Ledger]:
-    """A transaction on the ledger, which is made if there is none. A scratch one is not durable."""
+def writing(
+    out: Path, *, durable: bool = True, keep: bool = True, then: Callable[[], None] = lambda: None
+) -> Iterator[Ledger]:
+    """A transaction on the ledger, which is made if there is none. A scratch one is not durable.
+
+    `then` follows the commit, and Ctrl-C cannot come between the two. If the transaction fails or
+    is not to be kept, the files that it began go with it.
+    """
     path = out / FILE_NAME
     if out.exists() and not out.is_dir():
         raise UserError(f"{out} is a file; --out expects a folder.")
-    made_folder, made_ledger = not out.exists(), False
-    out.mkdir(parents=True, exist_ok=True)
-    try:
-        with (
-            explained(path),
-            closing(
-                sqlite3.connect(
-                    path, timeout=2, isolation_level=None, check_same_thread=False, factory=Ledger
-                )
-            ) as db,
-        ):
-            db.folder = out
-            if not LEDGER.version_of(db, path):
-                db.execute("PRAGMA page_size = 16384")
-                db.execute(f"PRAGMA journal_mode = {'WAL' if durable else 'MEMORY'}")
-            if not durable:
-                db.execute("PRAGMA synchronous = OFF")
-            db.execute("PRAGMA cache_size = -65536")
+    with ExitStack() as unless_committed:
+        if not out.exists():
+            out.mkdir(parents=True, exist_ok=True)
+            unless_committed.callback(_remove_if_empty, out)
+        with explained(path), closing(_connect_to_write(path, durable)) as db:
             db.execute("BEGIN IMMEDIATE")
-            made_ledger = not LEDGER.version_of(db, path)
+            if not LEDGER.version_of(db, path):
+                unless_committed.callback(path.unlink, missing_ok=True)
             LEDGER.migrate(db, path)
-            yield db
-            made_ledger = False  # from here on it may hold the run
-            db.execute("COMMIT")
-    except BaseException:
-        if made_ledger:
-            path.unlink()
-        if made_folder:
-            with suppress(OSError):
-                out.rmdir()
-        raise
+            earlier = _fact_files(db)
+            with ExitStack() as still_locked:
+                still_locked.callback(_remove_strays, out, earlier)
+                yield db
+                if keep:
+                    with _uninterrupted():
+                        _remove_strays(out, _fact_files(db), partial_results=False)
+                        db.execute("COMMIT")
+                        still_locked.pop_all()
+                        unless_committed.pop_all()
+                        then()
+
+
+def take_results(db: Ledger, other: Path, number: int) -> None:
+    """Every result in a copy of this ledger. Each copy that a run takes has its own `number`."""
+    db.execute(f"ATTACH ? AS copy{number}", (str(other / FILE_NAME),))
+    for kind in RESULTS:
+        db.execute(f"INSERT INTO main.{kind.NAME} SELECT * FROM copy{number}.{kind.NAME}")
 
 
 @contextmanager
@@ -84,16 +90,6 @@ def scratch_copy(out: Path) -> Iterator[Ledger]:
         with writing(Path(scratch), durable=False) as db:
             db.folder = out
             yield db
-
-
-def shortcut_views(db: Ledger) -> None:
-    """For a connection that will write no more results: where none was revised, all are latest.
-
-    SQLite finds a temporary view before the stored one of that name.
-    """
-    for name in (kind.NAME for kind in RESULTS):
-        if not db.execute(f"SELECT 1 FROM main.{name} WHERE revision > 1 LIMIT 1").fetchone():
-            db.execute(f"CREATE TEMP VIEW latest_{name} AS SELECT * FROM main.{name}")
 
 
 def next_run(db: Ledger) -> int:
@@ -111,8 +107,61 @@ def last_run(db: Ledger) -> tuple[str, Rulebook] | None:
     return None if row is None else (row[0], json.decode(row[1], type=Rulebook))
 
 
+def _connect_to_write(path: Path, durable: bool) -> Ledger:
+    with ExitStack() as on_failure:
+        db = sqlite3.connect(
+            path, timeout=2, isolation_level=None, check_same_thread=False, factory=Ledger
+        )
+        on_failure.callback(db.close)
+        db.folder = path.parent
+        if not LEDGER.version_of(db, path):
+            db.execute("PRAGMA page_size = 16384")
+        # The write-ahead log needs memory that is shared by all who have the file open.
+        journal = "MEMORY" if not durable else "DELETE" if is_on_a_network(db.folder) else "WAL"
+        db.execute(f"PRAGMA journal_mode = {journal}")
+        db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+        db.execute("PRAGMA cache_size = -32768")
+        on_failure.pop_all()
+    return db
+
+
+def _fact_files(db: Ledger) -> set[str]:
+    return {path for (path,) in db.execute("SELECT path FROM load_files")}
+
+
+def _remove_strays(out: Path, indexed: set[str], *, partial_results: bool = True) -> None:
+    """What this run did not keep, or a killed one left. Only our own names are touched."""
+    strays = list(out.glob(".*.csv.partial")) if partial_results else []
+    for path in out.glob(f"{fact_files.FOLDER}/*/*"):
+        if fact_files.NAME.fullmatch(path.name) and path.relative_to(out).as_posix() not in indexed:
+            strays.append(path)
+    for path in strays:
+        with suppress(OSError):
+            path.unlink()
+    for folder in {path.parent for path in strays} - {out}:
+        _remove_if_empty(folder)
+        _remove_if_empty(folder.parent)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C comes too late here to stop a run, and would only leave it half published."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if (before := signal.getsignal(number)) is signal.default_int_handler:
+                    signal.signal(number, signal.SIG_IGN)
+                    stack.callback(signal.signal, number, before)
+        yield
+
+
 def _connect_to_read(path: Path) -> Ledger:
-    uri = path.resolve().as_uri()
+    uri = sqlite_uri(path.resolve())
     db = sqlite3.connect(f"{uri}?mode=rw", uri=True, isolation_level=None, factory=Ledger)
     try:
         db.execute("PRAGMA user_version")

@@ -1,10 +1,11 @@
-"""What a person wants to know first about a ledger."""
+"""What a person wants to know first about a run."""
 
 from collections import Counter
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gridtally.ledger.connection import Ledger
+from gridtally.models.clock import HOUR_S
 from gridtally.models.money import dollars
 from gridtally.models.results import Result
 
@@ -62,32 +63,51 @@ class Findings(NamedTuple):
     gaps: list[Gap]
 
 
-def findings(db: Ledger) -> Findings:
-    span = db.execute("SELECT count(DISTINCT unit), min(start), max(start) FROM latest_hours")
+def findings(db: Ledger, run: int | None = None) -> Findings:
+    """About the results that `run`, the last, added or revised. A total is the change it made."""
+    run = run or db.runs()[-1].number
+    of = {name: _of_run(db, name, run) for name in ("hours", "events", "lines", "standings")}
+    span = db.execute(f"SELECT count(DISTINCT unit), min(start), max(start) FROM {of['hours']}")
     units, first_hour, last_hour = span.fetchone()
     events, shortfall_count = db.execute(
-        "SELECT count(DISTINCT event), count(nullif(shortfall_mw, 0)) FROM latest_events"
+        f"SELECT count(DISTINCT event), count(nullif(shortfall_mw, 0)) FROM {of['events']}"
     ).fetchone()
     shortfalls = db.execute(
-        "SELECT event, unit, assigned_mw, response_mw, shortfall_mw FROM latest_events "
+        f"SELECT event, unit, assigned_mw, response_mw, shortfall_mw FROM {of['events']} "
         f"WHERE shortfall_mw > 0 ORDER BY shortfall_mw DESC, event, unit LIMIT {TOP}"
     )
-    totals = db.execute(
-        "SELECT item, sum(amount_cents), count(*), sum(missing != '') FROM latest_lines "
-        "GROUP BY item ORDER BY item NOT LIKE 'da%', item"
+    changes = db.execute(
+        "SELECT item, "
+        "sum(iif(amount_cents IS NULL, nullif(difference_cents, 0), difference_cents)) "
+        f"FROM lines {'WHERE run = ?1 AND run > 1' if run > 1 else 'WHERE run = ?1'} "
+        "GROUP BY item ORDER BY item NOT LIKE 'da%', item",
+        (run,),
     )
+    counted = db.execute(f"SELECT item, count(*), sum(missing != '') FROM {of['lines']} GROUP BY 1")
+    counts = {item: rest for item, *rest in counted}
     return Findings(
         units=units,
         first_hour=first_hour,
         last_hour=last_hour,
-        deviators=_deviators(db),
-        regulators=_regulators(db),
+        deviators=_deviators(db, of["hours"]),
+        regulators=_regulators(db, of["standings"]),
         events=events,
         shortfalls=[Shortfall(*row) for row in shortfalls],
         shortfall_count=shortfall_count,
-        totals=[Total(i, None if c is None else dollars(c), n, f) for i, c, n, f in totals],
-        gaps=_gaps(db),
+        totals=[
+            Total(item, None if cents is None else dollars(cents), *counts.get(item, (0, 0)))
+            for item, cents in changes
+        ],
+        gaps=_gaps(db, of),
     )
+
+
+def _of_run(db: Ledger, table: str, run: int) -> str:
+    """What to select from. Where nothing was revised, the view would only cost time."""
+    if run > 1:
+        return f"(SELECT * FROM latest_{table} WHERE run = {run} AND run > 1)"
+    revised = db.execute(f"SELECT 1 FROM {table} WHERE revision > 1 LIMIT 1").fetchone()
+    return f"latest_{table}" if revised else table
 
 
 def count_of(db: Ledger, kind: type[Result]) -> int:
@@ -107,23 +127,26 @@ def incomplete(db: Ledger, kind: type[Result]) -> list[Any]:
     ).fetchall()
 
 
-def _deviators(db: Ledger) -> list[Deviator]:
+def _deviators(db: Ledger, hours: str) -> list[Deviator]:
     worst = db.execute(
-        "SELECT unit, sum(deviation_mwh), count(*) FROM latest_hours WHERE deviation_mwh > 0 "
+        f"SELECT unit, sum(deviation_mwh), count(*), min(start), max(start) + {HOUR_S} "
+        f"FROM {hours} WHERE deviation_mwh > 0 "
         f"GROUP BY unit ORDER BY 2 DESC, unit LIMIT {TOP}"
     ).fetchall()
-    deviating = "FROM latest_intervals WHERE unit = ? AND following = 0"
+    deviating = (
+        "FROM latest_intervals WHERE unit = ? AND start >= ? AND start < ? AND following = 0"
+    )
     usual = f"SELECT rule {deviating} GROUP BY rule ORDER BY sum(abs(deviation_mw)) DESC, rule"
     largest = f"SELECT start {deviating} ORDER BY abs(deviation_mw) DESC, start"
     return [
-        Deviator(unit, mwh, hours, _one(db, usual, unit), _one(db, largest, unit))
-        for unit, mwh, hours in worst
+        Deviator(unit, mwh, count, _one(db, usual, unit, *span), _one(db, largest, unit, *span))
+        for unit, mwh, count, *span in worst
     ]
 
 
-def _regulators(db: Ledger) -> list[Regulator]:
+def _regulators(db: Ledger, standings: str) -> list[Regulator]:
     worst = db.execute(
-        "SELECT unit, avg(regulation_score), min(regulation_score), start FROM latest_standings "
+        f"SELECT unit, avg(regulation_score), min(regulation_score), start FROM {standings} "
         f"GROUP BY unit ORDER BY 2, unit LIMIT {TOP}"
     ).fetchall()
     now = "SELECT qualification FROM latest_standings WHERE unit = ? ORDER BY start DESC"
@@ -132,11 +155,11 @@ def _regulators(db: Ledger) -> list[Regulator]:
     ]
 
 
-def _gaps(db: Ledger) -> list[Gap]:
+def _gaps(db: Ledger, of: dict[str, str]) -> list[Gap]:
     subjects = {"hours": "unit", "events": "unit", "lines": "iif(unit = '', account, unit)"}
     flagged = " UNION ".join(
         f"SELECT {subject} AS unit, CAST(start / 3600 AS INTEGER) AS hour, missing "
-        f"FROM latest_{name} WHERE missing != ''"
+        f"FROM {of[name]} WHERE missing != ''"
         for name, subject in subjects.items()
     )
     by_input: dict[str, Counter[str]] = {}
@@ -151,5 +174,5 @@ def _gaps(db: Ledger) -> list[Gap]:
     ]
 
 
-def _one(db: Ledger, query: str, unit: str) -> Any:
-    return db.execute(f"{query} LIMIT 1", (unit,)).fetchone()[0]
+def _one(db: Ledger, query: str, *values: object) -> Any:
+    return db.execute(f"{query} LIMIT 1", values).fetchone()[0]

@@ -54,6 +54,12 @@ def _format_1(db: sqlite3.Connection) -> None:
         _guard(db, table)
 
 
+def _loads(db: sqlite3.Connection) -> None:
+    run_script(db, files(__package__).joinpath("loads.sql").read_text("utf-8"))
+    for table in ("loads", "load_ends", "load_files", "load_pieces"):
+        run_script(db, append_only(table, _APPEND_ONLY))
+
+
 def _guard(db: sqlite3.Connection, table: str) -> None:
     """Make a table append-only, and give a table of results its view of the latest revisions."""
     run_script(db, append_only(table, _APPEND_ONLY))
@@ -73,5 +79,6 @@ LEDGER = FileFormat(
     b"GTly",
     [
         _format_1,
+        _loads,
     ],
 )

@@ -1,14 +1,16 @@
-"""The ledger as the unit stage's store. Memory holds only a few recent blocks."""
+"""The ledger as the stages' store. Memory holds only the facts that were read last."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain, groupby
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 from msgspec import json
 
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.fact_files import FactFiles, Rows
 from gridtally.ledger.rows import column_names, from_rows, to_rows
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
@@ -17,12 +19,15 @@ from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
 _ROWS_PER_INSERT = 12
+_CONTENT = "b.subject, data, path, row_group, offset, b.facts"
+_PIECES = "LEFT JOIN load_pieces USING (piece) LEFT JOIN load_files USING (file)"
 
 
 class LedgerStore(Store):
     def __init__(self, db: Ledger, run: int = 0) -> None:
-        self._db = db
-        self._run = run
+        self.ledger = db
+        self.run = run
+        self.files = FactFiles(db.folder)
         self._subjects: dict[type[Row], dict[str, float]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent = RecentBlocks()
@@ -35,12 +40,11 @@ class LedgerStore(Store):
     ) -> list[Extent]:
         if subject not in self._subjects_of(kind):
             return []
-        earliest = start - kind.SLOT_S - (kind.LONGEST_S if issubclass(kind, Span) else 0)
-        rows = self._db.execute(
+        rows = self.ledger.execute(
             "SELECT slot, first, last, facts, max(id) FROM blocks "
             "WHERE kind = ? AND subject = ? AND slot > ? AND slot <= ? "
             "GROUP BY slot HAVING last >= ? AND first <= ? ORDER BY slot",
-            (kind.NAME, subject, earliest, end, start, end),
+            (kind.NAME, subject, _earliest(kind, start), end, start, end),
         )
         return [Extent(*row[:4]) for row in rows]
 
@@ -49,16 +53,62 @@ class LedgerStore(Store):
             return cached
         if slot > self._last_slot(kind, subject):
             return Table(kind, subject)
-        row = self._db.execute(
-            "SELECT data FROM blocks WHERE kind = ? AND subject = ? AND slot = ? "
-            "ORDER BY id DESC LIMIT 1",
+        found = self.ledger.execute(
+            f"SELECT {_CONTENT} FROM blocks AS b {_PIECES} "
+            "WHERE b.kind = ? AND b.subject = ? AND b.slot = ? ORDER BY id DESC LIMIT 1",
             (kind.NAME, subject, slot),
-        ).fetchone()
-        if row is None or row[0] is None:
-            return Table(kind, subject)
-        block = unpack(kind, subject, row[0])
+        )
+        block = self._table(kind, subject, found)
         self._recent.keep(slot, block)
         return block
+
+    def tables(
+        self, kind: type[Row], subjects: Collection[str], start: float, end: float
+    ) -> list[Table]:
+        known = self._subjects_of(kind)
+        if not (wanted := list(dict.fromkeys(name for name in subjects if name in known))):
+            return [Table(kind, name) for name in subjects]
+        found = self.ledger.execute(
+            f"SELECT {_CONTENT} FROM (SELECT max(id) AS id, first, last FROM blocks WHERE kind = ? "
+            "AND subject IN (SELECT value FROM json_each(?)) AND slot > ? AND slot <= ? "
+            "GROUP BY subject, slot HAVING last >= ? AND first <= ?) "
+            f"CROSS JOIN blocks AS b USING (id) {_PIECES} ORDER BY b.subject, b.slot",
+            (kind.NAME, json.encode(wanted).decode(), _earliest(kind, start), end, start, end),
+        )
+        blocks = {name: list(same) for name, same in groupby(found, itemgetter(0))}
+        # In the order of the files, so that each row group is read once.
+        in_order = sorted(
+            blocks, key=lambda name: (blocks[name][-1][2] or "", blocks[name][-1][3] or 0)
+        )
+        tables = {name: self._table(kind, name, blocks[name]) for name in in_order}
+        return [tables.get(name) or Table(kind, name) for name in subjects]
+
+    def numbered_block(self, kind: type[Row], number: int) -> Table:
+        """Any block that the ledger has held."""
+        query = f"SELECT {_CONTENT} FROM blocks AS b {_PIECES} WHERE id = ?"
+        found = self.ledger.execute(query, (number,)).fetchone()
+        return self._table(kind, found[0], [found])
+
+    def extents_around(
+        self, kind: type[Row], subject: str, start: float, end: float
+    ) -> list[Extent]:
+        """Those that reach into `start` to `end`, and the nearest on either side."""
+        before, after = self.ledger.execute(
+            "SELECT "
+            "(SELECT max(slot) FROM blocks WHERE kind = ?1 AND subject = ?2 AND slot <= ?3), "
+            "(SELECT min(slot) FROM blocks WHERE kind = ?1 AND subject = ?2 AND slot > ?4)",
+            (kind.NAME, subject, start - kind.SLOT_S, end),
+        ).fetchone()
+        return self.extents(kind, subject, before or start, after + kind.SLOT_S if after else end)
+
+    def has_facts(self, kind: type[Row], subject: str) -> bool:
+        last = self._last_slot(kind, subject)
+        return bool(self.extents(kind, subject, last) or self.extents(kind, subject))
+
+    def forget(self, kind: type[Row]) -> None:
+        """Call after adding blocks behind this store's back."""
+        self._subjects.pop(kind, None)
+        self._recent.clear()
 
     def put_block(self, slot: int, block: Table) -> None:
         self._subjects_of(block.kind)[block.subject] = max(
@@ -68,14 +118,15 @@ class LedgerStore(Store):
         extent, data = (
             (Extent.of(slot, block), pack(block)) if block else ((slot, None, None, 0), None)
         )
-        self._db.execute(
-            "INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (block.kind.NAME, block.subject, *extent, self._run, data),
+        self.ledger.execute(
+            "INSERT INTO blocks (kind, subject, slot, first, last, facts, run, data) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (block.kind.NAME, block.subject, *extent, self.run, data),
         )
 
     def records(self, kind: type[AnyRecord]) -> Mapping[str, AnyRecord]:
         if kind not in self._records:
-            rows = self._db.execute(
+            rows = self.ledger.execute(
                 "SELECT subject, json, max(id) FROM records WHERE kind = ? "
                 "GROUP BY subject HAVING json IS NOT NULL",
                 (kind.NAME,),
@@ -89,16 +140,16 @@ class LedgerStore(Store):
             del self._records[kind][subject]
         else:
             self._records[kind][subject] = record
-        self._db.execute(
+        self.ledger.execute(
             "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)",
-            (kind.NAME, subject, self._run, record and json.encode(record).decode()),
+            (kind.NAME, subject, self.run, record and json.encode(record).decode()),
         )
 
     def history(
         self, kind: type[AnyResult], unit: str, start: float, end: float
     ) -> list[Revision[AnyResult]]:
         """Every revision, by key and then by number."""
-        rows = self._db.execute(_history_query(kind), (unit, start, end)).fetchall()
+        rows = self.ledger.execute(_history_query(kind), (unit, start, end)).fetchall()
         return list(from_rows(kind, rows)) if rows else []
 
     def latest(
@@ -118,11 +169,17 @@ class LedgerStore(Store):
         among, names = "account IN (SELECT value FROM json_each(?))", json.encode(list(accounts))
         return self._counted(Line, among, unit, start, end, names.decode())
 
+    def latest_of(
+        self, kind: type[AnyResult], units: Sequence[str], start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        revisions = self.ledger.revisions(kind, start, end, history=True, unit=units)
+        return list({revision.result.key: revision for revision in revisions}.values())
+
     def units_with(self, kind: type[Result]) -> list[str]:
-        return self._db.units_with(kind)
+        return self.ledger.units_with(kind)
 
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
-        rows = self._db.execute(
+        rows = self.ledger.execute(
             f"SELECT {', '.join(column_names(Standing))} FROM latest_standings "
             "WHERE unit = ? AND start < ? ORDER BY start DESC LIMIT ?",
             (unit, time, count),
@@ -131,7 +188,7 @@ class LedgerStore(Store):
 
     def append(self, revisions: Sequence[Revision[Result]], *, may_repeat: bool = False) -> None:
         for kind, group in groupby(revisions, lambda revision: type(revision.result)):
-            self._insert(kind, list(to_rows(kind, list(group), self._run)), may_repeat)
+            self._insert(kind, list(to_rows(kind, list(group), self.run)), may_repeat)
 
     def _insert(self, kind: type[Result], rows: list[tuple[object, ...]], may_repeat: bool) -> None:
         """One statement for a dozen rows takes a third less time."""
@@ -140,12 +197,12 @@ class LedgerStore(Store):
             tuple(chain.from_iterable(rows[first : first + _ROWS_PER_INSERT]))
             for first in range(0, whole, _ROWS_PER_INSERT)
         )
-        self._db.executemany(_insertion(kind, _ROWS_PER_INSERT, may_repeat), dozens)
-        self._db.executemany(_insertion(kind, 1, may_repeat), rows[whole:])
+        self.ledger.executemany(_insertion(kind, _ROWS_PER_INSERT, may_repeat), dozens)
+        self.ledger.executemany(_insertion(kind, 1, may_repeat), rows[whole:])
 
     def _counted(self, kind: type[AnyResult], condition: str, *values: object) -> list[AnyResult]:
         """`values` are a unit, a start and an end, and then those of `condition`."""
-        rows = self._db.execute(
+        rows = self.ledger.execute(
             f"SELECT {', '.join(column_names(kind))} FROM latest_{kind.NAME} "
             f"WHERE unit = ? AND start >= ? AND start < ? AND {condition}",
             values,
@@ -156,14 +213,39 @@ class LedgerStore(Store):
         return self._subjects_of(kind).get(subject, -inf)
 
     def _subjects_of(self, kind: type[Row]) -> dict[str, float]:
-        """Each subject's last slot."""
         if kind not in self._subjects:
-            rows = self._db.execute(
-                "SELECT subject, max(slot) FROM blocks WHERE kind = ? GROUP BY subject",
-                (kind.NAME,),
-            )
-            self._subjects[kind] = dict(rows)
+            self._subjects[kind] = self._last_slots(kind)
         return self._subjects[kind]
+
+    def _last_slots(self, kind: type[Row]) -> dict[str, float]:
+        """By subject. Hopping along the index costs the same however many days there are."""
+        rows = self.ledger.execute(
+            "WITH RECURSIVE hop (name) AS (SELECT min(subject) FROM blocks WHERE kind = ?1 "
+            "UNION ALL SELECT (SELECT min(subject) FROM blocks WHERE kind = ?1 AND subject > name) "
+            "FROM hop WHERE name IS NOT NULL) SELECT name, (SELECT max(slot) FROM blocks "
+            "WHERE kind = ?1 AND subject = name) FROM hop WHERE name IS NOT NULL",
+            (kind.NAME,),
+        )
+        return dict(rows)
+
+    def _table(self, kind: type[Row], subject: str, blocks: Iterable[Any]) -> Table:
+        """Blocks that lie side by side in a file are read as one."""
+        parts: list[Rows | Table] = []
+        for _, data, path, row_group, offset, facts in blocks:
+            last = parts[-1] if parts else None
+            if data is not None:
+                parts.append(unpack(kind, subject, data))
+            elif isinstance(last, Rows) and last.leads_to(path, row_group, offset):
+                parts[-1] = Rows(path, row_group, last.offset, last.facts + facts)
+            elif path is not None:
+                parts.append(Rows(path, row_group, offset, facts))
+        tables = [self.files.table(kind, subject, p) if isinstance(p, Rows) else p for p in parts]
+        return Table.joined(kind, subject, tables)
+
+
+def _earliest(kind: type[Row], start: float) -> float:
+    """No slot up to this one reaches `start`."""
+    return start - kind.SLOT_S - (kind.LONGEST_S if issubclass(kind, Span) else 0)
 
 
 @cache

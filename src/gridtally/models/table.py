@@ -103,6 +103,10 @@ class Table:
         ]
         return Table(self.kind, self.subject, fields)
 
+    def reaching(self, start: float, end: float) -> "Table":
+        """The facts that hold at some time from `start` up to `end`, or are sampled then."""
+        return self.take((self.starts < end) & ((self.ends > start) | (self.starts >= start)))
+
     def counted(self) -> "Table":
         """Without withdrawals. A store's blocks have none, but facts as they arrive may."""
         return self.take(self["withdrawn"] == 0) if self.has_withdrawals() else self

@@ -71,6 +71,44 @@ def resolve(table: Table, runs: Floats | None = None) -> Choice:
     return Choice(winners, list(zip(beaten_by[clash].tolist(), order[clash].tolist(), strict=True)))
 
 
+def key_order(table: Table) -> Indices | slice:
+    starts = table.starts
+    if (starts[1:] > starts[:-1]).all():
+        return slice(None)
+    return np.lexsort([table[name] for name in reversed(table.kind.KEY)])
+
+
+def repeats(table: Table) -> Mask:
+    """Whether each fact of a sorted table has the key of the one before it."""
+    same = np.zeros(len(table), bool)
+    for place, values in enumerate(table[name] for name in table.kind.KEY):
+        same[1:] = (values[1:] == values[:-1]) & same[1:] if place else values[1:] == values[:-1]
+    return same
+
+
+def matches(table: Table, block: Table) -> Indices:
+    """Where in `block` the fact with each one's key lies; -1 if there is none."""
+    if len(table.kind.KEY) == 1 and len(block):
+        places = block.starts.searchsorted(table.starts).clip(max=len(block) - 1)
+        return np.where(block.starts[places] == table.starts, places, -1)
+    ours, theirs = (
+        zip(*(each[name].tolist() for name in table.kind.KEY), strict=True)
+        for each in (table, block)
+    )
+    place_of = {key: place for place, key in enumerate(theirs)}
+    return np.array([place_of.get(key, -1) for key in ours], np.int64)
+
+
+def differing(table: Table, block: Table) -> Mask:
+    """The facts that `block` lacks, or has with other values."""
+    places = matches(table, block)
+    if not len(block):
+        return places < 0
+    ours, theirs = table.data, block.data[:, places]
+    unequal = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
+    return np.asarray(unequal.any(axis=0) | (places < 0))
+
+
 def resolve_records(old: Record, new: Record) -> tuple[Record, Conflict | None]:
     dropped, kept = sorted((old, new), key=lambda fact: (fact.version, json.encode(fact)))
     clash = old.version == new.version and old != new

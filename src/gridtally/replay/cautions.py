@@ -1,41 +1,52 @@
 """Warnings about facts that settle, but perhaps not as their sender meant."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import inf
 
-from gridtally.ledger.connection import Ledger
+from gridtally.ledger.provenance import ChangeCount
+from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, midnight
-from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN
+from gridtally.models.columns import SEPARATOR
+from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN, Rulebook
 from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Telemetry, Unit
 from gridtally.models.results import CreditPart, EventResponse, Hour, Result
-from gridtally.streams.unit_stage import UnitStage
 
 _NAMED = 10
 
 
-def cautions(db: Ledger, stage: UnitStage) -> Iterator[str]:
-    yield from _about_units(stage)
-    yield from _about_dates(db, stage)
+def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]) -> Iterator[str]:
+    """About what the store's run changed."""
+    yield from _about_removals([count for count in changed if count.removed])
+    yield from _about_units(store, rulebook, changed)
+    yield from _about_dates(store, rulebook)
 
 
-def _about_units(stage: UnitStage) -> Iterator[str]:
-    store, longest_gap_s = stage.store, stage.rulebook.editions[-1].data.longest_gap_s
-    metered, silences = set(), []
-    for unit in store.subjects(Telemetry):
-        extents = store.extents(Telemetry, unit)
-        metered.update([unit] if extents else [])
-        silences += [
-            f"{unit} from {format_utc(before.last)} to {format_utc(after.first)}"
-            for before, after in pairwise(extents)
-            if after.first - before.last > longest_gap_s
-        ][:1]
-    unmetered = {
-        unit
-        for kind in (Schedule, Assignment, Dispatch, Condition)
-        for unit in set(store.subjects(kind)) - metered
-        if store.extents(kind, unit)
-    }
+def _about_removals(removals: list[ChangeCount]) -> Iterator[str]:
+    for kind, same_kind in groupby(removals, lambda count: count.kind):
+        counts = list(same_kind)
+        names = {count.subject.replace(SEPARATOR, " ").strip() for count in counts} - {""}
+        times = [time for count in counts for time in (count.first, count.last) if time]
+        span = f", from {format_utc(min(times))} to {format_utc(max(times))}" if times else ""
+        whose = f": {_some(names)}" if names else ""
+        removed = sum(count.removed for count in counts)
+        yield f"Removed {removed:,} of the ledger's {kind.NAME}{span}{whose}."
+
+
+def _about_units(
+    store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]
+) -> Iterator[str]:
+    longest_gap_s, silences = rulebook.editions[-1].data.longest_gap_s, dict[str, str]()
+    for kind, unit, *_, first, last in changed:
+        if kind is Telemetry and first and last:
+            for before, after in pairwise(store.extents_around(Telemetry, unit, first, last)):
+                if after.first - before.last > longest_gap_s:
+                    gap = f"{unit} from {format_utc(before.last)} to {format_utc(after.first)}"
+                    silences.setdefault(unit, gap)
+    kinds = Schedule, Assignment, Dispatch, Condition
+    named = {count.subject for count in changed if count.kind in (Unit, Telemetry, *kinds)}
+    metered = {unit for unit in named if store.has_facts(Telemetry, unit)}
+    unmetered = {unit for unit in named - metered if any(store.has_facts(k, unit) for k in kinds)}
     if unlisted := (metered | unmetered) - store.records(Unit).keys():
         yield f"Not in units.csv, so settled with defaults: {_some(unlisted)}."
     if unmetered:
@@ -43,13 +54,13 @@ def _about_units(stage: UnitStage) -> Iterator[str]:
     if silences:
         yield (
             "Silent for so long that the gap is not listed interval by interval; "
-            f"check for a mistyped date: {_some(set(silences))}."
+            f"check for a mistyped date: {_some(set(silences.values()))}."
         )
 
 
-def _about_dates(db: Ledger, stage: UnitStage) -> Iterator[str]:
-    oldest = stage.rulebook.editions[0]
-    if oldest.first_day and _any(db, Hour, end=midnight(oldest.first_day)):
+def _about_dates(store: LedgerStore, rulebook: Rulebook) -> Iterator[str]:
+    oldest, of_run = rulebook.editions[0], {"run": store.run}
+    if oldest.first_day and _any(store, Hour, end=midnight(oldest.first_day)):
         yield (
             f"Days before {oldest.first_day} were settled under the {oldest.name} edition, "
             "which was not yet in force."
@@ -58,16 +69,17 @@ def _about_dates(db: Ledger, stage: UnitStage) -> Iterator[str]:
         ("reserve", RESERVE_REDESIGN, True, "synchronized"),
         ("regulation", REGULATION_REDESIGN, False, "regulation"),
     ):
-        credited = any(word in item for (item,) in db.rows(CreditPart, ["item"], midnight(day)))
-        if credited or (has_events and _any(db, EventResponse, midnight(day))):
+        items = store.ledger.rows(CreditPart, ["item"], midnight(day), where=of_run, distinct=True)
+        credited = any(word in item for (item,) in items)
+        if credited or (has_events and _any(store, EventResponse, midnight(day))):
             yield (
                 f"PJM changed its {market} market on {day}. Later days were settled under the "
                 "earlier rules, so PJM's figures may differ."
             )
 
 
-def _any(db: Ledger, kind: type[Result], start: float = -inf, end: float = inf) -> bool:
-    return any(db.rows(kind, ["start"], start, end, limit=1))
+def _any(store: LedgerStore, kind: type[Result], start: float = -inf, end: float = inf) -> bool:
+    return any(store.ledger.rows(kind, ["start"], start, end, where={"run": store.run}, limit=1))
 
 
 def _some(names: set[str]) -> str:

@@ -26,7 +26,7 @@ class _Done(NamedTuple, Generic[T]):
 def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[Report], list[T]]]:
     """Yield a function that waits for the jobs' results. No process outlives the block.
 
-    No SQLite connection may be open when it starts.
+    A job must leave alone any SQLite connection that is open when it starts.
     """
     with ExitStack() as stack:
         context, pipes = multiprocessing.get_context("fork"), list[Connection]()

@@ -1,31 +1,47 @@
-"""Putting a folder's facts into a ledger that may already hold some."""
+"""Putting a folder's files into a ledger as loads, and taking loads back."""
 
-from collections import defaultdict
+import hashlib
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import date
+from math import inf
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from gridtally.inputs.folder import Folder
+from msgspec import Struct, field, json
+
+from gridtally.inputs.folder import Folder, shows_activity
 from gridtally.inputs.layouts.nodes import node_fields, nodes_of
-from gridtally.inputs.spill import Spill
-from gridtally.ledger import database
+from gridtally.inputs.remembered import Remembered
+from gridtally.ledger import adoption, database
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.loads import StoredLoad, add_load, counting, coverage, end_load, loads
+from gridtally.ledger.resolving import Resolver
+from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import DAY_S
-from gridtally.models.columns import columns_of
+from gridtally.models.arrays import Indices
+from gridtally.models.clock import day_around, midnight
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row, Telemetry
 from gridtally.models.progress import Progress
 from gridtally.models.table import Table
-from gridtally.streams.changes import Precedence
-from gridtally.streams.store import Store
 from gridtally.streams.unit_stage import UnitStage
 
 Mode: TypeAlias = Literal["restate", "add"]
 """`restate`: the folder is the whole truth. `add`: its facts join those in the ledger."""
 
+_REMEMBERED = "remembered"
 
-def records_in(out: Path) -> list[Record]:
-    """None if there is no ledger. If it is unusable, writing to it says why."""
+
+class Loaded(Struct):
+    unchanged: list[str] = field(default_factory=list)
+    """The files that the ledger held already."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def known_to(out: Path) -> tuple[list[Record], Remembered]:
+    """What helps to read more files. If the ledger is unusable, writing to it says why."""
     with suppress(UserError), database.reading(out) as db:
         store, found = LedgerStore(db), list[Record]()
         for kind in KINDS.values():
@@ -33,60 +49,142 @@ def records_in(out: Path) -> list[Record]:
                 found += store.records(kind).values()
             elif issubclass(kind, Row) and node_fields(kind):
                 found += nodes_of(kind, store.subjects(kind))
-        return found
-    return []
+        return found, _remembered(db)
+    return [], Remembered()
 
 
-def looks_whole(folder: Folder, store: Store) -> bool:
-    """Whether the folder is an edited copy of what the ledger holds, rather than a supplement.
+def load(
+    folder: Folder, stage: UnitStage, mode: Mode | None, progress: Progress, day: date | None = None
+) -> Loaded:
+    """With `day`, the folder's facts take the place of all of their kinds that start on it."""
+    store = _store_of(stage)
+    db, loaded = store.ledger, Loaded()
+    adoption.adopt(db, store)
+    resolver, earlier = Resolver(db, store, stage.changes), list(counting(db).values())
+    own = [load for load in earlier if load.folder == folder.source]
+    is_edited = mode is None and day is None and bool(own) and _looks_whole(folder, db, own)
+    outdated = earlier if mode == "restate" else own if is_edited else []
+    with ThreadPoolExecutor(1) as thread, staging(db) as staged:
+        digests = {name: thread.submit(_digest, path) for name, path in folder.paths.items()}
+        _stage(folder, staged, progress)
+        held = {} if day else _held_already(staged, own, [] if outdated else earlier)
+        if folder.in_conflict - held.keys():  # only loads of one run can tie
+            held = {name: load for name, load in held.items() if name not in folder.in_conflict}
+        made, replaces = dict[str, int](), day_around(midnight(day)) if day else None
+        for name in sorted(staged.files.keys() - held.keys()):
+            given = digests.get(folder.input_of(name))
+            digest = given.result() if given else ""
+            made[name] = add_load(db, store.run, folder.source, name, digest, replaces)
+            staged.keep(name, made[name])
+    for gone in (load for load in outdated if load not in held.values()):
+        if (heir := gone.file if gone.file in made else "") not in made:
+            made[heir] = add_load(db, store.run, folder.source, "")
+        end_load(db, store.run, gone.number, made[heir])
+    loaded.unchanged = sorted(held)
+    if mode is None and day is None and earlier and made and not is_edited:
+        loaded.warnings.append(
+            "The input is not all that its folder brought before, or is another folder. So its "
+            "facts were added and none were removed. Pass --restate if it is the whole truth."
+        )
+    if folder.remembered != _remembered(db):
+        db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())
+    loaded.warnings += _resolve(db, resolver, progress)
+    return loaded
 
-    It is if it has telemetry on every day that the ledger has, for at least half of the units,
-    and at least half as many samples. Of a ledger with no telemetry, the same must hold for each
-    kind of row about an account.
+
+def undo(numbers: Collection[int], stage: UnitStage, progress: Progress) -> Loaded:
+    """What a load replaced counts again."""
+    store = _store_of(stage)
+    adoption.adopt(db := store.ledger, store)
+    resolver = Resolver(db, store, stage.changes)
+    for number in sorted(set(numbers), reverse=True):
+        found = loads(db).get(number)
+        if found is None:
+            raise UserError(f"There is no load {number}. `gridtally loads OUT` lists them.")
+        if found.state == "undone":
+            raise UserError(f"Load {number} was undone already, in run {found.ended_by}.")
+        if found.state == "replaced":
+            raise UserError(f"Load {number} no longer counts: load {found.ended_by} replaced it.")
+        end_load(db, store.run, number)
+    return Loaded(warnings=list(_resolve(db, resolver, progress)))
+
+
+def _store_of(stage: UnitStage) -> LedgerStore:
+    assert isinstance(stage.store, LedgerStore)
+    return stage.store
+
+
+def _remembered(db: Ledger) -> Remembered:
+    """A run whose loads have all been undone has taught nothing."""
+    every = loads(db).values()
+    undone = {load.run for load in every} - {load.run for load in every if load.state != "undone"}
+    note = next((note for note in db.notes(_REMEMBERED) if note.run not in undone), None)
+    return json.decode(note.text, type=Remembered) if note else Remembered()
+
+
+def _stage(folder: Folder, staged: Staging, progress: Progress) -> None:
+    total, done = sum(spill.count for spill in folder.spills.values()), 0
+
+    def tracked(kind: type[Row]) -> Iterator[tuple[str, Table, Indices]]:
+        nonlocal done
+        for name, table, lines in folder.tables(kind):
+            yield name, table, lines
+            progress("Storing", (done := done + len(table)) / total)
+
+    for (name, _), records in folder.records_read.items():
+        staged.add_records(name, records)
+    for kind in folder.spills:
+        staged.add_tables(kind, tracked(kind))
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _held_already(
+    staged: Staging, own: list[StoredLoad], rivals: list[StoredLoad]
+) -> dict[str, StoredLoad]:
+    """The files that gave the same facts before. One that a later rival may have overruled is
+    loaded again, so that it is the later one now."""
+    return {
+        load.file: load
+        for load in own
+        if load.file in staged.files
+        and load.paths == staged.paths(load.file)
+        and not any(rival.run > load.run and _overlap(load, rival) for rival in rivals)
+    }
+
+
+def _overlap(one: StoredLoad, other: StoredLoad) -> bool:
+    firsts, lasts = (one.first or -inf, other.first or -inf), (one.last or inf, other.last or inf)
+    meet = max(firsts) <= min(lasts) or other.replaces is not None
+    return meet and bool(one.facts & other.facts)
+
+
+def _looks_whole(folder: Folder, db: Ledger, own: list[StoredLoad]) -> bool:
+    """Whether the folder has been edited since it gave `own`, rather than filled with other days.
+
+    It has if it has telemetry on every day that it had, for at least half of the units, and at
+    least half as many samples. If it had none, the same must hold of each kind that it had, or of
+    each that is about an account if it had any.
     """
-    kinds: list[type[Row]] = [Telemetry]
-    if not store.subjects(Telemetry):
-        kinds = [kind for kind in folder.spills if "account" in columns_of(kind)]
-    return all(_covers(folder.spills[kind], store) for kind in kinds)
+    had = [kind for kind in folder.spills if any(kind.NAME in load.facts for load in own)]
+    for kind in [Telemetry] if Telemetry in had else [*filter(shows_activity, had)] or had:
+        given = folder.spills[kind]
+        subjects, days = coverage(db, [load.number for load in own], kind.NAME)
+        facts = max(load.facts[kind.NAME] for load in own)
+        shared = len(subjects & given.subjects.keys())
+        if not days <= given.days or 2 * shared < len(subjects) or 2 * given.count < facts:
+            return False
+    return bool(had)
 
 
-def _covers(given: Spill, store: Store) -> bool:
-    days, subjects, facts = set[int](), set[str](), 0
-    for subject in store.subjects(given.kind):
-        for extent in store.extents(given.kind, subject):
-            days.add(extent.slot // DAY_S)
-            subjects.add(subject)
-            facts += extent.facts
-    shared = len(subjects & given.subjects.keys())
-    return days <= given.days and 2 * shared >= len(subjects) and 2 * given.count >= facts
-
-
-def load(folder: Folder, stage: UnitStage, mode: Mode, progress: Progress) -> None:
-    precedence: Precedence = "replace" if mode == "restate" else "newer"
-    for record_kind, records in folder.records.items():
-        stage.apply(records.values(), precedence)
-        if mode == "restate":
-            for subject in stage.store.records(record_kind).keys() - records.keys():
-                stage.changes.set_record(record_kind, subject, None)
-
-    total, loaded = sum(spill.count for spill in folder.spills.values()), 0
-    for kind, spill in folder.spills.items():
-        for group in folder.groups(kind):
-            slots: dict[str, set[int]] = defaultdict(set)
-            for table in group:
-                stage.apply([table], precedence)
-                slots[table.subject].update(slot for slot, _ in table.slots())
-                loaded += len(table)
-                progress("Storing", loaded / total)
-            if mode == "restate":
-                _drop_the_rest(stage, kind, slots)
-        if mode == "restate":
-            gone = set(stage.store.subjects(kind)) - spill.subjects.keys()
-            _drop_the_rest(stage, kind, {subject: set() for subject in gone})
-
-
-def _drop_the_rest(stage: UnitStage, kind: type[Row], slots: dict[str, set[int]]) -> None:
-    for subject, kept in slots.items():
-        for extent in stage.store.extents(kind, subject):
-            if extent.slot not in kept:
-                stage.changes.set_slot(extent.slot, Table(kind, subject), None)
+def _resolve(db: Ledger, resolver: Resolver, progress: Progress) -> Iterator[str]:
+    resolver.resolve(KINDS, progress)
+    adoption.account_for_all(db)
+    for kind, count in resolver.outranked.items():
+        yield (
+            f"{count:,} of the rows of {kind} were not used, because the ledger holds the same "
+            "facts with a higher version or source_rank. Give a correction a higher one still."
+        )

@@ -28,7 +28,7 @@ def market_cautions(
     yield from _about_places(store)
     yield from _about_spellings(store)
     if is_whole_market(rulebook):
-        yield from _about_the_books(db)
+        yield from _about_the_books(db, store.run)
         if _named(store, MarketRate, "name"):
             yield "market_rates was not used: with --whole-market the rates are worked out."
         return
@@ -36,25 +36,33 @@ def market_cautions(
         yield "The last run had --whole-market and this one has not, so its pools were withdrawn."
     if _named(store, RegulationOffer, "unit"):
         yield "regulation_offers was not cleared: that needs every offer, and --whole-market."
-    yield from _about_rates(db)
+    yield from _about_rates(db, store.run)
     for name in sorted(_named(store, MarketRate, "name") - PUBLISHED)[:10]:
         hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, PUBLISHED, 1))
         yield f'market_rates names "{name}", which is no pool or total, so it was not used.{hint}'
 
 
-def _about_the_books(db: Ledger) -> Iterator[str]:
-    entries = trial_balance(db, date.min, date.max)
+def _about_the_books(db: Ledger, run: int) -> Iterator[str]:
+    """Of the days that the run changed."""
+    days = [
+        date.fromisoformat(day)
+        for kind in (Line, Pool)
+        for (day,) in db.rows(
+            kind, ["operating_day"], where={"run": run}, history=True, distinct=True
+        )
+    ]
+    entries = trial_balance(db, min(days), max(days)) if days else []
     if wrong := [f"{entry.name} by {entry.difference:,}" for entry in entries if entry.difference]:
         yield f"THE BOOKS DO NOT BALANCE: {', '.join(wrong)}. This is a fault in gridtally."
     unallocated = Counter[str]()
-    for pool, cents in db.rows(Pool, ["pool", "unallocated_cents"]):
+    for pool, cents in db.rows(Pool, ["pool", "unallocated_cents"], where={"run": run}):
         unallocated.update({pool: cents} if cents else {})
     if left := [f"{pool} {dollars(cents):,}" for pool, cents in sorted(unallocated.items())]:
         yield f"Unallocated, because nobody has a share; see pools.csv: {', '.join(left)}."
 
 
-def _about_rates(db: Ledger) -> Iterator[str]:
-    rows = db.rows(Line, ["missing"], where={"unit": ""}, distinct=True)
+def _about_rates(db: Ledger, run: int) -> Iterator[str]:
+    rows = db.rows(Line, ["missing"], where={"unit": "", "run": run}, distinct=True)
     names = {name for (missing,) in rows for name in missing.split(";")}
     if rates := sorted(name.removesuffix("_rate") for name in names if name.endswith("_rate")):
         yield (
@@ -93,7 +101,7 @@ def _about_spellings(store: LedgerStore) -> Iterator[str]:
     """A row's identity is its text, so a correction under another spelling replaces nothing."""
     seen: dict[tuple[str, str, str], str] = {}
     twice = []
-    for subject in sorted(s for s in store.subjects(Load) if store.extents(Load, s)):
+    for subject in sorted(s for s in store.subjects(Load) if store.has_facts(Load, s)):
         parts = subject_parts(Load, subject)
         account, zone = parts["account"], parts["zone"]
         if (first := seen.setdefault((account, zone_named(zone), parts["pnode"]), zone)) != zone:
@@ -106,5 +114,5 @@ def _about_spellings(store: LedgerStore) -> Iterator[str]:
 
 
 def _named(store: LedgerStore, kind: type[Row], field: str) -> set[str]:
-    subjects = (subject for subject in store.subjects(kind) if store.extents(kind, subject))
+    subjects = (subject for subject in store.subjects(kind) if store.has_facts(kind, subject))
     return {subject_parts(kind, subject)[field] for subject in subjects}

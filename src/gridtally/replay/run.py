@@ -1,14 +1,14 @@
-"""One run: read a folder, settle it, and write the ledger and the CSV files."""
+"""One run: load a folder or undo a load, settle what changed, and write the CSV files."""
 
-from collections import Counter
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
 from datetime import date
-from decimal import Decimal
 from functools import partial
 from math import inf
 from pathlib import Path
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from gridtally import __version__
 from gridtally.inputs.conventions import UNSTATED, Conventions
@@ -19,63 +19,49 @@ from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, as_text, export_results
 from gridtally.ledger.findings import Findings, findings
+from gridtally.ledger.loads import StoredLoad, loads
+from gridtally.ledger.locks import changes_to_locked_months, span_of
+from gridtally.ledger.provenance import ChangeCount, change_counts
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import day_around, midnight
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
-from gridtally.models.results import Line, Result, Revision
+from gridtally.models.results import RESULTS
+from gridtally.replay import loading
 from gridtally.replay.cautions import cautions
-from gridtally.replay.loading import Mode, load, looks_whole, records_in
+from gridtally.replay.loading import Loaded, Mode
 from gridtally.replay.market_cautions import market_cautions
-from gridtally.replay.shards import Apart, settled_apart, shard_count, take_in
+from gridtally.replay.shards import settled_apart, shard_count
+from gridtally.replay.tally import Tally
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 
-class Tally(Struct):
-    """What a run changed."""
+class Writing(Struct, frozen=True):
+    """What a run may write."""
 
-    results: Counter[str] = field(default_factory=Counter)
-    """How many are `new`, `revised` and `withdrawn`."""
-    adjustment: Decimal = Decimal(0)
-    """The net change on the days that the ledger already had, with the lines added to them."""
-    lines_changed: bool = False
-    """Whether there is an adjustment, even one that nets to 0."""
-    added: dict[date, Decimal] = field(default_factory=dict)
-    """By operating day, the new lines that `adjustment` does not hold."""
-
-    def count(self, revisions: Sequence[Revision[Result]]) -> None:
-        later = [revision for revision in revisions if revision.number > 1]
-        self.results["new"] += len(revisions) - len(later)
-        self.results.update("revised" if revision.counted else "withdrawn" for revision in later)
-        for revision in revisions:
-            if type(line := revision.result) is not Line:
-                continue
-            if revision.number > 1:
-                self._adjust(revision.difference("amount"))
-            elif line.amount:
-                self.added[line.operating_day] = self.added.get(line.operating_day, 0) + line.amount
-
-    def net(self, db: Ledger, run: int) -> None:
-        """Lines that `run` added to a day that an earlier one had settled are corrections too."""
-        for day in list(self.added):
-            span = day_around(midnight(day))
-            first = db.rows(Line, ["run"], *span, history=True, order=["run"], limit=1)
-            if any(earliest < run for (earliest,) in first):
-                self._adjust(self.added.pop(day))
-
-    def _adjust(self, change: Decimal) -> None:
-        self.adjustment += change
-        self.lines_changed |= bool(change)
+    preview: bool = False
+    """Nothing at all: it only reports."""
+    csv_files: bool = True
+    change_locked: Collection[str] = ()
+    """The locked months that it may change."""
 
 
 class Report(Struct, frozen=True):
+    """Of one run. Its findings are about the results that it added or revised."""
+
+    run: int
     samples: int
+    loads: list[StoredLoad]
+    unchanged: list[str]
+    facts: list[ChangeCount]
     tally: Tally
     findings: Findings
     warnings: list[str]
+
+
+AS_USUAL = Writing()
 
 
 def replay(
@@ -84,14 +70,19 @@ def replay(
     rulebook: Rulebook,
     *,
     mode: Mode | None = None,
+    replace_day: date | None = None,
     skip_bad_rows: bool = False,
     conventions: Conventions = UNSTATED,
+    writing: Writing = AS_USUAL,
     progress: Progress = quiet,
     jobs: int | None = None,
 ) -> Report:
+    if replace_day and mode == "restate":
+        raise UserError("A run can restate everything or replace one day, but not both.")
     name = directory if isinstance(directory, Path) else "The input"
-    with Folder(conventions, () if mode == "restate" else records_in(out)) as folder:
-        adding = mode == "add" and (out / database.FILE_NAME).exists()
+    known = () if mode == "restate" else loading.known_to(out)
+    with Folder(conventions, *known) as folder:
+        adding = bool(mode == "add" or replace_day) and (out / database.FILE_NAME).exists()
         folder.read(directory, progress, needs_telemetry=not adding)
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
@@ -99,56 +90,73 @@ def replay(
             empty = f"{name} has no usable telemetry rows. Nothing was written."
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
-        count = 1 if (out / database.FILE_NAME).exists() else shard_count(folder, jobs)
-        if count == 1:
-            return settle_folder(folder, out, rulebook, mode, progress)
-        with settled_apart(folder, rulebook, count, progress) as apart:
-            return settle_folder(folder, out, rulebook, mode, progress, apart)
+        load = partial(loading.load, folder, mode=mode, progress=progress, day=replace_day)
+        return make_run(out, rulebook, load, folder, writing, progress, shard_count(folder, jobs))
 
 
-def settle_folder(
-    folder: Folder,
+def undo(
+    out: Path, numbers: Collection[int], writing: Writing = AS_USUAL, progress: Progress = quiet
+) -> Report:
+    """A run that takes loads back, under the rules of the run before it."""
+    with database.reading(out) as db:
+        last = database.last_run(db)
+    take_back = partial(loading.undo, numbers, progress=progress)
+    return make_run(out, last[1] if last else Rulebook.choose(), take_back, None, writing, progress)
+
+
+def make_run(
     out: Path,
     rulebook: Rulebook,
-    mode: Mode | None,
+    change_facts: Callable[[UnitStage], Loaded],
+    folder: Folder | None,
+    writing: Writing,
     progress: Progress,
-    apart: Apart | None = None,
+    processes: int = 1,
 ) -> Report:
-    files = StagedFiles(out)
-    with database.writing(out) as db, files.discarded_on_failure():
+    """It lands whole or not at all."""
+    for month in writing.change_locked:
+        span_of(month)
+    with ExitStack() as stack:
+        if writing.preview and not (out / database.FILE_NAME).exists():
+            out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
+        files = StagedFiles(out)
+        db = stack.enter_context(
+            database.writing(out, keep=not writing.preview, then=files.publish)
+        )
         before = database.last_run(db)
-        store = LedgerStore(db, run := database.start_run(db, rulebook))
+        store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
-        chosen: Mode = "restate"
-        if before is not None:  # also if another run made the ledger while shards were settled
-            chosen, apart = mode or ("restate" if looks_whole(folder, store) else "add"), None
-        if apart:
-            take_in(db, apart.shards, folder, market, progress)
-        else:
-            load(folder, stage, chosen, progress)
+        loaded = change_facts(stage)
         if before not in (None, (__version__, rulebook)):
             stage.rework_everything()
             market.rework_everything()
-        tally = settle_both(stage, market, progress=progress)
-        tally.results["new"] += sum(shard.results for shard in apart.shards) if apart else 0
+        if before is None and processes > 1:
+            tally = stack.enter_context(settled_apart(store, stage, market, processes, progress))
+        else:
+            tally = settle_both(stage, market, progress=progress)
         if before is not None:
-            tally.net(db, run)
+            tally.net(db, store.run)
 
-        database.shortcut_views(db)
-        (apart.export if apart else export_results)(db, files, progress)
-        warnings = folder.ignored.listing()
-        warnings += _list(files, "skipped.csv", folder.bad_rows, "bad rows were skipped")
-        warnings += _list(files, "conflicts.csv", folder.conflicts, "rows are in conflict")
-        if mode is None and chosen == "add":
-            warnings.append(
-                "The input covers only part of the ledger, so its facts were added and none "
-                "were removed. Pass --restate if it is the whole truth."
-            )
-        warnings += cautions(db, stage)
+        counts = list(change_counts(db, store.run))
+        warnings = [*_about_locks(db, store.run, counts, writing)]
+        if writing.csv_files and not writing.preview:
+            export_results(db, files, progress)
+        elif not writing.preview:  # none may be left to pass for the latest results
+            for kind in RESULTS:
+                files.remove(f"{kind.NAME}.csv")
+        warnings += _about_files(folder, files) if folder else []
+        warnings += [*loaded.warnings, *cautions(store, rulebook, counts)]
         warnings += market_cautions(db, store, rulebook, before[1] if before else None)
-        report = Report(folder.spills[Telemetry].count, tally, findings(db), warnings)
-    files.publish()
-    return report
+        return Report(
+            run=store.run,
+            samples=folder.spills[Telemetry].count if folder else 0,
+            loads=[load for load in loads(db).values() if load.run == store.run],
+            unchanged=loaded.unchanged,
+            facts=counts,
+            tally=tally,
+            findings=findings(db, store.run),
+            warnings=warnings,
+        )
 
 
 def settle_both(
@@ -163,6 +171,28 @@ def settle_both(
     for revisions in market.settle(watermark, partial(tracked, progress, "Charging")):
         tally.count(revisions)
     return tally
+
+
+def _about_locks(
+    db: Ledger, run: int, counts: list[ChangeCount], writing: Writing
+) -> Iterator[str]:
+    changed = dict(changes_to_locked_months(db, run, counts))
+    refused = {month: what for month, what in changed.items() if month not in writing.change_locked}
+    if refused and not writing.preview:
+        said = [
+            f"{month} is locked, and this would change {what}." for month, what in refused.items()
+        ]
+        advice = f"Nothing was written. To go ahead, pass --change-locked {' '.join(refused)}."
+        raise UserError("\n".join([*said, advice]))
+    return (f"{month} is locked, and this run changes {what}." for month, what in changed.items())
+
+
+def _about_files(folder: Folder, files: StagedFiles) -> list[str]:
+    return [
+        *folder.ignored.listing(),
+        *_list(files, "skipped.csv", folder.bad_rows, "bad rows were skipped"),
+        *_list(files, "conflicts.csv", folder.conflicts, "rows are in conflict"),
+    ]
 
 
 def _list(files: StagedFiles, name: str, problems: Problems, what: str) -> list[str]:

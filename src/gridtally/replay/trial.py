@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from gridtally.models.doubts import absent
 from gridtally.models.editions import Rulebook
 from gridtally.models.progress import Progress
 from gridtally.models.results import RESULTS, Line
-from gridtally.replay.run import settle_folder
+from gridtally.replay.loading import load
+from gridtally.replay.run import Writing, make_run
 
 
 class Lack(NamedTuple):
@@ -36,7 +38,10 @@ def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Tria
     found: dict[str, list[tuple[str, str, float, float]]] = defaultdict(list)
     counts = {}
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
-        report = settle_folder(folder, Path(scratch), rulebook, "restate", progress)
+        first_load = partial(load, folder, mode="restate", progress=progress)
+        report = make_run(
+            Path(scratch), rulebook, first_load, folder, Writing(csv_files=False), progress
+        )
         with database.reading(Path(scratch)) as db:
             items = [item for (item,) in db.rows(Line, ["item"], distinct=True, order=["item"])]
             for kind in RESULTS:

@@ -12,7 +12,7 @@ from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import subject_of
 from gridtally.models.facts import Fact, Record, ReserveEvent, Row
 from gridtally.models.table import Table
-from gridtally.models.versions import Conflict, resolve, resolve_records, set_aside
+from gridtally.models.versions import Choice, Conflict, resolve, resolve_records, set_aside
 from gridtally.streams.store import Store
 
 Range: TypeAlias = tuple[float, float]
@@ -81,14 +81,13 @@ class Changes:
             parts = [part for part in (*parts, block) if len(part)]
             facts = Table.joined(table.kind, table.subject, parts)
             is_new = np.arange(len(facts)) >= len(facts) - len(block)
-            pairs = self.set_slot(
-                slot, facts, is_new.astype(float) if precedence == "newer" else None
-            )
+            runs = is_new.astype(float) if precedence == "newer" else None
+            pairs = self.set_slot(slot, facts, runs).conflicts
             conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
         return conflicts
 
-    def set_slot(self, slot: int, facts: Table, runs: Floats | None) -> list[tuple[int, int]]:
-        """Make the slot hold the winners among `facts`. Returns the pairs that are in conflict."""
+    def set_slot(self, slot: int, facts: Table, runs: Floats | None) -> Choice:
+        """Make the slot hold the winners among `facts`."""
         choice, kind = resolve(facts, runs), facts.kind
         winners = facts.take(choice.winners)
         counted, nothing = winners.counted(), Table(kind, facts.subject)
@@ -99,7 +98,7 @@ class Changes:
         changed = self._put(slot, conflicting.as_kind(set_aside(kind, "conflicting")))
         if changed := changed + self._put(slot, counted):
             self.note(kind, facts.subject, *changed)
-        return choice.conflicts
+        return choice
 
     def _withdrawal(self, kind: type[Record], subject: str) -> Record | None:
         found = self._store.records(set_aside(kind, "withdrawn")).get(subject)

@@ -56,7 +56,7 @@ class Store(Protocol):
         """Empty if there is none."""
 
     def tables(
-        self, kind: type[Row], subjects: Sequence[str], start: float, end: float
+        self, kind: type[Row], subjects: Collection[str], start: float, end: float
     ) -> list[Table]:
         """For each subject, its blocks that reach into `start` to `end`, as one table."""
         return [
@@ -69,7 +69,7 @@ class Store(Protocol):
         ]
 
     def conflicting(
-        self, kind: type[Row], subjects: Sequence[str], start: float, end: float
+        self, kind: type[Row], subjects: Collection[str], start: float, end: float
     ) -> list[Table]:
         """Likewise, the runner-up wherever the fact that counts won a conflict. Most have none."""
         aside = set_aside(kind, "conflicting")

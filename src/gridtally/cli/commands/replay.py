@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules, whole
+from gridtally.cli.options import add_rules, calendar_day, whole
+from gridtally.cli.writing import add_writing, writing_given
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -28,18 +29,26 @@ def arguments(parser: ArgumentParser) -> None:
     add_conventions(parser)
     again = parser.add_argument_group(
         "when OUT already holds a ledger",
-        "By default an edited copy of the earlier input restates it, and anything else is added.",
+        "By default an edited folder takes the place of what that same folder gave before. "
+        "Anything else is added.",
     ).add_mutually_exclusive_group()
     for mode, effect in (
         ("restate", "DIR is the whole truth: withdraw whatever it leaves out"),
         ("add", "keep the ledger's facts, and add those of DIR"),
     ):
         again.add_argument(f"--{mode}", dest="mode", action="store_const", const=mode, help=effect)
+    again.add_argument(
+        "--replace-day",
+        type=calendar_day,
+        metavar="DAY",
+        help="add DIR, and withdraw the ledger's other facts of the same kinds for that day",
+    )
+    add_writing(parser)
 
 
 def run(given: Namespace) -> None:
-    from gridtally.cli.summary import point_to, print_summary
-    from gridtally.cli.terminal import console, progress_bars, warn
+    from gridtally.cli.summary import print_ending, print_summary
+    from gridtally.cli.terminal import console, progress_bars
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.models.whole_market import as_whole_market
     from gridtally.replay.run import replay
@@ -51,11 +60,12 @@ def run(given: Namespace) -> None:
             given.out,
             as_whole_market(rulebook) if given.whole_market else rulebook,
             mode=given.mode,
+            replace_day=given.replace_day,
+            writing=writing_given(given),
             skip_bad_rows=given.skip_bad_rows,
             conventions=conventions_given(given),
             progress=progress,
             jobs=given.jobs,
         )
     print_summary(console(), report)
-    point_to(console(), given.out, report.findings)
-    warn(report.warnings)
+    print_ending(console(), given.out, report, writing_given(given))

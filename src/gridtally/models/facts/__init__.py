@@ -7,6 +7,7 @@ A new kind is a struct with a `NAME`, and a line in the list at the foot of this
 Stored facts hold a choice as its position in the `Literal`, so add new choices at the end.
 """
 
+from gridtally.models.errors import UserError
 from gridtally.models.facts import accounts, black_start, exposure, pools, prd
 from gridtally.models.facts.base import (
     Fact,
@@ -100,6 +101,7 @@ __all__ = [
     "UnitKind",
     "UnitLocation",
     "add_kinds",
+    "kind_called",
 ]
 
 KINDS: dict[str, type[Fact]] = {}
@@ -111,6 +113,12 @@ def add_kinds(*kinds: type[Fact]) -> None:
     for kind in kinds:
         if KINDS.setdefault(kind.NAME, kind) is not kind:
             raise TypeError(f'two kinds of fact are named "{kind.NAME}"')
+
+
+def kind_called(name: str) -> type[Fact]:
+    if name not in KINDS:
+        raise UserError(f'There is no input "{name}"; expected one of {", ".join(sorted(KINDS))}.')
+    return KINDS[name]
 
 
 add_kinds(

@@ -1,0 +1,100 @@
+"""What `gridtally loads` does."""
+
+import csv
+import sys
+from argparse import Namespace
+from datetime import datetime
+from pathlib import Path
+
+from gridtally.cli.summary import print_ending, print_summary, print_table
+from gridtally.cli.terminal import console, progress_bars
+from gridtally.cli.writing import writing_given
+from gridtally.inputs.problems import printable
+from gridtally.ledger import database
+from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.loads import StoredLoad, loads
+from gridtally.ledger.locks import locked_months, set_lock
+from gridtally.ledger.readable import duckdb_views, facts_table
+from gridtally.models.clock import EASTERN, operating_day
+from gridtally.models.errors import UserError
+from gridtally.models.facts import kind_called
+from gridtally.replay import run
+from gridtally.replay.history import with_loads
+
+
+def print_loads(out: Path) -> None:
+    with with_loads(out) as db:
+        every, locked, screen = list(loads(db).values()), locked_months(db), console()
+    for number in dict.fromkeys(load.run for load in every):
+        own = [load for load in every if load.run == number]
+        when = datetime.fromtimestamp(own[0].loaded_at, EASTERN).strftime("%Y-%m-%d %H:%M %Z")
+        source = f"from {printable(own[0].folder)}" if own[0].folder else "files not recorded"
+        rows = ((str(each.number), *_described(each), _state(each)) for each in own)
+        headings = ">Load", "File", "Holds", "Days", "State"
+        print_table(screen, f"Run {number}, {when}, {source}", headings, rows, "")
+    if not every:
+        screen.print("The ledger has no loads.")
+    if locked:
+        screen.print(f"\nLocked: {', '.join(locked)}")
+
+
+def undo(given: Namespace) -> None:
+    numbers = given.undo
+    if given.undo_run:
+        with with_loads(given.out) as db:
+            own = [load for load in loads(db).values() if load.run == given.undo_run]
+        if not (numbers := [load.number for load in own if load.state != "undone"]):
+            raise UserError(f"Run {given.undo_run} has no load to undo.")
+    with progress_bars() as progress:
+        report = run.undo(given.out, numbers, writing_given(given), progress)
+    screen = console()
+    screen.print(f"Undoing load{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}.")
+    print_summary(screen, report)
+    print_ending(screen, given.out, report, writing_given(given))
+
+
+def lock(out: Path, month: str, *, locked: bool) -> None:
+    with database.reading(out):  # which says so if there is no ledger, and makes none
+        pass
+    with database.writing(out) as db:
+        set_lock(db, month, locked=locked)
+        print(f"Locked: {', '.join(locked_months(db)) or 'no month'}")
+
+
+def print_facts(out: Path, name: str) -> None:
+    kind = kind_called(name)
+    with with_loads(out) as db:
+        table = facts_table(db, kind)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(table.column_names)
+    for batch in table.to_batches(10_000):
+        columns = (map(_cell, column.to_pylist()) for column in batch.columns)
+        writer.writerows(zip(*columns, strict=True))
+
+
+def print_views(out: Path) -> None:
+    with with_loads(out) as db:
+        print(*duckdb_views(db), sep="\n\n")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, datetime):
+        return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, bool):
+        return str(value).lower()
+    return as_text(value) if isinstance(value, str) else value
+
+
+def _described(load: StoredLoad) -> tuple[str, str, str]:
+    holds = ", ".join(f"{count:,} {kind}" for kind, count in load.facts.items())
+    days = []
+    if load.first is not None and load.last is not None:
+        days = sorted({operating_day(load.first), operating_day(max(load.last - 1, load.first))})
+    span = " to ".join("no end" if day.year >= 2099 else str(day) for day in days)
+    return printable(load.file) or "(files taken away)", holds, span
+
+
+def _state(load: StoredLoad) -> str:
+    if load.state == "counts":
+        return f"replaces {operating_day(load.replaces[0])}" if load.replaces else "counts"
+    return f"{'undone in run' if load.state == 'undone' else 'replaced by load'} {load.ended_by}"

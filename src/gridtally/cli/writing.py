@@ -1,0 +1,31 @@
+"""The flags that say what a run may write."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridtally.replay.run import Writing
+
+
+def add_writing(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("what is written").add_argument
+    add("--preview", action="store_true", help="say what would change, and write nothing")
+    add(
+        "--change-locked",
+        nargs="+",
+        default=(),
+        metavar="MONTH",
+        help="let the run change these locked months",
+    )
+    add(
+        "--no-csv",
+        dest="csv_files",
+        action="store_false",
+        help="keep the results in the ledger only, and remove the CSV files of earlier runs",
+    )
+
+
+def writing_given(given: Namespace) -> "Writing":
+    from gridtally.replay.run import Writing
+
+    return Writing(given.preview, given.csv_files, given.change_locked)

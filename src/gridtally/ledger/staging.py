@@ -1,0 +1,105 @@
+"""Facts on their way into a ledger: written as Parquet, but not yet a load."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.fact_writer import FactFile, FactWriter, Piece
+from gridtally.models.arrays import Indices
+from gridtally.models.facts import Fact, Record, Row
+from gridtally.models.table import Table
+
+_ROW_GROUP_ROWS = 600_000
+_MOST_OPEN_FILES = 64
+_PIECE = "subject, slot, first, last, facts, is_block, offset"
+
+
+class Staging:
+    """Facts are gathered by the name of the file that they came from."""
+
+    def __init__(self, ledger: Ledger, thread: ThreadPoolExecutor) -> None:
+        self._ledger, self._thread = ledger, thread
+        self.files: dict[str, list[FactFile]] = {}
+        self._numbers: dict[FactFile, int] = {}
+        self._last = ledger.execute("SELECT ifnull(max(file), 0) FROM load_files").fetchone()[0]
+
+    def add_records(self, name: str, records: Sequence[tuple[Record, int]]) -> None:
+        """All that the file has of one kind, each with its line."""
+        writer = self._writer(name, type(records[0][0]))
+        writer.write_records(records)
+        writer.close_file()
+
+    def add_tables(self, kind: type[Row], tables: Iterable[tuple[str, Table, Indices]]) -> None:
+        """Each is sorted by key, and comes with its file's name and its facts' lines."""
+        writers, waiting = dict[str, FactWriter](), 0
+        for name, table, lines in tables:
+            if name not in writers:
+                writers[name] = self._writer(name, kind)
+            writers[name].add(table, lines)
+            if (waiting := waiting + len(table)) >= _ROW_GROUP_ROWS:
+                _flush(writers, close=len(writers) > _MOST_OPEN_FILES)
+                waiting = 0
+        _flush(writers, close=True)
+
+    def paths(self, name: str) -> frozenset[str]:
+        """The same facts on the same lines have the same paths."""
+        return frozenset(file.path for file in self.files[name])
+
+    def keep(self, name: str, load: int) -> None:
+        for file in self.files[name]:
+            number, kind = self._numbers[file], file.kind.NAME
+            self._ledger.execute(
+                "INSERT INTO load_files SELECT ?1, ?2, ?3, ?4, sum(facts), min(first), max(last) "
+                "FROM staged WHERE file = ?1",
+                (number, load, kind, file.path),
+            )
+            self._ledger.execute(
+                f"INSERT INTO load_pieces (file, kind, row_group, {_PIECE}) "
+                f"SELECT file, ?, row_group, {_PIECE} FROM staged WHERE file = ?",
+                (kind, number),
+            )
+
+    def _writer(self, name: str, kind: type[Fact]) -> FactWriter:
+        return FactWriter(partial(self._start_file, name, kind), self._index)
+
+    def _start_file(self, name: str, kind: type[Fact], schema: Any) -> FactFile:
+        file = FactFile(self._ledger.folder, kind, schema, self._thread)
+        self.files.setdefault(name, []).append(file)
+        self._numbers[file] = self._last + len(self._numbers) + 1
+        return file
+
+    def _index(self, file: FactFile, row_group: int, pieces: list[Piece]) -> None:
+        self._ledger.executemany(
+            f"INSERT INTO staged VALUES ({self._numbers[file]}, {row_group}, ?, ?, ?, ?, ?, ?, ?)",
+            pieces,
+        )
+
+
+@contextmanager
+def staging(ledger: Ledger) -> Iterator[Staging]:
+    """The files of what is not kept are removed when the run ends: see `database.writing`."""
+    ledger.execute(
+        f"CREATE TEMP TABLE staged (file, row_group, {_PIECE}, "
+        "PRIMARY KEY (file, row_group, offset)) WITHOUT ROWID"
+    )
+    with ThreadPoolExecutor(1) as thread:
+        staged = Staging(ledger, thread)
+        try:
+            yield staged
+        finally:
+            for file in (f for files in staged.files.values() for f in files if not f.path):
+                with suppress(OSError):
+                    file.abandon()
+    ledger.execute("DROP TABLE staged")
+
+
+def _flush(writers: dict[str, FactWriter], *, close: bool) -> None:
+    for writer in writers.values():
+        writer.flush()
+        if close:
+            writer.close_file()
+    if close:
+        writers.clear()

@@ -1,0 +1,394 @@
+"""Loads: what each run adds and removes, undoing one, and where a fact came from."""
+
+import csv
+import hashlib
+import io
+import random
+import shutil
+import zipfile
+from datetime import UTC, datetime
+
+import duckdb
+import pyarrow as pa
+import pytest
+
+import gridtally as api
+from gridtally.ledger import database, staging
+from gridtally.ledger.loads import loads
+from gridtally.ledger.provenance import Provenance, fact_changes
+from gridtally.ledger.readable import facts_table
+from gridtally.models.clock import parse_time
+from gridtally.models.facts import KINDS, Lmp, Telemetry, Unit
+from tests.support import ROOT, read_csv, values_in, write_files
+
+NOON = parse_time("2021-08-12T16:00Z")
+DAY = 86400
+
+
+def at(seconds):
+    return datetime.fromtimestamp(NOON + seconds, UTC).isoformat()
+
+
+def hour(start=0):
+    return f"{at(start)},{at(start + 3600)}"
+
+
+def samples(mw, start=0, unit="U"):
+    return "\n".join(f"{unit},{at(start + step)},{mw}" for step in range(0, 3600, 300))
+
+
+def plant(start=0):
+    """For an hour: 100 MW sold day-ahead at $20, and 10 MW more made at $30."""
+    return {
+        "units": "unit,account,pnode\nU,A,N",
+        "telemetry": f"unit,time,mw\n{samples(110, start)}",
+        "schedules": f"unit,start,end,da_mw\nU,{hour(start)},100",
+        "lmps": f"pnode,market,start,end,lmp\nN,da,{hour(start)},20\nN,rt,{hour(start)},30",
+    }
+
+
+def price(lmp, start=0, **more):
+    names, cells = (",".join(["", *map(str, each)]) for each in (more, more.values()))
+    return f"pnode,market,start,end,lmp{names}\nN,rt,{hour(start)},{lmp}{cells}"
+
+
+METER = f"unit,start,end,mwh\nU,{hour()},120"
+
+
+class Desk:
+    def __init__(self, gridtally, folder):
+        self.gridtally, self.folder, self.out = gridtally, folder, folder / "out"
+
+    def replay(self, name, *flags, status=0, **files):
+        ran = self.gridtally(
+            "replay", write_files(self.folder / name, **files), "--out", self.out, *flags
+        )
+        assert ran.status == status, ran.err
+        return ran
+
+    def loads(self, *flags, status=0):
+        ran = self.gridtally("loads", self.out, *flags)
+        assert ran.status == status, ran.err
+        return ran
+
+    def listed(self):
+        with database.reading(self.out) as db:
+            return list(loads(db).values())
+
+    def balancing(self):
+        lines = read_csv(self.out / "lines.csv")
+        return [row["amount"] for row in lines if row["item"] == "balancing_energy"]
+
+    def files(self):
+        return {path: path.read_bytes() for path in self.out.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def desk(gridtally, tmp_path):
+    desk = Desk(gridtally, tmp_path)
+    desk.replay("main", **plant())
+    assert desk.balancing() == ["300.00"]
+    return desk
+
+
+def test_each_file_is_a_load_with_its_folder_and_digest(desk):
+    main = desk.folder / "main"
+    assert [(each.number, each.file, each.folder, each.digest) for each in desk.listed()] == [
+        (number, path.name, str(main.resolve()), hashlib.sha256(path.read_bytes()).hexdigest())
+        for number, path in enumerate(sorted(main.iterdir()), 1)
+    ]
+    assert "12 telemetry" in desk.loads().out
+
+
+def test_the_same_facts_are_kept_once(desk):
+    stored = set(desk.out.glob("facts/*/*"))
+    assert "already held 4 files" in desk.replay("main").out
+    assert len(desk.listed()) == 4
+    desk.replay("copy", "--restate", **plant())
+    assert [each.state for each in desk.listed()] == ["replaced"] * 4 + ["counts"] * 4
+    assert set(desk.out.glob("facts/*/*")) == stored
+
+
+def test_a_rerun_keeps_what_another_folder_brought(desk):
+    desk.replay("extra", "--add", meter_readings=METER, lmps=price(25))
+    assert desk.balancing() == ["500.00"]
+    for name in ("main", "main"):
+        assert "Removed" not in desk.replay(name).err
+        assert desk.balancing() == ["500.00"]
+    ran = desk.replay("main", "--restate")
+    assert desk.balancing() == ["300.00"]
+    assert "Removed 1 of the ledger's meter_readings, from 2021-08-12T16:00:00Z" in ran.err
+
+
+def test_another_folder_with_no_flag_removes_nothing(desk):
+    ran = desk.replay("other", telemetry=plant()["telemetry"])
+    assert (desk.balancing(), "none were removed" in ran.err) == (["300.00"], True)
+
+
+def test_a_file_taken_from_its_folder_is_named_and_can_be_brought_back(desk):
+    (desk.folder / "main/schedules.csv").unlink()
+    assert "Removed 1 of the ledger's schedules" in desk.replay("main").err
+    assert desk.balancing() == ["3300.00"]
+    assert "replaced by load 5" in desk.loads().out
+    assert "load 5 replaced it" in desk.loads("--undo", 2, status=2).err
+    desk.loads("--undo", 5)
+    assert desk.balancing() == ["300.00"]
+    assert "undone already" in desk.loads("--undo", 5, status=2).err
+    assert "no load 9" in desk.loads("--undo", 9, status=2).err
+
+
+def test_a_folder_that_is_refilled_each_day_adds_up(desk):
+    desk.replay("main", **plant(DAY))
+    assert [amount for amount in desk.balancing() if amount] == ["300.00", "300.00"]
+
+
+def test_rank_then_version_then_the_later_run(desk):
+    for number, (lmps, amount, outranked) in enumerate(
+        [
+            (price(10), "100.00", False),
+            (price(99, source_rank="unverified", version=9), "100.00", True),
+            (price(12, version=2), "120.00", False),
+            (price(50), "120.00", True),
+            (price(5, source_rank="settled"), "50.00", False),
+        ]
+    ):
+        ran = desk.replay(f"prices{number}", "--add", lmps=lmps)
+        assert (desk.balancing(), "were not used" in ran.err) == ([amount], outranked)
+
+
+def test_files_of_one_folder_tie_even_if_one_was_loaded_before(desk):
+    ran = desk.replay("main", lmps_again=price(25))
+    assert (desk.balancing(), "in conflict" in ran.err) == (["300.00"], True)
+
+
+def test_adding_an_old_file_again_makes_it_the_later_one(desk):
+    for name, lmp in (("a", 10), ("b", 20), ("a", 10)):
+        desk.replay(name, "--add", lmps=price(lmp))
+    assert desk.balancing() == ["100.00"]
+
+
+def test_replacing_a_day_leaves_other_days_and_kinds(desk):
+    desk.replay("next", "--add", **plant(DAY))
+    desk.replay("typo", "--add", telemetry=f"unit,time,mw\n{samples(7, DAY, 'TYPO')}")
+    before = values_in(desk.out)
+    again = f"unit,time,mw\n{samples(120, DAY)}"
+    ran = desk.replay("again", "--replace-day", "2021-08-13", telemetry=again)
+    assert [amount for amount in desk.balancing() if amount] == ["300.00", "600.00"]
+    assert "Removed 12 of the ledger's telemetry" in ran.err
+    assert {row["unit"] for row in read_csv(desk.out / "hours.csv")} == {"U"}
+    desk.loads("--undo-run", 4)
+    assert values_in(desk.out) == before
+
+
+def test_a_preview_says_what_would_change_and_writes_nothing(desk):
+    before = desk.files()
+    ran = desk.replay("fix", "--add", "--preview", lmps=price(25), lmps_again=price(24))
+    assert ("-$50.00" in ran.out, "Nothing was written" in ran.out) == (True, True)
+    assert "-$2,000.00" in desk.loads("--undo", 2, "--preview").out
+    assert desk.files() == before
+    shutil.rmtree(desk.out)
+    assert "$300.00" in desk.replay("main", "--preview").out
+    assert not desk.out.exists()
+
+
+def test_a_locked_month_changes_only_when_asked(desk):
+    desk.loads("--lock", "2021-08")
+    before = values_in(desk.out), desk.listed(), set(desk.files())
+    refused = desk.replay("fix", "--add", lmps=price(25), status=2).err
+    assert "2021-08 is locked" in refused
+    assert "its lmps and 1 of its lines, by -50.00 dollars" in refused
+    desk.replay("sale", "--add", units="unit,account,pnode\nU,B,N", status=2)
+    desk.loads("--undo", 1, status=2)
+    assert (values_in(desk.out), desk.listed(), set(desk.files())) == before
+    desk.replay("september", "--add", lmps=price(25, 30 * DAY))
+    desk.replay("fix", "--add", "--change-locked", "2021-08")
+    assert desk.balancing() == ["250.00"]
+    assert "Locked: 2021-08" in desk.loads().out
+    desk.loads("--unlock", "2021-08")
+    desk.loads("--undo", 6)
+    assert desk.balancing() == ["300.00"]
+    assert "expected one such as" in desk.loads("--lock", "August", status=2).err
+
+
+def test_a_summary_is_about_its_own_run(desk):
+    ran = desk.replay("fix", "--add", lmps=price(25))
+    assert ("-$50.00" in ran.out, "da_energy" in ran.out) == (True, False)
+
+
+def test_csv_files_can_be_left_out_and_none_goes_stale(desk):
+    desk.replay("fix", "--add", "--no-csv", lmps=price(25))
+    assert not list(desk.out.glob("*.csv"))
+    desk.replay("fix", "--add")
+    assert desk.balancing() == ["250.00"]
+
+
+def test_a_fact_knows_its_file_and_line_and_a_run_its_old_and_new_values(desk):
+    fix = f"unit,time,mw,version,withdrawn\nU,{at(300)},90,1,no\nU,{at(600)},,2,yes"
+    desk.replay("fix", "--add", telemetry=fix, lmps=price(25))
+    with database.reading(desk.out) as db:
+        found = Provenance(db)
+        assert [
+            str(o).split(" (")[0] for o in found.between(Telemetry, "U", NOON, NOON + 1200)
+        ] == [
+            "telemetry.csv lines 2 to 5",
+            "telemetry.csv line 2",
+        ]
+        assert str(found.of(Unit("U"))).startswith("units.csv line 2 (load 4, 20")
+        changes = [(c.old.mw, c.new and c.new.mw) for c in fact_changes(db, 2, kinds=[Telemetry])]
+        assert changes == [(110, 90), (110, None)]
+        ((old, new, origin),) = fact_changes(db, 2, load=5)
+        assert (old.lmp, new.lmp, origin.load.file, origin.first_line) == (30, 25, "lmps.csv", 2)
+        assert [change.old for change in fact_changes(db, 1, kinds=[Lmp])] == [None, None]
+
+
+def test_inputs_come_back_as_csv_and_as_frames(desk):
+    desk.replay("fix", "--add", lmps=price(25))
+    rows = csv.DictReader(io.StringIO(desk.loads("--facts", "lmps").out))
+    assert [(r["market"], r["start"], r["lmp"], r["load"], r["line"]) for r in rows] == [
+        ("da", "2021-08-12T16:00:00Z", "20.0", "1", "2"),
+        ("rt", "2021-08-12T16:00:00Z", "25.0", "5", "2"),
+    ]
+    assert "expected one of" in desk.loads("--facts", "prices", status=2).err
+    settled = api.load(desk.out, frames="polars")
+    assert settled.inputs("telemetry", at(0), at(600))["line"].to_list() == [2, 3]
+    assert settled.inputs("offers").is_empty()
+    assert settled.undo(5).inputs("lmps")["lmp"].to_list() == [20, 30]
+    assert settled.loads()["state"].to_list() == ["counts"] * 4 + ["undone"]
+
+
+def test_an_alias_joins_what_was_loaded_under_another_name(desk):
+    renamed = {name: text.replace("\nU,", "\nV,") for name, text in plant().items()}
+    desk.replay("renamed", "--add", **renamed)
+    assert desk.balancing() == ["300.00", "300.00"]
+    desk.replay("names", "--add", aliases="alias,unit\nU,V")
+    assert [(r["unit"], r["mwh"]) for r in read_csv(desk.out / "hours.csv")] == [("V", "110.0")]
+    desk.replay("meter", "--add", meter_readings=METER)
+    assert desk.balancing() == ["600.00"]
+    desk.loads("--undo-run", 3)
+    assert desk.balancing() == ["600.00", "300.00"]
+
+
+def test_tags_and_flags_are_remembered(gridtally, tmp_path):
+    def export(day):
+        return "tag,time,value\n" + "\n".join(f"P.MW,{day}/08/2021 12:{m}0,60" for m in range(6))
+
+    desk = Desk(gridtally, tmp_path)
+    desk.replay("a", "--dates", "day-first", historian=export("02"), tags="tag,unit\nP.MW,U")
+    desk.replay("wrong", "--add", historian=export("03"), tags="tag,unit\nP.MW,WRONG")
+    desk.loads("--undo-run", 2)
+    desk.replay("b", "--add", historian=export("03"))
+    hours = read_csv(desk.out / "hours.csv")
+    assert [(row["unit"], row["start"][:10]) for row in hours if row["mwh"]] == [
+        ("U", "2021-08-02"),
+        ("U", "2021-08-03"),
+    ]
+
+
+def test_a_missing_or_damaged_file_of_facts_is_named(desk):
+    (path,) = desk.out.glob("facts/telemetry/*")
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    assert f"{path.name} is damaged" in desk.loads("--facts", "telemetry", status=2).err
+    path.unlink()
+    assert f"{path.name} is missing" in desk.loads("--facts", "telemetry", status=2).err
+
+
+def test_any_number_comes_back_exactly(tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "_ROW_GROUP_ROWS", 1)
+    mws = [[1.25, -3.0], [999_999.999, 0.1], [1e6, 2.0], [0.1234567, 1 / 3], [7.0, 8.0]]
+    frame = {
+        "unit": [f"U{unit}" for unit in range(5) for _ in "ab"],
+        "time": [at(0.000001), at(2.5)] * 5,
+        "mw": [mw for pair in mws for mw in pair],
+        "regulation_mw": [None] * 3 + [0.5] + [None] * 6,
+    }
+    found = api.settle(telemetry=frame, frames="arrow").inputs("telemetry").to_pydict()
+    found["time"] = [time.isoformat() for time in found["time"]]
+    assert {name: found[name] for name in frame} == frame
+
+
+def random_files(rng):
+    """A few kinds of fact over two days, many of which correct or withdraw earlier ones."""
+
+    def rows(header, row, count):
+        more = (f",{rng.choice('1112')},{rng.choice('0000001')}" for _ in range(count))
+        return "\n".join([f"{header},version,withdrawn", *(row() + end for end in more)])
+
+    def span():
+        return hour(rng.choice([0, 3600, DAY]))
+
+    def sample():
+        time = at(rng.choice([0, DAY]) + 600 * rng.randrange(12))
+        return f"{rng.choice('UVW')},{time},{rng.randrange(3)}0"
+
+    def lmp():
+        rank = rng.choice(["unverified", "verified", "verified", "settled"])
+        return f"N,{rng.choice(['da', 'rt'])},{span()},{rng.randrange(9)},{rank}"
+
+    files = {
+        "telemetry": rows("unit,time,mw", sample, 30),
+        "telemetry2": rows("unit,time,mw", sample, 5),
+        "lmps": rows("pnode,market,start,end,lmp,source_rank", lmp, 5),
+        "schedules": rows("unit,start,end,da_mw", lambda: f"U,{span()},{rng.randrange(9)}", 2),
+        "units": rows("unit,account,pnode", lambda: f"{rng.choice('UVW')},{rng.choice('AB')},N", 2),
+        "aliases": rows("alias,unit", lambda: f"{rng.choice('VW')},{rng.choice('UV')}", 1),
+    }
+    return {name: text for name, text in files.items() if name == "telemetry" or rng.random() < 0.6}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_loading_and_undoing_leaves_the_latest_results_as_they_were(seed, desk):
+    rng, states = random.Random(seed), []
+    for run in range(2, 7):
+        states.append((run, values_in(desk.out), facts_in(desk.out)))
+        name = rng.choice(["main", "a", "b"])
+        shutil.rmtree(desk.folder / name, ignore_errors=True)
+        flags = rng.choice([[], ["--add"], ["--restate"], ["--replace-day", "2021-08-13"]])
+        desk.replay(name, *flags, **random_files(rng))
+    assert facts_by_sql(desk) == facts_in(desk.out) != states[0][2]
+    for run, results, facts in reversed(states):
+        desk.loads("--undo-run", run)
+        assert (values_in(desk.out), facts_in(desk.out)) == (results, facts)
+
+
+def facts_in(out):
+    with database.reading(out) as db:
+        tables = {name: facts_table(db, KINDS[name]) for name in COMPARED}
+    return {name: plain(table) for name, table in tables.items() if len(table)}
+
+
+def facts_by_sql(desk):
+    """DuckDB applies the rule for corrections to the Parquet files, apart from gridtally's code."""
+    with duckdb.connect() as db:
+        db.execute(desk.loads("--sql").out)
+        views = [name for (name,) in db.execute("SHOW TABLES").fetchall()]
+        tables = {name: pa.table(db.sql(f"FROM {name}")) for name in views}
+    return {name: plain(table) for name, table in tables.items() if len(table)}
+
+
+COMPARED = "telemetry", "lmps", "schedules", "units", "aliases"
+
+
+def plain(table):
+    """Of rows that are the same in every value, either may be named as the origin."""
+    columns = [
+        cells.cast("int64") if pa.types.is_timestamp(cells.type) else cells
+        for cells in table.drop_columns(["load", "file", "line"]).columns
+    ]
+    return sorted(map(str, zip(*(cells.to_pylist() for cells in columns), strict=True)))
+
+
+def test_a_released_ledger_has_its_facts_as_its_first_loads(gridtally, tmp_path):
+    """Its second run took the offers away, and its third corrected one sample to 400 MW."""
+    desk = Desk(gridtally, tmp_path)
+    with zipfile.ZipFile(ROOT / "tests/fixtures/out-241d7cc.zip") as archive:
+        archive.extractall(desk.out)
+    with database.reading(desk.out) as db:
+        before = {name: plain(facts_table(db, kind)) for name, kind in KINDS.items()}
+        (old, new, _), *others = fact_changes(db, 3)
+    assert (new.mw, others, before["offers"]) == (400, [], [])
+    assert "Run 3" in desk.loads().out
+    assert facts_by_sql(desk) == {name: rows for name, rows in before.items() if rows}
+    desk.loads("--undo-run", 3)
+    with database.reading(desk.out) as db:
+        assert [(c.old, c.new) for c in fact_changes(db, 4)] == [(new, old)]
