@@ -338,13 +338,14 @@ def random_files(rng):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_loading_and_undoing_leaves_the_latest_results_as_they_were(seed, desk):
-    rng, states = random.Random(seed), []
+    rng, states, rules = random.Random(seed), [], desk.folder / "rules.toml"
+    rules.write_text("[data]\nlongest_gap_s = 3600")  # so that the night between has no rows
     for run in range(2, 7):
         states.append((run, values_in(desk.out), facts_in(desk.out)))
         name = rng.choice(["main", "a", "b"])
         shutil.rmtree(desk.folder / name, ignore_errors=True)
         flags = rng.choice([[], ["--add"], ["--restate"], ["--replace-day", "2021-08-13"]])
-        desk.replay(name, *flags, **random_files(rng))
+        desk.replay(name, *flags, "--parameters", rules, **random_files(rng))
     assert facts_by_sql(desk) == facts_in(desk.out) != states[0][2]
     for run, results, facts in reversed(states):
         desk.loads("--undo-run", run)

@@ -14,12 +14,13 @@ from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.clock import Clock
 from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
+from gridtally.inputs.layouts.withdrawals import withdrawal_columns
 from gridtally.inputs.mappings import COUNTER, PERIOD_COLUMNS, PLACEHOLDER, TableMapping
 from gridtally.inputs.problems import some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Rows, where
 from gridtally.inputs.spelling.furniture import FACTORS, says_total
 from gridtally.models.arrays import Mask, known
-from gridtally.models.columns import columns_of, subject_field
+from gridtally.models.columns import Column, columns_of, subject_field
 from gridtally.models.facts import Fact
 
 _HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
@@ -113,8 +114,14 @@ class _MappedTable:
             chosen = where(found, lambda text, keys=keys: text.casefold() in keys)  # type: ignore[misc]
             rows = rows.only(chosen, f"rows whose {self._header.cells[place]} is not {some(words)}")
         for fold in self._folds if len(rows) else ():
-            if len(part := self._unfolded(rows, fold)):
-                yield self._read(part)
+            part, columns = self._unfolded(rows, fold), columns_of(self._kind)
+            if "withdrawn" in part.columns and len(part):
+                is_withdrawn = part.numbers("withdrawn", columns["withdrawn"]) == 1
+                taken_back, part = part.only(is_withdrawn), part.only(~is_withdrawn & part.good)
+                if len(taken_back):
+                    yield self._read(taken_back, withdrawal_columns(self._kind))
+            if len(part):
+                yield self._read(part, columns)
 
     def _unfolded(self, rows: Rows, fold: Fold) -> Rows:
         places = self._fixed | fold.places
@@ -145,9 +152,9 @@ class _MappedTable:
             values = (rows.numbers(field, OPTIONAL_NUMBER) * factor).round(9)
             rows.columns[field] = pa.array(values, mask=~known(values))
 
-    def _read(self, rows: Rows) -> Facts:
+    def _read(self, rows: Rows, columns: dict[str, Column]) -> Facts:
         kind, given = self._kind, dict[str, Any]()
-        columns, subject = columns_of(kind), subject_field(kind)
+        subject = subject_field(kind)
         given[subject] = rows.texts(subject, columns[subject])
         if "time" in columns:
             given["time"] = self._clock.instants(rows, given[subject])
@@ -166,6 +173,8 @@ class _MappedTable:
                 given[name] = rows.texts(name, column)
             elif name not in given:
                 given[name] = rows.numbers(name, column, self._clock.zone)
+        if "end" in columns and columns["end"] != columns_of(kind)["end"]:  # a withdrawal's
+            given["end"] = np.minimum(given["end"], given["start"] + kind.LONGEST_S)
         return facts_of(kind, rows, given)
 
 
