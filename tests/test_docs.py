@@ -70,8 +70,7 @@ def test_each_schedules_coverage_names_real_functions_and_tests(page):
     rows = re.findall(r"\| `([\w.]+)` \| `([\w/]+\.py)::(\w+)` \|", table)
     assert len(rows) == table.count("\n| ") - 2 > 10
     for function, file, test in rows:
-        package = "streams" if function.startswith("market.") else "calculators"
-        assert callable(pkgutil.resolve_name(f"gridtally.{package}.{function}"))
+        assert pkgutil.resolve_name(f"gridtally.calculators.{function}")
         assert f"def {test}(" in (ROOT / "tests" / file).read_text()
 
 

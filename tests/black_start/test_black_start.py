@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from gridtally.calculators import black_start
+from gridtally.calculators.black_start import formulas as black_start
 from gridtally.models.facts import Lmp, Unit
 from gridtally.models.facts.black_start import (
     BlackStartLapse,

@@ -43,7 +43,7 @@ def test_days_move_from_unbilled_to_billed_to_paid():
 
 def test_a_corrected_line_revises_every_later_day():
     market = Market(profile(**AUGUST), owes(300, "2021-08-02"), owes(40), whole=False)
-    market.stage.take([Revision(owes(100, "2021-08-02")[1], 2, "final")])
+    market.emit([Revision(owes(100, "2021-08-02")[1], 2, "final")])
     revised = [r.result for r in market.give() if isinstance(r.result, Exposure)]
     assert [e.obligation for e in revised] == [100, 140]
 

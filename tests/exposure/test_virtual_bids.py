@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gridtally.calculators.exposure import virtual_bids
+from gridtally.calculators.credit import virtual_bids
 from gridtally.models.facts import Lmp
 from gridtally.models.facts.accounts import Virtual
 from gridtally.models.facts.exposure import ReferencePrice, VirtualBid

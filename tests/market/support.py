@@ -93,8 +93,13 @@ class Market:
         if self.store.subjects(Telemetry):
             for revisions in self.units.settle(watermark):
                 self.stage.note(revisions)
-        self.stage.take(Revision(item, 1, status) for item in given if not isinstance(item, Fact))
+        self.emit([Revision(item, 1, status) for item in given if not isinstance(item, Fact)])
         return [revision for batch in self.stage.settle(watermark) for revision in batch]
+
+    def emit(self, revisions):
+        """As the unit stage does."""
+        self.store.append(revisions)
+        self.stage.note(revisions)
 
     def results(self, kind, **wanted):
         return [

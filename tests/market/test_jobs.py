@@ -14,7 +14,8 @@ from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.run import settle_both
 from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
-from gridtally.streams.market.stage import JOBS, MarketStage
+from gridtally.streams.market.jobs import Jobs
+from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.memory_store import MemoryStore
 from gridtally.streams.unit_stage import UnitStage
 from tests.support import read_csv, write_files
@@ -53,10 +54,11 @@ def at_once(facts):
 
 
 def test_the_simulator_exercises_all_three(at_once):
+    jobs = [job for job in Jobs() if job.period == "day"]
     kinds = {type(result) for result, _ in at_once}
-    assert {kind for job in JOBS for kind in job.results} <= kinds
+    assert {kind for job in jobs for kind in job.gives} <= kinds
     paid = {r.item for r, _ in at_once if r.NAME == "lines" and r.amount}
-    assert {item for job in JOBS for item in job.items} <= paid
+    assert {item for job in jobs for item in job.item_periods} <= paid
     assert {"black_start_credit", "black_start_charge", "black_start_test_credit"} <= paid
     assert {r.verdict for r, _ in at_once if hasattr(r, "verdict")} == {"accepted", "rejected"}
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from gridtally.calculators.market.allocation import largest_remainder
 from gridtally.models.facts.accounts import LocalRequest, OtherCost
 from gridtally.models.facts.pools import Location
+from gridtally.rules.exact import largest_remainder
 from tests.market.support import (
     MIDNIGHT,
     Market,

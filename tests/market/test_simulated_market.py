@@ -1,6 +1,7 @@
 """A simulated whole market, through the commands."""
 
 import csv
+import pkgutil
 import re
 import shlex
 import shutil
@@ -14,11 +15,11 @@ import pytest
 from gridtally.explain.market.lines import line_parts, line_quantity
 from gridtally.ledger import database
 from gridtally.models.clock import parse_time
-from gridtally.streams.market.charges import CHARGES
+from gridtally.streams.market.jobs import Jobs
 from tests.support import ROOT, read_csv, write_files
 
 ENERGY = re.compile("(da|balancing)_(energy|congestion|losses)$")
-CHARGED = {charge.item for charge in CHARGES}
+CHARGED = {charge.item for charge in Jobs().charges}
 OF_OTHERS = ("black_start_credit", "black_start_test_credit", "prd_credit")
 """These rest on facts about other accounts' units."""
 
@@ -183,13 +184,12 @@ def test_explain_shows_how_an_offer_cleared(simulated, gridtally):
 
 def test_the_coverage_table_names_real_functions_and_tests():
     rows = re.findall(
-        r"`(\w+)\.(\w+)` \| `(test_\w+)` \|$", (ROOT / "docs/market/rules.md").read_text(), re.M
+        r"`([\w.]+)` \| `(test_\w+)` \|$", (ROOT / "docs/market/rules.md").read_text(), re.M
     )
     tests = "".join(path.read_text() for path in (ROOT / "tests/market").glob("test_*.py"))
     assert len(rows) > 30
-    for module, name, test in rows:
-        source = (ROOT / f"src/gridtally/streams/market/{module}.py").read_text()
-        assert re.search(rf"^(def|class) {name}\b", source, re.M)
+    for function, test in rows:
+        assert pkgutil.resolve_name(f"gridtally.calculators.{function}")
         assert f"def {test}(" in tests
 
 

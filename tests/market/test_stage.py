@@ -7,13 +7,14 @@ from math import inf
 import pytest
 from msgspec.structs import replace
 
+from gridtally.calculators.energy.account_lines import ITEMS
 from gridtally.models.facts import Lmp, Unit
 from gridtally.models.facts.accounts import Tier1Reduction, UnmeteredShare
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results import CreditPart, Line, Revision
 from gridtally.models.results.market import Pool
-from gridtally.streams.market import pooling, stage
-from gridtally.streams.market.energy import ITEMS
+from gridtally.rules.market import allocation
+from gridtally.streams.market import stage
 from tests.market.support import MIDNIGHT, Market, credit, load, span, trade, transaction, virtual
 from tests.support import T0, flat
 
@@ -85,14 +86,14 @@ def test_a_correction_revises_only_the_lines_whose_cents_change():
 
 def test_a_withdrawn_credit_withdraws_its_charges():
     market = Market(load("A", 10), REGULATION)
-    market.stage.take([Revision(REGULATION, 2, "withdrawn", REGULATION)])
+    market.emit([Revision(REGULATION, 2, "withdrawn", REGULATION)])
     assert charged(market.give()) == [("regulation", "A", 2, "withdrawn")]
 
 
 def test_a_pool_that_does_not_balance_emits_nothing(monkeypatch):
-    monkeypatch.setattr(pooling, "largest_remainder", lambda cents, weights: [cents - 1])
+    monkeypatch.setattr(allocation, "largest_remainder", lambda cents, weights: [cents - 1])
     market = Market()
-    with pytest.raises(pooling.UnbalancedError, match="9999 cents for 10000"):
+    with pytest.raises(allocation.UnbalancedError, match="9999 cents for 10000"):
         market.give(load("A", 10), REGULATION)
     assert market.results(Line) == []
 
@@ -158,7 +159,7 @@ def world(draw):
 def everything(market):
     return {
         (kind, r.result.key): (r.result, r.status)
-        for kind in stage.MARKET_RESULTS
+        for kind in market.stage.jobs.gives
         for r in market.store.latest(kind, "", -inf, inf)
         if r.counted
     }

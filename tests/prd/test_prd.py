@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import pytest
 
-from gridtally.calculators import prd
+from gridtally.calculators.capacity.prd import formulas as prd
 from gridtally.models.facts import AreaLoad, Emergency, Lmp, Telemetry, Unit
 from gridtally.models.facts.accounts import Load
 from gridtally.models.facts.prd import (

@@ -10,11 +10,11 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from gridtally.calculators.energy.account_lines import ITEMS
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.reconcile.item_map import DEFAULT_MAP, read_line_items
 from gridtally.streams.credits.day import DAY_SHEET_ITEMS
-from gridtally.streams.market.charges import CHARGES
-from gridtally.streams.market.energy import ITEMS
+from gridtally.streams.market.jobs import Jobs
 from tests.files.reading import as_csv, as_xlsx
 from tests.files.test_limits import mangled
 from tests.support import ROOT, read_csv, write_files
@@ -32,7 +32,7 @@ CUSTOMER CODE,ACME
 BILLING PERIOD START DATE,11/01/2017
 BILLING PERIOD END DATE,11/30/2017
 
-CHARGES,ADJ,BILLING LINE ITEM NAME,SOURCE BILLING PERIOD START,AMOUNT
+Jobs().charges,ADJ,BILLING LINE ITEM NAME,SOURCE BILLING PERIOD START,AMOUNT
 1200,,Day-ahead Spot Market Energy,,"($14,400.00)"
 1205,,Balancing Spot Market Energy,,-1000
 1205,A,Balancing Spot Market Energy,09/01/2017,77
@@ -301,7 +301,7 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
 def test_the_default_map_places_every_item_but_those_of_prd():
     """We have no bill of PJM's that gives their numbers."""
     mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
-    ours = {*ITEMS, *DAY_SHEET_ITEMS, *(charge.item for charge in CHARGES)}
+    ours = {*ITEMS, *DAY_SHEET_ITEMS, *(charge.item for charge in Jobs().charges)}
     assert ours - mapped == {"prd_penalty_credit"}
 
 

@@ -11,6 +11,7 @@ from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Interval, Line
+from gridtally.rules.market.reads import Where
 from gridtally.streams.unit_stage import UnitStage
 from tests.streams.worlds import END, START, world
 from tests.support import emitted, new_stage
@@ -113,10 +114,14 @@ def test_the_ledgers_own_queries_give_only_what_counts(seed, tmp_path):
         lines = {r for r in counted if isinstance(r, Line)}
         assert all((deviating, lines))
         assert max(r.number for r in revisions) > 1
-        assert Counter(store.deviating("U", 0, inf)) == Counter(deviating)
         accounts = {line.account for line in lines}
-        assert Counter(store.lines_of(accounts, "U", 0, inf)) == Counter(lines)
-        assert store.lines_of(["nobody"], "U", 0, inf) == []
+        for kind, where, expected in (
+            (Interval, Where("deviation_mw"), deviating),
+            (Line, Where("account", accounts), lines),
+            (Line, Where("account", ["nobody"]), []),
+        ):
+            found = store.selected(kind, ["U"], 0, inf, where)
+            assert Counter(revision.result for revision in found) == Counter(expected)
 
 
 @pytest.mark.parametrize("seed", range(400, 402))

@@ -10,6 +10,34 @@ from operator import attrgetter
 from types import ModuleType
 from typing import NamedTuple
 
+from gridtally.calculators.accounts import (
+    geography,
+    obligations,
+    positions,
+    prices,
+    published,
+    quantities,
+    service_areas,
+    units,
+)
+from gridtally.calculators.black_start import charges as black_start_charges
+from gridtally.calculators.black_start import credits as black_start_credits
+from gridtally.calculators.capacity.prd import charges as prd_charges
+from gridtally.calculators.capacity.prd import metering as prd_metering
+from gridtally.calculators.capacity.prd import year as prd_year
+from gridtally.calculators.credit import balances, exposure, screening
+from gridtally.calculators.dispatch import netting
+from gridtally.calculators.energy import account_lines, emergency
+from gridtally.calculators.make_whole import carried_over, left_unallocated
+from gridtally.calculators.make_whole import charges as make_whole_charges
+from gridtally.calculators.reactive import charges as reactive_charges
+from gridtally.calculators.regulation import charges as regulation_charges
+from gridtally.calculators.regulation import clearing
+from gridtally.calculators.reserves import (
+    non_synchronized_charges,
+    scheduling_charges,
+    tiered_charges,
+)
 from gridtally.models.editions import Edition
 from gridtally.rules.ruleset import RuleSet
 
@@ -20,7 +48,25 @@ class Choice(NamedTuple):
     """By the parameter's value."""
 
 
-MODULES: list[ModuleType | Choice] = []
+MARKET: list[ModuleType | Choice] = [
+    *(geography, positions, prices, published, quantities, units, service_areas, obligations),
+    account_lines,
+    clearing,
+    regulation_charges,
+    tiered_charges,
+    Choice("reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}),
+    scheduling_charges,
+    emergency,
+    netting,
+    make_whole_charges,
+    Choice("market.unallocated_to_day_ahead", {True: (carried_over,), False: (left_unallocated,)}),
+    reactive_charges,
+    *(black_start_credits, black_start_charges),
+    *(prd_metering, prd_year, prd_charges),
+    *(balances, exposure, screening),
+]
+
+MODULES: list[ModuleType | Choice] = [*MARKET]
 
 
 def register(module: ModuleType) -> None:

@@ -6,7 +6,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import as_text
 from gridtally.models.clock import HOUR_S, day_around, format_utc
 from gridtally.models.money import dollars
-from gridtally.streams.market.stage import month_around
+from gridtally.rules.periods import period_around
 
 COLUMNS = ("name", "scope", "start", "end", "rate", "cost", "quantity")
 
@@ -19,6 +19,10 @@ def market_rates(db: Ledger) -> Iterator[tuple[object, ...]]:
         "SELECT name, scope, start, 'hour', NULL, NULL, quantity FROM latest_market_totals "
         "WHERE scope != '' ORDER BY 3, 1, 2"
     ):
-        end = {"hour": start + HOUR_S, "day": day_around(start)[1], "month": month_around(start)[1]}
+        end = {
+            "hour": start + HOUR_S,
+            "day": day_around(start)[1],
+            "month": period_around("month", start)[1],
+        }
         cost = None if cents is None else dollars(cents)
         yield name, as_text(scope), format_utc(start), format_utc(end[period]), rate, cost, quantity

@@ -14,8 +14,9 @@ from gridtally.ledger.fact_files import FactFiles, Rows
 from gridtally.ledger.rows import column_names, from_rows, to_rows
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
-from gridtally.models.results import Interval, Line, Result, Revision, Standing
+from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
+from gridtally.rules.market.reads import Where
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
 _ROWS_PER_INSERT = 12
@@ -160,14 +161,28 @@ class LedgerStore(Store):
             return revisions
         return list({revision.result.key: revision for revision in revisions}.values())
 
-    def deviating(self, unit: str, start: float, end: float) -> list[Interval]:
-        return self._counted(Interval, "deviation_mw != 0", unit, start, end)
-
-    def lines_of(
-        self, accounts: Collection[str], unit: str, start: float, end: float
-    ) -> list[Line]:
-        among, names = "account IN (SELECT value FROM json_each(?))", json.encode(list(accounts))
-        return self._counted(Line, among, unit, start, end, names.decode())
+    def selected(
+        self,
+        kind: type[AnyResult],
+        units: Sequence[str],
+        start: float,
+        end: float,
+        where: Where | None,
+    ) -> list[Revision[AnyResult]]:
+        names, test, values = column_names(kind), "1", []
+        if where and where.field not in names:  # such as money, which is stored under another name
+            return super().selected(kind, units, start, end, where)
+        if where and where.values is None:
+            test = f"{where.field} NOT IN (0, '')"
+        elif where and where.values is not None:
+            test = f"+{where.field} IN (SELECT value FROM json_each(?))"
+            values = [json.encode(list(where.values)).decode()]
+        rows = self.ledger.execute(
+            f"SELECT {', '.join(names)} FROM latest_{kind.NAME} WHERE unit IN "
+            f"(SELECT value FROM json_each(?)) AND start >= ? AND start < ? AND {test}",
+            (json.encode(units).decode(), start, end, *values),
+        )
+        return list(from_rows(kind, rows))
 
     def latest_of(
         self, kind: type[AnyResult], units: Sequence[str], start: float, end: float
@@ -199,15 +214,6 @@ class LedgerStore(Store):
         )
         self.ledger.executemany(_insertion(kind, _ROWS_PER_INSERT, may_repeat), dozens)
         self.ledger.executemany(_insertion(kind, 1, may_repeat), rows[whole:])
-
-    def _counted(self, kind: type[AnyResult], condition: str, *values: object) -> list[AnyResult]:
-        """`values` are a unit, a start and an end, and then those of `condition`."""
-        rows = self.ledger.execute(
-            f"SELECT {', '.join(column_names(kind))} FROM latest_{kind.NAME} "
-            f"WHERE unit = ? AND start >= ? AND start < ? AND {condition}",
-            values,
-        )
-        return [revision.result for revision in from_rows(kind, rows)]
 
     def _last_slot(self, kind: type[Row], subject: str) -> float:
         return self._subjects_of(kind).get(subject, -inf)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridtally.ledger.connection import Ledger
 from gridtally.models.money import dollars
-from gridtally.streams.market.charges import POOLED_MONTHLY
+from gridtally.streams.market.jobs import Jobs
 
 # What buyers pay for these and sellers are not paid stays with PJM, to be shared under section 5.
 _SURPLUSES = {
@@ -78,11 +78,12 @@ def days_held(db: Ledger) -> tuple[date, date] | None:
 
 def _carried(db: Ledger, first: str, last: str) -> int:
     """The credits of these days that monthly pools hold, less those in these days' own pools."""
+    monthly = Jobs().pooled_monthly
     rows = db.execute(
         "SELECT sum(amount_cents * ((operating_day BETWEEN ?1 AND ?2) "
         "- (date(operating_day, 'start of month') BETWEEN ?1 AND ?2))) FROM latest_credit_parts "
-        f"WHERE category IN ({', '.join('?' * len(POOLED_MONTHLY))})",
-        (first, last, *POOLED_MONTHLY),
+        f"WHERE category IN ({', '.join('?' * len(monthly))})",
+        (first, last, *monthly),
     )
     return int(rows.fetchone()[0] or 0)
 

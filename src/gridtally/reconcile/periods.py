@@ -22,9 +22,9 @@ from gridtally.models.clock import (
     hour_ending,
     operating_day,
 )
+from gridtally.rules.periods import period_around
 from gridtally.streams.credits.day import DAILY_ITEMS
-from gridtally.streams.market.charges import PERIODS
-from gridtally.streams.market.stage import month_around
+from gridtally.streams.market.jobs import Jobs
 
 Grain: TypeAlias = Literal["hour", "day", "month"]
 Span: TypeAlias = tuple[float, float]
@@ -37,7 +37,7 @@ _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
 
 
 _GRAINS: dict[str, Grain] = dict.fromkeys(DAILY_ITEMS, "day")
-_GRAINS |= PERIODS
+_GRAINS |= Jobs().item_periods
 
 
 def grain_of(item: str) -> Grain:
@@ -48,7 +48,7 @@ def grain_of(item: str) -> Grain:
 def around(moment: float, grain: Grain) -> Span:
     if grain == "hour":
         return floor_to(moment, HOUR_S), floor_to(moment, HOUR_S) + HOUR_S
-    return day_around(moment) if grain == "day" else month_around(moment)
+    return day_around(moment) if grain == "day" else period_around("month", moment)
 
 
 def widened(start: float, end: float, grain: Grain) -> Span:

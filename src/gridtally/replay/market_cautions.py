@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from difflib import get_close_matches
 
+from gridtally.calculators.accounts.geography import RTO, Geography
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
@@ -13,13 +14,12 @@ from gridtally.models.columns import subject_parts
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Row, Unit
 from gridtally.models.facts.accounts import Load, Transaction, Virtual
-from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer
+from gridtally.models.facts.pools import Location, MarketRate, RegulationOffer, Zone
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
 from gridtally.models.results.market import Pool
 from gridtally.models.whole_market import is_whole_market
-from gridtally.streams.market.charges import PUBLISHED
-from gridtally.streams.market.geography import RTO, Geography
+from gridtally.streams.market.jobs import Jobs
 
 
 def market_cautions(
@@ -37,8 +37,9 @@ def market_cautions(
     if _named(store, RegulationOffer, "unit"):
         yield "regulation_offers was not cleared: that needs every offer, and --whole-market."
     yield from _about_rates(db, store.run)
-    for name in sorted(_named(store, MarketRate, "name") - PUBLISHED)[:10]:
-        hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, PUBLISHED, 1))
+    published = Jobs(rulebook.editions).published
+    for name in sorted(_named(store, MarketRate, "name") - published)[:10]:
+        hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, published, 1))
         yield f'market_rates names "{name}", which is no pool or total, so it was not used.{hint}'
 
 
@@ -72,7 +73,7 @@ def _about_rates(db: Ledger, run: int) -> Iterator[str]:
 
 
 def _about_places(store: LedgerStore) -> Iterator[str]:
-    geography = Geography(store)
+    geography = Geography(store.records(Zone), store.records(Location))
     zones = _named(store, Load, "zone")
     if zones or _named(store, MarketRate, "name"):
         units = store.records(Unit).values()

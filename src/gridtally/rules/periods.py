@@ -1,5 +1,6 @@
 """The periods for which a rule gives a value."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import Literal, TypeAlias, get_args
 
@@ -26,3 +27,11 @@ def period_around(period: Period, time: float) -> tuple[int, int]:
         return midnight(first), midnight((first + timedelta(31)).replace(day=1))
     year = first.year - (first.month < 6)
     return midnight(date(year, 6, 1)), midnight(date(year + 1, 6, 1))
+
+
+def periods_between(period: Period, start: float, end: float) -> Iterator[tuple[int, int]]:
+    """The period that holds `start`, and the later ones that begin before `end`."""
+    while True:
+        yield (found := period_around(period, start))
+        if (start := found[1]) >= end:
+            return

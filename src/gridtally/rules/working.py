@@ -1,12 +1,15 @@
 """The steps of a calculation, kept as it runs so that `explain` can show them."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeAlias
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
+from gridtally.models.facts import Fact
 from gridtally.models.rounding import rounded
+from gridtally.rules.exact import ZERO, Number, exact
 
 Missing: TypeAlias = dict[str, Mask]
 """Where each named input was wanted and absent."""
@@ -54,6 +57,10 @@ class Working:
         self.remarks: list[Remark] = [remark for working in earlier for remark in working.remarks]
         self.by_hour: dict[str, Floats] = {}
         """For a day's item: what each hour adds to its inputs."""
+        self.notes: list[tuple[int, Fact | str]] = []
+        """For a single sum: the facts read and the sentences, each after so many steps."""
+        self.absent: set[str] = set()
+        """For a single sum: the inputs that it lacks."""
 
     def read(self, label: str, values: Floats) -> Floats:
         """Note a value that comes from the facts. `label` says how."""
@@ -65,6 +72,35 @@ class Working:
         values = rounded(formula(**inputs), 6)
         self.steps.append(Worked(label, values, formula, inputs))
         return values
+
+    def work_exactly(
+        self, label: str, formula: Callable[..., Any], /, **inputs: Number
+    ) -> Fraction:
+        """For a single sum, in fractions and with no rounding."""
+        values: dict[str, Any] = {name: exact(value) for name, value in inputs.items()}
+        value = formula(**values)
+        self.steps.append(Worked(label, value, formula, values))
+        return Fraction(value)
+
+    def note(self, *notes: Fact | str) -> None:
+        self.notes += [(len(self.steps), note) for note in notes]
+
+    def need(self, name: str, value: Number | None) -> Fraction:
+        """An absent value is recorded. The caller must then discard, or flag, what it works out."""
+        if value is None:
+            self.absent.add(name)
+            return ZERO
+        return exact(value)
+
+    def take(self, other: "Working") -> None:
+        """Go on with the steps of `other`."""
+        self.notes += [(len(self.steps) + place, note) for place, note in other.notes]
+        self.steps += other.steps
+        self.absent |= other.absent
+
+    @property
+    def lacking(self) -> str:
+        return ";".join(sorted(self.absent))
 
     def remarks_on(self, row: int) -> Iterable[str]:
         return filter(None, (r if isinstance(r, str) else r(row) for r in self.remarks))

@@ -16,7 +16,9 @@ from gridtally.statements import register
 from gridtally.statements.passed_through import passed_entries
 from gridtally.statements.periods import BillingPeriod
 from gridtally.statements.statement import Entry, Statement, draw_up, ledger_entries
-from gridtally.streams.market.charges import PERIODS
+from gridtally.streams.market.jobs import Jobs
+
+_ITEM_PERIODS = Jobs().item_periods
 
 
 def statements(out: Path, period: BillingPeriod, account: str | None = None) -> Iterator[Statement]:
@@ -41,7 +43,7 @@ def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
 def _waits(entry: Entry, period: BillingPeriod) -> bool:
     """An open month's line must not hold up the bill for its first day. It comes once final."""
     is_short = period.last - period.first < timedelta(27)
-    return is_short and entry.status == "provisional" and PERIODS.get(entry.item) == "month"
+    return is_short and entry.status == "provisional" and _ITEM_PERIODS.get(entry.item) == "month"
 
 
 def _numbered(entry: Entry, item_map: ItemMap) -> Entry:

@@ -5,9 +5,10 @@ from math import inf
 from typing import NamedTuple, Protocol, TypeVar
 
 from gridtally.models.facts import Record, Row
-from gridtally.models.results import Interval, Line, Result, Revision, Standing
+from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.models.versions import set_aside
+from gridtally.rules.market.reads import Where
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -96,17 +97,20 @@ class Store(Protocol):
         """Likewise, of many units at once."""
         return [revision for unit in units for revision in self.latest(kind, unit, start, end)]
 
-    def deviating(self, unit: str, start: float, end: float) -> list[Interval]:
-        """The intervals that count and have a deviation. A store may have a quicker way."""
-        counted = (revision.counted for revision in self.latest(Interval, unit, start, end))
-        return [interval for interval in counted if interval and interval.deviation_mw]
+    def selected(
+        self,
+        kind: type[AnyResult],
+        units: Sequence[str],
+        start: float,
+        end: float,
+        where: Where | None,
+    ) -> list[Revision[AnyResult]]:
+        """Of those, the ones that count and for which `where` holds. A store may be quicker."""
+        found = self.latest_of(kind, units, start, end)
+        return [r for r in found if r.counted and (where is None or where.holds(r.result))]
 
-    def lines_of(
-        self, accounts: Collection[str], unit: str, start: float, end: float
-    ) -> list[Line]:
-        """Likewise, the lines that count and are billed to one of `accounts`."""
-        counted = (revision.counted for revision in self.latest(Line, unit, start, end))
-        return [line for line in counted if line and line.account in accounts]
+    def units_with(self, kind: type[Result]) -> Collection[str]:
+        """Every unit that has a revision of this kind."""
 
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         """The last `count` that are not withdrawn, oldest first."""

@@ -6,10 +6,9 @@ from typing import Annotated, NamedTuple
 from gridtally.calculators.accounts.zones import listed_zone, region_of, zone_named
 from gridtally.models.facts.pools import Location, Zone
 from gridtally.rules.declaring import rule
+from gridtally.rules.market.pools import RTO as RTO
 from gridtally.rules.reads import Records
 
-RTO = "RTO"
-"""The whole of PJM. It is also the region of a place that is in neither East nor West."""
 _REGIONS = {"RTO": RTO, "EAST": "East", "WEST": "West"}
 
 

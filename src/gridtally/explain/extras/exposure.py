@@ -1,9 +1,11 @@
 """An account's credit exposure on a day, and the screening of its virtual bids."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
+from gridtally.calculators.credit.exposure import credit_exposures
+from gridtally.explain.market.workings import working_lines
 from gridtally.explain.part import Part
-from gridtally.explain.trails import trail_lines
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
@@ -11,17 +13,19 @@ from gridtally.models.facts.exposure import CreditProfile
 from gridtally.models.money import in_dollars
 from gridtally.models.parameters.exposure import ExposureRules
 from gridtally.models.results.exposure import Exposure
-from gridtally.streams.market.exposure.assessment import Accounts
+from gridtally.streams.market.jobs import Jobs
+from gridtally.streams.market.sheet import MarketSheet
 
 
 def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
     store = LedgerStore(db)
     if not store.subjects(CreditProfile):
         return
-    for each in Accounts(store, rulebook).on(time, only=name):
+    sheet = MarketSheet.around(store, Jobs(rulebook.editions).of(credit_exposures), rulebook, time)
+    for each in sheet["credit_accounts"].on(time, only=name):
         exposure = each.exposure
         rules = rulebook.at(time).group(ExposureRules)
-        lines = [*_verdict(exposure, rules), "", *trail_lines(each.trail)]
+        lines = [*_verdict(exposure, rules), "", *working_lines(each.working)]
         if exposure.missing:
             lines.append(f"Missing: {exposure.missing.replace(';', ', ')}")
         yield Part(
@@ -29,10 +33,10 @@ def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Pa
             f"{in_dollars(exposure.obligation)} of {in_dollars(exposure.working_limit)}",
             lines,
         )
-        for result, trail in each.screenings():
+        for result, working in each.screenings(sheet["bid_screen"]):
             verdict = result.verdict.replace("_", " ")
             heading = f"Virtual bids, batch {result.batch} [Attachment Q III]: {verdict}"
-            yield Part(heading, list(dict.fromkeys(trail_lines(trail))))
+            yield Part(heading, list(dict.fromkeys(working_lines(working))))
 
 
 def _verdict(exposure: Exposure, rules: ExposureRules) -> Iterator[str]:
@@ -51,7 +55,7 @@ def _verdict(exposure: Exposure, rules: ExposureRules) -> Iterator[str]:
     if days is None:
         yield "Days left: none projected, as it was not a net buyer in the week before."
     else:
-        headroom = in_dollars(max(exposure.headroom, 0))
+        headroom = in_dollars(max(exposure.headroom, Decimal(0)))
         yield f"Days left: {days:g}, from {headroom} of headroom at the last week's daily pace."
     yield (
         f"Collateral call: {in_dollars(exposure.collateral_call)}, as "

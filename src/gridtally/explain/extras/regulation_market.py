@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-import numpy as np
-
+from gridtally.calculators.registry import rules_for
 from gridtally.calculators.regulation.auction import RankedBid
 from gridtally.calculators.regulation.clearing import HourCleared
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.parameters.market import MarketRules
-from gridtally.streams.market.cleared_prices import cleared_hours
+from gridtally.rules.frames import Frame
+from gridtally.rules.periods import period_around
+from gridtally.streams.sheet import Sheet
 
 _OFFERS = {
     "market": "market-based offer",
@@ -25,12 +25,8 @@ _OFFERS = {
 
 
 def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Part]:
-    start = floor_to(time, HOUR_S)
-    edges, edition = (
-        np.arange(start, start + HOUR_S + 1, INTERVAL_S, dtype=float),
-        rulebook.at(start),
-    )
-    for hour in cleared_hours(LedgerStore(db), edges, edition):
+    edition, frame = rulebook.at(time), Frame(*period_around("hour", time))
+    for hour in Sheet(LedgerStore(db), rules_for(edition), edition, frame)["regulation_clearing"]:
         if own := list(_offers(hour, name, edition.group(MarketRules))):
             heading = f"Regulation clearing in {hour.scope} [3.2.2(c), 3.2.2A.1]"
             yield Part(heading, [*_prices(hour), *own])

@@ -1,96 +1,101 @@
-"""An account's energy, congestion and losses, and the credits that the market stage pays."""
+"""An account's energy, congestion and losses, and the premium on its emergency energy."""
 
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from operator import itemgetter
 
 import numpy as np
 
-from gridtally.calculators.market.deviations import emergency_premium
+from gridtally.calculators.accounts.positions import EnergyPosition
+from gridtally.calculators.energy import emergency
+from gridtally.calculators.energy.account_lines import EnergyItem, energy_items
+from gridtally.explain.market.workings import term_of
 from gridtally.explain.part import cite_spans, clock
-from gridtally.explain.terms import figure, traced
+from gridtally.explain.terms import figure
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Market
-from gridtally.models.facts.accounts import Load, OtherCost, UnmeteredShare
+from gridtally.models.facts.accounts import Load, UnmeteredShare
 from gridtally.models.results import Line
-from gridtally.streams.market import emergency
-from gridtally.streams.market.book import Book
-from gridtally.streams.market.energy import EnergyItem, energy_items
-from gridtally.streams.market.operating_reserve import OTHER_COSTS
-from gridtally.streams.market.positions import Position
+from gridtally.rules.working import Worked
+from gridtally.streams.market.sheet import PARTIES, MarketSheet
 
 
-def energy_item(book: Book, account: str, name: str) -> EnergyItem | None:
-    positions = book.positions_of.get(account)
-    items = energy_items(book, positions) if positions else ()
+def energy_item(sheet: MarketSheet, account: str, name: str) -> EnergyItem | None:
+    positions = _positions_of(sheet, account)
+    items = energy_items(positions, sheet["node_prices"]) if positions else ()
     return next((item for item in items if item.name == name), None)
 
 
-def energy_working(book: Book, line: Line, hour: int) -> tuple[Decimal | None, list[str]]:
-    item = energy_item(book, line.account, line.item)
+def energy_working(sheet: MarketSheet, line: Line, hour: int) -> tuple[Decimal | None, list[str]]:
+    item = energy_item(sheet, line.account, line.item)
     if item is None:
         return None, []
+
+    def dollars(injection_mw: Floats, **lmp: Floats) -> Floats:
+        return injection_mw * item.part.price(**lmp)
+
     market: Market = "da" if line.item.startswith("da_") else "rt"
     mw = "day-ahead MW" if market == "da" else "real-time less day-ahead MW"
     lines = [f"Injection MW is {mw}, and is negative for a withdrawal."]
     inputs = dict(zip(("injection_mw", *item.part.fields), (item.mw, *item.prices), strict=True))
-    for place, position in enumerate(book.positions_of[line.account]):
+    for place, position in enumerate(_positions_of(sheet, line.account)):
         if position.held[intervals_of(hour)].any():
             own = {name: values[hour, intervals_of(place)] for name, values in inputs.items()}
-            lines += _position(book, position, hour, market)
-            lines += _integrated(book, hour, lambda mw, *lmp: mw * item.part.price(*lmp), own)
+            lines += _position(sheet, position, hour, market)
+            lines += _integrated(sheet, hour, dollars, own)
     return item.amounts()[hour], lines
 
 
-def paid_working(book: Book, line: Line, hour: int) -> Iterator[str]:
-    for position in book.positions if line.item == emergency.PREMIUM else ():
-        own = position.account == line.account and position.emergency != "none"
-        if own and position.held[intervals_of(hour)].any():
-            inputs = emergency.premium_inputs(book, position)
-            yield from _position(book, position, hour, "rt")
+def premium_working(sheet: MarketSheet, account: str, hour: int) -> Iterator[str]:
+    for position in _positions_of(sheet, account):
+        if position.emergency != "none" and position.held[intervals_of(hour)].any():
+            inputs = emergency.premium_inputs(position, sheet["node_prices"])
+            yield from _position(sheet, position, hour, "rt")
             of_hour = {name: values[intervals_of(hour)] for name, values in inputs.items()}
-            yield from _integrated(book, hour, emergency_premium, of_hour)
-    for market in (market for market, (item, _) in OTHER_COSTS.items() if item == line.item):
-        for series in book.series(OtherCost):
-            if series.names["account"] == line.account:
-                facts = series.facts.where("market", market)
-                facts = facts.take(facts["start"] >= line.start)
-                yield from cite_spans(facts, line.start, line.start + HOUR_S)
+            yield from _integrated(sheet, hour, emergency.emergency_premium, of_hour)
 
 
 def intervals_of(hour: int) -> slice:
     return slice(hour * INTERVALS_PER_HOUR, (hour + 1) * INTERVALS_PER_HOUR)
 
 
-def cite_position(book: Book, position: Position, hour: int) -> Iterator[str]:
+def _positions_of(sheet: MarketSheet, account: str) -> list[EnergyPosition]:
+    return [position for position in sheet["energy_positions"] if position.account == account]
+
+
+def _cite_position(sheet: MarketSheet, position: EnergyPosition, hour: int) -> Iterator[str]:
     """A metered account's load is its own, and is not shown to those that it serves."""
-    start = book.starts[hour]
+    start = sheet.frame.starts[hour]
     for table in position.sources:
         rows = cite_spans(table, start, start + HOUR_S)
         if table.kind in (Load, UnmeteredShare) and len(table):
-            names = (getattr(table.fact(0), field, None) for field in ("account", "participant"))
+            names = (getattr(table.fact(0), field, None) for field in PARTIES)
             rows = rows if position.account in names else []
         yield from rows
 
 
-def _position(book: Book, position: Position, hour: int, market: Market) -> Iterator[str]:
-    start = book.starts[hour]
+def _position(
+    sheet: MarketSheet, position: EnergyPosition, hour: int, market: Market
+) -> Iterator[str]:
+    start = sheet.frame.starts[hour]
     yield f"{position.kind.replace('_', ' ').capitalize()} at {position.pnode or 'no pnode'}:"
-    lmps = book.lmp_series(position.pnode).facts.where("market", market)
-    for fact in (*cite_position(book, position, hour), *cite_spans(lmps, start, start + HOUR_S)):
+    lmps = sheet["node_prices"].series(position.pnode).facts.where("market", market)
+    for fact in (*_cite_position(sheet, position, hour), *cite_spans(lmps, start, start + HOUR_S)):
         yield f"  {fact}"
 
 
 def _integrated(
-    book: Book, hour: int, formula: Callable[..., Floats], inputs: dict[str, Floats]
+    sheet: MarketSheet, hour: int, formula: Callable[..., Floats], inputs: dict[str, Floats]
 ) -> Iterator[str]:
     rows = np.array([*inputs.values()]).T
-    terms = [traced(formula, **dict(zip(inputs, row, strict=True))) for row in rows]
+    step = Worked("", rows, formula, inputs)
+    terms = [term_of(step, itemgetter(place)) for place in range(len(rows))]
     if (rows == rows[0]).all():
         yield f"  {terms[0].words} = {terms[0].figures} = {figure(terms[0].value)}"
         return
     yield f"  The sum over intervals of {terms[0].words}, over 12"
-    for start, term in zip(book.edges[intervals_of(hour)].tolist(), terms, strict=True):
+    for start, term in zip(sheet.frame.edges[intervals_of(hour)].tolist(), terms, strict=True):
         value = "left out" if np.isnan(term.value) else f"{term.figures} = {figure(term.value)}"
         yield f"    {clock(start)}  {value}"
     total = np.nansum([term.value for term in terms])

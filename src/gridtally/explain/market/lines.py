@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
-from gridtally.explain.market import charges, energy, schedules
+from gridtally.calculators.energy import account_lines, emergency
+from gridtally.explain.market import charges, energy
+from gridtally.explain.market.workings import working_lines
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending
+from gridtally.models.clock import HOUR_S, floor_to, hour_ending
 from gridtally.models.editions import Rulebook
+from gridtally.models.money import dollars
+from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Line, Revision
-from gridtally.streams.market.book import Book
-from gridtally.streams.market.charges import CHARGES, PERIODS
-from gridtally.streams.market.energy import ITEMS
-from gridtally.streams.market.pooling import Pooled
-from gridtally.streams.market.shares import Charge, Share
-from gridtally.streams.market.sheet import charge_lines
-from gridtally.streams.market.spans import hourly_mwh
-from gridtally.streams.market.stage import month_around
+from gridtally.rules.market.allocation import charge_lines
+from gridtally.rules.market.declaring import Charge
+from gridtally.rules.market.pools import Payment, by
+from gridtally.rules.market.series import hourly_mwh
+from gridtally.rules.periods import Period, period_around
+from gridtally.streams.market.jobs import Job, Jobs
+from gridtally.streams.market.sheet import MarketSheet, payment_lines
 
+_PERIODS: tuple[Period, ...] = ("hour", "day", "month")
 _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the ledger."
 
 
@@ -35,17 +37,18 @@ def line_quantity(db: Ledger, account: str, item: str, start: float) -> float | 
 
     A charge gives the quantity of its largest pool.
     """
-    charge = next((charge for charge in CHARGES if charge.item == item), None)
-    around = month_around if charge and charge.period == "month" else day_around
-    book = Book(LedgerStore(db), *around(start), _rulebook(db).at(start))
-    if account not in book.row_of:
+    rulebook = _rulebook(db)
+    sheet = MarketSheet.around(
+        LedgerStore(db), Jobs(rulebook.editions).of_item(item), rulebook, start
+    )
+    if account not in sheet.frame.row_of:
         return None
-    row, hour = book.row_of[account], book.hour_of(start)
-    if charge is None:
-        found = energy.energy_item(book, account, item)
+    row, hour = sheet.frame.row_of[account], sheet.frame.hour_of(start)
+    if (charge := _charge_of(sheet, item)) is None:
+        found = energy.energy_item(sheet, account, item) if item in account_lines.ITEMS else None
         return None if found is None else float(hourly_mwh(found.mw[hour]).sum())
-    period = hour if charge.period == "hour" else 0
-    pooled = [each for each in _pooled(book, charge) if each.listed[row, period]]
+    period = hour if charge.every == "hour" else 0
+    pooled = [each for each in sheet[charge.name].allocations if each.listed[row, period]]
     largest = max(pooled, key=lambda each: abs(each.cents[row, period]), default=None)
     return None if largest is None else -float(largest.quantity[row, period])
 
@@ -62,30 +65,33 @@ def account_parts(
 
     `sees` says whose facts the reader may be shown.
     """
-    start, store = floor_to(time, HOUR_S), LedgerStore(db)
-    day = Book(store, *day_around(start), rulebook.at(start))
-    first, end = month_around(start)
-    books = {"hour": day, "day": day, "month": Book(store, first, end, rulebook.at(first))}
+    start, store, jobs = floor_to(time, HOUR_S), LedgerStore(db), Jobs(rulebook.editions)
+    edition, sheets = rulebook.at(start), dict[Job, MarketSheet]()
     histories = [
         history
-        for period, begins in (("hour", start), ("day", day.start), ("month", first))
-        for name, history in _histories(db, account, begins).items()
-        if PERIODS.get(name, "hour") == period
+        for period in _PERIODS
+        for name, history in _histories(db, account, period_around(period, start)[0]).items()
+        if jobs.item_periods.get(name, "hour") == period
         and item in (None, name)
         and (item or history[-1].counted)
     ]
     if histories:
-        view = "the whole market" if day.whole_market else "one participant's view"
+        view = (
+            "the whole market"
+            if edition.group(MarketRules).whole_market
+            else "one participant's view"
+        )
         title = f"Account {account}, {hour_ending(start)}"
-        yield Part(title, [f"{day.edition.name} edition; {view}"])
+        yield Part(title, [f"{edition.name} edition; {view}"])
     for history in histories:
         line = history[-1].result
         if not history[-1].counted:
             said = "The facts now give no such line, so it counts as nothing."
             yield Part(f"{line.item} [{line.section}]: withdrawn", [said, *_revisions(history)])
             continue
-        book = books[PERIODS.get(line.item, "hour")]
-        lines = list(_working(book, line, book.hour_of(start), sees))
+        if (job := jobs.of_item(line.item)) not in sheets:
+            sheets[job] = MarketSheet.around(store, job, rulebook, start)
+        lines = list(_working(sheets[job], line, sheets[job].frame.hour_of(start), sees))
         if line.missing:
             lines.append(f"Missing: {line.missing.replace(';', ', ')}")
         amount = "not known" if line.amount is None else f"{line.amount} dollars"
@@ -97,9 +103,15 @@ def _rulebook(db: Ledger) -> Rulebook:
     return run[1] if run else Rulebook.choose()
 
 
-def _pooled(book: Book, charge: Charge) -> list[Pooled]:
-    shares = (share for share in charge.calculator(book) if isinstance(share, Share))
-    return [Pooled(book, charge, share) for share in shares]
+def _charge_of(sheet: MarketSheet, item: str) -> Charge | None:
+    return next((o for o in sheet.outputs if isinstance(o, Charge) and o.item == item), None)
+
+
+def _payments_of(sheet: MarketSheet, line: Line) -> list[Payment]:
+    payers = (o for o in sheet.outputs if isinstance(o, Charge) and line.item in o.items)
+    payments = (payment for payer in payers for payment in sheet[payer.name].payments)
+    key = line.account, line.item, sheet.frame.hour_of(line.start)
+    return [payment for payment in payments if (payment.account, payment.item, payment.hour) == key]
 
 
 def _histories(db: Ledger, account: str, start: int) -> dict[str, list[Revision[Line]]]:
@@ -109,25 +121,33 @@ def _histories(db: Ledger, account: str, start: int) -> dict[str, list[Revision[
     return histories
 
 
-def _working(book: Book, line: Line, hour: int, sees: Callable[[str], bool]) -> Iterator[str]:
-    charge = next((charge for charge in CHARGES if charge.item == line.item), None)
-    if charge:
-        pooled = _pooled(book, charge)
-        wanted = np.array(pooled[0].starts if pooled else []) == line.start
-        fresh = charge_lines(charge, pooled, wanted) if pooled else ()
-        amount = next((other.amount for other in fresh if other.account == line.account), None)
-        yield from charges.charge_working(pooled, line.account, hour)
-    elif line.item in schedules.ITEMS:
-        amount, working = schedules.schedule_working(book, line, sees)
-        yield from working
-    elif line.item in ITEMS:
-        amount, working = energy.energy_working(book, line, hour)
-        yield from working
+def _working(
+    sheet: MarketSheet, line: Line, hour: int, sees: Callable[[str], bool]
+) -> Iterator[str]:
+    if charge := _charge_of(sheet, line.item):
+        fresh = charge_lines(charge.item, charge.source, sheet[charge.name].allocations)
+        amount = next((other.amount for other in fresh if other.key == line.key), None)
+        yield from charges.charge_working(sheet, charge, line.account, hour)
+    elif line.item in account_lines.ITEMS:
+        amount, lines = energy.energy_working(sheet, line, hour)
+        yield from lines
     else:
-        yield from energy.paid_working(book, line, hour)
-        return
+        payments = _payments_of(sheet, line)
+        amount = next((other.amount for other in payment_lines(sheet.frame, payments)), None)
+        yield from _payment_working(payments, sees)
+        if line.item == emergency.PREMIUM:
+            yield from energy.premium_working(sheet, line.account, hour)
     if amount != line.amount:
         yield _DIFFERS.format(figure(amount))
+
+
+def _payment_working(payments: list[Payment], sees: Callable[[str], bool]) -> Iterator[str]:
+    workings = by(payments, lambda payment: payment.working)
+    for working, own in workings.items():
+        yield from working_lines(working, sees) if working else ()
+        if len(workings) > 1 or len(own) > 1:
+            cents = [payment.cents for payment in own if payment.cents is not None]
+            yield f"  Paid for this: {dollars(sum(cents)) if cents else 'not known'}"
 
 
 def _revisions(history: Sequence[Revision[Line]]) -> Iterator[str]:

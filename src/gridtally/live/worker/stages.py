@@ -5,10 +5,10 @@ that it has settled. The market settles once all have repeated the same one, or 
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from functools import cached_property
 from itertools import groupby
 
-from gridtally.calculators.demand_dispatch import PRICE_RESPONSIVE
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.results import Emitted
@@ -16,8 +16,9 @@ from gridtally.live.worker.first_look import READ_KINDS, FirstLook
 from gridtally.live.worker.processor import Processor, Step
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.facts import Unit
-from gridtally.models.results import Interval, Result, Revision
-from gridtally.streams.market.stage import UNIT_RESULTS, MarketStage
+from gridtally.models.results import Result, Revision
+from gridtally.streams.market.jobs import Jobs
+from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 _STEP_S = 0.4
@@ -30,6 +31,8 @@ class UnitProcessor(Processor):
     STAGE = UnitStage
     _stage: UnitStage
     _look: FirstLook | None = None
+    _never_read: Set[Result] = frozenset()
+    """The last step's results that replace one which the market does not read."""
 
     @property
     def can_prepare(self) -> bool:
@@ -68,9 +71,16 @@ class UnitProcessor(Processor):
         super()._mark()
 
     def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
-        messages = []
-        for kind in UNIT_RESULTS:
-            own = [e for e in outputs if type(e.result) is kind and _matters(e)]
+        """What a market rule reads, and what replaces that. After a crash, any later revision."""
+        messages, jobs = [], self._market_jobs
+        never_read, self._never_read = self._never_read, frozenset()
+        sent = [
+            e
+            for e in outputs
+            if jobs.is_read(e.result) or (e.number > 1 and e.result not in never_read)
+        ]
+        for kind in jobs.results:
+            own = [e for e in sent if type(e.result) is kind]
             for first in range(0, len(own), _REVISIONS_PER_MESSAGE):
                 revised = work.Revised.of(own[first : first + _REVISIONS_PER_MESSAGE])
                 messages.append(work.encode(revised))
@@ -80,8 +90,14 @@ class UnitProcessor(Processor):
         return watermark
 
     def _settle_some(self) -> None:
-        for _ in self._stage.settle(self.checkpoint.watermark, lambda _: self._some_due()):
-            pass
+        is_read, never_read = self._market_jobs.is_read, set[Result]()
+        for revisions in self._stage.settle(self.checkpoint.watermark, lambda _: self._some_due()):
+            never_read.update(r.result for r in revisions if r.replaces and not is_read(r.replaces))
+        self._never_read = never_read
+
+    @cached_property
+    def _market_jobs(self) -> Jobs:
+        return Jobs(self.checkpoint.rulebook.editions)
 
     def _some_due(self) -> Iterator[str]:
         until = time.monotonic() + _STEP_S
@@ -130,14 +146,6 @@ class MarketProcessor(Processor):
         """One day or month, so that a long backlog never has to fit in memory."""
         next(self._stage.settle(self.checkpoint.watermark), None)
         self._find_due()
-
-
-def _matters(emitted: Emitted[Result]) -> bool:
-    """Of intervals, the market reads only deviations and price responsive load."""
-    result = emitted.result
-    if isinstance(result, Interval) and result.rule != PRICE_RESPONSIVE:
-        return bool(result.deviation_mw or emitted.difference["deviation_mw"])
-    return True
 
 
 def _slot(emitted: Emitted[Result]) -> tuple[str, int]:

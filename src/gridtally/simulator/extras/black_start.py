@@ -6,24 +6,24 @@ import numpy as np
 
 from gridtally.models.clock import DAY_S, HOUR_S, day_around
 from gridtally.models.facts import black_start as facts
+from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
 from gridtally.simulator.fleet import HYDRO, PEAKER, ZONES, Fleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario
-from gridtally.streams.market.stage import month_around
 
 
 def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
     def frames(start: int, _: list[Frame]) -> Iterator[Frame]:
-        if scenario.accounts and start in (scenario.start, month_around(start)[0]):
+        if scenario.accounts and start in (scenario.start, period_around("month", start)[0]):
             yield from _month(scenario, fleet, start)
 
     return frames
 
 
 def _month(scenario: Scenario, fleet: Fleet, now: int) -> Iterator[Frame]:
-    first, end = month_around(now)
+    first, end = period_around("month", now)
     month, units = {"start": first, "end": end}, np.flatnonzero(fleet.of(PEAKER, HYDRO))[:12]
     if not len(units):
         return
@@ -41,7 +41,7 @@ def _month(scenario: Scenario, fleet: Fleet, now: int) -> Iterator[Frame]:
             "net_cone": 96_000.0,
             "capital_cost": 400_000.0,
             "age_years": 4 + 3 * count,
-            "committed": month_around(scenario.start)[0],
+            "committed": period_around("month", scenario.start)[0],
             "om_cost": fleet.max_mw[units] * 2000,
             "burn_rate": fleet.max_mw[units] * 80 * ~hydro,
             "tank_minimum": 20_000.0 * ~hydro,

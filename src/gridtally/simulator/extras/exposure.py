@@ -7,12 +7,12 @@ import numpy as np
 
 from gridtally.models.clock import DAY_S, HOUR_S, day_around
 from gridtally.models.facts import exposure as facts
+from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import PNODES, buyers_of
 from gridtally.simulator.fleet import Fleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario
-from gridtally.streams.market.stage import month_around
 
 _BUYER, _TRADER, _SELLER, _PARENT = "LSE-2", "TRADER-1", "OWNER-1", "PARENT-1"
 _WEEK_S = 7 * DAY_S
@@ -25,7 +25,7 @@ def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
     def frames(start: int, _: list[Frame]) -> Iterator[Frame]:
         if scenario.accounts and start == scenario.start:
             yield from _history(day_around(start)[0], daily)
-            yield from _ftrs(*month_around(month_around(start)[1]))
+            yield from _ftrs(*period_around("month", period_around("month", start)[1]))
         if scenario.accounts and start in (scenario.start, day_around(start)[0]):
             yield from _day(*day_around(start), daily)
 

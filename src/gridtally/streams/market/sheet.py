@@ -1,129 +1,183 @@
-"""Drafting the market's results for a book."""
+"""Working out one job's rules for one frame, and drafting their results."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 
+from gridtally.calculators import registry
+from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Mask
 from gridtally.models.clock import HOUR_S, operating_day
+from gridtally.models.columns import subject_parts
+from gridtally.models.editions import Edition, Rulebook
+from gridtally.models.facts import Row, Unit
 from gridtally.models.money import dollars
-from gridtally.models.results import Line, Result
+from gridtally.models.parameters.market import MarketRules
+from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.market import NO_UNIT
-from gridtally.streams.market.book import Book, Credit
-from gridtally.streams.market.energy import energy_items
-from gridtally.streams.market.pooling import Pooled
-from gridtally.streams.market.shares import Charge, Share
-from gridtally.streams.sheets.lines import Draft
+from gridtally.rules.declaring import Draft, Rule
+from gridtally.rules.market.allocation import charge_lines
+from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
+from gridtally.rules.market.frames import MarketFrame
+from gridtally.rules.market.pools import Payment, by
+from gridtally.rules.market.reads import Credits, Results, Spans, Terms, Where
+from gridtally.rules.periods import Period, longest, period_around
+from gridtally.rules.reads import Read
+from gridtally.streams import lookup
+from gridtally.streams.market.gathering import StoredResults, StoredSeries, terms_in
+from gridtally.streams.market.jobs import Job
+from gridtally.streams.sheet import Sheet
+from gridtally.streams.store import Store
+
+PARTIES = ("account", "participant")
+"""The fields by which a fact names an account."""
 
 
-class MarketSheet:
-    """Everything is worked out for the whole book, but drafted only for the `wanted` hours."""
+class MarketSheet(Sheet):
+    frame: MarketFrame
 
-    def __init__(self, book: Book, wanted: Mask) -> None:
-        self.book = book
-        self._wanted = wanted
-        edition = book.edition
-        # The unit results of an hour are themselves final only this long after it.
-        self._wait_s = edition.regulation.look_ahead_s + edition.data.wait_s(lacks_input=True)
+    def __init__(self, store: Store, job: Job, edition: Edition, start: int, end: int) -> None:
+        frame = MarketFrame(start, end, self._accounts)
+        super().__init__(store, registry.rules_for(edition), edition, frame)
+        self.job = job
+        self.outputs = [o for o in self.rules.of_type(MarketOutput) if o.job == job.name]
 
-    def energy(self) -> Iterator[Draft]:
-        book = self.book
-        day, data = operating_day(book.start), book.edition.data
-        for account, positions in book.positions_of.items():
-            for item in energy_items(book, positions):
-                amounts, name, section = item.amounts(), item.name, item.part.section
-                missing = {n: mask for n, mask in item.missing.items() if mask.any()}
-                for hour in np.flatnonzero(item.listed & self._wanted).tolist():
-                    start, lacking = book.starts[hour], _names(missing, hour) if missing else ""
-                    line = Line(NO_UNIT, start, account, name, day, amounts[hour], section, lacking)
-                    yield line, start + HOUR_S, start + HOUR_S + data.wait_s(bool(lacking))
+    @classmethod
+    def around(cls, store: Store, job: Job, rulebook: Rulebook, time: float) -> "MarketSheet":
+        """For the day that holds `time`, or the month if the job is monthly."""
+        start, end = period_around(longest("day", job.period), time)
+        return cls(store, job, rulebook.at(start), start, end)
 
-    def charges(self, charges: Iterable[Charge]) -> Iterator[Draft]:
-        book, paid = self.book, list[Credit]()
-        for charge in charges:
-            outputs = list(charge.calculator(book))
-            pooled = [Pooled(book, charge, share) for share in outputs if isinstance(share, Share)]
-            yield from self.hourly(result for result in outputs if isinstance(result, Result))
-            yield from self._charge(charge, pooled)
-            paid += [c for each in pooled for c in each.share.credits if c.unit == NO_UNIT]
-        yield from self.hourly(self._paid(paid))
+    def drafts(self) -> list[Draft]:
+        """For the frame's wanted hours."""
+        drafts, payments = list[Draft](), list[Payment]()
+        for output in self.outputs:
+            if not self._has_results(output):
+                continue
+            if isinstance(output, Charge):
+                drafts += self._charge_drafts(output, self[output.name])
+                payments += self[output.name].payments
+            else:
+                drafts += self._timed(self[output.name], output.every)
+        return drafts + self._timed(payment_lines(self.frame, payments), self.job.period)
 
-    def whole_period(self, charges: Iterable[Charge]) -> list[Draft]:
-        """For charges of which no result is final until the book's day or month is over."""
-        over = self.book.end + self._wait_s
-        return [(result, due, max(final, over)) for result, due, final in self.charges(charges)]
+    def _has_results(self, output: MarketOutput) -> bool:
+        if output.wherever or self._is_asked_for:
+            return True
+        return bool(output.also_if and self[output.also_if])
 
-    def hourly(self, results: Iterable[Result]) -> Iterator[Draft]:
-        book, wanted = self.book, self._wanted.tolist()
-        times = {
-            start: (start + HOUR_S, inf if held else start + HOUR_S + self._wait_s)
-            for start, held, want in zip(book.starts, book.provisional, wanted, strict=True)
-            if want
-        }
-        return ((result, *times[result.start]) for result in results if result.start in times)
+    def _work_out(self, rule: Rule) -> Any:
+        """A rule over a longer period than the frame is worked out for the whole of that."""
+        start, end = period_around(rule.over, self.frame.start)
+        if start < self.frame.start or end > self.frame.end:
+            return MarketSheet(self.store, self.job, self.edition, start, end)[rule.name]
+        return super()._work_out(rule)
 
-    def _charge(self, charge: Charge, pooled: Sequence[Pooled]) -> Iterator[Draft]:
-        """A charge is final when its period is over, and every credit in it is final."""
-        if not pooled:
-            return
-        book, hourly, starts = self.book, charge.period == "hour", pooled[0].starts
-        ends = np.array(starts) + HOUR_S if hourly else np.array([book.end])
-        held = book.provisional.copy() if hourly else np.array([book.provisional.any()])
-        for each in pooled:
-            held |= np.array([any(c.provisional for c in group) for group in each.credits])
-        final_at = dict(zip(starts, np.where(held, inf, ends + self._wait_s).tolist(), strict=True))
-        wanted = self._wanted[: len(starts)]
-        pools = [pool for each in pooled if book.whole_market for pool in each.pools()]
-        for pool in pools:
-            if wanted[book.hour_of(pool.start)]:
-                yield pool, pool.start + HOUR_S, final_at[pool.start]
-        for line in charge_lines(charge, pooled, wanted):
-            yield line, line.start + HOUR_S, final_at[line.start]
+    def _gather(self, read: Read) -> Any:
+        match read:
+            case Terms():
+                return terms_in(self.store, read, self.frame.start, self.frame.end)
+            case Spans():
+                return StoredSeries(self.store, read, self.frame)
+            case Credits():
+                found = (c for category in read.categories for c in self._credits.get(category, ()))
+                return [credit for credit in found if not read.items or credit.item in read.items]
+            case Results():
+                return StoredResults(self.store, read, self.frame)
+        return super()._gather(read)
 
-    def _paid(self, credits: Iterable[Credit]) -> Iterator[Line]:
-        """The lines of the credits that the market stage itself pays."""
-        groups = defaultdict[tuple[str, str, int], list[Credit]](list)
-        for credit in credits:
-            groups[credit.account, credit.item, credit.hour].append(credit)
-        for (account, item, hour), group in groups.items():
-            start, cents = self.book.starts[hour], [c.cents for c in group if c.cents is not None]
-            amount = dollars(sum(cents)) if cents else None
-            missing = ";".join(sorted({credit.missing for credit in group} - {""}))
-            day = operating_day(start)
-            yield Line(NO_UNIT, start, account, item, day, amount, group[0].section, missing)
-
-
-def charge_lines(charge: Charge, pooled: Sequence[Pooled], wanted: Mask) -> Iterator[Line]:
-    """One line for each account and period, which adds up its part in each of the pools."""
-    book, starts = pooled[0].book, pooled[0].starts
-    listed = reduce(np.logical_or, (each.listed for each in pooled)) & wanted
-    priced = reduce(np.logical_or, (each.listed & ~each.unknown for each in pooled))
-    cents = reduce(np.add, (each.cents for each in pooled))
-    missing: dict[str, Mask] = {}
-    for each in pooled:
-        for name, mask in each.missing.items():
-            missing[name] = missing.get(name, False) | (mask & each.listed)
-    flagged = reduce(np.logical_or, missing.values(), np.zeros_like(listed))
-    columns = (*np.nonzero(listed), cents[listed], priced[listed], flagged[listed])
-    day, accounts = operating_day(book.start), book.accounts
-    for row, period, owed, is_known, lacks in zip(*(c.tolist() for c in columns), strict=True):
-        amount, lacking = dollars(-owed) if is_known else None, ""
-        if lacks:
-            lacking = _names(missing, (row, period))
-        yield Line(
-            NO_UNIT,
-            starts[period],
-            accounts[row],
-            charge.item,
-            day,
-            amount,
-            charge.section,
-            lacking,
+    @cached_property
+    def _credits(self) -> dict[str, list[Payment]]:
+        """All that the job charges for, by category."""
+        if not self.job.categories:
+            return {}
+        read = Results(CreditPart, Where("category", frozenset(self.job.categories)))
+        revisions = sorted(self.read(read).revisions, key=lambda revision: revision.result.key)
+        payments = (
+            Payment(
+                item=part.item,
+                category=part.category,
+                account=part.account,
+                hour=self.frame.hour_of(part.start),
+                cents=None if part.amount is None else int(part.amount * 100),
+                unit=part.unit,
+                zone=zone_named(part.zone),
+                region=part.region,
+                mw=part.mw or 0,
+                provisional=status == "provisional",
+            )
+            for part, status in ((revision.result, revision.status) for revision in revisions)
         )
+        return by(payments, lambda payment: payment.category)
+
+    def _accounts(self) -> set[str]:
+        """Those that the job's facts and results name, or whose units they name."""
+        names = {credit.account for group in self._credits.values() for credit in group}
+        units = set(self.store.records(Unit))
+        for read in self.job.results:
+            units.update(self.store.units_with(read.kind) if read.awaited else ())
+        for kind in self.job.facts:
+            for subject in self.store.subjects(kind) if issubclass(kind, Row) else ():
+                parts = subject_parts(kind, subject)
+                names.update(parts[field] for field in PARTIES if field in parts)
+                units.update([parts["unit"]] if "unit" in parts else [])
+        return names | {lookup.unit_named(self.store, unit).billed_to for unit in units}
+
+    @cached_property
+    def _is_asked_for(self) -> bool:
+        given = (series for k in self.job.participants_facts for series in self.read(Spans(k)))
+        return self.edition.group(MarketRules).whole_market or next(given, None) is not None
+
+    @cached_property
+    def _provisional(self) -> Mask:
+        """The hours in which a result that the job awaits is not final."""
+        hours = np.zeros(self.frame.hours, bool)
+        for read in (read for read in self.job.results if read.awaited):
+            revisions = self.read(read).revisions
+            starts = {r.result.start for r in revisions if r.status == "provisional"}
+            hours[[self.frame.hour_of(start) for start in starts]] = True
+        return hours
+
+    def _charge_drafts(self, charge: Charge, charged: Charged) -> list[Draft]:
+        """A charge is not final until every credit in its pools is."""
+        held, results = np.zeros(self.frame.hours, bool), list[Result]()
+        for each in charged.allocations:
+            held[[credit.hour for credit in each.pool.credits if credit.provisional]] = True
+            results += each.records(charge.item)
+        results += charge_lines(charge.item, charge.source, charged.allocations)
+        shown = self._timed(charged.results, self.job.period)
+        return shown + self._timed(results, charge.every, held)
+
+    def _timed(
+        self, yielded: Iterable[Result | Draft], every: Period, held: Mask | bool = False
+    ) -> list[Draft]:
+        """A result is due when its first hour ends, and final a while after its period does."""
+        if not (yielded := list(yielded)):
+            return []
+        frame, held = self.frame, held | self._provisional
+        times: dict[float, tuple[float, float]] = {}
+        for start, end in frame.periods(every):
+            if frame.wanted[first := frame.hour_of(start)]:
+                is_held = held[first : frame.hour_of(end)].any()
+                times[start] = start + HOUR_S, inf if is_held else end + self["final_wait_s"]
+        drafts: list[Draft] = []
+        for each in yielded:
+            if type(each) is tuple:
+                if each[0].start in times:
+                    drafts.append(each)
+            elif due := times.get(each.start):  # type: ignore[union-attr]
+                drafts.append((each, *due))  # type: ignore[arg-type]
+        return drafts
 
 
-def _names(missing: dict[str, Mask], place: int | tuple[int, int]) -> str:
-    return ";".join(sorted(name for name, mask in missing.items() if mask[place]))
+def payment_lines(frame: MarketFrame, payments: Iterable[Payment]) -> Iterator[Line]:
+    """The lines of the credits that the market stage itself pays."""
+    for (account, item, hour), group in by(payments, lambda p: (p.account, p.item, p.hour)).items():
+        start, cents = frame.starts[hour], [p.cents for p in group if p.cents is not None]
+        amount = dollars(sum(cents)) if cents else None
+        missing = ";".join(sorted({n for p in group for n in p.missing.split(";")} - {""}))
+        day = operating_day(start)
+        yield Line(NO_UNIT, start, account, item, day, amount, group[0].section, missing)

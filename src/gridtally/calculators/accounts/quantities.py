@@ -1,0 +1,86 @@
+"""Each account's hourly load, exports and demand, by which pools are shared."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from gridtally.calculators.accounts.positions import EnergyPosition
+from gridtally.models.arrays import Floats
+from gridtally.rules.declaring import rule
+from gridtally.rules.market.frames import MarketFrame
+from gridtally.rules.market.pools import RTO, Allocator
+from gridtally.rules.market.series import hourly_mwh, hours_lacking
+from gridtally.rules.working import Missing
+
+
+class Quantities:
+    def __init__(self, frame: MarketFrame, positions: Sequence[EnergyPosition]) -> None:
+        self._frame, self._positions = frame, positions
+        shape = len(positions), len(frame.edges) - 1
+        rt_mw = np.reshape([position.rt_mw for position in positions], shape)
+        self._rt_mwh, self._gaps = hourly_mwh(rt_mw), hours_lacking(rt_mw)
+        self._da_mwh = hourly_mwh(np.reshape([position.da_mw for position in positions], shape))
+        self.load_zones = sorted({p.place.zone for p in positions if p.kind == "load"})
+        self.zone_load = cache(self._zone_load)
+
+    def load(self, within: Callable[[EnergyPosition], bool] = lambda _: True) -> Allocator:
+        return self._real_time("load_mwh", lambda p: p.kind == "load" and within(p))
+
+    def load_plus_exports(self, region: str = RTO, *, dynamic: bool) -> Allocator:
+        """`dynamic` says whether dynamically scheduled exports count."""
+
+        def within(position: EnergyPosition) -> bool:
+            return region in (RTO, position.place.region)
+
+        def counts(position: EnergyPosition) -> bool:
+            return _is_export(position) and within(position) and (dynamic or not position.dynamic)
+
+        return Allocator.added(
+            "load_plus_exports_mwh",
+            load_mwh=self.load(within),
+            exports_mwh=self._real_time("exports_mwh", counts),
+        )
+
+    def day_ahead_demand(self) -> Allocator:
+        """3.2.3(d)."""
+
+        def cleared(counts: Callable[[EnergyPosition], bool]) -> Allocator:
+            rows = zip(self._positions, np.maximum(self._da_mwh, 0), strict=True)
+            return Allocator(
+                "", self._frame.matrix((p.account, mwh) for p, mwh in rows if counts(p))
+            )
+
+        return Allocator.added(
+            "da_demand_mwh",
+            da_load_mwh=cleared(lambda p: p.kind == "load"),
+            decrements_mwh=cleared(lambda p: p.kind == "decrement"),
+            da_exports_mwh=cleared(lambda p: _is_export(p) and not p.dynamic),
+        )
+
+    def _zone_load(self, zone: str) -> Allocator:
+        return self.load(lambda position: position.place.zone == zone)
+
+    def _real_time(self, name: str, counts: Callable[[EnergyPosition], bool]) -> Allocator:
+        """An account's load in a zone counts for no less than zero. 3.2.2(a)."""
+        frame, flows = self._frame, dict[tuple[str, str], Floats]()
+        lacking: Missing = {}
+        for row, position in enumerate(self._positions):
+            if counts(position):
+                key = position.account, position.place.name
+                flows[key] = flows.get(key, 0) + self._rt_mwh[row]
+                if self._gaps[row].any():
+                    gaps = lacking.setdefault(position.input_name, frame.nowhere())
+                    gaps[frame.row_of[position.account]] |= self._gaps[row]
+        values = frame.matrix((account, np.maximum(mwh, 0)) for (account, _), mwh in flows.items())
+        return Allocator(name, values, lacking)
+
+
+def _is_export(position: EnergyPosition) -> bool:
+    """An emergency sale is PJM's own, so its buyer has no share in the pools."""
+    return position.kind == "export" and position.emergency == "none"
+
+
+@rule("3.2.2(a); 3.2.3(d), (k), (p)", "tariff", "hour")
+def quantities(frame: MarketFrame, energy_positions: list[EnergyPosition]) -> Quantities:
+    return Quantities(frame, energy_positions)

@@ -1,0 +1,231 @@
+"""Every account's deviations, netted at each bus, zone, hub and interface. 3.2.3(h).
+
+A deviation is day-ahead less real-time MW, so it is positive when less flowed than was scheduled.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.accounts.geography import Geography, Place
+from gridtally.calculators.accounts.positions import EnergyPosition
+from gridtally.calculators.accounts.prices import NodePrices
+from gridtally.calculators.accounts.units import UnitNamed
+from gridtally.calculators.accounts.zones import zone_named
+from gridtally.calculators.following_dispatch import within_allowance
+from gridtally.models.arrays import Floats, Mask, optional, otherwise, sum_of_known
+from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, operating_day
+from gridtally.models.facts import Unit
+from gridtally.models.facts.pools import ReserveShortage
+from gridtally.models.parameters.units import DispatchRules
+from gridtally.models.results import Hour, Interval
+from gridtally.models.results.market import NO_UNIT, Deviation
+from gridtally.models.rounding import above, round_mw
+from gridtally.rules.declaring import rule
+from gridtally.rules.market.allocation import names_missing
+from gridtally.rules.market.declaring import market_results
+from gridtally.rules.market.frames import MarketFrame
+from gridtally.rules.market.pools import RTO, Allocator, by
+from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Where
+from gridtally.rules.market.series import hours_lacking
+from gridtally.rules.working import Missing
+
+KINDS = ("generator", "demand_response", "withdrawal", "injection")
+
+
+def price_responsive_mw(
+    deviation_mw: Floats, reduced_mw: Floats, da_lmp: Floats, rt_lmp: Floats
+) -> Floats:
+    """What is excused: a reduction along the demand curve, when the price rose. 3.2.3(h)."""
+    excused = np.minimum(reduced_mw, np.maximum(deviation_mw, 0))
+    return np.where(above(rt_lmp, da_lmp), excused, 0.0)
+
+
+def outside_shortage_mw(deviation_mw: Floats, shortage: Mask) -> Floats:
+    """Withdrawing less than was scheduled is free while reserves are short. 3.2.3(h)(ii)."""
+    return np.where(shortage, np.minimum(deviation_mw, 0), deviation_mw)
+
+
+def netted_mwh(deviation_mw: Floats, rules: DispatchRules) -> Floats:
+    """Each hour's deviation. Under the hourly rules, intervals of one hour offset each other."""
+    values = deviation_mw if rules.hourly else np.abs(deviation_mw)
+    return round_mw(np.abs(sum_of_known(values, INTERVALS_PER_HOUR)) / INTERVALS_PER_HOUR)
+
+
+class NettedDeviation(NamedTuple):
+    """One account's deviations of one kind at one location."""
+
+    account: str
+    kind: str
+    location: str
+    region: str
+    mwh: Floats
+    lacking: Missing
+    terms: dict[str, Floats]
+    """By interval, the signed MW that were netted."""
+    units: Sequence[str] = ()
+
+
+@rule("3.2.3(h)(i)", "tariff", "hour")
+def bus_deviations(
+    *,
+    frame: MarketFrame,
+    unit_hours: list[Hour],
+    silent_units: dict[str, Mask],
+    unit_named: UnitNamed,
+    geography: Geography,
+    intervals: Annotated[ResultLookup[Interval], Results(Interval, Where("deviation_mw"))],
+    rules: DispatchRules,
+) -> list[NettedDeviation]:
+    """An account's units at one bus offset one another in each interval, before the allowance."""
+    hours, found = by(unit_hours, lambda hour: hour.unit), []
+    units = (unit_named(name) for name in sorted({*hours, *silent_units}))
+    judged = (unit for unit in units if unit.kind != "price_responsive")
+    for (account, kind, bus), at_bus in by(judged, _site).items():
+        names = [unit.unit for unit in at_bus]
+        mwh, unknown = np.zeros((len(names), frame.hours)), np.zeros(frame.hours, bool)
+        metered = np.zeros(mwh.shape, bool)
+        for row, name in enumerate(names):
+            if name in silent_units:
+                mwh[row, silent_units[name]] = np.nan
+                unknown |= silent_units[name]
+            own = hours.get(name, [])
+            places = [frame.hour_of(hour.start) for hour in own]
+            mwh[row, places] = np.array([hour.deviation_mwh for hour in own], float)
+            metered[row, places] = ~np.isnan(mwh[row, places])
+            unknown[places] |= np.array([_is_partial(hour) for hour in own], bool)
+        total, terms = mwh[0], {}
+        if len(names) > 1:
+            terms = {name: _signed_mw(frame, intervals.of(name)) for name in names}
+            total = netted_mwh(_net(terms), rules)
+            total = np.where(within_allowance(total, rules), 0.0, total)
+            total = np.where(unknown & ~metered.any(axis=0), np.nan, total)
+        region = geography.of_zone(next((unit.zone for unit in at_bus if unit.zone), None)).region
+        lacking = {"unit_deviation": unknown} if unknown.any() else {}
+        found.append(NettedDeviation(account, kind, bus, region, total, lacking, terms, names))
+    return found
+
+
+@rule("3.2.3(h); Manual 28 5.3", "tariff", "hour")
+def position_deviations(
+    energy_positions: list[EnergyPosition],
+    node_prices: NodePrices,
+    geography: Geography,
+    shortages: Annotated[SeriesLookup, Spans(ReserveShortage)],
+    rules: DispatchRules,
+) -> list[NettedDeviation]:
+    """Withdrawals net within a zone, hub or interface, and so do injections."""
+    short_in, found = [(zone_named(s.names["zone"]), s.holds()) for s in shortages], []
+    groups = by(filter(_may_deviate, energy_positions), lambda p: (p.account, p.side, p.place.name))
+    for (account, side, location), members in groups.items():
+        place, intervals = members[0].place, len(members[0].held)
+        terms: dict[str, Floats] = defaultdict(partial(np.zeros, intervals))
+        lacking: Missing = {}
+        for position in members:
+            terms[f"{position.kind} at {position.pnode}"] += position.da_mw - position.rt_mw
+            if (gaps := hours_lacking(position.rt_mw)).any():
+                lacking[position.input_name] = lacking.get(position.input_name, False) | gaps
+        if side == "withdrawal":
+            _excuse_price_response(members, node_prices, terms, lacking)
+            if short := [mask for zone, mask in short_in if zone in _around(place, geography)]:
+                net = _net(terms)
+                excused = outside_shortage_mw(net, np.any(short, axis=0)) - net
+                terms["reserve shortage"] = otherwise(excused, 0)
+        mwh = netted_mwh(_net(terms), rules)
+        found.append(
+            NettedDeviation(account, side, location, place.region, mwh, lacking, {**terms})
+        )
+    return found
+
+
+@rule("3.2.3(h)", "tariff", "hour")
+def netted_deviations(
+    bus_deviations: list[NettedDeviation], position_deviations: list[NettedDeviation]
+) -> list[NettedDeviation]:
+    return [*bus_deviations, *position_deviations]
+
+
+@rule("3.2.3(h)", "tariff", "day")
+def units_deviated(unit_hours: list[Hour]) -> bool:
+    """A participant then owes a charge, even if it gives nothing from which to find the rate."""
+    return any(hour.deviation_mwh for hour in unit_hours)
+
+
+@market_results("3.2.3(h)", "tariff", "hour", gives=(Deviation,), also_if="units_deviated")
+def account_deviations(
+    frame: MarketFrame, netted_deviations: list[NettedDeviation]
+) -> Iterator[Deviation]:
+    """An hour with no deviation has no row."""
+    day = operating_day(frame.start)
+    for account, kind, location, region, mwh, lacking, *_ in netted_deviations:
+        listed, values = np.any([mwh != 0, *lacking.values()], axis=0), optional(mwh)
+        for hour in np.flatnonzero(listed & frame.wanted).tolist():
+            start, missing = frame.starts[hour], names_missing(lacking, hour) if lacking else ""
+            yield Deviation(
+                NO_UNIT, start, account, kind, location, day, region, values[hour], missing
+            )
+
+
+def deviations_in(
+    frame: MarketFrame, deviations: Sequence[NettedDeviation], region: str
+) -> Allocator:
+    """The RTO's deviations include those of both regions."""
+    terms = {}
+    for kind in KINDS:
+        found = [d for d in deviations if d.kind == kind and region in (RTO, d.region)]
+        values = frame.matrix((d.account, otherwise(d.mwh, 0)) for d in found)
+        lacking = {
+            name: frame.matrix((d.account, d.lacking[name]) for d in found if name in d.lacking) > 0
+            for name in {name for deviation in found for name in deviation.lacking}
+        }
+        terms[f"{kind}_mwh"] = Allocator(kind, values, lacking)
+    return Allocator.added("deviations_mwh", **terms)
+
+
+def _site(unit: Unit) -> tuple[str, str, str]:
+    """The account, the kind of deviation, and where it nets."""
+    if unit.consumes:
+        return unit.billed_to, "demand_response", unit.unit
+    return unit.billed_to, "generator", unit.bus or unit.unit
+
+
+def _is_partial(hour: Hour) -> bool:
+    """Whether the deviation of any of its intervals is not known."""
+    return hour.deviation_mwh is None or hour.coverage < 1 or "dispatch" in hour.missing.split(";")
+
+
+def _signed_mw(frame: MarketFrame, deviating: Sequence[Interval]) -> Floats:
+    mw = np.zeros(len(frame.edges) - 1)
+    for interval in deviating:
+        mw[int(interval.start - frame.start) // INTERVAL_S] = interval.deviation_mw
+    return mw
+
+
+def _may_deviate(position: EnergyPosition) -> bool:
+    exempt = (position.dynamic and position.kind == "export") or position.emergency != "none"
+    return not exempt and position.kind != "up_to_congestion"
+
+
+def _excuse_price_response(
+    members: list[EnergyPosition], prices: NodePrices, terms: dict[str, Floats], lacking: Missing
+) -> None:
+    for position in members:
+        if position.prd_mw is not None:
+            da, rt = (prices.at(position.pnode, market)["lmp"] for market in ("da", "rt"))
+            excused = price_responsive_mw(_net(terms), position.prd_mw, da, rt)
+            terms["price responsive demand"] -= otherwise(excused, 0)
+            for name, lmp in (("da_lmp", da), ("rt_lmp", rt)):
+                if (gaps := hours_lacking(np.where(position.prd_mw > 0, lmp, 0))).any():
+                    lacking[name] = lacking.get(name, False) | gaps
+
+
+def _around(place: Place, geography: Geography) -> tuple[str | None, ...]:
+    """The names under which a shortage reaches the place."""
+    return "", RTO, place.zone, *geography.reserve_zones(place.zone)
+
+
+def _net(terms: dict[str, Floats]) -> Floats:
+    return np.asarray(np.sum([*terms.values()], axis=0))

@@ -1,1 +1,0 @@
-"""The credit policy. Numerals are sections of Attachment Q."""

@@ -1,1 +1,0 @@
-"""The parts of the tariff that concern accounts and the market as a whole."""

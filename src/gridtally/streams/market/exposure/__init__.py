@@ -1,1 +1,0 @@
-"""Credit exposure: each account against its limits, from the ledger. Attachment Q."""

@@ -1,0 +1,129 @@
+"""Fetching what a market rule's read declares, and no more.
+
+In `replay` the store also holds what no market rule reads. None of that gets past here, so a rule
+sees what it would see on Kafka.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
+from typing import Generic, TypeVar, cast
+
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import days_between
+from gridtally.models.columns import columns_of
+from gridtally.models.facts import Row
+from gridtally.models.results import Result, Revision
+from gridtally.models.results.market import NO_UNIT
+from gridtally.rules.frames import Frame
+from gridtally.rules.market.reads import Results, Spans, Terms, Where
+from gridtally.rules.market.series import Series
+from gridtally.rules.reads import UndeclaredReadError
+from gridtally.streams.changes import Range, merged
+from gridtally.streams.store import Store
+
+R = TypeVar("R", bound=Result)
+
+
+def terms_in(store: Store, read: Terms, start: float, end: float) -> list[Row]:
+    start, end = read.widened(start, end)
+    found: list[Row] = []
+    for table in store.tables(read.kind, sorted(store.subjects(read.kind)), start, end):
+        table = table.take((table.starts < end) & (table.ends > start))
+        found += map(table.fact, range(len(table)))
+    return found
+
+
+def times_named(fact: Row) -> Range:
+    """From the first time that a fact gives, such as its announcement, to the last."""
+    fields = (name for name, column in columns_of(type(fact)).items() if column.form == "time")
+    times = [time for name in fields if (time := getattr(fact, name)) is not None]
+    return min(times), max(times)
+
+
+class _Declared:
+    """The times that a read covers, for one frame."""
+
+    def __init__(self, store: Store, read: Spans | Results, frame: Frame) -> None:
+        self._read = read
+        anchors = (f for each in read.around for f in terms_in(store, each, frame.start, frame.end))
+        spans = map(times_named, anchors) if read.around else [(frame.start, frame.end)]
+        self.spans = merged(read.widened(*span) for span in spans)
+
+    def check(self, start: float, end: float) -> None:
+        if not any(first <= start and end <= last for first, last in self.spans):
+            raise UndeclaredReadError(f"{self._read} is asked for outside its declared times")
+
+
+class StoredSeries:
+    def __init__(self, store: Store, read: Spans, frame: Frame) -> None:
+        self._store, self._read, self._frame = store, read, frame
+        self._declared = _Declared(store, read, frame)
+        self._in_frame: dict[str, Series] = {}
+
+    @property
+    def subjects(self) -> Collection[str]:
+        return self._store.subjects(self._read.kind)
+
+    def __iter__(self) -> Iterator[Series]:
+        return iter(self._all)
+
+    def of(self, subject: str, edges: Floats | None = None) -> Series:
+        return self.of_each([subject])[0] if edges is None else self._fetch([subject], edges)[0]
+
+    def of_each(self, subjects: Iterable[str]) -> list[Series]:
+        wanted = list(subjects)
+        if new := [name for name in dict.fromkeys(wanted) if name not in self._in_frame]:
+            self._in_frame.update(zip(new, self._fetch(new, self._frame.edges), strict=True))
+        return [self._in_frame[name] for name in wanted]
+
+    @cached_property
+    def _all(self) -> list[Series]:
+        return [series for series in self.of_each(sorted(self.subjects)) if len(series.facts)]
+
+    def _fetch(self, subjects: list[str], edges: Floats) -> list[Series]:
+        read, start, end = self._read, float(edges[0]), float(edges[-1])
+        self._declared.check(start, end)
+        tables = self._store.tables(read.kind, subjects, start, end)
+        return [Series.of(t.where(*read.where) if read.where else t, edges) for t in tables]
+
+
+class StoredResults(Generic[R]):
+    def __init__(self, store: Store, read: Results, frame: Frame) -> None:
+        self._store, self._read, self._frame = store, read, frame
+        self._kind = cast("type[R]", read.kind)
+        self._declared = _Declared(store, read, frame)
+
+    def __iter__(self) -> Iterator[R]:
+        return (revision.result for revision in self.revisions)
+
+    @cached_property
+    def revisions(self) -> list[Revision[R]]:
+        spans = self._declared.spans
+        return [r for span in spans for r in self._fetch(self._units, span, self._read.where)]
+
+    def of(self, unit: str, span: Range | None = None) -> list[R]:
+        if span:
+            self._declared.check(*span)
+        spans = [span] if span else self._declared.spans
+        return [r.result for each in spans for r in self._fetch([unit], each, self._read.where)]
+
+    def only(self, where: Where) -> Iterator[R]:
+        for start, end in self._declared.spans:
+            for unit in self._units:
+                days = days_between(start, end - 0.001) if unit == NO_UNIT else [(start, end)]
+                for first, stop in days:
+                    span = max(first, start), min(stop, end)
+                    yield from (revision.result for revision in self._fetch([unit], span, where))
+
+    @cached_property
+    def _units(self) -> list[str]:
+        return sorted(self._store.units_with(self._kind))
+
+    def _fetch(self, units: list[str], span: Range, where: Where | None) -> list[Revision[R]]:
+        read, start, end = self._read, self._frame.start, self._frame.end
+        found = self._store.selected(self._kind, units, *span, where)
+        if where is not read.where and read.where:
+            found = [revision for revision in found if read.includes(revision.result)]
+        if bears_on := read.bears_on:
+            found = [r for r in found if any(a < end and b > start for a, b in bears_on(r.result))]
+        return found

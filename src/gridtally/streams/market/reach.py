@@ -1,0 +1,223 @@
+"""Which of the market's periods a change reaches, found from what the rules declare they read."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from math import inf
+from typing import Any, NamedTuple, TypeAlias
+
+from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Fact, Record, Row
+from gridtally.models.results import Result, Revision
+from gridtally.models.whole_market import is_whole_market
+from gridtally.rules.market.reads import Credits, Results, Spans
+from gridtally.rules.periods import Period, period_around, periods_between
+from gridtally.rules.reads import Read
+from gridtally.rules.ruleset import Path
+from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.market.gathering import terms_in, times_named
+from gridtally.streams.market.jobs import FactRead, Job, Jobs
+from gridtally.streams.store import Store
+
+ALWAYS: Range = -inf, inf
+_LONGEST_TAKEN_WHOLE_S = 500 * DAY_S
+"""A change that reaches further is narrowed to the periods that may have results."""
+
+
+class Due(NamedTuple):
+    job: str
+    start: int
+    watermark: float
+
+
+class _Target(NamedTuple):
+    """All that matters here of an output, so that outputs that are alike are looked at once."""
+
+    job: Job
+    every: Period
+    wherever: tuple[type[Row], ...]
+    lead_s: int
+
+
+_Reader: TypeAlias = tuple[tuple[Any, ...], _Target]
+"""The longer periods through which a read passes, and the output that it ends in."""
+
+
+class MarketReach:
+    def __init__(self, store: Store, jobs: Jobs, rulebook: Rulebook) -> None:
+        self._store = store
+        self._readers: dict[type[Fact | Result], dict[Read, set[_Reader]]] = defaultdict(dict)
+        self._targets: set[_Target] = set()
+        declared: dict[Read, set[_Reader]] = defaultdict(set)
+        for job in jobs:
+            # What decides whether a participant's day has results bears on the whole of that day.
+            asking = [
+                *job.also_if_paths,
+                *(Path(Spans(k), ("day",)) for k in job.participants_facts),
+            ]
+            asking = [] if is_whole_market(rulebook) else asking
+            for output, paths in job.paths.items():
+                target = _Target(job, output.every, output.wherever, output.lead_s)
+                self._targets.add(target)
+                for path in (*paths, *(() if output.wherever else asking)):
+                    declared[path.read].add((path.onward, target))
+        for each, readers in declared.items():
+            for read in {each.under(edition) for edition in rulebook.editions}:
+                assert isinstance(read, Results | FactRead)
+                self._readers[read.kind].setdefault(read, set()).update(readers)
+        self._noted: set[tuple[Read, Range]] = set()
+        self._extents: dict[type[Row], list[Range]] = {}
+        self._starts: dict[tuple[type[Result], Range], set[float]] = {}
+        """These three only save work."""
+
+    def work_was_done(self) -> None:
+        self._noted.clear()
+
+    def _forget(self) -> None:
+        for remembered in (self._noted, self._extents, self._starts):
+            remembered.clear()
+
+    def of_facts(self, changes: Changes) -> Iterator[Due]:
+        if changed := [
+            k for k, subjects in changes.ranges.items() if subjects and k in self._readers
+        ]:
+            self._forget()
+        for kind in changed:
+            undated = [ALWAYS] if issubclass(kind, Record) else []
+            times = merged(s for spans in changes.ranges[kind].values() for s in spans or undated)
+            for read, readers in self._readers[kind].items():
+                yield from self._through(read, readers, times)
+
+    def of_results(self, revisions: Iterable[Revision[Result]]) -> Iterator[Due]:
+        for kind, group in groupby(revisions, lambda revision: type(revision.result)):
+            if kind not in self._readers:
+                continue
+            results = [result for r in group for result in (r.result, r.replaces) if result]
+            for read, readers in self._readers[kind].items():
+                assert isinstance(read, Results)
+                if isinstance(read, Credits) or any(self._is_in_use(t) for _, t in readers):
+                    times = {
+                        span for span in _times(read, results) if (read, span) not in self._noted
+                    }
+                    self._noted.update((read, span) for span in times)
+                    yield from self._through(read, readers, sorted(times))
+
+    def of_rules(self, ranges: Sequence[Range]) -> Iterator[Due]:
+        self._forget()
+        for target in self._targets:
+            for span in self._with_results(target, ranges, of_units=True):
+                yield from _due(target, span, -inf)
+
+    def _through(
+        self, read: Read, readers: Iterable[_Reader], times: Sequence[Range]
+    ) -> Iterator[Due]:
+        if not times:
+            return
+        affected = [
+            (span, start) for start, end in times for span in self._affected(read, start, end)
+        ]
+        for onward, target in readers:
+            for span, changed_at in affected:
+                for period in onward:
+                    span = _whole_periods(period, span)
+                for each in self._narrowed(read, target, span):
+                    yield from _due(target, each, changed_at)
+            if getattr(read, "kind", None) in target.wherever:
+                # A fact that was taken away has no extent, but its results must be withdrawn.
+                yield from (due for span in times for due in _due(target, span, span[0]))
+
+    def _affected(self, read: Read, start: float, end: float) -> list[Range]:
+        """The times for whose sake `start` to `end` is read."""
+        if (start, end) == ALWAYS or getattr(read, "bears_on", None):
+            return [(start, end)]
+        first, last = read.affected(start, end)
+        if not (around := getattr(read, "around", ())):
+            return [(first, last)]
+        found = []
+        for anchor in around:
+            for fact in terms_in(self._store, anchor, *ALWAYS):
+                earliest, latest = times_named(fact)
+                if earliest <= last and latest >= first:
+                    found.append(anchor.affected(fact.start, fact.end))  # type: ignore[attr-defined]
+        return merged(found)
+
+    def _narrowed(self, read: Read, target: _Target, span: Range) -> list[Range]:
+        is_bounded = span[1] - span[0] <= _LONGEST_TAKEN_WHOLE_S
+        if is_bounded and (not target.wherever or isinstance(read, Credits)):
+            return [span]
+        return self._with_results(target, [span], of_units=not is_bounded)
+
+    def _with_results(
+        self, target: _Target, ranges: Sequence[Range], *, of_units: bool
+    ) -> list[Range]:
+        """Those parts of `ranges` in which the target may have results.
+
+        `of_units` adds the periods that have only the unit results that its job charges for.
+        """
+        job, period = target.job, "day" if target.every == "hour" else target.every
+        kinds = target.wherever or job.participants_facts
+        given = merged(_whole_periods(period, span) for k in kinds for span in self._extent(k))
+        found = _overlap(ranges, given)
+        if of_units:
+            pooled = {r.kind for r in job.results if r.awaited or isinstance(r, Credits)}
+            gaps = _overlap(ranges, _gaps(given))
+            starts = {s for gap in gaps for kind in pooled for s in self._starts_of(kind, gap)}
+            found += {period_around(period, start) for start in starts}
+        return found
+
+    def _starts_of(self, kind: type[Result], span: Range) -> set[float]:
+        if (kind, span) not in self._starts:
+            units = ([unit] for unit in self._store.units_with(kind))
+            counted = (r for unit in units for r in self._store.selected(kind, unit, *span, None))
+            self._starts[kind, span] = {revision.result.start for revision in counted}
+        return self._starts[kind, span]
+
+    def _is_in_use(self, target: _Target) -> bool:
+        return not target.wherever or any(self._store.subjects(kind) for kind in target.wherever)
+
+    def _extent(self, kind: type[Row]) -> list[Range]:
+        """When there are facts of this kind."""
+        if kind not in self._extents:
+            store = self._store
+            blocks = (e for subject in store.subjects(kind) for e in store.extents(kind, subject))
+            self._extents[kind] = merged((block.first, block.last) for block in blocks)
+        return self._extents[kind]
+
+
+def _times(read: Results, results: Sequence[Result]) -> set[Range]:
+    """The hours in which the results that are read start, or the times that they bear on."""
+    if read.where:
+        results = list(filter(read.where.holds, results))
+    if read.bears_on:
+        return {span for result in results for span in read.bears_on(result)}
+    hours = {floor_to(start, HOUR_S) for start in {result.start for result in results}}
+    return {(hour, hour + HOUR_S) for hour in hours}
+
+
+def _due(target: _Target, span: Range, changed_at: float) -> Iterator[Due]:
+    """A period is not reworked until the hour that changed is over; a month, the day."""
+    step: Period = "day" if target.every == "month" else "hour"
+    for start, end in periods_between(target.every, *span):
+        day_or_longer = period_around("day", start) if target.every == "hour" else (start, end)
+        is_within = start < changed_at < day_or_longer[1]
+        watermark = period_around(step, changed_at if is_within else start)[1]
+        yield Due(target.job.name, start, start - target.lead_s if target.lead_s else watermark)
+
+
+def _whole_periods(period: Period, span: Range) -> Range:
+    start, end = span
+    return (
+        start if start == -inf else period_around(period, start)[0],
+        end if end == inf else period_around(period, max(start, end - 0.001))[1],
+    )
+
+
+def _overlap(these: Iterable[Range], those: Sequence[Range]) -> list[Range]:
+    both = ((max(a, c), min(b, d)) for a, b in these for c, d in those)
+    return [(start, end) for start, end in both if start < end]
+
+
+def _gaps(spans: Sequence[Range]) -> list[Range]:
+    ends, starts = [-inf, *(end for _, end in spans)], [*(start for start, _ in spans), inf]
+    return list(zip(ends, starts, strict=True))
