@@ -11,6 +11,8 @@ from gridtally.models.clock import EASTERN, HOUR_S
 from gridtally.models.facts import Unit
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import above, at_least
+from gridtally.models.table import Table
+from gridtally.rules.steps import spanned
 
 # PJM's territory is dark in these hours of Eastern time, all year.
 _DARK_HOURS = (23, 0, 1, 2, 3)
@@ -22,6 +24,11 @@ class FlatStretch(NamedTuple):
     start: float
     end: float
     mw: float
+
+
+def economic_max_at(schedules: Table, times: Floats) -> Floats:
+    """The higher of one unit's day-ahead and real-time maximums."""
+    return spanned(schedules).at(np.fmax(schedules["da_eco_max"], schedules["rt_eco_max"]), times)
 
 
 def possible_range(unit: Unit, eco_max_mw: Floats, rules: MeteringRules) -> tuple[Floats, Floats]:

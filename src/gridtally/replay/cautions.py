@@ -11,6 +11,7 @@ from gridtally.models.columns import SEPARATOR
 from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN, Rulebook
 from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Telemetry, Unit
 from gridtally.models.results import CreditPart, EventResponse, Hour, Result
+from gridtally.replay.meter_cautions import meter_cautions
 
 _NAMED = 10
 
@@ -19,6 +20,7 @@ def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount])
     """About what the store's run changed."""
     yield from _about_removals([count for count in changed if count.removed])
     yield from _about_units(store, rulebook, changed)
+    yield from meter_cautions(store, rulebook)
     yield from _about_dates(store, rulebook)
 
 

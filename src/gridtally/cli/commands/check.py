@@ -11,6 +11,7 @@ def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("dir", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
     add("--quick", action="store_true", help="skip the trial settlement that finds what is missing")
+    add("--out", type=Path, help="a ledger whose tags, mappings, flags and nodes to read DIR with")
     add_rules(parser)
     add("--whole-market", action="store_true", help="DIR holds every account, as for replay")
     add_conventions(parser)
@@ -24,11 +25,12 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.inputs.problems import refusal
     from gridtally.models.whole_market import as_whole_market
+    from gridtally.replay.loading import known_to
     from gridtally.replay.trial import try_settling
 
     rulebook = read_rulebook(given.edition, given.parameters)
     rulebook = as_whole_market(rulebook) if given.whole_market else rulebook
-    with Folder(conventions_given(given)) as folder:
+    with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:
         with progress_bars() as progress:
             folder.read(given.dir, progress, needs_telemetry=False)
             gaps = with_gaps(folder, rulebook)

@@ -1,0 +1,36 @@
+"""What `replay` says, and settles, when a meter or telemetry cannot be believed."""
+
+from datetime import datetime, timedelta
+
+from tests.support import write_files
+
+
+def telemetry(levels):
+    noon = datetime.fromisoformat("2025-07-15 12:00")
+    rows = (f"U,{noon + timedelta(minutes=minute)},{mw}" for minute, mw in enumerate(levels))
+    return "\n".join(["unit,time,mw", *rows])
+
+
+def noisy(minutes):
+    return [80 + minute % 7 / 10 for minute in range(minutes)]
+
+
+def test_a_frozen_stretch_is_named_once_even_across_days(gridtally, tmp_path):
+    levels = [*noisy(47), *[80.25] * 1600, *noisy(20), *[80.25] * 61, *noisy(9), *[80.25] * 59]
+    ran = gridtally("check", write_files(tmp_path, telemetry=telemetry(levels)))
+    assert (
+        "U reads 80.25 MW from 2025-07-15 12:47:00 EDT to 2025-07-16 15:26:00 EDT, "
+        "the longest of 2 stretches"
+    ) in ran.err
+
+
+def test_a_unit_that_is_off_at_its_limit_or_at_its_basepoint_is_not_frozen(gridtally, tmp_path):
+    write_files(
+        tmp_path,
+        telemetry=telemetry([*[-1.5] * 90, *[119.5] * 90, *[80.25] * 90]),
+        schedules="unit,start,end,da_mw,rt_eco_max\nU,2025-07-15,2025-07-16,0,120",
+        dispatch="unit,time,basepoint_mw\nU,2025-07-15 12:00,60\nU,2025-07-15 15:00,80",
+    )
+    assert "frozen" not in gridtally("check", tmp_path).err
+    write_files(tmp_path, dispatch="unit,time,basepoint_mw\nU,2025-07-15 12:00,60")
+    assert "U reads 80.25 MW from 2025-07-15 15:00:00" in gridtally("check", tmp_path).err
