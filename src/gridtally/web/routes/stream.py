@@ -25,8 +25,8 @@ router = APIRouter(tags=["operations"])
 async def get_stream(
     request: Request, room: TheRoom, scope: Seen, token: GivenToken
 ) -> StreamingResponse:
-    """A `status` event on every change and at least every 3 s; an `alert` event as each one opens
-    or resolves. Missed events are not repeated: read `/alerts` after connecting."""
+    """A `status` event on every change and at least every 3 s; an `alert` event as each one opens,
+    changes or ends. Missed events are not repeated: read `/alerts` after connecting."""
     return StreamingResponse(
         _events(request, room, scope, token),
         media_type="text/event-stream",
