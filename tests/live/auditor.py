@@ -4,22 +4,31 @@ import json
 from collections import defaultdict
 from decimal import Decimal
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
 
 
 def read_topic(broker, topic):
+    return [json.loads(message.value()) for message in raw_messages(broker, topic)]
+
+
+def largest_message(broker, topic):
+    return max(len(message.value() or b"") for message in raw_messages(broker, topic))
+
+
+def raw_messages(broker, topic):
     """Every message, as the most careless consumer would see it."""
     settings = {"group.id": "auditor", "isolation.level": "read_uncommitted", "log_level": 0}
+    settings["fetch.wait.max.ms"] = 10
     consumer = Consumer({"bootstrap.servers": broker, "enable.partition.eof": True, **settings})
     unread = set(consumer.list_topics(topic, 30).topics[topic].partitions)
     consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in unread])
     messages = []
     while unread:
         message = consumer.poll(30)
-        if message.error():
+        if message.error() and message.error().code() == KafkaError._PARTITION_EOF:
             unread.discard(message.partition())
-        else:
-            messages.append(json.loads(message.value()))
+        elif not message.error():
+            messages.append(message)
     consumer.close()
     return messages
 

@@ -2,15 +2,23 @@
 
 import asyncio
 import json
+import os
+import random
 import signal
+import socket
 import subprocess
 import sys
 import urllib.error
 import urllib.request
 import uuid
+from contextlib import ExitStack, suppress
 from decimal import Decimal
+from functools import cached_property
 
-from confluent_kafka import Producer
+from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
+from confluent_kafka import OFFSET_END, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.measuring import free_port
@@ -18,7 +26,7 @@ from gridtally.models.results import RESULTS
 from tests.live.auditor import audit, read_topic
 from tests.support import ROOT, read_csv
 
-PATIENCE_S = 150
+PATIENCE_S = int(os.environ.get("TEST_PATIENCE_S", 150))
 """Only so that a hang ends. No test depends on how long anything takes."""
 
 
@@ -41,15 +49,30 @@ def results_in(out):
     }
 
 
-class Broker:
-    def __init__(self, folder, *flags):
-        self.port = free_port()
-        self.address = f"127.0.0.1:{self.port}"
-        self._flags = ["--port", self.port, "--dir", folder, *flags]
+def ports_in_a_row(count):
+    """Below those that clients are given, so that they are still free after a restart."""
+    while True:
+        first = random.SystemRandom().randrange(20_000, 26_000)
+        with suppress(OSError), ExitStack() as stack:
+            for port in range(first, first + count):
+                stack.enter_context(socket.create_server(("127.0.0.1", port)))
+            return first
 
-    def run(self, action):
-        command = [sys.executable, ROOT / "deploy/kafka-local", action, *self._flags]
+
+class Broker:
+    """One, or a cluster of three."""
+
+    def __init__(self, folder, *flags, count=1):
+        self.folder, self.port = folder, ports_in_a_row(count)
+        self.address = ",".join(f"127.0.0.1:{self.port + n}" for n in range(count))
+        self._flags = ["--port", self.port, "--dir", folder, "--brokers", count, *flags]
+
+    def run(self, action, *flags):
+        command = [sys.executable, ROOT / "deploy/kafka-local", action, *self._flags, *flags]
         subprocess.run(list(map(str, command)), check=True)
+
+    def signal(self, node, how):
+        os.kill(int((self.folder / str(node) / "pid").read_text()), how)
 
 
 class Worker:
@@ -114,20 +137,76 @@ class Pipeline:
         with log.open("ab") as file:
             return Worker(await self.start("worker", *flags, stderr=file, **options), port, log)
 
-    def send(self, name, *messages, partition=-1, key=None):
+    def send(self, name, *messages, partition=-1, key=None, headers=None):
         """As a third party would, with librdkafka."""
         failures = []
         producer = Producer({"bootstrap.servers": self.broker.address, "message.max.bytes": 10**7})
         for message in messages:
             value = json.dumps(message) if isinstance(message, dict) else message
             producer.produce(
-                self.topic(name), value, key, partition, lambda error, _: failures.append(error)
+                self.topic(name),
+                value,
+                key,
+                partition,
+                lambda error, _: failures.append(error),
+                headers=headers,
             )
         assert producer.flush(PATIENCE_S) == 0
         assert not any(failures)
 
+    async def send_with_a_broken_header(self, name, *messages):
+        """In one batch, on the middle one. No client library would write such a name."""
+
+        class Name(str):
+            def encode(self, *_):
+                return b"\xff\xfe"
+
+        async with AIOKafkaProducer(bootstrap_servers=self.broker.address) as producer:
+            batch = producer.create_batch()
+            batch._builder = _DefaultRecordBatchBuilderPy(2, 0, False, -1, -1, -1, 1 << 20)
+            for number, message in enumerate(messages):
+                headers = [(Name("xx"), b"")] if number == len(messages) // 2 else []
+                value = json.dumps(message).encode()
+                batch.append(key=None, value=value, timestamp=None, headers=headers)
+            await (await producer.send_batch(batch, self.topic(name), partition=0))
+
     def read(self, name):
         return read_topic(self.broker.address, self.topic(name))
+
+    @cached_property
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self.broker.address, "log_level": 0})
+
+    def partitions(self, name):
+        return self.admin.list_topics(timeout=30).topics[self.topic(name)].partitions
+
+    def configure(self, name, settings):
+        set_to = AlterConfigOpType.SET
+        entries = [
+            ConfigEntry(k, str(v), incremental_operation=set_to) for k, v in settings.items()
+        ]
+        topic = ConfigResource("topic", self.topic(name), incremental_configs=entries)
+        self.admin.incremental_alter_configs([topic])[topic].result()
+
+    def expire(self, *names):
+        """As retention would: all that these topics hold is dropped."""
+        ends = [
+            TopicPartition(self.topic(n), p, OFFSET_END) for n in names for p in self.partitions(n)
+        ]
+        for deletion in self.admin.delete_records(ends).values():
+            deletion.result()
+
+    async def latest(self, name, identity, **wanted):
+        """Wait for a result's last revision to have these values."""
+
+        def found():
+            message = audit(self.read(f"out.{name}")).get(f"{name}/{identity}")
+            return message and wanted.items() <= (message | message["value"]).items() and message
+
+        return await eventually(found)
+
+    async def notices(self):
+        return list(map(json.loads, (await self.run("dead-letters", "--notices")).splitlines()))
 
     async def export(self):
         await self.run("export", "--out", self.folder / "exported", "--wait", PATIENCE_S)
@@ -158,5 +237,6 @@ class Pipeline:
             if process.returncode is None:
                 process.kill()
             await process.wait()
+        self.__dict__.pop("admin", None)
         for log in self.folder.glob("*.log"):
             print(log.name, log.read_text(), sep="\n")

@@ -7,7 +7,6 @@ import signal
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
@@ -29,23 +28,10 @@ async def playing(pipeline, market, seconds):
     return await pipeline.start("publish", market, "--speed", FLEET_S / seconds, *pipeline.flags)
 
 
-def admin(pipeline):
-    return AdminClient({"bootstrap.servers": pipeline.broker.address})
-
-
 def committed_offsets(pipeline):
-    client, group = admin(pipeline), ConsumerGroupTopicPartitions(pipeline.topic("workers"))
-    (answer,) = client.list_consumer_group_offsets([group]).values()
+    group = ConsumerGroupTopicPartitions(pipeline.topic("workers"))
+    (answer,) = pipeline.admin.list_consumer_group_offsets([group]).values()
     return sum(partition.offset for partition in answer.result().topic_partitions)
-
-
-def limit_message_size(pipeline, name, size):
-    entry = ConfigEntry("max.message.bytes", str(size), incremental_operation=AlterConfigOpType.SET)
-    client, topic = (
-        admin(pipeline),
-        ConfigResource("topic", pipeline.topic(name), incremental_configs=[entry]),
-    )
-    client.incremental_alter_configs([topic])[topic].result()
 
 
 def pytest_generate_tests(metafunc):
@@ -147,13 +133,16 @@ async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, marke
 
 
 @pytest.mark.parametrize("refusing", ["internal.state", "out.lines"])
-async def test_the_broker_refuses_a_write(refusing, pipeline, market, replayed):
+async def test_health_fails_while_the_broker_refuses_a_write(refusing, pipeline, market, replayed):
     await pipeline.run("publish", market)
-    limit_message_size(pipeline, refusing, 100)
-    worker = await pipeline.worker()
+    pipeline.configure(refusing, {"max.message.bytes": 100})
+    worker = await pipeline.worker("a", "--stall-seconds", 5)
     await eventually(lambda: "MessageSizeTooLarge" in worker.log.read_text())
     assert committed_offsets(pipeline) == 0
     if refusing == "internal.state":
         assert pipeline.read("out.intervals") == []
-    limit_message_size(pipeline, refusing, 16 << 20)
+    await eventually(lambda: "stalled: partition" in worker.get("/healthz")[1])
+    assert worker.metric("gridtally_stalled") == [1]
+    pipeline.configure(refusing, {"max.message.bytes": 16 << 20})
+    await eventually(lambda: worker.get("/healthz")[0] == 200)
     await pipeline.agrees_with(replayed)

@@ -136,12 +136,13 @@ def test_one_stray_sample_does_not_move_a_lone_units_clock():
     assert clock.read(T0) == T0 - 89_998
 
 
-def test_a_quiet_unit_stops_counting_and_then_the_wall_clock_rules():
+def test_a_quiet_unit_stops_counting_and_silence_runs_on_as_fast_as_the_clock():
     clock = EventClock(15, T0)
     assert clock.read(T0) == -inf
     heard(clock, "quiet", -902, -900)
     heard(clock, "busy", -12, -10, now=T0 + 10)
-    assert [clock.read(T0 + at) - T0 for at in (14, 15, 24, 25)] == [-900, -10, -10, 25]
+    heard(clock, "other", -12, -10, now=T0 + 10)
+    assert [clock.read(T0 + at) - T0 for at in (14, 15, 24, 25, 85)] == [-10, -10, -10, -10, 50]
 
 
 def test_the_slowest_publisher_holds_time_back_until_it_is_done():

@@ -15,16 +15,6 @@ def samples(start, end, mw=100, unit="U", base=T0):
     return [{"unit": unit, "time": format_utc(base + at), "mw": mw} for at in range(start, end, 60)]
 
 
-async def latest(pipeline, name, identity, **wanted):
-    def found():
-        message = audit(pipeline.read(f"out.{name}")).get(f"{name}/{identity}")
-        return (
-            message if message and wanted.items() <= (message | message["value"]).items() else None
-        )
-
-    return await eventually(found)
-
-
 async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline):
     worker = await (await pipeline.worker("a", "--idle-seconds", 3600)).ready()
     pipeline.send("in.dispatch", {"unit": "U", "time": T0, "basepoint_mw": 100}, key="U")
@@ -46,8 +36,7 @@ async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline)
     pipeline.send(
         "in.telemetry", *samples(300, 360), *samples(310, 370)
     )  # these close the interval
-    await latest(
-        pipeline,
+    await pipeline.latest(
         "intervals",
         "U/2021-08-12T16:00:00Z",
         mw=100,
@@ -57,7 +46,7 @@ async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline)
     assert len(audit(pipeline.read("out.intervals"))) == 1
 
 
-async def test_a_quiet_feed_closes_and_late_facts_revise_it(pipeline):
+async def test_history_closes_when_its_sender_is_done_and_late_facts_revise_it(pipeline):
     """The hour is 60 days old, so the late facts meet it in the archive."""
     base = (time.time() - 60 * 86400) // 3600 * 3600
     span = {"pnode": "N", "market": "rt", "start": base, "end": base + 3600}
@@ -65,16 +54,18 @@ async def test_a_quiet_feed_closes_and_late_facts_revise_it(pipeline):
     worker = await (await pipeline.worker("a", "--idle-seconds", 2)).ready()
     pipeline.send("in.units", {"unit": "U", "account": "A", "pnode": "N"})
     pipeline.send("in.telemetry", *samples(0, 3600, base=base))
-    await latest(pipeline, "lines", line, status="final", amount=None, missing="rt_lmp")
+    await eventually(lambda: worker.metric("gridtally_watermark_seconds"))
+    pipeline.send("in.clock", {"sender": "history", "done": True})
+    await pipeline.latest("lines", line, status="final", amount=None, missing="rt_lmp")
 
     pipeline.send("in.lmps", span | {"lmp": 60})
-    priced = await latest(pipeline, "lines", line, amount="6000.00")
+    priced = await pipeline.latest("lines", line, amount="6000.00")
     await pipeline.export()
     assert await worker.stop() == 0
 
     await pipeline.worker("b", "--idle-seconds", 2)
     pipeline.send("in.telemetry", {"unit": "U", "time": base + 600, "mw": 130, "version": 2})
-    corrected = await latest(pipeline, "lines", line, amount="6030.00")  # 30 MW more for a minute
+    corrected = await pipeline.latest("lines", line, amount="6030.00")  # 30 MW more for a minute
     assert corrected["revision"] == priced["revision"] + 1
     assert (corrected["status"], corrected["difference"]) == ("final", {"amount": "30.00"})
 
@@ -93,7 +84,7 @@ async def test_bad_messages_become_dead_letters_and_can_be_sent_again(pipeline, 
         "clock repeats": good | {"time": "2025-11-02T01:30"},
     }
     pipeline.send("in.telemetry", *bad.values(), good, partition=1)
-    await latest(pipeline, "intervals", "U/2021-08-12T16:00:00Z", mw=100)
+    await pipeline.latest("intervals", "U/2021-08-12T16:00:00Z", mw=100)
 
     letters = sorted(
         map(json.loads, (await pipeline.run("dead-letters")).splitlines()),
@@ -120,7 +111,7 @@ async def test_bad_messages_become_dead_letters_and_can_be_sent_again(pipeline, 
         .replace("100", "200")
     )
     await pipeline.run("dead-letters", "--resend", mended)
-    await latest(pipeline, "intervals", "U/2021-08-12T16:00:00Z", mw=180)
+    await pipeline.latest("intervals", "U/2021-08-12T16:00:00Z", mw=180)
 
 
 async def test_a_worker_without_its_broker_is_alive_but_not_ready(pipeline):

@@ -4,8 +4,6 @@ import asyncio
 import time
 from decimal import Decimal
 
-from confluent_kafka import OFFSET_END, TopicPartition
-from confluent_kafka.admin import AdminClient
 from playwright.sync_api import expect
 
 from tests.support import read_csv
@@ -58,7 +56,7 @@ async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(
     await pipeline.worker()
     await pipeline.run("publish", fleet)
     exported = await pipeline.export()
-    await asyncio.to_thread(expire, pipeline, "in.units", "in.schedules", "in.telemetry")
+    await asyncio.to_thread(pipeline.expire, "in.units", "in.schedules", "in.telemetry")
 
     def look():
         with Server("serve", tmp_path / "mirror", *pipeline.flags) as server:
@@ -80,18 +78,6 @@ async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(
         "30 samples"
         in gridtally("explain", tmp_path / "mirror", "STEAM-01", "2022-07-21T13:00").out
     )
-
-
-def expire(pipeline, *names):
-    admin = AdminClient({"bootstrap.servers": pipeline.broker.address})
-    topics = admin.list_topics(timeout=30).topics
-    ends = [
-        TopicPartition(topic, number, OFFSET_END)
-        for topic in map(pipeline.topic, names)
-        for number in topics[topic].partitions
-    ]
-    for deletion in admin.delete_records(ends).values():
-        deletion.result()
 
 
 async def test_it_admits_a_lost_broker_and_carries_on(pipeline):

@@ -5,11 +5,10 @@ from base64 import b64decode
 from decimal import Decimal
 
 import pytest
-from msgspec import msgpack
 
 from gridtally.live.wire import work
+from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint
 from gridtally.live.worker.entries import Entries
-from gridtally.live.worker.processor import CHECKPOINT_KEY, Checkpoint
 from gridtally.live.worker.stages import UnitProcessor
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -21,7 +20,7 @@ def test_format_1_takes_a_correction_to_its_archive(tmp_path):
     topics = json.loads((ROOT / "tests/fixtures/topics-format-1.json").read_text())
     entries = Entries(tmp_path / "state", lambda position: b64decode(topics["archive"][position]))
     state = {b64decode(key): b64decode(value) for key, value in topics["state"]}
-    checkpoint = msgpack.decode(work.body_of(state.pop(CHECKPOINT_KEY)), type=Checkpoint)
+    checkpoint = Checkpoint.decode(state.pop(CHECKPOINT_KEY))
     for key, value in state.items():
         entries.restore(key, value)
     processor, outputs = UnitProcessor(entries, checkpoint, Rulebook.choose()), []
@@ -38,5 +37,5 @@ def test_format_1_takes_a_correction_to_its_archive(tmp_path):
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(UserError, match="format 2"):
-        work.decode(b"\x02\x80")
+    with pytest.raises(UserError, match="format 9"):
+        work.decode(b"\x09\x80")

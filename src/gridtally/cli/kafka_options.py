@@ -2,6 +2,13 @@
 
 from argparse import ArgumentParser
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridtally.cli.options import add_rules
+
+if TYPE_CHECKING:
+    from gridtally.live.settings import Settings
+    from gridtally.models.editions import Rulebook
 
 
 def add_kafka(parser: ArgumentParser) -> None:
@@ -19,5 +26,41 @@ def add_kafka(parser: ArgumentParser) -> None:
     add("--ca-file", metavar="FILE", help="the PEM certificate that vouches for the brokers")
     add("--cert-file", metavar="FILE", help="this client's PEM certificate")
     add("--key-file", metavar="FILE", help="its key")
-    add("--sasl-mechanism", metavar="M", help="PLAIN (default), SCRAM-SHA-256 or SCRAM-SHA-512")
-    add("--username", help="for SASL")
+    add(
+        "--sasl-mechanism",
+        metavar="M",
+        help="PLAIN (default), SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER",
+    )
+    add("--username", help="for SASL; with --oauth-token-url, the client id")
+    add("--password-file", metavar="FILE", help="holds the password, or the client secret")
+    add("--oauth-token-url", metavar="URL", help="gives a token for the client's credentials")
+    add("--oauth-scope", metavar="SCOPE", help="to ask it for")
+    add("--oauth-token-file", metavar="FILE", help="or, a token that another program renews")
+    add("--oauth-token-command", metavar="COMMAND", help="or, a program that prints one")
+    add("--oauth-extensions", metavar="K=V,K=V", help="SASL extensions, sent with the token")
+    add("--compression", metavar="C", help="zstd (default), lz4, snappy, gzip or none")
+    add("--topics", metavar="WHICH", help="make all at once (default), or only those used")
+    add(
+        "--check-topics",
+        metavar="HOW",
+        help="if one could lose data: repair (default), refuse or warn",
+    )
+
+
+def add_pipeline_rules(parser: ArgumentParser) -> None:
+    add_rules(parser)
+    parser.add_argument(
+        "--whole-market",
+        action="store_const",
+        const="true",
+        help="the topics hold every participant, so pools may be charged out",
+    )
+
+
+def rulebook_of(settings: "Settings") -> "Rulebook":
+    from gridtally.inputs.parameters import read_rulebook
+    from gridtally.models.whole_market import as_whole_market
+
+    parameters = Path(settings.parameters) if settings.parameters else None
+    rulebook = read_rulebook(settings.edition, parameters)
+    return as_whole_market(rulebook) if settings.whole_market else rulebook

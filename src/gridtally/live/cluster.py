@@ -4,15 +4,17 @@ import asyncio
 import logging
 import ssl
 from collections.abc import AsyncIterator, Coroutine, Iterable
-from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
 
+from gridtally.live.clients import brokers_listed, connect, hang_up, started
+from gridtally.live.security import security_options
 from gridtally.live.settings import Settings
-from gridtally.live.topics import LARGEST_RECORD_BYTES, Topics
+from gridtally.live.topic_setup import TopicSetup
+from gridtally.live.topics import LARGEST_RECORD_BYTES, Topic, Topics
 from gridtally.models.errors import UserError
 
 T = TypeVar("T")
@@ -22,6 +24,8 @@ PATIENCE_S = 45
 
 TROUBLE = (KafkaError, TimeoutError, ConnectionError, ssl.SSLError)
 
+_REQUEST_S = 10
+"""A frozen broker costs a client this much each time that it is asked."""
 _SENDS_IN_FLIGHT = 5000
 
 
@@ -38,16 +42,13 @@ class Cluster:
         self.settings = settings
         self.topics = Topics(settings.prefix)
         self.partition_counts: dict[str, int] = {}
-        """Filled in by `prepare`."""
+        """Of the topics that exist. `prepare` fills it in, and `refresh` keeps it true."""
+        self._known = {topic.name: topic for topic in self.topics.all()}
         self._options = {
             "bootstrap_servers": settings.broker.split(","),
             "client_id": "gridtally",
-            "request_timeout_ms": 30_000,
-            "security_protocol": settings.security,
-            "ssl_context": _tls(settings) if settings.security.endswith("SSL") else None,
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.username,
-            "sasl_plain_password": settings.password and settings.password.reveal(),
+            "request_timeout_ms": _REQUEST_S * 1000,
+            **security_options(settings),
         }
 
     @property
@@ -56,7 +57,9 @@ class Cluster:
         return self.partition_counts[self.topics.work] - 1
 
     def partitions_of(self, topics: Iterable[str]) -> list[Any]:
-        return [TopicPartition(t, p) for t in topics for p in range(self.partition_counts[t])]
+        """A topic that has not been made yet has none."""
+        counts = self.partition_counts
+        return [TopicPartition(t, p) for t in topics for p in range(counts.get(t, 0))]
 
     def consumer(self, **options: Any) -> Any:
         defaults = {
@@ -65,58 +68,112 @@ class Cluster:
             "isolation_level": "read_committed",
             "fetch_max_wait_ms": 100,  # a request for offsets queues behind an idle fetch
         }
-        return _started(AIOKafkaConsumer(**self._options, **defaults | options))
+        return started(AIOKafkaConsumer(**self._options | defaults | options), PATIENCE_S)
 
     def producer(self, **options: Any) -> Any:
-        return _started(
-            AIOKafkaProducer(
-                **self._options,
-                enable_idempotence=True,
-                compression_type="zstd",
-                max_batch_size=256 << 10,
-                max_request_size=LARGEST_RECORD_BYTES,
-                **options,
-            )
+        compression = self.settings.compression
+        producer = AIOKafkaProducer(
+            **self._options,
+            enable_idempotence=True,
+            compression_type=None if compression == "none" else compression,
+            max_batch_size=256 << 10,
+            max_request_size=LARGEST_RECORD_BYTES,
+            **options,
         )
+        return started(producer, PATIENCE_S)
 
     def admin(self) -> Any:
-        return _started(AIOKafkaAdminClient(**self._options))
+        return started(AIOKafkaAdminClient(**self._options), PATIENCE_S)
 
-    async def prepare(self, *, create: bool = True) -> None:
+    async def connect(self, address: str) -> Any:
+        return await connect(address, self._options)
+
+    def start_from(self, addresses: Iterable[str]) -> None:
+        """New clients first ask these brokers, which are known to answer."""
+        self._options["bootstrap_servers"] = sorted(addresses)
+
+    async def prepare(self, *, create: bool = True, check: bool = False) -> None:
         """Make the topics that are missing, and learn how many partitions each has."""
-        names = [topic.name for topic in self.topics.all()]
-        async with self.admin() as admin, asyncio.timeout(PATIENCE_S):
-            existing = set(await admin.list_topics())
-            if not create and self.topics.work not in existing:
-                raise UserError(
-                    f"{self.settings.broker} has no topics named {self.settings.prefix}.*. "
-                    "Run gridtally publish or gridtally worker first."
-                )
-            if not existing.issuperset(names):
-                await self._create(admin, existing)
-            while True:
-                described = await admin.describe_topics(names)
-                if not any(t["error_code"] or _leaderless(t) for t in described):
-                    break
-                await asyncio.sleep(0.1)
-        self.partition_counts = {t["topic"]: len(t["partitions"]) for t in described}
-        for name in (self.topics.state, self.topics.archive):
-            if self.partition_counts[name] != self.partitions + 1:
-                raise UserError(f"{name} must have as many partitions as {self.topics.work}.")
+        await self._find_a_broker()
+        wanted = [t for t in self.topics.all() if t.always or self.settings.topics == "all"]
+        await self._set_up(wanted if create else [], check=check)
+        if self.topics.work not in self.partition_counts:
+            raise UserError(
+                f"{self.settings.broker} has no topics named {self.settings.prefix}.*. "
+                "Run gridtally publish or gridtally worker first."
+            )
 
-    async def _create(self, admin: Any, existing: set[str]) -> None:
-        brokers = len((await admin.describe_cluster())["brokers"])
-        copies = self.settings.replication or min(brokers, 3)
-        in_sync = {"min.insync.replicas": str(max(copies - 1, 1))}
-        count = self.settings.partitions
-        wanted = [
-            NewTopic(t.name, t.partitions(count), copies, topic_configs=t.config | in_sync)
-            for t in self.topics.all()
-            if t.name not in existing
-        ]
-        for name, code, cause in (await admin.create_topics(wanted)).topic_errors:
-            if code and for_code(code) is not TopicAlreadyExistsError:
-                raise UserError(f"The topic {name} could not be made: {cause}")
+    async def ensure(self, topics: Iterable[Topic | str]) -> None:
+        """Make any that is missing, and check any that is new to this process."""
+        wanted = [self._known[t] if isinstance(t, str) else t for t in topics]
+        if new := [topic for topic in wanted if topic.name not in self.partition_counts]:
+            self._known |= {topic.name: topic for topic in new}
+            await self._set_up(new, check=True, only=new)
+
+    async def refresh(self, admin: Any = None) -> bool:
+        """Whether topics or partitions have been added since the last look."""
+        if admin is None:
+            async with self.admin() as admin:
+                return await self.refresh(admin)
+        setup, before = TopicSetup(admin, self.settings), dict(self.partition_counts)
+        await setup.look(list(self._known))
+        self._count(setup)
+        return self.partition_counts != before
+
+    async def largest_message(self, name: str) -> int:
+        async with self.admin() as admin:
+            return await TopicSetup(admin, self.settings).largest_message(self._known[name])
+
+    async def _set_up(
+        self, wanted: list[Topic], *, check: bool, only: list[Topic] | None = None
+    ) -> None:
+        async with self.admin() as admin, asyncio.timeout(2 * PATIENCE_S):
+            setup, names = TopicSetup(admin, self.settings), list(self._known)
+            await setup.look(names)
+            # A broker that makes topics on demand gives them one partition, which cannot be ours.
+            count = len(setup.replicas.get(self.topics.work, ())) - 1
+            count = count if count > 0 else self.settings.partitions
+            if missing := [topic for topic in wanted if topic.name not in setup.replicas]:
+                await setup.make(missing, count)
+                await setup.look(names, expected=[topic.name for topic in missing])
+            if check:
+                async with self.consumer() as consumer:
+                    existing = only or [self._known[name] for name in setup.replicas]
+                    await setup.check(existing, count, consumer)
+        self._count(setup)
+
+    def _count(self, setup: TopicSetup) -> None:
+        """A broker may answer from a moment ago, so a count never falls."""
+        for name, partitions in setup.replicas.items():
+            self.partition_counts[name] = max(len(partitions), self.partition_counts.get(name, 0))
+
+    async def _find_a_broker(self) -> None:
+        """aiokafka tries them in turn, and would wait out a frozen one."""
+
+        async def answering(address: str) -> str:
+            connection = await self.connect(address)
+            try:
+                await brokers_listed(connection)
+            finally:
+                hang_up(connection)
+            return address
+
+        if tokens := self._options["sasl_oauth_token_provider"]:
+            await tokens.token()  # so that a failure here is named
+        if len(addresses := self.settings.broker.split(",")) == 1:
+            return
+        asking = [asyncio.create_task(answering(address)) for address in addresses]
+        pending = set(asking)
+        try:
+            while pending and all(task in pending or task.exception() for task in asking):
+                _, pending = await asyncio.wait(pending, return_when=asyncio.FIRST_COMPLETED)
+            if pending:
+                await asyncio.wait(pending, timeout=1)
+            found = [task.result() for task in asking if task.done() and not task.exception()]
+            self.start_from(found or addresses)
+        finally:
+            for task in asking:
+                task.cancel()
 
 
 async def deliver(producer: Any, messages: Iterable[Message]) -> list[int]:
@@ -140,6 +197,8 @@ async def deliver(producer: Any, messages: Iterable[Message]) -> list[int]:
 
 async def read_to_end(consumer: Any, starts: dict[Any, int | None]) -> AsyncIterator[list[Any]]:
     """Batches of records, from each start (None for the first) to where the partition now ends."""
+    if not starts:
+        return
     consumer.assign(list(starts))
     async with asyncio.timeout(PATIENCE_S):
         ends = await consumer.end_offsets(list(starts))
@@ -174,35 +233,3 @@ def describe(error: BaseException) -> str:
         if isinstance(error, TimeoutError)
         else str(error) or repr(error)
     )
-
-
-def _leaderless(topic: dict[str, Any]) -> bool:
-    return any(partition["leader"] < 0 for partition in topic["partitions"])
-
-
-@asynccontextmanager
-async def _started(client: Any) -> AsyncIterator[Any]:
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            await client.start()
-        yield client
-    finally:
-        stopping = asyncio.ensure_future(
-            client.stop() if hasattr(client, "stop") else client.close()
-        )
-        # A client can wait for ever on a broker that has gone.
-        await asyncio.wait([stopping], timeout=5)
-        if stopping.cancel() or stopping.cancelled() or stopping.exception():
-            with suppress(Exception):
-                await (getattr(client, "client", None) or client._client).close()
-
-
-def _tls(settings: Settings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            password = settings.key_password.reveal() if settings.key_password else ""
-            context.load_cert_chain(settings.cert_file, settings.key_file, password)
-    except OSError as error:
-        raise UserError(f"ca_file, cert_file or key_file cannot be used: {error}") from None
-    return context

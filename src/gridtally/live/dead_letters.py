@@ -9,6 +9,7 @@ from msgspec import json
 
 from gridtally.inputs.problems import Problem, Problems, quoted, refusal
 from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
+from gridtally.live.publisher import Publisher
 from gridtally.live.wire import facts
 from gridtally.live.wire.dead_letters import DeadLetter
 
@@ -38,8 +39,10 @@ async def resend(cluster: Cluster, path: Path) -> int:
     if problems:
         raise refusal(problems, Problems())
     await cluster.prepare(create=False)
+    await cluster.ensure({message.topic for message in messages})
     async with cluster.producer() as producer:
         await deliver(producer, messages)
+        await Publisher(cluster, producer).mark(None, done=True)
     return len(messages)
 
 
@@ -49,4 +52,5 @@ def _mended(cluster: Cluster, letter: DeadLetter) -> Message:
         raise ValueError(f"topic is {quoted(letter.topic)}; expected one that takes facts")
     for _, reason in facts.decode(kind, [letter.payload()], time.time()).rejected:
         raise ValueError(f"value is still bad: {reason}")
-    return Message(letter.topic, letter.payload())
+    # The header keeps an old sample from being taken for the feed's latest.
+    return Message(letter.topic, letter.payload(), headers=[(facts.PUBLISHER, b"dead-letters")])

@@ -1,10 +1,14 @@
 """Copying the output topics, and the facts behind them, into a ledger."""
 
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from msgspec import Struct, json
+from msgspec.structs import asdict
 
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
@@ -20,6 +24,8 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.progress import Progress, quiet, tracked
+from gridtally.models.table import Table
+from gridtally.models.versions import set_aside
 from gridtally.streams.changes import Changes
 
 
@@ -88,9 +94,19 @@ def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None
         if not is_about_a_unit(kind) and not with_shared:
             continue
         if issubclass(kind, Record):
-            for record in held.records(kind).values():
+            withdrawals = held.records(set_aside(kind, "withdrawn")).values()
+            for record in (*held.records(kind).values(), *(kind(**asdict(r)) for r in withdrawals)):
                 changes.take_record(record, "replace")
         elif issubclass(kind, Row):
-            for subject in held.subjects(kind):
-                for extent in held.extents(kind, subject):
-                    changes.take_table(held.block(kind, subject, extent.slot), "replace")
+            for slot in _slots(held, kind):
+                changes.take_table(slot, "replace")
+
+
+def _slots(held: PartitionStore, kind: type[Row]) -> Iterator[Table]:
+    """With their withdrawals, which must remove what an earlier export copied."""
+    kinds = kind, set_aside(kind, "withdrawn"), set_aside(kind, "conflicting")
+    for subject in {subject for each in kinds for subject in held.subjects(each)}:
+        found = [(e.slot, each) for each in kinds for e in held.extents(each, subject)]
+        for slot, own in groupby(sorted(found, key=itemgetter(0)), itemgetter(0)):
+            blocks = [held.block(each, subject, slot).as_kind(kind) for _, each in own]
+            yield Table.joined(kind, subject, blocks)

@@ -21,12 +21,15 @@ _MARK_EVERY_S = 0.5
 
 class Publisher:
     def __init__(self, cluster: Cluster, producer: Any) -> None:
-        self._topics, self._producer = cluster.topics, producer
+        self._cluster, self._topics, self._producer = cluster, cluster.topics, producer
         self._mark = facts.ClockMark(uuid.uuid4().hex)
         self._marked_at = 0.0
         self.sent = 0
 
     async def send(self, batch: Iterable[Frame | Record]) -> None:
+        batch = list(batch)
+        kinds = {type(item) if isinstance(item, Record) else item.kind for item in batch}
+        await self._cluster.ensure(map(self._topics.input, kinds))
         await deliver(self._producer, self._messages(batch))
         await self._keep_alive()
 
@@ -51,7 +54,7 @@ class Publisher:
             if isinstance(item, Record):
                 self.sent += 1
                 topic, key = self._topics.input(type(item)), subject_of(item).encode()
-                yield Message(topic, json.encode(item), key, headers=headers)
+                yield Message(topic, facts.encode_record(item), key, headers=headers)
                 continue
             self.sent += item.size
             for piece in item.pieces(_ROWS_PER_MESSAGE):

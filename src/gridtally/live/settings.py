@@ -18,7 +18,7 @@ class Secret:
     """Text that no log or traceback can show."""
 
     def __init__(self, text: str) -> None:
-        self._text = text
+        self._text = text.rstrip("\r\n")  # one that came from a file ends in a newline
 
     def reveal(self) -> str:
         return self._text
@@ -37,10 +37,21 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     cert_file: str | None = None
     key_file: str | None = None
     key_password: Secret | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     username: str | None = None
     password: Secret | None = None
+    password_file: str | None = None
+    oauth_token_url: Annotated[str, Meta(pattern=r"^https?://")] | None = None
+    oauth_scope: str | None = None
+    oauth_token_file: str | None = None
+    oauth_token_command: str | None = None
+    oauth_extensions: str = ""
+    compression: Literal["zstd", "lz4", "snappy", "gzip", "none"] = "zstd"
+    topics: Literal["all", "used"] = "all"
+    check_topics: Literal["repair", "refuse", "warn"] = "repair"
     state: str | None = None
+    listed_units: str | None = None
+    stall_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
     edition: str | None = None
     parameters: str | None = None
     whole_market: bool = False
@@ -72,6 +83,8 @@ def read_settings(flags: Mapping[str, Any]) -> Settings:
                 values[name] = str(value)
     if "broker" not in values:
         raise UserError("No broker is set. Give --broker HOST:PORT, or set GRIDTALLY_BROKER.")
+    if "password_file" in values:
+        values["password"] = Path(values["password_file"]).read_text("utf-8-sig", "replace")
     try:
         settings = msgspec.convert(
             values, Settings, strict=False, dec_hook=lambda _, v: Secret(str(v))
@@ -80,9 +93,21 @@ def read_settings(flags: Mapping[str, Any]) -> Settings:
         if "$.broker" in str(error):
             raise UserError("Setting broker: expected HOST:PORT, or several with commas.") from None
         raise UserError(f"Settings: {error}".replace("`$.", "`")) from None
-    if settings.security.startswith("SASL") and not (settings.username and settings.password):
-        raise UserError(f"{settings.security} needs a username, and GRIDTALLY_PASSWORD.")
+    if settings.security.startswith("SASL"):
+        _check_credentials(settings)
     return settings
+
+
+def _check_credentials(settings: Settings) -> None:
+    if settings.sasl_mechanism == "OAUTHBEARER":
+        if settings.oauth_token_file or settings.oauth_token_command:
+            return
+        if not settings.oauth_token_url:
+            raise UserError(
+                "OAUTHBEARER needs oauth_token_url, oauth_token_file or oauth_token_command."
+            )
+    if not (settings.username and settings.password):
+        raise UserError(f"{settings.security} needs a username, and GRIDTALLY_PASSWORD.")
 
 
 def _from_file(path: Path) -> dict[str, Any]:

@@ -3,13 +3,18 @@
 from typing import Literal, NamedTuple
 
 from gridtally.models.clock import DAY_S
-from gridtally.models.facts import KINDS, Dispatch, Fact, Telemetry
-from gridtally.models.results import RESULTS, Line, Result
+from gridtally.models.facts import KINDS, Dispatch, Fact, Lmp, Schedule, Telemetry, Unit
+from gridtally.models.results import RESULTS, Hour, Interval, Line, Result
 
 VERSION = "v1"
 FOREVER = -1
 LARGEST_RECORD_BYTES = 16 << 20
+"""What a topic is asked to take, so that an oversized input can become a dead letter."""
+SAFE_RECORD_BYTES = 1_000_000
+"""gridtally needs no more than this, which is within every managed service's limit."""
 TOMBSTONES_KEPT_S = 7 * DAY_S
+
+_USUAL = Unit, Telemetry, Dispatch, Schedule, Lmp, Interval, Hour, Line
 
 
 class Topic(NamedTuple):
@@ -18,6 +23,12 @@ class Topic(NamedTuple):
     """How many partitions it has. N hold units, and the one after them holds the market."""
     retention_days: int
     compacted: bool = False
+    always: bool = True
+    """If not, the setting `topics = "used"` leaves it to be made when it is first written."""
+
+    @property
+    def takes_input(self) -> bool:
+        return f".{VERSION}.in." in self.name
 
     def partitions(self, n: int) -> int:
         return {"1": 1, "N": n, "N + 1": n + 1}[self.spread]
@@ -30,6 +41,7 @@ class Topic(NamedTuple):
         config: dict[str, object] = {
             "cleanup.policy": "compact" if self.compacted else "delete",
             "retention.ms": retention_ms,
+            "retention.bytes": FOREVER,
             "max.message.bytes": LARGEST_RECORD_BYTES,
             # Retention must count from arrival, even if a client stamps a message with event time.
             "message.timestamp.type": "LogAppendTime",
@@ -52,6 +64,8 @@ class Topics:
         self.dead_letters = f"{stem}.out.dead-letters"
         self.conflicts = f"{stem}.out.conflicts"
         self.alerts = f"{stem}.out.alerts"
+        self.notices = f"{stem}.out.notices"
+        self.pipeline = f"{stem}.internal.pipeline"
         self.work = f"{stem}.internal.work"
         self.state = f"{stem}.internal.state"
         self.archive = f"{stem}.internal.archive"
@@ -67,14 +81,21 @@ class Topics:
     def all(self) -> list[Topic]:
         return [
             *(
-                Topic(name, "N" if kind in (Telemetry, Dispatch) else "1", 14)
+                Topic(
+                    name, "N" if kind in (Telemetry, Dispatch) else "1", 14, always=kind in _USUAL
+                )
                 for name, kind in self.inputs.items()
             ),
             Topic(self.clock, "1", 14),
-            *(Topic(n, "N", FOREVER if kind is Line else 400) for n, kind in self.outputs.items()),
+            *(
+                Topic(name, "N", FOREVER if kind is Line else 400, always=kind in _USUAL)
+                for name, kind in self.outputs.items()
+            ),
             Topic(self.dead_letters, "1", 90),
             Topic(self.conflicts, "1", 90),
             Topic(self.alerts, "1", 90),
+            Topic(self.notices, "1", 400),
+            Topic(self.pipeline, "1", FOREVER, compacted=True),
             Topic(self.work, "N + 1", 14),
             Topic(self.state, "N + 1", FOREVER, compacted=True),
             Topic(self.archive, "N + 1", FOREVER),

@@ -25,19 +25,31 @@ async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
         try:
             async with asyncio.timeout(seconds):
                 inputs = cluster.partitions_of([*topics.inputs, topics.clock])
-                await _committed(admin, topics.intake_group, await consumer.end_offsets(inputs))
+                await _committed(admin, topics.intake_group, await _ends(consumer, inputs))
                 for partitions in (units, [market]):
                     ends = await _past_a_watermark(consumer, partitions)
                     await _committed(admin, topics.worker_group, ends)
+            await cluster.refresh(admin)
         except TimeoutError:
             raise UserError(
                 f"Workers had not settled all the input after {seconds:g} s. Is one running?"
             ) from None
 
 
+async def _ends(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
+    """Of those that hold a message. Retention may have emptied the others."""
+    firsts, ends = (
+        await consumer.beginning_offsets(partitions),
+        await consumer.end_offsets(partitions),
+    )
+    return {partition: end for partition, end in ends.items() if end > firsts[partition]}
+
+
 async def _past_a_watermark(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
     """For each, the offset after the first watermark that follows all that it now holds."""
-    ends = await consumer.end_offsets(partitions)
+    ends = await _ends(consumer, partitions)
+    if not (partitions := list(ends)):
+        return {}
     consumer.assign(partitions)
     for partition, end in ends.items():
         consumer.seek(partition, max(end - 1, 0))
@@ -51,7 +63,7 @@ async def _past_a_watermark(consumer: Any, partitions: list[Any]) -> dict[Any, i
 
 
 async def _committed(admin: Any, group: str, ends: dict[Any, int]) -> None:
-    while True:
+    while ends:
         with suppress(*_STARTING):  # a group's coordinator is made on first use
             done = await admin.list_consumer_group_offsets(group, partitions=list(ends))
             if all(end <= max(done[p].offset if p in done else 0, 0) for p, end in ends.items()):

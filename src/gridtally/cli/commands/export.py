@@ -21,10 +21,11 @@ def arguments(parser: ArgumentParser) -> None:
 
 def run(given: Namespace) -> None:
     from gridtally.cli.summary import point_to
-    from gridtally.cli.terminal import console, progress_bars
+    from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.ledger.findings import Findings
     from gridtally.live.cluster import Cluster, run_command
     from gridtally.live.export import export
+    from gridtally.live.notices import standing_notices
     from gridtally.live.settings import read_settings
     from gridtally.live.waiting import wait_until_settled
 
@@ -35,6 +36,7 @@ def run(given: Namespace) -> None:
         await cluster.prepare(create=False)
         if given.wait:
             await wait_until_settled(cluster, given.wait)
+        warn([str(notice) for notice in await standing_notices(cluster)])
         with progress_bars() as progress:
             return await export(cluster, given.out, progress)
 

@@ -3,7 +3,7 @@
 import base64
 from typing import Any, Literal
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 KEPT_BYTES = 2_000_000
 
@@ -20,7 +20,7 @@ class DeadLetter(Struct, kw_only=True):
     """If so, the whole message is still at its offset, for as long as its topic keeps it."""
 
     @classmethod
-    def of(cls, record: Any, reason: str) -> "DeadLetter":
+    def of(cls, record: Any, reason: str, kept_bytes: int = KEPT_BYTES) -> "DeadLetter":
         whole = record.value or b""
         letter = cls(
             reason=reason,
@@ -28,13 +28,21 @@ class DeadLetter(Struct, kw_only=True):
             partition=record.partition,
             offset=record.offset,
             value="",
-            truncated=len(whole) > KEPT_BYTES,
+            truncated=len(whole) > kept_bytes,
         )
         try:
-            letter.value = whole[:KEPT_BYTES].decode()
+            letter.value = whole[:kept_bytes].decode()
         except UnicodeDecodeError:
-            letter.value, letter.encoding = base64.b64encode(whole[:KEPT_BYTES]).decode(), "base64"
+            letter.value, letter.encoding = base64.b64encode(whole[:kept_bytes]).decode(), "base64"
         return letter
+
+    @classmethod
+    def encoded(cls, record: Any, reason: str, largest: int) -> bytes:
+        """With as much of the value as fits a message of `largest` bytes."""
+        kept = KEPT_BYTES
+        while len(message := json.encode(cls.of(record, reason, kept))) > largest and kept:
+            kept //= 2
+        return message
 
     def payload(self) -> bytes:
         return base64.b64decode(self.value) if self.encoding == "base64" else self.value.encode()

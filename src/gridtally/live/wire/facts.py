@@ -13,6 +13,7 @@ from msgspec import Meta, Struct, json
 
 from gridtally.inputs.cells import Distinct, read_cell
 from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.overlaps import overlong_curves
 from gridtally.inputs.problems import quoted
 from gridtally.live.wire.frames import Frame
 from gridtally.models.arrays import Floats, optional, sole_value
@@ -20,15 +21,19 @@ from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_u
 from gridtally.models.columns import (
     Column,
     columns_of,
+    is_about_a_unit,
     subject_field,
     subject_fields,
     subject_parts,
 )
-from gridtally.models.facts import Fact, Record, Row, Sample
+from gridtally.models.facts import Fact, Offer, Record, Row, Sample
 from gridtally.models.table import positions
 
 SCHEMA = 1
 LARGEST_MESSAGE_BYTES = 1_000_000
+MOST_UNITS_PER_MESSAGE = 10_000
+MOST_DAYS_PER_MESSAGE = 20_000
+"""Of spans about units, added up."""
 PUBLISHER = "gridtally-publisher"
 """A header. Such a message's sender says how far it has got on the clock topic."""
 
@@ -85,7 +90,7 @@ def decode(kind: type[Fact], values: Sequence[bytes | None], now: float) -> Deco
         try:
             cells = msgspec.structs.astuple(decoder.decode(within_limit(value)))
             if list in map(type, cells):
-                result.facts.extend(checked(kind, _columns(cells), now))
+                result.facts.extend(map(_bounded, checked(kind, _columns(cells), now)))
             else:
                 singles.append((place, cells))
         except (ValueError, msgspec.DecodeError, RecursionError) as error:
@@ -103,6 +108,23 @@ def _all_single_and_good(kind: type[Fact], values: Any, now: float) -> list[Fram
     if any(list in set(map(type, cells)) for cells in columns):
         raise ValueError
     return checked(kind, columns, now)
+
+
+def _bounded(found: Frame | Record) -> Frame | Record:
+    if isinstance(found, Frame) and (excess := _excess(found)):
+        raise ValueError(f"oversized: {excess}. Send it as several messages")
+    if isinstance(found, Frame) and found.kind is Offer:
+        for _, steps in (curve for table in found.tables() for curve in overlong_curves(table)):
+            raise ValueError(f"an offer has {steps:,} steps; the limit is {Offer.MOST_STEPS:,}")
+    return found
+
+
+def _excess(frame: Frame) -> str | None:
+    if is_about_a_unit(frame.kind) and len(frame.subjects) > MOST_UNITS_PER_MESSAGE:
+        return f"it names {len(frame.subjects):,} units; the limit is {MOST_UNITS_PER_MESSAGE:,}"
+    if (days := frame.days.sum()) > MOST_DAYS_PER_MESSAGE:
+        return f"its spans add up to {days:,.0f} days; the limit is {MOST_DAYS_PER_MESSAGE:,}"
+    return None
 
 
 def within_limit(value: bytes | None) -> bytes:
@@ -134,6 +156,11 @@ def encode_frame(frame: Frame) -> Iterator[bytes]:
         body[name] = names[0] if len(set(names)) == 1 else [names[c] for c in frame.codes.tolist()]
     for name, values in zip(positions(frame.kind), frame.data, strict=True):
         column, value = columns_of(frame.kind)[name], sole_value(values)
+        default = None if column.default is None else column.to_number(column.default)
+        if not column.required and (
+            value == default if default is not None else np.isnan(values).all()
+        ):
+            continue  # so that a worker of an earlier release, without this field, takes the rest
         if value is not None:
             body[name] = column.from_number(value)
         elif column.form in ("number", "time"):
@@ -141,11 +168,18 @@ def encode_frame(frame: Frame) -> Iterator[bytes]:
         else:
             body[name] = [column.from_number(number) for number in values.tolist()]
     message = json.encode(body)
-    if len(message) <= LARGEST_MESSAGE_BYTES:
+    if len(message) <= LARGEST_MESSAGE_BYTES and not _excess(frame):
         yield message
     else:
-        for half in frame.pieces((frame.size + 1) // 2):
+        for half in frame.halves():
             yield from encode_frame(half)
+
+
+def encode_record(record: Record) -> bytes:
+    """Likewise without the fields that have their defaults."""
+    columns = columns_of(type(record)).values()
+    values = ((column, getattr(record, column.name)) for column in columns)
+    return json.encode({c.name: value for c, value in values if c.required or value != c.default})
 
 
 @cache
@@ -187,8 +221,12 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
             texts[name] = _texts(column, column_cells, count)
         else:
             numbers[name] = np.broadcast_to(_numbers(column, column_cells), count)
+    checkable = numbers["withdrawn"] == 0
+    if issubclass(kind, Sample):  # a null value marks bad quality, and starts a gap
+        values = [numbers[c.name] for c in columns.values() if c.required and c.form == "number"]
+        checkable &= ~np.isnan(values).all(axis=0)
     for name, wrong, cause in kind.faults(numbers):
-        if (bad := wrong & (numbers["withdrawn"] == 0)).any():
+        if (bad := wrong & checkable).any():
             raise ValueError(f"{name} {cause(int(bad.argmax()))}")
     _refuse_the_future(kind, numbers, now)
 

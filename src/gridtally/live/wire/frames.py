@@ -8,8 +8,12 @@ from zlib import crc32
 import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask, stable_order
+from gridtally.models.clock import DAY_S
+from gridtally.models.columns import is_about_a_unit
 from gridtally.models.facts import Row
 from gridtally.models.table import Table, positions, time_field
+
+_YEARS_S = 1000 * DAY_S
 
 
 def partition_of(unit: str, partitions: int) -> int:
@@ -49,6 +53,20 @@ class Frame(NamedTuple):
     def starts(self) -> Floats:
         starts: Floats = self.data[positions(self.kind)[time_field(self.kind)]]
         return starts
+
+    @property
+    def days(self) -> Floats:
+        """How many days of a unit each fact covers, which is how much work it may cause."""
+        if "end" not in positions(self.kind) or not is_about_a_unit(self.kind):
+            return np.zeros(self.size)
+        ends = self.data[positions(self.kind)["end"]]
+        # A span that may run for decades, such as an ownership, reaches only days with results.
+        return (
+            np.zeros(self.size) if self.kind.LONGEST_S > _YEARS_S else (ends - self.starts) / DAY_S
+        )
+
+    def halves(self) -> Iterator["Frame"]:
+        return self.pieces((self.size + 1) // 2)
 
     def take(self, which: Mask | Indices | slice) -> "Frame":
         codes = self.codes[which]

@@ -48,10 +48,23 @@ def message_type(kind: type[Result]) -> type[Struct]:
     """The shape of a message, for its JSON Schema and for decoding."""
     hints = typing.get_type_hints(kind) | {"start": str}
     hints |= {name: hints[name] | None for name in kind.TOTALS}
-    value = msgspec.defstruct(kind.__name__, [(n, hints[n]) for n in kind.__struct_fields__])
-    totals = msgspec.defstruct(f"{kind.__name__}Difference", [(n, Decimal) for n in kind.TOTALS])
+    value = msgspec.defstruct(kind.__name__, _fields(kind, hints), kw_only=True)
+    changes: list[Any] = [
+        (name, Decimal, *(Decimal(0) for _ in added))
+        for name, _, *added in _fields(kind, hints)
+        if name in kind.TOTALS
+    ]
+    totals = msgspec.defstruct(f"{kind.__name__}Difference", changes, kw_only=True)
     fields = {"id": str, "revision": int, "status": Status, "value": value, "difference": totals}
     return msgspec.defstruct(f"{kind.__name__}Revision", [("schema", Literal[1]), *fields.items()])
+
+
+def _fields(kind: type[Result], hints: dict[str, Any]) -> list[Any]:
+    """A field with a default may be absent, as in a message from before it was added."""
+    return [
+        (field.name, hints[field.name], *(() if field.required else (field.default,)))
+        for field in msgspec.structs.fields(kind)
+    ]
 
 
 def differences(revision: Revision[Result]) -> dict[str, Decimal]:

@@ -3,6 +3,9 @@
 A message is a format version byte, then MessagePack.
 """
 
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias, TypeVar
+
 import numpy as np
 from msgspec import Struct, convert, msgpack, to_builtins
 
@@ -14,7 +17,17 @@ from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.results import RESULTS, Result
 from gridtally.models.table import positions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Each format reads those before it. A worker stops at a newer one, which it might misread."""
+
+T = TypeVar("T")
+
+_LARGEST_BYTES = 900_000
+_MOST_DAYS = 1000
+
+
+class PipelineError(UserError):
+    """The pipeline's own memory cannot be used. No fact is to blame, and a worker stops."""
 
 
 class Watermark(Struct, tag="watermark"):
@@ -25,6 +38,12 @@ class Watermark(Struct, tag="watermark"):
     """Tells it from others at the same time. Late facts are followed by a new round."""
     partition: int = 0
     """When a unit partition repeats it to the market's, which one."""
+    backlog: bool = False
+    """When repeated: the partition has settled its live days, and older ones are still due."""
+
+
+class Resend(Struct, tag="resend"):
+    """The market's partition has lost messages, and asks for every unit result again."""
 
 
 class Revised(Struct, tag="revised"):
@@ -42,6 +61,9 @@ class Revised(Struct, tag="revised"):
         return unpack_emitted(kind, self.packed)
 
 
+Work: TypeAlias = Watermark | Resend | Revised | Frame | list[Record]
+
+
 class _Rows(Struct, tag="rows"):
     kind: str
     subjects: list[str]
@@ -54,7 +76,7 @@ class _Records(Struct, tag="records"):
     records: list[dict[str, object]]
 
 
-_DECODER = msgpack.Decoder(Watermark | Revised | _Rows | _Records)
+_DECODER = msgpack.Decoder(Watermark | Resend | Revised | _Rows | _Records)
 
 
 def versioned(body: object) -> bytes:
@@ -63,12 +85,12 @@ def versioned(body: object) -> bytes:
 
 def body_of(message: bytes) -> memoryview:
     """Every internal topic's messages start with the format version."""
-    if message[0] != FORMAT_VERSION:
-        raise UserError(f"The topics hold format {message[0]}. Upgrade gridtally to read it.")
+    if message[0] > FORMAT_VERSION:
+        raise PipelineError(f"The topics hold format {message[0]}. Upgrade gridtally to read it.")
     return memoryview(message)[1:]
 
 
-def encode(work: Watermark | Revised | Frame | list[Record]) -> bytes:
+def encode(work: Work) -> bytes:
     if isinstance(work, Frame):
         columns = zip(positions(work.kind), work.data.astype("<f8"), strict=True)
         fields = {name: values.tobytes() for name, values in columns}
@@ -78,13 +100,39 @@ def encode(work: Watermark | Revised | Frame | list[Record]) -> bytes:
     return versioned(_Records(work[0].NAME, to_builtins(work)) if isinstance(work, list) else work)
 
 
-def decode(message: bytes) -> Watermark | Revised | Frame | list[Record]:
-    work: Watermark | Revised | _Rows | _Records = _DECODER.decode(body_of(message))
-    if isinstance(work, Watermark | Revised):
+def encode_in_pieces(work: Work) -> Iterator[bytes]:
+    """As many messages as keep each one small, and quick to apply."""
+    halves: Iterable[Work]
+    too_long = isinstance(work, Frame) and work.size > 1 and work.days.sum() > _MOST_DAYS
+    if not too_long and len(message := encode(work)) <= _LARGEST_BYTES:
+        yield message
+        return
+    if isinstance(work, Frame):
+        halves = work.halves()
+    elif isinstance(work, Revised):
+        halves = map(Revised.of, _halves(work.revisions()))
+    else:
+        assert isinstance(work, list)
+        halves = _halves(work)
+    for half in halves:
+        yield from encode_in_pieces(half)
+
+
+def within_limit(message: bytes) -> Iterable[bytes]:
+    return [message] if len(message) <= _LARGEST_BYTES else encode_in_pieces(decode(message))
+
+
+def _halves(items: list[T]) -> tuple[list[T], list[T]]:
+    return items[: len(items) // 2], items[len(items) // 2 :]
+
+
+def decode(message: bytes) -> Work:
+    work: Watermark | Resend | Revised | _Rows | _Records = _DECODER.decode(body_of(message))
+    if isinstance(work, Watermark | Resend | Revised):
         return work
     kind = KINDS.get(work.kind)
     if kind is None:
-        raise UserError(f"The topics hold facts of the kind {work.kind}. Upgrade gridtally.")
+        raise PipelineError(f"The topics hold facts of the kind {work.kind}. Upgrade gridtally.")
     if isinstance(work, _Records):
         assert issubclass(kind, Record)
         return [convert(record, kind) for record in work.records]

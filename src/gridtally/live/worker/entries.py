@@ -2,20 +2,24 @@
 
 A *hot* entry holds one slot of one subject. Old ones are bundled by day into the archive topic,
 and leave a *cold* entry that says where. A hot entry hides the same slot in a bundle. A *note* is
-any other named value.
+any other named value. Data that would not fit one Kafka message goes on in *parts*, so that no
+sender decides how large a record is.
 """
 
 import sqlite3
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from msgspec import msgpack
+from msgspec import convert, msgpack
 
-from gridtally.live.wire.work import FORMAT_VERSION, body_of, versioned
+from gridtally.ledger.migrations import FileFormat
+from gridtally.live.wire.work import body_of, versioned
 from gridtally.models.clock import DAY_S, floor_to
+from gridtally.models.errors import UserError
 
 Key: TypeAlias = tuple[str, str, str, int]
 """The table, a name, a subject and a slot."""
@@ -24,9 +28,30 @@ _TABLES = {
     "hot": "first, last, facts, data",
     "cold": "first, last, position",
     "notes": "data",
+    "parts": "data",
 }
 _KEY = "name, subject, slot"
 _WHERE = "WHERE name = ? AND subject = ?"
+
+PART_BYTES = 500_000
+
+STATE_FILE = FileFormat(
+    "a worker's state",
+    b"",
+    [
+        """
+        CREATE TABLE hot (name, subject, slot, first, last, facts, data,
+            UNIQUE (name, subject, slot));
+        CREATE TABLE cold (name, subject, slot, first, last, position,
+            UNIQUE (name, subject, slot));
+        CREATE TABLE notes (name, subject, slot, data, UNIQUE (name, subject, slot));
+        CREATE INDEX hot_by_age ON hot (last);
+        CREATE INDEX hot_extents ON hot (name, subject, slot, first, last, facts);
+        CREATE TABLE copied (one PRIMARY KEY, position, lineage, at);
+        """,
+        "CREATE TABLE parts (name, subject, slot, data, UNIQUE (name, subject, slot))",
+    ],
+)
 
 
 class Entry(NamedTuple):
@@ -55,6 +80,14 @@ class Bundle(NamedTuple):
     def encode(self) -> bytes:
         return versioned(self)
 
+    def parts(self) -> list[bytes]:
+        """If there are several, the archive holds them and then their `listing`."""
+        return _cut(self.encode())
+
+    @staticmethod
+    def listing(positions: list[int]) -> bytes:
+        return versioned({"parts": positions})
+
 
 class Entries:
     """Changes are durable locally only at `commit`, which follows the changelog's."""
@@ -64,10 +97,27 @@ class Entries:
         self._db = _open(path)
         self._changed: set[Key] = set()
         self._cold_until = inf
-        self._bundle = lru_cache(maxsize=256)(lambda position: _unbundled(fetch(position)))
+        self._parted: dict[Key, int] | None = None
+        self._bundle = lru_cache(maxsize=256)(lambda position: _unbundled(fetch, position))
 
     def close(self) -> None:
         self._db.close()
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        if not self._db.in_transaction:
+            self._db.execute("BEGIN")
+        self._db.execute("SAVEPOINT attempt")
+        try:
+            yield
+        except BaseException:
+            if self._db.in_transaction:  # a full disk has already ended it
+                self._db.execute("ROLLBACK TO attempt")
+            self._parted = None
+            raise
+        finally:
+            if self._db.in_transaction:
+                self._db.execute("RELEASE attempt")
 
     def subjects(self, name: str) -> set[str]:
         query = (
@@ -91,8 +141,8 @@ class Entries:
 
     def data(self, name: str, subject: str, slot: int) -> bytes:
         """Empty if there is none."""
-        if row := self._row(("hot", name, subject, slot)):
-            return bytes(row[-1])
+        if row := self._row(key := ("hot", name, subject, slot)):
+            return self._whole(key, row[-1])
         entry = self._cold_entries(name, subject, floor_to(slot, DAY_S)).get(slot)
         return entry.data if entry else b""
 
@@ -100,7 +150,8 @@ class Entries:
         self._set(("hot", name, subject, entry.slot), entry[1:])
 
     def notes(self, name: str) -> dict[str, bytes]:
-        return dict(self._db.execute("SELECT subject, data FROM notes WHERE name = ?", (name,)))
+        rows = self._db.execute("SELECT subject, data FROM notes WHERE name = ?", (name,))
+        return {s: self._whole(("notes", name, s, 0), data) for s, data in rows.fetchall()}
 
     def put_note(self, name: str, subject: str, data: bytes | None) -> None:
         self._set(("notes", name, subject, 0), None if data is None else (data,))
@@ -112,14 +163,21 @@ class Entries:
             "INDEXED BY hot_by_age WHERE last < ? LIMIT ?",
             (before, most),
         )
-        bundles = []
+        bundles, size = [], 0
         for name, subject, day in days.fetchall():
             rows = self._db.execute(
                 f"SELECT slot, {_TABLES['hot']} FROM hot {_WHERE} AND slot >= ? AND slot < ?",
                 (name, subject, day, day + DAY_S),
             )
-            entries = self._cold_entries(name, subject, day) | {r[0]: Entry(*r) for r in rows}
+            entries = self._cold_entries(name, subject, day) | {
+                slot: Entry(
+                    slot, first, last, facts, self._whole(("hot", name, subject, slot), data)
+                )
+                for slot, first, last, facts, data in rows.fetchall()
+            }
             bundles.append(Bundle(name, subject, day, sorted(entries.values())))
+            if (size := size + sum(len(e.data) for e in entries.values())) > 20 * PART_BYTES:
+                break
         return bundles
 
     def freeze(self, bundle: Bundle, position: int) -> None:
@@ -140,6 +198,7 @@ class Entries:
     def restore(self, key: bytes, value: bytes | None) -> None:
         row = None if value is None else msgpack.decode(body_of(value))
         self._write(msgpack.decode(key, type=Key), row)
+        self._parted = None
 
     def commit(self, copy: Copy) -> None:
         self._db.execute("INSERT OR REPLACE INTO copied VALUES (1, ?, ?, ?)", copy)
@@ -155,6 +214,7 @@ class Entries:
     def clear(self) -> None:
         for table in (*_TABLES, "copied"):
             self._db.execute(f"DELETE FROM {table}")
+        self._parted = None
 
     def size_bytes(self) -> int:
         pages, free, size = (
@@ -171,7 +231,31 @@ class Entries:
         query = f"SELECT {_TABLES[key[0]]} FROM {key[0]} {_WHERE} AND slot = ?"
         return self._db.execute(query, key[1:]).fetchone()
 
+    def _part_counts(self) -> dict[Key, int]:
+        """For the few entries that have parts, how many."""
+        if self._parted is None:
+            self._parted = {}
+            for label, subject, slot in self._db.execute(f"SELECT {_KEY} FROM parts"):
+                _, table, name = label.split("/", 2)
+                key = table, name, subject, slot
+                self._parted[key] = self._parted.get(key, 0) + 1
+        return self._parted
+
+    def _whole(self, key: Key, first: bytes) -> bytes:
+        count = self._part_counts().get(key, 0)
+        return b"".join([first, *(self._row(_part(key, n))[0] for n in range(count))])
+
     def _set(self, key: Key, row: Any) -> None:
+        rest: list[bytes] = []
+        if row is not None and key[0] != "cold" and len(row[-1]) > PART_BYTES:
+            first, *rest = _cut(row[-1])
+            row = *row[:-1], first
+        counts = self._part_counts()
+        for number in range(max(counts.pop(key, 0), len(rest))):
+            self._changed.add(part := _part(key, number))
+            self._write(part, (rest[number],) if number < len(rest) else None)
+        if rest:
+            counts[key] = len(rest)
         self._changed.add(key)
         self._write(key, row)
 
@@ -192,23 +276,33 @@ def discard(path: Path) -> None:
         path.with_name(path.name + suffix).unlink(missing_ok=True)
 
 
-def _unbundled(message: bytes) -> dict[int, Entry]:
-    return {entry.slot: entry for entry in msgpack.decode(body_of(message), type=Bundle).entries}
+def _cut(data: bytes) -> list[bytes]:
+    return [data[at : at + PART_BYTES] for at in range(0, len(data), PART_BYTES)]
 
 
-def _open(path: Path) -> sqlite3.Connection:
+def _part(key: Key, number: int) -> Key:
+    table, name, subject, slot = key
+    return "parts", f"{number}/{table}/{name}", subject, slot
+
+
+def _unbundled(fetch: Callable[[int], bytes], position: int) -> dict[int, Entry]:
+    found = msgpack.decode(body_of(fetch(position)))
+    if isinstance(found, dict):
+        found = msgpack.decode(body_of(b"".join(map(fetch, found["parts"]))))
+    return {entry.slot: entry for entry in convert(found, Bundle).entries}
+
+
+def _open(path: Path, *, is_new: bool = False) -> sqlite3.Connection:
     db = sqlite3.connect(path)
-    if db.execute("PRAGMA user_version").fetchone()[0] != FORMAT_VERSION:
-        db.close()
-        discard(path)  # it is only a copy
-        db = sqlite3.connect(path)
+    try:
         db.execute("PRAGMA journal_mode = WAL")
-        for table, columns in _TABLES.items():
-            db.execute(f"CREATE TABLE {table} ({_KEY}, {columns}, UNIQUE ({_KEY}))")
-        db.execute("CREATE INDEX hot_by_age ON hot (last)")
-        db.execute("CREATE INDEX hot_extents ON hot (name, subject, slot, first, last, facts)")
-        db.execute("CREATE TABLE copied (one PRIMARY KEY, position, lineage, at)")
-        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        STATE_FILE.migrate(db, path)
+    except (sqlite3.DatabaseError, UserError):
+        db.close()
+        if is_new:
+            raise
+        discard(path)  # it is only a copy, and the changelog says whether it can be read
+        return _open(path, is_new=True)
     db.execute("PRAGMA synchronous = NORMAL")
     db.execute("PRAGMA journal_size_limit = 8000000")
     return db

@@ -6,13 +6,17 @@ owner, so partitions that stay with a worker keep running through a rebalance.
 
 import asyncio
 import gc
+import hashlib
 import logging
+import os
 import signal
+import socket
 import sqlite3
 import sys
+import threading
 import time
 import uuid
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -22,30 +26,35 @@ from typing import Any
 from aiokafka import ConsumerRebalanceListener
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
-from gridtally.live.cluster import TROUBLE, Cluster, describe
+from gridtally.live.cluster import PATIENCE_S, TROUBLE, Cluster, describe
+from gridtally.live.pipeline_log import PipelineRules, agreed_rules, latest_rules
 from gridtally.live.settings import Settings
+from gridtally.live.worker.brokers import BrokerWatch
 from gridtally.live.worker.intake import Intake
+from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.metrics import Metrics, serving
-from gridtally.live.worker.partition import Partition, Shared
+from gridtally.live.worker.partition import Partition, Processors, Shared
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 
 log = logging.getLogger(__name__)
 
 SESSION_TIMEOUT_S = 10
-DRAIN_S = 25
+_DRAIN_S = 18
+_EXIT_S = 23
 _RETRY_S = 1
 
 
-async def run_worker(settings: Settings, folder: Path, rulebook: Rulebook) -> None:
+async def run_worker(
+    settings: Settings, folder: Path, rulebook: Rulebook, processors: Processors
+) -> None:
     # The settling thread must hand the interpreter back soon, or each network call waits on it.
     sys.setswitchinterval(0.001)
-    # Collecting amid every batch of messages is slow. Much rarer, and dead worksheets pile up.
+    # Collecting amid every batch of messages is slow. Much rarer, and dead arrays pile up.
     gc.freeze()
     gc.set_threshold(10_000, 2, 2)
-    metrics, stopping = Metrics(), asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    metrics, stopping = Metrics(settings.stall_seconds), asyncio.Event()
+    _stop_on_signals(stopping)
     thread = ThreadPoolExecutor(1, "settle")
     with (
         _claimed(folder) as member,
@@ -53,10 +62,29 @@ async def run_worker(settings: Settings, folder: Path, rulebook: Rulebook) -> No
     ):
         log.info("metrics and health on http://%s:%d", settings.http_host, port)
         try:
-            await Worker(Cluster(settings), rulebook, folder, metrics, thread, stopping).run(member)
+            cluster = Cluster(settings)
+            await Worker(cluster, rulebook, processors, folder, metrics, thread, stopping).run(
+                member
+            )
         finally:
             await asyncio.to_thread(thread.shutdown)
     log.info("stopped")
+
+
+def _stop_on_signals(stopping: asyncio.Event) -> None:
+    """A step cannot be interrupted, but it is safe to die in one, so the process ends on time."""
+    loop, deadline = asyncio.get_running_loop(), threading.Timer(_EXIT_S, os._exit, [0])
+    deadline.daemon = True
+
+    def stop(*_: object) -> None:
+        with suppress(RuntimeError):  # a second signal, or one after the end
+            deadline.start()
+            loop.call_soon_threadsafe(stopping.set)
+
+    # Windows has no signal handlers on the event loop, and its services send SIGBREAK.
+    for name in ("SIGTERM", "SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), stop)
 
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -64,32 +92,44 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self,
         cluster: Cluster,
         rulebook: Rulebook,
+        processors: Processors,
         folder: Path,
         metrics: Metrics,
         thread: ThreadPoolExecutor,
         stopping: asyncio.Event,
     ) -> None:
         self._cluster, self._metrics, self._stopping = cluster, metrics, stopping
-        self._shared = Shared(
-            cluster, rulebook, folder, metrics, thread, stopping, self._commit, set()
-        )
+        self._shared = Shared(cluster, processors, folder, metrics, thread, stopping, self, set())
+        self._wanted = rulebook
+        self._rules: PipelineRules | None = None
+        listed = cluster.settings.listed_units
+        self._listed = ListedUnits(Path(listed)) if listed else None
         self._consumer: Any = None
         self._assigned = asyncio.Event()
         self._owned: set[int] = set()
         self._tasks: dict[int | None, asyncio.Task[None]] = {}
         """By partition; the intake's is under None."""
+        self._attempts: dict[str, asyncio.Task[None]] = {}
+        """What each part is running now."""
         self._fatal: UserError | None = None
 
     async def run(self, member: str) -> None:
-        group = asyncio.create_task(self._supervised("group", lambda: self._stay_in_group(member)))
+        watch = BrokerWatch(self._cluster, self._metrics, partial(self._start_again, "brokers"))
+        self._metrics.moved("group")
+        parts: dict[str, Callable[[], Coroutine[Any, Any, None]]] = {
+            "group": partial(self._stay_in_group, member),
+            "rules": self._follow_rules,
+            "brokers": watch.run,
+        }
+        own = [asyncio.create_task(self._supervised(*part)) for part in parts.items()]
         while not self._stopping.is_set():
             self._metrics.heartbeat = time.monotonic()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), 1)
         if self._tasks:
             log.info("draining")
-            await asyncio.wait(self._tasks.values(), timeout=DRAIN_S)
-        for task in (tasks := [*self._tasks.values(), group]):
+            await asyncio.wait(self._tasks.values(), timeout=_DRAIN_S)
+        for task in (tasks := [*self._tasks.values(), *own]):
             task.cancel()
         await asyncio.wait(tasks)
         if self._fatal:
@@ -104,67 +144,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assigned.set()
         log.info("assigned partitions %s", sorted(self._owned))
 
-    async def _stay_in_group(self, member: str) -> None:
-        self._assigned.clear()
-        await self._cluster.prepare()
-        async with self._cluster.consumer(
-            group_id=self._cluster.topics.worker_group,
-            group_instance_id=member,  # a restart takes its partitions back without waiting
-            session_timeout_ms=SESSION_TIMEOUT_S * 1000,
-            heartbeat_interval_ms=1000,
-            partition_assignment_strategy=[StickyPartitionAssignor],
-        ) as self._consumer:
-            self._consumer.subscribe([self._cluster.topics.work], listener=self)
-            while True:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(5):
-                        await self._consumer.getmany(timeout_ms=100)
-                if self._assigned.is_set() and not self._stopping.is_set():
-                    await self._match_assignment()
-                self._metrics.ready["group"] = self._assigned.is_set()
-
-    async def _match_assignment(self) -> None:
-        wanted: set[int | None] = {*self._owned, *([None] if 0 in self._owned else [])}
-        for number in self._tasks.keys() - wanted:
-            self._tasks[number].cancel()
-            await asyncio.wait([self._tasks.pop(number)])
-            self._metrics.ready.pop(_name(number), None)
-            if number is not None:
-                self._metrics.forget(self._cluster.topics.work, number)
-        for number in wanted - self._tasks.keys():
-            self._metrics.ready[_name(number)] = False
-            running = self._supervised(_name(number), partial(self._run_part, number))
-            self._tasks[number] = asyncio.create_task(running)
-
-    async def _run_part(self, number: int | None) -> None:
-        # A worker that has lost its place must not fence off the new owner.
-        while not (self._assigned.is_set() and (number or 0) in self._owned):
-            if self._stopping.is_set():
-                return
-            await asyncio.sleep(0.1)
-        if number is None:
-            await Intake(self._cluster, self._metrics, self._stopping).run()
-        else:
-            await Partition(self._shared, number).run()
-
-    async def _supervised(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
-        """Start again after any failure, with new clients, from what is durable."""
-        while not self._stopping.is_set():
-            try:
-                await run()
-                return
-            except UserError as error:
-                self._fatal = error
-                self._stopping.set()
-            except TROUBLE as error:
-                log.warning("%s will start again: %s", name, describe(error))
-            except Exception:
-                log.exception("%s will start again", name)
-            self._metrics.ready[name] = False
-            self._metrics.restarts.inc()
-            await asyncio.sleep(_RETRY_S)
-
-    async def _commit(self, partition: Any, offset: int) -> bool:
+    async def commit(self, partition: Any, offset: int) -> bool:
         """It may fail during a rebalance, and is then simply tried again later."""
         if not self._assigned.is_set():
             return False
@@ -174,6 +154,123 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         except TROUBLE:
             return False
         return True
+
+    async def committed(self, partition: Any) -> int:
+        await self._assigned.wait()
+        return int(await self._consumer.committed(partition) or 0)
+
+    async def _stay_in_group(self, member: str) -> None:
+        self._assigned.clear()
+        if self._rules is None:
+            await self._cluster.prepare(check=True)
+            self._take_rules(await agreed_rules(self._cluster, self._wanted))
+        try:
+            async with self._cluster.consumer(
+                group_id=self._cluster.topics.worker_group,
+                group_instance_id=member,  # a restart takes its partitions back without waiting
+                session_timeout_ms=SESSION_TIMEOUT_S * 1000,
+                request_timeout_ms=2 * SESSION_TIMEOUT_S * 1000,  # a rebalance may take a session
+                heartbeat_interval_ms=1000,
+                partition_assignment_strategy=[StickyPartitionAssignor],
+            ) as self._consumer:
+                self._consumer.subscribe([self._cluster.topics.work], listener=self)
+                await self._follow_assignment()
+        finally:
+            self._assigned.clear()
+
+    async def _follow_assignment(self) -> None:
+        assigned_at = time.monotonic()
+        while time.monotonic() < assigned_at + PATIENCE_S:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(5):
+                    await self._consumer.getmany(timeout_ms=100)
+            if self._assigned.is_set():
+                assigned_at = time.monotonic()
+                self._metrics.moved("group")
+                if not self._stopping.is_set():
+                    await self._match_assignment()
+            self._metrics.ready["group"] = self._assigned.is_set()
+        raise TimeoutError
+
+    async def _follow_rules(self) -> None:
+        """A running worker goes along with a change, so that no two settle by different rules."""
+        while self._rules is None:
+            await asyncio.sleep(0.2)
+        async with self._cluster.consumer(fetch_max_wait_ms=1000) as consumer:
+            consumer.assign(self._cluster.partitions_of([self._cluster.topics.pipeline]))
+            while True:
+                for records in (await consumer.getmany(timeout_ms=1000)).values():
+                    if (rules := latest_rules(records, self._rules)) and rules is not self._rules:
+                        log.warning("The pipeline's rules have changed, to %s.", rules.choice)
+                        self._take_rules(rules)
+                        self._start_again("group", "rules", "brokers")
+
+    def _take_rules(self, rules: PipelineRules) -> None:
+        self._rules, differs = rules, rules.rulebook != self._wanted
+        self._metrics.newer_rules.set(differs)
+        if differs:
+            log.warning(
+                "Settling by the pipeline's rules, which are not the ones that this worker's "
+                "release and settings give. To adopt those, run gridtally change-rules."
+            )
+
+    def _start_again(self, *spared: str) -> None:
+        for name, attempt in self._attempts.items():
+            if name not in spared:
+                attempt.cancel()
+
+    async def _match_assignment(self) -> None:
+        wanted: set[int | None] = {*self._owned, *([None] if 0 in self._owned else [])}
+        for number in self._tasks.keys() - wanted:
+            self._tasks[number].cancel()
+            await asyncio.wait([self._tasks[number]])
+            del self._tasks[number]
+            self._metrics.ready.pop(_name(number), None)
+            self._metrics.moved_at.pop(_name(number), None)
+            if number is not None:
+                self._metrics.forget(self._cluster.topics.work, number)
+        for number in wanted:
+            if number not in self._tasks or self._tasks[number].done():
+                self._metrics.ready[_name(number)] = False
+                self._metrics.moved(_name(number))
+                running = self._supervised(_name(number), partial(self._run_part, number))
+                self._tasks[number] = asyncio.create_task(running)
+
+    async def _run_part(self, number: int | None) -> None:
+        # A worker that has lost its place must not fence off the new owner.
+        while not (self._assigned.is_set() and (number or 0) in self._owned):
+            if self._stopping.is_set():
+                return
+            await asyncio.sleep(0.1)
+        assert self._rules
+        if number is None:
+            await Intake(self._cluster, self._metrics, self._stopping, self._listed).run()
+        else:
+            await Partition(self._shared, number, self._rules).run()
+
+    async def _supervised(self, name: str, run: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """Start again after any failure, with new clients, from what is durable."""
+        while not self._stopping.is_set():
+            attempt = self._attempts[name] = asyncio.create_task(run())
+            try:
+                await asyncio.wait([attempt])
+            finally:
+                while attempt.cancel():
+                    await asyncio.wait([attempt], timeout=1)
+            error = None if attempt.cancelled() else attempt.exception()
+            if isinstance(error, UserError):
+                self._fatal = error
+                self._stopping.set()
+            elif isinstance(error, TROUBLE):
+                log.warning("%s will start again: %s", name, describe(error))
+            elif error:
+                log.error("%s will start again", name, exc_info=error)
+            elif not attempt.cancelled():
+                return
+            if name in self._metrics.ready:
+                self._metrics.ready[name] = False
+            self._metrics.restarts.inc()
+            await asyncio.sleep(_RETRY_S if error else 0)
 
 
 def _name(number: int | None) -> str:
@@ -194,4 +291,6 @@ def _claimed(folder: Path) -> Iterator[str]:
         member = folder / "member"
         if not member.exists() or not member.read_text().isalnum():
             member.write_text(uuid.uuid4().hex)
-        yield member.read_text()
+        # A copy of the folder joins as a worker of its own, rather than fight for the same place.
+        place = f"{member.read_text()} {socket.gethostname()} {folder.resolve()}"
+        yield hashlib.sha256(os.fsencode(place)).hexdigest()[:32]

@@ -18,129 +18,203 @@ import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from contextlib import suppress
+from functools import partial
 from itertools import chain
+from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import json
 
 from gridtally.live.cluster import PATIENCE_S, Cluster, Message, deliver
+from gridtally.live.pipeline_log import PipelineRules
 from gridtally.live.wire import results, work
+from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
+from gridtally.live.worker.checkpoint import Checkpoint
+from gridtally.live.worker.entries import Bundle
 from gridtally.live.worker.metrics import Metrics
-from gridtally.live.worker.processor import Checkpoint
+from gridtally.live.worker.notifying import notify
+from gridtally.live.worker.processor import Processor
 from gridtally.live.worker.recovery import recovered
-from gridtally.live.worker.stages import MarketProcessor, UnitProcessor
 from gridtally.models.clock import DAY_S, floor_to
-from gridtally.models.editions import Rulebook
-from gridtally.models.errors import UserError
 from gridtally.models.results import Result
 
 log = logging.getLogger(__name__)
 
 _BUNDLES_PER_STEP = 200
 _FIRST_LOOKS_S = 5
+_CHECKPOINT_S = 30
+"""A position that has moved with no change of state is saved this often."""
+_FETCHED_WITHIN_S = 5
+
+
+class Processors(NamedTuple):
+    """All that the runtime knows of the tariff."""
+
+    units: type[Processor]
+    market: type[Processor]
+
+
+class GroupOffsets(Protocol):
+    """For lag monitors and `export --wait`. Recovery trusts the checkpoint, not these."""
+
+    def commit(self, partition: Any, offset: int) -> Awaitable[bool]: ...
+
+    def committed(self, partition: Any) -> Awaitable[int]: ...
 
 
 class Shared(NamedTuple):
     """What the partitions of one worker have in common."""
 
     cluster: Cluster
-    rulebook: Rulebook
+    processors: Processors
     folder: Path
     metrics: Metrics
     thread: Executor
     stopping: asyncio.Event
-    commit_offset: Callable[[Any, int], Awaitable[bool]]
+    offsets: GroupOffsets
     looking: set[int]
     """The partitions that are taking a first look."""
 
 
 class Partition:
-    def __init__(self, shared: Shared, number: int) -> None:
-        self._shared, self._number = shared, number
+    def __init__(self, shared: Shared, number: int, rules: PipelineRules) -> None:
+        self._shared, self._number, self._rules = shared, number, rules
         self._topics, self._metrics = shared.cluster.topics, shared.metrics
+        self._name, self._market = f"partition {number}", shared.cluster.partitions
         self._work = TopicPartition(self._topics.work, number)
         self._committed = -1
+        self._saved_at = time.monotonic()
         self._repeated: work.Watermark | None = None
 
     async def run(self) -> None:
         """Any failure ends this. A new `Partition` then recovers from the changelog."""
         cluster, number, started = self._shared.cluster, self._number, time.monotonic()
         path = self._shared.folder / f"{self._topics.state}-{number}.sqlite"
+        progress: Callable[[int], None] = partial(self._metrics.recovered_to, self._name)
         async with (
             cluster.producer(transactional_id=f"{self._topics.state}-{number}") as self._changelog,
             cluster.producer() as self._producer,
-            recovered(cluster, number, path, self._shared.thread) as self._state,
+            recovered(cluster, number, path, self._shared.thread, progress) as self._state,
             cluster.consumer(auto_offset_reset="none") as consumer,
         ):
             await self._resume(consumer)
             self._metrics.recovery.labels(number).set(time.monotonic() - started)
-            self._metrics.ready[f"partition {number}"] = True
+            self._metrics.ready[self._name] = True
             log.info("partition %d is ready after %.1f s", number, time.monotonic() - started)
             while not self._shared.stopping.is_set():
                 await self._consume(consumer)
-            await self._state.call(self._processor.flush)
-            await self._commit_steps()
+            await self._finish()
 
     async def _resume(self, consumer: Any) -> None:
-        state, rulebook, count = self._state, self._shared.rulebook, self._shared.cluster.partitions
-        if state.checkpoint is None:
-            state.checkpoint = Checkpoint(
-                lineage=uuid.uuid4().hex, partitions=count, rulebook=rulebook
+        state, rules = self._state, self._rules
+        checkpoint = state.checkpoint = state.checkpoint or Checkpoint(
+            lineage=uuid.uuid4().hex, partitions=self._market, rulebook=rules.rulebook
+        )
+        if checkpoint.partitions != self._market:
+            raise work.PipelineError(
+                f"{self._topics.work} must keep its {checkpoint.partitions + 1} partitions."
             )
-        if state.checkpoint.partitions != count:
-            raise UserError(
-                f"{self._topics.work} must keep its {state.checkpoint.partitions + 1} partitions."
-            )
-        kind = MarketProcessor if self._number == count else UnitProcessor
-        self._processor = await state.call(kind, state.entries, state.checkpoint, rulebook)
+        if checkpoint.rules_generation > rules.generation:
+            raise ConnectionError("the pipeline's rules have just changed")
+        checkpoint.rules_generation = rules.generation
+        processors, is_market = self._shared.processors, self._number == self._market
+        kind = partial(processors.market if is_market else processors.units, market=is_market)
+        self._processor = await state.call(kind, state.entries, checkpoint, rules.rulebook)
         await self.send_outputs(await state.call(self._processor.outbox))
         consumer.assign([self._work])
-        consumer.seek(self._work, state.checkpoint.resume_at)
-        if state.checkpoint.settling:
-            await state.call(self._processor.advance, state.checkpoint.reached)
+        consumer.seek(self._work, checkpoint.resume_at)
+        if checkpoint.settling and checkpoint.reached:
+            await state.call(self._processor.advance, checkpoint.reached)
 
     async def _consume(self, consumer: Any) -> None:
+        """Whatever has arrived, with the live steps that follow from it; then one of backlog."""
         processor, call = self._processor, self._state.call
         try:
-            records = (await consumer.getmany(timeout_ms=200)).get(self._work, [])
+            found = await consumer.getmany(timeout_ms=0 if processor.has_step else 200)
         except OffsetOutOfRangeError:
-            raise UserError(f"{self._work.topic} dropped facts that were never settled.") from None
+            await self._skip_what_is_gone(consumer)
+            return
+        records = found.get(self._work, [])
         for record in records:
+            if self._shared.stopping.is_set():
+                return
             watermark = processor.receive(record.offset, record.value)
             if watermark is not None:
                 await self._first_look(watermark)
                 await call(processor.advance, watermark)
                 self._metrics.watermark.labels(self._number).set(watermark.time)
+                await self._commit_live_steps()
             elif processor.holds_too_much:
                 await call(processor.flush)
-            if processor.has_step:
-                await self._commit_steps()
+                await self._commit_live_steps()
         if records:
             self._metrics.note_lag(consumer, self._work, records[-1].offset)
-        await self._commit_steps()
-        await self._archive()
-        if isinstance(processor, UnitProcessor):
-            await self._prepare(processor, consumer)
+        await self._commit_live_steps()
+        unsaved = processor.resume_at != processor.checkpoint.resume_at
+        if processor.has_step or (unsaved and time.monotonic() > self._saved_at + _CHECKPOINT_S):
+            await self._commit()
+        await self._report_progress()
+        if records or await self._is_at_the_end(consumer):
+            self._metrics.moved(self._name)
+        if not processor.has_step:
+            await self._archive()
+        await self._prepare(consumer)
 
-    async def _prepare(self, processor: UnitProcessor, consumer: Any) -> None:
+    async def _finish(self) -> None:
+        """What is still due is in the state, for the next owner."""
+        processor = self._processor
+        await self._state.call(processor.flush)
+        if processor.has_step or processor.resume_at != processor.checkpoint.resume_at:
+            await self._commit()
+
+    async def _is_at_the_end(self, consumer: Any) -> bool:
+        """A consumer that has lost its broker only falls quiet."""
+        fetched_at = (consumer.last_poll_timestamp(self._work) or -inf) / 1000
+        at_the_end = await consumer.position(self._work) >= (consumer.highwater(self._work) or 0)
+        return bool(at_the_end and time.time() - fetched_at < _FETCHED_WITHIN_S)
+
+    async def _skip_what_is_gone(self, consumer: Any) -> None:
+        """Retention has passed the checkpoint. The group's offset says whether that lost facts."""
+        async with asyncio.timeout(PATIENCE_S):
+            wanted = await consumer.position(self._work)
+            first = (await consumer.beginning_offsets([self._work]))[self._work]
+            end = (await consumer.end_offsets([self._work]))[self._work]
+            if first <= wanted <= end:  # a new leader had not caught up
+                return
+            read_to = max(wanted, await self._shared.offsets.committed(self._work))
+        if read_to < first or wanted > end:
+            notice = Notice.of_loss(self._work, read_to, first)
+            await notify(self._producer, self._topics, self._metrics, [notice])
+            units = range(self._market if self._number == self._market else 0)
+            resend = work.encode(work.Resend())
+            await deliver(
+                self._producer, (Message(self._work.topic, resend, None, n) for n in units)
+            )
+        await self._state.call(self._processor.skip_to, first)
+        consumer.seek(self._work, first)
+
+    async def _prepare(self, consumer: Any) -> None:
         """Use a pause to read ahead for the next first look."""
+        processor = self._processor
         while processor.can_prepare and not self._shared.stopping.is_set():
             if await consumer.position(self._work) < (consumer.highwater(self._work) or 0):
                 return
-            await self._state.call(processor.prepare)
+            if await self._state.call(processor.attempt, processor.prepare):
+                return
 
     async def _first_look(self, watermark: work.Watermark) -> None:
         """The worker's partitions share a thread, so all their first looks go before the rest."""
         processor, looking = self._processor, self._shared.looking
-        if isinstance(processor, UnitProcessor) and processor.closes_prepared(watermark):
+        if processor.closes_prepared(watermark):
             looking.add(self._number)
             try:
-                await self._state.call(processor.first_look)
-                if processor.has_step:
+                # If it fails, the full rework that follows finds the unit to blame.
+                await self._state.call(processor.attempt, processor.first_look)
+                if processor.store.unsent:
                     await self._commit()
             finally:
                 looking.discard(self._number)
@@ -149,26 +223,26 @@ class Partition:
                     while looking:
                         await asyncio.sleep(0.01)
 
-    async def _commit_steps(self) -> None:
-        processor = self._processor
-        while processor.has_step:
+    async def _commit_live_steps(self) -> None:
+        while self._processor.has_live_step and not self._shared.stopping.is_set():
             await self._commit()
-            if (
-                self._shared.stopping.is_set()
-                and processor.resume_at == processor.checkpoint.resume_at
-            ):
-                return  # what is still due is in the state
-        await self._repeat_watermark()
-        if processor.resume_at != self._committed:
-            await self.commit_offset(processor.resume_at)
 
-    async def _repeat_watermark(self) -> None:
-        """Tell the market that this partition has sent all that follows from it."""
-        reached, market = self._processor.checkpoint.reached, self._shared.cluster.partitions
-        if reached and reached != self._repeated and self._number != market:
-            own = work.encode(work.Watermark(reached.time, reached.round, self._number))
-            await deliver(self._producer, [Message(self._topics.work, own, partition=market)])
-            self._repeated = reached
+    async def _report_progress(self) -> None:
+        """Tell the market, and then the group, of all that has been settled and sent."""
+        processor = self._processor
+        if processor.has_live_step:
+            return
+        reached, backlog = processor.checkpoint.reached, processor.has_backlog
+        self._metrics.backlog.labels(self._number).set(backlog)
+        self._metrics.set_aside.labels(self._number).set(len(processor.agenda.set_aside))
+        if reached and self._number != self._market and not processor.catching_up:
+            own = work.Watermark(reached.time, reached.round, self._number, backlog)
+            if own != self._repeated:
+                message = Message(self._topics.work, work.encode(own), partition=self._market)
+                await deliver(self._producer, [message])
+                self._repeated = own
+        if not (backlog or processor.catching_up) and processor.resume_at != self._committed:
+            await self.commit_offset(processor.resume_at)
 
     async def _commit(self) -> None:
         step = await self._state.call(self._processor.step)
@@ -181,8 +255,12 @@ class Partition:
         )
         await deliver(self._producer, reports)
         self._metrics.conflicts.inc(len(step.conflicts))
+        await notify(self._producer, self._topics, self._metrics, step.notices)
         await self.write_changelog(step.changes)
         await self.send_outputs(step.outputs)
+        await deliver(self._producer, self._onward(step.resent))
+        self._saved_at = time.monotonic()
+        self._metrics.moved(self._name)
 
     async def write_changelog(self, changes: list[tuple[bytes, bytes | None]]) -> None:
         records = (Message(self._topics.state, value, key, self._number) for key, value in changes)
@@ -196,18 +274,21 @@ class Partition:
         self._metrics.state_bytes.labels(self._number).set(size)
 
     async def send_outputs(self, outputs: list[Emitted[Result]]) -> None:
-        market = self._shared.cluster.partitions
-        onward = (
-            Message(self._topics.work, value, partition=market)
-            for value in self._processor.forwarded(outputs)
-        )
-        await deliver(self._producer, chain(map(self._output, outputs), onward))
+        kinds = {type(emitted.result) for emitted in outputs}
+        await self._shared.cluster.ensure(map(self._topics.output, kinds))
+        await deliver(self._producer, chain(map(self._output, outputs), self._onward(outputs)))
         self._metrics.count_revisions(outputs)
 
     async def commit_offset(self, offset: int) -> None:
-        """For lag monitors and `export --wait`. Recovery trusts the checkpoint, not this."""
-        if await self._shared.commit_offset(self._work, offset):
+        if await self._shared.offsets.commit(self._work, offset):
             self._committed = offset
+
+    def _onward(self, outputs: list[Emitted[Result]]) -> list[Message]:
+        return [
+            Message(self._topics.work, value, partition=self._market)
+            for message in self._processor.forwarded(outputs)
+            for value in work.within_limit(message)
+        ]
 
     def _output(self, emitted: Emitted[Result]) -> Message:
         key, value = results.encode(emitted.revision, emitted.difference)
@@ -224,9 +305,15 @@ class Partition:
         horizon = floor_to(watermark, DAY_S) - self._shared.cluster.settings.hot_days * DAY_S
         bundles = await self._state.call(entries.old_bundles, horizon, _BUNDLES_PER_STEP)
         if bundles:
-            records = (
-                Message(self._topics.archive, b.encode(), None, self._number) for b in bundles
-            )
-            positions = await deliver(self._producer, records)
+            heads = [await self._head(bundle) for bundle in bundles]
+            positions = await self._to_archive(heads)
             await self._state.call(lambda: list(map(entries.freeze, bundles, positions)))
             await self._commit()
+
+    async def _head(self, bundle: Bundle) -> bytes:
+        parts = bundle.parts()
+        return parts[0] if len(parts) == 1 else Bundle.listing(await self._to_archive(parts))
+
+    async def _to_archive(self, values: list[bytes]) -> list[int]:
+        records = (Message(self._topics.archive, value, None, self._number) for value in values)
+        return await deliver(self._producer, records)

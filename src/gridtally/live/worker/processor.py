@@ -1,57 +1,58 @@
-"""The steps by which one partition's state moves on, whichever stage it runs. It knows no Kafka."""
+"""The steps by which one partition's state moves on. It knows neither Kafka nor the tariff.
 
+The Kafka runtime drives a `Processor`, and a subclass supplies the stage that holds the rules.
+Every step is bounded, and work that raises is rolled back and set aside, so no fact can stop it.
+"""
+
+import logging
+import sqlite3
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
-from msgspec import Struct, msgpack
+from msgspec.structs import replace
 
-from gridtally import __version__
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
+from gridtally.live.worker.agenda import Agenda, QueueDay, Wakes
+from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint, migrate
 from gridtally.live.worker.entries import Entries
+from gridtally.live.worker.held import Arrival, HeldFacts, overlaps_with
+from gridtally.live.worker.outbox import Outbox
 from gridtally.live.worker.store import PartitionStore
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.clock import day_around
+from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Record, Row, Sample
-from gridtally.models.results import RESULTS, Result
+from gridtally.models.facts import Record
+from gridtally.models.results import RESULTS, Result, Revision
+from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.streams.market.stage import MarketStage
-from gridtally.streams.unit_stage import UnitStage
+from gridtally.streams.changes import Changes
 
-CHECKPOINT_KEY = b"checkpoint"
+log = logging.getLogger(__name__)
 
-_MOST_HELD_FACTS = 1_000_000
-_LONGEST_HOLD_S = 2 * INTERVAL_S
-_WEIGHT_OF_OTHERS = 2000
-"""In samples, roughly what a message of records or revisions costs to hold."""
+SET_ASIDE = "set_aside"
+"""In a result's `missing`: its day could not be worked out again, so it may be out of date."""
+
+_NOT_THE_FACTS = OSError, sqlite3.OperationalError, work.PipelineError
+_BACKLOG_STEP_S = 0.3
+
+Waiting: TypeAlias = dict[QueueDay, Wakes]
 
 
-class Checkpoint(Struct, kw_only=True):
-    """The last record of every changelog transaction."""
+class Stage(Protocol):
+    changes: Changes
+    waiting: dict[str, Wakes]
+    """By unit or queue. It holds only what the processor has handed over for one step."""
 
-    lineage: str
-    """Tells this pipeline's state from that of an earlier one with the same topic names."""
-    partitions: int
-    rulebook: Rulebook
-    release: str = ""
-    """The version of gridtally that worked the results out."""
-    resume_at: int = 0
-    """The first work message whose facts are not all in the state."""
-    reached: work.Watermark | None = None
-    settling: bool = False
-    """Some work was still due at that watermark."""
-    heard: dict[int, work.Watermark] = {}
-    """In the market's partition, how far each of the others has got."""
-    outbox: list[tuple[str, str, int]] = []
-    """The result kinds, units and hours that this transaction revised. They go out after it."""
+    def rework_everything(self) -> None: ...
 
-    @property
-    def watermark(self) -> float:
-        return floor_to(self.reached.time, INTERVAL_S) if self.reached else -inf
+    def settle(self, watermark: float) -> Iterator[object]: ...
 
 
 class Step(NamedTuple):
@@ -59,41 +60,43 @@ class Step(NamedTuple):
     """Changelog records, with the checkpoint last."""
     outputs: list[Emitted[Result]]
     conflicts: list[Conflict]
-
-
-class _Held(NamedTuple):
-    offset: int
-    said: Frame | list[Record] | work.Revised
-    since: float
-    earliest: float
+    notices: list[Notice]
+    resent: list[Emitted[Result]]
+    """Old results, for the market's partition alone."""
 
 
 class Processor(ABC):
-    """Samples of the open interval are held back, so a unit is reworked once when it closes."""
+    STAGE: Callable[[PartitionStore, Rulebook], Stage]
+    _stage: Stage
 
-    STAGE: type[UnitStage | MarketStage]
-
-    def __init__(self, entries: Entries, checkpoint: Checkpoint, rulebook: Rulebook) -> None:
-        self.entries, self.checkpoint = entries, checkpoint
-        self.store = PartitionStore(entries)
-        self._stage = self.STAGE(self.store, rulebook)
-        self._saved = {
-            unit: msgpack.decode(data, type=dict[int, float])
-            for unit, data in entries.notes("waiting").items()
-        }
-        self._stage.waiting.update({unit: dict(hours) for unit, hours in self._saved.items()})
-        self._held: list[_Held] = []
-        self._held_facts = 0
+    def __init__(
+        self, entries: Entries, checkpoint: Checkpoint, rulebook: Rulebook, *, market: bool = False
+    ) -> None:
+        self.entries, self.checkpoint, self._is_market = entries, checkpoint, market
+        is_new = not checkpoint.release
+        upgraded = migrate(entries, checkpoint)
+        self.store, self.agenda = PartitionStore(entries), Agenda(entries)
+        self._stage = type(self).STAGE(self.store, rulebook)
+        self._held = HeldFacts()
         self._next_offset = checkpoint.resume_at
         self._conflicts: list[Conflict] = []
+        self._notices: list[Notice] = []
         self._unsaved = False
         self._due: list[str] = []
+        """The queues in the stage's `waiting` that this step has yet to settle."""
+        self._to_resend: list[str] | None = None
+        self._resent_to = checkpoint.resend_after
         self.catching_up = True
         """Facts may have been applied that no watermark has settled yet."""
-        if (checkpoint.rulebook, checkpoint.release) != (rulebook, __version__):
-            checkpoint.rulebook, checkpoint.release, self._unsaved = rulebook, __version__, True
+        for name, aside in self.agenda.set_aside.items():
+            self.agenda.add({name.queue: aside.wakes})
+        if upgraded or checkpoint.rulebook != rulebook:
+            checkpoint.rulebook, self._unsaved = rulebook, True
             self._stage.rework_everything()
             self._mark()
+            self._take_back({})
+            if not (is_new or market):  # other rules may have the market read other results
+                self._resend_all()
 
     @abstractmethod
     def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
@@ -111,44 +114,129 @@ class Processor(ABC):
         raise NotImplementedError
 
     @property
+    def can_prepare(self) -> bool:
+        """Whether a pause could be used to read ahead for the next first look."""
+        return False
+
+    def prepare(self) -> None:
+        raise NotImplementedError
+
+    def closes_prepared(self, watermark: work.Watermark) -> bool:
+        return False
+
+    def first_look(self) -> None:
+        """A quick, provisional result for the interval that has just closed."""
+        raise NotImplementedError
+
+    @property
     def resume_at(self) -> int:
         return self._held[0].offset if self._held else self._next_offset
 
     @property
+    def has_live_step(self) -> bool:
+        return self._unsaved or bool(self._due_days()[0])
+
+    @property
     def has_step(self) -> bool:
-        return self._unsaved or bool(self._due)
+        return self.has_live_step or (self.has_backlog and not self._awaits_units)
+
+    @property
+    def has_backlog(self) -> bool:
+        resending = self.checkpoint.resend_after is not None and not self.catching_up
+        return resending or self._awaits_units or bool(self._due_days()[1])
 
     @property
     def holds_too_much(self) -> bool:
-        too_old = bool(self._held) and time.monotonic() - self._held[0].since > _LONGEST_HOLD_S
-        return too_old or self._held_facts > _MOST_HELD_FACTS
+        return self._held.is_too_much
+
+    @property
+    def _awaits_units(self) -> bool:
+        """The market leaves old days until the units have settled them, so as to bill them once."""
+        return any(watermark.backlog for watermark in self.checkpoint.heard.values())
 
     def outbox(self) -> list[Emitted[Result]]:
         """What the last transaction emitted, which a crash may have kept from going out."""
-        kinds = {kind.NAME: kind for kind in RESULTS}
-        hours = self.checkpoint.outbox
-        return [
-            e for name, unit, hour in hours for e in self.store.emitted(kinds[name], unit, hour)
-        ]
+        return Outbox.load(self.entries).outputs(self.store)
 
     def receive(self, offset: int, message: bytes) -> work.Watermark | None:
         """Hold a message's facts; or return the watermark that it lets the partition reach."""
-        self._next_offset, said = offset + 1, work.decode(message)
+        self._next_offset = offset + 1
+        try:
+            said = work.decode(message)
+        except work.PipelineError:
+            raise
+        except Exception as error:
+            self._refuse(f"work message {offset}", error)
+            return None
         if isinstance(said, work.Watermark):
-            return self._hear(said)
-        earliest = -inf
-        if isinstance(said, Frame) and issubclass(said.kind, Sample):
-            earliest = float(said.starts.min())
-        self._held.append(_Held(offset, said, time.monotonic(), earliest))
-        self._held_facts += said.size if isinstance(said, Frame) else _WEIGHT_OF_OTHERS
+            awaited, reached = self._awaits_units, self._hear(said)
+            released = awaited and not self._awaits_units
+            return reached or (self.checkpoint.reached if released else None)
+        if isinstance(said, work.Resend):
+            self._resend_all()
+        else:
+            self._held.hold(offset, said)
         return None
 
+    def skip_to(self, offset: int) -> None:
+        """For when the messages before `offset` are gone."""
+        self.flush()
+        self._next_offset, self._unsaved = offset, True
+
     def advance(self, watermark: work.Watermark) -> None:
-        """Apply the facts before the open interval, and find the units that are due."""
+        """Apply the facts before the open interval."""
         self.checkpoint.reached = watermark
         self._apply(self.checkpoint.watermark)
         self.catching_up = False
-        self._find_due()
+
+    def flush(self) -> None:
+        """Apply every held fact. If any is late, settle nothing until the watermark behind it."""
+        self.catching_up |= any(held.earliest < self.checkpoint.watermark for held in self._held)
+        self._apply(inf)
+
+    def step(self) -> Step:
+        """Settle some of the live days, or else of the backlog; and gather what to commit."""
+        live, backlog = self._due_days()
+        resent: list[Emitted[Result]] = []
+        if live:
+            self._settle(live)
+        elif backlog and not self._awaits_units:
+            until = time.monotonic() + _BACKLOG_STEP_S
+            while backlog and time.monotonic() < until:
+                # The market's queues read one another, and it takes a day at a time by itself.
+                self._settle(backlog if self._is_market else backlog[:1])
+                backlog = self._due_days()[1]
+        elif self.checkpoint.resend_after is not None and not self.catching_up:
+            resent = self._resend_some()
+        self.agenda.save()
+        outputs, self.store.unsent = self.store.unsent, []
+        conflicts, self._conflicts = self._conflicts, []
+        notices, self._notices = self._notices, []
+        Outbox.of(outputs).save(self.entries)
+        self.checkpoint.settling = not self.catching_up
+        self.checkpoint.resume_at, self._unsaved = self.resume_at, False
+        checkpoint = CHECKPOINT_KEY, work.versioned(self.checkpoint)
+        return Step([*self.entries.changes(), checkpoint], outputs, conflicts, notices, resent)
+
+    def attempt(self, action: Callable[[], object]) -> Exception | None:
+        """Do all of `action`, or none of it. Returns what it raised, if facts may be the cause."""
+        sent, conflicts = len(self.store.unsent), len(self._conflicts)
+        try:
+            with self.entries.all_or_nothing():
+                action()
+        except _NOT_THE_FACTS:
+            raise
+        except Exception as error:
+            if type(error) is sqlite3.DatabaseError:  # the file is damaged
+                raise
+            del self.store.unsent[sent:], self._conflicts[conflicts:]
+            self.store.forget()
+            self._stage = type(self).STAGE(self.store, self.checkpoint.rulebook)
+            return error
+        return None
+
+    def _due_days(self) -> tuple[list[int], list[int]]:
+        return self.agenda.due_days(-inf if self.catching_up else self.checkpoint.watermark)
 
     def _find_due(self) -> None:
         closed = self.checkpoint.watermark
@@ -156,70 +244,117 @@ class Processor(ABC):
             u for u, hours in self._stage.waiting.items() if hours and min(hours.values()) <= closed
         )
 
-    def flush(self) -> None:
-        """Apply every held fact, and settle nothing."""
-        self._apply(inf)
-        self.catching_up = True
+    def _settle(self, days: list[int]) -> None:
+        """After a failure, halve the work until one queue's day is found to blame."""
+        due = list(self.agenda.due(days, self.checkpoint.watermark).items())
+        error = self._try_to_settle(dict(due))
+        while error and len(due) > 1:
+            first, second = due[: len(due) // 2], due[len(due) // 2 :]
+            error = self._try_to_settle(dict(due := first)) or self._try_to_settle(
+                dict(due := second)
+            )
+        if error:
+            self._set_aside(*due[0], error)
 
-    def step(self) -> Step:
-        """Settle some of what is due, and gather what must be committed."""
-        if self._due:
-            self._settle_some()
-        self._save_waiting()
-        outputs, self.store.unsent = self.store.unsent, []
-        conflicts, self._conflicts = self._conflicts, []
-        hours = ((e.result.NAME, e.result.unit, floor_to(e.result.start, HOUR_S)) for e in outputs)
-        self.checkpoint.settling = bool(self._due)
-        self.checkpoint.outbox = list(dict.fromkeys(hours))
-        self.checkpoint.resume_at, self._unsaved = self.resume_at, False
-        checkpoint = CHECKPOINT_KEY, work.versioned(self.checkpoint)
-        return Step([*self.entries.changes(), checkpoint], outputs, conflicts)
+    def _try_to_settle(self, handed: Waiting) -> Exception | None:
+        queues: dict[str, Wakes] = defaultdict(dict)
+        for name, wakes in handed.items():
+            queues[name.queue] |= wakes
+        self._stage.waiting.update(queues)
+        self._find_due()
+        if error := self.attempt(self._settle_some):
+            return error
+        self._take_back(handed)
+        for name in handed.keys() & self.agenda.set_aside.keys():
+            if not self.agenda.is_due(name, self.checkpoint.watermark):
+                self.agenda.restore(name)
+                self._flag(name, set_aside=False)
+                self._notices.append(Notice.about_day("restored", name.queue, name.day))
+        return None
+
+    def _take_back(self, handed: Waiting) -> None:
+        self.agenda.add(self._stage.waiting, instead_of=handed)
+        self._stage.waiting.clear()
+
+    def _set_aside(self, name: QueueDay, wakes: Wakes, error: Exception) -> None:
+        before, reason = self.agenda.set_aside.get(name), _reason(error)
+        self.agenda.put_aside(name, wakes, reason)
+        self._flag(name, set_aside=True)
+        if not before or before.reason != reason:
+            self._notices.append(Notice.about_day("set_aside", name.queue, name.day, reason))
+            log.error("%s", self._notices[-1], exc_info=error)
+
+    def _flag(self, name: QueueDay, *, set_aside: bool) -> None:
+        """So that nobody bills from a day's earlier results without knowing."""
+        revisions = []
+        for kind in (kind for kind in RESULTS if "missing" in kind.__struct_fields__):
+            for last in self.store.latest(kind, name.queue, *day_around(name.day)):
+                missing = set(filter(None, getattr(last.result, "missing").split(";")))  # noqa: B009
+                if last.counted and (SET_ASIDE in missing) != set_aside:
+                    result = replace(last.result, missing=";".join(sorted(missing ^ {SET_ASIDE})))
+                    revisions.append(Revision(result, last.number + 1, last.status, last.result))
+        self.store.append(revisions)
 
     def _apply(self, before: float) -> None:
-        frames: dict[type[Row], list[Frame]] = defaultdict(list)
-        records: list[Record] = []
-        revised: list[work.Revised] = []
-        kept: list[_Held] = []
-        for held in self._held:
-            said = held.said
-            if held.earliest >= before:
-                kept.append(held)
-            elif isinstance(said, list):
-                records += said
-            elif isinstance(said, work.Revised):
-                revised.append(said)
-            elif held.earliest == -inf or (ripe := said.starts < before).all():
-                frames[said.kind].append(said)
-            else:
-                frames[said.kind].append(said.take(ripe))
-                rest = said.take(~ripe)
-                kept.append(held._replace(said=rest, earliest=float(rest.starts.min())))
-        if not (frames or records or revised):
-            return
-        self._held, self._unsaved = kept, True
-        self._held_facts = sum(held.said.size for held in kept if isinstance(held.said, Frame))
+        if arrivals := self._held.release(before):
+            self._unsaved = True
+            self._apply_or_refuse(arrivals)
+
+    def _apply_or_refuse(self, arrivals: list[Arrival]) -> None:
+        error = self.attempt(partial(self._take, arrivals))
+        if error is None:
+            self._take_back({})
+        elif len(arrivals) > 1:
+            self._apply_or_refuse(arrivals[: len(arrivals) // 2])
+            self._apply_or_refuse(arrivals[len(arrivals) // 2 :])
+        elif isinstance(only := arrivals[0], Table):
+            self._refuse(f"{only.kind.NAME} of {only.subject.replace(SEPARATOR, ' ')}", error)
+        elif isinstance(only, Record):
+            self._refuse(f"{only.NAME} of {subject_of(only)}", error)
+        else:
+            self._refuse(f"{only.kind} sent to the market", error)
+
+    def _take(self, arrivals: list[Arrival]) -> None:
         changes = self._stage.changes
-        for record in records:
-            self._conflicts += changes.take_record(record, "version")
-        for same_kind in frames.values():
-            for table in Frame.joined(same_kind).tables():
-                self._conflicts += changes.take_table(table, "version")
-        if revised:
+        for arrival in arrivals:
+            if isinstance(arrival, Record):
+                self._conflicts += changes.take_record(arrival, "version")
+            elif isinstance(arrival, Table):
+                self._conflicts += changes.take_table(arrival, "version")
+                self._conflicts += overlaps_with(self.store, arrival)
+        if revised := [arrival for arrival in arrivals if isinstance(arrival, work.Revised)]:
             self._take_revisions(revised)
         self._mark()
 
+    def _refuse(self, subject: str, error: Exception) -> None:
+        self._notices.append(Notice(kind="refused", subject=subject, reason=_reason(error)))
+        self._unsaved = True
+        log.error("%s", self._notices[-1], exc_info=error)
+
     def _mark(self) -> None:
-        """Turn the stage's changes into waiting hours, which are part of the saved state."""
+        """Turn the stage's changes into waiting work, which is part of the saved state."""
         for _ in self._stage.settle(-inf):
             pass
 
-    def _save_waiting(self) -> None:
-        waiting = self._stage.waiting
-        for unit in waiting.keys() | self._saved.keys():
-            hours = waiting.get(unit) or None
-            if hours != self._saved.get(unit):
-                self.entries.put_note("waiting", unit, msgpack.encode(hours) if hours else None)
-                if hours:
-                    self._saved[unit] = dict(hours)
-                else:
-                    del self._saved[unit]
+    def _resend_all(self) -> None:
+        self.checkpoint.resend_after = self._resent_to = ""
+        self._to_resend, self._unsaved = None, True
+
+    def _resend_some(self) -> list[Emitted[Result]]:
+        """These go out after the commit, so the checkpoint counts them only a step later."""
+        after = self.checkpoint.resend_after = self._resent_to or ""
+        if self._to_resend is None:
+            units = {unit for kind in RESULTS for unit in self.store.units_with(kind)}
+            self._to_resend = sorted((unit for unit in units if unit > after), reverse=True)
+        if not self._to_resend:
+            self.checkpoint.resend_after = None
+        resent: list[Emitted[Result]] = []
+        until = time.monotonic() + _BACKLOG_STEP_S
+        while self._to_resend and time.monotonic() < until:
+            self._resent_to = self._to_resend.pop()
+            resent += self.store.all_emitted(self._resent_to)
+        return resent
+
+
+def _reason(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"[:500]

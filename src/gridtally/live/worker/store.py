@@ -12,7 +12,7 @@ from gridtally.live.worker.entries import Entries, Entry
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
 from gridtally.models.facts import Record, Row
 from gridtally.models.packing import pack, unpack
-from gridtally.models.results import Result, Revision, Standing
+from gridtally.models.results import RESULTS, Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
@@ -24,6 +24,10 @@ class PartitionStore(Store):
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent = RecentBlocks()
         self.unsent: list[Emitted[Result]] = []
+
+    def forget(self) -> None:
+        """For when the entries have been rolled back."""
+        self._subjects, self._records, self._recent = {}, {}, RecentBlocks()
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
         if kind not in self._subjects:
@@ -73,6 +77,14 @@ class PartitionStore(Store):
     def emitted(self, kind: type[AnyResult], unit: str, hour: int) -> list[Emitted[AnyResult]]:
         data = self._entries.data(_name(kind), unit, hour)
         return unpack_emitted(kind, data) if data else []
+
+    def all_emitted(self, unit: str) -> list[Emitted[Result]]:
+        return [
+            emitted
+            for kind in RESULTS
+            for entry in self._entries.between(_name(kind), unit, -inf, inf)
+            for emitted in self.emitted(kind, unit, entry.slot)
+        ]
 
     def latest(
         self, kind: type[AnyResult], unit: str, start: float, end: float

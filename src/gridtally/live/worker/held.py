@@ -1,0 +1,96 @@
+"""Facts that a partition has read and not yet stored.
+
+Samples of the open interval are held back, so that a unit is reworked once, when it closes.
+"""
+
+import time
+from collections import defaultdict
+from math import inf
+from typing import NamedTuple, TypeAlias
+
+from gridtally.inputs.overlaps import overlapping
+from gridtally.live.wire import work
+from gridtally.live.wire.frames import Frame
+from gridtally.models.clock import INTERVAL_S
+from gridtally.models.facts import Record, Row, Sample, Span
+from gridtally.models.table import Table
+from gridtally.models.versions import Conflict
+from gridtally.streams.store import Store
+
+Said: TypeAlias = Frame | list[Record] | work.Revised
+Arrival: TypeAlias = Table | Record | work.Revised
+
+_LONGEST_HOLD_S = 2 * INTERVAL_S
+# What it costs to store and mark, in samples.
+_MOST_WEIGHT = 1_000_000
+_WEIGHT_OF_A_DAY = 200
+_WEIGHT_OF_OTHERS = 2000
+_MOST_SUBJECTS = 20_000
+
+
+class HeldMessage(NamedTuple):
+    offset: int
+    said: Said
+    since: float
+    earliest: float
+
+
+class HeldFacts(list[HeldMessage]):
+    def __init__(self) -> None:
+        self._weight = 0.0
+        self._subjects: set[str] = set()
+
+    @property
+    def is_too_much(self) -> bool:
+        too_old = bool(self) and time.monotonic() - self[0].since > _LONGEST_HOLD_S
+        return too_old or self._weight > _MOST_WEIGHT or len(self._subjects) > _MOST_SUBJECTS
+
+    def hold(self, offset: int, said: Said) -> None:
+        samples = isinstance(said, Frame) and issubclass(said.kind, Sample)
+        earliest = float(said.starts.min()) if isinstance(said, Frame) and samples else -inf
+        self._keep(HeldMessage(offset, said, time.monotonic(), earliest))
+
+    def release(self, before: float) -> list[Arrival]:
+        """All but the samples from `before` on."""
+        if all(held.earliest >= before for held in self):
+            return []
+        frames: dict[type[Row], list[Frame]] = defaultdict(list)
+        others: list[Arrival] = []
+        messages, self[:], self._weight, self._subjects = list(self), [], 0, set()
+        for held in messages:
+            said = held.said
+            if held.earliest >= before:
+                self._keep(held)
+            elif not isinstance(said, Frame):
+                others += said if isinstance(said, list) else [said]
+            elif held.earliest == -inf or (closed := said.starts < before).all():
+                frames[said.kind].append(said)
+            else:
+                frames[said.kind].append(said.take(closed))
+                rest = said.take(~closed)
+                self._keep(held._replace(said=rest, earliest=float(rest.starts.min())))
+        return [*others, *(t for same in frames.values() for t in Frame.joined(same).tables())]
+
+    def _keep(self, held: HeldMessage) -> None:
+        self.append(held)
+        if isinstance(said := held.said, Frame):
+            spans = held.earliest == -inf
+            self._weight += said.size + (said.days.sum() * _WEIGHT_OF_A_DAY if spans else 0)
+            self._subjects.update(said.subjects)
+        else:
+            self._weight += _WEIGHT_OF_OTHERS
+
+
+def overlaps_with(store: Store, new: Table) -> list[Conflict]:
+    """The stored spans that claim the same time as a new one, which `replay` would refuse."""
+    if not issubclass(new.kind, Span):
+        return []
+    (spans,) = store.tables(new.kind, [new.subject], new.starts.min(), new.ends.max())
+    if len(spans) < 2:
+        return []
+    starts = set(new.starts.tolist())
+    return [
+        Conflict(spans.fact(later), spans.fact(earlier))
+        for later, earlier in overlapping(spans)
+        if starts & {spans.starts[later], spans.starts[earlier]}
+    ]
