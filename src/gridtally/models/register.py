@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
+from gridtally.models.clock import day_around
 from gridtally.models.facts import Ownership, Unit, UnitLocation
 
 WHOLE = 10**9
@@ -20,6 +21,10 @@ class Owners(NamedTuple):
     in_doubt: bool = False
     """The shares add up to more than the whole, and so stand only as proportions."""
 
+    def fractions(self) -> dict[str, float]:
+        total = sum(self.shares.values())
+        return {account: share / total for account, share in self.shares.items()}
+
 
 class UnitRegister(NamedTuple):
     unit: Unit
@@ -27,9 +32,9 @@ class UnitRegister(NamedTuple):
     locations: Sequence[UnitLocation] = ()
 
     def located(self, time: float) -> Unit:
-        """The unit with the node, zone and bus that it has at `time`."""
+        """The unit with the node, zone and bus that it has when the day of `time` begins."""
         unit = self.unit
-        for entry in _in_force(self.locations, time):
+        for entry in _in_force(self.locations, day_around(time)[0]) if self.locations else ():
             given = {name: getattr(entry, name) for name in ("pnode", "zone", "bus")}
             unit = replace(unit, **{name: value for name, value in given.items() if value})
         return unit

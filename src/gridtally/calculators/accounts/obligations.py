@@ -15,7 +15,7 @@ from gridtally.models.results.market import NO_UNIT, MarketTotal, Obligation
 from gridtally.models.rounding import above
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
-from gridtally.rules.market.pools import Allocator, CostPool, Payment, share_of_total
+from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
 from gridtally.rules.market.reads import SeriesLookup, Spans
 from gridtally.rules.market.series import Series, hourly_mwh
 from gridtally.rules.working import Missing, Working
@@ -294,6 +294,9 @@ class Obligations:
             facts = series.facts.where("service", self.service)
             if (mw := facts["mw"] * facts["self_scheduled"]).any():
                 own[unit] = hourly_mwh(series._replace(facts=facts).pieces().spread(mw))
-        for credit in supplied:
-            if credit.unit in own and (own_mw := own[credit.unit][credit.hour]):
-                yield credit._replace(mw=min(credit.mw, own_mw))
+        for (unit, hour, *_), owners in by(
+            supplied, lambda c: (c.unit, c.hour, c.item, c.category)
+        ).items():
+            if unit in own and own[unit][hour] and (total_mw := sum(c.mw for c in owners)):
+                own_mw = min(total_mw, own[unit][hour])
+                yield from (c._replace(mw=c.mw / total_mw * own_mw) for c in owners)

@@ -1,29 +1,78 @@
 """What the market stage knows of the units: who owns them, and in which hours they ran."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from typing import Annotated, TypeAlias
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gridtally.calculators.accounts.positions import EnergyPosition
-from gridtally.models.arrays import Mask, any_in_hour
-from gridtally.models.facts import Schedule, Unit
+from gridtally.models.arrays import Floats, Mask, any_in_hour
+from gridtally.models.clock import DAY_S
+from gridtally.models.facts import Ownership, Schedule, Unit, UnitLocation
 from gridtally.models.parameters.units import DataRules, RegulationRules
+from gridtally.models.register import UnitRegister
 from gridtally.models.results import Hour
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans
+from gridtally.rules.market.pools import by
+from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Terms
 from gridtally.rules.market.series import hourly_mwh
 from gridtally.rules.reads import Records
 
-UnitNamed: TypeAlias = Callable[[str], Unit]
+Holding: TypeAlias = tuple[tuple[str, float], ...]
+"""Each owner of a unit, with its share."""
+
+
+class UnitNamed(NamedTuple):
+    """The register of units, for the frame."""
+
+    frame: MarketFrame
+    units: Mapping[str, Unit]
+    ownership: dict[str, list[Ownership]]
+    locations: dict[str, list[UnitLocation]]
+
+    def __call__(self, name: str, time: float | None = None) -> Unit:
+        """On the frame's first day, or that of `time`. A unit with no record has the defaults."""
+        return self.register(name).located(self.frame.start if time is None else time)
+
+    def register(self, name: str) -> UnitRegister:
+        unit = self.units.get(name) or Unit(unit=name)
+        return UnitRegister(unit, self.ownership.get(name, ()), self.locations.get(name, ()))
+
+    def holdings(self, name: str) -> dict[Holding, Mask]:
+        """Each way in which the unit is owned, and the hours in which it is."""
+        register, found = self.register(name), dict[Holding, Mask]()
+        if not register.ownership:
+            return {((register.unit.billed_to, 1.0),): np.ones(self.frame.hours, bool)}
+        starts = self.frame.hour_edges[:-1]
+        changes = [time for time in register.changes() if starts[0] < time <= starts[-1]]
+        for first, stop in pairwise([self.frame.start, *changes, self.frame.end]):
+            if (hours := (starts >= first) & (starts < stop)).any():
+                holding = tuple(register.owners(first).fractions().items())
+                found[holding] = found.get(holding, False) | hours
+        return found
+
+    def shares(self, name: str) -> dict[str, Floats]:
+        """By account, its share of the unit in each hour."""
+        shares: dict[str, Floats] = {}
+        for holding, hours in self.holdings(name).items():
+            shares |= {
+                account: shares.get(account, 0) + share * hours for account, share in holding
+            }
+        return shares
 
 
 @rule("ours", "ours", "hour")
-def unit_named(units: Annotated[Mapping[str, Unit], Records(Unit)]) -> UnitNamed:
-    """A unit's record, or the defaults if it has none."""
-    return lambda name: units.get(name) or Unit(unit=name)
+def unit_named(
+    frame: MarketFrame,
+    units: Annotated[Mapping[str, Unit], Records(Unit)],
+    ownership: Annotated[list[Ownership], Terms(Ownership)],
+    locations: Annotated[list[UnitLocation], Terms(UnitLocation, back_s=2 * DAY_S)],
+) -> UnitNamed:
+    owned, located = by(ownership, lambda e: e.unit), by(locations, lambda e: e.unit)
+    return UnitNamed(frame, units, owned, located)
 
 
 @rule("ours", "ours", "hour")

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.accounts.terms import holding, in_force, last_day
-from gridtally.calculators.accounts.units import UnitNamed
+from gridtally.calculators.accounts.units import Holding, UnitNamed
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.black_start import formulas
 from gridtally.calculators.black_start.requirement import (
@@ -55,7 +55,7 @@ class _Day(NamedTuple):
     units_at_plant: int
     reason: str
     """Why it earns nothing; empty if it earns."""
-    owners: tuple[BlackStartOwner, ...]
+    owners: Holding
 
 
 class BlackStartMonth(NamedTuple):
@@ -129,7 +129,7 @@ def black_start_test_costs(
         edges = np.arange(floor_to(test.start, HOUR_S), end + 1, INTERVAL_S, dtype=float)
         during, pnode = (
             (edges[:-1] < test.end) & (edges[1:] > test.start),
-            month.unit_named(test.unit).pnode,
+            month.unit_named(test.unit, test.start).pnode,
         )
         mean = (
             NodePrices(lmps, energy, edges).at(pnode, "rt")["lmp"][during].mean()
@@ -225,12 +225,14 @@ class UnitMonth:
         excess = ordinary[self._rules.units_per_plant :]
         recovery = recovery_on(unit, day)
         owners = in_force(month.owners.get(self.name, ()), span, lambda owner: owner.account)
+        holding = tuple((account, owners[account].share) for account in sorted(owners))
+        registered = month.unit_named.register(self.name).owners(span[0]).fractions()
         return _Day(
             unit,
             recovery,
             len(month.plants[place][_plant(unit)]) - len(excess),
             "plant_limit" if self.name in excess else self._forfeiture(unit, recovery, day),
-            tuple(owners[account] for account in sorted(owners)),
+            holding or tuple(registered.items()),
         )
 
     def _forfeiture(self, unit: BlackStartUnit, recovery: str, day: date) -> str:
@@ -248,16 +250,16 @@ class UnitMonth:
     def _split(self, amount: Fraction, day: _Day, working: Working) -> dict[str, int]:
         """23. A participant may list only its own share; the whole market must list them all."""
         cents = nearest_cent(amount)
-        if not day.owners:
-            return {self._month.unit_named(self.name).billed_to: cents}
-        weights = [round(owner.share * 10**9) for owner in day.owners]
+        if len(day.owners) == 1 and day.owners[0][1] == 1:
+            return {day.owners[0][0]: cents}
+        weights = [round(share * 10**9) for _, share in day.owners]
         rest = 10**9 - sum(weights)
         rest = 0 if abs(rest) <= 10**5 else rest  # thirds, written to four places or more
         if rest < 0 or (rest and self._month.whole_market):
             working.absent.add(BlackStartOwner.NAME)
         shares = largest_remainder(cents, [*weights, max(rest, 0)])
         working.note("Its owners share that by their percentages.")
-        return {owner.account: part for owner, part in zip(day.owners, shares, strict=False)}
+        return {account: part for (account, _), part in zip(day.owners, shares, strict=False)}
 
     def _credits(self, item: str, amount: Fraction, time: float) -> Iterator[Payment]:
         day, working = self._days.get(day_around(time), self._last), self.workings[item]
@@ -271,7 +273,7 @@ class UnitMonth:
 
     def _result(self, credit: Payment, worked: Requirement, lost_cents: int) -> BlackStartCredit:
         days = self._days.values()
-        shares = {owner.account: owner.share for day in days for owner in day.owners}
+        shares = {account: share for day in days for account, share in day.owners}
         fixed, variable, training, fuel_storage, annual = map(_dollars, worked)
         return BlackStartCredit(
             unit=NO_UNIT,

@@ -13,7 +13,7 @@ import numpy as np
 from gridtally.calculators.accounts.geography import Geography, Place
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
-from gridtally.calculators.accounts.units import UnitNamed
+from gridtally.calculators.accounts.units import Holding, UnitNamed
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.following_dispatch import within_allowance
 from gridtally.models.arrays import Floats, Mask, optional, otherwise, sum_of_known
@@ -23,15 +23,15 @@ from gridtally.models.facts.pools import ReserveShortage
 from gridtally.models.parameters.units import DispatchRules
 from gridtally.models.results import Hour, Interval
 from gridtally.models.results.market import NO_UNIT, Deviation
-from gridtally.models.rounding import above, round_mw
+from gridtally.models.rounding import above, round_mw, rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.allocation import names_missing
 from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import MarketFrame
+from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, by
 from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Where
 from gridtally.rules.market.series import hours_lacking
-from gridtally.rules.working import Missing
+from gridtally.rules.working import Missing, any_missing
 
 KINDS = ("generator", "demand_response", "withdrawal", "injection")
 
@@ -67,6 +67,14 @@ class NettedDeviation(NamedTuple):
     terms: dict[str, Floats]
     """By interval, the signed MW that were netted."""
     units: Sequence[str] = ()
+    share: float = 1
+    """The account's share of those units. `mwh` is its part, and `terms` are the whole."""
+
+
+class _Held(NamedTuple):
+    unit: Unit
+    holding: Holding
+    hours: Mask
 
 
 @rule("3.2.3(h)(i)", "tariff", "hour")
@@ -80,32 +88,49 @@ def bus_deviations(
     intervals: Annotated[ResultLookup[Interval], Results(Interval, Where("deviation_mw"))],
     rules: DispatchRules,
 ) -> list[NettedDeviation]:
-    """An account's units at one bus offset one another in each interval, before the allowance."""
+    """An account's units at one bus offset one another in each interval, before the allowance.
+
+    Ours: jointly owned units net with those that are owned alike, and the owners share the result.
+    """
     hours, found = by(unit_hours, lambda hour: hour.unit), []
     units = (unit_named(name) for name in sorted({*hours, *silent_units}))
-    judged = (unit for unit in units if unit.kind != "price_responsive")
-    for (account, kind, bus), at_bus in by(judged, _site).items():
+    held = (
+        _Held(unit, holding, when)
+        for unit in units
+        if unit.kind != "price_responsive"
+        for holding, when in unit_named.holdings(unit.unit).items()
+    )
+    for (holding, kind, bus), alike in by(held, _site).items():
+        at_bus, owned = [each.unit for each in alike], np.array([each.hours for each in alike])
         names = [unit.unit for unit in at_bus]
         mwh, unknown = np.zeros((len(names), frame.hours)), np.zeros(frame.hours, bool)
         metered = np.zeros(mwh.shape, bool)
         for row, name in enumerate(names):
             if name in silent_units:
-                mwh[row, silent_units[name]] = np.nan
-                unknown |= silent_units[name]
-            own = hours.get(name, [])
+                mwh[row, silent_units[name] & owned[row]] = np.nan
+                unknown |= silent_units[name] & owned[row]
+            own = [hour for hour in hours.get(name, []) if owned[row, frame.hour_of(hour.start)]]
             places = [frame.hour_of(hour.start) for hour in own]
             mwh[row, places] = np.array([hour.deviation_mwh for hour in own], float)
             metered[row, places] = ~np.isnan(mwh[row, places])
             unknown[places] |= np.array([_is_partial(hour) for hour in own], bool)
         total, terms = mwh[0], {}
         if len(names) > 1:
-            terms = {name: _signed_mw(frame, intervals.of(name)) for name in names}
+            terms = {
+                name: _signed_mw(frame, intervals.of(name)) * when.repeat(INTERVALS_PER_HOUR)
+                for name, when in zip(names, owned, strict=True)
+            }
             total = netted_mwh(_net(terms), rules)
             total = np.where(within_allowance(total, rules), 0.0, total)
             total = np.where(unknown & ~metered.any(axis=0), np.nan, total)
+            total = np.where(owned.sum(axis=0) == 1, mwh.sum(axis=0), total)
         region = geography.of_zone(next((unit.zone for unit in at_bus if unit.zone), None)).region
         lacking = {"unit_deviation": unknown} if unknown.any() else {}
-        found.append(NettedDeviation(account, kind, bus, region, total, lacking, terms, names))
+        for account, share in holding:
+            own_mwh = total if share == 1 else rounded(total * share, QUANTITY_DECIMALS)
+            found.append(
+                NettedDeviation(account, kind, bus, region, own_mwh, lacking, terms, names, share)
+            )
     return found
 
 
@@ -160,7 +185,11 @@ def account_deviations(
 ) -> Iterator[Deviation]:
     """An hour with no deviation has no row."""
     day = operating_day(frame.start)
-    for account, kind, location, region, mwh, lacking, *_ in netted_deviations:
+    for (account, kind, location), parts in by(netted_deviations, lambda d: d[:3]).items():
+        region, mwh, lacking = parts[0].region, parts[0].mwh, parts[0].lacking
+        if len(parts) > 1:  # its share changed, or it has several at one bus
+            mwh = rounded(np.sum([part.mwh for part in parts], axis=0), QUANTITY_DECIMALS)
+            lacking = any_missing(*(part.lacking for part in parts))
         listed, values = np.any([mwh != 0, *lacking.values()], axis=0), optional(mwh)
         for hour in np.flatnonzero(listed & frame.wanted).tolist():
             start, missing = frame.starts[hour], names_missing(lacking, hour) if lacking else ""
@@ -185,11 +214,12 @@ def deviations_in(
     return Allocator.added("deviations_mwh", **terms)
 
 
-def _site(unit: Unit) -> tuple[str, str, str]:
-    """The account, the kind of deviation, and where it nets."""
+def _site(held: _Held) -> tuple[Holding, str, str]:
+    """The owners, the kind of deviation, and where it nets."""
+    unit = held.unit
     if unit.consumes:
-        return unit.billed_to, "demand_response", unit.unit
-    return unit.billed_to, "generator", unit.bus or unit.unit
+        return held.holding, "demand_response", unit.unit
+    return held.holding, "generator", unit.bus or unit.unit
 
 
 def _is_partial(hour: Hour) -> bool:

@@ -86,11 +86,12 @@ def net_interchange(
         for name, *facts in zip(
             names, schedules.of_each(names), conditions.of_each(names), strict=True
         ):
-            row = frame.row_of[unit_named(name).billed_to]
             short_mwh, at_request = _shortfall(output[name], *facts)
-            mwh[row] += np.where(known(short_mwh), short_mwh, 0)
-            excused[row] += np.where(at_request & (short_mwh > 0), short_mwh, 0)
-            lacking["telemetry"][row] |= ~known(short_mwh)
+            for account, share in unit_named.shares(name).items():
+                row = frame.row_of[account]
+                mwh[row] += share * np.where(known(short_mwh), short_mwh, 0)
+                excused[row] += share * np.where(at_request & (short_mwh > 0), short_mwh, 0)
+                lacking["telemetry"][row] |= ~known(short_mwh) & (share > 0)
         return Interchange(round_mw(mwh), round_mw(excused), lacking)
 
     return interchange

@@ -26,7 +26,7 @@ from gridtally.models.results.market import MarketTotal, Obligation
 from gridtally.rules.declaring import rule
 from gridtally.rules.exact import exact, nearest_cent
 from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.pools import Allocator, CostPool, Payment, share_of_total
+from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
 from gridtally.rules.market.reads import Credits, ResultLookup, Results, SeriesLookup, Spans, Where
 from gridtally.rules.market.series import Series
 from gridtally.rules.working import Working
@@ -78,9 +78,10 @@ def added_obligations(
 ) -> list[ZonalMw]:
     """An owner's added obligation, on the days that follow a failure to respond."""
     return [
-        ZonalMw(unit.billed_to, unit.zone or "", np.where(open_hours, event.shortfall_mw, 0.0))
+        ZonalMw(account, unit_named(event.unit).zone or "", share * open_hours * event.shortfall_mw)
         for event in failures
-        if event.shortfall_mw and (unit := unit_named(event.unit))
+        if event.shortfall_mw
+        for account, share in unit_named.shares(event.unit).items()
     ]
 
 
@@ -186,7 +187,8 @@ def _split_off_added(
     for series in reductions:
         lost = ZonalMw.of(series)
         replaced[series.names["replacement"]] += lost.mw * scope.within(lost.zone)
-    assigned = {(c.unit, c.hour): c.mw for c in tier2 if c.category == "clearing_price"}
+    at_price = by((c for c in tier2 if c.category == "clearing_price"), lambda c: (c.unit, c.hour))
+    assigned = {key: round(sum(c.mw for c in owners), 6) for key, owners in at_price.items()}
     cleared, added = [], []
     for credit in tier2:
         mw = assigned.get((credit.unit, credit.hour), 0)

@@ -106,6 +106,8 @@ def _deviations(sheet: MarketSheet, account: str, hour: int) -> Iterator[str]:
                 yield f"  {name}, MW in each interval: {' '.join(map(figure, mw))}"
             if terms:
                 yield f"  {_NETTING[sheet.edition.dispatch.hourly]}"
+            if netted.share != 1:
+                yield f"  That is the account's {netted.share * 100:g}% of what the units deviated."
             if netted.units:
                 yield f"  See the explanation of {' and '.join(netted.units)}."
 

@@ -54,7 +54,7 @@ class PrdMeters(NamedTuple):
     def highest_lmp(self, unit: str, start: float, end: float) -> tuple[float | None, bool]:
         """The highest real-time price at the unit's node, and whether every interval has one."""
         edges = np.arange(floor_to(start, INTERVAL_S), end + INTERVAL_S - 0.001, INTERVAL_S)
-        facts = self.lmps.of(self.unit_named(unit).pnode or "", edges).facts
+        facts = self.lmps.of(self.unit_named(unit, start).pnode or "", edges).facts
         lmps = spanned(facts, shortest_wins=True).over(edges).mean(facts["lmp"])
         given = lmps[~np.isnan(lmps)]
         return (round(float(given.max()), 6) if len(given) else None), len(given) == len(lmps)

@@ -1,0 +1,92 @@
+"""Reading the register of units from a store, and dividing a unit's dollars among its owners."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from decimal import Decimal
+from math import inf
+from typing import Any
+
+from msgspec.structs import replace
+
+from gridtally.models import doubts
+from gridtally.models.columns import SEPARATOR
+from gridtally.models.facts import Ownership, Row, Unit, UnitLocation
+from gridtally.models.money import dollars
+from gridtally.models.register import Owners, UnitRegister
+from gridtally.models.results import CreditPart, Line
+from gridtally.rules.declaring import Draft
+from gridtally.rules.exact import largest_remainder
+from gridtally.streams.store import Store
+
+KINDS: tuple[type[Row], ...] = (Ownership, UnitLocation)
+
+
+def registers(store: Store, names: Iterable[str]) -> dict[str, UnitRegister]:
+    """By unit. One with no record has the defaults."""
+    units, wanted = store.records(Unit), dict.fromkeys(names)
+    ownership, locations = (_entries(store, kind, wanted) for kind in KINDS)
+    return {
+        name: UnitRegister(
+            units.get(name) or Unit(unit=name), ownership.get(name, ()), locations.get(name, ())
+        )
+        for name in wanted
+    }
+
+
+def register_of(store: Store, name: str) -> UnitRegister:
+    return registers(store, [name])[name]
+
+
+def unit_of(subject: str) -> str:
+    return subject.partition(SEPARATOR)[0]
+
+
+def among_owners(drafts: Sequence[Draft], register: UnitRegister) -> Sequence[Draft]:
+    """One unit's drafts, with each line and credit part divided among the owners at its start.
+
+    Parts are divided first, so that an owner's line is still the sum of that owner's parts.
+    """
+    if not register.ownership:
+        return drafts
+    found: list[Draft] = []
+    from_parts: dict[tuple[float, str], list[list[Decimal]]] = defaultdict(list)
+    for result, *times in sorted(drafts, key=lambda draft: isinstance(draft[0], Line)):
+        if not isinstance(result, Line | CreditPart):
+            found.append((result, times[0], times[1]))
+            continue
+        owners, parts = register.owners(result.start), from_parts[result.start, result.item]
+        amounts: Sequence[Decimal | None] = [None] * len(owners.shares)
+        if result.amount is not None:
+            amounts = shares = divided(result.amount, owners)
+            if isinstance(result, CreditPart):
+                parts.append(shares)
+            elif parts and sum(map(sum, parts)) == result.amount:
+                amounts = [sum(own, dollars(0)) for own in zip(*parts, strict=True)]
+        found += ((own, times[0], times[1]) for own in _owned(result, owners, amounts))
+    return found
+
+
+def divided(amount: Decimal, owners: Owners) -> list[Decimal]:
+    """To the cent. An odd cent goes to the largest remainder, and then to the first name."""
+    return list(map(dollars, largest_remainder(int(amount * 100), list(owners.shares.values()))))
+
+
+def _owned(
+    whole: Line | CreditPart, owners: Owners, amounts: Sequence[Decimal | None]
+) -> Iterator[Line | CreditPart]:
+    missing = whole.missing
+    if owners.in_doubt:
+        missing = ";".join(sorted(filter(None, (*missing.split(";"), doubts.OWNERSHIP))))
+    for (account, fraction), amount in zip(owners.fractions().items(), amounts, strict=True):
+        changed: dict[str, Any] = {"account": account, "amount": amount, "missing": missing}
+        if isinstance(whole, CreditPart) and whole.mw is not None:
+            changed["mw"] = round(whole.mw * fraction, 6)
+        yield replace(whole, **changed)
+
+
+def _entries(store: Store, kind: type[Row], names: Collection[str]) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    if subjects := [subject for subject in store.subjects(kind) if unit_of(subject) in names]:
+        for table in store.tables(kind, subjects, -inf, inf):
+            found.setdefault(unit_of(table.subject), []).extend(map(table.fact, range(len(table))))
+    return found
