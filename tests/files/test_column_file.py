@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from gridtally.inputs.column_file import ColumnFile
+from gridtally.inputs.column_file import ColumnFile, narrowed
 
 RNG = np.random.default_rng(3)
 COLUMNS = {
@@ -29,8 +29,9 @@ def test_each_piece_comes_back_exactly(name):
         [0, 1, 400, 1000],
     )
     with closing(ColumnFile()) as file:
-        file.write(COLUMNS["thousandths"], order, cuts)
-        stored, found = file.write(values, order, cuts), np.zeros(1000)
+        file.write([narrowed(COLUMNS["thousandths"])], order, cuts)
+        stored, found = file.write([narrowed(values)], order, cuts), np.zeros(1000)
         for piece in (2, 0, 1):
-            file.read(stored, piece, found[cuts[piece] : cuts[piece + 1]])
+            first, stop = cuts[piece : piece + 2]
+            found[first:stop] = file.read(stored, piece, stop - first)
     assert found.tobytes() == values[order].tobytes()

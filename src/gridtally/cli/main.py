@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from gridtally import __version__
 from gridtally.cli import commands
+from gridtally.cli.tuning import tune_process
 from gridtally.models.errors import UserError
 
 BAD_INPUT = 2
@@ -18,6 +19,8 @@ INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if argv is None:
+        tune_process()
     status = 0
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

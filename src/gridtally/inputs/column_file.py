@@ -1,8 +1,8 @@
 """Columns of numbers in a temporary file, exact and compact."""
 
-import os
 import tempfile
 import threading
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -11,76 +11,93 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gridtally.models.arrays import Floats, Indices, sole_value
+from gridtally.models.table import constant, is_constant
 
 _CODEC = pa.Codec("lz4")
+# Four bytes hold whole numbers up to 2**24 exactly. Neighbouring batches mostly share a base.
+_BASE_STEP = 2**22
 
 
-class Stored(NamedTuple):
-    """A column. Value `i` is (`base` + the file's number `i`) / `scale`."""
+class Narrowing(NamedTuple):
+    """A value is (`base` + its number) / `scale`. With a `width` of 0, every value is `base`."""
 
-    offsets: list[int]
-    """The bounds of each piece in the file. With none, every value is `base`."""
-    width: int = 8
+    width: int
     base: float = 0
     scale: float = 1
 
+    def is_like(self, other: "Narrowing") -> bool:
+        return np.array(self).tobytes() == np.array(other).tobytes()  # the base may be NaN
+
+
+class Narrow(NamedTuple):
+    how: Narrowing
+    numbers: NDArray[Any]
+
+
+class Stored(NamedTuple):
+    how: Narrowing
+    offsets: list[int]
+    """The bounds of each piece in the file."""
+
+
+def narrowed(values: Floats) -> Narrow:
+    """Times, line numbers and most readings fit four bytes, as whole numbers or thousandths."""
+    if (value := values[0] if is_constant(values) else sole_value(values)) is not None:
+        return Narrow(Narrowing(0, float(value)), values[:0].copy())
+    numbers, spare = np.empty(len(values), np.float32), np.empty(len(values))
+    is_whole = not (values[:: len(values) // 61 + 1] % 1 > 0).any()
+    for scale in (1, 1000) if is_whole else (1000,):
+        first = values[0] * scale
+        how = Narrowing(4, first // _BASE_STEP * _BASE_STEP if first > _BASE_STEP else 0, scale)
+        whole = values if scale == 1 else np.rint(np.multiply(values, scale, out=spare), out=spare)
+        np.subtract(whole, how.base, out=numbers)
+        if np.array_equal(_widened(numbers, how, spare).view(np.int64), values.view(np.int64)):
+            return Narrow(how, numbers)
+    return Narrow(Narrowing(8), values)
+
 
 class ColumnFile:
-    """It holds the steps between numbers' bits, which shrink to nothing for even times."""
+    """Of whole numbers it holds the steps between their bits, which vanish for even times."""
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile(prefix="gridtally-")  # noqa: SIM115
-        self._appending = threading.Lock()
+        self._turns = threading.Lock()
 
     def close(self) -> None:
         self._file.close()
 
-    def write(self, values: Floats, order: Indices, cuts: list[int]) -> Stored:
-        """Keep `values[order]`, in pieces that run from each cut to the next."""
-        if (value := sole_value(values)) is not None:
-            return Stored([], base=value)
-        numbers, stored = _narrowed(values)
-        bits = numbers.view(f"i{stored.width}").take(order)
-        steps = np.empty_like(bits)
-        np.subtract(bits[1:], bits[:-1], out=steps[1:])
-        steps[cuts[:-1]] = bits[cuts[:-1]]
-        blobs = [_CODEC.compress(steps[first:stop]) for first, stop in pairwise(cuts)]
-        with self._appending:
-            start = self._file.seek(0, os.SEEK_END)
-            self._file.write(b"".join(blobs))
-            self._file.flush()
-        return stored._replace(offsets=list(accumulate(map(len, blobs), initial=start)))
+    def write(self, batches: Sequence[Narrow], order: Indices, cuts: list[int]) -> Stored:
+        """Join batches that are narrowed alike, and keep them in `order`, cut into pieces."""
+        if not (how := batches[0].how).width:
+            return Stored(how, [])
+        bits = np.concatenate([batch.numbers for batch in batches]).view(f"i{how.width}")
+        blobs = []
+        for first, stop in pairwise(cuts):
+            piece = bits.take(order[first:stop], mode="wrap")
+            if how.scale == 1:
+                piece[1:] = piece[1:] - piece[:-1]
+            blobs.append(_CODEC.compress(piece))
+        with self._turns:
+            start = self._file.seek(0, 2)
+            self._file.writelines(blobs)
+        return Stored(how, list(accumulate(map(len, blobs), initial=start)))
 
-    def read(self, stored: Stored, piece: int, into: Floats) -> None:
-        if not stored.offsets:
-            into[:] = stored.base
-            return
-        blob = self._between(*stored.offsets[piece : piece + 2])
-        steps = np.frombuffer(_CODEC.decompress(blob, len(into) * stored.width), f"i{stored.width}")
-        _widen(steps.cumsum(dtype=steps.dtype).view(f"f{stored.width}"), stored, into)
-
-    def _between(self, start: int, end: int) -> bytes:
-        if hasattr(os, "pread"):  # forked processes share the file's position
-            return os.pread(self._file.fileno(), end - start, start)
-        self._file.seek(start)
-        return self._file.read(end - start)
+    def read(self, stored: Stored, piece: int, count: int) -> Floats:
+        if not (how := stored.how).width:
+            return constant(how.base, count)
+        start, end = stored.offsets[piece : piece + 2]
+        with self._turns:
+            self._file.seek(start)
+            blob = self._file.read(end - start)
+        bits = np.frombuffer(_CODEC.decompress(blob, count * how.width), f"i{how.width}")
+        bits = bits.cumsum(dtype=bits.dtype) if how.scale == 1 else bits
+        return _widened(bits.view(f"f{how.width}"), how, np.empty(count))
 
 
-def _narrowed(values: Floats) -> tuple[NDArray[Any], Stored]:
-    """Times, line numbers and most readings fit four bytes, as whole numbers or thousandths."""
-    scale = 1000 if (values[:: len(values) // 61 + 1] % 1 > 0).any() else 1
-    spare = values * scale
-    np.rint(spare, out=spare)
-    stored = Stored([], 4, float(np.fmin.reduce(spare)), scale)
-    narrow = np.subtract(spare, stored.base, out=np.empty(len(values), np.float32))
-    _widen(narrow, stored, spare)
-    is_exact = np.array_equal(spare.view(np.int64), values.view(np.int64))
-    return (narrow, stored) if is_exact else (values, Stored([]))
-
-
-def _widen(numbers: NDArray[Any], stored: Stored, into: Floats) -> None:
+def _widened(numbers: NDArray[Any], how: Narrowing, into: Floats) -> Floats:
     into[:] = numbers
-    if stored.base:
-        into += stored.base
-    if stored.scale != 1:
-        into /= stored.scale
+    if how.base:
+        into += how.base
+    if how.scale != 1:
+        into /= how.scale
+    return into

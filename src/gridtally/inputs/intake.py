@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from pathlib import Path
 
+import numpy as np
 from msgspec import Struct, field
 
 from gridtally.inputs.conventions import Conventions
@@ -41,7 +42,7 @@ class Reading(Struct):
     passed_over: Counter[str] = field(default_factory=Counter)
 
     def count(self, facts: Facts) -> None:
-        self.facts[facts.kind.NAME] += int(facts.good.sum())
+        self.facts[facts.kind.NAME] += int(np.count_nonzero(facts.good))
         timed = () if issubclass(facts.kind, RegisterEntry) else ("time", "start", "end")
         for name in facts.numbers.keys() & timed:
             times = facts.numbers[name]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from msgspec.structs import replace
 
 from gridtally.inputs import cells
 from gridtally.inputs.conventions import Conventions
-from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading, Source
+from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading, Source, read_ahead
 from gridtally.inputs.problems import Problem, Problems
 from gridtally.inputs.spelling.furniture import says_total, units_in
 from gridtally.inputs.spelling.style import Style, learn
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import Column
+from gridtally.models.table import constant
 
 TEXT = Column("text", "text", required=True, nullable=False, default=None, high=200)
 OPTIONAL_TEXT = replace(TEXT, required=False, default="")
@@ -52,6 +54,16 @@ class Reader:
         """The lines and columns of this batch that were reported. A total row has no column."""
         self.repeated: dict[tuple[object, float], float] = {}
         """By subject and repeated hour, the last time in its first pass; infinite once over."""
+        self._text_readers: dict[Column, tuple[Style, Callable[[object], object]]] = {}
+
+    def text_reader(self, column: Column) -> Callable[[object], object]:
+        """The same names come in batch after batch, and are read once."""
+        style = self.style
+        if self._text_readers.get(column, (None,))[0] is not style:
+            read = partial(cells.read_cell, column, style=style)
+            known = lru_cache(maxsize=1 << 16)(read)
+            self._text_readers[column] = style, lambda c: known(c) if type(c) is str else read(c)
+        return self._text_readers[column][1]
 
     def warn(self, what: str, count: int) -> None:
         if count:
@@ -60,7 +72,7 @@ class Reader:
     def read(
         self, source: Source, header: Heading, positions: dict[str, int], *, from_pjm: bool = False
     ) -> Iterator["Rows"]:
-        for batch in source.batches(header, sorted(set(positions.values()))):
+        for batch in read_ahead(source.batches(header, sorted(set(positions.values())))):
             if not self.rows:
                 columns = batch.cells.values()
                 self.style = learn(
@@ -110,12 +122,14 @@ class Rows:
         return rest
 
     def distinct(self, name: str, read: Callable[[object], object]) -> cells.Distinct:
-        found = cells.distinct(self.columns.get(name, pa.nulls(len(self), pa.string())), read)
-        self.report(name, *cells.faults(found))
+        given = self.columns[name] if name in self.columns else pa.nulls(len(self), pa.string())
+        found = cells.distinct(given, read)
+        if any(found.causes[:-1]) or given.null_count:
+            self.report(name, *cells.faults(found))
         return found
 
     def texts(self, name: str, column: Column = TEXT) -> cells.Distinct:
-        return self.distinct(name, lambda cell: cells.read_cell(column, cell, self.reader.style))
+        return self.distinct(name, self.reader.text_reader(column))
 
     def parsed(self, name: str, parse: Callable[[str], float]) -> Floats:
         """Numbers that `parse` makes from text."""
@@ -124,7 +138,7 @@ class Rows:
 
     def numbers(self, name: str, column: Column, zone: tzinfo | None = None) -> Floats:
         if name not in self.columns or not len(self):
-            return np.full(len(self), column.to_number(column.default))
+            return constant(column.to_number(column.default), len(self))
         style = self.reader.style
         return self._numbers(name, column, replace(style, zone=zone or style.zone))
 

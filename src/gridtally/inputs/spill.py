@@ -1,6 +1,6 @@
 """Sorting more rows than fit in memory, by subject and day, through a temporary file."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, groupby, pairwise
@@ -8,19 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.inputs.column_file import ColumnFile, Stored
-from gridtally.models.arrays import Floats, Indices, stable_order
+from gridtally.inputs.column_file import ColumnFile, Narrow, Stored, narrowed
+from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Row, Sample
-from gridtally.models.table import Table, constant, positions, time_field
+from gridtally.models.table import Table, joined_values, positions, time_field
 
 # One part holds this many subjects: a day of their samples, or all of their spans.
 SUBJECTS_PER_PART = 16
-_THREADS = 2
+# Batches are gathered until there are this many rows, and then sorted together.
+_SORTED_ROWS = 2_000_000
+# In a smaller part, a table is one array, which is quicker to cut than one for each field.
+_FEW_ROWS = 50_000
+
+
+class _Batch(NamedTuple):
+    columns: list[Narrow]
+    """The fields, and then the origins."""
+    codes: Indices
+    days: Indices | int
+    """Of samples. Spans are all of day 0."""
 
 
 class _Piece(NamedTuple):
-    """What one batch added to one part."""
+    """What one sorting added to one part."""
 
     part: tuple[int, int]
     columns: list[Stored]
@@ -33,22 +44,25 @@ class _Piece(NamedTuple):
 class Spill:
     """The rows of one kind. Each row has an origin, a number that says where it was read.
 
-    Other threads sort and write each batch, while the caller reads the next.
+    Another thread sorts and writes what has been gathered, while the caller reads on.
     """
 
     def __init__(self, kind: type[Row]) -> None:
         self.kind = kind
         self.count = 0
         self.subjects: dict[str, int] = {}
-        self._file = ColumnFile()
+        self._file: ColumnFile | None = None
         self._parts: dict[tuple[int, int], list[_Piece]] = defaultdict(list)
         self._span_days: set[int] = set()
-        self._threads = ThreadPoolExecutor(_THREADS)
-        self._writing: deque[Future[list[_Piece]]] = deque()
+        self._gathered: list[_Batch] = []
+        self._gathered_rows = 0
+        self._thread = ThreadPoolExecutor(1)
+        self._writing: Future[list[_Piece]] | None = None
 
     def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
-        self._file.close()
+        self._thread.shutdown(cancel_futures=True)
+        if self._file:
+            self._file.close()
 
     @property
     def days(self) -> set[int]:
@@ -60,21 +74,22 @@ class Spill:
         self, names: list[object], named: Indices, fields: dict[str, Floats], origins: Floats
     ) -> None:
         """Row `i` is about `names[named[i]]`."""
-        codes = np.zeros(len(names), np.int64)
-        for used in np.flatnonzero(np.bincount(named)).tolist():
-            codes[used] = self.subjects.setdefault(str(names[used]), len(self.subjects))
-        stride = (len(self.subjects) // SUBJECTS_PER_PART + 1) * SUBJECTS_PER_PART
-        keys, first_day, times = codes.take(named), 0, fields[time_field(self.kind)]
-        if issubclass(self.kind, Sample):
-            first_day = int(times.min() // DAY_S)
-            if times.max() // DAY_S > first_day:
-                keys += (times.astype(np.int64) // DAY_S - first_day) * stride
-        else:
-            self._span_days.update(np.unique(times // DAY_S).astype(np.int64).tolist())
-        columns = [*(fields[name] for name in positions(self.kind)), origins]
-        self.count += len(keys)
-        self.finish_writing(but_for=_THREADS - 1)
-        self._writing.append(self._threads.submit(self._write, columns, keys, stride, first_day))
+        codes = np.array([self.subjects.get(str(name), -1) for name in names], np.int32)
+        if (found := codes.take(named)).min() < 0:
+            # In order of name, which is the order in which units are settled and so read back.
+            used_names = np.flatnonzero(np.bincount(named)).tolist()
+            for used in sorted(used_names, key=lambda place: str(names[place])):
+                codes[used] = self.subjects.setdefault(str(names[used]), len(self.subjects))
+            found = codes.take(named)
+        columns = [*(narrowed(fields[name]) for name in positions(self.kind)), narrowed(origins)]
+        last = self._gathered[-1].columns if self._gathered else columns
+        if not all(old.how.is_like(new.how) for old, new in zip(last, columns, strict=True)):
+            self._sort_gathered()
+        self._gathered.append(_Batch(columns, found, self._days(fields[time_field(self.kind)])))
+        self.count += len(named)
+        self._gathered_rows += len(named)
+        if self._gathered_rows >= _SORTED_ROWS:
+            self._sort_gathered()
 
     def groups(self) -> Iterator[Iterator[tuple[Table, Floats]]]:
         """Tables and their origins, in groups. All the tables of a subject are in one group."""
@@ -90,48 +105,76 @@ class Spill:
         for part in sorted(self._parts, key=lambda part: part[::-1]):
             yield from self._read(self._parts[part], names)
 
-    def finish_writing(self, but_for: int = 0) -> None:
-        while len(self._writing) > but_for:
-            for piece in self._writing.popleft().result():
-                self._parts[piece.part].append(piece)
+    def finish_writing(self) -> None:
+        self._sort_gathered()
+        self._wait()
 
-    def _write(
-        self, columns: list[Floats], keys: Indices, stride: int, first_day: int
-    ) -> list[_Piece]:
-        order = stable_order(keys)
-        if keys.max() < 2**16:
-            present = np.flatnonzero(counts := np.bincount(keys))
-            counts = counts[present]
-        else:
-            present, counts = np.unique_counts(keys)
-        runs = np.column_stack((present % stride, counts))
-        bounds = [0, *(np.flatnonzero(np.diff(present // SUBJECTS_PER_PART)) + 1), len(present)]
-        cuts = np.append(0, counts.cumsum())[bounds].tolist()
-        stored = [self._file.write(values, order, cuts) for values in columns]
-        pieces = []
-        for number, (first, stop) in enumerate(pairwise(bounds)):
-            day, code = divmod(int(present[first]), stride)
-            part = code // SUBJECTS_PER_PART, first_day + day
-            pieces.append(_Piece(part, stored, number, runs[first:stop]))
-        return pieces
+    def _days(self, times: Floats) -> Indices | int:
+        if not issubclass(self.kind, Sample):
+            self._span_days.update(np.unique(times // DAY_S).astype(np.int64).tolist())
+            return 0
+        first = int(times.min() // DAY_S)
+        return first if times.max() // DAY_S == first else times.astype(np.int64) // DAY_S
 
-    def _column(self, stored: Stored, piece: int, count: int) -> Floats:
-        if not stored.offsets:
-            return constant(stored.base, count)
-        self._file.read(stored, piece, values := np.empty(count))
-        return values
+    def _sort_gathered(self) -> None:
+        if self._gathered:
+            self._wait()
+            file = self._file = self._file or ColumnFile()
+            self._writing = self._thread.submit(_write, file, self._gathered, len(self.subjects))
+            self._gathered, self._gathered_rows = [], 0
+
+    def _wait(self) -> None:
+        writing, self._writing = self._writing, None
+        for piece in writing.result() if writing else ():
+            self._parts[piece.part].append(piece)
 
     def _read(self, pieces: list[_Piece], names: list[str]) -> Iterator[tuple[Table, Floats]]:
         """Nothing is read until the first table is asked for."""
-        by_code: dict[int, list[Table]] = defaultdict(list)
+        assert self._file
+        is_small = sum(piece.runs[:, 1].sum() for piece in pieces) < _FEW_ROWS
+        by_code: dict[int, list[Floats | list[Floats]]] = defaultdict(list)
         for _, columns, number, runs in pieces:
             count, start = int(runs[:, 1].sum()), 0
-            fields = [self._column(stored, number, count) for stored in columns]
+            fields = [self._file.read(stored, number, count) for stored in columns]
+            data = np.array(fields) if is_small else None
             for code, rows in runs.tolist():
-                by_code[code].append(
-                    Table(self.kind, "", [v[start : start + rows] for v in fields])
-                )
-                start += rows
-        for code, slices in by_code.items():
-            *fields, origins = Table.joined(self.kind, "", slices).fields
-            yield Table(self.kind, names[code], fields), origins
+                own = slice(start, start := start + rows)
+                by_code[code].append([v[own] for v in fields] if data is None else data[:, own])
+        for code in list(by_code):
+            slices = by_code.pop(code)
+            if is_small:
+                whole = np.concatenate(slices, axis=1)
+                yield Table(self.kind, names[code], whole[:-1]), whole[-1]
+            else:
+                *fields, origins = map(joined_values, zip(*slices, strict=True))
+                yield Table(self.kind, names[code], fields), origins
+
+
+def _keys(batch: _Batch, first_day: int, stride: int) -> Indices:
+    later = np.subtract(batch.days, first_day, dtype=np.int64)
+    return batch.codes + later * stride if later.any() else batch.codes
+
+
+def _write(file: ColumnFile, batches: list[_Batch], subjects: int) -> list[_Piece]:
+    stride = (subjects // SUBJECTS_PER_PART + 1) * SUBJECTS_PER_PART
+    first_day = min(int(np.min(batch.days)) for batch in batches)
+    most = (max(int(np.max(batch.days)) for batch in batches) - first_day + 1) * stride
+    keys = np.concatenate(
+        [_keys(batch, first_day, stride) for batch in batches],
+        dtype=np.uint16 if most <= 2**16 else np.int64,
+        casting="unsafe",
+    )
+    order = keys.argsort(kind="stable")  # several times faster for 16-bit keys
+    keys = keys.take(order, mode="wrap")
+    firsts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+    present, edges = keys[firsts].astype(np.int64), np.append(firsts, len(keys))
+    runs = np.column_stack((present % stride, np.diff(edges)))
+    bounds = [0, *(np.flatnonzero(np.diff(present // SUBJECTS_PER_PART)) + 1), len(present)]
+    columns = zip(*(batch.columns for batch in batches), strict=True)
+    stored = [file.write(column, order, edges[bounds].tolist()) for column in columns]
+    pieces = []
+    for number, (first, stop) in enumerate(pairwise(bounds)):
+        day, code = divmod(int(present[first]), stride)
+        part = code // SUBJECTS_PER_PART, first_day + day
+        pieces.append(_Piece(part, stored, number, runs[first:stop]))
+    return pieces

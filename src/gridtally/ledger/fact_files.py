@@ -27,7 +27,7 @@ NAME = re.compile(r"[0-9a-f]{24}\.parquet|\.[0-9a-f]{32}\.partial")
 LINE = "line"
 """The column that says where in its file a fact was read. 0 if that is not known."""
 
-_KEPT_BYTES = 100_000_000
+_KEPT_BYTES = 40_000_000
 
 
 class Rows(NamedTuple):
@@ -49,7 +49,7 @@ class FactFiles:
         self._out = out
         self._kept: dict[tuple[str, int], Table] = {}
         self._kept_bytes = 0
-        self._footer = lru_cache(maxsize=16)(parquet.read_metadata)
+        self._footer = lru_cache(maxsize=32)(parquet.read_metadata)
         self._lines = lru_cache(maxsize=4)(self._read_lines)
         self._records: dict[str, list[Record]] = {}
 

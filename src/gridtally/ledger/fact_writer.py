@@ -26,7 +26,7 @@ from gridtally.models.versions import repeats
 # Shorter tables are joined before they are converted, and longer ones are converted as they are.
 _CHUNK_ROWS = 16_000
 # A reader parses the list of a file's row groups before it can read one.
-_MOST_ROW_GROUPS = 256
+_MOST_ROW_GROUPS = 128
 
 
 class Piece(NamedTuple):

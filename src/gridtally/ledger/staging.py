@@ -12,7 +12,7 @@ from gridtally.models.arrays import Indices
 from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.table import Table
 
-_ROW_GROUP_ROWS = 600_000
+_ROW_GROUP_ROWS = 130_000
 _MOST_OPEN_FILES = 64
 _PIECE = "subject, slot, first, last, facts, is_block, offset"
 

@@ -79,7 +79,7 @@ class LedgerStore(Store):
         blocks = {name: list(same) for name, same in groupby(found, itemgetter(0))}
         # In the order of the files, so that each row group is read once.
         in_order = sorted(
-            blocks, key=lambda name: (blocks[name][-1][2] or "", blocks[name][-1][3] or 0)
+            blocks, key=lambda name: (blocks[name][0][2] or "", blocks[name][0][3] or 0)
         )
         tables = {name: self._table(kind, name, blocks[name]) for name in in_order}
         return [tables.get(name) or Table(kind, name) for name in subjects]

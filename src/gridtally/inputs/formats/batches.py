@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -60,6 +61,16 @@ class Batch(NamedTuple):
     """The line and the fault of each row that could not be split into the header's columns."""
     done: float
     """The share of the file read so far."""
+
+
+def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Another thread decodes the next batch, while the caller checks this one."""
+    batch = next(batches, None)
+    with ThreadPoolExecutor(1) as thread:
+        while batch is not None:
+            coming = thread.submit(next, batches, None) if batch.done < 1 else None
+            yield batch
+            batch = coming.result() if coming else next(batches, None)
 
 
 class Source(Protocol):

@@ -20,7 +20,7 @@ from gridtally.inputs.formats.encodings import Decoder
 from gridtally.inputs.problems import UnreadableError
 from gridtally.inputs.spelling.furniture import says_total
 
-CHUNK_BYTES = 32 << 20
+CHUNK_BYTES = 8 << 20
 
 _FOOTER = re.compile(rb'(^|(?<=\n))[\s,;|"]*end of report[\s,;|"]*$', re.IGNORECASE)
 _FOOTER_BYTES = 2000
@@ -46,7 +46,7 @@ class CsvSource:
         self._file.seek(offset)
         while chunk := self._file.read(CHUNK_BYTES):
             chunk += self._rest_of_row(chunk, line)
-            count = chunk.count(b"\n") + (not chunk.endswith(b"\n"))
+            count = _line_ends(chunk) + (not chunk.endswith(b"\n"))
             limits.check(line + count, limits.ROWS, "rows or more")
             done = self._file.tell() / self._size
             chunk = self._decoder.as_utf8(chunk)
@@ -105,20 +105,23 @@ class CsvSource:
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(chunk),
-                arrow_csv.ReadOptions(column_names=names),
+                arrow_csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(chunk) + 1
+                ),
                 arrow_csv.ParseOptions(delimiter=self.delimiter),
                 arrow_csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.string()),
                     include_columns=wanted,
                     null_values=[""],
                     strings_can_be_null=True,
+                    check_utf8=False,  # the decoder has
                 ),
             )
         except pa.ArrowInvalid:
             return None
         if len(table) != count:
             return None
-        return {position: table[str(position)].combine_chunks() for position in positions}
+        return {position: _whole(table[str(position)]) for position in positions}
 
     def _parse_carefully(
         self, chunk: bytes, first: int, header: Heading, positions: list[int], done: float
@@ -159,3 +162,12 @@ class CsvSource:
         except csv.Error as error:
             cause = f"cannot be split into cells ({error}); check its quotation marks"
             raise UnreadableError(cause, line) from None
+
+
+def _line_ends(chunk: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()

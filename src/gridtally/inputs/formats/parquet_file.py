@@ -11,7 +11,7 @@ from pyarrow import parquet
 from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Batch, Heading
 
-_BATCH_ROWS = 1 << 20
+_BATCH_ROWS = 1 << 18
 _BATCH_CELLS = 16 << 20
 
 
@@ -31,7 +31,7 @@ class ParquetSource:
 
     def batches(self, header: Heading, positions: list[int]) -> Iterator[Batch]:
         names = [header.cells[position] for position in positions]
-        parts = self._file.iter_batches(_batch_rows(positions), columns=names)
+        parts = self._file.iter_batches(_batch_rows(positions), columns=names, use_threads=False)
         return _numbered(parts, dict(zip(positions, names, strict=True)), self._rows)
 
 

@@ -14,6 +14,7 @@ from gridtally.inputs.rows import Rows
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.facts import Fact, Record
+from gridtally.models.table import constant
 
 
 class Facts(NamedTuple):
@@ -87,7 +88,7 @@ def facts_of(
         elif isinstance(value, np.ndarray):
             numbers[name] = value
         else:
-            numbers[name] = np.full(len(rows), column.to_number(value))
+            numbers[name] = constant(column.to_number(value), len(rows))
     readable = rows.good.copy() if wanted is None else rows.good & wanted
     for name, bad, cause in kind.faults(numbers):
         rows.report(name, bad & readable & (numbers["withdrawn"] == 0), cause)

@@ -1,0 +1,26 @@
+"""Settings for a process that is gridtally's alone. A program that imports it is left as it is."""
+
+import sys
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+class _NoPandas:
+    """Arrow imports pandas wherever it is installed, which takes longer than a small run does."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the command line does without pandas", name=name)
+
+
+def tune_process() -> None:
+    sys.meta_path.insert(0, _NoPandas())
+    if sys.platform == "linux":
+        import ctypes
+
+        # glibc would give each large array's memory back, and fault it in again for the next.
+        with suppress(AttributeError, OSError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
