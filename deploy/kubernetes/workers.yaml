@@ -1,5 +1,7 @@
 # Set the image and the broker, and make the secret before applying this:
 #   kubectl create secret generic gridtally --from-file=GRIDTALLY_PASSWORD=password.txt
+# If a private authority signed the brokers' certificates, also make this, and set GRIDTALLY_CA_FILE:
+#   kubectl create secret generic gridtally-tls --from-file=ca.pem
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -9,6 +11,7 @@ data:
   GRIDTALLY_SECURITY: SASL_SSL
   GRIDTALLY_SASL_MECHANISM: SCRAM-SHA-512
   GRIDTALLY_USERNAME: gridtally
+  # GRIDTALLY_CA_FILE: /etc/gridtally/tls/ca.pem
   GRIDTALLY_PARTITIONS: "8"
   GRIDTALLY_STATE: /var/lib/gridtally
   GRIDTALLY_HTTP_HOST: 0.0.0.0
@@ -33,6 +36,7 @@ spec:
   serviceName: gridtally-worker
   replicas: 2
   podManagementPolicy: Parallel
+  updateStrategy: {type: RollingUpdate}  # see Upgrading in docs/running-live.md
   selector:
     matchLabels: {app.kubernetes.io/name: gridtally-worker}
   template:
@@ -74,8 +78,11 @@ spec:
           volumeMounts:
             - {name: state, mountPath: /var/lib/gridtally}
             - {name: scratch, mountPath: /tmp}
+            - {name: tls, mountPath: /etc/gridtally/tls, readOnly: true}
       volumes:
         - {name: scratch, emptyDir: {}}
+        - name: tls  # a client's certificate and key may be in it too
+          secret: {secretName: gridtally-tls, optional: true, defaultMode: 0440}
   volumeClaimTemplates:
     - metadata: {name: state}
       spec:

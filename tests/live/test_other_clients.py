@@ -97,7 +97,7 @@ async def test_bad_messages_become_dead_letters_and_can_be_sent_again(pipeline, 
             1,
             offset,
         )
-    assert worker.metric("gridtally_dead_letters_total") == [len(bad)]
+    assert sum(worker.metric("gridtally_dead_letters_total")) == len(bad)
     assert (worker.get("/healthz")[0], worker.metric("gridtally_restarts_total")) == (200, [0])
 
     mended = tmp_path / "mended.jsonl"

@@ -13,6 +13,7 @@ from rich.console import Console
 from gridtally.cli.summary import format_money, print_table
 from gridtally.comparison.changes import Change, Comparison
 from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
 
 
@@ -82,6 +83,7 @@ def write_comparison(path: Path, comparison: Comparison) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(Change._fields)
         writer.writerows((as_text(c.account), as_text(c.unit), *c[2:]) for c in comparison.changes)
+    mark_for_excel(path)
 
 
 def _rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:

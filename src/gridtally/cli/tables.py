@@ -10,6 +10,7 @@ from rich.table import Column, Table
 
 from gridtally.inputs.problems import printable
 from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.money import in_dollars
 
 
@@ -45,6 +46,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(header)
             writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
+        mark_for_excel(partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

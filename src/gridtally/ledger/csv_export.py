@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
+from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
 from gridtally.models.results import RESULTS, Result, fields_of
@@ -61,6 +62,7 @@ class StagedFiles:
     def publish(self) -> None:
         try:
             while self._staged:
+                mark_for_excel(self._partial(self._staged[-1]))
                 self._partial(self._staged[-1]).replace(self._out / self._staged[-1])
                 self._staged.pop()
             for name in self._stale:

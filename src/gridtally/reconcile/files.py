@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.clock import format_utc
 from gridtally.models.errors import UserError
 from gridtally.reconcile.outcome import Difference, Outcome
@@ -33,6 +34,7 @@ def save_csv(outcome: Outcome, path: Path) -> None:
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(names)
         writer.writerows([_cell(n, getattr(d, n)) for n in names] for d in outcome.differences)
+    mark_for_excel(path)
 
 
 def _cell(name: str, value: object) -> object:

@@ -43,6 +43,8 @@ class Router:
         self._topics, self._count = cluster.topics, cluster.partitions
         self._metrics, self._clock, self._listed = metrics, clock, listed
         self._largest_letter = largest_letter
+        for topic in cluster.partition_counts.keys() & {*self._topics.inputs, self._topics.clock}:
+            metrics.dead_letters.labels(topic)  # so that Prometheus sees the first as an increase
 
     def route(self, topic: str, records: list[Any]) -> list[Message]:
         """Whatever a message raises, it alone becomes a dead letter."""

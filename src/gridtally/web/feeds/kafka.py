@@ -85,8 +85,12 @@ class KafkaFeed:
             try:
                 await self._cluster.prepare()
                 await self._alerts.restore()
-                async with self._cluster.consumer() as consumer, self._cluster.producer() as sender:
-                    await self._follow(consumer, sender)
+                async with (
+                    self._cluster.consumer() as consumer,
+                    self._cluster.producer() as sender,
+                    self._cluster.admin() as admin,
+                ):
+                    await self._follow(consumer, sender, admin)
             except TROUBLE as error:
                 if not (self.room.trouble or "").startswith("Kafka"):
                     log.warning("Kafka failed, and will be tried again: %s", describe(error))
@@ -97,7 +101,8 @@ class KafkaFeed:
         self._checkpoint()
         self._ledger.close()
 
-    async def _follow(self, consumer: Any, producer: Any) -> None:
+    async def _follow(self, consumer: Any, producer: Any, admin: Any) -> None:
+        """Until topics or partitions are added."""
         room, topics = self.room, self._cluster.topics
         room.trouble = "Catching up with Kafka."
         partitions = self._cluster.partitions_of([*topics.inputs, *topics.outputs])
@@ -118,7 +123,8 @@ class KafkaFeed:
             if time.monotonic() > probe_at:
                 # A consumer that has lost its broker only falls quiet.
                 async with asyncio.timeout(_PROBE_PATIENCE_S):
-                    await producer.client.fetch_all_metadata()
+                    if await self._cluster.refresh(admin):
+                        return
                 probe_at = time.monotonic() + _PROBE_S
             too_many = room.store.unwritten_facts > _MOST_UNWRITTEN_FACTS
             if too_many or time.monotonic() > self._checkpoint_at:
