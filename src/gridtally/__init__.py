@@ -8,7 +8,9 @@ from importlib import import_module
 __version__ = "0.1.0"
 
 __all__ = [
+    "ChangeSummary",
     "Reconciliation",
+    "Report",
     "Score",
     "Settlement",
     "UserError",

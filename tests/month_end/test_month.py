@@ -1,12 +1,14 @@
 """One month, from its first day's files to a closed dispute and a balanced journal."""
 
+import re
+import shlex
 from collections import Counter
 from decimal import Decimal
 
 import pytest
 
 from tests.month_end.support import AUGUST, BALANCING, DAY_AHEAD, JULY, bill, write_day
-from tests.support import read_csv
+from tests.support import ROOT, read_csv
 
 
 def balances(*paths):
@@ -65,6 +67,21 @@ def test_from_daily_loads_to_a_closed_dispute(gridtally, tmp_path):
         gridtally("journal", out, month, "--post")
     ours = sum(Decimal(line["amount"] or 0) for line in read_csv(out / "lines.csv"))
     assert balances(*journals) == {"1200": 159850, "4100": -ours, "5900": 100}
+
+
+def test_the_tutorial(gridtally, tmp_path, monkeypatch):
+    text = (ROOT / "docs/month-end.md").read_text()
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    monkeypatch.chdir(tmp_path)
+    said = ""
+    for command, differs in re.findall(r"^gridtally (.+?)( \|\|.*)?$", text, re.MULTILINE):
+        ran = gridtally(*shlex.split(command))
+        assert ran.status == bool(differs), ran.err
+        said += ran.out
+    for shown in re.findall(r"```text\n(.*?)```", text, re.DOTALL):
+        assert shown in said
+    books = balances(*(tmp_path / "books").glob("journal-*.csv"))
+    assert books == {"1200": 10500, "4100": -10600, "5900": 100}
 
 
 def test_a_reissued_bill_is_trued_up_by_the_difference(gridtally, reconcile, out):

@@ -1,9 +1,20 @@
 """The Python API, for notebooks and scripts. Import its names from `gridtally`."""
 
+from gridtally.api.month_end import ChangeSummary, Report
 from gridtally.api.results import Reconciliation, Settlement
 from gridtally.api.scoring import score
 from gridtally.api.settling import load, settle
 from gridtally.models.errors import UserError
 from gridtally.replay.scoring import Score
 
-__all__ = ["Reconciliation", "Score", "Settlement", "UserError", "load", "score", "settle"]
+__all__ = [
+    "ChangeSummary",
+    "Reconciliation",
+    "Report",
+    "Score",
+    "Settlement",
+    "UserError",
+    "load",
+    "score",
+    "settle",
+]

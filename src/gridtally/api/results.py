@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gridtally.api.frames import Frame, Library, as_frame, as_input, in_library
+from gridtally.api.month_end import MonthEnd
+from gridtally.api.records import records_frame
+from gridtally.bills import desk
 from gridtally.explain.report import explanation
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
@@ -21,43 +24,41 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import kind_called
 from gridtally.models.results import RESULTS, Result, fields_of
 from gridtally.models.results.base import Form
+from gridtally.reconcile.determinants import DeterminantDifference
 from gridtally.reconcile.files import save_workbook
 from gridtally.reconcile.outcome import Difference, Outcome, Unchecked
 from gridtally.reconcile.periods import Grain
 from gridtally.reconcile.run import Options, reconcile
 from gridtally.reconcile.statement import Positive
+from gridtally.reconcile.workbook_edits import take_edits
 from gridtally.replay.history import with_loads
 from gridtally.replay.run import Writing, undo
-
-_FORMS: dict[str, Form] = {
-    **dict.fromkeys(("rank", "rows"), "integer"),
-    **dict.fromkeys(("start", "end"), "time"),
-    **dict.fromkeys(("statement", "ours", "difference"), "money"),
-    **dict.fromkeys(
-        ("statement_quantity", "our_quantity", "statement_price", "our_price"), "number"
-    ),
-}
 
 
 class Reconciliation:
     """`differences` is a frame, largest first. `unchecked` is one of what was not compared."""
 
-    def __init__(self, outcome: Outcome, library: Library) -> None:
-        self._outcome = outcome
-        self.differences = _frame(outcome.differences, Difference.__struct_fields__, library)
-        self.unchecked = _frame(outcome.unchecked, Unchecked._fields, library)
+    def __init__(self, outcome: Outcome, library: Library, out: Path | None = None) -> None:
+        self._outcome, self._out = outcome, out
+        self.differences = records_frame(Difference, outcome.differences, library)
+        self.unchecked = records_frame(Unchecked, outcome.unchecked, library)
+        self.determinants = records_frame(DeterminantDifference, outcome.determinants, library)
         self.warnings = outcome.warnings
 
     def write_workbook(self, path: str | os.PathLike[str]) -> None:
         """Write the dispute workbook to an .xlsx file."""
-        save_workbook(self._outcome, Path(path).expanduser())
+        target = Path(path).expanduser()
+        if self._out and self._outcome.bill:
+            self.warnings += take_edits(self._out, target)
+            self._outcome.disputes = desk.listing(self._out, None)[0]
+        save_workbook(self._outcome, target)
 
     def __repr__(self) -> str:
         found = self._outcome
         return f"<Reconciliation: {len(found.differences):,} of {found.compared:,} amounts differ>"
 
 
-class Settlement:
+class Settlement(MonthEnd):
     """A frame for each CSV file that `replay` writes: `intervals`, `hours`, `lines` and the rest.
 
     Times are in UTC, and dollars are `Decimal`. `warnings` are those that `replay` would print.
@@ -126,6 +127,7 @@ class Settlement:
         ignore_units: bool = False,
         positive: Positive | None = None,
         sheet: str | None = None,
+        keep: bool = True,
         **conventions: Any,
     ) -> Reconciliation:
         """Compare `lines` with a statement's path or frame. Options are the command's flags."""
@@ -138,10 +140,11 @@ class Settlement:
             ignore_units=ignore_units,
             positive=positive,
             sheet=sheet,
+            keep=keep,
         )
         given = as_input(statement, "statement")
         outcome = reconcile(self.out, given, options, Conventions.checked(conventions))
-        return Reconciliation(outcome, self._library)
+        return Reconciliation(outcome, self._library, self.out)
 
     def __repr__(self) -> str:
         counts = (f"{len(frame):,} {name}" for name, frame in self.frames.items() if len(frame))
@@ -167,9 +170,4 @@ def _results(db: Ledger, kind: type[Result], library: Library) -> Frame:
     columns = {name: (forms[name], [getattr(r.result, name) for r in found]) for name in names}
     columns["status"] = "word", [revision.status for revision in found]
     columns["revision"] = "integer", [revision.number for revision in found]
-    return as_frame(columns, library)
-
-
-def _frame(rows: Sequence[object], names: Sequence[str], library: Library) -> Frame:
-    columns = {name: (_FORMS.get(name, "text"), [getattr(r, name) for r in rows]) for name in names}
     return as_frame(columns, library)

@@ -1,7 +1,7 @@
 """What the command line, the Python API and the page all do with disputes."""
 
 import getpass
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
@@ -32,18 +32,11 @@ def listing(out: Path, status: str | None) -> tuple[list[Dispute], list[Adjustme
         return with_status(disputes(db), status), [a for a in adjustments(db) if a.unapplied]
 
 
-def change(
-    out: Path,
-    ids: Sequence[str],
-    author: str,
-    amendment: Amendment,
-    check: Callable[[Dispute], None] = lambda _: None,
-) -> list[Dispute]:
-    """All of them or none. `check` raises for one that is not the author's to change."""
+def change(out: Path, ids: Sequence[str], author: str, amendment: Amendment) -> list[Dispute]:
+    """All of them or none."""
     to_write = amendment != Amendment() and (out / file.FILE_NAME).exists()
     with file.opened(out, to_write=to_write) as db:
         for name in ids:
-            check(dispute_named(db, name))
             if amendment.apply:
                 apply_by_hand(db, dispute_named(db, name), amendment.apply, author)
             status, deadline, note = amendment.status, amendment.deadline, amendment.note

@@ -83,7 +83,8 @@ def disputes(db: sqlite3.Connection, number: int | None = None) -> list[Dispute]
         cells[7] = amount
         cells += json.decode(owners), status, date.fromisoformat(deadline), adjusted
         cells += amount - adjusted if status in OPEN else dollars(0), [a for a, _ in applied[key]]
-        found.append(Dispute(f"D{key}", *[*cells, notes[key]]))
+        cells.append(notes[key])
+        found.append(Dispute(f"D{key}", *cells))
     return sorted(found, key=lambda d: (not d.is_open, d.deadline, -abs(d.amount), d.number))
 
 

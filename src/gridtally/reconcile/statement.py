@@ -270,7 +270,7 @@ def _is_long(heading: Heading) -> bool:
 
 def _titles(headings: list[Heading], header: Heading) -> dict[str, str]:
     """Title lines hold `Start Date:,07/01/2022` or `Billing Period: 07/01/2022 to 07/31/2022`."""
-    titles = {}
+    titles: dict[str, str] = {}
     for above in headings[: headings.index(header)]:
         split = (cell.partition(":") for cell in above.cells)
         pairs = [*pairwise(above.cells), *((name, value) for name, _, value in split)]

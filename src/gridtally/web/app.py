@@ -19,7 +19,7 @@ from gridtally.models.errors import UserError
 from gridtally.web.access import Tokens
 from gridtally.web.metrics import metrics
 from gridtally.web.room import Room
-from gridtally.web.routes import alerts, ledger, operations, session, stream
+from gridtally.web.routes import alerts, ledger, month_end, operations, session, stream
 from gridtally.web.routes.arguments import SCHEMAS, Seen, admitted
 from gridtally.web.views.common import NotFoundError
 
@@ -44,7 +44,7 @@ def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
     app.state.room, app.state.tokens = room, tokens
 
     guarded = APIRouter(dependencies=[Depends(admitted)])
-    for module in (operations, alerts, ledger, stream, session):
+    for module in (operations, alerts, ledger, month_end, stream, session):
         guarded.include_router(module.router, prefix="/api/v1")
 
     @guarded.get("/api/v1/openapi.json", tags=["server"])

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from gridtally.cli.options import calendar_day
 from gridtally.models.errors import UserError
-from gridtally.models.money import in_dollars
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -51,6 +50,7 @@ def run(given: Namespace) -> None:
 
 def _show_list(screen: "Console", found: "list[Dispute]", unapplied: "list[Adjustment]") -> None:
     from gridtally.cli.tables import print_table
+    from gridtally.models.money import in_dollars
 
     owed = [dispute.outstanding for dispute in found if dispute.is_open]
     screen.print(
@@ -75,6 +75,7 @@ def _show_list(screen: "Console", found: "list[Dispute]", unapplied: "list[Adjus
 def _show_one(screen: "Console", dispute: "Dispute") -> None:
     from gridtally.inputs.problems import printable
     from gridtally.models.clock import format_eastern, parse_time
+    from gridtally.models.money import in_dollars
 
     screen.print(printable(f"{dispute.id}, {dispute.status}: {dispute.title}"), style="bold")
     lines = [

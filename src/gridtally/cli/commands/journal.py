@@ -32,7 +32,8 @@ def run(given: Namespace) -> None:
         for posting in own:
             net[posting.gl_account, posting.gl_name] += posting.debit - posting.credit
         rows = [(*gl, max(n, 0) or None, max(-n, 0) or None) for gl, n in sorted(net.items()) if n]
-        total = "", "Total", *(sum(row[side] or Decimal(0) for row in rows) for side in (2, 3))
+        debits = sum((n for n in net.values() if n > 0), Decimal(0))
+        total = "", "Total", debits, debits - sum(net.values())
         screen.print(f"{f'Entry {number}' if number else 'Draft'}: {kind}, {day}", style="bold")
         print_table(screen, ("Account", "Name", "Debit", "Credit"), [*rows, total], 100)
         screen.print()

@@ -1,0 +1,164 @@
+"""An analyst's month end: what changed, each unit's report, the disputes and the journal."""
+
+import os
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+
+from gridtally.api.frames import Frame, Library, as_frame
+from gridtally.api.records import records_frame
+from gridtally.bills import desk
+from gridtally.changes.runs import Question
+from gridtally.changes.summary import (
+    LEVELS,
+    DayChange,
+    LineChange,
+    Narrowing,
+    NetChange,
+    WhatChanged,
+    what_changed,
+)
+from gridtally.explain.causes import InputChange, InputCount
+from gridtally.journal.posting import Posting, journal
+from gridtally.models.clock import parse_time
+from gridtally.models.errors import UserError
+from gridtally.models.money import in_dollars
+from gridtally.models.results.base import Form
+from gridtally.replay.history import with_loads
+from gridtally.reports.reading import read_report
+from gridtally.reports.report import UnitReport, UnitTotal, WorstHour
+from gridtally.reports.services import SERVICES
+
+_DISPUTE_FORMS: dict[str, Form] = {"deadline": "day"}
+_DISPUTE_FORMS |= dict.fromkeys(("amount", "adjusted", "outstanding"), "money")
+
+
+class ChangeSummary:
+    """Frames: `totals`, by account, unit, day and item; `lines`, the revisions and their causes;
+    `inputs`, with old and new values; and `input_counts`. `net` is dollars, and `rules` is text."""
+
+    def __init__(self, found: WhatChanged, library: Library) -> None:
+        self._found, self._library = found, library
+        self.title, self.net, self.rules = found.title, found.net.change, found.rules
+        self.totals = records_frame(DayChange, found.totals, library)
+        self.lines = records_frame(LineChange, found.lines, library)
+        self.inputs = records_frame(InputChange, found.inputs, library)
+        self.input_counts = records_frame(InputCount, found.input_counts, library)
+
+    def by(self, level: str) -> Frame:
+        """The net change by `account`, `unit`, `operating_day` or `item`."""
+        for known in LEVELS:
+            if level == known:
+                return records_frame(NetChange, self._found.by(known), self._library, name=level)
+        raise UserError(f'level is "{level}"; expected {", ".join(LEVELS)}')
+
+    def __repr__(self) -> str:
+        return f"<ChangeSummary: {self.title}, {in_dollars(self.net, signed=True)}>"
+
+
+class Report:
+    """Frames: `units`, with a row for each; `worst_hours`; and `periods`, by hour or by day."""
+
+    def __init__(self, found: UnitReport, library: Library) -> None:
+        self._title = f"{len(found.units):,} units, {found.first_day} to {found.last_day}"
+        self.units = records_frame(UnitTotal, found.units, library)
+        self.worst_hours = records_frame(WorstHour, found.worst_hours, library)
+        columns: dict[str, tuple[Form, Sequence[object]]] = {
+            "period": ("text", [bar.period for bar in found.bars]),
+            **{name: ("money", [bar.revenue[name] for bar in found.bars]) for name in SERVICES},
+            "left_on_table": ("money", [bar.left_on_table for bar in found.bars]),
+        }
+        self.periods = as_frame(columns, library)
+
+    def __repr__(self) -> str:
+        return f"<Report: {self._title}>"
+
+
+class MonthEnd:
+    """Part of `Settlement`. Each method reads the ledger afresh, and takes its command's flags."""
+
+    out: Path
+    _library: Library
+
+    def changes(
+        self,
+        run: int | None = None,
+        *,
+        load: int | None = None,
+        since: str | datetime | None = None,
+        until: str | datetime | None = None,
+        account: str | None = None,
+        unit: str | None = None,
+        item: str | None = None,
+        first_day: str | date | None = None,
+        last_day: str | date | None = None,
+        top: int = 10_000,
+    ) -> ChangeSummary:
+        """What a run, a load or a span of time changed, and why. The default is the last run."""
+        question = Question(run, load, _time("since", since), _time("until", until))
+        only = Narrowing(
+            account, unit, item, _day("first_day", first_day), _day("last_day", last_day)
+        )
+        with with_loads(self.out) as db:
+            return ChangeSummary(what_changed(db, question, only, most=top), self._library)
+
+    def report(
+        self,
+        period: str | date,
+        *,
+        unit: str | None = None,
+        account: str | None = None,
+        worst: int = 20,
+    ) -> Report:
+        """Each unit's revenue, margin and money left on the table, for a day, a week or a month."""
+        return Report(read_report(self.out, str(period), account, unit, worst), self._library)
+
+    def disputes(self, status: str | None = None) -> Frame:
+        """Every dispute; or the `open` ones, or those of one status."""
+        rows = [desk.as_row(dispute) for dispute in desk.listing(self.out, status)[0]]
+        columns = {
+            name: (_DISPUTE_FORMS.get(name, "text"), [row[place] for row in rows])
+            for place, name in enumerate(desk.COLUMNS)
+        }
+        return as_frame(columns, self._library)
+
+    def amend_dispute(
+        self,
+        ids: str | Sequence[str],
+        *,
+        status: str | None = None,
+        note: str | None = None,
+        deadline: str | date | None = None,
+        apply: str | None = None,
+    ) -> None:
+        """Change one dispute, or several. `apply` is the id of an adjustment."""
+        day = _day("deadline", deadline)
+        amendment = desk.Amendment(status=status, note=note, deadline=day, apply=apply)
+        desk.change(self.out, [ids] if isinstance(ids, str) else ids, desk.user_name(), amendment)
+
+    def journal(
+        self, month: str, *, accounts: str | os.PathLike[str] | None = None, post: bool = False
+    ) -> Frame:
+        """A month's entries for the general ledger. Drafts have no `entry` number."""
+        chart = None if accounts is None else Path(accounts).expanduser()
+        return records_frame(
+            Posting, journal(self.out, month, chart, post=post).postings, self._library
+        )
+
+
+def _time(name: str, given: str | datetime | None) -> float | None:
+    try:
+        return (
+            None
+            if given is None
+            else parse_time(given if isinstance(given, str) else given.isoformat())
+        )
+    except ValueError as error:
+        raise UserError(f'{name} is "{given}"; {error}') from None
+
+
+def _day(name: str, given: str | date | None) -> date | None:
+    try:
+        return None if given is None else date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise UserError(f'{name} is "{given}"; expected a date, such as 2026-07-31') from None

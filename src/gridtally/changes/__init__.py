@@ -1,0 +1,1 @@
+"""What changed in a run, a load or a span of time, and why."""

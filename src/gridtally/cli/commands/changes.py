@@ -1,0 +1,95 @@
+"""Show what a run, a load or a span of time changed, and the inputs that caused it."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridtally.cli.options import calendar_day, time_given, whole
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from gridtally.changes.summary import WhatChanged
+
+
+def arguments(parser: ArgumentParser) -> None:
+    add, number = parser.add_argument, whole(1, 10**12)
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("--run", dest="run_number", type=number, metavar="N", help="default: the last")
+    add("--load", type=number, metavar="N", help="the run that settled this load")
+    add("--since", metavar="TIME", help="every run from then on; Eastern unless it has an offset")
+    add("--until", metavar="TIME", help="every run before then")
+    add("--account", metavar="NAME")
+    add("--unit", metavar="NAME")
+    add("--item", metavar="NAME")
+    add("--first-day", type=calendar_day, metavar="DAY", help="the first operating day")
+    add("--last-day", type=calendar_day, metavar="DAY", help="the last operating day")
+    add("--top", type=whole(1, 100_000), default=12, metavar="N", help="rows to list (default: 12)")
+    add(
+        "--csv", type=Path, metavar="FILE", help="write every total, by account, unit, day and item"
+    )
+
+
+def run(given: Namespace) -> None:
+    from msgspec.structs import astuple
+
+    from gridtally.changes.runs import Question
+    from gridtally.changes.summary import DayChange, Narrowing, what_changed
+    from gridtally.cli.tables import write_csv
+    from gridtally.cli.terminal import console
+    from gridtally.replay.history import with_loads
+
+    since, until = (
+        t and time_given(n, t) for n, t in (("--since", given.since), ("--until", given.until))
+    )
+    question = Question(given.run_number, given.load, since or None, until or None)
+    only = Narrowing._make(getattr(given, name) for name in Narrowing._fields)
+    with with_loads(given.out) as db:
+        found = what_changed(db, question, only, most=given.top)
+    _show(console(), found, given.top)
+    if given.csv:
+        write_csv(given.csv, DayChange.__struct_fields__, map(astuple, found.totals))
+
+
+def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
+    from msgspec.structs import astuple
+
+    from gridtally.changes.summary import LEVELS
+    from gridtally.cli.tables import print_table
+    from gridtally.inputs.problems import printable
+    from gridtally.models.money import in_dollars
+
+    net = found.net
+    moved = f"{in_dollars(net.change, signed=True)} in {net.lines:,} line{'s' * (net.lines > 1)}"
+    screen.print(f"{found.title}: {moved if net.lines else 'no amount changed'}.", style="bold")
+    if net.lines:
+        screen.print(
+            f"Revisions come to {in_dollars(net.revised, signed=True)}, and hours that were "
+            f"first settled to {in_dollars(net.new, signed=True)}."
+        )
+    for rule in found.rules:
+        screen.print(rule)
+    for level in LEVELS if net.lines else ():
+        rows = [(n.name or "(accounts' own)", *astuple(n)[1:]) for n in found.by(level)]
+        screen.print()
+        heading = level.replace("_", " ").capitalize()
+        print_table(screen, (heading, "Change", "Revised", "New", "Lines"), rows, top)
+    if found.lines:
+        screen.print("\nThe largest revisions, and why", style="bold")
+    for line in found.lines:
+        before = "none" if line.what == "added" else in_dollars(line.before)
+        after = "withdrawn" if line.what == "withdrawn" else in_dollars(line.after)
+        names = ", ".join(filter(None, (line.account, line.unit, line.item, line.period)))
+        change = in_dollars(line.change, signed=True)
+        screen.print(printable(f"{change:>14}  {names}: {before} to {after}"))
+        for cause in line.because or ["None of its own period's inputs changed; see those below."]:
+            screen.print(printable(f"{'':16}{cause}"))
+    if found.inputs:
+        screen.print("\nValues that changed", style="bold")
+    header = "Input", "Of", "When", "Field", "Old", "New", "Source"
+    print_table(screen, header, [astuple(change)[1:] for change in found.inputs], top)
+    if found.input_counts:
+        screen.print("\nFacts that came and went", style="bold")
+    counts = sorted(found.input_counts, key=lambda count: -count.changed - count.removed)
+    header = "Run", "Input", "Of", "When", "Added", "Changed", "Removed"
+    print_table(screen, header, [astuple(count) for count in counts], top)

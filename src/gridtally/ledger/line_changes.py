@@ -1,0 +1,88 @@
+"""What some runs did to the lines: each one as the run before them left it, and as they did."""
+
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+from msgspec import json
+
+from gridtally.ledger.connection import Ledger
+from gridtally.models.results import Line
+
+_MOVED = """
+WITH touched AS (
+    SELECT *, max(revision) FROM lines
+    WHERE {indexed} run > :after AND run <= :through AND start >= :start AND start < :end
+        AND (:accounts IS NULL OR account IN (SELECT value FROM json_each(:accounts)))
+        AND (:unit IS NULL OR unit = :unit) AND (:item IS NULL OR item = :item)
+    GROUP BY unit, start, account, item
+), settled AS MATERIALIZED (
+    SELECT DISTINCT start FROM lines
+    WHERE :after AND unit IN (SELECT value FROM json_each(:units)) AND +run <= :after
+        AND start BETWEEN (SELECT min(start) FROM touched) AND (SELECT max(start) FROM touched)
+), moved AS (
+    SELECT t.account, t.unit, t.start, t.item, t.operating_day,
+        o.status IS NOT NULL AND o.status != 'withdrawn' AS counted,
+        t.status != 'withdrawn' AS counts,
+        iif(o.status = 'withdrawn', NULL, o.amount_cents) AS old,
+        iif(t.status = 'withdrawn', NULL, t.amount_cents) AS new,
+        t.start IN settled AS revises
+    FROM touched AS t LEFT JOIN lines AS o
+        ON (o.unit, o.start, o.account, o.item) = (t.unit, t.start, t.account, t.item)
+        AND o.revision = (
+            SELECT max(revision) FROM lines AS e WHERE e.run <= :after AND t.revision > 1
+            AND (e.unit, e.start, e.account, e.item) = (t.unit, t.start, t.account, t.item)
+        )
+    WHERE old IS NOT new
+)
+"""
+_CHANGE = "ifnull(new, 0) - ifnull(old, 0)"
+
+
+class LineFilter(NamedTuple):
+    after: int
+    through: int
+    """The runs that count are those after `after`, up to and with this one."""
+    start: float
+    end: float
+    accounts: Collection[str] | None = None
+    unit: str | None = None
+    item: str | None = None
+
+
+def changed_totals(ledger: Ledger, chosen: LineFilter) -> Iterator[Any]:
+    """By account, unit, day and item: the cents of change in all, and in hours that had been
+    settled before; and how many lines moved."""
+    return ledger.execute(
+        f"{_moved(chosen)} SELECT account, unit, operating_day, item, sum({_CHANGE}), "
+        f"sum(({_CHANGE}) * revises), count(*) FROM moved GROUP BY 1, 2, 3, 4",
+        _values(ledger, chosen),
+    )
+
+
+def revised_lines(ledger: Ledger, chosen: LineFilter, limit: int) -> Iterator[Any]:
+    """Of hours that had been settled before, the largest change first: the account, unit, start
+    and item; whether it counted before, and does now; and its cents before, and now."""
+    return ledger.execute(
+        f"{_moved(chosen)} SELECT account, unit, start, item, counted, counts, old, new FROM moved "
+        f"WHERE revises ORDER BY abs({_CHANGE}) DESC, 1, 2, 3, 4 LIMIT :limit",
+        _values(ledger, chosen) | {"limit": limit},
+    )
+
+
+def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, str]]:
+    """Each run's number, version and rules as JSON, from `after` itself on."""
+    query = "SELECT run, gridtally, rulebook FROM runs WHERE run BETWEEN ? AND ? ORDER BY run"
+    return ledger.execute(query, (after, through)).fetchall()
+
+
+def _moved(chosen: LineFilter) -> str:
+    """The index on `run` leaves out the first run, and SQLite must be told that it may use it."""
+    return _MOVED.format(indexed="run > 1 AND" * bool(chosen.after))
+
+
+def _values(ledger: Ledger, chosen: LineFilter) -> dict[str, object]:
+    accounts = None if chosen.accounts is None else json.encode(list(chosen.accounts)).decode()
+    return chosen._asdict() | {
+        "accounts": accounts,
+        "units": json.encode(ledger.units_with(Line)).decode(),
+    }

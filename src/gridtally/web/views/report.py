@@ -1,0 +1,57 @@
+"""The report by unit, within a scope. A day's figures are kept until its lines change."""
+
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+
+from msgspec import Struct
+
+from gridtally.ledger import database
+from gridtally.reports.days import Readers, UnitDay, unit_days
+from gridtally.reports.report import Bar, UnitReport, UnitTotal, WorstHour, unit_report
+from gridtally.web.access import Scope
+from gridtally.web.room import Room
+from gridtally.web.views.common import Paging
+
+_DAYS_KEPT = 80
+
+
+class ReportShown(Struct):
+    first_day: date
+    last_day: date
+    items: list[UnitTotal]
+    total: int
+    offset: int
+    sums: dict[str, str | None]
+    """Over every unit. A margin is given only if every unit has one."""
+    worst_hours: list[WorstHour]
+    bars: list[Bar]
+
+
+def read(
+    room: Room, scope: Scope, first: date, last: date, account: str | None, unit: str | None
+) -> UnitReport:
+    accounts = scope.accounts if account is None else frozenset([account] * scope.sees(account))
+    readers = Readers(accounts, unit)
+    return unit_report(
+        lambda day, full: _day(room.out, day, room.day_version(day), readers, full), first, last
+    )
+
+
+def shown(report: UnitReport, paging: Paging) -> ReportShown:
+    page, sums = paging.of(report.units), {}
+    for name in ("revenue", "margin", "left_on_table"):
+        amounts = [getattr(unit, name) for unit in report.units]
+        sums[name] = None if not amounts or None in amounts else str(sum(amounts))
+    days = report.first_day, report.last_day
+    return ReportShown(
+        *days, page.items, page.total, page.offset, sums, report.worst_hours, report.bars
+    )
+
+
+@lru_cache(_DAYS_KEPT)
+def _day(
+    out: Path, day: date, _version: int, readers: Readers, in_full: bool
+) -> dict[str, UnitDay]:
+    with database.reading(out) as db:
+        return unit_days(db, day, readers, in_full=in_full)
