@@ -1,7 +1,8 @@
 """One unit's entries in the register: who owns it, and where it connects, at any time."""
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Sequence, Set
+from itertools import groupby, pairwise
+from math import inf
 from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
@@ -55,14 +56,26 @@ class UnitRegister(NamedTuple):
             {name: shares[name] for name in sorted(shares) if shares[name]}, rest < -_SLACK
         )
 
+    def at(self, time: float) -> Unit:
+        """As `located`, and under the account of the largest owner: the first, of equals."""
+        if not self.ownership:
+            return self.located(time)
+        shares = self.owners(time).shares
+        return replace(self.located(time), account=max(shares, key=shares.__getitem__))
+
+    def owned_by(self, accounts: Set[str]) -> list[tuple[float, float]]:
+        """The unbroken stretches in which any of `accounts` has a share."""
+        stretches: list[tuple[float, float]] = []
+        for start, end in pairwise([-inf, *self.changes(), inf]):
+            if accounts & self.owners(start).shares.keys():
+                joins = stretches and stretches[-1][1] == start
+                stretches.append((stretches.pop()[0] if joins else start, end))
+        return stretches
+
     def changes(self) -> list[float]:
         """The times at which either answer may change."""
         entries: tuple[Ownership | UnitLocation, ...] = (*self.ownership, *self.locations)
         return sorted({time for entry in entries for time in (entry.start, entry.end)})
-
-    def accounts(self) -> set[str]:
-        """All that own a share at any time."""
-        return {name for time in (0, *self.changes()) for name in self.owners(time).shares}
 
 
 def _in_force(entries: Sequence[_Entry], time: float) -> list[_Entry]:

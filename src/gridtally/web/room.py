@@ -224,7 +224,7 @@ class Room:
 
     def _due(self) -> list[str]:
         self.now = self.clock.read(time.time()) if self.fixed_now is None else self.fixed_now
-        if not self._enrolled:
+        if not (self._enrolled and self.watch.is_current(self.now)):
             self.watch.enrol(self.store, self.now)
             self._enrolled = True
         if self._credit_seen != (seen := (self._credit_version, operating_day(self.now))):

@@ -17,12 +17,13 @@ from gridtally.alerts.running import (
     assess,
     last_reading,
 )
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, parse_time
+from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Unit
+from gridtally.models.register import UnitRegister
 from gridtally.models.table import Table
-from gridtally.streams import lookup
 from gridtally.streams.reach import SETTLED_KINDS
+from gridtally.streams.register import registers
 from gridtally.streams.sheets.signals import Signals
 from gridtally.streams.store import Store
 
@@ -45,7 +46,10 @@ class Watch:
     def __init__(self, board: Board, assumptions: Assumptions) -> None:
         self.board = board
         self.assumptions = assumptions
+        self.registers: dict[str, UnitRegister] = {}
         self.units: dict[str, Unit] = {}
+        """As they are now. A jointly owned one goes under its largest owner."""
+        self._holds_for = -inf, inf
         self.readings: dict[str, Reading | None] = {}
         self.running: dict[str, Running] = {}
         self.news: list[Alert] = []
@@ -58,7 +62,14 @@ class Watch:
     def enrol(self, store: Store, now: float) -> None:
         """Learn of units that are new, changed or gone."""
         names = {name for kind in SETTLED_KINDS for name in store.subjects(kind)}
-        units = {name: lookup.unit_named(store, name) for name in sorted(names)}
+        self.registers = registers(store, sorted(names))
+        units = {name: register.at(now) for name, register in self.registers.items()}
+        changes = [time for register in self.registers.values() for time in register.changes()]
+        changes += [day_around(time)[1] for time in changes]  # when a new location takes effect
+        self._holds_for = (
+            max((time for time in changes if time <= now), default=-inf),
+            min((time for time in changes if time > now), default=inf),
+        )
         for name, old in self.units.items():
             if units.get(name) != old:
                 self.running.pop(name, None)
@@ -67,6 +78,10 @@ class Watch:
             unit = units.get(alert.unit)
             if alert.unit and (unit is None or unit.billed_to != alert.account):
                 self.news.append(self.board.resolve(key, now, _GONE))
+
+    def is_current(self, now: float) -> bool:
+        """Whether no unit has changed hands, or moved, since they were enrolled."""
+        return self._holds_for[0] <= now < self._holds_for[1]
 
     def take_news(self) -> list[Alert]:
         """The alerts that have changed since the last call."""
@@ -149,7 +164,7 @@ class Watch:
     ) -> list[Running]:
         """The figures of an hour that had ended by `now`."""
         found = []
-        for unit in filter(None, map(self.units.get, names)):
+        for unit in (self.registers[name].at(hour) for name in names if name in self.units):
             kept, last = self._past.setdefault(unit.unit, {}), hour + HOUR_S - 0.001
             if hour not in kept or kept[hour].unit != unit:
                 if len(kept) >= _PAST_HOURS_KEPT:

@@ -10,6 +10,7 @@ from msgspec import json
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.routes.arguments import GivenToken, Seen, TheRoom, scope_of, shared
+from gridtally.web.views.common import sees_alert
 from gridtally.web.views.status import status
 
 _HEARTBEAT_S = 2
@@ -46,7 +47,7 @@ async def _events(
                 news = room.alerts_since(seen)
                 seen, due = room.version, time.monotonic() + _HEARTBEAT_S
                 for alert in news:
-                    if scope.sees(alert.account):
+                    if sees_alert(room, scope, alert):
                         yield b"event: alert\ndata: %b\n\n" % json.encode(alert)
                 now = await shared(room, status, scope, room.trouble)
                 yield b"event: status\ndata: %b\n\n" % bytes(now.body)

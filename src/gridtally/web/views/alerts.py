@@ -9,7 +9,7 @@ from gridtally.models.clock import DAY_S, HOUR_S, format_utc, parse_time
 from gridtally.models.errors import UserError
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import NotFoundError
+from gridtally.web.views.common import NotFoundError, sees_alert
 
 LONGEST_SHELF_DAYS = 90
 
@@ -49,7 +49,7 @@ def alerts(
     found = [
         alert
         for alert in (board.open.values() if state == "open" else board.resolved)
-        if scope.sees(alert.account)
+        if sees_alert(room, scope, alert)
         and unit in (None, alert.unit)
         and shelved in (None, alert.shelved is not None)
     ]
@@ -85,7 +85,7 @@ def unshelve(room: Room, scope: Scope, asked: Unshelving) -> Alert:
 
 def _key_of(room: Room, scope: Scope, alert_id: str) -> AlertKey:
     for key, alert in room.watch.board.open.items():
-        if alert.id == alert_id and scope.sees(alert.account):
+        if alert.id == alert_id and sees_alert(room, scope, alert):
             return key
     raise NotFoundError("No such alert is open. It may have just ended.")
 

@@ -1,10 +1,13 @@
 """Paging, and finding a unit within a scope."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
 from msgspec import Struct
 
+from gridtally.alerts.alert import Alert
+from gridtally.models.clock import parse_time
 from gridtally.models.facts import Unit
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
@@ -31,12 +34,47 @@ class Paging(NamedTuple):
         return Page(list(items[self.offset : stop]), len(items), self.offset)
 
 
-def units_in(room: Room, scope: Scope) -> list[Unit]:
-    return [unit for unit in room.watch.units.values() if scope.sees(unit.billed_to)]
+def owners_of(room: Room, name: str, time: float | None = None) -> Collection[str]:
+    """The accounts with a share of the unit, now or at `time`."""
+    if (register := room.watch.registers.get(name)) is None:
+        return ()
+    return register.owners(room.now if time is None else time).shares
 
 
-def unit_in(room: Room, scope: Scope, name: str) -> Unit:
-    unit = room.watch.units.get(name)
-    if unit is None or not scope.sees(unit.billed_to):
+def sees_unit(room: Room, scope: Scope, name: str, time: float | None = None) -> bool:
+    if scope.accounts is None:
+        return name in room.watch.units
+    return any(map(scope.sees, owners_of(room, name, time)))
+
+
+def sees_alert(room: Room, scope: Scope, alert: Alert) -> bool:
+    """An open alert is for today's owners, and one that ended for those who owned it then."""
+    if scope.sees(alert.account):
+        return True
+    return sees_unit(
+        room, scope, alert.unit, parse_time(alert.opened_at) if alert.resolved_at else None
+    )
+
+
+def times_seen(room: Room, scope: Scope, name: str) -> list[tuple[float, float]]:
+    """The stretches in which the scope has a share of the unit."""
+    if scope.accounts is None:
+        return [(-inf, inf)]
+    register = room.watch.registers.get(name)
+    return register.owned_by(scope.accounts) if register else []
+
+
+def units_in(room: Room, scope: Scope, time: float | None = None) -> list[Unit]:
+    """Those that the scope has a share of, now or at `time`."""
+    names = (name for name in room.watch.units if sees_unit(room, scope, name, time))
+    return [_as_of(room, name, time) for name in names]
+
+
+def unit_in(room: Room, scope: Scope, name: str, time: float | None = None) -> Unit:
+    if not sees_unit(room, scope, name, time):
         raise NotFoundError("There is no such unit.")
-    return unit
+    return _as_of(room, name, time)
+
+
+def _as_of(room: Room, name: str, time: float | None) -> Unit:
+    return room.watch.units[name] if time is None else room.watch.registers[name].at(time)

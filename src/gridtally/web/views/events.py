@@ -17,7 +17,7 @@ from gridtally.models.results import EventResponse
 from gridtally.streams.lookup import events_for, zones_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import NotFoundError, Paging, units_in
+from gridtally.web.views.common import NotFoundError, Paging, times_seen, units_in
 from gridtally.web.views.series import Samples, samples
 
 _POINTS = 400
@@ -76,7 +76,8 @@ def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
     ]
     if found and scope.accounts is not None:
         spelled = {event.zone or "" for event in found}
-        units = {unit.zone: unit for unit in units_in(room, scope)}.values()
+        owned = (unit for name, unit in room.watch.units.items() if times_seen(room, scope, name))
+        units = {unit.zone: unit for unit in owned}.values()
         zones = {"", *(zone for unit in units for zone in zones_of(room.store, unit, spelled))}
         found = [event for event in found if (event.zone or "") in zones]
     return [_event(room, event) for event in sorted(found, key=lambda event: -event.start)]
@@ -110,7 +111,7 @@ def _worst_first(row: Answer) -> tuple[float, bool, str]:
 
 def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
     """A unit knows events that overlap as one, under the name of the first."""
-    units = {unit.unit: unit for unit in units_in(room, scope)}
+    units = {unit.unit: unit for unit in units_in(room, scope, listed.start)}
     known_as = {
         zone: next((e for e in found if e.service == listed.service), None)
         for zone, unit in {unit.zone: unit for unit in units.values()}.items()

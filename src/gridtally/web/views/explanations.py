@@ -47,7 +47,7 @@ class Explanation(Struct):
 
 
 def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) -> Explanation:
-    unit_in(room, scope, name)
+    unit_in(room, scope, name, floor_to(time, HOUR_S))
     hour, start = floor_to(time, HOUR_S), floor_to(time, INTERVAL_S)
     # The revisions are listed apart, where those of a former account can be left out.
     parts = [

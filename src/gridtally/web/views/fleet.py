@@ -17,7 +17,7 @@ from gridtally.models.money import dollars
 from gridtally.models.results import Interval
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import Paging, unit_in
+from gridtally.web.views.common import Paging, owners_of, sees_unit, unit_in
 
 State: TypeAlias = Literal["stale", "critical", "warning", "unjudged", "ok", "shelved", "idle"]
 STATES: tuple[State, ...] = get_args(State)
@@ -86,7 +86,7 @@ class Filters(NamedTuple):
 
 
 def units_now(room: Room, scope: Scope) -> list[UnitNow]:
-    return [row for row in room.view(_everyone) if scope.sees(row.account)]
+    return [row for row in room.view(_everyone) if sees_unit(room, scope, row.unit)]
 
 
 def unit_now(room: Room, scope: Scope, name: str) -> UnitNow:
@@ -104,12 +104,13 @@ def fleet(
     past: PastHour | None = None,
 ) -> Fleet:
     search, everyone = filters.search.casefold(), past.rows if past else room.view(units_now, scope)
+    when = past.start if past else None
     page = paging.of(
         [
             row
             for row in everyone
             if (search in row.unit.casefold() or search in row.account.casefold())
-            and filters.account in (None, row.account)
+            and (filters.account is None or filters.account in owners_of(room, row.unit, when))
             and filters.zone in (None, row.zone)
             and filters.state in (None, row.state)
         ]

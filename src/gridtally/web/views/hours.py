@@ -29,7 +29,7 @@ async def past_hour(room: Room, scope: Scope, time: float | None) -> PastHour | 
     """None for the hour that is running."""
     if (hour := _ended(room, time)) is None:
         return None
-    names = [unit.unit for unit in await room.call(units_in, room, scope)]
+    names = [unit.unit for unit in await room.call(units_in, room, scope, hour)]
     rows = [past_row(running, hour) for running in await room.hour_of(names, hour)]
     return PastHour(hour, sorted(rows, key=worst_first))
 
@@ -37,7 +37,7 @@ async def past_hour(room: Room, scope: Scope, time: float | None) -> PastHour | 
 async def unit_at(room: Room, scope: Scope, name: str, time: float | None) -> UnitNow:
     if (hour := _ended(room, time)) is None:
         return await room.call(room.view, unit_now, scope, name)
-    await room.call(unit_in, room, scope, name)
+    await room.call(unit_in, room, scope, name, hour)
     for running in await room.hour_of([name], hour):
         return past_row(running, hour)
     raise NotFoundError("There is no such unit.")

@@ -1,6 +1,7 @@
 """The ledger's results of any kind, a page at a time."""
 
 import base64
+from math import inf
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,7 +16,7 @@ from gridtally.models.money import dollars
 from gridtally.models.results import RESULTS, Result
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import NotFoundError, units_in
+from gridtally.web.views.common import NotFoundError, times_seen
 
 KINDS = {kind.NAME: kind for kind in RESULTS}
 
@@ -50,7 +51,7 @@ def results(
     cursor: str | None,
     limit: int,
 ) -> Results:
-    """A row belongs to its `account`, else to its unit's. One with neither is in no account."""
+    """A row belongs to its `account`, else to those who own its unit at its start."""
     fields, order = kind.__struct_fields__, [*kind.KEY, "revision"]
     if chosen.item is not None and "item" not in fields:
         raise UserError(f"{kind.NAME} have no item.")
@@ -58,22 +59,22 @@ def results(
         scope = Scope(frozenset([chosen.account] if scope.sees(chosen.account) else []))
     units = db.units_with(kind) if chosen.unit is None else [chosen.unit]
     where: dict[str, Wanted] = {"item": chosen.item}
-    if scope.accounts is not None:
-        own = {unit.unit for unit in units_in(room, scope)}
-        if "account" in fields:
-            where["account"] = scope.accounts
-            # A unit that has changed hands leaves withdrawn lines with its old account.
-            own |= {unit for unit in units if chosen.history or unit not in room.watch.units}
-        units = [unit for unit in units if unit in own]
+    seen = {unit: times_seen(room, scope, unit) for unit in units}
+    if scope.accounts is not None and "account" in fields:
+        where["account"] = scope.accounts
+        # A correction to a unit's owners leaves withdrawn lines with the old account.
+        others = (unit for unit in units if chosen.history or unit not in room.watch.units)
+        seen |= {unit: [(-inf, inf)] for unit in others}
     after = _position(cursor, len(order))
+    stretches = ((unit, *span) for unit in units for span in seen[unit])
 
     names, rows = column_names(kind), list[Any]()
-    for unit in (unit for unit in units if after is None or unit >= after[0]):
+    for unit, first, stop in (each for each in stretches if after is None or each[0] >= after[0]):
         rows += db.rows(
             kind,
             names,
-            chosen.start,
-            chosen.end,
+            max(chosen.start, first),
+            min(chosen.end, stop),
             where=where | {"unit": unit},
             history=chosen.history,
             order=order[1:],

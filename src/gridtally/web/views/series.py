@@ -18,7 +18,7 @@ from gridtally.streams.sheets.regulation import RegulationSheet
 from gridtally.streams.sheets.signals import Signals
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import unit_in
+from gridtally.web.views.common import times_seen, unit_in
 
 MOST_POINTS = 2000
 REGULATION_HOURS = 24
@@ -65,7 +65,11 @@ class Series(Struct):
 
 
 def series(room: Room, scope: Scope, name: str, start: float, end: float) -> Series:
-    unit = unit_in(room, scope, name)
+    """Only the last stretch of that time in which the scope has a share of the unit."""
+    seen = [(a, b) for a, b in times_seen(room, scope, name) if a < end and b > start]
+    for first, stop in seen[-1:]:
+        start, end = max(start, first), min(end, stop - 0.001)
+    unit = unit_in(room, scope, name, start)
     reading = room.watch.readings.get(name)
     until = min(end, max(room.now, reading.time if reading else 0))
     return Series(

@@ -12,7 +12,7 @@ from gridtally.models.clock import HOUR_S, floor_to, format_utc
 from gridtally.models.money import dollars
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import Paging
+from gridtally.web.views.common import Paging, sees_alert
 
 
 class Cost(Struct):
@@ -113,7 +113,9 @@ def incidents(whole: Shift) -> list[Incident]:
 def _alerts_within(room: Room, scope: Scope, start: int, stop: int) -> list[Alert]:
     board, ended = room.watch.board, room.record.resolved_within(*map(format_utc, (start, stop)))
     known = {alert.id: alert for alert in (*ended, *board.resolved, *board.open.values())}
-    found = (a for a in known.values() if scope.sees(a.account) and _is_open_in(a, start, stop))
+    found = (
+        a for a in known.values() if sees_alert(room, scope, a) and _is_open_in(a, start, stop)
+    )
     return sorted(found, key=lambda alert: (alert.opened_at, alert.id))
 
 

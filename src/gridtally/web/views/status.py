@@ -8,7 +8,7 @@ from gridtally.alerts.alert import Utc
 from gridtally.models.clock import format_utc
 from gridtally.web.access import Scope
 from gridtally.web.room import Room, Source
-from gridtally.web.views.common import units_in
+from gridtally.web.views.common import owners_of, sees_alert, units_in
 from gridtally.web.views.events import Event, events
 from gridtally.web.views.fleet import summed, units_now
 
@@ -43,7 +43,7 @@ class Choices(Struct):
 
 def status(room: Room, scope: Scope, trouble: str | None) -> Status:
     states, dollars_at_risk, incomplete = summed(room.view(units_now, scope))
-    alerts = [alert for alert in room.watch.board.open.values() if scope.sees(alert.account)]
+    alerts = [alert for alert in room.watch.board.open.values() if sees_alert(room, scope, alert)]
     return Status(
         source=room.source,
         now=format_utc(int(room.now)),
@@ -66,7 +66,7 @@ def status(room: Room, scope: Scope, trouble: str | None) -> Status:
 def choices(room: Room, scope: Scope) -> Choices:
     units = units_in(room, scope)
     return Choices(
-        sorted({unit.billed_to for unit in units}),
+        sorted({a for unit in units for a in owners_of(room, unit.unit) if scope.sees(a)}),
         sorted({unit.zone for unit in units if unit.zone}),
         scope.accounts is not None,
     )
