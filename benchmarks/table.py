@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import machine
-from benchmarks.speed import commands, correcting, scoring, streaming
+from benchmarks.speed import commands, correcting, history, scoring, streaming
 from benchmarks.speed.fleets import FULL_UNITS, Fleets
 from benchmarks.speed.report import Row, line, markdown
 from gridtally.cli.options import positive
@@ -26,8 +26,11 @@ from gridtally.cli.options import positive
 ROWS: dict[str, Callable[[Fleets], Iterator[Row]]] = {
     "parquet": partial(commands.beside_the_floor, form="parquet"),
     "csv": partial(commands.beside_the_floor, form="csv"),
+    "market": commands.market_stage,
     "units": commands.more_units,
     "days": commands.more_days,
+    "add": history.adding,
+    "export": history.exporting,
     "frames": streaming.frames,
     "singles": streaming.singles,
     "scoring": scoring.beside_plain_numpy,

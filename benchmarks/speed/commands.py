@@ -14,10 +14,11 @@ from pyarrow import parquet
 from benchmarks.peers.installing import python_peer, version
 from benchmarks.speed.checking import BenchmarkError, Means, check_means
 from benchmarks.speed.fleets import Fleets
-from benchmarks.speed.report import Row, duration, times
-from benchmarks.speed.timing import timed
+from benchmarks.speed.report import Row, duration, figure, times
+from benchmarks.speed.timing import GRIDTALLY, timed
 from gridtally.ledger import database
 
+_MOST = {"parquet": 4, "csv": 2}
 _FLAT = 1.2
 """Memory counts as flat if ten times the days take at most this many times as much."""
 
@@ -30,9 +31,9 @@ def beside_the_floor(fleets: Fleets, form: str) -> Iterator[Row]:
 
     seconds, counts = {}, set()
     for name in ("polars", "DuckDB"):
-        peer, answer = name.lower(), fleets.scratch / f"{name}-{form}.parquet"
-        command = *python_peer(f"{peer}_means.py"), given / f"telemetry.{form}", answer
-        seconds[f"{name} {version(peer)}"] = min(timed(*command).seconds for _ in range(2))
+        answer = fleets.scratch / f"{name}-{form}.parquet"
+        label = f"{name} {version(name.lower())}"
+        seconds[label] = _peer_seconds(name.lower(), given / f"telemetry.{form}", answer)
         means = _means_in(answer)
         check_means(f"gridtally, against {name}", our_means, means)
         counts.add(len(means))
@@ -47,16 +48,29 @@ def beside_the_floor(fleets: Fleets, form: str) -> Iterator[Row]:
     )
     yield Row(
         work,
-        duration(ours.seconds),
+        f"{duration(ours.seconds)} ({figure(ours.cpu_seconds)} CPU s)",
         f"{faster}, means only ({slower}: {duration(seconds[slower])})",
         duration(seconds[faster]),
         times(ratio),
-        "at most 3×",
-        ratio <= 3,
+        f"at most {_MOST[form]}×",
+        ratio <= _MOST[form],
     )
     yield Row(
         "Its peak memory", f"{ours.peak_mb:,.0f} MB", target="under 2 GB", met=ours.peak_mb < 2000
     )
+
+
+def market_stage(fleets: Fleets) -> Iterator[Row]:
+    """The same day again, with buyers and traders, and with every pool shared among them."""
+    accounts = fleets.units * 2 // 3
+    alone, whole = fleets.replayed(fleets.units), fleets.replayed(fleets.units, accounts=accounts)
+    timed(*GRIDTALLY, "balance", whole.out)
+    answer = fleets.scratch / "polars-market.parquet"
+    floor = _peer_seconds("polars", alone.given / "telemetry.parquet", answer)
+    added = whole.run.seconds - alone.run.seconds
+    work = f"What a whole market of {accounts:,} accounts adds to that day"
+    shown = duration(added), "polars, means only", duration(floor), times(added / floor)
+    yield Row(work, *shown, "under 3×", added < 3 * floor)
 
 
 def more_units(fleets: Fleets) -> Iterator[Row]:
@@ -85,6 +99,11 @@ def asking_for_help(_: Fleets) -> Iterator[Row]:
     command = Path(sys.executable).with_name("gridtally"), "--help"
     seconds = median(timed(*command).seconds for _ in range(7))
     yield Row("`gridtally --help`", duration(seconds), target="under 0.3 s", met=seconds < 0.3)
+
+
+def _peer_seconds(peer: str, telemetry: Path, answer: Path) -> float:
+    command = *python_peer(f"{peer}_means.py"), telemetry, answer
+    return min(timed(*command).seconds for _ in range(2))
 
 
 def _tenfold(work: str, seconds: float, base: str, base_seconds: float) -> Row:

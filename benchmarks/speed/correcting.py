@@ -5,8 +5,10 @@ opening the ledger, with nothing of it in memory, through both stages, to the co
 median of five units. The whole command also starts Python, and writes the CSV files again.
 """
 
+import tempfile
 import time
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from statistics import median
 
@@ -26,9 +28,9 @@ from gridtally.streams.unit_stage import UnitStage
 
 def one_sample(fleets: Fleets) -> Iterator[Row]:
     _, out, day = fleets.replayed(fleets.units)
-    first, *others = _corrections(out)
+    first, *others = corrections(out)
     engine = median(_engine_seconds(out, sample) for sample in others)
-    command = _command_seconds(out, first, fleets.scratch / "correction")
+    command = command_seconds(out, first)
 
     def row(work: str, seconds: float) -> Row:
         beside = f"`replay` of that day, {fleets.units:,} units"
@@ -40,11 +42,12 @@ def one_sample(fleets: Fleets) -> Iterator[Row]:
     yield row("The same, as a whole `replay --add` command", command)
 
 
-def _corrections(out: Path) -> list[Telemetry]:
+def corrections(out: Path, before: float = inf) -> list[Telemetry]:
     with database.reading(out) as db:
         hours = db.execute(
             "SELECT unit, max(start), mwh FROM hours WHERE regulation_score > 0.5 "
-            "GROUP BY unit ORDER BY unit LIMIT 6"
+            "AND start < ? GROUP BY unit ORDER BY unit LIMIT 6",
+            (before,),
         ).fetchall()
     return [
         Telemetry(unit=unit, time=start + HOUR_S / 2, mw=mwh + 50, regulation_mw=50, version=2)
@@ -64,12 +67,12 @@ def _engine_seconds(out: Path, sample: Telemetry) -> float:
     return seconds
 
 
-def _command_seconds(out: Path, sample: Telemetry, folder: Path) -> float:
-    folder.mkdir()
+def command_seconds(out: Path, sample: Telemetry, *flags: str) -> float:
     cells = sample.unit, format_utc(sample.time), sample.mw, sample.regulation_mw, sample.version
     text = f"unit,time,mw,regulation_mw,version\n{','.join(map(str, cells))}\n"
-    (folder / "telemetry.csv").write_text(text)
-    run = timed(*GRIDTALLY, "replay", folder, "--out", out, "--add")
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as folder:
+        Path(folder, "telemetry.csv").write_text(text)
+        run = timed(*GRIDTALLY, "replay", folder, "--out", out, "--add", *flags)
     _check_revised(out, sample)
     return run.seconds
 

@@ -26,17 +26,27 @@ class Fleets:
         self.scratch, self._data = scratch, data
         self._replayed: dict[str, Replayed] = {}
 
-    def replayed(self, units: int, days: int = 1, form: str = "parquet") -> Replayed:
-        name = f"{units}-units-{days}-days-{form}"
-        if name not in self._replayed:
-            given, out = self._data / name, self.scratch / f"{name}-out"
-            if not (given / MARKER).exists():
-                size = "--units", units, "--hours", 24 * days, "--start", _FIRST_DAY
-                timed(*GRIDTALLY, "simulate", given, *size, "--format", form)
+    def simulated(
+        self, units: int, days: int = 1, form: str = "parquet", accounts: int = 0, sample_s: int = 2
+    ) -> Path:
+        given = self._data / f"{units}-units-{accounts}-accounts-{days}-days-{sample_s}-s-{form}"
+        if not (given / MARKER).exists():
+            size = "--units", units, "--accounts", accounts, "--hours", 24 * days
+            when = "--start", _FIRST_DAY, "--sample-seconds", sample_s
+            timed(*GRIDTALLY, "simulate", given, *size, *when, "--format", form)
+        return given
+
+    def replayed(
+        self, units: int, days: int = 1, form: str = "parquet", accounts: int = 0, sample_s: int = 2
+    ) -> Replayed:
+        """With `accounts`, as a whole market."""
+        given = self.simulated(units, days, form, accounts, sample_s)
+        if given.name not in self._replayed:
+            out, flags = self.scratch / f"{given.name}-out", ["--whole-market"] * bool(accounts)
             _read_once(given)
-            run = timed(*GRIDTALLY, "replay", given, "--out", out)
-            self._replayed[name] = Replayed(given, out, run)
-        return self._replayed[name]
+            run = timed(*GRIDTALLY, "replay", given, "--out", out, *flags)
+            self._replayed[given.name] = Replayed(given, out, run)
+        return self._replayed[given.name]
 
 
 def _read_once(folder: Path) -> None:

@@ -1,13 +1,18 @@
+import re
 import shutil
+import signal as signals
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import pytest
 
-from gridtally.ledger import database
-from tests.support import ROOT, read_csv, values_in
+from gridtally.ledger import database, drives
+from gridtally.ledger.csv_export import StagedFiles
+from gridtally.models.results import RESULTS
+from tests.support import ROOT, read_csv, values_in, write_files
 
 # Stops the process when the last CSV file is about to be written: by then the run has done
 # all its work in the ledger, and none of it is committed.
@@ -23,6 +28,16 @@ def stop(self, name, *rest, **more):
 StagedFiles.write = stop
 sys.exit(main(sys.argv[2:]))
 """
+LIMITED = """
+import resource, sys
+from gridtally.cli.main import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+def one_sample(folder, mw):
+    return write_files(folder, telemetry=f"unit,time,mw\nU,2024-07-01T04:00Z,{mw}")
 
 
 def ledger(out):
@@ -62,6 +77,65 @@ def test_an_interrupted_first_run_leaves_nothing_that_passes_for_results(
     assert not list(out.glob("*.csv"))
     assert "holds no ledger" in gridtally("explain", out, "CC-03", "2022-07-21T13:00").err
     assert gridtally("replay", fleet, "--out", out).status == 0
+
+
+def test_ctrl_c_after_the_commit_lets_the_csv_files_follow(gridtally, tmp_path, monkeypatch):
+    publish = StagedFiles.publish
+
+    def interrupted(files):
+        signals.raise_signal(signals.SIGINT)
+        publish(files)
+
+    gridtally("replay", one_sample(tmp_path / "in", 5), "--out", tmp_path)
+    monkeypatch.setattr(StagedFiles, "publish", interrupted)
+    ran = gridtally("replay", one_sample(tmp_path / "in", 7), "--out", tmp_path)
+    assert (ran.status, read_csv(tmp_path / "intervals.csv")[0]["mw"]) == (0, "7.0")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the limit on a file's size is POSIX's")
+@pytest.mark.parametrize("room", [3_000, 60_000, 300_000])
+def test_a_full_disk_leaves_the_last_good_files_and_no_others(room, gridtally, fleet, tmp_path):
+    """No file may grow past `room` bytes, which stops the run at a different step each time."""
+    out = tmp_path / "out"
+    gridtally("replay", one_sample(tmp_path / "in", 5), "--out", out)
+    before = dump(out), values_in(out), set(out.rglob("*"))
+    command = [sys.executable, "-c", LIMITED, str(room), "replay", fleet, "--out", out, "--add"]
+    ran = subprocess.run(command, capture_output=True, text=True)
+    assert (ran.returncode, "Traceback" in ran.stderr) == (2, False), ran.stderr
+    assert (dump(out), values_in(out), set(out.rglob("*"))) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it describes the drive as Linux does")
+def test_a_network_drive_gets_a_rollback_journal(gridtally, tmp_path, monkeypatch):
+    out, mounts = tmp_path / "a share" / "out", tmp_path / "mounts"
+    point = str(out.parent.resolve()).replace(" ", "\\040")
+    monkeypatch.setattr(drives, "_MOUNTS", mounts)
+    for held, journal in (("ext4", "wal"), ("cifs", "delete"), ("ext4", "wal")):
+        mounts.write_text(f"/dev/vda / ext4 rw 0 0\n//server/share {point} {held} rw 0 0\n")
+        assert gridtally("replay", one_sample(tmp_path / "in", 5), "--out", out).status == 0
+        with ledger(out) as db:
+            assert db.execute("PRAGMA journal_mode").fetchone() == (journal,)
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (r"\\server\share\a b\ledger.sqlite", "file:////server/share/a%20b/ledger.sqlite"),
+        (r"C:\out#1\ledger.sqlite", "file:///C:/out%231/ledger.sqlite"),
+    ],
+)
+def test_a_windows_path_is_given_to_sqlite_with_no_host(path, uri):
+    assert drives.sqlite_uri(PureWindowsPath(path)) == uri
+
+
+def test_only_the_ledger_package_writes_sql_against_its_tables():
+    tables = "|".join([*(kind.NAME for kind in RESULTS), "runs", "blocks", "records", r"load\w*"])
+    sql = re.compile(rf"\b(FROM|JOIN|INTO) (latest_\w*|({tables})\b)")
+    source = ROOT / "src/gridtally"
+    found = {
+        p.relative_to(source).parts[0] for p in source.rglob("*.py") if sql.search(p.read_text())
+    }
+    assert found - {"edges"} == {"ledger"}  # a sink's database has tables of the same names
 
 
 @pytest.mark.parametrize("statement", ["UPDATE lines SET amount_cents = 0", "DELETE FROM blocks"])

@@ -7,6 +7,7 @@ from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridtally.inputs.column_file import ColumnFile, Narrow, Stored, narrowed
 from gridtally.models.arrays import Floats, Indices
@@ -25,7 +26,7 @@ _FEW_ROWS = 50_000
 class _Batch(NamedTuple):
     columns: list[Narrow]
     """The fields, and then the origins."""
-    codes: Indices
+    codes: NDArray[np.int32]
     days: Indices | int
     """Of samples. Spans are all of day 0."""
 
@@ -150,7 +151,7 @@ class Spill:
                 yield Table(self.kind, names[code], fields), origins
 
 
-def _keys(batch: _Batch, first_day: int, stride: int) -> Indices:
+def _keys(batch: _Batch, first_day: int, stride: int) -> NDArray[np.int32] | Indices:
     later = np.subtract(batch.days, first_day, dtype=np.int64)
     return batch.codes + later * stride if later.any() else batch.codes
 

@@ -1,10 +1,8 @@
 """The CSV files that hold the latest revision of every result."""
 
 import csv
-import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -51,13 +49,12 @@ class StagedFiles:
             writer.writerows(rows)
             file.writelines(lines)
 
-    def adopt(self, path: Path) -> None:
-        """A file that was written elsewhere."""
-        self._staged.append(path.name)
-        shutil.move(path, self._partial(path.name))
-
     def remove(self, name: str) -> None:
         self._stale.append(name)
+
+    def remove_results(self) -> None:
+        """For a run that writes none, so that no older ones pass for the latest."""
+        self._stale += (f"{kind.NAME}.csv" for kind in RESULTS)
 
     def publish(self) -> None:
         try:
@@ -77,14 +74,6 @@ class StagedFiles:
     def discard(self) -> None:
         for name in self._staged:
             self._partial(name).unlink(missing_ok=True)
-
-    @contextmanager
-    def discarded_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.discard()
-            raise
 
     def _partial(self, name: str) -> Path:
         return self._out / f".{name}.partial"

@@ -65,7 +65,7 @@ def from_arrow(column: Column, cells: Any) -> Floats:
         return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
     if cells.null_count:
         np.putmask(values, cells.is_null().to_numpy(zero_copy_only=False), np.nan)
-    return values
+    return np.asarray(values)
 
 
 def repeated(names: Sequence[str], counts: Sequence[int]) -> Any:

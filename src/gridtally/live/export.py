@@ -34,11 +34,16 @@ class Source(Struct):
 
     lineages: dict[int, str] = {}
     offsets: dict[str, int] = {}
+    checkpoints: dict[int, int] = {}
+    """Each partition's place in its changelog."""
 
 
-async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Findings:
+async def export(
+    cluster: Cluster, out: Path, progress: Progress = quiet, *, csv_files: bool = True
+) -> Findings:
+    """Only what the last export into `out` did not see is read."""
     files = StagedFiles(out)
-    with database.writing(out) as db, files.discarded_on_failure():
+    with database.writing(out, then=files.publish) as db:
         source, run = _source(db, out), database.next_run(db)
         store, rulebook = LedgerStore(db, run), Rulebook.choose()
         await _copy_results(cluster, store, source)
@@ -47,7 +52,8 @@ async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Fin
             ThreadPoolExecutor(1) as thread,
         ):
             for number in tracked(progress, "Copying facts", range(cluster.partitions)):
-                async with recovered(cluster, number, Path(scratch, str(number)), thread) as state:
+                path, since = Path(scratch, str(number)), source.checkpoints.get(number)
+                async with recovered(cluster, number, path, thread, since=since) as state:
                     lineage = state.checkpoint.lineage if state.checkpoint else ""
                     if source.lineages.get(number) not in (None, "", lineage):
                         raise UserError(
@@ -56,12 +62,15 @@ async def export(cluster: Cluster, out: Path, progress: Progress = quiet) -> Fin
                     source.lineages[number] = lineage
                     rulebook = state.checkpoint.rulebook if state.checkpoint else rulebook
                     await state.call(copy_facts, state, store, number == 0)
+                    if copy := await state.call(state.entries.copied):
+                        source.checkpoints[number] = max(copy.position, 0)
         database.start_run(db, rulebook)
         db.leave_note("source", "kafka", run, json.encode(source).decode())
-        export_results(db, files, progress)
-        found = findings(db)
-    files.publish()
-    return found
+        if csv_files:
+            export_results(db, files, progress)
+        else:
+            files.remove_results()
+        return findings(db, run)
 
 
 def _source(db: Ledger, out: Path) -> Source:
@@ -88,7 +97,10 @@ async def _copy_results(cluster: Cluster, store: LedgerStore, source: Source) ->
 
 
 def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None:
-    """So that `explain` works on the ledger. Every partition holds the facts that are shared."""
+    """So that `explain` works on the ledger. Every partition holds the facts that are shared.
+
+    They meet those of earlier exports by the same rule as they did in the worker.
+    """
     held, changes = PartitionStore(state.entries), Changes(ledger)
     for kind in KINDS.values():
         if not is_about_a_unit(kind) and not with_shared:
@@ -96,10 +108,10 @@ def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None
         if issubclass(kind, Record):
             withdrawals = held.records(set_aside(kind, "withdrawn")).values()
             for record in (*held.records(kind).values(), *(kind(**asdict(r)) for r in withdrawals)):
-                changes.take_record(record, "replace")
+                changes.take_record(record, "version")
         elif issubclass(kind, Row):
             for slot in _slots(held, kind):
-                changes.take_table(slot, "replace")
+                changes.take_table(slot, "version")
 
 
 def _slots(held: PartitionStore, kind: type[Row]) -> Iterator[Table]:

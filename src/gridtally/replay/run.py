@@ -27,7 +27,6 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
-from gridtally.models.results import RESULTS
 from gridtally.replay import loading
 from gridtally.replay.cautions import cautions
 from gridtally.replay.loading import Loaded, Mode
@@ -141,9 +140,8 @@ def make_run(
         warnings = [*_about_locks(db, store.run, counts, writing)]
         if writing.csv_files and not writing.preview:
             export_results(db, files, progress)
-        elif not writing.preview:  # none may be left to pass for the latest results
-            for kind in RESULTS:
-                files.remove(f"{kind.NAME}.csv")
+        else:
+            files.remove_results()
         warnings += _about_files(folder, files) if folder else []
         warnings += [*loaded.warnings, *cautions(store, rulebook, counts)]
         warnings += market_cautions(db, store, rulebook, before[1] if before else None)

@@ -61,6 +61,13 @@ class Recovered:
         if position is None:
             await self.call(self.entries.clear)
             position = await self._restore(None, progress)
+        await self._ready(position)
+
+    async def read_since(self, position: int, progress: Callable[[int], None]) -> None:
+        """Into an empty copy, only the entries that changed after the checkpoint at `position`."""
+        await self._ready(await self._restore(position, progress))
+
+    async def _ready(self, position: int) -> None:
         await self.commit(position)
         self._consumer.assign([self._archive])
         self._consumer.pause(self._archive)
@@ -110,13 +117,14 @@ async def recovered(
     path: Path,
     thread: Executor,
     progress: Callable[[int], None] = lambda offset: None,
+    since: int | None = None,
 ) -> AsyncIterator[Recovered]:
     async with cluster.consumer(fetch_max_wait_ms=10) as consumer:
         state = Recovered(cluster, partition, consumer, thread)
         try:
             state.entries = await state.call(Entries, path, state.fetch)
             try:
-                await state.catch_up(progress)
+                await (state.read_since(since, progress) if since else state.catch_up(progress))
                 yield state
             finally:
                 state.closing = True
