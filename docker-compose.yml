@@ -1,14 +1,20 @@
-# One broker, two workers, a simulated fleet and Prometheus. For trying out: nothing is replicated
-# or encrypted, and the ports are published on loopback only.
+# The whole pipeline, on a simulated fleet. For trying out: nothing is replicated or encrypted, and
+# the ports are published on loopback only. See docs/running-live.md.
 
 x-gridtally: &gridtally
   build: {context: ., dockerfile: deploy/Dockerfile}
   restart: unless-stopped
   depends_on:
     kafka: {condition: service_healthy}
-  environment:
+  environment: &settings
     GRIDTALLY_BROKER: kafka:19092
     GRIDTALLY_HTTP_HOST: 0.0.0.0
+    GRIDTALLY_HTTP_PORT: 9464
+
+x-ready: &ready
+  test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"]
+  interval: 10s
+  start_period: 60s
 
 services:
   kafka:
@@ -40,15 +46,71 @@ services:
     command: [worker]
     deploy: {replicas: 2}
     stop_grace_period: 40s
-    healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"]
-      interval: 10s
-      start_period: 60s
+    healthcheck: *ready
 
-  simulator:
+  simulator:  # it writes the tag map, and sends its samples as a historian would
     <<: *gridtally
-    command: [simulate, --live, --units, "60", --hours, "8784"]
+    command: [simulate, --live, --units, "60", --hours, "8784", --tags, /var/lib/gridtally/tags.csv]
+    volumes: ["gateway:/var/lib/gridtally"]
     restart: "no"  # a second run would send other values for the same times
+
+  gateway:
+    <<: *gridtally
+    command: [gateway, --tags, /var/lib/gridtally/tags.csv]
+    volumes: ["gateway:/var/lib/gridtally"]
+    stop_grace_period: 30s
+    healthcheck: *ready
+
+  sink:
+    <<: *gridtally
+    command: [sink]
+    environment:
+      <<: *settings
+      GRIDTALLY_TO: postgresql://gridtally@postgres/gridtally
+      PGPASSWORD: ${DATABASE_PASSWORD:-for-trying-out}
+    stop_grace_period: 30s
+    healthcheck: *ready
+
+  fetch:  # docker compose --profile pjm up, with GRIDTALLY_PJM_KEY set and pjm/units.csv
+    <<: *gridtally
+    profiles: [pjm]
+    command: [fetch, /pjm, --follow]
+    volumes: ["./pjm:/pjm"]
+    environment:
+      <<: *settings
+      GRIDTALLY_PJM_KEY: ${GRIDTALLY_PJM_KEY:-}
+    healthcheck: *ready
+
+  watch:  # docker compose --profile drop up, and put files in drop/
+    <<: *gridtally
+    profiles: [drop]
+    command: [publish, --watch, /drop]
+    volumes: ["./drop:/drop:ro", "watch:/var/lib/gridtally"]
+    healthcheck: *ready
+
+  control-room:  # sign in with: docker compose exec control-room cat token
+    <<: *gridtally
+    working_dir: /var/lib/gridtally
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        test -s token || gridtally token control-room --tokens tokens.toml --all-accounts > token
+        exec gridtally serve mirror --broker "$$GRIDTALLY_BROKER" --tokens tokens.toml \
+          --host "$$GRIDTALLY_HTTP_HOST" --port "$$GRIDTALLY_HTTP_PORT"
+    ports: ["127.0.0.1:8750:9464"]
+    volumes: ["control-room:/var/lib/gridtally"]
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    ports: ["127.0.0.1:5432:5432"]
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    environment:
+      POSTGRES_USER: gridtally
+      POSTGRES_PASSWORD: ${DATABASE_PASSWORD:-for-trying-out}
+    healthcheck:
+      test: [CMD, pg_isready, --username, gridtally]
+      interval: 10s
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -56,6 +118,21 @@ services:
     volumes:
       - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ./deploy/monitoring:/etc/prometheus/monitoring:ro
+      - control-room:/control-room:ro
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      DATABASE_PASSWORD: ${DATABASE_PASSWORD:-for-trying-out}
+    volumes:
+      - ./deploy/compose/grafana-sources.yml:/etc/grafana/provisioning/datasources/gridtally.yml:ro
+      - ./deploy/compose/grafana-boards.yml:/etc/grafana/provisioning/dashboards/gridtally.yml:ro
+      - ./deploy/monitoring:/etc/grafana/boards:ro
 
 volumes:
   kafka:
+  gateway:
+  watch:
+  control-room:
+  postgres:

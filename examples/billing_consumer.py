@@ -3,16 +3,13 @@
     python examples/billing_consumer.py HOST:PORT bills.sqlite [PREFIX]
 
 It keeps the highest revision of each line, and posts the change from what it had billed. The
-posting and that record are one transaction, and the offset is committed only afterwards.
+posting and that record are one transaction, and the batch is acked only afterwards.
 """
 
-import asyncio
-import json
 import sqlite3
 import sys
-from decimal import Decimal
 
-from aiokafka import AIOKafkaConsumer
+from gridtally.agents import App, Line, ResultMessage
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS billed (id TEXT PRIMARY KEY, revision INTEGER, cents INTEGER);
@@ -20,36 +17,32 @@ CREATE TABLE IF NOT EXISTS postings (id TEXT, revision INTEGER, account TEXT, ce
 """
 
 
-def bill(db: sqlite3.Connection, line: dict) -> None:
-    known = db.execute("SELECT revision, cents FROM billed WHERE id = ?", (line["id"],)).fetchone()
+def bill(db: sqlite3.Connection, line: ResultMessage[Line]) -> None:
+    known = db.execute("SELECT revision, cents FROM billed WHERE id = ?", (line.id,)).fetchone()
     revision, billed = known or (0, 0)
-    if line["revision"] <= revision:
+    if line.revision <= revision:
         return
-    # The amount is null when it is not known or the line is withdrawn: nothing is owed on it.
-    cents = int(Decimal(line["value"]["amount"] or 0) * 100)
-    db.execute("REPLACE INTO billed VALUES (?, ?, ?)", (line["id"], line["revision"], cents))
+    # The amount is None when it is not known or the line is withdrawn: nothing is owed on it.
+    cents = int((line.value.amount or 0) * 100)
+    db.execute("REPLACE INTO billed VALUES (?, ?, ?)", (line.id, line.revision, cents))
     if cents != billed:
-        posting = line["id"], line["revision"], line["value"]["account"], cents - billed
+        posting = line.id, line.revision, line.value.account, cents - billed
         db.execute("INSERT INTO postings VALUES (?, ?, ?, ?)", posting)
 
 
-async def main(broker: str, path: str, prefix: str = "gridtally") -> None:
+def main(broker: str, path: str, prefix: str = "gridtally") -> None:
     db = sqlite3.connect(path)
     db.executescript(SCHEMA)
-    async with AIOKafkaConsumer(
-        f"{prefix}.v1.out.lines",
-        bootstrap_servers=broker,
-        group_id=f"{prefix}.billing-example",
-        enable_auto_commit=False,
-        auto_offset_reset="earliest",
-    ) as consumer:
-        while True:
-            for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
-                with db:
-                    for record in records:
-                        bill(db, json.loads(record.value))
-                await consumer.commit({partition: records[-1].offset + 1})
+    app = App("billing-example", broker=broker, prefix=prefix)
+
+    @app.on(Line)
+    async def post(lines: list[ResultMessage[Line]]) -> None:
+        with db:
+            for line in lines:
+                bill(db, line)
+
+    app.run()
 
 
 if __name__ == "__main__":
-    asyncio.run(main(*sys.argv[1:]))
+    main(*sys.argv[1:])

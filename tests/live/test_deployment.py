@@ -1,8 +1,11 @@
 """The deployment files are valid, and their commands work when run natively."""
 
+import asyncio
+import os
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import kubernetes_validate
 import pytest
@@ -11,6 +14,7 @@ import yaml
 from gridtally import __version__
 from gridtally.live.settings import Settings, read_settings
 from tests.live.conftest import need
+from tests.live.edges.billing import totals_in, totals_of
 from tests.live.pipeline import Worker, eventually, free_port
 from tests.support import ROOT, values_in
 
@@ -28,7 +32,11 @@ def test_compose_accepts_its_file():
 
 def test_prometheus_accepts_its_configuration():
     need("promtool")
-    subprocess.run(["promtool", "check", "config", ROOT / "deploy/prometheus.yml"], check=True)
+    # The control room's token is not there until it has run.
+    config = "config", "--syntax-only", ROOT / "deploy/prometheus.yml"
+    subprocess.run(["promtool", "check", *config], check=True)
+    rules = (ROOT / "deploy/monitoring").glob("*rules.yml")
+    subprocess.run(["promtool", "check", "rules", *rules], check=True)
 
 
 @pytest.mark.parametrize("kind", MANIFESTS)
@@ -68,17 +76,40 @@ async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path)
     await Worker(await pipeline.start(*COMPOSE["worker"]["command"]), port, None).ready()
     probe = COMPOSE["worker"]["healthcheck"]["test"][-1].replace("9464", str(port))
     assert await (await pipeline.start(probe, program=["-c"])).wait() == 0
-    simulator = await pipeline.start(*COMPOSE["simulator"]["command"])
-    await eventually(lambda: pipeline.read("in.units"))
+
+    def command(service):
+        monkeypatch.setenv("GRIDTALLY_HTTP_PORT", str(free_port()))
+        words = (word.replace("$$", "$") for word in COMPOSE[service]["command"])
+        return [word.replace("/var/lib/gridtally", str(tmp_path)) for word in words]
+
+    simulator = await pipeline.start(*command("simulator"))
+    await eventually((tmp_path / "tags.csv").exists)
+    await pipeline.start(*command("gateway"))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    script = *COMPOSE["control-room"]["entrypoint"], *command("control-room")
+    pipeline.processes.append(await asyncio.create_subprocess_exec(*script, cwd=tmp_path))
+    room = Worker(None, os.environ["GRIDTALLY_HTTP_PORT"], None)
+    await eventually(lambda: room.get("/metrics")[0] == 401)
+    assert (tmp_path / "token").read_text().strip()
+    await eventually(lambda: pipeline.read("in.telemetry"))
     assert simulator.returncode is None
+
+
+@pytest.mark.parametrize("service", ["sink", "fetch", "watch"])
+def test_the_other_services_name_real_flags_and_settings(gridtally, service):
+    assert "No broker" in gridtally(*COMPOSE[service]["command"]).err
+    ours = [name for name in COMPOSE[service]["environment"] if name.startswith("GRIDTALLY_")]
+    assert {n.removeprefix("GRIDTALLY_").lower() for n in ours} <= set(Settings.__struct_fields__)
 
 
 def test_the_readmes_live_demo(tmp_path):
     need("java", "mvn")
     fleet = "--units=4", "--hours=1"
     demo = [sys.executable, ROOT / "deploy/live-demo", *fleet, "--speed=1000"]
-    subprocess.run([*demo, "--out", tmp_path / "live"], check=True)
+    sink = f"sqlite:///{tmp_path}/sink"
+    subprocess.run([*demo, "--out", tmp_path / "live", "--to", sink], check=True)
     gridtally = sys.executable, "-m", "gridtally"
     subprocess.run([*gridtally, "simulate", tmp_path / "in", *fleet], check=True)
     subprocess.run([*gridtally, "replay", tmp_path / "in", "--out", tmp_path / "out"], check=True)
     assert values_in(tmp_path / "live") == values_in(tmp_path / "out")
+    assert totals_in(sink) == totals_of(tmp_path / "out")

@@ -79,7 +79,7 @@ class Folder:
             kind: {} for kind in KINDS.values() if issubclass(kind, Record)
         }
         self.spills = {kind: Spill(kind) for kind in KINDS.values() if issubclass(kind, Row)}
-        self._tags: dict[str, Record] = {}
+        self.tags: dict[str, Record] = {}
         self._points = Spill(Point)
         self._files: list[str] = []
         self._numbers: dict[str, int] = {}
@@ -108,7 +108,7 @@ class Folder:
             if isinstance(given.content, Path) and given.content.is_file()
         }
         self._intake.read(inputs, progress)
-        own_tags = list(tags_in({Tag: self._tags}).values())
+        own_tags = list(tags_in({Tag: self.tags}).values())
         for tag, cause in map_faults(own_tags):
             where = self.locate(self._record_origins[tag])
             self.bad_files.add(Problem(*where, "tag", f"{quoted(tag.tag)} {cause}"))
@@ -185,8 +185,8 @@ class Folder:
                     self.spills[kind].add([points.subject], codes, fields, origins[rows])
 
     def _keep_record(self, record: Record, origin: float) -> None:
-        records = self._tags if isinstance(record, Tag) else self.records[type(record)]
-        if isinstance(record, Tag) and not self._tags:
+        records = self.tags if isinstance(record, Tag) else self.records[type(record)]
+        if isinstance(record, Tag) and not self.tags:
             self._known[Tag].clear()  # a folder with tags of its own is read with them alone
         origins = self._record_origins
         origins.setdefault(record, origin)

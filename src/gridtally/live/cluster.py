@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Coroutine, Iterable
+from collections.abc import AsyncGenerator, Coroutine, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -44,7 +44,7 @@ class Cluster:
         self.partition_counts: dict[str, int] = {}
         """Of the topics that exist. `prepare` fills it in, and `refresh` keeps it true."""
         self._known = {topic.name: topic for topic in self.topics.all()}
-        self._options = {
+        self.options = {
             "bootstrap_servers": settings.broker.split(","),
             "client_id": "gridtally",
             "request_timeout_ms": _REQUEST_S * 1000,
@@ -68,12 +68,12 @@ class Cluster:
             "isolation_level": "read_committed",
             "fetch_max_wait_ms": 100,  # a request for offsets queues behind an idle fetch
         }
-        return started(AIOKafkaConsumer(**self._options | defaults | options), PATIENCE_S)
+        return started(AIOKafkaConsumer(**self.options | defaults | options), PATIENCE_S)
 
     def producer(self, **options: Any) -> Any:
         compression = self.settings.compression
         producer = AIOKafkaProducer(
-            **self._options,
+            **self.options,
             enable_idempotence=True,
             compression_type=None if compression == "none" else compression,
             max_batch_size=256 << 10,
@@ -83,14 +83,14 @@ class Cluster:
         return started(producer, PATIENCE_S)
 
     def admin(self) -> Any:
-        return started(AIOKafkaAdminClient(**self._options), PATIENCE_S)
+        return started(AIOKafkaAdminClient(**self.options), PATIENCE_S)
 
     async def connect(self, address: str) -> Any:
-        return await connect(address, self._options)
+        return await connect(address, self.options)
 
     def start_from(self, addresses: Iterable[str]) -> None:
         """New clients first ask these brokers, which are known to answer."""
-        self._options["bootstrap_servers"] = sorted(addresses)
+        self.options["bootstrap_servers"] = sorted(addresses)
 
     async def prepare(self, *, create: bool = True, check: bool = False) -> None:
         """Make the topics that are missing, and learn how many partitions each has."""
@@ -158,7 +158,7 @@ class Cluster:
                 hang_up(connection)
             return address
 
-        if tokens := self._options["sasl_oauth_token_provider"]:
+        if tokens := self.options["sasl_oauth_token_provider"]:
             await tokens.token()  # so that a failure here is named
         if len(addresses := self.settings.broker.split(",")) == 1:
             return
@@ -195,7 +195,7 @@ async def deliver(producer: Any, messages: Iterable[Message]) -> list[int]:
             raise
 
 
-async def read_to_end(consumer: Any, starts: dict[Any, int | None]) -> AsyncIterator[list[Any]]:
+async def read_to_end(consumer: Any, starts: dict[Any, int | None]) -> AsyncGenerator[list[Any]]:
     """Batches of records, from each start (None for the first) to where the partition now ends."""
     if not starts:
         return

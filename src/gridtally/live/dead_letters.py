@@ -10,6 +10,7 @@ from msgspec import json
 from gridtally.inputs.problems import Problem, Problems, quoted, refusal
 from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
 from gridtally.live.publisher import Publisher
+from gridtally.live.topics import VERSION
 from gridtally.live.wire import facts
 from gridtally.live.wire.dead_letters import DeadLetter
 
@@ -39,7 +40,7 @@ async def resend(cluster: Cluster, path: Path) -> int:
     if problems:
         raise refusal(problems, Problems())
     await cluster.prepare(create=False)
-    await cluster.ensure({message.topic for message in messages})
+    await cluster.ensure({message.topic for message in messages} & set(cluster.topics.inputs))
     async with cluster.producer() as producer:
         await deliver(producer, messages)
         await Publisher(cluster, producer).mark(None, done=True)
@@ -47,6 +48,8 @@ async def resend(cluster: Cluster, path: Path) -> int:
 
 
 def _mended(cluster: Cluster, letter: DeadLetter) -> Message:
+    if letter.resend_to == f"{cluster.settings.prefix}.{VERSION}.in.historian":
+        return Message(str(letter.resend_to), letter.payload())  # only the gateway can check it
     kind = cluster.topics.inputs.get(letter.topic)
     if kind is None:
         raise ValueError(f"topic is {quoted(letter.topic)}; expected one that takes facts")

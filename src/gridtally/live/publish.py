@@ -60,7 +60,7 @@ async def publish_folder(
         load(folder, UnitStage(store, Rulebook.choose()), "add", progress)
         async with publishing(cluster) as publisher:
             await publisher.send(records)
-            await _play(publisher, _hours(store, list(folder.spills), progress), speed)
+            await play(publisher, _hours(store, list(folder.spills), progress), speed)
     return publisher.sent
 
 
@@ -68,7 +68,7 @@ async def publish_fleet(
     cluster: Cluster, scenario: Scenario, speed: float, progress: Progress = quiet
 ) -> int:
     async with publishing(cluster) as publisher:
-        await _play(publisher, simulated(scenario, progress), speed, up_to_now=True)
+        await play(publisher, simulated(scenario, progress), speed, up_to_now=True)
     return publisher.sent
 
 
@@ -95,7 +95,7 @@ def simulated(scenario: Scenario, progress: Progress = quiet) -> Iterator[Stretc
         progress("Publishing", (start + INTERVAL_S - scenario.start) / (scenario.hours * HOUR_S))
 
 
-async def _play(
+async def play(
     publisher: Publisher, stretches: Iterable[Stretch], speed: float, *, up_to_now: bool = False
 ) -> None:
     """Samples go out as their time comes, and other facts at the start of their stretch.

@@ -20,9 +20,9 @@ _MARK_EVERY_S = 0.5
 
 
 class Publisher:
-    def __init__(self, cluster: Cluster, producer: Any) -> None:
+    def __init__(self, cluster: Cluster, producer: Any, sender: str | None = None) -> None:
         self._cluster, self._topics, self._producer = cluster, cluster.topics, producer
-        self._mark = facts.ClockMark(uuid.uuid4().hex)
+        self._mark = facts.ClockMark(sender or uuid.uuid4().hex)
         self._marked_at = 0.0
         self.sent = 0
 

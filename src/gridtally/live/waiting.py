@@ -25,10 +25,10 @@ async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
         try:
             async with asyncio.timeout(seconds):
                 inputs = cluster.partitions_of([*topics.inputs, topics.clock])
-                await _committed(admin, topics.intake_group, await _ends(consumer, inputs))
+                await committed_up_to(admin, topics.intake_group, await ends_of(consumer, inputs))
                 for partitions in (units, [market]):
                     ends = await _past_a_watermark(consumer, partitions)
-                    await _committed(admin, topics.worker_group, ends)
+                    await committed_up_to(admin, topics.worker_group, ends)
             await cluster.refresh(admin)
         except TimeoutError:
             raise UserError(
@@ -36,7 +36,7 @@ async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
             ) from None
 
 
-async def _ends(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
+async def ends_of(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
     """Of those that hold a message. Retention may have emptied the others."""
     firsts, ends = (
         await consumer.beginning_offsets(partitions),
@@ -47,7 +47,7 @@ async def _ends(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
 
 async def _past_a_watermark(consumer: Any, partitions: list[Any]) -> dict[Any, int]:
     """For each, the offset after the first watermark that follows all that it now holds."""
-    ends = await _ends(consumer, partitions)
+    ends = await ends_of(consumer, partitions)
     if not (partitions := list(ends)):
         return {}
     consumer.assign(partitions)
@@ -62,7 +62,7 @@ async def _past_a_watermark(consumer: Any, partitions: list[Any]) -> dict[Any, i
     return found
 
 
-async def _committed(admin: Any, group: str, ends: dict[Any, int]) -> None:
+async def committed_up_to(admin: Any, group: str, ends: dict[Any, int]) -> None:
     while ends:
         with suppress(*_STARTING):  # a group's coordinator is made on first use
             done = await admin.list_consumer_group_offsets(group, partitions=list(ends))

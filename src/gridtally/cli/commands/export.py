@@ -22,6 +22,7 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from gridtally.cli.summary import point_to
     from gridtally.cli.terminal import console, progress_bars, warn
+    from gridtally.edges.gateway.waiting import wait_for_gateway
     from gridtally.ledger.findings import Findings
     from gridtally.live.cluster import Cluster, run_command
     from gridtally.live.export import export
@@ -35,6 +36,7 @@ def run(given: Namespace) -> None:
         cluster = Cluster(settings)
         await cluster.prepare(create=False)
         if given.wait:
+            await wait_for_gateway(cluster, given.wait)
             await wait_until_settled(cluster, given.wait)
         warn([str(notice) for notice in await standing_notices(cluster)])
         with progress_bars() as progress:

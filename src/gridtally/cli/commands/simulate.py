@@ -58,6 +58,12 @@ def arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="for --live (default: 1, real time)",
     )
+    add(
+        "--tags",
+        type=Path,
+        metavar="FILE",
+        help="for --live: write a tag map there, and send telemetry through the gateway",
+    )
     add_kafka(parser)
 
 
@@ -68,6 +74,8 @@ def run(given: Namespace) -> None:
 
     if given.live == bool(given.dir):
         raise UserError("Give either DIR or --live.")
+    if given.tags and not given.live:
+        raise UserError("--tags needs --live.")
     usual = floor_to(time.time(), HOUR_S) if given.live and given.speed == 1 else Scenario().start
     start = time_given("--start", given.start) if given.start else usual
     if start % HOUR_S:
@@ -84,15 +92,17 @@ def run(given: Namespace) -> None:
         sample_s=given.sample_seconds,
     )
     if given.live:
+        from gridtally.edges.gateway.simulated import publish_tagged_fleet
         from gridtally.live.cluster import Cluster, run_command
         from gridtally.live.publish import publish_fleet
         from gridtally.live.settings import read_settings
 
         settings = read_settings(vars(given))
         with progress_bars() as progress:
-            sent = run_command(
-                settings, publish_fleet(Cluster(settings), scenario, given.speed, progress)
-            )
+            fleet = Cluster(settings), scenario, given.speed, progress
+            tagged = given.tags is not None
+            sending = publish_tagged_fleet(*fleet, given.tags) if tagged else publish_fleet(*fleet)
+            sent = run_command(settings, sending)
         console().print(f"Published {sent:,} simulated facts to {settings.broker}.")
         return
     with progress_bars() as progress:

@@ -19,11 +19,11 @@ from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, where
 from gridtally.models.arrays import Floats, Mask, known
 
-_TAG = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
-_UTC_TIME = ("time_utc", "timestamp_utc", "datetime_utc", "utc")
-_TIME = (*_UTC_TIME, "time", "timestamp", "datetime", "t_stamp", "date")
+TAG_NAMES = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
+UTC_TIME_NAMES = ("time_utc", "timestamp_utc", "datetime_utc", "utc")
+TIME_NAMES = (*UTC_TIME_NAMES, "time", "timestamp", "datetime", "t_stamp", "date")
 _DAY = "date"
-_QUALITY = ("quality", "status", "quality_code")
+QUALITY_NAMES = ("quality", "status", "quality_code")
 _GOOD_WORDS = ("good", "ok", "normal", "valid")
 _OPC_GOOD = range(192, 220)
 # A state such as "I/O Timeout", as opposed to a number that is misspelt.
@@ -32,7 +32,7 @@ _GAPS = "values of bad quality, or text in place of a number, which are gaps"
 
 
 def long_export(header: Heading, context: Context) -> Layout | None:
-    tag, time = header.first(*_TAG), header.first(*_TIME)
+    tag, time = header.first(*TAG_NAMES), header.first(*TIME_NAMES)
     if not (tag and time and header.has("value")):
         return None
     if not (tags := tags_in(context.records)):
@@ -42,7 +42,7 @@ def long_export(header: Heading, context: Context) -> Layout | None:
             "is a historian export, and no tags.csv says which unit each tag measures; "
             "gridtally init writes a template"
         )
-    export, quality = _Export(context, time, tags), header.first(*_QUALITY)
+    export, quality = _Export(context, time, tags), header.first(*QUALITY_NAMES)
     return Layout(
         "historian export, long",
         header.positions(tag, time, _day(header, time), "value", quality),
@@ -59,7 +59,7 @@ def _day(header: Heading, time: str) -> str | None:
 def tags_seen(source: Source) -> list[str]:
     """The tags of a table that looks like an export, for a map that is yet to be written."""
     for header in source.headings:
-        tag, time = header.first(*_TAG), header.first(*_TIME)
+        tag, time = header.first(*TAG_NAMES), header.first(*TIME_NAMES)
         if tag and time and header.has("value"):
             batches = Reader("", UNSTATED, Problems()).read(
                 source, header, header.positions(tag), from_pjm=True
@@ -68,14 +68,14 @@ def tags_seen(source: Source) -> list[str]:
                 {str(name) for rows in batches for name in rows.texts(tag).values if name}
             )
         if time and len(header.cells) > 1 and key(header.cells[0]) in (key(time), _DAY):
-            marks = tuple(map(key, _QUALITY))
+            marks = tuple(map(key, QUALITY_NAMES))
             names = (cell.strip() for cell in header.cells[1:] if key(cell) != key(time))
             return [name for name in names if name and not key(name).endswith(marks)]
     return []
 
 
 def wide_export(header: Heading, context: Context) -> Layout | None:
-    tags, time = tags_in(context.records), header.first(*_TIME)
+    tags, time = tags_in(context.records), header.first(*TIME_NAMES)
     names = [cell.strip().casefold() for cell in header.cells]
     mapped = {name: place for place, name in enumerate(names) if name in tags}
     if not (time and mapped):
@@ -84,7 +84,8 @@ def wide_export(header: Heading, context: Context) -> Layout | None:
         if names.count(name) > 1:
             raise UnreadableError("appears twice in the header", header.line, tags[name].tag)
     qualities = {
-        name: header.first(*(f"{name} {q}" for q in _QUALITY), *_QUALITY) for name in mapped
+        name: header.first(*(f"{name} {q}" for q in QUALITY_NAMES), *QUALITY_NAMES)
+        for name in mapped
     }
     positions = header.positions(time, _day(header, time), *qualities.values())
     positions |= {tags[name].tag: place for name, place in mapped.items()}
@@ -103,7 +104,7 @@ class _Export:
     def __init__(self, context: Context, time: str, tags: dict[str, Tag]) -> None:
         self._time, self._tags = time, tags
         stated = context.conventions.historian_timezone
-        self._zone = UTC if time in _UTC_TIME else ZoneInfo(stated) if stated else None
+        self._zone = UTC if time in UTC_TIME_NAMES else ZoneInfo(stated) if stated else None
         self._good = {key(word) for word in context.conventions.good_quality}
         self._is_opc = False
         self._unmapped: set[str] = set()

@@ -12,6 +12,8 @@ from gridtally.models.facts import Dispatch, Sample
 from gridtally.models.parameters.units import DataRules
 from gridtally.models.table import Table, positions
 
+_RULES = DataRules()
+
 
 class Joiner:
     """Takes each unit's resolved points a day at a time, in order."""
@@ -54,6 +56,9 @@ class Joiner:
         before = self._last.get((points.subject, measure), np.empty((2, 0)))
         series = np.hstack((before, [own["time"], own["value"]]))
         self._last[points.subject, measure] = series[:, -1:].copy()
-        rules = DataRules()
-        hold_s = rules.dispatch_hold_s if measure == "lmp_desired_mw" else rules.sample_hold_s
-        return held(series[0], hold_s).at(series[1], times)
+        return held(series[0], hold_s(measure)).at(series[1], times)
+
+
+def hold_s(measure: str) -> int:
+    """How long a tag's value stands, if no other follows."""
+    return _RULES.dispatch_hold_s if measure == "lmp_desired_mw" else _RULES.sample_hold_s

@@ -3,7 +3,8 @@
 import base64
 from typing import Any, Literal
 
-from msgspec import Struct, json
+from msgspec import UNSET, Struct, UnsetType, json
+from msgspec.structs import replace
 
 KEPT_BYTES = 2_000_000
 
@@ -18,6 +19,8 @@ class DeadLetter(Struct, kw_only=True):
     encoding: Literal["text", "base64"] = "text"
     truncated: bool = False
     """If so, the whole message is still at its offset, for as long as its topic keeps it."""
+    resend_to: str | UnsetType = UNSET
+    """The gateway's topic, if the value is a historian's."""
 
     @classmethod
     def of(cls, record: Any, reason: str, kept_bytes: int = KEPT_BYTES) -> "DeadLetter":
@@ -37,12 +40,16 @@ class DeadLetter(Struct, kw_only=True):
         return letter
 
     @classmethod
-    def encoded(cls, record: Any, reason: str, largest: int) -> bytes:
+    def encoded(
+        cls, record: Any, reason: str, largest: int, resend_to: str | UnsetType = UNSET
+    ) -> bytes:
         """With as much of the value as fits a message of `largest` bytes."""
         kept = KEPT_BYTES
-        while len(message := json.encode(cls.of(record, reason, kept))) > largest and kept:
+        while True:
+            message = json.encode(replace(cls.of(record, reason, kept), resend_to=resend_to))
+            if len(message) <= largest or not kept:
+                return message
             kept //= 2
-        return message
 
     def payload(self) -> bytes:
         return base64.b64decode(self.value) if self.encoding == "base64" else self.value.encode()

@@ -1,0 +1,82 @@
+"""The feeds that settlement needs. Of those that give one thing, the best comes first."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+from typing import Any, NamedTuple, TypeAlias
+
+from gridtally.models.clock import HOUR_S, INTERVAL_S, midnight, operating_day, parse_time
+
+Item: TypeAlias = dict[str, Any]
+"""One row of a reply."""
+
+TIME = "datetime_beginning_utc"
+FIVE_MINUTE_SETTLEMENT = date(2018, 4, 1)
+_IDENTITY = (TIME, "pnode_id", "locale", "area", "service", "ancillary_service")
+
+
+class Feed(NamedTuple):
+    name: str
+    period_s: int
+    """The longest time between its rows. A day is whole once each period has one."""
+    better: tuple[str, ...] = ()
+    """The feeds that make it needless for a day that they cover."""
+    since: date = date.min
+    archived_after_days: int | None = None
+    by_node: bool = False
+    versioned: bool = False
+    live: bool = False
+    day_ahead: bool = False
+    final: bool = False
+    kept: Callable[[Item], Item | None] = lambda item: item
+
+    def times_in(self, day: date) -> range:
+        return range(midnight(day), midnight(day + timedelta(1)), self.period_s)
+
+
+def time_of(item: Item) -> float:
+    return parse_time(str(item.get(TIME)).removesuffix("Z") + "Z")
+
+
+def day_of(item: Item) -> date:
+    return operating_day(time_of(item))
+
+
+def identity(item: Item) -> tuple[str, ...]:
+    return tuple(str(item.get(name)) for name in _IDENTITY)
+
+
+def _day_ahead_part(item: Item) -> Item:
+    """An hourly real-time price must not stand in for five-minute ones that are still to come."""
+    if day_of(item) < FIVE_MINUTE_SETTLEMENT:
+        return item
+    return {name: value for name, value in item.items() if not name.endswith("_rt")}
+
+
+def _mileage_ratio(item: Item) -> Item | None:
+    """The feed's other rows repeat the prices of the market results."""
+    return item if "mileage ratio" in str(item.get("ancillary_service")).lower() else None
+
+
+_SHORT = Feed("", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, archived_after_days=186, by_node=True)
+_HOURLY = Feed("", HOUR_S, archived_after_days=731, by_node=True)
+_FIVE_MINUTE = "rt_fivemin_mnt_lmps", "rt_fivemin_hrl_lmps"
+
+EVENTS = Feed("sync_reserve_events", HOUR_S, live=True)
+DAY_AHEAD_LMPS = _HOURLY._replace(
+    name="da_hrl_lmps", better=("rt_da_monthly_lmps",), versioned=True, day_ahead=True
+)
+FEEDS = (
+    _SHORT._replace(name="rt_fivemin_mnt_lmps", final=True),
+    _SHORT._replace(name="rt_fivemin_hrl_lmps", better=_FIVE_MINUTE[:1], versioned=True),
+    _SHORT._replace(name="rt_unverified_fivemin_lmps", better=_FIVE_MINUTE, live=True),
+    _HOURLY._replace(name="rt_hrl_lmps", better=_FIVE_MINUTE, versioned=True),
+    _HOURLY._replace(name="rt_da_monthly_lmps", final=True, kept=_day_ahead_part),
+    DAY_AHEAD_LMPS,
+    Feed("reserve_market_results", HOUR_S),
+    Feed("reg_prices", INTERVAL_S, better=("reserve_market_results",), live=True),
+    Feed("da_reserve_market_results", HOUR_S, since=date(2022, 10, 1), day_ahead=True),
+    Feed("reg_market_results", HOUR_S),
+    Feed("ancillary_services", HOUR_S, since=date(2025, 10, 1), kept=_mileage_ratio),
+    Feed("fivemin_pai_interval", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, live=True),
+    EVENTS,
+)

@@ -1,0 +1,1 @@
+"""Faust agents that write the output topics into PostgreSQL or SQLite."""

@@ -1,0 +1,165 @@
+"""The sink: a batch is committed to the database, its totals are published, and it is acked."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NoReturn, TypeVar
+
+from aiokafka import TopicPartition
+from msgspec import json
+
+from gridtally.edges import topics
+from gridtally.edges.faust_app import AckingApp
+from gridtally.edges.retrying import until_done
+from gridtally.edges.revisions import decoded
+from gridtally.edges.sending import Sender
+from gridtally.edges.sink.databases import Database
+from gridtally.edges.sink.store import Identity, Offsets, RestoredError, SinkStore
+from gridtally.inputs.problems import printable
+from gridtally.live.cluster import PATIENCE_S, Message, read_to_end
+from gridtally.live.settings import Settings
+from gridtally.live.waiting import committed_up_to, ends_of
+from gridtally.models.errors import UserError
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+OWNER = "gridtally-sink"
+"""A header on each total: the name of the database that numbered it."""
+_TOTALS_AT_ONCE = 5000
+
+
+class Sink:
+    def __init__(self, settings: Settings, db: Database, take_over_totals: bool) -> None:
+        totals = topics.daily_totals(settings.prefix)
+        self._app = app = AckingApp("sink", settings, [totals])
+        self._cluster, self._store, self._sender = app.cluster, SinkStore(db), Sender(app.cluster)
+        self._thread = ThreadPoolExecutor(1, "database")
+        self._totals, self._take_over = TopicPartition(totals.name, 0), take_over_totals
+        self._stem, self._name = app.group, b""
+        self._totals_end, self._owner, self._last = 0, b"", b""
+        self._stored = app.health.counter("stored_revisions", "New revisions stored", "result")
+        self._published = app.health.counter("published_totals", "Revisions of totals sent")
+        owns = app.health.gauge("owns_totals", "1 unless another database publishes the totals")
+        owns.set_function(lambda: self._owner in (b"", self._name))
+        app.before_start.append(self._open)
+        app.each_batch("the database", list(self._cluster.topics.outputs), self._write)
+
+    def run(self, usual_port: int, *, once: bool = False) -> NoReturn:
+        if once:
+            self._app.task(self._stop_at_the_end)
+        self._app.run(usual_port)
+
+    async def _stop_at_the_end(self) -> None:
+        await until_done(self._app.health, "the topics' end", self._reach_the_end)
+        self._app.end()
+
+    async def _reach_the_end(self) -> None:
+        partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
+        async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
+            await committed_up_to(admin, self._app.group, await ends_of(consumer, partitions))
+        for account, amount, incomplete in await self._call(self._store.by_account):
+            total = "not known" if amount is None else f"{amount:,}"
+            lacking = f"  ({incomplete:,} lines lack an input)" if incomplete else ""
+            print(f"{printable(account):<24}{total:>20}{lacking}")
+
+    async def _open(self) -> None:
+        identity, stored = await self._call(self._store.open, self._cluster.settings.prefix)
+        self._name = identity.name.encode()
+        await self._learn_owner()
+        ours = self._last if self._owner == self._name else b""
+        if (ours and not await self._call(self._store.has_total, ours)) or await self._is_behind(
+            identity
+        ):
+            log.warning("the database lacks results that it once had, so all are read again")
+            published = await self._published_totals() if self._owner == self._name else None
+            identity = await self._call(self._store.read_again, published)
+        await self._refuse_other_topics(stored)
+        if self._take_over and self._owner not in (b"", self._name):
+            await self._take_totals_over()
+        self._app.group = f"{self._stem}.{identity.consumer_group}"
+        await self._publish_totals()
+
+    async def _is_behind(self, identity: Identity) -> bool:
+        """Whether the group has acked what the database does not hold."""
+        partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
+        group = f"{self._stem}.{identity.consumer_group}"
+        async with self._cluster.consumer(group_id=group) as consumer, asyncio.timeout(PATIENCE_S):
+            consumer.assign(partitions)
+            acked = await asyncio.gather(*map(consumer.committed, partitions))
+        # Read after the acks, since another sink may be writing.
+        _, stored = await self._call(self._store.open, self._cluster.settings.prefix)
+        return any((n or 0) > stored.get(p, 0) for p, n in zip(partitions, acked, strict=True))
+
+    async def _refuse_other_topics(self, stored: Offsets) -> None:
+        partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
+        async with self._cluster.consumer() as consumer, asyncio.timeout(PATIENCE_S):
+            ends = await consumer.end_offsets(partitions)
+        if any(end < stored.get(partition, 0) for partition, end in ends.items()):
+            raise UserError(
+                "The database holds more than the topics ever did, so they were made anew and "
+                "their revisions count from 1 again. Give the sink another database or schema."
+            )
+
+    async def _write(self, records: list[Any]) -> None:
+        messages = await decoded(self._cluster, records)
+        offsets = {(record.topic, record.partition): record.offset + 1 for record in records}
+        try:
+            for kind, count in (await self._call(self._store.write, messages, offsets)).items():
+                self._stored.labels(kind).inc(count)
+            await self._publish_totals()
+        except RestoredError:
+            await self._app.begin_again("the database lacks results that it once had")
+
+    async def _publish_totals(self) -> None:
+        """They were numbered in the batch's transaction, so sending one again is a plain repeat."""
+        while self._owner in (b"", self._name) and (
+            totals := await self._call(self._store.unpublished, _TOTALS_AT_ONCE)
+        ):
+            if await self._learn_owner() not in (b"", self._name):
+                return
+            header, topic = [(OWNER, self._name)], self._totals.topic
+            offsets = await self._sender.send(
+                [Message(topic, json.encode(t), t.id.encode(), 0, header) for t in totals]
+            )
+            if offsets[0] == self._totals_end:
+                self._totals_end, self._owner = offsets[-1] + 1, self._name
+            await self._call(self._store.mark_published, totals)
+            self._published.inc(len(totals))
+
+    async def _learn_owner(self) -> bytes:
+        """Two databases would number one total in two ways, so only the last to publish may."""
+        partition = self._totals
+        async with self._sender.consumer() as consumer, asyncio.timeout(PATIENCE_S):
+            end = (await consumer.end_offsets([partition]))[partition]
+            if end != self._totals_end:
+                async for records in read_to_end(consumer, {partition: end - 1}):
+                    self._owner = dict(records[-1].headers).get(OWNER, self._owner)
+                    self._last = records[-1].value if OWNER in dict(records[-1].headers) else b""
+                self._totals_end = end
+                if self._owner not in (b"", self._name) and not self._take_over:
+                    log.warning(
+                        "another database's sink publishes %s, so this one does not; "
+                        "if that one is gone, pass --take-over-totals",
+                        partition.topic,
+                    )
+        return self._owner
+
+    async def _take_totals_over(self) -> None:
+        """Repeating the last total under our name tells the earlier owner to stop."""
+        published = await self._published_totals()
+        claim = Message(self._totals.topic, published[-1], None, 0, [(OWNER, self._name)])
+        await self._call(self._store.adopt, published)
+        await self._sender.send([claim._replace(key=json.decode(published[-1])["id"].encode())])
+        self._take_over = False
+        await self._learn_owner()
+
+    async def _published_totals(self) -> list[bytes]:
+        async with self._cluster.consumer() as consumer:
+            batches = read_to_end(consumer, {self._totals: None})
+            return [r.value async for rs in batches for r in rs if OWNER in dict(r.headers)]
+
+    async def _call(self, method: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, method, *arguments)

@@ -1,0 +1,87 @@
+"""The gateway, fed by a real Kafka Connect worker."""
+
+import asyncio
+import json
+import random
+import signal
+
+from gridtally.models.clock import format_utc, parse_time
+from gridtally.models.editions import Rulebook
+from gridtally.replay.run import replay
+from gridtally.simulator.files import write_fleet
+from gridtally.simulator.scenario import Scenario
+from tests.live.edges.connect import start_connect
+from tests.live.pipeline import eventually
+from tests.support import read_csv, values_in
+
+
+def as_tags(folder):
+    """Replace the fleet's samples with a tag map. Returns the historian's values, in time order."""
+    tags, values = {}, []
+    for name, subject, measures in [
+        ("telemetry", "unit", {"mw": "mw", "regulation_mw": "regulation_mw"}),
+        ("dispatch", "unit", {m: m for m in ("basepoint_mw", "output_mw", "lmp_desired_mw")}),
+        ("signals", "signal", {"value": "signal"}),
+    ]:
+        for row in read_csv(folder / f"{name}.csv"):
+            for column in filter(row.get, measures):
+                tag = f"{row[subject]}.{column.upper()}"
+                tags[tag] = f"{tag},{row[subject]},{measures[column]},0.001\n"
+                time, value = (
+                    round(parse_time(row["time"]) * 1000),
+                    round(float(row[column]) * 1000),
+                )
+                values.append({"tag": tag, "time": time, "value": value, "quality": "Good"})
+        (folder / f"{name}.csv").unlink()
+    (folder / "tags.csv").write_text("tag,unit,measure,scale\n" + "".join(tags.values()))
+    return sorted(values, key=lambda value: value["time"])
+
+
+async def test_results_equal_those_of_a_file_through_kills_and_corrections(
+    pipeline, edge, tmp_path
+):
+    chance, folder, feed = random.Random(5), tmp_path / "in", tmp_path / "feed.jsonl"
+    write_fleet(Scenario(units=5, hours=1, seed=2, sample_s=10, regulating=2), folder, "csv")
+    values = as_tags(folder)
+    for value in chance.sample(values, 20) + [v for v in values if "BASEPOINT" in v["tag"]][30:31]:
+        value["quality"] = "Bad"
+    wrong = sorted(chance.sample(range(len(values)), 150))
+    sent = [v | {"value": 123} if row in wrong else v for row, v in enumerate(values)]
+    sent += [values[0] | {"tag": "NEW.MW"}, *(values[row] for row in wrong)]
+
+    feed.touch()
+    command = "gateway", "--tags", folder / "tags.csv"
+    gateway = await (await edge("gateway", *command)).ready()
+    await start_connect(pipeline, feed, pipeline.topic("in.historian"))
+    await pipeline.run("publish", folder)
+    # With no state folder, with a new one, and with one that is behind.
+    states = [["--state", tmp_path / "kept"], [], ["--state", tmp_path / "kept"], None]
+    size = len(sent) // len(states) + 1
+    for step, state in enumerate(states):
+        with feed.open("a") as file:
+            file.writelines(json.dumps(v) + "\n" for v in sent[step * size : (step + 1) * size])
+        if state is not None:
+            await eventually(lambda gateway=gateway: gateway.metric("gridtally_messages_total"))
+            await asyncio.sleep(chance.uniform(0, 1.5))  # any moment must do
+            await gateway.stop(signal.SIGKILL)
+            gateway = await (await edge("gateway", *command, *state)).ready()
+    await eventually(lambda: len(pipeline.read("in.historian")) == len(sent))
+    assert pipeline.read("in.historian")[0].keys() == {"schema", "payload"}
+    await pipeline.worker("a", "--idle-seconds", 1)
+    await pipeline.export()
+    pipeline.send("in.clock", {"sender": "historian", "done": True})  # it is old, and at its end
+    exported = await pipeline.export()
+    assert await gateway.stop() == 0
+
+    rows = (f"{v['tag']},{v['time']},{v['value']},{v['quality']}\n" for v in as_text(values))
+    (folder / "export.csv").write_text("tag,time,value,quality\n" + "".join(rows))
+    replay(folder, tmp_path / "out", Rulebook.choose())
+    assert values_in(exported) == values_in(tmp_path / "out")
+    assert any(row["regulation_score"] for row in read_csv(exported / "hours.csv"))
+    reasons = {letter["reason"] for letter in pipeline.read("out.dead-letters")}
+    assert reasons == {'tag "NEW.MW" is not in the tag map'}
+    assert pipeline.read("out.conflicts") == []
+
+
+def as_text(values):
+    return [value | {"time": format_utc(value["time"] / 1000)} for value in values]
