@@ -60,6 +60,7 @@ def test_the_panel_leads_to_the_arithmetic(settle):
         page.goto(f"{server.ready().url}/#/settlement?first_day=2024-07-30&last_day=2024-07-30")
         rows = page.locator("section.panel", has_text="Credit exposure").locator("tbody tr")
         expect(rows).to_contain_text(["Over", "Near", SCRIPT])
-        expect(rows.nth(1)).to_contain_text("86.7%$0.00$650.00$0.00$750.00$100.00")
+        figures = "86.7% $0.00 $650.00 $0.00 $750.00 $100.00"
+        expect(rows.nth(1)).to_contain_text(figures, use_inner_text=True)
         page.get_by_role("link", name="Exposure of ALPHA").click()
         expect(page.get_by_label("Explanation")).to_contain_text("max(0 + 0 + 1000 − 0, 0) × 0.75")

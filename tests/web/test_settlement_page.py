@@ -15,13 +15,15 @@ from tests.support import write_files
 from tests.web.serving import Server, chromium, watched_page
 
 LONG = "A-LOAD-SERVING-ENTITY-WITH-A-VERY-LONG-NAME-" + "X" * 60
-HOURS = {day: f"2021-08-{day}T14:00,2021-08-{day}T15:00" for day in (10, 11, 12)}
+HOURS = {day: f"2021-08-{day:02}T14:00,2021-08-{day:02}T15:00" for day in (9, 10, 11, 12)}
 
 
 def write_market(folder, *, corrected):
     """LSE and LONG each take 65 MWh a day. The correction is to the 11th: the price goes from $10
-    to $12, LONG's load goes, and NEW's comes."""
-    loads = [(name, day) for name in ("LSE", LONG) for day in HOURS] + [("BROKE", 10)]
+    to $12, LONG's load goes, and NEW's comes. On the 9th, the price of G's 10 MW of reserve goes
+    from $0 to $20."""
+    loads = [(name, day) for name in ("LSE", LONG) for day in (10, 11, 12)]
+    loads += [("BROKE", 10), ("EAST", 9), ("WEST", 9)]
     if corrected:
         loads[loads.index((LONG, 11))] = "NEW", 11
     prices = {day: 12 if corrected and day == 11 else 10 for day in HOURS}
@@ -43,6 +45,9 @@ def write_market(folder, *, corrected):
         prd_commitments="account,zone,start,end,base_mw\nSECRET-CO,PECO,2021-08-12,2021-08-13,10",
         prd_registrations="""unit,account,lse,zone,start,end,expected_peak_mw,service_level_mw
             SECRET-LOAD,SECRET-CO,LSE,PECO,2021-08-12,2021-08-13,7777,7767""",
+        assignments=f"unit,start,end,service,mw\nG,{HOURS[9]},non_synchronized_reserve,10",
+        service_prices=f"""service,start,end,price
+            non_synchronized_reserve,{HOURS[9]},{20 * corrected}""",
         units="unit,account\nG,STARTER",
         black_start_units=f"unit,zone,start,end,recovery,ferc_rate\nG,PECO,{august},ferc_rate,12000",
         black_start_tests="unit,start,end,passed\nG,2021-03-01T10:00,2021-03-01T12:00,true",
@@ -135,6 +140,13 @@ def test_added_and_withdrawn_lines_count_as_revisions(page, visit):
         follow(page, name)
     expect(page.locator(".chosen")).to_contain_text("withdrawn")
     expect(page.locator(".revisions")).to_contain_text("+650.00")
+
+
+def test_a_price_raised_from_nothing_revises_its_payers_and_not_the_market(page, visit):
+    visit("first_day=2021-08-09&last_day=2021-08-09")
+    revised_by = '[data-label="Revised by"]'
+    for name, change in (("STARTER", "$200.00"), ("EAST", "−$100.00"), ("Total", "$0.00")):
+        expect(row(page, "By account", name).locator(revised_by)).to_have_text(change)
 
 
 def test_a_typed_date_is_taken_whole_and_drops_the_chosen_hour(page, visit):

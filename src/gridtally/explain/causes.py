@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from gridtally.explain.terms import figure
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.provenance import ChangeCount, FactChange, change_counts, fact_changes
+from gridtally.ledger.provenance import ChangeCount, FactChange, Origin, change_counts, fact_changes
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_eastern, format_span
 from gridtally.models.columns import columns_of, subject_fields, subject_parts
@@ -17,7 +17,7 @@ from gridtally.models.facts import Fact, Record, Unit
 from gridtally.models.facts.accounts import Load
 
 MOST_OF_A_SUBJECT = 10_000
-_NAMED = 3
+_NAMED = 4
 _PUBLIC = ("service_prices", "signals", "mileages", "market_rates")
 _BOOKKEEPING = ("version", "withdrawn")
 _PLACES = ("pnode", "zone")
@@ -99,20 +99,14 @@ class Causes:
         reads: Callable[[type[Fact]], bool],
     ) -> list[str]:
         """The changes in its own period, to the kinds of input that it `reads`."""
-        said: list[str] = []
+        found: list[str] = []
         for counted in self._about(account, unit or None):
             count = counted.facts
-            if not reads(count.kind) or not (count.first is None or count.reaches(*span)):
-                continue
-            found = list(self._within(counted, span))
-            said += map(str, found[:_NAMED])
-            said += (
-                [f"and {len(found) - _NAMED:,} more of {count.kind.NAME}"] if found[_NAMED:] else []
-            )
-            if count.added:
-                what = f"{count.kind.NAME} {_name(counted.parties)}"
-                said.append(f"{what}: {count.added:,} added, {_span(count)}".rstrip(", "))
-        return said
+            if reads(count.kind) and (count.first is None or count.reaches(*span)):
+                found += map(str, self._within(counted, span))
+                added = f"{count.kind.NAME} {_name(counted.parties)} {_span(count)}".strip()
+                found += [f"{added}: {count.added:,} added"] if count.added else []
+        return found[:_NAMED] + [f"and {len(found) - _NAMED:,} more"] * bool(found[_NAMED:])
 
     def _about(self, account: str | None, unit: str | None) -> list[_Counted]:
         if unit:
@@ -166,7 +160,7 @@ class Causes:
 
     def _values(self, run: int, old: Fact, change: FactChange, name: str) -> Iterator[InputChange]:
         # A file's name, or a unit's former account, may tell of another participant.
-        source = str(change.origin or "") if self._sees is None else ""
+        source = _source(change.origin) if self._sees is None else ""
         about = run, old.NAME, name, _when(change.new or old)
         if change.new is None:
             yield InputChange(*about, "", "", "removed", source)
@@ -177,6 +171,13 @@ class Causes:
                 yield InputChange(
                     *about, field, _cell(old, field), _cell(change.new, field), source
                 )
+
+
+def _source(origin: Origin | None) -> str:
+    if origin is None or not origin.load.file:
+        return ""
+    line = f" line {origin.first_line}" * bool(origin.first_line)
+    return f"{origin.load.file}{line} (load {origin.load.number})"
 
 
 def _parties(count: ChangeCount) -> dict[str, str]:
@@ -205,7 +206,7 @@ def _times(fact: Fact) -> tuple[float, float] | None:
 
 
 def _when(fact: Fact) -> str:
-    keys = [_cell(fact, name) for name in fact.KEY if name not in ("start", "time")]
+    keys = [_cell(fact, name) for name in fact.KEY if name not in ("start", "end", "time")]
     return " ".join([*keys, *([format_span(*times)] if (times := _times(fact)) else [])])
 
 

@@ -21,22 +21,24 @@ export function creditPanel(credit) {
   const name = (r) => [
     h("a.name", { href: changed({ exposure: r.account, exposure_day: r.operating_day, formula: null, unit: null }), "aria-label": `Exposure of ${r.account}` }, r.account),
     r.operating_day !== credit.request.day && h("span.under", null, `as of ${r.operating_day}`),
-    h("span.under.narrow", null, `${words(r.status)}. Billed ${dollars(r.billed)}, unbilled ${dollars(r.unbilled)}, prepaid ${dollars(r.prepaid)}`),
     r.missing && h("span.under", null, `Incomplete: ${r.missing.split(";").map(words).join(", ").toLowerCase()}`),
   ];
+  // Beside an explanation there is no room for every column, so some are folded into others.
+  const narrow = (text) => h("span.under.narrow", null, text);
   const money = (field) => (r) => dollars(r[field]);
   const daysLeft = (r) => (r.days_left == null ? UNKNOWN : [number(r.days_left), h("span.under", null, projection("At the last week's pace"))]);
   return panel("Credit exposure", [h("span.soft", null, "Positive is owed to PJM"), download("credit", credit.request)],
     table([
       ["Account", name, "name"],
-      ["Standing", (r) => badge(...STANDINGS[r.standing])],
+      ["Standing", (r) => [badge(...STANDINGS[r.standing]), narrow(words(r.status)), r.days_left != null && narrow(`${number(r.days_left)} days left, proj.`)], "marks"],
       ["Limit used", used, "marks"],
       ["Billed, unpaid", money("billed"), "number wide"],
       ["Unbilled", money("unbilled"), "number wide"],
       ["Prepaid", money("prepaid"), "number wide"],
-      ["Working limit", money("working_limit"), "number"],
-      ["Headroom", (r) => h("strong", null, dollars(r.headroom)), "number"],
-      ["Days left", daysLeft, "number"],
+      ["Owed", (r) => ["billed", "unbilled", "prepaid"].map((part) => h("span.under", null, `${part} ${dollars(r[part], 0)}`)), "number narrow"],
+      ["Working limit", money("working_limit"), "number wide"],
+      ["Headroom", (r) => [h("strong", null, dollars(r.headroom)), narrow(`of ${dollars(r.working_limit)}`)], "number"],
+      ["Days left", daysLeft, "number wide"],
       ["Collateral call", money("collateral_call"), "number"],
       ["Status", (r) => standing(r.status), "wide"],
     ], credit.items, { key: (r) => `=${r.account}` }),

@@ -37,7 +37,7 @@ export function render({ disputes }, params) {
       table([
         ["Id", (d) => h("a.name", { href: changed({ dispute: d.id }) }, d.id)],
         ["Status", (d) => standing(d.status)],
-        ["About", (d) => [d.line_item, h("span.under", null, about(d)), d.caution && h("span.under.warned", null, `Check first: ${d.caution}`)], "name"],
+        ["About", (d) => [words(d.line_item), h("span.under", null, about(d)), d.caution && h("span.under.warned", null, `Check first: ${d.caution}`)], "name"],
         ["Disputed", (d) => dollars(d.amount), "number"],
         ["Outstanding", (d) => h("strong", null, isOpen(d) ? dollars(d.outstanding) : UNKNOWN), "number"],
         ["Deadline", (d) => h("span", { class: isOpen(d) && isSoon(d.deadline) && "warned" }, d.deadline)],
@@ -52,7 +52,7 @@ export function aside({ disputes }, params) {
   const offered = Object.entries(d.could_apply);
   const field = (label, control) => h("label", null, label, control);
   return h("aside.explanation", { "aria-label": "Dispute", tabindex: -1, "data-key": `${d.id} ${d.notes.length}` },
-    h("div.bar", null, h("h2", null, `${d.id}: ${d.line_item}`), h("a.button", { href: changed({ dispute: null }), "data-escape": true }, "Close")),
+    h("div.bar", null, h("h2", null, `${d.id}: ${words(d.line_item)}`), h("a.button", { href: changed({ dispute: null }), "data-escape": true }, "Close")),
     h("section.chosen", null, h("h3", null, `${dollars(d.amount)}, ${about(d)}`), h("p", null, d.explanation)),
     d.caution && h("p.caution", null, d.caution),
     h("section", null, h("h3", null, "Notes"), d.notes.map(({ at, author, text }) =>
