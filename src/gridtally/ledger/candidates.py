@@ -1,6 +1,6 @@
 """What the loads that count say about a subject, before the rule for corrections picks from it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
@@ -12,45 +12,12 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.fact_files import Rows
 from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.aliases import Aliases
 from gridtally.models.arrays import Floats, Indices
-from gridtally.models.columns import SEPARATOR, subject_field, subject_fields, subject_parts
+from gridtally.models.columns import subject_field
 from gridtally.models.facts import Alias, Fact, Record, Row
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
-
-
-class Aliases:
-    """Facts are loaded under the names that their files use, and count under the unit's own."""
-
-    def __init__(self, records: Mapping[str, Alias]) -> None:
-        self.units: dict[str, str] = {}
-        """By alias. A unit that was renamed twice has its last name."""
-        self._others: dict[str, list[str]] = {}
-        for alias in sorted(records):
-            chain = [alias]
-            while chain[-1] in records and records[chain[-1]].unit not in chain:
-                chain.append(records[chain[-1]].unit)
-            # Names that point at each other in a ring are one unit, under the first of them.
-            ring = chain[chain.index(records[chain[-1]].unit) :] if chain[-1] in records else []
-            if (unit := min(ring, default=chain[-1])) != alias:
-                self.units[alias] = unit
-                self._others.setdefault(unit, []).append(alias)
-
-    def own_name(self, kind: type[Fact], subject: str) -> str:
-        if not self.units or "unit" not in subject_fields(kind):
-            return subject
-        parts = subject_parts(kind, subject)
-        unit = self.units.get(parts["unit"], parts["unit"])
-        return SEPARATOR.join((parts | {"unit": unit}).values())
-
-    def every_name(self, kind: type[Fact], subject: str) -> list[str]:
-        """Its own first. There is none if `subject` is an alias itself."""
-        if not self.units or "unit" not in subject_fields(kind):
-            return [subject]
-        parts = subject_parts(kind, subject)
-        unit = parts["unit"]
-        names = [] if unit in self.units else [unit, *self._others.get(unit, [])]
-        return [SEPARATOR.join((parts | {"unit": name}).values()) for name in names]
 
 
 class SlotCandidates(NamedTuple):

@@ -9,11 +9,11 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from gridtally.ledger import fact_columns
-from gridtally.ledger.candidates import Aliases
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.provenance import Origin, Provenance
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.aliases import Aliases
 from gridtally.models.columns import Column, columns_of, subject_fields, subject_parts
 from gridtally.models.facts import KINDS, Alias, Fact, Record, Row
 from gridtally.models.facts.register import RegisterEntry

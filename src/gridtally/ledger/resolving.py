@@ -11,10 +11,11 @@ from operator import itemgetter
 
 from msgspec import json
 
-from gridtally.ledger.candidates import Aliases, Candidates
+from gridtally.ledger.candidates import Candidates
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.aliases import Aliases
 from gridtally.models.columns import subject_fields
 from gridtally.models.facts import Alias, Fact, Record, Row
 from gridtally.models.progress import Progress, quiet

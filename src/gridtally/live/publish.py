@@ -17,6 +17,7 @@ from gridtally.live.cluster import Cluster
 from gridtally.live.publisher import Publisher, publishing
 from gridtally.live.wire import facts
 from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.renaming import Renamer
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import Rulebook
@@ -41,14 +42,16 @@ async def publish_folder(
 ) -> int:
     """Returns the number of facts sent."""
     records = [record for by_name in folder.records.values() for record in by_name.values()]
+    renamer = Renamer(records)  # the worker may read the aliases only after the facts
+    renamed = renamer.renamed(records)
     if speed is None:
         total = len(records) + sum(spill.count for spill in folder.spills.values())
         async with publishing(cluster) as publisher:
-            await publisher.send(records)
+            await publisher.send(renamed)
             for kind in folder.spills:
                 for group in folder.groups(kind):
                     for tables in _batched(map(Frame.of, group)):
-                        await publisher.send(tables)
+                        await publisher.send(renamer.renamed(tables))
                         progress("Publishing", publisher.sent / total)
         return publisher.sent
     # Playing in event time needs the facts by time, and a scratch ledger indexes them so.
@@ -59,7 +62,7 @@ async def publish_folder(
         store = LedgerStore(db)
         load(folder, UnitStage(store, Rulebook.choose()), "add", progress)
         async with publishing(cluster) as publisher:
-            await publisher.send(records)
+            await publisher.send(renamed)
             await play(publisher, _hours(store, list(folder.spills), progress), speed)
     return publisher.sent
 
