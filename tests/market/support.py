@@ -10,6 +10,7 @@ from gridtally.models.facts.accounts import Load, ServiceTrade, Transaction, Vir
 from gridtally.models.facts.pools import MarketRate
 from gridtally.models.results import CreditPart, Hour, Line, Revision
 from gridtally.models.results.market import Deviation, Obligation, Pool
+from gridtally.streams.changes import Changes
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.memory_store import MemoryStore
 from gridtally.streams.unit_stage import UnitStage
@@ -93,6 +94,7 @@ class Market:
         if self.store.subjects(Telemetry):
             for revisions in self.units.settle(watermark):
                 self.stage.note(revisions)
+        self.units.changes = Changes(self.store)
         self.emit([Revision(item, 1, status) for item in given if not isinstance(item, Fact)])
         return [revision for batch in self.stage.settle(watermark) for revision in batch]
 

@@ -10,9 +10,10 @@ from gridtally.calculators.accounts.quantities import Quantities
 from gridtally.calculators.dispatch.netting import NettedDeviation, deviations_in
 from gridtally.models.facts import Market
 from gridtally.models.facts.accounts import LocalRequest, OtherCost
+from gridtally.models.results import Line
 from gridtally.rules.declaring import rule
 from gridtally.rules.exact import exact, nearest_cent
-from gridtally.rules.market.declaring import charge, charge_of_pools
+from gridtally.rules.market.declaring import charge, charge_of_pools, market_results
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by, in_each_scope
 from gridtally.rules.market.reads import Credits, SeriesLookup, Spans, Terms
@@ -40,6 +41,11 @@ def other_costs(
     return payments
 
 
+@market_results("3.2.3(c), (g)", "tariff", "hour", gives=(Line,), items=(_OTHER_DA, _OTHER_RT))
+def other_cost_payments(other_costs: dict[Market, list[Payment]]) -> list[Payment]:
+    return [*other_costs["da"], *other_costs["rt"]]
+
+
 @rule("3.2.3(h), (q)", "tariff", "day")
 def deviation_costs(
     credits: Annotated[list[Payment], Credits("deviation")],
@@ -55,7 +61,6 @@ def deviation_costs(
     "tariff",
     "day",
     pools=("da_operating_reserve",),
-    pays=(_OTHER_DA, _OTHER_RT),
 )
 def da_operating_reserve_charge(
     credits: Annotated[list[Payment], Credits("day_ahead")],
@@ -92,7 +97,6 @@ def reliability_charge(
     "tariff",
     "day",
     pools=("balancing_deviation", "balancing_deviation_adder"),
-    pays=(_OTHER_RT,),
     also_if="units_deviated",
 )
 def deviation_charge(

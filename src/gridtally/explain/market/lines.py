@@ -108,8 +108,8 @@ def _charge_of(sheet: MarketSheet, item: str) -> Charge | None:
 
 
 def _payments_of(sheet: MarketSheet, line: Line) -> list[Payment]:
-    payers = (o for o in sheet.outputs if isinstance(o, Charge) and line.item in o.items)
-    payments = (payment for payer in payers for payment in sheet[payer.name].payments)
+    payers = (o for o in sheet.outputs if line.item in o.items)
+    payments = (payment for payer in payers for payment in sheet.payments(payer))
     key = line.account, line.item, sheet.frame.hour_of(line.start)
     return [payment for payment in payments if (payment.account, payment.item, payment.hour) == key]
 

@@ -23,7 +23,7 @@ Yielded: TypeAlias = CostPool | Payment | Result
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarketOutput(Rule):
-    """Yields results of the market stage, or drafts where it says itself when they are due."""
+    """Yields results, payments to accounts, or drafts where it says itself when they are due."""
 
     every: PeriodName = field(kw_only=False)
     gives: tuple[type[Result], ...] = ()
@@ -181,7 +181,7 @@ def market_results(
     wherever: tuple[type[Row], ...] = (),
     also_if: str = "",
     lead_s: int = 0,
-) -> Callable[[Callable[..., Iterable[Result | Draft]]], MarketOutput]:
+) -> Callable[[Callable[..., Iterable[Result | Draft | Payment]]], MarketOutput]:
     return lambda function: MarketOutput(
         function,
         source,

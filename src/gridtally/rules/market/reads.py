@@ -5,6 +5,8 @@ What is read here is also what the market's partition is sent on Kafka, and noth
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from gridtally.models.arrays import Floats
@@ -25,6 +27,13 @@ class Where(NamedTuple):
     def holds(self, result: Result) -> bool:
         value = getattr(result, self.field)
         return bool(value) if self.values is None else value in self.values
+
+    def among(self, results: Sequence[R_co]) -> Iterator[R_co]:
+        """Several times quicker than asking of each."""
+        found = map(attrgetter(self.field), results)
+        return compress(
+            results, found if self.values is None else map(self.values.__contains__, found)
+        )
 
 
 @dataclass(frozen=True)

@@ -48,13 +48,18 @@ class Job:
 
     @cached_property
     def item_periods(self) -> dict[str, PeriodName]:
-        periods = {item: self.period for output in self.paths for item in output.items}
+        periods = {
+            item: self.period if isinstance(output, Charge) else output.every
+            for output in self.paths
+            for item in output.items
+        }
         return periods | {charge.item: charge.every for charge in self.charges}
 
     @cached_property
-    def categories(self) -> set[str]:
-        """Of the credits that it charges for."""
-        return {c for read in self.results if isinstance(read, Credits) for c in read.categories}
+    def credits(self) -> Credits:
+        """All that it charges for."""
+        reads = (read for read in self.results if isinstance(read, Credits))
+        return Credits(*sorted({category for read in reads for category in read.categories}))
 
     @cached_property
     def participants_facts(self) -> list[type[Row]]:
@@ -116,7 +121,7 @@ class Jobs:
     @property
     def pooled_monthly(self) -> list[str]:
         """The categories of credit that are charged for by the month."""
-        return sorted(c for job in self if job.period == "month" for c in job.categories)
+        return sorted(c for job in self if job.period == "month" for c in job.credits.categories)
 
 
 def _paths(rules: RuleSet, rule: Rule) -> Iterator[Path]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from math import inf
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
@@ -11,6 +12,7 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.results import Result, Revision
 from gridtally.models.whole_market import is_whole_market
+from gridtally.rules.market.declaring import Charge
 from gridtally.rules.market.reads import Credits, Results, Spans
 from gridtally.rules.periods import Period, period_around, periods_between
 from gridtally.rules.reads import Read
@@ -58,7 +60,10 @@ class MarketReach:
             ]
             asking = [] if is_whole_market(rulebook) else asking
             for output, paths in job.paths.items():
-                target = _Target(job, output.every, output.wherever, output.lead_s)
+                # What a charge pays or shows, besides its own lines, is for the job's own periods.
+                has_more = isinstance(output, Charge) and (output.items or output.gives)
+                every = job.period if has_more else output.every
+                target = _Target(job, every, output.wherever, output.lead_s)
                 self._targets.add(target)
                 for path in (*paths, *(() if output.wherever else asking)):
                     declared[path.read].add((path.onward, target))
@@ -66,9 +71,9 @@ class MarketReach:
             for read in {each.under(edition) for edition in rulebook.editions}:
                 assert isinstance(read, Results | FactRead)
                 self._readers[read.kind].setdefault(read, set()).update(readers)
-        self._noted: set[tuple[Read, Range]] = set()
+        self._noted: dict[Read, set[Range]] = defaultdict(set)
         self._extents: dict[type[Row], list[Range]] = {}
-        self._starts: dict[tuple[type[Result], Range], set[float]] = {}
+        self._starts: dict[tuple[Results, Range], set[float]] = {}
         """These three only save work."""
 
     def work_was_done(self) -> None:
@@ -90,17 +95,17 @@ class MarketReach:
                 yield from self._through(read, readers, times)
 
     def of_results(self, revisions: Iterable[Revision[Result]]) -> Iterator[Due]:
-        for kind, group in groupby(revisions, lambda revision: type(revision.result)):
+        for kind, group in groupby(revisions, attrgetter("result.__class__")):
             if kind not in self._readers:
                 continue
-            results = [result for r in group for result in (r.result, r.replaces) if result]
+            alike = list(group)
+            results = [*map(attrgetter("result"), alike)]
+            results += filter(None, map(attrgetter("replaces"), alike))
             for read, readers in self._readers[kind].items():
                 assert isinstance(read, Results)
                 if isinstance(read, Credits) or any(self._is_in_use(t) for _, t in readers):
-                    times = {
-                        span for span in _times(read, results) if (read, span) not in self._noted
-                    }
-                    self._noted.update((read, span) for span in times)
+                    times = _times(read, results) - self._noted[read]
+                    self._noted[read] |= times
                     yield from self._through(read, readers, sorted(times))
 
     def of_rules(self, ranges: Sequence[Range]) -> Iterator[Due]:
@@ -160,18 +165,20 @@ class MarketReach:
         given = merged(_whole_periods(period, span) for k in kinds for span in self._extent(k))
         found = _overlap(ranges, given)
         if of_units:
-            pooled = {r.kind for r in job.results if r.awaited or isinstance(r, Credits)}
+            pooled = [read for read in job.results if read.awaited]
+            pooled += [job.credits] if job.credits.categories else []
             gaps = _overlap(ranges, _gaps(given))
-            starts = {s for gap in gaps for kind in pooled for s in self._starts_of(kind, gap)}
+            starts = {s for gap in gaps for read in pooled for s in self._starts_of(read, gap)}
             found += {period_around(period, start) for start in starts}
         return found
 
-    def _starts_of(self, kind: type[Result], span: Range) -> set[float]:
-        if (kind, span) not in self._starts:
-            units = ([unit] for unit in self._store.units_with(kind))
-            counted = (r for unit in units for r in self._store.selected(kind, unit, *span, None))
-            self._starts[kind, span] = {revision.result.start for revision in counted}
-        return self._starts[kind, span]
+    def _starts_of(self, read: Results, span: Range) -> set[float]:
+        if (read, span) not in self._starts:
+            store, kind, where = self._store, read.kind, read.where
+            units = store.units_with(kind)
+            counted = (r for unit in units for r in store.selected(kind, [unit], *span, where))
+            self._starts[read, span] = {revision.result.start for revision in counted}
+        return self._starts[read, span]
 
     def _is_in_use(self, target: _Target) -> bool:
         return not target.wherever or any(self._store.subjects(kind) for kind in target.wherever)
@@ -187,11 +194,10 @@ class MarketReach:
 
 def _times(read: Results, results: Sequence[Result]) -> set[Range]:
     """The hours in which the results that are read start, or the times that they bear on."""
-    if read.where:
-        results = list(filter(read.where.holds, results))
+    wanted = read.where.among(results) if read.where else results
     if read.bears_on:
-        return {span for result in results for span in read.bears_on(result)}
-    hours = {floor_to(start, HOUR_S) for start in {result.start for result in results}}
+        return {span for result in wanted for span in read.bears_on(result)}
+    hours = {floor_to(start, HOUR_S) for start in set(map(attrgetter("start"), wanted))}
     return {(hour, hour + HOUR_S) for hour in hours}
 
 

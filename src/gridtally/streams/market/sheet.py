@@ -23,7 +23,7 @@ from gridtally.rules.market.allocation import charge_lines
 from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.market.reads import Credits, Results, Spans, Terms, Where
+from gridtally.rules.market.reads import Credits, Results, Spans, Terms
 from gridtally.rules.periods import Period, longest, period_around
 from gridtally.rules.reads import Read
 from gridtally.streams import lookup
@@ -53,16 +53,23 @@ class MarketSheet(Sheet):
 
     def drafts(self) -> list[Draft]:
         """For the frame's wanted hours."""
-        drafts, payments = list[Draft](), list[Payment]()
+        drafts = list[Draft]()
         for output in self.outputs:
             if not self._has_results(output):
                 continue
             if isinstance(output, Charge):
                 drafts += self._charge_drafts(output, self[output.name])
-                payments += self[output.name].payments
             else:
-                drafts += self._timed(self[output.name], output.every)
-        return drafts + self._timed(payment_lines(self.frame, payments), self.job.period)
+                results = (each for each in self[output.name] if type(each) is not Payment)
+                drafts += self._timed(results, output.every)
+            every = self.job.period if isinstance(output, Charge) else output.every
+            drafts += self._timed(payment_lines(self.frame, self.payments(output)), every)
+        return drafts
+
+    def payments(self, output: MarketOutput) -> list[Payment]:
+        yielded = self[output.name]
+        each = yielded.payments if isinstance(output, Charge) else yielded
+        return [payment for payment in each if type(payment) is Payment]
 
     def _has_results(self, output: MarketOutput) -> bool:
         if output.wherever or self._is_asked_for:
@@ -92,10 +99,10 @@ class MarketSheet(Sheet):
     @cached_property
     def _credits(self) -> dict[str, list[Payment]]:
         """All that the job charges for, by category."""
-        if not self.job.categories:
+        if not self.job.credits.categories:
             return {}
-        read = Results(CreditPart, Where("category", frozenset(self.job.categories)))
-        revisions = sorted(self.read(read).revisions, key=lambda revision: revision.result.key)
+        stored = StoredResults[CreditPart](self.store, self.job.credits, self.frame)
+        revisions = sorted(stored.revisions, key=lambda revision: revision.result.key)
         payments = (
             Payment(
                 item=part.item,
