@@ -1,5 +1,7 @@
-from itertools import pairwise
-from statistics import median
+import json
+import platform
+
+import pytest
 
 from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
@@ -11,11 +13,13 @@ from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import PATIENCE_S, eventually
 
 
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks glibc what is allocated")
 async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
-    worker = await (await pipeline.worker("a", "--idle-seconds", 3600, "--hot-days", 1)).ready()
+    flags, weighed = ("--idle-seconds", 3600, "--hot-days", 1), ("-m", "tests.live.weighed_worker")
+    worker = await (await pipeline.worker("a", *flags, program=weighed)).ready()
     cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
     week = Scenario(units=12, hours=7 * 24, start=int(parse_time("2022-07-18T00:00Z")))
-    state_mb, memory_mb, batch = [], [], []
+    state_mb, live, batch = [], [], []
     async with publishing(cluster) as publisher:
         for _, end, facts in simulated(week):
             batch += facts
@@ -29,9 +33,12 @@ async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
                     lambda end=end: worker.metric("gridtally_watermark_seconds") == [end] * 4
                 )
                 state_mb.append(sum(worker.metric("gridtally_state_bytes")) / 1e6)
-                memory_mb.append(worker.metric("process_resident_memory_bytes")[0] / 1e6)
-    print("state MB", state_mb, "memory MB", memory_mb)
+                live.append(json.loads(worker.get("/live")[1]))
+    print("state MB", state_mb, "live", live)
     # Without the archive, day 7 would hold seven times day 1; its samples alone are 116 MB.
     assert max(state_mb[4:]) < 2.5 * state_mb[0]
-    # Keeping the samples would add 16 MB every day. The allocator adds as much, but on odd days.
-    assert median(after - before for before, after in pairwise(memory_mb)) < 12
+    # Keeping the samples would add 16 MB a day, and one object for
+    # each interval result 3,456.
+    for measure, allowed in (("mb", 3), ("objects", 3000)):
+        early, late = ([day[measure] for day in days] for days in (live[2:4], live[5:]))
+        assert min(late) - max(early) < allowed

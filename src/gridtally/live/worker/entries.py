@@ -34,6 +34,7 @@ _KEY = "name, subject, slot"
 _WHERE = "WHERE name = ? AND subject = ?"
 
 PART_BYTES = 500_000
+_MOST_CACHED_BYTES = 50_000_000
 
 STATE_FILE = FileFormat(
     "a worker's state",
@@ -98,7 +99,8 @@ class Entries:
         self._changed: set[Key] = set()
         self._cold_until = inf
         self._parted: dict[Key, int] | None = None
-        self._bundle = lru_cache(maxsize=256)(lambda position: _unbundled(fetch, position))
+        self._fetch, self._cached_bytes = fetch, 0
+        self._bundle = lru_cache(maxsize=256)(self._read_bundle)
 
     def close(self) -> None:
         self._db.close()
@@ -222,6 +224,14 @@ class Entries:
             for name in ("page_count", "freelist_count", "page_size")
         )
         return int((pages - free) * size)
+
+    def _read_bundle(self, position: int) -> dict[int, Entry]:
+        if self._cached_bytes > _MOST_CACHED_BYTES:
+            self._bundle.cache_clear()
+            self._cached_bytes = 0
+        entries = _unbundled(self._fetch, position)
+        self._cached_bytes += sum(len(entry.data) for entry in entries.values())
+        return entries
 
     def _cold_entries(self, name: str, subject: str, day: int) -> dict[int, Entry]:
         row = self._row(("cold", name, subject, day)) if day <= self._cold_until else None
