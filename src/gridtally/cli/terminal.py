@@ -14,10 +14,6 @@ def console(*, stderr: bool = False) -> Console:
     result = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not result.is_terminal:
         result.width = 400  # a pipe or a log must not get wrapped cells
-    if hasattr(result.file, "reconfigure"):
-        # Windows gives a redirected stream its old code page, which has no minus sign.
-        encoding = None if result.file.isatty() else "utf-8"
-        result.file.reconfigure(encoding=encoding, errors="replace")
     return result
 
 

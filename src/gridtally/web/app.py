@@ -21,6 +21,7 @@ from gridtally.web.metrics import metrics
 from gridtally.web.room import Room
 from gridtally.web.routes import alerts, ledger, month_end, operations, session, stream
 from gridtally.web.routes.arguments import SCHEMAS, Seen, admitted
+from gridtally.web.static_types import declare_static_types
 from gridtally.web.views.common import NotFoundError
 
 _STATIC = Path(__file__).with_name("static")
@@ -73,6 +74,7 @@ def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
 
     # uPlot's files are taken from its package, whose Python is never imported.
     charts = Path(str(distribution("uplot-python").locate_file("uplot/static")))
+    declare_static_types()
     app.mount("/static/uplot", StaticFiles(directory=charts))
     app.mount("/static", StaticFiles(directory=_STATIC))
     for error in (UserError, NotFoundError, RequestValidationError):

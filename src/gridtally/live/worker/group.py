@@ -55,6 +55,7 @@ async def run_worker(
     gc.set_threshold(10_000, 2, 2)
     metrics, stopping = Metrics(settings.stall_seconds), asyncio.Event()
     _stop_on_signals(stopping)
+    asyncio.get_running_loop().set_exception_handler(_unless_of_a_dropped_client)
     thread = ThreadPoolExecutor(1, "settle")
     with (
         _claimed(folder) as member,
@@ -69,6 +70,12 @@ async def run_worker(
         finally:
             await asyncio.to_thread(thread.shutdown)
     log.info("stopped")
+
+
+def _unless_of_a_dropped_client(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Its requests fail with nobody waiting, and the part that dropped it has said why."""
+    if not isinstance(context.get("exception"), TROUBLE):
+        loop.default_exception_handler(context)
 
 
 def _stop_on_signals(stopping: asyncio.Event) -> None:
