@@ -7,7 +7,6 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
-from gridtally.models.facts import Unit
 from gridtally.models.facts.register import Alias
 from gridtally.models.results import Line
 from gridtally.reconcile.periods import Span, widened
@@ -19,10 +18,13 @@ class Books:
         self.db = db
         self.owners: dict[str, str] = {}
         """Each unit's account."""
+        self.shared: set[str] = set()
+        """The units that have lines under more than one."""
         self.accounts: set[str] = set()
         for unit, account in db.rows(Line, ["unit", "account"], distinct=True):
             self.accounts.add(account)
-            self.owners |= {unit: account} if unit else {}
+            if unit and self.owners.setdefault(unit, account) != account:
+                self.shared.add(unit)
         self.aliases = {a.alias: a.unit for a in LedgerStore(db).records(Alias).values()}
         starts = list(db.rows(Line, ["item", "start"], distinct=True))
         run = database.last_run(db)
@@ -43,8 +45,3 @@ class Books:
 
     def lines_of_units(self, units: Collection[str], span: Span) -> Iterator[Line]:
         return (revision.result for revision in self.db.revisions(Line, *span, unit=units))
-
-    def account_of(self, unit: str) -> str | None:
-        """The one that `units` gives it."""
-        named = LedgerStore(self.db).records(Unit).get(unit)
-        return named.billed_to if named else self.owners.get(unit)

@@ -26,6 +26,12 @@ def identify(
             f"--account: the ledger has no {some(unknown)}; it has {some(books.accounts)}"
         )
     _check_units(entries, books, warnings)
+    shared = {entry.unit for entry in entries if not entry.account} & books.shared
+    if shared and (named & books.accounts or not wanted):
+        raise UserError(
+            f"The unit {some(shared)} has more than one owner, and the statement does not say "
+            "whose share it lists. Name that owner with --account, or each of them for the whole."
+        )
     if named & books.accounts:
         entries = [e._replace(account=e.account or books.owners.get(e.unit, "")) for e in entries]
         if strangers := {entry.account for entry in entries} - books.accounts:
@@ -37,7 +43,7 @@ def identify(
             f"The statement's accounts ({some(named)}) are not in the ledger, which has "
             f"{some(books.accounts)}. Give the statement's names as the accounts in units.csv."
         )
-    if not wanted and all(entry.unit in books.owners for entry in entries):
+    if not wanted and all(e.unit in books.owners and e.unit not in books.shared for e in entries):
         entries = [entry._replace(account=books.owners[entry.unit]) for entry in entries]
         return entries, {entry.account: entry.account for entry in entries}
     accounts = wanted or books.accounts

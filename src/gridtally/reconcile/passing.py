@@ -5,17 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 from gridtally.bills.kept import PassedThrough
 from gridtally.inputs.problems import some
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.errors import UserError
-from gridtally.models.facts.register import Ownership
 from gridtally.models.money import to_cents
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.item_map import LineItem
 from gridtally.reconcile.periods import Span
 from gridtally.reconcile.statement import Entry
+from gridtally.streams.register import registers
 
 _ENERGY = ("da_energy", "balancing_energy")
 
@@ -63,16 +64,13 @@ class _Sharing:
         return dict.fromkeys(accounts, 1), "equal parts, for want of any MWh"
 
     def _owners(self, unit: str, span: Span, accounts: tuple[str, ...]) -> dict[str, float]:
-        """By share and by time. What no row covers is the account's in `units`."""
-        held = defaultdict[str, float](float)
-        for table in self._store.tables(Ownership, self._store.subjects(Ownership), *span):
-            for row in map(table.fact, range(len(table))):
-                if isinstance(row, Ownership) and row.unit == unit:
-                    seconds = min(row.end, span[1]) - max(row.start, span[0])
-                    held[row.account] += max(seconds, 0) * row.share
-        if owner := self._books.account_of(unit):
-            held[owner] += round(span[1] - span[0] - sum(held.values()), 3)
-        return {name: weight for name, weight in held.items() if name in accounts and weight > 0}
+        """By share and by time."""
+        register, held = registers(self._store, [unit])[unit], defaultdict[str, float](float)
+        edges = sorted({*span, *(t for t in register.changes() if span[0] < t < span[1])})
+        for start, end in pairwise(edges):
+            for name, share in register.owners(start).shares.items():
+                held[name] += share * (end - start)
+        return {name: weight for name, weight in held.items() if name in accounts}
 
     def _energy_mwh(self, accounts: tuple[str, ...], span: Span) -> dict[str, float]:
         """Bought or sold: each hour counts whichever way its energy went."""

@@ -8,16 +8,18 @@ import numpy as np
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import Ownership, Unit
-from gridtally.models.register import UnitRegister
+from gridtally.streams.register import registers
 
 
 class Shares:
     def __init__(
         self, store: LedgerStore, span: tuple[float, float], accounts: Collection[str] | None
     ) -> None:
-        self._store, self._span, self._accounts = store, span, accounts
-        self.of, self._register = cache(self._of), cache(self._register_of)
+        self._span, self._accounts = span, accounts
+        self.of, self._register = (
+            cache(self._of),
+            cache(lambda unit: registers(store, [unit])[unit]),
+        )
 
     def owners(self, unit: str, time: float) -> dict[str, float]:
         shares = self._register(unit).owners(time).shares
@@ -31,10 +33,3 @@ class Shares:
         return np.array(
             [sum(share for name, share in each if name in accounts) for each in owners], float
         )
-
-    def _register_of(self, unit: str) -> UnitRegister:
-        named = self._store.records(Unit).get(unit) or Unit(unit=unit)
-        subjects = [s for s in self._store.subjects(Ownership) if s.startswith(unit)]
-        tables = self._store.tables(Ownership, subjects, *self._span)
-        rows = (table.fact(row) for table in tables for row in range(len(table)))
-        return UnitRegister(named, [r for r in rows if isinstance(r, Ownership) and r.unit == unit])
