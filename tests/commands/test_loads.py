@@ -167,6 +167,21 @@ def test_adding_an_old_file_again_makes_it_the_later_one(desk):
     assert desk.balancing() == ["100.00"]
 
 
+def test_a_span_that_overlaps_an_earlier_runs_is_named(desk):
+    later = f"unit,start,end,da_mw,version\nU,{hour(1800)},500,"
+    assert (
+        "schedules of U at 2021-08-12T16:30" in desk.replay("a", "--add", schedules=f"{later}1").err
+    )
+    assert "overlap" not in desk.replay("b", "--add", schedules=f"{later}2").err
+
+
+def test_a_ledger_that_was_moved_aside_keeps_its_facts(desk):
+    (desk.out / "ledger.sqlite").rename(desk.out / "old.sqlite")
+    desk.replay("next", **plant(DAY))
+    (desk.out / "old.sqlite").replace(desk.out / "ledger.sqlite")
+    assert "2021-08-12T16:55:00Z,110.0" in desk.loads("--facts", "telemetry").out
+
+
 def test_replacing_a_day_leaves_other_days_and_kinds(desk):
     desk.replay("next", "--add", **plant(DAY))
     desk.replay("typo", "--add", telemetry=f"unit,time,mw\n{samples(7, DAY, 'TYPO')}")

@@ -3,6 +3,8 @@
 import csv
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -11,6 +13,8 @@ from gridtally.cli.terminal import console, progress_bars
 from gridtally.cli.writing import writing_given
 from gridtally.inputs.problems import printable
 from gridtally.ledger import database
+from gridtally.ledger.adoption import has_strays
+from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import as_text
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import locked_months, set_lock
@@ -23,7 +27,7 @@ from gridtally.replay.history import with_loads
 
 
 def print_loads(out: Path) -> None:
-    with with_loads(out) as db:
+    with _with_every_load(out) as db:
         every, locked, screen = list(loads(db).values()), locked_months(db), console()
     for number in dict.fromkeys(load.run for load in every):
         own = [load for load in every if load.run == number]
@@ -73,8 +77,19 @@ def print_facts(out: Path, name: str) -> None:
 
 
 def print_views(out: Path) -> None:
-    with with_loads(out) as db:
+    with _with_every_load(out) as db:
         print(*duckdb_views(db), sep="\n\n")
+
+
+@contextmanager
+def _with_every_load(out: Path) -> Iterator[Ledger]:
+    with with_loads(out) as db:
+        if has_strays(db):
+            raise UserError(
+                f"{out} has facts that are in no load yet, and is read-only or being written. "
+                "Try again later, or on a copy."
+            )
+        yield db
 
 
 def _cell(value: object) -> object:

@@ -2,7 +2,7 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -83,21 +83,30 @@ def export_results(
     db: sqlite3.Connection,
     files: StagedFiles,
     progress: Progress,
-    kinds: Sequence[type[Result]] = RESULTS,
+    ready: Mapping[type[Result], Iterable[str]] | None = None,
 ) -> None:
-    """SQLite formats whole lines, which is several times faster than fetching their cells."""
-    for kind in tracked(progress, "Writing", kinds):
-        names = csv_columns(kind)
-        order = [name for name in names if name in kind.KEY]
-        forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}
-        cells = (_cell(name, forms.get(name, "word")) for name in names)
-        # Where nothing was revised, every row is the latest, and the view would only cost time.
-        revised = db.execute(f"SELECT 1 FROM {kind.NAME} WHERE revision > 1 LIMIT 1").fetchone()
-        rows = db.execute(
-            f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(cells)}) "
-            f"FROM {'latest_' * bool(revised)}{kind.NAME} ORDER BY {', '.join(order)}"
-        )
-        files.write(f"{kind.NAME}.csv", names, lines=chain.from_iterable(rows))
+    """`ready` has the text below the header, for any kinds whose rows are already formatted."""
+    for kind in tracked(progress, "Writing", RESULTS):
+        lines = ready[kind] if ready and kind in ready else csv_lines(db, kind)
+        files.write(f"{kind.NAME}.csv", csv_columns(kind), lines=lines)
+
+
+def row_order(kind: type[Result]) -> list[str]:
+    return [name for name in csv_columns(kind) if name in kind.KEY]
+
+
+def csv_lines(db: sqlite3.Connection, kind: type[Result]) -> Iterator[str]:
+    """SQLite formats whole lines, which is faster than fetching their cells."""
+    names = csv_columns(kind)
+    forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}
+    cells = (_cell(name, forms.get(name, "word")) for name in names)
+    # Where nothing was revised, every row is the latest, and the view would only cost time.
+    revised = db.execute(f"SELECT 1 FROM {kind.NAME} WHERE revision > 1 LIMIT 1").fetchone()
+    rows = db.execute(
+        f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(cells)}) "
+        f"FROM {'latest_' * bool(revised)}{kind.NAME} ORDER BY {', '.join(row_order(kind))}"
+    )
+    return chain.from_iterable(rows)
 
 
 def _cell(name: str, form: Form) -> str:

@@ -21,6 +21,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS
 
 FILE_NAME = "ledger.sqlite"
+_FACT_FILES = f"{fact_files.FOLDER}/*/*.parquet"
 
 
 @contextmanager
@@ -61,13 +62,13 @@ def writing(
             if not LEDGER.version_of(db, path):
                 unless_committed.callback(path.unlink, missing_ok=True)
             LEDGER.migrate(db, path)
-            earlier = _fact_files(db)
+            earlier = set(out.glob(_FACT_FILES))
             with ExitStack() as still_locked:
                 still_locked.callback(_remove_strays, out, earlier)
                 yield db
                 if keep:
                     with _uninterrupted():
-                        _remove_strays(out, _fact_files(db), partial_results=False)
+                        _remove_strays(out, earlier | _indexed(db, out), partial_results=False)
                         db.execute("COMMIT")
                         still_locked.pop_all()
                         unless_committed.pop_all()
@@ -125,16 +126,17 @@ def _connect_to_write(path: Path, durable: bool) -> Ledger:
     return db
 
 
-def _fact_files(db: Ledger) -> set[str]:
-    return {path for (path,) in db.execute("SELECT path FROM load_files")}
+def _indexed(db: Ledger, out: Path) -> set[Path]:
+    return {out / path for (path,) in db.execute("SELECT path FROM load_files")}
 
 
-def _remove_strays(out: Path, indexed: set[str], *, partial_results: bool = True) -> None:
-    """What this run did not keep, or a killed one left. Only our own names are touched."""
+def _remove_strays(out: Path, kept: set[Path], *, partial_results: bool = True) -> None:
+    """What this run wrote and did not keep, and what a killed one left half written.
+
+    A whole file from before the run stays in any case, as a copy of the ledger may need it.
+    """
     strays = list(out.glob(".*.csv.partial")) if partial_results else []
-    for path in out.glob(f"{fact_files.FOLDER}/*/*"):
-        if fact_files.NAME.fullmatch(path.name) and path.relative_to(out).as_posix() not in indexed:
-            strays.append(path)
+    strays += (*out.glob(f"{fact_files.FOLDER}/*/.*.partial"), *set(out.glob(_FACT_FILES)) - kept)
     for path in strays:
         with suppress(OSError):
             path.unlink()

@@ -3,7 +3,6 @@
 A file never changes. As its name is the digest of its bytes, the same facts are kept only once.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -22,8 +21,6 @@ from gridtally.models.facts import Record, Row
 from gridtally.models.table import Table, constant, is_constant, positions
 
 FOLDER = "facts"
-NAME = re.compile(r"[0-9a-f]{24}\.parquet|\.[0-9a-f]{32}\.partial")
-"""Of such a file, once it is whole or while it is written."""
 LINE = "line"
 """The column that says where in its file a fact was read. 0 if that is not known."""
 

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -81,6 +82,12 @@ class FactFile:
         self._file.close()
         self.path = f"{FOLDER}/{self.kind.NAME}/{digest}.parquet"
         self._partial.replace(self._out / self.path)
+        with suppress(OSError):  # Windows cannot open a folder, and has no need to
+            folder = os.open(self._partial.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
 
     def abandon(self) -> None:
         """After a failure, which may well be a full disk."""

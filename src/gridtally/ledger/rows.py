@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import cache, lru_cache
-from itertools import islice
+from itertools import chain, islice, repeat
 from math import nan
+from operator import add, attrgetter
 from typing import Any
 
 from msgspec.structs import astuple
@@ -50,21 +51,28 @@ def column_of(kind: type[Result], field: str) -> str:
     return column_names(kind)[kind.__struct_fields__.index(field)]
 
 
-def to_rows(
-    kind: type[Result], revisions: Sequence[Revision[Result]], run: int
-) -> Iterator[tuple[object, ...]]:
-    """Of one revision or more."""
-    columns: list[Any] = list(zip(*[astuple(r.result) for r in revisions], strict=True))
+def to_cells(kind: type[Result], revisions: Sequence[Revision[Result]], run: int) -> list[Any]:
+    """Row after row, in one list. A column is a slice of it, so no Python code runs for a row."""
+    count, width = len(revisions), len(column_types(kind))
+    spare = repeat((run,) * (width - len(kind.__struct_fields__)))
+    results = map(attrgetter("result"), revisions)
+    cells: list[Any] = list(chain.from_iterable(map(add, map(astuple, results), spare)))
     # SQLite stores NaN as NULL, and Python binds it several times faster than None.
     for place, field in enumerate(fields_of(kind)):
+        column = slice(place, None, width)
         if convert := _TO_SQL.get(field.form):
-            columns[place] = [nan if cell is None else convert(cell) for cell in columns[place]]
+            cells[column] = [nan if cell is None else convert(cell) for cell in cells[column]]
         elif field.nullable:
-            columns[place] = [nan if cell is None else cell for cell in columns[place]]
-    columns += [r.status for r in revisions], [r.number for r in revisions], [run] * len(revisions)
-    if kind.BILLED:
-        columns.append([int(r.difference("amount") * 100) for r in revisions])
-    return zip(*columns, strict=True)
+            cells[column] = [nan if cell is None else cell for cell in cells[column]]
+    status = len(kind.__struct_fields__)
+    cells[status::width] = map(attrgetter("status"), revisions)
+    cells[status + 1 :: width] = numbers = list(map(attrgetter("number"), revisions))
+    if kind.BILLED and numbers.count(1) == count:  # the difference from nothing is the amount
+        amounts = cells[kind.__struct_fields__.index("amount") :: width]
+        cells[width - 1 :: width] = [0 if cents is nan else cents for cents in amounts]
+    elif kind.BILLED:
+        cells[width - 1 :: width] = [int(r.difference("amount") * 100) for r in revisions]
+    return cells
 
 
 def from_rows(kind: type[AnyResult], rows: Iterable[Any]) -> Iterator[Revision[AnyResult]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
-from itertools import chain, groupby
+from itertools import groupby, islice
 from math import inf
 from operator import itemgetter
 from typing import Any
@@ -11,7 +11,7 @@ from msgspec import json
 
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.fact_files import FactFiles, Rows
-from gridtally.ledger.rows import column_names, from_rows, to_rows
+from gridtally.ledger.rows import column_names, from_rows, to_cells
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Result, Revision, Standing
@@ -19,7 +19,8 @@ from gridtally.models.table import Table
 from gridtally.rules.market.reads import Where
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
-_ROWS_PER_INSERT = 12
+_ROWS_PER_INSERT = 24
+_ROWS_AT_ONCE = 50 * _ROWS_PER_INSERT
 _CONTENT = "b.subject, data, path, row_group, offset, b.facts"
 _PIECES = "LEFT JOIN load_pieces USING (piece) LEFT JOIN load_files USING (file)"
 
@@ -203,17 +204,17 @@ class LedgerStore(Store):
 
     def append(self, revisions: Sequence[Revision[Result]], *, may_repeat: bool = False) -> None:
         for kind, group in groupby(revisions, lambda revision: type(revision.result)):
-            self._insert(kind, list(to_rows(kind, list(group), self.run)), may_repeat)
+            while batch := list(islice(group, _ROWS_AT_ONCE)):
+                self._insert(kind, to_cells(kind, batch, self.run), may_repeat)
 
-    def _insert(self, kind: type[Result], rows: list[tuple[object, ...]], may_repeat: bool) -> None:
-        """One statement for a dozen rows takes a third less time."""
-        whole = len(rows) - len(rows) % _ROWS_PER_INSERT
-        dozens = (
-            tuple(chain.from_iterable(rows[first : first + _ROWS_PER_INSERT]))
-            for first in range(0, whole, _ROWS_PER_INSERT)
-        )
-        self.ledger.executemany(_insertion(kind, _ROWS_PER_INSERT, may_repeat), dozens)
-        self.ledger.executemany(_insertion(kind, 1, may_repeat), rows[whole:])
+    def _insert(self, kind: type[Result], cells: list[Any], may_repeat: bool) -> None:
+        """One statement for many rows takes a third less time."""
+        width, first = len(column_names(kind)), 0
+        for rows in (_ROWS_PER_INSERT, 1):
+            starts = range(first, len(cells) - rows * width + 1, rows * width)
+            values = (cells[start : start + rows * width] for start in starts)
+            self.ledger.executemany(_insertion(kind, rows, may_repeat), values)
+            first += len(starts) * rows * width
 
     def _last_slot(self, kind: type[Row], subject: str) -> float:
         return self._subjects_of(kind).get(subject, -inf)

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from math import inf
 
+from gridtally.inputs.overlaps import overlapping
 from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, midnight
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN, Rulebook
-from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Telemetry, Unit
+from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Span, Telemetry, Unit
 from gridtally.models.results import CreditPart, EventResponse, Hour, Result
 from gridtally.replay.meter_cautions import meter_cautions
 
@@ -19,6 +20,7 @@ _NAMED = 10
 def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]) -> Iterator[str]:
     """About what the store's run changed."""
     yield from _about_removals([count for count in changed if count.removed])
+    yield from _about_overlaps(store, changed if store.run > 1 else [])
     yield from _about_units(store, rulebook, changed)
     yield from meter_cautions(store, rulebook)
     yield from _about_dates(store, rulebook)
@@ -33,6 +35,22 @@ def _about_removals(removals: list[ChangeCount]) -> Iterator[str]:
         whose = f": {_some(names)}" if names else ""
         removed = sum(count.removed for count in counts)
         yield f"Removed {removed:,} of the ledger's {kind.NAME}{span}{whose}."
+
+
+def _about_overlaps(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[str]:
+    """In one folder they are refused. Between runs, either span may be the right one."""
+    found = set()
+    for kind, subject, added, revised, _, first, last in changed:
+        if issubclass(kind, Span) and (added or revised) and first and last:
+            spans = store.tables(kind, [subject], first, last)[0].reaching(first, last)
+            for row, _ in overlapping(spans)[:1] if len(spans) > 1 else ():
+                whose = subject.replace(SEPARATOR, " ").strip()
+                found.add(f"{kind.NAME} of {whose} at {format_utc(spans.starts[row])}")
+    if found:
+        yield (
+            f"These overlap spans of the same version from another run: {_some(found)}. "
+            "Give the right one a higher version, withdraw the wrong one, or undo its load."
+        )
 
 
 def _about_units(

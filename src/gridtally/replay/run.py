@@ -129,8 +129,10 @@ def make_run(
         if before not in (None, (__version__, rulebook)):
             stage.rework_everything()
             market.rework_everything()
+        csv_files, csv_text = writing.csv_files and not writing.preview, None
         if before is None and processes > 1:
-            tally = stack.enter_context(settled_apart(store, stage, market, processes, progress))
+            apart = settled_apart(store, stage, market, processes, progress, csv_files=csv_files)
+            tally, csv_text = stack.enter_context(apart)
         else:
             tally = settle_both(stage, market, progress=progress)
         if before is not None:
@@ -138,8 +140,8 @@ def make_run(
 
         counts = list(change_counts(db, store.run))
         warnings = [*_about_locks(db, store.run, counts, writing)]
-        if writing.csv_files and not writing.preview:
-            export_results(db, files, progress)
+        if csv_files:
+            export_results(db, files, progress, csv_text)
         else:
             files.remove_results()
         warnings += _about_files(folder, files) if folder else []
