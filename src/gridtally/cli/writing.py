@@ -1,6 +1,6 @@
 """The flags that say what a run may write."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ActionsContainer
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -8,7 +8,8 @@ if TYPE_CHECKING:
 
 
 def add_writing(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("what is written").add_argument
+    group = parser.add_argument_group("what is written")
+    add = group.add_argument
     add("--preview", action="store_true", help="say what would change, and write nothing")
     add(
         "--change-locked",
@@ -17,7 +18,11 @@ def add_writing(parser: ArgumentParser) -> None:
         metavar="MONTH",
         help="let the run change these locked months",
     )
-    add(
+    add_no_csv(group)
+
+
+def add_no_csv(parser: _ActionsContainer) -> None:
+    parser.add_argument(
         "--no-csv",
         dest="csv_files",
         action="store_false",

@@ -46,6 +46,7 @@ CREATE INDEX load_pieces_by_file ON load_pieces (file);
 ALTER TABLE blocks ADD COLUMN piece INTEGER;
 
 CREATE INDEX blocks_by_run ON blocks (run);
+CREATE INDEX long_blocks ON blocks (kind, last - slot) WHERE last - slot > 172800;
 CREATE INDEX records_by_subject ON records (kind, subject);
 
 -- These find what a run changed. The first run changed everything, and is spared their cost.

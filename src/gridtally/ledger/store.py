@@ -21,6 +21,8 @@ from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, 
 
 _ROWS_PER_INSERT = 24
 _ROWS_AT_ONCE = 50 * _ROWS_PER_INSERT
+_LONG_S = 172800
+"""The index `long_blocks` lists those that reach further than this."""
 _CONTENT = "b.subject, data, path, row_group, offset, b.facts"
 _PIECES = "LEFT JOIN load_pieces USING (piece) LEFT JOIN load_files USING (file)"
 
@@ -33,6 +35,7 @@ class LedgerStore(Store):
         self._subjects: dict[type[Row], dict[str, float]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent = RecentBlocks()
+        self._reaches: dict[type[Row], float] = {}
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
         return self._subjects_of(kind)
@@ -46,7 +49,7 @@ class LedgerStore(Store):
             "SELECT slot, first, last, facts, max(id) FROM blocks "
             "WHERE kind = ? AND subject = ? AND slot > ? AND slot <= ? "
             "GROUP BY slot HAVING last >= ? AND first <= ? ORDER BY slot",
-            (kind.NAME, subject, _earliest(kind, start), end, start, end),
+            (kind.NAME, subject, start - self._reach_s(kind) - 1, end, start, end),
         )
         return [Extent(*row[:4]) for row in rows]
 
@@ -75,7 +78,14 @@ class LedgerStore(Store):
             "AND subject IN (SELECT value FROM json_each(?)) AND slot > ? AND slot <= ? "
             "GROUP BY subject, slot HAVING last >= ? AND first <= ?) "
             f"CROSS JOIN blocks AS b USING (id) {_PIECES} ORDER BY b.subject, b.slot",
-            (kind.NAME, json.encode(wanted).decode(), _earliest(kind, start), end, start, end),
+            (
+                kind.NAME,
+                json.encode(wanted).decode(),
+                start - self._reach_s(kind) - 1,
+                end,
+                start,
+                end,
+            ),
         )
         blocks = {name: list(same) for name, same in groupby(found, itemgetter(0))}
         # In the order of the files, so that each row group is read once.
@@ -110,6 +120,7 @@ class LedgerStore(Store):
     def forget(self, kind: type[Row]) -> None:
         """Call after adding blocks behind this store's back."""
         self._subjects.pop(kind, None)
+        self._reaches.pop(kind, None)
         self._recent.clear()
 
     def put_block(self, slot: int, block: Table) -> None:
@@ -117,6 +128,7 @@ class LedgerStore(Store):
             slot, self._last_slot(block.kind, block.subject)
         )
         self._recent.pop((block.kind, block.subject, slot), None)
+        self._reaches.pop(block.kind, None)
         extent, data = (
             (Extent.of(slot, block), pack(block)) if block else ((slot, None, None, 0), None)
         )
@@ -216,6 +228,17 @@ class LedgerStore(Store):
             self.ledger.executemany(_insertion(kind, rows, may_repeat), values)
             first += len(starts) * rows * width
 
+    def _reach_s(self, kind: type[Row]) -> float:
+        """How far past its slot's start any block reaches. It bounds how far back to look."""
+        if not issubclass(kind, Span):
+            return kind.SLOT_S
+        if kind not in self._reaches:
+            query = (
+                f"SELECT max(last - slot) FROM blocks WHERE kind = ? AND last - slot > {_LONG_S}"
+            )
+            self._reaches[kind] = self.ledger.execute(query, (kind.NAME,)).fetchone()[0] or _LONG_S
+        return self._reaches[kind]
+
     def _last_slot(self, kind: type[Row], subject: str) -> float:
         return self._subjects_of(kind).get(subject, -inf)
 
@@ -248,11 +271,6 @@ class LedgerStore(Store):
                 parts.append(Rows(path, row_group, offset, facts))
         tables = [self.files.table(kind, subject, p) if isinstance(p, Rows) else p for p in parts]
         return Table.joined(kind, subject, tables)
-
-
-def _earliest(kind: type[Row], start: float) -> float:
-    """No slot up to this one reaches `start`."""
-    return start - kind.SLOT_S - (kind.LONGEST_S if issubclass(kind, Span) else 0)
 
 
 @cache

@@ -5,17 +5,23 @@ from gridtally.ledger.connection import Ledger
 
 def flat_periods(db: Ledger, run: int, length_s: int) -> list[tuple[str, float]]:
     """Each unit and period in which a running unit's intervals all read the same, in order."""
+    # Intervals have no index by run, so those of a later run are found through its hours.
+    source = (
+        "hours AS h CROSS JOIN intervals AS i ON h.run = ?1 AND h.run > 1 AND i.unit = h.unit "
+        "AND i.start >= h.start AND i.start < h.start + 3600"
+    )
     return db.execute(
-        "SELECT unit, CAST(start / ?2 AS INTEGER) * ?2 AS period FROM intervals "
-        "WHERE run = ?1 AND status != 'withdrawn' AND abs(mw) >= 1 "
-        "GROUP BY unit, period HAVING min(mw) = max(mw) ORDER BY unit, period",
+        "SELECT i.unit, CAST(i.start / ?2 AS INTEGER) * ?2 AS period "
+        f"FROM {source if run > 1 else 'intervals AS i'} "
+        "WHERE i.run = ?1 AND i.status != 'withdrawn' AND abs(mw) >= 1 "
+        "GROUP BY 1, 2 HAVING min(mw) = max(mw) ORDER BY 1, 2",
         (run, length_s),
     ).fetchall()
 
 
 def doubtful_hours(db: Ledger, run: int, doubt: str) -> list[tuple[str, float]]:
     return db.execute(
-        "SELECT unit, start FROM hours WHERE run = ? AND status != 'withdrawn' "
-        "AND instr(missing, ?) ORDER BY unit, start",
+        f"SELECT unit, start FROM hours WHERE run = ? {'AND run > 1' * (run > 1)} "
+        "AND status != 'withdrawn' AND instr(missing, ?) ORDER BY unit, start",
         (run, doubt),
     ).fetchall()

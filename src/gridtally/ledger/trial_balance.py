@@ -4,12 +4,17 @@ It adds up the ledger's own rows, so it checks the market stage rather than repe
 """
 
 from collections import Counter, defaultdict
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec import json
+
 from gridtally.ledger.connection import Ledger
+from gridtally.models.clock import midnight
 from gridtally.models.money import dollars
+from gridtally.models.results import CreditPart, Line, Result
+from gridtally.models.results.market import Pool
 from gridtally.streams.market.jobs import Jobs
 
 # What buyers pay for these and sellers are not paid stays with PJM, to be shared under section 5.
@@ -19,6 +24,8 @@ _SURPLUSES = {
     "loss surplus, from energy": ("da_energy", "balancing_energy"),
 }
 UNPOOLED = "credits in no pool"
+_WITHIN = "unit IN (SELECT value FROM json_each(?)) AND start >= ? AND start < ?"
+_FIRST_DAY, _LAST_DAY = date(1990, 1, 1), date(2110, 1, 1)
 
 
 class Entry(NamedTuple):
@@ -34,19 +41,19 @@ class Entry(NamedTuple):
 
 def trial_balance(db: Ledger, first: date, last: date) -> list[Entry]:
     """For these operating days. A monthly pool belongs to the first day of its month."""
-    days = first.isoformat(), last.isoformat()
+    within = _within(db, Line, first, last)
     paid, charged = Counter[str](), Counter[str]()
     for item, positive, negative in db.execute(
         "SELECT item, sum(max(amount_cents, 0)), -sum(min(amount_cents, 0)) FROM latest_lines "
-        "WHERE operating_day BETWEEN ? AND ? AND amount_cents IS NOT NULL GROUP BY item",
-        days,
+        f"WHERE {_WITHIN} AND amount_cents IS NOT NULL GROUP BY item",
+        within,
     ):
         paid[item], charged[item] = positive, negative
     pools: dict[str, tuple[int, int]] = defaultdict(lambda: (0, 0))
     for item, cost, unallocated in db.execute(
         "SELECT item, sum(cost_cents), sum(unallocated_cents) FROM latest_pools "
-        "WHERE operating_day BETWEEN ? AND ? GROUP BY item",
-        days,
+        f"WHERE {_WITHIN} GROUP BY item",
+        _within(db, Pool, first, last),
     ):
         pools[item] = cost, unallocated
 
@@ -60,7 +67,7 @@ def trial_balance(db: Ledger, first: date, last: date) -> list[Entry]:
     # Schedule 6.1 G sets this against the locational reliability charge, settled elsewhere.
     if offset := paid.pop("prd_credit", 0):
         entries.append(_entry("prd_credit, against capacity charges", offset, 0, 0, -offset))
-    if carried := _carried(db, *days):
+    if carried := _carried(db, first, last):
         entries.append(_entry("credits pooled on other days", carried, 0, carried, 0))
     pooled = carried + sum(cost for cost, _ in pools.values())
     if unpooled := paid.total() - charged.total() - pooled:
@@ -76,14 +83,21 @@ def days_held(db: Ledger) -> tuple[date, date] | None:
     return (date.fromisoformat(first), date.fromisoformat(last)) if first else None
 
 
-def _carried(db: Ledger, first: str, last: str) -> int:
+def _within(db: Ledger, kind: type[Result], first: date, last: date) -> tuple[str, float, float]:
+    """The values for `_WITHIN`. Naming every unit lets SQLite go straight to these days."""
+    start, end = midnight(max(first, _FIRST_DAY)), midnight(min(last, _LAST_DAY) + timedelta(1))
+    return json.encode(db.units_with(kind)).decode(), start, end
+
+
+def _carried(db: Ledger, first: date, last: date) -> int:
     """The credits of these days that monthly pools hold, less those in these days' own pools."""
-    monthly = Jobs().pooled_monthly
+    monthly, last_month = Jobs().pooled_monthly, min(last, _LAST_DAY).replace(day=1)
+    until = last_month + timedelta(31) if last_month >= first else last
     rows = db.execute(
         "SELECT sum(amount_cents * ((operating_day BETWEEN ?1 AND ?2) "
         "- (date(operating_day, 'start of month') BETWEEN ?1 AND ?2))) FROM latest_credit_parts "
-        f"WHERE category IN ({', '.join('?' * len(monthly))})",
-        (first, last, *monthly),
+        f"WHERE {_WITHIN} AND category IN ({', '.join('?' * len(monthly))})",
+        (first.isoformat(), last.isoformat(), *_within(db, CreditPart, first, until), *monthly),
     )
     return int(rows.fetchone()[0] or 0)
 

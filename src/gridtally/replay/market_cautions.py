@@ -19,6 +19,7 @@ from gridtally.models.money import dollars
 from gridtally.models.results import Line
 from gridtally.models.results.market import Pool
 from gridtally.models.whole_market import is_whole_market
+from gridtally.streams.changes import merged
 from gridtally.streams.market.jobs import Jobs
 
 
@@ -52,7 +53,12 @@ def _about_the_books(db: Ledger, run: int) -> Iterator[str]:
             kind, ["operating_day"], where={"run": run}, history=True, distinct=True
         )
     ]
-    entries = trial_balance(db, min(days), max(days)) if days else []
+    spans = merged(((day.toordinal(), day.toordinal()) for day in days), 1)
+    entries = [
+        entry
+        for span in spans
+        for entry in trial_balance(db, *(date.fromordinal(int(day)) for day in span))
+    ]
     if wrong := [f"{entry.name} by {entry.difference:,}" for entry in entries if entry.difference]:
         yield f"THE BOOKS DO NOT BALANCE: {', '.join(wrong)}. This is a fault in gridtally."
     unallocated = Counter[str]()

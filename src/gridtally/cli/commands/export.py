@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import positive
+from gridtally.cli.writing import add_no_csv
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -16,6 +17,7 @@ def arguments(parser: ArgumentParser) -> None:
         metavar="S",
         help="first wait up to S seconds for workers to finish",
     )
+    add_no_csv(parser)
     add_kafka(parser)
 
 
@@ -40,8 +42,8 @@ def run(given: Namespace) -> None:
             await wait_until_settled(cluster, given.wait)
         warn([str(notice) for notice in await standing_notices(cluster)])
         with progress_bars() as progress:
-            return await export(cluster, given.out, progress)
+            return await export(cluster, given.out, progress, csv_files=given.csv_files)
 
     found = run_command(settings, exported())
-    console().print(f"Exported the results of {found.units:,} units.")
-    point_to(console(), given.out, found)
+    console().print(f"Exported new results of {found.units:,} units.")
+    point_to(console(), given.out, found, csv_files=given.csv_files)
