@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ChangeSummary",
     "Reconciliation",
-    "Report",
+    "ReportByUnit",
     "Score",
     "Settlement",
     "UserError",

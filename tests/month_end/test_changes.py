@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from gridtally.changes.runs import Question
-from gridtally.changes.summary import LEVELS, Narrowing, what_changed
+from gridtally.changes.summary import LEVELS, ChangeFilter, what_changed
 from gridtally.ledger import database
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Line
@@ -104,7 +104,7 @@ def test_the_changes_at_every_level_add_up_to_the_ledgers_differences(seed, tmp_
         differences = list(db.rows(Line, ["run", "difference_cents"], history=True))
         questions = [(run, run, Question(run=run)) for run in range(1, 5)]
         for first, last, question in [*questions, (1, 4, Question(since=1.0))]:
-            found = what_changed(db, question, Narrowing(), most=10_000)
+            found = what_changed(db, question, ChangeFilter(), most=10_000)
             assert found.net.change * 100 == sum(
                 c for run, c in differences if first <= run <= last
             )

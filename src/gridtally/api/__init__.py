@@ -1,6 +1,6 @@
 """The Python API, for notebooks and scripts. Import its names from `gridtally`."""
 
-from gridtally.api.month_end import ChangeSummary, Report
+from gridtally.api.month_end import ChangeSummary, ReportByUnit
 from gridtally.api.results import Reconciliation, Settlement
 from gridtally.api.scoring import score
 from gridtally.api.settling import load, settle
@@ -10,7 +10,7 @@ from gridtally.replay.scoring import Score
 __all__ = [
     "ChangeSummary",
     "Reconciliation",
-    "Report",
+    "ReportByUnit",
     "Score",
     "Settlement",
     "UserError",

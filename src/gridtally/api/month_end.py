@@ -11,9 +11,9 @@ from gridtally.bills import desk
 from gridtally.changes.runs import Question
 from gridtally.changes.summary import (
     LEVELS,
+    ChangeFilter,
     DayChange,
     LineChange,
-    Narrowing,
     NetChange,
     WhatChanged,
     what_changed,
@@ -56,7 +56,7 @@ class ChangeSummary:
         return f"<ChangeSummary: {self.title}, {in_dollars(self.net, signed=True)}>"
 
 
-class Report:
+class ReportByUnit:
     """Frames: `units`, with a row for each; `worst_hours`; and `periods`, by hour or by day."""
 
     def __init__(self, found: UnitReport, library: Library) -> None:
@@ -71,7 +71,7 @@ class Report:
         self.periods = as_frame(columns, library)
 
     def __repr__(self) -> str:
-        return f"<Report: {self._title}>"
+        return f"<ReportByUnit: {self._title}>"
 
 
 class MonthEnd:
@@ -96,7 +96,7 @@ class MonthEnd:
     ) -> ChangeSummary:
         """What a run, a load or a span of time changed, and why. The default is the last run."""
         question = Question(run, load, _time("since", since), _time("until", until))
-        only = Narrowing(
+        only = ChangeFilter(
             account, unit, item, _day("first_day", first_day), _day("last_day", last_day)
         )
         with with_loads(self.out) as db:
@@ -109,9 +109,9 @@ class MonthEnd:
         unit: str | None = None,
         account: str | None = None,
         worst: int = 20,
-    ) -> Report:
+    ) -> ReportByUnit:
         """Each unit's revenue, margin and money left on the table, for a day, a week or a month."""
-        return Report(read_report(self.out, str(period), account, unit, worst), self._library)
+        return ReportByUnit(read_report(self.out, str(period), account, unit, worst), self._library)
 
     def disputes(self, status: str | None = None) -> Frame:
         """Every dispute; or the `open` ones, or those of one status."""

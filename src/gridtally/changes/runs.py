@@ -25,7 +25,7 @@ class Question(NamedTuple):
     """When the runs began, by the wall clock."""
 
 
-class Runs(NamedTuple):
+class RunSpan(NamedTuple):
     after: int
     through: int
     title: str
@@ -35,7 +35,7 @@ class Runs(NamedTuple):
         return range(self.after + 1, self.through + 1)
 
 
-def runs_asked(db: Ledger, question: Question) -> Runs:
+def runs_asked(db: Ledger, question: Question) -> RunSpan:
     run, load, since, until = question
     began = {each.number: each.started_at for each in db.runs()}
     if sum(given is not None for given in (run, load, until if since is None else since)) > 1:
@@ -51,19 +51,19 @@ def runs_asked(db: Ledger, question: Question) -> Runs:
     run = max(began, default=0) if run is None else run
     if run not in began:
         raise UserError(f"The ledger has no run {run}; its last is {max(began, default=0)}.")
-    return Runs(run - 1, run, f"Run {run} of {format_eastern(began[run])}{aside}")
+    return RunSpan(run - 1, run, f"Run {run} of {format_eastern(began[run])}{aside}")
 
 
-def _between(began: dict[int, int], since: float, until: float) -> Runs:
+def _between(began: dict[int, int], since: float, until: float) -> RunSpan:
     chosen = [number for number, time in began.items() if since <= time < until]
     if not chosen:
-        return Runs(0, 0, "No run in that time")
+        return RunSpan(0, 0, "No run in that time")
     first, last = min(chosen), max(chosen)
     which = f"Runs {first} to {last}, from" if last > first else f"Run {first} of"
-    return Runs(first - 1, last, f"{which} {format_eastern(began[first])}")
+    return RunSpan(first - 1, last, f"{which} {format_eastern(began[first])}")
 
 
-def rule_changes(db: Ledger, runs: Runs, days: list[float]) -> Iterator[str]:
+def rule_changes(db: Ledger, runs: RunSpan, days: list[float]) -> Iterator[str]:
     """As they bear on the `days`, which are given by their starts."""
     for (_, was, old), (run, version, new) in pairwise(rulebooks(db, runs.after, runs.through)):
         if was != version:

@@ -25,7 +25,7 @@ LEVELS: tuple[Level, ...] = ("account", "unit", "operating_day", "item")
 _EXPLAINED_LINES = 200
 
 
-class Narrowing(NamedTuple):
+class ChangeFilter(NamedTuple):
     account: str | None = None
     unit: str | None = None
     item: str | None = None
@@ -103,7 +103,7 @@ class WhatChanged(Struct, kw_only=True):
 def what_changed(
     db: Ledger,
     question: Question,
-    only: Narrowing,
+    only: ChangeFilter,
     *,
     most: int,
     sees: Collection[str] | None = None,

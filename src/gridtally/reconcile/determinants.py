@@ -9,7 +9,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.models.results import EventResponse, Hour
 from gridtally.models.results.market import Deviation
 from gridtally.reconcile.periods import Span, period_name, widened
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 
 _PLACES = 3
 """A statement gives a determinant to this many decimals, at the coarsest."""
@@ -28,7 +28,7 @@ class DeterminantDifference(NamedTuple):
 
 
 def compare_determinants(
-    db: Ledger, entries: Iterable[Entry], customers: Mapping[str, str]
+    db: Ledger, entries: Iterable[BilledEntry], customers: Mapping[str, str]
 ) -> tuple[int, list[DeterminantDifference]]:
     """How many were compared, and those that differ. One that we do not know is not compared."""
     compared, found = 0, []
@@ -52,7 +52,7 @@ def compare_determinants(
 
 
 def _grouped(
-    entries: Iterable[Entry],
+    entries: Iterable[BilledEntry],
 ) -> dict[tuple[str, str, str, Span], dict[float, tuple[float, str]]]:
     """By whole hours, and then by start: a figure may be repeated beside each of a row's items."""
     groups = defaultdict[tuple[str, str, str, Span], dict[float, tuple[float, str]]](dict)

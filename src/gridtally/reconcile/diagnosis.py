@@ -9,7 +9,7 @@ from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.reconcile.matching import Pair
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 from gridtally.reconcile.workings import Determinants, Workings
 
 Cause: TypeAlias = Literal[
@@ -73,9 +73,9 @@ def diagnose(pair: Pair, tolerance: Decimal, workings: Workings) -> Diagnosis:
     return found
 
 
-def _repeats(pair: Pair, tolerance: Decimal) -> list[tuple[Entry, Entry]]:
+def _repeats(pair: Pair, tolerance: Decimal) -> list[tuple[BilledEntry, BilledEntry]]:
     """Rows that repeat an earlier one, if the amounts are closer without them."""
-    seen: dict[object, Entry] = {}
+    seen: dict[object, BilledEntry] = {}
     rows = (
         (e, seen.setdefault((e.item, e.start, e.end, e.amount, e.quantity, e.price), e))
         for e in pair.entries
@@ -153,7 +153,7 @@ def _close(theirs: float, ours: float, rounding: float) -> bool:
     return abs(theirs - ours) <= rounding * 1.001
 
 
-def _their_figures(entries: list[Entry]) -> tuple[float | None, float | None]:
+def _their_figures(entries: list[BilledEntry]) -> tuple[float | None, float | None]:
     """Over several rows, the total quantity and the price weighted by it."""
     if len(entries) == 1:
         return entries[0].quantity, entries[0].price
@@ -166,7 +166,7 @@ def _their_figures(entries: list[Entry]) -> tuple[float | None, float | None]:
     return sum(quantities) / (INTERVALS_PER_HOUR if in_mw else 1), price
 
 
-def _is_a_twelfth(entry: Entry) -> bool:
+def _is_a_twelfth(entry: BilledEntry) -> bool:
     """A five-minute row may give MW, where its amount is for a twelfth of an hour."""
     whole = abs((entry.quantity or 0) * (entry.price or 0))
     return entry.price is not None and abs(float(entry.amount or 0)) <= whole / 6

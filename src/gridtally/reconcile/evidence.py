@@ -9,7 +9,7 @@ from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.periods import around, grain_of, period_name
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 from gridtally.reconcile.workings import Workings
 
 WORKED_LINES = 4
@@ -47,7 +47,7 @@ def _period_of(line: Line) -> str:
     return period_name(*around(line.start, grain_of(line.item)))
 
 
-def _row(entry: Entry) -> str:
+def _row(entry: BilledEntry) -> str:
     amount = "no amount" if entry.amount is None else in_dollars(entry.amount)
     figures = {"quantity": entry.quantity, "price": entry.price}
     given = "".join(f", {name} {value:,}" for name, value in figures.items() if value is not None)

@@ -14,14 +14,14 @@ from gridtally.models.clock import operating_day
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.outcome import Difference, Outcome
 from gridtally.reconcile.periods import around
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 
 
 def keep(
     out: Path,
     outcome: Outcome,
     bill: Bill,
-    entries: list[Entry],
+    entries: list[BilledEntry],
     passed: list[PassedThrough],
     pairs: list[Pair],
 ) -> None:
@@ -85,7 +85,7 @@ def _disputed(d: Difference) -> Disputed:
     return Disputed(*about, d.difference, d.cause, d.explanation, d.caution)
 
 
-def _row(e: Entry) -> BillRow:
+def _row(e: BilledEntry) -> BillRow:
     item = e.item.id, e.item.name, " ".join(sorted(e.item.items))
     figures = e.amount, e.quantity, e.price
     adjusts = e.is_adjustment, e.source_month if e.is_adjustment else ""

@@ -13,7 +13,7 @@ from gridtally.models.money import CENT
 from gridtally.models.results import Line
 from gridtally.reconcile.item_map import LineItem
 from gridtally.reconcile.periods import Grain, Span, around, grain_of, widened
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 
 
 class Lane(NamedTuple):
@@ -29,7 +29,7 @@ class Pair(Struct):
     lane: Lane
     start: float
     end: float
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[BilledEntry] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
 
     @property
@@ -78,11 +78,11 @@ def families(items: Iterable[LineItem]) -> dict[str, frozenset[str]]:
 
 
 class Matcher:
-    def __init__(self, entries: list[Entry], by: Grain) -> None:
+    def __init__(self, entries: list[BilledEntry], by: Grain) -> None:
         self._family = families({entry.item for entry in entries})
         self._by = by
         self._by_unit = any(entry.unit for entry in entries)
-        by_lane: dict[Lane, list[Entry]] = defaultdict(list)
+        by_lane: dict[Lane, list[BilledEntry]] = defaultdict(list)
         for entry in entries:
             family = self._family[min(entry.item.items)]
             by_lane[Lane(entry.account, entry.unit, family)].append(entry)
@@ -110,7 +110,7 @@ class Matcher:
     def pairs(self) -> list[Pair]:
         return [*(p for pairs in self._listed.values() for p in pairs), *self._unlisted.values()]
 
-    def _paired(self, lane: Lane, entries: list[Entry]) -> Iterator[Pair]:
+    def _paired(self, lane: Lane, entries: list[BilledEntry]) -> Iterator[Pair]:
         pairs: list[Pair] = []
         for entry in sorted(entries, key=lambda entry: entry.start):
             start, end = self._widened(lane, (entry.start, entry.end))
@@ -129,7 +129,7 @@ class Matcher:
         return span
 
 
-def _usual_grain(entries: list[Entry]) -> Grain:
+def _usual_grain(entries: list[BilledEntry]) -> Grain:
     """That in which a line that the statement lacks is reported."""
     shortest = min((entry.end - entry.start for entry in entries), default=0)
     return "hour" if shortest < 23 * 3600 else "day" if shortest < 28 * 23 * 3600 else "month"

@@ -7,14 +7,14 @@ from gridtally.reconcile.books import Books
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.outcome import Unchecked
 from gridtally.reconcile.periods import days_in
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 
 
 class Omissions:
     def __init__(self) -> None:
-        self._entries: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+        self._entries: dict[tuple[str, str], list[BilledEntry]] = defaultdict(list)
 
-    def takes_entry(self, entry: Entry, books: Books) -> bool:
+    def takes_entry(self, entry: BilledEntry, books: Books) -> bool:
         if entry.is_adjustment:
             reason = "It adjusts an earlier bill"
         elif not entry.item.items:

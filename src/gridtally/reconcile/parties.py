@@ -6,13 +6,13 @@ from functools import cache
 from gridtally.inputs.problems import quoted, some
 from gridtally.models.errors import UserError
 from gridtally.reconcile.books import Books
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 from gridtally.reconcile.unit_names import under_our_names
 
 
 def identify(
-    entries: list[Entry], books: Books, chosen: Sequence[str], warnings: list[str]
-) -> tuple[list[Entry], dict[str, str]]:
+    entries: list[BilledEntry], books: Books, chosen: Sequence[str], warnings: list[str]
+) -> tuple[list[BilledEntry], dict[str, str]]:
     """The entries under our names, and for each of our accounts its name on those entries."""
     account_named, unit_named = (cache(_Names(n).find) for n in (books.accounts, books.owners))
     entries = [
@@ -57,7 +57,7 @@ def identify(
     return [entry._replace(account=name) for entry in entries], dict.fromkeys(accounts, name)
 
 
-def _check_units(entries: list[Entry], books: Books, warnings: list[str]) -> None:
+def _check_units(entries: list[BilledEntry], books: Books, warnings: list[str]) -> None:
     if strangers := {entry.unit for entry in entries if entry.unit} - books.owners.keys():
         warnings.append(
             f"The ledger has no lines for the unit {some(strangers)}. If PJM's names are not "

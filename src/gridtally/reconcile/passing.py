@@ -15,14 +15,14 @@ from gridtally.models.money import to_cents
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.item_map import LineItem
 from gridtally.reconcile.periods import Span
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 from gridtally.streams.register import registers
 
 _ENERGY = ("da_energy", "balancing_energy")
 
 
 def pass_through(
-    entries: Iterable[Entry], books: Books, customers: Mapping[str, str]
+    entries: Iterable[BilledEntry], books: Books, customers: Mapping[str, str]
 ) -> Iterator[PassedThrough]:
     """A row's parts add up to it, to the cent."""
     sums = defaultdict[tuple[str, str, LineItem, Span, bool], Decimal](Decimal)

@@ -28,7 +28,7 @@ from gridtally.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.reconcile.parties import identify
 from gridtally.reconcile.passing import pass_through
 from gridtally.reconcile.periods import Grain, Span, days_in, period_name, widened
-from gridtally.reconcile.statement import Entry, Positive, Statement
+from gridtally.reconcile.statement import BilledEntry, Positive, ReceivedStatement
 
 WORKED_DIFFERENCES = 200
 
@@ -79,8 +79,8 @@ def reconcile(
 
 def _compare(
     name: str,
-    statement: Statement,
-    read: list[Entry],
+    statement: ReceivedStatement,
+    read: list[BilledEntry],
     customers: dict[str, str],
     books: Books,
     options: Options,
@@ -126,8 +126,8 @@ def _compare(
 
 
 def _matched(
-    statement: Statement,
-    entries: list[Entry],
+    statement: ReceivedStatement,
+    entries: list[BilledEntry],
     lines: Iterable[Line],
     accounts: dict[str, str],
     options: Options,
@@ -151,10 +151,12 @@ def _matched(
 
 def _read(
     given: Input, books: Books, options: Options, conventions: Conventions, edits: Path | None
-) -> Statement:
+) -> ReceivedStatement:
     settled = books.items.union(*(row.items for row in default_rows()))
     item_map = ItemMap(read_map(edits, conventions), books.items)
-    statement = Statement(item_map, conventions, books.span, options.positive, options.sheet)
+    statement = ReceivedStatement(
+        item_map, conventions, books.span, options.positive, options.sheet
+    )
     if strangers := sorted(item_map.ours - settled):
         statement.warnings.append(
             f"{edits}: names items that the ledger lacks: {', '.join(strangers)}"
@@ -169,13 +171,13 @@ def _read(
     return statement
 
 
-def _span(entries: list[Entry], titled: list[Span], by: Grain) -> Span:
+def _span(entries: list[BilledEntry], titled: list[Span], by: Grain) -> Span:
     """Whole days, so that a first or last hour that the statement lacks is still found."""
     edges = [edge for span in (*titled, *((e.start, e.end) for e in entries)) for edge in span]
     return widened(min(edges), max(edges), "month" if by == "month" else "day")
 
 
-def _labels(entries: list[Entry]) -> dict[str, set[str]]:
+def _labels(entries: list[BilledEntry]) -> dict[str, set[str]]:
     """For each of our items, the names of the statement's line items that hold it."""
     labels: dict[str, set[str]] = defaultdict(set)
     for item in {entry.item for entry in entries}:

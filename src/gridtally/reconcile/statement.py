@@ -56,7 +56,7 @@ _RANGE = re.compile(r"\s+(?:to|through|thru|-)\s+", re.IGNORECASE)
 _TEXT = replace(OPTIONAL_TEXT, high=500)
 
 
-class Entry(NamedTuple):
+class BilledEntry(NamedTuple):
     """One amount on a statement. It is positive if it is paid to the account, as ours are."""
 
     file: str
@@ -79,7 +79,7 @@ class Entry(NamedTuple):
         return place(self.file, self.line)
 
 
-class Statement:
+class ReceivedStatement:
     def __init__(
         self,
         item_map: ItemMap,
@@ -89,8 +89,8 @@ class Statement:
         sheet: str | None = None,
     ) -> None:
         """`settled` is the ledger's span, which tells 7/1 from 1/7."""
-        self.entries: list[Entry] = []
-        self.measured: list[Entry] = []
+        self.entries: list[BilledEntry] = []
+        self.measured: list[BilledEntry] = []
         """The rows of a report that has determinants and no dollars."""
         self.periods: list[Span] = []
         """Those that title lines give."""
@@ -126,7 +126,7 @@ class Statement:
         extra = [name for item in wide for name in (item.column, *item.quantity, item.price)]
         positions = header.positions(*columns.values(), *periods.names, *extra)
         reader = Reader(at.name, self._conventions, problems, [self._settled])
-        entries: list[Entry] = []
+        entries: list[BilledEntry] = []
         titled, from_pjm = None, periods.from_pjm or columns["source"].startswith("source")
         for rows in reader.read(source, header, positions, from_pjm=from_pjm):
             limits.check(
@@ -181,7 +181,7 @@ class Statement:
         periods: PeriodColumns,
         titled: Span | None,
         customer: str,
-    ) -> list[Entry]:
+    ) -> list[BilledEntry]:
         """Who and when, with no item or amount yet."""
         if periods.names and len(rows):
             starts, ends = periods.read(rows)
@@ -203,7 +203,7 @@ class Statement:
         figures = {name: _numbers(rows, columns[name]) for name in DETERMINANTS if columns[name]}
         none = LineItem("", "", "credit", frozenset())
         return [
-            Entry(rows.reader.file, line, account or customer, unit, none, start, end, None,
+            BilledEntry(rows.reader.file, line, account or customer, unit, none, start, end, None,
                   is_adjustment=key(mark) in ("a", "adj", "adjustment"),
                   source_month=months[source],
                   determinants=tuple((n, v) for n, v in zip(figures, given, strict=True) if v == v))
@@ -213,7 +213,9 @@ class Statement:
             )
         ]  # fmt: skip
 
-    def _of_rows(self, rows: Rows, bare: list[Entry], columns: dict[str, str]) -> Iterator[Entry]:
+    def _of_rows(
+        self, rows: Rows, bare: list[BilledEntry], columns: dict[str, str]
+    ) -> Iterator[BilledEntry]:
         names = zip(*(_texts(rows, columns[r]) for r in ("id", "name", "type")), strict=True)
         values = [_numbers(rows, columns[role]) for role in ("amount", "quantity", "price")]
         figures = zip(*map(optional, values), strict=True)
@@ -232,7 +234,9 @@ class Statement:
                 column = columns["name"] or columns["id"]
                 rows.reader.problems.add(Problem(entry.file, entry.line, column, str(error)))
 
-    def _of_column(self, rows: Rows, bare: list[Entry], item: LineItem) -> Iterator[Entry]:
+    def _of_column(
+        self, rows: Rows, bare: list[BilledEntry], item: LineItem
+    ) -> Iterator[BilledEntry]:
         addends = np.array([_numbers(rows, name) for name in item.quantity or [""]])
         quantities = np.where(np.isnan(addends).all(axis=0), np.nan, np.nansum(addends, axis=0))
         values = _numbers(rows, item.column), quantities, _numbers(rows, item.price)
@@ -245,12 +249,12 @@ class Statement:
 
     def _filled(
         self,
-        entry: Entry,
+        entry: BilledEntry,
         item: LineItem,
         amount: float | None,
         quantity: float | None,
         price: float | None,
-    ) -> Entry:
+    ) -> BilledEntry:
         charged = self._positive == "charged" if self._positive else item.type == "charge"
         dollars = None if amount is None else Decimal(repr(amount)) * (-1 if charged else 1)
         return entry._replace(item=item, amount=dollars, quantity=quantity, price=price)
@@ -290,7 +294,7 @@ def _month_of(text: str, style: Style) -> str:
     return ""
 
 
-def _day_billed_for(entry: Entry) -> date:
+def _day_billed_for(entry: BilledEntry) -> date:
     """An adjustment's line item means what it meant in the month that is adjusted."""
     if entry.is_adjustment and entry.source_month:
         return date.fromisoformat(f"{entry.source_month}-01")
@@ -305,7 +309,7 @@ def _numbers(rows: Rows, name: str) -> Floats:
     return rows.numbers(name, OPTIONAL_NUMBER)
 
 
-def _as_days(entries: list[Entry]) -> list[Entry]:
+def _as_days(entries: list[BilledEntry]) -> list[BilledEntry]:
     """Rows with a start and no end are for days if every one starts at midnight."""
     if all(entry.start == around(entry.start, "day")[0] for entry in entries):
         return [entry._replace(end=around(entry.start, "day")[1]) for entry in entries]

@@ -10,13 +10,15 @@ from gridtally.inputs.formats.batches import key
 from gridtally.inputs.problems import quoted
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.periods import Span, widened
-from gridtally.reconcile.statement import Entry
+from gridtally.reconcile.statement import BilledEntry
 
 _AMOUNTS_TRIED = 24
 _NAMED = 8
 
 
-def under_our_names(entries: list[Entry], books: Books, warnings: list[str]) -> list[Entry]:
+def under_our_names(
+    entries: list[BilledEntry], books: Books, warnings: list[str]
+) -> list[BilledEntry]:
     """By `aliases`, then by spelling, and then by amounts that mostly agree with one unit's."""
     listed = {entry.unit for entry in entries if entry.unit}
     if not (strangers := listed - books.owners.keys()):
@@ -41,7 +43,9 @@ def under_our_names(entries: list[Entry], books: Books, warnings: list[str]) -> 
     return [entry._replace(unit=ours.get(entry.unit, entry.unit)) for entry in entries]
 
 
-def _by_amounts(entries: list[Entry], books: Books, absent: Collection[str]) -> dict[str, str]:
+def _by_amounts(
+    entries: list[BilledEntry], books: Books, absent: Collection[str]
+) -> dict[str, str]:
     theirs = defaultdict[str, dict[tuple[frozenset[str], Span], Decimal]](
         lambda: defaultdict(Decimal)
     )

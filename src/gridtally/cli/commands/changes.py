@@ -34,7 +34,7 @@ def run(given: Namespace) -> None:
     from msgspec.structs import astuple
 
     from gridtally.changes.runs import Question
-    from gridtally.changes.summary import DayChange, Narrowing, what_changed
+    from gridtally.changes.summary import ChangeFilter, DayChange, what_changed
     from gridtally.cli.tables import write_csv
     from gridtally.cli.terminal import console
     from gridtally.replay.history import with_loads
@@ -43,7 +43,7 @@ def run(given: Namespace) -> None:
         t and time_given(n, t) for n, t in (("--since", given.since), ("--until", given.until))
     )
     question = Question(given.run_number, given.load, since or None, until or None)
-    only = Narrowing._make(getattr(given, name) for name in Narrowing._fields)
+    only = ChangeFilter._make(getattr(given, name) for name in ChangeFilter._fields)
     with with_loads(given.out) as db:
         found = what_changed(db, question, only, most=given.top)
     _show(console(), found, given.top)

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from gridtally.bills import desk
 from gridtally.changes.runs import Question
-from gridtally.changes.summary import DayChange, Narrowing
+from gridtally.changes.summary import ChangeFilter, DayChange
 from gridtally.models.clock import operating_day
 from gridtally.reports.report import UnitTotal
 from gridtally.web.downloads import csv_text, file_name, table_of
@@ -53,7 +53,7 @@ async def get_changes(
     """What a run, a load or the runs of a span of time changed, and why. The default is the last
     run. The CSV holds every total, by account, unit, day and item."""
     question = Question(run, load, time_of("since", since), time_of("until", until))
-    only = Narrowing(account, unit, item, first_day, last_day)
+    only = ChangeFilter(account, unit, item, first_day, last_day)
     await room.call(room.share_facts)
     found = await asyncio.to_thread(changes.read, room.out, scope, question, only)
     if format == "csv":

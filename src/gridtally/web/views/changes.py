@@ -9,8 +9,8 @@ from msgspec.structs import asdict
 from gridtally.changes.runs import Question
 from gridtally.changes.summary import (
     LEVELS,
+    ChangeFilter,
     DayChange,
-    Narrowing,
     NetChange,
     WhatChanged,
     what_changed,
@@ -46,7 +46,7 @@ class ChangesShown(Struct, kw_only=True):
     rules: list[str]
 
 
-def read(out: Path, scope: Scope, question: Question, only: Narrowing) -> WhatChanged:
+def read(out: Path, scope: Scope, question: Question, only: ChangeFilter) -> WhatChanged:
     with database.reading(out) as db:
         return what_changed(db, question, only, most=_ROWS, sees=scope.accounts)
 
