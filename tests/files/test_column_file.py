@@ -32,6 +32,5 @@ def test_each_piece_comes_back_exactly(name):
         file.write([narrowed(COLUMNS["thousandths"])], order, cuts)
         stored, found = file.write([narrowed(values)], order, cuts), np.zeros(1000)
         for piece in (2, 0, 1):
-            first, stop = cuts[piece : piece + 2]
-            found[first:stop] = file.read(stored, piece, stop - first)
+            file.read(stored, piece, found[cuts[piece] : cuts[piece + 1]])
     assert found.tobytes() == values[order].tobytes()

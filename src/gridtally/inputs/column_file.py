@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gridtally.models.arrays import Floats, Indices, sole_value
-from gridtally.models.table import constant, is_constant
+from gridtally.models.table import is_constant
 
 _CODEC = pa.Codec("lz4")
 # Four bytes hold whole numbers up to 2**24 exactly. Neighbouring batches mostly share a base.
@@ -38,6 +38,7 @@ class Stored(NamedTuple):
     how: Narrowing
     offsets: list[int]
     """The bounds of each piece in the file."""
+    is_compressed: bool = False
 
 
 def narrowed(values: Floats) -> Narrow:
@@ -71,27 +72,31 @@ class ColumnFile:
         if not (how := batches[0].how).width:
             return Stored(how, [])
         bits = np.concatenate([batch.numbers for batch in batches]).view(f"i{how.width}")
+        # Readings that are all there hardly shrink, and take longest to try.
+        shrinks = how.scale == 1 or bool(np.isnan(batches[0].numbers[:100]).any())
         blobs = []
         for first, stop in pairwise(cuts):
             piece = bits.take(order[first:stop], mode="wrap")
             if how.scale == 1:
                 piece[1:] = piece[1:] - piece[:-1]
-            blobs.append(_CODEC.compress(piece))
+            blobs.append(_CODEC.compress(piece) if shrinks else piece.view(np.uint8))
         with self._turns:
             start = self._file.seek(0, 2)
             self._file.writelines(blobs)
-        return Stored(how, list(accumulate(map(len, blobs), initial=start)))
+        return Stored(how, list(accumulate(map(len, blobs), initial=start)), shrinks)
 
-    def read(self, stored: Stored, piece: int, count: int) -> Floats:
+    def read(self, stored: Stored, piece: int, into: Floats) -> None:
         if not (how := stored.how).width:
-            return constant(how.base, count)
+            into[:] = how.base
+            return
         start, end = stored.offsets[piece : piece + 2]
         with self._turns:
             self._file.seek(start)
             blob = self._file.read(end - start)
-        bits = np.frombuffer(_CODEC.decompress(blob, count * how.width), f"i{how.width}")
+        blob = _CODEC.decompress(blob, len(into) * how.width) if stored.is_compressed else blob
+        bits = np.frombuffer(blob, f"i{how.width}")
         bits = bits.cumsum(dtype=bits.dtype) if how.scale == 1 else bits
-        return _widened(bits.view(f"f{how.width}"), how, np.empty(count))
+        _widened(bits.view(f"f{how.width}"), how, into)
 
 
 def _widened(numbers: NDArray[Any], how: Narrowing, into: Floats) -> Floats:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pyarrow import compute
 
 from gridtally.inputs.column_file import ColumnFile, Narrow, Stored, narrowed
 from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Row, Sample
-from gridtally.models.table import Table, joined_values, positions, time_field
+from gridtally.models.table import Table, constant, positions, time_field
 
 # One part holds this many subjects: a day of their samples, or all of their spans.
 SUBJECTS_PER_PART = 16
@@ -45,7 +46,8 @@ class _Piece(NamedTuple):
 class Spill:
     """The rows of one kind. Each row has an origin, a number that says where it was read.
 
-    Another thread sorts and writes what has been gathered, while the caller reads on.
+    Another thread sorts and writes what has been gathered, while the caller reads on. Later it
+    reads one part ahead.
     """
 
     def __init__(self, kind: type[Row]) -> None:
@@ -103,8 +105,12 @@ class Spill:
         """The same tables. Samples come a day at a time, as their files usually did."""
         self.finish_writing()
         names = list(self.subjects)
+        ready: list[tuple[Table, Floats]] = []
         for part in sorted(self._parts, key=lambda part: part[::-1]):
-            yield from self._read(self._parts[part], names)
+            coming = self._thread.submit(_listed, self._read(self._parts[part], names))
+            yield from ready
+            ready = coming.result()
+        yield from ready
 
     def finish_writing(self) -> None:
         self._sort_gathered()
@@ -133,22 +139,33 @@ class Spill:
         """Nothing is read until the first table is asked for."""
         assert self._file
         is_small = sum(piece.runs[:, 1].sum() for piece in pieces) < _FEW_ROWS
-        by_code: dict[int, list[Floats | list[Floats]]] = defaultdict(list)
+        hows = zip(*([stored.how for stored in piece.columns] for piece in pieces), strict=True)
+        sole = {
+            place: first.base
+            for place, (first, *rest) in enumerate(hows)
+            if not is_small and not first.width and all(map(first.is_like, set(rest)))
+        }
+        varying = [place for place in range(len(pieces[0].columns)) if place not in sole]
+        by_code: dict[int, list[Floats]] = defaultdict(list)
         for _, columns, number, runs in pieces:
-            count, start = int(runs[:, 1].sum()), 0
-            fields = [self._file.read(stored, number, count) for stored in columns]
-            data = np.array(fields) if is_small else None
+            data, start = np.empty((len(varying), runs[:, 1].sum())), 0
+            for place, values in zip(varying, data, strict=True):
+                self._file.read(columns[place], number, values)
             for code, rows in runs.tolist():
-                own = slice(start, start := start + rows)
-                by_code[code].append([v[own] for v in fields] if data is None else data[:, own])
+                by_code[code].append(data[:, start : (start := start + rows)])
         for code in list(by_code):
-            slices = by_code.pop(code)
-            if is_small:
-                whole = np.concatenate(slices, axis=1)
-                yield Table(self.kind, names[code], whole[:-1]), whole[-1]
-            else:
-                *fields, origins = map(joined_values, zip(*slices, strict=True))
-                yield Table(self.kind, names[code], fields), origins
+            data = np.concatenate(by_code.pop(code), axis=1)
+            if not sole:
+                yield Table(self.kind, names[code], data[:-1]), data[-1]
+                continue
+            fields = {place: constant(value, data.shape[1]) for place, value in sole.items()}
+            fields |= zip(varying, data, strict=True)
+            *own, origins = (fields[place] for place in sorted(fields))
+            yield Table(self.kind, names[code], own), origins
+
+
+def _listed(tables: Iterator[tuple[Table, Floats]]) -> list[tuple[Table, Floats]]:
+    return list(tables)
 
 
 def _keys(batch: _Batch, first_day: int, stride: int) -> NDArray[np.int32] | Indices:
@@ -165,7 +182,7 @@ def _write(file: ColumnFile, batches: list[_Batch], subjects: int) -> list[_Piec
         dtype=np.uint16 if most <= 2**16 else np.int64,
         casting="unsafe",
     )
-    order = keys.argsort(kind="stable")  # several times faster for 16-bit keys
+    order = np.asarray(compute.array_sort_indices(keys)).view(np.int64)  # stable, by counting
     keys = keys.take(order, mode="wrap")
     firsts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
     present, edges = keys[firsts].astype(np.int64), np.append(firsts, len(keys))

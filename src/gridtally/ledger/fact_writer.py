@@ -52,7 +52,7 @@ class FactFile:
         self._partial = out / FOLDER / kind.NAME / f".{uuid.uuid4().hex}.partial"
         self._partial.parent.mkdir(parents=True, exist_ok=True)
         steps = [f.name for f in schema if f.type in (TIME, THOUSANDTHS, pa.int64())]
-        self._file = self._partial.open("w+b")
+        self._file = pa.OSFile(str(self._partial), "wb")  # it does not wait for the interpreter
         self._writer = parquet.ParquetWriter(
             self._file,
             schema,
@@ -75,11 +75,10 @@ class FactFile:
     def close(self) -> None:
         self._wait()
         self._writer.close()
-        self._file.flush()
         os.fsync(self._file.fileno())
-        self._file.seek(0)
-        digest = hashlib.file_digest(self._file, "sha256").hexdigest()[:24]
         self._file.close()
+        with self._partial.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
         self.path = f"{FOLDER}/{self.kind.NAME}/{digest}.parquet"
         self._partial.replace(self._out / self.path)
         with suppress(OSError):  # Windows cannot open a folder, and has no need to
@@ -149,7 +148,9 @@ class FactWriter:
             columns |= {name: pa.chunked_array(cells)} if cells else {}
         lines = np.concatenate([lines for _, lines in self._tables])
         columns[LINE] = pa.Array.from_buffers(pa.int64(), len(lines), [None, pa.py_buffer(lines)])
-        self._write(pa.table(columns))
+        never_null = {*subject_fields(kind), *kind.KEY, LINE}  # which spares Parquet a pass
+        fields = [pa.field(n, cells.type, n not in never_null) for n, cells in columns.items()]
+        self._write(pa.table(list(columns.values()), schema=pa.schema(fields)))
 
     def close_file(self) -> None:
         """If more is added, it goes to another."""
