@@ -54,7 +54,7 @@ def print_summary(console: Console, report: Report) -> None:
             for g in found.gaps
             if absent(g.missing)
         ),
-        "Nothing is missing.",
+        f"Nothing is missing{' from these results' * (report.run > 1)}.",
     )
     if doubted := [g for g in found.gaps if doubts(g.missing)]:
         print_table(

@@ -81,10 +81,12 @@ def load(
             made[heir] = add_load(db, store.run, folder.source, "")
         end_load(db, store.run, gone.number, made[heir])
     loaded.unchanged = sorted(held)
-    if mode is None and day is None and earlier and made and not is_edited:
+    left = [load for load in own or earlier if load not in held.values()]
+    if mode is None and day is None and left and not is_edited:
+        why = "no longer covers what it gave before" if own else "is new to this ledger"
         loaded.warnings.append(
-            "The input is not all that its folder brought before, or is another folder. So its "
-            "facts were added and none were removed. Pass --restate if it is the whole truth."
+            f"The folder {why}, so its facts were added and none were removed. "
+            "Pass --add if that was meant, or --restate if it is the whole truth."
         )
     if folder.remembered != _remembered(db):
         db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())
