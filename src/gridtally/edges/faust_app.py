@@ -11,6 +11,7 @@ import signal
 import socket
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import aclosing, suppress
 from functools import partial
@@ -22,6 +23,7 @@ from aiokafka import TopicPartition
 from faust import auth
 
 from gridtally.edges.health import Health, start_logging
+from gridtally.edges.lag import LagWatch
 from gridtally.edges.retrying import until_done
 from gridtally.live.cluster import PATIENCE_S, Cluster, read_to_end
 from gridtally.live.settings import Settings
@@ -56,7 +58,7 @@ class AckingApp(faust.App):  # type: ignore[misc]
         """By partition, the group's generation when its last message was read."""
         self._messages = self.health.counter("messages", "Messages handled and acked", "topic")
         self._lost = self.health.counter("expired_messages", "Gone before they were read", "topic")
-        self._lag = self.health.gauge("lag_messages", "Messages not yet read", "topic", "partition")
+        self._lag = LagWatch(self.cluster, self.health)
         super().__init__(
             self.group,
             broker=[f"kafka://{address}" for address in settings.broker.split(",")],
@@ -94,6 +96,9 @@ class AckingApp(faust.App):  # type: ignore[misc]
                         event.ack()
                 except UserError as error:
                     self.end(error)
+                except Exception:  # Faust would start the agent again, past this batch
+                    log.exception("%s failed", name)
+                    await self.begin_again(f"{name} failed")
                 finally:
                     self._in_hand -= 1
 
@@ -162,11 +167,18 @@ class AckingApp(faust.App):  # type: ignore[misc]
             member = socket.gethostname(), self.cluster.settings.http_host, self._read_topics
             self.conf.consumer_group_instance_id = f"{crc32(repr(member).encode()):x}-{port}"
         starting = asyncio.ensure_future(self.start())
+        watching = asyncio.ensure_future(self._lag.until_stuck(self.group, self._assigned))
         while not (self.crashed or self.should_stop or self._cause):
             await asyncio.sleep(0.1)
             if starting.done():
                 starting.result()
                 self.health.waits_for("its consumer group", self.rebalancing)
+            if watching.done():
+                self._cause = watching.result()
+
+    def _assigned(self) -> list[Any]:
+        is_settled = self.started and not self.rebalancing and self.consumer.started
+        return [TopicPartition(*tp) for tp in self.consumer.assignment()] if is_settled else []
 
     async def _prepare(self) -> None:
         await self.cluster.prepare()
@@ -189,13 +201,8 @@ class AckingApp(faust.App):  # type: ignore[misc]
         if not records:
             return
         await until_done(self.health, name, partial(handle, records))
-        spans: dict[Any, list[int]] = {}
-        for record in records:
-            spans.setdefault(record.tp, []).append(record.offset)
-        for partition, offsets in spans.items():
-            self._messages.labels(partition.topic).inc(len(offsets))
-            end = self.monitor.tp_end_offsets.get(partition) or 0
-            self._lag.labels(*partition).set(max(end - offsets[-1] - 1, 0))
+        for topic, count in Counter(record.topic for record in records).items():
+            self._messages.labels(topic).inc(count)
 
     async def _catch_up(self, handle: Handler, first: Any) -> None:
         """Handle what lies between the group's offset and the first message after a rebalance.

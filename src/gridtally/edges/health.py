@@ -25,7 +25,7 @@ class Health:
         self._working: dict[str, float] = {}
         self.retries = self.counter("retries", "Steps that failed and were tried again")
         self.gauge("ready", "1 if every part is running").set_function(lambda: self.is_ready)
-        self.gauge("step_stalled", "1 if work is stuck").set_function(lambda: bool(self._stalled()))
+        self.gauge("step_stalled", "1 if work is stuck").set_function(lambda: bool(self.stalled()))
 
     @property
     def is_ready(self) -> bool:
@@ -60,7 +60,7 @@ class Health:
         if path == "/metrics":
             return 200, prometheus.generate_latest(self.registry)
         if path == "/healthz":
-            stalled = ", ".join(self._stalled())
+            stalled = ", ".join(self.stalled())
             return (503, f"stalled on {stalled}\n".encode()) if stalled else (200, b"alive\n")
         if path == "/readyz":
             waiting = ", ".join(sorted(self._waiting))
@@ -83,8 +83,8 @@ class Health:
             log.info("metrics and health on http://%s:%d", host, port)
             yield port
 
-    def _stalled(self) -> list[str]:
-        long_ago = time.monotonic() - STALLED_AFTER_S
+    def stalled(self, after_s: float = STALLED_AFTER_S) -> list[str]:
+        long_ago = time.monotonic() - after_s
         return [part for part, since in list(self._working.items()) if since < long_ago]
 
 

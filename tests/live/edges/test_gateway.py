@@ -5,13 +5,17 @@ import json
 import random
 import signal
 
+from gridtally.edges.gateway.waiting import wait_for_gateway
+from gridtally.live.cluster import Cluster
+from gridtally.live.dead_letters import resend
+from gridtally.live.settings import Settings
 from gridtally.models.clock import format_utc, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.replay.run import replay
 from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
 from tests.live.edges.connect import start_connect
-from tests.live.pipeline import eventually
+from tests.live.pipeline import PATIENCE_S, eventually
 from tests.support import read_csv, values_in
 
 
@@ -47,9 +51,10 @@ async def test_results_equal_those_of_a_file_through_kills_and_corrections(
         value["quality"] = "Bad"
     wrong = sorted(chance.sample(range(len(values)), 150))
     sent = [v | {"value": 123} if row in wrong else v for row, v in enumerate(values)]
-    sent += [values[0] | {"tag": "NEW.MW"}, *(values[row] for row in wrong)]
+    sent += [values[row] for row in wrong[1:]] + [values[wrong[0]] | {"tag": "NEW.MW"}]
 
     feed.touch()
+    cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
     command = "gateway", "--tags", folder / "tags.csv"
     gateway = await (await edge("gateway", *command)).ready()
     await start_connect(pipeline, feed, pipeline.topic("in.historian"))
@@ -67,8 +72,12 @@ async def test_results_equal_those_of_a_file_through_kills_and_corrections(
             gateway = await (await edge("gateway", *command, *state)).ready()
     await eventually(lambda: len(pipeline.read("in.historian")) == len(sent))
     assert pipeline.read("in.historian")[0].keys() == {"schema", "payload"}
+    letter, *_ = await eventually(lambda: pipeline.read("out.dead-letters"))
+    mended = letter | {"value": letter["value"].replace("NEW.MW", values[wrong[0]]["tag"])}
+    (tmp_path / "letters").write_text(json.dumps(mended))
+    await resend(cluster, tmp_path / "letters")
+    await wait_for_gateway(cluster, PATIENCE_S)
     await pipeline.worker("a", "--idle-seconds", 1)
-    await pipeline.export()
     pipeline.send("in.clock", {"sender": "historian", "done": True})  # it is old, and at its end
     exported = await pipeline.export()
     assert await gateway.stop() == 0

@@ -127,6 +127,17 @@ def test_a_newer_format_and_another_pipeline_are_refused(opened, url):
         opened()
 
 
+def test_a_users_own_table_is_left_alone(opened, url):
+    query(url, "CREATE TABLE daily_totals (note text)")
+    with pytest.raises(UserError, match="daily_totals that the sink did not make"):
+        opened()
+
+
+def test_a_database_that_does_not_exist_is_not_waited_for(postgres):
+    with pytest.raises(UserError, match="does not exist"):
+        SinkStore(database_at(postgres.new_database() + "x")).open("gridtally")
+
+
 def test_a_batch_that_fails_part_way_leaves_nothing(opened, url):
     store = opened()
     query(url, "CREATE UNIQUE INDEX one_line ON latest_lines (unit)")

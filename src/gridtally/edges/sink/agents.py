@@ -29,6 +29,7 @@ T = TypeVar("T")
 OWNER = "gridtally-sink"
 """A header on each total: the name of the database that numbered it."""
 _TOTALS_AT_ONCE = 5000
+_END = "the topics' end"
 
 
 class Sink:
@@ -50,10 +51,16 @@ class Sink:
     def run(self, usual_port: int, *, once: bool = False) -> NoReturn:
         if once:
             self._app.task(self._stop_at_the_end)
+            self._app.loop.call_soon(self._give_up_if_stalled)
         self._app.run(usual_port)
 
+    def _give_up_if_stalled(self) -> None:
+        if stalled := set(self._app.health.stalled()) - {_END}:
+            self._app.end(UserError(f"Gave up on {min(stalled)}. What was stored is kept."))
+        self._app.loop.call_later(1, self._give_up_if_stalled)
+
     async def _stop_at_the_end(self) -> None:
-        await until_done(self._app.health, "the topics' end", self._reach_the_end)
+        await until_done(self._app.health, _END, self._reach_the_end)
         self._app.end()
 
     async def _reach_the_end(self) -> None:

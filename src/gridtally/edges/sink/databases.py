@@ -17,6 +17,9 @@ from gridtally.edges.retrying import OutageError
 from gridtally.models.errors import UserError
 
 _EXPECTED = "expected postgresql://USER@HOST/DATABASE or sqlite:///PATH"
+_MISTAKES = re.compile(
+    "does not exist|authentication|no password|permission denied|no schema"
+)
 _WRITERS_LOCK = 0x67726964  # any number that other programs are unlikely to lock
 
 
@@ -85,6 +88,7 @@ class Postgres:
         usual = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
         self._options: dict[str, Any] = usual | {"application_name": "gridtally sink"} | given
         self._connection: Any = None
+        self._has_worked = False
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -101,7 +105,10 @@ class Postgres:
                 yield
         except psycopg.Error as error:
             self.close()
-            raise OutageError(f"PostgreSQL: {str(error).strip().splitlines()[0]}") from None
+            said = f"PostgreSQL: {(str(error).strip() or repr(error)).splitlines()[0]}"
+            is_mistake = not self._has_worked and _MISTAKES.search(said)
+            raise (UserError if is_mistake else OutageError)(said) from None
+        self._has_worked = True
 
     def run(self, sql: str, *values: object) -> list[Any]:
         cursor = self._connection.execute(sql.replace("?", "%s"), values or None, prepare=False)

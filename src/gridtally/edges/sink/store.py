@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from gridtally.edges.revisions import ResultMessage
 from gridtally.edges.sink.databases import Database
 from gridtally.edges.sink.tables import ResultTables, make_table
-from gridtally.edges.sink.totals import CountedLine, TotalMessage, Totals
+from gridtally.edges.sink.totals import HISTORY, NAME, CountedLine, TotalMessage, Totals
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS, Line
 
@@ -46,6 +46,12 @@ class SinkStore:
         db = self._db
         with db.transaction():
             if not db.columns("gridtally_sink"):
+                ours = [name for t in self._tables.values() for name in (t.latest, t.history)]
+                for table in filter(db.columns, [*ours, NAME, HISTORY]):
+                    raise UserError(
+                        f"The database has a table {table} that the sink did not make. "
+                        "Give the sink another database or schema."
+                    )
                 make_table(db, "gridtally_sink", _ABOUT, "name")
                 name = uuid.uuid4().hex[:12]
                 db.insert("gridtally_sink", list(_ABOUT), [(FORMAT_VERSION, prefix, name, name)])

@@ -1,0 +1,57 @@
+"""Watching a Faust app from outside, by its group's offsets."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+
+from gridtally.edges.health import STALLED_AFTER_S, Health
+from gridtally.live.cluster import TROUBLE, Cluster
+
+_EVERY_S = 5
+_MARKERS = 10
+"""A lag this small may be nothing but the ends of transactions, which no agent is given."""
+
+
+class LagWatch:
+    def __init__(self, cluster: Cluster, health: Health) -> None:
+        self._cluster, self._health = cluster, health
+        self._lag = health.gauge("lag_messages", "Messages not yet acked", "topic", "partition")
+        self._still: dict[Any, tuple[int, float]] = {}
+        """By partition with messages waiting, its offset and since when it has stood there."""
+
+    async def until_stuck(self, group: str, assigned: Callable[[], list[Any]]) -> str:
+        """Returns once messages wait, and nothing is working on them."""
+        while True:
+            try:
+                async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
+                    while True:
+                        async with asyncio.timeout(3 * _EVERY_S):
+                            await self._look(admin, consumer, group, assigned())
+                        self._health.waits_for("Kafka", False)
+                        for partition, (_, since) in self._still.items():
+                            if time.monotonic() - since > STALLED_AFTER_S:
+                                return f"Faust has stopped acking {partition.topic}"
+                        await asyncio.sleep(_EVERY_S)
+            except TROUBLE:
+                self._health.waits_for("Kafka")
+                self._still = {}
+                await asyncio.sleep(1)
+
+    async def _look(self, admin: Any, consumer: Any, group: str, partitions: list[Any]) -> None:
+        lags: dict[Any, tuple[int, int]] = {}
+        if partitions:
+            firsts = await consumer.beginning_offsets(partitions)
+            ends = await consumer.end_offsets(partitions)
+            acked = await admin.list_consumer_group_offsets(group, partitions=partitions)
+            for partition in partitions:
+                offset = acked[partition].offset if partition in acked else 0
+                lags[partition] = offset, max(ends[partition] - max(offset, firsts[partition]), 0)
+        before = {} if self._health.stalled(_EVERY_S) else self._still  # a slow step is at work
+        self._still = {}
+        self._lag.clear()
+        for partition, (offset, lag) in lags.items():
+            self._lag.labels(*partition).set(lag)
+            if lag > _MARKERS:
+                was, since = before.get(partition, (None, 0))
+                self._still[partition] = offset, since if was == offset else time.monotonic()
