@@ -66,7 +66,6 @@ class AckingApp(faust.App):  # type: ignore[misc]
             broker_client_id="gridtally",
             broker_session_timeout=_SESSION_TIMEOUT_S,
             broker_heartbeat_interval=1,
-            broker_commit_interval=1,
             broker_max_poll_records=_BATCH,
             stream_buffer_maxsize=4 * _BATCH,
             stream_wait_empty=False,  # a rebalance must not wait on a database that is down
@@ -91,9 +90,9 @@ class AckingApp(faust.App):  # type: ignore[misc]
                     continue
                 self._in_hand += 1
                 try:
-                    await self._handle(name, handle, [event.message for event in events])
-                    for event in events:
-                        event.ack()
+                    records = [event.message for event in events]
+                    await self._handle(name, handle, records)
+                    await self._ack(records)
                 except UserError as error:
                     self.end(error)
                 except Exception:  # Faust would start the agent again, past this batch
@@ -103,7 +102,7 @@ class AckingApp(faust.App):  # type: ignore[misc]
                     self._in_hand -= 1
 
         self._read_topics += topics
-        self.agent(self.topic(*topics), name=name)(agent)
+        self.agent(self.topic(*topics, acks=False), name=name)(agent)
 
     def end(self, failure: UserError | None = None) -> None:
         self._failure = self._failure or failure
@@ -153,7 +152,6 @@ class AckingApp(faust.App):  # type: ignore[misc]
                 async with asyncio.timeout(_DRAIN_S):
                     while self._in_hand and self.health.is_ready:
                         await asyncio.sleep(0.05)
-                    await self.consumer.commit()
             await asyncio.wait([asyncio.ensure_future(self.stop())], timeout=3)
 
     async def _start_and_watch(self, port: int | None) -> None:
@@ -203,6 +201,15 @@ class AckingApp(faust.App):  # type: ignore[misc]
         await until_done(self.health, name, partial(handle, records))
         for topic, count in Counter(record.topic for record in records).items():
             self._messages.labels(topic).inc(count)
+
+    async def _ack(self, records: list[Any]) -> None:
+        """Commit through Faust's consumer. What a rebalance has overtaken will come again.
+
+        Its own count of acks stops for good at the gaps that transactions leave among offsets.
+        """
+        generation = None if self.rebalancing else self.consumer_generation_id
+        if offsets := {r.tp: r.offset + 1 for r in records if r.generation_id == generation}:
+            await self.consumer._commit(offsets)
 
     async def _catch_up(self, handle: Handler, first: Any) -> None:
         """Handle what lies between the group's offset and the first message after a rebalance.

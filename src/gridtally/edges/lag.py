@@ -3,10 +3,12 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from gridtally.edges.health import STALLED_AFTER_S, Health
-from gridtally.live.cluster import TROUBLE, Cluster
+from gridtally.live.cluster import TROUBLE, Cluster, read_to_end
+from gridtally.live.waiting import _STARTING, ends_of
 
 _EVERY_S = 5
 _MARKERS = 10
@@ -43,9 +45,9 @@ class LagWatch:
         if partitions:
             firsts = await consumer.beginning_offsets(partitions)
             ends = await consumer.end_offsets(partitions)
-            acked = await admin.list_consumer_group_offsets(group, partitions=partitions)
+            offsets = await acked(admin, group)
             for partition in partitions:
-                offset = acked[partition].offset if partition in acked else 0
+                offset = offsets.get(partition, 0)
                 lags[partition] = offset, max(ends[partition] - max(offset, firsts[partition]), 0)
         before = {} if self._health.stalled(_EVERY_S) else self._still  # a slow step is at work
         self._still = {}
@@ -55,3 +57,25 @@ class LagWatch:
             if lag > _MARKERS:
                 was, since = before.get(partition, (None, 0))
                 self._still[partition] = offset, since if was == offset else time.monotonic()
+
+
+async def acked(admin: Any, group: str) -> dict[Any, int]:
+    while True:
+        with suppress(*_STARTING):
+            return {
+                p: at.offset for p, at in (await admin.list_consumer_group_offsets(group)).items()
+            }
+        await asyncio.sleep(0.1)
+
+
+async def wait_for_acks(admin: Any, consumer: Any, group: str, partitions: list[Any]) -> None:
+    """Until the group has acked every message that the partitions now hold."""
+    ends = await ends_of(consumer, partitions)
+    while True:
+        offsets = await acked(admin, group)
+        behind = {p: offsets.get(p, 0) for p, end in ends.items() if offsets.get(p, 0) < end}
+        if all(ends[partition] - offset <= _MARKERS for partition, offset in behind.items()):
+            unread = read_to_end(consumer, dict(behind))
+            if not [r async for rs in unread for r in rs if r.offset < ends[r.topic, r.partition]]:
+                return
+        await asyncio.sleep(0.1)

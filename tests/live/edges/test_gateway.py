@@ -5,10 +5,15 @@ import json
 import random
 import signal
 
+import numpy as np
+from confluent_kafka import Producer
+
 from gridtally.edges.gateway.waiting import wait_for_gateway
 from gridtally.live.cluster import Cluster
 from gridtally.live.dead_letters import resend
 from gridtally.live.settings import Settings
+from gridtally.live.topics import Topic
+from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import format_utc, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.replay.run import replay
@@ -78,6 +83,8 @@ async def test_results_equal_those_of_a_file_through_kills_and_corrections(
     await resend(cluster, tmp_path / "letters")
     await wait_for_gateway(cluster, PATIENCE_S)
     await pipeline.worker("a", "--idle-seconds", 1)
+    await wait_until_settled(cluster, PATIENCE_S)
+    await asyncio.sleep(1)  # the worker's idle time, for which samples outrank a mark
     pipeline.send("in.clock", {"sender": "historian", "done": True})  # it is old, and at its end
     exported = await pipeline.export()
     assert await gateway.stop() == 0
@@ -94,3 +101,31 @@ async def test_results_equal_those_of_a_file_through_kills_and_corrections(
 
 def as_text(values):
     return [value | {"time": format_utc(value["time"] / 1000)} for value in values]
+
+
+async def test_two_gateways_share_a_transactional_senders_own_topic(pipeline, edge, tmp_path):
+    """Its offsets have gaps, and a unit's two tags go to different partitions."""
+    (tmp_path / "tags.csv").write_text("tag,unit,measure\nMW,U,mw\nREG,U,regulation_mw\n")
+    cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
+    await cluster.prepare()
+    await cluster.ensure([Topic(topic := f"{pipeline.prefix}-plant", "N", 1)])
+    command = "gateway", "--tags", tmp_path / "tags.csv", "--topic", topic
+    first, second = await edge("first", *command), None
+    producer = Producer({"bootstrap.servers": pipeline.broker.address, "transactional.id": topic})
+    producer.init_transactions()
+    await first.ready()
+    sent = 0
+    while sent < 30 or not second.metric("gridtally_messages_total"):
+        producer.begin_transaction()
+        for partition, tag in enumerate(("MW", "REG")):
+            value = json.dumps({"tag": tag, "time": 1722362400 + sent, "value": sent})
+            producer.produce(topic, value, partition=partition)
+        producer.commit_transaction()
+        second, sent = second or await edge("second", *command), sent + 1
+        await asyncio.sleep(0.1)
+    await wait_for_gateway(cluster, PATIENCE_S)
+    latest = {}
+    for message in sorted(pipeline.read("in.telemetry"), key=lambda message: message["version"]):
+        columns = (np.atleast_1d(message.get(name)) for name in ("time", "mw", "regulation_mw"))
+        latest |= {time: rest for time, *rest in zip(*np.broadcast_arrays(*columns), strict=True)}
+    assert latest == {1722362400 + n: [n, n] for n in range(sent)}

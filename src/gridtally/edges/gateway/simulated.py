@@ -1,6 +1,8 @@
 """A simulated fleet that sends its telemetry as a historian would, for the gateway to map."""
 
+import asyncio
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from gridtally.edges.gateway.waiting import wait_for_gateway
 from gridtally.live.cluster import Cluster, Message, deliver
 from gridtally.live.publish import play, simulated
 from gridtally.live.publisher import Publisher
+from gridtally.live.waiting import wait_until_settled
 from gridtally.live.wire.frames import Frame
 from gridtally.models.arrays import optional
 from gridtally.models.errors import UserError
@@ -23,6 +26,7 @@ from gridtally.simulator.scenario import Scenario
 _MEASURES = "mw", "regulation_mw"
 _VALUES_PER_MESSAGE = 1000
 _GATEWAY_WAIT_S = 300
+_WORKER_WAIT_S = 120
 
 
 async def publish_tagged_fleet(
@@ -43,6 +47,10 @@ async def publish_tagged_fleet(
         await historian.mark(None)
         await play(historian, simulated(scenario, progress), speed, up_to_now=True)
         await wait_for_gateway(cluster, _GATEWAY_WAIT_S)
+        # Samples count for event time until they have been read, and the workers' idle time is up.
+        with suppress(UserError):  # no worker may be running
+            await wait_until_settled(cluster, _WORKER_WAIT_S)
+            await asyncio.sleep(cluster.settings.idle_seconds)
         await historian.mark(None, done=True)
     return historian.sent
 

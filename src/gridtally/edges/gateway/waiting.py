@@ -3,9 +3,9 @@
 import asyncio
 
 from gridtally.edges import topics
+from gridtally.edges.lag import acked, wait_for_acks
 from gridtally.live.cluster import Cluster
 from gridtally.live.topics import VERSION
-from gridtally.live.waiting import committed_up_to, ends_of
 from gridtally.models.errors import UserError
 
 
@@ -24,10 +24,12 @@ async def wait_for_gateway(cluster: Cluster, seconds: float) -> None:
         await cluster.ensure([own, points])
         try:
             async with asyncio.timeout(seconds):
-                for topic in (own, points):
-                    ends = await ends_of(consumer, cluster.partitions_of([topic.name]))
-                    await committed_up_to(admin, group, ends)
+                read = await acked(admin, group)
+                sources = {*cluster.partitions_of([own.name])}
+                sources |= {p for p in read if p.topic in existing - {points.name}}
+                for partitions in (list(sources), cluster.partitions_of([points.name])):
+                    await wait_for_acks(admin, consumer, group, partitions)
         except TimeoutError:
             raise UserError(
-                f"The gateway had not read {own.name} after {seconds:g} s. Is one running?"
+                f"The gateway had not read its topics after {seconds:g} s. Is one running?"
             ) from None

@@ -11,6 +11,7 @@ from msgspec import json
 
 from gridtally.edges import topics
 from gridtally.edges.faust_app import AckingApp
+from gridtally.edges.lag import wait_for_acks
 from gridtally.edges.retrying import until_done
 from gridtally.edges.revisions import decoded
 from gridtally.edges.sending import Sender
@@ -19,7 +20,6 @@ from gridtally.edges.sink.store import Identity, Offsets, RestoredError, SinkSto
 from gridtally.inputs.problems import printable
 from gridtally.live.cluster import PATIENCE_S, Message, read_to_end
 from gridtally.live.settings import Settings
-from gridtally.live.waiting import committed_up_to, ends_of
 from gridtally.models.errors import UserError
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class Sink:
     async def _reach_the_end(self) -> None:
         partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
         async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
-            await committed_up_to(admin, self._app.group, await ends_of(consumer, partitions))
+            await wait_for_acks(admin, consumer, self._app.group, partitions)
         for account, amount, incomplete in await self._call(self._store.by_account):
             total = "not known" if amount is None else f"{amount:,}"
             lacking = f"  ({incomplete:,} lines lack an input)" if incomplete else ""

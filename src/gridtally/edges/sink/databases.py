@@ -17,9 +17,7 @@ from gridtally.edges.retrying import OutageError
 from gridtally.models.errors import UserError
 
 _EXPECTED = "expected postgresql://USER@HOST/DATABASE or sqlite:///PATH"
-_MISTAKES = re.compile(
-    "does not exist|authentication|no password|permission denied|no schema"
-)
+_MISTAKES = re.compile("does not exist|authentication|no password|permission denied|no schema")
 _WRITERS_LOCK = 0x67726964  # any number that other programs are unlikely to lock
 
 
