@@ -2,6 +2,9 @@
 
 from datetime import datetime, timedelta
 
+import pytest
+
+from tests.files.reading import read
 from tests.support import write_files
 
 
@@ -34,3 +37,17 @@ def test_a_unit_that_is_off_at_its_limit_or_at_its_basepoint_is_not_frozen(gridt
     assert "frozen" not in gridtally("check", tmp_path).err
     write_files(tmp_path, dispatch="unit,time,basepoint_mw\nU,2025-07-15 12:00,60")
     assert "U reads 80.25 MW from 2025-07-15 15:00:00" in gridtally("check", tmp_path).err
+
+
+@pytest.mark.parametrize("code", ["3.4028235E+38", "-2147483648", "4294967295", "-9999999"])
+def test_an_instruments_error_code_is_a_gap(code, tmp_path):
+    files = {
+        "telemetry.csv": telemetry([5, code]),
+        "tags.csv": "tag,unit\nP,V",
+        "pi.csv": f"time,P\n2025-07-15 12:00,{code}",
+    }
+    found = read(tmp_path, files)
+    assert found.values("telemetry", "unit", "mw") == [("U", 5), ("U", None), ("V", None)]
+    assert "telemetry.csv: 1 error codes in place of a reading" in found.notes
+    assert "the first is at line 3" in found.notes
+    assert "expected a number from" in read(tmp_path, {"telemetry.csv": telemetry([5e6])}).errors

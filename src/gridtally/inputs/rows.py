@@ -15,6 +15,7 @@ from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading, Source, read_ahead
 from gridtally.inputs.problems import Problem, Problems
 from gridtally.inputs.spelling.furniture import says_total, units_in
+from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.inputs.spelling.style import Style, learn
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S
@@ -48,6 +49,7 @@ class Reader:
         """The same, for those that a user must be told of."""
         self.units: dict[str, str] = {}
         """By column, what a row of units under the header says."""
+        self.first_error_code = 0
         self.converted: set[str] = set()
         """The columns whose unit a layout has allowed for."""
         self.reported: set[tuple[int, str]] = set()
@@ -141,6 +143,26 @@ class Rows:
             return constant(column.to_number(column.default), len(self))
         style = self.reader.style
         return self._numbers(name, column, replace(style, zone=zone or style.zone))
+
+    def readings(self, name: str, column: Column) -> Floats:
+        """As `numbers`, but an instrument's error code is a gap."""
+        values, bad, cause = cells.numbers(column, self.columns[name], self.reader.style)
+        if bad is not None:
+            unlimited = replace(column, low=-np.inf, high=np.inf)
+            codes = are_error_codes(
+                cells.numbers(unlimited, self.columns[name], self.reader.style).values
+            )
+            self.report(name, bad & ~codes, cause)
+            self.note_error_codes(codes)
+        return values
+
+    def note_error_codes(self, codes: Mask) -> None:
+        if codes.any():
+            self.reader.first_error_code = self.reader.first_error_code or int(self.lines[codes][0])
+            where = f"the first is at line {self.reader.first_error_code}"
+            self.reader.warn(
+                f"error codes in place of a reading, which are gaps; {where}", int(codes.sum())
+            )
 
     def sample_times(
         self, name: str, subjects: cells.Distinct | None, zone: tzinfo | None = None

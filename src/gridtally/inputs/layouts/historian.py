@@ -17,6 +17,7 @@ from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
 from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, where
+from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.models.arrays import Floats, Mask, known
 
 TAG_NAMES = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
@@ -178,7 +179,9 @@ class _Export:
         elif pa.types.is_floating(column.type):
             gaps |= ~np.isfinite(column.to_numpy(zero_copy_only=False))
         rows.columns[name] = compute.if_else(pa.array(gaps), None, column)
-        return rows.numbers(name, OPTIONAL_NUMBER)
+        values = rows.readings(name, OPTIONAL_NUMBER)
+        rows.note_error_codes(codes := are_error_codes(values))
+        return np.where(codes, np.nan, values)
 
     def _sound(self, rows: Rows, name: str) -> Mask:
         found = rows.texts(name, OPTIONAL_TEXT)

@@ -21,7 +21,7 @@ from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Rows, where
 from gridtally.inputs.spelling.furniture import FACTORS, says_total
 from gridtally.models.arrays import Mask, known
 from gridtally.models.columns import Column, columns_of, subject_field
-from gridtally.models.facts import Fact
+from gridtally.models.facts import Fact, Telemetry
 
 _HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
 _FILLS = {COUNTER: r"\d+", "date": r"\d.*\d"} | dict.fromkeys(PERIOD_COLUMNS, _HOUR)
@@ -171,6 +171,8 @@ class _MappedTable:
         for name, column in columns.items():
             if name not in given and column.form == "text":
                 given[name] = rows.texts(name, column)
+            elif kind is Telemetry and name == "mw" and name in rows.columns:
+                given[name] = rows.readings(name, column)
             elif name not in given:
                 given[name] = rows.numbers(name, column, self._clock.zone)
         if "end" in columns and columns["end"] != columns_of(kind)["end"]:  # a withdrawal's

@@ -2,7 +2,10 @@
 
 import re
 
+import numpy as np
+
 from gridtally.inputs.spelling.style import Style
+from gridtally.models.arrays import Floats, Mask
 
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -15,6 +18,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_ERROR_CODES = (2**31 - 1, 2**31, 2**32 - 1, *(10**digits - 1 for digits in range(7, 13)))
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -42,3 +46,9 @@ def plain_number(text: str, style: Style) -> str:
             f"correct it, or pass --decimal {_NAMES[other]}"
         )
     return text
+
+
+def are_error_codes(values: Floats) -> Mask:
+    """What instruments write for no reading, past our limit: a type's largest number, or nines."""
+    size = np.abs(values)
+    return np.isin(size, _ERROR_CODES) | ((size >= 3.4e38) & (size < 3.403e38))
