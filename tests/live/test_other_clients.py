@@ -122,3 +122,19 @@ async def test_a_worker_without_its_broker_is_alive_but_not_ready(pipeline):
         "worker", "--state", pipeline.folder / "a", status=2
     )
     assert await asyncio.wait_for(worker.stop(), 60) == 0
+
+
+async def test_two_workers_share_the_input_and_keep_one_event_time(pipeline):
+    workers = [await pipeline.worker(name, "--idle-seconds", 3600) for name in "ab"]
+    await eventually(
+        lambda: [len(w.metric("gridtally_recovery_seconds")) for w in workers] == [2, 2]
+    )
+    for worker in workers:
+        await worker.ready()
+    for partition in range(3):  # each in turn has the samples that close an interval
+        first = 300 * partition
+        closing = samples(first + 120, first + 420, 100 + partition)
+        pipeline.send("in.telemetry", *samples(0, 120), *closing, partition=partition)
+        start = format_utc(T0 + first)
+        await pipeline.latest("intervals", f"U/{start}", mw=(100, 100.6, 101.6)[partition])
+    assert sorted(sum(worker.metric("gridtally_facts_total")) for worker in workers) == [7, 14]

@@ -5,6 +5,7 @@ import signal
 
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
+from gridtally.live.wire.frames import partition_of
 from gridtally.models.clock import format_utc
 from gridtally.streams.withdrawing import withdrawals_of
 from tests.live.auditor import audit
@@ -94,3 +95,16 @@ async def test_the_rules_belong_to_the_pipeline(pipeline, market, replayed):
     await pipeline.agrees_with(replayed)
     assert worker.metric("gridtally_newer_rules") == [1]
     assert "gridtally change-rules" in await pipeline.run(*other, status=2)
+
+
+async def test_an_alias_moves_earlier_and_later_facts_to_the_units_own_name(pipeline):
+    assert partition_of("WAS", 3) != partition_of("U", 3)
+    await (await pipeline.worker("a", "--idle-seconds", 2)).ready()
+    send_hour(pipeline, unit="WAS")
+    await billed(pipeline, "6000.00", unit="WAS")
+    pipeline.send("in.aliases", {"alias": "WAS", "unit": "U"})
+    correct(pipeline, 130, 2, unit="WAS")
+    (line,) = read_csv(await pipeline.export() / "lines.csv")
+    assert (line["unit"], line["account"], line["amount"]) == ("U", "A", "6030.00")
+    correct(pipeline, 140, 3, unit="WAS")
+    await billed(pipeline, "6040.00")

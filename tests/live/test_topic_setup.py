@@ -60,7 +60,7 @@ async def test_only_the_topics_in_use_are_made(pipeline, market, replayed):
 
     pipeline.flags += ["--topics", "used", "--compression", "gzip"]
     await (await pipeline.worker("a", "--whole-market")).ready()
-    await eventually(lambda: count() == 17)
+    await eventually(lambda: count() == 18)
     await pipeline.run("publish", market)
     await pipeline.agrees_with(replayed)
-    assert 17 < count() < len(Topics("").all())
+    assert 18 < count() < len(Topics("").all())

@@ -50,9 +50,11 @@ def _abandon(client: Any) -> None:
     parts = (getattr(client, name, None) for name in ("_sender", "_coordinator", "_fetcher"))
     for part in filter(None, (network, *parts)):
         for held in (*vars(part).values(), *getattr(part, "_pending_tasks", ())):
-            if isinstance(held, asyncio.Future):
+            if isinstance(held, asyncio.Task):
                 held.cancel()
                 held.add_done_callback(lambda task: task.cancelled() or task.exception())
+    if network._md_update_fut:
+        network._md_update_fut.cancel()
     for connection in list(network._conns.values()):
         hang_up(connection)
 

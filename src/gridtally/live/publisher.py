@@ -27,11 +27,15 @@ class Publisher:
         self.sent = 0
 
     async def send(self, batch: Iterable[Frame | Record]) -> None:
+        await self.send_unmarked(batch)
+        await self._keep_alive()
+
+    async def send_unmarked(self, batch: Iterable[Frame | Record]) -> None:
+        """The facts neither move event time nor hold it back."""
         batch = list(batch)
         kinds = {type(item) if isinstance(item, Record) else item.kind for item in batch}
         await self._cluster.ensure(map(self._topics.input, kinds))
         await deliver(self._producer, self._messages(batch))
-        await self._keep_alive()
 
     async def mark(self, reached: float | None, *, done: bool = False) -> None:
         """Say that everything before `reached` has been sent."""

@@ -66,6 +66,7 @@ class Topics:
         self.alerts = f"{stem}.out.alerts"
         self.notices = f"{stem}.out.notices"
         self.pipeline = f"{stem}.internal.pipeline"
+        self.intake = f"{stem}.internal.intake"
         self.work = f"{stem}.internal.work"
         self.state = f"{stem}.internal.state"
         self.archive = f"{stem}.internal.archive"
@@ -96,6 +97,7 @@ class Topics:
             Topic(self.alerts, "1", 90),
             Topic(self.notices, "1", 400),
             Topic(self.pipeline, "1", FOREVER, compacted=True),
+            Topic(self.intake, "1", 1),
             Topic(self.work, "N + 1", 14),
             Topic(self.state, "N + 1", FOREVER, compacted=True),
             Topic(self.archive, "N + 1", FOREVER),

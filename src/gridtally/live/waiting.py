@@ -24,11 +24,15 @@ async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
     async with cluster.admin() as admin, cluster.consumer() as consumer:
         try:
             async with asyncio.timeout(seconds):
-                inputs = cluster.partitions_of([*topics.inputs, topics.clock])
-                await committed_up_to(admin, topics.intake_group, await ends_of(consumer, inputs))
-                for partitions in (units, [market]):
-                    ends = await _past_a_watermark(consumer, partitions)
-                    await committed_up_to(admin, topics.worker_group, ends)
+                for _ in range(2):  # a new alias has workers send facts to the inputs again
+                    await cluster.refresh(admin)
+                    inputs = cluster.partitions_of([*topics.inputs, topics.clock])
+                    await committed_up_to(
+                        admin, topics.intake_group, await ends_of(consumer, inputs)
+                    )
+                    for partitions in (units, [market]):
+                        ends = await _past_a_watermark(consumer, partitions)
+                        await committed_up_to(admin, topics.worker_group, ends)
             await cluster.refresh(admin)
         except TimeoutError:
             raise UserError(

@@ -43,7 +43,9 @@ async def withdraw_unit(cluster: Cluster, unit: str) -> int:
                 await state.call(_take, store, unit, [record.value for record in records])
             found = withdrawals_of(store, unit)
             while batch := await state.call(lambda: list(islice(found, _BLOCKS_PER_SEND))):
-                await publisher.send(Frame.of(f) if isinstance(f, Table) else f for f in batch)
+                await publisher.send_unmarked(
+                    Frame.of(f) if isinstance(f, Table) else f for f in batch
+                )
             if not publisher.sent:
                 raise UserError(f"The pipeline has no fact about a unit named {quoted(unit)}.")
             await publisher.mark(None, done=True)

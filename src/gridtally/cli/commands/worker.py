@@ -26,7 +26,7 @@ def run(given: Namespace) -> None:
 
     from gridtally.live.settings import read_settings
     from gridtally.live.worker.group import run_worker
-    from gridtally.live.worker.partition import Processors
+    from gridtally.live.worker.shared import Processors
     from gridtally.live.worker.stages import MarketProcessor, UnitProcessor
 
     settings = read_settings(vars(given))

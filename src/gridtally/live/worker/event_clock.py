@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from gridtally.live.wire.facts import ClockMark
 from gridtally.live.wire.frames import Frame
+from gridtally.models.arrays import Indices
 from gridtally.models.clock import DAY_S, HOUR_S
 
 # A unit's clock moves further than this only when two samples in a row agree.
@@ -26,6 +27,13 @@ class ClockMemory(Struct):
     """At the last mark of a sender that has not said that it is done."""
     newest: float = 0.0
     """The time of the newest sample. After a restart, older ones are taken for corrections."""
+
+
+def latest_two(frame: Frame) -> Indices:
+    """The positions of each unit's last two samples, in order."""
+    order = np.lexsort((frame.starts, frame.codes))
+    codes = frame.codes[order]
+    return order.compress(codes != np.append(codes, [-1, -1])[2:])
 
 
 class EventClock:
@@ -48,9 +56,7 @@ class EventClock:
         self._quiet_at = now + self._idle_s
         if len(self._newest) > _MOST_UNITS:
             self._newest, self._doubted, self._newest_before = {}, {}, self.memory.newest
-        order = np.lexsort((frame.starts, frame.codes))
-        codes = frame.codes[order]
-        last_two = order[codes != np.append(codes, [-1, -1])[2:]]
+        last_two = latest_two(frame)
         for code, time in zip(
             frame.codes[last_two].tolist(), frame.starts[last_two].tolist(), strict=True
         ):

@@ -1,6 +1,6 @@
 """The worker: it joins the consumer group, and runs whatever partitions Kafka gives it.
 
-The owner of partition 0 also runs the intake. Transactions fence off a partition's earlier
+It also runs an intake for its share of the input. Transactions fence off a partition's earlier
 owner, so partitions that stay with a worker keep running through a rebalance.
 """
 
@@ -33,7 +33,8 @@ from gridtally.live.worker.brokers import BrokerWatch
 from gridtally.live.worker.intake import Intake
 from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.metrics import Metrics, serving
-from gridtally.live.worker.partition import Partition, Processors, Shared
+from gridtally.live.worker.partition import Partition
+from gridtally.live.worker.shared import Processors, Shared
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 
@@ -106,11 +107,13 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         stopping: asyncio.Event,
     ) -> None:
         self._cluster, self._metrics, self._stopping = cluster, metrics, stopping
-        self._shared = Shared(cluster, processors, folder, metrics, thread, stopping, self, set())
+        path = cluster.settings.listed_units
+        listed = ListedUnits(Path(path)) if path else None
+        self._shared = Shared(cluster, processors, folder, metrics, thread, stopping, self, listed)
         self._wanted = rulebook
         self._rules: PipelineRules | None = None
-        listed = cluster.settings.listed_units
-        self._listed = ListedUnits(Path(listed)) if listed else None
+        self._reading: set[int] = set()
+        """The unit partitions for which the intake reads."""
         self._consumer: Any = None
         self._assigned = asyncio.Event()
         self._owned: set[int] = set()
@@ -227,8 +230,10 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 attempt.cancel()
 
     async def _match_assignment(self) -> None:
-        wanted: set[int | None] = {*self._owned, *([None] if 0 in self._owned else [])}
-        for number in self._tasks.keys() - wanted:
+        reading = self._owned - {self._cluster.partitions}
+        wanted: set[int | None] = {*self._owned, *([None] if reading else [])}
+        kept = wanted if reading == self._reading else wanted - {None}
+        for number in self._tasks.keys() - kept:
             self._tasks[number].cancel()
             await asyncio.wait([self._tasks[number]])
             del self._tasks[number]
@@ -236,6 +241,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             self._metrics.moved_at.pop(_name(number), None)
             if number is not None:
                 self._metrics.forget(self._cluster.topics.work, number)
+        self._reading, self._shared.first_owned = reading, min(reading, default=0)
         for number in wanted:
             if number not in self._tasks or self._tasks[number].done():
                 self._metrics.ready[_name(number)] = False
@@ -245,13 +251,13 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _run_part(self, number: int | None) -> None:
         # A worker that has lost its place must not fence off the new owner.
-        while not (self._assigned.is_set() and (number or 0) in self._owned):
+        while not (self._assigned.is_set() and number in (None, *self._owned)):
             if self._stopping.is_set():
                 return
             await asyncio.sleep(0.1)
         assert self._rules
         if number is None:
-            await Intake(self._cluster, self._metrics, self._stopping, self._listed).run()
+            await Intake(self._shared, self._reading).run()
         else:
             await Partition(self._shared, number, self._rules).run()
 

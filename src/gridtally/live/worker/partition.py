@@ -15,30 +15,28 @@ import asyncio
 import logging
 import time
 import uuid
-from collections.abc import Awaitable, Callable
-from concurrent.futures import Executor
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import chain
 from math import inf
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import json
 
-from gridtally.live.cluster import PATIENCE_S, Cluster, Message, deliver
+from gridtally.live.cluster import PATIENCE_S, Message, deliver
 from gridtally.live.pipeline_log import PipelineRules
+from gridtally.live.publisher import Publisher
 from gridtally.live.wire import results, work
 from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.checkpoint import Checkpoint
 from gridtally.live.worker.entries import Bundle
-from gridtally.live.worker.metrics import Metrics
 from gridtally.live.worker.notifying import notify
-from gridtally.live.worker.processor import Processor
 from gridtally.live.worker.recovery import recovered
+from gridtally.live.worker.shared import Shared
 from gridtally.models.clock import DAY_S, floor_to
 from gridtally.models.results import Result
 
@@ -49,35 +47,6 @@ _FIRST_LOOKS_S = 5
 _CHECKPOINT_S = 30
 """A position that has moved with no change of state is saved this often."""
 _FETCHED_WITHIN_S = 5
-
-
-class Processors(NamedTuple):
-    """All that the runtime knows of the tariff."""
-
-    units: type[Processor]
-    market: type[Processor]
-
-
-class GroupOffsets(Protocol):
-    """For lag monitors and `export --wait`. Recovery trusts the checkpoint, not these."""
-
-    def commit(self, partition: Any, offset: int) -> Awaitable[bool]: ...
-
-    def committed(self, partition: Any) -> Awaitable[int]: ...
-
-
-class Shared(NamedTuple):
-    """What the partitions of one worker have in common."""
-
-    cluster: Cluster
-    processors: Processors
-    folder: Path
-    metrics: Metrics
-    thread: Executor
-    stopping: asyncio.Event
-    offsets: GroupOffsets
-    looking: set[int]
-    """The partitions that are taking a first look."""
 
 
 class Partition:
@@ -124,6 +93,7 @@ class Partition:
         processors, is_market = self._shared.processors, self._number == self._market
         kind = partial(processors.market if is_market else processors.units, market=is_market)
         self._processor = await state.call(kind, state.entries, checkpoint, rules.rulebook)
+        self._share_aliases()
         await self.send_outputs(await state.call(self._processor.outbox))
         consumer.assign([self._work])
         consumer.seek(self._work, checkpoint.resume_at)
@@ -256,7 +226,10 @@ class Partition:
         await deliver(self._producer, reports)
         self._metrics.conflicts.inc(len(step.conflicts))
         await notify(self._producer, self._topics, self._metrics, step.notices)
+        if step.renamed:
+            await Publisher(self._shared.cluster, self._producer).send_unmarked(step.renamed)
         await self.write_changelog(step.changes)
+        self._share_aliases()
         await self.send_outputs(step.outputs)
         await deliver(self._producer, self._onward(step.resent))
         self._saved_at = time.monotonic()
@@ -282,6 +255,11 @@ class Partition:
     async def commit_offset(self, offset: int) -> None:
         if await self._shared.offsets.commit(self._work, offset):
             self._committed = offset
+
+    def _share_aliases(self) -> None:
+        """The intake follows one partition, so that it never goes back to an earlier list."""
+        if self._number == self._shared.first_owned:
+            self._shared.aliases = self._processor.aliases
 
     def _onward(self, outputs: list[Emitted[Result]]) -> list[Message]:
         return [

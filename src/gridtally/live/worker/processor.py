@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from msgspec.structs import replace
 
 from gridtally.live.wire import work
+from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.agenda import Agenda, QueueDay, Wakes
@@ -24,11 +25,13 @@ from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint, migrate
 from gridtally.live.worker.entries import Entries
 from gridtally.live.worker.held import Arrival, HeldFacts, overlaps_with
 from gridtally.live.worker.outbox import Outbox
+from gridtally.live.worker.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.worker.store import PartitionStore
+from gridtally.models.aliases import Aliases
 from gridtally.models.clock import day_around
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Record
+from gridtally.models.facts import Alias, Record
 from gridtally.models.results import RESULTS, Result, Revision
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
@@ -63,6 +66,8 @@ class Step(NamedTuple):
     notices: list[Notice]
     resent: list[Emitted[Result]]
     """Old results, for the market's partition alone."""
+    renamed: list[Frame | Record]
+    """Facts that were stored under an alias. They must reach the inputs before the commit."""
 
 
 class Processor(ABC):
@@ -86,6 +91,8 @@ class Processor(ABC):
         """The queues in the stage's `waiting` that this step has yet to settle."""
         self._to_resend: list[str] | None = None
         self._resent_to = checkpoint.resend_after
+        self.aliases = Aliases(self.store.records(Alias))
+        self._renaming = has_facts_to_rename(self.store, self.aliases)
         self.catching_up = True
         """Facts may have been applied that no watermark has settled yet."""
         for name, aside in self.agenda.set_aside.items():
@@ -134,7 +141,7 @@ class Processor(ABC):
 
     @property
     def has_live_step(self) -> bool:
-        return self._unsaved or bool(self._due_days()[0])
+        return self._unsaved or self._renaming or bool(self._due_days()[0])
 
     @property
     def has_step(self) -> bool:
@@ -198,7 +205,10 @@ class Processor(ABC):
         """Settle some of the live days, or else of the backlog; and gather what to commit."""
         live, backlog = self._due_days()
         resent: list[Emitted[Result]] = []
-        if live:
+        renamed: list[Frame | Record] = []
+        if self._renaming:
+            renamed = self._rename_some()
+        elif live:
             self._settle(live)
         elif backlog and not self._awaits_units:
             until = time.monotonic() + _BACKLOG_STEP_S
@@ -216,7 +226,8 @@ class Processor(ABC):
         self.checkpoint.settling = not self.catching_up
         self.checkpoint.resume_at, self._unsaved = self.resume_at, False
         checkpoint = CHECKPOINT_KEY, work.versioned(self.checkpoint)
-        return Step([*self.entries.changes(), checkpoint], outputs, conflicts, notices, resent)
+        changes = [*self.entries.changes(), checkpoint]
+        return Step(changes, outputs, conflicts, notices, resent, renamed)
 
     def attempt(self, action: Callable[[], object]) -> Exception | None:
         """Do all of `action`, or none of it. Returns what it raised, if facts may be the cause."""
@@ -299,6 +310,9 @@ class Processor(ABC):
         if arrivals := self._held.release(before):
             self._unsaved = True
             self._apply_or_refuse(arrivals)
+            if any(isinstance(arrival, Alias) for arrival in arrivals):
+                self.aliases = Aliases(self.store.records(Alias))
+            self._renaming = has_facts_to_rename(self.store, self.aliases)
 
     def _apply_or_refuse(self, arrivals: list[Arrival]) -> None:
         error = self.attempt(partial(self._take, arrivals))
@@ -335,6 +349,14 @@ class Processor(ABC):
         """Turn the stage's changes into waiting work, which is part of the saved state."""
         for _ in self._stage.settle(-inf):
             pass
+
+    def _rename_some(self) -> list[Frame | Record]:
+        """The market's partition only drops its copies, as the units' partitions have them too."""
+        renamed = take_out_some(self.store, self._stage.changes, self.aliases)
+        self._mark()
+        self._take_back({})
+        self._renaming = has_facts_to_rename(self.store, self.aliases)
+        return [] if self._is_market else renamed
 
     def _resend_all(self) -> None:
         self.checkpoint.resend_after = self._resent_to = ""

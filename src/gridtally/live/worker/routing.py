@@ -15,13 +15,14 @@ import numpy as np
 from msgspec import json
 
 from gridtally.inputs.problems import quoted
-from gridtally.live.cluster import Cluster, Message
+from gridtally.live.cluster import Message
 from gridtally.live.wire import facts, work
 from gridtally.live.wire.dead_letters import DeadLetter
 from gridtally.live.wire.frames import Frame, partition_of
-from gridtally.live.worker.event_clock import EventClock
 from gridtally.live.worker.listed_units import ListedUnits
-from gridtally.live.worker.metrics import Metrics
+from gridtally.live.worker.renaming import renamed
+from gridtally.live.worker.shared import Shared
+from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
 from gridtally.models.facts import Fact, Record, Sample, Telemetry
 
@@ -32,19 +33,14 @@ _RECORDS_PER_MESSAGE = 1000
 
 
 class Router:
-    def __init__(
-        self,
-        cluster: Cluster,
-        metrics: Metrics,
-        clock: EventClock,
-        listed: ListedUnits | None,
-        largest_letter: int,
-    ) -> None:
-        self._topics, self._count = cluster.topics, cluster.partitions
-        self._metrics, self._clock, self._listed = metrics, clock, listed
-        self._largest_letter = largest_letter
-        for topic in cluster.partition_counts.keys() & {*self._topics.inputs, self._topics.clock}:
-            metrics.dead_letters.labels(topic)  # so that Prometheus sees the first as an increase
+    def __init__(self, shared: Shared, clock: Timekeeper | Reporter, largest_letter: int) -> None:
+        self._shared, self._clock, self._largest_letter = shared, clock, largest_letter
+        self._metrics, self._listed = shared.metrics, shared.listed
+        self._topics, self._count = shared.cluster.topics, shared.cluster.partitions
+        for topic in shared.cluster.partition_counts.keys() & self._topics.inputs.keys():
+            self._metrics.dead_letters.labels(
+                topic
+            )  # Prometheus then sees the first as an increase
 
     def route(self, topic: str, records: list[Any]) -> list[Message]:
         """Whatever a message raises, it alone becomes a dead letter."""
@@ -59,7 +55,7 @@ class Router:
         half = len(records) // 2
         return self.route(topic, records[:half]) + self.route(topic, records[half:])
 
-    def to_all(self, said: work.Work, *, market_too: bool) -> Iterator[Message]:
+    def _to_all(self, said: work.Work, *, market_too: bool) -> Iterator[Message]:
         for message in work.encode_in_pieces(said):
             for home in range(self._count + market_too):
                 yield Message(self._topics.work, message, partition=home)
@@ -71,27 +67,33 @@ class Router:
             [r for r in records if facts.PUBLISHER not in dict(r.headers)] if marked else records
         )
         for group in filter(None, (marked, plain)):
-            found, rejected = facts.decode(kind, [record.value for record in group], now)
+            found, rejected = self._decoded(kind, group, now)
             yield from (self._dead_letter(group[place], why) for place, why in rejected)
             if self._listed and is_about_a_unit(kind) and self._listed.unknown(found):
                 yield from self._unlisted(self._listed, kind, group, now)
                 found = self._listed.only(found)
             if group is marked:
-                self._clock.hear_publisher(now)
+                self._clock.hear_publisher()
             if frames := [frame for frame in found if isinstance(frame, Frame)]:
                 frame = Frame.joined(frames)
                 yield from self._rows(frame)
                 if kind is Telemetry:
-                    self._clock.hear_telemetry(frame, now, marked=group is marked)
+                    self._clock.hear_telemetry(frame, marked=group is marked)
             elif found:
                 yield from self._records(kind, [r for r in found if isinstance(r, Record)])
+
+    def _decoded(self, kind: type[Fact], records: list[Any], now: float) -> facts.Decoded:
+        decoded = facts.decode(kind, [record.value for record in records], now)
+        if (aliases := self._shared.aliases).units:
+            decoded.facts[:] = (renamed(item, aliases) for item in decoded.facts)
+        return decoded
 
     def _unlisted(
         self, listed: ListedUnits, kind: type[Fact], records: list[Any], now: float
     ) -> Iterator[Message]:
         """One wrong name in a fleet's frame must not cost the fleet its samples."""
         for record in records:
-            if names := listed.unknown(facts.decode(kind, [record.value], now).facts):
+            if names := listed.unknown(self._decoded(kind, [record], now).facts):
                 more = f" and {len(names) - 1:,} more are" if len(names) > 1 else " is"
                 why = f"the unit {quoted(min(names))}{more} not listed; any other facts were taken"
                 yield self._dead_letter(record, why)
@@ -103,14 +105,14 @@ class Router:
             except (ValueError, msgspec.DecodeError, RecursionError) as error:
                 yield self._dead_letter(record, facts.reason(error))
             else:
-                self._clock.hear_mark(mark, time.time())
+                self._clock.hear_mark(mark)
 
     def _rows(self, frame: Frame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)
         for_market = not issubclass(frame.kind, Sample)
         if not is_about_a_unit(frame.kind):
             for piece in frame.pieces(_ROWS_PER_MESSAGE):
-                yield from self.to_all(piece, market_too=for_market)
+                yield from self._to_all(piece, market_too=for_market)
             return
         units = (subject.partition(SEPARATOR)[0] for subject in frame.subjects)
         homes = np.array([partition_of(unit, self._count) for unit in units])
