@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pytest
 
+from gridtally.calculators import registry
 from gridtally.models.clock import parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
@@ -175,3 +176,9 @@ def values_in(out):
         ]
         for name in ("intervals", "hours", "events", "lines", "standings", "credit_parts")
     }
+
+
+def day_items():
+    """The items for which the default rules of `T0` work out a whole day."""
+    periods = registry.rules_for(Rulebook.choose().at(T0)).item_periods
+    return {item for item, over in periods.items() if over == "day"}

@@ -7,7 +7,7 @@ import shlex
 import pytest
 from msgspec.structs import asdict
 
-from gridtally.calculators.following_dispatch import RULES
+from gridtally.calculators.dispatch.following import RULES
 from gridtally.ledger.csv_export import csv_columns
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import FIVE_MINUTE, GROUPS

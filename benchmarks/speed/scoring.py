@@ -14,16 +14,13 @@ from benchmarks.peers import numpy_scorer
 from benchmarks.speed.checking import BenchmarkError
 from benchmarks.speed.fleets import DAY_START, Fleets
 from benchmarks.speed.report import Row, duration, times
-from gridtally.calculators.regulation_accuracy import score_steps, scores
+from gridtally.calculators.regulation.accuracy import score_steps, scores
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
-from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
+from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.editions import Rulebook
-from gridtally.streams import lookup
-from gridtally.streams.sheets.period import Period
-from gridtally.streams.sheets.regulation import RegulationSheet
-from gridtally.streams.sheets.signals import Signals
+from gridtally.streams.unit_sheet import UnitSheet
 
 _EDITION = Rulebook.choose().at(DAY_START)
 _TOLERANCE = 1.5e-6
@@ -71,7 +68,6 @@ def _regulating_days(fleets: Fleets) -> Iterator[tuple[Floats, Floats, Floats]]:
             "SELECT unit FROM hours WHERE regulation_score IS NOT NULL "
             "GROUP BY unit ORDER BY count(*) DESC, unit LIMIT 10"
         ).fetchall():
-            unit = lookup.unit_named(store, name)
-            period = Period(store, unit, DAY_START, DAY_START + DAY_S, _EDITION)
-            sheet = RegulationSheet(period, Signals(store))
-            yield sheet.signal, sheet.response_mw, sheet.assigned_mw
+            sheet = UnitSheet.of_unit(store, Rulebook((_EDITION,)), name, "day", DAY_START)
+            steps = sheet["step_responses"][0]
+            yield steps.signal, steps.response_mw, steps.assigned_mw

@@ -10,7 +10,6 @@ from gridtally.alerts.conditions import observations
 from gridtally.alerts.running import Assumptions, assess, last_reading
 from gridtally.models.facts import ReserveEvent, ServicePrice, Unit
 from gridtally.streams import lookup
-from gridtally.streams.sheets.signals import Signals
 from tests.support import (
     T0,
     assignment,
@@ -32,7 +31,7 @@ def running(at, *facts, rate=1.0, stage=None):
     stage.apply(flat(facts))
     store, now = stage.store, T0 + at
     unit, reading = lookup.unit_named(store, "U"), last_reading(store, "U", now)
-    return assess(store, Signals(store), stage.rulebook, unit, now, reading, Assumptions(rate))
+    return assess(store, stage.rulebook, unit, now, reading, Assumptions(rate))
 
 
 def faults(unit):

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from gridtally.calculators import regulation_accuracy, regulation_standing
-from gridtally.calculators.regulation_correlation import correlations, correlations_by_sums
+from gridtally.calculators.regulation import accuracy as regulation_accuracy
+from gridtally.calculators.regulation import standing as regulation_standing
+from gridtally.calculators.regulation.correlation import correlations, correlations_by_sums
 from gridtally.models.facts import ServicePrice, Signal, Unit
-from gridtally.models.parameters.units import RegulationRules
+from gridtally.models.parameters.regulation import RegulationRules
 from tests.support import T0, Settled, assignment, case, sample, schedule, signal
 
 RULES = RegulationRules()

@@ -37,7 +37,7 @@ def test_it_shows_the_section_the_formula_and_why_the_rule_applied(gridtally, ou
         "no following MW (125) < min(RLD, basepoint) (150); percent off (16.6666667) > 10",
         "YES off_ramp_limited percent off (16.6666667) ≤ 20",
         "Under off_ramp_limited [3.2.3(o)], deviation is measured from RLD",
-        "Not assessed: total (2.083) < 5",
+        "Not assessed: total MWh (2.083) < 5",
         "balancing_energy [3.2.1]: -250.00 dollars",
         "(125 − 0) × ((-24) − 0 − 0) = -3000",
     ):
@@ -52,7 +52,9 @@ def test_it_lists_revisions_with_their_differences(gridtally, out):
 
 
 def test_it_says_so_when_the_ledger_disagrees_with_the_code(gridtally, out, monkeypatch):
-    monkeypatch.setattr("gridtally.calculators.energy.balancing_mw", lambda mw, da: mw + 1)
+    monkeypatch.setattr(
+        "gridtally.calculators.energy.components.balancing_mw", lambda mw, day_ahead: mw + 1
+    )
     assert "WARNING" in gridtally("explain", out, "U1", "2024-07-01T12:05").out
 
 

@@ -4,8 +4,7 @@ import sys
 import pytest
 
 from gridtally import __version__
-from gridtally.streams.credits.day import DAY_SHEET_ITEMS
-from tests.support import read_csv, write_files
+from tests.support import day_items, read_csv, write_files
 
 SMALL = "--units", 7, "--hours", 1, "--sample-seconds", 30
 
@@ -83,7 +82,7 @@ def test_a_small_fleet_earns_every_credit(units, hours, seed, gridtally, tmp_pat
     gridtally("replay", tmp_path / "in", "--out", tmp_path)
     paid = [row for row in read_csv(tmp_path / "credit_parts.csv") if float(row["amount"] or 0) > 0]
     regulation = {"regulation_capability_credit", "regulation_performance_credit"}
-    assert {row["item"] for row in paid} == DAY_SHEET_ITEMS | regulation
+    assert {row["item"] for row in paid} == day_items() | regulation
     assert {"tier1", "reliability", "deviation", "reactive", "reactive_condensing"} <= {
         row["category"] for row in paid
     }

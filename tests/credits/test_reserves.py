@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from gridtally.calculators.reserve_credits import obligation_days, penalty_factor
+from gridtally.calculators.reserves.formulas import obligation_days, penalty_factor
 from gridtally.models.editions import FIVE_MINUTE
 from gridtally.models.facts import Emergency
 from gridtally.models.facts.pools import Zone

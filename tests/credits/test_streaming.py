@@ -8,8 +8,7 @@ from gridtally.models.progress import quiet
 from gridtally.models.results import Line
 from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
-from gridtally.streams.credits.day import DAY_SHEET_ITEMS
-from tests.support import emitted, new_stage
+from tests.support import day_items, emitted, new_stage
 
 
 def latest(revisions):
@@ -33,5 +32,5 @@ def test_five_minutes_at_a_time_across_midnight_ends_as_one_pass_does(tmp_path):
         revisions += emitted(stage, [table for table in arriving if len(table)], watermark=now)
     provisional = {r.result.item for r in revisions if isinstance(r.result, Line)}
     revisions += emitted(stage, watermark=inf)
-    assert provisional >= DAY_SHEET_ITEMS
+    assert provisional >= day_items()
     assert latest(revisions) == latest(emitted(new_stage(), records, tables))

@@ -26,13 +26,5 @@ class Driven:
         return outputs
 
     def reach(self, time):
-        """Returns what the first look gave."""
-        processor, watermark, first = self.processor, work.Watermark(time, 0), []
-        if processor.closes_prepared(watermark):
-            processor.first_look()
-            first = self.steps()
-        processor.advance(watermark)
-        self.steps()
-        while processor.can_prepare:
-            processor.prepare()
-        return first
+        self.processor.advance(work.Watermark(time, 0))
+        return self.steps()

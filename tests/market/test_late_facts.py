@@ -210,7 +210,7 @@ def test_each_change_reaches_every_result_that_rests_on_it(whole, edition):
         wrong = mistaken(given) if type(given) in felt and draw.random() < 0.5 else None
         if change(market, given, 3, to=wrong):
             felt.add(type(given))
-        market.stage.rework_everything()
+        market.stage.rework([(-float("inf"), float("inf"))])
         assert market.give() == [], given
         change(market, given, 4, to=given)
         assert everything(market) == at_once, given

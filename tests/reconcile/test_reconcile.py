@@ -13,11 +13,10 @@ import pytest
 from gridtally.calculators.energy.account_lines import ITEMS
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.reconcile.item_map import DEFAULT_MAP, read_line_items
-from gridtally.streams.credits.day import DAY_SHEET_ITEMS
 from gridtally.streams.market.jobs import Jobs
 from tests.files.reading import as_csv, as_xlsx
 from tests.files.test_limits import mangled
-from tests.support import ROOT, read_csv, write_files
+from tests.support import ROOT, day_items, read_csv, write_files
 
 LABELS = ("01", "02", "02*", "03")
 FIGURES = (
@@ -240,7 +239,7 @@ def test_every_line_of_a_simulated_fleet(gridtally, reconcile, fleet, tmp_path):
     wrong = {line["item"]: line for line in lines if line["amount"]}
     for line in wrong.values():
         line["amount"] = Decimal(line["amount"]) + 7
-    statement = as_csv([[*lines[0], "quantity"], *([*line.values(), 1] for line in lines)])
+    statement = as_csv([[*lines[0]], *([*(line | {"quantity": 1}).values()] for line in lines)])
     _, rows = reconcile(statement, out=tmp_path / "out")
     assert sorted((r["items"], r["difference"]) for r in rows) == [
         (i, "-7.00") for i in sorted(wrong)
@@ -301,7 +300,7 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
 def test_the_default_map_places_every_item_but_those_of_prd():
     """We have no bill of PJM's that gives their numbers."""
     mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
-    ours = {*ITEMS, *DAY_SHEET_ITEMS, *(charge.item for charge in Jobs().charges)}
+    ours = {*ITEMS, *day_items(), *(charge.item for charge in Jobs().charges)}
     assert ours - mapped == {"prd_penalty_credit"}
 
 

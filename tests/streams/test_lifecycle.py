@@ -82,30 +82,32 @@ def test_a_conflict_is_reported_and_the_greater_value_kept(order):
     assert of(Interval, emitted(stage))[0].result.mw == 9
 
 
+def spy_on(monkeypatch, over, note):
+    real = unit_stage.UnitStage._revise
+
+    def spy(stage, sheet, period, watermark):
+        if period == over:
+            note(sheet.fleet)
+        return real(stage, sheet, period, watermark)
+
+    monkeypatch.setattr(unit_stage.UnitStage, "_revise", spy)
+
+
 def test_only_what_a_fact_touches_is_worked_out_again(monkeypatch):
+    """A sample shapes its hour's energy, on which the next hour's online state looks back."""
     day = [[steady(5, 0, 86400, unit=unit), case(0, 5, unit=unit)] for unit in ("U", "V")]
-    stage, worked, real = new_stage(), [], unit_stage.Worksheet
+    stage, worked = new_stage(), []
     emitted(stage, day)
-
-    def spy(period, signals):
-        worked.append((period.unit.unit, period.start - T0, period.hours))
-        return real(period, signals)
-
-    monkeypatch.setattr(unit_stage, "Worksheet", spy)
+    spy_on(monkeypatch, "hour", lambda f: worked.append((f.names, f.start - T0, f.hours)))
     assert emitted(stage, day) == []
     emitted(stage, sample(9000, 6, version=2))
-    assert worked == [("U", 7200, 1)]
+    assert worked == [(["U"], 7200, 2)]
 
 
 def test_a_live_days_credits_are_reworked_once_an_hour_even_through_an_event(monkeypatch):
-    stage, worked, real = new_stage(), [], unit_stage.DaySheet
+    stage, worked = new_stage(), []
     emitted(stage, UNIT, assignment("synchronized_reserve", 5, 0, 7200), watermark=T0)
-
-    def spy(sheet):
-        worked.append((now, sheet.period.start - T0))
-        return real(sheet)
-
-    monkeypatch.setattr(unit_stage, "DaySheet", spy)
+    spy_on(monkeypatch, "day", lambda fleet: worked.append((now, fleet.start - T0)))
     for now in range(300, 7201, 300):
         events = [ReserveEvent("E", T0 + 4200, T0 + 5400)] * (now == 4500)
         emitted(stage, steady(5, now - 300, now), case(now - 300, 5), events, watermark=T0 + now)

@@ -11,8 +11,8 @@ from gridtally.alerts.scores import Regulation
 from gridtally.models import money
 from gridtally.models.arrays import known, optional
 from gridtally.models.facts import ReserveEvent
-from gridtally.streams.sheets.items import Item
-from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.rules.items import Item
+from gridtally.streams.unit_sheet import UnitSheet
 
 
 class Risk(Struct, frozen=True):
@@ -23,7 +23,7 @@ class Risk(Struct, frozen=True):
 
 
 def risks(
-    sheet: Worksheet,
+    sheet: UnitSheet,
     index: int,
     charged_mwh: float,
     undelivered_mwh: float,
@@ -41,12 +41,12 @@ def risks(
         assumes = f"{undelivered_mwh:,.1f} MWh at {price}, before fuel saved"
         found.append(Risk("energy_not_delivered", _times(undelivered_mwh, lmp), assumes))
     if regulation:
-        found.append(_regulation(sheet.regulation_items, regulation))
-    events = sheet.period.store.records(ReserveEvent)
+        found.append(_regulation(sheet["regulation_price_credits"], regulation))
+    events = sheet.store.records(ReserveEvent)
     for response in reserve:
         event = events[response.event]
-        if response.shortfall_mw and event.end > sheet.period.start:
-            rate = optional(sheet.prices.service(event.service)[0])[0]
+        if response.shortfall_mw and event.end > sheet.fleet.start:
+            rate = optional(sheet["service_prices"].hourly(event.service).values[0])[0]
             price = "no known price" if rate is None else f"${rate:,.2f}/MW"
             assumes = f"{response.shortfall_mw:,.1f} MW short for one hour at {price}"
             found.append(Risk("reserve_credit", _times(response.shortfall_mw, rate), assumes))
@@ -63,10 +63,10 @@ def _times(quantity: float, price: float | None) -> Decimal | None:
     return money.amounts(np.multiply, np.array([quantity]), np.array([price]))[0]
 
 
-def _latest_lmp(sheet: Worksheet, index: int) -> float | None:
+def _latest_lmp(sheet: UnitSheet, index: int) -> float | None:
     """Real-time if the hour has one yet, else day-ahead."""
-    for market in ("rt", "da"):
-        prices = sheet.prices.lmps(market).five_minute[: index + 1]
+    for market in (sheet["lmps"].rt, sheet["lmps"].da):
+        prices = market.five_minute[0, : index + 1]
         if known(prices).any():
             return round(float(prices[known(prices)][-1]), 2)
     return None
@@ -84,5 +84,5 @@ def _regulation(items: list[Item], regulation: Regulation) -> Risk:
 
 
 def _credit(item: Item, score: float, forfeited: bool) -> Decimal | None:
-    inputs = item.inputs | ({"score": np.array([score])} if "score" in item.inputs else {})
-    return replace(item, inputs=inputs, forfeited=np.array([forfeited])).amounts()[0]
+    inputs = item.values | ({"score": np.array([[score]])} if "score" in item.inputs else {})
+    return replace(item, inputs=inputs, forfeited=np.array([[forfeited]])).amounts[0]

@@ -1,7 +1,7 @@
 """A unit at one moment of an hour that has not ended.
 
-The settlement sheets give every verdict and score. This module only cuts their facts off at the
-moment, and says what the rest of the hour is assumed to bring.
+The settlement rules give every verdict and score, as of the moment. This module only says what
+ the rest of the hour is assumed to bring.
 """
 
 from math import inf, nextafter
@@ -13,17 +13,15 @@ from msgspec import Struct
 from gridtally.alerts.reserve import Reserve, running_reserve
 from gridtally.alerts.risk import Risk, risks
 from gridtally.alerts.scores import Regulation, running_regulation
-from gridtally.calculators.following_dispatch import hourly_total_mwh, within_allowance
-from gridtally.calculators.steps import held
+from gridtally.calculators.dispatch.following import hourly_total_mwh, within_allowance
 from gridtally.models.arrays import Floats, optional
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Telemetry, Unit
+from gridtally.rules.frames import Fleet
 from gridtally.streams import lookup
-from gridtally.streams.sheets.period import Period, Timeline
-from gridtally.streams.sheets.signals import Signals
-from gridtally.streams.sheets.worksheet import Worksheet
 from gridtally.streams.store import Store
+from gridtally.streams.unit_sheet import UnitSheet
 
 CLOCK_SKEW_S = 30
 """A sample stamped further ahead than this is not yet counted, so it cannot hide a silence."""
@@ -91,27 +89,8 @@ def last_reading(store: Store, unit: str, now: float) -> Reading | None:
     return Reading(time, float(block["mw"][block["time"].searchsorted(time)]))
 
 
-def sheet_as_of(
-    store: Store, signals: Signals, rulebook: Rulebook, unit: Unit, moment: float
-) -> Worksheet:
-    """The worksheet of the hour that holds `moment`, blind to later samples."""
-    hour = floor_to(moment, HOUR_S)
-    period = Period(store, unit, hour, hour + HOUR_S, rulebook.at(hour))
-    samples = period.telemetry.facts
-    if len(samples) and samples["time"][-1] > moment:
-        samples = samples.take(samples["time"] <= moment)
-        hold_s = period.edition.data.sample_hold_s
-        period.telemetry = Timeline(samples, held(samples["time"], hold_s))
-    sheet = Worksheet(period, signals)
-    if regulation := sheet.regulation:
-        # Left alone, the last signal and the last response would hold, and be scored.
-        regulation.signal = np.where(regulation.times <= moment, regulation.signal, np.nan)
-    return sheet
-
-
 def assess(
     store: Store,
-    signals: Signals,
     rulebook: Rulebook,
     unit: Unit,
     now: float,
@@ -126,25 +105,29 @@ def assess(
         stale_after_s = max(stale_after_s, min(_MISSED_SAMPLES * usual_s, hold_s + CLOCK_SKEW_S))
     heard = reading is not None and now - reading.time <= stale_after_s
     moment = reading.time if reading and heard else now
-    sheet = sheet_as_of(store, signals, rulebook, unit, moment)
-    period, dispatch, verdict = sheet.period, sheet.dispatch, sheet.dispatch.verdict
-    index = int(moment - period.start) // INTERVAL_S
-    cells = list(map(Cell, verdict.following, verdict.rule, optional(verdict.deviation_mw)))
+    hour = floor_to(moment, HOUR_S)
+    sheet = UnitSheet(
+        store, rulebook.at(hour), Fleet([unit], hour, hour + HOUR_S, max(moment, now))
+    )
+    verdict, assignments = sheet["verdict"], sheet["assignments"].facts
+    index = int(moment - hour) // INTERVAL_S
+    following = [None if each is None else bool(each) for each in optional(verdict.following[0])]
+    cells = list(map(Cell, following, verdict.rule[0], optional(verdict.deviation_mw[0])))
     deviation = _deviation(sheet, moment, index, heard)
     regulation = running_regulation(sheet, moment)
-    reserve = running_reserve(period, now, heard)
+    reserve = running_reserve(sheet, now, heard)
     return Running(
         unit=unit,
         at=now,
         reading=reading,
         stale_after_s=stale_after_s,
         expected=(reading is not None and now - reading.time <= DAY_S)
-        or bool(period.day_ahead_mw.any())
-        or bool(period.assignments["mw"][period.assignments["end"] > now].any()),
-        basepoint_mw=optional(dispatch.targets[0])[index],
-        rld_mw=optional(dispatch.rld_mw)[index],
+        or bool(sheet["schedule"].day_ahead_mw.any())
+        or bool(assignments["mw"][assignments["end"] > now].any()),
+        basepoint_mw=optional(sheet["basepoints"].mw[0])[index],
+        rld_mw=optional(sheet["rld_mw"][0])[index],
         present=cells[index] if heard else None,
-        cells={period.start + i * INTERVAL_S: cells[i] for i in range(index + 1)},
+        cells={hour + i * INTERVAL_S: cells[i] for i in range(index + 1)},
         deviation=deviation,
         regulation=regulation,
         reserve=reserve,
@@ -167,32 +150,32 @@ def _usual_spacing_s(store: Store, unit: str, time: float, hold_s: float) -> flo
 
 
 def _so_far_and_projected(
-    sheet: Worksheet, moment: float, index: int, heard: bool
+    sheet: UnitSheet, moment: float, index: int, heard: bool
 ) -> tuple[Floats, Floats]:
     """Each interval's deviation up to `moment`, and with the present one kept to the hour's end."""
-    deviation_mw = sheet.dispatch.verdict.deviation_mw
-    elapsed = ((moment - sheet.period.edges[:-1]) / INTERVAL_S).clip(0, 1)
+    deviation_mw = sheet["verdict"].deviation_mw[0]
+    elapsed = ((moment - sheet.fleet.edges[:-1]) / INTERVAL_S).clip(0, 1)
     later = np.arange(INTERVALS_PER_HOUR) > index
     so_far = np.where(later, np.nan, deviation_mw * elapsed)
     return so_far, np.where(later, deviation_mw[index], deviation_mw) if heard else so_far
 
 
-def _deviation(sheet: Worksheet, moment: float, index: int, heard: bool) -> Deviation | None:
-    rules, verdict = sheet.dispatch.rules, sheet.dispatch.verdict
+def _deviation(sheet: UnitSheet, moment: float, index: int, heard: bool) -> Deviation | None:
+    rules, verdict = sheet.edition.dispatch, sheet["verdict"]
     so_far, projected = map(hourly_total_mwh, _so_far_and_projected(sheet, moment, index, heard))
     if np.isnan(so_far[0]):
         return None
-    assumed_mw = abs(float(np.nan_to_num(verdict.deviation_mw[index]))) if heard else 0.0
-    if sheet.period.unit.consumes:
-        outside = bool(verdict.deviation_mwh[0] > 0)
+    assumed_mw = abs(float(np.nan_to_num(verdict.deviation_mw[0, index]))) if heard else 0.0
+    if sheet.fleet.consumes:
+        outside = bool(verdict.deviation_mwh[0, 0] > 0)
         return Deviation(float(so_far[0]), float(projected[0]), assumed_mw, None, outside)
     passes = bool(projected[0] > 0 and not within_allowance(projected, rules)[0])
     allowance = float(rules.hourly_allowance_mwh)
     return Deviation(float(so_far[0]), float(projected[0]), assumed_mw, allowance, passes)
 
 
-def _undelivered_mwh(sheet: Worksheet, moment: float, index: int, heard: bool) -> float:
-    if sheet.period.unit.consumes:
+def _undelivered_mwh(sheet: UnitSheet, moment: float, index: int, heard: bool) -> float:
+    if sheet.fleet.consumes:
         return 0.0
     projected = _so_far_and_projected(sheet, moment, index, heard)[1]
     return float(np.nan_to_num(hourly_total_mwh(np.minimum(projected, 0))[0]))

@@ -3,11 +3,11 @@
 import numpy as np
 from msgspec import Struct
 
-from gridtally.calculators import regulation_standing
-from gridtally.calculators.regulation_credits import forfeited
+from gridtally.calculators.regulation import standing as regulation_standing
+from gridtally.calculators.regulation.formulas import forfeited
 from gridtally.models.arrays import known, optional
 from gridtally.models.clock import INTERVAL_S, MINUTE_S
-from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.streams.unit_sheet import UnitSheet
 
 RECENT_INTERVALS = 3
 
@@ -30,30 +30,26 @@ class Regulation(Struct, frozen=True):
     disqualifies: bool
 
 
-def running_regulation(sheet: Worksheet, moment: float) -> Regulation | None:
+def running_regulation(sheet: UnitSheet, moment: float) -> Regulation | None:
     """`sheet` is of one hour, with no signal after `moment`."""
-    scored, period = sheet.scored, sheet.period
-    if scored is None:
-        return None
-    score, correlation, delay, energy = (optional(part)[0] for part in scored.hours)
+    scoring, fleet, rules = sheet["regulation_scores"], sheet.fleet, sheet.edition.regulation
+    score, correlation, delay, energy = (optional(part[0])[0] for part in scoring.hours)
     if score is None:
         return None
-    rules = scored.rules
-    done = int(known(scored.steps.error_mw).sum())
-    left = int(
-        (known(scored.assigned_mw) & (scored.times > moment))[scored.times < period.end].sum()
-    )
+    done, times = int(known(scoring.steps[0].error_mw).sum()), sheet["step_times"]
+    assigned = known(sheet["step_responses"][0].assigned_mw)
+    left = int((assigned & (times > moment) & (times < fleet.end)).sum())
     # An interval that has barely begun is too noisy to say where the hour is going.
-    by_interval = scored.intervals.accuracy[period.edges[:-1] + INTERVAL_S / 2 <= moment]
+    by_interval = scoring.intervals.accuracy[0, fleet.edges[:-1] + INTERVAL_S / 2 <= moment]
     recent = by_interval[known(by_interval)][-RECENT_INTERVALS:]
     assumed = round(float(recent.mean()), 6) if len(recent) else score
     projected = round((score * done + assumed * left) / (done + left), 6)
 
-    earlier = period.store.standings_before(period.unit.unit, period.start, rules.historic_hours)
+    earlier = sheet.store.standings_before(fleet.names[0], fleet.start, rules.historic_hours)
     scores = [*(standing.regulation_score for standing in earlier), projected]
     historic = regulation_standing.historic_score(scores[-rules.historic_hours :])
     return Regulation(
-        assigned_mw=float(scored.hourly_mw[0]),
+        assigned_mw=float(sheet["regulating"].hourly_mw[0, 0]),
         score=score,
         correlation_score=correlation,
         delay_score=delay,

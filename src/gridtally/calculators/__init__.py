@@ -1,5 +1,5 @@
-"""The tariff as pure functions on arrays. Section numbers are those of Attachment K-Appendix.
+"""The whole tariff, a folder for each subject. Section numbers are those of Attachment K-Appendix.
 
-Formulas and conditions use only arithmetic, comparisons and NumPy ufuncs where they can, because
-`explain` runs these same functions on symbols to print them.
+A formula uses only arithmetic, comparisons and NumPy ufuncs, because `explain` runs the same
+function on symbols to print it, and a doubtful cent runs it on decimals.
 """

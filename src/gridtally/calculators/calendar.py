@@ -6,7 +6,7 @@ from functools import cache
 from itertools import count
 
 from gridtally.models.clock import EASTERN
-from gridtally.models.parameters.units import OpportunityRules
+from gridtally.models.parameters.lost_opportunity import OpportunityRules
 
 _MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
 

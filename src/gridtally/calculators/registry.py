@@ -5,7 +5,8 @@ the date of a day decides which rules settle it.
 """
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from datetime import date
+from functools import cache, lru_cache
 from operator import attrgetter
 from types import ModuleType
 from typing import NamedTuple
@@ -26,20 +27,76 @@ from gridtally.calculators.capacity.prd import charges as prd_charges
 from gridtally.calculators.capacity.prd import metering as prd_metering
 from gridtally.calculators.capacity.prd import year as prd_year
 from gridtally.calculators.credit import balances, exposure, screening
-from gridtally.calculators.dispatch import netting
-from gridtally.calculators.energy import account_lines, emergency
-from gridtally.calculators.make_whole import carried_over, left_unallocated
+from gridtally.calculators.dispatch import basepoints, netting, verdicts
+from gridtally.calculators.dispatch import five_minute as five_minute_dispatch
+from gridtally.calculators.dispatch import hourly as hourly_dispatch
+from gridtally.calculators.energy import account_lines, emergency, offers
+from gridtally.calculators.energy import credits as energy_credits
+from gridtally.calculators.energy import five_minute as five_minute_energy
+from gridtally.calculators.energy import hourly as hourly_energy
+from gridtally.calculators.energy import prices as lmps
+from gridtally.calculators.lost_opportunity import credits as opportunity_credits
+from gridtally.calculators.lost_opportunity import (
+    eligibility,
+    marginal_offer,
+    merit_order,
+    whole_offer,
+)
+from gridtally.calculators.make_whole import (
+    balancing,
+    cancellation,
+    carried_over,
+    day_ahead,
+    intervals,
+    left_unallocated,
+    offsets,
+    pools,
+    runs,
+    segments,
+)
 from gridtally.calculators.make_whole import charges as make_whole_charges
 from gridtally.calculators.reactive import charges as reactive_charges
-from gridtally.calculators.regulation import charges as regulation_charges
-from gridtally.calculators.regulation import clearing
-from gridtally.calculators.reserves import (
-    non_synchronized_charges,
-    scheduling_charges,
-    tiered_charges,
+from gridtally.calculators.reactive import condensing
+from gridtally.calculators.reactive import services as reactive_services
+from gridtally.calculators.regulation import (
+    benefits_factor,
+    clearing,
+    correlated_score,
+    hourly_credits,
+    mileage_ratio,
+    one_price,
+    responses,
+    signals,
+    standing,
+    top_up,
 )
-from gridtally.models.editions import Edition
-from gridtally.rules.ruleset import RuleSet
+from gridtally.calculators.regulation import charges as regulation_charges
+from gridtally.calculators.reserves import (
+    events,
+    non_synchronized,
+    non_synchronized_charges,
+    scheduling,
+    scheduling_charges,
+    shortfalls,
+    tier1,
+    tier2,
+    tiered_charges,
+    tiered_revenue,
+)
+from gridtally.calculators.reserves import results as event_results
+from gridtally.calculators.units import (
+    instructions,
+    online,
+    output,
+    results,
+    service_prices,
+    technologies,
+)
+from gridtally.models.clock import midnight
+from gridtally.models.editions import Edition, Rulebook
+from gridtally.models.results.base import Caution
+from gridtally.rules.declaring import Credit, Rule
+from gridtally.rules.ruleset import RuleSet, rules_in
 
 
 class Choice(NamedTuple):
@@ -47,6 +104,29 @@ class Choice(NamedTuple):
     modules: Mapping[object, tuple[ModuleType, ...]]
     """By the parameter's value."""
 
+
+UNITS: list[ModuleType | Choice] = [
+    *(technologies, instructions, output, online, service_prices, results),
+    *(basepoints, verdicts),
+    Choice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
+    *(lmps, offers, energy_credits),
+    Choice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
+    *(signals, responses, standing, top_up),
+    Choice(
+        "regulation.payment",
+        {
+            "one_price": (one_price,),
+            "mileage_ratio": (correlated_score, hourly_credits, mileage_ratio),
+            "benefits_factor": (correlated_score, hourly_credits, benefits_factor),
+        },
+    ),
+    *(events, event_results),
+    *(shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
+    *(merit_order, eligibility, opportunity_credits),
+    Choice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
+    *(reactive_services, condensing),
+    *(pools, runs, intervals, day_ahead, offsets, segments, balancing, cancellation),
+]
 
 MARKET: list[ModuleType | Choice] = [
     *(geography, positions, prices, published, quantities, units, service_areas, obligations),
@@ -66,18 +146,34 @@ MARKET: list[ModuleType | Choice] = [
     *(balances, exposure, screening),
 ]
 
-MODULES: list[ModuleType | Choice] = [*MARKET]
+MODULES: list[ModuleType | Choice] = [*UNITS, *MARKET]
 
 
 def register(module: ModuleType) -> None:
     """Add a module's rules to every edition, before any stage is made."""
     MODULES.append(module)
-    rules_for.cache_clear()
+    for cached in (rules_for, unit_credits):
+        cached.cache_clear()
 
 
 @cache
 def rules_for(edition: Edition) -> RuleSet:
     return _rule_set(tuple(_chosen(edition)))
+
+
+@lru_cache(maxsize=4096)
+def caution(credit: Rule, edition: Edition, day: date) -> Caution:
+    """Whether, in settling this day, the credit rests on rules that PJM did not then use."""
+    subject = credit.function.__module__.rpartition(".")[0]
+    used = {
+        r for r in rules_for(edition).under(credit) if r.function.__module__.startswith(subject)
+    }
+    usual = Rulebook.choose()
+    if used <= set(rules_for(usual.at(midnight(day))).rules.values()):
+        return ""
+    later = (e for e in usual.editions if e.first_day and e.first_day > day)
+    comes = any(used <= set(rules_for(e).rules.values()) for e in later)
+    return "not_yet_in_force" if comes else "replaced"
 
 
 def every_module() -> list[ModuleType]:
@@ -88,6 +184,21 @@ def every_module() -> list[ModuleType]:
         for group in (each.modules.values() if isinstance(each, Choice) else [(each,)])
     )
     return list(dict.fromkeys(module for group in groups for module in group))
+
+
+@cache
+def unit_credits() -> dict[str, list[Credit]]:
+    """Those of every edition, by item."""
+    credits: dict[str, list[Credit]] = {}
+    for rule in (rule for module in every_module() for rule in rules_in(module)):
+        if isinstance(rule, Credit):
+            credits.setdefault(rule.item, []).append(rule)
+    return credits
+
+
+def is_daily(item: str) -> bool:
+    """Whether a unit's line of this item is for a whole day, and so starts at its midnight."""
+    return any(credit.every == "day" for credit in unit_credits().get(item, ()))
 
 
 def _chosen(edition: Edition) -> Iterator[ModuleType]:

@@ -18,6 +18,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, quiet
 from gridtally.replay.loading import load
 from gridtally.replay.run import settle_both
+from gridtally.streams.changes import ALWAYS
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -69,8 +70,8 @@ def _compared(db: Ledger, before: Rulebook, after: Rulebook, progress: Progress)
 
 def _settle_again(db: Ledger, rulebook: Rulebook, progress: Progress) -> None:
     units, market = _stages(db, rulebook)
-    units.rework_everything()
-    market.rework_everything()
+    units.rework([ALWAYS])
+    market.rework([ALWAYS])
     settle_both(units, market, progress=progress)
 
 

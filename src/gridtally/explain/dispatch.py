@@ -1,50 +1,52 @@
-"""Why an interval got its rule and deviation, and how its hour adds up."""
+"""Why an interval got its rule and deviation, and how its hour adds up.
+
+Each function takes the sheet of one unit and one hour.
+"""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from gridtally.calculators import demand_dispatch
-from gridtally.calculators import following_dispatch as following
+from gridtally.calculators.dispatch import demand, following
 from gridtally.explain.part import Part, cite, cite_spans, clock
 from gridtally.explain.terms import Term, equation, figure, traced
 from gridtally.models.arrays import known
 from gridtally.models.results import Hour
-from gridtally.streams.sheets.dispatch import DispatchSheet
+from gridtally.rules.steps import held
+from gridtally.streams.unit_sheet import UnitSheet
 
 _MEASURED_FROM = {"day_ahead": "day-ahead", "rld": "RLD", "lmp_desired": "LMP desired"}
 
 
-def interval_parts(sheet: DispatchSheet, index: int) -> Iterator[Part]:
+def interval_parts(sheet: UnitSheet, index: int) -> Iterator[Part]:
     yield Part("Facts", list(_facts(sheet, index)))
-    if sheet.period.unit.consumes:
+    if sheet.fleet.consumes:
         return
-    if known(sheet.targets[0])[index]:
+    if known(sheet["basepoints"].mw[0, index]):
         yield Part(f"Off dispatch [{following.TARIFF}]", [*_rld(sheet, index), *_off(sheet, index)])
     yield Part("The rule: the first row that applies decides", list(_rules(sheet, index)))
 
 
-def hour_part(sheet: DispatchSheet, hour: Hour) -> Part:
-    lines = [f"MWh = {_over_twelve(sheet.period.energy_mw)} = {figure(hour.mwh)}"]
-    if sheet.period.metered.any():
+def hour_part(sheet: UnitSheet, hour: Hour) -> Part:
+    lines = [f"MWh = {_over_twelve(sheet['energy'].mw[0])} = {figure(hour.mwh)}"]
+    if sheet["energy"].metered.any():
         lines.append("That is the revenue meter's energy, spread over its intervals by telemetry.")
-    if sheet.period.unit.kind == demand_dispatch.PRICE_RESPONSIVE:
+    if sheet.fleet.kind == demand.PRICE_RESPONSIVE:
         return Part("The hour's energy", lines)
-    if sheet.period.unit.consumes:
+    if sheet.fleet.consumes:
         lines += _demand(sheet, hour)
-        return Part(f"The hour's energy and deviation [{demand_dispatch.SECTION}]", lines)
-    deviations = sheet.verdict.deviation_mw
+        return Part(f"The hour's energy and deviation [{demand.SECTION}]", lines)
+    deviations = sheet["verdict"].deviation_mw[0]
     if known(deviations).any():
         total = following.hourly_total_mwh(deviations)
-        allowed = traced(following.within_allowance, sheet.rules, total=total)
+        allowed = traced(following.within_allowance, total_mwh=total, rules=sheet.edition.dispatch)
         lines.append(
             f"Sum of |deviation| = {_over_twelve(np.abs(deviations))} = {figure(total[0])}"
         )
         lines.append(f"{'Not assessed' if allowed.value else 'Assessed'}: {allowed.words}")
     lines.append(f"deviation_mwh = {figure(hour.deviation_mwh)}, before netting at the bus")
-    section = following.TARIFF if sheet.rules.hourly else following.MANUAL
-    return Part(f"The hour's energy and deviation [{section}]", lines)
+    return Part(f"The hour's energy and deviation [{sheet['judging'].section}]", lines)
 
 
 def _over_twelve(values: Any) -> str:
@@ -54,10 +56,10 @@ def _over_twelve(values: Any) -> str:
     return f"({' + '.join(map(figure, present))}) / 12{note}"
 
 
-def _facts(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    period = sheet.period
-    start, end = period.edges[index : index + 2]
-    samples, steps = period.telemetry
+def _facts(sheet: UnitSheet, index: int) -> Iterator[str]:
+    start, end = sheet.fleet.edges[index : index + 2]
+    samples, telemetry = sheet["samples"][0], sheet["telemetry"]
+    steps = held(samples["time"], sheet.edition.data.sample_hold_s)
     rows = steps.rows[(steps.starts < end) & (steps.ends > start)]
     if len(rows):
         mw, times = samples["mw"][rows], samples["time"][rows]
@@ -66,81 +68,85 @@ def _facts(sheet: DispatchSheet, index: int) -> Iterator[str]:
             f"{clock(times[-1])}, between {figure(mw.min())} and {figure(mw.max())} MW"
         )
     yield (
-        f"MW = {figure(period.mw[index])}: the time-weighted mean, "
-        f"with coverage {figure(period.coverage[index])}"
+        f"MW = {figure(telemetry.mw[0, index])}: the time-weighted mean, "
+        f"with coverage {figure(telemetry.coverage[0, index])}"
     )
-    if known(period.mw)[index] and not period.unit.consumes:
+    if known(telemetry.mw[0, index]) and not sheet.fleet.consumes:
         yield from _online(sheet, index)
     cases = _cases(sheet, index)
     for case in sorted({*cases, *(case - 1 for case in cases if case)}):
-        yield cite(period.cases.facts.fact(case))
-    for spans in (period.schedules.facts, period.assignments, period.conditions):
-        yield from cite_spans(spans, start, end)
-    if not period.scheduled[index]:
+        yield cite(sheet["basepoints"].cases.facts.of(0).fact(case))
+    for rule in (sheet["schedule"].timeline, sheet["assignments"], sheet["conditions"]):
+        yield from cite_spans(rule.facts.of(0), start, end)
+    if not sheet["schedule"].given[0, index]:
         yield "No schedule: pool-scheduled and dispatchable, with no day-ahead award."
 
 
-def _online(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    rules, state = sheet.period.edition.online, "Online" if sheet.online[index] else "Offline"
-    if known(closed := sheet.breaker_closed)[index]:
-        yield f"{state}: its breaker was closed for {closed[index]:.0%} of the time."
-    elif not sheet.period.energy_mw[index] >= rules.online_mw:
+def _online(sheet: UnitSheet, index: int) -> Iterator[str]:
+    rules, online, telemetry = sheet.edition.online, sheet["online"], sheet["telemetry"]
+    state = "Online" if online.on[0, index] else "Offline"
+    if known(closed := telemetry.breaker_closed[0, index]):
+        yield f"{state}: its breaker was closed for {closed:.0%} of the time."
+    elif not sheet["energy"].mw[0, index] >= rules.online_mw:
         yield (
-            f"{state}, with no breaker status: it starts at {figure(sheet.start_mw[index])} MW, "
-            f"and holds for {rules.hold_intervals} intervals above {figure(rules.offline_mw)} MW."
+            f"{state}, with no breaker status: it starts at {figure(online.start_mw[0, index])} "
+            f"MW, and holds for {rules.hold_intervals} intervals above "
+            f"{figure(rules.offline_mw)} MW."
         )
-    if sheet.output_mw[index] != sheet.period.mw[index]:
+    if sheet["judged_mw"][0, index] != telemetry.mw[0, index]:
         yield "That reading is noise or station load, so it is judged as 0 MW."
 
 
-def _cases(sheet: DispatchSheet, index: int) -> list[int]:
-    (start, end), steps = sheet.period.edges[index : index + 2], sheet.period.cases.steps
+def _cases(sheet: UnitSheet, index: int) -> list[int]:
+    (start, end), steps = sheet.fleet.edges[index : index + 2], sheet["basepoints"].cases.steps
     return list(steps.rows[(steps.starts < end) & (steps.ends > start)].tolist())
 
 
-def _rld(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    yield f"Basepoint = {figure(sheet.basepoint_mw[index])}: the time-weighted mean of the cases"
-    if not known(sheet.basepoint_mw)[index]:
-        yield f"LMP desired, {figure(sheet.lmp_desired_mw[index])}, stands in for the basepoint."
-    if sheet.narrowed[index]:
-        limits = {name: values[index] for name, values in sheet.limits.items()}
-        narrowed = traced(following.limits_narrowed, sheet.rules, **limits)
+def _rld(sheet: UnitSheet, index: int) -> Iterator[str]:
+    basepoints, at = sheet["basepoints"], (0, index)
+    yield f"Basepoint = {figure(basepoints.given_mw[at])}: the time-weighted mean of the cases"
+    if not known(basepoints.given_mw[at]):
+        yield f"LMP desired, {figure(basepoints.lmp_desired_mw[at])}, stands in for the basepoint."
+    if sheet["limits_narrowed"][at]:
+        limits = {name: values[at] for name, values in sheet["schedule"].limits.items()}
+        narrowed = traced(following.limits_narrowed, **limits, rules=sheet.edition.dispatch)
         yield f"No RLD, for limits are narrowed: {narrowed.words}"
     else:
         for case in _cases(sheet, index):
-            when = clock(sheet.period.cases.facts["time"][case])
-            ramp = {name: values[case - 1] for name, values in sheet.ramps.items()} if case else {}
-            if ramp and not np.isnan(list(ramp.values())).any():
+            when = clock(basepoints.cases.facts["time"][case])
+            ramp = {name: values[case] for name, values in sheet["ramps"].items()}
+            if not np.isnan(list(ramp.values())).any():
                 yield f"Ramp-limited desired (RLD) from {when}, by the case before it:"
                 yield from equation("RLD", traced(following.ramp_limited_desired_mw, **ramp))
             else:
                 yield f"No RLD from {when}: the case before it, or the output then, is not known."
-    if known(sheet.rld_mw)[index]:
-        yield f"RLD = {figure(sheet.rld_mw[index])}: the time-weighted mean for the interval"
+    if known(rld_mw := sheet["rld_mw"][at]):
+        yield f"RLD = {figure(rld_mw)}: the time-weighted mean for the interval"
     else:
         yield "The basepoint stands in for RLD."
 
 
-def _off(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    mw, (basepoint, rld) = sheet.output_mw, sheet.targets
-    if known(mw)[index]:
-        off = traced(following.mw_off, mw=mw[index], basepoint=basepoint[index], rld=rld[index])
-        yield from equation("MW off", off, sheet.mw_off[index])
-        target = following.nearer_target(mw, basepoint, rld)[index]
+def _off(sheet: UnitSheet, index: int) -> Iterator[str]:
+    values = {
+        name: getattr(sheet["situation"], name)[0, index] for name in ("mw", "basepoint", "rld")
+    }
+    mw_off, percent = (each[0, index] for each in sheet["off_dispatch"])
+    if known(values["mw"]):
+        yield from equation("MW off", traced(following.mw_off, **values), mw_off)
         yield (
-            f"Percent off = {figure(sheet.mw_off[index])} as a share of {figure(abs(target))} = "
-            f"{figure(round(sheet.percent_off[index], 6))}%"
+            f"Percent off = {figure(mw_off)} as a share of "
+            f"{figure(abs(following.nearer_target(**values)))} = {figure(round(percent, 6))}%"
         )
 
 
-def _rules(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    situation = sheet.situation
-    values = {name: getattr(situation, name)[index] for name in situation.__struct_fields__}
+def _rules(sheet: UnitSheet, index: int) -> Iterator[str]:
+    (table, situation, by_the_hour, _), rules = sheet["judging"], sheet.edition.dispatch
+    values = {name: getattr(situation, name)[0, index] for name in situation.__struct_fields__}
     terms: dict[str, Any] = {name: Term.named(name, value) for name, value in values.items()}
-    if sheet.rules.hourly:
+    if by_the_hour:
         yield "This edition judges the whole hour, so the values below are the hour's means."
-    for rule in following.rule_table(sheet.rules):
-        test: Any = rule.applies(following.Situation(**terms), sheet.rules)
+    for rule in table:
+        test = rule.applies(following.Situation(**terms), rules)
         yield f"{'YES' if test.value else 'no '} {rule.name:<17} {test.words}"
         if test.value:
             break
@@ -152,45 +158,50 @@ def _rules(sheet: DispatchSheet, index: int) -> Iterator[str]:
         return
     reference = _MEASURED_FROM[rule.measured_from]
     yield f"Under {rule.name} [{rule.section}], deviation is measured from {reference}:"
-    if rule.measured_from == "lmp_desired" and not known(sheet.lmp_desired_mw)[index]:
+    if rule.measured_from == "lmp_desired" and np.isnan(
+        sheet["basepoints"].lmp_desired_mw[0, index]
+    ):
         yield "The basepoint stands in for LMP desired."
-    pair = {"mw": values["mw"], rule.measured_from: values[rule.measured_from]}
-    small = traced(following.too_small_to_count, sheet.rules, **pair)
+    pair = {"mw": terms["mw"], "reference": terms[rule.measured_from]}
+    small = traced(following.too_small_to_count, **pair, rules=rules)
     yield from equation("Deviation", traced(following.deviation, **pair))
     yield f"{'Too small to count' if small.value else 'It counts'}: {small.words}"
-    yield f"deviation_mw = {figure(sheet.verdict.deviation_mw[index])}"
+    yield f"deviation_mw = {figure(sheet['verdict'].deviation_mw[0, index])}"
 
 
-def _supporting(sheet: DispatchSheet, index: int) -> Iterator[str]:
-    for soak, during in sheet.soaks:
-        if during[index]:
+def _supporting(sheet: UnitSheet, index: int) -> Iterator[str]:
+    overlap = sheet.fleet.overlap
+    for soak in () if sheet["judging"].by_the_hour else sheet["soaks"]:
+        if overlap(soak.start, soak.end)[index]:
             test = traced(
                 following.soak_test_fails,
-                sheet.rules,
                 actual_mwh=soak.actual_mwh,
                 profile_mwh=soak.profile_mwh,
                 profiles_differ=soak.profiles_differ,
+                rules=sheet.edition.dispatch,
             )
             outcome = "fails" if test.value else "does not fail"
             span = f"from {clock(soak.start)} to {clock(soak.end)}"
             yield f"The soak {span} {outcome} its test: {test.words}"
-    for event, during in sheet.tier1_events:
-        if during[index]:
-            response_mw = figure(event.response.response_mw[0])
-            yield f"Its Tier 1 response to {event.event.event} is {response_mw} MW."
+    tier1 = sheet["assignments"].during("tier1")[:, index : index + 1]
+    for answer in sheet["answers"].of("synchronized_reserve", tier1):
+        if overlap(answer.event.start, answer.event.end)[index]:
+            response_mw = figure(answer.response.response_mw[0])
+            yield f"Its Tier 1 response to {answer.event.event} is {response_mw} MW."
 
 
-def _demand(sheet: DispatchSheet, hour: Hour) -> Iterator[str]:
-    period, basepoint, baseline = sheet.period, sheet.targets[0], sheet.baseline_mw
-    desired, actual = demand_dispatch.reductions(period.mw, basepoint, baseline, period.regulating)
+def _demand(sheet: UnitSheet, hour: Hour) -> Iterator[str]:
+    s, baseline = sheet["situation"], sheet["schedule"].baseline_mw[0]
+    mw, basepoint, regulating = s.mw[0], s.basepoint[0], s.assigned_regulation[0]
+    desired, actual = demand.reductions(mw, basepoint, baseline, regulating)
     if known(desired)[0]:
-        judged = demand_dispatch.judged(period.mw, basepoint, period.regulating)
-        for name, level, total in (("Desired", basepoint, desired), ("Actual", period.mw, actual)):
+        judged = demand.judged(mw, basepoint, regulating)
+        for name, level, total in (("Desired", basepoint, desired), ("Actual", mw, actual)):
             each = np.where(judged, baseline - level, np.nan)
             yield f"{name} reduction below the baseline = {_over_twelve(each)} = {figure(total[0])}"
-        pair = {"desired_mwh": desired, "actual_mwh": actual}
-        band = traced(demand_dispatch.within_band, sheet.rules, **pair)
-        if not demand_dispatch.dispatched_to_reduce(desired)[0]:
+        rules = sheet.edition.dispatch
+        band = traced(demand.within_band, desired_mwh=desired, actual_mwh=actual, rules=rules)
+        if not demand.dispatched_to_reduce(desired)[0]:
             yield "No reduction was asked for, so the band does not apply."
         else:
             yield f"{'Within' if band.value else 'Outside'} the band: {band.words}"

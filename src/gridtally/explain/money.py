@@ -1,112 +1,128 @@
 """How a line's dollars came about."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from gridtally.calculators.units.service_prices import zones_of
 from gridtally.explain.part import Part, cite_spans, clock
 from gridtally.explain.terms import equation, figure, label_of, traced
 from gridtally.models.clock import HOUR_S, INTERVAL_S, hour_ending
+from gridtally.models.columns import subject_field
 from gridtally.models.doubts import absent, doubts, in_words
-from gridtally.models.facts import (
-    Claim,
-    Commitment,
-    Forecast,
-    MeterReading,
-    Mileage,
-    Offer,
-    ServiceOffer,
-)
+from gridtally.models.facts import Span
 from gridtally.models.results import Line
-from gridtally.streams import lookup
-from gridtally.streams.sheets.items import Item
-from gridtally.streams.sheets.working import Working
-from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.models.table import Table
+from gridtally.rules.declaring import Credit
+from gridtally.rules.items import Item, text_at
+from gridtally.rules.reads import Rows, Shared
+from gridtally.rules.working import Working
+from gridtally.streams.unit_sheet import UnitSheet
+
+_MOST_CITED_FOR_A_DAY = 48
+"""Of one kind of fact."""
 
 
-def amount_part(items: Sequence[Item], line: Line, first_hour: float) -> Part:
-    """`items` are those of a period that begins at `first_hour`."""
-    place, lines = int(line.start - first_hour) // HOUR_S, list[str]()
-    mine = [item for item in items if item.name == line.item and item.listed[place]]
-    for item in mine:
+def amount_part(sheet: UnitSheet, line: Line) -> Part:
+    """`sheet` is that of the line's unit, over the period that is worked out whole for it."""
+    first_hour, lines = sheet.fleet.start, list[str]()
+    place = int(line.start - first_hour) // HOUR_S
+    mine = [
+        (item, row)
+        for item in sheet.items(sheet.worked_over(line))
+        if item.name == line.item
+        for row in np.flatnonzero(item.listed[:, place]).tolist()
+    ]
+    for item, row in mine:
         if len(mine) > 1:
-            lines += [
-                *([""] if lines else []),
-                f"[{item.section}]: {_dollars(item.amounts()[place])}",
-            ]
-        lines += _item(item, place, first_hour)
+            heading = f"[{text_at(item.section, row, place)}]: {_dollars(item.amount(row, place))}"
+            lines += [*([""] if lines else []), heading]
+        lines += _item(item, row, place, first_hour)
     if lacking := absent(line.missing):
         lines.append(f"Missing: {', '.join(lacking)}")
     lines += (f"Doubtful: {in_words(doubt)}." for doubt in doubts(line.missing))
-    when = f", for all of {line.operating_day}" if mine[0].daily else ""
+    when = f", for all of {line.operating_day}" if mine[0][0].daily else ""
     return Part(
         f"{line.item} [{line.section}]: {_dollars(line.amount)}, to {line.account}{when}", lines
     )
 
 
-def facts_part(heading: str, sheet: Worksheet, *, whole_day: bool = False) -> Part:
-    """The prices, offers and other facts that the period's dollars rest on.
+def facts_part(heading: str, sheet: UnitSheet, items: Iterable[str], *, whole_day: bool) -> Part:
+    """The prices, offers and other spans that those items' rules declare that they read.
 
-    A day's prices would fill pages, so they are left to the explanations of its hours.
+    A day's five-minute prices would fill pages, so they are left to the explanations of its hours.
     """
-    period = sheet.period
-    tables = [period.rows(kind) for kind in (Offer, Commitment)] + sheet.prices.emergencies
+    fleet, cited = sheet.fleet, dict[str, None]()
+    for table in _spans_read(sheet, set(items)):
+        own = cite_spans(table, fleet.start, fleet.end)
+        cited |= dict.fromkeys(() if whole_day and len(own) > _MOST_CITED_FOR_A_DAY else own)
+    if (count := int(np.count_nonzero(sheet["telemetry"].coverage))) and not whole_day:
+        cited[f"telemetry: unit={fleet.names[0]} in {count} of the hour's 12 intervals"] = None
     if whole_day:
-        tables.append(period.conditions)
-    else:
-        tables += [period.rows(kind) for kind in (ServiceOffer, Forecast, Claim, MeterReading)]
-        tables += [
-            period.schedules.facts,
-            period.assignments,
-            period.conditions,
-            sheet.prices.lmp_facts,
-        ]
-        tables += sheet.prices.service_facts if len(period.assignments) else []
-        for signal in period.store.subjects(Mileage) if sheet.regulation else ():
-            tables.append(lookup.rows(period.store, Mileage, signal, period.start, period.end))
-    lines = [line for table in tables for line in cite_spans(table, period.start, period.end)]
-    if whole_day:
-        lines.append("Explain any hour of the day to see its telemetry, dispatch and prices.")
-    return Part(heading, lines or ["There are none."])
+        cited["Explain any hour of the day to see its telemetry, dispatch and prices."] = None
+    return Part(heading, list(cited) or ["There are none."])
+
+
+def _spans_read(sheet: UnitSheet, items: set[str]) -> Iterator[Table]:
+    credits = (credit for credit in sheet.rules.of_type(Credit) if credit.item in items)
+    reads = {path.read for credit in credits for path in sheet.rules.paths(credit)}
+    spans = [r for r in reads if isinstance(r, Rows | Shared) and issubclass(r.kind, Span)]
+    for read in sorted(spans, key=lambda read: read.kind.NAME):
+        if isinstance(read, Rows):
+            yield sheet.read(read).of(0)
+        elif not read.only_with or len(sheet.read(Rows(read.only_with))):
+            yield from _concerning_the_unit(sheet, read)
+    if len(sheet["assignments"].facts):
+        yield from sheet["service_prices"].tables[0]
+
+
+def _concerning_the_unit(sheet: UnitSheet, read: Shared) -> Iterator[Table]:
+    """Another zone's prices are beside the point, and another supplier's offers are its secret."""
+    tables: Mapping[str, Table] = sheet.read(read)
+    if subject_field(read.kind) == "zone":
+        zones = zones_of(sheet["geography"], sheet.fleet.units[0].zone, tables)
+        yield from (tables[zone] for zone in zones)
+    elif subject_field(read.kind) == "signal" and sheet["regulating"].during.any():
+        yield from tables.values()
 
 
 def _dollars(amount: object) -> str:
     return "not known" if amount is None else f"{amount} dollars"
 
 
-def _item(item: Item, place: int, first_hour: float) -> Iterator[str]:
+def _item(item: Item, row: int, place: int, first_hour: float) -> Iterator[str]:
     if item.working:
-        yield from _working(item.working, place, first_hour)
-    if item.forfeited is not None and item.forfeited[place]:
-        yield f"Forfeited: {item.forfeited_for}."
-    elif item.amounts()[place] is not None:
-        yield from _arithmetic(item, place, first_hour + place * HOUR_S)
-    if item.category:
-        yield f"Charged to the pool: {item.category}, {item.region}"
+        yield from _working(item.working, row, place, first_hour)
+    if item.forfeited is not None and item.forfeited[row, place]:
+        yield f"Forfeited: {text_at(item.forfeited_for, row, place)}."
+    elif item.amount(row, place) is not None:
+        yield from _arithmetic(item, row, place, first_hour + place * HOUR_S)
+    if pool := text_at(item.pool, row, place):
+        yield f"Charged to the pool: {pool}, {text_at(item.region, row, place)}"
 
 
-def _working(working: Working, place: int, first_hour: float) -> Iterator[str]:
-    yield from working.remarks
+def _working(working: Working, row: int, place: int, first_hour: float) -> Iterator[str]:
+    yield from working.remarks_on(row)
     if working.by_hour:
         yield f"{'Hour':<6}" + "".join(f"{label_of(name):>15}" for name in working.by_hour)
-        for hour, row in enumerate(np.array(list(working.by_hour.values())).T):
-            if row.any():
+        for hour, cells in enumerate(np.array([each[row] for each in working.by_hour.values()]).T):
+            if cells.any():
                 name = hour_ending(first_hour + hour * HOUR_S).split()[1]
-                yield f"{name:<6}" + "".join(f"{figure(round(value, 4)):>15}" for value in row)
+                yield f"{name:<6}" + "".join(f"{figure(round(value, 4)):>15}" for value in cells)
     for label, values, formula, inputs in working.steps:
-        if np.isnan(values[place]):
+        if np.isnan(value := values[row, place]):
             continue
+        own = {name: np.broadcast_to(v, values.shape)[row, place] for name, v in inputs.items()}
         if formula is None:
-            yield f"{label} = {figure(values[place])}"
-        elif any(each[place] for each in inputs.values()):
-            term = traced(formula, **{name: each[place] for name, each in inputs.items()})
-            yield from equation(label, term, values[place])
+            yield f"{label} = {figure(value)}"
+        elif any(own.values()):
+            yield from equation(label, traced(formula, **own), value)
 
 
-def _arithmetic(item: Item, place: int, start: float) -> Iterator[str]:
-    inputs = np.array(list(item.inputs.values()), float)
-    rows = inputs.reshape(len(inputs), len(item.listed), -1)[:, place].T
-    terms = [traced(item.formula, **dict(zip(item.inputs, row, strict=True))) for row in rows]
+def _arithmetic(item: Item, row: int, place: int, start: float) -> Iterator[str]:
+    inputs = np.array([values[row] for values in item.values.values()], float)
+    rows = inputs.reshape(len(inputs), item.listed.shape[1], -1)[:, place].T
+    terms = [traced(item.formula, **dict(zip(item.inputs, each, strict=True))) for each in rows]
     if (rows == rows[0]).all():
         yield from equation("Amount", terms[0])
         return

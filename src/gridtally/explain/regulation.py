@@ -4,28 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridtally.calculators import regulation_accuracy as accuracy
+from gridtally.calculators.regulation import accuracy
 from gridtally.explain.part import Part, clock
 from gridtally.explain.terms import equation, figure, traced
 from gridtally.models.arrays import known
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.results import Standing
-from gridtally.streams.sheets.regulation import RegulationSheet
+from gridtally.streams.unit_sheet import UnitSheet
 
 
-def interval_part(sheet: RegulationSheet, index: int) -> Part:
-    lines = [*_steps(sheet, index), *_scores(sheet, sheet.intervals, index, INTERVAL_S)]
+def interval_part(sheet: UnitSheet, index: int) -> Part:
+    lines = [
+        *_steps(sheet, index),
+        *_scores(sheet, sheet["regulation_scores"].intervals, index, INTERVAL_S),
+    ]
     return Part(f"The interval's regulation accuracy [{accuracy.SECTION}]", lines)
 
 
-def hour_part(sheet: RegulationSheet, standing: Standing | None) -> Part:
+def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
     lines = [
-        f"Assigned: {figure(sheet.hourly_mw[0])} MW, averaged over the hour",
-        *_scores(sheet, sheet.hours, 0, HOUR_S),
-        f"Mileage = {figure(sheet.mileage[0])}: as published, else the sum of its signal's changes",
+        f"Assigned: {figure(sheet['regulating'].hourly_mw[0, 0])} MW, averaged over the hour",
+        *_scores(sheet, sheet["regulation_scores"].hours, 0, HOUR_S),
+        f"Mileage = {figure(sheet['regulation_mileage'][0, 0])}: as published, else the sum of "
+        "its signal's changes",
     ]
     if standing:
-        rules = sheet.rules
+        rules = sheet.edition.regulation
         lines += [
             f"Historic score = the mean of its last {standing.hours_counted} scored hours = "
             f"{figure(standing.historic_score)}",
@@ -35,12 +39,13 @@ def hour_part(sheet: RegulationSheet, standing: Standing | None) -> Part:
     return Part(f"The hour's regulation accuracy [{accuracy.SECTION}]", lines)
 
 
-def _steps(sheet: RegulationSheet, index: int) -> Iterator[str]:
-    steps, size = sheet.steps, INTERVAL_S // sheet.rules.step_s
+def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
+    steps, size = sheet["regulation_scores"].steps[0], INTERVAL_S // sheet.edition.regulation.step_s
+    assigned_mw, signal, response_mw = sheet["step_responses"][0]
     columns = {
-        "Signal": sheet.signal,
-        "Asked MW": sheet.signal * sheet.assigned_mw,
-        "Response": sheet.response_mw,
+        "Signal": signal,
+        "Asked MW": signal * assigned_mw,
+        "Response": response_mw,
         "Error MW": steps.error_mw,
         "Best lag s": steps.delay_s,
         "Correlation": steps.correlation,
@@ -49,24 +54,22 @@ def _steps(sheet: RegulationSheet, index: int) -> Iterator[str]:
     yield f"{'Step':<9}" + "".join(f"{name:>12}" for name in columns)
     for step in range(index * size, (index + 1) * size):
         cells = (figure(round(v[step], 4)) if v[step] == v[step] else "-" for v in columns.values())
-        yield clock(sheet.times[step]) + "".join(f"{cell:>12}" for cell in cells)
+        yield clock(sheet["step_times"][step]) + "".join(f"{cell:>12}" for cell in cells)
     yield "Each step takes the lag with the greatest correlation plus delay score."
 
 
-def _scores(
-    sheet: RegulationSheet, scores: accuracy.Scores, index: int, length_s: int
-) -> Iterator[str]:
-    steps, size = sheet.steps, length_s // sheet.rules.step_s
+def _scores(sheet: UnitSheet, scores: accuracy.Scores, index: int, length_s: int) -> Iterator[str]:
+    steps, size = sheet["regulation_scores"].steps[0], length_s // sheet.edition.regulation.step_s
     span = slice(index * size, (index + 1) * size)
     scored, windows = known(steps.error_mw[span]).sum(), known(steps.correlation[span]).sum()
     yield f"{scored} of {size} steps are scored, and {windows} have a whole window."
     if not scored:
         return
-    total, correlation, delay, energy = (values[index] for values in scores)
+    total, correlation, delay, energy = (values[0, index] for values in scores)
     error = traced(
         accuracy.energy_score,
         mean_error_mw=np.nanmean(steps.error_mw[span]),
-        hourly_mean_request_mw=steps.hourly_request_mw,
+        mean_request_mw=steps.hourly_request_mw,
     )
     yield from equation("Energy score", error, energy)
     if not windows:
@@ -75,6 +78,10 @@ def _scores(
     yield f"Correlation score = the mean over those windows = {figure(correlation)}"
     yield f"Delay score = the mean over those windows = {figure(delay)}"
     mean = traced(
-        accuracy.accuracy_score, sheet.rules, correlation=correlation, delay=delay, energy=energy
+        accuracy.accuracy_score,
+        correlation=correlation,
+        delay=delay,
+        energy=energy,
+        rules=sheet.edition.regulation,
     )
     yield from equation("Score", mean, total)

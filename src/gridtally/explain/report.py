@@ -2,8 +2,12 @@
 
 import difflib
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 
+from msgspec.structs import replace
+
+from gridtally.calculators.registry import is_daily
 from gridtally.explain import dispatch, money, regulation, reserve
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
@@ -31,15 +35,13 @@ from gridtally.models.results import (
     Revision,
     Standing,
 )
-from gridtally.streams import lookup
-from gridtally.streams.credits.day import DAILY_ITEMS, DaySheet, on_day_sheet
-from gridtally.streams.sheets.period import Period
-from gridtally.streams.sheets.signals import Signals
-from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.rules.periods import Period
 from gridtally.streams.store import Store
+from gridtally.streams.unit_sheet import UnitSheet
 from gridtally.streams.unit_stage import UnitStage
 
 _KINDS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line)
+_PERIODS: tuple[Period, ...] = ("hour", "day")
 
 
 def explanation(out: Path, unit: str, time: float) -> list[Part]:
@@ -63,39 +65,38 @@ def _settled_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: floa
     return unit_parts(store, rulebook, name, time)
 
 
-def unit_parts(store: LedgerStore, rulebook: Rulebook, name: str, time: float) -> list[Part]:
+def unit_parts(
+    store: LedgerStore, rulebook: Rulebook, name: str, time: float, as_of: float = inf
+) -> list[Part]:
     """From the facts in `store`, whether or not they have been settled."""
     start = floor_to(time, HOUR_S)
-    sheet, day = _sheets(store, rulebook, name, start)
+    sheets = _sheets(store, rulebook, name, start, as_of)
     standings = [r.result for r in store.latest(Standing, name, start, start + HOUR_S) if r.counted]
     index = int(time - start) // INTERVAL_S
-    return list(_parts(sheet, day, index, _history(store, name, start), standings))
+    return list(_parts(sheets, index, _history(store, name, start), standings))
 
 
 def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
     """One line of a unit's, and the facts behind it. Empty if the facts give no such line."""
-    sheet, day = _sheets(store, rulebook, line.unit, floor_to(line.start, HOUR_S))
-    source = day if on_day_sheet(line) else sheet
-    for fresh, _, _ in source.drafts(Line):
-        if isinstance(fresh, Line) and (fresh.start, fresh.item) == (line.start, line.item):
-            daily = line.item in DAILY_ITEMS
-            facts = money.facts_part("Facts", day.sheet if daily else sheet, whole_day=daily)
-            return [money.amount_part(source.items, fresh, source.period.start), facts]
+    sheets = _sheets(store, rulebook, line.unit, floor_to(line.start, HOUR_S))
+    over, daily = sheets["hour"].worked_over(line), is_daily(line.item)
+    for fresh, _, _ in sheets[over].money(over):
+        if isinstance(fresh, Line) and fresh.key == line.key:
+            cited = sheets["day" if daily else "hour"]
+            facts = money.facts_part("Facts", cited, [line.item], whole_day=daily)
+            return [money.amount_part(sheets[over], fresh), facts]
     return []
 
 
-def _sheets(store: Store, rulebook: Rulebook, name: str, hour: int) -> tuple[Worksheet, DaySheet]:
-    unit, edition, signals = lookup.unit_named(store, name), rulebook.at(hour), Signals(store)
-    sheet, whole_day = (
-        Worksheet(Period(store, unit, *span, edition), signals)
-        for span in ((hour, hour + HOUR_S), day_around(hour))
-    )
-    return sheet, DaySheet(whole_day)
+def _sheets(
+    store: Store, rulebook: Rulebook, name: str, hour: int, as_of: float = inf
+) -> dict[Period, UnitSheet]:
+    return {over: UnitSheet.of_unit(store, rulebook, name, over, hour, as_of) for over in _PERIODS}
 
 
 def _bears_on(result: Result, hour: int) -> bool:
     """Whether a result of the day is the hour's own, or one for the whole day."""
-    if isinstance(result, Line) and result.item in DAILY_ITEMS:
+    if isinstance(result, Line) and is_daily(result.item):
         return True
     return hour <= result.start < hour + HOUR_S
 
@@ -107,51 +108,49 @@ def _history(store: LedgerStore, name: str, hour: int) -> list[Revision[Result]]
 
 
 def _parts(
-    sheet: Worksheet,
-    day: DaySheet,
+    sheets: dict[Period, UnitSheet],
     index: int,
     history: list[Revision[Result]],
     standings: list[Standing],
 ) -> Iterator[Part]:
-    period = sheet.period
-    start = float(period.edges[index])
-    fresh = [result for kind in _KINDS for result, _, _ in sheet.drafts(kind)]
-    fresh += (result for result, _, _ in day.drafts(Line) if _bears_on(result, period.start))
+    sheet = sheets["hour"]
+    fleet, start = sheet.fleet, float(sheet.fleet.edges[index])
+    drafts = (draft for over, each in sheets.items() for draft in each.drafts(over))
+    fresh = [r for r, _, _ in drafts if isinstance(r, _KINDS) and _bears_on(r, fleet.start)]
     interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
-    title = (
-        f"{period.unit.unit}, the five minutes from {format_eastern(start)} ({format_utc(start)})"
-    )
-    yield Part(title, [*_overview(period, interval), *_disagreement(fresh, history)])
+    title = f"{fleet.names[0]}, the five minutes from {format_eastern(start)} ({format_utc(start)})"
+    yield Part(title, [*_overview(sheet, interval), *_disagreement(fresh, history)])
+    is_scored = bool(sheet["regulation_scores"].steps)
     if interval:
-        yield from dispatch.interval_parts(sheet.dispatch, index)
-        if sheet.scored and period.regulating[index]:
-            yield regulation.interval_part(sheet.scored, index)
-    yield from (dispatch.hour_part(sheet.dispatch, r) for r in fresh if isinstance(r, Hour))
-    if sheet.scored:
-        yield regulation.hour_part(sheet.scored, standings[0] if standings else None)
-    yield from (reserve.event_part(event) for event in sheet.events if event.has_row)
-    yield from _money(sheet, day, [result for result in fresh if isinstance(result, Line)])
+        yield from dispatch.interval_parts(sheet, index)
+        if is_scored and sheet["regulating"].during[0, index]:
+            yield regulation.interval_part(sheet, index)
+    yield from (dispatch.hour_part(sheet, r) for r in fresh if isinstance(r, Hour))
+    if is_scored:
+        yield regulation.hour_part(sheet, standings[0] if standings else None)
+    yield from map(reserve.event_part, sheet["listed_answers"])
+    yield from _money(sheets, [result for result in fresh if isinstance(result, Line)])
     shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
     yield Part("Revisions", list(_revisions(shown)))
 
 
-def _money(sheet: Worksheet, day: DaySheet, lines: list[Line]) -> Iterator[Part]:
+def _money(sheets: dict[Period, UnitSheet], lines: list[Line]) -> Iterator[Part]:
     for daily, heading in (
         (False, "The hour's prices and offers"),
         (True, "The day's offers and commitments"),
     ):
-        if alike := [line for line in lines if (line.item in DAILY_ITEMS) == daily]:
-            yield money.facts_part(heading, day.sheet if daily else sheet, whole_day=daily)
+        if alike := [line for line in lines if is_daily(line.item) == daily]:
+            cited, items = sheets["day" if daily else "hour"], (line.item for line in alike)
+            yield money.facts_part(heading, cited, items, whole_day=daily)
         for line in alike:
-            source = day if on_day_sheet(line) else sheet
-            yield money.amount_part(source.items, line, source.period.start)
+            yield money.amount_part(sheets[sheets["hour"].worked_over(line)], line)
 
 
-def _overview(period: Period, interval: Interval | None) -> Iterator[str]:
-    unit = period.unit
+def _overview(sheet: UnitSheet, interval: Interval | None) -> Iterator[str]:
+    unit = sheet.fleet.units[0]
     yield (
-        f"{hour_ending(period.start)}; account {unit.billed_to}; {unit.kind}; "
-        f"pnode {unit.pnode or 'not given'}; {period.edition.name} edition"
+        f"{hour_ending(sheet.fleet.start)}; account {unit.billed_to}; {unit.kind}; "
+        f"pnode {unit.pnode or 'not given'}; {sheet.edition.name} edition"
     )
     if interval is None:
         yield "This interval lies outside the unit's telemetry, so it has no result."
@@ -164,9 +163,18 @@ def _overview(period: Period, interval: Interval | None) -> Iterator[str]:
 
 def _disagreement(fresh: list[Result], history: list[Revision[Result]]) -> Iterator[str]:
     latest = {(type(r.result), r.result.key): r for r in history}
-    if not {r.result for r in latest.values() if r.status == "final"} <= set(fresh):
+    if not {_as_first_released(r.result) for r in latest.values() if r.status == "final"} <= set(
+        map(_as_first_released, fresh)
+    ):
         yield "WARNING: the ledger's results differ from what this version works out below."
         yield "Run replay again to revise them."
+
+
+def _as_first_released(result: Result) -> Result:
+    """A line that an earlier release settled has none of these, and is no less right."""
+    if isinstance(result, Line):
+        return replace(result, quantity=None, price=None, basis="", caution="")
+    return result
 
 
 def _revisions(history: list[Revision[Result]]) -> Iterator[str]:

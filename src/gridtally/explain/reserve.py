@@ -2,34 +2,34 @@
 
 from collections.abc import Iterator
 
-from gridtally.calculators import reserve_response as reserve
+from gridtally.calculators.reserves import response as reserve
+from gridtally.calculators.reserves.events import Answer
 from gridtally.explain.part import Part, cite, clock
-from gridtally.explain.terms import equation, figure, traced
+from gridtally.explain.terms import Term, equation, figure, traced
 from gridtally.models.arrays import known
-from gridtally.streams.sheets.reserve import ReserveSheet
 
 
-def event_part(sheet: ReserveSheet) -> Part:
-    response = sheet.response
+def event_part(answer: Answer) -> Part:
+    response = answer.response
     as_batch = response.method in ("batch_load", "batch_off_cycle")
-    lines = [cite(sheet.event), *(_batch(sheet) if as_batch else _ten_minute(sheet))]
-    if reserve.windows(sheet.event, sheet.rules).sustained_at is None:
+    lines = [cite(answer.event), *(_batch(answer) if as_batch else _ten_minute(answer))]
+    if reserve.windows(answer.event, answer.rules).sustained_at is None:
         lines.append("The event is too short to have a sag or a shortfall.")
     elif known(response.response_mw)[0]:
         owed = traced(
-            reserve.shortfall_mw, assigned=sheet.assigned_mw, response=response.response_mw
+            reserve.shortfall_mw, assigned_mw=answer.assigned_mw, response_mw=response.response_mw
         )
         lines += equation("Shortfall", owed, response.shortfall_mw)
-    return Part(f"Reserve event {sheet.event.event} [{reserve.SECTIONS[response.method]}]", lines)
+    return Part(f"Reserve event {answer.event.event} [{reserve.SECTIONS[response.method]}]", lines)
 
 
-def _ten_minute(sheet: ReserveSheet) -> Iterator[str]:
-    r, consumes = sheet.response, sheet.period.unit.consumes
-    start, level, sustained_at = reserve.windows(sheet.event, sheet.rules)
+def _ten_minute(answer: Answer) -> Iterator[str]:
+    r, consumes = answer.response, answer.consumes
+    start, level, sustained_at = reserve.windows(answer.event, answer.rules)
     worst, best = ("highest", "lowest") if consumes else ("lowest", "highest")
     for name, which, (first, last), mw in (
         ("Start", worst, start, r.start_mw),
-        ("Level", best, level, r.ten_minute_mw),
+        ("Ten-minute MW", best, level, r.ten_minute_mw),
     ):
         yield f"{name} = the {which} MW from {clock(first)} to {clock(last)} = {figure(mw[0])}"
     if sustained_at is not None:
@@ -40,32 +40,37 @@ def _ten_minute(sheet: ReserveSheet) -> Iterator[str]:
     if sustained_at is not None:
         sag = reserve.demand_sag_mw if consumes else reserve.generator_sag_mw
         yield from equation(
-            "Sag", traced(sag, level=r.ten_minute_mw, sustained=r.sustained_mw), r.sag_mw
+            "Sag", traced(sag, ten_minute_mw=r.ten_minute_mw, sustained_mw=r.sustained_mw), r.sag_mw
         )
     formula = reserve.demand_response_mw if consumes else reserve.generator_response_mw
-    response = traced(formula, start=r.start_mw, level=r.ten_minute_mw, sag=r.sag_mw)
+    response = traced(formula, start_mw=r.start_mw, ten_minute_mw=r.ten_minute_mw, sag_mw=r.sag_mw)
     yield from equation("Response", response, r.response_mw)
 
 
-def _batch(sheet: ReserveSheet) -> Iterator[str]:
-    r, event, rules = sheet.response, sheet.event, sheet.rules
+def _batch(answer: Answer) -> Iterator[str]:
+    r, event, rules = answer.response, answer.event, answer.rules
     idle = traced(
-        reserve.between_batches, consumption=sheet.curve.at(event.start), assigned=sheet.offered_mw
+        reserve.between_batches,
+        consumption_mw=answer.curve.at(event.start),
+        assigned_mw=answer.offered_mw,
     )
     yield f"It was between batches when the event began: {idle.words}"
     if r.method == "batch_off_cycle":
         yield (
-            f"Response = 0: {figure(sheet.off_cycle_s)} s of its scheduled off-cycle remained, "
+            f"Response = 0: {figure(answer.off_cycle_s)} s of its scheduled off-cycle remained, "
             f"which is more than {rules.batch_off_cycle_s} s."
         )
         return
-    minutes = reserve.minutes_after(sheet.curve, event, rules)
+    minutes = reserve.minutes_after(answer.curve, event, rules)
     yield f"Each minute after the end: {', '.join(map(figure, minutes))}"
     yield (
         "Resumed = the highest that every later minute keeps "
         f"{figure(rules.batch_sustained_percent)}% of = {figure(r.start_mw[0])}"
     )
     response = traced(
-        reserve.demand_response_mw, resumed=r.start_mw, at_end=r.ten_minute_mw, sag=r.sag_mw
+        reserve.demand_response_mw,
+        start_mw=Term.named("resumed", r.start_mw),
+        ten_minute_mw=Term.named("at_end", r.ten_minute_mw),
+        sag_mw=r.sag_mw,
     )
     yield from equation("Response", response, r.response_mw)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from gridtally.models.parameters.base import Parameters
 from gridtally.models.rounding import NOISE
 
 _ATOM = 3
@@ -116,9 +117,12 @@ def _reason(holds: bool, ufunc: np.ufunc, terms: list[Term]) -> str:
     raise NotImplementedError(f"explain cannot write down {ufunc.__name__}")
 
 
-def traced(formula: Callable[..., Any], *constants: object, **values: Any) -> Term:
-    """Run `formula` on `values`, in order and named by their keywords, then on `constants`."""
-    term: Term = formula(*(Term.named(name, value) for name, value in values.items()), *constants)
+def traced(formula: Callable[..., Any], /, **values: Any) -> Term:
+    """Run `formula` on symbols. Each value binds to the parameter of its name."""
+    passed = Term | Parameters
+    term: Term = formula(
+        **{n: v if isinstance(v, passed) else Term.named(n, v) for n, v in values.items()}
+    )
     return term
 
 

@@ -86,7 +86,7 @@ def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
 
 def _of_bad_quality(table: Table) -> Mask:
     names = _VALUES.get(table.kind, ())
-    return np.asarray(np.all([~known(table[name]) for name in names] or [False], axis=0))
+    return np.asarray(np.all([~known(table[name]) for name in names], axis=0) & bool(names))
 
 
 def _hold_s(kind: type[Row], rulebook: Rulebook, time: float) -> float:

@@ -22,8 +22,10 @@ def as_text(cell: str) -> str:
 
 
 def csv_columns(kind: type[Result]) -> list[str]:
-    fields = dict.fromkeys((*kind.LEADING, *kind.__struct_fields__))
-    return [*fields, "status", "revision", *(["difference"] if kind.BILLED else [])]
+    """A field that a result has gained has a default, and goes last so that no column moves."""
+    first = kind.__struct_fields__[: len(kind.__struct_fields__) - len(kind.__struct_defaults__)]
+    revised = ("status", "revision", *(["difference"] if kind.BILLED else []))
+    return list(dict.fromkeys((*kind.LEADING, *first, *revised, *kind.__struct_fields__)))
 
 
 class StagedFiles:

@@ -15,7 +15,7 @@ from importlib.resources import files
 
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
-from gridtally.models.results import Result
+from gridtally.models.results import Line, Result
 
 _APPEND_ONLY = "the ledger is append-only"
 
@@ -80,5 +80,6 @@ LEDGER = FileFormat(
     [
         _format_1,
         _loads,
+        new_fields(Line, "quantity price basis caution", basis="''", caution="''"),
     ],
 )

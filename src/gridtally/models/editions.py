@@ -1,28 +1,36 @@
-"""Editions: every group of parameters, under one name, with the day that it took effect."""
+"""Each subject's parameters are dated. An edition pins every subject at one day, under a name."""
 
+from collections.abc import Iterator
 from datetime import date
+from functools import cache
+from itertools import pairwise
+from math import inf
 from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
-from gridtally.models.clock import operating_day
+from gridtally.models.clock import LATEST_S, midnight, operating_day
 from gridtally.models.discovery import named_structs
-from gridtally.models.parameters.base import Parameters
-from gridtally.models.parameters.units import (
-    DataRules,
-    DispatchRules,
-    EnergyRules,
-    MakeWholeRules,
-    OnlineRules,
-    OpportunityRules,
-    RegulationRules,
-    ReserveRules,
+from gridtally.models.parameters.base import (
+    FIVE_MINUTE_SETTLEMENT,
+    OPENING,
+    SHORTAGE_PRICING,
+    Parameters,
 )
+from gridtally.models.parameters.data import DataRules, OnlineRules
+from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.energy import EnergyRules
+from gridtally.models.parameters.lost_opportunity import OpportunityRules
+from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.parameters.reserves import ReserveRules
 
 AnyGroup = TypeVar("AnyGroup", bound=Parameters)
 
-GROUPS = named_structs("gridtally.models.parameters", Parameters, first=("units",))
+_FIRST = ("data", "energy", "dispatch", "regulation", "reserves", "make_whole", "lost_opportunity")
+GROUPS = named_structs("gridtally.models.parameters", Parameters, first=_FIRST)
 
 
 class _Edition(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -51,31 +59,34 @@ else:  # a field for every group; one that a stored rulebook lacks takes its def
         "Edition", _FIELDS, bases=(_Edition,), module=__name__, kw_only=True
     )
 
-# The days are reported.
-_FIRST_DAYS = {
-    "2011": date(1997, 1, 1),
-    "2012": date(2012, 10, 1),
-    "2013": None,
-    "2015": None,
-    "five-minute": date(2018, 4, 1),
-}
-EDITIONS = {
-    name: msgspec.convert(
-        {"name": name, "first_day": day}
-        | {g.NAME: g.BY_EDITION.get(name, {}) for g in GROUPS.values()},
-        Edition,
-    )
-    for name, day in _FIRST_DAYS.items()
-}
+_DEFAULT_FROM = {"2011": OPENING, "2012": SHORTAGE_PRICING, "five-minute": FIVE_MINUTE_SETTLEMENT}
+_PROPOSALS = {"2013": SHORTAGE_PRICING, "2015": SHORTAGE_PRICING}
+"""Each is PJM's rules of that day, but for the subjects in which it proposes others."""
+
+
+@cache
+def _edition(name: str, day: date) -> Edition:
+    groups = {
+        group.NAME: msgspec.to_builtins(group()) | group.PROPOSED.get(name, group.on(day))
+        for group in GROUPS.values()
+    }
+    first_day = None if name in _PROPOSALS else day
+    return msgspec.convert({"name": name, "first_day": first_day} | groups, Edition)
+
+
+EDITIONS = {name: _edition(name, day) for name, day in sorted((_DEFAULT_FROM | _PROPOSALS).items())}
 FIVE_MINUTE = EDITIONS["five-minute"]
 
-# PJM redesigned these markets on these days [reported], and no edition has the new rules.
-RESERVE_REDESIGN = date(2022, 10, 1)
-REGULATION_REDESIGN = date(2025, 10, 1)
+
+def _on(day: date) -> Edition:
+    """PJM's rules of that day, under the name of the last edition to have begun."""
+    return _edition(
+        max((first, name) for name, first in _DEFAULT_FROM.items() if first <= day)[1], day
+    )
 
 
 class Rulebook(Struct, frozen=True):
-    """The editions that a run uses, oldest first."""
+    """The rules that a run uses, oldest first: an edition for each day on which any change."""
 
     editions: tuple[Edition, ...]
 
@@ -84,26 +95,71 @@ class Rulebook(Struct, frozen=True):
         """The named edition for every day, or each day's own. A ValueError says what is wrong."""
         if name is not None and name not in EDITIONS:
             raise ValueError(f'there is no edition "{name}"; expected {", ".join(EDITIONS)}')
-        chosen = [EDITIONS[name]] if name else [e for e in EDITIONS.values() if e.first_day]
+        days = {*_DEFAULT_FROM.values(), *(day for group in GROUPS.values() for day in group.DATED)}
+        chosen = [EDITIONS[name]] if name else map(_on, sorted(days))
         return cls(tuple(chosen)).overridden(overrides or {})
 
     def overridden(self, overrides: dict[str, Any]) -> "Rulebook":
-        return Rulebook(tuple(_overridden(edition, overrides) for edition in self.editions))
+        """A group's changes, or each of a list of them, hold from their `first_day`, or always."""
+        editions = list(self.editions)
+        for group, day, changes in _dated_changes(overrides):
+            if day and day not in (edition.first_day for edition in editions[1:]):
+                place = editions.index(Rulebook(tuple(editions)).at(midnight(day))) + 1
+                editions.insert(place, replace(editions[place - 1], first_day=day))
+            for place, edition in enumerate(editions):
+                if day is None or (place and edition.first_day and edition.first_day >= day):
+                    editions[place] = _overridden(edition, group, changes)
+        return Rulebook(tuple(editions))
 
-    def overrides(self) -> dict[str, dict[str, Any]]:
-        """The parameters that differ from their editions' own."""
-        changed: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
-        for edition in self.editions:
-            ours, usual = map(msgspec.to_builtins, (edition, EDITIONS[edition.name]))
-            for group in GROUPS:
-                changed[group] |= dict(ours[group].items() - usual[group].items())
-        return changed
+    def overrides(self) -> dict[str, Any]:
+        """The parameters that differ from their editions' own, as `overridden` takes them."""
+        is_pinned = len({edition.name for edition in self.editions}) == 1
+        found: dict[str, Any] = {}
+        for group in GROUPS:
+            changes: list[dict[str, Any]] = [{}]
+            earlier: list[dict[str, Any]] = []
+            for edition in self.editions:
+                usual = EDITIONS[edition.name]
+                if not is_pinned and edition.name in _DEFAULT_FROM:
+                    usual = _on(edition.first_day or OPENING)
+                expected, ours = (msgspec.to_builtins(getattr(e, group)) for e in (usual, edition))
+                for each in changes:
+                    expected |= each
+                differing = {name: v for name, v in ours.items() if v != expected[name]}
+                always = {n: v for n, v in differing.items() if all(e[n] == v for e in earlier)}
+                changes[0] |= always
+                if dated := {name: v for name, v in differing.items() if name not in always}:
+                    changes.append({"first_day": edition.first_day} | dated)
+                earlier.append(ours)
+            found[group] = changes if len(changes) > 1 else changes[0]
+        return found
 
     def at(self, time: float) -> Edition:
         """The edition in force. The oldest also stands in for the days before it."""
         day = operating_day(time)
-        started = (e for e in reversed(self.editions) if e.first_day and e.first_day <= day)
+        started = (e for e in reversed(self.editions[1:]) if e.first_day and e.first_day <= day)
         return next(started, self.editions[0])
+
+    def stretches(self, since: int) -> Iterator[tuple[int, int, Edition]]:
+        """The start and end of each edition's time, from `since` on."""
+        edges = [since, *(time for time in self._changes() if time > since), int(LATEST_S)]
+        return ((start, end, self.at(start)) for start, end in pairwise(edges))
+
+    def changed_days(self, old: "Rulebook") -> list[tuple[float, float]]:
+        """The first and last instants of each stretch of days whose rules differ from `old`'s."""
+        edges = [-inf, *sorted({*self._changes(), *old._changes()}), inf]
+        return [
+            (start, end - 1)
+            for start, end in pairwise(edges)
+            if _rules_of(self.at(max(start, 0))) != _rules_of(old.at(max(start, 0)))
+        ]
+
+    def _changes(self) -> list[int]:
+        return [midnight(edition.first_day) for edition in self.editions[1:] if edition.first_day]
+
+
+def _rules_of(edition: Edition) -> list[Parameters]:
+    return [edition.group(group) for group in GROUPS.values()]
 
 
 def sources(group: str) -> dict[str, str]:
@@ -112,12 +168,28 @@ def sources(group: str) -> dict[str, str]:
     return {n: hints[n].__metadata__[0].description for n in GROUPS[group].__struct_fields__}
 
 
-def _overridden(edition: Edition, overrides: dict[str, Any]) -> Edition:
-    values = msgspec.to_builtins(edition)
-    for group, changes in overrides.items():
-        if group not in GROUPS or not isinstance(changes, dict):
+def _dated_changes(overrides: dict[str, Any]) -> Iterator[tuple[str, date | None, dict[str, Any]]]:
+    for group, given in overrides.items():
+        tables = given if isinstance(given, list) else [given]
+        if group not in GROUPS or not all(isinstance(table, dict) for table in tables):
             raise ValueError(f'"{group}" is not a group of parameters: {", ".join(GROUPS)}')
-        values[group].update(changes)
+        try:
+            days = [msgspec.convert(table.get("first_day"), date | None) for table in tables]
+        except msgspec.ValidationError:
+            raise ValueError(f"{group}.first_day must be a date, such as 2026-03-01") from None
+        if any(day and not OPENING <= day < operating_day(LATEST_S) for day in days):
+            raise ValueError(f"{group}.first_day must be from 1997 to 2099")
+        for day, table in sorted(
+            zip(days, tables, strict=True), key=lambda each: each[0] or date.min
+        ):
+            yield group, day, {name: v for name, v in table.items() if name != "first_day"}
+
+
+def _overridden(edition: Edition, group: str, changes: dict[str, Any]) -> Edition:
+    if not changes:
+        return edition
+    values = msgspec.to_builtins(edition)
+    values[group].update(changes)
     try:
         return msgspec.convert(values, Edition)
     except msgspec.ValidationError as error:

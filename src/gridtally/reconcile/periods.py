@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from msgspec.structs import replace
 
+from gridtally.calculators.registry import is_daily, unit_credits
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.layouts.periods import TIME_COLUMNS, starts_in
 from gridtally.inputs.rows import TIME, Rows, each
@@ -23,7 +24,6 @@ from gridtally.models.clock import (
     operating_day,
 )
 from gridtally.rules.periods import period_around
-from gridtally.streams.credits.day import DAILY_ITEMS
 from gridtally.streams.market.jobs import Jobs
 
 Grain: TypeAlias = Literal["hour", "day", "month"]
@@ -36,7 +36,7 @@ _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
 
 
-_GRAINS: dict[str, Grain] = dict.fromkeys(DAILY_ITEMS, "day")
+_GRAINS: dict[str, Grain] = dict.fromkeys(filter(is_daily, unit_credits()), "day")
 _GRAINS |= Jobs().item_periods
 
 

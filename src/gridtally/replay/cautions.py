@@ -9,8 +9,9 @@ from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, midnight
 from gridtally.models.columns import SEPARATOR
-from gridtally.models.editions import REGULATION_REDESIGN, RESERVE_REDESIGN, Rulebook
+from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Span, Telemetry, Unit
+from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
 from gridtally.models.results import CreditPart, EventResponse, Hour, Result
 from gridtally.replay.meter_cautions import meter_cautions
 

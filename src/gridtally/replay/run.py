@@ -33,6 +33,7 @@ from gridtally.replay.loading import Loaded, Mode
 from gridtally.replay.market_cautions import market_cautions
 from gridtally.replay.shards import settled_apart, shard_count
 from gridtally.replay.tally import Tally
+from gridtally.streams.changes import ALWAYS
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -126,9 +127,10 @@ def make_run(
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
         loaded = change_facts(stage)
-        if before not in (None, (__version__, rulebook)):
-            stage.rework_everything()
-            market.rework_everything()
+        if before is not None:
+            days = rulebook.changed_days(before[1]) if before[0] == __version__ else [ALWAYS]
+            stage.rework(days)
+            market.rework(days)
         csv_files, csv_text = writing.csv_files and not writing.preview, None
         if before is None and processes > 1:
             apart = settled_apart(store, stage, market, processes, progress, csv_files=csv_files)

@@ -5,14 +5,14 @@ from math import ceil
 import numpy as np
 from msgspec import Struct
 
-from gridtally.calculators import regulation_accuracy as accuracy
-from gridtally.calculators.steps import held
+from gridtally.calculators.regulation import accuracy
 from gridtally.inputs.recording import Recording
 from gridtally.models.arrays import known, mean_of_known, optional
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.editions import Edition
 from gridtally.models.errors import UserError
 from gridtally.models.rounding import below, round_score
+from gridtally.rules.steps import held
 
 LONGEST_S = 48 * HOUR_S
 

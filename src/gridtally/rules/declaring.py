@@ -9,8 +9,9 @@ from typing import Annotated, Any, TypeAlias, get_args, get_origin
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
 from gridtally.models.results import Result
+from gridtally.models.results.base import Basis
 from gridtally.rules.frames import Frame
-from gridtally.rules.items import Basis, Item
+from gridtally.rules.items import Item, Texts
 from gridtally.rules.periods import Period
 from gridtally.rules.reads import Read
 
@@ -53,7 +54,7 @@ class Output(Rule):
     wherever: tuple[type[Row], ...] = ()
     """It has results only where the unit has one of these; by default, any that it reads."""
     given: tuple[type[Row], ...] = ()
-    """If any are named, a unit that has none of these facts has no such results."""
+    """If any are named, a unit has no such results in a frame with none of these facts."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,9 +70,9 @@ class Credit(Output):
             replace(
                 item,
                 name=self.item,
-                section=item.section or self.source,
+                section=_given_or(item.section, self.source),
                 basis=item.basis or self.basis,
-                pool=self.pool if isinstance(item.pool, str) and not item.pool else item.pool,
+                pool=_given_or(item.pool, self.pool),
                 daily=self.every == "day",
             )
             for item in self.function(**arguments)
@@ -81,7 +82,7 @@ class Credit(Output):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Determinants(Output):
-    """Gives, for each unit, the drafts of one kind of result."""
+    """Gives the drafts of one kind of result."""
 
     gives: type[Result]
 
@@ -120,7 +121,7 @@ def credit(
 
 def determinants(
     gives: type[Result], every: Period, wherever: tuple[type[Row], ...]
-) -> Callable[[Callable[..., list[list[Draft]]]], Determinants]:
+) -> Callable[[Callable[..., list[Draft]]], Determinants]:
     return lambda function: Determinants(
         function, "", "ours", every, gives=gives, wherever=wherever
     )
@@ -128,10 +129,14 @@ def determinants(
 
 def running_record(
     gives: type[Result], source: str, basis: Basis, follows: Callable[[Result], bool]
-) -> Callable[[Callable[..., list[list[Draft]]]], RunningRecord]:
+) -> Callable[[Callable[..., list[Draft]]], RunningRecord]:
     return lambda function: RunningRecord(
         function, source, basis, "hour", gives=gives, follows=follows
     )
+
+
+def _given_or(texts: Texts, declared: str) -> Texts:
+    return declared if isinstance(texts, str) and not texts else texts
 
 
 def _binding(name: str, annotation: Any) -> Binding:

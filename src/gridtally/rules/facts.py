@@ -37,8 +37,8 @@ class Facts:
         return np.arange(len(self.subjects)).repeat(np.diff(self.bounds))
 
     def of(self, unit: int) -> Table:
-        own = self.table.data[:, self.bounds[unit] : self.bounds[unit + 1]]
-        return Table(self.table.kind, self.subjects[unit], own)
+        own = self.table.take(slice(self.bounds[unit], self.bounds[unit + 1]))
+        return Table(own.kind, self.subjects[unit], own.fields)
 
     def take(self, keep: Mask) -> "Facts":
         if keep.all():

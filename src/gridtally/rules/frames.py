@@ -16,8 +16,14 @@ class Frame:
     def __init__(self, start: int, end: int) -> None:
         self.start, self.end = start, end
         self.hours = (end - start) // HOUR_S
-        self.edges = np.arange(start, end + 1, INTERVAL_S, dtype=float)
-        self.hour_edges = self.edges[::INTERVALS_PER_HOUR]
+
+    @cached_property
+    def edges(self) -> Floats:
+        return np.arange(self.start, self.end + 1, INTERVAL_S, dtype=float)
+
+    @property
+    def hour_edges(self) -> Floats:
+        return self.edges[::INTERVALS_PER_HOUR]
 
     def overlap(self, start: float, end: float) -> Mask:
         """The intervals that reach into `start` up to `end`."""
@@ -49,6 +55,12 @@ class Fleet(Frame):
 
     def each_hour(self, value: float | Floats) -> Floats:
         return np.full((len(self), self.hours), value, float)
+
+    def for_unit(self, unit: int, by_hour: float | Floats) -> Floats:
+        """Those values for one unit, and none known for the others."""
+        values = self.each_hour(np.nan)
+        values[unit] = by_hour
+        return values
 
     def no_intervals(self) -> Mask:
         return np.zeros((len(self), len(self.edges) - 1), bool)

@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridtally.models import money
-from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known
+from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, hourly_sum, known, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.results.base import Basis, Caution
+from gridtally.models.rounding import rounded
 from gridtally.rules.working import Measure, Missing, Working, any_missing
 
-Basis: TypeAlias = Literal["tariff", "reported", "assumed", "ours"]
-"""What a rule rests on: a text that we hold, a report of one, our understanding, or our choice."""
 Texts: TypeAlias = str | NDArray[np.object_]
 """One text, or one for each line."""
 
@@ -44,17 +44,41 @@ class Item:
     forfeited_for: Texts = ""
     mw: Floats | None = None
     """The regulation or reserve that it pays for."""
+    quantity: Floats | None = None
+    """For a line that is a quantity at a price: the MW, shaped as the inputs are."""
+    price: Floats | None = None
     working: Working | None = None
+    caution: Caution = ""
     region: Texts = "RTO"
     """Which buyers pay, with `pool`."""
     name: str = ""
-    section: str = ""
+    section: Texts = ""
     basis: Basis | None = None
     pool: Texts = ""
     daily: bool = False
 
     def only(self, wanted: Mask) -> "Item":
         return replace(self, listed=self.listed & wanted)
+
+    def forfeiting(self, where: Mask, reason: str) -> "Item":
+        """Forfeited there too, and for this reason above any other."""
+        forfeited = where if self.forfeited is None else where | self.forfeited
+        reasons = np.where(where, reason, self.forfeited_for).astype(object)
+        return replace(self, forfeited=forfeited, forfeited_for=reasons)
+
+    @property
+    def quantity_and_price(self) -> tuple[Floats | None, Floats | None]:
+        """For each line: MWh, or MW for an hour; and the mean price while that was known."""
+        if self.quantity is None or self.price is None:
+            return None, None
+        if not self.by_interval:
+            return rounded(self.quantity, 6), rounded(self.price, 6)
+        whole = known(self.quantity) & known(self.price)
+        mwh, total = (
+            hourly_sum(np.where(whole, each, 0.0)) for each in (self.quantity, self.price)
+        )
+        price = rounded(share(total, hourly_sum(whole)), 6)
+        return rounded(mwh / INTERVALS_PER_HOUR, 6) + price * 0, price
 
     @cached_property
     def values(self) -> dict[str, Floats]:

@@ -5,10 +5,23 @@ from functools import cache, cached_property
 from types import ModuleType
 from typing import NamedTuple, TypeVar
 
+from gridtally.models.editions import Edition
 from gridtally.models.facts import Row
+from gridtally.models.parameters.base import Parameters
 from gridtally.rules.declaring import Credit, Output, Rule
+from gridtally.rules.frames import Frame
 from gridtally.rules.periods import Period, longest
-from gridtally.rules.reads import Elsewhere, Held, Read, Rows, Sampled, Samples, UndeclaredReadError
+from gridtally.rules.reads import (
+    Elsewhere,
+    Held,
+    Read,
+    Records,
+    Rows,
+    Sampled,
+    Samples,
+    Shared,
+    UndeclaredReadError,
+)
 
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
@@ -20,10 +33,21 @@ class Path(NamedTuple):
     onward: tuple[Period | Elsewhere, ...] = ()
     """The longer periods, and the other hours, through which it passes, from the facts on."""
 
+    given: frozenset[tuple[type[Row], ...]] = frozenset()
+    """It bears only on a unit that has one kind from each of these."""
+
+    def ending_in(self, period: Period) -> "Path":
+        """Without a last step that only widens it to the period that is worked whole anyway."""
+        return self._replace(onward=self.onward[:-1]) if self.onward[-1:] == (period,) else self
+
+    def under(self, edition: Edition) -> "Path":
+        onward = tuple(s if isinstance(s, str) else s.under(edition) for s in self.onward)
+        return Path(self.read.under(edition), onward, self.given)
+
     def then(self, step: Period | Elsewhere) -> "Path":
         if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
             return self
-        return Path(self.read, (*self.onward, step))
+        return self._replace(onward=(*self.onward, step))
 
 
 class RuleSet:
@@ -35,6 +59,8 @@ class RuleSet:
                     raise TypeError(f'two rules in force at once are named "{rule.name}"')
         self.paths = cache(self._paths)
         self.over = cache(self._over)
+        self.under = cache(self._under)
+        self.is_shared = cache(self._is_shared)
 
     def __getitem__(self, name: str) -> Rule:
         if name not in self.rules:
@@ -73,7 +99,19 @@ class RuleSet:
     def _paths(self, rule: Rule) -> frozenset[Path]:
         """Every read of facts that the rule rests on, its own or another rule's."""
         period = longest("hour", rule.every, rule.over)
-        return frozenset(path.then(period) for path in self._direct_paths(rule))
+        given = set(filter(None, (rule.given, rule.wherever) if isinstance(rule, Credit) else ()))
+        paths = (path.then(period) for path in self._direct_paths(rule))
+        return frozenset(path._replace(given=path.given | given) for path in paths)
+
+    def _under(self, rule: Rule) -> frozenset[Rule]:
+        """The rule, and every rule that it rests on."""
+        names = (b.rule if isinstance(b, Elsewhere) else b for b in rule.bindings.values())
+        return frozenset({rule}).union(*(self.under(self[n]) for n in names if isinstance(n, str)))
+
+    def _is_shared(self, rule: Rule) -> bool:
+        """Whether its value is the same for every fleet."""
+        bindings = (binding for each in self.under(rule) for binding in each.bindings.values())
+        return all(isinstance(b, str | Shared | Records) or _is_for_all(b) for b in bindings)
 
     def _direct_paths(self, rule: Rule) -> Iterator[Path]:
         for binding in rule.bindings.values():
@@ -85,6 +123,10 @@ class RuleSet:
                 yield Path(binding)
             if anchor := getattr(binding, "anchor", None):
                 yield Path(anchor)
+
+
+def _is_for_all(binding: object) -> bool:
+    return binding is Frame or (isinstance(binding, type) and issubclass(binding, Parameters))
 
 
 def rules_in(module: ModuleType) -> list[Rule]:

@@ -19,6 +19,12 @@ class Steps(NamedTuple):
     """For many subjects, where each one's steps begin and the last one's end. Every answer then
     has a row for each subject."""
 
+    def of(self, subject: int) -> "Steps":
+        """One subject's, of many. Their rows are still among all the subjects' facts."""
+        assert self.bounds is not None
+        own = slice(self.bounds[subject], self.bounds[subject + 1])
+        return Steps(self.starts[own], self.ends[own], self.rows[own])
+
     def row_at(self, times: Floats) -> Indices:
         """The fact that holds at each time, or -1."""
         step = self._search(self.starts, times, "right") - 1
@@ -114,7 +120,10 @@ class Pieces(NamedTuple):
 
 def pick(values: Floats, rows: Indices, default: float = np.nan) -> Floats:
     """`values[rows]`, with `default` for row -1."""
-    picked: Floats = np.concatenate((values, (default,)))[rows]
+    if not len(values):
+        return np.full(rows.shape, default, float)
+    picked: Floats = values.take(rows)
+    picked[rows < 0] = default
     return picked
 
 

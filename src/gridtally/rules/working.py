@@ -27,6 +27,22 @@ def missing_where(missing: Missing, wanted: Mask) -> Missing:
     return {name: lacks & wanted for name, lacks in missing.items()}
 
 
+def missing_names(missing: Missing, listed: Mask) -> list[str]:
+    """For each place that is listed, the names of what it lacks, joined by semicolons."""
+    lacking = {name: lacks[listed] for name, lacks in sorted(missing.items())}
+    names = [name for name, lacks in lacking.items() if np.count_nonzero(lacks)]
+    if not names:
+        return [""] * int(np.count_nonzero(listed))
+    codes = np.sum(
+        [lacking[name].astype(np.int64) << bit for bit, name in enumerate(names)], axis=0
+    )
+    found, places = np.unique(codes, return_inverse=True)
+    texts = [
+        ";".join(n for bit, n in enumerate(names) if code >> bit & 1) for code in found.tolist()
+    ]
+    return list(np.array(texts, object)[places].tolist())
+
+
 class Measure(NamedTuple):
     """Values, with the inputs that they lack. A line names whatever its measures lack."""
 
@@ -47,8 +63,8 @@ class Worked(NamedTuple):
     inputs: dict[str, Floats]
 
 
-Remark: TypeAlias = str | Callable[[int], str]
-"""A sentence, or what writes one for a row. An empty one is left out."""
+Remark: TypeAlias = str | Callable[[int], Iterable[str]]
+"""A sentence, or what writes those of one row. An empty one is left out."""
 
 
 class Working:
@@ -103,4 +119,4 @@ class Working:
         return ";".join(sorted(self.absent))
 
     def remarks_on(self, row: int) -> Iterable[str]:
-        return filter(None, (r if isinstance(r, str) else r(row) for r in self.remarks))
+        return [s for r in self.remarks for s in ([r] if isinstance(r, str) else r(row)) if s]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from math import inf
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from gridtally.streams.store import Store
 
 Range: TypeAlias = tuple[float, float]
 """Two times, both included."""
+ALWAYS: Range = -inf, inf
 
 Precedence: TypeAlias = Literal["version", "newer", "replace"]
 """How incoming facts meet stored ones.

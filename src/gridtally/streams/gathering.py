@@ -34,6 +34,7 @@ class Gathering:
         return self._frame
 
     def concerns_fleet(self, kind: type[Row]) -> bool:
+        """Whether any of its units has, or once had, such facts."""
         subjects = self._store.subjects(kind)
         return any(name in subjects for name in self._fleet.names)
 
@@ -86,11 +87,9 @@ class Gathering:
         self, kind: type[Row], subjects: list[str], start: float, end: float
     ) -> list[Table]:
         known = self._store.subjects(kind)
-        found = {
-            subject: lookup.rows(self._store, kind, subject, start, end)
-            for subject in dict.fromkeys(subjects)
-            if subject in known
-        }
+        wanted = [subject for subject in dict.fromkeys(subjects) if subject in known]
+        tables = self._store.tables(kind, wanted, start, end) if wanted else []
+        found = dict(zip(wanted, tables, strict=True))
         none = Table(kind, "")
         return [found.get(subject, none) for subject in subjects]
 
@@ -103,6 +102,8 @@ class Gathering:
             tables = [unbroken_rows(self._store, read, name, start, end) for name in subjects]
             return Facts.joined(read.kind, tables)
         facts = Facts.joined(read.kind, self._tables(read.kind, subjects, start, end))
+        if not len(facts):
+            return facts
         if issubclass(read.kind, Sample):
             facts = facts.take(facts.table.starts <= self._fleet.as_of[facts.units])
         facts = facts.take((facts.table.starts <= end) & (facts.table.ends >= start))
@@ -135,7 +136,7 @@ class Gathering:
     def _any_near(self, read: reads.AnyNear, unit: int, start: float, end: float) -> bool:
         self.check_near(read, read.anchor, unit, start, end)
         name, earlier = self._fleet.names[unit], nextafter(start, -inf)
-        return lookup.sample_after(self._store, name, earlier, end - start, read.kind) <= end
+        return lookup.sample_after(self._store, name, earlier, end - start + 1, read.kind) <= end
 
     def _sampled(self, read: reads.Sampled) -> Mask:
         fleet, gap_s, store = self._fleet, read.longest_gap_s, self._store

@@ -1,235 +1,211 @@
-"""Which of a unit's results a change can reach. Every input that a sheet reads has its rule here.
+"""Which of a unit's results a change of facts can reach. It all follows from the declared reads.
 
 Reaching too far costs time. Falling short leaves a stale result, which the property tests catch.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
-from gridtally.calculators.reserve_response import measured_until
-from gridtally.calculators.steps import stretches
-from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
-from gridtally.models.editions import Edition
-from gridtally.models.facts import (
-    Assignment,
-    Claim,
-    Commitment,
-    Condition,
-    Dispatch,
-    Emergency,
-    Forecast,
-    Lmp,
-    MeterReading,
-    Mileage,
-    Offer,
-    ReserveEvent,
-    Row,
-    Schedule,
-    ServiceOffer,
-    ServicePrice,
-    Signal,
-    Telemetry,
-    Unit,
-)
-from gridtally.models.facts.pools import Zone
-from gridtally.models.results import CreditPart
-from gridtally.streams import lookup
+from gridtally.calculators.registry import rules_for
+from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import Fact, Row, Unit
+from gridtally.models.register import UnitRegister
+from gridtally.rules import reads
+from gridtally.rules.declaring import Output
+from gridtally.rules.periods import Period, period_around
+from gridtally.rules.reads import Read
+from gridtally.rules.ruleset import Path
+from gridtally.streams import lookup, register
 from gridtally.streams.changes import Changes, Range, merged
-from gridtally.streams.credits.opportunity import OPPORTUNITY
-from gridtally.streams.market.cleared_prices import clearing_changes
-from gridtally.streams.sheets.soak import price_soak_profile
+from gridtally.streams.gathering import is_dated, records_in, spans_of, unbroken_rows
 from gridtally.streams.store import Store
 
-SETTLED_KINDS: tuple[type[Row], ...] = (
-    Telemetry,
-    Schedule,
-    Assignment,
-    MeterReading,
-    Condition,
-    Claim,
-)
-"""A unit has results only where it has one of these."""
-_CREDIT_KINDS: tuple[type[Row], ...] = (Offer, ServiceOffer, Commitment, Forecast, Claim)
-"""Only a day's credits read these."""
+
+class Reached(NamedTuple):
+    over: Period
+    """What must be worked out whole."""
+    start: float
+    end: float
+    changed_at: float
 
 
-def reach_key(edition: Edition) -> object:
-    """Editions with one key reach alike."""
-    rules = edition.reserve
-    measuring = (
-        rules.response_s,
-        rules.margin_s,
-        rules.sustain_s,
-        rules.batch_minutes,
-        rules.batch_off_cycle_s,
-    )
-    return (
-        edition.data,
-        edition.online.hold_intervals,
-        edition.regulation.look_ahead_s,
-        measuring,
-        rules.nearby_telemetry_s,
-        rules.contiguous_hours,
-    )
+class Dependencies:
+    """The paths from facts to results, under every edition of a rulebook."""
+
+    def __init__(self, rulebook: Rulebook) -> None:
+        self.settled_kinds: set[type[Row]] = set()
+        """A unit has results only where it has one of these."""
+        self.paths: dict[Read, set[tuple[Period, Path]]] = defaultdict(set)
+        for edition in rulebook.editions:
+            rules = rules_for(edition)
+            for output in rules.of_type(Output):
+                self.settled_kinds |= rules.wherever(output)
+                over = rules.worked_over(output)
+                for path in {path.ending_in(over) for path in rules.paths(output)}:
+                    path = path.under(edition)
+                    self.paths[path.read].add((over, path))
+        self.periods = {over for paths in self.paths.values() for over, _ in paths}
+        near = (read for read in self.paths if isinstance(read, reads.Near | reads.AnyNear))
+        self.margin_s = DAY_S + max((max(map(abs, read.widened(0, 0))) for read in near), default=0)
+        """How far from a unit's own facts its results may lie."""
+
+    def units(self, store: Store) -> list[str]:
+        return sorted({unit for kind in self.settled_kinds for unit in store.subjects(kind)})
 
 
 class Reach:
-    def __init__(self, store: Store, changes: Changes, unit: Unit, edition: Edition) -> None:
-        self._store = store
-        self._changes = changes
-        self._unit = unit
-        self._name = unit.unit
-        self._edition = edition
-        self._look_ahead_s = edition.regulation.look_ahead_s
+    """For one unit."""
 
-    def ranges(self) -> Iterator[Range]:
-        samples = self._own(Telemetry)
-        hold_s = self._edition.data.sample_hold_s
-        held = [(start, end + hold_s) for start, end in samples]
-        cases = self._own(Dispatch)
-        spans = self._own(Schedule) + self._own(Assignment) + self._own(Condition)
+    def __init__(
+        self, store: Store, changes: Changes, dependencies: Dependencies, unit: UnitRegister
+    ) -> None:
+        self._store, self._changes, self._dependencies = store, changes, dependencies
+        self._name, self._register = unit.unit.unit, unit
 
-        for start, end in held + cases + spans:
-            yield start - self._look_ahead_s, end
-        yield from self._gaps(samples)
-        yield from self._ramps(cases + held)
-        yield from self._soaks(held + self._own(Condition))
-        yield from self._events(held + spans)
-        yield from self._event_rows(samples)
-        yield from self._shared()
-        for start, end in held + self._own(MeterReading):  # being online holds for a while
-            yield start, end + self._edition.online.hold_intervals * INTERVAL_S
+    def reached(self, *, everywhere: bool) -> Iterator[Reached]:
+        """`everywhere` is for a change that has no time, as to the unit's own record."""
+        if everywhere:
+            yield from self.within([(-inf, inf)])
+        for read, paths in self._dependencies.paths.items():
+            if not (changed := self._changed(read)):
+                continue
+            direct = [(start, self._through(read, [(start, end)])) for start, end in changed]
+            for over, onward in {(over, p.onward) for over, p in paths if self._has(p.given)}:
+                for changed_at, ranges in direct:
+                    for step in onward:
+                        ranges = self._onward(step, ranges)
+                    yield from (Reached(over, *span, changed_at) for span in self._clipped(ranges))
 
-    def day_ranges(self, hourly: list[Range]) -> Iterator[tuple[Range, float]]:
-        """The times whose days' credits may have changed, given what `ranges` gave.
-
-        Each comes with the time of the change itself.
-        """
-        changes = self._changes
-        own = [span for kind in _CREDIT_KINDS for span in self._own(kind)]
-        # A day looks at the hour on either side of it: for shoulders, and for whether it started.
-        for start, end in hourly:
-            yield (start - HOUR_S, end + HOUR_S), min(start + self._look_ahead_s, end)
-        for start, end in self._where_settled(own + self._zonal(Emergency)):
-            yield (start - HOUR_S, end + HOUR_S), start
-        # A block that was not run shares its one start with its hours in the days on either side.
-        for start, end in hourly if self._name in self._store.subjects(Schedule) else ():
-            for part in self._store.latest(
-                CreditPart, self._name, start - 2 * DAY_S, end + 2 * DAY_S
-            ):
-                if part.result.item == OPPORTUNITY:
-                    yield (
-                        (part.result.start, part.result.start),
-                        min(start + self._look_ahead_s, end),
-                    )
-        if self._name not in self._store.subjects(Assignment):
-            return
-        # A shortfall cuts the hours around its event, and the Tier 1 price spans the event.
-        near_s = (self._edition.reserve.contiguous_hours + 1) * HOUR_S
-        moved = [span for event in changes.ranges[ReserveEvent].values() for span in event]
-        assignments = self._own(Assignment)
-        for event in self._events_near(hourly, near_s):
-            around = event.start - near_s, event.end + near_s
-            if _meets((event.start, event.end), hourly) or _meets(around, assignments):
-                moved.append((event.start, event.end))
-        for start, end in moved:
-            for around in self._where_settled([(start - near_s, end + near_s)]):
-                yield around, end
-
-    def _own(self, kind: type[Row]) -> list[Range]:
-        changed = self._changes.of(kind, self._name)
-        if self._name not in self._changes.ranges[Unit] and not self._changes.ranges[Zone]:
-            return changed
-        everything = [(e.first, e.last) for e in self._store.extents(kind, self._name)]
-        return merged(changed + everything, HOUR_S)
-
-    def _zonal(self, kind: type[Row]) -> list[Range]:
-        changed = self._changes.ranges[kind]
-        zones = lookup.zones_of(self._store, self._unit, changed) if changed else []
-        return [span for zone in zones for span in self._changes.of(kind, zone)]
-
-    def _gaps(self, samples: list[Range]) -> Iterator[Range]:
-        """The silence on either side of a sample is listed, interval by interval, or is not."""
-        longest_s = self._edition.data.longest_gap_s
-        for start, end in samples:
-            before = lookup.sample_before(self._store, self._name, start, longest_s)
-            after = lookup.sample_after(self._store, self._name, end, longest_s)
-            yield (
-                before if start - before <= longest_s else start,
-                after if after - end <= longest_s else end,
-            )
-
-    def _ramps(self, changed: list[Range]) -> Iterator[Range]:
-        """A case, or the output at its time, sets RLD for as long as the next case holds."""
-        hold_s = self._edition.data.dispatch_hold_s
-        for start, end in merged(changed):
-            times = lookup.rows(self._store, Dispatch, self._name, start, end + 2 * hold_s)["time"]
-            later = times[times.searchsorted(end, "right") :][:2].tolist()
-            has_case = times.searchsorted(end, "right") > times.searchsorted(start)
-            if has_case or self._changes.of(Dispatch, self._name):
-                yield start, min([(later or [end])[0] + hold_s, *later[1:]])
-
-    def _soaks(self, changed: list[Range]) -> Iterator[Range]:
-        if changed and self._name in self._store.subjects(Condition):
-            for soak in stretches(price_soak_profile(self._store, self._name).steps):
-                if _meets(soak, changed):
-                    yield soak
-
-    def _events(self, changed: list[Range]) -> Iterator[Range]:
-        """A response feeds its own row, and the Tier 1 rule of every interval in the event."""
-        rules = self._edition.reserve
-        for event in self._events_near(changed):
-            measured = event.start - rules.margin_s, measured_until(event, True, rules)
-            if _meets(measured, changed):
-                yield event.start, event.end
-
-    def _event_rows(self, samples: list[Range]) -> Iterator[Range]:
-        """An event's row comes and goes with the last of the unit's telemetry near it."""
-        near_s = self._edition.reserve.nearby_telemetry_s
-        for event in self._events_near(samples, near_s):
-            start, end = event.start - near_s, event.end + near_s
-            if not any(
-                start <= extent.first < samples[0][0] or samples[-1][1] < extent.last <= end
-                for extent in self._store.extents(Telemetry, self._name, start, end)
-            ):
-                yield event.start, event.start
-
-    def _events_near(self, changed: list[Range], near_s: float = DAY_S) -> list[ReserveEvent]:
-        # Any zone: the unit's own may just have changed.
-        events = [*self._store.records(ReserveEvent).values()]
-        if changed:
-            span = min(changed)[0] - near_s, max(end for _, end in changed) + near_s
-            events += lookup.events_for(self._store, self._unit, *span)
-        return [e for e in events if _meets((e.start - near_s, e.end + near_s), changed)]
-
-    def _shared(self) -> Iterator[Range]:
-        changes, unit = self._changes, self._unit
-        ranges = [span for event in changes.ranges[ReserveEvent].values() for span in event]
-        ranges += [(e.start, e.end) for e in self._events_near(ranges, 0)]  # any that it joins
-        ranges += changes.of(Lmp, unit.pnode or "")
-        yield from self._where_settled(ranges)
-        if self._name in self._store.subjects(Assignment):
-            signals = [span for signal in changes.ranges[Signal].values() for span in signal]
-            # A sample holds, and starts the next change in mileage, for up to an hour.
-            ranges = [(start - self._look_ahead_s, end + HOUR_S) for start, end in signals]
-            ranges += [span for signal in changes.ranges[Mileage].values() for span in signal]
-            ranges += self._zonal(ServicePrice) + clearing_changes(self._store, changes)
-            for start, end in merged(ranges):
-                for extent in self._store.extents(Assignment, self._name, start, end):
-                    yield max(start, extent.first), min(end, extent.last)
-
-    def _where_settled(self, ranges: list[Range]) -> Iterator[Range]:
-        """Years of prices or events must not cost a unit that has one day of facts."""
-        first, last = -inf, inf
-        if sum(end - start + HOUR_S for start, end in ranges) > DAY_S:
-            extents = [e for kind in SETTLED_KINDS for e in self._store.extents(kind, self._name)]
-            near_s = self._edition.reserve.nearby_telemetry_s + ReserveEvent.LONGEST_S
-            first = min((e.first for e in extents), default=inf) - near_s
-            last = max((e.last for e in extents), default=-inf) + near_s
+    def within(self, ranges: Iterable[Range]) -> Iterator[Reached]:
+        """Every result that it has, or may have, in those times."""
+        margin_s = self._dependencies.margin_s
+        around = [(first - margin_s, last + margin_s) for first, last in self._own_times]
+        for read in self._dependencies.paths:
+            if isinstance(read, reads.Sampled):
+                assert not callable(read.longest_gap_s)
+                around += merged(self._extents(read.kind), read.longest_gap_s)
         for start, end in ranges:
-            if start <= last and end >= first:
-                yield max(start, first), min(end, last)
+            for first, last in merged(around):
+                if start <= last and end >= first:
+                    span = max(start, first), min(end, last)
+                    yield from (Reached(p, *span, -inf) for p in self._dependencies.periods)
+
+    def _changed(self, read: Read) -> list[Range]:
+        changed = self._changes.ranges.get(getattr(read, "kind", Unit))
+        if not changed:
+            return []
+        if isinstance(read, reads.Shared | reads.Records):
+            subjects: Iterable[str] = changed
+        elif getattr(read, "of", "unit") == "pnode":
+            subjects = self._nodes
+        else:
+            return changed.get(self._name, [])
+        return merged(span for subject in subjects for span in changed.get(subject, ()))
+
+    def _through(self, read: Read, ranges: list[Range]) -> list[Range]:
+        """The times whose rules read something within `ranges`."""
+        return [span for start, end in ranges for span in self._reading(read, start, end)]
+
+    def _reading(self, read: Read, start: float, end: float) -> list[Range]:
+        store, name = self._store, self._name
+        match read:
+            case reads.Held():
+                return [read.affected(start, self._held_until(read, end))]
+            case reads.Sampled(kind, gap_s):
+                assert not callable(gap_s)
+                before = lookup.sample_before(store, name, start, gap_s, kind)
+                after = lookup.sample_after(store, name, end, gap_s, kind)
+                first = before if start - before <= gap_s else start
+                return [(first, after if after - end <= gap_s else end)]
+            case reads.AnyNear(kind, anchor):
+                # Another sample that is nearer still hides this one.
+                first, last = read.affected(start, end)
+                if self._anchors(anchor, first, last):
+                    first = max(
+                        first, lookup.sample_before(store, name, start, start - first, kind)
+                    )
+                    last = min(last, lookup.sample_after(store, name, end, last - end, kind))
+                return self._through(anchor, self._anchors(anchor, first, last))
+            case reads.Near(anchor=anchor) | reads.Elsewhere(anchor=anchor) if anchor:
+                return self._through(anchor, self._anchors(anchor, *read.affected(start, end)))
+            case reads.Rows(unbroken=True) | reads.Records(unbroken=True):
+                joined = merged([(start, end), *self._anchors(read, start, end)])
+                return [read.affected(*span) for span in joined]
+            case reads.Shared(only_with=kind) if kind:
+                start, end = read.affected(start, end)
+                start, end = floor_to(start, HOUR_S), floor_to(end, HOUR_S) + HOUR_S - 1
+                own = self._extents(kind, start, end)
+                return [(max(start, first), min(end, last)) for first, last in own]
+        return [read.affected(start, end)]
+
+    def _anchors(self, anchor: reads.Anchor, start: float, end: float) -> list[Range]:
+        """The times of the facts that reach into `start` to `end`."""
+        if isinstance(anchor, reads.Records):
+            return merged(spans_of(records_in(self._store, anchor, start, end)))
+        if isinstance(anchor, reads.Rows):
+            return merged(spans_of(unbroken_rows(self._store, anchor, self._name, start, end)))
+        times = self._times(anchor.kind, start, end)
+        return [(times[0], times[-1])] if times else []
+
+    def _held_until(self, read: reads.Held, time: float) -> float:
+        """A sample is read until `count` later ones have come, or one of them has lapsed."""
+        assert not callable(read.hold_s)
+        later = (
+            t for t in self._times(read.kind, time, time + read.count * read.hold_s) if t > time
+        )
+        for _ in range(read.count):
+            if (following := next(later, inf)) > time + read.hold_s:
+                return time + read.hold_s
+            time = following
+        return time
+
+    def _onward(self, step: Period | reads.Elsewhere, ranges: list[Range]) -> list[Range]:
+        if isinstance(step, str):
+            return [(period_around(step, a)[0], period_around(step, b)[1] - 1) for a, b in ranges]
+        return self._through(step, ranges)
+
+    def _clipped(self, ranges: list[Range]) -> Iterator[Range]:
+        """Years of prices, events or offers must not cost a unit that has one day of facts."""
+        first, last = -inf, inf
+        if sum(end - start + HOUR_S for start, end in ranges) > 4 * DAY_S:
+            margin_s, own = self._dependencies.margin_s, self._own_times
+            first, last = (own[0][0] - margin_s, own[-1][1] + margin_s) if own else (inf, -inf)
+        return ((max(a, first), min(b, last)) for a, b in ranges if a <= last and b >= first)
+
+    def _has(self, given: frozenset[tuple[type[Row], ...]]) -> bool:
+        subjects = self._store.subjects
+        return all(any(self._name in subjects(kind) for kind in kinds) for kinds in given)
+
+    def _times(self, kind: type[Row], start: float, end: float) -> list[float]:
+        times = lookup.rows(self._store, kind, self._name, start, end).starts
+        return list(times[times.searchsorted(start) : times.searchsorted(end, "right")].tolist())
+
+    def _extents(self, kind: type[Row], start: float = -inf, end: float = inf) -> list[Range]:
+        if self._name not in self._store.subjects(kind):
+            return []
+        return [(e.first, e.last) for e in self._store.extents(kind, self._name, start, end)]
+
+    @cached_property
+    def _own_times(self) -> list[Range]:
+        """Where it has facts that give results, or had them until this change."""
+        kinds = self._dependencies.settled_kinds
+        changed = [span for kind in kinds for span in self._changes.of(kind, self._name)]
+        return merged([*changed, *(span for kind in kinds for span in self._extents(kind))], HOUR_S)
+
+    @cached_property
+    def _nodes(self) -> set[str]:
+        moves = (location.pnode for location in self._register.locations)
+        return {self._register.unit.pnode or "", *moves}
 
 
-def _meets(span: Range, ranges: list[Range]) -> bool:
-    return any(start <= span[1] and end >= span[0] for start, end in ranges)
+def changed_everywhere(changes: Changes, dependencies: Dependencies) -> tuple[bool, set[str]]:
+    """Whether a record that every unit reads has changed, and the units whose own entries have."""
+    read = (read.kind for read in dependencies.paths if isinstance(read, reads.Records))
+    own: tuple[type[Fact], ...] = (Unit, *register.KINDS)
+    subjects = (s for kind in own for s in changes.ranges.get(kind, ()))
+    for_all = any(changes.ranges.get(kind) for kind in read if not is_dated(kind))
+    return for_all, set(map(register.unit_of, subjects))

@@ -1,13 +1,9 @@
 """From fresh drafts and what was last emitted, to the revisions that bridge them."""
 
 from collections.abc import Sequence
-from math import inf
 
-from gridtally.calculators import regulation_standing
-from gridtally.models.editions import Rulebook
-from gridtally.models.results import Hour, Qualification, Result, Revision, Standing, Status
-from gridtally.streams.sheets.lines import Draft
-from gridtally.streams.store import Store
+from gridtally.models.results import Result, Revision, Status
+from gridtally.rules.declaring import Draft
 
 
 def revise(
@@ -33,26 +29,3 @@ def revise(
         if last.counted
     ]
     return revisions
-
-
-def revise_standings(
-    store: Store, unit: str, since: float, rulebook: Rulebook
-) -> list[Revision[Result]]:
-    """Carry the unit's record forward from `since`. A standing has the status of its hour."""
-    most = max(edition.regulation.historic_hours for edition in rulebook.editions)
-    earlier = store.standings_before(unit, since, most)
-    scores = [standing.regulation_score for standing in earlier]
-    qualification: Qualification = earlier[-1].qualification if earlier else "unproven"
-    drafts: list[Draft] = []
-    for revision in sorted(store.latest(Hour, unit, since, inf), key=lambda r: r.result.start):
-        hour = revision.counted
-        if hour is None or hour.regulation_score is None:
-            continue
-        rules = rulebook.at(hour.start).regulation
-        scores.append(hour.regulation_score)
-        counted = scores[-rules.historic_hours :]
-        historic = regulation_standing.historic_score(counted)
-        qualification = regulation_standing.qualification(historic, qualification, rules)
-        standing = Standing(unit, hour.start, scores[-1], historic, len(counted), qualification)
-        drafts.append((standing, -inf, -inf if revision.status == "final" else inf))
-    return revise(drafts, store.latest(Standing, unit, since, inf), 0)

@@ -1,6 +1,5 @@
 """Working out declared rules for one frame. Each is worked out once, when it is first wanted."""
 
-from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -8,18 +7,34 @@ from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
 from gridtally.rules.declaring import Binding, Credit, Output, Rule
 from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Elsewhere, Read, UndeclaredReadError
+from gridtally.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
 from gridtally.rules.ruleset import RuleSet
 from gridtally.streams.gathering import Gathering
 from gridtally.streams.store import Store
 
 
+class SharedValues(dict[tuple[Rule, Edition, int, int, float], Any]):
+    """The values of rules that are the same for every fleet, until a fact changes."""
+
+    def keep(self, key: tuple[Rule, Edition, int, int, float], value: Any) -> None:
+        if len(self) >= 1000:
+            del self[next(iter(self))]
+        self[key] = value
+
+
 class Sheet:
     """`sheet[name]` is the value of the rule of that name."""
 
-    def __init__(self, store: Store, rules: RuleSet, edition: Edition, frame: Frame) -> None:
+    def __init__(
+        self,
+        store: Store,
+        rules: RuleSet,
+        edition: Edition,
+        frame: Frame,
+        shared: SharedValues | None = None,
+    ) -> None:
         self.store, self.rules, self.edition, self.frame = store, rules, edition, frame
+        self._shared = shared
         self._facts = Gathering(store, frame)
         self._values: dict[str, Any] = {}
         self._reads: dict[Read, Any] = {}
@@ -44,17 +59,23 @@ class Sheet:
             self._reads[read] = self._gather(_under(read, self.edition))
         return self._reads[read]
 
-    def items(self, wanted: Callable[[Credit], bool]) -> list[Item]:
-        return [item for c in self.rules.of_type(Credit) if wanted(c) for item in self[c.name]]
-
     def _work_out(self, rule: Rule) -> Any:
         if isinstance(rule, Credit) and not self._may_have(rule):
             return []
+        if self._shared is None or not self.rules.is_shared(rule):
+            return self._apply(rule)
+        key = rule, self.edition, self.frame.start, self.frame.end, float(self.fleet.as_of.max())
+        if key not in self._shared:
+            self._shared.keep(key, self._apply(rule))
+        return self._shared[key]
+
+    def _apply(self, rule: Rule) -> Any:
         return rule.apply({name: self._argument(each) for name, each in rule.bindings.items()})
 
     def _may_have(self, output: Output) -> bool:
-        groups = filter(None, (output.given, output.wherever))
-        return all(any(map(self._facts.concerns_fleet, kinds)) for kinds in groups)
+        if output.wherever and not any(map(self._facts.concerns_fleet, output.wherever)):
+            return False
+        return not output.given or any(len(self.read(Rows(kind))) for kind in output.given)
 
     def _argument(self, binding: Binding) -> Any:
         if isinstance(binding, str):
@@ -81,7 +102,7 @@ class Sheet:
                 raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
         if (key := (start, end, tuple(rows))) not in self._others:
             other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
-            self._others[key] = Sheet(self.store, self.rules, self.edition, other)
+            self._others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
         return self._others[key][read.rule]
 
 

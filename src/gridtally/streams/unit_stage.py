@@ -1,42 +1,44 @@
 """The unit stage: facts in, in any order; revisions of results out."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
 from math import inf
 
-from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, days_between, floor_to
-from gridtally.models.columns import subject_of
+from gridtally.calculators import registry
+from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, day_around, days_between, floor_to
+from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Assignment, Fact, Record, Row, Unit
-from gridtally.models.results import (
-    CreditPart,
-    EventResponse,
-    Hour,
-    Interval,
-    Line,
-    Result,
-    Revision,
-)
+from gridtally.models.facts import Fact, Record, Row, Unit
+from gridtally.models.register import UnitRegister
+from gridtally.models.results import CreditPart, Line, Result, Revision
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.streams import lookup
-from gridtally.streams.changes import Changes, Precedence, merged
-from gridtally.streams.credits.day import EARNING_KINDS, DaySheet, on_day_sheet
-from gridtally.streams.reach import SETTLED_KINDS, Reach, reach_key
-from gridtally.streams.revising import revise, revise_standings
-from gridtally.streams.sheets.lines import Draft
-from gridtally.streams.sheets.period import Period
-from gridtally.streams.sheets.signals import Signals
-from gridtally.streams.sheets.worksheet import Worksheet
+from gridtally.rules.declaring import Draft, RunningRecord
+from gridtally.rules.frames import Fleet
+from gridtally.rules.periods import Period
+from gridtally.streams.changes import Changes, Precedence, Range, merged
+from gridtally.streams.lookup import unit_named
+from gridtally.streams.reach import Dependencies, Reach, Reached, changed_everywhere
+from gridtally.streams.register import registers
+from gridtally.streams.revising import revise
+from gridtally.streams.sheet import SharedValues
 from gridtally.streams.store import Store
+from gridtally.streams.unit_sheet import UnitSheet, fleets_of
 
-# In `waiting`, an hour is named by its start, and a day's credits by one second after midnight.
-_DAY_MARK = 1
-# A run of more hours than this is widened to its day, so that one worksheet serves for both.
+_UNITS_AT_ONCE = 100
+"""With a day of their samples, these bound the memory that settling takes."""
 _FEW_HOURS = 3
+"""More due hours than this are widened to their day, so that one sheet serves for both."""
 
-_Emitted = dict[type[Result], list[Revision[Result]]]
+_Revisions = list[Revision[Result]]
+_Hours = tuple[int, int]
+
+
+def queue_of(unit: str, over: Period) -> str:
+    """A unit's hours wait under its name, and its days under a name of their own."""
+    return unit if over == "hour" else f"{unit}{SEPARATOR}{over}"
 
 
 class UnitStage:
@@ -51,8 +53,9 @@ class UnitStage:
         self.rulebook = rulebook
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
-        """By unit, the watermark at which each hour or day must be worked out again."""
-        self._reaching = list({reach_key(e): e for e in rulebook.editions}.values())
+        """By queue, the start of each hour or day, and the watermark at which it is due."""
+        self._dependencies = dependencies_of(rulebook)
+        self._shared = SharedValues()
 
     def apply(
         self, facts: Iterable[Fact | Table], precedence: Precedence = "version"
@@ -71,142 +74,177 @@ class UnitStage:
         return conflicts
 
     def units(self) -> list[str]:
-        return sorted({unit for kind in SETTLED_KINDS for unit in self.store.subjects(kind)})
+        return self._dependencies.units(self.store)
 
-    def rework_everything(self) -> None:
-        """For when the rules, not the facts, have changed."""
-        for unit in self.units():
-            self.changes.note(Unit, unit)
+    def rework(self, ranges: Sequence[Range]) -> None:
+        """For when the rules of those times, and not the facts, have changed."""
+        for name, register in registers(self.store, self.units() if ranges else ()).items():
+            self._wake_all(name, self._reach(register).within(ranges))
+
+    def mark(self) -> None:
+        """Turn the changes into waiting hours and days."""
+        if any(self.changes.ranges.values()):
+            self._shared.clear()
+            for_all, own = changed_everywhere(self.changes, self._dependencies)
+            for name, register in registers(self.store, self.units()).items():
+                reached = self._reach(register).reached(everywhere=for_all or name in own)
+                self._wake_all(name, reached)
+        self.changes = Changes(self.store)
 
     def settle(
         self, watermark: float = inf, track: Callable[[list[str]], Iterable[str]] = iter
-    ) -> Iterator[list[Revision[Result]]]:
+    ) -> Iterator[_Revisions]:
         """Yield revisions, already stored, a batch at a time. Exhaust it before applying more.
 
-        `track` wraps the list of units, to show progress.
+        `track` wraps the list of units, to show progress or to choose among them.
         """
-        signals = Signals(self.store)
-        for name in track(self.units()):
-            unit = lookup.unit_named(self.store, name)
-            self._mark(unit)
-            rescored = inf
-            for day, runs, credits_due in self._days_due(unit, watermark):
-                whole_day = Worksheet(self._period(unit, day), signals) if credits_due else None
-                # Read before the hours add their lines, which would only have to be passed over.
-                credits = self._credits_emitted(name, day) if credits_due else {}
+        self.mark()
+        alike = fleets_of([unit_named(self.store, name) for name in self.units()])
+        names = iter(track([unit.unit for fleet in alike for unit in fleet]))
+        while batch := list(islice(names, _UNITS_AT_ONCE)):
+            yield from self._settle_units(registers(self.store, batch), watermark)
+
+    def _reach(self, register: UnitRegister) -> Reach:
+        return Reach(self.store, self.changes, self._dependencies, register)
+
+    def _wake_all(self, unit: str, reached: Iterable[Reached]) -> None:
+        """A live hour is reworked as each interval closes, and a live day as each hour ends."""
+        hours, days = list[Range](), defaultdict[tuple[Period, float], list[Range]](list)
+        for over, start, end, changed_at in reached:
+            (hours if over == "hour" else days[over, changed_at]).append((start, end))
+        for start, end in merged(hours):
+            for hour in range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S):
+                self._wake(unit, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
+        for (over, changed_at), ranges in days.items():
+            for span in merged(ranges):
+                for start, end in days_between(*span):
+                    hour = floor_to(min(max(changed_at, start), end + DAY_S), HOUR_S)
+                    self._wake(queue_of(unit, over), start, hour + HOUR_S)
+
+    def _wake(self, queue: str, start: int, watermark: float) -> None:
+        waiting = self.waiting[queue]
+        if watermark < waiting.get(start, inf):
+            waiting[start] = watermark
+
+    def _take_due(self, queue: str, watermark: float) -> list[int]:
+        waiting = self.waiting.pop(queue, {})
+        if later := {start: wake for start, wake in waiting.items() if wake > watermark}:
+            self.waiting[queue] = later
+        return sorted(waiting.keys() - later.keys())
+
+    def _settle_units(
+        self, units: dict[str, UnitRegister], watermark: float
+    ) -> Iterator[_Revisions]:
+        """A day at a time, which bounds memory. Units with the same hours due go together."""
+        work = defaultdict[_Hours, dict[tuple[Period, _Hours], list[Unit]]](
+            lambda: defaultdict(list)
+        )
+        for name, register in units.items():
+            days = set(map(day_around, self._take_due(queue_of(name, "day"), watermark)))
+            hours = _runs_by_day(self._take_due(name, watermark))
+            for day in days | hours.keys():
+                unit, runs = register.located(day[0]), hours.get(day, [])
+                if day in days and sum(end - start for start, end in runs) > _FEW_HOURS * HOUR_S:
+                    runs = [day]
                 for run in runs:
-                    sheet = (
-                        whole_day
-                        if whole_day and run == day
-                        else Worksheet(self._period(unit, run), signals)
-                    )
-                    revisions = self._rework(sheet, watermark)
-                    if any(_is_scored(r) for r in revisions if type(r.result) is Hour):
-                        rescored = min(rescored, run[0])
-                    yield self._kept(revisions)
-                if whole_day:
-                    yield self._kept(self._rework_day(DaySheet(whole_day), credits, watermark))
-            if rescored < inf:
-                yield self._kept(revise_standings(self.store, name, rescored, self.rulebook))
-        self.changes = Changes(self.store)
+                    work[day]["hour", run].append(unit)
+                if day in days:
+                    work[day]["day", day].append(unit)
+        since: dict[tuple[type[Result], str], float] = {}
+        for day in sorted(work):
+            for revisions in self._settle_day(day, work[day], watermark):
+                for record in registry.rules_for(self.rulebook.at(day[0])).of_type(RunningRecord):
+                    for result in _followed(record, revisions):
+                        key = record.gives, result.unit
+                        since[key] = min(since.get(key, inf), result.start)
+                yield revisions
+        for (kind, name), start in since.items():
+            yield self._carry_forward(kind, units[name].unit, floor_to(start, HOUR_S))
 
-    def _mark(self, unit: Unit) -> None:
-        name = unit.unit
-        for edition in self._reaching:
-            reach = Reach(self.store, self.changes, unit, edition)
-            ranges = merged(reach.ranges())
-            for start, end in ranges:
-                for hour in range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S):
-                    self._wake(name, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
-            if any(name in self.store.subjects(kind) for kind in EARNING_KINDS):
-                # A live day is reworked as each hour ends, not with every sample.
-                for span, changed_at in reach.day_ranges(ranges):
-                    for midnight, _ in days_between(*span):
-                        wake = max(floor_to(changed_at, HOUR_S), midnight) + HOUR_S
-                        self._wake(name, midnight + _DAY_MARK, wake)
+    def _settle_day(
+        self, day: _Hours, work: dict[tuple[Period, _Hours], list[Unit]], watermark: float
+    ) -> Iterator[_Revisions]:
+        edition, whole_day = self.rulebook.at(day[0]), list[UnitSheet]()
+        for (over, hours), due in sorted(work.items(), key=lambda each: each[0][0] == "day"):
+            for units in fleets_of(due):
+                sheet = next(
+                    (s for s in whole_day if hours == day and s.fleet.units == units), None
+                )
+                sheet = sheet or UnitSheet(self.store, edition, Fleet(units, *hours), self._shared)
+                whole_day += [sheet] if hours == day else []
+                yield self._kept(self._revise(sheet, over, watermark))
 
-    def _wake(self, unit: str, hour: int, watermark: float) -> None:
-        waiting = self.waiting[unit]
-        if watermark < waiting.get(hour, inf):
-            waiting[hour] = watermark
+    def _revise(self, sheet: UnitSheet, over: Period, watermark: float) -> _Revisions:
+        fleet, revisions = sheet.fleet, _Revisions()
+        first_hour_open = watermark < fleet.start + HOUR_S
 
-    def _period(self, unit: Unit, span: tuple[int, int]) -> Period:
-        return Period(self.store, unit, *span, self.rulebook.at(span[0]))
+        def emitted(*kinds: type[Result]) -> _Revisions:
+            found = (
+                self.store.latest_of(kind, fleet.names, fleet.start, fleet.end) for kind in kinds
+            )
+            return [r for each in found for r in each if sheet.worked_over(r.result) == over]
 
-    def _days_due(
-        self, unit: Unit, watermark: float
-    ) -> Iterator[tuple[tuple[int, int], list[tuple[int, int]], bool]]:
-        """Each day, its runs of hours that are due, and whether its credits are.
-
-        Working a day at a time bounds memory.
-        """
-        waiting = self.waiting[unit.unit]
-        due = sorted(key for key, wake in waiting.items() if wake <= watermark)
-        for day, group in groupby(due, day_around):
-            keys, runs = list(group), list[tuple[int, int]]()
-            for key in keys:
-                del waiting[key]
-                if key % HOUR_S == 0:
-                    runs.append(
-                        (runs.pop()[0] if runs and runs[-1][1] == key else key, key + HOUR_S)
-                    )
-            credits_due = day[0] + _DAY_MARK in keys
-            yield day, [day] if credits_due and len(keys) > _FEW_HOURS + 1 else runs, credits_due
-        if not waiting:
-            del self.waiting[unit.unit]
-
-    def _rework(self, sheet: Worksheet, watermark: float) -> list[Revision[Result]]:
-        period, revisions = sheet.period, []
-        name = period.unit.unit
-        kinds: list[type[Result]] = [Interval, EventResponse, Hour, Line]
-        kinds += [CreditPart] if name in self.store.subjects(Assignment) else []
-        for kind in kinds:
-            emitted = self.store.latest(kind, name, period.start, period.end)
-            if kind in (Line, CreditPart):
-                emitted = [r for r in emitted if not on_day_sheet(r.result)]
-            if (
-                kind not in (Interval, EventResponse)
-                and not emitted
-                and watermark < period.start + HOUR_S
-            ):
-                for hour in range(period.start, period.end, HOUR_S):
-                    self._wake(name, hour, hour + HOUR_S)
-                continue
-            drafts = sheet.drafts(kind)
-            revisions += revise(drafts, emitted, watermark)
-            for result, wake in _open(drafts, watermark):
-                self._wake(name, floor_to(result.start, HOUR_S), wake)
+        for rule in sheet.determinants(over):
+            before = emitted(rule.gives)
+            if before or rule.every == "interval" or not first_hour_open:
+                revisions += self._revised(sheet[rule.name], before, over, watermark)
+        if (before := emitted(Line, CreditPart)) or not first_hour_open:
+            revisions += self._revised(sheet.money(over), before, over, watermark)
+        for name in fleet.names if first_hour_open else ():
+            for hour in range(fleet.start, fleet.end, HOUR_S) if over == "hour" else [fleet.start]:
+                self._wake(queue_of(name, over), hour, hour + HOUR_S)
         return revisions
 
-    def _credits_emitted(self, unit: str, day: tuple[int, int]) -> _Emitted:
-        return {
-            kind: [r for r in self.store.latest(kind, unit, *day) if on_day_sheet(r.result)]
-            for kind in (Line, CreditPart)
-        }
+    def _revised(
+        self, drafts: list[Draft], emitted: _Revisions, over: Period, watermark: float
+    ) -> _Revisions:
+        """Each result that is not yet final waits for the watermark at which it next moves on."""
+        for result, due_at, final_at in drafts if watermark < inf else ():
+            if watermark < final_at:
+                hour = floor_to(result.start, HOUR_S)
+                start = hour if over == "hour" else day_around(hour)[0]
+                self._wake(
+                    queue_of(result.unit, over), start, due_at if watermark < due_at else final_at
+                )
+        return revise(drafts, emitted, watermark)
 
-    def _rework_day(
-        self, sheet: DaySheet, credits: _Emitted, watermark: float
-    ) -> list[Revision[Result]]:
-        period, revisions = sheet.period, []
-        for kind, emitted in credits.items():
-            drafts = sheet.drafts(kind)
-            revisions += revise(drafts, emitted, watermark)
-            for result, wake in _open(drafts, watermark):
-                self._wake(result.unit, period.start + _DAY_MARK, wake)
+    def _carry_forward(self, kind: type[Result], unit: Unit, since: int) -> _Revisions:
+        """Each edition's stretch in turn, as a record follows from what is stored before it."""
+        revisions = _Revisions()
+        for start, end, edition in self.rulebook.stretches(since):
+            sheet = UnitSheet(self.store, edition, Fleet([unit], start, end), self._shared)
+            records = (r for r in sheet.rules.of_type(RunningRecord) if r.gives is kind)
+            drafts = [draft for record in records for draft in sheet[record.name]]
+            self.store.append(
+                own := revise(drafts, self.store.latest(kind, unit.unit, start, end), 0)
+            )
+            revisions += own
         return revisions
 
-    def _kept(self, revisions: list[Revision[Result]]) -> list[Revision[Result]]:
+    def _kept(self, revisions: _Revisions) -> _Revisions:
         self.store.append(revisions)
         return revisions
 
 
-def _open(drafts: list[Draft], watermark: float) -> Iterator[tuple[Result, float]]:
-    """The results that are not yet final, each with the watermark at which it next moves on."""
-    for result, due_at, final_at in drafts if watermark < inf else ():
-        if watermark < final_at:
-            yield result, due_at if watermark < due_at else final_at
+def dependencies_of(rulebook: Rulebook) -> Dependencies:
+    return _dependencies(rulebook, tuple(map(registry.rules_for, rulebook.editions)))
 
 
-def _is_scored(revision: Revision[Result]) -> bool:
-    hours = (revision.result, revision.replaces)
-    return any(isinstance(hour, Hour) and hour.regulation_score is not None for hour in hours)
+@lru_cache(maxsize=32)
+def _dependencies(rulebook: Rulebook, _rules: object) -> Dependencies:
+    return Dependencies(rulebook)
+
+
+def _runs_by_day(hours: list[int]) -> dict[_Hours, list[_Hours]]:
+    days: dict[_Hours, list[_Hours]] = defaultdict(list)
+    for hour in hours:
+        runs = days[day_around(hour)]
+        runs.append((runs.pop()[0] if runs and runs[-1][1] == hour else hour, hour + HOUR_S))
+    return days
+
+
+def _followed(record: RunningRecord, revisions: _Revisions) -> Iterator[Result]:
+    follows = record.follows
+    return (
+        r.result for r in revisions if follows(r.result) or (r.replaces and follows(r.replaces))
+    )

@@ -22,10 +22,9 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Unit
 from gridtally.models.register import UnitRegister
 from gridtally.models.table import Table
-from gridtally.streams.reach import SETTLED_KINDS
 from gridtally.streams.register import registers
-from gridtally.streams.sheets.signals import Signals
 from gridtally.streams.store import Store
+from gridtally.streams.unit_stage import dependencies_of
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +60,8 @@ class Watch:
 
     def enrol(self, store: Store, now: float) -> None:
         """Learn of units that are new, changed or gone."""
-        names = {name for kind in SETTLED_KINDS for name in store.subjects(kind)}
-        self.registers = registers(store, sorted(names))
+        names = dependencies_of(Rulebook.choose()).units(store)
+        self.registers = registers(store, names)
         units = {name: register.at(now) for name, register in self.registers.items()}
         changes = [time for register in self.registers.values() for time in register.changes()]
         changes += [day_around(time)[1] for time in changes]  # when a new location takes effect
@@ -177,7 +176,7 @@ class Watch:
     def _assess(
         self, store: Store, rulebook: Rulebook, unit: Unit, now: float, reading: Reading | None
     ) -> Running:
-        return assess(store, Signals(store), rulebook, unit, now, reading, self.assumptions)
+        return assess(store, rulebook, unit, now, reading, self.assumptions)
 
     def _catch_up(self, store: Store, rulebook: Rulebook, unit: Unit, now: float) -> None:
         """Open and resolve the alerts of the time since the unit was last watched."""

@@ -7,7 +7,7 @@ from gridtally.calculators.accounts.zones import listed_zone
 from gridtally.models.arrays import Floats, filled
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Lmp, Market
-from gridtally.models.parameters.units import EnergyRules
+from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.rounding import rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.pools import by

@@ -11,7 +11,8 @@ from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.models.arrays import Floats, Mask, any_in_hour
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Ownership, Schedule, Unit, UnitLocation
-from gridtally.models.parameters.units import DataRules, RegulationRules
+from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.register import UnitRegister
 from gridtally.models.results import Hour
 from gridtally.rules.declaring import rule

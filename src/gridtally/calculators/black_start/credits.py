@@ -31,8 +31,8 @@ from gridtally.models.facts.black_start import (
 )
 from gridtally.models.money import dollars
 from gridtally.models.parameters.black_start import BlackStartRules
+from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.parameters.market import MarketRules
-from gridtally.models.parameters.units import EnergyRules
 from gridtally.models.results.black_start import BlackStartCredit
 from gridtally.models.results.market import NO_UNIT
 from gridtally.rules.declaring import rule

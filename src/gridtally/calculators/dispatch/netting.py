@@ -15,12 +15,12 @@ from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.accounts.units import Holding, UnitNamed
 from gridtally.calculators.accounts.zones import zone_named
-from gridtally.calculators.following_dispatch import within_allowance
+from gridtally.calculators.dispatch.following import within_allowance
 from gridtally.models.arrays import Floats, Mask, optional, otherwise, sum_of_known
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import Unit
 from gridtally.models.facts.pools import ReserveShortage
-from gridtally.models.parameters.units import DispatchRules
+from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.results import Hour, Interval
 from gridtally.models.results.market import NO_UNIT, Deviation
 from gridtally.models.rounding import above, round_mw, rounded

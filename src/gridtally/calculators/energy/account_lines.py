@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.calculators import energy
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
+from gridtally.calculators.energy import components
 from gridtally.models import money
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import Market
-from gridtally.models.parameters.units import DataRules
+from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import Line
 from gridtally.models.results.market import NO_UNIT
 from gridtally.models.rounding import round_mw
@@ -24,14 +24,14 @@ from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import by
 
 MARKETS: dict[Market, str] = {"da": "da", "rt": "balancing"}
-ITEMS = tuple(f"{prefix}_{part.name}" for prefix in MARKETS.values() for part in energy.PARTS)
+ITEMS = tuple(f"{prefix}_{part.name}" for prefix in MARKETS.values() for part in components.PARTS)
 
 
 class EnergyItem(NamedTuple):
     """One item's lines for an account. Each array has a row an hour."""
 
     name: str
-    part: energy.Part
+    part: components.Part
     listed: Mask
     mw: Floats
     """Injected, in the twelve intervals of each position in turn."""
@@ -74,7 +74,7 @@ def energy_items(positions: Sequence[EnergyPosition], prices: NodePrices) -> Ite
             missing[name] = missing.get(name, False) | gaps[:, place]
         # A component that is not given is not split out: it stays in the energy price.
         split = {field: otherwise(price, given["lmp"] * 0) for field, price in given.items()}
-        for part in energy.PARTS:
+        for part in components.PARTS:
             priced = counted if part.name == "energy" else counted & known(given[part.fields[0]])
             if priced.any():
                 parts = [split[field] for field in part.fields]

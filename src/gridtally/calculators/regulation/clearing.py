@@ -12,7 +12,7 @@ from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Assignment
 from gridtally.models.facts.pools import BenefitsFactor, RegulationOffer, RegulationRequirement
 from gridtally.models.parameters.market import MarketRules
-from gridtally.models.parameters.units import RegulationRules
+from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results.market import NO_UNIT, RegulationAward, RegulationClearing
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule

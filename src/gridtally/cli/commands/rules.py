@@ -17,7 +17,7 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console
     from gridtally.inputs.parameters import read_rulebook
 
-    (edition,) = read_rulebook(
+    *_, edition = read_rulebook(
         given.name or given.edition or "five-minute", given.parameters
     ).editions
     if given.toml:

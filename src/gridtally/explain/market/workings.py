@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from gridtally.explain.part import cite
-from gridtally.explain.terms import Term, figure
+from gridtally.explain.terms import Term, figure, traced
 from gridtally.models.facts import Fact
 from gridtally.rules.market.pools import by
 from gridtally.rules.working import Worked, Working
@@ -13,10 +13,7 @@ from gridtally.rules.working import Worked, Working
 def term_of(step: Worked, value_of: Callable[[Any], Any]) -> Term:
     """The step's formula, run again by name on `value_of` each input."""
     assert step.formula
-    terms: dict[str, Any] = {n: Term.named(n, value_of(v)) for n, v in step.inputs.items()}
-    term: object = step.formula(**terms)
-    assert isinstance(term, Term)
-    return term
+    return traced(step.formula, **{name: value_of(each) for name, each in step.inputs.items()})
 
 
 def working_lines(working: Working, sees: Callable[[str], bool] = lambda _: True) -> Iterator[str]:

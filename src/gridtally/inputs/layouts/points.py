@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridtally.calculators.steps import held
 from gridtally.inputs.layouts.tags import MEASURES, TARGETS
 from gridtally.models.arrays import Floats, Indices, otherwise
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Dispatch, Sample
-from gridtally.models.parameters.units import DataRules
+from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, positions
+from gridtally.rules.steps import held
 
 _RULES = DataRules()
 

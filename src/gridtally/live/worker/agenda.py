@@ -23,6 +23,11 @@ class QueueDay(NamedTuple):
     day: int
     queue: str
 
+    @property
+    def unit(self) -> str:
+        """A unit has a queue for its hours and one for its days."""
+        return self.queue.partition(SEPARATOR)[0]
+
 
 class SetAside(Struct):
     wakes: Wakes

@@ -13,7 +13,8 @@ from gridtally.live.wire import work
 from gridtally.live.worker.agenda import Agenda
 from gridtally.live.worker.entries import Entries
 from gridtally.live.worker.outbox import Outbox
-from gridtally.models.clock import INTERVAL_S, floor_to
+from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.columns import SEPARATOR
 from gridtally.models.editions import Rulebook
 
 CHECKPOINT_KEY = b"checkpoint"
@@ -60,7 +61,10 @@ def _to_format_2(entries: Entries, checkpoint: Checkpoint) -> None:
     """Waiting work is kept by day, and the outbox apart, so that no record grows without bound."""
     agenda = Agenda(entries)
     for queue, data in entries.notes("waiting").items():
-        agenda.add({queue: msgpack.decode(data, type=dict[int, float])})
+        for time, wake in msgpack.decode(data, type=dict[int, float]).items():
+            # Format 1 named a unit's day by one second after its midnight.
+            is_day = time % HOUR_S == 1
+            agenda.add({f"{queue}{SEPARATOR}day" if is_day else queue: {time - is_day: wake}})
         entries.put_note("waiting", queue, None)
     agenda.save()
     Outbox(checkpoint.outbox).save(entries)

@@ -16,7 +16,6 @@ import logging
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from itertools import chain
 from math import inf
@@ -43,7 +42,6 @@ from gridtally.models.results import Result
 log = logging.getLogger(__name__)
 
 _BUNDLES_PER_STEP = 200
-_FIRST_LOOKS_S = 5
 _CHECKPOINT_S = 30
 """A position that has moved with no change of state is saved this often."""
 _FETCHED_WITHIN_S = 5
@@ -114,7 +112,6 @@ class Partition:
                 return
             watermark = processor.receive(record.offset, record.value)
             if watermark is not None:
-                await self._first_look(watermark)
                 await call(processor.advance, watermark)
                 self._metrics.watermark.labels(self._number).set(watermark.time)
                 await self._commit_live_steps()
@@ -132,7 +129,6 @@ class Partition:
             self._metrics.moved(self._name)
         if not processor.has_step:
             await self._archive()
-        await self._prepare(consumer)
 
     async def _finish(self) -> None:
         """What is still due is in the state, for the next owner."""
@@ -166,32 +162,6 @@ class Partition:
             )
         await self._state.call(self._processor.skip_to, first)
         consumer.seek(self._work, first)
-
-    async def _prepare(self, consumer: Any) -> None:
-        """Use a pause to read ahead for the next first look."""
-        processor = self._processor
-        while processor.can_prepare and not self._shared.stopping.is_set():
-            if await consumer.position(self._work) < (consumer.highwater(self._work) or 0):
-                return
-            if await self._state.call(processor.attempt, processor.prepare):
-                return
-
-    async def _first_look(self, watermark: work.Watermark) -> None:
-        """The worker's partitions share a thread, so all their first looks go before the rest."""
-        processor, looking = self._processor, self._shared.looking
-        if processor.closes_prepared(watermark):
-            looking.add(self._number)
-            try:
-                # If it fails, the full rework that follows finds the unit to blame.
-                await self._state.call(processor.attempt, processor.first_look)
-                if processor.store.unsent:
-                    await self._commit()
-            finally:
-                looking.discard(self._number)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_FIRST_LOOKS_S):
-                    while looking:
-                        await asyncio.sleep(0.01)
 
     async def _commit_live_steps(self) -> None:
         while self._processor.has_live_step and not self._shared.stopping.is_set():

@@ -9,7 +9,7 @@ import sqlite3
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from math import inf
 from typing import NamedTuple, Protocol, TypeAlias
@@ -35,7 +35,7 @@ from gridtally.models.facts import Alias, Record
 from gridtally.models.results import RESULTS, Result, Revision
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.streams.changes import Changes
+from gridtally.streams.changes import ALWAYS, Changes, Range
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,10 @@ class Stage(Protocol):
     waiting: dict[str, Wakes]
     """By unit or queue. It holds only what the processor has handed over for one step."""
 
-    def rework_everything(self) -> None: ...
+    def rework(self, ranges: Sequence[Range]) -> None: ...
+
+    def mark(self) -> None:
+        """Turn the changes into waiting work, which is part of the saved state."""
 
     def settle(self, watermark: float) -> Iterator[object]: ...
 
@@ -98,9 +101,8 @@ class Processor(ABC):
         for name, aside in self.agenda.set_aside.items():
             self.agenda.add({name.queue: aside.wakes})
         if upgraded or checkpoint.rulebook != rulebook:
+            self._stage.rework([ALWAYS] if upgraded else rulebook.changed_days(checkpoint.rulebook))
             checkpoint.rulebook, self._unsaved = rulebook, True
-            self._stage.rework_everything()
-            self._mark()
             self._take_back({})
             if not (is_new or market):  # other rules may have the market read other results
                 self._resend_all()
@@ -118,21 +120,6 @@ class Processor(ABC):
         """Do a step's worth of what is due, and take what is finished off `_due`."""
 
     def _take_revisions(self, revised: list[work.Revised]) -> None:
-        raise NotImplementedError
-
-    @property
-    def can_prepare(self) -> bool:
-        """Whether a pause could be used to read ahead for the next first look."""
-        return False
-
-    def prepare(self) -> None:
-        raise NotImplementedError
-
-    def closes_prepared(self, watermark: work.Watermark) -> bool:
-        return False
-
-    def first_look(self) -> None:
-        """A quick, provisional result for the interval that has just closed."""
         raise NotImplementedError
 
     @property
@@ -280,7 +267,7 @@ class Processor(ABC):
             if not self.agenda.is_due(name, self.checkpoint.watermark):
                 self.agenda.restore(name)
                 self._flag(name, set_aside=False)
-                self._notices.append(Notice.about_day("restored", name.queue, name.day))
+                self._notices.append(Notice.about_day("restored", name.unit, name.day))
         return None
 
     def _take_back(self, handed: Waiting) -> None:
@@ -292,14 +279,14 @@ class Processor(ABC):
         self.agenda.put_aside(name, wakes, reason)
         self._flag(name, set_aside=True)
         if not before or before.reason != reason:
-            self._notices.append(Notice.about_day("set_aside", name.queue, name.day, reason))
+            self._notices.append(Notice.about_day("set_aside", name.unit, name.day, reason))
             log.error("%s", self._notices[-1], exc_info=error)
 
     def _flag(self, name: QueueDay, *, set_aside: bool) -> None:
         """So that nobody bills from a day's earlier results without knowing."""
         revisions = []
         for kind in (kind for kind in RESULTS if "missing" in kind.__struct_fields__):
-            for last in self.store.latest(kind, name.queue, *day_around(name.day)):
+            for last in self.store.latest(kind, name.unit, *day_around(name.day)):
                 missing = set(filter(None, getattr(last.result, "missing").split(";")))  # noqa: B009
                 if last.counted and (SET_ASIDE in missing) != set_aside:
                     result = replace(last.result, missing=";".join(sorted(missing ^ {SET_ASIDE})))
@@ -338,22 +325,17 @@ class Processor(ABC):
                 self._conflicts += overlaps_with(self.store, arrival)
         if revised := [arrival for arrival in arrivals if isinstance(arrival, work.Revised)]:
             self._take_revisions(revised)
-        self._mark()
+        self._stage.mark()
 
     def _refuse(self, subject: str, error: Exception) -> None:
         self._notices.append(Notice(kind="refused", subject=subject, reason=_reason(error)))
         self._unsaved = True
         log.error("%s", self._notices[-1], exc_info=error)
 
-    def _mark(self) -> None:
-        """Turn the stage's changes into waiting work, which is part of the saved state."""
-        for _ in self._stage.settle(-inf):
-            pass
-
     def _rename_some(self) -> list[Frame | Record]:
         """The market's partition only drops its copies, as the units' partitions have them too."""
         renamed = take_out_some(self.store, self._stage.changes, self.aliases)
-        self._mark()
+        self._stage.mark()
         self._take_back({})
         self._renaming = has_facts_to_rename(self.store, self.aliases)
         return [] if self._is_market else renamed

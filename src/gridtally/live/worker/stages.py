@@ -10,65 +10,25 @@ from functools import cached_property
 from itertools import groupby
 
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.results import Emitted
-from gridtally.live.worker.first_look import READ_KINDS, FirstLook
 from gridtally.live.worker.processor import Processor, Step
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
-from gridtally.models.facts import Unit
+from gridtally.models.clock import HOUR_S, floor_to
 from gridtally.models.results import Result, Revision
 from gridtally.streams.market.jobs import Jobs
 from gridtally.streams.market.stage import MarketStage
+from gridtally.streams.register import unit_of
 from gridtally.streams.unit_stage import UnitStage
 
 _STEP_S = 0.4
 """Settling stops for a commit this often, so that early units need not wait for late ones."""
-_PREPARE_S = 0.05
 _REVISIONS_PER_MESSAGE = 2000
 
 
 class UnitProcessor(Processor):
     STAGE = UnitStage
     _stage: UnitStage
-    _look: FirstLook | None = None
     _never_read: Set[Result] = frozenset()
     """The last step's results that replace one which the market does not read."""
-
-    @property
-    def can_prepare(self) -> bool:
-        checkpoint = self.checkpoint
-        if self.catching_up or checkpoint.rulebook.at(checkpoint.watermark).dispatch.hourly:
-            return False
-        return self._look is None or bool(self._look.unread)
-
-    def prepare(self) -> None:
-        start, until = int(self.checkpoint.watermark), time.monotonic() + _PREPARE_S
-        if self._look is None:
-            self._look = FirstLook(self.store, start, self.checkpoint.rulebook.at(start))
-        while self._look.unread and time.monotonic() < until:
-            self._look.read(self._look.unread.pop())
-
-    def closes_prepared(self, watermark: work.Watermark) -> bool:
-        look = self._look
-        return look is not None and floor_to(watermark.time, INTERVAL_S) == look.end
-
-    def first_look(self) -> None:
-        look, self._look = self._look, None
-        assert look is not None
-        frames = [held.said for held in self._held if isinstance(held.said, Frame)]
-        self.store.append([Revision(i, 1, "provisional") for i in look.intervals(frames)])
-        self._unsaved |= bool(self.store.unsent)
-
-    def advance(self, watermark: work.Watermark) -> None:
-        if self._look and self._look.start != floor_to(watermark.time, INTERVAL_S):
-            self._look = None
-        super().advance(watermark)
-
-    def _mark(self) -> None:
-        if self._look:
-            changed = self._stage.changes.ranges
-            self._look.unread.update(changed[Unit], *(changed[kind] for kind in READ_KINDS))
-        super()._mark()
 
     def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
         """What a market rule reads, and what replaces that. After a crash, any later revision."""
@@ -102,7 +62,7 @@ class UnitProcessor(Processor):
     def _some_due(self) -> Iterator[str]:
         until = time.monotonic() + _STEP_S
         while self._due and time.monotonic() < until:
-            yield self._due.pop()
+            yield unit_of(self._due.pop())
 
 
 class MarketProcessor(Processor):

@@ -1,8 +1,20 @@
 """How a group of parameters is declared."""
 
-from typing import Any, ClassVar
+from datetime import date
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from msgspec import Meta, Struct
+
+# The operating days on which PJM's rules changed, as reported.
+OPENING = date(1997, 1, 1)
+SHORTAGE_PRICING = date(2012, 10, 1)
+FIVE_MINUTE_SETTLEMENT = date(2018, 4, 1)
+RESERVE_REDESIGN = date(2022, 10, 1)
+REGULATION_REDESIGN = date(2025, 10, 1)
+
+OfferBasis: TypeAlias = Literal["scheduled", "cost", "lesser", "greater", "committed"]
+"""Which offer prices an opportunity: the one that the unit ran on, its cost-based one, or the
+lesser or greater of those. `committed` is `scheduled` for a pool unit, else `greater`."""
 
 
 def ranged(source: str, low: float, high: float) -> Meta:
@@ -18,5 +30,12 @@ class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     NAME: ClassVar[str]
     """Its table in a TOML file."""
-    BY_EDITION: ClassVar[dict[str, dict[str, Any]]] = {}
-    """What each other edition changes."""
+    DATED: ClassVar[dict[date, dict[str, Any]]] = {}
+    """From each of these operating days, how PJM's values differ from the defaults."""
+    PROPOSED: ClassVar[dict[str, dict[str, Any]]] = {}
+    """Likewise for an edition that is a proposal, and so has no day of its own."""
+
+    @classmethod
+    def on(cls, day: date) -> dict[str, Any]:
+        since = max((first for first in cls.DATED if first <= day), default=None)
+        return cls.DATED[since] if since else {}

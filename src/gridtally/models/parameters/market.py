@@ -1,15 +1,19 @@
 """The parameters of the market stage."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
-from gridtally.models.parameters.base import Parameters, per, ranged
+from gridtally.models.parameters.base import (
+    FIVE_MINUTE_SETTLEMENT,
+    OPENING,
+    Parameters,
+    per,
+    ranged,
+)
 
 
 class MarketRules(Parameters, frozen=True):
     NAME = "market"
-    BY_EDITION: ClassVar[dict[str, dict[str, Any]]] = {
-        name: {"unallocated_to_day_ahead": True} for name in ("2011", "2012", "2013", "2015")
-    }
+    DATED: ClassVar = {OPENING: {"unallocated_to_day_ahead": True}, FIVE_MINUTE_SETTLEMENT: {}}
 
     whole_market: Annotated[bool, per("ours; --whole-market sets it")] = False
     unallocated_to_day_ahead: Annotated[bool, per("3.2.3(c); Manual 28, 5.3 omits it")] = False

@@ -22,6 +22,11 @@ from typing import (
 from msgspec import Struct
 
 Status: TypeAlias = Literal["provisional", "final", "withdrawn"]
+Basis: TypeAlias = Literal["", "tariff", "reported", "ours", "assumed"]
+"""What a rule rests on: a text that we hold, a report of one, our choice where all are silent, or
+our understanding with no source in hand. Empty on a line that an earlier release settled."""
+Caution: TypeAlias = Literal["", "may_be_replaced", "not_yet_in_force", "replaced"]
+"""Whether PJM used other rules on the line's day."""
 Word: TypeAlias = Annotated[str, "word"]
 """Text of gridtally's own, with no comma or quote. Any other text is escaped in CSV files."""
 Form: TypeAlias = Literal["text", "word", "time", "number", "integer", "boolean", "day", "money"]

@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal, TypeAlias
 
-from gridtally.models.results.base import Result, Word
+from gridtally.models.results.base import Basis, Caution, Result, Word
 
 Qualification: TypeAlias = Literal["unproven", "qualified", "disqualified"]
 
@@ -83,6 +83,11 @@ class Line(Result, frozen=True):
     amount: Decimal | None
     section: str
     missing: Word
+    quantity: float | None = None
+    """MWh, or MW for an hour, where the line is a quantity at a price."""
+    price: float | None = None
+    basis: Basis = ""
+    caution: Caution = ""
 
 
 class CreditPart(Result, frozen=True):

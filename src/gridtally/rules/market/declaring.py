@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from gridtally.models.facts import Row
 from gridtally.models.results import Result
+from gridtally.models.results.base import Basis
 from gridtally.models.results.market import PeriodName
 from gridtally.rules.declaring import Binding, Draft, Rule
-from gridtally.rules.items import Basis
 from gridtally.rules.market.allocation import Allocation
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by, in_each_scope

@@ -17,12 +17,11 @@ from gridtally.rules.market.reads import Credits, Results, Spans
 from gridtally.rules.periods import Period, period_around, periods_between
 from gridtally.rules.reads import Read
 from gridtally.rules.ruleset import Path
-from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.changes import ALWAYS, Changes, Range, merged
 from gridtally.streams.market.gathering import terms_in, times_named
 from gridtally.streams.market.jobs import FactRead, Job, Jobs
 from gridtally.streams.store import Store
 
-ALWAYS: Range = -inf, inf
 _LONGEST_TAKEN_WHOLE_S = 500 * DAY_S
 """A change that reaches further is narrowed to the periods that may have results."""
 

@@ -14,7 +14,7 @@ from gridtally.rules.market.pools import by
 from gridtally.rules.periods import period_around
 from gridtally.streams.changes import Changes, Range
 from gridtally.streams.market.jobs import Job, Jobs
-from gridtally.streams.market.reach import ALWAYS, Due, MarketReach
+from gridtally.streams.market.reach import Due, MarketReach
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.revising import revise
 from gridtally.streams.store import Store
@@ -48,8 +48,10 @@ class MarketStage:
         """For when the rules, not the facts, have changed at these times."""
         self._wait_for(self._reach.of_rules(ranges))
 
-    def rework_everything(self) -> None:
-        self.rework([ALWAYS])
+    def mark(self) -> None:
+        """Turn the changes into waiting work."""
+        self.note_changes(self.changes)
+        self.changes = Changes(self.store)
 
     def settle(
         self, watermark: float = inf, track: Callable[[list[int]], Iterable[int]] = iter
@@ -59,8 +61,7 @@ class MarketStage:
         Each pool's charges come in one batch, so the books balance after every batch.
         `track` wraps the hourly job's list of days, to show progress.
         """
-        self.note_changes(self.changes)
-        self.changes = Changes(self.store)
+        self.mark()
         for job in self.jobs:
             waiting = self.waiting.get(job.name, {})
             due = sorted(start for start, wake in waiting.items() if wake <= watermark)

@@ -9,12 +9,16 @@ from gridtally.alerts.alert import Utc
 from gridtally.alerts.reserve import Reserve
 from gridtally.alerts.running import Running, last_reading
 from gridtally.alerts.wording import clock
-from gridtally.calculators.reserve_response import measured_until, windows
+from gridtally.calculators.accounts.geography import Geography
+from gridtally.calculators.reserves.events import EVENTS, events_in
+from gridtally.calculators.reserves.response import measured_until, windows
+from gridtally.calculators.units.service_prices import zones_of
 from gridtally.ledger.connection import Wanted
 from gridtally.models.clock import INTERVAL_S, MINUTE_S, format_utc
 from gridtally.models.facts import ReserveEvent, Unit
+from gridtally.models.facts.pools import Location, Zone
 from gridtally.models.results import EventResponse
-from gridtally.streams.lookup import events_for, zones_of
+from gridtally.streams.gathering import records_in
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import NotFoundError, Paging, times_seen, units_in
@@ -78,7 +82,10 @@ def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
         spelled = {event.zone or "" for event in found}
         owned = (unit for name, unit in room.watch.units.items() if times_seen(room, scope, name))
         units = {unit.zone: unit for unit in owned}.values()
-        zones = {"", *(zone for unit in units for zone in zones_of(room.store, unit, spelled))}
+        zones = {
+            "",
+            *(zone for unit in units for zone in zones_of(_geography(room), unit.zone, spelled)),
+        }
         found = [event for event in found if (event.zone or "") in zones]
     return [_event(room, event) for event in sorted(found, key=lambda event: -event.start)]
 
@@ -115,8 +122,8 @@ def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
     known_as = {
         zone: next((e for e in found if e.service == listed.service), None)
         for zone, unit in {unit.zone: unit for unit in units.values()}.items()
-        if zones_of(room.store, unit, [listed.zone or ""])
-        for found in [events_for(room.store, unit, listed.start, listed.start)]
+        if zones_of(_geography(room), unit.zone, [listed.zone or ""])
+        for found in [_events_at(room, unit.zone, listed.start)]
     }
     found: dict[str, Answer] = {}
     for event in filter(None, set(known_as.values())):
@@ -206,3 +213,12 @@ def _event(room: Room, event: ReserveEvent) -> Event:
         running=room.now <= event.end,
         no_shortfall_because=too_short if sustained_at is None else None,
     )
+
+
+def _geography(room: Room) -> Geography:
+    return Geography(room.store.records(Zone), room.store.records(Location))
+
+
+def _events_at(room: Room, zone: str | None, time: float) -> list[ReserveEvent]:
+    listed = records_in(room.store, EVENTS, time, time).values()
+    return [e for e in events_in(_geography(room), zone, listed) if e.start <= time <= e.end]

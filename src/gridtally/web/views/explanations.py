@@ -6,6 +6,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from gridtally.alerts.board import Utc
+from gridtally.calculators.registry import is_daily
 from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
 from gridtally.explain.report import unit_parts
@@ -14,7 +15,6 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, format_utc
 from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
 from gridtally.reconcile.periods import Grain, around, grain_of
-from gridtally.streams.credits.day import DAILY_ITEMS
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import NotFoundError, unit_in
@@ -58,7 +58,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         history += room.store.history(kind, name, hour, hour + HOUR_S)
     for stored in room.store.history(Line, name, *day_around(hour)):
         line = stored.result
-        if scope.sees(line.account) and (line.start == hour or line.item in DAILY_ITEMS):
+        if scope.sees(line.account) and (line.start == hour or is_daily(line.item)):
             history.append(stored)
     running = room.source != "ledger" and room.now < hour + HOUR_S
     shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]

@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from gridtally.alerts.running import sheet_as_of
-from gridtally.calculators.steps import spanned
 from gridtally.models.arrays import Floats, optional, otherwise
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.facts import Lmp, Telemetry, Unit
 from gridtally.models.results import Interval
 from gridtally.models.rounding import round_mw
+from gridtally.rules.frames import Fleet
+from gridtally.rules.steps import spanned
 from gridtally.streams import lookup
-from gridtally.streams.sheets.period import Period
-from gridtally.streams.sheets.regulation import RegulationSheet
-from gridtally.streams.sheets.signals import Signals
+from gridtally.streams.unit_sheet import UnitSheet
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import times_seen, unit_in
@@ -112,8 +110,8 @@ def _targets(room: Room, unit: Unit, start: float, end: float) -> Targets:
         wanted = times[(times >= hour) & (times < hour + HOUR_S)].tolist()
         if any(time not in results for time in wanted):  # not yet settled
             moment = min(room.now, hour + HOUR_S - 1)
-            sheet = sheet_as_of(room.store, Signals(room.store), room.rulebook, unit, moment)
-            results = {r.start: r for r, _, _ in sheet.drafts(Interval)} | results
+            sheet = UnitSheet.of_unit(room.store, room.rulebook, unit.unit, "hour", hour, moment)
+            results = {r.start: r for r, _, _ in sheet["intervals"]} | results
 
     def column(field: str) -> Floats:
         return np.array([getattr(results.get(t), field, None) for t in times.tolist()], float)
@@ -140,15 +138,14 @@ def _regulating(room: Room, unit: Unit, start: float, end: float) -> Regulating 
     first, stop = floor_to(start, HOUR_S), floor_to(end, HOUR_S) + HOUR_S
     if stop <= first:
         return None
-    period = Period(room.store, unit, first, stop, room.rulebook.at(first))
-    if not period.regulating.any():
+    sheet = UnitSheet(room.store, room.rulebook.at(first), Fleet([unit], first, stop))
+    if not sheet["step_responses"]:
         return None
-    sheet = RegulationSheet(period, Signals(room.store))
-    shown = (sheet.times >= start) & (sheet.times <= end)
-    request_mw = sheet.signal * sheet.assigned_mw
-    response_mw = np.where(np.isnan(sheet.assigned_mw), np.nan, sheet.response_mw)
+    times, (assigned_mw, signal, response_mw) = sheet["step_times"], sheet["step_responses"][0]
+    shown, request_mw = (times >= start) & (times <= end), signal * assigned_mw
+    response_mw = np.where(np.isnan(assigned_mw), np.nan, response_mw)
     return Regulating(
-        sheet.times[shown].tolist(),
+        times[shown].tolist(),
         optional(round_mw(request_mw[shown])),
         optional(round_mw(response_mw[shown])),
     )

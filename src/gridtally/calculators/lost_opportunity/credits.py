@@ -1,0 +1,102 @@
+"""Lost opportunity cost. An hour is paid by one formula: agreed, else not run, else reduced."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.lost_opportunity.eligibility import (
+    HeldBack,
+    listed_in,
+    one_formula_an_hour,
+)
+from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.models.arrays import Mask
+from gridtally.models.facts import Claim, Condition, Offer, Schedule
+from gridtally.models.parameters.lost_opportunity import OpportunityRules
+from gridtally.rules.declaring import credit, rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item
+from gridtally.rules.working import Missing
+
+NOT_RUN = "3.2.3(f-1)"
+_REDUCED = {"turbine": NOT_RUN, "wind": "3.2.3(f-4)"}
+
+
+class OpportunityText(NamedTuple):
+    """What the texts before and since 2015 word differently. Masks are by hour."""
+
+    paid_not_to_run: Mask
+    undecided: Missing
+    """What would say whether a unit of no known class is paid not to run."""
+    wind_is_paid: Mask
+    not_run: Callable[[Mask], Item]
+    reduced: Callable[[Mask, str], Item]
+    """Of the hours, and the section."""
+
+
+@credit(
+    "lost_opportunity_credit",
+    "3.2.3(f)",
+    "tariff",
+    wherever=(Schedule, Condition, Claim),
+    given=(Offer, Condition, Claim),
+)
+def lost_opportunity_credit(
+    held_back: HeldBack,
+    opportunity_text: OpportunityText,
+    reactive_opportunity_credit: list[Item],
+    commitments: Commitments,
+    rules: OpportunityRules,
+) -> Iterator[Item]:
+    """Reactive services come first."""
+    if held_back.may_be_paid:
+        paid = listed_in(held_back.fleet, reactive_opportunity_credit)
+        items = one_formula_an_hour(_candidates(held_back, opportunity_text, rules), paid)
+        yield from map(commitments.charged_to_deviations, items)
+
+
+def _candidates(held: HeldBack, text: OpportunityText, rules: OpportunityRules) -> Iterator[Item]:
+    yield held.agreed("agreed_opportunity", "3.2.3(f-3)")
+    asked, technology = held.conditions.has("reduced"), held.technology
+    if technology == "hydro":
+        if asked.any():
+            yield held.hydro(asked & held.eligible, rules.reduced_offer, "3.2.3(f-2)")
+        return
+    if technology == "wind":
+        # 3.2.3(f-4) alone takes a self-scheduled unit without the condition of 1.10.3(c).
+        asked &= held.available & text.wind_is_paid & rules.wind
+    else:
+        asked &= held.eligible
+        if (not_run := held.left_off & text.paid_not_to_run).any():
+            yield text.not_run(not_run)
+    if asked.any():
+        yield text.reduced(asked, _REDUCED.get(technology, "3.2.3(f)"))
+
+
+@rule("3.2.3(f) to (f-4); 3.2.3B", "tariff", "hour")
+def opportunity_hours(
+    fleet: Fleet, lost_opportunity_credit: list[Item], reactive_opportunity_credit: list[Item]
+) -> Mask:
+    """The hours for which either credit pays."""
+    return listed_in(fleet, [*lost_opportunity_credit, *reactive_opportunity_credit])
+
+
+@credit("lost_opportunity_credit", NOT_RUN, "tariff", wherever=(Schedule,), given=(Offer,))
+def undecided_opportunity_credit(
+    held_back: HeldBack,
+    opportunity_text: OpportunityText,
+    opportunity_hours: Mask,
+    commitments: Commitments,
+) -> Iterator[Item]:
+    """A blank line for an hour not run, where nothing says whether 3.2.3(f-1) pays this unit."""
+    held, lacking = held_back, opportunity_text.undecided
+    if not held.may_be_paid or held.technology != "other":
+        return
+    listed = held.left_off & held.offers.given & held.online.off_all_hour & ~opportunity_hours
+    if (listed := listed & np.any([*lacking.values()], axis=0)).any():
+        item = opportunity_text.not_run(listed)
+        inputs = {**item.inputs, "day_ahead_mw": held.fleet.each_hour(np.nan)}
+        item = replace(item, inputs=inputs, missing=item.missing | lacking)
+        yield commitments.charged_to_deviations(item)

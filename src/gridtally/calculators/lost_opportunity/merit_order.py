@@ -1,0 +1,171 @@
+"""Where a unit stood in each hour against its offer, and what the MW that it gave up were worth."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.calendar import is_peak_hour
+from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.lost_opportunity import formulas
+from gridtally.calculators.lost_opportunity.formulas import Bands
+from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled, hourly_mw
+from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, Mask, otherwise
+from gridtally.models.parameters.base import OfferBasis
+from gridtally.models.parameters.lost_opportunity import OpportunityRules
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.rounding import round_mw, rounded
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.working import Missing, Working
+
+
+class MeritOrderPlace(NamedTuple):
+    """Hourly means."""
+
+    mw: Floats
+    day_ahead_mw: Floats
+    dispatched_mw: Floats
+    """The basepoint; else what the unit did."""
+    lmp: Floats
+    da_lmp: Floats
+    eco_min: Floats
+    eco_max: Floats
+    """Endless where neither a schedule nor an offer gives one."""
+    on_curve_mw: Floats
+    bands: Bands
+    values_water: bool
+    """Whether its opportunity is priced by 3.2.2(d), and not by an offer."""
+
+    @property
+    def unreserved_mw(self) -> Floats:
+        """Economic MW, less what regulation and reserve are already paid to hold back."""
+        return np.minimum(self.bands.economic_mw, self.bands.after_reserve_mw)
+
+
+@rule("3.2.2(d), (e); 3.2.3(f); 3.2.3A(f)", "ours", "hour")
+def merit_order(
+    energy: Energy,
+    schedule: Scheduled,
+    basepoints: Basepoints,
+    offers: EnergyOffers,
+    lmps: Lmps,
+    assignments: Assignments,
+    reserved_mw: Floats,
+    technology: Technology,
+    rules: RegulationRules,
+) -> MeritOrderPlace:
+    """A hydro unit's place in the merit order is its day-ahead schedule."""
+    eco_min = otherwise(hourly_mw(schedule.limit("min")), 0.0)
+    eco_max = otherwise(otherwise(hourly_mw(schedule.limit("max")), offers.curve().top_mw), np.inf)
+    day_ahead_mw, on_curve_mw = (
+        hourly_mw(schedule.day_ahead_mw),
+        offers.curve().mw_at(lmps.rt.hourly),
+    )
+    values_water = technology == "hydro" and rules.hydro_averages
+    economic_mw = np.minimum(np.maximum(on_curve_mw, eco_min), eco_max)
+    bands = formulas.bands(
+        day_ahead_mw if values_water else economic_mw,
+        eco_min,
+        eco_max,
+        hourly_mw(assignments.mw("regulation")),
+        hourly_mw(reserved_mw),
+    )
+    return MeritOrderPlace(
+        energy.hourly_mw,
+        day_ahead_mw,
+        otherwise(hourly_mw(basepoints.mw), energy.hourly_mw),
+        lmps.rt.hourly,
+        lmps.da.hourly,
+        eco_min,
+        eco_max,
+        on_curve_mw,
+        Bands(*map(round_mw, bands)),
+        values_water,
+    )
+
+
+class Opportunity:
+    """What prices the MW that a unit is moved by. Arrays are by hour."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        place: MeritOrderPlace,
+        offers: EnergyOffers,
+        lmps: Lmps,
+        conditions: Conditions,
+        rules: OpportunityRules,
+    ) -> None:
+        self.place, self._offers, self._lmps, self._conditions = place, offers, lmps, conditions
+        self._fleet, self._rules = fleet, rules
+        self.exists: Mask = (offers.given | place.values_water) & (not fleet.consumes)
+        """Demand has none, 3.2.2(e) and 3.2.3A(f). Nor has a unit that offers no energy."""
+
+    @cached_property
+    def period_lmp(self) -> Floats:
+        """The mean price of each hour's peak class."""
+        each = zip(self.place.lmp, self._conditions.has("all_units_running"), strict=True)
+        means = [formulas.period_average(lmp, self._on_peak, running) for lmp, running in each]
+        return rounded(np.array(means), 9)
+
+    @cached_property
+    def water_value(self) -> Floats:
+        return np.where(self._conditions.has("spill"), 0.0, self.period_lmp)
+
+    def offer_at(self, basis: OfferBasis, mw: Floats) -> Floats:
+        if self.place.values_water:
+            return self.water_value
+        return self._offers.curve(basis).price_at(mw)
+
+    def lmp_missing(self, where: Mask | bool = True) -> Missing:
+        missing = self._lmps.rt.missing(where)
+        if self.place.values_water:
+            lacking, on_peak = np.any([*self._lmps.rt.missing().values()], axis=0), self._on_peak
+            classes = (
+                (lacking & alike).any(axis=1, keepdims=True) for alike in (on_peak, ~on_peak)
+            )
+            in_class = np.where(on_peak, next(classes), next(classes))
+            missing["peak_class_lmp"] = in_class & ~self._conditions.has("spill") & where
+        return missing
+
+    def maximum_missing(self, where: Mask) -> Missing:
+        """Hydro below its schedule, with nothing to show whether a service needed that room."""
+        place = self.place
+        lowered = np.isinf(place.eco_max) & (place.dispatched_mw < place.day_ahead_mw)
+        return {"eco_max": lowered & where & place.values_water}
+
+    def working(self) -> Working:
+        """A start for any credit that pays for opportunity."""
+        working, bands = Working(), self.place.bands
+        working.read("LMP, the hour's mean", self.place.lmp)
+        if self.place.values_water:
+            working.read("The mean LMP of the day's hours in this peak class", self.period_lmp)
+            working.read("Economic MW, which for hydro is day-ahead MW", bands.economic_mw)
+        else:
+            label = "Economic MW: the offer curve at the LMP, within its limits"
+            working.read(label, bands.economic_mw)
+        working.read("That, with room for any regulation", bands.after_regulation_mw)
+        working.read("That, with room for any reserve", bands.after_reserve_mw)
+        return working
+
+    @cached_property
+    def _on_peak(self) -> Mask:
+        starts = self._fleet.hour_edges[:-1].tolist()
+        return np.array([is_peak_hour(start, self._rules) for start in starts])
+
+
+@rule("3.2.2(d), (e)", "tariff", "hour", over="day")
+def opportunity(
+    fleet: Fleet,
+    merit_order: MeritOrderPlace,
+    offers: EnergyOffers,
+    lmps: Lmps,
+    conditions: Conditions,
+    rules: OpportunityRules,
+) -> Opportunity:
+    return Opportunity(fleet, merit_order, offers, lmps, conditions, rules)

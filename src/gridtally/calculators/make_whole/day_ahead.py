@@ -1,0 +1,144 @@
+"""The day-ahead operating reserve credit. 3.2.3(a), (b), (n)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+from math import ceil
+
+import numpy as np
+
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.make_whole import formulas, max_generation
+from gridtally.calculators.make_whole.formulas import any_in_day, integrated, total
+from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.calculators.make_whole.runs import Runs
+from gridtally.calculators.units.instructions import Scheduled
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, each_interval, hourly_sum, known, otherwise
+from gridtally.models.clock import EASTERN, operating_day
+from gridtally.models.facts import Offer, Schedule
+from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.rounding import above
+from gridtally.models.table import Table
+from gridtally.rules.declaring import credit, rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item
+from gridtally.rules.working import Working
+
+_OWN_POOLS = ("black_start", "reactive", "interface", "condensing")
+"""Reasons that 3.2.3(d) and (i) keep out of the day-ahead cost."""
+
+
+@rule("3.2.3(l)", "tariff", "day")
+def max_generation_notice(fleet: Fleet, emergencies: list[list[Table]]) -> Floats:
+    """By unit: when PJM first gave notice of a maximum generation condition in the day."""
+    notices = np.full(len(fleet), np.inf)
+    for unit, tables in enumerate(emergencies):
+        for facts in (table.where("emergency", "max_gen") for table in tables):
+            in_day = (facts["start"] < fleet.end) & (facts["end"] > fleet.start)
+            notices[unit] = otherwise(facts["announced"], facts["start"])[in_day].min(
+                initial=notices[unit]
+            )
+    return notices
+
+
+@rule("3.2.3(b)", "tariff", "day")
+def day_ahead_make_whole(
+    runs: Runs, schedule: Scheduled, offers: EnergyOffers, lmps: Lmps, commitments: Commitments
+) -> Item:
+    """Before the limit of (n)."""
+    pool, offered = runs.scheduled & ~schedule.self_scheduled, each_interval(offers.given)
+    da_lmp, working = lmps.da.parts["lmp"], Working()
+    counted = pool & offered & known(da_lmp)
+    starts = np.where(counted & runs.scheduled_starts, each_interval(offers.start_up), 0.0)
+    dollars = {
+        "start_up": hourly_sum(starts),
+        "no_load": integrated(each_interval(offers.no_load), counted),
+        "energy_offer": integrated(offers.curve().cost(runs.day_ahead_mw), counted),
+        "value": integrated(runs.day_ahead_mw * da_lmp, counted),
+    }
+    working.by_hour = {"mwh": integrated(runs.day_ahead_mw, counted), **dollars}
+    inputs = {n: np.where(any_in_day(counted), total(each), np.nan) for n, each in dollars.items()}
+    assumed = (starts[:, :1] > 0) & runs.midnight_start_assumed[:, None]
+    reasons = (commitments.cause(unit, own).reason for unit, own in enumerate(pool))
+    return Item(
+        formulas.day_ahead_credit,
+        inputs,
+        any_in_day(pool) & any_in_day(offers.given),
+        {
+            "offer": any_in_day(pool & ~offered),
+            "start_telemetry": assumed & (formulas.day_ahead_credit(**inputs) > 0),
+            **{name: any_in_day(pool & lacks) for name, lacks in lmps.da.lacking.items()},
+        },
+        forfeited=any_in_day(pool & runs.unavailable),
+        forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
+        pool=np.array([[r if r in _OWN_POOLS else "day_ahead"] for r in reasons], object),
+        working=working,
+    )
+
+
+@credit(
+    "da_operating_reserve_credit", "3.2.3(b)", "tariff", "day", wherever=(Schedule,), given=(Offer,)
+)
+def da_operating_reserve_credit(
+    fleet: Fleet,
+    day_ahead_make_whole: Item,
+    max_generation_notice: Floats,
+    offers: EnergyOffers,
+    lmps: Lmps,
+    technology: Technology,
+    rules: MakeWholeRules,
+) -> Iterator[Item]:
+    """In a maximum generation emergency, 3.2.3(n) limits it for a market-based offer."""
+    item = day_ahead_make_whole
+    assert item.working is not None
+    mwh, energy_offer = item.working.by_hour["mwh"], item.working.by_hour["energy_offer"]
+    limited = np.isfinite(max_generation_notice)[:, None] & any_in_day(
+        offers.market_based & (mwh > 0)
+    )
+    if not limited.any() or not (limited := limited & (item.dollars > 0)).any():
+        yield item
+        return
+    yield item.only(~limited)
+    most = rules.turbine_specified_hours if technology == "turbine" else rules.steam_specified_hours
+    specified = fleet.no_hours()
+    for unit in np.flatnonzero(limited).tolist():
+        stated = offers.field("min_run_hours")[unit, mwh[unit] > 0][0]
+        count = min(most, max(ceil(stated), 1)) if known(stated) else most
+        specified[
+            unit, max_generation.specified_hours(lmps.da.hourly[unit], mwh[unit] > 0, count)
+        ] = True
+    working = Working(item.working)
+    working.by_hour = item.working.by_hour
+    unlimited = working.work("Credit before the limit", item.formula, **item.values)
+    price = working.work(
+        "Effective offer price",
+        max_generation.day_ahead_effective_price,
+        credit=unlimited,
+        specified_hours_offer=total(energy_offer * specified),
+        specified_hours_mwh=np.where(limited, total(mwh * specified), np.nan),
+    )
+    allowed, numbers = np.zeros(limited.shape), specified.cumsum(axis=1) * specified
+    for number in range(1, numbers.max() + 1):
+        hour = numbers == number
+        inputs = {
+            "credit": unlimited,
+            "hours": np.where(any_in_day(hour), specified.sum(axis=1, keepdims=True), np.nan),
+            "mwh": total(mwh * hour),
+            "da_lmp": np.where(hour, lmps.da.hourly, 0).sum(axis=1, keepdims=True),
+            "limit": np.full(limited.shape, float(rules.max_gen_price)),
+        }
+        share = working.work(f"Specified hour {number}", max_generation.hourly_limit, **inputs)
+        allowed += np.where(any_in_day(hour), share, 0)
+    eve = operating_day(fleet.start) - timedelta(1)
+    deadline = datetime.combine(eve, time(rules.max_gen_notice_hour), EASTERN).timestamp()
+    yield replace(
+        item.only(limited),
+        section="3.2.3(b), (n)",
+        formula=max_generation.limited,
+        inputs={"credit": unlimited, "specified_hours_total": total(allowed)},
+        forfeited=above(price, rules.max_gen_price) & (max_generation_notice[:, None] < deadline),
+        forfeited_for="PJM gave early notice, and its effective offer price is over the limit",
+        working=working,
+    )

@@ -1,0 +1,159 @@
+"""What a unit has already been paid, so that make-whole pays none of it twice. 3.2.3(e)."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.lost_opportunity.formulas import Bands, bands
+from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
+from gridtally.calculators.make_whole.formulas import integrated
+from gridtally.calculators.make_whole.intervals import RunDollars
+from gridtally.calculators.make_whole.runs import Runs
+from gridtally.calculators.units.instructions import Assignments
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, each_interval, otherwise
+from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item
+from gridtally.rules.working import Missing, any_missing
+
+
+def dollars_of(fleet: Fleet, items: Iterable[Item]) -> Floats:
+    """Of hourly items. An amount that is not known is left out."""
+    return sum((otherwise(item.dollars, 0.0) for item in items), fleet.each_hour(0))
+
+
+class ReserveRevenue(NamedTuple):
+    """By hour."""
+
+    profit: Floats
+    """What reserve paid above its costs."""
+    costs_paid: Floats
+    missing: Missing
+
+
+class DayAheadOffset(NamedTuple):
+    """By unit, as `[unit, 1]`."""
+
+    credit: Floats
+    """Before any forfeit or limit, which balancing would otherwise pay back."""
+    withheld: Mask
+    missing: Missing
+
+
+@rule("3.2.3(e)", "tariff", "day")
+def day_ahead_offset(
+    day_ahead_make_whole: Item, da_operating_reserve_credit: list[Item]
+) -> DayAheadOffset:
+    in_full = otherwise(replace(day_ahead_make_whole, forfeited=None).dollars, 0.0)
+    paid = sum(otherwise(item.dollars, 0.0) for item in da_operating_reserve_credit)
+    return DayAheadOffset(in_full, in_full > paid, day_ahead_make_whole.lacking)
+
+
+class Offsets(NamedTuple):
+    """By hour."""
+
+    reserves: ReserveRevenue
+    other_credits: Floats
+    opportunity: Floats
+    """Lost opportunity that `other_credits` does not hold."""
+    shoulders: Floats
+    """What regulation pays for the ramps beside it, in the hours of those ramps."""
+    missing: Missing
+
+
+@rule("3.2.3(e)", "tariff", "hour")
+def offsets(
+    fleet: Fleet,
+    reserve_revenue: ReserveRevenue,
+    reactive_opportunity_credit: list[Item],
+    reactive_condensing_credit: list[Item],
+    reactive_start_credit: list[Item],
+    lost_opportunity_credit: list[Item],
+    undecided_opportunity_credit: list[Item],
+    shoulder_dollars: Floats,
+    rules: MakeWholeRules,
+) -> Offsets:
+    others = [*reactive_opportunity_credit, *reactive_condensing_credit, *reactive_start_credit]
+    opportunity = [*lost_opportunity_credit, *undecided_opportunity_credit]
+    if rules.nets_lost_opportunity:
+        others, opportunity = others + opportunity, []
+    missing = any_missing(reserve_revenue.missing, *(item.lacking for item in others))
+    paid = dollars_of(fleet, others), dollars_of(fleet, opportunity)
+    return Offsets(reserve_revenue, *paid, shoulder_dollars, missing)
+
+
+class Margins(NamedTuple):
+    """Dollars an hour at the LMP above the offer, on MW that a unit did not choose. By interval."""
+
+    room_for_services: Floats
+    raised_for_regulation: Floats
+    lowered: Floats
+    raised: Floats
+    bought_back: Floats
+    """All of its schedule, once it is released."""
+    released: Mask
+    is_hydro: bool
+
+    def paid_elsewhere(
+        self, units: Indices, counted: Mask, opportunity: Floats, shoulders: Floats
+    ) -> Floats:
+        """By segment and hour. `opportunity` and `shoulders` are what those credits pay in it.
+
+        Ours. Since 2012, 3.2.3(e) nets no opportunity cost, but nor does it count a buy-back as a
+        cost. The MW that regulation or reserve moves are that service's alone, whatever it pays for
+        them. The loss on any other MW is left out as far as a credit has paid it.
+        """
+        running = counted & ~self.released[units]
+        room, floor, lowered, raised = (integrated(rate[units], running) for rate in self[:4])
+        lowered += integrated(self.bought_back[units], counted & self.released[units])
+        raised = np.maximum(-raised, 0) * ((shoulders > 0) | self.is_hydro)
+        paid = (opportunity + shoulders) * any_in_hour(counted)
+        services = np.maximum(room, 0) + np.maximum(-floor, 0)
+        return np.asarray(services + np.minimum(np.maximum(lowered, 0) + raised, paid))
+
+
+@rule("3.2.3(e)", "ours", "interval")
+def margins(
+    fleet: Fleet,
+    runs: Runs,
+    run_dollars: RunDollars,
+    merit_order: MeritOrderPlace,
+    assignments: Assignments,
+    reserved_mw: Floats,
+    offers: EnergyOffers,
+    lmps: Lmps,
+    technology: Technology,
+) -> Margins:
+    curve, lmp, none = offers.curve(), lmps.rt.parts["lmp"], fleet.each_interval(0)
+    if fleet.consumes:
+        return Margins(none, none, none, none, none, runs.released, False)
+
+    def margin(low_mw: Floats, high_mw: Floats) -> Floats:
+        if not ((high_mw := np.maximum(high_mw, low_mw)) > low_mw).any():
+            return none
+        return otherwise((high_mw - low_mw) * lmp - (curve.cost(high_mw) - curve.cost(low_mw)), 0.0)
+
+    def with_services(mw: Floats) -> Bands:
+        limits = each_interval(merit_order.eco_min), each_interval(merit_order.eco_max)
+        return bands(mw, *limits, assignments.mw("regulation"), reserved_mw)
+
+    due_mw, low_mw = runs.day_ahead_mw - run_dollars.withheld_mw, run_dollars.delivered_mw
+    room_mw = np.minimum(np.maximum(with_services(due_mw).after_reserve_mw, low_mw), due_mw)
+    free_mw = np.maximum(each_interval(merit_order.bands.economic_mw), runs.day_ahead_mw)
+    floor_mw = np.minimum(with_services(free_mw).after_regulation_mw, run_dollars.costed_mw)
+    floor_mw = np.maximum(floor_mw, free_mw)
+    return Margins(
+        margin(room_mw, due_mw),
+        margin(free_mw, floor_mw),
+        margin(low_mw, room_mw),
+        margin(floor_mw, run_dollars.costed_mw),
+        due_mw * lmp,
+        runs.released,
+        technology == "hydro",
+    )

@@ -1,0 +1,232 @@
+"""When each unit ran in a day, and which of that was its own doing. 3.2.3(a), (e), (o-1)."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
+from gridtally.calculators.make_whole import formulas
+from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.calculators.units.instructions import Conditions, Scheduled
+from gridtally.calculators.units.online import OnlineState
+from gridtally.calculators.units.output import Energy
+from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous, runs_of
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
+from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.rounding import at_least, round_mw
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import Elsewhere, OtherHours
+
+
+class RunningState(NamedTuple):
+    """By interval."""
+
+    running: Floats
+    """1, 0 or not known. A demand resource runs while it is dispatched to reduce."""
+    online: OnlineState
+    schedule: Scheduled
+    conditions: Conditions
+    basepoint_mw: Floats
+    energy: Energy
+
+
+@rule("3.2.3(e), (o-1)", "ours", "interval")
+def running_state(
+    fleet: Fleet,
+    energy: Energy,
+    online: OnlineState,
+    schedule: Scheduled,
+    basepoints: Basepoints,
+    conditions: Conditions,
+) -> RunningState:
+    running = np.where(known(energy.mw), online.on, np.nan)
+    if fleet.consumes:
+        asked_mw = round_mw(schedule.baseline_mw - basepoints.mw)
+        running = np.where(known(asked_mw) & energy.measured, asked_mw > 0, np.nan)
+    return RunningState(running, online, schedule, conditions, basepoints.mw, energy)
+
+
+class Run(NamedTuple):
+    """The intervals of one start, as far as they lie in the day."""
+
+    unit: int
+    first: int
+    stop: int
+    started: bool | None
+    """False if it runs on from the day before; None if no telemetry shows which."""
+    restart: bool
+    """It follows the unit's own failure, and PJM had not released the unit in between."""
+    next_first: int
+    """Where the unit's next run begins, or the day ends."""
+
+    @property
+    def intervals(self) -> tuple[int, slice]:
+        return self.unit, slice(self.first, self.stop)
+
+
+class Runs:
+    """Of the units that offer energy in the day. Arrays are by interval."""
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        day: RunningState,
+        before: RunningState,
+        offers: EnergyOffers,
+        committed: Mask,
+        rules: MakeWholeRules,
+    ) -> None:
+        self._day, self._before, self._offers, self._rules = day, before, offers, rules
+        self.day_ahead_mw = day.schedule.day_ahead_mw * (not fleet.consumes)
+        self.scheduled: Mask = self.day_ahead_mw > 0
+        self.committed = committed | (self.scheduled & ~day.schedule.self_scheduled)
+        self.unavailable = day.conditions.during("unavailable")
+        self.out = self.unavailable | day.conditions.during("tripped")
+        self.absent: Mask = day.online.off & (day.basepoint_mw > 0) & (not fleet.consumes)
+        """Dispatched on, and seen to be off."""
+
+    @cached_property
+    def scheduled_starts(self) -> Mask:
+        """A schedule from midnight is no start if the unit was scheduled or running just before."""
+        starts, before = self.scheduled & ~previous(self.scheduled), self._before
+        starts[:, 0] &= ~((before.schedule.day_ahead_mw[:, -1] > 0) | before.online.on[:, -1])
+        return starts
+
+    @property
+    def midnight_start_assumed(self) -> Mask:
+        """By unit: whether a start at midnight rests on having no facts from just before it."""
+        seen = self._before.schedule.given[:, -1] | known(self._before.energy.mw[:, -1])
+        return np.asarray(self.scheduled_starts[:, 0] & ~seen)
+
+    @cached_property
+    def all(self) -> list[Run]:
+        """Ours: a gap in telemetry of up to an hour does not end a run."""
+        states = np.concatenate((self._before.running, self._day.running), axis=1)
+        before = formulas.state_before(states)[:, INTERVALS_PER_HOUR:]
+        running = (otherwise(self._day.running, before) == 1) & self._day.energy.measured
+        runs = []
+        for unit in np.flatnonzero(self._offers.given.any(axis=1)).tolist():
+            spans, last = [*runs_of(running[unit]), (running.shape[1], 0)], 0
+            for (first, stop), (next_first, _) in pairwise(spans):
+                started, restart = (
+                    self._started(unit, first, before),
+                    self._restart(unit, last, first),
+                )
+                runs.append(Run(unit, first, stop, started, restart, next_first))
+                last = stop
+        return runs
+
+    @cached_property
+    def _restarts(self) -> set[tuple[int, int]]:
+        return {(run.unit, run.first) for run in self.all if run.restart}
+
+    def min_run_hours(self, run: Run) -> float:
+        return float(self._offers.field("min_run_hours")[run.unit, run.first // INTERVALS_PER_HOUR])
+
+    def forfeits(self, run: Run) -> bool:
+        """3.2.3(a): it must be available for its run, its schedule and its minimum run time.
+
+        Ours: a failure within that time forfeits too, unless the unit comes back.
+        """
+        minimum = formulas.minimum_intervals(self.min_run_hours(run))
+        owed = run.first + (minimum if run.started is not False else 0)
+        if self.unavailable[run.unit, run.first : max(owed, self._block_end(run))].any():
+            return True
+        comes_back = (run.unit, run.next_first) in self._restarts
+        if run.restart or comes_back or run.stop >= min(owed, self.scheduled.shape[1]):
+            return False
+        return self._failed(run.unit, run.stop)
+
+    def rest_of_block(self, run: Run) -> tuple[int, slice]:
+        """What is left of its day-ahead block, up to any later run."""
+        return run.unit, slice(run.stop, min(self._block_end(run), run.next_first))
+
+    @cached_property
+    def released(self) -> Mask:
+        """Scheduled, but off because PJM let it go early. They are still segment 1. 3.2.3(e)."""
+        day, found = self._day, np.zeros_like(self.scheduled)
+        for run in self.all:
+            rest = self.rest_of_block(run)
+            if rest[1].stop > run.stop:
+                found[rest] = not (self._failed(run.unit, run.stop) or self.out[rest].any())
+        return found & day.online.off & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
+
+    def _started(self, unit: int, first: int, before: Floats) -> bool | None:
+        if not np.isnan(before[unit, first]):
+            return bool(before[unit, first] == 0)
+        # With nothing to show that it was off, the day-ahead schedule's word is taken.
+        return bool(self.scheduled_starts[unit, first]) if self.scheduled[unit, first] else None
+
+    def _failed(self, unit: int, stop: int) -> bool:
+        """Whether the run that ends here ends by a trip or an outage, or against its dispatch."""
+        dropped = self.absent[unit, stop : stop + 2].sum() == 2
+        return bool(dropped or self.out[unit, stop - 1 : stop + 2].any())
+
+    def _restart(self, unit: int, last: int, first: int) -> bool:
+        """`last` is where the run before it ended, or 0 for the day's first."""
+        gap, before = (unit, slice(last, first)), self._before
+        free = ~(self.out[gap] | self.committed[gap] | (self._day.basepoint_mw[gap] > 0))
+        if not first or free.sum() * INTERVAL_S > self._rules.fresh_start_s:
+            return False
+        if last:
+            return self._failed(unit, last) or bool(self.absent[gap].all())
+        return bool(before.conditions.has("tripped")[unit, 0] and before.online.on[unit].any())
+
+    def _block_end(self, run: Run) -> int:
+        """The end of the day-ahead block in which a run stops."""
+        left = self.scheduled[run.unit, run.stop - 1 :]
+        return max(run.stop - 1 + (len(left) if left.all() else int(left.argmin())), run.stop)
+
+
+@rule("3.2.3(a), (e)", "tariff", "interval", over="day")
+def runs(
+    fleet: Fleet,
+    running_state: RunningState,
+    earlier: Annotated[OtherHours[RunningState], Elsewhere("running_state", back_s=HOUR_S)],
+    offers: EnergyOffers,
+    commitments: Commitments,
+    rules: MakeWholeRules,
+) -> Runs:
+    before = earlier(fleet.start - HOUR_S, fleet.start)
+    return Runs(fleet, running_state, before, offers, commitments.any, rules)
+
+
+@rule("3.2.3(e)", "ours", "interval")
+def own_intervals(
+    fleet: Fleet,
+    runs: Runs,
+    schedule: Scheduled,
+    other_days: Annotated[
+        OtherHours[Scheduled], Elsewhere("schedule", back_s=HOUR_S, ahead_s=HOUR_S)
+    ],
+    energy: Energy,
+    merit_order: MeritOrderPlace,
+    conditions: Conditions,
+    offers: EnergyOffers,
+    rules: MakeWholeRules,
+) -> Mask:
+    """Self-scheduled, or on the ramp to or from a self-schedule that PJM did not commit."""
+    own, count = schedule.self_scheduled.copy(), len(fleet.edges) - 1
+    loaded = at_least(energy.mw, each_interval(merit_order.eco_min))
+    loaded &= ~conditions.during("soak_cost", "soak_price")
+    for run in runs.all:
+        if runs.committed[run.intervals].all():
+            continue
+        for first, stop in runs_of(~schedule.self_scheduled[run.intervals]):
+            first, stop = first + run.first, stop + run.first
+            if runs.committed[ramp := (run.unit, slice(first, stop))].any():
+                continue
+            leads, trails = stop < run.stop, first > run.first
+            if stop == count:
+                leads = other_days(fleet.end, fleet.end + HOUR_S).self_scheduled[run.unit].any()
+            if not first:
+                trails = other_days(fleet.start - HOUR_S, fleet.start).self_scheduled[run.unit, -1]
+            start_s = offers.field("start_hours")[run.unit, first // INTERVALS_PER_HOUR] * HOUR_S
+            allowed_s = np.fmax(rules.own_ramp_s, start_s) if leads else rules.own_ramp_s
+            own[ramp] = (leads or trails) and loaded[ramp].sum() * INTERVAL_S < allowed_s
+    return own

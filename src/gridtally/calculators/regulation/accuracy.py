@@ -1,0 +1,146 @@
+"""How accurately a resource follows the regulation signal. 3.2.2(k)."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.regulation.correlation import correlations_by_sums
+from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise, share
+from gridtally.models.clock import HOUR_S
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.rounding import NOISE, round_score
+
+SECTION = "3.2.2(k)"
+
+_STEPS_AT_ONCE = 2880
+"""Few enough that every delay of them fits the processor's cache."""
+
+
+class StepScores(NamedTuple):
+    """For each step of whole hours. The first three are not known for a step with no window."""
+
+    correlation: Floats
+    delay: Floats
+    delay_s: Floats
+    error_mw: Floats
+    hourly_request_mw: Floats
+    """For each hour: what the energy score's errors are measured against."""
+
+
+class Scores(NamedTuple):
+    accuracy: Floats
+    correlation: Floats
+    delay: Floats
+    energy: Floats
+
+
+def delay_score(delay_s: Floats, rules: RegulationRules) -> Floats:
+    late_s: Floats = np.maximum(delay_s - rules.forgiven_latency_s, 0)
+    return (rules.longest_delay_s - late_s) / rules.longest_delay_s
+
+
+def best_delays(correlation: Floats, rules: RegulationRules) -> tuple[Floats, Floats]:
+    """From `[delay, step]`: each step's correlation at its best delay, and that delay."""
+    delays_s = np.arange(len(correlation), dtype=np.float64) * rules.step_s
+    worth = delay_score(delays_s, rules) * (rules.delay_weight / rules.correlation_weight)
+    total = correlation + worth[:, None]
+    total *= correlation >= NOISE  # ours: else a dead unit earns a third
+    best = _first_true(total >= np.fmax.reduce(total, axis=0) - NOISE)  # smallest on a tie
+    chosen = correlation[best, np.arange(len(best))]
+    return np.where(chosen < NOISE, 0.0, np.minimum(chosen, 1.0)), delays_s[best]
+
+
+def score_steps(
+    signal: Floats, response_mw: Floats, assigned_mw: Floats, hours: int, rules: RegulationRules
+) -> StepScores:
+    """Score `hours` whole hours. The arrays run on for `rules.look_ahead_s` after them.
+
+    A step is scored when its signal, its response and its assignment are all known.
+    """
+    per_hour = HOUR_S // rules.step_s
+    count = hours * per_hour
+    scored = known(signal) & known(response_mw) & known(assigned_mw)
+    signal, response_mw, assigned_mw = np.where(scored, (signal, response_mw, assigned_mw), np.nan)
+
+    response = response_mw / assigned_mw
+    correlation, delay_s = np.full((2, count), np.nan)
+    for first in range(0, count, _STEPS_AT_ONCE):
+        some = slice(first, min(first + _STEPS_AT_ONCE, count))
+        if scored[some].any():
+            each = correlations_by_sums(signal[first:], response[first:], some.stop - first, rules)
+            correlation[some], delay_s[some] = best_delays(each, rules)
+    delay_s[~known(correlation)] = np.nan
+
+    request_mw = (signal * assigned_mw)[:count]
+    error_mw = np.abs(response_mw[:count] - request_mw)
+    for late in range(1, rules.forgiven_latency_s // rules.step_s + 1):
+        late_error_mw = np.abs(response_mw[late : count + late] - request_mw)
+        error_mw = np.minimum(error_mw, otherwise(late_error_mw, np.inf))
+    floor_mw = mean_of_known(assigned_mw[:count], per_hour) * rules.least_request_percent / 100
+    return StepScores(
+        correlation=correlation,
+        delay=delay_score(delay_s, rules) * (correlation > 0),
+        delay_s=delay_s,
+        error_mw=error_mw,
+        hourly_request_mw=np.maximum(mean_of_known(np.abs(request_mw), per_hour), floor_mw),
+    )
+
+
+def energy_score(mean_error_mw: Floats, mean_request_mw: Floats) -> Floats:
+    return np.maximum(1 - mean_error_mw / mean_request_mw, 0)
+
+
+def accuracy_score(
+    correlation: Floats, delay: Floats, energy: Floats, rules: RegulationRules
+) -> Floats:
+    a, b, c = rules.correlation_weight, rules.delay_weight, rules.energy_weight
+    return (a * correlation + b * delay + c * energy) / (a + b + c)
+
+
+def scores(steps: StepScores, period_s: int, rules: RegulationRules) -> Scores:
+    """The scores of each interval or hour. With no window at all, the energy score stands alone."""
+    size = period_s // rules.step_s
+    request_mw = np.repeat(steps.hourly_request_mw, HOUR_S // period_s)
+    correlation = round_score(mean_of_known(steps.correlation, size))
+    delay = round_score(mean_of_known(steps.delay, size))
+    energy = round_score(energy_score(mean_of_known(steps.error_mw, size), request_mw))
+    accuracy = otherwise(round_score(accuracy_score(correlation, delay, energy, rules)), energy)
+    return Scores(accuracy, correlation, delay, energy)
+
+
+def movement(request_mw: Floats, response_mw: Floats, rules: RegulationRules) -> Floats:
+    """Ours: the MW that it moved for each MW asked, either way, at the delay that shows most.
+
+    Noise correlates by chance, but has next to no slope. The steps of an hour lie along the last
+    axis, and the response runs on after them. Not known if the request stood still.
+    """
+    count, most = request_mw.shape[-1], np.full(request_mw.shape[:-1], np.nan)
+    for late in range(rules.longest_delay_s // rules.step_s + 1):
+        answered = response_mw[..., late : late + count]
+        both = known(request_mw) & known(answered)
+        asked = np.where(both, request_mw, 0.0)
+        asked = (asked - share(asked.sum(axis=-1), both.sum(axis=-1))[..., None]) * both
+        spread = round_score((asked * asked).sum(axis=-1))
+        slope = share((asked * np.where(both, answered, 0.0)).sum(axis=-1), spread)
+        most = np.fmax(most, np.abs(slope))
+    return round_score(most)
+
+
+def mileage(times: Floats, values: Floats, hour_edges: Floats) -> Floats:
+    """Each hour's sum of absolute changes, each counted in the hour of the later sample.
+
+    Ours: a change across more than an hour of silence is not movement that anyone followed.
+    """
+    change = np.zeros(len(times))
+    change[1:] = np.where(np.diff(times) <= HOUR_S, np.abs(np.diff(values)), 0.0)
+    cuts = times.searchsorted(hour_edges).tolist()
+    totals = [change[a:b].sum() if b > a else np.nan for a, b in pairwise(cuts)]
+    return round_score(np.array(totals))
+
+
+def _first_true(mask: Mask) -> Indices:
+    """The row of each column's first true, or the last row. `argmax` is slow down columns."""
+    countdown = np.arange(len(mask), dtype=np.uint16)[::-1, None]
+    rows: Indices = len(mask) - 1 - (mask * countdown).max(axis=0).astype(np.int64)
+    return rows

@@ -1,0 +1,45 @@
+"""Regulation before it was scored: assigned MW at one clearing price. 3.2.2(b), 2011 text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridtally.calculators.regulation import formulas
+from gridtally.calculators.regulation.responses import Regulating, Scoring
+from gridtally.calculators.units.service_prices import ServicePrices
+from gridtally.models.arrays import known, otherwise
+from gridtally.models.facts import Assignment
+from gridtally.rules.declaring import credit, rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item
+
+
+@rule("3.2.2", "tariff", "interval")
+def regulation_scores(fleet: Fleet) -> Scoring:
+    return Scoring.blank(fleet)
+
+
+@credit(
+    "regulation_capability_credit",
+    "3.2.2(b)",
+    "tariff",
+    pool="clearing_price",
+    wherever=(Assignment,),
+)
+def regulation_price_credits(
+    regulating: Regulating, service_prices: ServicePrices
+) -> Iterator[Item]:
+    """The capability price stands in where no single price is given."""
+    single = service_prices.hourly("regulation")
+    capability = service_prices.hourly("regulation_capability")
+    price = otherwise(single.values, capability.values)
+    lacking = np.where(known(single.values), *single.missing.values(), *capability.missing.values())
+    yield Item(
+        formulas.unscored_credit,
+        {"assigned_mw": regulating.hourly_mw, "price": price},
+        known(regulating.hourly_mw),
+        {"regulation_price": lacking},
+        mw=regulating.hourly_mw,
+        quantity=regulating.hourly_mw,
+        price=price,
+    )

@@ -1,0 +1,118 @@
+"""What each regulating unit was asked for and gave, step by step. 3.2.2(k)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.regulation.accuracy import Scores, StepScores
+from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal
+from gridtally.calculators.units.instructions import Assignments, Scheduled
+from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise, share
+from gridtally.models.clock import INTERVAL_S
+from gridtally.models.facts import SignalName
+from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.rounding import round_mw, round_score
+from gridtally.models.table import Table
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.steps import held, pick
+from gridtally.rules.working import Missing
+
+
+class Regulating(NamedTuple):
+    during: Mask
+    """By interval."""
+    by_signal: dict[SignalName, Floats]
+    """The assignment on each signal, averaged over the whole hour."""
+    hourly_mw: Floats
+    """On both; not known in an hour with none."""
+
+
+class StepResponse(NamedTuple):
+    """One unit's values at each of the step times. Not known while it is not assigned."""
+
+    assigned_mw: Floats
+    signal: Floats
+    response_mw: Floats
+
+
+class Scoring(NamedTuple):
+    intervals: Scores
+    hours: Scores
+    missing: Missing
+    """By interval."""
+    steps: dict[int, StepScores]
+    """By unit, for those that are scored."""
+
+    @classmethod
+    def blank(cls, fleet: Fleet) -> "Scoring":
+        by_interval = Scores(*(fleet.each_interval(np.nan) for _ in Scores._fields))
+        return cls(by_interval, Scores(*(fleet.each_hour(np.nan) for _ in Scores._fields)), {}, {})
+
+
+@rule("3.2.2(b)", "tariff", "hour")
+def regulating(fleet: Fleet, assignments: Assignments) -> Regulating:
+    facts, steps = assignments.timeline("regulation")
+    pieces, during = steps.over(fleet.hour_edges), assignments.during("regulation")
+    by_signal = {name: pieces.spread(facts["mw"] * facts.has("signal", name)) for name in SIGNALS}
+    total_mw = round_mw(np.sum([*by_signal.values()], axis=0))
+    return Regulating(during, by_signal, np.where(any_in_hour(during), total_mw, np.nan))
+
+
+@rule("3.2.2(k)", "tariff", "interval")
+def step_responses(
+    fleet: Fleet,
+    step_times: Floats,
+    regulating: Regulating,
+    assignments: Assignments,
+    signals: dict[SignalName, SampledSignal],
+    samples: list[Table],
+    basepoints: Basepoints,
+    schedule: Scheduled,
+    data: DataRules,
+) -> dict[int, StepResponse]:
+    """The response is `regulation_mw`, else the distance from the basepoint or from day-ahead."""
+    assigned, cases, responses = assignments.timeline("regulation"), basepoints.cases, {}
+    asked_mw = otherwise(cases.facts["basepoint_mw"], cases.facts["lmp_desired_mw"])
+    for unit in np.flatnonzero(regulating.during.any(axis=1)).tolist():
+        row = assigned.steps.of(unit).row_at(step_times)
+        codes, signal = pick(assigned.facts["signal"], row), np.full(len(row), np.nan)
+        for code, name in enumerate(SIGNALS):
+            np.copyto(signal, signals[name].steps, where=codes == code)
+        # Left alone, the last signal and the last response would hold on, and be scored.
+        signal[step_times.searchsorted(fleet.as_of[unit], "right") :] = np.nan
+        own = samples[unit]
+        sample = held(own["time"], data.sample_hold_s).row_at(step_times)
+        response_mw = pick(own["regulation_mw"], sample)
+        if not known(response_mw).all():
+            awards = schedule.timeline
+            day_ahead = otherwise(awards.steps.of(unit).at(awards.facts["da_mw"], step_times), 0.0)
+            base_mw = otherwise(cases.steps.of(unit).at(asked_mw, step_times), day_ahead)
+            moved = pick(own["mw"], sample) - base_mw
+            response_mw = otherwise(response_mw, -moved if fleet.consumes else moved)
+        responses[unit] = StepResponse(pick(assigned.facts["mw"], row), signal, response_mw)
+    return responses
+
+
+@rule("3.2.2(k)", "ours", "interval")
+def steps_missing(
+    fleet: Fleet, step_responses: dict[int, StepResponse], rules: RegulationRules
+) -> Missing:
+    """Whether each interval has an assigned step that lacks its signal, or its response."""
+    missing = {"signal": fleet.no_intervals(), "telemetry": fleet.no_intervals()}
+    intervals, size = len(fleet.edges) - 1, INTERVAL_S // rules.step_s
+    for unit, steps in step_responses.items():
+        for lacks, values in zip(missing.values(), (steps.signal, steps.response_mw), strict=True):
+            if (lacking := (known(steps.assigned_mw) & ~known(values))[: intervals * size]).any():
+                lacks[unit] = lacking.reshape(intervals, size).any(axis=1)
+    return missing
+
+
+@rule("3.2.2(g)", "tariff", "hour")
+def regulation_mileage(regulating: Regulating, signals: dict[SignalName, SampledSignal]) -> Floats:
+    """Its signal's mileage. In an hour with both signals, their mean weighted by MW."""
+    by_signal = regulating.by_signal
+    miles = [np.where(mw > 0, mw * signals[name].mileage, 0) for name, mw in by_signal.items()]
+    return round_score(share(np.sum(miles, axis=0), np.sum([*by_signal.values()], axis=0)))

@@ -1,0 +1,66 @@
+"""The regulation signals, sampled once for all the units that follow them. 3.2.2(g), (k)."""
+
+from collections.abc import Mapping
+from typing import Annotated, NamedTuple, get_args
+
+import numpy as np
+
+from gridtally.calculators.regulation import accuracy
+from gridtally.calculators.units.instructions import look_ahead_s
+from gridtally.models.arrays import Floats, Mask, known, otherwise
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts import Assignment, Mileage, Signal, SignalName
+from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.rounding import round_score
+from gridtally.models.table import Table
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Frame
+from gridtally.rules.reads import Shared
+from gridtally.rules.steps import held, spanned
+
+SIGNALS: tuple[SignalName, ...] = get_args(SignalName)
+# A sample holds, and starts the next change in mileage, for up to an hour.
+_SAMPLES = Shared(Signal, only_with=Assignment, back_s=HOUR_S, ahead_s=look_ahead_s)
+
+
+class SampledSignal(NamedTuple):
+    samples: Table
+    steps: Floats
+    mileage: Floats
+    """By hour: as PJM publishes it, else the sum of the signal's changes."""
+    partial: Mask
+    """The hours whose mileage was measured on a signal with a gap."""
+
+
+@rule("3.2.2(k)", "tariff", "interval")
+def step_times(frame: Frame, rules: RegulationRules) -> Floats:
+    """The steps of the frame, and of the look-ahead after it."""
+    return np.arange(frame.start, frame.end + rules.look_ahead_s, rules.step_s, dtype=float)
+
+
+@rule("3.2.2(g), (k)", "tariff", "hour")
+def signals(
+    frame: Frame,
+    step_times: Floats,
+    samples: Annotated[Mapping[str, Table], _SAMPLES],
+    mileages: Annotated[Mapping[str, Table], Shared(Mileage, only_with=Assignment)],
+    data: DataRules,
+) -> dict[SignalName, SampledSignal]:
+    sampled = {}
+    for name in SIGNALS:
+        own = samples.get(name, Table(Signal, name))
+        steps = held(own["time"], data.sample_hold_s).at(own["value"], step_times)
+        whole = known(steps[step_times < frame.end]).reshape(frame.hours, -1).all(axis=1)
+        published = _published(mileages.get(name, Table(Mileage, name)), frame.hour_edges)
+        measured = accuracy.mileage(own["time"], own["value"], frame.hour_edges)
+        mileage = otherwise(published, measured)
+        sampled[name] = SampledSignal(own, steps, mileage, ~whole & ~known(published))
+    return sampled
+
+
+def _published(facts: Table, hour_edges: Floats) -> Floats:
+    """Not known for an hour that the published figures do not cover whole."""
+    hourly = facts["mileage"] * HOUR_S / (facts["end"] - facts["start"])
+    mileage, coverage = spanned(facts).over(hour_edges).mean_and_coverage(hourly)
+    return np.where(round_score(coverage) < 1, np.nan, round_score(mileage))

@@ -1,0 +1,53 @@
+"""The historic accuracy score and qualification. 3.2.2(k); the figures are reported."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Annotated
+
+from gridtally.models.parameters.regulation import RegulationRules
+from gridtally.models.results import Hour, Qualification, Result, Standing
+from gridtally.rules.declaring import Draft, running_record
+from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import History, Past
+
+_MILLION = 1_000_000
+
+
+def historic_score(hourly_scores: Sequence[float]) -> float:
+    """The mean of scores that have six decimals, rounded half up to six, in whole numbers."""
+    millionths, count = sum(round(score * _MILLION) for score in hourly_scores), len(hourly_scores)
+    return (2 * millionths + count) // (2 * count) / _MILLION
+
+
+def qualification(score: float, before: Qualification, rules: RegulationRules) -> Qualification:
+    """Ours: between the two thresholds a unit keeps the status that it had."""
+    if score < rules.disqualifying_score:
+        return "disqualified"
+    return "qualified" if score >= rules.qualifying_score else before
+
+
+def is_scored(result: Result) -> bool:
+    return isinstance(result, Hour) and result.regulation_score is not None
+
+
+@running_record(Standing, "3.2.2(k)", "reported", follows=is_scored)
+def standings(
+    fleet: Fleet,
+    hours: Annotated[Past, History(Hour)],
+    record: Annotated[Past, History(Standing)],
+    rules: RegulationRules,
+) -> list[Draft]:
+    """A standing has the status of its hour."""
+    drafts: list[Draft] = []
+    for unit, name in enumerate(fleet.names):
+        earlier = record.before(unit, fleet.start, rules.historic_hours)
+        scores = [standing.regulation_score for standing in earlier]
+        status: Qualification = earlier[-1].qualification if earlier else "unproven"
+        for revision in hours.between(unit, fleet.start, fleet.end):
+            if is_scored(hour := revision.result):
+                scores = [*scores, hour.regulation_score][-rules.historic_hours :]
+                historic = historic_score(scores)
+                status = qualification(historic, status, rules)
+                standing = Standing(name, hour.start, scores[-1], historic, len(scores), status)
+                drafts.append((standing, -inf, -inf if revision.status == "final" else inf))
+    return drafts

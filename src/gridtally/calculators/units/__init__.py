@@ -1,0 +1,1 @@
+"""What a unit is, what it was told and what it did, from which every subject starts."""

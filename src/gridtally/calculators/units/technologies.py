@@ -1,0 +1,30 @@
+"""The classes of unit that the tariff treats apart, read from a unit's free-text technology."""
+
+import re
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+
+Technology: TypeAlias = Literal["steam", "turbine", "hydro", "wind", "transaction", "other"]
+
+# The first that matches decides, so a wind turbine is wind and a steam turbine is steam.
+_WORDS: dict[Technology, set[str]] = {
+    "wind": {"wind"},
+    "hydro": {"hydro", "hydroelectric", "pumped"},
+    "transaction": {"transaction", "import"},
+    "steam": {"steam", "combined", "cc", "ccgt", "coal", "nuclear"},
+    "turbine": {"ct", "combustion", "turbine", "peaker", "ocgt", "simple"},
+}
+
+
+@lru_cache(maxsize=1024)
+def technology_of(text: str | None) -> Technology:
+    words = set(re.findall("[a-z]+", (text or "").lower()))
+    return next((name for name, known in _WORDS.items() if words & known), "other")
+
+
+@rule("3.2.3(f-1) to (f-4)", "ours", "hour")
+def technology(fleet: Fleet) -> Technology:
+    return technology_of(fleet.technology)

@@ -1,0 +1,47 @@
+"""The parameters of reserves."""
+
+from typing import Annotated, ClassVar
+
+from gridtally.models.clock import DAY_S, HOUR_S
+from gridtally.models.parameters.base import (
+    OPENING,
+    SHORTAGE_PRICING,
+    OfferBasis,
+    Parameters,
+    per,
+    ranged,
+)
+
+
+class ReserveRules(Parameters, frozen=True):
+    NAME = "reserve"
+    DATED: ClassVar = {
+        OPENING: {
+            "lowered_offer": "scheduled",
+            "shortfall_cuts_credit": False,
+            "non_synchronized": False,
+        },
+        SHORTAGE_PRICING: {},
+    }
+
+    response_s: Annotated[int, ranged("3.2.3A(k)", 60, HOUR_S)] = 600
+    margin_s: Annotated[int, ranged("3.2.3A(k)", 0, 600)] = 60
+    sustain_s: Annotated[int, ranged("3.2.3A(k)", 60, 4 * HOUR_S)] = 1800
+    batch_minutes: Annotated[int, ranged("3.2.3A(l)", 1, 60)] = 10
+    batch_sustained_percent: Annotated[float, ranged("3.2.3A(l)", 0, 100)] = 50
+    batch_off_cycle_s: Annotated[int, ranged("3.2.3A(l)", 0, HOUR_S)] = 600
+    nearby_telemetry_s: Annotated[int, ranged("ours", HOUR_S, 400 * DAY_S)] = DAY_S
+    premium_adder: Annotated[
+        float, ranged("3.2.3A(c) allows 50 to 100; 50 is reported", 50, 100)
+    ] = 50
+    lowered_offer: Annotated[OfferBasis, per("3.2.3A(f)")] = "cost"
+    shortfall_cuts_credit: Annotated[bool, per("3.2.3A(j)")] = True
+    contiguous_hours: Annotated[int, ranged("ours", 0, 24)] = 24
+    obligation_days: Annotated[int, ranged("3.2.3A(j)", 0, 30)] = 3
+    obligation_notice_days: Annotated[int, ranged("3.2.3A(j)", 1, 30)] = 3
+    non_synchronized: Annotated[bool, per("3.2.3A.001")] = True
+    quick_start_s: Annotated[int, ranged("3.2.3A.01(c)", 0, HOUR_S)] = 1800
+    penalty_factor_2012: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 250
+    penalty_factor_2013: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 400
+    penalty_factor_2014: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 550
+    penalty_factor_2015: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 850

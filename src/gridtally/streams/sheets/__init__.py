@@ -1,1 +1,0 @@
-"""Worksheets: they gather the facts of a unit's hours and put them through the calculators."""

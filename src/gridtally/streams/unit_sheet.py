@@ -1,0 +1,103 @@
+"""The rules of the unit stage, worked out for a fleet."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from gridtally.calculators import registry
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import operating_day
+from gridtally.models.editions import Edition, Rulebook
+from gridtally.models.facts import Unit
+from gridtally.models.results import CreditPart, Line, Result
+from gridtally.rules.declaring import Credit, Determinants, Draft
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item
+from gridtally.rules.periods import Period, period_around
+from gridtally.streams.lines import drafts_of
+from gridtally.streams.register import among_owners, register_of, registers
+from gridtally.streams.sheet import SharedValues, Sheet
+from gridtally.streams.store import Store
+
+
+def fleets_of(units: Sequence[Unit]) -> list[list[Unit]]:
+    """Units that are alike, so that a rule may branch on their kind and technology."""
+    alike: dict[object, list[Unit]] = defaultdict(list)
+    for unit in units:
+        alike[unit.kind, unit.technology].append(unit)
+    return list(alike.values())
+
+
+class UnitSheet(Sheet):
+    def __init__(
+        self,
+        store: Store,
+        edition: Edition,
+        fleet: Fleet,
+        shared: SharedValues | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`given` holds values that stand in for the rules of those names."""
+        super().__init__(store, registry.rules_for(edition), edition, fleet, shared)
+        self._values.update(given or {})
+
+    @classmethod
+    def of_unit(
+        cls,
+        store: Store,
+        rulebook: Rulebook,
+        name: str,
+        period: Period,
+        time: float,
+        as_of: Floats | float = inf,
+        given: Mapping[str, Any] | None = None,
+    ) -> "UnitSheet":
+        """For one unit, and its hour or day that holds `time`."""
+        unit = register_of(store, name).located(time)
+        fleet = Fleet([unit], *period_around(period, time), as_of)
+        return cls(store, rulebook.at(time), fleet, given=given)
+
+    def credits(self, over: Period) -> list[Credit]:
+        """Those for which that period is worked out whole."""
+        return [c for c in self.rules.of_type(Credit) if self.rules.worked_over(c) == over]
+
+    def items(self, over: Period) -> list[Item]:
+        day, items = operating_day(self.fleet.start), []
+        for credit in self.credits(over):
+            own = self[credit.name]
+            if own and (caution := registry.caution(credit, self.edition, day)):
+                own = [replace(item, caution=caution) for item in own]
+            items += own
+        return items
+
+    def determinants(self, over: Period) -> list[Determinants]:
+        return [d for d in self.rules.of_type(Determinants) if self.rules.over(d) == over]
+
+    def drafts(self, over: Period) -> list[Draft]:
+        """Of every result that is worked out over that period, which the fleet's hours make up."""
+        found = [draft for rule in self.determinants(over) for draft in self[rule.name]]
+        return found + self.money(over)
+
+    def money(self, over: Period) -> list[Draft]:
+        """A later hour can change an earlier one, so a day's lines are not final until it ends."""
+        complete_at = 0 if over == "hour" else self.fleet.end
+        drafts = drafts_of(self.fleet, self.items(over), self.edition.data, complete_at)
+        owned = {n: r for n, r in registers(self.store, self.fleet.names).items() if r.ownership}
+        if not owned:
+            return drafts
+        by_unit: dict[str, list[Draft]] = defaultdict(list)
+        for draft in drafts:
+            by_unit[draft[0].unit].append(draft)
+        return [
+            draft
+            for name, own in by_unit.items()
+            for draft in (among_owners(own, owned[name]) if name in owned else own)
+        ]
+
+    def worked_over(self, result: Result) -> Period:
+        """A line of an item that these rules lack falls to the hours, which withdraw it."""
+        if isinstance(result, Line | CreditPart):
+            return self.rules.item_periods.get(result.item, "hour")
+        return "hour"
