@@ -5,6 +5,7 @@ import hashlib
 import io
 import random
 import shutil
+import sys
 import zipfile
 from datetime import UTC, datetime
 
@@ -118,6 +119,36 @@ def test_a_rerun_keeps_what_another_folder_brought(desk):
     ran = desk.replay("main", "--restate")
     assert desk.balancing() == ["300.00"]
     assert "Removed 1 of the ledger's meter_readings, from 2021-08-12T16:00:00Z" in ran.err
+
+
+def test_a_new_file_beside_an_old_one_does_not_reload_it(gridtally, tmp_path, monkeypatch):
+    """Another unit's rows come first now, so the old file's are grouped differently."""
+    monkeypatch.setattr(staging, "_ROW_GROUP_ROWS", 20)
+    desk, files = Desk(gridtally, tmp_path), plant()
+    files["telemetry"] += f"\n{samples(1, unit='V')}"
+    desk.replay("main", **files)
+    desk.replay("fix", "--add", telemetry=plant()["telemetry"].replace("110", "120"))
+    desk.replay(
+        "main",
+        telemetry_a=f"unit,time,mw\n{samples(1, unit='A')}",
+        **{"telemetry-0": f"unit,time,mw\n{samples(1, unit='B')}"},
+    )
+    assert "600.00" in desk.balancing()
+    assert [load.file for load in desk.listed() if load.run == 3] == [
+        "telemetry-0.csv",
+        "telemetry_a.csv",
+    ]
+    desk.replay("main", telemetry=files["telemetry"].replace("110", "111"))
+    assert "330.00" in desk.balancing()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a name must be Unicode")
+def test_names_that_are_not_unicode(tmp_path):
+    folder = write_files(tmp_path / "in\udcff", **{"telemetry\udcfe": plant()["telemetry"]})
+    for _ in range(2):
+        settled = api.settle(folder, out=tmp_path / "out\udcfd", frames="arrow")
+    assert set(settled.inputs("telemetry")["file"].to_pylist()) == {"telemetry\\udcfe.csv"}
+    assert len(settled.loads()) == 1
 
 
 def test_another_folder_with_no_flag_removes_nothing(desk):

@@ -101,9 +101,10 @@ class Folder:
         self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
     ) -> None:
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
-        self.source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
+        source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
+        self.source = _storable(source)
         self.paths = {
-            given.name: given.content
+            _storable(given.name): given.content
             for given in inputs
             if isinstance(given.content, Path) and given.content.is_file()
         }
@@ -157,7 +158,7 @@ class Folder:
         return file if file in self.paths else next(holds, file)
 
     def _keep(self, file: str, facts: Facts) -> None:
-        if file not in self._numbers:
+        if (file := _storable(file)) not in self._numbers:
             self._numbers[file] = len(self._files)
             self._files.append(file)
         kind, offset = facts.kind, self._numbers[file] * _LINES_PER_FILE
@@ -250,6 +251,11 @@ class Folder:
         """The file and line that a row came from."""
         file, line = divmod(int(origin), _LINES_PER_FILE)
         return self._files[file], line
+
+
+def _storable(name: str) -> str:
+    """A file system may allow names that are not Unicode."""
+    return name.encode(errors="backslashreplace").decode()
 
 
 def _named(inputs: Sequence[Input]) -> str:

@@ -3,6 +3,7 @@
 A file never changes. As its name is the digest of its bytes, the same facts are kept only once.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -46,7 +47,7 @@ class FactFiles:
         self._out = out
         self._kept: dict[tuple[str, int], Table] = {}
         self._kept_bytes = 0
-        self._footer = lru_cache(maxsize=32)(parquet.read_metadata)
+        self._footer = lru_cache(maxsize=32)(footer)
         self._lines = lru_cache(maxsize=4)(self._read_lines)
         self._records: dict[str, list[Record]] = {}
 
@@ -85,13 +86,19 @@ class FactFiles:
 
     def _read(self, rows: Rows, columns: list[str] | None) -> Any:
         path = self._out / rows.path
-        with (
-            _explained(path),
-            parquet.ParquetFile(
-                path, metadata=self._footer(path), pre_buffer=False, page_checksum_verification=True
-            ) as file,
-        ):
+        with _opened(path) as source:
+            file = parquet.ParquetFile(
+                source,
+                metadata=self._footer(path),
+                pre_buffer=False,
+                page_checksum_verification=True,
+            )
             return file.read_row_group(rows.row_group, columns, use_threads=False)
+
+
+def footer(path: Path) -> Any:
+    with _opened(path) as source:
+        return parquet.read_metadata(source)
 
 
 def _size(table: Table) -> int:
@@ -99,9 +106,10 @@ def _size(table: Table) -> int:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _opened(path: Path) -> Iterator[Any]:
     try:
-        yield
+        with pa.OSFile(os.fsencode(path)) as source:
+            yield source
     except (OSError, pa.ArrowInvalid) as error:
         cause = f"is damaged ({error})" if path.exists() else "is missing"
         raise UserError(

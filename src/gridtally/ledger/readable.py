@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import parquet
 
 from gridtally.ledger import fact_columns
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.fact_files import footer
 from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.provenance import Origin, Provenance
 from gridtally.ledger.store import LedgerStore
@@ -110,7 +110,7 @@ def _select(
     names: Aliases,
 ) -> str:
     file = (ledger.folder / path).resolve()
-    held, cells, is_own = parquet.read_schema(file).names, [], "true"
+    held, cells, is_own = footer(file).schema.names, [], "true"
     for name, column in columns_of(kind).items():
         cell = f'"{name}"' if name in held else _default(column)
         if name == "unit" and name in subject_fields(kind) and names.units:

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.fact_files import FactFiles, Rows
 from gridtally.ledger.fact_writer import FactFile, FactWriter, Piece
+from gridtally.ledger.loads import StoredLoad
 from gridtally.models.arrays import Indices
 from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.table import Table
@@ -44,9 +48,44 @@ class Staging:
                 waiting = 0
         _flush(writers, close=True)
 
-    def paths(self, name: str) -> frozenset[str]:
-        """The same facts on the same lines have the same paths."""
-        return frozenset(file.path for file in self.files[name])
+    def is_same(self, name: str, load: StoredLoad) -> bool:
+        """Whether the file gave that load's facts, on the same lines.
+
+        The same bytes prove it. But how rows are grouped depends on the run's other files too.
+        """
+        files = self.files.get(name, [])
+        if {file.kind.NAME for file in files} != load.facts.keys():
+            return False
+        others = {file.kind for file in files if file.path not in load.paths}
+        if not others:
+            return len(files) == len(load.paths)
+        return all(
+            issubclass(kind, Row) and self._has_same_rows(name, kind, load) for kind in others
+        )
+
+    def _has_same_rows(self, name: str, kind: type[Row], load: StoredLoad) -> bool:
+        paths = {self._numbers[file]: file.path for file in self.files[name] if file.kind is kind}
+        ours, reader = f"file IN ({', '.join(map(str, paths))})", FactFiles(self._ledger.folder)
+        count = self._ledger.execute(f"SELECT sum(facts) FROM staged WHERE {ours}").fetchone()[0]
+        if count != load.facts[kind.NAME]:
+            return False
+        query = (
+            "SELECT s.file, s.row_group, s.offset, s.facts, f.path, p.row_group, p.offset, p.facts "
+            f"FROM (SELECT * FROM staged WHERE {ours}) AS s LEFT JOIN load_pieces AS p "
+            "INDEXED BY load_pieces_by_slot ON p.kind = ?1 AND p.subject = s.subject AND "
+            "p.slot = s.slot AND p.file IN (SELECT file FROM load_files WHERE load = ?2) "
+            "LEFT JOIN load_files AS f ON f.file = p.file"
+        )
+        with closing(self._ledger.execute(query, (kind.NAME, load.number))) as pairs:
+            for row in pairs:
+                new, old = Rows(paths[row[0]], *row[1:4]), Rows(*row[4:])
+                if not (
+                    new.facts == old.facts
+                    and reader.table(kind, "", new).same_as(reader.table(kind, "", old))
+                    and np.array_equal(reader.lines(new), reader.lines(old))
+                ):
+                    return False
+        return True
 
     def keep(self, name: str, load: int) -> None:
         for file in self.files[name]:

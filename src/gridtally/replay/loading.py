@@ -21,7 +21,7 @@ from gridtally.ledger.resolving import Resolver
 from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Indices
-from gridtally.models.clock import day_around, midnight
+from gridtally.models.clock import DAY_S, day_around, midnight
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row, Telemetry
 from gridtally.models.progress import Progress
@@ -153,8 +153,8 @@ def _held_already(
         load.file: load
         for load in own
         if load.file in staged.files
-        and load.paths == staged.paths(load.file)
         and not any(rival.run > load.run and _overlap(load, rival) for rival in rivals)
+        and staged.is_same(load.file, load)
     }
 
 
@@ -174,6 +174,9 @@ def _looks_whole(folder: Folder, db: Ledger, own: list[StoredLoad]) -> bool:
     had = [kind for kind in folder.spills if any(kind.NAME in load.facts for load in own)]
     for kind in [Telemetry] if Telemetry in had else [*filter(shows_activity, had)] or had:
         given = folder.spills[kind]
+        alone = (load for load in own if load.facts.keys() == {kind.NAME})
+        if not {int(load.first // DAY_S) for load in alone if load.first} <= given.days:
+            return False  # which spares a folder that is refilled each day a look at them all
         subjects, days = coverage(db, [load.number for load in own], kind.NAME)
         facts = max(load.facts[kind.NAME] for load in own)
         shared = len(subjects & given.subjects.keys())
