@@ -16,6 +16,8 @@ from gridtally.models.discovery import named_structs
 from gridtally.models.parameters.base import (
     FIVE_MINUTE_SETTLEMENT,
     OPENING,
+    REGULATION_REDESIGN,
+    RESERVE_REDESIGN,
     SHORTAGE_PRICING,
     Parameters,
 )
@@ -59,22 +61,32 @@ else:  # a field for every group; one that a stored rulebook lacks takes its def
         "Edition", _FIELDS, bases=(_Edition,), module=__name__, kw_only=True
     )
 
-_DEFAULT_FROM = {"2011": OPENING, "2012": SHORTAGE_PRICING, "five-minute": FIVE_MINUTE_SETTLEMENT}
-_PROPOSALS = {"2013": SHORTAGE_PRICING, "2015": SHORTAGE_PRICING}
-"""Each is PJM's rules of that day, but for the subjects in which it proposes others."""
+_DEFAULT_FROM = {
+    "2011": OPENING,
+    "2012": SHORTAGE_PRICING,
+    "2018": FIVE_MINUTE_SETTLEMENT,
+    "2022": RESERVE_REDESIGN,
+    "2025": REGULATION_REDESIGN,
+}
+_BY_NAME = {
+    "2013": SHORTAGE_PRICING,
+    "2015": SHORTAGE_PRICING,
+    "five-minute": FIVE_MINUTE_SETTLEMENT,
+}
+"""Each is PJM's rules of that day, but for the subjects in which its texts differ."""
 
 
 @cache
 def _edition(name: str, day: date) -> Edition:
     groups = {
-        group.NAME: msgspec.to_builtins(group()) | group.PROPOSED.get(name, group.on(day))
+        group.NAME: msgspec.to_builtins(group()) | group.BY_NAME.get(name, group.on(day))
         for group in GROUPS.values()
     }
-    first_day = None if name in _PROPOSALS else day
+    first_day = None if name in _BY_NAME else day
     return msgspec.convert({"name": name, "first_day": first_day} | groups, Edition)
 
 
-EDITIONS = {name: _edition(name, day) for name, day in sorted((_DEFAULT_FROM | _PROPOSALS).items())}
+EDITIONS = {name: _edition(name, day) for name, day in sorted((_DEFAULT_FROM | _BY_NAME).items())}
 FIVE_MINUTE = EDITIONS["five-minute"]
 
 

@@ -42,5 +42,3 @@ class Shared:
     first_owned: int = 0
     aliases: Aliases = field(default_factory=lambda: Aliases({}))
     """As the first of this worker's partitions last stored them."""
-    looking: set[int] = field(default_factory=set)
-    """The partitions that are taking a first look."""

@@ -32,8 +32,8 @@ class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Its table in a TOML file."""
     DATED: ClassVar[dict[date, dict[str, Any]]] = {}
     """From each of these operating days, how PJM's values differ from the defaults."""
-    PROPOSED: ClassVar[dict[str, dict[str, Any]]] = {}
-    """Likewise for an edition that is a proposal, and so has no day of its own."""
+    BY_NAME: ClassVar[dict[str, dict[str, Any]]] = {}
+    """Likewise for an edition that is used only by name, as a proposal is."""
 
     @classmethod
     def on(cls, day: date) -> dict[str, Any]:

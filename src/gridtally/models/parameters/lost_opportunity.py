@@ -30,7 +30,7 @@ class OpportunityRules(Parameters, frozen=True):
         },
         FIVE_MINUTE_SETTLEMENT: {},
     }
-    PROPOSED: ClassVar = {"2015": {}}
+    BY_NAME: ClassVar = {"2015": {}}
 
     whole_offer: Annotated[bool, per("3.2.3(f), (f-1), 2015 text")] = True
     reduced_offer: Annotated[OfferBasis, per("3.2.3(f)")] = "committed"

@@ -27,7 +27,7 @@ class RegulationRules(Parameters, frozen=True):
         SHORTAGE_PRICING: {"capability_scored": False},
         FIVE_MINUTE_SETTLEMENT: {},
     }
-    PROPOSED: ClassVar = {
+    BY_NAME: ClassVar = {
         "2013": {"payment": "benefits_factor", "lowered_offer": "cost", "raised_offer": "scheduled"}
     }
 
