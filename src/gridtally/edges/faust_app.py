@@ -23,7 +23,7 @@ from aiokafka import TopicPartition
 from faust import auth
 
 from gridtally.edges.health import Health, start_logging
-from gridtally.edges.lag import LagWatch
+from gridtally.edges.lag import LagWatch, acked
 from gridtally.edges.retrying import until_done
 from gridtally.live.cluster import PATIENCE_S, Cluster, read_to_end
 from gridtally.live.settings import Settings
@@ -187,13 +187,22 @@ class AckingApp(faust.App):  # type: ignore[misc]
                 raise UserError(f"{self.cluster.settings.broker} has no topic {absent[0]}.")
 
     async def _handle(self, name: str, handle: Handler, records: list[Any]) -> None:
-        first = 0
+        first, offsets = 0, None
         for place, record in enumerate(records):
-            if self._seen.get(record.tp) != record.generation_id:
+            if self._seen.get(record.tp) == record.generation_id:
+                continue
+            self._seen[record.tp] = record.generation_id
+            if record.offset and offsets is None:
+                offsets = await until_done(self.health, name, self._acked)
+            if record.offset > (offsets or {}).get(record.tp, 0):
                 await self._done(name, handle, records[first:place])
                 await until_done(self.health, name, partial(self._catch_up, handle, record))
-                self._seen[record.tp], first = record.generation_id, place
+                first = place
         await self._done(name, handle, records[first:])
+
+    async def _acked(self) -> dict[Any, int]:
+        async with self.cluster.admin() as admin, asyncio.timeout(PATIENCE_S):
+            return await acked(admin, self.group)
 
     async def _done(self, name: str, handle: Handler, records: list[Any]) -> None:
         if not records:
@@ -216,8 +225,6 @@ class AckingApp(faust.App):  # type: ignore[misc]
 
         Faust drops what it fetches during a rebalance, and seeks back only to an offset above 0.
         """
-        if not first.offset:
-            return
         partition = TopicPartition(*first.tp)
         async with self.cluster.consumer(group_id=self.group) as consumer:
             async with asyncio.timeout(PATIENCE_S):

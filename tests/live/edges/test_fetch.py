@@ -163,6 +163,11 @@ def test_it_pages_backs_off_and_resumes_without_showing_the_key(
     (folder / "units.csv").write_text("unit,pnode\nU,1001\nV,Western Hub\n")
     assert fetch(days[0], days[-1]).status == 0
     assert len(saved(folder, Lmp)) == 2 * (intervals + intervals // 12)
+    pjm.rows["da_hrl_lmps"] = []
+    pjm.give("da_hrl_lmps", RECENT, version=2, da=26)
+    assert fetch(days[0], days[-1]).status == 0
+    prices = {(operating_day(p.start), p.lmp) for p in saved(folder, Lmp) if p.market == "da"}
+    assert prices == {(days[0], 25), (days[1], 25), (RECENT, 26)}
 
 
 def test_it_keeps_under_the_rate(fetch, pjm):
@@ -186,7 +191,7 @@ def test_a_redirect_is_not_given_the_key(fetch, pjm):
         ("unit,pnode\nU,1001\n", "another", "refused the key"),
         ("unit\nU\n", KEY, "names no pricing node"),
         ("unit,pnode\nU,TWIN\n", KEY, '"1002", "1003"'),
-        ("unit,pnode\nU,NOWHERE\n", KEY, "no node on"),
+        ("unit,pnode\nU,NOWHERE\n", KEY, "name for no node"),
     ],
 )
 def test_what_the_user_must_mend(fetch, pjm, folder, monkeypatch, units, key, said):

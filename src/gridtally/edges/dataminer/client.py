@@ -82,7 +82,9 @@ class Client:
                 if error.status == 429 and attempt >= _TRIES - 2:
                     pause_s = _LONGEST_PAUSE_S / 2 + pause_s
                 log.warning("%s: %s; trying again in %.1f s", feed, error, pause_s)
-                self._next_at = max(self._next_at, time.monotonic() + pause_s)
+                if error.status == 429:  # any other fault may be this feed's alone
+                    self._next_at = max(self._next_at, time.monotonic() + pause_s)
+                await asyncio.sleep(pause_s)
         raise AssertionError
 
     async def _request(self, feed: str, query: dict[str, str], first_row: int) -> _Page:

@@ -32,6 +32,7 @@ class Download(Struct, omit_defaults=True):
 
 class _Record(Struct):
     version: int = FORMAT_VERSION
+    finished_at: float = 0
     downloads: dict[str, dict[date, Download]] = {}
 
 
@@ -56,6 +57,15 @@ class Downloads:
     @property
     def first_day(self) -> date | None:
         return min((day for days in self._record.downloads.values() for day in days), default=None)
+
+    @property
+    def finished_at(self) -> float:
+        """When a run last got every feed."""
+        return self._record.finished_at
+
+    def finish(self, now: float) -> None:
+        self._record.finished_at = now
+        self.save()
 
     def path(self, feed: str, day: date) -> Path:
         return self._folder / f"{feed}_{day}.json"

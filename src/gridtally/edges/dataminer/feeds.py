@@ -65,10 +65,11 @@ EVENTS = Feed("sync_reserve_events", HOUR_S, live=True)
 DAY_AHEAD_LMPS = _HOURLY._replace(
     name="da_hrl_lmps", better=("rt_da_monthly_lmps",), versioned=True, day_ahead=True
 )
+UNVERIFIED_LMPS = _SHORT._replace(name="rt_unverified_fivemin_lmps", better=_FIVE_MINUTE, live=True)
 FEEDS = (
     _SHORT._replace(name="rt_fivemin_mnt_lmps", final=True),
     _SHORT._replace(name="rt_fivemin_hrl_lmps", better=_FIVE_MINUTE[:1], versioned=True),
-    _SHORT._replace(name="rt_unverified_fivemin_lmps", better=_FIVE_MINUTE, live=True),
+    UNVERIFIED_LMPS,
     _HOURLY._replace(name="rt_hrl_lmps", better=_FIVE_MINUTE, versioned=True),
     _HOURLY._replace(name="rt_da_monthly_lmps", final=True, kept=_day_ahead_part),
     DAY_AHEAD_LMPS,

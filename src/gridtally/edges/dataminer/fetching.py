@@ -40,11 +40,15 @@ def pnodes_in(directory: Path) -> list[str]:
 
 class Fetcher:
     def __init__(
-        self, client: Client, downloads: Downloads, on_update: OnUpdate, recheck_s: float
+        self,
+        client: Client,
+        downloads: Downloads,
+        on_update: OnUpdate,
+        stale_before: Callable[[], float],
     ) -> None:
-        """A whole day that PJM may yet correct is asked for again after `recheck_s`."""
+        """A whole day that PJM may yet correct is asked for again once its answer is stale."""
         self._client, self._downloads = client, downloads
-        self._on_update, self._recheck_s = on_update, recheck_s
+        self._on_update, self._stale_before = on_update, stale_before
         self._saving = asyncio.Lock()
         self._warned: set[str] = set()
 
@@ -80,7 +84,7 @@ class Fetcher:
         if not known.whole:
             return True
         may_change = not feed.final and known.asked_at < midnight(day) + CORRECTED_WITHIN_S
-        return may_change and now - known.asked_at > self._recheck_s
+        return may_change and known.asked_at < self._stale_before()
 
     def _runs(self, feed: Feed, days: list[date], now: float) -> Iterator[list[date]]:
         """Days in a row share a request. An archived day is large, and has its own."""

@@ -62,7 +62,7 @@ class Follower:
                 for day in self._days():
                     await self._publish(feed, day, Update([], ""))
             self._downloads.save()
-            fetcher = Fetcher(client, self._downloads, self._publish, 12 * self._slow_s)
+            fetcher = Fetcher(client, self._downloads, self._publish, self._stale_before)
             live = [feed for feed in FEEDS if feed.live]
             rest = [feed for feed in FEEDS if feed is not EVENTS]
             await asyncio.gather(
@@ -98,6 +98,9 @@ class Follower:
                 else:
                     self._answered.labels(feed.name).set_to_current_time()
             await asyncio.sleep(due - time.monotonic())
+
+    def _stale_before(self) -> float:
+        return time.time() - 12 * self._slow_s
 
     def _days(self) -> list[date]:
         last = min(self._last, operating_day(time.time()) + timedelta(1))

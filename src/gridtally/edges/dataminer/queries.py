@@ -5,9 +5,16 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
 from gridtally.edges.dataminer.client import Client, FeedError
-from gridtally.edges.dataminer.feeds import DAY_AHEAD_LMPS, TIME, Feed, Item, time_of
+from gridtally.edges.dataminer.feeds import (
+    DAY_AHEAD_LMPS,
+    TIME,
+    UNVERIFIED_LMPS,
+    Feed,
+    Item,
+    time_of,
+)
 from gridtally.inputs.problems import quoted, some
-from gridtally.models.clock import DAY_S, HOUR_S, MINUTE_S, floor_to, midnight, operating_day
+from gridtally.models.clock import DAY_S, MINUTE_S, floor_to, midnight, operating_day
 from gridtally.models.errors import UserError
 
 NODES_PER_REQUEST = 150  # keeps the address under 2,000 characters
@@ -51,27 +58,32 @@ async def rows_between(
 
 
 async def node_numbers(client: Client, pnodes: Sequence[str], day: date, now: float) -> list[str]:
-    """Data Miner filters by number. One hour of every node's prices gives the numbers of names."""
+    """Data Miner filters by number. One period of every node's prices gives the numbers of names."""
     numbers = {pnode.removesuffix(".0") for pnode in pnodes if pnode.removesuffix(".0").isdigit()}
     names = [pnode for pnode in pnodes if pnode.removesuffix(".0") not in numbers]
     if names:
-        start = midnight(min(day, operating_day(now))) + 12 * HOUR_S
-        listed: dict[str, set[str]] = {}
-        for hour in (start, midnight(operating_day(now) - timedelta(1))):
-            if not listed:
-                for item in await rows_between(
-                    client, DAY_AHEAD_LMPS, hour, hour + HOUR_S, (), now
-                ):
-                    name = _spelt(str(item.get("pnode_name")))
-                    listed.setdefault(name, set()).add(str(item.get("pnode_id")))
+        listed = await _nodes_by_name(client, min(day, operating_day(now)), now)
         for name in names:
             if len(found := listed.get(_spelt(name), set())) != 1:
-                known = f"the nodes {some(found)}" if found else f"no node on {day}"
+                known = f"the nodes {some(found)}" if found else "no node"
                 raise UserError(
                     f"The pnode {quoted(name)} is PJM's name for {known}. Give the node's number."
                 )
             numbers |= found
     return sorted(numbers)
+
+
+async def _nodes_by_name(client: Client, day: date, now: float) -> dict[str, set[str]]:
+    for some_day in (day, operating_day(now) - timedelta(1)):
+        for feed in (DAY_AHEAD_LMPS, UNVERIFIED_LMPS):
+            listed: dict[str, set[str]] = {}
+            start = midnight(some_day)
+            for item in await rows_between(client, feed, start, start + feed.period_s, (), now):
+                name = _spelt(str(item.get("pnode_name")))
+                listed.setdefault(name, set()).add(str(item.get("pnode_id")))
+            if listed:
+                return listed
+    raise FeedError(f"Data Miner has no prices for {day}, or for yesterday")
 
 
 async def _in_two(

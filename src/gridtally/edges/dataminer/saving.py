@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from gridtally.edges.dataminer.client import FeedError, connected
 from gridtally.edges.dataminer.downloads import Downloads, Update
-from gridtally.edges.dataminer.feeds import EVENTS, FEEDS, Feed
+from gridtally.edges.dataminer.feeds import FEEDS, Feed
 from gridtally.edges.dataminer.fetching import Fetcher, pnodes_in
 from gridtally.edges.dataminer.queries import node_numbers
 from gridtally.edges.health import Health
 from gridtally.live.settings import Settings
-from gridtally.models.clock import HOUR_S
+from gridtally.models.clock import DAY_S
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
 
@@ -48,7 +48,9 @@ async def fetch_days(
             downloads = Downloads(folder, await node_numbers(client, pnodes, days[0], time.time()))
         except FeedError as error:
             raise UserError(f"The numbers of the nodes could not be found: {error}.") from None
-        fetcher = Fetcher(client, downloads, count, recheck_s=HOUR_S)
+        # A run that was cut short is resumed. After a whole one, the next looks for corrections.
+        stale_before = max(downloads.finished_at, time.time() - DAY_S)
+        fetcher = Fetcher(client, downloads, count, lambda: stale_before)
         for feed in tracked(progress, "Fetching", FEEDS):
             try:
                 await fetcher.fetch(feed, days)
@@ -64,10 +66,12 @@ async def fetch_days(
     ]
     report += [_standing(downloads, market, days) for market in _PRICES]
     for feed in FEEDS:
-        if not (feed.by_node or feed.live or feed is EVENTS or feed in failures):
+        if not (feed.by_node or feed.live or feed in failures):
             lacking = [d for d in days if d >= feed.since and not downloads.of(feed.name, d).whole]
             report += [f"{feed.name} is not whole for {_days(lacking)}."] if lacking else []
     failed = [f"{feed.name}: {error}" for feed, error in failures.items() if error.status != 404]
+    if not failed:
+        downloads.finish(time.time())
     return Fetched(report, failed)
 
 

@@ -11,7 +11,7 @@ from msgspec import json
 
 from gridtally.edges import topics
 from gridtally.edges.faust_app import AckingApp
-from gridtally.edges.lag import wait_for_acks
+from gridtally.edges.lag import acked, wait_for_acks
 from gridtally.edges.retrying import until_done
 from gridtally.edges.revisions import decoded
 from gridtally.edges.sending import Sender
@@ -91,14 +91,11 @@ class Sink:
 
     async def _is_behind(self, identity: Identity) -> bool:
         """Whether the group has acked what the database does not hold."""
-        partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
-        group = f"{self._stem}.{identity.consumer_group}"
-        async with self._cluster.consumer(group_id=group) as consumer, asyncio.timeout(PATIENCE_S):
-            consumer.assign(partitions)
-            acked = await asyncio.gather(*map(consumer.committed, partitions))
+        async with self._cluster.admin() as admin, asyncio.timeout(PATIENCE_S):
+            offsets = await acked(admin, f"{self._stem}.{identity.consumer_group}")
         # Read after the acks, since another sink may be writing.
         _, stored = await self._call(self._store.open, self._cluster.settings.prefix)
-        return any((n or 0) > stored.get(p, 0) for p, n in zip(partitions, acked, strict=True))
+        return any(offset > stored.get(partition, 0) for partition, offset in offsets.items())
 
     async def _refuse_other_topics(self, stored: Offsets) -> None:
         partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
