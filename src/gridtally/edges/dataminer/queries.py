@@ -58,7 +58,7 @@ async def rows_between(
 
 
 async def node_numbers(client: Client, pnodes: Sequence[str], day: date, now: float) -> list[str]:
-    """Data Miner filters by number. One period of every node's prices gives the numbers of names."""
+    """Data Miner filters by number. One period's prices give the number of each name."""
     numbers = {pnode.removesuffix(".0") for pnode in pnodes if pnode.removesuffix(".0").isdigit()}
     names = [pnode for pnode in pnodes if pnode.removesuffix(".0") not in numbers]
     if names:
