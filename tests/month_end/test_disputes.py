@@ -8,6 +8,7 @@ import pytest
 from gridtally.bills import desk
 from gridtally.reconcile.item_map import ItemMap, read_map
 from tests.month_end.support import AUGUST, BALANCING, DAY_AHEAD, JULY, bill
+from tests.support import write_files
 
 
 def hourly(first=500, second=500, g1="G1", g2="G2"):
@@ -145,3 +146,12 @@ def test_a_line_item_means_what_it_meant_on_its_day(day, number, name, holds):
     found = ItemMap(read_map(None)).find(number, "", "", date.fromisoformat(day))
     assert found.name == name
     assert holds in found.items if holds else not found.items
+
+
+def test_a_jointly_owned_unit_needs_its_owner_named(gridtally, reconcile, out, tmp_path):
+    given = write_files(
+        tmp_path / "in", ownership="unit,account,start,share\nG1,BETA,2024-07-01,0.4"
+    )
+    assert gridtally("replay", given, "--out", out, "--add").status == 0
+    assert "more than one owner" in reconcile(hourly()).err
+    assert reconcile(hourly(), "--account", "ACME", "--account", "BETA").status == 0

@@ -173,7 +173,7 @@ def _disagreement(fresh: list[Result], history: list[Revision[Result]]) -> Itera
 def _as_first_released(result: Result) -> Result:
     """A line that an earlier release settled has none of these, and is no less right."""
     if isinstance(result, Line):
-        return replace(result, quantity=None, price=None, basis="", caution="")
+        return replace(result, quantity=None, price=None, basis="", caution="", hour_ending="")
     return result
 
 

@@ -81,5 +81,6 @@ LEDGER = FileFormat(
         _format_1,
         _loads,
         new_fields(Line, "quantity price basis caution", basis="''", caution="''"),
+        new_fields(Line, "hour_ending", hour_ending="''"),
     ],
 )

@@ -86,6 +86,18 @@ def hour_ending(time: float) -> str:
     return f"{local:%Y-%m-%d} HE{local.hour + 1:02}{'*' if local.fold else ''}"
 
 
+@lru_cache(maxsize=16384)
+def hour_number(time: float) -> str:
+    """From `01` to `24`, or `02*`."""
+    return hour_ending(time).partition("HE")[2]
+
+
+def format_clock(time: float) -> str:
+    """The Eastern time of day. A star marks the repeated autumn hour, as in its hour ending."""
+    local = datetime.fromtimestamp(time, EASTERN)
+    return f"{local:%H:%M:%S}{'*' * local.fold}"
+
+
 @lru_cache(maxsize=4096)
 def midnight(day: date) -> int:
     return int(datetime(day.year, day.month, day.day, tzinfo=EASTERN).timestamp())

@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from gridtally.models.arrays import optional
-from gridtally.models.clock import HOUR_S, operating_day
+from gridtally.models.clock import HOUR_S, hour_number, operating_day
 from gridtally.models.doubts import absent
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import CreditPart, Line
@@ -48,6 +48,7 @@ def drafts_of(
     for item in items:
         by_name[item.name].append(item)
     day, starts = operating_day(fleet.start), fleet.hour_edges.tolist()
+    hours = [hour_number(start) for start in starts]
     accounts, drafts = [unit.billed_to for unit in fleet.units], list[Draft]()
 
     def add(result: Line | CreditPart, each: _Amount) -> None:
@@ -57,11 +58,12 @@ def drafts_of(
 
     for name, group in by_name.items():
         amounts = [each for item in group for each in _amounts(item)]
+        endings = [""] if group[0].daily else hours
         alone = len(group) == 1 and group[0].units is None
         for each in amounts if alone else _summed(amounts, by_pool=False):
             whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name
             figures = each.amount, each.section, each.missing, each.quantity, each.price
-            add(Line(*whose, day, *figures, each.basis, each.caution), each)
+            add(Line(*whose, day, *figures, each.basis, each.caution, endings[each.hour]), each)
         pooled = [each for each in amounts if each.pool]
         for each in pooled if alone else _summed(pooled, by_pool=True):
             whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name

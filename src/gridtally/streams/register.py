@@ -81,6 +81,8 @@ def _owned(
         changed: dict[str, Any] = {"account": account, "amount": amount, "missing": missing}
         if isinstance(whole, CreditPart) and whole.mw is not None:
             changed["mw"] = round(whole.mw * fraction, 6)
+        if isinstance(whole, Line) and whole.quantity is not None:
+            changed["quantity"] = round(whole.quantity * fraction, 6)
         yield replace(whole, **changed)
 
 

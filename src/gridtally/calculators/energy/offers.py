@@ -37,6 +37,11 @@ class EnergyOffers:
             self._curves[basis] = self._curve(basis)
         return self._curves[basis]
 
+    def at_cost(self, fleet: Fleet) -> "EnergyOffers":
+        """The cost-based offers alone, whichever were scheduled."""
+        facts = self._facts.where("basis", "cost")
+        return EnergyOffers(fleet, facts, ~fleet.no_hours(), self._self_scheduled)
+
     def field(self, name: str) -> Floats:
         """From any step of the scheduled curve, else of the other."""
         if name not in self._fields:

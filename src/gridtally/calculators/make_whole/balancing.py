@@ -10,7 +10,7 @@ from gridtally.calculators.energy.components import uneven
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
-from gridtally.calculators.make_whole import formulas, max_generation
+from gridtally.calculators.make_whole import formulas, max_generation, wording
 from gridtally.calculators.make_whole.formulas import any_in_day, integrated, total
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.offsets import DayAheadOffset, Margins, Offsets
@@ -140,6 +140,8 @@ def balancing_make_whole(
     day_ahead_offset: DayAheadOffset,
     segment_pools: list[SegmentPool],
     segment_missing: Missing,
+    offers: EnergyOffers,
+    offsets: Offsets,
 ) -> Item:
     """Before the limit of (m)."""
     units, counted, taken, working = (
@@ -156,6 +158,19 @@ def balancing_make_whole(
         "costed_mwh": integrated(run_dollars.costed_mw[units], counted),
         **segment_dollars,
     }
+    sold = run_dollars.day_ahead_revenue[units]
+    balance, beyond = (
+        run_dollars.value[units] - sold,
+        run_dollars.delivered_mw + run_dollars.withheld_mw > runs.day_ahead_mw,
+    )
+    earned = {
+        "day_ahead_revenue": integrated(sold, counted),
+        "real_time_sales": integrated(balance, counted & beyond[units]),
+        "buy_back": -integrated(balance, counted & ~beyond[units]),
+    }
+    del working.by_hour["value"]
+    working.by_hour |= earned
+    working.work("Value", formulas.both_markets, **{n: total(v) for n, v in earned.items()})
 
     def remarks(row: int) -> Iterator[str]:
         unit = units[row]
@@ -168,6 +183,14 @@ def balancing_make_whole(
             yield "It was released early. The rest of its schedule counts, at no cost."
         if taken[row, 0] and day_ahead_offset.withheld[unit, 0]:
             yield "The day-ahead credit counts as it stood before 3.2.3(a) or (n) withheld any."
+        yield from wording.offer_steps(offers, unit, run_dollars.costed_mw[unit], counted[row])
+        yield from wording.caps(run_dollars, runs.day_ahead_mw, unit, counted[row])
+        yield from wording.offset_caps(
+            float(day_ahead_offset.credit[unit, 0]),
+            float(taken[row, 0]),
+            float(offsets.reserves.profit[unit][any_in_hour(counted)[row]].sum()),
+            float(inputs["reserve_profit"][row, 0]),
+        )
         yield segment_pools[row].reason
 
     working.remarks.append(remarks)

@@ -67,6 +67,11 @@ def energy_value(mw: Floats, day_ahead_mw: Floats, lmp: Floats, da_lmp: Floats) 
     return day_ahead_mw * da_lmp + (mw - day_ahead_mw) * lmp
 
 
+def both_markets(day_ahead_revenue: Floats, real_time_sales: Floats, buy_back: Floats) -> Floats:
+    """The parts of `energy_value`, for an explanation."""
+    return day_ahead_revenue + real_time_sales - buy_back
+
+
 def state_before(online: Floats) -> Floats:
     """For each interval, the last known state in the hour before it: 1, 0 or not known."""
     places, never = np.arange(online.shape[-1]), -INTERVALS_PER_HOUR - 1

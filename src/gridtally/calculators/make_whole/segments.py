@@ -14,7 +14,7 @@ from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.pools import Commitments
 from gridtally.calculators.make_whole.runs import Run, Runs
 from gridtally.models.arrays import Floats, Indices, Mask, each_interval, hourly_sum, known, runs_of
-from gridtally.models.clock import format_utc
+from gridtally.models.clock import format_clock
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet, Frame
@@ -41,10 +41,10 @@ class Segments(NamedTuple):
         edges, run = frame.edges.tolist(), self.runs[row]
         how = {True: "that started at", False: "already under way at", None: "first seen at"}
         spans = " and ".join(
-            f"from {format_utc(edges[first])} to {format_utc(edges[stop])}"
+            f"from {format_clock(edges[first])} to {format_clock(edges[stop])}"
             for first, stop in runs_of(self.directed[row])
         )
-        of_run = f"the run {how[run.started]} {format_utc(edges[run.first])}"
+        of_run = f"the run {how[run.started]} {format_clock(edges[run.first])}"
         return f"Segment {self.numbers[row]}, {spans}, of {of_run}."
 
 

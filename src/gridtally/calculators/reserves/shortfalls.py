@@ -8,7 +8,7 @@ import numpy as np
 from gridtally.calculators.reserves.events import Answer, Answers, assigned_steps
 from gridtally.calculators.units.instructions import Assignments
 from gridtally.models.arrays import Floats, Mask, each_interval, known, runs_of
-from gridtally.models.clock import HOUR_S, floor_to, format_utc
+from gridtally.models.clock import HOUR_S, floor_to, format_eastern
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, ReserveEvent, Service
 from gridtally.models.parameters.reserves import ReserveRules
@@ -62,7 +62,7 @@ def credited_reserves(
                 mw[unit] = np.where(
                     each_interval(hours), np.minimum(mw[unit], response_mw), mw[unit]
                 )
-                label = f"Capped by its response to {event.event} at {format_utc(event.start)}"
+                label = f"Capped by its response to {event.event} at {format_eastern(event.start)}"
                 caps[label][unit, hours] = response_mw
         working = Working()
         for label, values in caps.items():

@@ -35,7 +35,14 @@ from gridtally.models.facts.market import (
     ServicePrice,
     Signal,
 )
-from gridtally.models.facts.offers import Claim, ClaimName, Offer, OfferedService, ServiceOffer
+from gridtally.models.facts.offers import (
+    Claim,
+    ClaimName,
+    FuelCost,
+    Offer,
+    OfferedService,
+    ServiceOffer,
+)
 from gridtally.models.facts.register import Alias, Ownership, UnitLocation
 from gridtally.models.facts.units import (
     Assignment,
@@ -72,6 +79,7 @@ __all__ = [
     "Fact",
     "Fault",
     "Forecast",
+    "FuelCost",
     "Lmp",
     "Market",
     "Megawatts",
@@ -139,6 +147,7 @@ add_kinds(
     AreaLoad,
     Emergency,
     Offer,
+    FuelCost,
     ServiceOffer,
     Claim,
     accounts.Load,

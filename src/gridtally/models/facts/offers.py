@@ -57,6 +57,20 @@ class Offer(Span, frozen=True):
     hours_to_cold: Hours | None = None
 
 
+class FuelCost(Span, frozen=True, kw_only=True):
+    """What it costs to run a unit. It bears on no line, only on the margin in a report."""
+
+    NAME = "fuel_costs"
+
+    unit: Name
+    start: Time
+    end: Time
+    heat_rate: Quantity = 0
+    fuel_price: Price = 0
+    variable_cost: Price = 0
+    start_cost: Dollars = 0
+
+
 class ServiceOffer(Span, frozen=True):
     NAME = "service_offers"
     KEY = ("start", "service")

@@ -88,6 +88,8 @@ class Line(Result, frozen=True):
     price: float | None = None
     basis: Basis = ""
     caution: Caution = ""
+    hour_ending: Word = ""
+    """In Eastern time, as `hour_number` gives it. Empty for a day's or a month's line."""
 
 
 class CreditPart(Result, frozen=True):

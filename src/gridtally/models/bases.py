@@ -1,0 +1,21 @@
+"""What a line's `basis` and `caution` mean, in the words that go wherever its dollars do."""
+
+_BASES = {
+    "reported": "It rests on others' accounts of PJM's rule, whose text we have not read.",
+    "assumed": "It rests on our understanding of PJM's practice, with no source in hand.",
+    "ours": "It rests on a choice of ours, where the texts are silent.",
+}
+_CAUTIONS = {
+    "replaced": "It was settled under rules that PJM had replaced by that day.",
+    "may_be_replaced": "PJM may have replaced its rules by that day.",
+    "not_yet_in_force": "It was settled under rules that were not yet in force on that day.",
+}
+
+
+def basis_in_words(basis: str) -> str:
+    """Empty for a tariff text that we hold."""
+    return _BASES.get(basis, "")
+
+
+def caution_in_words(caution: str) -> str:
+    return _CAUTIONS.get(caution, caution)
