@@ -33,6 +33,31 @@ groups:
         labels: {team: operations}
         annotations:
           summary: "{{ $labels.unit }} has stopped sending telemetry"
+      - alert: GridtallyNotResponding
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="not_responding"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is not answering its regulation signal"
+      - alert: GridtallyTelemetryFrozen
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="telemetry_frozen"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} keeps sending the same reading"
+      - alert: GridtallyTelemetryImpossible
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="telemetry_impossible"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} sent a reading that it could not have had"
+      - alert: GridtallySignalMissing
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="signal_missing"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is assigned regulation, and its signal is not arriving"
+      - alert: GridtallyPriceMissing
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="price_missing"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} lacks a price"
 
   - name: gridtally-accounts
     rules:

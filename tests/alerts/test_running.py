@@ -5,17 +5,14 @@ from decimal import Decimal
 
 import pytest
 
-from gridtally.alerts.board import Finding
-from gridtally.alerts.conditions import observations
-from gridtally.alerts.running import Assumptions, assess, last_reading
 from gridtally.models.facts import ReserveEvent, ServicePrice, Unit
-from gridtally.streams import lookup
+from gridtally.models.results import Hour, Line
+from tests.alerts.looking import faults, running, seen
 from tests.support import (
     T0,
     assignment,
     case,
     emitted,
-    flat,
     lmp,
     new_stage,
     sample,
@@ -24,22 +21,6 @@ from tests.support import (
 )
 
 DISPATCHED = [case(-600, 100, output_mw=100), case(0, 100, output_mw=100, lmp_desired_mw=100)]
-
-
-def running(at, *facts, rate=1.0, stage=None):
-    stage = stage or new_stage()
-    stage.apply(flat(facts))
-    store, now = stage.store, T0 + at
-    unit, reading = lookup.unit_named(store, "U"), last_reading(store, "U", now)
-    return assess(store, stage.rulebook, unit, now, reading, Assumptions(rate))
-
-
-def faults(unit):
-    return {kind.name for kind, seen in observations(unit) if isinstance(seen, Finding)}
-
-
-def seen(unit, name):
-    return next(seen for kind, seen in observations(unit) if kind.name == name)
 
 
 def test_a_drift_is_projected_before_it_has_used_the_allowance():
@@ -88,9 +69,10 @@ def test_silence_is_judged_by_how_often_the_unit_speaks(step_s, limit_s):
     assert seen(unit, "off_dispatch") == seen(unit, "allowance") == "unsure"
 
 
-def test_a_unit_long_gone_has_no_alert_but_one_that_is_awaited_has():
-    assert faults(running(2 * 86400, steady(70))) == set()
-    assert faults(running(60, assignment("regulation", 5))) == {"telemetry_silent"}
+def test_a_silent_units_alert_lasts_a_week_and_then_expires():
+    assert seen(running(2 * 86400, steady(70)), "telemetry_silent").since == T0 + 3540 + 180
+    assert "still silent" in seen(running(8 * 86400, steady(70)), "telemetry_silent").reason
+    assert faults(running(60, assignment("synchronized_reserve", 5))) == {"telemetry_silent"}
 
 
 def regulating(gain, until):
@@ -111,7 +93,7 @@ def test_a_perfect_response_scores_one_so_far():
 
 def test_a_deaf_unit_stands_to_lose_its_whole_credit():
     unit = running(900, regulating(0, 900))
-    assert faults(unit) == {"score_forfeit", "score_disqualification"}
+    assert faults(unit) == {"not_responding", "score_forfeit", "score_disqualification"}
     assert [risk.dollars for risk in unit.risks] == [10 * (30 + 2)]
     assert seen(running(300, regulating(0, 300)), "score_forfeit") == "unsure"
 
@@ -124,11 +106,11 @@ def test_a_good_record_outweighs_one_bad_hour():
     later = assignment("regulation", 10, 7200, 10800), signal(wave, start=7200), deaf
     unit = running(8100, *later, stage=stage)
     assert unit.regulation.projected_historic_score == pytest.approx(0.5, abs=0.01)
-    assert faults(unit) == {"score_forfeit"}
+    assert faults(unit) == {"not_responding", "score_forfeit"}
 
 
-def answering(mw_at, until, kind="generator"):
-    samples = [sample(at, mw_at(max(at - 600, 0))) for at in range(0, until + 1, 10)]
+def answering(mw_at, until, kind="generator", step_s=10):
+    samples = [sample(at, mw_at(max(at - 600, 0))) for at in range(0, until + 1, step_s)]
     event = ReserveEvent("E", T0 + 600, T0 + 1800)
     return running(
         until, Unit("U", kind=kind), event, assignment("synchronized_reserve", 20), samples
@@ -161,3 +143,41 @@ def test_a_unit_that_delivers_reserve_is_not_called_back(mw, alerted):
     unit = running(960, DISPATCHED, *event, steady(100, 0, 720), steady(mw, 720, 961))
     assert unit.present.deviation_mw == mw - 100
     assert ({"off_dispatch", "allowance"} <= faults(unit)) == alerted
+
+
+def test_a_ramp_is_seen_in_five_minute_telemetry():
+    # 12 MW up after five minutes is 24 MW by minute ten.
+    (reserve,) = answering(lambda s: 100 + s / 25, 960, step_s=300).reserve
+    assert (reserve.assumed_mw_per_min, reserve.response_mw, reserve.shortfall_mw) == (2.4, 24, 0)
+    assert answering(lambda s: 100 + s / 25, 840, step_s=300).reserve[0].response_mw is None
+
+
+def test_a_short_unit_is_told_its_level_and_its_alert_expires_when_measured():
+    action = seen(answering(lambda s: 100 + s / 60, 780), "reserve_short").action
+    assert action == "Raise output to 120.0 MW by 12:20:00, and hold it."
+    measured = answering(lambda s: 100 + min(s / 60, 10), 1810)
+    assert seen(measured, "reserve_short").reason == "E was measured 10.0 MW short."
+
+
+def test_a_figure_that_awaits_an_event_says_so():
+    facts = DISPATCHED, ReserveEvent("E", T0 + 600, T0 + 1800), assignment("tier1", 20)
+    (note,) = running(900, *facts, steady(70, 0, 901)).notes
+    assert "from 12:10:00 awaits the reserve event, which is judged at 12:30:00" in note
+    assert running(1860, *facts, steady(70, 0, 1861)).notes == []
+
+
+def test_a_past_hour_has_what_settlement_gave_it():
+    stage, facts = new_stage(), [regulating(0.5, 4500), Unit("U", pnode="N"), lmp("rt", 50)]
+    results = [revision.result for revision in emitted(stage, facts)]
+    settled = next(result for result in results if isinstance(result, Hour))
+    unit = running(4500, stage=stage, hour=0)
+    assert (unit.regulation.projected_score, unit.mwh) == (settled.regulation_score, settled.mwh)
+    paid = sum(r.amount for r in results if isinstance(r, Line) and "regulation" in r.item)
+    assert [risk.dollars for risk in unit.risks] == [10 * (30 + 2) - paid]
+
+
+def test_energy_that_was_not_delivered_is_priced_in_its_own_intervals():
+    prices = [lmp("rt", 20, 0, 1800), lmp("rt", 200, 1800, 2100), lmp("rt", 30, 2100, 3600)]
+    output = steady(100, 0, 1500), steady(40, 1500, 2100), steady(100, 2100, 3700)
+    unit = running(3660, DISPATCHED, Unit("U", pnode="N"), prices, output, hour=0)
+    assert [risk.dollars for risk in unit.risks] == [10, 5 * 20 + 5 * 200]

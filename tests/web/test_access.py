@@ -87,7 +87,7 @@ def test_totals_count_only_the_tokens_accounts(guarded):
         status, totals = (alpha.get(f"/api/v1/{r}").json() for r in ("status", "settlement"))
         event = alpha.get("/api/v1/reserve-event", params={"event": "EARLY"}).json()
         assert SCRIPT in alpha.get("/metrics").text
-    assert (sum(status["states"].values()), status["open_alerts"]) == (5, 6)
+    assert (sum(status["states"].values()), status["open_alerts"]) == (5, 9)
     assert totals["sum"] == guarded.json("settlement", account="ALPHA")["sum"]
     assert event["shortfall_mw"] == 20
 

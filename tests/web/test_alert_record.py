@@ -39,7 +39,7 @@ def test_notes_shelves_and_resolved_alerts_survive_a_restart(own, gridtally, tmp
         server.post("alerts/shelve", id=silent["id"], note="RTU swap", hours=4)
         given = write_world(tmp_path / "in", other_mw=100)
         gridtally("replay", given, "--out", own, "--restate")
-        eventually(lambda: not server.json("alerts", unit="SECRET-UNIT")["items"])
+        eventually(lambda: "allowance" not in server.json("unit", unit="SECRET-UNIT")["alerts"])
         resolved = server.json("alerts", state="resolved")["items"]
         server.process.kill()
     with Server("serve", own, "--tokens", tokens, **flags) as server:

@@ -47,11 +47,14 @@ def test_the_heat_map(server):
     assert fleet["items"][0]["heat"] == [[True, "following", 0], [False, "off_lmp_desired", -30]]
 
 
-def test_every_kind_of_alert_opens(server):
+def test_each_fault_of_the_fleet_has_its_alert(server):
     alerts = server.json("alerts")["items"]
     assert {(a["kind"], a["unit"]) for a in alerts if a["account"] == "ALPHA"} == {
         ("off_dispatch", SCRIPT),
         ("allowance", SCRIPT),
+        ("not_responding", "DEAF"),
+        ("price_missing", "DEAF"),
+        ("price_missing", FORMULA),
         ("score_forfeit", "DEAF"),
         ("score_disqualification", "DEAF"),
         ("reserve_short", FORMULA),

@@ -1,6 +1,7 @@
 """The alert rules and the Grafana dashboard, against promtool and a real Prometheus."""
 
 import json
+import re
 import subprocess
 from contextlib import suppress
 from pathlib import Path
@@ -61,9 +62,13 @@ def test_the_metrics_pass_promtools_checks(server):
     subprocess.run([program("promtool"), "check", "metrics"], input=metrics, check=True)
 
 
-def test_every_kind_of_alert_fires_a_rule(query):
-    firing = eventually(lambda: query('ALERTS{alertstate="firing", account="ALPHA"}'))
-    assert len({alert["metric"]["alertname"] for alert in firing}) == len(CHECKS)
+def test_every_kind_of_alert_has_a_rule():
+    assert {kind.name for kind in CHECKS} <= set(re.findall(r'kind="(\w+)"', RULES.read_text()))
+
+
+def test_every_open_alert_fires_a_rule(query, guarded):
+    own = [alert for alert in guarded.json("alerts")["items"] if alert["account"] == "ALPHA"]
+    eventually(lambda: len(query('ALERTS{alertstate="firing", account="ALPHA"}')) == len(own))
 
 
 def test_every_panel_has_data(query):
@@ -73,6 +78,6 @@ def test_every_panel_has_data(query):
         for target in panel["targets"]
     }
     assert [title for title, answer in answers.items() if not answer] == []
-    assert answers["Open alerts"][0]["value"][1] == "6"
+    assert answers["Open alerts"][0]["value"][1] == "9"
     (worst,) = answers["Deviation so far this hour, ten largest"]
     assert (worst["metric"]["unit"], worst["value"][1]) == (SCRIPT, "15")

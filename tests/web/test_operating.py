@@ -137,3 +137,26 @@ def test_a_server_with_no_data_yet_shows_no_clock(page, server):
     page.goto(server.url)
     expect(page.locator("main")).to_have_text("Waiting for the first data.")
     expect(page.locator(".clock")).to_be_empty()
+
+
+def test_a_loss_with_no_price_says_so_and_leads_by_its_size(page, two_days):
+    page.goto(two_days.url)
+    expect(page.locator("td.unit a")).to_have_text([LONG, "STEAM-10", "STEAM-1", "REG"])
+    expect(page.locator("td.risk").first).to_have_text("$50 + ?incomplete")
+    expect(tile(page, "At risk")).to_contain_text("incomplete: a price is missing")
+
+
+def test_regulation_with_no_signal_is_not_called_ok(gridtally, tmp_path):
+    given = write_files(
+        tmp_path / "in",
+        telemetry=f"unit,time,mw\nU,{at(0)},5\nU,{at(60)},5",
+        assignments=f"unit,start,end,service,mw\nU,{at(0)},{at(3600)},regulation,10",
+    )
+    gridtally("replay", given, "--out", tmp_path / "out")
+    with Server("serve", tmp_path / "out") as server:
+        row = server.ready().json("unit", unit="U")
+    assert (row["state"], row["alerts"], row["missing"]) == (
+        "unjudged",
+        ["signal_missing"],
+        ["signal"],
+    )

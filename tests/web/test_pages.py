@@ -123,5 +123,8 @@ def test_the_demo_moves_and_things_go_wrong(page):
         page.goto(f"{server.url}/#/settlement")
         expect(page.locator("tfoot")).to_contain_text("final")
         # The hour that is still running has no results, and is explained all the same.
-        assert server.json("explanation", unit="BATT-02")["running"]
+        page.goto(f"{server.url}/#/unit?unit=BATT-02&at={server.json('status')['now']}")
+        so_far = page.get_by_role("heading", name="The hour so far")
+        expect(page.get_by_label("Explanation")).to_contain_text("still running")
+        expect(so_far).not_to_have_text(so_far.inner_text())
     assert server.process.returncode == 0

@@ -6,11 +6,12 @@ others are unsure, since no news is not good news.
 
 from collections.abc import Callable
 
+from gridtally.alerts import input_checks
 from gridtally.alerts.board import Expiry, Finding, Kind, Observation
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
-from gridtally.alerts.wording import in_words, megawatts
-from gridtally.models.clock import HOUR_S, floor_to, format_eastern
+from gridtally.alerts.wording import clock, in_words, megawatts, range_of
+from gridtally.models.clock import parse_time
 
 _CLEAR_SHARE_OF_ALLOWANCE = 0.8
 _CLEAR_SCORE_MARGIN = 0.05
@@ -19,10 +20,7 @@ _LEAST_SCORED_MINUTES = 10
 """A correlation needs a five-minute window, and five minutes more to try every delay."""
 _SHORT_SHARE_OF_ASSIGNMENT = 0.1
 _RETIRED = Expiry("The unit is still silent, and nothing is expected of it.")
-
-
-def _end_of_hour(running: Running) -> int:
-    return floor_to(running.at, HOUR_S) + HOUR_S
+_UNASSIGNED = Expiry("Its regulation assignment ended.")
 
 
 def _answering_an_event(running: Running) -> bool:
@@ -32,6 +30,17 @@ def _answering_an_event(running: Running) -> bool:
     return helps and any(not reserve.measured for reserve in running.reserve)
 
 
+def way_back(running: Running) -> str | None:
+    """None while it has no deviation."""
+    target, reading, present = running.target, running.reading, running.present
+    if not (target and reading and present and present.deviation_mw):
+        return None
+    move = "Raise" if target.low_mw is not None and reading.mw < target.low_mw else "Lower"
+    what = "consumption" if running.unit.consumes else "output"
+    when = f" by {clock(parse_time(target.by))}" if target.by else " now" * target.too_late
+    return f"{move} {what} to {range_of(target.low_mw, target.high_mw)}{when}."
+
+
 def off_dispatch(running: Running) -> Observation:
     present = running.present
     if present is None or present.following is None or _answering_an_event(running):
@@ -39,8 +48,11 @@ def off_dispatch(running: Running) -> Observation:
     if present.following or not present.deviation_mw:
         return "clear"
     side = "over" if present.deviation_mw > 0 else "under"
-    off = megawatts(abs(present.deviation_mw))
-    return Finding(f'{off} {side}, by the rule "{in_words(present.rule)}".')
+    return Finding(
+        f'{megawatts(abs(present.deviation_mw))} {side}, by the rule "{in_words(present.rule)}".',
+        action=way_back(running),
+        since=running.off_since,
+    )
 
 
 def allowance(running: Running) -> Observation:
@@ -52,22 +64,50 @@ def allowance(running: Running) -> Observation:
     if not deviation.passes_allowance:
         near = deviation.projected_mwh > deviation.allowance_mwh * _CLEAR_SHARE_OF_ALLOWANCE
         return "unsure" if near else "clear"
+    rest = f"the deviation stays at {megawatts(deviation.assumed_mw)}"
     return Finding(
         f"Projected {deviation.projected_mwh:,.1f} MWh this hour, against an allowance of "
         f"{deviation.allowance_mwh:g}; {deviation.so_far_mwh:,.1f} so far.",
-        f"the deviation stays at {deviation.assumed_mw:,.1f} MW",
-        expires_at=_end_of_hour(running),
+        rest if deviation.assumed_mw else "there is no more deviation",
+        way_back(running),
+        running.off_since,
+        running.hour_end,
     )
 
 
-def _scored(check: Callable[[Regulation], Observation]) -> Callable[[Running], Observation]:
+def not_responding(running: Running) -> Observation:
+    if running.silent:
+        return "unsure"
+    if not running.regulating:
+        return _UNASSIGNED
+    answer = running.answering
+    if answer is None or answer.responds is None:
+        return "unsure"
+    if answer.responds:
+        return "clear"
+    return Finding(
+        f"The signal asks for {answer.request_mw:+,.1f} MW, and the unit gives "
+        f"{round(answer.response_mw, 1) + 0:+,.1f}.",
+        action="Put the unit back on automatic control, or tell PJM that it cannot regulate.",
+        since=answer.since,
+    )
+
+
+def _scored(
+    check: Callable[[Regulation], Observation], *, ends_with_the_hour: bool
+) -> Callable[[Running], Observation]:
     def observe(running: Running) -> Observation:
-        present, regulation = running.present, running.regulation
-        if present is None:
+        regulation = running.regulation
+        if running.silent:
             return "unsure"
         if regulation is None:
-            return "unsure" if present.rule == "regulating" else "clear"
-        return "unsure" if regulation.scored_minutes < _LEAST_SCORED_MINUTES else check(regulation)
+            return (
+                "unsure" if running.regulating else "clear" if ends_with_the_hour else _UNASSIGNED
+            )
+        seen = "unsure" if regulation.scored_minutes < _LEAST_SCORED_MINUTES else check(regulation)
+        if ends_with_the_hour and isinstance(seen, Finding):
+            return seen._replace(expires_at=running.hour_end)
+        return seen
 
     return observe
 
@@ -76,18 +116,17 @@ def _rest_of_hour(regulation: Regulation) -> str:
     return f"the rest of the hour scores {regulation.assumed_score:.2f}"
 
 
-@_scored
 def score_forfeit(r: Regulation) -> Observation:
+    at_stake = r.assumed_score if r.paid_by == "interval" else r.projected_score
     if not r.forfeits:
-        return "clear" if r.projected_score >= r.forfeit_score + _CLEAR_SCORE_MARGIN else "unsure"
+        return "clear" if at_stake >= r.forfeit_score + _CLEAR_SCORE_MARGIN else "unsure"
+    lost = "each interval's" if r.paid_by == "interval" else "the hour's"
     return Finding(
-        f"Projected score {r.projected_score:.2f}; under {r.forfeit_score:.2f} the hour's credit "
-        "is forfeited.",
+        f"Projected score {at_stake:.2f}; under {r.forfeit_score:.2f} {lost} credit is forfeited.",
         _rest_of_hour(r),
     )
 
 
-@_scored
 def score_disqualification(r: Regulation) -> Observation:
     if not r.disqualifies:
         safe = r.projected_historic_score >= r.disqualifying_score + _CLEAR_HISTORIC_MARGIN
@@ -102,7 +141,13 @@ def score_disqualification(r: Regulation) -> Observation:
 def reserve_short(running: Running) -> Observation:
     seen: Observation = "clear"
     for reserve in running.reserve:
-        if reserve.measured or reserve.shortfall_mw == 0:
+        if reserve.shortfall_mw == 0:
+            continue
+        if reserve.measured:
+            if reserve.shortfall_mw and seen == "clear":
+                seen = Expiry(
+                    f"{reserve.event} was measured {megawatts(reserve.shortfall_mw)} short."
+                )
             continue
         seen = "unsure"
         if (reserve.shortfall_mw or 0) > reserve.assigned_mw * _SHORT_SHARE_OF_ASSIGNMENT:
@@ -111,17 +156,17 @@ def reserve_short(running: Running) -> Observation:
                 f"Projected response {reserve.response_mw:,.1f} MW of {reserve.assigned_mw:,.1f} "
                 f"assigned, in {reserve.event}.",
                 f"a ramp of {ramp:,.2f} MW a minute until minute ten" if ramp else "output holds",
+                _reserve_action(running, reserve.needed_mw, reserve.level_at),
             )
     return seen
 
 
-def telemetry_silent(running: Running) -> Observation:
-    if not running.silent:
-        return "clear"
-    if running.reading is None:
-        return Finding("No sample has arrived.")
-    last = running.reading.time
-    return Finding(f"No sample since {format_eastern(last)}.", since=last + running.stale_after_s)
+def _reserve_action(running: Running, needed_mw: float | None, until: float) -> str | None:
+    if needed_mw is None:
+        return None
+    move = "Lower consumption" if running.unit.consumes else "Raise output"
+    when = f" by {clock(until)}, and hold it" if running.at < until else ""
+    return f"{move} to {megawatts(needed_mw)}{when}."
 
 
 CHECKS: dict[Kind, Callable[[Running], Observation]] = {
@@ -134,12 +179,21 @@ CHECKS: dict[Kind, Callable[[Running], Observation]] = {
         120,
         "The hour ended past its allowance.",
     ): allowance,
-    Kind("score_forfeit", "Score heading for forfeit", "critical", 60, 120): score_forfeit,
+    Kind("not_responding", "Not responding to regulation", "critical", 0, 60): not_responding,
     Kind(
-        "score_disqualification", "Heading for disqualification", "critical", 60, 120
-    ): score_disqualification,
+        "score_forfeit", "Score heading for forfeit", "critical", 60, 120, "The hour ended first."
+    ): _scored(score_forfeit, ends_with_the_hour=True),
+    Kind("score_disqualification", "Heading for disqualification", "critical", 60, 120): _scored(
+        score_disqualification, ends_with_the_hour=False
+    ),
     Kind("reserve_short", "Reserve falling short", "critical", 20, 60): reserve_short,
-    Kind("telemetry_silent", "Telemetry silent", "critical", 0, 60): telemetry_silent,
+    Kind("telemetry_silent", "Telemetry silent", "critical", 0, 60): input_checks.telemetry_silent,
+    Kind("telemetry_frozen", "Telemetry frozen", "critical", 0, 60): input_checks.telemetry_frozen,
+    Kind(
+        "telemetry_impossible", "Telemetry impossible", "critical", 0, 60
+    ): input_checks.telemetry_impossible,
+    Kind("signal_missing", "Signal missing", "warning", 0, 60): input_checks.signal_missing,
+    Kind("price_missing", "Price missing", "warning", 60, 60): input_checks.price_missing,
 }
 
 

@@ -1,15 +1,18 @@
 """A unit's answer to a reserve event that is still being measured."""
 
+from collections import defaultdict
+
 import numpy as np
 from msgspec import Struct
 
+from gridtally.alerts.sheets import sheet_of
 from gridtally.calculators.reserves.events import Answer
 from gridtally.calculators.reserves.response import Curve, windows
-from gridtally.models.arrays import optional
-from gridtally.models.clock import DAY_S, HOUR_S, MINUTE_S
-from gridtally.rules.frames import Fleet
+from gridtally.models.arrays import Mask, optional
+from gridtally.models.clock import HOUR_S, MINUTE_S
+from gridtally.models.facts import ReserveEvent
 from gridtally.rules.steps import held
-from gridtally.streams.unit_sheet import UnitSheet
+from gridtally.streams.sheet import Sheet
 
 RAMP_WINDOW_S = 120
 """A ramp is fitted to this much telemetry, and nothing is projected from less."""
@@ -28,48 +31,78 @@ class Reserve(Struct, frozen=True):
     """Until it is, the response and the shortfall are projections."""
     assumed_mw_per_min: float | None = None
     """The ramp that is kept up to minute ten. Output then holds."""
+    needed_mw: float | None = None
+    """The level at which it would not be short."""
+    level_at: float = 0.0
+    counts_this_hour: bool = True
+    """Its dollars belong to the hour in which it began, once it has been measured."""
 
 
-def running_reserve(sheet: UnitSheet, now: float, heard: bool) -> list[Reserve]:
-    """One for each event, running or lately ended, in which the unit has an assignment."""
-    fleet = sheet.fleet
-    if not len(sheet["assignments"].facts):
-        return []
-    last_day = Fleet(fleet.units, fleet.start - DAY_S, fleet.end + HOUR_S, fleet.as_of)
-    return [
-        _reserve(answer, now, heard, sheet.edition.data.sample_hold_s)
-        for answer in UnitSheet(sheet.store, sheet.edition, last_day)["answers"].all
-        if answer.event.start <= now <= answer.measured_until + _KEPT_S
-        and answer.assigned_mw[0] > 0
-    ]
+def running_reserves(sheet: Sheet, now: float, heard: Mask) -> dict[int, list[Reserve]]:
+    """By row: each event, running or lately ended, in which the unit has an assignment."""
+    fleet, found = sheet.fleet, defaultdict(list)
+    events = sheet.store.records(ReserveEvent).values()
+    if not any(e.start <= now and e.end > fleet.start - HOUR_S for e in events):
+        return {}
+    has_ended = now >= fleet.end
+    for answer in sheet_of(sheet, range(len(fleet)), hours_before=1)["answers"].all:
+        began_in_it, measured = answer.event.start >= fleet.start, now >= answer.measured_until
+        is_recent = not has_ended and now <= answer.measured_until + _KEPT_S
+        if answer.event.start <= now and (began_in_it or is_recent) and answer.assigned_mw[0] > 0:
+            counts = began_in_it and measured if has_ended else began_in_it or not measured
+            hold_s = sheet.edition.data.sample_hold_s
+            found[answer.unit].append(_reserve(answer, now, heard[answer.unit], hold_s, counts))
+    return found
 
 
-def _reserve(answer: Answer, now: float, heard: bool, hold_s: int) -> Reserve:
+def _reserve(answer: Answer, now: float, heard: bool, hold_s: float, counts: bool) -> Reserve:
     event, assigned_mw = answer.event, float(answer.assigned_mw[0])
-    measured, curve, ramp = now >= answer.measured_until, answer.curve, None
-    if not measured:
-        # A batch load is measured by what it does after the event, which nothing foretells.
-        if not heard or answer.is_batch_load or now - event.start < RAMP_WINDOW_S:
-            return Reserve(event.event, assigned_mw)
-        curve, ramp = _projected(answer, now, hold_s)
-    response = answer.measured_on(curve)
-    figures = (response.start_mw, response.response_mw, response.shortfall_mw)
-    start_mw, response_mw, shortfall_mw = optional(np.concatenate(figures))
-    return Reserve(event.event, assigned_mw, start_mw, response_mw, shortfall_mw, measured, ramp)
+    level_at = sum(windows(event, answer.rules).level) / 2
+    measured, ramp = now >= answer.measured_until, None
+    if measured:
+        response = answer.response
+    # A batch load is measured by what it does after the event, which nothing foretells.
+    elif (
+        heard and not answer.is_batch_load and (ahead := _projected(answer, now, level_at, hold_s))
+    ):
+        response, ramp = answer.measured_on(ahead[0]), ahead[1]
+    else:
+        return Reserve(event.event, assigned_mw, level_at=level_at, counts_this_hour=counts)
+    owed_mw = response.response_mw + response.shortfall_mw
+    needed_mw = response.start_mw + (-owed_mw if answer.consumes else owed_mw)
+    figures = response.start_mw, response.response_mw, response.shortfall_mw, needed_mw
+    start_mw, response_mw, shortfall_mw, needed = optional(np.concatenate(figures))
+    return Reserve(
+        event.event,
+        assigned_mw,
+        start_mw,
+        response_mw,
+        shortfall_mw,
+        measured,
+        ramp,
+        needed,
+        level_at,
+        counts,
+    )
 
 
-def _projected(answer: Answer, now: float, hold_s: int) -> tuple[Curve, float]:
-    """The curve so far, with a sample added at each moment that has yet to be measured."""
-    past = answer.curve.steps.starts <= now
-    times, mw = answer.curve.steps.starts[past], answer.curve.mw[past]
-    if not len(times):
-        return answer.curve, 0.0
-    _, level, sustained_at = windows(answer.event, answer.rules)
-    level_at, recent = (level[0] + level[1]) / 2, times >= times[-1] - RAMP_WINDOW_S
+def _projected(
+    answer: Answer, now: float, level_at: float, hold_s: float
+) -> tuple[Curve, float] | None:
+    """The curve so far, with a sample added at each moment that has yet to be measured.
+
+    None until a sample from two minutes into the event, or from its end, shows how it answers.
+    """
+    times, mw, start = answer.curve.steps.starts, answer.curve.mw, answer.event.start
+    if not len(times) or times[-1] < min(start + RAMP_WINDOW_S, level_at):
+        return None
     slope = 0.0
-    if now < level_at and recent.sum() > 1:
-        slope = float(np.polyfit(times[recent] - now, mw[recent], 1)[0])
+    if len(times) > 1 and now < level_at + answer.rules.margin_s and times[-1] < level_at:
+        # Sparse telemetry has only its last two samples. No ramp began before the call.
+        recent = times >= min(times[-1] - RAMP_WINDOW_S, times[-2])
+        slope = float(np.polyfit(np.maximum(times[recent], start) - now, mw[recent], 1)[0])
     reached = mw[-1] + slope * max(level_at - times[-1], 0)
+    sustained_at = windows(answer.event, answer.rules).sustained_at
     ahead = sorted({time for time in (level_at, sustained_at) if time and time > times[-1]})
     steps = held(np.append(times, ahead), hold_s)
     return Curve(steps, np.append(mw, [reached] * len(ahead))), round(slope * MINUTE_S, 3) + 0.0

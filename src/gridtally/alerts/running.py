@@ -1,32 +1,35 @@
-"""A unit at one moment of an hour that has not ended.
+"""Units at one moment of an hour, or over an hour that has ended.
 
-The settlement rules give every verdict and score, as of the moment. This module only says what
- the rest of the hour is assumed to bring.
+The settlement rules give every verdict and score. This package only cuts their facts off at the
+moment, and says what the rest of the hour is assumed to bring.
 """
 
-from math import inf, nextafter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
-from gridtally.alerts.reserve import Reserve, running_reserve
-from gridtally.alerts.risk import Risk, risks
-from gridtally.alerts.scores import Regulation, running_regulation
-from gridtally.calculators.dispatch.following import hourly_total_mwh, within_allowance
-from gridtally.models.arrays import Floats, optional
+from gridtally.alerts import risk
+from gridtally.alerts.deviation import Cell, Deviation, Target, dispatched
+from gridtally.alerts.inputs import Gap, Hearing, hearings, price_gaps, signal_gaps
+from gridtally.alerts.reserve import Reserve, running_reserves
+from gridtally.alerts.responding import WINDOW_S, Answering
+from gridtally.alerts.scores import Regulation, Regulators
+from gridtally.alerts.sheets import Reading, sheet_as_of
+from gridtally.alerts.telemetry import Flat, Impossible
+from gridtally.alerts.wording import clock
+from gridtally.models.arrays import optional, sum_of_known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, floor_to
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Telemetry, Unit
-from gridtally.rules.frames import Fleet
-from gridtally.streams import lookup
+from gridtally.models.facts import Unit
+from gridtally.streams.sheet import Sheet
 from gridtally.streams.store import Store
-from gridtally.streams.unit_sheet import UnitSheet
+from gridtally.streams.unit_sheet import fleets_of
 
-CLOCK_SKEW_S = 30
-"""A sample stamped further ahead than this is not yet counted, so it cannot hide a silence."""
+RETIRED_AFTER_S = 7 * DAY_S
 
-_MISSED_SAMPLES = 3
+_NOT_BELIEVED = Cell(None, "no_data", None)
 
 
 class Assumptions(NamedTuple):
@@ -35,147 +38,132 @@ class Assumptions(NamedTuple):
     silent_after_s: float = 30
 
 
-class Reading(NamedTuple):
-    time: float
-    mw: float
-
-
-class Deviation(Struct, frozen=True):
-    so_far_mwh: float
-    projected_mwh: float
-    """At the end of the hour, if the deviation stays at `assumed_mw`."""
-    assumed_mw: float
-    allowance_mwh: float | None
-    """None for a demand resource, whose test is a band."""
-    passes_allowance: bool
-    """Whether the projection would be charged."""
-
-
-class Cell(NamedTuple):
-    """An interval, as the heat map shows it."""
-
-    following: bool | None
-    rule: str
-    deviation_mw: float | None
-
-
 class Running(Struct, frozen=True, kw_only=True):
     unit: Unit
     at: float
+    hour: int
     reading: Reading | None
     stale_after_s: float
     expected: bool
-    """It has had telemetry in the last day, or has an award or an assignment this hour."""
-    basepoint_mw: float | None = None
-    rld_mw: float | None = None
-    present: Cell | None = None
-    """The open interval, if the last sample holds to its end. None while the unit is silent."""
+    """It has had telemetry in the last week, or has an award or an assignment this hour."""
+    mwh: float | None
+    """Only for an hour that has ended."""
+    basepoint_mw: float | None
+    rld_mw: float | None
+    present: Cell | None
+    """The verdict on its last sample. None while the unit is silent, and for a past hour."""
     cells: dict[int, Cell]
-    deviation: Deviation | None = None
-    regulation: Regulation | None = None
-    reserve: list[Reserve] = []
-    risks: list[Risk] = []
+    so_far_mw: list[float | None]
+    """Each interval's deviation. The open one's is that of its mean so far."""
+    deviation: Deviation | None
+    target: Target | None
+    off_since: float | None
+    regulating: bool
+    regulation: Regulation | None
+    answering: Answering | None
+    reserve: list[Reserve]
+    risks: list[risk.Risk]
+    impossible: Impossible | None
+    flat: Flat | None
+    gaps: list[Gap]
+    notes: list[str]
+    """Why its figures may yet change without its output changing."""
 
     @property
     def silent(self) -> bool:
         return self.present is None
 
-
-def last_reading(store: Store, unit: str, now: float) -> Reading | None:
-    time = lookup.sample_before(store, unit, nextafter(now, inf), inf)
-    if time == -inf:
-        return None
-    block = store.block(Telemetry, unit, floor_to(time, Telemetry.SLOT_S))
-    return Reading(time, float(block["mw"][block["time"].searchsorted(time)]))
+    @property
+    def hour_end(self) -> int:
+        return self.hour + HOUR_S
 
 
 def assess(
     store: Store,
     rulebook: Rulebook,
-    unit: Unit,
+    units: Sequence[Unit],
     now: float,
-    reading: Reading | None,
+    readings: Mapping[str, Reading | None],
     assumptions: Assumptions,
-) -> Running:
-    """`reading` is the unit's last sample."""
-    hold_s = rulebook.at(now).data.sample_hold_s
-    stale_after_s = assumptions.silent_after_s
-    if reading:
-        usual_s = _usual_spacing_s(store, unit.unit, reading.time, hold_s)
-        stale_after_s = max(stale_after_s, min(_MISSED_SAMPLES * usual_s, hold_s + CLOCK_SKEW_S))
-    heard = reading is not None and now - reading.time <= stale_after_s
-    moment = reading.time if reading and heard else now
-    hour = floor_to(moment, HOUR_S)
-    sheet = UnitSheet(
-        store, rulebook.at(hour), Fleet([unit], hour, hour + HOUR_S, max(moment, now))
-    )
-    verdict, assignments = sheet["verdict"], sheet["assignments"].facts
-    index = int(moment - hour) // INTERVAL_S
-    following = [None if each is None else bool(each) for each in optional(verdict.following[0])]
-    cells = list(map(Cell, following, verdict.rule[0], optional(verdict.deviation_mw[0])))
-    deviation = _deviation(sheet, moment, index, heard)
-    regulation = running_regulation(sheet, moment)
-    reserve = running_reserve(sheet, now, heard)
-    return Running(
-        unit=unit,
-        at=now,
-        reading=reading,
-        stale_after_s=stale_after_s,
-        expected=(reading is not None and now - reading.time <= DAY_S)
-        or bool(sheet["schedule"].day_ahead_mw.any())
-        or bool(assignments["mw"][assignments["end"] > now].any()),
-        basepoint_mw=optional(sheet["basepoints"].mw[0])[index],
-        rld_mw=optional(sheet["rld_mw"][0])[index],
-        present=cells[index] if heard else None,
-        cells={hour + i * INTERVAL_S: cells[i] for i in range(index + 1)},
-        deviation=deviation,
-        regulation=regulation,
-        reserve=reserve,
-        risks=risks(
-            sheet,
-            index,
-            deviation.projected_mwh if deviation and deviation.passes_allowance else 0.0,
-            _undelivered_mwh(sheet, moment, index, heard),
-            regulation,
-            reserve,
-            assumptions.deviation_rate,
-        ),
-    )
+    hour: int | None = None,
+) -> list[Running]:
+    """`readings` are the units' last samples. `hour` is the one that holds `now`, or an earlier."""
+    start, found = floor_to(now, HOUR_S) if hour is None else hour, list[Running]()
+    for group in fleets_of(units):
+        own = [readings[unit.unit] for unit in group]
+        moment = max([now, *(reading.time for reading in own if reading)])
+        sheet = sheet_as_of(store, rulebook.at(start), group, start, start + HOUR_S, moment)
+        found += _assessed(sheet, now, own, assumptions)
+    return found
 
 
-def _usual_spacing_s(store: Store, unit: str, time: float, hold_s: float) -> float:
-    times = lookup.rows(store, Telemetry, unit, time - 2 * hold_s, time)["time"]
-    gaps = sorted(np.diff(times[: times.searchsorted(time, "right")][-10:]).tolist())
-    return float(gaps[(len(gaps) - 1) // 2]) if gaps else 0.0
+def _assessed(
+    sheet: Sheet, now: float, readings: list[Reading | None], assumptions: Assumptions
+) -> Iterator[Running]:
+    fleet, silent_s = sheet.fleet, assumptions.silent_after_s
+    ended = now >= fleet.end
+    heard = list(map(Hearing, readings)) if ended else hearings(sheet, readings, now, silent_s)
+    hours = dispatched(sheet, now, np.array([hearing.output_mw for hearing in heard]))
+    until = np.array([h.reading.time if h.heard and h.reading else now for h in heard])
+    regulators = Regulators(sheet, now, until)
+    signals = {} if ended else signal_gaps(sheet, now, silent_s)
+    reserves = running_reserves(sheet, now, np.array([hearing.heard for hearing in heard]))
+    energy_mwh = sum_of_known(sheet["energy"].mw, INTERVALS_PER_HOUR)[:, 0] / INTERVALS_PER_HOUR
+    for row, (hearing, hour) in enumerate(zip(heard, hours, strict=True)):
+        reserve, no_signal = reserves.get(row, []), signals.get(row)
+        risks = [
+            *risk.dispatch_risks(sheet, row, hour, assumptions.deviation_rate),
+            *risk.regulation_risks(regulators, row),
+            *risk.reserve_risks(sheet, row, reserve),
+        ]
+        can_answer = hearing.heard and row in signals and not no_signal
+        window_s = max(WINDOW_S, 2 * hearing.spacing_s)
+        yield Running(
+            unit=fleet.units[row],
+            at=now,
+            hour=fleet.start,
+            reading=hearing.reading,
+            stale_after_s=hearing.stale_after_s,
+            expected=_is_expected(sheet, row, hearing.reading, min(now, fleet.end)),
+            mwh=optional(energy_mwh.round(3))[row] if ended else None,
+            basepoint_mw=hour.basepoint_mw,
+            rld_mw=hour.rld_mw,
+            present=hour.present or (_NOT_BELIEVED if hearing.heard else None),
+            cells={fleet.start + n * INTERVAL_S: cell for n, cell in enumerate(hour.cells)},
+            so_far_mw=optional(hour.so_far_mw[: len(hour.cells)]),
+            deviation=hour.deviation,
+            target=hour.target,
+            off_since=hour.off_since,
+            regulating=row in signals,
+            regulation=regulators.scores.get(row),
+            answering=regulators.answering(row, window_s) if can_answer else None,
+            reserve=reserve,
+            risks=risks,
+            impossible=hearing.impossible,
+            flat=hearing.flat,
+            gaps=[] if ended else [*filter(None, [no_signal]), *price_gaps(sheet, row, now, risks)],
+            notes=list(_notes(sheet, row, now)),
+        )
 
 
-def _so_far_and_projected(
-    sheet: UnitSheet, moment: float, index: int, heard: bool
-) -> tuple[Floats, Floats]:
-    """Each interval's deviation up to `moment`, and with the present one kept to the hour's end."""
-    deviation_mw = sheet["verdict"].deviation_mw[0]
-    elapsed = ((moment - sheet.fleet.edges[:-1]) / INTERVAL_S).clip(0, 1)
-    later = np.arange(INTERVALS_PER_HOUR) > index
-    so_far = np.where(later, np.nan, deviation_mw * elapsed)
-    return so_far, np.where(later, deviation_mw[index], deviation_mw) if heard else so_far
+def _is_expected(sheet: Sheet, row: int, reading: Reading | None, now: float) -> bool:
+    if reading is not None and now - reading.time <= RETIRED_AFTER_S:
+        return True
+    assigned = sheet["assignments"].facts.of(row)
+    is_assigned = assigned["mw"][(assigned["end"] >= now) & (assigned["start"] < sheet.fleet.end)]
+    return bool(sheet["schedule"].day_ahead_mw[row].any() or is_assigned.any())
 
 
-def _deviation(sheet: UnitSheet, moment: float, index: int, heard: bool) -> Deviation | None:
-    rules, verdict = sheet.edition.dispatch, sheet["verdict"]
-    so_far, projected = map(hourly_total_mwh, _so_far_and_projected(sheet, moment, index, heard))
-    if np.isnan(so_far[0]):
-        return None
-    assumed_mw = abs(float(np.nan_to_num(verdict.deviation_mw[0, index]))) if heard else 0.0
-    if sheet.fleet.consumes:
-        outside = bool(verdict.deviation_mwh[0, 0] > 0)
-        return Deviation(float(so_far[0]), float(projected[0]), assumed_mw, None, outside)
-    passes = bool(projected[0] > 0 and not within_allowance(projected, rules)[0])
-    allowance = float(rules.hourly_allowance_mwh)
-    return Deviation(float(so_far[0]), float(projected[0]), assumed_mw, allowance, passes)
-
-
-def _undelivered_mwh(sheet: UnitSheet, moment: float, index: int, heard: bool) -> float:
-    if sheet.fleet.consumes:
-        return 0.0
-    projected = _so_far_and_projected(sheet, moment, index, heard)[1]
-    return float(np.nan_to_num(hourly_total_mwh(np.minimum(projected, 0))[0]))
+def _notes(sheet: Sheet, row: int, now: float) -> Iterator[str]:
+    tests = {
+        "tier1_responding": ("the reserve event", "responded"),
+        "soak_test_failed": ("the end of its soak", "kept to its profile"),
+    }
+    for name, (awaited, excuse) in tests.items():
+        complete_at, starts = sheet[name].complete_at[row], sheet.fleet.edges[:-1]
+        if (pending := (complete_at > now) & (starts <= now)).any():
+            yield (
+                f"Its deviation from {clock(starts[pending][0])} awaits {awaited}, which is judged "
+                f"at {clock(complete_at.max())}. If it has {excuse} those intervals do not count, "
+                "so the figure can fall as well as rise."
+            )

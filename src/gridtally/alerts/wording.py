@@ -20,3 +20,12 @@ def clock(time: float) -> str:
 def megawatts(mw: float) -> str:
     """To a tenth, unless that would show something as nothing."""
     return f"{mw:,.1f} MW" if mw == 0 or abs(mw) >= 0.05 else f"{mw:.2g} MW"
+
+
+def range_of(low_mw: float | None, high_mw: float | None) -> str:
+    if low_mw is None or high_mw is None:
+        end, side = (high_mw, "less") if low_mw is None else (low_mw, "more")
+        return "any level" if end is None else f"{end:,.1f} MW or {side}"
+    return (
+        f"{low_mw:,g} MW" if low_mw == high_mw else f"between {low_mw:,.1f} and {high_mw:,.1f} MW"
+    )

@@ -73,7 +73,9 @@ def unit_parts(
     sheets = _sheets(store, rulebook, name, start, as_of)
     standings = [r.result for r in store.latest(Standing, name, start, start + HOUR_S) if r.counted]
     index = int(time - start) // INTERVAL_S
-    return list(_parts(sheets, index, _history(store, name, start), standings))
+    # Results that were settled on later facts are no check on an earlier view.
+    history = _history(store, name, start) if as_of == inf else []
+    return list(_parts(sheets, index, history, standings if as_of == inf else []))
 
 
 def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:

@@ -12,8 +12,9 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from gridtally.alerts.alert import Alert
 from gridtally.alerts.board import Board
+from gridtally.alerts.inputs import CLOCK_SKEW_S
 from gridtally.alerts.record import AlertRecord
-from gridtally.alerts.running import CLOCK_SKEW_S, Assumptions, Running
+from gridtally.alerts.running import Assumptions, Running
 from gridtally.ledger.connection import Ledger
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import HOUR_S, operating_day
@@ -74,7 +75,8 @@ class Room:
         """What has been worked out for viewers since the version last rose."""
         self.day_totals: dict[date, tuple[int, asyncio.Future[Any]]] = {}
         self.heat: dict[str, dict[tuple[int, int], Any]] = {}
-        """Stored intervals, by unit and span, until that unit gets more."""
+        self.bands: dict[str, tuple[int, int, Any]] = {}
+        """Stored intervals, and the chart's band, by unit and span, until that unit gets more."""
         self._announced: deque[tuple[int, Alert]] = deque(maxlen=10_000)
         """Each change to an alert, with the version that brought it."""
         self.on_alerts: Callable[[list[Alert]], None] = lambda _: None
@@ -177,6 +179,7 @@ class Room:
             self.watch.forget_past(result.unit)
             if isinstance(result, Interval):
                 self.heat.pop(result.unit, None)
+                self.bands.pop(result.unit, None)
             elif isinstance(result, Exposure):
                 self._credit_version = self.results_version
             elif isinstance(result, Line):
@@ -188,6 +191,7 @@ class Room:
         self._day_versions, self._attached_version = {}, self.results_version
         self._credit_version = self.results_version
         self.heat.clear()
+        self.bands.clear()
         self.watch.forget_past()
 
     def day_version(self, day: date) -> int:

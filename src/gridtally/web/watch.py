@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
 
@@ -9,14 +10,9 @@ from gridtally.alerts.alert import Alert
 from gridtally.alerts.board import Board, Finding
 from gridtally.alerts.catching_up import SHIFT_S, moments_to_look
 from gridtally.alerts.conditions import observations
-from gridtally.alerts.running import (
-    CLOCK_SKEW_S,
-    Assumptions,
-    Reading,
-    Running,
-    assess,
-    last_reading,
-)
+from gridtally.alerts.inputs import CLOCK_SKEW_S, last_reading
+from gridtally.alerts.running import Assumptions, Running, assess
+from gridtally.alerts.sheets import Reading
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Unit
@@ -29,18 +25,19 @@ from gridtally.streams.unit_stage import dependencies_of
 log = logging.getLogger(__name__)
 
 REASSESS_S = 15
-"""A steady unit is assessed again when event time has moved this far."""
+"""A steady unit is assessed again each time that event time passes a multiple of this."""
 
 _MOVED_SHARE = 0.02
 _MOVED_MW = 0.5
 _UNWATCHED_S = 2 * INTERVAL_S
 """After this long with no look at a unit, its alerts are caught up from its results."""
 _PAST_HOURS_KEPT = 30
+_UNITS_AT_ONCE = 25
 _GONE = "The unit was removed, or changed hands."
 
 
 class Watch:
-    """A sample shows at once. A verdict costs a worksheet, so units that moved go first."""
+    """A sample shows at once. A verdict costs more, so units that moved go first."""
 
     def __init__(self, board: Board, assumptions: Assumptions) -> None:
         self.board = board
@@ -55,6 +52,7 @@ class Watch:
         self.watched_until: float | None = None
         """How far the last server had got, if that is known."""
         self._past: dict[str, dict[int, Running]] = {}
+        self._observed_at: dict[str, float] = {}
         self._changed: set[str] = set()
         self._failed_at: dict[str, float] = {}
 
@@ -121,17 +119,20 @@ class Watch:
         return known
 
     def due(self, store: Store, now: float, *, moving: bool) -> list[str]:
-        """The units to assess, with the most pressing last."""
+        """The units to assess, with the most pressing last.
+
+        Units that are alike are far cheaper together, so steady ones fall due at the same times.
+        """
         urgency = {}
-        for name in self.units:
+        for name, unit in self.units.items():
             reading = self.reading(store, name, now, CLOCK_SKEW_S if moving else 0)
             last = self.running.get(name)
             if abs(now - self._failed_at.get(name, -inf)) < REASSESS_S:
                 continue
-            if last is None or _moved(last, reading, now):
-                urgency[name] = 1, 0.0 if last is None else abs(now - last.at)
-            elif name in self._changed or abs(now - last.at) >= REASSESS_S:
-                urgency[name] = 0, abs(now - last.at)
+            missed = abs(now // REASSESS_S - last.at // REASSESS_S) if last else 0
+            has_moved = last is None or _moved(last, reading, now)
+            if has_moved or missed or name in self._changed:
+                urgency[name] = missed + 2 * has_moved, unit.kind, unit.technology or ""
         return sorted(urgency, key=urgency.__getitem__)
 
     def assess_some(
@@ -140,63 +141,72 @@ class Watch:
         """Take units off the end of `due` until the time is used."""
         until = time.monotonic() + seconds
         while due and time.monotonic() < until:
-            name = due.pop()
-            self._changed.discard(name)
-            if (unit := self.units.get(name)) is None:
-                continue
-            reading = self.reading(store, name, now, CLOCK_SKEW_S)
-            try:
-                self._catch_up(store, rulebook, unit, now)
-                running = self._assess(store, rulebook, unit, now, reading)
-            except Exception:  # one unit must not blind the room to the others
-                log.exception("%r could not be assessed", name)
-                self._failed_at[name] = now
-                self.running.pop(name, None)
-                continue
-            self.running[name] = running
-            for kind, seen in observations(running):
-                if alert := self.board.observe(kind, unit.billed_to, name, seen, now):
-                    self.news.append(alert)
+            names = [due.pop() for _ in range(min(len(due), _UNITS_AT_ONCE))]
+            self._changed.difference_update(names)
+            units = [self.units[name] for name in names if name in self.units]
+            self._watch(store, rulebook, units, now)
 
     def past_hour(
         self, store: Store, rulebook: Rulebook, names: Sequence[str], hour: int, now: float
     ) -> list[Running]:
         """The figures of an hour that had ended by `now`."""
-        found = []
-        for unit in (self.registers[name].at(hour) for name in names if name in self.units):
-            kept, last = self._past.setdefault(unit.unit, {}), hour + HOUR_S - 0.001
-            if hour not in kept or kept[hour].unit != unit:
-                if len(kept) >= _PAST_HOURS_KEPT:
-                    del kept[next(iter(kept))]
-                reading = last_reading(store, unit.unit, last)
-                kept[hour] = self._assess(store, rulebook, unit, last, reading)
-            found.append(kept[hour])
-        return found
+        units = [self.registers[name].at(hour) for name in names if name in self.units]
+        kept = {unit.unit: self._past.setdefault(unit.unit, {}) for unit in units}
+        new = [u for u in units if hour not in kept[u.unit] or kept[u.unit][hour].unit != u]
+        readings = {u.unit: last_reading(store, u.unit, hour + HOUR_S - 0.001) for u in new}
+        for running in assess(store, rulebook, new, now, readings, self.assumptions, hour):
+            if len(own := kept[running.unit.unit]) >= _PAST_HOURS_KEPT:
+                del own[next(iter(own))]
+            own[hour] = running
+        return [own[hour] for own in kept.values()]
 
-    def _assess(
-        self, store: Store, rulebook: Rulebook, unit: Unit, now: float, reading: Reading | None
-    ) -> Running:
-        return assess(store, rulebook, unit, now, reading, self.assumptions)
-
-    def _catch_up(self, store: Store, rulebook: Rulebook, unit: Unit, now: float) -> None:
-        """Open and resolve the alerts of the time since the unit was last watched."""
-        start = max(self._last_watched(unit.unit, now), now - SHIFT_S)
-        if now - start < _UNWATCHED_S:
+    def _watch(self, store: Store, rulebook: Rulebook, units: list[Unit], now: float) -> None:
+        readings = {unit.unit: self.reading(store, unit.unit, now, CLOCK_SKEW_S) for unit in units}
+        try:
+            self._catch_up(store, rulebook, units, now)
+            found = assess(store, rulebook, units, now, readings, self.assumptions)
+        except Exception:  # one unit must not blind the room to the others
+            if len(units) == 1:
+                log.exception("%r could not be assessed", units[0].unit)
+                self._failed_at[units[0].unit] = now
+                self.running.pop(units[0].unit, None)
+                return
+            for unit in units:
+                self._watch(store, rulebook, [unit], now)
             return
-        for moment in moments_to_look(store, unit.unit, start, now):
-            reading = last_reading(store, unit.unit, moment)
-            for kind, seen in observations(self._assess(store, rulebook, unit, moment, reading)):
-                # A fault is known to hold at the moment. Its end lies somewhere in the interval.
-                at = moment if isinstance(seen, Finding) else floor_to(moment, INTERVAL_S)
-                subject = kind, unit.billed_to, unit.unit
-                if alert := self.board.observe(*subject, seen, at, at_once=True):
-                    self.news.append(alert)
+        for running in found:
+            self.running[running.unit.unit] = running
+            self._observe(running, now, caught_up=False)
+
+    def _catch_up(self, store: Store, rulebook: Rulebook, units: list[Unit], now: float) -> None:
+        """Open and resolve the alerts of the time since each unit was last watched."""
+        looks = defaultdict(list)
+        for unit in units:
+            start = max(self._last_watched(unit.unit, now), now - SHIFT_S)
+            if now - start >= _UNWATCHED_S:
+                for moment in moments_to_look(store, unit.unit, start, now):
+                    looks[moment].append(unit)
+        for moment, some in sorted(looks.items()):
+            readings = {unit.unit: last_reading(store, unit.unit, moment) for unit in some}
+            for running in assess(store, rulebook, some, moment, readings, self.assumptions):
+                self._observe(running, moment, caught_up=True)
+
+    def _observe(self, running: Running, now: float, *, caught_up: bool) -> None:
+        unit = running.unit
+        self._observed_at[unit.unit] = now
+        for kind, seen in observations(running):
+            # What has ended since the last look did so somewhere in the interval.
+            at = floor_to(now, INTERVAL_S) if caught_up and not isinstance(seen, Finding) else now
+            if alert := self.board.observe(
+                kind, unit.billed_to, unit.unit, seen, at, at_once=caught_up
+            ):
+                self.news.append(alert)
 
     def _last_watched(self, name: str, now: float) -> float:
-        if running := self.running.get(name):
-            return running.at
-        if name in self._failed_at:
+        if name in self._failed_at and name not in self.running:
             return now
+        if name in self._observed_at:
+            return self._observed_at[name]
         if self.watched_until is not None:
             return self.watched_until
         if any(alert.unit == name for alert in self.board.open.values()):
@@ -210,6 +220,5 @@ def _moved(last: Running, reading: Reading | None, now: float) -> bool:
         return reading != last.reading
     if last.silent != (now - reading.time > last.stale_after_s):
         return True
-    regulating = last.present is not None and last.present.rule == "regulating"
     step_mw = max(abs(last.reading.mw) * _MOVED_SHARE, _MOVED_MW)
-    return not regulating and abs(reading.mw - last.reading.mw) > step_mw
+    return not last.regulating and abs(reading.mw - last.reading.mw) > step_mw

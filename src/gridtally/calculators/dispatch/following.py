@@ -196,9 +196,9 @@ FOLLOWING: dict[Reference, float] = {"none": 1.0, "not known": np.nan}
 
 
 def first_that_applies(applies: Sequence[Mask]) -> Indices:
-    rows = np.zeros(applies[0].shape, np.int64)
+    rows = np.zeros(np.broadcast_shapes(*(mask.shape for mask in applies)), np.int64)
     for place in reversed(range(len(applies))):
-        rows[applies[place]] = place
+        np.copyto(rows, place, where=applies[place])
     return rows
 
 

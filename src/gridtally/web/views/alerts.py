@@ -53,7 +53,7 @@ def alerts(
         and unit in (None, alert.unit)
         and shelved in (None, alert.shelved is not None)
     ]
-    found.sort(key=lambda alert: alert.resolved_at or alert.opened_at)
+    found.sort(key=lambda alert: (alert.resolved_at or alert.opened_at, alert.id))
     found.reverse()
     if state == "open":
         found.sort(key=lambda a: (not a.calls, bool(a.acknowledged), a.severity != "critical"))

@@ -6,8 +6,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.alerts.alert import Utc
+from gridtally.alerts.inputs import last_reading
 from gridtally.alerts.reserve import Reserve
-from gridtally.alerts.running import Running, last_reading
+from gridtally.alerts.running import Running
 from gridtally.alerts.wording import clock
 from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.reserves.events import EVENTS, events_in

@@ -1,11 +1,13 @@
 """The arithmetic behind an interval, an hour or a line, and its revisions."""
 
 from decimal import Decimal
+from math import inf
 from pathlib import Path
 
 from msgspec import Struct
 
-from gridtally.alerts.board import Utc
+from gridtally.alerts.alert import Utc
+from gridtally.alerts.so_far import hour_so_far
 from gridtally.calculators.registry import is_daily
 from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
@@ -49,10 +51,15 @@ class Explanation(Struct):
 def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) -> Explanation:
     unit_in(room, scope, name, floor_to(time, HOUR_S))
     hour, start = floor_to(time, HOUR_S), floor_to(time, INTERVAL_S)
+    # A ledger that is shown at its end has nothing later to hide, and its last hour is settled.
+    as_of = room.now if room.source != "ledger" or room.as_of else inf
+    running, so_far = as_of < hour + HOUR_S, room.watch.running.get(name)
     # The revisions are listed apart, where those of a former account can be left out.
-    parts = [
-        p for p in unit_parts(room.store, room.rulebook, name, time) if p.heading != "Revisions"
-    ]
+    left_out = ("Revisions", *["The hour's energy and deviation"] * running)
+    found = unit_parts(room.store, room.rulebook, name, time, as_of if running else inf)
+    parts = [part for part in found if not part.heading.startswith(left_out)]
+    if so_far and so_far.hour == hour:
+        parts.insert(0, hour_so_far(so_far))
     history: list[Revision[Result]] = [*room.store.history(Interval, name, start, start + 1)]
     for kind in (Hour, EventResponse):
         history += room.store.history(kind, name, hour, hour + HOUR_S)
@@ -60,7 +67,10 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         line = stored.result
         if scope.sees(line.account) and (line.start == hour or is_daily(line.item)):
             history.append(stored)
-    running = room.source != "ledger" and room.now < hour + HOUR_S
+    if running and room.as_of:
+        history = [
+            r for r in history if isinstance(r.result, Interval) and start + INTERVAL_S <= as_of
+        ]
     shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]
     return Explanation(format_utc(start), running, shown, _changes(history), grain_of(item or ""))
 

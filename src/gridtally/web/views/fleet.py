@@ -9,8 +9,10 @@ from msgspec.structs import replace
 
 from gridtally.alerts import risk
 from gridtally.alerts.alert import Alert, Utc
-from gridtally.alerts.running import Cell, Deviation, Reading, Running
+from gridtally.alerts.deviation import Cell, Deviation, Target
+from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
+from gridtally.alerts.sheets import Reading
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, format_utc
 from gridtally.models.facts import Unit
 from gridtally.models.money import dollars
@@ -58,6 +60,12 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     """Whether `mw` is recent enough to judge by."""
     risk_incomplete: bool = False
     """A price is missing, so `dollars_at_risk` is less than the whole."""
+    target: Target | None = None
+    mwh: float | None = None
+    """Only for an hour that has ended."""
+    missing: list[str] = []
+    """The inputs that are not arriving: `signal` or `price`."""
+    notes: list[str] = []
 
 
 class Fleet(Struct):
@@ -164,7 +172,7 @@ def past_row(running: Running, hour: int) -> UnitNow:
         state = "critical"
     elif worst.deviation_mw or _scores_low(running):
         state = "warning"
-    elif worst.following is None:
+    elif worst.following is None or (_regulates(cells) and not running.regulation):
         state = "unjudged"
     row = _with_figures(_bare_row(running.unit, hour, running.reading, None), running, worst)
     return replace(row, state=state, ended=True)
@@ -192,9 +200,11 @@ def _state(running: Running, present: Cell | None, fresh: bool, alerts: list[Ale
         return "stale" if running.expected else "idle"
     if any(alert.severity == "critical" for alert in calling):
         return "critical"
-    if calling or _scores_low(running) or (present and present.deviation_mw):
+    at_fault = any(not alert.kind.endswith("_missing") for alert in calling)
+    if at_fault or _scores_low(running) or (present and present.deviation_mw):
         return "warning"
-    return "unjudged" if present is None or present.following is None else "ok"
+    no_signal = any(gap.input == "signal" for gap in running.gaps)
+    return "unjudged" if no_signal or present is None or present.following is None else "ok"
 
 
 def _bare_row(unit: Unit, hour: int, reading: Reading | None, age_s: float | None) -> UnitNow:
@@ -226,7 +236,15 @@ def _with_figures(row: UnitNow, running: Running, cell: Cell | None) -> UnitNow:
         dollars_at_risk=risk.total(running.risks) if is_judged or running.risks else None,
         risks=running.risks,
         risk_incomplete=any(each.dollars is None for each in running.risks),
+        target=running.target if cell else None,
+        mwh=running.mwh,
+        missing=list(dict.fromkeys(gap.input for gap in running.gaps)),
+        notes=running.notes,
     )
+
+
+def _regulates(cells: list[Cell]) -> bool:
+    return any(cell.rule == "regulating" for cell in cells)
 
 
 def _scores_low(running: Running) -> bool:
@@ -238,7 +256,7 @@ def _lost_a_credit_or_is_charged(running: Running) -> bool:
     return bool(
         (running.deviation and running.deviation.passes_allowance)
         or (running.regulation and running.regulation.forfeits)
-        or any(reserve.shortfall_mw for reserve in running.reserve)
+        or any(reserve.shortfall_mw and reserve.counts_this_hour for reserve in running.reserve)
     )
 
 

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
+from gridtally.alerts.deviation import bands
+from gridtally.alerts.sheets import sheet_as_of
 from gridtally.models.arrays import Floats, optional, otherwise
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.clock import HOUR_S, INTERVAL_S, days_between, floor_to
 from gridtally.models.facts import Lmp, Telemetry, Unit
 from gridtally.models.results import Interval
 from gridtally.models.rounding import round_mw
-from gridtally.rules.frames import Fleet
 from gridtally.rules.steps import spanned
 from gridtally.streams import lookup
-from gridtally.streams.unit_sheet import UnitSheet
+from gridtally.streams.sheet import Sheet
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import times_seen, unit_in
@@ -33,7 +34,10 @@ class Samples(Struct):
 
 
 class Targets(Struct):
-    """By interval. Output between `band_low_mw` and `band_high_mw` is following dispatch."""
+    """By interval. Output between `band_low_mw` and `band_high_mw` has no deviation.
+
+    An end of that band is null where it is open, or not known.
+    """
 
     time: list[float]
     basepoint_mw: Values
@@ -106,39 +110,65 @@ def _targets(room: Room, unit: Unit, start: float, end: float) -> Targets:
     times = np.arange(floor_to(start, INTERVAL_S), end + 1e-3, INTERVAL_S, dtype=float)
     stored = room.store.latest(Interval, unit.unit, start - INTERVAL_S, end + 1)
     results: dict[float, Any] = {r.result.start: r.result for r in stored if r.counted}
-    for hour in (floor_to(room.now, HOUR_S) - HOUR_S, floor_to(room.now, HOUR_S)):
+    running_hour = floor_to(room.now, HOUR_S)
+    for hour in (running_hour - HOUR_S, running_hour):
         wanted = times[(times >= hour) & (times < hour + HOUR_S)].tolist()
-        if any(time not in results for time in wanted):  # not yet settled
-            moment = min(room.now, hour + HOUR_S - 1)
-            sheet = UnitSheet.of_unit(room.store, room.rulebook, unit.unit, "hour", hour, moment)
-            results = {r.start: r for r, _, _ in sheet["intervals"]} | results
+        # A ledger that is shown as of a past time has settled the hour on later samples.
+        is_ahead = room.as_of is not None and hour == running_hour
+        if any(is_ahead or time not in results for time in wanted):
+            sheet = _sheet(room, unit, hour, hour + HOUR_S)
+            results |= {r.start: r for r, _, _ in sheet["intervals"]}
 
     def column(field: str) -> Floats:
         return np.array([getattr(results.get(t), field, None) for t in times.tolist()], float)
 
     basepoint = otherwise(column("basepoint_mw"), column("lmp_desired_mw"))
-    targets = np.array([basepoint, otherwise(column("rld_mw"), basepoint)])
-    percent = np.nan if unit.consumes else room.rulebook.at(start).dispatch.following_percent
-    tolerance = np.abs(targets) * percent / 100
     deviation = column("deviation_mw")
     lmps = lookup.rows(room.store, Lmp, unit.pnode or "", start, end).where("market", "rt")
     return Targets(
         times.tolist(),
         optional(basepoint),
         optional(column("rld_mw")),
-        optional(round_mw((targets - tolerance).min(axis=0))),
-        optional(round_mw((targets + tolerance).max(axis=0))),
+        *_band(room, unit, times),
         optional(round_mw(column("mw") - np.where(deviation == 0, np.nan, deviation))),
         optional(spanned(lmps, shortest_wins=True).at(lmps["lmp"], times)),
         *(optional(column(f"{part}_score")) for part in ("correlation", "delay", "energy")),
     )
 
 
+def _band(room: Room, unit: Unit, times: Floats) -> tuple[Values, Values]:
+    if not len(times):
+        return [], []
+    first, last = floor_to(times[0], HOUR_S), floor_to(times[-1], HOUR_S)
+    if room.bands.get(unit.unit, ())[:2] != (first, last):  # all but the last hour seldom change
+        room.bands[unit.unit] = first, last, _bands(room, unit, first, last)
+    ends = np.hstack((room.bands[unit.unit][2], _bands(room, unit, last, last + HOUR_S)))
+    ends = ends[:, ((times - first) // INTERVAL_S).astype(int)]
+    running = room.watch.running.get(unit.unit)
+    if running and running.present:
+        target = running.target
+        stated = np.array((target.low_mw, target.high_mw) if target else (None, None), float)
+        ends[:, times == floor_to(running.at, INTERVAL_S)] = stated[:, None]
+    low_mw, high_mw = np.where(np.isinf(ends), np.nan, ends)
+    return optional(low_mw), optional(high_mw)
+
+
+def _bands(room: Room, unit: Unit, start: int, end: int) -> Floats:
+    """The low ends and the high. Each day is judged by its own rules."""
+    spans = [(max(a, start), min(b, end)) for a, b in days_between(start, end - 1)]
+    days = (np.array(bands(_sheet(room, unit, *span)))[:, 0] for span in spans)
+    return np.hstack((np.empty((2, 0)), *days))
+
+
+def _sheet(room: Room, unit: Unit, start: int, end: int) -> Sheet:
+    return sheet_as_of(room.store, room.rulebook.at(start), [unit], start, end, room.now)
+
+
 def _regulating(room: Room, unit: Unit, start: float, end: float) -> Regulating | None:
     first, stop = floor_to(start, HOUR_S), floor_to(end, HOUR_S) + HOUR_S
     if stop <= first:
         return None
-    sheet = UnitSheet(room.store, room.rulebook.at(first), Fleet([unit], first, stop))
+    sheet = _sheet(room, unit, first, stop)
     if not sheet["step_responses"]:
         return None
     times, (assigned_mw, signal, response_mw) = sheet["step_times"], sheet["step_responses"][0]

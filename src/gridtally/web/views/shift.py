@@ -134,7 +134,7 @@ def _by_cause(risks: list[Risk]) -> list[Cost]:
             cause,
             sum((risk.dollars for risk in found if risk.dollars), dollars(0)),
             any(risk.dollars is None for risk in found),
-            None,
+            next((risk.basis for risk in found if risk.basis != "tariff"), None),
         )
         for cause, found in causes.items()
     ]

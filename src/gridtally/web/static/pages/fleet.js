@@ -107,7 +107,7 @@ function columns({ ended, hour }, slots, status) {
     ["Unit", (u) => [unitLink(u.unit, { end }), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],
     ended ? [heading("Energy", "MWh"), (u) => number(u.mwh), "number output"] : [heading("Output", "MW, age"), output, "number output"],
     !ended && [heading("Target", "MW"), target, "target"],
-    [heading("Rule", ended && "of its worst interval"), (u) => [words(u.rule), h("span.under", null, remarks(u))], "rule"],
+    [heading("Rule", ended && "of its worst interval"), (u) => [words(u.rule), h("span.under", { title: [remarks(u), ...u.notes].join("\n") }, remarks(u))], "rule"],
     [ended ? heading("Deviation", "MWh") : heading("Deviation this hour", ["MWh so far → ", toHourEnd.cloneNode(true)]),
       (u) => h("span.gauge", { title: assumed(u) }, meter(u.deviation), deviationText(u.deviation, ended)), "deviation"],
     [heading("Score", "reg."), (u) => u.regulation && number(u.regulation.score, 2), "number score"],
@@ -124,9 +124,9 @@ function target(u) {
 }
 
 /** The deviation, and anything wrong that the other columns do not account for. */
-function remarks({ deviation_mw, alerts, missing = [] }) {
+function remarks({ deviation_mw, alerts, missing, notes }) {
   const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
-  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`)].filter(Boolean).join(" · ");
+  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`), notes[0] && "provisional"].filter(Boolean).join(" · ");
 }
 
 function deviationText(deviation, ended) {

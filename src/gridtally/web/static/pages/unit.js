@@ -67,7 +67,7 @@ export function render({ now, series, alerts, rows, explained }, params, live) {
           h("span.soft", null, h("a", { href: link("settlement", { account: now.account }) }, now.account), ` · ${now.zone ?? "no zone"} · ${words(now.kind)}`)),
         hourPicker(params, status, { at: null, item: null })),
       h("div.tiles", null, now.ended ? pastTiles(now) : tiles(now, status)),
-      now.notes?.map((note) => h("p.caution", { "data-key": note }, note)),
+      now.notes.map((note) => h("p.caution", { "data-key": note }, note)),
       !now.ended && alerts.items.length > 0 && h("section.panel", { "data-key": "alerts" }, alertList(alerts.items, params, status, { ofOneUnit: true })),
       h("div", { "data-key": "output" }, panel(["Output and dispatch ", h("span.soft", null, spanName(end - span, end))], tools, outputChart(series, params))),
       regulated && h("div", { "data-key": "regulation" }, panel("Regulation", scoreParts(now, named), regulationCharts(series, params))),
