@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from tests.files.reading import read
-from tests.support import write_files
+from tests.support import read_csv, write_files
 
 
 def telemetry(levels):
@@ -51,3 +51,42 @@ def test_an_instruments_error_code_is_a_gap(code, tmp_path):
     assert "telemetry.csv: 1 error codes in place of a reading" in found.notes
     assert "the first is at line 3" in found.notes
     assert "expected a number from" in read(tmp_path, {"telemetry.csv": telemetry([5e6])}).errors
+
+
+SCHEDULE = "unit,start,end,da_mw,rt_eco_max\nU,2025-07-15 12:00,2025-07-15 14:00,100,120"
+PRICED = {
+    "units": "unit,pnode\nU,N",
+    "lmps": "pnode,market,start,end,lmp\nN,rt,2025-07-15,2025-07-16,60",
+}
+
+
+def balancing(out):
+    rows = read_csv(out / "lines.csv")
+    return [(row["amount"], row["missing"]) for row in rows if row["item"] == "balancing_energy"]
+
+
+def test_an_impossible_sample_is_a_gap_until_a_wider_range_allows_it(gridtally, tmp_path):
+    levels, out = [*[100] * 30, 700, *[100] * 89], tmp_path / "out"
+    folder = write_files(tmp_path / "in", telemetry=telemetry(levels), schedules=SCHEDULE, **PRICED)
+    ran = gridtally("replay", folder, "--out", out)
+    assert "U reads 700 MW at 2025-07-15 12:30:00 EDT (telemetry.csv line 32)" in ran.err
+    assert balancing(out) == [("0.00", "doubt:impossible_telemetry;telemetry"), ("0.00", "")]
+
+    write_files(folder, units="unit,pnode,max_mw\nU,N,500")
+    assert "set aside" not in gridtally("replay", folder, "--out", out).err
+    assert balancing(out)[0][0] == "600.00"  # 600 MW more for a minute, at $60
+
+
+def test_a_meter_that_disagrees_is_used_flagged_and_named(gridtally, tmp_path):
+    meter = "unit,date,HE13,HE14,HE15\nU,2025-07-15,98,9000,9500"
+    files = {"telemetry": telemetry([100] * 116), "schedules": SCHEDULE, "meter_readings": meter}
+    ran = gridtally("replay", write_files(tmp_path, **files, **PRICED), "--out", tmp_path / ".out")
+    assert balancing(tmp_path / ".out") == [
+        ("-120.00", ""),
+        ("534000.00", "doubt:meter_disagrees"),
+        ("570000.00", "doubt:meter_disagrees"),
+    ]
+    assert (
+        "U has 9,000 MWh from 2025-07-15 13:00:00 EDT (meter_readings.csv line 2), "
+        "where telemetry has 100.000"
+    ) in ran.err

@@ -70,6 +70,12 @@ def _span(rng, longest=7200):
     return start, start + rng.randrange(60, longest)
 
 
+def _reading(rng):
+    """Now and then one that is impossible only where a schedule gives an economic maximum."""
+    tenths = rng.randrange(0, 1500)
+    return 2000 if tenths < 40 else tenths / 10
+
+
 def _unit(rng, name):
     kind = rng.choice(["generator"] * 3 + ["demand", "batch_load"])
     yield Unit(
@@ -84,7 +90,7 @@ def _unit(rng, name):
     facts = [
         sample(
             at,
-            0 if stop <= at < restart else rng.randrange(0, 1500) / 10,
+            0 if stop <= at < restart else _reading(rng),
             regulation_mw=rng.choice([None, rng.uniform(-5, 5)]),
         )
         for at in _times(rng, [40, 100, 200] * 12 + [900, rng.choice([900, 9000])])

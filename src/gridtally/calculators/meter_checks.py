@@ -1,7 +1,8 @@
 """Readings that are not to be believed. All of it is ours: the tariff takes meters on trust."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from gridtally.models.clock import EASTERN, HOUR_S
 from gridtally.models.facts import Unit
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import above, at_least
-from gridtally.models.table import Table
+from gridtally.models.table import Table, positions
+from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import Lookup
 from gridtally.rules.steps import spanned
 
 # PJM's territory is dark in these hours of Eastern time, all year.
@@ -54,8 +57,38 @@ def impossible(mw: Floats, unit: Unit, eco_max_mw: Floats, rules: MeteringRules)
 
 def surely_possible(mw: Floats, unit: Unit, rules: MeteringRules) -> bool:
     """Whether no economic maximum could make any of `mw` impossible, as is usual."""
-    extremes = np.array([np.fmin.reduce(mw, initial=np.nan), np.fmax.reduce(mw, initial=np.nan)])
-    return not any(impossible(extremes, unit, np.full(2, eco), rules).any() for eco in (1e-9, 0))
+    least, most = _narrowest_range(unit, rules)
+    return bool(
+        np.fmin.reduce(mw, initial=least) >= least and np.fmax.reduce(mw, initial=most) <= most
+    )
+
+
+@lru_cache(maxsize=8192)
+def _narrowest_range(unit: Unit, rules: MeteringRules) -> tuple[float, float]:
+    least, most = possible_range(unit, np.array([1e-9, 0]), rules)
+    return float(least.max()), float(most.min())
+
+
+def set_aside(
+    samples: Table, unit: Unit, schedules: Callable[[], Table], rules: MeteringRules
+) -> Table:
+    """`samples` itself, unless some are impossible: those become gaps."""
+    if surely_possible(mw := samples["mw"], unit, rules):
+        return samples
+    bad = impossible(mw, unit, economic_max_at(schedules(), samples["time"]), rules)
+    if not bad.any():
+        return samples
+    fields = [
+        np.where(bad, np.nan, mw) if n == "mw" else samples[n] for n in positions(samples.kind)
+    ]
+    return Table(samples.kind, samples.subject, fields)
+
+
+def believable(fleet: Fleet, telemetry: Lookup, schedules: Lookup, rules: MeteringRules) -> Lookup:
+    """`telemetry`, with impossible samples set aside. `schedules` must reach as far as it does."""
+    return lambda unit, start, end: set_aside(
+        telemetry(unit, start, end), fleet.units[unit], partial(schedules, unit, start, end), rules
+    )
 
 
 def disagrees(

@@ -4,14 +4,16 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gridtally.calculators import meter_checks
 from gridtally.calculators.dispatch import following
 from gridtally.calculators.units.instructions import Scheduled, look_ahead_s
 from gridtally.calculators.units.output import sample_hold_s
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import MINUTE_S
-from gridtally.models.facts import Dispatch, Telemetry
+from gridtally.models.facts import Dispatch, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
@@ -55,9 +57,12 @@ def ramps(
     basepoints: Basepoints,
     samples: list[Table],
     earlier: Annotated[Lookup, Near(Telemetry, _CASES, back_s=sample_hold_s)],
+    schedules: Annotated[Lookup, Near(Schedule, _CASES, back_s=sample_hold_s)],
     data: DataRules,
+    metering: MeteringRules,
 ) -> dict[str, Floats]:
     """For each case, what the RLD formula takes from the case before it."""
+    earlier = meter_checks.believable(fleet, earlier, schedules, metering)
     cases, hold_s = basepoints.cases.facts, data.sample_hold_s
     times, output = cases["time"], cases["output_mw"].copy()
     for unit in np.unique(cases.units[~known(output)]).tolist():

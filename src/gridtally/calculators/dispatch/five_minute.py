@@ -4,15 +4,17 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gridtally.calculators import meter_checks
 from gridtally.calculators.dispatch import following
 from gridtally.calculators.dispatch.following import Situation
 from gridtally.calculators.dispatch.verdicts import Excuse, Judging
 from gridtally.calculators.units.output import sample_hold_s
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import Condition, Telemetry
+from gridtally.models.facts import Condition, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
@@ -46,9 +48,12 @@ def soaks(
     fleet: Fleet,
     profiles: Annotated[Facts, _PROFILES],
     telemetry: Annotated[Lookup, Near(Telemetry, _PROFILES, back_s=sample_hold_s)],
+    schedules: Annotated[Lookup, Near(Schedule, _PROFILES, back_s=sample_hold_s)],
     data: DataRules,
+    metering: MeteringRules,
 ) -> list[Soak]:
     """Spans that touch make one soak."""
+    telemetry = meter_checks.believable(fleet, telemetry, schedules, metering)
     hold_s = data.sample_hold_s
     return [
         _soak(unit, profiles.of(unit), telemetry(unit, start - hold_s, end), start, end, hold_s)

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from msgspec.structs import replace
 
+from gridtally.calculators import meter_checks
 from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.reserves import response
 from gridtally.calculators.reserves.response import Curve, Response
@@ -15,8 +16,9 @@ from gridtally.calculators.units.service_prices import zones_of
 from gridtally.models.arrays import Floats, Mask, otherwise
 from gridtally.models.clock import DAY_S, MINUTE_S
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Assignment, Condition, ReserveEvent, Service, Telemetry
+from gridtally.models.facts import Assignment, Condition, ReserveEvent, Schedule, Service, Telemetry
 from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
@@ -145,11 +147,14 @@ def answers(
     geography: Geography,
     listed: Annotated[Mapping[str, ReserveEvent], EVENTS],
     telemetry: Annotated[Lookup, Near(Telemetry, EVENTS, back_s=_before_s, ahead_s=_after_s)],
+    schedules: Annotated[Lookup, Near(Schedule, EVENTS, back_s=_before_s, ahead_s=_after_s)],
     assignments: Annotated[Lookup, Near(Assignment, EVENTS)],
     conditions: Annotated[Lookup, Near(Condition, EVENTS, ahead_s=DAY_S)],
     rules: ReserveRules,
     data: DataRules,
+    metering: MeteringRules,
 ) -> Answers:
+    telemetry = meter_checks.believable(fleet, telemetry, schedules, metering)
     by_zone = {
         zone: [
             event

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gridtally.calculators import meter_checks
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import Verdict
 from gridtally.calculators.energy.offers import EnergyOffers
@@ -27,9 +28,10 @@ from gridtally.models.arrays import (
     otherwise,
 )
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVALS_PER_HOUR, MINUTE_S, format_utc
-from gridtally.models.facts import Assignment, Condition, ReserveEvent, Telemetry
+from gridtally.models.facts import Assignment, Condition, ReserveEvent, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules, OnlineRules
 from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import above, at_most, below, round_mw
 from gridtally.rules.declaring import credit, rule
@@ -66,11 +68,13 @@ def reserve_calls(
     fleet: Fleet,
     calls: Annotated[Facts, _CALLS],
     telemetry: Annotated[Lookup, Near(Telemetry, _CALLS, back_s=2 * HOUR_S, ahead_s=HOUR_S)],
+    schedules: Annotated[Lookup, Near(Schedule, _CALLS, back_s=2 * HOUR_S, ahead_s=HOUR_S)],
     conditions: Annotated[Lookup, Near(Condition, _CALLS, ahead_s=DAY_S)],
     data: DataRules,
+    metering: MeteringRules,
 ) -> list[ReserveCall]:
     """Each call that starts in the day, up to the day's end."""
-    found = []
+    telemetry, found = meter_checks.believable(fleet, telemetry, schedules, metering), []
     each = zip(calls.units.tolist(), calls["start"].tolist(), calls["end"].tolist(), strict=True)
     for unit, start, end in each:
         if fleet.start <= start < fleet.end:

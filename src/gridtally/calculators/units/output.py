@@ -1,24 +1,27 @@
 """From samples and meter readings to each interval's MW."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.units.instructions import hourly_mw, look_ahead_s
+from gridtally.calculators import meter_checks
+from gridtally.calculators.units.instructions import Scheduled, hourly_mw, look_ahead_s
 from gridtally.calculators.units.metering import shaped_mw
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known
+from gridtally.models import doubts
+from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known, otherwise, share
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
-from gridtally.models.facts import MeterReading, Telemetry
+from gridtally.models.facts import MeterReading, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw, round_score
 from gridtally.models.table import Table, is_constant
 from gridtally.rules.declaring import rule
 from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows, Sampled, Samples
-from gridtally.rules.steps import held
+from gridtally.rules.steps import held, only, pick
 from gridtally.rules.working import Missing
 
 
@@ -38,11 +41,36 @@ class Telemetered(NamedTuple):
     """The share of the interval, where telemetry gives the status."""
 
 
+_SAMPLES = Samples(Telemetry, back_s=sample_hold_s, ahead_s=look_ahead_s)
+
+
 @rule("", "ours", "interval")
 def samples(
-    given: Annotated[list[Table], Samples(Telemetry, back_s=sample_hold_s, ahead_s=look_ahead_s)],
+    fleet: Fleet,
+    given: Annotated[list[Table], _SAMPLES],
+    schedules: Annotated[Facts, Rows(Schedule, back_s=sample_hold_s, ahead_s=look_ahead_s)],
+    rules: MeteringRules,
 ) -> list[Table]:
-    return given
+    """A sample far outside the unit's limits is a gap."""
+    return [
+        meter_checks.set_aside(own, fleet.units[unit], partial(schedules.of, unit), rules)
+        for unit, own in enumerate(given)
+    ]
+
+
+@rule("", "ours", "interval")
+def sample_set_aside(
+    fleet: Fleet, given: Annotated[list[Table], _SAMPLES], samples: list[Table], data: DataRules
+) -> Mask:
+    """The intervals in which such a sample would have held."""
+    found = fleet.no_intervals()
+    for unit, (own, kept) in enumerate(zip(given, samples, strict=True)):
+        if own is not kept:
+            steps = only(
+                held(own["time"], data.sample_hold_s), known(own["mw"]) & ~known(kept["mw"])
+            )
+            found[unit] = steps.first_row_in(fleet.edges) >= 0
+    return found
 
 
 @rule("", "ours", "interval")
@@ -69,8 +97,10 @@ def telemetry(
 class Energy:
     """What energy is paid on: the revenue meter where it was read, else telemetry. By interval."""
 
-    def __init__(self, mw: Floats, metered: Mask, telemetry: Telemetered) -> None:
+    def __init__(self, mw: Floats, metered: Mask, telemetry: Telemetered, doubted: Missing) -> None:
         self.mw, self.metered = mw, metered
+        self.doubts = {name: any_in_hour(mask) for name, mask in doubted.items() if mask.any()}
+        """By hour."""
         self.measured = telemetry.in_run | metered
         self.lacking = (telemetry.coverage < 1) & ~metered
 
@@ -80,17 +110,53 @@ class Energy:
 
     def missing(self, where: Mask | bool = True) -> Missing:
         """By hour."""
-        return {"telemetry": any_in_hour(self.lacking) & where}
+        hourly = {"telemetry": any_in_hour(self.lacking)} | self.doubts
+        return {name: mask & where for name, mask in hourly.items()}
 
 
 @rule("3.2.1", "ours", "interval")
 def energy(
-    fleet: Fleet, telemetry: Telemetered, readings: Annotated[Facts, Rows(MeterReading)]
+    fleet: Fleet,
+    telemetry: Telemetered,
+    sample_set_aside: Mask,
+    readings: Annotated[Facts, Rows(MeterReading)],
+    schedule: Scheduled,
+    rules: MeteringRules,
 ) -> Energy:
     rows = readings.spans().first(fleet.edges).rows
     mw, metered = telemetry.mw, rows >= 0
+    doubted = {doubts.IMPOSSIBLE_TELEMETRY: sample_set_aside & ~metered}
     if metered.any():
         mean_mw = readings["mwh"] * HOUR_S / (readings["end"] - readings["start"])
         mw = mw.copy()
         mw[metered] = shaped_mw(mw[metered], rows[metered], mean_mw[rows[metered]])
-    return Energy(mw, metered, telemetry)
+        doubted[doubts.METER_DISAGREES] = _disagreeing(
+            fleet, telemetry, rows, mean_mw, schedule, rules
+        )
+    return Energy(mw, metered, telemetry, doubted)
+
+
+def _disagreeing(
+    fleet: Fleet,
+    telemetry: Telemetered,
+    rows: Indices,
+    mean_mw: Floats,
+    schedule: Scheduled,
+    rules: MeteringRules,
+) -> Mask:
+    """The intervals of each reading that telemetry, or the unit's limits, speak against."""
+    metered, found = rows >= 0, fleet.no_intervals()
+    own, coverage = rows[metered], telemetry.coverage[metered]
+    intervals, covered, total = (
+        np.bincount(own, weights)[own]
+        for weights in (np.ones(len(own)), coverage, otherwise(telemetry.mw[metered] * coverage, 0))
+    )
+    found[metered] = meter_checks.disagrees(
+        mean_mw[own], share(total, covered), covered / intervals, rules
+    )
+    eco_max_mw = np.fmax(schedule.limits["da_eco_max"], schedule.limits["rt_eco_max"])
+    for unit in np.flatnonzero(metered.any(axis=1)).tolist():
+        mw = pick(mean_mw, rows[unit])
+        if not meter_checks.surely_possible(mw, fleet.units[unit], rules):
+            found[unit] |= meter_checks.impossible(mw, fleet.units[unit], eco_max_mw[unit], rules)
+    return found

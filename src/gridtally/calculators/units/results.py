@@ -21,7 +21,7 @@ from gridtally.models.arrays import (
     sum_of_known,
 )
 from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
-from gridtally.models.doubts import absent
+from gridtally.models.doubts import IMPOSSIBLE_TELEMETRY, absent
 from gridtally.models.facts import MeterReading, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
@@ -35,9 +35,11 @@ _FOLLOWING = np.array([False, True, None], object)
 
 
 @rule("", "ours", "interval")
-def interval_missing(verdict_missing: Missing, regulation_scores: Scoring) -> Missing:
+def interval_missing(
+    verdict_missing: Missing, regulation_scores: Scoring, sample_set_aside: Mask
+) -> Missing:
     """A step that lacks telemetry lies in an interval that is already flagged for it."""
-    return regulation_scores.missing | verdict_missing
+    return regulation_scores.missing | verdict_missing | {IMPOSSIBLE_TELEMETRY: sample_set_aside}
 
 
 @rule("", "ours", "interval")
@@ -97,7 +99,8 @@ def hours(
 ) -> list[Draft]:
     listed = any_in_hour(energy.measured)
     units, places = np.nonzero(listed)
-    missing = missing_names({n: any_in_hour(m) for n, m in interval_missing.items()}, listed)
+    hourly = {name: any_in_hour(mask) for name, mask in interval_missing.items()}
+    missing = missing_names(energy.doubts | hourly, listed)
     starts = fleet.hour_edges[places].tolist()
     mwh = round_mw(sum_of_known(energy.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR)
     coverage = round_score(grouped(telemetry.coverage, INTERVALS_PER_HOUR).mean(axis=-1))
