@@ -14,7 +14,7 @@ from gridtally.models.facts.accounts import Load
 from gridtally.models.results import Interval, Line, Standing
 from gridtally.models.results.market import MarketTotal
 from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.reads import Results, Spans, Where
+from gridtally.rules.market.reads import ResultRows, Spans, Where
 from gridtally.rules.reads import UndeclaredReadError
 from gridtally.streams.market.jobs import Jobs
 from tests.market.support import MIDNIGHT, Market, credit, load
@@ -65,7 +65,7 @@ def test_a_rule_sees_and_is_sent_only_the_results_that_it_declares(declare):
     assert not Jobs().is_read(soaking)
 
     @declare
-    def soak_mw(intervals: Annotated[object, Results(Interval, Where("rule", ("soak",)))]):
+    def soak_mw(intervals: Annotated[object, ResultRows(Interval, Where("rule", ("soak",)))]):
         return [MarketTotal("", T0, "soak_mw", "RTO", sum(each.mw for each in intervals))]
 
     assert (Jobs().is_read(soaking), Jobs().is_read(following)) == (True, False)

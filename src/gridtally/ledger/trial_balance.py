@@ -58,7 +58,9 @@ def trial_balance(db: Ledger, first: date, last: date) -> list[Entry]:
         pools[item] = cost, unallocated
 
     entries = []
-    for item in sorted({*pools, *(item for item in paid if item.endswith("_charge"))}):
+    for item in sorted(
+        {*pools, *(charge.item for charge in Jobs().charges if charge.item in paid)}
+    ):
         cost, unallocated = pools[item]
         entries.append(_entry(item, cost, charged.pop(item, 0) - paid.pop(item, 0), unallocated, 0))
     for name, items in _SURPLUSES.items():

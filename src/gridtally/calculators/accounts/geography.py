@@ -16,7 +16,7 @@ def scope_named(spelling: str) -> str:
     return _REGIONS.get(spelling.upper()) or zone_named(spelling)
 
 
-class Place(NamedTuple):
+class NettingArea(NamedTuple):
     name: str
     """Deviations net within it: a zone, or a hub or interface that no zone contains."""
     zone: str
@@ -28,20 +28,20 @@ class Geography:
         self.zones = {zone_named(spelling): zone for spelling, zone in sorted(zones.items())}
         self._locations = locations
 
-    def of_zone(self, spelling: str | None) -> Place:
+    def of_zone(self, spelling: str | None) -> NettingArea:
         name = zone_named(spelling or "")
         given = self.zones.get(name)
         region = given.region if given and given.region != "tariff" else region_of(name)
-        return Place(name, name, region or RTO)
+        return NettingArea(name, name, region or RTO)
 
-    def of_pnode(self, pnode: str) -> Place:
+    def of_pnode(self, pnode: str) -> NettingArea:
         """3.2.3(h): a hub or aggregate wholly within a zone nets with the zone."""
         given = self._locations.get(pnode)
         if given and given.zone:
             return self.of_zone(given.zone)
         if not given and (listed_zone(pnode) or pnode in self.zones):
             return self.of_zone(pnode)
-        return Place(pnode, "", given.region if given else RTO)
+        return NettingArea(pnode, "", given.region if given else RTO)
 
     def regulation_zone(self, zone: str) -> str:
         """`zone` is a transmission zone, or the name of a regulation zone."""

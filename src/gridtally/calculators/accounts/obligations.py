@@ -17,7 +17,7 @@ from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
 from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
 from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import Series, hourly_mwh
+from gridtally.rules.market.series import SpanSeries, hourly_mwh
 from gridtally.rules.working import Missing, Working
 
 ScopesOf: TypeAlias = Callable[[str], Mapping[str, Mask]]
@@ -63,7 +63,7 @@ class ZonalMw(NamedTuple):
     mw: Floats
 
     @classmethod
-    def of(cls, series: Series, mw: Floats | None = None) -> "ZonalMw":
+    def of(cls, series: SpanSeries, mw: Floats | None = None) -> "ZonalMw":
         hourly = hourly_mwh(series.mw()) if mw is None else mw
         return cls(series.names["account"], series.names["zone"], hourly)
 
@@ -97,8 +97,8 @@ class ServiceMarket:
         service: str,
         buyers: Buyers,
         scopes_of: ScopesOf,
-        trades: Iterable[Series],
-        agreements: Iterable[Series] = (),
+        trades: Iterable[SpanSeries],
+        agreements: Iterable[SpanSeries] = (),
     ) -> None:
         self.service, self.buyers, self.scopes_of = service, buyers, cache(scopes_of)
         self.trades, self.agreements = list(trades), list(agreements)

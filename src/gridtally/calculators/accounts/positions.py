@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from gridtally.calculators.accounts.geography import Geography, Place
+from gridtally.calculators.accounts.geography import Geography, NettingArea
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
@@ -18,7 +18,7 @@ from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.pools import by
 from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 
 Side: TypeAlias = Literal["withdrawal", "injection"]
 
@@ -31,7 +31,7 @@ class EnergyPosition(Struct, frozen=True, kw_only=True):
     """`load`, or the kind of virtual bid or transaction."""
     side: Side
     pnode: str
-    place: Place
+    place: NettingArea
     held: Mask
     da_mw: Floats
     rt_mw: Floats
@@ -77,7 +77,7 @@ def energy_positions(
     return found
 
 
-def _load(series: Series, geography: Geography) -> EnergyPosition:
+def _load(series: SpanSeries, geography: Geography) -> EnergyPosition:
     """A load runs for whole hours, from its first row in the period to its last."""
     facts, pieces = series.facts, series.pieces()
     hours = any_in_hour(series.holds())
@@ -99,7 +99,7 @@ def _load(series: Series, geography: Geography) -> EnergyPosition:
     )
 
 
-def _split(load: EnergyPosition, agreements: Sequence[Series]) -> Iterator[EnergyPosition]:
+def _split(load: EnergyPosition, agreements: Sequence[SpanSeries]) -> Iterator[EnergyPosition]:
     """3.2.7(b). Shares that add up to more than the whole load leave its split not known."""
     agreements = [a for a in agreements if zone_named(a.names["zone"]) in ("", load.place.zone)]
     shares = [round_score(a.pieces().spread(a.facts["share"])) for a in agreements]
@@ -119,7 +119,7 @@ def _split(load: EnergyPosition, agreements: Sequence[Series]) -> Iterator[Energ
     yield replace(load, sources=(*load.sources, *(a.facts for a in agreements)), **kept)
 
 
-def _position(kind: str, series: Series, geography: Geography, da_mw: Floats) -> EnergyPosition:
+def _position(kind: str, series: SpanSeries, geography: Geography, da_mw: Floats) -> EnergyPosition:
     return EnergyPosition(
         account=series.names["account"],
         kind=kind,
@@ -133,7 +133,7 @@ def _position(kind: str, series: Series, geography: Geography, da_mw: Floats) ->
     )
 
 
-def _virtuals(kind: str, series: Series, geography: Geography) -> Iterator[EnergyPosition]:
+def _virtuals(kind: str, series: SpanSeries, geography: Geography) -> Iterator[EnergyPosition]:
     position = _position(kind, series, geography, series.mw())
     if kind == "up_to_congestion":
         yield replace(position, side="injection")
@@ -142,7 +142,7 @@ def _virtuals(kind: str, series: Series, geography: Geography) -> Iterator[Energ
     yield position
 
 
-def _transactions(kind: str, series: Series, geography: Geography) -> Iterator[EnergyPosition]:
+def _transactions(kind: str, series: SpanSeries, geography: Geography) -> Iterator[EnergyPosition]:
     """One position for each way in which the rows are scheduled, since each is charged apart."""
     facts, pieces = series.facts, series.pieces()
     whole = _position(kind, series, geography, series.mw("da_mw"))

@@ -12,7 +12,7 @@ from gridtally.models.rounding import rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.pools import by
 from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.steps import spanned
 
 
@@ -35,7 +35,7 @@ class NodePrices:
             self._found[pnode, market] = parts
         return self._found[pnode, market]
 
-    def series(self, pnode: str) -> Series:
+    def series(self, pnode: str) -> SpanSeries:
         """A zone's prices are found under any spelling of it."""
         spellings = [pnode]
         if zone := listed_zone(pnode):

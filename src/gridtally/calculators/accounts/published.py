@@ -16,7 +16,7 @@ from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
 from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.steps import spanned
 
 
@@ -24,8 +24,8 @@ class PublishedRates:
     def __init__(self, frame: MarketFrame, rates: SeriesLookup, *, whole_market: bool) -> None:
         self._frame, self._rates, self.whole_market = frame, rates, whole_market
 
-    def series(self, name: str, scope: str) -> Series:
-        none = Series({}, Table(MarketRate, ""), self._frame.edges)
+    def series(self, name: str, scope: str) -> SpanSeries:
+        none = SpanSeries({}, Table(MarketRate, ""), self._frame.edges)
         return self._by_name.get((name, scope_named(scope)), none)
 
     def scopes(self, name: str) -> set[str]:
@@ -55,7 +55,7 @@ class PublishedRates:
         ]
 
     @cached_property
-    def _by_name(self) -> dict[tuple[str, str], Series]:
+    def _by_name(self) -> dict[tuple[str, str], SpanSeries]:
         return {(s.names["name"], scope_named(s.names["scope"])): s for s in self._rates}
 
 

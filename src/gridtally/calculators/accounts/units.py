@@ -18,7 +18,7 @@ from gridtally.models.results import Hour
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Terms
+from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Terms
 from gridtally.rules.market.series import hourly_mwh
 from gridtally.rules.reads import Records
 
@@ -83,7 +83,7 @@ def final_wait_s(regulation: RegulationRules, data: DataRules) -> float:
 
 
 @rule("ours", "ours", "hour")
-def unit_hours(hours: Annotated[ResultLookup[Hour], Results(Hour, awaited=True)]) -> list[Hour]:
+def unit_hours(hours: Annotated[ResultLookup[Hour], ResultRows(Hour, awaited=True)]) -> list[Hour]:
     return list(hours)
 
 

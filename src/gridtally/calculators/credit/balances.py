@@ -14,7 +14,7 @@ from gridtally.models.results.market import NO_UNIT
 from gridtally.rules.declaring import Draft, rule
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.reads import ResultLookup, Results, Terms, Where
+from gridtally.rules.market.reads import ResultLookup, ResultRows, Terms, Where
 
 
 @rule("ours", "ours", "day")
@@ -34,7 +34,7 @@ def day_final_wait_s(final_wait_s: float) -> float:
 def daily_balances(
     frame: MarketFrame,
     profiles: Annotated[list[CreditProfile], Terms(CreditProfile)],
-    lines: Annotated[ResultLookup[Line], Results(Line)],
+    lines: Annotated[ResultLookup[Line], ResultRows(Line)],
     day_final_wait_s: float,
 ) -> Iterator[Draft]:
     watched = {day: {p.account for p in holding(profiles, day)} for day in frame.periods("day")}

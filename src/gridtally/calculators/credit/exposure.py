@@ -33,7 +33,7 @@ from gridtally.rules.exact import ZERO, exact, money
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import ResultLookup, Results, Terms
+from gridtally.rules.market.reads import ResultLookup, ResultRows, Terms
 from gridtally.rules.working import Working
 
 
@@ -57,7 +57,7 @@ def ftr_holdings(
 @rule("Attachment Q II.C, II.D, VIII", "tariff", "day")
 def account_histories(
     profiles: Annotated[list[CreditProfile], Terms(CreditProfile)],
-    balances: Annotated[ResultLookup[DailyBalance], Results(DailyBalance, back_s=inf)],
+    balances: Annotated[ResultLookup[DailyBalance], ResultRows(DailyBalance, back_s=inf)],
     invoices: Annotated[list[Invoice], Terms(Invoice, back_s=inf)],
     prepayments: Annotated[list[Prepayment], Terms(Prepayment, back_s=inf)],
 ) -> dict[str, AccountHistory]:

@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.accounts.geography import Geography, Place
+from gridtally.calculators.accounts.geography import Geography, NettingArea
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.accounts.units import Holding, UnitNamed
@@ -29,7 +29,7 @@ from gridtally.rules.market.allocation import names_missing
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, by
-from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Where
+from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Where
 from gridtally.rules.market.series import hours_lacking
 from gridtally.rules.working import Missing, any_missing
 
@@ -85,7 +85,7 @@ def bus_deviations(
     silent_units: dict[str, Mask],
     unit_named: UnitNamed,
     geography: Geography,
-    intervals: Annotated[ResultLookup[Interval], Results(Interval, Where("deviation_mw"))],
+    intervals: Annotated[ResultLookup[Interval], ResultRows(Interval, Where("deviation_mw"))],
     rules: DispatchRules,
 ) -> list[NettedDeviation]:
     """An account's units at one bus offset one another in each interval, before the allowance.
@@ -252,7 +252,7 @@ def _excuse_price_response(
                     lacking[name] = lacking.get(name, False) | gaps
 
 
-def _around(place: Place, geography: Geography) -> tuple[str | None, ...]:
+def _around(place: NettingArea, geography: Geography) -> tuple[str | None, ...]:
     """The names under which a shortage reaches the place."""
     return "", RTO, place.zone, *geography.reserve_zones(place.zone)
 

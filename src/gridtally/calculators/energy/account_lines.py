@@ -10,13 +10,13 @@ from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.energy import components
 from gridtally.models import money
-from gridtally.models.arrays import Floats, Mask, known, otherwise
-from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, operating_day
+from gridtally.models.arrays import Floats, Mask, known, optional, otherwise, share
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, hour_number, operating_day
 from gridtally.models.facts import Market
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import Line
 from gridtally.models.results.market import NO_UNIT
-from gridtally.models.rounding import round_mw
+from gridtally.models.rounding import round_mw, rounded
 from gridtally.rules.declaring import Draft
 from gridtally.rules.market.allocation import names_missing
 from gridtally.rules.market.declaring import market_results
@@ -49,6 +49,13 @@ class EnergyItem(NamedTuple):
             lambda mw, *lmp: (mw * self.part.price(*lmp)).sum(axis=1) / INTERVALS_PER_HOUR,
             *np.where(unknown[:, None], np.nan, np.where(whole, inputs, 0.0)),
         )
+
+    def quantities_and_prices(self, amounts: list[Decimal | None]) -> list[list[float | None]]:
+        """Each hour's net MWh, and its amount over that."""
+        whole = known(np.array([self.mw, *self.prices])).all(axis=0)
+        mwh = rounded(np.where(whole, self.mw, 0).sum(axis=1) / INTERVALS_PER_HOUR, 6)
+        dollars = np.array(amounts, float)
+        return [optional(mwh + dollars * 0), optional(rounded(share(dollars, mwh), 6))]
 
 
 def energy_items(positions: Sequence[EnergyPosition], prices: NodePrices) -> Iterator[EnergyItem]:
@@ -90,12 +97,16 @@ def account_energy_lines(
     data: DataRules,
 ) -> Iterator[Draft]:
     """They rest on no unit's result, so they are final sooner than the charges."""
-    day = operating_day(frame.start)
+    day, endings = operating_day(frame.start), list(map(hour_number, frame.starts))
     for account, positions in by(energy_positions, lambda position: position.account).items():
         for item in energy_items(positions, node_prices):
             amounts, name, section = item.amounts(), item.name, item.part.section
             missing = {n: mask for n, mask in item.missing.items() if mask.any()}
+            mwh, prices = item.quantities_and_prices(amounts)
             for hour in np.flatnonzero(item.listed & frame.wanted).tolist():
                 start, lacking = frame.starts[hour], names_missing(missing, hour) if missing else ""
-                line = Line(NO_UNIT, start, account, name, day, amounts[hour], section, lacking)
+                figures = amounts[hour], section, lacking, mwh[hour], prices[hour]
+                line = Line(
+                    NO_UNIT, start, account, name, day, *figures, "tariff", "", endings[hour]
+                )
                 yield line, start + HOUR_S, start + HOUR_S + data.wait_s(bool(lacking))

@@ -20,7 +20,7 @@ from gridtally.rules.market.declaring import charge_of_pools
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment
 from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import Series, hourly_mwh, hours_lacking
+from gridtally.rules.market.series import SpanSeries, hourly_mwh, hours_lacking
 from gridtally.rules.working import Missing, Working
 
 PREMIUM = "emergency_energy_premium"
@@ -186,7 +186,7 @@ def _output_mwh(
     return output
 
 
-def _shortfall(mwh: Floats, schedules: Series, conditions: Series) -> tuple[Floats, Mask]:
+def _shortfall(mwh: Floats, schedules: SpanSeries, conditions: SpanSeries) -> tuple[Floats, Mask]:
     """Output under the day-ahead schedule, and the hours in which PJM asked a pool unit for it."""
     at_request = np.zeros(len(schedules.edges) - 1, bool)
     for name, series in conditions.each("condition"):

@@ -17,7 +17,7 @@ from gridtally.models.results.market import NO_UNIT, RegulationAward, Regulation
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Frame
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.reads import Shared
 from gridtally.rules.steps import spanned
 
@@ -84,7 +84,7 @@ def regulation_clearing(
     """Each hour with a requirement. One participant's offers are not the market, and clear none."""
     cleared = []
     for scope, required in requirements.items() if market.whole_market else ():
-        offered = (Series.of(table, frame.edges) for table in offers.values())
+        offered = (SpanSeries.of(table, frame.edges) for table in offers.values())
         in_zone = [_by_hour(series) for series in offered if series.names["zone"] == scope]
         curve = curves.get(scope, Table(BenefitsFactor, scope))
         for hour, row in enumerate(spanned(required).first_row_in(frame.hour_edges).tolist()):
@@ -103,7 +103,7 @@ def cost_based_price(offer: RegulationOffer, market: MarketRules) -> float:
     return offer.capability_cost + min(offer.adder, market.regulation_adder_limit)
 
 
-def _by_hour(series: Series) -> dict[int, tuple[RegulationOffer, tuple[float, ...]]]:
+def _by_hour(series: SpanSeries) -> dict[int, tuple[RegulationOffer, tuple[float, ...]]]:
     """The hour's first row is its offer. Later ones give five-minute opportunity costs."""
     costs = series.pieces().mean(series.facts["opportunity_cost"])
     costs = otherwise(costs, filled(costs, INTERVALS_PER_HOUR))

@@ -27,8 +27,15 @@ from gridtally.rules.declaring import rule
 from gridtally.rules.exact import exact, nearest_cent
 from gridtally.rules.market.declaring import charge_of_pools
 from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
-from gridtally.rules.market.reads import Credits, ResultLookup, Results, SeriesLookup, Spans, Where
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.reads import (
+    Credits,
+    ResultLookup,
+    ResultRows,
+    SeriesLookup,
+    Spans,
+    Where,
+)
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.working import Working
 
 _SERVICE, _ITEMS = "synchronized_reserve", ("synchronized_reserve_credit",)
@@ -62,7 +69,7 @@ def _obligation_days(event: EventResponse) -> list[tuple[int, int]]:
     return [day_around(midnight(date.fromisoformat(day))) for day in days]
 
 
-_FAILURES = Results(
+_FAILURES = ResultRows(
     EventResponse,
     Where("obligation_days"),
     bears_on=_obligation_days,
@@ -180,7 +187,7 @@ def _applied_tier1(scope: Obligations, adjusted_mw: Floats, held_mw: Floats) -> 
 
 
 def _split_off_added(
-    scope: Obligations, tier2: list[Payment], reductions: Iterable[Series]
+    scope: Obligations, tier2: list[Payment], reductions: Iterable[SpanSeries]
 ) -> tuple[list[Payment], list[Payment]]:
     """Tier 2 as it cleared, and the part of it that was added to replace Tier 1. 3.2.3A(i)."""
     replaced: dict[str, Floats] = defaultdict(lambda: np.zeros(scope.frame.hours))

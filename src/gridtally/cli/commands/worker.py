@@ -28,6 +28,7 @@ def run(given: Namespace) -> None:
     from gridtally.live.worker.group import run_worker
     from gridtally.live.worker.shared import Processors
     from gridtally.live.worker.stages import MarketProcessor, UnitProcessor
+    from gridtally.streams.market.jobs import Jobs
 
     settings = read_settings(vars(given))
     if settings.state is None:
@@ -35,5 +36,5 @@ def run(given: Namespace) -> None:
     rulebook = rulebook_of(settings)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # what it gives up on, we log
-    processors = Processors(UnitProcessor, MarketProcessor)
+    processors = Processors(UnitProcessor, MarketProcessor, Jobs(rulebook.editions).facts)
     asyncio.run(run_worker(settings, Path(settings.state), rulebook, processors))

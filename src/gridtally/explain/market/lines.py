@@ -133,7 +133,9 @@ def _working(
         yield from lines
     else:
         payments = _payments_of(sheet, line)
-        amount = next((other.amount for other in payment_lines(sheet.frame, payments)), None)
+        amount = next(
+            (other.amount for other in payment_lines(sheet.frame, payments, "hour")), None
+        )
         yield from _payment_working(payments, sees)
         if line.item == emergency.PREMIUM:
             yield from energy.premium_working(sheet, line.account, hour)

@@ -2,7 +2,7 @@
 
 Routing here is what lets a client send a unit's facts to any partition of any input topic. A
 fact about a unit goes to that unit's partition, and any other goes to all. The market's partition
-gets every fact that is not a sample.
+gets the kinds of fact that its rules declare they read.
 """
 
 import logging
@@ -24,7 +24,7 @@ from gridtally.live.worker.renaming import renamed
 from gridtally.live.worker.shared import Shared
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
-from gridtally.models.facts import Fact, Record, Sample, Telemetry
+from gridtally.models.facts import Alias, Fact, Record, Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,10 @@ _RECORDS_PER_MESSAGE = 1000
 class Router:
     def __init__(self, shared: Shared, clock: Timekeeper | Reporter, largest_letter: int) -> None:
         self._shared, self._clock, self._largest_letter = shared, clock, largest_letter
+        self._market_facts = {
+            *shared.processors.market_facts,
+            Alias,
+        }  # each partition follows these
         self._metrics, self._listed = shared.metrics, shared.listed
         self._topics, self._count = shared.cluster.topics, shared.cluster.partitions
         for topic in shared.cluster.partition_counts.keys() & self._topics.inputs.keys():
@@ -109,7 +113,7 @@ class Router:
 
     def _rows(self, frame: Frame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)
-        for_market = not issubclass(frame.kind, Sample)
+        for_market = frame.kind in self._market_facts
         if not is_about_a_unit(frame.kind):
             for piece in frame.pieces(_ROWS_PER_MESSAGE):
                 yield from self._to_all(piece, market_too=for_market)
@@ -124,7 +128,7 @@ class Router:
     def _records(self, kind: type[Fact], records: list[Record]) -> Iterator[Message]:
         self._metrics.facts.labels(kind.NAME).inc(len(records))
         count, shared = self._count, not is_about_a_unit(kind)
-        for home in range(count + 1):
+        for home in range(count + (kind in self._market_facts)):
             to_all = shared or home == count
             own = [r for r in records if to_all or partition_of(subject_of(r), count) == home]
             for first in range(0, len(own), _RECORDS_PER_MESSAGE):

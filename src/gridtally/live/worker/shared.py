@@ -1,7 +1,7 @@
 """What the intake and the partitions of one worker have in common."""
 
 import asyncio
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.metrics import Metrics
 from gridtally.live.worker.processor import Processor
 from gridtally.models.aliases import Aliases
+from gridtally.models.facts import Fact
 
 
 class Processors(NamedTuple):
@@ -19,6 +20,8 @@ class Processors(NamedTuple):
 
     units: type[Processor]
     market: type[Processor]
+    market_facts: Set[type[Fact]]
+    """The kinds that the market's partition reads."""
 
 
 class GroupOffsets(Protocol):

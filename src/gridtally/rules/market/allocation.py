@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
+from typing import TypeAlias
 
 import numpy as np
 
-from gridtally.models.arrays import Mask, known
-from gridtally.models.clock import operating_day
+from gridtally.models.arrays import known, optional, share
+from gridtally.models.clock import hour_number, operating_day
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
+from gridtally.models.results.base import Basis, Caution
 from gridtally.models.results.market import NO_UNIT, PeriodName, Pool
 from gridtally.models.rounding import rounded
 from gridtally.models.table import Table
@@ -17,9 +19,11 @@ from gridtally.rules.exact import exact, largest_remainder, nearest_cent
 from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
 from gridtally.rules.market.pools import CostPool, Payment, Published
 from gridtally.rules.steps import spanned
-from gridtally.rules.working import Missing, any_missing, missing_where
+from gridtally.rules.working import Missing, any_missing, missing_names, missing_where
 
 _SCALE = 10**QUANTITY_DECIMALS
+Grounds: TypeAlias = tuple[Basis, Caution]
+"""What a line's rule rests on, and whether PJM used other rules on its day."""
 
 
 class UnbalancedError(ArithmeticError):
@@ -157,24 +161,35 @@ class Allocation:
         }
 
 
-def charge_lines(item: str, section: str, allocations: Sequence[Allocation]) -> Iterator[Line]:
-    """One line for each account and period, which adds up its part in each of the pools."""
+def charge_lines(
+    item: str, section: str, allocations: Sequence[Allocation], grounds: Grounds = ("", "")
+) -> Iterator[Line]:
+    """One line for each account and period, which adds up its part in each of the pools.
+
+    Its quantity is that of the pool in which it has the most dollars, and is negative, as for
+    anything that is bought. Its price is its amount over that.
+    """
     if not allocations:
         return
-    starts, accounts = allocations[0].starts, allocations[0].frame.accounts
+    first = allocations[0]
+    starts, accounts = first.starts, first.frame.accounts
     days = [operating_day(start) for start in starts]
+    hours = [hour_number(start) if first.every == "hour" else "" for start in starts]
     listed = reduce(np.logical_or, (each.listed for each in allocations))
-    priced = reduce(np.logical_or, (each.listed & ~each.unknown for each in allocations))
-    cents = reduce(np.add, (each.cents for each in allocations))
+    priced = reduce(np.logical_or, (each.listed & ~each.unknown for each in allocations))[listed]
     missing = any_missing(*(missing_where(each.missing, each.listed) for each in allocations))
-    flagged: Mask = reduce(np.logical_or, missing.values(), np.zeros_like(listed))
-    columns = (*np.nonzero(listed), cents[listed], priced[listed], flagged[listed])
-    for row, period, owed, is_known, lacks in zip(*(c.tolist() for c in columns), strict=True):
-        amount = dollars(-owed) if is_known else None
-        lacking = names_missing(missing, (row, period)) if lacks else ""
-        yield Line(
-            NO_UNIT, starts[period], accounts[row], item, days[period], amount, section, lacking
-        )
+    parts = np.array([each.cents[listed] for each in allocations])
+    sizes = np.where([each.listed[listed] for each in allocations], np.abs(parts), -1)
+    quantities = np.array([each.quantity[listed] for each in allocations])
+    quantity = 0 - quantities[sizes.argmax(axis=0), np.arange(len(priced))]
+    cents = 0 - parts.sum(axis=0)
+    price = rounded(share(np.where(priced, cents / 100, np.nan), quantity), QUANTITY_DECIMALS)
+    columns = (each.tolist() for each in (*np.nonzero(listed), cents, priced))
+    figures = missing_names(missing, listed), optional(np.where(quantity, quantity, np.nan))
+    for row, period, paid, is_known, *rest in zip(*columns, *figures, optional(price), strict=True):
+        whose = NO_UNIT, starts[period], accounts[row], item, days[period]
+        amount = dollars(paid) if is_known else None
+        yield Line(*whose, amount, section, rest[0], rest[1], rest[2], *grounds, hours[period])
 
 
 def names_missing(missing: Missing, place: int | tuple[int, int]) -> str:

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from gridtally.models.arrays import Floats
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.working import Missing, Worked, Working, any_missing
 
 RTO = "RTO"
@@ -86,7 +86,7 @@ class Published(Protocol):
     @property
     def whole_market(self) -> bool: ...
 
-    def series(self, name: str, scope: str) -> Series: ...
+    def series(self, name: str, scope: str) -> SpanSeries: ...
 
     def scopes(self, name: str) -> set[str]: ...
 

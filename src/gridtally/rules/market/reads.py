@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from gridtally.models.arrays import Floats
 from gridtally.models.facts import Row
 from gridtally.models.results import CreditPart, Result
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.reads import Read
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
@@ -55,7 +55,7 @@ class Spans(Read):
 
 
 @dataclass(frozen=True)
-class Results(Read):
+class ResultRows(Read):
     """Gives a `ResultLookup` of the unit stage's results, or those of an earlier job."""
 
     kind: type[Result]
@@ -71,7 +71,7 @@ class Results(Read):
 
 
 @dataclass(frozen=True, init=False)
-class Credits(Results):
+class Credits(ResultRows):
     """Gives a list of `Payment`s: the units' credits in these categories of `credit_parts`."""
 
     categories: tuple[str, ...] = ()
@@ -93,12 +93,12 @@ class SeriesLookup(Protocol):
     def subjects(self) -> Collection[str]:
         """Every subject that has, or once had, such facts at any time."""
 
-    def __iter__(self) -> Iterator[Series]:
+    def __iter__(self) -> Iterator[SpanSeries]:
         """Those with facts in the frame, by subject."""
 
-    def of(self, subject: str, edges: Floats | None = None, /) -> Series: ...
+    def of(self, subject: str, edges: Floats | None = None, /) -> SpanSeries: ...
 
-    def of_each(self, subjects: Iterable[str], /) -> list[Series]:
+    def of_each(self, subjects: Iterable[str], /) -> list[SpanSeries]:
         """Quicker than asking for one at a time."""
 
 

@@ -13,7 +13,7 @@ from gridtally.models.table import Table
 from gridtally.rules.steps import Pieces, spanned
 
 
-class Series(NamedTuple):
+class SpanSeries(NamedTuple):
     """The facts of one subject that overlap `edges`."""
 
     names: dict[str, str]
@@ -22,12 +22,12 @@ class Series(NamedTuple):
     edges: Floats
 
     @classmethod
-    def of(cls, facts: Table, edges: Floats) -> "Series":
+    def of(cls, facts: Table, edges: Floats) -> "SpanSeries":
         overlaps = (facts["start"] < edges[-1]) & (facts["end"] > edges[0])
         facts = facts if overlaps.all() else facts.take(overlaps)
         return cls(subject_parts(facts.kind, facts.subject), facts, edges)
 
-    def each(self, field: str) -> Iterator[tuple[str, "Series"]]:
+    def each(self, field: str) -> Iterator[tuple[str, "SpanSeries"]]:
         """Split by a choice that is part of the facts' key."""
         _, firsts = np.unique(self.facts[field], return_index=True)
         for row in firsts.tolist():

@@ -15,8 +15,8 @@ from gridtally.models.facts import Row
 from gridtally.models.results import Result, Revision
 from gridtally.models.results.market import NO_UNIT
 from gridtally.rules.frames import Frame
-from gridtally.rules.market.reads import Results, Spans, Terms, Where
-from gridtally.rules.market.series import Series
+from gridtally.rules.market.reads import ResultRows, Spans, Terms, Where
+from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.reads import UndeclaredReadError
 from gridtally.streams.changes import Range, merged
 from gridtally.streams.store import Store
@@ -43,7 +43,7 @@ def times_named(fact: Row) -> Range:
 class _Declared:
     """The times that a read covers, for one frame."""
 
-    def __init__(self, store: Store, read: Spans | Results, frame: Frame) -> None:
+    def __init__(self, store: Store, read: Spans | ResultRows, frame: Frame) -> None:
         self._read = read
         anchors = (f for each in read.around for f in terms_in(store, each, frame.start, frame.end))
         spans = map(times_named, anchors) if read.around else [(frame.start, frame.end)]
@@ -58,37 +58,37 @@ class StoredSeries:
     def __init__(self, store: Store, read: Spans, frame: Frame) -> None:
         self._store, self._read, self._frame = store, read, frame
         self._declared = _Declared(store, read, frame)
-        self._in_frame: dict[str, Series] = {}
+        self._in_frame: dict[str, SpanSeries] = {}
 
     @property
     def subjects(self) -> Collection[str]:
         return self._store.subjects(self._read.kind)
 
-    def __iter__(self) -> Iterator[Series]:
+    def __iter__(self) -> Iterator[SpanSeries]:
         return iter(self._all)
 
-    def of(self, subject: str, edges: Floats | None = None) -> Series:
+    def of(self, subject: str, edges: Floats | None = None) -> SpanSeries:
         return self.of_each([subject])[0] if edges is None else self._fetch([subject], edges)[0]
 
-    def of_each(self, subjects: Iterable[str]) -> list[Series]:
+    def of_each(self, subjects: Iterable[str]) -> list[SpanSeries]:
         wanted = list(subjects)
         if new := [name for name in dict.fromkeys(wanted) if name not in self._in_frame]:
             self._in_frame.update(zip(new, self._fetch(new, self._frame.edges), strict=True))
         return [self._in_frame[name] for name in wanted]
 
     @cached_property
-    def _all(self) -> list[Series]:
+    def _all(self) -> list[SpanSeries]:
         return [series for series in self.of_each(sorted(self.subjects)) if len(series.facts)]
 
-    def _fetch(self, subjects: list[str], edges: Floats) -> list[Series]:
+    def _fetch(self, subjects: list[str], edges: Floats) -> list[SpanSeries]:
         read, start, end = self._read, float(edges[0]), float(edges[-1])
         self._declared.check(start, end)
         tables = self._store.tables(read.kind, subjects, start, end)
-        return [Series.of(t.where(*read.where) if read.where else t, edges) for t in tables]
+        return [SpanSeries.of(t.where(*read.where) if read.where else t, edges) for t in tables]
 
 
 class StoredResults(Generic[R]):
-    def __init__(self, store: Store, read: Results, frame: Frame) -> None:
+    def __init__(self, store: Store, read: ResultRows, frame: Frame) -> None:
         self._store, self._read, self._frame = store, read, frame
         self._kind = cast("type[R]", read.kind)
         self._declared = _Declared(store, read, frame)

@@ -15,7 +15,7 @@ from gridtally.models.results.market import PeriodName, Pool
 from gridtally.rules.declaring import Rule
 from gridtally.rules.market.declaring import HOURS, Charge, MarketOutput
 from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import Credits, Results, Spans, Terms
+from gridtally.rules.market.reads import Credits, ResultRows, Spans, Terms
 from gridtally.rules.periods import PERIODS
 from gridtally.rules.reads import Read, Records, Shared
 from gridtally.rules.ruleset import Path, RuleSet
@@ -41,7 +41,7 @@ class Job:
             p.read for own in (*paths.values(), self.also_if_paths) for p in own
         }
         self.facts = {read.kind for read in self.reads if isinstance(read, FactRead)}
-        self.results = [read for read in self.reads if isinstance(read, Results)]
+        self.results = [read for read in self.reads if isinstance(read, ResultRows)]
         self.charges = [output for output in paths if isinstance(output, Charge)]
         pooled: list[type[Result]] = [Line, Pool] if self.charges else []
         self.gives = list(dict.fromkeys([*pooled, *(k for output in paths for k in output.gives)]))

@@ -13,7 +13,7 @@ from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.results import Result, Revision
 from gridtally.models.whole_market import is_whole_market
 from gridtally.rules.market.declaring import Charge
-from gridtally.rules.market.reads import Credits, Results, Spans
+from gridtally.rules.market.reads import Credits, ResultRows, Spans
 from gridtally.rules.periods import Period, period_around, periods_between
 from gridtally.rules.reads import Read
 from gridtally.rules.ruleset import Path
@@ -68,11 +68,11 @@ class MarketReach:
                     declared[path.read].add((path.onward, target))
         for each, readers in declared.items():
             for read in {each.under(edition) for edition in rulebook.editions}:
-                assert isinstance(read, Results | FactRead)
+                assert isinstance(read, ResultRows | FactRead)
                 self._readers[read.kind].setdefault(read, set()).update(readers)
         self._noted: dict[Read, set[Range]] = defaultdict(set)
         self._extents: dict[type[Row], list[Range]] = {}
-        self._starts: dict[tuple[Results, Range], set[float]] = {}
+        self._starts: dict[tuple[ResultRows, Range], set[float]] = {}
         """These three only save work."""
 
     def work_was_done(self) -> None:
@@ -101,7 +101,7 @@ class MarketReach:
             results = [*map(attrgetter("result"), alike)]
             results += filter(None, map(attrgetter("replaces"), alike))
             for read, readers in self._readers[kind].items():
-                assert isinstance(read, Results)
+                assert isinstance(read, ResultRows)
                 if isinstance(read, Credits) or any(self._is_in_use(t) for _, t in readers):
                     times = _times(read, results) - self._noted[read]
                     self._noted[read] |= times
@@ -171,7 +171,7 @@ class MarketReach:
             found += {period_around(period, start) for start in starts}
         return found
 
-    def _starts_of(self, read: Results, span: Range) -> set[float]:
+    def _starts_of(self, read: ResultRows, span: Range) -> set[float]:
         if (read, span) not in self._starts:
             store, kind, where = self._store, read.kind, read.where
             units = store.units_with(kind)
@@ -191,7 +191,7 @@ class MarketReach:
         return self._extents[kind]
 
 
-def _times(read: Results, results: Sequence[Result]) -> set[Range]:
+def _times(read: ResultRows, results: Sequence[Result]) -> set[Range]:
     """The hours in which the results that are read start, or the times that they bear on."""
     wanted = read.where.among(results) if read.where else results
     if read.bears_on:

@@ -10,7 +10,7 @@ import numpy as np
 from gridtally.calculators import registry
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Mask
-from gridtally.models.clock import HOUR_S, operating_day
+from gridtally.models.clock import HOUR_S, hour_number, operating_day
 from gridtally.models.columns import subject_parts
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Row, Unit
@@ -19,11 +19,11 @@ from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.market import NO_UNIT
 from gridtally.rules.declaring import Draft, Rule
-from gridtally.rules.market.allocation import charge_lines
+from gridtally.rules.market.allocation import Grounds, charge_lines
 from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.market.reads import Credits, Results, Spans, Terms
+from gridtally.rules.market.reads import Credits, ResultRows, Spans, Terms
 from gridtally.rules.periods import Period, longest, period_around
 from gridtally.rules.reads import Read
 from gridtally.streams import lookup
@@ -63,13 +63,19 @@ class MarketSheet(Sheet):
                 results = (each for each in self[output.name] if type(each) is not Payment)
                 drafts += self._timed(results, output.every)
             every = self.job.period if isinstance(output, Charge) else output.every
-            drafts += self._timed(payment_lines(self.frame, self.payments(output)), every)
+            drafts += self._timed(
+                payment_lines(self.frame, self.payments(output), every, self._grounds(output)),
+                every,
+            )
         return drafts
 
     def payments(self, output: MarketOutput) -> list[Payment]:
         yielded = self[output.name]
         each = yielded.payments if isinstance(output, Charge) else yielded
         return [payment for payment in each if type(payment) is Payment]
+
+    def _grounds(self, output: MarketOutput) -> Grounds:
+        return output.basis, registry.caution(output, self.edition, operating_day(self.frame.start))
 
     def _has_results(self, output: MarketOutput) -> bool:
         if output.wherever or self._is_asked_for:
@@ -92,7 +98,7 @@ class MarketSheet(Sheet):
             case Credits():
                 found = (c for category in read.categories for c in self._credits.get(category, ()))
                 return [credit for credit in found if not read.items or credit.item in read.items]
-            case Results():
+            case ResultRows():
                 return StoredResults(self.store, read, self.frame)
         return super()._gather(read)
 
@@ -154,7 +160,9 @@ class MarketSheet(Sheet):
         for each in charged.allocations:
             held[[credit.hour for credit in each.pool.credits if credit.provisional]] = True
             results += each.records(charge.item)
-        results += charge_lines(charge.item, charge.source, charged.allocations)
+        results += charge_lines(
+            charge.item, charge.source, charged.allocations, self._grounds(charge)
+        )
         shown = self._timed(charged.results, self.job.period)
         return shown + self._timed(results, charge.every, held)
 
@@ -180,11 +188,15 @@ class MarketSheet(Sheet):
         return drafts
 
 
-def payment_lines(frame: MarketFrame, payments: Iterable[Payment]) -> Iterator[Line]:
+def payment_lines(
+    frame: MarketFrame, payments: Iterable[Payment], every: Period, grounds: Grounds = ("", "")
+) -> Iterator[Line]:
     """The lines of the credits that the market stage itself pays."""
     for (account, item, hour), group in by(payments, lambda p: (p.account, p.item, p.hour)).items():
         start, cents = frame.starts[hour], [p.cents for p in group if p.cents is not None]
         amount = dollars(sum(cents)) if cents else None
         missing = ";".join(sorted({n for p in group for n in p.missing.split(";")} - {""}))
         day = operating_day(start)
-        yield Line(NO_UNIT, start, account, item, day, amount, group[0].section, missing)
+        whose = NO_UNIT, start, account, item, day
+        ending = hour_number(start) if every == "hour" else ""
+        yield Line(*whose, amount, group[0].section, missing, None, None, *grounds, ending)

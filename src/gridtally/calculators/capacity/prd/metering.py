@@ -16,7 +16,7 @@ from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Hour, Interval
 from gridtally.rules.declaring import rule
 from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.market.reads import ResultLookup, Results, SeriesLookup, Spans, Terms, Where
+from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Terms, Where
 from gridtally.rules.steps import spanned
 
 _IN_EVENTS: dict[str, Any] = {
@@ -24,7 +24,7 @@ _IN_EVENTS: dict[str, Any] = {
     "back_s": HOUR_S,
     "ahead_s": 2 * HOUR_S,
 }
-_INTERVALS = Results(Interval, Where("rule", ("price_responsive",)), **_IN_EVENTS)
+_INTERVALS = ResultRows(Interval, Where("rule", ("price_responsive",)), **_IN_EVENTS)
 
 
 class PrdMeters(NamedTuple):
@@ -70,7 +70,7 @@ class PrdMeters(NamedTuple):
 @rule("Schedule 6.1 K, L", "tariff", "hour", over="delivery_year")
 def prd_meters(
     *,
-    hours: Annotated[ResultLookup[Hour], Results(Hour, **_IN_EVENTS)],
+    hours: Annotated[ResultLookup[Hour], ResultRows(Hour, **_IN_EVENTS)],
     intervals: Annotated[ResultLookup[Interval], _INTERVALS],
     lmps: Annotated[SeriesLookup, Spans(Lmp, ("market", "rt"), **_IN_EVENTS)],
     area_loads: Annotated[SeriesLookup, Spans(AreaLoad, **_IN_EVENTS)],
