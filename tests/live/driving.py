@@ -1,10 +1,10 @@
 """A partition of units, driven with no broker."""
 
+from gridtally.live.stages import UnitProcessor
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
 from gridtally.live.worker.checkpoint import Checkpoint
 from gridtally.live.worker.entries import Copy, Entries
-from gridtally.live.worker.stages import UnitProcessor
 from gridtally.models.editions import Rulebook
 
 

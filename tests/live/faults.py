@@ -7,9 +7,14 @@ import shutil
 import signal
 import time
 from collections import Counter, defaultdict
+from contextlib import suppress
 
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, Producer
+from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import KafkaError
+from confluent_kafka import KafkaException, Producer
 
+from gridtally.live.cluster import Cluster
+from gridtally.live.settings import Settings
 from gridtally.models.clock import parse_time
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import KINDS
@@ -195,22 +200,18 @@ class FaultRun:
     async def pass_retention(self):
         """All that has been read is dropped, from the inputs and from the work topic."""
 
-        def dropped():
-            admin = self.pipeline.admin
-            try:
-                for group in ("intake", "workers"):
-                    asked = ConsumerGroupTopicPartitions(self.pipeline.topic(group))
-                    (answer,) = admin.list_consumer_group_offsets([asked]).values()
-                    read = [at for at in answer.result().topic_partitions if at.offset > 0]
-                    for deletion in admin.delete_records(read).values() if read else ():
-                        deletion.result()
-            except KafkaException as error:  # a leader has moved, unknown to this client
-                print(error)
-                del self.pipeline.admin
-                return False
-            return True
-
-        await eventually(dropped)
+        settings = Settings(broker=self.pipeline.broker.address)
+        async with asyncio.timeout(PATIENCE_S):
+            while True:
+                # Not with librdkafka, which can crash on this request when a leader has moved.
+                with suppress(KafkaError):
+                    async with Cluster(settings).admin() as admin:
+                        for group in map(self.pipeline.topic, ("intake", "workers")):
+                            read = (await admin.list_consumer_group_offsets(group)).items()
+                            await admin.delete_records(
+                                {p: RecordsToDelete(at.offset) for p, at in read if at.offset > 0}
+                            )
+                    return
 
     async def compact(self):
         """The changelog is compacted, and a worker must then recover from it alone."""

@@ -45,7 +45,7 @@ def arm(partition, _):
     die_at("before the changelog")
 
 
-async def send_half(partition, outputs):
+async def send_half(partition, outputs, *_):
     die_at("before the outputs")
     if FAULT == "amid the outputs" and armed:
         await send_outputs(partition, outputs[: len(outputs) // 2])

@@ -6,10 +6,10 @@ from decimal import Decimal
 
 import pytest
 
+from gridtally.live.stages import UnitProcessor
 from gridtally.live.wire import work
 from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint
 from gridtally.live.worker.entries import Entries
-from gridtally.live.worker.stages import UnitProcessor
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line

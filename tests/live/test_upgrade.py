@@ -1,14 +1,17 @@
 """The topics and the state folder that the first release wrote go on under this one."""
 
 import sqlite3
+import subprocess
+import sys
 import zipfile
 from contextlib import closing
 
 import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import NewTopic
-from msgspec import msgpack
+from msgspec import json, msgpack
 
+from gridtally.live.pipeline_log import RulesChoice
 from gridtally.live.wire.work import PipelineError
 from gridtally.live.worker.checkpoint import Checkpoint, migrate
 from gridtally.live.worker.entries import STATE_FILE, Entries
@@ -17,8 +20,10 @@ from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.run import replay
 from tests.live.faults import WORKER_FLAGS, Feed, typed
 from tests.live.pipeline import PATIENCE_S
-from tests.live.released import COMMIT, FLEET_START, PREFIX, STRETCHES_PLAYED
+from tests.live.released import COMMIT, FLEET_START, PREFIX, STRETCHES_PLAYED, released_environment
 from tests.support import ROOT
+
+OVERRIDES = {"data": {"dispatch_hold_s": 1200}}
 
 
 @pytest.fixture
@@ -72,3 +77,19 @@ def test_an_older_release_refuses_state_that_a_newer_one_has_settled():
     newer = Checkpoint(lineage="", partitions=1, rulebook=Rulebook.choose(), release="10.0.0")
     with pytest.raises(PipelineError, match="older release would rewrite the bills"):
         migrate(None, newer)
+
+
+@pytest.mark.parametrize("edition", [None, "five-minute", "2012"])
+def test_the_same_flags_are_the_same_choice_of_rules_in_both_releases(edition, tmp_path):
+    """Or an upgraded worker would refuse its own pipeline."""
+    chosen = f"Rulebook.choose({edition!r}, {OVERRIDES})"
+    script = (
+        "from gridtally.models.editions import Rulebook; import msgspec; "
+        f"print(msgspec.json.encode({chosen}).decode())"
+    )
+    stored = subprocess.check_output(
+        [sys.executable, "-c", script], env=released_environment(tmp_path)
+    )
+    then = RulesChoice.of(json.decode(stored, type=Rulebook))
+    assert then == RulesChoice.of(Rulebook.choose(edition, OVERRIDES))
+    assert (then.edition, then.overrides) == (edition, OVERRIDES)

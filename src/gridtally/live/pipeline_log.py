@@ -23,11 +23,12 @@ class RulesChoice(Struct, frozen=True):
     """What a user chose. A later release may bring other defaults for the same choice."""
 
     edition: str | None
-    overrides: dict[str, dict[str, Any]]
+    overrides: dict[str, Any]
 
     @classmethod
     def of(cls, rulebook: Rulebook) -> "RulesChoice":
-        name = rulebook.editions[0].name if len(rulebook.editions) == 1 else None
+        names = {edition.name for edition in rulebook.editions}
+        name = names.pop() if len(names) == 1 else None
         overrides = {group: own for group, own in rulebook.overrides().items() if own}
         return cls(name, msgpack.decode(msgpack.encode(overrides)))
 
@@ -35,7 +36,8 @@ class RulesChoice(Struct, frozen=True):
         changes = [
             f"{group}.{name} = {value}"
             for group, own in sorted(self.overrides.items())
-            for name, value in sorted(own.items())
+            for table in (own if isinstance(own, list) else [own])
+            for name, value in table.items()
         ]
         edition = f"the {self.edition} edition" if self.edition else "each day's own edition"
         return edition + (f", with {', '.join(changes)}" if changes else "")
@@ -81,7 +83,7 @@ async def rules_of(cluster: Cluster, for_new: Rulebook) -> PipelineRules:
 
 async def agreed_rules(cluster: Cluster, wanted: Rulebook) -> PipelineRules:
     rules = await rules_of(cluster, wanted)
-    if rules.rulebook != wanted and rules.choice != RulesChoice.of(wanted):
+    if wanted.changed_days(rules.rulebook) and rules.choice != RulesChoice.of(wanted):
         raise UserError(
             f"This pipeline settles by {rules.choice}, and this worker was given "
             f"{RulesChoice.of(wanted)}. Give it the pipeline's --edition, --parameters and "
@@ -93,7 +95,7 @@ async def agreed_rules(cluster: Cluster, wanted: Rulebook) -> PipelineRules:
 async def change_rules(cluster: Cluster, wanted: Rulebook) -> tuple[PipelineRules, PipelineRules]:
     """The rules before and after."""
     before = await rules_of(cluster, wanted)
-    if before.rulebook == wanted:
+    if not wanted.changed_days(before.rulebook):
         return before, before
     after = await _record(cluster, wanted, before.generation + 1)
     if after.rulebook != wanted:

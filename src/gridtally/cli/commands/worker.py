@@ -25,10 +25,8 @@ def run(given: Namespace) -> None:
     import logging
 
     from gridtally.live.settings import read_settings
+    from gridtally.live.stages import processors
     from gridtally.live.worker.group import run_worker
-    from gridtally.live.worker.shared import Processors
-    from gridtally.live.worker.stages import MarketProcessor, UnitProcessor
-    from gridtally.streams.market.jobs import Jobs
 
     settings = read_settings(vars(given))
     if settings.state is None:
@@ -36,5 +34,4 @@ def run(given: Namespace) -> None:
     rulebook = rulebook_of(settings)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # what it gives up on, we log
-    processors = Processors(UnitProcessor, MarketProcessor, Jobs(rulebook.editions).facts)
-    asyncio.run(run_worker(settings, Path(settings.state), rulebook, processors))
+    asyncio.run(run_worker(settings, Path(settings.state), rulebook, processors()))

@@ -1,7 +1,7 @@
 """Output messages: one revision of one result."""
 
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
 from functools import cache
 from typing import Any, Generic, Literal
@@ -71,13 +71,22 @@ def differences(revision: Revision[Result]) -> dict[str, Decimal]:
     return {name: revision.difference(name) for name in revision.result.TOTALS}
 
 
-def encode(revision: Revision[Result], difference: Mapping[str, Decimal]) -> tuple[bytes, bytes]:
-    """The key, which is the result's id, and the message."""
+def packed_fields(packed: bytes) -> frozenset[str]:
+    """Those that the results had when they were packed, perhaps by an earlier release."""
+    return frozenset(msgpack.decode(decompressed(packed))[0]["result"])
+
+
+def encode(
+    revision: Revision[Result], difference: Mapping[str, Decimal], fields: Set[str] | None = None
+) -> tuple[bytes, bytes]:
+    """The key, which is the result's id, and the message. `fields` leaves out newer ones."""
     result = revision.result
     value = msgspec.structs.asdict(result) | {"start": format_utc(result.start)}
     if revision.status == "withdrawn":
         value |= dict.fromkeys(result.TOTALS)
     identity = "/".join([result.NAME, *(quote(str(value[name]), ":") for name in result.KEY)])
+    if fields is not None:
+        value = {name: cell for name, cell in value.items() if name in fields}
     message = {
         "schema": 1,
         "id": identity,

@@ -216,7 +216,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                         self._start_again("group", "rules", "brokers")
 
     def _take_rules(self, rules: PipelineRules) -> None:
-        self._rules, differs = rules, rules.rulebook != self._wanted
+        self._rules, differs = rules, bool(self._wanted.changed_days(rules.rulebook))
         self._metrics.newer_rules.set(differs)
         if differs:
             log.warning(

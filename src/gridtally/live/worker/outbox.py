@@ -1,5 +1,8 @@
 """What a changelog transaction emitted, so that a crash cannot keep it from going out."""
 
+from collections.abc import Mapping
+from typing import TypeAlias
+
 from msgspec import Struct, msgpack
 
 from gridtally.live.wire.results import Emitted
@@ -11,6 +14,8 @@ from gridtally.models.packing import compressed, decompressed
 from gridtally.models.results import RESULTS, Result
 
 _NOTE = "outbox"
+
+SentFields: TypeAlias = Mapping[type[Result], frozenset[str]]
 
 
 class Outbox(Struct):
@@ -34,9 +39,11 @@ class Outbox(Struct):
     def save(self, entries: Entries) -> None:
         entries.put_note(_NOTE, "", compressed(msgpack.encode(self)))
 
-    def outputs(self, store: PartitionStore) -> list[Emitted[Result]]:
+    def outputs(self, store: PartitionStore) -> tuple[list[Emitted[Result]], SentFields]:
+        """A revision that is sent again must say what it said, though a release adds fields."""
         kinds = {kind.NAME: kind for kind in RESULTS}
-        return [
-            *(emitted for revised in self.superseded for emitted in revised.revisions()),
-            *(e for name, unit, hour in self.hours for e in store.emitted(kinds[name], unit, hour)),
-        ]
+        hours = [(kinds[name], unit, hour) for name, unit, hour in self.hours]
+        one_of_each = {hour[0]: hour for hour in hours}
+        outputs = [emitted for revised in self.superseded for emitted in revised.revisions()]
+        outputs += (emitted for hour in hours for emitted in store.emitted(*hour))
+        return outputs, {kind: store.stored_fields(*hour) for kind, hour in one_of_each.items()}

@@ -34,6 +34,7 @@ from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.checkpoint import Checkpoint
 from gridtally.live.worker.entries import Bundle
 from gridtally.live.worker.notifying import notify
+from gridtally.live.worker.outbox import SentFields
 from gridtally.live.worker.recovery import recovered
 from gridtally.live.worker.shared import Shared
 from gridtally.models.clock import DAY_S, floor_to
@@ -92,7 +93,7 @@ class Partition:
         kind = partial(processors.market if is_market else processors.units, market=is_market)
         self._processor = await state.call(kind, state.entries, checkpoint, rules.rulebook)
         self._share_aliases()
-        await self.send_outputs(await state.call(self._processor.outbox))
+        await self.send_outputs(*await state.call(self._processor.outbox))
         consumer.assign([self._work])
         consumer.seek(self._work, checkpoint.resume_at)
         if checkpoint.settling and checkpoint.reached:
@@ -216,10 +217,13 @@ class Partition:
         size = await self._state.call(self._state.entries.size_bytes)
         self._metrics.state_bytes.labels(self._number).set(size)
 
-    async def send_outputs(self, outputs: list[Emitted[Result]]) -> None:
+    async def send_outputs(
+        self, outputs: list[Emitted[Result]], fields: SentFields | None = None
+    ) -> None:
         kinds = {type(emitted.result) for emitted in outputs}
         await self._shared.cluster.ensure(map(self._topics.output, kinds))
-        await deliver(self._producer, chain(map(self._output, outputs), self._onward(outputs)))
+        own = (self._output(emitted, fields or {}) for emitted in outputs)
+        await deliver(self._producer, chain(own, self._onward(outputs)))
         self._metrics.count_revisions(outputs)
 
     async def commit_offset(self, offset: int) -> None:
@@ -238,9 +242,10 @@ class Partition:
             for value in work.within_limit(message)
         ]
 
-    def _output(self, emitted: Emitted[Result]) -> Message:
-        key, value = results.encode(emitted.revision, emitted.difference)
-        topic = self._topics.output(type(emitted.result))
+    def _output(self, emitted: Emitted[Result], fields: SentFields) -> Message:
+        kind = type(emitted.result)
+        key, value = results.encode(emitted.revision, emitted.difference, fields.get(kind))
+        topic = self._topics.output(kind)
         return Message(
             topic, value, key, self._number % self._shared.cluster.partition_counts[topic]
         )

@@ -24,7 +24,7 @@ from gridtally.live.worker.agenda import Agenda, QueueDay, Wakes
 from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint, migrate
 from gridtally.live.worker.entries import Entries
 from gridtally.live.worker.held import Arrival, HeldFacts, overlaps_with
-from gridtally.live.worker.outbox import Outbox
+from gridtally.live.worker.outbox import Outbox, SentFields
 from gridtally.live.worker.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.worker.store import PartitionStore
 from gridtally.models.aliases import Aliases
@@ -148,7 +148,7 @@ class Processor(ABC):
         """The market leaves old days until the units have settled them, so as to bill them once."""
         return any(watermark.backlog for watermark in self.checkpoint.heard.values())
 
-    def outbox(self) -> list[Emitted[Result]]:
+    def outbox(self) -> tuple[list[Emitted[Result]], SentFields]:
         """What the last transaction emitted, which a crash may have kept from going out."""
         return Outbox.load(self.entries).outputs(self.store)
 
@@ -266,6 +266,8 @@ class Processor(ABC):
         for name in handed.keys() & self.agenda.set_aside.keys():
             if not self.agenda.is_due(name, self.checkpoint.watermark):
                 self.agenda.restore(name)
+                if any((n.unit, n.day) == (name.unit, name.day) for n in self.agenda.set_aside):
+                    continue  # its hours and its whole day wait apart
                 self._flag(name, set_aside=False)
                 self._notices.append(Notice.about_day("restored", name.unit, name.day))
         return None

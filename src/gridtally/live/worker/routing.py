@@ -2,7 +2,7 @@
 
 Routing here is what lets a client send a unit's facts to any partition of any input topic. A
 fact about a unit goes to that unit's partition, and any other goes to all. The market's partition
-gets the kinds of fact that its rules declare they read.
+gets the kinds of fact that its processor asks for.
 """
 
 import logging

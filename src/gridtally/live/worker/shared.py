@@ -21,7 +21,7 @@ class Processors(NamedTuple):
     units: type[Processor]
     market: type[Processor]
     market_facts: Set[type[Fact]]
-    """The kinds that the market's partition reads."""
+    """The kinds that the market's partition is sent."""
 
 
 class GroupOffsets(Protocol):

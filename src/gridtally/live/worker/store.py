@@ -7,7 +7,13 @@ from typing import Any
 
 from msgspec import json
 
-from gridtally.live.wire.results import Emitted, differences, pack_emitted, unpack_emitted
+from gridtally.live.wire.results import (
+    Emitted,
+    differences,
+    pack_emitted,
+    packed_fields,
+    unpack_emitted,
+)
 from gridtally.live.worker.entries import Entries, Entry
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
 from gridtally.models.facts import Record, Row
@@ -77,6 +83,9 @@ class PartitionStore(Store):
     def emitted(self, kind: type[AnyResult], unit: str, hour: int) -> list[Emitted[AnyResult]]:
         data = self._entries.data(_name(kind), unit, hour)
         return unpack_emitted(kind, data) if data else []
+
+    def stored_fields(self, kind: type[Result], unit: str, hour: int) -> frozenset[str]:
+        return packed_fields(self._entries.data(_name(kind), unit, hour))
 
     def all_emitted(self, unit: str) -> list[Emitted[Result]]:
         return [

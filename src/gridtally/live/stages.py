@@ -1,4 +1,4 @@
-"""What differs between a partition of units and the market's partition.
+"""Where the worker meets the tariff: what differs between unit partitions and the market's.
 
 Each unit partition sends the market the revisions that it reads, and then repeats the watermark
 that it has settled. The market settles once all have repeated the same one, or a later one.
@@ -12,7 +12,9 @@ from itertools import groupby
 from gridtally.live.wire import work
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.processor import Processor, Step
+from gridtally.live.worker.shared import Processors
 from gridtally.models.clock import HOUR_S, floor_to
+from gridtally.models.facts import KINDS, Sample
 from gridtally.models.results import Result, Revision
 from gridtally.streams.market.jobs import Jobs
 from gridtally.streams.market.stage import MarketStage
@@ -106,6 +108,12 @@ class MarketProcessor(Processor):
         """One day or month, so that a long backlog never has to fit in memory."""
         next(self._stage.settle(self.checkpoint.watermark), None)
         self._find_due()
+
+
+def processors() -> Processors:
+    """The market's partition is sent more than it reads, since a later release may read more."""
+    not_samples = {kind for kind in KINDS.values() if not issubclass(kind, Sample)}
+    return Processors(UnitProcessor, MarketProcessor, Jobs().facts | not_samples)
 
 
 def _slot(emitted: Emitted[Result]) -> tuple[str, int]:
