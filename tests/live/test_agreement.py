@@ -8,6 +8,7 @@ from decimal import Decimal
 import jsonschema
 import pytest
 
+from gridtally.explain.extras import origins
 from gridtally.live.topics import Topics
 from gridtally.live.wire.schemas import schemas
 from tests.commands.test_cases import CASES
@@ -39,7 +40,8 @@ async def test_a_backlog_of_a_simulated_fleet(pipeline, market, replayed, gridta
 
     question = "CC-03", "2022-07-21T14:20"
     explained = gridtally("explain", tmp_path / "exported", *question)
-    assert (explained.status, explained.out) == (0, gridtally("explain", replayed, *question).out)
+    from_files = gridtally("explain", replayed, *question).out.partition(origins.HEADING)[0]
+    assert (explained.status, explained.out.strip()) == (0, from_files.strip())
     assert "from replay" in await pipeline.run("export", "--out", replayed, status=2)
 
     await pipeline.start(

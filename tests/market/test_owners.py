@@ -1,11 +1,15 @@
 """The market stage charges a unit's owners by their shares, and by date."""
 
+import random
+
 from gridtally.models.facts import Ownership, UnitLocation
 from gridtally.models.results.market import Deviation
+from gridtally.simulator.files import write_fleet
+from gridtally.simulator.scenario import Scenario
 from tests.black_start.test_black_start import flat_rate, use
 from tests.market.support import MIDNIGHT, Market, at, unit_hour
 from tests.market.test_deviations import generator
-from tests.support import T0
+from tests.support import T0, read_csv, write_files
 
 LONG_AGO = at("2001-01-01")
 
@@ -51,3 +55,27 @@ def test_black_start_follows_the_register():
     expected = {"SELLER": "1000.00", "X": "1260.00", "Y": "840.00"}
     assert market.amounts("black_start_credit") == expected
     assert market.charges("black_start") == {"L": "-3100.00"}
+
+
+def test_a_simulated_market_still_balances_with_joint_owners(gridtally, tmp_path):
+    folder = tmp_path / "in"
+    write_fleet(Scenario(units=16, hours=3, seed=5, sample_s=60, accounts=5), folder, "csv")
+    assert gridtally("replay", folder, "--out", tmp_path / "sole", "--whole-market").status == 0
+    rng, rows = random.Random(1), ["unit,account,start,share"]
+    units, hours = read_csv(folder / "units.csv"), read_csv(tmp_path / "sole/hours.csv")
+    accounts = sorted({unit["account"] for unit in units})
+    for unit in units:
+        for start in ("2001-01-01", rng.choice(hours)["start"]):
+            first, second, share = *rng.sample(accounts, 2), rng.randrange(1, 100)
+            rows.append(f"{unit['unit']},{first},{start},{share / 100}")
+            rows.append(f"{unit['unit']},{second},{start},{(100 - share) / 100}")
+    write_files(folder, ownership="\n".join(rows))
+    assert gridtally("replay", folder, "--out", tmp_path / "joint", "--whole-market").status == 0
+    assert gridtally("balance", tmp_path / "joint").status == 0
+
+    def pools(name):
+        rows = read_csv(tmp_path / name / "pools.csv")
+        return {(r["pool"], r["scope"], r["start"]): (r["cost"], r["charged"]) for r in rows}
+
+    assert pools("joint") == pools("sole")
+    assert len({pool for (pool, *_), (cost, _) in pools("joint").items() if float(cost)}) > 2

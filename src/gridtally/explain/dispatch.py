@@ -65,8 +65,11 @@ def _facts(sheet: UnitSheet, index: int) -> Iterator[str]:
         mw, times = samples["mw"][rows], samples["time"][rows]
         yield (
             f"telemetry: {len(rows)} sample{'s' * (len(rows) > 1)} from {clock(times[0])} to "
-            f"{clock(times[-1])}, between {figure(mw.min())} and {figure(mw.max())} MW"
+            f"{clock(times[-1])}, between {figure(np.fmin.reduce(mw))} "
+            f"and {figure(np.fmax.reduce(mw))} MW"
         )
+    if sheet["sample_set_aside"][0, index]:
+        yield "A sample far outside the unit's limits is set aside, as a gap."
     yield (
         f"MW = {figure(telemetry.mw[0, index])}: the time-weighted mean, "
         f"with coverage {figure(telemetry.coverage[0, index])}"

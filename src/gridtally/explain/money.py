@@ -17,6 +17,7 @@ from gridtally.rules.declaring import Credit
 from gridtally.rules.items import Item, text_at
 from gridtally.rules.reads import Rows, Shared
 from gridtally.rules.working import Working
+from gridtally.streams.register import register_of
 from gridtally.streams.unit_sheet import UnitSheet
 
 _MOST_CITED_FOR_A_DAY = 48
@@ -38,6 +39,9 @@ def amount_part(sheet: UnitSheet, line: Line) -> Part:
             heading = f"[{text_at(item.section, row, place)}]: {_dollars(item.amount(row, place))}"
             lines += [*([""] if lines else []), heading]
         lines += _item(item, row, place, first_hour)
+    if len((owners := register_of(sheet.store, line.unit).owners(line.start)).shares) > 1:
+        shares = (f"{name} {share * 100:g}%" for name, share in owners.fractions().items())
+        lines.append(f"That is the whole unit's. Its owners divide it: {', '.join(shares)}.")
     if lacking := absent(line.missing):
         lines.append(f"Missing: {', '.join(lacking)}")
     lines += (f"Doubtful: {in_words(doubt)}." for doubt in doubts(line.missing))

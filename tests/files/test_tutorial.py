@@ -1,0 +1,65 @@
+"""The commands of the week's tutorial, in order. What they settle is worked out from its files."""
+
+import re
+import shlex
+import subprocess
+import sys
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+
+from tests.support import ROOT, read_csv
+
+TEXT = (ROOT / "docs/tutorial.md").read_text()
+SPIKE = "2026-11-04T22:00:00Z"
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", TEXT, re.DOTALL)
+
+
+def amounts(folder):
+    rows = read_csv(folder / "books/lines.csv")
+    return {(r["unit"], r["account"], r["item"], r["start"]): r["amount"] for r in rows}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")
+def test_the_week(gridtally, tmp_path, monkeypatch):
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    monkeypatch.chdir(tmp_path)
+    said, settled = {}, {}
+    for command in re.findall(r"^cat .*?^END$|^\w[^\n]+", "".join(blocks("sh")), re.M | re.S):
+        if not command.startswith("gridtally"):
+            script = command.replace("python3", shlex.quote(sys.executable))
+            subprocess.run(["sh", "-ec", script], check=True)
+            continue
+        ran = said[command] = gridtally(*shlex.split(command)[1:])
+        assert ran.status == 0, ran.err
+        if "--out" in command or "--undo" in command:
+            settled[command] = amounts(tmp_path)
+    first, added, previewed, corrected, mistaken, undone, mended = settled.values()
+
+    assert blocks("toml")[0] in (tmp_path / "week/first/mappings.toml").read_text()
+    assert {unit for unit, *_ in first} - {""} == {"RIVER", "CELL"}
+    hours = Counter(key[:2] for key in added if key[2] == "da_energy")
+    assert hours == dict.fromkeys([("RIVER", "NORTH"), ("RIVER", "SOUTH"), ("CELL", "NORTH")], 169)
+    assert first.items() < added.items()
+    assert previewed == added
+
+    # The plant's award in that hour is 300 MW, and the minutes' mean output is in the export.
+    samples = read_csv(tmp_path / "week/first/historian.csv")
+    kw = [int(row["RIVER.NET_KW"]) for row in samples if "11-04T17" in row["Timestamp"]]
+    owed = (Decimal(sum(kw)) / 60_000 - 300) * 180
+    north, south = (
+        Decimal(corrected["RIVER", owner, "balancing_energy", SPIKE])
+        for owner in ("NORTH", "SOUTH")
+    )
+    assert abs(north + south - owed) < Decimal("0.10")  # each interval's MW is rounded
+    assert abs(south - (north + south) * Decimal("0.4")) < Decimal("0.01")
+    assert "rt_fivemin_hrl_lmps.csv line" in next(r.out for c, r in said.items() if "explain" in c)
+
+    warned = [command for command, ran in said.items() if blocks("text")[0].strip() in ran.err]
+    assert warned == ["gridtally replay week/meter --out books --add"]
+    assert mistaken != corrected == undone != mended
+    assert not any("frozen" in ran.err or "not read" in ran.err for ran in said.values())
