@@ -107,7 +107,8 @@ def flat(facts):
     return [f for item in facts for f in (flat(item) if type(item) in (list, tuple) else [item])]
 
 
-def new_stage(edition=None, **overrides):
+def new_stage(edition="five-minute", **overrides):
+    """Under the texts that we hold. With `edition=None`, each day is under its own rules."""
     return UnitStage(MemoryStore(), Rulebook.choose(edition, overrides))
 
 
@@ -179,6 +180,6 @@ def values_in(out):
 
 
 def day_items():
-    """The items for which the default rules of `T0` work out a whole day."""
-    periods = registry.rules_for(Rulebook.choose().at(T0)).item_periods
+    """The items for which the texts that we hold work out a whole day."""
+    periods = registry.rules_for(Rulebook.choose("five-minute").at(T0)).item_periods
     return {item for item, over in periods.items() if over == "day"}

@@ -16,7 +16,11 @@ from tests.support import T0, Settled, by_interval, case, condition, lmp, schedu
         ("2012-09-30T23:59", "2011"),
         ("2012-10-01T00:00", "2012"),
         ("2018-03-31T23:59", "2012"),
-        ("2018-04-01T00:00", "five-minute"),
+        ("2018-04-01T00:00", "2018"),
+        ("2022-09-30T23:59", "2018"),
+        ("2022-10-01T00:00", "2022"),
+        ("2025-09-30T23:59", "2022"),
+        ("2025-10-01T00:00", "2025"),
     ],
 )
 def test_each_operating_day_has_its_edition(time, name):
@@ -25,7 +29,7 @@ def test_each_operating_day_has_its_edition(time, name):
 
 def test_a_run_across_an_editions_first_day_uses_both():
     midnight = int(parse_time("2018-04-01") - T0)
-    settled = Settled(output(24, midnight - H, midnight + H), case(midnight - H, 20))
+    settled = Settled(output(24, midnight - H, midnight + H), case(midnight - H, 20), edition=None)
     # 4 MW off 20: the hourly rule's 5 MW band forgives it, and the five-minute rule has none.
     assert [settled.interval(at).rule for at in (midnight - 300, midnight)] == [
         "following",

@@ -1,6 +1,7 @@
 import json
 import math
 import random
+from functools import partial
 
 import pandas as pd
 import polars as pl
@@ -13,6 +14,7 @@ from tests.support import read_csv, shared
 
 SECONDS = range(0, 2400, 2)
 SIGNAL = [math.sin(2 * math.pi * second / 600) for second in SECONDS]
+two_signals = partial(api.score, edition="five-minute")
 
 
 def scores(found):
@@ -20,22 +22,37 @@ def scores(found):
 
 
 def test_a_perfect_response_scores_one():
-    found = api.score(SIGNAL, [10 * s for s in SIGNAL], assigned_mw=10)
+    found = two_signals(SIGNAL, [10 * s for s in SIGNAL], assigned_mw=10)
     assert (scores(found), found.qualifies, found.duration_s) == ((1, 1, 1, 1), True, 2400)
 
 
 def test_half_the_response_loses_half_the_energy_score():
-    found = api.score(SIGNAL, [5 * s for s in SIGNAL], assigned_mw=10)
+    found = two_signals(SIGNAL, [5 * s for s in SIGNAL], assigned_mw=10)
     assert scores(found) == (0.833333, 1, 1, 0.5)
 
 
 def test_a_quarter_of_the_response_just_qualifies():
-    assert api.score(SIGNAL, [0.25 * s for s in SIGNAL]).qualifies  # (1 + 1 + 0.25) / 3
-    assert not api.score(SIGNAL, [0.24 * s for s in SIGNAL]).qualifies
+    assert two_signals(SIGNAL, [0.25 * s for s in SIGNAL]).qualifies  # (1 + 1 + 0.25) / 3
+    assert not two_signals(SIGNAL, [0.24 * s for s in SIGNAL]).qualifies
 
 
 def test_a_dead_unit_scores_nothing():
-    assert scores(api.score(SIGNAL, [0] * len(SIGNAL), assigned_mw=10)) == (0, 0, 0, 0)
+    assert scores(two_signals(SIGNAL, [0] * len(SIGNAL), assigned_mw=10)) == (0, 0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("day", "edition", "expected"),
+    [
+        ("2025-09-30", "2022", (0.8, 1, 1, 0.4)),  # (1 + 1 + 2 / 5) / 3
+        ("2025-10-01", "2025", (0.6, None, None, 0.6)),  # 1 − 3 / (0.5 × 5 + 0.5 × 10)
+        (None, "2025", (0.6, None, None, 0.6)),
+    ],
+)
+def test_a_recording_is_scored_by_its_days_rules_or_else_by_todays(day, edition, expected):
+    times = day and pd.date_range(f"{day} 12:00", periods=1200, freq="2s")
+    signal = [0.5] * 1200 if times is None else pd.Series(0.5, times)
+    found = api.score(signal, [2] * 1200, assigned_mw=10)
+    assert (found.edition, scores(found)) == (edition, expected)
 
 
 def test_a_gap_is_left_out_and_counted():
@@ -60,7 +77,8 @@ def test_it_agrees_with_replay_on_a_real_signal(gridtally, tmp_path):
         if r["unit"] == "LATE" and r["time"].startswith(hour)
     ]
     (tmp_path / "t.csv").write_text(as_csv([("time", "signal", "response"), *rows]))
-    found = json.loads(gridtally("score", tmp_path / "t.csv", "--assigned-mw", 10, "--json").out)
+    flags = "--assigned-mw", 10, "--json", "--edition", "five-minute"
+    found = json.loads(gridtally("score", tmp_path / "t.csv", *flags).out)
     hours = read_csv(folder.parent / "expected/hours.csv")
     [expected] = [r for r in hours if r["unit"] == "LATE" and r["start"].startswith(hour)]
     assert found["score"] == pytest.approx(float(expected["regulation_score"]), abs=1e-6)
@@ -81,7 +99,8 @@ def test_it_agrees_with_replay_on_a_real_signal(gridtally, tmp_path):
 )
 def test_the_command_reads_each_layout(header, row, flags, gridtally, tmp_path):
     (tmp_path / "t.csv").write_text(as_csv([header.split(","), *map(row, SECONDS, SIGNAL)]))
-    assert "Score 0.833333, which meets" in gridtally("score", tmp_path / "t.csv", *flags).out
+    said = gridtally("score", tmp_path / "t.csv", *flags, "--edition", "five-minute").out
+    assert "Score 0.833333, which meets" in said
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def score(
     recording, _ = read_recording(
         as_input(table, "test"), Conventions.checked(conventions), assigned_mw, basepoint_mw
     )
-    return score_recording(recording, rulebook_for(edition, parameters).editions[-1])
+    return score_recording(recording, rulebook_for(edition, parameters))
 
 
 def _array(name: str, values: Any) -> Any:

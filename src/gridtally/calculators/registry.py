@@ -62,15 +62,21 @@ from gridtally.calculators.regulation import (
     benefits_factor,
     clearing,
     correlated_score,
+    historic_ratio,
     hourly_credits,
+    hourly_ratio,
+    interval_credits,
+    interval_top_up,
     mileage_ratio,
     one_price,
     responses,
     signals,
+    single_signal,
     standing,
     top_up,
 )
 from gridtally.calculators.regulation import charges as regulation_charges
+from gridtally.calculators.regulation import costs as regulation_costs
 from gridtally.calculators.reserves import (
     events,
     non_synchronized,
@@ -111,13 +117,27 @@ UNITS: list[ModuleType | Choice] = [
     Choice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
     *(lmps, offers, running_cost, energy_credits),
     Choice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
-    *(signals, responses, standing, top_up),
+    *(signals, responses, regulation_costs),
     Choice(
         "regulation.payment",
         {
-            "one_price": (one_price,),
-            "mileage_ratio": (correlated_score, hourly_credits, mileage_ratio),
-            "benefits_factor": (correlated_score, hourly_credits, benefits_factor),
+            "one_price": (one_price, standing, top_up),
+            "mileage_ratio": (correlated_score, standing, hourly_credits, mileage_ratio, top_up),
+            "benefits_factor": (
+                correlated_score,
+                standing,
+                hourly_credits,
+                benefits_factor,
+                top_up,
+            ),
+            "by_interval": (
+                correlated_score,
+                standing,
+                interval_credits,
+                hourly_ratio,
+                interval_top_up,
+            ),
+            "single_signal": (single_signal, interval_credits, historic_ratio, interval_top_up),
         },
     ),
     *(events, event_results),

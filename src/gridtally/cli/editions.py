@@ -4,6 +4,7 @@ import csv
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
@@ -37,10 +38,14 @@ def as_toml(edition: Edition) -> str:
         values = asdict(getattr(edition, group))
         lines += ["", f"[{group}]"]
         lines += (
-            f"{name} = {json.dumps(values[name])}  # {source}"
+            f"{name} = {_in_toml(values[name])}  # {source}"
             for name, source in sources(group).items()
         )
     return "\n".join(lines)
+
+
+def _in_toml(value: object) -> str:
+    return str(value) if isinstance(value, date) else json.dumps(value)
 
 
 def print_comparison(console: Console, comparison: Comparison) -> None:

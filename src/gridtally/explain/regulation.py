@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridtally.calculators.regulation import accuracy
+from gridtally.calculators.regulation import accuracy, single_signal
 from gridtally.explain.part import Part, clock
 from gridtally.explain.terms import equation, figure, traced
 from gridtally.models.arrays import known
@@ -14,6 +14,9 @@ from gridtally.streams.unit_sheet import UnitSheet
 
 
 def interval_part(sheet: UnitSheet, index: int) -> Part:
+    if _is_single_signal(sheet):
+        lines = [*_steps(sheet, index), *_precision(sheet, index)]
+        return Part(f"The interval's regulation score [{single_signal.SECTION}, reported]", lines)
     lines = [
         *_steps(sheet, index),
         *_scores(sheet, sheet["regulation_scores"].intervals, index, INTERVAL_S),
@@ -22,21 +25,44 @@ def interval_part(sheet: UnitSheet, index: int) -> Part:
 
 
 def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
+    single, scoring = _is_single_signal(sheet), sheet["regulation_scores"]
     lines = [
         f"Assigned: {figure(sheet['regulating'].hourly_mw[0, 0])} MW, averaged over the hour",
-        *_scores(sheet, sheet["regulation_scores"].hours, 0, HOUR_S),
+        *(_mean_of_intervals(sheet) if single else _scores(sheet, scoring.hours, 0, HOUR_S)),
         f"Mileage = {figure(sheet['regulation_mileage'][0, 0])}: as published, else the sum of "
         "its signal's changes",
     ]
     if standing:
-        rules = sheet.edition.regulation
+        rules, halves = sheet.edition.regulation, ", by the half hour" * single
         lines += [
-            f"Historic score = the mean of its last {standing.hours_counted} scored hours = "
-            f"{figure(standing.historic_score)}",
+            f"Historic score = the mean of its last {standing.hours_counted} scored hours{halves} "
+            f"= {figure(standing.historic_score)}",
             f"Status: {standing.qualification} ({figure(rules.qualifying_score)} qualifies; "
             f"under {figure(rules.disqualifying_score)} disqualifies)",
         ]
-    return Part(f"The hour's regulation accuracy [{accuracy.SECTION}]", lines)
+    section = f"{single_signal.SECTION}, reported" if single else accuracy.SECTION
+    return Part(f"The hour's regulation accuracy [{section}]", lines)
+
+
+def _is_single_signal(sheet: UnitSheet) -> bool:
+    return sheet.rules["regulation_scores"] is single_signal.regulation_scores
+
+
+def _precision(sheet: UnitSheet, index: int) -> list[str]:
+    rules, score = sheet.edition.regulation, sheet["regulation_scores"].intervals.accuracy[0, index]
+    if not known(score):
+        return ["No step has both a signal and a response, so there is no score."]
+    means = single_signal.interval_means(sheet["step_responses"][0], 1, rules)
+    own = {name: round(values[index], 6) for name, values in means.items()}
+    return equation("Score", traced(single_signal.precision_score, **own, rules=rules), score)
+
+
+def _mean_of_intervals(sheet: UnitSheet) -> Iterator[str]:
+    scoring = sheet["regulation_scores"]
+    if len(scores := scoring.intervals.accuracy[known(scoring.intervals.accuracy)]):
+        total = f"({' + '.join(map(figure, scores))}) / {len(scores)}"
+        mean = figure(scoring.hours.accuracy[0, 0])
+        yield f"Score = the mean of its intervals = {total} = {mean}"
 
 
 def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
@@ -51,11 +77,16 @@ def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
         "Correlation": steps.correlation,
         "Delay score": steps.delay,
     }
+    if single := _is_single_signal(sheet):
+        columns = dict(list(columns.items())[:4])
     yield f"{'Step':<9}" + "".join(f"{name:>12}" for name in columns)
     for step in range(index * size, (index + 1) * size):
         cells = (figure(round(v[step], 4)) if v[step] == v[step] else "-" for v in columns.values())
         yield clock(sheet["step_times"][step]) + "".join(f"{cell:>12}" for cell in cells)
-    yield "Each step takes the lag with the greatest correlation plus delay score."
+    if latency_s := sheet.edition.regulation.forgiven_latency_s:
+        yield f"A step's error is the least that its response makes within {latency_s} s."
+    if not single:
+        yield "Each step takes the lag with the greatest correlation plus delay score."
 
 
 def _scores(sheet: UnitSheet, scores: accuracy.Scores, index: int, length_s: int) -> Iterator[str]:

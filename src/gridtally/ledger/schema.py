@@ -15,7 +15,7 @@ from importlib.resources import files
 
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
-from gridtally.models.results import Line, Result
+from gridtally.models.results import Line, Result, Standing
 
 _APPEND_ONLY = "the ledger is append-only"
 
@@ -82,5 +82,6 @@ LEDGER = FileFormat(
         _loads,
         new_fields(Line, "quantity price basis caution", basis="''", caution="''"),
         new_fields(Line, "hour_ending", hour_ending="''"),
+        new_fields(Standing, "first_half_score second_half_score"),
     ],
 )

@@ -7,6 +7,8 @@ Nothing is awaited for a doubt, so it never holds a result provisional.
 PREFIX = "doubt:"
 
 HOURLY_LMP = PREFIX + "hourly_lmp"
+HOURLY_PRICE = PREFIX + "hourly_price"
+HISTORIC_MILEAGE = PREFIX + "historic_mileage"
 MILEAGE_RATIO = PREFIX + "mileage_ratio"
 DID_NOT_MOVE = PREFIX + "did_not_move"
 IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
@@ -18,7 +20,9 @@ MEANINGS = {
     METER_DISAGREES: "the revenue meter disagrees with telemetry, or with the unit's limits",
     OWNERSHIP: "the owners' shares add up to more than the whole, so they stand as proportions",
     HOURLY_LMP: "five-minute energy is estimated at an hourly LMP",
-    MILEAGE_RATIO: "RegA barely moved, so the mileage ratio is extreme",
+    HOURLY_PRICE: "a service that is priced every five minutes is estimated at an hourly price",
+    HISTORIC_MILEAGE: "the historic mileage is a mean of fewer days than PJM takes",
+    MILEAGE_RATIO: "the mileage that it is measured against is so small that the ratio is extreme",
     DID_NOT_MOVE: "the unit did not move with the signal, so its score comes from noise",
 }
 

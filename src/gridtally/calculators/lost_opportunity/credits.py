@@ -12,6 +12,7 @@ from gridtally.calculators.lost_opportunity.eligibility import (
     one_formula_an_hour,
 )
 from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.calculators.units.technologies import UNNAMED
 from gridtally.models.arrays import Mask
 from gridtally.models.facts import Claim, Condition, Offer, Schedule
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
@@ -92,7 +93,7 @@ def undecided_opportunity_credit(
 ) -> Iterator[Item]:
     """A blank line for an hour not run, where nothing says whether 3.2.3(f-1) pays this unit."""
     held, lacking = held_back, opportunity_text.undecided
-    if not held.may_be_paid or held.technology != "other":
+    if not held.may_be_paid or held.technology not in UNNAMED:
         return
     listed = held.left_off & held.offers.given & held.online.off_all_hour & ~opportunity_hours
     if (listed := listed & np.any([*lacking.values()], axis=0)).any():

@@ -28,6 +28,14 @@ class StepScores(NamedTuple):
     """For each hour: what the energy score's errors are measured against."""
 
 
+class Errors(NamedTuple):
+    """For each step of whole hours. None is known for a step that is not scored."""
+
+    assigned_mw: Floats
+    request_mw: Floats
+    error_mw: Floats
+
+
 class Scores(NamedTuple):
     accuracy: Floats
     correlation: Floats
@@ -51,6 +59,21 @@ def best_delays(correlation: Floats, rules: RegulationRules) -> tuple[Floats, Fl
     return np.where(chosen < NOISE, 0.0, np.minimum(chosen, 1.0)), delays_s[best]
 
 
+def errors(
+    signal: Floats, response_mw: Floats, assigned_mw: Floats, hours: int, rules: RegulationRules
+) -> Errors:
+    """Where latency is forgiven, a step takes its best response within that time."""
+    count = hours * HOUR_S // rules.step_s
+    unscored = (signal + response_mw + assigned_mw) * 0
+    response_mw, assigned_mw = response_mw + unscored, (assigned_mw + unscored)[:count]
+    request_mw = signal[:count] * assigned_mw
+    error_mw = np.abs(response_mw[:count] - request_mw)
+    for late in range(1, rules.forgiven_latency_s // rules.step_s + 1):
+        late_error_mw = np.abs(response_mw[late : count + late] - request_mw)
+        error_mw = np.minimum(error_mw, otherwise(late_error_mw, np.inf))
+    return Errors(assigned_mw, request_mw, error_mw)
+
+
 def score_steps(
     signal: Floats, response_mw: Floats, assigned_mw: Floats, hours: int, rules: RegulationRules
 ) -> StepScores:
@@ -72,11 +95,7 @@ def score_steps(
             correlation[some], delay_s[some] = best_delays(each, rules)
     delay_s[~known(correlation)] = np.nan
 
-    request_mw = (signal * assigned_mw)[:count]
-    error_mw = np.abs(response_mw[:count] - request_mw)
-    for late in range(1, rules.forgiven_latency_s // rules.step_s + 1):
-        late_error_mw = np.abs(response_mw[late : count + late] - request_mw)
-        error_mw = np.minimum(error_mw, otherwise(late_error_mw, np.inf))
+    _, request_mw, error_mw = errors(signal, response_mw, assigned_mw, hours, rules)
     floor_mw = mean_of_known(assigned_mw[:count], per_hour) * rules.least_request_percent / 100
     return StepScores(
         correlation=correlation,
@@ -127,14 +146,14 @@ def movement(request_mw: Floats, response_mw: Floats, rules: RegulationRules) ->
     return round_score(most)
 
 
-def mileage(times: Floats, values: Floats, hour_edges: Floats) -> Floats:
-    """Each hour's sum of absolute changes, each counted in the hour of the later sample.
+def mileage(times: Floats, values: Floats, edges: Floats) -> Floats:
+    """Each period's sum of absolute changes, each counted in the period of the later sample.
 
     Ours: a change across more than an hour of silence is not movement that anyone followed.
     """
     change = np.zeros(len(times))
     change[1:] = np.where(np.diff(times) <= HOUR_S, np.abs(np.diff(values)), 0.0)
-    cuts = times.searchsorted(hour_edges).tolist()
+    cuts = times.searchsorted(edges).tolist()
     totals = [change[a:b].sum() if b > a else np.nan for a, b in pairwise(cuts)]
     return round_score(np.array(totals))
 

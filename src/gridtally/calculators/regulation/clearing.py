@@ -127,7 +127,7 @@ def _bid(
 ) -> Bid:
     """Before regulation was scored there was one signal, and nothing was paid for movement."""
     scored = rules.scored
-    dynamic = scored and offer.signal == "RegD"
+    dynamic = rules.has_two_signals and offer.signal == "RegD"
     mileage = (required.regd_mileage if dynamic else required.rega_mileage) * scored
     asked = offer.capability_price
     return Bid(

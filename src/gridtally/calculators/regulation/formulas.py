@@ -21,6 +21,12 @@ def performance_credit(
     return assigned_mw * score * price * (mileage / rega_mileage)
 
 
+def mileage_credit(
+    assigned_mw: Floats, score: Floats, price: Floats, mileage_ratio: Floats
+) -> Floats:
+    return assigned_mw * score * price * mileage_ratio
+
+
 def unscored_credit(assigned_mw: Floats, price: Floats) -> Floats:
     """All of the 2011 credit, 3.2.2(b); and capability in the 2012 text, 3.2.2(h)."""
     return assigned_mw * price

@@ -5,15 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.dispatch.basepoints import Basepoints
-from gridtally.calculators.regulation.accuracy import Scores, StepScores
+from gridtally.calculators.regulation.accuracy import Scores, StepScores, movement
 from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal
 from gridtally.calculators.units.instructions import Assignments, Scheduled
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise, share
-from gridtally.models.clock import INTERVAL_S
+from gridtally.models.arrays import (
+    Floats,
+    Mask,
+    any_in_hour,
+    known,
+    mean_of_known,
+    otherwise,
+    share,
+)
+from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.rounding import round_mw, round_score
+from gridtally.models.rounding import below, round_mw, round_score
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
@@ -28,6 +36,15 @@ class Regulating(NamedTuple):
     """The assignment on each signal, averaged over the whole hour."""
     hourly_mw: Floats
     """On both; not known in an hour with none."""
+    shares: dict[SignalName, Floats]
+    """By interval: the part of the assignment that is on each signal."""
+
+    def of_its_signal(self, by_signal: dict[SignalName, Floats]) -> Floats:
+        """By interval. On both signals, their mean weighted by MW."""
+        parts = [
+            np.where(part > 0, part * by_signal[name], part) for name, part in self.shares.items()
+        ]
+        return np.asarray(np.sum(parts, axis=0))
 
 
 class StepResponse(NamedTuple):
@@ -51,6 +68,11 @@ class Scoring(NamedTuple):
         by_interval = Scores(*(fleet.each_interval(np.nan) for _ in Scores._fields))
         return cls(by_interval, Scores(*(fleet.each_hour(np.nan) for _ in Scores._fields)), {}, {})
 
+    def add(self, unit: int, steps: StepScores, intervals: Scores, hours: Scores) -> None:
+        self.steps[unit] = steps
+        for column, own in zip((*self.intervals, *self.hours), (*intervals, *hours), strict=True):
+            column[unit] = own
+
 
 @rule("3.2.2(b)", "tariff", "hour")
 def regulating(fleet: Fleet, assignments: Assignments) -> Regulating:
@@ -58,7 +80,9 @@ def regulating(fleet: Fleet, assignments: Assignments) -> Regulating:
     pieces, during = steps.over(fleet.hour_edges), assignments.during("regulation")
     by_signal = {name: pieces.spread(facts["mw"] * facts.has("signal", name)) for name in SIGNALS}
     total_mw = round_mw(np.sum([*by_signal.values()], axis=0))
-    return Regulating(during, by_signal, np.where(any_in_hour(during), total_mw, np.nan))
+    pieces, mw = steps.over(fleet.edges), assignments.mw("regulation")
+    shares = {n: share(pieces.spread(facts["mw"] * facts.has("signal", n)), mw) for n in SIGNALS}
+    return Regulating(during, by_signal, np.where(any_in_hour(during), total_mw, np.nan), shares)
 
 
 @rule("3.2.2(k)", "tariff", "interval")
@@ -116,3 +140,27 @@ def regulation_mileage(regulating: Regulating, signals: dict[SignalName, Sampled
     by_signal = regulating.by_signal
     miles = [np.where(mw > 0, mw * signals[name].mileage, 0) for name, mw in by_signal.items()]
     return round_score(share(np.sum(miles, axis=0), np.sum([*by_signal.values()], axis=0)))
+
+
+@rule("3.2.2(k)", "ours", "hour")
+def did_not_move(
+    fleet: Fleet,
+    step_responses: dict[int, StepResponse],
+    regulation_scores: Scoring,
+    rules: RegulationRules,
+) -> Mask:
+    """Its score is not from following. One whose error is under half the request has moved."""
+    found, size = fleet.no_hours(), HOUR_S // rules.step_s
+    for unit, steps in regulation_scores.steps.items():
+        own, error = step_responses[unit], mean_of_known(steps.error_mw, size)
+        for hour in np.flatnonzero(
+            round_score(share(error, steps.hourly_request_mw)) >= 0.5
+        ).tolist():
+            first, stop = hour * size, (hour + 1) * size
+            request_mw = own.signal[first:stop] * own.assigned_mw[first:stop]
+            response_mw = np.pad(
+                own.response_mw[first : stop + size], (0, size), constant_values=np.nan
+            )
+            moved = movement(request_mw, response_mw, rules)
+            found[unit, hour] = below(moved, rules.least_movement_percent / 100)
+    return found

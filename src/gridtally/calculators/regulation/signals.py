@@ -52,14 +52,14 @@ def signals(
         own = samples.get(name, Table(Signal, name))
         steps = held(own["time"], data.sample_hold_s).at(own["value"], step_times)
         whole = known(steps[step_times < frame.end]).reshape(frame.hours, -1).all(axis=1)
-        published = _published(mileages.get(name, Table(Mileage, name)), frame.hour_edges)
+        published = published_mileage(mileages.get(name, Table(Mileage, name)), frame.hour_edges)
         measured = accuracy.mileage(own["time"], own["value"], frame.hour_edges)
         mileage = otherwise(published, measured)
         sampled[name] = SampledSignal(own, steps, mileage, ~whole & ~known(published))
     return sampled
 
 
-def _published(facts: Table, hour_edges: Floats) -> Floats:
+def published_mileage(facts: Table, hour_edges: Floats) -> Floats:
     """Not known for an hour that the published figures do not cover whole."""
     hourly = facts["mileage"] * HOUR_S / (facts["end"] - facts["start"])
     mileage, coverage = spanned(facts).over(hour_edges).mean_and_coverage(hourly)

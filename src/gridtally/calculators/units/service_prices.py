@@ -10,8 +10,8 @@ from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.energy.prices import hourly_price
 from gridtally.calculators.regulation.clearing import HourCleared
 from gridtally.calculators.reserves.formulas import penalty_factor
-from gridtally.models.arrays import Floats, any_in_hour, known, otherwise
-from gridtally.models.clock import HOUR_S, operating_day
+from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
+from gridtally.models.clock import HOUR_S, INTERVAL_S, operating_day
 from gridtally.models.facts import Assignment, Emergency, Market, PricedService, ServicePrice
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.table import Table
@@ -89,14 +89,22 @@ class ServicePrices:
         self.tables = tables
         """For each unit. The first that has a price gives it."""
         self._prices: dict[tuple[PricedService, Market], Floats] = {}
+        """`[unit, price or estimated, interval]`"""
+
+    def estimated(self, service: PricedService) -> Mask:
+        """By interval: a longer real-time price stands in for a five-minute one."""
+        return self._found(service, "rt")[:, 1] > 0
 
     def by_interval(self, service: PricedService, market: Market = "rt") -> Measure:
+        price = self._found(service, market)[:, 0]
+        return Measure(price, {f"{'da_' * (market == 'da')}{service}_price": ~known(price)})
+
+    def _found(self, service: PricedService, market: Market) -> Floats:
         if (service, market) not in self._prices:
             a_unit_in = {unit.zone: row for row, unit in enumerate(self._fleet.units)}
             by_zone = {zone: self._of(row, service, market) for zone, row in a_unit_in.items()}
             self._prices[service, market] = np.array([by_zone[u.zone] for u in self._fleet.units])
-        price = self._prices[service, market]
-        return Measure(price, {f"{'da_' * (market == 'da')}{service}_price": ~known(price)})
+        return self._prices[service, market]
 
     def hourly(self, service: PricedService, market: Market = "rt") -> Measure:
         """The hour's mean. It is flagged if any part of the hour lacks a price."""
@@ -105,14 +113,16 @@ class ServicePrices:
 
     def _of(self, unit: int, service: PricedService, market: Market) -> Floats:
         edges = self._fleet.edges
-        price = np.full(len(edges) - 1, np.nan)
+        price, estimated = np.full((2, len(edges) - 1), np.nan)
         for table in self.tables[unit]:
             if len(facts := table.where("service", service).where("market", market)):
                 pieces = spanned(facts, shortest_wins=True).over(edges)
                 price = otherwise(price, pieces.mean(facts["price"]))
+                is_long = facts["end"] - facts["start"] > INTERVAL_S
+                estimated = otherwise(estimated, pieces.mean(is_long.astype(float)))
         if market == "rt" and service in _PENALTIES and self._emergencies[unit]:
-            return otherwise(price, self._penalty(unit) * _PENALTIES[service])
-        return price
+            price = otherwise(price, self._penalty(unit) * _PENALTIES[service])
+        return np.array([price, estimated])
 
     def _penalty(self, unit: int) -> Floats:
         """3.2.3A(d); 3.2.3A.001(c). The factors came in with non-synchronized reserve."""

@@ -7,12 +7,19 @@ from typing import Literal, TypeAlias
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
 
-Technology: TypeAlias = Literal["steam", "turbine", "hydro", "wind", "transaction", "other"]
+Technology: TypeAlias = Literal[
+    "steam", "turbine", "hydro", "wind", "solar", "storage", "transaction", "other"
+]
+
+UNNAMED: tuple[Technology, ...] = ("solar", "storage", "other")
+"""The texts that we hold do not say how fast these start."""
 
 # The first that matches decides, so a wind turbine is wind and a steam turbine is steam.
 _WORDS: dict[Technology, set[str]] = {
     "wind": {"wind"},
     "hydro": {"hydro", "hydroelectric", "pumped"},
+    "storage": {"battery", "batteries", "storage", "bess", "flywheel"},
+    "solar": {"solar", "pv", "photovoltaic"},
     "transaction": {"transaction", "import"},
     "steam": {"steam", "combined", "cc", "ccgt", "coal", "nuclear"},
     "turbine": {"ct", "combustion", "turbine", "peaker", "ocgt", "simple"},

@@ -30,12 +30,12 @@ def run(given: Namespace) -> None:
 
     if not abs(given.basepoint_mw or 0) <= 1_000_000:
         raise UserError("--basepoint-mw: expected a number from -1,000,000 to 1,000,000")
-    edition = read_rulebook(given.edition, given.parameters).editions[-1]
+    rulebook = read_rulebook(given.edition, given.parameters)
     file = Input(given.file.name or str(given.file), given.file)
     recording, warnings = read_recording(
         file, conventions_given(given), given.assigned_mw, given.basepoint_mw
     )
-    found, screen = score_recording(recording, edition), console()
+    found, screen = score_recording(recording, rulebook), console()
     if found.coverage < 1:
         warnings.append(f"Only {found.coverage:.1%} of the test has both signal and response.")
     warn(warnings)
@@ -48,15 +48,18 @@ def run(given: Namespace) -> None:
         style="bold",
     )
     late = "" if found.median_delay_s is None else f"  (typically {found.median_delay_s:g} s late)"
-    for name, value, note in (
+    parts = (
         ("Correlation", found.correlation_score, ""),
         ("Delay", found.delay_score, late),
         ("Energy", found.energy_score, ""),
-    ):
+    )
+    if not found.has_parts:
+        screen.print("  It is for precision alone, by rules that are reported and not in hand.")
+    for name, value, note in parts if found.has_parts else ():
         screen.print(f"  {name:12}{'too short to tell' if value is None else f'{value:.6f}'}{note}")
     screen.print(
         f"{found.duration_s / 60:g} minutes, up to {np.nanmax(recording.assigned_mw):g} MW "
-        f"assigned, mileage {found.mileage:,.3f}, {edition.name} edition."
+        f"assigned, mileage {found.mileage:,.3f}, {found.edition} edition."
     )
     scores = ("none" if score is None else f"{score:.3f}" for score in found.intervals)
     screen.print(f"Each five minutes: {' '.join(scores)}")

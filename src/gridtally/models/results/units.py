@@ -121,3 +121,6 @@ class Standing(Result, frozen=True):
     historic_score: float
     hours_counted: int
     qualification: Qualification
+    first_half_score: float | None = None
+    """Under the single signal, whose historic score counts half hours."""
+    second_half_score: float | None = None
