@@ -17,7 +17,7 @@ from gridtally.calculators.units.instructions import Assignments, Scheduled, hou
 from gridtally.calculators.units.online import OnlineState, is_online, threshold_mw
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.service_prices import ServicePrices
-from gridtally.calculators.units.technologies import Technology
+from gridtally.calculators.units.technologies import UNNAMED, Technology
 from gridtally.models.arrays import (
     Floats,
     Mask,
@@ -133,7 +133,7 @@ def generator_performance(
             failed[call.unit] |= ~is_online(closed, shown, np.zeros(1, bool)) & known(best_mw)
             unmeasured[call.unit] |= np.isnan(best_mw)
     # Nothing says that such a unit is slow, and a quick one need not run.
-    undecided = failed & (technology == "other") & ~known(offers.field("start_hours"))
+    undecided = failed & (technology in UNNAMED) & ~known(offers.field("start_hours"))
     mw = np.where(undecided, np.nan, hourly_mw(assigned_mw))
     missing = {"telemetry": unmeasured, "start_hours": undecided}
     return Performance(mw, failed & ~undecided, missing, working)
