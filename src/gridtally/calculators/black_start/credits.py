@@ -56,6 +56,8 @@ class _Day(NamedTuple):
     reason: str
     """Why it earns nothing; empty if it earns."""
     owners: Holding
+    named_apart: bool
+    """Whether those are from `black_start_owners`, whose every change makes a group of days."""
 
 
 class BlackStartMonth(NamedTuple):
@@ -161,7 +163,8 @@ class UnitMonth:
         working, worked = self.workings[CREDIT], _NOTHING
         paid, lost, known = Counter[str](), Counter[str](), True
         working.note(*self._tests, *self._lapses)
-        for day, count in Counter(self._days.values()).items():
+        for alike in by(self._days.values(), _as_grouped).values():
+            day, count = alike[0], len(alike)
             working.note(day.terms, f"{count} days, {day.reason.replace('_', ' ') or 'paid'}:")
             worked = requirement(day.terms, day.recovery, day.units_at_plant, self._rules, working)
             amount = ZERO
@@ -171,8 +174,11 @@ class UnitMonth:
                     "A twelfth", formulas.monthly_credit, annual=worked.annual, **inputs
                 )
             known &= worked.annual is not None or bool(day.reason)
-            paid.update(self._split(ZERO if day.reason else amount, day, working))
-            lost.update(self._split(amount if day.reason else ZERO, day, Working()))
+            held = Counter(alike)  # a sale divides the group's cents by the days on each side
+            parts = largest_remainder(nearest_cent(amount), [*held.values()])
+            for own, part in zip(held, (Fraction(cents, 100) for cents in parts), strict=True):
+                paid.update(self._split(ZERO if day.reason else part, own, working))
+                lost.update(self._split(part if day.reason else ZERO, own, Working()))
         if not self._tests:
             working.absent.add(BlackStartTest.NAME)
         known &= bool(self._tests) and BlackStartOwner.NAME not in working.absent
@@ -233,6 +239,7 @@ class UnitMonth:
             len(month.plants[place][_plant(unit)]) - len(excess),
             "plant_limit" if self.name in excess else self._forfeiture(unit, recovery, day),
             holding or tuple(registered.items()),
+            bool(holding),
         )
 
     def _forfeiture(self, unit: BlackStartUnit, recovery: str, day: date) -> str:
@@ -294,6 +301,10 @@ class UnitMonth:
             reason=";".join(sorted({day.reason for day in days} - {""})),
             missing=credit.missing,
         )
+
+
+def _as_grouped(day: _Day) -> _Day:
+    return day if day.named_apart else day._replace(owners=())
 
 
 def _plant(unit: BlackStartUnit) -> tuple[str, str]:

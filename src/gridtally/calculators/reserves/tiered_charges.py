@@ -24,7 +24,7 @@ from gridtally.models.facts.accounts import AgreedObligation, ServiceTrade, Tier
 from gridtally.models.results import EventResponse, Result
 from gridtally.models.results.market import MarketTotal, Obligation
 from gridtally.rules.declaring import rule
-from gridtally.rules.exact import exact, nearest_cent
+from gridtally.rules.exact import exact, largest_remainder, nearest_cent
 from gridtally.rules.market.declaring import charge_of_pools
 from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
 from gridtally.rules.market.reads import (
@@ -197,13 +197,17 @@ def _split_off_added(
     at_price = by((c for c in tier2 if c.category == "clearing_price"), lambda c: (c.unit, c.hour))
     assigned = {key: round(sum(c.mw for c in owners), 6) for key, owners in at_price.items()}
     cleared, added = [], []
-    for credit in tier2:
-        mw = assigned.get((credit.unit, credit.hour), 0)
-        if mw and credit.unit in replaced and replaced[credit.unit][credit.hour]:
-            share = min(exact(replaced[credit.unit][credit.hour]) / exact(mw), exact(1))
-            cents = None if credit.cents is None else nearest_cent(credit.cents * share / 100)
-            added.append(credit._replace(cents=cents))
-            rest = None if credit.cents is None or cents is None else credit.cents - cents
-            credit = credit._replace(cents=rest, mw=credit.mw * float(1 - share))
-        cleared.append(credit)
+    for (unit, hour, _), owners in by(tier2, lambda c: (c.unit, c.hour, c.category)).items():
+        mw = assigned.get((unit, hour), 0)
+        if not (mw and unit in replaced and replaced[unit][hour]):
+            cleared += owners
+            continue
+        share = min(exact(replaced[unit][hour]) / exact(mw), exact(1))
+        paid = [credit.cents or 0 for credit in owners]  # rounded for the unit, and then divided
+        moved = nearest_cent(sum(paid) * share / 100)
+        parts = largest_remainder(moved, [*map(abs, paid)]) if moved else [0] * len(paid)
+        for credit, cents in zip(owners, parts, strict=True):
+            rest = None if credit.cents is None else credit.cents - cents
+            added.append(credit._replace(cents=None if rest is None else cents))
+            cleared.append(credit._replace(cents=rest, mw=credit.mw * float(1 - share)))
     return cleared, added
