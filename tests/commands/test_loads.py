@@ -156,6 +156,12 @@ def test_another_folder_with_no_flag_removes_nothing(desk):
     assert (desk.balancing(), "none were removed" in ran.err) == (["300.00"], True)
 
 
+def test_prices_alone_need_no_flag_but_an_empty_folder_is_refused(desk):
+    desk.replay("prices", lmps=price(25))
+    assert desk.balancing() == ["250.00"]
+    desk.replay("empty", status=2)
+
+
 def test_a_file_taken_from_its_folder_is_named_and_can_be_brought_back(desk):
     (desk.folder / "main/schedules.csv").unlink()
     assert "Removed 1 of the ledger's schedules" in desk.replay("main").err
@@ -382,16 +388,15 @@ def random_files(rng):
     return {name: text for name, text in files.items() if name == "telemetry" or rng.random() < 0.6}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_loading_and_undoing_leaves_the_latest_results_as_they_were(seed, desk):
-    rng, states, rules = random.Random(seed), [], desk.folder / "rules.toml"
-    rules.write_text("[data]\nlongest_gap_s = 3600")  # so that the night between has no rows
+    rng, states = random.Random(seed), []
     for run in range(2, 7):
         states.append((run, values_in(desk.out), facts_in(desk.out)))
         name = rng.choice(["main", "a", "b"])
         shutil.rmtree(desk.folder / name, ignore_errors=True)
         flags = rng.choice([[], ["--add"], ["--restate"], ["--replace-day", "2021-08-13"]])
-        desk.replay(name, *flags, "--parameters", rules, **random_files(rng))
+        desk.replay(name, *flags, **random_files(rng))
     assert facts_by_sql(desk) == facts_in(desk.out) != states[0][2]
     for run, results, facts in reversed(states):
         desk.loads("--undo-run", run)

@@ -97,6 +97,10 @@ class Folder:
     def can_settle(self) -> bool:
         return any(spill.count and shows_activity(kind) for kind, spill in self.spills.items())
 
+    @property
+    def has_facts(self) -> bool:
+        return bool(self.records_read) or any(spill.count for spill in self.spills.values())
+
     def read(
         self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
     ) -> None:

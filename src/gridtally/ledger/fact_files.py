@@ -25,7 +25,8 @@ FOLDER = "facts"
 LINE = "line"
 """The column that says where in its file a fact was read. 0 if that is not known."""
 
-_KEPT_BYTES = 40_000_000
+_KEPT_BYTES = 130_000_000
+"""A day of samples, two seconds apart, for the units that are settled at once."""
 
 
 class Rows(NamedTuple):

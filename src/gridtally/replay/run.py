@@ -82,11 +82,11 @@ def replay(
     name = directory if isinstance(directory, Path) else "The input"
     known = () if mode == "restate" else loading.known_to(out)
     with Folder(conventions, *known) as folder:
-        adding = bool(mode == "add" or replace_day) and (out / database.FILE_NAME).exists()
-        folder.read(directory, progress, needs_telemetry=not adding)
+        joins = mode != "restate" and (out / database.FILE_NAME).exists()
+        folder.read(directory, progress, needs_telemetry=not joins)
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
-        if not adding and not folder.can_settle:
+        if not (folder.can_settle or (joins and (mode == "add" or folder.has_facts))):
             empty = f"{name} has no usable telemetry rows. Nothing was written."
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))

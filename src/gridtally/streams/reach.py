@@ -6,6 +6,7 @@ Reaching too far costs time. Falling short leaves a stale result, which the prop
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ from gridtally.streams import lookup, register
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.gathering import is_dated, records_in, spans_of, unbroken_rows
 from gridtally.streams.store import Store
+
+_Routes = dict[Read, set[tuple[Period, tuple[Period | reads.Elsewhere, ...]]]]
 
 
 class Reached(NamedTuple):
@@ -52,6 +55,24 @@ class Dependencies:
         near = (read for read in self.paths if isinstance(read, reads.Near | reads.AnyNear))
         self.margin_s = DAY_S + max((max(map(abs, read.widened(0, 0))) for read in near), default=0)
         """How far from a unit's own facts its results may lie."""
+        every = (path for paths in self.paths.values() for _, path in paths)
+        self._given_kinds = {kind for path in every for kinds in path.given for kind in kinds}
+        self._routes: dict[frozenset[type[Row]], _Routes] = {}
+
+    def routes(self, store: Store, unit: str) -> _Routes:
+        """The paths that are open to a unit, given the kinds of fact that it has."""
+        has = frozenset(kind for kind in self._given_kinds if unit in store.subjects(kind))
+        if has not in self._routes:
+            self._routes[has] = {
+                read: routes
+                for read, paths in self.paths.items()
+                if (
+                    routes := {
+                        (over, p.onward) for over, p in paths if all(has & set(k) for k in p.given)
+                    }
+                )
+            }
+        return self._routes[has]
 
     def units(self, store: Store) -> list[str]:
         return sorted({unit for kind in self.settled_kinds for unit in store.subjects(kind)})
@@ -70,11 +91,14 @@ class Reach:
         """`everywhere` is for a change that has no time, as to the unit's own record."""
         if everywhere:
             yield from self.within([(-inf, inf)])
-        for read, paths in self._dependencies.paths.items():
+            return
+        for read, routes in self._dependencies.routes(self._store, self._name).items():
             if not (changed := self._changed(read)):
                 continue
+            if isinstance(read, reads.Sampled):
+                changed = merged([*changed, *self._silences_between(read, changed)])
             direct = [(start, self._through(read, [(start, end)])) for start, end in changed]
-            for over, onward in {(over, p.onward) for over, p in paths if self._has(p.given)}:
+            for over, onward in routes:
                 for changed_at, ranges in direct:
                     for step in onward:
                         ranges = self._onward(step, ranges)
@@ -87,7 +111,8 @@ class Reach:
         for read in self._dependencies.paths:
             if isinstance(read, reads.Sampled):
                 assert not callable(read.longest_gap_s)
-                around += merged(self._extents(read.kind), read.longest_gap_s)
+                changed = self._changes.of(read.kind, self._name)
+                around += merged([*self._extents(read.kind), *changed], read.longest_gap_s)
         for start, end in ranges:
             for first, last in merged(around):
                 if start <= last and end >= first:
@@ -176,9 +201,14 @@ class Reach:
             first, last = (own[0][0] - margin_s, own[-1][1] + margin_s) if own else (inf, -inf)
         return ((max(a, first), min(b, last)) for a, b in ranges if a <= last and b >= first)
 
-    def _has(self, given: frozenset[tuple[type[Row], ...]]) -> bool:
-        subjects = self._store.subjects
-        return all(any(self._name in subjects(kind) for kind in kinds) for kinds in given)
+    def _silences_between(self, read: reads.Sampled, changed: list[Range]) -> Iterator[Range]:
+        """If the samples at both ends of a silence have gone, no neighbour is left to reach it."""
+        assert not callable(read.longest_gap_s)
+        for (_, end), (start, _) in pairwise(changed):
+            if (gap_s := start - end) <= read.longest_gap_s and (
+                lookup.sample_after(self._store, self._name, end, gap_s, read.kind) >= start
+            ):
+                yield end, start
 
     def _times(self, kind: type[Row], start: float, end: float) -> list[float]:
         times = lookup.rows(self._store, kind, self._name, start, end).starts
