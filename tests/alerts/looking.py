@@ -8,7 +8,7 @@ from gridtally.streams.register import register_of
 from tests.support import T0, flat, new_stage
 
 
-def running(at, *facts, rate=1.0, stage=None, edition=None, hour=None):
+def running(at, *facts, rate=1.0, stage=None, edition="five-minute", hour=None):
     stage = stage or new_stage(edition)
     stage.apply(flat(facts))
     store, now = stage.store, T0 + at

@@ -73,4 +73,4 @@ def test_an_impossible_sample_is_alerted_and_not_judged():
     assert seen(unit, "telemetry_impossible").since == T0 + 630
     assert (unit.present.following, unit.target, unit.deviation.projected_mwh) == (None, None, 0)
     later = [running(at, *facts, steady(100, 660, at + 1)) for at in (900, 960)]
-    assert ["telemetry_impossible" in faults(unit) for unit in later] == [True, False]
+    assert [faults(unit) for unit in later] == [{"telemetry_impossible"}, set()]

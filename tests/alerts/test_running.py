@@ -16,6 +16,7 @@ from tests.support import (
     lmp,
     new_stage,
     sample,
+    service_price,
     signal,
     steady,
 )
@@ -181,3 +182,32 @@ def test_energy_that_was_not_delivered_is_priced_in_its_own_intervals():
     output = steady(100, 0, 1500), steady(40, 1500, 2100), steady(100, 2100, 3700)
     unit = running(3660, DISPATCHED, Unit("U", pnode="N"), prices, output, hour=0)
     assert [risk.dollars for risk in unit.risks] == [10, 5 * 20 + 5 * 200]
+
+
+def by_the_interval(response_mw, until, priced_until):
+    """10 MW on a signal that swings between +0.5 and -0.5, at $24 for capability."""
+    wave = [0.5 * (-1) ** (step // 3) for step in range(until // 10 + 1)]
+    samples = [sample(10 * n, 100, regulation_mw=response_mw(10 * v)) for n, v in enumerate(wave)]
+    starts = range(-300, priced_until, 300)
+    prices = [service_price("regulation_capability", 24, at, at + 300) for at in starts]
+    return [assignment("regulation", 10), signal(wave), samples, prices]
+
+
+@pytest.mark.parametrize(("until", "priced_until"), [(900, 600), (200, 0)])
+def test_under_the_single_signal_a_dead_unit_scores_a_third_and_is_alerted(until, priced_until):
+    unit = running(until, by_the_interval(lambda _: 0, until, priced_until), edition="2025")
+    regulation = unit.regulation
+    # (1 - m) / (1 + m), where the signal's mean size m is 0.5.
+    assert regulation.projected_score == pytest.approx(1 / 3, abs=1e-6)
+    assert (regulation.correlation_score, regulation.forfeits) == (None, False)
+    assert "not_responding" in faults(unit)
+    # Two thirds of 10 MW at $24, though most of the hour has no price yet.
+    assert [(risk.dollars, risk.basis) for risk in unit.risks] == [(160, "reported")]
+
+
+def test_since_2018_a_low_score_forfeits_its_intervals_and_not_the_hour():
+    good, bad = regulating(1, 1790), regulating(0, 3000)
+    bad[2] = bad[2][180:]
+    by_hour, by_interval = (running(3000, good, bad, edition=e) for e in ("five-minute", "2018"))
+    assert "score_forfeit" not in faults(by_hour)
+    assert "each interval's credit" in seen(by_interval, "score_forfeit").summary

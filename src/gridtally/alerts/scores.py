@@ -1,5 +1,6 @@
 """The regulation score of an hour so far, and where it is heading."""
 
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
@@ -12,8 +13,9 @@ from gridtally.alerts.sheets import Supposing, sheet_of
 from gridtally.calculators.regulation import standing
 from gridtally.calculators.regulation.formulas import forfeited
 from gridtally.calculators.regulation.responses import Scoring, StepResponse
-from gridtally.models.arrays import Floats, known, optional, otherwise
-from gridtally.models.clock import INTERVAL_S, MINUTE_S
+from gridtally.calculators.regulation.single_signal import half_hours_of
+from gridtally.models.arrays import Floats, known, mean_of_known, optional, otherwise
+from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.rules.items import Item
 from gridtally.streams.sheet import Sheet
 
@@ -66,7 +68,7 @@ class Regulators:
     def answering(self, row: int, window_s: float) -> Answering | None:
         times, own = self._times, self._steps.get(row)
         if own and self._heard_until[row] - times[0] < window_s:
-            times, own = self._from_an_hour_before[0], self._from_an_hour_before[1][row]
+            times, own = self._longer["step_times"], self._longer["step_responses"][row]
         if own is None:
             return None
         seen = slice(0, times.searchsorted(self._heard_until[row], "right"))
@@ -92,31 +94,70 @@ class Regulators:
         return scoring
 
     @cached_property
-    def _from_an_hour_before(self) -> tuple[Floats, dict[int, StepResponse]]:
-        rows = list(self._steps)
-        longer = sheet_of(self._whole, rows, hours_before=1)
-        return longer["step_times"], {rows[n]: own for n, own in longer["step_responses"].items()}
+    def _longer(self) -> Sheet:
+        return sheet_of(self._whole, range(len(self._whole.fleet)), hours_before=1)
+
+    @cached_property
+    def _by_interval(self) -> Floats:
+        """Each interval's score, with the assumed one for those to come."""
+        fleet, scored = self._sheet.fleet, self._scoring.intervals.accuracy
+        assumed = np.array([[self._assumed(row)] for row in range(len(fleet))])
+        to_come = self._whole["regulating"].during & (fleet.edges[1:] > self._now)
+        return otherwise(scored, np.where(to_come, assumed, np.nan))
 
     @cached_property
     def _credits(self) -> tuple[list[Item], list[Item]]:
-        fleet, scoring = self._sheet.fleet, self._scoring
-        assumed, projected = fleet.each_interval(np.nan), fleet.each_hour(np.nan)
+        projected, scoring = self._sheet.fleet.each_hour(np.nan), self._scoring
         for row, regulation in self.scores.items():
-            assumed[row], projected[row] = regulation.assumed_score, regulation.projected_score
-        to_come = self._whole["regulating"].during & (fleet.edges[1:] > self._now)
-        by_interval = otherwise(scoring.intervals.accuracy, np.where(to_come, assumed, np.nan))
+            projected[row] = regulation.projected_score
 
         def credits(intervals: Floats, hours: Floats) -> list[Item]:
             supposed = scoring._replace(
                 intervals=scoring.intervals._replace(accuracy=intervals),
                 hours=scoring.hours._replace(accuracy=hours),
             )
-            found: list[Item] = Supposing(self._sheet, regulation_scores=supposed)[
-                "regulation_price_credits"
-            ]
-            return found
+            items = Supposing(self._sheet, regulation_scores=supposed)["regulation_price_credits"]
+            return list(map(self._to_the_end_of_the_hour, items))
 
-        return credits(by_interval * 0 + 1, projected * 0 + 1), credits(by_interval, projected)
+        whole = credits(self._by_interval * 0 + 1, projected * 0 + 1)
+        return whole, credits(self._by_interval, projected)
+
+    def _to_the_end_of_the_hour(self, item: Item) -> Item:
+        """Intervals that have no price yet take the latest, and the mileage ratio so far."""
+        fleet, values = self._sheet.fleet, dict(item.values)
+        if not item.by_interval or self._now >= fleet.end:
+            return item
+        values["price"] = _carried_on(values["price"])
+        if not known(values["price"][item.listed[:, 0], 0]).all():
+            service = item.name.removesuffix("_credit")
+            earlier = _carried_on(self._longer["service_prices"].by_interval(service).values)
+            values["price"] = otherwise(values["price"], earlier[:, INTERVALS_PER_HOUR:])
+        if (ratio := values.get("mileage_ratio")) is not None:
+            ended = fleet.edges[1:] <= max(self._now, fleet.edges[1])
+            so_far = mean_of_known(np.where(ended, ratio, np.nan), INTERVALS_PER_HOUR)
+            values["mileage_ratio"] = np.where(ended, ratio, so_far)
+        return replace(item, inputs=values)
+
+    def _assumed(self, row: int) -> float:
+        # An interval that has barely begun is too noisy to say where the hour is going.
+        begun = self._sheet.fleet.edges[:-1] + INTERVAL_S / 2 <= self._now
+        scores = self._scoring.intervals.accuracy[row, begun]
+        recent = scores[known(scores)][-RECENT_INTERVALS:]
+        return round(
+            float(recent.mean() if len(recent) else self._scoring.hours.accuracy[row, 0]), 6
+        )
+
+    def _historic(self, row: int, projected: float) -> float:
+        """The record, once this hour is counted as the day's rules count it."""
+        fleet, rules = self._sheet.fleet, self._sheet.edition.regulation
+        by_halves = rules.payment == "single_signal"
+        count = rules.historic_half_hours if by_halves else rules.historic_hours
+        earlier = self._sheet.store.standings_before(fleet.names[row], fleet.start, count)
+        scores = [*(each.regulation_score for each in earlier), projected]
+        if by_halves:
+            own = mean_of_known(self._by_interval[row], INTERVALS_PER_HOUR // 2)
+            scores = [*(s for each in earlier for s in half_hours_of(each)), *own[known(own)]]
+        return standing.historic_score(scores[-count:])
 
     def _regulation(self, row: int) -> Regulation:
         sheet, scoring, rules = self._sheet, self._scoring, self._sheet.edition.regulation
@@ -127,17 +168,10 @@ class Regulators:
         past = self._times <= (self._heard_until[row] if self._now < fleet.end else fleet.end)
         done = int((assigned & past & known(own.signal + own.response_mw)).sum())
         left = int((assigned & (self._times > self._now)).sum())
-        # An interval that has barely begun is too noisy to say where the hour is going.
-        by_interval = scoring.intervals.accuracy[
-            row, fleet.edges[:-1] + INTERVAL_S / 2 <= self._now
-        ]
-        recent = by_interval[known(by_interval)][-RECENT_INTERVALS:]
-        assumed = round(float(recent.mean()), 6) if len(recent) else score
+        assumed = self._assumed(row)
         projected = round((score * done + assumed * left) / (done + left), 6) if left else score
-
-        earlier = sheet.store.standings_before(fleet.names[row], fleet.start, rules.historic_hours)
-        scores = [*(each.regulation_score for each in earlier), projected]
-        historic = standing.historic_score(scores[-rules.historic_hours :])
+        historic, by_interval = self._historic(row, projected), "scored_intervals" in sheet
+        at_stake = assumed if by_interval and left else projected
         return Regulation(
             assigned_mw=float(sheet["regulating"].hourly_mw[row, 0]),
             score=score,
@@ -150,6 +184,13 @@ class Regulators:
             projected_historic_score=historic,
             forfeit_score=rules.forfeit_score,
             disqualifying_score=rules.disqualifying_score,
-            forfeits=bool(forfeited(np.array([projected]), rules)[0]),
+            forfeits=bool(forfeited(np.array([at_stake]), rules)[0]),
             disqualifies=standing.qualification(historic, "unproven", rules) == "disqualified",
+            paid_by="interval" if by_interval else "hour",
         )
+
+
+def _carried_on(values: Floats) -> Floats:
+    """Along each row, what is not known takes the last value that was."""
+    last = np.maximum.accumulate(np.where(known(values), np.arange(values.shape[1]), 0), axis=1)
+    return np.take_along_axis(values, last, axis=1)
