@@ -7,7 +7,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.facts import Row
 from gridtally.models.table import Table
-from gridtally.streams.store import Extent
+from gridtally.streams.store import Extent, Store
 
 _Series = tuple[type[Row], str]
 
@@ -50,6 +50,12 @@ class HotStore(LedgerStore):
         if len(read) > self._KEPT_OF_EACH:
             del read[next(iter(read))]
         return read[slot]
+
+    def tables(
+        self, kind: type[Row], subjects: Collection[str], start: float, end: float
+    ) -> list[Table]:
+        """Block by block, since the ledger's own bulk read sees only what has been written."""
+        return Store.tables(self, kind, subjects, start, end)
 
     def put_block(self, slot: int, block: Table) -> None:
         series = block.kind, block.subject

@@ -50,7 +50,9 @@ class SimulatedFeed:
                 held = [f.take(later) for f in held if (later := f.starts >= stop).any()]
                 await room.call(self._deliver, due, stop)
                 if is_live:
-                    room.trouble = None
+                    if room.trouble:
+                        await room.look(1)
+                        room.trouble = None
                     await asyncio.sleep((stop - start) / self._speed)
                 start = stop
             if end + INTERVAL_S > self._live_from or end % HOUR_S == 0:
