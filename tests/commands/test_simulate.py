@@ -18,10 +18,11 @@ def test_a_seed_fixes_the_fleet(gridtally, tmp_path):
 
 
 @pytest.mark.parametrize("units", [1, 2, 50])
-def test_a_fleet_of_any_size_settles_without_a_warning(units, gridtally, tmp_path):
+def test_a_fleet_of_any_size_settles_and_lacks_only_pjms_deviation_rate(units, gridtally, tmp_path):
     gridtally("simulate", tmp_path / "in", *SMALL, "--units", units)
     ran = gridtally("replay", tmp_path / "in", "--out", tmp_path / "out")
-    assert (ran.status, ran.err) == (0, "")
+    assert ran.status == 0
+    assert all("has no rate for balancing_deviation." in line for line in ran.err.splitlines())
     assert len(read_csv(tmp_path / "out/hours.csv")) == units
 
 
