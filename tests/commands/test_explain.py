@@ -3,7 +3,8 @@ import re
 
 import pytest
 
-from gridtally.explain.report import explanation, line_parts
+from gridtally.explain.asking import explanation
+from gridtally.explain.report import line_parts
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import EDITIONS, Rulebook
@@ -31,7 +32,7 @@ def out(gridtally, tmp_path):
 def test_it_shows_the_section_the_formula_and_why_the_rule_applied(gridtally, out):
     text = " ".join(gridtally("explain", out, "U1", "2024-07-01T12:07").out.split())
     for expected in (
-        "dispatch: unit=U1 time=2024-07-01T16:00:00Z basepoint_mw=200 output_mw=100",
+        "dispatch: unit=U1 time=2024-07-01T12:00-04:00 basepoint_mw=200 output_mw=100",
         "= 100 + (200 − 100) × min(300, 600) / 600 = 150",
         "= min(|125 − 210|, |125 − 150|) = 25",
         "no following MW (125) < min(RLD, basepoint) (150); percent off (16.6666667) > 10",
@@ -122,4 +123,4 @@ def test_a_days_credit_is_shown_at_any_time_of_that_day(gridtally, out):
     # 125 MW for five minutes, offered at $12 and worth −$24.
     assert "balancing_operating_reserve_credit [3.2.3(e)]: 375.00 dollars" in text
     assert "= max(0 + 0 + 125 − (-250) − (0 + 0 + 0 + 0), 0)" in text
-    assert "offers: unit=U1 start=2024-07-01T04:00:00Z" in text
+    assert "offers: unit=U1 start=2024-07-01T00:00-04:00" in text

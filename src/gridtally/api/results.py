@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from math import inf
 from pathlib import Path
@@ -12,7 +12,7 @@ from gridtally.api.frames import Frame, Library, as_frame, as_input, in_library
 from gridtally.api.month_end import MonthEnd
 from gridtally.api.records import records_frame
 from gridtally.bills import desk
-from gridtally.explain.report import explanation
+from gridtally.explain.asking import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
@@ -27,12 +27,12 @@ from gridtally.models.results.base import Form
 from gridtally.reconcile.determinants import DeterminantDifference
 from gridtally.reconcile.files import save_workbook
 from gridtally.reconcile.outcome import Difference, Outcome, Unchecked
-from gridtally.reconcile.periods import Grain
 from gridtally.reconcile.run import Options, reconcile
 from gridtally.reconcile.statement import Positive
 from gridtally.reconcile.workbook_edits import take_edits
 from gridtally.replay.history import with_loads
 from gridtally.replay.run import Writing, undo
+from gridtally.streams.line_periods import Grain
 
 
 class Reconciliation:
@@ -80,9 +80,15 @@ class Settlement(MonthEnd):
     def __getitem__(self, name: str) -> Frame:
         return self.frames[name]
 
-    def explain(self, unit: str, time: str | datetime) -> str:
-        """The arithmetic behind the interval and hour that hold `time`."""
-        parts = explanation(self.out, unit, _moment("time", time))
+    def explain(self, unit: str, time: str | date, item: str | None = None) -> str:
+        """The answer and the arithmetic for a day, or for the interval and hour that hold a time.
+
+        With `item`, it is about that line alone.
+        """
+        text = time if isinstance(time, str) else time.isoformat()
+        parts = explanation(
+            self.out, unit, _moment("time", text), item=item, whole_day=is_a_day(text)
+        )
         return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in parts)
 
     def inputs(

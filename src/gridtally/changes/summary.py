@@ -17,7 +17,7 @@ from gridtally.ledger.line_changes import LineFilter, changed_totals, revised_li
 from gridtally.ledger.line_totals import last_start
 from gridtally.models.clock import LATEST_S, midnight
 from gridtally.models.money import dollars
-from gridtally.reconcile.periods import around, grain_of, period_name
+from gridtally.streams.line_periods import around, grain_of, period_name
 
 Level: TypeAlias = Literal["account", "unit", "operating_day", "item"]
 LEVELS: tuple[Level, ...] = ("account", "unit", "operating_day", "item")
@@ -164,7 +164,7 @@ def _line(
         None if old is None else dollars(old),
         None if new is None else dollars(new),
         dollars((new or 0) - (old or 0)),
-        causes.of_line(account, unit, span, lambda _: True) if causes else [],
+        causes.of_line(account, unit, item, span) if causes else [],
     )
 
 

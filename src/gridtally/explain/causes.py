@@ -1,20 +1,23 @@
 """The inputs that some runs changed, with their old and new values, and which bear on a line."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple
 
 from msgspec import Struct
 
+from gridtally.calculators.registry import rules_for
 from gridtally.explain.terms import figure
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.provenance import ChangeCount, FactChange, Origin, change_counts, fact_changes
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_eastern, format_span
 from gridtally.models.columns import columns_of, subject_fields, subject_parts
-from gridtally.models.facts import Fact, Record, Unit
+from gridtally.models.editions import EDITIONS
+from gridtally.models.facts import Fact, Ownership, Record, Unit, UnitLocation
 from gridtally.models.facts.accounts import Load
+from gridtally.rules.declaring import Credit
 
 MOST_OF_A_SUBJECT = 10_000
 _NAMED = 4
@@ -91,18 +94,15 @@ class Causes:
         for counted in self._about(account, unit):
             yield from islice(self._within(counted, span), each)
 
-    def of_line(
-        self,
-        account: str,
-        unit: str,
-        span: tuple[float, float],
-        reads: Callable[[type[Fact]], bool],
-    ) -> list[str]:
-        """The changes in its own period, to the kinds of input that it `reads`."""
+    def of_line(self, account: str, unit: str, item: str, span: tuple[float, float]) -> list[str]:
+        """The changes in its own period, to the kinds of input that its rule reads."""
+        reads = _kinds_read(item) if unit else None
         found: list[str] = []
         for counted in self._about(account, unit or None):
             count = counted.facts
-            if reads(count.kind) and (count.first is None or count.reaches(*span)):
+            if (reads is None or count.kind in reads) and (
+                count.first is None or count.reaches(*span)
+            ):
                 found += map(str, self._within(counted, span))
                 added = f"{count.kind.NAME} {_name(counted.parties)} {_span(count)}".strip()
                 found += [f"{added}: {count.added:,} added"] if count.added else []
@@ -171,6 +171,17 @@ class Causes:
                 yield InputChange(
                     *about, field, _cell(old, field), _cell(change.new, field), source
                 )
+
+
+@cache
+def _kinds_read(item: str) -> set[type[Fact]]:
+    """Under any edition. The register says whose a unit is and where, for every item."""
+    kinds: set[type[Fact]] = {Unit, Ownership, UnitLocation}
+    for rules in {rules_for(edition) for edition in EDITIONS.values()}:
+        credits = (credit for credit in rules.of_type(Credit) if credit.item == item)
+        reads = (path.read for credit in credits for path in rules.paths(credit))
+        kinds.update(filter(None, (getattr(read, "kind", None) for read in reads)))
+    return kinds
 
 
 def _source(origin: Origin | None) -> str:

@@ -1,12 +1,15 @@
 """How a line's dollars came about."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 
 import numpy as np
 
 from gridtally.calculators.units.service_prices import zones_of
 from gridtally.explain.part import Part, cite_spans, clock
 from gridtally.explain.terms import equation, figure, label_of, traced
+from gridtally.models.arrays import Floats
+from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, INTERVAL_S, hour_ending
 from gridtally.models.columns import subject_field
 from gridtally.models.doubts import absent, doubts, in_words
@@ -40,8 +43,9 @@ def amount_part(sheet: UnitSheet, line: Line) -> Part:
             lines += [*([""] if lines else []), heading]
         lines += _item(item, row, place, first_hour)
     if len((owners := register_of(sheet.store, line.unit).owners(line.start)).shares) > 1:
-        shares = (f"{name} {share * 100:g}%" for name, share in owners.fractions().items())
-        lines.append(f"That is the whole unit's. Its owners divide it: {', '.join(shares)}.")
+        share = owners.fractions().get(line.account, 0)
+        lines.append(f"That is the whole unit's. {line.account}'s share is {share * 100:g}%.")
+    lines += filter(None, (basis_in_words(line.basis), caution_in_words(line.caution)))
     if lacking := absent(line.missing):
         lines.append(f"Missing: {', '.join(lacking)}")
     lines += (f"Doubtful: {in_words(doubt)}." for doubt in doubts(line.missing))
@@ -108,11 +112,7 @@ def _item(item: Item, row: int, place: int, first_hour: float) -> Iterator[str]:
 def _working(working: Working, row: int, place: int, first_hour: float) -> Iterator[str]:
     yield from working.remarks_on(row)
     if working.by_hour:
-        yield f"{'Hour':<6}" + "".join(f"{label_of(name):>15}" for name in working.by_hour)
-        for hour, cells in enumerate(np.array([each[row] for each in working.by_hour.values()]).T):
-            if cells.any():
-                name = hour_ending(first_hour + hour * HOUR_S).split()[1]
-                yield f"{name:<6}" + "".join(f"{figure(round(value, 4)):>15}" for value in cells)
+        yield from _hourly_table({n: v[row] for n, v in working.by_hour.items()}, first_hour)
     for label, values, formula, inputs in working.steps:
         if np.isnan(value := values[row, place]):
             continue
@@ -123,6 +123,18 @@ def _working(working: Working, row: int, place: int, first_hour: float) -> Itera
             yield from equation(label, traced(formula, **own), value)
 
 
+def _hourly_table(columns: dict[str, Floats], first_hour: float) -> Iterator[str]:
+    """A column or an hour that holds nothing is left out."""
+    columns = {name: values for name, values in columns.items() if values.any()}
+    rows = [["Hour", *map(label_of, columns)]]
+    for hour, cells in enumerate(zip(*columns.values(), strict=True)):
+        if any(cells):
+            name = hour_ending(first_hour + hour * HOUR_S).split()[1]
+            rows.append([name, *(figure(round(value, 4)) for value in cells)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield from ("  ".join(map(str.rjust, row, widths)) for row in rows if columns)
+
+
 def _arithmetic(item: Item, row: int, place: int, start: float) -> Iterator[str]:
     inputs = np.array([values[row] for values in item.values.values()], float)
     rows = inputs.reshape(len(inputs), item.listed.shape[1], -1)[:, place].T
@@ -131,8 +143,10 @@ def _arithmetic(item: Item, row: int, place: int, start: float) -> Iterator[str]
         yield from equation("Amount", terms[0])
         return
     yield f"Amount = the sum over intervals of {terms[0].words}, over 12"
-    for index, term in enumerate(terms):
-        value = "left out" if np.isnan(term.value) else f"{term.figures} = {figure(term.value)}"
-        yield f"  {clock(start + index * INTERVAL_S)}  {value}"
+    shown = ["left out" if np.isnan(t.value) else f"{t.figures} = {figure(t.value)}" for t in terms]
+    for value, alike in groupby(range(len(shown)), shown.__getitem__):
+        first, *more = alike
+        repeats = f", and the same in the next {len(more)}" * bool(more)
+        yield f"  {clock(start + first * INTERVAL_S)}  {value}{repeats}"
     total = np.nansum([term.value for term in terms])
     yield f"Amount = {figure(total)} / 12 = {figure(total / 12)}"

@@ -1,9 +1,10 @@
 """The pieces of an explanation."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 from gridtally.explain.terms import figure
-from gridtally.models.clock import format_utc
+from gridtally.models.clock import EASTERN, format_clock
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Fact
 from gridtally.models.table import Table
@@ -22,7 +23,7 @@ def cite(fact: Fact) -> str:
         if value is None or value == "" or (value == column.default and column.form != "number"):
             continue
         if column.form in ("time", "number"):
-            value = format_utc(value) if column.form == "time" else figure(value)
+            value = as_input(value) if column.form == "time" else figure(value)
         cells.append(f"{name}={str(value).lower() if isinstance(value, bool) else value}")
     return f"{fact.NAME}: {' '.join(cells)}"
 
@@ -34,4 +35,11 @@ def cite_spans(spans: Table, start: float, end: float) -> list[str]:
 
 
 def clock(time: float) -> str:
-    return format_utc(time)[11:]
+    return format_clock(time)
+
+
+def as_input(time: float) -> str:
+    """In Eastern time, with the offset that tells the two autumn hours apart."""
+    return datetime.fromtimestamp(time, EASTERN).isoformat(
+        timespec="auto" if time % 60 else "minutes"
+    )

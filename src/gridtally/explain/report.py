@@ -1,9 +1,7 @@
 """The whole explanation of one unit's interval and hour."""
 
-import difflib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -11,7 +9,6 @@ from gridtally.calculators.registry import is_daily
 from gridtally.explain import dispatch, money, regulation, reserve
 from gridtally.explain.part import Part
 from gridtally.explain.terms import figure
-from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import (
     HOUR_S,
@@ -19,13 +16,9 @@ from gridtally.models.clock import (
     day_around,
     floor_to,
     format_eastern,
-    format_utc,
     hour_ending,
 )
-from gridtally.models.discovery import modules_in
 from gridtally.models.editions import Rulebook
-from gridtally.models.errors import UserError
-from gridtally.models.facts import Telemetry
 from gridtally.models.results import (
     EventResponse,
     Hour,
@@ -38,44 +31,30 @@ from gridtally.models.results import (
 from gridtally.rules.periods import Period
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet
-from gridtally.streams.unit_stage import UnitStage
 
 _KINDS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line)
 _PERIODS: tuple[Period, ...] = ("hour", "day")
 
 
-def explanation(out: Path, unit: str, time: float) -> list[Part]:
-    with database.reading(out) as db:
-        store, run = LedgerStore(db), database.last_run(db)
-        rulebook = run[1] if run else Rulebook.choose()
-        modules = modules_in("gridtally.explain.extras")
-        extras = [part for module in modules for part in module.parts(db, rulebook, unit, time)]
-        try:
-            return [*_settled_parts(store, rulebook, unit, time), *extras]
-        except UserError:
-            if not extras:
-                raise
-            return extras
-
-
-def _settled_parts(store: LedgerStore, rulebook: Rulebook, unit: str, time: float) -> list[Part]:
-    name, start = _find_unit(UnitStage(store, rulebook).units(), unit), floor_to(time, HOUR_S)
-    if not _history(store, name, start):
-        raise UserError(f"{name} has no results at {format_eastern(time)}. {_span(store, name)}")
-    return unit_parts(store, rulebook, name, time)
-
-
 def unit_parts(
-    store: LedgerStore, rulebook: Rulebook, name: str, time: float, as_of: float = inf
+    store: LedgerStore,
+    rulebook: Rulebook,
+    name: str,
+    time: float,
+    as_of: float = inf,
+    sees: Callable[[str], bool] = lambda _: True,
 ) -> list[Part]:
-    """From the facts in `store`, whether or not they have been settled."""
+    """From the facts in `store`, whether or not they have been settled.
+
+    `sees` says which of its owners' lines the reader may be shown.
+    """
     start = floor_to(time, HOUR_S)
     sheets = _sheets(store, rulebook, name, start, as_of)
     standings = [r.result for r in store.latest(Standing, name, start, start + HOUR_S) if r.counted]
     index = int(time - start) // INTERVAL_S
     # Results that were settled on later facts are no check on an earlier view.
-    history = _history(store, name, start) if as_of == inf else []
-    return list(_parts(sheets, index, history, standings if as_of == inf else []))
+    history = history_of(store, name, start) if as_of == inf else []
+    return list(_parts(sheets, index, history, standings if as_of == inf else [], sees))
 
 
 def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
@@ -103,7 +82,7 @@ def _bears_on(result: Result, hour: int) -> bool:
     return hour <= result.start < hour + HOUR_S
 
 
-def _history(store: LedgerStore, name: str, hour: int) -> list[Revision[Result]]:
+def history_of(store: LedgerStore, name: str, hour: int) -> list[Revision[Result]]:
     spans = {kind: day_around(hour) if kind is Line else (hour, hour + HOUR_S) for kind in _KINDS}
     history = (r for kind, span in spans.items() for r in store.history(kind, name, *span))
     return [revision for revision in history if _bears_on(revision.result, hour)]
@@ -114,14 +93,15 @@ def _parts(
     index: int,
     history: list[Revision[Result]],
     standings: list[Standing],
+    sees: Callable[[str], bool],
 ) -> Iterator[Part]:
     sheet = sheets["hour"]
     fleet, start = sheet.fleet, float(sheet.fleet.edges[index])
     drafts = (draft for over, each in sheets.items() for draft in each.drafts(over))
     fresh = [r for r, _, _ in drafts if isinstance(r, _KINDS) and _bears_on(r, fleet.start)]
     interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
-    title = f"{fleet.names[0]}, the five minutes from {format_eastern(start)} ({format_utc(start)})"
-    yield Part(title, [*_overview(sheet, interval), *_disagreement(fresh, history)])
+    title = f"{fleet.names[0]}, the five minutes from {format_eastern(start)}"
+    yield Part(title, [*_overview(sheet, interval, sees), *_disagreement(fresh, history)])
     is_scored = bool(sheet["regulation_scores"].steps)
     if interval:
         yield from dispatch.interval_parts(sheet, index)
@@ -131,7 +111,9 @@ def _parts(
     if is_scored:
         yield regulation.hour_part(sheet, standings[0] if standings else None)
     yield from map(reserve.event_part, sheet["listed_answers"])
-    yield from _money(sheets, [result for result in fresh if isinstance(result, Line)])
+    yield from _money(
+        sheets, [result for result in fresh if isinstance(result, Line) and sees(result.account)]
+    )
     shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
     yield Part("Revisions", list(_revisions(shown)))
 
@@ -148,10 +130,13 @@ def _money(sheets: dict[Period, UnitSheet], lines: list[Line]) -> Iterator[Part]
             yield money.amount_part(sheets[sheets["hour"].worked_over(line)], line)
 
 
-def _overview(sheet: UnitSheet, interval: Interval | None) -> Iterator[str]:
+def _overview(
+    sheet: UnitSheet, interval: Interval | None, sees: Callable[[str], bool]
+) -> Iterator[str]:
     unit = sheet.fleet.units[0]
+    account = f"account {unit.billed_to}; " * sees(unit.billed_to)
     yield (
-        f"{hour_ending(sheet.fleet.start)}; account {unit.billed_to}; {unit.kind}; "
+        f"{hour_ending(sheet.fleet.start)}; {account}{unit.kind}; "
         f"pnode {unit.pnode or 'not given'}; {sheet.edition.name} edition"
     )
     if interval is None:
@@ -201,22 +186,3 @@ def _revisions(history: list[Revision[Result]]) -> Iterator[str]:
     if statuses:
         which = "The other results are" if revised else "Every result is"
         yield f"{which} at revision 1, {statuses}."
-
-
-def _find_unit(units: list[str], wanted: str) -> str:
-    for name in (wanted, wanted.removeprefix("'")):  # the CSV files guard some names with '
-        if name in units:
-            return name
-    by_upper = {name.upper(): name for name in units}
-    close = [by_upper[name] for name in difflib.get_close_matches(wanted.upper(), by_upper)]
-    hint = f"Did you mean {' or '.join(close)}?" if close else f"It has {', '.join(units[:8])}"
-    more = "" if close else ", ..." if len(units) > 8 else "."
-    raise UserError(f'The ledger has no unit "{wanted}". {hint}{more}')
-
-
-def _span(store: LedgerStore, unit: str) -> str:
-    extents = store.extents(Telemetry, unit)
-    if not extents:
-        return "It has no telemetry."
-    first, last = format_eastern(extents[0].first), format_eastern(extents[-1].last)
-    return f"Its telemetry runs from {first} to {last}."

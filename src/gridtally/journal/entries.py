@@ -19,7 +19,7 @@ from gridtally.models.clock import operating_day
 from gridtally.models.money import to_cents
 from gridtally.reconcile.item_map import ItemMap, LineItem
 from gridtally.reconcile.matching import families
-from gridtally.reconcile.periods import Span
+from gridtally.streams.line_periods import Span
 
 EntryKind: TypeAlias = Literal["accrual", "true-up"]
 

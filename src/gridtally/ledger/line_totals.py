@@ -71,7 +71,8 @@ def line_totals(
 
     After those columns a row has a list of its units. Then come the cents in all, provisional, and
     revised since first final; then how many lines count, and how many of those are provisional,
-    revised and incomplete; and last how many were final and have been withdrawn.
+    revised and incomplete; how many were final and have been withdrawn; and last how many with
+    dollars rest on reported rules, on assumed ones, and on ones with a caution.
     """
     groups = ", ".join(by)
     # One row comes back, since each row fetched would wait for the interpreter's lock. A line
@@ -80,7 +81,7 @@ def line_totals(
         WITH closed (hour, run) AS MATERIALIZED (
             SELECT CAST(key AS INTEGER), value FROM json_each(?6)
         ), r AS (
-            SELECT unit, start, account, item, status, missing, max(revision),
+            SELECT unit, start, account, item, status, missing, basis, caution, max(revision),
                 iif(status = 'withdrawn', NULL, amount_cents) AS cents,
                 status != 'withdrawn' AS counts, sum(status = 'final') AS finals,
                 sum(iif(revision = 1, run, 0)) AS first_run,
@@ -106,7 +107,10 @@ def line_totals(
                 sum(status = 'provisional'),
                 sum(status = 'final' AND moved IS NOT NULL),
                 sum(counts AND missing != ''),
-                sum(NOT counts)
+                sum(NOT counts),
+                sum(cents != 0 AND basis = 'reported'),
+                sum(cents != 0 AND basis = 'assumed'),
+                sum(cents IS NOT 0 AND counts AND caution != '')
             ) AS totals FROM judged GROUP BY {groups}
         )"""
     values = _array(units), *span, account, item, json.encode(closed_in).decode()

@@ -12,7 +12,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.loads import StoredLoad
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Indices
-from gridtally.models.clock import format_utc
+from gridtally.models.clock import format_eastern
 from gridtally.models.columns import subject_of
 from gridtally.models.facts import KINDS, Fact, Record, Row
 from gridtally.models.table import Table
@@ -39,7 +39,7 @@ class Origin(NamedTuple):
         load, lines = self.load, f" lines {self.first_line} to {self.last_line}"
         if self.first_line == self.last_line:
             lines = f" line {self.first_line}" * bool(self.first_line)
-        return f"{load.file}{lines} (load {load.number}, {format_utc(load.loaded_at)})"
+        return f"{load.file}{lines} (load {load.number}, {format_eastern(load.loaded_at)})"
 
 
 class FactChange(NamedTuple):

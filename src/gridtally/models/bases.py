@@ -19,3 +19,8 @@ def basis_in_words(basis: str) -> str:
 
 def caution_in_words(caution: str) -> str:
     return _CAUTIONS.get(caution, caution)
+
+
+def about_lines(caution: str) -> str:
+    """For a total, of which only some lines may carry it."""
+    return caution_in_words(caution).replace("It was", "Some lines were")

@@ -9,8 +9,8 @@ from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts.register import Alias
 from gridtally.models.results import Line
-from gridtally.reconcile.periods import Span, widened
 from gridtally.reconcile.workings import Workings
+from gridtally.streams.line_periods import Span, widened
 
 
 class Books:

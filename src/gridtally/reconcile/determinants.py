@@ -2,14 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from itertools import product
 from statistics import fmean
 from typing import NamedTuple
 
 from gridtally.ledger.connection import Ledger
 from gridtally.models.results import EventResponse, Hour
 from gridtally.models.results.market import Deviation
-from gridtally.reconcile.periods import Span, period_name, widened
+from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import Span, days_in, period_name, widened
 
 _PLACES = 3
 """A statement gives a determinant to this many decimals, at the coarsest."""
@@ -25,6 +28,26 @@ class DeterminantDifference(NamedTuple):
     statement_value: float
     our_value: float
     source: str
+
+
+class DifferingDeterminants:
+    def __init__(self, found: Iterable[DeterminantDifference]) -> None:
+        self._by_day = defaultdict[tuple[str, str, date], list[DeterminantDifference]](list)
+        for each in found:
+            for unit, day in product({each.unit, ""}, days_in(each.start, each.end)):
+                self._by_day[each.account, unit, day].append(each)
+
+    def bearing_on(self, pair: Pair) -> list[DeterminantDifference]:
+        """Those of its own period. A response bears on other hours of its day too."""
+        account, unit, _ = pair.lane
+        days = sorted(days_in(pair.start, pair.end)) if self._by_day else []
+        near = dict.fromkeys(e for day in days for e in self._by_day.get((account, unit, day), ()))
+        return [
+            each
+            for each in near
+            if each.determinant == "response_mw"
+            or (each.start < pair.end and pair.start < each.end)
+        ]
 
 
 def compare_determinants(

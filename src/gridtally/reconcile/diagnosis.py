@@ -6,11 +6,12 @@ from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias
 
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
-from gridtally.models.money import in_dollars
+from gridtally.models.money import CENT, in_dollars
 from gridtally.models.results import Line
+from gridtally.reconcile.determinants import DeterminantDifference
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.statement import BilledEntry
-from gridtally.reconcile.workings import Determinants, Workings
+from gridtally.reconcile.workings import Workings
 
 Cause: TypeAlias = Literal[
     "missing",
@@ -29,6 +30,7 @@ Cause: TypeAlias = Literal[
 # A statement rounds quantities to three decimals and prices to two, at the coarsest.
 _QUANTITY_ROUNDING = 0.0005
 _PRICE_ROUNDING = 0.005
+_NEAR = Decimal("0.001")
 
 
 class Figures(NamedTuple):
@@ -44,6 +46,15 @@ class Diagnosis(NamedTuple):
     cause: Cause
     reason: str
     figures: Figures = Figures()
+    reworked: Decimal | None = None
+    """Our amount, with the statement's figures in place of ours where they differ."""
+
+
+_DETERMINANTS: dict[str, tuple[Cause, str]] = {
+    "score": ("score", ""),
+    "deviation_mwh": ("deviation", " MWh"),
+    "response_mw": ("response", " MW"),
+}
 
 
 class _Ours(NamedTuple):
@@ -54,7 +65,55 @@ class _Ours(NamedTuple):
     factors: list[str]
 
 
-def diagnose(pair: Pair, tolerance: Decimal, workings: Workings) -> Diagnosis:
+def diagnose(
+    pair: Pair, tolerance: Decimal, workings: Workings, differing: Sequence[DeterminantDifference]
+) -> Diagnosis:
+    """`differing` are the statement's determinants that may bear on the pair."""
+    found, ours, theirs = _plain_cause(pair, tolerance, workings), pair.ours, pair.theirs
+    if ours is None or theirs is None or found.cause in ("doubled", "sign"):
+        return found
+    moves = [(each, workings.change_with(pair.lines, each)) for each in differing]
+    moves = sorted((move for move in moves if move[1]), key=lambda move: -abs(move[1]))
+    reworked, names, said = ours + sum(change for _, change in moves), [], [found.reason]
+    if moves:
+        cause, measure = _DETERMINANTS[(first := moves[0][0]).determinant]
+        where = f" in {first.period}" * ((first.start, first.end) != (pair.start, pair.end))
+        others = f", and {len(moves) - 1:,} more of its figures differ" * (len(moves) > 1)
+        told = (
+            f"The statement's {cause}{where} is {first.statement_value:g}{measure}; ours is "
+            f"{first.our_value:g}{measure}{others}."
+        )
+        is_the_cause = found.cause == "amount" or (cause, found.cause) == ("deviation", "quantity")
+        said, names = [told] if is_the_cause else [*said, told], [str(cause)]
+        found = found._replace(cause=cause) if is_the_cause else found
+    if (ratio := _ratio(found)) is not None:
+        reworked, names = (reworked * Decimal(repr(ratio))).quantize(CENT), [found.cause, *names]
+    if not names:
+        return found
+    # The statement's figures are rounded, so what they give is only near its amount.
+    is_all = abs(left := reworked - theirs) <= max(tolerance, pair.rounding, abs(theirs) * _NEAR)
+    outcome = "that explains the difference" if is_all else f"{in_dollars(abs(left))} is left"
+    said.append(
+        f"With its {' and '.join(names)} ours would be {in_dollars(reworked)}, so {outcome}."
+    )
+    return found._replace(reason=" ".join(said), reworked=reworked)
+
+
+def _ratio(found: Diagnosis) -> float | None:
+    """What the statement's quantity or price, in place of ours, multiplies our amount by."""
+    ratio, (their_quantity, our_quantity, their_price, our_price) = None, found.figures
+    for name, theirs, ours in (
+        ("quantity", their_quantity, our_quantity),
+        ("price", their_price, our_price),
+    ):
+        if name in found.cause:
+            if theirs is None or not ours:
+                return None
+            ratio = (1 if ratio is None else ratio) * theirs / ours
+    return ratio
+
+
+def _plain_cause(pair: Pair, tolerance: Decimal, workings: Workings) -> Diagnosis:
     theirs, ours = pair.theirs, pair.ours
     if theirs is None:
         where = "gives no amount for it" if pair.entries else "has no such line"
@@ -174,22 +233,31 @@ def _is_a_twelfth(entry: BilledEntry) -> bool:
 
 def _our_figures(lines: list[Line], workings: Workings) -> _Ours | None:
     """Items of one unit and hour share a quantity, and their prices add up."""
-    hours: dict[tuple[str, float], list[Determinants]] = defaultdict(list)
+    hours: dict[tuple[str, float], dict[str, list[tuple[float, float]]]] = defaultdict(dict)
     for line in lines:
-        if found := workings.determinants(line):
-            hours[line.unit, line.start].append(found)
+        if found := workings.terms(line):
+            own = hours[line.unit, line.start].setdefault(line.item, [])
+            own.append(found)
         elif line.amount:
             return None
     if not hours:
         return None
-    quantities = [parts[0].quantity for parts in hours.values()]
-    posted = [sum(part.price for part in parts) for parts in hours.values()]
+    # Several accounts may have a line of one item, such as a unit's joint owners.
+    terms = [[_joined(each) for each in items.values()] for items in hours.values()]
+    quantities = [items[0][0] for items in terms]
+    posted = [sum(price for _, price in items) for items in terms]
     prices = [_weighted(posted, quantities), sum(posted) / len(posted)]
     amount, totals = float(sum(line.amount or 0 for line in lines)), [sum(quantities)]
     prices += [amount / totals[0]] if totals[0] else []
     totals += [amount / prices[0]] if prices[0] else []
-    factors = (name for parts in hours.values() for part in parts for name in part.factors)
-    return _Ours(totals, prices, list(dict.fromkeys(factors)))
+    return _Ours(
+        totals, prices, workings.factors(max(lines, key=lambda one: abs(float(one.amount or 0))))
+    )
+
+
+def _joined(terms: list[tuple[float, float]]) -> tuple[float, float]:
+    quantities, prices = zip(*terms, strict=True)
+    return sum(quantities), _weighted(prices, quantities)
 
 
 def _weighted(values: Sequence[float], weights: Iterable[float]) -> float:

@@ -8,9 +8,9 @@ from gridtally.explain.part import Part
 from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.reconcile.matching import Pair
-from gridtally.reconcile.periods import around, grain_of, period_name
 from gridtally.reconcile.statement import BilledEntry
 from gridtally.reconcile.workings import Workings
+from gridtally.streams.line_periods import around, grain_of, period_name
 
 WORKED_LINES = 4
 LISTED_LINES = 750

@@ -13,8 +13,8 @@ from gridtally.bills.tracking import Disputed, Subject, track
 from gridtally.models.clock import operating_day
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.outcome import Difference, Outcome
-from gridtally.reconcile.periods import around
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import around
 
 
 def keep(

@@ -12,8 +12,8 @@ from gridtally.models.errors import UserError
 from gridtally.models.money import CENT
 from gridtally.models.results import Line
 from gridtally.reconcile.item_map import LineItem
-from gridtally.reconcile.periods import Grain, Span, around, grain_of, widened
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import Grain, Span, around, grain_of, widened
 
 
 class Lane(NamedTuple):

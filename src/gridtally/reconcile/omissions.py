@@ -6,8 +6,8 @@ from decimal import Decimal
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.matching import Pair
 from gridtally.reconcile.outcome import Unchecked
-from gridtally.reconcile.periods import days_in
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import days_in
 
 
 class Omissions:

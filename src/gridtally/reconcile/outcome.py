@@ -14,7 +14,7 @@ from gridtally.models.money import in_dollars
 from gridtally.reconcile.determinants import DeterminantDifference
 from gridtally.reconcile.diagnosis import Cause
 from gridtally.reconcile.matching import Pair
-from gridtally.reconcile.periods import Span
+from gridtally.streams.line_periods import Span
 
 
 class Difference(Struct, frozen=True):
@@ -42,6 +42,12 @@ class Difference(Struct, frozen=True):
     source: str
     dispute: str = ""
     """Its id, or those of the disputes that already claim its dollars."""
+    reworked: Decimal | None = None
+    """Our amount, with the statement's figures in place of ours where they differ."""
+    basis: str = ""
+    """What the rules of our lines rest on."""
+    rules_caution: str = ""
+    """Our lines' `caution`: empty if PJM used their rules on that day."""
 
 
 class Unchecked(NamedTuple):
@@ -89,6 +95,17 @@ class Outcome(Struct, kw_only=True):
 
     def remarks(self) -> Iterator[str]:
         """What else was found and done."""
+        if doubted := [d for d in self.differences if d.rules_caution]:
+            yield (
+                f"Do not claim {in_dollars(sum(abs(d.difference) for d in doubted))} of this yet: "
+                f"{len(doubted):,} of the differences rest on rules that PJM did not, or may not "
+                "have, used on their days."
+            )
+        if unread := [d for d in self.differences if {"reported", "assumed"} & {*d.basis.split()}]:
+            yield (
+                f"{in_dollars(sum(abs(d.difference) for d in unread))} of this rests on reported "
+                "or assumed rules, whose text we have not read. Check PJM's manual."
+            )
         if self.rounded:
             yield f"{self.rounded:,} more differ only as far as rounding each row allows."
         if self.measured:

@@ -14,8 +14,8 @@ from gridtally.models.errors import UserError
 from gridtally.models.money import to_cents
 from gridtally.reconcile.books import Books
 from gridtally.reconcile.item_map import LineItem
-from gridtally.reconcile.periods import Span
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import Span
 from gridtally.streams.register import registers
 
 _ENERGY = ("da_energy", "balancing_energy")
@@ -76,8 +76,8 @@ class _Sharing:
         """Bought or sold: each hour counts whichever way its energy went."""
         hours = defaultdict[tuple[str, str, float], float](float)
         for line in self._books.lines(accounts, span):
-            if line.item in _ENERGY and (found := self._books.workings.determinants(line)):
-                hours[line.account, line.unit, line.start] += found.quantity
+            if line.item in _ENERGY:
+                hours[line.account, line.unit, line.start] += line.quantity or 0
         totals = defaultdict[str, float](float)
         for (account, _, _), mwh in hours.items():
             totals[account] += abs(mwh)

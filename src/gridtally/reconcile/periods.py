@@ -1,14 +1,11 @@
-"""The periods that a statement's rows are for: reading them, widening them and naming them."""
+"""Reading the periods that a statement's rows are for."""
 
 import re
 from contextlib import suppress
-from datetime import date, timedelta
-from typing import Literal, TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
 
-from gridtally.calculators.registry import is_daily, unit_credits
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.layouts.periods import TIME_COLUMNS, starts_in
 from gridtally.inputs.rows import TIME, Rows, each
@@ -18,56 +15,15 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import (
     HOUR_S,
     INTERVAL_S,
-    day_around,
-    floor_to,
-    hour_ending,
     operating_day,
 )
-from gridtally.rules.periods import period_around
-from gridtally.streams.market.jobs import Jobs
-
-Grain: TypeAlias = Literal["hour", "day", "month"]
-Span: TypeAlias = tuple[float, float]
+from gridtally.streams.line_periods import Grain, Span, around, widened
 
 _STARTS = ("start", "period_start", "hour_beginning", "time", "timestamp", "datetime")
 _DAYS = ("operating_day", "date", "day", "operating_date", "trade_date", "start_date", "first_day")
 _MONTHS = ("month", "billing_month", "billing_period", "period")
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
-
-
-_GRAINS: dict[str, Grain] = dict.fromkeys(filter(is_daily, unit_credits()), "day")
-_GRAINS |= Jobs().item_periods
-
-
-def grain_of(item: str) -> Grain:
-    """The period that one of our lines is for."""
-    return _GRAINS.get(item, "hour")
-
-
-def around(moment: float, grain: Grain) -> Span:
-    if grain == "hour":
-        return floor_to(moment, HOUR_S), floor_to(moment, HOUR_S) + HOUR_S
-    return day_around(moment) if grain == "day" else period_around("month", moment)
-
-
-def widened(start: float, end: float, grain: Grain) -> Span:
-    return around(start, grain)[0], around(end - 1, grain)[1]
-
-
-def days_in(start: float, end: float) -> set[date]:
-    first = operating_day(start)
-    return {first + timedelta(days) for days in range((operating_day(end - 1) - first).days + 1)}
-
-
-def period_name(start: float, end: float) -> str:
-    """As PJM names it: by Eastern date and hour ending."""
-    first, last = operating_day(start), operating_day(end - 1)
-    if (start, end) == around(start, "month"):
-        return f"{first:%Y-%m}"
-    if (start, end) == widened(start, end, "day"):
-        return str(first) if first == last else f"{first} to {last}"
-    return " to ".join(dict.fromkeys((hour_ending(start), hour_ending(end - 1))))
 
 
 class PeriodColumns:

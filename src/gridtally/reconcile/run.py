@@ -13,11 +13,16 @@ from gridtally.bills.kept import Bill, BillKind
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.ledger import database
+from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from gridtally.reconcile.books import Books
-from gridtally.reconcile.determinants import compare_determinants
+from gridtally.reconcile.determinants import (
+    DeterminantDifference,
+    DifferingDeterminants,
+    compare_determinants,
+)
 from gridtally.reconcile.diagnosis import diagnose
 from gridtally.reconcile.evidence import evidence
 from gridtally.reconcile.item_map import ItemMap, default_rows, edits_for, read_map
@@ -27,8 +32,8 @@ from gridtally.reconcile.omissions import Omissions
 from gridtally.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.reconcile.parties import identify
 from gridtally.reconcile.passing import pass_through
-from gridtally.reconcile.periods import Grain, Span, days_in, period_name, widened
 from gridtally.reconcile.statement import BilledEntry, Positive, ReceivedStatement
+from gridtally.streams.line_periods import Grain, Span, days_in, period_name, widened
 
 WORKED_DIFFERENCES = 200
 
@@ -99,8 +104,9 @@ def _compare(
         raise UserError(_nothing_to_compare(name, omissions, books))
     # Going unit by unit and in time order works each day's sheet out once.
     pairs.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
+    differing = DifferingDeterminants(determinants)
     found = [
-        (_difference(label, pair, books, tolerance), pair)
+        (_difference(label, pair, books, tolerance, differing.bearing_on(pair)), pair)
         for label, pair in pairs
         if pair.differs(tolerance)
     ]
@@ -197,8 +203,10 @@ def _nothing_to_compare(name: str, omissions: Omissions, books: Books) -> str:
     return "\n".join([*rows, closing])
 
 
-def _difference(name: str, pair: Pair, books: Books, tolerance: Decimal) -> Difference:
-    found = diagnose(pair, tolerance, books.workings)
+def _difference(
+    name: str, pair: Pair, books: Books, tolerance: Decimal, differing: list[DeterminantDifference]
+) -> Difference:
+    found = diagnose(pair, tolerance, books.workings, differing)
     return Difference(
         0,
         *pair.lane[:2],
@@ -216,11 +224,16 @@ def _difference(name: str, pair: Pair, books: Books, tolerance: Decimal) -> Diff
         caution=" ".join(_cautions(pair, books)),
         section=", ".join(sorted({line.section for line in pair.lines})),
         source=_listed(entry.place for entry in pair.entries),
+        reworked=found.reworked,
+        basis=" ".join(sorted({line.basis for line in pair.lines} - {""})),
+        rules_caution=" ".join(sorted({line.caution for line in pair.lines} - {""})),
     )
 
 
 def _cautions(pair: Pair, books: Books) -> Iterator[str]:
     """Why the fault may be ours."""
+    yield from map(caution_in_words, sorted({line.caution for line in pair.lines} - {""}))
+    yield from filter(None, map(basis_in_words, sorted({line.basis for line in pair.lines})))
     if lacking := absent(pair.missing):
         yield f"Our amount was worked out with gaps in: {', '.join(lacking)}."
     for doubt in doubts(pair.missing):

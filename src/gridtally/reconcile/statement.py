@@ -24,7 +24,8 @@ from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.arrays import Floats, Mask, optional
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to, operating_day
 from gridtally.reconcile.item_map import ItemMap, LineItem
-from gridtally.reconcile.periods import PeriodColumns, Span, around, titled_period
+from gridtally.reconcile.periods import PeriodColumns, titled_period
+from gridtally.streams.line_periods import Span, around
 
 Positive: TypeAlias = Literal["paid", "charged"]
 

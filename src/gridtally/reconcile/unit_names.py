@@ -9,8 +9,8 @@ from functools import cache
 from gridtally.inputs.formats.batches import key
 from gridtally.inputs.problems import quoted
 from gridtally.reconcile.books import Books
-from gridtally.reconcile.periods import Span, widened
 from gridtally.reconcile.statement import BilledEntry
+from gridtally.streams.line_periods import Span, widened
 
 _AMOUNTS_TRIED = 24
 _NAMED = 8

@@ -13,7 +13,7 @@ from gridtally.models.clock import format_utc
 from gridtally.models.money import in_dollars
 from gridtally.reconcile import workbook_edits as edits
 from gridtally.reconcile.outcome import Difference, Outcome
-from gridtally.reconcile.periods import period_name
+from gridtally.streams.line_periods import period_name
 
 MOST_DIFFERENCES = 100_000
 
@@ -72,6 +72,8 @@ _DIFFERENCES = {
     "section": _Column("Tariff section", 11),
     "source": _Column("Where on the statement", 26),
     "dispute": _Column("Dispute", 10),
+    "reworked": _Column("Ours, with its figures", 15, "money"),
+    "basis": _Column("Basis", 12),
 }
 _DISPUTES = (
     _Column(edits.ID, 8),
@@ -82,7 +84,8 @@ _DISPUTES = (
     _Column("Disputed", 15, "money"),
     _Column("Adjusted", 15, "money"),
     _Column("Outstanding", 15, "total"),
-    _Column("Notes so far", 64),
+    _Column("Notes so far", 54),
+    _Column("Check before disputing", 34),
     _Column(edits.AS_WRITTEN, 40, "plain"),
 )
 _DETERMINANTS = {
@@ -212,11 +215,13 @@ def _summary(sheet: _Sheet, outcome: Outcome) -> None:
         sheet.put(0, label, "label")
         sheet.paragraph(text, 1, 5, 75)
     sheet.end_row()
+    doubted = sum((d.difference for d in outcome.differences if d.rules_caution), Decimal(0))
     unchecked = sum((abs(row.statement) for row in outcome.unchecked), Decimal(0))
     for label, amount, style in (
         ("Underpaid or overcharged: owed to the account", outcome.underpaid, "money"),
         ("Overpaid or undercharged: owed by the account", -outcome.overpaid, "money"),
         ("Net owed to the account", outcome.underpaid - outcome.overpaid, "total"),
+        *([("Of which under rules that PJM may not have used", doubted, "money")] * bool(doubted)),
         ("On the statement and not compared", unchecked, "money"),
     ):
         sheet.put(0, label, "label" if style == "total" else "plain")
@@ -259,6 +264,7 @@ def _disputes(sheet: _Sheet, disputes: list[Dispute]) -> None:
             " ".join(
                 f"[{f'{note.at[:10]} {note.author}'.strip()}] {note.text}" for note in d.notes
             ),
+            d.caution,
             edits.as_written(d),
         )
         for d in listed

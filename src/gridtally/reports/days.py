@@ -16,7 +16,7 @@ from gridtally.models.facts import Unit
 from gridtally.models.results import Hour, Line
 from gridtally.models.results.market import Deviation
 from gridtally.reports.owners import Shares
-from gridtally.reports.reworking import rework
+from gridtally.reports.reworking import Reworking
 from gridtally.reports.services import CAUSES, CHARGED_FOR, SERVICES, service_of
 
 DEVIATION_CHARGE = "balancing_operating_reserve_deviation_charge"
@@ -63,19 +63,20 @@ def unit_days(
         own.score[hour] = np.nan if score is None else score
     if in_full and found:
         _trace_deviations(db, span, found, shares)
-        for unit, cost, lost in rework(db, span, found.keys()):
-            found[unit].cost = np.rint(cost * shares.of(unit) * 100)
-            found[unit].left[CAUSES.index("regulation_score")] = np.rint(
-                lost * shares.of(unit) * 100
-            )
+        reworking, place = Reworking(db, span), CAUSES.index("regulation_score")
+        for unit, cost in reworking.costs(found.keys()):
+            found[unit].cost = _rounded(cost * shares.of(unit) * 100)
+        imperfect = [unit for unit, own in found.items() if (own.score < 1).any()]
+        for unit, lost in reworking.lost_to_score(imperfect):
+            found[unit].left[place] = np.rint(lost * shares.of(unit) * 100)
     return found
 
 
 def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, UnitDay]:
     found = defaultdict[str, UnitDay](lambda: UnitDay(span[0], (span[1] - span[0]) // HOUR_S))
     units = [name for name in db.units_with(Line) if name and readers.unit in (None, name)]
-    columns = "unit", "account", "start", "item", "amount_cents", "missing"
-    for unit, account, start, item, cents, missing in db.rows(
+    columns = "unit", "account", "start", "item", "amount_cents", "missing", "basis", "caution"
+    for unit, account, start, item, cents, missing, basis, caution in db.rows(
         Line, columns, *span, where={"unit": units, "account": readers.accounts}
     ):
         own, hour = found[unit], (start - span[0]) // HOUR_S
@@ -83,6 +84,8 @@ def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, 
         own.incomplete += bool(missing and absent(missing))
         if cents:
             own.revenue[SERVICES.index(service_of(item)), hour] += cents
+            own.bases.add(basis)
+            own.cautions.add(caution)
             if item in CHARGED_FOR:
                 own.left[CAUSES.index(CHARGED_FOR[item]), hour] -= cents
     return dict(found)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from msgspec import Struct
 
+from gridtally.models.bases import about_lines
 from gridtally.models.clock import HOUR_S, format_utc, hour_ending, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
@@ -105,7 +106,7 @@ def _total(unit: str, days: list[UnitDay], earlier: list[UnitDay]) -> UnitTotal:
     causes = (None if np.isnan(row).any() and not np.nansum(row) else _dollars(row) for row in left)
     by_name: dict[str, Any] = dict(zip(SERVICES, map(_dollars, revenue), strict=True))
     by_name |= zip(CAUSES, causes, strict=True)
-    cautions = {caution for day in days for caution in day.cautions if caution}
+    cautions = {about_lines(caution) for day in days for caution in day.cautions if caution}
     if np.isnan(left[0]).any():
         cautions.add("Deviation charges are left out where their rate is not known.")
     return UnitTotal(

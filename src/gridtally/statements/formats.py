@@ -16,12 +16,13 @@ from string import Template
 import xlsxwriter
 
 from gridtally.ledger.csv_export import as_text
+from gridtally.models.bases import caution_in_words
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
-from gridtally.reconcile.periods import around, grain_of, period_name
 from gridtally.statements.statement import FROM_THE_BILL, Entry, Statement
+from gridtally.streams.line_periods import around, grain_of, period_name
 
 Cell = str | int | float | Decimal | None
 
@@ -113,7 +114,7 @@ def as_html(statement: Statement) -> bytes:
             *("" if figure is None else figure for figure in (e.quantity, e.price)),
             e.amount,
             e.basis,
-            " ".join(filter(None, (e.missing.replace(";", ", "), e.caution))),
+            " ".join(filter(None, (e.missing.replace(";", ", "), caution_in_words(e.caution)))),
         )
         for e in statement.entries
     )
@@ -170,7 +171,7 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
     for basis, cents in statement.by_basis().items():
         yield f"Of which the basis is {basis}", f"{dollars(cents):,}"
     for caution, count in Counter(e.caution for e in statement.entries if e.caution).items():
-        yield f"Caution, on {count:,} line{'s' * (count > 1)}", caution
+        yield f"Caution, on {count:,} line{'s' * (count > 1)}", caution_in_words(caution)
 
 
 def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:

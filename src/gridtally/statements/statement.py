@@ -14,8 +14,8 @@ from gridtally.models.clock import HOUR_S, hour_ending, midnight
 from gridtally.models.doubts import absent
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
-from gridtally.reconcile.periods import grain_of
 from gridtally.statements.periods import BillingPeriod
+from gridtally.streams.line_periods import grain_of
 
 FROM_THE_BILL = "PJM's bill"
 """The section and the basis of what is passed through."""
@@ -129,11 +129,16 @@ def ledger_entries(
         "amount_cents",
         "status",
         "missing",
+        "quantity",
+        "price",
+        "basis",
+        "caution",
     ]
     span = midnight(first), midnight(last + timedelta(1))
     rows = db.rows(Line, columns, *span, where={"account": account}, order=["account"])
-    for name, start, item, unit, day, *rest in rows:
-        yield name, Entry(start, item, unit, date.fromisoformat(day), *rest)
+    for name, start, item, unit, day, section, cents, status, missing, *terms in rows:
+        about = start, item, unit, date.fromisoformat(day), section, cents, status, missing
+        yield name, Entry(*about, "", "", "", *terms)
 
 
 def draw_up(

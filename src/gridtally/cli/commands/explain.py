@@ -1,4 +1,4 @@
-"""Show the arithmetic behind an interval and its hour."""
+"""Say what a day, an hour or one line came to and why, and then show the arithmetic."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -7,16 +7,22 @@ from gridtally.cli.options import time_given
 
 
 def arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    parser.add_argument("unit", metavar="UNIT", help="the unit's name")
-    parser.add_argument("time", metavar="TIME", help="ISO 8601; Eastern unless it has an offset")
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
+    add("unit", metavar="UNIT", help="a unit's name, or an account's")
+    add("time", metavar="TIME", help="a day, or a time: ISO 8601, Eastern unless it has an offset")
+    add("--item", metavar="ITEM", help="only that line, such as balancing_energy")
+    add("--brief", action="store_true", help="the answer, without the working")
 
 
 def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console
-    from gridtally.explain.report import explanation
+    from gridtally.explain.asking import explanation, is_a_day
 
-    screen = console()
-    for heading, lines in explanation(given.out, given.unit, time_given("TIME", given.time)):
+    time, screen = time_given("TIME", given.time), console()
+    parts = explanation(
+        given.out, given.unit, time, item=given.item, whole_day=is_a_day(given.time)
+    )
+    for heading, lines in parts[:1] if given.brief else parts:
         screen.print(heading, style="bold")
         screen.print("".join(f"  {line}".rstrip() + "\n" for line in lines))

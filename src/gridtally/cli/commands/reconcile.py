@@ -84,7 +84,7 @@ def _dollars(text: str) -> Decimal:
 def _show(screen: "Console", outcome: "Outcome") -> None:
     from gridtally.inputs.problems import printable
     from gridtally.models.money import in_dollars
-    from gridtally.reconcile.periods import period_name
+    from gridtally.streams.line_periods import period_name
 
     found, scope = (
         outcome.differences,
@@ -95,8 +95,11 @@ def _show(screen: "Console", outcome: "Outcome") -> None:
     if found:
         screen.print(
             f"Owed to the account: {in_dollars(outcome.underpaid)}. "
-            f"Owed by it: {in_dollars(outcome.overpaid)}.\n"
+            f"Owed by it: {in_dollars(outcome.overpaid)}."
         )
+    for remark in outcome.remarks():
+        screen.print(printable(remark))
+    screen.print("", end="\n" * bool(found))
     for d in found[:_SHOWN]:
         names = ", ".join(dict.fromkeys(filter(None, (d.account, d.unit, d.line_item, d.period))))
         screen.print(
@@ -106,8 +109,6 @@ def _show(screen: "Console", outcome: "Outcome") -> None:
         screen.print(f"{'':21}{printable(' '.join(filter(None, said)))}")
     if found[_SHOWN:]:
         screen.print(f"... and {len(found) - _SHOWN:,} smaller.")
-    for remark in outcome.remarks():
-        screen.print(printable(remark))
     for each in outcome.determinants[:_SHOWN]:
         screen.print(
             f"  {each.unit or each.account}, {each.period}: {each.determinant} is "

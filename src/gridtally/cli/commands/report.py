@@ -102,12 +102,13 @@ def _show_chart(screen: "Console", report: "UnitReport") -> None:
 def _show_hours(screen: "Console", report: "UnitReport", out: Path) -> None:
     import shlex
 
+    from gridtally.explain.part import as_input
     from gridtally.inputs.problems import printable
+    from gridtally.models.clock import parse_time
 
     if report.worst_hours:
         screen.print("\nThe worst hours", style="bold")
     for hour in report.worst_hours:
         screen.print(printable(f" {hour.unit}, {hour.period}: {hour.why}."))
-        screen.print(
-            printable(f"   {shlex.join(['gridtally', 'explain', str(out), hour.unit, hour.start])}")
-        )
+        command = "gridtally", "explain", str(out), hour.unit, as_input(parse_time(hour.start))
+        screen.print(printable(f"   {shlex.join(command)}"))

@@ -10,6 +10,7 @@ from gridtally.explain.terms import figure
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, floor_to, hour_ending
 from gridtally.models.editions import Rulebook
 from gridtally.models.money import dollars
@@ -92,6 +93,7 @@ def account_parts(
         if (job := jobs.of_item(line.item)) not in sheets:
             sheets[job] = MarketSheet.around(store, job, rulebook, start)
         lines = list(_working(sheets[job], line, sheets[job].frame.hour_of(start), sees))
+        lines += filter(None, (basis_in_words(line.basis), caution_in_words(line.caution)))
         if line.missing:
             lines.append(f"Missing: {line.missing.replace(';', ', ')}")
         amount = "not known" if line.amount is None else f"{line.amount} dollars"

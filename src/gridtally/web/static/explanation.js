@@ -21,7 +21,7 @@ export async function loadExplanation(subject, time, status) {
 /** The parts about `item` come first. `closing` is the change of parameters that closes it. */
 export function explanation(data, item, closing) {
   if (!data) return null;
-  const { request, parts = [], revisions = [] } = data;
+  const { request, parts = [], revisions = [], answer = [] } = data;
   const isChosen = (part) => Boolean(item) && part.heading.split(/[ :[]/)[0] === item;
   const name = request.unit ?? request.account;
   const history = request.item !== "credit_exposure" && revisionTable(revisions.filter((r) => !item || r.result === item), request);
@@ -31,6 +31,7 @@ export function explanation(data, item, closing) {
       h("a.button", { href: changed(closing), "data-escape": true }, "Close")),
     data.error && h("p.empty", null, data.error),
     data.running && h("p.caution", null, "This hour is still running. These figures cover the facts so far, and will change."),
+    answer.length > 0 && h("section.answer", null, h("h3", null, answer[0]), answer.slice(1).map((text) => h("p", { class: text[0] === " " && "part" }, text.trim()))),
     parts.filter(isChosen).map((part) => section(part, "chosen")),
     item && history,
     parts.filter((part) => !isChosen(part)).map((part) => section(part)),

@@ -9,6 +9,7 @@ from msgspec import Struct
 from gridtally.alerts.alert import Utc
 from gridtally.alerts.so_far import hour_so_far
 from gridtally.calculators.registry import is_daily
+from gridtally.explain.answers import PlainAnswers
 from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
 from gridtally.explain.report import unit_parts
@@ -16,7 +17,7 @@ from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, format_utc
 from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
-from gridtally.reconcile.periods import Grain, around, grain_of
+from gridtally.streams.line_periods import Grain, around, grain_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import NotFoundError, unit_in
@@ -46,6 +47,8 @@ class Explanation(Struct):
     revisions: list[Change]
     period: Grain = "hour"
     """What the chosen item's line is for."""
+    answer: list[str] = []
+    """A few plain sentences, with the dollars. Empty until the hour has been settled."""
 
 
 def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) -> Explanation:
@@ -56,7 +59,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
     running, so_far = as_of < hour + HOUR_S, room.watch.running.get(name)
     # The revisions are listed apart, where those of a former account can be left out.
     left_out = ("Revisions", *["The hour's energy and deviation"] * running)
-    found = unit_parts(room.store, room.rulebook, name, time, as_of if running else inf)
+    found = unit_parts(room.store, room.rulebook, name, time, as_of if running else inf, scope.sees)
     parts = [part for part in found if not part.heading.startswith(left_out)]
     if so_far and so_far.hour == hour:
         parts.insert(0, hour_so_far(so_far))
@@ -71,8 +74,13 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         history = [
             r for r in history if isinstance(r.result, Interval) and start + INTERVAL_S <= as_of
         ]
+    answer = (
+        [] if running else _answer(PlainAnswers(room.db, name, None, scope.accounts), time, item)
+    )
     shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]
-    return Explanation(format_utc(start), running, shown, _changes(history), grain_of(item or ""))
+    return Explanation(
+        format_utc(start), running, shown, _changes(history), grain_of(item or ""), answer
+    )
 
 
 def of_account(out: Path, scope: Scope, account: str, time: float, item: str | None) -> Explanation:
@@ -89,13 +97,18 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
             parts = [Part(*part) for part in found]
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
+        answer = _answer(PlainAnswers(db, "", account, scope.accounts), time, item)
         lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)
     history: list[Revision[Result]] = [
         line
         for line in lines
         if line.result.account == account and item in (None, line.result.item)
     ]
-    return Explanation(format_utc(hour), False, parts, _changes(history), period)
+    return Explanation(format_utc(hour), False, parts, _changes(history), period, answer)
+
+
+def _answer(answers: PlainAnswers, time: float, item: str | None) -> list[str]:
+    return answers.of_line(time, item) if item else answers.of_hour(time)
 
 
 def _withdrawn(history: list[Revision[Result]], item: str | None) -> list[Part]:

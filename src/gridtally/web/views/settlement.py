@@ -17,12 +17,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from msgspec import Struct
 
 from gridtally.ledger import database
+from gridtally.ledger.connection import Wanted
 from gridtally.ledger.line_totals import closing_runs, line_totals
 from gridtally.models.clock import format_utc, midnight, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
-from gridtally.reconcile.periods import Grain, Span, grain_of
+from gridtally.streams.line_periods import Grain, Span, grain_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging
@@ -32,7 +33,7 @@ Figures: TypeAlias = list[int | None]
 """As `line_totals` gives them."""
 
 _WARM_DAYS = 35
-_FIGURES = 8
+_FIGURES = 11
 
 
 class Total(Struct, kw_only=True):
@@ -53,6 +54,16 @@ class Total(Struct, kw_only=True):
     """How many lack an input."""
     withdrawn: int
     """How many more lines were once final, and count no longer."""
+    reported: int
+    assumed: int
+    """How many with dollars rest on a rule whose text we have not read, by their `basis`."""
+    cautioned: int
+    """How many rest on rules that PJM did not, or may not, use on their day."""
+
+
+class LineTerms(Struct):
+    quantity: float | None
+    price: float | None
 
 
 class Settlement(Struct):
@@ -67,6 +78,8 @@ class Settlement(Struct):
     """What each line of the chosen item is for."""
     monthly: list[Total]
     """Lines for the whole of a month that began before `first_day`. They are not in `sum`."""
+    terms: dict[str, LineTerms]
+    """By unit, where each row is one line."""
 
 
 class Drill(NamedTuple):
@@ -107,11 +120,12 @@ async def settlement(
             totals = await day_totals(room, first.replace(day=1))
             monthly = list(_monthly(totals, scope, drill.account))
     page = paging.of(_totals(rows))
+    terms = await asyncio.to_thread(_terms, room.out, drill, rows) if level == "unit" else {}
     everything = _total("", [figures for _, figures in rows])
     period = None if drill.item is None else grain_of(drill.item)
     return Settlement(
         first, last, level, page.items, page.total, page.offset, everything, period,
-        _totals(monthly),
+        _totals(monthly), terms,
     )  # fmt: skip
 
 
@@ -197,6 +211,20 @@ async def _of_item(
     ]
 
 
+def _terms(out: Path, drill: Drill, rows: list[tuple[str, Figures]]) -> dict[str, LineTerms]:
+    assert drill.start is not None
+    where: dict[str, Wanted] = {
+        "unit": [name for name, _ in rows],
+        "account": drill.account,
+        "item": drill.item,
+    }
+    with database.reading(out) as db:
+        found = db.rows(
+            Line, ("unit", "quantity", "price"), drill.start, drill.start + 1, where=where
+        )
+        return {unit: LineTerms(*terms) for unit, *terms in found}
+
+
 def _by_account(out: Path, day: date) -> DayTotals:
     span, items = _span(day, day), defaultdict[str, dict[str, ItemDay]](dict)
     with database.reading(out) as db:
@@ -232,9 +260,8 @@ def _totals(rows: Iterable[tuple[str, Figures]]) -> list[Total]:
 
 def _total(name: str, figures: list[Figures]) -> Total:
     cents, *rest = _added(figures)
-    provisional_cents, revised_cents, lines, provisional, revised, incomplete, withdrawn = (
-        figure or 0 for figure in rest
-    )
+    provisional_cents, revised_cents, lines, provisional, revised, *counts = (n or 0 for n in rest)
+    incomplete, withdrawn, reported, assumed, cautioned = counts
     return Total(
         name=name,
         amount=None if cents is None else dollars(cents),
@@ -246,4 +273,7 @@ def _total(name: str, figures: list[Figures]) -> Total:
         revised=revised,
         incomplete=incomplete,
         withdrawn=withdrawn,
+        reported=reported,
+        assumed=assumed,
+        cautioned=cautioned,
     )

@@ -6,11 +6,12 @@ import { creditPanel, EXPOSURE, loadCredit } from "../credit.js";
 import { h } from "../dom.js";
 import { loadExplanation } from "../explanation.js";
 import { dollars, number, seconds, UNKNOWN, utc, words } from "../format.js";
-import { download, pager, panel, standing, table, tile } from "../parts.js";
+import { basisMark, download, pager, panel, standing, table, tile } from "../parts.js";
 import { dayPlus, monthStart, onDays, periodName } from "./days.js";
 
 const PAGE = 100;
 const OWN = "(the account's own)";
+const CAUTION = "Settled under rules that PJM did not, or may not, use on that day.";
 const DAYS_NAMED = 4;
 const PATIENCE_MS = 2000;
 
@@ -58,6 +59,7 @@ export function render({ totals, credit, revisedDays }, params) {
   const lines = h("a.button", { href: linesUrl(params, totals), download: true }, "Download every line");
   return [
     elsewhere(revisedDays.filter(({ name }) => name < first_day || name > last_day)),
+    sum.cautioned > 0 && h("p.panel.caution", null, `${number(sum.cautioned, 0)} of these lines: ${CAUTION}`),
     h("div.tiles", null,
       tile("Net", dollars(sum.amount), "positive is paid to the account"),
       tile(standing("provisional"), orNone(sum.provisional_amount, sum.provisional), `in ${number(sum.provisional, 0)} of ${number(sum.lines, 0)} lines`),
@@ -79,13 +81,15 @@ function totalsTable(totals, rows, params, options) {
     const [text, changes] = opening(row.name);
     return h("a.name", { href: changed({ ...changes, credit_offset: null, offset: totals.level === "unit" ? params.offset : null }) }, text);
   };
+  const term = (field, places) => (row) => (row === totals.sum ? "" : number(totals.terms[row.name]?.[field], places));
   return table([
     [heading, name, "name"],
+    ...(totals.level === "unit" ? [["Quantity", term("quantity", 3), "number"], ["Price", term("price", 2), "number"]] : []),
     ["Amount", (r) => h("strong", null, dollars(r.lines ? r.amount : r.withdrawn ? 0 : null)), "number"],
-    ["Of which provisional", (r) => orNone(r.provisional_amount, r.provisional), "number"],
+    ...(totals.level === "unit" ? [] : [["Of which provisional", (r) => orNone(r.provisional_amount, r.provisional), "number"]]),
     ["Revised by", (r) => orNone(r.revised_by, moved(r)), "number"],
     ["Lack an input", (r) => (r.incomplete ? number(r.incomplete, 0) : UNKNOWN), "number"],
-    ["Lines", standings, "marks"],
+    ["Lines", (r) => [standings(r), bases(r)], "marks"],
   ], rows, { key: (r) => `=${r.name}`, ...options });
 }
 
@@ -93,6 +97,11 @@ function standings(row) {
   return ["final", "provisional", "revised", "withdrawn"]
     .filter((status) => row[status])
     .map((status) => standing(status, row.lines + row.withdrawn > 1 ? `${number(row[status], 0)} ${status}` : words(status)));
+}
+
+function bases(row) {
+  const doubted = row.cautioned > 0 && h("abbr.standing.revised", { title: CAUTION }, "Rules in doubt");
+  return [["reported", "assumed"].filter((basis) => row[basis]).map(basisMark), doubted];
 }
 
 function elsewhere(days) {
