@@ -30,7 +30,7 @@ from gridtally.calculators.credit import balances, exposure, screening
 from gridtally.calculators.dispatch import basepoints, netting, verdicts
 from gridtally.calculators.dispatch import five_minute as five_minute_dispatch
 from gridtally.calculators.dispatch import hourly as hourly_dispatch
-from gridtally.calculators.energy import account_lines, emergency, offers, running_cost
+from gridtally.calculators.energy import account_lines, emergency, offers, running_cost, starts
 from gridtally.calculators.energy import credits as energy_credits
 from gridtally.calculators.energy import five_minute as five_minute_energy
 from gridtally.calculators.energy import hourly as hourly_energy
@@ -115,7 +115,7 @@ UNITS: list[ModuleType | Choice] = [
     *(technologies, instructions, output, online, service_prices, results),
     *(basepoints, verdicts),
     Choice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
-    *(lmps, offers, running_cost, energy_credits),
+    *(lmps, offers, starts, running_cost, energy_credits),
     Choice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
     *(signals, responses, regulation_costs),
     Choice(

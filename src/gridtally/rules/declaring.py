@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, TypeAlias, get_args, get_origin
 
+from gridtally.models.arrays import Mask
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
 from gridtally.models.results import Result
@@ -45,6 +46,13 @@ class Rule:
 
     def apply(self, arguments: dict[str, Any]) -> Any:
         return self.function(**arguments)
+
+
+class Assumption(Rule):
+    """The hours in which the rules that it reads rest on a practice that we only assume.
+
+    In those hours, so does every credit that reads them.
+    """
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,6 +108,10 @@ def rule(
     source: str, basis: Basis, every: Period, over: Period = "hour"
 ) -> Callable[[Callable[..., Any]], Rule]:
     return lambda function: Rule(function, source, basis, every, over)
+
+
+def assumption(source: str) -> Callable[[Callable[..., Mask]], Assumption]:
+    return lambda function: Assumption(function, source, "assumed", "hour")
 
 
 def credit(

@@ -49,6 +49,8 @@ class Item:
     price: Floats | None = None
     working: Working | None = None
     caution: Caution = ""
+    assumed: Mask | None = None
+    """Where it rests on an assumption, whatever its `basis`."""
     region: Texts = "RTO"
     """Which buyers pay, with `pool`."""
     name: str = ""
@@ -59,6 +61,11 @@ class Item:
 
     def only(self, wanted: Mask) -> "Item":
         return replace(self, listed=self.listed & wanted)
+
+    def assuming(self, hours: Mask) -> "Item":
+        """`hours` is by the fleet's units."""
+        hours = hours.any(axis=1, keepdims=True) if self.daily else hours
+        return replace(self, assumed=hours if self.units is None else hours[self.units])
 
     def forfeiting(self, where: Mask, reason: str) -> "Item":
         """Forfeited there too, and for this reason above any other."""

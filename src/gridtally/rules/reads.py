@@ -55,6 +55,8 @@ class Rows(Read):
     of: Literal["unit", "pnode"] = "unit"
     where: tuple[str, str] | None = None
     """A field, and the one choice that is read."""
+    having: tuple[str, ...] = ()
+    """Fields, of which a row must give one."""
     unbroken: bool = False
     """Also read every span that touching spans join to these, however far off."""
 
@@ -139,6 +141,8 @@ class Elsewhere(Read):
 
     rule: str
     anchor: Anchor | None = None
+    only_with: Rows | None = None
+    """It is read only for a unit that has such rows in the frame."""
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,12 @@ def _amounts(item: Item) -> Iterator[_Amount]:
         listed = np.broadcast_to(values, item.listed.shape)[item.listed]
         return listed.tolist() if listed.dtype == object else optional(listed)
 
+    basis = item.basis
+    bases = (
+        basis
+        if item.assumed is None
+        else np.where(item.assumed, "assumed", np.array(basis, object))
+    )
     columns = (
         (rows if item.units is None else item.units[rows]).tolist(),
         hours.tolist(),
@@ -90,7 +96,7 @@ def _amounts(item: Item) -> Iterator[_Amount]:
         each(item.section),
         missing_names(item.lacking, item.listed),
         *map(each, item.quantity_and_price),
-        *map(each, (item.basis, item.caution, item.pool, item.region, item.mw, item.waits_s)),
+        *map(each, (bases, item.caution, item.pool, item.region, item.mw, item.waits_s)),
     )
     return map(_Amount._make, zip(*columns, strict=False))
 

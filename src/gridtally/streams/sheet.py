@@ -100,6 +100,8 @@ class Sheet:
             first, last = read.widened(fleet.start, fleet.end)
             if start < first or end > last:
                 raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
+        if read.only_with and not all(len(self.read(read.only_with).of(row)) for row in rows):
+            raise UndeclaredReadError(f'"{read.rule}" is asked for a unit that it is not for')
         if (key := (start, end, tuple(rows))) not in self._others:
             other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
             self._others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)

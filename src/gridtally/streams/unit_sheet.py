@@ -7,12 +7,12 @@ from math import inf
 from typing import Any
 
 from gridtally.calculators import registry
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import operating_day
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Unit
 from gridtally.models.results import CreditPart, Line, Result
-from gridtally.rules.declaring import Credit, Determinants, Draft
+from gridtally.rules.declaring import Assumption, Credit, Determinants, Draft
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.periods import Period, period_around
@@ -69,8 +69,17 @@ class UnitSheet(Sheet):
             own = self[credit.name]
             if own and (caution := registry.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
+            if own and (assumed := self._assumed(credit)).any():
+                own = [item.assuming(assumed) for item in own]
             items += own
         return items
+
+    def _assumed(self, credit: Credit) -> Mask:
+        under, found = self.rules.under(credit), self.fleet.no_hours()
+        for each in self.rules.of_type(Assumption):
+            if self.rules.under(each) - {each} <= under:
+                found = found | self[each.name]
+        return found
 
     def determinants(self, over: Period) -> list[Determinants]:
         return [d for d in self.rules.of_type(Determinants) if self.rules.over(d) == over]

@@ -1,7 +1,7 @@
 """The offers that hold in each hour. 1.10.1A."""
 
-from functools import cached_property
-from typing import Annotated
+from functools import cached_property, reduce
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
@@ -9,12 +9,16 @@ from gridtally.calculators.energy.offer_curve import OfferCurve
 from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import Offer, OfferedService, ServiceOffer
+from gridtally.models.facts import ConditionName, Market, Offer, OfferedService, ServiceOffer
 from gridtally.models.parameters.base import OfferBasis
-from gridtally.rules.declaring import rule
+from gridtally.rules.declaring import assumption, rule
 from gridtally.rules.facts import Facts, FirstFacts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows
+
+StartState: TypeAlias = Literal["hot", "intermediate", "cold"]
+_STATES: tuple[StartState, ...] = ("hot", "intermediate", "cold")
+COOLING = ("hours_to_intermediate", "hours_to_cold")
 
 
 class EnergyOffers:
@@ -53,9 +57,26 @@ class EnergyOffers:
             self._fields[name] = otherwise(*found).reshape(self._shape)
         return self._fields[name]
 
+    def start_up(self, state: StartState) -> Floats:
+        """Its own cost; else the plain start-up cost; else a warmer start's; else a colder's."""
+        own = _STATES.index(state)
+        others = (*_STATES[:own][::-1], *_STATES[own + 1 :]) if self.cools.any() else ()
+        names = [f"{each}_start_cost" for each in (state, *others)] if others else []
+        costs = map(self.field, [*names[:1], "start_up_cost", *names[1:]])
+        return otherwise(reduce(otherwise, costs), np.where(self.given, 0.0, np.nan))
+
     @cached_property
-    def start_up(self) -> Floats:
-        return otherwise(self.field("start_up_cost"), np.where(self.given, 0.0, np.nan))
+    def cools(self) -> Mask:
+        """Whether it prices a start by how long the unit has been off."""
+        given = np.any([known(self._facts[f"{state}_start_cost"]) for state in _STATES], axis=0)
+        return self._hours_with(given[self._rows])
+
+    @cached_property
+    def since_2018(self) -> Mask:
+        """Whether it has anything that the texts we hold do not provide for."""
+        facts = self._facts
+        new = (facts["sloped"] > 0) | (facts["mw"] < 0) | ~facts.has("market", "both")
+        return self.cools | self._hours_with(new[self._rows])
 
     @cached_property
     def no_load(self) -> Floats:
@@ -75,7 +96,8 @@ class EnergyOffers:
         opens = np.diff(hours, prepend=-1) != 0
         count = np.cumsum(opens | (np.diff(mw, prepend=np.nan) != 0))
         step = count - np.maximum.accumulate(count * opens)
-        steps_mw = np.full((step.max(initial=0) + 1, self.given.size), np.inf)
+        spare = bool(self._facts["sloped"].any())
+        steps_mw = np.full((step.max(initial=0) + 1 + spare, self.given.size), np.inf)
         steps_mw[step, hours] = mw
         return step[order.argsort()], steps_mw.reshape(-1, *self._shape)
 
@@ -87,20 +109,20 @@ class EnergyOffers:
             )
             prices = np.full((len(steps_mw), self.given.size), np.nan)
             prices[step[pairs], self._hours[pairs]] = self._facts["price"][self._rows[pairs]]
-            return OfferCurve.of(steps_mw, prices.reshape(steps_mw.shape))
-        scheduled = self.curve()
-        prices = (np.minimum if basis == "lesser" else np.maximum)(
-            scheduled.prices, self.curve("cost").prices
+            sloped = self._hours_with(pairs & (self._facts["sloped"][self._rows] > 0))
+            return OfferCurve.of(steps_mw, prices.reshape(steps_mw.shape), sloped)
+        takes_cost = self._self_scheduled | (basis != "committed")
+        is_better = np.less if basis == "lesser" else np.greater
+        return self.curve().with_other(
+            self.curve("cost"), lambda cost, scheduled: takes_cost & is_better(cost, scheduled)
         )
-        if basis == "committed":
-            prices = np.where(self._self_scheduled, prices, scheduled.prices)
-        return scheduled._replace(prices=prices)
 
 
 def _pairs_in_force(fleet: Fleet, facts: Facts) -> tuple[Indices, Indices]:
     """Each pair's fact, and its place in a flattened `[unit, hour]`.
 
-    Of the curves of one basis that reach into an hour, the highest version holds, then the latest.
+    Of the curves of one basis that reach into an hour, one for this market alone holds, then the
+    highest version, then the latest.
     """
     first = ((facts["start"] - fleet.start) // HOUR_S).clip(0, fleet.hours).astype(np.int64)
     stop = np.ceil((facts["end"] - fleet.start) / HOUR_S).clip(0, fleet.hours).astype(np.int64)
@@ -108,6 +130,9 @@ def _pairs_in_force(fleet: Fleet, facts: Facts) -> tuple[Indices, Indices]:
     later = np.arange(len(rows)) - (np.cumsum(stop - first) - (stop - first))[rows]
     hours = facts.units[rows] * fleet.hours + first[rows] + later
     curves = hours * 2 + facts.has("basis", "cost")[rows]
+    if (own := ~facts.has("market", "both")[rows]).any():
+        kept = own | ~np.isin(curves, curves[own])
+        rows, hours, curves = rows[kept], hours[kept], curves[kept]
     versions, starts = facts["version"][rows], facts["start"][rows]
     highest, latest = np.full((2, len(fleet) * fleet.hours * 2), -1.0)
     np.maximum.at(highest, curves, versions)
@@ -120,9 +145,43 @@ def _pairs_in_force(fleet: Fleet, facts: Facts) -> tuple[Indices, Indices]:
 def offers(
     fleet: Fleet, facts: Annotated[Facts, Rows(Offer)], conditions: Conditions, schedule: Scheduled
 ) -> EnergyOffers:
-    facts = facts.take(~facts.has("market", "da") & (facts["mw"] >= 0))
-    on_cost = conditions.has("on_cost_offer")
+    """Those for real time."""
+    return _offers_in("rt", fleet, facts, conditions, schedule)
+
+
+@rule("1.10.1A(d)", "tariff", "hour")
+def day_ahead_offers(
+    fleet: Fleet,
+    facts: Annotated[Facts, Rows(Offer)],
+    conditions: Conditions,
+    schedule: Scheduled,
+    offers: EnergyOffers,
+) -> EnergyOffers:
+    if facts.has("market", "both").all() and not conditions.has(*_ON_COST.values()).any():
+        return offers
+    return _offers_in("da", fleet, facts, conditions, schedule)
+
+
+_ON_COST: dict[Market, ConditionName] = {"da": "on_cost_offer_da", "rt": "on_cost_offer_rt"}
+
+
+def _offers_in(
+    market: Market, fleet: Fleet, facts: Facts, conditions: Conditions, schedule: Scheduled
+) -> EnergyOffers:
+    facts = facts.take(facts.has("market", market) | facts.has("market", "both"))
+    on_cost = conditions.has("on_cost_offer", _ON_COST[market])
     return EnergyOffers(fleet, facts, on_cost, any_in_hour(schedule.self_scheduled))
+
+
+@assumption("Manual 11, 2.3")
+def offer_is_of_a_later_kind(offers: EnergyOffers) -> Mask:
+    """Sloped, for charging, for one market, or with hot, intermediate and cold starts."""
+    return offers.since_2018
+
+
+@assumption("Manual 11, 2.3")
+def day_ahead_offer_is_of_a_later_kind(day_ahead_offers: EnergyOffers) -> Mask:
+    return day_ahead_offers.since_2018
 
 
 class ServiceOffers:

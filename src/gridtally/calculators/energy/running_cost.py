@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, each_interval, hourly_sum, otherwise, previous
@@ -22,6 +23,7 @@ def running_cost(
     energy: Energy,
     online: OnlineState,
     offers: EnergyOffers,
+    cooling: Cooling,
     fuel_costs: Annotated[Facts, Rows(FuelCost)],
     earlier: Annotated[OtherHours[OnlineState], Elsewhere("online", back_s=HOUR_S)],
 ) -> Floats:
@@ -33,6 +35,6 @@ def running_cost(
     fuel, offer = fuel_costs.spans().first(fleet.edges), offers.at_cost(fleet)
     per_mwh = fuel.field("heat_rate") * fuel.field("fuel_price") + fuel.field("variable_cost")
     rate = otherwise(mw * per_mwh, offer.curve().cost(mw) + each_interval(offer.no_load))
-    start = otherwise(fuel.field("start_cost"), each_interval(offer.start_up))
+    start = otherwise(fuel.field("start_cost"), cooling.real_time.start_cost(offer).values)
     dollars = rate / INTERVALS_PER_HOUR + np.where(was_off, start, 0.0)
     return hourly_sum(np.where(online.on, dollars, 0.0))

@@ -65,7 +65,8 @@ def _candidates(held: HeldBack, text: OpportunityText, rules: OpportunityRules) 
         if asked.any():
             yield held.hydro(asked & held.eligible, rules.reduced_offer, "3.2.3(f-2)")
         return
-    if technology == "wind":
+    if held.follows_weather:
+        technology = "wind"
         # 3.2.3(f-4) alone takes a self-scheduled unit without the condition of 1.10.3(c).
         asked &= held.available & text.wind_is_paid & rules.wind
     else:
@@ -93,7 +94,7 @@ def undecided_opportunity_credit(
 ) -> Iterator[Item]:
     """A blank line for an hour not run, where nothing says whether 3.2.3(f-1) pays this unit."""
     held, lacking = held_back, opportunity_text.undecided
-    if not held.may_be_paid or held.technology not in UNNAMED:
+    if not held.may_be_paid or held.technology not in UNNAMED or held.follows_weather:
         return
     listed = held.left_off & held.offers.given & held.online.off_all_hour & ~opportunity_hours
     if (listed := listed & np.any([*lacking.values()], axis=0)).any():

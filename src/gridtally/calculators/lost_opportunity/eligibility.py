@@ -23,6 +23,7 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise,
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Claim, ClaimName, ConditionName, Forecast
 from gridtally.models.parameters.base import OfferBasis
+from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most, round_mw, rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.facts import Facts
@@ -74,6 +75,12 @@ class HeldBack:
     conditions: Conditions
     claims: Claims
     forecast_mw: Measure
+    rules: OpportunityRules
+
+    @property
+    def follows_weather(self) -> bool:
+        """It is paid only up to its forecast. Assumed: solar is, as wind is."""
+        return self.technology == "wind" or (self.technology == "solar" and self.rules.solar)
 
     @property
     def place(self) -> MeritOrderPlace:
@@ -156,7 +163,7 @@ class HeldBack:
         whole_offer: bool = False,
     ) -> Item:
         place, working, missing = self.place, self.opportunity.working(), self.missing
-        if self.technology == "wind":
+        if self.follows_weather:
             forecast_mw = working.read("PJM's forecast", self.forecast_mw.values)
             desired_mw, missing = (
                 np.minimum(desired_mw, forecast_mw),
@@ -176,6 +183,7 @@ class HeldBack:
             forfeited=at_most(place.lmp, asking),
             forfeited_for="the LMP is not above the offer at the requested output",
             working=working,
+            basis="assumed" if self.follows_weather and self.technology == "solar" else None,
             section=section,
         )
 
@@ -209,6 +217,7 @@ def held_back(
     conditions: Conditions,
     claims: Claims,
     forecast_mw: Measure,
+    rules: OpportunityRules,
 ) -> HeldBack:
     return HeldBack(**locals())
 

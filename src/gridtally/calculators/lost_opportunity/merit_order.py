@@ -60,7 +60,7 @@ def merit_order(
     rules: RegulationRules,
 ) -> MeritOrderPlace:
     """A hydro unit's place in the merit order is its day-ahead schedule."""
-    eco_min = otherwise(hourly_mw(schedule.limit("min")), 0.0)
+    eco_min = otherwise(hourly_mw(schedule.limit("min")), offers.curve().floor_mw)
     eco_max = otherwise(otherwise(hourly_mw(schedule.limit("max")), offers.curve().top_mw), np.inf)
     day_ahead_mw, on_curve_mw = (
         hourly_mw(schedule.day_ahead_mw),

@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.credits import NOT_RUN, OpportunityText
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack
@@ -38,6 +39,7 @@ def opportunity_text(
     fleet: Fleet,
     held_back: HeldBack,
     block_hours: BlockHours,
+    cooling: Cooling,
     other_days: Annotated[
         OtherHours[BlockHours], Elsewhere("block_hours", back_s=DAY_S, ahead_s=DAY_S)
     ],
@@ -60,7 +62,7 @@ def opportunity_text(
             "da_lmp": held.place.da_lmp,
             "energy_offer": offers.curve(rules.not_run_offer).cost(mw),
             "no_load": offers.no_load,
-            "start_up_avoided": offers.start_up * ~ran,
+            "start_up_avoided": cooling.day_ahead.hourly_start_cost(offers).where(~ran),
             "hours_committed": hours,
         }
         return replace(item, formula=formulas.not_run_whole_offer, inputs=inputs)

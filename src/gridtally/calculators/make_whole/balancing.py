@@ -34,7 +34,7 @@ from gridtally.models.rounding import above, at_most, round_mw
 from gridtally.rules.declaring import credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
-from gridtally.rules.working import Missing, Working, any_missing
+from gridtally.rules.working import Measure, Missing, Working, any_missing
 
 
 @rule("3.2.3(e)", "tariff", "hour")
@@ -42,7 +42,7 @@ def segment_dollars(
     segments: Segments,
     runs: Runs,
     run_dollars: RunDollars,
-    segment_start_up: Floats,
+    segment_start_up: Measure,
     offsets: Offsets,
     margins: Margins,
 ) -> dict[str, Floats]:
@@ -52,7 +52,7 @@ def segment_dollars(
     start_up = np.zeros(any_in_hour(counted).shape)
     started = [bool(run.started) for run in segments.runs]
     start_up[np.arange(len(units)), any_in_hour(counted).argmax(axis=1)] = (
-        segment_start_up * started
+        segment_start_up.values * started
     )
     dollars = {
         "start_up": start_up,
@@ -96,7 +96,7 @@ def segment_missing(
     segments: Segments,
     runs: Runs,
     run_mw: Floats,
-    segment_start_up: Floats,
+    segment_start_up: Measure,
     segment_pools: list[SegmentPool],
     energy: Energy,
     schedule: Scheduled,
@@ -114,7 +114,9 @@ def segment_missing(
         "baseline": ~known(schedule.baseline_mw),
         **any_missing(lmps.rt.lacking, {n: m & runs.scheduled for n, m in lmps.da.lacking.items()}),
     }
-    unseen = np.array([run.started is None for run in segments.runs], bool) & (segment_start_up > 0)
+    unseen = np.array([run.started is None for run in segments.runs], bool) & (
+        segment_start_up.values > 0
+    )
     bought_mw = round_mw(run_mw - runs.day_ahead_mw)[units] * directed
     estimated = any_in_hour(lmps.rt.estimated)[units] & hours
     if estimated.any():
@@ -124,6 +126,7 @@ def segment_missing(
         {name: any_in_day(lacks[units] & directed) for name, lacks in by_interval.items()},
         {name: any_in_day(lacks[units] & hours) for name, lacks in offsets.missing.items()},
         {name: lacks[units] & scheduled for name, lacks in day_ahead_offset.missing.items()},
+        {name: lacks[:, None] for name, lacks in segment_start_up.missing.items()},
         {"start_telemetry": unseen[:, None], doubts.HOURLY_LMP: any_in_day(estimated)},
         {"zone": np.array([pool.lacks_zone for pool in segment_pools], bool)[:, None]},
     )

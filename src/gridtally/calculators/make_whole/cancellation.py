@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.lost_opportunity.eligibility import Claims
 from gridtally.calculators.make_whole import formulas
 from gridtally.calculators.make_whole.pools import Commitments
@@ -18,6 +19,7 @@ from gridtally.rules.items import Item
 def cancellation_credit(
     claims: Claims,
     offers: EnergyOffers,
+    cooling: Cooling,
     schedule: Scheduled,
     online: OnlineState,
     commitments: Commitments,
@@ -25,7 +27,7 @@ def cancellation_credit(
     costs = claims.of("cancellation")
     item = Item(
         formulas.cancellation_fee,
-        {"costs_incurred": costs, "start_up": offers.start_up},
+        {"costs_incurred": costs, "start_up": cooling.real_time.hourly_start_cost(offers)},
         known(costs),
         {"offer": ~offers.given},
         forfeited=any_in_hour(schedule.self_scheduled | online.on),

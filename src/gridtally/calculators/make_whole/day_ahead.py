@@ -9,6 +9,7 @@ import numpy as np
 
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.make_whole import formulas, max_generation
 from gridtally.calculators.make_whole.formulas import any_in_day, integrated, total
 from gridtally.calculators.make_whole.pools import Commitments
@@ -24,7 +25,7 @@ from gridtally.models.table import Table
 from gridtally.rules.declaring import credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
-from gridtally.rules.working import Working
+from gridtally.rules.working import Working, any_missing
 
 _OWN_POOLS = ("black_start", "reactive", "interface", "condensing")
 """Reasons that 3.2.3(d) and (i) keep out of the day-ahead cost."""
@@ -45,13 +46,19 @@ def max_generation_notice(fleet: Fleet, emergencies: list[list[Table]]) -> Float
 
 @rule("3.2.3(b)", "tariff", "day")
 def day_ahead_make_whole(
-    runs: Runs, schedule: Scheduled, offers: EnergyOffers, lmps: Lmps, commitments: Commitments
+    runs: Runs,
+    schedule: Scheduled,
+    day_ahead_offers: EnergyOffers,
+    cooling: Cooling,
+    lmps: Lmps,
+    commitments: Commitments,
 ) -> Item:
     """Before the limit of (n)."""
+    offers = day_ahead_offers
     pool, offered = runs.scheduled & ~schedule.self_scheduled, each_interval(offers.given)
     da_lmp, working = lmps.da.parts["lmp"], Working()
     counted = pool & offered & known(da_lmp)
-    starts = np.where(counted & runs.scheduled_starts, each_interval(offers.start_up), 0.0)
+    starts, unsure = cooling.day_ahead.start_cost(offers).where(counted & runs.scheduled_starts)
     dollars = {
         "start_up": hourly_sum(starts),
         "no_load": integrated(each_interval(offers.no_load), counted),
@@ -66,11 +73,14 @@ def day_ahead_make_whole(
         formulas.day_ahead_credit,
         inputs,
         any_in_day(pool) & any_in_day(offers.given),
-        {
-            "offer": any_in_day(pool & ~offered),
-            "start_telemetry": assumed & (formulas.day_ahead_credit(**inputs) > 0),
-            **{name: any_in_day(pool & lacks) for name, lacks in lmps.da.lacking.items()},
-        },
+        any_missing(
+            {name: any_in_day(lacks) for name, lacks in unsure.items()},
+            {
+                "offer": any_in_day(pool & ~offered),
+                "start_telemetry": assumed & (formulas.day_ahead_credit(**inputs) > 0),
+                **{name: any_in_day(pool & lacks) for name, lacks in lmps.da.lacking.items()},
+            },
+        ),
         forfeited=any_in_day(pool & runs.unavailable),
         forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
         pool=np.array([[r if r in _OWN_POOLS else "day_ahead"] for r in reasons], object),
@@ -85,13 +95,13 @@ def da_operating_reserve_credit(
     fleet: Fleet,
     day_ahead_make_whole: Item,
     max_generation_notice: Floats,
-    offers: EnergyOffers,
+    day_ahead_offers: EnergyOffers,
     lmps: Lmps,
     technology: Technology,
     rules: MakeWholeRules,
 ) -> Iterator[Item]:
     """In a maximum generation emergency, 3.2.3(n) limits it for a market-based offer."""
-    item = day_ahead_make_whole
+    item, offers = day_ahead_make_whole, day_ahead_offers
     assert item.working is not None
     mwh, energy_offer = item.working.by_hour["mwh"], item.working.by_hour["energy_offer"]
     limited = np.isfinite(max_generation_notice)[:, None] & any_in_day(

@@ -14,6 +14,7 @@ from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous
 from gridtally.models.rounding import at_least, at_most, round_mw
 from gridtally.rules.declaring import rule
@@ -47,12 +48,24 @@ def desired_mw(
 
 @rule("3.2.3(e), (o-1)", "tariff", "interval")
 def directed(
-    fleet: Fleet, verdict: Verdict, desired_mw: Floats, runs: Runs, own_intervals: Mask
+    fleet: Fleet,
+    verdict: Verdict,
+    run_mw: Floats,
+    desired_mw: Floats,
+    runs: Runs,
+    own_intervals: Mask,
+    offers: EnergyOffers,
+    technology: Technology,
 ) -> Mask:
-    """Whether it ran at PJM's direction. Demand must also be within its band."""
+    """Whether it ran at PJM's direction. Demand must also be within its band.
+
+    Ours: charging or pumping for which it made no offer is its own doing.
+    """
     astray: Mask = verdict.following == 0
     if not fleet.consumes:
         astray &= (desired_mw <= 0) & ~runs.scheduled
+    if technology in ("storage", "hydro"):
+        astray |= (run_mw < 0) & each_interval(offers.curve().floor_mw == 0)
     return ~own_intervals & ~astray
 
 
@@ -71,6 +84,7 @@ def costed_mw(
     schedule: Scheduled,
     basepoints: Basepoints,
     limits_narrowed: Mask,
+    offers: EnergyOffers,
 ) -> Floats:
     """A minimum that the owner raised in real time holds the unit up at the owner's cost."""
     least_mw, offered_mw = schedule.limits["rt_eco_min"], schedule.limits["da_eco_min"]
@@ -78,7 +92,10 @@ def costed_mw(
     if raised.any() and not fleet.consumes:
         free_mw = np.fmax(np.fmax(offered_mw, economic_mw), schedule.day_ahead_mw)
         desired_mw = np.where(raised, np.fmin(desired_mw, free_mw), desired_mw)
-    return np.where(known(run_mw), np.maximum(formulas.costed_mw(run_mw, desired_mw), 0), np.nan)
+    floor_mw = each_interval(offers.curve().floor_mw)
+    return np.where(
+        known(run_mw), np.maximum(formulas.costed_mw(run_mw, desired_mw), floor_mw), np.nan
+    )
 
 
 class RunDollars(NamedTuple):
@@ -125,7 +142,7 @@ def run_dollars(
             stuck[run.intervals] |= ~np.logical_or.accumulate(back)
     available_mw = np.where(stuck, run_mw, otherwise(schedule.limits["rt_eco_max"], np.inf))
     withheld_mw = formulas.withheld_mw(delivered_mw, available_mw, economic_mw, day_ahead_mw)
-    da_lmp, lmp = np.where(runs.scheduled, lmps.da.parts["lmp"], 0), lmps.rt.parts["lmp"]
+    da_lmp, lmp = np.where(day_ahead_mw != 0, lmps.da.parts["lmp"], 0), lmps.rt.parts["lmp"]
     return RunDollars(
         run_mw,
         costed_mw,

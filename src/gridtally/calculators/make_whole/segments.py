@@ -9,6 +9,7 @@ from gridtally.calculators.accounts.geography import RTO
 from gridtally.calculators.dispatch.following import Verdict
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.make_whole import formulas
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.pools import Commitments
@@ -18,6 +19,7 @@ from gridtally.models.clock import format_clock
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet, Frame
+from gridtally.rules.working import Measure
 
 
 class Segments(NamedTuple):
@@ -81,8 +83,13 @@ def _split(runs: Runs, run: Run, directed: Mask) -> Iterator[tuple[int, Mask]]:
 
 @rule("3.2.3(e), (o-1)", "tariff", "day")
 def segment_start_up(
-    fleet: Fleet, segments: Segments, offers: EnergyOffers, verdict: Verdict, own_intervals: Mask
-) -> Floats:
+    fleet: Fleet,
+    segments: Segments,
+    offers: EnergyOffers,
+    cooling: Cooling,
+    verdict: Verdict,
+    own_intervals: Mask,
+) -> Measure:
     """Only a start that PJM asked for is paid, and for demand only if it kept to its band."""
     paid = [
         number == 1
@@ -93,7 +100,9 @@ def segment_start_up(
         for run, number in zip(segments.runs, segments.numbers.tolist(), strict=True)
     ]
     first = (segments.directed & each_interval(offers.given)[segments.units]).argmax(axis=1)
-    return np.where(paid, each_interval(offers.start_up)[segments.units, first], 0.0)
+    (cost, missing), at = cooling.real_time.start_cost(offers), (segments.units, first)
+    own = Measure(cost[at], {name: lacks[at] for name, lacks in missing.items()})
+    return own.where(np.array(paid, bool))
 
 
 class SegmentPool(NamedTuple):

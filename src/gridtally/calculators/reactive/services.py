@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack, one_formula_an_hour
 from gridtally.calculators.make_whole import formulas as make_whole
@@ -20,6 +21,7 @@ from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.rules.declaring import credit
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
+from gridtally.rules.working import any_missing
 
 REACTIVE = "reactive_services_credit"
 
@@ -83,6 +85,7 @@ def reactive_start_credit(
     commitments: Commitments,
     schedule: Scheduled,
     offers: EnergyOffers,
+    cooling: Cooling,
     energy: Energy,
     conditions: Conditions,
 ) -> Iterator[Item]:
@@ -97,12 +100,16 @@ def reactive_start_credit(
             paid[run.intervals] = asked[run.intervals]
             starts[first] = bool(run.started) and asked[first] and not run.restart
             unseen[first] = run.started is None and asked[first]
+    start_up = cooling.real_time.start_cost(offers)
+    unsure = {name: any_in_hour(lacks & starts) for name, lacks in start_up.missing.items()}
     inputs = {
-        "start_up": hourly_sum(starts) * offers.start_up,
+        "start_up": hourly_sum(starts * start_up.values),
         "no_load": offers.no_load,
         "minutes": 5 * hourly_sum(paid),
     }
     missing = {"offer": ~offers.given} | energy.missing()
-    missing["start_telemetry"] = any_in_hour(unseen) & (offers.start_up > 0)
-    item = Item(make_whole.start_and_no_load, inputs, any_in_hour(paid), missing)
+    missing["start_telemetry"] = any_in_hour(unseen & (start_up.values > 0))
+    item = Item(
+        make_whole.start_and_no_load, inputs, any_in_hour(paid), any_missing(missing, unsure)
+    )
     yield unless_withheld(item, conditions)

@@ -49,6 +49,8 @@ ConditionName: TypeAlias = Literal[
     "condensing",
     "condensing_reactive",
     "condensing_contingency",
+    "on_cost_offer_da",
+    "on_cost_offer_rt",
 ]
 Reason: TypeAlias = Literal[
     "real_time",

@@ -19,6 +19,7 @@ class MakeWholeRules(Parameters, frozen=True):
     pays_reserve_commitments: Annotated[bool, per("3.2.3(e)")] = True
     own_ramp_s: Annotated[int, ranged("ours", 0, DAY_S)] = HOUR_S
     fresh_start_s: Annotated[int, ranged("ours", 0, DAY_S)] = HOUR_S
+    cooling_days: Annotated[int, ranged("ours: how far back a cold start is traced", 1, 31)] = 7
     max_gen_price: Annotated[float, ranged("3.2.3(m), (n)", 0, 1_000_000)] = 1000
     max_gen_notice_hour: Annotated[int, ranged("3.2.3(n)", 0, 23)] = 12
     steam_specified_hours: Annotated[int, ranged("3.2.3(n)", 1, 24)] = 6
