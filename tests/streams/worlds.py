@@ -44,12 +44,12 @@ _REQUESTS = (
 def world(rng):
     """Every other one is moved to cross Eastern midnight, where operating days divide."""
     facts = [f for name in ("U", "V") for f in _unit(rng, name)] + list(_market(rng))
-    corrections = [_corrected(rng, fact) for fact in facts if rng.random() < _odds(fact)]
+    corrections = [corrected(rng, fact) for fact in facts if rng.random() < _odds(fact)]
     shift = rng.choice([0, 4 * 3600])
-    return [_moved(fact, shift) for fact in facts + corrections]
+    return [moved(fact, shift) for fact in facts + corrections]
 
 
-def _moved(fact, shift):
+def moved(fact, shift):
     times = [name for name in ("time", "start", "end") if hasattr(fact, name)]
     return replace(fact, **{name: getattr(fact, name) + shift for name in times})
 
@@ -174,7 +174,7 @@ def _market(rng):
             )
 
 
-def _corrected(rng, fact):
+def corrected(rng, fact):
     """A higher version, or now and then a conflict."""
     fact = replace(fact, version=rng.choice([1, 2, 2, 3]))
     if isinstance(fact, Unit):

@@ -142,7 +142,7 @@ class Elsewhere(Read):
     rule: str
     anchor: Anchor | None = None
     only_with: Rows | None = None
-    """It is read only for a unit that has such rows in the frame."""
+    """A rule of a day reads it only for a unit that has such rows in that day."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from math import inf
+from operator import attrgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ from msgspec.structs import asdict
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import subject_of
-from gridtally.models.facts import Fact, Record, ReserveEvent, Row
+from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.table import Table
 from gridtally.models.versions import Choice, Conflict, resolve, resolve_records, set_aside
 from gridtally.streams.store import Store
@@ -72,8 +73,8 @@ class Changes:
         old, new = self._store.records(kind).get(subject), None if withdrawal else record
         if new != old:
             self._store.put_record(kind, subject, new)
-            events = (event for event in (old, new) if isinstance(event, ReserveEvent))
-            self.note(kind, subject, *((event.start, event.end) for event in events))
+            dated = (each for each in (old, new) if hasattr(each, "end"))
+            self.note(kind, subject, *map(attrgetter("start", "end"), dated))
 
     def take_table(self, table: Table, precedence: Precedence) -> list[Conflict]:
         conflicts: list[Conflict] = []

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridtally.models.arrays import Mask
+from gridtally.models.arrays import Mask, known
 from gridtally.models.facts import Record, Row, Sample
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
@@ -86,8 +86,8 @@ class Gathering:
     def _tables(
         self, kind: type[Row], subjects: list[str], start: float, end: float
     ) -> list[Table]:
-        known = self._store.subjects(kind)
-        wanted = [subject for subject in dict.fromkeys(subjects) if subject in known]
+        stored = self._store.subjects(kind)
+        wanted = [subject for subject in dict.fromkeys(subjects) if subject in stored]
         tables = self._store.tables(kind, wanted, start, end) if wanted else []
         found = dict(zip(wanted, tables, strict=True))
         none = Table(kind, "")
@@ -107,7 +107,7 @@ class Gathering:
         if issubclass(read.kind, Sample):
             facts = facts.take(facts.table.starts <= self._fleet.as_of[facts.units])
         facts = facts.take((facts.table.starts <= end) & (facts.table.ends >= start))
-        return facts.where(*read.where) if read.where else facts
+        return facts.take(_chosen(read, facts.table)) if read.where or read.having else facts
 
     def _held(self, read: reads.Held, start: float, end: float) -> Facts:
         assert not callable(read.hold_s)
@@ -208,11 +208,20 @@ def unbroken_rows(store: Store, read: reads.Rows, subject: str, start: float, en
         return Table(read.kind, subject)
     while True:
         table = _between(lookup.rows(store, read.kind, subject, start, end), start, end)
-        table = table.where(*read.where) if read.where else table
+        table = table.take(_chosen(read, table)) if read.where or read.having else table
         first, last = _widest(start, end, spans_of(table) if read.unbroken else [])
         if (first, last) == (start, end):
             return table
         start, end = first, last
+
+
+def _chosen(read: reads.Rows, table: Table) -> Mask:
+    kept = np.ones(len(table), bool)
+    if read.where:
+        kept &= table[read.where[0]] == table.code(*read.where)
+    if read.having:
+        kept &= np.any([known(table[field]) for field in read.having], axis=0)
+    return kept
 
 
 def _widest(start: float, end: float, spans: list[Range]) -> Range:

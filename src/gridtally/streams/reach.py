@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from gridtally.calculators.registry import rules_for
-from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+from gridtally.models.clock import DAY_S, HOUR_S, day_around, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Row, Unit
 from gridtally.models.register import UnitRegister
@@ -157,6 +157,10 @@ class Reach:
                 return self._through(anchor, self._anchors(anchor, first, last))
             case reads.Near(anchor=anchor) | reads.Elsewhere(anchor=anchor) if anchor:
                 return self._through(anchor, self._anchors(anchor, *read.affected(start, end)))
+            case reads.Elsewhere(only_with=rows) if rows:
+                start, end = read.affected(start, end)
+                start, end = day_around(start)[0], day_around(end)[1] - 1
+                return [(max(start, a), min(end, b)) for a, b in self._anchors(rows, start, end)]
             case reads.Rows(unbroken=True) | reads.Records(unbroken=True):
                 joined = merged([(start, end), *self._anchors(read, start, end)])
                 return [read.affected(*span) for span in joined]
