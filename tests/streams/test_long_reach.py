@@ -72,7 +72,7 @@ def day(rng, number):
         [MeterReading("U", **HOUR, mwh=84), claim("agreed_opportunity", 40)],
         [ReserveEvent(f"E{number}", T0 + 600, T0 + 1800)] * (number != 3),
         Emergency(emergency="max_gen", **HOUR),
-        RegulationRequirement(**HOUR, mw=5),
+        RegulationRequirement(**HOUR, mw=5, rega_mileage=5, regd_mileage=20),
         RegulationOffer(supplier="S", unit="U", **HOUR, mw=5, capability_cost=9, historic_score=1),
         BenefitsFactor(**HOUR, mw=10, factor=1),
     ]

@@ -43,7 +43,7 @@ class Item:
     forfeited: Mask | None = None
     forfeited_for: Texts = ""
     mw: Floats | None = None
-    """The regulation or reserve that it pays for."""
+    """The MW of the service that it pays for."""
     quantity: Floats | None = None
     """For a line that is a quantity at a price: the MW, shaped as the inputs are."""
     price: Floats | None = None
