@@ -9,6 +9,7 @@ from tests.support import Ran
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=4, help="how often to kill a live worker")
     parser.addoption("--faults", type=int, help="how many faults to put three brokers through")
+    parser.addoption("--fault-minutes", type=float, help="start no fault after this long")
     parser.addoption("--fault-seed", type=int, default=1, help="which faults, and in what order")
 
 

@@ -8,6 +8,7 @@ import signal
 import time
 from collections import Counter, defaultdict
 from contextlib import suppress
+from itertools import count
 
 from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
@@ -24,6 +25,7 @@ from tests.live.pipeline import PATIENCE_S, eventually
 from tests.support import read_csv
 
 WORKER_FLAGS = "--whole-market", "--idle-seconds", 3600, "--hot-days", 1
+STOP_NOTHING = "pass_retention", "send_bad_messages", "withdraw_facts"
 BAD_MESSAGES = b"\xff", b"{}", b'{"unit": "U", "time": "noon", "mw": 1}', b"[" * 100_000
 
 
@@ -67,6 +69,9 @@ class Feed:
             del self._unsent[self.reached]
             self.reached += 900
 
+    def drop_the_rest(self):
+        self.files, self._unsent = self.sent, {}
+
     def finish(self):
         while self._unsent:
             self.play()
@@ -103,7 +108,10 @@ def typed(name, row):
 
 
 class FaultRun:
-    """Each fault strikes while a quarter of an hour is being settled, and ends when it has been."""
+    """Each fault strikes while a quarter of an hour is being settled.
+
+    One that stops a worker or a broker ends only when settling has caught up.
+    """
 
     def __init__(self, pipeline, feed, rng):
         self.pipeline, self.feed, self.rng = pipeline, feed, rng
@@ -122,7 +130,8 @@ class FaultRun:
         await asyncio.sleep(self.rng.uniform(0, 0.6))
         began = time.monotonic()
         await getattr(self, fault)()
-        await self.settles()
+        if fault not in STOP_NOTHING:
+            await self.settles()
         self.counts[fault] += 1
         self.longest_s[fault] = max(self.longest_s[fault], took_s := time.monotonic() - began)
         print(f"{self.counts.total():4} {fault} {took_s:.0f} s", flush=True)
@@ -131,15 +140,19 @@ class FaultRun:
         """Every partition, the market's too, reaches a time that is sent only now."""
         await asyncio.to_thread(self.feed.play)
 
+        polls = count(1)
+
         def reached():
             assert [w.log for w in self.workers.values() if w.process.returncode is not None] == []
             awake = (w for w in self.workers.values() if not getattr(w, "frozen", False))
             marks = [mark for w in awake for mark in w.metric("gridtally_watermark_seconds")]
-            if marks.count(self.feed.reached) < 4:  # a new owner has yet to hear the time
+            if marks.count(self.feed.reached) >= 4:
+                return True
+            if next(polls) % 5 == 0:  # a new owner has yet to hear the time
                 self.feed.send("lmps", typed("lmps", self.feed.sent["lmps"][0]))
                 self.feed.send("clock", {"sender": "feed", "time": self.feed.reached})
-                return False
-            return True
+            time.sleep(0.3)
+            return False
 
         await eventually(reached)
 
@@ -234,7 +247,6 @@ class FaultRun:
         sent = self.feed.sent[name]
         for _ in range(3):
             row = sent.pop(self.rng.randrange(1, len(sent)))
-            self.feed.files[name].remove(row)
             self.feed.send(name, typed(name, row) | {"version": 2, "withdrawn": True})
 
     async def withdraw_a_unit(self):

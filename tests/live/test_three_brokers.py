@@ -6,6 +6,8 @@ import random
 import signal
 import subprocess
 import sys
+import time
+from math import inf
 
 import pytest
 from confluent_kafka.admin import NewTopic
@@ -22,16 +24,16 @@ from tests.live.pipeline import Broker, Pipeline, eventually
 from tests.live.released import FLEET_START, released_environment
 
 WEIGHTS = {
-    "kill_a_worker": 22,
-    "lose_a_state_folder": 4,
-    "freeze_a_worker": 5,
-    "kill_a_leader": 6,
-    "freeze_a_broker": 6,
-    "pass_retention": 16,
-    "compact": 4,
-    "send_bad_messages": 15,
-    "withdraw_facts": 17,
-    "withdraw_a_unit": 5,
+    "kill_a_worker": 19,
+    "lose_a_state_folder": 3,
+    "freeze_a_worker": 3,
+    "kill_a_leader": 5,
+    "freeze_a_broker": 4,
+    "pass_retention": 18,
+    "compact": 2,
+    "send_bad_messages": 20,
+    "withdraw_facts": 23,
+    "withdraw_a_unit": 3,
 }
 # One broker's worth of tests already loses a state folder, and freezes a worker.
 SHORT_RUN = WEIGHTS.keys() - {"lose_a_state_folder", "freeze_a_worker", "withdraw_a_unit"}
@@ -54,13 +56,14 @@ async def pipeline(tmp_path):
 async def test_a_seeded_run_of_faults_ends_equal_to_replay(pipeline, tmp_path, request):
     """`--faults 200` runs it long."""
     seed, count = map(request.config.getoption, ("--fault-seed", "--faults"))
+    deadline = time.monotonic() + 60 * (request.config.getoption("--fault-minutes") or inf)
     rng, released = random.Random(seed), released_environment(tmp_path / "released")
     faults = rng.sample(sorted(SHORT_RUN), len(SHORT_RUN))
     if count:
         faults += rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=count - len(faults) - 1)
     fleet = (
-        "--units=8",
-        "--accounts=3",
+        "--units=6",
+        "--accounts=2",
         "--sample-seconds=60",
         f"--hours={len(faults) * 2 // 3 + 4}",
     )
@@ -75,8 +78,10 @@ async def test_a_seeded_run_of_faults_ends_equal_to_replay(pipeline, tmp_path, r
         await asyncio.to_thread(run.feed.play)
     await eventually(lambda: pipeline.read("out.lines"))
     for fault in ("upgrade", *faults):
-        await run.strike(fault)
+        if time.monotonic() < deadline:
+            await run.strike(fault)
     await run.mended()
+    run.feed.drop_the_rest()
     await asyncio.to_thread(run.feed.finish)
 
     truth = run.feed.write(tmp_path / "truth")

@@ -23,6 +23,7 @@ class MallocInfo(ctypes.Structure):
 def respond(metrics, path):
     if path != "/live":
         return usual(metrics, path)
+    gc.unfreeze()  # a worker hides what it imported from the collector
     for cache in gc.get_objects():
         if type(cache) is CACHE and cache.cache_info().maxsize:
             cache.cache_clear()  # a bounded cache may take longer than a week to fill

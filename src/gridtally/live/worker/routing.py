@@ -24,7 +24,7 @@ from gridtally.live.worker.renaming import renamed
 from gridtally.live.worker.shared import Shared
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
-from gridtally.models.facts import Alias, Fact, Record, Telemetry
+from gridtally.models.facts import Fact, Record, Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -35,16 +35,12 @@ _RECORDS_PER_MESSAGE = 1000
 class Router:
     def __init__(self, shared: Shared, clock: Timekeeper | Reporter, largest_letter: int) -> None:
         self._shared, self._clock, self._largest_letter = shared, clock, largest_letter
-        self._market_facts = {
-            *shared.processors.market_facts,
-            Alias,
-        }  # each partition follows these
+        self._market_facts = shared.processors.market_facts
         self._metrics, self._listed = shared.metrics, shared.listed
         self._topics, self._count = shared.cluster.topics, shared.cluster.partitions
         for topic in shared.cluster.partition_counts.keys() & self._topics.inputs.keys():
-            self._metrics.dead_letters.labels(
-                topic
-            )  # Prometheus then sees the first as an increase
+            # Prometheus then sees the first as an increase.
+            self._metrics.dead_letters.labels(topic)
 
     def route(self, topic: str, records: list[Any]) -> list[Message]:
         """Whatever a message raises, it alone becomes a dead letter."""
