@@ -15,10 +15,11 @@ from gridtally.models.register import UnitRegister
 from gridtally.models.results import CreditPart, Line, Result, Revision
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.rules.declaring import Draft, RunningRecord
+from gridtally.rules.declaring import Determinants, Draft, RunningRecord
 from gridtally.rules.frames import Fleet
 from gridtally.rules.periods import Period
 from gridtally.streams.changes import Changes, Precedence, Range, merged
+from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
 from gridtally.streams.reach import Dependencies, Reach, Reached, changed_everywhere
 from gridtally.streams.register import registers
@@ -139,10 +140,17 @@ class UnitStage:
         work = defaultdict[_Hours, dict[tuple[Period, _Hours], list[Unit]]](
             lambda: defaultdict(list)
         )
+        idle_days, idle = (
+            IdleDays(self.store, self._dependencies),
+            defaultdict[_Hours, set[str]](set),
+        )
         for name, register in units.items():
             days = set(map(day_around, self._take_due(queue_of(name, "day"), watermark)))
             hours = _runs_by_day(self._take_due(name, watermark))
-            for day in days | hours.keys():
+            due = days | hours.keys()
+            for day in idle_days.among(name, due) if len(due) > 1 else ():
+                idle[day].add(name)
+            for day in due:
                 unit, runs = register.located(day[0]), hours.get(day, [])
                 if day in days and sum(end - start for start, end in runs) > _FEW_HOURS * HOUR_S:
                     runs = [day]
@@ -152,7 +160,11 @@ class UnitStage:
                     work[day]["day", day].append(unit)
         since: dict[tuple[type[Result], str], float] = {}
         for day in sorted(work):
-            for revisions in self._settle_day(day, work[day], watermark):
+            spared = idle[day] - self._with_results(idle[day], day)
+            left = {
+                key: [u for u in each if u.unit not in spared] for key, each in work[day].items()
+            }
+            for revisions in self._settle_day(day, left, watermark):
                 for record in registry.rules_for(self.rulebook.at(day[0])).of_type(RunningRecord):
                     for result in _followed(record, revisions):
                         key = record.gives, result.unit
@@ -161,10 +173,19 @@ class UnitStage:
         for (kind, name), start in since.items():
             yield self._carry_forward(kind, units[name].unit, floor_to(start, HOUR_S))
 
+    def _with_results(self, units: set[str], day: _Hours) -> set[str]:
+        """Those that have some to withdraw."""
+        rules, names = registry.rules_for(self.rulebook.at(day[0])), sorted(units)
+        kinds = {Line, CreditPart, *(rule.gives for rule in rules.of_type(Determinants))}
+        found = (self.store.latest_of(kind, names, *day) for kind in kinds if names)
+        return {r.result.unit for revisions in found for r in revisions if r.counted}
+
     def _settle_day(
         self, day: _Hours, work: dict[tuple[Period, _Hours], list[Unit]], watermark: float
     ) -> Iterator[_Revisions]:
         edition, whole_day = self.rulebook.at(day[0]), list[UnitSheet]()
+        # Read before the hours add their lines, which would only have to be passed over.
+        earlier = [self._money(units, day) for units in fleets_of(work.get(("day", day), []))]
         for (over, hours), due in sorted(work.items(), key=lambda each: each[0][0] == "day"):
             for units in fleets_of(due):
                 sheet = next(
@@ -172,23 +193,28 @@ class UnitStage:
                 )
                 sheet = sheet or UnitSheet(self.store, edition, Fleet(units, *hours), self._shared)
                 whole_day += [sheet] if hours == day else []
-                yield self._kept(self._revise(sheet, over, watermark))
+                money = earlier.pop(0) if over == "day" else self._money(units, hours)
+                yield self._kept(self._revise(sheet, over, money, watermark))
 
-    def _revise(self, sheet: UnitSheet, over: Period, watermark: float) -> _Revisions:
+    def _money(self, units: list[Unit], hours: _Hours) -> _Revisions:
+        names = [unit.unit for unit in units]
+        return [r for kind in (Line, CreditPart) for r in self.store.latest_of(kind, names, *hours)]
+
+    def _revise(
+        self, sheet: UnitSheet, over: Period, money: _Revisions, watermark: float
+    ) -> _Revisions:
+        """`money` is the lines and parts that were last emitted."""
         fleet, revisions = sheet.fleet, _Revisions()
         first_hour_open = watermark < fleet.start + HOUR_S
 
-        def emitted(*kinds: type[Result]) -> _Revisions:
-            found = (
-                self.store.latest_of(kind, fleet.names, fleet.start, fleet.end) for kind in kinds
-            )
-            return [r for each in found for r in each if sheet.worked_over(r.result) == over]
+        def own(emitted: _Revisions) -> _Revisions:
+            return [r for r in emitted if sheet.worked_over(r.result) == over]
 
         for rule in sheet.determinants(over):
-            before = emitted(rule.gives)
+            before = own(self.store.latest_of(rule.gives, fleet.names, fleet.start, fleet.end))
             if before or rule.every == "interval" or not first_hour_open:
                 revisions += self._revised(sheet[rule.name], before, over, watermark)
-        if (before := emitted(Line, CreditPart)) or not first_hour_open:
+        if (before := own(money)) or not first_hour_open:
             revisions += self._revised(sheet.money(over), before, over, watermark)
         for name in fleet.names if first_hour_open else ():
             for hour in range(fleet.start, fleet.end, HOUR_S) if over == "hour" else [fleet.start]:

@@ -82,9 +82,11 @@ def telemetry(
 ) -> Telemetered:
     mw, coverage, closed = (fleet.each_interval(value) for value in (np.nan, 0, np.nan))
     # One unit's samples fit the processor's cache, and a fleet's do not.
+    times = np.empty(0)
     for unit, own in enumerate(samples):
         if len(own):
-            pieces = held(own["time"], data.sample_hold_s).over(fleet.edges)
+            if not np.array_equal(own["time"], times):  # units are mostly scanned together
+                pieces = held(times := own["time"], data.sample_hold_s).over(fleet.edges)
             mw[unit], coverage[unit] = pieces.mean_and_coverage(own["mw"])
             status = own["breaker_closed"]
             if known(status[:1] if is_constant(status) else status).any():

@@ -1,0 +1,65 @@
+"""The days on which a unit can have no results, so that no sheet need be worked out to show it.
+
+A change reaches as far as any rule reads, which is days either side. Around a day that has just
+been loaded, most of those days hold nothing at all.
+"""
+
+from collections.abc import Collection
+from math import inf, nextafter
+
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts import Row, Span
+from gridtally.rules import reads
+from gridtally.streams import lookup
+from gridtally.streams.changes import Range, merged
+from gridtally.streams.gathering import is_dated, spans_of
+from gridtally.streams.reach import Dependencies
+from gridtally.streams.store import Extent, Store
+
+Day = tuple[int, int]
+
+
+class IdleDays:
+    """Those with none of the unit's own facts, no silence between its samples, and no event."""
+
+    def __init__(self, store: Store, dependencies: Dependencies) -> None:
+        self._store, self._kinds = store, dependencies.settled_kinds
+        self._sampled = [read for read in dependencies.paths if isinstance(read, reads.Sampled)]
+        dated = {
+            r.kind for r in dependencies.paths if isinstance(r, reads.Records) and is_dated(r.kind)
+        }
+        events = (span for kind in dated for span in spans_of(store.records(kind)))
+        self._events = merged((start - HOUR_S, end + HOUR_S) for start, end in events)
+
+    def among(self, unit: str, days: Collection[Day]) -> set[Day]:
+        first, last = min(days)[0], max(days)[1]
+        own = {
+            kind: [_times(kind, e) for e in self._store.extents(kind, unit, first, last)]
+            for kind in self._kinds
+            if unit in self._store.subjects(kind)
+        }
+        busy = merged([*self._events, *(span for spans in own.values() for span in spans)], HOUR_S)
+        idle = _apart(days, busy)
+        for read in self._sampled if idle else ():
+            if read.kind in own:
+                idle = _apart(idle, self._with_silences(read, unit, own[read.kind], first, last))
+        return idle
+
+    def _with_silences(
+        self, read: reads.Sampled, unit: str, spans: list[Range], first: float, last: float
+    ) -> list[Range]:
+        gap_s = read.longest_gap_s
+        assert not callable(gap_s)
+        before = lookup.sample_before(self._store, unit, first, gap_s, read.kind)
+        after = lookup.sample_after(self._store, unit, last, gap_s, read.kind)
+        neighbours = [(time, time) for time in (before, after) if abs(time) < inf]
+        return merged([*spans, *neighbours], gap_s)
+
+
+def _times(kind: type[Row], extent: Extent) -> Range:
+    """A span that ends at midnight is not in the next day, but a sample taken then is."""
+    return extent.first, nextafter(extent.last, -inf) if issubclass(kind, Span) else extent.last
+
+
+def _apart(days: Collection[Day], spans: list[Range]) -> set[Day]:
+    return {day for day in days if not any(a < day[1] and b >= day[0] for a, b in spans)}
