@@ -16,6 +16,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from tests.live.auditor import audit
 from tests.live.edges.billing import line, query
+from tests.support import ROOT
 
 
 @pytest.fixture(params=["postgresql", "sqlite"])
@@ -94,6 +95,27 @@ def test_a_total_of_unknown_amounts_is_not_zero_and_one_of_no_lines_is_withdrawn
     ]
     store.mark_published(store.unpublished(3))
     assert [message.revision for message in store.unpublished(9)] == [4]
+
+
+def test_a_total_counts_the_lines_that_have_a_caution(opened, url):
+    store, doubted = opened(), line("1.00")
+    doubted["value"]["caution"] = "replaced"
+    write(store, doubted, line("2.00", at=300))
+    assert store.by_account() == [("ACME", Decimal("3.00"), 0, 1)]
+    write(store, line("1.00", 2, was="1.00"))
+    assert store.by_account() == [("ACME", Decimal("3.00"), 0, 0)]
+
+
+def test_the_billing_dashboards_queries_run(postgres):
+    db = database_at(url := postgres.new_database())
+    store = SinkStore(db)
+    store.open("gridtally")
+    write(store, line("1.00"), line("3.00", 2, was="1.00"))
+    db.close()
+    board = json.loads((ROOT / "deploy/monitoring/billing.grafana.json").read_text())
+    for panel in board["panels"]:
+        (row,) = query(url, panel["targets"][0]["rawSql"].replace("$__timeFilter", "isfinite"))
+        assert Decimal("3.00") in row
 
 
 def test_columns_are_typed_and_a_users_text_stays_text(opened, url):

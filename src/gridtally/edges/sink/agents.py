@@ -67,10 +67,11 @@ class Sink:
         partitions = self._cluster.partitions_of(self._cluster.topics.outputs)
         async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
             await wait_for_acks(admin, consumer, self._app.group, partitions)
-        for account, amount, incomplete in await self._call(self._store.by_account):
+        for account, amount, incomplete, cautioned in await self._call(self._store.by_account):
             total = "not known" if amount is None else f"{amount:,}"
-            lacking = f"  ({incomplete:,} lines lack an input)" if incomplete else ""
-            print(f"{printable(account):<24}{total:>20}{lacking}")
+            counts = {"incomplete lines": incomplete, "lines with a caution": cautioned}
+            flags = "".join(f"   {name}: {count:,}" for name, count in counts.items() if count)
+            print(f"{printable(account):<24}{total:>20}{flags}")
 
     async def _open(self) -> None:
         identity, stored = await self._call(self._store.open, self._cluster.settings.prefix)

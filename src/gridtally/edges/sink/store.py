@@ -112,7 +112,7 @@ class SinkStore:
         self._reached = reached
         return stored
 
-    def by_account(self) -> list[tuple[str, Decimal | None, int]]:
+    def by_account(self) -> list[tuple[str, Decimal | None, int, int]]:
         with self._db.transaction():
             return self._totals.by_account()
 

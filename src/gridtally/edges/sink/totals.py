@@ -27,6 +27,8 @@ class CountedLine(NamedTuple):
     item: str
     amount: Any
     missing: str
+    basis: str | None
+    caution: str | None
     status: str
 
 
@@ -42,6 +44,8 @@ class DailyTotal(Struct):
     """Those that lack an input."""
     blank_lines: int = 0
     """Those with no amount."""
+    cautioned_lines: int = 0
+    """Those whose rule rests on no source, or may not be the one that PJM used that day."""
 
     @property
     def status(self) -> Status:
@@ -54,6 +58,7 @@ class DailyTotal(Struct):
         self.provisional_lines += sign * (line.status == "provisional")
         self.incomplete_lines += sign * bool(line.missing or line.amount is None)
         self.blank_lines += sign * (line.amount is None)
+        self.cautioned_lines += sign * bool(line.caution or line.basis == "assumed")
         amount = (self.amount or _ZERO) + sign * (_dollars(line.amount) or _ZERO)
         self.amount = amount if self.lines > self.blank_lines else None
 
@@ -97,11 +102,11 @@ class Totals:
             totals[identity].add(line, sign)
         self._revise(totals)
 
-    def by_account(self) -> list[tuple[str, Decimal | None, int]]:
-        """Each one's total, and how many of its lines lack an input."""
-        sums = "sum(amount), CAST(sum(incomplete_lines) AS bigint)"
+    def by_account(self) -> list[tuple[str, Decimal | None, int, int]]:
+        """Each one's total, and how many of its lines lack an input or have a caution."""
+        sums = "sum(amount), sum(incomplete_lines), sum(cautioned_lines)"
         rows = self._db.run(f"SELECT account, {sums} FROM {NAME} GROUP BY 1 ORDER BY 1")
-        return [(account, _dollars(amount), incomplete) for account, amount, incomplete in rows]
+        return [(name, _dollars(amount), int(a or 0), int(b or 0)) for name, amount, a, b in rows]
 
     def unpublished(self, most: int) -> list[TotalMessage]:
         order = f"ORDER BY id, revision LIMIT {most}"
