@@ -61,7 +61,8 @@ class Fetcher:
         nodes = self._downloads.nodes if feed.by_node else ()
         for run in self._runs(feed, [day for day in days if self._is_due(feed, day, now)], now):
             start, end = midnight(run[0]), midnight(run[-1] + timedelta(1))
-            if only_new and self._downloads.of(feed.name, run[0]).rows:
+            known = self._downloads.of(feed.name, run[0])
+            if only_new and known.rows and not known.whole:
                 last = max(map(time_of, self._downloads.items(feed, run[0])), default=start)
                 start = max(start, floor_to(last - HOUR_S, feed.period_s))
             if feed.by_node and end < cut_off(feed, now):
