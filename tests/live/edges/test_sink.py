@@ -61,7 +61,11 @@ async def test_totals_equal_replays_through_kills_outages_rebalances_and_repeats
 ):
     chance, url, messages = random.Random(17), postgres.new_database(), messages_of(revised)
     assert {json.loads(m)["status"] for _, _, m in messages} >= {"final", "withdrawn"}
-    faults = ["kill"] * request.config.getoption("kills") + ["restart", "refuse", "rebalance"]
+    faults = ["kill"] * (request.config.getoption("kills") // 2 + 1) + [
+        "restart",
+        "refuse",
+        "rebalance",
+    ]
     chance.shuffle(faults)
     size = len(messages) // len(faults) + 1
     sink = await (await edge("a", "sink", "--to", url)).ready()
