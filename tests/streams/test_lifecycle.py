@@ -85,10 +85,10 @@ def test_a_conflict_is_reported_and_the_greater_value_kept(order):
 def spy_on(monkeypatch, over, note):
     real = unit_stage.UnitStage._revise
 
-    def spy(stage, sheet, period, watermark):
+    def spy(stage, sheet, period, *rest):
         if period == over:
             note(sheet.fleet)
-        return real(stage, sheet, period, watermark)
+        return real(stage, sheet, period, *rest)
 
     monkeypatch.setattr(unit_stage.UnitStage, "_revise", spy)
 
