@@ -1,3 +1,4 @@
+import re
 import shutil
 from collections import Counter
 from datetime import UTC, datetime, timedelta
@@ -143,18 +144,31 @@ def test_a_name_cannot_become_markup(gridtally, tmp_path):
     assert "Not in units.csv, so settled with defaults: [/red]:cat:" in ran.err
 
 
-def test_days_after_a_market_redesign_are_warned_of_once(gridtally, tmp_path):
-    gridtally(
-        "simulate",
-        tmp_path / "in",
-        "--start",
-        "2025-10-01T00:00",
-        "--hours",
-        2,
-        "--sample-seconds",
-        60,
-    )
-    ran = gridtally("replay", tmp_path / "in", "--out", tmp_path)
-    assert [
-        ran.err.count(f"changed its {market} market") for market in ("reserve", "regulation")
-    ] == [1, 1]
+@pytest.mark.parametrize(
+    ("day", "flags", "unsettled", "is_replaced"),
+    [
+        (
+            "2022-09-30",
+            [],
+            ["secondary_reserve in the rt", "synchronized_reserve in the da"],
+            False,
+        ),
+        ("2022-10-01", [], ["tier1 in the rt"], False),
+        (
+            "2022-10-01",
+            ["--edition", "five-minute"],
+            ["secondary_reserve in the rt", "synchronized_reserve in the da"],
+            True,
+        ),
+    ],
+)
+def test_assignments_and_rules_of_another_time_are_warned_of(
+    day, flags, unsettled, is_replaced, gridtally, tmp_path
+):
+    kinds = "tier1,rt", "secondary_reserve,rt", "synchronized_reserve,da", "synchronized_reserve,rt"
+    rows = "".join(f"U,{day}T16:00:00Z,{day}T17:00:00Z,10,{kind}\n" for kind in kinds)
+    folder = write_files(tmp_path / "in", assignments=f"unit,start,end,mw,service,market\n{rows}")
+    write_files(folder, telemetry=f"unit,time,mw\nU,{day}T16:00:00Z,100")
+    warned = gridtally("replay", folder, "--out", tmp_path / "out", *flags).err
+    assert re.findall("Assignments of (.*) market earn nothing", warned) == unsettled
+    assert warned.count("rules that PJM had replaced") == is_replaced

@@ -78,9 +78,14 @@ from gridtally.calculators.regulation import (
 from gridtally.calculators.regulation import charges as regulation_charges
 from gridtally.calculators.regulation import costs as regulation_costs
 from gridtally.calculators.reserves import (
+    caps,
+    consolidated_revenue,
     events,
+    held_back,
     non_synchronized,
     non_synchronized_charges,
+    over_response,
+    penalties,
     scheduling,
     scheduling_charges,
     shortfalls,
@@ -88,7 +93,9 @@ from gridtally.calculators.reserves import (
     tier2,
     tiered_charges,
     tiered_revenue,
+    two_markets,
 )
+from gridtally.calculators.reserves import opportunity_credits as reserve_opportunity
 from gridtally.calculators.reserves import results as event_results
 from gridtally.calculators.units import (
     instructions,
@@ -141,7 +148,16 @@ UNITS: list[ModuleType | Choice] = [
         },
     ),
     *(events, event_results),
-    *(shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
+    Choice(
+        "reserve.market",
+        {
+            "tiered": (shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
+            "consolidated": (
+                *(caps, two_markets, held_back, reserve_opportunity),
+                *(penalties, consolidated_revenue),
+            ),
+        },
+    ),
     *(merit_order, eligibility, opportunity_credits),
     Choice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
@@ -153,9 +169,11 @@ MARKET: list[ModuleType | Choice] = [
     account_lines,
     clearing,
     regulation_charges,
-    tiered_charges,
+    Choice(
+        "reserve.market",
+        {"tiered": (tiered_charges, scheduling_charges), "consolidated": (over_response,)},
+    ),
     Choice("reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}),
-    scheduling_charges,
     emergency,
     netting,
     make_whole_charges,

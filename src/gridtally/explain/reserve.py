@@ -16,11 +16,22 @@ def event_part(answer: Answer) -> Part:
     if reserve.windows(answer.event, answer.rules).sustained_at is None:
         lines.append("The event is too short to have a sag or a shortfall.")
     elif known(response.response_mw)[0]:
-        owed = traced(
-            reserve.shortfall_mw, assigned_mw=answer.assigned_mw, response_mw=response.response_mw
-        )
-        lines += equation("Shortfall", owed, response.shortfall_mw)
+        lines += _shortfall(answer)
     return Part(f"Reserve event {answer.event.event} [{reserve.SECTIONS[response.method]}]", lines)
+
+
+def _shortfall(answer: Answer) -> Iterator[str]:
+    response, name = answer.response, "assigned"
+    if answer.owed_mw[0] != answer.assigned_mw[0]:
+        percent, name = answer.event.percent_deployed, "owed"
+        owed = traced(reserve.owed_mw, assigned_mw=answer.assigned_mw, percent_deployed=percent)
+        yield from equation("Owed", owed, answer.owed_mw)
+    short = traced(
+        reserve.shortfall_mw,
+        assigned_mw=Term.named(name, answer.owed_mw),
+        response_mw=response.response_mw,
+    )
+    yield from equation("Shortfall", short, response.shortfall_mw)
 
 
 def _ten_minute(answer: Answer) -> Iterator[str]:

@@ -15,7 +15,7 @@ from importlib.resources import files
 
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
-from gridtally.models.results import Line, Result, Standing
+from gridtally.models.results import Line, ReservePenalty, Result, Standing
 
 _APPEND_ONLY = "the ledger is append-only"
 
@@ -83,5 +83,9 @@ LEDGER = FileFormat(
         new_fields(Line, "quantity price basis caution", basis="''", caution="''"),
         new_fields(Line, "hour_ending", hour_ending="''"),
         new_fields(Standing, "first_half_score second_half_score"),
+        new_result(
+            ReservePenalty,
+            "unit start event end shortfall_mw over_response_mw days priced_reserve missing",
+        ),
     ],
 )

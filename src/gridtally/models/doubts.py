@@ -14,8 +14,12 @@ DID_NOT_MOVE = PREFIX + "did_not_move"
 IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
 METER_DISAGREES = PREFIX + "meter_disagrees"
 OWNERSHIP = PREFIX + "ownership"
+PENALTY_DAYS = PREFIX + "penalty_days"
+RESERVE_OFFSET = PREFIX + "reserve_offset"
 
 MEANINGS = {
+    PENALTY_DAYS: "some days that the penalty covers have no facts, so it may be larger",
+    RESERVE_OFFSET: "a buy-back is made whole without PJM's neutrality offset, so it may be less",
     IMPOSSIBLE_TELEMETRY: "a sample far outside the unit's limits was set aside as a gap",
     METER_DISAGREES: "the revenue meter disagrees with telemetry, or with the unit's limits",
     OWNERSHIP: "the owners' shares add up to more than the whole, so they stand as proportions",

@@ -1,18 +1,34 @@
 """Warnings about facts that settle, but perhaps not as their sender meant."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from math import inf
+from typing import get_args
 
+from gridtally.calculators.reserves.products import not_bought
 from gridtally.inputs.overlaps import overlapping
+from gridtally.ledger.connection import Wanted
 from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.bases import caution_in_words
 from gridtally.models.clock import format_utc, midnight
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Assignment, Condition, Dispatch, Schedule, Span, Telemetry, Unit
-from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
-from gridtally.models.results import CreditPart, EventResponse, Hour, Result
+from gridtally.models.facts import (
+    Assignment,
+    Condition,
+    Dispatch,
+    Market,
+    Schedule,
+    Service,
+    Span,
+    Telemetry,
+    Unit,
+)
+from gridtally.models.parameters.base import RESERVE_REDESIGN
+from gridtally.models.results import Hour, Line, Result
+from gridtally.models.results.base import Caution
 from gridtally.replay.meter_cautions import meter_cautions
 
 _NAMED = 10
@@ -25,6 +41,7 @@ def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount])
     yield from _about_units(store, rulebook, changed)
     yield from meter_cautions(store, rulebook)
     yield from _about_dates(store, rulebook)
+    yield from _about_assignments(store, rulebook, changed)
 
 
 def _about_removals(removals: list[ChangeCount]) -> Iterator[str]:
@@ -80,23 +97,38 @@ def _about_units(
 
 
 def _about_dates(store: LedgerStore, rulebook: Rulebook) -> Iterator[str]:
-    oldest, of_run = rulebook.editions[0], {"run": store.run}
+    oldest = rulebook.editions[0]
     if oldest.first_day and _any(store, Hour, end=midnight(oldest.first_day)):
         yield (
             f"Days before {oldest.first_day} were settled under the {oldest.name} edition, "
             "which was not yet in force."
         )
-    for market, day, has_events, word in (
-        ("reserve", RESERVE_REDESIGN, True, "synchronized"),
-        ("regulation", REGULATION_REDESIGN, False, "regulation"),
-    ):
-        items = store.ledger.rows(CreditPart, ["item"], midnight(day), where=of_run, distinct=True)
-        credited = any(word in item for (item,) in items)
-        if credited or (has_events and _any(store, EventResponse, midnight(day))):
-            yield (
-                f"PJM changed its {market} market on {day}. Later days were settled under the "
-                "earlier rules, so PJM's figures may differ."
-            )
+    where: dict[str, Wanted] = {"run": store.run, "caution": [c for c in get_args(Caution) if c]}
+    items = defaultdict[str, set[str]](set)
+    for caution, item in store.ledger.rows(Line, ["caution", "item"], where=where, distinct=True):
+        items[caution].add(item)
+    for caution, names in sorted(items.items()):
+        yield f"PJM's figure may differ for {_some(names)}. {caution_in_words(caution)}"
+
+
+def _about_assignments(
+    store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]
+) -> Iterator[str]:
+    found = defaultdict[tuple[Service, Market], set[str]](set)
+    for kind, unit, added, revised, _, first, last in changed:
+        if kind is Assignment and (added or revised) and first and last:
+            spans = store.tables(kind, [unit], first, last)[0].reaching(first, last)
+            for start, end, edition in rulebook.stretches(int(first)):
+                own = spans.take((spans.starts < end) & (spans.ends > start) & (spans["mw"] > 0))
+                for service, market in not_bought(edition.reserve) if len(own) else ():
+                    if len(own.where("service", service).where("market", market)):
+                        found[service, market].add(unit)
+    for (service, market), units in sorted(found.items()):
+        yield (
+            f"Assignments of {service} in the {market} market earn nothing on days whose rules "
+            f"have no such product. PJM changed its reserve market on {RESERVE_REDESIGN}; check "
+            f"the date, the service and the market of: {_some(units)}."
+        )
 
 
 def _any(store: LedgerStore, kind: type[Result], start: float = -inf, end: float = inf) -> bool:

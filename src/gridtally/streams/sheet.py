@@ -102,10 +102,12 @@ class Sheet:
                 raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
         if read.only_with and not all(len(self.read(read.only_with).of(row)) for row in rows):
             raise UndeclaredReadError(f'"{read.rule}" is asked for a unit that it is not for')
-        if (key := (start, end, tuple(rows))) not in self._others:
+        # Around an anchor a rule may read weeks of samples, which are too many to keep.
+        others = {} if read.anchor else self._others
+        if (key := (start, end, tuple(rows))) not in others:
             other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
-            self._others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
-        return self._others[key][read.rule]
+            others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
+        return others[key][read.rule]
 
 
 @lru_cache(maxsize=4096)

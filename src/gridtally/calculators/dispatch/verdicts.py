@@ -13,6 +13,7 @@ from gridtally.calculators.units.instructions import Assignments, Conditions, Sc
 from gridtally.calculators.units.output import Telemetered
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
 from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
@@ -38,10 +39,15 @@ class Judging(NamedTuple):
 
 
 @rule("Manual 28, 5.3", "tariff", "interval")
-def tier1_responding(fleet: Fleet, assignments: Assignments, answers: Answers) -> Excuse:
+def tier1_responding(
+    fleet: Fleet, assignments: Assignments, answers: Answers, rules: ReserveRules
+) -> Excuse:
     """Assigned Tier 1, during an event to which its response is above 0."""
     responding, unknown = fleet.no_intervals(), fleet.no_intervals()
-    complete_at, assigned = fleet.each_interval(0), assignments.during("tier1")
+    complete_at, assigned = (
+        fleet.each_interval(0),
+        assignments.during("tier1") & (rules.market == "tiered"),
+    )
     for answer in answers.of("synchronized_reserve", assigned):
         unit, event = answer.unit, answer.event
         if (during := assigned[unit] & fleet.overlap(event.start, event.end)).any():

@@ -46,12 +46,15 @@ def events_in(
 
     PJM lists an event once for a zone and again for its sub-zone. So events of one service that
     overlap are one, from the first start to the last end, under the name of the first.
+    It deploys the greatest share that any of them does.
     """
     listed = sorted(listed, key=lambda e: (e.service, e.start, e.event))
     zones, events = zones_of(geography, zone, {e.zone or "" for e in listed}), list[ReserveEvent]()
     for event in (event for event in listed if (event.zone or "") in zones):
         if events and events[-1].service == event.service and event.start < events[-1].end:
-            events[-1] = replace(events[-1], end=max(events[-1].end, event.end))
+            percent = max(events[-1].percent_deployed, event.percent_deployed)
+            end = max(events[-1].end, event.end)
+            events[-1] = replace(events[-1], end=end, percent_deployed=percent)
         else:
             events.append(event)
     return sorted(events, key=lambda event: (event.start, event.event))
@@ -103,9 +106,22 @@ class Answer:
         return self._assigned_at_start(self.event.service)
 
     @cached_property
+    def owed_mw(self) -> Floats:
+        """Assumed: since October 2022, PJM may call for only a part of each assignment."""
+        if self.rules.market == "tiered":
+            return self.assigned_mw
+        percent = np.array([self.event.percent_deployed], float)
+        return round_mw(response.owed_mw(self.assigned_mw, percent))
+
+    @property
+    def can_fall_short(self) -> bool:
+        is_short_event = response.windows(self.event, self.rules).sustained_at is None
+        return not is_short_event and bool(self.owed_mw[0] > 0)
+
+    @cached_property
     def offered_mw(self) -> Floats:
         """Ours: what a batch load is assigned, in either tier, stands for its offer. 3.2.3A(l)."""
-        if self.event.service != "synchronized_reserve":
+        if self.event.service != "synchronized_reserve" or self.rules.market != "tiered":
             return self.assigned_mw
         return round_mw(self.assigned_mw + self._assigned_at_start("tier1"))
 
@@ -126,12 +142,10 @@ class Answer:
         return self.measured_on(self.curve)
 
     def measured_on(self, curve: Curve) -> Response:
-        event, assigned_mw, rules = self.event, self.assigned_mw, self.rules
+        event, owed_mw, rules = self.event, self.owed_mw, self.rules
         if self.is_batch_load and response.between_batches(curve.at(event.start), self.offered_mw):
-            return response.respond_as_batch_load(
-                curve, event, assigned_mw, self.off_cycle_s, rules
-            )
-        return response.respond(curve, event, assigned_mw, self.consumes, rules)
+            return response.respond_as_batch_load(curve, event, owed_mw, self.off_cycle_s, rules)
+        return response.respond(curve, event, owed_mw, self.consumes, rules)
 
     def _assigned_at_start(self, service: Service) -> Floats:
         start = self.event.start

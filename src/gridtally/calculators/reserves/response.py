@@ -92,6 +92,10 @@ def demand_response_mw(start_mw: Floats, ten_minute_mw: Floats, sag_mw: Floats) 
     return np.maximum(start_mw - ten_minute_mw - sag_mw, 0)
 
 
+def owed_mw(assigned_mw: Floats, percent_deployed: Floats) -> Floats:
+    return assigned_mw * percent_deployed / 100
+
+
 def shortfall_mw(assigned_mw: Floats, response_mw: Floats) -> Floats:
     return np.maximum(assigned_mw - response_mw, 0)
 

@@ -24,7 +24,14 @@ OfferedService: TypeAlias = Literal[
     "non_synchronized_reserve",
     "secondary_reserve",
 ]
-ClaimName: TypeAlias = Literal["cancellation", "agreed_opportunity", "agreed_reactive"]
+ClaimName: TypeAlias = Literal[
+    "cancellation",
+    "agreed_opportunity",
+    "agreed_reactive",
+    "synchronized_reserve_offset",
+    "non_synchronized_reserve_offset",
+    "secondary_reserve_offset",
+]
 
 
 class Offer(Span, frozen=True):

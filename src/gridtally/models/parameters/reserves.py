@@ -1,10 +1,11 @@
 """The parameters of reserves."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.parameters.base import (
     OPENING,
+    RESERVE_REDESIGN,
     SHORTAGE_PRICING,
     OfferBasis,
     Parameters,
@@ -22,6 +23,7 @@ class ReserveRules(Parameters, frozen=True):
             "non_synchronized": False,
         },
         SHORTAGE_PRICING: {},
+        RESERVE_REDESIGN: {"market": "consolidated", "obligation_days": 0},
     }
 
     response_s: Annotated[int, ranged("3.2.3A(k)", 60, HOUR_S)] = 600
@@ -45,3 +47,10 @@ class ReserveRules(Parameters, frozen=True):
     penalty_factor_2013: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 400
     penalty_factor_2014: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 550
     penalty_factor_2015: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 850
+    market: Annotated[
+        Literal["tiered", "consolidated"], per("3.2.3A; the consolidated market is reported")
+    ] = "tiered"
+    capped_by_room: Annotated[bool, per("assumed: Manual 28, 6")] = True
+    shortfall_for_whole_day: Annotated[bool, per("reported: PJM's Guide to Billing")] = True
+    penalty_days: Annotated[int, ranged("assumed; PJM sets 18 to 30: Manual 11, 4", 0, 60)] = 21
+    over_response_offsets: Annotated[bool, per("reported: Manual 28, 6")] = True

@@ -15,6 +15,7 @@ from gridtally.models.results.units import (
     Interval,
     Line,
     Qualification,
+    ReservePenalty,
     Standing,
 )
 
@@ -27,6 +28,7 @@ __all__ = [
     "Line",
     "Qualification",
     "R_co",
+    "ReservePenalty",
     "Result",
     "Revision",
     "Standing",
@@ -54,4 +56,5 @@ RESULTS: tuple[type[Result], ...] = (
     market.RegulationAward,
     prd.PrdPosition,
     prd.PrdPerformance,
+    ReservePenalty,
 )

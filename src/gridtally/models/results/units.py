@@ -68,6 +68,24 @@ class EventResponse(Result, frozen=True):
     missing: Word
 
 
+class ReservePenalty(Result, frozen=True):
+    """What the retroactive penalty rests on, for each unit that owed reserve in an event."""
+
+    NAME = "reserve_penalties"
+    KEY = ("unit", "start", "event")
+    LEADING = ("event", "unit")
+    TOTALS = ("shortfall_mw", "over_response_mw")
+
+    event: str
+    end: float
+    shortfall_mw: float | None
+    over_response_mw: float | None
+    days: int
+    priced_reserve: Word
+    """As `MW@sum of five-minute prices`, for each level of MW given back, joined by semicolons."""
+    missing: Word
+
+
 class Line(Result, frozen=True):
     """Dollars. Positive is paid to the account; negative is charged to it."""
 

@@ -1,0 +1,207 @@
+"""The MW that each reserve product kept a unit from selling as energy, and what they were worth.
+
+Regulation takes the top of a unit's range, synchronized reserve the band below, and secondary
+reserve the next. So no MW is held back for two services, and lost opportunity pays only below them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.energy.offer_curve import OfferCurve
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.lost_opportunity.formulas import bands
+from gridtally.calculators.lost_opportunity.merit_order import Opportunity
+from gridtally.calculators.reserves.caps import ReserveRoom
+from gridtally.calculators.reserves.products import PRODUCTS, Product
+from gridtally.calculators.units.instructions import CONDENSING, Assignments, Conditions, Scheduled
+from gridtally.calculators.units.online import OnlineState
+from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, Mask, each_interval, otherwise
+from gridtally.models.parameters.reserves import ReserveRules
+from gridtally.models.rounding import round_mw, rounded
+from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.working import Measure, Missing, missing_where
+
+
+class Band(NamedTuple):
+    """A part of a unit's range, by interval."""
+
+    low_mw: Floats
+    high_mw: Floats
+
+    @property
+    def mw(self) -> Floats:
+        return self.high_mw - self.low_mw
+
+    def within(self, other: "Band") -> "Band":
+        low_mw, high_mw = (np.minimum(np.maximum(mw, self.low_mw), self.high_mw) for mw in other)
+        return Band(low_mw, high_mw)
+
+    def only(self, wanted: Mask) -> "Band":
+        return Band(*(np.where(wanted, mw, 0.0) for mw in self))
+
+
+class Forgone(NamedTuple):
+    """By interval."""
+
+    band: Band
+    mw: Floats
+    """Those of the band that count."""
+    cost: Measure
+    """Dollars an hour."""
+
+
+def margin(band: Band, lmp: Floats, curve: OfferCurve) -> Floats:
+    """The area between the LMP and the energy offer."""
+    area = band.mw * lmp - (curve.cost(band.high_mw) - curve.cost(band.low_mw))
+    return np.where(band.mw == 0, 0.0, np.maximum(area, 0))
+
+
+def stacked(
+    *,
+    economic_mw: Floats,
+    output_mw: Floats,
+    limits: tuple[Floats, Floats],
+    regulation_mw: Floats,
+    reserve_mw: dict[Product, Floats],
+    room: ReserveRoom,
+    kept_off: Mask,
+    condenses: Mask,
+) -> dict[Product, Band]:
+    """Each product's band, between what the unit gave and what the LMP called for.
+
+    A unit that is kept off gives up the rest of its range too. That goes to non-synchronized
+    reserve if it has any; else to a condenser's synchronized reserve, or to secondary reserve.
+    """
+    first_mw, offline_mw, second_mw = (reserve_mw[product] for product in PRODUCTS)
+    _, top, middle = bands(economic_mw, *limits, regulation_mw, room.kept_mw(first_mw))
+    bottom = bands(economic_mw, *limits, regulation_mw, room.kept_mw(first_mw, second_mw))[2]
+    stays_off = kept_off & (offline_mw == 0)
+    bottom = np.where(stays_off & (second_mw > 0), 0, bottom)
+    alone = stays_off & condenses & (first_mw > 0)
+    middle, bottom = np.where(alone, 0, middle), np.where(alone, 0, bottom)
+    floor = np.where(kept_off & (offline_mw > 0), 0, bottom)
+    top, middle, bottom, floor = (
+        round_mw(np.maximum(np.minimum(level, economic_mw), np.where(kept_off, 0, output_mw)))
+        for level in (top, middle, bottom, floor)
+    )
+    found = Band(middle, top), Band(floor, bottom), Band(bottom, middle)
+    return {p: band.only(reserve_mw[p] != 0) for p, band in zip(PRODUCTS, found, strict=True)}
+
+
+def _economic_mw(
+    curve: OfferCurve, lmp: Floats, limits: tuple[Floats, Floats], off: Mask
+) -> Floats:
+    """A unit that is off would not start for an LMP below its whole offer."""
+    on_curve_mw = curve.mw_at(lmp)
+    within = np.minimum(np.maximum(on_curve_mw, limits[0]), limits[1])
+    return np.where(off & (on_curve_mw <= 0), 0.0, within)
+
+
+def _limits(low_mw: Floats, high_mw: Floats, curve: OfferCurve) -> tuple[Floats, Floats]:
+    return otherwise(low_mw, 0.0), otherwise(
+        otherwise(high_mw, each_interval(curve.top_mw)), np.inf
+    )
+
+
+def _forgone(band: Band, mw: Floats, cost: Floats, lacking: Missing) -> Forgone:
+    return Forgone(band, mw, Measure(rounded(cost, 6), missing_where(lacking, mw != 0)))
+
+
+@rule("Manual 28, 6", "ours", "interval")
+def may_condense(technology: Technology, conditions: Conditions) -> Mask:
+    return conditions.during(*CONDENSING) | (technology in ("turbine", "hydro"))
+
+
+@rule("Manual 28, 6", "assumed", "interval")
+def day_ahead_forgone(
+    fleet: Fleet,
+    day_ahead_assignments: Assignments,
+    schedule: Scheduled,
+    reserve_room: ReserveRoom,
+    day_ahead_offers: EnergyOffers,
+    lmps: Lmps,
+    opportunity: Opportunity,
+    may_condense: Mask,
+    rules: ReserveRules,
+) -> dict[Product, Forgone]:
+    """Hydro's day-ahead schedule is its place in the merit order, so it gives up nothing here."""
+    offers = day_ahead_offers
+    curve, lmp = offers.curve(rules.lowered_offer), lmps.da.five_minute
+    low_mw, high_mw = (
+        otherwise(schedule.limits[f"da_eco_{end}"], schedule.limit(end)) for end in ("min", "max")
+    )
+    limits, off = _limits(low_mw, high_mw, curve), schedule.day_ahead_mw <= 0
+    found = stacked(
+        economic_mw=_economic_mw(offers.curve(), lmp, limits, off),
+        output_mw=schedule.day_ahead_mw,
+        limits=limits,
+        regulation_mw=np.zeros(lmp.shape),
+        reserve_mw={product: day_ahead_assignments.mw(product) for product in PRODUCTS},
+        room=reserve_room,
+        kept_off=off,
+        condenses=may_condense,
+    )
+    counts = each_interval(offers.given) & (
+        not fleet.consumes and not opportunity.place.values_water
+    )
+    own = {product: band.only(counts) for product, band in found.items()}
+    return {p: _forgone(b, b.mw, margin(b, lmp, curve), lmps.da.lacking) for p, b in own.items()}
+
+
+@rule("Manual 28, 6", "assumed", "interval")
+def real_time_forgone(
+    capped_reserves: dict[Product, Measure],
+    day_ahead_forgone: dict[Product, Forgone],
+    assignments: Assignments,
+    schedule: Scheduled,
+    reserve_room: ReserveRoom,
+    basepoints: Basepoints,
+    energy: Energy,
+    online: OnlineState,
+    conditions: Conditions,
+    offers: EnergyOffers,
+    lmps: Lmps,
+    opportunity: Opportunity,
+    opportunity_hours: Mask,
+    may_condense: Mask,
+    rules: ReserveRules,
+) -> dict[Product, Forgone]:
+    """MW that were held back day-ahead have had their opportunity cost there.
+
+    A unit that was not run is paid for all its MW as lost opportunity, and not here.
+    """
+    curve, lmp = offers.curve(rules.lowered_offer), lmps.rt.five_minute
+    limits = _limits(schedule.limit("min"), schedule.limit("max"), curve)
+    is_hydro = opportunity.place.values_water
+    economic_mw = _economic_mw(offers.curve(), lmp, limits, online.off)
+    found = stacked(
+        economic_mw=schedule.day_ahead_mw if is_hydro else economic_mw,
+        output_mw=np.maximum(otherwise(basepoints.mw, energy.mw), energy.mw),
+        limits=limits,
+        regulation_mw=assignments.mw("regulation"),
+        reserve_mw={product: capped.values for product, capped in capped_reserves.items()},
+        room=reserve_room,
+        kept_off=online.off,
+        condenses=may_condense,
+    )
+    counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))
+    counts &= ~conditions.during("tripped", "unavailable")
+    lacking = lmps.rt.lacking | {"telemetry": energy.lacking}
+    forgone = {}
+    for product, whole in found.items():
+        band = whole.only(counts)
+        paid = [band.within(earlier.band) for earlier in day_ahead_forgone.values()]
+        mw = round_mw(band.mw - np.sum([part.mw for part in paid], axis=0))
+        if is_hydro:
+            above_water = np.maximum(lmp - each_interval(opportunity.water_value), 0)
+            cost = np.where(mw == 0, 0.0, mw * above_water)
+        else:
+            cost = margin(band, lmp, curve) - np.sum([margin(p, lmp, curve) for p in paid], axis=0)
+        forgone[product] = _forgone(band, mw, np.maximum(cost, 0), lacking)
+    return forgone
