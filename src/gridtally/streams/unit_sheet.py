@@ -16,6 +16,7 @@ from gridtally.rules.declaring import Assumption, Credit, Determinants, Draft
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.periods import Period, period_around
+from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
 from gridtally.streams.register import among_owners, register_of, registers
 from gridtally.streams.sheet import SharedValues, Sheet
@@ -65,8 +66,9 @@ class UnitSheet(Sheet):
 
     def items(self, over: Period) -> list[Item]:
         day, items = operating_day(self.fleet.start), []
+        conflicts = Conflicts(self.store, self.rules, self.fleet)
         for credit in self.credits(over):
-            own = self[credit.name]
+            own = self[credit.name] and conflicts.flagged(credit, self[credit.name])
             if own and (caution := registry.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
             if own and (assumed := self._assumed(credit)).any():
