@@ -96,7 +96,7 @@ def test_the_ledger_holds_state_as_memory_does(seed, tmp_path):
     arriving = rng.sample(facts, len(facts))
     for run in range(4):
         with database.writing(tmp_path) as db:
-            stage = UnitStage(LedgerStore(db, run), Rulebook.choose())
+            stage = UnitStage(LedgerStore(db, run), Rulebook.choose("five-minute"))
             revisions += in_pieces(stage, arriving[run::4], rng, 1)
     assert audited(revisions) == one_pass(facts)
 

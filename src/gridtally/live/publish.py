@@ -17,7 +17,6 @@ from gridtally.live.cluster import Cluster
 from gridtally.live.publisher import Publisher, publishing
 from gridtally.live.wire import facts
 from gridtally.live.wire.frames import Frame
-from gridtally.live.wire.renaming import Renamer
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import Rulebook
@@ -42,16 +41,14 @@ async def publish_folder(
 ) -> int:
     """Returns the number of facts sent."""
     records = [record for by_name in folder.records.values() for record in by_name.values()]
-    renamer = Renamer(records)  # the worker may read the aliases only after the facts
-    renamed = renamer.renamed(records)
     if speed is None:
         total = len(records) + sum(spill.count for spill in folder.spills.values())
         async with publishing(cluster) as publisher:
-            await publisher.send(renamed)
+            await publisher.send(records)
             for kind in folder.spills:
                 for group in folder.groups(kind):
                     for tables in _batched(map(Frame.of, group)):
-                        await publisher.send(renamer.renamed(tables))
+                        await publisher.send(tables)
                         progress("Publishing", publisher.sent / total)
         return publisher.sent
     # Playing in event time needs the facts by time, and a scratch ledger indexes them so.
@@ -62,7 +59,7 @@ async def publish_folder(
         store = LedgerStore(db)
         load(folder, UnitStage(store, Rulebook.choose()), "add", progress)
         async with publishing(cluster) as publisher:
-            await publisher.send(renamed)
+            await publisher.send(records)
             await play(publisher, _hours(store, list(folder.spills), progress), speed)
     return publisher.sent
 

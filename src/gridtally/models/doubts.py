@@ -13,6 +13,8 @@ MILEAGE_RATIO = PREFIX + "mileage_ratio"
 DID_NOT_MOVE = PREFIX + "did_not_move"
 IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
 METER_DISAGREES = PREFIX + "meter_disagrees"
+CONFLICTING = PREFIX + "conflicting_"
+"""The name of an input follows."""
 OWNERSHIP = PREFIX + "ownership"
 PENALTY_DAYS = PREFIX + "penalty_days"
 RESERVE_OFFSET = PREFIX + "reserve_offset"
@@ -41,4 +43,6 @@ def doubts(missing: str) -> list[str]:
 
 
 def in_words(doubt: str) -> str:
+    if doubt.startswith(CONFLICTING):
+        return f"two rows of {doubt.removeprefix(CONFLICTING)} conflict, and the greater was used"
     return MEANINGS.get(doubt, doubt.removeprefix(PREFIX).replace("_", " "))

@@ -27,7 +27,7 @@ class Conflicts:
 
     def flagged(self, credit: Credit, items: list[Item]) -> list[Item]:
         found = {
-            f"{doubts.PREFIX}conflicting_{kind.NAME}": hours
+            doubts.CONFLICTING + kind.NAME: hours
             for kind, of in _read_directly(self._rules, credit)
             if (hours := self._hours_of(kind, of)) is not None
         }

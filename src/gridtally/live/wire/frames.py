@@ -65,12 +65,6 @@ class Frame(NamedTuple):
             np.zeros(self.size) if self.kind.LONGEST_S > _YEARS_S else (ends - self.starts) / DAY_S
         )
 
-    def with_subjects(self, names: list[str]) -> "Frame":
-        """Subjects that are given one name become one."""
-        known: dict[str, int] = {}
-        codes = np.array([known.setdefault(name, len(known)) for name in names])[self.codes]
-        return Frame(self.kind, list(known), codes, self.data)
-
     def halves(self) -> Iterator["Frame"]:
         return self.pieces((self.size + 1) // 2)
 
