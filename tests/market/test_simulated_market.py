@@ -12,9 +12,10 @@ from decimal import Decimal
 
 import pytest
 
-from gridtally.explain.market.lines import line_parts, line_quantity
+from gridtally.explain.market.lines import line_parts
 from gridtally.ledger import database
 from gridtally.models.clock import parse_time
+from gridtally.models.results import Line
 from gridtally.streams.market.jobs import Jobs
 from tests.support import ROOT, read_csv, write_files
 
@@ -172,7 +173,8 @@ def test_explain_shows_a_participants_arithmetic(gridtally, tmp_path):
     with database.reading(tmp_path) as db:
         start = parse_time("2024-07-30T14:00")
         items = "regulation_charge", "balancing_energy"
-        assert [line_quantity(db, "A", item, start) for item in items] == [-10, -1000]
+        lines = {r.result.item: r.result for r in db.revisions(Line, start, start + 1, account="A")}
+    assert [lines[item].quantity for item in items] == [-10, None]  # its energy has no price
 
 
 def test_explain_shows_how_an_offer_cleared(simulated, gridtally):

@@ -10,13 +10,13 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from gridtally.calculators.energy.account_lines import ITEMS
+from gridtally.calculators.registry import unit_credits
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.reconcile.item_map import DEFAULT_MAP, read_line_items
 from gridtally.streams.market.jobs import Jobs
 from tests.files.reading import as_csv, as_xlsx
 from tests.files.test_limits import mangled
-from tests.support import ROOT, day_items, read_csv, write_files
+from tests.support import ROOT, read_csv, write_files
 
 LABELS = ("01", "02", "02*", "03")
 FIGURES = (
@@ -300,8 +300,8 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
 def test_the_default_map_places_every_item_but_those_of_prd():
     """We have no bill of PJM's that gives their numbers."""
     mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
-    ours = {*ITEMS, *day_items(), *(charge.item for charge in Jobs().charges)}
-    assert ours - mapped == {"prd_penalty_credit"}
+    ours = {*unit_credits(), *Jobs().item_periods}
+    assert {item.partition("_")[0] for item in ours - mapped} == {"prd"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")

@@ -16,6 +16,7 @@ from gridtally.explain.asking import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.csv_export import csv_columns
 from gridtally.ledger.loads import loads
 from gridtally.ledger.readable import facts_table
 from gridtally.ledger.rows import column_names, from_rows
@@ -176,4 +177,4 @@ def _results(db: Ledger, kind: type[Result], library: Library) -> Frame:
     columns = {name: (forms[name], [getattr(r.result, name) for r in found]) for name in names}
     columns["status"] = "word", [revision.status for revision in found]
     columns["revision"] = "integer", [revision.number for revision in found]
-    return as_frame(columns, library)
+    return as_frame({n: columns[n] for n in csv_columns(kind) if n in columns}, library)

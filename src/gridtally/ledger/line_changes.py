@@ -18,6 +18,7 @@ WITH touched AS (
 ), settled AS MATERIALIZED (
     SELECT DISTINCT start FROM lines
     WHERE :after AND unit IN (SELECT value FROM json_each(:units)) AND +run <= :after
+        AND status = 'final'
         AND start BETWEEN (SELECT min(start) FROM touched) AND (SELECT max(start) FROM touched)
 ), moved AS (
     SELECT t.account, t.unit, t.start, t.item, t.operating_day,
@@ -25,7 +26,9 @@ WITH touched AS (
         t.status != 'withdrawn' AS counts,
         iif(o.status = 'withdrawn', NULL, o.amount_cents) AS old,
         iif(t.status = 'withdrawn', NULL, t.amount_cents) AS new,
-        t.start IN settled AS revises
+        o.status IS 'final' OR (
+            t.start IN settled AND o.status IS NOT 'provisional' AND t.status != 'provisional'
+        ) AS revises
     FROM touched AS t LEFT JOIN lines AS o
         ON (o.unit, o.start, o.account, o.item) = (t.unit, t.start, t.account, t.item)
         AND o.revision = (

@@ -51,7 +51,10 @@ def item_totals(ledger: Ledger, span: tuple[float, float]) -> Iterator[Any]:
 
 
 def closing_runs(ledger: Ledger, span: tuple[float, float]) -> dict[int, int]:
-    """For each hour, the run in which its first line became final. A later line is an addition."""
+    """For each hour, the run in which its first line became final.
+
+    A line that comes in a later run, and is final from the first, is one that a correction added.
+    """
     if len(ledger.runs()) < 2:
         return {}
     query = f"SELECT start, min(run) FROM lines WHERE {_WITHIN} AND status = 'final' GROUP BY start"
@@ -84,14 +87,14 @@ def line_totals(
             SELECT unit, start, account, item, status, missing, basis, caution, max(revision),
                 iif(status = 'withdrawn', NULL, amount_cents) AS cents,
                 status != 'withdrawn' AS counts, sum(status = 'final') AS finals,
-                sum(iif(revision = 1, run, 0)) AS first_run,
+                sum(iif(revision = 1 AND status = 'final', run, 0)) AS born_final_in,
                 count(DISTINCT iif(status = 'final', ifnull(amount_cents, ''), NULL)) AS amounts
             FROM lines WHERE {_WITHIN} AND (?4 IS NULL OR (account = ?4 AND item = ?5))
             GROUP BY unit, start, account, item
         ), judged AS (
             SELECT r.*, CASE
                 WHEN NOT finals THEN NULL
-                WHEN first_run > closed.run THEN ifnull(cents, 0)
+                WHEN born_final_in > closed.run THEN ifnull(cents, 0)
                 WHEN amounts > 1 OR NOT counts THEN ifnull(cents, 0) - ({_FIRST_FINAL})
             END AS moved
             FROM r LEFT JOIN closed ON closed.hour = r.start WHERE counts OR finals

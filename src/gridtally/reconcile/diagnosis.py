@@ -235,9 +235,9 @@ def _our_figures(lines: list[Line], workings: Workings) -> _Ours | None:
     """Items of one unit and hour share a quantity, and their prices add up."""
     hours: dict[tuple[str, float], dict[str, list[tuple[float, float]]]] = defaultdict(dict)
     for line in lines:
-        if found := workings.terms(line):
+        if line.quantity is not None and line.price is not None:
             own = hours[line.unit, line.start].setdefault(line.item, [])
-            own.append(found)
+            own.append((line.quantity, line.price))
         elif line.amount:
             return None
     if not hours:

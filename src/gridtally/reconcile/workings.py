@@ -29,15 +29,6 @@ class Workings:
         self._db, self._store, self._rulebook = db, LedgerStore(db), rulebook
         self._sheet = lru_cache(maxsize=32)(partial(UnitSheet.of_unit, self._store, rulebook))
 
-    def terms(self, line: Line) -> tuple[float, float] | None:
-        """Its quantity and price. A make-whole credit, for one, has neither."""
-        if line.quantity is not None and line.price is not None:
-            return line.quantity, line.price
-        if line.unit or line.amount is None:
-            return None
-        quantity = account_lines.line_quantity(self._db, line.account, line.item, line.start)
-        return (quantity, float(line.amount) / quantity) if quantity else None
-
     def factors(self, line: Line) -> list[str]:
         """What its amount depends on besides its quantity and price, such as a score."""
         if not line.unit:

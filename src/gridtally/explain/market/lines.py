@@ -19,7 +19,6 @@ from gridtally.models.results import Line, Revision
 from gridtally.rules.market.allocation import charge_lines
 from gridtally.rules.market.declaring import Charge
 from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.market.series import hourly_mwh
 from gridtally.rules.periods import Period, period_around
 from gridtally.streams.market.jobs import Job, Jobs
 from gridtally.streams.market.sheet import MarketSheet, payment_lines
@@ -31,27 +30,6 @@ _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the l
 def line_parts(db: Ledger, account: str, item: str, start: float) -> list[Part]:
     """The explanation of one of an account's own lines; empty if it has no such line."""
     return list(account_parts(db, _rulebook(db), account, start, item))
-
-
-def line_quantity(db: Ledger, account: str, item: str, start: float) -> float | None:
-    """The MWh, or MW of obligation, that a line is for; negative for what is bought.
-
-    A charge gives the quantity of its largest pool.
-    """
-    rulebook = _rulebook(db)
-    sheet = MarketSheet.around(
-        LedgerStore(db), Jobs(rulebook.editions).of_item(item), rulebook, start
-    )
-    if account not in sheet.frame.row_of:
-        return None
-    row, hour = sheet.frame.row_of[account], sheet.frame.hour_of(start)
-    if (charge := _charge_of(sheet, item)) is None:
-        found = energy.energy_item(sheet, account, item) if item in account_lines.ITEMS else None
-        return None if found is None else float(hourly_mwh(found.mw[hour]).sum())
-    period = hour if charge.every == "hour" else 0
-    pooled = [each for each in sheet[charge.name].allocations if each.listed[row, period]]
-    largest = max(pooled, key=lambda each: abs(each.cents[row, period]), default=None)
-    return None if largest is None else -float(largest.quantity[row, period])
 
 
 def account_parts(

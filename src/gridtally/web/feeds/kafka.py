@@ -27,7 +27,7 @@ from gridtally.live.wire import facts, results
 from gridtally.live.worker.recovery import recovered
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
-from gridtally.models.results import Result, Revision
+from gridtally.models.results import Line, Result, Revision
 from gridtally.streams.changes import Changes
 from gridtally.web.feeds.alert_topic import AlertTopic
 from gridtally.web.feeds.own_ledger import OwnLedger
@@ -195,6 +195,9 @@ class KafkaFeed:
     def _take(self, partition: Any, records: list[Any]) -> None:
         room, topics = self.room, self._cluster.topics
         if kind := topics.inputs.get(partition.topic):
+            if self._ledger.run_has_ended(time.monotonic()):
+                self._checkpoint()
+                self._ledger.start_run()
             # What is rejected here, the workers send to the dead letters.
             found, _ = facts.decode(kind, [record.value for record in records], time.time())
             room.take_facts(found, records[-1].timestamp / 1000)
@@ -204,6 +207,8 @@ class KafkaFeed:
             room.store.append(revisions, may_repeat=True)
             self._ledger.commit()
             room.note_results(revisions)
+            if topics.outputs[partition.topic] is Line:
+                self._ledger.note_lines(time.monotonic())
         self._place.offsets[_name(partition)] = records[-1].offset + 1
 
     def _checkpoint(self) -> None:

@@ -1,6 +1,7 @@
 """A ledger that the server itself writes."""
 
 from contextlib import ExitStack
+from math import inf
 
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
@@ -11,13 +12,16 @@ from gridtally.web.room import Room
 
 _MARK = "serve"
 """The name of the note that tells such a ledger from any other, and holds its feed's place."""
+_QUIET_S = 30
+"""Lines that come this close together are taken to have one cause."""
 
 
 class OwnLedger:
     """Use it on the room's thread. It holds the write lock, which keeps a second server out."""
 
     def __init__(self, room: Room, rulebook: Rulebook) -> None:
-        self._room, self._held = room, ExitStack()
+        self._room, self._rulebook, self._held = room, rulebook, ExitStack()
+        self._last_line_at = inf
         with database.writing(room.out) as db:
             place = db.note(_MARK)
             if place is None and database.last_run(db):
@@ -28,6 +32,19 @@ class OwnLedger:
         self._db = self._held.enter_context(database.writing(room.out))
         room.attach(self._db, self.run, rulebook)
         room.share_facts = self._share_facts
+
+    def note_lines(self, now: float) -> None:
+        self._last_line_at = now
+
+    def run_has_ended(self, now: float) -> bool:
+        """A feed has no runs of its own. Here one ends when its lines have stopped coming, so that
+        a correction's facts and lines can be told from what had been settled before it."""
+        return now - self._last_line_at > _QUIET_S
+
+    def start_run(self) -> None:
+        """After a checkpoint."""
+        self.run = self._room.store.run = database.start_run(self._db, self._rulebook)
+        self._last_line_at = inf
 
     def commit(self) -> None:
         """Show the results so far to other connections."""

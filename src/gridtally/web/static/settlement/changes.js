@@ -45,8 +45,8 @@ export function render({ changes }, params) {
     h("div.bar.flush", null, h("h2", null, changes.title), download("changes", request(params))),
     h("div.tiles", null,
       tile("Net change", plus(net.change), `in ${number(net.lines, 0)} lines`),
-      tile(standing("revised"), plus(net.revised), "in hours that had been settled"),
-      tile("New", plus(net.new), "in hours that were first settled")),
+      tile(standing("revised"), plus(net.revised), "in lines that had been final"),
+      tile("New", plus(net.new), "first settled, or still provisional")),
     rules.map((rule) => h("p.panel.caution", null, rule)),
     net.lines > 0 && h("div.quarters", null, Object.keys(LEVELS).map((level) => levelPanel(level, changes.by[level]))),
     panel("The largest revisions, and why", null, table([
