@@ -3,7 +3,7 @@
 import pytest
 
 from gridtally.models.facts.exposure import Guaranty
-from tests.exposure.support import DAY, exposure, profile
+from tests.exposure.support import DAY, exposure, invoice, profile
 
 M = 1_000_000
 
@@ -153,3 +153,9 @@ def test_a_guaranty_may_stand_for_capital(limit, allowance, security):
     thin = profile(role="virtual", net_worth=0, collateral=M)
     found = exposure(thin, guarantor(), guaranty(limit))
     assert (found.allowance, found.security) == (allowance, security)
+
+
+def test_a_limit_of_less_than_a_cent_is_no_limit():
+    owing = invoice(0, 500, paid=None)
+    found = exposure(profile(collateral=1e-305), owing)
+    assert (found.standing, found.used_percent) == ("over", None)

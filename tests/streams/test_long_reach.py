@@ -9,7 +9,10 @@ from msgspec.structs import replace
 from gridtally.models.clock import DAY_S, midnight
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
+    AssessmentInterval,
+    CapacityCommitment,
     Emergency,
+    Excusal,
     Forecast,
     MeterReading,
     Mileage,
@@ -75,6 +78,11 @@ def day(rng, number):
         RegulationRequirement(**HOUR, mw=5, rega_mileage=5, regd_mileage=20),
         RegulationOffer(supplier="S", unit="U", **HOUR, mw=5, capability_cost=9, historic_score=1),
         BenefitsFactor(**HOUR, mw=10, factor=1),
+        [
+            AssessmentInterval(**HOUR, balancing_ratio=0.9, bonus_rate=50),
+            Excusal("U", **HOUR, mw=3),
+        ],
+        CapacityCommitment("U", **HOUR, ucap_mw=200, net_cone=300, clearing_price=4),
     ]
 
 

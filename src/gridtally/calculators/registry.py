@@ -4,7 +4,7 @@ The parameter that a `Choice` names is dated in `models/parameters`, so this is 
 the date of a day decides which rules settle it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from functools import cache, lru_cache
 from operator import attrgetter
@@ -23,6 +23,13 @@ from gridtally.calculators.accounts import (
 )
 from gridtally.calculators.black_start import charges as black_start_charges
 from gridtally.calculators.black_start import credits as black_start_credits
+from gridtally.calculators.capacity.performance import (
+    assessment,
+    bonus,
+    reserve_assigned,
+    reserve_capped,
+)
+from gridtally.calculators.capacity.performance import charges as capacity_charges
 from gridtally.calculators.capacity.prd import charges as prd_charges
 from gridtally.calculators.capacity.prd import metering as prd_metering
 from gridtally.calculators.capacity.prd import year as prd_year
@@ -79,6 +86,7 @@ from gridtally.calculators.regulation import charges as regulation_charges
 from gridtally.calculators.regulation import costs as regulation_costs
 from gridtally.calculators.reserves import (
     caps,
+    consolidated_charges,
     consolidated_revenue,
     events,
     held_back,
@@ -114,7 +122,7 @@ from gridtally.rules.ruleset import RuleSet, rules_in
 
 class Choice(NamedTuple):
     parameter: str
-    modules: Mapping[object, tuple[ModuleType, ...]]
+    modules: Mapping[object, tuple["ModuleType | Choice", ...]]
     """By the parameter's value."""
 
 
@@ -161,6 +169,8 @@ UNITS: list[ModuleType | Choice] = [
     *(merit_order, eligibility, opportunity_credits),
     Choice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
+    *(assessment, capacity_charges, bonus),
+    Choice("reserve.market", {"tiered": (reserve_assigned,), "consolidated": (reserve_capped,)}),
     *(pools, runs, intervals, day_ahead, offsets, segments, balancing, cancellation),
 ]
 
@@ -171,9 +181,15 @@ MARKET: list[ModuleType | Choice] = [
     regulation_charges,
     Choice(
         "reserve.market",
-        {"tiered": (tiered_charges, scheduling_charges), "consolidated": (over_response,)},
+        {
+            "tiered": (
+                tiered_charges,
+                Choice("reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}),
+                scheduling_charges,
+            ),
+            "consolidated": (over_response, consolidated_charges),
+        },
     ),
-    Choice("reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}),
     emergency,
     netting,
     make_whole_charges,
@@ -196,7 +212,7 @@ def register(module: ModuleType) -> None:
 
 @cache
 def rules_for(edition: Edition) -> RuleSet:
-    return _rule_set(tuple(_chosen(edition)))
+    return _rule_set(tuple(_chosen(MODULES, edition)))
 
 
 @lru_cache(maxsize=4096)
@@ -216,12 +232,7 @@ def caution(credit: Rule, edition: Edition, day: date) -> Caution:
 
 def every_module() -> list[ModuleType]:
     """Those of every edition."""
-    groups = (
-        group
-        for each in MODULES
-        for group in (each.modules.values() if isinstance(each, Choice) else [(each,)])
-    )
-    return list(dict.fromkeys(module for group in groups for module in group))
+    return list(dict.fromkeys(_chosen(MODULES, None)))
 
 
 @cache
@@ -239,12 +250,17 @@ def is_daily(item: str) -> bool:
     return any(credit.every == "day" for credit in unit_credits().get(item, ()))
 
 
-def _chosen(edition: Edition) -> Iterator[ModuleType]:
-    for each in MODULES:
-        if isinstance(each, Choice):
-            yield from each.modules[attrgetter(each.parameter)(edition)]
-        else:
+def _chosen(
+    entries: Iterable[ModuleType | Choice], edition: Edition | None
+) -> Iterator[ModuleType]:
+    """With no edition, every variant."""
+    for each in entries:
+        if not isinstance(each, Choice):
             yield each
+        elif edition:
+            yield from _chosen(each.modules[attrgetter(each.parameter)(edition)], edition)
+        else:
+            yield from (m for variant in each.modules.values() for m in _chosen(variant, None))
 
 
 _rule_set = cache(RuleSet)

@@ -16,6 +16,7 @@ from importlib.resources import files
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
 from gridtally.models.results import Line, ReservePenalty, Result, Standing
+from gridtally.models.results.capacity import Assessment
 
 _APPEND_ONLY = "the ledger is append-only"
 
@@ -86,6 +87,10 @@ LEDGER = FileFormat(
         new_result(
             ReservePenalty,
             "unit start event end shortfall_mw over_response_mw days priced_reserve missing",
+        ),
+        new_result(
+            Assessment,
+            "unit start expected_mw actual_mw excused_mw shortfall_mw bonus_mw rate charge missing",
         ),
     ],
 )

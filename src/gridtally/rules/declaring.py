@@ -14,7 +14,7 @@ from gridtally.models.results.base import Basis
 from gridtally.rules.frames import Frame
 from gridtally.rules.items import Item, Texts
 from gridtally.rules.periods import Period
-from gridtally.rules.reads import Read
+from gridtally.rules.reads import Read, Shared
 
 Draft: TypeAlias = tuple[Result, float, float]
 """A result, the watermark from which it is emitted, and the one from which it is final."""
@@ -63,6 +63,8 @@ class Output(Rule):
     """It has results only where the unit has one of these; by default, any that it reads."""
     given: tuple[type[Row], ...] = ()
     """If any are named, a unit has no such results in a frame with none of these facts."""
+    during: Shared | None = None
+    """It has results only while one of these facts holds, as in a declared emergency."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,18 +126,31 @@ def credit(
     pool: str = "",
     wherever: tuple[type[Row], ...] = (),
     given: tuple[type[Row], ...] = (),
+    during: Shared | None = None,
 ) -> Callable[[Callable[..., Iterable[Item]]], Credit]:
     """A charge to a unit is a credit with a negative amount."""
     return lambda function: Credit(
-        function, source, basis, every, over, item=item, pool=pool, wherever=wherever, given=given
+        function,
+        source,
+        basis,
+        every,
+        over,
+        item=item,
+        pool=pool,
+        wherever=wherever,
+        given=given,
+        during=during,
     )
 
 
 def determinants(
-    gives: type[Result], every: Period, wherever: tuple[type[Row], ...]
+    gives: type[Result],
+    every: Period,
+    wherever: tuple[type[Row], ...],
+    during: Shared | None = None,
 ) -> Callable[[Callable[..., list[Draft]]], Determinants]:
     return lambda function: Determinants(
-        function, "", "ours", every, gives=gives, wherever=wherever
+        function, "", "ours", every, gives=gives, wherever=wherever, during=during
     )
 
 

@@ -98,7 +98,7 @@ class Records(Read):
     """Also read every record that overlapping ones join to these."""
 
 
-Anchor: TypeAlias = Rows | Held | Records
+Anchor: TypeAlias = Rows | Held | Records | Shared
 
 
 @dataclass(frozen=True)

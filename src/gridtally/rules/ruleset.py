@@ -30,8 +30,11 @@ class Path(NamedTuple):
     """How a change of facts comes to bear on a rule."""
 
     read: Read
-    onward: tuple[Period | Elsewhere, ...] = ()
-    """The longer periods, and the other hours, through which it passes, from the facts on."""
+    onward: tuple[Period | Elsewhere | Shared, ...] = ()
+    """The longer periods, and the other hours, through which it passes, from the facts on.
+
+    A `Shared` step narrows it to the times of those facts.
+    """
 
     given: frozenset[tuple[type[Row], ...]] = frozenset()
     """It bears only on a unit that has one kind from each of these."""
@@ -44,7 +47,7 @@ class Path(NamedTuple):
         onward = tuple(s if isinstance(s, str) else s.under(edition) for s in self.onward)
         return Path(self.read.under(edition), onward, self.given)
 
-    def then(self, step: Period | Elsewhere) -> "Path":
+    def then(self, step: Period | Elsewhere | Shared) -> "Path":
         if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
             return self
         return self._replace(onward=(*self.onward, step))
@@ -101,6 +104,8 @@ class RuleSet:
         period = longest("hour", rule.every, rule.over)
         given = set(filter(None, (rule.given, rule.wherever) if isinstance(rule, Credit) else ()))
         paths = (path.then(period) for path in self._direct_paths(rule))
+        if isinstance(rule, Output) and (during := rule.during):
+            given, paths = {*given, rule.wherever}, (path.then(during) for path in paths)
         return frozenset(path._replace(given=path.given | given) for path in paths)
 
     def _under(self, rule: Rule) -> frozenset[Rule]:

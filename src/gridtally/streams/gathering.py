@@ -46,10 +46,13 @@ class Gathering:
         return self._gathered[read]
 
     def check_near(self, read: Read, anchor: Anchor, unit: int, start: float, end: float) -> None:
-        key = read, 0 if isinstance(anchor, reads.Records) else unit
+        key = read, 0 if isinstance(anchor, reads.Records | reads.Shared) else unit
         if key not in self._declared:
             found = self.gather(anchor)
-            spans = spans_of(found if isinstance(anchor, reads.Records) else found.of(unit))
+            if isinstance(anchor, reads.Shared):
+                spans = [span for table in found.values() for span in spans_of(table)]
+            else:
+                spans = spans_of(found if isinstance(anchor, reads.Records) else found.of(unit))
             self._declared[key] = merged(read.widened(*span) for span in spans)
         if not any(first <= start and end <= last for first, last in self._declared[key]):
             raise UndeclaredReadError(f"{read} is asked for outside its declared times")

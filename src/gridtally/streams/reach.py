@@ -25,7 +25,7 @@ from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.gathering import is_dated, records_in, spans_of, unbroken_rows
 from gridtally.streams.store import Store
 
-_Routes = dict[Read, set[tuple[Period, tuple[Period | reads.Elsewhere, ...]]]]
+_Routes = dict[Read, set[tuple[Period, tuple[Period | reads.Elsewhere | reads.Shared, ...]]]]
 
 
 class Reached(NamedTuple):
@@ -42,11 +42,15 @@ class Dependencies:
     def __init__(self, rulebook: Rulebook) -> None:
         self.settled_kinds: set[type[Row]] = set()
         """A unit has results only where it has one of these."""
+        self.only_during: dict[type[Row], type[Row]] = {}
+        """Those that give results only while a fact of some shared kind holds."""
         self.paths: dict[Read, set[tuple[Period, Path]]] = defaultdict(set)
         for edition in rulebook.editions:
             rules = rules_for(edition)
             for output in rules.of_type(Output):
                 self.settled_kinds |= rules.wherever(output)
+                if output.during:
+                    self.only_during |= dict.fromkeys(output.wherever, output.during.kind)
                 over = rules.worked_over(output)
                 for path in {path.ending_in(over) for path in rules.paths(output)}:
                     path = path.under(edition)
@@ -86,6 +90,7 @@ class Reach:
     ) -> None:
         self._store, self._changes, self._dependencies = store, changes, dependencies
         self._name, self._register = unit.unit.unit, unit
+        self._shared_times: dict[type[Row], list[Range]] = {}
 
     def reached(self, *, everywhere: bool) -> Iterator[Reached]:
         """`everywhere` is for a change that has no time, as to the unit's own record."""
@@ -175,6 +180,8 @@ class Reach:
         """The times of the facts that reach into `start` to `end`."""
         if isinstance(anchor, reads.Records):
             return merged(spans_of(records_in(self._store, anchor, start, end)))
+        if isinstance(anchor, reads.Shared):
+            return self._during(anchor.kind, [(start, end)])
         if isinstance(anchor, reads.Rows):
             return merged(spans_of(unbroken_rows(self._store, anchor, self._name, start, end)))
         times = self._times(anchor.kind, start, end)
@@ -192,10 +199,26 @@ class Reach:
             time = following
         return time
 
-    def _onward(self, step: Period | reads.Elsewhere, ranges: list[Range]) -> list[Range]:
+    def _onward(
+        self, step: Period | reads.Elsewhere | reads.Shared, ranges: list[Range]
+    ) -> list[Range]:
         if isinstance(step, str):
             return [(period_around(step, a)[0], period_around(step, b)[1] - 1) for a, b in ranges]
+        if isinstance(step, reads.Shared):
+            return self._during(step.kind, ranges)
         return self._through(step, ranges)
+
+    def _during(self, kind: type[Row], ranges: list[Range]) -> list[Range]:
+        """The parts of `ranges` in the hours of such facts, or of one just taken away."""
+        if kind not in self._shared_times:
+            store, changed = self._store, self._changes.ranges.get(kind, {}).values()
+            held = [(e.first, e.last) for s in store.subjects(kind) for e in store.extents(kind, s)]
+            spans = (span for each in (held, *changed) for span in each)
+            self._shared_times[kind] = merged(
+                (floor_to(a, HOUR_S), floor_to(b, HOUR_S) + HOUR_S - 1) for a, b in spans
+            )
+        both = ((max(a, c), min(b, d)) for a, b in ranges for c, d in self._shared_times[kind])
+        return [(start, end) for start, end in both if start <= end]
 
     def _clipped(self, ranges: list[Range]) -> Iterator[Range]:
         """Years of prices, events or offers must not cost a unit that has one day of facts."""
@@ -226,9 +249,12 @@ class Reach:
     @cached_property
     def _own_times(self) -> list[Range]:
         """Where it has facts that give results, or had them until this change."""
-        kinds = self._dependencies.settled_kinds
-        changed = [span for kind in kinds for span in self._changes.of(kind, self._name)]
-        return merged([*changed, *(span for kind in kinds for span in self._extents(kind))], HOUR_S)
+        found: list[Range] = []
+        for kind in self._dependencies.settled_kinds:
+            own = [*self._changes.of(kind, self._name), *self._extents(kind)]
+            shared = self._dependencies.only_during.get(kind)
+            found += self._during(shared, own) if shared and own else own
+        return merged(found, HOUR_S)
 
     @cached_property
     def _nodes(self) -> set[str]:

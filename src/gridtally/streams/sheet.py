@@ -60,7 +60,8 @@ class Sheet:
         return self._reads[read]
 
     def _work_out(self, rule: Rule) -> Any:
-        if isinstance(rule, Credit) and not self._may_have(rule):
+        may_be_absent = isinstance(rule, Credit) or (isinstance(rule, Output) and rule.during)
+        if may_be_absent and isinstance(rule, Output) and not self._may_have(rule):
             return []
         if self._shared is None or not self.rules.is_shared(rule):
             return self._apply(rule)
@@ -74,6 +75,8 @@ class Sheet:
 
     def _may_have(self, output: Output) -> bool:
         if output.wherever and not any(map(self._facts.concerns_fleet, output.wherever)):
+            return False
+        if output.during and not self.read(output.during):
             return False
         return not output.given or any(len(self.read(Rows(kind))) for kind in output.given)
 

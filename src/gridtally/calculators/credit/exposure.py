@@ -234,7 +234,9 @@ class CreditAssessment:
             obligation=money(obligation),
             working_limit=money(limit),
             headroom=money(limit) - money(obligation),
-            used_percent=round(float(100 * max(obligation, ZERO) / limit), 2) if limit else None,
+            used_percent=round(float(100 * max(obligation, ZERO) / limit), 2)
+            if money(limit)
+            else None,
             days_left=days_left,
             credit_score=None if standing.score is None else float(standing.score),
             allowance=money(standing.allowance),

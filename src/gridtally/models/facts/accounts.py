@@ -14,7 +14,11 @@ Label: TypeAlias = Annotated[str, Meta(max_length=200)]
 Money: TypeAlias = Annotated[float, Meta(ge=-1_000_000_000, le=1_000_000_000)]
 Portion: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
 ObligedService: TypeAlias = Literal[
-    "regulation", "synchronized_reserve", "non_synchronized_reserve", "scheduling_reserve"
+    "regulation",
+    "synchronized_reserve",
+    "non_synchronized_reserve",
+    "scheduling_reserve",
+    "secondary_reserve",
 ]
 
 

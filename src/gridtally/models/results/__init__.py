@@ -6,7 +6,7 @@ A value that is not known is None.
 and any doubts: see `models.doubts`.
 """
 
-from gridtally.models.results import black_start, exposure, market, prd
+from gridtally.models.results import black_start, capacity, exposure, market, prd
 from gridtally.models.results.base import R_co, Result, Revision, Status, Word, fields_of
 from gridtally.models.results.units import (
     CreditPart,
@@ -56,5 +56,6 @@ RESULTS: tuple[type[Result], ...] = (
     market.RegulationAward,
     prd.PrdPosition,
     prd.PrdPerformance,
+    capacity.Assessment,
     ReservePenalty,
 )

@@ -77,6 +77,7 @@ class MarketStage:
         return {starts[0]: starts for starts in alike.values()}
 
     def _settle(self, job: Job, starts: list[int], watermark: float) -> list[Revision[Result]]:
+        self._reach.work_was_done()
         whole = "day" if job.period == "hour" else job.period
         first, end = period_around(whole, starts[0])[0], period_around(whole, starts[-1])[1]
         sheet = MarketSheet(self.store, job, self.rulebook.at(first), first, end)
@@ -93,7 +94,6 @@ class MarketStage:
         if not self.waiting[job.name]:
             del self.waiting[job.name]
         self._wait_for(_not_yet_final(job, drafts, watermark))
-        self._reach.work_was_done()
         self.note(revisions)
         return revisions
 
