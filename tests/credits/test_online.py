@@ -4,7 +4,7 @@ import pytest
 
 from gridtally.models.facts import MeterReading
 from gridtally.models.results import Interval
-from tests.credits.support import H, curve, output, running, unit
+from tests.credits.support import H, answering, curve, event, output, running, unit
 from tests.support import (
     DAY,
     T0,
@@ -159,3 +159,10 @@ def test_the_breaker_is_read_from_a_file_and_explained(gridtally, tmp_path):
     assert following == ["true", "false", "false"]
     text = " ".join(gridtally("explain", out, "U", "2021-08-12T16:00Z").out.split())
     assert "Offline: its breaker was closed for 0% of the time" in text
+
+
+def test_an_offline_units_meter_noise_is_no_response_to_an_event():
+    noise = answering(0, 0.1)[:-1], case(0, 120)
+    settled = Settled(unit(), noise, schedule(120), assignment("tier1", 10), event())
+    assert {interval.rule for interval in settled.intervals} == {"not_run"}
+    assert settled.hours[0].deviation_mwh == 120

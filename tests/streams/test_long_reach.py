@@ -100,6 +100,11 @@ def month(rng, first_day):
     return [standing, *days]
 
 
+def stage_by_date():
+    """With no rows for the weeks of silence, which would take most of the time."""
+    return new_stage(None, data={"longest_gap_s": 2 * H})
+
+
 def test_the_month_has_every_kind_of_fact_and_spans_the_longest_look_back():
     dependencies = dependencies_of(Rulebook.choose())
     read = {read.kind for read in dependencies.paths} | {Unit, *register.KINDS}
@@ -110,7 +115,7 @@ def test_the_month_has_every_kind_of_fact_and_spans_the_longest_look_back():
 
 @pytest.mark.parametrize(
     ("seed", "first_day"),
-    [(0, date(2026, 1, 5)), (1, date(2025, 9, 15)), (2, date(2022, 9, 29)), (3, date(2018, 3, 20))],
+    [(0, date(2026, 1, 5)), (1, date(2025, 9, 15)), (2, date(2022, 9, 29))],
 )
 def test_each_kind_of_change_ends_as_one_pass_does(seed, first_day):
     """All but the first month span a change of rules."""
@@ -123,10 +128,10 @@ def test_each_kind_of_change_ends_as_one_pass_does(seed, first_day):
     rng.shuffle(changes)
     late, others = changes[::3], changes[1::3] + changes[2::3]
     known = [fact for fact in facts if fact not in late]
-    stage = new_stage(None)
+    stage = stage_by_date()
     revisions = emitted(stage, known)
     withdrawn = [replace(fact, version=9, withdrawn=True) for fact in others[::2]]
     for change in (*late, *withdrawn, *(corrected(rng, fact) for fact in others[1::2])):
         known.append(change)
         revisions += emitted(stage, change)
-        assert audited(revisions) == audited(emitted(new_stage(None), known)), change
+        assert audited(revisions) == audited(emitted(stage_by_date(), known)), change

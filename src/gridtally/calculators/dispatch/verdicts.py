@@ -10,6 +10,7 @@ from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import DispatchRow, Situation, Verdict
 from gridtally.calculators.reserves.events import Answers
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
+from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Telemetered
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
 from gridtally.models.parameters.dispatch import DispatchRules
@@ -40,13 +41,17 @@ class Judging(NamedTuple):
 
 @rule("Manual 28, 5.3", "tariff", "interval")
 def tier1_responding(
-    fleet: Fleet, assignments: Assignments, answers: Answers, rules: ReserveRules
+    fleet: Fleet,
+    assignments: Assignments,
+    answers: Answers,
+    online: OnlineState,
+    rules: ReserveRules,
 ) -> Excuse:
-    """Assigned Tier 1, during an event to which its response is above 0."""
+    """Assigned Tier 1 and online, during an event to which its response is above 0."""
     responding, unknown = fleet.no_intervals(), fleet.no_intervals()
     complete_at, assigned = (
         fleet.each_interval(0),
-        assignments.during("tier1") & (rules.market == "tiered"),
+        assignments.during("tier1") & (rules.market == "tiered") & (fleet.consumes | ~online.off),
     )
     for answer in answers.of("synchronized_reserve", assigned):
         unit, event = answer.unit, answer.event
