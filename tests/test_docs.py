@@ -2,18 +2,21 @@
 
 import pkgutil
 import re
+import runpy
 import shlex
 
 import pytest
-from msgspec.structs import asdict
 
 from gridtally.calculators.dispatch.following import RULES
 from gridtally.ledger.csv_export import csv_columns
 from gridtally.models.columns import columns_of
-from gridtally.models.editions import FIVE_MINUTE, GROUPS
+from gridtally.models.editions import GROUPS
 from gridtally.models.facts import KINDS
 from gridtally.models.results import RESULTS
 from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+generated = runpy.run_path(ROOT / "docs/generate.py")["generated"]
 
 
 def section(heading):
@@ -39,29 +42,41 @@ def test_every_output_column(kind):
     assert set(csv_columns(kind)) - named <= {"status", "revision", "missing"}
 
 
-@pytest.mark.parametrize("group", GROUPS)
-def test_every_parameter_and_its_value(group):
-    listed = dict(re.findall(r"^\| `(\w+)` \| `?([-\w.]+)`? \|", section(group), re.MULTILINE))
-    for name, value in asdict(getattr(FIVE_MINUTE, group)).items():
-        if isinstance(value, bool | str):
-            assert listed[name].lower() == str(value).lower()
-        else:
-            assert float(listed[name]) == value
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_tables_are_current(page):
+    text = page.read_text()
+    assert generated(text) == text, "run python docs/generate.py"
+
+
+def test_every_group_of_parameters_has_its_table():
+    text = "".join(page.read_text() for page in PAGES)
+    assert set(re.findall(r"<!-- generated: parameters (\w+)", text)) == set(GROUPS)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_every_link_leads_somewhere():
+    broken = []
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+
+
+def test_the_architecture_page_quotes_the_example_as_it_is():
+    source = (ROOT / "examples/fuel_stock.py").read_text().splitlines()
+    quoted = "".join(re.findall(r"```python\n(.*?)```", section("Adding a credit"), re.DOTALL))
+    assert set(quoted.splitlines()) <= set(source)
 
 
 def test_the_rule_table_in_its_order():
     listed = re.findall(r"^\| `(\w+)`", section("Following dispatch"), re.MULTILINE)
     assert listed == [rule.name for rule in RULES]
-
-
-def test_the_coverage_table_names_real_functions_and_tests():
-    table = (ROOT / "docs/coverage.md").read_text()
-    rows = re.findall(r"\| `([\w.]+)` \| `(\w+\.py)::(\w+)` \|", table)
-    assert len(rows) == table.count("\n| 3.2.") > 50
-    for function, file, test in rows:
-        package = "streams" if function.startswith("credits.") else "calculators"
-        assert callable(pkgutil.resolve_name(f"gridtally.{package}.{function}"))
-        assert f"def {test}(" in (ROOT / "tests/credits" / file).read_text()
 
 
 @pytest.mark.parametrize("page", ["black-start", "price-responsive-demand", "credit-exposure"])

@@ -27,7 +27,7 @@ def print_edition(console: Console, edition: Edition) -> None:
             console,
             group,
             ("Parameter", ">Value", "Source", "Other editions"),
-            _rows(edition, group),
+            parameter_rows(edition, group),
             "",
         )
 
@@ -91,7 +91,7 @@ def write_comparison(path: Path, comparison: Comparison) -> None:
     mark_for_excel(path)
 
 
-def _rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
+def parameter_rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
     for name, source in sources(group).items():
         value, others = getattr(getattr(edition, group), name), defaultdict(list)
         usual = getattr(getattr(EDITIONS[edition.name], group), name)
