@@ -54,6 +54,13 @@ def test_the_demo_fleet_mostly_behaves_and_has_every_trouble(gridtally, tmp_path
     }
     assert 0.8 < sum(row["following"] == "true" for row in intervals) / len(intervals) < 0.98
 
+    lines = read_csv(tmp_path / "out/lines.csv")
+    assert {row["operating_day"][:4] for row in lines} == {"2026"}
+    assert {row["caution"] for row in lines} == {""}
+    tripped = next(row["unit"] for row in intervals if row["rule"] == "tripped")
+    charges = [row for row in lines if row["item"] == "non_performance_charge"]
+    assert min(charges, key=lambda row: float(row["amount"]))["unit"] == tripped
+
     deviations = {row["unit"]: 0.0 for row in hours}
     for row in hours:
         deviations[row["unit"]] += float(row["deviation_mwh"] or 0)

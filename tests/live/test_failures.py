@@ -12,11 +12,30 @@ from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
-from tests.live.conftest import MARKET
+from gridtally.models.editions import Rulebook
+from gridtally.models.whole_market import as_whole_market
+from gridtally.replay.run import replay
+from gridtally.simulator.files import write_fleet
 from tests.live.pipeline import eventually
+from tests.market.test_this_year import MARKET
 
 FLEET_S = 4 * 3600
 KILLS_EACH = 4
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    """Under today's rules, and across a midnight."""
+    folder = tmp_path_factory.mktemp("market")
+    write_fleet(MARKET, folder, "csv")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def replayed(market, tmp_path_factory):
+    out = tmp_path_factory.mktemp("replayed")
+    replay(market, out, as_whole_market(Rulebook.choose()))
+    return out
 
 
 @pytest.fixture(autouse=True)

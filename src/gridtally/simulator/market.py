@@ -7,19 +7,20 @@ import numpy as np
 
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
-from gridtally.models.facts import Lmp, ReserveEvent, ServicePrice, Signal
+from gridtally.models.facts import Lmp, Mileage, ReserveEvent, ServicePrice, Signal
+from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
 from gridtally.simulator.fleet import ZONES, Fleet
-from gridtally.simulator.scenario import Frame, Names, Scenario
+from gridtally.simulator.scenario import Frame, Names, Scenario, is_since
 
 SIGNAL_STEP_S = 2
 SIGNAL_HISTORY_S = 300
 _EVENT_EVERY_HOURS = 12
+_HISTORIC_MILEAGE = 6.0
 _PRICED = (
     "regulation_capability",
     "regulation_performance",
     "synchronized_reserve",
     "non_synchronized_reserve",
-    "scheduling_reserve",
 )
 
 
@@ -50,12 +51,17 @@ class Market:
         self._zone_pull = random.uniform(-0.12, 0.15, len(ZONES))[fleet.plant_zone]
         self._loss_factor = random.uniform(-0.02, 0.03, len(fleet.pnodes))
         self._surprise = 0.0
+        self._services = scenario.random("services")
         self.event: ReserveEvent | None = None
         """The latest event, which may have ended."""
 
     def advance(self, start: int) -> None:
         random, self.start = self._random, start
         self.signals = np.array([self._rega.next_hour(), self._regd.next_hour()])
+        self.has_one_signal = is_since(REGULATION_REDESIGN, start)
+        self.has_tiers = not is_since(RESERVE_REDESIGN, start)
+        if self.has_one_signal:
+            self.signals[1] = self.signals[0]
         local_hour = datetime.fromtimestamp(start, EASTERN).hour
         energy = 30 + 55 * np.exp(-0.5 * ((local_hour - 16.5) / 3.6) ** 2) + random.normal(0, 2)
         surprises = np.empty(INTERVALS_PER_HOUR)
@@ -75,35 +81,65 @@ class Market:
         if self._event_is_new:
             begins = start + int(random.integers(300, 1500))
             ends = begins + int(random.integers(720, 1500))
-            self.event = ReserveEvent(f"SR-{hour // _EVENT_EVERY_HOURS + 1}", begins, ends)
+            number = hour // _EVENT_EVERY_HOURS + 1
+            percent = 100 if self.has_tiers or number % 2 else 75
+            self.event = ReserveEvent(f"SR-{number}", begins, ends, percent_deployed=percent)
 
     def frames(self) -> Iterator[Frame]:
+        yield from self._signals()
+        yield self._lmps("da", self.day_ahead, HOUR_S)
+        yield self._lmps("rt", self.real_time, INTERVAL_S)
+        yield from self._service_prices()
+        if self.event and self._event_is_new:
+            event = self.event
+            columns = {"event": np.array([event.event]), "start": event.start, "end": event.end}
+            if self._scenario.reaches(RESERVE_REDESIGN):
+                columns["percent_deployed"] = event.percent_deployed
+            yield ReserveEvent, columns
+
+    def _signals(self) -> Iterator[Frame]:
         times = np.arange(self.start, self.start + HOUR_S, SIGNAL_STEP_S, dtype=float)
+        names = ["Reg"] if self.has_one_signal else ["RegA", "RegD"]
         yield (
             Signal,
             {
-                "signal": Names(["RegA", "RegD"], np.tile([0, 1], len(times))),
-                "time": times.repeat(2),
-                "value": self.signals[:, -len(times) :].T.ravel(),
+                "signal": Names(names, np.tile(np.arange(len(names)), len(times))),
+                "time": times.repeat(len(names)),
+                "value": self.signals[: len(names), -len(times) :].T.ravel(),
             },
         )
-        yield self._lmps("da", self.day_ahead, HOUR_S)
-        yield self._lmps("rt", self.real_time, INTERVAL_S)
-        yield (
-            ServicePrice,
-            {
-                "service": np.array(_PRICED),
-                "start": self.start,
-                "end": self.start + HOUR_S,
-                "price": np.append(self._regulation_prices, self._reserve_prices).round(2),
-            },
-        )
-        if self.event and self._event_is_new:
-            event = self.event
+        if self.has_one_signal:
+            hour = {"start": self.start, "end": self.start + HOUR_S}
             yield (
-                ReserveEvent,
-                {"event": np.array([event.event]), "start": event.start, "end": event.end},
+                Mileage,
+                {"signal": np.array(names), **hour, "historic_mileage": _HISTORIC_MILEAGE},
             )
+
+    def _service_prices(self) -> Iterator[Frame]:
+        """Since October 2022: by the interval, higher in an event, and reserves day-ahead too."""
+        prices = np.append(self._regulation_prices, self._reserve_prices)[:, None]
+        if self.has_tiers:
+            yield self._priced([*_PRICED, "scheduling_reserve"], "rt", prices)
+            return
+        services, event = [*_PRICED, "secondary_reserve"], self.event
+        yield self._priced(services[2:], "da", prices[2:])
+        prices = prices * self._services.lognormal(-0.1, 0.5, (len(services), INTERVALS_PER_HOUR))
+        if event:
+            starts = self.start + INTERVAL_S * np.arange(INTERVALS_PER_HOUR)
+            prices[2:, (starts >= event.start) & (starts < event.end)] *= 20
+        yield self._priced(services, "rt", prices)
+
+    def _priced(self, services: list[str], market: str, prices: Floats) -> Frame:
+        """`prices` are `[service, period]`."""
+        length_s = HOUR_S // prices.shape[1]
+        starts = np.tile(np.arange(self.start, self.start + HOUR_S, length_s), len(services))
+        return ServicePrice, {
+            "service": np.repeat(services, prices.shape[1]),
+            "start": starts,
+            "end": starts + length_s,
+            "price": prices.round(2).ravel(),
+            **({"market": market} if self._scenario.reaches(RESERVE_REDESIGN) else {}),
+        }
 
     def _at_nodes(self, energy: Floats) -> Floats:
         """`[lmp, congestion or loss; period; pnode]`."""

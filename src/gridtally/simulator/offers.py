@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtally.models.facts import Offer, ServiceOffer
+from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.simulator.fleet import BATTERY, COMBINED, DEMAND, HYDRO, PEAKER, STEAM, WIND, Fleet
-from gridtally.simulator.scenario import Frame
+from gridtally.simulator.scenario import Frame, Scenario
 
 OFFER_RISE = 45.0
 """How far an offer climbs, in $/MWh, from a unit's minimum to its maximum."""
@@ -14,8 +15,11 @@ OFFER_RISE = 45.0
 _STEPS = 4
 
 
-def offer_frames(fleet: Fleet, start: int, end: int) -> Iterator[Frame]:
-    yield Offer, _energy(fleet) | {"start": start, "end": end}
+def offer_frames(scenario: Scenario, fleet: Fleet, start: int, end: int) -> Iterator[Frame]:
+    yield (
+        Offer,
+        _energy(fleet, sloped=scenario.reaches(RESERVE_REDESIGN)) | {"start": start, "end": end},
+    )
     thermal, condenses = fleet.of(STEAM, COMBINED), fleet.has("condenser")
     for service, offered, price, fixed_cost in (
         ("regulation", fleet.regulates, np.where(thermal, 38.0, 4.0), 0.0),
@@ -38,8 +42,8 @@ def offer_frames(fleet: Fleet, start: int, end: int) -> Iterator[Frame]:
         )
 
 
-def _energy(fleet: Fleet) -> dict[str, object]:
-    """A curve of equal steps above the minimum. Wind and demand offer one block."""
+def _energy(fleet: Fleet, *, sloped: bool) -> dict[str, object]:
+    """A slope, or equal steps, above the minimum. Wind and demand offer one block."""
     peaker, demand = fleet.of(PEAKER), fleet.of(DEMAND)
     block = demand | fleet.of(WIND)
     counts = np.where(block, 1, _STEPS) * ~fleet.of(BATTERY)
@@ -47,16 +51,16 @@ def _energy(fleet: Fleet) -> dict[str, object]:
     step = np.arange(len(units)) - (counts.cumsum() - counts)[units]
     low, high = fleet.min_mw[units], np.where(demand, 0.3 * fleet.max_mw, fleet.max_mw)[units]
     up_to = np.where(block[units], 1, step / (_STEPS - 1))
+    rise = step if sloped else np.maximum(step - 0.5, 0)
     quick = (peaker | demand | fleet.of(HYDRO))[units]
     return {
         "unit": fleet.named(units),
         "mw": (low + (high - low) * up_to).round(1),
-        "price": (fleet.cost[units] + OFFER_RISE * np.maximum(step - 0.5, 0) / (_STEPS - 1)).round(
-            2
-        ),
+        "price": (fleet.cost[units] + OFFER_RISE * rise / (_STEPS - 1)).round(2),
         "start_up_cost": (fleet.max_mw * (25 * peaker + 10 * demand))[units],
         "no_load_cost": (fleet.max_mw * (4 * peaker + fleet.of(STEAM, COMBINED)))[units],
         "min_run_hours": np.where(quick, 1.0, 4.0),
         "start_hours": np.where(quick, 0.25, 6.0),
         "ramp_mw_per_min": (fleet.ramp_mw_per_s * 60).round(1)[units],
+        **({"sloped": ~block[units]} if sloped else {}),
     }

@@ -7,12 +7,13 @@ import numpy as np
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.models.discovery import modules_in
-from gridtally.models.facts import Assignment, Dispatch, Forecast, MeterReading, Schedule, Telemetry
+from gridtally.models.facts import Dispatch, Forecast, MeterReading, Schedule, Telemetry
 from gridtally.simulator.duties import Duties
 from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, Fleet
 from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
 from gridtally.simulator.offers import OFFER_RISE, offer_frames
 from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.services import Services
 from gridtally.simulator.troubles import Troubles
 
 LOOK_AHEAD_S = 600
@@ -36,7 +37,7 @@ def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
         market.advance(start)
         frames += [*troubles.advance(start), *market.frames(), *operations.schedule(start)]
         if length_s := scenario.shift_from(start):
-            frames += offer_frames(fleet, start, start + length_s)
+            frames += offer_frames(scenario, fleet, start, start + length_s)
         for interval in range(INTERVALS_PER_HOUR):
             frames += operations.run(start, interval)
             for extra in extras:
@@ -50,7 +51,7 @@ class Operations:
         self, scenario: Scenario, fleet: Fleet, market: Market, troubles: Troubles
     ) -> None:
         self._fleet, self._market, self._troubles = fleet, market, troubles
-        self._duties = Duties(scenario, fleet)
+        self._duties, self._services = Duties(scenario, fleet), Services(scenario, fleet, market)
         self._read = np.arange(8, fleet.count, 12)
         """The units whose revenue meters are read."""
         self._mwh = np.zeros(len(self._read))
@@ -69,7 +70,7 @@ class Operations:
         self._running = self._duties.running(
             ~self._is[PEAKER] | fleet.regulates | (price > fleet.cost)
         )
-        self._reserve_mw = self._duties.reserve_mw(start)
+        self._services.advance(self._duties.reserve_mw(start))
         self._day_ahead = np.where(demand, fleet.max_mw, self._desired(price)).round()
         derated = self._troubles.during("derated", start, HOUR_S)
         self._rt_max = np.where(derated, (fleet.max_mw * 0.75).round(), fleet.max_mw)
@@ -91,25 +92,7 @@ class Operations:
                 "baseline_mw": np.where(demand, fleet.max_mw, np.nan),
             },
         )
-        for service, mw in (
-            ("regulation", fleet.regulation_mw),
-            ("synchronized_reserve", self._reserve_mw),
-            ("non_synchronized_reserve", fleet.has("standby") * fleet.min_mw),
-            ("scheduling_reserve", fleet.has("standby") * (fleet.max_mw - fleet.min_mw)),
-            ("tier1", fleet.tier1 * (fleet.max_mw * 0.05).round()),
-        ):
-            units = np.flatnonzero(mw)
-            signals = np.where(fleet.on_regd[units], "RegD", "RegA")
-            yield (
-                Assignment,
-                {
-                    "unit": fleet.named(units),
-                    **hour,
-                    "service": service,
-                    "mw": mw[units],
-                    "signal": signals if service == "regulation" else None,
-                },
-            )
+        yield from self._services.frames()
 
     def run(self, hour: int, interval: int) -> Iterator[Frame]:
         fleet, start = self._fleet, hour + interval * INTERVAL_S
@@ -164,7 +147,7 @@ class Operations:
         """What each unit would choose at `price`, leaving room for the services it carries."""
         fleet = self._fleet
         low = fleet.min_mw + fleet.regulation_mw
-        high = fleet.max_mw - fleet.regulation_mw - fleet.reserve_mw
+        high = fleet.max_mw - fleet.regulation_mw - self._services.room_mw
         on_offer = low + (high - low) * ((price - fleet.cost) / OFFER_RISE).clip(0, 1)
         reduced = fleet.max_mw * np.where(price > fleet.cost, 0.7, 1.0)
         choices = (reduced, fleet.max_mw * self._wind, on_offer)
@@ -200,7 +183,8 @@ class Operations:
         share = (
             np.minimum(times - event.start, event.end + _RESERVE_RAMP_S - times) / _RESERVE_RAMP_S
         )
-        full_mw = (self._reserve_mw + fleet.tier1 * fleet.max_mw * 0.03) * fleet.reserve_delivered
+        called_mw = self._services.synchronized_mw * (event.percent_deployed / 100)
+        full_mw = (called_mw + self._services.tier1_mw) * fleet.reserve_delivered
         response: Floats = share.clip(0, 1) * full_mw
         return response
 

@@ -1,15 +1,18 @@
 """What to simulate, and the shape of what comes out."""
 
+from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 
-from gridtally.models.clock import HOUR_S, parse_time
+from gridtally.models.clock import HOUR_S, midnight, parse_time
 from gridtally.models.facts import Fact
 
 SHIFT_HOURS = 6
 """Offers, duties and troubles are planned this far ahead."""
+THIS_YEAR = int(parse_time("2026-07-21T12:00"))
+"""A start under the rules that are in force today."""
 
 
 class Scenario(Struct, frozen=True, kw_only=True):
@@ -28,9 +31,17 @@ class Scenario(Struct, frozen=True, kw_only=True):
         hour = (start - self.start) // HOUR_S
         return 0 if hour % SHIFT_HOURS else min(SHIFT_HOURS, self.hours - hour) * HOUR_S
 
+    def reaches(self, change: date) -> bool:
+        """Whether it runs past a change of rules. Its files then have the new rules' columns."""
+        return self.start + self.hours * HOUR_S > midnight(change)
+
     def random(self, stream: str) -> np.random.Generator:
         """Each part draws from its own stream, so a change to one leaves the others alone."""
         return np.random.default_rng([self.seed, *stream.encode()])
+
+
+def is_since(change: date, time: float) -> bool:
+    return time >= midnight(change)
 
 
 class Names(NamedTuple):

@@ -25,11 +25,11 @@ def run(given: Namespace) -> None:
     from gridtally.models.editions import Rulebook
     from gridtally.replay.run import replay
     from gridtally.simulator.files import write_fleet
-    from gridtally.simulator.scenario import Scenario
+    from gridtally.simulator.scenario import THIS_YEAR, Scenario
 
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch, progress_bars() as progress:
         folder = given.keep or Path(scratch)
-        write_fleet(Scenario(seed=given.seed), folder / "input", "csv", progress)
+        write_fleet(Scenario(seed=given.seed, start=THIS_YEAR), folder / "input", "csv", progress)
         report = replay(
             folder / "input", folder / "out", Rulebook.choose(), mode="restate", progress=progress
         )
@@ -48,14 +48,14 @@ def run(given: Namespace) -> None:
 def _show_moving(given: Namespace) -> None:
     import tempfile
 
-    from gridtally.simulator.scenario import Scenario
+    from gridtally.simulator.scenario import THIS_YEAR, Scenario
     from gridtally.web.feeds.simulated import SimulatedFeed
     from gridtally.web.server import Address, serve
 
     def announce(url: str) -> None:
         print(f"\nWatch the fleet run at {url} (Ctrl-C stops it)", flush=True)
 
-    scenario = Scenario(seed=given.seed, hours=30 * DAY_S // HOUR_S)
+    scenario = Scenario(seed=given.seed, start=THIS_YEAR, hours=30 * DAY_S // HOUR_S)
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         feed = SimulatedFeed(Path(scratch), scenario, given.speed)
         serve(feed, Address(port=given.port), announce)

@@ -148,7 +148,8 @@ class WholeMarket:
         return self._hourly(accounts.Transaction, **columns)
 
     def _service_trades(self) -> Iterator[Frame]:
-        for service in ("regulation", "synchronized_reserve", "scheduling_reserve"):
+        slowest = "scheduling_reserve" if self._market.has_tiers else "secondary_reserve"
+        for service in ("regulation", "synchronized_reserve", slowest):
             yield self._hourly(
                 accounts.ServiceTrade,
                 account=np.array([self._traders[0], self._buyers[-1]]),
@@ -169,7 +170,7 @@ class WholeMarket:
         if hour == 1:
             yield self._hourly(pools.ReserveShortage, zone=np.array(["MAD"]))
             yield self._hourly(accounts.OtherCost, account=neighbour, market="rt", amount=125.0)
-        if hour == 2 and fleet.tier1.any() and fleet.reserve_mw.any():
+        if hour == 2 and self._market.has_tiers and fleet.tier1.any() and fleet.reserve_mw.any():
             yield self._hourly(
                 accounts.Tier1Reduction,
                 account=self._owners[fleet.tier1][:1],
@@ -187,6 +188,7 @@ class WholeMarket:
         fleet, units = self._fleet, np.flatnonzero(self._fleet.regulates)
         if not len(units):
             return
+        on_regd = fleet.on_regd[units] & (not self._market.has_one_signal)
         mw, cost = fleet.regulation_mw[units], (fleet.cost[units] * 0.2).round(2)
         yield self._hourly(
             pools.RegulationOffer,
@@ -194,7 +196,7 @@ class WholeMarket:
             unit=fleet.named(units),
             mw=mw,
             historic_score=fleet.regulation_gain[units].round(2),
-            signal=np.where(fleet.on_regd[units], "RegD", "RegA"),
+            signal=np.where(on_regd, "RegD", "RegA"),
             capability_cost=cost,
             performance_cost=0.05,
             adder=12.0,
