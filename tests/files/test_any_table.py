@@ -37,6 +37,9 @@ def meter(path, header, *rows, **flags):
         ("Date,Time", "20260715,12:00 PM"),
         ("Date,Time", "15-Jul-26,11:00 EST"),
         ("Date,Time", "46218,0.5"),
+        ("Date,Time,Time Zone", "7/15/2026,16:00,UTC"),
+        ("Time,TZ", "2026-07-15 11:00:00,-05:00"),
+        ("Time,TZ", "2026-07-15T16:00:00Z,EDT"),
         ("Date,Time", "07/01/2026,2026-07-15 12:00"),
     ],
 )
@@ -85,6 +88,8 @@ def test_a_historians_date_and_time_apart(tmp_path):
         ("Date,Hour Beginning", "7/15/2026,12"),
         ("Hour Ending", "7/15/2026 13"),
         ("Hour Ending", "2026-07-15 13:00:00"),
+        ("Hour Ending", "2026-07-15T13:00:00-04:00"),
+        ("Start,End,TZ", "7/15/2026 11:00,7/15/2026 12:00,EST"),
         ("GMT Hour Ending", "7/15/2026 17"),
         ("Date,Start,End", "7/15/2026,12:00,13:00"),
         ("Start Date,Start Time,End Date,End Time", "7/15/2026,12:00,7/15/2026,13:00"),

@@ -105,7 +105,7 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     if absent:
         lines.append(f"# Name the column for {', '.join(absent)}, and take the # off each line.")
     lines.append(f'holds = "{kind.NAME}"')
-    if any(re.search("utc|gmt", name) for name in times.values()):
+    if any(re.search("(utc|gmt)(?!_offset)", name) for name in times.values()):
         lines.append('timezone = "UTC"')
     lines += [f"columns.{field} = {_quoted(cell)}" for field, cell in columns.items()]
     lines += [f'columns.{field} = ""' for field in absent]

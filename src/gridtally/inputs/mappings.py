@@ -24,7 +24,7 @@ PERIOD_COLUMNS = (
     "interval_beginning",
 )
 """Each gives a row's start and end at once."""
-TIME_PARTS = ("date", "start_date", "end_date", *PERIOD_COLUMNS)
+TIME_PARTS = ("date", "time_zone", "start_date", "end_date", *PERIOD_COLUMNS)
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 COUNTER = "n"
 """The placeholder that only pairs columns up, as in MW1 and Price1."""
@@ -111,6 +111,8 @@ def _check(mapping: TableMapping) -> None:
         raise ValueError(f"{quoted(unused[0])} has a scale or words, and no column")
     if len(mapping.given & {*PERIOD_COLUMNS}) > 1:
         raise ValueError(f"give only one of {', '.join(PERIOD_COLUMNS)}")
+    if "time_zone" in mapping.given and mapping.given & {*PERIOD_COLUMNS}:
+        raise ValueError("time_zone goes with a time, a start or an end; give timezone instead")
     if not mapping.columns or not all(name.strip() for name in mapping.columns.values()):
         raise ValueError("give each column the name that it has in the table")
     marks = [PLACEHOLDER.findall(column) for column in mapping.columns.values()]

@@ -56,13 +56,13 @@ def _read_directly(rules: RuleSet, credit: Credit) -> set[tuple[type[Row], str]]
     """Each kind that the credit reads for its own hours, and whose: the unit's or its node's."""
     paths = (p for p in rules.paths(credit) if all(isinstance(step, str) for step in p.onward))
     reads = (path.read for path in paths if isinstance(path.read, Rows | Samples | Held))
-    return {(read.kind, getattr(read, "of", "unit")) for read in reads}  # type: ignore[attr-defined]
+    return {(read.kind, getattr(read, "of", "unit")) for read in reads}
 
 
 def _with_flags(item: Item, flags: dict[str, Mask]) -> Item:
     rows = slice(None) if item.units is None else item.units
     own = {
-        name: hours[rows].any(axis=1, keepdims=True) if item.daily else hours[rows]
+        name: np.asarray(hours[rows].any(axis=1, keepdims=True)) if item.daily else hours[rows]
         for name, hours in flags.items()
     }
     return replace(item, missing={**item.missing, **own})

@@ -20,6 +20,8 @@ def json_source(file: IO[bytes]) -> FrameSource:
     file.seek(0)
     document = _decoded(file.read().removeprefix(b"\xef\xbb\xbf"))
     source = FrameSource(_table_in(document))
+    if not len(source):
+        raise NotATableError("has no rows")
     total, rows = document.get("totalRows") if isinstance(document, dict) else None, len(source)
     if isinstance(total, int) and total > rows:
         source.notes.append(f"is one page of a reply: it holds {rows:,} of {total:,} rows")

@@ -21,12 +21,16 @@ from gridtally.inputs.spelling.times import (
     read_date,
     read_period_label,
     seconds_of,
+    zone_text,
 )
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
 from gridtally.models.columns import Column
 
 _TWICE = "comes twice on that day; write the second as 02*, or pass --repeated-hour in-order"
+_HAS_ZONE = r"(?i)^[^:]*$|:\d\d[.,\d]*( ?[AP]M)? ?([+-]\d|Z|UTC|GMT|[EC][SDP]T)"
+"""Or needs none, having no time of day."""
+_HAS_OFFSET = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$")
 _DATED = re.compile(
     r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?: ?[AP]M)?[*X]?)", re.IGNORECASE
 )
@@ -51,6 +55,18 @@ def join_date(rows: Rows, day: str, clock: str) -> None:
     rows.columns[clock] = compute.if_else(undated, joined, rows.columns[clock].cast("string"))
 
 
+def join_zone(rows: Rows, clock: str) -> None:
+    """Put each row's `time_zone`, such as EDT or -05:00, after its time."""
+    if "time_zone" not in rows.columns or clock not in rows.columns or not len(rows):
+        return
+    zones = rows.distinct("time_zone", lambda cell: zone_text(str(cell or "")))
+    texts = pa.array([zone or None for zone in zones.values], pa.string()).take(zones.codes)
+    times = rows.columns[clock].cast("string")
+    undecided = compute.invert(compute.match_substring_regex(times, _HAS_ZONE))
+    joined = compute.binary_join_element_wise(times, texts, " ")
+    rows.columns[clock] = compute.coalesce(compute.if_else(undecided, joined, None), times)
+
+
 class Clock:
     """The times of one table."""
 
@@ -65,6 +81,7 @@ class Clock:
             rows.reader.warn("rows for a period, each read as one sample at its start", len(rows))
             return starts
         join_date(rows, "date", "time")
+        join_zone(rows, "time")
         return rows.sample_times("time", subjects, self.zone)
 
     def spans(
@@ -78,10 +95,12 @@ class Clock:
             if "end" not in given:
                 return self._days(rows, "date", 0), self._days(rows, "date", 1)
             join_date(rows, "date", "end")
+            join_zone(rows, "end")
             ends = rows.numbers("end", TIME, self.zone)
             return ends - self._length_s, ends
         start_day = "start_date" if "start_date" in given else "date"
         join_date(rows, start_day, "start")
+        join_zone(rows, "start")
         starts = rows.numbers("start" if "start" in given else start_day, start, self.zone)
         if "end" not in given and "end_date" in given:
             return starts, self._days(rows, "end_date", 1, end)
@@ -89,8 +108,10 @@ class Clock:
             return starts, starts + self._length_s
         before = rows.columns.get("end")
         join_date(rows, "end_date" if "end_date" in given else start_day, "end")
+        was_undated = rows.columns.get("end") is not before
+        join_zone(rows, "end")
         ends = rows.numbers("end", end, self.zone)
-        if "end_date" not in given and rows.columns.get("end") is not before:
+        if "end_date" not in given and was_undated:
             self._run_past_midnight(starts, ends, rows.reader.style)
         return starts, ends
 
@@ -119,6 +140,11 @@ class Clock:
 
     def _periods(self, rows: Rows, identity: Callable[[int], Hashable]) -> tuple[Floats, Floats]:
         name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), self._style(rows)
+        if "date" not in rows.columns and _HAS_OFFSET.search(str(rows.columns[name][0])):
+            times = rows.numbers(name, TIME)
+            length_s = self._length(name, set((times[known(times)] % DAY_S).tolist()))
+            starts = times - length_s * self._meaning(name, set()).endswith("ending")
+            return starts, starts + length_s
         if "date" in rows.columns:
             days = rows.distinct("date", partial(read_date, style=style))
             labels = rows.distinct(name, partial(_label, name))

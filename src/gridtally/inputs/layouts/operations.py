@@ -84,7 +84,10 @@ def reserve_events(header: Heading, context: Context) -> Layout | None:
     def facts(rows: Rows) -> Iterator[Facts]:
         starts, ends = (rows.numbers(n, TIME, UTC if "utc" in n else EASTERN) for n in names)
         places = (each(rows.texts(name, OPTIONAL_TEXT)) for name in (_ZONE, _SUBZONE))
-        zones = [reserve_zone(sub or zone or "") for zone, sub in zip(*places, strict=True)]
+        zones = [
+            reserve_zone(sub if sub and key(sub) not in ("none", "nan") else zone or "")
+            for zone, sub in zip(*places, strict=True)
+        ]
         events = map(_event_name, np.nan_to_num(starts), np.nan_to_num(ends), zones)
         listed = list(zip(starts.tolist(), ends.tolist(), zones, strict=True))
         everywhere = {(start, end) for start, end, zone in listed if not zone}

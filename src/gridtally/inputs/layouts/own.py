@@ -16,7 +16,18 @@ from gridtally.models.facts import KINDS, Fact
 
 FILE_KINDS: Mapping[str, type[Fact]] = ChainMap({Tag.NAME: Tag}, KINDS)
 _TIME_NAMES = {
-    "time": ("time_utc", "timestamp_utc", "datetime_utc", "timestamp", "datetime", "time_of_day"),
+    "time": (
+        "time_utc",
+        "timestamp_utc",
+        "datetime_utc",
+        "timestamp",
+        "datetime",
+        "time_of_day",
+        "time_ept",
+        "timestamp_ept",
+        "datetime_ept",
+        "local_time",
+    ),
     "start": (
         *("start_utc", "datetime_beginning_utc", "interval_start_utc"),
         *("start_time", "interval_start", "datetime_beginning_ept"),
@@ -81,7 +92,7 @@ def implied(kind: type[Fact], header: Heading, below: Heading | None = None) -> 
         columns |= paired
     elif len(numbers) == 1 and "date" in columns and (hours := hours_across(header)):
         columns |= {numbers[0]: hours}
-    in_utc = any(re.search("utc|gmt", name) for name in columns.values())
+    in_utc = any(re.search("(utc|gmt)(?!_offset)", name) for name in columns.values())
     return TableMapping(holds=kind.NAME, columns=columns, timezone="UTC" * in_utc)
 
 
@@ -96,6 +107,12 @@ def time_columns(
     period = next((part for part in PERIOD_COLUMNS if part in found), None)
     if fields and period and len(columns) < len(fields):
         columns = {period: found[period]}
+    if (
+        columns
+        and period not in columns
+        and (zone := header.first("time_zone", "tz", "utc_offset"))
+    ):
+        columns["time_zone"] = zone
     if fields and not (period and period in columns) and _has_dates(header, columns, below):
         return columns
     is_open_ended = "end" in fields and not columns_of(kind)["end"].required
@@ -107,7 +124,7 @@ def time_columns(
 
 def _has_dates(header: Heading, columns: dict[str, str], below: Heading | None) -> bool:
     """Whether the first row's times carry their own dates."""
-    places = header.positions(*columns.values()).values()
+    places = header.positions(*(n for part, n in columns.items() if part != "time_zone")).values()
     cells = [below.cells[place] for place in places if below and place < len(below.cells)]
     return bool(cells) and all(re.match(r"\s*\d+[-/]\w+[-/]\d", cell) for cell in cells)
 

@@ -97,6 +97,16 @@ def clock_text(cell: object) -> str | None:
     return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
 
 
+def zone_text(text: str) -> str:
+    """A zone as it would follow a time. Eastern prevailing time needs none."""
+    zone = text.strip().upper()
+    if zone in ("", "ET", "EPT", "EASTERN", "AMERICA/NEW_YORK", "US/EASTERN"):
+        return ""
+    if not _ZONED_CLOCK.fullmatch(f"0:00 {zone}") or zone.endswith("M"):
+        raise ValueError("expected a time zone such as EDT, EST, UTC or -05:00")
+    return zone
+
+
 def read_period_label(text: str) -> tuple[float, bool]:
     """`13`, `HE13`, `1300` or `13:00` in seconds, and whether it is marked: `02*`, `2X`."""
     found = _LABEL.fullmatch(text.upper())
