@@ -1,5 +1,6 @@
 """Settings for a process that is gridtally's alone. A program that imports it is left as it is."""
 
+import gc
 import sys
 from contextlib import suppress
 
@@ -16,6 +17,8 @@ class _NoPandas:
 
 def tune_process() -> None:
     sys.meta_path.insert(0, _NoPandas())
+    # Results come by the hundred thousand and hold no cycles, so looking for any is mostly waste.
+    gc.set_threshold(50_000)
     if sys.platform == "linux":
         import ctypes
 

@@ -20,9 +20,10 @@ from gridtally.models.versions import differing, matches, resolve
 
 # Each block that a run left, and the one that was there before it.
 _CHANGED = (
-    "SELECT subject, facts, first, last, max(id) AS after, (SELECT max(id) FROM blocks AS e "
+    "SELECT subject, facts, first, last, max(id) AS after, iif(?1 = 1, NULL, "
+    "(SELECT max(id) FROM blocks AS e "
     "INDEXED BY blocks_by_slot WHERE e.kind = b.kind AND e.subject = b.subject AND e.slot = b.slot "
-    "AND e.id < (SELECT min(id) FROM blocks WHERE run = ?1)) AS before "
+    "AND e.id < (SELECT min(id) FROM blocks WHERE run = ?1))) AS before "
     "FROM blocks AS b INDEXED BY blocks_by_run WHERE run = ?1 AND kind = ?2 GROUP BY subject, slot"
 )
 
@@ -159,13 +160,17 @@ def change_counts(ledger: Ledger, run: int) -> Iterator[ChangeCount]:
             for subject, was, now in _changed_records(ledger, kind, run):
                 yield ChangeCount(kind, subject, not was, bool(was and now), not now, None, None)
             continue
-        for subject, facts, first, last in ledger.execute(
-            f"SELECT subject, sum(facts), min(first), max(last) FROM ({_CHANGED}) "
-            "WHERE before IS NULL AND facts GROUP BY subject",
+        revised = []
+        for subject, facts, first, last, pairs in ledger.execute(
+            "SELECT subject, sum(facts) FILTER (WHERE before IS NULL), "
+            "min(first) FILTER (WHERE before IS NULL), max(last) FILTER (WHERE before IS NULL), "
+            "json_group_array(json_array(before, after)) FILTER (WHERE before IS NOT NULL) "
+            f"FROM ({_CHANGED}) GROUP BY subject",
             (run, kind.NAME),
         ):
-            yield ChangeCount(kind, subject, facts, 0, 0, first, last)
-        for subject, before, after in _changed_blocks(ledger, kind, run, with_added=False):
+            yield from [ChangeCount(kind, subject, facts, 0, 0, first, last)] if facts else ()
+            revised += [(subject, *pair) for pair in json.decode(pairs)]
+        for subject, before, after in revised:
             old, new = _differences(store, kind, before, after)
             if times := [*old.starts.tolist(), *new.starts.tolist()]:
                 both = int((matches(new, old) >= 0).sum())

@@ -45,6 +45,9 @@ class Gathering:
             )
         return self._gathered[read]
 
+    def release(self) -> None:
+        self._gathered.clear()
+
     def check_near(self, read: Read, anchor: Anchor, unit: int, start: float, end: float) -> None:
         key = read, 0 if isinstance(anchor, reads.Records | reads.Shared) else unit
         if key not in self._declared:

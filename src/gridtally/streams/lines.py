@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from functools import cache
 from itertools import repeat
 from typing import NamedTuple, get_args
 
@@ -51,10 +52,13 @@ def drafts_of(
     hours = [hour_number(start) for start in starts]
     accounts, drafts = [unit.billed_to for unit in fleet.units], list[Draft]()
 
+    due_at = [start + HOUR_S for start in starts]
+    closed_at = [max(due, complete_at) for due in due_at]
+    wait_s = cache(lambda missing: data.wait_s(bool(absent(missing))))
+
     def add(result: Line | CreditPart, each: _Amount) -> None:
-        due_at = result.start + HOUR_S
-        wait_s = data.wait_s(bool(each.missing and absent(each.missing)))
-        drafts.append((result, due_at, max(due_at, complete_at) + each.waits_s + wait_s))
+        final_at = closed_at[each.hour] + each.waits_s + wait_s(each.missing)
+        drafts.append((result, due_at[each.hour], final_at))
 
     for name, group in by_name.items():
         amounts = [each for item in group for each in _amounts(item)]
@@ -98,7 +102,7 @@ def _amounts(item: Item) -> Iterator[_Amount]:
         *map(each, item.quantity_and_price),
         *map(each, (bases, item.caution, item.pool, item.region, item.mw, item.waits_s)),
     )
-    return map(_Amount._make, zip(*columns, strict=False))
+    return map(tuple.__new__, repeat(_Amount), zip(*columns, strict=False))
 
 
 def _summed(amounts: list[_Amount], *, by_pool: bool) -> Iterator[_Amount]:

@@ -59,6 +59,14 @@ class Sheet:
             self._reads[read] = self._gather(_under(read, self.edition))
         return self._reads[read]
 
+    def release(self) -> None:
+        """It refers to itself, so its arrays would otherwise wait for the garbage collector."""
+        for other in self._others.values():
+            other.release()
+        for held in (self._values, self._reads, self._others):
+            held.clear()
+        self._facts.release()
+
     def _work_out(self, rule: Rule) -> Any:
         may_be_absent = isinstance(rule, Credit) or (isinstance(rule, Output) and rule.during)
         if may_be_absent and isinstance(rule, Output) and not self._may_have(rule):

@@ -195,6 +195,10 @@ class UnitStage:
                 whole_day += [sheet] if hours == day else []
                 money = earlier.pop(0) if over == "day" else self._money(units, hours)
                 yield self._kept(self._revise(sheet, over, money, watermark))
+                if hours != day:
+                    sheet.release()
+        for sheet in whole_day:
+            sheet.release()
 
     def _money(self, units: list[Unit], hours: _Hours) -> _Revisions:
         names = [unit.unit for unit in units]
