@@ -28,6 +28,11 @@ groups:
         labels: {team: operations}
         annotations:
           summary: "{{ $labels.unit }} is projected to fall short of its reserve, at its present ramp"
+      - alert: GridtallyCapacityShort
+        expr: max by (account, unit, severity) (gridtally_alert_open{kind="capacity_short"})
+        labels: {team: operations}
+        annotations:
+          summary: "{{ $labels.unit }} is short of its capacity commitment in an assessment interval, on assumed rules"
       - alert: GridtallyTelemetrySilent
         expr: max by (account, unit, severity) (gridtally_alert_open{kind="telemetry_silent"})
         labels: {team: operations}

@@ -143,7 +143,7 @@ def test_a_loss_with_no_price_says_so_and_leads_by_its_size(page, two_days):
     page.goto(two_days.url)
     expect(page.locator("td.unit a")).to_have_text([LONG, "STEAM-10", "STEAM-1", "REG"])
     expect(page.locator("td.risk").first).to_have_text("$50 + ?incomplete")
-    expect(tile(page, "At risk")).to_contain_text("incomplete: a price is missing")
+    expect(tile(page, "At risk")).to_contain_text("incomplete: an input is missing")
 
 
 def test_regulation_with_no_signal_is_not_called_ok(gridtally, tmp_path):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.results import EventResponse, Interval
+from gridtally.models.results.capacity import Assessment
 from gridtally.streams.store import Store
 
 SHIFT_S = 12 * HOUR_S
@@ -49,6 +50,9 @@ def moments_to_look(store: Store, unit: str, start: float, end: float) -> list[f
         if (answer := revision.counted) and answer.shortfall_mw:
             first = floor_to(answer.start, INTERVAL_S)
             starts.update(range(first, first + _LONGEST_MEASURING_S, INTERVAL_S))
+    for assessed in store.latest(Assessment, unit, start - INTERVAL_S, end):
+        if (performance := assessed.counted) and performance.shortfall_mw:
+            starts |= {performance.start, performance.start + INTERVAL_S}
     if intervals and starts:
         starts.add(intervals[-1].start + INTERVAL_S)
     moments = (time + INTERVAL_S - 1 for time in starts)

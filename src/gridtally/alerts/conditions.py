@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 from gridtally.alerts import input_checks
 from gridtally.alerts.board import Expiry, Finding, Kind, Observation
+from gridtally.alerts.reserve import Reserve
+from gridtally.alerts.risk import capacity_assumes
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
 from gridtally.alerts.wording import clock, in_words, megawatts, range_of
@@ -23,13 +25,6 @@ _RETIRED = Expiry("The unit is still silent, and nothing is expected of it.")
 _UNASSIGNED = Expiry("Its regulation assignment ended.")
 
 
-def _answering_an_event(running: Running) -> bool:
-    """A unit that leaves its basepoint to deliver reserve must not be told to come back."""
-    deviation_mw = (running.present and running.present.deviation_mw) or 0
-    helps = deviation_mw < 0 if running.unit.consumes else deviation_mw > 0
-    return helps and any(not reserve.measured for reserve in running.reserve)
-
-
 def way_back(running: Running) -> str | None:
     """None while it has no deviation."""
     target, reading, present = running.target, running.reading, running.present
@@ -43,7 +38,7 @@ def way_back(running: Running) -> str | None:
 
 def off_dispatch(running: Running) -> Observation:
     present = running.present
-    if present is None or present.following is None or _answering_an_event(running):
+    if present is None or present.following is None or running.delivering_reserve:
         return "unsure"
     if present.following or not present.deviation_mw:
         return "clear"
@@ -57,7 +52,7 @@ def off_dispatch(running: Running) -> Observation:
 
 def allowance(running: Running) -> Observation:
     deviation = running.deviation
-    if running.silent or deviation is None or _answering_an_event(running):
+    if running.silent or deviation is None or running.delivering_reserve:
         return "unsure"
     if deviation.allowance_mwh is None:
         return "clear"
@@ -150,15 +145,44 @@ def reserve_short(running: Running) -> Observation:
                 )
             continue
         seen = "unsure"
-        if (reserve.shortfall_mw or 0) > reserve.assigned_mw * _SHORT_SHARE_OF_ASSIGNMENT:
+        if (reserve.shortfall_mw or 0) > reserve.owed_mw * _SHORT_SHARE_OF_ASSIGNMENT:
             ramp = round(reserve.assumed_mw_per_min or 0, 2)
             return Finding(
-                f"Projected response {reserve.response_mw:,.1f} MW of {reserve.assigned_mw:,.1f} "
-                f"assigned, in {reserve.event}.",
+                f"Projected response {reserve.response_mw:,.1f} MW of {reserve.owed_mw:,.1f} "
+                f"called for, in {reserve.event}.{_given_back(reserve)}",
                 f"a ramp of {ramp:,.2f} MW a minute until minute ten" if ramp else "output holds",
                 _reserve_action(running, reserve.needed_mw, reserve.level_at),
             )
     return seen
+
+
+def _given_back(reserve: Reserve) -> str:
+    if reserve.at_risk is None:
+        return ""
+    charge, penalty, _ = reserve.at_risk
+    return (
+        f" On assumed rules that costs ${charge:,.0f} for today, and a penalty of ${penalty:,.0f}."
+    )
+
+
+def capacity_short(running: Running) -> Observation:
+    capacity = running.capacity
+    if capacity is None or capacity.assessed_until is None:
+        return Expiry("The assessment ended with the unit still short.")
+    if capacity.shortfall_mw is None or capacity.rate is None:
+        return "unsure"
+    if capacity.shortfall_mw == 0:
+        return "clear"
+    short = megawatts(capacity.shortfall_mw)
+    return Finding(
+        f"Projected charge ${capacity.projected_dollars:,.0f} this hour, on assumed rules; "
+        f"${capacity.so_far_dollars:,.0f} so far. It is {short} short of the "
+        f"{capacity.expected_mw:,.1f} expected, at "
+        f"${capacity.shortfall_mw * capacity.rate:,.0f} every five minutes.",
+        capacity_assumes(capacity),
+        f"Deliver {short} more.",
+        parse_time(capacity.short_since) if capacity.short_since else None,
+    )
 
 
 def _reserve_action(running: Running, needed_mw: float | None, until: float) -> str | None:
@@ -187,6 +211,7 @@ CHECKS: dict[Kind, Callable[[Running], Observation]] = {
         score_disqualification, ends_with_the_hour=False
     ),
     Kind("reserve_short", "Reserve falling short", "critical", 20, 60): reserve_short,
+    Kind("capacity_short", "Capacity falling short", "critical", 20, 60): capacity_short,
     Kind("telemetry_silent", "Telemetry silent", "critical", 0, 60): input_checks.telemetry_silent,
     Kind("telemetry_frozen", "Telemetry frozen", "critical", 0, 60): input_checks.telemetry_frozen,
     Kind(

@@ -64,6 +64,8 @@ class Dispatched(NamedTuple):
     """One unit. The last three are None unless its present output is known."""
 
     cells: list[Cell]
+    mean_so_far_mw: Floats
+    mean_if_held_mw: Floats
     so_far_mw: Floats
     """By interval. The open one's is that of its mean so far."""
     projected_mw: Floats
@@ -90,6 +92,7 @@ def dispatched(sheet: Sheet, now: float, output_mw: Floats) -> list[Dispatched]:
         passes = (projected_mwh > 0) & ~within_allowance(projected_mwh, sheet.edition.dispatch)
     allowance = None if sheet.fleet.consumes else float(sheet.edition.dispatch.hourly_allowance_mwh)
 
+    held_mw = hour.means_with(np.nan_to_num(hour.output_mw)[:, None] * hour.left)
     presents, targets = hour.presents(), hour.targets()
     off = [row for row, cell in enumerate(presents) if cell and cell.deviation_mw]
     since: dict[int, float] = {}
@@ -105,6 +108,8 @@ def dispatched(sheet: Sheet, now: float, output_mw: Floats) -> list[Dispatched]:
     return [
         Dispatched(
             cells[: hour.index + 1],
+            hour.done_mw[row],
+            held_mw[row],
             so_far.deviation_mw[row],
             projected_mw[row],
             Deviation(
@@ -158,16 +163,16 @@ class _Hour:
         self.index = min(int(now - self.edges[0]) // INTERVAL_S, INTERVALS_PER_HOUR - 1)
         self.heard = known(output_mw)[:, None]
         self.by_the_hour = _is_judged_by_the_hour(sheet)
-        self._left = (1 - self.elapsed) * self.heard
-        self._done_mw, self._done = self._means_so_far()
+        self.left = (1 - self.elapsed) * self.heard
+        self.done_mw, self._done = self._means_so_far()
 
     @cached_property
     def so_far(self) -> Verdict:
-        return _judged(self.sheet, self._done_mw, self._done)
+        return _judged(self.sheet, self.done_mw, self._done)
 
     def if_held(self, mw: Floats) -> Verdict:
         """With each unit at `mw` from now on."""
-        return self._judged_with(np.nan_to_num(mw)[..., None] * self._left)
+        return self._judged_with(np.nan_to_num(mw)[..., None] * self.left)
 
     @cached_property
     def latest_case(self) -> Sheet:
@@ -228,7 +233,7 @@ class _Hour:
         ends = np.array([(t.low_mw, t.high_mw) if t else (None, None) for t in targets], float).T
         after = ((self.edges[1:] - times[:, None]) / INTERVAL_S).clip(0, 1)[:, None, :]
         to_mw = np.nan_to_num(otherwise(ends, ends[::-1]))[:, None, :, None]
-        held_mw = self.output_mw[:, None] * (self._left - after)
+        held_mw = self.output_mw[:, None] * (self.left - after)
         deviation_mw = self._judged_with(held_mw + to_mw * after).deviation_mw
         # Once it is in the range, it is taken to follow whatever is asked next.
         total_mwh = hourly_total_mwh(np.where(after < 1, deviation_mw, 0.0))[..., 0]
@@ -274,11 +279,13 @@ class _Hour:
             done[row, index] = coverage * self.elapsed[index]
         return mw, done
 
-    def _judged_with(self, rest_mw: Floats) -> Verdict:
+    def means_with(self, rest_mw: Floats) -> Floats:
         """`rest_mw` is what the rest of each interval adds to its mean."""
-        covered = self._done + self._left
-        mw = share(np.nan_to_num(self._done_mw) * self._done + rest_mw, covered)
-        return _judged(self.sheet, round_mw(mw), covered)
+        done_mw = np.nan_to_num(self.done_mw) * self._done
+        return round_mw(share(done_mw + rest_mw, self._done + self.left))
+
+    def _judged_with(self, rest_mw: Floats) -> Verdict:
+        return _judged(self.sheet, self.means_with(rest_mw), self._done + self.left)
 
     def _at(self, mw: Floats) -> Verdict:
         """The open interval of the result judges an output of `mw`, held from now on."""
@@ -289,9 +296,9 @@ class _Hour:
 
     def _making_up(self, levels: Floats) -> Floats:
         """The output from now on that brings the hour's mean to each level's."""
-        covered = self._done + self._left
-        owed = np.nansum(levels * covered - np.nan_to_num(self._done_mw) * self._done, axis=-1)
-        return share(owed, self._left.sum(axis=-1))
+        covered = self._done + self.left
+        owed = np.nansum(levels * covered - np.nan_to_num(self.done_mw) * self._done, axis=-1)
+        return share(owed, self.left.sum(axis=-1))
 
     def _in_open(self, values: Floats, latest: Floats) -> Floats:
         is_open = np.arange(INTERVALS_PER_HOUR) == self.index

@@ -6,13 +6,14 @@ from decimal import Decimal
 import numpy as np
 from msgspec import Struct
 
+from gridtally.alerts.capacity import Capacity
 from gridtally.alerts.deviation import Dispatched
 from gridtally.alerts.reserve import Reserve
 from gridtally.alerts.scores import Regulators
-from gridtally.alerts.wording import megawatts
+from gridtally.alerts.wording import clock, in_words, megawatts
 from gridtally.models import money
 from gridtally.models.arrays import known, optional, otherwise
-from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.clock import INTERVALS_PER_HOUR, parse_time
 from gridtally.models.facts import ReserveEvent
 from gridtally.models.results.base import Basis
 from gridtally.rules.items import Item
@@ -26,6 +27,12 @@ class Risk(Struct, frozen=True):
     assumes: str
     basis: Basis = "tariff"
     """What its rule rests on."""
+    incomplete: bool = False
+    """An input is missing, so the true figure may be higher."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.dollars is not None and not self.incomplete
 
 
 def total(found: list[Risk]) -> Decimal:
@@ -63,12 +70,38 @@ def regulation_risks(regulators: Regulators, row: int) -> Iterator[Risk]:
 
 def reserve_risks(sheet: Sheet, row: int, answers: list[Reserve]) -> Iterator[Risk]:
     for answer in answers:
-        if answer.shortfall_mw and answer.counts_this_hour:
+        if answer.shortfall_mw and answer.at_risk:
+            short = f"{megawatts(answer.shortfall_mw)} short in {answer.event}"
+            charge, penalty, missing = answer.at_risk
+            assumes = f"{short}, for the day's reserve that has a price so far"
+            yield Risk("reserve_shortfall_charge", _times(charge, 1), assumes, "assumed")
+            assumes = f"{short}, for the days before, with no offset from the account's other units"
+            if missing:
+                names = (in_words(name.removeprefix("doubt:")) for name in sorted(missing))
+                assumes += f"; incomplete: {', '.join(names)}"
+            yield Risk("reserve_penalty", _times(penalty, 1), assumes, "assumed", bool(missing))
+        elif answer.shortfall_mw and answer.counts_this_hour:
             service = sheet.store.records(ReserveEvent)[answer.event].service
             (rate,) = optional(sheet["service_prices"].hourly(service).values[row])
             price = "no known price" if rate is None else f"${rate:,.2f}/MW"
             assumes = f"{megawatts(answer.shortfall_mw)} short for one hour at {price}"
             yield Risk("reserve_credit", _times(answer.shortfall_mw, rate), assumes)
+
+
+def capacity_risks(capacity: Capacity | None) -> Iterator[Risk]:
+    if capacity and (capacity.projected_dollars or capacity.incomplete):
+        assumes = capacity_assumes(capacity)
+        dollars, basis = capacity.projected_dollars, capacity.basis
+        yield Risk("non_performance_charge", dollars, assumes, basis, capacity.incomplete)
+
+
+def capacity_assumes(capacity: Capacity) -> str:
+    assumes = "its output in the hour's assessment intervals"
+    if capacity.assessed_until:
+        assumes = f"output holds until {clock(parse_time(capacity.assessed_until))}"
+    if capacity.assumed_ratio is None:
+        return assumes
+    return f"{assumes}, and a balancing ratio of {capacity.assumed_ratio:g} until PJM gives one"
 
 
 def _times(quantity: float, price: float | None) -> Decimal | None:

@@ -11,9 +11,10 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.alerts import risk
-from gridtally.alerts.deviation import Cell, Deviation, Target, dispatched
+from gridtally.alerts.capacity import Capacity, capacities
+from gridtally.alerts.deviation import Cell, Deviation, Dispatched, Target, dispatched
 from gridtally.alerts.inputs import Gap, Hearing, hearings, price_gaps, signal_gaps
-from gridtally.alerts.reserve import Reserve, running_reserves
+from gridtally.alerts.reserve import Reserve, Stakes, running_reserves
 from gridtally.alerts.responding import WINDOW_S, Answering
 from gridtally.alerts.scores import Regulation, Regulators
 from gridtally.alerts.sheets import Reading, sheet_as_of
@@ -29,6 +30,7 @@ from gridtally.streams.unit_sheet import fleets_of
 
 RETIRED_AFTER_S = 7 * DAY_S
 
+_DELIVERING = "It is answering a reserve event, so it has no target until that has been measured."
 _NOT_BELIEVED = Cell(None, "no_data", None)
 
 
@@ -62,6 +64,9 @@ class Running(Struct, frozen=True, kw_only=True):
     regulation: Regulation | None
     answering: Answering | None
     reserve: list[Reserve]
+    delivering_reserve: bool
+    """It has left its basepoint to answer a reserve event, and must not be told to come back."""
+    capacity: Capacity | None
     risks: list[risk.Risk]
     impossible: Impossible | None
     flat: Flat | None
@@ -86,6 +91,7 @@ def assess(
     readings: Mapping[str, Reading | None],
     assumptions: Assumptions,
     hour: int | None = None,
+    stakes: Stakes | None = None,
 ) -> list[Running]:
     """`readings` are the units' last samples. `hour` is the one that holds `now`, or an earlier."""
     start, found = floor_to(now, HOUR_S) if hour is None else hour, list[Running]()
@@ -93,21 +99,27 @@ def assess(
         own = [readings[unit.unit] for unit in group]
         moment = max([now, *(reading.time for reading in own if reading)])
         sheet = sheet_as_of(store, rulebook.at(start), group, start, start + HOUR_S, moment)
-        found += _assessed(sheet, now, own, assumptions)
+        found += _assessed(sheet, now, own, assumptions, {} if stakes is None else stakes)
     return found
 
 
 def _assessed(
-    sheet: Sheet, now: float, readings: list[Reading | None], assumptions: Assumptions
+    sheet: Sheet,
+    now: float,
+    readings: list[Reading | None],
+    assumptions: Assumptions,
+    stakes: Stakes,
 ) -> Iterator[Running]:
     fleet, silent_s = sheet.fleet, assumptions.silent_after_s
     ended = now >= fleet.end
     heard = list(map(Hearing, readings)) if ended else hearings(sheet, readings, now, silent_s)
-    hours = dispatched(sheet, now, np.array([hearing.output_mw for hearing in heard]))
+    output_mw = np.array([hearing.output_mw for hearing in heard])
+    hours = dispatched(sheet, now, output_mw)
+    capacity = capacities(sheet, now, hours, output_mw)
     until = np.array([h.reading.time if h.heard and h.reading else now for h in heard])
     regulators = Regulators(sheet, now, until)
     signals = {} if ended else signal_gaps(sheet, now, silent_s)
-    reserves = running_reserves(sheet, now, np.array([hearing.heard for hearing in heard]))
+    reserves = running_reserves(sheet, now, np.array([hearing.heard for hearing in heard]), stakes)
     energy_mwh = sum_of_known(sheet["energy"].mw, INTERVALS_PER_HOUR)[:, 0] / INTERVALS_PER_HOUR
     for row, (hearing, hour) in enumerate(zip(heard, hours, strict=True)):
         reserve, no_signal = reserves.get(row, []), signals.get(row)
@@ -115,7 +127,9 @@ def _assessed(
             *risk.dispatch_risks(sheet, row, hour, assumptions.deviation_rate),
             *risk.regulation_risks(regulators, row),
             *risk.reserve_risks(sheet, row, reserve),
+            *risk.capacity_risks(capacity.get(row)),
         ]
+        delivering = _is_delivering_reserve(sheet, row, now, hour, reserve)
         can_answer = hearing.heard and row in signals and not no_signal
         window_s = max(WINDOW_S, 2 * hearing.spacing_s)
         yield Running(
@@ -132,18 +146,29 @@ def _assessed(
             cells={fleet.start + n * INTERVAL_S: cell for n, cell in enumerate(hour.cells)},
             so_far_mw=optional(hour.so_far_mw[: len(hour.cells)]),
             deviation=hour.deviation,
-            target=hour.target,
+            target=None if delivering else hour.target,
             off_since=hour.off_since,
             regulating=row in signals,
             regulation=regulators.scores.get(row),
             answering=regulators.answering(row, window_s) if can_answer else None,
             reserve=reserve,
+            delivering_reserve=delivering,
+            capacity=capacity.get(row),
             risks=risks,
             impossible=hearing.impossible,
             flat=hearing.flat,
             gaps=[] if ended else [*filter(None, [no_signal]), *price_gaps(sheet, row, now, risks)],
-            notes=list(_notes(sheet, row, now)),
+            notes=[*_notes(sheet, row, now), *[_DELIVERING] * delivering],
         )
+
+
+def _is_delivering_reserve(
+    sheet: Sheet, row: int, now: float, hour: Dispatched, reserve: list[Reserve]
+) -> bool:
+    deviation_mw = (hour.present and hour.present.deviation_mw) or 0
+    helps = deviation_mw < 0 if sheet.fleet.consumes else deviation_mw > 0
+    in_tier1 = sheet["tier1_responding"].complete_at[row, : len(hour.cells)].max() > now
+    return helps and (bool(in_tier1) or any(not each.measured for each in reserve))
 
 
 def _is_expected(sheet: Sheet, row: int, reading: Reading | None, now: float) -> bool:

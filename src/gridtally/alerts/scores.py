@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.alerts.responding import Answering, answering
-from gridtally.alerts.sheets import Supposing, sheet_of
+from gridtally.alerts.sheets import Supposing, carried_on, sheet_of
 from gridtally.calculators.regulation import standing
 from gridtally.calculators.regulation.formulas import forfeited
 from gridtally.calculators.regulation.responses import Scoring, StepResponse
@@ -127,10 +127,10 @@ class Regulators:
         fleet, values = self._sheet.fleet, dict(item.values)
         if not item.by_interval or self._now >= fleet.end:
             return item
-        values["price"] = _carried_on(values["price"])
+        values["price"] = carried_on(values["price"])
         if not known(values["price"][item.listed[:, 0], 0]).all():
             service = item.name.removesuffix("_credit")
-            earlier = _carried_on(self._longer["service_prices"].by_interval(service).values)
+            earlier = carried_on(self._longer["service_prices"].by_interval(service).values)
             values["price"] = otherwise(values["price"], earlier[:, INTERVALS_PER_HOUR:])
         if (ratio := values.get("mileage_ratio")) is not None:
             ended = fleet.edges[1:] <= max(self._now, fleet.edges[1])
@@ -188,9 +188,3 @@ class Regulators:
             disqualifies=standing.qualification(historic, "unproven", rules) == "disqualified",
             paid_by="interval" if by_interval else "hour",
         )
-
-
-def _carried_on(values: Floats) -> Floats:
-    """Along each row, what is not known takes the last value that was."""
-    last = np.maximum.accumulate(np.where(known(values), np.arange(values.shape[1]), 0), axis=1)
-    return np.take_along_axis(values, last, axis=1)

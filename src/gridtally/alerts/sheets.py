@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Unit
@@ -56,3 +59,9 @@ def sheet_of(sheet: Sheet, rows: Sequence[int], hours_before: int = 0) -> Sheet:
     fleet, start = sheet.fleet, sheet.fleet.start - hours_before * HOUR_S
     some = Fleet([fleet.units[row] for row in rows], start, fleet.end, fleet.as_of[list(rows)])
     return UnitSheet(sheet.store, sheet.edition, some)
+
+
+def carried_on(values: Floats) -> Floats:
+    """Along each row, what is not known takes the last value that was."""
+    last = np.maximum.accumulate(np.where(known(values), np.arange(values.shape[1]), 0), axis=1)
+    return np.take_along_axis(values, last, axis=1)

@@ -31,6 +31,10 @@ _OF_UNITS: dict[str, tuple[str, Callable[[UnitNow], float | Decimal | None]]] = 
         "The score so far this hour",
         lambda u: u.regulation.score if u.regulation else None,
     ),
+    "capacity_shortfall_megawatts": (
+        "Short of what is expected, during an assessment interval",
+        lambda u: u.capacity.shortfall_mw if u.capacity else None,
+    ),
     "projected_risk_dollars": ("Dollars at risk this hour", lambda u: u.dollars_at_risk),
     "data_age_seconds": ("The age of the last sample", lambda u: u.age_s),
 }

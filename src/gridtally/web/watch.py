@@ -11,6 +11,7 @@ from gridtally.alerts.board import Board, Finding
 from gridtally.alerts.catching_up import SHIFT_S, moments_to_look
 from gridtally.alerts.conditions import observations
 from gridtally.alerts.inputs import CLOCK_SKEW_S, last_reading
+from gridtally.alerts.reserve import Stakes
 from gridtally.alerts.running import Assumptions, Running, assess
 from gridtally.alerts.sheets import Reading
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, parse_time
@@ -52,6 +53,7 @@ class Watch:
         self.watched_until: float | None = None
         """How far the last server had got, if that is known."""
         self._past: dict[str, dict[int, Running]] = {}
+        self._stakes: Stakes = {}
         self._observed_at: dict[str, float] = {}
         self._changed: set[str] = set()
         self._failed_at: dict[str, float] = {}
@@ -88,6 +90,7 @@ class Watch:
     def forget(self) -> None:
         """For when any fact may have changed."""
         self.readings.clear()
+        self._stakes.clear()
         self._changed.update(self.units)
 
     def forget_past(self, unit: str | None = None) -> None:
@@ -164,7 +167,9 @@ class Watch:
         readings = {unit.unit: self.reading(store, unit.unit, now, CLOCK_SKEW_S) for unit in units}
         try:
             self._catch_up(store, rulebook, units, now)
-            found = assess(store, rulebook, units, now, readings, self.assumptions)
+            found = assess(
+                store, rulebook, units, now, readings, self.assumptions, stakes=self._stakes
+            )
         except Exception:  # one unit must not blind the room to the others
             if len(units) == 1:
                 log.exception("%r could not be assessed", units[0].unit)
@@ -188,7 +193,9 @@ class Watch:
                     looks[moment].append(unit)
         for moment, some in sorted(looks.items()):
             readings = {unit.unit: last_reading(store, unit.unit, moment) for unit in some}
-            for running in assess(store, rulebook, some, moment, readings, self.assumptions):
+            for running in assess(
+                store, rulebook, some, moment, readings, self.assumptions, stakes=self._stakes
+            ):
                 self._observe(running, moment, caught_up=True)
 
     def _observe(self, running: Running, now: float, *, caught_up: bool) -> None:

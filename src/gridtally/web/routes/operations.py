@@ -21,7 +21,7 @@ from gridtally.web.routes.arguments import (
     shared,
     time_of,
 )
-from gridtally.web.views import events, fleet, hours, series, status
+from gridtally.web.views import capacity, events, fleet, hours, series, status
 from gridtally.web.views.common import Page, Paging
 
 LONGEST_SERIES_DAYS = 7
@@ -91,6 +91,17 @@ async def get_risks(
     if format == "csv":
         return as_csv("risks", table_of(hours.UnitRisk, found))
     return as_json(paging.of(found))
+
+
+@router.get("/capacity", **answers(capacity.FleetCapacity, csv=True))
+async def get_capacity(
+    room: TheRoom, scope: Seen, paging: Paged, account: MaybeName = None, format: Format = "json"
+) -> Response:
+    """Each unit's capacity performance in this hour's assessment intervals, on assumed rules."""
+    if format == "csv":
+        found = await room.call(capacity.capacity, room, scope, account, Paging())
+        return as_csv("capacity", table_of(capacity.UnitCapacity, found.items))
+    return await shared(room, capacity.capacity, scope, account, paging)
 
 
 @router.get("/series", **answers(series.Series))

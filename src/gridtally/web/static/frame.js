@@ -34,7 +34,7 @@ export function showFrame(page, status, { lost, signedIn }) {
 
 function assessmentNotice({ until, units_short }) {
   return h("a.notice.grave", { href: link("fleet") },
-    `■ Capacity performance is being assessed until ${clock(until)}. Units short: ${number(units_short, 0)}.`);
+    `■ Capacity performance is being assessed, at least until ${clock(until)}. Units short: ${number(units_short, 0)}.`);
 }
 
 function eventNotice(event, status) {

@@ -91,7 +91,7 @@ export const riskText = (risk) => `${words(risk.cause)}: ${risk.dollars == null 
 
 /** Whole dollars, which say so when a missing price leaves some out. */
 export const atLeast = (amount, incomplete) =>
-  (incomplete ? h("span", { title: "Incomplete: a price is missing" }, `${dollars(amount, 0)} + ?`) : dollars(amount, 0));
+  (incomplete ? h("span", { title: "Incomplete: an input is missing" }, `${dollars(amount, 0)} + ?`) : dollars(amount, 0));
 
 const BASES = {
   assumed: "Rests on our understanding of PJM's practice. We have not seen the rule's text.",

@@ -40,6 +40,8 @@ class Event(Struct, kw_only=True):
     level_window: tuple[Utc, Utc]
     sustained_at: Utc | None
     running: bool
+    percent_deployed: float = 100
+    """Of each assignment."""
     no_shortfall_because: str | None = None
     """Set if no unit can fall short in this event, whatever it does."""
 
@@ -212,6 +214,7 @@ def _event(room: Room, event: ReserveEvent) -> Event:
         level_window=(format_utc(level[0]), format_utc(level[1])),
         sustained_at=None if sustained_at is None else format_utc(sustained_at),
         running=room.now <= event.end,
+        percent_deployed=100 if rules.market == "tiered" else event.percent_deployed,
         no_shortfall_because=too_short if sustained_at is None else None,
     )
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from gridtally.alerts import risk
 from gridtally.alerts.alert import Alert, Utc
+from gridtally.alerts.capacity import Capacity
 from gridtally.alerts.deviation import Cell, Deviation, Target
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
@@ -59,13 +60,14 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     fresh: bool = False
     """Whether `mw` is recent enough to judge by."""
     risk_incomplete: bool = False
-    """A price is missing, so `dollars_at_risk` is less than the whole."""
+    """An input is missing, so `dollars_at_risk` is less than the whole."""
     target: Target | None = None
     mwh: float | None = None
     """Only for an hour that has ended."""
     missing: list[str] = []
     """The inputs that are not arriving: `signal` or `price`."""
     notes: list[str] = []
+    capacity: Capacity | None = None
 
 
 class Fleet(Struct):
@@ -158,7 +160,11 @@ def worst_first(row: UnitNow) -> tuple[int, float, Decimal]:
     """
     if row.state not in ("critical", "warning"):
         return STATES.index(row.state), 0, Decimal(0)
-    unpriced = row.risk_incomplete and row.deviation and row.deviation.projected_mwh
+    unpriced = (
+        any(each.dollars is None for each in row.risks)
+        and row.deviation
+        and row.deviation.projected_mwh
+    )
     return STATES.index(row.state), -(unpriced or 0), -(row.dollars_at_risk or Decimal(0))
 
 
@@ -235,11 +241,12 @@ def _with_figures(row: UnitNow, running: Running, cell: Cell | None) -> UnitNow:
         regulation=running.regulation,
         dollars_at_risk=risk.total(running.risks) if is_judged or running.risks else None,
         risks=running.risks,
-        risk_incomplete=any(each.dollars is None for each in running.risks),
+        risk_incomplete=not all(each.is_whole for each in running.risks),
         target=running.target if cell else None,
         mwh=running.mwh,
         missing=list(dict.fromkeys(gap.input for gap in running.gaps)),
         notes=running.notes,
+        capacity=running.capacity,
     )
 
 
@@ -256,6 +263,7 @@ def _lost_a_credit_or_is_charged(running: Running) -> bool:
     return bool(
         (running.deviation and running.deviation.passes_allowance)
         or (running.regulation and running.regulation.forfeits)
+        or (running.capacity and running.capacity.projected_dollars)
         or any(reserve.shortfall_mw and reserve.counts_this_hour for reserve in running.reserve)
     )
 

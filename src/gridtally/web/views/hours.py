@@ -23,6 +23,8 @@ class UnitRisk(Struct):
     """Null if its price is missing."""
     assumes: str
     projected: bool
+    basis: str
+    incomplete: bool
 
 
 async def past_hour(room: Room, scope: Scope, time: float | None) -> PastHour | None:
@@ -46,7 +48,10 @@ async def unit_at(room: Room, scope: Scope, name: str, time: float | None) -> Un
 async def risks_of(room: Room, scope: Scope, name: str, time: float | None) -> list[UnitRisk]:
     row = await unit_at(room, scope, name, time)
     about = row.unit, row.account, row.hour, hour_ending(parse_time(row.hour))
-    return [UnitRisk(*about, r.cause, r.dollars, r.assumes, not row.ended) for r in row.risks]
+    return [
+        UnitRisk(*about, r.cause, r.dollars, r.assumes, not row.ended, r.basis, not r.is_whole)
+        for r in row.risks
+    ]
 
 
 def _ended(room: Room, time: float | None) -> int | None:

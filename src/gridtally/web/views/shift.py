@@ -19,7 +19,7 @@ class Cost(Struct):
     cause: str
     dollars: Decimal
     incomplete: bool
-    """A price is missing, so some of it is not counted."""
+    """An input is missing, so some of it is not counted."""
     basis: str | None
     """What the rule rests on, if that is not the tariff."""
 
@@ -127,13 +127,13 @@ def _is_open_in(alert: Alert, start: int, stop: int) -> bool:
 def _by_cause(risks: list[Risk]) -> list[Cost]:
     causes: dict[str, list[Risk]] = defaultdict(list)
     for risk in risks:
-        if risk.dollars != 0:
+        if risk.dollars or not risk.is_whole:
             causes[risk.cause].append(risk)
     costs = [
         Cost(
             cause,
             sum((risk.dollars for risk in found if risk.dollars), dollars(0)),
-            any(risk.dollars is None for risk in found),
+            not all(risk.is_whole for risk in found),
             next((risk.basis for risk in found if risk.basis != "tariff"), None),
         )
         for cause, found in causes.items()

@@ -8,6 +8,7 @@ from gridtally.alerts.alert import Utc
 from gridtally.models.clock import format_utc
 from gridtally.web.access import Scope
 from gridtally.web.room import Room, Source
+from gridtally.web.views.capacity import Assessing, assessing
 from gridtally.web.views.common import owners_of, sees_alert, units_in
 from gridtally.web.views.events import Event, events
 from gridtally.web.views.fleet import summed, units_now
@@ -30,9 +31,11 @@ class Status(Struct, kw_only=True):
     """Why alerts and notes would not survive a restart."""
     dollars_at_risk: Decimal
     risk_incomplete: bool
-    """A price is missing, so some of the risk is not counted."""
+    """An input is missing, so some of the risk is not counted."""
     deviation_rate: float
     running_events: list[Event]
+    assessment: Assessing | None
+    """Set during a capacity assessment interval."""
 
 
 class Choices(Struct):
@@ -60,6 +63,7 @@ def status(room: Room, scope: Scope, trouble: str | None) -> Status:
         risk_incomplete=incomplete,
         deviation_rate=room.watch.assumptions.deviation_rate,
         running_events=events(room, scope, running_only=True),
+        assessment=assessing(room, scope),
     )
 
 

@@ -47,7 +47,7 @@ export function render({ fleet, choices, capacity }, params, live) {
   const empty = unitCount(fleet) ? "No unit matches." : "No unit has been heard from yet.";
   return [
     h("div.tiles.counts", null, tiles(fleet, params, status)),
-    capacity && h("div", { "data-key": "capacity" }, capacityPanel(capacity)),
+    capacity && h("div", { "data-key": "capacity" }, capacityPanel(capacity, params)),
     h("div.fleet", { "data-key": "units" }, panel(fleet.ended ? `Units in ${day(fleet.hour)} ${hourEnding(fleet.hour)}` : "Units, worst first", tools,
       table(columns(fleet, slots, status), fleet.items, { key: (u) => u.unit, rowClass: (u) => u.state, empty }),
       h("div.bar", null, legend(), pager(fleet, PAGE)))),
@@ -70,18 +70,18 @@ function tiles(fleet, params, status) {
       class: fleet.states[state] > 0 && state,
       "aria-current": params.state === state && "true",
     }));
-  const kind = fleet.risk_incomplete ? "incomplete: a price is missing" : fleet.ended ? "an estimate" : "projection";
+  const kind = fleet.risk_incomplete ? "incomplete: an input is missing" : fleet.ended ? "an estimate" : "projection";
   return [counts, tile(`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)}`, atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
     `${kind}; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
 }
 
-function capacityPanel(capacity) {
+function capacityPanel(capacity, params) {
   const figure = (name, field) => [name, (u) => number(u.capacity[field]), "number"];
-  const money = (name, field) => [name, (u) => dollars(u.capacity[field], 0), "number"];
+  const money = (name, field) => [name, (u) => atLeast(u.capacity[field], u.capacity.incomplete), "number"];
   return panel(["Capacity performance ", basisMark(capacity.basis)],
     [h("span", null, "So far ", h("strong", null, dollars(capacity.so_far_dollars, 0)), ", projected ", h("strong", null, atLeast(capacity.projected_dollars, capacity.incomplete))),
-      download("capacity")],
-    capacity.assumes && h("p.caution", null, capacity.assumes),
+      download("capacity", { account: params.account })],
+    capacity.assumed_ratio != null && h("p.caution", null, `PJM has not published the balancing ratio. These figures assume ${capacity.assumed_ratio}.`),
     table([
       ["Unit", (u) => unitLink(u.unit), "unit"],
       figure("Expected MW", "expected_mw"), figure("Delivering MW", "actual_mw"),
@@ -101,7 +101,7 @@ function columns({ ended, hour }, slots, status) {
   ];
   const risk = (u) => h("span", { title: u.risks.map(riskText).join("\n") || null },
     Number(u.dollars_at_risk) || u.risk_incomplete ? atLeast(u.dollars_at_risk, u.risk_incomplete) : UNKNOWN,
-    u.risk_incomplete ? h("span.under", null, "incomplete") : u.risks.some((r) => r.basis === "assumed" && Number(r.dollars)) && h("span.under", null, "assumed rules"));
+    u.risk_incomplete ? h("span.under", null, "incomplete") : u.risks.some((r) => r.basis === "assumed" && Number(r.dollars)) && h("span.under", null, "assumed"));
   return [
     ["State", (u) => stateBadge(u.state, status), "state"],
     ["Unit", (u) => [unitLink(u.unit, { end }), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],

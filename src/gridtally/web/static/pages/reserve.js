@@ -38,12 +38,12 @@ export function render({ events, answers, request }, params, status) {
     h("div.tiles", null,
       timer(event, status),
       tile("Began", clock(event.start, true), `${event.running ? "ends" : "ended"} ${clock(event.end, true)}`),
-      tile("Assigned", `${number(answers.assigned_mw)} MW`, `${number(answers.total, 0)} units`),
+      tile("Assigned", `${number(answers.assigned_mw)} MW`, `${number(answers.total, 0)} units${event.percent_deployed < 100 ? `; ${event.percent_deployed}% called for` : ""}`),
       tile(projected ? "Projected shortfall" : "Shortfall", megawatts(allUnknown ? null : answers.shortfall_mw),
         event.no_shortfall_because ? "none can arise in this event" : answers.unknown ? `not known for ${number(answers.unknown, 0)} of the units` : projected && "if each unit keeps its ramp to minute ten, then holds",
         { class: answers.shortfall_mw > 0 && "critical" })),
     event.no_shortfall_because && h("p.caution", { "data-key": "why" }, event.no_shortfall_because),
-    panel("Each unit's response, worst first", [h("span.soft", null, "Shaded: the measuring windows. Dashed: the assignment."), which, download("reserve-event", request)],
+    panel("Each unit's response, worst first", [h("span.soft", null, "Shaded: the measuring windows. Dashed: what was called for."), which, download("reserve-event", request)],
       answers.items.length ? h("div.cards", null, answers.items.map((answer) => card(answer, event, status))) : h("p.empty", null, "No unit to show."),
       pager(answers, CARDS)),
     list,
@@ -71,7 +71,8 @@ function verdict(answer, event, status) {
 }
 
 function card(answer, event, status) {
-  const { curve, assigned_mw, start_mw } = answer;
+  const { curve, start_mw } = answer;
+  const assigned_mw = (answer.assigned_mw * event.percent_deployed) / 100;
   const span = [seconds(event.start) - 180, seconds(event.sustained_at ?? event.end) + 180];
   const time = [...new Set([...span, ...curve.time])].sort((a, b) => a - b);
   const mw = heldAt(time, curve.time, curve.mw, Infinity).map((value, i) => (time[i] <= curve.time.at(-1) ? value : null));

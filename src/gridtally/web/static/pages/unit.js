@@ -75,7 +75,7 @@ export function render({ now, series, alerts, rows, explained }, params, live) {
         panel(now.ended ? `Lost in ${named}: an estimate` : "At risk this hour: a projection", download("risks", subject), table([
           ["Cause", (r) => [words(r.cause), " ", basisMark(r.basis)], "prose"],
           ["Assumes", (r) => r.assumes, "prose"],
-          ["Dollars", (r) => (r.dollars == null ? "Not priced" : dollars(r.dollars)), "number"],
+          ["Dollars", (r) => (r.dollars == null ? "Not priced" : `${dollars(r.dollars)}${r.incomplete ? " + ?" : ""}`), "number"],
         ], now.risks))),
       h("div", { "data-key": "settled" }, panel("Settled", [kinds, download(`results/${kind}`, results)],
         table([...TABLES[kind], ...COMMON], page.items, { key: (r) => `${r.start} ${r.item}`, empty: "Nothing has been settled in this span." }),
@@ -118,11 +118,11 @@ function deviationTile(d, note) {
 }
 
 function capacityTile(c) {
-  return c && tile(["Capacity shortfall ", basisMark(c.basis)], megawatts(c.shortfall_mw),
+  return c?.assessed_until && tile(["Capacity shortfall ", basisMark(c.basis)], megawatts(c.shortfall_mw),
     `of ${megawatts(c.expected_mw)} expected; ${dollars(c.so_far_dollars, 0)} so far, ${dollars(c.projected_dollars, 0)} projected`, { class: c.shortfall_mw > 0 ? "wide critical" : "wide" });
 }
 
-const riskTile = (u, label, note) => tile(label, atLeast(u.dollars_at_risk, u.risk_incomplete), u.risk_incomplete ? "incomplete: a price is missing" : note);
+const riskTile = (u, label, note) => tile(label, atLeast(u.dollars_at_risk, u.risk_incomplete), u.risk_incomplete ? "incomplete: an input is missing" : note);
 
 function scoreParts({ regulation: r, ended }, named) {
   const part = (name) => r[`${name}_score`] != null && [` ${name} `, h("strong", null, number(r[`${name}_score`], 2))];
