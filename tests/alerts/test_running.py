@@ -211,3 +211,9 @@ def test_since_2018_a_low_score_forfeits_its_intervals_and_not_the_hour():
     by_hour, by_interval = (running(3000, good, bad, edition=e) for e in ("five-minute", "2018"))
     assert "score_forfeit" not in faults(by_hour)
     assert "each interval's credit" in seen(by_interval, "score_forfeit").summary
+
+
+def test_an_alert_rounds_a_half_as_the_pages_do():
+    unit = running(90, DISPATCHED, steady(50, 0, 61), sample(90, 50))
+    assert unit.deviation.so_far_mwh == 1.25
+    assert "1.3 so far" in seen(unit, "allowance").summary

@@ -48,7 +48,7 @@ def test_a_past_hour_is_picked_and_has_its_own_figures(page, two_days):
     expect(tile(page, "Regulation score")).to_contain_text("1.00")
     page.get_by_label("Operating day").fill("2021-08-11")
     expect(page.locator(".heading")).to_contain_text("in 2021-08-11 HE13")
-    expect(tile(page, "Regulation score")).to_contain_text("0.00")
+    expect(tile(page, "Regulation score")).to_contain_text("0.00on 10.0 MW; not responding for 58")
     expect(page.locator(".scores")).to_contain_text("2021-08-11 HE13: correlation 0.00")
     page.goto(f"{two_days.url}/#/fleet")
     page.get_by_label("Operating day").fill("2021-08-11")

@@ -12,7 +12,7 @@ from gridtally.alerts.reserve import Reserve
 from gridtally.alerts.risk import capacity_assumes
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
-from gridtally.alerts.wording import clock, in_words, megawatts, range_of
+from gridtally.alerts.wording import clock, in_words, megawatts, range_of, tenths
 from gridtally.models.clock import parse_time
 
 _CLEAR_SHARE_OF_ALLOWANCE = 0.8
@@ -61,8 +61,8 @@ def allowance(running: Running) -> Observation:
         return "unsure" if near else "clear"
     rest = f"the deviation stays at {megawatts(deviation.assumed_mw)}"
     return Finding(
-        f"Projected {deviation.projected_mwh:,.1f} MWh this hour, against an allowance of "
-        f"{deviation.allowance_mwh:g}; {deviation.so_far_mwh:,.1f} so far.",
+        f"Projected {tenths(deviation.projected_mwh)} MWh this hour, against an allowance of "
+        f"{deviation.allowance_mwh:g}; {tenths(deviation.so_far_mwh)} so far.",
         rest if deviation.assumed_mw else "there is no more deviation",
         way_back(running),
         running.off_since,
@@ -148,7 +148,7 @@ def reserve_short(running: Running) -> Observation:
         if (reserve.shortfall_mw or 0) > reserve.owed_mw * _SHORT_SHARE_OF_ASSIGNMENT:
             ramp = round(reserve.assumed_mw_per_min or 0, 2)
             return Finding(
-                f"Projected response {reserve.response_mw:,.1f} MW of {reserve.owed_mw:,.1f} "
+                f"Projected response {tenths(reserve.response_mw)} MW of {tenths(reserve.owed_mw)} "
                 f"called for, in {reserve.event}.{_given_back(reserve)}",
                 f"a ramp of {ramp:,.2f} MW a minute until minute ten" if ramp else "output holds",
                 _reserve_action(running, reserve.needed_mw, reserve.level_at),
@@ -177,7 +177,7 @@ def capacity_short(running: Running) -> Observation:
     return Finding(
         f"Projected charge ${capacity.projected_dollars:,.0f} this hour, on assumed rules; "
         f"${capacity.so_far_dollars:,.0f} so far. It is {short} short of the "
-        f"{capacity.expected_mw:,.1f} expected, at "
+        f"{tenths(capacity.expected_mw)} expected, at "
         f"${capacity.shortfall_mw * capacity.rate:,.0f} every five minutes.",
         capacity_assumes(capacity),
         f"Deliver {short} more.",

@@ -50,6 +50,15 @@ def answering(
     )
 
 
+def dead_minutes(
+    step_s: float, request_mw: Floats, response_mw: Floats, assigned_mw: Floats
+) -> float:
+    """For how long, in these steps, the alert would have been open."""
+    size = int(WINDOW_S // step_s) + 1
+    request, response = (sliding_window_view(mw, size) for mw in (request_mw, response_mw))
+    return float(_judged(request, response, assigned_mw[size - 1 :])[0].sum() * step_s / 60)
+
+
 def _judged(request: Floats, response: Floats, assigned_mw: Floats) -> tuple[Mask, Mask]:
     """Of each window: whether it shows a dead unit, and whether a live one.
 

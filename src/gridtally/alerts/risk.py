@@ -1,6 +1,6 @@
 """What a unit stands to lose in an hour. These are estimates, and never settled amounts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 import numpy as np
@@ -10,13 +10,12 @@ from gridtally.alerts.capacity import Capacity
 from gridtally.alerts.deviation import Dispatched
 from gridtally.alerts.reserve import Reserve
 from gridtally.alerts.scores import Regulators
-from gridtally.alerts.wording import clock, in_words, megawatts
+from gridtally.alerts.wording import clock, in_words, megawatts, tenths
 from gridtally.models import money
 from gridtally.models.arrays import known, optional, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR, parse_time
 from gridtally.models.facts import ReserveEvent
 from gridtally.models.results.base import Basis
-from gridtally.rules.items import Item
 from gridtally.streams.sheet import Sheet
 
 
@@ -42,7 +41,7 @@ def total(found: list[Risk]) -> Decimal:
 def dispatch_risks(sheet: Sheet, row: int, hour: Dispatched, rate: float) -> Iterator[Risk]:
     if hour.deviation and hour.deviation.passes_allowance:
         mwh = hour.deviation.projected_mwh
-        assumes = f"{mwh:,.1f} MWh at an assumed ${rate:,.2f}/MWh"
+        assumes = f"{tenths(mwh)} MWh at an assumed ${rate:,.2f}/MWh"
         yield Risk("deviation_charge", _times(mwh, rate), assumes)
     under_mwh = -np.fmin(hour.projected_mw, 0) / INTERVALS_PER_HOUR
     if sheet.fleet.consumes or not (mwh := round(float(under_mwh.sum()), 3)):
@@ -56,7 +55,7 @@ def dispatch_risks(sheet: Sheet, row: int, hour: Dispatched, rate: float) -> Ite
     if lmp is None or lmp > 0:
         market = "real-time" if len(latest) else "day-ahead"
         price = "no known price" if lmp is None else f"{market} LMPs of ${lmp:,.2f}/MWh"
-        assumes = f"{mwh:,.1f} MWh at {price}, before fuel saved"
+        assumes = f"{tenths(mwh)} MWh at {price}, before fuel saved"
         yield Risk("energy_not_delivered", _times(mwh, lmp and round(lmp, 6)), assumes)
 
 
@@ -64,7 +63,7 @@ def regulation_risks(regulators: Regulators, row: int) -> Iterator[Risk]:
     if regulation := regulators.scores.get(row):
         lost, items = regulators.lost(row)
         assumes = f"a score of {regulation.projected_score:.2f} for the hour, against 1.00"
-        basis = _weakest(items)
+        basis = weakest(item.basis for item in items)
         yield Risk("regulation_credit", lost, assumes, basis)
 
 
@@ -110,6 +109,6 @@ def _times(quantity: float, price: float | None) -> Decimal | None:
     return money.amounts(np.multiply, np.array([quantity]), np.array([price]))[0]
 
 
-def _weakest(items: list[Item]) -> Basis:
-    bases = {item.basis for item in items}
+def weakest(given: Iterable[str | None]) -> Basis:
+    bases = set(given)
     return "assumed" if "assumed" in bases else "reported" if "reported" in bases else "tariff"

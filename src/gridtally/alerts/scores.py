@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from gridtally.alerts.responding import Answering, answering
+from gridtally.alerts.responding import Answering, answering, dead_minutes
 from gridtally.alerts.sheets import Supposing, carried_on, sheet_of
 from gridtally.calculators.regulation import standing
 from gridtally.calculators.regulation.formulas import forfeited
@@ -40,6 +40,8 @@ class Regulation(Struct, frozen=True):
     disqualifies: bool
     paid_by: Literal["hour", "interval"] = "hour"
     """What a score under `forfeit_score` loses."""
+    dead_minutes: float = 0.0
+    """For how long in the hour the unit was not responding."""
 
 
 class Regulators:
@@ -164,7 +166,9 @@ class Regulators:
         fleet, own = sheet.fleet, self._steps[row]
         score, correlation, delay, energy = (optional(part[row])[0] for part in scoring.hours)
         assert score is not None
-        assigned = known(own.assigned_mw) & (self._times < fleet.end)
+        in_hour = self._times < fleet.end
+        steps = own.signal * own.assigned_mw, own.response_mw, own.assigned_mw
+        assigned = known(own.assigned_mw) & in_hour
         past = self._times <= (self._heard_until[row] if self._now < fleet.end else fleet.end)
         done = int((assigned & past & known(own.signal + own.response_mw)).sum())
         left = int((assigned & (self._times > self._now)).sum())
@@ -187,4 +191,5 @@ class Regulators:
             forfeits=bool(forfeited(np.array([at_stake]), rules)[0]),
             disqualifies=standing.qualification(historic, "unproven", rules) == "disqualified",
             paid_by="interval" if by_interval else "hour",
+            dead_minutes=round(dead_minutes(rules.step_s, *(mw[in_hour] for mw in steps)), 1),
         )

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from decimal import ROUND_HALF_UP, Decimal
 
 from gridtally.models.clock import EASTERN
 
@@ -17,9 +18,16 @@ def clock(time: float) -> str:
     return datetime.fromtimestamp(time, EASTERN).strftime("%H:%M:%S")
 
 
+def tenths(value: float | None) -> str:
+    """Halves round up, as they do on the pages, so that both show the same figure."""
+    if value is None:
+        return "not known"
+    return f"{Decimal(repr(float(value))).quantize(Decimal('0.1'), ROUND_HALF_UP) + 0:,}"
+
+
 def megawatts(mw: float) -> str:
     """To a tenth, unless that would show something as nothing."""
-    return f"{mw:,.1f} MW" if mw == 0 or abs(mw) >= 0.05 else f"{mw:.2g} MW"
+    return f"{tenths(mw)} MW" if mw == 0 or abs(mw) >= 0.05 else f"{mw:.2g} MW"
 
 
 def range_of(low_mw: float | None, high_mw: float | None) -> str:

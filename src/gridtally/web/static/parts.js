@@ -3,7 +3,7 @@
 import { changed, link } from "./address.js";
 import { url } from "./api.js";
 import { h } from "./dom.js";
-import { dollars, number, words } from "./format.js";
+import { dollars, number, UNKNOWN, words } from "./format.js";
 
 /** Each state has a shape and a word of its own, so that colour is never the only sign. */
 export const STATES = {
@@ -98,11 +98,16 @@ const BASES = {
   reported: "Rests on others' accounts of PJM's manual. We have not seen the rule's text.",
 };
 
-export const basisMark = (basis) => basis in BASES && h("abbr.standing.basis", { title: BASES[basis] }, `${basis} rules`);
+export const basisMark = (basis, how = "") => basis in BASES && h("abbr.standing.basis", { title: BASES[basis] }, `${how}${basis} rules`);
 
-/** The MW that would end a deviation. An end that is null is open. */
-export function rangeText({ low_mw, high_mw }) {
-  if (low_mw == null) return high_mw == null ? "Any" : `≤ ${number(high_mw)}`;
-  if (high_mw == null) return `≥ ${number(low_mw)}`;
-  return low_mw === high_mw ? number(low_mw, low_mw * 10 % 1 ? 3 : 1) : `${number(low_mw)} to ${number(high_mw)}`;
+/** The weakest basis of some risks, if any of their dollars do not rest on the tariff. */
+export const basisOf = (risks) => Object.keys(BASES).find((basis) => risks.some((r) => r.basis === basis && Number(r.dollars)));
+
+/** The MW at which a unit has no deviation. An end that is null is open. */
+export function targetText({ target, rule }, unit = "") {
+  if (!target) return UNKNOWN;
+  const { low_mw: low, high_mw: high } = target;
+  if (low == null && high == null) return rule === "regulating" ? "The signal" : "Any";
+  if (low == null || high == null) return `${low == null ? "≤" : "≥"} ${number(low ?? high)}${unit}`;
+  return `${low === high ? number(low, (low * 10) % 1 ? 3 : 1) : `${number(low)} to ${number(high)}`}${unit}`;
 }

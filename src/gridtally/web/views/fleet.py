@@ -18,6 +18,7 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, format_utc
 from gridtally.models.facts import Unit
 from gridtally.models.money import dollars
 from gridtally.models.results import Interval
+from gridtally.models.results.base import Basis
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging, owners_of, sees_unit, unit_in
@@ -26,6 +27,7 @@ State: TypeAlias = Literal["stale", "critical", "warning", "unjudged", "ok", "sh
 STATES: tuple[State, ...] = get_args(State)
 
 _HEAT_SPANS_KEPT = 4
+_DEAD_MINUTES = 5
 
 
 class UnitNow(Struct, frozen=True, kw_only=True):
@@ -81,6 +83,8 @@ class Fleet(Struct):
     """This and the dollars count every unit, whatever the filters."""
     dollars_at_risk: Decimal
     risk_incomplete: bool
+    risk_basis: Basis
+    """The weakest that any of those dollars rest on."""
 
 
 class PastHour(NamedTuple):
@@ -132,7 +136,8 @@ def fleet(
         replace(r, heat=_heat(room, r.unit, start, stop)) if intervals else r for r in page.items
     ]
     about = format_utc(start), format_utc(hour), past is not None, *summed(everyone)
-    return Fleet(rows, page.total, page.offset, *about)
+    basis = risk.weakest(each.basis for row in everyone for each in row.risks if each.dollars)
+    return Fleet(rows, page.total, page.offset, *about, basis)
 
 
 def summed(rows: list[UnitNow]) -> tuple[dict[str, int], Decimal, bool]:
@@ -171,17 +176,18 @@ def worst_first(row: UnitNow) -> tuple[int, float, Decimal]:
 def past_row(running: Running, hour: int) -> UnitNow:
     cells = list(running.cells.values())
     worst = max(reversed(cells), key=lambda c: (abs(c.deviation_mw or 0), c.following is None))
+    was_dead = bool(running.regulation and running.regulation.dead_minutes >= _DEAD_MINUTES)
     state: State = "ok"
     if all(cell.rule == "no_data" for cell in cells):
         state = "stale" if running.expected else "idle"
-    elif _lost_a_credit_or_is_charged(running):
+    elif was_dead or _lost_a_credit_or_is_charged(running):
         state = "critical"
     elif worst.deviation_mw or _scores_low(running):
         state = "warning"
     elif worst.following is None or (_regulates(cells) and not running.regulation):
         state = "unjudged"
     row = _with_figures(_bare_row(running.unit, hour, running.reading, None), running, worst)
-    return replace(row, state=state, ended=True)
+    return replace(row, state=state, ended=True, alerts=["not_responding"] * was_dead)
 
 
 def _row(room: Room, unit: Unit, alerts: list[Alert]) -> UnitNow:

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { age, clock, day, dollars, hourEnding, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
 import { hourPicker, pastHour } from "../hour_picker.js";
 import {
-  atLeast, basisMark, download, meter, pager, panel, projection, rangeText, riskText, select, stateBadge, table, tile, unitLink,
+  atLeast, basisMark, basisOf, download, meter, pager, panel, projection, riskText, select, stateBadge, table, targetText, tile, unitLink,
 } from "../parts.js";
 
 const PAGE = 50;
@@ -57,7 +57,7 @@ export function render({ fleet, choices, capacity }, params, live) {
 function tiles(fleet, params, status) {
   const notes = {
     stale: fleet.ended ? "no telemetry" : "no recent telemetry",
-    critical: fleet.ended ? "charged, or lost a credit" : "act within the hour",
+    critical: fleet.ended ? "charged, or lost credit" : "act within the hour",
     warning: "drifting, or scoring low",
     unjudged: "an input is missing",
     ok: `of ${number(unitCount(fleet), 0)} units`,
@@ -71,7 +71,7 @@ function tiles(fleet, params, status) {
       "aria-current": params.state === state && "true",
     }));
   const kind = fleet.risk_incomplete ? "incomplete: an input is missing" : fleet.ended ? "an estimate" : "projection";
-  return [counts, tile(`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)}`, atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
+  return [counts, tile([`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)} `, basisMark(fleet.risk_basis, "partly ")], atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
     `${kind}; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
 }
 
@@ -101,7 +101,7 @@ function columns({ ended, hour }, slots, status) {
   ];
   const risk = (u) => h("span", { title: u.risks.map(riskText).join("\n") || null },
     Number(u.dollars_at_risk) || u.risk_incomplete ? atLeast(u.dollars_at_risk, u.risk_incomplete) : UNKNOWN,
-    u.risk_incomplete ? h("span.under", null, "incomplete") : u.risks.some((r) => r.basis === "assumed" && Number(r.dollars)) && h("span.under", null, "assumed"));
+    u.risk_incomplete ? h("span.under", null, "incomplete") : h("span.under", null, basisOf(u.risks)));
   return [
     ["State", (u) => stateBadge(u.state, status), "state"],
     ["Unit", (u) => [unitLink(u.unit, { end }), h("span.under", null, [u.account, u.zone].filter(Boolean).join(" · "))], "unit"],
@@ -120,13 +120,13 @@ const heading = (name, under) => [name, h("span.under", null, under)];
 
 function target(u) {
   const under = u.target?.by ? `by ${clock(u.target.by, true)}` : u.target?.too_late ? "past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`;
-  return [h(u.deviation_mw ? "strong" : "span.soft", null, u.target ? rangeText(u.target) : UNKNOWN), h("span.under", null, under)];
+  return [h(u.deviation_mw ? "strong" : "span.soft", null, targetText(u)), h("span.under", null, under)];
 }
 
 /** The deviation, and anything wrong that the other columns do not account for. */
 function remarks({ deviation_mw, alerts, missing, notes }) {
   const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
-  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`), notes[0] && "provisional"].filter(Boolean).join(" · ");
+  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`), notes[0] && "pending"].filter(Boolean).join(" · ");
 }
 
 function deviationText(deviation, ended) {

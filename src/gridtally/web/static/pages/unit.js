@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { explanation, loadExplanation } from "../explanation.js";
 import { age, clock, day, dollars, hourEnding, megawatts, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
 import { hourPicker, pastHour } from "../hour_picker.js";
-import { atLeast, basisMark, download, meter, pager, panel, rangeText, standing, stateBadge, step, table, tabs, tile } from "../parts.js";
+import { atLeast, basisMark, basisOf, download, meter, pager, panel, standing, stateBadge, step, table, tabs, targetText, tile } from "../parts.js";
 import { outputChart, regulationCharts } from "./unit_charts.js";
 
 const SPANS = [["15 min", 900], ["1 h", 3600], ["3 h", 10800], ["24 h", 86400], ["7 days", 604800]];
@@ -91,7 +91,7 @@ function tiles(u, status) {
   const deadline = t?.by ? `by ${clock(t.by, true)}, to stay inside the allowance` : t?.too_late && "now: the allowance is already lost";
   return [
     tile("Output", h(stale ? "s" : "span", null, megawatts(u.mw)), status.frozen ? "age not known" : `sample age: ${age(u.age_s)}`, { class: stale && "stale" }),
-    tile("Target", t ? h("span.range", null, `${rangeText(t)}${t.low_mw == null && t.high_mw == null ? "" : " MW"}`) : UNKNOWN,
+    tile("Target", targetText(u, " MW"),
       [deadline && h("strong", null, deadline, h("br")), `basepoint ${number(u.basepoint_mw)}, ramp-limited ${number(u.rld_mw)}`], { class: u.deviation_mw ? "wide warning" : "wide" }),
     tile("Rule", h("span.worded", null, words(u.rule)), u.deviation_mw ? `deviation ${signed(u.deviation_mw)} MW` : u.deviation_mw === 0 && "no deviation"),
     deviationTile(d, d && `projected ${number(d.projected_mwh)} at ${number(d.assumed_mw)} MW from here`),
@@ -107,7 +107,9 @@ function pastTiles(u) {
     tile("Energy", u.mwh == null ? UNKNOWN : `${number(u.mwh)} MWh`),
     tile("Worst interval", h("span.worded", null, words(u.rule)), u.deviation_mw ? `deviation ${signed(u.deviation_mw)} MW` : u.deviation_mw === 0 && "no deviation"),
     deviationTile(u.deviation, u.deviation?.passes_allowance ? "charged" : "not charged"),
-    r && tile("Regulation score", number(r.score, 2), `on ${megawatts(r.assigned_mw)}${r.forfeits ? "; forfeited" : ""}`, { class: r.forfeits && "critical" }),
+    r && tile("Regulation score", number(r.score, 2),
+      `on ${megawatts(r.assigned_mw)}${r.dead_minutes ? `; not responding for ${number(r.dead_minutes, 0)} min` : ""}${r.forfeits ? "; under the minimum" : ""}`,
+      { class: (r.forfeits || u.alerts.length > 0) && "critical" }),
     riskTile(u, "Lost", "an estimate"),
   ];
 }
@@ -122,11 +124,12 @@ function capacityTile(c) {
     `of ${megawatts(c.expected_mw)} expected; ${dollars(c.so_far_dollars, 0)} so far, ${dollars(c.projected_dollars, 0)} projected`, { class: c.shortfall_mw > 0 ? "wide critical" : "wide" });
 }
 
-const riskTile = (u, label, note) => tile(label, atLeast(u.dollars_at_risk, u.risk_incomplete), u.risk_incomplete ? "incomplete: an input is missing" : note);
+const riskTile = (u, label, note) => tile(label, atLeast(u.dollars_at_risk, u.risk_incomplete),
+  [u.risk_incomplete ? "incomplete: an input is missing " : `${note} `, basisMark(basisOf(u.risks))]);
 
 function scoreParts({ regulation: r, ended }, named) {
-  const part = (name) => r[`${name}_score`] != null && [` ${name} `, h("strong", null, number(r[`${name}_score`], 2))];
-  return r && h("span.scores", null, h("span.soft", null, ended ? `${named}:` : "This hour so far:"), ["correlation", "delay", "energy"].map(part));
+  const part = (name) => [` ${name} `, h("strong", null, number(r[`${name}_score`], 2))];
+  return r && h("span.scores", null, h("span.soft", null, ended ? `${named}:` : "This hour so far:"), r.correlation_score == null ? [" score ", h("strong", null, number(r.score, 2))] : ["correlation", "delay", "energy"].map(part));
 }
 
 const explain = (row, text) => h("a", { href: changed({ at: row.start, item: row.item }) }, text);
