@@ -160,3 +160,29 @@ def test_regulation_with_no_signal_is_not_called_ok(gridtally, tmp_path):
         ["signal_missing"],
         ["signal"],
     )
+
+
+def test_an_assessment_interval_shows_each_units_shortfall_and_dollars(page, gridtally, tmp_path):
+    # From 12:10, 80 MW are expected. Each MW short costs $365 an interval.
+    outputs, year = {"SHORT": 50, "WHOLE": 90}, "2021-06-01,2022-06-01"
+    given = write_files(
+        tmp_path / "in",
+        telemetry="unit,time,mw\n"
+        + "\n".join(f"{u},{at(s)},{mw}" for u, mw in outputs.items() for s in range(0, 901, 60)),
+        capacity_commitments="unit,start,end,ucap_mw,net_cone\n"
+        + "\n".join(f"{unit},{year},100,360" for unit in outputs),
+        assessment_intervals=f"start,end,balancing_ratio\n{at(600)},{at(1800)},0.8",
+    )
+    gridtally("replay", given, "--out", tmp_path / "out")
+    with Server("serve", tmp_path / "out") as server:
+        page.goto(server.ready().url)
+        expect(page.locator("#notices")).to_contain_text("until 12:30. Units short: 1.")
+        panel = page.locator("[data-key=capacity]")
+        expect(panel.get_by_role("heading")).to_contain_text("assumed rules")
+        expect(panel.locator("tbody tr")).to_have_text(
+            ["SHORT80.050.030.0$10,950$43,800", "WHOLE80.090.00.0$0$0"]
+        )
+        expect(tile(page, "At risk")).to_contain_text("partly assumed rules$43,800")
+        panel.get_by_role("link", name="SHORT").click()
+        expect(tile(page, "Capacity shortfall")).to_contain_text("30.0 MWof 80.0 MW expected")
+        expect(page.locator(".alerts")).to_contain_text("Open since 12:10:00")
