@@ -88,8 +88,11 @@ async def test_totals_equal_replays_through_kills_outages_rebalances_and_repeats
         else:
             send(pipeline, part[:200])
             await eventually(lambda: query(url, "SELECT 1 FROM gridtally_offsets"))
+            await sink.ready()
             postgres.crash() if fault == "restart" else query(url, REFUSE)
             send(pipeline, part[200:])
+            cause = "no room" if fault == "refuse" else "connection"
+            await eventually(lambda sink=sink, cause=cause: cause in sink.log.read_text())
             await eventually(lambda sink=sink: "the database" in sink.get("/readyz")[1])
             postgres.start() if fault == "restart" else query(url, "DROP FUNCTION refuse CASCADE")
     counts = " + ".join(f"(SELECT count(*) FROM revisions_of_{kind.NAME})" for kind in RESULTS)
@@ -103,7 +106,6 @@ async def test_totals_equal_replays_through_kills_outages_rebalances_and_repeats
         for row in read_csv(revised / "lines.csv")
     )
     await eventually(lambda: published_totals(pipeline) == totals_of(revised))
-    assert "no room" in sink.log.read_text()
     assert await sink.stop() == 0
 
 
