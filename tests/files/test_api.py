@@ -4,6 +4,7 @@ import subprocess
 import sys
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -95,7 +96,11 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
         "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)), names
     )
     assert list(names["found"].differences.cause) == ["quantity", "price"]
-    assert names["test"].score == 0.933333
+    # Every ten seconds: the lesser of the error now and with the next step's response.
+    asked = 10 * names["signal"][::5]
+    errors = np.fmin(abs(0.2 * asked), abs(np.append(0.8 * asked[1:], np.nan) - asked))
+    error, size = (values.reshape(-1, 30).mean(axis=1) for values in (errors, abs(asked)))
+    assert names["test"].score == pytest.approx((1 - error / (size / 2 + 5)).mean(), abs=1e-6)
 
 
 def test_importing_the_package_and_asking_for_help_load_nothing_heavy():
