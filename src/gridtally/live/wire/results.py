@@ -3,7 +3,7 @@
 import typing
 from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Generic, Literal
 from urllib.parse import quote
 
@@ -84,7 +84,7 @@ def encode(
     value = msgspec.structs.asdict(result) | {"start": format_utc(result.start)}
     if revision.status == "withdrawn":
         value |= dict.fromkeys(result.TOTALS)
-    identity = "/".join([result.NAME, *(quote(str(value[name]), ":") for name in result.KEY)])
+    identity = "/".join([result.NAME, *(_quoted(str(value[name])) for name in result.KEY)])
     if fields is not None:
         value = {name: cell for name, cell in value.items() if name in fields}
     message = {
@@ -96,6 +96,11 @@ def encode(
         "difference": difference,
     }
     return identity.encode(), json.encode(message)
+
+
+@lru_cache(maxsize=1 << 14)
+def _quoted(part: str) -> str:
+    return quote(part, ":")
 
 
 def decode(kind: type[Result], message: bytes) -> Revision[Result]:

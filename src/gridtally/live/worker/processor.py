@@ -28,7 +28,7 @@ from gridtally.live.worker.outbox import Outbox, SentFields
 from gridtally.live.worker.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.worker.store import PartitionStore
 from gridtally.models.aliases import Aliases
-from gridtally.models.clock import day_around
+from gridtally.models.clock import HOUR_S, day_around
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Alias, Record
@@ -179,6 +179,8 @@ class Processor(ABC):
 
     def advance(self, watermark: work.Watermark) -> None:
         """Apply the facts before the open interval."""
+        if watermark.time // HOUR_S != self.checkpoint.watermark // HOUR_S:
+            self.store.start_hour()
         self.checkpoint.reached = watermark
         self._apply(self.checkpoint.watermark)
         self.catching_up = False

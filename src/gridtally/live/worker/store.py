@@ -22,18 +22,27 @@ from gridtally.models.results import RESULTS, Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
+_SMALL_FACTS = 300
+_MOST_SMALL_BLOCKS = 8000
+
 
 class PartitionStore(Store):
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
-        self._subjects: dict[type[Row], set[str]] = {}
-        self._records: dict[type[Record], dict[str, Any]] = {}
-        self._recent = RecentBlocks()
         self.unsent: list[Emitted[Result]] = []
+        self.forget()
 
     def forget(self) -> None:
         """For when the entries have been rolled back."""
-        self._subjects, self._records, self._recent = {}, {}, RecentBlocks()
+        self._subjects: dict[type[Row], set[str]] = {}
+        self._records: dict[type[Record], dict[str, Any]] = {}
+        self._recent = RecentBlocks()
+        self._small: dict[tuple[type[Row], str, int], Table] = {}
+        """Schedules, offers and the like, which every interval reads again for every unit."""
+
+    def start_hour(self) -> None:
+        """So that only what is still in use stays in memory."""
+        self._small.clear()
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
         if kind not in self._subjects:
@@ -48,17 +57,25 @@ class PartitionStore(Store):
         return [Extent(*e[:4]) for e in self._entries.between(kind.NAME, subject, start, end)]
 
     def block(self, kind: type[Row], subject: str, slot: int) -> Table:
-        block = self._recent.get((kind, subject, slot))
+        key = kind, subject, slot
+        block = self._small.get(key)
+        block = self._recent.get(key) if block is None else block
         if block is None:
             data = self._entries.data(kind.NAME, subject, slot)
             block = unpack(kind, subject, data) if data else Table(kind, subject)
-            self._recent.keep(slot, block)
+            if len(block) > _SMALL_FACTS:
+                self._recent.keep(slot, block)
+            else:
+                if len(self._small) >= _MOST_SMALL_BLOCKS:
+                    self._small.clear()
+                self._small[key] = block
         return block
 
     def put_block(self, slot: int, block: Table) -> None:
         if block.subject not in self.subjects(block.kind):
             self._subjects[block.kind].add(block.subject)
         self._recent.pop((block.kind, block.subject, slot), None)
+        self._small.pop((block.kind, block.subject, slot), None)
         entry = (
             Entry(*Extent.of(slot, block), pack(block))
             if block
