@@ -14,7 +14,16 @@ from msgspec.structs import replace
 from gridtally.models import facts as f
 from gridtally.models.clock import operating_day
 from gridtally.models.facts import accounts, black_start, exposure, pools, prd
-from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision
+from gridtally.models.results import (
+    EventResponse,
+    Hour,
+    Interval,
+    Line,
+    ReservePenalty,
+    Result,
+    Revision,
+)
+from gridtally.models.results.capacity import Assessment
 from gridtally.streams.market.jobs import Jobs
 from tests.market import support
 from tests.market.support import Market, at, during
@@ -180,7 +189,21 @@ def credit_year():
     ]  # fmt: skip
 
 
-WORLD = flat([market_day(), black_start_months(), delivery_year(), credit_year()])
+def since_2022():
+    """G falls short in an event and in an emergency, and H makes up for some of each."""
+    event = {"event": "E", "end": T0 + 1800, "days": 21}
+    return [
+        result(ReservePenalty, "G", T0, shortfall_mw=9.0, priced_reserve="9@600", **event),
+        result(ReservePenalty, "H", T0, shortfall_mw=0.0, over_response_mw=4.0, **event),
+        result(Assessment, "G", T0, bonus_mw=0.0, charge=70.0),
+        result(Assessment, "H", T0, bonus_mw=5.0, charge=0.0),
+        credit("non_performance", "non_performance", -70),
+        credit("penalty", "shortfall", -450),
+        credit("da_secondary_reserve", "clearing_price", 25),
+    ]
+
+
+WORLD = flat([market_day(), since_2022(), black_start_months(), delivery_year(), credit_year()])
 _AMOUNTS = ("mw", "rt_mw", "lmp", "price", "amount", "share", "mwh", "deviation_mw", "base_mw")
 
 
@@ -200,13 +223,21 @@ def mistaken(given):
     return field and replace(given, **{field: getattr(given, field) / 2})
 
 
-@pytest.mark.parametrize(("whole", "edition"), [(True, "five-minute"), (False, "2012")])
-def test_each_change_reaches_every_result_that_rests_on_it(whole, edition):
+@pytest.mark.parametrize(
+    ("whole", "edition", "only_here"),
+    [
+        (True, "2025", None),
+        (True, "five-minute", (EventResponse, accounts.Tier1Reduction, pools.BenefitsFactor)),
+        (False, "2012", (pools.MarketRate,)),
+    ],
+)
+def test_each_change_reaches_every_result_that_rests_on_it(whole, edition, only_here):
+    """Today's whole market takes every change. The others take what only they read, and more."""
     draw, jobs = random.Random(edition), Jobs()
     market = Market(WORLD, whole=whole, edition=edition)
     at_once, felt = everything(market), set()
-    rates = [given for given in WORLD if isinstance(given, pools.MarketRate)]
-    for given in draw.sample(WORLD, len(WORLD)) if whole else [*rates, *draw.sample(WORLD, 20)]:
+    changes = draw.sample(WORLD, 10 if only_here else len(WORLD))
+    for given in (*(each for each in WORLD if type(each) in (only_here or ())), *changes):
         wrong = mistaken(given) if type(given) in felt and draw.random() < 0.5 else None
         if change(market, given, 3, to=wrong):
             felt.add(type(given))
@@ -216,4 +247,5 @@ def test_each_change_reaches_every_result_that_rests_on_it(whole, edition):
         assert everything(market) == at_once, given
     read = {*jobs.facts, *(kind for kind in jobs.results if kind not in jobs.gives), Line}
     assert {type(given) for given in WORLD} == read
-    assert felt >= (read - {pools.MarketRate} if whole else {pools.MarketRate})
+    elsewhere = {EventResponse, accounts.Tier1Reduction, pools.BenefitsFactor, pools.MarketRate}
+    assert felt >= (set(only_here) if only_here else read - elsewhere)

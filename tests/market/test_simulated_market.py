@@ -16,11 +16,15 @@ from gridtally.explain.market.lines import line_parts
 from gridtally.ledger import database
 from gridtally.models.clock import parse_time
 from gridtally.models.results import Line
+from gridtally.simulator.files import write_fleet
+from gridtally.simulator.scenario import THIS_YEAR, Scenario
 from gridtally.streams.market.jobs import Jobs
 from tests.support import ROOT, read_csv, write_files
 
 ENERGY = re.compile("(da|balancing)_(energy|congestion|losses)$")
-CHARGED = {charge.item for charge in Jobs().charges}
+EVERY_CHARGE = {charge.item for charge in Jobs().charges}
+CHARGED = EVERY_CHARGE - {"secondary_reserve_charge", "bonus_performance_credit"}
+"""Those of the simulated day in July 2022."""
 OF_OTHERS = ("black_start_credit", "black_start_test_credit", "prd_credit")
 """These rest on facts about other accounts' units."""
 
@@ -37,7 +41,7 @@ def assert_balanced(out):
     lines, pools = read_csv(out / "lines.csv"), read_csv(out / "pools.csv")
     left = Counter()
     for line in lines:
-        if line["item"] in CHARGED:
+        if line["item"] in EVERY_CHARGE:
             left[line["item"], line["start"]] += Decimal(line["amount"] or 0)
     for pool in pools:
         left[pool["item"], pool["start"]] += Decimal(pool["cost"]) - Decimal(pool["unallocated"])
@@ -52,6 +56,21 @@ def test_every_charge_is_exercised_and_every_pool_balances(simulated):
     assert_balanced(out)
     costly = {pool["item"] for pool in read_csv(out / "pools.csv") if Decimal(pool["cost"])}
     assert costly == CHARGED
+
+
+def test_a_market_of_this_year_has_the_other_charges_and_balances(gridtally, tmp_path):
+    scenario = Scenario(units=24, hours=6, seed=3, sample_s=60, accounts=5, start=THIS_YEAR)
+    write_fleet(scenario, tmp_path, "csv")
+    out = tmp_path / "out"
+    assert gridtally("replay", tmp_path, "--out", out, "--whole-market").status == 0
+    assert_balanced(out)
+    assert gridtally("balance", out).status == 0
+    paid = {row["item"]: row for row in read_csv(out / "lines.csv") if Decimal(row["amount"] or 0)}
+    with database.reading(out) as db:
+        for item in (*EVERY_CHARGE - CHARGED, "synchronized_reserve_charge"):
+            _, part = line_parts(db, paid[item]["account"], item, parse_time(paid[item]["start"]))
+            text = "\n".join(part.lines)
+            assert ("by largest remainder" in text, "WARNING" in text) == (True, False)
 
 
 @pytest.mark.parametrize("period", [[], ["2022-07-21"], ["2022-07-22"], ["2022-07"]])

@@ -41,6 +41,7 @@ class Job:
             p.read for own in (*paths.values(), self.also_if_paths) for p in own
         }
         self.facts = {read.kind for read in self.reads if isinstance(read, FactRead)}
+        self.facts.update(kind for output in paths for kind in output.wherever)
         self.results = [read for read in self.reads if isinstance(read, ResultRows)]
         self.charges = [output for output in paths if isinstance(output, Charge)]
         pooled: list[type[Result]] = [Line, Pool] if self.charges else []

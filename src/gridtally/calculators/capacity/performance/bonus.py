@@ -11,7 +11,7 @@ from gridtally.calculators.capacity.performance.assessment import DECLARED, SOUR
 from gridtally.calculators.capacity.performance.charges import POOL
 from gridtally.models.arrays import Floats, any_in_hour, known
 from gridtally.models.clock import INTERVALS_PER_HOUR
-from gridtally.models.facts import AssessmentInterval, CapacityCommitment
+from gridtally.models.facts import CapacityCommitment
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results.capacity import Assessment
 from gridtally.rules.declaring import credit
@@ -66,7 +66,6 @@ def bonus_at_published_rate(
     "assumed",
     "hour",
     pools=("bonus_performance", _UNCLAIMED),
-    wherever=(AssessmentInterval,),
 )
 def bonus_performance_credit(
     frame: MarketFrame,
