@@ -74,7 +74,7 @@ class ColumnFile:
         bits = np.concatenate([batch.numbers for batch in batches]).view(f"i{how.width}")
         # Readings that are all there hardly shrink, and take longest to try.
         shrinks = how.scale == 1 or bool(np.isnan(batches[0].numbers[:100]).any())
-        blobs = []
+        blobs: list[Any] = []
         for first, stop in pairwise(cuts):
             piece = bits.take(order[first:stop], mode="wrap")
             if how.scale == 1:

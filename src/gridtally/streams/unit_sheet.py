@@ -65,7 +65,7 @@ class UnitSheet(Sheet):
         return [c for c in self.rules.of_type(Credit) if self.rules.worked_over(c) == over]
 
     def items(self, over: Period) -> list[Item]:
-        day, items = operating_day(self.fleet.start), []
+        day, items = operating_day(self.fleet.start), list[Item]()
         conflicts = Conflicts(self.store, self.rules, self.fleet)
         for credit in self.credits(over):
             own = self[credit.name] and conflicts.flagged(credit, self[credit.name])
