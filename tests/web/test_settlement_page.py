@@ -241,3 +241,10 @@ def test_no_column_is_hidden_at_1280_pixels(page, visit):
     expect(page.get_by_label("Explanation")).to_contain_text("Working limit")
     hidden = "(all) => all.filter((each) => each.scrollWidth > each.clientWidth).length"
     assert page.locator(".scroll, html").evaluate_all(hidden) == 0
+
+
+def test_a_line_shows_its_terms_and_starts_with_the_answer(page, visit):
+    visit(f"{ELEVENTH}&account=LSE&item=balancing_energy&start=2021-08-11T18:00:00Z&formula=1")
+    expect(row(page, "By unit", "own")).to_contain_text("−65.00012.00−$780.00")
+    expect(page.locator(".answer")).to_contain_text("LSE is charged $780.00 for balancing energy")
+    expect(page.locator(".answer")).to_contain_text("lmp went from 10 to 12")

@@ -149,11 +149,11 @@ def _terms(lines: list[Line], lead: str) -> str:
     mwh, gross = sum(q for q, _ in known), sum(abs(q) for q, _ in known)
     price = sum(abs(q) * p for q, p in known) / gross
     mean = "a mean price of " * (len({p for _, p in known}) > 1)
+    scaled = ", scaled by its performance" * bool(lines[0].unit and "regulation" in lines[0].item)
     amount = f"{mwh:,.3f}".rstrip("0").rstrip(".")
     measure = " MWh" * (grain_of(lines[0].item) != "month" and "prd" not in lines[0].item)
-    return (
-        f"{lead}{amount}{measure}{' net' * (gross > abs(mwh) + 1e-6)} at {mean}{in_dollars(price)}"
-    )
+    net = " net" * (gross > abs(mwh) + 1e-6)
+    return f"{lead}{amount}{measure}{net} at {mean}{in_dollars(price)}{scaled}"
 
 
 def _conduct(hours: list[Hour]) -> Iterator[str]:

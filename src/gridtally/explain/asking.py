@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gridtally.explain import report
 from gridtally.explain.answers import PlainAnswers
-from gridtally.explain.extras import origins
+from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
 from gridtally.explain.part import Part
 from gridtally.ledger import database
@@ -64,18 +64,21 @@ class _Asked:
         self._rulebook = run[1] if run else Rulebook.choose()
 
     def extras(self, name: str) -> list[Part]:
-        modules, arguments = (
-            modules_in("gridtally.explain.extras"),
-            (self._rulebook, name, self._time),
-        )
-        parts = (part for module in modules for part in module.parts(self._db, *arguments))
-        return [part for part in parts if not (self._whole_day and part.heading == origins.HEADING)]
+        arguments = self._db, self._rulebook, name, self._time
+        if not self._whole_day:
+            return [
+                p
+                for module in modules_in("gridtally.explain.extras")
+                for p in module.parts(*arguments)
+            ]
+        own = (p for p in account_parts(*arguments) if grain_of(p.heading.split()[0]) != "hour")
+        return [*own, *exposure.parts(*arguments)]
 
     def of_account(self, name: str) -> list[Part]:
         answers = PlainAnswers(self._db, "", name)
         if not (said := self._answer(answers)):
             return []
-        return [Part(said[0], said[1:]), *self._chosen_lines(answers)]
+        return [Part(said[0], said[1:]), *self._by_hour("", answers), *self._chosen_lines(answers)]
 
     def of_unit(self, wanted: str) -> list[Part]:
         name = _find_unit(UnitStage(self._store, self._rulebook).units(), wanted)

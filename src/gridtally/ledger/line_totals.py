@@ -6,12 +6,18 @@ from typing import Any
 from msgspec import json
 
 from gridtally.ledger.connection import Ledger
+from gridtally.models.doubts import PREFIX
 from gridtally.models.results import Line
 
-_FIRST_FINAL = (
+_FINALS = (
     "SELECT ifnull(amount_cents, 0) FROM lines AS f WHERE f.unit = r.unit "
     "AND f.start = r.start AND f.account = r.account AND f.item = r.item "
-    "AND f.status = 'final' ORDER BY f.revision LIMIT 1"
+    "AND f.status = 'final'"
+)
+# `missing` holds an absent input if it has more names than doubts.
+_LACKS = (
+    "length(missing) - length(replace(missing, ';', '')) + 1 > "
+    f"(length(missing) - length(replace(missing, '{PREFIX}', ''))) / {len(PREFIX)}"
 )
 _WITHIN = "unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3"
 
@@ -75,7 +81,7 @@ def line_totals(
     After those columns a row has a list of its units. Then come the cents in all, provisional, and
     revised since first final; then how many lines count, and how many of those are provisional,
     revised and incomplete; how many were final and have been withdrawn; and last how many with
-    dollars rest on reported rules, on assumed ones, and on ones with a caution.
+    dollars rest on reported rules, on assumed ones, on ones with a caution, and on a doubt.
     """
     groups = ", ".join(by)
     # One row comes back, since each row fetched would wait for the interpreter's lock. A line
@@ -87,15 +93,16 @@ def line_totals(
             SELECT unit, start, account, item, status, missing, basis, caution, max(revision),
                 iif(status = 'withdrawn', NULL, amount_cents) AS cents,
                 status != 'withdrawn' AS counts, sum(status = 'final') AS finals,
-                sum(iif(revision = 1 AND status = 'final', run, 0)) AS born_final_in,
-                count(DISTINCT iif(status = 'final', ifnull(amount_cents, ''), NULL)) AS amounts
+                sum(iif(revision = 1 AND status = 'final', run, 0)) AS born_final_in
             FROM lines WHERE {_WITHIN} AND (?4 IS NULL OR (account = ?4 AND item = ?5))
             GROUP BY unit, start, account, item
         ), judged AS (
             SELECT r.*, CASE
                 WHEN NOT finals THEN NULL
                 WHEN born_final_in > closed.run THEN ifnull(cents, 0)
-                WHEN amounts > 1 OR NOT counts THEN ifnull(cents, 0) - ({_FIRST_FINAL})
+                WHEN finals = 1 AND counts THEN NULL
+                WHEN NOT counts OR EXISTS ({_FINALS} AND f.amount_cents IS NOT cents)
+                    THEN ifnull(cents, 0) - ({_FINALS} ORDER BY f.revision LIMIT 1)
             END AS moved
             FROM r LEFT JOIN closed ON closed.hour = r.start WHERE counts OR finals
         )
@@ -109,11 +116,12 @@ def line_totals(
                 sum(counts),
                 sum(status = 'provisional'),
                 sum(status = 'final' AND moved IS NOT NULL),
-                sum(counts AND missing != ''),
+                sum(CASE WHEN counts AND missing != '' THEN {_LACKS} END),
                 sum(NOT counts),
                 sum(cents != 0 AND basis = 'reported'),
                 sum(cents != 0 AND basis = 'assumed'),
-                sum(cents IS NOT 0 AND counts AND caution != '')
+                sum(cents IS NOT 0 AND counts AND caution != ''),
+                sum(cents != 0 AND instr(missing, '{PREFIX}'))
             ) AS totals FROM judged GROUP BY {groups}
         )"""
     values = _array(units), *span, account, item, json.encode(closed_in).decode()

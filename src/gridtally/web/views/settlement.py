@@ -33,7 +33,7 @@ Figures: TypeAlias = list[int | None]
 """As `line_totals` gives them."""
 
 _WARM_DAYS = 35
-_FIGURES = 11
+_FIGURES = 12
 
 
 class Total(Struct, kw_only=True):
@@ -59,6 +59,8 @@ class Total(Struct, kw_only=True):
     """How many with dollars rest on a rule whose text we have not read, by their `basis`."""
     cautioned: int
     """How many rest on rules that PJM did not, or may not, use on their day."""
+    doubtful: int
+    """How many with dollars carry a doubt, as an estimate does."""
 
 
 class LineTerms(Struct):
@@ -261,7 +263,7 @@ def _totals(rows: Iterable[tuple[str, Figures]]) -> list[Total]:
 def _total(name: str, figures: list[Figures]) -> Total:
     cents, *rest = _added(figures)
     provisional_cents, revised_cents, lines, provisional, revised, *counts = (n or 0 for n in rest)
-    incomplete, withdrawn, reported, assumed, cautioned = counts
+    incomplete, withdrawn, reported, assumed, cautioned, doubtful = counts
     return Total(
         name=name,
         amount=None if cents is None else dollars(cents),
@@ -276,4 +278,5 @@ def _total(name: str, figures: list[Figures]) -> Total:
         reported=reported,
         assumed=assumed,
         cautioned=cautioned,
+        doubtful=doubtful,
     )

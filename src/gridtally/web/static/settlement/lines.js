@@ -63,7 +63,7 @@ export function render({ totals, credit, revisedDays }, params) {
     h("div.tiles", null,
       tile("Net", dollars(sum.amount), "positive is paid to the account"),
       tile(standing("provisional"), orNone(sum.provisional_amount, sum.provisional), `in ${number(sum.provisional, 0)} of ${number(sum.lines, 0)} lines`),
-      tile(standing("revised"), orNone(sum.revised_by, moved(sum)), `change since first final, in ${number(moved(sum), 0)} lines`),
+      tile(standing("revised"), orNone(sum.revised_by, moved(sum)), `change since first final, in ${number(moved(sum), 0)} line${moved(sum) === 1 ? "" : "s"}`),
       tile("Lack an input", number(sum.incomplete, 0), "lines that cover only what is known", { class: sum.incomplete > 0 && "warning" })),
     creditPanel(credit),
     panel(`By ${heading.toLowerCase()}`, [download("settlement", { ...request(params), first_day, last_day }), lines],
@@ -101,7 +101,8 @@ function standings(row) {
 
 function bases(row) {
   const doubted = row.cautioned > 0 && h("abbr.standing.revised", { title: CAUTION }, "Rules in doubt");
-  return [["reported", "assumed"].filter((basis) => row[basis]).map(basisMark), doubted];
+  const estimated = row.doubtful > 0 && h("abbr.standing.basis", { title: "Such as an estimate at an hourly price. Each line's explanation says why." }, `${number(row.doubtful, 0)} doubtful`);
+  return [["reported", "assumed"].filter((basis) => row[basis]).map(basisMark), doubted, estimated];
 }
 
 function elsewhere(days) {
