@@ -64,7 +64,7 @@ class Item:
 
     def assuming(self, hours: Mask) -> "Item":
         """`hours` is by the fleet's units."""
-        hours = hours.any(axis=1, keepdims=True) if self.daily else hours
+        hours = np.asarray(hours.any(axis=1, keepdims=True)) if self.daily else hours
         return replace(self, assumed=hours if self.units is None else hours[self.units])
 
     def forfeiting(self, where: Mask, reason: str) -> "Item":

@@ -67,7 +67,8 @@ def drafts_of(
         for each in amounts if alone else _summed(amounts, by_pool=False):
             whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name
             figures = each.amount, each.section, each.missing, each.quantity, each.price
-            add(Line(*whose, day, *figures, each.basis, each.caution, endings[each.hour]), each)
+            fields = (*whose, day, *figures, each.basis, each.caution, endings[each.hour])
+            add(Line(*fields), each)
         pooled = [each for each in amounts if each.pool]
         for each in pooled if alone else _summed(pooled, by_pool=True):
             whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name

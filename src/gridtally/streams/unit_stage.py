@@ -176,7 +176,8 @@ class UnitStage:
     def _with_results(self, units: set[str], day: _Hours) -> set[str]:
         """Those that have some to withdraw."""
         rules, names = registry.rules_for(self.rulebook.at(day[0])), sorted(units)
-        kinds = {Line, CreditPart, *(rule.gives for rule in rules.of_type(Determinants))}
+        kinds: set[type[Result]] = {Line, CreditPart}
+        kinds |= {rule.gives for rule in rules.of_type(Determinants)}
         found = (self.store.latest_of(kind, names, *day) for kind in kinds if names)
         return {r.result.unit for revisions in found for r in revisions if r.counted}
 

@@ -92,7 +92,7 @@ def cooling(
         if units := np.flatnonzero(wanted).tolist():
             end = fleet.start - day * DAY_S
             before[units, -1 - day] = days_before(end - DAY_S, end, units).running
-    scheduled = 1.0 * (running_state.schedule.day_ahead_mw > 0)
+    scheduled = (running_state.schedule.day_ahead_mw > 0).astype(float)
     earlier = before.reshape(len(fleet), -1)
     return Cooling(_hours_off(earlier, running_state.running), _hours_off(earlier, scheduled))
 

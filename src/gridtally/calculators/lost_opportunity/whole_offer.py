@@ -20,6 +20,7 @@ from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.reads import Elsewhere, OtherHours
+from gridtally.rules.working import Measure
 
 
 class BlockHours(NamedTuple):
@@ -56,7 +57,7 @@ def opportunity_text(
         item = held.not_run(listed, "reduced", rules.not_run_offer, NOT_RUN)
         mw = np.minimum(item.values["day_ahead_mw"], most_mw)
         hours, ran = _blocks(fleet, listed, block_hours, other_days)
-        inputs = {
+        inputs: dict[str, Floats | Measure] = {
             "day_ahead_mw": mw,
             "lmp": held.place.lmp,
             "da_lmp": held.place.da_lmp,

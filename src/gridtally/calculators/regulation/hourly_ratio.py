@@ -37,7 +37,7 @@ def mileage_ratio(
         doubts.MILEAGE_RATIO: above(ratio, rules.doubtful_mileage_ratio),
     }
     partial = regulating.of_its_signal(
-        {n: each_interval(1.0 * s.partial) for n, s in signals.items()}
+        {n: each_interval(s.partial.astype(float)) for n, s in signals.items()}
     )
     mileage = Measure(each_interval(regulation_mileage), {"signal": partial > 0})
     return MileageRatio(Measure(round_score(ratio), missing), mileage, working, "assumed")
