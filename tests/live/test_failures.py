@@ -74,6 +74,8 @@ async def test_kills_at_random_moments(seed, pipeline, replayed):
         for first in range(0, len(stretches), share):
             worker = await (await pipeline.worker()).ready()
             sending = asyncio.create_task(play(first))
+            if first == share:  # however slow the machine, some kills come after results
+                await eventually(lambda: pipeline.read("out.intervals"))
             await asyncio.sleep(rng.uniform(0.3, 0.25 * share))
             assert await worker.stop(signal.SIGKILL) == -signal.SIGKILL
             await sending
