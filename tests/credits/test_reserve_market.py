@@ -1,11 +1,16 @@
 """The reserve market since 2022-10-01, by `docs/reserves.md`. An event is from minute 20 to 40."""
 
+import random
+
 import pytest
 from msgspec.structs import replace
 
 from gridtally.models.clock import parse_time
+from gridtally.models.facts import Assignment, Emergency, ServicePrice
 from gridtally.models.results import Line
 from tests.credits.support import H, answering, curve, event, output, running, unit
+from tests.streams.test_any_order import audited, in_pieces
+from tests.streams.worlds import world
 from tests.support import (
     DAY,
     T0,
@@ -93,6 +98,17 @@ def test_reserve_is_capped_by_the_room_that_was_kept(mw, fields, synchronized, s
 def test_an_interval_that_overlaps_an_event_has_no_cap(end, paid):
     facts = sold(SR, "rt", 12, 10), limits(), running(300), event(1200, end)
     assert settled(facts).dollars(CREDIT) == paid
+
+
+@pytest.mark.parametrize(("mw", "basis"), [(280, "reported"), (281, "assumed")])
+def test_a_line_that_the_cap_cuts_rests_on_an_assumption(mw, basis):
+    assert settled(sold(SR, "rt", 20, 10), limits(), running(mw)).line(CREDIT).basis == basis
+
+
+def test_the_old_penalty_factors_do_not_stand_in_for_a_price():
+    load_dump = Emergency(emergency="load_dump", start=T0, end=T0 + H)
+    line = settled(assignment(SR, 20), limits(), running(100), load_dump).line(CREDIT)
+    assert (line.amount, line.missing) == (None, f"{SR}_price")
 
 
 def test_where_there_is_no_cap():
@@ -334,3 +350,17 @@ def test_each_day_of_a_month_that_spans_the_change_has_its_own_rules():
 def test_tier_1_no_longer_excuses_a_deviation(edition, rule):
     facts = assignment("tier1", 20), answering(100, 115), event()
     assert Settled(facts, edition=edition).interval(1800).rule == rule
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_facts_of_both_markets_settle_alike_in_any_order(seed):
+    rng = random.Random(seed)
+    facts = world(rng)
+    for fact in [f for f in facts if isinstance(f, Assignment | ServicePrice)]:
+        if fact.service in (SR, NSR):
+            later = replace(fact, start=fact.start + 900, end=fact.end + 900)
+            facts += replace(later, market="da"), replace(later, service=SEC)
+    expected = audited(emitted(new_stage("2022"), facts))
+    assert {LIFT, f"da_{CREDIT}"} <= {r.item for r in expected.values() if isinstance(r, Line)}
+    rng.shuffle(facts)
+    assert audited(in_pieces(new_stage("2022"), facts, rng, 6)) == expected

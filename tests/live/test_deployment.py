@@ -109,7 +109,8 @@ def test_the_readmes_live_demo(tmp_path):
     sink = f"sqlite:///{tmp_path}/sink"
     subprocess.run([*demo, "--out", tmp_path / "live", "--to", sink], check=True)
     gridtally = sys.executable, "-m", "gridtally"
-    subprocess.run([*gridtally, "simulate", tmp_path / "in", *fleet], check=True)
+    same_fleet = *fleet, "--start=2026-07-21T12:00"
+    subprocess.run([*gridtally, "simulate", tmp_path / "in", *same_fleet], check=True)
     subprocess.run([*gridtally, "replay", tmp_path / "in", "--out", tmp_path / "out"], check=True)
     assert values_in(tmp_path / "live") == values_in(tmp_path / "out")
     assert totals_in(sink) == totals_of(tmp_path / "out")

@@ -24,18 +24,12 @@ KILLS_EACH = 4
 
 
 @pytest.fixture(scope="module")
-def market(tmp_path_factory):
-    """Under today's rules, and across a midnight."""
-    folder = tmp_path_factory.mktemp("market")
-    write_fleet(MARKET, folder, "csv")
-    return folder
-
-
-@pytest.fixture(scope="module")
-def replayed(market, tmp_path_factory):
-    out = tmp_path_factory.mktemp("replayed")
-    replay(market, out, as_whole_market(Rulebook.choose()))
-    return out
+def this_year(tmp_path_factory):
+    """`MARKET`, replayed. It is under today's rules, and crosses a midnight."""
+    folder = tmp_path_factory.mktemp("this-year")
+    write_fleet(MARKET, folder / "in", "csv")
+    replay(folder / "in", folder / "out", as_whole_market(Rulebook.choose()))
+    return folder / "out"
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +52,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("seed", range(-(-metafunc.config.getoption("--kills") // KILLS_EACH)))
 
 
-async def test_kills_at_random_moments(seed, pipeline, replayed):
+async def test_kills_at_random_moments(seed, pipeline, this_year):
     """`--kills 100` runs it long. Each worker dies while its share of the stream is being sent."""
     rng, stretches = random.Random(seed), list(simulated(MARKET))
     share = len(stretches) // KILLS_EACH
@@ -84,7 +78,7 @@ async def test_kills_at_random_moments(seed, pipeline, replayed):
                     path.unlink()
     assert pipeline.read("out.intervals")
     await pipeline.worker()
-    await pipeline.agrees_with(replayed)
+    await pipeline.agrees_with(this_year)
 
 
 async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, market, replayed):

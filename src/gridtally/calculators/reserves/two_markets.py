@@ -1,6 +1,7 @@
 """Each reserve product is paid day-ahead, and its real-time difference is paid or bought back."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def _balancing(position: ReservePosition | None, elsewhere: Mask | None = None) 
         mw = hourly_mw(capped.values * elsewhere)
         working.read(label, np.where(any_in_hour(elsewhere) & (assigned_mw > 0), mw, np.nan))
         capped = capped.where(~elsewhere)
-    yield Item(
+    item = Item(
         balancing_credit,
         {"capped_mw": capped, "day_ahead_mw": day_ahead_mw, "price": position.price},
         any_in_hour(position.held),
@@ -72,6 +73,8 @@ def _balancing(position: ReservePosition | None, elsewhere: Mask | None = None) 
         price=position.price.values,
         working=working,
     )
+    yield item.only(~is_cut)
+    yield replace(item, basis="assumed").only(is_cut)  # as the cap's formula is
 
 
 @credit(

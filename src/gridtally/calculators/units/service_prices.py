@@ -125,10 +125,11 @@ class ServicePrices:
         return np.array([price, estimated])
 
     def _penalty(self, unit: int) -> Floats:
-        """3.2.3A(d); 3.2.3A.001(c). The factors came in with non-synchronized reserve."""
+        """3.2.3A(d); 3.2.3A.001(c). These factors held from October 2012 to September 2022."""
         edges, rules = self._fleet.edges, self._rules
         penalty = np.full(len(edges) - 1, np.nan)
-        for table in self._emergencies[unit] if rules.non_synchronized else ():
+        applies = rules.non_synchronized and rules.market == "tiered"
+        for table in self._emergencies[unit] if applies else ():
             for action in ("voltage_reduction", "load_dump"):
                 during = spanned(table.where("emergency", action)).first_row_in(edges) >= 0
                 penalty[during] = [
