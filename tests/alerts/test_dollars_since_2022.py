@@ -42,6 +42,10 @@ def test_the_projection_is_what_settlement_then_charges():
 def test_a_unit_that_delivers_has_no_alert():
     unit = running(900, COMMITTED, assessed(), steady(80, 0, 901))
     assert (seen(unit, "capacity_short"), unit.risks) == ("clear", [])
+    assert (
+        seen(running(900, COMMITTED, assessed(), steady(79.9, 0, 901)), "capacity_short")
+        == "unsure"
+    )
 
 
 def test_a_ratio_that_is_not_published_is_assumed_and_said_to_be():

@@ -21,6 +21,8 @@ _CLEAR_HISTORIC_MARGIN = 0.01
 _LEAST_SCORED_MINUTES = 10
 """A correlation needs a five-minute window, and five minutes more to try every delay."""
 _SHORT_SHARE_OF_ASSIGNMENT = 0.1
+_SHORT_SHARE_OF_EXPECTED = 0.01
+"""Less is meter noise. Its dollars still show."""
 _RETIRED = Expiry("The unit is still silent, and nothing is expected of it.")
 _UNASSIGNED = Expiry("Its regulation assignment ended.")
 
@@ -173,6 +175,8 @@ def capacity_short(running: Running) -> Observation:
         return "unsure"
     if capacity.shortfall_mw == 0:
         return "clear"
+    if capacity.shortfall_mw < (capacity.expected_mw or 0) * _SHORT_SHARE_OF_EXPECTED:
+        return "unsure"
     short = megawatts(capacity.shortfall_mw)
     return Finding(
         f"Projected charge ${capacity.projected_dollars:,.0f} this hour, on assumed rules; "

@@ -35,7 +35,7 @@ export function render(shift, params, status) {
       tile("Alerts", number(shift.alerts, 0), `${number(shift.still_open, 0)} still open, ${number(shift.expired, 0)} expired`),
       tile("Cost of those hours", atLeast(shift.dollars, incomplete(shift.costs)),
         shift.running ? `an estimate; ${hourEnding(end - 1)} is projected` : "an estimate, not a settled amount", { class: "wide" }),
-      shift.costs.map((cost) => tile([words(cost.cause), basisMark(cost.basis)], costText(cost), cost.incomplete && "an input is missing"))),
+      shift.costs.map((cost) => tile([words(cost.cause), " ", basisMark(cost.basis)], costText(cost), cost.incomplete && "an input is missing"))),
     panel("By unit, costliest first", [h("a", { href: link("settlement") }, "Settled amounts"), download("shift", request(params))],
       shift.items.length ? shift.items.map(unit) : h("p.empty", null, "No alert is on record for these hours."),
       pager(shift, PAGE)),
