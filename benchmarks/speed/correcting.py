@@ -60,7 +60,7 @@ def _engine_seconds(out: Path, sample: Telemetry) -> float:
     with database.writing(out) as db:
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
-        stage.apply([sample], "newer")
+        stage.apply([sample])
         settle_both(stage, market)
     seconds = time.perf_counter() - started
     _check_revised(out, sample)

@@ -30,9 +30,9 @@ def stored(*arrivals):
     changes = Changes(store)
     for fact in arrivals:
         if isinstance(fact, Unit):
-            changes.take_record(fact, "version")
+            changes.take_record(fact)
         else:
-            changes.take_table(fact if isinstance(fact, Table) else Table.of([fact]), "version")
+            changes.take_table(fact if isinstance(fact, Table) else Table.of([fact]))
     return store
 
 

@@ -60,10 +60,9 @@ def swinging(start=0, steps=420, by=0.1):
 @pytest.mark.parametrize("edition", ["2018", "2022", "2025"])
 def test_half_an_hour_is_paid_at_its_own_prices_and_not_at_the_hours_mean(edition):
     facts = [
-        giving(5),
+        giving(10),
         signal([0.5] * 420),
         assignment("regulation", 20, 0, 1800),
-        [sample(at, 290, regulation_mw=10, version=1) for at in range(0, H, 300)],
         priced("regulation_capability", 200, 0, 1800),
         priced("regulation_capability", 10, 1800, H),
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import Intake, inputs_in
-from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.points import Joiner
@@ -161,7 +161,7 @@ class Folder:
         holds = (name for name in self.paths if file.startswith((f"{name}/", f"{name}[")))
         return file if file in self.paths else next(holds, file)
 
-    def _keep(self, file: str, facts: Facts) -> None:
+    def _keep(self, file: str, facts: ParsedFacts) -> None:
         if (file := _storable(file)) not in self._numbers:
             self._numbers[file] = len(self._files)
             self._files.append(file)

@@ -11,7 +11,7 @@ from msgspec import Struct, field
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading, Source
 from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
-from gridtally.inputs.layouts.layout import Context, Facts, Layout
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.recognition import by_mappings, recognise
@@ -41,7 +41,7 @@ class Reading(Struct):
     last: float = -inf
     passed_over: Counter[str] = field(default_factory=Counter)
 
-    def count(self, facts: Facts) -> None:
+    def count(self, facts: ParsedFacts) -> None:
         self.facts[facts.kind.NAME] += int(np.count_nonzero(facts.good))
         timed = () if issubclass(facts.kind, RegisterEntry) else ("time", "start", "end")
         for name in facts.numbers.keys() & timed:
@@ -64,7 +64,7 @@ class Intake:
         self,
         conventions: Conventions,
         records: Mapping[type[Record], Mapping[str, Record]],
-        keep: Callable[[str, Facts], None],
+        keep: Callable[[str, ParsedFacts], None],
     ) -> None:
         self.bad_files, self.bad_rows, self.ignored = Problems(), Problems(), Problems()
         self.readings: list[Reading] = []

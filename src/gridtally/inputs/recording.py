@@ -11,7 +11,7 @@ from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Heading, Source
 from gridtally.inputs.formats.opening import Input, Place
 from gridtally.inputs.problems import Problem, Problems, UnreadableError
-from gridtally.inputs.rows import NUMBER, OPTIONAL_NUMBER, Reader, Rows
+from gridtally.inputs.rows import NUMBER, OPTIONAL_NUMBER, FileRows, Reader
 from gridtally.inputs.spelling.times import read_time_of_day
 from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.arrays import Floats, known
@@ -84,7 +84,7 @@ def _is_header(heading: Heading) -> bool:
     return all(any(heading.first(*_SPELLINGS[role]) for role in roles) for roles in needed)
 
 
-def _values(rows: Rows, role: str, name: str) -> Floats:
+def _values(rows: FileRows, role: str, name: str) -> Floats:
     if role != "time":
         return rows.numbers(name, _COLUMNS.get(role, _MW))
     first = str(rows.columns[name].slice(0, 1).drop_null().cast("string").to_pylist())[2:-2]

@@ -7,13 +7,13 @@ from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.json_file import table_of
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import Intake
-from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node
 from gridtally.models.progress import quiet
 
 
 class Reply(NamedTuple):
-    facts: list[Facts]
+    facts: list[ParsedFacts]
     """Only the rows that each marks `good` count."""
     problems: list[str]
 
@@ -22,7 +22,7 @@ def read_reply(
     feed: str, items: Iterable[Mapping[str, object]], pnodes: Iterable[str] = ()
 ) -> Reply:
     """`feed` is Data Miner's name for it. Of LMPs only `pnodes` are kept, if any are given."""
-    table, found = table_of(items), list[Facts]()
+    table, found = table_of(items), list[ParsedFacts]()
     if not len(table):
         return Reply([], [])
     nodes = {pnode: Node(pnode) for pnode in pnodes}

@@ -73,7 +73,7 @@ class Reader:
 
     def read(
         self, source: Source, header: Heading, positions: dict[str, int], *, from_pjm: bool = False
-    ) -> Iterator["Rows"]:
+    ) -> Iterator["FileRows"]:
         for batch in read_ahead(source.batches(header, sorted(set(positions.values())))):
             if not self.rows:
                 columns = batch.cells.values()
@@ -85,7 +85,7 @@ class Reader:
             self.passed_over[TOTAL_ROW] += len(batch.ragged) - len(ragged)
             self.reported.clear()
             columns_by_name = {name: batch.cells[place] for name, place in positions.items()}
-            rows = Rows(self, columns_by_name, batch.lines).only(~_blank(batch))
+            rows = FileRows(self, columns_by_name, batch.lines).only(~_blank(batch))
             if not self.rows and len(rows) and (units := units_in(rows.cells_of(0))):
                 self.units = dict(zip(rows.columns, units, strict=True))
                 rows = rows.only(np.arange(len(rows)) > 0, "row of units")
@@ -94,7 +94,7 @@ class Reader:
                 yield rows
 
 
-class Rows:
+class FileRows:
     def __init__(self, reader: Reader, columns: dict[str, Any], lines: Indices) -> None:
         self.reader, self.columns, self.lines = reader, columns, lines
         self.good: Mask = np.ones(len(lines), bool)
@@ -111,7 +111,7 @@ class Rows:
         found = (column[row] for column in self.columns.values())
         return [c.as_py() if c.type == pa.string() else c.is_valid or None for c in found]
 
-    def only(self, wanted: Mask, reason: str = "") -> "Rows":
+    def only(self, wanted: Mask, reason: str = "") -> "FileRows":
         """`reason` is why the good rows that are not wanted are passed over."""
         if wanted.all():
             return self
@@ -119,7 +119,7 @@ class Rows:
             self.reader.passed_over[reason] += int((self.good & ~wanted).sum())
         chosen = pa.array(wanted)
         columns = {name: column.filter(chosen) for name, column in self.columns.items()}
-        rest = Rows(self.reader, columns, self.lines[wanted])
+        rest = FileRows(self.reader, columns, self.lines[wanted])
         rest.good, rest.padding, rest.labels = self.good[wanted], self.padding[wanted], self.labels
         return rest
 

@@ -9,7 +9,7 @@ from msgspec import json
 from msgspec.structs import replace
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.fact_files import Rows
+from gridtally.ledger.fact_files import FactRows
 from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.aliases import Aliases
@@ -32,7 +32,7 @@ class SlotCandidates(NamedTuple):
 class RecordCandidate(NamedTuple):
     record: Record
     load: StoredLoad
-    rows: Rows
+    rows: FactRows
 
 
 class Candidates:
@@ -82,7 +82,7 @@ class Candidates:
 
     def _pieces(
         self, kind: type[Fact], subject: str, slot: int
-    ) -> Iterator[tuple[str, StoredLoad, Rows]]:
+    ) -> Iterator[tuple[str, StoredLoad, FactRows]]:
         for name in self.aliases.every_name(kind, subject):
             for load, *rows in self._ledger.execute(
                 "SELECT load, path, row_group, offset, p.facts FROM load_pieces AS p "
@@ -91,4 +91,4 @@ class Candidates:
                 (kind.NAME, name, slot),
             ).fetchall():
                 if load in self.loads:
-                    yield name, self.loads[load], Rows(*rows)
+                    yield name, self.loads[load], FactRows(*rows)

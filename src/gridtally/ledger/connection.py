@@ -16,7 +16,7 @@ Wanted: TypeAlias = str | float | Collection[str] | Collection[int] | None
 """A column's value, or several to choose from. None takes any."""
 
 
-class Run(NamedTuple):
+class LedgerRun(NamedTuple):
     number: int
     started_at: int
     gridtally: str
@@ -98,9 +98,9 @@ class Ledger(sqlite3.Connection):
         ).fetchone()
         return json.decode(found[0], type=list[str])
 
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[LedgerRun]:
         rows = self.execute("SELECT run, started_at, gridtally FROM runs ORDER BY run")
-        return [Run(*row) for row in rows]
+        return [LedgerRun(*row) for row in rows]
 
     def note(self, name: str) -> Note | None:
         """The last that was left under `name`, such as how far a feed has been read."""

@@ -29,7 +29,7 @@ _KEPT_BYTES = 130_000_000
 """A day of samples, two seconds apart, for the units that are settled at once."""
 
 
-class Rows(NamedTuple):
+class FactRows(NamedTuple):
     """Some neighbouring rows of a file, whose `path` starts in the ledger's folder."""
 
     path: str
@@ -52,7 +52,7 @@ class FactFiles:
         self._lines = lru_cache(maxsize=4)(self._read_lines)
         self._records: dict[str, list[Record]] = {}
 
-    def table(self, kind: type[Row], subject: str, rows: Rows) -> Table:
+    def table(self, kind: type[Row], subject: str, rows: FactRows) -> Table:
         key = rows.path, rows.row_group
         if (group := self._kept.pop(key, None)) is None:
             group = self._decoded(kind, rows)
@@ -63,18 +63,18 @@ class FactFiles:
         end = rows.offset + rows.facts
         return Table(kind, subject, [values[rows.offset : end] for values in group.fields])
 
-    def records(self, kind: type[Record], rows: Rows) -> list[Record]:
+    def records(self, kind: type[Record], rows: FactRows) -> list[Record]:
         if rows.path not in self._records:
             self._records[rows.path] = records_from_arrow(kind, self._read(rows, None))
         return self._records[rows.path][rows.offset : rows.offset + rows.facts]
 
-    def lines(self, rows: Rows) -> Indices:
+    def lines(self, rows: FactRows) -> Indices:
         return self._lines(rows._replace(offset=0, facts=0))[rows.offset : rows.offset + rows.facts]
 
-    def _read_lines(self, rows: Rows) -> Indices:
+    def _read_lines(self, rows: FactRows) -> Indices:
         return np.asarray(self._read(rows, [LINE])[LINE].to_numpy())
 
-    def _decoded(self, kind: type[Row], rows: Rows) -> Table:
+    def _decoded(self, kind: type[Row], rows: FactRows) -> Table:
         """A field that the file lacks has its default."""
         found, columns = self._read(rows, list(positions(kind))), columns_of(kind)
         fields = [
@@ -85,7 +85,7 @@ class FactFiles:
         ]
         return Table(kind, "", fields)
 
-    def _read(self, rows: Rows, columns: list[str] | None) -> Any:
+    def _read(self, rows: FactRows, columns: list[str] | None) -> Any:
         path = self._out / rows.path
         with _opened(path) as source:
             file = parquet.ParquetFile(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.fact_files import FactFiles, Rows
+from gridtally.ledger.fact_files import FactFiles, FactRows
 from gridtally.ledger.fact_writer import FactFile, FactWriter, Piece
 from gridtally.ledger.loads import StoredLoad
 from gridtally.models.arrays import Indices
@@ -78,7 +78,7 @@ class Staging:
         )
         with closing(self._ledger.execute(query, (kind.NAME, load.number))) as pairs:
             for row in pairs:
-                new, old = Rows(paths[row[0]], *row[1:4]), Rows(*row[4:])
+                new, old = FactRows(paths[row[0]], *row[1:4]), FactRows(*row[4:])
                 if not (
                     new.facts == old.facts
                     and reader.table(kind, "", new).same_as(reader.table(kind, "", old))

@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import json
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.fact_files import FactFiles, Rows
+from gridtally.ledger.fact_files import FactFiles, FactRows
 from gridtally.ledger.rows import column_names, from_rows, to_cells
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
@@ -260,16 +260,18 @@ class LedgerStore(Store):
 
     def _table(self, kind: type[Row], subject: str, blocks: Iterable[Any]) -> Table:
         """Blocks that lie side by side in a file are read as one."""
-        parts: list[Rows | Table] = []
+        parts: list[FactRows | Table] = []
         for _, data, path, row_group, offset, facts in blocks:
             last = parts[-1] if parts else None
             if data is not None:
                 parts.append(unpack(kind, subject, data))
-            elif isinstance(last, Rows) and last.leads_to(path, row_group, offset):
-                parts[-1] = Rows(path, row_group, last.offset, last.facts + facts)
+            elif isinstance(last, FactRows) and last.leads_to(path, row_group, offset):
+                parts[-1] = FactRows(path, row_group, last.offset, last.facts + facts)
             elif path is not None:
-                parts.append(Rows(path, row_group, offset, facts))
-        tables = [self.files.table(kind, subject, p) if isinstance(p, Rows) else p for p in parts]
+                parts.append(FactRows(path, row_group, offset, facts))
+        tables = [
+            self.files.table(kind, subject, p) if isinstance(p, FactRows) else p for p in parts
+        ]
         return Table.joined(kind, subject, tables)
 
 

@@ -28,7 +28,7 @@ _WITHIN = "unit IN (SELECT value FROM json_each(?)) AND start >= ? AND start < ?
 _FIRST_DAY, _LAST_DAY = date(1990, 1, 1), date(2110, 1, 1)
 
 
-class Entry(NamedTuple):
+class BalanceEntry(NamedTuple):
     """`credits` = `charges` + `unallocated` − `surplus` + `difference`."""
 
     name: str
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
     difference: Decimal
 
 
-def trial_balance(db: Ledger, first: date, last: date) -> list[Entry]:
+def trial_balance(db: Ledger, first: date, last: date) -> list[BalanceEntry]:
     """For these operating days. A monthly pool belongs to the first day of its month."""
     within = _within(db, Line, first, last)
     paid, charged = Counter[str](), Counter[str]()
@@ -104,6 +104,6 @@ def _carried(db: Ledger, first: date, last: date) -> int:
     return int(rows.fetchone()[0] or 0)
 
 
-def _entry(name: str, credits: int, charges: int, unallocated: int, surplus: int) -> Entry:
+def _entry(name: str, credits: int, charges: int, unallocated: int, surplus: int) -> BalanceEntry:
     difference = credits - charges - unallocated + surplus
-    return Entry(name, *map(dollars, (credits, charges, unallocated, surplus, difference)))
+    return BalanceEntry(name, *map(dollars, (credits, charges, unallocated, surplus, difference)))

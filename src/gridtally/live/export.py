@@ -29,7 +29,7 @@ from gridtally.models.versions import set_aside
 from gridtally.streams.changes import Changes
 
 
-class Source(Struct):
+class ExportSource(Struct):
     """Where a ledger's results came from, and how far they have been read."""
 
     lineages: dict[int, str] = {}
@@ -73,16 +73,16 @@ async def export(
         return findings(db, run)
 
 
-def _source(db: Ledger, out: Path) -> Source:
+def _source(db: Ledger, out: Path) -> ExportSource:
     note = db.note("source")
     if database.next_run(db) != (note.run + 1 if note else 1):
         raise UserError(
             f"{out} holds results from replay, numbered apart from Kafka's. Choose another folder."
         )
-    return json.decode(note.text, type=Source) if note else Source()
+    return json.decode(note.text, type=ExportSource) if note else ExportSource()
 
 
-async def _copy_results(cluster: Cluster, store: LedgerStore, source: Source) -> None:
+async def _copy_results(cluster: Cluster, store: LedgerStore, source: ExportSource) -> None:
     outputs = cluster.topics.outputs
     starts = {
         p: source.offsets.get(f"{p.topic}/{p.partition}") for p in cluster.partitions_of(outputs)
@@ -108,10 +108,10 @@ def copy_facts(state: Recovered, ledger: LedgerStore, with_shared: bool) -> None
         if issubclass(kind, Record):
             withdrawals = held.records(set_aside(kind, "withdrawn")).values()
             for record in (*held.records(kind).values(), *(kind(**asdict(r)) for r in withdrawals)):
-                changes.take_record(record, "version")
+                changes.take_record(record)
         elif issubclass(kind, Row):
             for slot in _slots(held, kind):
-                changes.take_table(slot, "version")
+                changes.take_table(slot)
 
 
 def _slots(held: PartitionStore, kind: type[Row]) -> Iterator[Table]:

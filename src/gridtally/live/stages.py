@@ -48,7 +48,7 @@ class UnitProcessor(Processor):
                 messages.append(work.encode(revised))
         return messages
 
-    def _hear(self, watermark: work.Watermark) -> work.Watermark:
+    def _reached(self, watermark: work.Watermark) -> work.Watermark:
         return watermark
 
     def _settle_some(self) -> None:
@@ -78,7 +78,7 @@ class MarketProcessor(Processor):
         """The unit partitions hold the same facts, and report the conflicts among them."""
         return super().step()._replace(conflicts=[])
 
-    def _hear(self, watermark: work.Watermark) -> work.Watermark | None:
+    def _reached(self, watermark: work.Watermark) -> work.Watermark | None:
         heard = self.checkpoint.heard
         heard[watermark.partition] = watermark
         if len(heard) < self.checkpoint.partitions:

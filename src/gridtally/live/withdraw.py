@@ -59,8 +59,8 @@ def _take(store: PartitionStore, unit: str, messages: list[bytes]) -> None:
         if isinstance(said, Frame) and is_about_a_unit(said.kind):
             for table in said.tables():
                 if is_of_unit(table.subject, unit):
-                    changes.take_table(table, "version")
+                    changes.take_table(table)
         elif isinstance(said, list):
             for record in said:
                 if subject_of(record) == unit:
-                    changes.take_record(record, "version")
+                    changes.take_record(record)

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.layouts.periods import TIME_COLUMNS, starts_in
-from gridtally.inputs.rows import TIME, Rows, each
+from gridtally.inputs.rows import TIME, FileRows, each
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import MONTHS, read_period_ending, read_time
 from gridtally.models.arrays import Floats
@@ -47,7 +47,7 @@ class PeriodColumns:
         self.from_pjm = bool(self._pjm)
         self.has_no_length = self.names == [self._start]
 
-    def read(self, rows: Rows) -> tuple[Floats, Floats]:
+    def read(self, rows: FileRows) -> tuple[Floats, Floats]:
         """The start and end of each row. Where a row gives only a start, it is for an hour."""
         lead, style = self.names[0], rows.reader.style
         if lead == self._pjm:
@@ -66,7 +66,7 @@ class PeriodColumns:
         starts = rows.parsed(lead, lambda text: _month(text, style)[0])
         return starts, _edges(starts, "month", 1)
 
-    def _hours(self, rows: Rows, style: Style) -> Floats:
+    def _hours(self, rows: FileRows, style: Style) -> Floats:
         lead = self.names[0]
         labels = each(rows.texts(lead))
         if self._day:

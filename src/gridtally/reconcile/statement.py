@@ -17,7 +17,7 @@ from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.formats.opening import Input, NotATableError, Place
 from gridtally.inputs.problems import Problem, Problems, place, some
-from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, each, where
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, Reader, each, where
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import read_time
 from gridtally.inputs.tables import not_found, read_tables
@@ -161,7 +161,7 @@ class ReceivedStatement:
         found = {key(row.column): row for row in self._map.rows if header.has(row.column)}
         return list(found.values())
 
-    def _summing(self, rows: Rows, columns: dict[str, str], periods: PeriodColumns) -> Mask:
+    def _summing(self, rows: FileRows, columns: dict[str, str], periods: PeriodColumns) -> Mask:
         """Totals, and the second header, above a bill's credits."""
 
         def holds(name: str, test: Callable[[str], object]) -> Mask:
@@ -177,7 +177,7 @@ class ReceivedStatement:
 
     def _bare_entries(
         self,
-        rows: Rows,
+        rows: FileRows,
         columns: dict[str, str],
         periods: PeriodColumns,
         titled: Span | None,
@@ -215,7 +215,7 @@ class ReceivedStatement:
         ]  # fmt: skip
 
     def _of_rows(
-        self, rows: Rows, bare: list[BilledEntry], columns: dict[str, str]
+        self, rows: FileRows, bare: list[BilledEntry], columns: dict[str, str]
     ) -> Iterator[BilledEntry]:
         names = zip(*(_texts(rows, columns[r]) for r in ("id", "name", "type")), strict=True)
         values = [_numbers(rows, columns[role]) for role in ("amount", "quantity", "price")]
@@ -236,7 +236,7 @@ class ReceivedStatement:
                 rows.reader.problems.add(Problem(entry.file, entry.line, column, str(error)))
 
     def _of_column(
-        self, rows: Rows, bare: list[BilledEntry], item: LineItem
+        self, rows: FileRows, bare: list[BilledEntry], item: LineItem
     ) -> Iterator[BilledEntry]:
         addends = np.array([_numbers(rows, name) for name in item.quantity or [""]])
         quantities = np.where(np.isnan(addends).all(axis=0), np.nan, np.nansum(addends, axis=0))
@@ -302,11 +302,11 @@ def _day_billed_for(entry: BilledEntry) -> date:
     return operating_day(entry.start)
 
 
-def _texts(rows: Rows, name: str) -> list[str]:
+def _texts(rows: FileRows, name: str) -> list[str]:
     return [text or "" for text in each(rows.texts(name, _TEXT))]
 
 
-def _numbers(rows: Rows, name: str) -> Floats:
+def _numbers(rows: FileRows, name: str) -> Floats:
     return rows.numbers(name, OPTIONAL_NUMBER)
 
 

@@ -56,7 +56,7 @@ class _Shard(NamedTuple):
         return self.first <= unit and (self.stop is None or unit < self.stop)
 
 
-class Apart(NamedTuple):
+class ShardResults(NamedTuple):
     tally: Tally
     csv_text: dict[type[Result], Iterator[str]]
     """For `export_results`: the files that are in order of unit, which the shards formatted."""
@@ -89,7 +89,7 @@ def settled_apart(
     progress: Progress,
     *,
     csv_files: bool,
-) -> Iterator[Apart]:
+) -> Iterator[ShardResults]:
     """As `settle_both`, for a ledger that has no results yet."""
     tally, image = Tally(), store.ledger.serialize()
     formatted = {kind for kind in RESULTS if csv_files and row_order(kind)[0] == "unit"}
@@ -111,7 +111,7 @@ def settled_apart(
         for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
             tally.count(revisions)
             formatted -= {type(revision.result) for revision in revisions}
-        yield Apart(tally, {kind: _text_of(kind, shards) for kind in formatted})
+        yield ShardResults(tally, {kind: _text_of(kind, shards) for kind in formatted})
 
 
 def _cuts(store: LedgerStore, count: int) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import Claim, Commitment, Condition
-from gridtally.simulator.fleet import Fleet, Role
+from gridtally.simulator.fleet import Role, SimulatedFleet
 from gridtally.simulator.scenario import Frame, Scenario
 
 Third: TypeAlias = Literal[0, 1, 2]
@@ -25,7 +25,7 @@ _CONDITIONS: tuple[tuple[Role, Third, str], ...] = (
 
 
 class Duties:
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
 
     def advance(self, start: int) -> Iterator[Frame]:

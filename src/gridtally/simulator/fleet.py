@@ -65,7 +65,7 @@ _ROLES: tuple[tuple[Role, Technology, int], ...] = (
 )
 
 
-class Fleet:
+class SimulatedFleet:
     def __init__(self, scenario: Scenario) -> None:
         random, count = scenario.random("fleet"), scenario.units
         self.count = count

@@ -9,7 +9,7 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Lmp, Mileage, ReserveEvent, ServicePrice, Signal
 from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
-from gridtally.simulator.fleet import ZONES, Fleet
+from gridtally.simulator.fleet import ZONES, SimulatedFleet
 from gridtally.simulator.scenario import Frame, Names, Scenario, is_since
 
 SIGNAL_STEP_S = 2
@@ -44,7 +44,7 @@ class SmoothNoise:
 class Market:
     """Call `advance` for each hour in turn; the attributes then describe that hour."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
         self._random = random = scenario.random("market")
         self._rega, self._regd = SmoothNoise(random, 75, 0.45), SmoothNoise(random, 18, 0.55)

@@ -6,7 +6,16 @@ import numpy as np
 
 from gridtally.models.facts import Offer, ServiceOffer
 from gridtally.models.parameters.base import RESERVE_REDESIGN
-from gridtally.simulator.fleet import BATTERY, COMBINED, DEMAND, HYDRO, PEAKER, STEAM, WIND, Fleet
+from gridtally.simulator.fleet import (
+    BATTERY,
+    COMBINED,
+    DEMAND,
+    HYDRO,
+    PEAKER,
+    STEAM,
+    WIND,
+    SimulatedFleet,
+)
 from gridtally.simulator.scenario import Frame, Scenario
 
 OFFER_RISE = 45.0
@@ -15,7 +24,9 @@ OFFER_RISE = 45.0
 _STEPS = 4
 
 
-def offer_frames(scenario: Scenario, fleet: Fleet, start: int, end: int) -> Iterator[Frame]:
+def offer_frames(
+    scenario: Scenario, fleet: SimulatedFleet, start: int, end: int
+) -> Iterator[Frame]:
     yield (
         Offer,
         _energy(fleet, sloped=scenario.reaches(RESERVE_REDESIGN)) | {"start": start, "end": end},
@@ -42,7 +53,7 @@ def offer_frames(scenario: Scenario, fleet: Fleet, start: int, end: int) -> Iter
         )
 
 
-def _energy(fleet: Fleet, *, sloped: bool) -> dict[str, object]:
+def _energy(fleet: SimulatedFleet, *, sloped: bool) -> dict[str, object]:
     """A slope, or equal steps, above the minimum. Wind and demand offer one block."""
     peaker, demand = fleet.of(PEAKER), fleet.of(DEMAND)
     block = demand | fleet.of(WIND)

@@ -9,7 +9,7 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUT
 from gridtally.models.discovery import modules_in
 from gridtally.models.facts import Dispatch, Forecast, MeterReading, Schedule, Telemetry
 from gridtally.simulator.duties import Duties
-from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, Fleet
+from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, SimulatedFleet
 from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
 from gridtally.simulator.offers import OFFER_RISE, offer_frames
 from gridtally.simulator.scenario import Frame, Scenario
@@ -28,7 +28,7 @@ _METER_RATIO = 0.998
 
 def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
     """Each five minutes' start, with its facts and any that are known from then on."""
-    fleet = Fleet(scenario)
+    fleet = SimulatedFleet(scenario)
     market, troubles = Market(scenario, fleet), Troubles(scenario, fleet)
     operations = Operations(scenario, fleet, market, troubles)
     extras = [m.tables(scenario, fleet, market) for m in modules_in("gridtally.simulator.extras")]
@@ -48,7 +48,7 @@ def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
 
 class Operations:
     def __init__(
-        self, scenario: Scenario, fleet: Fleet, market: Market, troubles: Troubles
+        self, scenario: Scenario, fleet: SimulatedFleet, market: Market, troubles: Troubles
     ) -> None:
         self._fleet, self._market, self._troubles = fleet, market, troubles
         self._duties, self._services = Duties(scenario, fleet), Services(scenario, fleet, market)

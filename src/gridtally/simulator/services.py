@@ -8,7 +8,7 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Assignment
 from gridtally.models.parameters.base import RESERVE_REDESIGN
-from gridtally.simulator.fleet import Fleet
+from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario
 
@@ -19,7 +19,7 @@ _RELEASED = 0.25
 class Services:
     """Call `advance` for each hour in turn; the attributes then describe that hour."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, market: Market) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet, market: Market) -> None:
         self._scenario, self._fleet, self._market = scenario, fleet, market
 
     def advance(self, reserve_mw: Floats) -> None:

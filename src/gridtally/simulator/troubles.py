@@ -9,7 +9,7 @@ import numpy as np
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import INTERVAL_S
 from gridtally.models.facts import Condition
-from gridtally.simulator.fleet import BATTERY, COMBINED, HYDRO, PEAKER, STEAM, WIND, Fleet
+from gridtally.simulator.fleet import BATTERY, COMBINED, HYDRO, PEAKER, STEAM, WIND, SimulatedFleet
 from gridtally.simulator.scenario import Frame, Scenario
 
 Trouble: TypeAlias = Literal["trip", "stuck", "drift", "silent", "deaf", "derated", "fixed_gen"]
@@ -35,7 +35,7 @@ _ODDS: dict[Trouble, _Odds] = {
 class Troubles:
     """Each shift brings every kind of trouble to a few units, and no unit has two at once."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
         self._random = scenario.random("troubles")
         self._spans: dict[Trouble, Floats] = {}

@@ -15,7 +15,7 @@ from gridtally.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.statements import register
 from gridtally.statements.passed_through import passed_entries
 from gridtally.statements.periods import BillingPeriod
-from gridtally.statements.statement import Entry, Statement, draw_up, ledger_entries
+from gridtally.statements.statement import Statement, StatementEntry, draw_up, ledger_entries
 from gridtally.streams.market.jobs import Jobs
 
 _ITEM_PERIODS = Jobs().item_periods
@@ -40,13 +40,13 @@ def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
                 issued.issue(statement)
 
 
-def _waits(entry: Entry, period: BillingPeriod) -> bool:
+def _waits(entry: StatementEntry, period: BillingPeriod) -> bool:
     """An open month's line must not hold up the bill for its first day. It comes once final."""
     is_short = period.last - period.first < timedelta(27)
     return is_short and entry.status == "provisional" and _ITEM_PERIODS.get(entry.item) == "month"
 
 
-def _numbered(entry: Entry, item_map: ItemMap) -> Entry:
+def _numbered(entry: StatementEntry, item_map: ItemMap) -> StatementEntry:
     row = item_map.places(entry.operating_day).get(entry.item)
     return replace(entry, pjm_number=row.id, pjm_name=row.name) if row else entry
 

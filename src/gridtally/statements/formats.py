@@ -21,7 +21,7 @@ from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
-from gridtally.statements.statement import FROM_THE_BILL, Entry, Statement
+from gridtally.statements.statement import FROM_THE_BILL, Statement, StatementEntry
 from gridtally.streams.line_periods import around, grain_of, period_name
 
 Cell = str | int | float | Decimal | None
@@ -185,7 +185,7 @@ def _units(statement: Statement) -> Iterator[tuple[Cell, ...]]:
         yield unit or "(the account's own)", amount, incomplete or ""
 
 
-def _period_of(entry: Entry) -> str:
+def _period_of(entry: StatementEntry) -> str:
     if entry.section == FROM_THE_BILL:
         return f"from {entry.operating_day}"
     return period_name(*around(entry.start, grain_of(entry.item)))

@@ -8,17 +8,17 @@ from msgspec.structs import replace
 
 from gridtally.bills import file, kept
 from gridtally.models.clock import operating_day
-from gridtally.statements.statement import FROM_THE_BILL, Entry
+from gridtally.statements.statement import FROM_THE_BILL, StatementEntry
 
 
-def passed_entries(out: Path) -> dict[str, list[Entry]]:
+def passed_entries(out: Path) -> dict[str, list[StatementEntry]]:
     """By account. Each belongs to the first day of its row's period."""
-    found = defaultdict[str, dict[object, Entry]](dict)
+    found = defaultdict[str, dict[object, StatementEntry]](dict)
     with file.opened(out) as db:
         for part in kept.passed_through(db):
             name = part.number or re.sub(r"\W+", "_", part.name.lower()).strip("_")
             item = f"pjm_{name}{'_adjustment' * part.is_adjustment}"
-            entry = Entry(
+            entry = StatementEntry(
                 part.start, item, part.unit, operating_day(part.start), FROM_THE_BILL, part.cents,
                 "final", "", "", part.number, part.name, basis=FROM_THE_BILL,
                 caution=part.shared_by and f"This account's share, by {part.shared_by}.",

@@ -24,7 +24,7 @@ _Key: TypeAlias = tuple[int, str, str]
 """A line's start, item and unit."""
 
 
-class Entry(Struct, frozen=True, array_like=True):
+class StatementEntry(Struct, frozen=True, array_like=True):
     """What a statement bills for one line. It is stored by position, so add fields at the end."""
 
     start: int
@@ -69,7 +69,7 @@ class Subtotal(NamedTuple):
 class Statement(Struct, frozen=True, kw_only=True):
     account: str
     period: BillingPeriod
-    entries: list[Entry]
+    entries: list[StatementEntry]
     billed_before: dict[str, int]
     """By earlier statement's period, the cents that it billed for days of this one."""
     number: int | None = None
@@ -97,27 +97,27 @@ class Statement(Struct, frozen=True, kw_only=True):
 
     def subtotals(self) -> list[Subtotal]:
         """By line item and item: the period's own first, and then each adjusted period's."""
-        groups: dict[tuple[str, str, str], list[Entry]] = {}
+        groups: dict[tuple[str, str, str], list[StatementEntry]] = {}
         for entry in self.entries:
             groups.setdefault((entry.adjusts, entry.line_item, entry.item), []).append(entry)
         return [Subtotal(*about, *_added(group)) for about, group in sorted(groups.items())]
 
     def unit_subtotals(self) -> list[tuple[str, Decimal | None, int]]:
         """With their adjustments. The account's own lines, which have no unit, come last."""
-        groups: dict[str, list[Entry]] = {}
+        groups: dict[str, list[StatementEntry]] = {}
         for entry in self.entries:
             groups.setdefault(entry.unit, []).append(entry)
         return [(unit, *_added(groups[unit])) for unit in sorted(groups, key=lambda u: (not u, u))]
 
 
-def _added(entries: list[Entry]) -> tuple[Decimal | None, int]:
+def _added(entries: list[StatementEntry]) -> tuple[Decimal | None, int]:
     cents = [entry.cents for entry in entries if entry.cents is not None]
     return dollars(sum(cents)) if cents else None, sum(bool(absent(e.missing)) for e in entries)
 
 
 def ledger_entries(
     db: Ledger, first: date, last: date, account: str | None = None
-) -> Iterator[tuple[str, Entry]]:
+) -> Iterator[tuple[str, StatementEntry]]:
     """The latest lines of these days, in order of account."""
     columns = [
         "account",
@@ -138,13 +138,13 @@ def ledger_entries(
     rows = db.rows(Line, columns, *span, where={"account": account}, order=["account"])
     for name, start, item, unit, day, section, cents, status, missing, *terms in rows:
         about = start, item, unit, date.fromisoformat(day), section, cents, status, missing
-        yield name, Entry(*about, "", "", "", *terms)
+        yield name, StatementEntry(*about, "", "", "", *terms)
 
 
 def draw_up(
     account: str,
     period: BillingPeriod,
-    lines: Sequence[Entry],
+    lines: Sequence[StatementEntry],
     issued: Sequence[Statement],
     closed: Sequence[BillingPeriod] = (),
 ) -> Statement:
@@ -169,7 +169,7 @@ def draw_up(
     )
 
 
-def _coverage(period: BillingPeriod, lines: Sequence[Entry]) -> str:
+def _coverage(period: BillingPeriod, lines: Sequence[StatementEntry]) -> str:
     own = [e for e in lines if period.holds(e.operating_day) and e.section != FROM_THE_BILL]
     hours = {e.start for e in own if grain_of(e.item) == "hour"}
     days = {e.operating_day for e in own if grain_of(e.item) != "month"}
@@ -183,11 +183,11 @@ def _coverage(period: BillingPeriod, lines: Sequence[Entry]) -> str:
 
 def _entries(
     period: BillingPeriod,
-    lines: Sequence[Entry],
+    lines: Sequence[StatementEntry],
     issued: Sequence[Statement],
     closed: Sequence[BillingPeriod],
-) -> Iterator[Entry]:
-    billed, last_billed = Counter[_Key](), dict[_Key, Entry]()
+) -> Iterator[StatementEntry]:
+    billed, last_billed = Counter[_Key](), dict[_Key, StatementEntry]()
     for entry in (entry for statement in issued for entry in statement.entries):
         billed[entry.key] += entry.cents or 0
         last_billed[entry.key] = entry

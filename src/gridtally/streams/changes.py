@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from math import inf
 from operator import attrgetter
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from msgspec.structs import asdict
@@ -20,14 +20,6 @@ from gridtally.streams.store import Store
 Range: TypeAlias = tuple[float, float]
 """Two times, both included."""
 ALWAYS: Range = -inf, inf
-
-Precedence: TypeAlias = Literal["version", "newer", "replace"]
-"""How incoming facts meet stored ones.
-
-- `version`: by the rule in `models/versions.py`, with a tie as a conflict. Order never matters.
-- `newer`: the same, but the incoming fact wins a tie, as a later run's does.
-- `replace`: the incoming facts are the whole of each slot in which they lie.
-"""
 
 
 def merged(ranges: Iterable[Range], slack_s: float = 0) -> list[Range]:
@@ -53,14 +45,10 @@ class Changes:
     def note(self, kind: type[Fact], subject: str, *ranges: Range) -> None:
         self.ranges[kind][subject] = merged([*self.of(kind, subject), *ranges], INTERVAL_S)
 
-    def take_record(self, record: Record, precedence: Precedence) -> list[Conflict]:
+    def take_record(self, record: Record) -> list[Conflict]:
         kind, subject, conflict = type(record), subject_of(record), None
         old = self._store.records(kind).get(subject) or self._withdrawal(kind, subject)
-        if (
-            old
-            and precedence != "replace"
-            and (precedence == "version" or old.version > record.version)
-        ):
+        if old:
             record, conflict = resolve_records(old, record)
         self.set_record(kind, subject, record)
         return [conflict] if conflict else []
@@ -76,16 +64,14 @@ class Changes:
             dated = (each for each in (old, new) if hasattr(each, "end"))
             self.note(kind, subject, *map(attrgetter("start", "end"), dated))
 
-    def take_table(self, table: Table, precedence: Precedence) -> list[Conflict]:
+    def take_table(self, table: Table) -> list[Conflict]:
         conflicts: list[Conflict] = []
         for slot, block in _by_start(table).slots():
-            parts = [] if precedence == "replace" else self._held(table.kind, table.subject, slot)
-            known = len(parts[0]) if parts else 0  # these conflicts were reported when they arose
+            parts = self._held(table.kind, table.subject, slot)
+            known = len(parts[0])  # these conflicts were reported when they arose
             parts = [part for part in (*parts, block) if len(part)]
             facts = Table.joined(table.kind, table.subject, parts)
-            is_new = np.arange(len(facts)) >= len(facts) - len(block)
-            runs = is_new.astype(float) if precedence == "newer" else None
-            pairs = self.set_slot(slot, facts, runs).conflicts
+            pairs = self.set_slot(slot, facts, None).conflicts
             conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
         return conflicts
 

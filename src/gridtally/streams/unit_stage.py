@@ -18,7 +18,7 @@ from gridtally.models.versions import Conflict
 from gridtally.rules.declaring import Determinants, Draft, RunningRecord
 from gridtally.rules.frames import Fleet
 from gridtally.rules.periods import Period
-from gridtally.streams.changes import Changes, Precedence, Range, merged
+from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
 from gridtally.streams.reach import Dependencies, Reach, Reached, changed_everywhere
@@ -58,20 +58,18 @@ class UnitStage:
         self._dependencies = dependencies_of(rulebook)
         self._shared = SharedValues()
 
-    def apply(
-        self, facts: Iterable[Fact | Table], precedence: Precedence = "version"
-    ) -> list[Conflict]:
+    def apply(self, facts: Iterable[Fact | Table]) -> list[Conflict]:
         conflicts: list[Conflict] = []
         loose: dict[tuple[type[Row], str], list[Row]] = defaultdict(list)
         for fact in facts:
             if isinstance(fact, Table):
-                conflicts += self.changes.take_table(fact, precedence)
+                conflicts += self.changes.take_table(fact)
             elif isinstance(fact, Record):
-                conflicts += self.changes.take_record(fact, precedence)
+                conflicts += self.changes.take_record(fact)
             elif isinstance(fact, Row):
                 loose[type(fact), subject_of(fact)].append(fact)
         for rows in loose.values():
-            conflicts += self.changes.take_table(Table.of(rows), precedence)
+            conflicts += self.changes.take_table(Table.of(rows))
         return conflicts
 
     def units(self) -> list[str]:

@@ -31,7 +31,7 @@ class EnergyItem(NamedTuple):
     """One item's lines for an account. Each array has a row an hour."""
 
     name: str
-    part: components.Part
+    part: components.Component
     listed: Mask
     mw: Floats
     """Injected, in the twelve intervals of each position in turn."""

@@ -31,7 +31,7 @@ def energy_price(lmp: Floats, congestion: Floats, loss: Floats) -> Floats:
     return lmp - congestion - loss
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     name: str
     section: str
     price: Callable[..., Floats]
@@ -40,7 +40,7 @@ class Part(NamedTuple):
 
 
 PARTS = (
-    Part("energy", "3.2.1", energy_price, ("lmp", "congestion", "loss")),
-    Part("congestion", "3.2.4", lambda congestion: congestion, ("congestion",)),
-    Part("losses", "3.2.5", lambda loss: loss, ("loss",)),
+    Component("energy", "3.2.1", energy_price, ("lmp", "congestion", "loss")),
+    Component("congestion", "3.2.4", lambda congestion: congestion, ("congestion",)),
+    Component("losses", "3.2.5", lambda loss: loss, ("loss",)),
 )

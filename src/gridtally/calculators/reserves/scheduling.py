@@ -54,7 +54,7 @@ class ReserveCall(NamedTuple):
     off_cycle_s: float
 
 
-class Performance(NamedTuple):
+class SchedulingPerformance(NamedTuple):
     """By hour."""
 
     mw: Floats
@@ -105,7 +105,7 @@ def generator_performance(
     verdict: Verdict,
     rules: ReserveRules,
     online_rules: OnlineRules,
-) -> Performance:
+) -> SchedulingPerformance:
     """Ours: a slow unit loses the hour, and a failure to start loses the day."""
     assigned_mw, working = assignments.mw("scheduling_reserve"), Working()
     usual_s = rules.quick_start_s if technology in ("turbine", "hydro") else np.inf
@@ -136,7 +136,7 @@ def generator_performance(
     undecided = failed & (technology in UNNAMED) & ~known(offers.field("start_hours"))
     mw = np.where(undecided, np.nan, hourly_mw(assigned_mw))
     missing = {"telemetry": unmeasured, "start_hours": undecided}
-    return Performance(mw, failed & ~undecided, missing, working)
+    return SchedulingPerformance(mw, failed & ~undecided, missing, working)
 
 
 @rule("3.2.3A.01(c)(ii) to (iv)", "tariff", "hour")
@@ -148,7 +148,7 @@ def demand_performance(
     rules: ReserveRules,
     dispatch: DispatchRules,
     online_rules: OnlineRules,
-) -> Performance:
+) -> SchedulingPerformance:
     """In the hours of a call, it is paid for no more than it gave up.
 
     Ours: it has shut down once it is within the band of 3.2.3(o-1).
@@ -185,7 +185,7 @@ def demand_performance(
         )
         mw = np.fmin(mw, given_mw)
         unmeasured[unit] |= during & ~known(given_mw[unit])
-    return Performance(mw, failed, {"telemetry": unmeasured}, working)
+    return SchedulingPerformance(mw, failed, {"telemetry": unmeasured}, working)
 
 
 @credit(
@@ -198,8 +198,8 @@ def demand_performance(
 def scheduling_reserve_credit(
     fleet: Fleet,
     assignments: Assignments,
-    generator_performance: Performance,
-    demand_performance: Performance,
+    generator_performance: SchedulingPerformance,
+    demand_performance: SchedulingPerformance,
     service_prices: ServicePrices,
 ) -> Iterator[Item]:
     mw, failed, missing, working = demand_performance if fleet.consumes else generator_performance

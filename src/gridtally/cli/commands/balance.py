@@ -22,7 +22,7 @@ def run(given: Namespace) -> int:
 
     from gridtally.cli.terminal import console
     from gridtally.ledger import database
-    from gridtally.ledger.trial_balance import Entry, days_held, trial_balance
+    from gridtally.ledger.trial_balance import BalanceEntry, days_held, trial_balance
     from gridtally.models.errors import UserError
     from gridtally.statements.periods import BillingPeriod
 
@@ -37,10 +37,12 @@ def run(given: Namespace) -> int:
         entries = trial_balance(db, first, last)
     totals = [sum(column) for column in list(zip(*entries, strict=True))[1:]]
     if given.csv:
-        rows = [Entry._fields, *entries, ("total", *totals)]
+        rows = [BalanceEntry._fields, *entries, ("total", *totals)]
         csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
     else:
-        figures = (Column(n.capitalize(), justify="right", no_wrap=True) for n in Entry._fields[1:])
+        figures = (
+            Column(n.capitalize(), justify="right", no_wrap=True) for n in BalanceEntry._fields[1:]
+        )
         table = Table(Column(f"{first} to {last}", overflow="fold"), *figures, box=None)
         for name, *amounts in (*entries, ("Total", *totals)):
             label = str(name).removesuffix("_charge").replace("_", " ")

@@ -22,7 +22,7 @@ from gridtally.inputs.layouts.historian import long_export
 from gridtally.inputs.layouts.layout import Context, Layout
 from gridtally.inputs.layouts.tags import MEASURES, Tag, tags_in
 from gridtally.inputs.problems import Problems, UnreadableError, quoted
-from gridtally.inputs.rows import Reader, Rows
+from gridtally.inputs.rows import FileRows, Reader
 from gridtally.models.arrays import optional
 from gridtally.models.clock import EARLIEST_S, HOUR_S, LATEST_S, format_utc
 from gridtally.models.columns import subject_of
@@ -127,7 +127,7 @@ class Mapper:
             problems = Problems()
             arrays = (pa.array(cells, pa.string()) for cells in zip(*table.values(), strict=True))
             columns = dict(zip(_COLUMNS, arrays, strict=True))
-            rows = Rows(Reader("", self._conventions, problems), columns, np.array(list(table)))
+            rows = FileRows(Reader("", self._conventions, problems), columns, np.array(list(table)))
             try:
                 found = list(layout.facts(rows))
             except UnreadableError as error:  # it would end a file; here it costs the like rows

@@ -14,7 +14,7 @@ from pyarrow import compute
 from gridtally.inputs import cells
 from gridtally.inputs.mappings import PERIOD_COLUMNS
 from gridtally.inputs.problems import UnreadableError
-from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, TIME, Rows
+from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, TIME, FileRows
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import (
     clock_text,
@@ -36,7 +36,7 @@ _DATED = re.compile(
 )
 
 
-def join_date(rows: Rows, day: str, clock: str) -> None:
+def join_date(rows: FileRows, day: str, clock: str) -> None:
     """Put the date before each cell of `clock` that is only a time of day."""
     if day not in rows.columns or clock not in rows.columns or not len(rows):
         return
@@ -55,7 +55,7 @@ def join_date(rows: Rows, day: str, clock: str) -> None:
     rows.columns[clock] = compute.if_else(undated, joined, rows.columns[clock].cast("string"))
 
 
-def join_zone(rows: Rows, clock: str) -> None:
+def join_zone(rows: FileRows, clock: str) -> None:
     """Put each row's `time_zone`, such as EDT or -05:00, after its time."""
     if "time_zone" not in rows.columns or clock not in rows.columns or not len(rows):
         return
@@ -75,7 +75,7 @@ class Clock:
         self._seen: set[tuple[Hashable, float]] = set()
         self._hour_is = ""
 
-    def instants(self, rows: Rows, subjects: cells.Distinct) -> Floats:
+    def instants(self, rows: FileRows, subjects: cells.Distinct) -> Floats:
         if "time" not in rows.columns:
             starts = self._periods(rows, lambda row: subjects.values[subjects.codes[row]])[0]
             rows.reader.warn("rows for a period, each read as one sample at its start", len(rows))
@@ -85,7 +85,7 @@ class Clock:
         return rows.sample_times("time", subjects, self.zone)
 
     def spans(
-        self, rows: Rows, start: Column, end: Column, identity: Callable[[int], Hashable]
+        self, rows: FileRows, start: Column, end: Column, identity: Callable[[int], Hashable]
     ) -> tuple[Floats, Floats]:
         """`identity` tells apart the rows that may share a time."""
         if rows.columns.keys() & PERIOD_COLUMNS:
@@ -121,7 +121,7 @@ class Clock:
             moment = datetime.fromtimestamp(ends[row], self.zone or style.zone)
             ends[row] = (moment + timedelta(1)).timestamp()
 
-    def _days(self, rows: Rows, name: str, later: int, column: Column = TIME) -> Floats:
+    def _days(self, rows: FileRows, name: str, later: int, column: Column = TIME) -> Floats:
         style = self._style(rows)
 
         def midnight(cell: object) -> object:
@@ -135,10 +135,12 @@ class Clock:
         found = rows.distinct(name, midnight)
         return np.array(found.values, float)[found.codes]
 
-    def _style(self, rows: Rows) -> Style:
+    def _style(self, rows: FileRows) -> Style:
         return replace(rows.reader.style, zone=self.zone or rows.reader.style.zone)
 
-    def _periods(self, rows: Rows, identity: Callable[[int], Hashable]) -> tuple[Floats, Floats]:
+    def _periods(
+        self, rows: FileRows, identity: Callable[[int], Hashable]
+    ) -> tuple[Floats, Floats]:
         name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), self._style(rows)
         if "date" not in rows.columns and _HAS_OFFSET.search(str(rows.columns[name][0])):
             times = rows.numbers(name, TIME)
@@ -173,7 +175,7 @@ class Clock:
         return starts, starts + length_s
 
     def _passes(
-        self, rows: Rows, day: date, mark: tuple[float, bool], back_s: int, style: Style
+        self, rows: FileRows, day: date, mark: tuple[float, bool], back_s: int, style: Style
     ) -> tuple[float, float]:
         """The start that a label names, and the other that it might if the clock repeats it."""
         (clock_s, starred), begins = mark, datetime.combine(day, time())
@@ -194,7 +196,12 @@ class Clock:
         return second if starred else first, second
 
     def _in_order(
-        self, rows: Rows, name: str, starts: Floats, later: Floats, identity: Callable[[int], Any]
+        self,
+        rows: FileRows,
+        name: str,
+        starts: Floats,
+        later: Floats,
+        identity: Callable[[int], Any],
     ) -> Floats:
         """The second of two rows with one label, in the repeated hour, is for its second pass."""
         again: Mask = np.zeros(len(rows), bool)
@@ -223,7 +230,7 @@ class Clock:
             self._length_s = int(np.gcd.reduce([HOUR_S, *map(int, clocks_s)]))
         return self._length_s or (INTERVAL_S if name.startswith("interval") else HOUR_S)
 
-    def _note_hour_25(self, rows: Rows, name: str, clocks_s: set[float]) -> None:
+    def _note_hour_25(self, rows: FileRows, name: str, clocks_s: set[float]) -> None:
         if max(clocks_s, default=0) > DAY_S and not rows.padding.all():
             self._counts_to_25 = True
             if not rows.reader.conventions.repeated_hour:

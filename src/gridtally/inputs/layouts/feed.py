@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from msgspec.structs import replace
 
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.layouts.layout import Context, Facts, Layout
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts
 from gridtally.inputs.layouts.periods import Periods
-from gridtally.inputs.rows import Rows
+from gridtally.inputs.rows import FileRows
 from gridtally.models.arrays import Floats
 from gridtally.models.columns import Column, columns_of
 from gridtally.models.facts import Fact, Lmp
@@ -21,14 +21,14 @@ def feed(
     header: Heading,
     context: Context,
     columns: list[str | None],
-    facts: Callable[[Rows, Periods], Iterator[Facts]],
+    facts: Callable[[FileRows, Periods], Iterator[ParsedFacts]],
 ) -> Layout | None:
     """The layout of a file with one of PJM's time columns. Only current rows reach `facts`."""
     periods = Periods(header, context.place.name)
     if not periods.column:
         return None
 
-    def current(rows: Rows) -> Iterator[Facts]:
+    def current(rows: FileRows) -> Iterator[ParsedFacts]:
         is_current = rows.numbers(_CURRENT.name, _CURRENT) == 1
         rows = rows.only(is_current, "rows that a later version has replaced")
         return facts(rows, periods) if len(rows) else iter(())
@@ -46,7 +46,7 @@ def named_day_ahead(context: Context) -> bool:
     return is_named(context, r"(^|[^a-z])dam?[^a-z]|day.?ahead")
 
 
-def versions(rows: Rows) -> Floats:
+def versions(rows: FileRows) -> Floats:
     return rows.numbers("version_nbr", columns_of(Lmp)["version"])
 
 

@@ -13,10 +13,10 @@ from gridtally.inputs import cells
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.layouts.clock import join_date
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
 from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
-from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Reader, Rows, where
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, Reader, where
 from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.models.arrays import Floats, Mask, known
 
@@ -116,7 +116,7 @@ class _Export:
         if self._unmapped:
             self.notes[:] = [f"not in the tag map, so not read: {some(self._unmapped)}"]
 
-    def long(self, rows: Rows, tag: str, quality: str | None) -> Iterator[Facts]:
+    def long(self, rows: FileRows, tag: str, quality: str | None) -> Iterator[ParsedFacts]:
         names = rows.texts(tag)
         self.note_unmapped({str(n) for n in names.values if n and not self._tag(n)})
         rows = rows.only(where(names, self._tag), "rows of tags that are not in the map")
@@ -128,7 +128,7 @@ class _Export:
         values = self._values(rows, "value", quality)
         yield self._points(rows, "value", names, times, values, np.ones(len(rows), bool))
 
-    def wide(self, rows: Rows, qualities: dict[str, str | None]) -> Iterator[Facts]:
+    def wide(self, rows: FileRows, qualities: dict[str, str | None]) -> Iterator[ParsedFacts]:
         """An empty cell is no sample: tags that report at different times leave many."""
         join_date(rows, _DAY, self._time)
         times = rows.sample_times(self._time, None, self._zone)
@@ -144,13 +144,13 @@ class _Export:
 
     def _points(
         self,
-        rows: Rows,
+        rows: FileRows,
         column: str,
         names: cells.Distinct,
         times: Floats,
         raw: Floats,
         given: Mask,
-    ) -> Facts:
+    ) -> ParsedFacts:
         tags = [self._tag(name) or Tag("", "") for name in names.values]
         table = np.array([(t.scale, t.offset, MEASURES.index(t.measure)) for t in tags], float)
         if (table[:, 0] != 1).any():
@@ -169,7 +169,7 @@ class _Export:
         fields = {"unit": units, "time": times, "measure": measure, "value": values}
         return facts_of(Point, rows, fields, given)
 
-    def _values(self, rows: Rows, name: str, quality: str | None) -> Floats:
+    def _values(self, rows: FileRows, name: str, quality: str | None) -> Floats:
         column = rows.columns[name]
         column = column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
         gaps = ~self._sound(rows, quality) if quality else np.zeros(len(rows), bool)
@@ -183,7 +183,7 @@ class _Export:
         rows.note_error_codes(codes := are_error_codes(values))
         return np.where(codes, np.nan, values)
 
-    def _sound(self, rows: Rows, name: str) -> Mask:
+    def _sound(self, rows: FileRows, name: str) -> Mask:
         found = rows.texts(name, OPTIONAL_TEXT)
         self._is_opc |= any(str(word) == str(_OPC_GOOD[0]) for word in found.values)
         verdicts = [self._is_good(str(word or "")) for word in found.values]

@@ -10,14 +10,14 @@ from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import Place
 from gridtally.inputs.mappings import TableMapping
-from gridtally.inputs.rows import Rows
+from gridtally.inputs.rows import FileRows
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.facts import Fact, Record
 from gridtally.models.table import constant
 
 
-class Facts(NamedTuple):
+class ParsedFacts(NamedTuple):
     """Many facts of one kind. `texts` holds the subject and any text, and `numbers` the rest."""
 
     kind: type[Fact]
@@ -51,7 +51,7 @@ class Facts(NamedTuple):
 class Layout(NamedTuple):
     title: str
     positions: dict[str, int]
-    facts: Callable[[Rows], Iterator[Facts]]
+    facts: Callable[[FileRows], Iterator[ParsedFacts]]
     from_pjm: bool = False
     notes: Sequence[str] = ()
     """Read once the last batch has been, so `facts` may add to it."""
@@ -77,8 +77,8 @@ def same(value: object, count: int) -> Distinct:
 
 
 def facts_of(
-    kind: type[Fact], rows: Rows, given: Mapping[str, Any], wanted: Mask | None = None
-) -> Facts:
+    kind: type[Fact], rows: FileRows, given: Mapping[str, Any], wanted: Mask | None = None
+) -> ParsedFacts:
     """A field is an array, a `Distinct`, or one value for all. One not given takes its default."""
     texts, numbers = {}, {}
     for place, (name, column) in enumerate(columns_of(kind).items()):
@@ -92,4 +92,4 @@ def facts_of(
     readable = rows.good.copy() if wanted is None else rows.good & wanted
     for name, bad, cause in kind.faults(numbers):
         rows.report(name, bad & readable & (numbers["withdrawn"] == 0), cause)
-    return Facts(kind, texts, numbers, rows.lines, rows.good & readable)
+    return ParsedFacts(kind, texts, numbers, rows.lines, rows.good & readable)

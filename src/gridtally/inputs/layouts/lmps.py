@@ -7,11 +7,11 @@ import numpy as np
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.feed import feed, is_named, named_day_ahead, versions
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.periods import Periods
 from gridtally.inputs.problems import UnreadableError, quoted
-from gridtally.inputs.rows import OPTIONAL_TEXT, Rows, where
+from gridtally.inputs.rows import OPTIONAL_TEXT, FileRows, where
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Lmp
 
@@ -30,7 +30,7 @@ def data_miner_lmps(header: Heading, context: Context) -> Layout | None:
     is_unverified = unversioned and header.has("type") and not header.first("pnode_id", "voltage")
     rank = _rank(context, is_settled, header.has("occ_check") or is_unverified)
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         for part, pnodes in nodes.wanted(rows):
             shared = periods.read(part, hourly="da" in markets) | {
                 "version": versions(part),
@@ -63,7 +63,7 @@ def gridstatus_lmps(header: Heading, context: Context) -> Layout | None:
         return None
     nodes, rank = _Nodes(context, list(names)), _rank(context, is_settled, is_unverified)
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         for part, pnodes in nodes.wanted(rows):
             shared = {"pnode": pnodes, "source_rank": rank, **periods.read(part)}
             for ending, market in endings.items():
@@ -105,7 +105,7 @@ class _Nodes:
                     if pnode := getattr(record, field):
                         self._named.setdefault(_spelt(pnode), set()).add(pnode)
 
-    def wanted(self, rows: Rows) -> Iterator[tuple[Rows, Distinct]]:
+    def wanted(self, rows: FileRows) -> Iterator[tuple[FileRows, Distinct]]:
         """Rows, and the name under which to keep each. Two units may name one node in two ways."""
         if not self._named:
             yield rows, rows.texts(self.columns[0], columns_of(Lmp)["pnode"])
@@ -125,7 +125,7 @@ class _Nodes:
     def _spellings(self, name: str) -> list[str]:
         return sorted(self._named.get(_spelt(name), ()))
 
-    def _check_unique(self, rows: Rows, column: str, names: Distinct) -> None:
+    def _check_unique(self, rows: FileRows, column: str, names: Distinct) -> None:
         """A station's name stands for each of its buses, whose prices differ."""
         numbers = rows.texts(self.columns[0], OPTIONAL_TEXT)
         pairs = np.unique(np.column_stack((names.codes, numbers.codes)), axis=0).tolist()

@@ -13,11 +13,11 @@ from pyarrow import compute
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.clock import Clock
-from gridtally.inputs.layouts.layout import Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Layout, ParsedFacts, facts_of
 from gridtally.inputs.layouts.withdrawals import withdrawal_columns
 from gridtally.inputs.mappings import COUNTER, PERIOD_COLUMNS, PLACEHOLDER, TableMapping
 from gridtally.inputs.problems import some
-from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, Rows, where
+from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, where
 from gridtally.inputs.spelling.furniture import FACTORS, says_total
 from gridtally.models.arrays import Mask, known
 from gridtally.models.columns import Column, columns_of, subject_field
@@ -106,7 +106,7 @@ class _MappedTable:
         has_25 = any(fold.values.get("hour_ending") == "25" for fold in folds)
         self._clock = Clock(zone, mapping.minutes, has_25)
 
-    def facts(self, rows: Rows) -> Iterator[Facts]:
+    def facts(self, rows: FileRows) -> Iterator[ParsedFacts]:
         for place, wanted in self._filters.items():
             words = [wanted] if isinstance(wanted, str) else wanted
             found = rows.texts(str(place), OPTIONAL_TEXT)
@@ -123,12 +123,12 @@ class _MappedTable:
             if len(part):
                 yield self._read(part, columns)
 
-    def _unfolded(self, rows: Rows, fold: Fold) -> Rows:
+    def _unfolded(self, rows: FileRows, fold: Fold) -> FileRows:
         places = self._fixed | fold.places
         columns = {field: rows.columns[str(place)] for field, place in places.items()}
         constants = {**self._mapping.values, **fold.values}
         columns |= {n: pa.repeat(str(v), len(rows)) for n, v in constants.items() if n != COUNTER}
-        part = Rows(rows.reader, columns, rows.lines)
+        part = FileRows(rows.reader, columns, rows.lines)
         cells = {field: self._header.cells[place].strip() for field, place in places.items()}
         part.labels = {field: cell for field, cell in cells.items() if key(cell) != key(field)}
         part.labels |= dict.fromkeys(fold.values, next(map(cells.get, fold.places), None) or "")
@@ -144,7 +144,7 @@ class _MappedTable:
             rows.reader.converted.add(str(place))
         return part
 
-    def _apply_unit(self, rows: Rows, field: str, unit: str) -> None:
+    def _apply_unit(self, rows: FileRows, field: str, unit: str) -> None:
         """The mapping's scale outranks a row of units."""
         if unit in ("utc", "gmt", "est") and not self._mapping.timezone:
             self._clock.zone = ZoneInfo("EST") if unit == "est" else UTC
@@ -152,7 +152,7 @@ class _MappedTable:
             values = (rows.numbers(field, OPTIONAL_NUMBER) * factor).round(9)
             rows.columns[field] = pa.array(values, mask=~known(values))
 
-    def _read(self, rows: Rows, columns: dict[str, Column]) -> Facts:
+    def _read(self, rows: FileRows, columns: dict[str, Column]) -> ParsedFacts:
         kind, given = self._kind, dict[str, Any]()
         subject = subject_field(kind)
         given[subject] = rows.texts(subject, columns[subject])
@@ -190,7 +190,7 @@ def _empty_and_zero(columns: list[Any]) -> tuple[Mask, Mask]:
     return empty, zero
 
 
-def _translate(rows: Rows, field: str, words: dict[str, str]) -> None:
+def _translate(rows: FileRows, field: str, words: dict[str, str]) -> None:
     by_key = {word.strip().casefold(): ours for word, ours in words.items()}
     found: Distinct = rows.texts(field, OPTIONAL_TEXT)
     texts = [by_key.get(str(text).casefold(), text) or None for text in found.values]

@@ -9,9 +9,9 @@ from pyarrow import compute
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.feed import feed, optional, reserve_zone
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of
 from gridtally.inputs.layouts.periods import Periods
-from gridtally.inputs.rows import OPTIONAL_TEXT, TIME, Rows, each
+from gridtally.inputs.rows import OPTIONAL_TEXT, TIME, FileRows, each
 from gridtally.models.arrays import known
 from gridtally.models.clock import EASTERN
 from gridtally.models.columns import columns_of
@@ -27,7 +27,7 @@ def mileage(header: Heading, context: Context) -> Layout | None:
     if not header.first("rega_hourly", "regd_hourly", "rega_procure"):
         return None
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         span = periods.half_hours(rows)
         for signal, names in _MILEAGES.items():
             miles, historic = (rows.numbers(name, optional(Mileage, "mileage")) for name in names)
@@ -46,7 +46,7 @@ def assessment_intervals(header: Heading, context: Context) -> Layout | None:
     if not name:
         return None
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         places = rows.parsed(name, _assessed)
         zones = Distinct(np.nan_to_num(places).astype(np.int64), ["", "MAD"], [])
         given = {"zone": zones, "version": 0, **periods.read(rows)}
@@ -66,7 +66,7 @@ def metered_load(header: Heading, context: Context) -> Layout | None:
     if not header.has("load_area", "mw"):
         return None
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         given = {"area": rows.texts("load_area"), **periods.read(rows, hourly=True)}
         mw = rows.numbers("mw", columns_of(AreaLoad)["mw"])
         yield facts_of(AreaLoad, rows, {**given, "mw": mw})
@@ -81,7 +81,7 @@ def reserve_events(header: Heading, context: Context) -> Layout | None:
     if names is None:
         return None
 
-    def facts(rows: Rows) -> Iterator[Facts]:
+    def facts(rows: FileRows) -> Iterator[ParsedFacts]:
         starts, ends = (rows.numbers(n, TIME, UTC if "utc" in n else EASTERN) for n in names)
         places = (each(rows.texts(name, OPTIONAL_TEXT)) for name in (_ZONE, _SUBZONE))
         zones = [

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from gridtally.inputs.formats.batches import Heading
-from gridtally.inputs.rows import TIME, Rows
+from gridtally.inputs.rows import TIME, FileRows
 from gridtally.inputs.spelling.times import read_period_ending
 from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, midnight
@@ -32,7 +32,7 @@ _SHORT_FROM = {
 _ONLY_IN_SHORT_FEEDS = ("occ_check", "pai_description", "market_capped_clearing_price")
 
 
-def starts_in(rows: Rows, column: str) -> Floats:
+def starts_in(rows: FileRows, column: str) -> Floats:
     zone = UTC if "utc" in column or "gmt" in column else EASTERN
     if not column.endswith("_ending"):
         return rows.numbers(column, TIME, zone)
@@ -58,11 +58,11 @@ class Periods:
         self._short_from = 0 if is_short else min(since, default=inf)
         self._split_hours: dict[str, Floats] = {}
 
-    def half_hours(self, rows: Rows) -> dict[str, Floats]:
+    def half_hours(self, rows: FileRows) -> dict[str, Floats]:
         """Hours or half hours. An end is ignored, since gridstatus gives each row a whole hour."""
         return self._spans(starts_in(rows, self.column), "", HOUR_S // 2)
 
-    def read(self, rows: Rows, series: str = "", *, hourly: bool = False) -> dict[str, Floats]:
+    def read(self, rows: FileRows, series: str = "", *, hourly: bool = False) -> dict[str, Floats]:
         starts = starts_in(rows, self.column)
         if self._end:
             return {"start": starts, "end": starts_in(rows, self._end)}

@@ -8,10 +8,10 @@ from pyarrow import compute
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.feed import feed, named_day_ahead, optional, reserve_zone, versions
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of, same
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of, same
 from gridtally.inputs.layouts.periods import Periods
 from gridtally.inputs.problems import quoted
-from gridtally.inputs.rows import OPTIONAL_TEXT, Rows
+from gridtally.inputs.rows import OPTIONAL_TEXT, FileRows
 from gridtally.models.arrays import known
 from gridtally.models.facts import ServicePrice
 
@@ -63,7 +63,7 @@ def market_results(header: Heading, context: Context) -> Layout | None:
         return None
     regulation = {name: priced for name, priced in _REGULATION.items() if header.has(name)}
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         for name, part in _by_name(rows, service):
             reserve = _SHORT_NAMES.get(key(name)) or _service_in(name)[0]
             is_long = key(name) not in _SHORT_NAMES
@@ -91,7 +91,7 @@ def price_report(header: Heading, context: Context) -> Layout | None:
     is_live = any(name.endswith("clearing_price") for name in columns)  # reg_prices
     rank = "unverified" if is_live else "verified"
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         return _prices(rows, periods, rows.texts(zone or "", OPTIONAL_TEXT), columns, rank=rank)
 
     title = f"PJM report of {', '.join(name.upper() for name in columns)}"
@@ -107,7 +107,7 @@ def ancillary_prices(header: Heading, context: Context) -> Layout | None:
     if not header.has("ancillary_service", "value"):
         return None
 
-    def facts(rows: Rows, periods: Periods) -> Iterator[Facts]:
+    def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
         parts = list(_by_name(rows, "ancillary_service"))
         markets = {_service_in(name)[1] for name, _ in parts} - {""}
         usual = "da" if markets == {"da"} or named_day_ahead(context) else "rt"
@@ -127,7 +127,7 @@ def ancillary_prices(header: Heading, context: Context) -> Layout | None:
     return feed(title, header, context, ["ancillary_service", "value"], facts)
 
 
-def _by_name(rows: Rows, column: str) -> Iterator[tuple[str, Rows]]:
+def _by_name(rows: FileRows, column: str) -> Iterator[tuple[str, FileRows]]:
     names = rows.texts(column)
     for code in np.unique(names.codes).tolist():
         if names.values[code] is not None:
@@ -142,22 +142,22 @@ def _service_in(name: str) -> tuple[str, str, str]:
     return "", "", ""
 
 
-def _pass_over(rows: Rows, name: str) -> None:
+def _pass_over(rows: FileRows, name: str) -> None:
     rows.reader.warn(f"rows for {quoted(name)}, which is not a known service", len(rows))
 
 
-def _as_text(rows: Rows, *names: str) -> list[object]:
+def _as_text(rows: FileRows, *names: str) -> list[object]:
     return [rows.columns[name].cast("string") for name in names]
 
 
 def _prices(
-    rows: Rows,
+    rows: FileRows,
     periods: Periods,
     zones: Distinct,
     columns: dict[str, str],
     market: str = "rt",
     rank: str = "verified",
-) -> Iterator[Facts]:
+) -> Iterator[ParsedFacts]:
     """Outside the sub-zone, the price is that of the whole of PJM."""
     names = [reserve_zone(str(name or "")) for name in zones.values]
     zones = zones._replace(values=["" if name == "Non-MAD" else name for name in names])

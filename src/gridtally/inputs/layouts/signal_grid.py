@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from gridtally.inputs.formats.batches import Heading, key
 from gridtally.inputs.layouts.feed import optional
-from gridtally.inputs.layouts.layout import Context, Facts, Layout, facts_of
+from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of
 from gridtally.inputs.problems import UnreadableError
-from gridtally.inputs.rows import Rows
+from gridtally.inputs.rows import FileRows
 from gridtally.inputs.spelling.style import Style, learn
 from gridtally.inputs.spelling.times import read_moment, read_time_of_day, seconds_of
 from gridtally.models.arrays import Floats, known
@@ -72,7 +72,7 @@ class _Grid:
         self.signal, self._days = signal, days
         self._last_s = 0.0
 
-    def facts(self, rows: Rows) -> Iterator[Facts]:
+    def facts(self, rows: FileRows) -> Iterator[ParsedFacts]:
         clock_s = rows.parsed(_CLOCK, read_time_of_day)
         # PJM's last row is the next midnight.
         if clock_s[-1] == 0 and np.append(self._last_s, clock_s)[-2] > DAY_S - 60:

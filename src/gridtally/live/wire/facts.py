@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Meta, Struct, json
 
 from gridtally.inputs.cells import Distinct, read_cell
-from gridtally.inputs.layouts.layout import Facts
+from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.overlaps import overlong_curves
 from gridtally.inputs.problems import quoted
 from gridtally.live.wire.frames import Frame
@@ -230,7 +230,7 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
             raise ValueError(f"{name} {cause(int(bad.argmax()))}")
     _refuse_the_future(kind, numbers, now)
 
-    found = Facts(kind, texts, numbers, np.arange(count), np.ones(count, bool))
+    found = ParsedFacts(kind, texts, numbers, np.arange(count), np.ones(count, bool))
     if issubclass(kind, Row):
         codes, names, _ = found.subjects()
         return [Frame(kind, list(map(str, names)), codes, np.array(list(numbers.values())))]

@@ -65,7 +65,7 @@ class EventClock:
                 self._newest[unit] = min(time, now)
                 self._moved = self._moved if marked else (time, now)
             if not marked:
-                self._hear(unit, time, now)
+                self._note_sample(unit, time, now)
         self.memory.newest = max(self.memory.newest, min(float(frame.starts.max()), now))
 
     def hear_publisher(self, now: float) -> None:
@@ -118,7 +118,7 @@ class EventClock:
         elif self.memory.feed_lag_s is None and at - time < _HISTORY_S:
             self.memory.feed_lag_s = at - time  # the feed's first sample
 
-    def _hear(self, unit: str, time: float, now: float) -> None:
+    def _note_sample(self, unit: str, time: float, now: float) -> None:
         clock = self._units.get(unit, (-inf, now))[0]
         if abs(time - clock) <= _JUMP_S:
             self._units[unit] = max(clock, time), now

@@ -30,11 +30,11 @@ from gridtally.live.cluster import PATIENCE_S, TROUBLE, Cluster, describe
 from gridtally.live.pipeline_log import PipelineRules, agreed_rules, latest_rules
 from gridtally.live.settings import Settings
 from gridtally.live.worker.brokers import BrokerWatch
-from gridtally.live.worker.intake import Intake
+from gridtally.live.worker.intake import TopicIntake
 from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.metrics import Metrics, serving
 from gridtally.live.worker.partition import Partition
-from gridtally.live.worker.shared import Processors, Shared
+from gridtally.live.worker.shared import Processors, WorkerContext
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 
@@ -109,7 +109,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._cluster, self._metrics, self._stopping = cluster, metrics, stopping
         path = cluster.settings.listed_units
         listed = ListedUnits(Path(path)) if path else None
-        self._shared = Shared(cluster, processors, folder, metrics, thread, stopping, self, listed)
+        self._shared = WorkerContext(
+            cluster, processors, folder, metrics, thread, stopping, self, listed
+        )
         self._wanted = rulebook
         self._rules: PipelineRules | None = None
         self._reading: set[int] = set()
@@ -257,7 +259,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             await asyncio.sleep(0.1)
         assert self._rules
         if number is None:
-            await Intake(self._shared, self._reading).run()
+            await TopicIntake(self._shared, self._reading).run()
         else:
             await Partition(self._shared, number, self._rules).run()
 

@@ -24,7 +24,7 @@ from gridtally.live.wire.notices import Notice
 from gridtally.live.worker.event_clock import ClockMemory
 from gridtally.live.worker.notifying import notify
 from gridtally.live.worker.routing import Router
-from gridtally.live.worker.shared import Shared
+from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper, name_of
 from gridtally.models.clock import DAY_S
 
@@ -44,10 +44,10 @@ class IntakePlace(Struct):
     clock: ClockMemory | None = None
 
 
-class Intake:
+class TopicIntake:
     """Facts are acknowledged, then offsets committed, and repeats are safe."""
 
-    def __init__(self, shared: Shared, owned: Set[int]) -> None:
+    def __init__(self, shared: WorkerContext, owned: Set[int]) -> None:
         self._shared, self._owned = shared, owned
         self._cluster, self._metrics = shared.cluster, shared.metrics
         self._topics = shared.cluster.topics

@@ -36,7 +36,7 @@ from gridtally.live.worker.entries import Bundle
 from gridtally.live.worker.notifying import notify
 from gridtally.live.worker.outbox import SentFields
 from gridtally.live.worker.recovery import recovered
-from gridtally.live.worker.shared import Shared
+from gridtally.live.worker.shared import WorkerContext
 from gridtally.models.clock import DAY_S, floor_to
 from gridtally.models.results import Result
 
@@ -49,7 +49,7 @@ _FETCHED_WITHIN_S = 5
 
 
 class Partition:
-    def __init__(self, shared: Shared, number: int, rules: PipelineRules) -> None:
+    def __init__(self, shared: WorkerContext, number: int, rules: PipelineRules) -> None:
         self._shared, self._number, self._rules = shared, number, rules
         self._topics, self._metrics = shared.cluster.topics, shared.metrics
         self._name, self._market = f"partition {number}", shared.cluster.partitions

@@ -112,7 +112,7 @@ class Processor(ABC):
         """What the next stage must hear of these outputs."""
 
     @abstractmethod
-    def _hear(self, watermark: work.Watermark) -> work.Watermark | None:
+    def _reached(self, watermark: work.Watermark) -> work.Watermark | None:
         """The watermark to advance to, if there is a new one."""
 
     @abstractmethod
@@ -163,7 +163,7 @@ class Processor(ABC):
             self._refuse(f"work message {offset}", error)
             return None
         if isinstance(said, work.Watermark):
-            awaited, reached = self._awaits_units, self._hear(said)
+            awaited, reached = self._awaits_units, self._reached(said)
             released = awaited and not self._awaits_units
             return reached or (self.checkpoint.reached if released else None)
         if isinstance(said, work.Resend):
@@ -323,9 +323,9 @@ class Processor(ABC):
         changes = self._stage.changes
         for arrival in arrivals:
             if isinstance(arrival, Record):
-                self._conflicts += changes.take_record(arrival, "version")
+                self._conflicts += changes.take_record(arrival)
             elif isinstance(arrival, Table):
-                self._conflicts += changes.take_table(arrival, "version")
+                self._conflicts += changes.take_table(arrival)
                 self._conflicts += overlaps_with(self.store, arrival)
         if revised := [arrival for arrival in arrivals if isinstance(arrival, work.Revised)]:
             self._take_revisions(revised)

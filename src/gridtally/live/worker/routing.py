@@ -21,7 +21,7 @@ from gridtally.live.wire.dead_letters import DeadLetter
 from gridtally.live.wire.frames import Frame, partition_of
 from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.renaming import renamed
-from gridtally.live.worker.shared import Shared
+from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
 from gridtally.models.facts import Fact, Record, Telemetry
@@ -33,7 +33,9 @@ _RECORDS_PER_MESSAGE = 1000
 
 
 class Router:
-    def __init__(self, shared: Shared, clock: Timekeeper | Reporter, largest_letter: int) -> None:
+    def __init__(
+        self, shared: WorkerContext, clock: Timekeeper | Reporter, largest_letter: int
+    ) -> None:
         self._shared, self._clock, self._largest_letter = shared, clock, largest_letter
         self._market_facts = shared.processors.market_facts
         self._metrics, self._listed = shared.metrics, shared.listed

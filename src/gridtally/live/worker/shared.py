@@ -33,7 +33,7 @@ class GroupOffsets(Protocol):
 
 
 @dataclass
-class Shared:
+class WorkerContext:
     cluster: Cluster
     processors: Processors
     folder: Path

@@ -22,7 +22,7 @@ _REPEAT_WATERMARK_S = 1.0
 _REPEAT_REPORT_S = 1.0
 
 
-class Reading(Protocol):
+class InputReader(Protocol):
     """One worker's intake."""
 
     async def input_ends(self) -> dict[Any, int]: ...
@@ -71,7 +71,7 @@ class Timekeeper:
                 self.hear_telemetry(frame, marked=report.from_publisher)
                 self.was_reported_to = True
 
-    async def pass_on(self, intake: Reading) -> None:
+    async def pass_on(self, intake: InputReader) -> None:
         await self._keep_promise(intake)
         now = time.time()
         if self._promise is None and (reading := self._clock.read(now)) > -inf:
@@ -80,7 +80,7 @@ class Timekeeper:
                 self._promise = reading, await intake.input_ends()
                 await self._keep_promise(intake)
 
-    async def _keep_promise(self, intake: Reading) -> None:
+    async def _keep_promise(self, intake: InputReader) -> None:
         if self._promise is None:
             return
         promised, ends = self._promise
@@ -113,7 +113,7 @@ class Reporter:
     def hear_mark(self, mark: ClockMark) -> None:
         raise NotImplementedError("the timekeeper reads the clock topic")
 
-    async def pass_on(self, intake: Reading) -> None:
+    async def pass_on(self, intake: InputReader) -> None:
         if self.has_new_facts or time.monotonic() > self._sent_at + _REPEAT_REPORT_S:
             offsets = {name_of(p): at for p, at in (await intake.positions({})).items()}
             reports, self._unsent = [*self._unsent, IntakeReport(offsets, self.has_new_facts)], []

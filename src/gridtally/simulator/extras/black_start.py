@@ -9,12 +9,12 @@ from gridtally.models.facts import black_start as facts
 from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
-from gridtally.simulator.fleet import HYDRO, PEAKER, ZONES, Fleet
+from gridtally.simulator.fleet import HYDRO, PEAKER, ZONES, SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario
 
 
-def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
+def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
     def frames(start: int, _: list[Frame]) -> Iterator[Frame]:
         if scenario.accounts and start in (scenario.start, period_around("month", start)[0]):
             yield from _month(scenario, fleet, start)
@@ -22,7 +22,7 @@ def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
     return frames
 
 
-def _month(scenario: Scenario, fleet: Fleet, now: int) -> Iterator[Frame]:
+def _month(scenario: Scenario, fleet: SimulatedFleet, now: int) -> Iterator[Frame]:
     first, end = period_around("month", now)
     month, units = {"start": first, "end": end}, np.flatnonzero(fleet.of(PEAKER, HYDRO))[:12]
     if not len(units):
@@ -74,7 +74,9 @@ def _month(scenario: Scenario, fleet: Fleet, now: int) -> Iterator[Frame]:
     )
 
 
-def _tests(fleet: Fleet, units: np.ndarray, starts: np.ndarray, **outcome: object) -> Frame:
+def _tests(
+    fleet: SimulatedFleet, units: np.ndarray, starts: np.ndarray, **outcome: object
+) -> Frame:
     costs = {"offer_price": 150.0, "start_cost": 900.0, "no_load_cost": 300.0}
     span = {"start": starts, "end": starts + HOUR_S}
     return facts.BlackStartTest, {"unit": fleet.named(units), **span, **outcome, **costs}

@@ -10,7 +10,7 @@ from gridtally.models.facts import Condition, Dispatch
 from gridtally.models.facts.capacity import AssessmentInterval, CapacityCommitment, Excusal
 from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.simulator.extras import Tables
-from gridtally.simulator.fleet import COMBINED, HYDRO, PEAKER, STEAM, Fleet
+from gridtally.simulator.fleet import COMBINED, HYDRO, PEAKER, STEAM, SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario, is_since
 
@@ -20,12 +20,12 @@ _BONUS_RATE = 200.0
 """As PJM would publish it. A whole market works out its own."""
 
 
-def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
+def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
     return Capacity(scenario, fleet).frames
 
 
 class Capacity:
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
         self._units = np.flatnonzero(fleet.of(STEAM, COMBINED, PEAKER, HYDRO))
         self._ucap_mw = (fleet.max_mw[self._units] * 0.9).round()

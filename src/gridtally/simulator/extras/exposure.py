@@ -10,7 +10,7 @@ from gridtally.models.facts import exposure as facts
 from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import PNODES, buyers_of
-from gridtally.simulator.fleet import Fleet
+from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Scenario
 
@@ -18,7 +18,7 @@ _BUYER, _TRADER, _SELLER, _PARENT = "LSE-2", "TRADER-1", "OWNER-1", "PARENT-1"
 _WEEK_S = 7 * DAY_S
 
 
-def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
+def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
     # About what a buyer spends in a day, so that its limit matters at any size of market.
     daily = round(float(fleet.max_mw.sum()) * 900 / len(buyers_of(scenario)), -3)
 

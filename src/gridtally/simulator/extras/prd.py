@@ -9,7 +9,7 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S, MINUTE_S, day_around
 from gridtally.models.facts import AreaLoad, Emergency, Lmp, Telemetry, Unit, prd
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
-from gridtally.simulator.fleet import Fleet
+from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Names, Scenario
 
@@ -23,12 +23,12 @@ _REDUCED_MW = np.array([17.5, 13.2, 15.4])
 _PROVIDER = "FLEX-1"
 
 
-def tables(scenario: Scenario, fleet: Fleet, _: Market) -> Tables:
+def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
     return Demand(scenario, fleet).frames if scenario.accounts else lambda *_: ()
 
 
 class Demand:
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._random = scenario, scenario.random("price responsive demand")
         self._sellers = np.unique(fleet.frame()[1]["account"])
         self._test = scenario.start + HOUR_S

@@ -9,7 +9,7 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Claim, Commitment, Dispatch, Fact, Lmp, Schedule, accounts, pools
 from gridtally.simulator.extras import Tables
-from gridtally.simulator.fleet import DEMAND, ZONES, Fleet
+from gridtally.simulator.fleet import DEMAND, ZONES, SimulatedFleet
 from gridtally.simulator.market import Market
 from gridtally.simulator.scenario import Frame, Names, Scenario
 
@@ -24,7 +24,7 @@ _LOSSES = 0.01
 _EMERGENCIES = (("import", "shortage"), ("export", "shortage"), ("export", "min_gen"))
 
 
-def tables(scenario: Scenario, fleet: Fleet, market: Market) -> Tables:
+def tables(scenario: Scenario, fleet: SimulatedFleet, market: Market) -> Tables:
     return WholeMarket(scenario, fleet, market).frames if scenario.accounts else lambda *_: ()
 
 
@@ -37,7 +37,7 @@ def buyers_of(scenario: Scenario) -> Any:
 class WholeMarket:
     """Load follows what the fleet generates, so that energy balances but for losses."""
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, market: Market) -> None:
+    def __init__(self, scenario: Scenario, fleet: SimulatedFleet, market: Market) -> None:
         self._scenario, self._fleet, self._market = scenario, fleet, market
         self._random = random = scenario.random("whole market")
         traders = scenario.accounts // 4
