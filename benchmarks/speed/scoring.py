@@ -19,10 +19,11 @@ from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVAL_S
-from gridtally.models.editions import Rulebook
+from gridtally.models.editions import FIVE_MINUTE, Rulebook
 from gridtally.streams.unit_sheet import UnitSheet
 
-_EDITION = Rulebook.choose().at(DAY_START)
+_EDITION = FIVE_MINUTE
+"""The plain scorer has the three-part score, with no latency forgiven."""
 _TOLERANCE = 1.5e-6
 """Scores have six decimals, and the two round a half differently."""
 
