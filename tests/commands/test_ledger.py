@@ -177,17 +177,26 @@ def test_one_run_writes_at_a_time_while_readers_carry_on(gridtally, fleet, tmp_p
         assert gridtally("explain", tmp_path, "CC-03", "2022-07-21T13:00").status == 0
 
 
+def cents_by_item(db, up_to_run=1000):
+    query = "SELECT item, sum(difference_cents) FROM lines WHERE run <= ? GROUP BY item"
+    return {item: cents for item, cents in db.execute(query, (up_to_run,)) if cents}
+
+
 def test_a_format_1_ledger_opens_whole(gridtally, tmp_path):
     """The fixture is a simulated fleet. It stands for users' ledgers: see make_ledger.py."""
     with ledger(tmp_path) as db:
         db.executescript((ROOT / "tests/fixtures/ledger-format-1.sql").read_text())
-        total = db.execute("SELECT sum(difference_cents) FROM lines").fetchone()[0]
+        before, runs = cents_by_item(db), db.execute("SELECT max(run) FROM lines").fetchone()[0]
     explained = gridtally("explain", tmp_path, "BATT-2", "2022-07-21T12:10")
     assert "regulation_capability_credit" in explained.out
     assert "WARNING" not in explained.out
     (tmp_path / "empty").mkdir()
     assert gridtally("replay", tmp_path / "empty", "--out", tmp_path, "--add").status == 0
-    assert (
-        sum(int(row["amount"].replace(".", "")) for row in read_csv(tmp_path / "lines.csv"))
-        == total
-    )
+    with ledger(tmp_path) as db:
+        assert cents_by_item(db, runs) == before
+        after = cents_by_item(db)
+    # Its day now pays regulation by the interval, which arrives as revisions.
+    revised = {item for item in before | after if before.get(item) != after.get(item)}
+    assert revised == {"regulation_capability_credit", "regulation_performance_credit"}
+    amounts = (row["amount"].replace(".", "") for row in read_csv(tmp_path / "lines.csv"))
+    assert sum(int(cents or 0) for cents in amounts) == sum(after.values())
