@@ -284,7 +284,7 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
         assignments=f"unit,start,end,service,mw\nB,{hour},regulation,10",
         service_prices=f"service,start,end,price\nregulation_capability,{hour},30",
     )
-    gridtally("replay", folder, "--out", tmp_path / "out")
+    gridtally("replay", folder, "--out", tmp_path / "out", "--edition", "five-minute")
 
     def found(figures):
         columns = "PJM-Assigned Reg MWh,Self-Scheduled Reg MWh,RMCCP ($/MWh),RMCCP Credit ($)"
