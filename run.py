@@ -58,6 +58,9 @@ def main() -> None:
         print(__doc__)
         return
     install(with_tools=task in ("test", "lint"))
+    if task in ("test", "bench"):
+        # They start hundreds of processes, which PYTHONDONTWRITEBYTECODE would leave to compile.
+        run("python", "-m", "compileall", "-q", "src")
     if task == "test":
         run("python", "-m", "pytest", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *rest)
     elif task == "lint":

@@ -1,5 +1,6 @@
 """The Settlement page's changes, report and disputes, in real Chromium."""
 
+import re
 import shutil
 
 import pytest
@@ -9,6 +10,8 @@ from gridtally.cli.main import main
 from gridtally.web.access import add_token
 from tests.month_end.support import write_day
 from tests.web.serving import SCRIPT, Server, chromium, watched_page
+
+ANY = re.compile(".")
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +63,9 @@ def test_from_what_changed_to_the_old_price_and_the_line(page):
 def test_from_a_units_week_to_its_low_day_and_an_hour(page):
     for name in ("By unit", "7 days"):
         follow(page, name)
+        expect(page.get_by_role("link", name=name, exact=True)).to_have_attribute(
+            "aria-current", ANY
+        )
     expect(page.locator(".summary")).to_contain_text(
         "lowest day was 2024-07-02, at $3,500.00, $300.00 under"
     )
