@@ -62,7 +62,8 @@ def main() -> None:
         # They start hundreds of processes, which PYTHONDONTWRITEBYTECODE would leave to compile.
         run("python", "-m", "compileall", "-q", "src")
     if task == "test":
-        run("python", "-m", "pytest", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *rest)
+        processes = min((os.cpu_count() or 1) + 1, 4)  # one is usually waiting for Kafka
+        run("python", "-m", "pytest", "-n", str(processes), "--dist=worksteal", *rest)
     elif task == "lint":
         run("ruff", "check", ".")
         run("ruff", "format", "--check", ".")

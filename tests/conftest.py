@@ -7,10 +7,17 @@ from tests.support import Ran
 
 
 def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
     parser.addoption("--kills", type=int, default=4, help="how often to kill a live worker")
     parser.addoption("--faults", type=int, help="how many faults to put three brokers through")
     parser.addoption("--fault-minutes", type=float, help="start no fault after this long")
     parser.addoption("--fault-seed", type=int, default=1, help="which faults, and in what order")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="it is slow; pass --slow to run it"))
 
 
 @pytest.fixture

@@ -181,6 +181,7 @@ def test_bad_parameters(toml, message, replay, tmp_path):
     assert (ran.status, message in ran.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_mangled_files_end_in_a_result_or_a_message(replay):
     rng, statuses = random.Random(1), set()
     for _ in range(150):

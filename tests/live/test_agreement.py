@@ -40,7 +40,8 @@ async def test_a_backlog_of_a_simulated_fleet(pipeline, market, replayed, gridta
 
     question = "CC-03", "2022-07-21T14:20"
     explained = gridtally("explain", tmp_path / "exported", *question)
-    from_files = gridtally("explain", replayed, *question).out.partition(origins.HEADING)[0]
+    parts = gridtally("explain", replayed, *question).out.split("\n\n")
+    from_files = "\n\n".join(part for part in parts if not part.startswith(origins.HEADING))
     assert (explained.status, explained.out.strip()) == (0, from_files.strip())
     assert "from replay" in await pipeline.run("export", "--out", replayed, status=2)
 
@@ -65,6 +66,7 @@ async def test_a_backlog_of_a_simulated_fleet(pipeline, market, replayed, gridta
     await eventually(billed)
 
 
+@pytest.mark.slow
 async def test_a_live_simulated_fleet_over_tls_and_sasl(pipeline, replayed, monkeypatch, tmp_path):
     broker = pipeline.broker
     (tmp_path / "kafka.toml").write_text(

@@ -61,6 +61,7 @@ def test_the_image_copies_all_that_the_package_is_built_from():
     assert {project["readme"], *project["license-files"], "pyproject.toml", "src"} <= copied
 
 
+@pytest.mark.slow
 async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path):
     port = free_port()
     native = {
@@ -102,6 +103,7 @@ def test_the_other_services_name_real_flags_and_settings(gridtally, service):
     assert {n.removeprefix("GRIDTALLY_").lower() for n in ours} <= set(Settings.__struct_fields__)
 
 
+@pytest.mark.slow
 def test_the_readmes_live_demo(tmp_path):
     need("java", "mvn")
     fleet = "--units=4", "--hours=1"

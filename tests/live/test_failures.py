@@ -81,6 +81,7 @@ async def test_kills_at_random_moments(seed, pipeline, this_year):
     await pipeline.agrees_with(this_year)
 
 
+@pytest.mark.slow
 async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, market, replayed):
     worker, publisher = await pipeline.worker(), await playing(pipeline, market, 12)
     await worker.has_emitted()
@@ -98,6 +99,7 @@ async def test_a_deleted_state_folder_and_all_input_sent_twice(pipeline, market,
 
 
 @pytest.mark.parametrize("leaves_by", ["SIGTERM", "stalling"])
+@pytest.mark.slow
 async def test_a_second_worker_joins_and_leaves(leaves_by, pipeline, market, replayed):
     first, publisher = await pipeline.worker("a"), await playing(pipeline, market, 25)
     await first.has_emitted()
@@ -114,6 +116,7 @@ async def test_a_second_worker_joins_and_leaves(leaves_by, pipeline, market, rep
     await pipeline.agrees_with(replayed)
 
 
+@pytest.mark.slow
 async def test_the_broker_restarts(pipeline, market, replayed):
     worker, publisher = await pipeline.worker(), await playing(pipeline, market, 12)
     await worker.has_emitted()

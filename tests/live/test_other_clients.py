@@ -4,6 +4,8 @@ import asyncio
 import json
 import time
 
+import pytest
+
 from benchmarks.measuring import free_port
 from gridtally.models.clock import format_utc
 from tests.live.auditor import audit
@@ -46,6 +48,7 @@ async def test_a_units_facts_meet_whatever_partition_they_were_sent_to(pipeline)
     assert len(audit(pipeline.read("out.intervals"))) == 1
 
 
+@pytest.mark.slow
 async def test_history_closes_when_its_sender_is_done_and_late_facts_revise_it(pipeline):
     """The hour is 60 days old, so the late facts meet it in the archive."""
     base = (time.time() - 60 * 86400) // 3600 * 3600

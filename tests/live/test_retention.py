@@ -43,6 +43,7 @@ async def test_retention_passes_all_that_was_read_and_then_some_that_was_not(pip
     assert "Kafka dropped offsets" in await pipeline.run("export", "--out", pipeline.folder / "out")
 
 
+@pytest.mark.slow
 async def test_the_market_asks_again_for_unit_results_that_it_lost(pipeline, market, replayed):
     flags = "a", "--whole-market"
     await pipeline.run("publish", market)
@@ -59,6 +60,7 @@ async def test_the_market_asks_again_for_unit_results_that_it_lost(pipeline, mar
     assert [n["subject"] for n in await pipeline.notices()] == [pipeline.topic("internal.work/3")]
 
 
+@pytest.mark.slow
 async def test_export_waits_past_expired_offsets_transactions_and_new_partitions(pipeline):
     worker = await (await pipeline.worker()).ready()
     send_hour(pipeline)

@@ -3,6 +3,8 @@
 import asyncio
 import signal
 
+import pytest
+
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.wire.frames import partition_of
@@ -35,6 +37,7 @@ async def test_overlapping_spans_are_a_conflict_until_one_is_withdrawn(pipeline)
     assert len(pipeline.read("out.conflicts")) == 1
 
 
+@pytest.mark.slow
 async def test_a_mistyped_unit_is_withdrawn_whole(pipeline):
     await (await pipeline.worker()).ready()
     for unit in ("U", "UU"):

@@ -4,6 +4,7 @@ import asyncio
 import time
 from decimal import Decimal
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support import read_csv
@@ -80,6 +81,7 @@ async def test_it_shows_what_workers_settled_even_after_the_input_has_expired(
     )
 
 
+@pytest.mark.slow
 async def test_it_admits_a_lost_broker_and_carries_on(pipeline):
     def watch():
         with Server("serve", *pipeline.flags) as server:

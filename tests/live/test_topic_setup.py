@@ -1,5 +1,6 @@
 """Topics that somebody else made are checked, and a small pipeline makes few."""
 
+import pytest
 from confluent_kafka.admin import ConfigResource, NewTopic
 
 from gridtally.live.topics import Topics
@@ -53,6 +54,7 @@ async def test_an_internal_topic_with_too_many_partitions_is_refused(pipeline):
     assert "internal.archive has 9 partitions, and needs 4" in refusal
 
 
+@pytest.mark.slow
 async def test_only_the_topics_in_use_are_made(pipeline, market, replayed):
     def count():
         names = pipeline.admin.list_topics(timeout=30).topics

@@ -115,7 +115,11 @@ def test_the_month_has_every_kind_of_fact_and_spans_the_longest_look_back():
 
 @pytest.mark.parametrize(
     ("seed", "first_day"),
-    [(0, date(2026, 1, 5)), (1, date(2025, 9, 15)), (2, date(2022, 9, 29))],
+    [
+        (0, date(2026, 1, 5)),
+        pytest.param(1, date(2025, 9, 15), marks=pytest.mark.slow),
+        pytest.param(2, date(2022, 9, 29), marks=pytest.mark.slow),
+    ],
 )
 def test_each_kind_of_change_ends_as_one_pass_does(seed, first_day):
     """All but the first month span a change of rules."""
