@@ -62,10 +62,10 @@ class Item:
     def only(self, wanted: Mask) -> "Item":
         return replace(self, listed=self.listed & wanted)
 
-    def assuming(self, hours: Mask) -> "Item":
-        """`hours` is by the fleet's units."""
-        hours = np.asarray(hours.any(axis=1, keepdims=True)) if self.daily else hours
-        return replace(self, assumed=hours if self.units is None else hours[self.units])
+    def lines_in(self, hours: Mask) -> Mask:
+        """Which of its lines have any of `hours`, whose rows are the fleet's units."""
+        hours = hours if self.units is None else hours[self.units]
+        return np.asarray(hours.any(axis=1, keepdims=True)) if self.daily else hours
 
     def forfeiting(self, where: Mask, reason: str) -> "Item":
         """Forfeited there too, and for this reason above any other."""

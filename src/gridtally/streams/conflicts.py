@@ -60,9 +60,5 @@ def _read_directly(rules: RuleSet, credit: Credit) -> set[tuple[type[Row], str]]
 
 
 def _with_flags(item: Item, flags: dict[str, Mask]) -> Item:
-    rows = slice(None) if item.units is None else item.units
-    own = {
-        name: np.asarray(hours[rows].any(axis=1, keepdims=True)) if item.daily else hours[rows]
-        for name, hours in flags.items()
-    }
+    own = {name: item.lines_in(hours) for name, hours in flags.items()}
     return replace(item, missing={**item.missing, **own})

@@ -72,7 +72,7 @@ class UnitSheet(Sheet):
             if own and (caution := registry.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
             if own and (assumed := self._assumed(credit)).any():
-                own = [item.assuming(assumed) for item in own]
+                own = [replace(item, assumed=item.lines_in(assumed)) for item in own]
             items += own
         return items
 
