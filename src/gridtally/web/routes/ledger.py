@@ -40,6 +40,12 @@ Day = Annotated[date | None, Query(ge=date(1997, 1, 1), lt=date(2100, 1, 1))]
 router = APIRouter(tags=["ledger"])
 
 
+def days_asked(first_day: date | None, last_day: date | None, now: float) -> tuple[date, date]:
+    """They end today unless they start later, and are one day unless a first is given."""
+    last = last_day or max(first_day or date.min, operating_day(now))
+    return first_day or last, last
+
+
 @router.get("/settlement", **answers(settlement.Settlement, csv=True))
 async def get_settlement(
     room: TheRoom,
@@ -53,8 +59,7 @@ async def get_settlement(
     format: Format = "json",
 ) -> Response:
     """Totals by account. Give `account` for its items, `item` too for hours, `start` for lines."""
-    last = last_day or max(first_day or date.min, operating_day(room.now))
-    first = first_day or last
+    first, last = days_asked(first_day, last_day, room.now)
     if not 0 <= (last - first).days < LONGEST_SETTLEMENT_DAYS:
         raise UserError(f"first_day to last_day must be 1 to {LONGEST_SETTLEMENT_DAYS} days.")
     if (item is not None and account is None) or (start is not None and item is None):

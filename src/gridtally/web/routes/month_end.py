@@ -1,7 +1,6 @@
 """Routes for an analyst's three questions: what changed, how each unit did, and the disputes."""
 
 import asyncio
-from datetime import date
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response
 from gridtally.bills import desk
 from gridtally.changes.runs import Question
 from gridtally.changes.summary import ChangeFilter, DayChange
-from gridtally.models.clock import operating_day
 from gridtally.reports.report import UnitTotal
 from gridtally.web.downloads import csv_text, file_name, table_of
 from gridtally.web.routes.arguments import (
@@ -27,7 +25,7 @@ from gridtally.web.routes.arguments import (
     takes,
     time_of,
 )
-from gridtally.web.routes.ledger import Day
+from gridtally.web.routes.ledger import Day, days_asked
 from gridtally.web.views import changes, disputes, report
 
 Number = Annotated[int | None, Query(ge=1, le=10**12)]
@@ -74,8 +72,7 @@ async def get_report(
     format: Format = "json",
 ) -> Response:
     """Each unit's revenue, margin and money left on the table, over up to 62 days."""
-    last = last_day or max(first_day or date.min, operating_day(room.now))
-    first = first_day or last
+    first, last = days_asked(first_day, last_day, room.now)
     await room.call(room.share_facts)
     found = await asyncio.to_thread(report.read, room, scope, first, last, account, unit)
     if format == "csv":
