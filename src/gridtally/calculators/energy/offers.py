@@ -17,7 +17,16 @@ from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows
 
 StartState: TypeAlias = Literal["hot", "intermediate", "cold"]
-_STATES: tuple[StartState, ...] = ("hot", "intermediate", "cold")
+_START_COSTS: dict[StartState, tuple[str, ...]] = {
+    "hot": ("hot_start_cost", "start_up_cost", "intermediate_start_cost", "cold_start_cost"),
+    "intermediate": (
+        "intermediate_start_cost",
+        "start_up_cost",
+        "hot_start_cost",
+        "cold_start_cost",
+    ),
+    "cold": ("cold_start_cost", "start_up_cost", "intermediate_start_cost", "hot_start_cost"),
+}
 COOLING = ("hours_to_intermediate", "hours_to_cold")
 
 
@@ -59,16 +68,16 @@ class EnergyOffers:
 
     def start_up(self, state: StartState) -> Floats:
         """Its own cost; else the plain start-up cost; else a warmer start's; else a colder's."""
-        own = _STATES.index(state)
-        others = (*_STATES[:own][::-1], *_STATES[own + 1 :]) if self.cools.any() else ()
-        names = [f"{each}_start_cost" for each in (state, *others)] if others else []
-        costs = map(self.field, [*names[:1], "start_up_cost", *names[1:]])
+        names = _START_COSTS[state] if self.cools.any() else ("start_up_cost",)
+        costs = map(self.field, names)
         return otherwise(reduce(otherwise, costs), np.where(self.given, 0.0, np.nan))
 
     @cached_property
     def cools(self) -> Mask:
         """Whether it prices a start by how long the unit has been off."""
-        given = np.any([known(self._facts[f"{state}_start_cost"]) for state in _STATES], axis=0)
+        given = np.any(
+            [known(self._facts[f"{state}_start_cost"]) for state in _START_COSTS], axis=0
+        )
         return self._hours_with(given[self._rows])
 
     @cached_property

@@ -23,9 +23,10 @@ def offer_steps(offers: EnergyOffers, unit: int, costed_mw: Floats, counted: Mas
     mw = np.zeros(each_interval(curve.top_mw).shape)
     low, below = np.zeros(len(counted)), np.zeros(len(counted))
     mw[unit] = np.fmin(costed_mw, 0)
+    cost = curve.cost(mw)[unit]
     for at in np.flatnonzero(counted & (mw[unit] < 0)).tolist():
         floor_mw = curve.floor_mw[unit, at // INTERVALS_PER_HOUR]
-        steps[floor_mw, 0] += mw[unit, at], curve.cost(mw)[unit, at]
+        steps[floor_mw, 0] += mw[unit, at], cost[at]
     for place, tops in enumerate(curve.steps_mw, 1):
         top = (
             each_interval(tops[unit]) if place < len(curve.steps_mw) else np.full(len(low), np.inf)
