@@ -8,7 +8,7 @@ import shlex
 import pytest
 
 from gridtally.calculators.dispatch.following import RULES
-from gridtally.ledger.csv_export import csv_columns
+from gridtally.ledger.csv_text import csv_columns
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import GROUPS
 from gridtally.models.facts import KINDS

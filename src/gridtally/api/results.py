@@ -16,7 +16,7 @@ from gridtally.explain.asking import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_export import csv_columns
+from gridtally.ledger.csv_text import csv_columns
 from gridtally.ledger.loads import loads
 from gridtally.ledger.readable import facts_table
 from gridtally.ledger.rows import column_names, from_rows

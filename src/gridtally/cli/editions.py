@@ -13,7 +13,7 @@ from rich.console import Console
 
 from gridtally.cli.summary import format_money, print_table
 from gridtally.comparison.changes import Change, Comparison
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
 

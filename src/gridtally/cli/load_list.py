@@ -15,7 +15,7 @@ from gridtally.inputs.problems import printable
 from gridtally.ledger import database
 from gridtally.ledger.adoption import has_strays
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import locked_months, set_lock
 from gridtally.ledger.readable import duckdb_views, facts_table

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from gridtally.inputs.problems import printable
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.money import in_dollars
 

@@ -61,7 +61,7 @@ def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
     """One line of a unit's, and the facts behind it. Empty if the facts give no such line."""
     sheets = _sheets(store, rulebook, line.unit, floor_to(line.start, HOUR_S))
     over, daily = sheets["hour"].worked_over(line), is_daily(line.item)
-    for fresh, _, _ in sheets[over].money(over):
+    for fresh in sheets[over].money(over)[0].results:
         if isinstance(fresh, Line) and fresh.key == line.key:
             cited = sheets["day" if daily else "hour"]
             facts = money.facts_part("Facts", cited, [line.item], whole_day=daily)

@@ -2,30 +2,19 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+from gridtally.ledger.csv_spool import Spool, spooled_text
+from gridtally.ledger.csv_text import bytes_of, csv_columns, csv_lines, row_order, stored_forms
 from gridtally.ledger.excel import mark_for_excel
+from gridtally.ledger.rows import from_stored
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
-from gridtally.models.results import RESULTS, Result, fields_of
-from gridtally.models.results.base import Form
+from gridtally.models.results import RESULTS, Result
 
-# A spreadsheet runs a cell that starts with one of these as a formula.
-_FORMULA_STARTS = "=+-@"
-_APOSTROPHE = "char(39)"
-
-
-def as_text(cell: str) -> str:
-    return f"'{cell}" if cell.startswith(tuple(_FORMULA_STARTS)) else cell
-
-
-def csv_columns(kind: type[Result]) -> list[str]:
-    """A field that a result has gained has a default, and goes last so that no column moves."""
-    first = kind.__struct_fields__[: len(kind.__struct_fields__) - len(kind.__struct_defaults__)]
-    revised = ("status", "revision", *(["difference"] if kind.BILLED else []))
-    return list(dict.fromkeys((*kind.LEADING, *first, *revised, *kind.__struct_fields__)))
+_ROWS_AT_ONCE = 20_000
 
 
 class StagedFiles:
@@ -41,15 +30,17 @@ class StagedFiles:
         name: str,
         header: Sequence[str],
         rows: Iterable[Sequence[object]] = (),
-        lines: Iterable[str] = (),
+        text: Iterable[Any] = (),
     ) -> None:
-        """A CSV file of `rows`, or of `lines` that are already formatted."""
+        """A CSV file of `rows`, or of `text` that is already formatted and encoded."""
         self._staged.append(name)
         with self._partial(name).open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(header)
             writer.writerows(rows)
-            file.writelines(lines)
+            file.flush()
+            for piece in text:
+                file.buffer.write(piece)
 
     def remove(self, name: str) -> None:
         self._stale.append(name)
@@ -82,46 +73,24 @@ class StagedFiles:
 
 
 def export_results(
-    db: sqlite3.Connection,
-    files: StagedFiles,
-    progress: Progress,
-    ready: Mapping[type[Result], Iterable[str]] | None = None,
+    db: sqlite3.Connection, files: StagedFiles, progress: Progress, spools: Sequence[Spool] = ()
 ) -> None:
-    """`ready` has the text below the header, for any kinds whose rows are already formatted."""
+    """`spools`, if there are any, were given every result in the ledger."""
     for kind in tracked(progress, "Writing", RESULTS):
-        lines = ready[kind] if ready and kind in ready else csv_lines(db, kind)
-        files.write(f"{kind.NAME}.csv", csv_columns(kind), lines=lines)
+        is_spooled = spools and not any(kind in spool.revised for spool in spools)
+        text = spooled_text(kind, spools) if is_spooled else _stored_text(db, kind)
+        files.write(f"{kind.NAME}.csv", csv_columns(kind), text=text)
 
 
-def row_order(kind: type[Result]) -> list[str]:
-    return [name for name in csv_columns(kind) if name in kind.KEY]
-
-
-def csv_lines(db: sqlite3.Connection, kind: type[Result]) -> Iterator[str]:
-    """SQLite formats whole lines, which is faster than fetching their cells."""
-    names = csv_columns(kind)
-    forms: dict[str, Form] = {f.name: f.form for f in fields_of(kind)} | {"difference": "money"}
-    cells = (_cell(name, forms.get(name, "word")) for name in names)
+def _stored_text(db: sqlite3.Connection, kind: type[Result]) -> Iterator[Any]:
+    forms = stored_forms(kind)
     # Where nothing was revised, every row is the latest, and the view would only cost time.
     revised = db.execute(f"SELECT 1 FROM {kind.NAME} WHERE revision > 1 LIMIT 1").fetchone()
-    rows = db.execute(
-        f"SELECT printf('{','.join(['%s'] * len(names))}\n', {', '.join(cells)}) "
-        f"FROM {'latest_' * bool(revised)}{kind.NAME} ORDER BY {', '.join(row_order(kind))}"
+    found = db.execute(
+        f"SELECT {', '.join(forms)} FROM {'latest_' * bool(revised)}{kind.NAME} "
+        f"ORDER BY {', '.join(row_order(kind))}"
     )
-    return chain.from_iterable(rows)
-
-
-def _cell(name: str, form: Form) -> str:
-    """The SQL that formats a column. NULL prints as nothing."""
-    if form == "text":
-        risky = f"substr({name}, 1, 1) IN {tuple(_FORMULA_STARTS)}"
-        text = f"CASE WHEN {risky} THEN {_APOSTROPHE} || {name} ELSE {name} END"
-        quoted = f"""'"' || replace({text}, '"', '""') || '"'"""
-        return f"""CASE WHEN {name} GLOB '*[,"\r\n]*' THEN {quoted} ELSE {text} END"""
-    if form == "money":
-        cents = f"{name}_cents"
-        sign = f"CASE WHEN {cents} < 0 THEN '-' ELSE '' END"
-        return f"{sign} || (abs({cents}) / 100) || printf('.%02d', abs({cents}) % 100)"
-    if form == "boolean":
-        return f"CASE {name} WHEN 1 THEN 'true' WHEN 0 THEN 'false' END"
-    return f"strftime('%Y-%m-%dT%H:%M:%SZ', {name}, 'unixepoch')" if form == "time" else name
+    while rows := found.fetchmany(_ROWS_AT_ONCE):
+        columns = zip(forms.items(), zip(*rows, strict=True), strict=True)
+        cells = {name: from_stored(values, form) for (name, form), values in columns}
+        yield bytes_of(csv_lines(kind, cells))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.models.clock import HOUR_S, day_around, format_utc
 from gridtally.models.money import dollars
 from gridtally.rules.periods import period_around

@@ -2,26 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
-from functools import cache, lru_cache
-from itertools import chain, islice, repeat
-from math import nan
-from operator import add, attrgetter
+from functools import cache
+from itertools import islice
 from typing import Any
 
-from msgspec.structs import astuple
+import numpy as np
 
-from gridtally.models.money import dollars
+from gridtally.models.coded import Coded
+from gridtally.models.money import UNKNOWN, as_cents, dollars
 from gridtally.models.results import Result, Revision, fields_of
 from gridtally.models.results.base import Form
+from gridtally.models.results.batches import Cells, RevisionBatch, cells_of
 from gridtally.streams.store import AnyResult
 
 _ROWS_AT_ONCE = 300
 _SQL_TYPES: dict[Form, str] = {"text": "TEXT", "word": "TEXT", "day": "TEXT", "number": "REAL"}
-_TO_SQL: dict[Form, Callable[[Any], object]] = {
-    "boolean": int,
-    "day": lru_cache(maxsize=64)(date.isoformat),
-    "money": lambda amount: int(amount * 100),
-}
 _FROM_SQL: dict[Form, Callable[[Any], object]] = {
     "time": float,
     "boolean": bool,
@@ -51,28 +46,22 @@ def column_of(kind: type[Result], field: str) -> str:
     return column_names(kind)[kind.__struct_fields__.index(field)]
 
 
-def to_cells(kind: type[Result], revisions: Sequence[Revision[Result]], run: int) -> list[Any]:
-    """Row after row, in one list. A column is a slice of it, so no Python code runs for a row."""
-    count, width = len(revisions), len(column_types(kind))
-    spare = repeat((run,) * (width - len(kind.__struct_fields__)))
-    results = map(attrgetter("result"), revisions)
-    cells: list[Any] = list(chain.from_iterable(map(add, map(astuple, results), spare)))
-    # SQLite stores NaN as NULL, and Python binds it several times faster than None.
-    for place, field in enumerate(fields_of(kind)):
-        column = slice(place, None, width)
-        if convert := _TO_SQL.get(field.form):
-            cells[column] = [nan if cell is None else convert(cell) for cell in cells[column]]
-        elif field.nullable:
-            cells[column] = [nan if cell is None else cell for cell in cells[column]]
-    status = len(kind.__struct_fields__)
-    cells[status::width] = map(attrgetter("status"), revisions)
-    cells[status + 1 :: width] = numbers = list(map(attrgetter("number"), revisions))
-    if kind.BILLED and numbers.count(1) == count:  # the difference from nothing is the amount
-        amounts = cells[kind.__struct_fields__.index("amount") :: width]
-        cells[width - 1 :: width] = [0 if cents is nan else cents for cents in amounts]
-    elif kind.BILLED:
-        cells[width - 1 :: width] = [int(r.difference("amount") * 100) for r in revisions]
-    return cells
+def to_columns(batch: RevisionBatch[Result], run: int) -> dict[str, Cells]:
+    """By the name that each has in the table."""
+    columns = [batch.results[field] for field in batch.kind.__struct_fields__]
+    columns += batch.statuses, batch.numbers, Coded.same(run, len(batch))
+    if batch.kind.BILLED and batch.are_all_first:  # the difference from nothing is the amount
+        columns.append(np.where((cents := batch.results["amount"]) == UNKNOWN, 0, cents))
+    elif batch.kind.BILLED:
+        columns.append(as_cents(revision.difference("amount") for revision in batch))
+    return dict(zip(column_names(batch.kind), columns, strict=True))
+
+
+def from_stored(values: Sequence[Any], form: Form) -> Cells:
+    """One column of some rows. A day stays in ISO form, and a truth 0 or 1."""
+    if form == "money":
+        return np.array([UNKNOWN if cents is None else cents for cents in values], np.int64)
+    return cells_of(values, form)
 
 
 def from_rows(kind: type[AnyResult], rows: Iterable[Any]) -> Iterator[Revision[AnyResult]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
-from itertools import groupby, islice
+from itertools import groupby
 from math import inf
 from operator import itemgetter
 from typing import Any
@@ -11,16 +11,16 @@ from msgspec import json
 
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.fact_files import FactFiles, FactRows
-from gridtally.ledger.rows import column_names, from_rows, to_cells
+from gridtally.ledger.inserting import insert
+from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Result, Revision, Standing
+from gridtally.models.results.batches import Revisions
 from gridtally.models.table import Table
 from gridtally.rules.market.reads import Where
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
-_ROWS_PER_INSERT = 24
-_ROWS_AT_ONCE = 50 * _ROWS_PER_INSERT
 _LONG_S = 172800
 """The index `long_blocks` lists those that reach further than this."""
 _CONTENT = "b.subject, data, path, row_group, offset, b.facts"
@@ -214,19 +214,9 @@ class LedgerStore(Store):
         )
         return [revision.result for revision in from_rows(Standing, rows)][::-1]
 
-    def append(self, revisions: Sequence[Revision[Result]], *, may_repeat: bool = False) -> None:
-        for kind, group in groupby(revisions, lambda revision: type(revision.result)):
-            while batch := list(islice(group, _ROWS_AT_ONCE)):
-                self._insert(kind, to_cells(kind, batch, self.run), may_repeat)
-
-    def _insert(self, kind: type[Result], cells: list[Any], may_repeat: bool) -> None:
-        """One statement for many rows takes a third less time."""
-        width, first = len(column_names(kind)), 0
-        for rows in (_ROWS_PER_INSERT, 1):
-            starts = range(first, len(cells) - rows * width + 1, rows * width)
-            values = (cells[start : start + rows * width] for start in starts)
-            self.ledger.executemany(_insertion(kind, rows, may_repeat), values)
-            first += len(starts) * rows * width
+    def append(self, revisions: Iterable[Revision[Result]], *, may_repeat: bool = False) -> None:
+        for batch in Revisions.of(revisions).batches:
+            insert(self.ledger, batch, self.run, may_repeat=may_repeat)
 
     def _reach_s(self, kind: type[Row]) -> float:
         """How far past its slot's start any block reaches. It bounds how far back to look."""
@@ -281,11 +271,3 @@ def _history_query(kind: type[Result]) -> str:
         f"SELECT {', '.join(column_names(kind))} FROM {kind.NAME} "
         f"WHERE unit = ? AND start >= ? AND start < ? ORDER BY {', '.join(kind.KEY)}, revision"
     )
-
-
-@cache
-def _insertion(kind: type[Result], rows: int, may_repeat: bool) -> str:
-    names = column_names(kind)
-    values = ", ".join([f"({', '.join('?' * len(names))})"] * rows)
-    action = "OR IGNORE" if may_repeat else ""
-    return f"INSERT {action} INTO {kind.NAME} ({', '.join(names)}) VALUES {values}"

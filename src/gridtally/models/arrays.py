@@ -97,7 +97,7 @@ def optional(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in values.tolist()]
 
 
-def sole_value(values: Floats) -> float | None:
+def sole_value(values: Floats | Indices) -> float | None:
     """The one value that every element has, be it NaN; None if they differ."""
     bits = values.view(np.int64)
     return float(values[0]) if bits[0] == bits[-1] and (bits == bits[0]).all() else None

@@ -4,6 +4,10 @@ They share a result's `missing` with the names of absent inputs, and a prefix te
 Nothing is awaited for a doubt, so it never holds a result provisional.
 """
 
+from gridtally.models.arrays import Floats
+from gridtally.models.coded import Coded
+from gridtally.models.parameters.data import DataRules
+
 PREFIX = "doubt:"
 
 HOURLY_LMP = PREFIX + "hourly_lmp"
@@ -36,6 +40,12 @@ MEANINGS = {
 def absent(missing: str) -> list[str]:
     """The inputs that a result lacks."""
     return [name for name in missing.split(";") if name and not name.startswith(PREFIX)]
+
+
+def waits_s(missing: Coded, data: DataRules) -> Floats:
+    """How long after its inputs are due each result becomes final."""
+    waits: Floats = missing.each(lambda names: data.wait_s(bool(absent(names))), float)
+    return waits
 
 
 def doubts(missing: str) -> list[str]:

@@ -1,14 +1,18 @@
 """Money: exact decimal arithmetic, rounded once to the cent, half away from zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import ROUND_HALF_UP, Decimal, localcontext
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, Indices
 
 CENT = Decimal("0.01")
+
+Cents: TypeAlias = Indices
+"""Amounts in whole cents, with `UNKNOWN` for those that are not known."""
+UNKNOWN = int(np.iinfo(np.int64).min)
 
 # Within these two sizes, float error stays well inside _DOUBT_CENTS.
 _SAFE_INPUT = 1e4
@@ -31,8 +35,25 @@ def in_dollars(amount: Decimal | float | None, *, signed: bool = False) -> str:
     return f"{'-' if amount < 0 else '+' * (signed and amount > 0)}${abs(amount):,.2f}"
 
 
+def as_dollars(cents: Cents) -> list[Decimal | None]:
+    return [None if each == UNKNOWN else CENT * each for each in cents.tolist()]
+
+
+def as_cents(amounts: Iterable[Decimal | None]) -> Cents:
+    return np.array([UNKNOWN if each is None else int(each * 100) for each in amounts], np.int64)
+
+
+def as_floats(cents: Cents) -> Floats:
+    """In dollars, for use in another formula."""
+    return np.where(cents == UNKNOWN, np.nan, cents / 100)
+
+
 def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None]:
-    """The dollars that `formula` gives for each row of `inputs`; None where not known.
+    return as_dollars(cents_of(formula, *inputs))
+
+
+def cents_of(formula: Callable[..., Any], *inputs: Floats) -> Cents:
+    """What `formula` gives for each row of `inputs`, in dollars, rounded to the cent.
 
     Each input stands for the decimal number that it prints as. Floats settle a row only when
     they cannot have the cent wrong. A row near half a cent, or with very large inputs, goes
@@ -44,12 +65,11 @@ def amounts(formula: Callable[..., Any], *inputs: Floats) -> list[Decimal | None
     for values in inputs:
         if np.count_nonzero(large := np.abs(values) > _SAFE_INPUT):
             doubtful |= large.reshape(len(cents), -1).any(axis=1)
-    result = [None if value != value else dollars(int(value)) for value in nearest.tolist()]
+    result = np.where(doubtful | np.isnan(cents), UNKNOWN, nearest).astype(np.int64)
     if np.count_nonzero(doubtful) and len(rows := np.flatnonzero(doubtful & ~np.isnan(cents))):
         with localcontext(prec=80):
             exact = formula(*(_decimals(values[rows]) for values in inputs))
-            for row, amount in zip(rows.tolist(), exact, strict=True):
-                result[row] = _to_cent(Decimal(amount))  # a floor of 0 gives an int
+            result[rows] = as_cents(_to_cent(Decimal(each)) for each in exact)  # 0 may be an int
     return result
 
 

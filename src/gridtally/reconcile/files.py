@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.clock import format_utc
 from gridtally.models.errors import UserError

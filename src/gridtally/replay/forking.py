@@ -6,9 +6,8 @@ import signal
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
-from multiprocessing.connection import Connection, wait
-from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
+from multiprocessing.connection import Connection
+from typing import Any, TypeAlias, TypeVar
 
 from gridtally.models.errors import UserError
 
@@ -18,19 +17,16 @@ Report: TypeAlias = Callable[[float], None]
 """Takes the share of the work that is done."""
 
 
-class _Done(NamedTuple, Generic[T]):
-    result: T
-
-
 @contextmanager
-def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[Report], list[T]]]:
+def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[], list[T]]]:
     """Yield a function that waits for the jobs' results. No process outlives the block.
 
     A job must leave alone any SQLite connection that is open when it starts.
     """
     with ExitStack() as stack:
-        context, pipes = multiprocessing.get_context("fork"), list[Connection]()
+        pipes = list[Connection]()
         for job in jobs:
+            context = multiprocessing.get_context("fork")
             ours, theirs = map(stack.enter_context, context.Pipe(duplex=False))
             pipes.append(ours)
             process = context.Process(target=_serve, args=(job, theirs, pipes))
@@ -38,27 +34,17 @@ def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[Report],
             stack.callback(process.join)
             stack.callback(process.kill)
             theirs.close()
-        yield partial(_gather, pipes)
+        yield lambda: list(map(_result, pipes))
 
 
-def _gather(pipes: list[Connection], report: Report) -> list[T]:
-    done, results = dict.fromkeys(pipes, 0.0), dict[Connection, T]()
-    while busy := [pipe for pipe in pipes if pipe not in results]:
-        for pipe in cast(list[Connection], wait(busy)):
-            try:
-                said = pipe.recv()
-            except EOFError:
-                raise UserError(
-                    "A process was killed, perhaps for want of memory. Try --jobs 1."
-                ) from None
-            if isinstance(said, Exception):
-                raise said
-            if isinstance(said, _Done):
-                results[pipe] = said.result
-            else:
-                done[pipe] = said
-                report(sum(done.values()) / len(pipes))
-    return [results[pipe] for pipe in pipes]
+def _result(pipe: Connection) -> Any:
+    try:
+        said = pipe.recv()
+    except EOFError:
+        raise UserError("A process was killed, perhaps for want of memory. Try --jobs 1.") from None
+    if isinstance(said, Exception):
+        raise said
+    return said
 
 
 def _serve(job: Callable[[Report], T], pipe: Connection, parents_ends: list[Connection]) -> None:
@@ -68,16 +54,15 @@ def _serve(job: Callable[[Report], T], pipe: Connection, parents_ends: list[Conn
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # what was inherited is never garbage, and need not be looked through
-    reported = 0.0
+    parent = multiprocessing.parent_process()
 
-    def report(done: float) -> None:
-        nonlocal reported
-        if done > reported + 0.002:
-            pipe.send(reported := done)
+    def report(_: float) -> None:
+        if parent and not parent.is_alive():
+            raise BrokenPipeError
 
     with suppress(BrokenPipeError):
         try:
-            pipe.send(_Done(job(report)))
+            pipe.send(job(report))
         except (UserError, OSError) as error:
             pipe.send(error)
         except Exception:

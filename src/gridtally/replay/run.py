@@ -17,7 +17,9 @@ from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_export import StagedFiles, as_text, export_results
+from gridtally.ledger.csv_export import StagedFiles, export_results
+from gridtally.ledger.csv_spool import Spool
+from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.findings import Findings, findings
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import changes_to_locked_months, span_of
@@ -31,7 +33,7 @@ from gridtally.replay import loading
 from gridtally.replay.cautions import cautions
 from gridtally.replay.loading import Loaded, Mode
 from gridtally.replay.market_cautions import market_cautions
-from gridtally.replay.shards import settled_apart, shard_count
+from gridtally.replay.shards import settle_first, shard_count
 from gridtally.replay.tally import Tally
 from gridtally.streams.changes import ALWAYS
 from gridtally.streams.market.stage import MarketStage
@@ -131,19 +133,20 @@ def make_run(
             days = rulebook.changed_days(before[1]) if before[0] == __version__ else [ALWAYS]
             stage.rework(days)
             market.rework(days)
-        csv_files, csv_text = writing.csv_files and not writing.preview, None
-        if before is None and processes > 1:
-            apart = settled_apart(store, stage, market, processes, progress, csv_files=csv_files)
-            tally, csv_text = stack.enter_context(apart)
+        csv_files, spools = writing.csv_files and not writing.preview, list[Spool]()
+        if before is None:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
+            tally, spools = settle_first(
+                stage, market, scratch, processes, progress, csv_files=csv_files
+            )
         else:
             tally = settle_both(stage, market, progress=progress)
-        if before is not None:
             tally.net(db, store.run)
 
         counts = list(change_counts(db, store.run))
         warnings = [*_about_locks(db, store.run, counts, writing)]
         if csv_files:
-            export_results(db, files, progress, csv_text)
+            export_results(db, files, progress, spools)
         else:
             files.remove_results()
         warnings += _about_files(folder, files) if folder else []

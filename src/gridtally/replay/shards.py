@@ -1,16 +1,14 @@
-"""Settling a large first run on several cores.
+"""Settling a ledger's first run, on several cores if it is large.
 
-Units do not depend on each other. So each process settles some of them, in its own copy of the
-ledger and with the same code as a plain run, and the real ledger then takes their results. The
-copy is small, as the facts lie in their loads' files.
+Units do not depend on each other. So each process settles some of them, with the same code as any
+run. All but the first work in a copy of the ledger, which then takes their results. The copy is
+small, as the facts lie in their loads' files.
 """
 
 import multiprocessing
 import os
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -20,12 +18,13 @@ import numpy as np
 
 from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
-from gridtally.ledger.csv_export import csv_lines, row_order
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.csv_spool import Spool
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.columns import SEPARATOR, is_about_a_unit
 from gridtally.models.facts import Assignment, Row, Telemetry
 from gridtally.models.progress import Progress, tracked
-from gridtally.models.results import RESULTS, Result
+from gridtally.models.results.batches import Revisions
 from gridtally.replay.forking import Report, forked
 from gridtally.replay.tally import Tally
 from gridtally.streams.market.stage import MarketStage
@@ -39,7 +38,8 @@ _ASSIGNED_WEIGHT = 1.5
 
 
 class _Settled(NamedTuple):
-    results: int
+    tally: Tally
+    spool: Spool
     waiting: dict[str, dict[int, float]]
     """What the market stage must work out because of them."""
 
@@ -56,12 +56,6 @@ class _Shard(NamedTuple):
         return self.first <= unit and (self.stop is None or unit < self.stop)
 
 
-class ShardResults(NamedTuple):
-    tally: Tally
-    csv_text: dict[type[Result], Iterator[str]]
-    """For `export_results`: the files that are in order of unit, which the shards formatted."""
-
-
 class _ShardStore(LedgerStore):
     """It does not show the other shards' units."""
 
@@ -69,7 +63,11 @@ class _ShardStore(LedgerStore):
 
     def _last_slots(self, kind: type[Row]) -> dict[str, float]:
         found = super()._last_slots(kind)
-        return {n: v for n, v in found.items() if not is_about_a_unit(kind) or self.shard.has(n)}
+        return (
+            {n: v for n, v in found.items() if self.shard.has(n)}
+            if is_about_a_unit(kind)
+            else found
+        )
 
 
 def shard_count(folder: Folder, jobs: int | None) -> int:
@@ -80,38 +78,41 @@ def shard_count(folder: Folder, jobs: int | None) -> int:
     return max(min(jobs or worthwhile, len(samples.subjects), MOST_SHARDS), 1)
 
 
-@contextmanager
-def settled_apart(
-    store: LedgerStore,
+def settle_first(
     stage: UnitStage,
     market: MarketStage,
+    scratch: Path,
     count: int,
     progress: Progress,
     *,
     csv_files: bool,
-) -> Iterator[ShardResults]:
-    """As `settle_both`, for a ledger that has no results yet."""
-    tally, image = Tally(), store.ledger.serialize()
-    formatted = {kind for kind in RESULTS if csv_files and row_order(kind)[0] == "unit"}
-    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
-        bounds = ["", *_cuts(store, count), None]
-        shards = [
-            _Shard(Path(scratch, str(n)), bounds[n] or "", bounds[n + 1]) for n in range(count)
-        ]
-        jobs = [partial(_settle, store, stage, image, shard, formatted) for shard in shards]
-        with forked(jobs) as wait:
-            settled = wait(partial(progress, "Settling"))
-        for number, shard in enumerate(tracked(progress, "Joining", shards)):
-            database.take_results(store.ledger, shard.folder, number)
-        market.note_changes(stage.changes)
-        for results, waiting in settled:
-            tally.results["new"] += results
-            for key, hours in waiting.items():
-                market.waiting[key].update(hours)  # with no watermark, any wake time will do
-        for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
-            tally.count(revisions)
-            formatted -= {type(revision.result) for revision in revisions}
-        yield ShardResults(tally, {kind: _text_of(kind, shards) for kind in formatted})
+) -> tuple[Tally, list[Spool]]:
+    """As `settle_both`, for a ledger that has no results yet. The spools lie in `scratch`."""
+    store = stage.store
+    assert isinstance(store, LedgerStore)
+    bounds = ["", *_cuts(store, count), None]
+    first, *others = (
+        _Shard(scratch / str(n), bounds[n] or "", bounds[n + 1]) for n in range(count)
+    )
+    for shard in (first, *others):
+        shard.folder.mkdir()
+    for shard in others:
+        (shard.folder / database.FILE_NAME).write_bytes(store.ledger.serialize())
+    settle, report = partial(_settle, stage, csv_files), partial(progress, "Settling")
+    with forked([partial(_in_a_copy, store.ledger.folder, settle, s) for s in others]) as wait:
+        settled = [settle(store.ledger, first, report), *wait()]
+    for number, shard in enumerate(tracked(progress, "Joining", others)):
+        database.take_results(store.ledger, shard.folder, number)
+    market.note_changes(stage.changes)
+    tally, spools = Tally(), [each.spool for each in settled]
+    for each in settled:
+        tally.take(each.tally)
+        for key, hours in each.waiting.items():
+            market.waiting[key].update(hours)  # with no watermark, any wake time will do
+    for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
+        tally.count(revisions)
+        spools[0].add(revisions if csv_files else Revisions())
+    return tally, spools if csv_files else []
 
 
 def _cuts(store: LedgerStore, count: int) -> list[str]:
@@ -121,37 +122,26 @@ def _cuts(store: LedgerStore, count: int) -> list[str]:
     return [units[work.searchsorted(work[-1] * share / count)] for share in range(1, count)]
 
 
-def _text_of(kind: type[Result], shards: list[_Shard]) -> Iterator[str]:
-    for shard in shards:
-        with (shard.folder / kind.NAME).open(encoding="utf-8", newline="") as file:
-            yield from iter(partial(file.read, 1 << 20), "")
+def _in_a_copy(
+    facts: Path, settle: Callable[[Ledger, _Shard, Report], _Settled], shard: _Shard, report: Report
+) -> _Settled:
+    with database.writing(shard.folder, durable=False) as db:
+        db.folder = facts
+        return settle(db, shard, report)
 
 
 def _settle(
-    real: LedgerStore,
-    whole: UnitStage,
-    image: bytes,
-    shard: _Shard,
-    formatted: set[type[Result]],
-    report: Report,
+    whole: UnitStage, csv_files: bool, db: Ledger, shard: _Shard, report: Report
 ) -> _Settled:
-    shard.folder.mkdir()
-    (shard.folder / database.FILE_NAME).write_bytes(image)
-    with database.writing(shard.folder, durable=False) as db:
-        db.folder, results = real.ledger.folder, 0
-        store = _ShardStore(db, real.run)
-        store.shard = shard
-        stage, market = UnitStage(store, whole.rulebook), MarketStage(store, whole.rulebook)
-        for kind, changed in whole.changes.ranges.items():
-            stage.changes.ranges[kind] = {
-                n: ranges
-                for n, ranges in changed.items()
-                if not is_about_a_unit(kind) or shard.has(n)
-            }
-        for revisions in stage.settle(inf, partial(tracked, lambda _, done: report(done), "")):
-            market.note(revisions)
-            results += len(revisions)
-        for each in formatted:
-            with (shard.folder / each.NAME).open("w", encoding="utf-8", newline="") as file:
-                file.writelines(csv_lines(db, each))
-    return _Settled(results, dict(market.waiting))
+    assert isinstance(whole.store, LedgerStore)
+    store, tally, spool = _ShardStore(db, whole.store.run), Tally(), Spool(shard.folder)
+    store.shard = shard
+    stage, market = UnitStage(store, whole.rulebook), MarketStage(store, whole.rulebook)
+    for kind, changed in whole.changes.ranges.items():
+        is_shared = not is_about_a_unit(kind)
+        stage.changes.ranges[kind] = {n: r for n, r in changed.items() if is_shared or shard.has(n)}
+    for revisions in stage.settle(inf, partial(tracked, lambda _, done: report(done), "")):
+        market.note(revisions)
+        tally.count(revisions)
+        spool.add(revisions if csv_files else Revisions())
+    return _Settled(tally, spool, dict(market.waiting))

@@ -1,15 +1,19 @@
 """Counting what a run changed."""
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import compress
 
+import numpy as np
 from msgspec import Struct, field
 
 from gridtally.ledger.connection import Ledger
+from gridtally.models.arrays import Mask
 from gridtally.models.clock import day_around, midnight
-from gridtally.models.results import Line, Result, Revision
+from gridtally.models.money import UNKNOWN, dollars
+from gridtally.models.results import Line, Result
+from gridtally.models.results.batches import ResultBatch, Revisions
 
 
 class Tally(Struct):
@@ -24,17 +28,22 @@ class Tally(Struct):
     added: dict[date, Decimal] = field(default_factory=dict)
     """By operating day, the new lines that `adjustment` does not hold."""
 
-    def count(self, revisions: Sequence[Revision[Result]]) -> None:
-        later = [revision for revision in revisions if revision.number > 1]
-        self.results["new"] += len(revisions) - len(later)
-        self.results.update("revised" if revision.counted else "withdrawn" for revision in later)
-        for revision in revisions:
-            if type(line := revision.result) is not Line:
-                continue
-            if revision.number > 1:
-                self._adjust(revision.difference("amount"))
-            elif line.amount:
-                self.added[line.operating_day] = self.added.get(line.operating_day, 0) + line.amount
+    def count(self, revisions: Revisions) -> None:
+        for batch in revisions.batches:
+            is_new = batch.numbers.each(lambda number: number == 1, bool)
+            self.results["new"] += int(np.count_nonzero(is_new))
+            if batch.kind is Line:
+                self._add(batch.results, is_new)
+            for revision in () if batch.are_all_first else compress(batch, ~is_new):
+                self.results["revised" if revision.counted else "withdrawn"] += 1
+                if batch.kind is Line:
+                    self._adjust(revision.difference("amount"))
+
+    def take(self, other: "Tally") -> None:
+        """That of a part of the same first run."""
+        self.results.update(other.results)
+        for day, amount in other.added.items():
+            self.added[day] = self.added.get(day, 0) + amount
 
     def net(self, db: Ledger, run: int) -> None:
         """Lines that `run` added to a day that an earlier one had settled are corrections too."""
@@ -44,6 +53,13 @@ class Tally(Struct):
             first = db.rows(Line, ["run"], *span, where=where, history=True, order=["run"], limit=1)
             if any(earliest < run for (earliest,) in first):
                 self._adjust(self.added.pop(day))
+
+    def _add(self, lines: ResultBatch[Result], is_new: Mask) -> None:
+        paid = is_new & (lines["amount"] != 0) & (lines["amount"] != UNKNOWN)
+        days, cents = lines["operating_day"][paid], lines["amount"][paid]
+        for code in np.unique(days.codes).tolist():
+            day, total = days.values[code], sum(cents[days.codes == code].tolist())
+            self.added[day] = self.added.get(day, 0) + dollars(total)
 
     def _adjust(self, change: Decimal) -> None:
         self.adjustment += change

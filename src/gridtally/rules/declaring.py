@@ -1,7 +1,7 @@
 """The decorators with which a rule declares itself."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, TypeAlias, get_args, get_origin
@@ -11,13 +11,12 @@ from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
 from gridtally.models.results import Result
 from gridtally.models.results.base import Basis
+from gridtally.models.results.batches import Draft
 from gridtally.rules.frames import Frame
 from gridtally.rules.items import Item, Texts
 from gridtally.rules.periods import Period
 from gridtally.rules.reads import Read, Shared
 
-Draft: TypeAlias = tuple[Result, float, float]
-"""A result, the watermark from which it is emitted, and the one from which it is final."""
 Binding: TypeAlias = str | Read | type[Parameters] | type[Frame]
 """What a parameter is given: the rule of that name, facts, a group of parameters, or the frame."""
 
@@ -102,8 +101,8 @@ class RunningRecord(Rule):
     """Results that each follow from all those before. It drafts them from the frame's start on."""
 
     gives: type[Result]
-    follows: Callable[[Result], bool]
-    """Whether a revision of this result may change the record."""
+    follows: Mapping[type[Result], str]
+    """A revision of such a result bears on the record if it has, or had, a number there."""
 
 
 def rule(
@@ -148,14 +147,14 @@ def determinants(
     every: Period,
     wherever: tuple[type[Row], ...],
     during: Shared | None = None,
-) -> Callable[[Callable[..., list[Draft]]], Determinants]:
+) -> Callable[[Callable[..., Iterable[Draft]]], Determinants]:
     return lambda function: Determinants(
         function, "", "ours", every, gives=gives, wherever=wherever, during=during
     )
 
 
 def running_record(
-    gives: type[Result], source: str, basis: Basis, follows: Callable[[Result], bool]
+    gives: type[Result], source: str, basis: Basis, follows: Mapping[type[Result], str]
 ) -> Callable[[Callable[..., list[Draft]]], RunningRecord]:
     return lambda function: RunningRecord(
         function, source, basis, "hour", gives=gives, follows=follows

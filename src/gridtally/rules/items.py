@@ -109,42 +109,39 @@ class Item:
         return {name: lacks for name, lacks in lacking if np.count_nonzero(lacks)}
 
     @cached_property
-    def amounts(self) -> list[Decimal | None]:
+    def cents(self) -> money.Cents:
         """One for each line, row by row."""
         if self.by_interval:
             shape = (*self.listed.shape, INTERVALS_PER_HOUR)
-            amounts = self._integrated(
-                [v.reshape(shape)[self.listed] for v in self.values.values()]
-            )
+            cents = self._integrated([v.reshape(shape)[self.listed] for v in self.values.values()])
         else:
-            amounts = money.amounts(self._by_name, *(v[self.listed] for v in self.values.values()))
+            cents = money.cents_of(self._by_name, *(v[self.listed] for v in self.values.values()))
         if self.forfeited is not None:
-            forfeited = np.broadcast_to(self.forfeited, self.listed.shape)[self.listed]
-            for line in np.flatnonzero(forfeited).tolist():
-                amounts[line] = money.dollars(0)
-        return amounts
+            cents[np.broadcast_to(self.forfeited, self.listed.shape)[self.listed]] = 0
+        return cents
 
     def amount(self, row: int, period: int) -> Decimal | None:
         """Of a line that is listed."""
-        return self.amounts[int(self.listed[:row].sum() + self.listed[row, :period].sum())]
+        line = int(self.listed[:row].sum() + self.listed[row, :period].sum())
+        return money.as_dollars(self.cents[line : line + 1])[0]
 
     @cached_property
     def dollars(self) -> Floats:
         """Each amount, for use in another formula; 0 where there is no line."""
         dollars = np.zeros(self.listed.shape)
-        dollars[self.listed] = np.array(self.amounts, float)
+        dollars[self.listed] = money.as_floats(self.cents)
         return dollars
 
     def _by_name(self, *values: Floats) -> Floats:
         return self.formula(**dict(zip(self.inputs, values, strict=True)))
 
-    def _integrated(self, inputs: list[Floats]) -> list[Decimal | None]:
+    def _integrated(self, inputs: list[Floats]) -> money.Cents:
         """An interval that lacks an input is left out. An hour of only those is not known."""
         whole = np.logical_and.reduce([known(values) for values in inputs])
         if not whole.all():
             left_out = np.where(whole.any(axis=1, keepdims=True), 0.0, np.nan)
             inputs = [np.where(whole, values, left_out) for values in inputs]
-        return money.amounts(
+        return money.cents_of(
             lambda *values: self._by_name(*values).sum(axis=1) / INTERVALS_PER_HOUR, *inputs
         )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
+from gridtally.models.coded import Coded
 from gridtally.models.facts import Fact
 from gridtally.models.rounding import rounded
 from gridtally.rules.exact import ZERO, Number, exact
@@ -27,20 +28,21 @@ def missing_where(missing: Missing, wanted: Mask) -> Missing:
     return {name: lacks & wanted for name, lacks in missing.items()}
 
 
-def missing_names(missing: Missing, listed: Mask) -> list[str]:
+def missing_names(missing: Missing, listed: Mask) -> Coded:
     """For each place that is listed, the names of what it lacks, joined by semicolons."""
-    lacking = {name: lacks[listed] for name, lacks in sorted(missing.items())}
+    anywhere = (each for each in sorted(missing.items()) if np.count_nonzero(each[1]))
+    lacking = {name: lacks[listed] for name, lacks in anywhere}
     names = [name for name, lacks in lacking.items() if np.count_nonzero(lacks)]
     if not names:
-        return [""] * int(np.count_nonzero(listed))
+        return Coded.same("", int(np.count_nonzero(listed)))
     codes = np.sum(
         [lacking[name].astype(np.int64) << bit for bit, name in enumerate(names)], axis=0
     )
-    found, places = np.unique(codes, return_inverse=True)
+    found = np.unique(np.append(codes[codes > 0], 0))
     texts = [
         ";".join(n for bit, n in enumerate(names) if code >> bit & 1) for code in found.tolist()
     ]
-    return list(np.array(texts, object)[places].tolist())
+    return Coded(texts, found.searchsorted(codes))
 
 
 class Measure(NamedTuple):

@@ -15,7 +15,7 @@ from string import Template
 
 import xlsxwriter
 
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 from gridtally.models.bases import caution_in_words
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words

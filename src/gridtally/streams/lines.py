@@ -1,33 +1,35 @@
 """From items to the lines that they add up to, and the parts in which those are charged."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache
-from itertools import repeat
-from typing import NamedTuple, get_args
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, get_args
 
 import numpy as np
+from msgspec.structs import replace
 
-from gridtally.models.arrays import optional
+from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import HOUR_S, hour_number, operating_day
-from gridtally.models.doubts import absent
+from gridtally.models.coded import Coded
+from gridtally.models.doubts import waits_s
 from gridtally.models.parameters.data import DataRules
-from gridtally.models.results import CreditPart, Line
+from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.base import Basis, Caution
-from gridtally.rules.declaring import Draft
+from gridtally.models.results.batches import DraftBatch, ResultBatch
 from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
+from gridtally.rules.items import Item, Texts
 from gridtally.rules.working import missing_names
 
 _FIRMEST_FIRST = get_args(Basis)
+_OF_A_LINE = ("item", "unit", "start")
+_OF_A_PART = (*_OF_A_LINE, "category", "region")
 
 
-class _Amount(NamedTuple):
+class _Amount(Result, frozen=True):
     """What an item gives a unit for one hour or day."""
 
-    unit: int
-    hour: int
+    item: str
     amount: Decimal | None
     section: str
     missing: str
@@ -35,82 +37,97 @@ class _Amount(NamedTuple):
     price: float | None
     basis: Basis
     caution: Caution
-    pool: str
+    category: str
     region: str
     mw: float | None
+    daily: bool
     waits_s: int
 
 
 def drafts_of(
-    fleet: Fleet, items: Iterable[Item], data: DataRules, complete_at: float
-) -> list[Draft]:
-    """Lines and credit parts, of which none is final before `complete_at`."""
-    by_name: dict[str, list[Item]] = defaultdict(list)
-    for item in items:
-        by_name[item.name].append(item)
-    day, starts = operating_day(fleet.start), fleet.hour_edges.tolist()
-    hours = [hour_number(start) for start in starts]
-    accounts, drafts = [unit.billed_to for unit in fleet.units], list[Draft]()
+    fleet: Fleet, items: Sequence[Item], data: DataRules, complete_at: float
+) -> list[DraftBatch[Result]]:
+    """Lines and then credit parts, of which none is final before `complete_at`."""
+    if not items:
+        return [DraftBatch.of(kind, ()) for kind in (Line, CreditPart)]
+    amounts = ResultBatch.joined(_Amount, [_amounts(fleet, item) for item in items])
+    lines = _summed(amounts, _OF_A_LINE)
+    parts = _summed(amounts.take(amounts["category"].each(bool, bool)), _OF_A_PART)
+    units, day = dict(zip(fleet.names, fleet.units, strict=True)), operating_day(fleet.start)
 
-    due_at = [start + HOUR_S for start in starts]
-    closed_at = [max(due, complete_at) for due in due_at]
-    wait_s = cache(lambda missing: data.wait_s(bool(absent(missing))))
+    def drafts(kind: type[Result], of: ResultBatch[_Amount], **own: Any) -> DraftBatch[Result]:
+        own |= {name: of[name] for name in kind.__struct_fields__ if hasattr(_Amount, name)}
+        account = of["unit"].mapped(lambda name: units[name].billed_to)
+        due_at = of["start"] + HOUR_S
+        wait_s = of["waits_s"].each(float, float) + waits_s(of["missing"], data)
+        results = ResultBatch(kind, account=account, operating_day=day, **own)
+        return DraftBatch(results, due_at, np.maximum(due_at, complete_at) + wait_s)
 
-    def add(result: Line | CreditPart, each: _Amount) -> None:
-        final_at = closed_at[each.hour] + each.waits_s + wait_s(each.missing)
-        drafts.append((result, due_at[each.hour], final_at))
-
-    for name, group in by_name.items():
-        amounts = [each for item in group for each in _amounts(item)]
-        endings = [""] if group[0].daily else hours
-        alone = len(group) == 1 and group[0].units is None
-        for each in amounts if alone else _summed(amounts, by_pool=False):
-            whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name
-            figures = each.amount, each.section, each.missing, each.quantity, each.price
-            fields = (*whose, day, *figures, each.basis, each.caution, endings[each.hour])
-            add(Line(*fields), each)
-        pooled = [each for each in amounts if each.pool]
-        for each in pooled if alone else _summed(pooled, by_pool=True):
-            whose = fleet.names[each.unit], starts[each.hour], accounts[each.unit], name
-            zone = fleet.units[each.unit].zone or ""
-            pool = each.pool, each.region, day, zone
-            add(CreditPart(*whose, *pool, each.mw, each.amount, each.missing), each)
-    return drafts
+    hours = ((lines["start"] - fleet.start) // HOUR_S).astype(np.int64)
+    hours[lines["daily"].each(bool, bool)] = fleet.hours
+    endings = Coded([*map(hour_number, fleet.hour_edges[:-1].tolist()), ""], hours)
+    zones = parts["unit"].mapped(lambda name: units[name].zone or "")
+    return [drafts(Line, lines, hour_ending=endings), drafts(CreditPart, parts, zone=zones)]
 
 
-def _amounts(item: Item) -> Iterator[_Amount]:
+def _amounts(fleet: Fleet, item: Item) -> ResultBatch[_Amount]:
     """A day's item has one position, and so starts where its day does."""
-    rows, hours = np.nonzero(item.listed)
+    listed = item.listed
+    rows, hours = np.nonzero(listed)
 
-    def each(values: object) -> Iterable[object]:
-        if not isinstance(values, np.ndarray):
-            return repeat(values)
-        listed = np.broadcast_to(values, item.listed.shape)[item.listed]
-        return listed.tolist() if listed.dtype == object else optional(listed)
+    def numbers(values: Floats | None) -> Floats:
+        return np.full(len(rows), np.nan) if values is None else at_lines(values)
 
-    basis = item.basis
-    bases = (
-        basis
-        if item.assumed is None
-        else np.where(item.assumed, "assumed", np.array(basis, object))
+    def texts(values: Texts) -> Coded | str:
+        return values if isinstance(values, str) else Coded.of(at_lines(values).tolist())
+
+    def at_lines(values: Any) -> Any:
+        is_whole = values.shape == listed.shape
+        return (values if is_whole else np.broadcast_to(values, listed.shape))[listed]
+
+    basis: Any = item.basis
+    if item.assumed is not None:
+        basis = Coded([item.basis, "assumed"], at_lines(item.assumed).astype(np.int64))
+    quantity, price = map(numbers, item.quantity_and_price)
+    return ResultBatch(
+        _Amount,
+        unit=Coded(fleet.names, rows if item.units is None else item.units[rows]),
+        start=fleet.hour_edges[hours],
+        item=item.name,
+        amount=item.cents,
+        section=texts(item.section),
+        missing=missing_names(item.lacking, listed),
+        quantity=quantity,
+        price=price,
+        basis=basis,
+        caution=item.caution,
+        category=texts(item.pool),
+        region=texts(item.region),
+        mw=numbers(item.mw),
+        daily=item.daily,
+        waits_s=item.waits_s,
     )
-    columns = (
-        (rows if item.units is None else item.units[rows]).tolist(),
-        hours.tolist(),
-        item.amounts,
-        each(item.section),
-        missing_names(item.lacking, item.listed),
-        *map(each, item.quantity_and_price),
-        *map(each, (bases, item.caution, item.pool, item.region, item.mw, item.waits_s)),
-    )
-    return map(tuple.__new__, repeat(_Amount), zip(*columns, strict=False))
 
 
-def _summed(amounts: list[_Amount], *, by_pool: bool) -> Iterator[_Amount]:
-    groups: dict[object, list[_Amount]] = defaultdict(list)
-    for each in amounts:
-        groups[each.unit, each.hour, by_pool and (each.pool, each.region)].append(each)
-    return (group[0] if len(group) == 1 else _sum(group) for group in groups.values())
+def _summed(amounts: ResultBatch[_Amount], fields: tuple[str, ...]) -> ResultBatch[_Amount]:
+    """One for each value of `fields`. Few share theirs with another."""
+    order, repeats = _neighbours(amounts, fields)
+    if not np.count_nonzero(repeats):
+        return amounts
+    shared = np.append(repeats, False) | np.append(False, repeats)
+    groups = groupby(amounts.take(order[shared]), attrgetter(*fields))
+    sums = ResultBatch.of(_Amount, [_sum(list(group)) for _, group in groups])
+    return ResultBatch.joined(_Amount, [amounts.take(np.sort(order[~shared])), sums])
+
+
+def _neighbours(amounts: ResultBatch[_Amount], fields: Sequence[str]) -> tuple[Indices, Any]:
+    """An order that brings equal rows together, and whether each in it equals the next."""
+    starts = amounts["start"]
+    keys = ((starts - starts.min(initial=np.inf)) // HOUR_S).astype(np.int64)
+    for column in (amounts[field] for field in fields if field != "start"):
+        keys += column.ranks() * (keys.max(initial=0) + 1)
+    order = keys.argsort(kind="stable")
+    return order, np.diff(keys[order]) == 0
 
 
 def _sum(parts: list[_Amount]) -> _Amount:
@@ -123,7 +140,8 @@ def _sum(parts: list[_Amount]) -> _Amount:
     names = {name for part in parts for name in part.missing.split(";") if name}
     complete = any(amounts) or len(amounts) == len(parts)
     paid = [part for part in parts if part.amount] or parts[:1]
-    return parts[0]._replace(
+    return replace(
+        parts[0],
         amount=sum(amounts, Decimal("0.00")) if complete else None,
         section="; ".join(dict.fromkeys(part.section for part in parts)),
         missing=";".join(sorted(names)),

@@ -1,7 +1,7 @@
 """A store that lives in memory."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from typing import Any
 
@@ -60,7 +60,7 @@ class MemoryStore(Store):
         counted = [r.result for r in self.latest(Standing, unit, -inf, time) if r.counted]
         return sorted(counted, key=lambda standing: standing.start)[-count:]
 
-    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+    def append(self, revisions: Iterable[Revision[Result]]) -> None:
         for revision in revisions:
             result = revision.result
             stored = Revision(result, revision.number, revision.status)

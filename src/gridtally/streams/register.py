@@ -14,7 +14,7 @@ from gridtally.models.facts import Ownership, Row, Unit, UnitLocation
 from gridtally.models.money import dollars
 from gridtally.models.register import Owners, UnitRegister
 from gridtally.models.results import CreditPart, Line
-from gridtally.rules.declaring import Draft
+from gridtally.models.results.batches import Draft
 from gridtally.rules.exact import largest_remainder
 from gridtally.streams.store import Store
 

@@ -2,18 +2,27 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from gridtally.models.coded import Coded
 from gridtally.models.results import Result, Revision, Status
-from gridtally.rules.declaring import Draft
+from gridtally.models.results.batches import DraftBatch, RevisionBatch
+
+_STATUSES: tuple[Status, ...] = ("provisional", "final")
 
 
 def revise(
-    drafts: Sequence[Draft], emitted: Sequence[Revision[Result]], watermark: float
-) -> list[Revision[Result]]:
+    drafts: DraftBatch[Result], emitted: Sequence[Revision[Result]], watermark: float
+) -> RevisionBatch[Result]:
     """A result that is the same, with the same status, gets no revision. Final stays final."""
+    if not emitted:
+        due = drafts.take(drafts.due_at <= watermark)
+        statuses = Coded(_STATUSES, (due.final_at <= watermark).astype(np.int64))
+        return RevisionBatch(due.results, Coded.same(1, len(due)), statuses)
     unmatched = {revision.result.key: revision for revision in emitted}
     revisions: list[Revision[Result]] = []
     for result, due_at, final_at in drafts:
-        status: Status = "final" if watermark >= final_at else "provisional"
+        status = _STATUSES[watermark >= final_at]
         last = unmatched.pop(result.key, None) if unmatched else None
         if last is None:
             if watermark >= due_at:
@@ -28,4 +37,4 @@ def revise(
         for last in unmatched.values()
         if last.counted
     ]
-    return revisions
+    return RevisionBatch.of(drafts.results.kind, revisions)

@@ -1,6 +1,6 @@
 """What the unit stage needs from whatever holds its state."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -115,5 +115,5 @@ class Store(Protocol):
     def standings_before(self, unit: str, time: float, count: int) -> list[Standing]:
         """The last `count` that are not withdrawn, oldest first."""
 
-    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+    def append(self, revisions: Iterable[Revision[Result]]) -> None:
         """Keep new revisions."""

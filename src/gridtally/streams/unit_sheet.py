@@ -12,9 +12,14 @@ from gridtally.models.clock import operating_day
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Unit
 from gridtally.models.results import CreditPart, Line, Result
-from gridtally.rules.declaring import Assumption, Credit, Determinants, Draft
+from gridtally.models.results.batches import (
+    Draft,
+    DraftBatch,
+)
+from gridtally.rules.declaring import Assumption, Credit, Determinants
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
+from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period, period_around
 from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
@@ -88,23 +93,25 @@ class UnitSheet(Sheet):
 
     def drafts(self, over: Period) -> list[Draft]:
         """Of every result that is worked out over that period, which the fleet's hours make up."""
-        found = [draft for rule in self.determinants(over) for draft in self[rule.name]]
-        return found + self.money(over)
+        batches = *(self[rule.name] for rule in self.determinants(over)), *self.money(over)
+        return [draft for batch in batches for draft in batch]
 
-    def money(self, over: Period) -> list[Draft]:
+    def money(self, over: Period) -> list[DraftBatch[Result]]:
         """A later hour can change an earlier one, so a day's lines are not final until it ends."""
         complete_at = 0 if over == "hour" else self.fleet.end
-        drafts = drafts_of(self.fleet, self.items(over), self.edition.data, complete_at)
+        batches = drafts_of(self.fleet, self.items(over), self.edition.data, complete_at)
         owned = {n: r for n, r in registers(self.store, self.fleet.names).items() if r.ownership}
         if not owned:
-            return drafts
-        by_unit: dict[str, list[Draft]] = defaultdict(list)
-        for draft in drafts:
-            by_unit[draft[0].unit].append(draft)
+            return batches
+        joint = [batch.results["unit"].each(owned.__contains__, bool) for batch in batches]
+        drafts = (d for batch, rows in zip(batches, joint, strict=True) for d in batch.take(rows))
+        by_unit = by(drafts, lambda draft: draft[0].unit).items()
+        shares = (share for name, own in by_unit for share in among_owners(own, owned[name]))
+        by_kind = by(shares, lambda draft: type(draft[0]))
         return [
-            draft
-            for name, own in by_unit.items()
-            for draft in (among_owners(own, owned[name]) if name in owned else own)
+            DraftBatch.joined(kind, [batch.take(~rows), DraftBatch.of(kind, by_kind.get(kind, ()))])
+            for batch, rows in zip(batches, joint, strict=True)
+            for kind in [batch.results.kind]
         ]
 
     def worked_over(self, result: Result) -> Period:

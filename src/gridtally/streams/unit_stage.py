@@ -1,22 +1,31 @@
 """The unit stage: facts in, in any order; revisions of results out."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from math import inf
 
+import numpy as np
+
 from gridtally.calculators import registry
+from gridtally.models.arrays import known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, day_around, days_between, floor_to
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Record, Row, Unit
 from gridtally.models.register import UnitRegister
 from gridtally.models.results import CreditPart, Line, Result, Revision
+from gridtally.models.results.batches import (
+    DraftBatch,
+    RevisionBatch,
+    Revisions,
+)
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.rules.declaring import Determinants, Draft, RunningRecord
+from gridtally.rules.declaring import Determinants, RunningRecord
 from gridtally.rules.frames import Fleet
+from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.idle_days import IdleDays
@@ -33,7 +42,7 @@ _UNITS_AT_ONCE = 100
 _FEW_HOURS = 3
 """More due hours than this are widened to their day, so that one sheet serves for both."""
 
-_Revisions = list[Revision[Result]]
+_Emitted = list[Revision[Result]]
 _Hours = tuple[int, int]
 
 
@@ -92,7 +101,7 @@ class UnitStage:
 
     def settle(
         self, watermark: float = inf, track: Callable[[list[str]], Iterable[str]] = iter
-    ) -> Iterator[_Revisions]:
+    ) -> Iterator[Revisions]:
         """Yield revisions, already stored, a batch at a time. Exhaust it before applying more.
 
         `track` wraps the list of units, to show progress or to choose among them.
@@ -112,8 +121,8 @@ class UnitStage:
         for over, start, end, changed_at in reached:
             (hours if over == "hour" else days[over, changed_at]).append((start, end))
         for start, end in merged(hours):
-            for hour in range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S):
-                self._wake(unit, hour, max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S)
+            wakes, waiting = _hours_from(start, end), self.waiting[unit]
+            waiting |= wakes | {h: min(w, wakes[h]) for h, w in waiting.items() if h in wakes}
         for (over, changed_at), ranges in days.items():
             for span in merged(ranges):
                 for start, end in days_between(*span):
@@ -125,15 +134,16 @@ class UnitStage:
         if watermark < waiting.get(start, inf):
             waiting[start] = watermark
 
-    def _take_due(self, queue: str, watermark: float) -> list[int]:
+    def _take_due(self, queue: str, watermark: float) -> tuple[int, ...]:
         waiting = self.waiting.pop(queue, {})
-        if later := {start: wake for start, wake in waiting.items() if wake > watermark}:
-            self.waiting[queue] = later
-        return sorted(waiting.keys() - later.keys())
+        if max(waiting.values(), default=-inf) <= watermark:
+            return tuple(sorted(waiting))
+        later = self.waiting[queue] = {start: w for start, w in waiting.items() if w > watermark}
+        return tuple(sorted(waiting.keys() - later.keys()))
 
     def _settle_units(
         self, units: dict[str, UnitRegister], watermark: float
-    ) -> Iterator[_Revisions]:
+    ) -> Iterator[Revisions]:
         """A day at a time, which bounds memory. Units with the same hours due go together."""
         work = defaultdict[_Hours, dict[tuple[Period, _Hours], list[Unit]]](
             lambda: defaultdict(list)
@@ -164,12 +174,14 @@ class UnitStage:
             }
             for revisions in self._settle_day(day, left, watermark):
                 for record in registry.rules_for(self.rulebook.at(day[0])).of_type(RunningRecord):
-                    for result in _followed(record, revisions):
-                        key = record.gives, result.unit
-                        since[key] = min(since.get(key, inf), result.start)
+                    for name, start in _followed(record, revisions):
+                        key = record.gives, name
+                        since[key] = min(since.get(key, inf), start)
                 yield revisions
-        for (kind, name), start in since.items():
-            yield self._carry_forward(kind, units[name].unit, floor_to(start, HOUR_S))
+        alike = by(since, lambda key: (key[0], floor_to(since[key], HOUR_S)))
+        for (kind, hour), keys in alike.items():
+            for fleet in fleets_of([units[name].unit for _, name in keys]):
+                yield self._carry_forward(kind, fleet, hour)
 
     def _with_results(self, units: set[str], day: _Hours) -> set[str]:
         """Those that have some to withdraw."""
@@ -181,7 +193,7 @@ class UnitStage:
 
     def _settle_day(
         self, day: _Hours, work: dict[tuple[Period, _Hours], list[Unit]], watermark: float
-    ) -> Iterator[_Revisions]:
+    ) -> Iterator[Revisions]:
         edition, whole_day = self.rulebook.at(day[0]), list[UnitSheet]()
         # Read before the hours add their lines, which would only have to be passed over.
         earlier = [self._money(units, day) for units in fleets_of(work.get(("day", day), []))]
@@ -199,58 +211,60 @@ class UnitStage:
         for sheet in whole_day:
             sheet.release()
 
-    def _money(self, units: list[Unit], hours: _Hours) -> _Revisions:
+    def _money(self, units: list[Unit], hours: _Hours) -> _Emitted:
         names = [unit.unit for unit in units]
         return [r for kind in (Line, CreditPart) for r in self.store.latest_of(kind, names, *hours)]
 
     def _revise(
-        self, sheet: UnitSheet, over: Period, money: _Revisions, watermark: float
-    ) -> _Revisions:
+        self, sheet: UnitSheet, over: Period, money: _Emitted, watermark: float
+    ) -> Revisions:
         """`money` is the lines and parts that were last emitted."""
-        fleet, revisions = sheet.fleet, _Revisions()
+        fleet, revised = sheet.fleet, list[RevisionBatch[Result]]()
         first_hour_open = watermark < fleet.start + HOUR_S
 
-        def own(emitted: _Revisions) -> _Revisions:
-            return [r for r in emitted if sheet.worked_over(r.result) == over]
+        def add(drafts: DraftBatch[Result], emitted: _Emitted) -> None:
+            self._await(drafts, over, watermark)
+            revised.append(revise(drafts, emitted, watermark))
 
         for rule in sheet.determinants(over):
-            before = own(self.store.latest_of(rule.gives, fleet.names, fleet.start, fleet.end))
+            before = self.store.latest_of(rule.gives, fleet.names, fleet.start, fleet.end)
             if before or rule.every == "interval" or not first_hour_open:
-                revisions += self._revised(sheet[rule.name], before, over, watermark)
-        if (before := own(money)) or not first_hour_open:
-            revisions += self._revised(sheet.money(over), before, over, watermark)
+                add(DraftBatch.of(rule.gives, sheet[rule.name]), before)
+        money = [r for r in money if sheet.worked_over(r.result) == over]
+        for drafts in sheet.money(over) if money or not first_hour_open else ():
+            add(drafts, [r for r in money if type(r.result) is drafts.results.kind])
         for name in fleet.names if first_hour_open else ():
             for hour in range(fleet.start, fleet.end, HOUR_S) if over == "hour" else [fleet.start]:
                 self._wake(queue_of(name, over), hour, hour + HOUR_S)
-        return revisions
+        return Revisions(revised)
 
-    def _revised(
-        self, drafts: list[Draft], emitted: _Revisions, over: Period, watermark: float
-    ) -> _Revisions:
+    def _await(self, drafts: DraftBatch[Result], over: Period, watermark: float) -> None:
         """Each result that is not yet final waits for the watermark at which it next moves on."""
-        for result, due_at, final_at in drafts if watermark < inf else ():
-            if watermark < final_at:
-                hour = floor_to(result.start, HOUR_S)
-                start = hour if over == "hour" else day_around(hour)[0]
-                self._wake(
-                    queue_of(result.unit, over), start, due_at if watermark < due_at else final_at
-                )
-        return revise(drafts, emitted, watermark)
-
-    def _carry_forward(self, kind: type[Result], unit: Unit, since: int) -> _Revisions:
-        """Each edition's stretch in turn, as a record follows from what is stored before it."""
-        revisions = _Revisions()
-        for start, end, edition in self.rulebook.stretches(since):
-            sheet = UnitSheet(self.store, edition, Fleet([unit], start, end), self._shared)
-            records = (r for r in sheet.rules.of_type(RunningRecord) if r.gives is kind)
-            drafts = [draft for record in records for draft in sheet[record.name]]
-            self.store.append(
-                own := revise(drafts, self.store.latest(kind, unit.unit, start, end), 0)
+        if not len(rows := np.flatnonzero(watermark < drafts.final_at)):
+            return
+        wakes = np.where(watermark < drafts.due_at, drafts.due_at, drafts.final_at)[rows]
+        units, hours = drafts.results["unit"][rows], drafts.results["start"][rows] // HOUR_S
+        for unit, hour, wake in set(
+            zip(units.tolist(), hours.tolist(), wakes.tolist(), strict=True)
+        ):
+            start = int(hour) * HOUR_S
+            self._wake(
+                queue_of(unit, over), start if over == "hour" else day_around(start)[0], wake
             )
-            revisions += own
-        return revisions
 
-    def _kept(self, revisions: _Revisions) -> _Revisions:
+    def _carry_forward(self, kind: type[Result], units: list[Unit], since: int) -> Revisions:
+        """Each edition's stretch in turn, as a record follows from what is stored before it."""
+        revised = list[RevisionBatch[Result]]()
+        for start, end, edition in self.rulebook.stretches(since):
+            sheet = UnitSheet(self.store, edition, Fleet(units, start, end), self._shared)
+            records = (r for r in sheet.rules.of_type(RunningRecord) if r.gives is kind)
+            drafts = DraftBatch.of(kind, (d for record in records for d in sheet[record.name]))
+            emitted = self.store.latest_of(kind, sheet.fleet.names, start, end)
+            revised += self._kept(Revisions([revise(drafts, emitted, 0)])).batches
+            sheet.release()
+        return Revisions(revised)
+
+    def _kept(self, revisions: Revisions) -> Revisions:
         self.store.append(revisions)
         return revisions
 
@@ -264,7 +278,15 @@ def _dependencies(rulebook: Rulebook, _rules: object) -> Dependencies:
     return Dependencies(rulebook)
 
 
-def _runs_by_day(hours: list[int]) -> dict[_Hours, list[_Hours]]:
+@lru_cache(maxsize=16)
+def _hours_from(start: float, end: float) -> dict[int, float]:
+    """When each is due. Most units ask for the same hours."""
+    hours = range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S)
+    return {hour: max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S for hour in hours}
+
+
+@lru_cache(maxsize=16)
+def _runs_by_day(hours: tuple[int, ...]) -> Mapping[_Hours, list[_Hours]]:
     days: dict[_Hours, list[_Hours]] = defaultdict(list)
     for hour in hours:
         runs = days[day_around(hour)]
@@ -272,8 +294,12 @@ def _runs_by_day(hours: list[int]) -> dict[_Hours, list[_Hours]]:
     return days
 
 
-def _followed(record: RunningRecord, revisions: _Revisions) -> Iterator[Result]:
-    follows = record.follows
-    return (
-        r.result for r in revisions if follows(r.result) or (r.replaces and follows(r.replaces))
-    )
+def _followed(record: RunningRecord, revisions: Revisions) -> Iterator[tuple[str, float]]:
+    """Each unit, with the start of its first result that bears on the record."""
+    for results in (each.old_and_new for each in revisions.batches if each.kind in record.follows):
+        rows = np.flatnonzero(known(results[record.follows[results.kind]]))
+        units, firsts = results["unit"][rows], np.full(len(results["unit"].values), inf)
+        np.minimum.at(firsts, units.codes, results["start"][rows])
+        yield from (
+            pair for pair in zip(units.values, firsts.tolist(), strict=True) if pair[1] < inf
+        )

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct, inspect
 
-from gridtally.ledger.csv_export import as_text
+from gridtally.ledger.csv_text import as_text
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

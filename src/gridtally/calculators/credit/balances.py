@@ -9,9 +9,10 @@ from gridtally.models.clock import HOUR_S, day_around, operating_day
 from gridtally.models.facts.exposure import CreditProfile
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
+from gridtally.models.results.batches import Draft
 from gridtally.models.results.exposure import DailyBalance
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import Draft, rule
+from gridtally.rules.declaring import rule
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.reads import ResultLookup, ResultRows, Terms, Where

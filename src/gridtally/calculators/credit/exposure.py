@@ -26,9 +26,10 @@ from gridtally.models.facts.exposure import (
     VirtualBid,
 )
 from gridtally.models.parameters.exposure import ExposureRules
+from gridtally.models.results.batches import Draft
 from gridtally.models.results.exposure import DailyBalance, Exposure, VirtualScreening
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import Draft, rule
+from gridtally.rules.declaring import rule
 from gridtally.rules.exact import ZERO, exact, money
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import MarketFrame

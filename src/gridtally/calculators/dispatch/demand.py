@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.dispatch.following import (
-    FOLLOWING,
     DispatchRow,
     Reference,
     Verdict,
@@ -93,7 +92,7 @@ def judge(
     rows = first_that_applies(
         (~known(mw), regulating, ~known(basepoint), ~known(baseline), strayed, ~strayed)
     )
-    following = np.array([FOLLOWING.get(row.measured_from, 0.0) for row in _ROWS])[rows]
+    following = np.array([row.following for row in _ROWS], float)[rows]
     deviation_mw = np.where(following == 0, round_mw(mw - basepoint), 1 - following)
     hourly = np.where(outside, round_mw(deviation_mwh(desired, actual)), 0.0)
     hourly = np.where(any_in_hour(known(deviation_mw)), hourly, np.nan)

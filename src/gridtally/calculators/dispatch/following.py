@@ -102,6 +102,10 @@ class DispatchRow(NamedTuple):
     measured_from: Reference
     applies: Callable[[Situation, DispatchRules], Mask]
 
+    @property
+    def following(self) -> bool | None:
+        return None if self.measured_from == "not known" else self.measured_from == "none"
+
 
 def _reserve(s: Situation, _: DispatchRules) -> Mask:
     return (s.assigned_reserve & below(s.mw, s.day_ahead)) | s.tier1_responding
@@ -181,8 +185,7 @@ class Verdict:
     @cached_property
     def following(self) -> Floats:
         """1, 0 or not known."""
-        by_row = [FOLLOWING.get(row.measured_from, 0.0) for row in self.table]
-        return np.array(by_row)[self.rows]
+        return np.array([row.following for row in self.table], float)[self.rows]
 
     @property
     def rule(self) -> NDArray[np.object_]:
@@ -190,9 +193,6 @@ class Verdict:
 
     def is_under(self, *names: str) -> Mask:
         return np.array([row.name in names for row in self.table])[self.rows]
-
-
-FOLLOWING: dict[Reference, float] = {"none": 1.0, "not known": np.nan}
 
 
 def first_that_applies(applies: Sequence[Mask]) -> Indices:

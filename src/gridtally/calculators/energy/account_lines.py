@@ -1,7 +1,7 @@
 """Energy, congestion and losses for loads, virtual bids and transactions. 3.2.1, 3.2.4, 3.2.5."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +10,22 @@ from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.energy import components
 from gridtally.models import money
-from gridtally.models.arrays import Floats, Mask, known, optional, otherwise, share
+from gridtally.models.arrays import Floats, Mask, known, otherwise, share
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, hour_number, operating_day
+from gridtally.models.coded import Coded
 from gridtally.models.facts import Market
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import Line
+from gridtally.models.results.batches import (
+    DraftBatch,
+    ResultBatch,
+)
 from gridtally.models.results.market import NO_UNIT
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import Draft
-from gridtally.rules.market.allocation import names_missing
 from gridtally.rules.market.declaring import market_results
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import by
+from gridtally.rules.working import missing_names
 
 MARKETS: dict[Market, str] = {"da": "da", "rt": "balancing"}
 ITEMS = tuple(f"{prefix}_{part.name}" for prefix in MARKETS.values() for part in components.PARTS)
@@ -39,23 +43,21 @@ class EnergyItem(NamedTuple):
     """The fields of the LMP that the part's price takes, laid out as `mw` is."""
     missing: dict[str, Mask]
 
-    def amounts(self) -> list[Decimal | None]:
+    def cents(self) -> money.Cents:
         """An interval that lacks an input is left out. An hour of only those is not known."""
         inputs = np.array([self.mw, *self.prices])
         whole = known(inputs).all(axis=0)
         flowing = self.mw != 0
         unknown = flowing.any(axis=1) & ~(whole & flowing).any(axis=1)
-        return money.amounts(
+        return money.cents_of(
             lambda mw, *lmp: (mw * self.part.price(*lmp)).sum(axis=1) / INTERVALS_PER_HOUR,
             *np.where(unknown[:, None], np.nan, np.where(whole, inputs, 0.0)),
         )
 
-    def quantities_and_prices(self, amounts: list[Decimal | None]) -> list[list[float | None]]:
-        """Each hour's net MWh, and its amount over that."""
+    def mwh(self) -> Floats:
+        """Each hour's net, over the intervals that are priced."""
         whole = known(np.array([self.mw, *self.prices])).all(axis=0)
-        mwh = rounded(np.where(whole, self.mw, 0).sum(axis=1) / INTERVALS_PER_HOUR, 6)
-        dollars = np.array(amounts, float)
-        return [optional(mwh + dollars * 0), optional(rounded(share(dollars, mwh), 6))]
+        return np.asarray(np.where(whole, self.mw, 0).sum(axis=1) / INTERVALS_PER_HOUR)
 
 
 def energy_items(positions: Sequence[EnergyPosition], prices: NodePrices) -> Iterator[EnergyItem]:
@@ -95,18 +97,36 @@ def account_energy_lines(
     energy_positions: list[EnergyPosition],
     node_prices: NodePrices,
     data: DataRules,
-) -> Iterator[Draft]:
+) -> Iterator[DraftBatch[Line]]:
     """They rest on no unit's result, so they are final sooner than the charges."""
-    day, endings = operating_day(frame.start), list(map(hour_number, frame.starts))
-    for account, positions in by(energy_positions, lambda position: position.account).items():
-        for item in energy_items(positions, node_prices):
-            amounts, name, section = item.amounts(), item.name, item.part.section
-            missing = {n: mask for n, mask in item.missing.items() if mask.any()}
-            mwh, prices = item.quantities_and_prices(amounts)
-            for hour in np.flatnonzero(item.listed & frame.wanted).tolist():
-                start, lacking = frame.starts[hour], names_missing(missing, hour) if missing else ""
-                figures = amounts[hour], section, lacking, mwh[hour], prices[hour]
-                line = Line(
-                    NO_UNIT, start, account, name, day, *figures, "tariff", "", endings[hour]
-                )
-                yield line, start + HOUR_S, start + HOUR_S + data.wait_s(bool(lacking))
+    accounts = by(energy_positions, lambda position: position.account)
+    items = [(a, item) for a, own in accounts.items() for item in energy_items(own, node_prices)]
+    if not items:
+        return
+    listed = np.array([item.listed for _, item in items]) & frame.wanted
+    lacking = defaultdict[str, Mask](lambda: np.zeros(listed.shape, bool))
+    for row, (_, item) in enumerate(items):
+        for name, hours in item.missing.items():
+            lacking[name][row] = hours
+    (rows, places), missing = np.nonzero(listed), missing_names(lacking, listed)
+    cents = np.array([item.cents() for _, item in items])[listed]
+    mwh = rounded(np.array([item.mwh() for _, item in items])[listed], 6)
+    dollars, starts = money.as_floats(cents), frame.hour_edges[places]
+    lines = ResultBatch(
+        Line,
+        unit=NO_UNIT,
+        start=starts,
+        account=Coded([account for account, _ in items], rows),
+        item=Coded([item.name for _, item in items], rows),
+        operating_day=operating_day(frame.start),
+        amount=cents,
+        section=Coded([item.part.section for _, item in items], rows),
+        missing=missing,
+        quantity=mwh + dollars * 0,
+        price=rounded(share(dollars, mwh), 6),
+        basis="tariff",
+        caution="",
+        hour_ending=Coded([*map(hour_number, frame.starts)], places),
+    )
+    waits_s = missing.each(lambda names: data.wait_s(bool(names)), float)
+    yield DraftBatch(lines, starts + HOUR_S, starts + HOUR_S + waits_s)

@@ -15,9 +15,10 @@ from gridtally.calculators.regulation.responses import Scoring, StepResponse
 from gridtally.models.arrays import Floats, mean_of_known
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.results import Hour, Interval, Qualification, Result, Standing
+from gridtally.models.results import Hour, Interval, Qualification, Standing
+from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import round_score
-from gridtally.rules.declaring import Draft, rule, running_record
+from gridtally.rules.declaring import rule, running_record
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import History, Past
 from gridtally.rules.working import Missing
@@ -74,11 +75,9 @@ def regulation_scores(
     return scoring
 
 
-def _is_scored(result: Result) -> bool:
-    return isinstance(result, Hour | Interval) and result.regulation_score is not None
-
-
-@running_record(Standing, SECTION, "reported", follows=_is_scored)
+@running_record(
+    Standing, SECTION, "reported", follows=dict.fromkeys((Hour, Interval), "regulation_score")
+)
 def standings(
     fleet: Fleet,
     hours: Annotated[Past, History(Hour)],
@@ -89,7 +88,8 @@ def standings(
     """The historic score is the mean of the last half hours."""
     drafts: list[Draft] = []
     for unit, name in enumerate(fleet.names):
-        scored = [r for r in hours.between(unit, fleet.start, fleet.end) if _is_scored(r.result)]
+        settled = hours.between(unit, fleet.start, fleet.end)
+        scored = [r for r in settled if r.result.regulation_score is not None]
         earlier = record.before(unit, fleet.start, rules.historic_half_hours) if scored else []
         halves = [(each.start, half) for each in earlier for half in half_hours_of(each)]
         status: Qualification = earlier[-1].qualification if earlier else "unproven"

@@ -5,8 +5,9 @@ from math import inf
 from typing import Annotated
 
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.results import Hour, Qualification, Result, Standing
-from gridtally.rules.declaring import Draft, running_record
+from gridtally.models.results import Hour, Qualification, Standing
+from gridtally.models.results.batches import Draft
+from gridtally.rules.declaring import running_record
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import History, Past
 
@@ -26,11 +27,7 @@ def qualification(score: float, before: Qualification, rules: RegulationRules) -
     return "qualified" if score >= rules.qualifying_score else before
 
 
-def is_scored(result: Result) -> bool:
-    return isinstance(result, Hour) and result.regulation_score is not None
-
-
-@running_record(Standing, "3.2.2(k)", "reported", follows=is_scored)
+@running_record(Standing, "3.2.2(k)", "reported", follows={Hour: "regulation_score"})
 def standings(
     fleet: Fleet,
     hours: Annotated[Past, History(Hour)],
@@ -44,7 +41,7 @@ def standings(
         scores = [standing.regulation_score for standing in earlier]
         status: Qualification = earlier[-1].qualification if earlier else "unproven"
         for revision in hours.between(unit, fleet.start, fleet.end):
-            if is_scored(hour := revision.result):
+            if (hour := revision.result).regulation_score is not None:
                 scores = [*scores, hour.regulation_score][-rules.historic_hours :]
                 historic = historic_score(scores)
                 status = qualification(historic, status, rules)

@@ -35,8 +35,9 @@ from gridtally.models.facts import Assignment
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import ReservePenalty
+from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import Draft, credit, determinants, rule
+from gridtally.rules.declaring import credit, determinants, rule
 from gridtally.rules.exact import money
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item

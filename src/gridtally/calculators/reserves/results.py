@@ -13,7 +13,8 @@ from gridtally.models.facts import Assignment, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import EventResponse
-from gridtally.rules.declaring import Draft, determinants, rule
+from gridtally.models.results.batches import Draft
+from gridtally.rules.declaring import determinants, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import AnyNear, Presence
 

@@ -1,8 +1,5 @@
 """The rows of `intervals` and `hours`."""
 
-from collections.abc import Iterable, Iterator
-from itertools import repeat
-
 import numpy as np
 
 from gridtally.calculators.dispatch.basepoints import Basepoints
@@ -17,21 +14,25 @@ from gridtally.models.arrays import (
     any_in_hour,
     each_interval,
     grouped,
-    optional,
     sum_of_known,
 )
 from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
-from gridtally.models.doubts import IMPOSSIBLE_TELEMETRY, absent
+from gridtally.models.coded import Coded
+from gridtally.models.doubts import IMPOSSIBLE_TELEMETRY, waits_s
 from gridtally.models.facts import MeterReading, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.results import Hour, Interval, Result
+from gridtally.models.results import Hour, Interval
+from gridtally.models.results.batches import (
+    DraftBatch,
+    ResultBatch,
+)
 from gridtally.models.rounding import round_mw, round_score
-from gridtally.rules.declaring import Draft, determinants, rule
+from gridtally.rules.declaring import determinants, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.working import Missing, missing_names
 
-_FOLLOWING = np.array([False, True, None], object)
+_SCORES = ("regulation_score", "correlation_score", "delay_score", "energy_score")
 
 
 @rule("", "ours", "interval")
@@ -64,24 +65,34 @@ def intervals(
     interval_missing: Missing,
     interval_complete_at: Floats,
     data: DataRules,
-) -> list[Draft]:
+) -> DraftBatch[Interval]:
     listed = telemetry.in_run
     units, places = np.nonzero(listed)
-    missing = missing_names(interval_missing, listed)
-    results = map(
+    missing, rows = missing_names(interval_missing, listed), verdict.rows[listed]
+    numbers = {
+        "mw": telemetry.mw,
+        "coverage": telemetry.coverage,
+        "basepoint_mw": basepoints.given_mw,
+        "rld_mw": rld_mw,
+        "mw_off": off_dispatch.mw,
+        "percent_off": round_score(off_dispatch.percent),
+        "deviation_mw": verdict.deviation_mw,
+        **dict(zip(_SCORES, regulation_scores.intervals, strict=True)),
+        "da_mw": schedule.day_ahead_mw,
+        "lmp_desired_mw": basepoints.lmp_desired_mw,
+    }
+    results = ResultBatch(
         Interval,
-        np.array(fleet.names, object)[units].tolist(),
-        fleet.edges[places].tolist(),
-        *_columns(listed, telemetry.mw, telemetry.coverage, basepoints.given_mw, rld_mw),
-        *_columns(listed, off_dispatch.mw, round_score(off_dispatch.percent)),
-        _FOLLOWING[np.nan_to_num(verdict.following[listed], nan=2).astype(int)].tolist(),
-        verdict.rule[listed].tolist(),
-        *_columns(listed, verdict.deviation_mw, *regulation_scores.intervals),
-        *_columns(listed, schedule.day_ahead_mw, basepoints.lmp_desired_mw),
-        missing,
+        unit=Coded(fleet.names, units),
+        start=fleet.edges[places],
+        following=Coded([row.following for row in verdict.table], rows),
+        rule=Coded([row.name for row in verdict.table], rows),
+        missing=missing,
+        **{name: values[listed] for name, values in numbers.items()},
     )
     due_at = each_interval(fleet.hour_edges[1:]) if judging.by_the_hour else fleet.edges[1:]
-    return _timed(results, due_at[places], interval_complete_at[listed], missing, data)
+    final_at = interval_complete_at[listed] + waits_s(missing, data)
+    return DraftBatch(results, due_at[places], final_at)
 
 
 @determinants(Hour, "hour", wherever=(Telemetry, MeterReading))
@@ -96,39 +107,26 @@ def hours(
     interval_missing: Missing,
     interval_complete_at: Floats,
     data: DataRules,
-) -> list[Draft]:
+) -> DraftBatch[Hour]:
     listed = any_in_hour(energy.measured)
     units, places = np.nonzero(listed)
     hourly = {name: any_in_hour(mask) for name, mask in interval_missing.items()}
     missing = missing_names(energy.doubts | hourly, listed)
-    starts = fleet.hour_edges[places].tolist()
-    mwh = round_mw(sum_of_known(energy.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR)
-    coverage = round_score(grouped(telemetry.coverage, INTERVALS_PER_HOUR).mean(axis=-1))
-    results = map(
+    numbers = {
+        "mwh": round_mw(sum_of_known(energy.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR),
+        "deviation_mwh": verdict.deviation_mwh,
+        "regulation_mw": regulating.hourly_mw,
+        **dict(zip(_SCORES, regulation_scores.hours, strict=True)),
+        "mileage": regulation_mileage,
+        "coverage": round_score(grouped(telemetry.coverage, INTERVALS_PER_HOUR).mean(axis=-1)),
+    }
+    results = ResultBatch(
         Hour,
-        np.array(fleet.names, object)[units].tolist(),
-        starts,
-        map(operating_day, starts),
-        *_columns(listed, mwh, verdict.deviation_mwh, regulating.hourly_mw),
-        *_columns(listed, *regulation_scores.hours, regulation_mileage, coverage),
-        missing,
+        unit=Coded(fleet.names, units),
+        start=fleet.hour_edges[places],
+        operating_day=Coded([*map(operating_day, fleet.hour_edges[:-1].tolist())], places),
+        missing=missing,
+        **{name: values[listed] for name, values in numbers.items()},
     )
-    complete_at = grouped(interval_complete_at, INTERVALS_PER_HOUR).max(axis=-1)
-    return _timed(results, fleet.hour_edges[places + 1], complete_at[listed], missing, data)
-
-
-def _columns(listed: Mask, *columns: Floats) -> Iterator[Iterable[float | None]]:
-    for column in columns:
-        yield repeat(None) if np.isnan(values := column[listed]).all() else optional(values)
-
-
-def _timed(
-    results: Iterable[Result],
-    due_at: Floats,
-    complete_at: Floats,
-    missing: list[str],
-    data: DataRules,
-) -> list[Draft]:
-    waits = {names: data.wait_s(bool(absent(names))) for names in set(missing)}
-    final_at = complete_at + np.fromiter(map(waits.__getitem__, missing), float, len(missing))
-    return list(zip(results, due_at.tolist(), final_at.tolist(), strict=True))
+    complete_at = grouped(interval_complete_at, INTERVALS_PER_HOUR).max(axis=-1)[listed]
+    return DraftBatch(results, fleet.hour_edges[places + 1], complete_at + waits_s(missing, data))

@@ -70,7 +70,7 @@ def _as_csv(rows: list[list[str]]) -> str:
     import csv
     import io
 
-    from gridtally.ledger.csv_export import as_text
+    from gridtally.ledger.csv_text import as_text
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows)

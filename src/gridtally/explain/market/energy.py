@@ -16,6 +16,7 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Market
 from gridtally.models.facts.accounts import Load, UnmeteredShare
+from gridtally.models.money import as_dollars
 from gridtally.models.results import Line
 from gridtally.rules.working import Worked
 from gridtally.streams.market.sheet import PARTIES, MarketSheet
@@ -44,7 +45,7 @@ def energy_working(sheet: MarketSheet, line: Line, hour: int) -> tuple[Decimal |
             own = {name: values[hour, intervals_of(place)] for name, values in inputs.items()}
             lines += _position(sheet, position, hour, market)
             lines += _integrated(sheet, hour, dollars, own)
-    return item.amounts()[hour], lines
+    return as_dollars(item.cents())[hour], lines
 
 
 def premium_working(sheet: MarketSheet, account: str, hour: int) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A partition's entries as the unit stage's store."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from typing import Any
 
@@ -134,7 +134,7 @@ class PartitionStore(Store):
                 break
         return counted[-count:]
 
-    def append(self, revisions: Sequence[Revision[Result]]) -> None:
+    def append(self, revisions: Iterable[Revision[Result]]) -> None:
         by_hour: dict[tuple[type[Result], str, int], list[Emitted[Result]]] = defaultdict(list)
         for revision in revisions:
             result = revision.result

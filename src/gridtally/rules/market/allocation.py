@@ -7,11 +7,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gridtally.models.arrays import known, optional, share
+from gridtally.models.arrays import known, share
 from gridtally.models.clock import hour_number, operating_day
-from gridtally.models.money import dollars
+from gridtally.models.coded import Coded
+from gridtally.models.money import UNKNOWN, dollars
 from gridtally.models.results import Line
 from gridtally.models.results.base import Basis, Caution
+from gridtally.models.results.batches import ResultBatch
 from gridtally.models.results.market import NO_UNIT, PeriodName, Pool
 from gridtally.models.rounding import rounded
 from gridtally.models.table import Table
@@ -163,14 +165,14 @@ class Allocation:
 
 def charge_lines(
     item: str, section: str, allocations: Sequence[Allocation], grounds: Grounds = ("", "")
-) -> Iterator[Line]:
+) -> ResultBatch[Line]:
     """One line for each account and period, which adds up its part in each of the pools.
 
     Its quantity is that of the pool in which it has the most dollars, and is negative, as for
     anything that is bought. Its price is its amount over that.
     """
     if not allocations:
-        return
+        return ResultBatch.of(Line, [])
     first = allocations[0]
     starts, accounts = first.starts, first.frame.accounts
     days = [operating_day(start) for start in starts]
@@ -184,12 +186,23 @@ def charge_lines(
     quantity = 0 - quantities[sizes.argmax(axis=0), np.arange(len(priced))]
     cents = 0 - parts.sum(axis=0)
     price = rounded(share(np.where(priced, cents / 100, np.nan), quantity), QUANTITY_DECIMALS)
-    columns = (each.tolist() for each in (*np.nonzero(listed), cents, priced))
-    figures = missing_names(missing, listed), optional(np.where(quantity, quantity, np.nan))
-    for row, period, paid, is_known, *rest in zip(*columns, *figures, optional(price), strict=True):
-        whose = NO_UNIT, starts[period], accounts[row], item, days[period]
-        amount = dollars(paid) if is_known else None
-        yield Line(*whose, amount, section, rest[0], rest[1], rest[2], *grounds, hours[period])
+    rows, periods = np.nonzero(listed)
+    return ResultBatch(
+        Line,
+        unit=NO_UNIT,
+        start=np.array(starts)[periods],
+        account=Coded(accounts, rows),
+        item=item,
+        operating_day=Coded(days, periods),
+        amount=np.where(priced, cents, UNKNOWN),
+        section=section,
+        missing=missing_names(missing, listed),
+        quantity=np.where(quantity, quantity, np.nan),
+        price=price,
+        basis=grounds[0],
+        caution=grounds[1],
+        hour_ending=Coded(hours, periods),
+    )
 
 
 def names_missing(missing: Missing, place: int | tuple[int, int]) -> str:

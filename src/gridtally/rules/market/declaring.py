@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 from gridtally.models.facts import Row
 from gridtally.models.results import Result
 from gridtally.models.results.base import Basis
+from gridtally.models.results.batches import Draft, DraftBatch
 from gridtally.models.results.market import PeriodName
-from gridtally.rules.declaring import Binding, Draft, Rule
+from gridtally.rules.declaring import Binding, Rule
 from gridtally.rules.market.allocation import Allocation
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by, in_each_scope
@@ -181,7 +182,9 @@ def market_results(
     wherever: tuple[type[Row], ...] = (),
     also_if: str = "",
     lead_s: int = 0,
-) -> Callable[[Callable[..., Iterable[Result | Draft | Payment]]], MarketOutput]:
+) -> Callable[
+    [Callable[..., Iterable[Result | Draft | DraftBatch[Result] | Payment]]], MarketOutput
+]:
     return lambda function: MarketOutput(
         function,
         source,

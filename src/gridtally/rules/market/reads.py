@@ -5,13 +5,16 @@ What is read here is also what the market's partition is sent on Kafka, and noth
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
-from operator import attrgetter
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from gridtally.models.arrays import Floats
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask
+from gridtally.models.coded import Coded
 from gridtally.models.facts import Row
+from gridtally.models.money import UNKNOWN
 from gridtally.models.results import CreditPart, Result
+from gridtally.models.results.batches import ResultBatch
 from gridtally.rules.market.series import SpanSeries
 from gridtally.rules.reads import Read
 
@@ -28,12 +31,14 @@ class Where(NamedTuple):
         value = getattr(result, self.field)
         return bool(value) if self.values is None else value in self.values
 
-    def among(self, results: Sequence[R_co]) -> Iterator[R_co]:
-        """Several times quicker than asking of each."""
-        found = map(attrgetter(self.field), results)
-        return compress(
-            results, found if self.values is None else map(self.values.__contains__, found)
-        )
+    def among(self, results: ResultBatch[R_co]) -> Mask:
+        cells = results[self.field]
+        if isinstance(cells, Coded):
+            found: Mask = cells.each(
+                bool if self.values is None else self.values.__contains__, bool
+            )
+            return found
+        return np.asarray((cells != 0) & (cells == cells) & (cells != UNKNOWN))
 
 
 @dataclass(frozen=True)

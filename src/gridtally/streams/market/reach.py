@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
 from math import inf
-from operator import attrgetter
 from typing import Any, NamedTuple, TypeAlias
 
-from gridtally.models.clock import DAY_S, HOUR_S, floor_to
+import numpy as np
+
+from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.results import Result, Revision
+from gridtally.models.results.batches import ResultBatch, Revisions
 from gridtally.models.whole_market import is_whole_market
 from gridtally.rules.market.declaring import Charge
 from gridtally.rules.market.reads import Credits, ResultRows, Spans
@@ -94,16 +95,11 @@ class MarketReach:
                 yield from self._through(read, readers, times)
 
     def of_results(self, revisions: Iterable[Revision[Result]]) -> Iterator[Due]:
-        for kind, group in groupby(revisions, attrgetter("result.__class__")):
-            if kind not in self._readers:
-                continue
-            alike = list(group)
-            results = [*map(attrgetter("result"), alike)]
-            results += filter(None, map(attrgetter("replaces"), alike))
-            for read, readers in self._readers[kind].items():
+        for batch in Revisions.of(revisions).batches:
+            for read, readers in self._readers.get(batch.kind, {}).items():
                 assert isinstance(read, ResultRows)
                 if isinstance(read, Credits) or any(self._is_in_use(t) for _, t in readers):
-                    times = _times(read, results) - self._noted[read]
+                    times = _times(read, batch.old_and_new) - self._noted[read]
                     self._noted[read] |= times
                     yield from self._through(read, readers, sorted(times))
 
@@ -191,12 +187,12 @@ class MarketReach:
         return self._extents[kind]
 
 
-def _times(read: ResultRows, results: Sequence[Result]) -> set[Range]:
+def _times(read: ResultRows, results: ResultBatch[Result]) -> set[Range]:
     """The hours in which the results that are read start, or the times that they bear on."""
-    wanted = read.where.among(results) if read.where else results
+    wanted = read.where.among(results) if read.where else np.ones(len(results), bool)
     if read.bears_on:
-        return {span for result in wanted for span in read.bears_on(result)}
-    hours = {floor_to(start, HOUR_S) for start in set(map(attrgetter("start"), wanted))}
+        return {span for result in results.take(wanted) for span in read.bears_on(result)}
+    hours = (np.unique(results["start"][wanted] // HOUR_S).astype(np.int64) * HOUR_S).tolist()
     return {(hour, hour + HOUR_S) for hour in hours}
 
 

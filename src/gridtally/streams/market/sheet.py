@@ -17,8 +17,9 @@ from gridtally.models.facts import Row, Unit
 from gridtally.models.money import dollars
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import CreditPart, Line, Result
+from gridtally.models.results.batches import DraftBatch, ResultBatch
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import Draft, Rule
+from gridtally.rules.declaring import Rule
 from gridtally.rules.market.allocation import Grounds, charge_lines
 from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
 from gridtally.rules.market.frames import MarketFrame
@@ -51,9 +52,9 @@ class MarketSheet(Sheet):
         start, end = period_around(longest("day", job.period), time)
         return cls(store, job, rulebook.at(start), start, end)
 
-    def drafts(self) -> list[Draft]:
+    def drafts(self) -> list[DraftBatch[Result]]:
         """For the frame's wanted hours."""
-        drafts = list[Draft]()
+        drafts = list[DraftBatch[Result]]()
         for output in self.outputs:
             if not self._has_results(output):
                 continue
@@ -154,38 +155,52 @@ class MarketSheet(Sheet):
             hours[[self.frame.hour_of(start) for start in starts]] = True
         return hours
 
-    def _charge_drafts(self, charge: Charge, charged: Charged) -> list[Draft]:
+    def _charge_drafts(self, charge: Charge, charged: Charged) -> list[DraftBatch[Result]]:
         """A charge is not final until every credit in its pools is."""
-        held, results = np.zeros(self.frame.hours, bool), list[Result]()
+        held, results = np.zeros(self.frame.hours, bool), list[Result | ResultBatch[Result]]()
         for each in charged.allocations:
             held[[credit.hour for credit in each.pool.credits if credit.provisional]] = True
             results += each.records(charge.item)
-        results += charge_lines(
-            charge.item, charge.source, charged.allocations, self._grounds(charge)
+        results.append(
+            charge_lines(charge.item, charge.source, charged.allocations, self._grounds(charge))
         )
         shown = self._timed(charged.results, self.job.period)
         return shown + self._timed(results, charge.every, held)
 
     def _timed(
-        self, yielded: Iterable[Result | Draft], every: Period, held: Mask | bool = False
-    ) -> list[Draft]:
-        """A result is due when its first hour ends, and final a while after its period does."""
-        if not (yielded := list(yielded)):
+        self, yielded: Iterable[Any], every: Period, held: Mask | bool = False
+    ) -> list[DraftBatch[Result]]:
+        """A result is due when its first hour ends, and final a while after its period does.
+
+        A rule yields results or drafts, singly or in batches. A draft has its own times.
+        """
+        if not (batches := [batch for batch in _in_batches(yielded) if len(batch)]):
             return []
         frame, held = self.frame, held | self._provisional
-        times: dict[float, tuple[float, float]] = {}
+        starts, finals = list[float](), list[float]()
         for start, end in frame.periods(every):
             if frame.wanted[first := frame.hour_of(start)]:
-                is_held = held[first : frame.hour_of(end)].any()
-                times[start] = start + HOUR_S, inf if is_held else end + self["final_wait_s"]
-        drafts: list[Draft] = []
-        for each in yielded:
-            if type(each) is tuple:
-                if each[0].start in times:
-                    drafts.append(each)
-            elif due := times.get(each.start):  # type: ignore[union-attr]
-                drafts.append((each, *due))  # type: ignore[arg-type]
+                starts.append(start)
+                finals.append(
+                    inf if held[first : frame.hour_of(end)].any() else end + self["final_wait_s"]
+                )
+        drafts = []
+        for batch in batches:
+            times = (batch.results if isinstance(batch, DraftBatch) else batch)["start"]
+            if isinstance(batch, ResultBatch):
+                final_at = np.append(finals, inf)[np.searchsorted(starts, times)]
+                batch = DraftBatch(batch, times + HOUR_S, final_at)
+            drafts.append(batch.take(np.isin(times, starts)))
         return drafts
+
+
+def _in_batches(yielded: Iterable[Any]) -> Iterator[ResultBatch[Result] | DraftBatch[Result]]:
+    for form, same in by(yielded, type).items():
+        if form is tuple:
+            by_kind = by(same, lambda draft: type(draft[0]))
+            yield from (DraftBatch.of(*each) for each in by_kind.items())
+        else:
+            yield from [ResultBatch.of(form, same)] if issubclass(form, Result) else same
 
 
 def payment_lines(

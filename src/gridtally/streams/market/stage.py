@@ -8,8 +8,8 @@ from gridtally.models.arrays import runs_of
 from gridtally.models.clock import HOUR_S, day_around
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Line, Result, Revision
+from gridtally.models.results.batches import DraftBatch, Revisions
 from gridtally.models.results.market import NO_UNIT, Pool
-from gridtally.rules.declaring import Draft
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import period_around
 from gridtally.streams.changes import Changes, Range
@@ -55,7 +55,7 @@ class MarketStage:
 
     def settle(
         self, watermark: float = inf, track: Callable[[list[int]], Iterable[int]] = iter
-    ) -> Iterator[list[Revision[Result]]]:
+    ) -> Iterator[Revisions]:
         """Yield revisions, already stored, a day or a month at a time.
 
         Each pool's charges come in one batch, so the books balance after every batch.
@@ -76,7 +76,7 @@ class MarketStage:
         alike = by(due, lambda start: (period_around("month", start), self.rulebook.at(start)))
         return {starts[0]: starts for starts in alike.values()}
 
-    def _settle(self, job: Job, starts: list[int], watermark: float) -> list[Revision[Result]]:
+    def _settle(self, job: Job, starts: list[int], watermark: float) -> Revisions:
         self._reach.work_was_done()
         whole = "day" if job.period == "hour" else job.period
         first, end = period_around(whole, starts[0])[0], period_around(whole, starts[-1])[1]
@@ -98,15 +98,20 @@ class MarketStage:
         return revisions
 
     def _revised(
-        self, job: Job, drafts: list[Draft], spans: list[tuple[int, int]], watermark: float
-    ) -> list[Revision[Result]]:
-        by_kind, revisions = by(drafts, lambda draft: type(draft[0])), list[Revision[Result]]()
+        self,
+        job: Job,
+        drafts: list[DraftBatch[Result]],
+        spans: list[tuple[int, int]],
+        watermark: float,
+    ) -> Revisions:
+        by_kind, revised = by(drafts, lambda batch: batch.results.kind), []
         if undeclared := by_kind.keys() - job.gives:
             raise TypeError(f"no rule declares that it gives {undeclared.pop().NAME}")
         for kind in job.gives:
             emitted = [r for span in spans for r in self.store.latest(kind, NO_UNIT, *span)]
-            revisions += revise(by_kind.get(kind, []), self._own(job, emitted), watermark)
-        return revisions
+            fresh = DraftBatch.joined(kind, by_kind.get(kind, []))
+            revised.append(revise(fresh, self._own(job, emitted), watermark))
+        return Revisions(revised)
 
     def _own(self, job: Job, emitted: list[Revision[Result]]) -> list[Revision[Result]]:
         """Several jobs make lines and pools."""
@@ -123,9 +128,12 @@ class MarketStage:
             waiting[start] = min(watermark, waiting.get(start, inf))
 
 
-def _not_yet_final(job: Job, drafts: list[Draft], watermark: float) -> Iterator[Due]:
+def _not_yet_final(job: Job, drafts: list[DraftBatch[Result]], watermark: float) -> Iterator[Due]:
     """When each result next moves on, unless it waits for a revision rather than a time."""
-    times = {(r.start, due, final) for r, due, final in drafts} if watermark < inf else ()
+    times: set[tuple[float, ...]] = set()
+    for batch in drafts if watermark < inf else ():
+        columns = batch.results["start"], batch.due_at, batch.final_at
+        times.update(zip(*(column.tolist() for column in columns), strict=True))
     for start, due_at, final_at in times:
         if watermark < (wake := due_at if watermark < due_at else final_at) < inf:
             yield Due(job.name, int(start), wake)

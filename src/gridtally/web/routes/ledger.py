@@ -10,7 +10,7 @@ from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
 from gridtally.ledger import database
-from gridtally.ledger.csv_export import csv_columns
+from gridtally.ledger.csv_text import csv_columns
 from gridtally.models.clock import LATEST_S, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.results import Result

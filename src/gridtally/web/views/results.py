@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Struct, json
 
 from gridtally.ledger.connection import Ledger, Wanted
-from gridtally.ledger.csv_export import csv_columns
+from gridtally.ledger.csv_text import csv_columns
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.clock import LATEST_S, format_utc
 from gridtally.models.errors import UserError

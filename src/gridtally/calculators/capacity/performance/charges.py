@@ -24,10 +24,11 @@ from gridtally.models.doubts import absent
 from gridtally.models.facts import AssessmentInterval, CapacityCommitment
 from gridtally.models.parameters.capacity import CapacityRules
 from gridtally.models.parameters.data import DataRules
+from gridtally.models.results.batches import Draft
 from gridtally.models.results.capacity import Assessment
 from gridtally.models.rounding import above, rounded
 from gridtally.models.table import Table
-from gridtally.rules.declaring import Draft, credit, determinants, rule
+from gridtally.rules.declaring import credit, determinants, rule
 from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
@@ -151,7 +152,7 @@ def assessments(
         (fleet.names[unit] for unit in units.tolist()),
         fleet.edges[places].tolist(),
         *(optional(rounded(column[listed], 6)) for column in columns),
-        missing_names(performance.bonus_missing, listed),
+        missing_names(performance.bonus_missing, listed).tolist(),
     )
     # The hour's meter reading may still reshape an interval, so none is final before its hour.
     ends = each_interval(fleet.hour_edges[1:])[places].tolist()
