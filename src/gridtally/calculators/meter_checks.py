@@ -57,14 +57,17 @@ def impossible(mw: Floats, unit: Unit, eco_max_mw: Floats, rules: MeteringRules)
 
 def surely_possible(mw: Floats, unit: Unit, rules: MeteringRules) -> bool:
     """Whether no economic maximum could make any of `mw` impossible, as is usual."""
-    least, most = _narrowest_range(unit, rules)
+    least, most = _narrowest_range(unit.min_mw, unit.max_mw, rules)
     return bool(
         np.fmin.reduce(mw, initial=least) >= least and np.fmax.reduce(mw, initial=most) <= most
     )
 
 
 @lru_cache(maxsize=8192)
-def _narrowest_range(unit: Unit, rules: MeteringRules) -> tuple[float, float]:
+def _narrowest_range(
+    min_mw: float | None, max_mw: float | None, rules: MeteringRules
+) -> tuple[float, float]:
+    unit = Unit(unit="", min_mw=min_mw, max_mw=max_mw)
     least, most = possible_range(unit, np.array([1e-9, 0]), rules)
     return float(least.max()), float(most.min())
 

@@ -1,10 +1,11 @@
 """Settings for a process that is gridtally's alone. A program that imports it is left as it is."""
 
 import gc
+import os
 import sys
 from contextlib import suppress
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 class _NoPandas:
@@ -23,7 +24,10 @@ def tune_process() -> None:
         import ctypes
 
         # glibc would give each large array's memory back, and fault it in again for the next.
+        # With one heap for every thread and for Arrow, what reading freed is there for settling.
         with suppress(AttributeError, OSError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 512 << 20)
+            mallopt(_M_ARENA_MAX, 1)
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

@@ -64,6 +64,7 @@ class LedgerStore(Store):
             (kind.NAME, subject, slot),
         )
         block = self._table(kind, subject, found)
+        block = Table(kind, subject, block.data)  # a view would keep its whole row group
         self._recent.keep(slot, block)
         return block
 

@@ -11,8 +11,11 @@ NOISE = 1e-9
 def rounded(values: Floats, decimals: int) -> Floats:
     """Round half away from zero, as the decimal arithmetic would."""
     scale = 10.0**decimals
-    nudge = np.copysign(0.5 + 1e-7, values)  # 0.0005 may be held as 0.000499999...
-    result: Floats = np.trunc(values * scale + nudge) / scale + 0.0  # + 0.0 turns -0.0 into 0.0
+    result: Floats = values * scale
+    result += np.copysign(0.5 + 1e-7, values)  # 0.0005 may be held as 0.000499999...
+    result = np.trunc(result)
+    result /= scale
+    result += 0.0  # which turns -0.0 into 0.0
     return result
 
 

@@ -1,12 +1,14 @@
 """From samples and spans to values at instants and over periods, for one subject or for many."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask, share
-from gridtally.models.table import Table
+from gridtally.models.table import Table, is_constant
 
 
 class Steps(NamedTuple):
@@ -50,7 +52,7 @@ class Steps(NamedTuple):
         first, stop = place[..., :-1], place[..., 1:]
         lengths = np.zeros(len(self.rows) + 1)
         if not len(self.rows):
-            return Pieces(self.rows, lengths, place, first - 1, np.zeros(first.shape), 1.0)
+            return Pieces(self.rows, lengths, place, first - 1, np.zeros(first.shape))
         np.subtract(self.ends, self.starts, out=lengths[:-1])
         inside = stop > first
         last, period_ends = stop[inside] - 1, np.broadcast_to(edges[1:], stop.shape)[inside]
@@ -60,7 +62,8 @@ class Steps(NamedTuple):
         carries = (first > self._first) & (left_s > 0)
         carried = np.where(carries, self.rows[first - 1], -1)
         length_s = float(edges[1] - edges[0])
-        return Pieces(self.rows, lengths, place, carried, np.where(carries, left_s, 0.0), length_s)
+        lengths /= length_s
+        return Pieces(self.rows, lengths, place, carried, np.where(carries, left_s, 0.0) / length_s)
 
     @property
     def _first(self) -> Indices | int:
@@ -76,17 +79,17 @@ class Steps(NamedTuple):
         return places + self.bounds[:-1, None]
 
 
-class Pieces(NamedTuple):
+@dataclass(frozen=True)
+class Pieces:
     """Steps cut into equal periods. A period's sums use its own pieces alone, in time order."""
 
     rows: Indices
-    lengths_s: Floats
-    """How long each step holds within the period in which it starts; then a spare 0."""
+    weights: Floats
+    """The share of the period in which it starts for which each step holds; then a spare 0."""
     places: Indices
     """The first step at or after each edge."""
     carried_rows: Indices
-    carried_s: Floats
-    period_s: float
+    carried_weights: Floats
 
     def mean_and_coverage(self, values: Floats) -> tuple[Floats, Floats]:
         """The time-weighted mean over the time for which it is known, and that time's share."""
@@ -101,17 +104,30 @@ class Pieces(NamedTuple):
         return self._sums(values)[0]
 
     def _sums(self, values: Floats) -> tuple[Floats, Floats]:
-        if not len(self.rows):
-            return np.zeros(self.carried_s.shape), np.zeros(self.carried_s.shape)
-        weights, weighted = self.lengths_s / self.period_s, np.zeros(len(self.lengths_s))
-        np.multiply(values.take(self.rows), weights[:-1], out=weighted[:-1])
-        carried, carried_weights = values[self.carried_rows], self.carried_s / self.period_s
-        if np.count_nonzero(unknown := np.isnan(weighted)):
-            weighted[unknown] = weights[unknown] = 0.0
-        unknown = np.isnan(carried)
-        carried[unknown] = carried_weights[unknown] = 0.0
-        total = self._each_period(weighted) + carried * carried_weights
-        return total, self._each_period(weights) + carried_weights
+        if not len(self.rows) or (is_constant(values) and np.isnan(values[0])):
+            return np.zeros(self.carried_rows.shape), np.zeros(self.carried_rows.shape)
+        weighted = np.empty(len(self.weights))
+        weighted[-1] = 0.0
+        own = values[: len(self.rows)] if self._is_every_row else values.take(self.rows)
+        np.multiply(own, self.weights[:-1], out=weighted[:-1])
+        carried, carried_weights = values[self.carried_rows], self.carried_weights
+        if np.count_nonzero(unknown := np.isnan(carried)):
+            carried[unknown], carried_weights = 0.0, np.where(unknown, 0.0, carried_weights)
+        total, coverage = self._each_period(weighted), self._coverage
+        if np.count_nonzero(np.isnan(total)):
+            unknown = np.isnan(weighted)
+            total, coverage = (
+                self._each_period(np.where(unknown, 0.0, each)) for each in (weighted, self.weights)
+            )
+        return total + carried * carried_weights, coverage + carried_weights
+
+    @cached_property
+    def _is_every_row(self) -> bool:
+        return bool((self.rows == np.arange(len(self.rows))).all())
+
+    @cached_property
+    def _coverage(self) -> Floats:
+        return self._each_period(self.weights)
 
     def _each_period(self, values: Floats) -> Floats:
         sums = np.add.reduceat(values, self.places.ravel()).reshape(self.places.shape)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from math import inf, nextafter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,22 @@ from gridtally.streams.changes import Range, merged
 from gridtally.streams.store import Store
 
 
+class _Fetched(NamedTuple):
+    """By subject, the facts that reach into `start` to `end`."""
+
+    start: float
+    end: float
+    tables: dict[str, Table]
+
+
 class Gathering:
     """For one frame. Every length of a read given here is a number."""
 
     def __init__(self, store: Store, frame: Frame) -> None:
         self._store, self._frame = store, frame
-        self._gathered: dict[Read, Any] = {}
+        self._fetched: dict[type[Row], tuple[_Fetched, ...]] = {}
+        """Most reads lie within one that was made for the whole frame."""
+        self._anchors: dict[Anchor, Any] = {}
         self._declared: dict[tuple[Read, int], list[Range]] = {}
 
     @property
@@ -39,26 +49,29 @@ class Gathering:
         return any(name in subjects for name in self._fleet.names)
 
     def gather(self, read: Read) -> Any:
-        if read not in self._gathered:
-            self._gathered[read] = self._gather(
-                read, *read.widened(self._frame.start, self._frame.end)
-            )
-        return self._gathered[read]
+        return self._gather(read, *read.widened(self._frame.start, self._frame.end))
+
+    def start_from(self, other: "Gathering") -> None:
+        self._fetched = dict(other._fetched)
 
     def release(self) -> None:
-        self._gathered.clear()
+        self._fetched.clear()
 
     def check_near(self, read: Read, anchor: Anchor, unit: int, start: float, end: float) -> None:
         key = read, 0 if isinstance(anchor, reads.Records | reads.Shared) else unit
         if key not in self._declared:
-            found = self.gather(anchor)
+            if anchor not in self._anchors:
+                self._anchors[anchor] = self.gather(anchor)
+            found = self._anchors[anchor]
             if isinstance(anchor, reads.Shared):
                 spans = [span for table in found.values() for span in spans_of(table)]
             else:
                 spans = spans_of(found if isinstance(anchor, reads.Records) else found.of(unit))
             self._declared[key] = merged(read.widened(*span) for span in spans)
-        if not any(first <= start and end <= last for first, last in self._declared[key]):
-            raise UndeclaredReadError(f"{read} is asked for outside its declared times")
+        for first, last in self._declared[key]:
+            if first <= start and end <= last:
+                return
+        raise UndeclaredReadError(f"{read} is asked for outside its declared times")
 
     def _gather(self, read: Read, start: float, end: float) -> Any:
         match read:
@@ -92,12 +105,19 @@ class Gathering:
     def _tables(
         self, kind: type[Row], subjects: list[str], start: float, end: float
     ) -> list[Table]:
-        stored = self._store.subjects(kind)
+        stored, none = self._store.subjects(kind), Table(kind, "")
         wanted = [subject for subject in dict.fromkeys(subjects) if subject in stored]
-        tables = self._store.tables(kind, wanted, start, end) if wanted else []
-        found = dict(zip(wanted, tables, strict=True))
-        none = Table(kind, "")
+        found = self._in_hand(kind, start, end)
+        if wanted and not all(subject in found for subject in wanted):
+            found = dict(zip(wanted, self._store.tables(kind, wanted, start, end), strict=True))
+            self._fetched[kind] = *self._fetched.get(kind, ()), _Fetched(start, end, found)
         return [found.get(subject, none) for subject in subjects]
+
+    def _in_hand(self, kind: type[Row], start: float, end: float) -> Mapping[str, Table]:
+        for first, last, tables in self._fetched.get(kind, ()):
+            if first <= start and end <= last:
+                return tables
+        return {}
 
     def _with_as_of(self, tables: list[Table]) -> "zip[tuple[Table, float]]":
         return zip(tables, self._fleet.as_of.tolist(), strict=True)
@@ -137,18 +157,25 @@ class Gathering:
         if issubclass(read.kind, Sample):
             end = min(end, self._fleet.as_of[unit])
         subject = getattr(self._fleet.units[unit], read.of) or ""
-        return _between(self._tables(read.kind, [subject], start, end)[0], start, end)
+        if (table := self._in_hand(read.kind, start, end).get(subject)) is not None:
+            return _between(table, start, end)
+        if subject not in self._store.subjects(read.kind):
+            return Table(read.kind, "")
+        return _between(lookup.rows(self._store, read.kind, subject, start, end), start, end)
 
     def _any_near(self, read: reads.AnyNear, unit: int, start: float, end: float) -> bool:
         self.check_near(read, read.anchor, unit, start, end)
         name, earlier = self._fleet.names[unit], nextafter(start, -inf)
+        for *_, tables in self._fetched.get(read.kind, ()):
+            if name in tables and len(_between(tables[name], start, end)):
+                return True
         return lookup.sample_after(self._store, name, earlier, end - start + 1, read.kind) <= end
 
     def _sampled(self, read: reads.Sampled) -> Mask:
         fleet, gap_s, store = self._fleet, read.longest_gap_s, self._store
         assert not callable(gap_s)
         sampled = fleet.no_intervals()
-        for row, table in enumerate(self._samples_of(read.kind)):
+        for row, table in enumerate(self.gather(reads.Samples(read.kind))):
             if not table.subject:
                 continue
             times = table.starts
@@ -165,12 +192,6 @@ class Gathering:
             times = np.concatenate(([before], times, [after]))
             sampled[row] |= times[following[1:] + 1] - times[following[1:]] <= gap_s
         return sampled
-
-    def _samples_of(self, kind: type[Sample]) -> list[Table]:
-        """Any read of them covers the frame, so one that has been made is used again."""
-        made = (r for r in self._gathered if isinstance(r, reads.Samples) and r.kind is kind)
-        tables: list[Table] = self.gather(next(made, reads.Samples(kind)))
-        return tables
 
 
 class _Past:
@@ -240,5 +261,7 @@ def _between(table: Table, start: float, end: float) -> Table:
         return table
     if issubclass(table.kind, Sample):
         times = table.starts
+        if start <= times[0] and times[-1] <= end:
+            return table
         return table.take(slice(times.searchsorted(start), times.searchsorted(end, "right")))
     return table.take((table.starts <= end) & (table.ends >= start))

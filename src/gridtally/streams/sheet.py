@@ -113,12 +113,14 @@ class Sheet:
                 raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
         if read.only_with and not all(len(self.read(read.only_with).of(row)) for row in rows):
             raise UndeclaredReadError(f'"{read.rule}" is asked for a unit that it is not for')
-        # Around an anchor a rule may read weeks of samples, which are too many to keep.
-        others = {} if read.anchor else self._others
-        if (key := (start, end, tuple(rows))) not in others:
+        if (key := (start, end, tuple(rows))) not in self._others:
             other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
-            others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
-        return others[key][read.rule]
+            self._others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
+            self._others[key]._facts.start_from(self._facts)
+        value = self._others[key][read.rule]
+        if read.anchor:  # around one a rule may read weeks of samples, which are too many to keep
+            self._others.pop(key).release()
+        return value
 
 
 @lru_cache(maxsize=4096)

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from gridtally.calculators.regulation.correlation import correlations_by_sums
 from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise, share
@@ -13,8 +14,9 @@ from gridtally.models.rounding import NOISE, round_score
 
 SECTION = "3.2.2(k)"
 
-_STEPS_AT_ONCE = 2880
-"""Few enough that every delay of them fits the processor's cache."""
+_CELLS_AT_ONCE = 90_000
+"""Steps times delays: few enough to fit the processor's cache."""
+_USUAL_DELAY_S = 30
 
 
 class StepScores(NamedTuple):
@@ -59,6 +61,41 @@ def best_delays(correlation: Floats, rules: RegulationRules) -> tuple[Floats, Fl
     return np.where(chosen < NOISE, 0.0, np.minimum(chosen, 1.0)), delays_s[best]
 
 
+def _best_of_each_step(
+    signal: Floats, response: Floats, count: int, rules: RegulationRules
+) -> tuple[Floats, Floats]:
+    """Short delays come first. A step needs no others if even a correlation of 1 would lose."""
+    short = replace(rules, longest_delay_s=_USUAL_DELAY_S)
+    correlation, delay_s = _best_up_to(short, signal, response, count, rules)
+    next_s = np.array((_USUAL_DELAY_S // rules.step_s + 1.0) * rules.step_s)
+    lead = (delay_score(delay_s, rules) - delay_score(next_s, rules)) * rules.delay_weight
+    may_lose = lead / rules.correlation_weight + correlation < 1 + 1000 * NOISE
+    if len(steps := np.flatnonzero(may_lose | (correlation == 0))):
+        # Their windows are laid end to end, and the stretches between them left out.
+        reach = (rules.window_s + rules.longest_delay_s) // rules.step_s
+        marks = np.bincount(steps, minlength=len(signal) + 1)
+        marks[reach:] -= marks[:-reach].copy()
+        kept = np.flatnonzero(marks.cumsum()[:-1])
+        places = kept.searchsorted(steps)
+        found = _best_up_to(rules, signal[kept], response[kept], places[-1] + 1, rules)
+        correlation[steps], delay_s[steps] = (each[places] for each in found)
+    return correlation, delay_s
+
+
+def _best_up_to(
+    tried: RegulationRules, signal: Floats, response: Floats, count: int, rules: RegulationRules
+) -> tuple[Floats, Floats]:
+    """Among the delays of `tried`."""
+    correlation, delay_s = np.full((2, count), np.nan)
+    at_once = _CELLS_AT_ONCE // (tried.longest_delay_s // rules.step_s + 1)
+    for first in range(0, count, at_once):
+        some = slice(first, min(first + at_once, count))
+        if known(signal[some]).any():
+            each = correlations_by_sums(signal[first:], response[first:], some.stop - first, tried)
+            correlation[some], delay_s[some] = best_delays(each, rules)
+    return correlation, delay_s
+
+
 def errors(
     signal: Floats, response_mw: Floats, assigned_mw: Floats, hours: int, rules: RegulationRules
 ) -> Errors:
@@ -86,13 +123,7 @@ def score_steps(
     scored = known(signal) & known(response_mw) & known(assigned_mw)
     signal, response_mw, assigned_mw = np.where(scored, (signal, response_mw, assigned_mw), np.nan)
 
-    response = response_mw / assigned_mw
-    correlation, delay_s = np.full((2, count), np.nan)
-    for first in range(0, count, _STEPS_AT_ONCE):
-        some = slice(first, min(first + _STEPS_AT_ONCE, count))
-        if scored[some].any():
-            each = correlations_by_sums(signal[first:], response[first:], some.stop - first, rules)
-            correlation[some], delay_s[some] = best_delays(each, rules)
+    correlation, delay_s = _best_of_each_step(signal, response_mw / assigned_mw, count, rules)
     delay_s[~known(correlation)] = np.nan
 
     _, request_mw, error_mw = errors(signal, response_mw, assigned_mw, hours, rules)

@@ -99,6 +99,7 @@ def step_responses(
 ) -> dict[int, StepResponse]:
     """The response is `regulation_mw`, else the distance from the basepoint or from day-ahead."""
     assigned, cases, responses = assignments.timeline("regulation"), basepoints.cases, {}
+    times, sample = np.empty(0), np.full(len(step_times), -1)
     asked_mw = otherwise(cases.facts["basepoint_mw"], cases.facts["lmp_desired_mw"])
     for unit in np.flatnonzero(regulating.during.any(axis=1)).tolist():
         row = assigned.steps.of(unit).row_at(step_times)
@@ -108,7 +109,8 @@ def step_responses(
         # Left alone, the last signal and the last response would hold on, and be scored.
         signal[step_times.searchsorted(fleet.as_of[unit], "right") :] = np.nan
         own = samples[unit]
-        sample = held(own["time"], data.sample_hold_s).row_at(step_times)
+        if not np.array_equal(own["time"], times):  # units are mostly scanned together
+            sample = held(times := own["time"], data.sample_hold_s).row_at(step_times)
         response_mw = pick(own["regulation_mw"], sample)
         if not known(response_mw).all():
             awards = schedule.timeline

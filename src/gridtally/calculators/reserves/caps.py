@@ -71,9 +71,9 @@ def day_ahead_assignments(
 def in_reserve_event(fleet: Fleet, answers: Answers) -> Mask:
     """The intervals that overlap a synchronized reserve event."""
     during = fleet.no_intervals()
-    for answer in answers.all:
-        if answer.event.service == "synchronized_reserve":
-            during[answer.unit] |= fleet.overlap(answer.event.start, answer.event.end)
+    for called in answers.called:
+        if called.event.service == "synchronized_reserve":
+            during[called.units] |= fleet.overlap(called.event.start, called.event.end)
     return during
 
 

@@ -1,9 +1,11 @@
 """Each unit's answer to each reserve event. 3.2.3A(k), (l)."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from operator import attrgetter
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,6 +14,7 @@ from gridtally.calculators import meter_checks
 from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.reserves import response
 from gridtally.calculators.reserves.response import Curve, Response
+from gridtally.calculators.units.instructions import assigned
 from gridtally.calculators.units.service_prices import zones_of
 from gridtally.models.arrays import Floats, Mask, otherwise
 from gridtally.models.clock import DAY_S, MINUTE_S
@@ -23,6 +26,7 @@ from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
+from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Lookup, Near, Records
 from gridtally.rules.steps import Steps, held, only, spanned, stretches
@@ -72,32 +76,21 @@ def off_cycle_left_s(conditions: Table, time: float) -> float:
     return next((end - time for start, end in stages if start <= time < end), 0.0)
 
 
-@dataclass(frozen=True)
-class Answers:
-    """The events that overlap the frame at each unit. An answer is measured when first wanted."""
-
+class EventFacts(NamedTuple):
     fleet: Fleet
-    events: list[list[ReserveEvent]]
     telemetry: Lookup
     assignments: Lookup
     conditions: Lookup
     rules: ReserveRules
     data: DataRules
 
-    @cached_property
-    def all(self) -> list["Answer"]:
-        return [Answer(self, unit, e) for unit, own in enumerate(self.events) for e in own]
 
-    def of(self, service: Service, assigned: Mask) -> Iterator["Answer"]:
-        """Those to events of one service, of the units for which `assigned` holds at any time."""
-        units = np.asarray(assigned.any(axis=1))
-        return (a for a in self.all if a.event.service == service and units[a.unit])
+class CalledUnits:
+    """The units of a fleet that one event reaches. Arrays have a value for each of them."""
 
-
-class Answer:
-    def __init__(self, facts: Answers, unit: int, event: ReserveEvent) -> None:
-        self._facts, self.unit, self.event, self.rules = facts, unit, event, facts.rules
-        self.consumes, self.is_batch_load = facts.fleet.consumes, facts.fleet.kind == "batch_load"
+    def __init__(self, facts: EventFacts, event: ReserveEvent, units: list[int]) -> None:
+        self.facts, self.event, self.units, self.rules = facts, event, units, facts.rules
+        self.is_batch_load = facts.fleet.kind == "batch_load"
         self.measured_until = response.measured_until(event, self.is_batch_load, self.rules)
 
     @cached_property
@@ -113,11 +106,6 @@ class Answer:
         percent = np.array([self.event.percent_deployed], float)
         return round_mw(response.owed_mw(self.assigned_mw, percent))
 
-    @property
-    def can_fall_short(self) -> bool:
-        is_short_event = response.windows(self.event, self.rules).sustained_at is None
-        return not is_short_event and bool(self.owed_mw[0] > 0)
-
     @cached_property
     def offered_mw(self) -> Floats:
         """Ours: what a batch load is assigned, in either tier, stands for its offer. 3.2.3A(l)."""
@@ -126,20 +114,70 @@ class Answer:
         return round_mw(self.assigned_mw + self._assigned_at_start("tier1"))
 
     @cached_property
+    def responses(self) -> Response:
+        """Under 3.2.3A(k)."""
+        each = list(map(self.samples, self.units))
+        times, mw = (np.concatenate([own[field] for own in each]) for field in ("time", "mw"))
+        steps = held(times, self.facts.data.sample_hold_s, np.cumsum([0, *map(len, each)]))
+        consumes = self.facts.fleet.consumes
+        return response.respond(Curve(steps, mw), self.event, self.owed_mw, consumes, self.rules)
+
+    def samples(self, unit: int) -> Table:
+        start = self.event.start - self.rules.margin_s - self.facts.data.sample_hold_s
+        return self.facts.telemetry(unit, start, self.measured_until)
+
+    def _assigned_at_start(self, service: Service) -> Floats:
+        start = self.event.start
+        each = [self.facts.assignments(unit, start, start) for unit in self.units]
+        timeline = assigned(Facts.joined(Assignment, each).where("market", "rt"), service)
+        return round_mw(otherwise(timeline.at("mw", np.array([start]))[:, 0], 0.0))
+
+
+class Answer:
+    """One unit's, to one event. Each array holds one value."""
+
+    def __init__(self, called: CalledUnits, place: int) -> None:
+        self.called, self.place, self.unit = called, place, called.units[place]
+        self.event, self.rules, self.consumes = (
+            called.event,
+            called.rules,
+            called.facts.fleet.consumes,
+        )
+        self.is_batch_load, self.measured_until = called.is_batch_load, called.measured_until
+
+    @property
+    def assigned_mw(self) -> Floats:
+        return self._own(self.called.assigned_mw)
+
+    @property
+    def owed_mw(self) -> Floats:
+        return self._own(self.called.owed_mw)
+
+    @property
+    def offered_mw(self) -> Floats:
+        return self._own(self.called.offered_mw)
+
+    @property
+    def can_fall_short(self) -> bool:
+        is_short_event = response.windows(self.event, self.rules).sustained_at is None
+        return not is_short_event and bool(self.owed_mw[0] > 0)
+
+    @cached_property
     def curve(self) -> Curve:
-        hold_s = self._facts.data.sample_hold_s
-        start = self.event.start - self.rules.margin_s - hold_s
-        samples = self._facts.telemetry(self.unit, start, self.measured_until)
-        return Curve(held(samples["time"], hold_s), samples["mw"])
+        samples = self.called.samples(self.unit)
+        return Curve(held(samples["time"], self.called.facts.data.sample_hold_s), samples["mw"])
 
     @cached_property
     def off_cycle_s(self) -> float:
-        start = self.event.start
-        return off_cycle_left_s(self._facts.conditions(self.unit, start, start + DAY_S), start)
+        start, conditions = self.event.start, self.called.facts.conditions
+        return off_cycle_left_s(conditions(self.unit, start, start + DAY_S), start)
 
     @cached_property
     def response(self) -> Response:
-        return self.measured_on(self.curve)
+        if self.is_batch_load:
+            return self.measured_on(self.curve)
+        method, *figures = self.called.responses
+        return Response(method, *map(self._own, figures))
 
     def measured_on(self, curve: Curve) -> Response:
         event, owed_mw, rules = self.event, self.owed_mw, self.rules
@@ -147,12 +185,32 @@ class Answer:
             return response.respond_as_batch_load(curve, event, owed_mw, self.off_cycle_s, rules)
         return response.respond(curve, event, owed_mw, self.consumes, rules)
 
-    def _assigned_at_start(self, service: Service) -> Floats:
-        start = self.event.start
-        if not len(given := self._facts.assignments(self.unit, start, start)):
-            return np.zeros(1)
-        facts, steps = assigned_steps(given, service)
-        return round_mw(otherwise(steps.at(facts["mw"], np.array([start])), 0.0))
+    def _own(self, values: Floats) -> Floats:
+        return values[self.place : self.place + 1]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The events that overlap the frame at each unit. An answer is measured when first wanted."""
+
+    fleet: Fleet
+    called: list[CalledUnits]
+    """Oldest first."""
+
+    @cached_property
+    def all(self) -> list[Answer]:
+        """By unit."""
+        found = (Answer(each, place) for each in self.called for place in range(len(each.units)))
+        return sorted(found, key=attrgetter("unit"))
+
+    def of(self, service: Service, assigned: Mask) -> Iterator[Answer]:
+        """Those to events of one service, of the units for which `assigned` holds at any time."""
+        units = np.asarray(assigned.any(axis=1)).tolist()
+        return (
+            a
+            for a in (self.all if any(units) else ())
+            if a.event.service == service and units[a.unit]
+        )
 
 
 @rule("3.2.3A(k), (l)", "tariff", "hour")
@@ -177,5 +235,10 @@ def answers(
         ]
         for zone in {unit.zone for unit in fleet.units}
     }
-    events = [by_zone[unit.zone] for unit in fleet.units]
-    return Answers(fleet, events, telemetry, assignments, conditions, rules, data)
+    reached = defaultdict[ReserveEvent, list[int]](list)
+    for row, unit in enumerate(fleet.units):
+        for event in by_zone[unit.zone]:
+            reached[event].append(row)
+    facts = EventFacts(fleet, telemetry, assignments, conditions, rules, data)
+    events = sorted(reached, key=lambda event: (event.start, event.event))
+    return Answers(fleet, [CalledUnits(facts, event, reached[event]) for event in events])

@@ -22,19 +22,27 @@ SECTIONS: dict[Method, str] = {
 
 
 class Curve(NamedTuple):
-    """Telemetry around an event."""
+    """Telemetry around an event, of one unit or of many. Answers have a value for each."""
 
     steps: Steps
     mw: Floats
 
     def at(self, time: float) -> Floats:
-        return self.steps.at(self.mw, np.array([time]))
+        return self.steps.at(self.mw, np.array([time])).ravel()
 
     def window(self, start: float, end: float) -> Floats:
-        """The samples inside it, both ends included, and the value held at its start."""
+        """One unit's samples inside it, both ends included, and the value held at its start."""
         times = self.steps.starts
         inside = self.mw[times.searchsorted(start) : times.searchsorted(end, "right")]
         return np.concatenate((self.at(start), inside))
+
+    def extreme(self, of: np.ufunc, start: float, end: float) -> Floats:
+        """Of each unit's `window`. `of` is `np.fmin` or `np.fmax`."""
+        times, bounds = self.steps.starts, self.steps.bounds
+        bounds = np.array([0, len(times)]) if bounds is None else bounds
+        inside = np.append(np.where((times >= start) & (times <= end), self.mw, np.nan), np.nan)
+        found = np.where(np.diff(bounds) > 0, of.reduceat(inside, bounds)[:-1], np.nan)
+        return np.asarray(of(found, self.at(start)))
 
 
 class Windows(NamedTuple):
@@ -45,7 +53,7 @@ class Windows(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Each array holds one value."""
+    """Each array holds a value for each unit of the curve."""
 
     method: Method
     start_mw: Floats
@@ -109,8 +117,8 @@ def respond(
     sag = demand_sag_mw if consumes else generator_sag_mw
     response = demand_response_mw if consumes else generator_response_mw
 
-    start_mw = round_mw(from_worst.reduce(curve.window(*start), keepdims=True))
-    level_mw = round_mw(to_best.reduce(curve.window(*level), keepdims=True))
+    start_mw = round_mw(curve.extreme(from_worst, *start))
+    level_mw = round_mw(curve.extreme(to_best, *level))
     sustained_mw = level_mw if sustained_at is None else round_mw(curve.at(sustained_at))
     sag_mw = round_mw(sag(level_mw, sustained_mw))
     response_mw = round_mw(response(start_mw, level_mw, sag_mw))
@@ -155,6 +163,5 @@ def respond_as_batch_load(
 def _shortfall(
     event: ReserveEvent, assigned_mw: Floats, response_mw: Floats, rules: ReserveRules
 ) -> Floats:
-    if windows(event, rules).sustained_at is None or assigned_mw[0] == 0:
-        return np.zeros(1)
-    return round_mw(shortfall_mw(assigned_mw, response_mw))
+    is_owed = (assigned_mw != 0) & (windows(event, rules).sustained_at is not None)
+    return np.where(is_owed, round_mw(shortfall_mw(assigned_mw, response_mw)), 0.0)

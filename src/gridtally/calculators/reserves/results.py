@@ -1,21 +1,25 @@
 """The rows of `events`."""
 
+from operator import attrgetter
 from typing import Annotated
 
 import numpy as np
 
-from gridtally.calculators.reserves.events import EVENTS, Answer, Answers
+from gridtally.calculators.reserves.events import EVENTS, Answer, Answers, CalledUnits
 from gridtally.calculators.reserves.formulas import obligation_days
-from gridtally.models.arrays import known, optional
+from gridtally.models.arrays import known
 from gridtally.models.clock import operating_day
+from gridtally.models.coded import Coded
+from gridtally.models.doubts import waits_s
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import EventResponse
-from gridtally.models.results.batches import Draft
+from gridtally.models.results.batches import DraftBatch, ResultBatch
 from gridtally.rules.declaring import determinants, rule
 from gridtally.rules.frames import Fleet
+from gridtally.rules.market.pools import by
 from gridtally.rules.reads import AnyNear, Presence
 
 
@@ -42,34 +46,44 @@ def listed_answers(
 
 
 @determinants(EventResponse, "interval", wherever=(Telemetry, Assignment))
-def events(fleet: Fleet, listed_answers: list[Answer], data: DataRules) -> list[Draft]:
-    drafts: list[Draft] = []
-    for answer in listed_answers:
-        if answer.event.start >= fleet.start:
-            result, due_at = _row(fleet.names[answer.unit], answer), answer.measured_until
-            drafts.append((result, due_at, due_at + data.wait_s(bool(result.missing))))
-    return drafts
+def events(
+    fleet: Fleet, listed_answers: list[Answer], data: DataRules
+) -> DraftBatch[EventResponse]:
+    by_event = by(listed_answers, attrgetter("called")).items()
+    own = (
+        _rows(called, each, data) for called, each in by_event if called.event.start >= fleet.start
+    )
+    return DraftBatch.joined(EventResponse, list(own))
 
 
-def _row(unit: str, answer: Answer) -> EventResponse:
+def _rows(called: CalledUnits, answers: list[Answer], data: DataRules) -> DraftBatch[EventResponse]:
     """3.2.3A(j): only a shortfall in synchronized reserve adds to an obligation."""
-    r, event = answer.response, answer.event
-    measured = np.concatenate((r.start_mw, r.ten_minute_mw, r.sag_mw, r.response_mw))
-    start_mw, ten_minute_mw, sag_mw, response_mw = optional(measured)
-    obliged = event.service == "synchronized_reserve" and r.shortfall_mw[0] > 0
-    days = obligation_days(operating_day(event.start), answer.rules) if obliged else []
-    return EventResponse(
-        unit=unit,
-        start=float(event.start),
+    event, places = called.event, [answer.place for answer in answers]
+    if called.is_batch_load:
+        methods, *each = zip(*(answer.response for answer in answers), strict=True)
+        figures = [np.concatenate(values) for values in each]
+    else:
+        methods = (called.responses.method,) * len(answers)
+        figures = [values[places] for values in called.responses[1:]]
+    start_mw, ten_minute_mw, _, sag_mw, response_mw, shortfall_mw = figures
+    obliged = (shortfall_mw > 0) & (event.service == "synchronized_reserve")
+    days = ";".join(map(str, obligation_days(operating_day(event.start), called.rules)))
+    lacking = ~known(start_mw + ten_minute_mw + sag_mw + response_mw)
+    rows = ResultBatch(
+        EventResponse,
+        unit=Coded(called.facts.fleet.names, np.array(called.units)[places]),
+        start=np.full(len(places), event.start, float),
         event=event.event,
         start_mw=start_mw,
         ten_minute_mw=ten_minute_mw,
         sag_mw=sag_mw,
         response_mw=response_mw,
-        assigned_mw=float(answer.assigned_mw[0]),
-        shortfall_mw=optional(r.shortfall_mw)[0],
-        method=r.method,
+        assigned_mw=called.assigned_mw[places],
+        shortfall_mw=shortfall_mw,
+        method=Coded.of(methods),
         service=event.service,
-        obligation_days=";".join(map(str, days)),
-        missing="" if known(measured).all() else "telemetry",
+        obligation_days=Coded(["", days], obliged.astype(np.int64)),
+        missing=Coded(["", "telemetry"], lacking.astype(np.int64)),
     )
+    due_at = np.full(len(places), called.measured_until, float)
+    return DraftBatch(rows, due_at, due_at + waits_s(rows["missing"], data))
