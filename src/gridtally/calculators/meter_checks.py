@@ -78,7 +78,12 @@ def set_aside(
     """`samples` itself, unless some are impossible: those become gaps."""
     if surely_possible(mw := samples["mw"], unit, rules):
         return samples
-    bad = impossible(mw, unit, economic_max_at(schedules(), samples["time"]), rules)
+    own = schedules()
+    eco_max_mw = np.append(np.fmax(own["da_eco_max"], own["rt_eco_max"]), np.nan)
+    extremes = np.array([[np.fmin.reduce(mw)], [np.fmax.reduce(mw)]])
+    if not impossible(extremes, unit, eco_max_mw, rules).any():  # under any that it has
+        return samples
+    bad = impossible(mw, unit, economic_max_at(own, samples["time"]), rules)
     if not bad.any():
         return samples
     fields = [

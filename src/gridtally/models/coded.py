@@ -31,6 +31,8 @@ class Coded:
         """Each row's values, as a tuple."""
         codes = np.zeros(len(columns[0]), np.int64)
         for column in columns:
+            if codes.max(initial=0) > 2**31:  # so that the next step cannot overflow
+                codes = np.unique(codes, return_inverse=True)[1]
             codes = codes * len(column.values) + column.codes
         _, firsts, codes = np.unique(codes, return_index=True, return_inverse=True)
         return cls([*zip(*(column[firsts].tolist() for column in columns), strict=True)], codes)

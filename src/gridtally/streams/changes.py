@@ -25,10 +25,10 @@ ALWAYS: Range = -inf, inf
 def merged(ranges: Iterable[Range], slack_s: float = 0) -> list[Range]:
     result: list[Range] = []
     for start, end in sorted(ranges):
-        if result and start <= result[-1][1] + slack_s:
-            result[-1] = result[-1][0], max(result[-1][1], end)
-        else:
+        if not result or start > result[-1][1] + slack_s:
             result.append((start, end))
+        elif end > result[-1][1]:
+            result[-1] = result[-1][0], end
     return result
 
 

@@ -24,7 +24,7 @@ class IdleDays:
 
     def __init__(self, store: Store, dependencies: Dependencies) -> None:
         self._store, self._kinds = store, dependencies.settled_kinds
-        self._sampled = [read for read in dependencies.paths if isinstance(read, reads.Sampled)]
+        self._sampled = dependencies.sampled
         dated = {
             r.kind for r in dependencies.paths if isinstance(r, reads.Records) and is_dated(r.kind)
         }

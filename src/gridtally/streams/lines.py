@@ -1,18 +1,16 @@
 """From items to the lines that they add up to, and the parts in which those are charged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from itertools import groupby
-from operator import attrgetter
 from typing import Any, get_args
 
 import numpy as np
-from msgspec.structs import replace
 
-from gridtally.models.arrays import Floats, Indices
+from gridtally.models.arrays import Floats, Indices, Mask, otherwise
 from gridtally.models.clock import HOUR_S, hour_number, operating_day
 from gridtally.models.coded import Coded
 from gridtally.models.doubts import waits_s
+from gridtally.models.money import UNKNOWN
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.base import Basis, Caution
@@ -115,12 +113,12 @@ def _summed(amounts: ResultBatch[_Amount], fields: tuple[str, ...]) -> ResultBat
     if not np.count_nonzero(repeats):
         return amounts
     shared = np.append(repeats, False) | np.append(False, repeats)
-    groups = groupby(amounts.take(order[shared]), attrgetter(*fields))
-    sums = ResultBatch.of(_Amount, [_sum(list(group)) for _, group in groups])
+    firsts = np.flatnonzero(~np.append(False, repeats)[shared])
+    sums = _sums(amounts.take(order[shared]), firsts)
     return ResultBatch.joined(_Amount, [amounts.take(np.sort(order[~shared])), sums])
 
 
-def _neighbours(amounts: ResultBatch[_Amount], fields: Sequence[str]) -> tuple[Indices, Any]:
+def _neighbours(amounts: ResultBatch[_Amount], fields: Sequence[str]) -> tuple[Indices, Mask]:
     """An order that brings equal rows together, and whether each in it equals the next."""
     starts = amounts["start"]
     keys = ((starts - starts.min(initial=np.inf)) // HOUR_S).astype(np.int64)
@@ -130,25 +128,44 @@ def _neighbours(amounts: ResultBatch[_Amount], fields: Sequence[str]) -> tuple[I
     return order, np.diff(keys[order]) == 0
 
 
-def _sum(parts: list[_Amount]) -> _Amount:
-    """An amount that is not known is left out, and `missing` says so.
+def _sums(parts: ResultBatch[_Amount], firsts: Indices) -> ResultBatch[_Amount]:
+    """Of the parts from each of `firsts` to the next.
 
-    The sum has a quantity and a price only if just one of its parts pays anything.
+    An amount that is not known is left out, and `missing` says so. A sum has a quantity and a
+    price only if just one of its parts pays anything.
     """
-    amounts = [part.amount for part in parts if part.amount is not None]
-    mws = [part.mw for part in parts if part.mw is not None]
-    names = {name for part in parts for name in part.missing.split(";") if name}
-    complete = any(amounts) or len(amounts) == len(parts)
-    paid = [part for part in parts if part.amount] or parts[:1]
-    return replace(
-        parts[0],
-        amount=sum(amounts, Decimal("0.00")) if complete else None,
-        section="; ".join(dict.fromkeys(part.section for part in parts)),
-        missing=";".join(sorted(names)),
-        quantity=paid[0].quantity if len(paid) == 1 else None,
-        price=paid[0].price if len(paid) == 1 else None,
-        basis=max((part.basis for part in paid), key=_FIRMEST_FIRST.index),
-        caution=max(part.caution for part in parts),
-        mw=round(sum(mws), 3) if mws else None,
-        waits_s=max(part.waits_s for part in parts),
+    sizes, is_known = np.diff(firsts, append=len(parts)), parts["amount"] != UNKNOWN
+    cents = parts["amount"] * is_known
+    paying = np.add.reduceat(cents != 0, firsts, dtype=np.int64)
+    paid = cents != 0
+    paid[firsts[paying == 0]] = True
+    payer = np.maximum.reduceat(np.arange(len(parts)) * paid, firsts)
+
+    def greatest(field: str, values: Sequence[object], among: Mask | bool = True) -> Coded:
+        ranks = parts[field].each(values.index, np.int64) * among
+        return Coded(values, np.maximum.reduceat(ranks, firsts))
+
+    def listed(field: str, join: Callable[[Iterable[str]], str]) -> Coded:
+        each = [parts[field][firsts + np.minimum(place, sizes - 1)] for place in range(sizes.max())]
+        return Coded.zipped(each).mapped(join)
+
+    complete = (paying > 0) | np.logical_and.reduceat(is_known, firsts)
+    mw = (
+        np.add.reduceat(otherwise(parts["mw"], 0.0), firsts)
+        + np.fmin.reduceat(parts["mw"], firsts) * 0
     )
+    columns = {name: parts[name][firsts] for name in _Amount.__struct_fields__}
+    columns |= {n: np.where(paying > 1, np.nan, parts[n][payer]) for n in ("quantity", "price")}
+    columns |= {n: greatest(n, sorted(parts[n].values)) for n in ("caution", "waits_s")}
+    columns |= {
+        "amount": np.where(complete, np.add.reduceat(cents, firsts), UNKNOWN),
+        "section": listed("section", lambda sections: "; ".join(dict.fromkeys(sections))),
+        "missing": listed("missing", _all_missing),
+        "basis": greatest("basis", _FIRMEST_FIRST, paid),
+        "mw": np.array([round(each, 3) for each in mw.tolist()]),
+    }
+    return ResultBatch(_Amount, **columns)
+
+
+def _all_missing(each: Iterable[str]) -> str:
+    return ";".join(sorted({name for names in each for name in names.split(";") if name}))

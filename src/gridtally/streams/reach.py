@@ -56,6 +56,7 @@ class Dependencies:
                     path = path.under(edition)
                     self.paths[path.read].add((over, path))
         self.periods = {over for paths in self.paths.values() for over, _ in paths}
+        self.sampled = [read for read in self.paths if isinstance(read, reads.Sampled)]
         near = (read for read in self.paths if isinstance(read, reads.Near | reads.AnyNear))
         self.margin_s = DAY_S + max((max(map(abs, read.widened(0, 0))) for read in near), default=0)
         """How far from a unit's own facts its results may lie."""
@@ -90,6 +91,7 @@ class Reach:
     ) -> None:
         self._store, self._changes, self._dependencies = store, changes, dependencies
         self._name, self._register = unit.unit.unit, unit
+        self._held: dict[type[Row], list[Range]] = {}
         self._shared_times: dict[type[Row], list[Range]] = {}
 
     def reached(self, *, everywhere: bool) -> Iterator[Reached]:
@@ -113,11 +115,9 @@ class Reach:
         """Every result that it has, or may have, in those times."""
         margin_s = self._dependencies.margin_s
         around = [(first - margin_s, last + margin_s) for first, last in self._own_times]
-        for read in self._dependencies.paths:
-            if isinstance(read, reads.Sampled):
-                assert not callable(read.longest_gap_s)
-                changed = self._changes.of(read.kind, self._name)
-                around += merged([*self._extents(read.kind), *changed], read.longest_gap_s)
+        for read in self._dependencies.sampled:
+            assert not callable(read.longest_gap_s)
+            around += merged(self._had(read.kind), read.longest_gap_s)
         for start, end in ranges:
             for first, last in merged(around):
                 if start <= last and end >= first:
@@ -246,12 +246,18 @@ class Reach:
             return []
         return [(e.first, e.last) for e in self._store.extents(kind, self._name, start, end)]
 
+    def _had(self, kind: type[Row]) -> list[Range]:
+        """Where it has such facts, or had them until this change."""
+        if kind not in self._held:
+            self._held[kind] = [*self._changes.of(kind, self._name), *self._extents(kind)]
+        return self._held[kind]
+
     @cached_property
     def _own_times(self) -> list[Range]:
         """Where it has facts that give results, or had them until this change."""
         found: list[Range] = []
         for kind in self._dependencies.settled_kinds:
-            own = [*self._changes.of(kind, self._name), *self._extents(kind)]
+            own = self._had(kind)
             shared = self._dependencies.only_during.get(kind)
             found += self._during(shared, own) if shared and own else own
         return merged(found, HOUR_S)

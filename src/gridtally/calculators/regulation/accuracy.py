@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gridtally.calculators.regulation.correlation import correlations_by_sums
 from gridtally.models.arrays import Floats, Indices, Mask, known, mean_of_known, otherwise, share
@@ -165,16 +166,14 @@ def movement(request_mw: Floats, response_mw: Floats, rules: RegulationRules) ->
     Noise correlates by chance, but has next to no slope. The steps of an hour lie along the last
     axis, and the response runs on after them. Not known if the request stood still.
     """
-    count, most = request_mw.shape[-1], np.full(request_mw.shape[:-1], np.nan)
-    for late in range(rules.longest_delay_s // rules.step_s + 1):
-        answered = response_mw[..., late : late + count]
-        both = known(request_mw) & known(answered)
-        asked = np.where(both, request_mw, 0.0)
-        asked = (asked - share(asked.sum(axis=-1), both.sum(axis=-1))[..., None]) * both
-        spread = round_score((asked * asked).sum(axis=-1))
-        slope = share((asked * np.where(both, answered, 0.0)).sum(axis=-1), spread)
-        most = np.fmax(most, np.abs(slope))
-    return round_score(most)
+    count, delays = request_mw.shape[-1], rules.longest_delay_s // rules.step_s + 1
+    answered = sliding_window_view(response_mw, count, axis=-1)[..., :delays, :]
+    both = known(request_mw)[..., None, :] & known(answered)
+    asked = np.where(both, request_mw[..., None, :], 0.0)
+    asked = (asked - share(asked.sum(axis=-1), both.sum(axis=-1))[..., None]) * both
+    spread = round_score((asked * asked).sum(axis=-1))
+    slopes = share((asked * np.where(both, answered, 0.0)).sum(axis=-1), spread)
+    return round_score(np.fmax.reduce(np.abs(slopes), axis=-1))
 
 
 def mileage(times: Floats, values: Floats, edges: Floats) -> Floats:

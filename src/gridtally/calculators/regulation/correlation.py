@@ -52,9 +52,12 @@ def correlations_by_sums(
     result -= (s_mean * width) * _later(r_mean, count)
     result *= 1 / (s_spread * width)
     result *= _later(1 / r_spread, count)
-    if flat_signal.any():
-        s_slope, r_slope = (_slope(_runs(values, width), rules) for values in (signal, response))
-        np.copyto(result, 1 - np.abs(s_slope - _later(r_slope, count)), where=flat_signal)
+    if len(flat := np.flatnonzero(flat_signal)):
+        later, r_slope = flat + np.arange(delays)[:, None], np.zeros(len(r_mean))
+        r_slope[later] = 1
+        wanted = np.flatnonzero(r_slope)
+        r_slope[wanted] = _slope(_runs(response, width)[wanted], rules)
+        result[:, flat] = 1 - np.abs(_slope(_runs(signal, width)[flat], rules) - r_slope[later])
 
     cancels = s_spread < np.abs(s_mean) * _LEAST_SPREAD
     if (still := r_spread < np.abs(r_mean) * _LEAST_SPREAD_FOR_COVARIANCE).any():

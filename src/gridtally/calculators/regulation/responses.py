@@ -113,9 +113,10 @@ def step_responses(
             sample = held(times := own["time"], data.sample_hold_s).row_at(step_times)
         response_mw = pick(own["regulation_mw"], sample)
         if not known(response_mw).all():
-            awards = schedule.timeline
-            day_ahead = otherwise(awards.steps.of(unit).at(awards.facts["da_mw"], step_times), 0.0)
-            base_mw = otherwise(cases.steps.of(unit).at(asked_mw, step_times), day_ahead)
+            base_mw, awards = cases.steps.of(unit).at(asked_mw, step_times), schedule.timeline
+            if len(lacking := np.flatnonzero(~known(base_mw))):
+                day_ahead = awards.steps.of(unit).at(awards.facts["da_mw"], step_times[lacking])
+                base_mw[lacking] = otherwise(day_ahead, 0.0)
             moved = pick(own["mw"], sample) - base_mw
             response_mw = otherwise(response_mw, -moved if fleet.consumes else moved)
         responses[unit] = StepResponse(pick(assigned.facts["mw"], row), signal, response_mw)

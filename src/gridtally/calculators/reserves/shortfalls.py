@@ -54,9 +54,9 @@ def credited_reserves(
         caps = defaultdict[str, Floats](lambda: fleet.each_hour(np.nan))
         for answer in answers.of(service, (mw > 0) & is_cut):
             unit, event = answer.unit, answer.event
-            if not (hours := _contiguous(fleet, answer, around)).any():
-                continue
             response_mw, shortfall_mw = answer.response.response_mw, answer.response.shortfall_mw
+            if shortfall_mw[0] == 0 or not (hours := _contiguous(fleet, answer, around)).any():
+                continue
             unmeasured[unit] |= hours & ~known(shortfall_mw)
             if shortfall_mw[0] > 0:
                 mw[unit] = np.where(
