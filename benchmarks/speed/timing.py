@@ -2,7 +2,7 @@
 
 On Linux a command inherits its parent's peak as its own. So this module, which imports little, is
 run as a process between the two. The peak is the greater of the largest process's own, and the sum
-over all the processes, which is taken once a second.
+over all the processes, which is taken five times a second.
 """
 
 import json
@@ -12,7 +12,6 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.measuring import Measured
@@ -37,7 +36,7 @@ def _measure(command: list[str]) -> Measured:
 
     def watch() -> None:
         while True:
-            time.sleep(1)
+            time.sleep(0.2)
             peaks_mb.append(_family_mb(process.pid))
 
     threading.Thread(target=watch, daemon=True).start()
@@ -50,22 +49,13 @@ def _measure(command: list[str]) -> Measured:
 
 
 def _family_mb(pid: int) -> float:
-    """What a process and its descendants now hold."""
-    listing = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid=,rss="], text=True)
-    processes = [tuple(map(int, line.split())) for line in listing.splitlines()]
-    family = [pid]
-    for member in family:
-        family += [child for child, parent, _ in processes if parent == member]
-    kib = sum(_share_kib(member, resident) for member, _, resident in processes if member in family)
-    return kib * 1024 / 1e6
-
-
-def _share_kib(pid: int, resident_kib: int) -> int:
-    """Linux splits a shared page among its holders. Elsewhere it counts for each of them."""
-    with suppress(OSError):
-        if share := re.search(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M):
-            return int(share[1])
-    return resident_kib
+    """What a process and its descendants now hold. A shared page is split among its holders."""
+    try:
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        share = re.search(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)
+    except OSError:  # it has ended; or this is not Linux, where no run has more than one process
+        return 0.0
+    return (int(share[1]) if share else 0) * 1024 / 1e6 + sum(_family_mb(int(c)) for c in children)
 
 
 if __name__ == "__main__":

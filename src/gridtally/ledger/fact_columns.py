@@ -1,15 +1,15 @@
 """Facts as Arrow columns that any tool can read, and back again, exactly."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, Mask
 from gridtally.models.columns import Column, columns_of
 from gridtally.models.facts import Record
-from gridtally.models.table import constant, is_constant
+from gridtally.models.table import constant, is_constant, joined_values
 
 THOUSANDTHS = pa.decimal32(9, 3)
 """Most readings fit this, which Parquet keeps in about a byte each."""
@@ -49,23 +49,50 @@ def to_thousandths(values: Floats) -> Any:
     return array if np.count_nonzero(scaled != values) == array.null_count else None
 
 
-def from_arrow(column: Column, cells: Any) -> Floats:
-    """`cells` is a column of a table."""
-    cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
-    if cells.null_count == len(cells):
-        return constant(np.nan, len(cells))
-    values: Floats
-    if column.form == "choice":
-        codes = np.array([column.to_number(word) for word in cells.dictionary.to_pylist()])
-        values = codes.take(cells.indices.fill_null(0).to_numpy())
-    elif cells.type in (TIME, THOUSANDTHS):
-        held, scale = ("i8", 10**6) if cells.type == TIME else ("i4", 1000)
-        values = np.divide(np.frombuffer(cells.buffers()[1], held, len(cells)), scale)
-    else:
-        return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
-    if cells.null_count:
-        np.putmask(values, cells.is_null().to_numpy(zero_copy_only=False), np.nan)
-    return np.asarray(values)
+class StoredColumn(NamedTuple):
+    """Each value is its number over `scale`. Widening waits until some of them are wanted."""
+
+    numbers: Any
+    scale: int = 0
+    """0 if the numbers are the values already."""
+    nulls: Mask | None = None
+
+    @classmethod
+    def of(cls, column: Column, cells: Any) -> "StoredColumn":
+        """`cells` is a column of a table."""
+        cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+        if cells.null_count == len(cells):
+            return cls(constant(np.nan, len(cells)))
+        nulls = cells.is_null().to_numpy(zero_copy_only=False) if cells.null_count else None
+        if column.form == "choice":
+            codes = np.array([column.to_number(word) for word in cells.dictionary.to_pylist()])
+            return cls(codes.take(cells.indices.fill_null(0).to_numpy()), 1, nulls)
+        if cells.type in (TIME, THOUSANDTHS):
+            held, scale = ("i8", 10**6) if cells.type == TIME else ("i4", 1000)
+            return cls(np.frombuffer(cells.buffers()[1], held, len(cells)), scale, nulls)
+        return cls(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+    def part(self, first: int, stop: int) -> "StoredColumn":
+        nulls = None if self.nulls is None else self.nulls[first:stop]
+        return StoredColumn(self.numbers[first:stop], self.scale, nulls)
+
+    def is_same(self, other: "StoredColumn") -> bool:
+        alike = self.scale == other.scale and self.nulls is None and other.nulls is None
+        return alike and np.array_equal(self.numbers, other.numbers)
+
+
+def widened(parts: Sequence[StoredColumn]) -> Floats:
+    """Their values, end to end."""
+    if not any(part.scale for part in parts):
+        return (
+            parts[0].numbers if len(parts) == 1 else joined_values([part.numbers for part in parts])
+        )
+    values, stop = np.empty(sum(len(part.numbers) for part in parts)), 0
+    for numbers, scale, nulls in parts:
+        own = np.divide(numbers, scale or 1, out=values[stop : (stop := stop + len(numbers))])
+        if nulls is not None:
+            np.putmask(own, nulls, np.nan)
+    return values
 
 
 def repeated(names: Sequence[str], counts: Sequence[int]) -> Any:
@@ -92,7 +119,7 @@ def records_from_arrow(kind: type[Record], table: Any) -> list[Record]:
     cells = {
         name: table[name].to_pylist()
         if column.form == "text"
-        else map(column.from_number, from_arrow(column, table[name]).tolist())
+        else map(column.from_number, widened([StoredColumn.of(column, table[name])]).tolist())
         for name, column in columns_of(kind).items()
         if name in table.column_names
     }

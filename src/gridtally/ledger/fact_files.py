@@ -4,7 +4,7 @@ A file never changes. As its name is the digest of its bytes, the same facts are
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -14,8 +14,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from gridtally.ledger.fact_columns import from_arrow, records_from_arrow
-from gridtally.models.arrays import Indices
+from gridtally.ledger.fact_columns import StoredColumn, records_from_arrow, widened
+from gridtally.models.arrays import Floats, Indices
+from gridtally.models.clock import DAY_S
 from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Record, Row
@@ -25,8 +26,8 @@ FOLDER = "facts"
 LINE = "line"
 """The column that says where in its file a fact was read. 0 if that is not known."""
 
-_KEPT_BYTES = 130_000_000
-"""A day of samples, two seconds apart, for the units that are settled at once."""
+_DENSE_BYTES, _SPARSE_BYTES = 10_000_000, 50_000_000
+"""Of telemetry and signals, which are mostly read once; and of all the rest."""
 
 
 class FactRows(NamedTuple):
@@ -41,27 +42,53 @@ class FactRows(NamedTuple):
         return (self.path, self.row_group, self.offset + self.facts) == (path, row_group, offset)
 
 
-class FactFiles:
-    """Memory holds the row groups that were last written or read, up to a limit."""
+class _RecentGroups:
+    """The row groups that were last read, up to a limit."""
 
+    def __init__(self, most_bytes: int) -> None:
+        self._kept: dict[tuple[str, int], list[StoredColumn]] = {}
+        self._free_bytes = most_bytes
+
+    def get(self, rows: FactRows, read: Callable[[], list[StoredColumn]]) -> list[StoredColumn]:
+        if (group := self._kept.pop(key := (rows.path, rows.row_group), None)) is None:
+            self._free_bytes -= _size(group := read())
+        while self._kept and self._free_bytes < 0:
+            self._free_bytes += _size(self._kept.pop(next(iter(self._kept))))
+        self._kept[key] = group
+        return group
+
+
+class FactFiles:
     def __init__(self, out: Path) -> None:
         self._out = out
-        self._kept: dict[tuple[str, int], Table] = {}
-        self._kept_bytes = 0
+        self._dense, self._sparse = _RecentGroups(_DENSE_BYTES), _RecentGroups(_SPARSE_BYTES)
+        self._last_times: tuple[list[StoredColumn], Floats] = [], np.empty(0)
         self._footer = lru_cache(maxsize=32)(footer)
         self._lines = lru_cache(maxsize=4)(self._read_lines)
         self._records: dict[str, list[Record]] = {}
 
-    def table(self, kind: type[Row], subject: str, rows: FactRows) -> Table:
-        key = rows.path, rows.row_group
-        if (group := self._kept.pop(key, None)) is None:
-            group = self._decoded(kind, rows)
-            self._kept_bytes += _size(group)
-        while self._kept and self._kept_bytes > _KEPT_BYTES:
-            self._kept_bytes -= _size(self._kept.pop(next(iter(self._kept))))
-        self._kept[key] = group
-        end = rows.offset + rows.facts
-        return Table(kind, subject, [values[rows.offset : end] for values in group.fields])
+    def table(self, kind: type[Row], subject: str, *pieces: FactRows) -> Table:
+        """Those rows, end to end."""
+        cut = ([c.part(p.offset, p.offset + p.facts) for c in self._group(kind, p)] for p in pieces)
+        fields = zip(positions(kind), zip(*cut, strict=True), strict=True)
+        return Table(
+            kind, subject, [self._times(c) if n == "time" else widened(c) for n, c in fields]
+        )
+
+    def _times(self, parts: Sequence[StoredColumn]) -> Floats:
+        """Units are mostly scanned together, and can then share one array."""
+        last, times = self._last_times
+        if len(last) != len(parts) or not all(map(StoredColumn.is_same, last, parts)):
+            self._last_times = list(parts), (times := widened(parts))
+        return times
+
+    def _group(self, kind: type[Row], rows: FactRows) -> list[StoredColumn]:
+        if kind.SLOT_S < DAY_S:
+            return self._dense.get(rows, lambda: self._decoded(kind, rows))
+        # Its pieces are small and many, so it is quicker to widen it whole.
+        return self._sparse.get(
+            rows, lambda: [StoredColumn(widened([c])) for c in self._decoded(kind, rows)]
+        )
 
     def records(self, kind: type[Record], rows: FactRows) -> list[Record]:
         if rows.path not in self._records:
@@ -74,16 +101,15 @@ class FactFiles:
     def _read_lines(self, rows: FactRows) -> Indices:
         return np.asarray(self._read(rows, [LINE])[LINE].to_numpy())
 
-    def _decoded(self, kind: type[Row], rows: FactRows) -> Table:
+    def _decoded(self, kind: type[Row], rows: FactRows) -> list[StoredColumn]:
         """A field that the file lacks has its default."""
         found, columns = self._read(rows, list(positions(kind))), columns_of(kind)
-        fields = [
-            from_arrow(columns[name], found[name])
+        return [
+            StoredColumn.of(columns[name], found[name])
             if name in found.column_names
-            else constant(columns[name].to_number(columns[name].default), len(found))
+            else StoredColumn(constant(columns[name].to_number(columns[name].default), len(found)))
             for name in positions(kind)
         ]
-        return Table(kind, "", fields)
 
     def _read(self, rows: FactRows, columns: list[str] | None) -> Any:
         path = self._out / rows.path
@@ -102,8 +128,8 @@ def footer(path: Path) -> Any:
         return parquet.read_metadata(source)
 
 
-def _size(table: Table) -> int:
-    return sum(values.nbytes for values in table.fields if not is_constant(values))
+def _size(group: list[StoredColumn]) -> int:
+    return sum(each.numbers.nbytes for each in group if not is_constant(each.numbers))
 
 
 @contextmanager

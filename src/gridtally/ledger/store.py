@@ -260,9 +260,10 @@ class LedgerStore(Store):
                 parts[-1] = FactRows(path, row_group, last.offset, last.facts + facts)
             elif path is not None:
                 parts.append(FactRows(path, row_group, offset, facts))
-        tables = [
-            self.files.table(kind, subject, p) if isinstance(p, FactRows) else p for p in parts
-        ]
+        tables: list[Table] = []
+        for in_files, same in groupby(parts, lambda part: isinstance(part, FactRows)):
+            own: list[Any] = list(same)
+            tables += [self.files.table(kind, subject, *own)] if in_files else own
         return Table.joined(kind, subject, tables)
 
 

@@ -97,6 +97,11 @@ def optional(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in values.tolist()]
 
 
+def same_values(a: Floats, b: Floats) -> bool:
+    """It is quick for two views of one array, as units that were scanned together have."""
+    return a.__array_interface__ == b.__array_interface__ or np.array_equal(a, b)
+
+
 def sole_value(values: Floats | Indices) -> float | None:
     """The one value that every element has, be it NaN; None if they differ."""
     bits = values.view(np.int64)

@@ -66,7 +66,7 @@ class Table:
             return tables[0]
         if tables and all(isinstance(table.fields, list) for table in tables):
             parts = zip(*(table.fields for table in tables), strict=True)
-            return cls(kind, subject, list(map(_joined, parts)))
+            return cls(kind, subject, list(map(joined_values, parts)))
         data = np.concatenate([table.data for table in tables], axis=1) if tables else None
         return cls(kind, subject, data)
 
@@ -146,7 +146,7 @@ class Table:
             first = stop
 
 
-def _joined(parts: Sequence[Floats]) -> Floats:
-    if all(map(is_constant, parts)) and len({part[0].tobytes() for part in parts}) == 1:
+def joined_values(parts: Sequence[Floats]) -> Floats:
+    if all(map(is_constant, parts)) and len({part[:1].tobytes() for part in parts}) == 1:
         return constant(parts[0][0], sum(map(len, parts)))
     return np.concatenate(parts)

@@ -1,5 +1,6 @@
 """Running work in forked processes, which share what this one has read. For Linux only."""
 
+import ctypes
 import gc
 import multiprocessing
 import signal
@@ -23,6 +24,8 @@ def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[], list[
 
     A job must leave alone any SQLite connection that is open when it starts.
     """
+    if jobs:
+        _give_back_free_memory()
     with ExitStack() as stack:
         pipes = list[Connection]()
         for job in jobs:
@@ -35,6 +38,12 @@ def forked(jobs: Sequence[Callable[[Report], T]]) -> Iterator[Callable[[], list[
             stack.callback(process.kill)
             theirs.close()
         yield lambda: list(map(_result, pipes))
+
+
+def _give_back_free_memory() -> None:
+    """Else each process would make its own copy of every free page that it came to use."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _result(pipe: Connection) -> Any:

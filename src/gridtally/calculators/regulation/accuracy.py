@@ -17,7 +17,7 @@ SECTION = "3.2.2(k)"
 
 _CELLS_AT_ONCE = 90_000
 """Steps times delays: few enough to fit the processor's cache."""
-_USUAL_DELAY_S = 30
+_DELAYS_TRIED_FIRST_S = (40, 150)
 
 
 class StepScores(NamedTuple):
@@ -66,29 +66,37 @@ def _best_of_each_step(
     signal: Floats, response: Floats, count: int, rules: RegulationRules
 ) -> tuple[Floats, Floats]:
     """Short delays come first. A step needs no others if even a correlation of 1 would lose."""
-    short = replace(rules, longest_delay_s=_USUAL_DELAY_S)
-    correlation, delay_s = _best_up_to(short, signal, response, count, rules)
-    next_s = np.array((_USUAL_DELAY_S // rules.step_s + 1.0) * rules.step_s)
-    lead = (delay_score(delay_s, rules) - delay_score(next_s, rules)) * rules.delay_weight
-    may_lose = lead / rules.correlation_weight + correlation < 1 + 1000 * NOISE
-    if len(steps := np.flatnonzero(may_lose | (correlation == 0))):
-        # Their windows are laid end to end, and the stretches between them left out.
-        reach = (rules.window_s + rules.longest_delay_s) // rules.step_s
-        marks = np.bincount(steps, minlength=len(signal) + 1)
-        marks[reach:] -= marks[:-reach].copy()
-        kept = np.flatnonzero(marks.cumsum()[:-1])
+    limits_s = [
+        *(s for s in _DELAYS_TRIED_FIRST_S if s < rules.longest_delay_s),
+        rules.longest_delay_s,
+    ]
+    correlation, delay_s = _best_up_to(limits_s[0], signal, response, count, rules)
+    for tried_s, longest_s in pairwise(limits_s):
+        next_s = np.array((tried_s // rules.step_s + 1.0) * rules.step_s)
+        lead = (delay_score(delay_s, rules) - delay_score(next_s, rules)) * rules.delay_weight
+        may_lose = lead / rules.correlation_weight + correlation < 1 + 1000 * NOISE
+        if not len(steps := np.flatnonzero(may_lose | (correlation == 0))):
+            break
+        kept = _windows_from(steps, (rules.window_s + longest_s) // rules.step_s, len(signal))
         places = kept.searchsorted(steps)
-        found = _best_up_to(rules, signal[kept], response[kept], places[-1] + 1, rules)
+        found = _best_up_to(longest_s, signal[kept], response[kept], places[-1] + 1, rules)
         correlation[steps], delay_s[steps] = (each[places] for each in found)
     return correlation, delay_s
 
 
+def _windows_from(steps: Indices, length: int, count: int) -> Indices:
+    """The steps that lie in any of them. The stretches between them can be left out."""
+    opens = np.bincount(steps, minlength=count)
+    opens[length:] -= opens[:-length].copy()
+    return np.flatnonzero(opens.cumsum())
+
+
 def _best_up_to(
-    tried: RegulationRules, signal: Floats, response: Floats, count: int, rules: RegulationRules
+    longest_s: int, signal: Floats, response: Floats, count: int, rules: RegulationRules
 ) -> tuple[Floats, Floats]:
-    """Among the delays of `tried`."""
+    tried = replace(rules, longest_delay_s=longest_s)
     correlation, delay_s = np.full((2, count), np.nan)
-    at_once = _CELLS_AT_ONCE // (tried.longest_delay_s // rules.step_s + 1)
+    at_once = _CELLS_AT_ONCE // (longest_s // rules.step_s + 1)
     for first in range(0, count, at_once):
         some = slice(first, min(first + at_once, count))
         if known(signal[some]).any():

@@ -15,6 +15,7 @@ from gridtally.models.arrays import (
     known,
     mean_of_known,
     otherwise,
+    same_values,
     share,
 )
 from gridtally.models.clock import HOUR_S, INTERVAL_S
@@ -109,7 +110,7 @@ def step_responses(
         # Left alone, the last signal and the last response would hold on, and be scored.
         signal[step_times.searchsorted(fleet.as_of[unit], "right") :] = np.nan
         own = samples[unit]
-        if not np.array_equal(own["time"], times):  # units are mostly scanned together
+        if not same_values(own["time"], times):  # units are mostly scanned together
             sample = held(times := own["time"], data.sample_hold_s).row_at(step_times)
         response_mw = pick(own["regulation_mw"], sample)
         if not known(response_mw).all():

@@ -9,7 +9,16 @@ from gridtally.calculators import meter_checks
 from gridtally.calculators.units.instructions import Scheduled, hourly_mw, look_ahead_s
 from gridtally.calculators.units.metering import shaped_mw
 from gridtally.models import doubts
-from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known, otherwise, share
+from gridtally.models.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    any_in_hour,
+    known,
+    otherwise,
+    same_values,
+    share,
+)
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import MeterReading, Schedule, Telemetry
@@ -85,7 +94,7 @@ def telemetry(
     times = np.empty(0)
     for unit, own in enumerate(samples):
         if len(own):
-            if not np.array_equal(own["time"], times):  # units are mostly scanned together
+            if not same_values(own["time"], times):  # units are mostly scanned together
                 pieces = held(times := own["time"], data.sample_hold_s).over(fleet.edges)
             mw[unit], coverage[unit] = pieces.mean_and_coverage(own["mw"])
             status = own["breaker_closed"]
