@@ -2,7 +2,7 @@
 
 On Linux a command inherits its parent's peak as its own. So this module, which imports little, is
 run as a process between the two. The peak is the greater of the largest process's own, and the sum
-over all the processes, which is taken five times a second.
+over all the processes, which is taken ten times a second.
 """
 
 import json
@@ -36,7 +36,7 @@ def _measure(command: list[str]) -> Measured:
 
     def watch() -> None:
         while True:
-            time.sleep(0.2)
+            time.sleep(0.1)
             peaks_mb.append(_family_mb(process.pid))
 
     threading.Thread(target=watch, daemon=True).start()

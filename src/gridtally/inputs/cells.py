@@ -7,6 +7,7 @@ what gives every bad cell its cause.
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -84,8 +85,11 @@ def far_off(cell: object) -> float | None:
 def distinct(cells: Any, read: Callable[[object], object]) -> Distinct:
     encoded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     values: list[object] = []
-    causes = []
-    for cell in [*_as_python(encoded.dictionary), None]:
+    distinct_cells = _as_python(encoded.dictionary)
+    with suppress(ValueError):  # as is usual, all are good
+        values = list(map(read, distinct_cells))
+    causes = [""] * len(values)
+    for cell in [*distinct_cells[len(values) :], None]:
         try:
             values.append(read(cell))
             causes.append("")

@@ -16,6 +16,7 @@ from gridtally.models.table import is_constant
 _CODEC = pa.Codec("lz4")
 # Four bytes hold whole numbers up to 2**24 exactly. Neighbouring batches mostly share a base.
 _BASE_STEP = 2**22
+_IN_CACHE = 1 << 15
 
 
 class Narrowing(NamedTuple):
@@ -45,16 +46,24 @@ def narrowed(values: Floats) -> Narrow:
     """Times, line numbers and most readings fit four bytes, as whole numbers or thousandths."""
     if (value := values[0] if is_constant(values) else sole_value(values)) is not None:
         return Narrow(Narrowing(0, float(value)), values[:0].copy())
-    numbers, spare = np.empty(len(values), np.float32), np.empty(len(values))
+    numbers, spare = np.empty(len(values), np.float32), np.empty(min(len(values), _IN_CACHE))
     is_whole = not (values[:: len(values) // 61 + 1] % 1 > 0).any()
     for scale in (1, 1000) if is_whole else (1000,):
         first = values[0] * scale
         how = Narrowing(4, first // _BASE_STEP * _BASE_STEP if first > _BASE_STEP else 0, scale)
-        whole = values if scale == 1 else np.rint(np.multiply(values, scale, out=spare), out=spare)
-        np.subtract(whole, how.base, out=numbers)
-        if np.array_equal(_widened(numbers, how, spare).view(np.int64), values.view(np.int64)):
+        parts = (slice(at, at + _IN_CACHE) for at in range(0, len(values), _IN_CACHE))
+        if all(_narrow(values[part], how, numbers[part], spare) for part in parts):
             return Narrow(how, numbers)
     return Narrow(Narrowing(8), values)
+
+
+def _narrow(values: Floats, how: Narrowing, into: NDArray[Any], spare: Floats) -> bool:
+    """Whether nothing was lost."""
+    whole, spare = values, spare[: len(values)]
+    if how.scale != 1:
+        whole = np.rint(np.multiply(values, how.scale, out=spare), out=spare)
+    into[:] = np.subtract(whole, how.base, out=spare) if how.base else whole
+    return np.array_equal(_widened(into, how, spare).view(np.int64), values.view(np.int64))
 
 
 class ColumnFile:

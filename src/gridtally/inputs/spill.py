@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby, pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +77,7 @@ class Spill:
         self, names: list[object], named: Indices, fields: dict[str, Floats], origins: Floats
     ) -> None:
         """Row `i` is about `names[named[i]]`."""
-        codes = np.array([self.subjects.get(str(name), -1) for name in names], np.int32)
+        codes = np.array(list(map(self.subjects.get, map(str, names), repeat(-1))), np.int32)
         if (found := codes.take(named)).min() < 0:
             # In order of name, which is the order in which units are settled and so read back.
             used_names = np.flatnonzero(np.bincount(named)).tolist()

@@ -121,7 +121,7 @@ def _connect_to_write(path: Path, durable: bool) -> Ledger:
         journal = "MEMORY" if not durable else "DELETE" if is_on_a_network(db.folder) else "WAL"
         db.execute(f"PRAGMA journal_mode = {journal}")
         db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
-        db.execute("PRAGMA cache_size = -32768")
+        db.execute("PRAGMA cache_size = -16384")
         on_failure.pop_all()
     return db
 

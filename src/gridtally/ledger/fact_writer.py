@@ -21,7 +21,7 @@ from gridtally.models.arrays import Floats, Indices, sole_value
 from gridtally.models.clock import floor_to
 from gridtally.models.columns import Column, columns_of, subject_fields, subject_of, subject_parts
 from gridtally.models.facts import Fact, Record, Row, Sample
-from gridtally.models.table import Table, positions
+from gridtally.models.table import Table, is_constant, positions
 from gridtally.models.versions import repeats
 
 # Shorter tables are joined before they are converted, and longer ones are converted as they are.
@@ -195,7 +195,10 @@ class FactWriter:
 
 
 def _is_given(column: Column, values: Floats) -> bool:
-    value, default = sole_value(values), column.to_number(column.default)
+    value, default = (
+        sole_value(values[:1] if is_constant(values) else values),
+        column.to_number(column.default),
+    )
     return value is None or (value != default and not (np.isnan(value) and np.isnan(default)))
 
 

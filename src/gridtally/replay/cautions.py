@@ -30,6 +30,8 @@ from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.models.results import Hour, Line, Result
 from gridtally.models.results.base import Caution
 from gridtally.replay.meter_cautions import meter_cautions
+from gridtally.rules.facts import Facts
+from gridtally.rules.market.pools import by
 
 _NAMED = 10
 
@@ -115,14 +117,16 @@ def _about_assignments(
     store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]
 ) -> Iterator[str]:
     found = defaultdict[tuple[Service, Market], set[str]](set)
-    for kind, unit, added, revised, _, first, last in changed:
-        if kind is Assignment and (added or revised) and first and last:
-            spans = store.tables(kind, [unit], first, last)[0].reaching(first, last)
-            for start, end, edition in rulebook.stretches(int(first)):
-                own = spans.take((spans.starts < end) & (spans.ends > start) & (spans["mw"] > 0))
-                for service, market in not_bought(edition.reserve) if len(own) else ():
-                    if len(own.where("service", service).where("market", market)):
-                        found[service, market].add(unit)
+    given = [c for c in changed if c.kind is Assignment and (c.added or c.changed)]
+    for (first, last), counts in by(given, lambda c: (c.first or 0, c.last or 0)).items():
+        tables = store.tables(Assignment, [count.subject for count in counts], first, last)
+        facts = Facts.joined(Assignment, [table.reaching(first, last) for table in tables])
+        for start, end, edition in rulebook.stretches(int(first)):
+            own = facts.take((facts["start"] < end) & (facts["end"] > start) & (facts["mw"] > 0))
+            for service, market in not_bought(edition.reserve):
+                rows = own.where("service", service).where("market", market).units
+                for row in set(rows.tolist()):
+                    found[service, market].add(counts[row].subject)
     for (service, market), units in sorted(found.items()):
         yield (
             f"Assignments of {service} in the {market} market earn nothing on days whose rules "

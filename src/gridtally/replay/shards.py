@@ -90,6 +90,7 @@ def settle_first(
     """As `settle_both`, for a ledger that has no results yet. The spools lie in `scratch`."""
     store = stage.store
     assert isinstance(store, LedgerStore)
+    market.note_changes(stage.changes)
     bounds = ["", *_cuts(store, count), None]
     first, *others = (
         _Shard(scratch / str(n), bounds[n] or "", bounds[n + 1]) for n in range(count)
@@ -103,7 +104,6 @@ def settle_first(
         settled = [settle(store.ledger, first, report), *wait()]
     for number, shard in enumerate(tracked(progress, "Joining", others)):
         database.take_results(store.ledger, shard.folder, number)
-    market.note_changes(stage.changes)
     tally, spools = Tally(), [each.spool for each in settled]
     for each in settled:
         tally.take(each.tally)

@@ -5,7 +5,6 @@ from functools import cache, cached_property
 from types import ModuleType
 from typing import NamedTuple, TypeVar
 
-from gridtally.models.editions import Edition
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
 from gridtally.rules.declaring import Credit, Output, Rule
@@ -42,10 +41,6 @@ class Path(NamedTuple):
     def ending_in(self, period: Period) -> "Path":
         """Without a last step that only widens it to the period that is worked whole anyway."""
         return self._replace(onward=self.onward[:-1]) if self.onward[-1:] == (period,) else self
-
-    def under(self, edition: Edition) -> "Path":
-        onward = tuple(s if isinstance(s, str) else s.under(edition) for s in self.onward)
-        return Path(self.read.under(edition), onward, self.given)
 
     def then(self, step: Period | Elsewhere | Shared) -> "Path":
         if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
@@ -87,13 +82,12 @@ class RuleSet:
 
     def wherever(self, output: Output) -> set[type[Row]]:
         """A unit has the output's results only where it has one of these facts."""
-        own = {
+        return set(output.wherever) or {
             path.read.kind
             for path in self.paths(output)
             if isinstance(path.read, Samples | Held | Sampled)
             or (isinstance(path.read, Rows) and path.read.of == "unit")
         }
-        return set(output.wherever) or own
 
     def _over(self, rule: Rule) -> Period:
         reads = (self[name] for name in rule.bindings.values() if isinstance(name, str))

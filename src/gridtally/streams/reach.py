@@ -5,9 +5,10 @@ Reaching too far costs time. Falling short leaves a stale result, which the prop
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from math import inf
+from operator import methodcaller
 from typing import NamedTuple
 
 from gridtally.calculators.registry import rules_for
@@ -46,15 +47,15 @@ class Dependencies:
         """Those that give results only while a fact of some shared kind holds."""
         self.paths: dict[Read, set[tuple[Period, Path]]] = defaultdict(set)
         for edition in rulebook.editions:
-            rules = rules_for(edition)
+            rules, under = rules_for(edition), cache(methodcaller("under", edition))
             for output in rules.of_type(Output):
                 self.settled_kinds |= rules.wherever(output)
                 if output.during:
                     self.only_during |= dict.fromkeys(output.wherever, output.during.kind)
                 over = rules.worked_over(output)
                 for path in {path.ending_in(over) for path in rules.paths(output)}:
-                    path = path.under(edition)
-                    self.paths[path.read].add((over, path))
+                    onward = tuple(s if isinstance(s, str) else under(s) for s in path.onward)
+                    self.paths[read := under(path.read)].add((over, Path(read, onward, path.given)))
         self.periods = {over for paths in self.paths.values() for over, _ in paths}
         self.sampled = [read for read in self.paths if isinstance(read, reads.Sampled)]
         near = (read for read in self.paths if isinstance(read, reads.Near | reads.AnyNear))
