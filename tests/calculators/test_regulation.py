@@ -227,3 +227,22 @@ def test_an_hour_under_a_quarter_forfeits(score, credit):
     settled = Settled(following([1] * 18, [score] * 18, mw=200), prices(30, 2))
     assert settled.hours[0].regulation_score == score
     assert settled.dollars("regulation_capability_credit") == credit
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [{}, {"forgiven_latency_s": 10}, {"delay_weight": 20}, {"step_s": 30, "longest_delay_s": 30}],
+)
+def test_trying_short_delays_first_finds_the_best_of_all(changed):
+    rng, rules = np.random.default_rng(3), replace(RULES, **changed)
+    count = 3 * 3600 // rules.step_s
+    steps = np.arange(count + 60)
+    s = (1.5 * np.sin(steps / 9) + rng.normal(0, 0.2, len(steps))).clip(-1, 1)
+    late = rng.choice([0, 1, 3, 9, 20, 28], len(steps) // 90 + 1).repeat(90)[: len(steps)]
+    r = s[np.maximum(steps - late, 0)] + rng.normal(0, 0.05, len(steps))
+    s[40:110], r[150:230], s[300] = 1, 0.2, np.nan
+    r[np.isnan(s)] = s[np.isnan(r)] = np.nan
+    found = regulation_accuracy.score_steps(s, r, np.ones(len(s)), 3, rules)
+    best, delay_s = regulation_accuracy.best_delays(correlations(s, r, count, rules), rules)
+    np.testing.assert_allclose(found.correlation, best, rtol=0, atol=1e-10)
+    np.testing.assert_array_equal(found.delay_s[best > 0], delay_s[best > 0])

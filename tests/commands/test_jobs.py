@@ -51,7 +51,7 @@ def test_three_jobs_give_the_files_ledger_and_summary_of_one(market, gridtally, 
 
 
 def test_a_killed_process_leaves_nothing_behind(market, gridtally, tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "_settle", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(shards, "_in_a_copy", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     ran = gridtally("replay", market, "--out", tmp_path / "out", "--jobs", 2)
     assert (ran.status, "--jobs 1" in ran.err) == (2, True)
     assert not (tmp_path / "out").exists()

@@ -60,7 +60,9 @@ def test_settling_before_all_time_only_notes_what_is_pending():
     assert market.emitted == []
     restarted = stage.MarketStage(market.store, market.stage.rulebook)
     restarted.waiting.update(market.stage.waiting)
-    assert charged(flat(list(restarted.settle()))) == [("regulation", "A", 1, "final")]
+    assert charged(r for batch in restarted.settle() for r in batch) == [
+        ("regulation", "A", 1, "final")
+    ]
 
 
 def test_a_stage_stopped_between_batches_loses_no_day_and_no_month():
