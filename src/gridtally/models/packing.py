@@ -22,9 +22,10 @@ from msgspec import Struct, msgpack
 from gridtally.models.arrays import Floats
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Row
-from gridtally.models.table import Table, positions
+from gridtally.models.table import Table, constant, positions
 
 FORMAT_VERSION = 1
+_LONG = 1000
 
 _Encoded: TypeAlias = float | tuple[int, str, bytes | int] | bytes
 
@@ -66,15 +67,26 @@ def pack(table: Table) -> bytes:
 
 
 def unpack(kind: type[Row], subject: str, blob: bytes) -> Table:
-    packed = _read(blob)
-    data = np.empty((len(positions(kind)), packed.count))
-    for name, place in positions(kind).items():
-        if name in packed.fields:
-            _decode(packed.fields[name], data[place])
-        else:
-            column = columns_of(kind)[name]
-            data[place] = column.to_number(column.default)
-    return Table(kind, subject, data)
+    """In a long table, a field with one value takes no memory. A short one is one array."""
+    packed, columns = _read(blob), columns_of(kind)
+    encoded = [
+        packed.fields[name]
+        if name in packed.fields
+        else float(columns[name].to_number(columns[name].default))
+        for name in positions(kind)
+    ]
+    if packed.count < _LONG:
+        data = np.empty((len(encoded), packed.count))
+        for each, values in zip(encoded, data, strict=True):
+            _decode(each, values)
+        return Table(kind, subject, data)
+    fields = [
+        constant(each, packed.count)
+        if isinstance(each, float)
+        else _decode(each, np.empty(packed.count))
+        for each in encoded
+    ]
+    return Table(kind, subject, fields)
 
 
 def _read(blob: bytes) -> _Packed:
@@ -96,7 +108,7 @@ def _encode(values: Floats) -> _Encoded:
     return int(thousandths[0]), width, steps.astype(width).tobytes()
 
 
-def _decode(encoded: _Encoded, values: Floats) -> None:
+def _decode(encoded: _Encoded, values: Floats) -> Floats:
     if isinstance(encoded, float):
         values[:] = encoded
     elif isinstance(encoded, bytes):
@@ -108,3 +120,4 @@ def _decode(encoded: _Encoded, values: Floats) -> None:
         else:
             thousandths = np.concatenate(((first,), np.frombuffer(steps, width))).cumsum()
         np.divide(thousandths, 1000, out=values)
+    return values

@@ -83,6 +83,12 @@ class Table:
         return np.asarray(self.fields)
 
     @property
+    def nbytes(self) -> int:
+        if isinstance(self.fields, list):
+            return sum(values.nbytes for values in self.fields if not is_constant(values))
+        return self.fields.nbytes
+
+    @property
     def starts(self) -> Floats:
         return self[time_field(self.kind)]
 

@@ -68,6 +68,12 @@ class Changes:
         conflicts: list[Conflict] = []
         for slot, block in _by_start(table).slots():
             parts = self._held(table.kind, table.subject, slot)
+            if not (len(parts[0]) or len(parts[1])) and _only_follows(parts[2], block):
+                self._store.put_block(
+                    slot, Table.joined(block.kind, block.subject, [parts[2], block])
+                )
+                self.note(block.kind, block.subject, _span_of(block))
+                continue
             known = len(parts[0])  # these conflicts were reported when they arose
             parts = [part for part in (*parts, block) if len(part)]
             facts = Table.joined(table.kind, table.subject, parts)
@@ -108,8 +114,20 @@ class Changes:
         if not len(changed):
             return []
         self._store.put_block(slot, new)
-        starts, ends = changed.starts, changed.ends
-        return [(float(starts[starts.argmin()]), float(ends[ends.argmax()]))]
+        return [_span_of(changed)]
+
+
+def _span_of(facts: Table) -> Range:
+    starts, ends = facts.starts, facts.ends
+    return float(starts[starts.argmin()]), float(ends[ends.argmax()])
+
+
+def _only_follows(held: Table, new: Table) -> bool:
+    """As a feed's samples do, so that there is nothing to resolve."""
+    starts = new.starts
+    if (len(held) and starts[0] <= held.starts[-1]) or new.has_withdrawals():
+        return False
+    return not np.count_nonzero(starts[1:] == starts[:-1])
 
 
 def _by_start(table: Table) -> Table:

@@ -4,12 +4,12 @@ Reaching too far costs time. Falling short leaves a stale result, which the prop
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import pairwise, starmap
 from math import inf
 from operator import methodcaller
-from typing import NamedTuple
+from typing import Any, TypeVar
 
 from gridtally.calculators.registry import rules_for
 from gridtally.models.clock import DAY_S, HOUR_S, day_around, floor_to
@@ -25,16 +25,14 @@ from gridtally.streams import lookup, register
 from gridtally.streams.changes import Changes, Range, merged
 from gridtally.streams.gathering import is_dated, records_in, spans_of, unbroken_rows
 from gridtally.streams.store import Store
+from gridtally.streams.wakes import Wakes, earliest, wakes_of
 
-_Routes = dict[Read, set[tuple[Period, tuple[Period | reads.Elsewhere | reads.Shared, ...]]]]
-
-
-class Reached(NamedTuple):
-    over: Period
-    """What must be worked out whole."""
-    start: float
-    end: float
-    changed_at: float
+T = TypeVar("T")
+_Route = tuple[Period, tuple[Period | reads.Elsewhere | reads.Shared, ...]]
+"""What must be worked out whole, and the steps from a read to it."""
+_Routes = list[tuple[Read, list[_Route]]]
+_Direct = tuple[tuple[float, tuple[Range, ...]], ...]
+"""When each change begins, and the times whose rules read it."""
 
 
 class Dependencies:
@@ -69,15 +67,20 @@ class Dependencies:
         """The paths that are open to a unit, given the kinds of fact that it has."""
         has = frozenset(kind for kind in self._given_kinds if unit in store.subjects(kind))
         if has not in self._routes:
-            self._routes[has] = {
-                read: routes
-                for read, paths in self.paths.items()
-                if (
-                    routes := {
-                        (over, p.onward) for over, p in paths if all(has & set(k) for k in p.given)
-                    }
+            routes = (
+                (
+                    read,
+                    [
+                        *{
+                            (over, p.onward)
+                            for over, p in paths
+                            if all(has & set(k) for k in p.given)
+                        }
+                    ],
                 )
-            }
+                for read, paths in self.paths.items()
+            )
+            self._routes[has] = [each for each in routes if each[1]]
         return self._routes[has]
 
     def units(self, store: Store) -> list[str]:
@@ -85,56 +88,100 @@ class Dependencies:
 
 
 class Reach:
-    """For one unit."""
+    """For one unit. The `Reach` of every unit for one set of changes has the same `common`."""
 
     def __init__(
-        self, store: Store, changes: Changes, dependencies: Dependencies, unit: UnitRegister
+        self,
+        store: Store,
+        changes: Changes,
+        dependencies: Dependencies,
+        unit: UnitRegister,
+        common: dict[object, Any],
     ) -> None:
         self._store, self._changes, self._dependencies = store, changes, dependencies
-        self._name, self._register = unit.unit.unit, unit
+        self._register, self._common = unit, common
         self._held: dict[type[Row], list[Range]] = {}
-        self._shared_times: dict[type[Row], list[Range]] = {}
+        self._asked = 0
+        """How often it has looked at anything that is the unit's own."""
 
-    def reached(self, *, everywhere: bool) -> Iterator[Reached]:
+    @property
+    def _name(self) -> str:
+        self._asked += 1
+        return self._register.unit.unit
+
+    def reached(self, *, everywhere: bool) -> Wakes:
         """`everywhere` is for a change that has no time, as to the unit's own record."""
         if everywhere:
-            yield from self.within([(-inf, inf)])
-            return
-        for read, routes in self._dependencies.routes(self._store, self._name).items():
-            if not (changed := self._changed(read)):
+            return self.within([(-inf, inf)])
+        found, changed_by_kind = list[Wakes](), dict[object, tuple[Range, ...]]()
+        for read, routes in self._dependencies.routes(self._store, self._name):
+            if not self._changes.ranges.get(kind := getattr(read, "kind", Unit)):
                 continue
-            if isinstance(read, reads.Sampled):
-                changed = merged([*changed, *self._silences_between(read, changed)])
-            direct = [(start, self._through(read, [(start, end)])) for start, end in changed]
-            for over, onward in routes:
-                for changed_at, ranges in direct:
-                    for step in onward:
-                        ranges = self._onward(step, ranges)
-                    yield from (Reached(over, *span, changed_at) for span in self._clipped(ranges))
+            if (whose := (kind, _subject_of(read))) not in changed_by_kind:
+                changed_by_kind[whose] = tuple(self._changed(*whose))
+            if changed := changed_by_kind[whose]:
+                direct = self._once((id(read), changed), self._direct, read, changed)
+                found += self._by_routes(routes, direct)
+        # All that were found lie in `common`, so their ids stay theirs.
+        return self._once(("all", *map(id, found)), earliest, found)
 
-    def within(self, ranges: Iterable[Range]) -> Iterator[Reached]:
+    def within(self, ranges: Iterable[Range]) -> Wakes:
         """Every result that it has, or may have, in those times."""
         margin_s = self._dependencies.margin_s
-        around = [(first - margin_s, last + margin_s) for first, last in self._own_times]
+        around = [(first - margin_s, last + margin_s) for first, last in self._own_times()]
         for read in self._dependencies.sampled:
             assert not callable(read.longest_gap_s)
             around += merged(self._had(read.kind), read.longest_gap_s)
-        for start, end in ranges:
-            for first, last in merged(around):
-                if start <= last and end >= first:
-                    span = max(start, first), min(end, last)
-                    yield from (Reached(p, *span, -inf) for p in self._dependencies.periods)
+        both = ((max(a, c), min(b, d)) for a, b in ranges for c, d in merged(around))
+        spans, periods = (
+            tuple(span for span in both if span[0] <= span[1]),
+            self._dependencies.periods,
+        )
+        return self._once(
+            ("within", spans), lambda: earliest(wakes_of(p, spans, -inf) for p in periods)
+        )
 
-    def _changed(self, read: Read) -> list[Range]:
-        changed = self._changes.ranges.get(getattr(read, "kind", Unit))
-        if not changed:
-            return []
-        if isinstance(read, reads.Shared | reads.Records):
-            subjects: Iterable[str] = changed
-        elif getattr(read, "of", "unit") == "pnode":
-            subjects = self._nodes
-        else:
+    def _once(self, key: object, work: Callable[..., T], *arguments: object) -> T:
+        """What looks at nothing of the unit's own is the same for the next, which is most of it."""
+        if (found := self._common.get(key)) is None:
+            asked, found = self._asked, work(*arguments)
+            if asked == self._asked:
+                self._common[key] = found
+        return found
+
+    def _direct(self, read: Read, changed: Sequence[Range]) -> _Direct:
+        if isinstance(read, reads.Sampled):
+            changed = merged([*changed, *self._silences_between(read, changed)])
+        return tuple((start, tuple(self._reading(read, start, end))) for start, end in changed)
+
+    def _by_routes(self, routes: Sequence[_Route], direct: _Direct) -> list[Wakes]:
+        """Those routes that are alike for every unit are followed once, and make the first."""
+        if (key := (id(routes), direct)) not in self._common:
+            shared, own = list[Wakes](), list[_Route]()
+            for route in routes:
+                asked, wakes = self._asked, self._by_route(route, direct)
+                if asked == self._asked:
+                    shared.append(wakes)
+                else:
+                    own.append(route)
+            self._common[key] = earliest(shared), own
+        wakes, own = self._common[key]
+        return [wakes, *(self._by_route(route, direct) for route in own)]
+
+    def _by_route(self, route: _Route, direct: _Direct) -> Wakes:
+        (over, onward), reached = route, []
+        for changed_at, first in direct:
+            ranges = list(first)
+            for step in onward:
+                ranges = self._onward(step, ranges)
+            reached.append((over, tuple(self._clipped(ranges)), changed_at))
+        return self._once(tuple(reached), lambda: earliest(starmap(wakes_of, reached)))
+
+    def _changed(self, kind: type[Fact], whose: str) -> list[Range]:
+        changed = self._changes.ranges[kind]
+        if whose == "unit":
             return changed.get(self._name, [])
+        subjects = self._nodes if whose == "pnode" else changed
         return merged(span for subject in subjects for span in changed.get(subject, ()))
 
     def _through(self, read: Read, ranges: list[Range]) -> list[Range]:
@@ -142,14 +189,14 @@ class Reach:
         return [span for start, end in ranges for span in self._reading(read, start, end)]
 
     def _reading(self, read: Read, start: float, end: float) -> list[Range]:
-        store, name = self._store, self._name
+        store = self._store
         match read:
             case reads.Held():
                 return [read.affected(start, self._held_until(read, end))]
             case reads.Sampled(kind, gap_s):
                 assert not callable(gap_s)
-                before = lookup.sample_before(store, name, start, gap_s, kind)
-                after = lookup.sample_after(store, name, end, gap_s, kind)
+                before = lookup.sample_before(store, self._name, start, gap_s, kind)
+                after = lookup.sample_after(store, self._name, end, gap_s, kind)
                 first = before if start - before <= gap_s else start
                 return [(first, after if after - end <= gap_s else end)]
             case reads.AnyNear(kind, anchor):
@@ -157,9 +204,9 @@ class Reach:
                 first, last = read.affected(start, end)
                 if self._anchors(anchor, first, last):
                     first = max(
-                        first, lookup.sample_before(store, name, start, start - first, kind)
+                        first, lookup.sample_before(store, self._name, start, start - first, kind)
                     )
-                    last = min(last, lookup.sample_after(store, name, end, last - end, kind))
+                    last = min(last, lookup.sample_after(store, self._name, end, last - end, kind))
                 return self._through(anchor, self._anchors(anchor, first, last))
             case reads.Near(anchor=anchor) | reads.Elsewhere(anchor=anchor) if anchor:
                 return self._through(anchor, self._anchors(anchor, *read.affected(start, end)))
@@ -211,25 +258,25 @@ class Reach:
 
     def _during(self, kind: type[Row], ranges: list[Range]) -> list[Range]:
         """The parts of `ranges` in the hours of such facts, or of one just taken away."""
-        if kind not in self._shared_times:
+        if kind not in self._common:
             store, changed = self._store, self._changes.ranges.get(kind, {}).values()
             held = [(e.first, e.last) for s in store.subjects(kind) for e in store.extents(kind, s)]
             spans = (span for each in (held, *changed) for span in each)
-            self._shared_times[kind] = merged(
+            self._common[kind] = merged(
                 (floor_to(a, HOUR_S), floor_to(b, HOUR_S) + HOUR_S - 1) for a, b in spans
             )
-        both = ((max(a, c), min(b, d)) for a, b in ranges for c, d in self._shared_times[kind])
+        both = ((max(a, c), min(b, d)) for a, b in ranges for c, d in self._common[kind])
         return [(start, end) for start, end in both if start <= end]
 
     def _clipped(self, ranges: list[Range]) -> Iterator[Range]:
         """Years of prices, events or offers must not cost a unit that has one day of facts."""
         first, last = -inf, inf
         if sum(end - start + HOUR_S for start, end in ranges) > 4 * DAY_S:
-            margin_s, own = self._dependencies.margin_s, self._own_times
+            margin_s, own = self._dependencies.margin_s, self._own_times()
             first, last = (own[0][0] - margin_s, own[-1][1] + margin_s) if own else (inf, -inf)
         return ((max(a, first), min(b, last)) for a, b in ranges if a <= last and b >= first)
 
-    def _silences_between(self, read: reads.Sampled, changed: list[Range]) -> Iterator[Range]:
+    def _silences_between(self, read: reads.Sampled, changed: Sequence[Range]) -> Iterator[Range]:
         """If the samples at both ends of a silence have gone, no neighbour is left to reach it."""
         assert not callable(read.longest_gap_s)
         for (_, end), (start, _) in pairwise(changed):
@@ -253,9 +300,13 @@ class Reach:
             self._held[kind] = [*self._changes.of(kind, self._name), *self._extents(kind)]
         return self._held[kind]
 
-    @cached_property
     def _own_times(self) -> list[Range]:
         """Where it has facts that give results, or had them until this change."""
+        self._asked += 1
+        return self._times_with_results
+
+    @cached_property
+    def _times_with_results(self) -> list[Range]:
         found: list[Range] = []
         for kind in self._dependencies.settled_kinds:
             own = self._had(kind)
@@ -267,6 +318,11 @@ class Reach:
     def _nodes(self) -> set[str]:
         moves = (location.pnode for location in self._register.locations)
         return {self._register.unit.pnode or "", *moves}
+
+
+def _subject_of(read: Read) -> str:
+    """Whose facts it reads: "unit", "pnode" or "all"."""
+    return "all" if isinstance(read, reads.Shared | reads.Records) else getattr(read, "of", "unit")
 
 
 def changed_everywhere(changes: Changes, dependencies: Dependencies) -> tuple[bool, set[str]]:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from gridtally.calculators import registry
 from gridtally.models.arrays import known
-from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, day_around, days_between, floor_to
+from gridtally.models.clock import HOUR_S, day_around, floor_to
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Record, Row, Unit
@@ -27,18 +28,20 @@ from gridtally.rules.declaring import Determinants, RunningRecord
 from gridtally.rules.frames import Fleet
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period
-from gridtally.streams.changes import Changes, Range, merged
+from gridtally.streams.changes import Changes, Range
 from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
-from gridtally.streams.reach import Dependencies, Reach, Reached, changed_everywhere
+from gridtally.streams.reach import Dependencies, Reach, changed_everywhere
 from gridtally.streams.register import registers
 from gridtally.streams.revising import revise
 from gridtally.streams.sheet import SharedValues
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet, fleets_of
+from gridtally.streams.wakes import Wakes, bring_forward
 
 _UNITS_AT_ONCE = 100
 """With a day of their samples, these bound the memory that settling takes."""
+_MOST_COMMON = 20_000
 _FEW_HOURS = 3
 """More due hours than this are widened to their day, so that one sheet serves for both."""
 
@@ -86,17 +89,16 @@ class UnitStage:
 
     def rework(self, ranges: Sequence[Range]) -> None:
         """For when the rules of those times, and not the facts, have changed."""
-        for name, register in registers(self.store, self.units() if ranges else ()).items():
-            self._wake_all(name, self._reach(register).within(ranges))
+        for name, reach in self._reaches(self.units() if ranges else ()):
+            self._wake_all(name, reach.within(ranges))
 
     def mark(self) -> None:
         """Turn the changes into waiting hours and days."""
         if any(self.changes.ranges.values()):
             self._shared.clear()
             for_all, own = changed_everywhere(self.changes, self._dependencies)
-            for name, register in registers(self.store, self.units()).items():
-                reached = self._reach(register).reached(everywhere=for_all or name in own)
-                self._wake_all(name, reached)
+            for name, reach in self._reaches(self.units()):
+                self._wake_all(name, reach.reached(everywhere=for_all or name in own))
         self.changes = Changes(self.store)
 
     def settle(
@@ -112,22 +114,16 @@ class UnitStage:
         while batch := list(islice(names, _UNITS_AT_ONCE)):
             yield from self._settle_units(registers(self.store, batch), watermark)
 
-    def _reach(self, register: UnitRegister) -> Reach:
-        return Reach(self.store, self.changes, self._dependencies, register)
+    def _reaches(self, units: Iterable[str]) -> Iterator[tuple[str, Reach]]:
+        common: dict[object, Any] = {}
+        for name, register in registers(self.store, units).items():
+            if len(common) > _MOST_COMMON:  # as when each unit is scanned at times of its own
+                common = {}
+            yield name, Reach(self.store, self.changes, self._dependencies, register, common)
 
-    def _wake_all(self, unit: str, reached: Iterable[Reached]) -> None:
-        """A live hour is reworked as each interval closes, and a live day as each hour ends."""
-        hours, days = list[Range](), defaultdict[tuple[Period, float], list[Range]](list)
-        for over, start, end, changed_at in reached:
-            (hours if over == "hour" else days[over, changed_at]).append((start, end))
-        for start, end in merged(hours):
-            wakes, waiting = _hours_from(start, end), self.waiting[unit]
-            waiting |= wakes | {h: min(w, wakes[h]) for h, w in waiting.items() if h in wakes}
-        for (over, changed_at), ranges in days.items():
-            for span in merged(ranges):
-                for start, end in days_between(*span):
-                    hour = floor_to(min(max(changed_at, start), end + DAY_S), HOUR_S)
-                    self._wake(queue_of(unit, over), start, hour + HOUR_S)
+    def _wake_all(self, unit: str, wakes: Wakes) -> None:
+        for over, due in wakes.items():
+            bring_forward(self.waiting[queue_of(unit, over)], due)
 
     def _wake(self, queue: str, start: int, watermark: float) -> None:
         waiting = self.waiting[queue]
@@ -276,13 +272,6 @@ def dependencies_of(rulebook: Rulebook) -> Dependencies:
 @lru_cache(maxsize=32)
 def _dependencies(rulebook: Rulebook, _rules: object) -> Dependencies:
     return Dependencies(rulebook)
-
-
-@lru_cache(maxsize=16)
-def _hours_from(start: float, end: float) -> dict[int, float]:
-    """When each is due. Most units ask for the same hours."""
-    hours = range(floor_to(start, HOUR_S), int(end) + 1, HOUR_S)
-    return {hour: max(hour, floor_to(start, INTERVAL_S)) + INTERVAL_S for hour in hours}
 
 
 @lru_cache(maxsize=16)

@@ -66,11 +66,14 @@ def _best_of_each_step(
     signal: Floats, response: Floats, count: int, rules: RegulationRules
 ) -> tuple[Floats, Floats]:
     """Short delays come first. A step needs no others if even a correlation of 1 would lose."""
-    limits_s = [
-        *(s for s in _DELAYS_TRIED_FIRST_S if s < rules.longest_delay_s),
-        rules.longest_delay_s,
-    ]
-    correlation, delay_s = _best_up_to(limits_s[0], signal, response, count, rules)
+    limits_s = [s for s in _DELAYS_TRIED_FIRST_S if s < rules.longest_delay_s]
+    limits_s.append(rules.longest_delay_s)
+    # Units are laid end to end. The steps of a look-ahead, whose windows run on, are then dropped.
+    shape, signal, response = signal.shape, signal.ravel(), response.ravel()
+    correlation, delay_s = each = np.full((2, len(signal)), np.nan)
+    last = len(signal) - shape[-1] + count
+    each[:, :last] = _best_up_to(limits_s[0], signal, response, last, rules)
+    each.reshape(2, *shape)[..., count:] = np.nan
     for tried_s, longest_s in pairwise(limits_s):
         next_s = np.array((tried_s // rules.step_s + 1.0) * rules.step_s)
         lead = (delay_score(delay_s, rules) - delay_score(next_s, rules)) * rules.delay_weight
@@ -80,8 +83,8 @@ def _best_of_each_step(
         kept = _windows_from(steps, (rules.window_s + longest_s) // rules.step_s, len(signal))
         places = kept.searchsorted(steps)
         found = _best_up_to(longest_s, signal[kept], response[kept], places[-1] + 1, rules)
-        correlation[steps], delay_s[steps] = (each[places] for each in found)
-    return correlation, delay_s
+        correlation[steps], delay_s[steps] = (values[places] for values in found)
+    return correlation.reshape(shape)[..., :count], delay_s.reshape(shape)[..., :count]
 
 
 def _windows_from(steps: Indices, length: int, count: int) -> Indices:
@@ -111,11 +114,11 @@ def errors(
     """Where latency is forgiven, a step takes its best response within that time."""
     count = hours * HOUR_S // rules.step_s
     unscored = (signal + response_mw + assigned_mw) * 0
-    response_mw, assigned_mw = response_mw + unscored, (assigned_mw + unscored)[:count]
-    request_mw = signal[:count] * assigned_mw
-    error_mw = np.abs(response_mw[:count] - request_mw)
+    response_mw, assigned_mw = response_mw + unscored, (assigned_mw + unscored)[..., :count]
+    request_mw = signal[..., :count] * assigned_mw
+    error_mw = np.abs(response_mw[..., :count] - request_mw)
     for late in range(1, rules.forgiven_latency_s // rules.step_s + 1):
-        late_error_mw = np.abs(response_mw[late : count + late] - request_mw)
+        late_error_mw = np.abs(response_mw[..., late : count + late] - request_mw)
         error_mw = np.minimum(error_mw, otherwise(late_error_mw, np.inf))
     return Errors(assigned_mw, request_mw, error_mw)
 
@@ -125,7 +128,8 @@ def score_steps(
 ) -> StepScores:
     """Score `hours` whole hours. The arrays run on for `rules.look_ahead_s` after them.
 
-    A step is scored when its signal, its response and its assignment are all known.
+    Steps lie along the last axis. One is scored when its signal, its response and its assignment
+    are all known.
     """
     per_hour = HOUR_S // rules.step_s
     count = hours * per_hour
@@ -136,7 +140,7 @@ def score_steps(
     delay_s[~known(correlation)] = np.nan
 
     _, request_mw, error_mw = errors(signal, response_mw, assigned_mw, hours, rules)
-    floor_mw = mean_of_known(assigned_mw[:count], per_hour) * rules.least_request_percent / 100
+    floor_mw = mean_of_known(assigned_mw[..., :count], per_hour) * rules.least_request_percent / 100
     return StepScores(
         correlation=correlation,
         delay=delay_score(delay_s, rules) * (correlation > 0),
@@ -160,7 +164,7 @@ def accuracy_score(
 def scores(steps: StepScores, period_s: int, rules: RegulationRules) -> Scores:
     """The scores of each interval or hour. With no window at all, the energy score stands alone."""
     size = period_s // rules.step_s
-    request_mw = np.repeat(steps.hourly_request_mw, HOUR_S // period_s)
+    request_mw = np.repeat(steps.hourly_request_mw, HOUR_S // period_s, axis=-1)
     correlation = round_score(mean_of_known(steps.correlation, size))
     delay = round_score(mean_of_known(steps.delay, size))
     energy = round_score(energy_score(mean_of_known(steps.error_mw, size), request_mw))

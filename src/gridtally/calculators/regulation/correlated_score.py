@@ -1,7 +1,7 @@
 """The score of the two-signal market: correlation, delay and energy. 3.2.2(k)."""
 
 from gridtally.calculators.regulation import accuracy
-from gridtally.calculators.regulation.responses import Scoring, StepResponse
+from gridtally.calculators.regulation.responses import Scoring, StepResponse, stacked
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.rules.declaring import rule
@@ -17,8 +17,8 @@ def regulation_scores(
     rules: RegulationRules,
 ) -> Scoring:
     scoring = Scoring.blank(fleet)._replace(missing=steps_missing)
-    for unit, (assigned_mw, signal, response_mw) in step_responses.items():
+    for units, (assigned_mw, signal, response_mw) in stacked(step_responses):
         steps = accuracy.score_steps(signal, response_mw, assigned_mw, fleet.hours, rules)
         scores = (accuracy.scores(steps, length_s, rules) for length_s in (INTERVAL_S, HOUR_S))
-        scoring.add(unit, steps, *scores)
+        scoring.add(units, steps, *scores)
     return scoring

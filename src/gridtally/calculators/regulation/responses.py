@@ -1,5 +1,7 @@
 """What each regulating unit was asked for and gave, step by step. 3.2.2(k)."""
 
+from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,8 @@ from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.steps import held, pick
 from gridtally.rules.working import Missing
+
+_STEPS_AT_ONCE = 18_000
 
 
 class Regulating(NamedTuple):
@@ -69,10 +73,23 @@ class Scoring(NamedTuple):
         by_interval = Scores(*(fleet.each_interval(np.nan) for _ in Scores._fields))
         return cls(by_interval, Scores(*(fleet.each_hour(np.nan) for _ in Scores._fields)), {}, {})
 
-    def add(self, unit: int, steps: StepScores, intervals: Scores, hours: Scores) -> None:
-        self.steps[unit] = steps
+    def add(self, units: list[int], steps: StepScores, intervals: Scores, hours: Scores) -> None:
+        """Each has a row for each of `units`."""
+        self.steps.update(zip(units, starmap(StepScores, zip(*steps, strict=True)), strict=True))
         for column, own in zip((*self.intervals, *self.hours), (*intervals, *hours), strict=True):
-            column[unit] = own
+            column[units] = own
+
+
+def stacked(responses: dict[int, StepResponse]) -> Iterator[tuple[list[int], StepResponse]]:
+    """Some units, and their values with a row for each. They are few enough to fit the cache."""
+    units = list(responses)
+    while units:
+        count = max(_STEPS_AT_ONCE // len(responses[units[0]].signal), 1)
+        some, units = units[:count], units[count:]
+        yield (
+            some,
+            StepResponse(*map(np.array, zip(*map(responses.__getitem__, some), strict=True))),
+        )
 
 
 @rule("3.2.2(b)", "tariff", "hour")

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridtally.calculators.regulation import accuracy, standing
 from gridtally.calculators.regulation.accuracy import Scores, StepScores
-from gridtally.calculators.regulation.responses import Scoring, StepResponse
+from gridtally.calculators.regulation.responses import Scoring, StepResponse, stacked
 from gridtally.models.arrays import Floats, mean_of_known
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.parameters.regulation import RegulationRules
@@ -70,8 +70,8 @@ def regulation_scores(
     rules: RegulationRules,
 ) -> Scoring:
     scoring = Scoring.blank(fleet)._replace(missing=steps_missing)
-    for unit, steps in step_responses.items():
-        scoring.add(unit, *score(steps, fleet.hours, rules))
+    for units, steps in stacked(step_responses):
+        scoring.add(units, *score(steps, fleet.hours, rules))
     return scoring
 
 

@@ -7,14 +7,15 @@ sender decides how large a record is.
 """
 
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from msgspec import convert, msgpack
+from msgspec import convert, json, msgpack
 
 from gridtally.ledger.migrations import FileFormat
 from gridtally.live.wire.work import body_of, versioned
@@ -127,18 +128,41 @@ class Entries:
         )
         return {subject for (subject,) in self._db.execute(query, (name, name))}
 
-    def between(self, name: str, subject: str, start: float, end: float) -> list[Entry]:
-        """The entries that reach into `start` to `end`, in slot order. Some lack their data."""
-        query = f"SELECT slot, first, last, facts, x'' FROM hot {_WHERE} AND slot <= ?"
+    def slots_of(
+        self, name: str, subjects: Collection[str], start: float, end: float, longest_s: float
+    ) -> dict[str, list[int]]:
+        """Those of `between`, for many subjects at once."""
+        if start <= self._cold_until or len(subjects) == 1:
+            each = ((s, self.between(name, s, start, end, longest_s)) for s in subjects)
+            return {subject: [entry.slot for entry in found] for subject, found in each}
+        slots = defaultdict[str, list[int]](list)
+        for subject, slot in self._db.execute(
+            "SELECT subject, slot FROM hot INDEXED BY hot_extents WHERE name = ?1 AND subject IN "
+            "(SELECT value FROM json_each(?2)) AND slot BETWEEN ?3 AND ?5 AND last >= ?4 "
+            "AND first <= ?5 AND facts ORDER BY subject, slot",
+            (name, json.encode(list(subjects)).decode(), start - longest_s, start, end),
+        ):
+            slots[subject].append(slot)
+        return slots
+
+    def between(
+        self, name: str, subject: str, start: float, end: float, longest_s: float = inf
+    ) -> list[Entry]:
+        """The entries that reach into `start` to `end`, in slot order. Some lack their data.
+
+        None reaches more than `longest_s` past its slot's start.
+        """
+        query = f"SELECT slot, first, last, facts, x'' FROM hot {_WHERE} AND slot BETWEEN ? AND ?"
+        values = name, subject, start - longest_s, end
         if start > self._cold_until:
-            rows = self._db.execute(f"{query} AND last >= ?", (name, subject, end, start))
+            rows = self._db.execute(f"{query} AND last >= ?", (*values, start))
             return [Entry(*row) for row in rows if row[3] and row[1] <= end]
         cold = self._db.execute(
             f"SELECT position FROM cold {_WHERE} AND slot <= ? AND last >= ?",
             (name, subject, end, start),
         )
         found = {slot: e for (at,) in cold.fetchall() for slot, e in self._bundle(at).items()}
-        found |= {row[0]: Entry(*row) for row in self._db.execute(query, (name, subject, end))}
+        found |= {row[0]: Entry(*row) for row in self._db.execute(query, values)}
         return sorted(e for e in found.values() if e.facts and e.first <= end and e.last >= start)
 
     def data(self, name: str, subject: str, slot: int) -> bytes:

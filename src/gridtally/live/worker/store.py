@@ -1,7 +1,7 @@
 """A partition's entries as the unit stage's store."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -16,14 +16,14 @@ from gridtally.live.wire.results import (
 )
 from gridtally.live.worker.entries import Entries, Entry
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
-from gridtally.models.facts import Record, Row
+from gridtally.models.facts import Record, Row, Sample
 from gridtally.models.packing import pack, unpack
 from gridtally.models.results import RESULTS, Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
-_SMALL_FACTS = 300
-_MOST_SMALL_BLOCKS = 8000
+_MOST_KEPT_BYTES = 30_000_000
+_BYTES_OF_A_BLOCK = 600
 
 
 class PartitionStore(Store):
@@ -37,12 +37,13 @@ class PartitionStore(Store):
         self._subjects: dict[type[Row], set[str]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent = RecentBlocks()
-        self._small: dict[tuple[type[Row], str, int], Table] = {}
-        """Schedules, offers and the like, which every interval reads again for every unit."""
+        self.start_hour()
 
     def start_hour(self) -> None:
         """So that only what is still in use stays in memory."""
-        self._small.clear()
+        self._kept: dict[tuple[type[Row], str, int], Table] = {}
+        """Each interval reads the same blocks again, in turn, so the first that fit stay."""
+        self._kept_bytes = 0
 
     def subjects(self, kind: type[Row]) -> Collection[str]:
         if kind not in self._subjects:
@@ -54,28 +55,41 @@ class PartitionStore(Store):
     ) -> list[Extent]:
         if subject not in self.subjects(kind):
             return []
-        return [Extent(*e[:4]) for e in self._entries.between(kind.NAME, subject, start, end)]
+        found = self._entries.between(kind.NAME, subject, start, end, _longest_s(kind))
+        return [Extent(*entry[:4]) for entry in found]
 
     def block(self, kind: type[Row], subject: str, slot: int) -> Table:
         key = kind, subject, slot
-        block = self._small.get(key)
-        block = self._recent.get(key) if block is None else block
-        if block is None:
+        if (block := self._kept.get(key)) is None and (block := self._recent.get(key)) is None:
             data = self._entries.data(kind.NAME, subject, slot)
-            block = unpack(kind, subject, data) if data else Table(kind, subject)
-            if len(block) > _SMALL_FACTS:
-                self._recent.keep(slot, block)
-            else:
-                if len(self._small) >= _MOST_SMALL_BLOCKS:
-                    self._small.clear()
-                self._small[key] = block
+            self._keep(slot, block := unpack(kind, subject, data) if data else Table(kind, subject))
         return block
+
+    def tables(
+        self, kind: type[Row], subjects: Collection[str], start: float, end: float
+    ) -> list[Table]:
+        slots = self._entries.slots_of(kind.NAME, subjects, start, end, _longest_s(kind))
+        blocks = (
+            (name, [self.block(kind, name, slot) for slot in slots.get(name, ())])
+            for name in subjects
+        )
+        return [Table.joined(kind, name, own) for name, own in blocks]
+
+    def _keep(self, slot: int, block: Table) -> None:
+        key = block.kind, block.subject, slot
+        self._recent.pop(key, None)
+        if (old := self._kept.pop(key, None)) is not None:
+            self._kept_bytes -= old.nbytes + _BYTES_OF_A_BLOCK
+        if self._kept_bytes > _MOST_KEPT_BYTES:
+            self._recent.keep(slot, block)
+        else:
+            self._kept[key] = block
+            self._kept_bytes += block.nbytes + _BYTES_OF_A_BLOCK
 
     def put_block(self, slot: int, block: Table) -> None:
         if block.subject not in self.subjects(block.kind):
             self._subjects[block.kind].add(block.subject)
-        self._recent.pop((block.kind, block.subject, slot), None)
-        self._small.pop((block.kind, block.subject, slot), None)
+        self._keep(slot, Table(block.kind, block.subject, block.data.copy()))  # it may be a view
         entry = (
             Entry(*Extent.of(slot, block), pack(block))
             if block
@@ -115,10 +129,17 @@ class PartitionStore(Store):
     def latest(
         self, kind: type[AnyResult], unit: str, start: float, end: float
     ) -> list[Revision[AnyResult]]:
+        return self.latest_of(kind, [unit], start, end)
+
+    def latest_of(
+        self, kind: type[AnyResult], units: Sequence[str], start: float, end: float
+    ) -> list[Revision[AnyResult]]:
+        hours = self._entries.slots_of(_name(kind), units, start, end - 0.001, HOUR_S)
         return [
             emitted.revision
-            for entry in self._entries.between(_name(kind), unit, start, end - 0.001)
-            for emitted in self.emitted(kind, unit, entry.slot)
+            for unit in units
+            for hour in hours.get(unit, ())
+            for emitted in self.emitted(kind, unit, hour)
             if start <= emitted.result.start < end
         ]
 
@@ -146,6 +167,10 @@ class PartitionStore(Store):
             data = pack_emitted(list(latest.values()))
             entry = Entry(hour, hour, hour + HOUR_S - 0.001, len(latest), data)
             self._entries.put(_name(kind), unit, entry)
+
+
+def _longest_s(kind: type[Row]) -> float:
+    return kind.SLOT_S if issubclass(kind, Sample) else inf
 
 
 def _name(kind: type[Result]) -> str:
