@@ -1,7 +1,7 @@
 """Fetching what a read declares, and no more."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import partial, reduce
 from math import inf, nextafter
 from typing import Any, NamedTuple
 
@@ -247,7 +247,7 @@ def _chosen(read: reads.Rows, table: Table) -> Mask:
     if read.where:
         kept &= table[read.where[0]] == table.code(*read.where)
     if read.having:
-        kept &= np.any([known(table[field]) for field in read.having], axis=0)
+        kept &= reduce(np.logical_or, (known(table[field]) for field in read.having))
     return kept
 
 

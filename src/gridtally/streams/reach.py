@@ -11,7 +11,10 @@ from math import inf
 from operator import methodcaller
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gridtally.calculators.registry import rules_for
+from gridtally.models.arrays import Floats
 from gridtally.models.clock import DAY_S, HOUR_S, day_around, floor_to
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Fact, Row, Unit
@@ -101,6 +104,8 @@ class Reach:
         self._store, self._changes, self._dependencies = store, changes, dependencies
         self._register, self._common = unit, common
         self._held: dict[type[Row], list[Range]] = {}
+        self._own_rows: dict[object, list[Range]] = {}
+        self._samples: dict[type[Row], tuple[float, float, Floats]] = {}
         self._asked = 0
         """How often it has looked at anything that is the unit's own."""
 
@@ -231,7 +236,12 @@ class Reach:
         if isinstance(anchor, reads.Shared):
             return self._during(anchor.kind, [(start, end)])
         if isinstance(anchor, reads.Rows):
-            return merged(spans_of(unbroken_rows(self._store, anchor, self._name, start, end)))
+            name = self._name
+            if (key := (anchor, start, end)) not in self._own_rows:
+                self._own_rows[key] = merged(
+                    spans_of(unbroken_rows(self._store, anchor, name, start, end))
+                )
+            return self._own_rows[key]
         times = self._times(anchor.kind, start, end)
         return [(times[0], times[-1])] if times else []
 
@@ -286,7 +296,10 @@ class Reach:
                 yield end, start
 
     def _times(self, kind: type[Row], start: float, end: float) -> list[float]:
-        times = lookup.rows(self._store, kind, self._name, start, end).starts
+        name, (first, last, times) = self._name, self._samples.get(kind, (inf, -inf, np.empty(0)))
+        if start < first or end > last:
+            times = lookup.rows(self._store, kind, name, start, end).starts
+            self._samples[kind] = start, end, times
         return list(times[times.searchsorted(start) : times.searchsorted(end, "right")].tolist())
 
     def _extents(self, kind: type[Row], start: float = -inf, end: float = inf) -> list[Range]:

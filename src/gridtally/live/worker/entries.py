@@ -100,6 +100,7 @@ class Entries:
         self._changed: set[Key] = set()
         self._cold_until = inf
         self._parted: dict[Key, int] | None = None
+        self._lasts: dict[str, float] = {}
         self._fetch, self._cached_bytes = fetch, 0
         self._bundle = lru_cache(maxsize=256)(self._read_bundle)
 
@@ -116,7 +117,7 @@ class Entries:
         except BaseException:
             if self._db.in_transaction:  # a full disk has already ended it
                 self._db.execute("ROLLBACK TO attempt")
-            self._parted = None
+            self._parted, self._lasts = None, {}
             raise
         finally:
             if self._db.in_transaction:
@@ -152,6 +153,8 @@ class Entries:
 
         None reaches more than `longest_s` past its slot's start.
         """
+        if start > self._last_of(name):
+            return []
         query = f"SELECT slot, first, last, facts, x'' FROM hot {_WHERE} AND slot BETWEEN ? AND ?"
         values = name, subject, start - longest_s, end
         if start > self._cold_until:
@@ -249,6 +252,16 @@ class Entries:
         )
         return int((pages - free) * size)
 
+    def _last_of(self, name: str) -> float:
+        """No entry of that name ends later. Most questions about the future end here."""
+        if name not in self._lasts:
+            lasts = (
+                self._db.execute(f"SELECT max(last) FROM {table} WHERE name = ?", (name,))
+                for table in ("hot", "cold")
+            )
+            self._lasts[name] = max(found.fetchone()[0] or -inf for found in lasts)
+        return self._lasts[name]
+
     def _read_bundle(self, position: int) -> dict[int, Entry]:
         if self._cached_bytes > _MOST_CACHED_BYTES:
             self._bundle.cache_clear()
@@ -298,6 +311,8 @@ class Entries:
         if row is None:
             self._db.execute(f"DELETE FROM {table} {_WHERE} AND slot = ?", key[1:])
         else:
+            if table in ("hot", "cold") and key[1] in self._lasts:
+                self._lasts[key[1]] = max(self._lasts[key[1]], row[1])
             self._db.execute(
                 f"INSERT OR REPLACE INTO {table} (name, subject, slot, {columns}) "
                 f"VALUES (?, ?, ?{', ?' * len(row)})",
