@@ -17,11 +17,11 @@ from pyarrow import parquet
 from gridtally.ledger import fact_columns
 from gridtally.ledger.fact_columns import THOUSANDTHS, TIME, WORDS, to_arrow, to_thousandths
 from gridtally.ledger.fact_files import FOLDER, LINE
-from gridtally.models.arrays import Floats, Indices, sole_value
+from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import floor_to
 from gridtally.models.columns import Column, columns_of, subject_fields, subject_of, subject_parts
 from gridtally.models.facts import Fact, Record, Row, Sample
-from gridtally.models.table import Table, is_constant, positions
+from gridtally.models.table import Table, is_given, positions
 from gridtally.models.versions import repeats
 
 # Shorter tables are joined before they are converted, and longer ones are converted as they are.
@@ -176,7 +176,7 @@ class FactWriter:
         if issubclass(kind, Sample):
             schema = self._file.schema if self._file else pa.schema([])
             before = schema.field(column.name).type if column.name in schema.names else None
-            if not (before or column.required or any(_is_given(column, c) for c in chunks)):
+            if not (before or any(is_given(kind, column.name, c) for c in chunks)):
                 return []
             if column.form == "number" and before != pa.float64():
                 narrow = [to_thousandths(values) for values in chunks]
@@ -192,14 +192,6 @@ class FactWriter:
         self._index(file, file.row_groups, self._pieces)
         file.write(table)
         self._tables, self._pieces, self._rows = [], [], 0
-
-
-def _is_given(column: Column, values: Floats) -> bool:
-    value, default = (
-        sole_value(values[:1] if is_constant(values) else values),
-        column.to_number(column.default),
-    )
-    return value is None or (value != default and not (np.isnan(value) and np.isnan(default)))
 
 
 def _pieces(table: Table, offset: int) -> Iterator[Piece]:

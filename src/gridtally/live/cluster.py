@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import ssl
+from collections import defaultdict
 from collections.abc import AsyncGenerator, Coroutine, Iterable
+from itertools import count, islice
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -178,21 +180,47 @@ class Cluster:
 
 async def deliver(producer: Any, messages: Iterable[Message]) -> list[int]:
     """Return each message's offset once the broker has acknowledged all of them."""
-    offsets: list[int] = []
-    sent: list[asyncio.Future[Any]] = []
-    async with asyncio.timeout(PATIENCE_S) as deadline:
+    offsets, unsent = list[int](), iter(messages)
+    while some := list(islice(unsent, _SENDS_IN_FLIGHT)):
+        sent: list[tuple[asyncio.Future[Any], list[int]]] = []
+        found: dict[int, int] = {}
         try:
-            for topic, value, key, partition, headers in messages:
-                sent.append(await producer.send(topic, value, key, partition, headers=headers))
-                if len(sent) >= _SENDS_IN_FLIGHT:
-                    offsets += [(await receipt).offset for receipt in sent]
-                    sent.clear()
-                    deadline.reschedule(asyncio.get_running_loop().time() + PATIENCE_S)
-            return offsets + [(await receipt).offset for receipt in sent]
+            async with asyncio.timeout(PATIENCE_S):
+                async for each in _sending(producer, some):
+                    sent.append(each)
+                for receipt, places in sent:
+                    found.update(zip(places, count((await receipt).offset)))
         except BaseException:
-            for receipt in sent:  # the first failure speaks for all
+            for receipt, _ in sent:  # the first failure speaks for all
                 receipt.add_done_callback(lambda r: r.cancelled() or r.exception())
             raise
+        offsets += map(found.__getitem__, range(len(some)))
+    return offsets
+
+
+async def _sending(
+    producer: Any, messages: list[Message]
+) -> AsyncGenerator[tuple["asyncio.Future[Any]", list[int]]]:
+    """Receipts, each with the places of its messages.
+
+    Those for one partition go in batches, as a receipt for each would cost more than sending it.
+    """
+    by_partition = defaultdict[tuple[str, int], list[int]](list)
+    for place, (topic, value, key, partition, headers) in enumerate(messages):
+        if partition is None:
+            yield await producer.send(topic, value, key, headers=headers), [place]
+        else:
+            by_partition[topic, partition].append(place)
+    for (topic, partition), places in by_partition.items():
+        batch, first = producer.create_batch(), 0
+        for stop, (_, value, key, _, headers) in enumerate(map(messages.__getitem__, places)):
+            while not batch.append(timestamp=None, key=key, value=value, headers=headers):
+                yield (
+                    await producer.send_batch(batch, topic, partition=partition),
+                    places[first:stop],
+                )
+                batch, first = producer.create_batch(), stop
+        yield await producer.send_batch(batch, topic, partition=partition), places[first:]
 
 
 async def read_to_end(consumer: Any, starts: dict[Any, int | None]) -> AsyncGenerator[list[Any]]:

@@ -54,7 +54,8 @@ class UnitProcessor(Processor):
     def _settle_some(self) -> None:
         is_read, never_read = self._market_jobs.is_read, set[Result]()
         for revisions in self._stage.settle(self.checkpoint.watermark, lambda _: self._some_due()):
-            never_read.update(r.result for r in revisions if r.replaces and not is_read(r.replaces))
+            later = (r for batch in revisions.batches if batch.replaces for r in batch)
+            never_read.update(r.result for r in later if r.replaces and not is_read(r.replaces))
         self._never_read = never_read
 
     @cached_property
@@ -92,16 +93,16 @@ class MarketProcessor(Processor):
         """One may come twice, or after a later one, so only a higher number counts."""
         arrived = [emitted for message in revised for emitted in message.revisions()]
         arrived.sort(key=lambda e: (e.result.NAME, _slot(e), e.number))
+        newer = []
         for (kind, unit, hour), group in groupby(arrived, lambda e: (type(e.result), *_slot(e))):
             known = {e.result.key: e.revision for e in self.store.emitted(kind, unit, hour)}
-            newer = []
             for e in group:
                 last = known.get(e.result.key)
                 if last is None or last.number < e.number:
                     known[e.result.key] = e.revision
                     newer.append(Revision(e.result, e.number, e.status, last and last.counted))
-            self.store.append(newer)
-            self._stage.note(newer)
+        self.store.append(newer)
+        self._stage.note(newer)
         self.store.unsent.clear()  # their own partitions have sent them
 
     def _settle_some(self) -> None:

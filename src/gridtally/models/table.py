@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridtally.models.arrays import Floats, Indices, Mask
+from gridtally.models.arrays import Floats, Indices, Mask, sole_value
 from gridtally.models.clock import floor_to
 from gridtally.models.columns import columns_of, subject_fields, subject_of, subject_parts
 from gridtally.models.facts import Row, Sample
@@ -34,6 +34,15 @@ def constant(value: float, count: int) -> Floats:
 def is_constant(values: Floats) -> bool:
     """Whether it is known to be, without looking at each."""
     return not values.strides[0] and len(values) > 0
+
+
+def is_given(kind: type[Row], field: str, values: Floats) -> bool:
+    """Whether the field must be written: it is required, or has more than its default."""
+    if (column := columns_of(kind)[field]).required or not len(values):
+        return True
+    value = sole_value(values[:1] if is_constant(values) else values)
+    default = column.to_number(column.default)
+    return value is None or (value != default and not (np.isnan(value) and np.isnan(default)))
 
 
 class Table:

@@ -27,7 +27,7 @@ from gridtally.models.columns import (
     subject_parts,
 )
 from gridtally.models.facts import Fact, Offer, Record, Row, Sample
-from gridtally.models.table import positions
+from gridtally.models.table import is_given, positions
 
 SCHEMA = 1
 LARGEST_MESSAGE_BYTES = 1_000_000
@@ -156,10 +156,7 @@ def encode_frame(frame: Frame) -> Iterator[bytes]:
         body[name] = names[0] if len(set(names)) == 1 else [names[c] for c in frame.codes.tolist()]
     for name, values in zip(positions(frame.kind), frame.data, strict=True):
         column, value = columns_of(frame.kind)[name], sole_value(values)
-        default = None if column.default is None else column.to_number(column.default)
-        if not column.required and (
-            value == default if default is not None else np.isnan(values).all()
-        ):
+        if not is_given(frame.kind, name, values):
             continue  # so that a worker of an earlier release, without this field, takes the rest
         if value is not None:
             body[name] = column.from_number(value)
@@ -269,12 +266,13 @@ def _time(name: str, text: str) -> float:
 def _numbers(column: Column, cells: Sequence[Any]) -> Floats:
     if cells[0] is None and cells.count(None) == len(cells):
         cells = cells[:1]
-    if column.form == "time" and str in set(map(type, cells)):
-        times = {c: _time(column.name, c) if isinstance(c, str) else c for c in set(cells)}
+    if column.form == "time" and str in set(map(type, distinct := set(cells))):
+        times = {c: _time(column.name, c) if isinstance(c, str) else c for c in distinct}
         cells = list(map(times.__getitem__, cells))
     elif column.form == "choice":
         cells = [column.to_number(cell) for cell in cells]
-    values = np.array(cells, np.float64) + 0.0
+    values = np.fromiter(cells, np.float64, len(cells))
+    values += 0.0
     if column.default is not None:
         values[np.isnan(values)] = column.to_number(column.default)
     return values

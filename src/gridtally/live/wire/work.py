@@ -15,7 +15,7 @@ from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.results import RESULTS, Result
-from gridtally.models.table import positions
+from gridtally.models.table import is_given, positions
 
 FORMAT_VERSION = 2
 """Each format reads those before it. A worker stops at a newer one, which it might misread."""
@@ -92,8 +92,8 @@ def body_of(message: bytes) -> memoryview:
 
 def encode(work: Work) -> bytes:
     if isinstance(work, Frame):
-        columns = zip(positions(work.kind), work.data.astype("<f8"), strict=True)
-        fields = {name: values.tobytes() for name, values in columns}
+        columns = zip(positions(work.kind), np.ascontiguousarray(work.data, "<f8"), strict=True)
+        fields = {n: values.tobytes() for n, values in columns if is_given(work.kind, n, values)}
         return versioned(
             _Rows(work.kind.NAME, work.subjects, work.codes.astype("<i4").tobytes(), fields)
         )
