@@ -30,13 +30,7 @@ class Workers:
 
     def cpu_seconds(self) -> float:
         """Of those that are alive."""
-        total = 0.0
-        for port in self._ports:
-            with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics") as r:
-                total += float(
-                    re.findall(r"\nprocess_cpu_seconds_total (\S+)", r.read().decode())[0]
-                )
-        return total
+        return sum(metric(port, "process_cpu_seconds_total") for port in self._ports)
 
     async def start(self, count: int, idle_s: float = 3600) -> None:
         """Returns once all are ready."""
@@ -55,6 +49,14 @@ class Workers:
             self.processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
         while not all([await asyncio.to_thread(_is_ready, port) for port in ports]):
             await asyncio.sleep(0.05)
+
+
+def metric(port: int, name: str) -> float:
+    """0 if the worker has died, or has none yet."""
+    with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics") as reply:
+        if found := re.search(rf"\n{re.escape(name)} (\S+)", reply.read().decode()):
+            return float(found[1])
+    return 0.0
 
 
 def _is_ready(port: int) -> bool:

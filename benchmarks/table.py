@@ -18,21 +18,25 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import machine
-from benchmarks.speed import commands, correcting, history, scoring, streaming
+from benchmarks.speed import calculating, closing, commands, correcting, history, scoring, streaming
 from benchmarks.speed.fleets import FULL_UNITS, Fleets
 from benchmarks.speed.report import Row, line, markdown
 from gridtally.cli.options import positive
 
 ROWS: dict[str, Callable[[Fleets], Iterator[Row]]] = {
     "parquet": partial(commands.beside_the_floor, form="parquet"),
+    "calculating": calculating.beside_the_first_release,
     "csv": partial(commands.beside_the_floor, form="csv"),
     "market": commands.market_stage,
     "units": commands.more_units,
     "days": commands.more_days,
     "add": history.adding,
     "export": history.exporting,
+    "closing": closing.last_hour,
     "frames": streaming.frames,
     "singles": streaming.singles,
+    "small": closing.small_resources,
+    "takeover": closing.takeover,
     "scoring": scoring.beside_plain_numpy,
     "correction": correcting.one_sample,
     "help": commands.asking_for_help,

@@ -70,12 +70,12 @@ def running(name: str, *commands: Iterable[object]) -> Iterator[list[Contender]]
         yield contenders
 
 
-def worker_command(cluster: Cluster, state: Path) -> list[object]:
+def worker_command(cluster: Cluster, state: Path, port: int) -> list[object]:
     """It never takes the backlog's end for silence, which would move time to the wall clock."""
     settings = cluster.settings
     flags = "--broker", settings.broker, "--prefix", settings.prefix, "--state", state
     worker = sys.executable, "-m", "benchmarks.speed.noting_worker", "worker"
-    return [*worker, *flags, "--idle-seconds", 3600]
+    return [*worker, *flags, "--http-port", port, "--idle-seconds", 3600]
 
 
 async def while_alive(contenders: list[Contender], work: Awaitable[T]) -> T:
@@ -110,7 +110,7 @@ async def means_from(cluster: Cluster, topic: str, wanted: Means) -> Means:
         consumer.assign(cluster.partitions_of([topic]))
         while time.monotonic() - heard < _QUIET_S or not wanted.keys() <= found.keys():
             for records in (await consumer.getmany(timeout_ms=1000)).values():
-                found.update(_mean_in(record.value) for record in records)
+                found.update(mean_in(record.value) for record in records)
                 heard = time.monotonic()
     return found
 
@@ -137,7 +137,7 @@ async def _stamps(cluster: Cluster, topics: Iterable[str], *, last: bool) -> lis
     return list(stamps.values())
 
 
-def _mean_in(message: bytes) -> tuple[tuple[str, int], float | None]:
+def mean_in(message: bytes) -> tuple[tuple[str, int], float | None]:
     said: dict[str, Any] = json.decode(message)
     if "value" in said:  # a revision of one of gridtally's intervals
         said = said["value"] | {"start": parse_time(said["value"]["start"])}

@@ -11,6 +11,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -18,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import json
 
-from benchmarks.feeding import framed, pipeline, singly, split
-from benchmarks.measuring import local_broker
+from benchmarks.feeding import framed, metric, pipeline, singly, split
+from benchmarks.measuring import free_port, local_broker
 from benchmarks.peers.installing import HERE, java_peer, python_peer, version
 from benchmarks.speed import contenders
 from benchmarks.speed.checking import BenchmarkError, Means, check_means
@@ -51,11 +52,13 @@ class Backlog(NamedTuple):
 class Run(NamedTuple):
     seconds: float
     cpu_seconds: list[float]
+    taken_in: list[float]
+    """The samples that each worker's intake read."""
 
 
 def frames(fleets: Fleets) -> Iterator[Row]:
     scenario = Scenario(units=fleets.units, hours=_FRAMED_HOURS)
-    backlog = _summed([(start, split(batch)[0]) for start, _, batch in simulated(scenario)])
+    backlog = summed([(start, split(batch)[0]) for start, _, batch in simulated(scenario)])
     with local_broker() as broker:
         asyncio.run(_warm_up(broker))
         one = asyncio.run(_catch_up(broker, scenario, backlog, 1))
@@ -66,8 +69,8 @@ def frames(fleets: Fleets) -> Iterator[Row]:
             "1,500 units in real time",
             rate(REAL_TIME),
             times(alone / REAL_TIME),
-            "at least 400×",
-            alone >= 400 * REAL_TIME,
+            "at least 1,000×",
+            alone >= 1000 * REAL_TIME,
         )
         two = asyncio.run(_catch_up(broker, scenario, backlog, 2))
     yield Row(
@@ -86,22 +89,20 @@ def singles(fleets: Fleets) -> Iterator[Row]:
     }
     with local_broker() as broker:
         asyncio.run(_warm_up(broker))
-        samples, (ours, bare, quix, java) = asyncio.run(_race(broker, fleets, peers))
+        samples, (one, two), seconds = asyncio.run(_race(broker, fleets, peers))
+    ours, bare, quix, java = (samples / taken for taken in (one.seconds, *seconds))
+    shown = f"Kafka Streams {version('kafka-streams')}, means only", rate(java), times(ours / java)
     work = f"One worker, {samples:,} single JSON samples"
-    beside = "bare aiokafka, consuming and decoding"
-    yield Row(
-        work,
-        rate(ours),
-        beside,
-        rate(bare),
-        percent(ours / bare),
-        "at least 60%",
-        ours >= 0.6 * bare,
-    )
+    yield Row(work, rate(ours), *shown, "at least 1.25×", ours >= 1.25 * java)
     beside = f"Quix Streams {version('quixstreams')}, means only"
-    yield Row("The same", rate(ours), beside, rate(quix), times(ours / quix), "faster", ours > quix)
-    beside = f"Kafka Streams {version('kafka-streams')}, means only"
-    yield Row("The same", rate(ours), beside, rate(java), times(ours / java))
+    yield Row("The same", rate(ours), beside, rate(quix), times(ours / quix))
+    beside = "bare aiokafka, consuming and decoding"
+    yield Row("The same", rate(ours), beside, rate(bare), percent(ours / bare))
+    shares = " and ".join(percent(count / sum(two.taken_in)) for count in two.taken_in)
+    work = f"Two workers, whose intakes read {shares} of them"
+    yield Row(
+        work, rate(samples / two.seconds), "one", rate(ours), times(one.seconds / two.seconds)
+    )
 
 
 async def _warm_up(broker: str) -> None:
@@ -126,19 +127,21 @@ async def _catch_up(broker: str, scenario: Scenario, backlog: Backlog, count: in
 
 async def _race(
     broker: str, fleets: Fleets, peers: dict[str, list[object]]
-) -> tuple[int, list[float]]:
-    """The number of samples, and the rates of gridtally, bare aiokafka and each of `peers`."""
-    async with pipeline(broker) as workers:
-        cluster = workers.cluster
-        backlog = await _send_singly(cluster, Scenario(units=fleets.units, hours=1))
-        intervals = cluster.topics.output(Interval)
-        ours = await _ours(
-            cluster, 1, backlog, lambda: means_from(cluster, intervals, backlog.means)
-        )
-        seconds = [ours.seconds, _bare(cluster, backlog)]
-        for name, command in peers.items():
-            seconds.append(await _peer(cluster, name, command, fleets.scratch / name, backlog))
-    return backlog.samples, [backlog.samples / taken for taken in seconds]
+) -> tuple[int, list[Run], list[float]]:
+    """The samples; the runs of one worker and two; the seconds of bare aiokafka and of `peers`."""
+    runs, seconds = [], []
+    for count in (1, 2):
+        async with pipeline(broker) as workers:
+            cluster = workers.cluster
+            backlog = await _send_singly(cluster, Scenario(units=fleets.units, hours=1))
+            means = partial(means_from, cluster, cluster.topics.output(Interval), backlog.means)
+            runs.append(await _ours(cluster, count, backlog, means))
+            if count == 1:
+                seconds.append(_bare(cluster, backlog))
+                for name, command in peers.items():
+                    state = fleets.scratch / name
+                    seconds.append(await _peer(cluster, name, command, state, backlog))
+    return backlog.samples, runs, seconds
 
 
 async def _send_singly(cluster: Cluster, scenario: Scenario) -> Backlog:
@@ -151,14 +154,14 @@ async def _send_singly(cluster: Cluster, scenario: Scenario) -> Backlog:
             await deliver(producer, singly(cluster, telemetry))
             stretches.append((start, telemetry))
             closing = {"time": format_utc(end), "mw": 0}
-        backlog = _summed(stretches)
+        backlog = summed(stretches)
         units = sorted({unit for unit, _ in backlog.means})
         last = (Message(topic, json.encode({"unit": u} | closing), u.encode()) for u in units)
         await deliver(producer, last)
     return backlog._replace(samples=backlog.samples + len(units))
 
 
-def _summed(stretches: list[tuple[float, Frame]]) -> Backlog:
+def summed(stretches: list[tuple[float, Frame]]) -> Backlog:
     """Each stretch is one interval's start, and its telemetry."""
     samples, total_mw, means = 0, 0.0, {}
     for start, frame in stretches:
@@ -173,14 +176,16 @@ async def _ours(
     cluster: Cluster, count: int, backlog: Backlog, finished: Callable[[], Awaitable[Means]]
 ) -> Run:
     with tempfile.TemporaryDirectory(prefix="gridtally-") as state:
-        commands = [contenders.worker_command(cluster, Path(state, str(n))) for n in range(count)]
+        ports = [free_port() for _ in range(count)]
+        commands = [contenders.worker_command(cluster, Path(state, str(p)), p) for p in ports]
         with running("gridtally", *commands) as workers:
             check_means("gridtally", await while_alive(workers, finished()), backlog.means)
+            taken_in = [metric(port, 'gridtally_facts_total{kind="telemetry"}') for port in ports]
             began = min(time for worker in workers for time in worker.printed())
     if began > await contenders.first_stamp(cluster, [cluster.topics.work]) + 0.001:
         raise BenchmarkError("gridtally passed facts on before its first message was noted")
     ended = await last_stamp(cluster, cluster.topics.outputs)
-    return Run(ended - began, [worker.cpu_seconds for worker in workers])
+    return Run(ended - began, [worker.cpu_seconds for worker in workers], taken_in)
 
 
 def _bare(cluster: Cluster, backlog: Backlog) -> float:

@@ -44,6 +44,7 @@ SET_ASIDE = "set_aside"
 
 _NOT_THE_FACTS = OSError, sqlite3.OperationalError, work.PipelineError
 _BACKLOG_STEP_S = 0.3
+_FEW_HOURS = 3
 
 Waiting: TypeAlias = dict[QueueDay, Wakes]
 
@@ -247,6 +248,8 @@ class Processor(ABC):
     def _settle(self, days: list[int]) -> None:
         """After a failure, halve the work until one queue's day is found to blame."""
         due = list(self.agenda.due(days, self.checkpoint.watermark).items())
+        if not self._is_market:  # the intervals that have just closed do not wait for whole days
+            due = [(n, w) for n, w in due if n.queue == n.unit and len(w) <= _FEW_HOURS] or due
         error = self._try_to_settle(dict(due))
         while error and len(due) > 1:
             first, second = due[: len(due) // 2], due[len(due) // 2 :]
