@@ -99,7 +99,9 @@ def optional(values: Floats) -> list[float | None]:
 
 def same_values(a: Floats, b: Floats) -> bool:
     """It is quick for two views of one array, as units that were scanned together have."""
-    return a.__array_interface__ == b.__array_interface__ or np.array_equal(a, b)
+    if len(a) != len(b) or (len(a) > 1000 and a.__array_interface__ == b.__array_interface__):
+        return len(a) == len(b)
+    return not np.count_nonzero(a != b)
 
 
 def sole_value(values: Floats | Indices) -> float | None:

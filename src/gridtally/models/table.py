@@ -1,7 +1,8 @@
 """Many facts of one kind and subject, as one array."""
 
+import struct
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,13 @@ def time_field(kind: type[Row]) -> str:
 
 def constant(value: float, count: int) -> Floats:
     """`count` of one value, in the memory of one."""
-    return np.ndarray((count,), np.float64, np.float64(value).tobytes(), strides=(0,))
+    return _constant(struct.pack("d", value), count)
+
+
+@lru_cache(maxsize=256)
+def _constant(value: bytes, count: int) -> Floats:
+    """It cannot be written to, so tables can share it."""
+    return np.ndarray((count,), np.float64, value, strides=(0,))
 
 
 def is_constant(values: Floats) -> bool:
@@ -117,6 +124,18 @@ class Table:
             for values in self.fields
         ]
         return Table(self.kind, self.subject, fields)
+
+    def compacted(self) -> "Table":
+        """A copy in which each field that has one value is `constant`."""
+        if isinstance(data := self.fields, list) or not len(self):
+            return self
+        bits = data.view(np.int64)
+        varies = (bits != bits[:, :1]).any(axis=1).tolist()
+        fields = zip(data, varies, data[:, 0].tolist(), strict=True)
+        own = [
+            each.copy() if varied else constant(first, len(each)) for each, varied, first in fields
+        ]
+        return Table(self.kind, self.subject, own)
 
     def reaching(self, start: float, end: float) -> "Table":
         """The facts that hold at some time from `start` up to `end`, or are sampled then."""

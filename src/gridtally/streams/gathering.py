@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridtally.models.arrays import Mask, known
+from gridtally.models.arrays import Mask, known, same_values
 from gridtally.models.facts import Record, Row, Sample
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
@@ -175,11 +175,12 @@ class Gathering:
         fleet, gap_s, store = self._fleet, read.longest_gap_s, self._store
         assert not callable(gap_s)
         sampled = fleet.no_intervals()
+        times, following = np.empty(0), np.zeros(len(fleet.edges), np.int64)
         for row, table in enumerate(self.gather(reads.Samples(read.kind))):
             if not table.subject:
                 continue
-            times = table.starts
-            following = times.searchsorted(fleet.edges)
+            if not same_values(table.starts, times):
+                following = (times := table.starts).searchsorted(fleet.edges)
             sampled[row] = following[1:] > following[:-1]
             if sampled[row].all():
                 continue
@@ -189,8 +190,8 @@ class Gathering:
             if (not len(times) or times[-1] < fleet.end) and fleet.as_of[row] > fleet.end:
                 just_before = nextafter(fleet.end, -inf)
                 after = lookup.sample_after(store, table.subject, just_before, gap_s, read.kind)
-            times = np.concatenate(([before], times, [after]))
-            sampled[row] |= times[following[1:] + 1] - times[following[1:]] <= gap_s
+            around = np.concatenate(([before], times, [after]))
+            sampled[row] |= around[following[1:] + 1] - around[following[1:]] <= gap_s
         return sampled
 
 

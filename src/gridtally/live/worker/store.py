@@ -22,8 +22,8 @@ from gridtally.models.results import RESULTS, Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
-_MOST_KEPT_BYTES = 30_000_000
-_BYTES_OF_A_BLOCK = 600
+_MOST_KEPT_BYTES = 80_000_000
+_BYTES_OF_A_BLOCK = 1000
 
 
 class PartitionStore(Store):
@@ -37,6 +37,8 @@ class PartitionStore(Store):
         self._subjects: dict[type[Row], set[str]] = {}
         self._records: dict[type[Record], dict[str, Any]] = {}
         self._recent = RecentBlocks()
+        self._open_slots: dict[type[Row], int] = {}
+        """By kind of sample, the slot that was last written."""
         self.start_hour()
 
     def start_hour(self) -> None:
@@ -80,15 +82,18 @@ class PartitionStore(Store):
         self._recent.pop(key, None)
         if (old := self._kept.pop(key, None)) is not None:
             self._kept_bytes -= old.nbytes + _BYTES_OF_A_BLOCK
-        if self._kept_bytes > _MOST_KEPT_BYTES:
+        is_recent = slot >= self._open_slots.get(block.kind, slot) - block.kind.SLOT_S
+        if self._kept_bytes > _MOST_KEPT_BYTES or not is_recent:
             self._recent.keep(slot, block)
         else:
-            self._kept[key] = block
+            self._kept[key] = block = block.compacted() if block.kind.SLOT_S < DAY_S else block
             self._kept_bytes += block.nbytes + _BYTES_OF_A_BLOCK
 
     def put_block(self, slot: int, block: Table) -> None:
         if block.subject not in self.subjects(block.kind):
             self._subjects[block.kind].add(block.subject)
+        if issubclass(block.kind, Sample):
+            self._open_slots[block.kind] = slot
         self._keep(slot, Table(block.kind, block.subject, block.data.copy()))  # it may be a view
         entry = (
             Entry(*Extent.of(slot, block), pack(block))
