@@ -68,12 +68,14 @@ TROUBLES = {
     "GridtallyDaySetAside": lambda metrics: metrics.set_aside.labels(0).set(1),
     "GridtallyDeadLetters": lambda metrics: metrics.dead_letters.labels("in.telemetry").inc(),
     "GridtallyConflicts": lambda metrics: metrics.conflicts.inc(),
+    "GridtallyRulesNotAdopted": lambda metrics: metrics.newer_rules.set(1),
+    "GridtallyNoWorker": None,
 }
 
 
 @pytest.mark.parametrize("alerts", TROUBLES)
 def test_each_trouble_fires_its_alert_and_no_other(alerts, tmp_path):
-    """Five minutes of a working worker's metrics, and then eleven of the trouble."""
+    """Five minutes of a working worker's metrics, and then 62 of the trouble or of none."""
     need("promtool")
 
     def scraped():
@@ -90,14 +92,19 @@ def test_each_trouble_fires_its_alert_and_no_other(alerts, tmp_path):
 
     metrics = working()
     before = scraped()
-    TROUBLES[alerts](metrics)
+    if trouble := TROUBLES[alerts]:
+        trouble(metrics)
     series = [
-        {"series": name, "values": f"{before[name]:f}x4 {after:f}x11"}
+        {"series": name, "values": f"{before[name]:f}x4 {f'{after:f}x62' if trouble else 'stale'}"}
         for name, after in scraped().items()
     ]
     firing = [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in alerts.split()]
     query = 'count by (alertname) (ALERTS{alertstate="firing"})'
-    check = {"expr": query, "eval_time": "16m", "exp_samples": firing}
+    check = {
+        "expr": query,
+        "eval_time": "66m" if "Rules" in alerts else "16m",
+        "exp_samples": firing,
+    }
     case = {"interval": "1m", "input_series": series, "promql_expr_test": [check]}
     (tmp_path / "case.yml").write_text(yaml.dump({"rule_files": [str(RULES)], "tests": [case]}))
     subprocess.run(["promtool", "test", "rules", tmp_path / "case.yml"], check=True)

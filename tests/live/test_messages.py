@@ -119,7 +119,7 @@ def test_a_units_partition_is_the_crc_32_of_its_name():
 
 
 def heard(clock, unit, *times, now=T0):
-    clock.hear_telemetry(Frame.of(Table.of([sample(at, 1, unit=unit) for at in times])), now)
+    clock.note_telemetry(Frame.of(Table.of([sample(at, 1, unit=unit) for at in times])), now)
 
 
 def test_event_time_is_the_median_units():
@@ -149,7 +149,7 @@ def test_the_slowest_publisher_holds_time_back_until_it_is_done():
     clock = EventClock(15, T0)
     readings = []
     for mark in (("a", T0 - 5), ("b", None), ("b", None, True), ("a", None, True)):
-        clock.hear_mark(facts.ClockMark(*mark), T0)
+        clock.note_mark(facts.ClockMark(*mark), T0)
         readings.append(clock.read(T0))
     assert readings == [T0 - 5, -inf, T0 - 5, T0]
 

@@ -82,12 +82,12 @@ def dispatched(sheet: Sheet, now: float, output_mw: Floats) -> list[Dispatched]:
     hour = _Hour(sheet, now, output_mw)
     so_far, ahead = hour.so_far, hour.if_held(hour.output_mw)
     so_far_mwh = hourly_total_mwh(so_far.deviation_mw * hour.elapsed)[:, 0]
-    projected_mw = np.where(hour.heard, ahead.deviation_mw, so_far.deviation_mw * hour.elapsed)
+    projected_mw = np.where(hour.is_live, ahead.deviation_mw, so_far.deviation_mw * hour.elapsed)
     passes = ahead.deviation_mwh[:, 0] > 0
     projected_mwh = hourly_total_mwh(projected_mw)[:, 0]
     if sheet.fleet.consumes:  # what it was over and under nets out
         projected_mwh = np.where(passes, ahead.deviation_mwh[:, 0], projected_mwh)
-        so_far_mwh = np.where(hour.heard[:, 0], so_far_mwh, projected_mwh)
+        so_far_mwh = np.where(hour.is_live[:, 0], so_far_mwh, projected_mwh)
     else:
         passes = (projected_mwh > 0) & ~within_allowance(projected_mwh, sheet.edition.dispatch)
     allowance = None if sheet.fleet.consumes else float(sheet.edition.dispatch.hourly_allowance_mwh)
@@ -161,9 +161,9 @@ class _Hour:
         self.edges = sheet.fleet.edges
         self.elapsed = ((now - self.edges[:-1]) / INTERVAL_S).clip(0, 1)
         self.index = min(int(now - self.edges[0]) // INTERVAL_S, INTERVALS_PER_HOUR - 1)
-        self.heard = known(output_mw)[:, None]
+        self.is_live = known(output_mw)[:, None]
         self.by_the_hour = _is_judged_by_the_hour(sheet)
-        self.left = (1 - self.elapsed) * self.heard
+        self.left = (1 - self.elapsed) * self.is_live
         self.done_mw, self._done = self._means_so_far()
 
     @cached_property
@@ -197,13 +197,13 @@ class _Hour:
     def presents(self) -> list[Cell | None]:
         cells = _cells(self._at(self.output_mw))
         return [
-            own[self.index] if is_heard else None
-            for own, is_heard in zip(cells, self.heard, strict=True)
+            own[self.index] if is_live else None
+            for own, is_live in zip(cells, self.is_live, strict=True)
         ]
 
     def targets(self) -> list[Target | None]:
-        if not self.heard.any():
-            return [None] * len(self.heard)
+        if not self.is_live.any():
+            return [None] * len(self.is_live)
         landmarks = _landmarks(self.latest_case)[..., self.index]
         reach = _REACH * np.fmax.reduce(np.abs(landmarks))
         if self.by_the_hour:
@@ -214,7 +214,7 @@ class _Hour:
             self.output_mw,
             landmarks[0],
         )
-        stated = self.heard[:, 0] & known(low)
+        stated = self.is_live[:, 0] & known(low)
         if self.by_the_hour:
             floor = -reach * (np.fmin.reduce(_landmarks(self.sheet), axis=(0, 2)) < 0)
             inside = (low <= self.output_mw) & (self.output_mw <= high)
@@ -271,7 +271,7 @@ class _Hour:
         if not 0 < self.elapsed[index] < 1:
             return mw, done
         so_far = np.array([self.edges[index], self.now])
-        for row in np.flatnonzero(self.heard[:, 0] | telemetry.in_run[:, index]).tolist():
+        for row in np.flatnonzero(self.is_live[:, 0] | telemetry.in_run[:, index]).tolist():
             own = self.sheet["samples"][row]
             pieces = held(own["time"], self.sheet.edition.data.sample_hold_s).over(so_far)
             (mean,), (coverage,) = pieces.mean_and_coverage(own["mw"])

@@ -33,11 +33,11 @@ class Gap(NamedTuple):
     since: float | None = None
 
 
-class Hearing(NamedTuple):
+class LiveOutput(NamedTuple):
     """How a unit's telemetry stands."""
 
     reading: Reading | None
-    heard: bool = False
+    is_live: bool = False
     stale_after_s: float = 0
     spacing_s: float = 0
     impossible: Impossible | None = None
@@ -46,7 +46,7 @@ class Hearing(NamedTuple):
     @property
     def output_mw(self) -> float:
         """Not known unless it is recent, and could be true."""
-        if not (self.heard and self.reading):
+        if not (self.is_live and self.reading):
             return np.nan
         return (
             np.nan if self.impossible and self.impossible.mw == self.reading.mw else self.reading.mw
@@ -61,18 +61,20 @@ def last_reading(store: Store, unit: str, now: float) -> Reading | None:
     return Reading(time, float(block["mw"][block["time"].searchsorted(time)]))
 
 
-def hearings(
+def live_outputs(
     sheet: Sheet, readings: Sequence[Reading | None], now: float, silent_after_s: float
-) -> list[Hearing]:
+) -> list[LiveOutput]:
     return [
-        _hearing(sheet, row, reading, now, silent_after_s)
+        _live_output(sheet, row, reading, now, silent_after_s)
         if reading
-        else Hearing(None, stale_after_s=silent_after_s)
+        else LiveOutput(None, stale_after_s=silent_after_s)
         for row, reading in enumerate(readings)
     ]
 
 
-def _hearing(sheet: Sheet, row: int, reading: Reading, now: float, least_s: float) -> Hearing:
+def _live_output(
+    sheet: Sheet, row: int, reading: Reading, now: float, least_s: float
+) -> LiveOutput:
     unit, edition, first = sheet.fleet.units[row], sheet.edition, reading.time - _LOOK_BACK_S
     table = lookup.rows(sheet.store, Telemetry, unit.unit, first, reading.time)
     seen = slice(*table["time"].searchsorted((first, reading.time), "right"))
@@ -80,7 +82,7 @@ def _hearing(sheet: Sheet, row: int, reading: Reading, now: float, least_s: floa
     spacing_s = _usual_spacing_s(times, edition.data.sample_hold_s)
     stale_after_s = _stale_after_s(spacing_s, least_s, edition.data.sample_hold_s)
     if now - reading.time > stale_after_s:
-        return Hearing(reading, False, stale_after_s, spacing_s)
+        return LiveOutput(reading, False, stale_after_s, spacing_s)
     schedule, rules = sheet["schedule"], edition.group(MeteringRules)
     past = sheet.fleet.edges[:-1] <= now
     eco_max_mw = np.fmax.reduce(
@@ -95,7 +97,7 @@ def _hearing(sheet: Sheet, row: int, reading: Reading, now: float, least_s: floa
             times, mw, unit, limits_mw, asked_mw, rules, edition.online.station_load_mw
         )
     impossible = impossible_lately(times, mw, unit, eco_max_mw, rules)
-    return Hearing(reading, True, stale_after_s, spacing_s, impossible, flat)
+    return LiveOutput(reading, True, stale_after_s, spacing_s, impossible, flat)
 
 
 def signal_gaps(sheet: Sheet, now: float, silent_after_s: float) -> dict[int, Gap | None]:

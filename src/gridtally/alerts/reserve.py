@@ -51,7 +51,7 @@ Stakes: TypeAlias = dict[tuple[str, str], tuple[float, Stake]]
 
 
 def running_reserves(
-    sheet: Sheet, now: float, heard: Mask, stakes: Stakes
+    sheet: Sheet, now: float, is_live: Mask, stakes: Stakes
 ) -> dict[int, list[Reserve]]:
     """By row: each event, running or lately ended, in which the unit has an assignment."""
     fleet, found = sheet.fleet, defaultdict(list)
@@ -66,7 +66,7 @@ def running_reserves(
         if answer.event.start <= now and (began_in_it or is_recent) and answer.assigned_mw[0] > 0:
             counts = began_in_it and measured if has_ended else began_in_it or not measured
             hold_s = sheet.edition.data.sample_hold_s
-            own = _reserve(answer, now, heard[answer.unit], hold_s)
+            own = _reserve(answer, now, is_live[answer.unit], hold_s)
             at_risk = None
             if counts and own.shortfall_mw and _is_penalized(longer, answer):
                 at_risk = _stake(longer, answer, now, stakes).dollars(own.shortfall_mw)
@@ -86,13 +86,13 @@ def _stake(sheet: Sheet, answer: Answer, now: float, stakes: Stakes) -> Stake:
     return stakes[key][1]
 
 
-def _reserve(answer: Answer, now: float, heard: bool, hold_s: float) -> Reserve:
+def _reserve(answer: Answer, now: float, is_live: bool, hold_s: float) -> Reserve:
     event, owed_mw = answer.event, float(answer.owed_mw[0])
     level_at = sum(windows(event, answer.rules).level) / 2
     waiting = Reserve(event.event, float(answer.assigned_mw[0]), level_at=level_at, owed_mw=owed_mw)
     measured, ramp = now >= answer.measured_until, None
     # A batch load is measured by what it does after the event, which nothing foretells.
-    can_project = heard and not answer.is_batch_load
+    can_project = is_live and not answer.is_batch_load
     if measured:
         response = answer.response
     elif can_project and (ahead := _projected(answer, now, level_at, hold_s)):

@@ -13,7 +13,7 @@ from msgspec import Struct
 from gridtally.alerts import risk
 from gridtally.alerts.capacity import Capacity, capacities
 from gridtally.alerts.deviation import Cell, Deviation, Dispatched, Target, dispatched
-from gridtally.alerts.inputs import Gap, Hearing, hearings, price_gaps, signal_gaps
+from gridtally.alerts.inputs import Gap, LiveOutput, live_outputs, price_gaps, signal_gaps
 from gridtally.alerts.reserve import Reserve, Stakes, running_reserves
 from gridtally.alerts.responding import WINDOW_S, Answering
 from gridtally.alerts.scores import Regulation, Regulators
@@ -112,16 +112,20 @@ def _assessed(
 ) -> Iterator[Running]:
     fleet, silent_s = sheet.fleet, assumptions.silent_after_s
     ended = now >= fleet.end
-    heard = list(map(Hearing, readings)) if ended else hearings(sheet, readings, now, silent_s)
-    output_mw = np.array([hearing.output_mw for hearing in heard])
+    outputs = (
+        list(map(LiveOutput, readings)) if ended else live_outputs(sheet, readings, now, silent_s)
+    )
+    output_mw = np.array([output.output_mw for output in outputs])
     hours = dispatched(sheet, now, output_mw)
     capacity = capacities(sheet, now, hours, output_mw)
-    until = np.array([h.reading.time if h.heard and h.reading else now for h in heard])
+    until = np.array([h.reading.time if h.is_live and h.reading else now for h in outputs])
     regulators = Regulators(sheet, now, until)
     signals = {} if ended else signal_gaps(sheet, now, silent_s)
-    reserves = running_reserves(sheet, now, np.array([hearing.heard for hearing in heard]), stakes)
+    reserves = running_reserves(
+        sheet, now, np.array([output.is_live for output in outputs]), stakes
+    )
     energy_mwh = sum_of_known(sheet["energy"].mw, INTERVALS_PER_HOUR)[:, 0] / INTERVALS_PER_HOUR
-    for row, (hearing, hour) in enumerate(zip(heard, hours, strict=True)):
+    for row, (output, hour) in enumerate(zip(outputs, hours, strict=True)):
         reserve, no_signal = reserves.get(row, []), signals.get(row)
         risks = [
             *risk.dispatch_risks(sheet, row, hour, assumptions.deviation_rate),
@@ -130,19 +134,19 @@ def _assessed(
             *risk.capacity_risks(capacity.get(row)),
         ]
         delivering = _is_delivering_reserve(sheet, row, now, hour, reserve)
-        can_answer = hearing.heard and row in signals and not no_signal
-        window_s = max(WINDOW_S, 2 * hearing.spacing_s)
+        can_answer = output.is_live and row in signals and not no_signal
+        window_s = max(WINDOW_S, 2 * output.spacing_s)
         yield Running(
             unit=fleet.units[row],
             at=now,
             hour=fleet.start,
-            reading=hearing.reading,
-            stale_after_s=hearing.stale_after_s,
-            expected=_is_expected(sheet, row, hearing.reading, min(now, fleet.end)),
+            reading=output.reading,
+            stale_after_s=output.stale_after_s,
+            expected=_is_expected(sheet, row, output.reading, min(now, fleet.end)),
             mwh=optional(energy_mwh.round(3))[row] if ended else None,
             basepoint_mw=hour.basepoint_mw,
             rld_mw=hour.rld_mw,
-            present=hour.present or (_NOT_BELIEVED if hearing.heard else None),
+            present=hour.present or (_NOT_BELIEVED if output.is_live else None),
             cells={fleet.start + n * INTERVAL_S: cell for n, cell in enumerate(hour.cells)},
             so_far_mw=optional(hour.so_far_mw[: len(hour.cells)]),
             deviation=hour.deviation,
@@ -155,8 +159,8 @@ def _assessed(
             delivering_reserve=delivering,
             capacity=capacity.get(row),
             risks=risks,
-            impossible=hearing.impossible,
-            flat=hearing.flat,
+            impossible=output.impossible,
+            flat=output.flat,
             gaps=[] if ended else [*filter(None, [no_signal]), *price_gaps(sheet, row, now, risks)],
             notes=[*_notes(sheet, row, now), *[_DELIVERING] * delivering],
         )

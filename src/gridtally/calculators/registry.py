@@ -1,7 +1,7 @@
 """Every module of rules, and for each subject which of its modules an edition takes.
 
-The parameter that a `Choice` names is dated in `models/parameters`, so this is the one place where
-the date of a day decides which rules settle it.
+The parameter that a `ModuleChoice` names is dated in `models/parameters`, so this is the one
+place where the date of a day decides which rules settle it.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -120,20 +120,20 @@ from gridtally.rules.declaring import Credit, Rule
 from gridtally.rules.ruleset import RuleSet, rules_in
 
 
-class Choice(NamedTuple):
+class ModuleChoice(NamedTuple):
     parameter: str
-    modules: Mapping[object, tuple["ModuleType | Choice", ...]]
+    modules: Mapping[object, tuple["ModuleType | ModuleChoice", ...]]
     """By the parameter's value."""
 
 
-UNITS: list[ModuleType | Choice] = [
+UNITS: list[ModuleType | ModuleChoice] = [
     *(technologies, instructions, output, online, service_prices, results),
     *(basepoints, verdicts),
-    Choice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
+    ModuleChoice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
     *(lmps, offers, starts, running_cost, energy_credits),
-    Choice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
+    ModuleChoice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
     *(signals, responses, regulation_costs),
-    Choice(
+    ModuleChoice(
         "regulation.payment",
         {
             "one_price": (one_price, standing, top_up),
@@ -156,7 +156,7 @@ UNITS: list[ModuleType | Choice] = [
         },
     ),
     *(events, event_results),
-    Choice(
+    ModuleChoice(
         "reserve.market",
         {
             "tiered": (shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
@@ -167,24 +167,28 @@ UNITS: list[ModuleType | Choice] = [
         },
     ),
     *(merit_order, eligibility, opportunity_credits),
-    Choice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
+    ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
     *(assessment, capacity_charges, bonus),
-    Choice("reserve.market", {"tiered": (reserve_assigned,), "consolidated": (reserve_capped,)}),
+    ModuleChoice(
+        "reserve.market", {"tiered": (reserve_assigned,), "consolidated": (reserve_capped,)}
+    ),
     *(pools, runs, intervals, day_ahead, offsets, segments, balancing, cancellation),
 ]
 
-MARKET: list[ModuleType | Choice] = [
+MARKET: list[ModuleType | ModuleChoice] = [
     *(geography, positions, prices, published, quantities, units, service_areas, obligations),
     account_lines,
     clearing,
     regulation_charges,
-    Choice(
+    ModuleChoice(
         "reserve.market",
         {
             "tiered": (
                 tiered_charges,
-                Choice("reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}),
+                ModuleChoice(
+                    "reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}
+                ),
                 scheduling_charges,
             ),
             "consolidated": (over_response, consolidated_charges),
@@ -193,14 +197,16 @@ MARKET: list[ModuleType | Choice] = [
     emergency,
     netting,
     make_whole_charges,
-    Choice("market.unallocated_to_day_ahead", {True: (carried_over,), False: (left_unallocated,)}),
+    ModuleChoice(
+        "market.unallocated_to_day_ahead", {True: (carried_over,), False: (left_unallocated,)}
+    ),
     reactive_charges,
     *(black_start_credits, black_start_charges),
     *(prd_metering, prd_year, prd_charges),
     *(balances, exposure, screening),
 ]
 
-MODULES: list[ModuleType | Choice] = [*UNITS, *MARKET]
+MODULES: list[ModuleType | ModuleChoice] = [*UNITS, *MARKET]
 
 
 def register(module: ModuleType) -> None:
@@ -251,11 +257,11 @@ def is_daily(item: str) -> bool:
 
 
 def _chosen(
-    entries: Iterable[ModuleType | Choice], edition: Edition | None
+    entries: Iterable[ModuleType | ModuleChoice], edition: Edition | None
 ) -> Iterator[ModuleType]:
     """With no edition, every variant."""
     for each in entries:
-        if not isinstance(each, Choice):
+        if not isinstance(each, ModuleChoice):
             yield each
         elif edition:
             yield from _chosen(each.modules[attrgetter(each.parameter)(edition)], edition)

@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 from rich.console import Console
 
 from gridtally.cli.summary import format_money, print_table
-from gridtally.comparison.changes import Change, Comparison
+from gridtally.comparison.changes import ComparedLine, Comparison
 from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
@@ -86,7 +86,7 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
 def write_comparison(path: Path, comparison: Comparison) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(Change._fields)
+        writer.writerow(ComparedLine._fields)
         writer.writerows((as_text(c.account), as_text(c.unit), *c[2:]) for c in comparison.changes)
     mark_for_excel(path)
 
@@ -106,8 +106,8 @@ def parameter_rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
         )
 
 
-def _by_unit(changes: list[Change]) -> Iterator[tuple[str, ...]]:
-    units: dict[str, list[Change]] = defaultdict(list)
+def _by_unit(changes: list[ComparedLine]) -> Iterator[tuple[str, ...]]:
+    units: dict[str, list[ComparedLine]] = defaultdict(list)
     for change in changes:
         units[change.unit or f"account {change.account}"].append(change)
     for name, own in sorted(units.items(), key=lambda unit: -abs(_sum(unit[1], "difference"))):
@@ -116,11 +116,11 @@ def _by_unit(changes: list[Change]) -> Iterator[tuple[str, ...]]:
             yield from (("", change.item, *_totals([change])) for change in changed)
 
 
-def _sum(changes: list[Change], field: str) -> Decimal:
+def _sum(changes: list[ComparedLine], field: str) -> Decimal:
     return Decimal(sum(getattr(change, field) or 0 for change in changes))
 
 
-def _totals(changes: list[Change]) -> list[str]:
+def _totals(changes: list[ComparedLine]) -> list[str]:
     return [format_money(_sum(changes, field)) for field in ("before", "after", "difference")]
 
 

@@ -5,8 +5,8 @@ from datetime import datetime
 from rich.console import Console
 
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.gaps import Series
-from gridtally.inputs.intake import Reading
+from gridtally.inputs.gaps import GapSeries
+from gridtally.inputs.intake import TableReading
 from gridtally.inputs.problems import place, printable, some
 from gridtally.inputs.roles import ROLES
 from gridtally.models.clock import DAY_S, EASTERN, HOUR_S, MINUTE_S
@@ -33,7 +33,7 @@ def print_files(screen: Console, folder: Folder) -> None:
         screen.print("\n".join(f"  {problem}" for problem in folder.ignored.in_order()))
 
 
-def print_gaps(screen: Console, folder: Folder, gaps: list[Series]) -> None:
+def print_gaps(screen: Console, folder: Folder, gaps: list[GapSeries]) -> None:
     screen.print("\nGaps", style="bold")
     for series in gaps[:_GAPS_SHOWN]:
         name = " ".join(filter(None, (series.kind.NAME, series.name)))
@@ -76,7 +76,7 @@ def print_outlook(screen: Console, folder: Folder, trial: Trial | None) -> None:
         screen.print(f"  {', '.join(absent)}")
 
 
-def _described(reading: Reading) -> str:
+def _described(reading: TableReading) -> str:
     text = f"{reading.title}, {reading.rows:,} row{'s' * (reading.rows > 1)}"
     return (
         f"{text}, {_span(reading.first, reading.last)}" if reading.first <= reading.last else text

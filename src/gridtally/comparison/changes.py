@@ -15,7 +15,7 @@ from gridtally.models.money import dollars
 from gridtally.models.results import Line
 
 
-class Change(NamedTuple):
+class ComparedLine(NamedTuple):
     """One item's total. The unit is empty for an account's own."""
 
     account: str
@@ -40,7 +40,7 @@ class Comparison(NamedTuple):
     editions: list[tuple[str, str]]
     """The pairs that met on some day."""
     rules: list[RuleChange]
-    changes: list[Change]
+    changes: list[ComparedLine]
 
     @property
     def differs(self) -> bool:
@@ -58,13 +58,13 @@ def changes_since(db: Ledger, run: int, before: Rulebook, after: Rulebook) -> Co
     )
 
 
-def _changes(db: Ledger, run: int) -> Iterator[Change]:
+def _changes(db: Ledger, run: int) -> Iterator[ComparedLine]:
     for account, unit, item, old, new, changed, left_out, missing in totals_since_run(db, run):
         before, after, difference = (
             None if old is None else dollars(c) for c in (old, new, (new or 0) - (old or 0))
         )
         names = sorted(set(missing.replace(",", ";").split(";"))) if missing else []
-        yield Change(
+        yield ComparedLine(
             account, unit, item, before, after, difference, changed, left_out, ";".join(names)
         )
 

@@ -21,7 +21,7 @@ _VALUES: dict[type[Row], tuple[str, ...]] = {
 """A sample with none of these came from a historian, marked bad."""
 
 
-class Series(Struct):
+class GapSeries(Struct):
     """The rows of one kind and subject, and of one market or service where the kind has them."""
 
     kind: type[Row]
@@ -65,9 +65,9 @@ class Series(Struct):
         return issubclass(self.kind, Sample) or is_price or mostly
 
 
-def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
+def with_gaps(folder: Folder, rulebook: Rulebook) -> list[GapSeries]:
     """Those that lack the most time come first."""
-    found: dict[tuple[type[Row], str], Series] = {}
+    found: dict[tuple[type[Row], str], GapSeries] = {}
     for kind, spill in folder.spills.items():
         for group in () if issubclass(kind, RegisterEntry) else spill.groups():
             for table, origins in group:
@@ -75,7 +75,7 @@ def with_gaps(folder: Folder, rulebook: Rulebook) -> list[Series]:
                     starts = table.starts[rows]
                     ends = table.ends[rows] + _hold_s(kind, rulebook, float(starts[0]))
                     first = float(starts.min())
-                    series = found.setdefault((kind, name), Series(kind, name, first, first))
+                    series = found.setdefault((kind, name), GapSeries(kind, name, first, first))
                     if (bad := _of_bad_quality(table)).any():
                         series.extend_past(bad, starts, ends, origins)
                     else:

@@ -30,7 +30,7 @@ LINE_ITEM_MAP = "line_items.csv"
 COLUMN_GUIDE = "columns.md"
 
 
-class Reading(Struct):
+class TableReading(Struct):
     """What one table was taken for, and what it gave."""
 
     file: str
@@ -67,7 +67,7 @@ class Intake:
         keep: Callable[[str, ParsedFacts], None],
     ) -> None:
         self.bad_files, self.bad_rows, self.ignored = Problems(), Problems(), Problems()
-        self.readings: list[Reading] = []
+        self.readings: list[TableReading] = []
         self.mappings: dict[str, TableMapping] = {}
         """By name. Those of the inputs join any that the caller puts here."""
         self._conventions, self._records, self._keep = conventions, records, keep
@@ -131,7 +131,7 @@ class Intake:
     def _read_table(self, place: Place, source: Source, header: Heading, layout: Layout) -> None:
         spans = [(reading.first, reading.last) for reading in self.readings]
         reader = Reader(place.name, self._conventions, self.bad_rows, spans)
-        reading = Reading(place.name, layout.title, passed_over=reader.passed_over)
+        reading = TableReading(place.name, layout.title, passed_over=reader.passed_over)
         for rows in reader.read(source, header, layout.positions, from_pjm=layout.from_pjm):
             for facts in layout.facts(rows):
                 reading.count(facts)

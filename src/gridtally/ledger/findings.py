@@ -36,14 +36,14 @@ class Shortfall(NamedTuple):
     shortfall_mw: float
 
 
-class Total(NamedTuple):
+class ItemTotal(NamedTuple):
     item: str
     amount: Decimal | None
     lines: int
     flagged: int
 
 
-class Gap(NamedTuple):
+class MissingInput(NamedTuple):
     missing: str
     unit_hours: int
     units: int
@@ -59,8 +59,8 @@ class Findings(NamedTuple):
     events: int
     shortfalls: list[Shortfall]
     shortfall_count: int
-    totals: list[Total]
-    gaps: list[Gap]
+    totals: list[ItemTotal]
+    gaps: list[MissingInput]
 
 
 def findings(db: Ledger, run: int | None = None) -> Findings:
@@ -95,7 +95,7 @@ def findings(db: Ledger, run: int | None = None) -> Findings:
         shortfalls=[Shortfall(*row) for row in shortfalls],
         shortfall_count=shortfall_count,
         totals=[
-            Total(item, None if cents is None else dollars(cents), *counts.get(item, (0, 0)))
+            ItemTotal(item, None if cents is None else dollars(cents), *counts.get(item, (0, 0)))
             for item, cents in changes
         ],
         gaps=_gaps(db, of),
@@ -155,7 +155,7 @@ def _regulators(db: Ledger, standings: str) -> list[Regulator]:
     ]
 
 
-def _gaps(db: Ledger, of: dict[str, str]) -> list[Gap]:
+def _gaps(db: Ledger, of: dict[str, str]) -> list[MissingInput]:
     subjects = {"hours": "unit", "events": "unit", "lines": "iif(unit = '', account, unit)"}
     flagged = " UNION ".join(
         f"SELECT {subject} AS unit, CAST(start / 3600 AS INTEGER) AS hour, missing "
@@ -169,7 +169,7 @@ def _gaps(db: Ledger, of: dict[str, str]) -> list[Gap]:
         for name in set(missing.split(";")):
             by_input.setdefault(name, Counter())[unit] += 1
     return [
-        Gap(name, hours.total(), len(hours), [unit for unit, _ in hours.most_common(3)])
+        MissingInput(name, hours.total(), len(hours), [unit for unit, _ in hours.most_common(3)])
         for name, hours in sorted(by_input.items())
     ]
 

@@ -80,12 +80,12 @@ class MarketProcessor(Processor):
         return super().step()._replace(conflicts=[])
 
     def _reached(self, watermark: work.Watermark) -> work.Watermark | None:
-        heard = self.checkpoint.heard
-        heard[watermark.partition] = watermark
-        if len(heard) < self.checkpoint.partitions:
+        marks = self.checkpoint.unit_watermarks
+        marks[watermark.partition] = watermark
+        if len(marks) < self.checkpoint.partitions:
             return None
         slowest = work.Watermark(
-            min(mark.time for mark in heard.values()), min(mark.round for mark in heard.values())
+            min(mark.time for mark in marks.values()), min(mark.round for mark in marks.values())
         )
         return None if slowest == self.checkpoint.reached else slowest
 

@@ -17,7 +17,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import Fact, Telemetry
 from gridtally.models.progress import Progress, quiet
 from gridtally.simulator.operations import simulate
-from gridtally.simulator.scenario import Frame, Names, Scenario
+from gridtally.simulator.scenario import Frame, NameColumn, Scenario
 
 MARKER = ".simulated"
 """Lists the files that the simulator wrote in a folder. It replaces those and no others."""
@@ -54,12 +54,12 @@ def write_fleet(scenario: Scenario, folder: Path, suffix: str, progress: Progres
 def to_arrow(frame: Frame) -> Any:
     kind, columns = frame
     subjects = columns.get(subject_field(kind), next(iter(columns.values())))
-    count = len(subjects.codes if isinstance(subjects, Names) else subjects)
+    count = len(subjects.codes if isinstance(subjects, NameColumn) else subjects)
     return pa.table({n: _array(columns_of(kind)[n], v, count) for n, v in columns.items()})
 
 
 def _array(column: Column, values: Any, count: int) -> Any:
-    if isinstance(values, Names):
+    if isinstance(values, NameColumn):
         return pa.array(values.names).take(values.codes)
     values = np.broadcast_to(values, count)
     if column.form == "time":

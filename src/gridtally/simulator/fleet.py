@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.facts import Unit
-from gridtally.simulator.scenario import Frame, Names, Scenario
+from gridtally.simulator.scenario import Frame, NameColumn, Scenario
 
 ZONES = ["PSEG", "PECO", "BGE", "DOM", "AEP", "COMED"]
 
@@ -119,15 +119,15 @@ class SimulatedFleet:
     def has(self, *roles: Role) -> Mask:
         return np.asarray(np.any([self._roles[role] for role in roles], axis=0))
 
-    def named(self, units: Indices | None = None) -> Names:
-        return Names(self.names, np.arange(self.count) if units is None else units)
+    def named(self, units: Indices | None = None) -> NameColumn:
+        return NameColumn(self.names, np.arange(self.count) if units is None else units)
 
     def frame(self) -> Frame:
         return Unit, {
             "unit": self.named(),
             "account": np.array([f"OWNER-{plant // 4 + 1}" for plant in self.plant]),
-            "pnode": Names(self.pnodes, self.plant),
-            "zone": Names(ZONES, self.plant_zone[self.plant]),
+            "pnode": NameColumn(self.pnodes, self.plant),
+            "zone": NameColumn(ZONES, self.plant_zone[self.plant]),
             "bus": np.array([f"BUS-{plant + 1}" for plant in self.plant]),
             "kind": np.where(self.of(DEMAND), "demand", "generator"),
             "technology": np.array([technology.name for technology in self.technologies]),

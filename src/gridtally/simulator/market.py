@@ -10,7 +10,7 @@ from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, INTERVALS_PER_HO
 from gridtally.models.facts import Lmp, Mileage, ReserveEvent, ServicePrice, Signal
 from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
 from gridtally.simulator.fleet import ZONES, SimulatedFleet
-from gridtally.simulator.scenario import Frame, Names, Scenario, is_since
+from gridtally.simulator.scenario import Frame, NameColumn, Scenario, is_since
 
 SIGNAL_STEP_S = 2
 SIGNAL_HISTORY_S = 300
@@ -103,7 +103,7 @@ class Market:
         yield (
             Signal,
             {
-                "signal": Names(names, np.tile(np.arange(len(names)), len(times))),
+                "signal": NameColumn(names, np.tile(np.arange(len(names)), len(times))),
                 "time": times.repeat(len(names)),
                 "value": self.signals[: len(names), -len(times) :].T.ravel(),
             },
@@ -151,7 +151,7 @@ class Market:
         _, periods, nodes = prices.shape
         starts = (self.start + length_s * np.arange(periods, dtype=float)).repeat(nodes)
         return Lmp, {
-            "pnode": Names(self._fleet.pnodes, np.tile(np.arange(nodes), periods)),
+            "pnode": NameColumn(self._fleet.pnodes, np.tile(np.arange(nodes), periods)),
             "market": market,
             "start": starts,
             "end": starts + length_s,

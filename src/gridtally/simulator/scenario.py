@@ -44,7 +44,7 @@ def is_since(change: date, time: float) -> bool:
     return time >= midnight(change)
 
 
-class Names(NamedTuple):
+class NameColumn(NamedTuple):
     """A column of text: row `i` is `names[codes[i]]`."""
 
     names: list[str]

@@ -20,7 +20,7 @@ class FeedClock:
         self._changed = False
         self.last_arrival = 0.0
 
-    def hear(self, unit: str, time: float, arrived: float) -> None:
+    def note(self, unit: str, time: float, arrived: float) -> None:
         """`time` is the unit's newest sample, and `arrived` is on the wall clock."""
         self._heard[unit] = time, arrived
         self.last_arrival = max(self.last_arrival, arrived)

@@ -162,14 +162,14 @@ class Room:
                 self._enrolled &= table.subject in self.watch.units
                 if kind is not Telemetry:
                     self.watch.note_change(table.subject)
-                elif reading := self.watch.hear(self.store, table, time.time() + CLOCK_SKEW_S):
-                    self.clock.hear(table.subject, reading.time, arrived)
+                elif reading := self.watch.note(self.store, table, time.time() + CLOCK_SKEW_S):
+                    self.clock.note(table.subject, reading.time, arrived)
 
-    def hear_stored(self, arrived: float) -> None:
+    def note_stored(self, arrived: float) -> None:
         """Set the clock by the ledger's own samples, in case no more come."""
         for unit in self.store.subjects(Telemetry):
             if reading := self.watch.reading(self.store, unit, time.time(), CLOCK_SKEW_S):
-                self.clock.hear(unit, reading.time, arrived)
+                self.clock.note(unit, reading.time, arrived)
 
     def note_results(self, revisions: Sequence[Revision[Result]]) -> None:
         """Call once they are committed."""

@@ -101,7 +101,7 @@ class Watch:
         self._changed.add(unit)
         self.forget_past(unit)
 
-    def hear(self, store: Store, samples: Table, latest: float) -> Reading | None:
+    def note(self, store: Store, samples: Table, latest: float) -> Reading | None:
         """Take in stored telemetry, less any after `latest`. Returns the reading if it is newer."""
         times, old = samples["time"], self.readings.get(samples.subject)
         newest = int(times.argmax())

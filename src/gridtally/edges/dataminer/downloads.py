@@ -9,7 +9,7 @@ from zlib import crc32
 import msgspec
 from msgspec import Struct, json
 
-from gridtally.edges.dataminer.feeds import EVENTS, Feed, Item, identity, time_of
+from gridtally.edges.dataminer.feeds import EVENTS, DataMinerFeed, Item, identity, time_of
 from gridtally.edges.files import read_place, write_whole
 
 FORMAT_VERSION = 1
@@ -77,13 +77,13 @@ class Downloads:
             return known
         return Download(corrections=known.corrections)
 
-    def items(self, feed: Feed, day: date) -> list[Item]:
+    def items(self, feed: DataMinerFeed, day: date) -> list[Item]:
         try:
             return json.decode(self.path(feed.name, day).read_bytes(), type=_Saved).items
         except (FileNotFoundError, msgspec.DecodeError):
             return []
 
-    def add(self, feed: Feed, day: date, items: Iterable[Item], now: float) -> Update:
+    def add(self, feed: DataMinerFeed, day: date, items: Iterable[Item], now: float) -> Update:
         """No reply removes a price. The events of a day are those last listed."""
         key = (lambda item: (str(item),)) if feed is EVENTS else identity
         old, new = ({key(i): i for i in some} for some in (self.items(feed, day), items))
@@ -116,7 +116,7 @@ class Downloads:
     def _nodes(self) -> int:
         return crc32(";".join(self.nodes).encode()) or 1
 
-    def _is_whole(self, feed: Feed, day: date, items: Iterable[Item]) -> bool:
+    def _is_whole(self, feed: DataMinerFeed, day: date, items: Iterable[Item]) -> bool:
         held = {(time_of(item), str(item.get("pnode_id"))) for item in items}
         nodes = self.nodes if feed.by_node else ["None"]
         return all((time, node) in held for time in feed.times_in(day) for node in nodes)

@@ -14,7 +14,7 @@ FIVE_MINUTE_SETTLEMENT = date(2018, 4, 1)
 _IDENTITY = (TIME, "pnode_id", "locale", "area", "service", "ancillary_service")
 
 
-class Feed(NamedTuple):
+class DataMinerFeed(NamedTuple):
     name: str
     period_s: int
     """The longest time between its rows. A day is whole once each period has one."""
@@ -57,11 +57,13 @@ def _mileage_ratio(item: Item) -> Item | None:
     return item if "mileage ratio" in str(item.get("ancillary_service")).lower() else None
 
 
-_SHORT = Feed("", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, archived_after_days=186, by_node=True)
-_HOURLY = Feed("", HOUR_S, archived_after_days=731, by_node=True)
+_SHORT = DataMinerFeed(
+    "", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, archived_after_days=186, by_node=True
+)
+_HOURLY = DataMinerFeed("", HOUR_S, archived_after_days=731, by_node=True)
 _FIVE_MINUTE = "rt_fivemin_mnt_lmps", "rt_fivemin_hrl_lmps"
 
-EVENTS = Feed("sync_reserve_events", HOUR_S, live=True)
+EVENTS = DataMinerFeed("sync_reserve_events", HOUR_S, live=True)
 DAY_AHEAD_LMPS = _HOURLY._replace(
     name="da_hrl_lmps", better=("rt_da_monthly_lmps",), versioned=True, day_ahead=True
 )
@@ -73,11 +75,11 @@ FEEDS = (
     _HOURLY._replace(name="rt_hrl_lmps", better=_FIVE_MINUTE, versioned=True),
     _HOURLY._replace(name="rt_da_monthly_lmps", final=True, kept=_day_ahead_part),
     DAY_AHEAD_LMPS,
-    Feed("reserve_market_results", HOUR_S),
-    Feed("reg_prices", INTERVAL_S, better=("reserve_market_results",), live=True),
-    Feed("da_reserve_market_results", HOUR_S, since=date(2022, 10, 1), day_ahead=True),
-    Feed("reg_market_results", HOUR_S),
-    Feed("ancillary_services", HOUR_S, since=date(2025, 10, 1), kept=_mileage_ratio),
-    Feed("fivemin_pai_interval", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, live=True),
+    DataMinerFeed("reserve_market_results", HOUR_S),
+    DataMinerFeed("reg_prices", INTERVAL_S, better=("reserve_market_results",), live=True),
+    DataMinerFeed("da_reserve_market_results", HOUR_S, since=date(2022, 10, 1), day_ahead=True),
+    DataMinerFeed("reg_market_results", HOUR_S),
+    DataMinerFeed("ancillary_services", HOUR_S, since=date(2025, 10, 1), kept=_mileage_ratio),
+    DataMinerFeed("fivemin_pai_interval", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, live=True),
     EVENTS,
 )

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from gridtally.edges.dataminer.client import Client, FeedError
 from gridtally.edges.dataminer.downloads import Downloads, Update
-from gridtally.edges.dataminer.feeds import EVENTS, Feed, Item, day_of, time_of
+from gridtally.edges.dataminer.feeds import EVENTS, DataMinerFeed, Item, day_of, time_of
 from gridtally.edges.dataminer.queries import cut_off, may_be_archived, rows_between
 from gridtally.edges.naming import names_in, says_what_to_read
 from gridtally.inputs.intake import inputs_in
@@ -21,7 +21,7 @@ from gridtally.models.facts import ReserveEvent
 
 log = logging.getLogger(__name__)
 
-OnUpdate: TypeAlias = Callable[[Feed, date, Update], Awaitable[None]]
+OnUpdate: TypeAlias = Callable[[DataMinerFeed, date, Update], Awaitable[None]]
 
 CORRECTED_WITHIN_S = 120 * DAY_S
 """After this long, PJM is taken to have said its last word on a day."""
@@ -52,7 +52,9 @@ class Fetcher:
         self._saving = asyncio.Lock()
         self._warned: set[str] = set()
 
-    async def fetch(self, feed: Feed, days: Sequence[date], *, only_new: bool = False) -> None:
+    async def fetch(
+        self, feed: DataMinerFeed, days: Sequence[date], *, only_new: bool = False
+    ) -> None:
         """`only_new` asks for a day under way from an hour before its last row."""
         now = time.time()
         if feed is EVENTS:
@@ -73,10 +75,10 @@ class Fetcher:
                     by_day[day_of(kept)].append(kept)
             await self._save(feed, by_day, now)
 
-    def is_covered(self, feed: Feed, day: date) -> bool:
+    def is_covered(self, feed: DataMinerFeed, day: date) -> bool:
         return any(self._downloads.of(name, day).whole for name in feed.better)
 
-    def _is_due(self, feed: Feed, day: date, now: float) -> bool:
+    def _is_due(self, feed: DataMinerFeed, day: date, now: float) -> bool:
         today, known = operating_day(now), self._downloads.of(feed.name, day)
         if not feed.since <= day <= today + timedelta(feed.day_ahead) or self.is_covered(feed, day):
             return False
@@ -87,7 +89,7 @@ class Fetcher:
         may_change = not feed.final and known.asked_at < midnight(day) + CORRECTED_WITHIN_S
         return may_change and known.asked_at < self._stale_before()
 
-    def _runs(self, feed: Feed, days: list[date], now: float) -> Iterator[list[date]]:
+    def _runs(self, feed: DataMinerFeed, days: list[date], now: float) -> Iterator[list[date]]:
         """Days in a row share a request. An archived day is large, and has its own."""
         rows = DAY_S // feed.period_s * (len(self._downloads.nodes) if feed.by_node else 10)
         most = min(max(_ROWS_AT_ONCE // rows, 1), _DAYS_AT_ONCE)
@@ -125,7 +127,7 @@ class Fetcher:
     def _has_events(self, day: date) -> bool:
         return bool(self._downloads.of(EVENTS.name, day).rows)
 
-    async def _save(self, feed: Feed, by_day: dict[date, list[Item]], now: float) -> None:
+    async def _save(self, feed: DataMinerFeed, by_day: dict[date, list[Item]], now: float) -> None:
         async with self._saving:  # a file must not change while its update is being published
             for day, items in by_day.items():
                 if feed is not EVENTS:
@@ -133,7 +135,7 @@ class Fetcher:
                 await self._on_update(feed, day, self._downloads.add(feed, day, items, now))
             self._downloads.save()
 
-    def _check(self, feed: Feed, items: list[Item]) -> None:
+    def _check(self, feed: DataMinerFeed, items: list[Item]) -> None:
         """A file that `replay` would refuse must not land among the user's inputs."""
         if problems := read_reply(feed.name, items).problems:
             raise FeedError(f"its rows cannot be read: {problems[0]}")

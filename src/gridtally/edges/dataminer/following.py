@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from gridtally.edges.dataminer.client import Client, FeedError, connected
 from gridtally.edges.dataminer.downloads import Downloads, Update
-from gridtally.edges.dataminer.feeds import EVENTS, FEEDS, Feed, Item
+from gridtally.edges.dataminer.feeds import EVENTS, FEEDS, DataMinerFeed, Item
 from gridtally.edges.dataminer.fetching import CORRECTED_WITHIN_S, Fetcher, pnodes_in
 from gridtally.edges.dataminer.queries import node_numbers
 from gridtally.edges.health import Health
@@ -79,8 +79,8 @@ class Follower:
     async def _poll(
         self,
         fetcher: Fetcher,
-        feeds: Sequence[Feed],
-        days: Callable[[Feed], list[date]],
+        feeds: Sequence[DataMinerFeed],
+        days: Callable[[DataMinerFeed], list[date]],
         every_s: float,
         *,
         only_new: bool,
@@ -106,11 +106,11 @@ class Follower:
         last = min(self._last, operating_day(time.time()) + timedelta(1))
         return [self._first + timedelta(n) for n in range((last - self._first).days + 1)]
 
-    def _live_days(self, feed: Feed) -> list[date]:
+    def _live_days(self, feed: DataMinerFeed) -> list[date]:
         yesterday = operating_day(time.time()) - timedelta(1)
         return [day for day in self._days() if day >= yesterday or feed is EVENTS]
 
-    def _open_days(self, feed: Feed) -> list[date]:
+    def _open_days(self, feed: DataMinerFeed) -> list[date]:
         """With no last day, one that PJM never made whole is given up in the end."""
         return [
             day
@@ -119,7 +119,7 @@ class Follower:
             or self._downloads.of(feed.name, day).asked_at < midnight(day) + CORRECTED_WITHIN_S
         ]
 
-    async def _publish(self, feed: Feed, day: date, update: Update) -> None:
+    async def _publish(self, feed: DataMinerFeed, day: date, update: Update) -> None:
         download = self._downloads.of(feed.name, day)
         if download.published_to == self._pipeline or not (download.rows or download.withdrawn):
             return
@@ -132,7 +132,7 @@ class Follower:
         log.info("published %d rows of %s for %s", len(items), feed.name, day)
 
     def _messages(
-        self, feed: Feed, items: list[Item], raised: int, withdrawn: list[Item]
+        self, feed: DataMinerFeed, items: list[Item], raised: int, withdrawn: list[Item]
     ) -> Iterator[Message]:
         """With no clock marks, since prices say nothing of how far the units' samples have got."""
         topics = self._cluster.topics

@@ -9,7 +9,7 @@ from gridtally.edges.dataminer.feeds import (
     DAY_AHEAD_LMPS,
     TIME,
     UNVERIFIED_LMPS,
-    Feed,
+    DataMinerFeed,
     Item,
     time_of,
 )
@@ -22,16 +22,16 @@ _DOUBT_S = 2 * DAY_S
 """PJM gives the archive's cut-off in days, and not the moment at which it moves."""
 
 
-def cut_off(feed: Feed, now: float) -> float:
+def cut_off(feed: DataMinerFeed, now: float) -> float:
     return now - feed.archived_after_days * DAY_S if feed.archived_after_days else 0
 
 
-def may_be_archived(feed: Feed, start: float, now: float) -> bool:
+def may_be_archived(feed: DataMinerFeed, start: float, now: float) -> bool:
     return start < cut_off(feed, now) + _DOUBT_S
 
 
 async def rows_between(
-    client: Client, feed: Feed, start: int, end: int, nodes: Sequence[str], now: float
+    client: Client, feed: DataMinerFeed, start: int, end: int, nodes: Sequence[str], now: float
 ) -> list[Item]:
     """From `start` up to, but not including, `end`. With no `nodes`, those of every node."""
     if not may_be_archived(feed, start, now):
@@ -87,7 +87,7 @@ async def _nodes_by_name(client: Client, day: date, now: float) -> dict[str, set
 
 
 async def _in_two(
-    client: Client, feed: Feed, edges: Sequence[int], nodes: Sequence[str], now: float
+    client: Client, feed: DataMinerFeed, edges: Sequence[int], nodes: Sequence[str], now: float
 ) -> list[Item]:
     return [
         item
@@ -97,7 +97,7 @@ async def _in_two(
 
 
 async def _recent(
-    client: Client, feed: Feed, start: int, end: int, nodes: Sequence[str]
+    client: Client, feed: DataMinerFeed, start: int, end: int, nodes: Sequence[str]
 ) -> list[Item]:
     return [
         item
@@ -108,7 +108,13 @@ async def _recent(
 
 
 async def _ask(
-    client: Client, feed: Feed, start: int, end: int, nodes: Sequence[str], *, by_node: bool
+    client: Client,
+    feed: DataMinerFeed,
+    start: int,
+    end: int,
+    nodes: Sequence[str],
+    *,
+    by_node: bool,
 ) -> list[Item]:
     step_s = feed.period_s if feed.by_node else MINUTE_S  # the others' rows may be shorter
     first, last = (datetime.fromtimestamp(time, UTC) for time in (start, end - step_s))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gridtally.edges.dataminer.client import FeedError, connected
 from gridtally.edges.dataminer.downloads import Downloads, Update
-from gridtally.edges.dataminer.feeds import FEEDS, Feed
+from gridtally.edges.dataminer.feeds import FEEDS, DataMinerFeed
 from gridtally.edges.dataminer.fetching import Fetcher, pnodes_in
 from gridtally.edges.dataminer.queries import node_numbers
 from gridtally.edges.health import Health
@@ -38,9 +38,9 @@ async def fetch_days(
     settings: Settings, folder: Path, days: Sequence[date], progress: Progress
 ) -> Fetched:
     pnodes, new = pnodes_in(folder), Counter[str]()
-    failures: dict[Feed, FeedError] = {}
+    failures: dict[DataMinerFeed, FeedError] = {}
 
-    async def count(feed: Feed, day: date, update: Update) -> None:
+    async def count(feed: DataMinerFeed, day: date, update: Update) -> None:
         new[feed.name] += len(update.items)
 
     async with connected(settings, Health()) as client:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import inf
 
 import msgspec
-from msgspec import Struct, msgpack
+from msgspec import Struct, field, msgpack
 
 from gridtally import __version__
 from gridtally.live.cluster import Cluster, read_to_end
@@ -34,7 +34,7 @@ class Checkpoint(Struct, kw_only=True):
     reached: work.Watermark | None = None
     settling: bool = False
     """No fact has been stored since that watermark, so what is due at it may be settled."""
-    heard: dict[int, work.Watermark] = {}
+    unit_watermarks: dict[int, work.Watermark] = field(default_factory=dict, name="heard")
     """In the market's partition, how far each of the others has got."""
     resend_after: str | None = None
     """The market is being sent every result again, and has had those of the units up to this."""

@@ -51,7 +51,7 @@ class EventClock:
         self._moved: tuple[float, float] | None = None
         """A sample that was its unit's newest, and when it came, since the last reading."""
 
-    def hear_telemetry(self, frame: Frame, now: float, *, marked: bool = False) -> None:
+    def note_telemetry(self, frame: Frame, now: float, *, marked: bool = False) -> None:
         """Telemetry that is `marked` comes from a sender that says how far it has got."""
         self._quiet_at = now + self._idle_s
         if len(self._newest) > _MOST_UNITS:
@@ -68,11 +68,11 @@ class EventClock:
                 self._note_sample(unit, time, now)
         self.memory.newest = max(self.memory.newest, min(float(frame.starts.max()), now))
 
-    def hear_publisher(self, now: float) -> None:
+    def note_publisher(self, now: float) -> None:
         """A fact came from a sender that marks its own progress."""
         self._quiet_at = now + self._idle_s
 
-    def hear_mark(self, mark: ClockMark, now: float) -> None:
+    def note_mark(self, mark: ClockMark, now: float) -> None:
         self._note_feed()
         memory = self.memory
         if mark.done:

@@ -163,7 +163,7 @@ class TopicIntake:
             by_topic[partition.topic] += records
             self._metrics.note_lag(consumer, partition, records[-1].offset)
         if isinstance(self._time, Timekeeper):
-            self._time.hear_reports(by_topic.pop(self._topics.intake, []))
+            self._time.note_reports(by_topic.pop(self._topics.intake, []))
         self._time.has_new_facts |= bool(by_topic.keys() - {self._topics.clock})
         messages: list[Message] = []
         for topic, records in by_topic.items():

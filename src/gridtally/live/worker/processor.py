@@ -147,7 +147,7 @@ class Processor(ABC):
     @property
     def _awaits_units(self) -> bool:
         """The market leaves old days until the units have settled them, so as to bill them once."""
-        return any(watermark.backlog for watermark in self.checkpoint.heard.values())
+        return any(watermark.backlog for watermark in self.checkpoint.unit_watermarks.values())
 
     def outbox(self) -> tuple[list[Emitted[Result]], SentFields]:
         """What the last transaction emitted, which a crash may have kept from going out."""

@@ -48,7 +48,7 @@ class Router:
         """Whatever a message raises, it alone becomes a dead letter."""
         try:
             if topic == self._topics.clock:
-                return list(self._hear_marks(records))
+                return list(self._note_marks(records))
             return list(self._facts(self._topics.inputs[topic], records))
         except Exception as error:
             if len(records) == 1:
@@ -75,12 +75,12 @@ class Router:
                 yield from self._unlisted(self._listed, kind, group, now)
                 found = self._listed.only(found)
             if group is marked:
-                self._clock.hear_publisher()
+                self._clock.note_publisher()
             if frames := [frame for frame in found if isinstance(frame, Frame)]:
                 frame = Frame.joined(frames)
                 yield from self._rows(frame)
                 if kind is Telemetry:
-                    self._clock.hear_telemetry(frame, marked=group is marked)
+                    self._clock.note_telemetry(frame, marked=group is marked)
             elif found:
                 yield from self._records(kind, [r for r in found if isinstance(r, Record)])
 
@@ -100,14 +100,14 @@ class Router:
                 why = f"the unit {quoted(min(names))}{more} not listed; any other facts were taken"
                 yield self._dead_letter(record, why)
 
-    def _hear_marks(self, records: list[Any]) -> Iterator[Message]:
+    def _note_marks(self, records: list[Any]) -> Iterator[Message]:
         for record in records:
             try:
                 mark = json.decode(facts.within_limit(record.value), type=facts.ClockMark)
             except (ValueError, msgspec.DecodeError, RecursionError) as error:
                 yield self._dead_letter(record, facts.reason(error))
             else:
-                self._clock.hear_mark(mark)
+                self._clock.note_mark(mark)
 
     def _rows(self, frame: Frame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)

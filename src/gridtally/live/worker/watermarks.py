@@ -51,24 +51,24 @@ class Timekeeper:
         self._promise: tuple[float, dict[Any, int]] | None = None
         """A watermark, and the input offsets that must be passed before it is true."""
 
-    def hear_telemetry(self, frame: Frame, *, marked: bool) -> None:
-        self._clock.hear_telemetry(frame, time.time(), marked=marked)
+    def note_telemetry(self, frame: Frame, *, marked: bool) -> None:
+        self._clock.note_telemetry(frame, time.time(), marked=marked)
 
-    def hear_publisher(self) -> None:
-        self._clock.hear_publisher(time.time())
+    def note_publisher(self) -> None:
+        self._clock.note_publisher(time.time())
 
-    def hear_mark(self, mark: ClockMark) -> None:
-        self._clock.hear_mark(mark, time.time())
+    def note_mark(self, mark: ClockMark) -> None:
+        self._clock.note_mark(mark, time.time())
 
-    def hear_reports(self, records: list[Any]) -> None:
+    def note_reports(self, records: list[Any]) -> None:
         for record in records:
             report = msgpack.decode(work.body_of(record.value), type=IntakeReport)
             self._reported |= report.offsets
             self.has_new_facts |= report.has_new_facts
             if report.from_publisher:
-                self.hear_publisher()
+                self.note_publisher()
             if report.telemetry and isinstance(frame := work.decode(report.telemetry), Frame):
-                self.hear_telemetry(frame, marked=report.from_publisher)
+                self.note_telemetry(frame, marked=report.from_publisher)
                 self.was_reported_to = True
 
     async def pass_on(self, intake: InputReader) -> None:
@@ -103,14 +103,14 @@ class Reporter:
         self.has_new_facts = True  # its last owner may have died between facts and their report
         self._unsent: list[IntakeReport] = []
 
-    def hear_telemetry(self, frame: Frame, *, marked: bool) -> None:
+    def note_telemetry(self, frame: Frame, *, marked: bool) -> None:
         for piece in work.encode_in_pieces(frame.take(latest_two(frame))):
             self._unsent.append(IntakeReport(from_publisher=marked, telemetry=piece))
 
-    def hear_publisher(self) -> None:
+    def note_publisher(self) -> None:
         self._unsent.append(IntakeReport(from_publisher=True))
 
-    def hear_mark(self, mark: ClockMark) -> None:
+    def note_mark(self, mark: ClockMark) -> None:
         raise NotImplementedError("the timekeeper reads the clock topic")
 
     async def pass_on(self, intake: InputReader) -> None:

@@ -21,10 +21,10 @@ _BONUS_RATE = 200.0
 
 
 def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
-    return Capacity(scenario, fleet).frames
+    return SimulatedCapacity(scenario, fleet).frames
 
 
-class Capacity:
+class SimulatedCapacity:
     def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
         self._units = np.flatnonzero(fleet.of(STEAM, COMBINED, PEAKER, HYDRO))

@@ -11,7 +11,7 @@ from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
 from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Names, Scenario
+from gridtally.simulator.scenario import Frame, NameColumn, Scenario
 
 LOADS = ["PRD-1", "PRD-2", "PRD-3"]
 _ZONES = np.array(["DPL", "JCPL"])
@@ -69,7 +69,7 @@ class Demand:
         mw = np.where(reduced, _REDUCED_MW, _PEAK_MW * 0.8)
         noise = self._random.normal(0, 0.05, (len(times), len(LOADS)))
         return Telemetry, {
-            "unit": Names(LOADS, np.tile(np.arange(len(LOADS)), len(times))),
+            "unit": NameColumn(LOADS, np.tile(np.arange(len(LOADS)), len(times))),
             "time": times.astype(float).repeat(len(LOADS)),
             "mw": (mw + noise).round(2).ravel(),
             "regulation_mw": np.nan,

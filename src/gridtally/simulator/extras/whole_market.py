@@ -11,7 +11,7 @@ from gridtally.models.facts import Claim, Commitment, Dispatch, Fact, Lmp, Sched
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.fleet import DEMAND, ZONES, SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Names, Scenario
+from gridtally.simulator.scenario import Frame, NameColumn, Scenario
 
 _PLACES = {
     "WESTERN HUB": (None, None),
@@ -83,7 +83,7 @@ class WholeMarket:
         starts = (self._span["start"] + length_s * np.arange(periods, dtype=float)).repeat(places)
         parts = prices[:, :, self._nodes].reshape(3, -1)
         return Lmp, {
-            "pnode": Names(PNODES, np.tile(np.arange(places), periods)),
+            "pnode": NameColumn(PNODES, np.tile(np.arange(places), periods)),
             "market": market,
             "start": starts,
             "end": starts + length_s,
@@ -178,7 +178,7 @@ class WholeMarket:
                 mw=10.0,
             )
 
-    def _local_request(self, cancelled: Names) -> Iterator[Frame]:
+    def _local_request(self, cancelled: NameColumn) -> Iterator[Frame]:
         """A transmission owner asked for the first of the starts that were cancelled."""
         unit = self._fleet.named(cancelled.codes[:1])
         yield Commitment, {"unit": unit, **self._span, "reason": "local", "constraint_kv": 69.0}

@@ -44,7 +44,7 @@ _PROBE_S = 2
 _PROBE_PATIENCE_S = 10
 
 
-class Place(Struct):
+class FeedPlace(Struct):
     """How far the ledger's facts and results reach."""
 
     format: int = 1
@@ -72,13 +72,13 @@ class KafkaFeed:
     def open(self) -> None:
         room = self.room
         self._ledger = OwnLedger(room, self._rulebook)
-        self._place = json.decode(self._ledger.place, type=Place)
+        self._place = json.decode(self._ledger.place, type=FeedPlace)
         if self._place.topics not in ("", self._cluster.topics.work):
             self._ledger.close()
             raise self._other_topics()
         self._place.topics = self._cluster.topics.work
         if self._place.arrived:
-            room.hear_stored(self._place.arrived)
+            room.note_stored(self._place.arrived)
 
     async def run(self) -> None:
         while True:
