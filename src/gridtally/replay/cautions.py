@@ -25,6 +25,7 @@ from gridtally.models.facts import (
     Span,
     Telemetry,
     Unit,
+    UnitLocation,
 )
 from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.models.results import Hour, Line, Result
@@ -32,6 +33,7 @@ from gridtally.models.results.base import Caution
 from gridtally.replay.meter_cautions import meter_cautions
 from gridtally.rules.facts import Facts
 from gridtally.rules.market.pools import by
+from gridtally.streams.register import registers, unit_of
 
 _NAMED = 10
 
@@ -40,6 +42,7 @@ def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount])
     """About what the store's run changed."""
     yield from _about_removals([count for count in changed if count.removed])
     yield from _about_overlaps(store, changed if store.run > 1 else [])
+    yield from _about_moves(store, changed)
     yield from _about_units(store, rulebook, changed)
     yield from meter_cautions(store, rulebook)
     yield from _about_dates(store, rulebook)
@@ -70,6 +73,24 @@ def _about_overlaps(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[
         yield (
             f"These overlap spans of the same version from another run: {_some(found)}. "
             "Give the right one a higher version, withdraw the wrong one, or undo its load."
+        )
+
+
+def _about_moves(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[str]:
+    """A move's places are part of its identity, so a second row does not replace the first."""
+    units = {unit_of(count.subject) for count in changed if count.kind is UnitLocation}
+    tied = set()
+    for name, register in registers(store, units).items():
+        for start, moves in by(register.locations, lambda move: move.start).items():
+            for field in ("pnode", "zone", "bus"):
+                given = by((m for m in moves if getattr(m, field)), lambda move: move.version)
+                if given and len(values := {getattr(m, field) for m in given[max(given)]}) > 1:
+                    places = " and ".join(sorted(values))
+                    tied.add(f"{name} at {field} {places} from {format_utc(start)}")
+    if tied:
+        yield (
+            f"unit_locations gives two places from one time, and the greater was used: "
+            f"{_some(tied)}. Give the right row a higher version, or withdraw the wrong one."
         )
 
 
