@@ -2,6 +2,7 @@
 
 import json
 import random
+import statistics
 from datetime import date
 from math import inf
 
@@ -143,6 +144,16 @@ def test_a_quiet_unit_stops_counting_and_silence_runs_on_as_fast_as_the_clock():
     heard(clock, "busy", -12, -10, now=T0 + 10)
     heard(clock, "other", -12, -10, now=T0 + 10)
     assert [clock.read(T0 + at) - T0 for at in (14, 15, 24, 25, 85)] == [-10, -10, -10, -10, 50]
+
+
+def test_as_units_come_and_go_event_time_is_the_median_of_those_that_speak():
+    clock, rng, spoke = EventClock(15, T0), random.Random(1), {}
+    for now in range(int(T0), int(T0) + 600, 4):
+        for unit in rng.sample(range(60), rng.choice([1, 1, 1, 1, 1, 40])):
+            heard(clock, str(unit), now - T0 - 100 - unit, now - T0 - 99 - unit, now=now)
+            spoke[unit] = now
+        clocks = [at - 99 - unit for unit, at in spoke.items() if now - at < 15]
+        assert clock.read(now) == statistics.median_low(clocks)
 
 
 def test_the_slowest_publisher_holds_time_back_until_it_is_done():

@@ -1,7 +1,8 @@
 """How far event time has got, judged from what the intake has heard."""
 
+from array import array
+from itertools import compress
 from math import inf
-from statistics import median_low
 
 import numpy as np
 from msgspec import Struct
@@ -36,6 +37,37 @@ def latest_two(frame: Frame) -> Indices:
     return order.compress(codes != np.append(codes, [-1, -1])[2:])
 
 
+class _UnitClocks:
+    """The latest time of each unit that still speaks. Arrays, as every poll asks their median."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, int] = {}
+        self._times, self._heard_at = array("d"), array("d")
+
+    def of(self, unit: str) -> float:
+        return -inf if (row := self._rows.get(unit)) is None else self._times[row]
+
+    def set(self, unit: str, time: float, now: float) -> None:
+        if (row := self._rows.setdefault(unit, len(self._rows))) == len(self._times):
+            self._times.append(time)
+            self._heard_at.append(now)
+        self._times[row], self._heard_at[row] = time, now
+
+    def forget_quiet(self, idle_s: float, now: float) -> None:
+        times, heard_at = np.frombuffer(self._times), np.frombuffer(self._heard_at)
+        speaks = heard_at + idle_s > now
+        times[~speaks] = -inf
+        if 2 * np.count_nonzero(speaks) < len(speaks):
+            self._rows = {unit: row for row, unit in enumerate(compress(self._rows, speaks))}
+            self._times, self._heard_at = array("d", times[speaks]), array("d", heard_at[speaks])
+
+    def median(self) -> float | None:
+        """The lower of the middle two, if their number is even."""
+        times = np.frombuffer(self._times)
+        middle = (len(times := times[times > -inf]) - 1) // 2
+        return float(np.partition(times, middle)[middle]) if len(times) else None
+
+
 class EventClock:
     """Times passed as `now` are the wall clock's. A source counts for `idle_s` after it speaks."""
 
@@ -43,7 +75,7 @@ class EventClock:
         self.memory = memory or ClockMemory()
         self._idle_s = idle_s
         self._quiet_at = now + idle_s
-        self._units: dict[str, tuple[float, float]] = {}
+        self._units = _UnitClocks()
         self._doubted: dict[str, float] = {}
         self._senders: dict[str, tuple[float, float]] = {}
         self._newest: dict[str, float] = {}
@@ -93,10 +125,10 @@ class EventClock:
         it was, as fast as the clock.
         """
         self._note_feed()
-        self._units = {u: s for u, s in self._units.items() if s[1] + self._idle_s > now}
+        self._units.forget_quiet(self._idle_s, now)
         self._senders = {u: s for u, s in self._senders.items() if s[1] + self._idle_s > now}
-        if self._units:
-            return min(median_low(time for time, _ in self._units.values()), now)
+        if (median := self._units.median()) is not None:
+            return min(median, now)
         by_feed = self._run_on(self.memory.feed_lag_s, now)
         if self._senders:
             return min(*(time for time, _ in self._senders.values()), by_feed)
@@ -112,16 +144,16 @@ class EventClock:
         if self._moved is None:
             return
         (time, at), self._moved = self._moved, None
-        if self._units:
-            self.memory.feed_lag_s = at - median_low(time for time, _ in self._units.values())
+        if (median := self._units.median()) is not None:
+            self.memory.feed_lag_s = at - median
             self.memory.marked_lag_s = None
         elif self.memory.feed_lag_s is None and at - time < _HISTORY_S:
             self.memory.feed_lag_s = at - time  # the feed's first sample
 
     def _note_sample(self, unit: str, time: float, now: float) -> None:
-        clock = self._units.get(unit, (-inf, now))[0]
+        clock = self._units.of(unit)
         if abs(time - clock) <= _JUMP_S:
-            self._units[unit] = max(clock, time), now
+            self._units.set(unit, max(clock, time), now)
         elif abs(time - self._doubted.get(unit, -inf)) <= _JUMP_S and time != self._doubted[unit]:
-            self._units[unit] = time, now
+            self._units.set(unit, time, now)
         self._doubted[unit] = time
