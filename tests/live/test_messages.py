@@ -49,6 +49,21 @@ def test_in_a_frame_a_single_value_stands_for_every_fact():
     assert decoded(frame) == ([sample(0, 1), sample(2, 2, version=3)], {})
 
 
+@pytest.mark.parametrize(
+    ("last", "expected"),
+    [
+        ({}, [sample(20, 1)]),
+        ({"version": 2, "regulation_mw": 4}, [sample(20, 1, version=2, regulation_mw=4)]),
+        ({"time": [T0 + 20, T0 + 21], "mw": [5, 6]}, [sample(20, 5), sample(21, 6)]),
+    ],
+)
+def test_the_last_of_many_messages_may_say_more_than_the_rest(last, expected):
+    messages = [GOOD | {"time": T0 + n} for n in range(21)]
+    taken, rejected = decoded(*messages[:-1], messages[-1] | last)
+    assert sorted(taken, key=lambda s: s.time) == [*(sample(n, 1) for n in range(20)), *expected]
+    assert not rejected
+
+
 def test_a_bad_message_does_not_take_its_neighbours_with_it():
     messages = [
         GOOD | {"time": "noon"} if n % 7 == 3 else GOOD | {"time": T0 + n} for n in range(30)

@@ -17,8 +17,10 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
     """
     if issubclass(spans.kind, RegisterEntry):
         return []
-    choice, may_nest = resolve(spans), "end" in spans.kind.KEY
     starts, ends = spans["start"], spans["end"]
+    if (starts[1:] >= np.maximum(starts, ends)[:-1]).all():
+        return []
+    choice, may_nest = resolve(spans), "end" in spans.kind.KEY
     rivals = [lost for kept, lost in choice.conflicts if ends[kept] != ends[lost]]
     rows = np.append(np.arange(len(spans))[choice.winners], np.array(rivals, np.int64))
     rows = rows[spans["withdrawn"][rows] == 0]

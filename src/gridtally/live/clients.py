@@ -12,6 +12,7 @@ from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
+from msgspec import Struct
 
 _STOP_S = 2
 
@@ -134,8 +135,34 @@ class _LenientBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
             self._buffer = _LenientBytes(self._buffer)
 
 
+class Received(Struct, gc=False):
+    """Making aiokafka's own record, and collecting it, costs more than decoding a sample."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: tuple[tuple[str, bytes | None], ...]
+
+
+def as_received(value: bytes | None) -> bytes | None:
+    """A consumer with this `value_deserializer` gets `Received` records. Others are left alone."""
+    return value
+
+
+def _received(at: Any, r: Any) -> Received:
+    return Received(at.topic, at.partition, r.offset, r.timestamp, r.key, r.value, tuple(r.headers))
+
+
 class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
     _records_iterator: Any
+
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        if self._value_deserializer is as_received:
+            self._consumer_record = _received
 
     def __next__(self) -> Any:
         try:

@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from gridtally.live.clients import brokers_listed, connect, hang_up, started
+from gridtally.live.clients import as_received, brokers_listed, connect, hang_up, started
 from gridtally.live.security import security_options
 from gridtally.live.settings import Settings
 from gridtally.live.topic_setup import TopicSetup
@@ -68,6 +68,7 @@ class Cluster:
             "enable_auto_commit": False,
             "auto_offset_reset": "earliest",
             "isolation_level": "read_committed",
+            "value_deserializer": as_received,
             "fetch_max_wait_ms": 100,  # a request for offsets queues behind an idle fetch
         }
         return started(AIOKafkaConsumer(**self.options | defaults | options), PATIENCE_S)

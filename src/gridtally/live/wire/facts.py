@@ -45,6 +45,8 @@ _MANY = 8
 _LONGEST_SINGLE_BYTES = 2000
 
 _WireTime = str | Annotated[float, Meta(ge=EARLIEST_S, lt=LATEST_S)]
+_Shape = Literal["any", "single", "bare"]
+"""A single message holds one fact. A bare one also has only the required fields."""
 
 
 class ClockMark(Struct, forbid_unknown_fields=True):
@@ -63,15 +65,17 @@ class Decoded(NamedTuple):
 
 
 @cache
-def message_type(kind: type[Fact]) -> type[Struct]:
+def message_type(kind: type[Fact], shape: _Shape = "any") -> type[Struct]:
     hints = typing.get_type_hints(kind, include_extras=True)
     fields: list[Any] = []
     for name, column in columns_of(kind).items():
+        if shape == "bare" and not column.required:
+            continue
         one: Any = _WireTime if column.form == "time" else hints[name]
         one = Literal[column.words] if column.form == "choice" else one
         may_be_gap = issubclass(kind, Sample) and column.form == "number"
         one = one | None if column.nullable or not column.required or may_be_gap else one
-        held = one | list[one] if issubclass(kind, Row) else one
+        held = one | list[one] if shape == "any" and issubclass(kind, Row) else one
         fields.append((name, held) if column.required else (name, held, None))
     fields.append(("schema", Literal[1], SCHEMA))
     return msgspec.defstruct(
@@ -103,10 +107,14 @@ def _all_single_and_good(kind: type[Fact], values: Any, now: float) -> list[Fram
     """The usual case, with no Python call for each message. It fails on anything else."""
     if max(map(len, values)) > _LONGEST_SINGLE_BYTES:
         raise ValueError
-    messages = list(map(_decoder(kind).decode, values))
-    columns = [list(map(attrgetter(name), messages)) for name in columns_of(kind)]
-    if any(list in set(map(type, cells)) for cells in columns):
-        raise ValueError
+    try:
+        messages = list(map(_decoder(kind, "bare").decode, values))
+    except msgspec.ValidationError:
+        messages = list(map(_decoder(kind, "single").decode, values))
+    columns = [
+        list(map(attrgetter(name), messages)) if hasattr(messages[0], name) else [None]
+        for name in columns_of(kind)
+    ]
     return checked(kind, columns, now)
 
 
@@ -180,8 +188,8 @@ def encode_record(record: Record) -> bytes:
 
 
 @cache
-def _decoder(kind: type[Fact]) -> json.Decoder[Struct]:
-    return json.Decoder(message_type(kind))
+def _decoder(kind: type[Fact], shape: _Shape = "any") -> json.Decoder[Struct]:
+    return json.Decoder(message_type(kind, shape))
 
 
 def _take_singles(

@@ -230,7 +230,7 @@ class TopicIntake:
 
 def _in_pieces(records: list[Any]) -> Iterator[list[Any]]:
     """A compressed fetch may hold far more than can be checked without a pause."""
-    if len(records) == 1 or sum(r.serialized_value_size for r in records) <= _BYTES_PER_BATCH:
+    if len(records) == 1 or sum(map(len, [r.value or b"" for r in records])) <= _BYTES_PER_BATCH:
         yield records
     else:
         yield from _in_pieces(records[: len(records) // 2])
