@@ -185,7 +185,7 @@ class Gathering:
             if sampled[row].all():
                 continue
             before, after = -inf, inf
-            if not len(times) or times[0] >= fleet.start:
+            if not following[1]:  # only an interval that ends before every sample asks
                 before = lookup.sample_before(store, table.subject, fleet.start, gap_s, read.kind)
             if (not len(times) or times[-1] < fleet.end) and fleet.as_of[row] > fleet.end:
                 just_before = nextafter(fleet.end, -inf)

@@ -1,7 +1,7 @@
 """A partition's waiting work, by operating day, and the days that have been set aside."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple, TypeAlias
 
@@ -56,13 +56,12 @@ class Agenda:
         since = day_around(watermark - DAY_S)[0] if days else 0
         return [day for day in days if day >= since], [day for day in days if day < since]
 
-    def due(self, days: list[int], watermark: float) -> dict[QueueDay, Wakes]:
-        return {
-            QueueDay(day, queue): own
-            for day in days
-            for queue, wakes in self._days[day].items()
-            if (own := {time: wake for time, wake in wakes.items() if wake <= watermark})
-        }
+    def due(self, days: list[int], watermark: float) -> Iterator[tuple[QueueDay, Wakes]]:
+        for day in days:
+            for queue, wakes in self._days[day].items():
+                if min(wakes.values()) <= watermark:
+                    own = {time: wake for time, wake in wakes.items() if wake <= watermark}
+                    yield QueueDay(day, queue), own
 
     def add(
         self, waiting: Mapping[str, Wakes], instead_of: Mapping[QueueDay, Wakes] | None = None

@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from math import inf
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -45,6 +46,8 @@ SET_ASIDE = "set_aside"
 _NOT_THE_FACTS = OSError, sqlite3.OperationalError, work.PipelineError
 _BACKLOG_STEP_S = 0.3
 _FEW_HOURS = 3
+_MOST_QUEUES = 2500
+"""A step has time for about as many. Any more would only be handed over and taken back."""
 
 Waiting: TypeAlias = dict[QueueDay, Wakes]
 
@@ -247,9 +250,7 @@ class Processor(ABC):
 
     def _settle(self, days: list[int]) -> None:
         """After a failure, halve the work until one queue's day is found to blame."""
-        due = list(self.agenda.due(days, self.checkpoint.watermark).items())
-        if not self._is_market:  # the intervals that have just closed do not wait for whole days
-            due = [(n, w) for n, w in due if n.queue == n.unit and len(w) <= _FEW_HOURS] or due
+        due = self._next_due(days)
         error = self._try_to_settle(dict(due))
         while error and len(due) > 1:
             first, second = due[: len(due) // 2], due[len(due) // 2 :]
@@ -258,6 +259,14 @@ class Processor(ABC):
             )
         if error:
             self._set_aside(*due[0], error)
+
+    def _next_due(self, days: list[int]) -> list[tuple[QueueDay, Wakes]]:
+        """The intervals that have just closed do not wait for whole days."""
+        every = partial(self.agenda.due, days, self.checkpoint.watermark)
+        if self._is_market:
+            return list(every())
+        hours = ((n, w) for n, w in every() if n.queue == n.unit and len(w) <= _FEW_HOURS)
+        return list(islice(hours, _MOST_QUEUES)) or list(islice(every(), _MOST_QUEUES))
 
     def _try_to_settle(self, handed: Waiting) -> Exception | None:
         queues: dict[str, Wakes] = defaultdict(dict)
