@@ -67,7 +67,8 @@ def _to_format_2(entries: Entries, checkpoint: Checkpoint) -> None:
             agenda.add({f"{queue}{SEPARATOR}day" if is_day else queue: {time - is_day: wake}})
         entries.put_note("waiting", queue, None)
     agenda.save()
-    Outbox(checkpoint.outbox).save(entries)
+    hours = ((kind, entries.data(f"out.{kind}", u, hour)) for kind, u, hour in checkpoint.outbox)
+    Outbox([work.Revised(kind, packed) for kind, packed in hours]).save(entries)
     checkpoint.outbox = []
 
 

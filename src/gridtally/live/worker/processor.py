@@ -154,7 +154,7 @@ class Processor(ABC):
 
     def outbox(self) -> tuple[list[Emitted[Result]], SentFields]:
         """What the last transaction emitted, which a crash may have kept from going out."""
-        return Outbox.load(self.entries).outputs(self.store)
+        return Outbox.load(self.entries).outputs()
 
     def receive(self, offset: int, message: bytes) -> work.Watermark | None:
         """Hold a message's facts; or return the watermark that it lets the partition reach."""

@@ -11,7 +11,6 @@ from gridtally.live.wire.results import (
     Emitted,
     differences,
     pack_emitted,
-    packed_fields,
     unpack_emitted,
 )
 from gridtally.live.worker.entries import Entries, Entry
@@ -119,9 +118,6 @@ class PartitionStore(Store):
     def emitted(self, kind: type[AnyResult], unit: str, hour: int) -> list[Emitted[AnyResult]]:
         data = self._entries.data(_name(kind), unit, hour)
         return unpack_emitted(kind, data) if data else []
-
-    def stored_fields(self, kind: type[Result], unit: str, hour: int) -> frozenset[str]:
-        return packed_fields(self._entries.data(_name(kind), unit, hour))
 
     def all_emitted(self, unit: str) -> list[Emitted[Result]]:
         return [
