@@ -15,18 +15,19 @@ import tempfile
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import httpx
 import numpy as np
-from benchmarks.live import Closing, closings
 from msgspec import json
 from playwright.async_api import async_playwright
 
 from benchmarks import month_ledger
 from benchmarks.feeding import Workers, framed, pipeline, singly, split
 from benchmarks.measuring import free_port, local_broker, machine, megabytes
+from benchmarks.speed.closing import closings, stretches_of
 from gridtally.ledger.database import FILE_NAME
 from gridtally.live.cluster import Message, deliver
 from gridtally.live.publish import simulated
@@ -173,14 +174,15 @@ async def live(browser: Any, out: Path, units: int, count: int) -> None:
                     for _, _, batch in simulated(hours[0]):
                         await deliver(producer, framed(workers.cluster, batch))
                 await asyncio.sleep(10 + units / 25)  # for that backlog to clear
-                report(0, await closings(workers, hours[1], _CLOSINGS, kill=False))
+                await worker_delay(workers, hours[1], 0)
                 with viewers(url, count):
-                    report(count, await closings(workers, hours[2], _CLOSINGS, kill=False))
+                    await worker_delay(workers, hours[2], count)
                     await sample_to_screen(browser, url, workers, hours[3])
 
 
-def report(count: int, closed: list[Closing]) -> None:
-    delays = [closing.delays for closing in closed]
+async def worker_delay(workers: Workers, hour: Scenario, count: int) -> None:
+    stretches = islice(stretches_of(hour), _CLOSINGS + 1)
+    delays = [closing.delays for closing in await closings(workers, stretches, hour.sample_s)]
     median, p99 = np.percentile(np.concatenate(delays), [50, 99])
     print(
         f"Worker's delay with {count} viewers: median {median:.2f} s, p99 {p99:.2f} s", flush=True

@@ -78,7 +78,7 @@ class Listener:
 
 def last_hour(fleets: Fleets) -> Iterator[Row]:
     """One worker has the day so far, as every later hour reworks more of it."""
-    day = _fleet(Scenario(units=fleets.units, hours=25, start=DAY_START))
+    day = stretches_of(Scenario(units=fleets.units, hours=25, start=DAY_START))
     found = _measured(1, islice(day, 23 * 12), islice(day, 13), 2)
     slow = np.percentile(np.concatenate([closing.delays for closing in found]), 99)
     usual = np.median(np.concatenate([closing.delays for closing in found]))
@@ -102,13 +102,13 @@ def small_resources(fleets: Fleets) -> Iterator[Row]:
 
 
 def takeover(fleets: Fleets) -> Iterator[Row]:
-    stretches = islice(_fleet(Scenario(units=fleets.units, hours=1)), 4)
+    stretches = islice(stretches_of(Scenario(units=fleets.units, hours=1)), 4)
     seconds = max(_measured(2, [], stretches, 2, kill=True)[-1].delays)
     work = "One of two workers killed as an interval closes: to its last result"
     yield Row(work, duration(seconds), target="30 s", met=seconds <= 30)
 
 
-def _fleet(scenario: Scenario) -> Iterator[Stretch]:
+def stretches_of(scenario: Scenario) -> Iterator[Stretch]:
     return (Stretch(start, *split(batch)) for start, _, batch in simulated(scenario))
 
 
@@ -147,17 +147,24 @@ def _measured(
         async with pipeline(broker) as workers:
             await workers.start(count)
             await _catch_up(workers, earlier)
-            listening = asyncio.create_task((heard := Listener()).listen(workers.cluster))
-            try:
-                async with asyncio.timeout(PATIENCE_S):
-                    return await _closings(workers, heard, list(timed), step_s, kill)
-            finally:
-                listening.cancel()
-                with suppress(asyncio.CancelledError):
-                    await listening
+            return await closings(workers, timed, step_s, kill)
 
     with local_broker() as broker:
         return asyncio.run(run(broker))
+
+
+async def closings(
+    workers: Workers, stretches: Iterable[Stretch], step_s: int, kill: bool = False
+) -> list[Closing]:
+    """Of all but the last stretch. With `kill`, a worker dies just before the last closing."""
+    listening = asyncio.create_task((heard := Listener()).listen(workers.cluster))
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            return await _played(workers, heard, list(stretches), step_s, kill)
+    finally:
+        listening.cancel()
+        with suppress(asyncio.CancelledError):
+            await listening
 
 
 async def _catch_up(workers: Workers, stretches: Iterable[Stretch]) -> None:
@@ -170,10 +177,9 @@ async def _catch_up(workers: Workers, stretches: Iterable[Stretch]) -> None:
         await asyncio.sleep(5)
 
 
-async def _closings(
+async def _played(
     workers: Workers, heard: Listener, stretches: list[Stretch], step_s: int, kill: bool
 ) -> list[Closing]:
-    """Of all but the last stretch. With `kill`, a worker dies just before the last closing."""
     cluster, found, closed = workers.cluster, list[Closing](), list[Stretch]()
     cpu = partial(asyncio.to_thread, workers.cpu_seconds)
     async with cluster.producer() as producer:

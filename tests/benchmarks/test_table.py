@@ -1,5 +1,6 @@
 """The benchmark table's own checks: they pass a right answer, and refuse a wrong one."""
 
+import importlib
 import sys
 
 import numpy as np
@@ -9,6 +10,7 @@ from benchmarks.peers import numpy_scorer
 from benchmarks.speed import scoring
 from benchmarks.speed.checking import BenchmarkError, check_means
 from benchmarks.speed.timing import timed
+from tests.support import ROOT
 
 STEPS = 3 * 360 + 60
 
@@ -29,6 +31,11 @@ def test_the_plain_scorer_gives_our_scores(seed):
     ours, plain = scoring.ours(*awkward_hours(seed)), numpy_scorer.score(*awkward_hours(seed))
     for found, expected in zip(ours, plain, strict=True):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1.5e-6)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/*.py")))
+def test_every_benchmark_still_imports_and_says_what_it_measures(name):
+    assert importlib.import_module(f"benchmarks.{name}").__doc__
 
 
 def test_a_wrong_score_is_refused():
