@@ -51,8 +51,8 @@ def build(folder: Path, units: int, days: int) -> Path:
                 [(name,) for name in ["", *names]],
             )
         db.executemany(
-            "INSERT INTO blocks SELECT NULL, 'telemetry', ?, slot, slot, slot + 3300, 12, 1, data "
-            "FROM filler",
+            "INSERT INTO blocks SELECT NULL, 'telemetry', ?, slot, slot, slot + 3300, 12, 1, "
+            "data, NULL FROM filler",
             [(name,) for name in names],
         )
         db.commit()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,9 @@ class Facts:
 
     @classmethod
     def joined(cls, kind: type[Row], tables: Sequence[Table]) -> "Facts":
-        bounds = np.cumsum([0, *map(len, tables)])
-        table = Table.joined(kind, "", [table for table in tables if len(table)])
-        return cls(table, bounds, [table.subject for table in tables])
+        sizes = list(map(len, tables))
+        table = Table.joined(kind, "", list(compress(tables, sizes)))
+        return cls(table, np.cumsum([0, *sizes]), [table.subject for table in tables])
 
     def __len__(self) -> int:
         return len(self.table)

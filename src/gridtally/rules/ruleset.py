@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from types import ModuleType
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
@@ -55,6 +55,7 @@ class RuleSet:
             for rule in rules_in(module):
                 if self.rules.setdefault(rule.name, rule) is not rule:
                     raise TypeError(f'two rules in force at once are named "{rule.name}"')
+        self._by_type: dict[type[Rule], list[Any]] = {}
         self.paths = cache(self._paths)
         self.over = cache(self._over)
         self.under = cache(self._under)
@@ -67,7 +68,9 @@ class RuleSet:
 
     def of_type(self, kind: type[AnyRule]) -> list[AnyRule]:
         """In the order in which they are registered."""
-        return [rule for rule in self.rules.values() if isinstance(rule, kind)]
+        if kind not in self._by_type:
+            self._by_type[kind] = [rule for rule in self.rules.values() if isinstance(rule, kind)]
+        return list(self._by_type[kind])
 
     @cached_property
     def item_periods(self) -> dict[str, Period]:

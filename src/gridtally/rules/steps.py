@@ -10,6 +10,8 @@ import numpy as np
 from gridtally.models.arrays import Floats, Indices, Mask, share
 from gridtally.models.table import Table, is_constant
 
+_MANY_TIMES = 2000
+
 
 class Steps(NamedTuple):
     """Which fact holds when: fact `rows[i]` from `starts[i]` to `ends[i]`, in time order."""
@@ -70,6 +72,14 @@ class Steps(NamedTuple):
         return 0 if self.bounds is None else self.bounds[:-1, None]
 
     def _search(self, values: Floats, times: Floats, side: Literal["left", "right"]) -> Indices:
+        bounds = np.array([0, len(values)]) if self.bounds is None else self.bounds
+        count, width = len(bounds) - 1, len(times) + 1
+        if _MANY_TIMES <= count * width >= len(values) and (times[1:] >= times[:-1]).all():
+            # It is quicker to place the steps among the times, and count those before each.
+            cells = times.searchsorted(values, "left" if side == "right" else "right")
+            cells += np.arange(0, count * width, width).repeat(np.diff(bounds))
+            before = np.bincount(cells, minlength=count * width).cumsum().reshape(count, width)
+            return before[0, :-1] if self.bounds is None else before[:, :-1]
         if self.bounds is None:
             return values.searchsorted(times, side)
         places = np.zeros((len(self.bounds) - 1, len(times)), np.int64)

@@ -258,11 +258,10 @@ def _widest(start: float, end: float, spans: list[Range]) -> Range:
 
 def _between(table: Table, start: float, end: float) -> Table:
     """The facts that reach into `start` to `end`, both included."""
-    if not len(table):
+    if not len(times := table.starts):
         return table
     if issubclass(table.kind, Sample):
-        times = table.starts
         if start <= times[0] and times[-1] <= end:
             return table
         return table.take(slice(times.searchsorted(start), times.searchsorted(end, "right")))
-    return table.take((table.starts <= end) & (table.ends >= start))
+    return table if (kept := (times <= end) & (table.ends >= start)).all() else table.take(kept)

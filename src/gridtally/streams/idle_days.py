@@ -5,6 +5,8 @@ been loaded, most of those days hold nothing at all.
 """
 
 from collections.abc import Collection
+from functools import lru_cache
+from itertools import chain
 from math import inf, nextafter
 
 from gridtally.models.clock import HOUR_S
@@ -31,35 +33,39 @@ class IdleDays:
         events = (span for kind in dated for span in spans_of(store.records(kind)))
         self._events = merged((start - HOUR_S, end + HOUR_S) for start, end in events)
 
-    def among(self, unit: str, days: Collection[Day]) -> set[Day]:
+    def among(self, unit: str, days: Collection[Day]) -> frozenset[Day]:
         first, last = min(days)[0], max(days)[1]
         own = {
-            kind: [_times(kind, e) for e in self._store.extents(kind, unit, first, last)]
+            kind: _times(kind, self._store.extents(kind, unit, first, last))
             for kind in self._kinds
             if unit in self._store.subjects(kind)
         }
-        busy = merged([*self._events, *(span for spans in own.values() for span in spans)], HOUR_S)
-        idle = _apart(days, busy)
+        idle = _apart(frozenset(days), (*self._events, *chain(*own.values())), HOUR_S)
         for read in self._sampled if idle else ():
             if read.kind in own:
-                idle = _apart(idle, self._with_silences(read, unit, own[read.kind], first, last))
+                idle = self._outside_silences(idle, read, unit, own[read.kind], (first, last))
         return idle
 
-    def _with_silences(
-        self, read: reads.Sampled, unit: str, spans: list[Range], first: float, last: float
-    ) -> list[Range]:
+    def _outside_silences(
+        self, days: frozenset[Day], read: reads.Sampled, unit: str, spans: list[Range], whole: Range
+    ) -> frozenset[Day]:
         gap_s = read.longest_gap_s
         assert not callable(gap_s)
-        before = lookup.sample_before(self._store, unit, first, gap_s, read.kind)
-        after = lookup.sample_after(self._store, unit, last, gap_s, read.kind)
+        before = lookup.sample_before(self._store, unit, whole[0], gap_s, read.kind)
+        after = lookup.sample_after(self._store, unit, whole[1], gap_s, read.kind)
         neighbours = [(time, time) for time in (before, after) if abs(time) < inf]
-        return merged([*spans, *neighbours], gap_s)
+        return _apart(days, (*spans, *neighbours), gap_s)
 
 
-def _times(kind: type[Row], extent: Extent) -> Range:
+def _times(kind: type[Row], extents: list[Extent]) -> list[Range]:
     """A span that ends at midnight is not in the next day, but a sample taken then is."""
-    return extent.first, nextafter(extent.last, -inf) if issubclass(kind, Span) else extent.last
+    if issubclass(kind, Span):
+        return [(extent.first, nextafter(extent.last, -inf)) for extent in extents]
+    return [extent[1:3] for extent in extents]
 
 
-def _apart(days: Collection[Day], spans: list[Range]) -> set[Day]:
-    return {day for day in days if not any(a < day[1] and b >= day[0] for a, b in spans)}
+@lru_cache(maxsize=16)
+def _apart(days: frozenset[Day], spans: tuple[Range, ...], slack_s: float) -> frozenset[Day]:
+    """Most units have facts at the same times as the last."""
+    busy = merged(spans, slack_s)
+    return frozenset(day for day in days if not any(a < day[1] and b >= day[0] for a, b in busy))

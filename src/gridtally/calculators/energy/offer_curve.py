@@ -61,7 +61,8 @@ class OfferCurve(NamedTuple):
             top = end[..., None] if step + 1 < len(self.steps_mw) else np.full_like(bottom, np.inf)
             top = np.maximum(top, bottom)
             spare = np.isinf(bottom)
-            low, high = (np.where(spare, 0, np.clip(each, bottom, top)) for each in (0.0, at))
+            least, most = np.where(spare, 0, bottom), np.where(spare, 0, top)
+            low, high = (np.minimum(np.maximum(each, least), most) for each in (0.0, at))
             middle = low if self.slopes is None else (low + high) / 2
             total += (high - low) * self._price_in(step, middle)
             bottom = top

@@ -1,5 +1,7 @@
 """The arithmetic of the operating reserve credits. 3.2.3(b), (e), (p)."""
 
+from math import ceil
+
 import numpy as np
 
 from gridtally.models.arrays import Floats, Mask, hourly_sum, known
@@ -82,7 +84,8 @@ def state_before(online: Floats) -> Floats:
 
 
 def minimum_intervals(min_run_hours: float) -> int:
-    return max(int(np.ceil(round(np.nan_to_num(min_run_hours) * INTERVALS_PER_HOUR, 6))), 1)
+    intervals = round(float(min_run_hours) * INTERVALS_PER_HOUR, 6)
+    return ceil(intervals) if intervals > 1 else 1
 
 
 def first_segment(scheduled: Mask, min_run_hours: float, carried_over: bool) -> Mask:
