@@ -36,7 +36,8 @@ async def wait_until_settled(cluster: Cluster, seconds: float) -> None:
             await cluster.refresh(admin)
         except TimeoutError:
             raise UserError(
-                f"Workers had not settled all the input after {seconds:g} s. Is one running?"
+                f"Workers had not settled all the input after {seconds:g} s. Is one running? "
+                "Samples of an open interval wait for it to close, which can take over 300 s."
             ) from None
 
 
