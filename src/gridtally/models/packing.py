@@ -22,7 +22,7 @@ from msgspec import Struct, msgpack
 from gridtally.models.arrays import Floats
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Row
-from gridtally.models.table import Table, constant, positions
+from gridtally.models.table import Table, constant, positions, varying
 
 FORMAT_VERSION = 1
 _LONG = 1000
@@ -57,11 +57,9 @@ def decompressed(data: bytes) -> bytes:
 
 def pack(table: Table) -> bytes:
     data = table.data
-    bits = data.view(np.int64)
-    varies = (bits != bits[:, :1]).any(axis=1).tolist()
     fields = {
         name: _encode(values) if varied else float(values[0])
-        for name, values, varied in zip(positions(table.kind), data, varies, strict=True)
+        for name, values, varied in zip(positions(table.kind), data, varying(data), strict=True)
     }
     return bytes([FORMAT_VERSION]) + compressed(msgpack.encode(_Packed(len(table), fields)))
 

@@ -43,6 +43,12 @@ def is_constant(values: Floats) -> bool:
     return not values.strides[0] and len(values) > 0
 
 
+def varying(data: Floats) -> list[bool]:
+    """For each field of `data[field, fact]`, whether its values differ in any bit."""
+    bits = data.view(np.int64)
+    return list((bits != bits[:, :1]).any(axis=1).tolist())
+
+
 def is_given(kind: type[Row], field: str, values: Floats) -> bool:
     """Whether the field must be written: it is required, or has more than its default."""
     if (column := columns_of(kind)[field]).required or not len(values):
@@ -129,9 +135,7 @@ class Table:
         """A copy in which each field that has one value is `constant`."""
         if isinstance(data := self.fields, list) or not len(self):
             return self
-        bits = data.view(np.int64)
-        varies = (bits != bits[:, :1]).any(axis=1).tolist()
-        fields = zip(data, varies, data[:, 0].tolist(), strict=True)
+        fields = zip(data, varying(data), data[:, 0].tolist(), strict=True)
         own = [
             each.copy() if varied else constant(first, len(each)) for each, varied, first in fields
         ]

@@ -72,12 +72,12 @@ class Steps(NamedTuple):
         return 0 if self.bounds is None else self.bounds[:-1, None]
 
     def _search(self, values: Floats, times: Floats, side: Literal["left", "right"]) -> Indices:
-        bounds = np.array([0, len(values)]) if self.bounds is None else self.bounds
-        count, width = len(bounds) - 1, len(times) + 1
+        count, width = 1 if self.bounds is None else len(self.bounds) - 1, len(times) + 1
         if _MANY_TIMES <= count * width >= len(values) and (times[1:] >= times[:-1]).all():
             # It is quicker to place the steps among the times, and count those before each.
             cells = times.searchsorted(values, "left" if side == "right" else "right")
-            cells += np.arange(0, count * width, width).repeat(np.diff(bounds))
+            if self.bounds is not None:
+                cells += np.arange(0, count * width, width).repeat(np.diff(self.bounds))
             before = np.bincount(cells, minlength=count * width).cumsum().reshape(count, width)
             return before[0, :-1] if self.bounds is None else before[:, :-1]
         if self.bounds is None:

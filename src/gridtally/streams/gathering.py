@@ -56,6 +56,7 @@ class Gathering:
 
     def release(self) -> None:
         self._fetched.clear()
+        self._anchors.clear()
 
     def check_near(self, read: Read, anchor: Anchor, unit: int, start: float, end: float) -> None:
         key = read, 0 if isinstance(anchor, reads.Records | reads.Shared) else unit

@@ -136,8 +136,8 @@ def _sums(parts: ResultBatch[_Amount], firsts: Indices) -> ResultBatch[_Amount]:
     """
     sizes, is_known = np.diff(firsts, append=len(parts)), parts["amount"] != UNKNOWN
     cents = parts["amount"] * is_known
-    paying = np.add.reduceat(cents != 0, firsts, dtype=np.int64)
     paid = cents != 0
+    paying = np.add.reduceat(paid, firsts, dtype=np.int64)
     paid[firsts[paying == 0]] = True
     payer = np.maximum.reduceat(np.arange(len(parts)) * paid, firsts)
 

@@ -70,20 +70,12 @@ class Dependencies:
         """The paths that are open to a unit, given the kinds of fact that it has."""
         has = frozenset(kind for kind in self._given_kinds if unit in store.subjects(kind))
         if has not in self._routes:
-            routes = (
-                (
-                    read,
-                    [
-                        *{
-                            (over, p.onward)
-                            for over, p in paths
-                            if all(has & set(k) for k in p.given)
-                        }
-                    ],
-                )
-                for read, paths in self.paths.items()
-            )
-            self._routes[has] = [each for each in routes if each[1]]
+            found: _Routes = []
+            for read, paths in self.paths.items():
+                own = {(over, p.onward) for over, p in paths if all(has & set(k) for k in p.given)}
+                if own:
+                    found.append((read, list(own)))
+            self._routes[has] = found
         return self._routes[has]
 
     def units(self, store: Store) -> list[str]:
@@ -138,10 +130,8 @@ class Reach:
             assert not callable(read.longest_gap_s)
             around += merged(self._had(read.kind), read.longest_gap_s)
         both = ((max(a, c), min(b, d)) for a, b in ranges for c, d in merged(around))
-        spans, periods = (
-            tuple(span for span in both if span[0] <= span[1]),
-            self._dependencies.periods,
-        )
+        spans = tuple(span for span in both if span[0] <= span[1])
+        periods = self._dependencies.periods
         return self._once(
             ("within", spans), lambda: earliest(wakes_of(p, spans, -inf) for p in periods)
         )
