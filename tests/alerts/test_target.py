@@ -8,7 +8,17 @@ from gridtally.calculators.dispatch.following import RULES
 from gridtally.models.clock import parse_time
 from gridtally.models.facts import Unit
 from tests.alerts.looking import running, seen
-from tests.support import T0, Settled, assignment, case, condition, sample, schedule, steady
+from tests.support import (
+    T0,
+    Settled,
+    assignment,
+    case,
+    condition,
+    new_stage,
+    sample,
+    schedule,
+    steady,
+)
 
 DISPATCHED = [case(-600, 100, output_mw=100), case(0, 100, output_mw=100)]
 
@@ -95,10 +105,14 @@ def world(seed):
     return facts, mw, dice.randrange(0, 1500, 10), dice
 
 
+ONE_CASE = {"data": {"dispatch_repeat_s": 3600}}
+"""A range holds until the next case, so none is issued within the hour."""
+
+
 def settled_after(facts, mw, moves_at, to_mw, edition):
     before = [sample(at, mw) for at in range(0, moves_at, 150)]
     after = [sample(at, to_mw) for at in range(moves_at, 3600, 150)]
-    return Settled(facts, before, after, sample(3599, to_mw), edition=edition)
+    return Settled(facts, before, after, sample(3599, to_mw), edition=edition, **ONE_CASE)
 
 
 @pytest.mark.parametrize("edition", ["five-minute", "2015"])
@@ -107,7 +121,7 @@ def test_a_unit_that_moves_into_its_range_stops_deviating_under_every_rule(editi
     for seed in range(70):
         facts, mw, now, dice = world(seed)
         samples = [sample(at, mw) for at in (*range(0, now, 150), now)]
-        unit = running(now, facts, samples, edition=edition)
+        unit = running(now, facts, samples, stage=new_stage(edition, **ONE_CASE))
         met.add(unit.present.rule)
         if (target := unit.target) is None:
             assert unit.deviation.projected_mwh > 0, seed

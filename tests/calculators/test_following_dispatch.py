@@ -25,15 +25,15 @@ def verdict(mw, *facts):
     return interval.rule, interval.deviation_mw
 
 
-@pytest.mark.parametrize(("elapsed_s", "rld"), [(300, 150), (594, 199), (600, 200), (606, 200)])
+@pytest.mark.parametrize(("elapsed_s", "rld"), [(150, 150), (297, 199), (300, 200), (303, 200)])
 def test_rld_ramps_toward_the_previous_basepoint_and_stops_there(elapsed_s, rld):
-    facts = case(-elapsed_s, 200, output_mw=100), case(0, 300)
+    facts = case(-elapsed_s, 200, output_mw=100, look_ahead_min=5), case(0, 300)
     assert Settled(steady(0), *facts).interval(0).rld_mw == rld
 
 
 def test_rld_takes_the_output_from_telemetry_when_the_case_has_none():
     # 80 + (200 − 80) × 5 / 15.
-    facts = sample(-7210, 80), case(-7200, 200, look_ahead_min=15), case(-6900, 200)
+    facts = sample(-310, 80), case(-300, 200, look_ahead_min=15), case(0, 200)
     assert Settled(steady(0), *facts).interval(0).rld_mw == 120
 
 

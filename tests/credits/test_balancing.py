@@ -176,7 +176,8 @@ def test_hours_that_pjm_did_not_ask_for_are_not_paid():
     ],
 )
 def test_off_dispatch_the_cost_stops_at_desired_mw(mw, paid):
-    facts = unit(), output(mw), case(0, 100), curve(no_load_cost=100), lmp("rt", 15)
+    cases = [case(at, 100, output_mw=100) for at in range(0, H, 300)]
+    facts = unit(), output(mw), cases, curve(no_load_cost=100), lmp("rt", 15)
     assert Settled(*facts).dollars(CREDIT, DAY) == paid
 
 

@@ -29,7 +29,8 @@ def test_each_operating_day_has_its_edition(time, name):
 
 def test_a_run_across_an_editions_first_day_uses_both():
     midnight = int(parse_time("2018-04-01") - T0)
-    settled = Settled(output(24, midnight - H, midnight + H), case(midnight - H, 20), edition=None)
+    cases = [case(midnight + at, 20, output_mw=20) for at in range(-H, H, 300)]
+    settled = Settled(output(24, midnight - H, midnight + H), cases, edition=None)
     # 4 MW off 20: the hourly rule's 5 MW band forgives it, and the five-minute rule has none.
     assert [settled.interval(at).rule for at in (midnight - 300, midnight)] == [
         "following",
@@ -49,9 +50,9 @@ def test_a_run_across_an_editions_first_day_uses_both():
     ],
 )
 def test_the_hourly_following_tests(edition, mw, basepoint, rule, deviation_mwh):
-    settled = Settled(
-        output(mw), case(0, basepoint, lmp_desired_mw=basepoint - 10), edition=edition
-    )
+    fields = {"output_mw": basepoint, "lmp_desired_mw": basepoint - 10}
+    cases = [case(at, basepoint, **fields) for at in range(0, H, 300)]
+    settled = Settled(output(mw), cases, edition=edition)
     assert ({i.rule for i in settled.intervals}, settled.hours[0].deviation_mwh) == (
         {rule},
         deviation_mwh,

@@ -349,7 +349,7 @@ def test_each_day_of_a_month_that_spans_the_change_has_its_own_rules():
 @pytest.mark.parametrize(("edition", "rule"), [("2018", "reserve"), ("2022", "off_ramp_limited")])
 def test_tier_1_no_longer_excuses_a_deviation(edition, rule):
     facts = assignment("tier1", 20), answering(100, 115), event()
-    assert Settled(facts, edition=edition).interval(1800).rule == rule
+    assert Settled(facts, edition=edition).interval(1500).rule == rule
 
 
 @pytest.mark.parametrize("seed", range(4))

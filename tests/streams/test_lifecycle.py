@@ -52,11 +52,13 @@ def test_a_correction_sixty_days_late_is_a_revision_with_a_difference():
     stage = new_stage()
     emitted(stage, UNIT, steady(100), case(0, 100), lmp("rt", 60), watermark=T0 + 7200)
     revisions = emitted(stage, sample(600, 130, version=2), watermark=T0 + 60 * 86400)
-    # 30 MW more for one minute: 6 MW in the interval, 0.5 MWh, and $30.
+    # 30 MW more for one minute: 6 MW in the interval, 0.5 MWh, and $30. The case stands, so
+    # the next interval's RLD starts from that sample.
     assert [
         (type(r.result), r.number, r.status, r.difference(r.result.TOTALS[0])) for r in revisions
     ] == [
         (Interval, 2, "final", 6),
+        (Interval, 2, "final", 0),
         (Hour, 2, "final", Decimal("0.5")),
         (Line, 2, "final", 30),
     ]

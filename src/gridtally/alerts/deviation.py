@@ -180,9 +180,9 @@ class _Hour:
         basepoints, last = self.sheet["basepoints"], self.edges[[self.index + 1]] - 0.001
         if self.by_the_hour or self.elapsed[-1] == 1:
             return self.sheet
-        cases, rld_mw = basepoints.cases, self.sheet["rld_mw"]
+        cases, ramps, rld_mw = basepoints.cases, self.sheet["ramps"], self.sheet["rld_mw"]
         desired_mw = cases.at("lmp_desired_mw", last)
-        latest_rld_mw = cases.steps.at(ramp_limited_desired_mw(**self.sheet["ramps"]), last)
+        latest_rld_mw = ramps.issues.steps.at(ramp_limited_desired_mw(**ramps.terms), last)
         return Supposing(
             self.sheet,
             basepoints=basepoints._replace(

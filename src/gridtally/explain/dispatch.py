@@ -76,8 +76,9 @@ def _facts(sheet: UnitSheet, index: int) -> Iterator[str]:
     )
     if known(telemetry.mw[0, index]) and not sheet.fleet.consumes:
         yield from _online(sheet, index)
-    cases = _cases(sheet, index)
-    for case in sorted({*cases, *(case - 1 for case in cases if case)}):
+    issues = _issues(sheet, index)
+    cases = sheet["ramps"].issues.cases[[*issues, *(issue - 1 for issue in issues if issue)]]
+    for case in sorted(set(cases.tolist())):
         yield cite(sheet["basepoints"].cases.facts.of(0).fact(case))
     for rule in (sheet["schedule"].timeline, sheet["assignments"], sheet["conditions"]):
         yield from cite_spans(rule.facts.of(0), start, end)
@@ -100,8 +101,8 @@ def _online(sheet: UnitSheet, index: int) -> Iterator[str]:
         yield "That reading is noise or station load, so it is judged as 0 MW."
 
 
-def _cases(sheet: UnitSheet, index: int) -> list[int]:
-    (start, end), steps = sheet.fleet.edges[index : index + 2], sheet["basepoints"].cases.steps
+def _issues(sheet: UnitSheet, index: int) -> list[int]:
+    (start, end), steps = sheet.fleet.edges[index : index + 2], sheet["ramps"].issues.steps
     return list(steps.rows[(steps.starts < end) & (steps.ends > start)].tolist())
 
 
@@ -115,9 +116,12 @@ def _rld(sheet: UnitSheet, index: int) -> Iterator[str]:
         narrowed = traced(following.limits_narrowed, **limits, rules=sheet.edition.dispatch)
         yield f"No RLD, for limits are narrowed: {narrowed.words}"
     else:
-        for case in _cases(sheet, index):
-            when = clock(basepoints.cases.facts["time"][case])
-            ramp = {name: values[case] for name, values in sheet["ramps"].items()}
+        issues, terms = sheet["ramps"]
+        for issue in _issues(sheet, index):
+            when = clock(issues.steps.starts[issue])
+            ramp = {name: values[issue] for name, values in terms.items()}
+            if issues.is_repeat[issue]:
+                yield f"No new case came, so the last is taken as issued again at {when}."
             if not np.isnan(list(ramp.values())).any():
                 yield f"Ramp-limited desired (RLD) from {when}, by the case before it:"
                 yield from equation("RLD", traced(following.ramp_limited_desired_mw, **ramp))

@@ -38,6 +38,11 @@ def sample_hold_s(edition: Edition) -> int:
     return edition.data.sample_hold_s
 
 
+def _samples_back_s(edition: Edition) -> int:
+    """RLD starts from the output at the case before."""
+    return edition.data.ramp_back_s + edition.data.sample_hold_s
+
+
 class Telemetered(NamedTuple):
     """By interval."""
 
@@ -50,14 +55,14 @@ class Telemetered(NamedTuple):
     """The share of the interval, where telemetry gives the status."""
 
 
-_SAMPLES = Samples(Telemetry, back_s=sample_hold_s, ahead_s=look_ahead_s)
+_SAMPLES = Samples(Telemetry, back_s=_samples_back_s, ahead_s=look_ahead_s)
 
 
 @rule("", "ours", "interval")
 def samples(
     fleet: Fleet,
     given: Annotated[list[Table], _SAMPLES],
-    schedules: Annotated[Facts, Rows(Schedule, back_s=sample_hold_s, ahead_s=look_ahead_s)],
+    schedules: Annotated[Facts, Rows(Schedule, back_s=_samples_back_s, ahead_s=look_ahead_s)],
     rules: MeteringRules,
 ) -> list[Table]:
     """A sample far outside the unit's limits is a gap."""

@@ -11,9 +11,17 @@ class DataRules(Parameters, frozen=True):
 
     sample_hold_s: Annotated[int, ranged("ours", 1, HOUR_S)] = 300
     dispatch_hold_s: Annotated[int, ranged("ours", 1, 7 * DAY_S)] = DAY_S
+    dispatch_repeat_s: Annotated[int, ranged("ours", 60, HOUR_S)] = 300
     longest_gap_s: Annotated[int, ranged("ours", HOUR_S, 400 * DAY_S)] = 31 * DAY_S
     lateness_s: Annotated[int, ranged("ours", 0, DAY_S)] = 300
     grace_s: Annotated[int, ranged("ours", 0, 7 * DAY_S)] = 900
+
+    @property
+    def ramp_back_s(self) -> int:
+        """How old the case can be that an RLD follows from. Each of the two holds for at most
+        one and a half repeats.
+        """
+        return 3 * self.dispatch_repeat_s
 
     def wait_s(self, lacks_input: bool) -> int:
         """How long after its inputs are due a result becomes final."""
