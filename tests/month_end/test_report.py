@@ -40,8 +40,8 @@ def fleet(tmp_path_factory):
         units="unit,account,pnode,bus\nB,BATT,N,\nG,GEN,N,X\nH,GEN,N,X\nR,RES,N,",
         telemetry="\n".join(["unit,time,mw", *samples]),
         signals="\n".join(["signal,time,value", *(f"RegA,{t},{s}" for t, s, _ in steps)]),
-        dispatch="unit,time,basepoint_mw\n" + "".join(
-            f"G,2023-07-11T{time},100\nH,2023-07-11T{time},30\n" for time in ("11:50", "12:00")
+        dispatch="unit,time,basepoint_mw,output_mw\n" + "".join(
+            f"G,2023-07-11T12:{m:02},100,100\nH,2023-07-11T12:{m:02},30,30\n" for m in minutes
         ),
         assignments=f"""unit,start,end,service,mw
             B,{monday},regulation,10
@@ -188,7 +188,8 @@ def test_a_make_whole_shows_each_market_each_step_and_each_cap(gridtally, tmp_pa
         tmp_path / "in",
         units="unit,account,pnode\nG,A,N",
         telemetry="\n".join(["unit,time,mw", *(f"G,2023-07-10T12:{m:02},80" for m in minutes)]),
-        dispatch="unit,time,basepoint_mw\nG,2023-07-10T11:50,60\nG,2023-07-10T12:00,60",
+        dispatch="unit,time,basepoint_mw,output_mw\n"
+        + "".join(f"G,2023-07-10T12:{m:02},60,60\n" for m in minutes),
         schedules=f"unit,start,end,da_mw\nG,{hour},100",
         offers=f"unit,start,end,mw,price\nG,{hour},50,30\nG,{hour},100,40",
         lmps=f"pnode,market,start,end,lmp\nN,da,{hour},20\nN,rt,{hour},10",
