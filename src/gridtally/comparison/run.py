@@ -50,7 +50,7 @@ def compare_files(
     progress: Progress = quiet,
 ) -> Comparison:
     with Folder(conventions) as folder, _scratch() as scratch:
-        folder.read(directory, progress, needs_telemetry=True)
+        folder.read(directory, progress, rules=before.editions[-1].data)
         if folder.bad_files or folder.bad_rows:
             raise refusal(folder.bad_files, folder.bad_rows)
         if not folder.can_settle:

@@ -1,5 +1,6 @@
 """A folder of input files, read and checked whole before anything is settled."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -8,13 +9,13 @@ from typing import Self
 import numpy as np
 
 from gridtally.inputs.conventions import UNSTATED, Conventions
+from gridtally.inputs.exports import ExportJoiner, export_end
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import Intake, inputs_in
 from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
-from gridtally.inputs.layouts.points import Joiner
-from gridtally.inputs.layouts.tags import Point, Tag, map_faults, tags_in
+from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, map_faults, tags_in
 from gridtally.inputs.overlaps import overlapping, overlong_curves
 from gridtally.inputs.problems import Problem, Problems, place, quoted
 from gridtally.inputs.remembered import Remembered
@@ -25,13 +26,15 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import KINDS, Fact, Offer, Record, Row, Span, Telemetry
 from gridtally.models.facts.black_start import BlackStartUnit
 from gridtally.models.facts.register import RegisterEntry
+from gridtally.models.parameters.data import DataRules
 from gridtally.models.progress import Progress
-from gridtally.models.table import Table
+from gridtally.models.table import Table, positions
 from gridtally.models.versions import Conflict, key_order, repeats, resolve, resolve_records
 
 # A row's origin is its line plus its file's number times this.
 _LINES_PER_FILE = 1 << 32
 _NOTHING = Remembered()
+_USUAL = DataRules()
 
 
 def kind_of_file(path: Path) -> type[Fact] | None:
@@ -81,6 +84,9 @@ class Folder:
         self.spills = {kind: Spill(kind) for kind in KINDS.values() if issubclass(kind, Row)}
         self.tags: dict[str, Record] = {}
         self._points = Spill(Point)
+        self._reported: set[tuple[object, int, int]] = set()
+        """The unit, measure and part of each tag that has a point."""
+        self._last_point = 0.0
         self._files: list[str] = []
         self._numbers: dict[str, int] = {}
         self._record_origins: dict[Fact, float] = {}
@@ -102,8 +108,14 @@ class Folder:
         return bool(self.records_read) or any(spill.count for spill in self.spills.values())
 
     def read(
-        self, directory: Path | Sequence[Input], progress: Progress, *, needs_telemetry: bool = True
+        self,
+        directory: Path | Sequence[Input],
+        progress: Progress,
+        *,
+        needs_telemetry: bool = True,
+        rules: DataRules = _USUAL,
     ) -> None:
+        """`rules` say how long the value of a tag with no `hold_s` stands."""
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
         source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
         self.source = _storable(source)
@@ -120,7 +132,7 @@ class Folder:
         self.remembered = self.remembered.updated(
             self._conventions, own_tags, self._intake.mappings
         )
-        self._join_points()
+        self._join_points(rules)
         given = self.can_settle or any(
             reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
         )
@@ -177,17 +189,41 @@ class Folder:
             fields = {name: values[good] for name, values in facts.numbers.items()}
             origins = np.add(facts.lines[good], offset, dtype=np.float64)
             spill = self._points if kind is Point else self.spills[kind]
+            if kind is Point:
+                self._note_points(subjects.values, subjects.codes[good], fields)
             spill.add(subjects.values, subjects.codes[good], fields, origins)
             self._known[Node] |= {node.pnode: node for node in nodes_of(kind, spill.subjects)}
 
-    def _join_points(self) -> None:
-        joiner = Joiner()
+    def _note_points(self, units: list[object], codes: Indices, fields: dict[str, Floats]) -> None:
+        self._last_point = max(self._last_point, float(fields["time"].max()))
+        # In an export, each code stands for one tag.
+        rows = np.full(len(units), -1)
+        rows[codes] = np.arange(len(codes))
+        self._reported |= {
+            (unit, int(fields["measure"][row]), int(fields["part"][row]))
+            for unit, row in zip(units, rows.tolist(), strict=True)
+            if row >= 0
+        }
+
+    def _join_points(self, rules: DataRules) -> None:
+        if not self._points.count:
+            return
+        tags = list(tags_in(self._known).values())
+        reported = [
+            t for t in tags if (t.unit, MEASURES.index(t.measure), t.part_code) in self._reported
+        ]
+        joiner = ExportJoiner(tags, export_end(reported, self._last_point, time.time()), rules)
         for group in self._points.groups():
             for unresolved in group:
-                points, origins = self._resolved(*unresolved)
-                for kind, fields, rows in joiner.samples(points):
-                    codes = np.zeros(len(rows), np.int64)
-                    self.spills[kind].add([points.subject], codes, fields, origins[rows])
+                self._keep_samples(joiner.day(*self._resolved(*unresolved)))
+        self._keep_samples(joiner.rest())
+
+    def _keep_samples(self, found: Iterable[tuple[Table, Floats]]) -> None:
+        for samples, origins in found:
+            if len(samples):
+                fields = {name: samples[name] for name in positions(samples.kind)}
+                codes = np.zeros(len(samples), np.int64)
+                self.spills[samples.kind].add([samples.subject], codes, fields, origins)
 
     def _keep_record(self, record: Record, origin: float) -> None:
         records = self.tags if isinstance(record, Tag) else self.records[type(record)]

@@ -85,7 +85,9 @@ def replay(
     known = () if mode == "restate" else loading.known_to(out)
     with Folder(conventions, *known) as folder:
         joins = mode != "restate" and (out / database.FILE_NAME).exists()
-        folder.read(directory, progress, needs_telemetry=not joins)
+        folder.read(
+            directory, progress, needs_telemetry=not joins, rules=rulebook.editions[-1].data
+        )
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
         if not (folder.can_settle or (joins and (mode == "add" or folder.has_facts))):

@@ -13,20 +13,26 @@ from gridtally.edges.gateway.mapping import Mapper, read_tag_map
 from gridtally.edges.gateway.points import ScaledPoint
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
+from gridtally.inputs.layouts.tags import by_sample
 from gridtally.models.clock import DAY_S, format_utc, parse_time
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Dispatch, Signal, Telemetry
 from gridtally.models.progress import quiet
 from tests.support import write_files
 
-TAGS = """tag,unit,measure,scale
-A.KW,A,mw,0.001
-B.MW,B,mw,1
-B.REG,B,regulation_mw,1
-B.BP,B,basepoint_mw,1
-B.OUT,B,output_mw,1
-B.LMP,B,lmp_desired_mw,1
-SIG,RegA,signal,1
+TAGS = """tag,unit,measure,scale,part,hold_s
+A.KW,A,mw,0.001,,
+B.MW,B,mw,1,,
+B.REG,B,regulation_mw,1,,
+B.BP,B,basepoint_mw,1,,
+B.OUT,B,output_mw,1,,
+B.LMP,B,lmp_desired_mw,1,,
+SIG,Reg,signal,1,,
+C.CT1,C,mw,1,CT1,700
+C.CT2,C,mw,1,CT2,
+C.AUX,C,mw,-1,AUX,250
+C.BP1,C,basepoint_mw,1,CT1,900
+C.BP2,C,basepoint_mw,1,CT2,
 """
 T = parse_time("2024-07-30T18:00:00Z")
 MS = int(T * 1000)
@@ -48,10 +54,11 @@ def mapped(tmp_path):
 
 
 @pytest.fixture
-def joiner():
+def joiner(tmp_path):
+    (tmp_path / "map.csv").write_text(TAGS)
     db = sqlite3.connect("", isolation_level=None)
     STATE.migrate(db, Path())
-    yield PointJoiner(db)
+    yield PointJoiner(db, by_sample(read_tag_map(tmp_path / "map.csv").values()))
     db.close()
 
 
@@ -130,8 +137,8 @@ def test_the_conventions_of_files_hold(mapped):
 
 
 def test_a_bad_tag_map_is_refused_by_line(tmp_path):
-    (tmp_path / "map.csv").write_text(TAGS + "B.MW2,B,mw,1\n")
-    with pytest.raises(UserError, match=r"map\.csv line 9.*gives the same mw"):
+    (tmp_path / "map.csv").write_text(TAGS + "B.MW2,B,mw,1,,\n")
+    with pytest.raises(UserError, match=r"map\.csv line 14.*gives the same mw"):
         read_tag_map(tmp_path / "map.csv")
 
 
@@ -149,8 +156,9 @@ def test_values_late_doubled_and_corrected_join_as_a_file_does(mapped, joiner, t
             "time": format_utc(midnight + chance.randrange(-20, 20) * 100),
             "value": chance.choice([0.25, 0.25, 0.5, -1, "Bad Input"]),
         }
-        for _ in range(150)
+        for _ in range(250)
     ]
+    values.append({"tag": "SIG", "time": format_utc(midnight + 3599), "value": 0})
     last = {(value["tag"], value["time"]): value["value"] for value in values}
     rows = "".join(f"{tag},{time},{value}\n" for (tag, time), value in last.items())
     write_files(tmp_path / "in", tags=TAGS, export="tag,time,value\n" + rows)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
 from gridtally.cli.edge_options import add_health
-from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.kafka_options import add_kafka, rulebook_of
 from gridtally.cli.options import positive
 from gridtally.models.errors import UserError
 
@@ -49,7 +49,8 @@ def run(given: Namespace) -> None:
         run_until_stopped(settings, watcher.health, given.usual_port, watcher.run)
         return
     with Folder(conventions_given(given)) as folder, progress_bars() as progress:
-        folder.read(given.dir, progress, needs_telemetry=False)
+        rules = rulebook_of(settings).editions[-1].data
+        folder.read(given.dir, progress, needs_telemetry=False, rules=rules)
         if folder.bad_files or (folder.bad_rows and not given.skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
         sending = publish_folder(Cluster(settings), folder, given.speed, progress)

@@ -22,23 +22,24 @@ from gridtally.live.cluster import Message, read_to_end
 from gridtally.live.settings import Settings
 from gridtally.live.wire import facts
 from gridtally.models.errors import UserError
+from gridtally.models.parameters.data import DataRules
 
 log = logging.getLogger(__name__)
 
 _TOO_OLD = (
-    f"over {topics.POINTS_KEPT_DAYS} days old, so the unit's other tags are no longer kept; "
-    "publish all of them as a file"
+    f"over {topics.POINTS_KEPT_DAYS} days old, so the unit's other tags are no longer kept, "
+    "or of a tag that has left the map; publish all of them as a file"
 )
 
 
 class Gateway:
-    def __init__(self, settings: Settings, mapper: Mapper) -> None:
+    def __init__(self, settings: Settings, mapper: Mapper, rules: DataRules) -> None:
         own, joined = topics.historian(settings.prefix), topics.points(settings.prefix)
         self._app = app = AckingApp("gateway", settings, [own, joined])
         self._cluster, self._mapper, self._sender = app.cluster, mapper, Sender(app.cluster)
         self._own, self._points = own.name, TopicPartition(joined.name, 0)
         self._db = _state(settings)
-        self._joiner = PointJoiner(self._db)
+        self._joiner = PointJoiner(self._db, mapper.groups, rules)
         self._joined_sender = Sender(app.cluster)
         self._facts = app.health.counter("gateway_facts", "Facts sent", "kind")
         self._letters = app.health.counter("dead_letters", "Messages refused", "topic")

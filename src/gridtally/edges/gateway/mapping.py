@@ -20,7 +20,7 @@ from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.formats.opening import Input, Place
 from gridtally.inputs.layouts.historian import long_export
 from gridtally.inputs.layouts.layout import Context, Layout
-from gridtally.inputs.layouts.tags import MEASURES, Tag, tags_in
+from gridtally.inputs.layouts.tags import MEASURES, TARGETS, Tag, by_sample, stands_alone, tags_in
 from gridtally.inputs.problems import Problems, UnreadableError, quoted
 from gridtally.inputs.rows import FileRows, Reader
 from gridtally.models.arrays import optional
@@ -55,7 +55,7 @@ class Mapper:
         self, tags: dict[str, Tag], conventions: Conventions, ignore_unmapped: bool = False
     ) -> None:
         self._tags, self._conventions, self._ignore_unmapped = tags, conventions, ignore_unmapped
-        self._regulating = {tag.unit for tag in tags.values() if tag.measure == "regulation_mw"}
+        self.groups = by_sample(tags.values())
         self._layouts = {
             False: self._layout(conventions),
             True: self._layout(replace(conventions, historian_timezone="UTC")),
@@ -140,17 +140,18 @@ class Mapper:
             reasons |= {p.line: f"{p.column} {p.cause}" for p in problems.kept}
             for facts in found:
                 good, units = facts.good, facts.texts["unit"]
-                for row, code, measure, time, value in zip(
+                for row, code, measure, part, time, value in zip(
                     facts.lines[good].tolist(),
                     units.codes[good].tolist(),
                     facts.numbers["measure"][good].astype(int).tolist(),
+                    facts.numbers["part"][good].astype(int).tolist(),
                     facts.numbers["time"][good].tolist(),
                     optional(facts.numbers["value"][good]),
                     strict=True,
                 ):
                     unit, name = str(units.values[code]), MEASURES[measure]
-                    alone = name == "signal" or (name == "mw" and unit not in self._regulating)
-                    points[row] = ScaledPoint(unit, name, time, value, alone)
+                    alone = stands_alone(self.groups[unit][TARGETS[name][0]])
+                    points[row] = ScaledPoint(unit, name, time, value, alone, part)
             reasons |= {r: "cannot be read" for r in table if r not in points and r not in reasons}
             break
         return points

@@ -8,7 +8,7 @@ from msgspec import msgpack
 from gridtally.inputs.layouts.tags import Measure
 from gridtally.models.errors import UserError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _POINTS_PER_MESSAGE = 1000  # under a megabyte, with the longest names
 
 
@@ -20,6 +20,8 @@ class ScaledPoint(NamedTuple):
     """None starts a gap."""
     alone: bool
     """Whether it is a whole sample, with no other tag to wait for."""
+    part: int = 0
+    """The tag's `part_code`. Format 1 has none."""
 
 
 _DECODER = msgpack.Decoder(list[ScaledPoint])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -29,6 +30,8 @@ _GOOD_WORDS = ("good", "ok", "normal", "valid")
 _OPC_GOOD = range(192, 220)
 # A state such as "I/O Timeout", as opposed to a number that is misspelt.
 _STATE = r"^\s*([\pL#\[?*]|-+\s*$|-[iI][nN][fF])"
+_POSITIONS = {"closed": 1, "close": 1, "open": 0, "opened": 0, "tripped": 0}
+_BITS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
 _GAPS = "values of bad quality, or text in place of a number, which are gaps"
 
 
@@ -101,6 +104,12 @@ def wide_export(header: Heading, context: Context) -> Layout | None:
     )
 
 
+def _position(tag: Tag, cell: object) -> object:
+    if (word := key(str(cell))) in _POSITIONS:
+        return f"{(_POSITIONS[word] - tag.offset) / tag.scale:.0f}"
+    return _BITS.get(word, cell)
+
+
 class _Export:
     def __init__(self, context: Context, time: str, tags: dict[str, Tag]) -> None:
         self._time, self._tags = time, tags
@@ -125,6 +134,7 @@ class _Export:
         names = rows.texts(tag)
         join_date(rows, _DAY, self._time)
         times = rows.sample_times(self._time, names, self._zone)
+        self._read_positions(rows, "value", names)
         values = self._values(rows, "value", quality)
         yield self._points(rows, "value", names, times, values, np.ones(len(rows), bool))
 
@@ -136,8 +146,17 @@ class _Export:
         for name, quality in qualities.items():
             rows.good, tag = timed.copy(), self._tags[name].tag
             given = rows.columns[tag].is_valid().to_numpy(zero_copy_only=False)
-            values = self._values(rows, tag, quality)
-            yield self._points(rows, tag, cells.Distinct(codes, [name], [""]), times, values, given)
+            self._read_positions(rows, tag, names := cells.Distinct(codes, [name], [""]))
+            yield self._points(rows, tag, names, times, self._values(rows, tag, quality), given)
+
+    def _read_positions(self, rows: FileRows, column: str, names: cells.Distinct) -> None:
+        """Turn a breaker's words into 1 and 0. Open and Closed mean the same at any scale."""
+        for code, tag in enumerate(map(self._tag, names.values)):
+            if tag and tag.measure == "breaker_closed":
+                texts = rows.columns[column].cast(pa.string())
+                numbers = cells.distinct(texts, partial(_position, tag))
+                read = pa.array(numbers.values, pa.string()).take(numbers.codes)
+                rows.columns[column] = compute.if_else(names.codes == code, read, texts)
 
     def _tag(self, name: object) -> Tag | None:
         return self._tags.get(str(name).casefold())
@@ -152,10 +171,12 @@ class _Export:
         given: Mask,
     ) -> ParsedFacts:
         tags = [self._tag(name) or Tag("", "") for name in names.values]
-        table = np.array([(t.scale, t.offset, MEASURES.index(t.measure)) for t in tags], float)
+        table = np.array(
+            [(t.scale, t.offset, MEASURES.index(t.measure), t.part_code) for t in tags], float
+        )
         if (table[:, 0] != 1).any():
             rows.reader.converted.add(column)
-        scale, offset, measure = table[names.codes].T
+        scale, offset, measure, part = table[names.codes].T
         # 1234 × 0.001 must be the 1.234 that a file in MW would hold.
         values = np.where((scale == 1) & (offset == 0), raw, (raw * scale + offset).round(9)) + 0.0
         limit = np.where(measure == MEASURES.index("signal"), 1, 10**6)
@@ -164,9 +185,16 @@ class _Export:
             np.abs(values) > limit,
             lambda row: f"scales to {values[row]:g}; expected at most ±{limit[row]:,}",
         )
+        rows.report(
+            column,
+            (measure == MEASURES.index("breaker_closed"))
+            & known(values)
+            & ~np.isin(values, (0, 1)),
+            lambda row: f"scales to {values[row]:g}; expected 1 for a closed breaker or 0 for open",
+        )
         rows.reader.warn(_GAPS, int((given & rows.good & ~known(values)).sum()))
         units = cells.Distinct(names.codes, [tag.unit for tag in tags], names.causes)
-        fields = {"unit": units, "time": times, "measure": measure, "value": values}
+        fields = {"unit": units, "time": times, "measure": measure, "part": part, "value": values}
         return facts_of(Point, rows, fields, given)
 
     def _values(self, rows: FileRows, name: str, quality: str | None) -> Floats:

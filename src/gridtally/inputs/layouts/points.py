@@ -1,64 +1,113 @@
-"""Joining the tags of a unit, which report at their own times, into whole samples."""
+"""Joining the tags of a unit, which report at their own times, into whole samples.
 
-from collections.abc import Iterator
+Files and the gateway both join through `joined`, so the same points give the same samples.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.inputs.layouts.tags import MEASURES, TARGETS
-from gridtally.models.arrays import Floats, Indices, otherwise
+from gridtally.inputs.layouts.tags import LEADS, TARGETS, Tag
+from gridtally.models.arrays import Floats, Mask, known, otherwise
+from gridtally.models.clock import DAY_S
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Dispatch, Sample
 from gridtally.models.parameters.data import DataRules
-from gridtally.models.table import Table, positions
+from gridtally.models.table import Table, constant, positions
 from gridtally.rules.steps import held
 
-_RULES = DataRules()
+REPEAT_S = 60
+"""The rules let a sample lapse, so a value with a `hold_s` is given to them again this often."""
 
 
-class Joiner:
-    """Takes each unit's resolved points a day at a time, in order."""
+class Series(NamedTuple):
+    """One tag's points, in order of time."""
 
-    def __init__(self) -> None:
-        self._last: dict[tuple[str, str], Floats] = {}
-        """By unit and measure, the time and value of the last point of the days before."""
-
-    def samples(self, points: Table) -> Iterator[tuple[type[Sample], dict[str, Floats], Indices]]:
-        """Each kind's fields, and the position in `points` that each sample came from."""
-        measures = {MEASURES[int(code)] for code in np.unique(points["measure"])}
-        for kind in dict.fromkeys(TARGETS[measure][0] for measure in sorted(measures)):
-            rows = self._rows(kind, points)
-            times, columns = points["time"][rows], columns_of(kind)
-            fields = {
-                name: np.full(len(rows), columns[name].to_number(columns[name].default))
-                for name in positions(kind)
-            }
-            for measure, (target, field) in TARGETS.items():
-                if target is kind:
-                    fields[field] = self._held(points, measure, times)
-            if len(rows):
-                yield kind, fields | {"time": times}, rows
-
-    def _rows(self, kind: type[Sample], points: Table) -> Indices:
-        """A sample wherever a tag reports, but a dispatch case only where the basepoint changes.
-
-        The first basepoint of a UTC day is a case too, so that a steady one does not lapse.
-        """
-        if kind is Dispatch:
-            rows = np.flatnonzero(points["measure"] == MEASURES.index("basepoint_mw"))
-            values = otherwise(points["value"][rows], 1e30)
-            return rows.compress(np.diff(values, prepend=np.nan) != 0)
-        codes = [code for code, measure in enumerate(MEASURES) if TARGETS[measure][0] is kind]
-        rows = np.flatnonzero(np.isin(points["measure"], codes))
-        return rows.compress(np.diff(points["time"][rows], prepend=np.nan) != 0)
-
-    def _held(self, points: Table, measure: str, times: Floats) -> Floats:
-        own = points.where("measure", measure)
-        before = self._last.get((points.subject, measure), np.empty((2, 0)))
-        series = np.hstack((before, [own["time"], own["value"]]))
-        self._last[points.subject, measure] = series[:, -1:].copy()
-        return held(series[0], hold_s(measure)).at(series[1], times)
+    tag: Tag
+    times: Floats
+    values: Floats
 
 
-def hold_s(measure: str) -> int:
+class Window(NamedTuple):
+    """The samples that are wanted: those from `start` up to `end`."""
+
+    start: float
+    end: float
+    silent_until: float
+    """Before this time, a tag that did not report is known to have been silent."""
+
+
+def hold_s(tag: Tag, rules: DataRules) -> float:
     """How long a tag's value stands, if no other follows."""
-    return _RULES.dispatch_hold_s if measure == "lmp_desired_mw" else _RULES.sample_hold_s
+    changes_seldom = tag.measure in ("basepoint_mw", "lmp_desired_mw", "breaker_closed")
+    return tag.hold_s or (rules.dispatch_hold_s if changes_seldom else rules.sample_hold_s)
+
+
+def joined(series: Sequence[Series], window: Window, rules: DataRules) -> Table:
+    """`series` has every tag of one unit and kind, each from its last point before the window."""
+    kind, unit = series[0].tag.kind, series[0].tag.unit
+    times, columns = _sample_times(series, window, rules), columns_of(kind)
+    fields = {
+        name: constant(columns[name].to_number(columns[name].default), len(times))
+        for name in positions(kind)
+    }
+    fields["time"] = times
+    for measure in {each.tag.measure for each in series}:
+        parts = [_held(each, times, rules) for each in series if each.tag.measure == measure]
+        total = parts[0] if len(parts) == 1 else np.sum(parts, axis=0).round(9) + 0.0
+        fields[TARGETS[measure][1]] = np.minimum(total, 1) if measure == "breaker_closed" else total
+    table = Table(kind, unit, list(fields.values()))
+    if kind is Dispatch:
+        table = table.take(_is_case(times, fields["basepoint_mw"]))
+    return table.take(slice(*table["time"].searchsorted([window.start, window.end])))
+
+
+def with_withdrawals(before: Table, after: Table) -> Table:
+    """`after`, and a withdrawal of each sample of `before` that it no longer has."""
+    gone = before.data[:, ~np.isin(before["time"], after["time"])]
+    if not gone.size:
+        return after
+    gone[positions(after.kind)["withdrawn"]] = 1
+    return Table(after.kind, after.subject, np.hstack((after.data, gone)))
+
+
+def _sample_times(series: Sequence[Series], window: Window, rules: DataRules) -> Floats:
+    """Wherever a tag reports, and wherever a value that the sample needs is repeated or lapses."""
+    kind = series[0].tag.kind
+    leads = [each for each in series if each.tag.measure == LEADS[kind]]
+    found = [each.times for each in (leads if kind is Dispatch else series)]
+    for each in (each for each in leads if len(each.times)):
+        if each.tag.hold_s:
+            found.append(_repeats(each, window, kind))
+        if each.tag.hold_s or len(leads) > 1:
+            found.append(_lapses(each, window, rules))
+    return found[0] if len(found) == 1 else np.unique(np.concatenate([np.empty(0), *found]))
+
+
+def _repeats(series: Series, window: Window, kind: type[Sample]) -> Floats:
+    assert series.tag.hold_s
+    step_s = DAY_S if kind is Dispatch else REPEAT_S
+    first = ceil(max(series.times[0], window.start - step_s) / step_s) * step_s
+    end = min(window.end, window.silent_until, series.times[-1] + series.tag.hold_s)
+    times = np.arange(first, end, step_s, dtype=float)
+    return times.compress(known(held(series.times, series.tag.hold_s).at(series.values, times)))
+
+
+def _lapses(series: Series, window: Window, rules: DataRules) -> Floats:
+    ends = series.times + hold_s(series.tag, rules)
+    lapses = ends < np.append(series.times[1:], np.inf)
+    return ends.compress(lapses & known(series.values) & (ends < window.silent_until))
+
+
+def _held(series: Series, times: Floats, rules: DataRules) -> Floats:
+    if series.times is times:
+        return series.values
+    return held(series.times, hold_s(series.tag, rules)).at(series.values, times)
+
+
+def _is_case(times: Floats, basepoint_mw: Floats) -> Mask:
+    """A basepoint that changes. So is the first of a UTC day, or a steady one would lapse."""
+    changes = np.diff(otherwise(basepoint_mw, 1e30), prepend=np.nan) != 0
+    return np.asarray(changes | (np.diff(times // DAY_S, prepend=np.nan) != 0))
