@@ -106,9 +106,13 @@ from gridtally.calculators.reserves import (
 from gridtally.calculators.reserves import opportunity_credits as reserve_opportunity
 from gridtally.calculators.reserves import results as event_results
 from gridtally.calculators.units import (
+    ability,
+    event_calls,
+    held_range,
     instructions,
     online,
     output,
+    requests,
     results,
     service_prices,
     technologies,
@@ -128,6 +132,7 @@ class ModuleChoice(NamedTuple):
 
 UNITS: list[ModuleType | ModuleChoice] = [
     *(technologies, instructions, output, online, service_prices, results),
+    *(ability, event_calls, requests, held_range),
     *(basepoints, verdicts),
     ModuleChoice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
     *(lmps, offers, starts, running_cost, energy_credits),

@@ -21,7 +21,7 @@ from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise, share
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import Claim, ClaimName, ConditionName, Forecast
+from gridtally.models.facts import Claim, ClaimName, ConditionName
 from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most, round_mw, rounded
@@ -50,12 +50,6 @@ class Claims:
 @rule("1.10.2(d); 3.2.3(f-3); 3.2.3B(h)", "tariff", "hour")
 def claims(fleet: Fleet, facts: Annotated[Facts, Rows(Claim)]) -> Claims:
     return Claims(fleet, facts)
-
-
-@rule("3.2.3(f-4)", "tariff", "hour")
-def forecast_mw(fleet: Fleet, facts: Annotated[Facts, Rows(Forecast)]) -> Measure:
-    mw = round_mw(facts.spans().mean("mw", fleet.hour_edges))
-    return Measure(mw, {"forecast": ~known(mw)})
 
 
 @dataclass(frozen=True)
@@ -164,10 +158,10 @@ class HeldBack:
     ) -> Item:
         place, working, missing = self.place, self.opportunity.working(), self.missing
         if self.follows_weather:
-            forecast_mw = working.read("PJM's forecast", self.forecast_mw.values)
+            forecast_mw = working.read("PJM's forecast", hourly_mw(self.forecast_mw.values))
             desired_mw, missing = (
                 np.minimum(desired_mw, forecast_mw),
-                missing | self.forecast_mw.missing,
+                missing | {"forecast": any_in_hour(self.forecast_mw.missing["forecast"])},
             )
         requested_mw = working.read("Requested MW", self.requested_mw(condition))
         asking = working.read("The offer at that level", self.offers.curve().price_at(requested_mw))

@@ -85,10 +85,14 @@ def assigned(facts: Facts, service: Service) -> Timeline:
 class Assignments:
     """Those of one market. Arrays are by interval, unless they say otherwise."""
 
-    def __init__(self, fleet: Fleet, facts: Facts) -> None:
-        self._fleet, self.facts = fleet, facts
+    def __init__(self, fleet: Fleet, facts: Facts, lapsed: Mask | bool = False) -> None:
+        self._fleet, self.facts, self._lapsed = fleet, facts, lapsed
         self._timelines: dict[Service, Timeline] = {}
         self._mw: dict[Service, Floats] = {}
+
+    def without(self, intervals: Mask) -> "Assignments":
+        """With 0 MW in those intervals. Its facts and timelines are still as assigned."""
+        return Assignments(self._fleet, self.facts, intervals) if intervals.any() else self
 
     def timeline(self, service: Service) -> Timeline:
         if service not in self._timelines:
@@ -97,7 +101,8 @@ class Assignments:
 
     def mw(self, service: Service) -> Floats:
         if service not in self._mw:
-            self._mw[service] = self.timeline(service).spread("mw", self._fleet.edges)
+            assigned_mw = self.timeline(service).spread("mw", self._fleet.edges)
+            self._mw[service] = np.where(self._lapsed, 0.0, assigned_mw)
         return self._mw[service]
 
     def during(self, service: Service) -> Mask:

@@ -1,0 +1,55 @@
+"""What a unit was able to give. Credits are for one that "was available", 3.2.3(a)."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, Mask, known
+from gridtally.models.facts import Forecast
+from gridtally.models.rounding import round_mw
+from gridtally.rules.declaring import rule
+from gridtally.rules.facts import Facts
+from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import Rows
+from gridtally.rules.working import Measure
+
+
+class Outages(NamedTuple):
+    """By interval."""
+
+    tripped: Mask
+    unavailable: Mask
+
+    @property
+    def out(self) -> Mask:
+        return self.tripped | self.unavailable
+
+
+@rule("3.2.3(a)", "ours", "interval")
+def outages(conditions: Conditions) -> Outages:
+    return Outages(conditions.during("tripped"), conditions.during("unavailable"))
+
+
+@rule("3.2.3(a)", "ours", "interval")
+def held_assignments(assignments: Assignments, outages: Outages) -> Assignments:
+    """A unit that is tripped or unavailable holds no reserve and gives no regulation."""
+    return assignments.without(outages.out)
+
+
+@rule("3.2.3(f-4)", "tariff", "interval")
+def forecast_mw(
+    fleet: Fleet, facts: Annotated[Facts, Rows(Forecast)], technology: Technology
+) -> Measure:
+    """Of wind and solar. Any other unit has none, and lacks none."""
+    if technology not in ("wind", "solar"):
+        return Measure(fleet.each_interval(np.nan), {})
+    mw = round_mw(facts.spans().mean("mw", fleet.edges))
+    return Measure(mw, {"forecast": ~known(mw)})
+
+
+@rule("3.2.3(a), (f), (f-4)", "ours", "interval")
+def able_mw(schedule: Scheduled, forecast_mw: Measure, outages: Outages) -> Floats:
+    """Its economic maximum as derated, up to any forecast; 0 in an outage; else not known."""
+    return np.where(outages.out, 0.0, np.fmin(schedule.limit("max"), forecast_mw.values))
