@@ -1,15 +1,13 @@
 """Scoring a signal and a response."""
 
-import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gridtally.api.frames import as_input
-from gridtally.api.settling import rulebook_for
 from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.parameters import GivenParameters, read_rulebook
 from gridtally.inputs.recording import read_recording
 from gridtally.models.errors import UserError
 from gridtally.replay.scoring import Score, score_recording
@@ -24,7 +22,7 @@ def score(
     times: Any = None,
     sample_s: float | None = None,
     edition: str | None = None,
-    parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    parameters: GivenParameters = None,
     **conventions: Any,
 ) -> Score:
     """Score a response, in MW, to a regulation signal that runs from -1 to 1.
@@ -57,7 +55,7 @@ def score(
     recording, _ = read_recording(
         as_input(table, "test"), Conventions.checked(conventions), assigned_mw, basepoint_mw
     )
-    return score_recording(recording, rulebook_for(edition, parameters))
+    return score_recording(recording, read_rulebook(edition, parameters))
 
 
 def _array(name: str, values: Any) -> Any:

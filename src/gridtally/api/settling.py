@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,8 @@ from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import inputs_in
 from gridtally.inputs.layouts.own import FILE_KINDS
-from gridtally.inputs.parameters import read_rulebook
-from gridtally.models.editions import Rulebook
+from gridtally.inputs.parameters import GivenParameters, read_change
 from gridtally.models.errors import UserError
-from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.loading import Mode
 from gridtally.replay.run import Writing, replay
 
@@ -27,8 +25,9 @@ def settle(
     *sources: object,
     out: str | os.PathLike[str] | None = None,
     edition: str | None = None,
-    parameters: str | os.PathLike[str] | Mapping[str, Any] | None = None,
-    whole_market: bool = False,
+    parameters: GivenParameters = None,
+    whole_market: bool | None = None,
+    reset_parameter: str | Sequence[str] = (),
     mode: Mode | None = None,
     replace_day: date | str | None = None,
     change_locked: str | Sequence[str] = (),
@@ -59,14 +58,14 @@ def settle(
         if source is not None
     ]
     library = library_for(frames, (source for _, source in listed))
-    inputs, rulebook = list(_inputs(listed)), rulebook_for(edition, parameters)
-    rulebook = as_whole_market(rulebook) if whole_market else rulebook
+    inputs = list(_inputs(listed))
+    change = read_change(edition, parameters, whole_market, reset_parameter)
     folder = Path(tempfile.mkdtemp(prefix="gridtally-") if out is None else out).expanduser()
     try:
         report = replay(
             inputs,
             folder,
-            rulebook,
+            change,
             mode=mode,
             replace_day=_day(replace_day),
             writing=Writing(csv_files=out is not None, change_locked=months_in(change_locked)),
@@ -86,17 +85,6 @@ def settle(
 def load(out: str | os.PathLike[str], *, frames: Library | None = None) -> Settlement:
     """The latest results in a folder that `replay`, `export` or `settle` wrote."""
     return Settlement(Path(out).expanduser(), library_for(frames), [])
-
-
-def rulebook_for(
-    edition: str | None, parameters: str | os.PathLike[str] | Mapping[str, Any] | None
-) -> Rulebook:
-    if not isinstance(parameters, Mapping):
-        return read_rulebook(edition, None if parameters is None else Path(parameters).expanduser())
-    try:
-        return Rulebook.choose(edition, dict(parameters))
-    except ValueError as error:
-        raise UserError(str(error)) from None
 
 
 def _day(given: date | str | None) -> date | None:

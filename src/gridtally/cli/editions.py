@@ -40,6 +40,7 @@ def as_toml(edition: Edition) -> str:
         lines += (
             f"{name} = {_in_toml(values[name])}  # {source}"
             for name, source in sources(group).items()
+            if name != "whole_market"  # which is about the input, and no edition's to change
         )
     return "\n".join(lines)
 

@@ -6,6 +6,8 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from gridtally.cli.summary import print_ending, print_summary, print_table
@@ -22,6 +24,7 @@ from gridtally.ledger.readable import duckdb_views, facts_table
 from gridtally.models.clock import EASTERN, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts import kind_called
+from gridtally.models.rules_change import described
 from gridtally.replay import run
 from gridtally.replay.history import with_loads
 
@@ -29,6 +32,7 @@ from gridtally.replay.history import with_loads
 def print_loads(out: Path) -> None:
     with _with_every_load(out) as db:
         every, locked, screen = list(loads(db).values()), locked_months(db), console()
+        rules = [(number, described(rulebook)) for number, rulebook in database.rulebooks(db)]
     for number in dict.fromkeys(load.run for load in every):
         own = [load for load in every if load.run == number]
         when = datetime.fromtimestamp(own[0].loaded_at, EASTERN).strftime("%Y-%m-%d %H:%M %Z")
@@ -38,21 +42,23 @@ def print_loads(out: Path) -> None:
         print_table(screen, f"Run {number}, {when}, {source}", headings, rows, "")
     if not every:
         screen.print("The ledger has no loads.")
+    screen.print()
+    for text, same in groupby(rules, itemgetter(1)):
+        screen.print(f"Rules from run {next(same)[0]}: {text}")
     if locked:
         screen.print(f"\nLocked: {', '.join(locked)}")
 
 
 def undo(given: Namespace) -> None:
-    numbers = given.undo
-    if given.undo_run:
-        with with_loads(given.out) as db:
-            own = [load for load in loads(db).values() if load.run == given.undo_run]
-        if not (numbers := [load.number for load in own if load.state != "undone"]):
-            raise UserError(f"Run {given.undo_run} has no load to undo.")
     with progress_bars() as progress:
-        report = run.undo(given.out, numbers, writing_given(given), progress)
+        if given.undo_run:
+            report = run.undo_run(given.out, given.undo_run, writing_given(given), progress)
+            what = f"run {given.undo_run}"
+        else:
+            report = run.undo(given.out, given.undo, writing_given(given), progress)
+            what = f"load{'s' * (len(given.undo) > 1)} {', '.join(map(str, given.undo))}"
     screen = console()
-    screen.print(f"Undoing load{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}.")
+    screen.print(f"Undoing {what}.")
     print_summary(screen, report)
     print_ending(screen, given.out, report, writing_given(given))
 

@@ -29,6 +29,8 @@ def print_summary(console: Console, report: Report) -> None:
         console.print(f"{_count(found.units, 'unit')} settled, {span}", style="bold")
     changed = ", ".join(f"{counts[how]:,} {how}" for how in ("new", "revised", "withdrawn"))
     console.print(f"Read {_count(report.samples, 'telemetry sample')}. Results: {changed}.")
+    earlier = f" Until this run: {report.rules_before}." * (report.rules != report.rules_before)
+    console.print(f"Rules: {report.rules}.{earlier}")
     _changes(console, report.tally)
     if report.run > 1:
         _inputs(console, report)

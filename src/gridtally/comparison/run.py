@@ -23,15 +23,6 @@ from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 
-def rulebook_in(source: Path) -> Rulebook | None:
-    """The rules of its last run, if `source` holds a ledger."""
-    if not (source / database.FILE_NAME).is_file():
-        return None
-    with database.reading(source) as db:
-        run = database.last_run(db)
-    return run[1] if run else None
-
-
 def compare_ledger(
     out: Path, before: Rulebook, after: Rulebook, progress: Progress = quiet
 ) -> Comparison:

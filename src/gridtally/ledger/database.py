@@ -108,6 +108,24 @@ def last_run(db: Ledger) -> tuple[str, Rulebook] | None:
     return None if row is None else (row[0], json.decode(row[1], type=Rulebook))
 
 
+def rulebooks(db: Ledger) -> Iterator[tuple[int, Rulebook]]:
+    """Each run whose rules are not those of the run before it."""
+    rows = db.execute(
+        "SELECT run, rulebook FROM runs AS r WHERE rulebook IS NOT "
+        "(SELECT rulebook FROM runs WHERE run < r.run ORDER BY run DESC LIMIT 1) ORDER BY run"
+    )
+    return ((run, json.decode(text, type=Rulebook)) for run, text in rows.fetchall())
+
+
+def rulebook_in(out: Path) -> Rulebook | None:
+    """The rules of the last run, if `out` holds a ledger."""
+    if not (out / FILE_NAME).is_file():
+        return None
+    with reading(out) as db:
+        run = last_run(db)
+    return run[1] if run else None
+
+
 def _connect_to_write(path: Path, durable: bool) -> Ledger:
     with ExitStack() as on_failure:
         db = sqlite3.connect(

@@ -71,6 +71,12 @@ def counting(ledger: Ledger, as_of_run: float = inf) -> dict[int, StoredLoad]:
     return {n: load for n, load in loads(ledger, as_of_run).items() if load.state == "counts"}
 
 
+def undone_runs(ledger: Ledger) -> set[int]:
+    """Those whose loads have all been undone."""
+    every = loads(ledger).values()
+    return {load.run for load in every} - {load.run for load in every if load.state != "undone"}
+
+
 def add_load(
     ledger: Ledger,
     run: int,

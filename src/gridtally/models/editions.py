@@ -1,11 +1,11 @@
 """Each subject's parameters are dated. An edition pins every subject at one day, under a name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache
 from itertools import pairwise
 from math import inf
-from typing import TYPE_CHECKING, Any, TypeVar, get_type_hints
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, get_type_hints
 
 import msgspec
 from msgspec import Struct
@@ -30,6 +30,8 @@ from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.parameters.reserves import ReserveRules
 
 AnyGroup = TypeVar("AnyGroup", bound=Parameters)
+_DatedChange: TypeAlias = tuple[str, date | None, dict[str, Any]]
+"""A group, the day from which its values change, if not always, and those values."""
 
 _FIRST = ("data", "energy", "dispatch", "regulation", "reserves", "make_whole", "lost_opportunity")
 GROUPS = named_structs("gridtally.models.parameters", Parameters, first=_FIRST)
@@ -101,6 +103,8 @@ class Rulebook(Struct, frozen=True):
     """The rules that a run uses, oldest first: an edition for each day on which any change."""
 
     editions: tuple[Edition, ...]
+    chosen: str | None = None
+    """The overrides that users gave, as JSON. Earlier releases stored none."""
 
     @classmethod
     def choose(cls, name: str | None = None, overrides: dict[str, Any] | None = None) -> "Rulebook":
@@ -108,31 +112,43 @@ class Rulebook(Struct, frozen=True):
         if name is not None and name not in EDITIONS:
             raise ValueError(f'there is no edition "{name}"; expected {", ".join(EDITIONS)}')
         days = {*_DEFAULT_FROM.values(), *(day for group in GROUPS.values() for day in group.DATED)}
-        chosen = [EDITIONS[name]] if name else map(_on, sorted(days))
-        return cls(tuple(chosen)).overridden(overrides or {})
+        editions = [EDITIONS[name]] if name else map(_on, sorted(days))
+        return cls(tuple(editions), "{}").overridden(overrides or {})
+
+    @property
+    def pinned(self) -> str | None:
+        """The edition that every day has, if one was named."""
+        names = {edition.name for edition in self.editions}
+        return names.pop() if len(names) == 1 else None
 
     def overridden(self, overrides: dict[str, Any]) -> "Rulebook":
         """A group's changes, or each of a list of them, hold from their `first_day`, or always."""
-        editions = list(self.editions)
-        for group, day, changes in _dated_changes(overrides):
+        editions, new = list(self.editions), list(_dated_changes(overrides))
+        for group, day, changes in (each for each in new if each[2]):
             if day and day not in (edition.first_day for edition in editions[1:]):
                 place = editions.index(Rulebook(tuple(editions)).at(midnight(day))) + 1
                 editions.insert(place, replace(editions[place - 1], first_day=day))
             for place, edition in enumerate(editions):
                 if day is None or (place and edition.first_day and edition.first_day >= day):
                     editions[place] = _overridden(edition, group, changes)
-        return Rulebook(tuple(editions))
+        chosen = _merged([*_dated_changes(self.overrides()), *new])
+        return Rulebook(tuple(editions), msgspec.json.encode(chosen, order="sorted").decode())
 
     def overrides(self) -> dict[str, Any]:
-        """The parameters that differ from their editions' own, as `overridden` takes them."""
-        is_pinned = len({edition.name for edition in self.editions}) == 1
+        """The parameters that users set, as `overridden` takes them."""
+        if self.chosen is None:
+            return _merged(_dated_changes(self._differences()))
+        return msgspec.json.decode(self.chosen, type=dict[str, Any])
+
+    def _differences(self) -> dict[str, Any]:
+        """The parameters that differ from their editions' own."""
         found: dict[str, Any] = {}
         for group in GROUPS:
             changes: list[dict[str, Any]] = [{}]
             earlier: list[dict[str, Any]] = []
             for edition in self.editions:
                 usual = EDITIONS[edition.name]
-                if not is_pinned and edition.name in _DEFAULT_FROM:
+                if not self.pinned and edition.name in _DEFAULT_FROM:
                     usual = _on(edition.first_day or OPENING)
                 expected, ours = (msgspec.to_builtins(getattr(e, group)) for e in (usual, edition))
                 for each in changes:
@@ -180,9 +196,32 @@ def sources(group: str) -> dict[str, str]:
     return {n: hints[n].__metadata__[0].description for n in GROUPS[group].__struct_fields__}
 
 
-def _dated_changes(overrides: dict[str, Any]) -> Iterator[tuple[str, date | None, dict[str, Any]]]:
+def tables_of(given: Any) -> list[Any]:
+    """A group's overrides are one table, or one for each date."""
+    return given if isinstance(given, list) else [given]
+
+
+def _merged(changes: Iterable[_DatedChange]) -> dict[str, Any]:
+    """As overrides. A later value of a parameter takes the place of others from its day on."""
+    values: dict[tuple[str, str], dict[date, Any]] = {}
+    for group, day, table in changes:
+        for name, value in table.items():
+            since, earlier = day or date.min, values.get((group, name), {})
+            values[group, name] = {d: v for d, v in earlier.items() if d < since} | {since: value}
+    groups: dict[str, dict[date, dict[str, Any]]] = {}
+    for (group, name), dated in values.items():
+        for since, value in dated.items():
+            dating = {} if since == date.min else {"first_day": since.isoformat()}
+            groups.setdefault(group, {}).setdefault(since, dating)[name] = value
+    return {
+        group: tables[date.min] if [*tables] == [date.min] else [tables[d] for d in sorted(tables)]
+        for group, tables in groups.items()
+    }
+
+
+def _dated_changes(overrides: dict[str, Any]) -> Iterator[_DatedChange]:
     for group, given in overrides.items():
-        tables = given if isinstance(given, list) else [given]
+        tables = tables_of(given)
         if group not in GROUPS or not all(isinstance(table, dict) for table in tables):
             raise ValueError(f'"{group}" is not a group of parameters: {", ".join(GROUPS)}')
         try:
@@ -198,8 +237,6 @@ def _dated_changes(overrides: dict[str, Any]) -> Iterator[tuple[str, date | None
 
 
 def _overridden(edition: Edition, group: str, changes: dict[str, Any]) -> Edition:
-    if not changes:
-        return edition
     values = msgspec.to_builtins(edition)
     values[group].update(changes)
     try:

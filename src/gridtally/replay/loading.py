@@ -16,7 +16,15 @@ from gridtally.inputs.layouts.nodes import node_fields, nodes_of
 from gridtally.inputs.remembered import Remembered
 from gridtally.ledger import adoption, database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.loads import StoredLoad, add_load, counting, coverage, end_load, loads
+from gridtally.ledger.loads import (
+    StoredLoad,
+    add_load,
+    counting,
+    coverage,
+    end_load,
+    loads,
+    undone_runs,
+)
 from gridtally.ledger.resolving import Resolver
 from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
@@ -118,8 +126,7 @@ def _store_of(stage: UnitStage) -> LedgerStore:
 
 def _remembered(db: Ledger) -> Remembered:
     """A run whose loads have all been undone has taught nothing."""
-    every = loads(db).values()
-    undone = {load.run for load in every} - {load.run for load in every if load.state != "undone"}
+    undone = undone_runs(db)
     note = next((note for note in db.notes(_REMEMBERED) if note.run not in undone), None)
     return json.decode(note.text, type=Remembered) if note else Remembered()
 

@@ -15,7 +15,7 @@ from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
-from gridtally.ledger import database
+from gridtally.ledger import database, rules_history
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.csv_spool import Spool
@@ -29,8 +29,10 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
+from gridtally.models.rules_change import NO_CHANGE, RulesChange, described
 from gridtally.replay import loading
 from gridtally.replay.cautions import cautions
+from gridtally.replay.history import with_loads
 from gridtally.replay.loading import Loaded, Mode
 from gridtally.replay.market_cautions import market_cautions
 from gridtally.replay.shards import settle_first, shard_count
@@ -61,6 +63,14 @@ class Report(Struct, frozen=True):
     tally: Tally
     findings: Findings
     warnings: list[str]
+    rules: str
+    rules_before: str
+
+
+class Undoing(Struct, frozen=True):
+    """The ledger's rules, less what these runs changed."""
+
+    runs: Collection[int]
 
 
 AS_USUAL = Writing()
@@ -69,7 +79,7 @@ AS_USUAL = Writing()
 def replay(
     directory: Path | Sequence[Input],
     out: Path,
-    rulebook: Rulebook,
+    rules: RulesChange | Rulebook = NO_CHANGE,
     *,
     mode: Mode | None = None,
     replace_day: date | None = None,
@@ -79,6 +89,7 @@ def replay(
     progress: Progress = quiet,
     jobs: int | None = None,
 ) -> Report:
+    """`rules` change those of the ledger, or take their place."""
     if replace_day and mode == "restate":
         raise UserError("A run can restate everything or replace one day, but not both.")
     name = directory if isinstance(directory, Path) else "The input"
@@ -95,22 +106,35 @@ def replay(
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
         load = partial(loading.load, folder, mode=mode, progress=progress, day=replace_day)
-        return make_run(out, rulebook, load, folder, writing, progress, shard_count(folder, jobs))
+        return make_run(out, rules, load, folder, writing, progress, shard_count(folder, jobs))
 
 
 def undo(
     out: Path, numbers: Collection[int], writing: Writing = AS_USUAL, progress: Progress = quiet
 ) -> Report:
-    """A run that takes loads back, under the rules of the run before it."""
-    with database.reading(out) as db:
-        last = database.last_run(db)
+    """A run that takes loads back. A run that is left with none is undone, rules and all."""
+    with with_loads(out) as db:
+        every = [load for load in loads(db).values() if load.state != "undone"]
+    runs = {load.run for load in every} - {load.run for load in every if load.number not in numbers}
     take_back = partial(loading.undo, numbers, progress=progress)
-    return make_run(out, last[1] if last else Rulebook.choose(), take_back, None, writing, progress)
+    return make_run(out, Undoing(runs), take_back, None, writing, progress)
+
+
+def undo_run(
+    out: Path, run: int, writing: Writing = AS_USUAL, progress: Progress = quiet
+) -> Report:
+    """Its loads, and its change of the rules."""
+    with with_loads(out) as db:
+        own = [each for each in loads(db).values() if each.run == run and each.state != "undone"]
+        if not own and run not in list(rules_history.changes_that_count(db))[1:]:
+            raise UserError(f"Run {run} has no load to undo, and no change of the rules.")
+    take_back = partial(loading.undo, [load.number for load in own], progress=progress)
+    return make_run(out, Undoing({run}), take_back, None, writing, progress)
 
 
 def make_run(
     out: Path,
-    rulebook: Rulebook,
+    rules: RulesChange | Rulebook | Undoing,
     change_facts: Callable[[UnitStage], Loaded],
     folder: Folder | None,
     writing: Writing,
@@ -128,6 +152,7 @@ def make_run(
             database.writing(out, keep=not writing.preview, then=files.publish)
         )
         before = database.last_run(db)
+        rulebook = _rules_now(db, rules, before[1] if before else None)
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
         loaded = change_facts(stage)
@@ -163,7 +188,23 @@ def make_run(
             tally=tally,
             findings=findings(db, store.run),
             warnings=warnings,
+            rules=described(rulebook),
+            rules_before=described(before[1] if before else rulebook),
         )
+
+
+def _rules_now(
+    db: Ledger, rules: RulesChange | Rulebook | Undoing, stored: Rulebook | None
+) -> Rulebook:
+    """Those of the run that is about to start."""
+    if isinstance(rules, Rulebook):
+        return rules
+    if isinstance(rules, RulesChange):
+        rules_history.note_change(db, database.next_run(db), rules, ())
+        return rules.applied_to(stored)
+    undone = rules_history.changes_that_count(db).keys() & rules.runs
+    rules_history.note_change(db, database.next_run(db), NO_CHANGE, undone)
+    return rules_history.rules_without(db, undone) if undone else NO_CHANGE.applied_to(stored)
 
 
 def settle_both(

@@ -4,16 +4,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules
+from gridtally.cli.options import add_rules_change, rules_change_given
 
 
 def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("dir", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
     add("--quick", action="store_true", help="skip the trial settlement that finds what is missing")
-    add("--out", type=Path, help="a ledger whose tags, mappings, flags and nodes to read DIR with")
-    add_rules(parser)
-    add("--whole-market", action="store_true", help="DIR holds every account, as for replay")
+    add("--out", type=Path, help="a ledger whose rules, tags, mappings, flags and nodes to use")
+    add_rules_change(parser)
     add_conventions(parser)
 
 
@@ -22,14 +21,12 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.inputs.folder import Folder
     from gridtally.inputs.gaps import with_gaps
-    from gridtally.inputs.parameters import read_rulebook
     from gridtally.inputs.problems import refusal
-    from gridtally.models.whole_market import as_whole_market
+    from gridtally.ledger.database import rulebook_in
     from gridtally.replay.loading import known_to
     from gridtally.replay.trial import try_settling
 
-    rulebook = read_rulebook(given.edition, given.parameters)
-    rulebook = as_whole_market(rulebook) if given.whole_market else rulebook
+    rulebook = rules_change_given(given).applied_to(given.out and rulebook_in(given.out))
     with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:
         with progress_bars() as progress:
             folder.read(given.dir, progress, needs_telemetry=False)

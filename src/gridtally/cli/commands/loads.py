@@ -11,7 +11,7 @@ def arguments(parser: ArgumentParser) -> None:
     parser.add_argument("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
     add, number = parser.add_mutually_exclusive_group().add_argument, whole(1, 10**9)
     add("--undo", type=number, nargs="+", metavar="N", help="take these loads back, and settle")
-    add("--undo-run", type=number, metavar="N", help="take back every load of that run")
+    add("--undo-run", type=number, metavar="N", help="take back that run's loads and rules")
     add("--lock", metavar="MONTH", help="refuse changes to a month, such as 2026-07")
     add("--unlock", metavar="MONTH", help="allow them again")
     add("--facts", metavar="KIND", help="print the lmps, or another input, as CSV with their lines")

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules, calendar_day, whole
+from gridtally.cli.options import add_rules_change, calendar_day, rules_change_given, whole
 from gridtally.cli.writing import add_writing, writing_given
 
 
@@ -12,13 +12,7 @@ def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("dir", type=Path, metavar="DIR", help="the folder of input files")
     add("--out", type=Path, required=True, help="the folder for the ledger and the CSV files")
-    add_rules(parser)
-    add(
-        "--whole-market",
-        action="store_true",
-        help="DIR holds every account, so share each pool among them "
-        "(default: charge at the rates in market_rates)",
-    )
+    add_rules_change(parser)
     add("--skip-bad-rows", action="store_true", help="settle the rest, and list what was skipped")
     add(
         "--jobs",
@@ -49,16 +43,14 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from gridtally.cli.summary import print_ending, print_summary
     from gridtally.cli.terminal import console, progress_bars
-    from gridtally.inputs.parameters import read_rulebook
-    from gridtally.models.whole_market import as_whole_market
     from gridtally.replay.run import replay
 
-    rulebook = read_rulebook(given.edition, given.parameters)
+    change = rules_change_given(given)
     with progress_bars() as progress:
         report = replay(
             given.dir,
             given.out,
-            as_whole_market(rulebook) if given.whole_market else rulebook,
+            change,
             mode=given.mode,
             replace_day=given.replace_day,
             writing=writing_given(given),
