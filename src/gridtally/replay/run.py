@@ -94,6 +94,7 @@ def replay(
         raise UserError("A run can restate everything or replace one day, but not both.")
     name = directory if isinstance(directory, Path) else "The input"
     known = () if mode == "restate" else loading.known_to(out)
+    rulebook = rules if isinstance(rules, Rulebook) else rules.applied_to(database.rulebook_in(out))
     with Folder(conventions, *known) as folder:
         joins = mode != "restate" and (out / database.FILE_NAME).exists()
         folder.read(

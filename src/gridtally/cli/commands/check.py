@@ -29,7 +29,9 @@ def run(given: Namespace) -> None:
     rulebook = rules_change_given(given).applied_to(given.out and rulebook_in(given.out))
     with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:
         with progress_bars() as progress:
-            folder.read(given.dir, progress, needs_telemetry=False)
+            folder.read(
+                given.dir, progress, needs_telemetry=False, rules=rulebook.editions[-1].data
+            )
             gaps = with_gaps(folder, rulebook)
             settles = folder.can_settle and not (given.quick or folder.bad_files)
             trial = try_settling(folder, rulebook, progress) if settles else None
