@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, TypeAlias, get_args, get_origin
 
-from gridtally.models.arrays import Mask
+import numpy as np
+
+from gridtally.models.arrays import Floats, Mask
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
 from gridtally.models.results import Result
@@ -16,6 +18,7 @@ from gridtally.rules.frames import Frame
 from gridtally.rules.items import Item, Texts
 from gridtally.rules.periods import Period
 from gridtally.rules.reads import Read, Shared
+from gridtally.rules.working import Missing
 
 Binding: TypeAlias = str | Read | type[Parameters] | type[Frame]
 """What a parameter is given: the rule of that name, facts, a group of parameters, or the frame."""
@@ -55,6 +58,18 @@ class Assumption(Rule):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Lack(Rule):
+    """Gives what is absent, by unit and hour, for credits that may not see it for themselves."""
+
+    of: str = ""
+    """A rule. The lines of every credit that rests on it are flagged."""
+    items: tuple[str, ...] = ()
+    """These are flagged too. Where one has no line, it gets one whose amount is not known."""
+    given: tuple[type[Row], ...] = ()
+    """If any are named, it is about only units that have such facts."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Output(Rule):
     """A rule whose results are emitted."""
 
@@ -88,6 +103,13 @@ class Credit(Output):
             if item.listed.any()
         ]
 
+    def not_known(self, hours: Missing) -> Item:
+        """A line with no amount, wherever anything is absent."""
+        absent = np.logical_or.reduce(list(hours.values()))
+        item = Item(_as_it_stands, {"amount": np.array(np.nan)}, absent, name=self.item)
+        item = replace(item, section=self.source, basis=self.basis, daily=self.every == "day")
+        return replace(item, listed=item.lines_in(absent)).flagged(hours)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Determinants(Output):
@@ -113,6 +135,12 @@ def rule(
 
 def assumption(source: str) -> Callable[[Callable[..., Mask]], Assumption]:
     return lambda function: Assumption(function, source, "assumed", "hour")
+
+
+def lack(
+    *items: str, of: str = "", given: tuple[type[Row], ...] = ()
+) -> Callable[[Callable[..., Missing]], Lack]:
+    return lambda function: Lack(function, "", "ours", "hour", of=of, items=items, given=given)
 
 
 def credit(
@@ -159,6 +187,10 @@ def running_record(
     return lambda function: RunningRecord(
         function, source, basis, "hour", gives=gives, follows=follows
     )
+
+
+def _as_it_stands(amount: Floats) -> Floats:
+    return amount
 
 
 def _given_or(texts: Texts, declared: str) -> Texts:

@@ -67,6 +67,11 @@ class Item:
         hours = hours if self.units is None else hours[self.units]
         return np.asarray(hours.any(axis=1, keepdims=True)) if self.daily else hours
 
+    def flagged(self, hours: Missing) -> "Item":
+        """Lacking those too, by the fleet's units and hours."""
+        lines = {name: self.lines_in(each) for name, each in hours.items()}
+        return replace(self, missing=any_missing(self.missing, lines))
+
     def forfeiting(self, where: Mask, reason: str) -> "Item":
         """Forfeited there too, and for this reason above any other."""
         forfeited = where if self.forfeited is None else where | self.forfeited

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar
 
+from gridtally.models.arrays import Mask
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Record, Row, Sample
+from gridtally.models.facts import Record, Row, Sample, Span
 from gridtally.models.results import Result, Revision
 from gridtally.models.table import Table
 
@@ -98,6 +99,20 @@ class Records(Read):
     """Also read every record that overlapping ones join to these."""
 
 
+@dataclass(frozen=True)
+class Absent(Read):
+    """Gives a mask of the hours of days for which no unit has such facts, though other days do."""
+
+    kind: type[Span]
+
+
+@dataclass(frozen=True)
+class Ever(Read):
+    """Gives a `Narrowing` to the units that have such facts, at any time at all."""
+
+    kind: type[Span]
+
+
 Anchor: TypeAlias = Rows | Held | Records | Shared
 
 
@@ -160,6 +175,11 @@ class Lookup(Protocol):
 class Presence(Protocol):
     def __call__(self, unit: int, start: float, end: float, /) -> bool:
         """Whether there is a sample from `start` to `end`."""
+
+
+class Narrowing(Protocol):
+    def __call__(self, wanted: Mask, /) -> Mask:
+        """`wanted` has a row for each unit. The rows of the other units become false."""
 
 
 class OtherHours(Protocol[T_co]):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
-from gridtally.rules.declaring import Credit, Output, Rule
+from gridtally.rules.declaring import Credit, Lack, Output, Rule
 from gridtally.rules.frames import Frame
 from gridtally.rules.periods import Period, longest
 from gridtally.rules.reads import (
+    Absent,
     Elsewhere,
     Held,
     Read,
@@ -59,6 +60,7 @@ class RuleSet:
         self.paths = cache(self._paths)
         self.over = cache(self._over)
         self.under = cache(self._under)
+        self.lacks = cache(self._lacks)
         self.is_shared = cache(self._is_shared)
 
     def __getitem__(self, name: str) -> Rule:
@@ -92,6 +94,11 @@ class RuleSet:
             or (isinstance(path.read, Rows) and path.read.of == "unit")
         }
 
+    def _lacks(self, credit: Credit) -> list[Lack]:
+        """Those of its item, and of the rules that it rests on."""
+        under = {rule.name for rule in self.under(credit)}
+        return [x for x in self.of_type(Lack) if x.of in under or credit.item in x.items]
+
     def _over(self, rule: Rule) -> Period:
         reads = (self[name] for name in rule.bindings.values() if isinstance(name, str))
         return longest("hour", rule.every, rule.over, *map(self.over, reads))
@@ -113,9 +120,12 @@ class RuleSet:
     def _is_shared(self, rule: Rule) -> bool:
         """Whether its value is the same for every fleet."""
         bindings = (binding for each in self.under(rule) for binding in each.bindings.values())
-        return all(isinstance(b, str | Shared | Records) or _is_for_all(b) for b in bindings)
+        shared = str | Shared | Records | Absent
+        return all(isinstance(b, shared) or _is_for_all(b) for b in bindings)
 
     def _direct_paths(self, rule: Rule) -> Iterator[Path]:
+        for lack in self.lacks(rule) if isinstance(rule, Credit) else ():
+            yield from self.paths(lack)
         for binding in rule.bindings.values():
             if isinstance(binding, str):
                 yield from self.paths(self[binding])

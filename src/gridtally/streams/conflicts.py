@@ -1,6 +1,5 @@
 """Flagging the lines whose rules read a fact that won a conflict."""
 
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -31,7 +30,7 @@ class Conflicts:
             for kind, of in _read_directly(self._rules, credit)
             if (hours := self._hours_of(kind, of)) is not None
         }
-        return [_with_flags(item, found) for item in items] if found else items
+        return [item.flagged(found) for item in items] if found else items
 
     def _hours_of(self, kind: type[Row], of: str) -> Mask | None:
         if (kind, of) not in self._hours:
@@ -57,8 +56,3 @@ def _read_directly(rules: RuleSet, credit: Credit) -> set[tuple[type[Row], str]]
     paths = (p for p in rules.paths(credit) if all(isinstance(step, str) for step in p.onward))
     reads = (path.read for path in paths if isinstance(path.read, Rows | Samples | Held))
     return {(read.kind, getattr(read, "of", "unit")) for read in reads}
-
-
-def _with_flags(item: Item, flags: dict[str, Mask]) -> Item:
-    own = {name: item.lines_in(hours) for name, hours in flags.items()}
-    return replace(item, missing={**item.missing, **own})

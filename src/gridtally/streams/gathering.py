@@ -16,6 +16,7 @@ from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet, Frame
 from gridtally.rules.reads import Anchor, Read, UndeclaredReadError
 from gridtally.streams import lookup
+from gridtally.streams.absences import absent_hours
 from gridtally.streams.changes import Range, merged
 from gridtally.streams.store import Store
 
@@ -89,6 +90,10 @@ class Gathering:
                 return self._shared(kind, start, end)
             case reads.Records():
                 return records_in(self._store, read, start, end)
+            case reads.Absent(kind):
+                return absent_hours(self._store, kind, self._frame.hour_edges[:-1])
+            case reads.Ever(kind):
+                return partial(self._ever, kind)
             case reads.Near():
                 return partial(self._near, read)
             case reads.AnyNear():
@@ -152,6 +157,13 @@ class Gathering:
         tables = self._tables(kind, sorted(self._store.subjects(kind)), start, end)
         cut = (_between(table, start, end) for table in tables)
         return {table.subject: table for table in cut if len(table)}
+
+    def _ever(self, kind: type[Row], wanted: Mask) -> Mask:
+        fleet, has = self._fleet, np.zeros((len(wanted), 1), bool)
+        for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+            extents = partial(self._store.extents, kind, fleet.names[row])
+            has[row] = bool(extents(fleet.start, fleet.end) or extents())
+        return wanted & has
 
     def _near(self, read: reads.Near, unit: int, start: float, end: float) -> Table:
         self.check_near(read, read.anchor, unit, start, end)

@@ -59,6 +59,8 @@ class Dependencies:
                     self.paths[read := under(path.read)].add((over, Path(read, onward, path.given)))
         self.periods = {over for paths in self.paths.values() for over, _ in paths}
         self.sampled = [read for read in self.paths if isinstance(read, reads.Sampled)]
+        self.expected_kinds = {read.kind for read in self.paths if isinstance(read, reads.Absent)}
+        self.kinds_ever = {read.kind for read in self.paths if isinstance(read, reads.Ever)}
         near = (read for read in self.paths if isinstance(read, reads.Near | reads.AnyNear))
         self.margin_s = DAY_S + max((max(map(abs, read.widened(0, 0))) for read in near), default=0)
         """How far from a unit's own facts its results may lie."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
-from gridtally.rules.declaring import Binding, Credit, Output, Rule
+from gridtally.rules.declaring import Binding, Credit, Lack, Output, Rule
 from gridtally.rules.frames import Fleet, Frame
 from gridtally.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
 from gridtally.rules.ruleset import RuleSet
@@ -71,6 +71,9 @@ class Sheet:
         may_be_absent = isinstance(rule, Credit) or (isinstance(rule, Output) and rule.during)
         if may_be_absent and isinstance(rule, Output) and not self._may_have(rule):
             return []
+        given = rule.given if isinstance(rule, Lack) else ()
+        if given and not any(map(self._facts.concerns_fleet, given)):
+            return {}
         if self._shared is None or not self.rules.is_shared(rule):
             return self._apply(rule)
         key = rule, self.edition, self.frame.start, self.frame.end, float(self.fleet.as_of.max())

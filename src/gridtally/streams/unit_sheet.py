@@ -1,10 +1,12 @@
 """The rules of the unit stage, worked out for a fleet."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from typing import Any
+
+import numpy as np
 
 from gridtally.calculators import registry
 from gridtally.models.arrays import Floats, Mask
@@ -16,11 +18,12 @@ from gridtally.models.results.batches import (
     Draft,
     DraftBatch,
 )
-from gridtally.rules.declaring import Assumption, Credit, Determinants
+from gridtally.rules.declaring import Assumption, Credit, Determinants, Lack
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period, period_around
+from gridtally.rules.working import Missing, any_missing
 from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
 from gridtally.streams.register import among_owners, register_of, registers
@@ -74,12 +77,32 @@ class UnitSheet(Sheet):
         conflicts = Conflicts(self.store, self.rules, self.fleet)
         for credit in self.credits(over):
             own = self[credit.name] and conflicts.flagged(credit, self[credit.name])
+            if own and (lacking := self._lacking(self.rules.lacks(credit))):
+                own = [item.flagged(lacking) for item in own]
             if own and (caution := registry.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
             if own and (assumed := self._assumed(credit)).any():
                 own = [replace(item, assumed=item.lines_in(assumed)) for item in own]
             items += own
+        for credit in {credit.item: credit for credit in reversed(self.credits(over))}.values():
+            items += self._not_known(credit, items)
         return items
+
+    def _not_known(self, credit: Credit, items: list[Item]) -> list[Item]:
+        """Lines for an item that has none in some hours, but might have if nothing were absent."""
+        lacks = (lack for lack in self.rules.lacks(credit) if credit.item in lack.items)
+        if not (hours := self._lacking(lacks)):
+            return []
+        item = credit.not_known(hours)
+        listed = item.listed.copy()
+        for other in (other for other in items if other.name == item.name):
+            rows = slice(None) if other.units is None else other.units
+            np.logical_and.at(listed, rows, ~other.listed)
+        return [item.only(listed)] if listed.any() else []
+
+    def _lacking(self, lacks: Iterable[Lack]) -> Missing:
+        lacking = any_missing(*(self[lack.name] for lack in lacks))
+        return {name: hours for name, hours in lacking.items() if hours.any()}
 
     def _assumed(self, credit: Credit) -> Mask:
         under, found = self.rules.under(credit), self.fleet.no_hours()

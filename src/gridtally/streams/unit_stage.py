@@ -28,7 +28,8 @@ from gridtally.rules.declaring import Determinants, RunningRecord
 from gridtally.rules.frames import Fleet
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period
-from gridtally.streams.changes import Changes, Range
+from gridtally.streams.absences import may_be_first_or_last, may_have_turned
+from gridtally.streams.changes import ALWAYS, Changes, Range
 from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
 from gridtally.streams.reach import Dependencies, Reach, changed_everywhere
@@ -97,8 +98,15 @@ class UnitStage:
         if any(self.changes.ranges.values()):
             self._shared.clear()
             for_all, own = changed_everywhere(self.changes, self._dependencies)
+            for kind in self._dependencies.kinds_ever:
+                own |= may_be_first_or_last(self.store, self.changes, kind)
+            kinds = self._dependencies.expected_kinds
+            turned = [span for k in kinds for span in may_have_turned(self.store, self.changes, k)]
             for name, reach in self._reaches(self.units()):
-                self._wake_all(name, reach.reached(everywhere=for_all or name in own))
+                everywhere = for_all or name in own or ALWAYS in turned
+                self._wake_all(name, reach.reached(everywhere=everywhere))
+                if turned and not everywhere:
+                    self._wake_all(name, reach.within(turned))
         self.changes = Changes(self.store)
 
     def settle(
