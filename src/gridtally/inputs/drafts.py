@@ -105,13 +105,11 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     if absent:
         lines.append(f"# Name the column for {', '.join(absent)}, and take the # off each line.")
     lines.append(f'holds = "{kind.NAME}"')
-    if any(re.search("(utc|gmt)(?!_offset)", name) for name in times.values()):
-        lines.append('timezone = "UTC"')
     lines += [f"columns.{field} = {_quoted(cell)}" for field, cell in columns.items()]
     lines += [f'columns.{field} = ""' for field in absent]
     lines += _scales(header, columns)
     if (spare := _spare(header, columns)) and "{unit}" not in columns.values():
-        lines.append(f"# Not read: {', '.join(map(_quoted, spare[:30]))}")
+        lines.append(f"ignore = [{', '.join(map(_quoted, spare))}]")
     return Draft(printable(place.name), kind.NAME, absent, lines)
 
 

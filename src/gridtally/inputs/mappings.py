@@ -24,7 +24,8 @@ PERIOD_COLUMNS = (
     "interval_beginning",
 )
 """Each gives a row's start and end at once."""
-TIME_PARTS = ("date", "time_zone", "start_date", "end_date", *PERIOD_COLUMNS)
+CLOCK_PARTS = ("time_zone", "repeated_hour", "daylight_time")
+TIME_PARTS = (*CLOCK_PARTS, "date", "start_date", "end_date", *PERIOD_COLUMNS)
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 COUNTER = "n"
 """The placeholder that only pairs columns up, as in MW1 and Price1."""
@@ -45,6 +46,8 @@ class TableMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     timezone: str = ""
     minutes: int = 0
     """The length of each row, where the table gives only one end of it."""
+    ignore: list[str] = []
+    """The table's columns that are known to be of no use. Any other that is not read is named."""
 
     @property
     def kind(self) -> type[Fact]:
@@ -111,8 +114,6 @@ def _check(mapping: TableMapping) -> None:
         raise ValueError(f"{quoted(unused[0])} has a scale or words, and no column")
     if len(mapping.given & {*PERIOD_COLUMNS}) > 1:
         raise ValueError(f"give only one of {', '.join(PERIOD_COLUMNS)}")
-    if "time_zone" in mapping.given and mapping.given & {*PERIOD_COLUMNS}:
-        raise ValueError("time_zone goes with a time, a start or an end; give timezone instead")
     if not mapping.columns or not all(name.strip() for name in mapping.columns.values()):
         raise ValueError("give each column the name that it has in the table")
     marks = [PLACEHOLDER.findall(column) for column in mapping.columns.values()]

@@ -17,6 +17,7 @@ from gridtally.inputs.problems import Problem, Problems
 from gridtally.inputs.spelling.furniture import says_total, units_in
 from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.inputs.spelling.style import Style, learn
+from gridtally.inputs.spelling.zones import read_zone
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import Column
@@ -27,6 +28,7 @@ OPTIONAL_TEXT = replace(TEXT, required=False, default="")
 TIME = Column("time", "time", required=True, nullable=False, default=None)
 NUMBER = Column("number", "number", True, False, None, low=-(10**12), high=10**12)
 OPTIONAL_NUMBER = replace(NUMBER, required=False)
+_FLAG = Column("flag", "boolean", required=False, nullable=False, default=False)
 
 
 class Reader:
@@ -56,6 +58,7 @@ class Reader:
         """The lines and columns of this batch that were reported. A total row has no column."""
         self.repeated: dict[tuple[object, float], float] = {}
         """By subject and repeated hour, the last time in its first pass; infinite once over."""
+        self.flags_daylight = False
         self._text_readers: dict[Column, tuple[Style, Callable[[object], object]]] = {}
 
     def text_reader(self, column: Column) -> Callable[[object], object]:
@@ -102,6 +105,8 @@ class FileRows:
         """What messages call a column, where the file has another name for it."""
         self.padding: Mask = np.zeros(len(lines), bool)
         """Rows of zeros that a fixed grid of hours may hold where the day has no such hour."""
+        self.zone: tzinfo | None = None
+        """What the rows' own column says. It outranks any zone that is given for the table."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -121,7 +126,36 @@ class FileRows:
         columns = {name: column.filter(chosen) for name, column in self.columns.items()}
         rest = FileRows(self.reader, columns, self.lines[wanted])
         rest.good, rest.padding, rest.labels = self.good[wanted], self.padding[wanted], self.labels
+        rest.zone = self.zone
         return rest
+
+    def by_zone(self, name: str | None) -> Iterator["FileRows"]:
+        """The rows of each time zone that the column gives."""
+        if name not in self.columns or name is None:
+            yield self
+            return
+        found = self.distinct(name, read_zone)
+        for zone in dict.fromkeys(found.values):
+            own = self.only(np.array([v == zone for v in found.values])[found.codes] & self.good)
+            own.zone = zone if isinstance(zone, tzinfo) else None
+            if len(own):
+                yield own
+
+    def style(self, zone: tzinfo | None = None) -> Style:
+        return replace(self.reader.style, zone=self.zone or zone or self.reader.style.zone)
+
+    @property
+    def flags_passes(self) -> bool:
+        """Whether a column tells the two passes of the repeated autumn hour apart."""
+        return "repeated_hour" in self.columns or "daylight_time" in self.columns
+
+    def flagged_pass(self, first: Floats, second: Floats) -> Floats:
+        """Each row's time, given what it would be in either pass."""
+        name = "repeated_hour" if "repeated_hour" in self.columns else "daylight_time"
+        flags = self.numbers(name, _FLAG) == 1
+        # Some files call a flag of daylight time DSTFlag too. Theirs is set in other hours.
+        self.reader.flags_daylight |= name == "daylight_time" or (flags & (first == second)).any()
+        return np.where(flags != self.reader.flags_daylight, second, first)
 
     def distinct(self, name: str, read: Callable[[object], object]) -> cells.Distinct:
         given = self.columns[name] if name in self.columns else pa.nulls(len(self), pa.string())
@@ -141,8 +175,9 @@ class FileRows:
     def numbers(self, name: str, column: Column, zone: tzinfo | None = None) -> Floats:
         if name not in self.columns or not len(self):
             return constant(column.to_number(column.default), len(self))
-        style = self.reader.style
-        return self._numbers(name, column, replace(style, zone=zone or style.zone))
+        if column.form == "time" and self.flags_passes:
+            return self.flagged_pass(*self._passes(name, column, zone))
+        return self._numbers(name, column, self.style(zone))
 
     def readings(self, name: str, column: Column) -> Floats:
         """As `numbers`, but an instrument's error code is a gap."""
@@ -168,11 +203,13 @@ class FileRows:
         self, name: str, subjects: cells.Distinct | None, zone: tzinfo | None = None
     ) -> Floats:
         """If the user allows, the repeated hour begins again where a subject's clock goes back."""
-        if self.reader.conventions.repeated_hour != "in-order" or not len(self):
+        if (
+            self.reader.conventions.repeated_hour != "in-order"
+            or self.flags_passes
+            or not len(self)
+        ):
             return self.numbers(name, TIME, zone)
-        style = replace(self.reader.style, zone=zone or self.reader.style.zone, fold=0)
-        times = self._numbers(name, TIME, style)
-        later = cells.numbers(TIME, self.columns[name], replace(style, fold=1)).values
+        times, later = self._passes(name, TIME, zone)
         for row in np.flatnonzero(later > times).tolist():
             lane = subjects and subjects.values[subjects.codes[row]], times[row] // HOUR_S
             is_first = times[row] > self.reader.repeated.get(lane, -np.inf)
@@ -207,6 +244,11 @@ class FileRows:
             return rows[:0]
         empty = self.columns[column].take(rows).is_null().to_numpy(zero_copy_only=False)
         return rows.compress(says.get(column, False) | (empty & np.any([*says.values()], axis=0)))
+
+    def _passes(self, name: str, column: Column, zone: tzinfo | None) -> tuple[Floats, Floats]:
+        first, second = (replace(self.style(zone), fold=fold) for fold in (0, 1))
+        times = self._numbers(name, column, first)
+        return times, cells.numbers(column, self.columns[name], second).values
 
     def _numbers(self, name: str, column: Column, style: Style) -> Floats:
         values, bad, cause = cells.numbers(column, self.columns[name], style)

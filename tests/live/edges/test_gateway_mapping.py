@@ -6,14 +6,16 @@ import sqlite3
 from pathlib import Path
 
 import pytest
+from msgspec import msgpack
 from msgspec.structs import replace
 
 from gridtally.edges.gateway.joining import STATE, PointJoiner
 from gridtally.edges.gateway.mapping import Mapper, read_tag_map
-from gridtally.edges.gateway.points import ScaledPoint
+from gridtally.edges.gateway.points import ScaledPoint, decode
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.layouts.tags import by_sample
+from gridtally.ledger.migrations import FileFormat
 from gridtally.models.clock import DAY_S, format_utc, parse_time
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Dispatch, Signal, Telemetry
@@ -126,7 +128,7 @@ def test_only_the_unmapped_part_of_a_message_is_refused(mapped):
     metric = METRIC | {"fields": {"A.KW": 1000, "C.MW": 5}}
     (point,), (refusal,) = mapped(metric)
     assert point.value == 1
-    assert json.loads(refusal.rest) == [{"tag": "C.MW", "time": T, "value": 5, "quality": None}]
+    assert json.loads(refusal.rest) == [{"tag": "C.MW", "time": T, "value": 5}]
     assert mapped(metric, ignore_unmapped=True) == ([point], [])
 
 
@@ -189,3 +191,81 @@ def test_a_value_whose_neighbours_are_forgotten_is_refused_not_joined_with_nothi
     (frame,), too_old = joiner.join(2, MS + 16 * DAY_S * 1000, [mw, alone])
     assert (frame.subjects, too_old) == (["A"], [mw])
     assert not joiner._db.execute("SELECT * FROM points").fetchall()
+
+
+def envelope(value, **schema):
+    fields = [
+        {"field": "time", "type": "int64", "name": "org.apache.kafka.connect.data.Timestamp"},
+        {"field": "value", "type": "bytes", **schema},
+    ]
+    payload = {"tag": "A.KW", "time": MS, "value": value}
+    return {"schema": {"type": "struct", "fields": fields}, "payload": payload}
+
+
+DECIMAL = {"name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "1"}}
+BARE = {"tag": "A.KW", "time": MS, "value": 412600}
+
+
+@pytest.mark.parametrize(
+    ("message", "mw"),
+    [
+        (envelope("PvUw", **DECIMAL), 412.6),  # 0x3EF530 is 4,126,000
+        (envelope("2PA=", **DECIMAL), -1),  # 0xD8F0 is -10,000
+        (envelope(412600.0, **DECIMAL), 412.6),
+        (BARE | {"quality": "0xC0"}, 412.6),
+        (BARE | {"quality": 192.0}, 412.6),
+        (BARE | {"quality": 24}, None),
+        (BARE | {"status": "running"}, 412.6),
+        (BARE | {"status": 0, "quality": "Good"}, 412.6),
+        (BARE | {"Good": True, "Questionable": False}, 412.6),
+        (BARE | {"Good": False}, None),
+        (BARE | {"value": {"Name": "Shutdown", "Value": 254, "IsSystem": True}}, None),
+        (BARE | {"StatusCode": 0}, 412.6),
+        (BARE | {"StatusCode": {"Code": 0x80310000, "Symbol": "BadNoCommunication"}}, None),
+        (BARE | {"time": "2024-07-30 18:00:00", "timeZone": "UTC"}, 412.6),
+        ({"Name": "A.KW", "Items": [{"Timestamp": MS, "Value": 254, "Good": False}]}, None),
+        ({"time": T, "A.KW": 412600, "status": "online"}, 412.6),
+        ({"time": T, "A.KW": 412600, "A.KW_quality": "Bad"}, None),
+        (METRIC | {"tags": {"status": "online"}}, 412.6),
+    ],
+)
+def test_a_message_means_the_same_alone_and_among_others(mapped, message, mw):
+    point = ScaledPoint("A", "mw", T, mw, True)
+    assert mapped(message) == ([point], [])
+    assert mapped(BARE | {"quality": 192}, BARE | {"StatusCode": 192}, message)[0][2] == point
+
+
+def test_quality_0_is_refused_whatever_came_before(mapped):
+    points, (refusal,) = mapped(BARE | {"quality": 192}, BARE | {"quality": 0})
+    assert (len(points), refusal.place) == (1, 1)
+
+
+def test_a_decimal_that_does_not_fit_its_schema_is_refused(mapped):
+    points, (refusal,) = mapped(envelope("*", **DECIMAL))
+    assert not points
+    assert "expected a org.apache.kafka.connect.data.Decimal" in refusal.reason
+
+
+def test_a_decimal_with_no_schema_is_a_gap_and_a_dead_letter(mapped):
+    (point,), (refusal,) = mapped(BARE | {"value": "PvUw"})
+    assert point.value is None
+    assert json.loads(refusal.rest) == [BARE | {"value": "PvUw"}]
+
+
+def test_a_field_that_is_not_read_is_logged_once(mapped, caplog):
+    mapped(BARE | {"site": "A"}, BARE | {"site": "B", "quality": 192})
+    assert caplog.text.count('the field "site" is not known') == 1
+
+
+def test_the_state_of_the_first_release_keeps_its_points(tmp_path):
+    db = sqlite3.connect("", isolation_level=None)
+    FileFormat("state", b"GTgw", STATE.migrations[:1]).migrate(db, Path())
+    db.execute("INSERT INTO points VALUES ('B', 'regulation_mw', ?, 5)", (T,))
+    db.execute("INSERT INTO position VALUES (1, ?, ?, ?)", (MS, MS, MS))
+    STATE.migrate(db, Path())
+    (tmp_path / "map.csv").write_text(TAGS)
+    joiner = PointJoiner(db, by_sample(read_tag_map(tmp_path / "map.csv").values()))
+    first_format = b"\x01" + msgpack.encode([["B", "mw", T, 6.0, False]])
+    (frame,), _ = joiner.join(1, MS, decode(first_format))
+    db.close()
+    assert [(f.mw, f.regulation_mw) for f in facts_in(frame.tables())] == [(6, 5)]

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from pyarrow import compute
 
 from gridtally.inputs import cells
+from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.mappings import PERIOD_COLUMNS
 from gridtally.inputs.problems import UnreadableError
 from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, TIME, FileRows
@@ -21,19 +22,27 @@ from gridtally.inputs.spelling.times import (
     read_date,
     read_period_label,
     seconds_of,
-    zone_text,
 )
+from gridtally.inputs.spelling.zones import DAYLIGHT_FLAGS, REPEAT_FLAGS, ZONE_COLUMNS
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
 from gridtally.models.columns import Column
 
 _TWICE = "comes twice on that day; write the second as 02*, or pass --repeated-hour in-order"
-_HAS_ZONE = r"(?i)^[^:]*$|:\d\d[.,\d]*( ?[AP]M)? ?([+-]\d|Z|UTC|GMT|[EC][SDP]T)"
-"""Or needs none, having no time of day."""
 _HAS_OFFSET = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$")
 _DATED = re.compile(
-    r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?: ?[AP]M)?[*X]?)", re.IGNORECASE
+    r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?:\.\d+)?(?: ?[AP]M)?[*X]?)", re.IGNORECASE
 )
+
+
+def clock_columns(header: Heading) -> dict[str, str]:
+    """Those that say which clock a row's time is on, by the part that each plays."""
+    names = {
+        "time_zone": ZONE_COLUMNS,
+        "repeated_hour": REPEAT_FLAGS,
+        "daylight_time": DAYLIGHT_FLAGS,
+    }
+    return {part: name for part, usual in names.items() if (name := header.first(*usual))}
 
 
 def join_date(rows: FileRows, day: str, clock: str) -> None:
@@ -55,18 +64,6 @@ def join_date(rows: FileRows, day: str, clock: str) -> None:
     rows.columns[clock] = compute.if_else(undated, joined, rows.columns[clock].cast("string"))
 
 
-def join_zone(rows: FileRows, clock: str) -> None:
-    """Put each row's `time_zone`, such as EDT or -05:00, after its time."""
-    if "time_zone" not in rows.columns or clock not in rows.columns or not len(rows):
-        return
-    zones = rows.distinct("time_zone", lambda cell: zone_text(str(cell or "")))
-    texts = pa.array([zone or None for zone in zones.values], pa.string()).take(zones.codes)
-    times = rows.columns[clock].cast("string")
-    undecided = compute.invert(compute.match_substring_regex(times, _HAS_ZONE))
-    joined = compute.binary_join_element_wise(times, texts, " ")
-    rows.columns[clock] = compute.coalesce(compute.if_else(undecided, joined, None), times)
-
-
 class Clock:
     """The times of one table."""
 
@@ -81,7 +78,6 @@ class Clock:
             rows.reader.warn("rows for a period, each read as one sample at its start", len(rows))
             return starts
         join_date(rows, "date", "time")
-        join_zone(rows, "time")
         return rows.sample_times("time", subjects, self.zone)
 
     def spans(
@@ -95,12 +91,10 @@ class Clock:
             if "end" not in given:
                 return self._days(rows, "date", 0), self._days(rows, "date", 1)
             join_date(rows, "date", "end")
-            join_zone(rows, "end")
             ends = rows.numbers("end", TIME, self.zone)
             return ends - self._length_s, ends
         start_day = "start_date" if "start_date" in given else "date"
         join_date(rows, start_day, "start")
-        join_zone(rows, "start")
         starts = rows.numbers("start" if "start" in given else start_day, start, self.zone)
         if "end" not in given and "end_date" in given:
             return starts, self._days(rows, "end_date", 1, end)
@@ -109,20 +103,29 @@ class Clock:
         before = rows.columns.get("end")
         join_date(rows, "end_date" if "end_date" in given else start_day, "end")
         was_undated = rows.columns.get("end") is not before
-        join_zone(rows, "end")
         ends = rows.numbers("end", end, self.zone)
         if "end_date" not in given and was_undated:
-            self._run_past_midnight(starts, ends, rows.reader.style)
+            self._run_past_midnight(starts, ends, rows.style(self.zone))
+        if rows.flags_passes:
+            self._end_first_pass(starts, ends, rows.style(self.zone))
         return starts, ends
 
     def _run_past_midnight(self, starts: Floats, ends: Floats, style: Style) -> None:
         """22:00 to 02:00 ends on the next day."""
         for row in np.flatnonzero(ends <= starts).tolist():
-            moment = datetime.fromtimestamp(ends[row], self.zone or style.zone)
+            moment = datetime.fromtimestamp(ends[row], style.zone)
             ends[row] = (moment + timedelta(1)).timestamp()
 
+    def _end_first_pass(self, starts: Floats, ends: Floats, style: Style) -> None:
+        """A row of the first pass that runs to 02:00 ends as the clock goes back."""
+        for row in np.flatnonzero(
+            (ends - starts > HOUR_S) & (ends - starts <= 2 * HOUR_S)
+        ).tolist():
+            last_hour = datetime.fromtimestamp(ends[row] - HOUR_S, style.zone)
+            ends[row] -= HOUR_S * (last_hour.fold and not last_hour.minute)
+
     def _days(self, rows: FileRows, name: str, later: int, column: Column = TIME) -> Floats:
-        style = self._style(rows)
+        style = rows.style(self.zone)
 
         def midnight(cell: object) -> object:
             if cell is None and not column.required:
@@ -135,13 +138,10 @@ class Clock:
         found = rows.distinct(name, midnight)
         return np.array(found.values, float)[found.codes]
 
-    def _style(self, rows: FileRows) -> Style:
-        return replace(rows.reader.style, zone=self.zone or rows.reader.style.zone)
-
     def _periods(
         self, rows: FileRows, identity: Callable[[int], Hashable]
     ) -> tuple[Floats, Floats]:
-        name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), self._style(rows)
+        name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), rows.style(self.zone)
         if "date" not in rows.columns and _HAS_OFFSET.search(str(rows.columns[name][0])):
             times = rows.numbers(name, TIME)
             length_s = self._length(name, set((times[known(times)] % DAY_S).tolist()))
@@ -204,6 +204,8 @@ class Clock:
         identity: Callable[[int], Any],
     ) -> Floats:
         """The second of two rows with one label, in the repeated hour, is for its second pass."""
+        if rows.flags_passes:
+            return rows.flagged_pass(starts, later)
         again: Mask = np.zeros(len(rows), bool)
         for row in np.flatnonzero(rows.good & known(starts) & (later > starts)).tolist():
             lane = identity(row), float(starts[row])
@@ -255,7 +257,9 @@ def _label(name: str, cell: object) -> tuple[float, bool]:
 
 
 def _split(cell: object) -> tuple[str, str]:
-    """A date and a label in one cell."""
-    if found := _DATED.fullmatch(str(cells.read_cell(OPTIONAL_TEXT, cell))):
+    """A date and a label in one cell. A spreadsheet shows midnight as the date alone."""
+    if found := _DATED.fullmatch(text := str(cells.read_cell(OPTIONAL_TEXT, cell))):
         return found[1], found[2]
+    if re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", text):
+        return text, "0:00"
     raise ValueError("expected a date and an hour, such as 11/01/2026 02, or a column for the date")

@@ -1,8 +1,6 @@
 """Historian exports: long, with a row for each value, and wide, with a column for each tag."""
 
-import re
 from collections.abc import Iterator
-from datetime import UTC
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -13,26 +11,28 @@ from pyarrow import compute
 from gridtally.inputs import cells
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Heading, Source, key
-from gridtally.inputs.layouts.clock import join_date
+from gridtally.inputs.layouts.clock import clock_columns, join_date
 from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts, facts_of
+from gridtally.inputs.layouts.quality_columns import GAPS, Qualities, quality_columns
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
-from gridtally.inputs.problems import Problems, UnreadableError, quoted, some
-from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, Reader, where
+from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted, some
+from gridtally.inputs.rows import OPTIONAL_NUMBER, FileRows, Reader, where
 from gridtally.inputs.spelling.numbers import are_error_codes
+from gridtally.inputs.spelling.quality import MARK_NAMES, Mark, is_state
+from gridtally.inputs.spelling.zones import zone_in, zoned
 from gridtally.models.arrays import Floats, Mask, known
 
-TAG_NAMES = ("tag", "tag_name", "point", "point_name", "pi_point", "name")
-UTC_TIME_NAMES = ("time_utc", "timestamp_utc", "datetime_utc", "utc")
-TIME_NAMES = (*UTC_TIME_NAMES, "time", "timestamp", "datetime", "t_stamp", "date")
+TAG_NAMES = ("tag", "tag_name", "tag_path", "point", "point_name", "pi_point", "node_id", "name")
 _DAY = "date"
-QUALITY_NAMES = ("quality", "status", "quality_code")
-_GOOD_WORDS = ("good", "ok", "normal", "valid")
-_OPC_GOOD = range(192, 220)
+TIME_NAMES = (
+    *zoned("time", "timestamp", "datetime", "source_timestamp", "t_stamp", "event_time", "ts"),
+    *("utc", "gmt", _DAY),
+)
+QUALITY_NAMES = tuple(name for names in MARK_NAMES.values() for name in names)
 # A state such as "I/O Timeout", as opposed to a number that is misspelt.
 _STATE = r"^\s*([\pL#\[?*]|-+\s*$|-[iI][nN][fF])"
 _POSITIONS = {"closed": 1, "close": 1, "open": 0, "opened": 0, "tripped": 0}
 _BITS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
-_GAPS = "values of bad quality, or text in place of a number, which are gaps"
 
 
 def long_export(header: Heading, context: Context) -> Layout | None:
@@ -46,18 +46,26 @@ def long_export(header: Heading, context: Context) -> Layout | None:
             "is a historian export, and no tags.csv says which unit each tag measures; "
             "gridtally init writes a template"
         )
-    export, quality = _Export(context, time, tags), header.first(*QUALITY_NAMES)
+    export, marks = _Export(context, time, tags), quality_columns(header)
+    positions = header.positions(tag, "value", *marks) | _time_positions(header, time)
     return Layout(
         "historian export, long",
-        header.positions(tag, time, _day(header, time), "value", quality),
-        lambda rows: export.long(rows, tag, quality),
+        positions,
+        lambda rows: export.long(rows, tag, marks),
         notes=export.notes,
+        unread=_unread(header, positions),
     )
 
 
-def _day(header: Heading, time: str) -> str | None:
-    """The column of dates, where that of times may hold only times of day."""
-    return header.first(_DAY) if time == "time" else None
+def _time_positions(header: Heading, time: str) -> dict[str, int]:
+    """A column of dates is read where that of times may hold only times of day."""
+    positions = header.positions(time, _DAY if time in zoned("time") else None)
+    return positions | {part: header.positions(n)[n] for part, n in clock_columns(header).items()}
+
+
+def _unread(header: Heading, positions: dict[str, int]) -> list[str]:
+    used = set(positions.values())
+    return [cell for place, cell in enumerate(header.cells) if cell.strip() and place not in used]
 
 
 def tags_seen(source: Source) -> list[str]:
@@ -72,7 +80,7 @@ def tags_seen(source: Source) -> list[str]:
                 {str(name) for rows in batches for name in rows.texts(tag).values if name}
             )
         if time and len(header.cells) > 1 and key(header.cells[0]) in (key(time), _DAY):
-            marks = tuple(map(key, QUALITY_NAMES))
+            marks = tuple(map(key, (*QUALITY_NAMES, *clock_columns(header).values())))
             names = (cell.strip() for cell in header.cells[1:] if key(cell) != key(time))
             return [name for name in names if name and not key(name).endswith(marks)]
     return []
@@ -87,15 +95,16 @@ def wide_export(header: Heading, context: Context) -> Layout | None:
     for name in mapped:
         if names.count(name) > 1:
             raise UnreadableError("appears twice in the header", header.line, tags[name].tag)
-    qualities = {
-        name: header.first(*(f"{name} {q}" for q in QUALITY_NAMES), *QUALITY_NAMES)
-        for name in mapped
-    }
-    positions = header.positions(time, _day(header, time), *qualities.values())
+    # A tag may itself be called `Status`, or `U1.MW Status`.
+    spare = Heading(
+        [c * (n not in mapped) for c, n in zip(header.cells, names, strict=True)], header.line
+    )
+    qualities = {name: quality_columns(spare, name) or quality_columns(spare) for name in mapped}
+    positions = _time_positions(spare, time)
+    positions |= spare.positions(*(name for marks in qualities.values() for name in marks))
     positions |= {tags[name].tag: place for name, place in mapped.items()}
     export = _Export(context, time, tags)
-    used = set(positions.values())
-    export.note_unmapped({c for place, c in enumerate(header.cells) if c and place not in used})
+    export.note_unmapped(set(_unread(header, positions)))
     return Layout(
         "historian export, wide",
         positions,
@@ -110,13 +119,21 @@ def _position(tag: Tag, cell: object) -> object:
     return _BITS.get(word, cell)
 
 
+def _report_strange(rows: FileRows, name: str, texts: Mask) -> None:
+    """Text that is no known state may be an encoded number. It is a gap, and a problem too."""
+    for row in np.flatnonzero(texts).tolist():
+        if not is_state(text := rows.columns[name][row].as_py()):
+            cause = f"is {quoted(text)}; expected a number, or a state such as I/O Timeout"
+            rows.reader.problems.add(Problem(rows.reader.file, int(rows.lines[row]), name, cause))
+
+
 class _Export:
     def __init__(self, context: Context, time: str, tags: dict[str, Tag]) -> None:
         self._time, self._tags = time, tags
-        stated = context.conventions.historian_timezone
-        self._zone = UTC if time in UTC_TIME_NAMES else ZoneInfo(stated) if stated else None
-        self._good = {key(word) for word in context.conventions.good_quality}
-        self._is_opc = False
+        zone = zone_in(time) or context.conventions.historian_timezone
+        self._zone = ZoneInfo(zone) if zone else None
+        self._row_by_row = context.row_by_row
+        self._qualities = Qualities(row_by_row=context.row_by_row)
         self._unmapped: set[str] = set()
         self.notes: list[str] = []
 
@@ -125,29 +142,29 @@ class _Export:
         if self._unmapped:
             self.notes[:] = [f"not in the tag map, so not read: {some(self._unmapped)}"]
 
-    def long(self, rows: FileRows, tag: str, quality: str | None) -> Iterator[ParsedFacts]:
+    def long(self, rows: FileRows, tag: str, marks: dict[str, Mark]) -> Iterator[ParsedFacts]:
         names = rows.texts(tag)
         self.note_unmapped({str(n) for n in names.values if n and not self._tag(n)})
         rows = rows.only(where(names, self._tag), "rows of tags that are not in the map")
-        if not len(rows):
-            return
-        names = rows.texts(tag)
-        join_date(rows, _DAY, self._time)
-        times = rows.sample_times(self._time, names, self._zone)
-        self._read_positions(rows, "value", names)
-        values = self._values(rows, "value", quality)
-        yield self._points(rows, "value", names, times, values, np.ones(len(rows), bool))
+        for own in rows.by_zone("time_zone") if len(rows) else ():
+            names = own.texts(tag)
+            join_date(own, _DAY, self._time)
+            times = own.sample_times(self._time, names, self._zone)
+            self._read_positions(own, "value", names)
+            values = self._values(own, "value", marks)
+            yield self._points(own, "value", names, times, values, np.ones(len(own), bool))
 
-    def wide(self, rows: FileRows, qualities: dict[str, str | None]) -> Iterator[ParsedFacts]:
+    def wide(self, rows: FileRows, qualities: dict[str, dict[str, Mark]]) -> Iterator[ParsedFacts]:
         """An empty cell is no sample: tags that report at different times leave many."""
-        join_date(rows, _DAY, self._time)
-        times = rows.sample_times(self._time, None, self._zone)
-        timed, codes = rows.good.copy(), np.zeros(len(rows), np.int64)
-        for name, quality in qualities.items():
-            rows.good, tag = timed.copy(), self._tags[name].tag
-            given = rows.columns[tag].is_valid().to_numpy(zero_copy_only=False)
-            self._read_positions(rows, tag, names := cells.Distinct(codes, [name], [""]))
-            yield self._points(rows, tag, names, times, self._values(rows, tag, quality), given)
+        for own in rows.by_zone("time_zone"):
+            join_date(own, _DAY, self._time)
+            times = own.sample_times(self._time, None, self._zone)
+            timed, codes = own.good.copy(), np.zeros(len(own), np.int64)
+            for name, marks in qualities.items():
+                own.good, tag = timed.copy(), self._tags[name].tag
+                given = own.columns[tag].is_valid().to_numpy(zero_copy_only=False)
+                self._read_positions(own, tag, names := cells.Distinct(codes, [name], [""]))
+                yield self._points(own, tag, names, times, self._values(own, tag, marks), given)
 
     def _read_positions(self, rows: FileRows, column: str, names: cells.Distinct) -> None:
         """Turn a breaker's words into 1 and 0. Open and Closed mean the same at any scale."""
@@ -192,17 +209,19 @@ class _Export:
             & ~np.isin(values, (0, 1)),
             lambda row: f"scales to {values[row]:g}; expected 1 for a closed breaker or 0 for open",
         )
-        rows.reader.warn(_GAPS, int((given & rows.good & ~known(values)).sum()))
+        rows.reader.warn(GAPS, int((given & rows.good & ~known(values)).sum()))
         units = cells.Distinct(names.codes, [tag.unit for tag in tags], names.causes)
         fields = {"unit": units, "time": times, "measure": measure, "part": part, "value": values}
         return facts_of(Point, rows, fields, given)
 
-    def _values(self, rows: FileRows, name: str, quality: str | None) -> Floats:
+    def _values(self, rows: FileRows, name: str, marks: dict[str, Mark]) -> Floats:
         column = rows.columns[name]
         column = column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
-        gaps = ~self._sound(rows, quality) if quality else np.zeros(len(rows), bool)
+        gaps = ~self._qualities.good(rows, marks)
         if column.type == pa.string():
             states = compute.match_substring_regex(column, _STATE).fill_null(False)
+            if self._row_by_row:
+                _report_strange(rows, name, states.to_numpy(zero_copy_only=False) & ~gaps)
             gaps |= states.to_numpy(zero_copy_only=False)
         elif pa.types.is_floating(column.type):
             gaps |= ~np.isfinite(column.to_numpy(zero_copy_only=False))
@@ -210,24 +229,3 @@ class _Export:
         values = rows.readings(name, OPTIONAL_NUMBER)
         rows.note_error_codes(codes := are_error_codes(values))
         return np.where(codes, np.nan, values)
-
-    def _sound(self, rows: FileRows, name: str) -> Mask:
-        found = rows.texts(name, OPTIONAL_TEXT)
-        self._is_opc |= any(str(word) == str(_OPC_GOOD[0]) for word in found.values)
-        verdicts = [self._is_good(str(word or "")) for word in found.values]
-        if None in verdicts:
-            row = int(np.array([verdict is None for verdict in verdicts])[found.codes].argmax())
-            raise UnreadableError(
-                f"is {quoted(found.values[found.codes[row]])}, which is good in some historians "
-                "and bad in others; name the good values with --good-quality",
-                int(rows.lines[row]),
-                name,
-            )
-        return np.array(verdicts, bool)[found.codes]
-
-    def _is_good(self, word: str) -> bool | None:
-        if not word or self._good:
-            return not word or key(word) in self._good
-        if re.fullmatch(r"-?[0-9]+", word):
-            return int(word) in _OPC_GOOD if self._is_opc else None
-        return None if key(word) in ("true", "false") else key(word).startswith(_GOOD_WORDS)

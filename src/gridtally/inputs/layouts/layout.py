@@ -67,6 +67,8 @@ class Context(NamedTuple):
     records: Mapping[type[Record], Mapping[str, Record]]
     """Those that earlier files gave, the units among them."""
     mappings: Mapping[str, TableMapping] = {}
+    row_by_row: bool = False
+    """Whether the rows are messages, so that none says anything of another."""
 
 
 Recogniser: TypeAlias = Callable[[Heading, Context], Layout | None]

@@ -12,16 +12,21 @@ from pyarrow import compute
 
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.layouts.clock import Clock
+from gridtally.inputs.layouts.clock import Clock, clock_columns
 from gridtally.inputs.layouts.layout import Layout, ParsedFacts, facts_of
+from gridtally.inputs.layouts.quality_columns import GAPS, Qualities, quality_columns
+from gridtally.inputs.layouts.tags import LEADS, TARGETS
 from gridtally.inputs.layouts.withdrawals import withdrawal_columns
 from gridtally.inputs.mappings import COUNTER, PERIOD_COLUMNS, PLACEHOLDER, TableMapping
 from gridtally.inputs.problems import some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, where
 from gridtally.inputs.spelling.furniture import FACTORS, says_total
+from gridtally.inputs.spelling.quality import Mark
+from gridtally.inputs.spelling.times import without_drift
+from gridtally.inputs.spelling.zones import zone_in
 from gridtally.models.arrays import Mask, known
 from gridtally.models.columns import Column, columns_of, subject_field
-from gridtally.models.facts import Fact, Telemetry
+from gridtally.models.facts import Fact, Sample, Span, Telemetry
 
 _HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
 _FILLS = {COUNTER: r"\d+", "date": r"\d.*\d"} | dict.fromkeys(PERIOD_COLUMNS, _HOUR)
@@ -50,9 +55,30 @@ def mapped_layout(
     if not folds:
         return None
     used = {*fixed.values(), *filters, *(place for fold in folds for place in fold.places.values())}
-    unread = [c for p, c in enumerate(header.cells) if c.strip() and p not in used]
-    table = _MappedTable(kind, mapping, header, fixed, folds, filters)
+    ignored = set(map(key, mapping.ignore))
+    spare = [c * (p not in used and key(c) not in ignored) for p, c in enumerate(header.cells)]
+    marks, implied = _implied_columns(kind, mapping, Heading(spare, header.line))
+    fixed, used = fixed | implied, used | {*implied.values()}
+    used_or_sums = used | {place for place, cell in enumerate(spare) if says_total(cell)}
+    unread = [
+        cell for place, cell in enumerate(spare) if cell.strip() and place not in used_or_sums
+    ]
+    table = _MappedTable(kind, mapping, header, fixed, folds, filters, marks)
     return Layout(title, {str(place): place for place in sorted(used)}, table.facts, unread=unread)
+
+
+def _implied_columns(
+    kind: type[Fact], mapping: TableMapping, spare: Heading
+) -> tuple[dict[str, Mark], dict[str, int]]:
+    """A row's clock and a sample's quality are read though the mapping does not name them.
+
+    Returns the columns of quality, and the places of all by the part that each plays.
+    """
+    has_times = bool(mapping.given & {"time", "start", "end", *PERIOD_COLUMNS})
+    names = {p: n for p, n in clock_columns(spare).items() if has_times and p not in mapping.given}
+    marks = quality_columns(spare) if kind in LEADS else {}
+    names |= {name: name for name in marks}
+    return marks, {part: spare.positions(name)[name] for part, name in names.items()}
 
 
 def folds_in(header: Heading, patterns: dict[str, str], taken: set[int]) -> list[Fold]:
@@ -98,11 +124,15 @@ class _MappedTable:
         fixed: dict[str, int],
         folds: list[Fold],
         filters: dict[int, str | list[str]],
+        marks: dict[str, Mark],
     ) -> None:
+        self._marks, self._qualities = marks, Qualities()
         self._kind, self._mapping, self._header = kind, mapping, header
         self._fixed, self._folds, self._filters = fixed, folds, filters
         self._factors = {name: mapping.factor(name) for name in mapping.scale}
-        zone = ZoneInfo(mapping.timezone) if mapping.timezone else None
+        timed = mapping.columns.keys() & {"time", "start", "end", *PERIOD_COLUMNS}
+        named = mapping.timezone or zone_in(*(mapping.columns[part] for part in sorted(timed)))
+        zone = ZoneInfo(named) if named else None
         has_25 = any(fold.values.get("hour_ending") == "25" for fold in folds)
         self._clock = Clock(zone, mapping.minutes, has_25)
 
@@ -114,14 +144,30 @@ class _MappedTable:
             chosen = where(found, lambda text, keys=keys: text.casefold() in keys)  # type: ignore[misc]
             rows = rows.only(chosen, f"rows whose {self._header.cells[place]} is not {some(words)}")
         for fold in self._folds if len(rows) else ():
-            part, columns = self._unfolded(rows, fold), columns_of(self._kind)
-            if "withdrawn" in part.columns and len(part):
-                is_withdrawn = part.numbers("withdrawn", columns["withdrawn"]) == 1
-                taken_back, part = part.only(is_withdrawn), part.only(~is_withdrawn & part.good)
-                if len(taken_back):
-                    yield self._read(taken_back, withdrawal_columns(self._kind))
-            if len(part):
-                yield self._read(part, columns)
+            for part in self._unfolded(rows, fold).by_zone("time_zone"):
+                yield from self._given_and_withdrawn(part)
+
+    def _given_and_withdrawn(self, rows: FileRows) -> Iterator[ParsedFacts]:
+        columns = columns_of(self._kind)
+        if "withdrawn" in rows.columns and len(rows):
+            is_withdrawn = rows.numbers("withdrawn", columns["withdrawn"]) == 1
+            taken_back, rows = rows.only(is_withdrawn), rows.only(~is_withdrawn & rows.good)
+            if len(taken_back):
+                yield self._read(taken_back, withdrawal_columns(self._kind))
+        if len(rows):
+            yield self._with_gaps(rows, columns) if self._marks else self._read(rows, columns)
+
+    def _with_gaps(self, rows: FileRows, columns: dict[str, Column]) -> ParsedFacts:
+        """A sample of bad quality starts a gap, whatever its cell holds."""
+        assert issubclass(self._kind, Sample)
+        good, field = self._qualities.good(rows, self._marks), TARGETS[LEADS[self._kind]][1]
+        if good.all():
+            return self._read(rows, columns)
+        rows.columns[field] = compute.if_else(good, rows.columns[field].cast(pa.string()), "0")
+        facts = self._read(rows, columns)
+        facts.numbers[field] = np.where(good, facts.numbers[field], np.nan)
+        rows.reader.warn(GAPS, int((facts.good & ~good).sum()))
+        return facts
 
     def _unfolded(self, rows: FileRows, fold: Fold) -> FileRows:
         places = self._fixed | fold.places
@@ -168,6 +214,8 @@ class _MappedTable:
                 columns["end"],
                 lambda row: tuple(str(column[row]) for column in cells),
             )
+            if issubclass(kind, Span):
+                given |= {name: without_drift(given[name]) for name in ("start", "end")}
         for name, column in columns.items():
             if name not in given and column.form == "text":
                 given[name] = rows.texts(name, column)

@@ -6,52 +6,37 @@ from collections.abc import Container, Iterable, Mapping
 from functools import partial
 
 from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.layouts.clock import clock_columns
 from gridtally.inputs.layouts.layout import Layout
 from gridtally.inputs.layouts.mapped import folds_in, mapped_layout
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import PERIOD_COLUMNS, TableMapping, lacking
 from gridtally.inputs.problems import UnreadableError, quoted
+from gridtally.inputs.spelling.zones import zoned
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import KINDS, Fact
 
 FILE_KINDS: Mapping[str, type[Fact]] = ChainMap({Tag.NAME: Tag}, KINDS)
+_STARTS = ("datetime_beginning", "interval_start", "interval_begin", "period_start")
+_ENDS = ("datetime_ending", "interval_end", "period_end")
 _TIME_NAMES = {
-    "time": (
-        "time_utc",
-        "timestamp_utc",
-        "datetime_utc",
-        "timestamp",
-        "datetime",
-        "time_of_day",
-        "time_ept",
-        "timestamp_ept",
-        "datetime_ept",
-        "local_time",
-    ),
-    "start": (
-        *("start_utc", "datetime_beginning_utc", "interval_start_utc"),
-        *("start_time", "interval_start", "datetime_beginning_ept"),
-    ),
-    "end": (
-        *("end_utc", "datetime_ending_utc", "interval_end_utc"),
-        *("end_time", "interval_end", "datetime_ending_ept"),
-    ),
+    "time": zoned("time", "timestamp", "datetime", "time_of_day"),
+    "start": zoned("start", *_STARTS, "start_time"),
+    "end": zoned("end", *_ENDS, "end_time"),
     "date": ("date", "day", "operating_day", "operating_date", "market_day", "market_date"),
     "start_date": ("start_date",),
     "end_date": ("end_date",),
-    "hour_ending": (
-        "hour_ending",
-        "he",
-        "hour_end",
-        "ept_hour_ending",
-        "hour_ending_ept",
-        "gmt_hour_ending",
-    ),
-    "hour_beginning": ("hour_beginning", "hb"),
+    "hour_ending": zoned("hour_ending", "he", "hour_end"),
+    "hour_beginning": zoned("hour_beginning", "hb"),
     "hour": ("hour", "hr"),
-    "interval_ending": ("interval_ending", "ept_interval_ending", "gmt_interval_ending"),
-    "interval_beginning": ("interval_beginning",),
+    "interval_ending": zoned("interval_ending", "period_ending"),
+    "interval_beginning": zoned("interval_beginning", "period_beginning"),
 }
+_SOLE_BOUNDS = {
+    "interval_ending": zoned(*_ENDS, "interval_end_time", "end_time"),
+    "interval_beginning": zoned(*_STARTS, "interval_start_time"),
+}
+"""With no column for a row's other bound, its length is the step from row to row."""
 
 
 def kind_named(labels: Iterable[str]) -> type[Fact] | None:
@@ -92,8 +77,7 @@ def implied(kind: type[Fact], header: Heading, below: Heading | None = None) -> 
         columns |= paired
     elif len(numbers) == 1 and "date" in columns and (hours := hours_across(header)):
         columns |= {numbers[0]: hours}
-    in_utc = any(re.search("(utc|gmt)(?!_offset)", name) for name in columns.values())
-    return TableMapping(holds=kind.NAME, columns=columns, timezone="UTC" * in_utc)
+    return TableMapping(holds=kind.NAME, columns=columns)
 
 
 def time_columns(
@@ -104,16 +88,20 @@ def time_columns(
     found = {part: name for part, names in _TIME_NAMES.items() if (name := header.first(*names))}
     columns: dict[str, str] = {name: found[name] for name in fields if name in found}
     columns |= {name: name for name in fields if name in own}
+    is_span = "end" in fields and columns_of(kind)["end"].required
+    if (
+        is_span
+        and len(columns) < 2
+        and not found.keys() & {*PERIOD_COLUMNS, "start_date", "end_date"}
+    ):
+        bounds = ((part, header.first(*names)) for part, names in _SOLE_BOUNDS.items())
+        found |= {part: name for part, name in bounds if name}
     period = next((part for part in PERIOD_COLUMNS if part in found), None)
     if fields and period and len(columns) < len(fields):
         columns = {period: found[period]}
-    if (
-        columns
-        and period not in columns
-        and (zone := header.first("time_zone", "tz", "utc_offset"))
-    ):
-        columns["time_zone"] = zone
-    if fields and not (period and period in columns) and _has_dates(header, columns, below):
+    has_dates = not (period and period in columns) and _has_dates(header, columns, below)
+    columns |= clock_columns(header) if columns else {}
+    if fields and has_dates:
         return columns
     is_open_ended = "end" in fields and not columns_of(kind)["end"].required
     if is_open_ended and "start" not in columns and "date" in found:  # it holds from that date on
@@ -124,7 +112,7 @@ def time_columns(
 
 def _has_dates(header: Heading, columns: dict[str, str], below: Heading | None) -> bool:
     """Whether the first row's times carry their own dates."""
-    places = header.positions(*(n for part, n in columns.items() if part != "time_zone")).values()
+    places = header.positions(*columns.values()).values()
     cells = [below.cells[place] for place in places if below and place < len(below.cells)]
     return bool(cells) and all(re.match(r"\s*\d+[-/]\w+[-/]\d", cell) for cell in cells)
 

@@ -70,9 +70,23 @@ def by_mappings(
         title = f"{mapping.holds}, by the mapping {quoted(name)}"
         for header in headings if wanted else ():
             if layout := mapped_layout(title, mapping.kind, mapping, header):
-                (named if mapping.files else others).append((header, layout._replace(unread=())))
+                (named if mapping.files else others).append((header, layout))
                 break
-    return named or others
+    return _unread_by_all(named or others)
+
+
+def _unread_by_all(found: list[tuple[Heading, Layout]]) -> list[tuple[Heading, Layout]]:
+    """The first layout names the columns that none of them reads."""
+    unread = [
+        c
+        for _, first in found[:1]
+        for c in first.unread
+        if all(c in each.unread for _, each in found)
+    ]
+    return [
+        (header, layout._replace(unread=() if place else unread))
+        for place, (header, layout) in enumerate(found)
+    ]
 
 
 def _hint(headings: list[Heading]) -> str:
@@ -87,6 +101,6 @@ def _hint(headings: list[Heading]) -> str:
         ]
         if alike:
             return f"; if it holds {alike[0].NAME}, start its name with that word"
-        if len(heading.cells) > 1 and heading.first("time", "timestamp", "datetime"):
+        if len(heading.cells) > 1 and heading.first(*historian.TIME_NAMES[:-1]):
             return "; if it is a historian export, list its tags in tags.csv"
     return "; if it is yours, gridtally init drafts a mapping" * (len(headings[-1].cells) > 1)

@@ -5,8 +5,19 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 
+import numpy as np
+
 from gridtally.inputs.spelling.style import Style, full_year
-from gridtally.models.clock import DAY_S, EARLIEST_S, EASTERN, HOUR_S, LATEST_S, to_seconds
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import (
+    DAY_S,
+    EARLIEST_S,
+    EASTERN,
+    HOUR_S,
+    INTERVAL_S,
+    LATEST_S,
+    to_seconds,
+)
 
 _MONTH_NAMES = (
     "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
@@ -97,16 +108,6 @@ def clock_text(cell: object) -> str | None:
     return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
 
 
-def zone_text(text: str) -> str:
-    """A zone as it would follow a time. Eastern prevailing time needs none."""
-    zone = text.strip().upper()
-    if zone in ("", "ET", "EPT", "EASTERN", "AMERICA/NEW_YORK", "US/EASTERN"):
-        return ""
-    if not _ZONED_CLOCK.fullmatch(f"0:00 {zone}") or zone.endswith("M"):
-        raise ValueError("expected a time zone such as EDT, EST, UTC or -05:00")
-    return zone
-
-
 def read_period_label(text: str) -> tuple[float, bool]:
     """`13`, `HE13`, `1300` or `13:00` in seconds, and whether it is marked: `02*`, `2X`."""
     found = _LABEL.fullmatch(text.upper())
@@ -115,9 +116,19 @@ def read_period_label(text: str) -> tuple[float, bool]:
             found[5]
         )
     try:
-        return read_time_of_day(text), False
+        return float(without_drift(np.array(read_time_of_day(text)))), False
     except ValueError:
         raise ValueError("expected an hour such as 13 or 02*, or a time of day") from None
+
+
+def without_drift(seconds: Floats) -> Floats:
+    """The bounds of spans, where those that only just miss a five-minute mark are put on it.
+
+    An hour that is filled down a spreadsheet loses 5 ms a row, and some reports end one at 59:59.
+    """
+    marks = (seconds / INTERVAL_S).round() * INTERVAL_S
+    off_s = np.abs(seconds - marks)
+    return np.where((off_s <= 1) | ((off_s < 60) & (seconds % 1 > 0)), marks, seconds)
 
 
 def _from_serial(text: str) -> datetime:
