@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from gridtally.models.arrays import Floats
 from gridtally.models.facts import Offer
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
-from gridtally.models.versions import rank_fields, resolve
+from gridtally.models.versions import curve_numbers, rank_fields, resolve, resolve_keys, step_field
 
 
 def overlapping(spans: Table) -> list[tuple[int, int]]:
@@ -20,7 +21,7 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
     starts, ends = spans["start"], spans["end"]
     if (starts[1:] >= np.maximum(starts, ends)[:-1]).all():
         return []
-    choice, may_nest = resolve(spans), "end" in spans.kind.KEY
+    choice, may_nest = resolve_keys(spans), "end" in spans.kind.KEY
     rivals = [lost for kept, lost in choice.conflicts if ends[kept] != ends[lost]]
     rows = np.append(np.arange(len(spans))[choice.winners], np.array(rivals, np.int64))
     rows = rows[spans["withdrawn"][rows] == 0]
@@ -46,12 +47,35 @@ def overlapping(spans: Table) -> list[tuple[int, int]]:
     return found
 
 
+def rival_curves(steps: Table, files: Floats) -> list[tuple[int, int]]:
+    """Pairs of a step and one in another file, where two files give one curve other steps.
+
+    They tie, so neither can replace the other, and together they would be a curve of nobody's.
+    """
+    if not (step := step_field(steps.kind)) or (files == files[0]).all():
+        return []
+    curves: dict[tuple[float, float], dict[float, list[int]]] = {}
+    for row, (curve, version, file) in enumerate(
+        zip(curve_numbers(steps).tolist(), steps["version"].tolist(), files.tolist(), strict=True)
+    ):
+        if not steps["withdrawn"][row]:
+            curves.setdefault((curve, version), {}).setdefault(file, []).append(row)
+    return [
+        (row, first[0])
+        for first, *others in (by_file.values() for by_file in curves.values())
+        for rows in others
+        if {*steps[step][rows]} != {*steps[step][first]}
+        for row in rows
+    ]
+
+
 def overlong_curves(offers: Table) -> list[tuple[int, int]]:
     """The position of a step of each curve that has too many, and how many it has."""
     if len(offers) <= Offer.MOST_STEPS:
         return []
     steps = np.arange(len(offers))[resolve(offers).winners]
-    curves = np.array([offers[name][steps] for name in Offer.KEY if name != "mw"])
-    _, firsts, counts = np.unique(curves, axis=1, return_index=True, return_counts=True)
+    _, firsts, counts = np.unique(
+        curve_numbers(offers)[steps], return_index=True, return_counts=True
+    )
     over = counts > Offer.MOST_STEPS
     return list(zip(steps[firsts[over]].tolist(), counts[over].tolist(), strict=True))

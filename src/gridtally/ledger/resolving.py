@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from itertools import groupby
 from operator import itemgetter
 
+import numpy as np
 from msgspec import json
 
 from gridtally.ledger.candidates import Candidates
@@ -19,7 +20,8 @@ from gridtally.models.aliases import Aliases
 from gridtally.models.columns import subject_fields
 from gridtally.models.facts import Alias, Fact, Record, Row
 from gridtally.models.progress import Progress, quiet
-from gridtally.models.versions import resolve, set_aside
+from gridtally.models.table import Table
+from gridtally.models.versions import PAID_ONCE, resolve, set_aside, slots_near
 from gridtally.streams.changes import Changes
 
 _OF_LOADS = (
@@ -55,14 +57,15 @@ class Resolver:
         if not (loads or renamed):
             return
         self._list_touched(kind, loads, renamed)
-        if issubclass(kind, Row):
+        if issubclass(kind, Row) and not issubclass(kind, PAID_ONCE):
             self._point_at_pieces(
                 kind, [load.number for load in loads if load.run == self._store.run]
             )
         touched = self._ledger.execute("SELECT subject, slot FROM touched ORDER BY first_piece")
         for subject, slot in touched:
             if issubclass(kind, Row):
-                self._resolve_slot(kind, subject, slot)
+                for near in slots_near(kind, slot):
+                    self._resolve_slot(kind, subject, near, is_touched=near == slot)
             elif issubclass(kind, Record):
                 winner = self._candidates.winning_record(kind, subject)
                 self._changes.set_record(kind, subject, winner.record if winner else None)
@@ -126,11 +129,13 @@ class Resolver:
         self._ledger.execute("DROP TABLE whole")
         self._store.forget(kind)
 
-    def _resolve_slot(self, kind: type[Row], subject: str, slot: int) -> None:
-        facts, _, runs, _ = self._candidates.in_slot(kind, subject, slot)
+    def _resolve_slot(self, kind: type[Row], subject: str, slot: int, *, is_touched: bool) -> None:
+        found = [self._candidates.in_slot(kind, subject, near) for near in slots_near(kind, slot)]
+        facts = Table.joined(kind, subject, [each.facts for each in found])
+        runs = np.concatenate([each.runs for each in found])
         winners = self._changes.set_slot(slot, facts, runs).winners
-        is_new = runs == self._store.run
-        if lost := is_new.sum() - is_new[winners].sum():
+        is_new = (runs == self._store.run) & (facts.starts // kind.SLOT_S * kind.SLOT_S == slot)
+        if is_touched and (lost := is_new.sum() - is_new[winners].sum()):
             new = facts.take(is_new)
             repeated = len(new) - len(new.take(resolve(new).winners))
             self.outranked += {kind.NAME: int(lost - repeated)}

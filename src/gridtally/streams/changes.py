@@ -14,7 +14,16 @@ from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import subject_of
 from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.table import Table
-from gridtally.models.versions import Choice, Conflict, resolve, resolve_records, set_aside
+from gridtally.models.versions import (
+    PAID_ONCE,
+    Choice,
+    Conflict,
+    key_order,
+    resolve,
+    resolve_records,
+    set_aside,
+    slots_near,
+)
 from gridtally.streams.store import Store
 
 Range: TypeAlias = tuple[float, float]
@@ -67,6 +76,9 @@ class Changes:
     def take_table(self, table: Table) -> list[Conflict]:
         conflicts: list[Conflict] = []
         for slot, block in _by_start(table).slots():
+            if issubclass(table.kind, PAID_ONCE):
+                conflicts += self._take_paid(slot, block)
+                continue
             parts = self._held(table.kind, table.subject, slot)
             if not (len(parts[0]) or len(parts[1])) and _only_follows(parts[2], block):
                 self._store.put_block(
@@ -81,14 +93,31 @@ class Changes:
             conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
         return conflicts
 
+    def _take_paid(self, slot: int, block: Table) -> list[Conflict]:
+        """A span can put out, or let back in, one that starts in another slot."""
+        kind, subject, conflicts = block.kind, block.subject, set[Conflict]()
+        for target in slots_near(kind, slot):
+            held = [t for near in slots_near(kind, target) for t in self._held(kind, subject, near)]
+            facts = Table.joined(kind, subject, [*held, block])
+            conflicts.update(
+                Conflict(facts.fact(a), facts.fact(b))
+                for a, b in self.set_slot(target, facts, None).conflicts
+                if {facts.starts[a], facts.starts[b]} & {*block.starts}
+            )
+        return sorted(conflicts, key=repr)
+
     def set_slot(self, slot: int, facts: Table, runs: Floats | None) -> Choice:
-        """Make the slot hold the winners among `facts`."""
+        """Make the slot hold the winners among `facts`, which are those of all `slots_near` it."""
         choice, kind = resolve(facts, runs), facts.kind
-        winners = facts.take(choice.winners)
+        winners = _in_slot(facts.take(choice.winners), slot)
         counted, nothing = winners.counted(), Table(kind, facts.subject)
         withdrawals = nothing if counted is winners else winners.take(winners["withdrawn"] > 0)
+        if choice.remembered:
+            remembered = _in_slot(facts.take(np.array(choice.remembered)), slot)
+            both = Table.joined(kind, facts.subject, [withdrawals, remembered])
+            withdrawals = both.take(key_order(both))
         runners_up = list(dict(choice.conflicts).values())
-        conflicting = facts.take(np.array(runners_up)) if runners_up else nothing
+        conflicting = _in_slot(facts.take(np.array(runners_up)), slot) if runners_up else nothing
         self._put(slot, withdrawals.as_kind(set_aside(kind, "withdrawn")))
         changed = self._put(slot, conflicting.as_kind(set_aside(kind, "conflicting")))
         if changed := changed + self._put(slot, counted):
@@ -115,6 +144,12 @@ class Changes:
             return []
         self._store.put_block(slot, new)
         return [_span_of(changed)]
+
+
+def _in_slot(facts: Table, slot: int) -> Table:
+    if not issubclass(facts.kind, PAID_ONCE):
+        return facts
+    return facts.take((facts.starts >= slot) & (facts.starts < slot + facts.kind.SLOT_S))
 
 
 def _span_of(facts: Table) -> Range:
