@@ -91,7 +91,8 @@ def test_an_hourly_price_stands_for_its_intervals_and_the_line_says_so():
 )
 def test_in_2018_rega_counts_as_a_tenth_of_a_mile_at_least(rega, dollars):
     miles = Mileage("RegA", T0, T0 + H, rega), Mileage("RegD", T0, T0 + H, 30)
-    settled = Settled(giving(5), asked(followed="RegD", performance=2), miles, edition="2018")
+    facts = giving(5), asked(followed="RegD", performance=2), miles
+    settled = Settled(facts, edition="2018", regulation={"least_rega_mileage_from": "2021-08-12"})
     assert settled.dollars(PERFORMANCE) == dollars
     assert (doubts.MILEAGE_RATIO in settled.line(PERFORMANCE).missing) == (rega < 10)
 
@@ -221,8 +222,8 @@ def test_each_day_is_settled_by_its_own_rules(change, before, after):
 @pytest.mark.parametrize(
     ("day", "overrides", "caution"),
     [
-        (date(2026, 11, 30), {}, ""),
-        (date(2026, 12, 1), {}, "may_be_replaced"),
+        (date(2026, 9, 30), {}, ""),
+        (date(2026, 10, 1), {}, "may_be_replaced"),
         (date(2026, 12, 1), {"up_and_down_from": "2027-06-01"}, ""),
     ],
 )
@@ -230,3 +231,10 @@ def test_lines_carry_a_caution_from_the_reported_date_of_up_and_down(day, overri
     facts = giving(5, at(day), at(day) + 2 * H), asked(at(day), at(day) + H)
     line = Settled(facts, edition=None, regulation=overrides).line(CAPABILITY, at(day))
     assert (str(line.amount), line.caution) == ("240.00", caution)
+
+
+@pytest.mark.parametrize(("rega", "dollars"), [(0.05, "12000.00"), (0, "None")])
+def test_before_2022_regas_mileage_has_no_floor(rega, dollars):
+    miles = Mileage("RegA", T0, T0 + H, rega), Mileage("RegD", T0, T0 + H, 30)
+    settled = Settled(giving(5), asked(followed="RegD", performance=2), miles, edition="2018")
+    assert settled.dollars(PERFORMANCE) == dollars  # 10 MW × $2 × 30 / 0.05

@@ -22,6 +22,7 @@ from tests.support import (
     emitted,
     lmp,
     new_stage,
+    offer,
     schedule,
     service_offer,
     service_price,
@@ -181,11 +182,60 @@ def test_a_buy_back_of_its_own_doing_is_not(facts, mw):
     assert (result.dollars(CREDIT), result.dollars(LIFT)) == ("-15000.00", "0.00")
 
 
-@pytest.mark.parametrize("product", [SR, NSR, SEC])
+@pytest.mark.parametrize("product", [SR, NSR])
 @pytest.mark.parametrize(("price", "paid"), [(50, "3900.00"), (19, "0.00")])
 def test_a_turbine_that_is_kept_off_gives_up_its_economic_output(product, price, paid):
     result = held_back(sold(product, "rt", 20, 5), mw=0, da_mw=0, rt_lmp=price, technology="ct")
     assert result.dollars(f"{product}_opportunity_credit") == paid  # 100 × 30 + 100 × 10 − 100
+
+
+def idle_peaker(product, market, prices, **rules):
+    """100 MW at $60, with a start of $3,000 and no-load of $1,500. `prices` are hourly LMPs."""
+    end, hours = len(prices) * H, list(enumerate(prices))
+    facts = [
+        unit("ct"),
+        offer((100, 60), end=end, start_up_cost=3000, no_load_cost=1500),
+        schedule(0, end=end, rt_eco_min=50, rt_eco_max=100),
+        running(0, end=end),
+        [lmp(each, price, n * H, n * H + H) for each in ("da", "rt") for n, price in hours],
+        [sold(product, each, 100, 0, end=end) for each in {market, "rt"}],
+    ]
+    result = settled(facts, **rules)
+    return [result.dollars(f"{product}_opportunity_credit", n * H) for n, _ in hours]
+
+
+@pytest.mark.parametrize(("product", "market"), [(NSR, "rt"), (NSR, "da"), (SEC, "da")])
+@pytest.mark.parametrize(
+    ("prices", "paid"),
+    [
+        ([100], ["0.00"]),  # 4,000 − 1,500 − 3,000 is a loss
+        ([200], ["9500.00"]),
+        ([100, 100], ["1000.00", "1000.00"]),  # one start for both
+        ([30, 200], ["0.00", "9500.00"]),  # the hour that would have earned bears it
+    ],
+)
+def test_an_offline_unit_gives_up_its_margin_after_start_and_no_load(product, market, prices, paid):
+    assert idle_peaker(product, market, prices) == paid
+
+
+def test_offline_secondary_reserve_has_no_real_time_opportunity_cost():
+    assert idle_peaker(SEC, "rt", [200]) == ["0.00"]
+    other_reading = {"offline_secondary_opportunity": True}
+    assert idle_peaker(SEC, "rt", [200], reserve=other_reading) == ["9500.00"]
+
+
+@pytest.mark.parametrize(
+    ("regulation_mw", "rt_lmp", "paid"),
+    [
+        (20, 100, "2000.00"),  # 50 × 40, day-ahead
+        (20, 500, "2000.00"),
+        (70, 100, "2400.00"),  # pushed down to 180 MW: 20 of its MW now cost $40, not $60
+    ],
+)
+def test_reserve_that_regulation_moves_down_the_range_is_paid_once(regulation_mw, rt_lmp, paid):
+    facts = unit(), curve(), limits(250), lmp("da", 100), lmp("rt", rt_lmp)
+    held = sold(SR, "da", 50, 0), sold(SR, "rt", 50, 0), assignment("regulation", regulation_mw)
+    assert settled(facts, held, running(250 - regulation_mw)).dollars(LIFT) == paid
 
 
 def test_a_condenser_is_paid_its_energy_use_and_its_start():

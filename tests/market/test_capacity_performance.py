@@ -78,6 +78,11 @@ def test_each_mw_under_what_is_expected_is_charged(mw, expected):
     assert (line.amount, line.basis) == (Decimal(expected), "assumed")
 
 
+def test_a_given_charge_rate_takes_the_place_of_net_cone():
+    commitment = replace(committed(), charge_rate=3001)
+    assert Both(commitment, emergency(), ran(30)).dollars() == ["-150050.00"]  # 50 MWh × $3,001
+
+
 def test_only_the_declared_intervals_count():
     market = Both(committed(), emergency(JANUARY + 600, minutes=10), ran(30, minutes=180))
     assert market.dollars() == ["-36500.00"]  # 2 × 50 × 365

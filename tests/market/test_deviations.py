@@ -1,12 +1,13 @@
 """Manual 28 section 5.3 and 3.2.3(h)."""
 
 import pytest
+from msgspec.structs import replace
 
 from gridtally.calculators.accounts.zones import region_of, zone_named
 from gridtally.models.facts import Dispatch, Lmp, Schedule, Unit
 from gridtally.models.facts.pools import Location, ReserveShortage, Zone
 from gridtally.models.results.market import Deviation
-from tests.market.support import Market, load, span, transaction, unit_hour, virtual
+from tests.market.support import Market, at, load, span, transaction, unit_hour, virtual
 from tests.support import T0, steady
 
 
@@ -56,6 +57,7 @@ def test_withdrawals_net_within_a_zone_and_the_hubs_inside_it():
         virtual("A", "decrement", 15, "DOM HUB"),
         transaction("A", "sale", 4, "DOM", da_mw=10),
         Location(pnode="DOM HUB", zone="DOM"),
+        edition="five-minute",
     )
     assert market.deviations() == {("A", "withdrawal", "DOM"): 3}
 
@@ -66,6 +68,7 @@ def test_neither_two_locations_nor_the_two_sides_net():
         virtual("A", "decrement", 10, "WESTERN HUB"),
         virtual("A", "increment", 8),
         transaction("A", "purchase", 9, "PECO", da_mw=4),  # |8 + 4 − 9| = 3
+        edition="five-minute",
     )
     assert market.deviations() == {
         ("A", "withdrawal", "PECO"): 10,
@@ -95,8 +98,23 @@ def test_a_dynamically_scheduled_export_is_exempt_and_such_an_import_is_not():
     assert market.deviations() == {("A", "withdrawal", "NYIS"): 2, ("A", "injection", "NYIS"): 20}
 
 
-def test_an_up_to_congestion_bid_has_no_deviation():
-    assert Market(virtual("A", "up_to_congestion", 10, sink="BGE")).deviations() == {}
+@pytest.mark.parametrize(
+    ("day", "expected"),
+    [
+        ("2018-10-31", {("A", "withdrawal", "PECO"): 6, ("B", "injection", "PECO"): 6}),
+        ("2018-11-01", {}),
+        ("2020-10-31", {}),
+        ("2020-11-01", {("C", "withdrawal", "BGE"): 10}),
+    ],
+)
+def test_bilaterals_stop_deviating_and_up_to_congestion_bids_start(day, expected):
+    facts = (
+        transaction("A", "sale", 4, "PECO", da_mw=10),
+        transaction("B", "purchase", 4, "PECO", da_mw=10),
+        virtual("C", "up_to_congestion", 10, sink="BGE"),
+    )
+    noon = at(f"{day}T12")
+    assert Market([replace(f, start=noon, end=noon + 3600) for f in facts]).deviations() == expected
 
 
 def test_a_reserve_shortage_excuses_only_withdrawing_less_and_only_while_it_lasts():

@@ -56,6 +56,17 @@ def test_day_ahead_cost_falls_on_demand_decrements_and_exports():
     assert market.pool("da_operating_reserve").rate == 10
 
 
+@pytest.mark.parametrize(
+    ("edition", "charges"),
+    [("2018", {"A": "-1000.00"}), ("2022", {"A": "-750.00", "B": "-250.00"})],
+)
+def test_an_up_to_congestion_bid_came_to_share_the_day_ahead_cost(edition, charges):
+    cost = credit("da_operating_reserve", "day_ahead", 1000, at=MIDNIGHT)
+    bid = virtual("B", "up_to_congestion", 20, sink="BGE")
+    market = Market(cost, load("A", 60, da_mw=60), bid, edition=edition)
+    assert market.charges("da_operating_reserve") == charges
+
+
 def test_reliability_has_an_rto_rate_and_a_regional_adder():
     # RTO: $400 / 200 MWh = 2. West: $90 / (50 + 40) = 1 more.
     market = Market(

@@ -13,6 +13,7 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.columns import columns_of
 from gridtally.models.facts.accounts import Load, Transaction, UnmeteredShare, Virtual
+from gridtally.models.parameters.market import MarketRules
 from gridtally.models.rounding import above, round_mw, round_score
 from gridtally.models.table import Table
 from gridtally.rules.declaring import rule
@@ -47,6 +48,11 @@ class EnergyPosition(Struct, frozen=True, kw_only=True):
     def sign(self) -> int:
         """Positive for what the market pays for."""
         return 1 if self.side == "injection" else -1
+
+    def acts_as_decrement(self, market: MarketRules) -> bool:
+        """Reported: an up-to-congestion bid pays for uplift at its sink. Manual 28, 5.3."""
+        at_sink = self.kind == "up_to_congestion" and self.side == "withdrawal"
+        return self.kind == "decrement" or (at_sink and market.up_to_congestion_pays)
 
     @property
     def input_name(self) -> str:

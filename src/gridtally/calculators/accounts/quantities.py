@@ -7,6 +7,7 @@ import numpy as np
 
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.models.arrays import Floats
+from gridtally.models.parameters.market import MarketRules
 from gridtally.rules.declaring import rule
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator
@@ -42,7 +43,7 @@ class Quantities:
             exports_mwh=self._real_time("exports_mwh", counts),
         )
 
-    def day_ahead_demand(self) -> Allocator:
+    def day_ahead_demand(self, market: MarketRules) -> Allocator:
         """3.2.3(d)."""
 
         def cleared(counts: Callable[[EnergyPosition], bool]) -> Allocator:
@@ -54,7 +55,7 @@ class Quantities:
         return Allocator.added(
             "da_demand_mwh",
             da_load_mwh=cleared(lambda p: p.kind == "load"),
-            decrements_mwh=cleared(lambda p: p.kind == "decrement"),
+            decrements_mwh=cleared(lambda p: p.acts_as_decrement(market)),
             da_exports_mwh=cleared(lambda p: _is_export(p) and not p.dynamic),
         )
 

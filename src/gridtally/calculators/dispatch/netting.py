@@ -21,6 +21,7 @@ from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import Unit
 from gridtally.models.facts.pools import ReserveShortage
 from gridtally.models.parameters.dispatch import DispatchRules
+from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Hour, Interval
 from gridtally.models.results.market import NO_UNIT, Deviation
 from gridtally.models.rounding import above, round_mw, rounded
@@ -141,10 +142,12 @@ def position_deviations(
     geography: Geography,
     shortages: Annotated[SeriesLookup, Spans(ReserveShortage)],
     rules: DispatchRules,
+    market: MarketRules,
 ) -> list[NettedDeviation]:
     """Withdrawals net within a zone, hub or interface, and so do injections."""
     short_in, found = [(zone_named(s.names["zone"]), s.holds()) for s in shortages], []
-    groups = by(filter(_may_deviate, energy_positions), lambda p: (p.account, p.side, p.place.name))
+    counted = (position for position in energy_positions if _may_deviate(position, market))
+    groups = by(counted, lambda p: (p.account, p.side, p.place.name))
     for (account, side, location), members in groups.items():
         place, intervals = members[0].place, len(members[0].held)
         terms: dict[str, Floats] = defaultdict(partial(np.zeros, intervals))
@@ -234,9 +237,12 @@ def _signed_mw(frame: MarketFrame, deviating: Sequence[Interval]) -> Floats:
     return mw
 
 
-def _may_deviate(position: EnergyPosition) -> bool:
-    exempt = (position.dynamic and position.kind == "export") or position.emergency != "none"
-    return not exempt and position.kind != "up_to_congestion"
+def _may_deviate(position: EnergyPosition, market: MarketRules) -> bool:
+    if position.kind == "up_to_congestion":
+        return position.acts_as_decrement(market)
+    if position.kind in ("purchase", "sale"):
+        return market.bilaterals_deviate
+    return position.emergency == "none" and not (position.dynamic and position.kind == "export")
 
 
 def _excuse_price_response(

@@ -10,6 +10,7 @@ from gridtally.calculators.accounts.quantities import Quantities
 from gridtally.calculators.dispatch.netting import NettedDeviation, deviations_in
 from gridtally.models.facts import Market
 from gridtally.models.facts.accounts import LocalRequest, OtherCost
+from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Line
 from gridtally.rules.declaring import rule
 from gridtally.rules.exact import exact, nearest_cent
@@ -68,9 +69,10 @@ def da_operating_reserve_charge(
     deviation_costs: dict[str, list[Payment]],
     regions_carried_over: set[str],
     quantities: Quantities,
+    market: MarketRules,
 ) -> Iterator[CostPool]:
     carried = [c for region in sorted(regions_carried_over) for c in deviation_costs[region]]
-    costs, demand = [*credits, *other_costs["da"], *carried], quantities.day_ahead_demand()
+    costs, demand = [*credits, *other_costs["da"], *carried], quantities.day_ahead_demand(market)
     yield CostPool("da_operating_reserve", RTO, "3.2.3(d)", costs, demand, expected=True)
 
 

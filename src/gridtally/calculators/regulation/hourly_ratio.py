@@ -7,30 +7,35 @@ from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.regulation.signals import SampledSignal
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, any_in_hour, each_interval, known
+from gridtally.models.clock import operating_day
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above, round_score
 from gridtally.rules.declaring import rule
+from gridtally.rules.frames import Fleet
 from gridtally.rules.working import Measure, Working
 
 
 @rule(MANUAL, "assumed", "interval")
 def mileage_ratio(
+    fleet: Fleet,
     regulating: Regulating,
     regulation_mileage: Floats,
     signals: dict[SignalName, SampledSignal],
     rules: RegulationRules,
 ) -> MileageRatio:
-    """The hour's mileage of its signal over RegA's, which has a floor. On RegA it is 1."""
+    """The hour's mileage of its signal over RegA's, which later has a floor. On RegA it is 1."""
     rega, regd, working = signals["RegA"], signals["RegD"], Working()
-    base = np.maximum(rega.mileage, rules.least_rega_mileage)
+    least = rules.least_rega_mileage * (operating_day(fleet.start) >= rules.least_rega_mileage_from)
+    base = np.maximum(rega.mileage, least)
+    base = np.where(base > 0, base, np.nan)
     ratio = regulating.of_its_signal(
         {"RegA": np.ones(1), "RegD": each_interval(regd.mileage / base)}
     )
     on_regd = regulating.shares["RegD"] > 0
     shown = np.where(any_in_hour(on_regd), 1.0, np.nan)
     working.read("RegD's mileage in the hour", regd.mileage * shown)
-    working.read(f"RegA's, taken as at least {rules.least_rega_mileage:g}", base * shown)
+    working.read(f"RegA's, taken as at least {least:g}", base * shown)
     missing = {
         "rega_mileage": on_regd & each_interval(~known(base) | rega.partial),
         "signal": on_regd & each_interval(regd.partial),

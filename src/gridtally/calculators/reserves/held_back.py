@@ -12,6 +12,7 @@ from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.energy.offer_curve import OfferCurve
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.energy.starts import Cooling, HoursOff
 from gridtally.calculators.lost_opportunity.formulas import bands
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.reserves.caps import ReserveRoom
@@ -20,12 +21,13 @@ from gridtally.calculators.units.instructions import CONDENSING, Assignments, Co
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, each_interval, otherwise
+from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, share
+from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw, rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, Missing, missing_where
+from gridtally.rules.working import Measure, Missing, any_missing, missing_where
 
 
 class Band(NamedTuple):
@@ -41,6 +43,9 @@ class Band(NamedTuple):
     def within(self, other: "Band") -> "Band":
         low_mw, high_mw = (np.minimum(np.maximum(mw, self.low_mw), self.high_mw) for mw in other)
         return Band(low_mw, high_mw)
+
+    def raised(self, by_mw: Floats) -> "Band":
+        return Band(self.low_mw + by_mw, self.high_mw + by_mw)
 
     def only(self, wanted: Mask) -> "Band":
         return Band(*(np.where(wanted, mw, 0.0) for mw in self))
@@ -109,8 +114,38 @@ def _limits(low_mw: Floats, high_mw: Floats, curve: OfferCurve) -> tuple[Floats,
     )
 
 
-def _forgone(band: Band, mw: Floats, cost: Floats, lacking: Missing) -> Forgone:
-    return Forgone(band, mw, Measure(rounded(cost, 6), missing_where(lacking, mw != 0)))
+def after_running_costs(
+    dollars: Floats, kept_off: Mask, offers: EnergyOffers, hours_off: HoursOff
+) -> Measure:
+    """What is left of a margin, in dollars an hour, had a unit that was kept off started for it.
+
+    Ours: each unbroken stretch of the day bears one start, in proportion to its intervals' margins.
+    """
+    if not kept_off.any():
+        return Measure(dollars, {})
+    start_cost, unsure = hours_off.start_cost(offers)
+    earned = np.maximum(dollars - otherwise(each_interval(offers.no_load), 0.0), 0)[kept_off]
+    begins = np.diff(kept_off.astype(int), axis=1, prepend=0)[kept_off] > 0
+    stretch = begins.cumsum() - 1
+    total = np.bincount(stretch, otherwise(earned, 0.0)) / INTERVALS_PER_HOUR
+    left = np.maximum(total - otherwise(start_cost[kept_off][begins], 0.0), 0)
+    net = dollars.copy()
+    net[kept_off] = earned * otherwise(share(left, total), 0.0)[stretch]
+    # What one interval lacks leaves the others' part of the start open.
+    unpriced = np.zeros(kept_off.shape, bool)
+    unpriced[kept_off] = (np.bincount(stretch, ~known(earned)) > 0)[stretch]
+    missing = {"lmp_of_the_run": unpriced & known(net) & (start_cost > 0)}
+    return Measure(net, missing | missing_where(unsure, kept_off & (dollars > 0)))
+
+
+def _forgone(band: Band, mw: Floats, cost: Measure, lacking: Missing) -> Forgone:
+    missing = missing_where(any_missing(lacking, cost.missing), (mw != 0) | (cost.values != 0))
+    return Forgone(band, mw, Measure(rounded(cost.values, 6), missing))
+
+
+def _waits(product: Product, off: Mask, mw: Floats) -> Mask:
+    """Where the product keeps it off. A condenser holds synchronized reserve, and has started."""
+    return off & (mw > 0) & (product != "synchronized_reserve")
 
 
 @rule("Manual 28, 6", "ours", "interval")
@@ -125,6 +160,7 @@ def day_ahead_forgone(
     schedule: Scheduled,
     reserve_room: ReserveRoom,
     day_ahead_offers: EnergyOffers,
+    cooling: Cooling,
     lmps: Lmps,
     opportunity: Opportunity,
     may_condense: Mask,
@@ -150,8 +186,12 @@ def day_ahead_forgone(
     counts = each_interval(offers.given) & (
         not fleet.consumes and not opportunity.place.values_water
     )
-    own = {product: band.only(counts) for product, band in found.items()}
-    return {p: _forgone(b, b.mw, margin(b, lmp, curve), lmps.da.lacking) for p, b in own.items()}
+    forgone = {}
+    for product, whole in found.items():
+        band, waits = whole.only(counts), _waits(product, off, day_ahead_assignments.mw(product))
+        cost = after_running_costs(margin(band, lmp, curve), waits, offers, cooling.day_ahead)
+        forgone[product] = _forgone(band, band.mw, cost, lmps.da.lacking)
+    return forgone
 
 
 @rule("Manual 28, 6", "assumed", "interval")
@@ -166,6 +206,7 @@ def real_time_forgone(
     online: OnlineState,
     conditions: Conditions,
     offers: EnergyOffers,
+    cooling: Cooling,
     lmps: Lmps,
     opportunity: Opportunity,
     opportunity_hours: Mask,
@@ -174,14 +215,16 @@ def real_time_forgone(
 ) -> dict[Product, Forgone]:
     """MW that were held back day-ahead have had their opportunity cost there.
 
+    Where regulation takes some of those, the reserve moves down the range and is still as many MW.
     A unit that was not run is paid for all its MW as lost opportunity, and not here.
     """
     curve, lmp = offers.curve(rules.lowered_offer), lmps.rt.five_minute
     limits = _limits(schedule.limit("min"), schedule.limit("max"), curve)
     is_hydro = opportunity.place.values_water
     economic_mw = _economic_mw(offers.curve(), lmp, limits, online.off)
+    economic_mw = schedule.day_ahead_mw if is_hydro else economic_mw
     found = stacked(
-        economic_mw=schedule.day_ahead_mw if is_hydro else economic_mw,
+        economic_mw=economic_mw,
         output_mw=np.maximum(otherwise(basepoints.mw, energy.mw), energy.mw),
         limits=limits,
         regulation_mw=assignments.mw("regulation"),
@@ -193,15 +236,26 @@ def real_time_forgone(
     counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))
     counts &= ~conditions.during("tripped", "unavailable")
     lacking = lmps.rt.lacking | {"telemetry": energy.lacking}
+    top_mw = np.fmax.reduce([band.high_mw for band in found.values()])
+    regulated = Band(top_mw, np.fmax(economic_mw, top_mw)).only(assignments.during("regulation"))
+    earlier = [each.band for each in day_ahead_forgone.values()]
+    highest_mw = np.fmax.reduce([band.high_mw * (band.mw > 0) for band in earlier])
+    moved_mw = otherwise(np.clip(highest_mw, *regulated) - regulated.low_mw, 0.0)
     forgone = {}
     for product, whole in found.items():
-        band = whole.only(counts)
-        paid = [band.within(earlier.band) for earlier in day_ahead_forgone.values()]
+        waits = _waits(product, online.off, capped_reserves[product].values)
+        unpaid = (
+            waits & (product == "secondary_reserve") & (not rules.offline_secondary_opportunity)
+        )
+        band = whole.only(counts & ~unpaid)
+        paid = [band.raised(moved_mw).within(each) for each in earlier]
         mw = round_mw(band.mw - np.sum([part.mw for part in paid], axis=0))
         if is_hydro:
             above_water = np.maximum(lmp - each_interval(opportunity.water_value), 0)
             cost = np.where(mw == 0, 0.0, mw * above_water)
         else:
             cost = margin(band, lmp, curve) - np.sum([margin(p, lmp, curve) for p in paid], axis=0)
-        forgone[product] = _forgone(band, mw, np.maximum(cost, 0), lacking)
+        waits &= ~unpaid & (np.sum([part.mw for part in paid], axis=0) == 0)
+        net = after_running_costs(np.maximum(cost, 0), waits, offers, cooling.real_time)
+        forgone[product] = _forgone(band, mw, net, lacking)
     return forgone

@@ -54,6 +54,8 @@ def credited_reserves(
         caps = defaultdict[str, Floats](lambda: fleet.each_hour(np.nan))
         for answer in answers.of(service, (mw > 0) & is_cut):
             unit, event = answer.unit, answer.event
+            if event.start >= fleet.end and not rules.later_events_cut_credit:
+                continue
             response_mw, shortfall_mw = answer.response.response_mw, answer.response.shortfall_mw
             if shortfall_mw[0] == 0 or not (hours := _contiguous(fleet, answer, around)).any():
                 continue

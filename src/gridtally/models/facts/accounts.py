@@ -19,6 +19,8 @@ ObligedService: TypeAlias = Literal[
     "non_synchronized_reserve",
     "scheduling_reserve",
     "secondary_reserve",
+    "regulation_up",
+    "regulation_down",
 ]
 
 

@@ -9,7 +9,10 @@ from gridtally.models.facts.base import Name, Quantity, Span, Time
 
 
 class CapacityCommitment(Span, frozen=True):
-    """The unforced capacity that a unit has committed. Prices are in $/MW-day."""
+    """The unforced capacity that a unit has committed.
+
+    Prices are in $/MW-day, but `charge_rate` in $/MWh. `net_cone` is on the installed (ICAP) basis.
+    """
 
     NAME = "capacity_commitments"
 
@@ -19,6 +22,7 @@ class CapacityCommitment(Span, frozen=True):
     ucap_mw: Quantity
     net_cone: Quantity
     clearing_price: Quantity | None = None
+    charge_rate: Quantity | None = None
 
 
 class AssessmentInterval(Span, frozen=True, kw_only=True):

@@ -31,6 +31,12 @@ PricedService: TypeAlias = Literal[
     "marginal_benefits_factor",
     "secondary_reserve",
     "regulation_mileage_ratio",
+    "regulation_up_capability",
+    "regulation_up_performance",
+    "regulation_up_mileage_ratio",
+    "regulation_down_capability",
+    "regulation_down_performance",
+    "regulation_down_mileage_ratio",
 ]
 EmergencyName: TypeAlias = Literal["max_gen", "voltage_reduction", "load_dump"]
 

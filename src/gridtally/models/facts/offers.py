@@ -23,6 +23,8 @@ OfferedService: TypeAlias = Literal[
     "condensing",
     "non_synchronized_reserve",
     "secondary_reserve",
+    "regulation_up",
+    "regulation_down",
 ]
 ClaimName: TypeAlias = Literal[
     "cancellation",

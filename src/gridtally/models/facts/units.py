@@ -28,6 +28,8 @@ Service: TypeAlias = Literal[
     "non_synchronized_reserve",
     "scheduling_reserve",
     "secondary_reserve",
+    "regulation_up",
+    "regulation_down",
 ]
 ConditionName: TypeAlias = Literal[
     "tripped",

@@ -68,11 +68,12 @@ class RegulationRules(Parameters, frozen=True):
     least_movement_percent: Annotated[float, ranged("ours", 0, 100)] = 10
     shoulder_minutes: Annotated[float, ranged("ours", 0, 60)] = 10
     storage_shoulders: Annotated[bool, per("3.2.2(e); reported since 2018")] = True
-    least_rega_mileage: Annotated[float, ranged("assumed: Manual 28, 4.2.1", 0.000001, 100)] = 0.1
+    least_rega_mileage: Annotated[float, ranged("reported: Manual 28, 4.2.1", 0.000001, 100)] = 0.1
+    least_rega_mileage_from: Annotated[date, per("assumed")] = date(2022, 1, 1)
     request_weight: Annotated[float, ranged("reported: Manual 12, 4.4.5", 0, 0.999)] = 0.5
     historic_half_hours: Annotated[int, ranged("reported: Manual 12, 4.4.5", 1, 10_000)] = 200
     historic_mileage_days: Annotated[int, ranged("reported: Manual 28, 4.2.1", 1, 366)] = 30
-    up_and_down_from: Annotated[date, per("reported, and not confirmed")] = date(2026, 12, 1)
+    up_and_down_from: Annotated[date, per("reported as planned")] = date(2026, 10, 1)
 
     @property
     def has_two_signals(self) -> bool:

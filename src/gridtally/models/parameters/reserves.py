@@ -1,5 +1,6 @@
 """The parameters of reserves."""
 
+from datetime import timedelta
 from typing import Annotated, ClassVar, Literal
 
 from gridtally.models.clock import DAY_S, HOUR_S
@@ -23,6 +24,8 @@ class ReserveRules(Parameters, frozen=True):
             "non_synchronized": False,
         },
         SHORTAGE_PRICING: {},
+        # The next day's shortfalls give this day's revenue back through the penalty.
+        RESERVE_REDESIGN - timedelta(1): {"later_events_cut_credit": False},
         RESERVE_REDESIGN: {"market": "consolidated", "obligation_days": 0},
     }
 
@@ -38,6 +41,7 @@ class ReserveRules(Parameters, frozen=True):
     ] = 50
     lowered_offer: Annotated[OfferBasis, per("3.2.3A(f)")] = "cost"
     shortfall_cuts_credit: Annotated[bool, per("3.2.3A(j)")] = True
+    later_events_cut_credit: Annotated[bool, per("3.2.3A(j); ours on 2022-09-30")] = True
     contiguous_hours: Annotated[int, ranged("ours", 0, 24)] = 24
     obligation_days: Annotated[int, ranged("3.2.3A(j)", 0, 30)] = 3
     obligation_notice_days: Annotated[int, ranged("3.2.3A(j)", 1, 30)] = 3
@@ -51,6 +55,9 @@ class ReserveRules(Parameters, frozen=True):
         Literal["tiered", "consolidated"], per("3.2.3A; the consolidated market is reported")
     ] = "tiered"
     capped_by_room: Annotated[bool, per("assumed: Manual 28, 6")] = True
+    offline_secondary_opportunity: Annotated[
+        bool, per("reported: PJM's stakeholder issue of January 2026")
+    ] = False
     shortfall_for_whole_day: Annotated[bool, per("reported: PJM's Guide to Billing")] = True
     penalty_days: Annotated[int, ranged("assumed; PJM sets 18 to 30: Manual 11, 4", 0, 60)] = 21
     over_response_offsets: Annotated[bool, per("reported: Manual 28, 6")] = True

@@ -13,7 +13,7 @@ from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.service_prices import by_unit
 from gridtally.models.arrays import Floats, Mask, known, otherwise
-from gridtally.models.clock import operating_day
+from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import AssessmentInterval, CapacityCommitment, Excusal
 from gridtally.models.parameters.capacity import CapacityRules
 from gridtally.models.rounding import above, round_mw, rounded
@@ -42,9 +42,13 @@ def bonus_mw(
     return np.maximum(np.minimum(actual_mw, basepoint_mw) - ucap_mw * balancing_ratio, 0)
 
 
-def charge_rate(net_cone: Floats, days: int, rules: CapacityRules) -> Floats:
-    """Dollars a MW for an interval: a year of Net CONE, over the intervals expected in a year."""
-    return rounded(net_cone * days / rules.assessed_intervals, 2)
+def charge_rate(net_cone: Floats, given_rate: Floats, days: int, rules: CapacityRules) -> Floats:
+    """Dollars a MW for an interval: a year of Net CONE, over the intervals expected in a year.
+
+    PJM's own rate, in $/MWh, is used where it is given.
+    """
+    from_net_cone = rounded(net_cone * days / rules.assessed_intervals, 2)
+    return otherwise(given_rate / INTERVALS_PER_HOUR, from_net_cone)
 
 
 class Performance(NamedTuple):
@@ -143,7 +147,7 @@ def capacity_performance(
         delivered_mw.values,
         round_mw(excusals.spans().spread("mw", fleet.edges)),
         np.where(exceeds, basepoint_mw, delivered_mw.values),
-        charge_rate(committed.field("net_cone"), days, rules),
+        charge_rate(committed.field("net_cone"), committed.field("charge_rate"), days, rules),
         assessment_intervals.bonus_rate,
         stop_loss_dollars(ucap_mw, committed.field(rules.stop_loss_price), days, rules),
     )

@@ -221,7 +221,7 @@ def _most_charged(
     ratio = max(
         (np.fmax.reduce(t["balancing_ratio"], initial=0) for t in declared.values()), default=0
     )
-    each = commitments["ucap_mw"] * assessment.charge_rate(commitments["net_cone"], days, rules)
+    rate = assessment.charge_rate(commitments["net_cone"], commitments["charge_rate"], days, rules)
     most = np.zeros(len(fleet))
-    np.maximum.at(most, commitments.units, each)
+    np.maximum.at(most, commitments.units, commitments["ucap_mw"] * rate)
     return np.asarray(np.ceil(most * ratio * INTERVALS_PER_HOUR) * len(hours))
