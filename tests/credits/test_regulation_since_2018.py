@@ -238,3 +238,21 @@ def test_before_2022_regas_mileage_has_no_floor(rega, dollars):
     miles = Mileage("RegA", T0, T0 + H, rega), Mileage("RegD", T0, T0 + H, 30)
     settled = Settled(giving(5), asked(followed="RegD", performance=2), miles, edition="2018")
     assert settled.dollars(PERFORMANCE) == dollars  # 10 MW × $2 × 30 / 0.05
+
+
+@pytest.mark.parametrize("start", [0, 1800, 300, 10 * H + 1800, 11 * H, 12 * H, 12 * H + 1800])
+def test_shoulders_are_the_same_wherever_the_assignment_begins(start):
+    """Midnight is at 12 × H. Each shoulder is 30 MW × $40 for 15 minutes, beside 30 MW × $40."""
+    first, last, end = start // H * H - H, start // H * H + 3 * H, start + H
+    facts = [
+        [unit(), curve(first, last, ramp_mw_per_min=2), lmp("rt", 100, first, last)],
+        [running(300, first, start), running(300, end, last)],
+        [running(270, start, end, regulation_mw=15), signal([0.5] * 362, start=start)],
+        [
+            assignment("regulation", 30, start, end),
+            priced("regulation_mileage_ratio", 1, start, end),
+        ],
+        [priced(f"regulation_{part}", 0, start, end) for part in ("capability", "performance")],
+    ]
+    lines = [line for line in Settled(facts, edition="2025").lines if line.item == TOP_UP]
+    assert sum(line.amount for line in lines) == 1800

@@ -414,3 +414,16 @@ def test_random_facts_of_both_markets_settle_alike_in_any_order(seed):
     assert {LIFT, f"da_{CREDIT}"} <= {r.item for r in expected.values() if isinstance(r, Line)}
     rng.shuffle(facts)
     assert audited(in_pieces(new_stage("2022"), facts, rng, 6)) == expected
+
+
+def test_a_shortfall_on_the_first_morning_takes_back_the_evening_before_once():
+    midnight = int(parse_time("2022-10-01T04:00:00Z") - T0)
+    start, end = midnight - H, midnight + H
+    facts = sold(SR, "rt", 20, 30, start, end), limits(start=start, end=end)
+    called = (
+        event(midnight + 900, midnight + 1800),
+        answering(200, 205, start, end, midnight + 1200),
+    )
+    result = Settled(facts, called, edition=None)
+    assert [result.dollars(CREDIT, at) for at in (start, midnight)] == ["600.00", "600.00"]
+    assert [result.dollars(item, midnight) for item in (CHARGE, PENALTY)] == ["-450.00"] * 2

@@ -113,7 +113,7 @@ def test_tier_2_gets_the_higher_of_price_and_offer_plus_opportunity(more, price,
         ("ct", 50, H, [], "4000.00"),  # 200 × 50 − 6,000
         ("ct", 70, H // 2, [], "4500.00"),  # for half of the hour
         ("ct", 19, H, [], "160.00"),  # it would not have run: 20 × 8
-        ("ct", 70, H, [condition("tripped")], "200.00"),  # only its reserve: 20 × (70 − 60)
+        ("ct", 70, H, [condition("tripped")], "0.00"),  # it holds no reserve
         ("battery", 70, H, [], "200.00"),
         ("battery", 70, H, [condition("condensing")], "9000.00"),
     ],

@@ -51,11 +51,35 @@ def test_day_ahead_reserve_results_are_known_by_their_long_names(tmp_path):
         ("x", "RTO Secondary Reserve", ("", "secondary_reserve", "rt")),
         ("x", "RTO Regulation Mileage", ("", "regulation_performance", "rt")),
         ("x", "RTO Mileage Ratio", ("", "regulation_mileage_ratio", "rt")),
+        ("x", "RTO Regulation Up Capability", ("", "regulation_up_capability", "rt")),
+        ("x", "RTO RegDn Mileage", ("", "regulation_down_performance", "rt")),
+        ("x", "RTO Regulation Down Mileage Ratio", ("", "regulation_down_mileage_ratio", "rt")),
+        ("x", "RTO Mileage Ratio Up", ("", "regulation_up_mileage_ratio", "rt")),
     ],
 )
 def test_ancillary_services_of_both_markets(name, row, price, tmp_path):
     found = read(tmp_path, {f"{name}.csv": feed("ancillary_service,value", f"{row},4")})
     assert found.values("service_prices", *PRICE) == [(*price, 4)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "locale,service,mcp,reg_ccp,reg_pcp",
+        "area,product,mcp,capability_clearing_price,mileage_clearing_price",
+    ],
+)
+def test_regulation_up_and_down_are_told_apart_by_their_rows(header, tmp_path):
+    rows = "PJM_RTO,REGUP,9,7,2", "PJM_RTO,REG_DOWN,4,3,1", "PJM_RTO,REG,11,6,5"
+    found = read(tmp_path, {"x.csv": feed(header, *rows)})
+    assert dict(found.values("service_prices", "service", "price")) == {
+        "regulation_up_capability": 7,
+        "regulation_up_performance": 2,
+        "regulation_down_capability": 3,
+        "regulation_down_performance": 1,
+        "regulation_capability": 6,
+        "regulation_performance": 5,
+    }
 
 
 def test_a_service_that_is_not_known_is_named(tmp_path):

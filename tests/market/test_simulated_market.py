@@ -23,7 +23,8 @@ from tests.support import ROOT, read_csv, write_files
 
 ENERGY = re.compile("(da|balancing)_(energy|congestion|losses)$")
 EVERY_CHARGE = {charge.item for charge in Jobs().charges}
-CHARGED = EVERY_CHARGE - {"secondary_reserve_charge", "bonus_performance_credit"}
+UP_AND_DOWN = {"regulation_up_charge", "regulation_down_charge"}
+CHARGED = EVERY_CHARGE - {"secondary_reserve_charge", "bonus_performance_credit", *UP_AND_DOWN}
 """Those of the simulated day in July 2022."""
 OF_OTHERS = ("black_start_credit", "black_start_test_credit", "prd_credit")
 """These rest on facts about other accounts' units."""

@@ -11,6 +11,7 @@ from gridtally.alerts.sheets import Reading
 from gridtally.alerts.telemetry import Flat, Impossible, flat_lately, impossible_lately
 from gridtally.alerts.wording import clock, in_words
 from gridtally.calculators.regulation.signals import SIGNALS
+from gridtally.calculators.units.instructions import REGULATION
 from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.facts import Lmp, Telemetry
@@ -102,11 +103,14 @@ def _live_output(
 
 def signal_gaps(sheet: Sheet, now: float, silent_after_s: float) -> dict[int, Gap | None]:
     """By row, for each unit that is assigned regulation now: None if its signal is arriving."""
-    facts, steps = sheet["assignments"].timeline("regulation")
     hold_s, found = sheet.edition.data.sample_hold_s, dict[int, Gap | None]()
-    for row, (fact,) in enumerate(steps.row_at(np.array([now])).tolist()):
-        if fact < 0:
-            continue
+    assigned = {
+        row: (facts, fact)
+        for facts, steps in map(sheet["assignments"].timeline, REGULATION)
+        for row, (fact,) in enumerate(steps.row_at(np.array([now])).tolist())
+        if fact >= 0
+    }
+    for row, (facts, fact) in assigned.items():
         name, since = SIGNALS[int(facts["signal"][fact])], float(facts["start"][fact])
         times, summary = sheet["signals"][name].samples["time"], "has not arrived"
         if len(times := times[times <= now + CLOCK_SKEW_S]):

@@ -23,12 +23,7 @@ from gridtally.calculators.accounts import (
 )
 from gridtally.calculators.black_start import charges as black_start_charges
 from gridtally.calculators.black_start import credits as black_start_credits
-from gridtally.calculators.capacity.performance import (
-    assessment,
-    bonus,
-    reserve_assigned,
-    reserve_capped,
-)
+from gridtally.calculators.capacity.performance import assessment, bonus, delivery
 from gridtally.calculators.capacity.performance import charges as capacity_charges
 from gridtally.calculators.capacity.prd import charges as prd_charges
 from gridtally.calculators.capacity.prd import metering as prd_metering
@@ -72,9 +67,11 @@ from gridtally.calculators.regulation import (
     historic_ratio,
     hourly_credits,
     hourly_ratio,
+    interval_costs,
     interval_credits,
     interval_top_up,
     mileage_ratio,
+    offer_prices,
     one_price,
     responses,
     signals,
@@ -130,6 +127,9 @@ class ModuleChoice(NamedTuple):
     """By the parameter's value."""
 
 
+_REGULATION_BY_HOUR = standing, regulation_costs, top_up
+_REGULATION_BY_INTERVAL = interval_credits, interval_costs, interval_top_up
+
 UNITS: list[ModuleType | ModuleChoice] = [
     *(technologies, instructions, output, online, service_prices, results),
     *(ability, event_calls, requests, held_range),
@@ -137,27 +137,25 @@ UNITS: list[ModuleType | ModuleChoice] = [
     ModuleChoice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
     *(lmps, offers, starts, running_cost, energy_credits),
     ModuleChoice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
-    *(signals, responses, regulation_costs),
+    *(signals, responses, offer_prices),
     ModuleChoice(
         "regulation.payment",
         {
-            "one_price": (one_price, standing, top_up),
-            "mileage_ratio": (correlated_score, standing, hourly_credits, mileage_ratio, top_up),
+            "one_price": (one_price, *_REGULATION_BY_HOUR),
+            "mileage_ratio": (
+                correlated_score,
+                hourly_credits,
+                mileage_ratio,
+                *_REGULATION_BY_HOUR,
+            ),
             "benefits_factor": (
                 correlated_score,
-                standing,
                 hourly_credits,
                 benefits_factor,
-                top_up,
+                *_REGULATION_BY_HOUR,
             ),
-            "by_interval": (
-                correlated_score,
-                standing,
-                interval_credits,
-                hourly_ratio,
-                interval_top_up,
-            ),
-            "single_signal": (single_signal, interval_credits, historic_ratio, interval_top_up),
+            "by_interval": (correlated_score, standing, hourly_ratio, *_REGULATION_BY_INTERVAL),
+            "single_signal": (single_signal, historic_ratio, *_REGULATION_BY_INTERVAL),
         },
     ),
     *(events, event_results),
@@ -174,10 +172,7 @@ UNITS: list[ModuleType | ModuleChoice] = [
     *(merit_order, eligibility, opportunity_credits),
     ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
-    *(assessment, capacity_charges, bonus),
-    ModuleChoice(
-        "reserve.market", {"tiered": (reserve_assigned,), "consolidated": (reserve_capped,)}
-    ),
+    *(assessment, delivery, capacity_charges, bonus),
     *(pools, runs, intervals, day_ahead, offsets, segments, balancing, cancellation),
 ]
 

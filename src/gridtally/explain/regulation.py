@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtally.calculators.regulation import accuracy, single_signal
+from gridtally.calculators.units.instructions import REGULATION
 from gridtally.explain.part import Part, clock
 from gridtally.explain.terms import equation, figure, traced
-from gridtally.models.arrays import known
+from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.results import Standing
 from gridtally.streams.unit_sheet import UnitSheet
@@ -16,7 +17,7 @@ from gridtally.streams.unit_sheet import UnitSheet
 def interval_part(sheet: UnitSheet, index: int) -> Part:
     if _is_single_signal(sheet):
         lines = [*_steps(sheet, index), *_precision(sheet, index)]
-        return Part(f"The interval's regulation score [{single_signal.SECTION}, reported]", lines)
+        return Part(f"The interval's regulation score [{_single_section(sheet)}]", lines)
     lines = [
         *_steps(sheet, index),
         *_scores(sheet, sheet["regulation_scores"].intervals, index, INTERVAL_S),
@@ -28,6 +29,7 @@ def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
     single, scoring = _is_single_signal(sheet), sheet["regulation_scores"]
     lines = [
         f"Assigned: {figure(sheet['regulating'].hourly_mw[0, 0])} MW, averaged over the hour",
+        *_up_and_down(sheet, slice(None)),
         *(_mean_of_intervals(sheet) if single else _scores(sheet, scoring.hours, 0, HOUR_S)),
         f"Mileage = {figure(sheet['regulation_mileage'][0, 0])}: as published, else the sum of "
         "its signal's changes",
@@ -40,12 +42,27 @@ def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
             f"Status: {standing.qualification} ({figure(rules.qualifying_score)} qualifies; "
             f"under {figure(rules.disqualifying_score)} disqualifies)",
         ]
-    section = f"{single_signal.SECTION}, reported" if single else accuracy.SECTION
+    section = _single_section(sheet) if single else accuracy.SECTION
     return Part(f"The hour's regulation accuracy [{section}]", lines)
 
 
 def _is_single_signal(sheet: UnitSheet) -> bool:
     return sheet.rules["regulation_scores"] is single_signal.regulation_scores
+
+
+def _single_section(sheet: UnitSheet) -> str:
+    is_split = any(sheet["assignments"].during(product).any() for product in REGULATION[1:])
+    return f"{single_signal.SECTION}, {'assumed' if is_split else 'reported'}"
+
+
+def _up_and_down(sheet: UnitSheet, intervals: slice) -> Iterator[str]:
+    assignments = sheet["assignments"]
+    if any(assignments.during(product)[0, intervals].any() for product in REGULATION[1:]):
+        up, down = (figure(round(mw[0, intervals].mean(), 3)) for mw in assignments.regulation)
+        yield (
+            f"It is asked for {up} MW × the signal while that is positive, and {down} MW × it "
+            "while negative. It is scored on the mean of the two, which we assume."
+        )
 
 
 def _precision(sheet: UnitSheet, index: int) -> list[str]:
@@ -69,7 +86,9 @@ def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
     steps, size = sheet["regulation_scores"].steps[0], INTERVAL_S // sheet.edition.regulation.step_s
     assigned_mw, signal, response_mw = sheet["step_responses"][0]
     columns = {
-        "Signal": signal,
+        "Signal": signal
+        if len(sheet["assignments"].regulation_products) == 1
+        else _sent(sheet, index),
         "Asked MW": signal * assigned_mw,
         "Response": response_mw,
         "Error MW": steps.error_mw,
@@ -79,6 +98,7 @@ def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
     }
     if single := _is_single_signal(sheet):
         columns = dict(list(columns.items())[:4])
+    yield from _up_and_down(sheet, slice(index, index + 1))
     yield f"{'Step':<9}" + "".join(f"{name:>12}" for name in columns)
     for step in range(index * size, (index + 1) * size):
         cells = (figure(round(v[step], 4)) if v[step] == v[step] else "-" for v in columns.values())
@@ -87,6 +107,13 @@ def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
         yield f"A step's error is the least that its response makes within {latency_s} s."
     if not single:
         yield "Each step takes the lag with the greatest correlation plus delay score."
+
+
+def _sent(sheet: UnitSheet, index: int) -> Floats:
+    """The signal as PJM sent it, before it is scaled for unequal MW up and down."""
+    shares = sheet["regulating"].shares
+    steps: Floats = sheet["signals"][max(shares, key=lambda name: shares[name][0, index])].steps
+    return steps
 
 
 def _scores(sheet: UnitSheet, scores: accuracy.Scores, index: int, length_s: int) -> Iterator[str]:

@@ -144,7 +144,7 @@ def _about_assignments(
         facts = Facts.joined(Assignment, [table.reaching(first, last) for table in tables])
         for start, end, edition in rulebook.stretches(int(first)):
             own = facts.take((facts["start"] < end) & (facts["end"] > start) & (facts["mw"] > 0))
-            for service, market in not_bought(edition.reserve):
+            for service, market in not_bought(edition):
                 rows = own.where("service", service).where("market", market).units
                 for row in set(rows.tolist()):
                     found[service, market].add(counts[row].subject)

@@ -76,6 +76,8 @@ class Buyers(NamedTuple):
     quantities: Quantities
     open_hours: Mask
     assignments: SeriesLookup
+    buying: Mask | bool = True
+    """The hours in which PJM buys the service."""
 
 
 @rule("3.2.2(a); 3.2.3A(a)", "tariff", "hour")
@@ -122,7 +124,9 @@ class ServiceMarket:
             for scope, within in self.scopes_of(zone).items():
                 in_use[scope] |= within & counts
         for scope in sorted(in_use):
-            yield Obligations(self, scope, in_use[scope] & self.buyers.open_hours)
+            yield Obligations(
+                self, scope, in_use[scope] & self.buyers.open_hours & self.buyers.buying
+            )
 
     def settle(
         self,
@@ -191,7 +195,7 @@ class Obligations:
         quantities = self._market.buyers.quantities
         values, gaps = self.frame.matrix(), self.frame.nowhere()
         for zone in quantities.load_zones:
-            if (within := self.within(zone)).any():
+            if (within := self.within(zone) & self._market.buyers.buying).any():
                 in_zone = quantities.zone_load(zone)
                 values += in_zone.values * within
                 gaps |= in_zone.lacking.get("load", False) & within

@@ -1,14 +1,13 @@
-"""What regulating costs a unit: its offer, and the energy that it gives up. 3.2.2(d), (e), (i)."""
+"""The energy that a regulating unit gives up, hour by hour. 3.2.2(d), (e)."""
 
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.energy.offers import EnergyOffers, ServiceOffers
+from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.lost_opportunity import formulas as opportunity_formulas
 from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace, Opportunity
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.clearing import HourCleared, cost_based_price
 from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.units.instructions import Conditions
 from gridtally.calculators.units.online import OnlineState
@@ -16,55 +15,12 @@ from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S
-from gridtally.models.parameters.market import MarketRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw
 from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet, Frame
+from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Elsewhere, OtherHours
 from gridtally.rules.working import Missing, Working
-
-
-@rule("3.2.2(b); 3.2.2A.1", "tariff", "hour")
-def capped_offers(
-    frame: Frame, regulation_clearing: list[HourCleared], market: MarketRules
-) -> dict[str, Floats]:
-    """By unit: each hour's capability and performance offers, where they are capped at cost."""
-    caps: dict[str, Floats] = {}
-    for hour in regulation_clearing:
-        for offer, award in zip(hour.offers, hour.awards(), strict=True):
-            if award.offer == "capped":
-                own = caps.setdefault(offer.unit, np.full((2, frame.hours), np.nan))
-                at_cost = cost_based_price(offer, market), offer.performance_cost
-                own[:, int(hour.start - frame.start) // HOUR_S] = at_cost
-    return caps
-
-
-class RegulationOfferPrices(NamedTuple):
-    """By hour."""
-
-    given: Mask
-    capability: Floats
-    performance: Floats
-    """For each MW of movement."""
-    intertemporal_cost: Floats
-
-
-@rule("1.10.1A(e)", "tariff", "hour")
-def regulation_offer(
-    fleet: Fleet,
-    service_offers: ServiceOffers,
-    capped_offers: dict[str, Floats],
-    rules: RegulationRules,
-) -> RegulationOfferPrices:
-    offer, uncapped = service_offers.of("regulation"), np.full((2, fleet.hours), np.nan)
-    caps = np.stack([capped_offers.get(name, uncapped) for name in fleet.names], axis=1)
-    return RegulationOfferPrices(
-        offer.given,
-        np.fmin(offer.field("price", 0), caps[0]),
-        np.fmin(offer.field("performance_price", 0), caps[1]) * rules.scored,
-        offer.field("intertemporal_cost", 0) * rules.intertemporal,
-    )
 
 
 class ShoulderHour(NamedTuple):
@@ -113,7 +69,7 @@ class RegulationCosts(NamedTuple):
 def regulation_costs(
     fleet: Fleet,
     opportunity: Opportunity,
-    regulating: Regulating,
+    regulation_given_mw: Floats,
     energy: Energy,
     conditions: Conditions,
     technology: Technology,
@@ -124,7 +80,7 @@ def regulation_costs(
     rules: RegulationRules,
 ) -> RegulationCosts:
     exists, place, none = opportunity.exists, opportunity.place, fleet.each_hour(0)
-    if not (exists & known(regulating.hourly_mw)).any():
+    if not (exists := exists & (regulation_given_mw > 0)).any():
         return RegulationCosts(none, none, none, {}, Working())
     working, (economic_mw, needed_mw, _) = opportunity.working(), place.bands
     set_point_mw = working.read(
@@ -135,10 +91,10 @@ def regulation_costs(
     if place.values_water:
         spilling = conditions.has("spill")
         moved_mw = round_mw(np.abs(economic_mw - set_point_mw))
-        moved_mw = np.where(spilling, regulating.hourly_mw, moved_mw)
+        moved_mw = np.where(spilling, regulation_given_mw, moved_mw)
         cost = _hydro(opportunity, moved_mw, spilling | (place.day_ahead_mw > 0), working)
         missing |= opportunity.maximum_missing(~spilling)
-        return RegulationCosts(cost, none, none, missing, working)
+        return RegulationCosts(np.where(exists, cost, 0), none, none, missing, working)
     lowered = set_point_mw < economic_mw
     priced_mw = working.read(
         "The offer is read at", formulas.priced_at_mw(place.mw, set_point_mw, rules)
@@ -152,7 +108,7 @@ def regulation_costs(
         lmp=place.lmp,
         energy_offer=np.where(lowered, *(opportunity.offer_at(b, priced_mw) for b in bases)),
     )
-    moved = known(regulating.hourly_mw) & (np.abs(set_point_mw - economic_mw) > 0)
+    moved = (regulation_given_mw > 0) & (np.abs(set_point_mw - economic_mw) > 0)
     moved &= technology != "storage" or rules.storage_shoulders
     before, after = (
         _shoulder(fleet, shoulder_hours, other_days, shift, moved, set_point_mw, lowered, working)
@@ -207,12 +163,3 @@ def _shoulder(
         energy_offer=offer,
         minutes=formulas.shoulder_minutes(moved_mw, np.where(counts, ramp, 1.0), hours.rules),
     )
-
-
-@rule("3.2.2(e)", "ours", "hour")
-def shoulder_dollars(fleet: Fleet, shoulders_paid: tuple[Floats, Floats]) -> Floats:
-    """What regulation pays for the ramps beside it, in the hours of those ramps."""
-    (before, after), paid = shoulders_paid, fleet.each_hour(0)
-    paid[:, :-1] += before[:, 1:]
-    paid[:, 1:] += after[:, :-1]
-    return paid

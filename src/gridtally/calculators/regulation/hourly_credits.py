@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Regulating, Scoring
+from gridtally.calculators.regulation.responses import Scoring
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known
@@ -47,13 +47,16 @@ class ScoredHours(NamedTuple):
 
 @rule("3.2.2(k)", "reported", "hour")
 def scored_hours(
-    regulating: Regulating, regulation_scores: Scoring, did_not_move: Mask, rules: RegulationRules
+    regulation_given_mw: Floats,
+    regulation_scores: Scoring,
+    did_not_move: Mask,
+    rules: RegulationRules,
 ) -> ScoredHours:
     score = regulation_scores.hours.accuracy
     forfeited = formulas.forfeited(score, rules)
     missing = {name: any_in_hour(lacks) for name, lacks in regulation_scores.missing.items()}
     missing[doubts.DID_NOT_MOVE] = did_not_move & ~forfeited
-    return ScoredHours(regulating.hourly_mw, score, forfeited, missing, rules)
+    return ScoredHours(regulation_given_mw, score, forfeited, missing, rules)
 
 
 @credit(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from gridtally.calculators.regulation.interval_credits import MANUAL, MileageRatio
+from gridtally.calculators.regulation.interval_credits import MANUAL, MileageRatio, MileageRatios
 from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.regulation.signals import SampledSignal
+from gridtally.calculators.units.instructions import REGULATION
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, any_in_hour, each_interval, known
 from gridtally.models.clock import operating_day
@@ -17,13 +18,13 @@ from gridtally.rules.working import Measure, Working
 
 
 @rule(MANUAL, "assumed", "interval")
-def mileage_ratio(
+def mileage_ratios(
     fleet: Fleet,
     regulating: Regulating,
     regulation_mileage: Floats,
     signals: dict[SignalName, SampledSignal],
     rules: RegulationRules,
-) -> MileageRatio:
+) -> MileageRatios:
     """The hour's mileage of its signal over RegA's, which later has a floor. On RegA it is 1."""
     rega, regd, working = signals["RegA"], signals["RegD"], Working()
     least = rules.least_rega_mileage * (operating_day(fleet.start) >= rules.least_rega_mileage_from)
@@ -45,4 +46,5 @@ def mileage_ratio(
         {n: each_interval(s.partial.astype(float)) for n, s in signals.items()}
     )
     mileage = Measure(each_interval(regulation_mileage), {"signal": partial > 0})
-    return MileageRatio(Measure(round_score(ratio), missing), mileage, working, "assumed")
+    found = MileageRatio(Measure(round_score(ratio), missing), mileage, working, "assumed")
+    return dict.fromkeys(REGULATION, found)

@@ -1,22 +1,24 @@
 """Regulation paid by the interval, since April 2018. We do not hold Manual 28 section 4.2."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Regulating, Scoring
-from gridtally.calculators.units.instructions import Assignments, hourly_mw
+from gridtally.calculators.regulation.responses import Scoring
+from gridtally.calculators.units.ability import Outages
+from gridtally.calculators.units.instructions import Assignments, RegulationProduct, hourly_mw
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
-from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
 from gridtally.models.clock import operating_day
 from gridtally.models.facts import Assignment, PricedService
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.results.base import Basis, Caution
+from gridtally.models.results.base import Basis
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import credit, rule
+from gridtally.rules.declaring import Credit, credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.working import Measure, Working, missing_where
@@ -35,101 +37,133 @@ class MileageRatio(NamedTuple):
     """What the credits of this market rest on."""
 
 
+MileageRatios: TypeAlias = dict[RegulationProduct, MileageRatio]
+
+
 class ScoredIntervals(NamedTuple):
     """By interval. An interval with no assignment has no known MW, and so is left out."""
 
-    assigned_mw: Floats
+    assigned_mw: dict[RegulationProduct, Floats]
     score: Measure
-    """0 where it is under the minimum."""
+    """0 where it is forfeited."""
     forfeited: Mask
-    caution: Caution
-    rules: RegulationRules
-
-    def item(self, price: Measure, ratio: MileageRatio, *, by_mileage: bool) -> Item:
-        during, working = (
-            ~np.isnan(self.assigned_mw),
-            Working(ratio.working) if by_mileage else Working(),
-        )
-        inputs = {"score": self.score, "price": price} | (
-            {"mileage_ratio": ratio.ratio} if by_mileage else {}
-        )
-        working.remarks.append(
-            f"An interval that scores under {self.rules.forfeit_score} counts as 0."
-        )
-        return Item(
-            formulas.mileage_credit if by_mileage else formulas.capability_credit,
-            {"assigned_mw": self.assigned_mw}
-            | {
-                name: Measure(m.values, missing_where(m.missing, during))
-                for name, m in inputs.items()
-            },
-            any_in_hour(during),
-            by_interval=True,
-            waits_s=self.rules.look_ahead_s,
-            mw=hourly_mw(np.nan_to_num(self.assigned_mw)),
-            quantity=self.assigned_mw,
-            price=price.values,
-            working=working,
-            basis=ratio.basis,
-            caution=self.caution,
-        )
 
 
 @rule(MANUAL, "assumed", "interval")
 def scored_intervals(
-    fleet: Fleet,
     assignments: Assignments,
-    regulating: Regulating,
+    held_assignments: Assignments,
+    outages: Outages,
     regulation_scores: Scoring,
     did_not_move: Mask,
     rules: RegulationRules,
 ) -> ScoredIntervals:
-    """An interval that scores under the minimum earns nothing."""
+    """An interval that scores under the minimum earns nothing. Nor does one in an outage."""
     score = regulation_scores.intervals.accuracy
-    forfeited = formulas.forfeited(score, rules)
+    forfeited = formulas.forfeited(score, rules) | outages.out
     missing = regulation_scores.missing | {
         doubts.DID_NOT_MOVE: each_interval(did_not_move) & (score > 0) & ~forfeited
     }
+    assigned_mw = {
+        product: np.where(
+            assignments.mw(product) > 0, round_mw(held_assignments.mw(product)), np.nan
+        )
+        for product in assignments.regulation_products
+    }
     return ScoredIntervals(
-        np.where(regulating.during, round_mw(assignments.mw("regulation")), np.nan),
-        Measure(np.where(forfeited, 0.0, score), missing),
-        forfeited,
-        "may_be_replaced" if operating_day(fleet.start) >= rules.up_and_down_from else "",
-        rules,
+        assigned_mw, Measure(np.where(forfeited, 0.0, score), missing), forfeited
     )
 
 
-def _price(service_prices: ServicePrices, service: PricedService) -> Measure:
-    price, missing = service_prices.by_interval(service)
-    return Measure(price, missing | {doubts.HOURLY_PRICE: service_prices.estimated(service)})
+class PriceCredits(NamedTuple):
+    """One product's, at its clearing prices."""
+
+    capability: Item
+    performance: Item
 
 
-@credit(
-    "regulation_capability_credit", MANUAL, "assumed", pool="clearing_price", wherever=(Assignment,)
-)
-def regulation_capability_credit(
-    scored_intervals: ScoredIntervals, mileage_ratio: MileageRatio, service_prices: ServicePrices
-) -> Iterator[Item]:
-    price = _price(service_prices, "regulation_capability")
-    yield scored_intervals.item(price, mileage_ratio, by_mileage=False)
+Cleared: TypeAlias = dict[RegulationProduct, PriceCredits]
 
 
-@credit(
-    "regulation_performance_credit",
-    MANUAL,
-    "assumed",
-    pool="clearing_price",
-    wherever=(Assignment,),
-)
-def regulation_performance_credit(
-    scored_intervals: ScoredIntervals, mileage_ratio: MileageRatio, service_prices: ServicePrices
-) -> Iterator[Item]:
-    price = _price(service_prices, "regulation_performance")
-    yield scored_intervals.item(price, mileage_ratio, by_mileage=True)
+def _price(service_prices: ServicePrices, service: str) -> Measure:
+    name = cast(PricedService, service)
+    price, missing = service_prices.by_interval(name)
+    return Measure(price, missing | {doubts.HOURLY_PRICE: service_prices.estimated(name)})
+
+
+def _item(formula: Callable[..., Floats], assigned_mw: Floats, **inputs: Measure) -> Item:
+    during = known(assigned_mw)
+    measures = {n: Measure(m.values, missing_where(m.missing, during)) for n, m in inputs.items()}
+    return Item(
+        formula,
+        {"assigned_mw": assigned_mw, **measures},
+        any_in_hour(during),
+        by_interval=True,
+        mw=hourly_mw(otherwise(assigned_mw, 0.0)),
+        quantity=assigned_mw,
+        price=inputs["price"].values,
+    )
+
+
+@rule(MANUAL, "assumed", "interval")
+def cleared_regulation(
+    fleet: Fleet,
+    scored_intervals: ScoredIntervals,
+    mileage_ratios: MileageRatios,
+    service_prices: ServicePrices,
+    rules: RegulationRules,
+) -> Cleared:
+    """Each product has its own MW, prices and mileage ratio, and all have the one score."""
+    found, score, working = {}, scored_intervals.score, Working()
+    working.remarks.append(f"An interval that scores under {rules.forfeit_score} counts as 0.")
+    late = operating_day(fleet.start) >= rules.up_and_down_from
+    for product, mw in scored_intervals.assigned_mw.items():
+        ratio, single = mileage_ratios[product], product == "regulation"
+        first, second = (_price(service_prices, f"{product}_{n}") for n in PriceCredits._fields)
+        alike: dict[str, Any] = {
+            "waits_s": rules.look_ahead_s,
+            "basis": ratio.basis if single else "assumed",
+            "caution": "may_be_replaced" if single and late else "",
+        }
+        capability = _item(formulas.capability_credit, mw, score=score, price=first)
+        performance = _item(
+            formulas.mileage_credit, mw, score=score, price=second, mileage_ratio=ratio.ratio
+        )
+        found[product] = PriceCredits(
+            replace(capability, working=working, **alike),
+            replace(performance, working=Working(ratio.working, working), **alike),
+        )
+    return found
+
+
+def _declared(product: RegulationProduct, part: str) -> Credit:
+    def paid(cleared_regulation: Cleared) -> Iterator[Item]:
+        if product in cleared_regulation:
+            yield getattr(cleared_regulation[product], part)
+
+    paid.__name__ = item = f"{product}_{part}_credit"
+    return credit(item, MANUAL, "assumed", pool="clearing_price", wherever=(Assignment,))(paid)
+
+
+regulation_capability_credit = _declared("regulation", "capability")
+regulation_performance_credit = _declared("regulation", "performance")
+regulation_up_capability_credit = _declared("regulation_up", "capability")
+regulation_up_performance_credit = _declared("regulation_up", "performance")
+regulation_down_capability_credit = _declared("regulation_down", "capability")
+regulation_down_performance_credit = _declared("regulation_down", "performance")
 
 
 @rule(MANUAL, "assumed", "hour")
 def regulation_price_credits(
-    regulation_capability_credit: list[Item], regulation_performance_credit: list[Item]
+    regulation_capability_credit: list[Item],
+    regulation_performance_credit: list[Item],
+    regulation_up_capability_credit: list[Item],
+    regulation_up_performance_credit: list[Item],
+    regulation_down_capability_credit: list[Item],
+    regulation_down_performance_credit: list[Item],
 ) -> list[Item]:
-    return [*regulation_capability_credit, *regulation_performance_credit]
+    return [
+        *(*regulation_capability_credit, *regulation_performance_credit),
+        *(*regulation_up_capability_credit, *regulation_up_performance_credit),
+        *(*regulation_down_capability_credit, *regulation_down_performance_credit),
+    ]

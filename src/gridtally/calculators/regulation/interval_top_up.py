@@ -1,140 +1,127 @@
 """The top-up of regulation to offer plus opportunity cost, interval by interval."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
-from gridtally.calculators.dispatch.basepoints import Basepoints
-from gridtally.calculators.energy.offers import EnergyOffers
-from gridtally.calculators.energy.prices import Lmps
-from gridtally.calculators.lost_opportunity.formulas import bands, set_point_mw
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.costs import RegulationCosts, RegulationOfferPrices
-from gridtally.calculators.regulation.interval_credits import MileageRatio, ScoredIntervals
-from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
-from gridtally.calculators.units.output import Energy
-from gridtally.models.arrays import (
-    Floats,
-    any_in_hour,
-    each_interval,
-    grouped,
-    hourly_sum,
-    known,
-    otherwise,
-    share,
+from gridtally.calculators.regulation.interval_costs import SECTION, GivenUp, Shoulders
+from gridtally.calculators.regulation.interval_credits import (
+    Cleared,
+    MileageRatios,
+    ScoredIntervals,
 )
+from gridtally.calculators.regulation.offer_prices import RegulationOfferPrices
+from gridtally.calculators.units.instructions import Assignments, RegulationProduct
+from gridtally.models.arrays import Floats, any_in_hour, each_interval, hourly_sum, otherwise, share
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Assignment
-from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import credit, rule
+from gridtally.models.rounding import rounded
+from gridtally.rules.declaring import Credit, credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.working import Measure, Working, any_missing
 
-SECTION = "Manual 28, 4.2.2"
+TopUps: TypeAlias = dict[RegulationProduct, Item]
+
+_RATES = (
+    "Each figure is a rate for an hour. An outage, or a score under the minimum, earns nothing."
+)
+
+
+def _part_of(given_up: GivenUp, product: RegulationProduct, assignments: Assignments) -> Floats:
+    """Assumed: up bears what a lowered unit gives up, and down what a raised one does."""
+    (up_mw, down_mw), mw = assignments.regulation, assignments.mw(product)
+    own_mw = mw * np.where(
+        given_up.lowered, product != "regulation_down", product != "regulation_up"
+    )
+    part = share(own_mw, np.where(given_up.lowered, up_mw, down_mw))
+    return np.where(own_mw > 0, given_up.rate * part, 0.0)
 
 
 @rule(SECTION, "assumed", "interval")
-def interval_opportunity_cost(
-    opportunity: Opportunity,
-    assignments: Assignments,
-    schedule: Scheduled,
-    basepoints: Basepoints,
-    energy: Energy,
-    offers: EnergyOffers,
-    lmps: Lmps,
-    conditions: Conditions,
-    rules: RegulationRules,
-) -> Floats:
-    """Dollars an hour, by 3.2.2(d) and (e) on each interval's own MW and LMP."""
-    place, lmp, assigned_mw = opportunity.place, lmps.rt.five_minute, assignments.mw("regulation")
-    low_mw, high_mw = each_interval(place.eco_min), each_interval(place.eco_max)
-    economic_mw = np.minimum(np.maximum(offers.curve().mw_at(lmp), low_mw), high_mw)
-    economic_mw = schedule.day_ahead_mw if place.values_water else round_mw(economic_mw)
-    needed_mw = round_mw(bands(economic_mw, low_mw, high_mw, assigned_mw, 0 * assigned_mw)[1])
-    held_at_mw = set_point_mw(otherwise(basepoints.mw, energy.mw), economic_mw, needed_mw)
-    if place.values_water:
-        spilling, water = conditions.during("spill"), each_interval(opportunity.water_value)
-        moved_mw = np.where(spilling, assigned_mw, np.abs(economic_mw - held_at_mw))
-        margin = np.where(spilling | (economic_mw > 0), lmp - water, water - lmp)
-        cost = moved_mw * np.maximum(margin, 0)
-    else:
-        priced_mw = formulas.priced_at_mw(energy.mw, held_at_mw, rules)
-        prices = (
-            offers.curve(b).price_at(priced_mw) for b in (rules.lowered_offer, rules.raised_offer)
-        )
-        offer = np.where(held_at_mw < economic_mw, next(prices), next(prices))
-        cost = formulas.opportunity_cost(economic_mw, held_at_mw, lmp, offer)
-    return np.where(each_interval(opportunity.exists), rounded(cost, 6), 0.0)
-
-
-@credit(
-    "regulation_opportunity_credit", SECTION, "assumed", pool="above_price", wherever=(Assignment,)
-)
-def regulation_opportunity_credit(
+def regulation_top_ups(
     fleet: Fleet,
     scored_intervals: ScoredIntervals,
-    regulation_price_credits: list[Item],
-    regulation_offer: RegulationOfferPrices,
-    regulation_costs: RegulationCosts,
-    interval_opportunity_cost: Floats,
-    mileage_ratio: MileageRatio,
+    cleared_regulation: Cleared,
+    regulation_offer_prices: dict[RegulationProduct, RegulationOfferPrices],
+    interval_opportunity_cost: GivenUp,
+    interval_shoulders: Shoulders,
+    mileage_ratios: MileageRatios,
     assignments: Assignments,
     opportunity: Opportunity,
-) -> Iterator[Item]:
-    """Ours: a shoulder's cost falls in the hour's first or last assigned interval."""
-    offer, costs, (assigned_mw, *_) = regulation_offer, regulation_costs, scored_intervals
-    facts, steps = assignments.timeline("regulation")
-    chosen = steps.over(fleet.edges).spread(1 - facts["self_scheduled"]) > 0
-    if not (listed := (offer.given | opportunity.exists) & any_in_hour(chosen)).any():
-        return
-    count = grouped(chosen, INTERVALS_PER_HOUR).cumsum(axis=-1).reshape(chosen.shape)
-    in_hour = each_interval(hourly_sum(chosen))
-    mileage = mileage_ratio.hourly_mileage.where(each_interval(offer.performance > 0) & chosen)
-    prices = each_interval(offer.capability), each_interval(offer.performance)
-    paid = np.sum([item.formula(**item.values) for item in regulation_price_credits], axis=0)
-    rates = {
-        "offer": formulas.offered(assigned_mw, *prices, mileage.values),
-        "opportunity_cost": interval_opportunity_cost,
-        "shoulder_before": each_interval(costs.before) * (count == 1) * INTERVALS_PER_HOUR,
-        "shoulder_after": each_interval(costs.after) * (count == in_hour) * INTERVALS_PER_HOUR,
-        "intertemporal_cost": share(
-            each_interval(offer.intertemporal_cost) * INTERVALS_PER_HOUR, in_hour
-        ),
-        "credits_at_clearing_prices": paid,
-    }
-    earned = {n: np.where(scored_intervals.forfeited, 0.0, rounded(r, 6)) for n, r in rates.items()}
-    inputs: dict[str, Floats | Measure] = {
-        n: np.where(chosen, r, np.nan) for n, r in earned.items()
-    }
-    inputs["offer"] = Measure(np.where(chosen, earned["offer"], np.nan), mileage.missing)
-    working = Working()
-    working.steps += (step for step in costs.working.steps if step.label.startswith("Shoulder"))
-    working.remarks.append(
-        "Each figure is a rate for an hour. An interval under the minimum score earns nothing."
+) -> TopUps:
+    """Of each product that PJM chose, against that product's own offer and credits."""
+    found, costs = (
+        {},
+        {
+            "opportunity_cost": interval_opportunity_cost,
+            "shoulder_before": interval_shoulders.before,
+            "shoulder_after": interval_shoulders.after,
+        },
     )
-    yield Item(
-        formulas.top_up,
-        inputs,
-        listed,
-        any_missing(*(item.lacking for item in regulation_price_credits), costs.missing),
-        by_interval=True,
-        waits_s=HOUR_S,
-        working=working,
-        caution=scored_intervals.caution,
-    )
+    working = Working(interval_shoulders.working)
+    working.remarks.append(_RATES)
+    for product, paid in cleared_regulation.items():
+        offer, (facts, steps) = regulation_offer_prices[product], assignments.timeline(product)
+        chosen = steps.over(fleet.edges).spread(1 - facts["self_scheduled"]) > 0
+        if not (listed := (offer.given | opportunity.exists) & any_in_hour(chosen)).any():
+            continue
+        prices = each_interval(offer.capability), each_interval(offer.performance)
+        mileage = mileage_ratios[product].hourly_mileage.where((prices[1] > 0) & chosen)
+        intertemporal = share(offer.intertemporal_cost * INTERVALS_PER_HOUR, hourly_sum(chosen))
+        rates = {
+            "offer": formulas.offered(
+                scored_intervals.assigned_mw[product], *prices, mileage.values
+            ),
+            **{name: _part_of(cost, product, assignments) for name, cost in costs.items()},
+            "intertemporal_cost": each_interval(intertemporal),
+            "credits_at_clearing_prices": np.sum([p.formula(**p.values) for p in paid], axis=0),
+        }
+        earned = {
+            name: np.where(
+                chosen, np.where(scored_intervals.forfeited, 0, rounded(rate, 6)), np.nan
+            )
+            for name, rate in rates.items()
+        }
+        found[product] = Item(
+            formulas.top_up,
+            {**earned, "offer": Measure(earned["offer"], mileage.missing)},
+            listed,
+            any_missing(*(p.lacking for p in paid), *(cost.missing for cost in costs.values())),
+            by_interval=True,
+            waits_s=HOUR_S,
+            working=working,
+            caution=paid.capability.caution,
+        )
+    return found
+
+
+def _declared(product: RegulationProduct) -> Credit:
+    def paid(regulation_top_ups: TopUps) -> Iterator[Item]:
+        if product in regulation_top_ups:
+            yield regulation_top_ups[product]
+
+    paid.__name__ = item = f"{product}_opportunity_credit"
+    return credit(item, SECTION, "assumed", pool="above_price", wherever=(Assignment,))(paid)
+
+
+regulation_opportunity_credit = _declared("regulation")
+regulation_up_opportunity_credit = _declared("regulation_up")
+regulation_down_opportunity_credit = _declared("regulation_down")
 
 
 @rule(SECTION, "ours", "hour")
-def shoulders_paid(
-    fleet: Fleet, regulation_opportunity_credit: list[Item]
-) -> tuple[Floats, Floats]:
-    """For each regulating hour, what its top-up counts for the hour before and the hour after."""
-    before, after = fleet.each_hour(0), fleet.each_hour(0)
-    for item in regulation_opportunity_credit:
-        for paid, name in ((before, "shoulder_before"), (after, "shoulder_after")):
-            rate = np.where(known(item.values[name]), item.values[name], 0.0)
-            paid += hourly_sum(rate) / INTERVALS_PER_HOUR * item.listed
-    return before, after
+def shoulder_dollars(fleet: Fleet, regulation_top_ups: TopUps) -> Floats:
+    """What regulation pays for the ramps beside it, in the hours of those ramps."""
+    rate = fleet.each_interval(0)
+    for item in regulation_top_ups.values():
+        before, after = (
+            otherwise(item.values[f"shoulder_{side}"], 0.0) * each_interval(item.listed)
+            for side in ("before", "after")
+        )
+        rate[:, :-1] += before[:, 1:]
+        rate[:, 1:] += after[:, :-1]
+    return hourly_sum(rate) / INTERVALS_PER_HOUR

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Regulating, Scoring
+from gridtally.calculators.regulation.responses import Scoring
 from gridtally.calculators.units.service_prices import ServicePrices
-from gridtally.models.arrays import known, otherwise
+from gridtally.models.arrays import Floats, known, otherwise
 from gridtally.models.facts import Assignment
 from gridtally.rules.declaring import credit, rule
 from gridtally.rules.frames import Fleet
@@ -27,7 +27,7 @@ def regulation_scores(fleet: Fleet) -> Scoring:
     wherever=(Assignment,),
 )
 def regulation_price_credits(
-    regulating: Regulating, service_prices: ServicePrices
+    regulation_given_mw: Floats, service_prices: ServicePrices
 ) -> Iterator[Item]:
     """The capability price stands in where no single price is given."""
     single = service_prices.hourly("regulation")
@@ -36,10 +36,10 @@ def regulation_price_credits(
     lacking = np.where(known(single.values), *single.missing.values(), *capability.missing.values())
     yield Item(
         formulas.unscored_credit,
-        {"assigned_mw": regulating.hourly_mw, "price": price},
-        known(regulating.hourly_mw),
+        {"assigned_mw": regulation_given_mw, "price": price},
+        known(regulation_given_mw),
         {"regulation_price": lacking},
-        mw=regulating.hourly_mw,
-        quantity=regulating.hourly_mw,
+        mw=regulation_given_mw,
+        quantity=regulation_given_mw,
         price=price,
     )

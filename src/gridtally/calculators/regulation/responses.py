@@ -20,7 +20,7 @@ from gridtally.models.arrays import (
     same_values,
     share,
 )
-from gridtally.models.clock import HOUR_S, INTERVAL_S
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
@@ -57,6 +57,7 @@ class StepResponse(NamedTuple):
 
     assigned_mw: Floats
     signal: Floats
+    """The request over the assigned MW: scaled, where it has more MW one way than the other."""
     response_mw: Floats
 
 
@@ -94,13 +95,49 @@ def stacked(responses: dict[int, StepResponse]) -> Iterator[tuple[list[int], Ste
 
 @rule("3.2.2(b)", "tariff", "hour")
 def regulating(fleet: Fleet, assignments: Assignments) -> Regulating:
-    facts, steps = assignments.timeline("regulation")
-    pieces, during = steps.over(fleet.hour_edges), assignments.during("regulation")
-    by_signal = {name: pieces.spread(facts["mw"] * facts.has("signal", name)) for name in SIGNALS}
-    total_mw = round_mw(np.sum([*by_signal.values()], axis=0))
-    pieces, mw = steps.over(fleet.edges), assignments.mw("regulation")
-    shares = {n: share(pieces.spread(facts["mw"] * facts.has("signal", n)), mw) for n in SIGNALS}
+    """Assumed: with regulation up and down, the assigned MW are the mean of the two."""
+
+    def on_each_signal(edges: Floats) -> dict[SignalName, Floats]:
+        found = dict.fromkeys(SIGNALS, np.zeros((len(fleet), len(edges) - 1)))
+        for product in assignments.regulation_products:
+            facts, steps = assignments.timeline(product)
+            pieces, mw = steps.over(edges), facts["mw"] / (1 if product == "regulation" else 2)
+            found = {n: v + pieces.spread(mw * facts.has("signal", n)) for n, v in found.items()}
+        return found
+
+    by_signal, during = on_each_signal(fleet.hour_edges), assignments.regulation.during
+    total_mw, by_interval = (
+        round_mw(np.sum([*by_signal.values()], axis=0)),
+        on_each_signal(fleet.edges),
+    )
+    shares = {
+        n: share(mw, np.sum([*by_interval.values()], axis=0)) for n, mw in by_interval.items()
+    }
     return Regulating(during, by_signal, np.where(any_in_hour(during), total_mw, np.nan), shares)
+
+
+def _asked(
+    assignments: Assignments, unit: int, times: Floats, signals: dict[SignalName, SampledSignal]
+) -> tuple[Floats, Floats]:
+    """The assigned MW and the signal, whose product is what the unit is asked for.
+
+    Assumed: that is up MW × the signal while it is positive, and down MW × it while negative.
+    """
+    signal, mw = np.full(len(times), np.nan), dict[str, Floats]()
+    for product in assignments.regulation_products:
+        facts, steps = assignments.timeline(product)
+        row = steps.of(unit).row_at(times)
+        codes, mw[product] = pick(facts["signal"], row), pick(facts["mw"], row)
+        for code, name in enumerate(SIGNALS):
+            np.copyto(signal, signals[name].steps, where=codes == code)
+    if len(mw) == 1:
+        return mw["regulation"], signal
+    up_mw, down_mw = (
+        np.nansum([own for product, own in mw.items() if product != other], axis=0)
+        for other in ("regulation_down", "regulation_up")
+    )
+    assigned_mw = np.where(up_mw + down_mw > 0, (up_mw + down_mw) / 2, np.nan)
+    return assigned_mw, signal * (np.where(signal > 0, up_mw, down_mw) / assigned_mw)
 
 
 @rule("3.2.2(k)", "tariff", "interval")
@@ -116,14 +153,11 @@ def step_responses(
     data: DataRules,
 ) -> dict[int, StepResponse]:
     """The response is `regulation_mw`, else the distance from the basepoint or from day-ahead."""
-    assigned, cases, responses = assignments.timeline("regulation"), basepoints.cases, {}
+    cases, responses = basepoints.cases, {}
     times, sample = np.empty(0), np.full(len(step_times), -1)
     asked_mw = otherwise(cases.facts["basepoint_mw"], cases.facts["lmp_desired_mw"])
     for unit in np.flatnonzero(regulating.during.any(axis=1)).tolist():
-        row = assigned.steps.of(unit).row_at(step_times)
-        codes, signal = pick(assigned.facts["signal"], row), np.full(len(row), np.nan)
-        for code, name in enumerate(SIGNALS):
-            np.copyto(signal, signals[name].steps, where=codes == code)
+        assigned_mw, signal = _asked(assignments, unit, step_times, signals)
         # Left alone, the last signal and the last response would hold on, and be scored.
         signal[step_times.searchsorted(fleet.as_of[unit], "right") :] = np.nan
         own = samples[unit]
@@ -137,7 +171,7 @@ def step_responses(
                 base_mw[lacking] = otherwise(day_ahead, 0.0)
             moved = pick(own["mw"], sample) - base_mw
             response_mw = otherwise(response_mw, -moved if fleet.consumes else moved)
-        responses[unit] = StepResponse(pick(assigned.facts["mw"], row), signal, response_mw)
+        responses[unit] = StepResponse(assigned_mw, signal, response_mw)
     return responses
 
 
@@ -185,3 +219,12 @@ def did_not_move(
             moved = movement(request_mw, response_mw, rules)
             found[unit, hour] = below(moved, rules.least_movement_percent / 100)
     return found
+
+
+@rule("3.2.3(a)", "ours", "hour")
+def regulation_given_mw(
+    regulating: Regulating, assignments: Assignments, held_assignments: Assignments
+) -> Floats:
+    """The hour's assignment, less what fell in an outage."""
+    lapsed_mw = assignments.mw("regulation") - held_assignments.mw("regulation")
+    return round_mw(regulating.hourly_mw - mean_of_known(lapsed_mw, INTERVALS_PER_HOUR))

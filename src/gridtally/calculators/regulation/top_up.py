@@ -6,13 +6,15 @@ import numpy as np
 
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.costs import RegulationCosts, RegulationOfferPrices
+from gridtally.calculators.regulation.costs import RegulationCosts
+from gridtally.calculators.regulation.offer_prices import RegulationOfferPrices
 from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.regulation.signals import SampledSignal
-from gridtally.calculators.units.instructions import Assignments
-from gridtally.models.arrays import Floats
+from gridtally.calculators.units.instructions import Assignments, RegulationProduct
+from gridtally.models.arrays import Floats, otherwise, share
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Assignment, SignalName
+from gridtally.models.rounding import rounded
 from gridtally.rules.declaring import credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
@@ -28,15 +30,17 @@ from gridtally.rules.working import Working, any_missing
 )
 def regulation_opportunity_credit(
     regulation_price_credits: list[Item],
-    regulation_offer: RegulationOfferPrices,
+    regulation_offer_prices: dict[RegulationProduct, RegulationOfferPrices],
     regulation_costs: RegulationCosts,
     regulation_mileage: Floats,
     regulating: Regulating,
+    regulation_given_mw: Floats,
     signals: dict[SignalName, SampledSignal],
     assignments: Assignments,
     opportunity: Opportunity,
 ) -> Iterator[Item]:
-    offer, costs, paid = regulation_offer, regulation_costs, regulation_price_credits
+    offer = regulation_offer_prices["regulation"]
+    costs, paid = regulation_costs, regulation_price_credits
     listed = (offer.given | opportunity.exists) & assignments.chosen_by_pjm("regulation")
     if not listed.any():
         return
@@ -44,11 +48,12 @@ def regulation_opportunity_credit(
     offered = working.work(
         "Offer",
         formulas.offered,
-        assigned_mw=regulating.hourly_mw,
+        assigned_mw=regulation_given_mw,
         offer_price=offer.capability,
         performance_offer=offer.performance,
         mileage=np.where(moves, regulation_mileage, 0),
     )
+    given_share = otherwise(share(regulation_given_mw, regulating.hourly_mw), 0.0)
     # Mileage is the whole hour's, so a gap in the signal counts even outside the assignment.
     gaps = [(mw > 0) & signals[name].partial for name, mw in regulating.by_signal.items()]
     lacks_mileage = {"signal": moves & np.any(gaps, axis=0)}
@@ -59,7 +64,7 @@ def regulation_opportunity_credit(
             "opportunity_cost": costs.in_hour,
             "shoulder_before": costs.before,
             "shoulder_after": costs.after,
-            "intertemporal_cost": offer.intertemporal_cost,
+            "intertemporal_cost": rounded(offer.intertemporal_cost * given_share, 6),
             "credits_at_clearing_prices": np.sum([item.dollars for item in paid], axis=0).round(2),
         },
         listed,
@@ -72,13 +77,11 @@ def regulation_opportunity_credit(
 
 
 @rule("3.2.2(e)", "ours", "hour")
-def shoulders_paid(
-    fleet: Fleet, regulation_opportunity_credit: list[Item]
-) -> tuple[Floats, Floats]:
-    """For each regulating hour, what its top-up counts for the hour before and the hour after."""
-    before, after = fleet.each_hour(0), fleet.each_hour(0)
+def shoulder_dollars(fleet: Fleet, regulation_opportunity_credit: list[Item]) -> Floats:
+    """What regulation pays for the ramps beside it, in the hours of those ramps."""
+    paid = fleet.each_hour(0)
     for item in regulation_opportunity_credit:
         counts = item.listed if item.forfeited is None else item.listed & ~item.forfeited
-        before += item.values["shoulder_before"] * counts
-        after += item.values["shoulder_after"] * counts
-    return before, after
+        paid[:, :-1] += (item.values["shoulder_before"] * counts)[:, 1:]
+        paid[:, 1:] += (item.values["shoulder_after"] * counts)[:, :-1]
+    return paid

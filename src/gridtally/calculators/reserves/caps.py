@@ -33,6 +33,11 @@ class ReserveRoom(NamedTuple):
     synchronized_max_mw: Floats
     secondary_max_mw: Floats
 
+    @classmethod
+    def of(cls, schedule: Scheduled, eco_max: Floats) -> "ReserveRoom":
+        own = (schedule.first.field(f"{name}_max_mw") for name in ("synchronized", "secondary"))
+        return cls(eco_max, *(np.fmin(eco_max, limit) for limit in own))
+
     def kept_mw(self, synchronized_mw: Floats, secondary_mw: Floats | float = 0) -> Floats:
         """How far below its economic maximum a unit must stay to hold that reserve."""
         for_first, for_both = (
@@ -47,16 +52,14 @@ class ReserveRoom(NamedTuple):
 
 @rule("Manual 11, 4.2", "assumed", "interval")
 def reserve_room(schedule: Scheduled) -> ReserveRoom:
-    eco_max = schedule.limit("max")
-    own = (schedule.first.field(f"{name}_max_mw") for name in ("synchronized", "secondary"))
-    return ReserveRoom(eco_max, *(np.fmin(eco_max, limit) for limit in own))
+    return ReserveRoom.of(schedule, schedule.limit("max"))
 
 
 @rule("Manual 11, 4.2", "assumed", "interval")
-def reserved_mw(assignments: Assignments, reserve_room: ReserveRoom) -> Floats:
+def reserved_mw(held_assignments: Assignments, reserve_room: ReserveRoom) -> Floats:
     """The room that a running unit keeps at the top of its range."""
     return reserve_room.kept_mw(
-        assignments.mw("synchronized_reserve"), assignments.mw("secondary_reserve")
+        held_assignments.mw("synchronized_reserve"), held_assignments.mw("secondary_reserve")
     )
 
 
@@ -80,7 +83,7 @@ def in_reserve_event(fleet: Fleet, answers: Answers) -> Mask:
 @rule("Manual 28, 6", "assumed", "interval")
 def capped_reserves(
     fleet: Fleet,
-    assignments: Assignments,
+    held_assignments: Assignments,
     reserve_room: ReserveRoom,
     energy: Energy,
     in_reserve_event: Mask,
@@ -93,7 +96,7 @@ def capped_reserves(
     applies = ~in_reserve_event & (rules.capped_by_room and not fleet.consumes)
 
     def capped(product: Product, maximum_mw: Floats, taken_mw: Floats) -> Measure:
-        assigned_mw = round_mw(assignments.mw(product))
+        assigned_mw = round_mw(held_assignments.mw(product))
         wanted = applies & (assigned_mw > 0)
         has_cap = wanted & known(maximum_mw)
         mw = round_mw(capped_mw(assigned_mw, maximum_mw, energy.mw, taken_mw))
@@ -102,7 +105,7 @@ def capped_reserves(
 
     first = capped("synchronized_reserve", reserve_room.synchronized_max_mw, fleet.each_interval(0))
     second = capped("secondary_reserve", reserve_room.secondary_max_mw, first.values)
-    offline = Measure(round_mw(assignments.mw("non_synchronized_reserve")), {})
+    offline = Measure(round_mw(held_assignments.mw("non_synchronized_reserve")), {})
     return dict(zip(PRODUCTS, (first, offline, second), strict=True))
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.energy.offer_curve import OfferCurve
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
@@ -17,9 +16,17 @@ from gridtally.calculators.lost_opportunity.formulas import bands
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.reserves.caps import ReserveRoom
 from gridtally.calculators.reserves.products import PRODUCTS, Product
-from gridtally.calculators.units.instructions import CONDENSING, Assignments, Conditions, Scheduled
+from gridtally.calculators.units.held_range import HeldRange
+from gridtally.calculators.units.instructions import (
+    CONDENSING,
+    Assignments,
+    Conditions,
+    RegulationMw,
+    Scheduled,
+)
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
@@ -72,7 +79,7 @@ def stacked(
     economic_mw: Floats,
     output_mw: Floats,
     limits: tuple[Floats, Floats],
-    regulation_mw: Floats,
+    regulation: RegulationMw,
     reserve_mw: dict[Product, Floats],
     room: ReserveRoom,
     kept_off: Mask,
@@ -84,8 +91,8 @@ def stacked(
     reserve if it has any; else to a condenser's synchronized reserve, or to secondary reserve.
     """
     first_mw, offline_mw, second_mw = (reserve_mw[product] for product in PRODUCTS)
-    _, top, middle = bands(economic_mw, *limits, regulation_mw, room.kept_mw(first_mw))
-    bottom = bands(economic_mw, *limits, regulation_mw, room.kept_mw(first_mw, second_mw))[2]
+    _, top, middle = bands(economic_mw, *regulation.evened(*limits), room.kept_mw(first_mw))
+    bottom = bands(economic_mw, *regulation.evened(*limits), room.kept_mw(first_mw, second_mw))[2]
     stays_off = kept_off & (offline_mw == 0)
     bottom = np.where(stays_off & (second_mw > 0), 0, bottom)
     alone = stays_off & condenses & (first_mw > 0)
@@ -177,7 +184,7 @@ def day_ahead_forgone(
         economic_mw=_economic_mw(offers.curve(), lmp, limits, off),
         output_mw=schedule.day_ahead_mw,
         limits=limits,
-        regulation_mw=np.zeros(lmp.shape),
+        regulation=RegulationMw(*np.zeros((2, *lmp.shape))),
         reserve_mw={product: day_ahead_assignments.mw(product) for product in PRODUCTS},
         room=reserve_room,
         kept_off=off,
@@ -198,13 +205,13 @@ def day_ahead_forgone(
 def real_time_forgone(
     capped_reserves: dict[Product, Measure],
     day_ahead_forgone: dict[Product, Forgone],
-    assignments: Assignments,
-    schedule: Scheduled,
+    held_assignments: Assignments,
+    held_range: HeldRange,
     reserve_room: ReserveRoom,
-    basepoints: Basepoints,
+    request: Request,
     energy: Energy,
+    forecast_mw: Measure,
     online: OnlineState,
-    conditions: Conditions,
     offers: EnergyOffers,
     cooling: Cooling,
     lmps: Lmps,
@@ -219,25 +226,23 @@ def real_time_forgone(
     A unit that was not run is paid for all its MW as lost opportunity, and not here.
     """
     curve, lmp = offers.curve(rules.lowered_offer), lmps.rt.five_minute
-    limits = _limits(schedule.limit("min"), schedule.limit("max"), curve)
-    is_hydro = opportunity.place.values_water
-    economic_mw = _economic_mw(offers.curve(), lmp, limits, online.off)
-    economic_mw = schedule.day_ahead_mw if is_hydro else economic_mw
+    is_hydro, regulation = opportunity.place.values_water, held_assignments.regulation
+    stays_off = online.off & (offers.curve().mw_at(lmp) <= 0) & (not is_hydro)
+    economic_mw = np.where(stays_off, 0.0, held_range.bands.economic_mw)
     found = stacked(
         economic_mw=economic_mw,
-        output_mw=np.maximum(otherwise(basepoints.mw, energy.mw), energy.mw),
-        limits=limits,
-        regulation_mw=assignments.mw("regulation"),
+        output_mw=np.maximum(otherwise(request.mw, energy.mw), held_range.given_mw),
+        limits=(held_range.min_mw, held_range.max_mw),
+        regulation=regulation,
         reserve_mw={product: capped.values for product, capped in capped_reserves.items()},
         room=reserve_room,
         kept_off=online.off,
         condenses=may_condense,
     )
     counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))
-    counts &= ~conditions.during("tripped", "unavailable")
-    lacking = lmps.rt.lacking | {"telemetry": energy.lacking}
+    lacking = lmps.rt.lacking | forecast_mw.missing | {"telemetry": energy.lacking}
     top_mw = np.fmax.reduce([band.high_mw for band in found.values()])
-    regulated = Band(top_mw, np.fmax(economic_mw, top_mw)).only(assignments.during("regulation"))
+    regulated = Band(top_mw, np.fmax(economic_mw, top_mw)).only(regulation.up > 0)
     earlier = [each.band for each in day_ahead_forgone.values()]
     highest_mw = np.fmax.reduce([band.high_mw * (band.mw > 0) for band in earlier])
     moved_mw = otherwise(np.clip(highest_mw, *regulated) - regulated.low_mw, 0.0)

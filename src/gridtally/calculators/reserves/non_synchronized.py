@@ -28,6 +28,7 @@ from gridtally.rules.working import Working
 def non_synchronized_reserve_credit(
     fleet: Fleet,
     assignments: Assignments,
+    held_assignments: Assignments,
     credited_reserves: dict[Service, Credited],
     service_prices: ServicePrices,
     answers: Answers,
@@ -60,7 +61,7 @@ def non_synchronized_reserve_credit(
         lmp=place.lmp,
         energy_offer=offers.curve().cost(economic_mw),
     )
-    assigned_mw = assignments.mw("non_synchronized_reserve")
+    assigned_mw = held_assignments.mw("non_synchronized_reserve")
     cost = working.work(
         "Cost",
         formulas.non_synchronized_cost,

@@ -20,7 +20,8 @@ from gridtally.calculators.reserves.two_markets import (
     SYNCHRONIZED,
     Positions,
 )
-from gridtally.calculators.units.instructions import Assignments, Conditions, hourly_mw
+from gridtally.calculators.units.ability import Outages
+from gridtally.calculators.units.instructions import Assignments, hourly_mw
 from gridtally.calculators.units.online import threshold_mw
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise
@@ -131,11 +132,14 @@ def reserve_costs(
     real_time_forgone: dict[Product, Forgone],
     neutrality_offsets: dict[Product, Floats],
     opportunity: Opportunity,
-    conditions: Conditions,
+    outages: Outages,
     paid_as_condenser: Mask,
 ) -> dict[Product, ReserveCosts]:
-    """Without an offer of either kind, nothing says what the reserve cost, and none is owed."""
-    found, failed = {}, conditions.during("tripped", "unavailable")
+    """Without an offer of either kind, nothing says what the reserve cost, and none is owed.
+
+    A unit that is out gives up nothing for it, even if it sold the reserve day-ahead.
+    """
+    found, failed = {}, outages.out
     for product, position in reserve_positions.items():
         offer, is_synchronized = service_offers.of(product), product == "synchronized_reserve"
         owed = position.held & each_interval(offer.given | opportunity.exists)
@@ -150,8 +154,8 @@ def reserve_costs(
         given = neutrality_offsets[product]
         offsets = each_interval(otherwise(given, 0.0)) + own_buy_back(position, failed)
         inputs = {
-            "offer_cost": Measure(offered + standby.values, standby.missing),
-            "day_ahead_opportunity": day_ahead_forgone[product].cost,
+            "offer_cost": Measure(offered + standby.values, standby.missing).where(~failed),
+            "day_ahead_opportunity": day_ahead_forgone[product].cost.where(~failed),
             "real_time_opportunity": real_time_forgone[product].cost,
             "day_ahead_credit": Measure(da_credit, position.day_ahead_price.missing),
             "balancing_credit": Measure(rt_credit, any_missing(capped.missing, price.missing)),

@@ -94,6 +94,7 @@ def reserve_calls(
 def generator_performance(
     fleet: Fleet,
     assignments: Assignments,
+    held_assignments: Assignments,
     reserve_calls: list[ReserveCall],
     technology: Technology,
     offers: EnergyOffers,
@@ -134,7 +135,7 @@ def generator_performance(
             unmeasured[call.unit] |= np.isnan(best_mw)
     # Nothing says that such a unit is slow, and a quick one need not run.
     undecided = failed & (technology in UNNAMED) & ~known(offers.field("start_hours"))
-    mw = np.where(undecided, np.nan, hourly_mw(assigned_mw))
+    mw = np.where(undecided, np.nan, hourly_mw(held_assignments.mw("scheduling_reserve")))
     missing = {"telemetry": unmeasured, "start_hours": undecided}
     return SchedulingPerformance(mw, failed & ~undecided, missing, working)
 
@@ -142,7 +143,7 @@ def generator_performance(
 @rule("3.2.3A.01(c)(ii) to (iv)", "tariff", "hour")
 def demand_performance(
     fleet: Fleet,
-    assignments: Assignments,
+    held_assignments: Assignments,
     reserve_calls: list[ReserveCall],
     offers: EnergyOffers,
     rules: ReserveRules,
@@ -153,7 +154,7 @@ def demand_performance(
 
     Ours: it has shut down once it is within the band of 3.2.3(o-1).
     """
-    scheduled_mw, working = hourly_mw(assignments.mw("scheduling_reserve")), Working()
+    scheduled_mw, working = hourly_mw(held_assignments.mw("scheduling_reserve")), Working()
     mw, failed, unmeasured = scheduled_mw.copy(), fleet.no_hours(), fleet.no_hours()
     allowed_s = otherwise(offers.field("start_hours") * HOUR_S, rules.quick_start_s)
     for unit, hour, call, curve, _, off_cycle_s in reserve_calls if fleet.consumes else ():

@@ -26,7 +26,7 @@ _NEARBY = Records(ReserveEvent, unbroken=True, back_s=_near_s, ahead_s=_near_s)
 
 
 class Credited(NamedTuple):
-    """An assignment after any cut for a shortfall."""
+    """What it held of an assignment, after any cut for a shortfall."""
 
     mw: Floats
     """By interval."""
@@ -37,7 +37,7 @@ class Credited(NamedTuple):
 @rule("3.2.3A(j); 3.2.3A.001(h)", "tariff", "interval", over="day")
 def credited_reserves(
     fleet: Fleet,
-    assignments: Assignments,
+    held_assignments: Assignments,
     nearby: Annotated[OtherHours[Answers], Elsewhere("answers", back_s=_near_s, ahead_s=_near_s)],
     around: Annotated[Lookup, Near(Assignment, _NEARBY, back_s=_near_s, ahead_s=_near_s)],
     rules: ReserveRules,
@@ -50,7 +50,7 @@ def credited_reserves(
     }
     credited = {}
     for service, is_cut in cuts.items():
-        mw, unmeasured = assignments.mw(service).copy(), fleet.no_hours()
+        mw, unmeasured = held_assignments.mw(service).copy(), fleet.no_hours()
         caps = defaultdict[str, Floats](lambda: fleet.each_hour(np.nan))
         for answer in answers.of(service, (mw > 0) & is_cut):
             unit, event = answer.unit, answer.event

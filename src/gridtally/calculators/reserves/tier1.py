@@ -35,6 +35,7 @@ def event_minutes(frame: Frame, event: ReserveEvent) -> Floats:
 def tier1_credit(
     fleet: Fleet,
     assignments: Assignments,
+    held_assignments: Assignments,
     answers: Answers,
     service_prices: ServicePrices,
     event_lmps: Annotated[
@@ -49,7 +50,7 @@ def tier1_credit(
         listed & rules.non_synchronized
     )
     priced, working, unmeasured = np.abs(standby.values) > 0, Working(), fleet.no_hours()
-    attributed_mw = credited_mw = working.read("Tier 1 MW", hourly_mw(assignments.mw("tier1")))
+    attributed_mw = credited_mw = working.read("Tier 1 MW", hourly_mw(held_assignments.mw("tier1")))
     by_event = defaultdict[ReserveEvent, list[Answer]](list)
     for answer in answers.of("synchronized_reserve", listed):
         by_event[answer.event].append(answer)

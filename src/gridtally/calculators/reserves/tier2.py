@@ -32,9 +32,9 @@ from gridtally.rules.working import Measure, Working, any_missing
 
 
 @rule("3.2.3A(f)", "tariff", "interval")
-def reserved_mw(assignments: Assignments) -> Floats:
+def reserved_mw(held_assignments: Assignments) -> Floats:
     """The room that a running unit keeps at the top of its range."""
-    return assignments.mw("synchronized_reserve")
+    return held_assignments.mw("synchronized_reserve")
 
 
 class Tier2Room(NamedTuple):
@@ -60,13 +60,16 @@ class Tier2Room(NamedTuple):
 
 @rule("3.2.3A(f)", "ours", "hour")
 def condensing_share(
-    technology: Technology, online: OnlineState, assignments: Assignments, conditions: Conditions
+    technology: Technology,
+    online: OnlineState,
+    held_assignments: Assignments,
+    conditions: Conditions,
 ) -> Floats:
     """The part of each hour in which its reserve keeps a condenser from generating at all."""
     condenses = conditions.has(*CONDENSING) | (technology in ("turbine", "hydro"))
     # Non-synchronized reserve is paid for the MW below Tier 2's.
-    waits = assignments.has("non_synchronized_reserve") | conditions.has("tripped", "unavailable")
-    reserving = hourly_sum(assignments.during("synchronized_reserve")) / INTERVALS_PER_HOUR
+    waits = held_assignments.has("non_synchronized_reserve")
+    reserving = hourly_sum(held_assignments.during("synchronized_reserve")) / INTERVALS_PER_HOUR
     return np.where(condenses & online.off_all_hour & ~waits, reserving, 0.0)
 
 
@@ -139,6 +142,7 @@ def above_price(
 def tier2_credit(
     fleet: Fleet,
     assignments: Assignments,
+    held_assignments: Assignments,
     credited_reserves: dict[Service, Credited],
     service_prices: ServicePrices,
     service_offers: ServiceOffers,
@@ -151,8 +155,8 @@ def tier2_credit(
 ) -> Iterator[Item]:
     """3.2.3B(i) or 3.2.3C may pay a condenser's reserve instead."""
     here = ~conditions.during("condensing_reactive", "condensing_contingency")
-    assigned_mw = assignments.mw("synchronized_reserve") * here
-    if not (listed := any_in_hour(assigned_mw > 0)).any():
+    assigned_mw = held_assignments.mw("synchronized_reserve") * here
+    if not (listed := any_in_hour(assignments.during("synchronized_reserve") & here)).any():
         return
     section = "3.2.3A(b)(iii)" if fleet.consumes else "3.2.3A(b)(ii)"
     credited = credited_reserves["synchronized_reserve"]
@@ -202,7 +206,7 @@ def _event_costs(
 @rule("3.2.3B(i); 3.2.3C(b)", "tariff", "interval")
 def condenser_reserve(
     fleet: Fleet,
-    assignments: Assignments,
+    held_assignments: Assignments,
     credited_reserves: dict[Service, Credited],
     service_prices: ServicePrices,
     tier2_room: Tier2Room,
@@ -212,7 +216,9 @@ def condenser_reserve(
     credited = credited_reserves["synchronized_reserve"]
     working, credited_mw = Working(credited.working), hourly_mw(credited.mw)
     cost = tier2_room.opportunity_cost(fleet.each_hour(0), working)
-    if (credited_mw < (assigned_mw := hourly_mw(assignments.mw("synchronized_reserve")))).any():
+    if (
+        credited_mw < (assigned_mw := hourly_mw(held_assignments.mw("synchronized_reserve")))
+    ).any():
         cost = working.work(
             "Opportunity cost after the shortfall",
             formulas.opportunity_after_shortfall,

@@ -55,7 +55,7 @@ def _balancing(position: ReservePosition | None, elsewhere: Mask | None = None) 
     capped, day_ahead_mw, working = position.capped_mw, position.day_ahead_mw, Working()
     assigned_mw = working.read("Real-time MW assigned, the mean", hourly_mw(position.assigned_mw))
     if (is_cut := any_in_hour(capped.values < position.assigned_mw)).any():
-        label = "That, capped in each interval by the room above its output"
+        label = "That, capped in each interval by the room above its output, and 0 in an outage"
         working.read(label, np.where(is_cut, hourly_mw(capped.values), np.nan))
     if elsewhere is not None and elsewhere.any():
         label = "Of those, the MW that its condensing credit pays for"

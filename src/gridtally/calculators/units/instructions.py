@@ -1,7 +1,7 @@
 """What a unit was scheduled for, assigned and flagged with."""
 
-from functools import cache
-from typing import Annotated, NamedTuple
+from functools import cache, cached_property
+from typing import Annotated, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, mean_of_known, ot
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, Condition, ConditionName, Schedule, Service
+from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw
 from gridtally.rules.declaring import rule
 from gridtally.rules.facts import Facts, FirstFacts, Timeline
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows
+
+RegulationProduct: TypeAlias = Literal["regulation", "regulation_up", "regulation_down"]
 
 LIMITS = ("da_eco_min", "da_eco_max", "rt_eco_min", "rt_eco_max")
 CONDENSING: tuple[ConditionName, ...] = (
@@ -21,6 +24,7 @@ CONDENSING: tuple[ConditionName, ...] = (
     "condensing_contingency",
     "condensing",
 )
+REGULATION: tuple[RegulationProduct, ...] = get_args(RegulationProduct)
 
 
 def look_ahead_s(edition: Edition) -> int:
@@ -82,6 +86,22 @@ def assigned(facts: Facts, service: Service) -> Timeline:
     return own.spans().only(own["mw"] > 0)
 
 
+class RegulationMw(NamedTuple):
+    """The room that regulation needs above the set point, and below it."""
+
+    up: Floats
+    down: Floats
+
+    @property
+    def during(self) -> Mask:
+        return (self.up > 0) | (self.down > 0)
+
+    def evened(self, min_mw: Floats, max_mw: Floats) -> tuple[Floats, Floats, Floats]:
+        """The limits, and the MW both ways, that would leave the set point the same range."""
+        mw = np.maximum(self.up, self.down)
+        return min_mw - (mw - self.down), max_mw + (mw - self.up), mw
+
+
 class Assignments:
     """Those of one market. Arrays are by interval, unless they say otherwise."""
 
@@ -106,7 +126,19 @@ class Assignments:
         return self._mw[service]
 
     def during(self, service: Service) -> Mask:
-        return self.mw(service) > 0
+        """For `regulation`, whether it has any of its products."""
+        return self.regulation.during if service == "regulation" else self.mw(service) > 0
+
+    @cached_property
+    def regulation(self) -> RegulationMw:
+        """Of all its products. The single product needs its MW both ways."""
+        both, up, down = map(self.mw, REGULATION)
+        return RegulationMw(both + up, both + down)
+
+    @cached_property
+    def regulation_products(self) -> list[RegulationProduct]:
+        """The single product, and the others of which the fleet has any."""
+        return [REGULATION[0], *(p for p in REGULATION[1:] if len(self.timeline(p).facts))]
 
     def has(self, service: Service) -> Mask:
         """By hour."""
@@ -122,7 +154,11 @@ class Assignments:
 def assignments(
     fleet: Fleet,
     facts: Annotated[Facts, Rows(Assignment, where=("market", "rt"), ahead_s=look_ahead_s)],
+    rules: RegulationRules,
 ) -> Assignments:
+    """The rules that pay regulation by the hour know only one product."""
+    if not rules.by_interval:
+        facts = facts.take(~np.any([facts.has("service", p) for p in REGULATION[1:]], axis=0))
     return Assignments(fleet, facts)
 
 

@@ -69,9 +69,9 @@ def request(
     ramp_mw = np.where(known(override_mw), mw, otherwise(rld_mw, mw))
     called_mw = np.fmin(np.fmin(event_call.start_mw, mw) + event_call.mw, schedule.limit("max"))
     called_mw = np.where(event_call.during, np.fmax(called_mw, mw), mw)
-    regulation_mw = held_assignments.mw("regulation")
-    low_mw = np.minimum(mw, ramp_mw) - regulation_mw
-    high_mw = np.maximum(called_mw, ramp_mw) + regulation_mw
+    regulation = held_assignments.regulation
+    low_mw = np.minimum(mw, ramp_mw) - regulation.down
+    high_mw = np.maximum(called_mw, ramp_mw) + regulation.up
 
     nearest_mw = np.minimum(np.maximum(judged_mw, low_mw), high_mw)
     percent = following.percent_off(round_mw(np.abs(judged_mw - nearest_mw)), nearest_mw)

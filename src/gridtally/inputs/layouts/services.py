@@ -1,5 +1,6 @@
 """Regulation and reserve prices, from Data Miner 2 and from PJM's billing reports."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -48,6 +49,9 @@ _NAMED_SERVICES = {
     "thirtyminutesreserve": ("secondary_reserve", "da"),
     "thirtyminutereserve": ("secondary_reserve", "da"),
 }
+# Assumed: PJM will name regulation up and down as `REGUP`, `Reg Dn` or `Regulation Down`.
+_DIRECTION = re.compile(r"(?:(?<![a-z])|(?<=reg)|(?<=regulation))(up|down|dn)(?![a-z])", re.I)
+_PRODUCT_COLUMNS = ("service", "service_type", "product", "product_type")
 _SHORT_NAMES = {
     "sr": "synchronized_reserve",
     "pr": "non_synchronized_reserve",
@@ -68,8 +72,8 @@ def market_results(header: Heading, context: Context) -> Layout | None:
             reserve = _SHORT_NAMES.get(key(name)) or _service_in(name)[0]
             is_long = key(name) not in _SHORT_NAMES
             market = "da" if not regulation and (is_long or named_day_ahead(context)) else "rt"
-            if key(name) in ("reg", "regulation") and regulation:
-                yield from _prices(part, periods, part.texts("locale"), regulation)
+            if regulation and (product := _regulation_product(name)):
+                yield from _prices(part, periods, part.texts("locale"), _of(product, regulation))
             elif reserve:
                 first, *rest = prices  # PJM has capped prices only since 2022
                 for other in rest:
@@ -87,16 +91,18 @@ def price_report(header: Heading, context: Context) -> Layout | None:
     columns = {name: service for name, service in _PRICE_COLUMNS.items() if header.has(name)}
     if not columns or header.first("customer_id", "customer_code"):
         return None
-    zone = header.first(*_ZONE_COLUMNS)
+    zone, products = header.first(*_ZONE_COLUMNS), header.first(*_PRODUCT_COLUMNS)
     is_live = any(name.endswith("clearing_price") for name in columns)  # reg_prices
     rank = "unverified" if is_live else "verified"
 
     def facts(rows: FileRows, periods: Periods) -> Iterator[ParsedFacts]:
-        return _prices(rows, periods, rows.texts(zone or "", OPTIONAL_TEXT), columns, rank=rank)
+        for name, part in _by_name(rows, products) if products else [("", rows)]:
+            own = _of(_without_direction(name)[1], columns)
+            yield from _prices(part, periods, part.texts(zone or "", OPTIONAL_TEXT), own, rank=rank)
 
     title = f"PJM report of {', '.join(name.upper() for name in columns)}"
     title = "PJM regulation prices (unverified)" if is_live else title
-    return feed(title, header, context, [zone, *columns], facts)
+    return feed(title, header, context, [zone, products, *columns], facts)
 
 
 def ancillary_prices(header: Heading, context: Context) -> Layout | None:
@@ -136,10 +142,28 @@ def _by_name(rows: FileRows, column: str) -> Iterator[tuple[str, FileRows]]:
 
 def _service_in(name: str) -> tuple[str, str, str]:
     """The service, the market if the name shows it, and what comes before: the zone."""
+    rest, product = _without_direction(name)
     for ending, (service, market) in _NAMED_SERVICES.items():
-        if key(name).endswith(ending):
-            return service, market, key(name).removesuffix(ending)
+        if rest.endswith(ending):
+            return service.replace("regulation", product), market, rest.removesuffix(ending)
     return "", "", ""
+
+
+def _without_direction(name: str) -> tuple[str, str]:
+    """The name as the single product would have it, and the product of regulation that it names."""
+    if not (found := _DIRECTION.search(name)):
+        return key(name), "regulation"
+    rest = re.sub("reg(?!ulation)", "regulation", key(_DIRECTION.sub("", name)))
+    return rest, "regulation_up" if found[1].lower() == "up" else "regulation_down"
+
+
+def _regulation_product(name: str) -> str:
+    rest, product = _without_direction(name)
+    return product if rest in ("reg", "regulation") else ""
+
+
+def _of(product: str, columns: dict[str, str]) -> dict[str, str]:
+    return {name: service.replace("regulation", product) for name, service in columns.items()}
 
 
 def _pass_over(rows: FileRows, name: str) -> None:

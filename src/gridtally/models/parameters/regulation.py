@@ -80,6 +80,10 @@ class RegulationRules(Parameters, frozen=True):
         return self.payment not in ("one_price", "single_signal")
 
     @property
+    def by_interval(self) -> bool:
+        return self.payment in ("by_interval", "single_signal")
+
+    @property
     def scored(self) -> bool:
         return self.payment != "one_price"
 

@@ -9,8 +9,7 @@ from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.calendar import delivery_year
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.months import days_in_delivery_year
-from gridtally.calculators.units.instructions import Assignments, Scheduled
-from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.service_prices import by_unit
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
@@ -23,7 +22,7 @@ from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows, Shared
 from gridtally.rules.steps import pick, spanned
-from gridtally.rules.working import Measure, Missing, any_missing, missing_where
+from gridtally.rules.working import Measure, Missing, missing_where
 
 SOURCE = "Manual 18, 8.4A"
 DECLARED = Shared(AssessmentInterval)
@@ -107,21 +106,6 @@ def assessment_intervals(
             for values, field in zip(found[1:], ("balancing_ratio", "bonus_rate"), strict=True):
                 values[unit] = otherwise(values[unit], pick(table[field], rows))
     return found
-
-
-@rule(SOURCE, "assumed", "interval")
-def delivered_mw(
-    fleet: Fleet,
-    energy: Energy,
-    schedule: Scheduled,
-    assignments: Assignments,
-    reserve_delivered: Measure,
-) -> Measure:
-    """Output, plus regulation and reserve. Ours: a demand resource's output is its reduction."""
-    mw = schedule.baseline_mw - energy.mw if fleet.consumes else energy.mw
-    total = np.maximum(mw, 0) + assignments.mw("regulation") + reserve_delivered.values
-    missing = {"telemetry": energy.lacking, "schedules": known(energy.mw) & ~known(mw)}
-    return Measure(round_mw(total), any_missing(missing, reserve_delivered.missing))
 
 
 @rule(SOURCE, "assumed", "interval")
