@@ -1,11 +1,22 @@
 """Regulation up and down. The signal is 0.5 for the first half hour, and −0.5 for the second."""
 
 from datetime import date
+from fnmatch import fnmatch
 
 import pytest
 
+from gridtally.calculators.registry import unit_credits
 from gridtally.models.clock import midnight
-from gridtally.models.facts import AssessmentInterval, CapacityCommitment, Mileage
+from gridtally.models.columns import columns_of
+from gridtally.models.editions import Rulebook
+from gridtally.models.facts import (
+    AssessmentInterval,
+    Assignment,
+    CapacityCommitment,
+    Mileage,
+    ServicePrice,
+)
+from gridtally.streams.market.stage import MarketStage
 from tests.alerts.looking import faults
 from tests.alerts.looking import running as standing_at
 from tests.credits.support import H, curve, running, unit
@@ -13,17 +24,20 @@ from tests.credits.test_regulation_since_2018 import priced
 from tests.market.support import Market, credit, load, rate, trade
 from tests.market.test_capacity_performance import CHARGE
 from tests.support import (
+    ROOT,
     T0,
     Settled,
     assignment,
     condition,
     lmp,
+    read_csv,
     sample,
     schedule,
     service_offer,
     signal,
 )
 
+PACKAGE = ROOT / "src/gridtally"
 UP, DOWN = "regulation_up", "regulation_down"
 SWING = [0.5] * 180 + [-0.5] * 182
 
@@ -173,3 +187,32 @@ def test_a_participant_is_charged_only_for_the_products_that_pjm_published():
     market = Market(load("A", 100), figures, rate(f"{UP}_above_price", rate=0), whole=False)
     assert market.charges(UP) == {"A": "-35.00"}
     assert market.charges(DOWN) == market.charges("regulation") == {}
+
+
+@pytest.mark.parametrize(
+    ("since", "caution"), [("2021-08-12", "may_be_replaced"), ("2021-08-13", "")]
+)
+def test_the_single_products_charge_carries_the_caution_too(since, caution):
+    market = Market()
+    dated = {"market": {"whole_market": True}, "regulation": {"up_and_down_from": since}}
+    market.stage = MarketStage(market.store, Rulebook.choose(None, dated))
+    market.give(credit("regulation_capability", "clearing_price", 40, mw=8), load("A", 75))
+    assert market.line("A", "regulation_charge").caution == caution
+
+
+def test_the_new_services_leave_the_stored_codes_as_they_were():
+    assert columns_of(Assignment)["service"].choices.index("secondary_reserve") == 5
+    assert columns_of(ServicePrice)["service"].choices.index("regulation_mileage_ratio") == 8
+
+
+def test_the_bill_and_the_journal_have_a_place_for_each_item():
+    items = [item for item in unit_credits() if item.startswith((UP, DOWN))]
+    assert len(items) == 6
+    billed = {
+        row["id"]: row["items"].split() for row in read_csv(PACKAGE / "reconcile/line_items.csv")
+    }
+    assert set(items) <= set(billed["2340"])
+    assert {f"{UP}_charge", f"{DOWN}_charge"} <= set(billed["1340"])
+    accounts = read_csv(PACKAGE / "journal/gl_accounts.csv")
+    posted = {next(a["gl_account"] for a in accounts if fnmatch(i, a["item"])) for i in items}
+    assert posted == {"4200"}

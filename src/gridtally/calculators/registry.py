@@ -206,6 +206,14 @@ MARKET: list[ModuleType | ModuleChoice] = [
     *(balances, exposure, screening),
 ]
 
+_SINGLE_REGULATION = (
+    "regulation_capability_credit",
+    "regulation_performance_credit",
+    "regulation_opportunity_credit",
+    "regulation_charge",
+)
+"""Regulation up and down is planned to take their place."""
+
 MODULES: list[ModuleType | ModuleChoice] = [*UNITS, *MARKET]
 
 
@@ -223,14 +231,15 @@ def rules_for(edition: Edition) -> RuleSet:
 
 @lru_cache(maxsize=4096)
 def caution(credit: Rule, edition: Edition, day: date) -> Caution:
-    """Whether, in settling this day, the credit rests on rules that PJM did not then use."""
+    """Whether the credit rests on rules that PJM did not use on this day, or may not have."""
     subject = credit.function.__module__.rpartition(".")[0]
     used = {
         r for r in rules_for(edition).under(credit) if r.function.__module__.startswith(subject)
     }
     usual = Rulebook.choose()
     if used <= set(rules_for(usual.at(midnight(day))).rules.values()):
-        return ""
+        is_late = day >= edition.regulation.up_and_down_from
+        return "may_be_replaced" if is_late and credit.name in _SINGLE_REGULATION else ""
     later = (e for e in usual.editions if e.first_day and e.first_day > day)
     comes = any(used <= set(rules_for(e).rules.values()) for e in later)
     return "not_yet_in_force" if comes else "replaced"

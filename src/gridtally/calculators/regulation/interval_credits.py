@@ -13,13 +13,11 @@ from gridtally.calculators.units.instructions import Assignments, RegulationProd
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
-from gridtally.models.clock import operating_day
 from gridtally.models.facts import Assignment, PricedService
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results.base import Basis
 from gridtally.models.rounding import round_mw
 from gridtally.rules.declaring import Credit, credit, rule
-from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
 from gridtally.rules.working import Measure, Working, missing_where
 
@@ -107,7 +105,6 @@ def _item(formula: Callable[..., Floats], assigned_mw: Floats, **inputs: Measure
 
 @rule(MANUAL, "assumed", "interval")
 def cleared_regulation(
-    fleet: Fleet,
     scored_intervals: ScoredIntervals,
     mileage_ratios: MileageRatios,
     service_prices: ServicePrices,
@@ -116,14 +113,12 @@ def cleared_regulation(
     """Each product has its own MW, prices and mileage ratio, and all have the one score."""
     found, score, working = {}, scored_intervals.score, Working()
     working.remarks.append(f"An interval that scores under {rules.forfeit_score} counts as 0.")
-    late = operating_day(fleet.start) >= rules.up_and_down_from
     for product, mw in scored_intervals.assigned_mw.items():
         ratio, single = mileage_ratios[product], product == "regulation"
         first, second = (_price(service_prices, f"{product}_{n}") for n in PriceCredits._fields)
         alike: dict[str, Any] = {
             "waits_s": rules.look_ahead_s,
             "basis": ratio.basis if single else "assumed",
-            "caution": "may_be_replaced" if single and late else "",
         }
         capability = _item(formulas.capability_credit, mw, score=score, price=first)
         performance = _item(

@@ -94,7 +94,6 @@ def regulation_top_ups(
             by_interval=True,
             waits_s=HOUR_S,
             working=working,
-            caution=paid.capability.caution,
         )
     return found
 
