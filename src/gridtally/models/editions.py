@@ -77,6 +77,15 @@ _BY_NAME = {
 }
 """Each is PJM's rules of that day, but for the subjects in which its texts differ."""
 
+_NOT_CHOSEN = (
+    ("market", "bilaterals_deviate", True),
+    ("market", "up_to_congestion_pays", False),
+    ("opportunity", "by_interval", False),
+    ("regulation", "up_and_down_from", "2026-12-01"),
+)
+"""A rulebook that was stored with no record of users' choices has these by its release's doing:
+each was its default, or stands for a parameter that it lacked."""
+
 
 @cache
 def _edition(name: str, day: date) -> Edition:
@@ -153,7 +162,11 @@ class Rulebook(Struct, frozen=True):
                 expected, ours = (msgspec.to_builtins(getattr(e, group)) for e in (usual, edition))
                 for each in changes:
                     expected |= each
-                differing = {name: v for name, v in ours.items() if v != expected[name]}
+                differing = {
+                    name: value
+                    for name, value in ours.items()
+                    if value != expected[name] and (group, name, value) not in _NOT_CHOSEN
+                }
                 always = {n: v for n, v in differing.items() if all(e[n] == v for e in earlier)}
                 changes[0] |= always
                 if dated := {name: v for name, v in differing.items() if name not in always}:
