@@ -60,10 +60,10 @@ def test_an_interrupted_run_leaves_the_last_good_ledger(signal, status, gridtall
     gridtally("replay", edited, "--out", out)
     (edited / "dispatch.csv").unlink()
     before = dump(out), values_in(out)
-    ran = stopped(signal, "replay", edited, "--out", out)
+    ran = stopped(signal, "replay", edited, "--out", out, "--restate")
     assert (ran.returncode, "Traceback" in ran.stderr) == (status, False)
     assert (dump(out), values_in(out)) == before
-    assert gridtally("replay", edited, "--out", out).status == 0
+    assert gridtally("replay", edited, "--out", out, "--restate").status == 0
     assert values_in(out) != before[1]
     assert not list(out.glob(".*"))
 

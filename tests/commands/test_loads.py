@@ -7,6 +7,7 @@ import random
 import shutil
 import sys
 import zipfile
+from collections import Counter
 from datetime import UTC, datetime
 
 import duckdb
@@ -18,7 +19,7 @@ from gridtally.ledger import database, staging
 from gridtally.ledger.loads import loads
 from gridtally.ledger.provenance import Provenance, fact_changes
 from gridtally.ledger.readable import facts_table
-from gridtally.models.clock import parse_time
+from gridtally.models.clock import operating_day, parse_time
 from gridtally.models.facts import KINDS, Lmp, Telemetry, Unit
 from tests.support import ROOT, read_csv, values_in, write_files
 
@@ -152,8 +153,8 @@ def test_names_that_are_not_unicode(tmp_path):
 
 
 def test_another_folder_with_no_flag_removes_nothing(desk):
-    ran = desk.replay("other", telemetry=plant()["telemetry"])
-    assert (desk.balancing(), "none were removed" in ran.err) == (["300.00"], True)
+    desk.replay("other", telemetry=plant()["telemetry"])
+    assert desk.balancing() == ["300.00"]
 
 
 def test_prices_alone_need_no_flag_but_an_empty_folder_is_refused(desk):
@@ -162,9 +163,55 @@ def test_prices_alone_need_no_flag_but_an_empty_folder_is_refused(desk):
     desk.replay("empty", status=2)
 
 
-def test_a_file_taken_from_its_folder_is_named_and_can_be_brought_back(desk):
+def test_a_file_that_is_absent_removes_nothing(desk):
+    shutil.rmtree(desk.folder / "main")
+    ran = desk.replay("main", telemetry=plant()["telemetry"].replace("110", "120"))
+    assert desk.balancing() == ["600.00"]
+    assert "no longer has lmps.csv, schedules.csv, units.csv" in ran.err
+
+
+def counted(desk, kind="telemetry"):
+    """How many facts the ledger has of each unit on each day of the month."""
+    rows = api.load(desk.out, frames="arrow").inputs(kind).to_pylist()
+    return Counter((row["unit"], operating_day(row["time"].timestamp()).day) for row in rows)
+
+
+def test_an_edited_file_replaces_only_the_units_and_days_that_it_still_covers(desk):
+    rows = (samples(110, start, unit) for unit in "UV" for start in (0, 3600, DAY))
+    desk.replay("main", telemetry="\n".join(["unit,time,mw", *rows]))
+    before = {("U", 12): 24, ("U", 13): 12, ("V", 12): 24, ("V", 13): 12}
+    assert counted(desk) == before
+    assert "replaced by load 5" in desk.loads().out
+    for _ in range(2):
+        desk.replay("main", telemetry=f"unit,time,mw\n{samples(120)}")
+        assert counted(desk) == before | {("U", 12): 12}
+    assert len(desk.listed()) == 6
+    desk.loads("--undo", 6)
+    assert counted(desk) == before
+
+
+def test_an_edited_file_of_records_keeps_those_that_it_leaves_out(desk):
+    desk.replay("main", units="unit,account,pnode,version\nU,A,N,5\nV,A,N,5")
+    assert "units.csv no longer has V" in desk.replay("main", units="unit,account,pnode\nU,B,N").err
+    units = api.load(desk.out, frames="arrow").inputs("units").to_pylist()
+    assert [(row["unit"], row["account"]) for row in units] == [("U", "B"), ("V", "A")]
+
+
+def test_an_edited_register_drops_an_owner_that_it_no_longer_names(desk):
+    for account in "BC":
+        desk.replay("main", ownership=f"unit,account,start,share\nU,{account},2021-01-01,0.5")
+    assert {row["account"] for row in read_csv(desk.out / "lines.csv")} == {"A", "C"}
+
+
+def test_the_next_days_export_may_begin_with_the_last_value_before_it(desk):
+    last = f"U,{at(12 * 3600 - 2)},110"
+    desk.replay("main", telemetry=f"unit,time,mw\n{last}\n{samples(110, DAY)}")
+    assert counted(desk) == {("U", 12): 13, ("U", 13): 12}
+
+
+def test_a_file_that_a_restatement_leaves_out_is_named_and_can_be_brought_back(desk):
     (desk.folder / "main/schedules.csv").unlink()
-    assert "Removed 1 of the ledger's schedules" in desk.replay("main").err
+    assert "Removed 1 of the ledger's schedules" in desk.replay("main", "--restate").err
     assert desk.balancing() == ["3300.00"]
     assert "replaced by load 5" in desk.loads().out
     assert "load 5 replaced it" in desk.loads("--undo", 2, status=2).err

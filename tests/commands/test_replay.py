@@ -80,7 +80,7 @@ def test_rows_taken_out_and_put_back_give_what_a_fresh_run_gives(name, gridtally
     whole = values_in(tmp_path / "out")
     (edited / f"{name}.csv").write_text("\n".join([header, *kept]))
     gridtally("replay", edited, "--out", tmp_path / "fresh")
-    gridtally("replay", edited, "--out", tmp_path / "out")
+    gridtally("replay", edited, "--out", tmp_path / "out", "--restate")
     assert values_in(tmp_path / "out") == values_in(tmp_path / "fresh") != whole
     gridtally("replay", fleet, "--out", tmp_path / "out", "--restate")
     assert values_in(tmp_path / "out") == whole
@@ -89,11 +89,8 @@ def test_rows_taken_out_and_put_back_give_what_a_fresh_run_gives(name, gridtally
 @pytest.mark.parametrize(("flags", "hours"), [([], 48), (["--add"], 48), (["--restate"], 24)])
 def test_the_next_day_is_added_unless_it_restates(flags, hours, gridtally, tmp_path):
     gridtally("replay", day_of(tmp_path / "a", "2024-07-01T04:00Z", 24), "--out", tmp_path)
-    ran = gridtally(
-        "replay", day_of(tmp_path / "b", "2024-07-02T04:00Z", 24), "--out", tmp_path, *flags
-    )
+    gridtally("replay", day_of(tmp_path / "b", "2024-07-02T04:00Z", 24), "--out", tmp_path, *flags)
     assert len(read_csv(tmp_path / "hours.csv")) == hours
-    assert ("facts were added" in ran.err) == (not flags)
 
 
 def test_a_folder_of_corrections_alone_removes_nothing(gridtally, tmp_path):

@@ -53,6 +53,13 @@ def test_a_higher_version_replaces_a_curve_in_the_same_file_and_outlasts_a_later
     assert held(desk, "offers", "mw") == [(80,)]
 
 
+def test_two_files_of_one_folder_do_not_make_one_curve(desk):
+    ran = desk.replay("a", offers=curve(50, 100), offers_new=curve(60), status=2)
+    assert "offers_new.csv line 2: start is a step of the curve that offers.csv line 2" in ran.err
+    desk.replay("a", offers_new=curve(60, version=2))
+    assert held(desk, "offers", "mw") == [(60,)]
+
+
 def test_the_plants_corrected_offer(gridtally, tmp_path):
     desk, case = Desk(gridtally, tmp_path), shared("cases/plant")
     for name in ("day-1", "day-2", "new-offer"):

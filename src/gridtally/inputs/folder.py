@@ -16,7 +16,7 @@ from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, map_faults, tags_in
-from gridtally.inputs.overlaps import overlapping, overlong_curves
+from gridtally.inputs.overlaps import overlapping, overlong_curves, rival_curves
 from gridtally.inputs.problems import Problem, Problems, place, quoted
 from gridtally.inputs.remembered import Remembered
 from gridtally.inputs.spill import Spill
@@ -251,6 +251,13 @@ class Folder:
                         f"is one of {steps:,} steps of a curve; the limit is {Offer.MOST_STEPS:,}"
                     )
                     self.bad_files.add(Problem(*self.locate(origins[row]), "mw", cause))
+                for row, other in rival_curves(spans, origins // _LINES_PER_FILE):
+                    cause = (
+                        f"is a step of the curve that {place(*self.locate(origins[other]))} gives "
+                        "with other steps; keep one file, or give the correction a higher version"
+                    )
+                    self._overlapping.setdefault((spans.kind, spans.subject), []).append(row)
+                    self.bad_rows.add(Problem(*self.locate(origins[row]), "start", cause))
                 for row, other in () if too_long else overlapping(spans):
                     self._overlapping.setdefault((spans.kind, spans.subject), []).append(row)
                     cause = (

@@ -46,9 +46,9 @@ class Candidates:
         self, kind: type[Row], subject: str, slot: int, *, with_lines: bool = False
     ) -> SlotCandidates:
         tables, loads, runs, lines = [], [0], [0.0], [np.empty(0, np.int64)]
-        for _, load, rows in self._pieces(kind, subject, slot):
+        for _, load, rows, cuts in self._pieces(kind, subject, slot):
             table, kept = self._files.table(kind, subject, rows), np.ones(rows.facts, bool)
-            for start, end in self._replaced(kind, load):
+            for start, end in (*self._replaced(kind, load), *cuts):
                 kept &= (table.starts < start) | (table.starts >= end)
             tables.append(table if kept.all() else table.take(kept))
             loads.append(load.number)
@@ -70,7 +70,8 @@ class Candidates:
                     rows._replace(offset=rows.offset + place, facts=1),
                 ),
             )
-            for name, load, rows in self._pieces(kind, subject, 0)
+            for name, load, rows, cuts in self._pieces(kind, subject, 0)
+            if not cuts
             for place, record in enumerate(self._files.records(kind, rows))
         ]
         return max(found, key=lambda pair: pair[0])[1] if found else None
@@ -82,13 +83,19 @@ class Candidates:
 
     def _pieces(
         self, kind: type[Fact], subject: str, slot: int
-    ) -> Iterator[tuple[str, StoredLoad, FactRows]]:
+    ) -> Iterator[tuple[str, StoredLoad, FactRows, list[tuple[float, float]]]]:
+        """Each with the name that it was given under, and the spans that an edit has replaced."""
         for name in self.aliases.every_name(kind, subject):
-            for load, *rows in self._ledger.execute(
-                "SELECT load, path, row_group, offset, p.facts FROM load_pieces AS p "
+            for piece, load, *rows in self._ledger.execute(
+                "SELECT piece, load, path, row_group, offset, p.facts FROM load_pieces AS p "
                 "JOIN load_files USING (file) WHERE p.kind = ? AND subject = ? AND slot = ? "
                 "ORDER BY piece",
                 (kind.NAME, name, slot),
             ).fetchall():
                 if load in self.loads:
-                    yield name, self.loads[load], FactRows(*rows)
+                    yield name, self.loads[load], FactRows(*rows), self._cuts(piece)
+
+    def _cuts(self, piece: int) -> list[tuple[float, float]]:
+        query = "SELECT load, start, end FROM load_cuts WHERE piece = ?"
+        found = self._ledger.execute(query, (piece,))
+        return [(start, end) for load, start, end in found if load in self.loads]

@@ -24,11 +24,17 @@ FILE_NAME = "ledger.sqlite"
 _FACT_FILES = f"{fact_files.FOLDER}/*/*.parquet"
 
 
+class _NoLedgerError(UserError):
+    pass
+
+
 @contextmanager
 def reading(out: Path) -> Iterator[Ledger]:
     """One consistent view of the ledger, even while a run writes to it."""
     path = out / FILE_NAME
-    absent = UserError(f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}")
+    absent = _NoLedgerError(
+        f"{out} holds no ledger. Make one with: gridtally replay DIR --out {out}"
+    )
     if not path.is_file():
         raise absent
     with explained(path), closing(_connect_to_read(path)) as found:
@@ -119,11 +125,9 @@ def rulebooks(db: Ledger) -> Iterator[tuple[int, Rulebook]]:
 
 def rulebook_in(out: Path) -> Rulebook | None:
     """The rules of the last run, if `out` holds a ledger."""
-    if not (out / FILE_NAME).is_file():
-        return None
-    with reading(out) as db:
-        run = last_run(db)
-    return run[1] if run else None
+    with suppress(_NoLedgerError), reading(out) as db:
+        return run[1] if (run := last_run(db)) else None
+    return None
 
 
 def _connect_to_write(path: Path, durable: bool) -> Ledger:

@@ -1,7 +1,6 @@
 """The list of loads. A load is the facts that one file or frame brought in one run."""
 
 from collections import Counter
-from collections.abc import Collection
 from math import inf
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -94,13 +93,3 @@ def add_load(
 def end_load(ledger: Ledger, run: int, load: int, replaced_by: int | None = None) -> None:
     """With no successor, it is undone."""
     ledger.execute("INSERT INTO load_ends VALUES (?, ?, ?)", (load, run, replaced_by))
-
-
-def coverage(ledger: Ledger, numbers: Collection[int], kind: str) -> tuple[set[str], set[int]]:
-    """These loads' subjects, and the UTC days, counted from 1970, on which their facts start."""
-    rows = ledger.execute(
-        "SELECT DISTINCT subject, slot / 86400 FROM load_pieces WHERE file IN (SELECT file "
-        f"FROM load_files WHERE kind = ? AND load IN ({', '.join(map(str, numbers))}))",
-        (kind,),
-    ).fetchall()
-    return {subject for subject, _ in rows}, {day for _, day in rows}

@@ -28,6 +28,10 @@ _OF_LOADS = (
     "file IN (SELECT file FROM load_files "
     "WHERE kind = ? AND load IN (SELECT value FROM json_each(?)))"
 )
+_CUT_BY = (
+    "+kind = ? AND piece IN "
+    "(SELECT piece FROM load_cuts WHERE load IN (SELECT value FROM json_each(?)))"
+)
 
 
 class Resolver:
@@ -73,7 +77,7 @@ class Resolver:
 
     def _list_touched(self, kind: type[Fact], loads: list[StoredLoad], renamed: bool) -> None:
         """Each slot that may have changed, under the name that it counts or counted under."""
-        tests, values = [_OF_LOADS], list[object]((kind.NAME, _numbers(loads)))
+        tests, values = [_OF_LOADS, _CUT_BY], list[object]((kind.NAME, _numbers(loads)) * 2)
         for start, end in {load.replaces for load in loads if load.replaces}:
             if issubclass(kind, Row):
                 tests.append("kind = ? AND slot > ? AND slot < ?")

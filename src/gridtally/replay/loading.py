@@ -11,16 +11,17 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct, field, json
 
-from gridtally.inputs.folder import Folder, shows_activity
+from gridtally.inputs.folder import Folder
 from gridtally.inputs.layouts.nodes import node_fields, nodes_of
+from gridtally.inputs.problems import printable
 from gridtally.inputs.remembered import Remembered
 from gridtally.ledger import adoption, database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.edits import left_out, replace_covered
 from gridtally.ledger.loads import (
     StoredLoad,
     add_load,
     counting,
-    coverage,
     end_load,
     loads,
     undone_runs,
@@ -29,9 +30,9 @@ from gridtally.ledger.resolving import Resolver
 from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Indices
-from gridtally.models.clock import DAY_S, day_around, midnight
+from gridtally.models.clock import day_around, midnight
 from gridtally.models.errors import UserError
-from gridtally.models.facts import KINDS, Record, Row, Telemetry
+from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.progress import Progress
 from gridtally.models.table import Table
 from gridtally.streams.unit_stage import UnitStage
@@ -40,6 +41,7 @@ Mode: TypeAlias = Literal["restate", "add"]
 """`restate`: the folder is the whole truth. `add`: its facts join those in the ledger."""
 
 _REMEMBERED = "remembered"
+_NAMED = 5
 
 
 class Loaded(Struct):
@@ -70,12 +72,12 @@ def load(
     adoption.adopt(db, store)
     resolver, earlier = Resolver(db, store, stage.changes), list(counting(db).values())
     own = [load for load in earlier if load.folder == folder.source]
-    is_edited = mode is None and day is None and bool(own) and _looks_whole(folder, db, own)
-    outdated = earlier if mode == "restate" else own if is_edited else []
+    is_edit = mode is None and day is None
+    outdated = earlier if mode == "restate" else []
     with ThreadPoolExecutor(1) as thread, staging(db) as staged:
         digests = {name: thread.submit(_digest, path) for name, path in folder.paths.items()}
         _stage(folder, staged, progress)
-        held = {} if day else _held_already(staged, own, [] if outdated else earlier)
+        held = {} if day else _held_already(staged, own, earlier if mode == "add" else [])
         if folder.in_conflict - held.keys():  # only loads of one run can tie
             held = {name: load for name, load in held.items() if name not in folder.in_conflict}
         made, replaces = dict[str, int](), day_around(midnight(day)) if day else None
@@ -84,18 +86,17 @@ def load(
             digest = given.result() if given else ""
             made[name] = add_load(db, store.run, folder.source, name, digest, replaces)
             staged.keep(name, made[name])
+            before = [load for load in own if is_edit and load.file == name]
+            replace_covered(db, store.run, made[name], before)
+            if before and (names := left_out(db, made[name], before[-1].number)):
+                loaded.warnings.append(_kept(f"{printable(name)} no longer has", names))
     for gone in (load for load in outdated if load not in held.values()):
         if (heir := gone.file if gone.file in made else "") not in made:
             made[heir] = add_load(db, store.run, folder.source, "")
         end_load(db, store.run, gone.number, made[heir])
     loaded.unchanged = sorted(held)
-    left = [load for load in own or earlier if load not in held.values()]
-    if mode is None and day is None and left and not is_edited:
-        why = "no longer covers what it gave before" if own else "is new to this ledger"
-        loaded.warnings.append(
-            f"The folder {why}, so its facts were added and none were removed. "
-            "Pass --add if that was meant, or --restate if it is the whole truth."
-        )
+    if is_edit and (absent := sorted({load.file for load in own} - {"", *staged.files})):
+        loaded.warnings.append(_kept("The folder no longer has", absent))
     if folder.remembered != _remembered(db):
         db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())
     loaded.warnings += _resolve(db, resolver, progress)
@@ -117,6 +118,14 @@ def undo(numbers: Collection[int], stage: UnitStage, progress: Progress) -> Load
             raise UserError(f"Load {number} no longer counts: load {found.ended_by} replaced it.")
         end_load(db, store.run, number)
     return Loaded(warnings=list(_resolve(db, resolver, progress)))
+
+
+def _kept(lead: str, names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+    return (
+        f"{lead} {', '.join(map(printable, names[:_NAMED]))}{more}. The ledger keeps their facts. "
+        "To remove those, undo their load or withdraw them."
+    )
 
 
 def _store_of(stage: UnitStage) -> LedgerStore:
@@ -158,7 +167,7 @@ def _held_already(
     loaded again, so that it is the later one now."""
     return {
         load.file: load
-        for load in own
+        for load in {each.file: each for each in own}.values()
         if load.file in staged.files
         and not any(rival.run > load.run and _overlap(load, rival) for rival in rivals)
         and staged.is_same(load.file, load)
@@ -169,27 +178,6 @@ def _overlap(one: StoredLoad, other: StoredLoad) -> bool:
     firsts, lasts = (one.first or -inf, other.first or -inf), (one.last or inf, other.last or inf)
     meet = max(firsts) <= min(lasts) or other.replaces is not None
     return meet and bool(one.facts & other.facts)
-
-
-def _looks_whole(folder: Folder, db: Ledger, own: list[StoredLoad]) -> bool:
-    """Whether the folder has been edited since it gave `own`, rather than filled with other days.
-
-    It has if it has telemetry on every day that it had, for at least half of the units, and at
-    least half as many samples. If it had none, the same must hold of each kind that it had, or of
-    each that is about an account if it had any.
-    """
-    had = [kind for kind in folder.spills if any(kind.NAME in load.facts for load in own)]
-    for kind in [Telemetry] if Telemetry in had else [*filter(shows_activity, had)] or had:
-        given = folder.spills[kind]
-        alone = (load for load in own if load.facts.keys() == {kind.NAME})
-        if not {int(load.first // DAY_S) for load in alone if load.first} <= given.days:
-            return False  # which spares a folder that is refilled each day a look at them all
-        subjects, days = coverage(db, [load.number for load in own], kind.NAME)
-        facts = max(load.facts[kind.NAME] for load in own)
-        shared = len(subjects & given.subjects.keys())
-        if not days <= given.days or 2 * shared < len(subjects) or 2 * given.count < facts:
-            return False
-    return bool(had)
 
 
 def _resolve(db: Ledger, resolver: Resolver, progress: Progress) -> Iterator[str]:

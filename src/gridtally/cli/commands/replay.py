@@ -23,8 +23,8 @@ def arguments(parser: ArgumentParser) -> None:
     add_conventions(parser)
     again = parser.add_argument_group(
         "when OUT already holds a ledger",
-        "By default an edited folder takes the place of what that same folder gave before. "
-        "Anything else is added.",
+        "By default an edited file replaces what it gave before, for the units and days that it "
+        "still covers. Anything else is added.",
     ).add_mutually_exclusive_group()
     for mode, effect in (
         ("restate", "DIR is the whole truth: withdraw whatever it leaves out"),
