@@ -1,7 +1,8 @@
-"""Writing a simulated fleet as input files."""
+"""Writing simulated facts as input files."""
 
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,33 +23,58 @@ from gridtally.simulator.scenario import Frame, NameColumn, Scenario
 MARKER = ".simulated"
 """Lists the files that the simulator wrote in a folder. It replaces those and no others."""
 
+CSV_OPTIONS = csv.WriteOptions(quoting_style="none", quoting_header="none")
+
 _ROWS_PER_WRITE = 1 << 19
+_ERROR_CODE = 9_999_999.0
 
 
 def write_fleet(scenario: Scenario, folder: Path, suffix: str, progress: Progress = quiet) -> int:
     """Returns the number of telemetry samples."""
+
+    def frames() -> Iterator[Frame]:
+        for start, batch in simulate(scenario):
+            yield from batch
+            progress("Simulating", (start - scenario.start) / (scenario.hours * HOUR_S))
+
+    return write_frames(frames(), folder, suffix)
+
+
+def write_frames(frames: Iterable[Frame], folder: Path, suffix: str) -> int:
+    """A file for each kind. Returns the number of telemetry samples."""
+    samples = 0
+    with replacing(folder) as scratch, ExitStack() as stack:
+        writers: dict[type[Fact], _Writer] = {}
+        for kind, columns in frames:
+            if kind not in writers:
+                writers[kind] = _Writer(scratch / f"{kind.NAME}.{suffix}")
+                stack.callback(writers[kind].close)
+            table = to_arrow((kind, columns))
+            if kind is Telemetry:
+                samples += len(table)
+                table = _with_error_codes(table)
+            writers[kind].write(table)
+    return samples
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """A scratch folder, whose files then take the place of the last simulation's."""
     folder.mkdir(parents=True, exist_ok=True)
     earlier = _earlier_files(folder)
-    samples = 0
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
-        with ExitStack() as stack:
-            writers: dict[type[Fact], _Writer] = {}
-            for start, frames in simulate(scenario):
-                for kind, columns in frames:
-                    if kind not in writers:
-                        writers[kind] = _Writer(Path(scratch) / f"{kind.NAME}.{suffix}")
-                        stack.callback(writers[kind].close)
-                    table = to_arrow((kind, columns))
-                    writers[kind].write(table)
-                    samples += len(table) * (kind is Telemetry)
-                progress("Simulating", (start - scenario.start) / (scenario.hours * HOUR_S))
-        written = sorted(Path(scratch).iterdir())
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
+        yield (scratch := Path(name))
+        written = sorted(p.relative_to(scratch) for p in scratch.rglob("*") if p.is_file())
+        _refuse(folder, [p for p in written if (folder / p).exists() and p not in earlier])
         for path in earlier:
-            path.unlink()
-        (folder / MARKER).write_text("".join(f"{path.name}\n" for path in written))
+            (folder / path).unlink()
+        for emptied in {folder / path.parent for path in earlier} - {folder}:
+            with suppress(OSError):  # the user has put something in it
+                emptied.rmdir()
+        (folder / MARKER).write_text("".join(f"{path.as_posix()}\n" for path in written))
         for path in written:
-            path.replace(folder / path.name)
-    return samples
+            (folder / path).parent.mkdir(exist_ok=True)
+            (scratch / path).replace(folder / path)
 
 
 def to_arrow(frame: Frame) -> Any:
@@ -56,6 +82,20 @@ def to_arrow(frame: Frame) -> Any:
     subjects = columns.get(subject_field(kind), next(iter(columns.values())))
     count = len(subjects.codes if isinstance(subjects, NameColumn) else subjects)
     return pa.table({n: _array(columns_of(kind)[n], v, count) for n, v in columns.items()})
+
+
+def to_cells(frame: Frame) -> list[Any]:
+    """The values of each of its kind's columns, as a message has them."""
+    table, cells = to_arrow(frame), []
+    for name, column in columns_of(frame[0]).items():
+        if name not in table.column_names:
+            cells.append([None])
+        elif column.form == "time":
+            cells.append(table[name].cast("int64").to_numpy() / 1000)
+        else:
+            is_number = column.form == "number"
+            cells.append(table[name].to_numpy() if is_number else table[name].to_pylist())
+    return cells
 
 
 def _array(column: Column, values: Any, count: int) -> Any:
@@ -68,16 +108,27 @@ def _array(column: Column, values: Any, count: int) -> Any:
     return pa.array(values, types.get(column.form, pa.string()), from_pandas=True)
 
 
-def _earlier_files(folder: Path) -> list[Path]:
+def _with_error_codes(telemetry: Any) -> Any:
+    """A file of samples has no empty reading, so a bad one is written as an instrument would."""
+    place = telemetry.column_names.index("mw")
+    return telemetry.set_column(place, "mw", telemetry["mw"].fill_null(_ERROR_CODE))
+
+
+def _earlier_files(folder: Path) -> set[Path]:
     marker = folder / MARKER
-    ours = marker.read_text().split() if marker.exists() else []
-    inputs = [path for path in sorted(folder.iterdir()) if kind_of_file(path)]
-    if foreign := [path.name for path in inputs if path.name not in ours]:
+    listed = set(map(Path, marker.read_text().split() if marker.exists() else []))
+    present = {p.relative_to(folder) for depth in ("*", "*/*") for p in folder.glob(depth)}
+    inputs = [Path(path.name) for path in sorted(folder.iterdir()) if kind_of_file(path)]
+    _refuse(folder, [path for path in inputs if path not in listed])
+    return listed & present
+
+
+def _refuse(folder: Path, foreign: list[Path]) -> None:
+    if foreign:
         raise UserError(
             f"{folder} already holds {foreign[0]}, which the simulator did not write. "
             "Choose another folder."
         )
-    return inputs
 
 
 class _Writer:
@@ -103,17 +154,21 @@ class _Writer:
         table = pa.concat_tables(self._waiting).combine_chunks()
         self._waiting, self._rows = [], 0
         if self._path.suffix == ".csv":
-            table = pa.table({name: _as_written(table[name]) for name in table.column_names})
-            options = csv.WriteOptions(quoting_style="none", quoting_header="none")
+            table = as_written(table)
             self._writer = self._writer or csv.CSVWriter(
-                self._path, table.schema, write_options=options
+                self._path, table.schema, write_options=CSV_OPTIONS
             )
         else:
             self._writer = self._writer or parquet.ParquetWriter(self._path, table.schema)
         self._writer.write_table(table)
 
 
-def _as_written(column: Any) -> Any:
+def as_written(table: Any) -> Any:
+    """With its times as text."""
+    return pa.table({name: _as_text(table[name]) for name in table.column_names})
+
+
+def _as_text(column: Any) -> Any:
     if not pa.types.is_timestamp(column.type):
         return column
     times = column.combine_chunks().cast(pa.timestamp("s")).dictionary_encode()

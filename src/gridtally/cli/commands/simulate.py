@@ -1,13 +1,14 @@
-"""Write the input files of a simulated fleet, or feed it to Kafka as it runs."""
+"""Write the input files of a simulated fleet or plant, or feed a fleet to Kafka as it runs."""
 
 import shlex
 import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import add_seed, positive, time_given, whole
-from gridtally.models.clock import HOUR_S, floor_to
+from gridtally.models.clock import HOUR_S, floor_to, midnight, operating_day
 from gridtally.models.errors import UserError
 
 
@@ -20,8 +21,14 @@ def arguments(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="where to write; it must hold no other input files",
     )
-    add("--units", type=whole(1, 100_000), default=24, metavar="N", help="default: 24")
-    add("--hours", type=whole(1, 8784), default=6, metavar="H", help="default: 6")
+    add(
+        "--as-found",
+        action="store_true",
+        help="write a plant: a folder for each day, with files in other people's layouts",
+    )
+    add("--units", type=whole(1, 100_000), metavar="N", help="default: 24, or 5 for a plant")
+    add("--hours", type=whole(1, 8784), metavar="H", help="default: 6")
+    add("--days", type=whole(1, 3660), metavar="D", help="for --as-found (default: 7)")
     add_seed(parser)
     add(
         "--accounts",
@@ -40,14 +47,14 @@ def arguments(parser: ArgumentParser) -> None:
         "--start",
         metavar="TIME",
         help="a whole hour, Eastern unless it has an offset "
-        "(default: 2022-07-21T12:00, or this hour for a live fleet at speed 1)",
+        "(default: 2022-07-21T12:00, or this hour for a live fleet at speed 1); "
+        "for a plant, a day (default: 2026-07-21)",
     )
     add(
         "--sample-seconds",
         type=int,
         choices=(2, 4, 10, 30, 60, 300),
-        default=2,
-        help="time between telemetry samples (default: 2)",
+        help="time between telemetry samples (default: 2, or 30 for a plant)",
     )
     add("--format", choices=("csv", "parquet"), default="csv", help="default: csv")
     add("--live", action="store_true", help="send the fleet to Kafka instead of to DIR")
@@ -68,29 +75,69 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
+    if given.as_found:
+        _plant(given)
+    else:
+        _fleet(given)
+
+
+def _plant(given: Namespace) -> None:
+    from gridtally.cli.terminal import console, progress_bars
+    from gridtally.models.parameters.base import RESERVE_REDESIGN
+    from gridtally.simulator.plant import BILLS, Plant
+
+    others = {"--hours": given.hours, "--accounts": given.accounts, "--live": given.live}
+    others |= {"--regulating": given.regulating is not None, "--tags": given.tags}
+    if unfit := [flag for flag, value in others.items() if value]:
+        raise UserError(f"{unfit[0]} is for a fleet. A plant takes DIR, --units and --days.")
+    if not given.dir or given.format != "csv":
+        raise UserError("--as-found writes CSV files to DIR.")
+    chosen = _chosen(units=given.units, days=given.days, sample_s=given.sample_seconds)
+    if given.start:
+        start = time_given("--start", given.start)
+        first = chosen["first_day"] = operating_day(start)
+        if start != midnight(first) or first < RESERVE_REDESIGN:
+            raise UserError(
+                f'--start is "{given.start}"; expected a day from {RESERVE_REDESIGN} on'
+            )
+    plant = Plant(seed=given.seed, **chosen)
+    with progress_bars() as progress:
+        days = plant.write_found(given.dir, progress=progress)
+    replay = ["gridtally", "replay", str(days[0]), "--out", "out", "--add"]
+    console().print(
+        f"Wrote a simulated plant to {given.dir}: a folder for each day from {days[0].name} to "
+        f"{days[-1].name}, and {BILLS}.\nSettle each day in turn, from: {shlex.join(replay)}"
+    )
+
+
+def _chosen(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _fleet(given: Namespace) -> None:
     from gridtally.cli.terminal import console, progress_bars
     from gridtally.simulator.files import write_fleet
     from gridtally.simulator.scenario import Scenario
 
     if given.live == bool(given.dir):
         raise UserError("Give either DIR or --live.")
+    if given.days:
+        raise UserError("--days needs --as-found. A fleet takes --hours.")
     if given.tags and not given.live:
         raise UserError("--tags needs --live.")
     usual = floor_to(time.time(), HOUR_S) if given.live and given.speed == 1 else Scenario().start
     start = time_given("--start", given.start) if given.start else usual
     if start % HOUR_S:
         raise UserError(f'--start is "{given.start}"; expected a whole hour')
-    if (given.regulating or 0) > given.units:
-        raise UserError(f"--regulating is more than the {given.units:,} units")
     scenario = Scenario(
-        units=given.units,
-        hours=given.hours,
         seed=given.seed,
         regulating=given.regulating,
         accounts=given.accounts,
         start=int(start),
-        sample_s=given.sample_seconds,
+        **_chosen(units=given.units, hours=given.hours, sample_s=given.sample_seconds),
     )
+    if (given.regulating or 0) > scenario.units:
+        raise UserError(f"--regulating is more than the {scenario.units:,} units")
     if given.live:
         from gridtally.edges.gateway.simulated import publish_tagged_fleet
         from gridtally.live.cluster import Cluster, run_command
