@@ -1,21 +1,18 @@
 """Printing an edition, and a comparison of two."""
 
-import csv
 import json
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
 
 from msgspec.structs import asdict
 from rich.console import Console
 
-from gridtally.cli.summary import format_money, print_table
+from gridtally.cli.tables import print_section
 from gridtally.comparison.changes import ComparedLine, Comparison
-from gridtally.ledger.csv_text import as_text
-from gridtally.ledger.excel import mark_for_excel
 from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
+from gridtally.models.money import in_dollars
 
 
 def print_edition(console: Console, edition: Edition) -> None:
@@ -23,7 +20,7 @@ def print_edition(console: Console, edition: Edition) -> None:
     console.print(f"The {edition.name} edition, {used}", style="bold")
     console.print('"ours" marks our choice, and "reported" PJM practice known at second hand.')
     for group in GROUPS:
-        print_table(
+        print_section(
             console,
             group,
             ("Parameter", ">Value", "Source", "Other editions"),
@@ -53,12 +50,12 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
     pairs = "; ".join(f"{before} against {after}" for before, after in comparison.editions)
     console.print(f"Editions: {pairs or 'no day has a line'}", style="bold")
     rules = ((r.parameter, _shown(r.before), _shown(r.after), r.source) for r in comparison.rules)
-    print_table(
+    print_section(
         console, "Rules that differ", ("Parameter", ">Before", ">After", "Source"), rules, "None."
     )
     changed = [change for change in comparison.changes if change.lines_changed]
     amounts = (">Before", ">After", ">Difference")
-    print_table(
+    print_section(
         console,
         "By unit, the largest change first (positive is paid to the account)",
         ("Unit", "Item", *amounts),
@@ -70,7 +67,7 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
         totals = [
             (item, *_totals([c for c in comparison.changes if c.item == item])) for item in items
         ]
-        print_table(
+        print_section(
             console,
             "By item",
             ("Item", *amounts),
@@ -82,14 +79,6 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
         count = sum(change.lines_left_out for change in left_out)
         console.print(f"\nLines left out of both sides, as their amount is not known: {count:,}")
         console.print(f"Missing: {', '.join(names)}")
-
-
-def write_comparison(path: Path, comparison: Comparison) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(ComparedLine._fields)
-        writer.writerows((as_text(c.account), as_text(c.unit), *c[2:]) for c in comparison.changes)
-    mark_for_excel(path)
 
 
 def parameter_rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
@@ -122,7 +111,7 @@ def _sum(changes: list[ComparedLine], field: str) -> Decimal:
 
 
 def _totals(changes: list[ComparedLine]) -> list[str]:
-    return [format_money(_sum(changes, field)) for field in ("before", "after", "difference")]
+    return [in_dollars(_sum(changes, field)) for field in ("before", "after", "difference")]
 
 
 def _shown(value: object) -> str:

@@ -1,6 +1,5 @@
 """What `gridtally loads` does."""
 
-import csv
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -10,14 +9,15 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
-from gridtally.cli.summary import print_ending, print_summary, print_table
+from gridtally.cli.summary import print_ending, print_summary
+from gridtally.cli.tables import print_section
 from gridtally.cli.terminal import console, progress_bars
 from gridtally.cli.writing import writing_given
 from gridtally.inputs.problems import printable
 from gridtally.ledger import database
 from gridtally.ledger.adoption import has_strays
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_text import as_text
+from gridtally.ledger.csv_rows import write_rows
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import locked_months, set_lock
 from gridtally.ledger.readable import duckdb_views, facts_table
@@ -39,7 +39,7 @@ def print_loads(out: Path) -> None:
         source = f"from {printable(own[0].folder)}" if own[0].folder else "files not recorded"
         rows = ((str(each.number), *_described(each), _state(each)) for each in own)
         headings = ">Load", "File", "Holds", "Days", "State"
-        print_table(screen, f"Run {number}, {when}, {source}", headings, rows, "")
+        print_section(screen, f"Run {number}, {when}, {source}", headings, rows, "")
     if not every:
         screen.print("The ledger has no loads.")
     screen.print()
@@ -75,11 +75,10 @@ def print_facts(out: Path, name: str) -> None:
     kind = kind_called(name)
     with with_loads(out) as db:
         table = facts_table(db, kind)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(table.column_names)
+    write_rows(sys.stdout, [table.column_names])
     for batch in table.to_batches(10_000):
         columns = (map(_cell, column.to_pylist()) for column in batch.columns)
-        writer.writerows(zip(*columns, strict=True))
+        write_rows(sys.stdout, zip(*columns, strict=True))
 
 
 def print_views(out: Path) -> None:
@@ -101,9 +100,7 @@ def _with_every_load(out: Path) -> Iterator[Ledger]:
 def _cell(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
-    if isinstance(value, bool):
-        return str(value).lower()
-    return as_text(value) if isinstance(value, str) else value
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _described(load: StoredLoad) -> tuple[str, str, str]:

@@ -1,20 +1,19 @@
 """The closing summary of a run."""
 
 import shlex
-from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from gridtally.cli.tables import print_section
 from gridtally.cli.terminal import warn
 from gridtally.inputs.problems import printable
 from gridtally.ledger.findings import Findings
 from gridtally.ledger.provenance import ChangeCount
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
+from gridtally.models.money import in_dollars
 from gridtally.replay.run import Report, Writing
 from gridtally.replay.tally import Tally
 
@@ -40,14 +39,14 @@ def print_summary(console: Console, report: Report) -> None:
         _deviations(console, found)
         _regulation(console, found)
         _reserves(console, found)
-    print_table(
+    print_section(
         console,
         f"{'Change in dollars' if report.run > 1 else 'Dollars'} (positive is paid to the account)",
         ("Item", ">Amount", ">Lines", ">Flagged"),
-        ((t.item, format_money(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
+        ((t.item, in_dollars(t.amount), f"{t.lines:,}", f"{t.flagged:,}") for t in found.totals),
         "No lines.",
     )
-    print_table(
+    print_section(
         console,
         "Missing data",
         ("Input", ">Unit-hours", ">Units", "Most of all"),
@@ -59,7 +58,7 @@ def print_summary(console: Console, report: Report) -> None:
         f"Nothing is missing{' from these results' * (report.run > 1)}.",
     )
     if doubted := [g for g in found.gaps if doubts(g.missing)]:
-        print_table(
+        print_section(
             console,
             "Estimates and doubtful figures",
             ("Flag", "Why", ">Unit-hours", "Most of all"),
@@ -74,13 +73,13 @@ def print_summary(console: Console, report: Report) -> None:
 def _changes(console: Console, tally: Tally) -> None:
     if tally.lines_changed:
         console.print(
-            f"Revisions changed earlier lines by {format_money(tally.adjustment)}. "
+            f"Revisions changed earlier lines by {in_dollars(tally.adjustment)}. "
             "That is net of any lines added to their days."
         )
         if new_days := sum(tally.added.values()):
             console.print(
-                f"New days add {format_money(Decimal(new_days))}, so the net change is "
-                f"{format_money(tally.adjustment + new_days)}."
+                f"New days add {in_dollars(Decimal(new_days))}, so the net change is "
+                f"{in_dollars(tally.adjustment + new_days)}."
             )
 
 
@@ -88,7 +87,7 @@ def _inputs(console: Console, report: Report) -> None:
     by_kind: dict[str, list[ChangeCount]] = {}
     for count in report.facts:
         by_kind.setdefault(count.kind.NAME, []).append(count)
-    print_table(
+    print_section(
         console,
         f"Inputs that run {report.run} changed",
         ("Input", ">New", ">Changed", ">Removed"),
@@ -127,7 +126,7 @@ def point_to(screen: Console, out: Path, found: Findings, *, csv_files: bool = T
 
 
 def _deviations(console: Console, found: Findings) -> None:
-    print_table(
+    print_section(
         console,
         "Largest deviations from dispatch",
         ("Unit", ">MWh", ">Hours", "Mostly", "Worst in"),
@@ -146,7 +145,7 @@ def _deviations(console: Console, found: Findings) -> None:
 
 
 def _regulation(console: Console, found: Findings) -> None:
-    print_table(
+    print_section(
         console,
         "Worst regulation scores",
         ("Unit", ">Mean", ">Lowest", "Lowest in", "Status"),
@@ -166,33 +165,13 @@ def _regulation(console: Console, found: Findings) -> None:
 
 def _reserves(console: Console, found: Findings) -> None:
     counts = f" ({found.shortfall_count:,} in {_count(found.events, 'event')})"
-    print_table(
+    print_section(
         console,
         f"Reserve shortfalls{counts if found.events else ''}",
         ("Event", "Unit", ">Assigned MW", ">Response MW", ">Short MW"),
         ((s.event, s.unit, *(f"{mw:,.3f}" for mw in s[2:])) for s in found.shortfalls),
         "No shortfall was measured." if found.events else "There was no reserve event.",
     )
-
-
-def print_table(
-    console: Console, title: str, headings: Iterable[str], rows: Iterable[Iterable[str]], empty: str
-) -> None:
-    """A heading that starts with `>` is aligned right."""
-    console.print(f"\n{title}", style="bold")
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, header_style="dim")
-    for heading in headings:
-        justify_right = heading.startswith(">")
-        table.add_column(
-            heading.lstrip(">"), justify="right" if justify_right else "left", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*row)
-    console.print(table if table.rows else f" {empty}")
-
-
-def format_money(amount: Decimal | None) -> str:
-    return "not known" if amount is None else f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
 
 
 def _count(number: int, noun: str) -> str:

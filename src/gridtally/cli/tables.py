@@ -1,55 +1,62 @@
-"""Rows on the screen and in CSV files. A Decimal is dollars."""
+"""Rows on the screen. A Decimal is dollars."""
 
-import csv
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from pathlib import Path
 
+from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
 from gridtally.inputs.problems import printable
-from gridtally.ledger.csv_text import as_text
-from gridtally.ledger.excel import mark_for_excel
+from gridtally.ledger.csv_rows import write_csv as write_csv
 from gridtally.models.money import in_dollars
 
 
 def print_table(
-    screen: Console, header: Sequence[str], rows: Sequence[Sequence[object]], most: int
+    screen: Console,
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    most: int | None = None,
+    *,
+    ruled: bool = False,
 ) -> None:
+    """A column of numbers is aligned right, as is one whose heading starts with `>`."""
     if not rows:
         return
-    numeric = [
-        any(isinstance(row[i], Decimal | int | float) for row in rows[:most])
-        for i in range(len(header))
-    ]
-    columns = (
-        Column(name, justify="right" if is_number else "left", overflow="fold", no_wrap=is_number)
-        for name, is_number in zip(header, numeric, strict=True)
+    shown = rows[:most]
+    table = Table(
+        *(_column(name, [row[i] for row in shown]) for i, name in enumerate(header)), box=None
     )
-    table = Table(*columns, box=None)
-    for row in rows[:most]:
+    if ruled:
+        table.box, table.show_edge, table.header_style = box.SIMPLE_HEAD, False, "dim"
+    for row in shown:
         table.add_row(*map(_shown, row))
     with screen.capture() as drawn:
         screen.print(table)
     screen.file.write("".join(f"{line.rstrip()}\n" for line in drawn.get().splitlines()))
-    if rows[most:]:
-        screen.print(f" ... and {len(rows) - most:,} more.")
+    if more := len(rows) - len(shown):
+        screen.print(f" ... and {more:,} more.")
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(f".{path.name}.partial")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
-        mark_for_excel(partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def print_section(
+    screen: Console, title: str, header: Sequence[str], rows: Iterable[Sequence[object]], empty: str
+) -> None:
+    """A table under a title. `empty` is said in place of one with no rows."""
+    screen.print(f"\n{title}", style="bold")
+    print_table(screen, header, listed := list(rows), ruled=True)
+    if not listed:
+        screen.print(f" {empty}")
+
+
+def _column(heading: str, cells: list[object]) -> Column:
+    is_number = any(isinstance(cell, Decimal | int | float) for cell in cells)
+    on_right = is_number or heading.startswith(">")
+    return Column(
+        heading.lstrip(">"),
+        justify="right" if on_right else "left",
+        overflow="fold",
+        no_wrap=is_number,
+    )
 
 
 def _shown(cell: object) -> str:

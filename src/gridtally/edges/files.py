@@ -1,12 +1,12 @@
 """The small files in which `fetch` and `publish --watch` keep their place."""
 
-import os
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 from msgspec import Struct, json
 
+from gridtally.ledger.whole_files import replacing
 from gridtally.models.errors import UserError
 
 T = TypeVar("T")
@@ -17,16 +17,8 @@ class _Versioned(Struct):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A reader, or a crash, finds the old file or the new one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
 
 
 def read_place(path: Path, kind: type[T], version: int) -> T:

@@ -1,11 +1,11 @@
 """The CSV files that hold the latest revision of every result."""
 
-import csv
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from gridtally.ledger.csv_rows import write_rows
 from gridtally.ledger.csv_spool import Spool, spooled_text
 from gridtally.ledger.csv_text import bytes_of, csv_columns, csv_lines, row_order, stored_forms
 from gridtally.ledger.excel import mark_for_excel
@@ -35,9 +35,7 @@ class StagedFiles:
         """A CSV file of `rows`, or of `text` that is already formatted and encoded."""
         self._staged.append(name)
         with self._partial(name).open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(rows)
+            write_rows(file, [header, *rows])
             file.flush()
             for piece in text:
                 file.buffer.write(piece)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_text import as_text
 from gridtally.models.clock import HOUR_S, day_around, format_utc
 from gridtally.models.money import dollars
 from gridtally.rules.periods import period_around
@@ -25,4 +24,4 @@ def market_rates(db: Ledger) -> Iterator[tuple[object, ...]]:
             "month": period_around("month", start)[1],
         }
         cost = None if cents is None else dollars(cents)
-        yield name, as_text(scope), format_utc(start), format_utc(end[period]), rate, cost, quantity
+        yield name, scope, format_utc(start), format_utc(end[period]), rate, cost, quantity

@@ -1,14 +1,11 @@
 """Writing a reconciliation's files, each whole or not at all."""
 
-import csv
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
-from gridtally.ledger.csv_text import as_text
-from gridtally.ledger.excel import mark_for_excel
+from gridtally.ledger.csv_rows import write_csv
+from gridtally.ledger.whole_files import replacing
 from gridtally.models.clock import format_utc
 from gridtally.models.errors import UserError
 from gridtally.reconcile.outcome import Difference, Outcome
@@ -20,7 +17,7 @@ def save_workbook(outcome: Outcome, path: Path) -> None:
     """One that somebody has edited is copied first, and `outcome` gains a warning of that."""
     if path.suffix.lower() != ".xlsx":
         raise UserError(f"{path}: expected a name that ends in .xlsx for the workbook")
-    with _replacing(path) as file:
+    with _saving(path), replacing(path) as partial, partial.open("wb") as file:
         write_workbook(outcome, file)
         copy = keep_if_edited(path)
     mark_untouched(path)
@@ -30,30 +27,20 @@ def save_workbook(outcome: Outcome, path: Path) -> None:
 
 def save_csv(outcome: Outcome, path: Path) -> None:
     names = Difference.__struct_fields__
-    with _replacing(path) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows([_cell(n, getattr(d, n)) for n in names] for d in outcome.differences)
-    mark_for_excel(path)
+    rows = ([_cell(n, getattr(d, n)) for n in names] for d in outcome.differences)
+    with _saving(path):
+        write_csv(path, names, rows)
 
 
 def _cell(name: str, value: object) -> object:
-    if name in ("start", "end"):
-        return format_utc(value)
-    return as_text(value) if isinstance(value, str) else value
+    return format_utc(value) if name in ("start", "end") else value
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
-    partial = path.with_name(f".{path.name}.partial")
+def _saving(path: Path) -> Iterator[None]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                yield file
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise UserError(
             f"{path} could not be written: {error.strerror}. Close it, or name another file."

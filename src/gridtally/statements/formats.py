@@ -1,21 +1,19 @@
 """A statement as CSV, as a workbook, and as a page to print."""
 
-import csv
 import hashlib
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
-from html import escape
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 
+import jinja2
 import xlsxwriter
 
-from gridtally.ledger.csv_text import as_text
+from gridtally.ledger.csv_rows import rows_as_csv
+from gridtally.ledger.whole_files import replacing
 from gridtally.models.bases import caution_in_words
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
@@ -34,6 +32,13 @@ COLUMNS = (
 _SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines", "PJM's line item")
 _UNITS = ("Unit", "Amount", "Incomplete lines")
 _SHEET_ROWS = 1_048_576
+_PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader("gridtally.statements", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+)
 
 
 def file_stem(statement: Statement) -> str:
@@ -49,20 +54,13 @@ def write(statement: Statement, folder: Path, suffixes: Iterable[str]) -> list[P
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{file_stem(statement)}.{suffix}" for suffix in suffixes]
     for path in paths:
-        partial = path.with_name(f".{path.name}.partial")
-        try:
+        with replacing(path) as partial:
             partial.write_bytes(FORMATS[path.suffix[1:]](statement))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     return paths
 
 
 def as_csv(statement: Statement) -> bytes:
-    text = io.StringIO()
-    rows = ([as_text(c) if isinstance(c, str) else c for c in row] for row in _rows(statement))
-    csv.writer(text, lineterminator="\n").writerows([COLUMNS, *rows])
-    return text.getvalue().encode()
+    return rows_as_csv([COLUMNS, *_rows(statement)]).encode()
 
 
 def as_xlsx(statement: Statement) -> bytes:
@@ -118,13 +116,13 @@ def as_html(statement: Statement) -> bytes:
         )
         for e in statement.entries
     )
-    page = Template(files(__package__).joinpath("statement.html").read_text("utf-8")).substitute(
-        title=escape(f"{statement.account}: {'' if statement.number else 'draft '}statement"),
-        particulars=_table_rows(_particulars(statement)),
-        summary=_table_rows((row[0], row[4], *row[1:4]) for row in _summary(statement)),
-        units=_table_rows(_units(statement)),
-        net=_html_cell(statement.net),
-        details=_table_rows(details),
+    page = _PAGES.get_template("statement.html").render(
+        title=f"{statement.account}: {'' if statement.number else 'draft '}statement",
+        particulars=_particulars(statement),
+        summary=((row[0], row[4], *row[1:4]) for row in _summary(statement)),
+        units=_units(statement),
+        net=statement.net,
+        details=details,
     )
     return page.encode()
 
@@ -189,15 +187,3 @@ def _period_of(entry: StatementEntry) -> str:
     if entry.section == FROM_THE_BILL:
         return f"from {entry.operating_day}"
     return period_name(*around(entry.start, grain_of(entry.item)))
-
-
-def _table_rows(rows: Iterable[Sequence[Cell]]) -> str:
-    return "\n".join(f"<tr>{''.join(map(_html_cell, row))}</tr>" for row in rows)
-
-
-def _html_cell(cell: Cell) -> str:
-    if isinstance(cell, float):
-        return f'<td class="money">{cell:,.3f}</td>'
-    if cell is None or isinstance(cell, Decimal):
-        return f'<td class="money">{"not known" if cell is None else f"{cell:,}"}</td>'
-    return f"<td>{escape(str(cell))}</td>"

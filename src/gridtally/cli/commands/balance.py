@@ -15,13 +15,12 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> int:
-    import csv
     import sys
 
-    from rich.table import Column, Table
-
+    from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console
     from gridtally.ledger import database
+    from gridtally.ledger.csv_rows import write_rows
     from gridtally.ledger.trial_balance import BalanceEntry, days_held, trial_balance
     from gridtally.models.errors import UserError
     from gridtally.statements.periods import BillingPeriod
@@ -37,15 +36,12 @@ def run(given: Namespace) -> int:
         entries = trial_balance(db, first, last)
     totals = [sum(column) for column in list(zip(*entries, strict=True))[1:]]
     if given.csv:
-        rows = [BalanceEntry._fields, *entries, ("total", *totals)]
-        csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+        write_rows(sys.stdout, [BalanceEntry._fields, *entries, ("total", *totals)])
     else:
-        figures = (
-            Column(n.capitalize(), justify="right", no_wrap=True) for n in BalanceEntry._fields[1:]
-        )
-        table = Table(Column(f"{first} to {last}", overflow="fold"), *figures, box=None)
-        for name, *amounts in (*entries, ("Total", *totals)):
-            label = str(name).removesuffix("_charge").replace("_", " ")
-            table.add_row(label, *(f"{amount:,}" for amount in amounts))
-        console().print(table)
+        header = f"{first} to {last}", *(f">{n.capitalize()}" for n in BalanceEntry._fields[1:])
+        rows = [
+            (str(name).removesuffix("_charge").replace("_", " "), *(f"{a:,}" for a in amounts))
+            for name, *amounts in (*entries, ("Total", *totals))
+        ]
+        print_table(console(), header, rows)
     return int(any(entry.difference for entry in entries))

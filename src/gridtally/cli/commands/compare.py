@@ -23,8 +23,10 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> int:
     from gridtally.cli import editions
     from gridtally.cli.terminal import console, progress_bars
+    from gridtally.comparison.changes import ComparedLine
     from gridtally.comparison.run import compare_files, compare_ledger
     from gridtally.inputs.parameters import read_change
+    from gridtally.ledger.csv_rows import write_csv
     from gridtally.ledger.database import rulebook_in
 
     if not (given.against or given.against_parameters):
@@ -42,5 +44,5 @@ def run(given: Namespace) -> int:
             )
     editions.print_comparison(console(), comparison)
     if given.csv:
-        editions.write_comparison(given.csv, comparison)
+        write_csv(given.csv, ComparedLine._fields, comparison.changes)
     return int(comparison.differs)

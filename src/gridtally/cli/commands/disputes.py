@@ -30,8 +30,8 @@ def arguments(parser: ArgumentParser) -> None:
 
 def run(given: Namespace) -> None:
     from gridtally.bills import desk
-    from gridtally.cli.tables import write_csv
     from gridtally.cli.terminal import console
+    from gridtally.ledger.csv_rows import write_csv
 
     changes = {name: getattr(given, name) for name in ("status", "note", "deadline", "apply")}
     if not given.ids and any(changes.values()):

@@ -24,6 +24,7 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
     from gridtally.inputs.layouts.own import FILE_KINDS
     from gridtally.inputs.templates import Survey, column_guide
+    from gridtally.ledger.csv_rows import rows_as_csv
     from gridtally.reconcile.item_map import DEFAULT_MAP
 
     if given.dir.exists() and not given.dir.is_dir():
@@ -32,7 +33,7 @@ def run(given: Namespace) -> None:
     roles, survey = given.role or ["generator"], Survey(given.dir)
     kinds = [*FILE_KINDS] if "all" in roles else [kind for role in roles for kind in ROLES[role]]
     tables = survey.templates(kinds)
-    texts = {name: _as_csv(rows) for name, rows in tables.items()}
+    texts = {name: rows_as_csv(rows) for name, rows in tables.items()}
     texts |= {
         LINE_ITEM_MAP: DEFAULT_MAP.read_text("utf-8"),
         COLUMN_GUIDE: "".join(column_guide(kinds)),
@@ -64,14 +65,3 @@ def run(given: Namespace) -> None:
         f"Fill in what you have; {COLUMN_GUIDE} describes the columns. "
         f"Then run: {shlex.join(['gridtally', 'check', str(given.dir)])}"
     )
-
-
-def _as_csv(rows: list[list[str]]) -> str:
-    import csv
-    import io
-
-    from gridtally.ledger.csv_text import as_text
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(as_text, row) for row in rows)
-    return text.getvalue()

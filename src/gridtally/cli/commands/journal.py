@@ -20,9 +20,10 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from gridtally.cli.tables import print_table, write_csv
+    from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console, warn
     from gridtally.journal.posting import Posting, journal
+    from gridtally.ledger.csv_rows import write_csv
 
     found = journal(given.out, given.month, given.accounts, post=given.post)
     path, screen = given.csv or given.out / f"journal-{found.month}.csv", console()

@@ -9,14 +9,14 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    import csv
     import sys
 
     from gridtally.ledger import database
+    from gridtally.ledger.csv_rows import write_rows
     from gridtally.ledger.market_rates import COLUMNS, market_rates
     from gridtally.models.errors import UserError
 
     with database.reading(given.out) as db:
         if not (rows := list(market_rates(db))):
             raise UserError(f"{given.out} has no pools. Rates come from a run with --whole-market.")
-    csv.writer(sys.stdout, lineterminator="\n").writerows([COLUMNS, *rows])
+    write_rows(sys.stdout, [COLUMNS, *rows])

@@ -35,8 +35,8 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from msgspec.structs import astuple
 
-    from gridtally.cli.tables import write_csv
     from gridtally.cli.terminal import console
+    from gridtally.ledger.csv_rows import write_csv
     from gridtally.reports.reading import read_report
     from gridtally.reports.report import UnitTotal
 

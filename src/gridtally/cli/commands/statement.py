@@ -22,8 +22,7 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from rich.table import Column, Table
-
+    from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console, warn
     from gridtally.statements.billing import issue, statements
     from gridtally.statements.formats import write
@@ -32,8 +31,7 @@ def run(given: Namespace) -> None:
     period, folder = BillingPeriod.named(given.period), given.to or given.out / "statements"
     if given.issue:
         issue(given.out, period, given.account)
-    figures = (Column(name, justify="right") for name in ("Lines", "Adjustments", "Net to account"))
-    table, count = Table("Account", "Statement", *figures, box=None), 0
+    rows, count = [], 0
     unknown = Counter[str]()
     partial = []
     for count, each in enumerate(statements(given.out, period, given.account), 1):
@@ -43,8 +41,10 @@ def run(given: Namespace) -> None:
             partial += [f"{each.account}: {each.coverage}"] if each.coverage else []
             adjustments = sum(bool(entry.adjusts) for entry in each.entries)
             counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
-            table.add_row(each.account, str(each.number or "draft"), *counts, f"{each.net:,}")
-    console().print(table)
+            rows.append((each.account, str(each.number or "draft"), *counts, f"{each.net:,}"))
+    print_table(
+        console(), ("Account", "Statement", ">Lines", ">Adjustments", ">Net to account"), rows
+    )
     console().print(f"Wrote {count:,} statement{'s' * (count > 1)} for {period.name} to {folder}.")
     if unknown:
         items = ", ".join(f"{item} ({lines:,})" for item, lines in sorted(unknown.items()))
