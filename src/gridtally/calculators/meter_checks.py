@@ -1,12 +1,13 @@
 """Readings that are not to be believed. All of it is ours: the tariff takes meters on trust."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.units.technologies import technology_of
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import EASTERN, HOUR_S
 from gridtally.models.facts import Unit
@@ -19,6 +20,8 @@ from gridtally.rules.steps import spanned
 
 # PJM's territory is dark in these hours of Eastern time, all year.
 _DARK_HOURS = (23, 0, 1, 2, 3)
+# Ours: more than even a nuclear unit draws while it is off.
+_MOST_STATION_LOAD_MW = 75
 
 
 class FlatStretch(NamedTuple):
@@ -108,6 +111,48 @@ def disagrees(
     return at_least(coverage, rules.least_coverage) & above(
         np.abs(meter_mw - telemetry_mw), allowed
     )
+
+
+def is_flipped(
+    mw: Floats, unit: Unit, award_mw: Floats, limits: Mapping[str, Floats], station_load_mw: float
+) -> Mask:
+    """Where a generator draws about what it should give, which is far more than station load.
+
+    Storage and pumped hydro do draw that much, and so may a unit that is registered to.
+    """
+    technology = technology_of(unit.technology)
+    if unit.consumes or technology in ("storage", "hydro", "transaction"):
+        return np.zeros(mw.shape, bool)
+    eco_min_mw = np.fmin(limits["da_eco_min"], limits["rt_eco_min"])
+    like_output_mw = np.where(award_mw > 0, np.fmax(award_mw / 2, eco_min_mw * 0.9), np.inf)
+    if technology != "other":
+        size_mw = np.fmax(
+            np.fmax(limits["da_eco_max"], limits["rt_eco_max"]), unit.max_mw or np.nan
+        )
+        beyond_station_load_mw = otherwise(size_mw / 4, _MOST_STATION_LOAD_MW)
+        like_output_mw = np.minimum(like_output_mw, beyond_station_load_mw)
+    may_draw = (eco_min_mw < 0) | (award_mw < 0)
+    return (-mw >= like_output_mw) & (-mw > max(station_load_mw, -(unit.min_mw or 0))) & ~may_draw
+
+
+def is_opposite(mw: Floats, other_mw: Floats) -> Mask:
+    """Two measures of one output that agree in size alone."""
+    return (np.abs(other_mw) >= 1) & (np.abs(mw + other_mw) <= np.abs(other_mw) / 4)
+
+
+def is_thousandfold(mw: Floats, expected_mw: Floats | float) -> Mask:
+    """Whether `mw`, read as kW, would be from a third to three times what is expected."""
+    size_mw, expected_mw = np.abs(mw) / 1000, np.abs(expected_mw)
+    return np.asarray(
+        (expected_mw >= 0.5) & (size_mw >= expected_mw / 3) & (size_mw <= expected_mw * 3)
+    )
+
+
+def is_register(readings: Floats) -> bool:
+    """Whether successive readings only ever rise, by steps that are small beside them."""
+    steps = np.diff(readings)
+    rises = len(steps) > 1 and steps.min() >= 0 and np.count_nonzero(steps) > 1
+    return bool(rises and readings[-1] >= 2.5 * steps.max())
 
 
 def flat_stretches(times: Floats, mw: Floats, hold_s: float, least_s: float) -> list[FlatStretch]:

@@ -17,6 +17,8 @@ MILEAGE_RATIO = PREFIX + "mileage_ratio"
 DID_NOT_MOVE = PREFIX + "did_not_move"
 IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
 METER_DISAGREES = PREFIX + "meter_disagrees"
+FLIPPED_SIGN = PREFIX + "flipped_sign"
+KW_FOR_MW = PREFIX + "kw_for_mw"
 CONFLICTING = PREFIX + "conflicting_"
 """The name of an input follows."""
 OWNERSHIP = PREFIX + "ownership"
@@ -28,6 +30,8 @@ MEANINGS = {
     RESERVE_OFFSET: "a buy-back is made whole without PJM's neutrality offset, so it may be less",
     IMPOSSIBLE_TELEMETRY: "a sample far outside the unit's limits was set aside as a gap",
     METER_DISAGREES: "the revenue meter disagrees with telemetry, or with the unit's limits",
+    FLIPPED_SIGN: "the unit's output seems to have the wrong sign",
+    KW_FOR_MW: "the unit's output seems to be in kW or kWh, a thousand times too large",
     OWNERSHIP: "the owners' shares add up to more than the whole, so they stand as proportions",
     HOURLY_LMP: "five-minute energy is estimated at an hourly LMP",
     HOURLY_PRICE: "a service that is priced every five minutes is estimated at an hourly price",

@@ -1,6 +1,6 @@
 """Warnings that name the samples and readings that are not to be believed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
 import numpy as np
@@ -11,10 +11,10 @@ from gridtally.ledger.provenance import Provenance
 from gridtally.ledger.store import LedgerStore
 from gridtally.ledger.suspect_hours import doubtful_hours, flat_periods
 from gridtally.models import doubts
-from gridtally.models.arrays import known
+from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, format_eastern
 from gridtally.models.editions import Edition, Rulebook
-from gridtally.models.facts import Dispatch, MeterReading, Row, Schedule, Telemetry
+from gridtally.models.facts import Dispatch, MeterReading, Row, Schedule, Telemetry, Unit
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.table import Table
 from gridtally.rules.steps import held
@@ -22,6 +22,16 @@ from gridtally.streams.changes import merged
 from gridtally.streams.lookup import unit_named
 
 _NAMED = 5
+_LEAST_RISING = 5
+_CODES = (9999, 99999, 999999, 32767, 32768, 65535)
+_REGISTER = "; it looks like a cumulative register, so give each interval's own amount"
+_FLIPPED = "; its sign looks flipped, which a scale of -1 mends"
+_IN_KW = "; it looks like kW, which a scale of 0.001 mends"
+_MEASURES: tuple[tuple[type[Row], str, str, str], ...] = (
+    (Telemetry, "mw", "telemetry of", "MW"),
+    (MeterReading, "mwh", "a meter reading of", "MWh"),
+    (Schedule, "da_mw", "an award of", "MW"),
+)
 _LIMITS = ("rt_eco_min", "rt_eco_max", "da_eco_min", "da_eco_max")
 
 
@@ -34,6 +44,8 @@ def meter_cautions(store: LedgerStore, rulebook: Rulebook) -> Iterator[str]:
             "A revenue meter disagrees with telemetry or the unit's limits, and was used",
             _disagreeing,
         ),
+        ("Output seems to have a flipped sign, and was used; a scale of -1 mends it", _flipped),
+        ("Output seems to be in kW or kWh, and was used; a scale of 0.001 mends it", _in_kw),
         ("Telemetry looks frozen, and was used", _frozen),
     ):
         if worst_first := sorted(found(store, edition), key=lambda each: -each[0]):
@@ -58,7 +70,53 @@ def _impossible(store: LedgerStore, edition: Edition) -> Iterator[tuple[float, s
             first = next(table for table in found if len(table))
             said = f"{name} reads {first['mw'][0]:,g} MW at {format_eastern(first['time'][0])}"
             more = f", and has {count - 1:,} more such" * (count > 1)
-            yield count, f"{said}{_origin(store, first, 0)}{more}"
+            cause = _cause_of_impossible(np.concatenate([t["mw"] for t in found]), unit, rules)
+            yield count, f"{said}{_origin(store, first, 0)}{more}{cause}"
+
+
+def _cause_of_impossible(mw: Floats, unit: Unit, rules: MeteringRules) -> str:
+    """One sample, or one value over and over, is more likely an instrument's code."""
+    if len(mw) >= _LEAST_RISING and meter_checks.is_register(mw) and mw[0] > 0:
+        return _REGISTER
+    none = np.full(len(mw), np.nan)
+    if len(mw) < 3 or np.isin(np.abs(mw), _CODES).any():
+        return ""
+    if mw.max() < 0 and unit.max_mw and not meter_checks.impossible(-mw, unit, none, rules).any():
+        return _FLIPPED
+    return "" if meter_checks.impossible(mw / 1000, unit, none, rules).any() else _IN_KW
+
+
+def _flipped(store: LedgerStore, _: Edition) -> Iterator[tuple[float, str]]:
+    return _first_of_each_unit(store, doubts.FLIPPED_SIGN)
+
+
+def _in_kw(store: LedgerStore, _: Edition) -> Iterator[tuple[float, str]]:
+    """A register may pass a thousand times the unit's size, and has its own warning."""
+    return _first_of_each_unit(store, doubts.KW_FOR_MW, but=_is_cumulative)
+
+
+def _first_of_each_unit(
+    store: LedgerStore,
+    doubt: str,
+    but: Callable[[LedgerStore, str, float], bool] = lambda *_: False,
+) -> Iterator[tuple[float, str]]:
+    for name, own in groupby(doubtful_hours(store.ledger, store.run, doubt), lambda hour: hour[0]):
+        start, *later = (start for _, start in own)
+        if but(store, name, start):
+            continue
+        found = [
+            f"{label} {table[field][row]:,g} {unit}{_origin(store, table, row)}"
+            for kind, field, label, unit in _MEASURES
+            if len(table := _rows(store, kind, name, start, start + HOUR_S))
+            for row in [int(np.nan_to_num(np.abs(table[field])).argmax())]
+        ]
+        more = f", and in {len(later):,} more hour{'s' * (len(later) > 1)}" * bool(later)
+        yield len(later), f"{name} has {', '.join(found)} from {format_eastern(start)}{more}"
+
+
+def _is_cumulative(store: LedgerStore, name: str, start: float) -> bool:
+    around = _rows(store, MeterReading, name, start - 6 * HOUR_S, start + 7 * HOUR_S)
+    return meter_checks.is_register(around["mwh"])
 
 
 def _disagreeing(store: LedgerStore, edition: Edition) -> Iterator[tuple[float, str]]:
@@ -73,11 +131,15 @@ def _disagreeing(store: LedgerStore, edition: Edition) -> Iterator[tuple[float, 
             found.append((abs(readings["mwh"][row] - np.nan_to_num(mwh)), row, mwh))
         for difference, row, mwh in sorted(found)[-1:]:
             ours = f"{mwh:,.3f}" if known(mwh) else "none"
+            reading = readings["mwh"][row : row + 1]
+            cause = _REGISTER if _is_cumulative(store, name, start) else ""
+            if not (cause or known(mwh)) and abs(reading[0]) >= 1000:
+                cause = _IN_KW.replace("kW", "kWh")
             yield (
                 difference,
                 f"{name} has {readings['mwh'][row]:,g} MWh from "
                 f"{format_eastern(readings['start'][row])}{_origin(store, readings, row)}, "
-                f"where telemetry has {ours}",
+                f"where telemetry has {ours}{cause}",
             )
 
 

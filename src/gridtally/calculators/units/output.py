@@ -22,7 +22,7 @@ from gridtally.models.arrays import (
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import MeterReading, Schedule, Telemetry
-from gridtally.models.parameters.data import DataRules
+from gridtally.models.parameters.data import DataRules, OnlineRules
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw, round_score
 from gridtally.models.table import Table, is_constant
@@ -138,6 +138,7 @@ def energy(
     readings: Annotated[Facts, Rows(MeterReading)],
     schedule: Scheduled,
     rules: MeteringRules,
+    online: OnlineRules,
 ) -> Energy:
     rows = readings.spans().first(fleet.edges).rows
     mw, metered = telemetry.mw, rows >= 0
@@ -149,7 +150,25 @@ def energy(
         doubted[doubts.METER_DISAGREES] = _disagreeing(
             fleet, telemetry, rows, mean_mw, schedule, rules
         )
+    doubted |= _misread(fleet, mw, telemetry.mw, schedule, online)
     return Energy(mw, metered, telemetry, doubted)
+
+
+def _misread(
+    fleet: Fleet, mw: Floats, telemetry_mw: Floats, schedule: Scheduled, online: OnlineRules
+) -> Missing:
+    """A flipped sign, or kW for MW: in the meter against telemetry, or in either against awards."""
+    award_mw, flipped = schedule.day_ahead_mw, meter_checks.is_opposite(mw, telemetry_mw)
+    least_mw = np.fmin(mw, telemetry_mw)
+    for unit in np.flatnonzero((least_mw < -online.station_load_mw).any(axis=1)).tolist():
+        limits = {name: values[unit] for name, values in schedule.limits.items()}
+        flipped[unit] |= meter_checks.is_flipped(
+            least_mw[unit], fleet.units[unit], award_mw[unit], limits, online.station_load_mw
+        )
+    most_mw, size_mw = np.fmax(mw, telemetry_mw), np.fmax(award_mw, schedule.limit("max"))
+    in_kw = meter_checks.is_thousandfold(most_mw, size_mw)
+    in_kw |= meter_checks.is_thousandfold(most_mw, least_mw)
+    return {doubts.FLIPPED_SIGN: flipped, doubts.KW_FOR_MW: in_kw}
 
 
 def _disagreeing(
