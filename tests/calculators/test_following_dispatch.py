@@ -251,10 +251,12 @@ def test_earlier_rows_of_the_table_win():
         condition("tripped"),
         condition("soak_price", profile_mw=9),
         condition("soak_cost"),
-        assignment("synchronized_reserve", 1),
-        assignment("regulation", 1),
     ):
         facts.append(fact)
+        rules.append(verdict(0, facts)[0])
+    facts.remove(condition("tripped"))  # a tripped unit holds no assignment
+    for service in ("synchronized_reserve", "regulation"):
+        facts.append(assignment(service, 1))
         rules.append(verdict(0, facts)[0])
     assert " ".join(rules) == (
         "not_dispatchable not_run tripped soak_off_profile soak reserve regulating"

@@ -170,7 +170,7 @@ def test_hours_that_pjm_did_not_ask_for_are_not_paid():
 @pytest.mark.parametrize(
     ("mw", "paid"),
     [
-        (110, "850.00"),  # following: 100 + 2,000 + 400 − 110 × 15
+        (110, "600.00"),  # following, but no more than as requested: 2,100 − 1,500
         (111, "435.00"),  # not following: the cost of 100 MW, 2,100, less 111 × 15
         (50, "350.00"),  # under: its own cost, 1,100, less 750
     ],

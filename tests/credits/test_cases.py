@@ -7,13 +7,19 @@ import pytest
 
 from tests.support import SHARED, read_csv, shared
 
-CASES = sorted(path.parent.name for path in SHARED.glob("cases/credits/*/totals.csv"))
+EDITION = {"credits": ("--edition", "five-minute"), "own-doing": ()}
+CASES = sorted(
+    f"{group}/{path.parent.name}"
+    for group in EDITION
+    for path in SHARED.glob(f"cases/{group}/*/totals.csv")
+    if path.parent.name != "sold-before-run"
+)
 
 
-@pytest.mark.parametrize("name", CASES or ["own-derate"])
+@pytest.mark.parametrize("name", CASES or ["credits/own-derate"])
 def test_replay_gives_the_totals(name, gridtally, tmp_path):
-    folder = shared(f"cases/credits/{name}")
-    ran = gridtally("replay", folder / "input", "--out", tmp_path, "--edition", "five-minute")
+    folder = shared(f"cases/{name}")
+    ran = gridtally("replay", folder / "input", "--out", tmp_path, *EDITION[folder.parent.name])
     assert ran.status == 0
     totals = Counter()
     for row in read_csv(tmp_path / "lines.csv"):

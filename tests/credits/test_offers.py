@@ -157,14 +157,16 @@ def test_each_market_has_its_own_offer():
     offers = curve(), curve(prices=(30, 50, 70), market="rt")
     found = settled(scheduled(100), offers, running(100))
     assert found.dollars(DAY_AHEAD, DAY) == "1000.00"  # 100 MW × ($20 − $10)
-    assert found.dollars(BALANCING, DAY) == "1000.00"  # 100 × ($30 − $10), less that
+    assert found.dollars(BALANCING, DAY) == "0.00"  # those MW keep the lesser offer
+    found = settled(scheduled(100), offers, running(150))
+    assert found.dollars(BALANCING, DAY) == "2000.00"  # 50 MW more × ($50 − $10)
 
 
 @pytest.mark.parametrize(
     ("name", "day_ahead", "balancing"),
     [
         ("on_cost_offer", "500.00", "0.00"),  # 100 MW × ($15 − $10)
-        ("on_cost_offer_da", "500.00", "500.00"),
+        ("on_cost_offer_da", "500.00", "0.00"),
         ("on_cost_offer_rt", "1000.00", "0.00"),
     ],
 )
@@ -196,7 +198,7 @@ def test_charging_that_it_did_not_offer_is_not_made_whole():
         ("wind", date(2026, 11, 2), "1000.00", "tariff"),  # (60 − 40) MW × $50
         ("solar PV", date(2026, 11, 2), "1000.00", "assumed"),
         ("solar PV", date(2018, 4, 1), "1000.00", "assumed"),
-        ("solar PV", date(2018, 3, 31), "6000.00", "tariff"),  # (160 − 40) MW × $50
+        ("solar PV", date(2018, 3, 31), "1000.00", "ours"),
     ],
 )
 def test_solar_is_paid_up_to_its_forecast(technology, day, dollars, basis):

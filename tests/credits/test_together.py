@@ -196,7 +196,7 @@ def test_a_failure_in_its_minimum_run_forfeits(after, minimum, paid):
     [
         ([], "2100.00"),  # 3,100 − 6,000 + 100 × 50
         ([condition("held_off", H, 2 * H)], "0.00"),  # 2,900 of it is lost opportunity
-        ([condition("tripped", H, 2 * H)], "100.00"),  # its first hour alone: 3,100 − 3,000
+        ([condition("tripped", H, 2 * H)], "0.00"),  # its first hour lost 100; the second had 900
     ],
 )
 def test_segment_1_is_the_whole_schedule_of_a_unit_released_early(more, paid):

@@ -48,13 +48,18 @@ from gridtally.calculators.make_whole import (
     balancing,
     cancellation,
     carried_over,
+    caveats,
+    committed_offer,
     day_ahead,
     intervals,
     left_unallocated,
+    levels,
+    max_generation,
     offsets,
     pools,
     runs,
     segments,
+    wording,
 )
 from gridtally.calculators.make_whole import charges as make_whole_charges
 from gridtally.calculators.reactive import charges as reactive_charges
@@ -173,7 +178,8 @@ UNITS: list[ModuleType | ModuleChoice] = [
     ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
     *(assessment, delivery, capacity_charges, bonus),
-    *(pools, runs, intervals, day_ahead, offsets, segments, balancing, cancellation),
+    *(pools, runs, committed_offer, levels, intervals, day_ahead, offsets, segments),
+    *(balancing, max_generation, caveats, wording, cancellation),
 ]
 
 MARKET: list[ModuleType | ModuleChoice] = [

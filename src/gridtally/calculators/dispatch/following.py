@@ -38,6 +38,7 @@ class Situation(Struct, frozen=True, kw_only=True):
     assigned_regulation: Mask
     assigned_reserve: Mask
     tier1_responding: Mask
+    called_by_event: Mask
     on_cost_soak: Mask
     on_price_soak: Mask
     soak_test_failed: Mask
@@ -108,7 +109,9 @@ class DispatchRow(NamedTuple):
 
 
 def _reserve(s: Situation, _: DispatchRules) -> Mask:
-    return (s.assigned_reserve & below(s.mw, s.day_ahead)) | s.tier1_responding
+    # Assumed: since Tier 1 ended, the MW with which any unit answers its call are no deviation.
+    answering = s.called_by_event & ~at_most(s.mw, s.basepoint)
+    return (s.assigned_reserve & below(s.mw, s.day_ahead)) | s.tier1_responding | answering
 
 
 def _soak(s: Situation, _: DispatchRules) -> Mask:

@@ -9,6 +9,8 @@ from gridtally.calculators.dispatch import demand, following
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import DispatchRow, Situation, Verdict
 from gridtally.calculators.reserves.events import Answers
+from gridtally.calculators.units.ability import Outages
+from gridtally.calculators.units.event_calls import EventCall
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Telemetered
@@ -42,17 +44,15 @@ class Judging(NamedTuple):
 @rule("Manual 28, 5.3", "tariff", "interval")
 def tier1_responding(
     fleet: Fleet,
-    assignments: Assignments,
+    held_assignments: Assignments,
     answers: Answers,
     online: OnlineState,
     rules: ReserveRules,
 ) -> Excuse:
     """Assigned Tier 1 and online, during an event to which its response is above 0."""
     responding, unknown = fleet.no_intervals(), fleet.no_intervals()
-    complete_at, assigned = (
-        fleet.each_interval(0),
-        assignments.during("tier1") & (rules.market == "tiered") & (fleet.consumes | ~online.off),
-    )
+    complete_at, is_on = fleet.each_interval(0), fleet.consumes | ~online.off
+    assigned = held_assignments.during("tier1") & (rules.market == "tiered") & is_on
     for answer in answers.of("synchronized_reserve", assigned):
         unit, event = answer.unit, answer.event
         if (during := assigned[unit] & fleet.overlap(event.start, event.end)).any():
@@ -84,10 +84,13 @@ def situation(
     rld_mw: Floats,
     off_dispatch: OffDispatch,
     limits_narrowed: Mask,
-    assignments: Assignments,
+    held_assignments: Assignments,
+    event_call: EventCall,
+    outages: Outages,
     conditions: Conditions,
     tier1_responding: Excuse,
     soak_test_failed: Excuse,
+    reserve: ReserveRules,
 ) -> Situation:
     return Situation(
         mw=judged_mw,
@@ -104,14 +107,15 @@ def situation(
         da_dispatchable=schedule.da_dispatchable,
         rt_dispatchable=schedule.rt_dispatchable,
         dispatched_off=basepoints.mw <= 0,
-        assigned_regulation=assignments.during("regulation"),
-        assigned_reserve=assignments.during("synchronized_reserve")
-        | assignments.during("non_synchronized_reserve"),
+        assigned_regulation=held_assignments.during("regulation"),
+        assigned_reserve=held_assignments.during("synchronized_reserve")
+        | held_assignments.during("non_synchronized_reserve"),
         tier1_responding=tier1_responding.holds,
+        called_by_event=event_call.during & ~outages.out & (reserve.market != "tiered"),
         on_cost_soak=conditions.during("soak_cost"),
         on_price_soak=conditions.during("soak_price"),
         soak_test_failed=soak_test_failed.holds,
-        tripped=conditions.during("tripped"),
+        tripped=outages.tripped,
         min_gen_reduction=conditions.during("min_gen_reduction"),
     )
 

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.basis import by_basis
+from gridtally.calculators.lost_opportunity import five_minute
 from gridtally.calculators.lost_opportunity.eligibility import (
     HeldBack,
     listed_in,
     one_formula_an_hour,
 )
 from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.calculators.units.instructions import hourly_mw
 from gridtally.calculators.units.technologies import UNNAMED
-from gridtally.models.arrays import Mask
+from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Claim, Condition, Offer, Schedule
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.rules.declaring import credit, rule
@@ -60,21 +63,39 @@ def lost_opportunity_credit(
 
 def _candidates(held: HeldBack, text: OpportunityText, rules: OpportunityRules) -> Iterator[Item]:
     yield held.agreed("agreed_opportunity", "3.2.3(f-3)")
-    asked, technology = held.conditions.has("reduced"), held.technology
-    if technology == "hydro":
-        if asked.any():
-            yield held.hydro(asked & held.eligible, rules.reduced_offer, "3.2.3(f-2)")
-        return
+    not_run = held.left_off & text.paid_not_to_run
+    if not_run.any() and held.technology != "hydro" and not held.follows_weather:
+        item = text.not_run(not_run)
+        yield from _with_basis(held, five_minute.not_run(held, item) if rules.by_interval else item)
+    if (asked := _reduced_hours(held, text, rules)).any():
+        yield from _with_basis(held, _reduced(held, text, asked, rules))
+
+
+def _reduced_hours(held: HeldBack, text: OpportunityText, rules: OpportunityRules) -> Mask:
+    asked = held.conditions.has("reduced") & (held.available | rules.by_interval)
     if held.follows_weather:
-        technology = "wind"
         # 3.2.3(f-4) alone takes a self-scheduled unit without the condition of 1.10.3(c).
-        asked &= held.available & text.wind_is_paid & rules.wind
-    else:
-        asked &= held.eligible
-        if (not_run := held.left_off & text.paid_not_to_run).any():
-            yield text.not_run(not_run)
-    if asked.any():
-        yield text.reduced(asked, _REDUCED.get(technology, "3.2.3(f)"))
+        return asked & text.wind_is_paid & rules.wind
+    return asked & ~any_in_hour(held.fixed)
+
+
+def _reduced(held: HeldBack, text: OpportunityText, asked: Mask, rules: OpportunityRules) -> Item:
+    offer = rules.reduced_offer
+    if held.technology == "hydro":
+        item = held.hydro(asked, offer, "3.2.3(f-2)")
+        return five_minute.hydro(held, item, offer) if rules.by_interval else item
+    technology = "wind" if held.follows_weather else held.technology
+    item = text.reduced(asked, _REDUCED.get(technology, "3.2.3(f)"))
+    return five_minute.reduced(held, item, offer) if rules.by_interval else item
+
+
+def _with_basis(held: HeldBack, item: Item) -> Iterator[Item]:
+    if item.basis:
+        return iter([item])
+    own_loss = held.given_mw > np.maximum(held.place.mw, 0)
+    sunlit = known(hourly_mw(held.forecast_mw.values)) & (not held.follows_weather)
+    uneven = five_minute.uneven(held) & item.by_interval
+    return by_basis(item, {"ours": own_loss | sunlit, "assumed": uneven})
 
 
 @rule("3.2.3(f) to (f-4); 3.2.3B", "tariff", "hour")
@@ -96,7 +117,9 @@ def undecided_opportunity_credit(
     held, lacking = held_back, opportunity_text.undecided
     if not held.may_be_paid or held.technology not in UNNAMED or held.follows_weather:
         return
-    listed = held.left_off & held.offers.given & held.online.off_all_hour & ~opportunity_hours
+    listed = (
+        held.left_off & held.day_ahead_offers.given & held.online.off_all_hour & ~opportunity_hours
+    )
     if (listed := listed & np.any([*lacking.values()], axis=0)).any():
         item = opportunity_text.not_run(listed)
         inputs = {**item.inputs, "day_ahead_mw": held.fleet.each_hour(np.nan)}

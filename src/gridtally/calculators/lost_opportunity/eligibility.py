@@ -10,14 +10,16 @@ from typing import Annotated
 
 import numpy as np
 
-from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace, Opportunity
+from gridtally.calculators.units.ability import Outages
+from gridtally.calculators.units.held_range import HeldRange
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled, hourly_mw
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise, share
 from gridtally.models.clock import HOUR_S
@@ -60,12 +62,15 @@ class HeldBack:
     technology: Technology
     opportunity: Opportunity
     offers: EnergyOffers
+    day_ahead_offers: EnergyOffers
     lmps: Lmps
     energy: Energy
     online: OnlineState
-    basepoints: Basepoints
+    request: Request
+    held_range: HeldRange
+    outages: Outages
     schedule: Scheduled
-    assignments: Assignments
+    held_assignments: Assignments
     conditions: Conditions
     claims: Claims
     forecast_mw: Measure
@@ -86,24 +91,38 @@ class HeldBack:
 
     @cached_property
     def available(self) -> Mask:
-        return ~self.conditions.has("tripped", "unavailable")
+        return ~any_in_hour(self.outages.out)
 
     @cached_property
     def eligible(self) -> Mask:
         """Pool-scheduled; or self-scheduled and dispatchable, which is how we read 1.10.3(c)."""
-        fixed = self.schedule.self_scheduled & ~self.schedule.rt_dispatchable
-        return self.available & ~any_in_hour(fixed)
+        return self.available & ~any_in_hour(self.fixed)
+
+    @property
+    def fixed(self) -> Mask:
+        """By interval."""
+        return self.schedule.self_scheduled & ~self.schedule.rt_dispatchable
+
+    @cached_property
+    def given_mw(self) -> Floats:
+        """Its output. MW short of what PJM asked for count as given: they are its own loss."""
+        return hourly_mw(self.held_range.given_mw)
+
+    @cached_property
+    def raised_to_mw(self) -> Floats:
+        """Its output, less any MW beyond what PJM asked for."""
+        return hourly_mw(np.minimum(self.energy.mw, self.request.as_requested_mw))
 
     @cached_property
     def uncalled(self) -> Mask:
         """Scheduled day-ahead, with no sign that it ran or was asked to."""
-        ran = self.online.on | self.assignments.during("regulation") | (self.basepoints.mw > 0)
+        ran = self.online.on | self.held_assignments.during("regulation") | (self.request.mw > 0)
         return (self.place.day_ahead_mw > 0) & ~any_in_hour(ran)
 
     @cached_property
     def left_off(self) -> Mask:
         """With no word from PJM and no sign of the unit, the hour may just not have come yet."""
-        seen_off = self.offers.given & self.online.off_all_hour
+        seen_off = self.day_ahead_offers.given & self.online.off_all_hour
         return self.uncalled & self.eligible & (self.conditions.has("held_off") | seen_off)
 
     @cached_property
@@ -114,14 +133,17 @@ class HeldBack:
     @cached_property
     def marginal_desired_mw(self) -> Floats:
         """What the LMP called for, less what regulation and reserve already pay for."""
-        serves = self.assignments.has("regulation") | self.assignments.has("synchronized_reserve")
-        return np.where(serves, self.place.unreserved_mw, self.place.on_curve_mw)
+        serves = self.held_assignments.has("regulation") | self.held_assignments.has(
+            "synchronized_reserve"
+        )
+        on_curve_mw = np.minimum(
+            self.place.on_curve_mw, otherwise(hourly_mw(self.forecast_mw.values), np.inf)
+        )
+        return np.where(serves, self.place.unreserved_mw, on_curve_mw)
 
     def requested_mw(self, condition: ConditionName) -> Floats:
         """The dispatcher's override; else the basepoint, or output, while the request held."""
-        asked = self.conditions.facts.where("condition", condition).spans()
-        level = otherwise(self.basepoints.mw, self.energy.mw)
-        level = otherwise(asked.mean("requested_mw", self.fleet.edges), level)
+        level = otherwise(self.request.mw, self.energy.mw)
         return hourly_mw(np.where(self.conditions.during(condition), level, np.nan))
 
     def agreed(self, claim: ClaimName, section: str) -> Item:
@@ -131,17 +153,17 @@ class HeldBack:
     def not_run(
         self, listed: Mask, condition: ConditionName, basis: OfferBasis, section: str
     ) -> Item:
-        """By the offer's price at its day-ahead MW."""
-        told = known(hourly_mw(self.basepoints.mw)) | self.conditions.has("held_off", condition)
+        """By the price, at its day-ahead MW, of the offer on which it was committed."""
+        told = known(hourly_mw(self.request.mw)) | self.conditions.has("held_off", condition)
         mw = np.where(told & self.online.off_all_hour, self.place.day_ahead_mw, np.nan)
-        working = Working()
+        working, lacking = Working(), self.missing | {"offer": ~self.day_ahead_offers.given}
         working.remarks.append("It was scheduled day-ahead, was not called on, and did not run.")
         inputs = {"day_ahead_mw": mw, "lmp": self.place.lmp, "da_lmp": self.place.da_lmp}
         return Item(
             formulas.not_run,
-            inputs | {"offer": self.offers.curve(basis).price_at(mw)},
+            inputs | {"offer": self.day_ahead_offers.curve(basis).price_at(mw)},
             listed,
-            any_missing(self.missing, self.lmps.da.missing(), {"dispatch": ~told}),
+            any_missing(lacking, self.lmps.da.missing(), {"dispatch": ~told}),
             working=working,
             section=section,
         )
@@ -165,13 +187,13 @@ class HeldBack:
             )
         requested_mw = working.read("Requested MW", self.requested_mw(condition))
         asking = working.read("The offer at that level", self.offers.curve().price_at(requested_mw))
-        curve, lower_mw = self.offers.curve(basis), np.minimum(place.mw, desired_mw)
+        curve, lower_mw = self.offers.curve(basis), np.minimum(self.given_mw, desired_mw)
         saved = rounded(curve.cost(desired_mw) - curve.cost(lower_mw), 6)
         mean = otherwise(share(saved, round_mw(desired_mw - lower_mw)), curve.price_at(desired_mw))
         offer = {"offer_for_those_mw": saved} if whole_offer else {"mean_offer": rounded(mean, 9)}
         return Item(
             formulas.reduced_whole_offer if whole_offer else formulas.reduced,
-            {"desired_mw": desired_mw, "mw": place.mw, "lmp": place.lmp} | offer,
+            {"desired_mw": desired_mw, "mw": self.given_mw, "lmp": place.lmp} | offer,
             listed,
             missing,
             forfeited=at_most(place.lmp, asking),
@@ -184,7 +206,8 @@ class HeldBack:
     def hydro(self, listed: Mask, basis: OfferBasis, section: str) -> Item:
         """Held back, it gives up this hour's price. Run harder, it gives up the water's value."""
         place = self.place
-        down_mw, up_mw = place.unreserved_mw - place.mw, place.mw - np.maximum(*place.bands[:2])
+        down_mw = place.unreserved_mw - self.given_mw
+        up_mw = self.raised_to_mw - np.maximum(*place.bands[:2])
         worth, lowered = self.opportunity.offer_at(basis, place.mw), down_mw > 0
         inputs = {
             "moved_mw": round_mw(np.maximum(np.maximum(down_mw, up_mw), 0)),
@@ -202,12 +225,15 @@ def held_back(
     technology: Technology,
     opportunity: Opportunity,
     offers: EnergyOffers,
+    day_ahead_offers: EnergyOffers,
     lmps: Lmps,
     energy: Energy,
     online: OnlineState,
-    basepoints: Basepoints,
+    request: Request,
+    held_range: HeldRange,
+    outages: Outages,
     schedule: Scheduled,
-    assignments: Assignments,
+    held_assignments: Assignments,
     conditions: Conditions,
     claims: Claims,
     forecast_mw: Measure,

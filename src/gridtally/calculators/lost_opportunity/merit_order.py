@@ -21,7 +21,7 @@ from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw, rounded
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Missing, Working
+from gridtally.rules.working import Measure, Missing, Working
 
 
 class MeritOrderPlace(NamedTuple):
@@ -35,7 +35,7 @@ class MeritOrderPlace(NamedTuple):
     da_lmp: Floats
     eco_min: Floats
     eco_max: Floats
-    """Endless where neither a schedule nor an offer gives one."""
+    """No more than any forecast. Endless where neither a schedule nor an offer gives one."""
     on_curve_mw: Floats
     bands: Bands
     values_water: bool
@@ -54,7 +54,8 @@ def merit_order(
     basepoints: Basepoints,
     offers: EnergyOffers,
     lmps: Lmps,
-    assignments: Assignments,
+    held_assignments: Assignments,
+    forecast_mw: Measure,
     reserved_mw: Floats,
     technology: Technology,
     rules: RegulationRules,
@@ -62,6 +63,7 @@ def merit_order(
     """A hydro unit's place in the merit order is its day-ahead schedule."""
     eco_min = otherwise(hourly_mw(schedule.limit("min")), offers.curve().floor_mw)
     eco_max = otherwise(otherwise(hourly_mw(schedule.limit("max")), offers.curve().top_mw), np.inf)
+    eco_max = np.fmin(eco_max, hourly_mw(forecast_mw.values))
     day_ahead_mw, on_curve_mw = (
         hourly_mw(schedule.day_ahead_mw),
         offers.curve().mw_at(lmps.rt.hourly),
@@ -72,7 +74,7 @@ def merit_order(
         day_ahead_mw if values_water else economic_mw,
         eco_min,
         eco_max,
-        hourly_mw(assignments.mw("regulation")),
+        hourly_mw(held_assignments.mw("regulation")),
         hourly_mw(reserved_mw),
     )
     return MeritOrderPlace(

@@ -12,7 +12,7 @@ from gridtally.calculators.lost_opportunity.credits import NOT_RUN, OpportunityT
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack
 from gridtally.calculators.units.instructions import Scheduled, hourly_mw
 from gridtally.calculators.units.online import OnlineState
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known, runs_of
+from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise, runs_of
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most
@@ -49,21 +49,25 @@ def opportunity_text(
     """Any flexible unit is paid not to run, and a wind unit must be able to follow basepoints."""
     held, offers = held_back, held_back.offers
     most_mw = np.fmin(held.place.eco_max, offers.field("max_facility_mw"))
-    times = {name: offers.field(name) for name in ("start_hours", "min_run_hours")}
+    times = {
+        name: otherwise(offers.field(name), held.day_ahead_offers.field(name))
+        for name in ("start_hours", "min_run_hours")
+    }
     flexible = formulas.flexible(**times, is_turbine=held.technology == "turbine", rules=rules)
     may_be_flexible = at_most(np.fmax(0, np.fmax(*times.values())), rules.flexible_hours)
 
     def not_run(listed: Mask) -> Item:
         item = held.not_run(listed, "reduced", rules.not_run_offer, NOT_RUN)
         mw = np.minimum(item.values["day_ahead_mw"], most_mw)
+        committed = held.day_ahead_offers
         hours, ran = _blocks(fleet, listed, block_hours, other_days)
         inputs: dict[str, Floats | Measure] = {
             "day_ahead_mw": mw,
             "lmp": held.place.lmp,
             "da_lmp": held.place.da_lmp,
-            "energy_offer": offers.curve(rules.not_run_offer).cost(mw),
-            "no_load": offers.no_load,
-            "start_up_avoided": cooling.day_ahead.hourly_start_cost(offers).where(~ran),
+            "energy_offer": committed.curve(rules.not_run_offer).cost(mw),
+            "no_load": committed.no_load,
+            "start_up_avoided": cooling.day_ahead.hourly_start_cost(committed).where(~ran),
             "hours_committed": hours,
         }
         return replace(item, formula=formulas.not_run_whole_offer, inputs=inputs)

@@ -81,7 +81,7 @@ def day_ahead_make_whole(
                 **{name: any_in_day(pool & lacks) for name, lacks in lmps.da.lacking.items()},
             },
         ),
-        forfeited=any_in_day(pool & runs.unavailable),
+        forfeited=any_in_day(pool & runs.unavailable) | ~any_in_day(pool & ~runs.out),
         forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
         pool=np.array([[r if r in _OWN_POOLS else "day_ahead"] for r in reasons], object),
         working=working,

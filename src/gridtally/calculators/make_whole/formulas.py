@@ -40,37 +40,36 @@ def balancing_credit(
     reserve_profit: Floats,
     other_credits: Floats,
     paid_elsewhere: Floats,
+    own_loss: Floats,
 ) -> Floats:
     """One segment. 3.2.3(e)."""
-    offsets = day_ahead_credit + reserve_profit + other_credits + paid_elsewhere
+    offsets = day_ahead_credit + reserve_profit + other_credits + paid_elsewhere + own_loss
     return np.maximum(start_up + no_load + energy_offer - value - offsets, 0)
 
 
 def costed_mw(mw: Floats, desired_mw: Floats) -> Floats:
-    """Reported: output above what PJM wanted is not made whole."""
-    return np.fmin(mw, desired_mw)
+    """Reported: output or charging beyond what PJM wanted is not made whole."""
+    return np.minimum(np.maximum(mw, np.minimum(desired_mw, 0)), np.maximum(desired_mw, 0))
 
 
-def valued_mw(mw: Floats, desired_mw: Floats, day_ahead_mw: Floats) -> Floats:
-    """Reported: nor is buying back a schedule that PJM wanted delivered."""
-    return np.fmax(mw, np.minimum(desired_mw, day_ahead_mw))
+def valued_mw(mw: Floats, desired_mw: Floats, day_ahead_mw: Floats, lmp: Floats) -> Floats:
+    """Its output, unless PJM wanted another that was worth more.
+
+    Reported: buying back a schedule that PJM wanted delivered is not made whole. Ours: nor is what
+    a negative price takes for MW beyond the request.
+    """
+    sign = np.where(desired_mw < 0, -1, 1)  # charging mirrors output
+    owed_mw = sign * np.minimum(sign * desired_mw, np.maximum(sign * mw, sign * day_ahead_mw))
+    return np.where(owed_mw * lmp > mw * lmp, owed_mw, mw)
 
 
-def withheld_mw(
-    delivered_mw: Floats, available_mw: Floats, economic_mw: Floats, day_ahead_mw: Floats
-) -> Floats:
+def withheld_mw(delivered_mw: Floats, available_mw: Floats, due_mw: Floats) -> Floats:
     """Ours: scheduled MW that the LMP called for, and that the owner did not make available."""
-    lacking = np.minimum(economic_mw, day_ahead_mw) - np.maximum(delivered_mw, available_mw)
-    return np.asarray(np.fmax(lacking, 0))
-
-
-def energy_value(mw: Floats, day_ahead_mw: Floats, lmp: Floats, da_lmp: Floats) -> Floats:
-    """Dollars an hour from both markets. Reported: the text names only real time."""
-    return day_ahead_mw * da_lmp + (mw - day_ahead_mw) * lmp
+    return np.asarray(np.fmax(due_mw - np.maximum(delivered_mw, available_mw), 0))
 
 
 def both_markets(day_ahead_revenue: Floats, real_time_sales: Floats, buy_back: Floats) -> Floats:
-    """The parts of `energy_value`, for an explanation."""
+    """The parts of a run's value, for an explanation."""
     return day_ahead_revenue + real_time_sales - buy_back
 
 

@@ -1,8 +1,31 @@
 """The limits on making a market-based offer whole in an emergency. 3.2.3(l) to (n)."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from gridtally.models.arrays import Floats, Indices, Mask, runs_of
+from gridtally.calculators.dispatch.following import Verdict
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.energy.prices import Lmps
+from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
+from gridtally.calculators.make_whole.formulas import any_in_day, integrated, total
+from gridtally.calculators.make_whole.runs import Runs
+from gridtally.calculators.make_whole.segments import Segments
+from gridtally.models.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    any_in_hour,
+    each_interval,
+    otherwise,
+    runs_of,
+)
+from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.rounding import above, at_most
+from gridtally.rules.declaring import rule
+from gridtally.rules.items import Item
+from gridtally.rules.working import Working
 
 
 def real_time_effective_price(
@@ -10,6 +33,65 @@ def real_time_effective_price(
 ) -> Floats:
     """Over the hours in which the offer is economic. 3.2.3(m)."""
     return (days_credit + economic_hours_revenue) / economic_hours_mwh
+
+
+class RealTimeLimit(NamedTuple):
+    """By segment."""
+
+    segments: Segments
+    applies: Mask
+    economic_hours_revenue: Floats
+    economic_hours_mwh: Floats
+    price: float
+
+    def applied_to(self, item: Item) -> Item:
+        if not self.applies.any():
+            return item
+        assert item.working is not None
+        limited, working = self.applies & (item.dollars > 0), Working(item.working)
+        working.by_hour = item.working.by_hour
+        price = working.work(
+            "Effective offer price",
+            real_time_effective_price,
+            days_credit=total(self.segments.over_unit(otherwise(item.dollars, 0.0))),
+            economic_hours_revenue=self.economic_hours_revenue,
+            economic_hours_mwh=np.where(limited, self.economic_hours_mwh, np.nan),
+        )
+        reason = "its effective offer price is over the maximum generation limit"
+        section = np.where(limited, "3.2.3(e), (m)", item.section).astype(object)
+        item = item.forfeiting(above(price, self.price), reason)
+        return replace(item, section=section, working=working)
+
+
+@rule("3.2.3(m)", "tariff", "day")
+def real_time_limit(
+    max_generation_notice: Floats,
+    segments: Segments,
+    runs: Runs,
+    run_mw: Floats,
+    verdict: Verdict,
+    offers: EnergyOffers,
+    merit_order: MeritOrderPlace,
+    lmps: Lmps,
+    rules: MakeWholeRules,
+) -> RealTimeLimit:
+    """For a market-based offer. Ours: with no economic hour, every hour that it ran stands in."""
+    units, directed = segments.units, segments.directed
+    if not (noticed := np.isfinite(max_generation_notice)[units, None]).any():
+        none = np.zeros(noticed.shape)
+        return RealTimeLimit(segments, noticed, none, none, rules.max_gen_price)
+    ran = (segments.over_unit(segments.counted) > 0) & ~runs.released[units]
+    extended = segments.over_unit(segments.counted & (segments.numbers == 2)[:, None]) > 0
+    quick = at_most(offers.field("min_run_hours"), 1) & (offers.field("daily_starts") > 1)
+    in_merit = at_most(offers.curve().price_at(merit_order.mw), merit_order.lmp)
+    economic = extended | (ran & each_interval(quick | in_merit)[units])
+    economic = np.where(total(integrated(run_mw[units], economic)) > 0, economic, ran)
+    mwh = total(integrated(run_mw[units], economic))
+    revenue = total(integrated((run_mw * lmps.rt.parts["lmp"])[units], economic))
+    beyond_cleared = any_in_day(directed & (~runs.scheduled | (verdict.following == 0))[units])
+    market_based = any_in_day(any_in_hour(directed) & offers.market_based[units])
+    applies = noticed & beyond_cleared & market_based & (mwh > 0)
+    return RealTimeLimit(segments, applies, revenue, mwh, rules.max_gen_price)
 
 
 def day_ahead_effective_price(

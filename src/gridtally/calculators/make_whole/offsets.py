@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.lost_opportunity.formulas import Bands, bands
-from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
+from gridtally.calculators.lost_opportunity.merit_order import Opportunity
+from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.formulas import integrated
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.runs import Runs
+from gridtally.calculators.units.held_range import HeldRange
 from gridtally.calculators.units.instructions import Assignments
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, each_interval, otherwise
@@ -110,7 +111,15 @@ class Margins(NamedTuple):
         them. The loss on any other MW is left out as far as a credit has paid it.
         """
         running = counted & ~self.released[units]
-        room, floor, lowered, raised = (integrated(rate[units], running) for rate in self[:4])
+        room, floor, lowered, raised = (
+            integrated(rate[units], running)
+            for rate in (
+                self.room_for_services,
+                self.raised_for_regulation,
+                self.lowered,
+                self.raised,
+            )
+        )
         lowered += integrated(self.bought_back[units], counted & self.released[units])
         raised = np.maximum(-raised, 0) * ((shoulders > 0) | self.is_hydro)
         paid = (opportunity + shoulders) * any_in_hour(counted)
@@ -123,34 +132,40 @@ def margins(
     fleet: Fleet,
     runs: Runs,
     run_dollars: RunDollars,
-    merit_order: MeritOrderPlace,
-    assignments: Assignments,
+    opportunity: Opportunity,
+    held_range: HeldRange,
+    held_assignments: Assignments,
     reserved_mw: Floats,
-    offers: EnergyOffers,
+    committed_offer: CommittedOffer,
     lmps: Lmps,
     technology: Technology,
 ) -> Margins:
-    curve, lmp, none = offers.curve(), lmps.rt.parts["lmp"], fleet.each_interval(0)
+    cost, lmp, none = committed_offer.cost, lmps.rt.parts["lmp"], fleet.each_interval(0)
     if fleet.consumes:
         return Margins(none, none, none, none, none, runs.released, False)
 
     def margin(low_mw: Floats, high_mw: Floats) -> Floats:
         if not ((high_mw := np.maximum(high_mw, low_mw)) > low_mw).any():
             return none
-        return otherwise((high_mw - low_mw) * lmp - (curve.cost(high_mw) - curve.cost(low_mw)), 0.0)
+        return otherwise((high_mw - low_mw) * lmp - (cost(high_mw) - cost(low_mw)), 0.0)
 
     def with_services(mw: Floats) -> Bands:
-        limits = each_interval(merit_order.eco_min), each_interval(merit_order.eco_max)
-        return bands(mw, *limits, assignments.mw("regulation"), reserved_mw)
+        limits = held_range.min_mw, held_range.max_mw
+        return bands(mw, *limits, held_assignments.mw("regulation"), reserved_mw)
 
     due_mw, low_mw = runs.day_ahead_mw - run_dollars.withheld_mw, run_dollars.delivered_mw
     room_mw = np.minimum(np.maximum(with_services(due_mw).after_reserve_mw, low_mw), due_mw)
-    free_mw = np.maximum(each_interval(merit_order.bands.economic_mw), runs.day_ahead_mw)
+    free_mw = np.maximum(each_interval(opportunity.place.bands.economic_mw), runs.day_ahead_mw)
     floor_mw = np.minimum(with_services(free_mw).after_regulation_mw, run_dollars.costed_mw)
     floor_mw = np.maximum(floor_mw, free_mw)
+    room, floor = margin(room_mw, due_mw), margin(free_mw, floor_mw)
+    if opportunity.place.values_water:  # a service pays hydro only against its water, 3.2.2(d)
+        above_water = otherwise(lmp - each_interval(opportunity.water_value), 0.0)
+        room = np.fmin(room, (due_mw - room_mw) * np.maximum(above_water, 0))
+        floor = np.fmax(floor, (floor_mw - free_mw) * np.minimum(above_water, 0))
     return Margins(
-        margin(room_mw, due_mw),
-        margin(free_mw, floor_mw),
+        room,
+        floor,
         margin(low_mw, room_mw),
         margin(floor_mw, run_dollars.costed_mw),
         due_mw * lmp,

@@ -1,7 +1,7 @@
 """When each unit ran in a day, and which of that was its own doing. 3.2.3(a), (e), (o-1)."""
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace
 from gridtally.calculators.make_whole import formulas
 from gridtally.calculators.make_whole.pools import Commitments
+from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
@@ -30,7 +31,7 @@ class RunningState(NamedTuple):
     """1, 0 or not known. A demand resource runs while it is dispatched to reduce."""
     online: OnlineState
     schedule: Scheduled
-    conditions: Conditions
+    outages: Outages
     basepoint_mw: Floats
     energy: Energy
 
@@ -42,13 +43,13 @@ def running_state(
     online: OnlineState,
     schedule: Scheduled,
     basepoints: Basepoints,
-    conditions: Conditions,
+    outages: Outages,
 ) -> RunningState:
     running = np.where(known(energy.mw), online.on, np.nan)
     if fleet.consumes:
         asked_mw = round_mw(schedule.baseline_mw - basepoints.mw)
         running = np.where(known(asked_mw) & energy.measured, asked_mw > 0, np.nan)
-    return RunningState(running, online, schedule, conditions, basepoints.mw, energy)
+    return RunningState(running, online, schedule, outages, basepoints.mw, energy)
 
 
 class Run(NamedTuple):
@@ -63,6 +64,19 @@ class Run(NamedTuple):
     """It follows the unit's own failure, and PJM had not released the unit in between."""
     next_first: int
     """Where the unit's next run begins, or the day ends."""
+
+    @property
+    def intervals(self) -> tuple[int, slice]:
+        return self.unit, slice(self.first, self.stop)
+
+
+class RequestedRun(NamedTuple):
+    """A run as PJM asked for it: a late start, a trip or a restart does not move its segments."""
+
+    unit: int
+    first: int
+    stop: int
+    runs: list[Run]
 
     @property
     def intervals(self) -> tuple[int, slice]:
@@ -85,8 +99,7 @@ class Runs:
         self.day_ahead_mw = day.schedule.day_ahead_mw * (not fleet.consumes)
         self.scheduled: Mask = self.day_ahead_mw > 0
         self.committed = committed | (self.scheduled & ~day.schedule.self_scheduled)
-        self.unavailable = day.conditions.during("unavailable")
-        self.out = self.unavailable | day.conditions.during("tripped")
+        self.unavailable, self.out = day.outages.unavailable, day.outages.out
         self.absent: Mask = day.online.off & (day.basepoint_mw > 0) & (not fleet.consumes)
         """Dispatched on, and seen to be off."""
 
@@ -122,6 +135,36 @@ class Runs:
         return runs
 
     @cached_property
+    def failed_to_run(self) -> Mask:
+        """It was off by its own failure while PJM wanted it, or until it restarted."""
+        day = self._day
+        charges = (day.basepoint_mw < 0) & each_interval(self._offers.curve().floor_mw < 0)
+        wanted = self.absent | (self.out & self.committed) | charges
+        for run in self.all:
+            rest = self.rest_of_block(run)
+            wanted[rest] |= rest[1].stop > run.stop and self._lost_rest_of_block(run)
+        for run, following in pairwise(self.all):
+            if following.restart and following.unit == run.unit:
+                wanted[run.unit, run.stop : following.first] = True
+        return np.asarray(wanted & (day.running == 0) & ~day.schedule.self_scheduled)
+
+    @cached_property
+    def requested(self) -> list[RequestedRun]:
+        spans = self.failed_to_run.copy()
+        for run in self.all:
+            spans[run.intervals] = True
+        places = np.arange(spans.shape[1])
+        firsts = np.maximum.accumulate(np.where(spans, 0, places + 1), axis=1)
+        stops = np.minimum.accumulate(np.where(spans, len(places), places)[:, ::-1], axis=1)[
+            :, ::-1
+        ]
+        alike = groupby(self.all, lambda run: (run.unit, int(firsts[run.unit, run.first])))
+        return [
+            RequestedRun(unit, first, int(stops[unit, first]), list(runs))
+            for (unit, first), runs in alike
+        ]
+
+    @cached_property
     def _restarts(self) -> set[tuple[int, int]]:
         return {(run.unit, run.first) for run in self.all if run.restart}
 
@@ -153,8 +196,11 @@ class Runs:
         for run in self.all:
             rest = self.rest_of_block(run)
             if rest[1].stop > run.stop:
-                found[rest] = not (self._failed(run.unit, run.stop) or self.out[rest].any())
+                found[rest] = not self._lost_rest_of_block(run)
         return found & day.online.off & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
+
+    def _lost_rest_of_block(self, run: Run) -> bool:
+        return self._failed(run.unit, run.stop) or bool(self.out[self.rest_of_block(run)].any())
 
     def _started(self, unit: int, first: int, before: Floats) -> bool | None:
         if not np.isnan(before[unit, first]):
@@ -175,7 +221,7 @@ class Runs:
             return False
         if last:
             return self._failed(unit, last) or bool(self.absent[gap].all())
-        return bool(before.conditions.has("tripped")[unit, 0] and before.online.on[unit].any())
+        return bool(before.outages.tripped[unit].any() and before.online.on[unit].any())
 
     def _block_end(self, run: Run) -> int:
         """The end of the day-ahead block in which a run stops."""

@@ -11,27 +11,57 @@ from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.make_whole import formulas
+from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.pools import Commitments
-from gridtally.calculators.make_whole.runs import Run, Runs
-from gridtally.models.arrays import Floats, Indices, Mask, each_interval, hourly_sum, known, runs_of
-from gridtally.models.clock import format_clock
+from gridtally.calculators.make_whole.runs import RequestedRun, Run, Runs
+from gridtally.models.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    any_in_hour,
+    hourly_sum,
+    known,
+)
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet, Frame
+from gridtally.rules.frames import Fleet
 from gridtally.rules.working import Measure
 
 
 class Segments(NamedTuple):
     """Arrays have a row for each segment, in the order of units and then of time."""
 
-    runs: list[Run]
+    requested: list[RequestedRun]
     numbers: Indices
     units: Indices
     directed: Mask
     """Its intervals at PJM's direction."""
     counted: Mask
     """Those of them that lack no input."""
+    failed: Mask
+    """Its intervals in which the unit failed to run."""
+    forfeited: Mask
+
+    @property
+    def runs(self) -> list[Run]:
+        """The start that each belongs to."""
+        return [each.runs[0] for each in self.requested]
+
+    @property
+    def started(self) -> Mask:
+        return np.array([bool(run.started) for run in self.runs], bool)
+
+    @property
+    def restarted(self) -> Mask:
+        return np.array([each.runs[-1].restart for each in self.requested], bool)
+
+    def in_first_hour(self, dollars: Floats) -> Floats:
+        """By hour: each segment's dollars, in its first hour that counts."""
+        hours = any_in_hour(self.counted)
+        return np.where(
+            np.arange(hours.shape[1]) == hours.argmax(axis=1)[:, None], dollars[:, None], 0.0
+        )
 
     def over_unit(self, values: Floats | Mask) -> Floats:
         """For each segment, the sum of the rows of its unit's segments."""
@@ -39,45 +69,59 @@ class Segments(NamedTuple):
         sums: Floats = np.add.reduceat(values.astype(float), np.flatnonzero(opens), axis=0)
         return np.asarray(sums[opens.cumsum() - 1])
 
-    def heading(self, frame: Frame, row: int) -> str:
-        edges, run = frame.edges.tolist(), self.runs[row]
-        how = {True: "that started at", False: "already under way at", None: "first seen at"}
-        spans = " and ".join(
-            f"from {format_clock(edges[first])} to {format_clock(edges[stop])}"
-            for first, stop in runs_of(self.directed[row])
-        )
-        of_run = f"the run {how[run.started]} {format_clock(edges[run.first])}"
-        return f"Segment {self.numbers[row]}, {spans}, of {of_run}."
+    def over_earlier(self, values: Floats) -> Floats:
+        """For each segment, the sum of the rows of its unit's segments before it."""
+        places = np.arange(len(self.units)) - self.units.searchsorted(self.units)
+        sums = np.zeros(values.shape)
+        for place in range(1, places.max(initial=0) + 1):
+            rows = np.flatnonzero(places == place)
+            sums[rows] = sums[rows - 1] + values[rows - 1]
+        return sums
 
 
 @rule("3.2.3(e)", "tariff", "interval")
 def segments(
     runs: Runs,
     directed: Mask,
+    failed: Mask,
     run_dollars: RunDollars,
     commitments: Commitments,
     rules: MakeWholeRules,
 ) -> Segments:
     if not rules.pays_reserve_commitments:
         directed = directed & ~commitments.during("reserve")
-    found = [(run, *segment) for run in runs.all for segment in _split(runs, run, directed)]
-    units = np.array([run.unit for run, _, _ in found], np.int64)
+    directed = directed & ~failed
+    found = [
+        (run, *segment) for run in runs.requested for segment in _split(runs, run, directed, failed)
+    ]
+    requested = [run for run, _, _ in found]
+    units = np.array([run.unit for run in requested], np.int64)
     inside = np.array([each for _, _, each in found], bool).reshape(-1, directed.shape[1])
-    whole = known(run_dollars.energy_cost) & known(run_dollars.value)
-    numbers = np.array([number for _, number, _ in found], np.int64)
-    return Segments([run for run, _, _ in found], numbers, units, inside, inside & whole[units])
+    ran = inside & ~failed[units]
+    return Segments(
+        requested=requested,
+        numbers=np.array([number for _, number, _ in found], np.int64),
+        units=units,
+        directed=ran,
+        counted=ran & known(run_dollars.shortfall)[units],
+        failed=inside & failed[units],
+        forfeited=np.array([any(map(runs.forfeits, each.runs)) for each in requested], bool),
+    )
 
 
-def _split(runs: Runs, run: Run, directed: Mask) -> Iterator[tuple[int, Mask]]:
-    scheduled, span = runs.scheduled[run.intervals], run.intervals[1]
+def _split(
+    runs: Runs, requested: RequestedRun, directed: Mask, failed: Mask
+) -> Iterator[tuple[int, Mask]]:
+    at, run = requested.intervals, requested.runs[0]
+    scheduled = runs.scheduled[at]
     first = formulas.first_segment(scheduled, runs.min_run_hours(run), run.started is False)
     for number, inside in ((1, first), (2, ~first)):
-        if (own := directed[run.intervals] & inside).any():
+        if (own := directed[at] & inside).any():
             intervals = np.zeros(directed.shape[1], bool)
-            intervals[span] = own
+            intervals[at[1]] = own | (inside & failed[at])
             if number == 1 and (own & scheduled).any():
-                rest = runs.rest_of_block(run)
-                intervals[rest[1]] = runs.released[rest]
+                rest = runs.rest_of_block(requested.runs[-1])
+                intervals[rest[1]] |= runs.released[rest]
             yield number, intervals
 
 
@@ -85,12 +129,15 @@ def _split(runs: Runs, run: Run, directed: Mask) -> Iterator[tuple[int, Mask]]:
 def segment_start_up(
     fleet: Fleet,
     segments: Segments,
-    offers: EnergyOffers,
+    committed_offer: CommittedOffer,
     cooling: Cooling,
     verdict: Verdict,
     own_intervals: Mask,
 ) -> Measure:
-    """Only a start that PJM asked for is paid, and for demand only if it kept to its band."""
+    """Only a start that PJM asked for is paid, and for demand only if it kept to its band.
+
+    Ours: it is priced when PJM asked for it, so a late start is no colder.
+    """
     paid = [
         number == 1
         and run.started is not False
@@ -99,8 +146,9 @@ def segment_start_up(
         and not (fleet.consumes and (verdict.following[run.intervals] == 0).any())
         for run, number in zip(segments.runs, segments.numbers.tolist(), strict=True)
     ]
-    first = (segments.directed & each_interval(offers.given)[segments.units]).argmax(axis=1)
-    (cost, missing), at = cooling.real_time.start_cost(offers), (segments.units, first)
+    cost, missing = committed_offer.start_up(cooling)
+    asked = (segments.directed | segments.failed) & known(cost)[segments.units]
+    at = segments.units, asked.argmax(axis=1)
     own = Measure(cost[at], {name: lacks[at] for name, lacks in missing.items()})
     return own.where(np.array(paid, bool))
 
@@ -123,8 +171,9 @@ def segment_pools(
 ) -> list[SegmentPool]:
     """3.2.3(h) has no exception for a reactive commitment."""
     in_run = np.zeros_like(segments.directed)
-    for row, run in enumerate(segments.runs):
-        in_run[row, run.intervals[1]] = True
+    for row, requested in enumerate(segments.requested):
+        for run in requested.runs:
+            in_run[row, run.intervals[1]] = True
     economic = (lmps.rt.five_minute >= offers.curve().price_at(run_mw))[segments.units]
     best, pools = hourly_sum(economic & in_run).max(axis=1).astype(int).tolist(), []
     for run, intervals, most in zip(segments.runs, segments.directed, best, strict=True):

@@ -62,7 +62,7 @@ def _raised(held: HeldBack) -> Item:
     requested_mw = working.read("Requested MW", held.requested_mw("reactive_raised"))
     inputs = {
         "desired_mw": np.maximum(*place.bands[:2]),
-        "mw": place.mw,
+        "mw": held.raised_to_mw,
         "lmp": place.lmp,
         "offer_at_requested_mw": held.offers.curve().price_at(requested_mw),
     }

@@ -17,8 +17,8 @@ class EventCall(NamedTuple):
     """The reserve that the unit owes, and any Tier 1. It is owed even in an outage."""
     start_mw: Floats
     """Its output as the event began, where that is known."""
-    complete_at: Floats
-    """The time up to which that needs telemetry; 0 with no call."""
+    due: Mask
+    """Its ten minutes are up, and the event lasts for all of the interval."""
 
     @property
     def during(self) -> Mask:
@@ -27,7 +27,8 @@ class EventCall(NamedTuple):
 
 @rule("3.2.3A(k)", "assumed", "interval")
 def event_call(fleet: Fleet, answers: Answers) -> EventCall:
-    mw, start_mw, complete_at = (fleet.each_interval(value) for value in (0, np.nan, 0))
+    mw, start_mw = fleet.each_interval(0), fleet.each_interval(np.nan)
+    due = fleet.no_intervals()
     for called in answers.called:
         owed_mw = called.owed_mw + called.offered_mw - called.assigned_mw
         if owed_mw.any():
@@ -35,6 +36,8 @@ def event_call(fleet: Fleet, answers: Answers) -> EventCall:
             during = (owed_mw > 0)[:, None] & fleet.overlap(event.start, event.end)
             mw[rows] += owed_mw[:, None] * during
             start_mw[rows] = np.where(during, called.responses.start_mw[:, None], start_mw[rows])
-            measured_at = during * (event.start + called.rules.margin_s)
-            complete_at[rows] = np.maximum(complete_at[rows], measured_at)
-    return EventCall(mw, start_mw, complete_at)
+            starts, ends = fleet.edges[:-1], fleet.edges[1:]
+            due[rows] |= (
+                during & (starts >= event.start + called.rules.response_s) & (ends <= event.end)
+            )
+    return EventCall(mw, start_mw, due)

@@ -11,7 +11,7 @@ from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.units.instructions import CONDENSING, Assignments, Conditions, Scheduled
 from gridtally.calculators.units.output import Energy, Telemetered
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known
+from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.data import OnlineRules
 from gridtally.models.rounding import above, at_least, below
@@ -57,6 +57,10 @@ def is_idle(
     return known(mw) & (is_open | (~is_producing & below(mw, rules.online_mw) & ~charging))
 
 
+def _may_store(technology: Technology) -> bool:
+    return technology not in ("steam", "turbine", "wind")
+
+
 class OnlineState(NamedTuple):
     """By interval."""
 
@@ -83,8 +87,10 @@ def online(
     schedule: Scheduled,
     assignments: Assignments,
     conditions: Conditions,
+    technology: Technology,
     rules: OnlineRules,
 ) -> OnlineState:
+    """Storage is online too while it charges at PJM's request."""
     asked_mw = np.where(basepoints.mw > 0, basepoints.mw, schedule.day_ahead_mw)
     start_mw, count = threshold_mw(asked_mw, rules), rules.hold_intervals
     before_mw = np.full((len(fleet), count), np.nan)
@@ -93,7 +99,10 @@ def online(
         before_mw[units] = earlier(fleet.start - HOUR_S, fleet.start, units).mw[:, -count:]
     is_producing = producing(np.concatenate((before_mw, energy.mw), axis=1), start_mw, rules)
     may_condense = assignments.during("synchronized_reserve") | conditions.during(*CONDENSING)
-    on = is_online(telemetry.breaker_closed, is_producing, may_condense)
+    drawn_mw = -otherwise(basepoints.mw, schedule.day_ahead_mw)
+    charging = (drawn_mw > 0) & at_least(-energy.mw, threshold_mw(drawn_mw, rules))
+    charging &= _may_store(technology) and not fleet.consumes
+    on = is_online(telemetry.breaker_closed, is_producing | charging, may_condense)
     return OnlineState(on, known(energy.mw) & ~on, is_producing, start_mw)
 
 
@@ -110,7 +119,7 @@ def judged_mw(
     """What is judged against dispatch: telemetry, but 0 for noise and station load."""
     if fleet.consumes:
         return telemetry.mw
-    closed, may_store = telemetry.breaker_closed, technology not in ("steam", "turbine", "wind")
+    closed, may_store = telemetry.breaker_closed, _may_store(technology)
     idle = is_idle(telemetry.mw, closed, online.producing, may_store, rules)
     # A unit that is asked to regulate, to charge or for a trickle is taken at its reading.
     trickle = (basepoints.mw != 0) & (basepoints.mw < rules.online_mw)

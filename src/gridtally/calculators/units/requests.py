@@ -34,7 +34,7 @@ class Request(NamedTuple):
     departure_mw: Floats
     """What it gave beyond the request. MW short of it are negative."""
     departed: Mask
-    """By more than the 10% within which 3.2.3(o) has it following dispatch."""
+    """By more than the 10% within which 3.2.3(o) has it following dispatch, or by idling."""
     as_requested_mw: Floats
     """Its output, had it not departed at all."""
 
@@ -70,15 +70,16 @@ def request(
     called_mw = np.fmin(np.fmin(event_call.start_mw, mw) + event_call.mw, schedule.limit("max"))
     called_mw = np.where(event_call.during, np.fmax(called_mw, mw), mw)
     regulation = held_assignments.regulation
-    low_mw = np.minimum(mw, ramp_mw) - regulation.down
+    low_mw = np.where(event_call.due, called_mw, np.minimum(mw, ramp_mw)) - regulation.down
     high_mw = np.maximum(called_mw, ramp_mw) + regulation.up
 
     nearest_mw = np.minimum(np.maximum(judged_mw, low_mw), high_mw)
     percent = following.percent_off(round_mw(np.abs(judged_mw - nearest_mw)), nearest_mw)
     judged = ~conditions.during("soak_cost", "soak_price") & (not fleet.consumes)
-    departed = judged & above(percent, rules.following_percent)
+    idle = (judged_mw == 0) & (mw != 0) & ~held_assignments.during("regulation")
+    departed = judged & (above(percent, rules.following_percent) | idle)
     # The ramp starts from the unit's own output, so it is no measure of one that has strayed.
-    due_mw = np.where(departed, np.where(judged_mw > high_mw, called_mw, mw), nearest_mw)
+    due_mw = np.where(departed, called_mw, nearest_mw)
     departure_mw = round_mw(otherwise(judged_mw - due_mw, 0.0) * judged)
     as_requested_mw = np.where(departure_mw == 0, energy.mw, due_mw)
     return Request(mw, low_mw, high_mw, departure_mw, departed, as_requested_mw)

@@ -28,7 +28,7 @@ class OpportunityRules(Parameters, frozen=True):
             "reduced_offer": "cost",
             "not_run_offer": "greater",
         },
-        FIVE_MINUTE_SETTLEMENT: {"solar": True},
+        FIVE_MINUTE_SETTLEMENT: {"solar": True, "by_interval": True},
     }
     BY_NAME: ClassVar = {"2015": {}, "five-minute": {}}
 
@@ -38,6 +38,7 @@ class OpportunityRules(Parameters, frozen=True):
     reactive_offer: Annotated[OfferBasis, per("3.2.3B(c), (d)")] = "cost"
     wind: Annotated[bool, per("3.2.3(f-4)")] = True
     solar: Annotated[bool, per("assumed: Manual 28, 5.2.6")] = False
+    by_interval: Annotated[bool, per("assumed: Manual 28, 5.2.6")] = False
     flexible_hours: Annotated[float, ranged("3.2.3(f-1), 2015 text", 0, 1000)] = 2
     first_peak_hour: Annotated[int, ranged("reported", 0, 23)] = 7
     last_peak_hour: Annotated[int, ranged("reported", 0, 23)] = 22
