@@ -108,7 +108,9 @@ def test_the_summary_statement_and_explanation_tell_a_doubt_from_a_gap(gridtally
 
     explained = gridtally("explain", out, "U", "2021-08-12T16:00Z").out
     assert "Doubtful: five-minute energy is estimated at an hourly LMP" in explained
-    billed = gridtally("statement", out, "2021-08-12", "--format", "html", "--issue")
+    billed = gridtally(
+        "statement", out, "2021-08-12", "--format", "html", "--issue", "--allow-incomplete"
+    )
     assert "not known: balancing_operating_reserve_deviation_charge (1)" in billed.err
     (page,) = (path.read_text() for path in (out / "statements").rglob("*.html"))
     assert "1; a later statement adjusts them" in page

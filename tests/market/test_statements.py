@@ -64,11 +64,44 @@ def test_a_correction_is_an_adjustment_on_the_next_statement(settle, bill, tmp_p
 
 def test_a_withdrawn_line_is_refunded_and_a_late_one_is_billed(settle, bill):
     settle({"07-29": 100, "07-30": ""})
-    assert [amount for _, _, amount in bill("2024-W31", "--issue")] == ["-1000.00", ""]
+    issued = bill("2024-W31", "--issue", "--allow-incomplete")
+    assert [amount for _, _, amount in issued] == ["-1000.00", ""]
     settle({"07-30": 7, "07-31": 1})
     assert bill("2024-W32") == [
         ("adjustment", "2024-W31", amount) for amount in ("1000.00", "-70.00", "-10.00")
     ]
+
+
+def test_unknown_lines_are_not_issued(settle, gridtally, tmp_path):
+    settle({"07-30": ""})
+    ran = gridtally("statement", tmp_path, "2024-07", "--issue")
+    assert (ran.status, "A has 1 lines that are not known" in ran.err) == (2, True)
+    with register.opened(tmp_path, to_issue=False) as issued:
+        assert issued.periods() == []
+
+
+def test_lines_that_were_set_aside_are_not_issued(settle, bill, gridtally, tmp_path):
+    settle({"07-29": 100})
+    with closing(sqlite3.connect(tmp_path / "ledger.sqlite")) as db, db:
+        db.execute("CREATE TEMP TABLE more AS SELECT * FROM lines")
+        db.execute("UPDATE more SET revision = 2, missing = 'set_aside'")
+        db.execute("INSERT INTO lines SELECT * FROM more")
+    assert "Missing: set_aside" in gridtally("statement", tmp_path, "2024-07", "--issue").err
+    assert bill("2024-07", "--issue", "--allow-incomplete") == [("current", "2024-07", "-1000.00")]
+
+
+def test_a_billed_line_that_becomes_unknown_is_not_refunded(settle, bill, gridtally, tmp_path):
+    settle({"07-29": 100})
+    bill("2024-07-29", "--issue")
+    settle({"07-29": "", "07-30": 50})
+    assert gridtally("statement", tmp_path, "2024-07-30", "--issue").status == 2
+    assert bill("2024-07-30", "--issue", "--allow-incomplete")[1] == (
+        "adjustment",
+        "2024-07-29",
+        "",
+    )
+    settle({"07-29": 101, "07-30": 50})
+    assert bill("2024-07-31") == [("adjustment", "2024-07-29", "-10.00")]
 
 
 def test_a_month_bills_only_what_its_days_have_not(settle, bill, tmp_path):

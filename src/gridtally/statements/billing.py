@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from gridtally.ledger import database
+from gridtally.models.doubts import absent
 from gridtally.models.errors import UserError
 from gridtally.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.statements import register
@@ -27,8 +28,13 @@ def statements(out: Path, period: BillingPeriod, account: str | None = None) -> 
         yield from _drawn_up(out, issued, period, account)
 
 
-def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
-    """Issue all of the period's drafts, or none."""
+def issue(
+    out: Path, period: BillingPeriod, account: str | None = None, *, incomplete: bool = False
+) -> None:
+    """Issue all of the period's drafts, or none.
+
+    `incomplete` allows unknown and set-aside lines.
+    """
     with database.reading(out), register.opened(out, to_issue=True) as issued:
         for statement in _drawn_up(out, issued, period, account):
             if statement.provisional:
@@ -37,7 +43,20 @@ def issue(out: Path, period: BillingPeriod, account: str | None = None) -> None:
                     "so nothing was issued. Wait until they are final, or leave out --issue."
                 )
             if statement.number is None:
+                if not incomplete:
+                    _refuse_unsettled(statement)
                 issued.issue(statement)
+
+
+def _refuse_unsettled(statement: Statement) -> None:
+    if lines := statement.unsettled():
+        items = ", ".join(sorted({line.item for line in lines}))
+        lacking = ", ".join(sorted({name for line in lines for name in absent(line.missing)}))
+        raise UserError(
+            f"{statement.account} has {len(lines):,} lines that are not known or were set aside, "
+            f"so nothing was issued: {items}. Missing: {lacking or 'not named'}. Mend that first, "
+            "or pass --allow-incomplete to bill them later, as adjustments."
+        )
 
 
 def _waits(entry: StatementEntry, period: BillingPeriod) -> bool:

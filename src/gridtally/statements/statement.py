@@ -14,6 +14,7 @@ from gridtally.models.clock import HOUR_S, hour_ending, midnight
 from gridtally.models.doubts import absent
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
+from gridtally.models.results.base import SET_ASIDE
 from gridtally.statements.periods import BillingPeriod
 from gridtally.streams.line_periods import grain_of
 
@@ -86,6 +87,10 @@ class Statement(Struct, frozen=True, kw_only=True):
     @property
     def provisional(self) -> int:
         return sum(entry.status == "provisional" for entry in self.entries)
+
+    def unsettled(self) -> list[StatementEntry]:
+        """The lines whose amount is not known, or is from before their day was set aside."""
+        return [e for e in self.entries if e.cents is None or SET_ASIDE in e.missing.split(";")]
 
     def by_basis(self) -> dict[str, int]:
         """The cents that rest on anything but a tariff text."""
@@ -204,6 +209,8 @@ def _entries(
         if not adjusts:
             if period.holds(line.operating_day):
                 yield line
+        elif key in current and line.cents is None and billed[key]:
+            yield replace(line, adjusts=adjusts)  # which is no reason to refund what was billed
         elif change := ((line.cents or 0) if key in current else 0) - billed[key]:
             status, missing = (line.status, line.missing) if key in current else ("withdrawn", "")
             # The line's quantity and price are those of its whole amount, not of the change.

@@ -17,6 +17,11 @@ def arguments(parser: ArgumentParser) -> None:
     add("period", metavar="PERIOD", help="such as 2024-07-30, 2024-W31 or 2024-07")
     add("--account", metavar="NAME", help="default: every account")
     add("--issue", action="store_true", help="record them as billed, for good (default: drafts)")
+    add(
+        "--allow-incomplete",
+        action="store_true",
+        help="issue even over lines that are not known, or were set aside",
+    )
     add("--format", choices=_FORMATS, action="append", help="may be repeated (default: all three)")
     add("--to", type=Path, metavar="DIR", help="where to write them (default: OUT/statements)")
 
@@ -30,7 +35,7 @@ def run(given: Namespace) -> None:
 
     period, folder = BillingPeriod.named(given.period), given.to or given.out / "statements"
     if given.issue:
-        issue(given.out, period, given.account)
+        issue(given.out, period, given.account, incomplete=given.allow_incomplete)
     rows, count = [], 0
     unknown = Counter[str]()
     partial = []

@@ -34,14 +34,12 @@ from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Alias, Record
 from gridtally.models.results import RESULTS, Result, Revision
+from gridtally.models.results.base import SET_ASIDE
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
 from gridtally.streams.changes import ALWAYS, Changes, Range
 
 log = logging.getLogger(__name__)
-
-SET_ASIDE = "set_aside"
-"""In a result's `missing`: its day could not be worked out again, so it may be out of date."""
 
 _NOT_THE_FACTS = OSError, sqlite3.OperationalError, work.PipelineError
 _BACKLOG_STEP_S = 0.3

@@ -31,6 +31,9 @@ Word: TypeAlias = Annotated[str, "word"]
 """Text of gridtally's own, with no comma or quote. Any other text is escaped in CSV files."""
 Form: TypeAlias = Literal["text", "word", "time", "number", "integer", "boolean", "day", "money"]
 
+SET_ASIDE = "set_aside"
+"""In a result's `missing`: its day could not be worked out again, so it may be out of date."""
+
 _ZERO = Decimal(0)
 _FORMS: dict[object, Form] = {
     str: "text",
