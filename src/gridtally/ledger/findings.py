@@ -79,7 +79,7 @@ def findings(db: Ledger, run: int | None = None) -> Findings:
     changes = db.execute(
         "SELECT item, "
         "sum(iif(amount_cents IS NULL, nullif(difference_cents, 0), difference_cents)) "
-        f"FROM lines {'WHERE run = ?1 AND run > 1' if run > 1 else 'WHERE run = ?1'} "
+        f"FROM lines {'WHERE run = ? AND run > 1' if run > 1 else 'WHERE run = ?'} "
         "GROUP BY item ORDER BY item NOT LIKE 'da%', item",
         (run,),
     )

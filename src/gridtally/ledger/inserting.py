@@ -73,8 +73,9 @@ def _cells(column: Any, rows: Indices) -> Any:
 @lru_cache(maxsize=512)
 def _statement(kind: type[Result], varies: tuple[bool, ...], rows: int, may_repeat: bool) -> str:
     """The first parameters are the values that all rows share."""
-    own, tuples = count(varies.count(False) + 1), []
-    for shared in (count(1) for _ in range(rows)):
-        tuples.append(f"({', '.join(f'?{next(own if each else shared)}' for each in varies)})")
+    own = count(1)
+    cells = ", ".join(f"column{next(own)}" if each else "?" for each in varies)
+    row = f"({', '.join('?' * sum(varies))})"
+    source = f"FROM (VALUES {', '.join([row] * rows)})" if any(varies) else ""
     action, names = "OR IGNORE" * may_repeat, ", ".join(column_names(kind))
-    return f"INSERT {action} INTO {kind.NAME} ({names}) VALUES {', '.join(tuples)}"
+    return f"INSERT {action} INTO {kind.NAME} ({names}) SELECT {cells} {source}"

@@ -31,6 +31,7 @@ class FileFormat(NamedTuple):
 
     def version_of(self, db: sqlite3.Connection, path: Path) -> int:
         """0 for an empty file. Another program's file, or a newer gridtally's, is refused."""
+        require_sqlite()
         if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             return 0
         version: int = db.execute("PRAGMA user_version").fetchone()[0]
@@ -81,6 +82,16 @@ class FileFormat(NamedTuple):
                 migration(db)
         db.execute(f"PRAGMA application_id = {int.from_bytes(self.mark)}")
         db.execute(f"PRAGMA user_version = {self.version}")
+
+
+def require_sqlite() -> None:
+    """Our queries need MATERIALIZED, which came in SQLite 3.35."""
+    if sqlite3.sqlite_version_info < (3, 35):
+        found = ".".join(map(str, sqlite3.sqlite_version_info))
+        raise UserError(
+            f"This Python has SQLite {found}, and gridtally needs 3.35 or later. "
+            "Use a Python from python.org or conda-forge, which brings its own."
+        )
 
 
 def run_script(db: sqlite3.Connection, script: str) -> None:

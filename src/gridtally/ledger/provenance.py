@@ -20,11 +20,12 @@ from gridtally.models.versions import differing, matches, resolve
 
 # Each block that a run left, and the one that was there before it.
 _CHANGED = (
-    "SELECT subject, facts, first, last, max(id) AS after, iif(?1 = 1, NULL, "
+    "SELECT subject, facts, first, last, max(id) AS after, iif(:run = 1, NULL, "
     "(SELECT max(id) FROM blocks AS e "
     "INDEXED BY blocks_by_slot WHERE e.kind = b.kind AND e.subject = b.subject AND e.slot = b.slot "
-    "AND e.id < (SELECT min(id) FROM blocks WHERE run = ?1))) AS before "
-    "FROM blocks AS b INDEXED BY blocks_by_run WHERE run = ?1 AND kind = ?2 GROUP BY subject, slot"
+    "AND e.id < (SELECT min(id) FROM blocks WHERE run = :run))) AS before "
+    "FROM blocks AS b INDEXED BY blocks_by_run WHERE run = :run AND kind = :kind "
+    "GROUP BY subject, slot"
 )
 
 
@@ -150,9 +151,9 @@ def change_counts(ledger: Ledger, run: int) -> Iterator[ChangeCount]:
     """There may be several for one kind and subject."""
     store = LedgerStore(ledger)
     named = ledger.execute(
-        "SELECT DISTINCT kind FROM blocks INDEXED BY blocks_by_run WHERE run = ?1 "
-        "UNION SELECT kind FROM records WHERE run = ?1",
-        (run,),
+        "SELECT DISTINCT kind FROM blocks INDEXED BY blocks_by_run WHERE run = :run "
+        "UNION SELECT kind FROM records WHERE run = :run",
+        {"run": run},
     )
     names = {name for (name,) in named}
     for kind in (kind for name, kind in KINDS.items() if name in names):
@@ -166,7 +167,7 @@ def change_counts(ledger: Ledger, run: int) -> Iterator[ChangeCount]:
             "min(first) FILTER (WHERE before IS NULL), max(last) FILTER (WHERE before IS NULL), "
             "json_group_array(json_array(before, after)) FILTER (WHERE before IS NOT NULL) "
             f"FROM ({_CHANGED}) GROUP BY subject",
-            (run, kind.NAME),
+            {"run": run, "kind": kind.NAME},
         ):
             yield from [ChangeCount(kind, subject, facts, 0, 0, first, last)] if facts else ()
             revised += [(subject, *pair) for pair in json.decode(pairs)]
@@ -208,8 +209,8 @@ def _changed_blocks(
     ledger: Ledger, kind: type[Row], run: int, with_added: bool
 ) -> Iterator[tuple[str, int | None, int]]:
     """A subject, and the numbers of one of its blocks before and after the run."""
-    query = f"SELECT subject, before, after FROM ({_CHANGED}) WHERE ?3 OR before IS NOT NULL"
-    return ledger.execute(query, (run, kind.NAME, with_added))
+    query = f"SELECT subject, before, after FROM ({_CHANGED}) WHERE :all OR before IS NOT NULL"
+    return ledger.execute(query, {"run": run, "kind": kind.NAME, "all": with_added})
 
 
 def _changed_records(

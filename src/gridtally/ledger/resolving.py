@@ -105,10 +105,9 @@ class Resolver:
     def _point_at_pieces(self, kind: type[Row], new_loads: Collection[int]) -> None:
         """The slots that never had a fact, and now have one piece that needs no resolving."""
         names = self._candidates.aliases
-        had = " AND ".join(
+        never_had = (
             "NOT EXISTS (SELECT 1 FROM blocks AS b "
-            f"WHERE b.kind = ?{place} AND b.subject = t.subject AND b.slot = t.slot)"
-            for place in (1, 3)
+            "WHERE b.kind = ? AND b.subject = t.subject AND b.slot = t.slot)"
         )
         own = (
             "AND t.subject = own_name(p.subject)"
@@ -118,8 +117,13 @@ class Resolver:
         self._ledger.execute(
             "CREATE TEMP TABLE whole AS SELECT t.rowid AS place, t.subject, t.slot, first, last, "
             "facts, piece FROM touched AS t CROSS JOIN load_pieces AS p ON piece = first_piece "
-            f"WHERE pieces = 1 AND is_block AND +{_OF_LOADS} AND {had} {own}",
-            (kind.NAME, json.encode(new_loads).decode(), set_aside(kind, "withdrawn").NAME),
+            f"WHERE pieces = 1 AND is_block AND +{_OF_LOADS} AND {never_had} AND {never_had} {own}",
+            (
+                kind.NAME,
+                json.encode(new_loads).decode(),
+                kind.NAME,
+                set_aside(kind, "withdrawn").NAME,
+            ),
         )
         self._ledger.execute(
             "INSERT INTO blocks (kind, subject, slot, first, last, facts, run, piece) "

@@ -72,8 +72,8 @@ class Staging:
         query = (
             "SELECT s.file, s.row_group, s.offset, s.facts, f.path, p.row_group, p.offset, p.facts "
             f"FROM (SELECT * FROM staged WHERE {ours}) AS s LEFT JOIN load_pieces AS p "
-            "INDEXED BY load_pieces_by_slot ON p.kind = ?1 AND p.subject = s.subject AND "
-            "p.slot = s.slot AND p.file IN (SELECT file FROM load_files WHERE load = ?2) "
+            "INDEXED BY load_pieces_by_slot ON p.kind = ? AND p.subject = s.subject AND "
+            "p.slot = s.slot AND p.file IN (SELECT file FROM load_files WHERE load = ?) "
             "LEFT JOIN load_files AS f ON f.file = p.file"
         )
         with closing(self._ledger.execute(query, (kind.NAME, load.number))) as pairs:
@@ -91,9 +91,9 @@ class Staging:
         for file in self.files[name]:
             number, kind = self._numbers[file], file.kind.NAME
             self._ledger.execute(
-                "INSERT INTO load_files SELECT ?1, ?2, ?3, ?4, sum(facts), min(first), max(last) "
-                "FROM staged WHERE file = ?1",
-                (number, load, kind, file.path),
+                "INSERT INTO load_files SELECT ?, ?, ?, ?, sum(facts), min(first), max(last) "
+                "FROM staged WHERE file = ?",
+                (number, load, kind, file.path, number),
             )
             self._ledger.execute(
                 f"INSERT INTO load_pieces (file, kind, row_group, {_PIECE}) "

@@ -108,9 +108,9 @@ class LedgerStore(Store):
         """Those that reach into `start` to `end`, and the nearest on either side."""
         before, after = self.ledger.execute(
             "SELECT "
-            "(SELECT max(slot) FROM blocks WHERE kind = ?1 AND subject = ?2 AND slot <= ?3), "
-            "(SELECT min(slot) FROM blocks WHERE kind = ?1 AND subject = ?2 AND slot > ?4)",
-            (kind.NAME, subject, start - kind.SLOT_S, end),
+            "(SELECT max(slot) FROM blocks WHERE kind = ? AND subject = ? AND slot <= ?), "
+            "(SELECT min(slot) FROM blocks WHERE kind = ? AND subject = ? AND slot > ?)",
+            (kind.NAME, subject, start - kind.SLOT_S, kind.NAME, subject, end),
         ).fetchone()
         return self.extents(kind, subject, before or start, after + kind.SLOT_S if after else end)
 
@@ -241,11 +241,11 @@ class LedgerStore(Store):
     def _last_slots(self, kind: type[Row]) -> dict[str, float]:
         """By subject. Hopping along the index costs the same however many days there are."""
         rows = self.ledger.execute(
-            "WITH RECURSIVE hop (name) AS (SELECT min(subject) FROM blocks WHERE kind = ?1 "
-            "UNION ALL SELECT (SELECT min(subject) FROM blocks WHERE kind = ?1 AND subject > name) "
+            "WITH RECURSIVE hop (name) AS (SELECT min(subject) FROM blocks WHERE kind = ? "
+            "UNION ALL SELECT (SELECT min(subject) FROM blocks WHERE kind = ? AND subject > name) "
             "FROM hop WHERE name IS NOT NULL) SELECT name, (SELECT max(slot) FROM blocks "
-            "WHERE kind = ?1 AND subject = name) FROM hop WHERE name IS NOT NULL",
-            (kind.NAME,),
+            "WHERE kind = ? AND subject = name) FROM hop WHERE name IS NOT NULL",
+            (kind.NAME,) * 3,
         )
         return dict(rows)
 

@@ -7,15 +7,15 @@ def flat_periods(db: Ledger, run: int, length_s: int) -> list[tuple[str, float]]
     """Each unit and period in which a running unit's intervals all read the same, in order."""
     # Intervals have no index by run, so those of a later run are found through its hours.
     source = (
-        "hours AS h CROSS JOIN intervals AS i ON h.run = ?1 AND h.run > 1 AND i.unit = h.unit "
+        "hours AS h CROSS JOIN intervals AS i ON h.run = :run AND h.run > 1 AND i.unit = h.unit "
         "AND i.start >= h.start AND i.start < h.start + 3600"
     )
     return db.execute(
-        "SELECT i.unit, CAST(i.start / ?2 AS INTEGER) * ?2 AS period "
+        "SELECT i.unit, CAST(i.start / :length_s AS INTEGER) * :length_s AS period "
         f"FROM {source if run > 1 else 'intervals AS i'} "
-        "WHERE i.run = ?1 AND i.status != 'withdrawn' AND abs(mw) >= 1 "
+        "WHERE i.run = :run AND i.status != 'withdrawn' AND abs(mw) >= 1 "
         "GROUP BY 1, 2 HAVING min(mw) = max(mw) ORDER BY 1, 2",
-        (run, length_s),
+        {"run": run, "length_s": length_s},
     ).fetchall()
 
 

@@ -96,10 +96,14 @@ def _carried(db: Ledger, first: date, last: date) -> int:
     monthly, last_month = Jobs().pooled_monthly, min(last, _LAST_DAY).replace(day=1)
     until = last_month + timedelta(31) if last_month >= first else last
     rows = db.execute(
-        "SELECT sum(amount_cents * ((operating_day BETWEEN ?1 AND ?2) "
-        "- (date(operating_day, 'start of month') BETWEEN ?1 AND ?2))) FROM latest_credit_parts "
+        "SELECT sum(amount_cents * ((operating_day BETWEEN ? AND ?) "
+        "- (date(operating_day, 'start of month') BETWEEN ? AND ?))) FROM latest_credit_parts "
         f"WHERE {_WITHIN} AND category IN ({', '.join('?' * len(monthly))})",
-        (first.isoformat(), last.isoformat(), *_within(db, CreditPart, first, until), *monthly),
+        (
+            *[first.isoformat(), last.isoformat()] * 2,
+            *_within(db, CreditPart, first, until),
+            *monthly,
+        ),
     )
     return int(rows.fetchone()[0] or 0)
 

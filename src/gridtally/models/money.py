@@ -6,13 +6,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gridtally.models.arrays import Floats, Indices
+from gridtally.models.arrays import Floats, Indices, Mask
 
 CENT = Decimal("0.01")
 
 Cents: TypeAlias = Indices
 """Amounts in whole cents, with `UNKNOWN` for those that are not known."""
 UNKNOWN = int(np.iinfo(np.int64).min)
+MOST_CENTS = 10**15
+"""No true amount comes near it, and thousands of them still add up within 64 bits."""
+TOO_LARGE = "amount_too_large"
+"""In `missing`: the amount would pass `MOST_CENTS`, so some input must be wrong."""
 
 # Within these two sizes, float error stays well inside _DOUBT_CENTS.
 _SAFE_INPUT = 1e4
@@ -43,6 +47,11 @@ def as_cents(amounts: Iterable[Decimal | None]) -> Cents:
     return np.array([UNKNOWN if each is None else int(each * 100) for each in amounts], np.int64)
 
 
+def are_too_large(formula: Callable[..., Any], *inputs: Floats) -> Mask:
+    """The rows that `cents_of` leaves unknown for their size."""
+    return np.asarray(np.abs(formula(*inputs) * 100) > MOST_CENTS)
+
+
 def as_floats(cents: Cents) -> Floats:
     """In dollars, for use in another formula."""
     return np.where(cents == UNKNOWN, np.nan, cents / 100)
@@ -60,6 +69,7 @@ def cents_of(formula: Callable[..., Any], *inputs: Floats) -> Cents:
     through the same formula in Decimal.
     """
     cents = formula(*inputs) * 100
+    cents = np.where(np.abs(cents) > MOST_CENTS, np.nan, cents)
     nearest = np.rint(cents)
     doubtful = (np.abs(cents - nearest) > 0.5 - _DOUBT_CENTS) | (np.abs(cents) > _SAFE_CENTS)
     for values in inputs:

@@ -108,19 +108,14 @@ class Item:
         inputs = any_missing(*(m.missing for m in self.inputs.values() if isinstance(m, Measure)))
         if self.by_interval:
             inputs = {name: any_in_hour(lacks) for name, lacks in inputs.items()}
-        lacking = (
-            (name, lacks & self.listed) for name, lacks in any_missing(inputs, self.missing).items()
-        )
+        every = any_missing(inputs, self.missing, self._too_large())
+        lacking = ((name, lacks & self.listed) for name, lacks in every.items())
         return {name: lacks for name, lacks in lacking if np.count_nonzero(lacks)}
 
     @cached_property
     def cents(self) -> money.Cents:
         """One for each line, row by row."""
-        if self.by_interval:
-            shape = (*self.listed.shape, INTERVALS_PER_HOUR)
-            cents = self._integrated([v.reshape(shape)[self.listed] for v in self.values.values()])
-        else:
-            cents = money.cents_of(self._by_name, *(v[self.listed] for v in self.values.values()))
+        cents = money.cents_of(self._of_line, *self._of_lines())
         if self.forfeited is not None:
             cents[np.broadcast_to(self.forfeited, self.listed.shape)[self.listed]] = 0
         return cents
@@ -140,15 +135,28 @@ class Item:
     def _by_name(self, *values: Floats) -> Floats:
         return self.formula(**dict(zip(self.inputs, values, strict=True)))
 
-    def _integrated(self, inputs: list[Floats]) -> money.Cents:
-        """An interval that lacks an input is left out. An hour of only those is not known."""
+    def _of_line(self, *values: Floats) -> Floats:
+        dollars = self._by_name(*values)
+        return dollars.sum(axis=1) / INTERVALS_PER_HOUR if self.by_interval else dollars
+
+    def _of_lines(self) -> list[Floats]:
+        """Each input. An interval that lacks one is left out, and an hour of those is not known."""
+        if not self.by_interval:
+            return [values[self.listed] for values in self.values.values()]
+        shape = (*self.listed.shape, INTERVALS_PER_HOUR)
+        inputs = [values.reshape(shape)[self.listed] for values in self.values.values()]
         whole = np.logical_and.reduce([known(values) for values in inputs])
-        if not whole.all():
-            left_out = np.where(whole.any(axis=1, keepdims=True), 0.0, np.nan)
-            inputs = [np.where(whole, values, left_out) for values in inputs]
-        return money.cents_of(
-            lambda *values: self._by_name(*values).sum(axis=1) / INTERVALS_PER_HOUR, *inputs
-        )
+        if whole.all():
+            return inputs
+        left_out = np.where(whole.any(axis=1, keepdims=True), 0.0, np.nan)
+        return [np.where(whole, values, left_out) for values in inputs]
+
+    def _too_large(self) -> Missing:
+        if not self.listed.any() or money.UNKNOWN not in self.cents:
+            return {}
+        found = np.zeros(self.listed.shape, bool)
+        found[self.listed] = money.are_too_large(self._of_line, *self._of_lines())
+        return {money.TOO_LARGE: found}
 
 
 def text_at(texts: Texts, row: int, period: int) -> str:

@@ -45,7 +45,7 @@ class Register:
 
     def periods(self, account: str | None = None) -> list[tuple[str, str]]:
         """The account and period of each issued statement."""
-        query = "SELECT account, period FROM statements WHERE ?1 IS NULL OR account = ?1"
+        query = "SELECT account, period FROM statements WHERE account = ifnull(?, account)"
         return self._db.execute(query, (account,)).fetchall()
 
     def period_names(self) -> list[str]:

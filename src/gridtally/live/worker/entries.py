@@ -138,10 +138,10 @@ class Entries:
             return {subject: [entry.slot for entry in found] for subject, found in each}
         slots = defaultdict[str, list[int]](list)
         for subject, slot in self._db.execute(
-            "SELECT subject, slot FROM hot INDEXED BY hot_extents WHERE name = ?1 AND subject IN "
-            "(SELECT value FROM json_each(?2)) AND slot BETWEEN ?3 AND ?5 AND last >= ?4 "
-            "AND first <= ?5 AND facts ORDER BY subject, slot",
-            (name, json.encode(list(subjects)).decode(), start - longest_s, start, end),
+            "SELECT subject, slot FROM hot INDEXED BY hot_extents WHERE name = ? AND subject IN "
+            "(SELECT value FROM json_each(?)) AND slot BETWEEN ? AND ? AND last >= ? "
+            "AND first <= ? AND facts ORDER BY subject, slot",
+            (name, json.encode(list(subjects)).decode(), start - longest_s, end, start, end),
         ):
             slots[subject].append(slot)
         return slots

@@ -10,7 +10,7 @@ import numpy as np
 from gridtally.models.arrays import known, share
 from gridtally.models.clock import hour_number, operating_day
 from gridtally.models.coded import Coded
-from gridtally.models.money import UNKNOWN, dollars
+from gridtally.models.money import MOST_CENTS, TOO_LARGE, UNKNOWN, dollars
 from gridtally.models.results import Line
 from gridtally.models.results.base import Basis, Caution
 from gridtally.models.results.batches import ResultBatch
@@ -24,6 +24,7 @@ from gridtally.rules.steps import spanned
 from gridtally.rules.working import Missing, any_missing, missing_names, missing_where
 
 _SCALE = 10**QUANTITY_DECIMALS
+_MOST_QUANTITY = 2**62 // _SCALE
 Grounds: TypeAlias = tuple[Basis, Caution]
 """What a line's rule rests on, and whether PJM used other rules on its day."""
 
@@ -45,7 +46,8 @@ class Allocation:
         values = pool.allocator.values
         if every != "hour":
             values = np.add.reduceat(values, self._first_hours, axis=1)
-        self.quantity = rounded(values, QUANTITY_DECIMALS)
+        too_large = np.abs(values) > _MOST_QUANTITY
+        self.quantity = rounded(np.where(too_large, 0, values), QUANTITY_DECIMALS)
         self.credits: list[list[Payment]] = [[] for _ in self.starts]
         period_of = self.period_of_hour.tolist()
         for credit in pool.credits:
@@ -54,6 +56,7 @@ class Allocation:
         """What each account is charged."""
         self.listed = np.zeros(self.quantity.shape, bool)
         self.missing = self._by_period(pool.allocator.lacking)
+        self.missing |= {TOO_LARGE: too_large} if too_large.any() else {}
         self.unknown = np.zeros(self.quantity.shape, bool)
         for mask in self.missing.values():
             self.unknown |= mask & (self.quantity == 0)
@@ -91,6 +94,7 @@ class Allocation:
         rate, cost, quantity = (self.published_facts[f][row] for f in ("rate", "cost", "quantity"))
         if known(rate):
             return exact(rate)
+        quantity = quantity if quantity * _SCALE >= 1 else 0  # what a spreadsheet leaves of zero
         if not known(cost) or (cost and not quantity > 0):
             return None
         return exact(cost) / exact(quantity) if quantity > 0 else Fraction(0)
@@ -144,7 +148,11 @@ class Allocation:
         elif rate:
             self.listed[:, period] = self._has_share[:, period]
             rows, weights = self._weights(period)
-            self.cents[rows, period] = [nearest_cent(rate * weight / _SCALE) for weight in weights]
+            cents = [nearest_cent(rate * weight / _SCALE) for weight in weights]
+            if any(abs(each) > MOST_CENTS for each in cents):
+                self._flag(TOO_LARGE, period, unknown=True)
+            else:
+                self.cents[rows, period] = cents
 
     def _flag(self, name: str, period: int, *, unknown: bool) -> None:
         self.missing.setdefault(name, np.zeros(self.quantity.shape, bool))[:, period] = True
