@@ -1,7 +1,7 @@
 """The CSV files that hold the latest revision of every result."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from gridtally.ledger.csv_rows import write_rows
 from gridtally.ledger.csv_spool import Spool, spooled_text
 from gridtally.ledger.csv_text import bytes_of, csv_columns, csv_lines, row_order, stored_forms
 from gridtally.ledger.excel import mark_for_excel
+from gridtally.ledger.own_files import has_header, is_users, refuse_users
 from gridtally.ledger.rows import from_stored
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, tracked
@@ -18,7 +19,10 @@ _ROWS_AT_ONCE = 20_000
 
 
 class StagedFiles:
-    """Files written beside their final names, which they take only when the run has landed."""
+    """Files written beside their final names, which they take only when the run has landed.
+
+    A user's own file of such a name is never replaced or removed.
+    """
 
     def __init__(self, out: Path) -> None:
         self._out = out
@@ -33,6 +37,7 @@ class StagedFiles:
         text: Iterable[Any] = (),
     ) -> None:
         """A CSV file of `rows`, or of `text` that is already formatted and encoded."""
+        refuse_users(self._out / name, _is_ours(header))
         self._staged.append(name)
         with self._partial(name).open("w", newline="", encoding="utf-8") as file:
             write_rows(file, [header, *rows])
@@ -40,12 +45,21 @@ class StagedFiles:
             for piece in text:
                 file.buffer.write(piece)
 
-    def remove(self, name: str) -> None:
-        self._stale.append(name)
+    def check_results(self) -> None:
+        """So that a long run is refused before it begins."""
+        for kind in RESULTS:
+            refuse_users(self._out / f"{kind.NAME}.csv", _is_ours(csv_columns(kind)))
+
+    def remove(
+        self, name: str, header: Sequence[str] = ("file", "line", "column", "cause")
+    ) -> None:
+        if not is_users(self._out / name, _is_ours(header)):
+            self._stale.append(name)
 
     def remove_results(self) -> None:
         """For a run that writes none, so that no older ones pass for the latest."""
-        self._stale += (f"{kind.NAME}.csv" for kind in RESULTS)
+        for kind in RESULTS:
+            self.remove(f"{kind.NAME}.csv", csv_columns(kind))
 
     def publish(self) -> None:
         try:
@@ -68,6 +82,10 @@ class StagedFiles:
 
     def _partial(self, name: str) -> Path:
         return self._out / f".{name}.partial"
+
+
+def _is_ours(header: Sequence[str]) -> Callable[[Path], bool]:
+    return has_header(header, "revision" if "revision" in header else "")
 
 
 def export_results(

@@ -3,8 +3,10 @@
 import hashlib
 import io
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +15,7 @@ import jinja2
 import xlsxwriter
 
 from gridtally.ledger.csv_rows import rows_as_csv
+from gridtally.ledger.own_files import first_text, has_header, refuse_users
 from gridtally.ledger.whole_files import replacing
 from gridtally.models.bases import caution_in_words
 from gridtally.models.clock import format_utc, hour_ending
@@ -54,9 +57,23 @@ def write(statement: Statement, folder: Path, suffixes: Iterable[str]) -> list[P
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{file_stem(statement)}.{suffix}" for suffix in suffixes]
     for path in paths:
+        refuse_users(path, _is_ours)
+    for path in paths:
         with replacing(path) as partial:
             partial.write_bytes(FORMATS[path.suffix[1:]](statement))
     return paths
+
+
+def _is_ours(path: Path) -> bool:
+    """A workbook that somebody has saved again is theirs: its program signs it."""
+    if path.suffix == ".csv":
+        return has_header(COLUMNS, "missing")(path)
+    if path.suffix == ".html":
+        return "statement</title>\n<style>" in first_text(path).replace("\r", "")
+    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as book:
+        about = book.read("docProps/app.xml")
+        return b"<vt:lpstr>Lines</vt:lpstr>" in about and b"<AppVersion>12.0000<" in about
+    return False
 
 
 def as_csv(statement: Statement) -> bytes:

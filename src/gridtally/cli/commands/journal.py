@@ -24,9 +24,12 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console, warn
     from gridtally.journal.posting import Posting, journal
     from gridtally.ledger.csv_rows import write_csv
+    from gridtally.ledger.own_files import has_header, refuse_users
 
     found = journal(given.out, given.month, given.accounts, post=given.post)
     path, screen = given.csv or given.out / f"journal-{found.month}.csv", console()
+    if not given.csv:
+        refuse_users(path, has_header(Posting._fields))
     write_csv(path, Posting._fields, found.postings)
     for (number, kind, day), own in groupby(found.postings, lambda p: (p.entry, p.kind, p.day)):
         net = defaultdict[tuple[str, str], Decimal](Decimal)

@@ -14,6 +14,7 @@ def run(given: Namespace) -> None:
     import json
 
     from gridtally.edges.topics import daily_totals, historian, points
+    from gridtally.ledger.own_files import first_text, refuse_users
     from gridtally.live.topics import FOREVER, Topics
     from gridtally.live.wire.schemas import schemas
 
@@ -21,7 +22,9 @@ def run(given: Namespace) -> None:
     if given.schemas:
         given.schemas.mkdir(parents=True, exist_ok=True)
         for name, schema in schemas(topics).items():
-            (given.schemas / f"{name}.json").write_text(json.dumps(schema, indent=2) + "\n")
+            path = given.schemas / f"{name}.json"
+            refuse_users(path, lambda found: '"$schema"' in first_text(found))
+            path.write_text(json.dumps(schema, indent=2) + "\n")
     for topic in (*topics.all(), *(t("gridtally") for t in (historian, points, daily_totals))):
         kept = "for ever" if topic.retention_days == FOREVER else f"{topic.retention_days} days"
         partitions = f"{topic.spread} partition{'s' * (topic.spread != '1')}"
