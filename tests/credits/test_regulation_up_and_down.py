@@ -24,6 +24,7 @@ from tests.credits.test_regulation_since_2018 import priced
 from tests.market.support import Market, credit, load, rate, trade
 from tests.market.test_capacity_performance import CHARGE
 from tests.support import (
+    DAY,
     ROOT,
     T0,
     Settled,
@@ -127,6 +128,16 @@ def test_up_bears_the_room_above_and_down_the_room_below(price, base_mw, top_ups
     regulating = assigned(30, 10), responding(30, 10, base_mw=base_mw), service_offer(DOWN, 15)
     result = settled(facts, ratios, regulating, running(base_mw)[-1])
     assert paid(result, "opportunity") == top_ups
+
+
+def test_make_whole_does_not_pay_for_the_room_again():
+    """Scheduled for 300 MW at its offer, it buys 30 back at $500, which up's top-up makes good."""
+    facts = unit(), curve(), schedule(300, rt_eco_min=100, rt_eco_max=300), lmp("da", 40)
+    regulating = assigned(30, 0, capability=(0, 0)), priced(f"{UP}_mileage_ratio", 1)
+    still = signal([0] * 362), running(270, regulation_mw=0)
+    result = settled(facts, regulating, still, lmp("rt", 500))
+    assert result.dollars(f"{UP}_opportunity_credit") == "13200.00"  # 30 × (500 − 60)
+    assert result.dollars("balancing_operating_reserve_credit", DAY) == "0.00"
 
 
 def test_only_up_counts_as_capacity():

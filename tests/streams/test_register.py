@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from decimal import Decimal
+from math import inf
 
 import pytest
 from msgspec.structs import replace
@@ -10,9 +11,10 @@ from msgspec.structs import replace
 from gridtally.models.clock import day_around, parse_time
 from gridtally.models.facts import Lmp, Ownership, Unit, UnitLocation
 from gridtally.models.results import CreditPart, Line
+from tests.credits.support import running
 from tests.streams.test_any_order import audited, in_pieces, one_pass
 from tests.streams.worlds import END, START, world
-from tests.support import T0, Settled, emitted, lmp, new_stage, steady
+from tests.support import T0, Settled, emitted, lmp, new_stage, offer, schedule, steady
 
 LONG_AGO = parse_time("2001-01-01")
 UNIT = Unit("U", "HOUSE", "N")
@@ -94,3 +96,34 @@ def test_a_new_node_prices_only_the_days_from_its_date():
         ("U", midnight - 3600, "balancing_energy"): Decimal(10),
         ("U", midnight, "balancing_energy"): Decimal(30),
     }
+
+
+def make_whole(sold_at, *facts, item="balancing_operating_reserve_credit"):
+    """100 MW for two hours at $10 under its offer, after a start of $1,000."""
+    owners = Ownership("U", "SELLER", LONG_AGO), Ownership("U", "BUYER", T0 + sold_at)
+    offered = offer((100, 20), start=-3600, end=6 * 3600, start_up_cost=1000)
+    prices = [lmp(market, 10, -3600, 6 * 3600) for market in ("da", "rt")]
+    ran = running(0, -3600, 0), running(100, 0, 7200), running(0, 7200, 4 * 3600)
+    stage = new_stage()
+    emitted(stage, UNIT, offered, prices, ran, facts)
+    emitted(stage, owners)
+    latest = (r.result for r in stage.store.latest(Line, "U", -inf, inf) if r.counted)
+    return {line.account: line.amount for line in latest if line.item == item}
+
+
+SOLD = [
+    (-6 * 3600, {"BUYER": 3000}),
+    (3600, {"SELLER": 2000, "BUYER": 1000}),
+    (7200, {"SELLER": 3000}),
+]
+
+
+@pytest.mark.parametrize(("sold_at", "paid"), SOLD)
+def test_a_daily_credit_goes_to_the_owners_of_the_hours_that_earned_it(sold_at, paid):
+    assert make_whole(sold_at) == paid
+    assert make_whole(sold_at, schedule(100, 0, 7200), item="da_operating_reserve_credit") == paid
+
+
+def test_each_run_of_a_day_goes_to_its_own_owner():
+    again = running(100, 4 * 3600, 5 * 3600), running(0, 5 * 3600, 6 * 3600)
+    assert make_whole(3 * 3600, again) == {"SELLER": 3000, "BUYER": 2000}

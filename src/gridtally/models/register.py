@@ -1,6 +1,7 @@
 """One unit's entries in the register: who owns it, and where it connects, at any time."""
 
-from collections.abc import Sequence, Set
+from collections import defaultdict
+from collections.abc import Mapping, Sequence, Set
 from itertools import groupby, pairwise
 from math import inf
 from typing import NamedTuple, TypeVar
@@ -55,6 +56,16 @@ class UnitRegister(NamedTuple):
         return Owners(
             {name: shares[name] for name in sorted(shares) if shares[name]}, rest < -_SLACK
         )
+
+    def owners_over(self, earned: Mapping[float, float]) -> Owners:
+        """The owners at each of those times, in proportion to what was earned then."""
+        total, shares, in_doubt = sum(earned.values()), defaultdict[str, float](float), False
+        for time, part in earned.items():
+            owners = self.owners(time)
+            in_doubt |= owners.in_doubt
+            for account, fraction in owners.fractions().items():
+                shares[account] += WHOLE * fraction * part / total
+        return Owners({name: round(shares[name]) for name in sorted(shares)}, in_doubt)
 
     def at(self, time: float) -> Unit:
         """As `located`, and under the account of the largest owner: the first, of equals."""

@@ -53,6 +53,8 @@ class Item:
     """Where it rests on an assumption, whatever its `basis`."""
     region: Texts = "RTO"
     """Which buyers pay, with `pool`."""
+    earned: Floats | None = None
+    """Of a day's item: how much of it each hour earned, in proportion. By default all alike."""
     name: str = ""
     section: Texts = ""
     basis: Basis | None = None

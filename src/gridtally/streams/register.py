@@ -1,24 +1,32 @@
 """Reading the register of units from a store, and dividing a unit's dollars among its owners."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
 from math import inf
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 from msgspec.structs import replace
 
 from gridtally.models import doubts
+from gridtally.models.arrays import otherwise
+from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.facts import Ownership, Row, Unit, UnitLocation
 from gridtally.models.money import dollars
 from gridtally.models.register import Owners, UnitRegister
 from gridtally.models.results import CreditPart, Line
 from gridtally.models.results.batches import Draft
+from gridtally.models.rounding import NOISE
 from gridtally.rules.exact import largest_remainder
+from gridtally.rules.frames import Fleet
+from gridtally.rules.items import Item, text_at
 from gridtally.streams.store import Store
 
 KINDS: tuple[type[Row], ...] = (Ownership, UnitLocation)
+Earnings: TypeAlias = dict[tuple[str, ...], dict[float, float]]
+"""Dollars by the start of each hour: by unit and item, and by those with a pool and region."""
 
 
 def registers(store: Store, names: Iterable[str]) -> dict[str, UnitRegister]:
@@ -41,27 +49,52 @@ def unit_of(subject: str) -> str:
     return subject.partition(SEPARATOR)[0]
 
 
-def among_owners(drafts: Sequence[Draft], register: UnitRegister) -> Sequence[Draft]:
-    """One unit's drafts, with each line and credit part divided among the owners at its start.
+def earnings(fleet: Fleet, items: Iterable[Item]) -> Earnings:
+    """When the daily ones were earned. Of one that pays nothing, only the proportions count."""
+    found = defaultdict[tuple[str, ...], Any](Counter)
+    for item in (item for item in items if item.daily):
+        for row in np.flatnonzero(item.listed[:, 0]).tolist():
+            weights = (
+                np.zeros(fleet.hours) if item.earned is None else otherwise(item.earned[row], 0)
+            )
+            weights = weights if weights.any() else np.ones(fleet.hours)
+            size = np.fmax(abs(item.dollars[row, 0]), NOISE) / weights.sum()
+            hours = {fleet.start + HOUR_S * int(h): weights[h] * size for h in weights.nonzero()[0]}
+            line = fleet.names[row if item.units is None else item.units[row]], item.name
+            found[line].update(hours)
+            found[*line, text_at(item.pool, row, 0), text_at(item.region, row, 0)].update(hours)
+    return dict(found)
+
+
+def owners_of(result: Line | CreditPart, register: UnitRegister, earned: Earnings) -> Owners:
+    """Those of its hour; or, for a daily credit, those of the hours that earned it."""
+    pool = (result.category, result.region) if isinstance(result, CreditPart) else ()
+    hours = earned.get((result.unit, result.item, *pool))
+    return register.owners_over(hours) if hours else register.owners(result.start)
+
+
+def among_owners(
+    drafts: Sequence[Draft], register: UnitRegister, earned: Earnings
+) -> Sequence[Draft]:
+    """One unit's drafts, with each line and credit part divided among its owners.
 
     Parts are divided first, so that an owner's line is still the sum of that owner's parts.
     """
-    if not register.ownership:
-        return drafts
     found: list[Draft] = []
-    from_parts: dict[tuple[float, str], list[list[Decimal]]] = defaultdict(list)
+    from_parts: dict[tuple[float, str], dict[str, Decimal]] = defaultdict(dict)
     for result, *times in sorted(drafts, key=lambda draft: isinstance(draft[0], Line)):
         if not isinstance(result, Line | CreditPart):
             found.append((result, times[0], times[1]))
             continue
-        owners, parts = register.owners(result.start), from_parts[result.start, result.item]
+        owners, parts = owners_of(result, register, earned), from_parts[result.start, result.item]
         amounts: Sequence[Decimal | None] = [None] * len(owners.shares)
         if result.amount is not None:
             amounts = shares = divided(result.amount, owners)
             if isinstance(result, CreditPart):
-                parts.append(shares)
-            elif parts and sum(map(sum, parts)) == result.amount:
-                amounts = [sum(own, dollars(0)) for own in zip(*parts, strict=True)]
+                for account, share in zip(owners.shares, shares, strict=True):
+                    parts[account] = parts.get(account, dollars(0)) + share
+            elif parts and sum(parts.values()) == result.amount:
+                amounts = [parts.get(account, dollars(0)) for account in owners.shares]
         found += ((own, times[0], times[1]) for own in _owned(result, owners, amounts))
     return found
 

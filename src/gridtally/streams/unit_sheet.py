@@ -26,7 +26,7 @@ from gridtally.rules.periods import Period, period_around
 from gridtally.rules.working import Missing, any_missing
 from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
-from gridtally.streams.register import among_owners, register_of, registers
+from gridtally.streams.register import among_owners, earnings, register_of, registers
 from gridtally.streams.sheet import SharedValues, Sheet
 from gridtally.streams.store import Store
 
@@ -122,14 +122,16 @@ class UnitSheet(Sheet):
     def money(self, over: Period) -> list[DraftBatch[Result]]:
         """A later hour can change an earlier one, so a day's lines are not final until it ends."""
         complete_at = 0 if over == "hour" else self.fleet.end
-        batches = drafts_of(self.fleet, self.items(over), self.edition.data, complete_at)
+        items = self.items(over)
+        batches = drafts_of(self.fleet, items, self.edition.data, complete_at)
         owned = {n: r for n, r in registers(self.store, self.fleet.names).items() if r.ownership}
         if not owned:
             return batches
         joint = [batch.results["unit"].each(owned.__contains__, bool) for batch in batches]
         drafts = (d for batch, rows in zip(batches, joint, strict=True) for d in batch.take(rows))
         by_unit = by(drafts, lambda draft: draft[0].unit).items()
-        shares = (share for name, own in by_unit for share in among_owners(own, owned[name]))
+        earned = earnings(self.fleet, items)
+        shares = (s for name, own in by_unit for s in among_owners(own, owned[name], earned))
         by_kind = by(shares, lambda draft: type(draft[0]))
         return [
             DraftBatch.joined(kind, [batch.take(~rows), DraftBatch.of(kind, by_kind.get(kind, ()))])

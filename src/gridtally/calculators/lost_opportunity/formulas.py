@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.units.instructions import RegulationMw
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most
@@ -22,12 +23,16 @@ class Bands(NamedTuple):
 
 
 def bands(
-    economic_mw: Floats, eco_min: Floats, eco_max: Floats, regulation_mw: Floats, tier2_mw: Floats
+    economic_mw: Floats,
+    eco_min: Floats,
+    eco_max: Floats,
+    regulation: RegulationMw,
+    tier2_mw: Floats,
 ) -> Bands:
-    """Regulation narrows the range at both ends. Tier 2 takes the top of the rest."""
-    floor, ceiling = np.minimum(eco_min + regulation_mw, eco_max), eco_max - regulation_mw
+    """Regulation up narrows the range at the top, down at the bottom. Tier 2 takes the next."""
+    floor, ceiling = np.minimum(eco_min + regulation.down, eco_max), eco_max - regulation.up
     regulating = np.maximum(np.minimum(economic_mw, ceiling), floor)
-    regulating = np.where(regulation_mw > 0, regulating, economic_mw)
+    regulating = np.where(regulation.during, regulating, economic_mw)
     reserving = np.minimum(regulating, np.maximum(ceiling - tier2_mw, floor))
     return Bands(economic_mw, regulating, np.where(tier2_mw > 0, reserving, regulating))
 

@@ -11,7 +11,13 @@ from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.formulas import Bands
-from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled, hourly_mw
+from gridtally.calculators.units.instructions import (
+    Assignments,
+    Conditions,
+    RegulationMw,
+    Scheduled,
+    hourly_mw,
+)
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, otherwise
@@ -74,7 +80,7 @@ def merit_order(
         day_ahead_mw if values_water else economic_mw,
         eco_min,
         eco_max,
-        hourly_mw(held_assignments.mw("regulation")),
+        RegulationMw(*map(hourly_mw, held_assignments.regulation)),
         hourly_mw(reserved_mw),
     )
     return MeritOrderPlace(

@@ -98,11 +98,23 @@ def day_ahead_credit_taken(
     return total(np.clip(left, 0, owed))
 
 
+@rule("3.2.3(e)", "ours", "day")
+def segment_earned(
+    segments: Segments, runs: Runs, segment_terms: Terms, day_ahead_credit_taken: Floats
+) -> Floats:
+    """Each hour's shortfall, less the day-ahead credit in the hours that were scheduled."""
+    short = formulas.balancing_credit(**segment_terms._asdict(), day_ahead_credit=np.zeros(1))
+    scheduled = short * any_in_hour(runs.scheduled[segments.units])
+    taken = day_ahead_credit_taken * otherwise(share(scheduled, total(scheduled)), 0.0)
+    return formulas.earned(np.maximum(short - taken, 0), segments.counted)
+
+
 @rule("3.2.3(e)", "tariff", "day")
 def balancing_make_whole(
     fleet: Fleet,
     segments: Segments,
     segment_terms: Terms,
+    segment_earned: Floats,
     day_ahead_credit_taken: Floats,
     segment_pools: list[SegmentPool],
     segment_missing: Missing,
@@ -122,6 +134,7 @@ def balancing_make_whole(
         forfeited_for="it was not available for all of its run and minimum run time, 3.2.3(a)",
         pool=np.array([pool.category for pool in segment_pools], object)[:, None],
         region=np.array([pool.region for pool in segment_pools], object)[:, None],
+        earned=segment_earned,
         working=segment_working,
     )
 

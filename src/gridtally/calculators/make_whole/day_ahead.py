@@ -84,6 +84,7 @@ def day_ahead_make_whole(
         forfeited=any_in_day(pool & runs.unavailable) | ~any_in_day(pool & ~runs.out),
         forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
         pool=np.array([[r if r in _OWN_POOLS else "day_ahead"] for r in reasons], object),
+        earned=formulas.earned(formulas.day_ahead_credit(**dollars), pool),
         working=working,
     )
 

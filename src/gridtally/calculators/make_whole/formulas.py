@@ -120,3 +120,8 @@ def cancellation_fee(costs_incurred: Floats, start_up: Floats) -> Floats:
 def start_and_no_load(start_up: Floats, no_load: Floats, minutes: Floats) -> Floats:
     """3.2.3B(j)."""
     return start_up + no_load * minutes / 60
+
+
+def earned(shortfall: Floats, counted: Mask) -> Floats:
+    """By hour, for dividing a day's credit among owners. With no shortfall, the hours counted."""
+    return np.where(any_in_day(shortfall > 0), shortfall, hourly_sum(counted))

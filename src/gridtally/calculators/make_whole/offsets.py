@@ -151,7 +151,7 @@ def margins(
 
     def with_services(mw: Floats) -> Bands:
         limits = held_range.min_mw, held_range.max_mw
-        return bands(mw, *limits, held_assignments.mw("regulation"), reserved_mw)
+        return bands(mw, *limits, held_assignments.regulation, reserved_mw)
 
     due_mw, low_mw = runs.day_ahead_mw - run_dollars.withheld_mw, run_dollars.delivered_mw
     room_mw = np.minimum(np.maximum(with_services(due_mw).after_reserve_mw, low_mw), due_mw)

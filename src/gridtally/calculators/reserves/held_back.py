@@ -91,8 +91,8 @@ def stacked(
     reserve if it has any; else to a condenser's synchronized reserve, or to secondary reserve.
     """
     first_mw, offline_mw, second_mw = (reserve_mw[product] for product in PRODUCTS)
-    _, top, middle = bands(economic_mw, *regulation.evened(*limits), room.kept_mw(first_mw))
-    bottom = bands(economic_mw, *regulation.evened(*limits), room.kept_mw(first_mw, second_mw))[2]
+    _, top, middle = bands(economic_mw, *limits, regulation, room.kept_mw(first_mw))
+    bottom = bands(economic_mw, *limits, regulation, room.kept_mw(first_mw, second_mw))[2]
     stays_off = kept_off & (offline_mw == 0)
     bottom = np.where(stays_off & (second_mw > 0), 0, bottom)
     alone = stays_off & condenses & (first_mw > 0)

@@ -56,7 +56,7 @@ def held_range(
     economic_mw = np.maximum(curve.mw_at(lmps.rt.five_minute), min_mw)
     if technology == "hydro" and rules.hydro_averages:
         economic_mw = schedule.day_ahead_mw
-    limits = held_assignments.regulation.evened(min_mw, max_mw)
-    levels = bands(np.minimum(economic_mw, max_mw), *limits, reserved_mw)
+    regulation = held_assignments.regulation
+    levels = bands(np.minimum(economic_mw, max_mw), min_mw, max_mw, regulation, reserved_mw)
     given_mw = np.maximum(energy.mw, request.as_requested_mw)
     return HeldRange(min_mw, max_mw, Bands(*map(round_mw, levels)), given_mw)

@@ -96,11 +96,6 @@ class RegulationMw(NamedTuple):
     def during(self) -> Mask:
         return (self.up > 0) | (self.down > 0)
 
-    def evened(self, min_mw: Floats, max_mw: Floats) -> tuple[Floats, Floats, Floats]:
-        """The limits, and the MW both ways, that would leave the set point the same range."""
-        mw = np.maximum(self.up, self.down)
-        return min_mw - (mw - self.down), max_mw + (mw - self.up), mw
-
 
 class Assignments:
     """Those of one market. Arrays are by interval, unless they say otherwise."""
