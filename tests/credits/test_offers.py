@@ -149,8 +149,8 @@ def test_a_corrected_run_two_days_before_revises_the_start():
     stage = new_stage("2025")
     emitted(stage, restarted(60 * H), commitment("reliability"))
     revised = emitted(stage, output(100, -40 * H, -39 * H, version=1))
-    [line] = [r.result for r in revised if r.result.NAME == "lines" and r.result.item == BALANCING]
-    assert (line.start, line.amount) == (T0 + DAY, 2000)
+    lines = (r.result for r in revised if r.result.NAME == "lines" and r.result.item == BALANCING)
+    assert {line.start: line.amount for line in lines}[T0 + DAY] == 2000
 
 
 def test_each_market_has_its_own_offer():

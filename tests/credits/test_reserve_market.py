@@ -362,7 +362,7 @@ def test_a_late_or_corrected_fact_21_days_back_revises_the_penalty():
         lines = (r.result for r in emitted(stage, *facts) if isinstance(r.result, Line))
         return [str(line.amount) for line in lines if (line.item, line.start) == (PENALTY, T0)]
 
-    assert penalty(sold(SR, "rt", 20, 30), answering(100, 112), event()) == ["0.00"]
+    assert penalty(sold(SR, "rt", 20, 30), schedule(0), answering(100, 112), event()) == ["0.00"]
     assert penalty(earlier(22)) == []
     assert penalty(earlier(21)) == ["-80.00"]
     assert penalty(service_price(SR, 20, *span, version=2)) == ["-160.00"]

@@ -152,7 +152,7 @@ def test_the_ramp_beside_a_self_schedule_is_the_owners(self_schedule, more, paid
 
 def test_so_is_one_before_a_self_schedule_from_midnight():
     ramp = running(0, 0, 12 * H - 600), running(100, 12 * H - 600, 13 * H)
-    assert not day(ramp, schedule(0, 12 * H, 13 * H, commitment="self")).has(CREDIT)
+    assert not day(ramp, schedule(0), schedule(0, 12 * H, 13 * H, commitment="self")).has(CREDIT)
 
 
 @pytest.mark.parametrize(

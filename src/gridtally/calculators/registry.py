@@ -37,6 +37,8 @@ from gridtally.calculators.energy import credits as energy_credits
 from gridtally.calculators.energy import five_minute as five_minute_energy
 from gridtally.calculators.energy import hourly as hourly_energy
 from gridtally.calculators.energy import prices as lmps
+from gridtally.calculators.lacks import assigned, awards, offer_credits
+from gridtally.calculators.lacks import zones as unplaced_zones
 from gridtally.calculators.lost_opportunity import credits as opportunity_credits
 from gridtally.calculators.lost_opportunity import (
     eligibility,
@@ -180,6 +182,7 @@ UNITS: list[ModuleType | ModuleChoice] = [
     *(assessment, delivery, capacity_charges, bonus),
     *(pools, runs, committed_offer, levels, intervals, day_ahead, offsets, segments),
     *(balancing, max_generation, caveats, wording, cancellation),
+    *(awards, assigned, offer_credits, unplaced_zones),
 ]
 
 MARKET: list[ModuleType | ModuleChoice] = [

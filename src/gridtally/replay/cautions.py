@@ -30,12 +30,12 @@ from gridtally.models.facts import (
 from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.models.results import Hour, Line, Result
 from gridtally.models.results.base import Caution
+from gridtally.replay.lack_cautions import lack_cautions
 from gridtally.replay.meter_cautions import meter_cautions
+from gridtally.replay.wording import some
 from gridtally.rules.facts import Facts
 from gridtally.rules.market.pools import by
 from gridtally.streams.register import registers, unit_of
-
-_NAMED = 10
 
 
 def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]) -> Iterator[str]:
@@ -45,6 +45,7 @@ def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount])
     yield from _about_moves(store, changed)
     yield from _about_units(store, rulebook, changed)
     yield from meter_cautions(store, rulebook)
+    yield from lack_cautions(store)
     yield from _about_dates(store, rulebook)
     yield from _about_assignments(store, rulebook, changed)
 
@@ -55,7 +56,7 @@ def _about_removals(removals: list[ChangeCount]) -> Iterator[str]:
         names = {count.subject.replace(SEPARATOR, " ").strip() for count in counts} - {""}
         times = [time for count in counts for time in (count.first, count.last) if time]
         span = f", from {format_utc(min(times))} to {format_utc(max(times))}" if times else ""
-        whose = f": {_some(names)}" if names else ""
+        whose = f": {some(names)}" if names else ""
         removed = sum(count.removed for count in counts)
         yield f"Removed {removed:,} of the ledger's {kind.NAME}{span}{whose}."
 
@@ -71,7 +72,7 @@ def _about_overlaps(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[
                 found.add(f"{kind.NAME} of {whose} at {format_utc(spans.starts[row])}")
     if found:
         yield (
-            f"These overlap spans of the same version from another run: {_some(found)}. "
+            f"These overlap spans of the same version from another run: {some(found)}. "
             "Give the right one a higher version, withdraw the wrong one, or undo its load."
         )
 
@@ -90,7 +91,7 @@ def _about_moves(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[str
     if tied:
         yield (
             f"unit_locations gives two places from one time, and the greater was used: "
-            f"{_some(tied)}. Give the right row a higher version, or withdraw the wrong one."
+            f"{some(tied)}. Give the right row a higher version, or withdraw the wrong one."
         )
 
 
@@ -109,13 +110,13 @@ def _about_units(
     metered = {unit for unit in named if store.has_facts(Telemetry, unit)}
     unmetered = {unit for unit in named - metered if any(store.has_facts(k, unit) for k in kinds)}
     if unlisted := (metered | unmetered) - store.records(Unit).keys():
-        yield f"Not in units.csv, so settled with defaults: {_some(unlisted)}."
+        yield f"Not in units.csv, so settled with defaults: {some(unlisted)}."
     if unmetered:
-        yield f"Named in other files, but with no telemetry: {_some(unmetered)}."
+        yield f"Named in other files, but with no telemetry: {some(unmetered)}."
     if silences:
         yield (
             "Silent for so long that the gap is not listed interval by interval; "
-            f"check for a mistyped date: {_some(set(silences.values()))}."
+            f"check for a mistyped date: {some(set(silences.values()))}."
         )
 
 
@@ -131,7 +132,7 @@ def _about_dates(store: LedgerStore, rulebook: Rulebook) -> Iterator[str]:
     for caution, item in store.ledger.rows(Line, ["caution", "item"], where=where, distinct=True):
         items[caution].add(item)
     for caution, names in sorted(items.items()):
-        yield f"PJM's figure may differ for {_some(names)}. {caution_in_words(caution)}"
+        yield f"PJM's figure may differ for {some(names)}. {caution_in_words(caution)}"
 
 
 def _about_assignments(
@@ -152,14 +153,9 @@ def _about_assignments(
         yield (
             f"Assignments of {service} in the {market} market earn nothing on days whose rules "
             f"have no such product. PJM changed its reserve market on {RESERVE_REDESIGN}; check "
-            f"the date, the service and the market of: {_some(units)}."
+            f"the date, the service and the market of: {some(units)}."
         )
 
 
 def _any(store: LedgerStore, kind: type[Result], start: float = -inf, end: float = inf) -> bool:
     return any(store.ledger.rows(kind, ["start"], start, end, where={"run": store.run}, limit=1))
-
-
-def _some(names: set[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return ", ".join(sorted(names)[:_NAMED]) + more

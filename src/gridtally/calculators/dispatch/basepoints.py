@@ -7,8 +7,9 @@ import numpy as np
 from gridtally.calculators.dispatch import following
 from gridtally.calculators.dispatch.standing_cases import Issues, issues_of
 from gridtally.calculators.units.instructions import Scheduled, look_ahead_s
+from gridtally.calculators.units.output import Telemetered
 from gridtally.models.arrays import Floats, Mask, known, otherwise
-from gridtally.models.clock import MINUTE_S
+from gridtally.models.clock import HOUR_S, MINUTE_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Dispatch
 from gridtally.models.parameters.data import DataRules
@@ -20,6 +21,8 @@ from gridtally.rules.facts import Facts, Timeline
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Held
 from gridtally.rules.steps import held
+
+_LEAD_IN_S = 15 * MINUTE_S
 
 
 def _cases_ahead_s(edition: Edition) -> float:
@@ -48,6 +51,19 @@ def basepoints(fleet: Fleet, cases: Annotated[Facts, _CASES], data: DataRules) -
     given_mw = round_mw(pieces.mean(cases["basepoint_mw"]))
     desired_mw = round_mw(pieces.mean(cases["lmp_desired_mw"]))
     return Basepoints(timeline, given_mw, desired_mw, otherwise(given_mw, desired_mw))
+
+
+@rule("", "ours", "interval")
+def asked_to_run(fleet: Fleet, basepoints: Basepoints, telemetry: Telemetered) -> Mask:
+    """Outside its telemetry only a real case shows that: one that stands may outlast the files.
+
+    Cases at the end of an hour do not, since a file starts a little early for the sake of RLD.
+    """
+    cases, edges = basepoints.cases.facts, fleet.edges
+    issued = held(cases["time"], 1, cases.bounds).first_row_in(edges) >= 0
+    issued &= edges[:-1] % HOUR_S < HOUR_S - _LEAD_IN_S
+    asks = known(basepoints.mw) & (fleet.consumes | (basepoints.mw != 0))
+    return asks & (telemetry.in_run | issued)
 
 
 @rule("3.2.3(o)(i), (ii)", "tariff", "interval")

@@ -4,22 +4,27 @@ A demand resource has none: what it consumes is billed to its load-serving entit
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import reduce
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from gridtally.calculators.energy import components
 from gridtally.calculators.energy.prices import Lmps, MarketLmps
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models import doubts
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
-from gridtally.models.facts import MeterReading, Schedule, Telemetry
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
+from gridtally.models.facts import Dispatch, MeterReading, Schedule, Telemetry
 from gridtally.models.rounding import round_mw
 from gridtally.rules.declaring import credit, rule
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
+from gridtally.rules.reads import Sampled
 from gridtally.rules.working import Missing
 
-_SCHEDULED, _MEASURED = (Schedule,), (Schedule, Telemetry, MeterReading)
+_SCHEDULED = Schedule, Telemetry
+_MEASURED = Schedule, Telemetry, MeterReading, Dispatch
 
 
 class Sale(NamedTuple):
@@ -32,12 +37,13 @@ class Sale(NamedTuple):
     missing: Missing
 
     def part(self, name: str) -> Iterator[Item]:
-        """Congestion and losses have lines only in hours whose prices give them.
+        """Congestion and losses have lines only in hours whose prices give them, or are absent.
 
         A component that is not given is not split out: it stays in the energy price.
         """
         part, posted = next(p for p in components.PARTS if p.name == name), self.lmps.parts
-        priced = self.listed if name == "energy" else any_in_hour(known(posted[part.fields[0]]))
+        absent = (lacks for lacking, lacks in self.lmps.lacking.items() if lacking != "pnode")
+        priced = any_in_hour(reduce(np.logical_or, absent, known(posted[part.fields[0]])))
         prices = {field: otherwise(posted[field], posted["lmp"] * 0) for field in part.fields}
 
         def formula(**values: Floats) -> Floats:
@@ -47,7 +53,7 @@ class Sale(NamedTuple):
         yield Item(
             formula,
             self.inputs | prices,
-            self.listed & priced,
+            self.listed & (priced | (name == "energy")),
             self.missing,
             by_interval=True,
             quantity=self.quantity(**self.inputs),
@@ -56,17 +62,26 @@ class Sale(NamedTuple):
 
 
 @rule("3.2.1(d)", "tariff", "interval")
-def day_ahead_sale(fleet: Fleet, schedule: Scheduled, lmps: Lmps) -> Sale:
-    """It needs no telemetry."""
+def day_ahead_sale(
+    fleet: Fleet,
+    schedule: Scheduled,
+    lmps: Lmps,
+    awards_absent: Mask,
+    in_run: Annotated[Mask, Sampled(Telemetry, lambda edition: edition.data.longest_gap_s)],
+) -> Sale:
+    """It needs no telemetry. With the day's awards absent, each hour that has some is not known."""
+    awaited = each_interval(any_in_hour(in_run) & awards_absent)
     unpriced = {n: any_in_hour(lacks & schedule.given) for n, lacks in lmps.da.lacking.items()}
-    listed = any_in_hour(schedule.given) & (not fleet.consumes)
-    inputs = {"day_ahead": schedule.day_ahead_mw}
+    listed = any_in_hour(schedule.given | awaited) & (not fleet.consumes)
+    inputs = {"day_ahead": np.where(awaited, np.nan, schedule.day_ahead_mw)}
     return Sale(listed, components.day_ahead_mw, inputs, lmps.da, unpriced)
 
 
 @rule("3.2.1(e)", "tariff", "interval")
-def balancing_sale(fleet: Fleet, schedule: Scheduled, energy: Energy, lmps: Lmps) -> Sale:
-    listed = any_in_hour(schedule.given | energy.measured) & (not fleet.consumes)
+def balancing_sale(
+    fleet: Fleet, schedule: Scheduled, energy: Energy, lmps: Lmps, asked_to_run: Mask
+) -> Sale:
+    listed = any_in_hour(schedule.given | energy.measured | asked_to_run) & (not fleet.consumes)
     inputs = {"mw": energy.mw, "day_ahead": schedule.day_ahead_mw}
     missing = energy.missing() | lmps.rt.missing()
     if lmps.rt.estimated.any():

@@ -37,10 +37,15 @@ _SCORES = ("regulation_score", "correlation_score", "delay_score", "energy_score
 
 @rule("", "ours", "interval")
 def interval_missing(
-    verdict_missing: Missing, regulation_scores: Scoring, sample_set_aside: Mask
+    verdict_missing: Missing,
+    regulation_scores: Scoring,
+    sample_set_aside: Mask,
+    awards_missing: Missing,
 ) -> Missing:
     """A step that lacks telemetry lies in an interval that is already flagged for it."""
-    return regulation_scores.missing | verdict_missing | {IMPOSSIBLE_TELEMETRY: sample_set_aside}
+    awards = {name: hours.repeat(INTERVALS_PER_HOUR, 1) for name, hours in awards_missing.items()}
+    doubted = {IMPOSSIBLE_TELEMETRY: sample_set_aside}
+    return regulation_scores.missing | verdict_missing | awards | doubted
 
 
 @rule("", "ours", "interval")

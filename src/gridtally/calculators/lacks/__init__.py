@@ -1,0 +1,1 @@
+"""Inputs whose absence a credit cannot see for itself, and the lines that must say so."""

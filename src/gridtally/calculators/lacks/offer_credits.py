@@ -1,0 +1,148 @@
+"""The credits that rest on a unit's offer, in the hours in which they might pay.
+
+A unit with no offer at all has none of them, and so lacks nothing. Results are by hour.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gridtally.calculators.dispatch.basepoints import Basepoints
+from gridtally.calculators.energy.offers import EnergyOffers
+from gridtally.calculators.lacks.assigned import Assigned
+from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
+from gridtally.calculators.units.online import OnlineState
+from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.technologies import Technology
+from gridtally.models.arrays import Floats, Mask, any_in_hour, known
+from gridtally.models.facts import Forecast, Offer
+from gridtally.rules.declaring import lack, rule
+from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import Ever, Narrowing
+from gridtally.rules.working import Measure, Missing, missing_where
+
+_OFFERED = (Offer,)
+
+
+class Gaps(NamedTuple):
+    offering: Narrowing
+    missing: Missing
+
+    def during(self, hours: Mask, *names: str) -> Missing:
+        """Of those inputs."""
+        wanted = {name: self.missing[name] & hours for name in names}
+        return missing_where(wanted, self.offering(np.logical_or.reduce([*wanted.values()])))
+
+
+@rule("", "ours", "hour")
+def gaps(
+    fleet: Fleet,
+    offering: Annotated[Narrowing, Ever(Offer)],
+    forecasting: Annotated[Narrowing, Ever(Forecast)],
+    offers: EnergyOffers,
+    day_ahead_offers: EnergyOffers,
+    forecast_mw: Measure,
+    energy: Energy,
+    basepoints: Basepoints,
+    awards_absent: Mask,
+) -> Gaps:
+    no_forecast = forecast_mw.missing.get("forecast", fleet.no_intervals())
+    missing = {
+        "offer": ~offers.given,
+        "da_offer": ~day_ahead_offers.given & offers.given,
+        "forecast": forecasting(any_in_hour(no_forecast)),
+        "telemetry": any_in_hour(energy.lacking),
+        "dispatch": any_in_hour(~known(basepoints.mw)),
+        "awards": any_in_hour(energy.measured) & awards_absent,
+    }
+    return Gaps(offering, missing)
+
+
+@rule("", "ours", "interval")
+def pool_awarded(schedule: Scheduled) -> Mask:
+    return (schedule.day_ahead_mw != 0) & ~schedule.self_scheduled
+
+
+@lack("da_operating_reserve_credit", given=_OFFERED)
+def day_ahead_make_whole_missing(fleet: Fleet, gaps: Gaps, pool_awarded: Mask) -> Missing:
+    awarded = gaps.during(any_in_hour(pool_awarded), "offer", "da_offer")
+    return awarded | gaps.during(~fleet.no_hours(), "awards")
+
+
+@lack("balancing_operating_reserve_credit", given=_OFFERED)
+def balancing_make_whole_missing(
+    fleet: Fleet,
+    gaps: Gaps,
+    pool_awarded: Mask,
+    asked_to_run: Mask,
+    online: OnlineState,
+    energy: Energy,
+    schedule: Scheduled,
+) -> Missing:
+    """A run's costs are set against all its hours, so a gap in any of them bears on the day."""
+    wanted = pool_awarded | (asked_to_run & ~schedule.self_scheduled)
+    running = (online.on | wanted) & ~schedule.self_scheduled
+    undirected = any_in_hour(energy.measured & schedule.given) & fleet.consumes
+    return (
+        gaps.during(any_in_hour(running), "offer", "forecast", "awards")
+        | gaps.during(any_in_hour(pool_awarded), "da_offer")
+        | gaps.during(undirected, "dispatch")
+        | gaps.during(any_in_hour(wanted & energy.lacking), "telemetry")
+    )
+
+
+@lack("lost_opportunity_credit", given=_OFFERED)
+def lost_opportunity_missing(
+    fleet: Fleet,
+    gaps: Gaps,
+    conditions: Conditions,
+    pool_awarded: Mask,
+    online: OnlineState,
+    basepoints: Basepoints,
+    technology: Technology,
+) -> Missing:
+    """PJM held it back, or it was awarded and may not have been called."""
+    flexible = technology not in ("steam", "transaction")
+    uncalled = pool_awarded & ~online.on & ~(basepoints.mw > 0) & (online.off | flexible)
+    held = conditions.has("reduced", "held_off") | any_in_hour(uncalled)
+    idle = gaps.during(any_in_hour(online.off) | held, "awards")
+    return gaps.during(held, "offer", "forecast", "telemetry") | idle
+
+
+@lack("reactive_services_credit", given=_OFFERED)
+def reactive_missing(gaps: Gaps, conditions: Conditions, override_mw: Floats) -> Missing:
+    """The basepoint stands for a request that names no MW."""
+    asked = conditions.has("reactive_reduced", "reactive_raised")
+    undirected = any_in_hour(conditions.during("reactive_raised") & ~known(override_mw))
+    return gaps.during(asked, "offer", "telemetry") | gaps.during(asked & undirected, "dispatch")
+
+
+@lack("regulation_opportunity_credit", given=_OFFERED)
+def regulation_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
+    return gaps.during(any_in_hour(assigned_in_either("regulation")), "offer")
+
+
+@lack("synchronized_reserve_opportunity_credit", given=_OFFERED)
+def synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
+    return gaps.during(any_in_hour(assigned_in_either("synchronized_reserve")), "offer")
+
+
+@lack("non_synchronized_reserve_opportunity_credit", given=_OFFERED)
+def non_synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
+    return gaps.during(any_in_hour(assigned_in_either("non_synchronized_reserve")), "offer")
+
+
+@lack("secondary_reserve_opportunity_credit", given=_OFFERED)
+def secondary_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
+    return gaps.during(any_in_hour(assigned_in_either("secondary_reserve")), "offer")
+
+
+@lack(of="tier2_credit", given=_OFFERED)
+def tier2_offer_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    return gaps.during(assignments.has("synchronized_reserve"), "offer")
+
+
+@lack(of="generator_performance", given=_OFFERED)
+def scheduling_reserve_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    """Whether it failed rests on its start time, its range and its dispatch."""
+    return gaps.during(assignments.has("scheduling_reserve"), "offer", "dispatch")
