@@ -1,12 +1,10 @@
 """Rules belong to the ledger: a run names only what changes, and each change has a way back."""
 
-import msgspec
 import pytest
 
 import gridtally as api
 from gridtally.ledger.database import rulebook_in
 from gridtally.models.clock import parse_time
-from gridtally.models.editions import Rulebook
 from gridtally.models.rules_change import RulesChange, described
 from tests.commands.test_loads import DAY, Desk, at, hour, plant, price
 from tests.support import values_in
@@ -128,12 +126,3 @@ def test_commands_that_read_a_ledger_follow_its_rules(desk):
     as_given = desk.gridtally("check", folder, "--edition", "2015", "--whole-market")
     assert desk.gridtally("check", folder, "--out", desk.out) == as_given
     assert desk.gridtally("check", folder) != as_given
-
-
-def test_an_earlier_releases_defaults_are_not_taken_for_users_choices():
-    stored = msgspec.to_builtins(Rulebook.choose(None, {"reserve": {"penalty_days": 18}}))
-    del stored["chosen"]
-    for edition in stored["editions"]:
-        del edition["market"]["bilaterals_deviate"], edition["market"]["up_to_congestion_pays"]
-        edition["regulation"]["up_and_down_from"] = "2026-12-01"
-    assert msgspec.convert(stored, Rulebook).overrides() == {"reserve": {"penalty_days": 18}}

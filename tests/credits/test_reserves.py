@@ -4,8 +4,9 @@ from datetime import date
 
 import pytest
 
-from gridtally.calculators.reserves.formulas import obligation_days, penalty_factor
-from gridtally.models.editions import FIVE_MINUTE
+from gridtally.calculators.reserves.formulas import obligation_days
+from gridtally.models.clock import parse_time
+from gridtally.models.editions import FIVE_MINUTE, Rulebook
 from gridtally.models.facts import Emergency
 from gridtally.models.facts.pools import Zone
 from tests.credits.support import H, answering, curve, event, output, running, unit
@@ -236,7 +237,8 @@ def test_the_obligation_falls_on_days_of_the_events_peak_class(day, expected):
     ],
 )
 def test_penalty_factors_by_delivery_year(day, factor):
-    assert penalty_factor(date.fromisoformat(day), FIVE_MINUTE.reserve) == factor
+    for edition in (None, "five-minute", "2012", "2025"):
+        assert Rulebook.choose(edition).at(parse_time(day)).reserve.penalty_factor == factor
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,14 @@ from contextlib import closing
 import pytest
 from confluent_kafka import Producer
 from confluent_kafka.admin import NewTopic
-from msgspec import json, msgpack
+from msgspec import msgpack
 
 from gridtally.live.pipeline_log import RulesChoice
 from gridtally.live.wire.work import PipelineError
 from gridtally.live.worker.checkpoint import Checkpoint, migrate
 from gridtally.live.worker.entries import STATE_FILE, Entries
 from gridtally.models.editions import Rulebook
+from gridtally.models.stored_rulebooks import stored_rulebook
 from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.run import replay
 from tests.live.faults import WORKER_FLAGS, Feed, typed
@@ -90,6 +91,6 @@ def test_the_same_flags_are_the_same_choice_of_rules_in_both_releases(edition, t
     stored = subprocess.check_output(
         [sys.executable, "-c", script], env=released_environment(tmp_path)
     )
-    then = RulesChoice.of(json.decode(stored, type=Rulebook))
+    then = RulesChoice.of(stored_rulebook(stored.decode()))
     assert then == RulesChoice.of(Rulebook.choose(edition, OVERRIDES))
     assert (then.edition, then.overrides) == (edition, OVERRIDES)

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from msgspec import json
 from msgspec.structs import asdict
 
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_changes import rulebooks
 from gridtally.ledger.loads import loads
 from gridtally.models.clock import format_eastern
-from gridtally.models.editions import GROUPS, Rulebook
+from gridtally.models.editions import GROUPS
 from gridtally.models.errors import UserError
+from gridtally.models.stored_rulebooks import stored_rulebook
 
 
 class Question(NamedTuple):
@@ -68,7 +68,7 @@ def rule_changes(db: Ledger, runs: RunSpan, days: list[float]) -> Iterator[str]:
     for (_, was, old), (run, version, new) in pairwise(rulebooks(db, runs.after, runs.through)):
         if was != version:
             yield f"Run {run}: gridtally went from {was} to {version}."
-        before, after = (json.decode(text, type=Rulebook) for text in (old, new))
+        before, after = map(stored_rulebook, (old, new))
         for a, b in dict.fromkeys((before.at(day), after.at(day)) for day in days):
             if a.name != b.name:
                 yield f"Run {run}: the edition went from {a.name} to {b.name}."

@@ -16,7 +16,8 @@ from gridtally.models.money import in_dollars
 
 
 def print_edition(console: Console, edition: Edition) -> None:
-    used = f"the default from {edition.first_day}" if edition.first_day else "used only by name"
+    first_day = EDITIONS[edition.name].first_day
+    used = f"the default from {first_day}" if first_day else "used only by name"
     console.print(f"The {edition.name} edition, {used}", style="bold")
     console.print('"ours" marks our choice, and "reported" PJM practice known at second hand.')
     for group in GROUPS:

@@ -19,6 +19,7 @@ from gridtally.ledger.schema import LEDGER
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS
+from gridtally.models.stored_rulebooks import stored_rulebook
 
 FILE_NAME = "ledger.sqlite"
 _FACT_FILES = f"{fact_files.FOLDER}/*/*.parquet"
@@ -111,7 +112,7 @@ def start_run(db: Ledger, rulebook: Rulebook) -> int:
 def last_run(db: Ledger) -> tuple[str, Rulebook] | None:
     """The version and the rules under which every latest result was worked out."""
     row = db.execute("SELECT gridtally, rulebook FROM runs ORDER BY run DESC LIMIT 1").fetchone()
-    return None if row is None else (row[0], json.decode(row[1], type=Rulebook))
+    return None if row is None else (row[0], stored_rulebook(row[1]))
 
 
 def rulebooks(db: Ledger) -> Iterator[tuple[int, Rulebook]]:
@@ -120,7 +121,7 @@ def rulebooks(db: Ledger) -> Iterator[tuple[int, Rulebook]]:
         "SELECT run, rulebook FROM runs AS r WHERE rulebook IS NOT "
         "(SELECT rulebook FROM runs WHERE run < r.run ORDER BY run DESC LIMIT 1) ORDER BY run"
     )
-    return ((run, json.decode(text, type=Rulebook)) for run, text in rows.fetchall())
+    return ((run, stored_rulebook(text)) for run, text in rows.fetchall())
 
 
 def rulebook_in(out: Path) -> Rulebook | None:

@@ -14,6 +14,7 @@ from gridtally.live.wire.work import body_of, versioned
 from gridtally.live.worker.checkpoint import last_checkpoint
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
+from gridtally.models.stored_rulebooks import with_rulebook
 
 INTAKE_KEY = b"intake"
 _RULES_KEY = b"rules/"
@@ -56,7 +57,7 @@ def latest_rules(records: Iterable[Any], latest: PipelineRules | None) -> Pipeli
     for record in records:
         if record.key.startswith(_RULES_KEY):
             try:
-                rules = msgpack.decode(body_of(record.value), type=PipelineRules)
+                rules = with_rulebook(body_of(record.value), PipelineRules)
             except msgspec.ValidationError as error:
                 raise UserError(
                     f"The pipeline has rules that this gridtally lacks ({error}). Upgrade it."

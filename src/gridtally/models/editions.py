@@ -112,8 +112,8 @@ class Rulebook(Struct, frozen=True):
     """The rules that a run uses, oldest first: an edition for each day on which any change."""
 
     editions: tuple[Edition, ...]
-    chosen: str | None = None
-    """The overrides that users gave, as JSON. Earlier releases stored none."""
+    chosen: str = "{}"
+    """The overrides that users gave, as JSON."""
 
     @classmethod
     def choose(cls, name: str | None = None, overrides: dict[str, Any] | None = None) -> "Rulebook":
@@ -122,7 +122,12 @@ class Rulebook(Struct, frozen=True):
             raise ValueError(f'there is no edition "{name}"; expected {", ".join(EDITIONS)}')
         days = {*_DEFAULT_FROM.values(), *(day for group in GROUPS.values() for day in group.DATED)}
         editions = [EDITIONS[name]] if name else map(_on, sorted(days))
-        return cls(tuple(editions), "{}").overridden(overrides or {})
+        scheduled = (
+            (group.NAME, None if day == OPENING else day, values)
+            for group in GROUPS.values()
+            for day, values in group.SCHEDULED.items()
+        )
+        return cls(_changed(editions, scheduled)).overridden(overrides or {})
 
     @property
     def pinned(self) -> str | None:
@@ -132,48 +137,14 @@ class Rulebook(Struct, frozen=True):
 
     def overridden(self, overrides: dict[str, Any]) -> "Rulebook":
         """A group's changes, or each of a list of them, hold from their `first_day`, or always."""
-        editions, new = list(self.editions), list(_dated_changes(overrides))
-        for group, day, changes in (each for each in new if each[2]):
-            if day and day not in (edition.first_day for edition in editions[1:]):
-                place = editions.index(Rulebook(tuple(editions)).at(midnight(day))) + 1
-                editions.insert(place, replace(editions[place - 1], first_day=day))
-            for place, edition in enumerate(editions):
-                if day is None or (place and edition.first_day and edition.first_day >= day):
-                    editions[place] = _overridden(edition, group, changes)
+        new = list(_dated_changes(overrides))
+        editions = _changed(self.editions, new)
         chosen = _merged([*_dated_changes(self.overrides()), *new])
-        return Rulebook(tuple(editions), msgspec.json.encode(chosen, order="sorted").decode())
+        return Rulebook(editions, msgspec.json.encode(chosen, order="sorted").decode())
 
     def overrides(self) -> dict[str, Any]:
         """The parameters that users set, as `overridden` takes them."""
-        if self.chosen is None:
-            return _merged(_dated_changes(self._differences()))
         return msgspec.json.decode(self.chosen, type=dict[str, Any])
-
-    def _differences(self) -> dict[str, Any]:
-        """The parameters that differ from their editions' own."""
-        found: dict[str, Any] = {}
-        for group in GROUPS:
-            changes: list[dict[str, Any]] = [{}]
-            earlier: list[dict[str, Any]] = []
-            for edition in self.editions:
-                usual = EDITIONS[edition.name]
-                if not self.pinned and edition.name in _DEFAULT_FROM:
-                    usual = _on(edition.first_day or OPENING)
-                expected, ours = (msgspec.to_builtins(getattr(e, group)) for e in (usual, edition))
-                for each in changes:
-                    expected |= each
-                differing = {
-                    name: value
-                    for name, value in ours.items()
-                    if value != expected[name] and (group, name, value) not in _NOT_CHOSEN
-                }
-                always = {n: v for n, v in differing.items() if all(e[n] == v for e in earlier)}
-                changes[0] |= always
-                if dated := {name: v for name, v in differing.items() if name not in always}:
-                    changes.append({"first_day": edition.first_day} | dated)
-                earlier.append(ours)
-            found[group] = changes if len(changes) > 1 else changes[0]
-        return found
 
     def at(self, time: float) -> Edition:
         """The edition in force. The oldest also stands in for the days before it."""
@@ -197,6 +168,18 @@ class Rulebook(Struct, frozen=True):
 
     def _changes(self) -> list[int]:
         return [midnight(edition.first_day) for edition in self.editions[1:] if edition.first_day]
+
+
+def _changed(before: Iterable[Edition], changes: Iterable[_DatedChange]) -> tuple[Edition, ...]:
+    editions = list(before)
+    for group, day, values in (change for change in changes if change[2]):
+        if day and day not in (edition.first_day for edition in editions[1:]):
+            place = 1 + sum(bool(e.first_day and e.first_day < day) for e in editions[1:])
+            editions.insert(place, replace(editions[place - 1], first_day=day))
+        for place, edition in enumerate(editions):
+            if day is None or (place and edition.first_day and edition.first_day >= day):
+                editions[place] = _overridden(edition, group, values)
+    return tuple(editions)
 
 
 def _rules_of(edition: Edition) -> list[Parameters]:

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from gridtally.calculators.calendar import days_from, delivery_year, is_business_day
+from gridtally.calculators.calendar import days_from, is_business_day
 from gridtally.models.arrays import Floats
 from gridtally.models.parameters.reserves import ReserveRules
 
@@ -89,11 +89,6 @@ def condensing_credit(
 ) -> Floats:
     """3.2.3B(i); 3.2.3C(b)."""
     return np.maximum(reserve_mw * price, cost + opportunity_cost)
-
-
-def penalty_factor(day: date, rules: ReserveRules) -> float:
-    """The synchronized and primary factors are the same. 3.2.3A(d); 3.2.3A.001(c)."""
-    return float(getattr(rules, f"penalty_factor_{min(max(delivery_year(day), 2012), 2015)}"))
 
 
 def obligation_days(event_day: date, rules: ReserveRules) -> list[date]:

@@ -9,9 +9,8 @@ from gridtally.calculators.accounts.geography import RTO, Geography
 from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.energy.prices import hourly_price
 from gridtally.calculators.regulation.clearing import HourCleared
-from gridtally.calculators.reserves.formulas import penalty_factor
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
-from gridtally.models.clock import HOUR_S, INTERVAL_S, operating_day
+from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import Assignment, Emergency, Market, PricedService, ServicePrice
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.table import Table
@@ -132,9 +131,7 @@ class ServicePrices:
         for table in self._emergencies[unit] if applies else ():
             for action in ("voltage_reduction", "load_dump"):
                 during = spanned(table.where("emergency", action)).first_row_in(edges) >= 0
-                penalty[during] = [
-                    penalty_factor(operating_day(start), rules) for start in edges[:-1][during]
-                ]
+                penalty[during] = rules.penalty_factor  # synchronized and primary alike
         return penalty
 
 

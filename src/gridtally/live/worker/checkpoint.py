@@ -16,6 +16,7 @@ from gridtally.live.worker.outbox import Outbox
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.editions import Rulebook
+from gridtally.models.stored_rulebooks import with_rulebook
 
 CHECKPOINT_KEY = b"checkpoint"
 
@@ -48,7 +49,7 @@ class Checkpoint(Struct, kw_only=True):
     @classmethod
     def decode(cls, message: bytes) -> "Checkpoint":
         try:
-            checkpoint = msgpack.decode(work.body_of(message), type=cls)
+            checkpoint = with_rulebook(work.body_of(message), cls)
         except msgspec.ValidationError as error:
             raise work.PipelineError(
                 f"The pipeline's state holds what this gridtally lacks ({error}). Upgrade it."

@@ -34,6 +34,8 @@ class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """From each of these operating days, how PJM's values differ from the defaults."""
     BY_NAME: ClassVar[dict[str, dict[str, Any]]] = {}
     """Likewise for an edition that is used only by name, as a proposal is."""
+    SCHEDULED: ClassVar[dict[date, dict[str, Any]]] = {}
+    """Values that the text itself dates. They change on these days under every edition."""
 
     @classmethod
     def on(cls, day: date) -> dict[str, Any]:

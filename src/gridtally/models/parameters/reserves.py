@@ -1,6 +1,6 @@
 """The parameters of reserves."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated, ClassVar, Literal
 
 from gridtally.models.clock import DAY_S, HOUR_S
@@ -28,6 +28,12 @@ class ReserveRules(Parameters, frozen=True):
         RESERVE_REDESIGN - timedelta(1): {"later_events_cut_credit": False},
         RESERVE_REDESIGN: {"market": "consolidated", "obligation_days": 0},
     }
+    SCHEDULED: ClassVar = {
+        OPENING: {"penalty_factor": 250},
+        date(2013, 6, 1): {"penalty_factor": 400},
+        date(2014, 6, 1): {"penalty_factor": 550},
+        date(2015, 6, 1): {"penalty_factor": 850},
+    }
 
     response_s: Annotated[int, ranged("3.2.3A(k)", 60, HOUR_S)] = 600
     margin_s: Annotated[int, ranged("3.2.3A(k)", 0, 600)] = 60
@@ -47,10 +53,9 @@ class ReserveRules(Parameters, frozen=True):
     obligation_notice_days: Annotated[int, ranged("3.2.3A(j)", 1, 30)] = 3
     non_synchronized: Annotated[bool, per("3.2.3A.001")] = True
     quick_start_s: Annotated[int, ranged("3.2.3A.01(c)", 0, HOUR_S)] = 1800
-    penalty_factor_2012: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 250
-    penalty_factor_2013: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 400
-    penalty_factor_2014: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 550
-    penalty_factor_2015: Annotated[float, ranged("3.2.3A(d)", 0, 100_000)] = 850
+    penalty_factor: Annotated[
+        float, ranged("3.2.3A(d): 250, 400 and 550 in the delivery years before 2015", 0, 100_000)
+    ] = 850
     market: Annotated[
         Literal["tiered", "consolidated"], per("3.2.3A; the consolidated market is reported")
     ] = "tiered"
