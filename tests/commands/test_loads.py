@@ -256,7 +256,15 @@ def test_a_span_that_overlaps_an_earlier_runs_is_named(desk):
     assert (
         "schedules of U at 2021-08-12T16:30" in desk.replay("a", "--add", schedules=f"{later}1").err
     )
-    assert "overlap" not in desk.replay("b", "--add", schedules=f"{later}2").err
+    assert "replace part" not in desk.replay("b", "--add", schedules=f"{later}2").err
+
+
+def test_a_correction_that_an_older_span_would_override_is_refused(desk):
+    longer = f"unit,start,end,da_mw,version\nU,{at(-3600)},{at(3600)},90,"
+    assert "start later" in desk.replay("a", "--add", schedules=f"{longer}1", status=2).err
+    assert desk.balancing() == ["300.00"]
+    desk.replay("a", "--add", schedules=f"{longer}2")
+    assert "600.00" in desk.balancing()
 
 
 def test_a_ledger_that_was_moved_aside_keeps_its_facts(desk):

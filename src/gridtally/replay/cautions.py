@@ -7,7 +7,6 @@ from math import inf
 from typing import get_args
 
 from gridtally.calculators.reserves.products import not_bought
-from gridtally.inputs.overlaps import overlapping
 from gridtally.ledger.connection import Wanted
 from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.store import LedgerStore
@@ -22,27 +21,24 @@ from gridtally.models.facts import (
     Market,
     Schedule,
     Service,
-    Span,
     Telemetry,
     Unit,
-    UnitLocation,
 )
 from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.models.results import Hour, Line, Result
 from gridtally.models.results.base import Caution
+from gridtally.replay.ambiguities import about_ambiguities
 from gridtally.replay.lack_cautions import lack_cautions
 from gridtally.replay.meter_cautions import meter_cautions
 from gridtally.replay.wording import some
 from gridtally.rules.facts import Facts
 from gridtally.rules.market.pools import by
-from gridtally.streams.register import registers, unit_of
 
 
 def cautions(store: LedgerStore, rulebook: Rulebook, changed: list[ChangeCount]) -> Iterator[str]:
     """About what the store's run changed."""
     yield from _about_removals([count for count in changed if count.removed])
-    yield from _about_overlaps(store, changed if store.run > 1 else [])
-    yield from _about_moves(store, changed)
+    yield from about_ambiguities(store, changed)
     yield from _about_units(store, rulebook, changed)
     yield from meter_cautions(store, rulebook)
     yield from lack_cautions(store)
@@ -59,40 +55,6 @@ def _about_removals(removals: list[ChangeCount]) -> Iterator[str]:
         whose = f": {some(names)}" if names else ""
         removed = sum(count.removed for count in counts)
         yield f"Removed {removed:,} of the ledger's {kind.NAME}{span}{whose}."
-
-
-def _about_overlaps(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[str]:
-    """In one folder they are refused. Between runs, either span may be the right one."""
-    found = set()
-    for kind, subject, added, revised, _, first, last in changed:
-        if issubclass(kind, Span) and (added or revised) and first and last:
-            spans = store.tables(kind, [subject], first, last)[0].reaching(first, last)
-            for row, _ in overlapping(spans)[:1] if len(spans) > 1 else ():
-                whose = subject.replace(SEPARATOR, " ").strip()
-                found.add(f"{kind.NAME} of {whose} at {format_utc(spans.starts[row])}")
-    if found:
-        yield (
-            f"These overlap spans of the same version from another run: {some(found)}. "
-            "Give the right one a higher version, withdraw the wrong one, or undo its load."
-        )
-
-
-def _about_moves(store: LedgerStore, changed: list[ChangeCount]) -> Iterator[str]:
-    """A move's places are part of its identity, so a second row does not replace the first."""
-    units = {unit_of(count.subject) for count in changed if count.kind is UnitLocation}
-    tied = set()
-    for name, register in registers(store, units).items():
-        for start, moves in by(register.locations, lambda move: move.start).items():
-            for field in ("pnode", "zone", "bus"):
-                given = by((m for m in moves if getattr(m, field)), lambda move: move.version)
-                if given and len(values := {getattr(m, field) for m in given[max(given)]}) > 1:
-                    places = " and ".join(sorted(values))
-                    tied.add(f"{name} at {field} {places} from {format_utc(start)}")
-    if tied:
-        yield (
-            f"unit_locations gives two places from one time, and the greater was used: "
-            f"{some(tied)}. Give the right row a higher version, or withdraw the wrong one."
-        )
 
 
 def _about_units(
