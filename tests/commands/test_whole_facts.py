@@ -60,6 +60,12 @@ def test_two_files_of_one_folder_do_not_make_one_curve(desk):
     assert held(desk, "offers", "mw") == [(60,)]
 
 
+def test_a_longer_curve_that_an_older_one_would_override_is_refused(desk):
+    desk.replay("a", offers=curve(50, 100))
+    longer = curve(60, 120).replace(at(0), at(-3600))
+    assert "offers of U" in desk.replay("b", offers=longer, status=2).err
+
+
 def test_the_plants_corrected_offer(gridtally, tmp_path):
     desk, case = Desk(gridtally, tmp_path), shared("cases/plant")
     for name in ("day-1", "day-2", "new-offer"):

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gridtally.inputs.overlaps import overlapping
 from gridtally.ledger.loads import counting
 from gridtally.ledger.provenance import ChangeCount, Provenance
@@ -10,7 +12,8 @@ from gridtally.models.clock import format_utc
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Span, UnitLocation
-from gridtally.models.table import Table
+from gridtally.models.table import Table, positions
+from gridtally.models.versions import curve_numbers, step_field
 from gridtally.replay.wording import some
 from gridtally.rules.market.pools import by
 from gridtally.streams.register import registers, unit_of
@@ -49,8 +52,18 @@ def _overlaps(
     for kind, subject, added, revised, _, first, last in changed:
         if issubclass(kind, Span) and (added or revised) and first and last:
             spans = store.tables(kind, [subject], first, last)[0].reaching(first, last)
-            if len(spans) > 1 and (pairs := overlapping(spans)):
+            if len(spans) > 1 and (pairs := overlapping(_without_steps(spans))):
                 yield spans, pairs
+
+
+def _without_steps(spans: Table) -> Table:
+    """Each step of a curve becomes a repeat of the first, so that whole curves are compared."""
+    if not (step := step_field(spans.kind)):
+        return spans
+    curves = curve_numbers(spans)
+    data = spans.data[:, np.unique(curves, return_index=True)[1][curves]]
+    data[positions(spans.kind)[step]] = 0
+    return Table(spans.kind, spans.subject, data)
 
 
 def _tied_moves(store: LedgerStore, changed: list[ChangeCount]) -> set[str]:
