@@ -35,7 +35,7 @@ def stored_rulebook(stored: str | _Values) -> Rulebook:
     return Rulebook(rulebook.editions, usual.overridden(overrides).chosen)
 
 
-def with_rulebook(packed: bytes, kind: type[AnyStruct]) -> AnyStruct:
+def with_rulebook(packed: bytes | memoryview, kind: type[AnyStruct]) -> AnyStruct:
     """From MessagePack, a struct that has a field `rulebook`."""
     values = msgspec.msgpack.decode(packed, type=_Values)
     return msgspec.convert(values | {"rulebook": stored_rulebook(values["rulebook"])}, kind)
@@ -44,7 +44,7 @@ def with_rulebook(packed: bytes, kind: type[AnyStruct]) -> AnyStruct:
 def _with_one_penalty_factor(editions: list[_Values]) -> dict[date, _Values]:
     """By first day. A new edition begins wherever the factor changed."""
     starts = {OPENING: editions[0]} | {date.fromisoformat(e["first_day"]): e for e in editions[1:]}
-    found = {}
+    found: dict[date, _Values] = {}
     for day in sorted({*starts, *_DELIVERY_YEARS.values()}):
         edition = starts[max(first for first in starts if first <= day)]
         year = max(year for year, first in _DELIVERY_YEARS.items() if first <= day)
