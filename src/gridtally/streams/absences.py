@@ -12,7 +12,7 @@ from math import inf, nextafter
 import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
-from gridtally.models.clock import day_around, days_between
+from gridtally.models.clock import HOUR_S, day_around, days_between
 from gridtally.models.facts import Schedule, Span
 from gridtally.models.table import Table
 from gridtally.models.versions import set_aside
@@ -28,7 +28,7 @@ def absent_hours(store: Store, kind: type[Span], hour_starts: Floats) -> Mask:
 
 
 def may_have_turned(store: Store, changes: Changes, kind: type[Span]) -> list[Range]:
-    """The times that `changes` may have made absent, or no longer so.
+    """The times that `changes` may have made absent, or no longer so, and the hours beside them.
 
     A day is ruled out by any fact in it that did not change, so a correction reworks no other unit.
     """
@@ -44,7 +44,7 @@ def may_have_turned(store: Store, changes: Changes, kind: type[Span]) -> list[Ra
         days.discard(day_around(time))
         if not days:
             break
-    return [(start, end - 1) for start, end in sorted(days)]
+    return [(start - HOUR_S, end + HOUR_S - 1) for start, end in sorted(days)]
 
 
 def may_be_first_or_last(store: Store, changes: Changes, kind: type[Span]) -> set[str]:

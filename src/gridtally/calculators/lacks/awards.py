@@ -2,11 +2,16 @@
 
 from typing import Annotated
 
-from gridtally.models.arrays import Mask
-from gridtally.models.facts import Schedule
+import numpy as np
+
+from gridtally.calculators.units.instructions import Scheduled
+from gridtally.calculators.units.online import OnlineState
+from gridtally.models.arrays import Mask, any_in_hour
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts import Offer, Schedule
 from gridtally.rules.declaring import lack, rule
 from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Absent
+from gridtally.rules.reads import Absent, Elsewhere, OtherHours
 from gridtally.rules.working import Missing
 
 
@@ -19,3 +24,39 @@ def awards_absent(hours: Annotated[Mask, Absent(Schedule)]) -> Mask:
 @lack(of="schedule")
 def awards_missing(fleet: Fleet, awards_absent: Mask) -> Missing:
     return {"awards": fleet.no_hours() | awards_absent}
+
+
+@rule("", "ours", "hour", over="day")
+def blocks_cut_short(
+    fleet: Fleet,
+    schedule: Scheduled,
+    absent: Annotated[OtherHours[Mask], Elsewhere("awards_absent", back_s=HOUR_S, ahead_s=HOUR_S)],
+    online: Annotated[OtherHours[OnlineState], Elsewhere("online", back_s=HOUR_S, ahead_s=HOUR_S)],
+) -> tuple[Mask, Mask]:
+    """The awarded hours that run from midnight, and up to it, beside a day that lacks its awards.
+
+    A day with no telemetry either has not been loaded. A unit that ran until midnight has no start
+    whatever it was awarded.
+    """
+
+    def block(awarded: Mask, hour: int) -> Mask:
+        if not (awarded[:, 0].any() and absent(hour, hour + HOUR_S).any()):
+            return fleet.no_hours()
+        state = online(hour, hour + HOUR_S)
+        seen = state.off[:, -1:] if hour < fleet.start else any_in_hour(state.on | state.off)
+        return np.asarray(np.logical_and.accumulate(awarded, axis=1) & seen)
+
+    awarded = any_in_hour(schedule.day_ahead_mw > 0)
+    return block(awarded, fleet.start - HOUR_S), block(awarded[:, ::-1], fleet.end)[:, ::-1]
+
+
+@lack(of="da_operating_reserve_credit", given=(Offer,))
+def start_of_block_missing(blocks_cut_short: tuple[Mask, Mask]) -> Missing:
+    """A block that began the day before has no start in this one."""
+    return {"awards": blocks_cut_short[0]}
+
+
+@lack(of="lost_opportunity_credit", given=(Offer,))
+def length_of_block_missing(blocks_cut_short: tuple[Mask, Mask], perhaps_uncalled: Mask) -> Missing:
+    """The start that a unit avoids is spread over its whole block."""
+    return {"awards": np.logical_or(*blocks_cut_short) & perhaps_uncalled}

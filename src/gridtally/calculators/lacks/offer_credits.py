@@ -13,8 +13,9 @@ from gridtally.calculators.lacks.assigned import Assigned
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, any_in_hour, known
+from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Forecast, Offer
 from gridtally.rules.declaring import lack, rule
 from gridtally.rules.frames import Fleet
@@ -63,6 +64,12 @@ def pool_awarded(schedule: Scheduled) -> Mask:
     return (schedule.day_ahead_mw != 0) & ~schedule.self_scheduled
 
 
+@rule("", "ours", "interval")
+def charging(energy: Energy, online: OnlineState, technology: Technology) -> Mask:
+    """With no breaker status, only its dispatch shows that such a unit is online."""
+    return (energy.mw <= -online.start_mw) & (technology == "storage")
+
+
 @lack("da_operating_reserve_credit", given=_OFFERED)
 def day_ahead_make_whole_missing(fleet: Fleet, gaps: Gaps, pool_awarded: Mask) -> Missing:
     awarded = gaps.during(any_in_hour(pool_awarded), "offer", "da_offer")
@@ -76,13 +83,14 @@ def balancing_make_whole_missing(
     pool_awarded: Mask,
     asked_to_run: Mask,
     online: OnlineState,
+    charging: Mask,
     energy: Energy,
     schedule: Scheduled,
 ) -> Missing:
     """A run's costs are set against all its hours, so a gap in any of them bears on the day."""
     wanted = pool_awarded | (asked_to_run & ~schedule.self_scheduled)
     running = (online.on | wanted) & ~schedule.self_scheduled
-    undirected = any_in_hour(energy.measured & schedule.given) & fleet.consumes
+    undirected = any_in_hour(energy.measured & schedule.given if fleet.consumes else charging)
     return (
         gaps.during(any_in_hour(running), "offer", "forecast", "awards")
         | gaps.during(any_in_hour(pool_awarded), "da_offer")
@@ -91,30 +99,51 @@ def balancing_make_whole_missing(
     )
 
 
+@rule("", "ours", "hour")
+def perhaps_uncalled(
+    schedule: Scheduled,
+    online: OnlineState,
+    basepoints: Basepoints,
+    offers: EnergyOffers,
+    technology: Technology,
+) -> Mask:
+    """Awarded, with no sign that it was asked to run. Only a unit that starts fast is paid then."""
+    uncalled = (schedule.day_ahead_mw > 0) & ~online.on & ~(basepoints.mw > 0)
+    may_start_fast = known(offers.field("start_hours")) | (technology != "steam")
+    return any_in_hour(uncalled & online.off) | (any_in_hour(uncalled) & may_start_fast)
+
+
 @lack("lost_opportunity_credit", given=_OFFERED)
 def lost_opportunity_missing(
     fleet: Fleet,
     gaps: Gaps,
     conditions: Conditions,
-    pool_awarded: Mask,
     online: OnlineState,
-    basepoints: Basepoints,
-    technology: Technology,
+    perhaps_uncalled: Mask,
 ) -> Missing:
-    """PJM held it back, or it was awarded and may not have been called."""
-    flexible = technology not in ("steam", "transaction")
-    uncalled = pool_awarded & ~online.on & ~(basepoints.mw > 0) & (online.off | flexible)
-    held = conditions.has("reduced", "held_off") | any_in_hour(uncalled)
+    held = conditions.has("reduced", "held_off") | perhaps_uncalled
     idle = gaps.during(any_in_hour(online.off) | held, "awards")
     return gaps.during(held, "offer", "forecast", "telemetry") | idle
 
 
 @lack("reactive_services_credit", given=_OFFERED)
-def reactive_missing(gaps: Gaps, conditions: Conditions, override_mw: Floats) -> Missing:
-    """The basepoint stands for a request that names no MW."""
-    asked = conditions.has("reactive_reduced", "reactive_raised")
-    undirected = any_in_hour(conditions.during("reactive_raised") & ~known(override_mw))
-    return gaps.during(asked, "offer", "telemetry") | gaps.during(asked & undirected, "dispatch")
+def reactive_missing(gaps: Gaps, conditions: Conditions) -> Missing:
+    return gaps.during(conditions.has("reactive_reduced", "reactive_raised"), "offer", "telemetry")
+
+
+@lack(of="able_mw", given=_OFFERED)
+def forecast_missing(
+    gaps: Gaps, online: OnlineState, assignments: Assignments, conditions: Conditions
+) -> Missing:
+    """A forecast that leaves out the hours in which a unit has nothing to do is whole."""
+    held = conditions.has("reactive_reduced") | assignments.has("non_synchronized_reserve")
+    return gaps.during(any_in_hour(online.on) | held, "forecast")
+
+
+@lack(of="request", given=_OFFERED)
+def request_missing(gaps: Gaps, request: Request, online: OnlineState, charging: Mask) -> Missing:
+    """A unit that is exempt from deviations needs no basepoint for them, but does for credits."""
+    return gaps.during(any_in_hour((online.on | charging) & ~known(request.mw)), "dispatch")
 
 
 @lack("regulation_opportunity_credit", given=_OFFERED)
@@ -127,14 +156,30 @@ def synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Miss
     return gaps.during(any_in_hour(assigned_in_either("synchronized_reserve")), "offer")
 
 
+@rule("", "ours", "hour", over="day")
+def offline_offer_gaps(gaps: Gaps, assigned_in_either: Assigned) -> dict[str, Missing]:
+    """By service. The hours for which it keeps a unit off share the start that it gave up."""
+    found = {}
+    for service in ("non_synchronized_reserve", "secondary_reserve"):
+        hours = any_in_hour(assigned_in_either(service))
+        lacks = gaps.during(hours, "offer")["offer"].any(axis=1, keepdims=True)
+        found[service] = {"offer": hours & lacks}
+    return found
+
+
 @lack("non_synchronized_reserve_opportunity_credit", given=_OFFERED)
-def non_synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
-    return gaps.during(any_in_hour(assigned_in_either("non_synchronized_reserve")), "offer")
+def non_synchronized_offer_missing(offline_offer_gaps: dict[str, Missing]) -> Missing:
+    return offline_offer_gaps["non_synchronized_reserve"]
 
 
 @lack("secondary_reserve_opportunity_credit", given=_OFFERED)
-def secondary_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
-    return gaps.during(any_in_hour(assigned_in_either("secondary_reserve")), "offer")
+def secondary_offer_missing(offline_offer_gaps: dict[str, Missing]) -> Missing:
+    return offline_offer_gaps["secondary_reserve"]
+
+
+@lack(of="non_synchronized_reserve_credit", given=_OFFERED)
+def tiered_non_synchronized_offer_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    return gaps.during(assignments.has("non_synchronized_reserve"), "offer")
 
 
 @lack(of="tier2_credit", given=_OFFERED)
