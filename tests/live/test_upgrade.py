@@ -1,4 +1,4 @@
-"""The topics and the state folder that the first release wrote go on under this one."""
+"""The topics and the state folder that each release wrote go on under this one."""
 
 import sqlite3
 import subprocess
@@ -21,15 +21,15 @@ from gridtally.models.whole_market import as_whole_market
 from gridtally.replay.run import replay
 from tests.live.faults import WORKER_FLAGS, Feed, typed
 from tests.live.pipeline import PATIENCE_S
-from tests.live.released import COMMIT, FLEET_START, PREFIX, STRETCHES_PLAYED, released_environment
+from tests.live.released import COMMITS, FLEET_START, PREFIX, STRETCHES_PLAYED, released_environment
 from tests.support import ROOT
 
 OVERRIDES = {"data": {"dispatch_hold_s": 1200}}
 
 
-@pytest.fixture
-def old(tmp_path):
-    with zipfile.ZipFile(ROOT / f"tests/fixtures/pipeline-{COMMIT}.zip") as archive:
+@pytest.fixture(params=COMMITS)
+def old(tmp_path, request):
+    with zipfile.ZipFile(ROOT / f"tests/fixtures/pipeline-{request.param}.zip") as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
