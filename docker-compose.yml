@@ -19,6 +19,7 @@ x-ready: &ready
 services:
   kafka:
     image: apache/kafka:4.1.2
+    restart: unless-stopped
     ports: ["127.0.0.1:9092:9092"]
     volumes: ["kafka:/var/lib/kafka/data"]
     environment:
@@ -114,6 +115,7 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    restart: unless-stopped
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
@@ -122,6 +124,7 @@ services:
 
   grafana:
     image: grafana/grafana:12.1.0
+    restart: unless-stopped
     ports: ["127.0.0.1:3000:3000"]
     environment:
       DATABASE_PASSWORD: ${DATABASE_PASSWORD:-for-trying-out}

@@ -30,6 +30,11 @@ def test_compose_accepts_its_file():
     subprocess.run(["docker-compose", "config", "--quiet"], cwd=ROOT, check=True)
 
 
+def test_every_service_but_the_simulator_comes_back_by_itself():
+    stays_down = [n for n, service in COMPOSE.items() if service.get("restart") != "unless-stopped"]
+    assert stays_down == ["simulator"]
+
+
 def test_prometheus_accepts_its_configuration():
     need("promtool")
     # The control room's token is not there until it has run.

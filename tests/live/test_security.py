@@ -1,9 +1,11 @@
 """Each way of signing in, with no right but to the pipeline's own prefix."""
 
+import asyncio
 import base64
 import json
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -128,3 +130,17 @@ async def test_a_token_from_a_file_or_a_command(tmp_path):
     assert await tokens(oauth_token_command="echo 'a token'").token() == "a token"
     with pytest.raises(ConnectionError, match=r"its command failed$"):
         await tokens(oauth_token_command=f"false {SECRET}").token()
+
+
+def test_two_event_loops_share_one_renewal(tmp_path):
+    """As Faust's consumer thread and its agents do."""
+    command = f"sh -c 'sleep 0.3; echo asked >> {tmp_path}/log; echo fresh'"
+    tokens = OAuthTokens(read_settings({"broker": "127.0.0.1:1", "oauth_token_command": command}))
+
+    async def ask_twice():
+        async with asyncio.timeout(30):
+            return await asyncio.gather(tokens.token(), tokens.token())
+
+    with ThreadPoolExecutor(2) as threads:
+        assert [*threads.map(asyncio.run, [ask_twice(), ask_twice()])] == [["fresh", "fresh"]] * 2
+    assert (tmp_path / "log").read_text() == "asked\n"

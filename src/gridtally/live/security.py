@@ -6,6 +6,7 @@ import json
 import shlex
 import ssl
 import subprocess
+import threading
 import time
 import urllib.request
 from pathlib import Path
@@ -39,17 +40,22 @@ class OAuthTokens(AbstractTokenProvider):  # type: ignore[misc]
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._token, self._renew_at = settings, "", 0.0
-        self._renewing = asyncio.Lock()
+        self._renewing = threading.Lock()  # Faust's consumer has an event loop of its own
 
     async def token(self) -> str:
-        async with self._renewing:
+        if time.monotonic() < self._renew_at:
+            return self._token
+        return await asyncio.to_thread(self._renewed)
+
+    def _renewed(self) -> str:
+        with self._renewing:
             if time.monotonic() >= self._renew_at:
                 try:
-                    self._token, kept_s = await asyncio.to_thread(self._obtain)
+                    self._token, kept_s = self._obtain()
                 except (OSError, ValueError, LookupError, subprocess.SubprocessError) as error:
                     raise ConnectionError(f"there is no OAuth token: {_cause(error)}") from None
                 self._renew_at = time.monotonic() + kept_s
-        return self._token
+            return self._token
 
     def extensions(self) -> dict[str, str]:
         pairs = (pair.partition("=") for pair in self._settings.oauth_extensions.split(","))
