@@ -44,11 +44,11 @@ class Postgres:
         """Stop with no checkpoint, so that the next start recovers from the write-ahead log."""
         self._run("pg_ctl", "stop", "--mode=immediate", "--wait")
 
-    def new_database(self) -> str:
+    def new_database(self, encoding: str = "UTF8") -> str:
         """Returns its URL."""
         name, server = f"d{uuid.uuid4().hex}", f"postgresql://gridtally@127.0.0.1:{self._port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}'")
         return f"{server}/{name}"
 
     def _run(self, program: str, *arguments: str) -> None:

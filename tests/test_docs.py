@@ -9,7 +9,7 @@ import pytest
 
 from gridtally.calculators.dispatch.following import RULES
 from gridtally.ledger.csv_text import csv_columns
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import COMMON, columns_of
 from gridtally.models.editions import GROUPS
 from gridtally.models.facts import KINDS
 from gridtally.models.results import RESULTS
@@ -31,7 +31,7 @@ def section(heading):
 @pytest.mark.parametrize("kind", KINDS.values())
 def test_every_input_column_and_choice(kind):
     text = section(kind.NAME)
-    for name, column in list(columns_of(kind).items())[:-2]:
+    for name, column in list(columns_of(kind).items())[: -len(COMMON)]:
         assert (f"**`{name}`**" if column.required else f" `{name}`") in text
         assert all(f"`{choice}`" in text for choice in column.choices)
 

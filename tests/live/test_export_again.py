@@ -1,6 +1,8 @@
+import pytest
+
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
-from gridtally.live import export
+from gridtally.live import export, mirror
 from gridtally.live.cluster import Cluster
 from gridtally.live.settings import Settings
 from gridtally.models.facts import Telemetry
@@ -20,12 +22,12 @@ async def test_a_later_export_copies_only_what_changed_and_ends_whole(pipeline, 
     await pipeline.export()
     correct(pipeline, 130, 2)
     await billed(pipeline, "6060.00")  # the corrected sample now holds for two minutes
-    slots, copied = export._slots, []
-    monkeypatch.setattr(export, "_slots", lambda *of: copied.extend(f := list(slots(*of))) or f)
+    slots, copied = mirror._slots, []
+    monkeypatch.setattr(mirror, "_slots", lambda *of: copied.extend(f := list(slots(*of))) or f)
     cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
     await cluster.prepare(create=False)
     for _ in range(2):
-        await export.export(cluster, pipeline.folder / "exported")
+        await export.export(cluster, pipeline.folder / "exported", pytest.fail)
 
     assert {table.starts.min() for table in copied if table.kind is Telemetry} == {T0}
     with database.reading(pipeline.folder / "exported") as db:

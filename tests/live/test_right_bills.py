@@ -89,15 +89,14 @@ async def test_the_rules_belong_to_the_pipeline(pipeline, market, replayed):
     before = audit(pipeline.read("out.lines"))
     other = "worker", "--state", pipeline.folder / "b", "--http-port", 0
     refusal = await pipeline.run(*other, "--edition", "2012", status=2)
-    assert "settles by each day's own edition, and this worker was given the 2012" in refusal
+    assert "settles by each day's own edition, and this worker's settings ask" in refusal
     assert "Nothing was changed" in await pipeline.run("change-rules")
     assert audit(pipeline.read("out.lines")) == before
 
-    assert "whole_market = True" in await pipeline.run("change-rules", "--whole-market")
+    assert "whole_market = true" in await pipeline.run("change-rules", "--whole-market")
     await eventually(lambda: pipeline.read("out.pools"))
     await pipeline.agrees_with(replayed)
-    assert worker.metric("gridtally_newer_rules") == [1]
-    assert "gridtally change-rules" in await pipeline.run(*other, status=2)
+    assert worker.metric("gridtally_newer_rules") == [0]
 
 
 async def test_an_alias_moves_earlier_and_later_facts_to_the_units_own_name(pipeline):

@@ -11,7 +11,6 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import NewTopic
 from msgspec import msgpack
 
-from gridtally.live.pipeline_log import RulesChoice
 from gridtally.live.wire.work import PipelineError
 from gridtally.live.worker.checkpoint import Checkpoint, migrate
 from gridtally.live.worker.entries import STATE_FILE, Entries
@@ -51,15 +50,18 @@ def restore(pipeline, folder):
 
 async def test_its_pipeline_goes_on_and_takes_a_correction_to_its_archive(pipeline, old):
     restore(pipeline, old)
-    refusal = await pipeline.run("worker", "--state", old / "b", "--http-port", 0, status=2)
-    assert "whole_market = True" in refusal  # the rules were found in its state
+    other = "worker", "--state", old / "b", "--http-port", 0, "--edition", "2012"
+    refusal = await pipeline.run(*other, status=2)
+    assert (
+        "own edition, with market.whole_market = true" in refusal
+    )  # the rules were found in its state
     await (await pipeline.worker("a", *WORKER_FLAGS)).ready()
     feed = Feed(pipeline, old / "in", FLEET_START)
     feed.skip(STRETCHES_PLAYED)
     archived = feed.files["telemetry"][-30]
     archived["mw"] = "77.7"
     feed.send("telemetry", typed("telemetry", archived) | {"version": 2})
-    await pipeline.run("change-rules", "--whole-market")  # this release may have newer editions
+    await pipeline.run("change-rules")  # this release may have newer editions
     feed.finish()
     replay(feed.write(old / "truth"), old / "replayed", as_whole_market(Rulebook.choose()))
     await pipeline.agrees_with(old / "replayed")
@@ -91,6 +93,5 @@ def test_the_same_flags_are_the_same_choice_of_rules_in_both_releases(edition, t
     stored = subprocess.check_output(
         [sys.executable, "-c", script], env=released_environment(tmp_path)
     )
-    then = RulesChoice.of(stored_rulebook(stored.decode()))
-    assert then == RulesChoice.of(Rulebook.choose(edition, OVERRIDES))
-    assert (then.edition, then.overrides) == (edition, OVERRIDES)
+    then = stored_rulebook(stored.decode())
+    assert (then.pinned, then.overrides()) == (edition, OVERRIDES)

@@ -4,11 +4,9 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridtally.cli.options import add_rules
-
 if TYPE_CHECKING:
     from gridtally.live.settings import Settings
-    from gridtally.models.editions import Rulebook
+    from gridtally.models.rules_change import RulesChange
 
 
 def add_kafka(parser: ArgumentParser) -> None:
@@ -47,20 +45,8 @@ def add_kafka(parser: ArgumentParser) -> None:
     )
 
 
-def add_pipeline_rules(parser: ArgumentParser) -> None:
-    add_rules(parser)
-    parser.add_argument(
-        "--whole-market",
-        action="store_const",
-        const="true",
-        help="the topics hold every participant, so pools may be charged out",
-    )
+def rules_in(settings: "Settings") -> "RulesChange":
+    """Those that the flags, the environment or the file of settings name."""
+    from gridtally.inputs.parameters import read_change
 
-
-def rulebook_of(settings: "Settings") -> "Rulebook":
-    from gridtally.inputs.parameters import read_rulebook
-    from gridtally.models.whole_market import as_whole_market
-
-    parameters = Path(settings.parameters) if settings.parameters else None
-    rulebook = read_rulebook(settings.edition, parameters)
-    return as_whole_market(rulebook) if settings.whole_market else rulebook
+    return read_change(settings.edition, settings.parameters, settings.whole_market)

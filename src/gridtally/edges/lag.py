@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from gridtally.edges.health import STALLED_AFTER_S, Health
-from gridtally.live.cluster import TROUBLE, Cluster, read_to_end
+from gridtally.live.cluster import Cluster, read_to_end, through_outages
 from gridtally.live.waiting import _STARTING, ends_of
 
 _EVERY_S = 5
@@ -24,21 +24,23 @@ class LagWatch:
 
     async def until_stuck(self, group: str, assigned: Callable[[], list[Any]]) -> str:
         """Returns once messages wait, and nothing is working on them."""
-        while True:
-            try:
-                async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
-                    while True:
-                        async with asyncio.timeout(3 * _EVERY_S):
-                            await self._look(admin, consumer, group, assigned())
-                        self._health.waits_for("Kafka", False)
-                        for partition, (_, since) in self._still.items():
-                            if time.monotonic() - since > STALLED_AFTER_S:
-                                return f"Faust has stopped acking {partition.topic}"
-                        await asyncio.sleep(_EVERY_S)
-            except TROUBLE:
-                self._health.waits_for("Kafka")
-                self._still = {}
-                await asyncio.sleep(1)
+        stuck: str = await through_outages(self._note_outage)(self._watch, group, assigned)
+        return stuck
+
+    async def _watch(self, group: str, assigned: Callable[[], list[Any]]) -> str:
+        async with self._cluster.admin() as admin, self._cluster.consumer() as consumer:
+            while True:
+                async with asyncio.timeout(3 * _EVERY_S):
+                    await self._look(admin, consumer, group, assigned())
+                self._health.waits_for("Kafka", False)
+                for partition, (_, since) in self._still.items():
+                    if time.monotonic() - since > STALLED_AFTER_S:
+                        return f"Faust has stopped acking {partition.topic}"
+                await asyncio.sleep(_EVERY_S)
+
+    def _note_outage(self, error: BaseException) -> None:
+        self._health.waits_for("Kafka")
+        self._still = {}
 
     async def _look(self, admin: Any, consumer: Any, group: str, partitions: list[Any]) -> None:
         lags: dict[Any, tuple[int, int]] = {}

@@ -1,9 +1,16 @@
 """Trying a step again until it works."""
 
-import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
+
+from tenacity import (
+    AsyncRetrying,
+    RetryCallState,
+    retry_if_exception_type,
+    retry_if_not_exception_type,
+    wait_exponential,
+)
 
 from gridtally.edges.health import Health
 from gridtally.live.cluster import TROUBLE, describe
@@ -23,21 +30,24 @@ class OutageError(Exception):
 
 async def until_done(health: Health, part: str, step: Callable[[], Awaitable[T]]) -> T:
     """Only a UserError gets out: it is what no wait can mend."""
-    pause_s = _FIRST_PAUSE_S
+
+    def note(state: RetryCallState) -> None:
+        error = state.outcome.exception() if state.outcome else None
+        if isinstance(error, (OutageError, *TROUBLE)):
+            log.warning("%s will be tried again: %s", part, describe(error))
+        else:
+            log.error("%s will be tried again", part, exc_info=error)
+        health.waits_for(part)
+        health.retries.inc()
+
+    retrying = AsyncRetrying(
+        retry=retry_if_exception_type(Exception) & retry_if_not_exception_type(UserError),
+        wait=wait_exponential(_FIRST_PAUSE_S, _LONGEST_PAUSE_S),
+        before_sleep=note,
+    )
     with health.working(part):
-        while True:
-            try:
+        async for attempt in retrying:
+            with attempt:
                 done = await step()
-            except UserError:
-                raise
-            except (OutageError, *TROUBLE) as error:
-                log.warning("%s will be tried again: %s", part, describe(error))
-            except Exception:
-                log.exception("%s will be tried again", part)
-            else:
-                health.waits_for(part, False)
-                return done
-            health.waits_for(part)
-            health.retries.inc()
-            await asyncio.sleep(pause_s)
-            pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
+        health.waits_for(part, False)
+    return done

@@ -1,18 +1,16 @@
 """Output messages as typed structs."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import msgspec
-from msgspec import Struct, json
+from msgspec import Struct
 
 from gridtally.edges.sending import letter
 from gridtally.live.cluster import Cluster, deliver
 from gridtally.live.wire import results
-from gridtally.models.clock import parse_time
-from gridtally.models.errors import UserError
 from gridtally.models.results import R_co, Result, Status
 
 log = logging.getLogger(__name__)
@@ -28,28 +26,42 @@ class ResultMessage(Struct, Generic[R_co], frozen=True):
     difference: dict[str, Decimal]
 
 
-def decode(kind: type[R_co], message: bytes) -> ResultMessage[R_co]:
-    said: Any = json.decode(message, type=results.message_type(kind))
-    value = msgspec.structs.asdict(said.value)
-    value["start"] = parse_time(value["start"])
+class Refusal(NamedTuple):
+    record: Any
+    reason: str
+
+
+def decode(kind: type[R_co], message: bytes | None) -> ResultMessage[R_co]:
+    said, value = results.checked(kind, message)
     difference = msgspec.structs.asdict(said.difference)
     return ResultMessage(said.id, said.revision, said.status, kind(**value), difference)
 
 
-async def decoded(cluster: Cluster, records: Iterable[Any]) -> list[ResultMessage[Result]]:
-    """What is no result goes to dead letters, since a stray message must not stop billing."""
-    found, letters = [], []
+def sorted_out(
+    cluster: Cluster, records: Iterable[Any]
+) -> tuple[list[tuple[Any, ResultMessage[Result]]], list[Refusal]]:
+    """The records that hold results, each with its message, and those that do not."""
+    found, strays = [], []
     for record in records:
         try:
-            found.append(decode(cluster.topics.outputs[record.topic], record.value or b""))
-        except (ValueError, msgspec.DecodeError, RecursionError) as error:
-            if str(error).endswith("`$.schema`"):
-                raise UserError(
-                    f"{record.topic} holds a newer schema. Upgrade gridtally."
-                ) from None
-            log.warning("%s offset %d is not a result: %.200s", record.topic, record.offset, error)
-            letters.append(letter(cluster, record, f"not a result: {error}"[:500]))
-    if letters:
+            found.append((record, decode(cluster.topics.outputs[record.topic], record.value)))
+        except ValueError as error:
+            strays.append(Refusal(record, f"not a result: {error}"[:500]))
+    return found, strays
+
+
+async def send_to_dead_letters(cluster: Cluster, refusals: Sequence[Refusal]) -> None:
+    for record, reason in refusals:
+        log.warning(
+            "%s offset %d goes to dead letters: %.200s", record.topic, record.offset, reason
+        )
+    if refusals:
         async with cluster.producer() as producer:
-            await deliver(producer, letters)
-    return found
+            await deliver(producer, [letter(cluster, *refusal) for refusal in refusals])
+
+
+async def decoded(cluster: Cluster, records: Iterable[Any]) -> list[ResultMessage[Result]]:
+    """What is no result goes to dead letters, since a stray message must not stop billing."""
+    found, strays = sorted_out(cluster, records)
+    await send_to_dead_letters(cluster, strays)
+    return [message for _, message in found]

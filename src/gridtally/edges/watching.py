@@ -3,14 +3,12 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import inf
 from pathlib import Path
 from zlib import crc32
 
-import numpy as np
 from msgspec import Struct, json
-from msgspec.structs import replace
 
 from gridtally.edges.arrivals import Arrivals, Stamp
 from gridtally.edges.files import read_place, write_whole
@@ -23,31 +21,35 @@ from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
 from gridtally.inputs.mappings import holds_mappings
 from gridtally.live.cluster import Cluster
+from gridtally.live.loads import Loads, loaded_facts, loads_of, now_ms
+from gridtally.live.pipeline_log import rules_for_reading
+from gridtally.live.publish import batched
 from gridtally.live.publisher import Publisher
 from gridtally.live.settings import Settings
 from gridtally.live.wire.frames import Frame
-from gridtally.models.arrays import Floats
 from gridtally.models.clock import DAY_S
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Record, Telemetry
+from gridtally.models.parameters.data import DataRules
 from gridtally.models.progress import quiet
-from gridtally.models.table import positions
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD = ".published.json"
-_PER_VERSION = 10**10
-"""A fact's version is its own times this, plus the second at which its file was read."""
-_LARGEST_RAISED = 99_999
-_ROWS_AT_ONCE = 100_000
+_BETWEEN_FILES_MS = 10
+"""Room for a file to be read again, with other tags, and still come before the next."""
+_REMEMBERED_GONE = 1000
+"""A program may take a file away and put it back, so the last few are remembered."""
 
 
 class _Sent(Struct):
     stamp: Stamp
     turn: int
+    """The millisecond at which its facts last changed."""
     names: int
-    """A checksum of the tags, nodes and mappings that it was read with."""
+    """A checksum of the tags, nodes and mappings that it was read with. -1 sends it again."""
+    loads: Loads = {}
 
 
 class _Record(Struct):
@@ -76,6 +78,10 @@ class Watcher:
         self._path = Path(settings.state or folder, RECORD)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._record = read_place(self._path, _Record, FORMAT_VERSION)
+        if self._record.version == 1:  # it counted in seconds, and had no digests
+            self._record.version, self._record.pipeline = FORMAT_VERSION, ""
+            for sent in self._record.files.values():
+                sent.turn *= 1000
         if self._record.pipeline != (pipeline := f"{settings.prefix} at {settings.broker}"):
             self._record.pipeline = pipeline
             for sent in self._record.files.values():
@@ -131,7 +137,9 @@ class Watcher:
 
         if due:
             await self._publish({name: present[name] for name in sorted(due, key=arrival)})
-            self._record.files = {name: sent for name, sent in files.items() if name in present}
+            gone = sorted(files.keys() - present.keys(), key=lambda name: files[name].turn)
+            for name in gone[:-_REMEMBERED_GONE]:
+                del files[name]
             write_whole(self._path, json.encode(self._record))
 
     def _learn_names(self, naming: dict[str, Stamp]) -> bool:
@@ -150,20 +158,24 @@ class Watcher:
     async def _publish(self, due: dict[str, Stamp]) -> None:
         async with self._cluster.producer() as producer:
             publisher, newest = Publisher(self._cluster, producer, self._sender), -inf
+            rules = await rules_for_reading(self._cluster)
             for name, stamp in due.items():
                 self.health.progresses("publishing")
                 with Folder(self._conventions, self._names.records) as folder:
-                    if not await asyncio.to_thread(self._read, folder, name, stamp):
+                    if not await asyncio.to_thread(self._read, folder, name, stamp, rules):
                         continue
-                    turn = self._record.turn = max(self._record.turn + 1, int(time.time()))
+                    self._refused.pop(name, None)
+                    old, sent = self._record.files.get(name), self._as_sent(folder, name, stamp)
+                    if old and old.names != -1 and old.loads == sent.loads and sent.loads:
+                        self._record.files[name] = sent
+                        continue
                     before = publisher.sent
                     await publisher.mark(None)  # results wait for the rest of these files
-                    for batch in _facts(folder, turn):
+                    for batch in batched(loaded_facts(folder, sent.loads)):
                         newest = max(newest, _newest_sample(batch))
                         await publisher.send(batch)
                         self.health.progresses("publishing")
-                self._record.files[name] = _Sent(stamp, turn, self._checksum)
-                self._refused.pop(name, None)
+                self._record.files[name] = sent
                 self._sent.inc(publisher.sent - before)
                 self._files.inc()
                 log.info("published %s: %d facts", name, publisher.sent - before)
@@ -172,12 +184,23 @@ class Watcher:
             is_recent = reached > time.time() - DAY_S
             await publisher.mark(reached if is_recent else None, done=not is_recent)
 
-    def _read(self, folder: Folder, name: str, stamp: Stamp) -> bool:
+    def _as_sent(self, folder: Folder, name: str, stamp: Stamp) -> _Sent:
+        """A file keeps its place among the others until it is saved with other facts."""
+        old, record = self._record.files.get(name), self._record
+        if old and old.stamp == stamp:
+            loads = loads_of(folder, old.loads, old.turn, in_place=True)
+            return _Sent(stamp, old.turn, self._checksum, loads)
+        record.turn = max(record.turn + _BETWEEN_FILES_MS, now_ms())
+        loads = loads_of(folder, old.loads if old else {}, record.turn)
+        turn = old.turn if old and old.loads == loads else record.turn
+        return _Sent(stamp, turn, self._checksum, loads)
+
+    def _read(self, folder: Folder, name: str, stamp: Stamp, rules: DataRules) -> bool:
         """Whether it is to be sent. A file is taken whole or not at all."""
         mappings = filter(holds_mappings, map(self._input, self._named_by or ()))
         inputs = list(dict.fromkeys([*mappings, self._input(name)]))
         try:
-            folder.read(inputs, quiet, needs_telemetry=False)
+            folder.read(inputs, quiet, needs_telemetry=False, rules=rules)
             bad_rows = [] if self._skip_bad_rows else folder.bad_rows.listing()
             problems = [*folder.bad_files.listing(), *bad_rows]
         except (UserError, OSError) as error:
@@ -197,27 +220,6 @@ class Watcher:
 
     def _input(self, name: str) -> Input:
         return Input(name, self._folder / name)
-
-
-def _facts(folder: Folder, turn: int) -> Iterator[Sequence[Frame | Record]]:
-    """As in a ledger, a higher version wins, and of equal ones the later file's."""
-    records = [record for by_name in folder.records.values() for record in by_name.values()]
-    yield [replace(r, version=int(_raised(np.array(r.version, float), turn))) for r in records]
-    batch, rows = list[Frame](), 0
-    for kind in folder.spills:
-        for group in folder.groups(kind):
-            for frame in map(Frame.of, group):
-                data, place = frame.data.copy(), positions(kind)["version"]
-                data[place] = _raised(data[place], turn)
-                batch.append(frame._replace(data=data))
-                if (rows := rows + frame.size) >= _ROWS_AT_ONCE:
-                    yield batch
-                    batch, rows = [], 0
-    yield batch
-
-
-def _raised(versions: Floats, turn: int) -> Floats:
-    return np.where(versions > _LARGEST_RAISED, versions, versions * _PER_VERSION + turn)
 
 
 def _newest_sample(batch: Sequence[Frame | Record]) -> float:

@@ -13,7 +13,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.provenance import ChangeCount, FactChange, Origin, change_counts, fact_changes
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_eastern, format_span
-from gridtally.models.columns import columns_of, subject_fields, subject_parts
+from gridtally.models.columns import COMMON, columns_of, subject_fields, subject_parts
 from gridtally.models.editions import EDITIONS
 from gridtally.models.facts import Fact, Ownership, Record, Unit, UnitLocation
 from gridtally.models.facts.accounts import Load
@@ -22,7 +22,6 @@ from gridtally.rules.declaring import Credit
 MOST_OF_A_SUBJECT = 10_000
 _NAMED = 4
 _PUBLIC = ("service_prices", "signals", "mileages", "market_rates")
-_BOOKKEEPING = ("version", "withdrawn")
 _PLACES = ("pnode", "zone")
 
 
@@ -166,7 +165,7 @@ class Causes:
             yield InputChange(*about, "", "", "removed", source)
             return
         for field in columns_of(type(old)):
-            is_hidden = field in _BOOKKEEPING or (field == "account" and self._sees is not None)
+            is_hidden = field in COMMON or (field == "account" and self._sees is not None)
             if not is_hidden and getattr(old, field) != getattr(change.new, field):
                 yield InputChange(
                     *about, field, _cell(old, field), _cell(change.new, field), source

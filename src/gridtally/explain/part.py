@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridtally.explain.terms import figure
 from gridtally.models.clock import EASTERN, format_clock
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import ARRIVAL, columns_of
 from gridtally.models.facts import Fact
 from gridtally.models.table import Table
 
@@ -20,7 +20,8 @@ def cite(fact: Fact) -> str:
     cells = []
     for name, column in columns_of(type(fact)).items():
         value = getattr(fact, name)
-        if value is None or value == "" or (value == column.default and column.form != "number"):
+        is_default = value == column.default and column.form != "number"
+        if value is None or value == "" or is_default or name == ARRIVAL:
             continue
         if column.form in ("time", "number"):
             value = as_input(value) if column.form == "time" else figure(value)

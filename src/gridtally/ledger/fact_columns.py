@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridtally.models.arrays import Floats, Mask
-from gridtally.models.columns import Column, columns_of
+from gridtally.models.columns import ARRIVAL, Column, columns_of
 from gridtally.models.facts import Record
 from gridtally.models.table import constant, is_constant, joined_values
 
@@ -109,7 +109,7 @@ def records_to_arrow(kind: type[Record], records: Sequence[Record]) -> dict[str,
         cells = [getattr(record, name) for record in records]
         if column.form == "text":
             columns[name] = pa.array(cells, pa.string())
-        else:
+        elif name != ARRIVAL or any(cells):  # only a pipeline's facts have one
             columns[name] = to_arrow(column, np.array([column.to_number(cell) for cell in cells]))
     return columns
 

@@ -19,7 +19,14 @@ from gridtally.ledger.fact_columns import THOUSANDTHS, TIME, WORDS, to_arrow, to
 from gridtally.ledger.fact_files import FOLDER, LINE
 from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import floor_to
-from gridtally.models.columns import Column, columns_of, subject_fields, subject_of, subject_parts
+from gridtally.models.columns import (
+    ARRIVAL,
+    Column,
+    columns_of,
+    subject_fields,
+    subject_of,
+    subject_parts,
+)
 from gridtally.models.facts import Fact, Record, Row, Sample
 from gridtally.models.table import Table, is_given, positions
 from gridtally.models.versions import repeats
@@ -77,9 +84,9 @@ class FactFile:
     def close(self) -> None:
         self._wait()
         self._writer.close()
-        os.fsync(self._file.fileno())
         self._file.close()
-        with self._partial.open("rb") as file:
+        with self._partial.open("r+b") as file:  # before pyarrow 25, its own file has no number
+            os.fsync(file.fileno())
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
         self.path = f"{FOLDER}/{self.kind.NAME}/{digest}.parquet"
         self._partial.replace(self._out / self.path)
@@ -173,7 +180,7 @@ class FactWriter:
 
         A column stays as wide as it has once had to be, so that a load needs few files.
         """
-        if issubclass(kind, Sample):
+        if issubclass(kind, Sample) or column.name == ARRIVAL:
             schema = self._file.schema if self._file else pa.schema([])
             before = schema.field(column.name).type if column.name in schema.names else None
             if not (before or any(is_given(kind, column.name, c) for c in chunks)):

@@ -14,7 +14,7 @@ from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.provenance import Origin, Provenance
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.aliases import Aliases
-from gridtally.models.columns import Column, columns_of, subject_fields, subject_parts
+from gridtally.models.columns import ARRIVAL, Column, columns_of, subject_fields, subject_parts
 from gridtally.models.facts import KINDS, Alias, Fact, Record, Row
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table, positions, time_field
@@ -66,7 +66,7 @@ def _table(columns: dict[str, Any], load: Any, file: Any, line: Any) -> Any:
     plain = {
         name: cells.cast(pa.string()) if pa.types.is_dictionary(cells.type) else cells
         for name, cells in columns.items()
-        if name != "withdrawn"
+        if name not in ("withdrawn", ARRIVAL)
     }
     return pa.table(plain | {"load": load, "file": file, "line": line})
 
@@ -91,10 +91,10 @@ def _view(kind: type[Fact], selects: str) -> str:
     ranks = rank_fields(kind) if issubclass(kind, Row) else ["version"]
     ties = [name for name in columns if name not in subject_fields(kind)]
     order = ["_is_own_name"] * issubclass(kind, Record) + [_ordered(columns[n]) for n in ranks]
-    order += ["_run", *(_ordered(columns[name]) for name in ties)]
+    order += ["_run", ARRIVAL, *(_ordered(columns[name]) for name in ties)]
     return (
         f'CREATE OR REPLACE VIEW "{kind.NAME}" AS\n'
-        "SELECT * EXCLUDE (withdrawn, _run, _is_own_name) FROM (\n"
+        f"SELECT * EXCLUDE (withdrawn, {ARRIVAL}, _run, _is_own_name) FROM (\n"
         f"  SELECT * FROM (\n    {selects}\n  ) QUALIFY row_number() OVER (PARTITION BY {identity} "
         f"ORDER BY {', '.join(f'{each} DESC NULLS LAST' for each in order)}) = 1\n"
         ") WHERE NOT withdrawn;"

@@ -4,13 +4,14 @@ import asyncio
 import logging
 import ssl
 from collections import defaultdict
-from collections.abc import AsyncGenerator, Coroutine, Iterable
+from collections.abc import AsyncGenerator, Callable, Coroutine, Iterable
 from itertools import count, islice
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_fixed
 
 from gridtally.live.clients import as_received, brokers_listed, connect, hang_up, started
 from gridtally.live.security import security_options
@@ -262,3 +263,14 @@ def describe(error: BaseException) -> str:
         if isinstance(error, TimeoutError)
         else str(error) or repr(error)
     )
+
+
+def through_outages(note: Callable[[BaseException], None]) -> AsyncRetrying:
+    """Calls a function again each second for as long as Kafka fails. `note` hears of each time."""
+
+    def before_sleep(state: RetryCallState) -> None:
+        if error := state.outcome and state.outcome.exception():
+            note(error)
+
+    retry = retry_if_exception_type(TROUBLE)
+    return AsyncRetrying(retry=retry, wait=wait_fixed(1), before_sleep=before_sleep)

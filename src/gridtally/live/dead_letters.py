@@ -16,16 +16,20 @@ from gridtally.live.wire.dead_letters import DeadLetter
 
 
 async def dead_letters(cluster: Cluster) -> AsyncIterator[bytes]:
-    """Each once, though a crash may have written it twice."""
+    """Each once, though a crash may have written it twice. A stray message gets a letter too."""
     await cluster.prepare(create=False)
-    seen: set[bytes] = set()
+    seen: set[tuple[str, int, int]] = set()
     starts = dict.fromkeys(cluster.partitions_of([cluster.topics.dead_letters]))
     async with cluster.consumer() as consumer:
         async for records in read_to_end(consumer, starts):
             for record in records:
-                if record.key not in seen:
-                    seen.add(record.key)
-                    yield record.value
+                try:
+                    letter = json.decode(record.value or b"", type=DeadLetter)
+                except facts.UNREADABLE:
+                    letter = DeadLetter.of(record, "not a dead letter")
+                if (origin := (letter.topic, letter.partition, letter.offset)) not in seen:
+                    seen.add(origin)
+                    yield json.encode(letter)
 
 
 async def resend(cluster: Cluster, path: Path) -> int:

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-import msgspec
 from msgspec import json
 
 from gridtally.live.cluster import Cluster, read_to_end
+from gridtally.live.wire.facts import UNREADABLE
 from gridtally.live.wire.notices import Notice
 
 
@@ -16,7 +16,7 @@ async def standing_notices(cluster: Cluster) -> list[Notice]:
     async with cluster.consumer() as consumer:
         async for records in read_to_end(consumer, starts):
             for record in records:
-                with suppress(msgspec.DecodeError):
+                with suppress(*UNREADABLE):
                     notice = json.decode(record.value or b"", type=Notice)
                     latest[notice.key] = notice
     return [notice for notice in latest.values() if notice.kind != "restored"]

@@ -14,54 +14,72 @@ from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.cluster import Cluster
+from gridtally.live.loads import loaded_facts, loads_of, now_ms
+from gridtally.live.pipeline_log import published_loads, record_loads
 from gridtally.live.publisher import Publisher, publishing
 from gridtally.live.wire import facts
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import columns_of
-from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Record, Row, Sample
 from gridtally.models.progress import Progress, quiet, tracked
-from gridtally.replay.loading import load
+from gridtally.models.table import Table
 from gridtally.simulator.files import to_arrow
 from gridtally.simulator.operations import simulate
 from gridtally.simulator.scenario import Scenario
+from gridtally.streams.changes import Changes
 from gridtally.streams.store import Store
-from gridtally.streams.unit_stage import UnitStage
 
 Stretch: TypeAlias = tuple[float, float, list[Frame | Record]]
 """A start, an end, and the facts to send between them."""
 
 _SENDS_PER_S = 5
+_ROWS_AT_ONCE = 100_000
 
 
 async def publish_folder(
     cluster: Cluster, folder: Folder, speed: float | None, progress: Progress = quiet
 ) -> int:
     """Returns the number of facts sent."""
-    records = [record for by_name in folder.records.values() for record in by_name.values()]
-    if speed is None:
-        total = len(records) + sum(spill.count for spill in folder.spills.values())
-        async with publishing(cluster) as publisher:
-            await publisher.send(records)
-            for kind in folder.spills:
-                for group in folder.groups(kind):
-                    for tables in _batched(map(Frame.of, group)):
-                        await publisher.send(tables)
-                        progress("Publishing", publisher.sent / total)
-        return publisher.sent
-    # Playing in event time needs the facts by time, and a scratch ledger indexes them so.
+    await cluster.prepare()
+    loads = loads_of(folder, await published_loads(cluster, folder.source), now_ms())
+    await record_loads(cluster, folder.source, loads)
+    found = loaded_facts(folder, loads)
+    async with publishing(cluster) as publisher:
+        if speed is not None:
+            await _play_folder(publisher, found, list(folder.spills), speed, progress)
+            return publisher.sent
+        total = sum(map(len, folder.records_read.values()))
+        total += sum(spill.count for spill in folder.spills.values())
+        for batch in batched(found):
+            await publisher.send(batch)
+            progress("Publishing", publisher.sent / max(total, 1))
+    return publisher.sent
+
+
+async def _play_folder(
+    publisher: Publisher,
+    found: Iterable[Table | Record],
+    kinds: list[type[Row]],
+    speed: float,
+    progress: Progress,
+) -> None:
+    """Playing in event time needs the facts by time, and a scratch ledger indexes them so."""
     with (
         tempfile.TemporaryDirectory(prefix="gridtally-") as scratch,
         database.writing(Path(scratch)) as db,
     ):
-        store = LedgerStore(db)
-        load(folder, UnitStage(store, Rulebook.choose()), "add", progress)
-        async with publishing(cluster) as publisher:
-            await publisher.send(records)
-            await play(publisher, _hours(store, list(folder.spills), progress), speed)
-    return publisher.sent
+        changes, at_once = Changes(store := LedgerStore(db)), list[Frame | Record]()
+        for item in found:
+            if isinstance(item, Record):
+                at_once.append(item)
+                continue
+            changes.take_table(item)
+            if item.has_withdrawals():
+                at_once.append(Frame.of(item.take(item["withdrawn"] > 0)))
+        await publisher.send(at_once)
+        await play(publisher, _hours(store, kinds, progress), speed)
 
 
 async def publish_fleet(
@@ -150,11 +168,11 @@ def _hours(store: Store, kinds: list[type[Row]], progress: Progress) -> Iterator
         yield hour, hour + HOUR_S, batch
 
 
-def _batched(frames: Iterable[Frame]) -> Iterator[list[Frame]]:
-    batch: list[Frame] = []
-    for frame in frames:
-        batch.append(frame)
-        if sum(f.size for f in batch) >= 100_000:
+def batched(found: Iterable[Table | Record]) -> Iterator[list[Frame | Record]]:
+    batch, rows = list[Frame | Record](), 0
+    for item in found:
+        batch.append(Frame.of(item) if isinstance(item, Table) else item)
+        if (rows := rows + (len(item) if isinstance(item, Table) else 1)) >= _ROWS_AT_ONCE:
             yield batch
-            batch = []
+            batch, rows = [], 0
     yield batch

@@ -58,7 +58,7 @@ class Publisher:
             if isinstance(item, Record):
                 self.sent += 1
                 topic, key = self._topics.input(type(item)), subject_of(item).encode()
-                yield Message(topic, facts.encode_record(item), key, headers=headers)
+                yield Message(topic, json.encode(item), key, headers=headers)
                 continue
             self.sent += item.size
             for piece in item.pieces(_ROWS_PER_MESSAGE):

@@ -54,7 +54,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     stall_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
     edition: str | None = None
     parameters: str | None = None
-    whole_market: bool = False
+    whole_market: bool | None = None
     idle_seconds: Annotated[float, Meta(ge=1, le=3600)] = 15
     hot_days: Annotated[int, Meta(ge=1, le=400)] = 2
     http_host: str = "127.0.0.1"

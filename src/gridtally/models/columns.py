@@ -18,7 +18,8 @@ Form: TypeAlias = Literal["text", "time", "number", "integer", "boolean", "choic
 SYNONYMS = {"Reg": "RegA"}
 """Other words for a choice. PJM's feeds still call the single regulation signal RegA."""
 
-COMMON = ("withdrawn", "version")
+ARRIVAL = "arrived_ms"
+COMMON = ("withdrawn", ARRIVAL, "version")
 """The fields that every kind has."""
 
 

@@ -1,19 +1,22 @@
 """The one rule for corrections: which of several facts with one identity counts.
 
-The higher source rank wins, then the higher version, then a ledger's later run. A tie that remains
-is a conflict, settled by the facts' values. So the answer never depends on arrival order.
+The higher source rank wins, then the higher version, then the later load: a ledger's later run, or
+the later arrival at a pipeline. A tie that remains is a conflict, settled by the facts' values. So
+the answer never depends on the order in which facts are read.
 
 A curve is one fact, though each of its steps is a row. Spans that pay are rivals if they overlap.
 """
 
 from functools import cache
 from math import ceil
+from operator import attrgetter
 from typing import Literal, TypeVar, cast
 
 import numpy as np
 from msgspec import Struct, defstruct, json
 
 from gridtally.models.arrays import Floats, Indices, Mask, otherwise
+from gridtally.models.columns import ARRIVAL
 from gridtally.models.facts import Claim, Fact, Offer, Record, Row
 from gridtally.models.facts.accounts import OtherCost
 from gridtally.models.facts.black_start import BlackStartTest
@@ -118,7 +121,7 @@ def resolve_keys(table: Table, runs: Floats | None = None) -> Choice:
 def _standing(table: Table, runs: Floats | None) -> Floats:
     """What decides between two facts, by weight and fact."""
     ranks = [table[name] for name in rank_fields(table.kind)]
-    return np.array(ranks if runs is None else [*ranks, runs])
+    return np.array([*ranks, *([] if runs is None else [runs]), table[ARRIVAL]])
 
 
 def _levels(standing: Floats) -> Indices:
@@ -201,8 +204,9 @@ def differing(table: Table, block: Table) -> Mask:
 
 
 def resolve_records(old: Record, new: Record) -> tuple[Record, Conflict | None]:
-    dropped, kept = sorted((old, new), key=lambda fact: (fact.version, json.encode(fact)))
-    clash = old.version == new.version and old != new
+    standing = attrgetter("version", ARRIVAL)
+    dropped, kept = sorted((old, new), key=lambda fact: (standing(fact), json.encode(fact)))
+    clash = standing(old) == standing(new) and old != new
     return kept, Conflict(kept, dropped) if clash else None
 
 

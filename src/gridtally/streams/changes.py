@@ -7,13 +7,13 @@ from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import INTERVAL_S
-from gridtally.models.columns import subject_of
+from gridtally.models.columns import ARRIVAL, subject_of
 from gridtally.models.facts import Fact, Record, Row
-from gridtally.models.table import Table
+from gridtally.models.table import Table, positions
 from gridtally.models.versions import (
     PAID_ONCE,
     Choice,
@@ -25,6 +25,7 @@ from gridtally.models.versions import (
     slots_near,
 )
 from gridtally.streams.store import Store
+from gridtally.streams.timed_versions import untimed_record, untimed_table
 
 Range: TypeAlias = tuple[float, float]
 """Two times, both included."""
@@ -58,7 +59,7 @@ class Changes:
         kind, subject, conflict = type(record), subject_of(record), None
         old = self._store.records(kind).get(subject) or self._withdrawal(kind, subject)
         if old:
-            record, conflict = resolve_records(old, record)
+            record, conflict = resolve_records(untimed_record(old), untimed_record(record))
         self.set_record(kind, subject, record)
         return [conflict] if conflict else []
 
@@ -70,6 +71,7 @@ class Changes:
         old, new = self._store.records(kind).get(subject), None if withdrawal else record
         if new != old:
             self._store.put_record(kind, subject, new)
+        if new != (old and replace(old, arrived_ms=new.arrived_ms if new else 0)):
             dated = (each for each in (old, new) if hasattr(each, "end"))
             self.note(kind, subject, *map(attrgetter("start", "end"), dated))
 
@@ -88,7 +90,7 @@ class Changes:
                 continue
             known = len(parts[0])  # these conflicts were reported when they arose
             parts = [part for part in (*parts, block) if len(part)]
-            facts = Table.joined(table.kind, table.subject, parts)
+            facts = untimed_table(Table.joined(table.kind, table.subject, parts))
             pairs = self.set_slot(slot, facts, None).conflicts
             conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
         return conflicts
@@ -98,7 +100,7 @@ class Changes:
         kind, subject, conflicts = block.kind, block.subject, set[Conflict]()
         for target in slots_near(kind, slot):
             held = [t for near in slots_near(kind, target) for t in self._held(kind, subject, near)]
-            facts = Table.joined(kind, subject, [*held, block])
+            facts = untimed_table(Table.joined(kind, subject, [*held, block]))
             conflicts.update(
                 Conflict(facts.fact(a), facts.fact(b))
                 for a, b in self.set_slot(target, facts, None).conflicts
@@ -139,11 +141,18 @@ class Changes:
         return Table(kind, subject)
 
     def _put(self, slot: int, new: Table) -> list[Range]:
-        changed = _not_in_both(self._block(new.kind, new.subject, slot), new)
+        changed = _not_in_both(old := self._block(new.kind, new.subject, slot), new)
         if not len(changed):
             return []
         self._store.put_block(slot, new)
-        return [_span_of(changed)]
+        return [] if _only_came_again(old, new) else [_span_of(changed)]
+
+
+def _only_came_again(old: Table, new: Table) -> bool:
+    names = (name for name in positions(old.kind) if name != ARRIVAL)
+    return len(old) == len(new) and all(
+        np.array_equal(old[name], new[name], equal_nan=True) for name in names
+    )
 
 
 def _in_slot(facts: Table, slot: int) -> Table:

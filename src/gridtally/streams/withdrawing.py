@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from gridtally.models.columns import SEPARATOR, is_about_a_unit
+from gridtally.models.columns import ARRIVAL, SEPARATOR, is_about_a_unit
 from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.table import Table, positions
 from gridtally.streams.store import Store
@@ -23,10 +23,11 @@ def withdrawals_of(store: Store, unit: str) -> Iterator[Table | Record]:
 def withdrawn(facts: Table | Record) -> Table | Record:
     """The same identities, one version higher."""
     if isinstance(facts, Record):
-        return replace(facts, version=facts.version + 1, withdrawn=True)
+        return replace(facts, version=facts.version + 1, withdrawn=True, arrived_ms=0)
     data, place = facts.data.copy(), positions(facts.kind)
     data[place["version"]] += 1
     data[place["withdrawn"]] = 1
+    data[place[ARRIVAL]] = 0
     return Table(facts.kind, facts.subject, data)
 
 

@@ -5,7 +5,8 @@ from math import inf
 
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.facts import Row
+from gridtally.models.aliases import Aliases
+from gridtally.models.facts import Alias, Row
 from gridtally.models.table import Table
 from gridtally.streams.store import Extent, Store
 
@@ -30,7 +31,18 @@ class HotStore(LedgerStore):
     def subjects(self, kind: type[Row]) -> Collection[str]:
         if kind not in self._known:
             self._known[kind] = set(super().subjects(kind))
+            self._known[kind] -= self._emptied_aliases(kind)
         return self._known[kind]
+
+    def forget_aliases(self) -> None:
+        """For when their facts have moved to the units' own names, or each would be a unit."""
+        for kind, known in self._known.items():
+            known -= self._emptied_aliases(kind)
+
+    def _emptied_aliases(self, kind: type[Row]) -> set[str]:
+        aliases = Aliases(self.records(Alias))
+        names = self._known[kind] if aliases.units else ()
+        return {n for n in names if aliases.own_name(kind, n) != n and not self.extents(kind, n)}
 
     def extents(
         self, kind: type[Row], subject: str, start: float = -inf, end: float = inf

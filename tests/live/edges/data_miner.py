@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo
 KEY = "made-up-key-0123456789"
 EASTERN = ZoneInfo("America/New_York")
 NODES = {51288: "WESTERN HUB", 1001: "PLANT A", 1002: "TWIN", 1003: "TWIN"}
-ARCHIVED = {"rt_fivemin_hrl_lmps": 186, "rt_fivemin_mnt_lmps": 186}
-ARCHIVED |= dict.fromkeys(["rt_hrl_lmps", "da_hrl_lmps", "rt_da_monthly_lmps"], 731)
+ARCHIVED = {"rt_fivemin_hrl_lmps": 186, "rt_hrl_lmps": 731, "da_hrl_lmps": 731}
 VERSIONED = "rt_fivemin_hrl_lmps", "rt_hrl_lmps", "da_hrl_lmps"
 OTHERS = (
+    *("rt_fivemin_mnt_lmps", "rt_da_monthly_lmps"),
     *("rt_unverified_fivemin_lmps", "reserve_market_results", "da_reserve_market_results"),
     *("ancillary_services", "da_ancillary_services", "reg_prices", "reg_market_results"),
     *("sync_reserve_events", "fivemin_pai_interval"),

@@ -126,7 +126,7 @@ def test_every_feed_is_saved_as_a_file_that_replay_reads(fetch, pjm, folder):
 )
 def test_clock_changes_and_the_archives_rules(fetch, pjm, folder, day, hours):
     for near in (day - timedelta(1), day, day + timedelta(1)):
-        pjm.give(SETTLED, near, rt=30)
+        pjm.give(VERIFIED, near, rt=30)
         pjm.give("da_hrl_lmps", near, da=25)
     assert fetch(day).status == 0
     start, end = midnight(day), midnight(day + timedelta(1))
@@ -168,6 +168,17 @@ def test_it_pages_backs_off_and_resumes_without_showing_the_key(
     assert fetch(days[0], days[-1]).status == 0
     prices = {(operating_day(p.start), p.lmp) for p in saved(folder, Lmp) if p.market == "da"}
     assert prices == {(days[0], 25), (days[1], 25), (RECENT, 26)}
+
+
+def test_settled_prices_of_an_old_day_are_asked_for_once_and_by_node(fetch, pjm):
+    """PJM has verified prices for this bus, and never any settled ones."""
+    day = TODAY - timedelta(800)
+    pjm.give(VERIFIED, day, rt=30)
+    pjm.give("da_hrl_lmps", day, da=25)
+    for _ in range(2):
+        assert f"Real-time prices are verified for {day}" in fetch(day).out
+    for settled in (SETTLED, "rt_da_monthly_lmps"):
+        assert [q.get("pnode_id") for _, feed, q in pjm.requests if feed == settled] == ["1001"]
 
 
 def test_it_keeps_under_the_rate(fetch, pjm):
@@ -238,11 +249,7 @@ async def test_following_takes_a_bill_from_unverified_to_settled_prices(
 
     lines = read_csv(await pipeline.export() / "lines.csv")
     assert sum(Decimal(r["amount"]) for r in lines if r["item"] == "balancing_energy") == 3600
-    events = {
-        (e["event"][11:22], e.get("withdrawn", False))
-        for e in pipeline.read("in.reserve-events")
-        if e.get("version", 1) == 2
-    }
+    events = {(e["event"][11:22], e["withdrawn"]) for e in pipeline.read("in.reserve-events")[1:]}
     assert events == {("03:03-03:15", True), ("03:03-03:17", False)}
     assert not any(pjm.faults.values())
     assert pipeline.read("out.conflicts") == pipeline.read("out.dead-letters") == []

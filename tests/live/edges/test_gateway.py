@@ -125,7 +125,7 @@ async def test_two_gateways_share_a_transactional_senders_own_topic(pipeline, ed
         await asyncio.sleep(0.1)
     await wait_for_gateway(cluster, PATIENCE_S)
     latest = {}
-    for message in sorted(pipeline.read("in.telemetry"), key=lambda message: message["version"]):
+    for message in sorted(pipeline.read("in.telemetry"), key=lambda message: message["arrived_ms"]):
         columns = (np.atleast_1d(message.get(name)) for name in ("time", "mw", "regulation_mw"))
         latest |= {time: rest for time, *rest in zip(*np.broadcast_arrays(*columns), strict=True)}
     assert latest == {1722362400 + n: [n, n] for n in range(sent)}

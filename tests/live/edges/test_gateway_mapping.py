@@ -174,10 +174,10 @@ def test_values_late_doubled_and_corrected_join_as_a_file_does(mapped, joiner, t
         for frame in joiner.join(offset, MS, mapped(*batch)[0]).frames:  # all in one millisecond
             for fact in facts_in(frame.tables()):
                 identity = type(fact), getattr(fact, "unit", ""), fact.time
-                assert identity not in latest or latest[identity].version < fact.version
+                assert identity not in latest or latest[identity].arrived_ms < fact.arrived_ms
                 latest[identity] = fact
         offset += 1
-    counted = {replace(fact, version=1) for fact in latest.values() if not fact.withdrawn}
+    counted = {replace(fact, arrived_ms=0) for fact in latest.values() if not fact.withdrawn}
     assert counted == set(facts_in(tables))
     assert {type(fact) for fact in counted} == {Telemetry, Dispatch, Signal}
 

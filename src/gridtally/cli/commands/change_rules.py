@@ -1,37 +1,42 @@
 """Change the rules by which a Kafka pipeline settles.
 
-Running workers follow at once, and revise each result that differs. With no flags, the pipeline
-takes this release's default rules. Try them with `gridtally compare` first.
+Name only what changes: the rest is kept. Running workers and servers follow at once, and each
+result that differs is revised. With no flags, the pipeline keeps its choices and takes this
+release's editions and default values. Try a change with `gridtally compare` first.
 """
 
 from argparse import ArgumentParser, Namespace
 
-from gridtally.cli.kafka_options import add_kafka, add_pipeline_rules, rulebook_of
+from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.options import add_rules_change, rules_change_given
 
 
 def arguments(parser: ArgumentParser) -> None:
-    add_pipeline_rules(parser)
+    add_rules_change(parser)
     add_kafka(parser)
 
 
 def run(given: Namespace) -> None:
     from gridtally.live.cluster import Cluster, run_command
-    from gridtally.live.pipeline_log import PipelineRules, change_rules
+    from gridtally.live.pipeline_log import change_rules
     from gridtally.live.settings import read_settings
+    from gridtally.models.editions import Rulebook
+    from gridtally.models.rules_change import described
 
-    settings = read_settings(vars(given))
-    rulebook, cluster = rulebook_of(settings), Cluster(settings)
+    # Only flags count. A file of settings may still name the rules that the pipeline began with.
+    settings, change = read_settings(vars(given)), rules_change_given(given)
+    cluster = Cluster(settings)
 
-    async def changed() -> tuple[PipelineRules, PipelineRules]:
+    async def changed() -> tuple[Rulebook, Rulebook]:
         await cluster.prepare(create=False)
         await cluster.ensure([cluster.topics.pipeline])
-        return await change_rules(cluster, rulebook)
+        return await change_rules(cluster, change)
 
     before, after = run_command(settings, changed())
-    if before is after:
-        print(f"The pipeline already settles by {after.choice}. Nothing was changed.")
-    elif before.choice == after.choice:
-        print(f"The pipeline now settles by this release's rules for {after.choice}.")
+    if described(before) != described(after):
+        print(f"The pipeline settled by {described(before)}.")
+        print(f"It now settles by {described(after)}.")
+    elif after.changed_days(before):
+        print(f"The pipeline now settles by this release's rules for {described(after)}.")
     else:
-        print(f"The pipeline settled by {before.choice}, and now settles by {after.choice}.")
-        print("Give each worker the same flags before it next starts.")
+        print(f"The pipeline already settles by {described(after)}. Nothing was changed.")

@@ -7,6 +7,8 @@ from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import positive
 from gridtally.cli.writing import add_no_csv
 
+_STRAYS_SHOWN = 20
+
 
 def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -32,7 +34,7 @@ def run(given: Namespace) -> None:
     from gridtally.live.settings import read_settings
     from gridtally.live.waiting import wait_until_settled
 
-    settings = read_settings(vars(given))
+    settings, strays = read_settings(vars(given)), list[str]()
 
     async def exported() -> Findings:
         cluster = Cluster(settings)
@@ -42,8 +44,12 @@ def run(given: Namespace) -> None:
             await wait_until_settled(cluster, given.wait)
         warn([str(notice) for notice in await standing_notices(cluster)])
         with progress_bars() as progress:
-            return await export(cluster, given.out, progress, csv_files=given.csv_files)
+            return await export(
+                cluster, given.out, strays.append, progress, csv_files=given.csv_files
+            )
 
     found = run_command(settings, exported())
+    more = len(strays) - _STRAYS_SHOWN
+    warn([*strays[:_STRAYS_SHOWN], *([f"So are {more:,} more messages."] if more > 0 else [])])
     console().print(f"Exported new results of {found.units:,} units.")
     point_to(console(), given.out, found, csv_files=given.csv_files)

@@ -33,7 +33,6 @@ def run(given: Namespace) -> None:
     from gridtally.edges.gateway.agents import Gateway
     from gridtally.edges.gateway.mapping import Mapper, read_tag_map
     from gridtally.inputs.conventions import Conventions
-    from gridtally.inputs.parameters import read_rulebook
     from gridtally.live.settings import read_settings
 
     settings = read_settings(vars(given))
@@ -44,5 +43,4 @@ def run(given: Namespace) -> None:
         good_quality=tuple(settings.good_quality.split(",")) if settings.good_quality else (),
     )
     mapper = Mapper(read_tag_map(Path(settings.tags)), conventions, settings.ignore_unmapped)
-    rulebook = read_rulebook(None, Path(settings.parameters) if settings.parameters else None)
-    Gateway(settings, mapper, rulebook.editions[-1].data).run(given.usual_port)
+    Gateway(settings, mapper).run(given.usual_port)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
 from gridtally.cli.edge_options import add_health
-from gridtally.cli.kafka_options import add_kafka, rulebook_of
+from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import positive
 from gridtally.models.errors import UserError
 
@@ -34,6 +34,7 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.folder import Folder
     from gridtally.inputs.problems import refusal
     from gridtally.live.cluster import Cluster, run_command
+    from gridtally.live.pipeline_log import rules_for_reading
     from gridtally.live.publish import publish_folder
     from gridtally.live.settings import read_settings
 
@@ -49,7 +50,7 @@ def run(given: Namespace) -> None:
         run_until_stopped(settings, watcher.health, given.usual_port, watcher.run)
         return
     with Folder(conventions_given(given)) as folder, progress_bars() as progress:
-        rules = rulebook_of(settings).editions[-1].data
+        rules = run_command(settings, rules_for_reading(Cluster(settings)))
         folder.read(given.dir, progress, needs_telemetry=False, rules=rules)
         if folder.bad_files or (folder.bad_rows and not given.skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)

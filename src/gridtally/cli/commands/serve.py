@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.kafka_options import add_kafka, rules_in
 from gridtally.cli.options import add_rules, positive, time_given, whole
 from gridtally.models.errors import UserError
 
@@ -73,8 +73,8 @@ def run(given: Namespace) -> None:
         serve(LedgerFeed(given.out, assumptions, at), address, announce)
         return
 
-    from gridtally.inputs.parameters import read_rulebook
     from gridtally.live.settings import read_settings
+    from gridtally.models.rules_change import NO_CHANGE
     from gridtally.web.feeds.kafka import KafkaFeed
 
     if given.at:
@@ -83,8 +83,8 @@ def run(given: Namespace) -> None:
         settings = read_settings(vars(given))
     except UserError as error:
         raise UserError(f"{error}\nTo serve a ledger instead: gridtally serve OUT") from None
-    parameters = Path(settings.parameters) if settings.parameters else None
-    rulebook = read_rulebook(settings.edition, parameters)
+    rules = rules_in(settings)
+    rulebook = None if rules == NO_CHANGE else rules.applied_to(None)
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         out, publish = given.out or Path(scratch), not given.no_alert_topic
         feed = KafkaFeed(out, settings, rulebook, assumptions, publish_alerts=publish)

@@ -3,14 +3,21 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from gridtally.cli.kafka_options import add_kafka, add_pipeline_rules, rulebook_of
+from gridtally.cli.kafka_options import add_kafka, rules_in
+from gridtally.cli.options import add_rules
 from gridtally.models.errors import UserError
 
 
 def arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--state", metavar="DIR", help="this worker's own folder; Kafka can rebuild it")
-    add_pipeline_rules(parser)
+    add_rules(parser)
+    add(
+        "--whole-market",
+        action="store_const",
+        const="true",
+        help="the topics hold every participant, so pools may be charged out",
+    )
     add("--listed-units", metavar="FILE", help="accept only the units in this CSV file")
     add("--idle-seconds", metavar="S", help="silence before event time runs on (default: 15)")
     add("--stall-seconds", metavar="S", help="no progress before /healthz fails (default: 120)")
@@ -31,7 +38,7 @@ def run(given: Namespace) -> None:
     settings = read_settings(vars(given))
     if settings.state is None:
         raise UserError("No state folder is set. Give --state DIR, or set GRIDTALLY_STATE.")
-    rulebook = rulebook_of(settings)
+    rules = rules_in(settings)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # what it gives up on, we log
-    asyncio.run(run_worker(settings, Path(settings.state), rulebook, processors()))
+    asyncio.run(run_worker(settings, Path(settings.state), rules, processors()))

@@ -7,12 +7,19 @@ import re
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlsplit
 
 import aiohttp
 import msgspec
 from msgspec import Struct, json
+from tenacity import (
+    AsyncRetrying,
+    RetryCallState,
+    RetryError,
+    retry_if_exception,
+    stop_after_attempt,
+)
 
 from gridtally.edges.dataminer.feeds import Item
 from gridtally.edges.health import Health
@@ -35,6 +42,10 @@ class FeedError(Exception):
     def __init__(self, cause: str, status: int = 0, *, is_outage: bool = False) -> None:
         super().__init__(cause)
         self.status, self.is_outage = status, is_outage
+
+    @property
+    def may_pass(self) -> bool:
+        return not 300 <= self.status < 500 or self.status in (408, 429)
 
 
 class _Page(Struct, rename="camel"):
@@ -67,25 +78,31 @@ class Client:
 
     async def _page(self, feed: str, query: dict[str, str], first_row: int) -> _Page:
         query = query | {"rowCount": str(ROWS_PER_PAGE), "startRow": str(first_row)}
-        for attempt in range(1, _TRIES + 1):
-            try:
-                return await self._request(feed, query, first_row)
-            except FeedError as error:
-                if 300 <= error.status < 500 and error.status not in (408, 429):
-                    raise
-                if attempt == _TRIES:
-                    raise FeedError(
-                        f"{error}, {_TRIES} times over", is_outage=error.status in (0, 429)
-                    ) from None
-                pause_s = min(self._gap_s * 2**attempt * random.uniform(1, 1.2), _LONGEST_PAUSE_S)
-                # A 429 says nothing of how long, and the limit is by the minute.
-                if error.status == 429 and attempt >= _TRIES - 2:
-                    pause_s = _LONGEST_PAUSE_S / 2 + pause_s
-                log.warning("%s: %s; trying again in %.1f s", feed, error, pause_s)
-                if error.status == 429:  # any other fault may be this feed's alone
-                    self._next_at = max(self._next_at, time.monotonic() + pause_s)
-                await asyncio.sleep(pause_s)
-        raise AssertionError
+        retrying = AsyncRetrying(
+            retry=retry_if_exception(lambda error: isinstance(error, FeedError) and error.may_pass),
+            stop=stop_after_attempt(_TRIES),
+            wait=self._pause_s,
+            before_sleep=self._note_pause,
+        )
+        try:
+            page: _Page = await retrying(self._request, feed, query, first_row)
+        except RetryError as spent:
+            error = cast(FeedError, spent.last_attempt.exception())
+            is_outage = error.status in (0, 429)
+            raise FeedError(f"{error}, {_TRIES} times over", is_outage=is_outage) from None
+        return page
+
+    def _pause_s(self, state: RetryCallState) -> float:
+        doubled_s: float = self._gap_s * 2**state.attempt_number * random.uniform(1, 1.2)
+        # A 429 says nothing of how long, and the limit is by the minute.
+        is_held = _failure(state).status == 429 and state.attempt_number >= _TRIES - 2
+        return min(doubled_s, _LONGEST_PAUSE_S) + is_held * _LONGEST_PAUSE_S / 2
+
+    def _note_pause(self, state: RetryCallState) -> None:
+        error, pause_s = _failure(state), state.upcoming_sleep
+        log.warning("%s: %s; trying again in %.1f s", state.args[0], error, pause_s)
+        if error.status == 429:  # any other fault may be this feed's alone
+            self._next_at = max(self._next_at, time.monotonic() + pause_s)
 
     async def _request(self, feed: str, query: dict[str, str], first_row: int) -> _Page:
         async with self._turn:
@@ -133,6 +150,10 @@ class Client:
 
     def _safe(self, text: str) -> str:
         return printable(text.replace(self._key, "<hidden>")[:300])
+
+
+def _failure(state: RetryCallState) -> FeedError:
+    return cast(FeedError, state.outcome and state.outcome.exception())
 
 
 @asynccontextmanager

@@ -23,7 +23,7 @@ class Download(Struct, omit_defaults=True):
     whole: bool = False
     asked_at: float = 0
     corrections: int = 0
-    """How often PJM has changed a row. It raises the version of a feed that has none."""
+    """How far an earlier release had raised the version it published. Later rows must match it."""
     published_to: str = ""
     """The pipeline that has all of the file."""
     withdrawn: list[Item] = []
@@ -93,8 +93,7 @@ class Downloads:
         download = self._record.downloads.setdefault(feed.name, {})[day] = self.of(feed.name, day)
         update = Update(changed, download.published_to)
         if changed or gone:
-            # Recorded first: after a crash the file is then published again, at a new version.
-            download.corrections += bool(gone) or any(key(item) in old for item in changed)
+            # Recorded first: after a crash the file is then published again.
             download.withdrawn = [i for i in download.withdrawn + gone if key(i) not in new]
             download.published_to = ""
             if old:

@@ -27,6 +27,7 @@ class DataMinerFeed(NamedTuple):
     live: bool = False
     day_ahead: bool = False
     final: bool = False
+    """Its prices are settled. It may never list a generator's own bus."""
     kept: Callable[[Item], Item | None] = lambda item: item
 
     def times_in(self, day: date) -> range:
@@ -57,22 +58,23 @@ def _mileage_ratio(item: Item) -> Item | None:
     return item if "mileage ratio" in str(item.get("ancillary_service")).lower() else None
 
 
-_SHORT = DataMinerFeed(
-    "", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, archived_after_days=186, by_node=True
-)
-_HOURLY = DataMinerFeed("", HOUR_S, archived_after_days=731, by_node=True)
+_SHORT = DataMinerFeed("", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, by_node=True)
+_HOURLY = DataMinerFeed("", HOUR_S, by_node=True)
+# Only the verified feeds are reported to be archived.
+_VERIFIED_SHORT = _SHORT._replace(versioned=True, archived_after_days=186)
+_VERIFIED_HOURLY = _HOURLY._replace(versioned=True, archived_after_days=731)
 _FIVE_MINUTE = "rt_fivemin_mnt_lmps", "rt_fivemin_hrl_lmps"
 
 EVENTS = DataMinerFeed("sync_reserve_events", HOUR_S, live=True)
-DAY_AHEAD_LMPS = _HOURLY._replace(
-    name="da_hrl_lmps", better=("rt_da_monthly_lmps",), versioned=True, day_ahead=True
+DAY_AHEAD_LMPS = _VERIFIED_HOURLY._replace(
+    name="da_hrl_lmps", better=("rt_da_monthly_lmps",), day_ahead=True
 )
 UNVERIFIED_LMPS = _SHORT._replace(name="rt_unverified_fivemin_lmps", better=_FIVE_MINUTE, live=True)
 FEEDS = (
     _SHORT._replace(name="rt_fivemin_mnt_lmps", final=True),
-    _SHORT._replace(name="rt_fivemin_hrl_lmps", better=_FIVE_MINUTE[:1], versioned=True),
+    _VERIFIED_SHORT._replace(name="rt_fivemin_hrl_lmps", better=_FIVE_MINUTE[:1]),
     UNVERIFIED_LMPS,
-    _HOURLY._replace(name="rt_hrl_lmps", better=_FIVE_MINUTE, versioned=True),
+    _VERIFIED_HOURLY._replace(name="rt_hrl_lmps", better=_FIVE_MINUTE),
     _HOURLY._replace(name="rt_da_monthly_lmps", final=True, kept=_day_ahead_part),
     DAY_AHEAD_LMPS,
     DataMinerFeed("reserve_market_results", HOUR_S),

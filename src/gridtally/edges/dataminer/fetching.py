@@ -10,7 +10,14 @@ from typing import TypeAlias
 
 from gridtally.edges.dataminer.client import Client, FeedError
 from gridtally.edges.dataminer.downloads import Downloads, Update
-from gridtally.edges.dataminer.feeds import EVENTS, DataMinerFeed, Item, day_of, time_of
+from gridtally.edges.dataminer.feeds import (
+    EVENTS,
+    UNVERIFIED_LMPS,
+    DataMinerFeed,
+    Item,
+    day_of,
+    time_of,
+)
 from gridtally.edges.dataminer.queries import cut_off, may_be_archived, rows_between
 from gridtally.edges.naming import names_in, says_what_to_read
 from gridtally.inputs.intake import inputs_in
@@ -82,12 +89,13 @@ class Fetcher:
         today, known = operating_day(now), self._downloads.of(feed.name, day)
         if not feed.since <= day <= today + timedelta(feed.day_ahead) or self.is_covered(feed, day):
             return False
-        if feed.live and feed.better and may_be_archived(feed, midnight(day), now):
+        last_word_at = midnight(day) + CORRECTED_WITHIN_S
+        if feed is UNVERIFIED_LMPS and now > last_word_at:
             return False
-        if not known.whole:
-            return True
-        may_change = not feed.final and known.asked_at < midnight(day) + CORRECTED_WITHIN_S
-        return may_change and known.asked_at < self._stale_before()
+        may_change = known.asked_at < min(last_word_at, self._stale_before())
+        if feed.final:
+            return may_change and not known.whole
+        return may_change or not known.whole
 
     def _runs(self, feed: DataMinerFeed, days: list[date], now: float) -> Iterator[list[date]]:
         """Days in a row share a request. An archived day is large, and has its own."""

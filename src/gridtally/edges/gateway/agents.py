@@ -19,10 +19,10 @@ from gridtally.edges.gateway.joining import STATE, Joined, PointJoiner
 from gridtally.edges.gateway.mapping import Mapper
 from gridtally.edges.sending import Sender, letter
 from gridtally.live.cluster import Message, read_to_end
+from gridtally.live.pipeline_log import rules_for_reading
 from gridtally.live.settings import Settings
 from gridtally.live.wire import facts
 from gridtally.models.errors import UserError
-from gridtally.models.parameters.data import DataRules
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,13 @@ _TOO_OLD = (
 
 
 class Gateway:
-    def __init__(self, settings: Settings, mapper: Mapper, rules: DataRules) -> None:
+    def __init__(self, settings: Settings, mapper: Mapper) -> None:
         own, joined = topics.historian(settings.prefix), topics.points(settings.prefix)
         self._app = app = AckingApp("gateway", settings, [own, joined])
         self._cluster, self._mapper, self._sender = app.cluster, mapper, Sender(app.cluster)
         self._own, self._points = own.name, TopicPartition(joined.name, 0)
         self._db = _state(settings)
-        self._joiner = PointJoiner(self._db, mapper.groups, rules)
+        self._joiner = PointJoiner(self._db, mapper.groups)
         self._joined_sender = Sender(app.cluster)
         self._facts = app.health.counter("gateway_facts", "Facts sent", "kind")
         self._letters = app.health.counter("dead_letters", "Messages refused", "topic")
@@ -47,7 +47,7 @@ class Gateway:
         others = [name.strip() for name in (settings.topic or "").split(",") if name.strip()]
         if ours := [name for name in others if name in (joined.name, *self._cluster.topics.inputs)]:
             raise UserError(f"--topic names {ours[0]}, which is not for historians' messages.")
-        app.before_start.append(self._check_state)
+        app.before_start += self._take_rules, self._check_state
         app.each_batch("mapping", list(dict.fromkeys([own.name, *others])), self._map)
         app.each_batch("joining", [joined.name], self._join)
 
@@ -112,6 +112,10 @@ class Gateway:
                         if record.offset >= offset:
                             return
                         self._take(record, record.timestamp)
+
+    async def _take_rules(self) -> None:
+        rules = await rules_for_reading(self._cluster)
+        self._joiner = PointJoiner(self._db, self._mapper.groups, rules)
 
     async def _check_state(self) -> None:
         """A state file that followed other topics is of no use."""

@@ -1,7 +1,7 @@
 """Joining a unit's tags into samples, one point at a time and in any order.
 
-A point that comes late, or is corrected, sends again each sample that it changes, at a higher
-version. The samples end as they would from the same points in a file.
+A point that comes late, or is corrected, sends again each sample that it changes, as a later
+load. The samples end as they would from the same points in a file.
 """
 
 import sqlite3
@@ -26,7 +26,7 @@ from gridtally.inputs.layouts.tags import LEADS, TARGETS, Tag
 from gridtally.ledger.migrations import FileFormat
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to
-from gridtally.models.columns import columns_of
+from gridtally.models.columns import ARRIVAL, columns_of
 from gridtally.models.facts import Dispatch, Sample
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, positions
@@ -68,6 +68,7 @@ class Position(NamedTuple):
     next_offset: int = 0
     arrival_ms: int = 0
     version: int = 0
+    """The arrival that its facts were given. It rises even within a millisecond."""
     first_arrival_ms: int = 0
     """That of the topic's first message, or 0 if the topic had already dropped it."""
     silent_until: float = 0
@@ -106,7 +107,7 @@ class PointJoiner:
             self._db.execute(f"DELETE FROM {table}")
 
     def join(self, offset: int, arrival_ms: int, points: Sequence[ScaledPoint]) -> Joined:
-        """Given the same messages before it, a message gives the same facts and version."""
+        """Given the same messages before it, a message gives the same facts and arrival."""
         before, after = self._advance(offset, arrival_ms, points)
         horizon = self._horizon(before, after)
         ticks = after.silent_until > before.silent_until
@@ -128,7 +129,7 @@ class PointJoiner:
         frames = [_frame_of_points(kind, own) for kind, own in alone.items()]
         frames += map(_frame_of_tables, changed.values())
         for frame in frames:
-            frame.data[positions(frame.kind)["version"]] = after.version
+            frame.data[positions(frame.kind)[ARRIVAL]] = after.version
         return Joined(frames, too_old)
 
     def _advance(

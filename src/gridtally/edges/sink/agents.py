@@ -13,10 +13,10 @@ from gridtally.edges import topics
 from gridtally.edges.faust_app import AckingApp
 from gridtally.edges.lag import acked, wait_for_acks
 from gridtally.edges.retrying import until_done
-from gridtally.edges.revisions import decoded
+from gridtally.edges.revisions import Refusal, ResultMessage, send_to_dead_letters, sorted_out
 from gridtally.edges.sending import Sender
-from gridtally.edges.sink.databases import Database
-from gridtally.edges.sink.store import Identity, Offsets, RestoredError, SinkStore
+from gridtally.edges.sink.databases import Database, RefusedError
+from gridtally.edges.sink.store import REFUSED, Identity, Offsets, RestoredError, SinkStore
 from gridtally.inputs.problems import printable
 from gridtally.live.cluster import PATIENCE_S, Message, read_to_end
 from gridtally.live.settings import Settings
@@ -43,6 +43,9 @@ class Sink:
         self._totals_end, self._owner, self._last = 0, b"", b""
         self._stored = app.health.counter("stored_revisions", "New revisions stored", "result")
         self._published = app.health.counter("published_totals", "Revisions of totals sent")
+        self._letters = app.health.counter("dead_letters", "Messages refused", "topic")
+        for topic in self._cluster.topics.outputs:  # Prometheus then sees the first as an increase
+            self._letters.labels(topic)
         owns = app.health.gauge("owns_totals", "1 unless another database publishes the totals")
         owns.set_function(lambda: self._owner in (b"", self._name))
         app.before_start.append(self._open)
@@ -72,6 +75,8 @@ class Sink:
             counts = {"incomplete lines": incomplete, "lines with a caution": cautioned}
             flags = "".join(f"   {name}: {count:,}" for name, count in counts.items() if count)
             print(f"{printable(account):<24}{total:>20}{flags}")
+        if refused := await self._call(self._store.count_refused):
+            print(f"Messages that are in no total: {refused:,}. See the table {REFUSED}.")
 
     async def _open(self) -> None:
         identity, stored = await self._call(self._store.open, self._cluster.settings.prefix)
@@ -109,14 +114,34 @@ class Sink:
             )
 
     async def _write(self, records: list[Any]) -> None:
-        messages = await decoded(self._cluster, records)
+        found, strays = sorted_out(self._cluster, records)
         offsets = {(record.topic, record.partition): record.offset + 1 for record in records}
         try:
-            for kind, count in (await self._call(self._store.write, messages, offsets)).items():
-                self._stored.labels(kind).inc(count)
+            refusals = strays + await self._store_some(found, {} if strays else offsets)
+            if refusals:
+                await self._call(self._store.note_refused, refusals, offsets)
+                await send_to_dead_letters(self._cluster, refusals)
+                for refusal in refusals:
+                    self._letters.labels(refusal.record.topic).inc()
             await self._publish_totals()
         except RestoredError:
             await self._app.begin_again("the database lacks results that it once had")
+
+    async def _store_some(
+        self, found: list[tuple[Any, ResultMessage[Any]]], offsets: Offsets
+    ) -> list[Refusal]:
+        """If the database refuses a value, the batch is halved until its message is found."""
+        try:
+            stored = await self._call(self._store.write, [m for _, m in found], offsets)
+        except RefusedError as error:
+            if len(found) <= 1:
+                return [Refusal(record, f"the database refused it: {error}") for record, _ in found]
+            self._app.health.progresses("the database")
+            first = await self._store_some(found[: len(found) // 2], {})
+            return first + await self._store_some(found[len(found) // 2 :], offsets)
+        for kind, count in stored.items():
+            self._stored.labels(kind).inc(count)
+        return []
 
     async def _publish_totals(self) -> None:
         """They were numbered in the batch's transaction, so sending one again is a plain repeat."""

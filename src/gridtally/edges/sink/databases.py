@@ -21,7 +21,13 @@ _MISTAKES = re.compile("does not exist|authentication|no password|permission den
 _WRITERS_LOCK = 0x67726964  # any number that other programs are unlikely to lock
 
 
+class RefusedError(Exception):
+    """The database cannot hold a value. Trying again would not help."""
+
+
 class Database(Protocol):
+    encoding: str
+    """Of its text, as Python names it. It is known once a transaction has begun."""
     TYPES: ClassVar[dict[str, str]]
     """The column type for each form of field."""
     WRITERS: ClassVar[dict[str, Callable[[Any], Any]]]
@@ -30,7 +36,10 @@ class Database(Protocol):
     """Tests a text against the list that `listed` makes."""
 
     def transaction(self) -> AbstractContextManager[None]:
-        """One at a time, among all sinks. A failure is an OutageError, and changes nothing."""
+        """One at a time, among all sinks. A failure changes nothing.
+
+        It is a RefusedError if a value is to blame, and otherwise an OutageError.
+        """
 
     def run(self, sql: str, *values: object) -> list[Any]: ...
 
@@ -87,6 +96,7 @@ class Postgres:
         self._options: dict[str, Any] = usual | {"application_name": "gridtally sink"} | given
         self._connection: Any = None
         self._has_worked = False
+        self.encoding = "utf-8"
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -95,18 +105,28 @@ class Postgres:
         try:
             if self._connection is None:
                 self._connection = psycopg.connect(**self._options, autocommit=True)
+                self._learn_encoding()
                 # A sink that freezes must not keep the others out.
                 self.run("SET idle_in_transaction_session_timeout = '60s'")
                 self.run("SET default_transaction_isolation = 'read committed'")
             with self._connection.transaction():
                 self.run("SELECT pg_advisory_xact_lock(?)", _WRITERS_LOCK)
                 yield
-        except psycopg.Error as error:
-            self.close()
+        except (psycopg.Error, UnicodeEncodeError) as error:
             said = f"PostgreSQL: {(str(error).strip() or repr(error)).splitlines()[0]}"
+            too_long = psycopg.errors.ProgramLimitExceeded  # as a key may be for its index
+            if self._has_worked and isinstance(error, psycopg.DataError | too_long | UnicodeError):
+                raise RefusedError(said) from None
+            self.close()
             is_mistake = not self._has_worked and _MISTAKES.search(said)
             raise (UserError if is_mistake else OutageError)(said) from None
         self._has_worked = True
+
+    def _learn_encoding(self) -> None:
+        """SQL_ASCII keeps any bytes, so it is given UTF-8."""
+        own = self._connection.info.parameter_status("server_encoding")
+        self.run("SELECT set_config('client_encoding', ?, false)", own.replace("SQL_ASCII", "UTF8"))
+        self.encoding = self._connection.info.encoding
 
     def run(self, sql: str, *values: object) -> list[Any]:
         cursor = self._connection.execute(sql.replace("?", "%s"), values or None, prepare=False)
@@ -142,6 +162,7 @@ class Sqlite:
         "money": Decimal.__str__,
     }
     AMONG: ClassVar[str] = "IN (SELECT value FROM json_each(?))"
+    encoding = "utf-8"
 
     def __init__(self, path: Path) -> None:
         if path.is_dir() or not path.parent.is_dir():

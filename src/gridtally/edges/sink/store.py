@@ -1,18 +1,24 @@
 """What the sink keeps. Each method is one transaction, and is safe to repeat."""
 
+import logging
 import time
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
-from gridtally.edges.revisions import ResultMessage
+from msgspec.structs import asdict, replace
+
+from gridtally.edges.revisions import Refusal, ResultMessage
 from gridtally.edges.sink.databases import Database
 from gridtally.edges.sink.tables import ResultTables, make_table
 from gridtally.edges.sink.totals import HISTORY, NAME, CountedLine, TotalMessage, Totals
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS, Line
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 """A new column or table is no new format: they are added at each start."""
@@ -22,6 +28,8 @@ Offsets: TypeAlias = Mapping[tuple[str, int], int]
 
 _ABOUT = {"version": "integer", "prefix": "text", "name": "text", "consumer_group": "text"}
 _OFFSETS = {"topic": "text", "partition": "integer", "next_offset": "integer"}
+REFUSED = "gridtally_refused"
+_REFUSED = {"topic": "text", "partition": "integer", "message_offset": "integer", "reason": "text"}
 
 
 class Identity(NamedTuple):
@@ -66,6 +74,7 @@ class SinkStore:
                     f"revisions apart from {prefix}. Give this one another database or schema."
                 )
             make_table(db, "gridtally_offsets", _OFFSETS, "topic", "partition")
+            make_table(db, REFUSED, _REFUSED, "topic", "partition", "message_offset")
             for tables in self._tables.values():
                 tables.make()
             self._totals.make()
@@ -112,6 +121,20 @@ class SinkStore:
         self._reached = reached
         return stored
 
+    def note_refused(self, refusals: Sequence[Refusal], offsets: Offsets) -> None:
+        """So that whoever reads the totals can see that they may lack something."""
+        with self._db.transaction():
+            for record, reason in refusals:
+                row = record.topic, record.partition, record.offset, ascii(reason)[1:-1]
+                self._db.run(
+                    f"INSERT INTO {REFUSED} VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", *row
+                )
+        self.write([], offsets)
+
+    def count_refused(self) -> int:
+        with self._db.transaction():
+            return int(self._db.run(f"SELECT count(*) FROM {REFUSED}")[0][0])
+
     def by_account(self) -> list[tuple[str, Decimal | None, int, int]]:
         with self._db.transaction():
             return self._totals.by_account()
@@ -126,6 +149,8 @@ class SinkStore:
             self._totals.mark_published(messages)
 
     def _write(self, tables: ResultTables, messages: list[ResultMessage[Any]]) -> int:
+        if (encoding := self._db.encoding) != "utf-8":
+            messages = [_spelt_in(encoding, message) for message in messages]
         fresh, newest = tables.unseen(messages)
         if tables.kind is Line and newest:
             replaced = [CountedLine(*row) for row in tables.read(CountedLine._fields, newest)]
@@ -155,3 +180,20 @@ class SinkStore:
         ):
             raise RestoredError
         return reached
+
+
+def _spelt_in(encoding: str, message: ResultMessage[Any]) -> ResultMessage[Any]:
+    """A name that the database cannot spell must not cost an account its dollars."""
+    texts = {
+        name: _escaped(encoding, cell)
+        for name, cell in asdict(message.value).items()
+        if isinstance(cell, str) and not cell.isascii()
+    }
+    return replace(message, value=replace(message.value, **texts)) if texts else message
+
+
+@lru_cache(maxsize=10_000)
+def _escaped(encoding: str, text: str) -> str:
+    if (spelt := text.encode(encoding, "backslashreplace").decode(encoding)) != text:
+        log.warning("the database's encoding lacks a letter of a name, stored as %s", spelt)
+    return spelt

@@ -19,6 +19,7 @@ from gridtally.live.wire.frames import Frame
 from gridtally.models.arrays import Floats, optional, sole_value
 from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_utc, parse_time
 from gridtally.models.columns import (
+    ARRIVAL,
     Column,
     columns_of,
     is_about_a_unit,
@@ -27,7 +28,8 @@ from gridtally.models.columns import (
     subject_parts,
 )
 from gridtally.models.facts import Fact, Offer, Record, Row, Sample
-from gridtally.models.table import is_given, positions
+from gridtally.models.table import positions
+from gridtally.models.versions import step_field
 
 SCHEMA = 1
 LARGEST_MESSAGE_BYTES = 1_000_000
@@ -36,6 +38,8 @@ MOST_DAYS_PER_MESSAGE = 20_000
 """Of spans about units, added up."""
 PUBLISHER = "gridtally-publisher"
 """A header. Such a message's sender says how far it has got on the clock topic."""
+UNREADABLE = ValueError, msgspec.DecodeError, RecursionError
+"""What decoding raises at a bad message."""
 
 # How far ahead of the wall clock a fact may start.
 _SAMPLE_LEAD_S = HOUR_S
@@ -83,27 +87,38 @@ def message_type(kind: type[Fact], shape: _Shape = "any") -> type[Struct]:
     )
 
 
-def decode(kind: type[Fact], values: Sequence[bytes | None], now: float) -> Decoded:
-    """A message is taken whole or not at all."""
+def decode(
+    kind: type[Fact], values: Sequence[bytes | None], now: float, arrivals_ms: Sequence[int] = ()
+) -> Decoded:
+    """A message is taken whole or not at all. One that gives no arrival takes its own.
+
+    A lone step of a curve takes none: as a later load, it would end the steps sent before it.
+    """
+    step = step_field(kind) if issubclass(kind, Row) else None
+    arrivals_ms, at = arrivals_ms or [0] * len(values), list(columns_of(kind)).index(ARRIVAL)
     decoder, result = _decoder(kind), Decoded([], [])
-    if len(values) > _MANY:
-        with suppress(TypeError, ValueError, msgspec.DecodeError, RecursionError):
-            return Decoded(_all_single_and_good(kind, values, now), [])
+    if len(values) > _MANY and not step:
+        with suppress(TypeError, *UNREADABLE):
+            return Decoded(_all_single_and_good(kind, values, now, arrivals_ms), [])
     singles: list[tuple[int, tuple[Any, ...]]] = []
     for place, value in enumerate(values):
         try:
-            cells = msgspec.structs.astuple(decoder.decode(within_limit(value)))
+            cells = msgspec.structs.astuple(said := decoder.decode(within_limit(value)))
+            if not cells[at] and (not step or isinstance(getattr(said, step), list)):
+                cells = *cells[:at], arrivals_ms[place], *cells[at + 1 :]
             if list in map(type, cells):
                 result.facts.extend(map(_bounded, checked(kind, _columns(cells), now)))
             else:
                 singles.append((place, cells))
-        except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        except UNREADABLE as error:
             result.rejected.append((place, reason(error)))
     _take_singles(kind, singles, now, result)
     return result
 
 
-def _all_single_and_good(kind: type[Fact], values: Any, now: float) -> list[Frame | Record]:
+def _all_single_and_good(
+    kind: type[Fact], values: Any, now: float, arrivals_ms: Sequence[int]
+) -> list[Frame | Record]:
     """The usual case, with no Python call for each message. It fails on anything else."""
     if max(map(len, values)) > _LONGEST_SINGLE_BYTES:
         raise ValueError
@@ -111,11 +126,13 @@ def _all_single_and_good(kind: type[Fact], values: Any, now: float) -> list[Fram
         messages = list(map(_decoder(kind, "bare").decode, values))
     except msgspec.ValidationError:
         messages = list(map(_decoder(kind, "single").decode, values))
-    columns = [
-        list(map(attrgetter(name), messages)) if hasattr(messages[0], name) else [None]
+    columns: dict[str, Sequence[Any]] = {
+        name: list(map(attrgetter(name), messages)) if hasattr(messages[0], name) else [None]
         for name in columns_of(kind)
-    ]
-    return checked(kind, columns, now)
+    }
+    if any(columns[ARRIVAL]):
+        arrivals_ms = [a or b for a, b in zip(columns[ARRIVAL], arrivals_ms, strict=True)]
+    return checked(kind, [*(columns | {ARRIVAL: arrivals_ms}).values()], now)
 
 
 def _bounded(found: Frame | Record) -> Frame | Record:
@@ -164,8 +181,6 @@ def encode_frame(frame: Frame) -> Iterator[bytes]:
         body[name] = names[0] if len(set(names)) == 1 else [names[c] for c in frame.codes.tolist()]
     for name, values in zip(positions(frame.kind), frame.data, strict=True):
         column, value = columns_of(frame.kind)[name], sole_value(values)
-        if not is_given(frame.kind, name, values):
-            continue  # so that a worker of an earlier release, without this field, takes the rest
         if value is not None:
             body[name] = column.from_number(value)
         elif column.form in ("number", "time"):
@@ -178,13 +193,6 @@ def encode_frame(frame: Frame) -> Iterator[bytes]:
     else:
         for half in frame.halves():
             yield from encode_frame(half)
-
-
-def encode_record(record: Record) -> bytes:
-    """Likewise without the fields that have their defaults."""
-    columns = columns_of(type(record)).values()
-    values = ((column, getattr(record, column.name)) for column in columns)
-    return json.encode({c.name: value for c, value in values if c.required or value != c.default})
 
 
 @cache
@@ -290,3 +298,5 @@ def _refuse_the_future(kind: type[Fact], numbers: dict[str, Floats], now: float)
     name, lead_s = ("time", _SAMPLE_LEAD_S) if issubclass(kind, Sample) else ("start", _SPAN_LEAD_S)
     if name in numbers and (latest := float(numbers[name].max())) > now + lead_s:
         raise ValueError(f"{name} is {format_utc(latest)}, which is too far in the future")
+    if numbers[ARRIVAL].max() > (now + _SAMPLE_LEAD_S) * 1000:
+        raise ValueError(f"{ARRIVAL} is in the future. Leave it out, or set the sender's clock")

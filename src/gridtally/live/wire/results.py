@@ -1,5 +1,6 @@
 """Output messages: one revision of one result."""
 
+import re
 import typing
 from collections.abc import Mapping, Sequence, Set
 from decimal import Decimal
@@ -10,10 +11,16 @@ from urllib.parse import quote
 import msgspec
 from msgspec import Struct, json, msgpack
 
-from gridtally.models.clock import format_utc, parse_time
+from gridtally.models.clock import EARLIEST_S, LATEST_S, format_utc, parse_time
+from gridtally.models.money import CENT
 from gridtally.models.packing import compressed, decompressed
 from gridtally.models.results import R_co, Result, Revision, Status, fields_of
+from gridtally.models.results.base import Field, Form
 from gridtally.streams.store import AnyResult
+
+_LARGEST = 10**14
+_YEARS = 1996, 2100
+_NOT_IN_A_WORD = re.compile(r'[,"\x00-\x1f]')
 
 
 class Emitted(Struct, Generic[R_co], frozen=True):
@@ -103,11 +110,51 @@ def _quoted(part: str) -> str:
     return quote(part, ":")
 
 
-def decode(kind: type[Result], message: bytes) -> Revision[Result]:
-    """Of the result that it `replaces`, only the totals are known."""
-    said: Any = json.decode(message, type=message_type(kind))
+def checked(kind: type[Result], message: bytes | None) -> tuple[Any, dict[str, Any]]:
+    """A message and its value's fields. A ValueError says why no worker can have sent it."""
+    try:
+        said: Any = json.decode(message or b"", type=message_type(kind))
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise ValueError(str(error)) from None
     value = msgspec.structs.asdict(said.value)
     value["start"] = parse_time(said.value.start)
+    if not 0 < said.revision < _LARGEST:
+        raise ValueError(f"revision is {said.revision}; revisions count from 1")
+    for name, form, nullable in _bounded_fields(kind):
+        if value[name] is not None:
+            _check(name, form, value[name])
+        elif not nullable and said.status != "withdrawn":
+            raise ValueError(f"{name} is null")
+        if name in kind.TOTALS:
+            _check(f"the difference in {name}", form, getattr(said.difference, name))
+    return said, value
+
+
+@cache
+def _bounded_fields(kind: type[Result]) -> list[Field]:
+    return [field for field in fields_of(kind) if field.form not in ("text", "boolean")]
+
+
+def _check(name: str, form: Form, cell: Any) -> None:
+    """A ledger keeps cents in 64 bits, and writes words to CSV files as they are."""
+    if form == "word":
+        is_good = not _NOT_IN_A_WORD.search(cell)
+    elif form == "day":
+        is_good = _YEARS[0] <= cell.year <= _YEARS[1]
+    elif form == "time":
+        is_good = EARLIEST_S <= cell <= LATEST_S
+    elif isinstance(cell, Decimal):
+        is_good = cell.is_finite() and -_LARGEST < cell < _LARGEST
+        is_good = is_good and (form != "money" or cell == cell.quantize(CENT))
+    else:
+        is_good = form == "number" or abs(cell) < _LARGEST
+    if not is_good:
+        raise ValueError(f"{name} is {cell!s:.60}, which no result has")
+
+
+def decode(kind: type[Result], message: bytes | None) -> Revision[Result]:
+    """Of the result that it `replaces`, only the totals are known."""
+    said, value = checked(kind, message)
     before = {
         name: Decimal(str(value[name] or 0)) - getattr(said.difference, name)
         for name in kind.TOTALS

@@ -17,7 +17,7 @@ from gridtally.models.facts import KINDS, Record, Row
 from gridtally.models.results import RESULTS, Result
 from gridtally.models.table import is_given, positions
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Each format reads those before it. A worker stops at a newer one, which it might misread."""
 
 T = TypeVar("T")

@@ -74,7 +74,10 @@ def _to_format_2(entries: Entries, checkpoint: Checkpoint) -> None:
 
 
 MIGRATIONS: dict[int, Callable[[Entries, Checkpoint], None]] = {2: _to_format_2}
-"""By the format that each one makes. A released migration never changes."""
+"""By the format that each one makes. A released migration never changes.
+
+Format 3 gave each fact its arrival. Older facts get theirs when a correction meets them.
+"""
 
 
 def migrate(entries: Entries, checkpoint: Checkpoint) -> bool:
@@ -89,7 +92,8 @@ def migrate(entries: Entries, checkpoint: Checkpoint) -> bool:
         )
     earlier = (checkpoint.format, checkpoint.release) != (work.FORMAT_VERSION, __version__)
     for version in range(checkpoint.format + 1, work.FORMAT_VERSION + 1):
-        MIGRATIONS[version](entries, checkpoint)
+        if migration := MIGRATIONS.get(version):
+            migration(entries, checkpoint)
     checkpoint.format, checkpoint.release = work.FORMAT_VERSION, __version__
     return earlier
 

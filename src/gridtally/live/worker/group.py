@@ -35,8 +35,8 @@ from gridtally.live.worker.listed_units import ListedUnits
 from gridtally.live.worker.metrics import Metrics, serving
 from gridtally.live.worker.partition import Partition
 from gridtally.live.worker.shared import Processors, WorkerContext
-from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
+from gridtally.models.rules_change import NO_CHANGE, RulesChange, described
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ _RETRY_S = 1
 
 
 async def run_worker(
-    settings: Settings, folder: Path, rulebook: Rulebook, processors: Processors
+    settings: Settings, folder: Path, given: RulesChange, processors: Processors
 ) -> None:
     # The settling thread must hand the interpreter back soon, or each network call waits on it.
     sys.setswitchinterval(0.001)
@@ -65,9 +65,7 @@ async def run_worker(
         log.info("metrics and health on http://%s:%d", settings.http_host, port)
         try:
             cluster = Cluster(settings)
-            await Worker(cluster, rulebook, processors, folder, metrics, thread, stopping).run(
-                member
-            )
+            await Worker(cluster, given, processors, folder, metrics, thread, stopping).run(member)
         finally:
             await asyncio.to_thread(thread.shutdown)
     log.info("stopped")
@@ -99,7 +97,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(
         self,
         cluster: Cluster,
-        rulebook: Rulebook,
+        given: RulesChange,
         processors: Processors,
         folder: Path,
         metrics: Metrics,
@@ -112,7 +110,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._shared = WorkerContext(
             cluster, processors, folder, metrics, thread, stopping, self, listed
         )
-        self._wanted = rulebook
+        self._given = given
         self._rules: PipelineRules | None = None
         self._reading: set[int] = set()
         """The unit partitions for which the intake reads."""
@@ -175,7 +173,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assigned.clear()
         if self._rules is None:
             await self._cluster.prepare(check=True)
-            self._take_rules(await agreed_rules(self._cluster, self._wanted))
+            self._take_rules(await agreed_rules(self._cluster, self._given))
         try:
             async with self._cluster.consumer(
                 group_id=self._cluster.topics.worker_group,
@@ -213,17 +211,17 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             while True:
                 for records in (await consumer.getmany(timeout_ms=1000)).values():
                     if (rules := latest_rules(records, self._rules)) and rules is not self._rules:
-                        log.warning("The pipeline's rules have changed, to %s.", rules.choice)
+                        log.warning("The rules have changed, to %s.", described(rules.rulebook))
                         self._take_rules(rules)
                         self._start_again("group", "rules", "brokers")
 
     def _take_rules(self, rules: PipelineRules) -> None:
-        self._rules, differs = rules, bool(self._wanted.changed_days(rules.rulebook))
-        self._metrics.newer_rules.set(differs)
+        self._rules, newest = rules, NO_CHANGE.applied_to(rules.rulebook)
+        self._metrics.newer_rules.set(differs := bool(newest.changed_days(rules.rulebook)))
         if differs:
             log.warning(
-                "Settling by the pipeline's rules, which are not the ones that this worker's "
-                "release and settings give. To adopt those, run gridtally change-rules."
+                "Settling by the pipeline's rules. This release has newer editions or default "
+                "values. To adopt them, run gridtally change-rules with no flags."
             )
 
     def _start_again(self, *spared: str) -> None:

@@ -12,9 +12,10 @@ from gridtally.inputs.overlaps import overlapping
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import INTERVAL_S
+from gridtally.models.columns import ARRIVAL
 from gridtally.models.facts import Record, Row, Sample, Span
 from gridtally.models.table import Table
-from gridtally.models.versions import Conflict
+from gridtally.models.versions import Conflict, curve_numbers, step_field
 from gridtally.streams.store import Store
 
 Said: TypeAlias = Frame | list[Record] | work.Revised
@@ -86,11 +87,24 @@ def overlaps_with(store: Store, new: Table) -> list[Conflict]:
     if not issubclass(new.kind, Span):
         return []
     (spans,) = store.tables(new.kind, [new.subject], new.starts.min(), new.ends.max())
-    if len(spans) < 2:
-        return []
     starts = set(new.starts.tolist())
-    return [
+    return _lone_steps(new, spans) + [
         Conflict(spans.fact(later), spans.fact(earlier))
-        for later, earlier in overlapping(spans)
+        for later, earlier in (overlapping(spans) if len(spans) > 1 else ())
         if starts & {spans.starts[later], spans.starts[earlier]}
+    ]
+
+
+def _lone_steps(new: Table, stored: Table) -> list[Conflict]:
+    """Steps that were sent singly, and lost to a whole curve of their own version."""
+    if not step_field(new.kind) or new[ARRIVAL].all():
+        return []
+    lone, whole = new.take(new[ARRIVAL] == 0), stored.take(stored[ARRIVAL] > 0)
+    both = Table.joined(new.kind, new.subject, [whole, lone])
+    names = list(zip(curve_numbers(both).tolist(), both["version"].tolist(), strict=True))
+    curves = {name: row for row, name in enumerate(names[: len(whole)])}
+    return [
+        Conflict(both.fact(curves[name]), both.fact(row))
+        for row, name in enumerate(names[len(whole) :], len(whole))
+        if name in curves
     ]

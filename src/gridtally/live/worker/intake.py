@@ -18,7 +18,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from msgspec import Struct, json, msgpack
 
 from gridtally.live.cluster import PATIENCE_S, Message, deliver
-from gridtally.live.pipeline_log import INTAKE_KEY, read_log
+from gridtally.live.pipeline_log import INTAKE_KEY, latest_listed, listed_message, read_log
 from gridtally.live.wire import work
 from gridtally.live.wire.notices import Notice
 from gridtally.live.worker.event_clock import ClockMemory
@@ -96,8 +96,11 @@ class TopicIntake:
 
     async def _resume(self) -> None:
         cluster, now, saved = self._cluster, time.time(), self._saved
-        for record in await read_log(cluster):
-            if record.key.startswith(INTAKE_KEY):
+        records = await read_log(cluster)
+        self._shared_list = latest_listed(records, None)
+        await self._share_list()
+        for record in records:
+            if (record.key or b"").startswith(INTAKE_KEY):
                 place = msgpack.decode(work.body_of(record.value), type=IntakePlace)
                 saved.offsets |= place.offsets
                 saved.clock = place.clock or saved.clock
@@ -184,11 +187,19 @@ class TopicIntake:
         self._looked_at = time.monotonic()
         if self._shared.listed:
             self._shared.listed.reread()
+        await self._share_list()
         await self._find_partitions()
         ends = await self._consumer.end_offsets(list(self._positions))
         positions = await self.positions(ends)
         if all(positions[partition] >= end for partition, end in ends.items()):
             self._metrics.moved("intake")
+
+    async def _share_list(self) -> None:
+        """So that a control room leaves out the same units."""
+        names = self._shared.listed.names if self._shared.listed else None
+        if 0 in self._owned and names != self._shared_list:
+            await self.send([listed_message(self._cluster, names)])
+            self._shared_list = names
 
     async def _find_partitions(self) -> None:
         await self._cluster.refresh(self._admin)

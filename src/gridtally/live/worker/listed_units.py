@@ -4,12 +4,7 @@ import csv
 import logging
 from pathlib import Path
 
-import numpy as np
-
-from gridtally.live.wire.frames import Frame
-from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.errors import UserError
-from gridtally.models.facts import Record
 
 log = logging.getLogger(__name__)
 
@@ -19,31 +14,16 @@ class ListedUnits:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._changed_at, self._names = path.stat().st_mtime_ns, _read(path)
+        self._changed_at, self.names = path.stat().st_mtime_ns, _read(path)
 
     def reread(self) -> None:
         """A file that is half written or gone leaves the list as it was."""
         try:
             if (changed_at := self._path.stat().st_mtime_ns) != self._changed_at:
                 self._changed_at = changed_at
-                self._names = _read(self._path)
+                self.names = _read(self._path)
         except (OSError, UserError) as error:
             log.warning("The listed units stay as they were: %s", error)
-
-    def unknown(self, found: list[Frame | Record]) -> set[str]:
-        return {unit for item in found for unit in _units(item)} - self._names
-
-    def only(self, found: list[Frame | Record]) -> list[Frame | Record]:
-        kept: list[Frame | Record] = []
-        for item in found:
-            if (listed := np.array([unit in self._names for unit in _units(item)])).any():
-                kept.append(item.take(listed[item.codes]) if isinstance(item, Frame) else item)
-        return kept
-
-
-def _units(item: Frame | Record) -> list[str]:
-    subjects = item.subjects if isinstance(item, Frame) else [subject_of(item)]
-    return [subject.partition(SEPARATOR)[0] for subject in subjects]
 
 
 def _read(path: Path) -> set[str]:

@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from msgspec.structs import replace
 
+from gridtally.live.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import Frame
 from gridtally.live.wire.notices import Notice
@@ -26,7 +27,6 @@ from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint, migrate
 from gridtally.live.worker.entries import Entries
 from gridtally.live.worker.held import Arrival, HeldFacts, overlaps_with
 from gridtally.live.worker.outbox import Outbox, SentFields
-from gridtally.live.worker.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.worker.store import PartitionStore
 from gridtally.models.aliases import Aliases
 from gridtally.models.clock import HOUR_S, day_around

@@ -6,21 +6,17 @@ gets the kinds of fact that its processor asks for.
 """
 
 import logging
-import time
 from collections.abc import Iterator
 from typing import Any
 
-import msgspec
 import numpy as np
 from msgspec import json
 
-from gridtally.inputs.problems import quoted
+from gridtally.live.admission import Admission
 from gridtally.live.cluster import Message
 from gridtally.live.wire import facts, work
 from gridtally.live.wire.dead_letters import DeadLetter
 from gridtally.live.wire.frames import Frame, partition_of
-from gridtally.live.worker.listed_units import ListedUnits
-from gridtally.live.worker.renaming import renamed
 from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
@@ -63,17 +59,14 @@ class Router:
                 yield Message(self._topics.work, message, partition=home)
 
     def _facts(self, kind: type[Fact], records: list[Any]) -> Iterator[Message]:
-        now = time.time()
+        admission = Admission(self._shared.aliases, self._listed.names if self._listed else None)
         marked = [r for r in records if r.headers and facts.PUBLISHER in dict(r.headers)]
         plain = (
             [r for r in records if facts.PUBLISHER not in dict(r.headers)] if marked else records
         )
         for group in filter(None, (marked, plain)):
-            found, rejected = self._decoded(kind, group, now)
+            found, rejected = admission.admit(kind, group)
             yield from (self._dead_letter(group[place], why) for place, why in rejected)
-            if self._listed and is_about_a_unit(kind) and self._listed.unknown(found):
-                yield from self._unlisted(self._listed, kind, group, now)
-                found = self._listed.only(found)
             if group is marked:
                 self._clock.note_publisher()
             if frames := [frame for frame in found if isinstance(frame, Frame)]:
@@ -84,27 +77,11 @@ class Router:
             elif found:
                 yield from self._records(kind, [r for r in found if isinstance(r, Record)])
 
-    def _decoded(self, kind: type[Fact], records: list[Any], now: float) -> facts.Decoded:
-        decoded = facts.decode(kind, [record.value for record in records], now)
-        if (aliases := self._shared.aliases).units:
-            decoded.facts[:] = (renamed(item, aliases) for item in decoded.facts)
-        return decoded
-
-    def _unlisted(
-        self, listed: ListedUnits, kind: type[Fact], records: list[Any], now: float
-    ) -> Iterator[Message]:
-        """One wrong name in a fleet's frame must not cost the fleet its samples."""
-        for record in records:
-            if names := listed.unknown(self._decoded(kind, [record], now).facts):
-                more = f" and {len(names) - 1:,} more are" if len(names) > 1 else " is"
-                why = f"the unit {quoted(min(names))}{more} not listed; any other facts were taken"
-                yield self._dead_letter(record, why)
-
     def _note_marks(self, records: list[Any]) -> Iterator[Message]:
         for record in records:
             try:
                 mark = json.decode(facts.within_limit(record.value), type=facts.ClockMark)
-            except (ValueError, msgspec.DecodeError, RecursionError) as error:
+            except facts.UNREADABLE as error:
                 yield self._dead_letter(record, facts.reason(error))
             else:
                 self._clock.note_mark(mark)

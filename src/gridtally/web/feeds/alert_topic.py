@@ -1,16 +1,22 @@
 """The alerts topic: every change to an alert, and the board's memory across restarts."""
 
+import logging
 from collections import deque
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-import msgspec
 from msgspec import json
 
 from gridtally.alerts.alert import Alert
 from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
+from gridtally.live.mirror import stray
+from gridtally.live.wire.facts import UNREADABLE
+from gridtally.models.clock import parse_time
 from gridtally.web.room import Room
+
+log = logging.getLogger(__name__)
+
+_MOST_REVISIONS = 10**9
 
 
 class AlertTopic:
@@ -30,8 +36,10 @@ class AlertTopic:
         async with self._cluster.consumer() as consumer:
             async for records in read_to_end(consumer, starts):
                 for record in records:
-                    with suppress(msgspec.DecodeError):
-                        alerts.append(json.decode(record.value or b"", type=Alert))
+                    try:
+                        alerts.append(_decoded(record.value))
+                    except UNREADABLE as error:
+                        log.warning("%s", stray(record, "an alert", error))
         untold = await self._room.call(self._room.restore_alerts, alerts)
         if self._publish:
             # The topic forgets, and what it has forgotten is not news.
@@ -46,3 +54,18 @@ class AlertTopic:
         await deliver(producer, (Message(topic, json.encode(a), a.id.encode()) for a in alerts))
         for _ in alerts:
             self._unsent.popleft()
+
+
+def _decoded(message: bytes | None) -> Alert:
+    alert = json.decode(message or b"", type=Alert)
+    times = [alert.opened_at, alert.resolved_at, alert.expires_at]
+    times += [alert.shelved.at, alert.shelved.until] if alert.shelved else []
+    times += [alert.acknowledged.at] if alert.acknowledged else []
+    for time in times:
+        if time is not None:
+            parse_time(time)
+    if (alert.state == "resolved") != bool(alert.resolved_at):
+        raise ValueError("only a resolved alert has resolved_at, and each one does")
+    if not 0 < alert.revision < _MOST_REVISIONS:
+        raise ValueError(f"revision is {alert.revision}")
+    return alert

@@ -5,29 +5,33 @@ The consumer joins no group and commits nothing, so the workers never wait for i
 
 import asyncio
 import logging
-import tempfile
 import time
+from collections.abc import Set
 from pathlib import Path
 from typing import Any
 
-import msgspec
+from aiokafka import TopicPartition
 from aiokafka.errors import (
     CoordinatorLoadInProgressError,
     GroupCoordinatorNotAvailableError,
     NotCoordinatorError,
 )
-from msgspec import Struct, json
+from msgspec import json
 
 from gridtally.alerts.running import Assumptions
 from gridtally.ledger.store import LedgerStore
-from gridtally.live.cluster import PATIENCE_S, TROUBLE, Cluster, describe
-from gridtally.live.export import copy_facts
+from gridtally.live.admission import Admission
+from gridtally.live.cluster import PATIENCE_S, Cluster, describe, through_outages
+from gridtally.live.mirror import Mirror, Place
+from gridtally.live.pipeline_log import PipelineRules, latest_listed, latest_rules, read_log
+from gridtally.live.renaming import has_facts_to_rename, move_to_own_names
 from gridtally.live.settings import Settings
-from gridtally.live.wire import facts, results
-from gridtally.live.worker.recovery import recovered
+from gridtally.models.aliases import Aliases
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
-from gridtally.models.results import Line, Result, Revision
+from gridtally.models.facts import Alias, Fact
+from gridtally.models.results import Line
+from gridtally.models.rules_change import described
 from gridtally.streams.changes import Changes
 from gridtally.web.feeds.alert_topic import AlertTopic
 from gridtally.web.feeds.own_ledger import OwnLedger
@@ -44,69 +48,69 @@ _PROBE_S = 2
 _PROBE_PATIENCE_S = 10
 
 
-class FeedPlace(Struct):
-    """How far the ledger's facts and results reach."""
-
-    format: int = 1
-    topics: str = ""
-    offsets: dict[str, int] = {}
-    arrived: float = 0.0
-    """When the last telemetry reached the broker."""
-
-
 class KafkaFeed:
     def __init__(
         self,
         out: Path,
         settings: Settings,
-        rulebook: Rulebook,
+        rulebook: Rulebook | None,
         assumptions: Assumptions,
         *,
         publish_alerts: bool = True,
     ) -> None:
+        """`rulebook` serves only until a worker has recorded the pipeline's."""
         self.room = Room(out, "kafka", assumptions)
-        self._cluster, self._rulebook = Cluster(settings), rulebook
+        self._cluster, self._given = Cluster(settings), rulebook
         self._alerts = AlertTopic(self._cluster, self.room, publish=publish_alerts)
         self._checkpoint_at = time.monotonic() + _CHECKPOINT_S
+        self._rules: PipelineRules | None = None
+        self._listed: Set[str] | None = None
 
     def open(self) -> None:
         room = self.room
-        self._ledger = OwnLedger(room, self._rulebook)
-        self._place = json.decode(self._ledger.place, type=FeedPlace)
-        if self._place.topics not in ("", self._cluster.topics.work):
+        self._ledger = OwnLedger(room, self._given)
+        try:
+            place = json.decode(self._ledger.place, type=Place)
+            self._mirror = Mirror(self._cluster, room.out, place, log.warning)
+        except UserError:
             self._ledger.close()
-            raise self._other_topics()
-        self._place.topics = self._cluster.topics.work
-        if self._place.arrived:
-            room.note_stored(self._place.arrived)
+            raise
+        self._follow_aliases()
+        if place.arrived:
+            room.note_stored(place.arrived)
 
     async def run(self) -> None:
         while True:
-            try:
-                await self._cluster.prepare()
-                await self._alerts.restore()
-                async with (
-                    self._cluster.consumer() as consumer,
-                    self._cluster.producer() as sender,
-                    self._cluster.admin() as admin,
-                ):
-                    await self._follow(consumer, sender, admin)
-            except TROUBLE as error:
-                if not (self.room.trouble or "").startswith("Kafka"):
-                    log.warning("Kafka failed, and will be tried again: %s", describe(error))
-                self.room.trouble = "Kafka is not answering. Trying again."
-                await asyncio.sleep(1)
+            await through_outages(self._note_outage)(self._connect)
 
     def close(self) -> None:
         self._checkpoint()
         self._ledger.close()
+
+    async def _connect(self) -> None:
+        await self._cluster.prepare()
+        await self._alerts.restore()
+        async with (
+            self._cluster.consumer() as consumer,
+            self._cluster.producer() as sender,
+            self._cluster.admin() as admin,
+        ):
+            await self._follow(consumer, sender, admin)
+
+    def _note_outage(self, error: BaseException) -> None:
+        if not (self.room.trouble or "").startswith("Kafka"):
+            log.warning("Kafka failed, and will be tried again: %s", describe(error))
+        self.room.trouble = "Kafka is not answering. Trying again."
 
     async def _follow(self, consumer: Any, producer: Any, admin: Any) -> None:
         """Until topics or partitions are added."""
         room, topics = self.room, self._cluster.topics
         room.trouble = "Catching up with Kafka."
         partitions = self._cluster.partitions_of([*topics.inputs, *topics.outputs])
-        consumer.assign(partitions)
+        records = await read_log(self._cluster)
+        await room.call(self._follow_log, records)
+        consumer.assign([*partitions, log_partition := TopicPartition(topics.pipeline, 0)])
+        consumer.seek(log_partition, records[-1].offset + 1 if records else 0)
         ends = await self._seek(consumer, partitions)
         probe_at = 0.0
         while True:
@@ -135,17 +139,18 @@ class KafkaFeed:
         async with asyncio.timeout(PATIENCE_S):
             firsts = await consumer.beginning_offsets(partitions)
             ends = await consumer.end_offsets(partitions)
-        offsets = self._place.offsets
-        if any(offsets.get(_name(p), 0) > ends[p] for p in partitions):
-            raise self._other_topics()
+        mirror = self._mirror
+        if any(mirror.offset(p) > ends[p] for p in partitions):
+            raise mirror.other_topics()
         inputs = [p for p in partitions if p.topic in self._cluster.topics.inputs]
-        if not offsets or any(offsets.get(_name(p), 0) < firsts[p] for p in inputs):
+        if not mirror.place.offsets or any(mirror.offset(p) < firsts[p] for p in inputs):
             starts = await self._not_yet_in_state(consumer, inputs, ends)
             await self._copy_state()
-            offsets.update({_name(p): max(start, firsts[p]) for p, start in starts.items()})
+            for partition, start in starts.items():
+                mirror.move(partition, max(start, firsts[partition]))
             await self.room.call(self._checkpoint)
         for partition in partitions:
-            consumer.seek(partition, max(offsets.get(_name(partition), 0), firsts[partition]))
+            consumer.seek(partition, max(mirror.offset(partition), firsts[partition]))
         return dict(ends)
 
     async def _not_yet_in_state(
@@ -183,52 +188,60 @@ class KafkaFeed:
         room = self.room
         await room.call(room.store.flush)
         ledger = LedgerStore(room.db, self._ledger.run)
-        with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
-            for number in range(self._cluster.partitions):
-                path = Path(scratch, str(number))
-                async with recovered(self._cluster, number, path, room.thread) as state:
-                    if state.checkpoint and state.checkpoint.rulebook != self._rulebook:
-                        log.warning("The workers use other rules. Give serve their settings.")
-                    await state.call(copy_facts, state, ledger, number == 0)
-        await room.call(room.attach, room.db, self._ledger.run, self._rulebook)
+        stored = await self._mirror.copy_state(ledger, room.thread)
+        await room.call(room.attach, room.db, self._ledger.run, room.rulebook)
+        await room.call(self._follow_aliases)
+        if stored and not self._rules:  # release 0.1 kept its rules in the state alone
+            await room.call(self._settle_by, stored)
 
     def _take(self, partition: Any, records: list[Any]) -> None:
         room, topics = self.room, self._cluster.topics
-        if kind := topics.inputs.get(partition.topic):
-            if self._ledger.run_has_ended(time.monotonic()):
-                self._checkpoint()
-                self._ledger.start_run()
-            # What is rejected here, the workers send to the dead letters.
-            found, _ = facts.decode(kind, [record.value for record in records], time.time())
-            room.take_facts(found, records[-1].timestamp / 1000)
-            room.stage.changes = Changes(room.store)  # the workers settle them
+        if partition.topic == topics.pipeline:
+            self._follow_log(records)
+        elif kind := topics.inputs.get(partition.topic):
+            self._take_facts(kind, records)
+            self._mirror.move(partition, records[-1].offset + 1)
         else:
-            revisions = _revisions(topics.outputs[partition.topic], records)
-            room.store.append(revisions, may_repeat=True)
+            revisions = self._mirror.copy_results(room.store, records)
             self._ledger.commit()
             room.note_results(revisions)
             if topics.outputs[partition.topic] is Line:
                 self._ledger.note_lines(time.monotonic())
-        self._place.offsets[_name(partition)] = records[-1].offset + 1
+
+    def _take_facts(self, kind: type[Fact], records: list[Any]) -> None:
+        """What is refused here, the workers send to the dead letters."""
+        room = self.room
+        if self._ledger.run_has_ended(time.monotonic()):
+            self._checkpoint()
+            self._ledger.start_run()
+        found, _ = Admission(self._aliases, self._listed).admit(kind, records)
+        room.take_facts(found, records[-1].timestamp / 1000)
+        room.stage.changes = Changes(room.store)  # the workers settle them
+        if kind is Alias:
+            self._follow_aliases()
+
+    def _follow_aliases(self) -> None:
+        self._aliases = Aliases(self.room.store.records(Alias))
+        if has_facts_to_rename(self.room.store, self._aliases):
+            move_to_own_names(self.room.store)
+            self.room.store.forget_aliases()
+            self.room.watch.forget()
+            self.room.note_any_result()
+
+    def _follow_log(self, records: list[Any]) -> None:
+        self._listed = latest_listed(records, self._listed)
+        if (rules := latest_rules(records, self._rules)) and rules is not self._rules:
+            if self._given and self._given.changed_days(rules.rulebook):
+                log.warning("Following the pipeline's rules: %s.", described(rules.rulebook))
+            self._rules = rules
+            self._settle_by(rules.rulebook)
+
+    def _settle_by(self, rulebook: Rulebook) -> None:
+        if rulebook != self.room.rulebook:
+            self._checkpoint()
+            self._ledger.change_rules(rulebook)
 
     def _checkpoint(self) -> None:
-        self._place.arrived = self.room.clock.last_arrival
-        self._ledger.checkpoint(json.encode(self._place).decode())
+        self._mirror.place.arrived = self.room.clock.last_arrival
+        self._ledger.checkpoint(json.encode(self._mirror.place).decode())
         self._checkpoint_at = time.monotonic() + _CHECKPOINT_S
-
-    def _other_topics(self) -> UserError:
-        return UserError(f"{self.room.out} mirrors other topics. Choose a new folder.")
-
-
-def _name(partition: Any) -> str:
-    return f"{partition.topic}/{partition.partition}"
-
-
-def _revisions(kind: type[Result], records: list[Any]) -> list[Revision[Result]]:
-    revisions = []
-    for record in records:
-        try:
-            revisions.append(results.decode(kind, record.value or b""))
-        except (ValueError, msgspec.DecodeError) as error:
-            log.warning("Skipped %s offset %d: %s", _name(record), record.offset, error)
-    return revisions

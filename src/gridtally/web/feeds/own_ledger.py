@@ -19,13 +19,15 @@ _QUIET_S = 30
 class OwnLedger:
     """Use it on the room's thread. It holds the write lock, which keeps a second server out."""
 
-    def __init__(self, room: Room, rulebook: Rulebook) -> None:
-        self._room, self._rulebook, self._held = room, rulebook, ExitStack()
+    def __init__(self, room: Room, rulebook: Rulebook | None) -> None:
+        """With no rules given, it goes on by those of its last run."""
+        self._room, self._held = room, ExitStack()
         self._last_line_at = inf
         with database.writing(room.out) as db:
-            place = db.note(_MARK)
-            if place is None and database.last_run(db):
+            place, last = db.note(_MARK), database.last_run(db)
+            if place is None and last:
                 raise UserError(f"{room.out} holds another command's ledger. Choose a new folder.")
+            self._rulebook = rulebook = rulebook or (last[1] if last else Rulebook.choose())
             self.run = database.start_run(db, rulebook)
             self.place = place.text if place else "{}"
             self._save_place(db)
@@ -45,6 +47,13 @@ class OwnLedger:
         """After a checkpoint."""
         self.run = self._room.store.run = database.start_run(self._db, self._rulebook)
         self._last_line_at = inf
+
+    def change_rules(self, rulebook: Rulebook) -> None:
+        """After a checkpoint."""
+        self._rulebook = rulebook
+        self.start_run()
+        self.commit()
+        self._room.attach(self._db, self.run, rulebook)
 
     def commit(self) -> None:
         """Show the results so far to other connections."""

@@ -13,7 +13,7 @@ from msgspec.structs import asdict, replace
 from gridtally.live.wire.frames import Frame
 from gridtally.models.aliases import Aliases
 from gridtally.models.columns import subject_fields, subject_of
-from gridtally.models.facts import KINDS, Fact, Record, Row
+from gridtally.models.facts import KINDS, Alias, Fact, Record, Row
 from gridtally.models.table import Table
 from gridtally.models.versions import set_aside
 from gridtally.streams.changes import Changes
@@ -46,6 +46,17 @@ def take_out_some(store: Store, changes: Changes, aliases: Aliases) -> list[Fram
             taken += [Frame.of(block.as_kind(kind)) for block in blocks if len(block)]
             changes.set_slot(slot, Table(kind, subject), None)
     return [renamed(item, aliases) for item in taken]
+
+
+def move_to_own_names(store: Store) -> None:
+    """In a store that holds every unit, so that nothing has to be sent."""
+    aliases, changes = Aliases(store.records(Alias)), Changes(store)
+    while taken := take_out_some(store, changes, aliases):
+        for item in taken:
+            if isinstance(item, Record):
+                changes.take_record(item)
+            else:
+                changes.take_table(next(item.tables()))
 
 
 def _misnamed(store: Store, aliases: Aliases) -> Iterator[tuple[type[Fact], str, int]]:

@@ -1,0 +1,68 @@
+"""The control room sees the facts and the rules that the workers do."""
+
+import asyncio
+import time
+
+from gridtally.ledger import database
+from gridtally.models.whole_market import is_whole_market
+from tests.live.hours import billed, send_hour
+from tests.support import write_files
+from tests.web.serving import Server, eventually
+
+
+def units_in(server):
+    return {unit["unit"]: unit for unit in server.json("fleet")["items"]}
+
+
+async def test_a_unit_with_awards_under_pjms_id_alerts_when_it_dies(pipeline, tmp_path):
+    """One alias is known beforehand, and one comes after its facts. TYPO is not listed."""
+    write_files(tmp_path, listed="unit\nBATTERY\nSTEAM\n90002\n")
+    await (await pipeline.worker("a", "--listed-units", tmp_path / "listed.csv")).ready()
+    now = time.time()
+    span = {"start": now // 3600 * 3600 - 3600, "end": now // 3600 * 3600 + 7200}
+
+    def watch():
+        with Server("serve", *pipeline.flags, "--silent-seconds", 2) as server:
+            server.ready()
+            pipeline.send("in.aliases", {"alias": "90001", "unit": "BATTERY"})
+            pipeline.send("in.schedules", span | {"unit": ["90001", "90002"], "da_mw": 20})
+            eventually(lambda: "90002" in units_in(server))
+            pipeline.send("in.aliases", {"alias": "90002", "unit": "STEAM"})
+            last = {"unit": ["BATTERY", "STEAM", "TYPO"], "time": now - 120, "mw": 0}
+            pipeline.send("in.telemetry", last)
+            eventually(lambda: units_in(server).keys() == {"BATTERY", "STEAM"})
+
+            def severities():
+                alerts = server.json("alerts")["items"]
+                return {(a["unit"], a["kind"]): a["severity"] for a in alerts}
+
+            eventually(lambda: {unit for unit, _ in severities()} == {"BATTERY", "STEAM"})
+            print(severities(), units_in(server))
+            return severities()
+
+    assert (await asyncio.to_thread(watch))["BATTERY", "telemetry_silent"]
+
+
+async def test_a_change_of_rules_keeps_the_rest_and_everything_follows(pipeline, tmp_path):
+    """The worker is down for the change, and comes back with no flags."""
+    (short := tmp_path / "short.toml").write_text("[data]\nsample_hold_s = 30\n")
+    worker = await (await pipeline.worker("a", "--whole-market", "--edition", "2022")).ready()
+    send_hour(pipeline)
+    await billed(pipeline, "6000.00", missing="")
+
+    def rules_shown():
+        with database.reading(tmp_path / "mirror") as mirror:
+            rules = database.last_run(mirror)[1]
+        return rules.pinned, is_whole_market(rules), rules.editions[0].data.sample_hold_s
+
+    with Server("serve", tmp_path / "mirror", *pipeline.flags) as server:
+        await asyncio.to_thread(server.ready)
+        assert rules_shown()[:2] == ("2022", True)
+        await worker.stop()
+        await pipeline.run("change-rules", "--parameters", short)
+        await asyncio.to_thread(eventually, lambda: rules_shown() == ("2022", True, 30))
+    await pipeline.worker("a")
+    with database.reading(await pipeline.export()) as exported:
+        rules = database.last_run(exported)[1]
+    assert rules.overrides() == {"data": {"sample_hold_s": 30}, "market": {"whole_market": True}}
+    assert rules.pinned == "2022"
