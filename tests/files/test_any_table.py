@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from gridtally.inputs.mappings import FILE_NAME
+from gridtally.inputs.roles import ROLES
 from tests.files.reading import as_xlsx, read
 from tests.support import ROOT
 
@@ -285,6 +286,43 @@ def test_a_mistake_in_a_mapping_is_named(old, new, message, tmp_path):
             ("unit", "mwh"),
             [("U", 1), ("V", 2)],
         ),
+        (
+            "MG_DA_Results_20260715.csv",
+            "Market Day,HE,Location ID,Location,Cleared MW,LMP,Eco Min,Eco Max\n"
+            "7/15/2026,13,91,U,600,56.39,330,610",
+            "schedules",
+            ("unit", "da_mw", "da_eco_min", "da_eco_max", "rt_eco_min"),
+            [("91", 600, 330, 610, None)],
+        ),
+        (
+            "MG_Offers_20260715.csv",
+            "Market Day,Location ID,Schedule,Hot Startup,Inter Startup,Cold Startup,No Load,"
+            "Min Runtime,MW1,Price1,MW2,Price2\n7/15/2026,91,Cost,1,2,3,900,4,50,78,,",
+            "offers",
+            (
+                "basis",
+                "hot_start_cost",
+                "intermediate_start_cost",
+                "cold_start_cost",
+                "min_run_hours",
+            ),
+            [("cost", 1, 2, 3, 4)],
+        ),
+        *(
+            (
+                name,
+                f"Market Day,Interval Ending,Location ID,{column}\n7/15/2026,12:05,91,20",
+                "assignments",
+                ("start", "service", "market", "mw"),
+                [(NOON, service, market, 20)],
+            )
+            for name, column, service, market in [
+                ("MG_Reg_Awards_20260715.csv", "Reg Assigned MW", "regulation", "rt"),
+                ("RegulationAwards.csv", "Cleared MW", "regulation", "rt"),
+                ("MG_20260715.csv", "Reg Assigned MW", "regulation", "rt"),
+                ("DA sync reserve awards.csv", "MW", "synchronized_reserve", "da"),
+            ]
+        ),
     ],
 )
 def test_init_drafts_a_mapping_that_reads_the_file(
@@ -293,6 +331,7 @@ def test_init_drafts_a_mapping_that_reads_the_file(
     (tmp_path / name).write_text(text)
     assert f"{name} as {kind}" in gridtally("init", tmp_path).out
     assert read(tmp_path).values(kind, *fields) == expected
+    assert not {path.stem for path in tmp_path.iterdir()} & {*ROLES["generator"]}
     gridtally("init", tmp_path)
     assert [path.name for path in tmp_path.glob("*.toml")] == [FILE_NAME]
 

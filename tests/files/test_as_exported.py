@@ -183,3 +183,36 @@ def test_readings_with_one_bound_across_midnight(header, minutes, first, as_work
 def test_a_span_that_just_misses_the_hour_means_the_hour(text, tmp_path):
     found = read(tmp_path, {"schedules.csv": text}).values("schedules", "start", "end")
     assert found == [("2025-07-15T16:00:00Z", "2025-07-15T17:00:00Z")]
+
+
+def test_a_constant_historic_mileage_is_one_row(tmp_path):
+    text = "signal,start,end,mileage,historic_mileage\nReg,2025-07-01,2025-08-01,{},5.5"
+    found = read(tmp_path, {"mileages.csv": text.format("")}).facts["mileages"]
+    assert [(row.end - row.start, row.historic_mileage) for row in found] == [(3600, 5.5)] * 744
+    assert len({row.start for row in found}) == 744
+    assert "more than 1 hour" in read(tmp_path, {"mileages.csv": text.format(9)}).errors
+
+
+def test_lines_are_counted_past_blank_ones_and_cells_of_several_lines(tmp_path):
+    text = (
+        'unit,time,mw,note\n\nU, "2025-07-15 12:00",5,"a\nb"\nU,9\n  \nU,2025-07-15 12:01,x,5" pipe'
+    )
+    short, misspelt = read(tmp_path, {"telemetry.csv": text}).errors.splitlines()
+    assert "line 5: has 2 cells" in short
+    assert 'line 7: mw is "x"' in misspelt
+
+
+def test_an_open_quote_in_an_unread_column_loses_no_row_unseen(tmp_path):
+    text = (
+        'unit,time,mw,note\nU,2025-07-15 12:00,5,\nU,2025-07-15 12:01,5,"a\nU,2025-07-15 12:02,5,'
+    )
+    assert "line 3: cannot be split" in read(tmp_path, {"telemetry.csv": text}).errors
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16", "utf-32-be"])
+@pytest.mark.parametrize("name", ["Peñasco", "Müller \u2013 Söhne", "É", "Côté €", "O\u2019Neil"])
+@pytest.mark.parametrize("before", [0, 1, 9000])
+def test_a_name_in_any_documented_encoding(encoding, name, before, tmp_path):
+    text = "unit,account\r\n" + "U,Plain\r\n" * before + f"V,{name}\r\n"
+    found = read(tmp_path, {"units.csv": text.encode(encoding)})
+    assert found.values("units", "account")[-1] == (name,)

@@ -12,11 +12,20 @@ from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
 from gridtally.inputs.mappings import PERIOD_COLUMNS, lacking
 from gridtally.inputs.problems import UnreadableError, printable
 from gridtally.models.columns import columns_of
-from gridtally.models.facts import KINDS, Fact
+from gridtally.models.facts import KINDS, Assignment, Fact, Offer
 
+_SERVICES = {
+    r"\bnon.?sync|\bnsr\b": "non_synchronized_reserve",
+    r"\b(sync|spin|sr\b)": "synchronized_reserve",
+    r"\bsecondary": "secondary_reserve",
+    r"\breg(ulation|[ad]|awards?|assign\w*|mw)?\b": "regulation",
+    r"\breserves?\b": "",
+}
+"""The words that name each service. The first that fits decides."""
+_DAY_AHEAD, _REAL_TIME = r"\b(da|dam|day.?ahead)\b", r"\b(rt|real.?time)\b"
 _HINTS = {
-    "assignments": "assign|ancillary|reg.*award|reserve.*award",
-    "schedules": "award|schedule|cleared|day.?ahead",
+    "assignments": rf"assign|ancillary|{'|'.join(_SERVICES)}",
+    "schedules": r"award|schedule|cleared|day.?ahead|\bda.?results",
     "offers": "offer|bid|curve",
     "meter_readings": "meter|revenue|mv.?90",
     "dispatch": "dispatch|basepoint|setpoint",
@@ -30,14 +39,22 @@ _USUAL = {
     "account": "owner|participant|company|account(name|id)",
     "da_mw": "(da|dayahead)?(award(ed)?|cleared|schedule[d]?)(energy)?([mk]wh?)?|(da)?[mk]wh?",
     "mwh": "(net|metered|meter)?(energy|gen|generation|reading)?([mk]wh)?",
-    "mw": "(net|gross|assigned|award(ed)?|cleared|forecast)?(output|power|quantity)?([mk]w)?",
+    "mw": "(reg(ulation)?|(non)?sync|spin|reserve)?"
+    "(net|gross|assign(ed|ment)|award(ed)?|cleared|forecast)?(output|power|quantity)?([mk]w)?",
     "basepoint_mw": "(basepoint|setpoint|desired)([mk]w)?",
     "price": "(offer|bid)price|cost",
     "service": "product|ancillaryservice",
-    "start_up_cost": "startcost|startup",
-    "no_load_cost": "noload",
-    "rt_eco_min": "eco(nomic)?min(imum)?",
-    "rt_eco_max": "eco(nomic)?max(imum)?",
+    "start_up_cost": "start(up)?cost|startup",
+    "no_load_cost": "noload(cost)?",
+    "hot_start_cost": "hotstart(up)?(cost)?",
+    "intermediate_start_cost": "(inter(mediate)?|warm)start(up)?(cost)?",
+    "cold_start_cost": "coldstart(up)?(cost)?",
+    "min_run_hours": "min(imum)?run(time)?",
+    "basis": "(schedule|offer)(type|name)?",
+    "da_eco_min": "(da)?eco(nomic)?min(imum)?(mw)?",
+    "da_eco_max": "(da)?eco(nomic)?max(imum)?(mw)?",
+    "rt_eco_min": "rteco(nomic)?min(imum)?(mw)?",
+    "rt_eco_max": "rteco(nomic)?max(imum)?(mw)?",
     "share": "percent|pct|ownership",
 }
 """What such a column is usually called."""
@@ -63,8 +80,10 @@ def draft(place: Place, headings: list[Heading]) -> Draft | None:
         return None
     widest = max(sum(map(bool, heading.cells)) for heading in headings)
     header = next(h for h in headings if sum(map(bool, h.cells)) >= widest * 0.8)
-    label = " ".join(place.labels).lower()
+    label = _words(*place.labels)
     kinds = [KINDS[name] for name, hint in _HINTS.items() if re.search(hint, label)]
+    if Assignment in kinds and Offer not in kinds and _service(label, header):
+        kinds = [Assignment]  # awards of regulation are not schedules, however alike their columns
     named = kind_named(place.labels)
     kinds = [named] if named in KINDS.values() and named else kinds
     try:
@@ -77,10 +96,35 @@ def draft(place: Place, headings: list[Heading]) -> Draft | None:
     return whole[0] if whole else None
 
 
+def _words(*names: str) -> str:
+    """`MG_RegAwards` is `mg reg awards`."""
+    return re.sub(r"[\W_\d]+|(?<=[a-z])(?=[A-Z])", " ", " ".join(names)).lower()
+
+
+def _service(label: str, header: Heading) -> str:
+    """The one that the file's name states, or else its columns."""
+    said = (label, _words(*header.cells))
+    found = (name for text in said for words, name in _SERVICES.items() if re.search(words, text))
+    return next(filter(None, found), "")
+
+
+def _constants(
+    kind: type[Fact], label: str, header: Heading, columns: dict[str, str]
+) -> dict[str, str]:
+    """What the names say of every row of assignments."""
+    if kind is not Assignment:
+        return {}
+    values = {
+        "service": _service(label, header),
+        "market": "da" * bool(re.search(_DAY_AHEAD, label)),
+    }
+    return {field: value for field, value in values.items() if value and field not in columns}
+
+
 def _is_evident(holds: str, header: Heading) -> bool:
     """With no hint in its name, a column must give one."""
     hint = {"offers": "price", "meter_readings": "[mk]wh"}.get(holds, "$^")
-    return any(re.search(f"{_HINTS[holds]}|{hint}", cell.lower()) for cell in header.cells)
+    return any(re.search(f"{_HINTS[holds]}|{hint}", _words(cell)) for cell in header.cells)
 
 
 def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> Draft:
@@ -92,7 +136,11 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
         fitting = (c for c in _spare(header, columns) if re.fullmatch(_USUAL[field], key(c)))
         if cell := next(fitting, None):
             columns[field] = cell
-    absent = lacking(kind, _given(columns))
+    label = _words(*place.labels)
+    if re.search(_REAL_TIME, label):
+        columns = {field.replace("da_eco", "rt_eco"): cell for field, cell in columns.items()}
+    values = _constants(kind, label, header, columns)
+    absent = lacking(kind, _given(columns) | values.keys())
     forms = [name if name == "unit" else columns_of(kind)[name].form for name in absent]
     if is_named and forms == ["unit", "number"] and _spare(header, columns):
         columns[absent[1]], absent = "{unit}", []  # a column for each unit
@@ -107,7 +155,14 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     lines.append(f'holds = "{kind.NAME}"')
     lines += [f"columns.{field} = {_quoted(cell)}" for field, cell in columns.items()]
     lines += [f'columns.{field} = ""' for field in absent]
+    lines += [f'values.{field} = "{value}"' for field, value in values.items()]
     lines += _scales(header, columns)
+    if "basis" in columns:
+        lines += ['words.basis.Price = "market"', 'words.basis.Cost = "cost"']
+    if "cold_start_cost" in columns and "hours_to_cold" not in columns:
+        lines.append(
+            "# Give values.hours_to_intermediate and values.hours_to_cold, if you know them."
+        )
     if (spare := _spare(header, columns)) and "{unit}" not in columns.values():
         lines.append(f"ignore = [{', '.join(map(_quoted, spare))}]")
     return Draft(printable(place.name), kind.NAME, absent, lines)

@@ -19,7 +19,7 @@ from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
 from gridtally.inputs.problems import UnreadableError
 from gridtally.models.columns import COMMON, Column, columns_of
-from gridtally.models.facts import KINDS, Fact, MeterReading
+from gridtally.models.facts import KINDS, Dispatch, Fact, MeterReading, Telemetry
 
 _INTRODUCTION = """# The columns of gridtally's input files
 
@@ -41,6 +41,7 @@ class Survey:
         self._tags: dict[str, str] = {}
         self._mappings: dict[str, TableMapping] = {}
         inputs = inputs_in(directory)
+        self.is_empty = not inputs
         for given in filter(holds_mappings, inputs):
             with suppress(UnreadableError):
                 self._mappings |= read_mappings(given)
@@ -63,13 +64,15 @@ class Survey:
 
     def _look_at(self, place: Place, source: Source) -> None:
         try:
-            recognise(source.headings, Context(place, UNSTATED, {}, self._mappings))
+            read = recognise(source.headings, Context(place, UNSTATED, {}, self._mappings))
+            self.taken |= {KINDS.get(layout.title.partition(",")[0]) for _, layout in read}
         except UnreadableError:
             tags, found = tags_seen(source), draft(place, source.headings)
             # What may be a historian's export is one, unless it is plainly a meter's.
             if found and (not tags or (found.holds == MeterReading.NAME and not found.lacks)):
                 self._keep(found)
             else:
+                self.taken |= {Telemetry, Dispatch} if tags else set()
                 for tag in tags:
                     self._tags.setdefault(tag.casefold(), tag)
 

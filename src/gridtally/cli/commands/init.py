@@ -15,7 +15,7 @@ def arguments(parser: ArgumentParser) -> None:
         "--role",
         action="append",
         choices=(*ROLES, "all"),
-        help="whose templates to write; it may be repeated (default: generator)",
+        help="whose templates to write; may be repeated (default: generator, if DIR is empty)",
     )
 
 
@@ -32,7 +32,8 @@ def run(given: Namespace) -> None:
     given.dir.mkdir(parents=True, exist_ok=True)
     roles, survey = given.role or ["generator"], Survey(given.dir)
     kinds = [*FILE_KINDS] if "all" in roles else [kind for role in roles for kind in ROLES[role]]
-    tables = survey.templates(kinds)
+    wants_templates = bool(given.role) or survey.is_empty
+    tables = survey.templates(kinds if wants_templates else ())
     texts = {name: rows_as_csv(rows) for name, rows in tables.items()}
     texts |= {
         LINE_ITEM_MAP: DEFAULT_MAP.read_text("utf-8"),
@@ -59,7 +60,12 @@ def run(given: Namespace) -> None:
             f"{mappings} has a guess at how to read {found.source} as {found.holds}, "
             f"under [{name}]. {advice}"
         )
-    if not given.role:
+    if not wants_templates:
+        if absent := [kind for kind in kinds if FILE_KINDS[kind] not in survey.taken]:
+            screen.print(
+                f"No file of your own holds: {', '.join(absent)}. --role writes templates."
+            )
+    elif not given.role:
         screen.print(f"These are a generator's. --role offers others: {', '.join(ROLES)}, all.")
     screen.print(
         f"Fill in what you have; {COLUMN_GUIDE} describes the columns. "

@@ -1,63 +1,56 @@
-"""Reading CSV and TSV, with the line number of every row.
+"""Reading CSV and TSV with Arrow, a chunk of whole rows at a time, and the line of every row."""
 
-The file is cut into chunks of whole rows. Arrow parses a chunk in which every line is one
-well-formed row. Any other chunk goes through Python's slower parser, which can say what is where.
-"""
-
-import csv
 import io
 import re
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Callable, Iterator
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+from pyarrow import compute, csv
 
 from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading
-from gridtally.inputs.formats.encodings import Decoder
 from gridtally.inputs.problems import UnreadableError
 from gridtally.inputs.spelling.furniture import says_total
+from gridtally.models.arrays import Indices
 
 CHUNK_BYTES = 8 << 20
 
 _FOOTER = re.compile(rb'(^|(?<=\n))[\s,;|"]*end of report[\s,;|"]*$', re.IGNORECASE)
 _FOOTER_BYTES = 2000
 _QUOTED = re.compile(r'"[^"]*"')
+_FILLER = ' \t,;|"\r\n'
 _TOO_LONG = f"is longer than {limits.LINE_BYTES:,} bytes, the limit for a line"
+_MISQUOTED = "cannot be split into cells; check its quotation marks"
 
 
 class CsvSource:
-    def __init__(self, file: IO[bytes], code_page: str | None = None) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], notes: list[str]) -> None:
+        """`file` is in UTF-8."""
+        self._file, self.notes = file, notes
         self._size = file.seek(0, io.SEEK_END)
-        limits.check(self._size, limits.FILE_BYTES, "bytes")
-        self.notes: list[str] = []
-        self.delimiter, self._width = ",", 0
-        self._decoder = Decoder(code_page, self.notes)
+        self.delimiter = ","
         self._after: dict[int, tuple[int, str]] = {}
         """For each heading's line, where the rows below it start, and its delimiter."""
         self.headings = list(self._first_rows())
 
     def batches(self, header: Heading, positions: list[int]) -> Iterator[Batch]:
         offset, self.delimiter = self._after[header.line]
-        self._width, line = len(header.cells), header.line + 1
+        line = header.line + 1
         self._file.seek(offset)
         while chunk := self._file.read(CHUNK_BYTES):
             chunk += self._rest_of_row(chunk, line)
-            count = _line_ends(chunk) + (not chunk.endswith(b"\n"))
+            count = _lines_in(chunk)
             limits.check(line + count, limits.ROWS, "rows or more")
-            done = self._file.tell() / self._size
-            chunk = self._decoder.as_utf8(chunk)
+            if not chunk.isascii():
+                chunk = chunk.decode(errors="replace").encode()
             if footer := _FOOTER.search(chunk, max(len(chunk) - _FOOTER_BYTES, 0)):
                 chunk = chunk[: footer.start()]
-            rows = chunk.count(b"\n") if footer else count
-            cells = self._parse_quickly(chunk, rows, positions)
-            if cells is None:
-                yield self._parse_carefully(chunk, line, header, positions, done)
-            else:
-                yield Batch(cells, np.arange(line, line + rows), [], done)
+            if chunk:
+                yield self._batch(
+                    _well_quoted(chunk, self.delimiter, line), line, header, positions
+                )
             line += count
 
     def _first_rows(self) -> Iterator[Heading]:
@@ -69,15 +62,11 @@ class CsvSource:
                 return
             if len(raw) > limits.LINE_BYTES:
                 raise UnreadableError(_TOO_LONG, number)
-            text = self._decoder.as_utf8(raw).decode("utf-8-sig").strip("\r\n")
-            if not text.strip(' \t,;|"'):
+            text = raw.decode("utf-8-sig", "replace").strip("\r\n")
+            if not text.strip(_FILLER):
                 continue
             delimiter = max(",;\t|", key=_QUOTED.sub("", text).count)
-            try:
-                cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                cells = [text]
-            limits.check(len(cells), limits.COLUMNS, "columns", number)
+            cells = _cells_of(text, delimiter, number)
             self._after[number] = self._file.tell(), delimiter
             yield Heading(cells, number, tuple(titles))
             titles.append(" ".join(cells))
@@ -94,79 +83,119 @@ class CsvSource:
             rest += more
         return rest
 
-    def _parse_quickly(
-        self, chunk: bytes, count: int, positions: list[int]
-    ) -> dict[int, pa.Array] | None:
-        # Arrow lets a last quote stay open, and keeps the quotes of a cell after a space.
-        if b'"' in chunk and (chunk.count(b'"') % 2 or f'{self.delimiter} "'.encode() in chunk):
-            return None
-        names = [str(position) for position in range(self._width)]
-        wanted = [names[position] for position in positions]
-        try:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(chunk),
-                arrow_csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(chunk) + 1
-                ),
-                arrow_csv.ParseOptions(delimiter=self.delimiter),
-                arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.string()),
-                    include_columns=wanted,
-                    null_values=[""],
-                    strings_can_be_null=True,
-                    check_utf8=False,  # the decoder has
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if len(table) != count:
-            return None
-        return {position: _whole(table[str(position)]) for position in positions}
+    def _batch(self, chunk: bytes, first: int, header: Heading, positions: list[int]) -> Batch:
+        width, odd = len(header.cells), list[Any]()
+        table = _parsed(chunk, self.delimiter, width, positions, odd.append)
+        if odd and (wider := self._width_with_spares(chunk, header, table, odd)):
+            table, odd = _parsed(chunk, self.delimiter, wider, positions), []
+        lines = _first_lines(chunk, self.delimiter, len(table) + len(odd)) + first
+        ragged = [
+            (int(lines[row.number - 1]), self._fault(row)) for row in odd if row.text.strip(_FILLER)
+        ]
+        lines = np.delete(lines, [row.number - 1 for row in odd]) if odd else lines
+        cells = {position: _whole(table[str(position)]) for position in positions}
+        return Batch(cells, lines, ragged, self._file.tell() / self._size)
 
-    def _parse_carefully(
-        self, chunk: bytes, first: int, header: Heading, positions: list[int], done: float
-    ) -> Batch:
-        columns: dict[int, list[str | None]] = {position: [] for position in positions}
-        lines, ragged, width = [], [], self._width_of_rows(chunk, first, header)
-        for line, row in self._split(chunk, first):
-            if len(row) == width:
-                lines.append(line)
-                for position, cells in columns.items():
-                    cells.append(row[position] or None)
-            elif len(row) < width and any(map(says_total, row)):
-                ragged.append((line, TOTAL_ROW))
-            else:
-                ragged.append((line, f"has {len(row)} cells; the header has {self._width}"))
-        arrays = {position: pa.array(cells, pa.string()) for position, cells in columns.items()}
-        return Batch(arrays, np.array(lines, np.int64), ragged, done)
-
-    def _width_of_rows(self, chunk: bytes, first: int, header: Heading) -> int:
-        """The header's, unless it or every single row ends in spare delimiters."""
+    def _width_with_spares(
+        self, chunk: bytes, header: Heading, fitting: Any, odd: list[Any]
+    ) -> int:
+        """That of the rows, if the header or every single row ends in spare delimiters. Else 0."""
         named = max(place + 1 for place, cell in enumerate(header.cells) if cell.strip())
-        width = 0
-        for _, row in self._split(chunk, first):
-            width = width or len(row)
-            if len(row) != width or width == self._width or width < named or any(row[named:]):
-                return self._width
-        return width
+        widths = {row.actual_columns for row in odd if row.text.strip(_FILLER)}
+        has_rows = any(column.null_count < len(column) for column in fitting.columns)
+        if has_rows or len(widths) != 1 or not named <= (width := min(widths)) <= limits.COLUMNS:
+            return 0
+        spares = _parsed(chunk, self.delimiter, width, list(range(named, width)))
+        return width * (width == named or all(c.null_count == len(c) for c in spares.columns))
 
-    def _split(self, chunk: bytes, first: int) -> Iterator[tuple[int, list[str]]]:
-        """The rows that are not empty, each with its line."""
-        text, line = io.TextIOWrapper(io.BytesIO(chunk), "utf-8", newline=""), first
-        reader = csv.reader(text, delimiter=self.delimiter, strict=True, skipinitialspace=True)
+    def _fault(self, row: Any) -> str:
+        is_short = row.actual_columns < row.expected_columns
+        if is_short and any(says_total(c.strip('" ')) for c in row.text.split(self.delimiter)):
+            return TOTAL_ROW
+        return f"has {row.actual_columns} cells; the header has {row.expected_columns}"
+
+
+def _parsed(
+    chunk: bytes,
+    delimiter: str,
+    width: int,
+    positions: list[int],
+    note_odd: Callable[[Any], None] = lambda _: None,
+) -> Any:
+    """An empty line is a row of nulls. A row of another width is left out."""
+    names = [str(position) for position in range(width)]
+    wanted = [names[position] for position in positions]
+
+    def skip(row: Any) -> str:
+        note_odd(row)
+        return "skip"
+
+    return csv.read_csv(
+        pa.BufferReader(chunk),
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=len(chunk) + 1),
+        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=skip),
+        csv.ConvertOptions(
+            column_types=dict.fromkeys(wanted, pa.string()),
+            include_columns=wanted,
+            null_values=[""],
+            strings_can_be_null=True,
+            check_utf8=False,  # the caller has
+        ),
+    )
+
+
+def _cells_of(line: str, delimiter: str, number: int) -> list[str]:
+    """A line that is no row of cells, as a title may not be, is one cell."""
+    if '"' not in line:
+        cells = line.split(delimiter)
+    else:
         try:
-            for row in reader:
-                if "".join(row).strip():
-                    yield line, row
-                line = first + reader.line_num
-        except csv.Error as error:
-            cause = f"cannot be split into cells ({error}); check its quotation marks"
-            raise UnreadableError(cause, line) from None
+            row = _well_quoted(line.encode() + b"\n", delimiter, number)
+        except UnreadableError:
+            return [line]
+        width = re.sub(_cell_pattern(delimiter), b"", row).count(delimiter.encode()) + 1
+        limits.check(width, limits.COLUMNS, "columns", number)
+        table = _parsed(row, delimiter, width, list(range(width)))
+        cells = [column[0].as_py() or "" for column in table.columns] if len(table) else [line]
+    limits.check(len(cells), limits.COLUMNS, "columns", number)
+    return [cell.lstrip(" ") for cell in cells]
 
 
-def _line_ends(chunk: bytes) -> int:
+def _cell_pattern(delimiter: str) -> bytes:
+    return rf'(?:"[^"]*(?:""[^"]*)*"|[^"{delimiter}\r\n][^{delimiter}\r\n]*)'.encode()
+
+
+def _row_pattern(delimiter: str) -> bytes:
+    cell = _cell_pattern(delimiter)
+    return rb"%b?(?:[%b]%b?)*(?:\r\n|\n|\r|\z)" % (cell, delimiter.encode(), cell)
+
+
+def _well_quoted(chunk: bytes, delimiter: str, first: int) -> bytes:
+    """Arrow keeps the quotes of a cell after a space, and lets an open quote swallow the rest."""
+    if b'"' not in chunk:
+        return chunk
+    if f"{delimiter} ".encode() in chunk:
+        chunk = re.sub(rf'(?<=[{delimiter}]) +(?=")'.encode(), b"", chunk)
+    rows = rb"\A(?:%b)*" % _row_pattern(delimiter)
+    cells = pa.array([chunk], pa.large_binary())
+    if compute.match_substring_regex(cells, rows + rb"\z")[0].as_py():
+        return chunk
+    rest = compute.replace_substring_regex(cells, rows, "", max_replacements=1)[0].as_py()
+    raise UnreadableError(_MISQUOTED, first + chunk.count(b"\n", 0, len(chunk) - len(rest)))
+
+
+def _first_lines(chunk: bytes, delimiter: str, rows: int) -> Indices:
+    """The line on which each row starts, from 0. A cell in quotes may hold line ends."""
+    if rows == _lines_in(chunk):
+        return np.arange(rows)
+    found = re.finditer(_row_pattern(delimiter).replace(rb"\z", rb"\Z"), chunk)
+    return np.cumsum([0, *(row[0].count(b"\n") for row in found)])[:rows]
+
+
+def _lines_in(chunk: bytes) -> int:
     """Several times faster than `bytes.count`."""
-    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+    ends = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
+    return int(ends) + (not chunk.endswith(b"\n"))
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

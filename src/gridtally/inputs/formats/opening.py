@@ -18,7 +18,7 @@ import pyarrow as pa
 from gridtally.inputs.formats import json_file, limits
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.csv_file import CsvSource
-from gridtally.inputs.formats.encodings import in_lines
+from gridtally.inputs.formats.encodings import in_utf8
 from gridtally.inputs.formats.parquet_file import FrameSource, ParquetSource
 from gridtally.inputs.formats.workbook import Workbook
 from gridtally.inputs.problems import NotATableError as NotATableError
@@ -112,11 +112,12 @@ class Opener:
         elif self._wanted(place):
             if place.name.lower().endswith((".parquet", ".xlsx", ".zip")):
                 raise UnreadableError("cannot be read: it is not what its name's ending says")
-            with in_lines(file) as text:
+            limits.check(size, limits.FILE_BYTES, "bytes")
+            with in_utf8(file, self._code_page, notes := list[str]()) as text:
                 if _JSON.match(text.read(200)) or place.name.lower().endswith(json_file.ENDINGS):
                     self._take(place, json_file.json_source(text))
                 else:
-                    self._take(place, CsvSource(text, self._code_page))
+                    self._take(place, CsvSource(text, notes))
 
     def _archive(self, place: Place, archive: zipfile.ZipFile, size: int, depth: int) -> None:
         members = [m for m in archive.infolist() if not m.is_dir() and not _is_hidden(m.filename)]

@@ -18,18 +18,20 @@ from gridtally.inputs.layouts.quality_columns import GAPS, Qualities, quality_co
 from gridtally.inputs.layouts.tags import LEADS, TARGETS
 from gridtally.inputs.layouts.withdrawals import withdrawal_columns
 from gridtally.inputs.mappings import COUNTER, PERIOD_COLUMNS, PLACEHOLDER, TableMapping
-from gridtally.inputs.problems import some
+from gridtally.inputs.problems import UnreadableError, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, where
 from gridtally.inputs.spelling.furniture import FACTORS, says_total
 from gridtally.inputs.spelling.quality import Mark
 from gridtally.inputs.spelling.times import without_drift
 from gridtally.inputs.spelling.zones import zone_in
 from gridtally.models.arrays import Mask, known
+from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import Column, columns_of, subject_field
-from gridtally.models.facts import Fact, Sample, Span, Telemetry
+from gridtally.models.facts import Fact, Mileage, Sample, Span, Telemetry
 
 _HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
 _FILLS = {COUNTER: r"\d+", "date": r"\d.*\d"} | dict.fromkeys(PERIOD_COLUMNS, _HOUR)
+_MOST_HOURS = 2_000_000
 _ZERO = r"^[\s$]*0*[.,]?0*\s*$"
 
 
@@ -225,7 +227,33 @@ class _MappedTable:
                 given[name] = rows.numbers(name, column, self._clock.zone)
         if "end" in columns and columns["end"] != columns_of(kind)["end"]:  # a withdrawal's
             given["end"] = np.minimum(given["end"], given["start"] + kind.LONGEST_S)
+        if kind is Mileage:
+            rows, given = _hour_by_hour(rows, given)
         return facts_of(kind, rows, given)
+
+
+def _hour_by_hour(rows: FileRows, given: dict[str, Any]) -> tuple[FileRows, dict[str, Any]]:
+    """A historic mileage stays the same for days, so one row may give it for all of their hours."""
+    start, end = given["start"], given["end"]
+    is_constant = rows.good & ~known(given["mileage"]) & (start % HOUR_S == 0) & (end % HOUR_S == 0)
+    is_constant &= (end > start) & (end - start <= Fact.LONGEST_S)
+    counts = np.where(is_constant, (end - start) // HOUR_S, 1).astype(np.int64)
+    if counts.sum() > _MOST_HOURS:
+        raise UnreadableError(f"stands for more than {_MOST_HOURS:,} hours, the limit; split it")
+    source = np.arange(len(rows)).repeat(counts)
+    hours = FileRows(
+        rows.reader, {n: c.take(source) for n, c in rows.columns.items()}, rows.lines[source]
+    )
+    hours.good, hours.labels = rows.good[source], rows.labels
+    fields = {
+        name: cells._replace(codes=cells.codes[source])
+        if isinstance(cells, Distinct)
+        else cells[source]
+        for name, cells in given.items()
+    }
+    fields["start"] += (np.arange(len(source)) - (counts.cumsum() - counts)[source]) * HOUR_S
+    fields["end"] = np.where(is_constant[source], fields["start"] + HOUR_S, fields["end"])
+    return hours, fields
 
 
 def _empty_and_zero(columns: list[Any]) -> tuple[Mask, Mask]:
