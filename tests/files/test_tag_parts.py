@@ -1,7 +1,11 @@
 """Tags that are added, held or read as a breaker."""
 
+import random
+from itertools import product
+
 import pytest
 
+from gridtally.models.clock import format_utc, parse_time
 from tests.files.reading import read
 from tests.support import read_csv, write_files
 
@@ -93,3 +97,52 @@ def test_a_breaker_that_is_neither_0_nor_1_is_refused(tmp_path):
 def test_the_single_signal_may_be_called_reg(tmp_path):
     files = {"tags.csv": HEAD + "S,Reg,signal,,,", "pi.csv": export(*scanned("S", 0.5, [0]))}
     assert read(tmp_path, files).values("signals", "signal", "value") == [("RegA", 0.5)]
+
+
+@pytest.mark.parametrize("folders", ["aaa", "abc"])
+def test_a_value_holds_from_one_run_into_the_next(hours, folders):
+    tags = HEAD + "P,U,mw,,,259200"
+    days = ["P,2025-07-15 19:00,100", "P,2025-07-16 06:30,40", "P,2025-07-17 23:00,10"]
+    for folder, row in zip(folders, days, strict=True):
+        found = hours(folder, tags=tags, export=export(row))
+    assert found == [(mwh, False) for mwh in [100] * 11 + [70] + [40] * 40 + [10]]
+
+
+def test_parts_may_come_in_different_runs(hours):
+    tags = HEAD + "OUT,U,mw,,delivered,\nIN,U,mw,-1,received,"
+    assert hours("a", tags=tags, out=export(*scanned("OUT", 50)))[0][1]
+    assert hours("b", "--add", received=export(*scanned("IN", 2))) == [(48, False)]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_files_in_any_order_of_runs_give_the_samples_of_one_run(gridtally, tmp_path, seed):
+    chance, midnight = random.Random(seed), parse_time("2025-07-16T00:00-04:00")
+    tags = HEAD + "A,U,mw,,a,1500\nB,U,mw,-1,b,\nK,U,breaker_closed,,,\nS,V,mw,,,"
+    tags += "\nX,U,basepoint_mw,,x,\nY,U,basepoint_mw,,y,"
+    files = {}
+
+    def value(tag):
+        return 1 if tag == "S" else chance.randrange(2)
+
+    for hour, names in product((-1, 0, 1), ("AKX", "BY")):
+        times = {(chance.choice(names), chance.randrange(36) * 100) for _ in range(14)}
+        files[f"pi{hour + 1}{names}"] = export(
+            *(
+                f"{tag},{format_utc(midnight + 3600 * hour + second)},{value(tag)}"
+                for tag, second in [*sorted(times), ("S", 3500)]
+            )
+        )
+    whole = write_files(tmp_path / "whole", tags=tags, **files)
+    gridtally("replay", whole, "--out", tmp_path / "once")
+    for name in chance.sample(sorted(files), len(files)):
+        folder = write_files(tmp_path / name, tags=tags, **{name: files[name]})
+        assert gridtally("replay", folder, "--out", tmp_path / "apart", "--add").status == 0
+    once, apart = (
+        [
+            [row[name] for name in ("unit", "start", "mw", "coverage", "basepoint_mw")]
+            for row in read_csv(tmp_path / out / "intervals.csv")
+        ]
+        for out in ("once", "apart")
+    )
+    assert apart == once
+    assert {row[3] for row in once} > {"0.0", "1.0"}

@@ -1,6 +1,5 @@
 """A folder of input files, read and checked whole before anything is settled."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -9,13 +8,14 @@ from typing import Self
 import numpy as np
 
 from gridtally.inputs.conventions import UNSTATED, Conventions
-from gridtally.inputs.exports import ExportJoiner, export_end
+from gridtally.inputs.export_joiner import EARLIER
+from gridtally.inputs.exports import EarlierPoints, Exports
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import Intake, inputs_in
 from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node, nodes_of
 from gridtally.inputs.layouts.own import kind_named
-from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, map_faults, tags_in
+from gridtally.inputs.layouts.tags import Point, Tag, map_faults, tags_in
 from gridtally.inputs.overlaps import overlapping, overlong_curves, rival_curves
 from gridtally.inputs.problems import Problem, Problems, place, quoted
 from gridtally.inputs.remembered import Remembered
@@ -33,6 +33,8 @@ from gridtally.models.versions import Conflict, key_order, repeats, resolve, res
 
 # A row's origin is its line plus its file's number times this.
 _LINES_PER_FILE = 1 << 32
+JOINED = "(tags joined with earlier runs)"
+"""In place of a file's name, for samples that rest on a ledger's points."""
 _NOTHING = Remembered()
 _USUAL = DataRules()
 
@@ -83,10 +85,7 @@ class Folder:
         }
         self.spills = {kind: Spill(kind) for kind in KINDS.values() if issubclass(kind, Row)}
         self.tags: dict[str, Record] = {}
-        self._points = Spill(Point)
-        self._reported: set[tuple[object, int, int]] = set()
-        """The unit, measure and part of each tag that has a point."""
-        self._last_point = 0.0
+        self._exports = Exports()
         self._files: list[str] = []
         self._numbers: dict[str, int] = {}
         self._record_origins: dict[Fact, float] = {}
@@ -96,7 +95,7 @@ class Folder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for spill in (*self.spills.values(), self._points):
+        for spill in (*self.spills.values(), self._exports.points):
             spill.close()
 
     @property
@@ -114,6 +113,7 @@ class Folder:
         *,
         needs_telemetry: bool = True,
         rules: DataRules = _USUAL,
+        earlier: EarlierPoints | None = None,
     ) -> None:
         """`rules` say how long the value of a tag with no `hold_s` stands."""
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
@@ -132,7 +132,7 @@ class Folder:
         self.remembered = self.remembered.updated(
             self._conventions, own_tags, self._intake.mappings
         )
-        self._join_points(rules)
+        self._join_points(rules, earlier)
         given = self.can_settle or any(
             reading.title.startswith((Telemetry.NAME, "historian")) for reading in self.readings
         )
@@ -153,11 +153,15 @@ class Folder:
 
     def tables(self, kind: type[Row]) -> Iterator[tuple[str, Table, Indices]]:
         """Each file's rows, sorted by key and with their lines. Those that lose are there too."""
-        for found in self.spills[kind].by_day():
+        for found in (self._exports.points if kind is Point else self.spills[kind]).by_day():
             table, origins = self._usable(*found)
+            if kind is Point:
+                if not (kept := self._exports.is_kept(table, origins)).any():
+                    continue
+                table, origins = table.take(kept), origins[kept]
             order = key_order(table)
             table, origins = table.take(order), origins[order]
-            if not isinstance(order, slice) and repeats(table).any():
+            if kind is not Point and not isinstance(order, slice) and repeats(table).any():
                 self._resolved(table, origins)  # to report any conflicts
             places = origins.astype(np.int64)
             if (file := places.min() // _LINES_PER_FILE) == places.max() // _LINES_PER_FILE:
@@ -174,10 +178,8 @@ class Folder:
         return file if file in self.paths else next(holds, file)
 
     def _keep(self, file: str, facts: ParsedFacts) -> None:
-        if (file := _storable(file)) not in self._numbers:
-            self._numbers[file] = len(self._files)
-            self._files.append(file)
-        kind, offset = facts.kind, self._numbers[file] * _LINES_PER_FILE
+        file = _storable(file)
+        kind, offset = facts.kind, self._first_origin(file)
         if not issubclass(kind, Row):
             for record, line in facts.records():
                 self._keep_record(record, offset + line)
@@ -188,42 +190,31 @@ class Folder:
             subjects = facts.subjects()
             fields = {name: values[good] for name, values in facts.numbers.items()}
             origins = np.add(facts.lines[good], offset, dtype=np.float64)
-            spill = self._points if kind is Point else self.spills[kind]
             if kind is Point:
-                self._note_points(subjects.values, subjects.codes[good], fields)
-            spill.add(subjects.values, subjects.codes[good], fields, origins)
+                self._exports.add(subjects.values, subjects.codes[good], fields, origins)
+                return
+            (spill := self.spills[kind]).add(subjects.values, subjects.codes[good], fields, origins)
             self._known[Node] |= {node.pnode: node for node in nodes_of(kind, spill.subjects)}
 
-    def _note_points(self, units: list[object], codes: Indices, fields: dict[str, Floats]) -> None:
-        self._last_point = max(self._last_point, float(fields["time"].max()))
-        # In an export, each code stands for one tag.
-        rows = np.full(len(units), -1)
-        rows[codes] = np.arange(len(codes))
-        self._reported |= {
-            (unit, int(fields["measure"][row]), int(fields["part"][row]))
-            for unit, row in zip(units, rows.tolist(), strict=True)
-            if row >= 0
-        }
+    def _first_origin(self, file: str) -> int:
+        if file not in self._numbers:
+            self._numbers[file] = len(self._files)
+            self._files.append(file)
+        return self._numbers[file] * _LINES_PER_FILE
 
-    def _join_points(self, rules: DataRules) -> None:
-        if not self._points.count:
-            return
+    def _join_points(self, rules: DataRules, earlier: EarlierPoints | None) -> None:
+        """Samples outside the exports' own times are a load apart, which no edit replaces."""
         tags = list(tags_in(self._known).values())
-        reported = [
-            t for t in tags if (t.unit, MEASURES.index(t.measure), t.part_code) in self._reported
-        ]
-        joiner = ExportJoiner(tags, export_end(reported, self._last_point, time.time()), rules)
-        for group in self._points.groups():
-            for unresolved in group:
-                self._keep_samples(joiner.day(*self._resolved(*unresolved)))
-        self._keep_samples(joiner.rest())
-
-    def _keep_samples(self, found: Iterable[tuple[Table, Floats]]) -> None:
-        for samples, origins in found:
+        for samples, origins in self._exports.samples(tags, rules, self._resolved, earlier):
+            if (origins == EARLIER).any():
+                origins = np.where(origins == EARLIER, self._first_origin(JOINED), origins)
             if len(samples):
                 fields = {name: samples[name] for name in positions(samples.kind)}
                 codes = np.zeros(len(samples), np.int64)
                 self.spills[samples.kind].add([samples.subject], codes, fields, origins)
+        for tag in self._exports.absent_parts(tags):
+            cause = f"has no value here; wherever it has none, {tag.unit}'s {tag.measure} is a gap"
+            self.ignored.add(Problem("tags", 0, quoted(tag.tag), cause))
 
     def _keep_record(self, record: Record, origin: float) -> None:
         records = self.tags if isinstance(record, Tag) else self.records[type(record)]

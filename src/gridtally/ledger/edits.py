@@ -60,10 +60,13 @@ def _pieces(ledger: Ledger, load: int) -> Iterator[_Piece]:
     )
     for number, kind, subject, first, last in rows.fetchall():
         owner = kind, subject.partition(SEPARATOR)[0]
+        is_span = kind in KINDS and issubclass(
+            KINDS[kind], Span
+        )  # a historian's points are no input
         if first is None:
             yield _Piece(number, owner, 0, 0)
         else:
-            yield _Piece(number, owner, first, last - _INSTANT_S * issubclass(KINDS[kind], Span))
+            yield _Piece(number, owner, first, last - _INSTANT_S * is_span)
 
 
 def _covered(pieces: list[_Piece]) -> dict[tuple[str, str], list[Range]]:

@@ -11,8 +11,9 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct, field, json
 
-from gridtally.inputs.folder import Folder
+from gridtally.inputs.folder import JOINED, Folder
 from gridtally.inputs.layouts.nodes import node_fields, nodes_of
+from gridtally.inputs.layouts.tags import Point
 from gridtally.inputs.problems import printable
 from gridtally.inputs.remembered import Remembered
 from gridtally.ledger import adoption, database
@@ -71,7 +72,7 @@ def load(
     db, loaded = store.ledger, Loaded()
     adoption.adopt(db, store)
     resolver, earlier = Resolver(db, store, stage.changes), list(counting(db).values())
-    own = [load for load in earlier if load.folder == folder.source]
+    own = [load for load in earlier if load.folder == folder.source and load.file != JOINED]
     is_edit = mode is None and day is None
     outdated = earlier if mode == "restate" else []
     with ThreadPoolExecutor(1) as thread, staging(db) as staged:
@@ -153,6 +154,7 @@ def _stage(folder: Folder, staged: Staging, progress: Progress) -> None:
         staged.add_records(name, records)
     for kind in folder.spills:
         staged.add_tables(kind, tracked(kind))
+    staged.add_tables(Point, folder.tables(Point))
 
 
 def _digest(path: Path) -> str:

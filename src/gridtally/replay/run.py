@@ -32,6 +32,7 @@ from gridtally.models.progress import Progress, quiet, tracked
 from gridtally.models.rules_change import NO_CHANGE, RulesChange, described
 from gridtally.replay import loading
 from gridtally.replay.cautions import cautions
+from gridtally.replay.earlier_points import earlier_points
 from gridtally.replay.history import with_loads
 from gridtally.replay.loading import Loaded, Mode
 from gridtally.replay.market_cautions import market_cautions
@@ -97,8 +98,13 @@ def replay(
     rulebook = rules if isinstance(rules, Rulebook) else rules.applied_to(database.rulebook_in(out))
     with Folder(conventions, *known) as folder:
         joins = mode != "restate" and (out / database.FILE_NAME).exists()
+        earlier = partial(earlier_points, out, folder) if joins else None
         folder.read(
-            directory, progress, needs_telemetry=not joins, rules=rulebook.editions[-1].data
+            directory,
+            progress,
+            needs_telemetry=not joins,
+            rules=rulebook.editions[-1].data,
+            earlier=earlier,
         )
         if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)

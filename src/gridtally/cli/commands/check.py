@@ -1,6 +1,7 @@
 """Say what each file is taken for, its span and gaps, and what is missing for which result."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from gridtally.cli.conventions import add_conventions, conventions_given
@@ -23,14 +24,20 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.gaps import with_gaps
     from gridtally.inputs.problems import refusal
     from gridtally.ledger.database import rulebook_in
+    from gridtally.replay.earlier_points import earlier_points
     from gridtally.replay.loading import known_to
     from gridtally.replay.trial import try_settling
 
     rulebook = rules_change_given(given).applied_to(given.out and rulebook_in(given.out))
     with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:
+        earlier = partial(earlier_points, given.out, folder) if given.out else None
         with progress_bars() as progress:
             folder.read(
-                given.dir, progress, needs_telemetry=False, rules=rulebook.editions[-1].data
+                given.dir,
+                progress,
+                needs_telemetry=False,
+                rules=rulebook.editions[-1].data,
+                earlier=earlier,
             )
             gaps = with_gaps(folder, rulebook)
             settles = folder.can_settle and not (given.quick or folder.bad_files)
