@@ -78,7 +78,7 @@ class Exports:
         kept = np.zeros(len(points), bool)
         for tag in self._kept.get(points.subject, ()):
             kept[rows_of(points, tag)] = True
-        return kept & (origins != EARLIER)
+        return np.asarray(kept & (origins != EARLIER))
 
     def absent_parts(self, tags: list[Tag]) -> Iterator[Tag]:
         """Those with no point in the folder, where another part of the same sum has one."""

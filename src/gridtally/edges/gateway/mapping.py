@@ -127,7 +127,8 @@ class Mapper:
                     reasons[row] = f"tag {quoted(tag)} {_UNMAPPED}"
                 continue
             try:
-                tables[names][row] = _cells(value, self._layout(names := tuple(value)))
+                cells = _cells(value, self._layout(tuple(value)))
+                tables[tuple(value)][row] = cells
             except ValueError as error:
                 reasons[row] = str(error)
             except UnreadableError as error:

@@ -101,7 +101,7 @@ class CsvSource:
     ) -> int:
         """That of the rows, if the header or every single row ends in spare delimiters. Else 0."""
         named = max(place + 1 for place, cell in enumerate(header.cells) if cell.strip())
-        widths = {row.actual_columns for row in odd if row.text.strip(_FILLER)}
+        widths: set[int] = {row.actual_columns for row in odd if row.text.strip(_FILLER)}
         has_rows = any(column.null_count < len(column) for column in fitting.columns)
         if has_rows or len(widths) != 1 or not named <= (width := min(widths)) <= limits.COLUMNS:
             return 0

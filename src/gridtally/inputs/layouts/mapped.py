@@ -245,7 +245,7 @@ def _hour_by_hour(rows: FileRows, given: dict[str, Any]) -> tuple[FileRows, dict
         rows.reader, {n: c.take(source) for n, c in rows.columns.items()}, rows.lines[source]
     )
     hours.good, hours.labels = rows.good[source], rows.labels
-    fields = {
+    fields: dict[str, Any] = {
         name: cells._replace(codes=cells.codes[source])
         if isinstance(cells, Distinct)
         else cells[source]
