@@ -27,7 +27,7 @@ def test_check_tells_files_spans_gaps_and_what_is_missing(gridtally, tmp_path):
         "notes.csv: is not an input",
         "telemetry U: 30 min, 2024-07-30 12:05 EDT to 2024-07-30 12:35 EDT, before telemetry.csv",
         "lmps 1 da: 1 h, 2024-07-30 13:00 EDT to 2024-07-30 14:00 EDT",
-        "rt_lmp, for balancing_energy",
+        "rt_lmp, for balancing_congestion, balancing_energy, balancing_losses",
         "dispatch, for intervals, hours",
     ):
         assert said in ran.out
