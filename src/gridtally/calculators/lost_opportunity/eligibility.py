@@ -208,7 +208,10 @@ class HeldBack:
         place = self.place
         down_mw = place.unreserved_mw - self.given_mw
         up_mw = self.raised_to_mw - np.maximum(*place.bands[:2])
-        worth, lowered = self.opportunity.offer_at(basis, place.mw), down_mw > 0
+        worth, lowered = (
+            self.opportunity.offer_at(basis, hourly_mw(self.request.as_requested_mw)),
+            down_mw > 0,
+        )
         inputs = {
             "moved_mw": round_mw(np.maximum(np.maximum(down_mw, up_mw), 0)),
             "price_forgone": np.where(lowered, place.lmp, worth),

@@ -43,7 +43,7 @@ def hydro(held: HeldBack, hourly: Item, basis: OfferBasis) -> Item:
     down_mw = levels.unreserved_mw - levels.given_mw
     free_mw = np.maximum(levels.bands.economic_mw, levels.bands.after_regulation_mw)
     up_mw = np.minimum(mw, held.request.as_requested_mw) - free_mw
-    worth = held.offers.curve(basis).price_at(mw)
+    worth = held.offers.curve(basis).price_at(held.request.as_requested_mw)
     if held.place.values_water:
         worth = each_interval(held.opportunity.water_value)
     inputs = {

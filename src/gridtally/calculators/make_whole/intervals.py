@@ -53,13 +53,16 @@ class Pricing(NamedTuple):
         due_mw = np.where(self.lmp > 0, np.minimum(self.economic_mw, day_ahead_mw), -np.inf)
         withheld_mw = formulas.withheld_mw(delivered_mw, self.available_mw, due_mw)
         balancing = (delivered_mw + withheld_mw - day_ahead_mw) * self.lmp
+        cost = self.offer.cost(costed_mw)
+        if withheld_mw.any():  # they cost nothing, but what a negative offer asks is its own too
+            cost = np.minimum(cost, self.offer.cost(costed_mw + withheld_mw))
         return RunDollars(
             mw=mw,
             costed_mw=costed_mw,
             delivered_mw=delivered_mw,
             withheld_mw=withheld_mw,
             no_load=self.no_load,
-            energy_offer=self.offer.cost(costed_mw),
+            energy_offer=cost,
             day_ahead_revenue=self.day_ahead_revenue,
             value=self.day_ahead_revenue + balancing,
         )

@@ -16,7 +16,16 @@ from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, each_interval, filled, known, otherwise, previous
+from gridtally.models.arrays import (
+    Floats,
+    Mask,
+    any_in_hour,
+    each_interval,
+    filled,
+    known,
+    otherwise,
+    previous,
+)
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.rounding import at_least, at_most, round_mw
@@ -82,6 +91,7 @@ def desired(
     off_dispatch_desired_mw: Floats,
     minimum_raised_from_mw: Floats,
     verdict: Verdict,
+    judging: Judging,
     request: Request,
     event_call: EventCall,
     override_mw: Floats,
@@ -89,7 +99,10 @@ def desired(
     """A dispatcher's word or an event's call comes before the dispatch that it overrides."""
     if fleet.consumes:
         return Desired(run_mw, run_mw)
-    off = (verdict.following == 0) & ~event_call.during & ~known(override_mw)
+    overridden = event_call.during | known(override_mw)
+    if judging.by_the_hour:
+        overridden = each_interval(any_in_hour(overridden))
+    off = (verdict.following == 0) & ~overridden
     mw = np.where(request.departed, requested_run_mw, run_mw)
     mw = np.where(off, off_dispatch_desired_mw, mw)
     mw = np.where(off & (request.departure_mw > 0), np.minimum(mw, requested_run_mw), mw)

@@ -1,5 +1,6 @@
 """When each unit ran in a day, and which of that was its own doing. 3.2.3(a), (e), (o-1)."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Annotated, NamedTuple
@@ -124,12 +125,10 @@ class Runs:
         running = (otherwise(self._day.running, before) == 1) & self._day.energy.measured
         runs = []
         for unit in np.flatnonzero(self._offers.given.any(axis=1)).tolist():
-            spans, last = [*runs_of(running[unit]), (running.shape[1], 0)], 0
-            for (first, stop), (next_first, _) in pairwise(spans):
-                started, restart = (
-                    self._started(unit, first, before),
-                    self._restart(unit, last, first),
-                )
+            spans, last = [*self._asked_for(unit, running[unit]), (0, running.shape[1], 0)], 0
+            for (synchronized, first, stop), (_, next_first, _) in pairwise(spans):
+                started = self._started(unit, synchronized, before)
+                restart = self._restart(unit, last, synchronized)
                 runs.append(Run(unit, first, stop, started, restart, next_first))
                 last = stop
         return runs
@@ -197,7 +196,23 @@ class Runs:
             rest = self.rest_of_block(run)
             if rest[1].stop > run.stop:
                 found[rest] = not self._lost_rest_of_block(run)
-        return found & day.online.off & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
+        return found & known(day.running) & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
+
+    def _asked_for(self, unit: int, running: Mask) -> Iterator[tuple[int, int, int]]:
+        """When each run synchronized, began and ended.
+
+        A unit that PJM released from a block stays released until PJM asks for it again.
+        """
+        last = 0
+        for synchronized, stop in runs_of(running):
+            first = synchronized
+            if last and self.scheduled[unit, last - 1 : first + 1].all():
+                own = unit, slice(first, stop)
+                unasked = (self._day.basepoint_mw[own] == 0) & self.scheduled[own]
+                first += int(np.logical_and.accumulate(unasked).sum())
+            if first < stop:
+                yield synchronized, first, stop
+                last = stop
 
     def _lost_rest_of_block(self, run: Run) -> bool:
         return self._failed(run.unit, run.stop) or bool(self.out[self.rest_of_block(run)].any())

@@ -9,6 +9,7 @@ from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.lost_opportunity.formulas import set_point_mw
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.regulation import formulas
+from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.held_range import HeldRange
 from gridtally.calculators.units.instructions import Assignments, Conditions, hourly_mw
 from gridtally.calculators.units.online import OnlineState
@@ -48,6 +49,7 @@ class RegulationPlace(NamedTuple):
     economic_mw: Floats
     set_point_mw: Floats
     lmp: Floats
+    out: Mask
 
 
 @rule(SECTION, "assumed", "interval")
@@ -59,6 +61,7 @@ def regulation_place(
     online: OnlineState,
     offers: EnergyOffers,
     lmps: Lmps,
+    outages: Outages,
 ) -> RegulationPlace:
     economic_mw, needed_mw, _ = held_range.bands
     return RegulationPlace(
@@ -70,6 +73,7 @@ def regulation_place(
         economic_mw,
         set_point_mw(otherwise(request.mw, energy.mw), economic_mw, needed_mw),
         lmps.rt.five_minute,
+        outages.out,
     )
 
 
@@ -204,7 +208,7 @@ def _beside(
     minutes = free.sum(axis=-1) * np.where(free.all(axis=-1), 1, 0.5) * INTERVAL_S / MINUTE_S
     means = [
         rounded(mean_of_known(np.where(free, each, np.nan), size)[..., 0], 9)[:, ::order]
-        for each in (hour.mw, hour.economic_mw, hour.lmp)
+        for each in (*np.where(hour.out, np.nan, (hour.mw, hour.economic_mw)), hour.lmp)
     ]
-    longest = minutes * (present & (on | ~off))
+    longest = minutes * (present & (on | ~off) & (free & (hour.out == 0)).any(axis=-1))
     return first.reshape(len(fleet), -1)[:, ::order], means, longest[:, ::order]

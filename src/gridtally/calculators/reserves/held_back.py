@@ -236,7 +236,7 @@ def real_time_forgone(
         regulation=regulation,
         reserve_mw={product: capped.values for product, capped in capped_reserves.items()},
         room=reserve_room,
-        kept_off=online.off,
+        kept_off=online.off & ~(request.mw > 0),
         condenses=may_condense,
     )
     counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))

@@ -17,6 +17,7 @@ from gridtally.calculators.reserves.tier1 import SYNCHRONIZED
 from gridtally.calculators.units.instructions import CONDENSING, Assignments, Conditions, hourly_mw
 from gridtally.calculators.units.online import OnlineState, threshold_mw
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, known, share
@@ -64,13 +65,15 @@ def condensing_share(
     online: OnlineState,
     held_assignments: Assignments,
     conditions: Conditions,
+    request: Request,
 ) -> Floats:
     """The part of each hour in which its reserve keeps a condenser from generating at all."""
     condenses = conditions.has(*CONDENSING) | (technology in ("turbine", "hydro"))
     # Non-synchronized reserve is paid for the MW below Tier 2's.
     waits = held_assignments.has("non_synchronized_reserve")
     reserving = hourly_sum(held_assignments.during("synchronized_reserve")) / INTERVALS_PER_HOUR
-    return np.where(condenses & online.off_all_hour & ~waits, reserving, 0.0)
+    kept_off = online.off_all_hour & ~any_in_hour(request.mw > 0)
+    return np.where(condenses & kept_off & ~waits, reserving, 0.0)
 
 
 @rule("3.2.3A(f)", "tariff", "hour")

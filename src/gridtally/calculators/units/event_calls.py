@@ -1,13 +1,16 @@
 """What reserve events called on a unit to give. 3.2.3A(k)."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.reserves.events import Answers
+from gridtally.calculators.reserves.events import EVENTS, Answers, CalledUnits
 from gridtally.models.arrays import Floats, Mask
+from gridtally.models.clock import HOUR_S
+from gridtally.models.facts import Dispatch
 from gridtally.rules.declaring import rule
 from gridtally.rules.frames import Fleet
+from gridtally.rules.reads import Lookup, Near
 
 
 class EventCall(NamedTuple):
@@ -15,8 +18,8 @@ class EventCall(NamedTuple):
 
     mw: Floats
     """The reserve that the unit owes, and any Tier 1. It is owed even in an outage."""
-    start_mw: Floats
-    """Its output as the event began, where that is known."""
+    from_mw: Floats
+    """What the call adds to: its output as the event began, or its basepoint if that was more."""
     due: Mask
     """Its ten minutes are up, and the event lasts for all of the interval."""
 
@@ -26,18 +29,29 @@ class EventCall(NamedTuple):
 
 
 @rule("3.2.3A(k)", "assumed", "interval")
-def event_call(fleet: Fleet, answers: Answers) -> EventCall:
-    mw, start_mw = fleet.each_interval(0), fleet.each_interval(np.nan)
-    due = fleet.no_intervals()
+def event_call(
+    fleet: Fleet,
+    answers: Answers,
+    cases: Annotated[Lookup, Near(Dispatch, EVENTS, back_s=HOUR_S)],
+) -> EventCall:
+    mw, from_mw, due = fleet.each_interval(0), fleet.each_interval(np.nan), fleet.no_intervals()
+    starts, ends = fleet.edges[:-1], fleet.edges[1:]
     for called in answers.called:
         owed_mw = called.owed_mw + called.offered_mw - called.assigned_mw
         if owed_mw.any():
             rows, event = called.units, called.event
             during = (owed_mw > 0)[:, None] & fleet.overlap(event.start, event.end)
             mw[rows] += owed_mw[:, None] * during
-            start_mw[rows] = np.where(during, called.responses.start_mw[:, None], start_mw[rows])
-            starts, ends = fleet.edges[:-1], fleet.edges[1:]
-            due[rows] |= (
-                during & (starts >= event.start + called.rules.response_s) & (ends <= event.end)
-            )
-    return EventCall(mw, start_mw, due)
+            from_mw[rows] = np.where(during, _from_mw(called, cases)[:, None], from_mw[rows])
+            is_due = (starts >= event.start + called.rules.response_s) & (ends <= event.end)
+            due[rows] |= during & is_due
+    return EventCall(mw, from_mw, due)
+
+
+def _from_mw(called: CalledUnits, cases: Lookup) -> Floats:
+    start, from_mw = called.event.start, called.responses.start_mw.copy()
+    for place in np.flatnonzero(called.offered_mw > 0).tolist():
+        own = cases(called.units[place], start - HOUR_S, start)
+        if len(before := own["basepoint_mw"][own["time"] < start]):
+            from_mw[place] = np.fmax(from_mw[place], before[-1])
+    return from_mw

@@ -67,7 +67,8 @@ def request(
     """Telemetry is judged, as for deviations. A soak has its own profile, and demand its band."""
     mw = otherwise(override_mw, basepoints.mw)
     ramp_mw = np.where(known(override_mw), mw, otherwise(rld_mw, mw))
-    called_mw = np.fmin(np.fmin(event_call.start_mw, mw) + event_call.mw, schedule.limit("max"))
+    # A basepoint that rises in an event may already hold the call.
+    called_mw = np.fmin(np.fmin(event_call.from_mw, mw) + event_call.mw, schedule.limit("max"))
     called_mw = np.where(event_call.during, np.fmax(called_mw, mw), mw)
     regulation = held_assignments.regulation
     low_mw = np.where(event_call.due, called_mw, np.minimum(mw, ramp_mw)) - regulation.down
@@ -76,7 +77,7 @@ def request(
     nearest_mw = np.minimum(np.maximum(judged_mw, low_mw), high_mw)
     percent = following.percent_off(round_mw(np.abs(judged_mw - nearest_mw)), nearest_mw)
     judged = ~conditions.during("soak_cost", "soak_price") & (not fleet.consumes)
-    idle = (judged_mw == 0) & (mw != 0) & ~held_assignments.during("regulation")
+    idle = (judged_mw == 0) & ((mw > regulation.down) | (mw < -regulation.up))
     departed = judged & (above(percent, rules.following_percent) | idle)
     # The ramp starts from the unit's own output, so it is no measure of one that has strayed.
     due_mw = np.where(departed, called_mw, nearest_mw)
