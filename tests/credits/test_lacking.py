@@ -71,6 +71,7 @@ def test_a_unit_that_was_awarded_nothing_lacks_nothing(awards):
     [
         [YESTERDAY, schedule(60)],
         [YESTERDAY, others()],
+        [others(-5 * D), others(withdrawn=True)],
         [others(), others(-D)],
     ],
 )

@@ -120,7 +120,9 @@ class Changes:
             withdrawals = both.take(key_order(both))
         runners_up = list(dict(choice.conflicts).values())
         conflicting = _in_slot(facts.take(np.array(runners_up)), slot) if runners_up else nothing
-        self._put(slot, withdrawals.as_kind(set_aside(kind, "withdrawn")))
+        aside = set_aside(kind, "withdrawn")
+        if withdrawn := self._put(slot, withdrawals.as_kind(aside)):  # see `absences`
+            self.note(aside, facts.subject, *withdrawn)
         changed = self._put(slot, conflicting.as_kind(set_aside(kind, "conflicting")))
         if changed := changed + self._put(slot, counted):
             self.note(kind, facts.subject, *changed)

@@ -2,7 +2,8 @@
 
 Routing here is what lets a client send a unit's facts to any partition of any input topic. A
 fact about a unit goes to that unit's partition, and any other goes to all. The market's partition
-gets the kinds of fact that its processor asks for.
+gets the kinds of fact that its processor asks for. Every partition is told for which days
+awards came, since it holds only some of the units.
 """
 
 import logging
@@ -20,7 +21,9 @@ from gridtally.live.wire.frames import Frame, partition_of
 from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
-from gridtally.models.facts import Fact, Record, Telemetry
+from gridtally.models.facts import Fact, Record, Schedule, Telemetry
+from gridtally.models.table import positions
+from gridtally.streams import absences
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +96,9 @@ class Router:
             for piece in frame.pieces(_ROWS_PER_MESSAGE):
                 yield from self._to_all(piece, market_too=for_market)
             return
+        if frame.kind is Schedule:
+            spans = zip(frame.starts, frame.data[positions(Schedule)["end"]], strict=True)
+            yield from self._to_all(Frame.of(absences.notice(spans)), market_too=False)
         units = (subject.partition(SEPARATOR)[0] for subject in frame.subjects)
         homes = np.array([partition_of(unit, self._count) for unit in units])
         shares = {home: frame.take(homes[frame.codes] == home) for home in set(homes.tolist())}
