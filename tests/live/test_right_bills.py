@@ -110,3 +110,8 @@ async def test_an_alias_moves_earlier_and_later_facts_to_the_units_own_name(pipe
     assert (line["unit"], line["account"], line["amount"]) == ("U", "A", "6030.00")
     correct(pipeline, 140, 3, unit="WAS")
     await billed(pipeline, "6040.00")
+    assert await pipeline.notices() == []
+    pipeline.send("in.aliases", {"alias": "WAS", "unit": "OTHER"})
+    done(pipeline)
+    (notice,) = await eventually(lambda: pipeline.read("out.notices"))
+    assert (notice["kind"], notice["subject"]) == ("alias_changed", "WAS")

@@ -3,10 +3,12 @@
 import asyncio
 import time
 
+from gridtally.alerts.running import Assumptions
 from gridtally.ledger import database
 from gridtally.models.whole_market import is_whole_market
+from gridtally.web.feeds.ledger import LedgerFeed
 from tests.live.hours import billed, send_hour
-from tests.support import write_files
+from tests.support import T0, write_files
 from tests.web.serving import Server, eventually
 
 
@@ -15,7 +17,10 @@ def units_in(server):
 
 
 async def test_a_unit_with_awards_under_pjms_id_alerts_when_it_dies(pipeline, tmp_path):
-    """One alias is known beforehand, and one comes after its facts. TYPO is not listed."""
+    """One alias is known beforehand, and one comes after its facts. TYPO is not listed.
+
+    Each unit last read 0 MW, so only its award makes its silence a fault.
+    """
     write_files(tmp_path, listed="unit\nBATTERY\nSTEAM\n90002\n")
     await (await pipeline.worker("a", "--listed-units", tmp_path / "listed.csv")).ready()
     now = time.time()
@@ -32,15 +37,14 @@ async def test_a_unit_with_awards_under_pjms_id_alerts_when_it_dies(pipeline, tm
             pipeline.send("in.telemetry", last)
             eventually(lambda: units_in(server).keys() == {"BATTERY", "STEAM"})
 
-            def severities():
+            def silent():
                 alerts = server.json("alerts")["items"]
-                return {(a["unit"], a["kind"]): a["severity"] for a in alerts}
+                return {a["unit"] for a in alerts if a["kind"] == "telemetry_silent"}
 
-            eventually(lambda: {unit for unit, _ in severities()} == {"BATTERY", "STEAM"})
-            print(severities(), units_in(server))
-            return severities()
+            eventually(lambda: silent() == {"BATTERY", "STEAM"})
+            assert {a["unit"] for a in server.json("alerts")["items"]} == {"BATTERY", "STEAM"}
 
-    assert (await asyncio.to_thread(watch))["BATTERY", "telemetry_silent"]
+    await asyncio.to_thread(watch)
 
 
 async def test_a_change_of_rules_keeps_the_rest_and_everything_follows(pipeline, tmp_path):
@@ -66,3 +70,19 @@ async def test_a_change_of_rules_keeps_the_rest_and_everything_follows(pipeline,
         rules = database.last_run(exported)[1]
     assert rules.overrides() == {"data": {"sample_hold_s": 30}, "market": {"whole_market": True}}
     assert rules.pinned == "2022"
+
+
+def test_a_server_on_a_ledger_follows_a_run_under_other_rules(gridtally, tmp_path):
+    write_files(tmp_path / "in", telemetry=f"unit,time,mw\nU,{T0},100\nU,{T0 + 60},100\n")
+    (short := tmp_path / "short.toml").write_text("[data]\nsample_hold_s = 30\n")
+    replay = "replay", tmp_path / "in", "--out", tmp_path / "out"
+    assert gridtally(*replay).status == 0
+    feed = LedgerFeed(tmp_path / "out", Assumptions())
+    feed.open()
+    try:
+        assert gridtally(*replay, "--parameters", short).status == 0
+        feed._refresh()
+        assert feed.room.rulebook.at(T0).data.sample_hold_s == 30
+    finally:
+        feed.close()
+        feed.room.close()

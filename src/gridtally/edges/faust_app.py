@@ -164,6 +164,7 @@ class AckingApp(faust.App):  # type: ignore[misc]
         if port:  # a restart then takes its partitions back without waiting
             member = socket.gethostname(), self.cluster.settings.http_host, self._read_topics
             self.conf.consumer_group_instance_id = f"{crc32(repr(member).encode()):x}-{port}"
+        _read_only_committed(self.consumer._thread)
         starting = asyncio.ensure_future(self.start())
         watching = asyncio.ensure_future(self._lag.until_stuck(self.group, self._assigned))
         while not (self.crashed or self.should_stop or self._cause):
@@ -241,6 +242,18 @@ class AckingApp(faust.App):  # type: ignore[misc]
                         await handle(missed)
                     if len(missed) < len(records):
                         return
+
+
+def _read_only_committed(thread: Any) -> None:
+    """Faust would take what a sender has aborted, and has no setting for this alone."""
+    create = thread._create_worker_consumer
+
+    def create_committed(transport: Any) -> Any:
+        consumer = create(transport)
+        consumer._isolation_level = "read_committed"
+        return consumer
+
+    thread._create_worker_consumer = create_committed
 
 
 def _credentials(options: dict[str, Any]) -> Any:

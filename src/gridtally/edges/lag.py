@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import aclosing, suppress
+from math import inf
 from typing import Any
 
 from gridtally.edges.health import STALLED_AFTER_S, Health
@@ -33,9 +34,11 @@ class LagWatch:
                 async with asyncio.timeout(3 * _EVERY_S):
                     await self._look(admin, consumer, group, assigned())
                 self._health.waits_for("Kafka", False)
-                for partition, (_, since) in self._still.items():
+                for partition, (offset, since) in list(self._still.items()):
                     if time.monotonic() - since > STALLED_AFTER_S:
-                        return f"Faust has stopped acking {partition.topic}"
+                        if await _has_unread(consumer, {partition: offset}):
+                            return f"Faust has stopped acking {partition.topic}"
+                        del self._still[partition]
                 await asyncio.sleep(_EVERY_S)
 
     def _note_outage(self, error: BaseException) -> None:
@@ -72,12 +75,22 @@ async def acked(admin: Any, group: str) -> dict[Any, int]:
 
 async def wait_for_acks(admin: Any, consumer: Any, group: str, partitions: list[Any]) -> None:
     """Until the group has acked every message that the partitions now hold."""
-    ends = await ends_of(consumer, partitions)
+    ends, before = await ends_of(consumer, partitions), None
     while True:
         offsets = await acked(admin, group)
         behind = {p: offsets.get(p, 0) for p, end in ends.items() if offsets.get(p, 0) < end}
-        if all(ends[partition] - offset <= _MARKERS for partition, offset in behind.items()):
-            unread = read_to_end(consumer, dict(behind))
-            if not [r async for rs in unread for r in rs if r.offset < ends[r.topic, r.partition]]:
-                return
+        if (not behind or behind == before) and not await _has_unread(consumer, behind, ends):
+            return
+        before = behind
         await asyncio.sleep(0.1)
+
+
+async def _has_unread(
+    consumer: Any, starts: dict[Any, int], ends: Mapping[Any, int] | None = None
+) -> bool:
+    """Markers and aborted messages take offsets, and no agent is ever given them."""
+    async with aclosing(read_to_end(consumer, dict(starts))) as batches:
+        async for first, *_ in batches:
+            if first.offset < (ends or {}).get((first.topic, first.partition), inf):
+                return True
+    return False

@@ -104,7 +104,7 @@ def as_text(values):
 
 
 async def test_two_gateways_share_a_transactional_senders_own_topic(pipeline, edge, tmp_path):
-    """Its offsets have gaps, and a unit's two tags go to different partitions."""
+    """Its offsets have gaps, a unit's tags go to different partitions, and it ends by aborting."""
     (tmp_path / "tags.csv").write_text("tag,unit,measure\nMW,U,mw\nREG,U,regulation_mw\n")
     cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
     await cluster.prepare()
@@ -123,6 +123,13 @@ async def test_two_gateways_share_a_transactional_senders_own_topic(pipeline, ed
         producer.commit_transaction()
         second, sent = second or await edge("second", *command), sent + 1
         await asyncio.sleep(0.1)
+    producer.begin_transaction()
+    for n in range(30):
+        producer.produce(
+            topic, json.dumps({"tag": "MW", "time": 1722362400 + n, "value": 999}), partition=0
+        )
+    producer.flush()
+    producer.abort_transaction()
     await wait_for_gateway(cluster, PATIENCE_S)
     latest = {}
     for message in sorted(pipeline.read("in.telemetry"), key=lambda message: message["arrived_ms"]):

@@ -1,5 +1,6 @@
 """`publish --watch`, and how it knows that a file is whole."""
 
+import json
 import signal
 import sys
 
@@ -80,3 +81,18 @@ async def test_dropped_files_are_sent_once_and_a_later_one_corrects(pipeline, ed
     assert {float(row["mw"]) for row in intervals if row["mw"]} == {412}
     assert pipeline.read("out.conflicts") == []
     assert await watcher.stop() == 0
+
+
+async def test_files_that_an_earlier_release_sent_keep_their_order(pipeline, edge, tmp_path):
+    (drop := tmp_path / "drop").mkdir()
+    files = {}
+    for turn, (name, mw) in enumerate((("telemetry-b.csv", 9), ("telemetry-a.csv", 4)), 1790000000):
+        (path := drop / name).write_text(f"unit,time,mw\nU,1722362400,{mw}\n")
+        stamp = path.stat().st_size, path.stat().st_mtime_ns
+        files[name] = {"stamp": stamp, "turn": turn, "names": 0}
+    record = {"version": 1, "pipeline": "", "turn": turn, "reached": 0, "files": files}
+    (drop / ".published.json").write_text(json.dumps(record))
+    await edge("watch", "publish", "--watch", drop, "--quiet-seconds", 0.1)
+    await eventually(lambda: (drop / ".published.json").read_text().count('"telemetry"') == 2)
+    sent = {m["mw"]: m["arrived_ms"] for m in pipeline.read("in.telemetry")}
+    assert sent == {9: 1790000000_000, 4: 1790000001_000}

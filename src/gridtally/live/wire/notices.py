@@ -9,8 +9,9 @@ from gridtally.models.clock import operating_day
 
 class Notice(Struct, kw_only=True):
     schema: Literal[1] = 1
-    kind: Literal["set_aside", "restored", "refused", "lost"]
-    """A day failed to settle, or has since; facts could not be stored; Kafka dropped some."""
+    kind: Literal["set_aside", "restored", "refused", "lost", "alias_changed"]
+    """A day failed to settle, or has since; facts could not be stored; Kafka dropped some; an
+    alias no longer names the unit that its facts were moved to."""
     subject: str
     """A unit, a part of the market's work, or a topic's partition."""
     operating_day: str | None = None
@@ -32,6 +33,11 @@ class Notice(Struct, kw_only=True):
         span = f"offsets {first} to {kept_from - 1}" if first < kept_from else "its last messages"
         reason = f"Kafka dropped {span} before they were read. Publish those days again."
         return cls(kind="lost", subject="/".join(map(str, partition)), reason=reason)
+
+    @classmethod
+    def of_alias(cls, alias: str, was: str) -> "Notice":
+        reason = f"Its earlier facts still count for {was}. Withdraw them, and send them again."
+        return cls(kind="alias_changed", subject=alias, reason=reason)
 
     @property
     def key(self) -> bytes:

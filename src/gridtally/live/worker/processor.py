@@ -312,8 +312,16 @@ class Processor(ABC):
             self._unsaved = True
             self._apply_or_refuse(arrivals)
             if any(isinstance(arrival, Alias) for arrival in arrivals):
-                self.aliases = Aliases(self.store.records(Alias))
+                self._follow_aliases()
             self._renaming = has_facts_to_rename(self.store, self.aliases)
+
+    def _follow_aliases(self) -> None:
+        """Facts keep no trace of the name that they came under, so they cannot be moved back."""
+        before, self.aliases = self.aliases.units, Aliases(self.store.records(Alias))
+        now = self.aliases.units
+        for alias, was in before.items() if self._is_market else ():  # so that it is said once
+            if now.get(alias, alias) != now.get(was, was):
+                self._notices.append(Notice.of_alias(alias, was))
 
     def _apply_or_refuse(self, arrivals: list[Arrival]) -> None:
         error = self.attempt(partial(self._take, arrivals))
