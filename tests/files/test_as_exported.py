@@ -210,7 +210,9 @@ def test_an_open_quote_in_an_unread_column_loses_no_row_unseen(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16", "utf-32-be"])
-@pytest.mark.parametrize("name", ["Peñasco", "Müller \u2013 Söhne", "É", "Côté €", "O\u2019Neil"])
+@pytest.mark.parametrize(
+    "name", ["Peñasco", "Müller \u2013 Söhne", "É", "Côté €", "naïve €", "O\u2019Neil"]
+)
 @pytest.mark.parametrize("before", [0, 1, 9000])
 def test_a_name_in_any_documented_encoding(encoding, name, before, tmp_path):
     text = "unit,account\r\n" + "U,Plain\r\n" * before + f"V,{name}\r\n"

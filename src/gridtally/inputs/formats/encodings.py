@@ -11,7 +11,7 @@ from charset_normalizer import from_bytes
 
 from gridtally.inputs.problems import UnreadableError
 
-_UNICODE = ("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be")
+_WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be")
 _PIECE_BYTES = 1 << 16
 _WINDOWS = "is not UTF-8, so it was read as Windows-1252; if names look wrong, pass --encoding"
 
@@ -42,15 +42,13 @@ def in_utf8(file: IO[bytes], code_page: str | None, notes: list[str]) -> Iterato
 
 
 def _encoding(sample: bytes, code_page: str | None) -> str:
-    # A table is no prose, so no reading of it is too messy to consider.
-    found = from_bytes(
-        sample, threshold=inf, cp_isolation=[*_UNICODE, code_page or "cp1252"]
-    ).best()
-    if found is None:
-        raise UnreadableError(
-            "is not Unicode or Windows-1252 text; pass --encoding, or save it as UTF-8"
-        )
-    return found.encoding
+    """A table is no prose, so no reading is too messy, and valid UTF-8 outranks a code page."""
+    wide = _WIDE if b"\0" in sample else ()  # their line ends always hold a zero byte
+    found = from_bytes(sample, threshold=inf, cp_isolation=["utf_8", *wide, code_page or "cp1252"])
+    if not (best := found.best()):
+        cause = "is not Unicode or Windows-1252 text; pass --encoding, or save it as UTF-8"
+        raise UnreadableError(cause)
+    return "utf_8" if not wide and any(it.encoding == "utf_8" for it in found) else best.encoding
 
 
 def _sample(file: IO[bytes]) -> bytes:
