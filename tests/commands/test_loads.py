@@ -185,7 +185,7 @@ def test_an_edited_file_replaces_only_the_units_and_days_that_it_still_covers(de
     for _ in range(2):
         desk.replay("main", telemetry=f"unit,time,mw\n{samples(120)}")
         assert counted(desk) == before | {("U", 12): 12}
-    assert len(desk.listed()) == 6
+    assert (len(desk.listed()), facts_by_sql(desk)) == (6, facts_in(desk.out))
     desk.loads("--undo", 6)
     assert counted(desk) == before
 
@@ -195,6 +195,7 @@ def test_an_edited_file_of_records_keeps_those_that_it_leaves_out(desk):
     assert "units.csv no longer has V" in desk.replay("main", units="unit,account,pnode\nU,B,N").err
     units = api.load(desk.out, frames="arrow").inputs("units").to_pylist()
     assert [(row["unit"], row["account"]) for row in units] == [("U", "B"), ("V", "A")]
+    assert facts_by_sql(desk) == facts_in(desk.out)
 
 
 def test_an_edited_register_drops_an_owner_that_it_no_longer_names(desk):

@@ -6,14 +6,16 @@ import pytest
 from msgspec.structs import replace
 
 import gridtally as api
-from gridtally.models.facts import Claim, Offer
+from gridtally.ledger import database
+from gridtally.ledger.readable import facts_table
+from gridtally.models.facts import KINDS, Claim, Offer
 from gridtally.models.facts.accounts import OtherCost
 from gridtally.models.facts.pools import BenefitsFactor
 from gridtally.models.facts.prd import PrdCurvePoint
 from gridtally.models.table import Table
 from gridtally.streams.changes import Changes
 from gridtally.streams.memory_store import MemoryStore
-from tests.commands.test_loads import NOON, Desk, at, hour, plant
+from tests.commands.test_loads import NOON, Desk, at, facts_by_sql, hour, plain, plant
 from tests.support import read_csv, shared
 
 UTC_MIDNIGHT = 8 * 3600
@@ -27,6 +29,9 @@ def desk(gridtally, tmp_path):
 
 
 def held(desk, kind, *columns):
+    """The views for DuckDB must give the same."""
+    with database.reading(desk.out) as db:
+        assert facts_by_sql(desk)[kind] == plain(facts_table(db, KINDS[kind]))
     rows = api.load(desk.out, frames="arrow").inputs(kind).to_pylist()
     return [tuple(row[name] for name in columns) for row in rows]
 
@@ -116,6 +121,7 @@ def claims(start, amount):
 @pytest.mark.parametrize(("old", "new"), [(0, 1800), (1800, 0), (UTC_MIDNIGHT, UTC_MIDNIGHT - 900)])
 def test_of_two_overlapping_claims_the_later_is_paid(desk, old, new):
     def paid():
+        assert len(held(desk, "claims", "amount")) == 1
         lines = read_csv(desk.out / "lines.csv")
         return sum(float(row["amount"]) for row in lines if "opportunity" in row["item"])
 

@@ -11,17 +11,17 @@ def add_writing(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("what is written")
     add = group.add_argument
     add("--preview", action="store_true", help="say what would change, and write nothing")
-    add(
+    add_results(group)
+
+
+def add_results(parser: _ActionsContainer) -> None:
+    parser.add_argument(
         "--change-locked",
         nargs="+",
         default=(),
         metavar="MONTH",
         help="let the run change these locked months",
     )
-    add_no_csv(group)
-
-
-def add_no_csv(parser: _ActionsContainer) -> None:
     parser.add_argument(
         "--no-csv",
         dest="csv_files",

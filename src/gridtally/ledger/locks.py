@@ -1,7 +1,7 @@
 """Closed months. A run that would change one is refused, unless the change is asked for."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 
 from msgspec import json
@@ -33,6 +33,18 @@ def span_of(month: str) -> tuple[float, float]:
         raise UserError(f'The month is "{month}"; expected one such as 2026-07.')
     first = date.fromisoformat(f"{month}-01")
     return midnight(first), midnight((first + timedelta(31)).replace(day=1))
+
+
+def guard_locks(
+    ledger: Ledger, run: int, counts: Sequence[ChangeCount], allowed: Collection[str]
+) -> list[str]:
+    """Refuse a run that has changed a locked month. For those `allowed`, give a warning."""
+    changed = dict(changes_to_locked_months(ledger, run, counts))
+    if refused := [month for month in changed if month not in allowed]:
+        said = [f"{month} is locked, and this would change {changed[month]}." for month in refused]
+        advice = f"Nothing was written. To go ahead, pass --change-locked {' '.join(refused)}."
+        raise UserError("\n".join([*said, advice]))
+    return [f"{month} is locked, and this run changes {what}." for month, what in changed.items()]
 
 
 def changes_to_locked_months(

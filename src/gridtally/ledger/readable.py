@@ -14,11 +14,18 @@ from gridtally.ledger.loads import StoredLoad, counting
 from gridtally.ledger.provenance import Origin, Provenance
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.aliases import Aliases
-from gridtally.models.columns import ARRIVAL, Column, columns_of, subject_fields, subject_parts
+from gridtally.models.columns import (
+    ARRIVAL,
+    SEPARATOR,
+    Column,
+    columns_of,
+    subject_fields,
+    subject_parts,
+)
 from gridtally.models.facts import KINDS, Alias, Fact, Record, Row
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table, positions, time_field
-from gridtally.models.versions import rank_fields
+from gridtally.models.versions import PAID_ONCE, rank_fields, step_field
 
 _SQL_TYPES = {"time": "TIMESTAMPTZ", "number": "DOUBLE", "integer": "BIGINT", "boolean": "BOOLEAN"}
 
@@ -94,11 +101,51 @@ def _view(kind: type[Fact], selects: str) -> str:
     order += ["_run", ARRIVAL, *(_ordered(columns[name]) for name in ties)]
     return (
         f'CREATE OR REPLACE VIEW "{kind.NAME}" AS\n'
-        f"SELECT * EXCLUDE (withdrawn, {ARRIVAL}, _run, _is_own_name) FROM (\n"
-        f"  SELECT * FROM (\n    {selects}\n  ) QUALIFY row_number() OVER (PARTITION BY {identity} "
-        f"ORDER BY {', '.join(f'{each} DESC NULLS LAST' for each in order)}) = 1\n"
-        ") WHERE NOT withdrawn;"
+        f"WITH given AS (\n    {selects}\n), winners AS (\n"
+        f"  SELECT * FROM given QUALIFY row_number() OVER (PARTITION BY {identity} "
+        f"ORDER BY {', '.join(f'{each} DESC NULLS LAST' for each in order)}) = 1\n)\n"
+        f"SELECT * EXCLUDE (withdrawn, {ARRIVAL}, _run, _is_own_name) FROM winners AS w\n"
+        f"WHERE NOT withdrawn{_unrivalled(kind)};"
     )
+
+
+def _unrivalled(kind: type[Fact]) -> str:
+    """A test that a step is of the latest curve, or that no higher span overlaps one that pays."""
+    standing = ["version", "_run", ARRIVAL]
+    if issubclass(kind, PAID_ONCE):
+        rivals, differs, tests = "winners", "start", ['r.start < w."end"', 'w.start < r."end"']
+        standing.append("start")
+    elif issubclass(kind, Row) and (step := step_field(kind)):
+        rivals, differs, tests = "given", step, []
+    else:
+        return ""
+    same = (name for name in (*subject_fields(kind), *kind.KEY) if name != differs)
+    tests += [f'r."{name}" IS NOT DISTINCT FROM w."{name}"' for name in same]
+    theirs, ours = (", ".join(f"{row}.{name}" for name in standing) for row in "rw")
+    return (
+        f" AND NOT EXISTS (FROM {rivals} AS r WHERE NOT r.withdrawn AND {' AND '.join(tests)} "
+        f"AND row({theirs}) > row({ours}))"
+    )
+
+
+def _cuts(ledger: Ledger, kind: type[Fact], load: int, loads: list[StoredLoad]) -> Iterator[str]:
+    """Tests that a fact is none of those that an edit of its file has replaced."""
+    counted = {each.number for each in loads}
+    for by, subject, start, end in ledger.execute(
+        "SELECT DISTINCT c.load, subject, c.start, c.end FROM load_files AS f "
+        "JOIN load_pieces USING (file) JOIN load_cuts AS c USING (piece) "
+        "WHERE f.load = ? AND f.kind = ?",
+        (load, kind.NAME),
+    ).fetchall():
+        if by in counted:
+            parts = zip(subject_fields(kind), subject.split(SEPARATOR), strict=True)
+            tests = [f"coalesce(f.\"{name}\", '') = {_text(part)}" for name, part in parts]
+            tests += [_starts_in(kind, start, end)] if issubclass(kind, Row) else []
+            yield f"NOT ({' AND '.join(tests)})"
+
+
+def _starts_in(kind: type[Row], start: float, end: float) -> str:
+    return f'epoch("{time_field(kind)}") >= {start} AND epoch("{time_field(kind)}") < {end}'
 
 
 def _select(
@@ -119,12 +166,13 @@ def _select(
             is_own = f"f.unit = {cell}"
         cells.append(f'CAST({cell} AS {_SQL_TYPES.get(column.form, "VARCHAR")}) AS "{name}"')
     tests = [
-        f'NOT (epoch("{time_field(kind)}") >= {start} AND epoch("{time_field(kind)}") < {end})'
+        f"NOT ({_starts_in(kind, start, end)})"
         for later in loads
         if issubclass(kind, Row) and not issubclass(kind, RegisterEntry)
         if later.replaces and later.run > load.run and kind.NAME in later.facts
         for start, end in [later.replaces]
     ]
+    tests += _cuts(ledger, kind, load.number, loads)
     return (
         f"SELECT {', '.join(cells)}, {load.number} AS load, {_text(load.file)} AS file, "
         f"nullif(line, 0) AS line, {load.run} AS _run, {is_own} AS _is_own_name "

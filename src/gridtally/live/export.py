@@ -1,6 +1,6 @@
 """Copying the output topics, and the facts behind them, into a ledger."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.findings import Findings, findings
+from gridtally.ledger.locks import guard_locks, locked_months, span_of
+from gridtally.ledger.provenance import change_counts
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.cluster import Cluster, read_to_end
 from gridtally.live.mirror import Mirror, Place
@@ -25,8 +27,11 @@ async def export(
     progress: Progress = quiet,
     *,
     csv_files: bool = True,
+    change_locked: Collection[str] = (),
 ) -> Findings:
     """Only what the last export into `out` did not see is read."""
+    for month in change_locked:
+        span_of(month)
     files = StagedFiles(out)
     with database.writing(out, then=files.publish) as db:
         mirror, run = Mirror(cluster, out, _place(db, out), warn), database.next_run(db)
@@ -38,6 +43,9 @@ async def export(
             rulebook = await mirror.copy_state(store, thread, progress)
         database.start_run(db, rulebook or Rulebook.choose())
         db.leave_note("source", "kafka", run, json.encode(mirror.place).decode())
+        if locked_months(db):
+            for warning in guard_locks(db, run, list(change_counts(db, run)), change_locked):
+                warn(warning)
         if csv_files:
             export_results(db, files, progress)
         else:

@@ -27,7 +27,7 @@ def withdraw_unit(out: Path, unit: str, progress: Progress = quiet) -> tuple[int
         with database.reading(out) as ledger, ExitStack() as files:
             if ledger.note("source"):
                 raise UserError(f"{out} was exported from Kafka. Withdraw the unit with --broker.")
-            last, count = database.last_run(ledger), 0
+            count = 0
             writers: dict[type[Fact], Any] = {}
             for found in withdrawals_of(LedgerStore(ledger), unit):
                 facts = map(found.fact, range(len(found))) if isinstance(found, Table) else [found]
@@ -39,9 +39,9 @@ def withdraw_unit(out: Path, unit: str, progress: Progress = quiet) -> tuple[int
                         writers[kind].writerow(columns_of(kind))
                     writers[kind].writerow(_cells(fact))
                     count += 1
-        if not (count and last):
+        if not count:
             raise UserError(f"{out} has no fact about a unit named {quoted(unit)}.")
-        return count, replay(folder, out, last[1], mode="add", progress=progress)
+        return count, replay(folder, out, mode="add", progress=progress)
 
 
 def _cells(fact: Fact) -> list[object]:

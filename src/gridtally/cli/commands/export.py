@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtally.cli.kafka_options import add_kafka
 from gridtally.cli.options import positive
-from gridtally.cli.writing import add_no_csv
+from gridtally.cli.writing import add_results
 
 _STRAYS_SHOWN = 20
 
@@ -19,7 +19,7 @@ def arguments(parser: ArgumentParser) -> None:
         metavar="S",
         help="first wait up to S seconds for workers to finish",
     )
-    add_no_csv(parser)
+    add_results(parser)
     add_kafka(parser)
 
 
@@ -45,7 +45,12 @@ def run(given: Namespace) -> None:
         warn([str(notice) for notice in await standing_notices(cluster)])
         with progress_bars() as progress:
             return await export(
-                cluster, given.out, strays.append, progress, csv_files=given.csv_files
+                cluster,
+                given.out,
+                strays.append,
+                progress,
+                csv_files=given.csv_files,
+                change_locked=given.change_locked,
             )
 
     found = run_command(settings, exported())
