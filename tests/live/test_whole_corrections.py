@@ -3,7 +3,7 @@
 import gridtally as api
 from gridtally.ledger import database
 from gridtally.ledger.locks import set_lock
-from gridtally.models.clock import format_utc, operating_day
+from gridtally.models.clock import operating_day
 from tests.live.hours import SELF_MARKED, billed, correct, done, send_hour
 from tests.support import T0, read_csv
 
@@ -36,7 +36,7 @@ async def test_corrections_replace_whole_facts_and_respect_a_lock(pipeline):
     out = await pipeline.export()
     steps = api.load(out, frames="arrow").inputs("offers")["mw"].to_pylist()
     assert steps == [60, 120, 30, 80]
-    lines = [line for line in read_csv(out / "lines.csv") if line["start"] == format_utc(T0)]
+    lines = read_csv(out / "lines.csv")
     assert [line["amount"] for line in lines if "opportunity" in line["item"]] == ["4000.00"]
     of_load = {line["item"]: line["amount"] for line in lines if line["account"] == "L"}
     assert (of_load["da_energy"], of_load["da_operating_reserve_charge"]) == ("-20000.00", "")

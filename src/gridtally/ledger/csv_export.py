@@ -50,9 +50,7 @@ class StagedFiles:
         for kind in RESULTS:
             refuse_users(self._out / f"{kind.NAME}.csv", _is_ours(csv_columns(kind)))
 
-    def remove(
-        self, name: str, header: Sequence[str] = ("file", "line", "column", "cause")
-    ) -> None:
+    def remove(self, name: str, header: Sequence[str]) -> None:
         if not is_users(self._out / name, _is_ours(header)):
             self._stale.append(name)
 

@@ -90,7 +90,9 @@ def _covered(pieces: list[_Piece]) -> dict[tuple[str, str], list[Range]]:
 def _reach(pieces: list[_Piece]) -> Range:
     first, last = min(piece.first for piece in pieces), max(piece.last for piece in pieces)
     (start, first_midnight), (last_midnight, end) = day_around(first), day_around(last)
-    if first_midnight <= last_midnight:
-        start = first if first_midnight - first <= _SPILL_S else start
-        end = last + _INSTANT_S if last - last_midnight < _SPILL_S else end
-    return start, end
+    if first_midnight > last_midnight:
+        return start, end
+    return (
+        first if first_midnight - first <= _SPILL_S else start,
+        last + _INSTANT_S if last - last_midnight < _SPILL_S else end,
+    )

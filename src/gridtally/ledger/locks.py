@@ -39,7 +39,7 @@ def guard_locks(
     ledger: Ledger, run: int, counts: Sequence[ChangeCount], allowed: Collection[str]
 ) -> list[str]:
     """Refuse a run that has changed a locked month. For those `allowed`, give a warning."""
-    changed = dict(changes_to_locked_months(ledger, run, counts))
+    changed = dict(_changes_to_locked_months(ledger, run, counts))
     if refused := [month for month in changed if month not in allowed]:
         said = [f"{month} is locked, and this would change {changed[month]}." for month in refused]
         advice = f"Nothing was written. To go ahead, pass --change-locked {' '.join(refused)}."
@@ -47,7 +47,7 @@ def guard_locks(
     return [f"{month} is locked, and this run changes {what}." for month, what in changed.items()]
 
 
-def changes_to_locked_months(
+def _changes_to_locked_months(
     ledger: Ledger, run: int, counts: Sequence[ChangeCount]
 ) -> Iterator[tuple[str, str]]:
     """Each month whose inputs or dollars `run` has changed, and how, in words."""

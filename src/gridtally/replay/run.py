@@ -1,7 +1,7 @@
 """One run: load a folder or undo a load, settle what changed, and write the CSV files."""
 
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from datetime import date
 from functools import partial
@@ -22,7 +22,7 @@ from gridtally.ledger.csv_spool import Spool
 from gridtally.ledger.csv_text import as_text
 from gridtally.ledger.findings import Findings, findings
 from gridtally.ledger.loads import StoredLoad, loads
-from gridtally.ledger.locks import changes_to_locked_months, span_of
+from gridtally.ledger.locks import guard_locks, locked_months, span_of
 from gridtally.ledger.provenance import ChangeCount, change_counts
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
@@ -154,7 +154,9 @@ def make_run(
     with ExitStack() as stack:
         if writing.preview and not (out / database.FILE_NAME).exists():
             out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
-        files = StagedFiles(out)
+        files, csv_files = StagedFiles(out), writing.csv_files and not writing.preview
+        if csv_files:
+            files.check_results()
         db = stack.enter_context(
             database.writing(out, keep=not writing.preview, then=files.publish)
         )
@@ -167,7 +169,7 @@ def make_run(
             days = rulebook.changed_days(before[1]) if before[0] == __version__ else [ALWAYS]
             stage.rework(days)
             market.rework(days)
-        csv_files, spools = writing.csv_files and not writing.preview, list[Spool]()
+        spools = list[Spool]()
         if before is None:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
             tally, spools = settle_first(
@@ -178,7 +180,8 @@ def make_run(
             tally.net(db, store.run)
 
         counts = list(change_counts(db, store.run))
-        warnings = [*_about_locks(db, store.run, counts, writing)]
+        allowed = locked_months(db) if writing.preview else writing.change_locked
+        warnings = guard_locks(db, store.run, counts, allowed)
         if csv_files:
             export_results(db, files, progress, spools)
         else:
@@ -228,20 +231,6 @@ def settle_both(
     return tally
 
 
-def _about_locks(
-    db: Ledger, run: int, counts: list[ChangeCount], writing: Writing
-) -> Iterator[str]:
-    changed = dict(changes_to_locked_months(db, run, counts))
-    refused = {month: what for month, what in changed.items() if month not in writing.change_locked}
-    if refused and not writing.preview:
-        said = [
-            f"{month} is locked, and this would change {what}." for month, what in refused.items()
-        ]
-        advice = f"Nothing was written. To go ahead, pass --change-locked {' '.join(refused)}."
-        raise UserError("\n".join([*said, advice]))
-    return (f"{month} is locked, and this run changes {what}." for month, what in changed.items())
-
-
 def _about_files(folder: Folder, files: StagedFiles) -> list[str]:
     return [
         *folder.ignored.listing(),
@@ -253,7 +242,7 @@ def _about_files(folder: Folder, files: StagedFiles) -> list[str]:
 def _list(files: StagedFiles, name: str, problems: Problems, what: str) -> list[str]:
     """Write `problems` to a file of their own, and return the warning about them."""
     if not problems:
-        files.remove(name)
+        files.remove(name, Problem._fields)
         return []
     rows = ((as_text(p.file), p.line, p.column, p.cause) for p in problems.in_order())
     files.write(name, Problem._fields, rows)
