@@ -66,9 +66,9 @@ def _candidates(held: HeldBack, text: OpportunityText, rules: OpportunityRules) 
     not_run = held.left_off & text.paid_not_to_run
     if not_run.any() and held.technology != "hydro" and not held.follows_weather:
         item = text.not_run(not_run)
-        yield from _with_basis(held, five_minute.not_run(held, item) if rules.by_interval else item)
+        yield from with_basis(held, five_minute.not_run(held, item) if rules.by_interval else item)
     if (asked := _reduced_hours(held, text, rules)).any():
-        yield from _with_basis(held, _reduced(held, text, asked, rules))
+        yield from with_basis(held, _reduced(held, text, asked, rules))
 
 
 def _reduced_hours(held: HeldBack, text: OpportunityText, rules: OpportunityRules) -> Mask:
@@ -80,16 +80,16 @@ def _reduced_hours(held: HeldBack, text: OpportunityText, rules: OpportunityRule
 
 
 def _reduced(held: HeldBack, text: OpportunityText, asked: Mask, rules: OpportunityRules) -> Item:
-    offer = rules.reduced_offer
+    offer, during = rules.reduced_offer, five_minute.reduction(held, "reduced")
     if held.technology == "hydro":
         item = held.hydro(asked, offer, "3.2.3(f-2)")
-        return five_minute.hydro(held, item, offer) if rules.by_interval else item
+        return five_minute.hydro(held, item, offer, during) if rules.by_interval else item
     technology = "wind" if held.follows_weather else held.technology
     item = text.reduced(asked, _REDUCED.get(technology, "3.2.3(f)"))
-    return five_minute.reduced(held, item, offer) if rules.by_interval else item
+    return five_minute.reduced(held, item, offer, during) if rules.by_interval else item
 
 
-def _with_basis(held: HeldBack, item: Item) -> Iterator[Item]:
+def with_basis(held: HeldBack, item: Item) -> Iterator[Item]:
     if item.basis:
         return iter([item])
     own_loss = held.given_mw > np.maximum(held.place.mw, 0)

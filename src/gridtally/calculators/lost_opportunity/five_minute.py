@@ -10,6 +10,7 @@ import numpy as np
 from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise
+from gridtally.models.facts import ConditionName
 from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.rounding import at_most, round_mw, rounded
 from gridtally.rules.items import Item
@@ -23,7 +24,7 @@ def not_run(held: HeldBack, hourly: Item) -> Item:
     return replace(hourly, inputs=inputs, missing=hourly.lacking, by_interval=True)
 
 
-def reduced(held: HeldBack, hourly: Item, basis: OfferBasis) -> Item:
+def reduced(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> Item:
     """An interval pays only if its LMP is above the offer at the requested output."""
     offers, lmp, mw = held.offers, held.lmps.rt.five_minute, held.held_range.given_mw
     most_mw = otherwise(each_interval(offers.field("max_facility_mw")), np.inf)
@@ -35,10 +36,10 @@ def reduced(held: HeldBack, hourly: Item, basis: OfferBasis) -> Item:
     curve = offers.curve(basis)
     saved = rounded(curve.cost(desired_mw) - curve.cost(np.minimum(mw, desired_mw)), 6)
     inputs = {"desired_mw": desired_mw, "mw": mw, "lmp": lmp, "offer_for_those_mw": saved}
-    return _while_reduced(held, replace(hourly, formula=formulas.reduced_whole_offer), inputs)
+    return _while_reduced(replace(hourly, formula=formulas.reduced_whole_offer), inputs, during)
 
 
-def hydro(held: HeldBack, hourly: Item, basis: OfferBasis) -> Item:
+def hydro(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> Item:
     levels, lmp, mw = held.held_range, held.lmps.rt.five_minute, held.energy.mw
     down_mw = levels.unreserved_mw - levels.given_mw
     free_mw = np.maximum(levels.bands.economic_mw, levels.bands.after_regulation_mw)
@@ -51,25 +52,29 @@ def hydro(held: HeldBack, hourly: Item, basis: OfferBasis) -> Item:
         "price_forgone": np.where(down_mw > 0, lmp, worth),
         "price_gained": np.where(down_mw > 0, worth, lmp),
     }
-    return _while_reduced(held, hourly, inputs)
+    return _while_reduced(hourly, inputs, during)
 
 
-def reduction(held: HeldBack) -> Mask:
+def reduction(held: HeldBack, *conditions: ConditionName) -> Mask:
     """The intervals in which PJM reduced a unit that was able to give more."""
-    return held.conditions.during("reduced") & ~held.outages.out
+    return held.conditions.during(*conditions) & ~held.outages.out
 
 
 def uneven(held: HeldBack) -> Mask:
     """The hours whose intervals differ, so that the hour's means would give another amount."""
-    each = held.lmps.rt.five_minute, held.held_range.given_mw * held.online.on, reduction(held)
+    each = (
+        held.lmps.rt.five_minute,
+        held.held_range.given_mw * held.online.on,
+        reduction(held, "reduced", "reactive_reduced"),
+    )
     by_hour = (
         values.astype(float).reshape(len(held.fleet), held.fleet.hours, -1) for values in each
     )
     return np.asarray(np.any([np.ptp(values, axis=-1) > 0 for values in by_hour], axis=0))
 
 
-def _while_reduced(held: HeldBack, hourly: Item, inputs: dict[str, Floats]) -> Item:
-    during, working = reduction(held), Working()
+def _while_reduced(hourly: Item, inputs: dict[str, Floats], during: Mask) -> Item:
+    working = Working()
     working.remarks.append("Only the intervals of the reduction count.")
     own: dict[str, Floats | Measure] = {n: np.where(during, v, np.nan) for n, v in inputs.items()}
     item = replace(hourly, inputs=own, by_interval=True, forfeited=None, working=working)

@@ -9,7 +9,7 @@ from gridtally.calculators.make_whole import formulas
 from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.levels import Desired
 from gridtally.calculators.make_whole.runs import Runs
-from gridtally.calculators.units.instructions import Scheduled
+from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
 from gridtally.rules.declaring import rule
@@ -45,6 +45,10 @@ class Pricing(NamedTuple):
     day_ahead_revenue: Floats
     economic_mw: Floats
     available_mw: Floats
+
+    def unraised(self, mw: Floats, regulation_mw: Floats) -> Floats:
+        """Less the MW that regulation raised it by, which are regulation's to pay."""
+        return np.minimum(mw, np.fmax(self.economic_mw, mw - regulation_mw))
 
     def of(self, mw: Floats, desired_mw: Floats) -> RunDollars:
         day_ahead_mw, floor_mw = self.offer.day_ahead_mw, self.offer.real_time.curve().floor_mw
@@ -101,15 +105,17 @@ def departure_cost(
     requested_run_mw: Floats,
     desired: Desired,
     request: Request,
+    held_assignments: Assignments,
     runs: Runs,
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds that of operating as requested."""
     differs: Mask = known(requested_run_mw) & (requested_run_mw != run_dollars.mw) & ~runs.released
     if not differs.any():
         return np.zeros(differs.shape)
-    requested = pricing.of(requested_run_mw, desired.as_requested_mw)
-    told_off = request.departed & (request.mw == 0)
-    shortfall = requested.shortfall - requested.no_load * told_off
+    short = request.departed & (request.departure_mw < 0)
+    mw = pricing.unraised(requested_run_mw, held_assignments.regulation.down * short)
+    requested = pricing.of(mw, desired.as_requested_mw)
+    shortfall = requested.shortfall - requested.no_load * request.against_stop
     return np.where(differs, otherwise(run_dollars.shortfall - shortfall, 0.0), 0.0)
 
 
@@ -121,6 +127,7 @@ def failure_cost(
     failed: Mask,
     runs: Runs,
     request: Request,
+    held_assignments: Assignments,
     schedule: Scheduled,
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds what it would have been, had it not failed.
@@ -135,6 +142,7 @@ def failure_cost(
     most_mw = np.fmax(schedule.limits["da_eco_max"], schedule.limit("max"))
     best_mw = np.fmin(np.fmax(pricing.economic_mw, least_mw), most_mw)
     mw = np.where(runs.out | ~known(asked_mw), best_mw, asked_mw)
+    mw = pricing.unraised(mw, held_assignments.regulation.down * (not fleet.consumes))
     running = pricing._replace(available_mw=fleet.each_interval(np.inf)).of(mw, mw).shortfall
     released = pricing.offer.day_ahead_mw * pricing.lmp - pricing.day_ahead_revenue
     shortfall = np.where(asked_mw == 0, np.minimum(running, released), running)

@@ -16,6 +16,7 @@ from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous, runs_of
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.parameters.make_whole import MakeWholeRules
@@ -93,10 +94,12 @@ class Runs:
         day: RunningState,
         before: RunningState,
         offers: EnergyOffers,
+        request: Request,
         committed: Mask,
         rules: MakeWholeRules,
     ) -> None:
         self._day, self._before, self._offers, self._rules = day, before, offers, rules
+        self._unasked = request.against_stop & ~day.schedule.self_scheduled
         self.day_ahead_mw = day.schedule.day_ahead_mw * (not fleet.consumes)
         self.scheduled: Mask = self.day_ahead_mw > 0
         self.committed = committed | (self.scheduled & ~day.schedule.self_scheduled)
@@ -199,20 +202,11 @@ class Runs:
         return found & known(day.running) & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
 
     def _asked_for(self, unit: int, running: Mask) -> Iterator[tuple[int, int, int]]:
-        """When each run synchronized, began and ended.
-
-        A unit that PJM released from a block stays released until PJM asks for it again.
-        """
-        last = 0
+        """When each run synchronized, began and ended. It begins only once PJM wants it on."""
         for synchronized, stop in runs_of(running):
-            first = synchronized
-            if last and self.scheduled[unit, last - 1 : first + 1].all():
-                own = unit, slice(first, stop)
-                unasked = (self._day.basepoint_mw[own] == 0) & self.scheduled[own]
-                first += int(np.logical_and.accumulate(unasked).sum())
-            if first < stop:
-                yield synchronized, first, stop
-                last = stop
+            early = int(np.logical_and.accumulate(self._unasked[unit, synchronized:stop]).sum())
+            if synchronized + early < stop:
+                yield synchronized, synchronized + early, stop
 
     def _lost_rest_of_block(self, run: Run) -> bool:
         return self._failed(run.unit, run.stop) or bool(self.out[self.rest_of_block(run)].any())
@@ -250,11 +244,12 @@ def runs(
     running_state: RunningState,
     earlier: Annotated[OtherHours[RunningState], Elsewhere("running_state", back_s=HOUR_S)],
     offers: EnergyOffers,
+    request: Request,
     commitments: Commitments,
     rules: MakeWholeRules,
 ) -> Runs:
     before = earlier(fleet.start - HOUR_S, fleet.start)
-    return Runs(fleet, running_state, before, offers, commitments.any, rules)
+    return Runs(fleet, running_state, before, offers, request, commitments.any, rules)
 
 
 @rule("3.2.3(e)", "ours", "interval")

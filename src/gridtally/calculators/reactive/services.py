@@ -7,7 +7,8 @@ import numpy as np
 
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.starts import Cooling
-from gridtally.calculators.lost_opportunity import formulas
+from gridtally.calculators.lost_opportunity import five_minute, formulas
+from gridtally.calculators.lost_opportunity.credits import with_basis
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack, one_formula_an_hour
 from gridtally.calculators.make_whole import formulas as make_whole
 from gridtally.calculators.make_whole.pools import Commitments
@@ -46,13 +47,21 @@ def _candidates(held: HeldBack, rules: OpportunityRules) -> Iterator[Item]:
     raised, basis = held.conditions.has("reactive_raised") & held.eligible, rules.reactive_offer
     if held.technology == "hydro":
         if (asked | raised).any():
-            yield held.hydro(asked | raised, basis, "3.2.3B(g)")
+            item = held.hydro(asked | raised, basis, "3.2.3B(g)")
+            during = five_minute.reduction(held, "reactive_reduced", "reactive_raised")
+            yield from with_basis(
+                held, five_minute.hydro(held, item, basis, during) if rules.by_interval else item
+            )
         return
     section = "3.2.3B(d)" if held.technology == "turbine" else "3.2.3B(c)"
     if held.technology == "turbine" and (asked & held.uncalled).any():
         yield held.not_run(asked & held.uncalled, "reactive_reduced", basis, section)
     if held.technology != "wind" and asked.any():
-        yield held.reduced(asked, "reactive_reduced", basis, section, held.marginal_desired_mw)
+        item = held.reduced(asked, "reactive_reduced", basis, section, held.marginal_desired_mw)
+        during = five_minute.reduction(held, "reactive_reduced")
+        yield from with_basis(
+            held, five_minute.reduced(held, item, basis, during) if rules.by_interval else item
+        )
     if raised.any():
         yield _raised(held).only(raised)
 

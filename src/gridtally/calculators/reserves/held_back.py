@@ -227,7 +227,8 @@ def real_time_forgone(
     """
     curve, lmp = offers.curve(rules.lowered_offer), lmps.rt.five_minute
     is_hydro, regulation = opportunity.place.values_water, held_assignments.regulation
-    stays_off = online.off & (offers.curve().mw_at(lmp) <= 0) & (not is_hydro)
+    off = np.where(request.departed, request.against_stop, online.off)  # as PJM wanted it
+    stays_off = off & (offers.curve().mw_at(lmp) <= 0) & (not is_hydro)
     economic_mw = np.where(stays_off, 0.0, held_range.bands.economic_mw)
     found = stacked(
         economic_mw=economic_mw,
@@ -236,7 +237,7 @@ def real_time_forgone(
         regulation=regulation,
         reserve_mw={product: capped.values for product, capped in capped_reserves.items()},
         room=reserve_room,
-        kept_off=online.off & ~(request.mw > 0),
+        kept_off=off,
         condenses=may_condense,
     )
     counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))
@@ -248,7 +249,7 @@ def real_time_forgone(
     moved_mw = otherwise(np.clip(highest_mw, *regulated) - regulated.low_mw, 0.0)
     forgone = {}
     for product, whole in found.items():
-        waits = _waits(product, online.off, capped_reserves[product].values)
+        waits = _waits(product, off, capped_reserves[product].values)
         unpaid = (
             waits & (product == "secondary_reserve") & (not rules.offline_secondary_opportunity)
         )

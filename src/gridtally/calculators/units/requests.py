@@ -38,6 +38,11 @@ class Request(NamedTuple):
     as_requested_mw: Floats
     """Its output, had it not departed at all."""
 
+    @property
+    def against_stop(self) -> Mask:
+        """It ran while PJM wanted it off."""
+        return self.departed & (self.as_requested_mw == 0)
+
 
 @rule("3.2.3(f); 3.2.3B", "tariff", "interval")
 def override_mw(fleet: Fleet, conditions: Conditions) -> Floats:
@@ -82,5 +87,6 @@ def request(
     # The ramp starts from the unit's own output, so it is no measure of one that has strayed.
     due_mw = np.where(departed, called_mw, nearest_mw)
     departure_mw = round_mw(otherwise(judged_mw - due_mw, 0.0) * judged)
-    as_requested_mw = np.where(departure_mw == 0, energy.mw, due_mw)
+    gave_mw = np.where(judged_mw == 0, np.maximum(energy.mw, 0), energy.mw)  # not station load
+    as_requested_mw = np.where(departure_mw == 0, gave_mw, due_mw)
     return Request(mw, low_mw, high_mw, departure_mw, departed, as_requested_mw)
