@@ -20,7 +20,7 @@ from gridtally.edges.gateway.waiting import wait_for_gateway
 from gridtally.live.cluster import Cluster
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
-from gridtally.live.waiting import wait_until_settled
+from gridtally.live.waiting import committed_up_to, ends_of
 from gridtally.live.wire.facts import checked
 from gridtally.simulator.files import to_cells
 from gridtally.web.access import Scope
@@ -92,7 +92,12 @@ async def gateway(plant, folder, pipeline):
     messages = [json.dumps(some) for some in iter(lambda: list(islice(points, 1000)), [])]
     await asyncio.to_thread(pipeline.send, "in.historian", *messages)
     await wait_for_gateway(cluster, PATIENCE_S)
-    await wait_until_settled(cluster, PATIENCE_S)
+    async with cluster.admin() as admin, cluster.consumer() as consumer:
+        await cluster.prepare()
+        ends = await ends_of(consumer, cluster.partitions_of(list(cluster.topics.inputs)))
+        await asyncio.wait_for(
+            committed_up_to(admin, cluster.topics.intake_group, ends), PATIENCE_S
+        )
     await asyncio.sleep(1)  # the worker's idle time, for which samples outrank a mark
     pipeline.send("in.clock", {"sender": "historian", "done": True})
 
@@ -134,6 +139,7 @@ async def shown_in(room, plant):
             shown["alerts"][room.now, alert.unit, alert.kind, alert.opened_at] = to_builtins(alert)
 
     for room.fixed_now in moments(plant):
+        await room.call(room.watch.forget)  # no sample arrives to say that time has passed
         await room.look(100)
         room.views = {}
         await room.call(read)
@@ -149,5 +155,9 @@ def assert_alike(seen, expected):
     assert seen["results"].keys() == expected["results"].keys()
     for name, rows in expected["results"].items():
         assert not (odd := sorted(seen["results"][name] ^ rows)), f"{name}: {len(odd)}: {odd[:6]}"
-    assert seen["running"] == expected["running"]
-    assert seen["alerts"] == expected["alerts"]
+    for part in ("running", "alerts"):
+        ours, theirs = seen[part], expected[part]
+        odd = [
+            (k, ours.get(k), theirs.get(k)) for k in ours | theirs if ours.get(k) != theirs.get(k)
+        ]
+        assert not odd, f"{part}: {len(odd)}: {odd[:4]}"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridtally.models.arrays import Floats
-from gridtally.models.clock import HOUR_S, INTERVAL_S, format_clock, parse_time
+from gridtally.models.arrays import Floats, Indices
+from gridtally.models.clock import HOUR_S, INTERVAL_S, MINUTE_S, format_clock, parse_time
 from gridtally.models.facts import (
     Alias,
     Assignment,
@@ -118,18 +118,26 @@ def assignments(unit: PlantUnit) -> list[tuple[str, str, float]]:
 
 
 def _telemetry(day: PlantDay, run: UnitDay) -> Frame:
-    """A sample wherever one of its tags was recorded."""
+    """A sample wherever one of its tags was recorded, and each minute if one has a hold."""
     found = [t for t in unit_trends(day, run) if t.tag.measure in ("mw", "breaker_closed")]
     kept = np.any([trend.recorded for trend in found], axis=0)
     parts = [t.values * t.tag.scale for t in found if t.tag.measure == "mw"]
     mw = np.where(run.bad_quality, np.nan, np.sum(parts, axis=0).round(3) + 0.0)
-    has_breaker = len(parts) < len(found)
+    times, has_breaker = run.times[kept], len(parts) < len(found)
+    if any(trend.tag.hold_s for trend in found):
+        minutes = np.arange(day.start, day.end, MINUTE_S, dtype=float)
+        times = np.union1d(times, minutes[~run.bad_quality[_scan_at(run, minutes)]])
+    scans = _scan_at(run, times)
     return Telemetry, {
-        "unit": _same(run.unit.name, run.times[kept]),
-        "time": run.times[kept],
-        "mw": mw[kept],
-        "breaker_closed": run.breaker_closed[kept] if has_breaker else None,
+        "unit": _same(run.unit.name, times),
+        "time": times,
+        "mw": mw[scans],
+        "breaker_closed": run.breaker_closed[scans] if has_breaker else None,
     }
+
+
+def _scan_at(run: UnitDay, times: Floats) -> Indices:
+    return run.times.searchsorted(times, "right") - 1
 
 
 def _awards(day: PlantDay, run: UnitDay) -> Iterator[Frame]:

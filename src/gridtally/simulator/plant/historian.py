@@ -14,6 +14,8 @@ _ANALOG_EVERY_S = 240
 """A value that has not changed is recorded again after this long, or at the scan before."""
 _STATE_EVERY_S = 8 * HOUR_S
 """The same, for a basepoint or a breaker."""
+_HELD_S = 900
+"""How long a tag with a hold of its own stands. It is recorded again after half of that."""
 _AUXILIARY = "AUX"
 
 
@@ -42,18 +44,17 @@ SIGNAL = PlantTag("PJM.REG.SIGNAL", "RegA", "signal")
 
 
 def tags_of(unit: PlantUnit) -> list[PlantTag]:
-    def tag(name: str, measure: str, scale: float = 1, part: str | None = None) -> PlantTag:
-        hold_s = _STATE_EVERY_S + HOUR_S if measure == "breaker_closed" else None
-        return PlantTag(f"{unit.name}.{name}", unit.name, measure, scale, part, hold_s)
+    def tag(name: str, measure: str) -> PlantTag:
+        return PlantTag(f"{unit.name}.{name}", unit.name, measure)
 
     tags = [tag("AGC.BASEPOINT", "basepoint_mw"), tag("SCED.DESIRED", "lmp_desired_mw")]
     if unit.turbines:
-        tags += [tag(f"{name}.GROSS_MW", "mw", 1, name) for name, _ in unit.turbines]
-        return [*tags, tag(f"{_AUXILIARY}.LOAD_MW", "mw", -1, _AUXILIARY)]
+        tags += [tag(f"{name}.GROSS_MW", "mw")._replace(part=name) for name, _ in unit.turbines]
+        return [*tags, tag(f"{_AUXILIARY}.LOAD_MW", "mw")._replace(scale=-1, part=_AUXILIARY)]
     if unit.duty == "regulation":
-        return [*tags, tag("INVERTER.KW", "mw", 0.001)]
+        return [*tags, tag("INVERTER.KW", "mw")._replace(scale=0.001)]
     breaker = [tag("52G.CLOSED", "breaker_closed")] if unit.duty != "base" else []
-    return [*tags, tag("NET_MW", "mw"), *breaker]
+    return [*tags, tag("NET_MW", "mw")._replace(hold_s=_HELD_S), *breaker]
 
 
 def trends(day: PlantDay) -> Iterator[Trend]:
@@ -83,7 +84,8 @@ def unit_trends(day: PlantDay, run: UnitDay) -> Iterator[Trend]:
                 mw = shares[tag.part] * (mw + unit.station_mw * (1 + mw / unit.max_mw))
             bad = run.bad_quality & (tag.part in (None, *list(shares)[-1:]))
             reading = (mw / tag.scale).round(1 if tag.scale == 1 else 0)
-            yield _trend(tag, run.times, np.where(bad, 0, reading), _ANALOG_EVERY_S, bad)
+            every_s = tag.hold_s // 2 if tag.hold_s else _ANALOG_EVERY_S
+            yield _trend(tag, run.times, np.where(bad, 0, reading), every_s, bad)
 
 
 def _trend(
