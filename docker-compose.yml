@@ -95,7 +95,10 @@ services:
     entrypoint: [sh, -ec]
     command:
       - |
-        test -s token || gridtally token control-room --tokens tokens.toml --all-accounts > token
+        test -s token || gridtally token control-room --tokens tokens.toml --all-accounts \
+          --role operator --role analyst > token
+        test -s metrics-token || gridtally token prometheus --tokens tokens.toml --all-accounts \
+          > metrics-token
         exec gridtally serve mirror --broker "$$GRIDTALLY_BROKER" --tokens tokens.toml \
           --host "$$GRIDTALLY_HTTP_HOST" --port "$$GRIDTALLY_HTTP_PORT"
     ports: ["127.0.0.1:8750:9464"]

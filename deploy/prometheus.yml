@@ -22,6 +22,6 @@ scrape_configs:
     dns_sd_configs:
       - {names: [watch], type: A, port: 9464}
   - job_name: gridtally-control-room
-    authorization: {credentials_file: /control-room/token}
+    authorization: {credentials_file: /control-room/metrics-token}
     static_configs:
       - targets: ["control-room:9464"]

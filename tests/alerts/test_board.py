@@ -102,10 +102,38 @@ def test_a_restart_does_not_bring_back_a_shelf_that_was_ended():
     other = KIND._replace(name="other")
     told.append(board.observe(other, "A", "U", SEEN["x"], T0 + 5))
     told.append(board.observe(KIND, "A", "U", "clear", T0 + 10))
-    told += board.unshelve(("other", "A", "U"))
+    told += board.unshelve(board.shelves, T0 + 15)
     restarted = Board(patient=False)
     restarted.restore(told)
+    restarted.end_shelves(T0 + 20)
     assert restarted.observe(KIND, "A", "U", SEEN["x"], T0 + 20).calls
+
+
+@pytest.mark.parametrize("whole_unit", [False, True])
+@pytest.mark.parametrize("owner", ["", "SMALL"])
+def test_a_shelf_with_no_open_alert_is_kept_and_ended_across_restarts(whole_unit, owner):
+    def restarted():
+        board = Board(patient=False)
+        board.restore(json.decode(json.encode(alert), type=Alert) for alert in told)
+        board.end_shelves(T0 + 20)
+        return board
+
+    board = Board(patient=False)
+    told = [board.observe(KIND, "A", "U", SEEN["x"], T0)]
+    told += board.shelve(told[0].key, Shelf(at(0), None, "n", at(600), whole_unit), [owner])
+    told.append(board.observe(KIND, "A", "U", "clear", T0 + 10))
+    board = restarted()
+    assert [key.owner for key in board.shelves] == [owner]
+    told += board.unshelve(board.shelves, T0 + 20)
+    assert restarted().shelves == {}
+
+
+def test_an_alert_remembers_its_gravest_finding():
+    board = Board(patient=False)
+    for second, mw in enumerate([30, 613, 4.2]):
+        board.observe(KIND, "A", "U", Finding(f"{mw} under", gravity=(mw,)), T0 + second)
+    alert = board.observe(KIND, "A", "U", "clear", T0 + 3)
+    assert (alert.summary, alert.worst.summary, alert.worst.at) == ("4.2 under", "613 under", at(1))
 
 
 def test_the_messages_of_version_one_still_read_even_when_repeated():

@@ -24,7 +24,7 @@ def test_a_short_unit_has_its_mw_and_its_dollars_so_far_and_projected():
     (risk,) = unit.risks
     assert (risk.cause, risk.dollars, risk.basis) == ("non_performance_charge", 43800, "assumed")
     alert = seen(unit, "capacity_short")
-    assert (alert.since, alert.action) == (T0 + 600, "Deliver 30.0 MW more.")
+    assert (alert.since, alert.action) == (T0 + 600, "Raise output to 80.0 MW or more now.")
     assert "$10,950 every five minutes" in alert.summary
     assert "assumed rules" in alert.summary
 

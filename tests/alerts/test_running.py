@@ -155,7 +155,7 @@ def test_a_ramp_is_seen_in_five_minute_telemetry():
 
 def test_a_short_unit_is_told_its_level_and_its_alert_expires_when_measured():
     action = seen(answering(lambda s: 100 + s / 60, 780), "reserve_short").action
-    assert action == "Raise output to 120.0 MW by 12:20:00, and hold it."
+    assert action == "Raise output to 120.0 MW or more by 12:20:00, and hold it."
     measured = answering(lambda s: 100 + min(s / 60, 10), 1810)
     assert seen(measured, "reserve_short").reason == "E was measured 10.0 MW short."
 

@@ -13,6 +13,7 @@ import yaml
 
 from gridtally import __version__
 from gridtally.live.settings import Settings, read_settings
+from gridtally.web.access import Tokens
 from tests.live.conftest import need
 from tests.live.edges.billing import totals_in, totals_of
 from tests.live.pipeline import Worker, eventually, free_port
@@ -96,7 +97,9 @@ async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path)
     pipeline.processes.append(await asyncio.create_subprocess_exec(*script, cwd=tmp_path))
     room = Worker(None, os.environ["GRIDTALLY_HTTP_PORT"], None)
     await eventually(lambda: room.get("/metrics")[0] == 401)
-    assert (tmp_path / "token").read_text().strip()
+    tokens = Tokens(tmp_path / "tokens.toml")
+    held = (tokens.entry((tmp_path / n).read_text().strip()) for n in ("token", "metrics-token"))
+    assert [token.roles for token in held] == [["operator", "analyst"], ["viewer"]]
     await eventually(lambda: pipeline.read("in.telemetry"))
     assert simulator.returncode is None
 

@@ -28,7 +28,7 @@ def served(two_days, tmp_path_factory):
         (folder / "bill.csv").write_text("\n".join([header, *rows]))
         main(["reconcile", str(out), str(folder / "bill.csv")])
     with Server(
-        "serve", out, "--tokens", tokens, token=add_token(tokens, "ann", ["ACME"])
+        "serve", out, "--tokens", tokens, token=add_token(tokens, "ann", ["ACME"], ["analyst"])
     ) as server:
         server.token = server.client.headers["Authorization"].split()[1]
         with chromium() as server.browser:

@@ -3,7 +3,7 @@ import pytest
 from gridtally.models.editions import Rulebook
 from gridtally.replay.run import replay
 from gridtally.web.access import add_token
-from tests.web.serving import Server, chromium, watched_page, write_world
+from tests.web.serving import ACTING, Server, chromium, watched_page, write_world
 
 
 @pytest.fixture(scope="session")
@@ -26,8 +26,10 @@ def server(world):
 def guarded(world, tmp_path_factory):
     """A server with tokens. Its own client sees everything."""
     path = tmp_path_factory.mktemp("tokens") / "tokens.toml"
-    with Server("serve", world, "--tokens", path, token=add_token(path, "all", None)) as server:
-        server.tokens, server.alpha = path, add_token(path, "alpha", ["ALPHA"])
+    with Server(
+        "serve", world, "--tokens", path, token=add_token(path, "all", None, ACTING)
+    ) as server:
+        server.tokens, server.alpha = path, add_token(path, "alpha", ["ALPHA"], ACTING)
         yield server.ready()
 
 

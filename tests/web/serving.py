@@ -23,6 +23,7 @@ PATIENCE_S = 90
 
 SCRIPT = "<script>alert(1)</script>"
 FORMULA = "=1+1"
+ACTING = "operator", "analyst"
 
 
 def program(name):
@@ -122,6 +123,12 @@ def at(seconds):
     return format_utc(T0 + seconds)
 
 
+def dispatched(basepoints, times):
+    """Cases that take each unit to be at its basepoint, so that RLD is the basepoint too."""
+    cases = (f"{unit},{at(s)},{mw},{mw}" for unit, mw in basepoints.items() for s in times)
+    return ["unit,time,basepoint_mw,output_mw", *cases]
+
+
 def write_world(folder, *, sold_to="ALPHA", formula_mw=110, other_mw=40):
     """From 12:00 to 13:30 Eastern. Everything of the other participant's is named SECRET."""
     outputs = {
@@ -139,8 +146,9 @@ def write_world(folder, *, sold_to="ALPHA", formula_mw=110, other_mw=40):
         "units": ["unit,account,zone,pnode", *(f"{u},{owners[u]},{zones[u]},N" for u in outputs)],
         "telemetry": ["unit,time,mw"]
         + [f"{u},{at(s)},{mw(s)}" for u, mw in outputs.items() for s in steps if mw(s)],
-        "dispatch": ["unit,time,basepoint_mw"]
-        + [f"{u},{at(s)},{110 if u == FORMULA else 100}" for u in outputs for s in (-600, 0)],
+        "dispatch": dispatched(
+            {u: 110 if u == FORMULA else 100 for u in outputs}, range(-600, 7200, 300)
+        ),
         "schedules": ["unit,start,end,da_mw", *(f"{u},{span},100" for u in outputs)],
         "lmps": ["pnode,market,start,end,lmp", f"N,da,{span},40", f"N,rt,{span},50"],
         "signals": ["signal,time,value", *(f"RegA,{at(s)},{wave(s)}" for s in steps)],

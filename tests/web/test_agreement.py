@@ -60,7 +60,7 @@ def check(room, row):
     }
     for action in actions:
         assert action in said
-        assert f"{row.target.high_mw:,.1f} MW" in action
+        assert f"{row.target.high_mw or row.target.low_mw:,.1f} MW" in action
     return bool(actions)
 
 

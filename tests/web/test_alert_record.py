@@ -30,7 +30,7 @@ def test_an_alert_names_its_rule_in_words(server):
 
 def test_notes_shelves_and_resolved_alerts_survive_a_restart(own, gridtally, tmp_path):
     tokens = tmp_path / "tokens.toml"
-    flags = {"token": add_token(tokens, "night desk", None)}
+    flags = {"token": add_token(tokens, "night desk", None, ["operator"])}
     with Server("serve", own, "--tokens", tokens, **flags) as server:
         silent = alert_of(server.ready(), "QUIET", "telemetry_silent")
         drifting = alert_of(server, SCRIPT, "off_dispatch")

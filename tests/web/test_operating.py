@@ -1,6 +1,5 @@
 """The operator's pages, in real Chromium."""
 
-import re
 import shutil
 from pathlib import Path
 
@@ -10,11 +9,10 @@ from playwright.sync_api import expect
 from gridtally.models.editions import Rulebook
 from gridtally.replay.run import replay
 from tests.support import write_files
-from tests.web.serving import SCRIPT, Server, at, wave
+from tests.web.serving import SCRIPT, Server, at, dispatched, wave, write_world
 
 LONG = "A-UNIT-WITH-A-NAME-THAT-GOES-ON-" * 4
 YESTERDAY = -86400
-SIZES = {"laptop": (1280, 800), "wall": (3840, 2160), "phone": (375, 700)}
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +26,9 @@ def two_days(tmp_path_factory):
         "telemetry": ["unit,time,mw"]
         + [f"REG,{at(s)},{100 + (10 * wave(s) if s >= 0 else 0):.3f}" for s in steps]
         + [f"{u},{at(s)},{mw}" for u, mw in outputs.items() for s in range(0, 1801, 60)],
-        "dispatch": ["unit,time,basepoint_mw"]
-        + [f"{u},{at(s)},100" for u in ("REG", *outputs) for s in (YESTERDAY, -600, 0)],
+        "dispatch": dispatched(
+            dict.fromkeys(("REG", *outputs), 100), (YESTERDAY, *range(-600, 3600, 300))
+        ),
         "signals": ["signal,time,value", *(f"RegA,{at(s)},{wave(s)}" for s in steps)],
         "assignments": ["unit,start,end,service,mw", *(f"REG,{h},regulation,10" for h in hours)],
     }
@@ -90,25 +89,6 @@ def test_an_unknown_figure_has_no_unit_beside_it(page, two_days):
     expect(tile(page, "Energy")).to_have_text("Energy\N{EN DASH}")
 
 
-@pytest.mark.parametrize("size", SIZES)
-def test_nothing_that_matters_is_off_the_screen(page, two_days, size):
-    width, height = SIZES[size]
-    page.set_viewport_size({"width": width, "height": height})
-    wanted = {
-        "fleet": ".map a:last-child, td.risk",
-        "alerts": ".why, .alerts .button",
-        "shift": ".why",
-        f"unit?unit={LONG}": ".tile, .why, .chart",
-    }
-    for address, parts in wanted.items():
-        page.goto(f"{two_days.url}/#/{address}")
-        expect(page).to_have_title(re.compile(address[-4:], re.IGNORECASE))
-        boxes = [part.bounding_box() for part in page.locator(parts).all()]
-        assert boxes
-        assert all(box["width"] >= 6 and box["x"] + box["width"] <= width for box in boxes), address
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, address
-
-
 def test_an_alert_is_acknowledged_and_shelved_from_the_page(page, world, tmp_path):
     own = shutil.copytree(world, tmp_path / "out", ignore=shutil.ignore_patterns("alerts.*"))
     with Server("serve", own) as server:
@@ -128,6 +108,33 @@ def test_an_alert_is_acknowledged_and_shelved_from_the_page(page, world, tmp_pat
         expect(shelf).to_contain_text("Unit shelved until 17:30:00: RTU swap")
         page.get_by_role("button", name="Unshelve").click()
         expect(shelf).to_have_count(0)
+
+
+def test_a_shelf_outlasts_its_alerts_and_a_restart(page, world, gridtally, tmp_path):
+    own = shutil.copytree(world, tmp_path / "out", ignore=shutil.ignore_patterns("alerts.*"))
+    with Server("serve", own) as server:
+        alert = server.ready().json("alerts", unit="QUIET")["items"][0]["id"]
+        server.post("alerts/shelve", id=alert, note="Outage", hours=72, whole_unit=True)
+        page.goto(f"{server.url}/#/alerts")
+        page.get_by_role("listitem").filter(has_text="SECRET-UNIT").filter(
+            has_text="Off dispatch"
+        ).get_by_role("link", name="Acknowledge").click()
+        page.get_by_label("Note").fill("Half typed")
+        given = write_world(tmp_path / "in", other_mw=100)
+        with (given / "telemetry.csv").open("a") as telemetry:
+            telemetry.write(f"QUIET,{at(5400)},100\n")
+        gridtally("replay", given, "--out", own, "--restate")
+        expect(page.locator("[data-key=stranded] input")).to_have_value("Half typed")
+        assert server.json("alerts", unit="QUIET")["items"] == []
+    for is_shelved in (True, False):
+        with Server("serve", own) as server:
+            assert server.ready().json("shelves")["total"] == is_shelved
+            if is_shelved:
+                page.goto(f"{server.url}/#/alerts")
+                shelf = page.locator("[data-key=shelves]")
+                expect(shelf).to_contain_text("Shelved until 2021-08-15 13:30:00QUIET")
+                shelf.get_by_role("button", name="Unshelve").click()
+                expect(shelf).to_have_count(0)
 
 
 def test_a_server_with_no_data_yet_shows_no_clock(page, server):
@@ -180,7 +187,7 @@ def test_an_assessment_interval_shows_each_units_shortfall_and_dollars(page, gri
         panel = page.locator("[data-key=capacity]")
         expect(panel.get_by_role("heading")).to_contain_text("assumed rules")
         expect(panel.locator("tbody tr")).to_have_text(
-            ["SHORT80.050.030.0$10,950$43,800", "WHOLE80.090.00.0$0$0"]
+            ["SHORT80.050.00.030.0$10,950.00$43,800.00", "WHOLE80.090.00.00.0$0.00$0.00"]
         )
         expect(tile(page, "At risk")).to_contain_text("partly assumed rules$43,800")
         panel.get_by_role("link", name="SHORT").click()

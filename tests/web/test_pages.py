@@ -94,6 +94,9 @@ def test_signing_in_and_out(page, guarded):
         page.keyboard.press("Enter")
         expect(page.locator("main")).to_contain_text(answer)
     assert page.evaluate("document.cookie") == ""
+    page.route("**/session", lambda route: route.abort(), times=1)
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.locator("#notices")).to_contain_text("You are still signed in")
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("Access token")).to_be_visible()
 

@@ -1,8 +1,10 @@
 """An alert, as the API, the topic and the record carry it. Every time here is event time."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 Severity: TypeAlias = Literal["warning", "critical"]
 Utc: TypeAlias = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
@@ -26,6 +28,15 @@ class Shelf(Struct, frozen=True):
     until: Utc
     whole_unit: bool
     """It covers every alert about the unit, and not only those of one kind."""
+
+
+class Worst(Struct, frozen=True):
+    """What an alert said when its fault was gravest."""
+
+    at: Utc
+    summary: str
+    gravity: tuple[float, ...]
+    """Only for comparing one alert's findings."""
 
 
 class Alert(Struct, frozen=True, kw_only=True):
@@ -53,6 +64,10 @@ class Alert(Struct, frozen=True, kw_only=True):
     shelved: Shelf | None = None
     revision: int = 1
     """Rises with each announcement. Of two messages with one `id`, the higher holds."""
+    worst: Worst | None = None
+    acknowledged_for: dict[str, Acknowledgement] = {}
+    shelved_for: dict[str, Shelf] = {}
+    """Both by account: what one of several owners did, which holds for that owner alone."""
 
     @property
     def key(self) -> AlertKey:
@@ -62,3 +77,15 @@ class Alert(Struct, frozen=True, kw_only=True):
     def calls(self) -> bool:
         """Whether it asks for anyone's attention."""
         return self.state == "open" and self.shelved is None
+
+    def as_seen_by(self, owners: Collection[str]) -> "Alert":
+        """With what holds for every one of these owners, and nothing of the others'."""
+        acknowledged = [self.acknowledged_for.get(owner, self.acknowledged) for owner in owners]
+        shelved = [self.shelved_for.get(owner, self.shelved) for owner in owners]
+        return replace(
+            self,
+            acknowledged=acknowledged[0] if all(acknowledged) else None,
+            shelved=shelved[0] if all(shelved) else None,
+            acknowledged_for={},
+            shelved_for={},
+        )

@@ -1,13 +1,15 @@
 """Alerts, opened and resolved without flapping. Every time here is event time."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
-from gridtally.alerts.alert import Acknowledgement, Alert, AlertKey, Severity, Shelf, Utc
+from gridtally.alerts import shelves
+from gridtally.alerts.alert import Acknowledgement, Alert, AlertKey, Severity, Shelf, Utc, Worst
+from gridtally.alerts.shelves import EVERY_OWNER, ShelfKey, Shelves
 from gridtally.models.clock import format_utc, parse_time
 
 __all__ = ["Alert", "Board", "Expiry", "Finding", "Kind", "Observation", "Utc"]
@@ -34,12 +36,16 @@ class Finding(NamedTuple):
     since: float | None = None
     """When it began, if the facts show that."""
     expires_at: float | None = None
+    gravity: tuple[float, ...] = ()
+    """If it is given, the alert remembers the finding in which it was greatest."""
 
 
 class Expiry(NamedTuple):
     """There is no longer anything to watch, though the fault was never seen to end."""
 
     reason: str
+    waits: bool = False
+    """It may yet be undone, so it must last as long as a clear observation must."""
 
 
 Observation: TypeAlias = Finding | Expiry | Literal["clear", "unsure"]
@@ -56,8 +62,7 @@ class Board:
         self._patient = patient
         self._turning_since: dict[AlertKey, float] = {}
         self._last_resolved: dict[AlertKey, Alert] = {}
-        self._shelves: dict[AlertKey, Shelf] = {}
-        """A shelf for a whole unit has no kind in its key."""
+        self.shelves: Shelves = {}
 
     def restore(self, alerts: Iterable[Alert]) -> list[Alert]:
         """Take up from what earlier boards announced, oldest first.
@@ -79,15 +84,7 @@ class Board:
                 self._keep_resolved(alert)
             else:
                 self.open[alert.key] = alert
-        # The last word on a unit says whether it is still shelved.
-        last = {a.key[1:]: a for a in self.resolved} | {a.key[1:]: a for a in self.open.values()}
-        of_kind = self._last_resolved | self.open
-        self._shelves = {
-            key: alert.shelved
-            for alert in of_kind.values()
-            if alert.shelved
-            and ((key := _shelf_key(alert))[0] or alert.state == "open" or last[key[1:]] is alert)
-        }
+        self.shelves = shelves.restored((*self._last_resolved.values(), *self.open.values()))
         return untold
 
     def observe(
@@ -107,11 +104,11 @@ class Board:
         key = kind.name, account, unit
         alert, wrong = self.open.get(key), isinstance(seen, Finding)
         if alert and isinstance(seen, Finding):
-            self.open[key] = replace(alert, **_worded(seen))
+            self.open[key] = replace(alert, **_worded(seen, now, alert.worst))
         if seen == "unsure" or wrong == bool(alert):
             self._turning_since.pop(key, None)
             return None
-        if isinstance(seen, Expiry):
+        if isinstance(seen, Expiry) and not seen.waits:
             return self.resolve(key, now, seen.reason)
         since = self._turning_since[key] = min(self._turning_since.get(key, now), now)
         wait_s = kind.resolve_after_s if alert else kind.open_after_s
@@ -121,7 +118,7 @@ class Board:
             return self._open(kind, key, seen, since if seen.since is None else seen.since, now)
         if alert and alert.expires_at and (too_late := parse_time(alert.expires_at)) <= since:
             return self.resolve(key, too_late, kind.expiry)
-        return self.resolve(key, since)
+        return self.resolve(key, since, seen.reason if isinstance(seen, Expiry) else None)
 
     def resolve(self, key: AlertKey, now: float, expired: str | None = None) -> Alert:
         self._turning_since.pop(key, None)
@@ -130,29 +127,35 @@ class Board:
         ended = _revised(alert, state="resolved", resolved_at=at, expired=expired, action=None)
         return self._keep_resolved(ended)
 
-    def acknowledge(self, key: AlertKey, acknowledgement: Acknowledgement) -> Alert:
-        self.open[key] = _revised(self.open[key], acknowledged=acknowledgement)
+    def acknowledge(
+        self, key: AlertKey, said: Acknowledgement, owners: Sequence[str] = (EVERY_OWNER,)
+    ) -> Alert:
+        alert = self.open[key]
+        if EVERY_OWNER in owners:
+            self.open[key] = _revised(alert, acknowledged=said)
+        else:
+            by_owner = alert.acknowledged_for | dict.fromkeys(owners, said)
+            self.open[key] = _revised(alert, acknowledged_for=by_owner)
         return self.open[key]
 
-    def shelve(self, key: AlertKey, shelf: Shelf) -> list[Alert]:
+    def shelve(
+        self, key: AlertKey, shelf: Shelf, owners: Sequence[str] = (EVERY_OWNER,)
+    ) -> list[Alert]:
         """The shelf also covers alerts that open later."""
-        old, under = self.open[key], ("", *key[1:]) if shelf.whole_unit else key
-        if old.shelved:
-            self._shelves.pop(_shelf_key(old), None)
-        self._shelves[under] = shelf
-        return self._reshelved()
+        old = [each for each in shelves.carried_by(self.open[key]) if each.owner in owners]
+        ended = {each: self.shelves.pop(each) for each in old if each in self.shelves}
+        self.shelves |= {ShelfKey.of(key, shelf, owner): shelf for owner in owners}
+        return self._reshelved(ended, shelf.at)
 
-    def unshelve(self, key: AlertKey) -> list[Alert]:
-        for under in (key, ("", *key[1:])):
-            self._shelves.pop(under, None)
-        return self._reshelved()
+    def unshelve(self, keys: Iterable[ShelfKey], now: float) -> list[Alert]:
+        ended = {key: self.shelves.pop(key) for key in list(keys)}
+        return self._reshelved(ended, format_utc(int(now))) if ended else []
 
     def end_shelves(self, now: float) -> list[Alert]:
         """An alert whose shelf has run out calls again."""
-        ended = [key for key, shelf in self._shelves.items() if parse_time(shelf.until) <= now]
-        for key in ended:
-            del self._shelves[key]
-        return self._reshelved() if ended else []
+        return self.unshelve(
+            (k for k, s in self.shelves.items() if parse_time(s.until) <= now), now
+        )
 
     def _open(self, kind: Kind, key: AlertKey, seen: Finding, began: float, now: float) -> Alert:
         del self._turning_since[key]
@@ -169,12 +172,17 @@ class Board:
             account=account,
             unit=unit,
             opened_at=opened_at,
-            shelved=self._shelf_over(key),
-            **_worded(seen),
+            **shelves.covering(self.shelves, key),
+            **_worded(seen, now, None),
         )
         if before and before.id == alert.id:  # a correction undid another, while time stood still
             self.resolved = deque((a for a in self.resolved if a is not before), RESOLVED_KEPT)
-            alert = replace(alert, revision=before.revision + 1, acknowledged=before.acknowledged)
+            alert = replace(
+                alert,
+                revision=before.revision + 1,
+                acknowledged=before.acknowledged,
+                acknowledged_for=before.acknowledged_for,
+            )
         self.open[key] = alert
         return alert
 
@@ -183,26 +191,36 @@ class Board:
         self._last_resolved[alert.key] = alert
         return alert
 
-    def _shelf_over(self, key: AlertKey) -> Shelf | None:
-        return self._shelves.get(key) or self._shelves.get(("", *key[1:]))
+    def _reshelved(self, ended: Shelves, now: Utc) -> list[Alert]:
+        """Alerts that are over must hear of a shelf's end too, or a restart would restore it."""
+        news, units = [], {key[1:3] for key in ended}
+        for key, alert in self._last_resolved.items():
+            if key[1:] in units and key not in self.open:
+                news += _changed(alert, shelves.cut_short(alert, ended, now))
+        if over := {alert.id: alert for alert in news}:
+            self._last_resolved.update((alert.key, alert) for alert in news)
+            self.resolved = deque((over.get(a.id, a) for a in self.resolved), RESOLVED_KEPT)
+        for key, alert in self.open.items():
+            for moved in _changed(alert, shelves.covering(self.shelves, key)):
+                self.open[key] = moved
+                news.append(moved)
+        return news
 
-    def _reshelved(self) -> list[Alert]:
-        moved = [
-            _revised(alert, shelved=shelf)
-            for key, alert in self.open.items()
-            if (shelf := self._shelf_over(key)) != alert.shelved
-        ]
-        self.open.update((alert.key, alert) for alert in moved)
-        return moved
+
+def _changed(alert: Alert, fields: dict[str, Any]) -> list[Alert]:
+    return [] if replace(alert, **fields) == alert else [_revised(alert, **fields)]
 
 
-def _worded(seen: Finding) -> dict[str, Any]:
+def _worded(seen: Finding, now: float, worst: Worst | None) -> dict[str, Any]:
     expires_at = None if seen.expires_at is None else format_utc(int(seen.expires_at))
+    if seen.gravity > (worst.gravity if worst else ()):
+        worst = Worst(format_utc(int(now)), seen.summary, seen.gravity)
     return {
         "summary": seen.summary,
         "assumes": seen.assumes,
         "action": seen.action,
         "expires_at": expires_at,
+        "worst": worst,
     }
 
 
@@ -217,8 +235,3 @@ def _recency(alert: Alert) -> tuple[int, bool]:
 
 def _is_newer(alert: Alert, other: Alert) -> bool:
     return _recency(alert) > _recency(other)
-
-
-def _shelf_key(alert: Alert) -> AlertKey:
-    whole_unit = alert.shelved and alert.shelved.whole_unit
-    return "" if whole_unit else alert.kind, alert.account, alert.unit

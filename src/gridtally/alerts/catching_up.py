@@ -3,15 +3,16 @@
 Settled results only say where to look. The checks that run live then say what was wrong.
 """
 
+from itertools import groupby
 from typing import NamedTuple
 
-from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
+from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.results import EventResponse, Interval
 from gridtally.models.results.capacity import Assessment
 from gridtally.streams.store import Store
 
 SHIFT_S = 12 * HOUR_S
-"""The furthest back that a server looks."""
+"""How far back a server looks as it starts."""
 
 _POOR_SCORE = 0.6
 """A unit that does not move at all scores under this, by any edition's formula."""
@@ -24,6 +25,7 @@ class _Look(NamedTuple):
     deviates: bool = False
     lacks: str = ""
     scores_poorly: bool = False
+    tripped: bool = False
 
 
 def moments_to_look(store: Store, unit: str, start: float, end: float) -> list[float]:
@@ -46,6 +48,9 @@ def moments_to_look(store: Store, unit: str, start: float, end: float) -> list[f
         if repeated != was_repeated:  # telemetry may have frozen, or thawed
             starts.add(interval.start)
         before, mw_before, was_repeated = look, interval.mw, repeated
+    for look, alike in groupby(intervals, _look):
+        if look.deviates:
+            starts.add(max(alike, key=lambda each: abs(each.deviation_mw or 0)).start)
     for revision in store.latest(EventResponse, unit, start - _LONGEST_MEASURING_S, end):
         if (answer := revision.counted) and answer.shortfall_mw:
             first = floor_to(answer.start, INTERVAL_S)
@@ -59,8 +64,22 @@ def moments_to_look(store: Store, unit: str, start: float, end: float) -> list[f
     return sorted(moment for moment in moments if start < moment < end)
 
 
+def before_the_fault(store: Store, unit: str, time: float) -> float:
+    """Where to start looking, to see the start of what is wrong at `time`. At most a day back."""
+    start = time
+    while start > time - DAY_S:
+        start -= HOUR_S
+        first = store.latest(Interval, unit, start, start + INTERVAL_S)
+        if not any(r.counted and (r.result.deviation_mw or r.result.mw is None) for r in first):
+            break
+    return start
+
+
 def _look(interval: Interval) -> _Look:
     score = interval.regulation_score
     return _Look(
-        bool(interval.deviation_mw), interval.missing, score is not None and score < _POOR_SCORE
+        bool(interval.deviation_mw),
+        interval.missing,
+        score is not None and score < _POOR_SCORE,
+        interval.rule == "tripped",
     )

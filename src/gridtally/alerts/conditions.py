@@ -24,40 +24,54 @@ _SHORT_SHARE_OF_ASSIGNMENT = 0.1
 _SHORT_SHARE_OF_EXPECTED = 0.01
 """Less is meter noise. Its dollars still show."""
 _RETIRED = Expiry("The unit is still silent, and nothing is expected of it.")
+_CHARGED = Expiry("It is back in its target, but the hour had passed its allowance.", waits=True)
 _UNASSIGNED = Expiry("Its regulation assignment ended.")
 
 
 def way_back(running: Running) -> str | None:
-    """None while it has no deviation."""
-    target, reading, present = running.target, running.reading, running.present
-    if not (target and reading and present and present.deviation_mw):
+    """The one instruction that every alert about its output gives. None while it is on target."""
+    target, reading = running.target, running.reading
+    if not (target and reading) or running.on_target:
         return None
     move = "Raise" if target.low_mw is not None and reading.mw < target.low_mw else "Lower"
     what = "consumption" if running.unit.consumes else "output"
-    when = f" by {clock(parse_time(target.by))}" if target.by else " now" * target.too_late
-    return f"{move} {what} to {range_of(target.low_mw, target.high_mw)}{when}."
+    at_once = target.too_late or target.reason != "dispatch"
+    when = f" by {clock(parse_time(target.by))}" if target.by else " now" * at_once
+    hold = ", and hold it" * (target.reason == "reserve")
+    return f"{move} {what} to {range_of(target.low_mw, target.high_mw)}{when}{hold}."
 
 
 def off_dispatch(running: Running) -> Observation:
     present = running.present
-    if present is None or present.following is None or running.delivering_reserve:
+    if running.on_target:
+        return "clear"
+    if present is None or present.following is None or running.answering_call:
         return "unsure"
     if present.following or not present.deviation_mw:
         return "clear"
     side = "over" if present.deviation_mw > 0 else "under"
+    off, tripped = f"{megawatts(abs(present.deviation_mw))} {side}", present.rule == "tripped"
     return Finding(
-        f'{megawatts(abs(present.deviation_mw))} {side}, by the rule "{in_words(present.rule)}".',
+        f"It tripped, and is {off}."
+        if tripped
+        else f'{off}, by the rule "{in_words(present.rule)}".',
         action=way_back(running),
         since=running.off_since,
+        gravity=(float(tripped), abs(present.deviation_mw)),
     )
 
 
 def allowance(running: Running) -> Observation:
     deviation = running.deviation
-    if running.silent or deviation is None or running.delivering_reserve:
+    if running.silent or deviation is None:
         return "unsure"
     if deviation.allowance_mwh is None:
         return "clear"
+    if running.on_target:
+        is_lost = deviation.passes_allowance and deviation.so_far_mwh >= deviation.allowance_mwh
+        return _CHARGED if is_lost else "clear"
+    if running.answering_call:
+        return "unsure"
     if not deviation.passes_allowance:
         near = deviation.projected_mwh > deviation.allowance_mwh * _CLEAR_SHARE_OF_ALLOWANCE
         return "unsure" if near else "clear"
@@ -69,6 +83,7 @@ def allowance(running: Running) -> Observation:
         way_back(running),
         running.off_since,
         running.hour_end,
+        (deviation.so_far_mwh,),
     )
 
 
@@ -121,6 +136,7 @@ def score_forfeit(r: Regulation) -> Observation:
     return Finding(
         f"Projected score {at_stake:.2f}; under {r.forfeit_score:.2f} {lost} credit is forfeited.",
         _rest_of_hour(r),
+        gravity=(-at_stake,),
     )
 
 
@@ -141,10 +157,14 @@ def reserve_short(running: Running) -> Observation:
         if reserve.shortfall_mw == 0:
             continue
         if reserve.measured:
-            if reserve.shortfall_mw and seen == "clear":
+            if reserve.shortfall_mw and seen == "clear" and reserve is running.reserve[-1]:
                 seen = Expiry(
                     f"{reserve.event} was measured {megawatts(reserve.shortfall_mw)} short."
                 )
+            continue
+        if running.on_target:
+            if reserve.shortfall_mw and running.at > reserve.level_at:
+                seen = Expiry(f"It reached its target too late for {reserve.event}.", waits=True)
             continue
         seen = "unsure"
         if (reserve.shortfall_mw or 0) > reserve.owed_mw * _SHORT_SHARE_OF_ASSIGNMENT:
@@ -153,7 +173,8 @@ def reserve_short(running: Running) -> Observation:
                 f"Projected response {tenths(reserve.response_mw)} MW of {tenths(reserve.owed_mw)} "
                 f"called for, in {reserve.event}.{_given_back(reserve)}",
                 f"a ramp of {ramp:,.2f} MW a minute until minute ten" if ramp else "output holds",
-                _reserve_action(running, reserve.needed_mw, reserve.level_at),
+                way_back(running),
+                gravity=(reserve.shortfall_mw or 0,),
             )
     return seen
 
@@ -178,23 +199,19 @@ def capacity_short(running: Running) -> Observation:
     if capacity.shortfall_mw < (capacity.expected_mw or 0) * _SHORT_SHARE_OF_EXPECTED:
         return "unsure"
     short = megawatts(capacity.shortfall_mw)
+    excused = f", with {tenths(capacity.excused_mw)} excused" * bool(capacity.excused_mw)
+    cost = f", at ${capacity.shortfall_mw * capacity.rate:,.0f} every five minutes."
+    if capacity.at_stop_loss:
+        cost = ". It has reached its stop-loss, so that costs no more this delivery year."
     return Finding(
         f"Projected charge ${capacity.projected_dollars:,.0f} this hour, on assumed rules; "
         f"${capacity.so_far_dollars:,.0f} so far. It is {short} short of the "
-        f"{tenths(capacity.expected_mw)} expected, at "
-        f"${capacity.shortfall_mw * capacity.rate:,.0f} every five minutes.",
+        f"{tenths(capacity.expected_mw)} expected{excused}{cost}",
         capacity_assumes(capacity),
-        f"Deliver {short} more.",
+        way_back(running),
         parse_time(capacity.short_since) if capacity.short_since else None,
+        gravity=(capacity.shortfall_mw,),
     )
-
-
-def _reserve_action(running: Running, needed_mw: float | None, until: float) -> str | None:
-    if needed_mw is None:
-        return None
-    move = "Lower consumption" if running.unit.consumes else "Raise output"
-    when = f" by {clock(until)}, and hold it" if running.at < until else ""
-    return f"{move} to {megawatts(needed_mw)}{when}."
 
 
 CHECKS: dict[Kind, Callable[[Running], Observation]] = {

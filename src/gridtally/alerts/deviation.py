@@ -4,7 +4,7 @@ Every figure is the settlement rules' own verdict, on the outputs that are suppo
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -23,6 +23,8 @@ from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, format_utc
 from gridtally.models.rounding import round_mw
 from gridtally.rules.steps import held
 from gridtally.streams.sheet import Sheet
+
+Reason: TypeAlias = Literal["dispatch", "reserve", "capacity"]
 
 _DEADLINE_STEP_S = 10
 _REACH = 1.5
@@ -50,14 +52,20 @@ class Deviation(Struct, frozen=True):
 
 
 class Target(Struct, frozen=True):
-    """The output that has no deviation. An end that is None is open."""
+    """The output that a unit should have. An end that is None is open."""
 
     low_mw: float | None
     high_mw: float | None
     by: Utc | None = None
-    """The last moment to be there, and stay inside the allowance. None if that is not at stake."""
+    """The last moment to be there, for the allowance or an event. None if neither is at stake."""
     too_late: bool = False
     """The hour will be charged anyway. Being there still stops the charge from growing."""
+    reason: Reason = "dispatch"
+    """What sets it. By dispatch, it is the output that has no deviation."""
+
+    def holds(self, mw: float) -> bool:
+        low_mw, high_mw = self.low_mw, self.high_mw
+        return (low_mw is None or low_mw <= mw) and (high_mw is None or mw <= high_mw)
 
 
 class Dispatched(NamedTuple):
@@ -93,7 +101,11 @@ def dispatched(sheet: Sheet, now: float, output_mw: Floats) -> list[Dispatched]:
     allowance = None if sheet.fleet.consumes else float(sheet.edition.dispatch.hourly_allowance_mwh)
 
     held_mw = hour.means_with(np.nan_to_num(hour.output_mw)[:, None] * hour.left)
-    presents, targets = hour.presents(), hour.targets()
+    presents = hour.presents()
+    targets = [
+        None if cell and cell.rule == "no_dispatch" else target
+        for cell, target in zip(presents, hour.targets(), strict=True)
+    ]
     off = [row for row, cell in enumerate(presents) if cell and cell.deviation_mw]
     since: dict[int, float] = {}
     if off and not hour.by_the_hour:
@@ -148,7 +160,8 @@ def bands(sheet: Sheet) -> Range:
 
     places = landmarks.reshape(len(landmarks), -1)
     found = clean_range(is_clean, places, output_mw.ravel(), places[0])
-    return Range(found.low_mw.reshape(shape), found.high_mw.reshape(shape))
+    has_none = sheet["verdict"].rule == "no_dispatch"
+    return Range(*(np.where(has_none, np.nan, end.reshape(shape)) for end in found))
 
 
 class _Hour:

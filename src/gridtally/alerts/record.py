@@ -60,9 +60,10 @@ class AlertRecord:
         self._in_memory = self.trouble is not None
 
     def latest(self) -> list[Alert]:
-        """The last that were resolved, oldest first, and then those that are open."""
+        """The last that were resolved, and any that carry a shelf; and those that are open."""
         last = f"resolved_at IS NOT NULL ORDER BY resolved_at DESC LIMIT {RESOLVED_KEPT}"
-        return [*reversed(self._where(last)), *self._where("resolved_at IS NULL")]
+        shelved = self._where("instr(json, ?)", '"whole_unit":')
+        return [*shelved, *reversed(self._where(last)), *self._where("resolved_at IS NULL")]
 
     def resolved_within(self, start: str, end: str) -> list[Alert]:
         """Those that were open at some time from `start` to `end`, and have since been resolved."""

@@ -28,6 +28,8 @@ class Risk(Struct, frozen=True):
     """What its rule rests on."""
     incomplete: bool = False
     """An input is missing, so the true figure may be higher."""
+    event: str | None = None
+    """The reserve event that it comes from."""
 
     @property
     def is_whole(self) -> bool:
@@ -73,18 +75,33 @@ def reserve_risks(sheet: Sheet, row: int, answers: list[Reserve]) -> Iterator[Ri
             short = f"{megawatts(answer.shortfall_mw)} short in {answer.event}"
             charge, penalty, missing = answer.at_risk
             assumes = f"{short}, for the day's reserve that has a price so far"
-            yield Risk("reserve_shortfall_charge", _times(charge, 1), assumes, "assumed")
+            yield Risk(
+                "reserve_shortfall_charge",
+                _times(charge, 1),
+                assumes,
+                "assumed",
+                event=answer.event,
+            )
             assumes = f"{short}, for the days before, with no offset from the account's other units"
             if missing:
                 names = (in_words(name.removeprefix("doubt:")) for name in sorted(missing))
                 assumes += f"; incomplete: {', '.join(names)}"
-            yield Risk("reserve_penalty", _times(penalty, 1), assumes, "assumed", bool(missing))
+            yield Risk(
+                "reserve_penalty",
+                _times(penalty, 1),
+                assumes,
+                "assumed",
+                bool(missing),
+                answer.event,
+            )
         elif answer.shortfall_mw and answer.counts_this_hour:
             service = sheet.store.records(ReserveEvent)[answer.event].service
             (rate,) = optional(sheet["service_prices"].hourly(service).values[row])
             price = "no known price" if rate is None else f"${rate:,.2f}/MW"
             assumes = f"{megawatts(answer.shortfall_mw)} short for one hour at {price}"
-            yield Risk("reserve_credit", _times(answer.shortfall_mw, rate), assumes)
+            yield Risk(
+                "reserve_credit", _times(answer.shortfall_mw, rate), assumes, event=answer.event
+            )
 
 
 def capacity_risks(capacity: Capacity | None) -> Iterator[Risk]:

@@ -18,6 +18,7 @@ from gridtally.alerts.reserve import Reserve, Stakes, running_reserves
 from gridtally.alerts.responding import WINDOW_S, Answering
 from gridtally.alerts.scores import Regulation, Regulators
 from gridtally.alerts.sheets import Reading, sheet_as_of
+from gridtally.alerts.targets import calls_on, combined
 from gridtally.alerts.telemetry import Flat, Impossible
 from gridtally.alerts.wording import clock
 from gridtally.models.arrays import optional, sum_of_known
@@ -31,6 +32,7 @@ from gridtally.streams.unit_sheet import fleets_of
 RETIRED_AFTER_S = 7 * DAY_S
 
 _DELIVERING = "It is answering a reserve event, so it has no target until that has been measured."
+_BEYOND = "Its target lies beyond its dispatch, so it will deviate there. Tell PJM before moving."
 _NOT_BELIEVED = Cell(None, "no_data", None)
 
 
@@ -64,8 +66,8 @@ class Running(Struct, frozen=True, kw_only=True):
     regulation: Regulation | None
     answering: Answering | None
     reserve: list[Reserve]
-    delivering_reserve: bool
-    """It has left its basepoint to answer a reserve event, and must not be told to come back."""
+    answering_call: bool
+    """It has left its basepoint for an event or an assessment, and is not to be called back."""
     capacity: Capacity | None
     risks: list[risk.Risk]
     impossible: Impossible | None
@@ -77,6 +79,14 @@ class Running(Struct, frozen=True, kw_only=True):
     @property
     def silent(self) -> bool:
         return self.present is None
+
+    @property
+    def on_target(self) -> bool:
+        if not (self.target and self.reading and self.present):
+            return False
+        if self.target.reason == "dispatch":
+            return self.present.deviation_mw == 0
+        return self.target.holds(self.reading.mw)
 
     @property
     def hour_end(self) -> int:
@@ -133,7 +143,13 @@ def _assessed(
             *risk.reserve_risks(sheet, row, reserve),
             *risk.capacity_risks(capacity.get(row)),
         ]
-        delivering = _is_delivering_reserve(sheet, row, now, hour, reserve)
+        is_judged = not np.isnan(output.output_mw)
+        calls = calls_on(sheet, row, now, reserve, capacity.get(row)) if is_judged else []
+        delivering = _helps(sheet, hour) and _is_measuring(sheet, row, now, hour, reserve)
+        dispatch = None if delivering and not calls else hour.target
+        target = combined(dispatch, calls, now, consumes=fleet.consumes)
+        beyond = _is_beyond(target, hour.target)
+        in_event = any(call.reason == "reserve" for call in calls)
         can_answer = output.is_live and row in signals and not no_signal
         window_s = max(WINDOW_S, 2 * output.spacing_s)
         yield Running(
@@ -150,29 +166,44 @@ def _assessed(
             cells={fleet.start + n * INTERVAL_S: cell for n, cell in enumerate(hour.cells)},
             so_far_mw=optional(hour.so_far_mw[: len(hour.cells)]),
             deviation=hour.deviation,
-            target=None if delivering else hour.target,
+            target=target,
             off_since=hour.off_since,
             regulating=row in signals,
             regulation=regulators.scores.get(row),
             answering=regulators.answering(row, window_s) if can_answer else None,
             reserve=reserve,
-            delivering_reserve=delivering,
+            answering_call=delivering or (beyond and _helps(sheet, hour)),
             capacity=capacity.get(row),
             risks=risks,
             impossible=output.impossible,
             flat=output.flat,
             gaps=[] if ended else [*filter(None, [no_signal]), *price_gaps(sheet, row, now, risks)],
-            notes=[*_notes(sheet, row, now), *[_DELIVERING] * delivering],
+            notes=[
+                *_notes(sheet, row, now),
+                *[_DELIVERING] * (delivering and not target),
+                *[_BEYOND] * (beyond and not in_event),
+            ],
         )
 
 
-def _is_delivering_reserve(
+def _helps(sheet: Sheet, hour: Dispatched) -> bool:
+    deviation_mw = (hour.present and hour.present.deviation_mw) or 0
+    return deviation_mw < 0 if sheet.fleet.consumes else deviation_mw > 0
+
+
+def _is_measuring(
     sheet: Sheet, row: int, now: float, hour: Dispatched, reserve: list[Reserve]
 ) -> bool:
-    deviation_mw = (hour.present and hour.present.deviation_mw) or 0
-    helps = deviation_mw < 0 if sheet.fleet.consumes else deviation_mw > 0
     in_tier1 = sheet["tier1_responding"].complete_at[row, : len(hour.cells)].max() > now
-    return helps and (bool(in_tier1) or any(not each.measured for each in reserve))
+    return bool(in_tier1) or any(not each.measured for each in reserve)
+
+
+def _is_beyond(target: Target | None, dispatch: Target | None) -> bool:
+    """Whether no output of the target is free of deviation."""
+    if not (target and dispatch):
+        return False
+    ends = [mw for mw in (target.low_mw, target.high_mw) if mw is not None]
+    return bool(ends) and not any(map(dispatch.holds, ends))
 
 
 def _is_expected(sheet: Sheet, row: int, reading: Reading | None, now: float) -> bool:

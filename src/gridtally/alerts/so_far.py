@@ -25,7 +25,9 @@ def _present(running: Running) -> Iterator[str]:
         f"is {'not known' if present.deviation_mw is None else megawatts(present.deviation_mw)}."
     )
     if target:
-        yield way_back(running) or f"It has none at {range_of(target.low_mw, target.high_mw)}."
+        yield (
+            way_back(running) or f"It is in its target: {range_of(target.low_mw, target.high_mw)}."
+        )
 
 
 def _deviation(running: Running) -> Iterator[str]:

@@ -11,11 +11,16 @@ from gridtally.bills import file
 from gridtally.bills.adjustments import Adjustment, adjustments, apply_by_hand
 from gridtally.bills.disputes import Dispute, amend, dispute_named, disputes, with_status
 from gridtally.ledger import database
+from gridtally.models.errors import UserError
 
 COLUMNS = (
     "id", "status", "deadline", "account", "unit", "line_item", "period", "amount", "adjusted",
     "outstanding", "cause", "explanation", "caution", "adjustments", "notes",
 )  # fmt: skip
+
+
+class ConflictError(UserError):
+    """Someone else changed it first."""
 
 
 class Amendment(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -24,6 +29,9 @@ class Amendment(Struct, kw_only=True, forbid_unknown_fields=True):
     deadline: date | None = None
     apply: str | None = None
     """An adjustment's id."""
+    was_status: str | None = None
+    was_deadline: date | None = None
+    """As the author last saw them. A change is refused if someone else has made one since."""
 
 
 def listing(out: Path, status: str | None) -> tuple[list[Dispute], list[Adjustment]]:
@@ -37,11 +45,22 @@ def change(out: Path, ids: Sequence[str], author: str, amendment: Amendment) -> 
     to_write = amendment != Amendment() and (out / file.FILE_NAME).exists()
     with file.opened(out, to_write=to_write) as db:
         for name in ids:
+            _refuse_if_changed(dispute_named(db, name), amendment)
             if amendment.apply:
                 apply_by_hand(db, dispute_named(db, name), amendment.apply, author)
             status, deadline, note = amendment.status, amendment.deadline, amendment.note
             amend(db, dispute_named(db, name), author, status=status, deadline=deadline, note=note)
         return [dispute_named(db, name) for name in ids]
+
+
+def _refuse_if_changed(dispute: Dispute, amendment: Amendment) -> None:
+    for field in ("status", "deadline"):
+        now, wanted = getattr(dispute, field), getattr(amendment, field)
+        if wanted not in (None, now) and getattr(amendment, f"was_{field}") not in (None, now):
+            raise ConflictError(
+                f"{dispute.id}: someone has since changed its {field} to {now}. "
+                "Read its notes, and then save again."
+            )
 
 
 def user_name() -> str:

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias, get_args
 
 from msgspec import Struct, json
 
-from gridtally.models.clock import format_utc
+from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 
@@ -123,6 +123,12 @@ def amend(
         raise UserError(f'{dispute.id}: status is "{status}"; expected {", ".join(CHOSEN)}')
     if len(note or "") > LONGEST_NOTE:
         raise UserError(f"{dispute.id}: a note may have {LONGEST_NOTE:,} characters at most.")
+    first = operating_day(dispute.start)
+    if deadline and deadline != dispute.deadline and not first <= deadline < date(2100, 1, 1):
+        raise UserError(
+            f"{dispute.id}: a deadline of {deadline} must be a slip. Give a date from {first} on, "
+            "with all four digits of its year."
+        )
     if status and status != dispute.status:
         set_status(db, dispute.number, status, f"Marked {status}.", author)
     if deadline and deadline != dispute.deadline:

@@ -1,7 +1,7 @@
 """The net change at each level, the lines that moved most, and the inputs behind them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import islice
@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from gridtally.changes.runs import Question, rule_changes, runs_asked
 from gridtally.explain.causes import Causes, InputChange, InputCount
+from gridtally.explain.visibility import Scope
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_changes import LineFilter, changed_totals, revised_lines
@@ -23,6 +24,13 @@ Level: TypeAlias = Literal["account", "unit", "operating_day", "item"]
 LEVELS: tuple[Level, ...] = ("account", "unit", "operating_day", "item")
 
 _EXPLAINED_LINES = 200
+_COUNTED_INPUTS = 2000
+"""How far past those that are listed the changed values are counted."""
+
+
+class Offsets(NamedTuple):
+    lines: int = 0
+    inputs: int = 0
 
 
 class ChangeFilter(NamedTuple):
@@ -81,7 +89,11 @@ class WhatChanged(Struct, kw_only=True):
     """The ledger's."""
     totals: list[DayChange]
     lines: list[LineChange]
+    lines_total: int
     inputs: list[InputChange]
+    inputs_total: int
+    more_inputs: bool
+    """There are more than `inputs_total`."""
     input_counts: list[InputCount]
     rules: list[str]
 
@@ -106,14 +118,14 @@ def what_changed(
     only: ChangeFilter,
     *,
     most: int,
-    sees: Collection[str] | None = None,
+    scope: Scope | None = None,
+    offsets: Offsets | None = None,
 ) -> WhatChanged:
     """`most` limits the lines and the inputs that are listed, and never the totals."""
-    runs = runs_asked(db, question)
-    accounts = (
-        sees if only.account is None else [only.account] * (sees is None or only.account in sees)
-    )
+    runs, scope, offsets = runs_asked(db, question), scope or Scope(), offsets or Offsets()
+    accounts = scope.narrowed_to(only.account).accounts
     chosen = LineFilter(runs.after, runs.through, *only.span, accounts, only.unit, only.item)
+    moved = list(changed_totals(db, chosen))
     totals = [
         DayChange(
             a,
@@ -125,14 +137,15 @@ def what_changed(
             dollars(all_ - old),
             lines,
         )
-        for a, u, day, i, all_, old, lines in changed_totals(db, chosen)
+        for a, u, day, i, all_, old, lines, _ in moved
     ]
-    causes = Causes(db, runs.numbers, sees)
+    causes = Causes(db, runs.numbers, scope)
     lines = [
         _line(causes if place < _EXPLAINED_LINES else None, *row)
-        for place, row in enumerate(revised_lines(db, chosen, most))
+        for place, row in enumerate(revised_lines(db, chosen, most, offsets.lines))
     ]
-    inputs = causes.changes(only.span, max(most // 4, 1), only.account, only.unit)
+    counted = offsets.inputs + most + _COUNTED_INPUTS
+    inputs = list(islice(causes.changes(only.span, only.account, only.unit), counted + 1))
     days = sorted(
         {float(midnight(total.operating_day)) for total in totals} or {float(last_start(db) or 0)}
     )
@@ -143,7 +156,10 @@ def what_changed(
         latest_run=database.next_run(db) - 1,
         totals=totals,
         lines=lines,
-        inputs=list(islice(inputs, most)),
+        lines_total=sum(row[-1] for row in moved),
+        inputs=inputs[offsets.inputs :][:most],
+        inputs_total=min(len(inputs), counted),
+        more_inputs=len(inputs) > counted,
         input_counts=causes.counts(only.account, only.unit),
         rules=list(dict.fromkeys(rule_changes(db, runs, days))),
     )

@@ -1,13 +1,14 @@
 """The few plain sentences that an explanation starts with. They come from the ledger's results."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import pairwise
 from statistics import fmean
 
 from gridtally.explain.causes import Causes
 from gridtally.explain.terms import label_of
+from gridtally.explain.visibility import Scope
 from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending, operating_day
@@ -16,15 +17,21 @@ from gridtally.models.money import dollars, in_dollars
 from gridtally.models.results import EventResponse, Hour, Line
 from gridtally.streams.line_periods import around, grain_of, period_name
 
+_SHARED_BY = {
+    "bonus_performance_credit": "its share of the non-performance charges",
+    "local_constraint_charge": "its share, by the hours for which it asked",
+}
+"""An account's own lines whose quantity is neither MWh nor MW."""
+
 
 class PlainAnswers:
     """About a unit, or with no `unit` about an account's own lines."""
 
     def __init__(
-        self, db: Ledger, unit: str, account: str | None = None, sees: Collection[str] | None = None
+        self, db: Ledger, unit: str, account: str | None = None, scope: Scope | None = None
     ) -> None:
-        self._db, self._unit, self._name, self._sees = db, unit, unit or account, sees
-        accounts = sees if account is None else [account] * (sees is None or account in sees)
+        self._db, self._unit, self._name, self._scope = db, unit, unit or account, scope or Scope()
+        accounts = self._scope.narrowed_to(account).accounts
         self._whose: dict[str, Wanted] = {"unit": unit, "account": accounts}
 
     def of_day(self, time: float, item: str | None = None) -> list[str]:
@@ -84,7 +91,10 @@ class PlainAnswers:
     ) -> Iterator[str]:
         if lines:
             own = "" if self._unit else " for its own lines"
-            yield f"{self._name} {_is_paid(_total(lines))}{own} {when}."
+            accounts = sorted({line.account for line in lines})
+            is_a_share = self._unit and self._scope.accounts is not None
+            whose = f", for {' and '.join(accounts)}" if is_a_share else ""
+            yield f"{self._name} {_is_paid(_total(lines))}{own} {when}{whose}."
             yield from _by_item(lines)
         if self._unit and in_all:
             yield from _conduct(
@@ -114,7 +124,7 @@ class PlainAnswers:
             if before[0] == run:
                 yield f"It was {was} before its last revision."
                 return
-            causes = Causes(self._db, [run], self._sees).of_line(account, self._unit, item, span)
+            causes = Causes(self._db, [run], self._scope).of_line(account, self._unit, item, span)
             yield f"It was {was} until run {run}{', which changed:' if causes else '.'}"
             yield from (f"  {cause}" for cause in causes)
 
@@ -142,6 +152,8 @@ def _by_item(lines: Sequence[Line]) -> Iterator[str]:
 
 def _terms(lines: list[Line], lead: str) -> str:
     """Their quantity at their price, if each that has dollars has both."""
+    if not lines[0].unit and lines[0].item in _SHARED_BY:
+        return lead + _SHARED_BY[lines[0].item]
     terms = [(line.quantity, line.price) for line in lines if line.amount]
     known = [(quantity, price) for quantity, price in terms if quantity and price is not None]
     if not known or len(known) < len(terms):
@@ -150,10 +162,9 @@ def _terms(lines: list[Line], lead: str) -> str:
     price = sum(abs(q) * p for q, p in known) / gross
     mean = "a mean price of " * (len({p for _, p in known}) > 1)
     scaled = ", scaled by its performance" * bool(lines[0].unit and "regulation" in lines[0].item)
-    amount = f"{mwh:,.3f}".rstrip("0").rstrip(".")
     measure = " MWh" * (grain_of(lines[0].item) != "month" and "prd" not in lines[0].item)
     net = " net" * (gross > abs(mwh) + 1e-6)
-    return f"{lead}{amount}{measure}{net} at {mean}{in_dollars(price)}{scaled}"
+    return f"{lead}{_mw(mwh)}{measure}{net} at {mean}{in_dollars(price)}{scaled}"
 
 
 def _conduct(hours: list[Hour]) -> Iterator[str]:
@@ -178,12 +189,16 @@ def _conduct(hours: list[Hour]) -> Iterator[str]:
 def _response(event: EventResponse) -> str:
     if event.response_mw is None:
         return f"Its response to reserve event {event.event} is not known."
-    short = (
-        f", {event.shortfall_mw:,.1f} MW short of its {event.assigned_mw:,.1f}"
-        if event.shortfall_mw
-        else ""
-    )
-    return f"It gave {event.response_mw:,.1f} MW in reserve event {event.event}{short}."
+    short = ""
+    if event.shortfall_mw:
+        # PJM may call for only a part of the assignment.
+        owed_mw = min(max(event.response_mw, 0) + event.shortfall_mw, event.assigned_mw)
+        short = f", {_mw(event.shortfall_mw)} MW short of the {_mw(owed_mw)} that it owed"
+    return f"It gave {_mw(event.response_mw)} MW in reserve event {event.event}{short}."
+
+
+def _mw(mw: float) -> str:
+    return f"{mw:,.3f}".rstrip("0").rstrip(".")
 
 
 def _hour_name(start: float) -> str:

@@ -1,7 +1,7 @@
 """The inputs that some runs changed, with their old and new values, and which bear on a line."""
 
-from collections.abc import Collection, Iterable, Iterator
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,20 +9,20 @@ from msgspec import Struct
 
 from gridtally.calculators.registry import rules_for
 from gridtally.explain.terms import figure
+from gridtally.explain.visibility import Scope, Stretches, VisibleFacts, reaches
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.line_totals import last_start
 from gridtally.ledger.provenance import ChangeCount, FactChange, Origin, change_counts, fact_changes
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_eastern, format_span
 from gridtally.models.columns import COMMON, columns_of, subject_fields, subject_parts
 from gridtally.models.editions import EDITIONS
 from gridtally.models.facts import Fact, Ownership, Record, Unit, UnitLocation
-from gridtally.models.facts.accounts import Load
 from gridtally.rules.declaring import Credit
+from gridtally.streams.register import register_of
 
 MOST_OF_A_SUBJECT = 10_000
 _NAMED = 4
-_PUBLIC = ("service_prices", "signals", "mileages", "market_rates")
-_PLACES = ("pnode", "zone")
 
 
 class InputChange(Struct, frozen=True):
@@ -60,97 +60,124 @@ class _Counted(NamedTuple):
     run: int
     facts: ChangeCount
     parties: dict[str, str]
+    times: Stretches
+    """In which the reader may see the subject."""
 
 
 class Causes:
-    def __init__(
-        self, db: Ledger, runs: Iterable[int], sees: Collection[str] | None = None
-    ) -> None:
-        """`sees` are the accounts whose facts the reader may be shown. None is all of them."""
-        self._db, self._store, self._sees = db, LedgerStore(db), sees
-        self._units = self._store.records(Unit)
-        merged: dict[object, _Counted] = {}
+    def __init__(self, db: Ledger, runs: Iterable[int], scope: Scope | None = None) -> None:
+        self._db, self._store, self._scope = db, LedgerStore(db), scope or Scope()
+        merged: dict[tuple[int, type[Fact], str], ChangeCount] = {}
         for run in runs:
             for count in change_counts(db, run):
                 key = run, count.kind, count.subject
-                whole = _merged(merged[key].facts, count) if key in merged else count
-                merged[key] = _Counted(run, whole, _parties(count))
-        self._counted = [
-            each for each in merged.values() if sees is None or self._is_about(each, sees)
-        ]
-        self._changes = cache(self._changes_of)
+                merged[key] = _merged(merged[key], count) if key in merged else count
+        self._all = [(key[0], count, _parties(count)) for key, count in merged.items()]
+        self._changes, self._seen = cache(self._changes_of), cache(self._seen_by)
 
     def counts(self, account: str | None = None, unit: str | None = None) -> list[InputCount]:
         return [
             InputCount(run, c.kind.NAME, _name(parties), _span(c), *map(int, c[2:5]))
-            for run, c, parties in self._about(account, unit)
+            for run, c, parties, _ in self._listed(account, unit)
         ]
 
     def changes(
-        self, span: tuple[float, float], each: int, account: str | None, unit: str | None
+        self, span: tuple[float, float], account: str | None, unit: str | None
     ) -> Iterator[InputChange]:
-        """Up to `each` for a subject. Facts that were only added are in `counts`."""
-        for counted in self._about(account, unit):
-            yield from islice(self._within(counted, span), each)
+        """Facts that were only added are in `counts`."""
+        for counted in self._listed(account, unit):
+            yield from self._within(counted, span)
 
     def of_line(self, account: str, unit: str, item: str, span: tuple[float, float]) -> list[str]:
         """The changes in its own period, to the kinds of input that its rule reads."""
         reads = _kinds_read(item) if unit else None
-        found: list[str] = []
+        found, new = list(self._of_owners(unit, span)), list[str]()
         for counted in self._about(account, unit or None):
             count = counted.facts
-            if (reads is None or count.kind in reads) and (
-                count.first is None or count.reaches(*span)
+            is_in_period = count.reaches(*span) or count.first is None
+            if (
+                (reads is None or count.kind in reads)
+                and is_in_period
+                and reaches(counted.times, *span)
             ):
                 found += map(str, self._within(counted, span))
                 added = f"{count.kind.NAME} {_name(counted.parties)} {_span(count)}".strip()
-                found += [f"{added}: {count.added:,} added"] if count.added else []
+                new += [f"{added}: {count.added:,} added"] if count.added else []
+        found += new
         return found[:_NAMED] + [f"and {len(found) - _NAMED:,} more"] * bool(found[_NAMED:])
 
+    def _of_owners(self, unit: str, span: tuple[float, float]) -> Iterator[str]:
+        """A line can move because of another account, which the reader is not told of."""
+        for run, count, parties in self._all if self._scope.accounts is not None else ():
+            if parties.get("unit") != unit:
+                continue
+            if count.kind is Ownership:
+                moved = count.reaches(*span) and not self._scope.sees(parties["account"])
+            else:
+                moved = count.kind is Unit and any(
+                    getattr(change.old, "account", "") != getattr(change.new, "account", "")
+                    for change in self._changes(run, Unit, unit)
+                )
+            if moved:
+                yield f"{count.kind.NAME} {unit}: its owners changed"
+                return
+
+    def _listed(self, account: str | None, unit: str | None) -> list[_Counted]:
+        """A record has no times, so it is listed for those who see its subject now."""
+        now = last_start(self._db) or 0
+        found = self._about(account, unit)
+        return [c for c in found if c.facts.first is not None or reaches(c.times, now, now)]
+
     def _about(self, account: str | None, unit: str | None) -> list[_Counted]:
-        if unit:
-            return [each for each in self._counted if self._is_about_unit(each, unit)]
-        return [each for each in self._counted if not account or self._is_about(each, [account])]
+        if not unit:
+            return self._seen(self._scope.narrowed_to(account or None))
+        register = register_of(self._store, unit)
+        pnodes = {register.unit.pnode, *(place.pnode for place in register.locations)}
 
-    def _is_about_unit(self, counted: _Counted, unit: str) -> bool:
-        parties, named = counted.parties, self._units.get(unit)
-        if "unit" in parties:
-            return parties["unit"] == unit
-        if "pnode" in parties and "account" not in parties:
-            return named is not None and parties["pnode"] == named.pnode
-        return not parties.keys() & {"account", "seller", "buyer"}
+        def bears_on_it(parties: dict[str, str]) -> bool:
+            if "unit" in parties:
+                return parties["unit"] == unit
+            return "account" not in parties and (
+                "pnode" not in parties or parties["pnode"] in pnodes
+            )
 
-    def _is_about(self, counted: _Counted, accounts: Collection[str]) -> bool:
-        """Whether it is theirs, or of a place where they are, or published to all."""
-        parties = counted.parties
-        if owners := [parties[role] for role in ("account", "seller", "buyer") if role in parties]:
-            return any(owner in accounts for owner in owners)
-        if "unit" in parties:
-            return self._account_of(parties["unit"]) in accounts
-        if "pnode" in parties:
-            return any(parties["pnode"] in self._places.get(name, ()) for name in accounts)
-        return counted.facts.kind.NAME in _PUBLIC
+        return [each for each in self._seen(self._scope) if bears_on_it(each.parties)]
 
-    def _account_of(self, unit: str) -> str:
-        return (self._units.get(unit) or Unit(unit=unit)).billed_to
+    def _seen_by(self, scope: Scope) -> list[_Counted]:
+        visible, found = VisibleFacts(self._store, scope), []
+        for run, count, parties in self._all:
+            times = visible.times(count.kind, parties)
+            if own := self._count_within(run, count, times):
+                found.append(_Counted(run, own, parties, times))
+        return found
 
-    @cached_property
-    def _places(self) -> dict[str, set[str]]:
-        places: dict[str, set[str]] = {}
-        for unit in self._units.values():
-            places.setdefault(unit.billed_to, set()).update(getattr(unit, n) for n in _PLACES)
-        for load in (subject_parts(Load, subject) for subject in self._store.subjects(Load)):
-            places.setdefault(load["account"], set()).update(load.get(n, "") for n in _PLACES)
-        return places
+    def _count_within(self, run: int, count: ChangeCount, times: Stretches) -> ChangeCount | None:
+        if count.first is None or count.last is None:
+            return count if times else None
+        if any(first <= count.first and count.last < stop for first, stop in times):
+            return count
+        if not reaches(times, count.first, count.last + 1):
+            return None
+        own = None  # the unit changed hands among these facts, so each is looked at
+        for old, new, _ in fact_changes(
+            self._db, run, kinds=[count.kind], subjects=[count.subject]
+        ):
+            if (fact := new or old) and (span := _times(fact)) and reaches(times, *span):
+                one = ChangeCount(
+                    count.kind, count.subject, not old, bool(old and new), not new, *span
+                )
+                own = _merged(own, one) if own else one
+        return own
 
     def _within(self, counted: _Counted, span: tuple[float, float]) -> Iterator[InputChange]:
-        run, count, parties = counted
+        run, count, parties, times = counted
         if not (count.changed or count.removed):
             return
         for change in self._changes(run, count.kind, count.subject):
             assert change.old is not None
-            start, end = _times(change.new or change.old) or span
-            if start < span[1] and (end > span[0] or start >= span[0]):
+            own = [_times(fact) or span for fact in (change.old, change.new) if fact]
+            # A row that once lay wholly in another owner's time keeps its old values to itself.
+            if reaches([span], *own[-1]) and all(reaches(times, *each) for each in own):
                 yield from self._values(run, change.old, change, _name(parties))
 
     def _changes_of(self, run: int, kind: type[Fact], subject: str) -> list[FactChange]:
@@ -159,13 +186,13 @@ class Causes:
 
     def _values(self, run: int, old: Fact, change: FactChange, name: str) -> Iterator[InputChange]:
         # A file's name, or a unit's former account, may tell of another participant.
-        source = _source(change.origin) if self._sees is None else ""
+        source = _source(change.origin) if self._scope.accounts is None else ""
         about = run, old.NAME, name, _when(change.new or old)
         if change.new is None:
             yield InputChange(*about, "", "", "removed", source)
             return
         for field in columns_of(type(old)):
-            is_hidden = field in COMMON or (field == "account" and self._sees is not None)
+            is_hidden = field in COMMON or (field == "account" and self._scope.accounts is not None)
             if not is_hidden and getattr(old, field) != getattr(change.new, field):
                 yield InputChange(
                     *about, field, _cell(old, field), _cell(change.new, field), source

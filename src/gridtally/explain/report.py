@@ -34,6 +34,10 @@ from gridtally.streams.unit_sheet import UnitSheet
 
 _KINDS: tuple[type[Result], ...] = (Interval, Hour, EventResponse, Line)
 _PERIODS: tuple[Period, ...] = ("hour", "day")
+_WITHHELD = (
+    "The unit changed hands on this day, and the working rests on the other owner's hours too. "
+    "It needs a token for both."
+)
 
 
 def unit_parts(
@@ -43,10 +47,13 @@ def unit_parts(
     time: float,
     as_of: float = inf,
     sees: Callable[[str], bool] = lambda _: True,
+    *,
+    whole_day: bool = True,
 ) -> list[Part]:
     """From the facts in `store`, whether or not they have been settled.
 
-    `sees` says which of its owners' lines the reader may be shown.
+    `sees` says which of its owners' lines the reader may be shown, and `whole_day` whether it may
+    be shown the facts of the day's other hours.
     """
     start = floor_to(time, HOUR_S)
     sheets = _sheets(store, rulebook, name, start, as_of)
@@ -54,7 +61,7 @@ def unit_parts(
     index = int(time - start) // INTERVAL_S
     # Results that were settled on later facts are no check on an earlier view.
     history = history_of(store, name, start) if as_of == inf else []
-    return list(_parts(sheets, index, history, standings if as_of == inf else [], sees))
+    return list(_parts(sheets, index, history, standings if as_of == inf else [], sees, whole_day))
 
 
 def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
@@ -94,6 +101,7 @@ def _parts(
     history: list[Revision[Result]],
     standings: list[Standing],
     sees: Callable[[str], bool],
+    whole_day: bool,
 ) -> Iterator[Part]:
     sheet = sheets["hour"]
     fleet, start = sheet.fleet, float(sheet.fleet.edges[index])
@@ -111,9 +119,10 @@ def _parts(
     if is_scored:
         yield regulation.hour_part(sheet, standings[0] if standings else None)
     yield from map(reserve.event_part, sheet["listed_answers"])
-    yield from _money(
-        sheets, [result for result in fresh if isinstance(result, Line) and sees(result.account)]
-    )
+    lines = [result for result in fresh if isinstance(result, Line) and sees(result.account)]
+    withheld = [] if whole_day else [line for line in lines if sheet.worked_over(line) == "day"]
+    yield from _money(sheets, [line for line in lines if line not in withheld])
+    yield from (Part(f"{line.item} [{line.section}]", [_WITHHELD]) for line in withheld)
     shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
     yield Part("Revisions", list(_revisions(shown)))
 

@@ -16,29 +16,44 @@ WITH touched AS (
         AND (:unit IS NULL OR unit = :unit) AND (:item IS NULL OR item = :item)
     GROUP BY unit, start, account, item
 ), settled AS MATERIALIZED (
-    SELECT DISTINCT start FROM lines
-    WHERE :after AND unit IN (SELECT value FROM json_each(:units)) AND +run <= :after
+    -- The run after which a change to an hour's lines is a revision.
+    SELECT start, max(min(run), :after) AS since FROM lines
+    WHERE :through > 1 AND unit IN (SELECT value FROM json_each(:units)) AND +run < :through
         AND status = 'final'
         AND start BETWEEN (SELECT min(start) FROM touched) AND (SELECT max(start) FROM touched)
-), moved AS (
+    GROUP BY start
+), compared AS (
     SELECT t.account, t.unit, t.start, t.item, t.operating_day,
-        o.status IS NOT NULL AND o.status != 'withdrawn' AS counted,
+        f.status IS NOT NULL AND f.status != 'withdrawn' AS counted,
         t.status != 'withdrawn' AS counts,
         iif(o.status = 'withdrawn', NULL, o.amount_cents) AS old,
+        iif(f.status = 'withdrawn', NULL, f.amount_cents) AS final,
         iif(t.status = 'withdrawn', NULL, t.amount_cents) AS new,
-        o.status IS 'final' OR (
-            t.start IN settled AND o.status IS NOT 'provisional' AND t.status != 'provisional'
-        ) AS revises
-    FROM touched AS t LEFT JOIN lines AS o
+        ifnull(t.run > s.since, 0) AND (
+            f.status IS 'final' OR (f.status IS NOT 'provisional' AND t.status != 'provisional')
+        ) AS was_settled
+    FROM touched AS t LEFT JOIN settled AS s ON s.start = t.start
+    LEFT JOIN lines AS o
         ON (o.unit, o.start, o.account, o.item) = (t.unit, t.start, t.account, t.item)
-        AND o.revision = (
-            SELECT max(revision) FROM lines AS e WHERE e.run <= :after AND t.revision > 1
-            AND (e.unit, e.start, e.account, e.item) = (t.unit, t.start, t.account, t.item)
+        AND o.revision = (SELECT max(revision) {earlier} AND e.run <= :after)
+    -- The line as it stood once it was settled, which may have been within these runs.
+    LEFT JOIN lines AS f
+        ON (f.unit, f.start, f.account, f.item) = (t.unit, t.start, t.account, t.item)
+        AND f.revision = (
+            SELECT max(
+                max(revision) FILTER (WHERE e.run <= s.since),
+                ifnull(min(revision) FILTER (WHERE e.status = 'final' AND e.run < t.run), 0)
+            ) {earlier}
         )
-    WHERE old IS NOT new
+), moved AS (
+    SELECT *, was_settled AND final IS NOT new AS revises FROM compared
+    WHERE old IS NOT new OR revises
 )
 """
+_EARLIER = """FROM lines AS e WHERE t.revision > 1
+    AND (e.unit, e.start, e.account, e.item) = (t.unit, t.start, t.account, t.item)"""
 _CHANGE = "ifnull(new, 0) - ifnull(old, 0)"
+_REVISION = "ifnull(new, 0) - ifnull(final, 0)"
 
 
 class LineFilter(NamedTuple):
@@ -53,22 +68,24 @@ class LineFilter(NamedTuple):
 
 
 def changed_totals(ledger: Ledger, chosen: LineFilter) -> Iterator[Any]:
-    """By account, unit, day and item: the cents of change in all, and in hours that had been
-    settled before; and how many lines moved."""
+    """By account, unit, day and item: the cents of change in all, and since the lines were
+    settled; how many lines moved, and how many of those were revised."""
     return ledger.execute(
         f"{_moved(chosen)} SELECT account, unit, operating_day, item, sum({_CHANGE}), "
-        f"sum(({_CHANGE}) * revises), count(*) FROM moved GROUP BY 1, 2, 3, 4",
+        f"sum(({_REVISION}) * revises), count(*), sum(revises) "
+        "FROM moved GROUP BY 1, 2, 3, 4",
         _values(ledger, chosen),
     )
 
 
-def revised_lines(ledger: Ledger, chosen: LineFilter, limit: int) -> Iterator[Any]:
+def revised_lines(ledger: Ledger, chosen: LineFilter, limit: int, offset: int) -> Iterator[Any]:
     """Of hours that had been settled before, the largest change first: the account, unit, start
     and item; whether it counted before, and does now; and its cents before, and now."""
     return ledger.execute(
-        f"{_moved(chosen)} SELECT account, unit, start, item, counted, counts, old, new FROM moved "
-        f"WHERE revises ORDER BY abs({_CHANGE}) DESC, 1, 2, 3, 4 LIMIT :limit",
-        _values(ledger, chosen) | {"limit": limit},
+        f"{_moved(chosen)} SELECT account, unit, start, item, counted, counts, final, new "
+        f"FROM moved WHERE revises ORDER BY abs({_REVISION}) DESC, 1, 2, 3, 4 "
+        "LIMIT :limit OFFSET :offset",
+        _values(ledger, chosen) | {"limit": limit, "offset": offset},
     )
 
 
@@ -80,7 +97,7 @@ def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, 
 
 def _moved(chosen: LineFilter) -> str:
     """The index on `run` leaves out the first run, and SQLite must be told that it may use it."""
-    return _MOVED.format(indexed="run > 1 AND" * bool(chosen.after))
+    return _MOVED.format(indexed="run > 1 AND" * bool(chosen.after), earlier=_EARLIER)
 
 
 def _values(ledger: Ledger, chosen: LineFilter) -> dict[str, object]:

@@ -80,8 +80,9 @@ def line_totals(
 
     After those columns a row has a list of its units. Then come the cents in all, provisional, and
     revised since first final; then how many lines count, and how many of those are provisional,
-    revised and incomplete; how many were final and have been withdrawn; and last how many with
-    dollars rest on reported rules, on assumed ones, on ones with a caution, and on a doubt.
+    revised and incomplete; how many were final and have been withdrawn; how many with
+    dollars rest on reported rules, on assumed ones, on ones with a caution, and on a doubt; and
+    last the cents that rest on reported rules, and on assumed ones.
     """
     groups = ", ".join(by)
     # One row comes back, since each row fetched would wait for the interpreter's lock. A line
@@ -121,7 +122,9 @@ def line_totals(
                 sum(cents != 0 AND basis = 'reported'),
                 sum(cents != 0 AND basis = 'assumed'),
                 sum(cents IS NOT 0 AND counts AND caution != ''),
-                sum(cents != 0 AND instr(missing, '{PREFIX}'))
+                sum(cents != 0 AND instr(missing, '{PREFIX}')),
+                sum(iif(basis = 'reported', cents, 0)),
+                sum(iif(basis = 'assumed', cents, 0))
             ) AS totals FROM judged GROUP BY {groups}
         )"""
     values = _array(units), *span, account, item, json.encode(closed_in).decode()

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Send
 from starlette.types import Scope as Connection
 
 from gridtally import __version__
+from gridtally.bills.desk import ConflictError
 from gridtally.models.errors import UserError
 from gridtally.web.access import Tokens
 from gridtally.web.metrics import metrics
@@ -22,7 +23,7 @@ from gridtally.web.room import Room
 from gridtally.web.routes import alerts, ledger, month_end, operations, session, stream
 from gridtally.web.routes.arguments import SCHEMAS, Seen, admitted
 from gridtally.web.static_types import declare_static_types
-from gridtally.web.views.common import NotFoundError
+from gridtally.web.views.common import NotFoundError, RefusedError
 
 _STATIC = Path(__file__).with_name("static")
 _HEADERS = {
@@ -77,7 +78,7 @@ def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
     declare_static_types()
     app.mount("/static/uplot", StaticFiles(directory=charts))
     app.mount("/static", StaticFiles(directory=_STATIC))
-    for error in (UserError, NotFoundError, RequestValidationError):
+    for error in (UserError, NotFoundError, RefusedError, RequestValidationError):
         app.add_exception_handler(error, _explained)
     app.add_middleware(_Guard, local_only=tokens is None)
     return app
@@ -87,7 +88,8 @@ async def _explained(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         detail: list[Any] = [{k: e[k] for k in ("type", "loc", "msg")} for e in error.errors()]
         return JSONResponse({"detail": detail}, 422)
-    return JSONResponse({"detail": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+    status = {NotFoundError: 404, RefusedError: 403, ConflictError: 409}.get(type(error), 400)
+    return JSONResponse({"detail": str(error)}, status)
 
 
 class _Guard:

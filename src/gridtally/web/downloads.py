@@ -25,7 +25,7 @@ def table_of(
     `about` are last columns that say what every row is about. One that is None is left out.
     """
     about = {name: value for name, value in about.items() if value is not None}
-    paths = [path for path in _paths(inspect.type_info(kind)) if path[0] not in without]
+    paths = [path for path in _paths(inspect.type_info(kind)) if set(without).isdisjoint(path)]
     rows = ([*(_at(item, path) for path in paths), *about.values()] for item in items)
     return csv_text([[*map(".".join, paths), *about], *rows])
 

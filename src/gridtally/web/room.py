@@ -7,14 +7,17 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from itertools import takewhile
+from math import inf
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
 from gridtally.alerts.alert import Alert
 from gridtally.alerts.board import Board
+from gridtally.alerts.hindsight import Hindsight
 from gridtally.alerts.inputs import CLOCK_SKEW_S
 from gridtally.alerts.record import AlertRecord
 from gridtally.alerts.running import Assumptions, Running
+from gridtally.bills import file as bills_file
 from gridtally.ledger.connection import Ledger
 from gridtally.live.wire.frames import Frame
 from gridtally.models.clock import HOUR_S, operating_day
@@ -24,6 +27,7 @@ from gridtally.models.facts import Record, Row, Telemetry
 from gridtally.models.results import Interval, Line, Result, Revision
 from gridtally.models.results.exposure import Exposure
 from gridtally.streams.unit_stage import UnitStage
+from gridtally.web.access import stamp_of
 from gridtally.web.credit_watch import watch_credit
 from gridtally.web.feed_clock import FeedClock
 from gridtally.web.hot_store import HotStore
@@ -38,6 +42,9 @@ _TURN_S = 0.03
 _TURNS_PER_TICK = 10
 _UNITS_PER_TURN = 25
 _MOST_VIEWS = 500
+_SPANS_KEPT = 30
+_LATE_S = 2 * HOUR_S
+"""An interval that is settled later than this rests on facts that no one watched come in."""
 _SAVE_S = 30
 """How often the wording of open alerts is saved. Any other change is saved at once."""
 
@@ -77,6 +84,8 @@ class Room:
         self.heat: dict[str, dict[tuple[int, int], Any]] = {}
         self.bands: dict[str, tuple[int, int, Any]] = {}
         """Stored intervals, and the chart's band, by unit and span, until that unit gets more."""
+        self._hindsight: dict[tuple[int, int], dict[str, list[Alert]]] = {}
+        self._bills_stamp = stamp_of(out / bills_file.FILE_NAME)
         self._announced: deque[tuple[int, Alert]] = deque(maxlen=10_000)
         """Each change to an alert, with the version that brought it."""
         self.on_alerts: Callable[[list[Alert]], None] = lambda _: None
@@ -108,6 +117,22 @@ class Room:
             )
         return found
 
+    async def unwatched_alerts(self, units: Iterable[str], start: int, end: int) -> list[Alert]:
+        """From the ledger, for those of the units that were not watched for all of the span."""
+        watch, kept = self.watch, self._hindsight.setdefault((start, end), {})
+        if len(self._hindsight) > _SPANS_KEPT:
+            self._hindsight = {(start, end): kept}
+        names = [name for name in units if start < watch.watched_since.get(name, inf)]
+        if new := {name: watch.registers[name] for name in names if name not in kept}:
+            hindsight = Hindsight(new, watch.assumptions)
+            steps = hindsight.steps(self.store, self.rulebook, start, end, self.now)
+            while await self.call(next, steps, None) is not None:
+                pass
+            kept |= {name: [] for name in new}
+            for alert in hindsight.alerts():
+                kept[alert.unit].append(alert)
+        return [alert for name in names for alert in kept[name]]
+
     def view(self, function: Callable[..., T], *arguments: Hashable) -> T:
         """`function(room, *arguments)`, worked out once a version however many viewers ask."""
         views, key = self.views, (function, *arguments)
@@ -125,6 +150,7 @@ class Room:
         self.db, self.store = db, HotStore(db, run)
         self.stage = UnitStage(self.store, rulebook)
         self.watch.forget()
+        self._hindsight = {}
         self.note_any_result()
         self._enrolled, self._assessed = False, True
 
@@ -180,6 +206,10 @@ class Room:
             if isinstance(result, Interval):
                 self.heat.pop(result.unit, None)
                 self.bands.pop(result.unit, None)
+                if result.start < self.now - _LATE_S:
+                    since = self.watch.watched_since.get(result.unit, self.now)
+                    self.watch.watched_since[result.unit] = max(since, result.start + HOUR_S)
+                    self._hindsight = {}
             elif isinstance(result, Exposure):
                 self._credit_version = self.results_version
             elif isinstance(result, Line):
@@ -247,6 +277,8 @@ class Room:
         return news
 
     def _tick(self, news: list[Alert]) -> None:
+        if self._bills_stamp != (stamp := stamp_of(self.out / bills_file.FILE_NAME)):
+            self._bills_stamp, self._assessed = stamp, True  # disputes change without a run
         if self.source != "ledger" or self._assessed or news or len(self.views) > _MOST_VIEWS:
             self.version, self.views = self.version + 1, {}
         self._assessed = False

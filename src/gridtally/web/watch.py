@@ -2,22 +2,20 @@
 
 import logging
 import time
-from collections import defaultdict
+from collections import deque
 from collections.abc import Sequence
 from math import inf
 
 from gridtally.alerts.alert import Alert
-from gridtally.alerts.board import Board, Finding
-from gridtally.alerts.catching_up import SHIFT_S, moments_to_look
-from gridtally.alerts.conditions import observations
+from gridtally.alerts.board import Board
+from gridtally.alerts.catching_up import SHIFT_S
 from gridtally.alerts.inputs import CLOCK_SKEW_S, last_reading
-from gridtally.alerts.reserve import Stakes
 from gridtally.alerts.running import Assumptions, Running, assess
 from gridtally.alerts.sheets import Reading
-from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, parse_time
+from gridtally.alerts.watcher import GONE, UNITS_AT_ONCE, Watcher
+from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Unit
-from gridtally.models.register import UnitRegister
 from gridtally.models.table import Table
 from gridtally.streams.register import registers
 from gridtally.streams.store import Store
@@ -33,27 +31,23 @@ _MOVED_MW = 0.5
 _UNWATCHED_S = 2 * INTERVAL_S
 """After this long with no look at a unit, its alerts are caught up from its results."""
 _PAST_HOURS_KEPT = 30
-_UNITS_AT_ONCE = 25
-_GONE = "The unit was removed, or changed hands."
 
 
-class Watch:
+class Watch(Watcher):
     """A sample shows at once. A verdict costs more, so units that moved go first."""
 
     def __init__(self, board: Board, assumptions: Assumptions) -> None:
-        self.board = board
-        self.assumptions = assumptions
-        self.registers: dict[str, UnitRegister] = {}
+        super().__init__(board, assumptions)
         self.units: dict[str, Unit] = {}
         """As they are now. A jointly owned one goes under its largest owner."""
         self._holds_for = -inf, inf
         self.readings: dict[str, Reading | None] = {}
         self.running: dict[str, Running] = {}
-        self.news: list[Alert] = []
         self.watched_until: float | None = None
         """How far the last server had got, if that is known."""
         self._past: dict[str, dict[int, Running]] = {}
-        self._stakes: Stakes = {}
+        self.watched_since: dict[str, float] = {}
+        """By unit: from when the board has followed the facts as they now stand, unbroken."""
         self._observed_at: dict[str, float] = {}
         self._changed: set[str] = set()
         self._failed_at: dict[str, float] = {}
@@ -75,8 +69,12 @@ class Watch:
         self.units = units
         for key, alert in list(self.board.open.items()):
             unit = units.get(alert.unit)
-            if alert.unit and (unit is None or unit.billed_to != alert.account):
-                self.news.append(self.board.resolve(key, now, _GONE))
+            began = parse_time(alert.opened_at)
+            owner = self.registers[alert.unit].at(began).billed_to if unit else None
+            if alert.unit and owner != alert.account:  # the register was corrected
+                self.news.append(self.board.resolve(key, now, GONE))
+        for name in units:
+            self.hand_over(name, now)
 
     def is_current(self, now: float) -> bool:
         """Whether no unit has changed hands, or moved, since they were enrolled."""
@@ -90,7 +88,8 @@ class Watch:
     def forget(self) -> None:
         """For when any fact may have changed."""
         self.readings.clear()
-        self._stakes.clear()
+        self.stakes.clear()
+        self.watched_since.clear()
         self._changed.update(self.units)
 
     def forget_past(self, unit: str | None = None) -> None:
@@ -144,7 +143,7 @@ class Watch:
         """Take units off the end of `due` until the time is used."""
         until = time.monotonic() + seconds
         while due and time.monotonic() < until:
-            names = [due.pop() for _ in range(min(len(due), _UNITS_AT_ONCE))]
+            names = [due.pop() for _ in range(min(len(due), UNITS_AT_ONCE))]
             self._changed.difference_update(names)
             units = [self.units[name] for name in names if name in self.units]
             self._watch(store, rulebook, units, now)
@@ -168,7 +167,7 @@ class Watch:
         try:
             self._catch_up(store, rulebook, units, now)
             found = assess(
-                store, rulebook, units, now, readings, self.assumptions, stakes=self._stakes
+                store, rulebook, units, now, readings, self.assumptions, stakes=self.stakes
             )
         except Exception:  # one unit must not blind the room to the others
             if len(units) == 1:
@@ -181,33 +180,19 @@ class Watch:
             return
         for running in found:
             self.running[running.unit.unit] = running
-            self._observe(running, now, caught_up=False)
+            self._observed_at[running.unit.unit] = now
+            self.observe(running, caught_up=False)
 
     def _catch_up(self, store: Store, rulebook: Rulebook, units: list[Unit], now: float) -> None:
         """Open and resolve the alerts of the time since each unit was last watched."""
-        looks = defaultdict(list)
-        for unit in units:
-            start = max(self._last_watched(unit.unit, now), now - SHIFT_S)
+        starts = {}
+        for name in (unit.unit for unit in units):
+            start = max(last := self._last_watched(name, now), now - SHIFT_S)
+            if last < start or name not in self.watched_since:
+                self.watched_since[name] = start
             if now - start >= _UNWATCHED_S:
-                for moment in moments_to_look(store, unit.unit, start, now):
-                    looks[moment].append(unit)
-        for moment, some in sorted(looks.items()):
-            readings = {unit.unit: last_reading(store, unit.unit, moment) for unit in some}
-            for running in assess(
-                store, rulebook, some, moment, readings, self.assumptions, stakes=self._stakes
-            ):
-                self._observe(running, moment, caught_up=True)
-
-    def _observe(self, running: Running, now: float, *, caught_up: bool) -> None:
-        unit = running.unit
-        self._observed_at[unit.unit] = now
-        for kind, seen in observations(running):
-            # What has ended since the last look did so somewhere in the interval.
-            at = floor_to(now, INTERVAL_S) if caught_up and not isinstance(seen, Finding) else now
-            if alert := self.board.observe(
-                kind, unit.billed_to, unit.unit, seen, at, at_once=caught_up
-            ):
-                self.news.append(alert)
+                starts[name] = start
+        deque(self.look_back(store, rulebook, starts, now), 0)
 
     def _last_watched(self, name: str, now: float) -> float:
         if name in self._failed_at and name not in self.running:

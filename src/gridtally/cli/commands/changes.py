@@ -51,6 +51,10 @@ def run(given: Namespace) -> None:
         write_csv(given.csv, DayChange.__struct_fields__, map(astuple, found.totals))
 
 
+def _part_of(shown: int, total: int, bound: str = "") -> str:
+    return f" ({shown:,} of {bound}{total:,}; --top lists more)" * (shown < total)
+
+
 def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
     from msgspec.structs import astuple
 
@@ -75,7 +79,8 @@ def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
         heading = level.replace("_", " ").capitalize()
         print_table(screen, (heading, "Change", "Revised", "New", "Lines"), rows, top)
     if found.lines:
-        screen.print("\nThe largest revisions, and why", style="bold")
+        shown = _part_of(len(found.lines), found.lines_total)
+        screen.print(f"\nThe largest revisions, and why{shown}", style="bold")
     for line in found.lines:
         before = "none" if line.what == "added" else in_dollars(line.before)
         after = "withdrawn" if line.what == "withdrawn" else in_dollars(line.after)
@@ -85,7 +90,8 @@ def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
         for cause in line.because or ["None of its own period's inputs changed; see those below."]:
             screen.print(printable(f"{'':16}{cause}"))
     if found.inputs:
-        screen.print("\nValues that changed", style="bold")
+        shown = _part_of(len(found.inputs), found.inputs_total, "more than " * found.more_inputs)
+        screen.print(f"\nValues that changed{shown}", style="bold")
     header = "Input", "Of", "When", "Field", "Old", "New", "Source"
     print_table(screen, header, [astuple(change)[1:] for change in found.inputs], top)
     if found.input_counts:

@@ -10,7 +10,7 @@ from msgspec import Struct, json
 
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
-from gridtally.web.access import Scope, Tokens
+from gridtally.web.access import Role, Scope, Token, Tokens
 from gridtally.web.downloads import attachment
 from gridtally.web.room import Room
 from gridtally.web.views.common import Paging
@@ -25,9 +25,13 @@ _LARGEST_BODY = 16_384
 _BEARER = HTTPBearer(auto_error=False, description="Needed if the server has --tokens.")
 
 
-def scope_of(request: Request, token: str | None) -> Scope | None:
+_ANYONE = Token("", "", "all", ["operator", "analyst"])
+"""Whoever reaches a server that has no tokens."""
+
+
+def holder_of(request: Request, token: str | None) -> Token | None:
     tokens: Tokens | None = request.app.state.tokens
-    return Scope() if tokens is None else tokens.scope_of(token)
+    return _ANYONE if tokens is None else tokens.entry(token)
 
 
 def refusal() -> HTTPException:
@@ -43,15 +47,31 @@ async def _token(
 GivenToken: TypeAlias = Annotated[str | None, Depends(_token)]
 
 
-async def admitted(request: Request, token: GivenToken) -> Scope:
-    if (scope := scope_of(request, token)) is None:
+async def admitted(request: Request, token: GivenToken) -> Token:
+    if (holder := holder_of(request, token)) is None:
         raise refusal()
-    return scope
+    return holder
 
 
-async def _signer(request: Request, token: GivenToken) -> str | None:
-    tokens: Tokens | None = request.app.state.tokens
-    return tokens.name_of(token) if tokens else None
+Holder: TypeAlias = Annotated[Token, Depends(admitted)]
+
+
+def needs(role: Role) -> dict[str, Any]:
+    """The options of a route that changes something."""
+
+    async def check(holder: Holder) -> None:
+        if role not in holder.roles:
+            raise HTTPException(403, f"That needs a token with the role {role}.")
+
+    return {"dependencies": [Depends(check)]}
+
+
+async def _scope(holder: Holder) -> Scope:
+    return holder.scope
+
+
+async def _signer(holder: Holder) -> str | None:
+    return holder.name or None
 
 
 async def _room(request: Request) -> Room:
@@ -66,7 +86,7 @@ async def _paging(
     return Paging(offset, limit)
 
 
-Seen: TypeAlias = Annotated[Scope, Depends(admitted)]
+Seen: TypeAlias = Annotated[Scope, Depends(_scope)]
 Signer: TypeAlias = Annotated[str | None, Depends(_signer)]
 """The name of the token that asks, for the record."""
 TheRoom: TypeAlias = Annotated[Room, Depends(_room)]

@@ -110,12 +110,15 @@ async def get_explanation(
 ) -> Response:
     """The arithmetic of a unit's interval and hour, or of an account's own lines.
 
+    With `unit`, `account` narrows the dollars to one owner's.
     `item` narrows an account's to one line, or to `credit_exposure`. The CSV holds the revisions,
     of `item` alone if it is given.
     """
     moment = time_of("time", time) or room.now
     if unit:
-        found = await room.call(room.view, explanations.of_unit, scope, unit, moment, item)
+        found = await room.call(
+            room.view, explanations.of_unit, scope.narrowed_to(account), unit, moment, item
+        )
     elif account:
         await room.call(room.share_facts)
         arguments = room.out, scope, account, moment, item
@@ -124,7 +127,7 @@ async def get_explanation(
         raise UserError("Give unit or account.")
     if format == "csv":
         rows = [change for change in found.revisions if item in (None, change.result)]
-        about = {"account": None if unit else account, "unit": unit, "start": found.start}
+        about = {"unit": unit, "start": found.start}
         name = file_name("revisions", unit or account, item)
         return as_csv(name, table_of(explanations.Change, rows, (), **about))
     return as_json(found)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from gridtally.bills import desk
 from gridtally.changes.runs import Question
-from gridtally.changes.summary import ChangeFilter, DayChange
+from gridtally.changes.summary import ChangeFilter, DayChange, Offsets
 from gridtally.reports.report import UnitTotal
 from gridtally.web.downloads import csv_text, file_name, table_of
 from gridtally.web.routes.arguments import (
@@ -22,6 +22,7 @@ from gridtally.web.routes.arguments import (
     as_csv,
     as_json,
     body_of,
+    needs,
     takes,
     time_of,
 )
@@ -29,6 +30,7 @@ from gridtally.web.routes.ledger import Day, days_asked
 from gridtally.web.views import changes, disputes, report
 
 Number = Annotated[int | None, Query(ge=1, le=10**12)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
 
 router = APIRouter(tags=["month end"])
 
@@ -46,6 +48,9 @@ async def get_changes(
     item: MaybeName = None,
     first_day: Day = None,
     last_day: Day = None,
+    lines_offset: Offset = 0,
+    inputs_offset: Offset = 0,
+    counts_offset: Offset = 0,
     format: Format = "json",
 ) -> Response:
     """What a run, a load or the runs of a span of time changed, and why. The default is the last
@@ -53,11 +58,13 @@ async def get_changes(
     question = Question(run, load, time_of("since", since), time_of("until", until))
     only = ChangeFilter(account, unit, item, first_day, last_day)
     await room.call(room.share_facts)
-    found = await asyncio.to_thread(changes.read, room.out, scope, question, only)
+    found = await asyncio.to_thread(
+        changes.read, room.out, scope, question, only, Offsets(lines_offset, inputs_offset)
+    )
     if format == "csv":
         name = file_name("changes", found.first_run, found.last_run, account, unit)
         return as_csv(name, table_of(DayChange, found.totals))
-    return as_json(changes.shown(found))
+    return as_json(changes.shown(found, counts_offset))
 
 
 @router.get("/report", **answers(report.ReportShown, csv=True))
@@ -98,7 +105,9 @@ async def get_disputes(
     return as_json(disputes.shown(found, unapplied, paging))
 
 
-@router.post("/disputes", **answers(disputes.DisputeShown), **takes(disputes.DisputeForm))
+@router.post(
+    "/disputes", **needs("analyst"), **answers(disputes.DisputeShown), **takes(disputes.DisputeForm)
+)
 async def post_dispute(
     request: Request,
     room: TheRoom,

@@ -67,7 +67,9 @@ async def get_fleet(
         return as_csv("fleet", table_of(fleet.UnitNow, found.items, ["heat"]))
     arguments = scope, filters, paging, heat_intervals, end
     if past:
-        return as_json(await room.call(fleet.fleet, room, *arguments, past))
+        found = await room.call(fleet.fleet, room, *arguments, past)
+        found.items = await hours.with_their_alerts(room, scope, found.items, past.start)
+        return as_json(found)
     return await shared(room, fleet.fleet, *arguments)
 
 

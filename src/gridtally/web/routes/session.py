@@ -2,9 +2,16 @@
 
 from fastapi import APIRouter, Request, Response
 
-from gridtally.web.routes.arguments import COOKIE, GivenToken
+from gridtally.web.access import Role
+from gridtally.web.routes.arguments import COOKIE, GivenToken, Holder, answers, as_json
 
 router = APIRouter(tags=["session"])
+
+
+@router.get("/session", **answers(list[Role]))
+async def get_roles(holder: Holder) -> Response:
+    """The token's roles."""
+    return as_json(holder.roles)
 
 
 @router.post("/session", status_code=204)

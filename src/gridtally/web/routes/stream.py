@@ -9,8 +9,8 @@ from msgspec import json
 
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.routes.arguments import GivenToken, Seen, TheRoom, scope_of, shared
-from gridtally.web.views.common import sees_alert
+from gridtally.web.routes.arguments import GivenToken, Seen, TheRoom, holder_of, shared
+from gridtally.web.views.common import alerts_seen
 from gridtally.web.views.status import status
 
 _HEARTBEAT_S = 2
@@ -42,13 +42,13 @@ async def _events(
     try:
         yield b"retry: 1000\n\n"
         seen, due = room.version, 0.0
-        while not room.closing and scope_of(request, token) == scope:
+        holder = holder_of(request, token)
+        while not room.closing and holder and holder_of(request, token) == holder:
             if seen != room.version or time.monotonic() >= due:
                 news = room.alerts_since(seen)
                 seen, due = room.version, time.monotonic() + _HEARTBEAT_S
-                for alert in news:
-                    if sees_alert(room, scope, alert):
-                        yield b"event: alert\ndata: %b\n\n" % json.encode(alert)
+                for alert in alerts_seen(room, scope, news):
+                    yield b"event: alert\ndata: %b\n\n" % json.encode(alert)
                 now = await shared(room, status, scope, room.trouble)
                 yield b"event: status\ndata: %b\n\n" % bytes(now.body)
             await room.next_tick()

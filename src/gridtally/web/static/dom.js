@@ -54,12 +54,11 @@ function patched(old, fresh) {
     if (old.data !== fresh.data) old.data = fresh.data;
     return old;
   }
-  if (old.hasAttribute("data-typed") && fresh.hasAttribute("data-typed")) return old; // a form keeps what was typed
   if (old.nodeName === "DETAILS") fresh.open = old.open;
-  const value = old.matches("input, select") && old !== document.activeElement ? fresh.value : null;
+  const value = old.matches("input, select") && old !== document.activeElement && !old.validity.badInput ? fresh.value : null;
   for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) {
-    if (old.getAttribute(name) === value) continue;
+    if (old.getAttribute(name) === value || (name === "value" && old === document.activeElement && old.form?.dataset.form)) continue;
     if (name === "style") old.style.cssText = value;
     else old.setAttribute(name, value);
   }

@@ -25,7 +25,7 @@ export function explanation(data, item, closing) {
   const isChosen = (part) => Boolean(item) && part.heading.split(/[ :[]/)[0] === item;
   const name = request.unit ?? request.account;
   const history = request.item !== "credit_exposure" && revisionTable(revisions.filter((r) => !item || r.result === item), request);
-  return h("aside.explanation", { "aria-label": "Explanation", tabindex: -1, "data-key": `${name} ${request.time} ${item}` },
+  return h("aside.explanation", { "aria-label": "Explanation", tabindex: -1, "data-key": `${name} ${request.account} ${request.time} ${item}` },
     h("div.bar", null,
       h("h2", null, name, data.start && h("span.soft", null, ` ${when(data)}`)),
       h("a.button", { href: changed(closing), "data-escape": true }, "Close")),
@@ -52,6 +52,7 @@ function revisionTable(revisions, request) {
     h("div.bar", null, h("h3", null, "Revisions"), revisions.length > 0 && download("explanation", request)),
     table([
       ["Result", (r) => words(isMoney(r) ? r.result : `${r.result} ${r.field}`), "prose"],
+      ...(revisions.some((r) => r.account) ? [["Account", (r) => r.account, "prose"]] : []),
       ["Revision", (r) => r.revision, "number"],
       ["Status", (r) => standing(r.status)],
       ["Value", (r) => (isMoney(r) ? dollars(r.value) : number(r.value, 3)), "number"],

@@ -70,8 +70,10 @@ export const dollars = (amount, decimals = 2) => number(amount, decimals).replac
 export function age(s) {
   if (s == null) return "never";
   if (s < 120) return `${Math.round(s)} s`;
-  if (s < 7200) return `${Math.floor(s / 60)} min`;
-  return s < 172800 ? `${Math.floor(s / 3600)} h` : `${number(Math.floor(s / 86400), 0)} days`;
+  const [minutes, hours] = [Math.floor(s / 60), Math.floor(s / 3600)];
+  const and = (count, name) => (count ? ` ${count} ${name}` : "");
+  if (s < 7200) return `${minutes} min`;
+  return s < 172800 ? `${hours} h${and(minutes % 60, "min")}` : `${number(Math.floor(hours / 24), 0)} days${and(hours % 24, "h")}`;
 }
 
 export const countdown = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;

@@ -9,7 +9,7 @@ const SOURCES = { ledger: "Ledger, not live", kafka: "Live", simulator: "Simulat
 /** A server that has had no data yet does not know the time. */
 export const hasClock = (status) => seconds(status.now) > 0;
 
-export function showFrame(page, status, { lost, signedIn }) {
+export function showFrame(page, status, { lost, failure, signedIn }) {
   const tab = (name, ...text) => h("a", { href: link(name), "aria-current": page === name && "page" }, text);
   const count = status?.open_alerts > 0 && h("span.count", { class: !status.unacknowledged_alerts && "in-hand" }, number(status.open_alerts, 0));
   show(document.getElementById("top"),
@@ -28,6 +28,7 @@ export function showFrame(page, status, { lost, signedIn }) {
   document.body.classList.toggle("frozen", Boolean(trouble));
   show(document.getElementById("notices"),
     trouble && h("p.notice.trouble", null, `⊘ ${trouble}${status && !hasClock(status) ? "" : " What is shown is not current."}`),
+    failure && h("p.notice.grave", null, failure),
     status?.assessment && assessmentNotice(status.assessment),
     page !== "reserve" && status?.running_events.map((event) => eventNotice(event, status)));
 }

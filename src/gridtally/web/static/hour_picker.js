@@ -4,6 +4,9 @@ import { h } from "./dom.js";
 import { day, hourEnding, hoursOf, seconds, utc } from "./format.js";
 import { step } from "./parts.js";
 
+/** A date that is typed passes through others on the way. */
+const PAUSE_MS = 1200;
+
 const startOfHour = (time) => Math.floor(time / 3600) * 3600;
 
 /** The start of the chosen hour, or null if that is the running one. */
@@ -28,10 +31,23 @@ export function hourPicker(params, status, also = {}) {
     step("Now", choosing(running), Boolean(params.end)));
 }
 
+/** A day that has not begun has no figures, so the field goes back to the day that is shown. */
+export function refuseFuture(field) {
+  if (!field.validity.rangeOverflow) return;
+  const said = `${field.value} has not begun.`;
+  setTimeout(() => {
+    if (!field.validity.rangeOverflow) return;
+    field.value = field.defaultValue;
+    field.setCustomValidity(said);
+    field.reportValidity();
+    setTimeout(() => field.setCustomValidity(""), PAUSE_MS);
+  }, PAUSE_MS);
+}
+
 /** The parameters that a picker's fields stand for, or null while its date is half typed. */
 export function picked(form) {
   const { day: date, hour } = form.elements;
-  if (!date.value || !date.validity.valid) return null;
+  if (!date.value || date.validity.rangeOverflow || date.validity.rangeUnderflow) return null;
   const hours = hoursOf(date.value);
   const start = hours.find((time) => hourEnding(time) >= hour.value) ?? hours.at(-1);
   const end = start < Number(form.dataset.running) ? utc(start + 3600) : null;

@@ -3,8 +3,9 @@
 import { changed, here } from "./address.js";
 import { forget, get, Refusal, url } from "./api.js";
 import { h, show } from "./dom.js";
+import { discard, remember, send } from "./forms.js";
 import { hasClock, showFrame, signInForm, startTheme, switchTheme } from "./frame.js";
-import { picked } from "./hour_picker.js";
+import { picked, refuseFuture } from "./hour_picker.js";
 import * as alerts from "./pages/alerts.js";
 import * as fleet from "./pages/fleet.js";
 import * as reserve from "./pages/reserve.js";
@@ -21,6 +22,8 @@ const main = document.getElementById("page");
 let status = null;
 let lost = false;
 let signedOut = false;
+let roles = [];
+let failure = null;
 let stream = null;
 let watchdog = null;
 /** The page that is on the screen: { address, page, params, data or error, version }. */
@@ -28,8 +31,8 @@ let shown = null;
 let loading = null;
 
 function draw() {
-  const current = status && { ...status, frozen: lost || Boolean(status.trouble) };
-  showFrame(here().page, current, { lost, signedIn: !signedOut && localStorage.getItem("signed-in") });
+  const current = status && { ...status, roles, frozen: lost || Boolean(status.trouble) };
+  showFrame(here().page, current, { lost, failure, signedIn: !signedOut && localStorage.getItem("signed-in") });
   if (signedOut) return;
   if (status && !hasClock(status)) return show(main, h("p.panel.empty", null, "Waiting for the first data."));
   if (!shown) return;
@@ -111,7 +114,9 @@ async function connect() {
   // A browser allows six connections to a server, so a tab that is out of sight gives up its own.
   if (document.hidden && status) return;
   try {
-    heard(await get("status"));
+    const [fresh, held] = await Promise.all([get("status"), get("session")]);
+    roles = held;
+    heard(fresh);
   } catch (error) {
     return error.status === 401 ? askForToken() : lose();
   }
@@ -125,12 +130,12 @@ async function connect() {
   stream.onerror = lose;
 }
 
-function askForToken(failure) {
+function askForToken(refusal) {
   hangUp();
   forget();
   [status, shown, loading, lost, signedOut] = [null, null, null, false, true];
   draw();
-  show(main, signInForm(failure));
+  show(main, signInForm(refusal));
   main.setAttribute("aria-busy", false);
   document.getElementById("token").focus();
 }
@@ -143,15 +148,11 @@ function signInFailure(reply) {
 // Windows share one cookie, so when it changes the others must drop what they show.
 addEventListener("storage", ({ key }) => key === "signed-in" && location.reload());
 
-/** Sends a form's fields as JSON, and shows the page again with what that changed. */
+/** Sends a form, and shows the page again with what that changed. */
 async function post(form) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(Object.fromEntries(new FormData(form))) };
-  const reply = await fetch(url(form.dataset.post), request).catch(() => null);
+  const reply = await send(form, url(form.dataset.post));
   if (reply?.status === 401) return askForToken();
-  if (!reply?.ok) {
-    const said = (await reply?.json().catch(() => null))?.detail ?? "The server cannot be reached.";
-    return form.querySelector("output")?.replaceChildren(`Not saved. ${said}`);
-  }
+  if (!reply?.ok) return draw();
   forget();
   loading = null;
   if (form.dataset.then) location.replace(form.dataset.then);
@@ -174,23 +175,39 @@ document.addEventListener("click", async ({ target }) => {
   if (target.dataset.action === "theme") {
     switchTheme();
     draw();
+  } else if (target.dataset.discard) {
+    discard(target.dataset.discard);
   } else if (target.dataset.action === "leave") {
-    await fetch(url("session"), { method: "DELETE" });
+    const reply = await fetch(url("session"), { method: "DELETE" }).catch(() => null);
+    if (!reply?.ok) {
+      failure = `You are still signed in: ${reply ? `the server answered ${reply.status}` : "the server cannot be reached"}. Try again.`;
+      return draw();
+    }
     localStorage.removeItem("signed-in");
     location.reload();
   }
 });
 
 document.addEventListener("input", ({ target }) => {
+  remember(target);
   if (target.dataset.param) location.replace(changed({ [target.dataset.param]: target.value, offset: null }));
   const hour = target.form?.matches(".picker") && picked(target.form);
   if (hour) location.replace(changed(hour));
+  else if (target.form?.matches(".picker")) refuseFuture(target);
 });
+
+// A date that was never taken must not stay over another day's figures.
+document.addEventListener("focusout", ({ target }) => {
+  if (target.matches(".picker [type=date], [data-edge]") && !target.validity.valid) target.value = target.defaultValue;
+});
+
+/** As a click would, but what was typed is kept. */
+const follow = (link) => link && (location.hash = link.hash);
 
 const MOVES = { ArrowDown: 1, ArrowUp: -1 };
 
 document.addEventListener("keydown", (event) => {
-  if (event.key === "Escape") return main.querySelector("[data-escape]")?.click();
+  if (event.key === "Escape") return follow(main.querySelector("[data-escape]"));
   if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
   const row = event.target.closest("tbody tr");
   const next =

@@ -51,10 +51,10 @@ export function step(text, changes, enabled = true, label = null) {
   return enabled ? h("a.button", { href: changed(changes), "aria-label": label }, text) : h("span.button.off", null, text);
 }
 
-export function pager({ offset, total, items }, size, param = "offset") {
+export function pager({ offset, total, items, more }, size, param = "offset") {
   if (total <= size && !offset) return null;
   return h("nav.pager", { "aria-label": "Pages" },
-    `${number(Math.min(offset + 1, total), 0)}–${number(offset + items.length, 0)} of ${number(total, 0)}`,
+    `${number(Math.min(offset + 1, total), 0)}–${number(offset + items.length, 0)} of ${more ? "more than " : ""}${number(total, 0)}`,
     step("Previous", { [param]: Math.max(offset - size, 0) || null }, offset > 0),
     step("Next", { [param]: offset + size }, offset + size < total));
 }
@@ -89,21 +89,26 @@ export function meter(deviation) {
 
 export const riskText = (risk) => `${words(risk.cause)}: ${risk.dollars == null ? "not priced" : dollars(risk.dollars)}, assuming ${risk.assumes}`;
 
-/** Whole dollars, which say so when a missing price leaves some out. */
-export const atLeast = (amount, incomplete) =>
-  (incomplete ? h("span", { title: "Incomplete: an input is missing" }, `${dollars(amount, 0)} + ?`) : dollars(amount, 0));
+/** Dollars, which say so when a missing price leaves some out. */
+export const atLeast = (amount, incomplete, decimals = 0) =>
+  (incomplete ? h("span", { title: "Incomplete: an input is missing" }, `${dollars(amount, decimals)} + ?`) : dollars(amount, decimals));
 
 const BASES = {
   assumed: "Rests on our understanding of PJM's practice. We have not seen the rule's text.",
   reported: "Rests on others' accounts of PJM's manual. We have not seen the rule's text.",
 };
 
-export const basisMark = (basis, how = "") => basis in BASES && h("abbr.standing.basis", { title: BASES[basis] }, `${how}${basis} rules`);
+export const basisMark = (basis, { partly, amount } = {}) => basis in BASES && h("abbr.standing.basis", { title: BASES[basis] }, `${amount ? `${dollars(amount)} on ` : partly ? "partly " : ""}${basis} rules`);
 
 /** The weakest basis of some risks, if any of their dollars do not rest on the tariff. */
 export const basisOf = (risks) => Object.keys(BASES).find((basis) => risks.some((r) => r.basis === basis && Number(r.dollars)));
 
-/** The MW at which a unit has no deviation. An end that is null is open. */
+export const CALLS = { reserve: "reserve event", capacity: "assessment" };
+
+export const isOffTarget = ({ target, mw, deviation_mw }) =>
+  (CALLS[target?.reason] ? mw < (target.low_mw ?? mw) || mw > (target.high_mw ?? mw) : Boolean(deviation_mw));
+
+/** The MW at which a unit should be. An end that is null is open. */
 export function targetText({ target, rule }, unit = "") {
   if (!target) return UNKNOWN;
   const { low_mw: low, high_mw: high } = target;

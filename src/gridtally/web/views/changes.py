@@ -12,6 +12,7 @@ from gridtally.changes.summary import (
     ChangeFilter,
     DayChange,
     NetChange,
+    Offsets,
     WhatChanged,
     what_changed,
 )
@@ -29,7 +30,7 @@ class LevelChanges(Struct):
 
 
 class ChangesShown(Struct, kw_only=True):
-    """Each list holds its first 50 rows."""
+    """Each list holds up to 50 rows, and has a total."""
 
     title: str
     first_run: int
@@ -41,18 +42,26 @@ class ChangesShown(Struct, kw_only=True):
     total: int
     by: dict[str, LevelChanges]
     lines: list[dict[str, Any]]
+    lines_total: int
     inputs: list[InputChange]
+    inputs_total: int
+    more_inputs: bool
+    """There are more than `inputs_total`, which rises as later pages are asked for."""
     input_counts: list[InputCount]
+    counts_total: int
     rules: list[str]
 
 
-def read(out: Path, scope: Scope, question: Question, only: ChangeFilter) -> WhatChanged:
+def read(
+    out: Path, scope: Scope, question: Question, only: ChangeFilter, offsets: Offsets
+) -> WhatChanged:
     with database.reading(out) as db:
-        return what_changed(db, question, only, most=_ROWS, sees=scope.accounts)
+        return what_changed(db, question, only, most=_ROWS, scope=scope, offsets=offsets)
 
 
-def shown(found: WhatChanged) -> ChangesShown:
+def shown(found: WhatChanged, counts_offset: int) -> ChangesShown:
     levels = {str(level): found.by(level) for level in LEVELS}
+    counts = sorted(found.input_counts, key=lambda c: -c.changed - c.removed)
     return ChangesShown(
         title=found.title,
         first_run=found.first_run,
@@ -63,7 +72,11 @@ def shown(found: WhatChanged) -> ChangesShown:
         total=len(found.totals),
         by={level: LevelChanges(rows[:_ROWS], len(rows)) for level, rows in levels.items()},
         lines=[asdict(line) | {"start": format_utc(line.start)} for line in found.lines],
+        lines_total=found.lines_total,
         inputs=found.inputs,
-        input_counts=sorted(found.input_counts, key=lambda c: -c.changed - c.removed)[:_ROWS],
+        inputs_total=found.inputs_total,
+        more_inputs=found.more_inputs,
+        input_counts=counts[counts_offset:][:_ROWS],
+        counts_total=len(counts),
         rules=found.rules,
     )

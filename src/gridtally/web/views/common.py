@@ -1,12 +1,12 @@
 """Paging, and finding a unit within a scope."""
 
-from collections.abc import Collection, Sequence
-from math import inf
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from msgspec import Struct
 
 from gridtally.alerts.alert import Alert
+from gridtally.explain.visibility import Stretches
 from gridtally.models.clock import parse_time
 from gridtally.models.facts import Unit
 from gridtally.web.access import Scope
@@ -17,6 +17,10 @@ T = TypeVar("T")
 
 class NotFoundError(Exception):
     """What does not exist and what lies outside the scope get the same words."""
+
+
+class RefusedError(Exception):
+    """The scope may see it, but not change it."""
 
 
 class Page(Struct, Generic[T]):
@@ -47,21 +51,22 @@ def sees_unit(room: Room, scope: Scope, name: str, time: float | None = None) ->
     return any(map(scope.sees, owners_of(room, name, time)))
 
 
-def sees_alert(room: Room, scope: Scope, alert: Alert) -> bool:
-    """An open alert is for today's owners, and one that ended for those who owned it then."""
-    if scope.sees(alert.account):
-        return True
-    return sees_unit(
-        room, scope, alert.unit, parse_time(alert.opened_at) if alert.resolved_at else None
-    )
+def owners_of_alert(room: Room, alert: Alert) -> Collection[str]:
+    """An alert ends when its unit changes hands, so it is for those who owned it as it opened."""
+    return owners_of(room, alert.unit, parse_time(alert.opened_at)) or [alert.account]
 
 
-def times_seen(room: Room, scope: Scope, name: str) -> list[tuple[float, float]]:
-    """The stretches in which the scope has a share of the unit."""
-    if scope.accounts is None:
-        return [(-inf, inf)]
-    register = room.watch.registers.get(name)
-    return register.owned_by(scope.accounts) if register else []
+def alerts_seen(room: Room, scope: Scope, alerts: Iterable[Alert]) -> Iterator[Alert]:
+    """Those that the scope may see, with the notes and shelves that hold for it."""
+    for alert in alerts:
+        if scope.accounts is None:
+            yield alert
+        elif owners := list(filter(scope.sees, owners_of_alert(room, alert))):
+            yield alert.as_seen_by(owners)
+
+
+def times_seen(room: Room, scope: Scope, name: str) -> Stretches:
+    return scope.times_seen(room.watch.registers.get(name))
 
 
 def units_in(room: Room, scope: Scope, time: float | None = None) -> list[Unit]:

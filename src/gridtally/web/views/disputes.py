@@ -24,6 +24,9 @@ class DisputeForm(Struct, forbid_unknown_fields=True):
     deadline: str = ""
     apply: str = ""
     """An adjustment's id."""
+    was_status: str | None = None
+    was_deadline: date | None = None
+    """As the form showed them. What the form did not change is then left as it is."""
 
 
 class DisputeShown(Struct, kw_only=True):
@@ -87,8 +90,14 @@ def amended(out: Path, scope: Scope, signer: str | None, form: DisputeForm) -> D
     except ValueError:
         raise UserError("deadline: expected a date, such as 2026-07-31") from None
     # A form sends the status that it showed, which must not undo what an adjustment then does.
-    status = None if form.status in ("", own[0].status) else form.status
-    amendment = desk.Amendment(status=status, note=form.note, deadline=deadline, apply=form.apply)
+    amendment = desk.Amendment(
+        status=None if form.status in ("", own[0].status, form.was_status) else form.status,
+        deadline=None if deadline == form.was_deadline else deadline,
+        note=form.note,
+        apply=form.apply,
+        was_status=form.was_status,
+        was_deadline=form.was_deadline,
+    )
     return _shown(desk.change(out, [form.id], signer or "page", amendment)[0], unapplied)
 
 

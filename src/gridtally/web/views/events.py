@@ -1,5 +1,6 @@
 """Reserve events, and each unit's answer."""
 
+from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
@@ -8,17 +9,21 @@ from msgspec.structs import replace
 from gridtally.alerts.alert import Utc
 from gridtally.alerts.inputs import last_reading
 from gridtally.alerts.reserve import Reserve
+from gridtally.alerts.risk import Risk, total, weakest
 from gridtally.alerts.running import Running
 from gridtally.alerts.wording import clock
 from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.reserves.events import EVENTS, events_in
 from gridtally.calculators.reserves.response import measured_until, windows
 from gridtally.calculators.units.service_prices import zones_of
+from gridtally.explain.visibility import VisibleFacts
 from gridtally.ledger.connection import Wanted
-from gridtally.models.clock import INTERVAL_S, MINUTE_S, format_utc
+from gridtally.models.clock import HOUR_S, INTERVAL_S, MINUTE_S, floor_to, format_utc
 from gridtally.models.facts import ReserveEvent, Unit
 from gridtally.models.facts.pools import Location, Zone
+from gridtally.models.money import dollars
 from gridtally.models.results import EventResponse
+from gridtally.models.results.base import Basis
 from gridtally.streams.gathering import records_in
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
@@ -60,6 +65,11 @@ class Answer(Struct, kw_only=True):
     curve: Samples | None = None
     held: list[str] = []
     """Each measurement for which no sample came, so that an earlier one stood in."""
+    dollars: Decimal | None = None
+    """What its shortfall costs the whole unit: an estimate, and not a settled amount."""
+    incomplete: bool = False
+    """An input is missing, so `dollars` is less than the whole."""
+    basis: Basis = "tariff"
 
 
 class Answers(Struct):
@@ -72,6 +82,9 @@ class Answers(Struct):
     """Of the units for which it is known or projected."""
     unknown: int
     short: int
+    dollars: Decimal
+    incomplete: bool
+    basis: Basis
 
 
 def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
@@ -82,14 +95,9 @@ def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
         if event.start <= room.now and (not running_only or room.now <= event.end)
     ]
     if found and scope.accounts is not None:
-        spelled = {event.zone or "" for event in found}
-        owned = (unit for name, unit in room.watch.units.items() if times_seen(room, scope, name))
-        units = {unit.zone: unit for unit in owned}.values()
-        zones = {
-            "",
-            *(zone for unit in units for zone in zones_of(_geography(room), unit.zone, spelled)),
-        }
-        found = [event for event in found if (event.zone or "") in zones]
+        zones = {event.zone for event in found}
+        own = set(filter(VisibleFacts(room.store, scope).is_in, zones))
+        found = [event for event in found if event.zone in own]
     return [_event(room, event) for event in sorted(found, key=lambda event: -event.start)]
 
 
@@ -101,17 +109,44 @@ def answers(
         raise NotFoundError("There is no such event.")
     event = room.store.records(ReserveEvent)[name]
     rows = [row for row in _answers(room, scope, event) if row.assigned_mw or not assigned_only]
+    rows = _priced(room, event, rows)
     page = paging.of(sorted(rows, key=_worst_first))
     return Answers(
         shown,
-        [_with_its_samples(room, event, row, curves) for row in page.items],
+        [_with_its_samples(room, scope, event, row, curves) for row in page.items],
         page.total,
         page.offset,
         round(sum(row.assigned_mw for row in rows), 3),
         round(sum(row.shortfall_mw or 0 for row in rows), 3),
         sum(row.shortfall_mw is None for row in rows),
         sum(bool(row.shortfall_mw) for row in rows),
+        sum((row.dollars for row in rows if row.dollars), dollars(0)),
+        any(row.incomplete for row in rows),
+        weakest(row.basis for row in rows),
     )
+
+
+def _priced(room: Room, event: ReserveEvent, rows: list[Answer]) -> list[Answer]:
+    """With the dollars that each unit's own page gives for the event."""
+    short, hour = [row.unit for row in rows if row.shortfall_mw], floor_to(event.start, HOUR_S)
+    found = [running for name in short if (running := room.watch.running.get(name))]
+    if hour + HOUR_S <= room.now:
+        found[:0] = room.watch.past_hour(room.store, room.rulebook, short, hour, room.now)
+    risks: dict[str, list[Risk]] = {}
+    for running in found:
+        names = {e.event for e in _events_at(room, running.unit.zone, event.start)}
+        if own := [risk for risk in running.risks if risk.event in names]:
+            risks[running.unit.unit] = own
+    return [
+        replace(
+            row,
+            dollars=None if row.shortfall_mw is None else total(own),
+            incomplete=bool(row.shortfall_mw) and not (own and all(r.is_whole for r in own)),
+            basis=weakest(risk.basis for risk in own),
+        )
+        for row in rows
+        for own in [risks.get(row.unit, [])]
+    ]
 
 
 def _worst_first(row: Answer) -> tuple[float, bool, str]:
@@ -136,7 +171,7 @@ def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
             running = room.watch.running.get(name)
             for r in running.reserve if running else ():
                 if running and r.event == event.event and not (r.measured and name in found):
-                    found[name] = _running(running, r)
+                    found[name] = replace(_running(running, r), account=units[name].billed_to)
     return list(found.values())
 
 
@@ -179,10 +214,14 @@ def _running(running: Running, r: Reserve) -> Answer:
     )
 
 
-def _with_its_samples(room: Room, event: ReserveEvent, row: Answer, curve: bool) -> Answer:
+def _with_its_samples(
+    room: Room, scope: Scope, event: ReserveEvent, row: Answer, curve: bool
+) -> Answer:
     rules = room.rulebook.at(event.start).reserve
     until = min(measured_until(event, False, rules) + INTERVAL_S, room.now)
-    shown = samples(room, row.unit, event.start - INTERVAL_S, until, _POINTS) if curve else None
+    first, stop = next(s for s in times_seen(room, scope, row.unit) if event.start < s[1])
+    span = max(event.start - INTERVAL_S, first), min(until, stop - 0.001)
+    shown = samples(room, row.unit, *span, _POINTS) if curve else None
     if row.response_mw is None:
         return replace(row, curve=shown)
     start, level, sustained_at = windows(event, rules)

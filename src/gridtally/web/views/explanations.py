@@ -20,7 +20,7 @@ from gridtally.models.results import EventResponse, Hour, Interval, Line, Result
 from gridtally.streams.line_periods import Grain, around, grain_of
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import NotFoundError, unit_in
+from gridtally.web.views.common import NotFoundError, sees_unit, times_seen
 
 
 class Part(Struct):
@@ -37,6 +37,8 @@ class Change(Struct):
     status: Status
     value: Decimal | float | None
     difference: Decimal
+    account: str | None
+    """Whose it is, if it is a line."""
 
 
 class Explanation(Struct):
@@ -52,35 +54,63 @@ class Explanation(Struct):
 
 
 def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) -> Explanation:
-    unit_in(room, scope, name, floor_to(time, HOUR_S))
     hour, start = floor_to(time, HOUR_S), floor_to(time, INTERVAL_S)
+    if not (sees_unit(room, scope, name, hour) and sees_unit(room, scope, name, start)):
+        return _of_former_owner(room, scope, name, time, item)
     # A ledger that is shown at its end has nothing later to hide, and its last hour is settled.
     as_of = room.now if room.source != "ledger" or room.as_of else inf
     running, so_far = as_of < hour + HOUR_S, room.watch.running.get(name)
     # The revisions are listed apart, where those of a former account can be left out.
     left_out = ("Revisions", *["The hour's energy and deviation"] * running)
-    found = unit_parts(room.store, room.rulebook, name, time, as_of if running else inf, scope.sees)
+    day = day_around(hour)
+    whole_day = any(a <= day[0] and day[1] <= b for a, b in times_seen(room, scope, name))
+    found = unit_parts(
+        room.store,
+        room.rulebook,
+        name,
+        time,
+        as_of if running else inf,
+        scope.sees,
+        whole_day=whole_day,
+    )
     parts = [part for part in found if not part.heading.startswith(left_out)]
     if so_far and so_far.hour == hour:
         parts.insert(0, hour_so_far(so_far))
     history: list[Revision[Result]] = [*room.store.history(Interval, name, start, start + 1)]
     for kind in (Hour, EventResponse):
         history += room.store.history(kind, name, hour, hour + HOUR_S)
-    for stored in room.store.history(Line, name, *day_around(hour)):
-        line = stored.result
-        if scope.sees(line.account) and (line.start == hour or is_daily(line.item)):
-            history.append(stored)
+    history += _lines(room, scope, name, hour)
     if running and room.as_of:
         history = [
             r for r in history if isinstance(r.result, Interval) and start + INTERVAL_S <= as_of
         ]
-    answer = (
-        [] if running else _answer(PlainAnswers(room.db, name, None, scope.accounts), time, item)
-    )
+    answer = [] if running else _answer(PlainAnswers(room.db, name, None, scope), time, item)
     shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]
     return Explanation(
         format_utc(start), running, shown, _changes(history), grain_of(item or ""), answer
     )
+
+
+def _of_former_owner(
+    room: Room, scope: Scope, name: str, time: float, item: str | None
+) -> Explanation:
+    """It keeps its own lines, which a correction may have withdrawn, and none of the facts."""
+    history = _lines(room, scope, name, floor_to(time, HOUR_S))
+    if not (changes := [each for each in _changes(history) if item in (None, each.result)]):
+        raise NotFoundError("There is no such unit.")
+    answer = _answer(PlainAnswers(room.db, name, None, scope), time, item) if item else []
+    start, parts = format_utc(floor_to(time, INTERVAL_S)), _withdrawn(history, item)
+    return Explanation(start, False, parts, changes, grain_of(item or ""), answer)
+
+
+def _lines(room: Room, scope: Scope, name: str, hour: int) -> list[Revision[Result]]:
+    """Every revision of the hour's lines, and of the day's."""
+    return [
+        stored
+        for stored in room.store.history(Line, name, *day_around(hour))
+        if scope.sees(stored.result.account)
+        and (stored.result.start == hour or is_daily(stored.result.item))
+    ]
 
 
 def of_account(out: Path, scope: Scope, account: str, time: float, item: str | None) -> Explanation:
@@ -97,7 +127,7 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
             parts = [Part(*part) for part in found]
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
-        answer = _answer(PlainAnswers(db, "", account, scope.accounts), time, item)
+        answer = _answer(PlainAnswers(db, "", account, scope), time, item)
         lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)
     history: list[Revision[Result]] = [
         line
@@ -138,6 +168,7 @@ def _changes(history: list[Revision[Result]]) -> list[Change]:
                 stored.status,
                 getattr(stored.counted, field, None),
                 revision.difference(field),
+                getattr(result, "account", None),
             )
             for field in result.TOTALS
         ]

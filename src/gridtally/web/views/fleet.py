@@ -1,6 +1,7 @@
 """Every unit, worst first."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -14,6 +15,7 @@ from gridtally.alerts.deviation import Cell, Deviation, Target
 from gridtally.alerts.running import Running
 from gridtally.alerts.scores import Regulation
 from gridtally.alerts.sheets import Reading
+from gridtally.explain.visibility import reaches
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to, format_utc
 from gridtally.models.facts import Unit
 from gridtally.models.money import dollars
@@ -21,7 +23,15 @@ from gridtally.models.results import Interval
 from gridtally.models.results.base import Basis
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import Paging, owners_of, sees_unit, unit_in
+from gridtally.web.views.alerts import shelves
+from gridtally.web.views.common import (
+    Paging,
+    alerts_seen,
+    owners_of,
+    sees_unit,
+    times_seen,
+    unit_in,
+)
 
 State: TypeAlias = Literal["stale", "critical", "warning", "unjudged", "ok", "shelved", "idle"]
 STATES: tuple[State, ...] = get_args(State)
@@ -70,6 +80,8 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     """The inputs that are not arriving: `signal` or `price`."""
     notes: list[str] = []
     capacity: Capacity | None = None
+    shelved_until: Utc | None = None
+    """The end of its last shelf, whether or not that covers an open alert."""
 
 
 class Fleet(Struct):
@@ -100,12 +112,12 @@ class Filters(NamedTuple):
 
 
 def units_now(room: Room, scope: Scope) -> list[UnitNow]:
-    return [row for row in room.view(_everyone) if sees_unit(room, scope, row.unit)]
+    units = (unit for name, unit in room.watch.units.items() if sees_unit(room, scope, name))
+    return sorted(_rows(room, scope, units), key=worst_first)
 
 
 def unit_now(room: Room, scope: Scope, name: str) -> UnitNow:
-    unit = unit_in(room, scope, name)
-    return _row(room, unit, [a for a in room.watch.board.open.values() if a.unit == name])
+    return next(_rows(room, scope, [unit_in(room, scope, name)]))
 
 
 def fleet(
@@ -133,7 +145,8 @@ def fleet(
     stop = floor_to(min(end or hour + HOUR_S - 1, room.now), INTERVAL_S) + INTERVAL_S
     start = stop - intervals * INTERVAL_S
     rows = [
-        replace(r, heat=_heat(room, r.unit, start, stop)) if intervals else r for r in page.items
+        replace(r, heat=_heat(room, scope, r.unit, start, stop)) if intervals else r
+        for r in page.items
     ]
     about = format_utc(start), format_utc(hour), past is not None, *summed(everyone)
     basis = risk.weakest(each.basis for row in everyone for each in row.risks if each.dollars)
@@ -150,12 +163,14 @@ def summed(rows: list[UnitNow]) -> tuple[dict[str, int], Decimal, bool]:
     )
 
 
-def _everyone(room: Room) -> list[UnitNow]:
+def _rows(room: Room, scope: Scope, units: Iterable[Unit]) -> Iterator[UnitNow]:
     alerts = defaultdict(list)
-    for alert in room.watch.board.open.values():
+    for alert in alerts_seen(room, scope, room.watch.board.open.values()):
         alerts[alert.unit].append(alert)
-    rows = [_row(room, unit, alerts[name]) for name, unit in room.watch.units.items()]
-    return sorted(rows, key=worst_first)
+    own = (s for s in shelves(room, scope, None) if scope.accounts is not None or not s.owner)
+    until = {each.unit: each.shelf.until for each in own}
+    for unit in units:
+        yield replace(_row(room, unit, alerts[unit.unit]), shelved_until=until.get(unit.unit))
 
 
 def worst_first(row: UnitNow) -> tuple[int, float, Decimal]:
@@ -274,7 +289,7 @@ def _lost_a_credit_or_is_charged(running: Running) -> bool:
     )
 
 
-def _heat(room: Room, unit: str, start: int, stop: int) -> list[Cell | None]:
+def _heat(room: Room, scope: Scope, unit: str, start: int, stop: int) -> list[Cell | None]:
     spans = room.heat.setdefault(unit, {})
     if (start, stop) not in spans:
         if len(spans) >= _HEAT_SPANS_KEPT:
@@ -287,4 +302,5 @@ def _heat(room: Room, unit: str, start: int, stop: int) -> list[Cell | None]:
         }
     running = room.watch.running.get(unit)
     cells = spans[start, stop] | (running.cells if running else {})
-    return [cells.get(time) for time in range(start, stop, INTERVAL_S)]
+    seen, times = times_seen(room, scope, unit), range(start, stop, INTERVAL_S)
+    return [cells.get(time) if reaches(seen, time, time) else None for time in times]

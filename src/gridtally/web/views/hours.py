@@ -3,12 +3,14 @@
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gridtally.alerts.alert import Utc
 from gridtally.models.clock import HOUR_S, floor_to, hour_ending, parse_time
 from gridtally.models.errors import UserError
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
+from gridtally.web.views.alerts import within
 from gridtally.web.views.common import NotFoundError, unit_in, units_in
 from gridtally.web.views.fleet import PastHour, UnitNow, past_row, unit_now, worst_first
 
@@ -41,8 +43,18 @@ async def unit_at(room: Room, scope: Scope, name: str, time: float | None) -> Un
         return await room.call(room.view, unit_now, scope, name)
     await room.call(unit_in, room, scope, name, hour)
     for running in await room.hour_of([name], hour):
-        return past_row(running, hour)
+        return (await with_their_alerts(room, scope, [past_row(running, hour)], hour))[0]
     raise NotFoundError("There is no such unit.")
+
+
+async def with_their_alerts(
+    room: Room, scope: Scope, rows: list[UnitNow], hour: int
+) -> list[UnitNow]:
+    """Rows of a past hour, with the kinds of alert that were open in it."""
+    kinds = {row.unit: dict.fromkeys(row.alerts) for row in rows}
+    for alert in await within(room, scope, hour, hour + HOUR_S, kinds) if rows else ():
+        kinds[alert.unit][alert.kind] = None
+    return [replace(row, alerts=list(kinds[row.unit])) for row in rows]
 
 
 async def risks_of(room: Room, scope: Scope, name: str, time: float | None) -> list[UnitRisk]:

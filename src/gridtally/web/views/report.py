@@ -31,8 +31,7 @@ class ReportShown(Struct):
 def read(
     room: Room, scope: Scope, first: date, last: date, account: str | None, unit: str | None
 ) -> UnitReport:
-    accounts = scope.accounts if account is None else frozenset([account] * scope.sees(account))
-    readers = Readers(accounts, unit)
+    readers = Readers(scope.narrowed_to(account).accounts, unit)
     return unit_report(
         lambda day, full: _day(room.out, day, room.day_version(day), readers, full), first, last
     )

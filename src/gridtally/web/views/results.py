@@ -55,8 +55,7 @@ def results(
     fields, order = kind.__struct_fields__, [*kind.KEY, "revision"]
     if chosen.item is not None and "item" not in fields:
         raise UserError(f"{kind.NAME} have no item.")
-    if chosen.account is not None:
-        scope = Scope(frozenset([chosen.account] if scope.sees(chosen.account) else []))
+    scope = scope.narrowed_to(chosen.account)
     units = db.units_with(kind) if chosen.unit is None else [chosen.unit]
     where: dict[str, Wanted] = {"item": chosen.item}
     seen = {unit: times_seen(room, scope, unit) for unit in units}

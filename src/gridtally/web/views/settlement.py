@@ -33,7 +33,7 @@ Figures: TypeAlias = list[int | None]
 """As `line_totals` gives them."""
 
 _WARM_DAYS = 35
-_FIGURES = 12
+_FIGURES = 14
 
 
 class Total(Struct, kw_only=True):
@@ -61,6 +61,9 @@ class Total(Struct, kw_only=True):
     """How many rest on rules that PJM did not, or may not, use on their day."""
     doubtful: int
     """How many with dollars carry a doubt, as an estimate does."""
+    reported_amount: Decimal
+    assumed_amount: Decimal
+    """The parts of `amount` that rest on such rules."""
 
 
 class LineTerms(Struct):
@@ -263,7 +266,7 @@ def _totals(rows: Iterable[tuple[str, Figures]]) -> list[Total]:
 def _total(name: str, figures: list[Figures]) -> Total:
     cents, *rest = _added(figures)
     provisional_cents, revised_cents, lines, provisional, revised, *counts = (n or 0 for n in rest)
-    incomplete, withdrawn, reported, assumed, cautioned, doubtful = counts
+    incomplete, withdrawn, reported, assumed, cautioned, doubtful, *by_basis = counts
     return Total(
         name=name,
         amount=None if cents is None else dollars(cents),
@@ -279,4 +282,6 @@ def _total(name: str, figures: list[Figures]) -> Total:
         assumed=assumed,
         cautioned=cautioned,
         doubtful=doubtful,
+        reported_amount=dollars(by_basis[0]),
+        assumed_amount=dollars(by_basis[1]),
     )

@@ -12,7 +12,8 @@ from gridtally.models.clock import HOUR_S, floor_to, format_utc
 from gridtally.models.money import dollars
 from gridtally.web.access import Scope
 from gridtally.web.room import Room
-from gridtally.web.views.common import Paging, sees_alert
+from gridtally.web.views.alerts import is_open_in, within
+from gridtally.web.views.common import Paging, sees_unit
 
 
 class Cost(Struct):
@@ -64,14 +65,15 @@ async def shift(room: Room, scope: Scope, end: float | None, hours: int) -> Shif
     """Whole hours, of which the last holds the moment before `end`."""
     last = floor_to(room.now if end is None else min(end - 1, room.now), HOUR_S)
     start, stop = last - (hours - 1) * HOUR_S, last + HOUR_S
-    seen = await room.call(_alerts_within, room, scope, start, stop)
+    seen = await within(room, scope, start, stop)
     by_unit: dict[tuple[str, str], list[Alert]] = defaultdict(list)
     for alert in seen:
         by_unit[alert.account, alert.unit].append(alert)
     risks: dict[tuple[str, str], list[Risk]] = defaultdict(list)
     for hour in range(start, stop, HOUR_S):
-        touched = {(a.account, a.unit) for a in seen if _is_open_in(a, hour, hour + HOUR_S)}
-        for running in await room.hour_of(sorted({unit for _, unit in touched}), hour):
+        touched = {(a.account, a.unit) for a in seen if is_open_in(a, hour, hour + HOUR_S)}
+        names = {unit for _, unit in touched if sees_unit(room, scope, unit, hour)}
+        for running in await room.hour_of(sorted(names), hour):
             if (owner := (running.unit.billed_to, running.unit.unit)) in touched:
                 risks[owner] += running.risks
     units = [
@@ -108,20 +110,6 @@ def incidents(whole: Shift) -> list[Incident]:
         for unit in whole.items
         for n, alert in enumerate(unit.alerts)
     ]
-
-
-def _alerts_within(room: Room, scope: Scope, start: int, stop: int) -> list[Alert]:
-    board, ended = room.watch.board, room.record.resolved_within(*map(format_utc, (start, stop)))
-    known = {alert.id: alert for alert in (*ended, *board.resolved, *board.open.values())}
-    found = (
-        a for a in known.values() if sees_alert(room, scope, a) and _is_open_in(a, start, stop)
-    )
-    return sorted(found, key=lambda alert: (alert.opened_at, alert.id))
-
-
-def _is_open_in(alert: Alert, start: int, stop: int) -> bool:
-    ended_before = alert.resolved_at is not None and alert.resolved_at <= format_utc(start)
-    return alert.opened_at < format_utc(stop) and not ended_before
 
 
 def _by_cause(risks: list[Risk]) -> list[Cost]:

@@ -9,7 +9,7 @@ from gridtally.models.clock import format_utc
 from gridtally.web.access import Scope
 from gridtally.web.room import Room, Source
 from gridtally.web.views.capacity import Assessing, assessing
-from gridtally.web.views.common import owners_of, sees_alert, units_in
+from gridtally.web.views.common import alerts_seen, owners_of, units_in
 from gridtally.web.views.events import Event, events
 from gridtally.web.views.fleet import summed, units_now
 
@@ -46,7 +46,7 @@ class Choices(Struct):
 
 def status(room: Room, scope: Scope, trouble: str | None) -> Status:
     states, dollars_at_risk, incomplete = summed(room.view(units_now, scope))
-    alerts = [alert for alert in room.watch.board.open.values() if sees_alert(room, scope, alert)]
+    alerts = list(alerts_seen(room, scope, room.watch.board.open.values()))
     return Status(
         source=room.source,
         now=format_utc(int(room.now)),

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { age, clock, day, dollars, hourEnding, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
 import { hourPicker, pastHour } from "../hour_picker.js";
 import {
-  atLeast, basisMark, basisOf, download, meter, pager, panel, projection, riskText, select, stateBadge, table, targetText, tile, unitLink,
+  atLeast, basisMark, basisOf, CALLS, download, isOffTarget, meter, pager, panel, projection, riskText, select, stateBadge, table, targetText, tile, unitLink,
 } from "../parts.js";
 
 const PAGE = 50;
@@ -71,22 +71,25 @@ function tiles(fleet, params, status) {
       "aria-current": params.state === state && "true",
     }));
   const kind = fleet.risk_incomplete ? "incomplete: an input is missing" : fleet.ended ? "an estimate" : "projection";
-  return [counts, tile([`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)} `, basisMark(fleet.risk_basis, "partly ")], atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
+  return [counts, tile([`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)} `, basisMark(fleet.risk_basis, { partly: true })], atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
     `${kind}; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
 }
 
 function capacityPanel(capacity, params) {
-  const figure = (name, field) => [name, (u) => number(u.capacity[field]), "number"];
-  const money = (name, field) => [name, (u) => atLeast(u.capacity[field], u.capacity.incomplete), "number"];
+  // A row is given to as many places as it takes to add up.
+  const places = ({ capacity: c }) => ([c.expected_mw, c.actual_mw, c.excused_mw].some((mw) => mw && mw !== Number(mw.toFixed(1))) ? 3 : 1);
+  const mw = (field) => (u) => number(u.capacity[field], places(u));
+  const money = (field) => (u) => atLeast(u.capacity[field], u.capacity.incomplete, 2);
   return panel(["Capacity performance ", basisMark(capacity.basis)],
-    [h("span", null, "So far ", h("strong", null, dollars(capacity.so_far_dollars, 0)), ", projected ", h("strong", null, atLeast(capacity.projected_dollars, capacity.incomplete))),
+    [h("span", null, "So far ", h("strong", null, dollars(capacity.so_far_dollars)), ", projected ", h("strong", null, atLeast(capacity.projected_dollars, capacity.incomplete, 2))),
       download("capacity", { account: params.account })],
     capacity.assumed_ratio != null && h("p.caution", null, `PJM has not published the balancing ratio. These figures assume ${capacity.assumed_ratio}.`),
     table([
       ["Unit", (u) => unitLink(u.unit), "unit"],
-      figure("Expected MW", "expected_mw"), figure("Delivering MW", "actual_mw"),
-      ["Short MW", (u) => h(u.capacity.shortfall_mw ? "strong.bad" : "span", null, number(u.capacity.shortfall_mw)), "number"],
-      money("Charge so far", "so_far_dollars"), money("Projected", "projected_dollars"),
+      ["Expected MW", mw("expected_mw"), "number"], ["Delivering MW", mw("actual_mw"), "number"], ["Excused MW", mw("excused_mw"), "number"],
+      ["Short MW", (u) => h(u.capacity.shortfall_mw ? "strong.bad" : "span", null, mw("shortfall_mw")(u)), "number"],
+      ["Charge so far", money("so_far_dollars"), "number"],
+      ["Projected", (u) => [money("projected_dollars")(u), u.capacity.at_stop_loss && h("span.under", null, "at its stop-loss")], "number"],
     ], capacity.items, { key: (u) => u.unit }),
     pager(capacity, SHORT, "short"));
 }
@@ -119,14 +122,16 @@ function columns({ ended, hour }, slots, status) {
 const heading = (name, under) => [name, h("span.under", null, under)];
 
 function target(u) {
-  const under = u.target?.by ? `by ${clock(u.target.by, true)}` : u.target?.too_late ? "past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`;
-  return [h(u.deviation_mw ? "strong" : "span.soft", null, targetText(u)), h("span.under", null, under)];
+  const by = u.target?.by && `by ${clock(u.target.by, true)}`;
+  const under = CALLS[u.target?.reason] ? [CALLS[u.target.reason], " ", by] : by || (u.target?.too_late ? "past the allowance" : u.basepoint_mw != null && `basepoint ${number(u.basepoint_mw)}`);
+  return [h(isOffTarget(u) ? "strong" : "span.soft", null, targetText(u)), h("span.under", null, under)];
 }
 
 /** The deviation, and anything wrong that the other columns do not account for. */
-function remarks({ deviation_mw, alerts, missing, notes }) {
+function remarks({ deviation_mw, alerts, missing, notes, shelved_until }) {
   const others = alerts.filter((kind) => !["off_dispatch", "allowance"].includes(kind)).map(words);
-  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`), notes[0] && "pending"].filter(Boolean).join(" · ");
+  return [deviation_mw && `${signed(deviation_mw)} MW`, others[0] ?? (missing[0] && `No ${missing[0]}`), notes[0] && "pending",
+    shelved_until && `shelved until ${day(shelved_until)} ${clock(shelved_until)}`].filter(Boolean).join(" · ");
 }
 
 function deviationText(deviation, ended) {

@@ -2,8 +2,8 @@ import { link } from "../address.js";
 import { get } from "../api.js";
 import { heldAt } from "../chart.js";
 import { h } from "../dom.js";
-import { clock, countdown, day, hourEnding, megawatts, moment, number, seconds, signed, utc, words } from "../format.js";
-import { badge, download, pager, panel, standing, table, tabs, tile, unitLink } from "../parts.js";
+import { clock, countdown, day, hourEnding, megawatts, moment, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
+import { atLeast, badge, basisMark, download, pager, panel, standing, table, tabs, tile, unitLink } from "../parts.js";
 
 const CARDS = 12;
 const EVENTS = 10;
@@ -41,7 +41,9 @@ export function render({ events, answers, request }, params, status) {
       tile("Assigned", `${number(answers.assigned_mw)} MW`, `${number(answers.total, 0)} units${event.percent_deployed < 100 ? `; ${event.percent_deployed}% called for` : ""}`),
       tile(projected ? "Projected shortfall" : "Shortfall", megawatts(allUnknown ? null : answers.shortfall_mw),
         event.no_shortfall_because ? "none can arise in this event" : answers.unknown ? `not known for ${number(answers.unknown, 0)} of the units` : projected && "if each unit keeps its ramp to minute ten, then holds",
-        { class: answers.shortfall_mw > 0 && "critical" })),
+        { class: answers.shortfall_mw > 0 && "critical" }),
+      tile(["Cost of the shortfall ", basisMark(answers.basis)], allUnknown ? UNKNOWN : atLeast(answers.dollars, answers.incomplete || answers.unknown > 0),
+        "an estimate, not a settled amount")),
     event.no_shortfall_because && h("p.caution", { "data-key": "why" }, event.no_shortfall_because),
     panel("Each unit's response, worst first", [h("span.soft", null, "Shaded: the measuring windows. Dashed: what was called for."), which, download("reserve-event", request)],
       answers.items.length ? h("div.cards", null, answers.items.map((answer) => card(answer, event, status))) : h("p.empty", null, "No unit to show."),
@@ -84,6 +86,7 @@ function card(answer, event, status) {
     h("div.bar", null, unitLink(answer.unit, { at: event.start, span: 3600, end: event.running ? null : utc(span[1] + 600) }), verdict(answer, event, status)),
     h("p", null, h("strong", null, number(answer.response_mw, decimals)), ` of ${number(assigned_mw, decimals)} MW `, standing(answer.status),
       answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp, 2)} MW/min` : " if output holds"),
+      answer.shortfall_mw > 0 && h("span.soft", null, "Costs about ", h("strong", null, atLeast(answer.dollars, answer.incomplete)), " ", basisMark(answer.basis)),
       answer.held.map((text) => h("span.held", null, `▲ ${text}`))),
     h("div.chart", {
       role: "img",

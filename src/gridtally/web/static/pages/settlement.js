@@ -13,7 +13,7 @@ import * as report from "../settlement/report.js";
 /** Each has `load`, `render` and `trail`; and `controls`, unless it goes by operating days. */
 const VIEWS = new Map([["", ["Lines", lines]], ["changes", ["What changed", changes]], ["report", ["By unit", report]], ["disputes", ["Disputes", disputes]]]);
 const CLOSED = { formula: null, unit: null, owner: null, exposure: null, exposure_day: null, dispute: null };
-const CLEARED = { ...CLOSED, account: null, item: null, start: null, of: null, day: null, offset: null, credit_offset: null };
+const CLEARED = { ...CLOSED, account: null, item: null, start: null, of: null, day: null, offset: null, credit_offset: null, lines_offset: null, inputs_offset: null, counts_offset: null };
 
 export const title = () => "Settlement";
 
@@ -42,7 +42,7 @@ export function render(given, params, status) {
         h("div.tools", null, view.controls?.(params, data) ?? dayControls(chosenDays(params, status), status))),
       crumbs(params, view.trail(params, data)),
       data ? view.render(data, params, status) : h("p.panel.empty", { role: "alert" }, given.error)),
-    data && (view.aside?.(data, params) ?? explanation(data.explained, data.chosenItem ?? params.item, CLOSED)));
+    data && (view.aside?.(data, params, status) ?? explanation(data.explained, data.chosenItem ?? params.item, CLOSED)));
 }
 
 function crumbs({ account }, deeper) {

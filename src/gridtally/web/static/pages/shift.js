@@ -37,7 +37,7 @@ export function render(shift, params, status) {
         shift.running ? `an estimate; ${hourEnding(end - 1)} is projected` : "an estimate, not a settled amount", { class: "wide" }),
       shift.costs.map((cost) => tile([words(cost.cause), " ", basisMark(cost.basis)], costText(cost), cost.incomplete && "an input is missing"))),
     panel("By unit, costliest first", [h("a", { href: link("settlement") }, "Settled amounts"), download("shift", request(params))],
-      shift.items.length ? shift.items.map(unit) : h("p.empty", null, "No alert is on record for these hours."),
+      shift.items.length ? shift.items.map(unit) : h("p.empty", null, "Neither the record of alerts nor the ledger shows a fault in these hours."),
       pager(shift, PAGE)),
   ];
 }

@@ -12,7 +12,7 @@ function chart(label, series, params, options) {
       span: [series.start, series.end],
       windows: picked ? [[picked, picked + 300]] : [],
       onZoom: (from, to) => (location.hash = changed({ span: Math.max(Math.round(to - from), 60), end: utc(to), offset: null })),
-      onPick: (time) => (location.hash = changed({ at: utc(Math.floor(time / 300) * 300), item: null })),
+      onPick: (time) => (location.hash = changed({ at: utc(Math.floor(time / 300) * 300), item: null, owner: null })),
       ...options,
     },
   });

@@ -4,6 +4,7 @@ import { changed } from "../address.js";
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { clock, day, dollars, UNKNOWN, words } from "../format.js";
+import { form } from "../forms.js";
 import { download, pager, panel, standing, table, tabs, tile } from "../parts.js";
 
 const PAGE = 50;
@@ -46,23 +47,29 @@ export function render({ disputes }, params) {
   ];
 }
 
-export function aside({ disputes }, params) {
+export function aside({ disputes }, params, status) {
   const d = disputes.items.find(({ id }) => id === params.dispute);
   if (!d) return null;
-  const offered = Object.entries(d.could_apply);
-  const field = (label, control) => h("label", null, label, control);
-  return h("aside.explanation", { "aria-label": "Dispute", tabindex: -1, "data-key": `${d.id} ${d.notes.length}` },
+  return h("aside.explanation", { "aria-label": "Dispute", tabindex: -1, "data-key": d.id },
     h("div.bar", null, h("h2", null, `${d.id}: ${words(d.line_item)}`), h("a.button", { href: changed({ dispute: null }), "data-escape": true }, "Close")),
     h("section.chosen", null, h("h3", null, `${dollars(d.amount)}, ${about(d)}`), h("p", null, d.explanation)),
     d.caution && h("p.caution", null, d.caution),
     h("section", null, h("h3", null, "Notes"), d.notes.map(({ at, author, text }) =>
       h("p.noted", null, h("span.under", null, `${day(at)} ${clock(at)}, ${author || "gridtally"}`), text))),
-    h("section", null, h("form.amend", { "data-typed": true, "data-post": "disputes", "data-then": changed({ all: 1 }) },
-      h("input", { type: "hidden", name: "id", value: d.id }),
-      field("Status", h("select", { name: "status" }, [...new Set([d.status, ...CHOSEN])].map((s) => h("option", { value: s }, words(s))))),
-      field("Deadline", h("input", { name: "deadline", type: "date", value: d.deadline, required: true })),
-      offered.length > 0 && field("Apply an adjustment", h("select", { name: "apply" }, h("option", { value: "" }, "None"),
-        offered.map(([id, left]) => h("option", { value: id }, `${id}: ${dollars(left)}`)))),
-      h("label.whole", null, "Add a note", h("input", { name: "note", maxlength: 4000, autocomplete: "off" })),
-      h("button", null, "Save"), h("output"))));
+    status.roles.includes("analyst") && h("section", null, amending(d)));
+}
+
+function amending(d) {
+  const offered = Object.entries(d.could_apply).map(([id, left]) => [id, `${id}: ${dollars(left)}`]);
+  const statuses = [...new Set([d.status, ...CHOSEN])].map((status) => [status, words(status)]);
+  const field = (label, control) => h("label", null, label, control);
+  const options = (all, chosen) => all.map(([value, text]) => h("option", { value, selected: value === chosen }, text));
+  return form("form.amend", `dispute ${d.id}`, { "data-post": "disputes", "data-then": changed({ all: 1 }) }, (value) => [
+    h("input", { type: "hidden", name: "id", value: d.id }),
+    field("Status", h("select", { name: "status", "data-was": d.status }, options(statuses, value("status", d.status)))),
+    field("Deadline", h("input", { name: "deadline", type: "date", "data-was": d.deadline, value: value("deadline", d.deadline), required: true })),
+    offered.length > 0 && field("Apply an adjustment", h("select", { name: "apply" }, options([["", "None"], ...offered], value("apply")))),
+    h("label.whole", { "data-key": "note" }, "Add a note", h("input", { name: "note", maxlength: 4000, autocomplete: "off", value: value("note") })),
+    h("button", { "data-key": "save" }, "Save"),
+  ]);
 }

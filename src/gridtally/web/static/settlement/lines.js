@@ -25,7 +25,7 @@ export async function load(params, status, stamp) {
     const subject = { account: params.exposure, item: EXPOSURE };
     return { ...data, explained: await loadExplanation(subject, params.exposure_day ?? totals.last_day, status) };
   }
-  const subject = params.unit ? { unit: params.unit } : { account: params.account };
+  const subject = { unit: params.unit, account: params.account };
   return { ...data, explained: params.formula && (await loadExplanation({ ...subject, item: params.item }, params.start, status)) };
 }
 
@@ -64,7 +64,9 @@ export function render({ totals, credit, revisedDays }, params) {
       tile("Net", dollars(sum.amount), "positive is paid to the account"),
       tile(standing("provisional"), orNone(sum.provisional_amount, sum.provisional), `in ${number(sum.provisional, 0)} of ${number(sum.lines, 0)} lines`),
       tile(standing("revised"), orNone(sum.revised_by, moved(sum)), `change since first final, in ${number(moved(sum), 0)} line${moved(sum) === 1 ? "" : "s"}`),
-      tile("Lack an input", number(sum.incomplete, 0), "lines that cover only what is known", { class: sum.incomplete > 0 && "warning" })),
+      tile("Lack an input", number(sum.incomplete, 0), "lines that cover only what is known", { class: sum.incomplete > 0 && "warning" }),
+      ["assumed", "reported"].filter((basis) => sum[basis]).map((basis) =>
+        tile(["On ", basisMark(basis)], dollars(sum[`${basis}_amount`]), `in ${number(sum[basis], 0)} of ${number(sum.lines, 0)} lines`))),
     creditPanel(credit),
     panel(`By ${heading.toLowerCase()}`, [download("settlement", { ...request(params), first_day, last_day }), lines],
       totalsTable(totals, totals.items, params, { foot: sum, empty: "No line has been settled for these days." }),
@@ -102,7 +104,8 @@ function standings(row) {
 function bases(row) {
   const doubted = row.cautioned > 0 && h("abbr.standing.revised", { title: CAUTION }, "Rules in doubt");
   const estimated = row.doubtful > 0 && h("abbr.standing.basis", { title: "Such as an estimate at an hourly price. Each line's explanation says why." }, `${number(row.doubtful, 0)} doubtful`);
-  return [["reported", "assumed"].filter((basis) => row[basis]).map(basisMark), doubted, estimated];
+  const resting = (basis) => basisMark(basis, { amount: row[`${basis}_amount`] });
+  return [["reported", "assumed"].filter((basis) => row[basis]).map(resting), doubted, estimated];
 }
 
 function elsewhere(days) {

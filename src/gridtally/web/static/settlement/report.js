@@ -19,7 +19,7 @@ const explaining = (unit, start) => changed({ formula: 1, unit, start });
 
 export async function load(params, status, stamp) {
   const report = await getOnce("report", { ...request(params), offset: params.offset, limit: PAGE }, stamp);
-  return { report, explained: params.formula && (await loadExplanation({ unit: params.unit }, params.start, status)) };
+  return { report, explained: params.formula && (await loadExplanation({ unit: params.unit, account: params.account }, params.start, status)) };
 }
 
 export const trail = ({ account, of }) => [of && [of, { account, of }]];
@@ -62,7 +62,7 @@ function unitName(unit) {
   const part = (name) => `${name in CAUSES ? `lost to ${CAUSES[name]}` : label(name)} ${dollars(unit[name], 0)}`.toLowerCase();
   return [
     h("a.name", { href: changed({ of: unit.unit, offset: null }), title: unit.summary }, unit.unit), " ",
-    unit.basis.split(" ").map(basisMark),
+    unit.basis.split(" ").map((basis) => basisMark(basis)),
     h("span.under", null, unit.account, unit.incomplete > 0 && `; ${number(unit.incomplete, 0)} lines lack an input`),
     h("span.under.narrow", null, parts.map(part).join(", ")),
   ];
