@@ -9,7 +9,7 @@ from gridtally.live.publish import simulated
 from gridtally.live.wire.frames import Frame
 from gridtally.models.table import Table
 from gridtally.simulator.scenario import THIS_YEAR, Scenario
-from gridtally.streams import unit_stage
+from gridtally.streams import stale_hours, unit_stage
 from tests.support import new_stage
 
 
@@ -26,7 +26,7 @@ def play(start, stretches=30):
 @pytest.mark.parametrize("start", [Scenario().start, THIS_YEAR])
 def test_units_are_marked_and_settled_together_as_they_are_alone(start, monkeypatch):
     together = list(play(start))
-    monkeypatch.setattr(unit_stage, "_MOST_COMMON", -1)
+    monkeypatch.setattr(stale_hours, "_REMEMBERED", 0)
     monkeypatch.setattr(unit_stage, "_UNITS_AT_ONCE", 1)
     assert list(play(start)) == together
     assert any(r.result.NAME == "events" for _, emitted in together for r in emitted)

@@ -107,7 +107,7 @@ def stage_by_date():
 
 def test_the_month_has_every_kind_of_fact_and_spans_the_longest_look_back():
     dependencies = dependencies_of(Rulebook.choose())
-    read = {read.kind for read in dependencies.paths} | {Unit, *register.KINDS}
+    read = {read.kind for read in dependencies.reads} | {Unit, *register.KINDS}
     assert read <= set(map(type, flat(month(random.Random(0), date(2026, 1, 1)))))
     rules = Rulebook.choose().editions[-1]
     assert max(rules.regulation.historic_mileage_days, rules.make_whole.cooling_days) <= DAYS[-1]

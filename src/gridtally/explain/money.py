@@ -75,6 +75,7 @@ def _spans_read(sheet: UnitSheet, items: set[str]) -> Iterator[Table]:
     credits = (credit for credit in sheet.rules.of_type(Credit) if credit.item in items)
     reads = {path.read for credit in credits for path in sheet.rules.paths(credit)}
     spans = [r for r in reads if isinstance(r, Rows | Shared) and issubclass(r.kind, Span)]
+    spans = [read for read in spans if not read.around]
     for read in sorted(spans, key=lambda read: read.kind.NAME):
         if isinstance(read, Rows):
             yield sheet.read(read).of(0)

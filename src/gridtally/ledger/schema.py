@@ -13,6 +13,7 @@ import sqlite3
 from collections.abc import Mapping
 from importlib.resources import files
 
+from gridtally.ledger import state
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
 from gridtally.models.results import Line, ReservePenalty, Result, Standing
@@ -96,5 +97,6 @@ LEDGER = FileFormat(
         "CREATE TABLE load_cuts (load INTEGER NOT NULL, piece INTEGER NOT NULL, "
         "start REAL NOT NULL, end REAL NOT NULL, PRIMARY KEY (piece, load, start)) WITHOUT ROWID;"
         + append_only("load_cuts", _APPEND_ONLY),
+        state.TABLES,
     ],
 )

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, TypeAlias, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gridtally.models.parameters.base import Parameters
 from gridtally.models.results import Result
 from gridtally.models.results.base import Basis
 from gridtally.models.results.batches import Draft
+from gridtally.rules.forms import form_of
 from gridtally.rules.frames import Frame
 from gridtally.rules.items import Item, Texts
 from gridtally.rules.periods import Period
@@ -48,6 +49,13 @@ class Rule:
 
     def apply(self, arguments: dict[str, Any]) -> Any:
         return self.function(**arguments)
+
+
+class State(Rule):
+    """Five-minute state. Its values are stored, so the facts behind them are read only once.
+
+    It gives `Floats`, a `Mask` or a named tuple of those, with a column for each of its periods.
+    """
 
 
 class Assumption(Rule):
@@ -133,6 +141,12 @@ def rule(
     return lambda function: Rule(function, source, basis, every, over)
 
 
+def state(
+    source: str, basis: Basis, every: Literal["interval", "hour"]
+) -> Callable[[Callable[..., Any]], State]:
+    return lambda function: State(function, source, basis, every)
+
+
 def assumption(source: str) -> Callable[[Callable[..., Mask]], Assumption]:
     return lambda function: Assumption(function, source, "assumed", "hour")
 
@@ -201,7 +215,8 @@ def _binding(name: str, annotation: Any) -> Binding:
     if get_origin(annotation) is Annotated:
         for note in get_args(annotation)[1:]:
             if isinstance(note, Read):
-                return note
+                form = form_of(get_args(annotation)[0])
+                return replace(note, form=form) if form else note
     if isinstance(annotation, type) and issubclass(annotation, Parameters | Frame):
         return annotation
     return name

@@ -1,21 +1,33 @@
-"""The ways in which a rule may read facts. Each is used as `Annotated[what it gives, read]`.
+"""What a rule may read, in either stage. Each is used as `Annotated[form, read]`.
 
-`back_s` and `ahead_s` say how far outside the frame a read reaches, in seconds or as a function of
-the edition. The engine hands over no more than that, and reworks the rule when any of it changes.
+A read says which facts, and for which times. `back_s` and `ahead_s` say how far outside the frame
+it reaches, in seconds or as a function of the edition. The engine hands over no more than that,
+and works the rule out again when any of it changes. The forms are in `forms`.
+
+What the market's rules read is also what its partition is sent on Kafka, and nothing else is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
 
 from gridtally.models.arrays import Mask
+from gridtally.models.coded import Coded
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Record, Row, Sample, Span
-from gridtally.models.results import Result, Revision
-from gridtally.models.table import Table
+from gridtally.models.money import UNKNOWN
+from gridtally.models.results import CreditPart, Result
+from gridtally.models.results.batches import ResultBatch
+from gridtally.rules.forms import Form
+from gridtally.rules.forms import Lookup as Lookup
+from gridtally.rules.forms import Narrowing as Narrowing
+from gridtally.rules.forms import OtherHours as OtherHours
+from gridtally.rules.forms import Past as Past
+from gridtally.rules.forms import Presence as Presence
 
 Seconds: TypeAlias = float | Callable[[Edition], float]
-T_co = TypeVar("T_co", covariant=True)
 
 
 class UndeclaredReadError(LookupError):
@@ -26,6 +38,10 @@ class UndeclaredReadError(LookupError):
 class Read:
     back_s: Seconds = 0
     ahead_s: Seconds = 0
+    around: tuple["Anchor", ...] = ()
+    """If any are named, `back_s` and `ahead_s` count from the facts that these read."""
+    form: Form | None = None
+    """It follows from the annotation. None is the read's usual form."""
 
     def under(self, edition: Edition) -> Self:
         """With every length as a number."""
@@ -34,23 +50,26 @@ class Read:
             for name, value in vars(self).items()
             if isinstance(value, Read) or (name.endswith("_s") and callable(value))
         }
-        return replace(self, **fixed)
+        return replace(self, around=tuple(each.under(edition) for each in self.around), **fixed)
 
     def widened(self, start: float, end: float) -> tuple[float, float]:
         """The times that are read for the sake of `start` to `end`."""
-        assert not callable(self.back_s)
-        assert not callable(self.ahead_s)
-        return start - self.back_s, end + self.ahead_s
+        return start - seconds(self.back_s), end + seconds(self.ahead_s)
 
     def affected(self, start: float, end: float) -> tuple[float, float]:
         """The times for whose sake `start` to `end` is read."""
-        back, ahead = self.widened(0, 0)
-        return start - ahead, end - back
+        return start - seconds(self.ahead_s), end + seconds(self.back_s)
+
+
+def seconds(length: Seconds) -> float:
+    """A length of a read that is already `under` an edition."""
+    assert not callable(length)
+    return length
 
 
 @dataclass(frozen=True)
 class Rows(Read):
-    """Gives `Facts`: each unit's own rows, or those of its pricing node."""
+    """Each unit's own rows, or its node's: `Facts` or `list[Table]`; `around` some, a `Lookup`."""
 
     kind: type[Row]
     of: Literal["unit", "pnode"] = "unit"
@@ -60,136 +79,141 @@ class Rows(Read):
     """Fields, of which a row must give one."""
     unbroken: bool = False
     """Also read every span that touching spans join to these, however far off."""
-
-
-@dataclass(frozen=True)
-class Samples(Read):
-    """Gives a `Table` for each unit. For samples so many that they are best taken unit by unit."""
-
-    kind: type[Sample]
-
-
-@dataclass(frozen=True)
-class Held(Read):
-    """Gives `Facts`: each unit's samples, and the last `count` from up to the frame's start.
-
-    Of those, one that had held for more than `hold_s` when the next came must count for nothing.
-    """
-
-    kind: type[Sample]
-    hold_s: Seconds
-    count: int = 1
+    previous: int = 0
+    """Also read so many samples from up to the frame's start."""
+    hold_s: Seconds = 0
+    """Of those, one that had held for longer when the next came must count for nothing."""
 
 
 @dataclass(frozen=True)
 class Shared(Read):
-    """Gives a `Table` for every subject that has facts in the span, by subject."""
+    """Every subject's rows: `Mapping[str, Table]`, a `SeriesLookup`, or a list of the structs."""
 
     kind: type[Row]
     only_with: type[Row] | None = None
-    """It bears on a unit only in the hours in which the unit has facts of this kind."""
+    """They bear on a unit only in the hours in which the unit has facts of this kind."""
+    where: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)
 class Records(Read):
-    """Gives the records by subject. Of a kind with a start and an end, those in the span."""
+    """The records by subject. Of a kind with a start and an end, those in the frame."""
 
     kind: type[Record]
     unbroken: bool = False
     """Also read every record that overlapping ones join to these."""
 
 
+Anchor: TypeAlias = Rows | Shared | Records
+
+
+@dataclass(frozen=True)
+class SampleTimes(Read):
+    """When a unit has samples, and not their values, so that a further sample changes little.
+
+    Gives a mask of the intervals from its first to its last, less any silence of more than
+    `longest_gap_s`; or, `around` some facts, a `Presence`.
+    """
+
+    kind: type[Sample]
+    longest_gap_s: Seconds = 0
+
+
 @dataclass(frozen=True)
 class Absent(Read):
-    """Gives a mask of the hours of days for which no unit has such facts, though other days do."""
+    """A mask of the hours of days for which no unit has such facts, though other days do."""
 
     kind: type[Span]
 
 
 @dataclass(frozen=True)
 class Ever(Read):
-    """Gives a `Narrowing` to the units that have such facts, at any time at all."""
+    """A `Narrowing` to the units that have such facts, at any time at all."""
 
     kind: type[Span]
 
 
-Anchor: TypeAlias = Rows | Held | Records | Shared
-
-
-@dataclass(frozen=True)
-class Near(Read):
-    """Gives a `Lookup` of a unit's rows around the facts that `anchor` reads, as around an event.
-
-    `back_s` and `ahead_s` count from those facts, and not from the frame.
-    """
-
-    kind: type[Row]
-    anchor: Anchor
-    of: Literal["unit", "pnode"] = "unit"
-
-
-@dataclass(frozen=True)
-class AnyNear(Read):
-    """As `Near`, but gives a `Presence`, which says only whether the unit has a sample."""
-
-    kind: type[Sample]
-    anchor: Anchor
-
-
-@dataclass(frozen=True)
-class Sampled(Read):
-    """Gives a mask of the intervals from a unit's first sample to its last.
-
-    A silence of more than `longest_gap_s` is left out.
-    """
-
-    kind: type[Sample]
-    longest_gap_s: Seconds
+FactRead: TypeAlias = Rows | Shared | Records | SampleTimes | Absent | Ever
 
 
 @dataclass(frozen=True)
 class Elsewhere(Read):
-    """Gives an `OtherHours`, which works out the rule named `rule` for hours outside the frame.
-
-    With an `anchor`, `back_s` and `ahead_s` count from the facts that it reads.
-    """
+    """An `OtherHours`, which works out the rule named `rule` for hours outside the frame."""
 
     rule: str
     anchor: Anchor | None = None
     only_with: Rows | None = None
     """A rule of a day reads it only for a unit that has such rows in that day."""
 
+    def __post_init__(self) -> None:
+        if self.anchor:
+            vars(self).update(around=(self.anchor,), anchor=None)
+
+
+class Where(NamedTuple):
+    """The results whose `field` is one of `values`; with none given, is neither zero nor empty."""
+
+    field: str
+    values: Collection[str] | None = None
+
+    def holds(self, result: Result) -> bool:
+        value = getattr(result, self.field)
+        return bool(value) if self.values is None else value in self.values
+
+    def among(self, results: ResultBatch[Result]) -> Mask:
+        cells = results[self.field]
+        if isinstance(cells, Coded):
+            test = bool if self.values is None else self.values.__contains__
+            found: Mask = cells.each(test, bool)
+            return found
+        return np.asarray((cells != 0) & (cells == cells) & (cells != UNKNOWN))
+
 
 @dataclass(frozen=True)
-class History(Read):
-    """Gives a `Past` of a unit's stored results of one kind. Only a `running_record` has one."""
+class Results(Read):
+    """Stored results: a `ResultLookup` for a market rule, or a `Past` for a `running_record`."""
 
     kind: type[Result]
+    where: Where | None = None
+    bears_on: Callable[[Any], Iterable[tuple[float, float]]] | None = None
+    """The times for which a result is read, if they are fewer than all within reach of it."""
+    awaited: bool = False
+    """Whether no result of the job is final for an hour while one of these is provisional."""
+
+    def includes(self, result: Result) -> bool:
+        return self.where is None or self.where.holds(result)
 
 
-class Lookup(Protocol):
-    def __call__(self, unit: int, start: float, end: float, /) -> Table:
-        """The rows that reach into `start` to `end`. `unit` is a row of the fleet."""
+@dataclass(frozen=True, init=False)
+class Credits(Results):
+    """A list of `Payment`s: the units' credits in these categories of `credit_parts`."""
+
+    categories: tuple[str, ...] = ()
+    items: tuple[str, ...] = ()
+    """If any are named, only the credits of these items."""
+
+    def __init__(self, *categories: str, items: tuple[str, ...] = ()) -> None:
+        super().__init__(CreditPart, Where("category", categories))
+        vars(self).update(categories=categories, items=items)
+
+    def under(self, edition: object) -> "Credits":
+        return self
 
 
-class Presence(Protocol):
-    def __call__(self, unit: int, start: float, end: float, /) -> bool:
-        """Whether there is a sample from `start` to `end`."""
+# The calculators' spellings of the reads above.
+Samples, History = Rows, Results
 
 
-class Narrowing(Protocol):
-    def __call__(self, wanted: Mask, /) -> Mask:
-        """`wanted` has a row for each unit. The rows of the other units become false."""
+def Held(kind: type[Sample], hold_s: Seconds, count: int = 1, **times: Any) -> Rows:  # noqa: N802
+    return Rows(kind, previous=count, hold_s=hold_s, **times)
 
 
-class OtherHours(Protocol[T_co]):
-    def __call__(self, start: int, end: int, units: list[int] | None = None, /) -> T_co:
-        """For the whole fleet, or for those of its rows."""
+def Near(kind: type[Row], anchor: Anchor, **others: Any) -> Rows:  # noqa: N802
+    return Rows(kind, around=(anchor,), **others)
 
 
-class Past(Protocol):
-    def between(self, unit: int, start: float, end: float, /) -> list[Revision[Any]]:
-        """The latest revisions that count, oldest first."""
+def AnyNear(kind: type[Sample], anchor: Anchor, **times: Any) -> SampleTimes:  # noqa: N802
+    return SampleTimes(kind, around=(anchor,), **times)
 
-    def before(self, unit: int, time: float, count: int, /) -> list[Any]:
-        """The last `count` results that count, oldest first."""
+
+Sampled = SampleTimes

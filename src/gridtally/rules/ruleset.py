@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from gridtally.models.facts import Row
 from gridtally.models.parameters.base import Parameters
@@ -13,12 +13,10 @@ from gridtally.rules.periods import Period, longest
 from gridtally.rules.reads import (
     Absent,
     Elsewhere,
-    Held,
     Read,
     Records,
     Rows,
-    Sampled,
-    Samples,
+    SampleTimes,
     Shared,
     UndeclaredReadError,
 )
@@ -26,24 +24,28 @@ from gridtally.rules.reads import (
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
 
+Step: TypeAlias = Period | Elsewhere | Shared
+Given: TypeAlias = frozenset[tuple[type[Row], ...]]
+
+
 class Path(NamedTuple):
     """How a change of facts comes to bear on a rule."""
 
     read: Read
-    onward: tuple[Period | Elsewhere | Shared, ...] = ()
+    onward: tuple[Step, ...] = ()
     """The longer periods, and the other hours, through which it passes, from the facts on.
 
     A `Shared` step narrows it to the times of those facts.
     """
 
-    given: frozenset[tuple[type[Row], ...]] = frozenset()
+    given: Given = frozenset()
     """It bears only on a unit that has one kind from each of these."""
 
     def ending_in(self, period: Period) -> "Path":
         """Without a last step that only widens it to the period that is worked whole anyway."""
         return self._replace(onward=self.onward[:-1]) if self.onward[-1:] == (period,) else self
 
-    def then(self, step: Period | Elsewhere | Shared) -> "Path":
+    def then(self, step: Step) -> "Path":
         if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
             return self
         return self._replace(onward=(*self.onward, step))
@@ -90,8 +92,9 @@ class RuleSet:
         return set(output.wherever) or {
             path.read.kind
             for path in self.paths(output)
-            if isinstance(path.read, Samples | Held | Sampled)
-            or (isinstance(path.read, Rows) and path.read.of == "unit")
+            if isinstance(path.read, Rows | SampleTimes)
+            and not path.read.around
+            and getattr(path.read, "of", "unit") == "unit"
         }
 
     def _lacks(self, credit: Credit) -> list[Lack]:
@@ -133,8 +136,7 @@ class RuleSet:
                 yield from (path.then(binding) for path in self.paths(self[binding.rule]))
             elif isinstance(binding, Read):
                 yield Path(binding)
-            if anchor := getattr(binding, "anchor", None):
-                yield Path(anchor)
+            yield from map(Path, binding.around if isinstance(binding, Read) else ())
 
 
 def _is_for_all(binding: object) -> bool:

@@ -16,7 +16,8 @@ from gridtally.models.clock import HOUR_S, day_around, days_between
 from gridtally.models.facts import Schedule, Span
 from gridtally.models.table import Table
 from gridtally.models.versions import set_aside
-from gridtally.streams.changes import ALWAYS, Changes, Range, merged
+from gridtally.streams.changes import Changes
+from gridtally.streams.ranges import ALWAYS, Range, merged
 from gridtally.streams.store import Extent, Store
 
 

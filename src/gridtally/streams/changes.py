@@ -1,10 +1,7 @@
 """Taking facts into a store, and noting the times at which something changed."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from math import inf
 from operator import attrgetter
-from typing import TypeAlias
 
 import numpy as np
 from msgspec.structs import asdict, replace
@@ -24,22 +21,11 @@ from gridtally.models.versions import (
     set_aside,
     slots_near,
 )
+from gridtally.streams.ranges import ALWAYS as ALWAYS
+from gridtally.streams.ranges import Range as Range
+from gridtally.streams.ranges import merged as merged
 from gridtally.streams.store import Store
 from gridtally.streams.timed_versions import untimed_record, untimed_table
-
-Range: TypeAlias = tuple[float, float]
-"""Two times, both included."""
-ALWAYS: Range = -inf, inf
-
-
-def merged(ranges: Iterable[Range], slack_s: float = 0) -> list[Range]:
-    result: list[Range] = []
-    for start, end in sorted(ranges):
-        if not result or start > result[-1][1] + slack_s:
-            result.append((start, end))
-        elif end > result[-1][1]:
-            result[-1] = result[-1][0], end
-    return result
 
 
 class Changes:

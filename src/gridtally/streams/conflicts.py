@@ -12,7 +12,7 @@ from gridtally.models.versions import set_aside
 from gridtally.rules.declaring import Credit
 from gridtally.rules.frames import Fleet
 from gridtally.rules.items import Item
-from gridtally.rules.reads import Held, Rows, Samples
+from gridtally.rules.reads import Rows
 from gridtally.rules.ruleset import RuleSet
 from gridtally.streams.store import Store
 
@@ -54,5 +54,5 @@ class Conflicts:
 def _read_directly(rules: RuleSet, credit: Credit) -> set[tuple[type[Row], str]]:
     """Each kind that the credit reads for its own hours, and whose: the unit's or its node's."""
     paths = (p for p in rules.paths(credit) if all(isinstance(step, str) for step in p.onward))
-    reads = (path.read for path in paths if isinstance(path.read, Rows | Samples | Held))
-    return {(read.kind, getattr(read, "of", "unit")) for read in reads}
+    reads = (path.read for path in paths if isinstance(path.read, Rows))
+    return {(read.kind, read.of) for read in reads if not read.around}

@@ -13,9 +13,9 @@ from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Row, Span
 from gridtally.rules import reads
 from gridtally.streams import lookup
-from gridtally.streams.changes import Range, merged
-from gridtally.streams.gathering import is_dated, spans_of
-from gridtally.streams.reach import Dependencies
+from gridtally.streams.anchors import spans_of
+from gridtally.streams.dependencies import Dependencies
+from gridtally.streams.ranges import Range, merged
 from gridtally.streams.store import Extent, Store
 
 Day = tuple[int, int]
@@ -27,9 +27,7 @@ class IdleDays:
     def __init__(self, store: Store, dependencies: Dependencies) -> None:
         self._store, self._kinds = store, dependencies.settled_kinds
         self._sampled = dependencies.sampled
-        dated = {
-            r.kind for r in dependencies.paths if isinstance(r, reads.Records) and is_dated(r.kind)
-        }
+        dated = dependencies.dated_records
         events = (span for kind in dated for span in spans_of(store.records(kind)))
         self._events = merged((start - HOUR_S, end + HOUR_S) for start, end in events)
 
@@ -47,10 +45,14 @@ class IdleDays:
         return idle
 
     def _outside_silences(
-        self, days: frozenset[Day], read: reads.Sampled, unit: str, spans: list[Range], whole: Range
+        self,
+        days: frozenset[Day],
+        read: reads.SampleTimes,
+        unit: str,
+        spans: list[Range],
+        whole: Range,
     ) -> frozenset[Day]:
-        gap_s = read.longest_gap_s
-        assert not callable(gap_s)
+        gap_s = reads.seconds(read.longest_gap_s)
         before = lookup.sample_before(self._store, unit, whole[0], gap_s, read.kind)
         after = lookup.sample_after(self._store, unit, whole[1], gap_s, read.kind)
         neighbours = [(time, time) for time in (before, after) if abs(time) < inf]

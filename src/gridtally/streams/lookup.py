@@ -3,11 +3,7 @@
 from math import inf
 
 from gridtally.models.clock import HOUR_S
-from gridtally.models.facts import (
-    Row,
-    Telemetry,
-    Unit,
-)
+from gridtally.models.facts import Row, Sample, Telemetry, Unit
 from gridtally.models.table import Table
 from gridtally.streams.store import Store
 
@@ -48,3 +44,14 @@ def sample_after(
                 times = store.block(kind, unit, extent.slot)["time"]
                 return float(times[times.searchsorted(time, "right")])
     return inf
+
+
+def between(table: Table, start: float, end: float) -> Table:
+    """The facts that reach into `start` to `end`, both included."""
+    if not len(times := table.starts):
+        return table
+    if issubclass(table.kind, Sample):
+        if start <= times[0] and times[-1] <= end:
+            return table
+        return table.take(slice(times.searchsorted(start), times.searchsorted(end, "right")))
+    return table if (kept := (times <= end) & (table.ends >= start)).all() else table.take(kept)

@@ -5,11 +5,12 @@ from typing import Any
 
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
-from gridtally.rules.declaring import Binding, Credit, Lack, Output, Rule
+from gridtally.rules.declaring import Binding, Credit, Lack, Output, Rule, State
 from gridtally.rules.frames import Fleet, Frame
 from gridtally.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
 from gridtally.rules.ruleset import RuleSet
-from gridtally.streams.gathering import Gathering
+from gridtally.streams.fetching import Fetcher
+from gridtally.streams.state import StateStore, key_of, value_of
 from gridtally.streams.store import Store
 
 
@@ -32,10 +33,12 @@ class Sheet:
         edition: Edition,
         frame: Frame,
         shared: SharedValues | None = None,
+        state: StateStore | None = None,
     ) -> None:
+        """With no `state`, every value comes from the facts."""
         self.store, self.rules, self.edition, self.frame = store, rules, edition, frame
-        self._shared = shared
-        self._facts = Gathering(store, frame)
+        self._shared, self._state = shared, state
+        self._facts = Fetcher(store, frame)
         self._values: dict[str, Any] = {}
         self._reads: dict[Read, Any] = {}
         self._others: dict[tuple[int, int, tuple[int, ...]], Sheet] = {}
@@ -56,7 +59,7 @@ class Sheet:
     def read(self, read: Read) -> Any:
         """What a rule that declares `read` is given."""
         if read not in self._reads:
-            self._reads[read] = self._gather(_under(read, self.edition))
+            self._reads[read] = self._fetch(_under(read, self.edition))
         return self._reads[read]
 
     def release(self) -> None:
@@ -74,12 +77,19 @@ class Sheet:
         given = rule.given if isinstance(rule, Lack) else ()
         if given and not any(map(self._facts.concerns_fleet, given)):
             return {}
+        if isinstance(rule, State) and self._state:
+            key = key_of(rule, self.rules, self.edition)
+            return value_of(self._state, rule, key, self.fleet, partial(self._afresh, rule))
         if self._shared is None or not self.rules.is_shared(rule):
             return self._apply(rule)
-        key = rule, self.edition, self.frame.start, self.frame.end, float(self.fleet.as_of.max())
-        if key not in self._shared:
-            self._shared.keep(key, self._apply(rule))
-        return self._shared[key]
+        when = rule, self.edition, self.frame.start, self.frame.end, float(self.fleet.as_of.max())
+        if when not in self._shared:
+            self._shared.keep(when, self._apply(rule))
+        return self._shared[when]
+
+    def _afresh(self, rule: State, rows: list[int], start: int, end: int) -> Any:
+        is_whole = (len(rows), start, end) == (len(self.fleet), self.fleet.start, self.fleet.end)
+        return (self if is_whole else self._other(start, end, rows))._apply(rule)
 
     def _apply(self, rule: Rule) -> Any:
         return rule.apply({name: self._argument(each) for name, each in rule.bindings.items()})
@@ -98,32 +108,33 @@ class Sheet:
             return self.read(binding)
         return self.edition.group(binding) if issubclass(binding, Parameters) else self.frame
 
-    def _gather(self, read: Read) -> Any:
+    def _fetch(self, read: Read) -> Any:
         if isinstance(read, Elsewhere):
             return partial(self._elsewhere, read)
-        return self._facts.gather(read)
+        return self._facts.fetch(read)
 
     def _elsewhere(
         self, read: Elsewhere, start: int, end: int, units: list[int] | None = None
     ) -> Any:
-        fleet, rows = self.fleet, list(range(len(self.fleet))) if units is None else units
-        if read.anchor:
-            for row in rows:
-                self._facts.check_near(read, read.anchor, row, start, end)
-        else:
-            first, last = read.widened(fleet.start, fleet.end)
-            if start < first or end > last:
-                raise UndeclaredReadError(f'"{read.rule}" is asked for outside its declared hours')
+        rows = list(range(len(self.fleet))) if units is None else units
+        for row in rows if read.around else rows[:1]:
+            self._facts.check(read, row, start, end)
         if read.only_with and not all(len(self.read(read.only_with).of(row)) for row in rows):
             raise UndeclaredReadError(f'"{read.rule}" is asked for a unit that it is not for')
-        if (key := (start, end, tuple(rows))) not in self._others:
-            other = Fleet([fleet.units[row] for row in rows], start, end, fleet.as_of[rows])
-            self._others[key] = Sheet(self.store, self.rules, self.edition, other, self._shared)
-            self._others[key]._facts.start_from(self._facts)
-        value = self._others[key][read.rule]
-        if read.anchor:  # around one a rule may read weeks of samples, which are too many to keep
-            self._others.pop(key).release()
+        value = self._other(start, end, rows)[read.rule]
+        if read.around:  # around one a rule may read weeks of samples, which are too many to keep
+            self._others.pop((start, end, tuple(rows))).release()
         return value
+
+    def _other(self, start: int, end: int, rows: list[int]) -> "Sheet":
+        if (key := (start, end, tuple(rows))) not in self._others:
+            fleet = Fleet(
+                [self.fleet.units[row] for row in rows], start, end, self.fleet.as_of[rows]
+            )
+            other = Sheet(self.store, self.rules, self.edition, fleet, self._shared, self._state)
+            other._facts.start_from(self._facts)
+            self._others[key] = other
+        return self._others[key]
 
 
 @lru_cache(maxsize=4096)

@@ -28,6 +28,7 @@ from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
 from gridtally.streams.register import among_owners, earnings, register_of, registers
 from gridtally.streams.sheet import SharedValues, Sheet
+from gridtally.streams.state import StateStore
 from gridtally.streams.store import Store
 
 
@@ -47,9 +48,10 @@ class UnitSheet(Sheet):
         fleet: Fleet,
         shared: SharedValues | None = None,
         given: Mapping[str, Any] | None = None,
+        state: StateStore | None = None,
     ) -> None:
         """`given` holds values that stand in for the rules of those names."""
-        super().__init__(store, registry.rules_for(edition), edition, fleet, shared)
+        super().__init__(store, registry.rules_for(edition), edition, fleet, shared, state)
         self._values.update(given or {})
 
     @classmethod

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from math import inf
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from gridtally.calculators import registry
 from gridtally.models.arrays import known
 from gridtally.models.clock import HOUR_S, day_around, floor_to
 from gridtally.models.columns import SEPARATOR, subject_of
-from gridtally.models.editions import Rulebook
+from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Fact, Record, Row, Unit
 from gridtally.models.register import UnitRegister
 from gridtally.models.results import CreditPart, Line, Result, Revision
@@ -24,25 +23,28 @@ from gridtally.models.results.batches import (
 )
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.rules.declaring import Determinants, RunningRecord
+from gridtally.rules.declaring import Determinants, RunningRecord, State
 from gridtally.rules.frames import Fleet
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import Period
-from gridtally.streams.absences import may_be_first_or_last, may_have_turned
-from gridtally.streams.changes import ALWAYS, Changes, Range
+from gridtally.rules.ruleset import RuleSet
+from gridtally.streams.changes import Changes
+from gridtally.streams.dependencies import Dependencies
 from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
-from gridtally.streams.reach import Dependencies, Reach, changed_everywhere
+from gridtally.streams.memory_state import MemoryState
+from gridtally.streams.ranges import Range
 from gridtally.streams.register import registers
 from gridtally.streams.revising import revise
 from gridtally.streams.sheet import SharedValues
+from gridtally.streams.stale_hours import StaleHours
+from gridtally.streams.state import StateStore, key_of
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet, fleets_of
 from gridtally.streams.wakes import Wakes, bring_forward
 
 _UNITS_AT_ONCE = 100
 """With a day of their samples, these bound the memory that settling takes."""
-_MOST_COMMON = 20_000
 _FEW_HOURS = 3
 """More due hours than this are widened to their day, so that one sheet serves for both."""
 
@@ -62,9 +64,10 @@ class UnitStage:
     moves it, so a sample stamped next year closes nothing, and a quiet unit holds nothing open.
     """
 
-    def __init__(self, store: Store, rulebook: Rulebook) -> None:
+    def __init__(self, store: Store, rulebook: Rulebook, state: StateStore | None = None) -> None:
         self.store = store
         self.rulebook = rulebook
+        self.state = state or MemoryState()
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
         """By queue, the start of each hour or day, and the watermark at which it is due."""
@@ -90,23 +93,28 @@ class UnitStage:
 
     def rework(self, ranges: Sequence[Range]) -> None:
         """For when the rules of those times, and not the facts, have changed."""
-        for name, reach in self._reaches(self.units() if ranges else ()):
-            self._wake_all(name, reach.within(ranges))
+        if not ranges:
+            return
+        in_force = ((registry.rules_for(edition), edition) for edition in self.rulebook.editions)
+        self.state.keep_only(
+            {key_of(s, *each) for each in in_force for s in each[0].of_type(State)}
+        )
+        stale = StaleHours(self.store, self.changes, self._dependencies)
+        for name in self.units():
+            self._wake_all(name, stale.within(name, ranges))
 
     def mark(self) -> None:
-        """Turn the changes into waiting hours and days."""
+        """Turn the changes into waiting hours and days, and drop the state that rested on them."""
         if any(self.changes.ranges.values()):
             self._shared.clear()
-            for_all, own = changed_everywhere(self.changes, self._dependencies)
-            for kind in self._dependencies.kinds_ever:
-                own |= may_be_first_or_last(self.store, self.changes, kind)
-            kinds = self._dependencies.expected_kinds
-            turned = [span for k in kinds for span in may_have_turned(self.store, self.changes, k)]
-            for name, reach in self._reaches(self.units()):
-                everywhere = for_all or name in own or ALWAYS in turned
-                self._wake_all(name, reach.reached(everywhere=everywhere))
-                if turned and not everywhere:
-                    self._wake_all(name, reach.within(turned))
+            stale = StaleHours(self.store, self.changes, self._dependencies)
+            for name, (due, state) in stale.of_changes(
+                registers(self.store, self.units()).values()
+            ):
+                self._wake_all(name, due)
+                for rule, ranges in state:
+                    for start, end in ranges:
+                        self.state.drop(rule, name, start, end)
         self.changes = Changes(self.store)
 
     def settle(
@@ -121,13 +129,6 @@ class UnitStage:
         names = iter(track([unit.unit for fleet in alike for unit in fleet]))
         while batch := list(islice(names, _UNITS_AT_ONCE)):
             yield from self._settle_units(registers(self.store, batch), watermark)
-
-    def _reaches(self, units: Iterable[str]) -> Iterator[tuple[str, Reach]]:
-        common: dict[object, Any] = {}
-        for name, register in registers(self.store, units).items():
-            if len(common) > _MOST_COMMON:  # as when each unit is scanned at times of its own
-                common = {}
-            yield name, Reach(self.store, self.changes, self._dependencies, register, common)
 
     def _wake_all(self, unit: str, wakes: Wakes) -> None:
         for over, due in wakes.items():
@@ -206,7 +207,7 @@ class UnitStage:
                 sheet = next(
                     (s for s in whole_day if hours == day and s.fleet.units == units), None
                 )
-                sheet = sheet or UnitSheet(self.store, edition, Fleet(units, *hours), self._shared)
+                sheet = sheet or self._sheet(edition, Fleet(units, *hours))
                 whole_day += [sheet] if hours == day else []
                 money = earlier.pop(0) if over == "day" else self._money(units, hours)
                 yield self._kept(self._revise(sheet, over, money, watermark))
@@ -214,6 +215,9 @@ class UnitStage:
                     sheet.release()
         for sheet in whole_day:
             sheet.release()
+
+    def _sheet(self, edition: Edition, fleet: Fleet) -> UnitSheet:
+        return UnitSheet(self.store, edition, fleet, self._shared, state=self.state)
 
     def _money(self, units: list[Unit], hours: _Hours) -> _Emitted:
         names = [unit.unit for unit in units]
@@ -260,7 +264,7 @@ class UnitStage:
         """Each edition's stretch in turn, as a record follows from what is stored before it."""
         revised = list[RevisionBatch[Result]]()
         for start, end, edition in self.rulebook.stretches(since):
-            sheet = UnitSheet(self.store, edition, Fleet(units, start, end), self._shared)
+            sheet = self._sheet(edition, Fleet(units, start, end))
             records = (r for r in sheet.rules.of_type(RunningRecord) if r.gives is kind)
             drafts = DraftBatch.of(kind, (d for record in records for d in sheet[record.name]))
             emitted = self.store.latest_of(kind, sheet.fleet.names, start, end)
@@ -278,8 +282,8 @@ def dependencies_of(rulebook: Rulebook) -> Dependencies:
 
 
 @lru_cache(maxsize=32)
-def _dependencies(rulebook: Rulebook, _rules: object) -> Dependencies:
-    return Dependencies(rulebook)
+def _dependencies(rulebook: Rulebook, rules: tuple[RuleSet, ...]) -> Dependencies:
+    return Dependencies(dict(zip(rulebook.editions, rules, strict=True)))
 
 
 @lru_cache(maxsize=16)

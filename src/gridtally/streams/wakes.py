@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, days_between, floor_to
 from gridtally.rules.periods import Period
-from gridtally.streams.changes import Range
+from gridtally.streams.ranges import Range
 
 Wakes: TypeAlias = Mapping[Period, Mapping[int, float]]
 """By what must be worked out whole: the start of each, and the watermark at which it is due."""

@@ -26,7 +26,7 @@ from gridtally.models.parameters.data import DataRules, OnlineRules
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw, round_score
 from gridtally.models.table import Table, is_constant
-from gridtally.rules.declaring import rule
+from gridtally.rules.declaring import rule, state
 from gridtally.rules.facts import Facts
 from gridtally.rules.frames import Fleet
 from gridtally.rules.reads import Rows, Sampled, Samples
@@ -72,7 +72,7 @@ def samples(
     ]
 
 
-@rule("", "ours", "interval")
+@state("", "ours", "interval")
 def sample_set_aside(
     fleet: Fleet, given: Annotated[list[Table], _SAMPLES], samples: list[Table], data: DataRules
 ) -> Mask:
@@ -87,7 +87,7 @@ def sample_set_aside(
     return found
 
 
-@rule("", "ours", "interval")
+@state("", "ours", "interval")
 def telemetry(
     fleet: Fleet,
     samples: list[Table],

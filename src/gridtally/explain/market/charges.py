@@ -15,7 +15,7 @@ from gridtally.models.clock import HOUR_S, hour_ending
 from gridtally.models.money import dollars
 from gridtally.rules.market.allocation import Allocation
 from gridtally.rules.market.declaring import Charge
-from gridtally.rules.market.reads import Spans
+from gridtally.rules.reads import Shared
 from gridtally.rules.working import Worked
 from gridtally.streams.market.sheet import PARTIES, MarketSheet
 
@@ -115,7 +115,8 @@ def _deviations(sheet: MarketSheet, account: str, hour: int) -> Iterator[str]:
 def _facts(sheet: MarketSheet, charge: Charge, account: str, hour: int) -> Iterator[str]:
     """Whatever the charge declares that it reads, and that names the account."""
     start, reads = sheet.frame.starts[hour], (path.read for path in sheet.rules.paths(charge))
-    of_frame = {read for read in reads if isinstance(read, Spans) and not read.around}
+    of_frame = {read for read in reads if isinstance(read, Shared) and read.form == "series"}
+    of_frame = {read for read in of_frame if not read.around}
     for read in sorted(of_frame, key=lambda read: read.kind.NAME):
         if any(field in read.kind.__struct_fields__ for field in PARTIES):
             for series in sheet.read(read):

@@ -14,7 +14,7 @@ from gridtally.rules.declaring import Binding, Rule
 from gridtally.rules.market.allocation import Allocation
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by, in_each_scope
-from gridtally.rules.market.reads import Credits
+from gridtally.rules.reads import Credits
 
 HOURS, MONTHS = "", "month"
 """The jobs of the outputs that name none. A worker's state keeps what is waiting under these."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import TypeAlias
 
 from gridtally.calculators import registry
 from gridtally.models.columns import subject_field
@@ -12,15 +11,11 @@ from gridtally.models.facts import Fact, Row
 from gridtally.models.facts.pools import MarketRate
 from gridtally.models.results import RESULTS, CreditPart, Line, Result
 from gridtally.models.results.market import PeriodName, Pool
-from gridtally.rules.declaring import Rule
 from gridtally.rules.market.declaring import HOURS, Charge, MarketOutput
 from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import Credits, ResultRows, Spans, Terms
 from gridtally.rules.periods import PERIODS
-from gridtally.rules.reads import Read, Records, Shared
+from gridtally.rules.reads import Credits, Read, Records, Results, Shared
 from gridtally.rules.ruleset import Path, RuleSet
-
-FactRead: TypeAlias = Terms | Spans | Shared | Records
 
 
 class Job:
@@ -31,18 +26,16 @@ class Job:
         paths: dict[MarketOutput, set[Path]] = {}
         self.paths, self.also_if_paths = paths, set[Path]()
         for output, rules in outputs:
-            paths.setdefault(output, set()).update(_paths(rules, output))
-            self.also_if_paths.update(
-                _paths(rules, rules[output.also_if]) if output.also_if else ()
-            )
+            paths.setdefault(output, set()).update(rules.paths(output))
+            self.also_if_paths.update(rules.paths(rules[output.also_if]) if output.also_if else ())
         self.period: PeriodName = min((output.every for output in paths), key=PERIODS.index)
         """What waits to be worked out: each of its hours, days or months."""
         self.reads: set[Read] = {
             p.read for own in (*paths.values(), self.also_if_paths) for p in own
         }
-        self.facts = {read.kind for read in self.reads if isinstance(read, FactRead)}
+        self.facts = {read.kind for read in self.reads if isinstance(read, Shared | Records)}
         self.facts.update(kind for output in paths for kind in output.wherever)
-        self.results = [read for read in self.reads if isinstance(read, ResultRows)]
+        self.results = [read for read in self.reads if isinstance(read, Results)]
         self.charges = [output for output in paths if isinstance(output, Charge)]
         pooled: list[type[Result]] = [Line, Pool] if self.charges else []
         self.gives = list(dict.fromkeys([*pooled, *(k for output in paths for k in output.gives)]))
@@ -123,9 +116,3 @@ class Jobs:
     def pooled_monthly(self) -> list[str]:
         """The categories of credit that are charged for by the month."""
         return sorted(c for job in self if job.period == "month" for c in job.credits.categories)
-
-
-def _paths(rules: RuleSet, rule: Rule) -> Iterator[Path]:
-    for path in rules.paths(rule):
-        yield path
-        yield from (Path(anchor, path.onward) for anchor in getattr(path.read, "around", ()))

@@ -24,14 +24,13 @@ from gridtally.rules.market.allocation import Grounds, charge_lines
 from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
 from gridtally.rules.market.frames import MarketFrame
 from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.market.reads import Credits, ResultRows, Spans, Terms
 from gridtally.rules.periods import Period, longest, period_around
-from gridtally.rules.reads import Read
+from gridtally.rules.reads import Credits, Read, Shared
 from gridtally.streams import lookup
-from gridtally.streams.market.gathering import StoredResults, StoredSeries, terms_in
 from gridtally.streams.market.jobs import Job
 from gridtally.streams.sheet import Sheet
 from gridtally.streams.store import Store
+from gridtally.streams.stored_forms import StoredResults
 
 PARTIES = ("account", "participant")
 """The fields by which a fact names an account."""
@@ -90,18 +89,11 @@ class MarketSheet(Sheet):
             return MarketSheet(self.store, self.job, self.edition, start, end)[rule.name]
         return super()._work_out(rule)
 
-    def _gather(self, read: Read) -> Any:
-        match read:
-            case Terms():
-                return terms_in(self.store, read, self.frame.start, self.frame.end)
-            case Spans():
-                return StoredSeries(self.store, read, self.frame)
-            case Credits():
-                found = (c for category in read.categories for c in self._credits.get(category, ()))
-                return [credit for credit in found if not read.items or credit.item in read.items]
-            case ResultRows():
-                return StoredResults(self.store, read, self.frame)
-        return super()._gather(read)
+    def _fetch(self, read: Read) -> Any:
+        if not isinstance(read, Credits):
+            return super()._fetch(read)
+        found = (c for category in read.categories for c in self._credits.get(category, ()))
+        return [credit for credit in found if not read.items or credit.item in read.items]
 
     @cached_property
     def _credits(self) -> dict[str, list[Payment]]:
@@ -142,7 +134,9 @@ class MarketSheet(Sheet):
 
     @cached_property
     def _is_asked_for(self) -> bool:
-        given = (series for k in self.job.participants_facts for series in self.read(Spans(k)))
+        given = (
+            s for k in self.job.participants_facts for s in self.read(Shared(k, form="series"))
+        )
         return self.edition.group(MarketRules).whole_market or next(given, None) is not None
 
     @cached_property

@@ -12,10 +12,11 @@ from gridtally.models.results.batches import DraftBatch, Revisions
 from gridtally.models.results.market import NO_UNIT, Pool
 from gridtally.rules.market.pools import by
 from gridtally.rules.periods import period_around
-from gridtally.streams.changes import Changes, Range
+from gridtally.streams.changes import Changes
 from gridtally.streams.market.jobs import Job, Jobs
-from gridtally.streams.market.reach import Due, MarketReach
 from gridtally.streams.market.sheet import MarketSheet
+from gridtally.streams.market.stale_periods import Due, StalePeriods
+from gridtally.streams.ranges import Range
 from gridtally.streams.revising import revise
 from gridtally.streams.store import Store
 
@@ -34,19 +35,19 @@ class MarketStage:
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
         """By job, the start of each hour, day or month, and the watermark at which it is due."""
         self.jobs = Jobs(rulebook.editions)
-        self._reach = MarketReach(store, self.jobs, rulebook)
+        self._stale = StalePeriods(store, self.jobs, rulebook)
 
     def note(self, revisions: Iterable[Revision[Result]]) -> None:
         """These revisions are new in the store. Those that no rule reads change nothing."""
-        self._wait_for(self._reach.of_results(revisions))
+        self._wait_for(self._stale.of_results(revisions))
 
     def note_changes(self, changes: Changes) -> None:
         """These facts are new in the store, which took them through another stage."""
-        self._wait_for(self._reach.of_facts(changes))
+        self._wait_for(self._stale.of_facts(changes))
 
     def rework(self, ranges: Sequence[Range]) -> None:
         """For when the rules, not the facts, have changed at these times."""
-        self._wait_for(self._reach.of_rules(ranges))
+        self._wait_for(self._stale.of_rules(ranges))
 
     def mark(self) -> None:
         """Turn the changes into waiting work."""
@@ -77,7 +78,7 @@ class MarketStage:
         return {starts[0]: starts for starts in alike.values()}
 
     def _settle(self, job: Job, starts: list[int], watermark: float) -> Revisions:
-        self._reach.work_was_done()
+        self._stale.work_was_done()
         whole = "day" if job.period == "hour" else job.period
         first, end = period_around(whole, starts[0])[0], period_around(whole, starts[-1])[1]
         sheet = MarketSheet(self.store, job, self.rulebook.at(first), first, end)

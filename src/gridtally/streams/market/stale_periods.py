@@ -1,4 +1,4 @@
-"""Which of the market's periods a change reaches, found from what the rules declare they read."""
+"""Which of the market's periods a change makes stale."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,13 +14,13 @@ from gridtally.models.results import Result, Revision
 from gridtally.models.results.batches import ResultBatch, Revisions
 from gridtally.models.whole_market import is_whole_market
 from gridtally.rules.market.declaring import Charge
-from gridtally.rules.market.reads import Credits, ResultRows, Spans
 from gridtally.rules.periods import Period, period_around, periods_between
-from gridtally.rules.reads import Read
+from gridtally.rules.reads import Credits, Read, Records, Results, Shared
 from gridtally.rules.ruleset import Path
-from gridtally.streams.changes import ALWAYS, Changes, Range, merged
-from gridtally.streams.market.gathering import terms_in, times_named
-from gridtally.streams.market.jobs import FactRead, Job, Jobs
+from gridtally.streams.changes import Changes
+from gridtally.streams.invalidation import Invalidation
+from gridtally.streams.market.jobs import Job, Jobs
+from gridtally.streams.ranges import ALWAYS, Range, merged
 from gridtally.streams.store import Store
 
 _LONGEST_TAKEN_WHOLE_S = 500 * DAY_S
@@ -46,7 +46,7 @@ _Reader: TypeAlias = tuple[tuple[Any, ...], _Target]
 """The longer periods through which a read passes, and the output that it ends in."""
 
 
-class MarketReach:
+class StalePeriods:
     def __init__(self, store: Store, jobs: Jobs, rulebook: Rulebook) -> None:
         self._store = store
         self._readers: dict[type[Fact | Result], dict[Read, set[_Reader]]] = defaultdict(dict)
@@ -56,7 +56,7 @@ class MarketReach:
             # What decides whether a participant's day has results bears on the whole of that day.
             asking = [
                 *job.also_if_paths,
-                *(Path(Spans(k), ("day",)) for k in job.participants_facts),
+                *(Path(Shared(k), ("day",)) for k in job.participants_facts),
             ]
             asking = [] if is_whole_market(rulebook) else asking
             for output, paths in job.paths.items():
@@ -69,11 +69,11 @@ class MarketReach:
                     declared[path.read].add((path.onward, target))
         for each, readers in declared.items():
             for read in {each.under(edition) for edition in rulebook.editions}:
-                assert isinstance(read, ResultRows | FactRead)
+                assert isinstance(read, Results | Shared | Records)
                 self._readers[read.kind].setdefault(read, set()).update(readers)
         self._noted: dict[Read, set[Range]] = defaultdict(set)
         self._extents: dict[type[Row], list[Range]] = {}
-        self._starts: dict[tuple[ResultRows, Range], set[float]] = {}
+        self._starts: dict[tuple[Results, Range], set[float]] = {}
         """These three only save work."""
 
     def work_was_done(self) -> None:
@@ -97,7 +97,7 @@ class MarketReach:
     def of_results(self, revisions: Iterable[Revision[Result]]) -> Iterator[Due]:
         for batch in Revisions.of(revisions).batches:
             for read, readers in self._readers.get(batch.kind, {}).items():
-                assert isinstance(read, ResultRows)
+                assert isinstance(read, Results)
                 if isinstance(read, Credits) or any(self._is_in_use(t) for _, t in readers):
                     times = _times(read, batch.old_and_new) - self._noted[read]
                     self._noted[read] |= times
@@ -114,9 +114,8 @@ class MarketReach:
     ) -> Iterator[Due]:
         if not times:
             return
-        affected = [
-            (span, start) for start, end in times for span in self._affected(read, start, end)
-        ]
+        readers_of = Invalidation(self._store, Changes(self._store)).readers
+        affected = [(span, start) for start, end in times for span in readers_of(read, start, end)]
         for onward, target in readers:
             for span, changed_at in affected:
                 for period in onward:
@@ -126,21 +125,6 @@ class MarketReach:
             if getattr(read, "kind", None) in target.wherever:
                 # A fact that was taken away has no extent, but its results must be withdrawn.
                 yield from (due for span in times for due in _due(target, span, span[0]))
-
-    def _affected(self, read: Read, start: float, end: float) -> list[Range]:
-        """The times for whose sake `start` to `end` is read."""
-        if (start, end) == ALWAYS or getattr(read, "bears_on", None):
-            return [(start, end)]
-        first, last = read.affected(start, end)
-        if not (around := getattr(read, "around", ())):
-            return [(first, last)]
-        found = []
-        for anchor in around:
-            for fact in terms_in(self._store, anchor, *ALWAYS):
-                earliest, latest = times_named(fact)
-                if earliest <= last and latest >= first:
-                    found.append(anchor.affected(fact.start, fact.end))  # type: ignore[attr-defined]
-        return merged(found)
 
     def _narrowed(self, read: Read, target: _Target, span: Range) -> list[Range]:
         is_bounded = span[1] - span[0] <= _LONGEST_TAKEN_WHOLE_S
@@ -167,7 +151,7 @@ class MarketReach:
             found += {period_around(period, start) for start in starts}
         return found
 
-    def _starts_of(self, read: ResultRows, span: Range) -> set[float]:
+    def _starts_of(self, read: Results, span: Range) -> set[float]:
         if (read, span) not in self._starts:
             store, kind, where = self._store, read.kind, read.where
             units = store.units_with(kind)
@@ -187,7 +171,7 @@ class MarketReach:
         return self._extents[kind]
 
 
-def _times(read: ResultRows, results: ResultBatch[Result]) -> set[Range]:
+def _times(read: Results, results: ResultBatch[Result]) -> set[Range]:
     """The hours in which the results that are read start, or the times that they bear on."""
     wanted = read.where.among(results) if read.where else np.ones(len(results), bool)
     if read.bears_on:

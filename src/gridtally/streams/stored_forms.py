@@ -1,4 +1,4 @@
-"""Fetching what a market rule's read declares, and no more.
+"""The forms that fetch from the store only when a rule asks.
 
 In `replay` the store also holds what no market rule reads. None of that gets past here, so a rule
 sees what it would see on Kafka.
@@ -6,58 +6,27 @@ sees what it would see on Kafka.
 
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from math import inf
 from typing import Generic, TypeVar, cast
 
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import days_between
-from gridtally.models.columns import columns_of
-from gridtally.models.facts import Row
-from gridtally.models.results import Result, Revision
+from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.results.market import NO_UNIT
 from gridtally.rules.frames import Frame
-from gridtally.rules.market.reads import ResultRows, Spans, Terms, Where
 from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.reads import UndeclaredReadError
-from gridtally.streams.changes import Range, merged
+from gridtally.rules.reads import Results, Shared, Where
+from gridtally.streams.anchors import DeclaredTimes
+from gridtally.streams.ranges import Range
 from gridtally.streams.store import Store
 
 R = TypeVar("R", bound=Result)
 
 
-def terms_in(store: Store, read: Terms, start: float, end: float) -> list[Row]:
-    start, end = read.widened(start, end)
-    found: list[Row] = []
-    for table in store.tables(read.kind, sorted(store.subjects(read.kind)), start, end):
-        table = table.take((table.starts < end) & (table.ends > start))
-        found += map(table.fact, range(len(table)))
-    return found
-
-
-def times_named(fact: Row) -> Range:
-    """From the first time that a fact gives, such as its announcement, to the last."""
-    fields = (name for name, column in columns_of(type(fact)).items() if column.form == "time")
-    times = [time for name in fields if (time := getattr(fact, name)) is not None]
-    return min(times), max(times)
-
-
-class _Declared:
-    """The times that a read covers, for one frame."""
-
-    def __init__(self, store: Store, read: Spans | ResultRows, frame: Frame) -> None:
-        self._read = read
-        anchors = (f for each in read.around for f in terms_in(store, each, frame.start, frame.end))
-        spans = map(times_named, anchors) if read.around else [(frame.start, frame.end)]
-        self.spans = merged(read.widened(*span) for span in spans)
-
-    def check(self, start: float, end: float) -> None:
-        if not any(first <= start and end <= last for first, last in self.spans):
-            raise UndeclaredReadError(f"{self._read} is asked for outside its declared times")
-
-
 class StoredSeries:
-    def __init__(self, store: Store, read: Spans, frame: Frame) -> None:
+    def __init__(self, store: Store, read: Shared, frame: Frame) -> None:
         self._store, self._read, self._frame = store, read, frame
-        self._declared = _Declared(store, read, frame)
+        self._declared = DeclaredTimes(store, read, frame.start, frame.end)
         self._in_frame: dict[str, SpanSeries] = {}
 
     @property
@@ -88,10 +57,10 @@ class StoredSeries:
 
 
 class StoredResults(Generic[R]):
-    def __init__(self, store: Store, read: ResultRows, frame: Frame) -> None:
+    def __init__(self, store: Store, read: Results, frame: Frame) -> None:
         self._store, self._read, self._frame = store, read, frame
         self._kind = cast("type[R]", read.kind)
-        self._declared = _Declared(store, read, frame)
+        self._declared = DeclaredTimes(store, read, frame.start, frame.end)
 
     def __iter__(self) -> Iterator[R]:
         return (revision.result for revision in self.revisions)
@@ -127,3 +96,17 @@ class StoredResults(Generic[R]):
         if bears_on := read.bears_on:
             found = [r for r in found if any(a < end and b > start for a, b in bears_on(r.result))]
         return found
+
+
+class StoredPast:
+    def __init__(self, store: Store, kind: type[Result], units: list[str]) -> None:
+        self._store, self._kind, self._units = store, kind, units
+
+    def between(self, unit: int, start: float, end: float) -> list[Revision[Result]]:
+        latest = self._store.latest(self._kind, self._units[unit], start, end)
+        return sorted((r for r in latest if r.counted), key=lambda r: r.result.start)
+
+    def before(self, unit: int, time: float, count: int) -> list[Result]:
+        if self._kind is Standing:  # stores keep an index of these
+            return list(self._store.standings_before(self._units[unit], time, count))
+        return [revision.result for revision in self.between(unit, -inf, time)[-count:]]

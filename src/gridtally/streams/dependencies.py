@@ -1,0 +1,99 @@
+"""The paths from facts to a unit's results and stored state, under every edition of a rulebook."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from operator import methodcaller
+from typing import NamedTuple
+
+from gridtally.models.clock import DAY_S
+from gridtally.models.editions import Edition
+from gridtally.models.facts import Fact, Row
+from gridtally.rules.declaring import Output, State
+from gridtally.rules.periods import Period
+from gridtally.rules.reads import Absent, Ever, FactRead, Records, Rows, SampleTimes
+from gridtally.rules.ruleset import Given, Path, RuleSet, Step
+from gridtally.streams.anchors import is_dated
+from gridtally.streams.invalidation import differs_by_unit
+from gridtally.streams.store import Store
+
+
+class Route(NamedTuple):
+    """The steps from a read to the results that are worked out `over` a period, or to a state."""
+
+    onward: tuple[Step, ...]
+    over: Period | None = None
+    state: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Every route from one read."""
+
+    read: FactRead
+    alike: list[Route]
+    """Those that lead to the same times for every unit."""
+    own: list[Route]
+
+
+class Dependencies:
+    def __init__(self, rule_sets: Mapping[Edition, RuleSet]) -> None:
+        self.settled_kinds: set[type[Row]] = set()
+        """A unit has results only where it has one of these."""
+        self.only_during: dict[type[Row], type[Row]] = {}
+        """Those that give results only while a fact of some shared kind holds."""
+        self.reads: dict[FactRead, dict[Route, set[Given]]] = defaultdict(lambda: defaultdict(set))
+        for edition, rules in rule_sets.items():
+            self._add(edition, rules)
+        routes = [each for found in self.reads.values() for each in found.items()]
+        self.periods = {route.over for route, _ in routes if route.over}
+        self.sampled = [r for r in self.reads if isinstance(r, SampleTimes) and not r.around]
+        self.expected_kinds = {read.kind for read in self.reads if isinstance(read, Absent)}
+        self.kinds_ever = {read.kind for read in self.reads if isinstance(read, Ever)}
+        records = {read.kind for read in self.reads if isinstance(read, Records)}
+        self.dated_records = set(filter(is_dated, records))
+        self.undated_records = records - self.dated_records
+        near = (r for r in self.reads if isinstance(r, Rows | SampleTimes) and r.around)
+        self.margin_s = DAY_S + max((max(map(abs, read.widened(0, 0))) for read in near), default=0)
+        """How far from a unit's own facts its results may lie."""
+        givens = {given for _, each in routes for given in each}
+        self._given_kinds = {kind for given in givens for kinds in given for kind in kinds}
+        self._routes = cache(self._open_routes)
+
+    def routes(self, store: Store, unit: str) -> Mapping[type[Fact], list[Routes]]:
+        """By the kind that is read, those that are open to a unit with its kinds of fact."""
+        return self._routes(frozenset(k for k in self._given_kinds if unit in store.subjects(k)))
+
+    def units(self, store: Store) -> list[str]:
+        return sorted({unit for kind in self.settled_kinds for unit in store.subjects(kind)})
+
+    def _add(self, edition: Edition, rules: RuleSet) -> None:
+        under = cache(methodcaller("under", edition))
+
+        def add(paths: Iterable[Path], over: Period | None = None, state: str = "") -> None:
+            for path in paths:
+                onward = tuple(s if isinstance(s, str) else under(s) for s in path.onward)
+                self.reads[under(path.read)][Route(onward, over, state)].add(path.given)
+
+        by_period = defaultdict[Period, set[Path]](set)
+        for output in rules.of_type(Output):
+            self.settled_kinds |= rules.wherever(output)
+            if output.during:
+                self.only_during |= dict.fromkeys(output.wherever, output.during.kind)
+            by_period[rules.worked_over(output)] |= rules.paths(output)
+        for over, paths in by_period.items():
+            add({path.ending_in(over) for path in paths}, over)
+        for state in rules.of_type(State):
+            add(rules.paths(state), state=state.name)
+
+    def _open_routes(self, has: frozenset[type[Row]]) -> dict[type[Fact], list[Routes]]:
+        found = defaultdict[type[Fact], list[Routes]](list)
+        for read, routes in self.reads.items():
+            alike, own = list[Route](), list[Route]()
+            for route, givens in routes.items():
+                if any(all(has.intersection(kinds) for kinds in given) for given in givens):
+                    (own if any(map(differs_by_unit, route.onward)) else alike).append(route)
+            if alike or own:
+                found[read.kind].append(Routes(read, alike, own))
+        return found
