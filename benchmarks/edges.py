@@ -19,15 +19,15 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.local_postgres import Postgres
 from benchmarks.measuring import free_port, local_broker, machine
-from gridtally.edges import topics
 from gridtally.ledger import database
+from gridtally.ledger.replay.run import replay
 from gridtally.live.cluster import Cluster, Message, deliver
+from gridtally.live.connectors import topics
 from gridtally.live.settings import Settings
 from gridtally.live.wire import results
 from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import RESULTS, Revision
-from gridtally.replay.run import replay
 from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
 

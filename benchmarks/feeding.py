@@ -17,7 +17,7 @@ from benchmarks.measuring import free_port
 from gridtally.live.cluster import Cluster, Message
 from gridtally.live.settings import Settings
 from gridtally.live.wire import facts
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import format_utc
 from gridtally.models.facts import Record, Telemetry
 
@@ -80,7 +80,7 @@ async def pipeline(broker: str) -> AsyncIterator[Workers]:
                 process.wait()
 
 
-def framed(cluster: Cluster, batch: list[Frame | Record]) -> Iterator[Message]:
+def framed(cluster: Cluster, batch: list[SampleFrame | Record]) -> Iterator[Message]:
     for item in batch:
         if isinstance(item, Record):
             yield Message(cluster.topics.input(type(item)), json.encode(item))
@@ -90,7 +90,7 @@ def framed(cluster: Cluster, batch: list[Frame | Record]) -> Iterator[Message]:
                 yield Message(cluster.topics.input(item.kind), message)
 
 
-def singly(cluster: Cluster, telemetry: Frame) -> Iterator[Message]:
+def singly(cluster: Cluster, telemetry: SampleFrame) -> Iterator[Message]:
     """One JSON message for each sample, in time order, as a historian's connector sends them."""
     frame, topic = telemetry.take(telemetry.starts.argsort(kind="stable")), cluster.topics
     texts = {time: format_utc(time) for time in set(frame.starts.tolist())}
@@ -100,7 +100,7 @@ def singly(cluster: Cluster, telemetry: Frame) -> Iterator[Message]:
         yield Message(topic.input(Telemetry), json.encode(sample), unit.encode())
 
 
-def split(batch: list[Frame | Record]) -> tuple[Frame, list[Frame | Record]]:
+def split(batch: list[SampleFrame | Record]) -> tuple[SampleFrame, list[SampleFrame | Record]]:
     """The telemetry, and the rest."""
-    telemetry = [item for item in batch if isinstance(item, Frame) and item.kind is Telemetry]
-    return Frame.joined(telemetry), [f for f in batch if not any(f is t for t in telemetry)]
+    telemetry = [item for item in batch if isinstance(item, SampleFrame) and item.kind is Telemetry]
+    return SampleFrame.joined(telemetry), [f for f in batch if not any(f is t for t in telemetry)]

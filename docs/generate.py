@@ -10,8 +10,8 @@ from pathlib import Path
 from gridtally.calculators import registry
 from gridtally.cli.editions import parameter_rows
 from gridtally.models.editions import EDITIONS, GROUPS, Rulebook, sources
-from gridtally.rules.declaring import Credit
-from gridtally.rules.ruleset import rules_in
+from gridtally.streams.rules.declarations import Credit
+from gridtally.streams.rules.ruleset import rules_in
 
 DOCS = Path(__file__).parent
 BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

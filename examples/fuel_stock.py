@@ -16,13 +16,13 @@ from gridtally.cli.main import main
 from gridtally.models.arrays import Floats
 from gridtally.models.facts import Name, Price, Span, Time, add_kinds
 from gridtally.models.facts.base import Quantity
-from gridtally.rules.declaring import credit
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.market.declaring import charge
-from gridtally.rules.market.pools import Allocator
-from gridtally.rules.reads import Rows
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.market.declarations import charge
+from gridtally.streams.rules.market.pools import Allocator
+from gridtally.streams.rules.reads import Rows
 
 
 class FuelStock(Span, frozen=True):

@@ -109,7 +109,7 @@ def flat(facts):
 
 def new_stage(edition="five-minute", **overrides):
     """Under the texts that we hold. With `edition=None`, each day is under its own rules."""
-    return UnitStage(MemoryStore(), Rulebook.choose(edition, overrides))
+    return UnitStage(registry, MemoryStore(), Rulebook.choose(edition, overrides))
 
 
 def emitted(stage, *facts, watermark=float("inf")):

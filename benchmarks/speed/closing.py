@@ -28,7 +28,7 @@ from benchmarks.speed.streaming import summed
 from gridtally.live.cluster import Cluster, deliver
 from gridtally.live.publish import simulated
 from gridtally.live.wire import facts
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import HOUR_S, INTERVAL_S, format_utc
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Lmp, Record, Telemetry, Unit
@@ -45,8 +45,8 @@ class Stretch(NamedTuple):
     """The facts of one interval."""
 
     start: float
-    samples: Frame
-    rest: list[Frame | Record]
+    samples: SampleFrame
+    rest: list[SampleFrame | Record]
 
 
 class Closing(NamedTuple):
@@ -115,11 +115,11 @@ def stretches_of(scenario: Scenario) -> Iterator[Stretch]:
 def _small_fleet(count: int) -> Iterator[Stretch]:
     """An hour, and the interval after it."""
 
-    def frames(kind: type[Fact], **given: list) -> list[Frame | Record]:
+    def frames(kind: type[Fact], **given: list) -> list[SampleFrame | Record]:
         return facts.checked(kind, [given.get(name, [None]) for name in columns_of(kind)], inf)
 
     names, nodes = [f"DER-{n}" for n in range(count)], [f"NODE-{n}" for n in range(_NODES)]
-    rest: list[Frame | Record] = [
+    rest: list[SampleFrame | Record] = [
         Unit(unit=name, account=f"AGG-{n % 20}", pnode=nodes[n % _NODES], technology="solar")
         for n, name in enumerate(names)
     ]
@@ -184,7 +184,7 @@ async def _played(
     cpu = partial(asyncio.to_thread, workers.cpu_seconds)
     async with cluster.producer() as producer:
 
-        async def play(samples: Frame, start: float) -> bool:
+        async def play(samples: SampleFrame, start: float) -> bool:
             """Returns whether the workers were busy meanwhile."""
             due, used = time.perf_counter() + step_s, asyncio.ensure_future(cpu())
             await deliver(producer, singly(cluster, samples.take(samples.starts == start)))

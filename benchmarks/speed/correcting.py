@@ -16,12 +16,13 @@ from benchmarks.speed.checking import BenchmarkError
 from benchmarks.speed.fleets import Fleets
 from benchmarks.speed.report import Row, duration, percent
 from benchmarks.speed.timing import GRIDTALLY, timed
+from gridtally.calculators import registry
 from gridtally.ledger import database
+from gridtally.ledger.replay.run import settle_both
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import HOUR_S, format_utc
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Telemetry
-from gridtally.replay.run import settle_both
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
@@ -59,7 +60,7 @@ def _engine_seconds(out: Path, sample: Telemetry) -> float:
     rulebook, started = Rulebook.choose(), time.perf_counter()
     with database.writing(out) as db:
         store = LedgerStore(db, database.start_run(db, rulebook))
-        stage, market = UnitStage(store, rulebook), MarketStage(store, rulebook)
+        stage, market = UnitStage(registry, store, rulebook), MarketStage(registry, store, rulebook)
         stage.apply([sample])
         settle_both(stage, market)
     seconds = time.perf_counter() - started

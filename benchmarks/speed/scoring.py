@@ -14,6 +14,7 @@ from benchmarks.peers import numpy_scorer
 from benchmarks.speed.checking import BenchmarkError
 from benchmarks.speed.fleets import DAY_START, Fleets
 from benchmarks.speed.report import Row, duration, times
+from gridtally.calculators import registry
 from gridtally.calculators.regulation.accuracy import score_steps, scores
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
@@ -69,6 +70,8 @@ def _regulating_days(fleets: Fleets) -> Iterator[tuple[Floats, Floats, Floats]]:
             "SELECT unit FROM hours WHERE regulation_score IS NOT NULL "
             "GROUP BY unit ORDER BY count(*) DESC, unit LIMIT 10"
         ).fetchall():
-            sheet = UnitSheet.of_unit(store, Rulebook((_EDITION,)), name, "day", DAY_START)
+            sheet = UnitSheet.of_unit(
+                registry, store, Rulebook((_EDITION,)), name, "day", DAY_START
+            )
             steps = sheet["step_responses"][0]
             yield steps.signal, steps.response_mw, steps.assigned_mw

@@ -30,7 +30,7 @@ from benchmarks.speed.report import Row, figure, percent, rate, times
 from gridtally.live.cluster import Cluster, Message, deliver
 from gridtally.live.publish import publish_fleet, simulated
 from gridtally.live.waiting import wait_until_settled
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import format_utc
 from gridtally.models.facts import Telemetry
 from gridtally.models.results import Interval
@@ -161,7 +161,7 @@ async def _send_singly(cluster: Cluster, scenario: Scenario) -> Backlog:
     return backlog._replace(samples=backlog.samples + len(units))
 
 
-def summed(stretches: list[tuple[float, Frame]]) -> Backlog:
+def summed(stretches: list[tuple[float, SampleFrame]]) -> Backlog:
     """Each stretch is one interval's start, and its telemetry."""
     samples, total_mw, means = 0, 0.0, {}
     for start, frame in stretches:

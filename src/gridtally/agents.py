@@ -15,8 +15,8 @@ A message may come twice, and an old revision after a newer one.
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
-from gridtally.edges.faust_app import AckingApp
-from gridtally.edges.revisions import ResultMessage, decoded
+from gridtally.live.connectors.faust_app import AckingApp
+from gridtally.live.connectors.revisions import ResultMessage, decoded
 from gridtally.live.settings import read_settings
 from gridtally.models.errors import UserError
 from gridtally.models.results import RESULTS, EventResponse, Hour, Interval, Line, Result

@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
+from gridtally.ledger.replay.run import replay
 from gridtally.models.editions import Rulebook
 from gridtally.models.whole_market import as_whole_market
-from gridtally.replay.run import replay
 from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import Broker, Pipeline, ports_in_a_row

@@ -2,7 +2,7 @@
 
 from gridtally.live.stages import UnitProcessor
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.worker.checkpoint import Checkpoint
 from gridtally.live.worker.entries import Copy, Entries
 from gridtally.models.editions import Rulebook
@@ -17,7 +17,9 @@ class Driven:
 
     def send(self, batch):
         for item in batch:
-            self.processor.receive(0, work.encode(item if isinstance(item, Frame) else [item]))
+            self.processor.receive(
+                0, work.encode(item if isinstance(item, SampleFrame) else [item])
+            )
 
     def steps(self):
         outputs = []

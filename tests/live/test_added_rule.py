@@ -3,7 +3,7 @@
 import asyncio
 from functools import partial
 
-from tests.market import test_new_rule as example
+from tests.calculators.market import test_new_rule as example
 from tests.support import write_files
 
 

@@ -11,7 +11,7 @@ import pytest
 from gridtally.explain.extras import origins
 from gridtally.live.topics import Topics
 from gridtally.live.wire.schemas import schemas
-from tests.commands.test_cases import CASES
+from tests.ledger.test_cases import CASES
 from tests.live.pipeline import eventually
 from tests.support import ROOT, read_csv, shared
 

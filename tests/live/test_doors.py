@@ -5,13 +5,13 @@ from datetime import date
 
 import pytest
 
-from gridtally.alerts.board import Board
-from gridtally.alerts.running import Assumptions
+from gridtally.control_room.alerts.board import Board
+from gridtally.control_room.alerts.running import Assumptions
+from gridtally.control_room.web.feeds.kafka import KafkaFeed
 from gridtally.models.editions import Rulebook
 from gridtally.simulator.plant import Plant
-from gridtally.web.feeds.kafka import KafkaFeed
 from tests.live.pipeline import eventually, results_in
-from tests.plant import doors
+from tests.simulator import doors
 
 PLANT = Plant(days=2, seed=4, first_day=date(2026, 10, 31), sample_s=60)
 """Its second day has 25 hours, and begins another month."""

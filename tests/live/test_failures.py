@@ -8,16 +8,16 @@ import signal
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
 
+from gridtally.ledger.replay.run import replay
 from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
 from gridtally.models.editions import Rulebook
 from gridtally.models.whole_market import as_whole_market
-from gridtally.replay.run import replay
 from gridtally.simulator.files import write_fleet
+from tests.calculators.market.test_this_year import MARKET
 from tests.live.pipeline import eventually
-from tests.market.test_this_year import MARKET
 
 FLEET_S = 4 * 3600
 KILLS_EACH = 4

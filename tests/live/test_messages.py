@@ -14,7 +14,7 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.live.settings import read_settings
 from gridtally.live.topics import Topics
 from gridtally.live.wire import facts, results, work
-from gridtally.live.wire.frames import Frame, partition_of
+from gridtally.live.wire.frames import SampleFrame, partition_of
 from gridtally.live.wire.schemas import schemas
 from gridtally.live.worker.event_clock import EventClock
 from gridtally.models.errors import UserError
@@ -36,7 +36,9 @@ def decoded(*messages, kind=Telemetry):
 def test_every_kind_of_row_survives_both_wires_and_fits_its_schema():
     topics, rows = Topics("g"), [f for f in world(random.Random(1)) if isinstance(f, Row)]
     for kind in {type(row) for row in rows}:
-        frame = Frame.joined([Frame.of(Table.of([row])) for row in rows if type(row) is kind])
+        frame = SampleFrame.joined(
+            [SampleFrame.of(Table.of([row])) for row in rows if type(row) is kind]
+        )
         (message,) = facts.encode_frame(frame)
         jsonschema.validate(json.loads(message), schemas(topics)[topics.input(kind)])
         (taken,), _ = facts.decode(kind, [message], inf)
@@ -135,7 +137,7 @@ def test_a_units_partition_is_the_crc_32_of_its_name():
 
 
 def heard(clock, unit, *times, now=T0):
-    clock.note_telemetry(Frame.of(Table.of([sample(at, 1, unit=unit) for at in times])), now)
+    clock.note_telemetry(SampleFrame.of(Table.of([sample(at, 1, unit=unit) for at in times])), now)
 
 
 def test_event_time_is_the_median_units():

@@ -7,8 +7,8 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
+from tests.control_room.web.serving import SCRIPT, Server, chromium, eventually, watched_page
 from tests.support import read_csv
-from tests.web.serving import SCRIPT, Server, chromium, eventually, watched_page
 
 
 def alerts_in(pipeline, kind):

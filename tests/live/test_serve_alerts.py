@@ -6,8 +6,8 @@ import time
 from playwright.sync_api import expect
 
 from gridtally.models.clock import format_utc
+from tests.control_room.web.serving import Server, chromium, eventually, watched_page
 from tests.live.test_serve import alerts_in
-from tests.web.serving import Server, chromium, eventually, watched_page
 
 
 async def test_notes_and_ended_alerts_come_back_from_the_topic_alone(pipeline):

@@ -3,13 +3,13 @@
 import asyncio
 import time
 
-from gridtally.alerts.running import Assumptions
+from gridtally.control_room.alerts.running import Assumptions
+from gridtally.control_room.web.feeds.ledger import LedgerFeed
 from gridtally.ledger import database
 from gridtally.models.whole_market import is_whole_market
-from gridtally.web.feeds.ledger import LedgerFeed
+from tests.control_room.web.serving import Server, eventually
 from tests.live.hours import billed, send_hour
 from tests.support import T0, write_files
-from tests.web.serving import Server, eventually
 
 
 def units_in(server):

@@ -4,10 +4,10 @@ import asyncio
 
 from playwright.sync_api import expect
 
-from gridtally.web.access import add_token
+from gridtally.control_room.web.access import add_token
+from tests.control_room.web.serving import Server, chromium, watched_page
 from tests.live.hours import SELF_MARKED, billed, correct, send_hour
 from tests.support import T0
-from tests.web.serving import Server, chromium, watched_page
 
 
 async def test_a_correction_revises_the_page_and_another_account_stays_hidden(pipeline, tmp_path):

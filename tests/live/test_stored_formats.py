@@ -8,7 +8,7 @@ import pytest
 
 from gridtally.live.stages import UnitProcessor
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint
 from gridtally.live.worker.entries import Entries
 from gridtally.models.editions import Rulebook
@@ -43,7 +43,7 @@ def test_after_a_crash_only_the_last_steps_revisions_are_sent_again(format_1):
     """Their neighbours in the state went out from the earlier release, with fewer fields."""
     processor = format_1[0]
     list(steps(*format_1))
-    processor.receive(0, work.encode(Frame.of(Table.of([sample(1800, 50, version=9)]))))
+    processor.receive(0, work.encode(SampleFrame.of(Table.of([sample(1800, 50, version=9)]))))
     processor.advance(processor.checkpoint.reached)
     sent = processor.step().outputs
     assert sorted(processor.outbox()[0], key=repr) == sorted(sent, key=repr)

@@ -12,11 +12,11 @@ from math import inf
 import pytest
 from confluent_kafka.admin import NewTopic
 
+from gridtally.ledger.replay.run import replay
 from gridtally.live.cluster import Cluster
 from gridtally.live.settings import Settings
 from gridtally.models.editions import Rulebook
 from gridtally.models.whole_market import as_whole_market
-from gridtally.replay.run import replay
 from tests.live.auditor import audit, raw_messages
 from tests.live.conftest import need
 from tests.live.faults import FaultRun, Feed

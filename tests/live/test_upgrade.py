@@ -11,13 +11,13 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import NewTopic
 from msgspec import msgpack
 
+from gridtally.ledger.replay.run import replay
 from gridtally.live.wire.work import PipelineError
 from gridtally.live.worker.checkpoint import Checkpoint, migrate
 from gridtally.live.worker.entries import STATE_FILE, Entries
 from gridtally.models.editions import Rulebook
 from gridtally.models.stored_rulebooks import stored_rulebook
 from gridtally.models.whole_market import as_whole_market
-from gridtally.replay.run import replay
 from tests.live.faults import WORKER_FLAGS, Feed, typed
 from tests.live.pipeline import PATIENCE_S
 from tests.live.released import COMMITS, FLEET_START, PREFIX, STRETCHES_PLAYED, released_environment

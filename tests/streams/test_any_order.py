@@ -7,11 +7,12 @@ from math import inf
 
 import pytest
 
+from gridtally.calculators import registry
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.results import Interval, Line
-from gridtally.rules.market.reads import Where
+from gridtally.streams.rules.reads import Where
 from gridtally.streams.unit_stage import UnitStage
 from tests.streams.worlds import END, START, world
 from tests.support import emitted, new_stage
@@ -96,7 +97,7 @@ def test_the_ledger_holds_state_as_memory_does(seed, tmp_path):
     arriving = rng.sample(facts, len(facts))
     for run in range(4):
         with database.writing(tmp_path) as db:
-            stage = UnitStage(LedgerStore(db, run), Rulebook.choose("five-minute"))
+            stage = UnitStage(registry, LedgerStore(db, run), Rulebook.choose("five-minute"))
             revisions += in_pieces(stage, arriving[run::4], rng, 1)
     assert audited(revisions) == one_pass(facts)
 
@@ -108,7 +109,7 @@ def test_the_ledgers_own_queries_give_only_what_counts(seed, tmp_path):
     rng.shuffle(facts)
     with database.writing(tmp_path) as db:
         store = LedgerStore(db, 1)
-        revisions = list(in_pieces(UnitStage(store, Rulebook.choose()), facts, rng, 6))
+        revisions = list(in_pieces(UnitStage(registry, store, Rulebook.choose()), facts, rng, 6))
         counted = [result for result in audited(revisions).values() if result.unit == "U"]
         deviating = {r for r in counted if isinstance(r, Interval) and r.deviation_mw}
         lines = {r for r in counted if isinstance(r, Line)}

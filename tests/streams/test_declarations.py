@@ -12,12 +12,12 @@ from gridtally.calculators import registry
 from gridtally.models.clock import midnight, operating_day
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Assignment, Telemetry
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Elsewhere, Near, Rows, UndeclaredReadError
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Elsewhere, Rows, UndeclaredReadError
 from gridtally.streams.unit_sheet import UnitSheet
-from tests.credits.support import H, output, unit
+from tests.calculators.credits.support import H, output, unit
 from tests.streams.test_any_order import audited
 from tests.streams.worlds import world
 from tests.support import ROOT, T0, Settled, assignment, case, emitted, flat, new_stage
@@ -39,7 +39,7 @@ def declare(monkeypatch):
 def value_of(name, *facts):
     stage = new_stage()
     stage.apply(flat(facts))
-    return UnitSheet.of_unit(stage.store, stage.rulebook, "U", "hour", T0)[name]
+    return UnitSheet.of_unit(registry, stage.store, stage.rulebook, "U", "hour", T0)[name]
 
 
 def test_a_rule_is_given_only_the_facts_that_it_declares(declare):
@@ -57,7 +57,7 @@ def test_an_undeclared_read_raises(declare):
         return other(fleet.start - 2 * H, fleet.start)
 
     @rule("test", "ours", "hour")
-    def too_far(near: Annotated[object, Near(Telemetry, Rows(Assignment), ahead_s=60)]):
+    def too_far(near: Annotated[object, Rows(Telemetry, around=(Rows(Assignment),), ahead_s=60)]):
         return near(0, T0, T0 + 700)
 
     @rule("test", "ours", "hour")

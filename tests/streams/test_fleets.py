@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from gridtally.live.publish import simulated
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.table import Table
 from gridtally.simulator.scenario import THIS_YEAR, Scenario
 from gridtally.streams import stale_hours, unit_stage
@@ -17,7 +17,9 @@ def play(start, stretches=30):
     """What waits after each interval's facts, and what is then emitted."""
     stage, scenario = new_stage(edition=None), Scenario(units=14, hours=3, sample_s=60, start=start)
     for _, end, batch in islice(simulated(scenario), stretches):
-        stage.apply(f for each in batch for f in (each.tables() if type(each) is Frame else [each]))
+        stage.apply(
+            f for each in batch for f in (each.tables() if type(each) is SampleFrame else [each])
+        )
         stage.mark()
         waiting = {queue: dict(wakes) for queue, wakes in stage.waiting.items()}
         yield waiting, {revision for batch in stage.settle(end) for revision in batch}

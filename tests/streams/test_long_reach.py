@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
+from gridtally.calculators import registry
 from gridtally.models.clock import DAY_S, midnight
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
@@ -106,7 +107,7 @@ def stage_by_date():
 
 
 def test_the_month_has_every_kind_of_fact_and_spans_the_longest_look_back():
-    dependencies = dependencies_of(Rulebook.choose())
+    dependencies = dependencies_of(registry, Rulebook.choose())
     read = {read.kind for read in dependencies.reads} | {Unit, *register.KINDS}
     assert read <= set(map(type, flat(month(random.Random(0), date(2026, 1, 1)))))
     rules = Rulebook.choose().editions[-1]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from gridtally.models.clock import day_around, parse_time
 from gridtally.models.facts import Lmp, Ownership, Unit, UnitLocation
 from gridtally.models.results import CreditPart, Line
-from tests.credits.support import running
+from tests.calculators.credits.support import running
 from tests.streams.test_any_order import audited, in_pieces, one_pass
 from tests.streams.worlds import END, START, world
 from tests.support import T0, Settled, emitted, lmp, new_stage, offer, schedule, steady

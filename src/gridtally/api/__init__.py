@@ -4,8 +4,8 @@ from gridtally.api.month_end import ChangeSummary, ReportByUnit
 from gridtally.api.results import Reconciliation, Settlement
 from gridtally.api.scoring import score
 from gridtally.api.settling import load, settle
+from gridtally.ledger.replay.scoring import Score
 from gridtally.models.errors import UserError
-from gridtally.replay.scoring import Score
 
 __all__ = [
     "ChangeSummary",

@@ -13,7 +13,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.results.base import Form
 
 Library: TypeAlias = Literal["pandas", "polars", "arrow"]
-Frame: TypeAlias = Any
+DataFrame: TypeAlias = Any
 """A pandas or polars DataFrame, or an Arrow table."""
 
 _TYPES: dict[Form, Any] = {
@@ -53,13 +53,13 @@ def as_input(source: object, name: str, role: str = "") -> Input:
         ) from None
 
 
-def as_frame(columns: Mapping[str, tuple[Form, Sequence[object]]], library: Library) -> Frame:
+def as_frame(columns: Mapping[str, tuple[Form, Sequence[object]]], library: Library) -> DataFrame:
     """Times come as seconds since 1970."""
     table = pa.table({name: _array(form, values) for name, (form, values) in columns.items()})
     return in_library(table, library)
 
 
-def in_library(table: Any, library: Library) -> Frame:
+def in_library(table: Any, library: Library) -> DataFrame:
     if library == "polars":
         import polars
 

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
 
-from gridtally.api.frames import Frame, Library, as_frame
+from gridtally.api.frames import DataFrame, Library, as_frame
 from gridtally.api.records import records_frame
-from gridtally.bills import desk
-from gridtally.changes.runs import Question
-from gridtally.changes.summary import (
+from gridtally.billing.bills import dispute_actions
+from gridtally.billing.journal.posting import Posting, journal
+from gridtally.billing.reports.reading import read_report
+from gridtally.billing.reports.report import UnitReport, UnitTotal, WorstHour
+from gridtally.billing.reports.services import SERVICES
+from gridtally.explain.causes import InputChange, InputCount
+from gridtally.explain.changes.runs import Question
+from gridtally.explain.changes.summary import (
     LEVELS,
     ChangeFilter,
     DayChange,
@@ -18,16 +23,11 @@ from gridtally.changes.summary import (
     WhatChanged,
     what_changed,
 )
-from gridtally.explain.causes import InputChange, InputCount
-from gridtally.journal.posting import Posting, journal
+from gridtally.ledger.replay.history import with_loads
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
 from gridtally.models.money import in_dollars
 from gridtally.models.results.base import Form
-from gridtally.replay.history import with_loads
-from gridtally.reports.reading import read_report
-from gridtally.reports.report import UnitReport, UnitTotal, WorstHour
-from gridtally.reports.services import SERVICES
 
 _DISPUTE_FORMS: dict[str, Form] = {"deadline": "day"}
 _DISPUTE_FORMS |= dict.fromkeys(("amount", "adjusted", "outstanding"), "money")
@@ -45,7 +45,7 @@ class ChangeSummary:
         self.inputs = records_frame(InputChange, found.inputs, library)
         self.input_counts = records_frame(InputCount, found.input_counts, library)
 
-    def by(self, level: str) -> Frame:
+    def by(self, level: str) -> DataFrame:
         """The net change by `account`, `unit`, `operating_day` or `item`."""
         for known in LEVELS:
             if level == known:
@@ -113,12 +113,15 @@ class MonthEnd:
         """Each unit's revenue, margin and money left on the table, for a day, a week or a month."""
         return ReportByUnit(read_report(self.out, str(period), account, unit, worst), self._library)
 
-    def disputes(self, status: str | None = None) -> Frame:
+    def disputes(self, status: str | None = None) -> DataFrame:
         """Every dispute; or the `open` ones, or those of one status."""
-        rows = [desk.as_row(dispute) for dispute in desk.listing(self.out, status)[0]]
+        rows = [
+            dispute_actions.as_row(dispute)
+            for dispute in dispute_actions.listing(self.out, status)[0]
+        ]
         columns = {
             name: (_DISPUTE_FORMS.get(name, "text"), [row[place] for row in rows])
-            for place, name in enumerate(desk.COLUMNS)
+            for place, name in enumerate(dispute_actions.COLUMNS)
         }
         return as_frame(columns, self._library)
 
@@ -133,12 +136,14 @@ class MonthEnd:
     ) -> None:
         """Change one dispute, or several. `apply` is the id of an adjustment."""
         day = _day("deadline", deadline)
-        amendment = desk.Amendment(status=status, note=note, deadline=day, apply=apply)
-        desk.change(self.out, [ids] if isinstance(ids, str) else ids, desk.user_name(), amendment)
+        amendment = dispute_actions.Amendment(status=status, note=note, deadline=day, apply=apply)
+        dispute_actions.change(
+            self.out, [ids] if isinstance(ids, str) else ids, dispute_actions.user_name(), amendment
+        )
 
     def journal(
         self, month: str, *, accounts: str | os.PathLike[str] | None = None, post: bool = False
-    ) -> Frame:
+    ) -> DataFrame:
         """A month's entries for the general ledger. Drafts have no `entry` number."""
         chart = None if accounts is None else Path(accounts).expanduser()
         return records_frame(

@@ -6,7 +6,7 @@ from decimal import Decimal
 from types import NoneType
 from typing import get_args, get_type_hints
 
-from gridtally.api.frames import Frame, Library, as_frame
+from gridtally.api.frames import DataFrame, Library, as_frame
 from gridtally.models.clock import parse_time
 from gridtally.models.results.base import Form
 
@@ -19,7 +19,9 @@ _FORMS: dict[object, Form] = {
 }
 
 
-def records_frame(kind: type, rows: Sequence[object], library: Library, **renamed: str) -> Frame:
+def records_frame(
+    kind: type, rows: Sequence[object], library: Library, **renamed: str
+) -> DataFrame:
     """A list of texts becomes one text, with a line for each."""
     columns: dict[str, tuple[Form, Sequence[object]]] = {}
     for field, hint in get_type_hints(kind).items():

@@ -8,10 +8,17 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from gridtally.api.frames import Frame, Library, as_frame, as_input, in_library
+from gridtally.api.frames import DataFrame, Library, as_frame, as_input, in_library
 from gridtally.api.month_end import MonthEnd
 from gridtally.api.records import records_frame
-from gridtally.bills import desk
+from gridtally.billing.bills import dispute_actions
+from gridtally.billing.reconcile.determinants import DeterminantDifference
+from gridtally.billing.reconcile.files import save_workbook
+from gridtally.billing.reconcile.outcome import Difference, Outcome, Unchecked
+from gridtally.billing.reconcile.run import Options, reconcile
+from gridtally.billing.reconcile.statement import Positive
+from gridtally.billing.reconcile.workbook_edits import take_edits
+from gridtally.calculators.line_periods import Grain
 from gridtally.explain.asking import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
@@ -19,21 +26,14 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_text import csv_columns
 from gridtally.ledger.loads import loads
 from gridtally.ledger.readable import facts_table
+from gridtally.ledger.replay.history import with_loads
+from gridtally.ledger.replay.run import Writing, undo
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
 from gridtally.models.facts import kind_called
 from gridtally.models.results import RESULTS, Result, fields_of
 from gridtally.models.results.base import Form
-from gridtally.reconcile.determinants import DeterminantDifference
-from gridtally.reconcile.files import save_workbook
-from gridtally.reconcile.outcome import Difference, Outcome, Unchecked
-from gridtally.reconcile.run import Options, reconcile
-from gridtally.reconcile.statement import Positive
-from gridtally.reconcile.workbook_edits import take_edits
-from gridtally.replay.history import with_loads
-from gridtally.replay.run import Writing, undo
-from gridtally.streams.line_periods import Grain
 
 
 class Reconciliation:
@@ -51,7 +51,7 @@ class Reconciliation:
         target = Path(path).expanduser()
         if self._out and self._outcome.bill:
             self.warnings += take_edits(self._out, target)
-            self._outcome.disputes = desk.listing(self._out, None)[0]
+            self._outcome.disputes = dispute_actions.listing(self._out, None)[0]
         save_workbook(self._outcome, target)
 
     def __repr__(self) -> str:
@@ -65,10 +65,10 @@ class Settlement(MonthEnd):
     Times are in UTC, and dollars are `Decimal`. `warnings` are those that `replay` would print.
     """
 
-    intervals: Frame
-    hours: Frame
-    events: Frame
-    lines: Frame
+    intervals: DataFrame
+    hours: DataFrame
+    events: DataFrame
+    lines: DataFrame
     _earlier: "Settlement | None" = None
     """A temporary ledger lasts as long as the settlement that made it."""
 
@@ -78,7 +78,7 @@ class Settlement(MonthEnd):
             self.frames = {kind.NAME: _results(db, kind, library) for kind in RESULTS}
         vars(self).update(self.frames)
 
-    def __getitem__(self, name: str) -> Frame:
+    def __getitem__(self, name: str) -> DataFrame:
         return self.frames[name]
 
     def explain(self, unit: str, time: str | date, item: str | None = None) -> str:
@@ -94,14 +94,14 @@ class Settlement(MonthEnd):
 
     def inputs(
         self, kind: str, start: str | datetime | None = None, end: str | datetime | None = None
-    ) -> Frame:
+    ) -> DataFrame:
         """The `lmps`, or another input, as they count now: each with its load, file and line."""
         first = -inf if start is None else _moment("start", start)
         stop = inf if end is None else _moment("end", end)
         with with_loads(self.out) as db:
             return in_library(facts_table(db, kind_called(kind), first, stop), self._library)
 
-    def loads(self) -> Frame:
+    def loads(self) -> DataFrame:
         """A row for each file or frame that the ledger has loaded."""
         with with_loads(self.out) as db:
             every = list(loads(db).values())
@@ -169,7 +169,7 @@ def _moment(name: str, time: str | datetime) -> float:
         raise UserError(f'{name} is "{time}"; {error}') from None
 
 
-def _results(db: Ledger, kind: type[Result], library: Library) -> Frame:
+def _results(db: Ledger, kind: type[Result], library: Library) -> DataFrame:
     forms = {field.name: field.form for field in fields_of(kind)}
     names = list(dict.fromkeys((*kind.LEADING, *forms)))
     order = [name for name in names if name in kind.KEY]

@@ -16,9 +16,9 @@ from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.intake import inputs_in
 from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.inputs.parameters import GivenParameters, read_change
+from gridtally.ledger.replay.loading import Mode
+from gridtally.ledger.replay.run import Writing, replay
 from gridtally.models.errors import UserError
-from gridtally.replay.loading import Mode
-from gridtally.replay.run import Writing, replay
 
 
 def settle(

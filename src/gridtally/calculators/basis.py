@@ -6,7 +6,7 @@ from typing import get_args
 
 from gridtally.models.arrays import Mask
 from gridtally.models.results.base import Basis
-from gridtally.rules.items import Item
+from gridtally.streams.rules.items import Item
 
 
 def by_basis(item: Item, moved: Mapping[Basis, Mask]) -> Iterator[Item]:

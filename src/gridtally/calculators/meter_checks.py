@@ -14,9 +14,9 @@ from gridtally.models.facts import Unit
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import above, at_least
 from gridtally.models.table import Table, positions
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Lookup
-from gridtally.rules.steps import spanned
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.steps import spanned
 
 # PJM's territory is dark in these hours of Eastern time, all year.
 _DARK_HOURS = (23, 0, 1, 2, 3)

@@ -124,8 +124,8 @@ from gridtally.calculators.units import (
 from gridtally.models.clock import midnight
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.results.base import Caution
-from gridtally.rules.declaring import Credit, Rule
-from gridtally.rules.ruleset import RuleSet, rules_in
+from gridtally.streams.rules.declarations import Credit, Rule
+from gridtally.streams.rules.ruleset import RuleSet, rules_in
 
 
 class ModuleChoice(NamedTuple):

@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from rich.console import Console
 
 from gridtally.cli.tables import print_section
-from gridtally.comparison.changes import ComparedLine, Comparison
+from gridtally.explain.comparison.changes import ComparedLine, Comparison
 from gridtally.models.editions import EDITIONS, GROUPS, Edition, sources
 from gridtally.models.money import in_dollars
 

@@ -9,9 +9,9 @@ from gridtally.inputs.gaps import GapSeries
 from gridtally.inputs.intake import TableReading
 from gridtally.inputs.problems import place, printable, some
 from gridtally.inputs.roles import ROLES
+from gridtally.ledger.replay.trial import Trial
 from gridtally.models.clock import DAY_S, EASTERN, HOUR_S, MINUTE_S
 from gridtally.models.facts import KINDS
-from gridtally.replay.trial import Trial
 
 _GAPS_SHOWN = 30
 

@@ -21,12 +21,12 @@ from gridtally.ledger.csv_rows import write_rows
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import locked_months, set_lock
 from gridtally.ledger.readable import duckdb_views, facts_table
+from gridtally.ledger.replay import run
+from gridtally.ledger.replay.history import with_loads
 from gridtally.models.clock import EASTERN, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts import kind_called
 from gridtally.models.rules_change import described
-from gridtally.replay import run
-from gridtally.replay.history import with_loads
 
 
 def print_loads(out: Path) -> None:

@@ -11,11 +11,11 @@ from gridtally.cli.terminal import warn
 from gridtally.inputs.problems import printable
 from gridtally.ledger.findings import Findings
 from gridtally.ledger.provenance import ChangeCount
+from gridtally.ledger.replay.run import Report, Writing
+from gridtally.ledger.replay.tally import Tally
 from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.money import in_dollars
-from gridtally.replay.run import Report, Writing
-from gridtally.replay.tally import Tally
 
 _HOWS = "added", "changed", "removed"
 _NAMED = 10

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace, _ActionsContainer
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gridtally.replay.run import Writing
+    from gridtally.ledger.replay.run import Writing
 
 
 def add_writing(parser: ArgumentParser) -> None:
@@ -31,6 +31,6 @@ def add_results(parser: _ActionsContainer) -> None:
 
 
 def writing_given(given: Namespace) -> "Writing":
-    from gridtally.replay.run import Writing
+    from gridtally.ledger.replay.run import Writing
 
     return Writing(given.preview, given.csv_files, given.change_locked)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import pairwise
 from statistics import fmean
 
+from gridtally.calculators.line_periods import around, grain_of, period_name
 from gridtally.explain.causes import Causes
 from gridtally.explain.terms import label_of
 from gridtally.explain.visibility import Scope
@@ -15,7 +16,6 @@ from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending, op
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.money import dollars, in_dollars
 from gridtally.models.results import EventResponse, Hour, Line
-from gridtally.streams.line_periods import around, grain_of, period_name
 
 _SHARED_BY = {
     "bonus_performance_credit": "its share of the non-performance charges",

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
+from gridtally.calculators import registry
+from gridtally.calculators.line_periods import around, grain_of
 from gridtally.explain import report
 from gridtally.explain.answers import PlainAnswers
 from gridtally.explain.extras import exposure
@@ -28,7 +30,6 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.money import in_dollars
 from gridtally.models.results import Hour
-from gridtally.streams.line_periods import around, grain_of
 from gridtally.streams.unit_stage import UnitStage
 
 
@@ -81,7 +82,7 @@ class _Asked:
         return [Part(said[0], said[1:]), *self._by_hour("", answers), *self._chosen_lines(answers)]
 
     def of_unit(self, wanted: str) -> list[Part]:
-        name = _find_unit(UnitStage(self._store, self._rulebook).units(), wanted)
+        name = _find_unit(UnitStage(registry, self._store, self._rulebook).units(), wanted)
         answers = PlainAnswers(self._db, name)
         said = self._answer(answers)
         if self._item or self._whole_day:

@@ -18,8 +18,8 @@ from gridtally.models.clock import format_eastern, format_span
 from gridtally.models.columns import COMMON, columns_of, subject_fields, subject_parts
 from gridtally.models.editions import EDITIONS
 from gridtally.models.facts import Fact, Ownership, Record, Unit, UnitLocation
-from gridtally.rules.declaring import Credit
 from gridtally.streams.register import register_of
+from gridtally.streams.rules.declarations import Credit
 
 MOST_OF_A_SUBJECT = 10_000
 _NAMED = 4

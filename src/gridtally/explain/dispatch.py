@@ -13,7 +13,7 @@ from gridtally.explain.part import Part, cite, cite_spans, clock
 from gridtally.explain.terms import Term, equation, figure, traced
 from gridtally.models.arrays import known
 from gridtally.models.results import Hour
-from gridtally.rules.steps import held
+from gridtally.streams.rules.steps import held
 from gridtally.streams.unit_sheet import UnitSheet
 
 _MEASURED_FROM = {"day_ahead": "day-ahead", "rld": "RLD", "lmp_desired": "LMP desired"}

@@ -16,11 +16,11 @@ from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.facts import Span
 from gridtally.models.results import Line
 from gridtally.models.table import Table
-from gridtally.rules.declaring import Credit
-from gridtally.rules.items import Item, text_at
-from gridtally.rules.reads import Rows, Shared
-from gridtally.rules.working import Working
 from gridtally.streams.register import register_of
+from gridtally.streams.rules.declarations import Credit
+from gridtally.streams.rules.items import Item, text_at
+from gridtally.streams.rules.reads import Rows, Shared
+from gridtally.streams.rules.working import Working
 from gridtally.streams.unit_sheet import UnitSheet
 
 _MOST_CITED_FOR_A_DAY = 48

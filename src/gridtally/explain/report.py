@@ -5,6 +5,7 @@ from math import inf
 
 from msgspec.structs import replace
 
+from gridtally.calculators import registry
 from gridtally.calculators.registry import is_daily
 from gridtally.explain import dispatch, money, regulation, reserve
 from gridtally.explain.part import Part
@@ -28,7 +29,7 @@ from gridtally.models.results import (
     Revision,
     Standing,
 )
-from gridtally.rules.periods import Period
+from gridtally.streams.rules.periods import Period
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet
 
@@ -79,7 +80,10 @@ def line_parts(store: Store, rulebook: Rulebook, line: Line) -> list[Part]:
 def _sheets(
     store: Store, rulebook: Rulebook, name: str, hour: int, as_of: float = inf
 ) -> dict[Period, UnitSheet]:
-    return {over: UnitSheet.of_unit(store, rulebook, name, over, hour, as_of) for over in _PERIODS}
+    return {
+        over: UnitSheet.of_unit(registry, store, rulebook, name, over, hour, as_of)
+        for over in _PERIODS
+    }
 
 
 def _bears_on(result: Result, hour: int) -> bool:

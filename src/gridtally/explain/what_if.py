@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gridtally.calculators import registry
 from gridtally.calculators.reserves import response
 from gridtally.calculators.reserves.events import Answer, Answers
 from gridtally.calculators.reserves.response import Response
 from gridtally.models.arrays import Floats, each_interval, known
-from gridtally.rules.declaring import Credit
+from gridtally.streams.rules.declarations import Credit
 from gridtally.streams.unit_sheet import UnitSheet
 
 
@@ -24,7 +25,7 @@ def with_score(sheet: UnitSheet, score: Floats) -> UnitSheet:
         accuracy = np.where(known(theirs) & known(ours.accuracy), theirs, ours.accuracy)
         given[name] = ours._replace(accuracy=accuracy)
     scores = {"regulation_scores": scoring._replace(**given)}
-    return UnitSheet(sheet.store, sheet.edition, sheet.fleet, given=scores)
+    return UnitSheet(registry, sheet.store, sheet.edition, sheet.fleet, given=scores)
 
 
 def with_response(sheet: UnitSheet, span: tuple[float, float], mw: float) -> UnitSheet | None:
@@ -45,7 +46,7 @@ def with_response(sheet: UnitSheet, span: tuple[float, float], mw: float) -> Uni
         return found
 
     # Other hours ask for their own answers, so it is the rule that is replaced, and not its value.
-    other = UnitSheet(sheet.store, sheet.edition, sheet.fleet)
+    other = UnitSheet(registry, sheet.store, sheet.edition, sheet.fleet)
     other.rules = copy(sheet.rules)
     other.rules.rules = sheet.rules.rules | {measured.name: replace(measured, function=answers)}
     return other

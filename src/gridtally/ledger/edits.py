@@ -13,7 +13,7 @@ from gridtally.ledger.loads import StoredLoad, end_load
 from gridtally.models.clock import HOUR_S, day_around
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.facts import KINDS, Span
-from gridtally.streams.changes import Range, merged
+from gridtally.streams.ranges import Range, merged
 
 _SPILL_S = 3 * HOUR_S
 """An export of a day often has the last value before it, or a block that runs past midnight.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import HOUR_S, day_around, format_utc
 from gridtally.models.money import dollars
-from gridtally.rules.periods import period_around
+from gridtally.streams.rules.periods import period_around
 
 COLUMNS = ("name", "scope", "start", "end", "rate", "cost", "quantity")
 

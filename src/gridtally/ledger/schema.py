@@ -6,7 +6,7 @@ To store a new result, a new field of one, or any other table, add one line to `
     new_fields(Line, "quantity price"),
     "CREATE TABLE notes (run INTEGER NOT NULL, note TEXT NOT NULL)",
 
-`tests/commands/test_migrations.py` fails while a struct and its table disagree.
+`tests/ledger/test_migrations.py` fails while a struct and its table disagree.
 """
 
 import sqlite3

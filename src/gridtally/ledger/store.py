@@ -18,7 +18,7 @@ from gridtally.models.packing import pack, unpack
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.results.batches import Revisions
 from gridtally.models.table import Table
-from gridtally.rules.reads import Where
+from gridtally.streams.rules.reads import Where
 from gridtally.streams.store import AnyRecord, AnyResult, Extent, RecentBlocks, Store
 
 _LONG_S = 172800

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from msgspec import json
 
+from gridtally.calculators import registry
 from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import midnight
 from gridtally.models.money import dollars
@@ -59,7 +60,7 @@ def trial_balance(db: Ledger, first: date, last: date) -> list[BalanceEntry]:
 
     entries = []
     for item in sorted(
-        {*pools, *(charge.item for charge in Jobs().charges if charge.item in paid)}
+        {*pools, *(charge.item for charge in Jobs(registry).charges if charge.item in paid)}
     ):
         cost, unallocated = pools[item]
         entries.append(_entry(item, cost, charged.pop(item, 0) - paid.pop(item, 0), unallocated, 0))
@@ -93,7 +94,7 @@ def _within(db: Ledger, kind: type[Result], first: date, last: date) -> tuple[st
 
 def _carried(db: Ledger, first: date, last: date) -> int:
     """The credits of these days that monthly pools hold, less those in these days' own pools."""
-    monthly, last_month = Jobs().pooled_monthly, min(last, _LAST_DAY).replace(day=1)
+    monthly, last_month = Jobs(registry).pooled_monthly, min(last, _LAST_DAY).replace(day=1)
     until = last_month + timedelta(31) if last_month >= first else last
     rows = db.execute(
         "SELECT sum(amount_cents * ((operating_day BETWEEN ? AND ?) "

@@ -12,7 +12,7 @@ import numpy as np
 from gridtally.inputs.problems import quoted
 from gridtally.live.renaming import renamed
 from gridtally.live.wire import facts
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.aliases import Aliases
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
 from gridtally.models.facts import Fact, Record
@@ -48,16 +48,16 @@ class Admission(NamedTuple):
         return decoded
 
 
-def _only(listed: Set[str], found: list[Frame | Record]) -> Iterator[Frame | Record]:
+def _only(listed: Set[str], found: list[SampleFrame | Record]) -> Iterator[SampleFrame | Record]:
     for item in found:
         if (is_listed := np.array([unit in listed for unit in _units_of(item)])).any():
-            yield item.take(is_listed[item.codes]) if isinstance(item, Frame) else item
+            yield item.take(is_listed[item.codes]) if isinstance(item, SampleFrame) else item
 
 
-def _units(found: list[Frame | Record]) -> set[str]:
+def _units(found: list[SampleFrame | Record]) -> set[str]:
     return {unit for item in found for unit in _units_of(item)}
 
 
-def _units_of(item: Frame | Record) -> list[str]:
-    subjects = item.subjects if isinstance(item, Frame) else [subject_of(item)]
+def _units_of(item: SampleFrame | Record) -> list[str]:
+    subjects = item.subjects if isinstance(item, SampleFrame) else [subject_of(item)]
     return [subject.partition(SEPARATOR)[0] for subject in subjects]

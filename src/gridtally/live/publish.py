@@ -18,7 +18,7 @@ from gridtally.live.loads import loaded_facts, loads_of, now_ms
 from gridtally.live.pipeline_log import published_loads, record_loads
 from gridtally.live.publisher import Publisher, publishing
 from gridtally.live.wire import facts
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
@@ -31,7 +31,7 @@ from gridtally.simulator.scenario import Scenario
 from gridtally.streams.changes import Changes
 from gridtally.streams.store import Store
 
-Stretch: TypeAlias = tuple[float, float, list[Frame | Record]]
+Stretch: TypeAlias = tuple[float, float, list[SampleFrame | Record]]
 """A start, an end, and the facts to send between them."""
 
 _SENDS_PER_S = 5
@@ -70,14 +70,14 @@ async def _play_folder(
         tempfile.TemporaryDirectory(prefix="gridtally-") as scratch,
         database.writing(Path(scratch)) as db,
     ):
-        changes, at_once = Changes(store := LedgerStore(db)), list[Frame | Record]()
+        changes, at_once = Changes(store := LedgerStore(db)), list[SampleFrame | Record]()
         for item in found:
             if isinstance(item, Record):
                 at_once.append(item)
                 continue
             changes.take_table(item)
             if item.has_withdrawals():
-                at_once.append(Frame.of(item.take(item["withdrawn"] > 0)))
+                at_once.append(SampleFrame.of(item.take(item["withdrawn"] > 0)))
         await publisher.send(at_once)
         await play(publisher, _hours(store, kinds, progress), speed)
 
@@ -93,7 +93,7 @@ async def publish_fleet(
 def simulated(scenario: Scenario, progress: Progress = quiet) -> Iterator[Stretch]:
     """Each five minutes of a fleet, checked as the intake would check it."""
     for start, frames in simulate(scenario):
-        batch: list[Frame | Record] = []
+        batch: list[SampleFrame | Record] = []
         for kind, columns in frames:
             table, cells = to_arrow((kind, columns)), []
             for name, column in columns_of(kind).items():
@@ -121,11 +121,11 @@ async def play(
     With `up_to_now`, a speed of 1 keeps to the wall clock, and no speed runs ahead of it.
     """
     due, step_s = time.monotonic(), max(speed / _SENDS_PER_S, 1)
-    samples: list[Frame] = []
+    samples: list[SampleFrame] = []
     for start, end, batch in stretches:
-        samples += [f for f in batch if isinstance(f, Frame) and issubclass(f.kind, Sample)]
+        samples += [f for f in batch if isinstance(f, SampleFrame) and issubclass(f.kind, Sample)]
         await publisher.send(
-            f for f in batch if not (isinstance(f, Frame) and issubclass(f.kind, Sample))
+            f for f in batch if not (isinstance(f, SampleFrame) and issubclass(f.kind, Sample))
         )
         edges, taken = [*np.arange(start, end, min(step_s, INTERVAL_S)).tolist(), end], -inf
         for first, stop in pairwise(edges):
@@ -156,22 +156,22 @@ def _hours(store: Store, kinds: list[type[Row]], progress: Progress) -> Iterator
         raise UserError("--speed needs samples to play, and the folder has none.")
     bounds = dict(zip(hours, pairwise([-inf, *hours[1:], inf]), strict=True))
     for hour in tracked(progress, "Publishing", hours):
-        (first, stop), batch = bounds[hour], list[Frame | Record]()
+        (first, stop), batch = bounds[hour], list[SampleFrame | Record]()
         for kind in kinds:
             frames = [
-                Frame.of(block.take((block.starts >= first) & (block.starts < stop)))
+                SampleFrame.of(block.take((block.starts >= first) & (block.starts < stop)))
                 for subject in store.subjects(kind)
                 for extent in store.extents(kind, subject, first, stop)
                 for block in [store.block(kind, subject, extent.slot)]
             ]
-            batch += [Frame.joined(frames)] if frames else []
+            batch += [SampleFrame.joined(frames)] if frames else []
         yield hour, hour + HOUR_S, batch
 
 
-def batched(found: Iterable[Table | Record]) -> Iterator[list[Frame | Record]]:
-    batch, rows = list[Frame | Record](), 0
+def batched(found: Iterable[Table | Record]) -> Iterator[list[SampleFrame | Record]]:
+    batch, rows = list[SampleFrame | Record](), 0
     for item in found:
-        batch.append(Frame.of(item) if isinstance(item, Table) else item)
+        batch.append(SampleFrame.of(item) if isinstance(item, Table) else item)
         if (rows := rows + (len(item) if isinstance(item, Table) else 1)) >= _ROWS_AT_ONCE:
             yield batch
             batch, rows = [], 0

@@ -11,7 +11,7 @@ from msgspec import json
 
 from gridtally.live.cluster import Cluster, Message, deliver
 from gridtally.live.wire import facts
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.columns import subject_of
 from gridtally.models.facts import Record
 
@@ -26,11 +26,11 @@ class Publisher:
         self._marked_at = 0.0
         self.sent = 0
 
-    async def send(self, batch: Iterable[Frame | Record]) -> None:
+    async def send(self, batch: Iterable[SampleFrame | Record]) -> None:
         await self.send_unmarked(batch)
         await self._keep_alive()
 
-    async def send_unmarked(self, batch: Iterable[Frame | Record]) -> None:
+    async def send_unmarked(self, batch: Iterable[SampleFrame | Record]) -> None:
         """The facts neither move event time nor hold it back."""
         batch = list(batch)
         kinds = {type(item) if isinstance(item, Record) else item.kind for item in batch}
@@ -52,7 +52,7 @@ class Publisher:
         if time.monotonic() - self._marked_at >= _MARK_EVERY_S:
             await self.mark(self._mark.time)
 
-    def _messages(self, batch: Iterable[Frame | Record]) -> Iterator[Message]:
+    def _messages(self, batch: Iterable[SampleFrame | Record]) -> Iterator[Message]:
         headers = [(facts.PUBLISHER, self._mark.sender.encode())]
         for item in batch:
             if isinstance(item, Record):

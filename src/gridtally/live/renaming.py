@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.aliases import Aliases
 from gridtally.models.columns import subject_fields, subject_of
 from gridtally.models.facts import KINDS, Alias, Fact, Record, Row
@@ -22,8 +22,8 @@ from gridtally.streams.store import Store
 _SLOTS_PER_STEP = 200
 
 
-def renamed(item: Frame | Record, aliases: Aliases) -> Frame | Record:
-    if isinstance(item, Frame):
+def renamed(item: SampleFrame | Record, aliases: Aliases) -> SampleFrame | Record:
+    if isinstance(item, SampleFrame):
         return item._replace(subjects=[aliases.own_name(item.kind, s) for s in item.subjects])
     own = aliases.own_name(type(item), subject_of(item))
     return item if own == subject_of(item) else replace(item, unit=own)
@@ -33,9 +33,9 @@ def has_facts_to_rename(store: Store, aliases: Aliases) -> bool:
     return any(_misnamed(store, aliases))
 
 
-def take_out_some(store: Store, changes: Changes, aliases: Aliases) -> list[Frame | Record]:
+def take_out_some(store: Store, changes: Changes, aliases: Aliases) -> list[SampleFrame | Record]:
     """Returns them renamed, with their withdrawals and the facts that they tied with."""
-    taken: list[Frame | Record] = []
+    taken: list[SampleFrame | Record] = []
     for kind, subject, slot in dict.fromkeys(islice(_misnamed(store, aliases), _SLOTS_PER_STEP)):
         if issubclass(kind, Record):
             found = (store.records(each).get(subject) for each in _with_siblings(kind))
@@ -43,7 +43,7 @@ def take_out_some(store: Store, changes: Changes, aliases: Aliases) -> list[Fram
             changes.set_record(kind, subject, None)
         elif issubclass(kind, Row):
             blocks = (store.block(each, subject, slot) for each in _with_siblings(kind))
-            taken += [Frame.of(block.as_kind(kind)) for block in blocks if len(block)]
+            taken += [SampleFrame.of(block.as_kind(kind)) for block in blocks if len(block)]
             changes.set_slot(slot, Table(kind, subject), None)
     return [renamed(item, aliases) for item in taken]
 

@@ -6,9 +6,10 @@ that it has settled. The market settles once all have repeated the same one, or 
 
 import time
 from collections.abc import Iterator, Set
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
+from gridtally.calculators import registry
 from gridtally.live.wire import work
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.processor import Processor, Step
@@ -27,7 +28,7 @@ _REVISIONS_PER_MESSAGE = 2000
 
 
 class UnitProcessor(Processor):
-    STAGE = UnitStage
+    STAGE = staticmethod(partial(UnitStage, registry))
     _stage: UnitStage
     _never_read: Set[Result] = frozenset()
     """The last step's results that replace one which the market does not read."""
@@ -60,7 +61,7 @@ class UnitProcessor(Processor):
 
     @cached_property
     def _market_jobs(self) -> Jobs:
-        return Jobs(self.checkpoint.rulebook.editions)
+        return Jobs(registry, self.checkpoint.rulebook.editions)
 
     def _some_due(self) -> Iterator[str]:
         until = time.monotonic() + _STEP_S
@@ -69,7 +70,7 @@ class UnitProcessor(Processor):
 
 
 class MarketProcessor(Processor):
-    STAGE = MarketStage
+    STAGE = staticmethod(partial(MarketStage, registry))
     _stage: MarketStage
 
     def forwarded(self, outputs: list[Emitted[Result]]) -> list[bytes]:
@@ -114,7 +115,7 @@ class MarketProcessor(Processor):
 def processors() -> Processors:
     """The market's partition is sent more than it reads, since a later release may read more."""
     not_samples = {kind for kind in KINDS.values() if not issubclass(kind, Sample)}
-    return Processors(UnitProcessor, MarketProcessor, Jobs().facts | not_samples)
+    return Processors(UnitProcessor, MarketProcessor, Jobs(registry).facts | not_samples)
 
 
 def _slot(emitted: Emitted[Result]) -> tuple[str, int]:

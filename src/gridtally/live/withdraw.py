@@ -11,7 +11,7 @@ from gridtally.inputs.problems import quoted
 from gridtally.live.cluster import Cluster, read_to_end
 from gridtally.live.publisher import Publisher
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame, partition_of
+from gridtally.live.wire.frames import SampleFrame, partition_of
 from gridtally.live.worker.recovery import recovered
 from gridtally.live.worker.store import PartitionStore
 from gridtally.models.columns import is_about_a_unit, subject_of
@@ -44,7 +44,7 @@ async def withdraw_unit(cluster: Cluster, unit: str) -> int:
             found = withdrawals_of(store, unit)
             while batch := await state.call(lambda: list(islice(found, _BLOCKS_PER_SEND))):
                 await publisher.send_unmarked(
-                    Frame.of(f) if isinstance(f, Table) else f for f in batch
+                    SampleFrame.of(f) if isinstance(f, Table) else f for f in batch
                 )
             if not publisher.sent:
                 raise UserError(f"The pipeline has no fact about a unit named {quoted(unit)}.")
@@ -56,7 +56,7 @@ def _take(store: PartitionStore, unit: str, messages: list[bytes]) -> None:
     """A worker holds the open interval's samples back, so its state does not have them yet."""
     changes = Changes(store)
     for said in map(work.decode, messages):
-        if isinstance(said, Frame) and is_about_a_unit(said.kind):
+        if isinstance(said, SampleFrame) and is_about_a_unit(said.kind):
             for table in said.tables():
                 if is_of_unit(table.subject, unit):
                     changes.take_table(table)

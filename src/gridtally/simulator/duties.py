@@ -9,7 +9,7 @@ from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import Claim, Commitment, Condition
 from gridtally.simulator.fleet import Role, SimulatedFleet
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
 
 Third: TypeAlias = Literal[0, 1, 2]
 
@@ -28,7 +28,7 @@ class Duties:
     def __init__(self, scenario: Scenario, fleet: SimulatedFleet) -> None:
         self._scenario, self._fleet = scenario, fleet
 
-    def advance(self, start: int) -> Iterator[Frame]:
+    def advance(self, start: int) -> Iterator[FactColumns]:
         """Plan the shift that begins at `start`, if one does."""
         if not (length_s := self._scenario.shift_from(start)):
             return

@@ -18,7 +18,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import Fact, Telemetry
 from gridtally.models.progress import Progress, quiet
 from gridtally.simulator.operations import simulate
-from gridtally.simulator.scenario import Frame, NameColumn, Scenario
+from gridtally.simulator.scenario import FactColumns, NameColumn, Scenario
 
 MARKER = ".simulated"
 """Lists the files that the simulator wrote in a folder. It replaces those and no others."""
@@ -32,7 +32,7 @@ _ERROR_CODE = 9_999_999.0
 def write_fleet(scenario: Scenario, folder: Path, suffix: str, progress: Progress = quiet) -> int:
     """Returns the number of telemetry samples."""
 
-    def frames() -> Iterator[Frame]:
+    def frames() -> Iterator[FactColumns]:
         for start, batch in simulate(scenario):
             yield from batch
             progress("Simulating", (start - scenario.start) / (scenario.hours * HOUR_S))
@@ -40,7 +40,7 @@ def write_fleet(scenario: Scenario, folder: Path, suffix: str, progress: Progres
     return write_frames(frames(), folder, suffix)
 
 
-def write_frames(frames: Iterable[Frame], folder: Path, suffix: str) -> int:
+def write_frames(frames: Iterable[FactColumns], folder: Path, suffix: str) -> int:
     """A file for each kind. Returns the number of telemetry samples."""
     samples = 0
     with replacing(folder) as scratch, ExitStack() as stack:
@@ -77,14 +77,14 @@ def replacing(folder: Path) -> Iterator[Path]:
             (scratch / path).replace(folder / path)
 
 
-def to_arrow(frame: Frame) -> Any:
+def to_arrow(frame: FactColumns) -> Any:
     kind, columns = frame
     subjects = columns.get(subject_field(kind), next(iter(columns.values())))
     count = len(subjects.codes if isinstance(subjects, NameColumn) else subjects)
     return pa.table({n: _array(columns_of(kind)[n], v, count) for n, v in columns.items()})
 
 
-def to_cells(frame: Frame) -> list[Any]:
+def to_cells(frame: FactColumns) -> list[Any]:
     """The values of each of its kind's columns, as a message has them."""
     table, cells = to_arrow(frame), []
     for name, column in columns_of(frame[0]).items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.facts import Unit
-from gridtally.simulator.scenario import Frame, NameColumn, Scenario
+from gridtally.simulator.scenario import FactColumns, NameColumn, Scenario
 
 ZONES = ["PSEG", "PECO", "BGE", "DOM", "AEP", "COMED"]
 
@@ -122,7 +122,7 @@ class SimulatedFleet:
     def named(self, units: Indices | None = None) -> NameColumn:
         return NameColumn(self.names, np.arange(self.count) if units is None else units)
 
-    def frame(self) -> Frame:
+    def frame(self) -> FactColumns:
         return Unit, {
             "unit": self.named(),
             "account": np.array([f"OWNER-{plant // 4 + 1}" for plant in self.plant]),

@@ -10,7 +10,7 @@ from gridtally.models.clock import EASTERN, HOUR_S, INTERVAL_S, INTERVALS_PER_HO
 from gridtally.models.facts import Lmp, Mileage, ReserveEvent, ServicePrice, Signal
 from gridtally.models.parameters.base import REGULATION_REDESIGN, RESERVE_REDESIGN
 from gridtally.simulator.fleet import ZONES, SimulatedFleet
-from gridtally.simulator.scenario import Frame, NameColumn, Scenario, is_since
+from gridtally.simulator.scenario import FactColumns, NameColumn, Scenario, is_since
 
 SIGNAL_STEP_S = 2
 SIGNAL_HISTORY_S = 300
@@ -85,7 +85,7 @@ class Market:
             percent = 100 if self.has_tiers or number % 2 else 75
             self.event = ReserveEvent(f"SR-{number}", begins, ends, percent_deployed=percent)
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[FactColumns]:
         yield from self._signals()
         yield self._lmps("da", self.day_ahead, HOUR_S)
         yield self._lmps("rt", self.real_time, INTERVAL_S)
@@ -97,7 +97,7 @@ class Market:
                 columns["percent_deployed"] = event.percent_deployed
             yield ReserveEvent, columns
 
-    def _signals(self) -> Iterator[Frame]:
+    def _signals(self) -> Iterator[FactColumns]:
         times = np.arange(self.start, self.start + HOUR_S, SIGNAL_STEP_S, dtype=float)
         names = ["Reg"] if self.has_one_signal else ["RegA", "RegD"]
         yield (
@@ -115,7 +115,7 @@ class Market:
                 {"signal": np.array(names), **hour, "historic_mileage": _HISTORIC_MILEAGE},
             )
 
-    def _service_prices(self) -> Iterator[Frame]:
+    def _service_prices(self) -> Iterator[FactColumns]:
         """Since October 2022: by the interval, higher in an event, and reserves day-ahead too."""
         prices = np.append(self._regulation_prices, self._reserve_prices)[:, None]
         if self.has_tiers:
@@ -129,7 +129,7 @@ class Market:
             prices[2:, (starts >= event.start) & (starts < event.end)] *= 20
         yield self._priced(services, "rt", prices)
 
-    def _priced(self, services: list[str], market: str, prices: Floats) -> Frame:
+    def _priced(self, services: list[str], market: str, prices: Floats) -> FactColumns:
         """`prices` are `[service, period]`."""
         length_s = HOUR_S // prices.shape[1]
         starts = np.tile(np.arange(self.start, self.start + HOUR_S, length_s), len(services))
@@ -147,7 +147,7 @@ class Market:
         loss = np.outer(energy, self._loss_factor).round(2)
         return np.array([(energy.round(2)[:, None] + congestion + loss).round(2), congestion, loss])
 
-    def _lmps(self, market: str, prices: Floats, length_s: int) -> Frame:
+    def _lmps(self, market: str, prices: Floats, length_s: int) -> FactColumns:
         _, periods, nodes = prices.shape
         starts = (self.start + length_s * np.arange(periods, dtype=float)).repeat(nodes)
         return Lmp, {

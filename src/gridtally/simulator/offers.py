@@ -16,7 +16,7 @@ from gridtally.simulator.fleet import (
     WIND,
     SimulatedFleet,
 )
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
 
 OFFER_RISE = 45.0
 """How far an offer climbs, in $/MWh, from a unit's minimum to its maximum."""
@@ -26,7 +26,7 @@ _STEPS = 4
 
 def offer_frames(
     scenario: Scenario, fleet: SimulatedFleet, start: int, end: int
-) -> Iterator[Frame]:
+) -> Iterator[FactColumns]:
     yield (
         Offer,
         _energy(fleet, sloped=scenario.reaches(RESERVE_REDESIGN)) | {"start": start, "end": end},

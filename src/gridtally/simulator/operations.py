@@ -12,7 +12,7 @@ from gridtally.simulator.duties import Duties
 from gridtally.simulator.fleet import BATTERY, DEMAND, PEAKER, WIND, SimulatedFleet
 from gridtally.simulator.market import SIGNAL_HISTORY_S, SIGNAL_STEP_S, Market
 from gridtally.simulator.offers import OFFER_RISE, offer_frames
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
 from gridtally.simulator.services import Services
 from gridtally.simulator.troubles import Troubles
 
@@ -26,7 +26,7 @@ _METER_RATIO = 0.998
 """A revenue meter reads a little under telemetry."""
 
 
-def simulate(scenario: Scenario) -> Iterator[tuple[float, list[Frame]]]:
+def simulate(scenario: Scenario) -> Iterator[tuple[float, list[FactColumns]]]:
     """Each five minutes' start, with its facts and any that are known from then on."""
     fleet = SimulatedFleet(scenario)
     market, troubles = Market(scenario, fleet), Troubles(scenario, fleet)
@@ -63,7 +63,7 @@ class Operations:
         self._output: Floats | None = None
         """Before regulation, reserve response and noise."""
 
-    def schedule(self, start: int) -> Iterator[Frame]:
+    def schedule(self, start: int) -> Iterator[FactColumns]:
         fleet, demand = self._fleet, self._is[DEMAND]
         price = self._market.day_ahead[0, 0, fleet.plant]
         yield from self._duties.advance(start)
@@ -94,7 +94,7 @@ class Operations:
         )
         yield from self._services.frames()
 
-    def run(self, hour: int, interval: int) -> Iterator[Frame]:
+    def run(self, hour: int, interval: int) -> Iterator[FactColumns]:
         fleet, start = self._fleet, hour + interval * INTERVAL_S
         self._wind = (self._wind + self._random.normal(0, 0.012, fleet.count)).clip(0.03, 0.97)
         desired = self._desired(self._market.real_time[0, interval, fleet.plant])
@@ -188,7 +188,7 @@ class Operations:
         response: Floats = share.clip(0, 1) * full_mw
         return response
 
-    def _telemetry(self, start: int, mw: Floats, regulation_mw: Floats) -> Frame:
+    def _telemetry(self, start: int, mw: Floats, regulation_mw: Floats) -> FactColumns:
         heard: Mask = ~self._troubles.during("silent", start)
         units = np.flatnonzero(heard)
         metered = np.where(self._fleet.regulates, regulation_mw, np.nan)

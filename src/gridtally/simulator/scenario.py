@@ -51,5 +51,5 @@ class NameColumn(NamedTuple):
     codes: Any
 
 
-Frame: TypeAlias = tuple[type[Fact], dict[str, Any]]
+FactColumns: TypeAlias = tuple[type[Fact], dict[str, Any]]
 """Facts of one kind, by column. A column is an array, `Names`, or one value for every row."""

@@ -10,7 +10,7 @@ from gridtally.models.facts import Assignment
 from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
 
 _RELEASED = 0.25
 """The share of their day-ahead reserve that PJM releases from some units in every other hour."""
@@ -36,7 +36,7 @@ class Services:
             self.synchronized_mw = (reserve_mw * (1 - _RELEASED * released)).round()
             self.room_mw = fleet.reserve_mw + self._spare_mw
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[FactColumns]:
         fleet, market = self._fleet, self._market
         halves = 2 if market.has_one_signal else 1
         for half in range(halves):
@@ -56,7 +56,7 @@ class Services:
 
     def _assigned(
         self, service: str, mw: Floats, market: str = "rt", part: tuple[int, int] = (0, 1)
-    ) -> Frame:
+    ) -> FactColumns:
         """`part` is which of how many equal parts of the hour it is for."""
         units, length_s = np.flatnonzero(mw), HOUR_S // part[1]
         start, signals = self._market.start + part[0] * length_s, np.array("Reg")

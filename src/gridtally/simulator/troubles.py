@@ -10,7 +10,7 @@ from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import INTERVAL_S
 from gridtally.models.facts import Condition
 from gridtally.simulator.fleet import BATTERY, COMBINED, HYDRO, PEAKER, STEAM, WIND, SimulatedFleet
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
 
 Trouble: TypeAlias = Literal["trip", "stuck", "drift", "silent", "deaf", "derated", "fixed_gen"]
 
@@ -50,7 +50,7 @@ class Troubles:
             "fixed_gen": fleet.of(STEAM, COMBINED, PEAKER) & free,
         }
 
-    def advance(self, start: int) -> Iterator[Frame]:
+    def advance(self, start: int) -> Iterator[FactColumns]:
         """Plan the shift that begins at `start`, if one does, and yield its trips."""
         if not (intervals := self._scenario.shift_from(start) // INTERVAL_S):
             return

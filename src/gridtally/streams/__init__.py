@@ -1,1 +1,1 @@
-"""Stream processors. They do no I/O and read no clock: a driver gives them facts and time."""
+"""The engine. It does no I/O and reads no clock: a driver hands it rules, facts and time."""

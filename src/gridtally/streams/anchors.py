@@ -10,9 +10,9 @@ from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import Record, Row
 from gridtally.models.table import Table
-from gridtally.rules.reads import Anchor, Read, Records, Rows, Shared, UndeclaredReadError
 from gridtally.streams import lookup
 from gridtally.streams.ranges import ALWAYS, Range, merged
+from gridtally.streams.rules.reads import Anchor, Read, Records, Rows, Shared, UndeclaredReadError
 from gridtally.streams.store import Store
 
 

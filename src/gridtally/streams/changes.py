@@ -21,9 +21,7 @@ from gridtally.models.versions import (
     set_aside,
     slots_near,
 )
-from gridtally.streams.ranges import ALWAYS as ALWAYS
-from gridtally.streams.ranges import Range as Range
-from gridtally.streams.ranges import merged as merged
+from gridtally.streams.ranges import Range, merged
 from gridtally.streams.store import Store
 from gridtally.streams.timed_versions import untimed_record, untimed_table
 

@@ -9,11 +9,11 @@ from gridtally.models import doubts
 from gridtally.models.arrays import Mask
 from gridtally.models.facts import Row
 from gridtally.models.versions import set_aside
-from gridtally.rules.declaring import Credit
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Rows
-from gridtally.rules.ruleset import RuleSet
+from gridtally.streams.rules.declarations import Credit
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.ruleset import RuleSet
 from gridtally.streams.store import Store
 
 

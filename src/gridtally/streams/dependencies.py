@@ -10,12 +10,12 @@ from typing import NamedTuple
 from gridtally.models.clock import DAY_S
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Fact, Row
-from gridtally.rules.declaring import Output, State
-from gridtally.rules.periods import Period
-from gridtally.rules.reads import Absent, Ever, FactRead, Records, Rows, SampleTimes
-from gridtally.rules.ruleset import Given, Path, RuleSet, Step
 from gridtally.streams.anchors import is_dated
 from gridtally.streams.invalidation import differs_by_unit
+from gridtally.streams.rules.declarations import Output, State
+from gridtally.streams.rules.periods import Period
+from gridtally.streams.rules.reads import Absent, Ever, FactRead, Records, Rows, SampleTimes
+from gridtally.streams.rules.ruleset import Given, Path, RuleSet, Step
 from gridtally.streams.store import Store
 
 

@@ -10,9 +10,13 @@ import numpy as np
 from gridtally.models.arrays import Mask, same_values
 from gridtally.models.facts import Row, Sample
 from gridtally.models.table import Table
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.reads import (
+from gridtally.streams import lookup
+from gridtally.streams.absences import absent_hours
+from gridtally.streams.anchors import DeclaredTimes, chosen, records_in, rows_in
+from gridtally.streams.lookup import between
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet, Frame
+from gridtally.streams.rules.reads import (
     Absent,
     Ever,
     Read,
@@ -23,10 +27,6 @@ from gridtally.rules.reads import (
     Shared,
     seconds,
 )
-from gridtally.streams import lookup
-from gridtally.streams.absences import absent_hours
-from gridtally.streams.anchors import DeclaredTimes, chosen, records_in, rows_in
-from gridtally.streams.lookup import between
 from gridtally.streams.store import Store
 from gridtally.streams.stored_forms import StoredPast, StoredResults, StoredSeries
 

@@ -11,11 +11,11 @@ from math import inf, nextafter
 
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Row, Span
-from gridtally.rules import reads
 from gridtally.streams import lookup
 from gridtally.streams.anchors import spans_of
 from gridtally.streams.dependencies import Dependencies
 from gridtally.streams.ranges import Range, merged
+from gridtally.streams.rules import reads
 from gridtally.streams.store import Extent, Store
 
 Day = tuple[int, int]

@@ -10,8 +10,12 @@ from math import inf
 
 from gridtally.models.clock import HOUR_S, day_around, floor_to
 from gridtally.models.facts import Row
-from gridtally.rules.periods import period_around
-from gridtally.rules.reads import (
+from gridtally.streams import lookup
+from gridtally.streams.anchors import anchors_naming
+from gridtally.streams.changes import Changes
+from gridtally.streams.ranges import ALWAYS, Range, merged, overlap
+from gridtally.streams.rules.periods import period_around
+from gridtally.streams.rules.reads import (
     Anchor,
     Elsewhere,
     Read,
@@ -22,11 +26,7 @@ from gridtally.rules.reads import (
     Shared,
     seconds,
 )
-from gridtally.rules.ruleset import Step
-from gridtally.streams import lookup
-from gridtally.streams.anchors import anchors_naming
-from gridtally.streams.changes import Changes
-from gridtally.streams.ranges import ALWAYS, Range, merged, overlap
+from gridtally.streams.rules.ruleset import Step
 from gridtally.streams.store import Store
 
 

@@ -15,9 +15,9 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.base import Basis, Caution
 from gridtally.models.results.batches import DraftBatch, ResultBatch
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item, Texts
-from gridtally.rules.working import missing_names
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item, Texts
+from gridtally.streams.rules.working import missing_names
 
 _FIRMEST_FIRST = get_args(Basis)
 _OF_A_LINE = ("item", "unit", "start")

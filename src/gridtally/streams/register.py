@@ -13,15 +13,15 @@ from gridtally.models import doubts
 from gridtally.models.arrays import otherwise
 from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import SEPARATOR
+from gridtally.models.exact import largest_remainder
 from gridtally.models.facts import Ownership, Row, Unit, UnitLocation
 from gridtally.models.money import dollars
 from gridtally.models.register import Owners, UnitRegister
 from gridtally.models.results import CreditPart, Line
 from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import NOISE
-from gridtally.rules.exact import largest_remainder
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item, text_at
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item, text_at
 from gridtally.streams.store import Store
 
 KINDS: tuple[type[Row], ...] = (Ownership, UnitLocation)

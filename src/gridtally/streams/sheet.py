@@ -5,11 +5,11 @@ from typing import Any
 
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
-from gridtally.rules.declaring import Binding, Credit, Lack, Output, Rule, State
-from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
-from gridtally.rules.ruleset import RuleSet
 from gridtally.streams.fetching import Fetcher
+from gridtally.streams.rules.declarations import Binding, Credit, Lack, Output, Rule, State
+from gridtally.streams.rules.frames import Fleet, Frame
+from gridtally.streams.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
+from gridtally.streams.rules.ruleset import RuleSet
 from gridtally.streams.state import StateStore, key_of, value_of
 from gridtally.streams.store import Store
 

@@ -8,16 +8,16 @@ from typing import NamedTuple, TypeAlias
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.facts import Fact, Row, Unit
 from gridtally.models.register import UnitRegister
-from gridtally.rules.periods import Period
-from gridtally.rules.reads import FactRead, Records, Rows, Shared, seconds
 from gridtally.streams import register
 from gridtally.streams.absences import may_be_first_or_last, may_have_turned
 from gridtally.streams.changes import Changes
 from gridtally.streams.dependencies import Dependencies, Route, Routes
+from gridtally.streams.due_times import DueTimes, due_times, earliest
 from gridtally.streams.invalidation import Invalidation, differs_by_unit
 from gridtally.streams.ranges import ALWAYS, Range, merged, overlap
+from gridtally.streams.rules.periods import Period
+from gridtally.streams.rules.reads import FactRead, Records, Rows, Shared, seconds
 from gridtally.streams.store import Store
-from gridtally.streams.wakes import Wakes, earliest, wakes_of
 
 EVERY_STATE = ""
 _LONG_S = 4 * DAY_S
@@ -38,7 +38,7 @@ class _Times(NamedTuple):
 
 
 class Stale(NamedTuple):
-    due: Wakes
+    due: DueTimes
     state: list[tuple[str, Sequence[Range]]]
     """Each rule, or `EVERY_STATE`, and the times for which its stored values no longer hold."""
 
@@ -74,7 +74,7 @@ class StaleHours:
             if whole != [ALWAYS]:
                 yield name, self._by_routes(unit)
 
-    def within(self, unit: str, ranges: Iterable[Range]) -> Wakes:
+    def within(self, unit: str, ranges: Iterable[Range]) -> DueTimes:
         """Every result that it has, or may have, in those times."""
         around = self._near_own_facts(unit)
         for read in self._dependencies.sampled:
@@ -166,5 +166,5 @@ def _stale(ends: frozenset[_Times]) -> Stale:
     )
     for over, rule, changed_at, ranges in ends:
         (due[over, changed_at] if over else state[rule]).extend(ranges)
-    wakes = earliest(wakes_of(over, merged(spans), at) for (over, at), spans in due.items())
+    wakes = earliest(due_times(over, merged(spans), at) for (over, at), spans in due.items())
     return Stale(wakes, [(rule, merged(spans)) for rule, spans in state.items()])

@@ -17,10 +17,10 @@ from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, days_between
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
-from gridtally.rules.declaring import State
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Read
-from gridtally.rules.ruleset import RuleSet
+from gridtally.streams.rules.declarations import State
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Read
+from gridtally.streams.rules.ruleset import RuleSet
 
 
 class DayState(NamedTuple):

@@ -8,7 +8,7 @@ from gridtally.models.facts import Record, Row
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.table import Table
 from gridtally.models.versions import set_aside
-from gridtally.rules.reads import Where
+from gridtally.streams.rules.reads import Where
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 AnyResult = TypeVar("AnyResult", bound=Result)

@@ -13,11 +13,11 @@ from gridtally.models.arrays import Floats
 from gridtally.models.clock import days_between
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.frames import Frame
-from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.reads import Results, Shared, Where
 from gridtally.streams.anchors import DeclaredTimes
 from gridtally.streams.ranges import Range
+from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Results, Shared, Where
 from gridtally.streams.store import Store
 
 R = TypeVar("R", bound=Result)

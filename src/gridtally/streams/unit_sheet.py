@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from gridtally.calculators import registry
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import operating_day
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Unit
+from gridtally.models.grouping import by
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.batches import (
     Draft,
     DraftBatch,
 )
-from gridtally.rules.declaring import Assumption, Credit, Determinants, Lack
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.market.pools import by
-from gridtally.rules.periods import Period, period_around
-from gridtally.rules.working import Missing, any_missing
 from gridtally.streams.conflicts import Conflicts
 from gridtally.streams.lines import drafts_of
 from gridtally.streams.register import among_owners, earnings, register_of, registers
+from gridtally.streams.rules.declarations import Assumption, Credit, Determinants, Lack
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.periods import Period, period_around
+from gridtally.streams.rules.tariff import Tariff
+from gridtally.streams.rules.working import Missing, any_missing
 from gridtally.streams.sheet import SharedValues, Sheet
 from gridtally.streams.state import StateStore
 from gridtally.streams.store import Store
@@ -43,6 +43,7 @@ def fleets_of(units: Sequence[Unit]) -> list[list[Unit]]:
 class UnitSheet(Sheet):
     def __init__(
         self,
+        tariff: Tariff,
         store: Store,
         edition: Edition,
         fleet: Fleet,
@@ -51,12 +52,14 @@ class UnitSheet(Sheet):
         state: StateStore | None = None,
     ) -> None:
         """`given` holds values that stand in for the rules of those names."""
-        super().__init__(store, registry.rules_for(edition), edition, fleet, shared, state)
+        super().__init__(store, tariff.rules_for(edition), edition, fleet, shared, state)
+        self.tariff = tariff
         self._values.update(given or {})
 
     @classmethod
     def of_unit(
         cls,
+        tariff: Tariff,
         store: Store,
         rulebook: Rulebook,
         name: str,
@@ -68,7 +71,7 @@ class UnitSheet(Sheet):
         """For one unit, and its hour or day that holds `time`."""
         unit = register_of(store, name).located(time)
         fleet = Fleet([unit], *period_around(period, time), as_of)
-        return cls(store, rulebook.at(time), fleet, given=given)
+        return cls(tariff, store, rulebook.at(time), fleet, given=given)
 
     def credits(self, over: Period) -> list[Credit]:
         """Those for which that period is worked out whole."""
@@ -81,7 +84,7 @@ class UnitSheet(Sheet):
             own = self[credit.name] and conflicts.flagged(credit, self[credit.name])
             if own and (lacking := self._lacking(self.rules.lacks(credit))):
                 own = [item.flagged(lacking) for item in own]
-            if own and (caution := registry.caution(credit, self.edition, day)):
+            if own and (caution := self.tariff.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
             if own and (assumed := self._assumed(credit)).any():
                 own = [replace(item, assumed=item.lines_in(assumed)) for item in own]
@@ -98,7 +101,7 @@ class UnitSheet(Sheet):
         item = credit.not_known(hours)
         listed = item.listed.copy()
         for other in (other for other in items if other.name == item.name):
-            rows = slice(None) if other.units is None else other.units
+            rows = np.arange(len(listed)) if other.units is None else other.units
             np.logical_and.at(listed, rows, ~other.listed)
         return [item.only(listed)] if listed.any() else []
 

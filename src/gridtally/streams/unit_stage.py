@@ -8,12 +8,12 @@ from math import inf
 
 import numpy as np
 
-from gridtally.calculators import registry
 from gridtally.models.arrays import known
 from gridtally.models.clock import HOUR_S, day_around, floor_to
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Fact, Record, Row, Unit
+from gridtally.models.grouping import by
 from gridtally.models.register import UnitRegister
 from gridtally.models.results import CreditPart, Line, Result, Revision
 from gridtally.models.results.batches import (
@@ -23,25 +23,25 @@ from gridtally.models.results.batches import (
 )
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.rules.declaring import Determinants, RunningRecord, State
-from gridtally.rules.frames import Fleet
-from gridtally.rules.market.pools import by
-from gridtally.rules.periods import Period
-from gridtally.rules.ruleset import RuleSet
 from gridtally.streams.changes import Changes
 from gridtally.streams.dependencies import Dependencies
+from gridtally.streams.due_times import DueTimes, bring_forward
 from gridtally.streams.idle_days import IdleDays
 from gridtally.streams.lookup import unit_named
 from gridtally.streams.memory_state import MemoryState
 from gridtally.streams.ranges import Range
 from gridtally.streams.register import registers
 from gridtally.streams.revising import revise
+from gridtally.streams.rules.declarations import Determinants, RunningRecord, State
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.periods import Period
+from gridtally.streams.rules.ruleset import RuleSet
+from gridtally.streams.rules.tariff import Tariff
 from gridtally.streams.sheet import SharedValues
 from gridtally.streams.stale_hours import StaleHours
 from gridtally.streams.state import StateStore, key_of
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet, fleets_of
-from gridtally.streams.wakes import Wakes, bring_forward
 
 _UNITS_AT_ONCE = 100
 """With a day of their samples, these bound the memory that settling takes."""
@@ -64,14 +64,17 @@ class UnitStage:
     moves it, so a sample stamped next year closes nothing, and a quiet unit holds nothing open.
     """
 
-    def __init__(self, store: Store, rulebook: Rulebook, state: StateStore | None = None) -> None:
+    def __init__(
+        self, tariff: Tariff, store: Store, rulebook: Rulebook, state: StateStore | None = None
+    ) -> None:
+        self.tariff = tariff
         self.store = store
         self.rulebook = rulebook
         self.state = state or MemoryState()
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
         """By queue, the start of each hour or day, and the watermark at which it is due."""
-        self._dependencies = dependencies_of(rulebook)
+        self._dependencies = dependencies_of(tariff, rulebook)
         self._shared = SharedValues()
 
     def apply(self, facts: Iterable[Fact | Table]) -> list[Conflict]:
@@ -95,7 +98,7 @@ class UnitStage:
         """For when the rules of those times, and not the facts, have changed."""
         if not ranges:
             return
-        in_force = ((registry.rules_for(edition), edition) for edition in self.rulebook.editions)
+        in_force = ((self.tariff.rules_for(edition), edition) for edition in self.rulebook.editions)
         self.state.keep_only(
             {key_of(s, *each) for each in in_force for s in each[0].of_type(State)}
         )
@@ -130,7 +133,7 @@ class UnitStage:
         while batch := list(islice(names, _UNITS_AT_ONCE)):
             yield from self._settle_units(registers(self.store, batch), watermark)
 
-    def _wake_all(self, unit: str, wakes: Wakes) -> None:
+    def _wake_all(self, unit: str, wakes: DueTimes) -> None:
         for over, due in wakes.items():
             bring_forward(self.waiting[queue_of(unit, over)], due)
 
@@ -178,7 +181,9 @@ class UnitStage:
                 key: [u for u in each if u.unit not in spared] for key, each in work[day].items()
             }
             for revisions in self._settle_day(day, left, watermark):
-                for record in registry.rules_for(self.rulebook.at(day[0])).of_type(RunningRecord):
+                for record in self.tariff.rules_for(self.rulebook.at(day[0])).of_type(
+                    RunningRecord
+                ):
                     for name, start in _followed(record, revisions):
                         key = record.gives, name
                         since[key] = min(since.get(key, inf), start)
@@ -190,7 +195,7 @@ class UnitStage:
 
     def _with_results(self, units: set[str], day: _Hours) -> set[str]:
         """Those that have some to withdraw."""
-        rules, names = registry.rules_for(self.rulebook.at(day[0])), sorted(units)
+        rules, names = self.tariff.rules_for(self.rulebook.at(day[0])), sorted(units)
         kinds: set[type[Result]] = {Line, CreditPart}
         kinds |= {rule.gives for rule in rules.of_type(Determinants)}
         found = (self.store.latest_of(kind, names, *day) for kind in kinds if names)
@@ -217,7 +222,7 @@ class UnitStage:
             sheet.release()
 
     def _sheet(self, edition: Edition, fleet: Fleet) -> UnitSheet:
-        return UnitSheet(self.store, edition, fleet, self._shared, state=self.state)
+        return UnitSheet(self.tariff, self.store, edition, fleet, self._shared, state=self.state)
 
     def _money(self, units: list[Unit], hours: _Hours) -> _Emitted:
         names = [unit.unit for unit in units]
@@ -277,8 +282,8 @@ class UnitStage:
         return revisions
 
 
-def dependencies_of(rulebook: Rulebook) -> Dependencies:
-    return _dependencies(rulebook, tuple(map(registry.rules_for, rulebook.editions)))
+def dependencies_of(tariff: Tariff, rulebook: Rulebook) -> Dependencies:
+    return _dependencies(rulebook, tuple(map(tariff.rules_for, rulebook.editions)))
 
 
 @lru_cache(maxsize=32)

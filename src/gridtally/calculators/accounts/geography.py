@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, NamedTuple
 
-from gridtally.calculators.accounts.zones import listed_zone, region_of, zone_named
 from gridtally.models.facts.pools import Location, Zone
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.pools import RTO as RTO
-from gridtally.rules.reads import Records
+from gridtally.models.zones import listed_zone, region_of, zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.market.pools import RTO as RTO
+from gridtally.streams.rules.reads import Records
 
 _REGIONS = {"RTO": RTO, "EAST": "East", "WEST": "West"}
 

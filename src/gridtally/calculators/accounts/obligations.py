@@ -11,14 +11,16 @@ from gridtally.calculators.accounts.published import PublishedRates
 from gridtally.calculators.accounts.quantities import Quantities
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.facts import Assignment
+from gridtally.models.grouping import by
 from gridtally.models.results.market import NO_UNIT, MarketTotal, Obligation
 from gridtally.models.rounding import above
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
-from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries, hourly_mwh
-from gridtally.rules.working import Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
+from gridtally.streams.rules.market.pools import Allocator, CostPool, Payment, share_of_total
+from gridtally.streams.rules.market.series import SpanSeries, hourly_mwh
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.working import Missing, Working
 
 ScopesOf: TypeAlias = Callable[[str], Mapping[str, Mask]]
 """For a transmission zone, the scopes that hold it and the hours in which each does."""
@@ -86,7 +88,7 @@ def buyers(
     published: PublishedRates,
     quantities: Quantities,
     open_hours: Mask,
-    assignments: Annotated[SeriesLookup, Spans(Assignment, ("market", "rt"))],
+    assignments: Annotated[SeriesLookup, Shared(Assignment, where=("market", "rt"))],
 ) -> Buyers:
     return Buyers(frame, published, quantities, open_hours, assignments)
 

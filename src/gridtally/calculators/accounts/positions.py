@@ -8,18 +8,19 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.calculators.accounts.geography import Geography, NettingArea
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.columns import columns_of
 from gridtally.models.facts.accounts import Load, Transaction, UnmeteredShare, Virtual
+from gridtally.models.grouping import by
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.rounding import above, round_mw, round_score
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Shared
 
 Side: TypeAlias = Literal["withdrawal", "injection"]
 
@@ -68,10 +69,10 @@ def net_load_mw(load_mw: Floats, behind_meter_mw: Floats) -> Floats:
 @rule("3.2.1; 3.2.7(b)", "tariff", "interval", over="day")
 def energy_positions(
     geography: Geography,
-    loads: Annotated[SeriesLookup, Spans(Load)],
-    shares: Annotated[SeriesLookup, Spans(UnmeteredShare)],
-    virtuals: Annotated[SeriesLookup, Spans(Virtual)],
-    transactions: Annotated[SeriesLookup, Spans(Transaction)],
+    loads: Annotated[SeriesLookup, Shared(Load)],
+    shares: Annotated[SeriesLookup, Shared(UnmeteredShare)],
+    virtuals: Annotated[SeriesLookup, Shared(Virtual)],
+    transactions: Annotated[SeriesLookup, Shared(Transaction)],
 ) -> list[EnergyPosition]:
     shares_of, found = by(shares, lambda series: series.names["account"]), list[EnergyPosition]()
     for series in loads:

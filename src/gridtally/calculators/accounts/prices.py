@@ -3,17 +3,18 @@
 from functools import cached_property
 from typing import Annotated
 
-from gridtally.calculators.accounts.zones import listed_zone
 from gridtally.models.arrays import Floats, filled
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Lmp, Market
+from gridtally.models.grouping import by
 from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.rounding import rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.steps import spanned
+from gridtally.models.zones import listed_zone
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
 
 
 class NodePrices:
@@ -49,5 +50,5 @@ class NodePrices:
 
 
 @rule("3.2.1", "tariff", "interval")
-def node_prices(lmps: Annotated[SeriesLookup, Spans(Lmp)], rules: EnergyRules) -> NodePrices:
+def node_prices(lmps: Annotated[SeriesLookup, Shared(Lmp)], rules: EnergyRules) -> NodePrices:
     return NodePrices(lmps, rules)

@@ -13,11 +13,12 @@ from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results.market import NO_UNIT, MarketTotal
 from gridtally.models.rounding import rounded
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.steps import spanned
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
 
 
 class PublishedRates:
@@ -61,6 +62,6 @@ class PublishedRates:
 
 @rule("ours", "ours", "hour")
 def published(
-    frame: MarketFrame, rates: Annotated[SeriesLookup, Spans(MarketRate)], market: MarketRules
+    frame: MarketFrame, rates: Annotated[SeriesLookup, Shared(MarketRate)], market: MarketRules
 ) -> PublishedRates:
     return PublishedRates(frame, rates, whole_market=market.whole_market)

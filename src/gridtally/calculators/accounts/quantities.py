@@ -8,11 +8,11 @@ import numpy as np
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.models.arrays import Floats
 from gridtally.models.parameters.market import MarketRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator
-from gridtally.rules.market.series import hourly_mwh, hours_lacking
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator
+from gridtally.streams.rules.market.series import hourly_mwh, hours_lacking
+from gridtally.streams.rules.working import Missing
 
 
 class Quantities:

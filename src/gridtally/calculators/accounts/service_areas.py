@@ -8,15 +8,16 @@ import numpy as np
 
 from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.accounts.published import PublishedRates
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Floats, Mask, known, mean_of_known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import ServicePrice
 from gridtally.models.rounding import above
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.steps import spanned
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
 
 
 class ReserveAreas:
@@ -72,6 +73,6 @@ def reserve_areas(
     frame: MarketFrame,
     geography: Geography,
     published: PublishedRates,
-    prices: Annotated[SeriesLookup, Spans(ServicePrice, ("market", "rt"))],
+    prices: Annotated[SeriesLookup, Shared(ServicePrice, where=("market", "rt"))],
 ) -> ReserveAreas:
     return ReserveAreas(frame, geography, published, prices)

@@ -11,16 +11,16 @@ from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.models.arrays import Floats, Mask, any_in_hour
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Ownership, Schedule, Unit, UnitLocation
+from gridtally.models.grouping import by
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.register import UnitRegister
 from gridtally.models.results import Hour
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Terms
-from gridtally.rules.market.series import hourly_mwh
-from gridtally.rules.reads import Records
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup, SeriesLookup
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.series import hourly_mwh
+from gridtally.streams.rules.reads import Records, Results, Shared
 
 Holding: TypeAlias = tuple[tuple[str, float], ...]
 """Each owner of a unit, with its share."""
@@ -69,8 +69,8 @@ class UnitNamed(NamedTuple):
 def unit_named(
     frame: MarketFrame,
     units: Annotated[Mapping[str, Unit], Records(Unit)],
-    ownership: Annotated[list[Ownership], Terms(Ownership)],
-    locations: Annotated[list[UnitLocation], Terms(UnitLocation, back_s=2 * DAY_S)],
+    ownership: Annotated[list[Ownership], Shared(Ownership)],
+    locations: Annotated[list[UnitLocation], Shared(UnitLocation, back_s=2 * DAY_S)],
 ) -> UnitNamed:
     owned, located = by(ownership, lambda e: e.unit), by(locations, lambda e: e.unit)
     return UnitNamed(frame, units, owned, located)
@@ -83,7 +83,7 @@ def final_wait_s(regulation: RegulationRules, data: DataRules) -> float:
 
 
 @rule("ours", "ours", "hour")
-def unit_hours(hours: Annotated[ResultLookup[Hour], ResultRows(Hour, awaited=True)]) -> list[Hour]:
+def unit_hours(hours: Annotated[ResultLookup[Hour], Results(Hour, awaited=True)]) -> list[Hour]:
     return list(hours)
 
 
@@ -104,7 +104,7 @@ def silent_units(
     frame: MarketFrame,
     open_hours: Mask,
     unit_hours: list[Hour],
-    schedules: Annotated[SeriesLookup, Spans(Schedule)],
+    schedules: Annotated[SeriesLookup, Shared(Schedule)],
 ) -> dict[str, Mask]:
     """By unit, the open hours with a day-ahead award but no telemetry. Its output is not zero."""
     unmetered: dict[str, Mask] = defaultdict(open_hours.copy)

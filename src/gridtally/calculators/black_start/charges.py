@@ -6,18 +6,20 @@ from typing import Annotated
 
 import numpy as np
 
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.black_start.credits import CREDIT, REFUND, TEST, BlackStartMonth
 from gridtally.calculators.black_start.formulas import non_zone_share
 from gridtally.models.arrays import Floats
+from gridtally.models.exact import exact, nearest_cent
 from gridtally.models.facts.black_start import BlackStartUnit, TransmissionUse
+from gridtally.models.grouping import by
 from gridtally.models.results.black_start import BlackStartCredit
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import exact, nearest_cent
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator, CostPool, Payment
+from gridtally.streams.rules.reads import Credits, Shared
 
 _SECTION = "Schedule 6A 27"
 _NON_ZONE = ""
@@ -70,7 +72,7 @@ def black_start_charge(
 
 @rule(_SECTION, "tariff", "month")
 def transmission_use(
-    frame: MarketFrame, uses: Annotated[SeriesLookup, Spans(TransmissionUse)]
+    frame: MarketFrame, uses: Annotated[SeriesLookup, Shared(TransmissionUse)]
 ) -> dict[str, Allocator]:
     """By zone. Each day adds its peak contribution, or the mean of its hours' reservations."""
     firsts = np.array([frame.hour_of(start) for start, _ in frame.periods("day")])

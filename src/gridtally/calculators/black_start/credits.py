@@ -13,7 +13,6 @@ import numpy as np
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.accounts.terms import holding, in_force, last_day
 from gridtally.calculators.accounts.units import Holding, UnitNamed
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.black_start import formulas
 from gridtally.calculators.black_start.requirement import (
     CAPITAL,
@@ -22,6 +21,7 @@ from gridtally.calculators.black_start.requirement import (
     requirement,
 )
 from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, operating_day
+from gridtally.models.exact import ZERO, exact, largest_remainder, money, nearest_cent
 from gridtally.models.facts import Lmp
 from gridtally.models.facts.black_start import (
     BlackStartLapse,
@@ -29,18 +29,20 @@ from gridtally.models.facts.black_start import (
     BlackStartTest,
     BlackStartUnit,
 )
+from gridtally.models.grouping import by
 from gridtally.models.money import dollars
 from gridtally.models.parameters.black_start import BlackStartRules
 from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results.black_start import BlackStartCredit
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact, largest_remainder, money, nearest_cent
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans, Terms
-from gridtally.rules.working import Working
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import Payment
+from gridtally.streams.rules.reads import Credits, Shared
+from gridtally.streams.rules.working import Working
 
 CREDIT, REFUND, TEST = "black_start_credit", "black_start_refund", "black_start_test_credit"
 SECTIONS = {CREDIT: "Schedule 6A 22", REFUND: "Schedule 6A 6A", TEST: "Schedule 6A 13"}
@@ -88,10 +90,10 @@ class BlackStartMonth(NamedTuple):
 def black_start_month(
     *,
     frame: MarketFrame,
-    units: Annotated[list[BlackStartUnit], Terms(BlackStartUnit)],
-    owners: Annotated[list[BlackStartOwner], Terms(BlackStartOwner)],
-    tests: Annotated[list[BlackStartTest], Terms(BlackStartTest, back_s=inf, ahead_s=inf)],
-    lapses: Annotated[list[BlackStartLapse], Terms(BlackStartLapse, back_s=inf)],
+    units: Annotated[list[BlackStartUnit], Shared(BlackStartUnit)],
+    owners: Annotated[list[BlackStartOwner], Shared(BlackStartOwner)],
+    tests: Annotated[list[BlackStartTest], Shared(BlackStartTest, back_s=inf, ahead_s=inf)],
+    lapses: Annotated[list[BlackStartLapse], Shared(BlackStartLapse, back_s=inf)],
     unit_named: UnitNamed,
     rules: BlackStartRules,
     market: MarketRules,
@@ -113,7 +115,7 @@ def black_start_month(
     )
 
 
-_LMPS_IN_TESTS = Spans(Lmp, around=(Terms(BlackStartTest),), back_s=HOUR_S, ahead_s=HOUR_S)
+_LMPS_IN_TESTS = Shared(Lmp, around=(Shared(BlackStartTest),), back_s=HOUR_S, ahead_s=HOUR_S)
 
 
 @rule("Schedule 6A 13", "tariff", "month")

@@ -6,12 +6,12 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gridtally.calculators.months import months_later
+from gridtally.models.exact import ZERO, greater, lesser
 from gridtally.models.parameters.black_start import (
     RECOVERY_BY_AGE,
     RECOVERY_BY_LIFESPAN,
     BlackStartRules,
 )
-from gridtally.rules.exact import ZERO, greater, lesser
 
 
 class Recovery(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from gridtally.calculators.black_start import formulas
 from gridtally.models.clock import operating_day
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts.black_start import BlackStartUnit
 from gridtally.models.parameters.black_start import BlackStartRules
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.working import Working
+from gridtally.streams.rules.working import Working
 
 CAPITAL = ("capital", "nerc_cip")
 """The kinds of recovery that a section 6 commitment brings."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from gridtally.calculators.accounts.terms import last_day
 from gridtally.calculators.credit.activity import Week, ftr_net_activity
 from gridtally.models.clock import DAY_S, operating_day
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts.exposure import Invoice, Prepayment
 from gridtally.models.results.exposure import DailyBalance
-from gridtally.rules.exact import ZERO, exact
 
 _PACE_DAYS = 7
 

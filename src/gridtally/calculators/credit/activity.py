@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gridtally.calculators.months import months_later
+from gridtally.models.exact import ZERO, greater, lesser
 from gridtally.models.parameters.exposure import ExposureRules
 from gridtally.models.results.exposure import CreditStanding
-from gridtally.rules.exact import ZERO, greater, lesser
 
 _WEEK = timedelta(7)
 

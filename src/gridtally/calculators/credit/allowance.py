@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from gridtally.models.exact import ZERO, greater, lesser
 from gridtally.models.facts.exposure import CountryRating, CreditProfile, Rating, Role
 from gridtally.models.parameters.exposure import (
     ALLOWANCE_CAPS,
@@ -10,7 +11,6 @@ from gridtally.models.parameters.exposure import (
     LOWEST_BAND,
     SCORES,
 )
-from gridtally.rules.exact import ZERO, greater, lesser
 
 
 def credit_score(profile: CreditProfile) -> float | None:

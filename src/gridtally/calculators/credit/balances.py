@@ -12,10 +12,11 @@ from gridtally.models.results import Line
 from gridtally.models.results.batches import Draft
 from gridtally.models.results.exposure import DailyBalance
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.reads import ResultLookup, ResultRows, Terms, Where
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup
+from gridtally.streams.rules.market.declarations import market_results
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.reads import Results, Shared, Where
 
 
 @rule("ours", "ours", "day")
@@ -34,8 +35,8 @@ def day_final_wait_s(final_wait_s: float) -> float:
 )
 def daily_balances(
     frame: MarketFrame,
-    profiles: Annotated[list[CreditProfile], Terms(CreditProfile)],
-    lines: Annotated[ResultLookup[Line], ResultRows(Line)],
+    profiles: Annotated[list[CreditProfile], Shared(CreditProfile)],
+    lines: Annotated[ResultLookup[Line], Results(Line)],
     day_final_wait_s: float,
 ) -> Iterator[Draft]:
     watched = {day: {p.account for p in holding(profiles, day)} for day in frame.periods("day")}

@@ -3,10 +3,10 @@
 from fractions import Fraction
 
 from gridtally.calculators.months import days_in_delivery_year
+from gridtally.models.exact import ZERO, exact, greater
 from gridtally.models.facts.exposure import AuctionStage, CapacityOffer
 from gridtally.models.parameters.exposure import ExposureRules
-from gridtally.rules.exact import ZERO, exact, greater
-from gridtally.rules.working import Working
+from gridtally.streams.rules.working import Working
 
 _FIRST_YEAR_OF_STAGES = 2012
 _LEFT_AT = {"none": Fraction(1), "agreement": Fraction(1, 2), "in_service": ZERO}

@@ -14,6 +14,7 @@ from gridtally.calculators.credit.ftr_portfolio import FtrPortfolio
 from gridtally.calculators.credit.participants import ParticipantCredit, standings
 from gridtally.calculators.credit.screening import BidScreen, VirtualBids
 from gridtally.models.clock import DAY_S, day_around, operating_day
+from gridtally.models.exact import ZERO, exact, money
 from gridtally.models.facts.exposure import (
     Arr,
     CapacityOffer,
@@ -25,17 +26,17 @@ from gridtally.models.facts.exposure import (
     Prepayment,
     VirtualBid,
 )
+from gridtally.models.grouping import by
 from gridtally.models.parameters.exposure import ExposureRules
 from gridtally.models.results.batches import Draft
 from gridtally.models.results.exposure import DailyBalance, Exposure, VirtualScreening
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact, money
-from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import ResultLookup, ResultRows, Terms
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup
+from gridtally.streams.rules.market.declarations import market_results
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.reads import Results, Shared
+from gridtally.streams.rules.working import Working
 
 
 class FtrHoldings(NamedTuple):
@@ -46,9 +47,9 @@ class FtrHoldings(NamedTuple):
 
 @rule("Attachment Q V", "tariff", "day")
 def ftr_holdings(
-    ftrs: Annotated[list[Ftr], Terms(Ftr, back_s=inf, ahead_s=inf)],
-    arrs: Annotated[list[Arr], Terms(Arr, back_s=inf, ahead_s=inf)],
-    values: Annotated[list[FtrValue], Terms(FtrValue, back_s=inf, ahead_s=inf)],
+    ftrs: Annotated[list[Ftr], Shared(Ftr, back_s=inf, ahead_s=inf)],
+    arrs: Annotated[list[Arr], Shared(Arr, back_s=inf, ahead_s=inf)],
+    values: Annotated[list[FtrValue], Shared(FtrValue, back_s=inf, ahead_s=inf)],
 ) -> FtrHoldings:
     """These count long before their own spans, and after them until they are invoiced."""
     by_month = {(value.path, operating_day(value.start).replace(day=1)): value for value in values}
@@ -57,10 +58,10 @@ def ftr_holdings(
 
 @rule("Attachment Q II.C, II.D, VIII", "tariff", "day")
 def account_histories(
-    profiles: Annotated[list[CreditProfile], Terms(CreditProfile)],
-    balances: Annotated[ResultLookup[DailyBalance], ResultRows(DailyBalance, back_s=inf)],
-    invoices: Annotated[list[Invoice], Terms(Invoice, back_s=inf)],
-    prepayments: Annotated[list[Prepayment], Terms(Prepayment, back_s=inf)],
+    profiles: Annotated[list[CreditProfile], Shared(CreditProfile)],
+    balances: Annotated[ResultLookup[DailyBalance], Results(DailyBalance, back_s=inf)],
+    invoices: Annotated[list[Invoice], Shared(Invoice, back_s=inf)],
+    prepayments: Annotated[list[Prepayment], Shared(Prepayment, back_s=inf)],
 ) -> dict[str, AccountHistory]:
     days, bills = by(balances, lambda b: b.account), by(invoices, lambda fact: fact.account)
     prepaid = by(prepayments, lambda fact: fact.account)
@@ -101,9 +102,9 @@ class CreditAccounts(NamedTuple):
 @rule("Attachment Q I, II, IV", "tariff", "day")
 def credit_accounts(
     *,
-    profiles: Annotated[list[CreditProfile], Terms(CreditProfile)],
-    guaranties: Annotated[list[Guaranty], Terms(Guaranty, back_s=1)],
-    offers: Annotated[list[CapacityOffer], Terms(CapacityOffer, back_s=1)],
+    profiles: Annotated[list[CreditProfile], Shared(CreditProfile)],
+    guaranties: Annotated[list[Guaranty], Shared(Guaranty, back_s=1)],
+    offers: Annotated[list[CapacityOffer], Shared(CapacityOffer, back_s=1)],
     account_histories: dict[str, AccountHistory],
     ftr_holdings: FtrHoldings,
     submitted_bids: VirtualBids,

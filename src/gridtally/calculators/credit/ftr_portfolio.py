@@ -9,10 +9,10 @@ from gridtally.calculators.calendar import delivery_year
 from gridtally.calculators.credit import ftrs as formulas
 from gridtally.calculators.months import months_later
 from gridtally.models.clock import midnight, operating_day
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts.exposure import Arr, Ftr, FtrValue
 from gridtally.models.parameters.exposure import ExposureRules
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.working import Working
+from gridtally.streams.rules.working import Working
 
 Values = Mapping[tuple[str, date], FtrValue]
 """By path and the first day of the month."""

@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
+from gridtally.models.exact import ZERO, exact, greater
 from gridtally.models.parameters.exposure import FTR_WEIGHTS
-from gridtally.rules.exact import ZERO, exact, greater
 
 
 def historical_value(last_year: float, second_year: float, third_year: float) -> Fraction:

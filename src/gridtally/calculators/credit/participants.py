@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 from gridtally.calculators.credit import allowance as formulas
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts.exposure import CreditProfile, Guaranty
+from gridtally.models.grouping import by
 from gridtally.models.parameters.exposure import CAPITAL, ExposureRules
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.market.pools import by
-from gridtally.rules.working import Working
+from gridtally.streams.rules.working import Working
 
 
 class ParticipantCredit:

@@ -13,25 +13,26 @@ from gridtally.calculators.credit import virtual_bids as formulas
 from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import DAY_S, HOUR_S, midnight
 from gridtally.models.columns import SEPARATOR
+from gridtally.models.exact import ZERO, exact, money
 from gridtally.models.facts import Lmp
 from gridtally.models.facts.accounts import Virtual
 from gridtally.models.facts.exposure import ReferencePrice, VirtualBid
+from gridtally.models.grouping import by
 from gridtally.models.parameters.exposure import ExposureRules
 from gridtally.models.results.exposure import Verdict, VirtualScreening
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact, money
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.steps import spanned
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
+from gridtally.streams.rules.working import Working
 
 Sides: TypeAlias = dict[str, Floats]
 """By node, the MWh bid and the MWh offered in each hour."""
 _SIDES = ("decrement", "increment")
 _THREE_DAYS_S = 3 * DAY_S + HOUR_S
 """With the hour that the clock may gain."""
-_YEAR_BEFORE = Spans(Lmp, back_s=432 * DAY_S, ahead_s=-300 * DAY_S)
+_YEAR_BEFORE = Shared(Lmp, back_s=432 * DAY_S, ahead_s=-300 * DAY_S)
 """This holds the reference period of the frame's days, and of the three days before."""
 
 
@@ -62,7 +63,7 @@ class VirtualBids:
 
 @rule("Attachment Q III.B", "tariff", "day")
 def submitted_bids(
-    bids: Annotated[SeriesLookup, Spans(VirtualBid, back_s=_THREE_DAYS_S)],
+    bids: Annotated[SeriesLookup, Shared(VirtualBid, back_s=_THREE_DAYS_S)],
 ) -> VirtualBids:
     return VirtualBids(bids, in_batches=True)
 
@@ -70,8 +71,8 @@ def submitted_bids(
 @rule("Attachment Q III.B, III.C", "tariff", "day")
 def bid_screen(
     submitted_bids: VirtualBids,
-    cleared: Annotated[SeriesLookup, Spans(Virtual, back_s=_THREE_DAYS_S)],
-    posted: Annotated[SeriesLookup, Spans(ReferencePrice, back_s=_THREE_DAYS_S)],
+    cleared: Annotated[SeriesLookup, Shared(Virtual, back_s=_THREE_DAYS_S)],
+    posted: Annotated[SeriesLookup, Shared(ReferencePrice, back_s=_THREE_DAYS_S)],
     lmps: Annotated[SeriesLookup, _YEAR_BEFORE],
 ) -> "BidScreen":
     return BidScreen(submitted_bids, VirtualBids(cleared, in_batches=False), posted, lmps)

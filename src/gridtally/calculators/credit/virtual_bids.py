@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtally.calculators.months import months_later
 from gridtally.models.arrays import Floats
-from gridtally.rules.exact import exact, lesser
+from gridtally.models.exact import exact, lesser
 
 
 def reference_period(day: date) -> tuple[date, date]:

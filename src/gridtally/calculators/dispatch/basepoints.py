@@ -16,11 +16,11 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts, Timeline
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Held
-from gridtally.rules.steps import held
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts, Timeline
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.steps import held
 
 _LEAD_IN_S = 15 * MINUTE_S
 
@@ -31,7 +31,7 @@ def _cases_ahead_s(edition: Edition) -> float:
 
 
 # The case in effect, and the one before it, from which RLD follows.
-_CASES = Held(Dispatch, lambda e: e.data.dispatch_hold_s, count=2, ahead_s=_cases_ahead_s)
+_CASES = Rows(Dispatch, hold_s=lambda e: e.data.dispatch_hold_s, previous=2, ahead_s=_cases_ahead_s)
 
 
 class Basepoints(NamedTuple):
@@ -63,7 +63,7 @@ def asked_to_run(fleet: Fleet, basepoints: Basepoints, telemetry: Telemetered) -
     issued = held(cases["time"], 1, cases.bounds).first_row_in(edges) >= 0
     issued &= edges[:-1] % HOUR_S < HOUR_S - _LEAD_IN_S
     asks = known(basepoints.mw) & (fleet.consumes | (basepoints.mw != 0))
-    return asks & (telemetry.in_run | issued)
+    return np.asarray(asks & (telemetry.in_run | issued))
 
 
 @rule("3.2.3(o)(i), (ii)", "tariff", "interval")

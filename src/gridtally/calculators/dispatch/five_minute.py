@@ -17,11 +17,12 @@ from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Lookup, Near, Rows
-from gridtally.rules.steps import held, spanned, stretches
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.steps import held, spanned, stretches
 
 _PROFILES = Rows(Condition, where=("condition", "soak_price"), unbroken=True)
 
@@ -47,8 +48,8 @@ def judging(situation: Situation) -> Judging:
 def soaks(
     fleet: Fleet,
     profiles: Annotated[Facts, _PROFILES],
-    telemetry: Annotated[Lookup, Near(Telemetry, _PROFILES, back_s=sample_hold_s)],
-    schedules: Annotated[Lookup, Near(Schedule, _PROFILES, back_s=sample_hold_s)],
+    telemetry: Annotated[Lookup, Rows(Telemetry, around=(_PROFILES,), back_s=sample_hold_s)],
+    schedules: Annotated[Lookup, Rows(Schedule, around=(_PROFILES,), back_s=sample_hold_s)],
     data: DataRules,
     metering: MeteringRules,
 ) -> list[Soak]:

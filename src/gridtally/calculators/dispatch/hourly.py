@@ -16,8 +16,8 @@ from gridtally.models.arrays import Mask, any_in_hour, each_interval, filled
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import at_most, round_mw, round_score
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
 
 
 def _self_scheduled(s: Situation, _: DispatchRules) -> Mask:

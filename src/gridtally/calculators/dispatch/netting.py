@@ -14,25 +14,27 @@ from gridtally.calculators.accounts.geography import Geography, NettingArea
 from gridtally.calculators.accounts.positions import EnergyPosition
 from gridtally.calculators.accounts.prices import NodePrices
 from gridtally.calculators.accounts.units import Holding, UnitNamed
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.dispatch.following import within_allowance
 from gridtally.models.arrays import Floats, Mask, optional, otherwise, sum_of_known
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.facts import Unit
 from gridtally.models.facts.pools import ReserveShortage
+from gridtally.models.grouping import by
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Hour, Interval
 from gridtally.models.results.market import NO_UNIT, Deviation
 from gridtally.models.rounding import above, round_mw, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.allocation import names_missing
-from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, by
-from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Where
-from gridtally.rules.market.series import hours_lacking
-from gridtally.rules.working import Missing, any_missing
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup, SeriesLookup
+from gridtally.streams.rules.market.allocation import names_missing
+from gridtally.streams.rules.market.declarations import market_results
+from gridtally.streams.rules.market.frames import QUANTITY_DECIMALS, MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator
+from gridtally.streams.rules.market.series import hours_lacking
+from gridtally.streams.rules.reads import Results, Shared, Where
+from gridtally.streams.rules.working import Missing, any_missing
 
 KINDS = ("generator", "demand_response", "withdrawal", "injection")
 
@@ -86,7 +88,7 @@ def bus_deviations(
     silent_units: dict[str, Mask],
     unit_named: UnitNamed,
     geography: Geography,
-    intervals: Annotated[ResultLookup[Interval], ResultRows(Interval, Where("deviation_mw"))],
+    intervals: Annotated[ResultLookup[Interval], Results(Interval, Where("deviation_mw"))],
     rules: DispatchRules,
 ) -> list[NettedDeviation]:
     """An account's units at one bus offset one another in each interval, before the allowance.
@@ -140,7 +142,7 @@ def position_deviations(
     energy_positions: list[EnergyPosition],
     node_prices: NodePrices,
     geography: Geography,
-    shortages: Annotated[SeriesLookup, Spans(ReserveShortage)],
+    shortages: Annotated[SeriesLookup, Shared(ReserveShortage)],
     rules: DispatchRules,
     market: MarketRules,
 ) -> list[NettedDeviation]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.parameters.data import DataRules
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.steps import Steps
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.steps import Steps
 
 
 class Issues(NamedTuple):

@@ -18,9 +18,9 @@ from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwis
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Missing
 
 
 class Excuse(NamedTuple):

@@ -14,6 +14,7 @@ from gridtally.models.arrays import Floats, Mask, known, otherwise, share
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, hour_number, operating_day
 from gridtally.models.coded import Coded
 from gridtally.models.facts import Market
+from gridtally.models.grouping import by
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results import Line
 from gridtally.models.results.batches import (
@@ -22,10 +23,9 @@ from gridtally.models.results.batches import (
 )
 from gridtally.models.results.market import NO_UNIT
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import by
-from gridtally.rules.working import missing_names
+from gridtally.streams.rules.market.declarations import market_results
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.working import missing_names
 
 MARKETS: dict[Market, str] = {"da": "da", "rt": "balancing"}
 ITEMS = tuple(f"{prefix}_{part.name}" for prefix in MARKETS.values() for part in components.PARTS)

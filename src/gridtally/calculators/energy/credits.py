@@ -17,11 +17,11 @@ from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
 from gridtally.models.facts import Dispatch, MeterReading, Schedule, Telemetry
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Sampled
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import SampleTimes
+from gridtally.streams.rules.working import Missing
 
 _SCHEDULED = Schedule, Telemetry
 _MEASURED = Schedule, Telemetry, MeterReading, Dispatch
@@ -67,7 +67,7 @@ def day_ahead_sale(
     schedule: Scheduled,
     lmps: Lmps,
     awards_absent: Mask,
-    in_run: Annotated[Mask, Sampled(Telemetry, lambda edition: edition.data.longest_gap_s)],
+    in_run: Annotated[Mask, SampleTimes(Telemetry, lambda edition: edition.data.longest_gap_s)],
 ) -> Sale:
     """It needs no telemetry. With the day's awards absent, each hour that has some is not known."""
     awaited = each_interval(any_in_hour(in_run) & awards_absent)

@@ -15,13 +15,14 @@ from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Condition, Schedule
 from gridtally.models.results import Hour
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment
-from gridtally.rules.market.reads import SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries, hourly_mwh, hours_lacking
-from gridtally.rules.working import Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator, CostPool, Payment
+from gridtally.streams.rules.market.series import SpanSeries, hourly_mwh, hours_lacking
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.working import Missing, Working
 
 PREMIUM = "emergency_energy_premium"
 _SECTIONS = {
@@ -70,8 +71,8 @@ def net_interchange(
     unit_hours: list[Hour],
     silent_units: dict[str, Mask],
     unit_named: UnitNamed,
-    schedules: Annotated[SeriesLookup, Spans(Schedule)],
-    conditions: Annotated[SeriesLookup, Spans(Condition)],
+    schedules: Annotated[SeriesLookup, Shared(Schedule)],
+    conditions: Annotated[SeriesLookup, Shared(Condition)],
 ) -> Callable[[], Interchange]:
     """Few days have emergency energy, so it is worked out only when called."""
 

@@ -3,7 +3,7 @@
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats
-from gridtally.rules.declaring import rule
+from gridtally.streams.rules.declarations import rule
 
 
 @rule("3.2.1(e)", "reported", "interval")

@@ -10,7 +10,7 @@ from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, filled
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import rule
+from gridtally.streams.rules.declarations import rule
 
 
 @rule("3.2.1(e)", "tariff", "interval")

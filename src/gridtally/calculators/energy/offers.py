@@ -11,10 +11,10 @@ from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, known, o
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import ConditionName, Market, Offer, OfferedService, ServiceOffer
 from gridtally.models.parameters.base import OfferBasis
-from gridtally.rules.declaring import assumption, rule
-from gridtally.rules.facts import Facts, FirstFacts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
+from gridtally.streams.rules.declarations import assumption, rule
+from gridtally.streams.rules.facts import Facts, FirstFacts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
 
 StartState: TypeAlias = Literal["hot", "intermediate", "cold"]
 _START_COSTS: dict[StartState, tuple[str, ...]] = {

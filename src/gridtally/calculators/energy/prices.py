@@ -10,11 +10,11 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, mean_of_known
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Lmp, Market
 from gridtally.models.rounding import round_score, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.working import Missing
 
 
 def hourly_price(by_interval: Floats) -> Floats:

@@ -11,10 +11,11 @@ from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, each_interval, hourly_sum, otherwise, previous
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import FuelCost
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours, Rows
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere, Rows
 
 
 @rule("", "ours", "hour")

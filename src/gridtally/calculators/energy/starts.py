@@ -15,10 +15,11 @@ from gridtally.models.clock import DAY_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Offer
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours, Rows
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere, Rows
+from gridtally.streams.rules.working import Measure
 
 _DAYS_BEFORE = Elsewhere(
     "running_state",

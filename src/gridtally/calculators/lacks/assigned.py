@@ -5,10 +5,10 @@ from typing import Annotated, TypeAlias, get_args
 
 from gridtally.models.arrays import Mask
 from gridtally.models.facts import Assignment, Service
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
 
 Assigned: TypeAlias = Callable[[str], Mask]
 """By interval, for a service or for one of its prices."""

@@ -9,10 +9,11 @@ from gridtally.calculators.units.online import OnlineState
 from gridtally.models.arrays import Mask, any_in_hour
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Offer, Schedule
-from gridtally.rules.declaring import lack, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Absent, Elsewhere, OtherHours
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import lack, rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Absent, Elsewhere
+from gridtally.streams.rules.working import Missing
 
 
 @rule("", "ours", "hour")

@@ -17,10 +17,11 @@ from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Forecast, Offer
-from gridtally.rules.declaring import lack, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Ever, Narrowing
-from gridtally.rules.working import Measure, Missing, missing_where
+from gridtally.streams.rules.declarations import lack, rule
+from gridtally.streams.rules.forms import Narrowing
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Ever
+from gridtally.streams.rules.working import Measure, Missing, missing_where
 
 _OFFERED = (Offer,)
 
@@ -61,7 +62,7 @@ def gaps(
 
 @rule("", "ours", "interval")
 def pool_awarded(schedule: Scheduled) -> Mask:
-    return (schedule.day_ahead_mw != 0) & ~schedule.self_scheduled
+    return np.asarray((schedule.day_ahead_mw != 0) & ~schedule.self_scheduled)
 
 
 @rule("", "ours", "interval")

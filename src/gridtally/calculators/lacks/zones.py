@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 
 from gridtally.calculators.accounts.geography import RTO, Geography
-from gridtally.calculators.accounts.zones import listed_zone, zone_named
 from gridtally.calculators.capacity.performance.assessment import DECLARED
 from gridtally.calculators.lacks.assigned import Assigned
 from gridtally.calculators.reserves.events import EVENTS
@@ -14,12 +13,13 @@ from gridtally.calculators.units.service_prices import ServicePrices, zones_of
 from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Assignment, CapacityCommitment, ReserveEvent, ServicePrice
 from gridtally.models.table import Table
-from gridtally.rules.declaring import lack
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows, Shared
-from gridtally.rules.steps import spanned
-from gridtally.rules.working import Missing
+from gridtally.models.zones import listed_zone, zone_named
+from gridtally.streams.rules.declarations import lack
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows, Shared
+from gridtally.streams.rules.steps import spanned
+from gridtally.streams.rules.working import Missing
 
 
 def undecided(geography: Geography, zone: str | None, spellings: Iterable[str]) -> list[str]:
@@ -54,6 +54,7 @@ def price_zone_missing(
     for zone, rows in _rows_by_zone(fleet).items():
         for table in (posted[name] for name in undecided(geography, zone, posted)):
             for price in map(table.fact, _one_of_each_service(table)):
+                assert isinstance(price, ServicePrice)
                 own = table.where("service", price.service).where("market", price.market)
                 there = spanned(own, shortest_wins=True).over(fleet.edges).mean(own["price"])
                 here = service_prices.by_interval(price.service, price.market).values

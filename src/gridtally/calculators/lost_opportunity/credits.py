@@ -19,10 +19,10 @@ from gridtally.calculators.units.technologies import UNNAMED
 from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Claim, Condition, Offer, Schedule
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Missing
 
 NOT_RUN = "3.2.3(f-1)"
 _REDUCED = {"turbine": NOT_RUN, "wind": "3.2.3(f-4)"}

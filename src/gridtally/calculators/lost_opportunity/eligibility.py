@@ -27,12 +27,12 @@ from gridtally.models.facts import Claim, ClaimName, ConditionName
 from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most, round_mw, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Rows
-from gridtally.rules.working import Measure, Missing, Working, any_missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.working import Measure, Missing, Working, any_missing
 
 
 class Claims:

@@ -13,8 +13,8 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, ot
 from gridtally.models.facts import ConditionName
 from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.rounding import at_most, round_mw, rounded
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Working
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Working
 
 
 def not_run(held: HeldBack, hourly: Item) -> Item:

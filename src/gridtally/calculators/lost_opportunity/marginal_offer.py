@@ -3,8 +3,8 @@
 from gridtally.calculators.lost_opportunity.credits import NOT_RUN, OpportunityText
 from gridtally.calculators.lost_opportunity.eligibility import HeldBack
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
 
 
 @rule("3.2.3(f), (f-1)", "tariff", "hour")

@@ -25,9 +25,9 @@ from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure, Missing, Working
 
 
 class MeritOrderPlace(NamedTuple):

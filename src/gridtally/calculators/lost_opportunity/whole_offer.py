@@ -16,11 +16,12 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise,
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Elsewhere, OtherHours
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Elsewhere
+from gridtally.streams.rules.working import Measure
 
 
 class BlockHours(NamedTuple):

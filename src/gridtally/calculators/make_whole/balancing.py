@@ -16,10 +16,10 @@ from gridtally.calculators.make_whole.segments import SegmentPool, Segments
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, otherwise, share
 from gridtally.models.facts import MeterReading, Offer, Telemetry
 from gridtally.models.results.base import Basis
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Missing, Working
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Missing, Working
 
 
 class Terms(NamedTuple):

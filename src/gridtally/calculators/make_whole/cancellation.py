@@ -11,8 +11,8 @@ from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.models.arrays import any_in_hour, known
 from gridtally.models.facts import Claim
-from gridtally.rules.declaring import credit
-from gridtally.rules.items import Item
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.items import Item
 
 
 @credit("cancellation_credit", "1.10.2(d)", "tariff", over="day", wherever=(Claim,))

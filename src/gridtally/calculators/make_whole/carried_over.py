@@ -4,8 +4,8 @@ import numpy as np
 
 from gridtally.calculators.dispatch.netting import NettedDeviation
 from gridtally.models.parameters.market import MarketRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.pools import RTO, Payment
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.market.pools import RTO, Payment
 
 
 @rule("3.2.3(c)", "tariff", "day")

@@ -22,9 +22,9 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, kn
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results.base import Basis
 from gridtally.models.rounding import above, round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, Missing, any_missing, missing_where
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure, Missing, any_missing, missing_where
 
 
 @rule("", "ours", "day")

@@ -8,17 +8,19 @@ from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.accounts.published import PublishedRates
 from gridtally.calculators.accounts.quantities import Quantities
 from gridtally.calculators.dispatch.netting import NettedDeviation, deviations_in
+from gridtally.models.exact import exact, nearest_cent
 from gridtally.models.facts import Market
 from gridtally.models.facts.accounts import LocalRequest, OtherCost
+from gridtally.models.grouping import by
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Line
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import exact, nearest_cent
-from gridtally.rules.market.declaring import charge, charge_of_pools, market_results
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by, in_each_scope
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans, Terms
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import charge, charge_of_pools, market_results
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator, CostPool, Payment, in_each_scope
+from gridtally.streams.rules.reads import Credits, Shared
+from gridtally.streams.rules.working import Working
 
 _OTHER_DA, _OTHER_RT = (
     "other_da_operating_reserve_credit",
@@ -29,7 +31,7 @@ _OTHER_COSTS = {"da": (_OTHER_DA, "3.2.3(c)"), "rt": (_OTHER_RT, "3.2.3(g)")}
 
 @rule("3.2.3(c), (g)", "tariff", "hour")
 def other_costs(
-    frame: MarketFrame, costs: Annotated[list[OtherCost], Terms(OtherCost)]
+    frame: MarketFrame, costs: Annotated[list[OtherCost], Shared(OtherCost)]
 ) -> dict[Market, list[Payment]]:
     """Each is paid in the hour in which it starts."""
     payments: dict[Market, list[Payment]] = {"da": [], "rt": []}
@@ -123,7 +125,7 @@ def deviation_charge(
     within="unit",
 )
 def local_constraint_charge(
-    frame: MarketFrame, requests: Annotated[SeriesLookup, Spans(LocalRequest)]
+    frame: MarketFrame, requests: Annotated[SeriesLookup, Shared(LocalRequest)]
 ) -> Callable[[str], Allocator]:
     """If several accounts asked for a unit, they pay by the hours for which each did."""
 

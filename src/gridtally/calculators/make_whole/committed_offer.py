@@ -8,8 +8,8 @@ from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.models.arrays import Floats, each_interval, otherwise
-from gridtally.rules.declaring import rule
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.working import Measure
 
 
 class CommittedOffer(NamedTuple):

@@ -22,10 +22,10 @@ from gridtally.models.facts import Offer, Schedule
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import above
 from gridtally.models.table import Table
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Working, any_missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Working, any_missing
 
 _OWN_POOLS = ("black_start", "reactive", "interface", "condensing")
 """Reasons that 3.2.3(d) and (i) keep out of the day-ahead cost."""

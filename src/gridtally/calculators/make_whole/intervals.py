@@ -12,8 +12,8 @@ from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
 
 
 class RunDollars(NamedTuple):

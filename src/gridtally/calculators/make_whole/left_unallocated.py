@@ -1,6 +1,6 @@
 """Balancing credits that no deviation bears stay unallocated."""
 
-from gridtally.rules.declaring import rule
+from gridtally.streams.rules.declarations import rule
 
 
 @rule("Manual 28 5.3", "tariff", "day")

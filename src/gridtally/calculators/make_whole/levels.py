@@ -29,9 +29,9 @@ from gridtally.models.arrays import (
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.energy import EnergyRules
 from gridtally.models.rounding import at_least, at_most, round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure
 
 
 @rule("3.2.3(e), (o-1)", "tariff", "interval")
@@ -178,4 +178,4 @@ def directed(
 @rule("3.2.3(a), (e), (o-1)", "ours", "interval")
 def failed(fleet: Fleet, runs: Runs, verdict: Verdict) -> Mask:
     """PJM wanted it, and it was off by its own failure; or it is demand outside its band."""
-    return runs.failed_to_run | ((verdict.following == 0) & fleet.consumes)
+    return np.asarray(runs.failed_to_run | ((verdict.following == 0) & fleet.consumes))

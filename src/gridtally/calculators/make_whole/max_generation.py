@@ -23,9 +23,9 @@ from gridtally.models.arrays import (
 )
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import above, at_most
-from gridtally.rules.declaring import rule
-from gridtally.rules.items import Item
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Working
 
 
 def real_time_effective_price(

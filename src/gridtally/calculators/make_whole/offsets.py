@@ -18,10 +18,10 @@ from gridtally.calculators.units.instructions import Assignments
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, each_interval, otherwise
 from gridtally.models.parameters.make_whole import MakeWholeRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Missing, any_missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Missing, any_missing
 
 
 def dollars_of(fleet: Fleet, items: Iterable[Item]) -> Floats:

@@ -10,11 +10,11 @@ from gridtally.models.arrays import Mask
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Commitment, Reason
 from gridtally.models.parameters.make_whole import MakeWholeRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Rows
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
 
 _REASONS: tuple[Reason, ...] = get_args(Reason)
 

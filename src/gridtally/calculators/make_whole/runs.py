@@ -21,9 +21,10 @@ from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwis
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least, round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere
 
 
 class RunningState(NamedTuple):

@@ -24,9 +24,9 @@ from gridtally.models.arrays import (
     known,
 )
 from gridtally.models.parameters.make_whole import MakeWholeRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure
 
 
 class Segments(NamedTuple):

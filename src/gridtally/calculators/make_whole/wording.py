@@ -17,9 +17,9 @@ from gridtally.calculators.make_whole.segments import SegmentPool, Segments
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, runs_of
 from gridtally.models.clock import INTERVALS_PER_HOUR, format_clock
 from gridtally.models.money import in_dollars
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet, Frame
+from gridtally.streams.rules.working import Working
 
 
 @rule("", "ours", "day")

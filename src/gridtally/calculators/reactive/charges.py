@@ -5,9 +5,10 @@ from typing import Annotated
 
 from gridtally.calculators.accounts.published import PublishedRates
 from gridtally.calculators.accounts.quantities import Quantities
-from gridtally.rules.market.declaring import charge, charge_of_pools
-from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, in_each_scope
-from gridtally.rules.market.reads import Credits
+from gridtally.models.grouping import by
+from gridtally.streams.rules.market.declarations import charge, charge_of_pools
+from gridtally.streams.rules.market.pools import Allocator, CostPool, Payment, in_each_scope
+from gridtally.streams.rules.reads import Credits
 
 _DAY_AHEAD_CREDIT = "da_operating_reserve_credit"
 

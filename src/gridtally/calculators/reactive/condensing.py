@@ -13,12 +13,13 @@ from gridtally.calculators.units.instructions import CONDENSING, Assignments, Co
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, previous
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Condition
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.facts import FirstFacts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Elsewhere, OtherHours
-from gridtally.rules.working import Measure, Missing, Working, missing_where
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.facts import FirstFacts
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Elsewhere
+from gridtally.streams.rules.working import Measure, Missing, Working, missing_where
 
 
 class Condensing(NamedTuple):

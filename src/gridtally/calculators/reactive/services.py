@@ -19,10 +19,10 @@ from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import any_in_hour, hourly_sum
 from gridtally.models.facts import Claim, Condition, MeterReading, Offer, Telemetry
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
-from gridtally.rules.declaring import credit
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import any_missing
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import any_missing
 
 REACTIVE = "reactive_services_credit"
 

@@ -8,8 +8,8 @@ from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import share
 from gridtally.models.rounding import rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.working import Measure
 
 
 @rule("3.2.2(h), (j)", "tariff", "hour")

@@ -21,11 +21,12 @@ from gridtally.models.results.market import (
     RegulationAward,
     RegulationClearing,
 )
-from gridtally.rules.declaring import rule
-from gridtally.rules.market.declaring import Charge, charge_of_pools, market_results
-from gridtally.rules.market.pools import CostPool, Payment
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans
-from gridtally.rules.market.series import SpanSeries
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import Charge, charge_of_pools, market_results
+from gridtally.streams.rules.market.pools import CostPool, Payment
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Credits, Shared
 
 _PARTS = "capability", "performance", "opportunity"
 _ITEMS = {product: tuple(f"{product}_{part}_credit" for part in _PARTS) for product in REGULATION}
@@ -48,7 +49,7 @@ def regulation_markets(
     geography: Geography,
     at_price: Annotated[list[Payment], Credits("clearing_price", items=_EVERY_ITEM)],
     above_price: Annotated[list[Payment], Credits("above_price", items=_EVERY_ITEM)],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade)],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade)],
 ) -> dict[RegulationProduct, ProductMarket]:
     """Up and down are bought in the hours that show them; the single product in the rest too."""
     always, shown, own = np.ones(buyers.frame.hours, bool), {}, {}

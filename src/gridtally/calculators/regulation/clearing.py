@@ -15,11 +15,11 @@ from gridtally.models.parameters.market import MarketRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results.market import NO_UNIT, RegulationAward, RegulationClearing
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Frame
-from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.reads import Shared
-from gridtally.rules.steps import spanned
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
 
 
 class HourCleared(NamedTuple):

@@ -4,9 +4,9 @@ from gridtally.calculators.regulation import accuracy
 from gridtally.calculators.regulation.responses import Scoring, StepResponse, stacked
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Missing
 
 
 @rule(accuracy.SECTION, "tariff", "interval")

@@ -17,10 +17,11 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours
-from gridtally.rules.working import Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere
+from gridtally.streams.rules.working import Missing, Working
 
 
 class ShoulderHour(NamedTuple):

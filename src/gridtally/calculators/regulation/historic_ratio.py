@@ -26,15 +26,16 @@ from gridtally.models.facts import Assignment, Mileage, PricedService, Signal, S
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above, round_score
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.reads import Elsewhere, OtherHours, Rows, Shared
-from gridtally.rules.steps import spanned
-from gridtally.rules.working import Measure, Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet, Frame
+from gridtally.streams.rules.reads import Elsewhere, Rows, Shared
+from gridtally.streams.rules.steps import spanned
+from gridtally.streams.rules.working import Measure, Missing, Working
 
 _DAYS_BEFORE = Elsewhere(
     "signal_mileages",
-    anchor=Rows(Assignment, where=("market", "rt")),
+    around=(Rows(Assignment, where=("market", "rt")),),
     back_s=lambda edition: (edition.regulation.historic_mileage_days + 2) * DAY_S,
 )
 

@@ -10,9 +10,9 @@ from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known
 from gridtally.models.facts import Assignment
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Missing
 
 
 class PaidBy(NamedTuple):

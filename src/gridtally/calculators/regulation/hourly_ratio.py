@@ -12,9 +12,9 @@ from gridtally.models.clock import operating_day
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above, round_score
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure, Working
 
 
 @rule(MANUAL, "assumed", "interval")

@@ -29,10 +29,11 @@ from gridtally.models.arrays import (
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours
-from gridtally.rules.working import Measure, Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere
+from gridtally.streams.rules.working import Measure, Missing, Working
 
 SECTION = "Manual 28, 4.2.2"
 

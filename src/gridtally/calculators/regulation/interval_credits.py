@@ -17,9 +17,9 @@ from gridtally.models.facts import Assignment, PricedService
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results.base import Basis
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import Credit, credit, rule
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Working, missing_where
+from gridtally.streams.rules.declarations import Credit, credit, rule
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Working, missing_where
 
 MANUAL = "Manual 28, 4.2.1"
 

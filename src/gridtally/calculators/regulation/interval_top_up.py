@@ -19,10 +19,10 @@ from gridtally.models.arrays import Floats, any_in_hour, each_interval, hourly_s
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Assignment
 from gridtally.models.rounding import rounded
-from gridtally.rules.declaring import Credit, credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Working, any_missing
+from gridtally.streams.rules.declarations import Credit, credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Working, any_missing
 
 TopUps: TypeAlias = dict[RegulationProduct, Item]
 

@@ -11,8 +11,8 @@ from gridtally.models.arrays import Floats, known
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above
-from gridtally.rules.declaring import rule
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.working import Measure
 
 
 @rule("3.2.2(h)", "tariff", "hour")

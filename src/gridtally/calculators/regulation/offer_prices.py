@@ -11,8 +11,8 @@ from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet, Frame
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet, Frame
 
 
 @rule("3.2.2(b); 3.2.2A.1", "tariff", "hour")

@@ -9,9 +9,9 @@ from gridtally.calculators.regulation.responses import Scoring
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import Floats, known, otherwise
 from gridtally.models.facts import Assignment
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
 
 
 @rule("3.2.2", "tariff", "interval")

@@ -26,10 +26,10 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import below, round_mw, round_score
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.steps import held, pick
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.steps import held, pick
+from gridtally.streams.rules.working import Missing
 
 _STEPS_AT_ONCE = 18_000
 

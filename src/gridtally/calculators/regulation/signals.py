@@ -14,10 +14,10 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_score
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Frame
-from gridtally.rules.reads import Shared
-from gridtally.rules.steps import held, spanned
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import held, spanned
 
 SIGNALS: tuple[SignalName, ...] = get_args(SignalName)
 # A sample holds, and starts the next change in mileage, for up to an hour.

@@ -18,10 +18,11 @@ from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results import Hour, Interval, Qualification, Standing
 from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import round_score
-from gridtally.rules.declaring import rule, running_record
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import History, Past
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule, running_record
+from gridtally.streams.rules.forms import Past
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Results
+from gridtally.streams.rules.working import Missing
 
 SECTION = "Manual 12, 4.4.5"
 
@@ -80,9 +81,9 @@ def regulation_scores(
 )
 def standings(
     fleet: Fleet,
-    hours: Annotated[Past, History(Hour)],
-    intervals: Annotated[Past, History(Interval)],
-    record: Annotated[Past, History(Standing)],
+    hours: Annotated[Past, Results(Hour)],
+    intervals: Annotated[Past, Results(Interval)],
+    record: Annotated[Past, Results(Standing)],
     rules: RegulationRules,
 ) -> list[Draft]:
     """The historic score is the mean of the last half hours."""

@@ -7,9 +7,10 @@ from typing import Annotated
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results import Hour, Qualification, Standing
 from gridtally.models.results.batches import Draft
-from gridtally.rules.declaring import running_record
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import History, Past
+from gridtally.streams.rules.declarations import running_record
+from gridtally.streams.rules.forms import Past
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Results
 
 _MILLION = 1_000_000
 
@@ -30,8 +31,8 @@ def qualification(score: float, before: Qualification, rules: RegulationRules) -
 @running_record(Standing, "3.2.2(k)", "reported", follows={Hour: "regulation_score"})
 def standings(
     fleet: Fleet,
-    hours: Annotated[Past, History(Hour)],
-    record: Annotated[Past, History(Standing)],
+    hours: Annotated[Past, Results(Hour)],
+    record: Annotated[Past, Results(Standing)],
     rules: RegulationRules,
 ) -> list[Draft]:
     """A standing has the status of its hour."""

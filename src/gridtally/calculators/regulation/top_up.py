@@ -15,10 +15,10 @@ from gridtally.models.arrays import Floats, otherwise, share
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Assignment, SignalName
 from gridtally.models.rounding import rounded
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Working, any_missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Working, any_missing
 
 
 @credit(

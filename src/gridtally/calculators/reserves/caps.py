@@ -14,11 +14,11 @@ from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.facts import Assignment
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.working import Measure
 
 
 def capped_mw(assigned_mw: Floats, maximum_mw: Floats, mw: Floats, taken_mw: Floats) -> Floats:

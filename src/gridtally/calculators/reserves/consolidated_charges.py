@@ -9,9 +9,10 @@ from gridtally.calculators.accounts.service_areas import ReserveAreas
 from gridtally.models.facts.accounts import AgreedObligation, ServiceTrade
 from gridtally.models.results import Result
 from gridtally.models.results.market import MarketTotal, Obligation
-from gridtally.rules.market.declaring import Charge, Yielded, charge_of_pools
-from gridtally.rules.market.pools import CostPool, Payment
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import Charge, Yielded, charge_of_pools
+from gridtally.streams.rules.market.pools import CostPool, Payment
+from gridtally.streams.rules.reads import Credits, Shared
 
 _SYNCHRONIZED, _NON_SYNCHRONIZED = "synchronized_reserve", "non_synchronized_reserve"
 _SECONDARY = "secondary_reserve"
@@ -52,8 +53,8 @@ def synchronized_reserve_charge(
     shortfalls: Annotated[list[Payment], Credits("shortfall")],
     penalty_offsets: list[Payment],
     opportunity: Annotated[list[Payment], _opportunity(_SYNCHRONIZED)],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _SYNCHRONIZED))],
-    agreements: Annotated[SeriesLookup, Spans(AgreedObligation, ("service", _SYNCHRONIZED))],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _SYNCHRONIZED))],
+    agreements: Annotated[SeriesLookup, Shared(AgreedObligation, where=("service", _SYNCHRONIZED))],
 ) -> Iterator[CostPool | Result]:
     """Shortfall charges and penalties reduce the pool of the hour that they are billed in."""
     scopes_of = partial(reserve_areas.of, _SYNCHRONIZED)
@@ -67,8 +68,10 @@ def non_synchronized_reserve_charge(
     reserve_areas: ReserveAreas,
     at_price: Annotated[list[Payment], _at_price(_NON_SYNCHRONIZED)],
     opportunity: Annotated[list[Payment], _opportunity(_NON_SYNCHRONIZED)],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _NON_SYNCHRONIZED))],
-    agreements: Annotated[SeriesLookup, Spans(AgreedObligation, ("service", _NON_SYNCHRONIZED))],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _NON_SYNCHRONIZED))],
+    agreements: Annotated[
+        SeriesLookup, Shared(AgreedObligation, where=("service", _NON_SYNCHRONIZED))
+    ],
 ) -> Iterator[CostPool | Result]:
     scopes_of = partial(reserve_areas.of, _NON_SYNCHRONIZED)
     market = ServiceMarket(_NON_SYNCHRONIZED, buyers, scopes_of, trades, agreements)
@@ -81,7 +84,7 @@ def secondary_reserve_charge(
     reserve_areas: ReserveAreas,
     at_price: Annotated[list[Payment], _at_price(_SECONDARY)],
     opportunity: Annotated[list[Payment], _opportunity(_SECONDARY)],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _SECONDARY))],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _SECONDARY))],
 ) -> Iterator[CostPool | Result]:
     market = ServiceMarket(_SECONDARY, buyers, partial(reserve_areas.of, _SECONDARY), trades)
     return _settled(market, at_price, opportunity)

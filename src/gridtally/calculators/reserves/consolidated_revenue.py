@@ -12,10 +12,10 @@ from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import Mask, any_in_hour, hourly_sum, known, otherwise, share
 from gridtally.models.doubts import PREFIX
 from gridtally.models.rounding import rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Missing, Working, any_missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Missing, Working, any_missing
 
 _COSTS = ("offer_cost", "day_ahead_opportunity", "real_time_opportunity")
 

@@ -25,11 +25,12 @@ from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Lookup, Near, Records
-from gridtally.rules.steps import Steps, held, only, spanned, stretches
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Records, Rows
+from gridtally.streams.rules.steps import Steps, held, only, spanned, stretches
 
 EVENTS = Records(ReserveEvent, unbroken=True)
 
@@ -218,10 +219,14 @@ def answers(
     fleet: Fleet,
     geography: Geography,
     listed: Annotated[Mapping[str, ReserveEvent], EVENTS],
-    telemetry: Annotated[Lookup, Near(Telemetry, EVENTS, back_s=_before_s, ahead_s=_after_s)],
-    schedules: Annotated[Lookup, Near(Schedule, EVENTS, back_s=_before_s, ahead_s=_after_s)],
-    assignments: Annotated[Lookup, Near(Assignment, EVENTS)],
-    conditions: Annotated[Lookup, Near(Condition, EVENTS, ahead_s=DAY_S)],
+    telemetry: Annotated[
+        Lookup, Rows(Telemetry, around=(EVENTS,), back_s=_before_s, ahead_s=_after_s)
+    ],
+    schedules: Annotated[
+        Lookup, Rows(Schedule, around=(EVENTS,), back_s=_before_s, ahead_s=_after_s)
+    ],
+    assignments: Annotated[Lookup, Rows(Assignment, around=(EVENTS,))],
+    conditions: Annotated[Lookup, Rows(Condition, around=(EVENTS,), ahead_s=DAY_S)],
     rules: ReserveRules,
     data: DataRules,
     metering: MeteringRules,

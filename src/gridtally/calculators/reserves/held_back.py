@@ -32,9 +32,9 @@ from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwis
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, Missing, any_missing, missing_where
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure, Missing, any_missing, missing_where
 
 
 class Band(NamedTuple):

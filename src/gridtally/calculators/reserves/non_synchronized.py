@@ -18,10 +18,10 @@ from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import Mask, each_interval, hourly_sum
 from gridtally.models.facts import Assignment, Service
 from gridtally.models.parameters.reserves import ReserveRules
-from gridtally.rules.declaring import credit
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Working
 
 
 @credit("non_synchronized_reserve_credit", "3.2.3A.001(b)", "tariff", wherever=(Assignment,))

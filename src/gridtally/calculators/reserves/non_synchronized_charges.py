@@ -9,9 +9,10 @@ from gridtally.calculators.accounts.service_areas import ReserveAreas
 from gridtally.models.facts.accounts import AgreedObligation, ServiceTrade
 from gridtally.models.results import Result
 from gridtally.models.results.market import MarketTotal, Obligation
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.pools import CostPool, Payment
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.pools import CostPool, Payment
+from gridtally.streams.rules.reads import Credits, Shared
 
 _SERVICE, _ITEM = "non_synchronized_reserve", "non_synchronized_reserve_credit"
 
@@ -30,8 +31,8 @@ def non_synchronized_reserve_charge(
     reserve_areas: ReserveAreas,
     at_price: Annotated[list[Payment], Credits("clearing_price", items=(_ITEM,))],
     above_price: Annotated[list[Payment], Credits("above_price", items=(_ITEM,))],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _SERVICE))],
-    agreements: Annotated[SeriesLookup, Spans(AgreedObligation, ("service", _SERVICE))],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _SERVICE))],
+    agreements: Annotated[SeriesLookup, Shared(AgreedObligation, where=("service", _SERVICE))],
 ) -> Iterator[CostPool | Result]:
     scopes_of = partial(reserve_areas.of, _SERVICE)
     market = ServiceMarket(_SERVICE, buyers, scopes_of, trades, agreements)

@@ -29,12 +29,12 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Assignment, Claim
 from gridtally.models.parameters.data import OnlineRules
 from gridtally.models.rounding import at_least, rounded
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Rows
-from gridtally.rules.working import Measure, Working, any_missing, missing_where
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.working import Measure, Working, any_missing, missing_where
 
 POOL = "above_price"
 

@@ -10,20 +10,21 @@ from fractions import Fraction
 from typing import Annotated
 
 from gridtally.calculators.accounts.units import UnitNamed
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.reserves.penalties import POOL
 from gridtally.calculators.reserves.refunds import PricedReserve
 from gridtally.calculators.reserves.two_markets import SYNCHRONIZED
+from gridtally.models.exact import ZERO, exact, greater, largest_remainder, nearest_cent
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.register import Owners
 from gridtally.models.results import ReservePenalty
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact, greater, largest_remainder, nearest_cent
-from gridtally.rules.market.declaring import market_results
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import Payment
-from gridtally.rules.market.reads import ResultLookup, ResultRows
-from gridtally.rules.working import Working
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup
+from gridtally.streams.rules.market.declarations import market_results
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import Payment
+from gridtally.streams.rules.reads import Results
+from gridtally.streams.rules.working import Working
 
 ITEM = "synchronized_reserve_penalty_offset"
 
@@ -42,7 +43,7 @@ def penalty_offset(penalty_in_full: Fraction, penalty_on_net_shortfall: Fraction
 
 @rule(SYNCHRONIZED, "reported", "hour", over="day")
 def failed_events(
-    frame: MarketFrame, rows: Annotated[ResultLookup[ReservePenalty], ResultRows(ReservePenalty)]
+    frame: MarketFrame, rows: Annotated[ResultLookup[ReservePenalty], Results(ReservePenalty)]
 ) -> list[list[ReservePenalty]]:
     """The rows of each event in which a unit has a penalty.
 

@@ -31,18 +31,19 @@ from gridtally.models.clock import (
     operating_day,
 )
 from gridtally.models.editions import Edition
+from gridtally.models.exact import money
 from gridtally.models.facts import Assignment
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import ReservePenalty
 from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import credit, determinants, rule
-from gridtally.rules.exact import money
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Elsewhere, OtherHours
-from gridtally.rules.working import Measure, Working, any_missing
+from gridtally.streams.rules.declarations import credit, determinants, rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Elsewhere
+from gridtally.streams.rules.working import Measure, Working, any_missing
 
 POOL = "shortfall"
 
@@ -156,10 +157,10 @@ class PenaltyDays(NamedTuple):
 
 
 _EarlierAnswers = Annotated[
-    OtherHours[Answers], Elsewhere("answers", EVENTS, back_s=_penalty_s, ahead_s=HOUR_S)
+    OtherHours[Answers], Elsewhere("answers", around=(EVENTS,), back_s=_penalty_s, ahead_s=HOUR_S)
 ]
 _EarlierDays = Annotated[
-    OtherHours[ReserveHeld], Elsewhere("reserve_held", EVENTS, back_s=_penalty_s)
+    OtherHours[ReserveHeld], Elsewhere("reserve_held", around=(EVENTS,), back_s=_penalty_s)
 ]
 
 
@@ -309,7 +310,7 @@ def shortfall_stakes(
     earlier_answers: _EarlierAnswers,
     whole_day: Annotated[
         OtherHours[ReserveHeld],
-        Elsewhere("reserve_held", EVENTS, back_s=DAY_S + HOUR_S, ahead_s=DAY_S + HOUR_S),
+        Elsewhere("reserve_held", around=(EVENTS,), back_s=DAY_S + HOUR_S, ahead_s=DAY_S + HOUR_S),
     ],
     rules: ReserveRules,
 ) -> Callable[[Answer], Stake]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, known
 from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.rounding import rounded
-from gridtally.rules.exact import ZERO, exact
 
 
 def refund(shortfall_mw: Floats, capped_mw: Floats, price: Floats) -> Floats:

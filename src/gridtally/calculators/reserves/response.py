@@ -9,7 +9,7 @@ from gridtally.models.clock import MINUTE_S
 from gridtally.models.facts import ReserveEvent
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import at_least, below, round_mw
-from gridtally.rules.steps import Steps
+from gridtally.streams.rules.steps import Steps
 
 Method: TypeAlias = Literal["ten_minute", "short_event", "batch_load", "batch_off_cycle"]
 

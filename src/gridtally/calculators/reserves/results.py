@@ -13,14 +13,15 @@ from gridtally.models.coded import Coded
 from gridtally.models.doubts import waits_s
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, Telemetry
+from gridtally.models.grouping import by
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import EventResponse
 from gridtally.models.results.batches import DraftBatch, ResultBatch
-from gridtally.rules.declaring import determinants, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.market.pools import by
-from gridtally.rules.reads import AnyNear, Presence
+from gridtally.streams.rules.declarations import determinants, rule
+from gridtally.streams.rules.forms import Presence
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import SampleTimes
 
 
 def _nearby_s(edition: Edition) -> float:
@@ -31,7 +32,7 @@ def _nearby_s(edition: Edition) -> float:
 def listed_answers(
     answers: Answers,
     has_samples: Annotated[
-        Presence, AnyNear(Telemetry, EVENTS, back_s=_nearby_s, ahead_s=_nearby_s)
+        Presence, SampleTimes(Telemetry, around=(EVENTS,), back_s=_nearby_s, ahead_s=_nearby_s)
     ],
     rules: ReserveRules,
 ) -> list[Answer]:

@@ -34,13 +34,14 @@ from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import above, at_most, below, round_mw
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Lookup, Near, Rows
-from gridtally.rules.steps import held
-from gridtally.rules.working import Missing, Working
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.steps import held
+from gridtally.streams.rules.working import Missing, Working
 
 _CALLS = Rows(Condition, where=("condition", "reserve_call"))
 
@@ -67,9 +68,13 @@ class SchedulingPerformance(NamedTuple):
 def reserve_calls(
     fleet: Fleet,
     calls: Annotated[Facts, _CALLS],
-    telemetry: Annotated[Lookup, Near(Telemetry, _CALLS, back_s=2 * HOUR_S, ahead_s=HOUR_S)],
-    schedules: Annotated[Lookup, Near(Schedule, _CALLS, back_s=2 * HOUR_S, ahead_s=HOUR_S)],
-    conditions: Annotated[Lookup, Near(Condition, _CALLS, ahead_s=DAY_S)],
+    telemetry: Annotated[
+        Lookup, Rows(Telemetry, around=(_CALLS,), back_s=2 * HOUR_S, ahead_s=HOUR_S)
+    ],
+    schedules: Annotated[
+        Lookup, Rows(Schedule, around=(_CALLS,), back_s=2 * HOUR_S, ahead_s=HOUR_S)
+    ],
+    conditions: Annotated[Lookup, Rows(Condition, around=(_CALLS,), ahead_s=DAY_S)],
     data: DataRules,
     metering: MeteringRules,
 ) -> list[ReserveCall]:

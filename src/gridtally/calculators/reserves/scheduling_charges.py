@@ -9,9 +9,10 @@ from gridtally.calculators.accounts.obligations import Buyers, ServiceMarket, to
 from gridtally.models.facts.accounts import ServiceTrade
 from gridtally.models.results import Result
 from gridtally.models.results.market import MarketTotal, Obligation
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.pools import RTO, CostPool, Payment
-from gridtally.rules.market.reads import Credits, SeriesLookup, Spans
+from gridtally.streams.rules.forms import SeriesLookup
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.pools import RTO, CostPool, Payment
+from gridtally.streams.rules.reads import Credits, Shared
 
 _SERVICE, _ITEM = "scheduling_reserve", "scheduling_reserve_credit"
 
@@ -28,7 +29,7 @@ _SERVICE, _ITEM = "scheduling_reserve", "scheduling_reserve_credit"
 def scheduling_reserve_charge(
     buyers: Buyers,
     credits: Annotated[list[Payment], Credits("clearing_price", items=(_ITEM,))],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _SERVICE))],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _SERVICE))],
 ) -> Iterator[CostPool | Result]:
     one_market = {RTO: np.ones(buyers.frame.hours, bool)}
     market = ServiceMarket(_SERVICE, buyers, lambda _: one_market, trades)

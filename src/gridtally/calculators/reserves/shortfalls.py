@@ -12,10 +12,11 @@ from gridtally.models.clock import HOUR_S, floor_to, format_eastern
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, ReserveEvent, Service
 from gridtally.models.parameters.reserves import ReserveRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, Lookup, Near, OtherHours, Records
-from gridtally.rules.working import Missing, Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import Lookup, OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere, Records, Rows
+from gridtally.streams.rules.working import Missing, Working
 
 
 def _near_s(edition: Edition) -> int:
@@ -39,7 +40,7 @@ def credited_reserves(
     fleet: Fleet,
     held_assignments: Assignments,
     nearby: Annotated[OtherHours[Answers], Elsewhere("answers", back_s=_near_s, ahead_s=_near_s)],
-    around: Annotated[Lookup, Near(Assignment, _NEARBY, back_s=_near_s, ahead_s=_near_s)],
+    around: Annotated[Lookup, Rows(Assignment, around=(_NEARBY,), back_s=_near_s, ahead_s=_near_s)],
     rules: ReserveRules,
 ) -> dict[Service, Credited]:
     near_s = (rules.contiguous_hours + 1) * HOUR_S

@@ -16,12 +16,13 @@ from gridtally.models.clock import INTERVAL_S, MINUTE_S, floor_to
 from gridtally.models.facts import Assignment, Lmp, ReserveEvent
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw, rounded
-from gridtally.rules.declaring import credit
-from gridtally.rules.frames import Fleet, Frame
-from gridtally.rules.items import Item
-from gridtally.rules.reads import Lookup, Near
-from gridtally.rules.steps import spanned
-from gridtally.rules.working import Measure, Working
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet, Frame
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.steps import spanned
+from gridtally.streams.rules.working import Measure, Working
 
 SYNCHRONIZED = "synchronized_reserve_credit"
 
@@ -39,7 +40,7 @@ def tier1_credit(
     answers: Answers,
     service_prices: ServicePrices,
     event_lmps: Annotated[
-        Lookup, Near(Lmp, EVENTS, of="pnode", back_s=INTERVAL_S, ahead_s=INTERVAL_S)
+        Lookup, Rows(Lmp, around=(EVENTS,), of="pnode", back_s=INTERVAL_S, ahead_s=INTERVAL_S)
     ],
     rules: ReserveRules,
 ) -> Iterator[Item]:

@@ -26,10 +26,10 @@ from gridtally.models.facts import Assignment, Service
 from gridtally.models.parameters.data import OnlineRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import at_least, round_mw, rounded
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Measure, Working, any_missing
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Measure, Working, any_missing
 
 
 @rule("3.2.3A(f)", "tariff", "interval")

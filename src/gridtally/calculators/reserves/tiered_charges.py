@@ -20,23 +20,18 @@ from gridtally.calculators.accounts.service_areas import ReserveAreas
 from gridtally.calculators.accounts.units import UnitNamed
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import DAY_S, day_around, midnight
+from gridtally.models.exact import exact, largest_remainder, nearest_cent
 from gridtally.models.facts.accounts import AgreedObligation, ServiceTrade, Tier1Reduction
+from gridtally.models.grouping import by
 from gridtally.models.results import EventResponse, Result
 from gridtally.models.results.market import MarketTotal, Obligation
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import exact, largest_remainder, nearest_cent
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.pools import Allocator, CostPool, Payment, by, share_of_total
-from gridtally.rules.market.reads import (
-    Credits,
-    ResultLookup,
-    ResultRows,
-    SeriesLookup,
-    Spans,
-    Where,
-)
-from gridtally.rules.market.series import SpanSeries
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup, SeriesLookup
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.pools import Allocator, CostPool, Payment, share_of_total
+from gridtally.streams.rules.market.series import SpanSeries
+from gridtally.streams.rules.reads import Credits, Results, Shared, Where
+from gridtally.streams.rules.working import Working
 
 _SERVICE, _ITEMS = "synchronized_reserve", ("synchronized_reserve_credit",)
 _CONDENSERS = Credits("reactive_condensing", "post_contingency")
@@ -69,7 +64,7 @@ def _obligation_days(event: EventResponse) -> list[tuple[int, int]]:
     return [day_around(midnight(date.fromisoformat(day))) for day in days]
 
 
-_FAILURES = ResultRows(
+_FAILURES = Results(
     EventResponse,
     Where("obligation_days"),
     bears_on=_obligation_days,
@@ -141,9 +136,9 @@ def synchronized_reserve_charge(
     tier1: Annotated[list[Payment], Credits("tier1", items=_ITEMS)],
     tier2: Annotated[list[Payment], Credits("clearing_price", "above_price", items=_ITEMS)],
     condensers: Annotated[list[Payment], _CONDENSERS],
-    trades: Annotated[SeriesLookup, Spans(ServiceTrade, ("service", _SERVICE))],
-    agreements: Annotated[SeriesLookup, Spans(AgreedObligation, ("service", _SERVICE))],
-    reductions: Annotated[SeriesLookup, Spans(Tier1Reduction)],
+    trades: Annotated[SeriesLookup, Shared(ServiceTrade, where=("service", _SERVICE))],
+    agreements: Annotated[SeriesLookup, Shared(AgreedObligation, where=("service", _SERVICE))],
+    reductions: Annotated[SeriesLookup, Shared(Tier1Reduction)],
 ) -> Iterator[CostPool | Result]:
     scopes_of = partial(reserve_areas.of, _SERVICE)
     market = ServiceMarket(_SERVICE, buyers, scopes_of, trades, agreements)

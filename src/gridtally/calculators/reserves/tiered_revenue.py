@@ -6,10 +6,10 @@ from gridtally.calculators.energy.offers import ServiceOffers
 from gridtally.calculators.make_whole.offsets import ReserveRevenue, dollars_of
 from gridtally.calculators.reserves import formulas
 from gridtally.models.arrays import otherwise
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import any_missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import any_missing
 
 
 @rule("3.2.3(e)", "tariff", "hour")

@@ -10,10 +10,10 @@ from gridtally.calculators.reserves.products import Product
 from gridtally.calculators.units.instructions import Conditions, hourly_mw
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.facts import Assignment
-from gridtally.rules.declaring import credit, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.working import Working
+from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.working import Working
 
 SYNCHRONIZED, NON_SYNCHRONIZED, SECONDARY = "Manual 28, 6", "Manual 28, 7", "Manual 28, 19"
 POOL = "clearing_price"

@@ -9,11 +9,11 @@ from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.facts import Forecast
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
-from gridtally.rules.working import Measure
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.working import Measure
 
 
 class Outages(NamedTuple):

@@ -8,9 +8,10 @@ from gridtally.calculators.reserves.events import EVENTS, Answers, CalledUnits
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Dispatch
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Lookup, Near
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import Lookup
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
 
 
 class EventCall(NamedTuple):
@@ -32,7 +33,7 @@ class EventCall(NamedTuple):
 def event_call(
     fleet: Fleet,
     answers: Answers,
-    cases: Annotated[Lookup, Near(Dispatch, EVENTS, back_s=HOUR_S)],
+    cases: Annotated[Lookup, Rows(Dispatch, around=(EVENTS,), back_s=HOUR_S)],
 ) -> EventCall:
     mw, from_mw, due = fleet.each_interval(0), fleet.each_interval(np.nan), fleet.no_intervals()
     starts, ends = fleet.edges[:-1], fleet.edges[1:]

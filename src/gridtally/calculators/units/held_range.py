@@ -14,7 +14,7 @@ from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, each_interval, otherwise
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
+from gridtally.streams.rules.declarations import rule
 
 
 class HeldRange(NamedTuple):

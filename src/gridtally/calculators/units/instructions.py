@@ -11,10 +11,10 @@ from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, Condition, ConditionName, Schedule, Service
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts, FirstFacts, Timeline
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts, FirstFacts, Timeline
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows
 
 RegulationProduct: TypeAlias = Literal["regulation", "regulation_up", "regulation_down"]
 

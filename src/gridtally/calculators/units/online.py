@@ -15,9 +15,10 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S
 from gridtally.models.parameters.data import OnlineRules
 from gridtally.models.rounding import above, at_least, below
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Elsewhere, OtherHours
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Elsewhere
 
 
 def threshold_mw(asked_mw: Floats, rules: OnlineRules) -> Floats:

@@ -26,12 +26,12 @@ from gridtally.models.parameters.data import DataRules, OnlineRules
 from gridtally.models.parameters.metering import MeteringRules
 from gridtally.models.rounding import round_mw, round_score
 from gridtally.models.table import Table, is_constant
-from gridtally.rules.declaring import rule, state
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows, Sampled, Samples
-from gridtally.rules.steps import held, only, pick
-from gridtally.rules.working import Missing
+from gridtally.streams.rules.declarations import rule, state
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows, SampleTimes
+from gridtally.streams.rules.steps import held, only, pick
+from gridtally.streams.rules.working import Missing
 
 
 def sample_hold_s(edition: Edition) -> int:
@@ -55,7 +55,7 @@ class Telemetered(NamedTuple):
     """The share of the interval, where telemetry gives the status."""
 
 
-_SAMPLES = Samples(Telemetry, back_s=_samples_back_s, ahead_s=look_ahead_s)
+_SAMPLES = Rows(Telemetry, back_s=_samples_back_s, ahead_s=look_ahead_s)
 
 
 @rule("", "ours", "interval")
@@ -91,7 +91,7 @@ def sample_set_aside(
 def telemetry(
     fleet: Fleet,
     samples: list[Table],
-    in_run: Annotated[Mask, Sampled(Telemetry, lambda edition: edition.data.longest_gap_s)],
+    in_run: Annotated[Mask, SampleTimes(Telemetry, lambda edition: edition.data.longest_gap_s)],
     data: DataRules,
 ) -> Telemetered:
     mw, coverage, closed = (fleet.each_interval(value) for value in (np.nan, 0, np.nan))

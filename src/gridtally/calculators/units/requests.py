@@ -17,8 +17,8 @@ from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.facts import ConditionName
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import above, round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
 
 _OVERRIDES: tuple[ConditionName, ...] = ("reduced", "reactive_reduced", "reactive_raised")
 
@@ -41,7 +41,7 @@ class Request(NamedTuple):
     @property
     def against_stop(self) -> Mask:
         """It ran while PJM wanted it off."""
-        return self.departed & (self.as_requested_mw == 0)
+        return np.asarray(self.departed & (self.as_requested_mw == 0))
 
 
 @rule("3.2.3(f); 3.2.3B", "tariff", "interval")

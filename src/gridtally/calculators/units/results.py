@@ -28,9 +28,9 @@ from gridtally.models.results.batches import (
     ResultBatch,
 )
 from gridtally.models.rounding import round_mw, round_score
-from gridtally.rules.declaring import determinants, rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Missing, missing_names
+from gridtally.streams.rules.declarations import determinants, rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Missing, missing_names
 
 _SCORES = ("regulation_score", "correlation_score", "delay_score", "energy_score")
 

@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 
 from gridtally.calculators.accounts.geography import RTO, Geography
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.energy.prices import hourly_price
 from gridtally.calculators.regulation.clearing import HourCleared
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
@@ -14,11 +13,12 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import Assignment, Emergency, Market, PricedService, ServicePrice
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Shared
-from gridtally.rules.steps import spanned
-from gridtally.rules.working import Measure
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.steps import spanned
+from gridtally.streams.rules.working import Measure
 
 # How many penalty factors make the price while PJM reduces voltage or sheds load.
 _PENALTIES: dict[PricedService, int] = {"synchronized_reserve": 2, "non_synchronized_reserve": 1}

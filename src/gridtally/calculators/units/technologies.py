@@ -4,8 +4,8 @@ import re
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
 
 Technology: TypeAlias = Literal[
     "steam", "turbine", "hydro", "wind", "solar", "storage", "transaction", "other"

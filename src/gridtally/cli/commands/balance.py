@@ -17,13 +17,13 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> int:
     import sys
 
+    from gridtally.billing.statements.periods import BillingPeriod
     from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console
     from gridtally.ledger import database
     from gridtally.ledger.csv_rows import write_rows
     from gridtally.ledger.trial_balance import BalanceEntry, days_held, trial_balance
     from gridtally.models.errors import UserError
-    from gridtally.statements.periods import BillingPeriod
 
     with database.reading(given.out) as db:
         if not (days := days_held(db)):

@@ -9,7 +9,7 @@ from gridtally.cli.options import calendar_day, time_given, whole
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gridtally.changes.summary import WhatChanged
+    from gridtally.explain.changes.summary import WhatChanged
 
 
 def arguments(parser: ArgumentParser) -> None:
@@ -33,11 +33,11 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from msgspec.structs import astuple
 
-    from gridtally.changes.runs import Question
-    from gridtally.changes.summary import ChangeFilter, DayChange, what_changed
     from gridtally.cli.tables import write_csv
     from gridtally.cli.terminal import console
-    from gridtally.replay.history import with_loads
+    from gridtally.explain.changes.runs import Question
+    from gridtally.explain.changes.summary import ChangeFilter, DayChange, what_changed
+    from gridtally.ledger.replay.history import with_loads
 
     since, until = (
         t and time_given(n, t) for n, t in (("--since", given.since), ("--until", given.until))
@@ -58,8 +58,8 @@ def _part_of(shown: int, total: int, bound: str = "") -> str:
 def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
     from msgspec.structs import astuple
 
-    from gridtally.changes.summary import LEVELS
     from gridtally.cli.tables import print_table
+    from gridtally.explain.changes.summary import LEVELS
     from gridtally.inputs.problems import printable
     from gridtally.models.money import in_dollars
 

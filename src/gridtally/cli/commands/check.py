@@ -24,9 +24,9 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.gaps import with_gaps
     from gridtally.inputs.problems import refusal
     from gridtally.ledger.database import rulebook_in
-    from gridtally.replay.earlier_points import earlier_points
-    from gridtally.replay.loading import known_to
-    from gridtally.replay.trial import try_settling
+    from gridtally.ledger.replay.earlier_points import earlier_points
+    from gridtally.ledger.replay.loading import known_to
+    from gridtally.ledger.replay.trial import try_settling
 
     rulebook = rules_change_given(given).applied_to(given.out and rulebook_in(given.out))
     with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:

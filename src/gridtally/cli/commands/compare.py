@@ -23,8 +23,8 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> int:
     from gridtally.cli import editions
     from gridtally.cli.terminal import console, progress_bars
-    from gridtally.comparison.changes import ComparedLine
-    from gridtally.comparison.run import compare_files, compare_ledger
+    from gridtally.explain.comparison.changes import ComparedLine
+    from gridtally.explain.comparison.run import compare_files, compare_ledger
     from gridtally.inputs.parameters import read_change
     from gridtally.ledger.csv_rows import write_csv
     from gridtally.ledger.database import rulebook_in

@@ -22,8 +22,8 @@ def run(given: Namespace) -> None:
 
     from gridtally.cli.summary import point_to, print_summary
     from gridtally.cli.terminal import console, progress_bars, warn
+    from gridtally.ledger.replay.run import replay
     from gridtally.models.editions import Rulebook
-    from gridtally.replay.run import replay
     from gridtally.simulator.files import write_fleet
     from gridtally.simulator.scenario import THIS_YEAR, Scenario
 
@@ -48,9 +48,9 @@ def run(given: Namespace) -> None:
 def _show_moving(given: Namespace) -> None:
     import tempfile
 
+    from gridtally.control_room.web.feeds.simulated import SimulatedFeed
+    from gridtally.control_room.web.server import Address, serve
     from gridtally.simulator.scenario import THIS_YEAR, Scenario
-    from gridtally.web.feeds.simulated import SimulatedFeed
-    from gridtally.web.server import Address, serve
 
     def announce(url: str) -> None:
         print(f"\nWatch the fleet run at {url} (Ctrl-C stops it)", flush=True)

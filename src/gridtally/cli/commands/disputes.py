@@ -10,8 +10,8 @@ from gridtally.models.errors import UserError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gridtally.bills.adjustments import Adjustment
-    from gridtally.bills.disputes import Dispute
+    from gridtally.billing.bills.adjustments import Adjustment
+    from gridtally.billing.bills.disputes import Dispute
 
 _SHOWN = 50
 
@@ -29,7 +29,7 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from gridtally.bills import desk
+    from gridtally.billing.bills import dispute_actions
     from gridtally.cli.terminal import console
     from gridtally.ledger.csv_rows import write_csv
 
@@ -38,14 +38,16 @@ def run(given: Namespace) -> None:
         raise UserError("Name the dispute to change, as in: gridtally disputes OUT D1 --note TEXT")
     screen = console()
     if given.ids:
-        found = desk.change(given.out, given.ids, desk.user_name(), desk.Amendment(**changes))
+        found = dispute_actions.change(
+            given.out, given.ids, dispute_actions.user_name(), dispute_actions.Amendment(**changes)
+        )
         for dispute in found:
             _show_one(screen, dispute)
     else:
-        found, unapplied = desk.listing(given.out, None if given.all else "open")
+        found, unapplied = dispute_actions.listing(given.out, None if given.all else "open")
         _show_list(screen, found, unapplied)
     if given.csv:
-        write_csv(given.csv, desk.COLUMNS, map(desk.as_row, found))
+        write_csv(given.csv, dispute_actions.COLUMNS, map(dispute_actions.as_row, found))
 
 
 def _show_list(screen: "Console", found: "list[Dispute]", unapplied: "list[Adjustment]") -> None:

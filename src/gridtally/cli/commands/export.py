@@ -26,9 +26,9 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from gridtally.cli.summary import point_to
     from gridtally.cli.terminal import console, progress_bars, warn
-    from gridtally.edges.gateway.waiting import wait_for_gateway
     from gridtally.ledger.findings import Findings
     from gridtally.live.cluster import Cluster, run_command
+    from gridtally.live.connectors.gateway.waiting import wait_for_gateway
     from gridtally.live.export import export
     from gridtally.live.notices import standing_notices
     from gridtally.live.settings import read_settings

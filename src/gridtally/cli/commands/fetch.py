@@ -33,8 +33,8 @@ def run(given: Namespace) -> None:
     if last and last < first:
         raise UserError(f"--last-day is {last}, which is before --first-day.")
     if given.follow:
-        from gridtally.edges.dataminer.following import Follower
-        from gridtally.edges.stopping import run_until_stopped
+        from gridtally.live.connectors.dataminer.following import Follower
+        from gridtally.live.connectors.stopping import run_until_stopped
 
         settings = read_settings(vars(given))
         follower = Follower(settings, given.dir, first, last)
@@ -44,7 +44,7 @@ def run(given: Namespace) -> None:
     import asyncio
 
     from gridtally.cli.terminal import progress_bars
-    from gridtally.edges.dataminer.saving import fetch_days
+    from gridtally.live.connectors.dataminer.saving import fetch_days
 
     if given.broker:
         raise UserError("--broker is for --follow. Without it, fetch only saves files.")

@@ -30,9 +30,9 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from gridtally.edges.gateway.agents import Gateway
-    from gridtally.edges.gateway.mapping import Mapper, read_tag_map
     from gridtally.inputs.conventions import Conventions
+    from gridtally.live.connectors.gateway.agents import Gateway
+    from gridtally.live.connectors.gateway.mapping import Mapper, read_tag_map
     from gridtally.live.settings import read_settings
 
     settings = read_settings(vars(given))

@@ -20,12 +20,12 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
+    from gridtally.billing.reconcile.item_map import DEFAULT_MAP
     from gridtally.cli.terminal import console
     from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
     from gridtally.inputs.layouts.own import FILE_KINDS
     from gridtally.inputs.templates import Survey, column_guide
     from gridtally.ledger.csv_rows import rows_as_csv
-    from gridtally.reconcile.item_map import DEFAULT_MAP
 
     if given.dir.exists() and not given.dir.is_dir():
         raise UserError(f"{given.dir} is a file; expected a folder.")

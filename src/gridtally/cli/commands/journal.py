@@ -20,9 +20,9 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
+    from gridtally.billing.journal.posting import Posting, journal
     from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console, warn
-    from gridtally.journal.posting import Posting, journal
     from gridtally.ledger.csv_rows import write_csv
     from gridtally.ledger.own_files import has_header, refuse_users
 

@@ -40,8 +40,8 @@ def run(given: Namespace) -> None:
 
     settings = read_settings(vars(given))
     if given.watch:
-        from gridtally.edges.stopping import run_until_stopped
-        from gridtally.edges.watching import Watcher
+        from gridtally.live.connectors.stopping import run_until_stopped
+        from gridtally.live.connectors.watching import Watcher
 
         if given.speed:
             raise UserError("--speed plays a whole folder, so it cannot go with --watch.")

@@ -11,7 +11,7 @@ from gridtally.models.errors import UserError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gridtally.reconcile.outcome import Outcome
+    from gridtally.billing.reconcile.outcome import Outcome
 
 _SHOWN = 20
 
@@ -47,11 +47,11 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> int:
+    from gridtally.billing.reconcile.files import save_csv, save_workbook
+    from gridtally.billing.reconcile.run import Options, reconcile
+    from gridtally.billing.reconcile.workbook_edits import take_edits
     from gridtally.cli.terminal import console, warn
     from gridtally.inputs.formats.opening import Input
-    from gridtally.reconcile.files import save_csv, save_workbook
-    from gridtally.reconcile.run import Options, reconcile
-    from gridtally.reconcile.workbook_edits import take_edits
 
     workbook = given.workbook or given.out / "disputes.xlsx"
     for target in filter(None, (workbook, given.csv)):
@@ -82,9 +82,9 @@ def _dollars(text: str) -> Decimal:
 
 
 def _show(screen: "Console", outcome: "Outcome") -> None:
+    from gridtally.calculators.line_periods import period_name
     from gridtally.inputs.problems import printable
     from gridtally.models.money import in_dollars
-    from gridtally.streams.line_periods import period_name
 
     found, scope = (
         outcome.differences,

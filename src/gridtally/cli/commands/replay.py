@@ -43,7 +43,7 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from gridtally.cli.summary import print_ending, print_summary
     from gridtally.cli.terminal import console, progress_bars
-    from gridtally.replay.run import replay
+    from gridtally.ledger.replay.run import replay
 
     change = rules_change_given(given)
     with progress_bars() as progress:

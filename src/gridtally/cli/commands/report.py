@@ -10,7 +10,7 @@ from gridtally.cli.options import whole
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gridtally.reports.report import UnitReport
+    from gridtally.billing.reports.report import UnitReport
 
 _BAR_WIDTH = 40
 _SUMMARIES = 5
@@ -35,10 +35,10 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     from msgspec.structs import astuple
 
+    from gridtally.billing.reports.reading import read_report
+    from gridtally.billing.reports.report import UnitTotal
     from gridtally.cli.terminal import console
     from gridtally.ledger.csv_rows import write_csv
-    from gridtally.reports.reading import read_report
-    from gridtally.reports.report import UnitTotal
 
     report, screen = read_report(given.out, given.period, given.account, given.unit), console()
     _show_units(screen, report, given.top)
@@ -49,10 +49,10 @@ def run(given: Namespace) -> None:
 
 
 def _show_units(screen: "Console", report: "UnitReport", top: int) -> None:
+    from gridtally.billing.reports.services import CAUSES, SERVICES
     from gridtally.cli.tables import print_table
     from gridtally.inputs.problems import printable
     from gridtally.models.money import in_dollars
-    from gridtally.reports.services import CAUSES, SERVICES
 
     units, days = (
         report.units,

@@ -48,10 +48,10 @@ def run(given: Namespace) -> None:
     import logging
     import tempfile
 
-    from gridtally.alerts.running import Assumptions
     from gridtally.cli.terminal import warn
-    from gridtally.web.app import is_loopback
-    from gridtally.web.server import Address, serve
+    from gridtally.control_room.alerts.running import Assumptions
+    from gridtally.control_room.web.app import is_loopback
+    from gridtally.control_room.web.server import Address, serve
 
     def announce(url: str) -> None:
         print(f"The control room is at {url} (Ctrl-C stops it)", flush=True)
@@ -65,7 +65,7 @@ def run(given: Namespace) -> None:
     assumptions = Assumptions(given.deviation_rate, given.silent_seconds)
     address = Address(given.host, given.port, given.tokens, given.tls_cert, given.tls_key)
     if given.out and not (given.broker or given.config):
-        from gridtally.web.feeds.ledger import LedgerFeed
+        from gridtally.control_room.web.feeds.ledger import LedgerFeed
 
         if live := [name for name in _ONLY_LIVE if getattr(given, name)]:
             raise UserError(f"--{live[0].replace('_', '-')} needs --broker.")
@@ -73,9 +73,9 @@ def run(given: Namespace) -> None:
         serve(LedgerFeed(given.out, assumptions, at), address, announce)
         return
 
+    from gridtally.control_room.web.feeds.kafka import KafkaFeed
     from gridtally.live.settings import read_settings
     from gridtally.models.rules_change import NO_CHANGE
-    from gridtally.web.feeds.kafka import KafkaFeed
 
     if given.at:
         raise UserError("--at is for a ledger from replay, not for Kafka.")

@@ -139,8 +139,8 @@ def _fleet(given: Namespace) -> None:
     if (given.regulating or 0) > scenario.units:
         raise UserError(f"--regulating is more than the {scenario.units:,} units")
     if given.live:
-        from gridtally.edges.gateway.simulated import publish_tagged_fleet
         from gridtally.live.cluster import Cluster, run_command
+        from gridtally.live.connectors.gateway.simulated import publish_tagged_fleet
         from gridtally.live.publish import publish_fleet
         from gridtally.live.settings import read_settings
 

@@ -25,8 +25,8 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from gridtally.edges.sink.agents import Sink
-    from gridtally.edges.sink.databases import database_at
+    from gridtally.live.connectors.sink.agents import Sink
+    from gridtally.live.connectors.sink.databases import database_at
     from gridtally.live.settings import read_settings
 
     settings = read_settings(vars(given))

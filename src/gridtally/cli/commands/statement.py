@@ -27,11 +27,11 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
+    from gridtally.billing.statements.formats import write
+    from gridtally.billing.statements.periods import BillingPeriod
+    from gridtally.billing.statements.run import issue, statements
     from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console, warn
-    from gridtally.statements.billing import issue, statements
-    from gridtally.statements.formats import write
-    from gridtally.statements.periods import BillingPeriod
 
     period, folder = BillingPeriod.named(given.period), given.to or given.out / "statements"
     if given.issue:

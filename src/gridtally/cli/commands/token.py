@@ -22,7 +22,7 @@ def arguments(parser: ArgumentParser) -> None:
 
 
 def run(given: Namespace) -> None:
-    from gridtally.web.access import add_token
+    from gridtally.control_room.web.access import add_token
 
     print(add_token(given.tokens, given.name, given.account, given.role or ["viewer"]))
     print(f"{given.tokens} keeps only its digest, so it cannot be shown again.", file=sys.stderr)

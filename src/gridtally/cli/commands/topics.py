@@ -13,8 +13,8 @@ def arguments(parser: ArgumentParser) -> None:
 def run(given: Namespace) -> None:
     import json
 
-    from gridtally.edges.topics import daily_totals, historian, points
     from gridtally.ledger.own_files import first_text, refuse_users
+    from gridtally.live.connectors.topics import daily_totals, historian, points
     from gridtally.live.topics import FOREVER, Topics
     from gridtally.live.wire.schemas import schemas
 

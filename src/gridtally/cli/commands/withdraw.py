@@ -19,7 +19,7 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console, progress_bars
 
     if given.out:
-        from gridtally.replay import withdraw
+        from gridtally.ledger.replay import withdraw
 
         with progress_bars() as progress:
             count, _ = withdraw.withdraw_unit(given.out, given.unit, progress)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
+from gridtally.calculators import registry
 from gridtally.calculators.credit.exposure import credit_exposures
 from gridtally.explain.market.workings import working_lines
 from gridtally.explain.part import Part
@@ -21,7 +22,9 @@ def parts(db: Ledger, rulebook: Rulebook, name: str, time: float) -> Iterator[Pa
     store = LedgerStore(db)
     if not store.subjects(CreditProfile):
         return
-    sheet = MarketSheet.around(store, Jobs(rulebook.editions).of(credit_exposures), rulebook, time)
+    sheet = MarketSheet.around(
+        registry, store, Jobs(registry, rulebook.editions).of(credit_exposures), rulebook, time
+    )
     for each in sheet["credit_accounts"].on(time, only=name):
         exposure = each.exposure
         rules = rulebook.at(time).group(ExposureRules)

@@ -12,10 +12,10 @@ from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_field
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import KINDS, Assignment, Dispatch, Lmp, Row, Unit
 from gridtally.models.results import Hour, Line
-from gridtally.rules.declaring import Output
-from gridtally.rules.periods import period_around
-from gridtally.rules.reads import Shared
 from gridtally.streams.register import register_of, unit_of
+from gridtally.streams.rules.declarations import Output
+from gridtally.streams.rules.periods import period_around
+from gridtally.streams.rules.reads import Shared
 
 HEADING = "Where the hour's facts came from"
 

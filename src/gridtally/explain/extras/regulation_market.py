@@ -12,8 +12,8 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.parameters.market import MarketRules
-from gridtally.rules.frames import Frame
-from gridtally.rules.periods import period_around
+from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.periods import period_around
 from gridtally.streams.sheet import Sheet
 
 _OFFERS = {

@@ -13,11 +13,11 @@ from gridtally.explain.terms import figure, label_of
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, hour_ending
 from gridtally.models.money import dollars
-from gridtally.rules.market.allocation import Allocation
-from gridtally.rules.market.declaring import Charge
-from gridtally.rules.reads import Shared
-from gridtally.rules.working import Worked
 from gridtally.streams.market.sheet import PARTIES, MarketSheet
+from gridtally.streams.rules.market.allocation import Allocation
+from gridtally.streams.rules.market.declarations import Charge
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.working import Worked
 
 _NETTING = {
     False: "Each interval's MW are added up; the hour is the sum of their sizes, over 12.",

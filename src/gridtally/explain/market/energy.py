@@ -18,8 +18,8 @@ from gridtally.models.facts import Market
 from gridtally.models.facts.accounts import Load, UnmeteredShare
 from gridtally.models.money import as_dollars
 from gridtally.models.results import Line
-from gridtally.rules.working import Worked
 from gridtally.streams.market.sheet import PARTIES, MarketSheet
+from gridtally.streams.rules.working import Worked
 
 
 def energy_item(sheet: MarketSheet, account: str, name: str) -> EnergyItem | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from gridtally.calculators import registry
 from gridtally.calculators.energy import account_lines, emergency
 from gridtally.explain.market import charges, energy
 from gridtally.explain.market.workings import working_lines
@@ -13,15 +14,16 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, floor_to, hour_ending
 from gridtally.models.editions import Rulebook
+from gridtally.models.grouping import by
 from gridtally.models.money import dollars
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Line, Revision
-from gridtally.rules.market.allocation import charge_lines
-from gridtally.rules.market.declaring import Charge
-from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.periods import Period, period_around
 from gridtally.streams.market.jobs import Job, Jobs
 from gridtally.streams.market.sheet import MarketSheet, payment_lines
+from gridtally.streams.rules.market.allocation import charge_lines
+from gridtally.streams.rules.market.declarations import Charge
+from gridtally.streams.rules.market.pools import Payment
+from gridtally.streams.rules.periods import Period, period_around
 
 _PERIODS: tuple[Period, ...] = ("hour", "day", "month")
 _DIFFERS = "WARNING: this version works out {}. Run replay again to revise the ledger."
@@ -44,7 +46,7 @@ def account_parts(
 
     `sees` says whose facts the reader may be shown.
     """
-    start, store, jobs = floor_to(time, HOUR_S), LedgerStore(db), Jobs(rulebook.editions)
+    start, store, jobs = floor_to(time, HOUR_S), LedgerStore(db), Jobs(registry, rulebook.editions)
     edition, sheets = rulebook.at(start), dict[Job, MarketSheet]()
     histories = [
         history
@@ -69,7 +71,7 @@ def account_parts(
             yield Part(f"{line.item} [{line.section}]: withdrawn", [said, *_revisions(history)])
             continue
         if (job := jobs.of_item(line.item)) not in sheets:
-            sheets[job] = MarketSheet.around(store, job, rulebook, start)
+            sheets[job] = MarketSheet.around(registry, store, job, rulebook, start)
         lines = list(_working(sheets[job], line, sheets[job].frame.hour_of(start), sees))
         lines += filter(None, (basis_in_words(line.basis), caution_in_words(line.caution)))
         if line.missing:

@@ -6,8 +6,8 @@ from typing import Any
 from gridtally.explain.part import cite
 from gridtally.explain.terms import Term, figure, traced
 from gridtally.models.facts import Fact
-from gridtally.rules.market.pools import by
-from gridtally.rules.working import Worked, Working
+from gridtally.models.grouping import by
+from gridtally.streams.rules.working import Worked, Working
 
 
 def term_of(step: Worked, value_of: Callable[[Any], Any]) -> Term:

@@ -16,7 +16,7 @@ from gridtally.models.columns import columns_of
 from gridtally.models.facts import Dispatch, Sample
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, constant, positions
-from gridtally.rules.steps import held
+from gridtally.streams.rules.steps import held
 
 REPEAT_S = 60
 """The rules let a sample lapse, so a value with a `hold_s` is given to them again this often."""

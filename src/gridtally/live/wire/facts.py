@@ -15,7 +15,7 @@ from gridtally.inputs.cells import Distinct, read_cell
 from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.overlaps import overlong_curves
 from gridtally.inputs.problems import quoted
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.arrays import Floats, optional, sole_value
 from gridtally.models.clock import DAY_S, EARLIEST_S, HOUR_S, LATEST_S, format_utc, parse_time
 from gridtally.models.columns import (
@@ -63,7 +63,7 @@ class ClockMark(Struct, forbid_unknown_fields=True):
 
 
 class Decoded(NamedTuple):
-    facts: list[Frame | Record]
+    facts: list[SampleFrame | Record]
     rejected: list[tuple[int, str]]
     """The position of each bad message, and the reason."""
 
@@ -118,7 +118,7 @@ def decode(
 
 def _all_single_and_good(
     kind: type[Fact], values: Any, now: float, arrivals_ms: Sequence[int]
-) -> list[Frame | Record]:
+) -> list[SampleFrame | Record]:
     """The usual case, with no Python call for each message. It fails on anything else."""
     if max(map(len, values)) > _LONGEST_SINGLE_BYTES:
         raise ValueError
@@ -135,16 +135,16 @@ def _all_single_and_good(
     return checked(kind, [*(columns | {ARRIVAL: arrivals_ms}).values()], now)
 
 
-def _bounded(found: Frame | Record) -> Frame | Record:
-    if isinstance(found, Frame) and (excess := _excess(found)):
+def _bounded(found: SampleFrame | Record) -> SampleFrame | Record:
+    if isinstance(found, SampleFrame) and (excess := _excess(found)):
         raise ValueError(f"oversized: {excess}. Send it as several messages")
-    if isinstance(found, Frame) and found.kind is Offer:
+    if isinstance(found, SampleFrame) and found.kind is Offer:
         for _, steps in (curve for table in found.tables() for curve in overlong_curves(table)):
             raise ValueError(f"an offer has {steps:,} steps; the limit is {Offer.MOST_STEPS:,}")
     return found
 
 
-def _excess(frame: Frame) -> str | None:
+def _excess(frame: SampleFrame) -> str | None:
     if is_about_a_unit(frame.kind) and len(frame.subjects) > MOST_UNITS_PER_MESSAGE:
         return f"it names {len(frame.subjects):,} units; the limit is {MOST_UNITS_PER_MESSAGE:,}"
     if (days := frame.days.sum()) > MOST_DAYS_PER_MESSAGE:
@@ -171,7 +171,7 @@ def reason(error: Exception) -> str:
     return text
 
 
-def encode_frame(frame: Frame) -> Iterator[bytes]:
+def encode_frame(frame: SampleFrame) -> Iterator[bytes]:
     """One message, or as many as keep within the limit."""
     subjects = frame.subjects
     body: dict[str, Any] = {}
@@ -224,7 +224,9 @@ def _columns(cells: tuple[Any, ...]) -> list[Sequence[Any]]:
     return [cell if isinstance(cell, list) else [cell] for cell in cells]
 
 
-def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> list[Frame | Record]:
+def checked(
+    kind: type[Fact], cells: Sequence[Sequence[Any]], now: float
+) -> list[SampleFrame | Record]:
     """A column of one cell stands for every fact."""
     count, columns = max(map(len, cells)), columns_of(kind)
     texts: dict[str, Distinct] = {}
@@ -246,7 +248,7 @@ def checked(kind: type[Fact], cells: Sequence[Sequence[Any]], now: float) -> lis
     found = ParsedFacts(kind, texts, numbers, np.arange(count), np.ones(count, bool))
     if issubclass(kind, Row):
         codes, names, _ = found.subjects()
-        return [Frame(kind, list(map(str, names)), codes, np.array(list(numbers.values())))]
+        return [SampleFrame(kind, list(map(str, names)), codes, np.array(list(numbers.values())))]
     return [record for record, _ in found.records()]
 
 

@@ -21,7 +21,7 @@ def partition_of(unit: str, partitions: int) -> int:
     return crc32(unit.encode()) % partitions
 
 
-class Frame(NamedTuple):
+class SampleFrame(NamedTuple):
     """Fact `i` is about `subjects[codes[i]]`, and `data` is laid out as a table's."""
 
     kind: type[Row]
@@ -30,7 +30,7 @@ class Frame(NamedTuple):
     data: Floats
 
     @classmethod
-    def joined(cls, frames: Sequence["Frame"]) -> "Frame":
+    def joined(cls, frames: Sequence["SampleFrame"]) -> "SampleFrame":
         if len(frames) == 1:
             return frames[0]
         known: dict[str, int] = {}
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
         return cls(frames[0].kind, list(known), np.concatenate(codes), data)
 
     @classmethod
-    def of(cls, table: Table) -> "Frame":
+    def of(cls, table: Table) -> "SampleFrame":
         return cls(table.kind, [table.subject], np.zeros(len(table), np.int64), table.data)
 
     @property
@@ -65,21 +65,21 @@ class Frame(NamedTuple):
             np.zeros(self.size) if self.kind.LONGEST_S > _YEARS_S else (ends - self.starts) / DAY_S
         )
 
-    def halves(self) -> Iterator["Frame"]:
+    def halves(self) -> Iterator["SampleFrame"]:
         return self.pieces((self.size + 1) // 2)
 
-    def take(self, which: Mask | Indices | slice) -> "Frame":
+    def take(self, which: Mask | Indices | slice) -> "SampleFrame":
         codes = self.codes[which]
         used = np.bincount(codes, minlength=len(self.subjects)) > 0
         subjects = list(compress(self.subjects, used.tolist()))
         data = self.data[:, which] if isinstance(which, slice) else self._columns(which)
-        return Frame(self.kind, subjects, (used.cumsum() - 1).take(codes), data)
+        return SampleFrame(self.kind, subjects, (used.cumsum() - 1).take(codes), data)
 
     def _columns(self, which: Mask | Indices) -> Floats:
         """Indexing would be slower, and would lay the result out by fact instead of by field."""
         return self.data.take(np.flatnonzero(which) if which.dtype == bool else which, axis=1)
 
-    def pieces(self, most: int) -> Iterator["Frame"]:
+    def pieces(self, most: int) -> Iterator["SampleFrame"]:
         return (self.take(slice(first, first + most)) for first in range(0, self.size, most))
 
     def tables(self) -> Iterator[Table]:

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from msgspec import Struct, convert, msgpack, to_builtins
 
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.wire.results import Emitted, pack_emitted, unpack_emitted
 from gridtally.models.columns import columns_of
 from gridtally.models.errors import UserError
@@ -61,7 +61,7 @@ class Revised(Struct, tag="revised"):
         return unpack_emitted(kind, self.packed)
 
 
-Work: TypeAlias = Watermark | Resend | Revised | Frame | list[Record]
+Work: TypeAlias = Watermark | Resend | Revised | SampleFrame | list[Record]
 
 
 class _Rows(Struct, tag="rows"):
@@ -91,7 +91,7 @@ def body_of(message: bytes) -> memoryview:
 
 
 def encode(work: Work) -> bytes:
-    if isinstance(work, Frame):
+    if isinstance(work, SampleFrame):
         columns = zip(positions(work.kind), np.ascontiguousarray(work.data, "<f8"), strict=True)
         fields = {n: values.tobytes() for n, values in columns if is_given(work.kind, n, values)}
         return versioned(
@@ -103,11 +103,11 @@ def encode(work: Work) -> bytes:
 def encode_in_pieces(work: Work) -> Iterator[bytes]:
     """As many messages as keep each one small, and quick to apply."""
     halves: Iterable[Work]
-    too_long = isinstance(work, Frame) and work.size > 1 and work.days.sum() > _MOST_DAYS
+    too_long = isinstance(work, SampleFrame) and work.size > 1 and work.days.sum() > _MOST_DAYS
     if not too_long and len(message := encode(work)) <= _LARGEST_BYTES:
         yield message
         return
-    if isinstance(work, Frame):
+    if isinstance(work, SampleFrame):
         halves = work.halves()
     elif isinstance(work, Revised):
         halves = map(Revised.of, _halves(work.revisions()))
@@ -142,4 +142,4 @@ def decode(message: bytes) -> Work:
     for name, place in positions(kind).items():
         column, values = columns_of(kind)[name], work.fields.get(name)
         data[place] = np.frombuffer(values, "<f8") if values else column.to_number(column.default)
-    return Frame(kind, work.subjects, codes, data)
+    return SampleFrame(kind, work.subjects, codes, data)

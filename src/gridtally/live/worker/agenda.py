@@ -11,7 +11,7 @@ from gridtally.live.worker.entries import Entries
 from gridtally.models.clock import DAY_S, day_around
 from gridtally.models.columns import SEPARATOR
 
-Wakes: TypeAlias = dict[int, float]
+DueTimes: TypeAlias = dict[int, float]
 """For each time that must be worked out again, the watermark at which that is due."""
 
 _WAITING, _SET_ASIDE = "due", "set-aside"
@@ -30,20 +30,20 @@ class QueueDay(NamedTuple):
 
 
 class SetAside(Struct):
-    wakes: Wakes
+    wakes: DueTimes
     reason: str
 
 
 class Agenda:
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
-        self._days: dict[int, dict[str, Wakes]] = defaultdict(dict)
+        self._days: dict[int, dict[str, DueTimes]] = defaultdict(dict)
         self._earliest: dict[int, float] = {}
         """By day, when its first work is due."""
         self._unsaved: set[QueueDay] = set()
         for name, data in entries.notes(_WAITING).items():
             day, queue = _queue_day(name)
-            self._days[day][queue] = msgpack.decode(data, type=Wakes)
+            self._days[day][queue] = msgpack.decode(data, type=DueTimes)
         self._index(set(self._days))
         self.set_aside = {
             _queue_day(name): msgpack.decode(data, type=SetAside)
@@ -56,7 +56,7 @@ class Agenda:
         since = day_around(watermark - DAY_S)[0] if days else 0
         return [day for day in days if day >= since], [day for day in days if day < since]
 
-    def due(self, days: list[int], watermark: float) -> Iterator[tuple[QueueDay, Wakes]]:
+    def due(self, days: list[int], watermark: float) -> Iterator[tuple[QueueDay, DueTimes]]:
         for day in days:
             for queue, wakes in self._days[day].items():
                 if min(wakes.values()) <= watermark:
@@ -64,15 +64,15 @@ class Agenda:
                     yield QueueDay(day, queue), own
 
     def add(
-        self, waiting: Mapping[str, Wakes], instead_of: Mapping[QueueDay, Wakes] | None = None
+        self, waiting: Mapping[str, DueTimes], instead_of: Mapping[QueueDay, DueTimes] | None = None
     ) -> None:
         """A day that was set aside is tried again whenever more work comes for it."""
-        found: dict[QueueDay, Wakes] = {}
+        found: dict[QueueDay, DueTimes] = {}
         for name, done in (instead_of or {}).items():
             found[name] = {t: wake for t, wake in self._wakes(name).items() if t not in done}
         for queue, wakes in waiting.items():
             start = end = 0
-            own: Wakes = {}
+            own: DueTimes = {}
             for time, wake in wakes.items():
                 if not start <= time < end:
                     start, end = day_around(time)
@@ -92,7 +92,7 @@ class Agenda:
     def is_due(self, name: QueueDay, watermark: float) -> bool:
         return min(self._wakes(name).values(), default=inf) <= watermark
 
-    def put_aside(self, name: QueueDay, wakes: Wakes, reason: str) -> None:
+    def put_aside(self, name: QueueDay, wakes: DueTimes, reason: str) -> None:
         self.add({}, {name: wakes})
         self.set_aside[name] = SetAside(wakes, reason)
         self._entries.put_note(_SET_ASIDE, _note_name(name), msgpack.encode(self.set_aside[name]))
@@ -107,7 +107,7 @@ class Agenda:
             self._entries.put_note(_WAITING, _note_name(name), data)
         self._unsaved.clear()
 
-    def _wakes(self, name: QueueDay) -> Wakes:
+    def _wakes(self, name: QueueDay) -> DueTimes:
         return self._days.get(name.day, {}).get(name.queue, {})
 
     def _index(self, days: set[int]) -> None:

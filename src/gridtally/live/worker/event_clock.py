@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from gridtally.live.wire.facts import ClockMark
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.arrays import Indices
 from gridtally.models.clock import DAY_S, HOUR_S
 
@@ -30,7 +30,7 @@ class ClockMemory(Struct):
     """The time of the newest sample. After a restart, older ones are taken for corrections."""
 
 
-def latest_two(frame: Frame) -> Indices:
+def latest_two(frame: SampleFrame) -> Indices:
     """The positions of each unit's last two samples, in order."""
     order = np.lexsort((frame.starts, frame.codes))
     codes = frame.codes[order]
@@ -83,7 +83,7 @@ class EventClock:
         self._moved: tuple[float, float] | None = None
         """A sample that was its unit's newest, and when it came, since the last reading."""
 
-    def note_telemetry(self, frame: Frame, now: float, *, marked: bool = False) -> None:
+    def note_telemetry(self, frame: SampleFrame, now: float, *, marked: bool = False) -> None:
         """Telemetry that is `marked` comes from a sender that says how far it has got."""
         self._quiet_at = now + self._idle_s
         if len(self._newest) > _MOST_UNITS:

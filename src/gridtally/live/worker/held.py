@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from gridtally.inputs.overlaps import overlapping
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import INTERVAL_S
 from gridtally.models.columns import ARRIVAL
 from gridtally.models.facts import Record, Row, Sample, Span
@@ -18,7 +18,7 @@ from gridtally.models.table import Table
 from gridtally.models.versions import Conflict, curve_numbers, step_field
 from gridtally.streams.store import Store
 
-Said: TypeAlias = Frame | list[Record] | work.Revised
+Said: TypeAlias = SampleFrame | list[Record] | work.Revised
 Arrival: TypeAlias = Table | Record | work.Revised
 
 _LONGEST_HOLD_S = 2 * INTERVAL_S
@@ -47,22 +47,22 @@ class HeldFacts(list[HeldMessage]):
         return too_old or self._weight > _MOST_WEIGHT or len(self._subjects) > _MOST_SUBJECTS
 
     def hold(self, offset: int, said: Said) -> None:
-        samples = isinstance(said, Frame) and issubclass(said.kind, Sample)
-        earliest = float(said.starts.min()) if isinstance(said, Frame) and samples else -inf
+        samples = isinstance(said, SampleFrame) and issubclass(said.kind, Sample)
+        earliest = float(said.starts.min()) if isinstance(said, SampleFrame) and samples else -inf
         self._keep(HeldMessage(offset, said, time.monotonic(), earliest))
 
     def release(self, before: float) -> list[Arrival]:
         """All but the samples from `before` on."""
         if all(held.earliest >= before for held in self):
             return []
-        frames: dict[type[Row], list[Frame]] = defaultdict(list)
+        frames: dict[type[Row], list[SampleFrame]] = defaultdict(list)
         others: list[Arrival] = []
         messages, self[:], self._weight, self._subjects = list(self), [], 0, set()
         for held in messages:
             said = held.said
             if held.earliest >= before:
                 self._keep(held)
-            elif not isinstance(said, Frame):
+            elif not isinstance(said, SampleFrame):
                 others += said if isinstance(said, list) else [said]
             elif held.earliest == -inf or (closed := said.starts < before).all():
                 frames[said.kind].append(said)
@@ -70,11 +70,14 @@ class HeldFacts(list[HeldMessage]):
                 frames[said.kind].append(said.take(closed))
                 rest = said.take(~closed)
                 self._keep(held._replace(said=rest, earliest=float(rest.starts.min())))
-        return [*others, *(t for same in frames.values() for t in Frame.joined(same).tables())]
+        return [
+            *others,
+            *(t for same in frames.values() for t in SampleFrame.joined(same).tables()),
+        ]
 
     def _keep(self, held: HeldMessage) -> None:
         self.append(held)
-        if isinstance(said := held.said, Frame):
+        if isinstance(said := held.said, SampleFrame):
             spans = held.earliest == -inf
             self._weight += said.size + (said.days.sum() * _WEIGHT_OF_A_DAY if spans else 0)
             self._subjects.update(said.subjects)

@@ -19,10 +19,10 @@ from msgspec.structs import replace
 
 from gridtally.live.renaming import has_facts_to_rename, take_out_some
 from gridtally.live.wire import work
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
-from gridtally.live.worker.agenda import Agenda, QueueDay, Wakes
+from gridtally.live.worker.agenda import Agenda, DueTimes, QueueDay
 from gridtally.live.worker.checkpoint import CHECKPOINT_KEY, Checkpoint, migrate
 from gridtally.live.worker.entries import Entries
 from gridtally.live.worker.held import Arrival, HeldFacts, overlaps_with
@@ -37,7 +37,8 @@ from gridtally.models.results import RESULTS, Result, Revision
 from gridtally.models.results.base import SET_ASIDE
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
-from gridtally.streams.changes import ALWAYS, Changes, Range
+from gridtally.streams.changes import Changes
+from gridtally.streams.ranges import ALWAYS, Range
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +48,12 @@ _FEW_HOURS = 3
 _MOST_QUEUES = 2500
 """A step has time for about as many. Any more would only be handed over and taken back."""
 
-Waiting: TypeAlias = dict[QueueDay, Wakes]
+Waiting: TypeAlias = dict[QueueDay, DueTimes]
 
 
 class Stage(Protocol):
     changes: Changes
-    waiting: dict[str, Wakes]
+    waiting: dict[str, DueTimes]
     """By unit or queue. It holds only what the processor has handed over for one step."""
 
     def rework(self, ranges: Sequence[Range]) -> None: ...
@@ -71,7 +72,7 @@ class Step(NamedTuple):
     notices: list[Notice]
     resent: list[Emitted[Result]]
     """Old results, for the market's partition alone."""
-    renamed: list[Frame | Record]
+    renamed: list[SampleFrame | Record]
     """Facts that were stored under an alias. They must reach the inputs before the commit."""
 
 
@@ -196,7 +197,7 @@ class Processor(ABC):
         """Settle some of the live days, or else of the backlog; and gather what to commit."""
         live, backlog = self._due_days()
         resent: list[Emitted[Result]] = []
-        renamed: list[Frame | Record] = []
+        renamed: list[SampleFrame | Record] = []
         if self._renaming:
             renamed = self._rename_some()
         elif live:
@@ -258,7 +259,7 @@ class Processor(ABC):
         if error:
             self._set_aside(*due[0], error)
 
-    def _next_due(self, days: list[int]) -> list[tuple[QueueDay, Wakes]]:
+    def _next_due(self, days: list[int]) -> list[tuple[QueueDay, DueTimes]]:
         """The intervals that have just closed do not wait for whole days."""
         every = partial(self.agenda.due, days, self.checkpoint.watermark)
         if self._is_market:
@@ -267,7 +268,7 @@ class Processor(ABC):
         return list(islice(hours, _MOST_QUEUES)) or list(islice(every(), _MOST_QUEUES))
 
     def _try_to_settle(self, handed: Waiting) -> Exception | None:
-        queues: dict[str, Wakes] = defaultdict(dict)
+        queues: dict[str, DueTimes] = defaultdict(dict)
         for name, wakes in handed.items():
             queues[name.queue] |= wakes
         self._stage.waiting.update(queues)
@@ -288,7 +289,7 @@ class Processor(ABC):
         self.agenda.add(self._stage.waiting, instead_of=handed)
         self._stage.waiting.clear()
 
-    def _set_aside(self, name: QueueDay, wakes: Wakes, error: Exception) -> None:
+    def _set_aside(self, name: QueueDay, wakes: DueTimes, error: Exception) -> None:
         before, reason = self.agenda.set_aside.get(name), _reason(error)
         self.agenda.put_aside(name, wakes, reason)
         self._flag(name, set_aside=True)
@@ -354,7 +355,7 @@ class Processor(ABC):
         self._unsaved = True
         log.error("%s", self._notices[-1], exc_info=error)
 
-    def _rename_some(self) -> list[Frame | Record]:
+    def _rename_some(self) -> list[SampleFrame | Record]:
         """The market's partition only drops its copies, as the units' partitions have them too."""
         renamed = take_out_some(self.store, self._stage.changes, self.aliases)
         self._stage.mark()

@@ -17,7 +17,7 @@ from gridtally.live.admission import Admission
 from gridtally.live.cluster import Message
 from gridtally.live.wire import facts, work
 from gridtally.live.wire.dead_letters import DeadLetter
-from gridtally.live.wire.frames import Frame, partition_of
+from gridtally.live.wire.frames import SampleFrame, partition_of
 from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper
 from gridtally.models.columns import SEPARATOR, is_about_a_unit, subject_of
@@ -72,8 +72,8 @@ class Router:
             yield from (self._dead_letter(group[place], why) for place, why in rejected)
             if group is marked:
                 self._clock.note_publisher()
-            if frames := [frame for frame in found if isinstance(frame, Frame)]:
-                frame = Frame.joined(frames)
+            if frames := [frame for frame in found if isinstance(frame, SampleFrame)]:
+                frame = SampleFrame.joined(frames)
                 yield from self._rows(frame)
                 if kind is Telemetry:
                     self._clock.note_telemetry(frame, marked=group is marked)
@@ -89,7 +89,7 @@ class Router:
             else:
                 self._clock.note_mark(mark)
 
-    def _rows(self, frame: Frame) -> Iterator[Message]:
+    def _rows(self, frame: SampleFrame) -> Iterator[Message]:
         self._metrics.facts.labels(frame.kind.NAME).inc(frame.size)
         for_market = frame.kind in self._market_facts
         if not is_about_a_unit(frame.kind):
@@ -98,7 +98,7 @@ class Router:
             return
         if frame.kind is Schedule:
             spans = zip(frame.starts, frame.data[positions(Schedule)["end"]], strict=True)
-            yield from self._to_all(Frame.of(absences.notice(spans)), market_too=False)
+            yield from self._to_all(SampleFrame.of(absences.notice(spans)), market_too=False)
         units = (subject.partition(SEPARATOR)[0] for subject in frame.subjects)
         homes = np.array([partition_of(unit, self._count) for unit in units])
         shares = {home: frame.take(homes[frame.codes] == home) for home in set(homes.tolist())}

@@ -14,7 +14,7 @@ from msgspec import Struct, msgpack
 from gridtally.live.cluster import Cluster, Message
 from gridtally.live.wire import work
 from gridtally.live.wire.facts import ClockMark
-from gridtally.live.wire.frames import Frame
+from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.worker.event_clock import ClockMemory, EventClock, latest_two
 from gridtally.models.clock import INTERVAL_S
 
@@ -51,7 +51,7 @@ class Timekeeper:
         self._promise: tuple[float, dict[Any, int]] | None = None
         """A watermark, and the input offsets that must be passed before it is true."""
 
-    def note_telemetry(self, frame: Frame, *, marked: bool) -> None:
+    def note_telemetry(self, frame: SampleFrame, *, marked: bool) -> None:
         self._clock.note_telemetry(frame, time.time(), marked=marked)
 
     def note_publisher(self) -> None:
@@ -67,7 +67,7 @@ class Timekeeper:
             self.has_new_facts |= report.has_new_facts
             if report.from_publisher:
                 self.note_publisher()
-            if report.telemetry and isinstance(frame := work.decode(report.telemetry), Frame):
+            if report.telemetry and isinstance(frame := work.decode(report.telemetry), SampleFrame):
                 self.note_telemetry(frame, marked=report.from_publisher)
                 self.was_reported_to = True
 
@@ -103,7 +103,7 @@ class Reporter:
         self.has_new_facts = True  # its last owner may have died between facts and their report
         self._unsent: list[IntakeReport] = []
 
-    def note_telemetry(self, frame: Frame, *, marked: bool) -> None:
+    def note_telemetry(self, frame: SampleFrame, *, marked: bool) -> None:
         for piece in work.encode_in_pieces(frame.take(latest_two(frame))):
             self._unsent.append(IntakeReport(from_publisher=marked, telemetry=piece))
 

@@ -7,6 +7,6 @@ five minutes in turn, with their start and the frames made for them so far.
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
-from gridtally.simulator.scenario import Frame
+from gridtally.simulator.scenario import FactColumns
 
-Tables: TypeAlias = Callable[[int, list[Frame]], Iterable[Frame]]
+Tables: TypeAlias = Callable[[int, list[FactColumns]], Iterable[FactColumns]]

@@ -6,23 +6,23 @@ import numpy as np
 
 from gridtally.models.clock import DAY_S, HOUR_S, day_around
 from gridtally.models.facts import black_start as facts
-from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
 from gridtally.simulator.fleet import HYDRO, PEAKER, ZONES, SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
+from gridtally.streams.rules.periods import period_around
 
 
 def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
-    def frames(start: int, _: list[Frame]) -> Iterator[Frame]:
+    def frames(start: int, _: list[FactColumns]) -> Iterator[FactColumns]:
         if scenario.accounts and start in (scenario.start, period_around("month", start)[0]):
             yield from _month(scenario, fleet, start)
 
     return frames
 
 
-def _month(scenario: Scenario, fleet: SimulatedFleet, now: int) -> Iterator[Frame]:
+def _month(scenario: Scenario, fleet: SimulatedFleet, now: int) -> Iterator[FactColumns]:
     first, end = period_around("month", now)
     month, units = {"start": first, "end": end}, np.flatnonzero(fleet.of(PEAKER, HYDRO))[:12]
     if not len(units):
@@ -76,7 +76,7 @@ def _month(scenario: Scenario, fleet: SimulatedFleet, now: int) -> Iterator[Fram
 
 def _tests(
     fleet: SimulatedFleet, units: np.ndarray, starts: np.ndarray, **outcome: object
-) -> Frame:
+) -> FactColumns:
     costs = {"offer_price": 150.0, "start_cost": 900.0, "no_load_cost": 300.0}
     span = {"start": starts, "end": starts + HOUR_S}
     return facts.BlackStartTest, {"unit": fleet.named(units), **span, **outcome, **costs}

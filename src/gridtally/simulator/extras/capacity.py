@@ -12,7 +12,7 @@ from gridtally.models.parameters.base import RESERVE_REDESIGN
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.fleet import COMBINED, HYDRO, PEAKER, STEAM, SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Scenario, is_since
+from gridtally.simulator.scenario import FactColumns, Scenario, is_since
 
 _ASSESSED_S = 6 * INTERVAL_S
 _PRICES = {"net_cone": 263.0, "clearing_price": 329.0}
@@ -31,7 +31,7 @@ class SimulatedCapacity:
         self._ucap_mw = (fleet.max_mw[self._units] * 0.9).round()
         self._tripped, self._begins = np.zeros(0, int), np.inf
 
-    def frames(self, start: int, so_far: list[Frame]) -> Iterator[Frame]:
+    def frames(self, start: int, so_far: list[FactColumns]) -> Iterator[FactColumns]:
         if not is_since(RESERVE_REDESIGN, start):
             return
         if start in (self._scenario.start, day_around(start)[0]):
@@ -47,7 +47,7 @@ class SimulatedCapacity:
             elif kind is Dispatch and self._begins <= start < self._begins + _ASSESSED_S:
                 yield from self._assessed(start, columns)
 
-    def _assessed(self, start: int, dispatch: dict[str, Any]) -> Iterator[Frame]:
+    def _assessed(self, start: int, dispatch: dict[str, Any]) -> Iterator[FactColumns]:
         """PJM excuses the MW that it did not call for, but not those lost to a trip."""
         span, units = {"start": start, "end": start + INTERVAL_S}, self._units
         ratio = round(float(dispatch["output_mw"][units].sum() / self._ucap_mw.sum()), 4)

@@ -7,12 +7,12 @@ import numpy as np
 
 from gridtally.models.clock import DAY_S, HOUR_S, day_around
 from gridtally.models.facts import exposure as facts
-from gridtally.rules.periods import period_around
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import PNODES, buyers_of
 from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, Scenario
+from gridtally.simulator.scenario import FactColumns, Scenario
+from gridtally.streams.rules.periods import period_around
 
 _BUYER, _TRADER, _SELLER, _PARENT = "LSE-2", "TRADER-1", "OWNER-1", "PARENT-1"
 _WEEK_S = 7 * DAY_S
@@ -22,7 +22,7 @@ def tables(scenario: Scenario, fleet: SimulatedFleet, _: Market) -> Tables:
     # About what a buyer spends in a day, so that its limit matters at any size of market.
     daily = round(float(fleet.max_mw.sum()) * 900 / len(buyers_of(scenario)), -3)
 
-    def frames(start: int, _: list[Frame]) -> Iterator[Frame]:
+    def frames(start: int, _: list[FactColumns]) -> Iterator[FactColumns]:
         if scenario.accounts and start == scenario.start:
             yield from _history(day_around(start)[0], daily)
             yield from _ftrs(*period_around("month", period_around("month", start)[1]))
@@ -36,7 +36,7 @@ def _one(account: str, count: int = 1) -> Any:
     return np.array([account] * count)
 
 
-def _day(start: int, end: int, daily: float) -> Iterator[Frame]:
+def _day(start: int, end: int, daily: float) -> Iterator[FactColumns]:
     day = {"start": start, "end": end}
     yield (
         facts.CreditProfile,
@@ -69,7 +69,7 @@ def _day(start: int, end: int, daily: float) -> Iterator[Frame]:
     )
 
 
-def _bids(start: int, batch: Any, mw: Any) -> Frame:
+def _bids(start: int, batch: Any, mw: Any) -> FactColumns:
     place = {"account": _one(_TRADER, len(mw)), "pnode": "WESTERN HUB", "kind": "decrement"}
     return facts.VirtualBid, {
         **place,
@@ -80,7 +80,7 @@ def _bids(start: int, batch: Any, mw: Any) -> Frame:
     }
 
 
-def _history(today: int, daily: float) -> Iterator[Frame]:
+def _history(today: int, daily: float) -> Iterator[FactColumns]:
     """A year of weekly bills, of which the last is still unpaid; and yesterday's bids."""
     edges = np.array([day_around(today - n * _WEEK_S + DAY_S // 2)[0] for n in range(57, -1, -1)])
     weeks, swing = {"start": edges[:-1], "end": edges[1:]}, 1 + np.sin(np.arange(57)) / 8
@@ -97,7 +97,7 @@ def _history(today: int, daily: float) -> Iterator[Frame]:
     yield facts.ReferencePrice, {"pnode": np.array(PNODES), **span, "price": 42.0}
 
 
-def _ftrs(start: int, end: int) -> Iterator[Frame]:
+def _ftrs(start: int, end: int) -> Iterator[FactColumns]:
     month, paths = {"start": start, "end": end}, np.array(["AEP-DOM", "DOM-AEP"])
     terms = {"mw": np.array([50.0, 10.0]), "price": np.array([2100.0, -1900.0])}
     yield facts.Ftr, {"account": _one(_TRADER, 2), "ftr": paths, "path": paths, **month, **terms}

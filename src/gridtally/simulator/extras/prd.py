@@ -11,7 +11,7 @@ from gridtally.simulator.extras import Tables
 from gridtally.simulator.extras.whole_market import buyers_of
 from gridtally.simulator.fleet import SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, NameColumn, Scenario
+from gridtally.simulator.scenario import FactColumns, NameColumn, Scenario
 
 LOADS = ["PRD-1", "PRD-2", "PRD-3"]
 _ZONES = np.array(["DPL", "JCPL"])
@@ -34,7 +34,7 @@ class Demand:
         self._test = scenario.start + HOUR_S
         self._emergency = self._test + 20 * MINUTE_S, self._test + 2 * HOUR_S
 
-    def frames(self, start: int, _: list[Frame]) -> Iterator[Frame]:
+    def frames(self, start: int, _: list[FactColumns]) -> Iterator[FactColumns]:
         scenario, (begins, ends) = self._scenario, self._emergency
         if start == scenario.start:
             nodes = {
@@ -59,7 +59,7 @@ class Demand:
         yield Lmp, {"pnode": np.char.add(_ZONES, "-SUB"), "market": "rt", **span, **parts}
         yield self._telemetry(start)
 
-    def _telemetry(self, start: int) -> Frame:
+    def _telemetry(self, start: int) -> FactColumns:
         (begins, ends), times = (
             self._emergency,
             np.arange(start, start + INTERVAL_S, self._scenario.sample_s),
@@ -75,7 +75,7 @@ class Demand:
             "regulation_mw": np.nan,
         }
 
-    def _terms(self, start: int, end: int) -> Iterator[Frame]:
+    def _terms(self, start: int, end: int) -> Iterator[FactColumns]:
         """These really last a year. Here they are given a day at a time, as far as is simulated."""
         day, loads = {"start": start, "end": end}, np.array(LOADS)
         factors = {"pool_requirement": 1.09, "scaling_factor": 1.02, "third_auction_share": 0.04}

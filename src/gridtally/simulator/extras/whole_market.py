@@ -11,7 +11,7 @@ from gridtally.models.facts import Claim, Commitment, Dispatch, Fact, Lmp, Sched
 from gridtally.simulator.extras import Tables
 from gridtally.simulator.fleet import DEMAND, ZONES, SimulatedFleet
 from gridtally.simulator.market import Market
-from gridtally.simulator.scenario import Frame, NameColumn, Scenario
+from gridtally.simulator.scenario import FactColumns, NameColumn, Scenario
 
 _PLACES = {
     "WESTERN HUB": (None, None),
@@ -53,7 +53,7 @@ class WholeMarket:
         self._generates = ~fleet.of(DEMAND)
         self._scheduled_mw = self._generated_mw = 0.0
 
-    def frames(self, start: int, so_far: list[Frame]) -> Iterator[Frame]:
+    def frames(self, start: int, so_far: list[FactColumns]) -> Iterator[FactColumns]:
         hour = start - start % HOUR_S
         self._span = {"start": hour, "end": hour + HOUR_S}
         self._count = (hour - self._scenario.start) // HOUR_S
@@ -78,7 +78,7 @@ class WholeMarket:
             yield from self._energy()
             yield from self._rarities()
 
-    def _lmps(self, market: str, prices: Floats, length_s: int) -> Frame:
+    def _lmps(self, market: str, prices: Floats, length_s: int) -> FactColumns:
         periods, places = prices.shape[1], len(PNODES)
         starts = (self._span["start"] + length_s * np.arange(periods, dtype=float)).repeat(places)
         parts = prices[:, :, self._nodes].reshape(3, -1)
@@ -90,7 +90,7 @@ class WholeMarket:
             **dict(zip(("lmp", "congestion", "loss"), parts, strict=True)),
         }
 
-    def _energy(self) -> Iterator[Frame]:
+    def _energy(self) -> Iterator[FactColumns]:
         random, traders = self._random, self._traders
         each_mw = max(self._scheduled_mw, 100) * 0.04 / len(traders)
         bids = (random.uniform(0.2, 1, (2, len(traders))) * each_mw).round(1)
@@ -141,13 +141,13 @@ class WholeMarket:
         shares: Floats = (max(supply_mw, 0) * (1 - _LOSSES) * sizes / sizes.sum()).round(3)
         return shares
 
-    def _transactions(self, account: Any, pnode: Any, kind: Any, **given: Any) -> Frame:
+    def _transactions(self, account: Any, pnode: Any, kind: Any, **given: Any) -> FactColumns:
         usual = {"transaction": "", "rt_mw": 0.0, "da_mw": 0.0, "dynamic": False}
         usual |= {"curtailed_mw": 0.0, "emergency": "none", "price": np.nan}
         columns = {"account": account, "pnode": pnode, "kind": kind} | usual | given
         return self._hourly(accounts.Transaction, **columns)
 
-    def _service_trades(self) -> Iterator[Frame]:
+    def _service_trades(self) -> Iterator[FactColumns]:
         slowest = "scheduling_reserve" if self._market.has_tiers else "secondary_reserve"
         for service in ("regulation", "synchronized_reserve", slowest):
             yield self._hourly(
@@ -158,7 +158,7 @@ class WholeMarket:
                 mw=0.5,
             )
 
-    def _rarities(self) -> Iterator[Frame]:
+    def _rarities(self) -> Iterator[FactColumns]:
         """In real life these are rare. Here each comes within the first few hours."""
         fleet, neighbour = self._fleet, np.array(["NEIGHBOUR"])
         if 1 <= (hour := self._count % 24) <= len(_EMERGENCIES):
@@ -178,13 +178,13 @@ class WholeMarket:
                 mw=10.0,
             )
 
-    def _local_request(self, cancelled: NameColumn) -> Iterator[Frame]:
+    def _local_request(self, cancelled: NameColumn) -> Iterator[FactColumns]:
         """A transmission owner asked for the first of the starts that were cancelled."""
         unit = self._fleet.named(cancelled.codes[:1])
         yield Commitment, {"unit": unit, **self._span, "reason": "local", "constraint_kv": 69.0}
         yield self._hourly(accounts.LocalRequest, account=np.array(["WIRES-1"]), unit=unit)
 
-    def _regulation_offers(self) -> Iterator[Frame]:
+    def _regulation_offers(self) -> Iterator[FactColumns]:
         fleet, units = self._fleet, np.flatnonzero(self._fleet.regulates)
         if not len(units):
             return
@@ -212,11 +212,11 @@ class WholeMarket:
         curve = {"mw": np.array([0, total_mw + 1]), "factor": np.array([2.9, 0])}
         yield self._hourly(pools.BenefitsFactor, zone=zone.repeat(2), **curve)
 
-    def _hourly(self, kind: type[Fact], /, **columns: Any) -> Frame:
+    def _hourly(self, kind: type[Fact], /, **columns: Any) -> FactColumns:
         return kind, columns | self._span
 
 
-def _geography() -> Iterator[Frame]:
+def _geography() -> Iterator[FactColumns]:
     yield pools.Zone, {"zone": np.array(["PSEG", "PECO", "BGE", "DOM"]), "reserve_subzone": "MAD"}
     zones, regions = np.array([*_PLACES.values()], object).T
     yield pools.Location, {"pnode": np.array([*_PLACES]), "zone": zones, "region": regions}

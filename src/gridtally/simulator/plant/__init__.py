@@ -26,7 +26,7 @@ from gridtally.simulator.plant.historian import trends
 from gridtally.simulator.plant.incidents import Incident
 from gridtally.simulator.plant.operations import PlantDay
 from gridtally.simulator.plant.units import PlantUnit, plant_units
-from gridtally.simulator.scenario import Frame
+from gridtally.simulator.scenario import FactColumns
 
 BILLS = "bills"
 """The folder of bills, which is beside those of the days."""
@@ -63,7 +63,7 @@ class Plant(Struct, frozen=True, kw_only=True):
     def incidents(self) -> list[Incident]:
         return [incident for day in self.operating_days() for incident in day.incidents]
 
-    def facts(self, *, samples: bool = True) -> Iterator[list[Frame]]:
+    def facts(self, *, samples: bool = True) -> Iterator[list[FactColumns]]:
         """The register, and then each day. Without `samples`, they complement `points`."""
         yield facts.register(self.plant_units())
         for day in self.operating_days():

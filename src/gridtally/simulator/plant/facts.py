@@ -28,12 +28,12 @@ from gridtally.models.facts.pools import MarketRate
 from gridtally.simulator.plant.historian import signal_trend, unit_trends
 from gridtally.simulator.plant.operations import DEVIATION_RATE, PlantDay, UnitDay
 from gridtally.simulator.plant.units import OWNER, PARTNER, PARTNER_SHARE, ZONE, PlantUnit
-from gridtally.simulator.scenario import Frame, NameColumn
+from gridtally.simulator.scenario import FactColumns, NameColumn
 
 _OWNED_SINCE = parse_time("2015-06-01T00:00")
 
 
-def register(units: list[PlantUnit]) -> list[Frame]:
+def register(units: list[PlantUnit]) -> list[FactColumns]:
     described = (
         {
             "unit": unit.name,
@@ -56,7 +56,7 @@ def register(units: list[PlantUnit]) -> list[Frame]:
     return [*_rows(Unit, described), *_rows(Alias, aliases), *_rows(Ownership, shares)]
 
 
-def samples(day: PlantDay) -> Iterator[Frame]:
+def samples(day: PlantDay) -> Iterator[FactColumns]:
     """What the historian's tags stand for. PJM's cases are all listed, changed or not."""
     signal = signal_trend(day)
     times = signal.times[signal.recorded]
@@ -68,7 +68,7 @@ def samples(day: PlantDay) -> Iterator[Frame]:
         yield Dispatch, {"unit": _same(run.unit.name, day.intervals), "time": day.intervals} | asked
 
 
-def spans(day: PlantDay) -> Iterator[Frame]:
+def spans(day: PlantDay) -> Iterator[FactColumns]:
     """What comes in files: prices, events, awards, offers and meter readings."""
     yield from _prices(day)
     yield deviation_rate(day)
@@ -95,7 +95,7 @@ def spans(day: PlantDay) -> Iterator[Frame]:
         yield MeterReading, read | {"mwh": run.meter_kwh / 1000}
 
 
-def deviation_rate(day: PlantDay) -> Frame:
+def deviation_rate(day: PlantDay) -> FactColumns:
     rate = {"start": day.start, "end": day.end, "rate": DEVIATION_RATE}
     return MarketRate, {"name": np.array(["balancing_deviation"]), "scope": "RTO", **rate}
 
@@ -117,7 +117,7 @@ def assignments(unit: PlantUnit) -> list[tuple[str, str, float]]:
     return [each for each in held if each[2]]
 
 
-def _telemetry(day: PlantDay, run: UnitDay) -> Frame:
+def _telemetry(day: PlantDay, run: UnitDay) -> FactColumns:
     """A sample wherever one of its tags was recorded, and each minute if one has a hold."""
     found = [t for t in unit_trends(day, run) if t.tag.measure in ("mw", "breaker_closed")]
     kept = np.any([trend.recorded for trend in found], axis=0)
@@ -140,7 +140,7 @@ def _scan_at(run: UnitDay, times: Floats) -> Indices:
     return run.times.searchsorted(times, "right") - 1
 
 
-def _awards(day: PlantDay, run: UnitDay) -> Iterator[Frame]:
+def _awards(day: PlantDay, run: UnitDay) -> Iterator[FactColumns]:
     unit, hours = run.unit, _periods("unit", run.unit.name, day.hours, HOUR_S)
     if run.award_mw is not None:
         limits = {"da_eco_min": unit.min_mw, "da_eco_max": unit.max_mw}
@@ -150,7 +150,7 @@ def _awards(day: PlantDay, run: UnitDay) -> Iterator[Frame]:
         yield Assignment, hours | {"service": service, "mw": mw, "market": market}
 
 
-def _prices(day: PlantDay) -> Iterator[Frame]:
+def _prices(day: PlantDay) -> Iterator[FactColumns]:
     periods = {"da": (day.hours, HOUR_S), "rt": (day.intervals, INTERVAL_S)}
     for market, prices in day.prices.nodes.items():
         cents = {"lmp": prices.lmp, "congestion": prices.congestion, "loss": prices.loss}
@@ -176,6 +176,6 @@ def _same(name: str, rows: Floats) -> NameColumn:
     return NameColumn([name], np.zeros(len(rows), np.int64))
 
 
-def _rows(kind: type[Fact], rows: Iterable[Mapping[str, Any]]) -> Iterator[Frame]:
+def _rows(kind: type[Fact], rows: Iterable[Mapping[str, Any]]) -> Iterator[FactColumns]:
     if listed := list(rows):
         yield kind, {name: np.array([row[name] for row in listed]) for name in listed[0]}

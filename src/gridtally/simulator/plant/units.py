@@ -74,7 +74,7 @@ def plant_units(count: int, random: np.random.Generator) -> list[PlantUnit]:
     units = []
     for number in range(count):
         station, place = divmod(number, len(_STATION))
-        model, size, cost = _STATION[place], *random.uniform(0.9, 1.1, 2).tolist()
+        model, (size, cost) = _STATION[place], random.uniform(0.9, 1.1, 2).tolist()
         units.append(
             model._replace(
                 name=f"{model.name}-{station + 1}",

@@ -4,18 +4,18 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from graphlib import TopologicalSorter
 
-from gridtally.calculators import registry
 from gridtally.models.columns import subject_field
 from gridtally.models.editions import EDITIONS, Edition
 from gridtally.models.facts import Fact, Row
 from gridtally.models.facts.pools import MarketRate
+from gridtally.models.grouping import by
 from gridtally.models.results import RESULTS, CreditPart, Line, Result
 from gridtally.models.results.market import PeriodName, Pool
-from gridtally.rules.market.declaring import HOURS, Charge, MarketOutput
-from gridtally.rules.market.pools import by
-from gridtally.rules.periods import PERIODS
-from gridtally.rules.reads import Credits, Read, Records, Results, Shared
-from gridtally.rules.ruleset import Path, RuleSet
+from gridtally.streams.rules.market.declarations import HOURS, Charge, MarketOutput
+from gridtally.streams.rules.periods import PERIODS
+from gridtally.streams.rules.reads import Credits, Read, Records, Results, Shared
+from gridtally.streams.rules.ruleset import Path, RuleSet
+from gridtally.streams.rules.tariff import Tariff
 
 
 class Job:
@@ -69,8 +69,8 @@ class Jobs:
     and a market partition has been sent what the new rules read.
     """
 
-    def __init__(self, editions: Iterable[Edition] = ()) -> None:
-        rule_sets = dict.fromkeys(map(registry.rules_for, (*EDITIONS.values(), *editions)))
+    def __init__(self, tariff: Tariff, editions: Iterable[Edition] = ()) -> None:
+        rule_sets = dict.fromkeys(map(tariff.rules_for, (*EDITIONS.values(), *editions)))
         outputs = ((o, rules) for rules in rule_sets for o in rules.of_type(MarketOutput))
         jobs = [Job(*each) for each in by(outputs, lambda pair: pair[0].job).items()]
         earlier = {

@@ -7,27 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from gridtally.calculators import registry
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.arrays import Mask
 from gridtally.models.clock import HOUR_S, hour_number, operating_day
 from gridtally.models.columns import subject_parts
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Row, Unit
+from gridtally.models.grouping import by
 from gridtally.models.money import dollars
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import CreditPart, Line, Result
 from gridtally.models.results.batches import DraftBatch, ResultBatch
 from gridtally.models.results.market import NO_UNIT
-from gridtally.rules.declaring import Rule
-from gridtally.rules.market.allocation import Grounds, charge_lines
-from gridtally.rules.market.declaring import Charge, Charged, MarketOutput
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import Payment, by
-from gridtally.rules.periods import Period, longest, period_around
-from gridtally.rules.reads import Credits, Read, Shared
+from gridtally.models.zones import zone_named
 from gridtally.streams import lookup
 from gridtally.streams.market.jobs import Job
+from gridtally.streams.rules.declarations import Rule
+from gridtally.streams.rules.market.allocation import Grounds, charge_lines
+from gridtally.streams.rules.market.declarations import Charge, Charged, MarketOutput
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import Payment
+from gridtally.streams.rules.periods import Period, longest, period_around
+from gridtally.streams.rules.reads import Credits, Read, Shared
+from gridtally.streams.rules.tariff import Tariff
 from gridtally.streams.sheet import Sheet
 from gridtally.streams.store import Store
 from gridtally.streams.stored_forms import StoredResults
@@ -39,17 +40,21 @@ PARTIES = ("account", "participant")
 class MarketSheet(Sheet):
     frame: MarketFrame
 
-    def __init__(self, store: Store, job: Job, edition: Edition, start: int, end: int) -> None:
+    def __init__(
+        self, tariff: Tariff, store: Store, job: Job, edition: Edition, start: int, end: int
+    ) -> None:
         frame = MarketFrame(start, end, self._accounts)
-        super().__init__(store, registry.rules_for(edition), edition, frame)
-        self.job = job
+        super().__init__(store, tariff.rules_for(edition), edition, frame)
+        self.tariff, self.job = tariff, job
         self.outputs = [o for o in self.rules.of_type(MarketOutput) if o.job == job.name]
 
     @classmethod
-    def around(cls, store: Store, job: Job, rulebook: Rulebook, time: float) -> "MarketSheet":
+    def around(
+        cls, tariff: Tariff, store: Store, job: Job, rulebook: Rulebook, time: float
+    ) -> "MarketSheet":
         """For the day that holds `time`, or the month if the job is monthly."""
         start, end = period_around(longest("day", job.period), time)
-        return cls(store, job, rulebook.at(start), start, end)
+        return cls(tariff, store, job, rulebook.at(start), start, end)
 
     def drafts(self) -> list[DraftBatch[Result]]:
         """For the frame's wanted hours."""
@@ -75,7 +80,9 @@ class MarketSheet(Sheet):
         return [payment for payment in each if type(payment) is Payment]
 
     def _grounds(self, output: MarketOutput) -> Grounds:
-        return output.basis, registry.caution(output, self.edition, operating_day(self.frame.start))
+        return output.basis, self.tariff.caution(
+            output, self.edition, operating_day(self.frame.start)
+        )
 
     def _has_results(self, output: MarketOutput) -> bool:
         if output.wherever or self._is_asked_for:
@@ -86,7 +93,9 @@ class MarketSheet(Sheet):
         """A rule over a longer period than the frame is worked out for the whole of that."""
         start, end = period_around(rule.over, self.frame.start)
         if start < self.frame.start or end > self.frame.end:
-            return MarketSheet(self.store, self.job, self.edition, start, end)[rule.name]
+            return MarketSheet(self.tariff, self.store, self.job, self.edition, start, end)[
+                rule.name
+            ]
         return super()._work_out(rule)
 
     def _fetch(self, read: Read) -> Any:

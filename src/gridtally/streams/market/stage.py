@@ -7,17 +7,18 @@ from math import inf
 from gridtally.models.arrays import runs_of
 from gridtally.models.clock import HOUR_S, day_around
 from gridtally.models.editions import Rulebook
+from gridtally.models.grouping import by
 from gridtally.models.results import Line, Result, Revision
 from gridtally.models.results.batches import DraftBatch, Revisions
 from gridtally.models.results.market import NO_UNIT, Pool
-from gridtally.rules.market.pools import by
-from gridtally.rules.periods import period_around
 from gridtally.streams.changes import Changes
 from gridtally.streams.market.jobs import Job, Jobs
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.market.stale_periods import Due, StalePeriods
 from gridtally.streams.ranges import Range
 from gridtally.streams.revising import revise
+from gridtally.streams.rules.periods import period_around
+from gridtally.streams.rules.tariff import Tariff
 from gridtally.streams.store import Store
 
 
@@ -28,13 +29,14 @@ class MarketStage:
     between one settlement and the next outside the store.
     """
 
-    def __init__(self, store: Store, rulebook: Rulebook) -> None:
+    def __init__(self, tariff: Tariff, store: Store, rulebook: Rulebook) -> None:
+        self.tariff = tariff
         self.store = store
         self.rulebook = rulebook
         self.changes = Changes(store)
         self.waiting: dict[str, dict[int, float]] = defaultdict(dict)
         """By job, the start of each hour, day or month, and the watermark at which it is due."""
-        self.jobs = Jobs(rulebook.editions)
+        self.jobs = Jobs(tariff, rulebook.editions)
         self._stale = StalePeriods(store, self.jobs, rulebook)
 
     def note(self, revisions: Iterable[Revision[Result]]) -> None:
@@ -81,7 +83,7 @@ class MarketStage:
         self._stale.work_was_done()
         whole = "day" if job.period == "hour" else job.period
         first, end = period_around(whole, starts[0])[0], period_around(whole, starts[-1])[1]
-        sheet = MarketSheet(self.store, job, self.rulebook.at(first), first, end)
+        sheet = MarketSheet(self.tariff, self.store, job, self.rulebook.at(first), first, end)
         wanted = sheet.frame.wanted
         wanted[1:] = False  # a day's own results start in its first hour, and rest on all of them
         wanted[[sheet.frame.hour_of(start) for start in starts]] = True

@@ -13,14 +13,14 @@ from gridtally.models.facts import Fact, Record, Row
 from gridtally.models.results import Result, Revision
 from gridtally.models.results.batches import ResultBatch, Revisions
 from gridtally.models.whole_market import is_whole_market
-from gridtally.rules.market.declaring import Charge
-from gridtally.rules.periods import Period, period_around, periods_between
-from gridtally.rules.reads import Credits, Read, Records, Results, Shared
-from gridtally.rules.ruleset import Path
 from gridtally.streams.changes import Changes
 from gridtally.streams.invalidation import Invalidation
 from gridtally.streams.market.jobs import Job, Jobs
 from gridtally.streams.ranges import ALWAYS, Range, merged
+from gridtally.streams.rules.market.declarations import Charge
+from gridtally.streams.rules.periods import Period, period_around, periods_between
+from gridtally.streams.rules.reads import Credits, Read, Records, Results, Shared
+from gridtally.streams.rules.ruleset import Path
 from gridtally.streams.store import Store
 
 _LONGEST_TAKEN_WHOLE_S = 500 * DAY_S

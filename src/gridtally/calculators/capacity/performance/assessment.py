@@ -17,12 +17,12 @@ from gridtally.models.facts import AssessmentInterval, CapacityCommitment, Excus
 from gridtally.models.parameters.capacity import CapacityRules
 from gridtally.models.rounding import above, round_mw, rounded
 from gridtally.models.table import Table
-from gridtally.rules.declaring import rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.reads import Rows, Shared
-from gridtally.rules.steps import pick, spanned
-from gridtally.rules.working import Measure, Missing, missing_where
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.reads import Rows, Shared
+from gridtally.streams.rules.steps import pick, spanned
+from gridtally.streams.rules.working import Measure, Missing, missing_where
 
 SOURCE = "Manual 18, 8.4A"
 DECLARED = Shared(AssessmentInterval)

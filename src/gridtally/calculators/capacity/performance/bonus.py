@@ -11,16 +11,18 @@ from gridtally.calculators.capacity.performance.assessment import DECLARED, SOUR
 from gridtally.calculators.capacity.performance.charges import POOL
 from gridtally.models.arrays import Floats, any_in_hour, known
 from gridtally.models.clock import INTERVALS_PER_HOUR
+from gridtally.models.exact import exact, nearest_cent
 from gridtally.models.facts import CapacityCommitment
+from gridtally.models.grouping import by
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results.capacity import Assessment
-from gridtally.rules.declaring import credit
-from gridtally.rules.exact import exact, nearest_cent
-from gridtally.rules.items import Item
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by
-from gridtally.rules.market.reads import Credits, ResultLookup, ResultRows
+from gridtally.streams.rules.declarations import credit
+from gridtally.streams.rules.forms import ResultLookup
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator, CostPool, Payment
+from gridtally.streams.rules.reads import Credits, Results
 
 ITEM = "bonus_performance_credit"
 _UNCLAIMED = "bonus_performance_unclaimed"
@@ -70,7 +72,7 @@ def bonus_at_published_rate(
 def bonus_performance_credit(
     frame: MarketFrame,
     charges: Annotated[list[Payment], Credits(POOL)],
-    assessed: Annotated[ResultLookup[Assessment], ResultRows(Assessment)],
+    assessed: Annotated[ResultLookup[Assessment], Results(Assessment)],
     unit_named: UnitNamed,
     market: MarketRules,
 ) -> Iterator[CostPool]:

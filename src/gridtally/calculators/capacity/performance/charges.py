@@ -22,25 +22,28 @@ from gridtally.models.arrays import (
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, operating_day
 from gridtally.models.doubts import absent
 from gridtally.models.facts import AssessmentInterval, CapacityCommitment
+from gridtally.models.grouping import by
 from gridtally.models.parameters.capacity import CapacityRules
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.results.batches import Draft
 from gridtally.models.results.capacity import Assessment
 from gridtally.models.rounding import above, rounded
 from gridtally.models.table import Table
-from gridtally.rules.declaring import credit, determinants, rule
-from gridtally.rules.facts import Facts
-from gridtally.rules.frames import Fleet
-from gridtally.rules.items import Item
-from gridtally.rules.market.pools import by
-from gridtally.rules.periods import period_around, periods_between
-from gridtally.rules.reads import Elsewhere, OtherHours, Rows, Shared
-from gridtally.rules.working import Missing, Working, missing_names
+from gridtally.streams.rules.declarations import credit, determinants, rule
+from gridtally.streams.rules.facts import Facts
+from gridtally.streams.rules.forms import OtherHours
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.periods import period_around, periods_between
+from gridtally.streams.rules.reads import Elsewhere, Rows, Shared
+from gridtally.streams.rules.working import Missing, Working, missing_names
 
 POOL = "non_performance"
 _YEAR_S = 366 * DAY_S
 _DECLARED_BEFORE = Shared(AssessmentInterval, back_s=_YEAR_S)
-_EARLIER = Elsewhere("capacity_performance", _DECLARED_BEFORE, back_s=HOUR_S, ahead_s=HOUR_S)
+_EARLIER = Elsewhere(
+    "capacity_performance", around=(_DECLARED_BEFORE,), back_s=HOUR_S, ahead_s=HOUR_S
+)
 
 
 def charge_an_hour(

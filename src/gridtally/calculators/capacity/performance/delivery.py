@@ -10,9 +10,9 @@ from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, known
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
-from gridtally.rules.declaring import rule
-from gridtally.rules.frames import Fleet
-from gridtally.rules.working import Measure, any_missing
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure, any_missing
 
 
 @rule(SOURCE, "assumed", "interval")

@@ -12,16 +12,17 @@ from gridtally.calculators.capacity.prd.positions import ProviderPosition, nomin
 from gridtally.calculators.capacity.prd.year import LoadPerformance, PrdYear
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import format_utc, operating_day
+from gridtally.models.exact import nearest_cent
 from gridtally.models.facts.prd import CapacityRevenue, PrdCommitment, PrdRegistration, PrdTest
+from gridtally.models.grouping import by
 from gridtally.models.results import Result
 from gridtally.models.results.market import NO_UNIT
 from gridtally.models.results.prd import PrdPerformance, PrdPosition
-from gridtally.rules.exact import nearest_cent
-from gridtally.rules.market.declaring import charge_of_pools
-from gridtally.rules.market.frames import MarketFrame
-from gridtally.rules.market.pools import RTO, Allocator, CostPool, Payment, by
-from gridtally.rules.market.reads import Terms
-from gridtally.rules.working import Working
+from gridtally.streams.rules.market.declarations import charge_of_pools
+from gridtally.streams.rules.market.frames import MarketFrame
+from gridtally.streams.rules.market.pools import RTO, Allocator, CostPool, Payment
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.working import Working
 
 CREDIT = "prd_credit"
 REGISTRATION, EMERGENCY, TEST = (f"prd_{n}_penalty" for n in ("registration", "emergency", "test"))
@@ -163,7 +164,7 @@ class PrdDay:
 def prd_penalty_credit(
     frame: MarketFrame,
     prd_year: PrdYear,
-    revenues: Annotated[list[CapacityRevenue], Terms(CapacityRevenue)],
+    revenues: Annotated[list[CapacityRevenue], Shared(CapacityRevenue)],
 ) -> Iterator[CostPool | Payment | Result]:
     """A penalty is a negative credit, so the pool's charges are payments to capacity sellers."""
     penalties, net_revenue = list[Payment](), list[tuple[str, Floats]]()

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from gridtally.models.exact import ZERO, greater
 from gridtally.models.parameters.prd import CAPS_MW
-from gridtally.rules.exact import ZERO, greater
 
 
 def nominal_value_mw(expected_peak_mw: Fraction, service_level_mw: Fraction) -> Fraction:

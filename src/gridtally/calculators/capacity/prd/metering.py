@@ -6,25 +6,26 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gridtally.calculators.accounts.units import UnitNamed
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import subject_parts
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts import AreaLoad, Emergency, Lmp, Row
 from gridtally.models.facts.accounts import Load
 from gridtally.models.facts.prd import PrdTest
 from gridtally.models.parameters.market import MarketRules
 from gridtally.models.results import Hour, Interval
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.market.reads import ResultLookup, ResultRows, SeriesLookup, Spans, Terms, Where
-from gridtally.rules.steps import spanned
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.forms import ResultLookup, SeriesLookup
+from gridtally.streams.rules.reads import Results, Shared, Where
+from gridtally.streams.rules.steps import spanned
 
 _IN_EVENTS: dict[str, Any] = {
-    "around": (Terms(Emergency), Terms(PrdTest)),
+    "around": (Shared(Emergency), Shared(PrdTest)),
     "back_s": HOUR_S,
     "ahead_s": 2 * HOUR_S,
 }
-_INTERVALS = ResultRows(Interval, Where("rule", ("price_responsive",)), **_IN_EVENTS)
+_INTERVALS = Results(Interval, Where("rule", ("price_responsive",)), **_IN_EVENTS)
 
 
 class PrdMeters(NamedTuple):
@@ -70,11 +71,11 @@ class PrdMeters(NamedTuple):
 @rule("Schedule 6.1 K, L", "tariff", "hour", over="delivery_year")
 def prd_meters(
     *,
-    hours: Annotated[ResultLookup[Hour], ResultRows(Hour, **_IN_EVENTS)],
+    hours: Annotated[ResultLookup[Hour], Results(Hour, **_IN_EVENTS)],
     intervals: Annotated[ResultLookup[Interval], _INTERVALS],
-    lmps: Annotated[SeriesLookup, Spans(Lmp, ("market", "rt"), **_IN_EVENTS)],
-    area_loads: Annotated[SeriesLookup, Spans(AreaLoad, **_IN_EVENTS)],
-    loads: Annotated[SeriesLookup, Spans(Load, **_IN_EVENTS)],
+    lmps: Annotated[SeriesLookup, Shared(Lmp, where=("market", "rt"), **_IN_EVENTS)],
+    area_loads: Annotated[SeriesLookup, Shared(AreaLoad, **_IN_EVENTS)],
+    loads: Annotated[SeriesLookup, Shared(Load, **_IN_EVENTS)],
     unit_named: UnitNamed,
     market: MarketRules,
 ) -> PrdMeters:

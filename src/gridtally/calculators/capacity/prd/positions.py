@@ -4,10 +4,10 @@ from fractions import Fraction
 from functools import cached_property
 
 from gridtally.calculators.capacity.prd import formulas
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts.prd import CapacityZone, PrdCommitment, PrdRegistration
 from gridtally.models.parameters.prd import PrdRules
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.working import Working
+from gridtally.streams.rules.working import Working
 
 
 def nominal_mw(registration: PrdRegistration) -> Fraction:

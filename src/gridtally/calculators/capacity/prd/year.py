@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
 from gridtally.calculators.accounts.terms import holding, in_force
-from gridtally.calculators.accounts.zones import zone_named
 from gridtally.calculators.capacity.prd import formulas
 from gridtally.calculators.capacity.prd.metering import PrdMeters
 from gridtally.calculators.capacity.prd.positions import ProviderPosition, commit, nominal_mw
@@ -24,6 +23,7 @@ from gridtally.models.clock import (
     midnight,
     operating_day,
 )
+from gridtally.models.exact import ZERO, exact
 from gridtally.models.facts import Emergency
 from gridtally.models.facts.prd import (
     CapacityZone,
@@ -32,14 +32,14 @@ from gridtally.models.facts.prd import (
     PrdRegistration,
     PrdTest,
 )
+from gridtally.models.grouping import by
 from gridtally.models.parameters.prd import TEST_MONTHS, PrdRules
-from gridtally.rules.declaring import rule
-from gridtally.rules.exact import ZERO, exact
-from gridtally.rules.frames import Frame
-from gridtally.rules.market.pools import by
-from gridtally.rules.market.reads import Terms
-from gridtally.rules.periods import periods_between
-from gridtally.rules.working import Working
+from gridtally.models.zones import zone_named
+from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.periods import periods_between
+from gridtally.streams.rules.reads import Shared
+from gridtally.streams.rules.working import Working
 
 Key = tuple[str, str]
 """A provider and a zone."""
@@ -293,12 +293,12 @@ class PrdYear:
 def prd_year(
     *,
     frame: Frame,
-    zones: Annotated[list[CapacityZone], Terms(CapacityZone)],
-    offers: Annotated[list[PrdCommitment], Terms(PrdCommitment)],
-    registrations: Annotated[list[PrdRegistration], Terms(PrdRegistration)],
-    curves: Annotated[list[PrdCurvePoint], Terms(PrdCurvePoint)],
-    emergencies: Annotated[list[Emergency], Terms(Emergency)],
-    tests: Annotated[list[PrdTest], Terms(PrdTest)],
+    zones: Annotated[list[CapacityZone], Shared(CapacityZone)],
+    offers: Annotated[list[PrdCommitment], Shared(PrdCommitment)],
+    registrations: Annotated[list[PrdRegistration], Shared(PrdRegistration)],
+    curves: Annotated[list[PrdCurvePoint], Shared(PrdCurvePoint)],
+    emergencies: Annotated[list[Emergency], Shared(Emergency)],
+    tests: Annotated[list[PrdTest], Shared(PrdTest)],
     prd_meters: PrdMeters,
     rules: PrdRules,
 ) -> PrdYear:

@@ -1,0 +1,48 @@
+"""What a reconciliation reads from the ledger."""
+
+from collections.abc import Collection, Iterator
+
+from gridtally.billing.reconcile.workings import Workings
+from gridtally.calculators.line_periods import widened
+from gridtally.ledger import database
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import format_utc, operating_day
+from gridtally.models.errors import UserError
+from gridtally.models.facts.register import Alias
+from gridtally.models.results import Line
+from gridtally.streams.ranges import Range
+
+
+class Books:
+    def __init__(self, db: Ledger) -> None:
+        self.db = db
+        self.owners: dict[str, str] = {}
+        """Each unit's account."""
+        self.shared: set[str] = set()
+        """The units that have lines under more than one."""
+        self.accounts: set[str] = set()
+        for unit, account in db.rows(Line, ["unit", "account"], distinct=True):
+            self.accounts.add(account)
+            if unit and self.owners.setdefault(unit, account) != account:
+                self.shared.add(unit)
+        self.aliases = {a.alias: a.unit for a in LedgerStore(db).records(Alias).values()}
+        starts = list(db.rows(Line, ["item", "start"], distinct=True))
+        run = database.last_run(db)
+        if not starts or not run:
+            raise UserError("The ledger has no lines, so there is nothing to compare.")
+        self.items = {item for item, _ in starts}
+        self.days = {operating_day(start) for _, start in starts}
+        times = [start for _, start in starts]
+        self.span: Range = widened(min(times), max(times) + 1, "day")
+        self.provisional = set(db.rows(Line, Line.KEY, where={"status": "provisional"}))
+        self.workings = Workings(db, run[1])
+        number, when, _ = db.runs()[-1]
+        editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))
+        self.title = f"run {number} of {format_utc(when)}, gridtally {run[0]}, {editions} edition"
+
+    def lines(self, accounts: Collection[str], span: Range) -> Iterator[Line]:
+        return (revision.result for revision in self.db.revisions(Line, *span, account=accounts))
+
+    def lines_of_units(self, units: Collection[str], span: Range) -> Iterator[Line]:
+        return (revision.result for revision in self.db.revisions(Line, *span, unit=units))

@@ -1,0 +1,26 @@
+"""A report on a named period, from a ledger's folder."""
+
+from pathlib import Path
+
+from gridtally.billing.reports.days import Readers, unit_days
+from gridtally.billing.reports.report import WORST_HOURS, UnitReport, unit_report
+from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.ledger import database
+from gridtally.models.errors import UserError
+
+
+def read_report(
+    out: Path, period: str, account: str | None, unit: str | None, worst: int = WORST_HOURS
+) -> UnitReport:
+    name, first, last = BillingPeriod.named(period)
+    readers = Readers(None if account is None else frozenset([account]), unit)
+    with database.reading(out) as db:
+        report = unit_report(
+            lambda day, full: unit_days(db, day, readers, in_full=full), first, last, worst
+        )
+    if not report.units:
+        whose = (
+            f'the unit "{unit}"' if unit else f'a unit of "{account}"' if account else "any unit"
+        )
+        raise UserError(f"The ledger has no lines for {whose} in {name}.")
+    return report

@@ -1,0 +1,206 @@
+"""A statement as CSV, as a workbook, and as a page to print."""
+
+import hashlib
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from decimal import Decimal
+from pathlib import Path
+
+import jinja2
+import xlsxwriter
+
+from gridtally.billing.statements.statement import FROM_THE_BILL, Statement, StatementEntry
+from gridtally.calculators.line_periods import around, grain_of, period_name
+from gridtally.ledger.csv_rows import rows_as_csv
+from gridtally.ledger.own_files import first_text, has_header, refuse_users
+from gridtally.ledger.whole_files import replacing
+from gridtally.models.bases import caution_in_words
+from gridtally.models.clock import format_utc, hour_ending
+from gridtally.models.doubts import absent, doubts, in_words
+from gridtally.models.errors import UserError
+from gridtally.models.money import dollars
+
+Cell = str | int | float | Decimal | None
+
+COLUMNS = (
+    "account", "period", "statement", "kind", "belongs_to", "operating_day", "start",
+    "hour_ending", "unit", "item", "section", "amount", "status", "missing", "pjm_number",
+    "pjm_name", "quantity", "price", "basis", "caution",
+)  # fmt: skip
+_SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines", "PJM's line item")
+_UNITS = ("Unit", "Amount", "Incomplete lines")
+_SHEET_ROWS = 1_048_576
+_PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader("gridtally.billing.statements", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    keep_trailing_newline=True,
+)
+
+
+def file_stem(statement: Statement) -> str:
+    """A name that any file system takes, and that no other account shares even if case is lost."""
+    account = statement.account
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", account)[:80].lstrip("-")
+    if safe != account.upper():
+        safe += "." + hashlib.sha256(account.encode()).hexdigest()[:8]
+    return f"{safe}_{statement.period.name}{'' if statement.number else '_draft'}"
+
+
+def write(statement: Statement, folder: Path, suffixes: Iterable[str]) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{file_stem(statement)}.{suffix}" for suffix in suffixes]
+    for path in paths:
+        refuse_users(path, _is_ours)
+    for path in paths:
+        with replacing(path) as partial:
+            partial.write_bytes(FORMATS[path.suffix[1:]](statement))
+    return paths
+
+
+def _is_ours(path: Path) -> bool:
+    """A workbook that somebody has saved again is theirs: its program signs it."""
+    if path.suffix == ".csv":
+        return has_header(COLUMNS, "missing")(path)
+    if path.suffix == ".html":
+        return "statement</title>\n<style>" in first_text(path).replace("\r", "")
+    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as book:
+        about = book.read("docProps/app.xml")
+        return b"<vt:lpstr>Lines</vt:lpstr>" in about and b"<AppVersion>12.0000<" in about
+    return False
+
+
+def as_csv(statement: Statement) -> bytes:
+    return rows_as_csv([COLUMNS, *_rows(statement)]).encode()
+
+
+def as_xlsx(statement: Statement) -> bytes:
+    if len(statement.entries) >= _SHEET_ROWS:
+        raise UserError(f"{statement.account} has more lines than a sheet holds. Use --format csv.")
+    data = io.BytesIO()
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(data, options) as book:
+        book.set_properties({"created": statement.issued_at or datetime.now(UTC)})
+        bold, money = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
+        heading = [*_particulars(statement), ()]
+        summary = [*_summary(statement), ("", "Net amount", statement.net)]
+        for name, above, header, rows, widths in (
+            ("Summary", heading, _SUMMARY, summary, (34, 46, 16, 16, 50)),
+            ("Units", [], _UNITS, _units(statement), (30, 16, 16)),
+            (
+                "Lines",
+                [],
+                COLUMNS,
+                _rows(statement),
+                (*[16] * 6, 22, 18, 16, 46, 14, 14, 12, 20, 12, 40, 12, 12, 12, 60),
+            ),
+        ):
+            sheet = book.add_worksheet(name)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+            for column, width in enumerate(widths):
+                sheet.set_column(column, column, width)
+            for place, row in enumerate([*above, header, *rows]):
+                for column, cell in enumerate(row):
+                    if isinstance(cell, str):
+                        sheet.write_string(place, column, cell, bold if row is header else None)
+                    elif cell is not None:
+                        style = money if isinstance(cell, Decimal) else None
+                        sheet.write_number(place, column, cell, style)
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(statement.entries), len(COLUMNS) - 1)
+    return data.getvalue()
+
+
+def as_html(statement: Statement) -> bytes:
+    details = (
+        (
+            e.adjusts,
+            _period_of(e),
+            e.unit,
+            f"{e.pjm_number} {e.item}".strip(),
+            e.section,
+            *("" if figure is None else figure for figure in (e.quantity, e.price)),
+            e.amount,
+            e.basis,
+            " ".join(filter(None, (e.missing.replace(";", ", "), caution_in_words(e.caution)))),
+        )
+        for e in statement.entries
+    )
+    page = _PAGES.get_template("statement.html").render(
+        title=f"{statement.account}: {'' if statement.number else 'draft '}statement",
+        particulars=_particulars(statement),
+        summary=((row[0], row[4], *row[1:4]) for row in _summary(statement)),
+        units=_units(statement),
+        net=statement.net,
+        details=details,
+    )
+    return page.encode()
+
+
+FORMATS: dict[str, Callable[[Statement], bytes]] = {
+    "csv": as_csv,
+    "xlsx": as_xlsx,
+    "html": as_html,
+}
+
+
+def _rows(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    period = statement.period.name
+    for e in statement.entries:
+        yield (
+            statement.account, period, statement.number or "draft",
+            "adjustment" if e.adjusts else "current", e.adjusts or period,
+            e.operating_day.isoformat(), format_utc(e.start), hour_ending(e.start), e.unit, e.item,
+            e.section, e.amount, e.status, e.missing, e.pjm_number, e.pjm_name, e.quantity, e.price,
+            e.basis, e.caution,
+        )  # fmt: skip
+
+
+def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
+    period, net = statement.period, statement.net
+    yield "Account", statement.account
+    yield "Period", f"{period.name}: operating days {period.first} to {period.last}"
+    if statement.coverage:
+        yield "Coverage", statement.coverage
+    if statement.issued_at:
+        yield "Statement", f"{statement.number}, issued {statement.issued_at:%Y-%m-%d %H:%M} UTC"
+    else:
+        yield "Statement", "Draft: not issued"
+    yield f"Net amount due {'from' if net < 0 else 'to'} the account", f"${abs(net):,}"
+    for earlier, cents in statement.billed_before.items():
+        yield f"Already billed in {earlier}", f"{dollars(cents):,}"
+    if statement.provisional:
+        yield "Provisional lines", f"{statement.provisional:,}"
+    if incomplete := sum(bool(absent(entry.missing)) for entry in statement.entries):
+        yield "Lines that lack an input", f"{incomplete:,}; a later statement adjusts them"
+    doubted = Counter(doubt for entry in statement.entries for doubt in doubts(entry.missing))
+    for doubt, count in sorted(doubted.items()):
+        yield f"Lines marked {doubt}", f"{count:,}; {in_words(doubt)}"
+    for basis, cents in statement.by_basis().items():
+        yield f"Of which the basis is {basis}", f"{dollars(cents):,}"
+    for caution, count in Counter(e.caution for e in statement.entries if e.caution).items():
+        yield f"Caution, on {count:,} line{'s' * (count > 1)}", caution_in_words(caution)
+
+
+def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    for adjusts, line_item, item, amount, incomplete in statement.subtotals():
+        period = f"Adjustment to {adjusts}" if adjusts else statement.period.name
+        yield period, item, amount, incomplete or "", line_item
+
+
+def _units(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    for unit, amount, incomplete in statement.unit_subtotals():
+        yield unit or "(the account's own)", amount, incomplete or ""
+
+
+def _period_of(entry: StatementEntry) -> str:
+    if entry.section == FROM_THE_BILL:
+        return f"from {entry.operating_day}"
+    return period_name(*around(entry.start, grain_of(entry.item)))

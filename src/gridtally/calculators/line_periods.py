@@ -1,0 +1,46 @@
+"""The hour, day or month that a line is for: widening a span to it, and naming it as PJM does."""
+
+from datetime import date, timedelta
+from typing import Literal, TypeAlias
+
+from gridtally.calculators import registry
+from gridtally.calculators.registry import is_daily, unit_credits
+from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending, operating_day
+from gridtally.streams.market.jobs import Jobs
+from gridtally.streams.ranges import Range
+from gridtally.streams.rules.periods import period_around
+
+Grain: TypeAlias = Literal["hour", "day", "month"]
+
+_GRAINS: dict[str, Grain] = dict.fromkeys(filter(is_daily, unit_credits()), "day")
+_GRAINS |= Jobs(registry).item_periods
+
+
+def grain_of(item: str) -> Grain:
+    """The period that one of our lines is for."""
+    return _GRAINS.get(item, "hour")
+
+
+def around(moment: float, grain: Grain) -> Range:
+    if grain == "hour":
+        return floor_to(moment, HOUR_S), floor_to(moment, HOUR_S) + HOUR_S
+    return day_around(moment) if grain == "day" else period_around("month", moment)
+
+
+def widened(start: float, end: float, grain: Grain) -> Range:
+    return around(start, grain)[0], around(end - 1, grain)[1]
+
+
+def days_in(start: float, end: float) -> set[date]:
+    first = operating_day(start)
+    return {first + timedelta(days) for days in range((operating_day(end - 1) - first).days + 1)}
+
+
+def period_name(start: float, end: float) -> str:
+    """As PJM names it: by Eastern date and hour ending."""
+    first, last = operating_day(start), operating_day(end - 1)
+    if (start, end) == around(start, "month"):
+        return f"{first:%Y-%m}"
+    if (start, end) == widened(start, end, "day"):
+        return str(first) if first == last else f"{first} to {last}"
+    return " to ".join(dict.fromkeys((hour_ending(start), hour_ending(end - 1))))

@@ -1,0 +1,1 @@
+"""Running values, the alerts on them, the server and its pages."""

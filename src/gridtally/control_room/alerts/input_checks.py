@@ -1,0 +1,51 @@
+"""What the alerts about a unit's inputs look for."""
+
+from gridtally.control_room.alerts.board import Finding, Observation
+from gridtally.control_room.alerts.running import Running
+from gridtally.control_room.alerts.wording import clock, megawatts
+from gridtally.models.clock import format_eastern
+
+
+def telemetry_silent(running: Running) -> Observation:
+    if not running.silent:
+        return "clear"
+    if running.reading is None:
+        return Finding("No sample has arrived.")
+    last = running.reading.time
+    return Finding(f"No sample since {format_eastern(last)}.", since=last + running.stale_after_s)
+
+
+def telemetry_frozen(running: Running) -> Observation:
+    if running.silent or (running.flat and not running.flat.frozen):
+        return "unsure"
+    if running.flat is None:
+        return "clear"
+    start, _, mw = running.flat.stretch
+    summary = f"Every sample has read exactly {mw:,g} MW since {clock(start)}, or earlier."
+    return Finding(summary, action="Check the meter and its link.", since=start)
+
+
+def telemetry_impossible(running: Running) -> Observation:
+    if running.silent:
+        return "unsure"
+    if (found := running.impossible) is None:
+        return "clear"
+    possible = f"{found.least_mw:,.0f} to {found.most_mw:,.0f} MW"
+    summary = f"A sample read {megawatts(found.mw)}. The unit could read only {possible}."
+    return Finding(summary, action="Check the meter and its scaling.", since=found.since)
+
+
+def signal_missing(running: Running) -> Observation:
+    return _lacking(running, "signal")
+
+
+def price_missing(running: Running) -> Observation:
+    return "unsure" if running.silent else _lacking(running, "price")
+
+
+def _lacking(running: Running, name: str) -> Observation:
+    gaps = [gap for gap in running.gaps if gap.input == name]
+    if not gaps:
+        return "clear"
+    since = min((gap.since for gap in gaps if gap.since is not None), default=None)
+    return Finding(" ".join(gap.summary for gap in gaps), since=since)

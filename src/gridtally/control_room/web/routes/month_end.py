@@ -1,0 +1,119 @@
+"""Routes for an analyst's three questions: what changed, how each unit did, and the disputes."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from gridtally.billing.bills import dispute_actions
+from gridtally.billing.reports.report import UnitTotal
+from gridtally.control_room.web.downloads import csv_text, file_name, table_of
+from gridtally.control_room.web.routes.arguments import (
+    Format,
+    MaybeName,
+    MaybeTime,
+    Paged,
+    Seen,
+    Signer,
+    TheRoom,
+    answers,
+    as_csv,
+    as_json,
+    body_of,
+    needs,
+    takes,
+    time_of,
+)
+from gridtally.control_room.web.routes.ledger import Day, days_asked
+from gridtally.control_room.web.views import changes, disputes, report
+from gridtally.explain.changes.runs import Question
+from gridtally.explain.changes.summary import ChangeFilter, DayChange, Offsets
+
+Number = Annotated[int | None, Query(ge=1, le=10**12)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
+
+router = APIRouter(tags=["month end"])
+
+
+@router.get("/changes", **answers(changes.ChangesShown, csv=True))
+async def get_changes(
+    room: TheRoom,
+    scope: Seen,
+    run: Number = None,
+    load: Number = None,
+    since: MaybeTime = None,
+    until: MaybeTime = None,
+    account: MaybeName = None,
+    unit: MaybeName = None,
+    item: MaybeName = None,
+    first_day: Day = None,
+    last_day: Day = None,
+    lines_offset: Offset = 0,
+    inputs_offset: Offset = 0,
+    counts_offset: Offset = 0,
+    format: Format = "json",
+) -> Response:
+    """What a run, a load or the runs of a span of time changed, and why. The default is the last
+    run. The CSV holds every total, by account, unit, day and item."""
+    question = Question(run, load, time_of("since", since), time_of("until", until))
+    only = ChangeFilter(account, unit, item, first_day, last_day)
+    await room.call(room.share_facts)
+    found = await asyncio.to_thread(
+        changes.read, room.out, scope, question, only, Offsets(lines_offset, inputs_offset)
+    )
+    if format == "csv":
+        name = file_name("changes", found.first_run, found.last_run, account, unit)
+        return as_csv(name, table_of(DayChange, found.totals))
+    return as_json(changes.shown(found, counts_offset))
+
+
+@router.get("/report", **answers(report.ReportShown, csv=True))
+async def get_report(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    first_day: Day = None,
+    last_day: Day = None,
+    account: MaybeName = None,
+    unit: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """Each unit's revenue, margin and money left on the table, over up to 62 days."""
+    first, last = days_asked(first_day, last_day, room.now)
+    await room.call(room.share_facts)
+    found = await asyncio.to_thread(report.read, room, scope, first, last, account, unit)
+    if format == "csv":
+        table = table_of(UnitTotal, found.units, (), first_day=first, last_day=last)
+        return as_csv(file_name("report", first, last, account, unit), table)
+    return as_json(report.shown(found, paging))
+
+
+@router.get("/disputes", **answers(disputes.Disputes, csv=True))
+async def get_disputes(
+    room: TheRoom,
+    scope: Seen,
+    paging: Paged,
+    status: Annotated[str | None, Query(max_length=20, description="open, or a status")] = None,
+    account: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """The disputes that `reconcile` has found: open ones first, by deadline."""
+    found, unapplied = await asyncio.to_thread(disputes.seen, room.out, scope, status, account)
+    if format == "csv":
+        rows = [dispute_actions.COLUMNS, *map(dispute_actions.as_row, found)]
+        return as_csv(file_name("disputes", status, account), csv_text(rows))
+    return as_json(disputes.shown(found, unapplied, paging))
+
+
+@router.post(
+    "/disputes", **needs("analyst"), **answers(disputes.DisputeShown), **takes(disputes.DisputeForm)
+)
+async def post_dispute(
+    request: Request,
+    room: TheRoom,
+    scope: Seen,
+    signer: Signer,
+) -> Response:
+    """Add a note, set the status or the deadline, or count an adjustment toward it."""
+    form = await body_of(request, disputes.DisputeForm)
+    return as_json(await asyncio.to_thread(disputes.amended, room.out, scope, signer, form))

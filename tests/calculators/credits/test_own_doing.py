@@ -1,0 +1,157 @@
+"""No unit gains by failing, and none that follows PJM loses or is paid twice. By search.
+
+The exceptions that the tariff forces are in docs/credits/make-whole.md, and are marked here.
+"""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.calculators.credits.twins import COUNT, HOURLY_EDITIONS, RESERVES, STEP_S, Day
+from tests.support import condition
+
+CAPACITY = "non_performance_charge"
+UPLIFT = "operating_reserve_credit", "opportunity_credit", "reactive_services_credit"
+AT_CLEARING_PRICES = (
+    *("regulation_capability_credit", "regulation_performance_credit"),
+    *(f"{product}_credit" for product in RESERVES),
+)
+ROUNDING = 0.25
+"""Dollars: each of a day's lines is rounded to the cent, and its MW to three places."""
+
+
+def uplift(totals):
+    return sum(dollars for item, dollars in totals.items() if item.endswith(UPLIFT))
+
+
+def stretch(day):
+    """The editions that settle on the hour's means cannot see part of an hour."""
+    size = 12 if day.edition in HOURLY_EDITIONS or day.kind == "demand" else 1
+    first, stop = sorted(day.rng.sample(range(0, COUNT + 1, size), 2))
+    return range(first, stop)
+
+
+def departing(day, by_mw):
+    """3.2.3(o): anything between the last basepoint and this one is as requested."""
+    intervals, before = list(day.intervals), [0, *(each.basepoint_mw for each in day.intervals)]
+    for place in stretch(day):
+        at = intervals[place]
+        mw = max(at.mw + by_mw, min(day.min_mw, 0))
+        low, high = sorted((before[place], at.basepoint_mw))
+        # 3.2.3(o) again: regulation and its 10% are measured from the nearer end of the range.
+        slack = at.regulation_mw + 40 * at.called
+        least, most = low - slack - abs(low - slack) / 10, high + slack + abs(high + slack) / 10
+        if (low != high or slack) and least <= mw <= most:
+            continue
+        if day.kind == "demand" and abs(mw - at.mw) <= at.mw / 5:  # the band of 3.2.3(o-1)
+            continue
+        intervals[place] = replace(at, mw=mw)
+    return day.facts(intervals, day.instructions)
+
+
+def failing(day, flag):
+    """Dispatch may follow a flagged unit down, or go on asking."""
+    intervals, places = list(day.intervals), stretch(day)
+    still_asked = not flag or day.rng.random() < 0.5
+    for place in places:
+        at = intervals[place]
+        intervals[place] = replace(
+            at, mw=0, regulation_mw=0, basepoint_mw=at.basepoint_mw * still_asked
+        )
+    flags = [condition(flag, places.start * STEP_S, places.stop * STEP_S)] if flag else []
+    return day.facts(intervals, day.instructions, flags)
+
+
+def raising(day):
+    """3.2.3(e) pays unscheduled MW at the real-time offer, so only scheduled MW are raised."""
+    intervals, offers = list(day.intervals), []
+    more, falls = day.rng.choice([5, 400]), day.rng.random() < 0.5
+    falls &= day.kind != "hydro"  # 3.2.3(f-2) pays hydro from its schedule, whatever it offers
+    for first in range(0, COUNT, 12):
+        hour = intervals[first : first + 12]
+        if all(0 < at.mw <= at.da_mw and not at.regulation_mw for at in hour):
+            offers += day.offers(more, market="rt", start=first * STEP_S, end=(first + 12) * STEP_S)
+            for place, at in enumerate(hour, first):
+                if falls and at.lmp < day.prices[0] + more and not at.called and day.min_mw > 0:
+                    intervals[place] = replace(at, mw=day.min_mw, basepoint_mw=day.min_mw)
+    return day.facts(intervals, day.instructions, offers)
+
+
+def gains(seed):
+    """What each twin that fails gains on the one that does not."""
+    day = Day(seed)
+    totals = day.settled(
+        follows=day.facts(day.intervals, day.instructions),
+        short=departing(day, -day.rng.choice([5, 60, 90])),
+        over=departing(day, day.rng.choice([5, 60, 150])),
+        trips=failing(day, "tripped"),
+        unavailable=failing(day, "unavailable"),
+        absent=failing(day, None),
+        raises=raising(day),
+    )
+    twin = totals.pop("follows")
+    for name, own in totals.items():
+        # 3.2.2(b) and 3.2.3(e) net only what a service was paid, so lost pay may come back.
+        lost = max(sum(twin[item] - own[item] for item in AT_CLEARING_PRICES), 0)
+        if (more := uplift(own) - uplift(twin) - lost) > ROUNDING:
+            yield name, "uplift", more, own, twin
+        # Capacity is charged on output, and PJM asked for no limit on that.
+        delivers_more = name == "over" or min(at.mw for at in day.intervals) < 0
+        if (more := own[CAPACITY] - twin[CAPACITY]) > ROUNDING and not delivers_more:
+            yield name, CAPACITY, more, own, twin
+
+
+def profit(day, intervals, totals):
+    earned = sum(dollars for item, dollars in totals.items() if "performance_charge" not in item)
+    return earned - day.offered(intervals)
+
+
+def unfair(seed):
+    """Where a unit that follows is below its offer, or above its undisturbed margin."""
+    day = Day(seed, events=seed % 4 == 0)
+    calm = day.undisturbed()
+    totals = day.settled(follows=day.facts(day.intervals, day.instructions), calm=day.facts(calm))
+    own = profit(day, day.intervals, totals["follows"])
+    if day.kind == "demand":  # its energy lines buy its load; what it saves is its income
+        own = sum(day.energy_margin(at, at.mw) for at in day.intervals) + uplift(totals["follows"])
+    own_risk = (
+        sum(
+            max(at.da_mw - at.able_mw, 0) * max(at.lmp - min(day.prices[0], 0), 0)
+            for at in day.intervals
+        )
+        / 12
+    )
+    # 3.2.3(f-1) pays a unit that is scheduled and not called only if it is flexible.
+    left_off = day.min_run_hours == 3 and any(at.da_mw and not at.mw for at in day.intervals)
+    if own + own_risk < -ROUNDING and not left_off:
+        yield "follows", "below its offer", own, totals["follows"], totals["calm"]
+    if (
+        day.services_pay
+        or day.events
+        or day.kind in ("hydro", "demand")
+        or not all(at.mw for at in day.intervals)
+    ):
+        return
+    # 3.2.3(e) does not net the opportunity credit for MW above the schedule.
+    not_netted = sum(
+        max(day.energy_margin(at, at.economic_mw) - day.energy_margin(at, max(at.mw, at.da_mw)), 0)
+        for at in day.intervals
+        if at.economic_mw > at.da_mw
+    )
+    # Undisturbed, it could have sold its day-ahead reserve as energy in that market.
+    unsold = sum(at.day_ahead_reserve_mw * max(at.da_lmp - at.lmp, 0) for at in day.intervals) / 12
+    if (more := own - profit(day, calm, totals["calm"]) - unsold) > not_netted + ROUNDING:
+        yield "follows", "above its margin", more - not_netted, totals["follows"], totals["calm"]
+
+
+SEEDS = [range(63), pytest.param(range(63, 2000), marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("seeds", SEEDS, ids=["short", "long"])
+def test_a_twin_that_fails_never_gains(seeds):
+    assert not [(seed, *found) for seed in seeds for found in gains(seed)]
+
+
+@pytest.mark.parametrize("seeds", SEEDS, ids=["short", "long"])
+def test_a_unit_that_follows_gets_its_offer_and_no_more_than_its_margin(seeds):
+    assert not [(seed, *found) for seed in seeds for found in unfair(seed)]
