@@ -1,5 +1,5 @@
 # The whole pipeline, on a simulated fleet. For trying out: nothing is replicated or encrypted, and
-# the ports are published on loopback only. See docs/running-live.md.
+# the ports are published on loopback only. See docs/live/kafka.md.
 
 x-gridtally: &gridtally
   build: {context: ., dockerfile: deploy/Dockerfile}

@@ -75,18 +75,20 @@ def test_the_architecture_page_quotes_the_example_as_it_is():
 
 
 def test_the_rule_table_in_its_order():
-    listed = re.findall(r"^\| `(\w+)`", section("Following dispatch"), re.MULTILINE)
+    listed = re.findall(
+        r"^\| `(\w+)`", (ROOT / "docs/tariff/following-dispatch.md").read_text(), re.MULTILINE
+    )
     assert listed == [rule.name for rule in RULES]
 
 
 @pytest.mark.parametrize("page", ["black-start", "price-responsive-demand", "credit-exposure"])
 def test_each_schedules_coverage_names_real_functions_and_tests(page):
-    table = (ROOT / f"docs/market/{page}.md").read_text().split("## Coverage")[1].split("\n## ")[0]
+    table = (ROOT / f"docs/tariff/{page}.md").read_text().split("## Coverage")[1].split("\n## ")[0]
     rows = re.findall(r"\| `([\w.]+)` \| `([\w/]+\.py)::(\w+)` \|", table)
     assert len(rows) == table.count("\n| ") - 2 > 10
     for function, file, test in rows:
         assert pkgutil.resolve_name(f"gridtally.calculators.{function}")
-        assert f"def {test}(" in (ROOT / "tests" / file).read_text()
+        assert f"def {test}(" in (ROOT / "tests/calculators" / file).read_text()
 
 
 def test_the_readmes_walk_through(gridtally, tmp_path, monkeypatch):

@@ -36,7 +36,7 @@ spec:
   serviceName: gridtally-worker
   replicas: 2
   podManagementPolicy: Parallel
-  updateStrategy: {type: RollingUpdate}  # see Upgrading in docs/running-live.md
+  updateStrategy: {type: RollingUpdate}  # see Upgrading in docs/live/kafka.md
   selector:
     matchLabels: {app.kubernetes.io/name: gridtally-worker}
   template:

@@ -1,4 +1,4 @@
-# Prometheus alert rules for `gridtally worker`. docs/running-live.md says what to do about each.
+# Prometheus alert rules for `gridtally worker`. docs/live/kafka.md says what to do about each.
 groups:
   - name: gridtally-workers
     rules:

@@ -93,7 +93,8 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(
-        "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)), names
+        "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)),
+        names,
     )
     assert list(names["found"].differences.cause) == ["quantity", "price"]
     # Every ten seconds: the lesser of the error now and with the next step's response.

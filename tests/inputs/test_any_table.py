@@ -346,7 +346,9 @@ def test_a_draft_that_lacks_a_column_reads_nothing(gridtally, tmp_path):
 
 
 def test_the_example_in_the_docs(tmp_path):
-    rows, mappings = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/mappings.md").read_text(), re.S)
+    rows, mappings = re.findall(
+        r"```\w+\n(.*?)```", (ROOT / "docs/loading/mappings.md").read_text(), re.S
+    )
     found = read(tmp_path, {"x.csv": rows, FILE_NAME: mappings}, dates="month-first")
     assert found.values("schedules", "da_mw") == [(0,), (80,), (100,)]
     assert found.values("assignments", "mw", "market")[1] == (20, "da")

@@ -11,7 +11,7 @@ import pytest
 
 from tests.support import ROOT, read_csv
 
-TEXT = (ROOT / "docs/tutorial.md").read_text()
+TEXT = (ROOT / "docs/tutorial/week.md").read_text()
 SPIKE = "2026-11-04T22:00:00Z"
 
 

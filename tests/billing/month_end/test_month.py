@@ -70,7 +70,7 @@ def test_from_daily_loads_to_a_closed_dispute(gridtally, tmp_path):
 
 
 def test_the_tutorial(gridtally, tmp_path, monkeypatch):
-    text = (ROOT / "docs/month-end.md").read_text()
+    text = (ROOT / "docs/tutorial/month-end.md").read_text()
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     monkeypatch.chdir(tmp_path)
     said = ""

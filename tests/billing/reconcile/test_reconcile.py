@@ -307,7 +307,7 @@ def test_the_default_map_places_every_item_but_those_of_prd():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")
 def test_the_tutorial(tmp_path):
-    text = (ROOT / "docs/first-dispute.md").read_text()
+    text = (ROOT / "docs/tutorial/dispute.md").read_text()
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     script = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     path = f"{Path(sys.executable).parent}{pathsep}{environ['PATH']}"

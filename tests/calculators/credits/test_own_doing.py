@@ -1,6 +1,6 @@
 """No unit gains by failing, and none that follows PJM loses or is paid twice. By search.
 
-The exceptions that the tariff forces are in docs/credits/make-whole.md, and are marked here.
+The exceptions that the tariff forces are in docs/tariff/make-whole.md, and are marked here.
 """
 
 from dataclasses import replace

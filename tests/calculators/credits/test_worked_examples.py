@@ -28,7 +28,7 @@ EXAMPLES = {
         [lmp("da", 25, 0, 4 * H), lmp("rt", 20, 0, 6 * H)],
     ],
     "lost-opportunity": [curve(), running(150), lmp("rt", 70), condition("reduced")],
-    "reserves-before-2022": [
+    "reserves": [
         [assignment("synchronized_reserve", 20), service_price("synchronized_reserve", 8)],
         [event(), answering(100, 115)],
     ],
@@ -37,9 +37,9 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_the_example(page):
-    text = (ROOT / f"docs/credits/{page}.md").read_text()
+    text = (ROOT / f"docs/tariff/{page}.md").read_text().split("# An example\n")[-1]
     worked = dict(re.findall(r"^\| `(\w+)` \| .+ \| ([\d,]+\.\d\d) \|$", text, re.MULTILINE))
-    edition = "2018" if page.endswith("2022") else "2025"
+    edition = "2018" if page == "reserves" else "2025"
     lines = Settled(unit(), EXAMPLES[page], edition=edition).lines
     assert worked
     assert {line.item: f"{line.amount:,}" for line in lines if line.item in worked} == worked

@@ -93,7 +93,7 @@ def test_a_change_of_rules_reworks_only_its_days():
 
 
 def test_the_page_of_outputs_lists_each_declared_item_and_pool():
-    text = (ROOT / "docs/market/outputs.md").read_text()
+    text = (ROOT / "docs/reference/outputs.md").read_text()
     for charge in Jobs(registry).charges:
         assert re.search(rf"^\| `{charge.item}` \| {charge.every} \|", text, re.M), charge.item
         assert all(f"`{pool}`" in text for pool in charge.pools if not pool.endswith("_by_load"))

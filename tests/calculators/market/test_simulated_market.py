@@ -207,7 +207,7 @@ def test_explain_shows_how_an_offer_cleared(simulated, gridtally):
 
 def test_the_coverage_table_names_real_functions_and_tests():
     rows = re.findall(
-        r"`([\w.]+)` \| `(test_\w+)` \|$", (ROOT / "docs/market/rules.md").read_text(), re.M
+        r"`([\w.]+)` \| `(test_\w+)` \|$", (ROOT / "docs/reference/coverage.md").read_text(), re.M
     )
     tests = "".join(
         path.read_text() for path in (ROOT / "tests/calculators/market").glob("test_*.py")
@@ -220,5 +220,5 @@ def test_the_coverage_table_names_real_functions_and_tests():
 
 def test_the_guides_walk_through(gridtally, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^gridtally (.+)$", (ROOT / "docs/market/README.md").read_text(), re.M)
+    commands = re.findall(r"^gridtally (.+)$", (ROOT / "docs/tariff/charges.md").read_text(), re.M)
     assert [gridtally(*shlex.split(command)).status for command in commands] == [0] * 6

@@ -1,4 +1,4 @@
-"""The worked examples under docs/market. Each amount is as its page prints it."""
+"""The worked examples under docs/tariff. Each amount is as its page prints it."""
 
 from decimal import Decimal
 
@@ -23,17 +23,19 @@ from tests.support import ROOT, T0
 
 LOADS = load("A", 6000), load("B", 3000), load("C", 1000)
 DAY, MONTH = during("2021-08-12", "2021-08-13"), during("2021-08-01", "2021-09-01")
+PAGES = {"regulation_charge": "regulation", "synchronized_reserve_charge": "reserves"}
 
 
 def assert_shown(page, heading, found, expected):
     assert [abs(Decimal(amount)) for amount in found] == [Decimal(str(e)) for e in expected]
-    text = (ROOT / f"docs/market/{page}.md").read_text().split(f"## {heading}\n")[1]
+    text = (ROOT / f"docs/tariff/{page}.md").read_text().split(f"## {heading}\n")[-1]
     assert all(f"${amount:,.2f}" in text.split("\n## ")[0] for amount in expected)
 
 
 def assert_charges(heading, market, name, *expected):
+    page = PAGES.get(name, "charges")
     charges = market.charges(name)
-    assert_shown("charges", heading, [charges[account] for account in "ABC"], expected)
+    assert_shown(page, heading, [charges[account] for account in "ABC"], expected)
 
 
 def test_energy():

@@ -13,7 +13,7 @@ from tests.live.connectors.billing import line
 from tests.live.pipeline import eventually
 from tests.support import ROOT
 
-(DOCUMENTED,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sink.md").read_text(), re.S)
+(DOCUMENTED,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/live/sink.md").read_text(), re.S)
 FAILING = DOCUMENTED.replace("    for message", "    open(MENDED).close()\n    for message")
 
 
