@@ -23,7 +23,7 @@ from tests.support import ROOT, T0
 
 LOADS = load("A", 6000), load("B", 3000), load("C", 1000)
 DAY, MONTH = during("2021-08-12", "2021-08-13"), during("2021-08-01", "2021-09-01")
-PAGES = {"regulation_charge": "regulation", "synchronized_reserve_charge": "reserves"}
+PAGES = {"regulation": "regulation", "synchronized_reserve": "reserves"}
 
 
 def assert_shown(page, heading, found, expected):
