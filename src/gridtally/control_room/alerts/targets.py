@@ -35,7 +35,7 @@ def calls_on(
     if any(c.event.start <= now < c.event.end and row in c.units for c in sheet["answers"].called):
         asked, index = sheet["event_call"], int(now - sheet.fleet.start) // INTERVAL_S
         if mw := asked.mw[row, index]:
-            level_mw = asked.start_mw[row, index] + (-mw if sheet.fleet.consumes else mw)
+            level_mw = asked.from_mw[row, index] + (-mw if sheet.fleet.consumes else mw)
             by = min((r.level_at for r in reserve if r.level_at > now), default=None)
             calls.append(Call(float(level_mw), "reserve", by))
     if capacity and capacity.needed_mw is not None:
