@@ -11,13 +11,13 @@ from playwright.sync_api import expect
 
 from gridtally.cli.main import main
 from tests.control_room.web.serving import Server, at, dispatched, rows_of
+from tests.control_room.web.walking import CLIPPED, WIDTHS, pages
 from tests.support import shared, write_files
 
 NIGHT, NOW = -11 * 3600, 3 * 3600 + 1800
 LONG = [f"CONEMAUGH-GENERATING-STATION-COMBINED-CYCLE-BLOCK-{n}" for n in (1, 2)]
 OWNER = "THE-VERY-LONG-NAME-OF-A-GENERATION-HOLDING-COMPANY-LLC"
 YEAR = "2021-06-01,2022-06-01"
-WIDTHS = 390, 1280, 1920
 
 
 def noise(unit, second):
@@ -282,54 +282,33 @@ def test_a_note_outlives_escape_and_a_failed_unshelve_says_so(page, fleet):
     expect(page.locator("[data-key=shelves]")).to_have_count(0)
 
 
-CLIPPED = """() => {
-  const cut = [];
-  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
-  while (texts.nextNode()) {
-    const { data, parentElement: own } = texts.currentNode;
-    if (!data.trim() || !own.checkVisibility()) continue;
-    if (own.closest(".unseen, option, .heat, .tick, .uplot")) continue;
-    const range = document.createRange();
-    range.selectNodeContents(texts.currentNode);
-    const { left, right } = range.getBoundingClientRect();
-    for (let around = own; around; around = around.parentElement) {
-      const bounds = around.matches("body, td, th, .tile, .panel")
-        || getComputedStyle(around).overflowX !== "visible";
-      const box = around.getBoundingClientRect();
-      if (bounds && (left < box.left - 1 || right > box.right + 1)) cut.push(data);
-    }
-  }
-  return [...new Set(cut)];
-}"""
-ADDRESSES = [
-    "fleet",
-    "fleet?end=2021-08-12T15:00",
-    f"unit?unit={LONG[0]}",
-    f"unit?unit={LONG[0]}&table=lines&at={at(7200)}&end={at(10800)}",
-    f"unit?unit={LONG[0]}&table=hours",
-    "alerts",
-    "shift",
-    "reserve",
-    "settlement",
-    f"settlement?account={OWNER}",
-    f"settlement?account={OWNER}&item=da_energy&start={at(0)}&unit={LONG[0]}&formula=1",
-    "settlement?view=changes",
-    "settlement?view=report",
-    "settlement?view=disputes&all=1&dispute=D1",
+DEEPER = [
+    "#/fleet?end=2021-08-12T15:00",
+    f"#/unit?unit={LONG[0]}",
+    f"#/unit?unit={LONG[0]}&table=lines&at={at(7200)}&end={at(10800)}",
+    f"#/settlement?account={OWNER}",
+    f"#/settlement?account={OWNER}&item=da_energy&start={at(0)}&unit={LONG[0]}&formula=1",
+    "#/settlement?view=disputes&all=1&dispute=D1",
 ]
 
 
 def test_no_page_cuts_a_figure_or_a_name_short(page, fleet):
-    cut, tabs = {}, set()
-    for address in ADDRESSES:
-        page.goto("about:blank")
-        page.goto(f"{fleet.url}/#/{address}")
-        expect(page.locator("main[aria-busy=false] .panel").first).to_be_visible()
-        expect(page.locator("main p[role=alert]")).to_have_count(0)
-        tabs |= {tab.get_attribute("href") for tab in page.locator("#top nav a").all()}
+    cut, walked = {}, []
+    for address in pages(page, fleet.url, DEEPER):
+        walked.append(address)
+        assert page.locator("main p[role=alert]").all_inner_texts() == [], address
         for width in WIDTHS:
             page.set_viewport_size({"width": width, "height": 900})
             if found := page.evaluate(CLIPPED):
                 cut[address, width] = found
     assert not cut, "\n".join(map(str, cut.items()))
-    assert tabs <= {f"#/{address}" for address in ADDRESSES}, "a page is not walked"
+    for found in ("#/shift", "#/reserve", "view=report", "view=changes", "table=hours"):
+        assert any(found in address for address in walked)
+
+
+def test_the_walk_sees_a_figure_that_is_cut_short(page, fleet):
+    next(pages(page, fleet.url))
+    page.locator("[data-key=TRIPPED] .output").evaluate(
+        "(cell) => cell.style.cssText = 'display: block; width: 1rem; overflow: hidden'"
+    )
+    assert "613.0" in page.evaluate(CLIPPED)
