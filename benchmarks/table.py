@@ -21,7 +21,6 @@ from benchmarks.measuring import machine
 from benchmarks.speed import calculating, closing, commands, correcting, history, scoring, streaming
 from benchmarks.speed.fleets import FULL_UNITS, Fleets
 from benchmarks.speed.report import Row, line, markdown
-from gridtally.cli.options import positive
 
 ROWS: dict[str, Callable[[Fleets], Iterator[Row]]] = {
     "parquet": partial(commands.beside_the_floor, form="parquet"),
@@ -51,7 +50,7 @@ def arguments() -> argparse.Namespace:
     add("--only", nargs="+", choices=ROWS, default=ROWS, metavar="ROW", help=", ".join(ROWS))
     add(
         "--scale",
-        type=positive,
+        type=float,
         default=1.0,
         help=f"the share of {FULL_UNITS:,} units to simulate, but at least 50 units (default: 1)",
     )

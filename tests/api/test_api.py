@@ -106,7 +106,8 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
 
 def test_importing_the_package_and_asking_for_help_load_nothing_heavy():
     code = (
-        "import sys, gridtally.cli.main as m; m._parser(); "
+        "import sys, gridtally.cli.main as m; "
+        "sys.stdout = sys.stderr; m.main(['--help']); sys.stdout = sys.__stdout__; "
         "print({'numpy', 'pyarrow', 'pandas', 'rich', 'xlsxwriter'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

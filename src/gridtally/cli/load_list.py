@@ -1,8 +1,7 @@
 """What `gridtally loads` does."""
 
 import sys
-from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import groupby
@@ -12,7 +11,6 @@ from pathlib import Path
 from gridtally.cli.summary import print_ending, print_summary
 from gridtally.cli.tables import print_section
 from gridtally.cli.terminal import console, progress_bars
-from gridtally.cli.writing import writing_given
 from gridtally.inputs.problems import printable
 from gridtally.ledger import database
 from gridtally.ledger.adoption import has_strays
@@ -49,18 +47,18 @@ def print_loads(out: Path) -> None:
         screen.print(f"\nLocked: {', '.join(locked)}")
 
 
-def undo(given: Namespace) -> None:
+def undo(out: Path, numbers: Sequence[int], run_number: int | None, writing: run.Writing) -> None:
     with progress_bars() as progress:
-        if given.undo_run:
-            report = run.undo_run(given.out, given.undo_run, writing_given(given), progress)
-            what = f"run {given.undo_run}"
+        if run_number:
+            report = run.undo_run(out, run_number, writing, progress)
+            what = f"run {run_number}"
         else:
-            report = run.undo(given.out, given.undo, writing_given(given), progress)
-            what = f"load{'s' * (len(given.undo) > 1)} {', '.join(map(str, given.undo))}"
+            report = run.undo(out, numbers, writing, progress)
+            what = f"load{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
     screen = console()
     screen.print(f"Undoing {what}.")
     print_summary(screen, report)
-    print_ending(screen, given.out, report, writing_given(given))
+    print_ending(screen, out, report, writing)
 
 
 def lock(out: Path, month: str, *, locked: bool) -> None:

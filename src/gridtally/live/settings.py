@@ -27,48 +27,108 @@ class Secret:
         return "<hidden>"
 
 
-class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    broker: Annotated[str, Meta(pattern=r"^[\w.\[\]:-]+:\d{1,5}(,[\w.\[\]:-]+:\d{1,5})*$")]
-    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9.-]{1,100}$")] = "gridtally"
-    partitions: Annotated[int, Meta(ge=1, le=256)] = 4
-    replication: Annotated[int, Meta(ge=1, le=9)] | None = None
-    security: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
+def flag(value: str, description: str, **limits: Any) -> Meta:
+    """Makes a setting a flag too. `value` stands for its value in the help."""
+    return Meta(title=value, description=description, **limits)
+
+
+_BROKERS = r"^[\w.\[\]:-]+:\d{1,5}(,[\w.\[\]:-]+:\d{1,5})*$"
+
+
+class KafkaSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A password is no flag, because other users can read a process's command line."""
+
+    broker: Annotated[str, flag("HOST:PORT", "one, or several with commas", pattern=_BROKERS)]
+    prefix: Annotated[
+        str, flag("TEXT", "the start of every topic's name", pattern=r"^[A-Za-z0-9.-]{1,100}$")
+    ] = "gridtally"
+    partitions: Annotated[int, flag("N", "how many hold units, in new topics", ge=1, le=256)] = 4
+    replication: Annotated[
+        Annotated[int, Meta(ge=1, le=9)] | None,
+        flag("N", "for new topics (default: 3, or every broker)"),
+    ] = None
+    security: Annotated[
+        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], flag("", "the protocol")
+    ] = "PLAINTEXT"
+    ca_file: Annotated[str | None, flag("FILE", "the PEM certificate of the brokers' CA")] = None
+    cert_file: Annotated[str | None, flag("FILE", "this client's PEM certificate")] = None
+    key_file: Annotated[str | None, flag("FILE", "its key")] = None
     key_password: Secret | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
-    username: str | None = None
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"], flag("", "for SASL")
+    ] = "PLAIN"
+    username: Annotated[str | None, flag("NAME", "for SASL; for OAuth, the client id")] = None
     password: Secret | None = None
-    password_file: str | None = None
-    oauth_token_url: Annotated[str, Meta(pattern=r"^https?://")] | None = None
-    oauth_scope: str | None = None
-    oauth_token_file: str | None = None
-    oauth_token_command: str | None = None
-    oauth_extensions: str = ""
-    compression: Literal["zstd", "lz4", "snappy", "gzip", "none"] = "zstd"
-    topics: Literal["all", "used"] = "all"
-    check_topics: Literal["repair", "refuse", "warn"] = "repair"
-    state: str | None = None
-    listed_units: str | None = None
-    stall_seconds: Annotated[float, Meta(ge=1, le=86_400)] = 120
-    edition: str | None = None
-    parameters: str | None = None
-    whole_market: bool | None = None
-    idle_seconds: Annotated[float, Meta(ge=1, le=3600)] = 15
-    hot_days: Annotated[int, Meta(ge=1, le=400)] = 2
-    http_host: str = "127.0.0.1"
-    http_port: Annotated[int, Meta(ge=0, le=65535)] | None = None
-    # The gateway, the sink and fetch
-    tags: str | None = None
-    topic: str | None = None
-    ignore_unmapped: bool = False
-    good_quality: str | None = None
-    historian_timezone: str | None = None
-    to: Secret | None = None
+    password_file: Annotated[
+        str | None, flag("FILE", "holds the password or client secret; or set GRIDTALLY_PASSWORD")
+    ] = None
+    oauth_token_url: Annotated[
+        Annotated[str, Meta(pattern=r"^https?://")] | None,
+        flag("URL", "gives a token for the client's credentials"),
+    ] = None
+    oauth_scope: Annotated[str | None, flag("SCOPE", "to ask it for")] = None
+    oauth_token_file: Annotated[str | None, flag("FILE", "or, a token that is kept fresh")] = None
+    oauth_token_command: Annotated[str | None, flag("COMMAND", "or, what prints one")] = None
+    oauth_extensions: Annotated[str, flag("K=V,K=V", "SASL extensions, sent with the token")] = ""
+    compression: Annotated[
+        Literal["zstd", "lz4", "snappy", "gzip", "none"], flag("", "of messages")
+    ] = "zstd"
+    topics: Annotated[Literal["all", "used"], flag("", "which to make")] = "all"
+    check_topics: Annotated[
+        Literal["repair", "refuse", "warn"], flag("", "what to do if one could lose data")
+    ] = "repair"
+
+
+class Settings(KafkaSettings, frozen=True, kw_only=True):
+    """A command names those of these that it takes as flags."""
+
+    state: Annotated[
+        str | None, flag("DIR", "this process's own folder (for publish --watch, default: DIR)")
+    ] = None
+    http_host: Annotated[str, flag("HOST", "for metrics and health")] = "127.0.0.1"
+    http_port: Annotated[
+        Annotated[int, Meta(ge=0, le=65535)] | None,
+        flag("P", "default: {port}, or any free port if that is taken"),
+    ] = None
+    # The worker
+    listed_units: Annotated[str | None, flag("FILE", "accept only the units in this CSV")] = None
+    stall_seconds: Annotated[
+        float, flag("S", "no progress before /healthz fails", ge=1, le=86_400)
+    ] = 120
+    edition: Annotated[str | None, flag("E", "rules for every day (default: each day's)")] = None
+    parameters: Annotated[str | None, flag("FILE", "a TOML file that overrides parameters")] = None
+    whole_market: Annotated[
+        bool | None, flag("", "the topics hold every participant, so pools may be charged out")
+    ] = None
+    idle_seconds: Annotated[
+        float, flag("S", "silence before event time runs on", ge=1, le=3600)
+    ] = 15
+    hot_days: Annotated[int, flag("N", "whole days kept in the state folder", ge=1, le=400)] = 2
+    # The gateway
+    tags: Annotated[str | None, flag("FILE", "the tag map, such as tags.csv")] = None
+    topic: Annotated[str | None, flag("T,T", "to read besides gridtally.v1.in.historian")] = None
+    ignore_unmapped: Annotated[
+        bool, flag("", "count the values of other tags, instead of sending them to dead letters")
+    ] = False
+    good_quality: Annotated[str | None, flag("Q,Q", "the quality values that mean good")] = None
+    historian_timezone: Annotated[
+        str | None,
+        flag("ZONE", "of times with no offset, such as UTC (default: Eastern prevailing time)"),
+    ] = None
+    # The sink
+    to: Annotated[
+        Secret | None,
+        flag(
+            "URL",
+            "postgresql://USER@HOST/DATABASE or sqlite:///PATH; with a password, use GRIDTALLY_TO",
+        ),
+    ] = None
+    # Fetch
     pjm_key: Secret | None = None
-    url: str = "https://api.pjm.com/api/v1"
-    rate: Annotated[float, Meta(gt=0, le=60_000)] = 6
+    url: Annotated[str, flag("URL", "of Data Miner")] = "https://api.pjm.com/api/v1"
+    rate: Annotated[
+        float, flag("N", "requests a minute; PJM's members may make 600", gt=0, le=60_000)
+    ] = 6
 
 
 def read_settings(flags: Mapping[str, Any]) -> Settings:

@@ -1,5 +1,5 @@
 """One module for each command, found by its presence here.
 
-A module's docstring is the command's summary. It has `arguments(parser)`, and `run(given)`, which
-may return an exit status. `run` imports what it needs itself, to keep `--help` quick.
+The module's docstring is the command's help. Its `run` is decorated with `@command`, may return an
+exit status, and imports what it needs itself, to keep `--help` quick.
 """

@@ -3,18 +3,17 @@
 The exit status is 1 if any pool does not balance.
 """
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add("period", nargs="?", metavar="PERIOD", help="a day, week or month (default: every day)")
-    add("--csv", action="store_true", help="print CSV instead of a table")
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import argument, command, option
 
 
-def run(given: Namespace) -> int:
+@command
+@ledger_argument
+@argument("period", required=False, help="a day, week or month (default: every day)")
+@option("--csv", is_flag=True, help="print CSV instead of a table")
+def run(out: Path, period: str | None, csv: bool) -> int:
     import sys
 
     from gridtally.billing.statements.periods import BillingPeriod
@@ -25,17 +24,15 @@ def run(given: Namespace) -> int:
     from gridtally.ledger.trial_balance import BalanceEntry, days_held, trial_balance
     from gridtally.models.errors import UserError
 
-    with database.reading(given.out) as db:
+    with database.reading(out) as db:
         if not (days := days_held(db)):
-            raise UserError(
-                f"{given.out} has no pools. A trial balance needs a run with --whole-market."
-            )
-        first, last = BillingPeriod.named(given.period)[1:] if given.period else days
+            raise UserError(f"{out} has no pools. A trial balance needs a run with --whole-market.")
+        first, last = BillingPeriod.named(period)[1:] if period else days
         if last < days[0] or first > days[1]:
             raise UserError(f"The ledger's pools run from {days[0]} to {days[1]}.")
         entries = trial_balance(db, first, last)
     totals = [sum(column) for column in list(zip(*entries, strict=True))[1:]]
-    if given.csv:
+    if csv:
         write_rows(sys.stdout, [BalanceEntry._fields, *entries, ("total", *totals)])
     else:
         header = f"{first} to {last}", *(f">{n.capitalize()}" for n in BalanceEntry._fields[1:])

@@ -5,18 +5,20 @@ result that differs is revised. With no flags, the pipeline keeps its choices an
 release's editions and default values. Try a change with `gridtally compare` first.
 """
 
-from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
 
-from gridtally.cli.kafka_options import add_kafka
-from gridtally.cli.options import add_rules_change, rules_change_given
+from gridtally.cli.options.declaration import command
+from gridtally.cli.options.rules import rules_change_options
+from gridtally.cli.options.settings import Flags, settings_options
+
+if TYPE_CHECKING:
+    from gridtally.models.rules_change import RulesChange
 
 
-def arguments(parser: ArgumentParser) -> None:
-    add_rules_change(parser)
-    add_kafka(parser)
-
-
-def run(given: Namespace) -> None:
+@command
+@rules_change_options
+@settings_options()
+def run(change: "RulesChange", flags: Flags) -> None:
     from gridtally.live.cluster import Cluster, run_command
     from gridtally.live.pipeline_log import change_rules
     from gridtally.live.settings import read_settings
@@ -24,7 +26,7 @@ def run(given: Namespace) -> None:
     from gridtally.models.rules_change import described
 
     # Only flags count. A file of settings may still name the rules that the pipeline began with.
-    settings, change = read_settings(vars(given)), rules_change_given(given)
+    settings = read_settings(flags)
     cluster = Cluster(settings)
 
     async def changed() -> tuple[Rulebook, Rulebook]:

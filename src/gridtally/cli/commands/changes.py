@@ -1,10 +1,14 @@
 """Show what a run, a load or a span of time changed, and the inputs that caused it."""
 
-from argparse import ArgumentParser, Namespace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridtally.cli.options import calendar_day, time_given, whole
+import click
+
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import command, option
+from gridtally.cli.options.values import calendar_day, time_given
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -12,25 +16,38 @@ if TYPE_CHECKING:
     from gridtally.explain.changes.summary import WhatChanged
 
 
-def arguments(parser: ArgumentParser) -> None:
-    add, number = parser.add_argument, whole(1, 10**12)
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add("--run", dest="run_number", type=number, metavar="N", help="default: the last")
-    add("--load", type=number, metavar="N", help="the run that settled this load")
-    add("--since", metavar="TIME", help="every run from then on; Eastern unless it has an offset")
-    add("--until", metavar="TIME", help="every run before then")
-    add("--account", metavar="NAME")
-    add("--unit", metavar="NAME")
-    add("--item", metavar="NAME")
-    add("--first-day", type=calendar_day, metavar="DAY", help="the first operating day")
-    add("--last-day", type=calendar_day, metavar="DAY", help="the last operating day")
-    add("--top", type=whole(1, 100_000), default=12, metavar="N", help="rows to list (default: 12)")
-    add(
-        "--csv", type=Path, metavar="FILE", help="write every total, by account, unit, day and item"
-    )
+_NUMBER = click.IntRange(1, 10**12)
 
 
-def run(given: Namespace) -> None:
+@command
+@ledger_argument
+@option("--run", "run_number", type=_NUMBER, metavar="N", help="default: the last")
+@option("--load", type=_NUMBER, metavar="N", help="the run that settled this load")
+@option("--since", metavar="TIME", help="every run from then on; Eastern unless it has an offset")
+@option("--until", metavar="TIME", help="every run before then")
+@option("--account", metavar="NAME")
+@option("--unit", metavar="NAME")
+@option("--item", metavar="NAME")
+@option("--first-day", type=calendar_day, metavar="DAY", help="the first operating day")
+@option("--last-day", type=calendar_day, metavar="DAY", help="the last operating day")
+@option("--top", type=click.IntRange(1, 100_000), default=12, metavar="N", help="rows to list")
+@option(
+    "--csv", type=Path, metavar="FILE", help="write every total, by account, unit, day and item"
+)
+def run(
+    out: Path,
+    run_number: int | None,
+    load: int | None,
+    since: str | None,
+    until: str | None,
+    account: str | None,
+    unit: str | None,
+    item: str | None,
+    first_day: date | None,
+    last_day: date | None,
+    top: int,
+    csv: Path | None,
+) -> None:
     from msgspec.structs import astuple
 
     from gridtally.cli.tables import write_csv
@@ -39,16 +56,17 @@ def run(given: Namespace) -> None:
     from gridtally.explain.changes.summary import ChangeFilter, DayChange, what_changed
     from gridtally.ledger.replay.history import with_loads
 
-    since, until = (
-        t and time_given(n, t) for n, t in (("--since", given.since), ("--until", given.until))
+    start = time_given("--since", since) if since else None
+    end = time_given("--until", until) if until else None
+    question = Question(run_number, load, start, end)
+    only = ChangeFilter(
+        account=account, unit=unit, item=item, first_day=first_day, last_day=last_day
     )
-    question = Question(given.run_number, given.load, since or None, until or None)
-    only = ChangeFilter._make(getattr(given, name) for name in ChangeFilter._fields)
-    with with_loads(given.out) as db:
-        found = what_changed(db, question, only, most=given.top)
-    _show(console(), found, given.top)
-    if given.csv:
-        write_csv(given.csv, DayChange.__struct_fields__, map(astuple, found.totals))
+    with with_loads(out) as db:
+        found = what_changed(db, question, only, most=top)
+    _show(console(), found, top)
+    if csv:
+        write_csv(csv, DayChange.__struct_fields__, map(astuple, found.totals))
 
 
 def _part_of(shown: int, total: int, bound: str = "") -> str:

@@ -1,23 +1,32 @@
 """Say what each file is taken for, its span and gaps, and what is missing for which result."""
 
-from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules_change, rules_change_given
+from gridtally.cli.options.conventions import conventions_options
+from gridtally.cli.options.declaration import argument, command, option
+from gridtally.cli.options.rules import rules_change_options
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("dir", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
-    add("--quick", action="store_true", help="skip the trial settlement that finds what is missing")
-    add("--out", type=Path, help="a ledger whose rules, tags, mappings, flags and nodes to use")
-    add_rules_change(parser)
-    add_conventions(parser)
+if TYPE_CHECKING:
+    from gridtally.inputs.conventions import Conventions
+    from gridtally.models.rules_change import RulesChange
 
 
-def run(given: Namespace) -> None:
+@command
+@argument("source", type=Path, metavar="DIR", help="the folder of input files; nothing is written")
+@option("--quick", is_flag=True, help="skip the trial settlement that finds what is missing")
+@option(
+    "--out",
+    type=Path,
+    help="a ledger whose rules, tags, mappings, flags and nodes to use",
+    metavar="OUT",
+)
+@rules_change_options
+@conventions_options
+def run(
+    source: Path, quick: bool, out: Path | None, change: "RulesChange", conventions: "Conventions"
+) -> None:
     from gridtally.cli import inventory
     from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.inputs.folder import Folder
@@ -28,19 +37,19 @@ def run(given: Namespace) -> None:
     from gridtally.ledger.replay.loading import known_to
     from gridtally.ledger.replay.trial import try_settling
 
-    rulebook = rules_change_given(given).applied_to(given.out and rulebook_in(given.out))
-    with Folder(conventions_given(given), *(known_to(given.out) if given.out else ())) as folder:
-        earlier = partial(earlier_points, given.out, folder) if given.out else None
+    rulebook = change.applied_to(rulebook_in(out) if out else None)
+    with Folder(conventions, *(known_to(out) if out else ())) as folder:
+        earlier = partial(earlier_points, out, folder) if out else None
         with progress_bars() as progress:
             folder.read(
-                given.dir,
+                source,
                 progress,
                 needs_telemetry=False,
                 rules=rulebook.editions[-1].data,
                 earlier=earlier,
             )
             gaps = with_gaps(folder, rulebook)
-            settles = folder.can_settle and not (given.quick or folder.bad_files)
+            settles = folder.can_settle and not (quick or folder.bad_files)
             trial = try_settling(folder, rulebook, progress) if settles else None
         screen = console()
         inventory.print_files(screen, folder)

@@ -1,31 +1,26 @@
 """List the messages that workers refused, as JSON lines, or send mended ones again."""
 
 import sys
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from gridtally.cli.kafka_options import add_kafka
+from gridtally.cli.options.declaration import command, option
+from gridtally.cli.options.settings import Flags, settings_options
 
 
-def arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--resend", type=Path, metavar="FILE", help="listed lines, each with its value mended"
-    )
-    parser.add_argument(
-        "--notices", action="store_true", help="list instead what is set aside, or was lost"
-    )
-    add_kafka(parser)
-
-
-def run(given: Namespace) -> None:
+@command
+@option("--resend", type=Path, metavar="FILE", help="listed lines, each with its value mended")
+@option("--notices", is_flag=True, help="list instead what is set aside, or was lost")
+@settings_options()
+def run(resend: Path | None, notices: bool, flags: Flags) -> None:
     from msgspec import json
 
     from gridtally.live.cluster import Cluster, run_command
-    from gridtally.live.dead_letters import dead_letters, resend
+    from gridtally.live.dead_letters import dead_letters
+    from gridtally.live.dead_letters import resend as send_again
     from gridtally.live.notices import standing_notices
     from gridtally.live.settings import read_settings
 
-    settings = read_settings(vars(given))
+    settings = read_settings(flags)
     cluster = Cluster(settings)
 
     async def listed() -> None:
@@ -37,7 +32,7 @@ def run(given: Namespace) -> None:
         for notice in await standing_notices(cluster):
             sys.stdout.buffer.write(json.encode(notice) + b"\n")
 
-    if given.resend:
-        print(f"Sent {run_command(settings, resend(cluster, given.resend)):,} messages again.")
+    if resend:
+        print(f"Sent {run_command(settings, send_again(cluster, resend)):,} messages again.")
     else:
-        run_command(settings, noticed() if given.notices else listed())
+        run_command(settings, noticed() if notices else listed())

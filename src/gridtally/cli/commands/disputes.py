@@ -1,10 +1,13 @@
 """List the disputes that reconcile has found, or show or change one."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from gridtally.cli.options import calendar_day
+import click
+
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import argument, command, option
+from gridtally.cli.options.values import calendar_day
 from gridtally.models.errors import UserError
 
 if TYPE_CHECKING:
@@ -16,38 +19,36 @@ if TYPE_CHECKING:
 _SHOWN = 50
 
 
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add("ids", nargs="*", metavar="ID", help="such as D12 (default: list the open ones)")
-    add("--all", action="store_true", help="list the closed ones too")
-    add("--csv", type=Path, metavar="FILE", help="write the list as CSV too")
-    add("--status", choices=("found", "filed", "settled", "dropped"), help="set it")
-    add("--note", metavar="TEXT", help="add a note")
-    add("--deadline", type=calendar_day, metavar="DAY", help="move the deadline")
-    add("--apply", metavar="ADJUSTMENT", help="count an adjustment, such as A3, toward it")
-
-
-def run(given: Namespace) -> None:
+@command
+@ledger_argument
+@argument("ids", nargs=-1, metavar="ID", help="such as D12 (default: list the open ones)")
+@option("--all", "closed_too", is_flag=True, help="list the closed ones too")
+@option("--csv", type=Path, metavar="FILE", help="write the list as CSV too")
+@option("--status", type=click.Choice(("found", "filed", "settled", "dropped")), help="set it")
+@option("--note", metavar="TEXT", help="add a note")
+@option("--deadline", type=calendar_day, metavar="DAY", help="move the deadline")
+@option("--apply", metavar="ADJUSTMENT", help="count an adjustment, such as A3, toward it")
+def run(
+    out: Path, ids: tuple[str, ...], closed_too: bool, csv: Path | None, **changes: Any
+) -> None:
     from gridtally.billing.bills import dispute_actions
     from gridtally.cli.terminal import console
     from gridtally.ledger.csv_rows import write_csv
 
-    changes = {name: getattr(given, name) for name in ("status", "note", "deadline", "apply")}
-    if not given.ids and any(changes.values()):
+    if not ids and any(changes.values()):
         raise UserError("Name the dispute to change, as in: gridtally disputes OUT D1 --note TEXT")
     screen = console()
-    if given.ids:
+    if ids:
         found = dispute_actions.change(
-            given.out, given.ids, dispute_actions.user_name(), dispute_actions.Amendment(**changes)
+            out, ids, dispute_actions.user_name(), dispute_actions.Amendment(**changes)
         )
         for dispute in found:
             _show_one(screen, dispute)
     else:
-        found, unapplied = dispute_actions.listing(given.out, None if given.all else "open")
+        found, unapplied = dispute_actions.listing(out, None if closed_too else "open")
         _show_list(screen, found, unapplied)
-    if given.csv:
-        write_csv(given.csv, dispute_actions.COLUMNS, map(dispute_actions.as_row, found))
+    if csv:
+        write_csv(csv, dispute_actions.COLUMNS, map(dispute_actions.as_row, found))
 
 
 def _show_list(screen: "Console", found: "list[Dispute]", unapplied: "list[Adjustment]") -> None:

@@ -3,32 +3,31 @@
 A posted entry never changes. What has changed since comes as a further entry.
 """
 
-from argparse import ArgumentParser, Namespace
 from collections import defaultdict
 from decimal import Decimal
 from itertools import groupby
 from pathlib import Path
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add("month", metavar="MONTH", help="such as 2024-07")
-    add("--post", action="store_true", help="record the drafts as posted, for good")
-    add("--accounts", type=Path, metavar="FILE", help="your map (default: OUT/gl_accounts.csv)")
-    add("--csv", type=Path, metavar="FILE", help="default: OUT/journal-MONTH.csv")
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import argument, command, option
 
 
-def run(given: Namespace) -> None:
+@command
+@ledger_argument
+@argument("month", help="such as 2024-07")
+@option("--post", is_flag=True, help="record the drafts as posted, for good")
+@option("--accounts", type=Path, metavar="FILE", help="your map (default: OUT/gl_accounts.csv)")
+@option("--csv", type=Path, metavar="FILE", help="default: OUT/journal-MONTH.csv")
+def run(out: Path, month: str, post: bool, accounts: Path | None, csv: Path | None) -> None:
     from gridtally.billing.journal.posting import Posting, journal
     from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console, warn
     from gridtally.ledger.csv_rows import write_csv
     from gridtally.ledger.own_files import has_header, refuse_users
 
-    found = journal(given.out, given.month, given.accounts, post=given.post)
-    path, screen = given.csv or given.out / f"journal-{found.month}.csv", console()
-    if not given.csv:
+    found = journal(out, month, accounts, post=post)
+    path, screen = csv or out / f"journal-{found.month}.csv", console()
+    if not csv:
         refuse_users(path, has_header(Posting._fields))
     write_csv(path, Posting._fields, found.postings)
     for (number, kind, day), own in groupby(found.postings, lambda p: (p.entry, p.kind, p.day)):

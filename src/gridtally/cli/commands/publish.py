@@ -1,35 +1,46 @@
 """Send a folder of input files to Kafka, making the topics if need be."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.edge_options import add_health
-from gridtally.cli.kafka_options import add_kafka
-from gridtally.cli.options import positive
+from gridtally.cli.options.conventions import conventions_options
+from gridtally.cli.options.declaration import argument, command, option
+from gridtally.cli.options.settings import Flags, settings_options
+from gridtally.cli.options.values import positive
 from gridtally.models.errors import UserError
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("dir", type=Path, metavar="DIR", help="the input files; telemetry need not be among them")
-    add("--speed", type=positive, metavar="N", help="play them in event time, N times faster")
-    add("--skip-bad-rows", action="store_true", help="send the rest, and list what was skipped")
-    add("--watch", action="store_true", help="keep sending the files that appear or change")
-    add(
-        "--quiet-seconds",
-        type=positive,
-        default=5,
-        metavar="S",
-        help="for --watch, how long a file must stay unchanged (default: 5)",
-    )
-    add("--state", metavar="DIR", help="for --watch, where to note what is sent (default: DIR)")
-    add_health(parser, 9468)
-    add_conventions(parser)
-    add_kafka(parser)
+if TYPE_CHECKING:
+    from gridtally.inputs.conventions import Conventions
 
 
-def run(given: Namespace) -> None:
+_USUAL_PORT = 9468
+
+
+@command
+@argument(
+    "source", type=Path, metavar="DIR", help="the input files; telemetry need not be among them"
+)
+@option("--speed", type=positive, metavar="N", help="play them in event time, N times faster")
+@option("--skip-bad-rows", is_flag=True, help="send the rest, and list what was skipped")
+@option("--watch", is_flag=True, help="keep sending the files that appear or change")
+@option(
+    "--quiet-seconds",
+    type=positive,
+    default=5,
+    metavar="S",
+    help="for --watch, how long a file must stay unchanged",
+)
+@conventions_options
+@settings_options("state", usual_port=_USUAL_PORT)
+def run(
+    source: Path,
+    speed: float | None,
+    skip_bad_rows: bool,
+    watch: bool,
+    quiet_seconds: float,
+    conventions: "Conventions",
+    flags: Flags,
+) -> None:
     from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.inputs.folder import Folder
     from gridtally.inputs.problems import refusal
@@ -38,23 +49,22 @@ def run(given: Namespace) -> None:
     from gridtally.live.publish import publish_folder
     from gridtally.live.settings import read_settings
 
-    settings = read_settings(vars(given))
-    if given.watch:
+    settings = read_settings(flags)
+    if watch:
         from gridtally.live.connectors.stopping import run_until_stopped
         from gridtally.live.connectors.watching import Watcher
 
-        if given.speed:
+        if speed:
             raise UserError("--speed plays a whole folder, so it cannot go with --watch.")
-        conventions, quiet_s = conventions_given(given), given.quiet_seconds
-        watcher = Watcher(settings, given.dir, conventions, quiet_s, given.skip_bad_rows)
-        run_until_stopped(settings, watcher.health, given.usual_port, watcher.run)
+        watcher = Watcher(settings, source, conventions, quiet_seconds, skip_bad_rows)
+        run_until_stopped(settings, watcher.health, _USUAL_PORT, watcher.run)
         return
-    with Folder(conventions_given(given)) as folder, progress_bars() as progress:
+    with Folder(conventions) as folder, progress_bars() as progress:
         rules = run_command(settings, rules_for_reading(Cluster(settings)))
-        folder.read(given.dir, progress, needs_telemetry=False, rules=rules)
-        if folder.bad_files or (folder.bad_rows and not given.skip_bad_rows):
+        folder.read(source, progress, needs_telemetry=False, rules=rules)
+        if folder.bad_files or (folder.bad_rows and not skip_bad_rows):
             raise refusal(folder.bad_files, folder.bad_rows)
-        sending = publish_folder(Cluster(settings), folder, given.speed, progress)
+        sending = publish_folder(Cluster(settings), folder, speed, progress)
         sent = run_command(settings, sending)
     skipped = [f"skipped {problem}" for problem in folder.bad_rows.listing()]
     warn([*folder.ignored.listing(), *skipped, *folder.conflicts.listing()])

@@ -1,14 +1,14 @@
 """Print a whole-market run's rates and totals, as a participant's market_rates.csv."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import command
 
-def arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
 
-
-def run(given: Namespace) -> None:
+@command
+@ledger_argument
+def run(out: Path) -> None:
     import sys
 
     from gridtally.ledger import database
@@ -16,7 +16,7 @@ def run(given: Namespace) -> None:
     from gridtally.ledger.market_rates import COLUMNS, market_rates
     from gridtally.models.errors import UserError
 
-    with database.reading(given.out) as db:
+    with database.reading(out) as db:
         if not (rows := list(market_rates(db))):
-            raise UserError(f"{given.out} has no pools. Rates come from a run with --whole-market.")
+            raise UserError(f"{out} has no pools. Rates come from a run with --whole-market.")
     write_rows(sys.stdout, [COLUMNS, *rows])

@@ -1,84 +1,98 @@
 """Compare our lines with a statement from PJM, and write a workbook of the differences."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from gridtally.cli.conventions import add_conventions, conventions_given
+import click
+
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.conventions import file_conventions_options
+from gridtally.cli.options.declaration import argument, command, option
 from gridtally.models.errors import UserError
 
 if TYPE_CHECKING:
     from rich.console import Console
 
     from gridtally.billing.reconcile.outcome import Outcome
+    from gridtally.inputs.conventions import Conventions
 
 _SHOWN = 20
 
 
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add(
-        "statement", type=Path, metavar="STATEMENT", help="PJM's bill, a report, or a list of lines"
-    )
-    add("--workbook", type=Path, metavar="FILE", help="default: OUT/disputes.xlsx")
-    add("--csv", type=Path, metavar="FILE", help="write the differences as CSV too")
-    add(
-        "--tolerance",
-        type=_dollars,
-        default=Decimal("0.01"),
-        metavar="DOLLARS",
-        help="the largest difference that passes (default: 0.01)",
-    )
-    add("--map", type=Path, metavar="FILE", help="your edits to the line item map; see init")
-    add("--account", action="append", default=[], metavar="A", help="ours to compare; may repeat")
-    add("--by", choices=("hour", "day", "month"), default="hour", help="compare totals this long")
-    add("--only-listed", action="store_true", help="do not report lines that the statement lacks")
-    add("--ignore-units", action="store_true", help="compare each account's totals")
-    add(
-        "--positive",
-        choices=("paid", "charged"),
-        help="what every positive amount is (default: a charge is charged, all else is paid)",
-    )
-    add("--sheet", metavar="NAME", help="read only this sheet, or this file of an archive")
-    add("--no-keep", dest="keep", action="store_false", help="keep neither it nor its disputes")
-    add_conventions(parser, for_inputs=False)
+def _dollars(text: str) -> Decimal:
+    try:
+        if 0 <= (amount := Decimal(str(text).removeprefix("$"))) < 10**12:
+            return amount
+    except InvalidOperation:
+        pass
+    raise click.BadParameter("expected dollars, such as 0.01 or 5")
 
 
-def run(given: Namespace) -> int:
+@command
+@ledger_argument
+@argument("statement", type=Path, help="PJM's bill, a report, or a list of lines")
+@option("--workbook", type=Path, metavar="FILE", help="default: OUT/disputes.xlsx")
+@option("--csv", type=Path, metavar="FILE", help="write the differences as CSV too")
+@option(
+    "--tolerance",
+    type=_dollars,
+    default=Decimal("0.01"),
+    metavar="DOLLARS",
+    help="the largest difference that passes",
+)
+@option("--map", type=Path, metavar="FILE", help="your edits to the line item map; see init")
+@option("--account", multiple=True, metavar="A", help="ours to compare; may repeat")
+@option(
+    "--by",
+    type=click.Choice(("hour", "day", "month")),
+    default="hour",
+    help="compare totals this long",
+)
+@option("--only-listed", is_flag=True, help="do not report lines that the statement lacks")
+@option("--ignore-units", is_flag=True, help="compare each account's totals")
+@option(
+    "--positive",
+    type=click.Choice(("paid", "charged")),
+    help="what every positive amount is (default: a charge is charged, all else is paid)",
+)
+@option("--sheet", metavar="NAME", help="read only this sheet, or this file of an archive")
+@option("--no-keep", is_flag=True, help="keep neither it nor its disputes")
+@file_conventions_options
+def run(
+    out: Path,
+    statement: Path,
+    workbook: Path | None,
+    csv: Path | None,
+    map: Path | None,
+    account: tuple[str, ...],
+    no_keep: bool,
+    conventions: "Conventions",
+    **choices: Any,
+) -> int:
     from gridtally.billing.reconcile.files import save_csv, save_workbook
     from gridtally.billing.reconcile.run import Options, reconcile
     from gridtally.billing.reconcile.workbook_edits import take_edits
     from gridtally.cli.terminal import console, warn
     from gridtally.inputs.formats.opening import Input
 
-    workbook = given.workbook or given.out / "disputes.xlsx"
-    for target in filter(None, (workbook, given.csv)):
-        if target.resolve() in (path.resolve() for path in (given.statement, given.map) if path):
+    workbook = workbook or out / "disputes.xlsx"
+    for target in filter(None, (workbook, csv)):
+        if target.resolve() in (path.resolve() for path in (statement, map) if path):
             raise UserError(f"{target} is being read, so it cannot be written. Name another file.")
-    options = Options(**{name: getattr(given, name) for name in Options.__struct_fields__})
-    statement = Input(given.statement.name or str(given.statement), given.statement)
-    warn(take_edits(given.out, workbook))
-    outcome = reconcile(given.out, statement, options, conventions_given(given))
+    options = Options(map=map, account=list(account), keep=not no_keep, **choices)
+    file = Input(statement.name or str(statement), statement)
+    warn(take_edits(out, workbook))
+    outcome = reconcile(out, file, options, conventions)
     save_workbook(outcome, workbook)
-    if given.csv:
-        save_csv(outcome, given.csv)
+    if csv:
+        save_csv(outcome, csv)
     screen = console()
     _show(screen, outcome)
     kept = f" The statement is kept as bill {outcome.bill}." if outcome.bill else ""
     screen.print(f"\nThe workbook is {workbook}.{kept}")
     warn(outcome.warnings)
     return int(bool(outcome.differences if outcome.compared else outcome.determinants))
-
-
-def _dollars(text: str) -> Decimal:
-    try:
-        if 0 <= (amount := Decimal(text.removeprefix("$"))) < 10**12:
-            return amount
-    except InvalidOperation:
-        pass
-    raise ArgumentTypeError("expected dollars, such as 0.01 or 5")
 
 
 def _show(screen: "Console", outcome: "Outcome") -> None:

@@ -1,11 +1,13 @@
 """Show what each unit earned in a day, a week or a month, and what it left on the table."""
 
-from argparse import ArgumentParser, Namespace
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridtally.cli.options import whole
+import click
+
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import argument, command, option
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -20,19 +22,16 @@ _HEADINGS = {
 }  # fmt: skip
 
 
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("out", type=Path, metavar="OUT", help="a folder that holds a ledger")
-    add("period", metavar="PERIOD", help="such as 2024-07-30, 2024-W31 or 2024-07")
-    add("--unit", metavar="NAME", help="default: every unit")
-    add("--account", metavar="NAME", help="only its units, and its share of them")
-    add(
-        "--top", type=whole(1, 100_000), default=30, metavar="N", help="units to list (default: 30)"
-    )
-    add("--csv", type=Path, metavar="FILE", help="write every unit's row too")
-
-
-def run(given: Namespace) -> None:
+@command
+@ledger_argument
+@argument("period", help="such as 2024-07-30, 2024-W31 or 2024-07")
+@option("--unit", metavar="NAME", help="default: every unit")
+@option("--account", metavar="NAME", help="only its units, and its share of them")
+@option("--top", type=click.IntRange(1, 100_000), default=30, metavar="N", help="units to list")
+@option("--csv", type=Path, metavar="FILE", help="write every unit's row too")
+def run(
+    out: Path, period: str, unit: str | None, account: str | None, top: int, csv: Path | None
+) -> None:
     from msgspec.structs import astuple
 
     from gridtally.billing.reports.reading import read_report
@@ -40,12 +39,12 @@ def run(given: Namespace) -> None:
     from gridtally.cli.terminal import console
     from gridtally.ledger.csv_rows import write_csv
 
-    report, screen = read_report(given.out, given.period, given.account, given.unit), console()
-    _show_units(screen, report, given.top)
+    report, screen = read_report(out, period, account, unit), console()
+    _show_units(screen, report, top)
     _show_chart(screen, report)
-    _show_hours(screen, report, given.out)
-    if given.csv:
-        write_csv(given.csv, UnitTotal.__struct_fields__, map(astuple, report.units))
+    _show_hours(screen, report, out)
+    if csv:
+        write_csv(csv, UnitTotal.__struct_fields__, map(astuple, report.units))
 
 
 def _show_units(screen: "Console", report: "UnitReport", top: int) -> None:

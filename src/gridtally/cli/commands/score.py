@@ -1,24 +1,34 @@
 """Score a regulation signal and the response to it, as for a qualification test."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gridtally.cli.conventions import add_conventions, conventions_given
-from gridtally.cli.options import add_rules, positive
+from gridtally.cli.options.conventions import file_conventions_options
+from gridtally.cli.options.declaration import argument, command, option
+from gridtally.cli.options.rules import rules_options
+from gridtally.cli.options.values import positive
 from gridtally.models.errors import UserError
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="with the columns time, signal and response")
-    add("--assigned-mw", type=positive, metavar="MW", help="the regulation that was assigned")
-    add("--basepoint-mw", type=float, metavar="MW", help="for a file of output, not of response")
-    add("--json", action="store_true", help="print the scores as JSON")
-    add_rules(parser)
-    add_conventions(parser, for_inputs=False)
+if TYPE_CHECKING:
+    from gridtally.inputs.conventions import Conventions
 
 
-def run(given: Namespace) -> None:
+@command
+@argument("file", type=Path, help="with the columns time, signal and response")
+@option("--assigned-mw", type=positive, metavar="MW", help="the regulation that was assigned")
+@option("--basepoint-mw", type=float, metavar="MW", help="for a file of output, not of response")
+@option("--json", "as_json", is_flag=True, help="print the scores as JSON")
+@rules_options
+@file_conventions_options
+def run(
+    file: Path,
+    assigned_mw: float | None,
+    basepoint_mw: float | None,
+    as_json: bool,
+    edition: str | None,
+    parameters: Path | None,
+    conventions: "Conventions",
+) -> None:
     import numpy as np
     from msgspec import json
 
@@ -28,18 +38,16 @@ def run(given: Namespace) -> None:
     from gridtally.inputs.recording import read_recording
     from gridtally.ledger.replay.scoring import score_recording
 
-    if not abs(given.basepoint_mw or 0) <= 1_000_000:
+    if not abs(basepoint_mw or 0) <= 1_000_000:
         raise UserError("--basepoint-mw: expected a number from -1,000,000 to 1,000,000")
-    rulebook = read_rulebook(given.edition, given.parameters)
-    file = Input(given.file.name or str(given.file), given.file)
-    recording, warnings = read_recording(
-        file, conventions_given(given), given.assigned_mw, given.basepoint_mw
-    )
+    rulebook = read_rulebook(edition, parameters)
+    source = Input(file.name or str(file), file)
+    recording, warnings = read_recording(source, conventions, assigned_mw, basepoint_mw)
     found, screen = score_recording(recording, rulebook), console()
     if found.coverage < 1:
         warnings.append(f"Only {found.coverage:.1%} of the test has both signal and response.")
     warn(warnings)
-    if given.json:
+    if as_json:
         print(json.encode(found).decode())
         return
     verdict = "meets" if found.qualifies else "is under"

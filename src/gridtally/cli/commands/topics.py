@@ -1,16 +1,13 @@
 """List the Kafka topics and their settings, or write their JSON Schemas. Needs no broker."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-
-def arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--schemas", type=Path, metavar="DIR", help="write a JSON Schema for each topic"
-    )
+from gridtally.cli.options.declaration import command, option
 
 
-def run(given: Namespace) -> None:
+@command
+@option("--schemas", "folder", type=Path, metavar="DIR", help="write a JSON Schema for each topic")
+def run(folder: Path | None) -> None:
     import json
 
     from gridtally.ledger.own_files import first_text, refuse_users
@@ -19,10 +16,10 @@ def run(given: Namespace) -> None:
     from gridtally.live.wire.schemas import schemas
 
     topics = Topics("gridtally")
-    if given.schemas:
-        given.schemas.mkdir(parents=True, exist_ok=True)
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
         for name, schema in schemas(topics).items():
-            path = given.schemas / f"{name}.json"
+            path = folder / f"{name}.json"
             refuse_users(path, lambda found: '"$schema"' in first_text(found))
             path.write_text(json.dumps(schema, indent=2) + "\n")
     for topic in (*topics.all(), *(t("gridtally") for t in (historian, points, daily_totals))):

@@ -1,33 +1,27 @@
 """Run the stream processors on Kafka. Start more to scale out."""
 
-from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from gridtally.cli.kafka_options import add_kafka, rules_in
-from gridtally.cli.options import add_rules
+from gridtally.cli.options.declaration import command
+from gridtally.cli.options.settings import Flags, rules_in, settings_options
 from gridtally.models.errors import UserError
 
-
-def arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--state", metavar="DIR", help="this worker's own folder; Kafka can rebuild it")
-    add_rules(parser)
-    add(
-        "--whole-market",
-        action="store_const",
-        const="true",
-        help="the topics hold every participant, so pools may be charged out",
-    )
-    add("--listed-units", metavar="FILE", help="accept only the units in this CSV file")
-    add("--idle-seconds", metavar="S", help="silence before event time runs on (default: 15)")
-    add("--stall-seconds", metavar="S", help="no progress before /healthz fails (default: 120)")
-    add("--hot-days", metavar="N", help="whole days kept in the state folder (default: 2)")
-    add("--http-host", metavar="HOST", help="for metrics and health (default: 127.0.0.1)")
-    add("--http-port", metavar="P", help="default: 9464, or any free port if that is taken")
-    add_kafka(parser)
+_USUAL_PORT = 9464
 
 
-def run(given: Namespace) -> None:
+@command
+@settings_options(
+    "state",
+    "edition",
+    "parameters",
+    "whole_market",
+    "listed_units",
+    "idle_seconds",
+    "stall_seconds",
+    "hot_days",
+    usual_port=_USUAL_PORT,
+)
+def run(flags: Flags) -> None:
     import asyncio
     import logging
 
@@ -35,7 +29,7 @@ def run(given: Namespace) -> None:
     from gridtally.live.stages import processors
     from gridtally.live.worker.group import run_worker
 
-    settings = read_settings(vars(given))
+    settings = read_settings(flags)
     if settings.state is None:
         raise UserError("No state folder is set. Give --state DIR, or set GRIDTALLY_STATE.")
     rules = rules_in(settings)

@@ -1,0 +1,1 @@
+"""How a command declares its flags, and the flags that several commands share."""
