@@ -35,6 +35,8 @@ from gridtally.models.versions import Conflict, key_order, repeats, resolve, res
 _LINES_PER_FILE = 1 << 32
 JOINED = "(tags joined with earlier runs)"
 """In place of a file's name, for samples that rest on a ledger's points."""
+INBOX = "inbox"
+"""In place of a folder's path, for a site's files, which come a few at a time."""
 _NOTHING = Remembered()
 _USUAL = DataRules()
 
@@ -114,10 +116,12 @@ class Folder:
         needs_telemetry: bool = True,
         rules: DataRules = _USUAL,
         earlier: EarlierPoints | None = None,
+        source: str = "",
     ) -> None:
         """`rules` say how long the value of a tag with no `hold_s` stands."""
         inputs = inputs_in(directory) if isinstance(directory, Path) else directory
-        source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
+        if not source:
+            source = str(directory.resolve()) if isinstance(directory, Path) else _named(inputs)
         self.source = _storable(source)
         self.paths = {
             _storable(given.name): given.content

@@ -25,6 +25,10 @@ FILE_NAME = "ledger.sqlite"
 _FACT_FILES = f"{fact_files.FOLDER}/*/*.parquet"
 
 
+class BusyError(UserError):
+    """Another connection holds the write lock."""
+
+
 class _NoLedgerError(UserError):
     pass
 
@@ -80,6 +84,16 @@ def writing(
                         still_locked.pop_all()
                         unless_committed.pop_all()
                         then()
+
+
+@contextmanager
+def kept_open(out: Path) -> Iterator[Ledger]:
+    """For a writer that lasts, and holds the lock only within its own short transactions."""
+    with writing(out):
+        pass
+    with closing(_connect_to_write(out / FILE_NAME, durable=True)) as db:
+        db.execute("PRAGMA busy_timeout = 0")
+        yield db
 
 
 def take_results(db: Ledger, other: Path, number: int) -> None:
@@ -208,7 +222,10 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         name = getattr(error, "sqlite_errorname", "")
         if name.startswith("SQLITE_BUSY"):
-            raise UserError(f"Another run is writing {path}. Try again when it ends.") from None
+            raise BusyError(
+                f"Another run is writing {path}. Try again when it ends. A server or a site that "
+                "follows Kafka writes for as long as it runs, so stop that first."
+            ) from None
         if name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR")) or not name:
             raise  # a fault of ours, not of the file
         raise UserError(f"{path} cannot be used: {error}.") from None

@@ -13,7 +13,7 @@ import sqlite3
 from collections.abc import Mapping
 from importlib.resources import files
 
-from gridtally.ledger import state
+from gridtally.ledger import agenda, state
 from gridtally.ledger.migrations import FileFormat, Migration, append_only, run_script
 from gridtally.ledger.rows import column_of, column_types
 from gridtally.models.results import Line, ReservePenalty, Result, Standing
@@ -98,5 +98,11 @@ LEDGER = FileFormat(
         "start REAL NOT NULL, end REAL NOT NULL, PRIMARY KEY (piece, load, start)) WITHOUT ROWID;"
         + append_only("load_cuts", _APPEND_ONLY),
         state.TABLES,
+        agenda.TABLE,
+        # A feed's block grows all hour. Only a run's last copy of it is ever read.
+        "DROP TRIGGER blocks_no_delete; CREATE TRIGGER blocks_no_delete BEFORE delete ON blocks "
+        "WHEN NOT EXISTS (SELECT 1 FROM blocks WHERE kind = old.kind AND subject = old.subject "
+        "AND slot = old.slot AND id > old.id AND run = old.run) "
+        f"BEGIN SELECT RAISE(ABORT, '{_APPEND_ONLY}'); END;",
     ],
 )

@@ -139,6 +139,15 @@ class LedgerStore(Store):
             (block.kind.NAME, block.subject, *extent, self.run, data),
         )
 
+    def drop_earlier_copies(self, slot: int, block: Table) -> None:
+        """Those that this run wrote before `put_block`, which nothing can read any more."""
+        own = "kind = :kind AND subject = :subject AND slot = :slot"
+        self.ledger.execute(
+            f"DELETE FROM blocks WHERE {own} AND +run = :run "
+            f"AND id < (SELECT max(id) FROM blocks WHERE {own})",
+            {"kind": block.kind.NAME, "subject": block.subject, "slot": slot, "run": self.run},
+        )
+
     def records(self, kind: type[AnyRecord]) -> Mapping[str, AnyRecord]:
         if kind not in self._records:
             rows = self.ledger.execute(

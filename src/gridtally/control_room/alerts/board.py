@@ -67,7 +67,7 @@ class Board:
         """A board that is not `patient` acts at once, as it must when time stands still."""
         self.open: dict[AlertKey, Alert] = {}
         self.resolved: deque[Alert] = deque(maxlen=RESOLVED_KEPT)
-        self._patient = patient
+        self.patient = patient
         self._turning_since: dict[AlertKey, float] = {}
         self._last_resolved: dict[AlertKey, Alert] = {}
         self.shelves: Shelves = {}
@@ -120,7 +120,7 @@ class Board:
             return self.resolve(key, now, seen.reason)
         since = self._turning_since[key] = min(self._turning_since.get(key, now), now)
         wait_s = kind.resolve_after_s if alert else kind.open_after_s
-        if self._patient and not at_once and now - since < wait_s:
+        if self.patient and not at_once and now - since < wait_s:
             return None
         if isinstance(seen, Finding):
             return self._open(kind, key, seen, since if seen.since is None else seen.since, now)

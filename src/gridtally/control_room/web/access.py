@@ -19,11 +19,13 @@ __all__ = ["Role", "Scope", "Token", "Tokens", "add_token", "stamp_of"]
 
 log = logging.getLogger(__name__)
 
-Role: TypeAlias = Literal["viewer", "operator", "analyst"]
-"""Each may read. An operator also acts on alerts, and an analyst on disputes."""
+Role: TypeAlias = Literal["viewer", "operator", "analyst", "points"]
+"""The first three may read. An operator also acts on alerts, and an analyst on disputes. A token
+for points lies in a historian's settings, so it sends them and can do nothing else."""
 
 _UNSTATED_ROLES: dict[int, list[Role]] = {1: ["operator", "analyst"], 2: ["viewer"]}
 """By the file's format. The tokens of the first could change whatever they saw."""
+_POINTS_ALONE = "A token for points has no other role, and is for all accounts"
 
 
 class Token(Struct, frozen=True, forbid_unknown_fields=True):
@@ -31,6 +33,10 @@ class Token(Struct, frozen=True, forbid_unknown_fields=True):
     sha256: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
     accounts: list[Annotated[str, Meta(min_length=1)]] | Literal["all"]
     roles: list[Role] = []
+
+    def __post_init__(self) -> None:
+        if "points" in self.roles and (len(set(self.roles)) > 1 or self.accounts != "all"):
+            raise ValueError(_POINTS_ALONE)
 
     @property
     def scope(self) -> Scope:
@@ -74,7 +80,9 @@ def add_token(
     entry = "".join(f"{key} = {json.encode(value).decode()}\n" for key, value in fields.items())
     try:
         msgspec.convert(tomllib.loads(entry), Token)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError):
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        if _POINTS_ALONE in str(error):
+            raise UserError(f"{_POINTS_ALONE}.") from None
         raise UserError("A name or an account is empty, or holds a control character.") from None
     path.touch(0o600)
     with path.open("a", encoding="utf-8") as file:

@@ -1,6 +1,7 @@
 """The application: its routes, its static files and the guards around them."""
 
 import ipaddress
+from collections.abc import Iterable
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,8 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
+def create_app(room: Room, tokens: Tokens | None, more: Iterable[APIRouter] = ()) -> FastAPI:
+    """`more` are a site's routes. Each checks its own token."""
     app = FastAPI(title="gridtally", version=__version__, openapi_url=None)
     app.state.room, app.state.tokens = room, tokens
 
@@ -62,7 +64,8 @@ def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
         body = await room.call(room.view, metrics, scope, room.trouble)
         return Response(body, media_type="text/plain; version=0.0.4")
 
-    app.include_router(guarded)
+    for router in (guarded, *more):
+        app.include_router(router)
 
     @app.get("/healthz", tags=["server"], response_class=PlainTextResponse)
     async def get_health() -> Response:

@@ -14,7 +14,7 @@ _Series = tuple[type[Row], str]
 
 
 class HotStore(LedgerStore):
-    """The ledger keeps every copy of a block, so one that grows each second waits for `flush`.
+    """A block that grows each second waits for `flush`. Until then no row's fact is written.
 
     Every unit is assessed again and again, so the blocks last read of each stay unpacked too.
     """
@@ -24,7 +24,7 @@ class HotStore(LedgerStore):
     def __init__(self, db: Ledger, run: int = 0) -> None:
         super().__init__(db, run)
         self.unwritten_facts = 0
-        self._unwritten: dict[_Series, dict[int, tuple[Extent, Table]]] = {}
+        self._unwritten: dict[_Series, dict[int, tuple[Extent | None, Table]]] = {}
         self._known: dict[type[Row], set[str]] = {}
         self._read: dict[_Series, dict[int, Table]] = {}
 
@@ -50,7 +50,7 @@ class HotStore(LedgerStore):
         written = super().extents(kind, subject, start, end)
         if not (hot := self._unwritten.get((kind, subject))):
             return written
-        reaching = (e for e, _ in hot.values() if e.last >= start and e.first <= end)
+        reaching = (e for e, _ in hot.values() if e and e.last >= start and e.first <= end)
         return sorted([*(e for e in written if e.slot not in hot), *reaching])
 
     def block(self, kind: type[Row], subject: str, slot: int) -> Table:
@@ -76,13 +76,11 @@ class HotStore(LedgerStore):
         self._read.get(series, {}).pop(slot, None)
         before = self._unwritten.setdefault(series, {}).pop(slot, None)
         self.unwritten_facts += len(block) - (len(before[1]) if before else 0)
-        if len(block):
-            self._unwritten[series][slot] = Extent.of(slot, block), block
-        else:
-            super().put_block(slot, block)
+        self._unwritten[series][slot] = Extent.of(slot, block) if len(block) else None, block
 
     def flush(self, except_for: type[Row] | None = None) -> None:
         for series in [series for series in self._unwritten if series[0] is not except_for]:
             for slot, (_, block) in self._unwritten.pop(series).items():
                 super().put_block(slot, block)
+                self.drop_earlier_copies(slot, block)
                 self.unwritten_facts -= len(block)

@@ -35,7 +35,7 @@ from gridtally.models.results.exposure import Exposure
 from gridtally.streams.unit_stage import UnitStage
 
 T = TypeVar("T")
-Source: TypeAlias = Literal["ledger", "kafka", "simulator"]
+Source: TypeAlias = Literal["ledger", "kafka", "site", "simulator"]
 
 _TICK_S = 0.5
 _TURN_S = 0.03

@@ -5,11 +5,13 @@ import errno
 import socket
 import ssl
 import sys
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import uvicorn
+from fastapi import APIRouter
 
 from gridtally.control_room.web.access import Tokens
 from gridtally.control_room.web.app import create_app, is_loopback
@@ -30,7 +32,9 @@ class Address(NamedTuple):
     key: Path | None = None
 
 
-def serve(feed: Feed, address: Address, announce: Callable[[str], None]) -> None:
+def serve(
+    feed: Feed, address: Address, announce: Callable[[str], None], more: Iterable[APIRouter] = ()
+) -> None:
     """`announce` is given the address of the page. Being stopped by a signal is success."""
     if address.tokens is None and not is_loopback(address.host):
         raise UserError(
@@ -39,7 +43,7 @@ def serve(feed: Feed, address: Address, announce: Callable[[str], None]) -> None
         )
     tokens = Tokens(address.tokens) if address.tokens else None
     config = uvicorn.Config(
-        create_app(feed.room, tokens),
+        create_app(feed.room, tokens, more),
         lifespan="off",
         log_config=None,
         access_log=False,
@@ -71,34 +75,42 @@ class _Server(uvicorn.Server):
         self.should_exit = self._room.closing = True
 
 
-async def _run(
-    feed: Feed, server: _Server, listener: socket.socket, announce: Callable[[], None]
-) -> None:
+@asynccontextmanager
+async def opened(feed: Feed) -> AsyncIterator[Room]:
+    """Its room, on the ledger and with the alerts that the last server left."""
     room = feed.room
     await room.call(feed.open)
     try:
         await room.call(room.open_record)
-    except UserError:
-        await room.call(feed.close)
-        raise
-    if room.source == "ledger":
-        await room.look(1)  # so that the first request finds the units
-    jobs = [asyncio.create_task(work) for work in (feed.run(), room.keep_watch(), keep_warm(room))]
-    try:
-        serving = asyncio.create_task(server.serve([listener]))
-        announce()
-        done, _ = await asyncio.wait([serving, *jobs], return_when=asyncio.FIRST_COMPLETED)
-        server.should_exit = room.closing = True
-        await serving
-        for task in done:
-            task.result()
+        try:
+            yield room
+        finally:
+            await room.call(room.close_record)
     finally:
-        for task in jobs:
-            task.cancel()
-        await asyncio.wait(jobs, timeout=10)
-        await room.call(room.close_record)
         await room.call(feed.close)
         room.close()
+
+
+async def _run(
+    feed: Feed, server: _Server, listener: socket.socket, announce: Callable[[], None]
+) -> None:
+    async with opened(feed) as room:
+        if room.source == "ledger":
+            await room.look(1)  # so that the first request finds the units
+        work = feed.run(), room.keep_watch(), keep_warm(room)
+        jobs = [asyncio.create_task(each) for each in work]
+        try:
+            serving = asyncio.create_task(server.serve([listener]))
+            announce()
+            done, _ = await asyncio.wait([serving, *jobs], return_when=asyncio.FIRST_COMPLETED)
+            server.should_exit = room.closing = True
+            await serving
+            for task in done:
+                task.result()
+        finally:
+            for task in jobs:
+                task.cancel()
+            await asyncio.wait(jobs, timeout=30)
 
 
 def _listen(address: Address) -> socket.socket:

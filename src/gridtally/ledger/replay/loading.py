@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct, field, json
 
-from gridtally.inputs.folder import JOINED, Folder
+from gridtally.inputs.folder import INBOX, JOINED, Folder
 from gridtally.inputs.layouts.nodes import node_fields, nodes_of
 from gridtally.inputs.layouts.tags import Point
 from gridtally.inputs.problems import printable
@@ -96,7 +96,11 @@ def load(
             made[heir] = add_load(db, store.run, folder.source, "")
         end_load(db, store.run, gone.number, made[heir])
     loaded.unchanged = sorted(held)
-    if is_edit and (absent := sorted({load.file for load in own} - {"", *staged.files})):
+    if (
+        is_edit
+        and folder.source != INBOX
+        and (absent := sorted({load.file for load in own} - {"", *staged.files}))
+    ):
         loaded.warnings.append(_kept("The folder no longer has", absent))
     if folder.remembered != _remembered(db):
         db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())

@@ -1,7 +1,7 @@
 """One run: load a folder or undo a load, settle what changed, and write the CSV files."""
 
 import tempfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from datetime import date
 from functools import partial
@@ -16,7 +16,7 @@ from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.formats.opening import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
-from gridtally.ledger import database, rules_history
+from gridtally.ledger import agenda, database, rules_history
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.csv_spool import Spool
@@ -38,6 +38,7 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
+from gridtally.models.results.batches import Revisions
 from gridtally.models.rules_change import NO_CHANGE, RulesChange, described
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.ranges import ALWAYS
@@ -49,7 +50,8 @@ class Writing(Struct, frozen=True):
 
     preview: bool = False
     """Nothing at all: it only reports."""
-    csv_files: bool = True
+    csv_files: bool | None = True
+    """None leaves them as they are, for a site to write when it has time."""
     change_locked: Collection[str] = ()
     """The locked months that it may change."""
 
@@ -155,7 +157,7 @@ def make_run(
     with ExitStack() as stack:
         if writing.preview and not (out / database.FILE_NAME).exists():
             out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
-        files, csv_files = StagedFiles(out), writing.csv_files and not writing.preview
+        files, csv_files = StagedFiles(out), bool(writing.csv_files) and not writing.preview
         if csv_files:
             files.check_results()
         db = stack.enter_context(
@@ -165,27 +167,29 @@ def make_run(
         rulebook = _rules_now(db, rules, before[1] if before else None)
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage, market = UnitStage(registry, store, rulebook), MarketStage(registry, store, rulebook)
-        loaded = change_facts(stage)
+        agenda.take_up(db, stage, market)
+        loaded, watermark = change_facts(stage), agenda.watermark(db)
         if before is not None:
             days = rulebook.changed_days(before[1]) if before[0] == __version__ else [ALWAYS]
             stage.rework(days)
             market.rework(days)
         spools = list[Spool]()
-        if before is None:
+        if before is None and watermark == inf:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
             tally, spools = settle_first(
                 stage, market, scratch, processes, progress, csv_files=csv_files
             )
         else:
-            tally = settle_both(stage, market, progress=progress)
+            tally = settle_both(stage, market, watermark, progress)
             tally.net(db, store.run)
+            agenda.save(db, stage, market)
 
         counts = list(change_counts(db, store.run))
         allowed = locked_months(db) if writing.preview else writing.change_locked
         warnings = guard_locks(db, store.run, counts, allowed)
         if csv_files:
             export_results(db, files, progress, spools)
-        else:
+        elif writing.csv_files is not None:
             files.remove_results()
         warnings += _about_files(folder, files) if folder else []
         warnings += [*loaded.warnings, *cautions(store, rulebook, counts)]
@@ -221,15 +225,21 @@ def _rules_now(
 def settle_both(
     stage: UnitStage, market: MarketStage, watermark: float = inf, progress: Progress = quiet
 ) -> Tally:
-    """Settle the two stages in turn. They share a store, which took its facts through `stage`."""
     tally = Tally()
+    for revisions in revised_by_both(stage, market, watermark, progress):
+        tally.count(revisions)
+    return tally
+
+
+def revised_by_both(
+    stage: UnitStage, market: MarketStage, watermark: float, progress: Progress = quiet
+) -> Iterator[Revisions]:
+    """Settle the two stages in turn. They share a store, which took its facts through `stage`."""
     market.note_changes(stage.changes)
     for revisions in stage.settle(watermark, partial(tracked, progress, "Settling")):
         market.note(revisions)
-        tally.count(revisions)
-    for revisions in market.settle(watermark, partial(tracked, progress, "Charging")):
-        tally.count(revisions)
-    return tally
+        yield revisions
+    yield from market.settle(watermark, partial(tracked, progress, "Charging"))
 
 
 def _about_files(folder: Folder, files: StagedFiles) -> list[str]:

@@ -12,7 +12,6 @@ _UNFINISHED = re.compile(
     r"^[.~]|[.](part|partial|filepart|tmp|temp|crdownload|download|swp)$|~$", re.IGNORECASE
 )
 _TEXT = (".csv", ".tsv", ".txt")
-_LONGER_WITH_NO_LINE_END = 30
 
 
 class Stamp(NamedTuple):
@@ -23,8 +22,9 @@ class Stamp(NamedTuple):
 
 
 class Arrivals:
-    def __init__(self, folder: Path, quiet_s: float) -> None:
-        self._folder, self._quiet_s = folder, quiet_s
+    def __init__(self, folder: Path, quiet_s: float, longer: int = 30) -> None:
+        """Text whose last line has no end must stay as it is for `longer` times `quiet_s`."""
+        self._folder, self._quiet_s, self._longer = folder, quiet_s, longer
         self._since: dict[str, tuple[Stamp, float]] = {}
 
     def look(self) -> dict[str, Stamp]:
@@ -48,14 +48,16 @@ class Arrivals:
             return None
         return Stamp(status.st_size, status.st_mtime_ns) if path.is_file() else None
 
+    def quiet_for_s(self, name: str) -> float:
+        return monotonic() - self._since[name][1]
+
     def is_whole(self, name: str) -> bool:
         """It has stopped changing, nobody has it open to write, and its last line has ended."""
-        (stamp, since), path = self._since[name], self._folder / name
-        waited_s = monotonic() - since
+        stamp, path, waited_s = self._since[name][0], self._folder / name, self.quiet_for_s(name)
         try:
             if not stamp.size or waited_s < self._quiet_s or _is_open_to_write(path):
                 return False
-            return waited_s > self._quiet_s * _LONGER_WITH_NO_LINE_END or _ends_a_line(path)
+            return waited_s > self._quiet_s * self._longer or _ends_a_line(path)
         except FileNotFoundError:
             return False
         except OSError:

@@ -36,7 +36,7 @@ class LedgerFeed:
         self._held.close()
         self._held, self._seen = held, seen
         room.attach(db, 0, run[1] if run else Rulebook.choose())
-        room.now = room.fixed_now = self._at or _end_of(room.store) or _last_hour_end(db)
+        room.now = room.fixed_now = self._at or end_of(room)
         room.trouble = None
 
     async def run(self) -> None:
@@ -56,6 +56,10 @@ class LedgerFeed:
 
     def _state(self, db: Ledger) -> tuple[int, int]:
         return (self.room.out / database.FILE_NAME).stat().st_ino, database.next_run(db)
+
+
+def end_of(room: Room) -> float:
+    return _end_of(room.store) or _last_hour_end(room.db)
 
 
 def _last_hour_end(db: Ledger) -> float:

@@ -30,8 +30,10 @@ _ANYONE = Token("", "", "all", ["operator", "analyst"])
 
 
 def holder_of(request: Request, token: str | None) -> Token | None:
+    """Of a token that may read."""
     tokens: Tokens | None = request.app.state.tokens
-    return _ANYONE if tokens is None else tokens.entry(token)
+    holder = _ANYONE if tokens is None else tokens.entry(token)
+    return holder if holder and "points" not in holder.roles else None
 
 
 def refusal() -> HTTPException:

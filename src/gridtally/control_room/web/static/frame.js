@@ -4,7 +4,7 @@ import { link } from "./address.js";
 import { h, show } from "./dom.js";
 import { clock, countdown, day, hourEnding, number, seconds, zoneName } from "./format.js";
 
-const SOURCES = { ledger: "Ledger, not live", kafka: "Live", simulator: "Simulated" };
+const SOURCES = { ledger: "Ledger, not live", kafka: "Live", site: "Live", simulator: "Simulated" };
 
 /** A server that has had no data yet does not know the time. */
 export const hasClock = (status) => seconds(status.now) > 0;

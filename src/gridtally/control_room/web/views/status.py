@@ -50,7 +50,7 @@ def status(room: Room, scope: Scope, trouble: str | None) -> Status:
     return Status(
         source=room.source,
         now=format_utc(int(room.now)),
-        replaying=room.source == "kafka" and room.clock.replaying,
+        replaying=room.source in ("kafka", "site") and room.clock.replaying,
         trouble=trouble,
         version=room.version,
         results_version=room.results_version,

@@ -52,6 +52,8 @@ STATE = FileFormat(
         ALTER TABLE parts RENAME TO points;
         ALTER TABLE position ADD COLUMN silent_until REAL NOT NULL DEFAULT 0;
         """,
+        # With no broker, a site keeps facts here until its ledger has them.
+        "CREATE TABLE facts (number INTEGER PRIMARY KEY AUTOINCREMENT, arrived REAL, data BLOB)",
     ],
 )
 
