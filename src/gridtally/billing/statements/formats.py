@@ -6,17 +6,20 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import xlsxwriter
+from markupsafe import Markup, escape
 
-from gridtally.billing.statements.statement import FROM_THE_BILL, Statement, StatementEntry
-from gridtally.calculators.line_periods import around, grain_of, period_name
-from gridtally.ledger.csv_rows import rows_as_csv
+from gridtally.billing.statements.columns import Cell, Column, csv_cell, joined, with_rows
+from gridtally.billing.statements.statement import FROM_THE_BILL, Statement
+from gridtally.calculators.line_periods import Grain, around, grain_of, period_name
 from gridtally.ledger.own_files import first_text, has_header, refuse_users
 from gridtally.ledger.whole_files import replacing
 from gridtally.models.bases import caution_in_words
@@ -24,8 +27,6 @@ from gridtally.models.clock import format_utc, hour_ending
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
-
-Cell = str | int | float | Decimal | None
 
 COLUMNS = (
     "account", "period", "statement", "kind", "belongs_to", "operating_day", "start",
@@ -58,9 +59,13 @@ def write(statement: Statement, folder: Path, suffixes: Iterable[str]) -> list[P
     paths = [folder / f"{file_stem(statement)}.{suffix}" for suffix in suffixes]
     for path in paths:
         refuse_users(path, _is_ours)
-    for path in paths:
+
+    def write_one(path: Path) -> None:
         with replacing(path) as partial:
             partial.write_bytes(FORMATS[path.suffix[1:]](statement))
+
+    with ThreadPoolExecutor() as threads:  # one is formatted while another is zipped or saved
+        list(threads.map(write_one, paths))
     return paths
 
 
@@ -77,7 +82,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def as_csv(statement: Statement) -> bytes:
-    return rows_as_csv([COLUMNS, *_rows(statement)]).encode()
+    return "\n".join([",".join(COLUMNS), *joined(_lines(statement), csv_cell, ","), ""]).encode()
 
 
 def as_xlsx(statement: Statement) -> bytes:
@@ -97,7 +102,7 @@ def as_xlsx(statement: Statement) -> bytes:
                 "Lines",
                 [],
                 COLUMNS,
-                _rows(statement),
+                (),
                 (*[16] * 6, 22, 18, 16, 46, 14, 14, 12, 20, 12, 40, 12, 12, 12, 60),
             ),
         ):
@@ -115,23 +120,27 @@ def as_xlsx(statement: Statement) -> bytes:
                         sheet.write_number(place, column, cell, style)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(statement.entries), len(COLUMNS) - 1)
-    return data.getvalue()
+    return with_rows(data.getvalue(), 3, _lines(statement), money.xf_index)
 
 
 def as_html(statement: Statement) -> bytes:
-    details = (
-        (
-            e.adjusts,
-            _period_of(e),
-            e.unit,
-            f"{e.pjm_number} {e.item}".strip(),
-            e.section,
-            *("" if figure is None else figure for figure in (e.quantity, e.price)),
-            e.amount,
-            e.basis,
-            " ".join(filter(None, (e.missing.replace(";", ", "), caution_in_words(e.caution)))),
-        )
+    def each(fields: str, shown: Callable[[Any], Cell] = lambda value: value) -> Column:
+        return Column(statement.column(*fields.split()), shown)
+
+    periods = [
+        e.operating_day if e.section == FROM_THE_BILL else (e.start, grain_of(e.item))
         for e in statement.entries
+    ]
+    details = (
+        each("adjusts"),
+        Column(periods, _period_name),
+        each("unit"),
+        each("pjm_number item", lambda names: " ".join(names).strip()),
+        each("section"),
+        *(each(name, lambda n: "" if n is None else n) for name in ("quantity", "price")),
+        each("cents", _amount),
+        each("basis"),
+        each("missing caution", lambda flags: _remarks(*flags)),
     )
     page = _PAGES.get_template("statement.html").render(
         title=f"{statement.account}: {'' if statement.number else 'draft '}statement",
@@ -139,7 +148,8 @@ def as_html(statement: Statement) -> bytes:
         summary=((row[0], row[4], *row[1:4]) for row in _summary(statement)),
         units=_units(statement),
         net=statement.net,
-        details=details,
+        details=Markup("".join([f"<tr>{row}</tr>\n" for row in joined(details, _html_cell)])),
+        cell=lambda cell: Markup(_html_cell(cell)),
     )
     return page.encode()
 
@@ -151,16 +161,34 @@ FORMATS: dict[str, Callable[[Statement], bytes]] = {
 }
 
 
-def _rows(statement: Statement) -> Iterator[tuple[Cell, ...]]:
-    period = statement.period.name
-    for e in statement.entries:
-        yield (
-            statement.account, period, statement.number or "draft",
-            "adjustment" if e.adjusts else "current", e.adjusts or period,
-            e.operating_day.isoformat(), format_utc(e.start), hour_ending(e.start), e.unit, e.item,
-            e.section, e.amount, e.status, e.missing, e.pjm_number, e.pjm_name, e.quantity, e.price,
-            e.basis, e.caution,
-        )  # fmt: skip
+def _lines(statement: Statement) -> list[Column]:
+    """In the order of `COLUMNS`."""
+    period, of, count = statement.period.name, statement.column, len(statement.entries)
+    adjusts, starts = of("adjusts"), of("start")
+    return [
+        *(Column([c] * count) for c in (statement.account, period, statement.number or "draft")),
+        Column(adjusts, lambda earlier: "adjustment" if earlier else "current"),
+        Column(adjusts, lambda earlier: earlier or period),
+        Column(of("operating_day"), date.isoformat),
+        Column(starts, format_utc),
+        Column(starts, hour_ending),
+        *(Column(of("cents"), _amount) if n == "amount" else Column(of(n)) for n in COLUMNS[8:]),
+    ]
+
+
+def _amount(cents: int | None) -> Decimal | None:
+    return None if cents is None else dollars(cents)
+
+
+def _html_cell(cell: Cell) -> str:
+    if isinstance(cell, str | int):
+        return f"<td>{escape(cell)}</td>"
+    figure = "not known" if cell is None else format(cell, ",.3f" if type(cell) is float else ",")
+    return f'<td class="money">{figure}</td>'
+
+
+def _remarks(missing: str, caution: str) -> str:
+    return " ".join(filter(None, (missing.replace(";", ", "), caution_in_words(caution))))
 
 
 def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
@@ -178,14 +206,15 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
         yield f"Already billed in {earlier}", f"{dollars(cents):,}"
     if statement.provisional:
         yield "Provisional lines", f"{statement.provisional:,}"
-    if incomplete := sum(bool(absent(entry.missing)) for entry in statement.entries):
+    flags = Counter(filter(None, statement.column("missing")))
+    if incomplete := sum(count for missing, count in flags.items() if absent(missing)):
         yield "Lines that lack an input", f"{incomplete:,}; a later statement adjusts them"
-    doubted = Counter(doubt for entry in statement.entries for doubt in doubts(entry.missing))
+    doubted = Counter(doubt for missing in flags.elements() for doubt in doubts(missing))
     for doubt, count in sorted(doubted.items()):
         yield f"Lines marked {doubt}", f"{count:,}; {in_words(doubt)}"
     for basis, cents in statement.by_basis().items():
         yield f"Of which the basis is {basis}", f"{dollars(cents):,}"
-    for caution, count in Counter(e.caution for e in statement.entries if e.caution).items():
+    for caution, count in Counter(filter(None, statement.column("caution"))).items():
         yield f"Caution, on {count:,} line{'s' * (count > 1)}", caution_in_words(caution)
 
 
@@ -200,7 +229,6 @@ def _units(statement: Statement) -> Iterator[tuple[Cell, ...]]:
         yield unit or "(the account's own)", amount, incomplete or ""
 
 
-def _period_of(entry: StatementEntry) -> str:
-    if entry.section == FROM_THE_BILL:
-        return f"from {entry.operating_day}"
-    return period_name(*around(entry.start, grain_of(entry.item)))
+def _period_name(period: date | tuple[int, Grain]) -> str:
+    """What is passed through from PJM's bill has only a first day."""
+    return f"from {period}" if isinstance(period, date) else period_name(*around(*period))

@@ -7,8 +7,6 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.billing.statements import register
 from gridtally.billing.statements.passed_through import passed_entries
@@ -67,13 +65,9 @@ def _refuse_unsettled(statement: Statement) -> None:
 
 def _waits(entry: StatementEntry, period: BillingPeriod) -> bool:
     """An open month's line must not hold up the bill for its first day. It comes once final."""
-    is_short = period.last - period.first < timedelta(27)
-    return is_short and entry.status == "provisional" and _ITEM_PERIODS.get(entry.item) == "month"
-
-
-def _numbered(entry: StatementEntry, item_map: ItemMap) -> StatementEntry:
-    row = item_map.places(entry.operating_day).get(entry.item)
-    return replace(entry, pjm_number=row.id, pjm_name=row.name) if row else entry
+    if entry.status != "provisional":
+        return False
+    return period.last - period.first < timedelta(27) and _ITEM_PERIODS.get(entry.item) == "month"
 
 
 def _drawn_up(
@@ -89,11 +83,13 @@ def _drawn_up(
     with database.reading(out) as db:
         # An account whose lines were all withdrawn is in the register alone.
         known = [(name, None) for name in sorted({name for name, _ in billed} | passed.keys())]
-        rows = heapq.merge(known, ledger_entries(db, first, last, account), key=itemgetter(0))
+        rows = heapq.merge(
+            known, ledger_entries(db, first, last, item_map, account), key=itemgetter(0)
+        )
         for name, own in groupby(rows, itemgetter(0)):
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
-            lines = [_numbered(e, item_map) for _, e in own if e and not _waits(e, period)]
+            lines = [e for _, e in own if e and not _waits(e, period)]
             lines += passed.get(name, ())
             statement = same or draw_up(name, period, lines, earlier, closed)
             if statement.entries or statement.billed_before:

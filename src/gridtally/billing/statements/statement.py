@@ -4,16 +4,20 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import NamedTuple, TypeAlias
+from functools import cache
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from gridtally.billing.reconcile.item_map import ItemMap
 from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.calculators.line_periods import grain_of
-from gridtally.ledger.connection import Ledger
+from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.models.clock import HOUR_S, hour_ending, midnight
 from gridtally.models.doubts import absent
+from gridtally.models.grouping import by
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
 from gridtally.models.results.base import SET_ASIDE
@@ -79,14 +83,18 @@ class Statement(Struct, frozen=True, kw_only=True):
     coverage: str = ""
     """Empty if the account's lines run through the whole period."""
 
+    def column(self, *fields: str) -> list[Any]:
+        """Each entry's value of one field, or its tuple of several."""
+        return list(map(attrgetter(*fields), self.entries))
+
     @property
     def net(self) -> Decimal:
         """Positive is paid to the account."""
-        return dollars(sum(entry.cents or 0 for entry in self.entries))
+        return dollars(sum(filter(None, self.column("cents"))))
 
     @property
     def provisional(self) -> int:
-        return sum(entry.status == "provisional" for entry in self.entries)
+        return self.column("status").count("provisional")
 
     def unsettled(self) -> list[StatementEntry]:
         """The lines whose amount is not known, or is from before their day was set aside."""
@@ -102,26 +110,26 @@ class Statement(Struct, frozen=True, kw_only=True):
 
     def subtotals(self) -> list[Subtotal]:
         """By line item and item: the period's own first, and then each adjusted period's."""
-        groups: dict[tuple[str, str, str], list[StatementEntry]] = {}
-        for entry in self.entries:
-            groups.setdefault((entry.adjusts, entry.line_item, entry.item), []).append(entry)
-        return [Subtotal(*about, *_added(group)) for about, group in sorted(groups.items())]
+        groups = by(self.entries, attrgetter("adjusts", "pjm_number", "pjm_name", "item"))
+        return sorted(
+            Subtotal(adjusts, own[0].line_item, item, *_added(own))
+            for (adjusts, *_, item), own in groups.items()
+        )
 
     def unit_subtotals(self) -> list[tuple[str, Decimal | None, int]]:
         """With their adjustments. The account's own lines, which have no unit, come last."""
-        groups: dict[str, list[StatementEntry]] = {}
-        for entry in self.entries:
-            groups.setdefault(entry.unit, []).append(entry)
+        groups = by(self.entries, attrgetter("unit"))
         return [(unit, *_added(groups[unit])) for unit in sorted(groups, key=lambda u: (not u, u))]
 
 
 def _added(entries: list[StatementEntry]) -> tuple[Decimal | None, int]:
     cents = [entry.cents for entry in entries if entry.cents is not None]
-    return dollars(sum(cents)) if cents else None, sum(bool(absent(e.missing)) for e in entries)
+    incomplete = sum(bool(absent(e.missing)) for e in entries if e.missing)
+    return dollars(sum(cents)) if cents else None, incomplete
 
 
 def ledger_entries(
-    db: Ledger, first: date, last: date, account: str | None = None
+    db: Ledger, first: date, last: date, item_map: ItemMap, account: str | None = None
 ) -> Iterator[tuple[str, StatementEntry]]:
     """The latest lines of these days, in order of account."""
     columns = [
@@ -140,10 +148,22 @@ def ledger_entries(
         "caution",
     ]
     span = midnight(first), midnight(last + timedelta(1))
-    rows = db.rows(Line, columns, *span, where={"account": account}, order=["account"])
-    for name, start, item, unit, day, section, cents, status, missing, *terms in rows:
-        about = start, item, unit, date.fromisoformat(day), section, cents, status, missing
-        yield name, StatementEntry(*about, "", "", "", *terms)
+    where: dict[str, Wanted] = {"unit": db.units_with(Line), "account": account}
+    rows = db.rows(Line, columns, *span, where=where, order=["account"])
+
+    @cache
+    def placed(item: str, text: str) -> tuple[date, str, str]:
+        row = item_map.places(day := date.fromisoformat(text)).get(item)
+        return (day, row.id, row.name) if row else (day, "", "")
+
+    for name, start, item, unit, text, section, cents, status, missing, *terms in rows:
+        day, number, title = placed(item, text)
+        yield (
+            name,
+            StatementEntry(
+                start, item, unit, day, section, cents, status, missing, "", number, title, *terms
+            ),
+        )
 
 
 def draw_up(
@@ -164,7 +184,9 @@ def draw_up(
         for earlier in issued
         if (own := [e.cents or 0 for e in earlier.entries if period.holds(e.operating_day)])
     }
-    entries = sorted(_entries(period, lines, issued, closed), key=lambda e: (e.adjusts, e.key))
+    entries = list(_entries(period, lines, issued, closed))
+    for field in ("unit", "item", "start", "adjusts"):  # quicker than one sort by all four
+        entries.sort(key=attrgetter(field))
     return Statement(
         account=account,
         period=period,
@@ -175,9 +197,11 @@ def draw_up(
 
 
 def _coverage(period: BillingPeriod, lines: Sequence[StatementEntry]) -> str:
-    own = [e for e in lines if period.holds(e.operating_day) and e.section != FROM_THE_BILL]
-    hours = {e.start for e in own if grain_of(e.item) == "hour"}
-    days = {e.operating_day for e in own if grain_of(e.item) != "month"}
+    own = [e for e in lines if period.first <= e.operating_day <= period.last]
+    own = [e for e in own if e.section != FROM_THE_BILL]
+    grains = {item: grain_of(item) for item in {e.item for e in own}}
+    hours = {e.start for e in own if grains[e.item] == "hour"}
+    days = {e.operating_day for e in own if grains[e.item] != "month"}
     length, end = (period.last - period.first).days + 1, midnight(period.last + timedelta(1))
     is_short = bool(hours) and (min(hours), max(hours) + HOUR_S) != (midnight(period.first), end)
     if (len(days) == length and not is_short) or (own and not days):
@@ -196,7 +220,7 @@ def _entries(
     for entry in (entry for statement in issued for entry in statement.entries):
         billed[entry.key] += entry.cents or 0
         last_billed[entry.key] = entry
-    current = {line.key: line for line in lines}
+    current = dict(zip(map(attrgetter("start", "item", "unit"), lines), lines, strict=True))
     adjusted = {e.operating_day: e.adjusts for e in last_billed.values() if e.adjusts}
     first_billed = {
         day: adjusted.get(day)

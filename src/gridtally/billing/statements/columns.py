@@ -1,0 +1,78 @@
+"""Long tables as text, a column at a time. Each distinct value of a column is formatted once."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
+from functools import cache
+from html import escape
+from typing import Any, NamedTuple, TypeAlias
+
+from gridtally.ledger.csv_rows import rows_as_csv
+
+Cell: TypeAlias = str | int | float | Decimal | None
+
+_STRINGS = "xl/sharedStrings.xml"
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+class Column(NamedTuple):
+    """Each row has the cell that `shown` makes of its value."""
+
+    values: Sequence[Any]
+    shown: Callable[[Any], Cell] = lambda value: value
+
+    def texts(self, text_of: Callable[[Cell], str]) -> Iterator[str]:
+        shown = self.shown
+        texts = {value: text_of(shown(value)) for value in dict.fromkeys(self.values)}
+        return map(texts.__getitem__, self.values)
+
+
+def joined(
+    columns: Iterable[Column], text_of: Callable[[Cell], str], between: str = ""
+) -> Iterator[str]:
+    """The text of each row."""
+    return map(between.join, zip(*(column.texts(text_of) for column in columns), strict=True))
+
+
+def csv_cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return rows_as_csv([(cell, "")]).removesuffix(",\n")
+    return "" if cell is None else str(cell)
+
+
+def with_rows(book: bytes, sheet: int, columns: Sequence[Column], money_style: int) -> bytes:
+    """A workbook, with these rows below the header of its sheet of that number.
+
+    XlsxWriter takes ten times as long, as it makes several calls for each cell.
+    """
+    with zipfile.ZipFile(io.BytesIO(book)) as given:
+        entries = given.infolist()
+        parts = {entry.filename: given.read(entry).decode() for entry in entries}
+    strings, earlier = list[str](), parts[_STRINGS].count("<si>")
+
+    @cache
+    def shared(text: str) -> str:
+        safe = _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
+        strings.append(f'<si><t xml:space="preserve">{safe}</t></si>')
+        return f'<c t="s"><v>{earlier + len(strings) - 1}</v></c>'
+
+    def xml(cell: Cell) -> str:
+        if isinstance(cell, Decimal):
+            return f'<c s="{money_style}"><v>{cell}</v></c>'
+        if isinstance(cell, str):
+            return shared(cell)
+        return "<c/>" if cell is None else f"<c><v>{cell}</v></c>"
+
+    rows = [f'<row r="{n}">{cells}</row>' for n, cells in enumerate(joined(columns, xml), 2)]
+    name = f"xl/worksheets/sheet{sheet}.xml"
+    above, end, below = parts[name].partition("</sheetData>")
+    above = re.sub(r'(<dimension ref="A1:[A-Z]+)1"', rf'\g<1>{len(rows) + 1}"', above)
+    parts[name] = "".join([above, *rows, end, below])
+    uncounted = re.sub(r' count="\d+" uniqueCount="\d+"', "", parts[_STRINGS], count=1)
+    parts[_STRINGS] = uncounted.replace("</sst>", "".join([*strings, "</sst>"]))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as whole:
+        for entry in entries:
+            whole.writestr(entry, parts[entry.filename], zipfile.ZIP_DEFLATED, compresslevel=1)
+    return data.getvalue()
