@@ -2,21 +2,14 @@
 
 import pkgutil
 import re
-import runpy
 import shlex
-
-import pytest
+import subprocess
+import sys
 
 from gridtally.calculators.dispatch.following import RULES
-from gridtally.ledger.csv_text import csv_columns
-from gridtally.models.columns import COMMON, columns_of
-from gridtally.models.editions import GROUPS
-from gridtally.models.facts import KINDS
-from gridtally.models.results import RESULTS
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-generated = runpy.run_path(ROOT / "docs/generate.py")["generated"]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def section(heading):
@@ -28,29 +21,15 @@ def section(heading):
     return "\n".join(found)
 
 
-@pytest.mark.parametrize("kind", KINDS.values())
-def test_every_input_column_and_choice(kind):
-    text = section(kind.NAME)
-    for name, column in list(columns_of(kind).items())[: -len(COMMON)]:
-        assert (f"**`{name}`**" if column.required else f" `{name}`") in text
-        assert all(f"`{choice}`" in text for choice in column.choices)
+def test_the_reference_is_what_the_code_gives():
+    command = sys.executable, ROOT / "docs/generate.py", "--check"
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("kind", RESULTS)
-def test_every_output_column(kind):
-    named = set(re.findall(r"`(\w+)`", section(f"{kind.NAME}.csv")))
-    assert set(csv_columns(kind)) - named <= {"status", "revision", "missing"}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_generated_tables_are_current(page):
-    text = page.read_text()
-    assert generated(text) == text, "run python docs/generate.py"
-
-
-def test_every_group_of_parameters_has_its_table():
-    text = "".join(page.read_text() for page in PAGES)
-    assert set(re.findall(r"<!-- generated: parameters (\w+)", text)) == set(GROUPS)
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\(([^)#]+)", (ROOT / "docs/README.md").read_text())
+    assert set(PAGES[2:]) - {ROOT / "docs" / path for path in listed} == {ROOT / "docs/README.md"}
 
 
 def anchors(page):
@@ -81,11 +60,10 @@ def test_the_rule_table_in_its_order():
     assert listed == [rule.name for rule in RULES]
 
 
-@pytest.mark.parametrize("page", ["black-start", "price-responsive-demand", "credit-exposure"])
-def test_each_schedules_coverage_names_real_functions_and_tests(page):
-    table = (ROOT / f"docs/tariff/{page}.md").read_text().split("## Coverage")[1].split("\n## ")[0]
+def test_the_table_of_sections_names_real_functions_and_tests():
+    table = (ROOT / "tests/calculators/sections.md").read_text()
     rows = re.findall(r"\| `([\w.]+)` \| `([\w/]+\.py)::(\w+)` \|", table)
-    assert len(rows) == table.count("\n| ") - 2 > 10
+    assert len(rows) > 100
     for function, file, test in rows:
         assert pkgutil.resolve_name(f"gridtally.calculators.{function}")
         assert f"def {test}(" in (ROOT / "tests/calculators" / file).read_text()

@@ -1,4 +1,4 @@
-"""The regulation accuracy rule of docs/tariff/regulation.md, at its default parameters, in plain NumPy.
+"""The accuracy rule of docs/tariff/regulation.md, at its default parameters, in plain NumPy.
 
 It shares no code with gridtally. Each window is centred once, and the only loop is over the delays.
 """

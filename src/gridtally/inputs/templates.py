@@ -18,7 +18,8 @@ from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
 from gridtally.inputs.problems import UnreadableError
-from gridtally.models.columns import COMMON, Column, columns_of
+from gridtally.models.columns import COMMON, Column, columns_of, subject_fields
+from gridtally.models.descriptions import descriptions, details, summary
 from gridtally.models.facts import KINDS, Dispatch, Fact, MeterReading, Telemetry
 
 _INTRODUCTION = """# The columns of gridtally's input files
@@ -90,10 +91,21 @@ def column_guide(kinds: Iterable[str]) -> Iterator[str]:
     yield _INTRODUCTION
     for name, kind in {name: FILE_KINDS[name] for name in (*kinds, Tag.NAME)}.items():
         yield f"\n## {name}.csv\n\n"
-        if kind.__doc__:
-            yield inspect.cleandoc(kind.__doc__) + "\n\n"
-        yield "| Column | Holds | If empty |\n| --- | --- | --- |\n"
-        yield from (f"| `{c.name}` | {_holds(c)} | {_if_empty(c)} |\n" for c in _columns(kind))
+        yield from described(kind)
+
+
+def described(kind: type[Fact]) -> Iterator[str]:
+    """One input, in Markdown. The reference page of inputs is made of these too."""
+    if kind.__doc__:
+        yield inspect.cleandoc(kind.__doc__) + "\n\n"
+    yield "| Column | Holds | If empty | Means |\n| --- | --- | --- | --- |\n"
+    for column in _columns(kind):
+        name = f"**`{column.name}`**" if column.required else f"`{column.name}`"
+        meaning = summary(descriptions(kind).get(column.name, ""))
+        yield f"| {name} | {_holds(column)} | {_if_empty(column)} | {meaning} |\n"
+    yield details(kind)
+    identity = dict.fromkeys((*subject_fields(kind), *kind.KEY))
+    yield f"\nA row is identified by {', '.join(f'`{name}`' for name in identity)}.\n"
 
 
 def _columns(kind: type[Fact]) -> list[Column]:

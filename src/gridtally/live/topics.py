@@ -22,6 +22,7 @@ class Topic(NamedTuple):
     spread: Literal["1", "N", "N + 1"]
     """How many partitions it has. N hold units, and the one after them holds the market."""
     retention_days: int
+    holds: str
     compacted: bool = False
     always: bool = True
     """If not, the setting `topics = "used"` leaves it to be made when it is first written."""
@@ -83,22 +84,47 @@ class Topics:
         return [
             *(
                 Topic(
-                    name, "N" if kind in (Telemetry, Dispatch) else "1", 14, always=kind in _USUAL
+                    name,
+                    "N" if kind in (Telemetry, Dispatch) else "1",
+                    14,
+                    "Facts",
+                    always=kind in _USUAL,
                 )
                 for name, kind in self.inputs.items()
             ),
-            Topic(self.clock, "1", 14),
+            Topic(self.clock, "1", 14, "How far a sender has got"),
             *(
-                Topic(name, "N", FOREVER if kind is Line else 400, always=kind in _USUAL)
+                Topic(
+                    name,
+                    "N",
+                    FOREVER if kind is Line else 400,
+                    "Revisions, keyed by `id`",
+                    always=kind in _USUAL,
+                )
                 for name, kind in self.outputs.items()
             ),
-            Topic(self.dead_letters, "1", 90),
-            Topic(self.conflicts, "1", 90),
-            Topic(self.alerts, "1", 90),
-            Topic(self.notices, "1", 400),
-            Topic(self.pipeline, "1", FOREVER, compacted=True),
-            Topic(self.intake, "1", 1),
-            Topic(self.work, "N + 1", 14),
-            Topic(self.state, "N + 1", FOREVER, compacted=True),
-            Topic(self.archive, "N + 1", FOREVER),
+            Topic(self.dead_letters, "1", 90, "Messages that were refused, keyed by their origin"),
+            Topic(
+                self.conflicts,
+                "1",
+                90,
+                "Facts that tie, and spans that overlap: `kind`, `kept`, `dropped`",
+            ),
+            Topic(self.alerts, "1", 90, "Alerts, keyed by `id`"),
+            Topic(self.notices, "1", 400, "What was set aside or lost, keyed by subject and day"),
+            Topic(
+                self.pipeline,
+                "1",
+                FOREVER,
+                "The rules, the listed units, the published files, and how far input has been read",
+                compacted=True,
+            ),
+            Topic(
+                self.intake, "1", 1, "What each worker has read, for the one that sends watermarks"
+            ),
+            Topic(self.work, "N + 1", 14, "Checked facts and watermarks"),
+            Topic(
+                self.state, "N + 1", FOREVER, "The changelog of the workers' state", compacted=True
+            ),
+            Topic(self.archive, "N + 1", FOREVER, "Facts and results older than `hot_days`"),
         ]

@@ -11,19 +11,27 @@ from gridtally.models.parameters.data import DataRules
 PREFIX = "doubt:"
 
 HOURLY_LMP = PREFIX + "hourly_lmp"
+"""On a unit's balancing energy and make-whole, if its MW varied. Five-minute prices clear it."""
 HOURLY_PRICE = PREFIX + "hourly_price"
+"""On regulation from April 2018, and reserves from October 2022. Five-minute prices clear it."""
 HISTORIC_MILEAGE = PREFIX + "historic_mileage"
+"""On the single signal's performance credit. PJM's own figure clears it."""
 MILEAGE_RATIO = PREFIX + "mileage_ratio"
+"""On the performance credit and the top-up, past `regulation.doubtful_mileage_ratio`."""
 DID_NOT_MOVE = PREFIX + "did_not_move"
+"""On regulation credits that were not forfeited. See `regulation.least_movement_percent`."""
 IMPOSSIBLE_TELEMETRY = PREFIX + "impossible_telemetry"
 METER_DISAGREES = PREFIX + "meter_disagrees"
 FLIPPED_SIGN = PREFIX + "flipped_sign"
 KW_FOR_MW = PREFIX + "kw_for_mw"
 CONFLICTING = PREFIX + "conflicting_"
-"""The name of an input follows."""
+"""The name of an input follows. It is on the hour's lines that read that input, where the rows are
+a unit's own or its node's LMPs."""
 OWNERSHIP = PREFIX + "ownership"
 PENALTY_DAYS = PREFIX + "penalty_days"
+"""On the reserve penalty. Load the days before the event."""
 RESERVE_OFFSET = PREFIX + "reserve_offset"
+"""On reserve opportunity credits. Give the offset in `claims`."""
 
 MEANINGS = {
     PENALTY_DAYS: "some days that the penalty covers have no facts, so it may be larger",

@@ -1,4 +1,4 @@
-"""The reserve market since 2022-10-01, by `docs/tariff/reserves.md`. An event is from minute 20 to 40."""
+"""The reserve market since 2022-10-01. An event is from minute 20 to 40."""
 
 import random
 

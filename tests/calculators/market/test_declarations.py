@@ -1,6 +1,5 @@
 """What follows from the market rules' declarations, and what they forbid."""
 
-import re
 from math import inf
 from types import ModuleType
 from typing import Annotated
@@ -9,8 +8,10 @@ import numpy as np
 import pytest
 
 from gridtally.calculators import registry
+from gridtally.models.descriptions import descriptions
 from gridtally.models.facts import Lmp, Offer, Telemetry
 from gridtally.models.facts.accounts import Load
+from gridtally.models.facts.pools import MarketRate
 from gridtally.models.results import Interval, Line, Standing
 from gridtally.models.results.market import MarketTotal
 from gridtally.streams.market.jobs import Jobs
@@ -19,7 +20,7 @@ from gridtally.streams.rules.market.declarations import market_results
 from gridtally.streams.rules.reads import Results, Shared, UndeclaredReadError, Where
 from tests.calculators.market.support import MIDNIGHT, Market, credit, load
 from tests.calculators.market.test_late_facts import result
-from tests.support import ROOT, T0
+from tests.support import T0
 
 
 @pytest.fixture
@@ -92,8 +93,8 @@ def test_a_change_of_rules_reworks_only_its_days():
     assert len(market.results(Line, item="da_operating_reserve_charge")) == 3
 
 
-def test_the_page_of_outputs_lists_each_declared_item_and_pool():
-    text = (ROOT / "docs/reference/outputs.md").read_text()
+def test_the_column_of_rates_names_each_declared_pool():
+    text = descriptions(MarketRate)["name"]
     for charge in Jobs(registry).charges:
-        assert re.search(rf"^\| `{charge.item}` \| {charge.every} \|", text, re.M), charge.item
-        assert all(f"`{pool}`" in text for pool in charge.pools if not pool.endswith("_by_load"))
+        own = [pool for pool in charge.pools if not pool.endswith(("_by_load", "_above_price"))]
+        assert [pool for pool in own if f"`{pool}`" not in text] == []

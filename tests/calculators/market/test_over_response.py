@@ -1,4 +1,4 @@
-"""An account's over-response reduces its units' penalties. It goes on from `docs/tariff/reserves.md`."""
+"""An account's over-response reduces its units' penalties. See docs/tariff/reserves.md."""
 
 import pytest
 from msgspec.structs import replace

@@ -1,7 +1,6 @@
 """A simulated whole market, through the commands."""
 
 import csv
-import pkgutil
 import re
 import shlex
 import shutil
@@ -203,19 +202,6 @@ def test_explain_shows_how_an_offer_cleared(simulated, gridtally):
     text = gridtally("explain", simulated[1], award["resource"], award["start"]).out
     assert f"{award['supplier']} fails with a residual supply index" in text
     assert f"= {award['adjusted_price'][:5]}" in text
-
-
-def test_the_coverage_table_names_real_functions_and_tests():
-    rows = re.findall(
-        r"`([\w.]+)` \| `(test_\w+)` \|$", (ROOT / "docs/reference/coverage.md").read_text(), re.M
-    )
-    tests = "".join(
-        path.read_text() for path in (ROOT / "tests/calculators/market").glob("test_*.py")
-    )
-    assert len(rows) > 30
-    for function, test in rows:
-        assert pkgutil.resolve_name(f"gridtally.calculators.{function}")
-        assert f"def {test}(" in tests
 
 
 def test_the_guides_walk_through(gridtally, tmp_path, monkeypatch):

@@ -108,7 +108,7 @@ async def test_two_gateways_share_a_transactional_senders_own_topic(pipeline, ed
     (tmp_path / "tags.csv").write_text("tag,unit,measure\nMW,U,mw\nREG,U,regulation_mw\n")
     cluster = Cluster(Settings(broker=pipeline.broker.address, prefix=pipeline.prefix))
     await cluster.prepare()
-    await cluster.ensure([Topic(topic := f"{pipeline.prefix}-plant", "N", 1)])
+    await cluster.ensure([Topic(topic := f"{pipeline.prefix}-plant", "N", 1, "Tags")])
     command = "gateway", "--tags", tmp_path / "tags.csv", "--topic", topic
     first, second = await edge("first", *command), None
     producer = Producer({"bootstrap.servers": pipeline.broker.address, "transactional.id": topic})

@@ -42,6 +42,7 @@ def way_back(running: Running) -> str | None:
 
 
 def off_dispatch(running: Running) -> Observation:
+    """The last sample is outside the target. It clears once a sample is inside."""
     present = running.present
     if running.on_target:
         return "clear"
@@ -62,6 +63,8 @@ def off_dispatch(running: Running) -> Observation:
 
 
 def allowance(running: Running) -> Observation:
+    """Projected deviation reaches the hour's allowance. It clears at 80% of that, or once the unit
+    is in its target."""
     deviation = running.deviation
     if running.silent or deviation is None:
         return "unsure"
@@ -88,6 +91,13 @@ def allowance(running: Running) -> Observation:
 
 
 def not_responding(running: Running) -> Observation:
+    """For 100 s a regulating unit has given under 15% of what was asked, or has stood still while
+    the signal moved. It clears once the unit follows again.
+
+    It needs three samples, and a signal that asks for at least 5% of the assignment. It is slower
+    to find a unit whose meter noise is near what is asked. A unit that runs two minutes behind a
+    fast signal can raise it.
+    """
     if running.silent:
         return "unsure"
     if not running.regulating:
@@ -129,6 +139,8 @@ def _rest_of_hour(regulation: Regulation) -> str:
 
 
 def score_forfeit(r: Regulation) -> Observation:
+    """The projected score is under `regulation.forfeit_score`; since April 2018, that of its recent
+    intervals. It clears 0.05 above that. It waits for ten scored minutes in the hour."""
     at_stake = r.assumed_score if r.paid_by == "interval" else r.projected_score
     if not r.forfeits:
         return "clear" if at_stake >= r.forfeit_score + _CLEAR_SCORE_MARGIN else "unsure"
@@ -141,6 +153,8 @@ def score_forfeit(r: Regulation) -> Observation:
 
 
 def score_disqualification(r: Regulation) -> Observation:
+    """The projected historic score is under `regulation.disqualifying_score`. It clears 0.01 above
+    that. It waits for ten scored minutes in the hour."""
     if not r.disqualifies:
         safe = r.projected_historic_score >= r.disqualifying_score + _CLEAR_HISTORIC_MARGIN
         return "clear" if safe else "unsure"
@@ -152,6 +166,8 @@ def score_disqualification(r: Regulation) -> Observation:
 
 
 def reserve_short(running: Running) -> Observation:
+    """The projected shortfall is over a tenth of what was called for. It clears once there is none,
+    or the unit is in its target. It waits for a sample from two minutes into the event."""
     seen: Observation = "clear"
     for reserve in running.reserve:
         if reserve.shortfall_mw == 0:
@@ -189,6 +205,8 @@ def _given_back(reserve: Reserve) -> str:
 
 
 def capacity_short(running: Running) -> Observation:
+    """In an assessment interval, the unit is 1% or more short of what is expected, by assumed
+    rules. It clears once the unit is not short."""
     capacity = running.capacity
     if capacity is None or capacity.assessed_until is None:
         return Expiry("The assessment ended with the unit still short.")

@@ -4,7 +4,9 @@ from gridtally.control_room.alerts.board import Finding, Kind, Observation
 from gridtally.models.results.exposure import Exposure
 
 NEAR = Kind("credit_near", "Nearing the credit limit", "warning", 0, 0)
+"""An account's credit standing in the ledger is `near`. The alert has an empty `unit`."""
 OVER = Kind("credit_over", "Over the credit limit", "critical", 0, 0)
+"""That standing is `over`."""
 KINDS = NEAR, OVER
 
 

@@ -7,6 +7,7 @@ from gridtally.models.clock import format_eastern
 
 
 def telemetry_silent(running: Running) -> Observation:
+    """The unit is stale. It clears once samples are fresh."""
     if not running.silent:
         return "clear"
     if running.reading is None:
@@ -16,6 +17,8 @@ def telemetry_silent(running: Running) -> Observation:
 
 
 def telemetry_frozen(running: Running) -> Observation:
+    """A reading that used to jitter has not changed for five minutes, or any reading for
+    `metering.frozen_s`, and the unit is not off or at a limit. It clears once that changes."""
     if running.silent or (running.flat and not running.flat.frozen):
         return "unsure"
     if running.flat is None:
@@ -26,6 +29,7 @@ def telemetry_frozen(running: Running) -> Observation:
 
 
 def telemetry_impossible(running: Running) -> Observation:
+    """A sample of the last five minutes is far outside the unit's range."""
     if running.silent:
         return "unsure"
     if (found := running.impossible) is None:
@@ -36,10 +40,12 @@ def telemetry_impossible(running: Running) -> Observation:
 
 
 def signal_missing(running: Running) -> Observation:
+    """The unit is assigned regulation, and its signal is stale or has never come."""
     return _lacking(running, "signal")
 
 
 def price_missing(running: Running) -> Observation:
+    """A loss cannot be priced, or five-minute LMPs at its node stopped over 15 minutes ago."""
     return "unsure" if running.silent else _lacking(running, "price")
 
 

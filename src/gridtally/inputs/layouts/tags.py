@@ -54,12 +54,24 @@ class Tag(Record, frozen=True):
     NAME = "tags"
 
     tag: Name
+    """The historian's name. Letter case does not matter."""
     unit: Name
     measure: Measure = "mw"
+    """For a `signal`, the `unit` is `Reg`, `RegA` or `RegD`. A basepoint becomes a dispatch case
+    whenever it changes. A breaker reads 1, `Closed`, `True` or `On` when closed."""
     scale: Annotated[float, Meta(ge=-1_000_000, le=1_000_000)] = 1
+    """A scale of -0.001 reads kW with the sign flipped."""
     offset: Annotated[float, Meta(ge=-1_000_000, le=1_000_000)] = 0
     part: Name | None = None
+    """Parts are scaled, then added, so give auxiliary load or energy received a scale of -1. While
+    any part has no value, the sum is a gap. A breaker is closed if any of its parts is."""
     hold_s: Annotated[float, Meta(gt=0, le=31 * DAY_S)] | None = None
+    """Set it for a tag that is recorded by exception. The default is `data.sample_hold_s`, or a day
+    for a basepoint, LMP desired or a breaker.
+
+    A value is held no further than the end of the last hour in which any tag reported. If every tag
+    has a `hold_s`, it is held to the end of that operating day.
+    """
 
     def __post_init__(self) -> None:
         if self.measure == "signal":

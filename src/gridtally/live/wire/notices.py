@@ -8,10 +8,22 @@ from gridtally.models.clock import operating_day
 
 
 class Notice(Struct, kw_only=True):
+    """`gridtally dead-letters --notices` lists those that still stand, and `export` warns of them."""
+
     schema: Literal[1] = 1
     kind: Literal["set_aside", "restored", "refused", "lost", "alias_changed"]
-    """A day failed to settle, or has since; facts could not be stored; Kafka dropped some; an
-    alias no longer names the unit that its facts were moved to."""
+    """What happened.
+
+    - `set_aside`: settling that day raised an error, whose traceback is in the worker's log. The
+      day's earlier results stay, flagged, and all other work goes on. Correct or withdraw the
+      facts. The day is tried again whenever one of them changes, or a worker takes its partition.
+    - `restored`: that day has now settled.
+    - `refused`: facts passed the checks, and storing them raised an error. Send them again,
+      corrected.
+    - `lost`: retention dropped messages before they were read. Publish those days again.
+    - `alias_changed`: an alias no longer names the unit that its facts were moved to. Unlike
+      `replay`, a worker does not move them back. Withdraw them, and send them again.
+    """
     subject: str
     """A unit, a part of the market's work, or a topic's partition."""
     operating_day: str | None = None

@@ -38,17 +38,25 @@ class CreditProfile(Span, frozen=True, kw_only=True):
 
     account: Name
     family: Label = ""
+    """A name that affiliates share."""
     start: Time
     end: Time
     role: Role = "other"
+    """It sets the minimum capital. A `guarantor` has no exposure."""
     rating: Rating = "unrated"
     watch: Watch = "none"
     score: Annotated[float, Meta(ge=0, le=100)] | None = None
+    """PJM's score for an unrated entity. With no rating and no score there is no allowance."""
     net_worth: Worth | None = None
+    """Tangible net worth, in dollars. With neither this nor `assets`, capital counts as short."""
     assets: Worth | None = None
+    """Tangible assets, in dollars."""
     collateral: Dollars = 0
+    """Cash and letters of credit."""
     ftr_limit: Dollars = 0
+    """Credit set aside for FTRs."""
     initial_peak: Dollars = 0
+    """An applicant's estimated peak market activity."""
 
 
 class Guaranty(Span, frozen=True, kw_only=True):
@@ -58,15 +66,21 @@ class Guaranty(Span, frozen=True, kw_only=True):
 
     account: Name
     guarantor: Name
+    """It needs a row in `credit_profiles`."""
     start: Time
     end: Time
     limit: Dollars | None = None
+    """Empty if it is unlimited."""
     domicile: Literal["us", "canada", "foreign"] = "us"
     country_rating: CountryRating = "lower"
+    """For a `foreign` guarantor."""
 
 
 class Invoice(Span, frozen=True, kw_only=True):
-    """A week's bill. Positive is owed to PJM. With no `amount`, the ledger's lines give it."""
+    """The bill for one week, of at most eight days.
+
+    Peak market activity and seller credit look back over a year of them.
+    """
 
     NAME = "invoices"
     LONGEST_S = 8 * DAY_S
@@ -75,11 +89,18 @@ class Invoice(Span, frozen=True, kw_only=True):
     start: Time
     end: Time
     amount: Money | None = None
+    """The net bill. If empty, it is the sum of the ledger's lines for those days, and follows their
+    revisions."""
     ftr_amount: Money = 0
+    """The bill's net FTR and ARR items."""
     congestion: Money = 0
+    """The bill's congestion charges."""
     early_payment: Dollars = 0
+    """What was paid early to lower peak market activity."""
     issued: Time | None = None
+    """When it was issued; `end` by default."""
     paid: Time | None = None
+    """When it was paid. Send the payment as a higher `version`."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
@@ -88,7 +109,7 @@ class Invoice(Span, frozen=True, kw_only=True):
 
 
 class Prepayment(Span, frozen=True):
-    """Cash that PJM holds against the account, until an invoice takes it up at `end`."""
+    """Cash that PJM holds until `end`."""
 
     NAME = "prepayments"
 
@@ -99,7 +120,7 @@ class Prepayment(Span, frozen=True):
 
 
 class VirtualBid(Span, frozen=True, kw_only=True):
-    """A virtual bid or offer as submitted. A day's batches are screened in order."""
+    """The bids that were submitted. What cleared is in `virtuals`."""
 
     NAME = "virtual_bids"
     KEY = ("start", "kind", "batch")
@@ -109,13 +130,18 @@ class VirtualBid(Span, frozen=True, kw_only=True):
     pnode: Name
     kind: Literal["increment", "decrement"]
     batch: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    """It numbers a day's submissions from 1."""
     start: Time
     end: Time
     mw: Quantity
 
 
 class ReferencePrice(Span, frozen=True):
-    """A nodal reference price, as PJM posts it."""
+    """A node's reference price, as PJM posts it.
+
+    With no row it is worked out from `lmps`, which must then have both markets for every hour of
+    the reference months.
+    """
 
     NAME = "reference_prices"
 
@@ -126,7 +152,7 @@ class ReferencePrice(Span, frozen=True):
 
 
 class CapacityOffer(Span, frozen=True, kw_only=True):
-    """Where an offer at risk of not performing stands, from `start` to `end`. Prices: $/MW-day."""
+    """Where an offer in the capacity market stands from `start` to `end`. Prices are in $/MW-day."""
 
     NAME = "capacity_offers"
     KEY = ("start", "delivery_year")
@@ -136,18 +162,29 @@ class CapacityOffer(Span, frozen=True, kw_only=True):
     start: Time
     end: Time
     delivery_year: Annotated[int, Meta(ge=2007, le=2098)]
+    """The year in which it begins."""
     kind: ResourceKind
+    """`planned_demand` includes energy efficiency."""
     stage: AuctionStage
+    """By when the auction's results were posted."""
     mw: Quantity
+    """Unforced capacity offered. For `prd`, nominal value."""
     cleared_mw: Quantity | None = None
+    """How much of it cleared."""
     net_cone: Quantity | None = None
+    """Give this and the two prices as the stage needs them."""
     base_price: Quantity | None = None
     incremental_price: Quantity | None = None
+    """For `prd`, the final zonal price."""
     pool_requirement: Annotated[float, Meta(gt=0, le=10)] | None = None
+    """For `prd`."""
     credit_limit: Dollars | None = None
+    """The most credit, for a credit-limited offer."""
     qualified_mw: Quantity = 0
+    """MW qualified, registered, or given firm transmission."""
     milestone: Milestone = "none"
     posted: Dollars = 0
+    """Collateral for an upgrade's construction."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
@@ -157,24 +194,29 @@ class CapacityOffer(Span, frozen=True, kw_only=True):
 
 
 class Ftr(Span, frozen=True, kw_only=True):
-    """A financial transmission right, held or bid for. `price` is for each MW and the term."""
+    """A financial transmission right, over its term. Give a long-term FTR a row for each year."""
 
     NAME = "ftrs"
 
     account: Name
     ftr: Name
     path: Name
+    """Its source, sink and class, as named in `ftr_values`."""
     start: Time
     end: Time
     mw: Quantity
     price: Price
+    """Dollars a MW for the whole term. It is negative for counterflow."""
     cleared: bool = True
+    """False for a bid, which counts until its term begins."""
     concentrated: bool = False
+    """True if PJM found the portfolio geographically undiversified."""
     acquired: Time | None = None
+    """When it begins to count; always, by default."""
 
 
 class FtrValue(Span, frozen=True):
-    """What a MW on a path and class was worth in this month of each of the last three years."""
+    """What a MW on a path earned in one month, in each of the last three years."""
 
     NAME = "ftr_values"
     LONGEST_S = 32 * DAY_S
@@ -188,7 +230,7 @@ class FtrValue(Span, frozen=True):
 
 
 class Arr(Span, frozen=True):
-    """The value of an account's auction revenue rights over their term."""
+    """Auction revenue rights, over their term."""
 
     NAME = "arrs"
 

@@ -49,15 +49,22 @@ class ReserveEvent(Record, frozen=True):
     start: Time
     end: Time
     zone: Name | None = None
+    """Every zone by default."""
     service: Literal["synchronized_reserve", "non_synchronized_reserve"] = "synchronized_reserve"
+    """A synchronized reserve event neither calls nor cuts non-synchronized reserve."""
     percent_deployed: Annotated[float, Meta(ge=0, le=100)] = 100
+    """The share of each assignment that PJM called."""
 
 
 class Signal(Sample, frozen=True):
+    """PJM's regulation signals."""
+
     NAME = "signals"
     SLOT_S = HOUR_S
 
     signal: SignalName
+    """The single signal of October 2025 on is `Reg`, which PJM's feeds still call `RegA`. A RegD
+    unit's performance credit needs RegA too."""
     time: Time
     value: Annotated[float, Meta(ge=-1, le=1)]
 
@@ -73,9 +80,13 @@ class Lmp(Span, frozen=True):
     start: Time
     end: Time
     lmp: Price
+    """The whole price, in $/MWh."""
     congestion: Price | None = None
+    """Its congestion component."""
     loss: Price | None = None
+    """Its loss component."""
     source_rank: SourceRank = "verified"
+    """How far PJM has checked it. A higher rank wins, whatever the version."""
 
 
 class ServicePrice(Span, frozen=True, kw_only=True):
@@ -83,16 +94,21 @@ class ServicePrice(Span, frozen=True, kw_only=True):
     KEY = ("start", "end", "service", "market")
 
     zone: Annotated[str, Meta(max_length=200)] = ""
+    """Every zone by default. A unit's own zone comes first."""
     service: PricedService
+    """A `mileage_ratio` is PJM's published ratio. The `2011` edition takes the one price
+    `regulation`, and `2013` also takes RegD's `marginal_benefits_factor`."""
     start: Time
     end: Time
     price: Price
+    """In $/MW for an hour."""
     market: Market = "rt"
     source_rank: SourceRank = "verified"
+    """As in `lmps`."""
 
 
 class Mileage(Span, frozen=True):
-    """A signal's mileage over the span, and its historic mileage for a whole hour."""
+    """PJM's published mileage, for an hour or a part of one."""
 
     NAME = "mileages"
     LONGEST_S = HOUR_S
@@ -101,7 +117,9 @@ class Mileage(Span, frozen=True):
     start: Time
     end: Time
     mileage: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+    """Over that span, as PJM publishes it. It replaces the mileage measured from `signals`."""
     historic_mileage: Annotated[float, Meta(ge=0, le=10_000)] | None = None
+    """PJM's historic mileage for a whole hour. A row needs this or `mileage`."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
@@ -115,7 +133,7 @@ class Mileage(Span, frozen=True):
 
 
 class AreaLoad(Span, frozen=True):
-    """The metered load of one of PJM's load areas."""
+    """Metered load. Only price responsive demand reads it, for a zone's actual load."""
 
     NAME = "area_loads"
 
@@ -123,6 +141,7 @@ class AreaLoad(Span, frozen=True):
     start: Time
     end: Time
     mw: Megawatts
+    """Its metered load."""
 
 
 class Emergency(Span, frozen=True, kw_only=True):
@@ -130,7 +149,10 @@ class Emergency(Span, frozen=True, kw_only=True):
     KEY = ("start", "emergency")
 
     zone: Annotated[str, Meta(max_length=200)] = ""
+    """Every zone by default."""
     emergency: EmergencyName
+    """`max_gen` is a maximum generation emergency, an alert, or scheduling for one."""
     start: Time
     end: Time
     announced: Time | None = None
+    """When PJM gave notice."""

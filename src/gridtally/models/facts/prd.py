@@ -15,7 +15,10 @@ Peak: TypeAlias = Annotated[float, Meta(gt=0, le=1_000_000)]
 
 
 class CapacityZone(Span, frozen=True, kw_only=True):
-    """A zone's capacity prices, in $/MW-day, and its planning figures for a delivery year."""
+    """A zone's capacity prices, in $/MW-day, and its planning figures for a delivery year.
+
+    Enter a sub-zone as a zone of its own.
+    """
 
     NAME = "capacity_zones"
 
@@ -23,15 +26,27 @@ class CapacityZone(Span, frozen=True, kw_only=True):
     start: Time
     end: Time
     price: Quantity
+    """The final zonal capacity price."""
     third_auction_share: Portion = 0
+    """The fraction of it that comes from the third incremental auction."""
     pool_requirement: Factor
+    """The forecast pool requirement."""
     scaling_factor: Factor
+    """The final zonal scaling factor."""
     peak_forecast_mw: Peak
+    """The final peak load forecast."""
     summer_peak_mw: Peak
+    """The last summer's weather-normalized peak."""
     base_price: Quantity | None = None
+    """The base auction's clearing price, to compare with reservation prices."""
     third_price: Quantity | None = None
+    """The third incremental auction's, likewise."""
     frr_price: Quantity | None = None
+    """The weighted clearing price of all the year's auctions, for a fixed resource requirement
+    (FRR) entity."""
     forecast_share: Portion | None = None
+    """Its fraction of the region's preliminary forecast, less FRR load. It divides the cap of
+    2015/16 to 2018/19."""
 
 
 class PrdCommitment(Span, frozen=True, kw_only=True):
@@ -41,14 +56,21 @@ class PrdCommitment(Span, frozen=True, kw_only=True):
     KEY = ("start", "reservation_price")
 
     account: Name
+    """The provider. A transfer is a later row for each party."""
     zone: Name
     start: Time
     end: Time
     base_mw: Quantity
+    """Nominal value offered in the base auction."""
     third_mw: Quantity = 0
+    """Nominal value offered in the third incremental auction."""
     reservation_price: Quantity = 0
+    """Under this clearing price the row commits nothing. Rows at different prices add up."""
     load_share: Portion | None = None
+    """The provider's fraction of the zone's forecast, which breaks ties under a cap. If any row
+    lacks it, ties go by MW."""
     frr: bool = False
+    """True for an FRR entity."""
 
 
 class PrdRegistration(Span, frozen=True, kw_only=True):
@@ -58,12 +80,15 @@ class PrdRegistration(Span, frozen=True, kw_only=True):
 
     unit: Name
     account: Name
+    """The provider."""
     lse: Name
+    """The load-serving entity."""
     zone: Name
     start: Time
     end: Time
     expected_peak_mw: Quantity
     service_level_mw: Quantity
+    """The maximum emergency service level. The nominal value is `expected_peak_mw` less this."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
@@ -73,7 +98,10 @@ class PrdRegistration(Span, frozen=True, kw_only=True):
 
 
 class PrdCurvePoint(Span, frozen=True):
-    """At `price` and above, the load consumes no more than `mw`."""
+    """At `price` and above, the load consumes no more than `mw`.
+
+    The load is called at the lowest price whose MW is at or under its service level.
+    """
 
     NAME = "prd_curves"
     KEY = ("start", "price")

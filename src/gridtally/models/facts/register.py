@@ -41,6 +41,7 @@ class UnitLocation(RegisterEntry, frozen=True, kw_only=True):
     bus: Label = ""
     start: Time
     end: Time = OPEN_END
+    """Open by default."""
 
 
 class Alias(Record, frozen=True):
@@ -49,4 +50,6 @@ class Alias(Record, frozen=True):
     NAME = "aliases"
 
     alias: Name
+    """PJM's id for a unit, its meter's name, or a former name."""
     unit: Name
+    """The name under which it is settled."""

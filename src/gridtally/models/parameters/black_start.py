@@ -21,8 +21,12 @@ class BlackStartRules(Parameters, frozen=True):
     training_hours: Annotated[float, ranged("Schedule 6A 18", 0, 10_000)] = 50
     training_rate: Annotated[float, ranged("Schedule 6A 18", 0, 10_000)] = 75
     run_hours: Annotated[float, ranged("Schedule 6A 18", 0, 1000)] = 16
+    """Fuel storage counts the lesser of this and the restoration plan's hours."""
     incentive: Annotated[float, ranged("Schedule 6A 18", 0, 1)] = 0.1
     units_per_plant: Annotated[int, ranged("Schedule 6A 4", 1, 100)] = 3
+    """Of more units at a plant, we pay the first by name."""
     paid_starts: Annotated[int, ranged("Schedule 6A 13", 0, 100)] = 2
     test_months: Annotated[int, ranged("Schedule 6A 14", 1, 120)] = 13
     retest_days: Annotated[int, ranged("Schedule 6A 15", 0, 31)] = 10
+    """Days after a failed test are forfeited until a retest passes. A pass within this time revises
+    them."""

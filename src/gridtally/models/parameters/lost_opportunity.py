@@ -33,12 +33,20 @@ class OpportunityRules(Parameters, frozen=True):
     BY_NAME: ClassVar = {"2015": {}, "five-minute": {}}
 
     whole_offer: Annotated[bool, per("3.2.3(f), (f-1), 2015 text")] = True
+    """If false, a reduction is paid MW x (LMP - the mean offer for those MW), with no limit at the
+    unit's maximum, and wind need not be able to follow basepoints. Only a turbine is then paid for
+    not running: day-ahead MW x (LMP - the lesser of day-ahead LMP and its offer)."""
     reduced_offer: Annotated[OfferBasis, per("3.2.3(f)")] = "committed"
+    """Which offer prices a reduction: the `scheduled` or `cost` offer, or the `lesser` or `greater`
+    of the two. `committed` is `scheduled` for a pool unit, and otherwise `greater`."""
     not_run_offer: Annotated[OfferBasis, per("3.2.3(f-1)")] = "scheduled"
     reactive_offer: Annotated[OfferBasis, per("3.2.3B(c), (d)")] = "cost"
     wind: Annotated[bool, per("3.2.3(f-4)")] = True
     solar: Annotated[bool, per("assumed: Manual 28, 5.2.6")] = False
     by_interval: Annotated[bool, per("assumed: Manual 28, 5.2.6")] = False
     flexible_hours: Annotated[float, ranged("3.2.3(f-1), 2015 text", 0, 1000)] = 2
+    """A unit is flexible if its start and minimum run times are each at most this. By our choice, a
+    time that is not given passes for a turbine and fails for steam."""
     first_peak_hour: Annotated[int, ranged("reported", 0, 23)] = 7
+    """On-peak hours begin with this hour of a business day, counted from 0."""
     last_peak_hour: Annotated[int, ranged("reported", 0, 23)] = 22

@@ -17,5 +17,9 @@ class PrdRules(Parameters, frozen=True):
     frr_multiple: Annotated[float, ranged("Schedule 8.1 D.2", 0, 10)] = 1.2
     emergency_days: Annotated[int, ranged("Schedule 6.1 K", 0, 366)] = 365
     response_minutes: Annotated[int, ranged("Schedule 6.1 K", 0, 60)] = 15
+    """We take this as met in any five-minute interval from the notice to the one that holds this
+    minute."""
     retest_percent: Annotated[float, ranged("Schedule 6.1 L(ii)", 0, 100)] = 25
+    """A retest counts if under this share of nominal value failed."""
     summer_months: Annotated[int, ranged("Schedule 6.1 L(iii); ours: from June", 1, 12)] = 4
+    """We take summer to be June to September."""

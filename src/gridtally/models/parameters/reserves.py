@@ -36,26 +36,43 @@ class ReserveRules(Parameters, frozen=True):
     }
 
     response_s: Annotated[int, ranged("3.2.3A(k)", 60, HOUR_S)] = 600
+    """A shorter event takes its level within `margin_s` of its end, and has no sag or shortfall."""
     margin_s: Annotated[int, ranged("3.2.3A(k)", 0, 600)] = 60
     sustain_s: Annotated[int, ranged("3.2.3A(k)", 60, 4 * HOUR_S)] = 1800
     batch_minutes: Annotated[int, ranged("3.2.3A(l)", 1, 60)] = 10
+    """A batch load's resumed consumption is the highest of this many minutes after the event, each
+    taken at its mean, that every later one keeps `batch_sustained_percent` of."""
     batch_sustained_percent: Annotated[float, ranged("3.2.3A(l)", 0, 100)] = 50
     batch_off_cycle_s: Annotated[int, ranged("3.2.3A(l)", 0, HOUR_S)] = 600
+    """Its response is 0 if more than this remained of a scheduled `off_cycle` at the start."""
     nearby_telemetry_s: Annotated[int, ranged("ours", HOUR_S, 400 * DAY_S)] = DAY_S
     premium_adder: Annotated[
         float, ranged("3.2.3A(c) allows 50 to 100; 50 is reported", 50, 100)
     ] = 50
+    """What Tier 1 is paid above the LMP, in $/MWh."""
     lowered_offer: Annotated[OfferBasis, per("3.2.3A(f)")] = "cost"
+    """The energy offer that prices the MW which reserve holds back."""
     shortfall_cuts_credit: Annotated[bool, per("3.2.3A(j)")] = True
     later_events_cut_credit: Annotated[bool, per("3.2.3A(j); ours on 2022-09-30")] = True
     contiguous_hours: Annotated[int, ranged("ours", 0, 24)] = 24
+    """Before October 2022, a shortfall cuts up to this many assigned hours on either side."""
     obligation_days: Annotated[int, ranged("3.2.3A(j)", 0, 30)] = 3
+    """A Tier 2 shortfall adds to its owner's obligation on this many days of the event's peak
+    class. We take the earliest that the text allows."""
     obligation_notice_days: Annotated[int, ranged("3.2.3A(j)", 1, 30)] = 3
+    """The first of them is at least this many business days later. Those are weekdays other than
+    NERC's six holidays, and are reported to be the on-peak days."""
     non_synchronized: Annotated[bool, per("3.2.3A.001")] = True
     quick_start_s: Annotated[int, ranged("3.2.3A.01(c)", 0, HOUR_S)] = 1800
+    """Scheduling reserve that starts within this time is quick. With no `start_hours`, we count
+    turbines and hydro as quick, and steam and wind as slow. For any other unit, an hour that fails
+    the test for a slow one is left blank."""
     penalty_factor: Annotated[
         float, ranged("3.2.3A(d): 250, 400 and 550 in the delivery years before 2015", 0, 100_000)
     ] = 850
+    """$250, $400, $550 and then $850, for the delivery years from 2012/13. In a `voltage_reduction`
+    or `load_dump` it stands in for a price that is not given: twice for synchronized reserve, and
+    once for non-synchronized."""
     market: Annotated[
         Literal["tiered", "consolidated"], per("3.2.3A; the consolidated market is reported")
     ] = "tiered"
@@ -65,4 +82,7 @@ class ReserveRules(Parameters, frozen=True):
     ] = False
     shortfall_for_whole_day: Annotated[bool, per("reported: PJM's Guide to Billing")] = True
     penalty_days: Annotated[int, ranged("assumed; PJM sets 18 to 30: Manual 11, 4", 0, 60)] = 21
+    """The operating days before an event that its penalty covers. They may reach back before
+    October 2022. An event on 2022-10-01 takes back the evening before by its penalty alone, and not
+    also as Tier 2."""
     over_response_offsets: Annotated[bool, per("reported: Manual 28, 6")] = True

@@ -11,7 +11,7 @@ PeriodName: TypeAlias = Literal["hour", "day", "month"]
 
 
 class Deviation(Result, frozen=True):
-    """An account's deviations at one bus, zone, hub or interface in an hour, after netting."""
+    """A row for each hour with a deviation, or in which one is not known."""
 
     NAME = "deviations"
     KEY = ("unit", "start", "account", "kind", "location")
@@ -21,9 +21,12 @@ class Deviation(Result, frozen=True):
     account: str
     kind: Word
     location: str
+    """The bus, demand resource, zone, hub or interface."""
     operating_day: date
     region: Word
+    """`East`, `West`, or `RTO` for neither."""
     mwh: float | None
+    """After netting and exemptions."""
     missing: Word
 
 
@@ -39,14 +42,19 @@ class Obligation(Result, frozen=True):
     service: Word
     scope: str
     load_mwh: float
+    """Net of behind-the-meter generation."""
     obligation_mw: float
+    """Before bilateral trades."""
     adjusted_mw: float
+    """After them."""
     tier1_mw: float
+    """The Tier 1 applied to it."""
     purchased_mw: float
+    """What is left after Tier 1 and self-scheduled units."""
 
 
 class Pool(Result, frozen=True):
-    """Credits that one group of accounts pays for. `cost` is `charged` plus `unallocated`."""
+    """A pool's cost, and how it was shared. Only a whole market has these."""
 
     NAME = "pools"
     KEY = ("unit", "start", "pool", "scope")
@@ -56,24 +64,37 @@ class Pool(Result, frozen=True):
     pool: Word
     scope: str
     period: PeriodName
+    """`hour`, `day` or `month`."""
     operating_day: date
     item: Word
     cost: Decimal
+    """Dollars: the sum of `charged` and `unallocated`."""
     charged: Decimal
     unallocated: Decimal
     quantity: float
+    """The market's total."""
     rate: float | None
+    """The cost over that quantity."""
     missing: Word
 
 
 class MarketTotal(Result, frozen=True):
-    """An hour's sum over the whole market, which a participant needs to find its obligation."""
+    """An hour's totals, which a participant needs besides the rates. Only a whole market has these."""
 
     NAME = "market_totals"
     KEY = ("unit", "start", "name", "scope")
     LEADING = ("start", "name", "scope")
 
     name: Word
+    """Which total it is.
+
+    - A service's name and `_load`: the load in the scope.
+    - A service's name and `_mw`: the MW that load shares.
+    - `tier1_spare_mw`: Tier 1 beyond its owners' obligations.
+    - `tier1_unmet_mw`: the obligations that their own Tier 1 leaves.
+    - `condenser_mw`: reserve from a zone's condensers.
+    - `condenser_zone_day_load`: that zone's load for the whole day.
+    """
     scope: str
     quantity: float
 
@@ -84,12 +105,16 @@ class RegulationClearing(Result, frozen=True):
     LEADING = ("start", "scope")
 
     scope: str
+    """The regulation zone."""
     required_mw: float
     cleared_mw: float
+    """Effective MW, as `required_mw` is. They differ in a shortage."""
     total_price: float | None
+    """The three prices are as the offers clear, whether or not PJM's are given."""
     performance_price: float | None
     capability_price: float | None
     marginal_benefits_factor: float | None
+    """Empty if no RegD cleared."""
     missing: Word
 
 
@@ -103,9 +128,14 @@ class RegulationAward(Result, frozen=True):
     scope: str
     supplier: str
     resource: str
+    """The unit that offered."""
     outcome: Word
     offer: Word
+    """Which offer applied."""
     residual_supply_index: float | None
+    """The supplier's. It fails at 1 or less."""
     benefits_factor: float | None
     adjusted_price: float | None
+    """Its place in the merit order."""
     cleared_mw: float
+    """In the resource's own MW."""

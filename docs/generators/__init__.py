@@ -1,0 +1,1 @@
+"""A function for each page of docs/reference, which yields its text."""
