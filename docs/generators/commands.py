@@ -1,19 +1,21 @@
 """The commands and their flags, from what `--help` says."""
 
-from generators.markdown import names, table
-from gridtally.cli.main import _parser
+import inspect
+
+import click
+
+from generators.markdown import table
+from gridtally.cli.main import gridtally
 
 
 def commands():
-    parser = _parser()
-    yield f"# Commands\n\n{parser.epilog}\n"
-    for name, command in parser._actions[-1].choices.items():
-        yield f"\n## {name}\n\n{command.description.strip()}\n"
-        rows = (
-            (
-                names(flag.option_strings or [flag.metavar or flag.dest]),
-                (flag.help or "") % vars(flag),
-            )
-            for flag in command._actions[1:]
-        )
-        yield table(("Argument", "Does"), rows)
+    top = click.Context(gridtally, info_name="gridtally", show_default=True)
+    yield f"# Commands\n\n{gridtally.epilog}\n"
+    for name in gridtally.list_commands(top):
+        command = gridtally.get_command(top, name)
+        context = click.Context(command, parent=top, info_name=name)
+        usage = " ".join((context.command_path, *command.collect_usage_pieces(context)))
+        yield f"\n## {name}\n\n`{usage}`\n\n{inspect.cleandoc(command.help)}\n"
+        for heading, flags in command.sections(context).items():
+            if rows := [(f"`{flag}`", does) for flag, does in flags if "--help" not in flag]:
+                yield table((heading, "Does"), rows)

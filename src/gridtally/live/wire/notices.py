@@ -8,7 +8,7 @@ from gridtally.models.clock import operating_day
 
 
 class Notice(Struct, kw_only=True):
-    """`gridtally dead-letters --notices` lists those that still stand, and `export` warns of them."""
+    """`dead-letters --notices` lists those that still stand, and `export` warns of them."""
 
     schema: Literal[1] = 1
     kind: Literal["set_aside", "restored", "refused", "lost", "alias_changed"]

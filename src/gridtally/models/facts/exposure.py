@@ -152,7 +152,7 @@ class ReferencePrice(Span, frozen=True):
 
 
 class CapacityOffer(Span, frozen=True, kw_only=True):
-    """Where an offer in the capacity market stands from `start` to `end`. Prices are in $/MW-day."""
+    """Where a capacity offer stands from `start` to `end`. Prices are in $/MW-day."""
 
     NAME = "capacity_offers"
     KEY = ("start", "delivery_year")

@@ -13,7 +13,7 @@ Mileage: TypeAlias = Annotated[float, Meta(ge=0, le=10_000)]
 
 
 class Zone(Record, frozen=True):
-    """By default each zone is in the tariff's region, and in one RTO-wide market for each service."""
+    """By default a zone is in the tariff's region, and in one RTO-wide market for each service."""
 
     NAME = "zones"
 

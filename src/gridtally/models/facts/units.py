@@ -68,7 +68,7 @@ Reason: TypeAlias = Literal[
 
 
 class Unit(Record, frozen=True):
-    """What a unit is. One that is not listed is settled with the defaults, and named in a warning."""
+    """A unit that is not listed is settled with the defaults, and named in a warning."""
 
     NAME = "units"
 
@@ -114,7 +114,7 @@ class Telemetry(Sample, frozen=True):
     regulation_mw: Megawatts | None = None
     """The regulation response, if it is metered apart; positive follows a positive signal."""
     breaker_closed: bool | None = None
-    """`true` or `false`: the generator breaker's status. Where given, it decides whether the unit
+    """The generator breaker's status. Where given, it decides whether the unit
     is online."""
 
 
