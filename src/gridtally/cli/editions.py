@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 
-from msgspec.structs import asdict
 from rich.console import Console
 
 from gridtally.cli.tables import print_section
@@ -33,7 +32,7 @@ def print_edition(console: Console, edition: Edition) -> None:
 def as_toml(edition: Edition) -> str:
     lines = [f"# The {edition.name} edition. Keep only the lines that you change."]
     for group in GROUPS:
-        values = asdict(getattr(edition, group))
+        values = edition.values_of(group)
         lines += ["", f"[{group}]"]
         lines += (
             f"{name} = {_in_toml(values[name])}  # {source}"
@@ -84,10 +83,10 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
 
 def parameter_rows(edition: Edition, group: str) -> Iterator[tuple[str, ...]]:
     for name, source in sources(group).items():
-        value, others = getattr(getattr(edition, group), name), defaultdict(list)
-        usual = getattr(getattr(EDITIONS[edition.name], group), name)
+        value, others = edition.values_of(group)[name], defaultdict(list)
+        usual = EDITIONS[edition.name].values_of(group)[name]
         for other in EDITIONS.values():
-            if (theirs := getattr(getattr(other, group), name)) != usual:
+            if (theirs := other.values_of(group)[name]) != usual:
                 others[_shown(theirs)].append(other.name)
         yield (
             name,

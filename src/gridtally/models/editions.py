@@ -8,8 +8,8 @@ from math import inf
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, get_type_hints
 
 import msgspec
-from msgspec import Struct
-from msgspec.structs import replace
+from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import asdict, replace
 
 from gridtally.models.clock import LATEST_S, midnight, operating_day
 from gridtally.models.discovery import named_structs
@@ -49,10 +49,17 @@ class _Edition(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     reserve: ReserveRules
     make_whole: MakeWholeRules
     opportunity: OpportunityRules
+    added: tuple[tuple[str, str], ...] | UnsetType = UNSET
+    """The groups that came by `add_group`, each as JSON under its name."""
 
     def group(self, kind: type[AnyGroup]) -> AnyGroup:
-        group: AnyGroup = getattr(self, kind.NAME)
+        group: AnyGroup | None = getattr(self, kind.NAME, None)
+        if group is None:
+            return msgspec.json.decode(dict(self.added or ()).get(kind.NAME, "{}"), type=kind)
         return group
+
+    def values_of(self, group: str) -> dict[str, Any]:
+        return asdict(self.group(GROUPS[group]))
 
 
 if TYPE_CHECKING:
@@ -89,16 +96,42 @@ each was its default, or stands for a parameter that it lacked."""
 
 @cache
 def _edition(name: str, day: date) -> Edition:
-    groups = {
-        group.NAME: msgspec.to_builtins(group()) | group.BY_NAME.get(name, group.on(day))
-        for group in GROUPS.values()
-    }
     first_day = None if name in _BY_NAME else day
-    return msgspec.convert({"name": name, "first_day": first_day} | groups, Edition)
+    edition: Edition = msgspec.convert({"name": name, "first_day": first_day}, Edition)
+    for group in GROUPS.values():
+        edition = _overridden(edition, group.NAME, group.BY_NAME.get(name, group.on(day)))
+    return edition
 
 
-EDITIONS = {name: _edition(name, day) for name, day in sorted((_DEFAULT_FROM | _BY_NAME).items())}
+def _overridden(edition: Edition, group: str, changes: dict[str, Any]) -> Edition:
+    kind = GROUPS[group]
+    try:
+        values = msgspec.convert(msgspec.to_builtins(edition.group(kind)) | changes, kind)
+    except msgspec.ValidationError as error:
+        text = str(error).replace("`$.", f"`{group}.")
+        raise ValueError(text if " - at `" in text else f"{text} - at `{group}`") from None
+    if group in Edition.__struct_fields__:
+        return replace(edition, **{group: values})
+    added = dict(edition.added or ()) | {group: msgspec.json.encode(values).decode()}
+    return replace(edition, added=tuple(sorted(added.items())))
+
+
+def _named_editions() -> dict[str, Edition]:
+    return {name: _edition(name, day) for name, day in sorted((_DEFAULT_FROM | _BY_NAME).items())}
+
+
+EDITIONS = _named_editions()
 FIVE_MINUTE = EDITIONS["five-minute"]
+
+
+def add_group(group: type[Parameters]) -> None:
+    """Make a group from outside `models/parameters` part of every edition."""
+    if group.NAME not in GROUPS and hasattr(FIVE_MINUTE, group.NAME):
+        raise TypeError(f'a group of parameters cannot be named "{group.NAME}"')
+    if GROUPS.setdefault(group.NAME, group) is not group:
+        raise TypeError(f'two groups of parameters are named "{group.NAME}"')
+    _edition.cache_clear()
+    EDITIONS.update(_named_editions())
 
 
 def _on(day: date) -> Edition:
@@ -189,7 +222,8 @@ def _rules_of(edition: Edition) -> list[Parameters]:
 def sources(group: str) -> dict[str, str]:
     """Where each parameter of a group comes from."""
     hints = get_type_hints(GROUPS[group], include_extras=True)
-    return {n: hints[n].__metadata__[0].description for n in GROUPS[group].__struct_fields__}
+    notes = {n: getattr(hints[n], "__metadata__", ()) for n in GROUPS[group].__struct_fields__}
+    return {name: found[0].description if found else "" for name, found in notes.items()}
 
 
 def tables_of(given: Any) -> list[Any]:
@@ -230,12 +264,3 @@ def _dated_changes(overrides: dict[str, Any]) -> Iterator[_DatedChange]:
             zip(days, tables, strict=True), key=lambda each: each[0] or date.min
         ):
             yield group, day, {name: v for name, v in table.items() if name != "first_day"}
-
-
-def _overridden(edition: Edition, group: str, changes: dict[str, Any]) -> Edition:
-    values = msgspec.to_builtins(edition)
-    values[group].update(changes)
-    try:
-        return msgspec.convert(values, Edition)
-    except msgspec.ValidationError as error:
-        raise ValueError(str(error).replace("`$.", "`")) from None

@@ -68,7 +68,7 @@ def _set_by_users(group: str, editions: dict[date, _Values], usual: Rulebook) ->
     for day, edition in editions.items():
         stored = edition.get(group, {})
         overridden = {name: value for change in changes for name, value in change.items()}
-        expected = msgspec.to_builtins(getattr(_usual(edition["name"], day, usual), group))
+        expected = msgspec.to_builtins(_usual(edition["name"], day, usual).values_of(group))
         expected |= overridden
         differing = {
             name: value

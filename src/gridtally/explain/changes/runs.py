@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from msgspec.structs import asdict
-
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_changes import rulebooks
 from gridtally.ledger.loads import loads
@@ -74,7 +72,7 @@ def rule_changes(db: Ledger, runs: RunSpan, days: list[float]) -> Iterator[str]:
                 yield f"Run {run}: the edition went from {a.name} to {b.name}."
                 continue
             for group in GROUPS:
-                values = asdict(getattr(a, group)), asdict(getattr(b, group))
+                values = a.values_of(group), b.values_of(group)
                 for name in (name for name in values[0] if values[0][name] != values[1][name]):
                     moved = f"from {values[0][name]} to {values[1][name]}"
                     yield f"Run {run}: the parameter {group}.{name} went {moved}."

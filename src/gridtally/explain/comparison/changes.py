@@ -5,8 +5,6 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from msgspec.structs import asdict
-
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_totals import totals_since_run
 from gridtally.models.clock import midnight
@@ -71,7 +69,7 @@ def _changes(db: Ledger, run: int) -> Iterator[ComparedLine]:
 
 def _rule_changes(before: Edition, after: Edition) -> Iterator[RuleChange]:
     for group in GROUPS:
-        old, new = asdict(getattr(before, group)), asdict(getattr(after, group))
+        old, new = before.values_of(group), after.values_of(group)
         for name, source in sources(group).items():
             if old[name] != new[name]:
                 yield RuleChange(f"{group}.{name}", old[name], new[name], source)
