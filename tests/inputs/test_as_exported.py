@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from tests.inputs.reading import as_xlsx, read
-from tests.support import read_csv, shared
+from tests.support import read_csv, shared, write_files
 
 TAGS = "tag,unit\nP,U"
 
@@ -218,3 +218,86 @@ def test_a_name_in_any_documented_encoding(encoding, name, before, tmp_path):
     text = "unit,account\r\n" + "U,Plain\r\n" * before + f"V,{name}\r\n"
     found = read(tmp_path, {"units.csv": text.encode(encoding)})
     assert found.values("units", "account")[-1] == (name,)
+
+
+def export(tmp_path, *lines, tags=TAGS):
+    return read(tmp_path, {"tags.csv": tags, "export.csv": "\n".join(lines)})
+
+
+@pytest.mark.parametrize(
+    ("lines", "hour_in_utc"),
+    [
+        (["Time zone: UTC", "Timestamp,P", "2025-07-15 12:00,7"], 12),
+        (["Report,All times are in Central Time", "", "Timestamp,P", "2025-07-15 12:00,7"], 17),
+        (["Printed at 14:00 UTC", "Timestamp,P", "2025-07-15 12:00,7"], 16),
+        (["Time zone: UTC", "Timestamp (EPT),P", "2025-07-15 12:00,7"], 16),
+        (["Timestamp,P", "UTC,MW", "2025-07-15 12:00,7"], 12),
+        (["Time (UTC-05:00),P", "2025-07-15 12:00,7"], 17),
+        (["Date,Time (America/Chicago),P", "2025-07-15,12:00,7"], 17),
+        (["Date (UTC),Time,P", "2025-07-15,12:00,7"], 12),
+        (["UTC Date,UTC Time,P", "2025-07-15,12:00,7"], 12),
+        (["unit,Timestamp (Central),mw", "U,2025-07-15 12:00,7"], 17),
+        (["Tag,Time,UTC Offset,Value", "P,2025-07-15 12:00,-300,7"], 17),
+        (["Tag,Time,Zone,Value", "P,2025-07-15 12:00,UTC,7"], 12),
+        (["Tag,Time,Zone,Value", "P,2025-07-15 12:00,PSEG,7"], 16),
+        (["Tag,Time,Offset,Value", "P,2025-07-15 12:00,-05:00,7"], 17),
+        (["Tag,Time,Offset,Value", "P,2025-07-15 12:00,0,7"], 16),
+    ],
+)
+def test_a_zone_wherever_the_file_states_it(lines, hour_in_utc, tmp_path):
+    found = export(tmp_path, *lines).values("telemetry", "time", "mw")
+    assert found == [(f"2025-07-15T{hour_in_utc}:00:00Z", 7)]
+
+
+@pytest.mark.parametrize("name", ["Hour Ending", "HE", "Time (Mars)"])
+def test_a_date_is_not_taken_for_midnight_beside_a_time_of_day(name, tmp_path):
+    errors = export(tmp_path, f"Date,{name},P", "2025-07-15,13,7").errors
+    assert f"{name} may be each row's time of day" in errors
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        ("Value Status", "Good", "Bad"),
+        ("Tag Quality", "192 (Good)", "0 (Bad)"),
+        ("Quality", "G", "B"),
+        ("Quality", "C0", "18"),
+        ("Value.Good", "True", "False"),
+        ("IsSystem", "False", "True"),
+    ],
+)
+def test_other_spellings_of_quality(name, good, bad, tmp_path):
+    rows = f"P,2025-07-15 12:00,7,{good}", f"P,2025-07-15 12:01,246,{bad}"
+    found = export(tmp_path, f"Tag,Time,Value,{name}", *rows)
+    assert found.values("telemetry", "mw") == [(7,), (None,)]
+
+
+@pytest.mark.parametrize(("scale", "mw"), [("", 7), (-1, -7), (0.001, 7)])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Time,P", ",kW", "2025-07-15 12:00,7000"],
+        ["Tag,Time,Value,UOM", "P,2025-07-15 12:00,7000,kW"],
+    ],
+)
+def test_kw_that_the_file_declares_is_converted_once(lines, scale, mw, tmp_path):
+    found = export(tmp_path, *lines, tags=f"tag,unit,scale\nP,U,{scale}")
+    assert (found.values("telemetry", "mw"), found.notes) == ([(mw,)], "")
+
+
+def test_output_by_the_hour_covers_the_hour(gridtally, tmp_path):
+    rows = "U,2025-07-15,13,100,Good\nU,2025-07-15,14,246,Bad\nU,2025-07-15,15,80,Good"
+    write_files(tmp_path / "in", telemetry=f"unit,date,hour_ending,mw,quality\n{rows}")
+    assert gridtally("replay", tmp_path / "in", "--out", tmp_path / "out").status == 0
+    hours = read_csv(tmp_path / "out/hours.csv")
+    assert [float(hour["coverage"]) for hour in hours] == [1, 0, 1]
+    assert [float(hours[n]["mwh"]) for n in (0, 2)] == [100, 80]
+
+
+@pytest.mark.parametrize(
+    "ends", [["A 13:00", "B 13:00"], ["A 13:00", "A 14:00", "B 13:15", "B 13:30"]]
+)
+def test_a_reading_whose_length_would_be_a_guess_is_refused(ends, tmp_path):
+    rows = "".join(end.replace(" ", ",2025-07-15 ") + ",98\n" for end in ends)
+    errors = read(tmp_path, {"meter_readings.csv": f"Unit,Interval End,MWh\n{rows}"}).errors
+    assert "line 2: Interval End does not show how long the reading is" in errors

@@ -17,7 +17,7 @@ from gridtally.inputs.problems import Problem, Problems
 from gridtally.inputs.spelling.furniture import says_total, units_in
 from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.inputs.spelling.style import Style, learn
-from gridtally.inputs.spelling.zones import read_zone
+from gridtally.inputs.spelling.zones import read_zone, unmistakable_zone, zone_in_titles
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.columns import Column
@@ -92,9 +92,17 @@ class Reader:
             if not self.rows and len(rows) and (units := units_in(rows.cells_of(0))):
                 self.units = dict(zip(rows.columns, units, strict=True))
                 rows = rows.only(np.arange(len(rows)) > 0, "row of units")
+            if not self.rows and not from_pjm:
+                self._take_stated_zone(header)
             self.done, self.rows = batch.done, self.rows + len(rows)
             if len(rows):
                 yield rows
+
+    def _take_stated_zone(self, header: Heading) -> None:
+        """That of the row of units or a title. It holds where no column or mapping has its own."""
+        under = filter(None, map(unmistakable_zone, self.units.values()))
+        if zone := next(under, None) or zone_in_titles(header.titles):
+            self.style = replace(self.style, zone=zone)
 
 
 class FileRows:
@@ -129,12 +137,18 @@ class FileRows:
         rest.zone = self.zone
         return rest
 
-    def by_zone(self, name: str | None) -> Iterator["FileRows"]:
-        """The rows of each time zone that the column gives."""
-        if name not in self.columns or name is None:
+    def by_zone(self) -> Iterator["FileRows"]:
+        """The rows of each time zone that a column gives."""
+        if "time_zone" in self.columns:
+            found = self.distinct("time_zone", read_zone)
+        elif "vague_zone" in self.columns:
+            found = self.distinct("vague_zone", unmistakable_zone)
+            unrelated = np.array([zone is None for zone in found.values])[found.codes]
+            said = "rows whose zone or offset is no time zone, so it was not read"
+            self.reader.warn(said, int(unrelated.sum()))
+        else:
             yield self
             return
-        found = self.distinct(name, read_zone)
         for zone in dict.fromkeys(found.values):
             own = self.only(np.array([v == zone for v in found.values])[found.codes] & self.good)
             own.zone = zone if isinstance(zone, tzinfo) else None

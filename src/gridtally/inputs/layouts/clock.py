@@ -29,6 +29,10 @@ from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S
 from gridtally.models.columns import Column
 
 _TWICE = "comes twice on that day; write the second as 02*, or pass --repeated-hour in-order"
+_UNCLEAR_LENGTH = (
+    "does not show how long the reading is; give start and end, minutes in a mapping, "
+    "or a file for each length"
+)
 _HAS_OFFSET = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$")
 _DATED = re.compile(
     r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?:\.\d+)?(?: ?[AP]M)?[*X]?)", re.IGNORECASE
@@ -70,13 +74,13 @@ class Clock:
     def __init__(self, zone: tzinfo | None, minutes: int, counts_to_25: bool) -> None:
         self.zone, self._length_s, self._counts_to_25 = zone, minutes * 60, counts_to_25
         self._seen: set[tuple[Hashable, float]] = set()
-        self._hour_is = ""
+        self._hour_is, self._is_length_stated = "", bool(minutes)
+        self.period_s = 0
+        """The length of the last rows' periods, if that is how they gave their times."""
 
     def instants(self, rows: FileRows, subjects: cells.Distinct) -> Floats:
         if "time" not in rows.columns:
-            starts = self._periods(rows, lambda row: subjects.values[subjects.codes[row]])[0]
-            rows.reader.warn("rows for a period, each read as one sample at its start", len(rows))
-            return starts
+            return self._periods(rows, lambda row: subjects.values[subjects.codes[row]])[0]
         join_date(rows, "date", "time")
         return rows.sample_times("time", subjects, self.zone)
 
@@ -109,6 +113,19 @@ class Clock:
         if rows.flags_passes:
             self._end_first_pass(starts, ends, rows.style(self.zone))
         return starts, ends
+
+    def refuse_unclear_lengths(self, rows: FileRows, meters: cells.Distinct, ends: Floats) -> None:
+        """A reading's length is the step between labels, so each meter must show the same step."""
+        name = next((n for n in PERIOD_COLUMNS if n in rows.columns), "")
+        if self._is_length_stated or not name.startswith("interval"):
+            return
+        unclear = rows.good & (not self._length_s)
+        for code in np.unique(meters.codes[rows.good]).tolist():
+            own = rows.good & (meters.codes == code)
+            labels = np.unique(ends[own]).astype(np.int64)
+            if len(labels) > 1 and np.gcd.reduce([HOUR_S, *labels]) > self._length_s:
+                unclear |= own
+        rows.report(name, unclear, lambda _: _UNCLEAR_LENGTH)
 
     def _run_past_midnight(self, starts: Floats, ends: Floats, style: Style) -> None:
         """22:00 to 02:00 ends on the next day."""
@@ -230,7 +247,8 @@ class Clock:
         """Intervals are as long as the steps between their labels."""
         if not self._length_s and name.startswith("interval") and len(clocks_s) > 1:
             self._length_s = int(np.gcd.reduce([HOUR_S, *map(int, clocks_s)]))
-        return self._length_s or (INTERVAL_S if name.startswith("interval") else HOUR_S)
+        self.period_s = self._length_s or (INTERVAL_S if name.startswith("interval") else HOUR_S)
+        return self.period_s
 
     def _note_hour_25(self, rows: FileRows, name: str, clocks_s: set[float]) -> None:
         if max(clocks_s, default=0) > DAY_S and not rows.padding.all():

@@ -1,5 +1,6 @@
 """Historian exports: long, with a row for each value, and wide, with a column for each tag."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -17,17 +18,22 @@ from gridtally.inputs.layouts.quality_columns import GAPS, Qualities, quality_co
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, tags_in
 from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, FileRows, Reader, where
+from gridtally.inputs.spelling.furniture import FACTORS
 from gridtally.inputs.spelling.numbers import are_error_codes
 from gridtally.inputs.spelling.quality import MARK_NAMES, Mark, is_state
-from gridtally.inputs.spelling.zones import zone_in, zoned
+from gridtally.inputs.spelling.zones import VAGUE_COLUMNS, with_bracketed_zone, zone_in, zoned
 from gridtally.models.arrays import Floats, Mask, known
 
 TAG_NAMES = ("tag", "tag_name", "tag_path", "point", "point_name", "pi_point", "node_id", "name")
 _DAY = "date"
-TIME_NAMES = (
-    *zoned("time", "timestamp", "datetime", "source_timestamp", "t_stamp", "event_time", "ts"),
-    *("utc", "gmt", _DAY),
+_DAY_NAMES = zoned(_DAY)
+_CLOCK_NAMES = (
+    *("time", "timestamp", "datetime", "source_timestamp", "t_stamp", "event_time", "ts"),
+    "sample_time",
 )
+TIME_NAMES = (*zoned(*_CLOCK_NAMES), "utc", "gmt", _DAY)
+_UNIT_NAMES = ("uom", "units", "units_abbreviation", "eng_units", "engineering_units", "eu")
+_PART_OF_A_DAY = re.compile(r"(hour|hr|he|hb|time|interval|period)([^a-z]|end|begin|$)", re.I)
 QUALITY_NAMES = tuple(name for names in MARK_NAMES.values() for name in names)
 # A state such as "I/O Timeout", as opposed to a number that is misspelt.
 _STATE = r"^\s*([\pL#\[?*]|-+\s*$|-[iI][nN][fF])"
@@ -36,7 +42,7 @@ _BITS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"
 
 
 def long_export(header: Heading, context: Context) -> Layout | None:
-    tag, time = header.first(*TAG_NAMES), header.first(*TIME_NAMES)
+    tag, time = header.first(*TAG_NAMES), _time_column(header)
     if not (tag and time and header.has("value")):
         return None
     if not (tags := tags_in(context.records)):
@@ -46,8 +52,10 @@ def long_export(header: Heading, context: Context) -> Layout | None:
             "is a historian export, and no tags.csv says which unit each tag measures; "
             "gridtally init writes a template"
         )
-    export, marks = _Export(context, time, tags), quality_columns(header)
+    export, marks = _Export(context, header, time, tags), quality_columns(header)
     positions = header.positions(tag, "value", *marks) | _time_positions(header, time)
+    if unit := header.first(*_UNIT_NAMES):
+        positions["unit_of_measure"] = header.positions(unit)[unit]
     return Layout(
         "historian export, long",
         positions,
@@ -57,10 +65,25 @@ def long_export(header: Heading, context: Context) -> Layout | None:
     )
 
 
+def _time_column(header: Heading) -> str | None:
+    found = header.first(*TIME_NAMES[:-1])
+    return found or with_bracketed_zone(header.cells, _CLOCK_NAMES) or header.first(*_DAY_NAMES)
+
+
 def _time_positions(header: Heading, time: str) -> dict[str, int]:
     """A column of dates is read where that of times may hold only times of day."""
-    positions = header.positions(time, _DAY if time in zoned("time") else None)
-    return positions | {part: header.positions(n)[n] for part, n in clock_columns(header).items()}
+    parts = clock_columns(header)
+    if "time_zone" not in parts and (vague := header.first(*VAGUE_COLUMNS)):
+        parts["vague_zone"] = vague
+    is_clock = time in zoned("time") or with_bracketed_zone([time], ["time"])
+    if is_clock and (day := header.first(*_DAY_NAMES)):
+        parts[_DAY] = day
+    positions = header.positions(time) | {p: header.positions(n)[n] for p, n in parts.items()}
+    for name in _unread(header, positions) if time in _DAY_NAMES else ():
+        if _PART_OF_A_DAY.match(name.strip()):
+            cause = "may be each row's time of day; name it time, or give the file a mapping"
+            raise UnreadableError(cause, header.line, name)
+    return positions
 
 
 def _unread(header: Heading, positions: dict[str, int]) -> list[str]:
@@ -71,7 +94,7 @@ def _unread(header: Heading, positions: dict[str, int]) -> list[str]:
 def tags_seen(source: Source) -> list[str]:
     """The tags of a table that looks like an export, for a map that is yet to be written."""
     for header in source.headings:
-        tag, time = header.first(*TAG_NAMES), header.first(*TIME_NAMES)
+        tag, time = header.first(*TAG_NAMES), _time_column(header)
         if tag and time and header.has("value"):
             batches = Reader("", UNSTATED, Problems()).read(
                 source, header, header.positions(tag), from_pjm=True
@@ -87,7 +110,7 @@ def tags_seen(source: Source) -> list[str]:
 
 
 def wide_export(header: Heading, context: Context) -> Layout | None:
-    tags, time = tags_in(context.records), header.first(*TIME_NAMES)
+    tags, time = tags_in(context.records), _time_column(header)
     names = [cell.strip().casefold() for cell in header.cells]
     mapped = {name: place for place, name in enumerate(names) if name in tags}
     if not (time and mapped):
@@ -103,7 +126,7 @@ def wide_export(header: Heading, context: Context) -> Layout | None:
     positions = _time_positions(spare, time)
     positions |= spare.positions(*(name for marks in qualities.values() for name in marks))
     positions |= {tags[name].tag: place for name, place in mapped.items()}
-    export = _Export(context, time, tags)
+    export = _Export(context, spare, time, tags)
     export.note_unmapped(set(_unread(header, positions)))
     return Layout(
         "historian export, wide",
@@ -127,11 +150,22 @@ def _report_strange(rows: FileRows, name: str, texts: Mask) -> None:
             rows.reader.problems.add(Problem(rows.reader.file, int(rows.lines[row]), name, cause))
 
 
+def _with_unit(rows: FileRows, column: str, scale: Floats) -> Floats:
+    """The file's own word for kW or GW holds, unless the tag's scale does more than set a sign."""
+    rows.reader.converted.add(column)
+    factor: Floats | float = FACTORS.get(rows.reader.units.get(column, ""), 1)
+    if "unit_of_measure" in rows.columns:
+        found = rows.distinct("unit_of_measure", lambda cell: FACTORS.get(key(str(cell)), factor))
+        factor = np.array(found.values, float)[found.codes]
+    return scale if np.all(factor == 1) else np.where(np.abs(scale) == 1, scale * factor, scale)
+
+
 class _Export:
-    def __init__(self, context: Context, time: str, tags: dict[str, Tag]) -> None:
+    def __init__(self, context: Context, header: Heading, time: str, tags: dict[str, Tag]) -> None:
         self._time, self._tags = time, tags
-        zone = zone_in(time) or context.conventions.historian_timezone
-        self._zone = ZoneInfo(zone) if zone else None
+        dated = header.first(*_DAY_NAMES) if time == "time" else None
+        stated = context.conventions.historian_timezone
+        self._zone = zone_in(time, dated or "") or (ZoneInfo(stated) if stated else None)
         self._row_by_row = context.row_by_row
         self._qualities = Qualities(row_by_row=context.row_by_row)
         self._unmapped: set[str] = set()
@@ -146,7 +180,7 @@ class _Export:
         names = rows.texts(tag)
         self.note_unmapped({str(n) for n in names.values if n and not self._tag(n)})
         rows = rows.only(where(names, self._tag), "rows of tags that are not in the map")
-        for own in rows.by_zone("time_zone") if len(rows) else ():
+        for own in rows.by_zone() if len(rows) else ():
             names = own.texts(tag)
             join_date(own, _DAY, self._time)
             times = own.sample_times(self._time, names, self._zone)
@@ -156,7 +190,7 @@ class _Export:
 
     def wide(self, rows: FileRows, qualities: dict[str, dict[str, Mark]]) -> Iterator[ParsedFacts]:
         """An empty cell is no sample: tags that report at different times leave many."""
-        for own in rows.by_zone("time_zone"):
+        for own in rows.by_zone():
             join_date(own, _DAY, self._time)
             times = own.sample_times(self._time, None, self._zone)
             timed, codes = own.good.copy(), np.zeros(len(own), np.int64)
@@ -191,9 +225,8 @@ class _Export:
         table = np.array(
             [(t.scale, t.offset, MEASURES.index(t.measure), t.part_code) for t in tags], float
         )
-        if (table[:, 0] != 1).any():
-            rows.reader.converted.add(column)
         scale, offset, measure, part = table[names.codes].T
+        scale = _with_unit(rows, column, scale)
         # 1234 × 0.001 must be the 1.234 that a file in MW would hold.
         values = np.where((scale == 1) & (offset == 0), raw, (raw * scale + offset).round(9)) + 0.0
         limit = np.where(measure == MEASURES.index("signal"), 1, 10**6)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterator
-from datetime import UTC
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -25,9 +24,9 @@ from gridtally.inputs.spelling.quality import Mark
 from gridtally.inputs.spelling.times import without_drift
 from gridtally.inputs.spelling.zones import zone_in
 from gridtally.models.arrays import Mask, known
-from gridtally.models.clock import HOUR_S
+from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.columns import Column, columns_of, subject_field
-from gridtally.models.facts import Fact, Mileage, Sample, Span, Telemetry
+from gridtally.models.facts import Fact, MeterReading, Mileage, Sample, Span, Telemetry
 
 _HOUR = r"\d{1,4}(?::\d\d(?::00)?)?\s*[*x]?"
 _FILLS = {COUNTER: r"\d+", "date": r"\d.*\d"} | dict.fromkeys(PERIOD_COLUMNS, _HOUR)
@@ -133,8 +132,8 @@ class _MappedTable:
         self._fixed, self._folds, self._filters = fixed, folds, filters
         self._factors = {name: mapping.factor(name) for name in mapping.scale}
         timed = mapping.columns.keys() & {"time", "start", "end", *PERIOD_COLUMNS}
-        named = mapping.timezone or zone_in(*(mapping.columns[part] for part in sorted(timed)))
-        zone = ZoneInfo(named) if named else None
+        named = zone_in(*(mapping.columns[part] for part in sorted(timed)))
+        zone = ZoneInfo(mapping.timezone) if mapping.timezone else named
         has_25 = any(fold.values.get("hour_ending") == "25" for fold in folds)
         self._clock = Clock(zone, mapping.minutes, has_25)
 
@@ -146,8 +145,9 @@ class _MappedTable:
             chosen = where(found, lambda text, keys=keys: text.casefold() in keys)  # type: ignore[misc]
             rows = rows.only(chosen, f"rows whose {self._header.cells[place]} is not {some(words)}")
         for fold in self._folds if len(rows) else ():
-            for part in self._unfolded(rows, fold).by_zone("time_zone"):
-                yield from self._given_and_withdrawn(part)
+            for part in self._unfolded(rows, fold).by_zone():
+                for facts in self._given_and_withdrawn(part):
+                    yield _through_period(facts, self._clock.period_s)
 
     def _given_and_withdrawn(self, rows: FileRows) -> Iterator[ParsedFacts]:
         columns = columns_of(self._kind)
@@ -194,8 +194,6 @@ class _MappedTable:
 
     def _apply_unit(self, rows: FileRows, field: str, unit: str) -> None:
         """The mapping's scale outranks a row of units."""
-        if unit in ("utc", "gmt", "est") and not self._mapping.timezone:
-            self._clock.zone = ZoneInfo("EST") if unit == "est" else UTC
         if factor := self._factors.get(field, FACTORS.get(unit)):
             values = (rows.numbers(field, OPTIONAL_NUMBER) * factor).round(9)
             rows.columns[field] = pa.array(values, mask=~known(values))
@@ -216,6 +214,8 @@ class _MappedTable:
                 columns["end"],
                 lambda row: tuple(str(column[row]) for column in cells),
             )
+            if kind is MeterReading:
+                self._clock.refuse_unclear_lengths(rows, given[subject], given["end"])
             if issubclass(kind, Span):
                 given |= {name: without_drift(given[name]) for name in ("start", "end")}
         for name, column in columns.items():
@@ -230,6 +230,18 @@ class _MappedTable:
         if kind is Mileage:
             rows, given = _hour_by_hour(rows, given)
         return facts_of(kind, rows, given)
+
+
+def _through_period(facts: ParsedFacts, period_s: int) -> ParsedFacts:
+    """An hour's output is that of each of its intervals. One sample would lapse too soon."""
+    if facts.kind is not Telemetry or period_s <= INTERVAL_S:
+        return facts
+    offsets = np.arange(0, period_s, INTERVAL_S)
+    source = np.arange(len(facts.lines)).repeat(len(offsets))
+    texts = {name: t._replace(codes=t.codes[source]) for name, t in facts.texts.items()}
+    numbers = {name: values[source] for name, values in facts.numbers.items()}
+    numbers["time"] += np.tile(offsets, len(facts.lines))
+    return ParsedFacts(Telemetry, texts, numbers, facts.lines[source], facts.good[source])
 
 
 def _hour_by_hour(rows: FileRows, given: dict[str, Any]) -> tuple[FileRows, dict[str, Any]]:

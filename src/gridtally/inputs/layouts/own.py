@@ -12,7 +12,7 @@ from gridtally.inputs.layouts.mapped import folds_in, mapped_layout
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import PERIOD_COLUMNS, TableMapping, lacking
 from gridtally.inputs.problems import UnreadableError, quoted
-from gridtally.inputs.spelling.zones import zoned
+from gridtally.inputs.spelling.zones import with_bracketed_zone, zoned
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import KINDS, Fact
 
@@ -85,7 +85,11 @@ def time_columns(
 ) -> dict[str, str]:
     """The columns that give each row's time, by the part that each plays."""
     fields = [name for name in ("time", "start", "end") if name in columns_of(kind)]
-    found = {part: name for part, names in _TIME_NAMES.items() if (name := header.first(*names))}
+    found = {
+        part: name
+        for part, names in _TIME_NAMES.items()
+        if (name := header.first(*names) or with_bracketed_zone(header.cells, names))
+    }
     columns: dict[str, str] = {name: found[name] for name in fields if name in found}
     columns |= {name: name for name in fields if name in own}
     is_span = "end" in fields and columns_of(kind)["end"].required

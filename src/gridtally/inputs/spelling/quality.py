@@ -8,20 +8,22 @@ Mark: TypeAlias = Literal["good", "questionable", "status_code", "quality", "sta
 Verdict: TypeAlias = Literal["good", "bad", "unclear", "unrelated"]
 
 MARK_NAMES: dict[Mark, tuple[str, ...]] = {
-    "good": ("good", "is_good", "valid", "is_valid"),
-    "questionable": ("questionable", "is_questionable", "bad", "is_bad"),
+    "good": ("good", "is_good", "valid", "is_valid", "value_good"),
+    "questionable": ("questionable", "is_questionable", "bad", "is_bad", "is_system"),
     "status_code": ("status_code", "opc_status_code", "ua_status", "ua_status_code"),
     "quality": (
         *("quality", "quality_code", "opc_quality", "data_quality", "quality_flag"),
-        *("data_integrity", "qual"),
+        *("data_integrity", "qual", "value_quality", "tag_quality", "point_quality"),
+        *("quality_name", "quality_text", "quality_string", "quality_status", "quality_detail"),
     ),
-    "status": ("status",),
+    "status": ("status", "value_status", "data_status", "status_text", "status_name"),
 }
 """The columns that may speak of quality. Only a `status` may be about something else."""
 
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
 _GOOD = re.compile(r"(opcquality|quality|status)?(good|ok|normal|valid)|.*statusgood")
+_LETTERS = {"g": "good", "b": "bad", "u": "uncertain", "c0": "192"}
 _BAD = re.compile(
     "bad|uncertain|questionable|suspect|doubtful|invalid|error|fail|stale|timeout|nodata|notgood"
     "|notok|notconnect|disconnect|outofserv|unknown|missing|frozen|comm(s|unications?)?los[st]"
@@ -45,6 +47,8 @@ def plain(cell: object) -> str:
         return str(int(text, 16))
     if whole := re.fullmatch(r"([+-]?[0-9]{1,20})([.,]0*)?", text):
         return str(int(whole[1]))
+    if explained := re.fullmatch(r"(0x[0-9a-f]+|[0-9]+)\W+([a-z].*)", text):  # 192 (Good)
+        text = explained[2]
     return re.sub(r"[\W_]", "", text)
 
 
@@ -60,6 +64,8 @@ def verdict(
         return "good" if _TRUTHS[word] == (mark == "good") else "bad"
     if word in stated:
         return "good"
+    if mark == "quality" and not stated:
+        word = _LETTERS.get(word, word)
     if word.removeprefix("-").isdecimal():
         return "bad" if stated and mark != "status_code" else _of_code(mark, int(word), beside)
     names_words = any(not good.removeprefix("-").isdecimal() for good in stated)

@@ -1,11 +1,19 @@
-"""Time zones, as a column of their own gives them or as a header does: `UTC Time`, `Time (EST)`."""
+"""Time zones, as a column, a title or a header gives them: `UTC Time`, `Time (Central)`."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-ZONE_COLUMNS = ("time_zone", "tz", "utc_offset", "gmt_offset", "tz_offset", "time_zone_name")
+ZONE_COLUMNS = (
+    *("time_zone", "tz", "time_zone_name", "time_zone_id", "ww_time_zone", "time_zone_offset"),
+    *("utc_offset", "gmt_offset", "tz_offset", "utc_offset_h", "utc_offset_hours"),
+    "utc_offset_minutes",
+)
+VAGUE_COLUMNS = ("zone", "offset")
+"""Each may hold a time zone, or a transmission zone or a tag's offset."""
 REPEAT_FLAGS = ("repeated_hour_flag", "repeated_hour", "duplicate_hour", "dst_flag")
 """Each is true in the second pass of the repeated autumn hour, as ERCOT's `DSTFlag` is."""
 DAYLIGHT_FLAGS = ("is_dst", "dst", "daylight_saving", "daylight_savings", "is_daylight_time")
@@ -24,6 +32,12 @@ _LONG = {
     r"central daylight time": _SHORT["cdt"],
 }
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]|(?=0))(0?\d|1[0-4])(?:\.0|:?([03]0)(?::00)?)?")
+_MINUTES_BEHIND = {"-240": "-4", "-300": "-5", "-360": "-6"}
+_UNMISTAKABLE = re.compile(r"utc|gmt|[ec][sdp]t|(utc|gmt)? ?[+-]\d\d?:\d\d|(america|us)/\w+")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()]+)[)\]]\s*")
+_IN_TITLE = re.compile(
+    r"\btime ?zone\s*[:=]?\s*(.+)|\btime(?:s|stamps) (?:are )?(?:shown |given )?(?:in )?(.+)", re.I
+)
 
 
 def zoned(*names: str) -> tuple[str, ...]:
@@ -36,23 +50,56 @@ def zoned(*names: str) -> tuple[str, ...]:
     return (*first, *names, *last)
 
 
-def zone_in(*names: str) -> str:
-    """The zone that such names state, or nothing."""
+def with_bracketed_zone(cells: Iterable[str], names: Iterable[str]) -> str | None:
+    """The cell that is one of `names` and then a zone, such as `Time (UTC-05:00)`."""
+    wanted = {name.replace("_", "") for name in names}
+    for cell in cells:
+        found = _BRACKETED.fullmatch(cell)
+        if found and re.sub(r"[\W_]", "", found[1].lower()) in wanted and _if_zone(found[2]):
+            return cell
+    return None
+
+
+def zone_in(*names: str) -> tzinfo | None:
+    """The zone that the names of columns state."""
+    for found in filter(None, map(_BRACKETED.fullmatch, names)):
+        if zone := _if_zone(found[2]):
+            return zone
     words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", " ".join(names)).lower())
-    return next((_SHORT[word] for word in words if word in _SHORT), "")
+    return next((ZoneInfo(_SHORT[word]) for word in words if word in _SHORT), None)
+
+
+def zone_in_titles(titles: Iterable[str]) -> tzinfo | None:
+    """From `Time zone: UTC` or `All times are in UTC`, but not `Printed at 14:00 UTC`."""
+    for found in filter(None, map(_IN_TITLE.search, titles)):
+        said = (found[1] or found[2]).strip(" .,;")
+        if zone := _if_zone(said) or unmistakable_zone(re.split(r"[\s,;)]", said)[0]):
+            return zone
+    return None
+
+
+def unmistakable_zone(cell: object) -> tzinfo | None:
+    """Of a cell that may be about something else."""
+    return _if_zone(cell) if _UNMISTAKABLE.fullmatch(str(cell).strip().lower()) else None
 
 
 def read_zone(cell: object) -> tzinfo | None:
     text = "" if cell is None else " ".join(str(cell).lower().split())
     if text in ("", "local"):
         return None
-    if offset := _OFFSET.fullmatch(text):
+    if offset := _OFFSET.fullmatch(_MINUTES_BEHIND.get(text, text)):
         ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return timezone(-ahead if offset[1] == "-" else ahead)
     long = next((name for pattern, name in _LONG.items() if re.fullmatch(pattern, text)), None)
     if name := _SHORT.get(text) or long or _by_lower_case().get(text):
         return ZoneInfo(name)
     raise ValueError("expected a time zone such as EDT, UTC, -05:00 or America/Chicago")
+
+
+def _if_zone(cell: object) -> tzinfo | None:
+    with suppress(ValueError):
+        return read_zone(cell)
+    return None
 
 
 @cache
