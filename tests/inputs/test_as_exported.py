@@ -221,7 +221,8 @@ def test_a_name_in_any_documented_encoding(encoding, name, before, tmp_path):
 
 
 def export(tmp_path, *lines, tags=TAGS):
-    return read(tmp_path, {"tags.csv": tags, "export.csv": "\n".join(lines)})
+    name = "telemetry.csv" if lines[0].startswith("unit,") else "export.csv"
+    return read(tmp_path, {"tags.csv": tags, name: "\n".join(lines)})
 
 
 @pytest.mark.parametrize(

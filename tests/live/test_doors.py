@@ -26,7 +26,7 @@ def expected(tmp_path_factory):
 def test_the_control_room_finds_what_befell_the_plant(expected):
     raised = {(unit, kind) for _, unit, kind, _ in expected["alerts"]}
     off = {(unit, kind) for unit in ("STEAM-1", "CT-1") for kind in ("off_dispatch", "allowance")}
-    assert raised - {("CC-1", "telemetry_silent")} == off
+    assert raised == off | {("CC-1", "telemetry_silent"), ("STEAM-1", "telemetry_silent")}
     during_event, _ = doors.moments(PLANT)
     assert expected["running"][during_event, "STEAM-1", "deviation_mw"] < -200
     assert expected["running"][during_event, "BATTERY-1", "regulation"]

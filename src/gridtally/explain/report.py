@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from math import inf
 
-from msgspec.structs import replace
-
 from gridtally.calculators import registry
 from gridtally.calculators.registry import is_daily
 from gridtally.explain import dispatch, money, regulation, reserve
@@ -163,18 +161,9 @@ def _overview(
 
 def _disagreement(fresh: list[Result], history: list[Revision[Result]]) -> Iterator[str]:
     latest = {(type(r.result), r.result.key): r for r in history}
-    if not {_as_first_released(r.result) for r in latest.values() if r.status == "final"} <= set(
-        map(_as_first_released, fresh)
-    ):
+    if not {r.result for r in latest.values() if r.status == "final"} <= set(fresh):
         yield "WARNING: the ledger's results differ from what this version works out below."
         yield "Run replay again to revise them."
-
-
-def _as_first_released(result: Result) -> Result:
-    """A line that an earlier release settled has none of these, and is no less right."""
-    if isinstance(result, Line):
-        return replace(result, quantity=None, price=None, basis="", caution="", hour_ending="")
-    return result
 
 
 def _revisions(history: list[Revision[Result]]) -> Iterator[str]:

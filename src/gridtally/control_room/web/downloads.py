@@ -1,20 +1,16 @@
 """Tables as CSV, in which a name that looks like a formula stays text."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct, inspect
 
-from gridtally.ledger.csv_text import as_text
+from gridtally.ledger.csv_rows import rows_as_csv
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
+    return rows_as_csv(map(_cell, row) for row in rows)
 
 
 def table_of(
@@ -62,5 +58,5 @@ def _cell(value: object) -> object:
     if isinstance(value, Struct):
         return " ".join(str(getattr(value, name)) for name in value.__struct_fields__)
     if isinstance(value, list | tuple):
-        return as_text(";".join(str(_cell(part)) for part in value))
-    return as_text(value) if isinstance(value, str) else value
+        return ";".join(str(_cell(part)) for part in value)
+    return value

@@ -1,16 +1,21 @@
 """The units that a pipeline accepts, if it is limited to a list."""
 
-import csv
 import logging
 from pathlib import Path
 
+from gridtally.inputs.conventions import UNSTATED
+from gridtally.inputs.formats.batches import Source
+from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.problems import Problems
+from gridtally.inputs.rows import OPTIONAL_TEXT, Reader
+from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.errors import UserError
 
 log = logging.getLogger(__name__)
 
 
 class ListedUnits:
-    """A CSV file with a `unit` column, such as units.csv."""
+    """A table with a `unit` column, such as units.csv."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -27,11 +32,16 @@ class ListedUnits:
 
 
 def _read(path: Path) -> set[str]:
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            names = {(row.get("unit") or "").strip() for row in csv.DictReader(file)} - {""}
-    except (UnicodeError, csv.Error) as error:
-        raise UserError(f"{path}: expected a UTF-8 CSV file ({error})") from None
+    names = set[str]()
+
+    def take(place: Place, source: Source, problems: Problems) -> None:
+        if not (header := next((h for h in source.headings if h.has("unit")), None)):
+            raise not_found(source.headings, "a column named unit")
+        reader = Reader(place.name, UNSTATED, problems)
+        for rows in reader.read(source, header, header.positions("unit")):
+            names.update(str(name) for name in rows.texts("unit", OPTIONAL_TEXT).values if name)
+
+    read_tables(Input(path.name, path), UNSTATED, take)
     if not names:
-        raise UserError(f"{path} lists no unit; expected a CSV file with a column named unit.")
+        raise UserError(f"{path} lists no unit; expected one in each row of its unit column.")
     return names
