@@ -14,6 +14,7 @@ from gridtally.models.facts import (
     CapacityCommitment,
     Emergency,
     Excusal,
+    FixedItem,
     Forecast,
     MeterReading,
     Mileage,
@@ -84,6 +85,7 @@ def day(rng, number):
             Excusal("U", **HOUR, mw=3),
         ],
         CapacityCommitment("U", **HOUR, ucap_mw=200, net_cone=300, clearing_price=4),
+        FixedItem("U", **HOUR, item="market_support_charge", monthly=100, per_mwh=0.05),
     ]
 
 

@@ -11,6 +11,7 @@ from operator import attrgetter
 from types import ModuleType
 from typing import NamedTuple
 
+from gridtally.calculators import accruals
 from gridtally.calculators.accounts import (
     geography,
     obligations,
@@ -179,7 +180,7 @@ UNITS: list[ModuleType | ModuleChoice] = [
     *(merit_order, eligibility, opportunity_credits),
     ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
     *(reactive_services, condensing),
-    *(assessment, delivery, capacity_charges, bonus),
+    *(assessment, delivery, capacity_charges, bonus, accruals),
     *(pools, runs, committed_offer, levels, intervals, day_ahead, offsets, segments),
     *(balancing, max_generation, caveats, wording, cancellation),
     *(awards, assigned, offer_credits, unplaced_zones),

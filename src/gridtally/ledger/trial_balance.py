@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from msgspec import json
 
-from gridtally.calculators import registry
+from gridtally.calculators import accruals, registry
 from gridtally.ledger.connection import Ledger
 from gridtally.models.clock import midnight
 from gridtally.models.money import dollars
@@ -70,6 +70,10 @@ def trial_balance(db: Ledger, first: date, last: date) -> list[BalanceEntry]:
     # Schedule 6.1 G sets this against the locational reliability charge, settled elsewhere.
     if offset := paid.pop("prd_credit", 0):
         entries.append(_entry("prd_credit, against capacity charges", offset, 0, 0, -offset))
+    given = [sum(side.pop(item, 0) for item in accruals.ITEMS) for side in (paid, charged)]
+    if any(given):
+        name = "capacity revenue and fixed items, settled elsewhere"
+        entries.append(_entry(name, given[0], given[1], 0, given[1] - given[0]))
     if carried := _carried(db, first, last):
         entries.append(_entry("credits pooled on other days", carried, 0, carried, 0))
     pooled = carried + sum(cost for cost, _ in pools.values())

@@ -298,11 +298,11 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
     assert "That leaves the score" in found("4,6,30,210")[0]
 
 
-def test_the_default_map_places_every_item_but_those_of_prd():
+def test_the_default_map_places_every_item_but_those_of_prd_and_other_fixed_ones():
     """We have no bill of PJM's that gives their numbers."""
     mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
     ours = {*unit_credits(), *Jobs(registry).item_periods}
-    assert {item.partition("_")[0] for item in ours - mapped} == {"prd"}
+    assert {item.partition("_")[0] for item in ours - mapped} == {"prd", "other"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")

@@ -47,7 +47,7 @@ def assert_balanced(out):
     for pool in pools:
         left[pool["item"], pool["start"]] += Decimal(pool["cost"]) - Decimal(pool["unallocated"])
     assert not any(left.values())
-    unpooled = re.compile(f"{ENERGY.pattern}|prd_credit")
+    unpooled = re.compile(f"{ENERGY.pattern}|prd_credit|capacity_credit")
     pooled = sum(Decimal(row["amount"] or 0) for row in lines if not unpooled.match(row["item"]))
     assert pooled == sum(Decimal(pool["unallocated"]) for pool in pools)
 

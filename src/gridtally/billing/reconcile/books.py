@@ -44,5 +44,11 @@ class Books:
     def lines(self, accounts: Collection[str], span: Range) -> Iterator[Line]:
         return (revision.result for revision in self.db.revisions(Line, *span, account=accounts))
 
+    def has_amount(self, items: Collection[str], span: Range) -> bool:
+        if self.items.isdisjoint(items):
+            return False
+        rows = self.db.rows(Line, ["amount_cents"], *widened(*span, "day"), where={"item": items})
+        return any(cents is not None for (cents,) in rows)
+
     def lines_of_units(self, units: Collection[str], span: Range) -> Iterator[Line]:
         return (revision.result for revision in self.db.revisions(Line, *span, unit=units))

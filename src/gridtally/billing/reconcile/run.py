@@ -26,6 +26,7 @@ from gridtally.billing.reconcile.parties import identify
 from gridtally.billing.reconcile.pass_through import pass_through
 from gridtally.billing.reconcile.recording import keep
 from gridtally.billing.reconcile.statement import BilledEntry, Positive, ReceivedStatement
+from gridtally.calculators import accruals
 from gridtally.calculators.line_periods import Grain, days_in, period_name, widened
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.opening import Input
@@ -171,11 +172,20 @@ def _read(
     statement.read(given)
     if not (statement.entries or statement.measured):
         raise UserError(f"{given.name}: has no rows below its header")
+    statement.entries = [_unless_given(entry, books) for entry in statement.entries]
     if options.ignore_units:
         statement.entries = [
             e._replace(unit="", determinants=()) if e.unit else e for e in statement.entries
         ]
     return statement
+
+
+def _unless_given(entry: BilledEntry, books: Books) -> BilledEntry:
+    """What accrues at a rate is passed through, like any row that is not ours, until it has one."""
+    items = entry.item.items
+    if not items or items - accruals.ITEMS or books.has_amount(items, (entry.start, entry.end)):
+        return entry
+    return entry._replace(item=entry.item._replace(items=frozenset()))
 
 
 def _span(entries: list[BilledEntry], titled: list[Range], by: Grain) -> Range:

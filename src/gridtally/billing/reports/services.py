@@ -12,7 +12,7 @@ _SERVICES = {
     "regulation_*": "regulation",
     "*operating_reserve_credit lost_opportunity_credit cancellation_credit": "make_whole",
     "*_reserve_*": "reserves",
-    "*_performance_*": "capacity",
+    "capacity_credit *_performance_*": "capacity",
 }
 CHARGED_FOR = {
     "synchronized_reserve_shortfall_charge": "reserve_shortfalls",

@@ -23,6 +23,7 @@ from gridtally.models.facts.base import (
     Time,
 )
 from gridtally.models.facts.capacity import AssessmentInterval, CapacityCommitment, Excusal
+from gridtally.models.facts.fixed_items import FixedItem
 from gridtally.models.facts.market import (
     AreaLoad,
     Emergency,
@@ -78,6 +79,7 @@ __all__ = [
     "Excusal",
     "Fact",
     "Fault",
+    "FixedItem",
     "Forecast",
     "FuelCost",
     "Lmp",
@@ -193,4 +195,5 @@ add_kinds(
     Ownership,
     UnitLocation,
     Alias,
+    FixedItem,
 )
