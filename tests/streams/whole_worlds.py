@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from gridtally.models.facts import (
     AssessmentInterval,
     CapacityCommitment,
@@ -33,6 +35,7 @@ TECHNOLOGIES = ("steam", "ct", "combined cycle", "hydro", "wind", "solar", "batt
 HOURS = 9
 _RESERVES = ("synchronized_reserve", "non_synchronized_reserve")
 _TIERED, _CONSOLIDATED = ("tier1", "scheduling_reserve"), ("secondary_reserve",)
+_UP_AND_DOWN = ("regulation_up", "regulation_down")
 _PRICED = (
     *("regulation_capability", "regulation_performance", "marginal_benefits_factor"),
     *(*_RESERVES, "scheduling_reserve", "secondary_reserve"),
@@ -52,6 +55,8 @@ class WholeWorld:
         self.award = dice.choice([self.run, self.run, self.award, (0, 0)])
         parts = self._unit(), self._operation(), self._offers(), self._services(), self._prices()
         self.facts = flat(map(list, parts))
+        if self.edition in ("2018", "2022", "2025") and dice.random() < 0.5:
+            self.facts = flat(map(_up_and_down, self.facts))
 
     def _hours(self):
         first = self.start + self.dice.randrange(2, 5) * H
@@ -132,6 +137,14 @@ class WholeWorld:
                 yield service_price(service, 4, hour, hour + H, market="da")
                 price = dice.choice([1, 25])
                 yield [service_price(service, price, at, at + 300) for at in _intervals(hour)]
+
+
+def _up_and_down(fact):
+    """An assignment, offer or price of the single product, as one for each of the two."""
+    service = getattr(fact, "service", "")
+    if not service.startswith("regulation"):
+        return fact
+    return [replace(fact, service=service.replace("regulation", each)) for each in _UP_AND_DOWN]
 
 
 def _intervals(hour):

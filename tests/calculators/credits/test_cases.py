@@ -12,7 +12,6 @@ CASES = sorted(
     f"{group}/{path.parent.name}"
     for group in EDITION
     for path in SHARED.glob(f"cases/{group}/*/totals.csv")
-    if path.parent.name != "sold-before-run"
 )
 
 

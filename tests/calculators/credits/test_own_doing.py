@@ -7,15 +7,22 @@ from dataclasses import replace
 
 import pytest
 
-from tests.calculators.credits.twins import COUNT, HOURLY_EDITIONS, RESERVES, STEP_S, Day
+from tests.calculators.credits.twins import (
+    COUNT,
+    HOURLY_EDITIONS,
+    REGULATION_PRICES,
+    RESERVES,
+    STEP_S,
+    Day,
+)
 from tests.support import condition
 
 CAPACITY = "non_performance_charge"
 UPLIFT = "operating_reserve_credit", "opportunity_credit", "reactive_services_credit"
-AT_CLEARING_PRICES = (
-    *("regulation_capability_credit", "regulation_performance_credit"),
-    *(f"{product}_credit" for product in RESERVES),
-)
+AT_CLEARING_PRICES = [
+    f"{service}_credit"
+    for service in (*REGULATION_PRICES, *RESERVES, "tier1", "scheduling_reserve")
+]
 ROUNDING = 0.25
 """Dollars: each of a day's lines is rounded to the cent, and its MW to three places."""
 
@@ -39,7 +46,7 @@ def departing(day, by_mw):
         mw = max(at.mw + by_mw, min(day.min_mw, 0))
         low, high = sorted((before[place], at.basepoint_mw))
         # 3.2.3(o) again: regulation and its 10% are measured from the nearer end of the range.
-        slack = at.regulation_mw + 40 * at.called
+        slack = max(at.regulation_mw, at.down_mw) + 40 * at.called
         least, most = low - slack - abs(low - slack) / 10, high + slack + abs(high + slack) / 10
         if (low != high or slack) and least <= mw <= most:
             continue
@@ -62,6 +69,25 @@ def failing(day, flag):
     return day.facts(intervals, day.instructions, flags)
 
 
+def limiting(day, end):
+    """Its owner lowers its real-time maximum, or raises its minimum, and dispatch keeps to that."""
+    intervals, limited = list(day.intervals), {}
+    limit_mw, within = day.rng.choice([140, 190]), min if end == "max" else max
+    for first in range(0, COUNT, 12):
+        hour = intervals[first : first + 12]
+        plain = all(
+            at.mw == at.economic_mw and at.mw and not at.regulation_mw + at.down_mw for at in hour
+        )
+        # 3.2.3(e), (o): MW above its schedule were never sold, and dispatch does not ask for them.
+        plain &= end == "min" or all(at.mw <= at.da_mw for at in hour)
+        if plain and day.kind != "demand" and day.rng.random() < 0.7:
+            limited[first * STEP_S] = {f"rt_eco_{end}": limit_mw}
+            for place, at in enumerate(hour, first):
+                mw = within(at.mw, limit_mw)
+                intervals[place] = replace(at, mw=mw, basepoint_mw=mw)
+    return day.facts(intervals, day.instructions, limited=limited)
+
+
 def raising(day):
     """3.2.3(e) pays unscheduled MW at the real-time offer, so only scheduled MW are raised."""
     intervals, offers = list(day.intervals), []
@@ -69,7 +95,7 @@ def raising(day):
     falls &= day.kind != "hydro"  # 3.2.3(f-2) pays hydro from its schedule, whatever it offers
     for first in range(0, COUNT, 12):
         hour = intervals[first : first + 12]
-        if all(0 < at.mw <= at.da_mw and not at.regulation_mw for at in hour):
+        if all(0 < at.mw <= at.da_mw and not at.regulation_mw + at.down_mw for at in hour):
             offers += day.offers(more, market="rt", start=first * STEP_S, end=(first + 12) * STEP_S)
             for place, at in enumerate(hour, first):
                 if falls and at.lmp < day.prices[0] + more and not at.called and day.min_mw > 0:
@@ -88,6 +114,8 @@ def gains(seed):
         unavailable=failing(day, "unavailable"),
         absent=failing(day, None),
         raises=raising(day),
+        derates=limiting(day, "max"),
+        forces=limiting(day, "min"),
     )
     twin = totals.pop("follows")
     for name, own in totals.items():
@@ -96,7 +124,7 @@ def gains(seed):
         if (more := uplift(own) - uplift(twin) - lost) > ROUNDING:
             yield name, "uplift", more, own, twin
         # Capacity is charged on output, and PJM asked for no limit on that.
-        delivers_more = name == "over" or min(at.mw for at in day.intervals) < 0
+        delivers_more = name in ("over", "forces") or min(at.mw for at in day.intervals) < 0
         if (more := own[CAPACITY] - twin[CAPACITY]) > ROUNDING and not delivers_more:
             yield name, CAPACITY, more, own, twin
 
@@ -144,7 +172,7 @@ def unfair(seed):
         yield "follows", "above its margin", more - not_netted, totals["follows"], totals["calm"]
 
 
-SEEDS = [range(63), pytest.param(range(63, 2000), marks=pytest.mark.slow)]
+SEEDS = [range(72), pytest.param(range(72, 2000), marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("seeds", SEEDS, ids=["short", "long"])

@@ -39,7 +39,7 @@ from tests.support import (
     signal,
 )
 
-PACKAGE = ROOT / "src/gridtally"
+PACKAGE = ROOT / "src/gridtally/billing"
 UP, DOWN = "regulation_up", "regulation_down"
 SWING = [0.5] * 180 + [-0.5] * 182
 

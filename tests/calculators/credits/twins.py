@@ -27,9 +27,11 @@ from tests.support import (
 HOURS, STEP_S = 4, 300
 COUNT, SPAN = HOURS * 12, (-H, (HOURS + 1) * H)
 EDITIONS = "2025", "2022", "2018", "five-minute", "2022", "2015", "2025", "2012", "2011"
-CLASSES = "steam", "ct", "battery", "wind", "solar", "hydro", "demand"
+CLASSES = "steam", "ct", "battery", "wind", "solar", "hydro", "demand", "combined cycle"
 RESERVES = "synchronized_reserve", "non_synchronized_reserve", "secondary_reserve"
-PRICED = *RESERVES, "regulation", "regulation_capability", "regulation_performance"
+REGULATION = "regulation", "regulation_up", "regulation_down"
+REGULATION_PRICES = [f"{p}_{part}" for p in REGULATION for part in ("capability", "performance")]
+PRICED = *RESERVES, "scheduling_reserve", "regulation", *REGULATION_PRICES
 BASELINE_MW = 400
 
 
@@ -43,6 +45,8 @@ class Interval:
     basepoint_mw: float
     mw: float
     regulation_mw: float = 0
+    """The room that it keeps above. The signal is positive, so this is what it moves by."""
+    down_mw: float = 0
     called: bool = False
     day_ahead_reserve_mw: float = 0
 
@@ -57,7 +61,7 @@ class Day:
         self.tops = (0, 150, 300) if self.stores else (100, 200, 300)
         self.prices = sorted(rng.randrange(-25 if self.weather else 5, 90) for _ in self.tops)
         self.min_mw = -100 if self.stores else 20 if self.weather else 100
-        burns = self.kind in ("steam", "ct", "hydro")
+        burns = self.kind in ("steam", "ct", "hydro", "combined cycle")
         self.start_up, self.no_load = rng.randrange(9000) * burns, rng.randrange(800) * burns
         self.min_run_hours = rng.choice([None, 1, 2, 3])
         self.events, self.services_pay = events, rng.random() < 0.4
@@ -124,20 +128,30 @@ class Day:
             return [replace(each, basepoint_mw=0, mw=0) for each in hour]
         regulation_mw, reserve_mw = rng.choice([0, 0, 20]), rng.choice([0, 0, 40])
         service = rng.choice([RESERVES[0], RESERVES[2]]) if consolidated else RESERVES[0]
-        told += (
-            assignment("regulation", regulation_mw, *span),
-            assignment(service, reserve_mw, *span),
-        )
+        told.append(assignment(service, reserve_mw, *span))
+        if self.edition in ("2018", "2022", "2025") and rng.random() < 0.5:
+            down_mw = rng.choice([0, 0, 10, 30])
+            told += (
+                assignment("regulation_up", regulation_mw, *span),
+                assignment("regulation_down", down_mw, *span),
+            )
+        else:
+            told.append(assignment("regulation", down_mw := regulation_mw, *span))
+        if not consolidated and rng.random() < 0.3:
+            told.append(assignment(rng.choice(["tier1", "scheduling_reserve"]), 10, *span))
         if consolidated and 0 < hour[0].da_mw <= 300 - reserve_mw and rng.random() < 0.5:
             told.append(assignment(service, reserve_mw, *span, market="da"))
             hour = [replace(each, day_ahead_reserve_mw=reserve_mw) for each in hour]
-        low_mw, high_mw = self.min_mw + regulation_mw, able_mw - regulation_mw - reserve_mw
+        low_mw, high_mw = self.min_mw + down_mw, able_mw - regulation_mw - reserve_mw
         if rng.random() < 0.35:
             high_mw = rng.randrange(max(low_mw, 50), high_mw)
             told.append(condition(rng.choice(["reduced", "reduced", "reactive_reduced"]), *span))
+        elif rng.random() < 0.15:
+            low_mw = rng.randrange(max(low_mw, 50), high_mw)
+            told.append(condition("reactive_raised", *span))
         levels = (min(max(each.mw, low_mw), high_mw) for each in hour)
         hour = [
-            replace(each, basepoint_mw=mw, mw=mw, regulation_mw=regulation_mw)
+            replace(each, basepoint_mw=mw, mw=mw, regulation_mw=regulation_mw, down_mw=down_mw)
             for each, mw in zip(hour, levels, strict=True)
         ]
         if reserve_mw and service == RESERVES[0] and self.events and rng.random() < 0.5:
@@ -151,8 +165,8 @@ class Day:
     def undisturbed(self):
         """In merit throughout, with no instruction."""
         return [
-            replace(each, basepoint_mw=each.economic_mw, mw=each.economic_mw, regulation_mw=0)
-            for each in self.intervals
+            Interval(at.lmp, at.da_lmp, at.da_mw, at.able_mw, *[at.economic_mw] * 3)
+            for at in self.intervals
         ]
 
     def offers(self, more=0, **fields):
@@ -162,8 +176,11 @@ class Day:
         times = {"min_run_hours": self.min_run_hours, "start_hours": 0.5}
         return offer(*steps, **{"start": SPAN[0], "end": SPAN[1]} | fees | times | fields)
 
-    def facts(self, intervals, *more):
-        """Of one unit. A look-ahead of a minute makes each RLD the basepoint before."""
+    def facts(self, intervals, *more, limited=None):
+        """Of one unit. A look-ahead of a minute makes each RLD the basepoint before.
+
+        `limited` gives, for the start of an hour, the real-time limits that its owner changed.
+        """
         demand = self.kind == "demand"
 
         def metered(mw):
@@ -185,7 +202,8 @@ class Day:
         if demand:
             return [found, schedule(BASELINE_MW, *SPAN)]
         for start, each in zip(range(0, HOURS * H, H), intervals[::12], strict=True):
-            found.append(schedule(each.da_mw, start, start + H, **limits))
+            own = limits | (limited or {}).get(start, {})
+            found.append(schedule(each.da_mw, start, start + H, **own))
             found += [Forecast("U", T0 + start, T0 + start + H, each.able_mw)] * self.weather
         return found
 
@@ -197,7 +215,7 @@ class Day:
         own = [structs.replace(f, unit=name) for name, facts in units.items() for f in flat(facts)]
         assessed = AssessmentInterval(start=T0, end=T0 + HOURS * H, balancing_ratio=0.9)
         signals = [structs.replace(signal([0.5])[0], time=T0 + at) for at in range(*SPAN, STEP_S)]
-        ratio = service_price("regulation_mileage_ratio", 1, *SPAN)
+        ratio = [service_price(f"{product}_mileage_ratio", 1, *SPAN) for product in REGULATION]
         totals = {name: Counter() for name in units}
         # 3.2.2(e) pays a shoulder by formula, on actual output, whether or not the unit ramped.
         rules = {"edition": self.edition, "regulation": {"shoulder_minutes": 0}}

@@ -148,8 +148,18 @@ def request_missing(gaps: Gaps, request: Request, online: OnlineState, charging:
 
 
 @lack("regulation_opportunity_credit", given=_OFFERED)
-def regulation_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
-    return gaps.during(any_in_hour(assigned_in_either("regulation")), "offer")
+def regulation_offer_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    return gaps.during(any_in_hour(assignments.mw("regulation") > 0), "offer")
+
+
+@lack("regulation_up_opportunity_credit", given=_OFFERED)
+def regulation_up_offer_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    return gaps.during(any_in_hour(assignments.mw("regulation_up") > 0), "offer")
+
+
+@lack("regulation_down_opportunity_credit", given=_OFFERED)
+def regulation_down_offer_missing(gaps: Gaps, assignments: Assignments) -> Missing:
+    return gaps.during(any_in_hour(assignments.mw("regulation_down") > 0), "offer")
 
 
 @lack("synchronized_reserve_opportunity_credit", given=_OFFERED)

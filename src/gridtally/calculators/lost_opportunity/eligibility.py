@@ -136,9 +136,9 @@ class HeldBack:
         serves = self.held_assignments.has("regulation") | self.held_assignments.has(
             "synchronized_reserve"
         )
-        on_curve_mw = np.minimum(
-            self.place.on_curve_mw, otherwise(hourly_mw(self.forecast_mw.values), np.inf)
-        )
+        # The text has no maximum. Ours: MW that it could not give were not PJM's to hold back.
+        able_mw = hourly_mw(np.fmin(self.forecast_mw.values, self.schedule.derated_to_mw))
+        on_curve_mw = np.minimum(self.place.on_curve_mw, otherwise(able_mw, np.inf))
         return np.where(serves, self.place.unreserved_mw, on_curve_mw)
 
     def requested_mw(self, condition: ConditionName) -> Floats:

@@ -39,6 +39,19 @@ def reduced(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> It
     return _while_reduced(replace(hourly, formula=formulas.reduced_whole_offer), inputs, during)
 
 
+def raised(held: HeldBack, hourly: Item, during: Mask) -> Item:
+    levels, request = held.held_range.bands, held.request
+    inputs = {
+        "desired_mw": np.maximum(levels.economic_mw, levels.after_regulation_mw),
+        "mw": np.minimum(held.energy.mw, request.as_requested_mw),
+        "lmp": held.lmps.rt.five_minute,
+        "offer_at_requested_mw": held.offers.curve().price_at(
+            otherwise(request.mw, held.energy.mw)
+        ),
+    }
+    return _while_reduced(hourly, inputs, during)
+
+
 def hydro(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> Item:
     levels, lmp, mw = held.held_range, held.lmps.rt.five_minute, held.energy.mw
     down_mw = levels.unreserved_mw - levels.given_mw
@@ -65,7 +78,7 @@ def uneven(held: HeldBack) -> Mask:
     each = (
         held.lmps.rt.five_minute,
         held.held_range.given_mw * held.online.on,
-        reduction(held, "reduced", "reactive_reduced"),
+        reduction(held, "reduced", "reactive_reduced", "reactive_raised"),
     )
     by_hour = (
         values.astype(float).reshape(len(held.fleet), held.fleet.hours, -1) for values in each
@@ -75,7 +88,7 @@ def uneven(held: HeldBack) -> Mask:
 
 def _while_reduced(hourly: Item, inputs: dict[str, Floats], during: Mask) -> Item:
     working = Working()
-    working.remarks.append("Only the intervals of the reduction count.")
+    working.remarks.append("Only the intervals of PJM's request count.")
     own: dict[str, Floats | Measure] = {n: np.where(during, v, np.nan) for n, v in inputs.items()}
     item = replace(hourly, inputs=own, by_interval=True, forfeited=None, working=working)
     return item.only(any_in_hour(during))

@@ -77,7 +77,7 @@ def merit_order(
     values_water = technology == "hydro" and rules.hydro_averages
     economic_mw = np.minimum(np.maximum(on_curve_mw, eco_min), eco_max)
     bands = formulas.bands(
-        day_ahead_mw if values_water else economic_mw,
+        hourly_mw(schedule.kept_to_mw) if values_water else economic_mw,
         eco_min,
         eco_max,
         RegulationMw(*map(hourly_mw, held_assignments.regulation)),

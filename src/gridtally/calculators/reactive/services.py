@@ -16,7 +16,7 @@ from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import any_in_hour, hourly_sum
+from gridtally.models.arrays import Mask, any_in_hour, hourly_sum
 from gridtally.models.facts import Claim, Condition, MeterReading, Offer, Telemetry
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.streams.rules.declarations import credit
@@ -43,8 +43,9 @@ def reactive_opportunity_credit(held_back: HeldBack, rules: OpportunityRules) ->
 
 def _candidates(held: HeldBack, rules: OpportunityRules) -> Iterator[Item]:
     yield held.agreed("agreed_reactive", "3.2.3B(h)")
-    asked = held.conditions.has("reactive_reduced") & held.eligible
-    raised, basis = held.conditions.has("reactive_raised") & held.eligible, rules.reactive_offer
+    eligible = held.eligible | (~any_in_hour(held.fixed) & rules.by_interval)
+    asked = held.conditions.has("reactive_reduced") & eligible
+    raised, basis = held.conditions.has("reactive_raised") & eligible, rules.reactive_offer
     if held.technology == "hydro":
         if (asked | raised).any():
             item = held.hydro(asked | raised, basis, "3.2.3B(g)")
@@ -54,8 +55,8 @@ def _candidates(held: HeldBack, rules: OpportunityRules) -> Iterator[Item]:
             )
         return
     section = "3.2.3B(d)" if held.technology == "turbine" else "3.2.3B(c)"
-    if held.technology == "turbine" and (asked & held.uncalled).any():
-        yield held.not_run(asked & held.uncalled, "reactive_reduced", basis, section)
+    if held.technology == "turbine" and (left_off := asked & held.available & held.uncalled).any():
+        yield held.not_run(left_off, "reactive_reduced", basis, section)
     if held.technology != "wind" and asked.any():
         item = held.reduced(asked, "reactive_reduced", basis, section, held.marginal_desired_mw)
         during = five_minute.reduction(held, "reactive_reduced")
@@ -63,10 +64,13 @@ def _candidates(held: HeldBack, rules: OpportunityRules) -> Iterator[Item]:
             held, five_minute.reduced(held, item, basis, during) if rules.by_interval else item
         )
     if raised.any():
-        yield _raised(held).only(raised)
+        item, during = _raised(held, raised), five_minute.reduction(held, "reactive_raised")
+        yield from with_basis(
+            held, five_minute.raised(held, item, during) if rules.by_interval else item
+        )
 
 
-def _raised(held: HeldBack) -> Item:
+def _raised(held: HeldBack, listed: Mask) -> Item:
     place, working = held.place, held.opportunity.working()
     requested_mw = working.read("Requested MW", held.requested_mw("reactive_raised"))
     inputs = {
@@ -75,7 +79,7 @@ def _raised(held: HeldBack) -> Item:
         "lmp": place.lmp,
         "offer_at_requested_mw": held.offers.curve().price_at(requested_mw),
     }
-    item = Item(formulas.raised, inputs, held.eligible, held.missing, working=working)
+    item = Item(formulas.raised, inputs, listed, held.missing, working=working)
     return replace(item, section="3.2.3B(f)")
 
 

@@ -55,7 +55,7 @@ def held_range(
     min_mw = np.fmin(otherwise(schedule.limit("min"), each_interval(curve.floor_mw)), max_mw)
     economic_mw = np.maximum(curve.mw_at(lmps.rt.five_minute), min_mw)
     if technology == "hydro" and rules.hydro_averages:
-        economic_mw = schedule.day_ahead_mw
+        economic_mw = schedule.kept_to_mw
     regulation = held_assignments.regulation
     levels = bands(np.minimum(economic_mw, max_mw), min_mw, max_mw, regulation, reserved_mw)
     given_mw = np.maximum(energy.mw, request.as_requested_mw)

@@ -57,6 +57,19 @@ class Scheduled(NamedTuple):
         """The real-time `min` or `max`, else the day-ahead one."""
         return otherwise(self.limits[f"rt_eco_{which}"], self.limits[f"da_eco_{which}"])
 
+    @property
+    def derated_to_mw(self) -> Floats:
+        """A maximum that its owner lowered after the day-ahead market; else not known."""
+        most_mw = self.limits["rt_eco_max"]
+        return np.where(most_mw < self.limits["da_eco_max"], most_mw, np.nan)
+
+    @property
+    def kept_to_mw(self) -> Floats:
+        """Its day-ahead schedule, as far as limits that its owner has since narrowed allow."""
+        least_mw = self.limits["rt_eco_min"]
+        least_mw = np.where(least_mw > self.limits["da_eco_min"], least_mw, np.nan)
+        return np.asarray(np.fmin(np.fmax(self.day_ahead_mw, least_mw), self.derated_to_mw))
+
 
 @rule("1.10.1A", "ours", "interval")
 def schedule(

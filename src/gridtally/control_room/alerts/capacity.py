@@ -122,7 +122,7 @@ def _needed_mw(
     given_mw = owed_mw - (present.actual_mw - np.maximum(output_mw, 0))
     # More output may leave no room for the reserve that counts now.
     is_enough = at(level(given_mw)).shortfall_mw < 0.001
-    given_mw = np.where(is_enough, given_mw, owed_mw - sheet["assignments"].mw("regulation"))
+    given_mw = np.where(is_enough, given_mw, owed_mw - sheet["held_assignments"].regulation.up)
     return np.where((given_mw > 0) & known(present.actual_mw), level(given_mw), np.nan)
 
 
