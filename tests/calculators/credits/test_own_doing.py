@@ -3,6 +3,7 @@
 The exceptions that the tariff forces are in docs/tariff/make-whole.md, and are marked here.
 """
 
+import operator
 from dataclasses import replace
 
 import pytest
@@ -15,13 +16,12 @@ from tests.calculators.credits.twins import (
     STEP_S,
     Day,
 )
-from tests.support import condition
+from tests.support import T0, condition
 
 CAPACITY = "non_performance_charge"
 UPLIFT = "operating_reserve_credit", "opportunity_credit", "reactive_services_credit"
 AT_CLEARING_PRICES = [
-    f"{service}_credit"
-    for service in (*REGULATION_PRICES, *RESERVES, "tier1", "scheduling_reserve")
+    f"{service}_credit" for service in (*REGULATION_PRICES, *RESERVES, "scheduling_reserve")
 ]
 ROUNDING = 0.25
 """Dollars: each of a day's lines is rounded to the cent, and its MW to three places."""
@@ -41,7 +41,7 @@ def stretch(day):
 def departing(day, by_mw):
     """3.2.3(o): anything between the last basepoint and this one is as requested."""
     intervals, before = list(day.intervals), [0, *(each.basepoint_mw for each in day.intervals)]
-    for place in stretch(day):
+    for place in (places := stretch(day)):
         at = intervals[place]
         mw = max(at.mw + by_mw, min(day.min_mw, 0))
         low, high = sorted((before[place], at.basepoint_mw))
@@ -53,6 +53,10 @@ def departing(day, by_mw):
         if day.kind == "demand" and abs(mw - at.mw) <= at.mw / 5:  # the band of 3.2.3(o-1)
             continue
         intervals[place] = replace(at, mw=mw)
+    for first in places[::12] if day.edition in HOURLY_EDITIONS else ():
+        hour = slice(first, first + 12)
+        if any(map(operator.is_, intervals[hour], day.intervals[hour])):
+            intervals[hour] = day.intervals[hour]
     return day.facts(intervals, day.instructions)
 
 
@@ -75,10 +79,11 @@ def limiting(day, end):
     limit_mw, within = day.rng.choice([140, 190]), min if end == "max" else max
     for first in range(0, COUNT, 12):
         hour = intervals[first : first + 12]
-        plain = all(
-            at.mw == at.economic_mw and at.mw and not at.regulation_mw + at.down_mw for at in hour
+        # 3.2.2(e), 3.2.3A(f): PJM assigns a service, and pays for its room, within the new limits.
+        serves = any(
+            getattr(f, "mw", 0) and f.start == T0 + first * STEP_S for f in day.instructions
         )
-        # 3.2.3(e), (o): MW above its schedule were never sold, and dispatch does not ask for them.
+        plain = not serves and all(at.mw == at.economic_mw and at.mw for at in hour)
         plain &= end == "min" or all(at.mw <= at.da_mw for at in hour)
         if plain and day.kind != "demand" and day.rng.random() < 0.7:
             limited[first * STEP_S] = {f"rt_eco_{end}": limit_mw}
@@ -95,11 +100,12 @@ def raising(day):
     falls &= day.kind != "hydro"  # 3.2.3(f-2) pays hydro from its schedule, whatever it offers
     for first in range(0, COUNT, 12):
         hour = intervals[first : first + 12]
-        if all(0 < at.mw <= at.da_mw and not at.regulation_mw + at.down_mw for at in hour):
+        if all(0 < at.mw <= at.da_mw for at in hour):
             offers += day.offers(more, market="rt", start=first * STEP_S, end=(first + 12) * STEP_S)
             for place, at in enumerate(hour, first):
                 if falls and at.lmp < day.prices[0] + more and not at.called and day.min_mw > 0:
-                    intervals[place] = replace(at, mw=day.min_mw, basepoint_mw=day.min_mw)
+                    mw = day.min_mw + at.down_mw
+                    intervals[place] = replace(at, mw=mw, basepoint_mw=mw)
     return day.facts(intervals, day.instructions, offers)
 
 
@@ -158,6 +164,8 @@ def unfair(seed):
         or day.events
         or day.kind in ("hydro", "demand")
         or not all(at.mw for at in day.intervals)
+        # 3.2.3B(f) pays every raised MW at the offer for the last of them.
+        or any(getattr(fact, "condition", "") == "reactive_raised" for fact in day.instructions)
     ):
         return
     # 3.2.3(e) does not net the opportunity credit for MW above the schedule.

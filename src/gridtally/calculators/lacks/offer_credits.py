@@ -173,8 +173,8 @@ def offline_offer_gaps(gaps: Gaps, assigned_in_either: Assigned) -> dict[str, Mi
     found = {}
     for service in ("non_synchronized_reserve", "secondary_reserve"):
         hours = any_in_hour(assigned_in_either(service))
-        lacks = gaps.during(hours, "offer")["offer"].any(axis=1, keepdims=True)
-        found[service] = {"offer": hours & lacks}
+        absent = gaps.during(hours, "offer", "forecast").items()
+        found[service] = {name: hours & lacks.any(axis=1, keepdims=True) for name, lacks in absent}
     return found
 
 

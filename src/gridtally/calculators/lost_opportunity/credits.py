@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.basis import by_basis
-from gridtally.calculators.lost_opportunity import five_minute
+from gridtally.calculators.lost_opportunity import five_minute, formulas
 from gridtally.calculators.lost_opportunity.eligibility import (
     HeldBack,
     listed_in,
@@ -19,6 +19,7 @@ from gridtally.calculators.units.technologies import UNNAMED
 from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Claim, Condition, Offer, Schedule
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
+from gridtally.models.results.base import Basis
 from gridtally.streams.rules.declarations import credit, rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
@@ -95,7 +96,12 @@ def with_basis(held: HeldBack, item: Item) -> Iterator[Item]:
     own_loss = held.given_mw > np.maximum(held.place.mw, 0)
     sunlit = known(hourly_mw(held.forecast_mw.values)) & (not held.follows_weather)
     uneven = five_minute.uneven(held) & item.by_interval
-    return by_basis(item, {"ours": own_loss | sunlit, "assumed": uneven})
+    # The text leaves on-peak hours, which price water, to a manual.
+    watered = ~held.conditions.has("spill") & held.place.values_water
+    derated = held.place.on_curve_mw > hourly_mw(held.schedule.derated_to_mw)
+    derated &= item.formula is formulas.reduced
+    moved: dict[Basis, Mask] = {"reported": watered, "ours": own_loss | sunlit | derated}
+    return by_basis(item, moved | {"assumed": uneven})
 
 
 @rule("3.2.3(f) to (f-4); 3.2.3B", "tariff", "hour")

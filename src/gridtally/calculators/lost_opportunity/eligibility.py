@@ -113,6 +113,11 @@ class HeldBack:
         """Its output, less any MW beyond what PJM asked for."""
         return hourly_mw(np.minimum(self.energy.mw, self.request.as_requested_mw))
 
+    @property
+    def raised_from_mw(self) -> Floats:
+        free_mw = np.maximum(self.place.bands.economic_mw, self.place.bands.after_regulation_mw)
+        return self.opportunity.raised_from_mw(free_mw, self.raised_to_mw, self.place.lmp)
+
     @cached_property
     def uncalled(self) -> Mask:
         """Scheduled day-ahead, with no sign that it ran or was asked to."""
@@ -207,11 +212,11 @@ class HeldBack:
         """Held back, it gives up this hour's price. Run harder, it gives up the water's value."""
         place = self.place
         down_mw = place.unreserved_mw - self.given_mw
-        up_mw = self.raised_to_mw - np.maximum(*place.bands[:2])
-        worth, lowered = (
-            self.opportunity.offer_at(basis, hourly_mw(self.request.as_requested_mw)),
-            down_mw > 0,
-        )
+        up_mw, lowered = self.raised_to_mw - self.raised_from_mw, down_mw > 0
+        requested_mw = hourly_mw(self.request.as_requested_mw)
+        worth = self.opportunity.moved_offer_at(requested_mw, lowered, basis, basis)
+        if place.values_water:
+            worth = self.opportunity.water_value
         inputs = {
             "moved_mw": round_mw(np.maximum(np.maximum(down_mw, up_mw), 0)),
             "price_forgone": np.where(lowered, place.lmp, worth),

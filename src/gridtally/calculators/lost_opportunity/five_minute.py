@@ -40,28 +40,31 @@ def reduced(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> It
 
 
 def raised(held: HeldBack, hourly: Item, during: Mask) -> Item:
-    levels, request = held.held_range.bands, held.request
+    (free_mw, mw), requested_mw = _raised(held), otherwise(held.request.mw, held.energy.mw)
     inputs = {
-        "desired_mw": np.maximum(levels.economic_mw, levels.after_regulation_mw),
-        "mw": np.minimum(held.energy.mw, request.as_requested_mw),
+        "desired_mw": free_mw,
+        "mw": mw,
         "lmp": held.lmps.rt.five_minute,
-        "offer_at_requested_mw": held.offers.curve().price_at(
-            otherwise(request.mw, held.energy.mw)
-        ),
+        "offer_at_requested_mw": held.opportunity.raised_offer_at(requested_mw),
     }
     return _while_reduced(hourly, inputs, during)
 
 
+def _raised(held: HeldBack) -> tuple[Floats, Floats]:
+    """The levels between which PJM raised it."""
+    levels, mw = held.held_range.bands, np.minimum(held.energy.mw, held.request.as_requested_mw)
+    free_mw = np.maximum(levels.economic_mw, levels.after_regulation_mw)
+    return held.opportunity.raised_from_mw(free_mw, mw, held.lmps.rt.five_minute), mw
+
+
 def hydro(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> Item:
-    levels, lmp, mw = held.held_range, held.lmps.rt.five_minute, held.energy.mw
+    levels, lmp, (free_mw, mw) = held.held_range, held.lmps.rt.five_minute, _raised(held)
     down_mw = levels.unreserved_mw - levels.given_mw
-    free_mw = np.maximum(levels.bands.economic_mw, levels.bands.after_regulation_mw)
-    up_mw = np.minimum(mw, held.request.as_requested_mw) - free_mw
-    worth = held.offers.curve(basis).price_at(held.request.as_requested_mw)
+    worth = held.opportunity.moved_offer_at(held.request.as_requested_mw, down_mw > 0, basis, basis)
     if held.place.values_water:
         worth = each_interval(held.opportunity.water_value)
     inputs = {
-        "moved_mw": round_mw(np.maximum(np.maximum(down_mw, up_mw), 0)),
+        "moved_mw": round_mw(np.maximum(np.maximum(down_mw, mw - free_mw), 0)),
         "price_forgone": np.where(down_mw > 0, lmp, worth),
         "price_gained": np.where(down_mw > 0, worth, lmp),
     }

@@ -20,11 +20,11 @@ from gridtally.calculators.units.instructions import (
 )
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, otherwise
+from gridtally.models.arrays import Floats, Mask, each_interval, otherwise
 from gridtally.models.parameters.base import OfferBasis
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.parameters.regulation import RegulationRules
-from gridtally.models.rounding import round_mw, rounded
+from gridtally.models.rounding import at_most, round_mw, rounded
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.working import Measure, Missing, Working
@@ -105,12 +105,13 @@ class Opportunity:
         fleet: Fleet,
         place: MeritOrderPlace,
         offers: EnergyOffers,
+        day_ahead_offers: EnergyOffers,
         lmps: Lmps,
         conditions: Conditions,
         rules: OpportunityRules,
     ) -> None:
         self.place, self._offers, self._lmps, self._conditions = place, offers, lmps, conditions
-        self._fleet, self._rules = fleet, rules
+        self._fleet, self._day_ahead_offers, self._rules = fleet, day_ahead_offers, rules
         self.exists: Mask = (offers.given | place.values_water) & (not fleet.consumes)
         """Demand has none, 3.2.2(e) and 3.2.3A(f). Nor has a unit that offers no energy."""
 
@@ -129,6 +130,32 @@ class Opportunity:
         if self.place.values_water:
             return self.water_value
         return self._offers.curve(basis).price_at(mw)
+
+    def raised_offer_at(self, mw: Floats, basis: OfferBasis = "scheduled") -> Floats:
+        """Assumed: of MW that it sold day-ahead, the lesser of its two offers. By either period."""
+        price = self._offers.curve(basis).price_at(mw)
+        if self._day_ahead_offers is self._offers:
+            return price
+        committed = self._day_ahead_offers.curve(basis).price_at(mw)
+        return np.where((committed < price) & at_most(mw, self._sold_mw(mw)), committed, price)
+
+    def moved_offer_at(self, mw: Floats, lowered: Mask, down: OfferBasis, up: OfferBasis) -> Floats:
+        """Each direction has its own choice of offer."""
+        return np.where(
+            lowered, self._offers.curve(down).price_at(mw), self.raised_offer_at(mw, up)
+        )
+
+    def raised_from_mw(self, economic_mw: Floats, mw: Floats, lmp: Floats) -> Floats:
+        """PJM did not raise it by sold MW that only its later offer put out of merit."""
+        if self._day_ahead_offers is self._offers or self.place.values_water:
+            return economic_mw
+        in_merit_mw = np.minimum(self._day_ahead_offers.curve().mw_at(lmp), self._sold_mw(mw))
+        in_merit_mw = np.minimum(in_merit_mw, mw)
+        return np.where((in_merit_mw > economic_mw) & (in_merit_mw > 0), in_merit_mw, economic_mw)
+
+    def _sold_mw(self, like: Floats) -> Floats:
+        sold_mw = self.place.day_ahead_mw
+        return sold_mw if like.shape == sold_mw.shape else each_interval(sold_mw)
 
     def lmp_missing(self, where: Mask | bool = True) -> Missing:
         missing = self._lmps.rt.missing(where)
@@ -172,8 +199,9 @@ def opportunity(
     fleet: Fleet,
     merit_order: MeritOrderPlace,
     offers: EnergyOffers,
+    day_ahead_offers: EnergyOffers,
     lmps: Lmps,
     conditions: Conditions,
     rules: OpportunityRules,
 ) -> Opportunity:
-    return Opportunity(fleet, merit_order, offers, lmps, conditions, rules)
+    return Opportunity(fleet, merit_order, offers, day_ahead_offers, lmps, conditions, rules)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.lost_opportunity import five_minute, formulas
@@ -74,10 +72,10 @@ def _raised(held: HeldBack, listed: Mask) -> Item:
     place, working = held.place, held.opportunity.working()
     requested_mw = working.read("Requested MW", held.requested_mw("reactive_raised"))
     inputs = {
-        "desired_mw": np.maximum(*place.bands[:2]),
+        "desired_mw": held.raised_from_mw,
         "mw": held.raised_to_mw,
         "lmp": place.lmp,
-        "offer_at_requested_mw": held.offers.curve().price_at(requested_mw),
+        "offer_at_requested_mw": held.opportunity.raised_offer_at(requested_mw),
     }
     item = Item(formulas.raised, inputs, listed, held.missing, working=working)
     return replace(item, section="3.2.3B(f)")

@@ -96,6 +96,7 @@ def regulation_costs(
         cost = _hydro(opportunity, moved_mw, spilling | (place.day_ahead_mw > 0), working)
         missing |= opportunity.maximum_missing(~spilling)
         return RegulationCosts(np.where(exists, cost, 0), none, none, missing, working)
+    economic_mw = opportunity.raised_from_mw(economic_mw, set_point_mw, place.lmp)
     lowered = set_point_mw < economic_mw
     priced_mw = working.read(
         "The offer is read at", formulas.priced_at_mw(place.mw, set_point_mw, rules)
@@ -107,7 +108,7 @@ def regulation_costs(
         economic_mw=economic_mw,
         set_point_mw=set_point_mw,
         lmp=place.lmp,
-        energy_offer=np.where(lowered, *(opportunity.offer_at(b, priced_mw) for b in bases)),
+        energy_offer=opportunity.moved_offer_at(priced_mw, lowered, *bases),
     )
     moved = (regulation_given_mw > 0) & (np.abs(set_point_mw - economic_mw) > 0)
     moved &= technology != "storage" or rules.storage_shoulders

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Scoring
+from gridtally.calculators.regulation.responses import Regulating, Scoring
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known
@@ -27,11 +28,13 @@ class ScoredHours(NamedTuple):
     score: Floats
     forfeited: Mask
     missing: Missing
+    lapsed: Mask
+    """Part of its assignment fell in an outage."""
     rules: RegulationRules
 
-    def item(self, payment: PaidBy, price: Measure) -> Item:
+    def items(self, payment: PaidBy, price: Measure) -> Iterator[Item]:
         scored = {} if payment.formula is formulas.unscored_credit else {"score": self.score}
-        return Item(
+        item = Item(
             payment.formula,
             {"assigned_mw": self.assigned_mw, **scored, "price": price, **payment.inputs},
             known(self.assigned_mw),
@@ -43,11 +46,15 @@ class ScoredHours(NamedTuple):
             quantity=self.assigned_mw,
             price=price.values,
         )
+        # The text gives the three parts of the score. Their weights and the minimum are reported.
+        weighted = self.forfeited | ((self.score < 1) & bool(scored))
+        return by_basis(item, {"reported": weighted, "ours": self.lapsed})
 
 
 @rule("3.2.2(k)", "reported", "hour")
 def scored_hours(
     regulation_given_mw: Floats,
+    regulating: Regulating,
     regulation_scores: Scoring,
     did_not_move: Mask,
     rules: RegulationRules,
@@ -56,7 +63,8 @@ def scored_hours(
     forfeited = formulas.forfeited(score, rules)
     missing = {name: any_in_hour(lacks) for name, lacks in regulation_scores.missing.items()}
     missing[doubts.DID_NOT_MOVE] = did_not_move & ~forfeited
-    return ScoredHours(regulation_given_mw, score, forfeited, missing, rules)
+    lapsed = regulation_given_mw < regulating.hourly_mw
+    return ScoredHours(regulation_given_mw, score, forfeited, missing, lapsed, rules)
 
 
 @credit(
@@ -69,7 +77,7 @@ def scored_hours(
 def regulation_capability_credit(
     scored_hours: ScoredHours, capability_payment: PaidBy, service_prices: ServicePrices
 ) -> Iterator[Item]:
-    yield scored_hours.item(capability_payment, service_prices.hourly("regulation_capability"))
+    return scored_hours.items(capability_payment, service_prices.hourly("regulation_capability"))
 
 
 @credit(
@@ -82,7 +90,7 @@ def regulation_capability_credit(
 def regulation_performance_credit(
     scored_hours: ScoredHours, performance_payment: PaidBy, service_prices: ServicePrices
 ) -> Iterator[Item]:
-    yield scored_hours.item(performance_payment, service_prices.hourly("regulation_performance"))
+    return scored_hours.items(performance_payment, service_prices.hourly("regulation_performance"))
 
 
 @rule("3.2.2(b)", "tariff", "hour")

@@ -78,9 +78,10 @@ def regulation_place(
     )
 
 
-def _offer_at(offers: EnergyOffers, mw: Floats, lowered: Mask, rules: RegulationRules) -> Floats:
-    bases = rules.lowered_offer, rules.raised_offer
-    return np.where(lowered, *(offers.curve(basis).price_at(mw) for basis in bases))
+def _offer_at(
+    opportunity: Opportunity, mw: Floats, lowered: Mask, rules: RegulationRules
+) -> Floats:
+    return opportunity.moved_offer_at(mw, lowered, rules.lowered_offer, rules.raised_offer)
 
 
 class GivenUp(NamedTuple):
@@ -101,13 +102,13 @@ def interval_opportunity_cost(
     assignments: Assignments,
     energy: Energy,
     forecast_mw: Measure,
-    offers: EnergyOffers,
     conditions: Conditions,
     rules: RegulationRules,
 ) -> GivenUp:
     """By 3.2.2(d) and (e), on each interval's own MW and LMP."""
     place, exists = regulation_place, opportunity.exists
-    economic_mw, held_at_mw, lmp = place.economic_mw, place.set_point_mw, place.lmp
+    held_at_mw, lmp = place.set_point_mw, place.lmp
+    economic_mw = opportunity.raised_from_mw(place.economic_mw, held_at_mw, lmp)
     lowered = ~(held_at_mw > economic_mw)
     missing = opportunity.lmp_missing(exists) | energy.missing(exists)
     missing |= {name: any_in_hour(lacks) & exists for name, lacks in forecast_mw.missing.items()}
@@ -119,7 +120,7 @@ def interval_opportunity_cost(
         missing |= opportunity.maximum_missing(~conditions.has("spill"))
     else:
         offer = _offer_at(
-            offers, formulas.priced_at_mw(energy.mw, held_at_mw, rules), lowered, rules
+            opportunity, formulas.priced_at_mw(energy.mw, held_at_mw, rules), lowered, rules
         )
         cost = formulas.opportunity_cost(economic_mw, held_at_mw, lmp, offer)
     return GivenUp(np.where(each_interval(exists), rounded(cost, 6), 0.0), lowered, missing)
@@ -151,9 +152,10 @@ def interval_shoulders(
     Ours: a clock hour has one of each, and takes its own mean set point and its own offer.
     """
     place, working = regulation_place, Working()
+    free_mw = opportunity.raised_from_mw(place.economic_mw, place.set_point_mw, place.lmp)
     set_mw, economic_mw = (
         hourly_mw(np.where(held_assignments.regulation.during, mw, np.nan))
-        for mw in (place.set_point_mw, place.economic_mw)
+        for mw in (place.set_point_mw, free_mw)
     )
     moved = opportunity.exists & (np.abs(set_mw - economic_mw) > 0)
     moved &= not opportunity.place.values_water
@@ -170,7 +172,7 @@ def interval_shoulders(
         inputs = {
             "mw_to_set_point": moved_mw,
             "that_hours_lmp": beside[2],
-            "energy_offer": _offer_at(offers, set_mw, lowered, rules),
+            "energy_offer": _offer_at(opportunity, set_mw, lowered, rules),
             "minutes": np.minimum(minutes, longest),
         }
         inputs = {n: np.where(counts, values, 0.0) for n, values in inputs.items()}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.regulation import formulas
 from gridtally.calculators.regulation.costs import RegulationCosts
@@ -57,7 +58,7 @@ def regulation_opportunity_credit(
     # Mileage is the whole hour's, so a gap in the signal counts even outside the assignment.
     gaps = [(mw > 0) & signals[name].partial for name, mw in regulating.by_signal.items()]
     lacks_mileage = {"signal": moves & np.any(gaps, axis=0)}
-    yield Item(
+    item = Item(
         formulas.top_up,
         {
             "offer": offered,
@@ -74,6 +75,11 @@ def regulation_opportunity_credit(
         forfeited_for=paid[0].forfeited_for,
         working=working,
     )
+    ramped = costs.before + costs.after > 0
+    watered = (costs.in_hour > 0) & opportunity.place.values_water
+    scored = np.any([each.listed & (each.basis == "reported") for each in paid], axis=0)
+    lapsed = regulation_given_mw < regulating.hourly_mw
+    yield from by_basis(item, {"reported": ramped | watered | scored, "ours": lapsed})
 
 
 @rule("3.2.2(e)", "ours", "hour")

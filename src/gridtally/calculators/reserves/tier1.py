@@ -105,4 +105,4 @@ def _premium(
         "mean_lmp_in_event": Measure(rounded(mean_lmp, 9), lmp_missing(fleet, "rt", lacking)),
         "adder": fleet.each_hour(rules.premium_adder),
     }
-    return Item(formulas.tier1_premium, inputs, listed, section="3.2.3A(c)")
+    return Item(formulas.tier1_premium, inputs, listed, section="3.2.3A(c)", basis="reported")

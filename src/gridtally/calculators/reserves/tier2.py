@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.energy.offers import EnergyOffers, ServiceOffers
 from gridtally.calculators.lost_opportunity.formulas import set_point_mw
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
@@ -165,7 +166,8 @@ def tier2_credit(
     credited = credited_reserves["synchronized_reserve"]
     credited = credited._replace(mw=credited.mw * here)
     price = service_prices.hourly("synchronized_reserve")
-    yield (cleared := replace(at_clearing_price(listed, credited, price), section=section))
+    cleared = replace(at_clearing_price(listed, credited, price), section=section)
+    yield from by_basis(cleared, {"ours": held_assignments.lapsed("synchronized_reserve")})
     offer, working = service_offers.of("synchronized_reserve"), Working()
     listed = listed & (offer.given | opportunity.exists)
     listed &= assignments.chosen_by_pjm("synchronized_reserve")

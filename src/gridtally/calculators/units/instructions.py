@@ -152,6 +152,10 @@ class Assignments:
         """By hour."""
         return any_in_hour(self.during(service))
 
+    def lapsed(self, service: Service) -> Mask:
+        """By hour: whether an outage took any of it away."""
+        return any_in_hour(self.timeline(service).within(self._fleet.edges) & self._lapsed)
+
     def chosen_by_pjm(self, service: Service) -> Mask:
         """Whether the hour has an assignment that was not self-scheduled."""
         facts, steps = self.timeline(service)
