@@ -45,7 +45,7 @@ def test_every_row_of_every_database_is_still_there(out, gridtally):
     for command in ("journal", "statement"):
         assert gridtally(command, out, "2024-07").status == 0
     with closing(AlertRecord(out)) as record:
-        (alert,) = record.latest()
+        (alert,) = {each.id: each for each in record.latest()}.values()
     assert (alert.acknowledged.note, alert.shelved.note) == ("Called the plant", "Tuning")
     assert [read_csv(path) for path in written] == rows
     for path, (columns, tables) in before.items():
@@ -53,8 +53,9 @@ def test_every_row_of_every_database_is_still_there(out, gridtally):
 
 
 def test_its_token_still_sees_its_account(out):
-    scope = Tokens(out / "tokens.toml").scope_of((out / "made-up-token.txt").read_text().strip())
-    assert (scope.sees("ACME"), scope.sees("BETA")) == (True, False)
+    token = Tokens(out / "tokens.toml").entry((out / "made-up-token.txt").read_text().strip())
+    assert (token.scope.sees("ACME"), token.scope.sees("BETA")) == (True, False)
+    assert {"operator", "analyst"} <= set(token.roles)
 
 
 def test_its_facts_can_be_read_and_undone_under_its_rules(out, gridtally):

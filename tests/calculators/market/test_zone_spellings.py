@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.calculators.market.support import MIDNIGHT, Market, rate, unit_hour
 from tests.support import read_csv, write_files
 
 HOUR = "2021-07-20T10:00,2021-07-20T11:00"
@@ -42,7 +43,42 @@ def test_a_unit_in_neither_region_is_warned_of(gridtally, tmp_path, zone, words)
     assert words in " ".join(ran.err.split())
 
 
-def test_a_load_under_two_spellings_is_warned_of(gridtally, tmp_path):
-    loads = f"account,zone,start,end,rt_mw,version\nA,DPL,{HOUR},100,1\nA,Delmarva,{HOUR},103,2"
-    ran = gridtally("replay", write_files(tmp_path / "in", loads=loads), "--out", tmp_path)
-    assert "A in DPL and Delmarva." in " ".join(ran.err.split())
+@pytest.mark.parametrize(
+    ("rt_mw", "da_mw", "version", "amounts"),
+    [
+        (97, 90, 2, ["-1800.00", "-210.00"]),
+        (100, 90, 1, ["-1800.00", "-300.00"]),
+        (97, 90, 1, ["-1800.00", ""]),
+        (100, 80, 1, ["-1800.00", ""]),
+    ],
+)
+def test_a_load_under_two_spellings_is_one_load(
+    rt_mw, da_mw, version, amounts, gridtally, tmp_path
+):
+    """90 MW are bought day-ahead at $20, and the rest at $30."""
+    loads = f"""account,zone,start,end,rt_mw,da_mw,version
+        A,DPL,{HOUR},100,90,1
+        A,Delmarva,{HOUR},{rt_mw},{da_mw},{version}"""
+    lmps = f"pnode,market,start,end,lmp\nDPL,da,{HOUR},20\nDPL,rt,{HOUR},30"
+    gridtally("replay", write_files(tmp_path / "in", loads=loads, lmps=lmps), "--out", tmp_path)
+    lines = {row["item"]: row for row in read_csv(tmp_path / "lines.csv")}
+    energy = [lines[item] for item in ("da_energy", "balancing_energy")]
+    assert [line["amount"] for line in energy] == amounts
+    assert all(line["amount"] or line["missing"] for line in energy)
+
+
+@pytest.mark.parametrize(
+    ("zone", "amount", "missing"),
+    [("PECO", "-30.00", ""), ("AEP", "-20.00", ""), (None, "-20.00", "zone")],
+)
+def test_a_unit_with_no_zone_may_owe_an_adder(zone, amount, missing):
+    """10 MWh at $2, and $1 more in the East."""
+    day = MIDNIGHT, MIDNIGHT + 86400
+    market = Market(
+        unit_hour("G", "A", deviation_mwh=10.0, zone=zone),
+        rate("balancing_deviation", *day, rate=2),
+        rate("balancing_deviation_adder", *day, rate=1, scope="East"),
+        whole=False,
+    )
+    line = market.line("A", "balancing_operating_reserve_deviation_charge")
+    assert (str(line.amount), line.missing) == (amount, missing)

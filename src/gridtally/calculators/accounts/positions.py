@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.calculators.accounts.geography import Geography, NettingArea
+from gridtally.calculators.accounts.spellings import one_for_each_zone
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.columns import columns_of
@@ -75,7 +76,7 @@ def energy_positions(
     transactions: Annotated[SeriesLookup, Shared(Transaction)],
 ) -> list[EnergyPosition]:
     shares_of, found = by(shares, lambda series: series.names["account"]), list[EnergyPosition]()
-    for series in loads:
+    for series in one_for_each_zone(loads, "zone", ("rt_mw",)):
         found += _split(_load(series, geography), shares_of.get(series.names["account"], ()))
     for given, read in ((virtuals, _virtuals), (transactions, _transactions)):
         for series in given:

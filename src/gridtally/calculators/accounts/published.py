@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from gridtally.calculators.accounts.geography import scope_named
+from gridtally.calculators.accounts.spellings import one_for_each_zone
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts.pools import MarketRate
@@ -57,7 +58,8 @@ class PublishedRates:
 
     @cached_property
     def _by_name(self) -> dict[tuple[str, str], SpanSeries]:
-        return {(s.names["name"], scope_named(s.names["scope"])): s for s in self._rates}
+        rates = one_for_each_zone(self._rates, "scope", ("rate", "cost", "quantity"), scope_named)
+        return {(s.names["name"], scope_named(s.names["scope"])): s for s in rates}
 
 
 @rule("ours", "ours", "hour")

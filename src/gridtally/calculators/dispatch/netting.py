@@ -215,8 +215,15 @@ def deviations_in(
             name: frame.matrix((d.account, d.lacking[name]) for d in found if name in d.lacking) > 0
             for name in {name for deviation in found for name in deviation.lacking}
         }
+        if region != RTO and (unplaced := [d for d in deviations if _is_unplaced(d, kind)]):
+            lacking["zone"] = frame.matrix((d.account, otherwise(d.mwh, 0)) for d in unplaced) > 0
         terms[f"{kind}_mwh"] = Allocator(kind, values, lacking)
     return Allocator.added("deviations_mwh", **terms)
+
+
+def _is_unplaced(deviation: NettedDeviation, kind: str) -> bool:
+    """Every unit lies in a region, though a hub or an interface need not."""
+    return deviation.kind == kind and bool(deviation.units) and deviation.region == RTO
 
 
 def _site(held: _Held) -> tuple[Holding, str, str]:

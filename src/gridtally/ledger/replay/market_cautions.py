@@ -19,7 +19,6 @@ from gridtally.models.money import dollars
 from gridtally.models.results import Line
 from gridtally.models.results.market import Pool
 from gridtally.models.whole_market import is_whole_market
-from gridtally.models.zones import zone_named
 from gridtally.streams.market.jobs import Jobs
 from gridtally.streams.ranges import merged
 
@@ -28,7 +27,6 @@ def market_cautions(
     db: Ledger, store: LedgerStore, rulebook: Rulebook, before: Rulebook | None
 ) -> Iterator[str]:
     yield from _about_places(store)
-    yield from _about_spellings(store)
     if is_whole_market(rulebook):
         yield from _about_the_books(db, store.run)
         if _named(store, MarketRate, "name"):
@@ -87,7 +85,7 @@ def _about_places(store: LedgerStore) -> Iterator[str]:
         zones |= {unit.zone for unit in units if unit.zone}
         if zoneless := sorted(unit.unit for unit in units if not unit.zone):
             yield (
-                "No zone in units.csv, so their deviations are charged no regional adder: "
+                "No zone in units.csv, so their deviation charges are flagged for any adder: "
                 f"{', '.join(zoneless[:10])}{' and others' * (len(zoneless) > 10)}."
             )
     pnodes = _named(store, Virtual, "pnode") | _named(store, Transaction, "pnode")
@@ -102,22 +100,6 @@ def _about_places(store: LedgerStore) -> Iterator[str]:
             "In neither the East nor the West, so charged no regional adder; zones.csv and "
             f"locations.csv can place them: {', '.join(sorted(unplaced)[:10])}"
             f"{' and others' * (len(unplaced) > 10)}."
-        )
-
-
-def _about_spellings(store: LedgerStore) -> Iterator[str]:
-    """A row's identity is its text, so a correction under another spelling replaces nothing."""
-    seen: dict[tuple[str, str, str], str] = {}
-    twice = []
-    for subject in sorted(s for s in store.subjects(Load) if store.has_facts(Load, s)):
-        parts = subject_parts(Load, subject)
-        account, zone = parts["account"], parts["zone"]
-        if (first := seen.setdefault((account, zone_named(zone), parts["pnode"]), zone)) != zone:
-            twice.append(f"{account} in {first} and {zone}")
-    if twice:
-        yield (
-            "Loads under two spellings of one zone add up, and neither corrects the other: "
-            f"{', '.join(twice[:10])}{' and others' * (len(twice) > 10)}."
         )
 
 

@@ -36,8 +36,8 @@ class Load(Span, frozen=True, kw_only=True):
     account: Name
     zone: Name
     """As spelled in the tariff, Manual 28 or PJM's downloads: `DPL` and `Delmarva` are one zone.
-    Results use the name in PJM's price files. Correct a load under the spelling that it first had,
-    since rows under two spellings add up, with a warning."""
+    Results use the name in PJM's price files. Under another spelling, a correction needs a higher
+    `version`: where two spellings tie and differ, `rt_mw` is not known."""
     pnode: Label = ""
     """Its node in `lmps`; the zone, under any spelling, by default."""
     start: Time

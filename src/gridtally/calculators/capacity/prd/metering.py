@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from gridtally.calculators.accounts.spellings import one_for_each_zone
 from gridtally.calculators.accounts.units import UnitNamed
 from gridtally.models.clock import HOUR_S, INTERVAL_S, floor_to
 from gridtally.models.columns import subject_parts
@@ -86,12 +87,13 @@ def _summed(
     given: SeriesLookup, fields: tuple[type[Row], str, str], zone: str, hour: int
 ) -> Fraction | None:
     """`fields` are the kind of fact, and those of its fields that give the zone and the MW."""
-    (kind, place, mw), edges, found = fields, np.array([hour, hour + HOUR_S], float), list[float]()
-    for subject in given.subjects:
-        if zone_named(subject_parts(kind, subject)[place]) == zone:
-            series = given.of(subject, edges)
-            if len(series.facts):
-                found.append(float(series.pieces().mean(series.facts[mw])[0]))
+    (kind, place, mw), edges = fields, np.array([hour, hour + HOUR_S], float)
+    within = (s for s in given.subjects if zone_named(subject_parts(kind, s)[place]) == zone)
+    found = [
+        float(series.pieces().mean(series.facts[mw])[0])
+        for series in one_for_each_zone((given.of(s, edges) for s in within), place, (mw,))
+        if len(series.facts)
+    ]
     if not found or np.isnan(found).any():
         return None
     return sum((exact(round(each, 6)) for each in found), ZERO)
