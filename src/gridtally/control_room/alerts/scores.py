@@ -79,16 +79,15 @@ class Regulators:
 
     def lost(self, row: int) -> tuple[Decimal | None, list[Item]]:
         """The credits at a score of 1, less those at the projected score; and those credits."""
-        whole, projected = self._credits
+        whole, projected = ([i for i in items if i.listed[row, 0]] for items in self._credits)
         amounts = [
             (best.amount(row, 0), likely.amount(row, 0))
             for best, likely in zip(whole, projected, strict=True)
-            if best.listed[row, 0]
         ]
         lost = [
             best - likely for best, likely in amounts if best is not None and likely is not None
         ]
-        return (sum(lost, Decimal(0)) if lost else None), whole
+        return (sum(lost, Decimal(0)) if lost else None), projected
 
     @cached_property
     def _scoring(self) -> Scoring:
