@@ -26,7 +26,7 @@ class Conflicts:
 
     def flagged(self, credit: Credit, items: list[Item]) -> list[Item]:
         found = {
-            doubts.CONFLICTING + kind.NAME: hours
+            doubts.CONFLICTING + kind.NAME: credit.in_rows(self._fleet, hours)
             for kind, of in _read_directly(self._rules, credit)
             if (hours := self._hours_of(kind, of)) is not None
         }

@@ -17,6 +17,7 @@ from gridtally.models.results.base import Basis, Caution
 from gridtally.models.results.batches import DraftBatch, ResultBatch
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item, Texts
+from gridtally.streams.rules.periods import Period
 from gridtally.streams.rules.working import missing_names
 
 _FIRMEST_FIRST = get_args(Basis)
@@ -43,23 +44,25 @@ class _Amount(Result, frozen=True):
 
 
 def drafts_of(
-    fleet: Fleet, items: Sequence[Item], data: DataRules, complete_at: float
+    fleet: Fleet, items: Sequence[Item], data: DataRules, over: Period
 ) -> list[DraftBatch[Result]]:
-    """Lines and then credit parts, of which none is final before `complete_at`."""
+    """Lines and then credit parts, of which none is final before the period `over` ends."""
     if not items:
         return [DraftBatch.of(kind, ()) for kind in (Line, CreditPart)]
     amounts = ResultBatch.joined(_Amount, [_amounts(fleet, item) for item in items])
     lines = _summed(amounts, _OF_A_LINE)
     parts = _summed(amounts.take(amounts["category"].each(bool, bool)), _OF_A_PART)
-    units, day = dict(zip(fleet.names, fleet.units, strict=True)), operating_day(fleet.start)
+    units = dict(zip(fleet.names, fleet.units, strict=True))
+    dates, day_ends = [operating_day(d[0]) for d in fleet.days], np.array(fleet.days)[:, 1]
 
     def drafts(kind: type[Result], of: ResultBatch[_Amount], **own: Any) -> DraftBatch[Result]:
         own |= {name: of[name] for name in kind.__struct_fields__ if hasattr(_Amount, name)}
         account = of["unit"].mapped(lambda name: units[name].billed_to)
         due_at = of["start"] + HOUR_S
         wait_s = of["waits_s"].each(float, float) + waits_s(of["missing"], data)
-        results = ResultBatch(kind, account=account, operating_day=day, **own)
-        return DraftBatch(results, due_at, np.maximum(due_at, complete_at) + wait_s)
+        days = day_ends.searchsorted(of["start"], "right")
+        results = ResultBatch(kind, account=account, operating_day=Coded(dates, days), **own)
+        return DraftBatch(results, due_at, (day_ends[days] if over == "day" else due_at) + wait_s)
 
     hours = ((lines["start"] - fleet.start) // HOUR_S).astype(np.int64)
     hours[lines["daily"].each(bool, bool)] = fleet.hours
@@ -72,6 +75,13 @@ def _amounts(fleet: Fleet, item: Item) -> ResultBatch[_Amount]:
     """A day's item has one position, and so starts where its day does."""
     listed = item.listed
     rows, hours = np.nonzero(listed)
+    if item.units is not None:
+        rows = item.units[rows]
+    elif len(listed) != len(fleet) * (len(fleet.days) if item.daily else 1):
+        raise TypeError(f"{item.name} needs a row for each unit, and a day's item for each day too")
+    if item.daily:
+        rows, days = np.divmod(rows, len(fleet.days))
+        hours = days * (fleet.hours // len(fleet.days))
 
     def numbers(values: Floats | None) -> Floats:
         return np.full(len(rows), np.nan) if values is None else at_lines(values)
@@ -89,7 +99,7 @@ def _amounts(fleet: Fleet, item: Item) -> ResultBatch[_Amount]:
     quantity, price = map(numbers, item.quantity_and_price)
     return ResultBatch(
         _Amount,
-        unit=Coded(fleet.names, rows if item.units is None else item.units[rows]),
+        unit=Coded(fleet.names, rows),
         start=fleet.hour_edges[hours],
         item=item.name,
         amount=item.cents,

@@ -25,8 +25,8 @@ from gridtally.streams.rules.items import Item, text_at
 from gridtally.streams.store import Store
 
 KINDS: tuple[type[Row], ...] = (Ownership, UnitLocation)
-Earnings: TypeAlias = dict[tuple[str, ...], dict[float, float]]
-"""Dollars by the start of each hour: by unit and item, and by those with a pool and region."""
+Earnings: TypeAlias = dict[tuple[object, ...], dict[float, float]]
+"""Dollars by the start of each hour: by unit, day and item, and by those with a pool and region."""
 
 
 def registers(store: Store, names: Iterable[str]) -> dict[str, UnitRegister]:
@@ -51,16 +51,16 @@ def unit_of(subject: str) -> str:
 
 def earnings(fleet: Fleet, items: Iterable[Item]) -> Earnings:
     """When the daily ones were earned. Of one that pays nothing, only the proportions count."""
-    found = defaultdict[tuple[str, ...], Any](Counter)
+    found = defaultdict[tuple[object, ...], Any](Counter)
     for item in (item for item in items if item.daily):
         for row in np.flatnonzero(item.listed[:, 0]).tolist():
-            weights = (
-                np.zeros(fleet.hours) if item.earned is None else otherwise(item.earned[row], 0)
-            )
-            weights = weights if weights.any() else np.ones(fleet.hours)
+            unit, (start, end) = fleet.unit_and_day(row if item.units is None else item.units[row])
+            alike = np.ones((end - start) // HOUR_S)
+            weights = alike if item.earned is None else otherwise(item.earned[row], 0)
+            weights = weights if weights.any() else alike
             size = np.fmax(abs(item.dollars[row, 0]), NOISE) / weights.sum()
-            hours = {fleet.start + HOUR_S * int(h): weights[h] * size for h in weights.nonzero()[0]}
-            line = fleet.names[row if item.units is None else item.units[row]], item.name
+            hours = {start + HOUR_S * int(h): weights[h] * size for h in weights.nonzero()[0]}
+            line = fleet.names[unit], start, item.name
             found[line].update(hours)
             found[*line, text_at(item.pool, row, 0), text_at(item.region, row, 0)].update(hours)
     return dict(found)
@@ -69,7 +69,7 @@ def earnings(fleet: Fleet, items: Iterable[Item]) -> Earnings:
 def owners_of(result: Line | CreditPart, register: UnitRegister, earned: Earnings) -> Owners:
     """Those of its hour; or, for a daily credit, those of the hours that earned it."""
     pool = (result.category, result.region) if isinstance(result, CreditPart) else ()
-    hours = earned.get((result.unit, result.item, *pool))
+    hours = earned.get((result.unit, result.start, result.item, *pool))
     return register.owners_over(hours) if hours else register.owners(result.start)
 
 

@@ -1,6 +1,5 @@
 """The rules of the unit stage, worked out for a fleet."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
@@ -32,12 +31,13 @@ from gridtally.streams.state import StateStore
 from gridtally.streams.store import Store
 
 
+def likeness(unit: Unit) -> object:
+    """What the units of a fleet share, so that a rule may branch on it."""
+    return unit.kind, unit.technology
+
+
 def fleets_of(units: Sequence[Unit]) -> list[list[Unit]]:
-    """Units that are alike, so that a rule may branch on their kind and technology."""
-    alike: dict[object, list[Unit]] = defaultdict(list)
-    for unit in units:
-        alike[unit.kind, unit.technology].append(unit)
-    return list(alike.values())
+    return list(by(units, likeness).values())
 
 
 class UnitSheet(Sheet):
@@ -82,7 +82,7 @@ class UnitSheet(Sheet):
         conflicts = Conflicts(self.store, self.rules, self.fleet)
         for credit in self.credits(over):
             own = self[credit.name] and conflicts.flagged(credit, self[credit.name])
-            if own and (lacking := self._lacking(self.rules.lacks(credit))):
+            if own and (lacking := self._lacking(credit, self.rules.lacks(credit))):
                 own = [item.flagged(lacking) for item in own]
             if own and (caution := self.tariff.caution(credit, self.edition, day)):
                 own = [replace(item, caution=caution) for item in own]
@@ -96,7 +96,7 @@ class UnitSheet(Sheet):
     def _not_known(self, credit: Credit, items: list[Item]) -> list[Item]:
         """Lines for an item that has none in some hours, but might have if nothing were absent."""
         lacks = (lack for lack in self.rules.lacks(credit) if credit.item in lack.items)
-        if not (hours := self._lacking(lacks)):
+        if not (hours := self._lacking(credit, lacks)):
             return []
         item = credit.not_known(hours)
         listed = item.listed.copy()
@@ -105,16 +105,16 @@ class UnitSheet(Sheet):
             np.logical_and.at(listed, rows, ~other.listed)
         return [item.only(listed)] if listed.any() else []
 
-    def _lacking(self, lacks: Iterable[Lack]) -> Missing:
+    def _lacking(self, credit: Credit, lacks: Iterable[Lack]) -> Missing:
         lacking = any_missing(*(self[lack.name] for lack in lacks))
-        return {name: hours for name, hours in lacking.items() if hours.any()}
+        return {n: credit.in_rows(self.fleet, hours) for n, hours in lacking.items() if hours.any()}
 
     def _assumed(self, credit: Credit) -> Mask:
         under, found = self.rules.under(credit), self.fleet.no_hours()
         for each in self.rules.of_type(Assumption):
             if self.rules.under(each) - {each} <= under:
                 found = found | self[each.name]
-        return found
+        return credit.in_rows(self.fleet, found)
 
     def determinants(self, over: Period) -> list[Determinants]:
         return [d for d in self.rules.of_type(Determinants) if self.rules.over(d) == over]
@@ -126,9 +126,8 @@ class UnitSheet(Sheet):
 
     def money(self, over: Period) -> list[DraftBatch[Result]]:
         """A later hour can change an earlier one, so a day's lines are not final until it ends."""
-        complete_at = 0 if over == "hour" else self.fleet.end
         items = self.items(over)
-        batches = drafts_of(self.fleet, items, self.edition.data, complete_at)
+        batches = drafts_of(self.fleet, items, self.edition.data, over)
         owned = {n: r for n, r in registers(self.store, self.fleet.names).items() if r.ownership}
         if not owned:
             return batches

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from math import inf
 
 import numpy as np
 
 from gridtally.models.arrays import known
-from gridtally.models.clock import HOUR_S, day_around, floor_to
+from gridtally.models.clock import HOUR_S, day_around, floor_to, operating_day
 from gridtally.models.columns import SEPARATOR, subject_of
 from gridtally.models.editions import Edition, Rulebook
 from gridtally.models.facts import Fact, Record, Row, Unit
@@ -23,6 +23,7 @@ from gridtally.models.results.batches import (
 )
 from gridtally.models.table import Table
 from gridtally.models.versions import Conflict
+from gridtally.streams.batching import Hours, Work, by_fleet, in_batches
 from gridtally.streams.changes import Changes
 from gridtally.streams.dependencies import Dependencies
 from gridtally.streams.due_times import DueTimes, bring_forward
@@ -32,7 +33,7 @@ from gridtally.streams.memory_state import MemoryState
 from gridtally.streams.ranges import Range
 from gridtally.streams.register import registers
 from gridtally.streams.revising import revise
-from gridtally.streams.rules.declarations import Determinants, RunningRecord, State
+from gridtally.streams.rules.declarations import Credit, Determinants, RunningRecord, State
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.periods import Period
 from gridtally.streams.rules.ruleset import RuleSet
@@ -44,12 +45,12 @@ from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet, fleets_of
 
 _UNITS_AT_ONCE = 100
-"""With a day of their samples, these bound the memory that settling takes."""
+_UNIT_DAYS_AT_ONCE = 100
+"""With their samples, these bound the memory that settling takes."""
 _FEW_HOURS = 3
 """More due hours than this are widened to their day, so that one sheet serves for both."""
 
 _Emitted = list[Revision[Result]]
-_Hours = tuple[int, int]
 
 
 def queue_of(unit: str, over: Period) -> str:
@@ -152,13 +153,28 @@ class UnitStage:
     def _settle_units(
         self, units: dict[str, UnitRegister], watermark: float
     ) -> Iterator[Revisions]:
-        """A day at a time, which bounds memory. Units with the same hours due go together."""
-        work = defaultdict[_Hours, dict[tuple[Period, _Hours], list[Unit]]](
-            lambda: defaultdict(list)
-        )
+        work = self._due_by_day(units, watermark)
+        largest = max(map(len, fleets_of([register.unit for register in units.values()])))
+        may_join = partial(self._may_join, watermark, _UNIT_DAYS_AT_ONCE // largest)
+        since: dict[tuple[type[Result], str], float] = {}
+        for days, due in in_batches(work, may_join):
+            for revisions in self._settle_days(days, due, watermark):
+                for record in self._rules_at(days[0]).of_type(RunningRecord):
+                    for name, start in _followed(record, revisions):
+                        key = record.gives, name
+                        since[key] = min(since.get(key, inf), start)
+                yield revisions
+        alike = by(since, lambda key: (key[0], floor_to(since[key], HOUR_S)))
+        for (kind, hour), keys in alike.items():
+            for fleet in fleets_of([units[name].unit for _, name in keys]):
+                yield self._carry_forward(kind, fleet, hour)
+
+    def _due_by_day(self, units: dict[str, UnitRegister], watermark: float) -> dict[Hours, Work]:
+        """Units with the same hours due go together."""
+        work = defaultdict[Hours, Work](lambda: defaultdict(list))
         idle_days, idle = (
             IdleDays(self.store, self._dependencies),
-            defaultdict[_Hours, set[str]](set),
+            defaultdict[Hours, set[str]](set),
         )
         for name, register in units.items():
             days = set(map(day_around, self._take_due(queue_of(name, "day"), watermark)))
@@ -174,57 +190,64 @@ class UnitStage:
                     work[day]["hour", run].append(unit)
                 if day in days:
                     work[day]["day", day].append(unit)
-        since: dict[tuple[type[Result], str], float] = {}
-        for day in sorted(work):
-            spared = idle[day] - self._with_results(idle[day], day)
-            left = {
-                key: [u for u in each if u.unit not in spared] for key, each in work[day].items()
-            }
-            for revisions in self._settle_day(day, left, watermark):
-                for record in self.tariff.rules_for(self.rulebook.at(day[0])).of_type(
-                    RunningRecord
-                ):
-                    for name, start in _followed(record, revisions):
-                        key = record.gives, name
-                        since[key] = min(since.get(key, inf), start)
-                yield revisions
-        alike = by(since, lambda key: (key[0], floor_to(since[key], HOUR_S)))
-        for (kind, hour), keys in alike.items():
-            for fleet in fleets_of([units[name].unit for _, name in keys]):
-                yield self._carry_forward(kind, fleet, hour)
+        for day, names in idle.items():
+            spared = names - self._with_results(names, day)
+            for due_then in work[day].values():
+                due_then[:] = [unit for unit in due_then if unit.unit not in spared]
+        return work
 
-    def _with_results(self, units: set[str], day: _Hours) -> set[str]:
+    def _may_join(self, watermark: float, most_days: int, day: Hours, following: Hours) -> bool:
+        """Whether one sheet may hold both. Cuts fall on set dates, so that fleets share theirs."""
+        first, second = operating_day(day[0]), operating_day(following[0])
+        edition = self.rulebook.at(day[0])
+        return (
+            following[1] <= watermark
+            and (second.day - 1) % max(most_days, 1) > 0
+            and following[1] - following[0] == day[1] - day[0]
+            and self.rulebook.at(following[0]) == edition
+            and all(
+                self.tariff.caution(credit, edition, first)
+                == self.tariff.caution(credit, edition, second)
+                for credit in self._rules_at(day[0]).of_type(Credit)
+            )
+        )
+
+    def _rules_at(self, time: float) -> RuleSet:
+        return self.tariff.rules_for(self.rulebook.at(time))
+
+    def _with_results(self, units: set[str], day: Hours) -> set[str]:
         """Those that have some to withdraw."""
-        rules, names = self.tariff.rules_for(self.rulebook.at(day[0])), sorted(units)
+        rules, names = self._rules_at(day[0]), sorted(units)
         kinds: set[type[Result]] = {Line, CreditPart}
         kinds |= {rule.gives for rule in rules.of_type(Determinants)}
         found = (self.store.latest_of(kind, names, *day) for kind in kinds if names)
         return {r.result.unit for revisions in found for r in revisions if r.counted}
 
-    def _settle_day(
-        self, day: _Hours, work: dict[tuple[Period, _Hours], list[Unit]], watermark: float
-    ) -> Iterator[Revisions]:
-        edition, whole_day = self.rulebook.at(day[0]), list[UnitSheet]()
-        # Read before the hours add their lines, which would only have to be passed over.
-        earlier = [self._money(units, day) for units in fleets_of(work.get(("day", day), []))]
-        for (over, hours), due in sorted(work.items(), key=lambda each: each[0][0] == "day"):
-            for units in fleets_of(due):
-                sheet = next(
-                    (s for s in whole_day if hours == day and s.fleet.units == units), None
+    def _settle_days(self, days: Hours, work: Work, watermark: float) -> Iterator[Revisions]:
+        """A fleet's hours and then its days, so that one sheet serves for both."""
+        edition = self.rulebook.at(days[0])
+        for alike in by_fleet(work):
+            whole = alike.pop(("day", days), [])
+            # Read before the hours add their lines, which would only have to be passed over.
+            earlier = self._money(whole, days) if whole else []
+            of_days = self._sheet(edition, Fleet(whole, *days)) if whole else None
+            for (_, hours), units in alike.items():
+                is_same = of_days is not None and (hours, units) == (days, whole)
+                sheet = (
+                    of_days if of_days and is_same else self._sheet(edition, Fleet(units, *hours))
                 )
-                sheet = sheet or self._sheet(edition, Fleet(units, *hours))
-                whole_day += [sheet] if hours == day else []
-                money = earlier.pop(0) if over == "day" else self._money(units, hours)
-                yield self._kept(self._revise(sheet, over, money, watermark))
-                if hours != day:
+                money = earlier if is_same else self._money(units, hours)
+                yield self._stored(self._revise(sheet, "hour", money, watermark))
+                if not is_same:
                     sheet.release()
-        for sheet in whole_day:
-            sheet.release()
+            if of_days:
+                yield self._stored(self._revise(of_days, "day", earlier, watermark))
+                of_days.release()
 
     def _sheet(self, edition: Edition, fleet: Fleet) -> UnitSheet:
         return UnitSheet(self.tariff, self.store, edition, fleet, self._shared, state=self.state)
 
-    def _money(self, units: list[Unit], hours: _Hours) -> _Emitted:
+    def _money(self, units: list[Unit], hours: Hours) -> _Emitted:
         names = [unit.unit for unit in units]
         return [r for kind in (Line, CreditPart) for r in self.store.latest_of(kind, names, *hours)]
 
@@ -273,11 +296,11 @@ class UnitStage:
             records = (r for r in sheet.rules.of_type(RunningRecord) if r.gives is kind)
             drafts = DraftBatch.of(kind, (d for record in records for d in sheet[record.name]))
             emitted = self.store.latest_of(kind, sheet.fleet.names, start, end)
-            revised += self._kept(Revisions([revise(drafts, emitted, 0)])).batches
+            revised += self._stored(Revisions([revise(drafts, emitted, 0)])).batches
             sheet.release()
         return Revisions(revised)
 
-    def _kept(self, revisions: Revisions) -> Revisions:
+    def _stored(self, revisions: Revisions) -> Revisions:
         self.store.append(revisions)
         return revisions
 
@@ -292,8 +315,8 @@ def _dependencies(rulebook: Rulebook, rules: tuple[RuleSet, ...]) -> Dependencie
 
 
 @lru_cache(maxsize=16)
-def _runs_by_day(hours: tuple[int, ...]) -> Mapping[_Hours, list[_Hours]]:
-    days: dict[_Hours, list[_Hours]] = defaultdict(list)
+def _runs_by_day(hours: tuple[int, ...]) -> Mapping[Hours, list[Hours]]:
+    days: dict[Hours, list[Hours]] = defaultdict(list)
     for hour in hours:
         runs = days[day_around(hour)]
         runs.append((runs.pop()[0] if runs and runs[-1][1] == hour else hour, hour + HOUR_S))

@@ -13,6 +13,7 @@ from gridtally.calculators.make_whole.runs import RunningState
 from gridtally.models.arrays import Floats, Indices, Mask, each_interval, known, otherwise
 from gridtally.models.clock import DAY_S, INTERVALS_PER_HOUR
 from gridtally.models.facts import Offer
+from gridtally.models.grouping import by
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least
 from gridtally.streams.rules.declarations import rule
@@ -83,19 +84,27 @@ def cooling(
 ) -> Cooling:
     """It looks back a day at a time, and only as far as can matter."""
     longest = [each.field(name) for each in (offers, day_ahead_offers) for name in COOLING]
-    hours = np.fmax.reduce(np.concatenate(longest, axis=1), axis=1)
+    hours = np.fmax.reduce(np.concatenate([*map(fleet.by_day, longest)], axis=1), axis=1)
     if not known(hours).any():
         never = HoursOff(fleet.each_interval(0), fleet.each_interval(0))
         return Cooling(never, never)
-    before = np.full((len(fleet), rules.cooling_days, 24 * INTERVALS_PER_HOUR), np.nan)
-    for day in range(rules.cooling_days):
-        wanted = (hours >= 24 * day) & ~(before == 1).any(axis=(1, 2))
-        if units := np.flatnonzero(wanted).tolist():
-            end = fleet.start - day * DAY_S
-            before[units, -1 - day] = days_before(end - DAY_S, end, units).running
-    scheduled = (running_state.schedule.day_ahead_mw > 0).astype(float)
-    earlier = before.reshape(len(fleet), -1)
-    return Cooling(_hours_off(earlier, running_state.running), _hours_off(earlier, scheduled))
+    count, running = len(fleet.days), fleet.by_day(running_state.running)
+    before = [np.full((len(running), 24 * INTERVALS_PER_HOUR), np.nan)]
+    for back in range(1, rules.cooling_days + 1):
+        wanted = (hours >= 24 * (back - 1)) & ~(np.hstack(before) == 1).any(axis=1)
+        if not len(rows := np.flatnonzero(wanted)):
+            break
+        inside = rows % count >= back
+        if inside.any():
+            before[0][rows[inside]] = running[rows[inside] - back]
+        for day, own in by(rows[~inside].tolist(), lambda row: row % count).items():
+            start, units = fleet.start + (day - back) * DAY_S, [row // count for row in own]
+            before[0][own] = days_before(start, start + DAY_S, units).running
+        before.insert(0, np.full(before[0].shape, np.nan))
+    scheduled = fleet.by_day(running_state.schedule.day_ahead_mw > 0).astype(float)
+    earlier = np.hstack(before)[:, 23 * INTERVALS_PER_HOUR :]
+    each = (_hours_off(earlier, day) for day in (running, scheduled))
+    return Cooling(*(HoursOff(*map(fleet.by_unit, off)) for off in each))
 
 
 def _hours_off(earlier: Floats, day: Floats) -> HoursOff:

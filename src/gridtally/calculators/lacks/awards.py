@@ -31,6 +31,7 @@ def awards_missing(fleet: Fleet, awards_absent: Mask) -> Missing:
 def blocks_cut_short(
     fleet: Fleet,
     schedule: Scheduled,
+    awards_absent: Mask,
     absent: Annotated[OtherHours[Mask], Elsewhere("awards_absent", back_s=HOUR_S, ahead_s=HOUR_S)],
     online: Annotated[OtherHours[OnlineState], Elsewhere("online", back_s=HOUR_S, ahead_s=HOUR_S)],
 ) -> tuple[Mask, Mask]:
@@ -40,15 +41,21 @@ def blocks_cut_short(
     whatever it was awarded.
     """
 
-    def block(awarded: Mask, hour: int) -> Mask:
-        if not (awarded[:, 0].any() and absent(hour, hour + HOUR_S).any()):
-            return fleet.no_hours()
-        state = online(hour, hour + HOUR_S)
-        seen = state.off[:, -1:] if hour < fleet.start else any_in_hour(state.on | state.off)
-        return np.asarray(np.logical_and.accumulate(awarded, axis=1) & seen)
+    def block(awarded: Mask, hours: list[int], is_before: bool) -> Mask:
+        """`hours` has the hour beside each day."""
+        seen = np.zeros((len(fleet), len(hours)), bool)
+        for day in np.flatnonzero(fleet.by_unit(awarded[:, 0]).any(axis=0)).tolist():
+            place = (hours[day] - fleet.start) // HOUR_S
+            is_inside = 0 <= place < fleet.hours
+            if awards_absent[place] if is_inside else absent(hours[day], hours[day] + HOUR_S)[0]:
+                state = online(hours[day], hours[day] + HOUR_S)
+                seen[:, day] = state.off[:, -1] if is_before else (state.on | state.off).any(axis=1)
+        return np.asarray(np.logical_and.accumulate(awarded, axis=1) & fleet.by_day(seen))
 
-    awarded = any_in_hour(schedule.day_ahead_mw > 0)
-    return block(awarded, fleet.start - HOUR_S), block(awarded[:, ::-1], fleet.end)[:, ::-1]
+    awarded = fleet.by_day(any_in_hour(schedule.day_ahead_mw > 0))
+    first = block(awarded, [start - HOUR_S for start, _ in fleet.days], True)
+    last = block(awarded[:, ::-1], [end for _, end in fleet.days], False)[:, ::-1]
+    return fleet.by_unit(first), fleet.by_unit(last)
 
 
 @lack(of="da_operating_reserve_credit", given=(Offer,))

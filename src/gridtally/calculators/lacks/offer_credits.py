@@ -168,13 +168,15 @@ def synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Miss
 
 
 @rule("", "ours", "hour", over="day")
-def offline_offer_gaps(gaps: Gaps, assigned_in_either: Assigned) -> dict[str, Missing]:
+def offline_offer_gaps(
+    fleet: Fleet, gaps: Gaps, assigned_in_either: Assigned
+) -> dict[str, Missing]:
     """By service. The hours for which it keeps a unit off share the start that it gave up."""
     found = {}
     for service in ("non_synchronized_reserve", "secondary_reserve"):
         hours = any_in_hour(assigned_in_either(service))
         absent = gaps.during(hours, "offer", "forecast").items()
-        found[service] = {name: hours & lacks.any(axis=1, keepdims=True) for name, lacks in absent}
+        found[service] = {name: hours & fleet.any_that_day(lacks) for name, lacks in absent}
     return found
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators.units.instructions import RegulationMw
-from gridtally.models.arrays import Floats, Mask, known, otherwise
+from gridtally.models.arrays import Floats, Mask, mean_of_known, otherwise
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.rounding import at_most
 
@@ -90,13 +90,11 @@ def flexible(
 
 def period_average(lmp: Floats, on_peak: Mask, all_units_running: Mask) -> Floats:
     """For each hour of a day, the mean price of the hours in its peak class. 3.2.2(d)."""
-    average = np.full(len(lmp), np.nan)
+    average = lmp  # ours: with no other hour to use the water in, it has no margin
     for alike in (on_peak, ~on_peak):
         counted = alike & ~all_units_running
-        if not counted.any():  # ours: with no other hour to use the water in, it has no margin
-            average[alike] = lmp[alike]
-        elif known(lmp[counted]).any():
-            average[alike] = np.nanmean(lmp[counted])
+        mean = mean_of_known(np.where(counted, lmp, np.nan), lmp.shape[-1])
+        average = np.where(alike & counted.any(axis=-1, keepdims=True), mean, average)
     return average
 
 

@@ -118,9 +118,9 @@ class Opportunity:
     @cached_property
     def period_lmp(self) -> Floats:
         """The mean price of each hour's peak class."""
-        each = zip(self.place.lmp, self._conditions.has("all_units_running"), strict=True)
-        means = [formulas.period_average(lmp, self._on_peak, running) for lmp, running in each]
-        return rounded(np.array(means), 9)
+        each = self.place.lmp, self._on_peak, self._conditions.has("all_units_running")
+        means = formulas.period_average(*map(self._fleet.by_day, each))
+        return rounded(self._fleet.by_unit(means), 9)
 
     @cached_property
     def water_value(self) -> Floats:
@@ -161,9 +161,7 @@ class Opportunity:
         missing = self._lmps.rt.missing(where)
         if self.place.values_water:
             lacking, on_peak = np.any([*self._lmps.rt.missing().values()], axis=0), self._on_peak
-            classes = (
-                (lacking & alike).any(axis=1, keepdims=True) for alike in (on_peak, ~on_peak)
-            )
+            classes = (self._fleet.any_that_day(lacking & alike) for alike in (on_peak, ~on_peak))
             in_class = np.where(on_peak, next(classes), next(classes))
             missing["peak_class_lmp"] = in_class & ~self._conditions.has("spill") & where
         return missing
@@ -191,7 +189,7 @@ class Opportunity:
     @cached_property
     def _on_peak(self) -> Mask:
         starts = self._fleet.hour_edges[:-1].tolist()
-        return np.array([is_peak_hour(start, self._rules) for start in starts])
+        return self._fleet.no_hours() | [is_peak_hour(start, self._rules) for start in starts]
 
 
 @rule("3.2.2(d), (e)", "tariff", "hour", over="day")

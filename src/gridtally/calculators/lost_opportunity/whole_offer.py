@@ -94,17 +94,18 @@ def _blocks(
 
     Ours: a block is followed for 24 hours on either side of the day.
     """
-    wanted, around = listed.any(axis=1), DAY_S // HOUR_S
+    wanted, around = fleet.by_day(listed).any(axis=1), DAY_S // HOUR_S
     scheduled, ran = (np.pad(hours, ((0, 0), (around, around))) for hours in day)
     for edge, start, hours in (
         (0, fleet.start - DAY_S, slice(around)),
         (-1, fleet.end, slice(-around, None)),
     ):
-        if units := np.flatnonzero(wanted & day.scheduled[:, edge]).tolist():
+        if units := np.flatnonzero(listed.any(axis=1) & day.scheduled[:, edge]).tolist():
             scheduled[units, hours], ran[units, hours] = other_days(start, start + DAY_S, units)
+    scheduled, ran = (fleet.around_each_day(hours, 2 * around) for hours in (scheduled, ran))
     lengths = np.ones(ran.shape)
-    for unit in np.flatnonzero(wanted).tolist():
-        for first, stop in runs_of(scheduled[unit]):
-            block = unit, slice(first, stop)
+    for row in np.flatnonzero(wanted).tolist():
+        for first, stop in runs_of(scheduled[row]):
+            block = row, slice(first, stop)
             lengths[block], ran[block] = stop - first, ran[block].any()
-    return lengths[:, around:-around], ran[:, around:-around]
+    return fleet.by_unit(lengths[:, around:-around]), fleet.by_unit(ran[:, around:-around])

@@ -52,26 +52,28 @@ def segment_terms(
     offsets: Offsets,
     margins: Margins,
 ) -> Terms:
-    units, counted = segments.units, segments.counted
+    counted = segments.counted
     start_up = segments.in_first_hour(segment_start_up.values * segments.started)
-    no_load = integrated(run_dollars.no_load[units], counted)
-    energy_offer = integrated(run_dollars.energy_offer[units], counted)
-    value = integrated(run_dollars.value[units], counted)
+    no_load = integrated(segments.of(run_dollars.no_load), counted)
+    energy_offer = integrated(segments.of(run_dollars.energy_offer), counted)
+    value = integrated(segments.of(run_dollars.value), counted)
 
     # An hour's other credits are shared among the segments that ran in it.
     portion = otherwise(share(hourly_sum(counted), segments.over_unit(hourly_sum(counted))), 0.0)
-    released = any_in_hour(counted & runs.released[units])
-    opportunity = offsets.opportunity[units] + offsets.reserves.costs_paid[units] * released
+    released = any_in_hour(counted & segments.of(runs.released))
+    opportunity = (
+        segments.of(offsets.opportunity) + segments.of(offsets.reserves.costs_paid) * released
+    )
     shortfall = start_up + no_load + energy_offer - value - own_loss
     return Terms(
         start_up=start_up,
         no_load=no_load,
         energy_offer=energy_offer,
         value=value,
-        reserve_profit=formulas.netted(offsets.reserves.profit[units] * portion, shortfall),
-        other_credits=offsets.other_credits[units] * portion,
+        reserve_profit=formulas.netted(segments.of(offsets.reserves.profit) * portion, shortfall),
+        other_credits=segments.of(offsets.other_credits) * portion,
         paid_elsewhere=margins.paid_elsewhere(
-            units, counted, opportunity * portion, offsets.shoulders[units] * portion
+            segments, opportunity * portion, segments.of(offsets.shoulders) * portion
         ),
         own_loss=own_loss,
     )
@@ -83,7 +85,7 @@ def own_loss(
 ) -> Floats:
     """No hour adds more to a segment's credit than it would have, had the unit done as asked."""
     cost = np.where(failed | runs.out, failure_cost, departure_cost)
-    return np.maximum(integrated(cost[segments.units], segments.counted | segments.failed), 0)
+    return np.maximum(integrated(segments.of(cost), segments.counted | segments.failed), 0)
 
 
 @rule("3.2.3(e)", "ours", "day")
@@ -91,10 +93,10 @@ def day_ahead_credit_taken(
     segments: Segments, runs: Runs, segment_terms: Terms, day_ahead_offset: DayAheadOffset
 ) -> Floats:
     """By segment. The day's credit offsets the shortfalls of its schedule, in order and once."""
-    scheduled = any_in_day(segments.counted & runs.scheduled[segments.units])
+    scheduled = any_in_day(segments.counted & segments.of(runs.scheduled))
     none = np.zeros(scheduled.shape)
     owed = formulas.balancing_credit(**segment_terms.totals(), day_ahead_credit=none) * scheduled
-    left = day_ahead_offset.credit[segments.units] - segments.over_earlier(otherwise(owed, 0.0))
+    left = day_ahead_offset.credit[segments.days] - segments.over_earlier(otherwise(owed, 0.0))
     return total(np.clip(left, 0, owed))
 
 
@@ -104,7 +106,7 @@ def segment_earned(
 ) -> Floats:
     """Each hour's shortfall, less the day-ahead credit in the hours that were scheduled."""
     short = formulas.balancing_credit(**segment_terms._asdict(), day_ahead_credit=np.zeros(1))
-    scheduled = short * any_in_hour(runs.scheduled[segments.units])
+    scheduled = short * any_in_hour(segments.of(runs.scheduled))
     taken = day_ahead_credit_taken * otherwise(share(scheduled, total(scheduled)), 0.0)
     return formulas.earned(np.maximum(short - taken, 0), segments.counted)
 
@@ -128,7 +130,7 @@ def balancing_make_whole(
         inputs,
         np.ones(day_ahead_credit_taken.shape, bool),
         segment_missing,
-        units=segments.units,
+        units=segments.days,
         section="3.2.3(e), (o-1)" if fleet.consumes else "3.2.3(e)",
         forfeited=segments.forfeited[:, None],
         forfeited_for="it was not available for all of its run and minimum run time, 3.2.3(a)",

@@ -45,7 +45,7 @@ def segment_missing(
     run_dollars: RunDollars,
     forecast_mw: Measure,
 ) -> Missing:
-    units, directed, hours = segments.units, segments.directed, any_in_hour(segments.directed)
+    directed, hours = segments.directed, any_in_hour(segments.directed)
     by_interval = {
         "telemetry": energy.lacking,
         "offer": ~each_interval(offers.given),
@@ -57,16 +57,22 @@ def segment_missing(
     unseen = np.array([run.started is None for run in segments.runs], bool) & (
         segment_start_up.values > 0
     )
-    bought_mw = round_mw(run_mw - runs.day_ahead_mw)[units] * directed
-    estimated = any_in_hour(lmps.rt.estimated)[units] & hours
+    bought_mw = segments.of(round_mw(run_mw - runs.day_ahead_mw)) * directed
+    estimated = segments.of(any_in_hour(lmps.rt.estimated)) & hours
     if estimated.any():
-        estimated &= uneven(np.where(energy.measured[units], bought_mw, np.nan))
-    scheduled = any_in_day(directed & runs.scheduled[units])
+        estimated &= uneven(np.where(segments.of(energy.measured), bought_mw, np.nan))
+    scheduled = any_in_day(directed & segments.of(runs.scheduled))
     return any_missing(
-        {name: any_in_day(lacks[units] & directed) for name, lacks in by_interval.items()},
-        {n: any_in_day(lacks[units] & segments.failed) for n, lacks in lmps.rt.lacking.items()},
-        {name: any_in_day(lacks[units] & hours) for name, lacks in offsets.missing.items()},
-        {name: lacks[units] & scheduled for name, lacks in day_ahead_offset.missing.items()},
+        {name: any_in_day(segments.of(lacks) & directed) for name, lacks in by_interval.items()},
+        {
+            n: any_in_day(segments.of(lacks) & segments.failed)
+            for n, lacks in lmps.rt.lacking.items()
+        },
+        {name: any_in_day(segments.of(lacks) & hours) for name, lacks in offsets.missing.items()},
+        {
+            name: lacks[segments.days] & scheduled
+            for name, lacks in day_ahead_offset.missing.items()
+        },
         {name: lacks[:, None] for name, lacks in segment_start_up.missing.items()},
         {"start_telemetry": unseen[:, None], doubts.HOURLY_LMP: any_in_day(estimated)},
         {"zone": np.array([pool.lacks_zone for pool in segment_pools], bool)[:, None]},
@@ -89,7 +95,7 @@ def segment_bases(
     """The segments whose amount a term of each basis moved."""
 
     def in_segment(intervals: Mask) -> Mask:
-        return any_in_day(intervals[segments.units] & segments.counted)
+        return any_in_day(segments.of(intervals) & segments.counted)
 
     run, terms, lmp = run_dollars, segment_terms, lmps.rt.parts["lmp"]
     sold_at_another_price = above(np.abs(run.day_ahead_revenue - runs.day_ahead_mw * lmp), 0)

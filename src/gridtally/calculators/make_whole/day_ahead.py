@@ -33,19 +33,19 @@ _OWN_POOLS = ("black_start", "reactive", "interface", "condensing")
 
 @rule("3.2.3(l)", "tariff", "day")
 def max_generation_notice(fleet: Fleet, emergencies: list[list[Table]]) -> Floats:
-    """By unit: when PJM first gave notice of a maximum generation condition in the day."""
-    notices = np.full(len(fleet), np.inf)
+    """By unit and day: when PJM first gave notice of a maximum generation condition in it."""
+    notices, (starts, ends) = np.full((len(fleet), len(fleet.days)), np.inf), np.array(fleet.days).T
     for unit, tables in enumerate(emergencies):
         for facts in (table.where("emergency", "max_gen") for table in tables):
-            in_day = (facts["start"] < fleet.end) & (facts["end"] > fleet.start)
-            notices[unit] = otherwise(facts["announced"], facts["start"])[in_day].min(
-                initial=notices[unit]
-            )
-    return notices
+            in_day = (facts["start"] < ends[:, None]) & (facts["end"] > starts[:, None])
+            given = np.where(in_day, otherwise(facts["announced"], facts["start"]), np.inf)
+            notices[unit] = np.minimum(notices[unit], given.min(axis=1, initial=np.inf))
+    return notices.ravel()
 
 
 @rule("3.2.3(b)", "tariff", "day")
 def day_ahead_make_whole(
+    fleet: Fleet,
     runs: Runs,
     schedule: Scheduled,
     day_ahead_offers: EnergyOffers,
@@ -54,34 +54,39 @@ def day_ahead_make_whole(
     commitments: Commitments,
 ) -> Item:
     """Before the limit of (n)."""
-    offers = day_ahead_offers
-    pool, offered = runs.scheduled & ~schedule.self_scheduled, each_interval(offers.given)
-    da_lmp, working = lmps.da.parts["lmp"], Working()
-    counted = pool & offered & known(da_lmp)
-    starts, unsure = cooling.day_ahead.start_cost(offers).where(counted & runs.scheduled_starts)
+    offers, by_day, working = day_ahead_offers, fleet.by_day, Working()
+    pool = by_day(runs.scheduled & ~schedule.self_scheduled)
+    offered, da_lmp = by_day(each_interval(offers.given)), by_day(lmps.da.parts["lmp"])
+    counted, mw = pool & offered & known(da_lmp), by_day(runs.day_ahead_mw)
+    starting = fleet.by_unit(counted) & runs.scheduled_starts
+    starts, unsure = cooling.day_ahead.start_cost(offers).where(starting)
     dollars = {
-        "start_up": hourly_sum(starts),
-        "no_load": integrated(each_interval(offers.no_load), counted),
-        "energy_offer": integrated(offers.curve().cost(runs.day_ahead_mw), counted),
-        "value": integrated(runs.day_ahead_mw * da_lmp, counted),
+        "start_up": hourly_sum(by_day(starts)),
+        "no_load": integrated(by_day(each_interval(offers.no_load)), counted),
+        "energy_offer": integrated(by_day(offers.curve().cost(runs.day_ahead_mw)), counted),
+        "value": integrated(mw * da_lmp, counted),
     }
-    working.by_hour = {"mwh": integrated(runs.day_ahead_mw, counted), **dollars}
+    working.by_hour = {"mwh": integrated(mw, counted), **dollars}
     inputs = {n: np.where(any_in_day(counted), total(each), np.nan) for n, each in dollars.items()}
-    assumed = (starts[:, :1] > 0) & runs.midnight_start_assumed[:, None]
-    reasons = (commitments.cause(unit, own).reason for unit, own in enumerate(pool))
+    assumed = (by_day(starts)[:, :1] > 0) & by_day(runs.midnight_start_assumed)
+    reasons = (commitments.cause_on_day(row, own).reason for row, own in enumerate(pool))
     return Item(
         formulas.day_ahead_credit,
         inputs,
-        any_in_day(pool) & any_in_day(offers.given),
+        any_in_day(pool) & any_in_day(offered),
         any_missing(
-            {name: any_in_day(lacks) for name, lacks in unsure.items()},
+            {name: any_in_day(by_day(lacks)) for name, lacks in unsure.items()},
             {
                 "offer": any_in_day(pool & ~offered),
                 "start_telemetry": assumed & (formulas.day_ahead_credit(**inputs) > 0),
-                **{name: any_in_day(pool & lacks) for name, lacks in lmps.da.lacking.items()},
+                **{
+                    name: any_in_day(pool & by_day(lacks))
+                    for name, lacks in lmps.da.lacking.items()
+                },
             },
         ),
-        forfeited=any_in_day(pool & runs.unavailable) | ~any_in_day(pool & ~runs.out),
+        forfeited=any_in_day(pool & by_day(runs.unavailable))
+        | ~any_in_day(pool & ~by_day(runs.out)),
         forfeited_for="it was not available for all of its schedule, 3.2.3(a)",
         pool=np.array([[r if r in _OWN_POOLS else "day_ahead"] for r in reasons], object),
         earned=formulas.earned(formulas.day_ahead_credit(**dollars), pool),
@@ -106,20 +111,18 @@ def da_operating_reserve_credit(
     assert item.working is not None
     mwh, energy_offer = item.working.by_hour["mwh"], item.working.by_hour["energy_offer"]
     limited = np.isfinite(max_generation_notice)[:, None] & any_in_day(
-        offers.market_based & (mwh > 0)
+        fleet.by_day(offers.market_based) & (mwh > 0)
     )
     if not limited.any() or not (limited := limited & (item.dollars > 0)).any():
         yield item
         return
     yield item.only(~limited)
     most = rules.turbine_specified_hours if technology == "turbine" else rules.steam_specified_hours
-    specified = fleet.no_hours()
-    for unit in np.flatnonzero(limited).tolist():
-        stated = offers.field("min_run_hours")[unit, mwh[unit] > 0][0]
+    specified, da_lmp = np.zeros(mwh.shape, bool), fleet.by_day(lmps.da.hourly)
+    for row in np.flatnonzero(limited).tolist():
+        stated = fleet.by_day(offers.field("min_run_hours"))[row, mwh[row] > 0][0]
         count = min(most, max(ceil(stated), 1)) if known(stated) else most
-        specified[
-            unit, max_generation.specified_hours(lmps.da.hourly[unit], mwh[unit] > 0, count)
-        ] = True
+        specified[row, max_generation.specified_hours(da_lmp[row], mwh[row] > 0, count)] = True
     working = Working(item.working)
     working.by_hour = item.working.by_hour
     unlimited = working.work("Credit before the limit", item.formula, **item.values)
@@ -137,19 +140,20 @@ def da_operating_reserve_credit(
             "credit": unlimited,
             "hours": np.where(any_in_day(hour), specified.sum(axis=1, keepdims=True), np.nan),
             "mwh": total(mwh * hour),
-            "da_lmp": np.where(hour, lmps.da.hourly, 0).sum(axis=1, keepdims=True),
+            "da_lmp": np.where(hour, da_lmp, 0).sum(axis=1, keepdims=True),
             "limit": np.full(limited.shape, float(rules.max_gen_price)),
         }
         share = working.work(f"Specified hour {number}", max_generation.hourly_limit, **inputs)
         allowed += np.where(any_in_day(hour), share, 0)
-    eve = operating_day(fleet.start) - timedelta(1)
-    deadline = datetime.combine(eve, time(rules.max_gen_notice_hour), EASTERN).timestamp()
+    eves = (operating_day(start) - timedelta(1) for start, _ in fleet.days)
+    limits = [datetime.combine(eve, time(rules.max_gen_notice_hour), EASTERN) for eve in eves]
+    is_early = max_generation_notice < np.tile([each.timestamp() for each in limits], len(fleet))
     yield replace(
         item.only(limited),
         section="3.2.3(b), (n)",
         formula=max_generation.limited,
         inputs={"credit": unlimited, "specified_hours_total": total(allowed)},
-        forfeited=above(price, rules.max_gen_price) & (max_generation_notice[:, None] < deadline),
+        forfeited=above(price, rules.max_gen_price) & is_early[:, None],
         forfeited_for="PJM gave early notice, and its effective offer price is over the limit",
         working=working,
     )

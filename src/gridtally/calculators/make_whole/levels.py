@@ -125,6 +125,7 @@ def minimum_raised_from_mw(
 
 @rule("3.2.3(a), (e)", "ours", "interval")
 def available_mw(
+    fleet: Fleet,
     run_mw: Floats,
     economic_mw: Floats,
     able_mw: Floats,
@@ -142,7 +143,7 @@ def available_mw(
     stuck = runs.out | ~schedule.rt_dispatchable | forecast_mw.missing.get("forecast", False)
     due_mw = np.minimum(economic_mw, runs.day_ahead_mw)
     back = at_least(run_mw, due_mw) & (due_mw > 0)
-    late = previous(runs.out | (runs.absent & runs.scheduled))
+    late = fleet.by_unit(previous(fleet.by_day(runs.out | (runs.absent & runs.scheduled))))
     for run in runs.all:
         if run.restart or late[run.unit, run.first]:
             stuck[run.intervals] |= ~np.logical_or.accumulate(back[run.intervals])

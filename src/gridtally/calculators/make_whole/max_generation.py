@@ -76,20 +76,20 @@ def real_time_limit(
     rules: MakeWholeRules,
 ) -> RealTimeLimit:
     """For a market-based offer. Ours: with no economic hour, every hour that it ran stands in."""
-    units, directed = segments.units, segments.directed
-    if not (noticed := np.isfinite(max_generation_notice)[units, None]).any():
+    directed = segments.directed
+    if not (noticed := np.isfinite(max_generation_notice)[segments.days, None]).any():
         none = np.zeros(noticed.shape)
         return RealTimeLimit(segments, noticed, none, none, rules.max_gen_price)
-    ran = (segments.over_unit(segments.counted) > 0) & ~runs.released[units]
+    ran = (segments.over_unit(segments.counted) > 0) & ~segments.of(runs.released)
     extended = segments.over_unit(segments.counted & (segments.numbers == 2)[:, None]) > 0
     quick = at_most(offers.field("min_run_hours"), 1) & (offers.field("daily_starts") > 1)
     in_merit = at_most(offers.curve().price_at(merit_order.mw), merit_order.lmp)
-    economic = extended | (ran & each_interval(quick | in_merit)[units])
-    economic = np.where(total(integrated(run_mw[units], economic)) > 0, economic, ran)
-    mwh = total(integrated(run_mw[units], economic))
-    revenue = total(integrated((run_mw * lmps.rt.parts["lmp"])[units], economic))
-    beyond_cleared = any_in_day(directed & (~runs.scheduled | (verdict.following == 0))[units])
-    market_based = any_in_day(any_in_hour(directed) & offers.market_based[units])
+    economic = extended | (ran & segments.of(each_interval(quick | in_merit)))
+    economic = np.where(total(integrated(segments.of(run_mw), economic)) > 0, economic, ran)
+    mwh = total(integrated(segments.of(run_mw), economic))
+    revenue = total(integrated(segments.of(run_mw * lmps.rt.parts["lmp"]), economic))
+    beyond_cleared = any_in_day(directed & segments.of(~runs.scheduled | (verdict.following == 0)))
+    market_based = any_in_day(any_in_hour(directed) & segments.of(offers.market_based))
     applies = noticed & beyond_cleared & market_based & (mwh > 0)
     return RealTimeLimit(segments, applies, revenue, mwh, rules.max_gen_price)
 

@@ -13,10 +13,11 @@ from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.formulas import integrated
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.runs import Runs
+from gridtally.calculators.make_whole.segments import Segments
 from gridtally.calculators.units.held_range import HeldRange
 from gridtally.calculators.units.instructions import Assignments
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, each_interval, otherwise
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
@@ -39,7 +40,7 @@ class ReserveRevenue(NamedTuple):
 
 
 class DayAheadOffset(NamedTuple):
-    """By unit, as `[unit, 1]`."""
+    """By unit and day, in one column."""
 
     credit: Floats
     """Before any forfeit or limit, which balancing would otherwise pay back."""
@@ -101,18 +102,17 @@ class Margins(NamedTuple):
     released: Mask
     is_hydro: bool
 
-    def paid_elsewhere(
-        self, units: Indices, counted: Mask, opportunity: Floats, shoulders: Floats
-    ) -> Floats:
+    def paid_elsewhere(self, segments: Segments, opportunity: Floats, shoulders: Floats) -> Floats:
         """By segment and hour. `opportunity` and `shoulders` are what those credits pay in it.
 
         Ours. Since 2012, 3.2.3(e) nets no opportunity cost, but nor does it count a buy-back as a
         cost. The MW that regulation or reserve moves are that service's alone, whatever it pays for
         them. The loss on any other MW is left out as far as a credit has paid it.
         """
-        running = counted & ~self.released[units]
+        counted = segments.counted
+        running = counted & ~segments.of(self.released)
         room, floor, lowered, raised = (
-            integrated(rate[units], running)
+            integrated(segments.of(rate), running)
             for rate in (
                 self.room_for_services,
                 self.raised_for_regulation,
@@ -120,7 +120,7 @@ class Margins(NamedTuple):
                 self.raised,
             )
         )
-        lowered += integrated(self.bought_back[units], counted & self.released[units])
+        lowered += integrated(segments.of(self.bought_back), counted & segments.of(self.released))
         raised = np.maximum(-raised, 0) * ((shoulders > 0) | self.is_hydro)
         paid = (opportunity + shoulders) * any_in_hour(counted)
         services = np.maximum(room, 0) + np.maximum(-floor, 0)

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, get_args
 import numpy as np
 
 from gridtally.calculators.accounts.geography import RTO, Geography
-from gridtally.models.arrays import Mask
+from gridtally.models.arrays import Indices, Mask
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Commitment, Reason
 from gridtally.models.parameters.make_whole import MakeWholeRules
@@ -38,7 +38,7 @@ class Commitments:
     def during(self, reason: Reason) -> Mask:
         return self._first.has("reason", reason)
 
-    def cause(self, unit: int, intervals: Mask | slice) -> Cause:
+    def cause(self, unit: int, intervals: Indices | slice) -> Cause:
         """That of the first commitment in those intervals."""
         if not len(self._facts) or not (given := self.any[unit, intervals]).any():
             return Cause()
@@ -48,6 +48,11 @@ class Commitments:
             return Cause(reason)
         region = self._geography.of_zone(self._fleet.units[unit].zone).region
         return Cause(reason, region, region == RTO)
+
+    def cause_on_day(self, row: int, intervals: Mask) -> Cause:
+        """Likewise, for a row of `Fleet.by_day`."""
+        unit, day = divmod(row, len(self._fleet.days))
+        return self.cause(unit, day * len(intervals) + np.flatnonzero(intervals))
 
     def charged_to_deviations(self, item: Item) -> Item:
         """An hourly item, with each hour's region. Reported: deviations pay for these."""

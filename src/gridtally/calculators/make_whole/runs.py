@@ -1,6 +1,6 @@
 """When each unit ran in a day, and which of that was its own doing. 3.2.3(a), (e), (o-1)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Annotated, NamedTuple
@@ -17,7 +17,16 @@ from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
-from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous, runs_of
+from gridtally.models.arrays import (
+    Floats,
+    Mask,
+    each_interval,
+    grouped,
+    known,
+    otherwise,
+    previous,
+    runs_of,
+)
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least, round_mw
@@ -67,6 +76,8 @@ class Run(NamedTuple):
     """It follows the unit's own failure, and PJM had not released the unit in between."""
     next_first: int
     """Where the unit's next run begins, or the day ends."""
+    day: range
+    """The intervals of its day."""
 
     @property
     def intervals(self) -> tuple[int, slice]:
@@ -87,7 +98,7 @@ class RequestedRun(NamedTuple):
 
 
 class Runs:
-    """Of the units that offer energy in the day. Arrays are by interval."""
+    """Of the days on which a unit offers energy. Arrays are by interval."""
 
     def __init__(
         self,
@@ -100,6 +111,7 @@ class Runs:
         rules: MakeWholeRules,
     ) -> None:
         self._day, self._before, self._offers, self._rules = day, before, offers, rules
+        self._fleet, self._per_day = fleet, (len(fleet.edges) - 1) // len(fleet.days)
         self._unasked = request.against_stop & ~day.schedule.self_scheduled
         self.day_ahead_mw = day.schedule.day_ahead_mw * (not fleet.consumes)
         self.scheduled: Mask = self.day_ahead_mw > 0
@@ -111,15 +123,16 @@ class Runs:
     @cached_property
     def scheduled_starts(self) -> Mask:
         """A schedule from midnight is no start if the unit was scheduled or running just before."""
-        starts, before = self.scheduled & ~previous(self.scheduled), self._before
-        starts[:, 0] &= ~((before.schedule.day_ahead_mw[:, -1] > 0) | before.online.on[:, -1])
+        before = self._hour_before(lambda s: (s.schedule.day_ahead_mw > 0) | s.online.on)
+        starts = self.scheduled & ~previous(self.scheduled)
+        starts[:, :: self._per_day] &= ~before[:, :, -1]
         return starts
 
     @property
     def midnight_start_assumed(self) -> Mask:
-        """By unit: whether a start at midnight rests on having no facts from just before it."""
-        seen = self._before.schedule.given[:, -1] | known(self._before.energy.mw[:, -1])
-        return np.asarray(self.scheduled_starts[:, 0] & ~seen)
+        """By unit and day: whether a start at midnight rests on having no facts just before it."""
+        seen = self._hour_before(lambda state: state.schedule.given | known(state.energy.mw))
+        return np.asarray(self.scheduled_starts[:, :: self._per_day] & ~seen[:, :, -1])
 
     @cached_property
     def all(self) -> list[Run]:
@@ -127,13 +140,16 @@ class Runs:
         states = np.concatenate((self._before.running, self._day.running), axis=1)
         before = formulas.state_before(states)[:, INTERVALS_PER_HOUR:]
         running = (otherwise(self._day.running, before) == 1) & self._day.energy.measured
+        offered = self._fleet.by_day(self._offers.given).any(axis=1)
         runs = []
-        for unit in np.flatnonzero(self._offers.given.any(axis=1)).tolist():
-            spans, last = [*self._asked_for(unit, running[unit]), (0, running.shape[1], 0)], 0
+        for row in np.flatnonzero(offered & self._fleet.by_day(running).any(axis=1)).tolist():
+            unit, number = divmod(row, len(self._fleet.days))
+            day = range(last := number * self._per_day, last + self._per_day)
+            spans = [*self._asked_for(unit, running[unit], day), (0, day.stop, 0)]
             for (synchronized, first, stop), (_, next_first, _) in pairwise(spans):
                 started = self._started(unit, synchronized, before)
-                restart = self._restart(unit, last, synchronized)
-                runs.append(Run(unit, first, stop, started, restart, next_first))
+                restart = self._restart(unit, last, synchronized, day)
+                runs.append(Run(unit, first, stop, started, restart, next_first, day))
                 last = stop
         return runs
 
@@ -147,7 +163,7 @@ class Runs:
             rest = self.rest_of_block(run)
             wanted[rest] |= rest[1].stop > run.stop and self._lost_rest_of_block(run)
         for run, following in pairwise(self.all):
-            if following.restart and following.unit == run.unit:
+            if following.restart and (following.unit, following.day) == (run.unit, run.day):
                 wanted[run.unit, run.stop : following.first] = True
         return np.asarray(wanted & (day.running == 0) & ~day.schedule.self_scheduled)
 
@@ -156,11 +172,11 @@ class Runs:
         spans = self.failed_to_run.copy()
         for run in self.all:
             spans[run.intervals] = True
-        places = np.arange(spans.shape[1])
+        spans, places = self._fleet.by_day(spans), np.arange(self._per_day)
         firsts = np.maximum.accumulate(np.where(spans, 0, places + 1), axis=1)
-        stops = np.minimum.accumulate(np.where(spans, len(places), places)[:, ::-1], axis=1)[
-            :, ::-1
-        ]
+        stops = np.minimum.accumulate(np.where(spans, len(places), places)[:, ::-1], axis=1)
+        midnights = (np.arange(len(self._fleet.days)) * self._per_day).repeat(self._per_day)
+        firsts, stops = (self._fleet.by_unit(each) + midnights for each in (firsts, stops[:, ::-1]))
         alike = groupby(self.all, lambda run: (run.unit, int(firsts[run.unit, run.first])))
         return [
             RequestedRun(unit, first, int(stops[unit, first]), list(runs))
@@ -180,11 +196,11 @@ class Runs:
         Ours: a failure within that time forfeits too, unless the unit comes back.
         """
         minimum = formulas.minimum_intervals(self.min_run_hours(run))
-        owed = run.first + (minimum if run.started is not False else 0)
+        owed = min(run.first + (minimum if run.started is not False else 0), run.day.stop)
         if self.unavailable[run.unit, run.first : max(owed, self._block_end(run))].any():
             return True
         comes_back = (run.unit, run.next_first) in self._restarts
-        if run.restart or comes_back or run.stop >= min(owed, self.scheduled.shape[1]):
+        if run.restart or comes_back or run.stop >= owed:
             return False
         return self._failed(run.unit, run.stop)
 
@@ -202,9 +218,10 @@ class Runs:
                 found[rest] = not self._lost_rest_of_block(run)
         return found & known(day.running) & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
 
-    def _asked_for(self, unit: int, running: Mask) -> Iterator[tuple[int, int, int]]:
+    def _asked_for(self, unit: int, running: Mask, day: range) -> Iterator[tuple[int, int, int]]:
         """When each run synchronized, began and ended. It begins only once PJM wants it on."""
-        for synchronized, stop in runs_of(running):
+        for span in runs_of(running[day.start : day.stop]):
+            synchronized, stop = (day.start + place for place in span)
             early = int(np.logical_and.accumulate(self._unasked[unit, synchronized:stop]).sum())
             if synchronized + early < stop:
                 yield synchronized, synchronized + early, stop
@@ -220,22 +237,36 @@ class Runs:
 
     def _failed(self, unit: int, stop: int) -> bool:
         """Whether the run that ends here ends by a trip or an outage, or against its dispatch."""
-        dropped = self.absent[unit, stop : stop + 2].sum() == 2
-        return bool(dropped or self.out[unit, stop - 1 : stop + 2].any())
+        end = min(stop + 2, stop + -stop % self._per_day)
+        dropped = self.absent[unit, stop:end].sum() == 2
+        return bool(dropped or self.out[unit, stop - 1 : end].any())
 
-    def _restart(self, unit: int, last: int, first: int) -> bool:
-        """`last` is where the run before it ended, or 0 for the day's first."""
-        gap, before = (unit, slice(last, first)), self._before
-        free = ~(self.out[gap] | self.committed[gap] | (self._day.basepoint_mw[gap] > 0))
-        if not first or free.sum() * INTERVAL_S > self._rules.fresh_start_s:
+    def _restart(self, unit: int, last: int, first: int, day: range) -> bool:
+        """`last` is where the run before it ended, or the day began."""
+        if first == day.start:
             return False
-        if last:
+        gap = unit, slice(last, first)
+        free = ~(self.out[gap] | self.committed[gap] | (self._day.basepoint_mw[gap] > 0))
+        if free.sum() * INTERVAL_S > self._rules.fresh_start_s:
+            return False
+        if last > day.start:
             return self._failed(unit, last) or bool(self.absent[gap].all())
-        return bool(before.outages.tripped[unit].any() and before.online.on[unit].any())
+        return bool(self._tripped_before[unit, day.start // self._per_day])
+
+    @cached_property
+    def _tripped_before(self) -> Mask:
+        """By unit and day: it both ran and tripped in the hour before."""
+        tripped = self._hour_before(lambda state: state.outages.tripped).any(axis=2)
+        return np.asarray(tripped & self._hour_before(lambda state: state.online.on).any(axis=2))
+
+    def _hour_before(self, mask_of: Callable[[RunningState], Mask]) -> Mask:
+        """By unit, day, and interval of the hour before that day."""
+        joined = np.concatenate((mask_of(self._before), mask_of(self._day)), axis=1)
+        return grouped(joined[:, :-INTERVALS_PER_HOUR], self._per_day)[:, :, :INTERVALS_PER_HOUR]
 
     def _block_end(self, run: Run) -> int:
         """The end of the day-ahead block in which a run stops."""
-        left = self.scheduled[run.unit, run.stop - 1 :]
+        left = self.scheduled[run.unit, run.stop - 1 : run.day.stop]
         return max(run.stop - 1 + (len(left) if left.all() else int(left.argmin())), run.stop)
 
 
@@ -268,7 +299,15 @@ def own_intervals(
     rules: MakeWholeRules,
 ) -> Mask:
     """Self-scheduled, or on the ramp to or from a self-schedule that PJM did not commit."""
-    own, count = schedule.self_scheduled.copy(), len(fleet.edges) - 1
+    own, hour = schedule.self_scheduled.copy(), INTERVALS_PER_HOUR
+
+    def self_scheduled_from(unit: int, first: int) -> Mask:
+        """The hour that begins at that interval."""
+        if 0 <= first < own.shape[1]:
+            return np.asarray(schedule.self_scheduled[unit, first : first + hour])
+        start = fleet.start + first * INTERVAL_S
+        return np.asarray(other_days(start, start + HOUR_S).self_scheduled[unit])
+
     loaded = at_least(energy.mw, each_interval(merit_order.eco_min))
     loaded &= ~conditions.during("soak_cost", "soak_price")
     for run in runs.all:
@@ -279,10 +318,10 @@ def own_intervals(
             if runs.committed[ramp := (run.unit, slice(first, stop))].any():
                 continue
             leads, trails = stop < run.stop, first > run.first
-            if stop == count:
-                leads = other_days(fleet.end, fleet.end + HOUR_S).self_scheduled[run.unit].any()
-            if not first:
-                trails = other_days(fleet.start - HOUR_S, fleet.start).self_scheduled[run.unit, -1]
+            if stop == run.day.stop:
+                leads = bool(self_scheduled_from(run.unit, stop).any())
+            if first == run.day.start:
+                trails = self_scheduled_from(run.unit, first - hour)[-1]
             start_s = offers.field("start_hours")[run.unit, first // INTERVALS_PER_HOUR] * HOUR_S
             allowed_s = np.fmax(rules.own_ramp_s, start_s) if leads else rules.own_ramp_s
             own[ramp] = (leads or trails) and loaded[ramp].sum() * INTERVAL_S < allowed_s

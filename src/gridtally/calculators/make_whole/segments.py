@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridtally.calculators.accounts.geography import RTO
 from gridtally.calculators.dispatch.following import Verdict
@@ -16,6 +17,7 @@ from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.pools import Commitments
 from gridtally.calculators.make_whole.runs import RequestedRun, Run, Runs
 from gridtally.models.arrays import (
+    AnyValue,
     Floats,
     Indices,
     Mask,
@@ -30,11 +32,13 @@ from gridtally.streams.rules.working import Measure
 
 
 class Segments(NamedTuple):
-    """Arrays have a row for each segment, in the order of units and then of time."""
+    """Arrays have a row for each segment, by unit and then by time. A row spans its day."""
 
+    fleet: Fleet
     requested: list[RequestedRun]
     numbers: Indices
-    units: Indices
+    days: Indices
+    """The unit and day of each, as a row of `Fleet.by_day`."""
     directed: Mask
     """Its intervals at PJM's direction."""
     counted: Mask
@@ -42,6 +46,10 @@ class Segments(NamedTuple):
     failed: Mask
     """Its intervals in which the unit failed to run."""
     forfeited: Mask
+
+    def of(self, values: NDArray[AnyValue]) -> NDArray[AnyValue]:
+        """For each segment, its unit's values on its day."""
+        return self.fleet.by_day(values)[self.days]
 
     @property
     def runs(self) -> list[Run]:
@@ -64,14 +72,14 @@ class Segments(NamedTuple):
         )
 
     def over_unit(self, values: Floats | Mask) -> Floats:
-        """For each segment, the sum of the rows of its unit's segments."""
-        opens = np.diff(self.units, prepend=-1) != 0
+        """For each segment, the sum of the rows of its day's segments."""
+        opens = np.diff(self.days, prepend=-1) != 0
         sums: Floats = np.add.reduceat(values.astype(float), np.flatnonzero(opens), axis=0)
         return np.asarray(sums[opens.cumsum() - 1])
 
     def over_earlier(self, values: Floats) -> Floats:
-        """For each segment, the sum of the rows of its unit's segments before it."""
-        places = np.arange(len(self.units)) - self.units.searchsorted(self.units)
+        """For each segment, the sum of the rows of its day's segments before it."""
+        places = np.arange(len(self.days)) - self.days.searchsorted(self.days)
         sums = np.zeros(values.shape)
         for place in range(1, places.max(initial=0) + 1):
             rows = np.flatnonzero(places == place)
@@ -81,6 +89,7 @@ class Segments(NamedTuple):
 
 @rule("3.2.3(e)", "tariff", "interval")
 def segments(
+    fleet: Fleet,
     runs: Runs,
     directed: Mask,
     failed: Mask,
@@ -95,16 +104,18 @@ def segments(
         (run, *segment) for run in runs.requested for segment in _split(runs, run, directed, failed)
     ]
     requested = [run for run, _, _ in found]
-    units = np.array([run.unit for run in requested], np.int64)
-    inside = np.array([each for _, _, each in found], bool).reshape(-1, directed.shape[1])
-    ran = inside & ~failed[units]
+    width, firsts = directed.shape[1] // len(fleet.days), [each.runs[0] for each in requested]
+    days = np.array([r.unit * len(fleet.days) + r.day.start // width for r in firsts], np.int64)
+    inside = np.array([each for _, _, each in found], bool).reshape(-1, width)
+    down, priced = (fleet.by_day(each)[days] for each in (failed, known(run_dollars.shortfall)))
     return Segments(
+        fleet=fleet,
         requested=requested,
         numbers=np.array([number for _, number, _ in found], np.int64),
-        units=units,
-        directed=ran,
-        counted=ran & known(run_dollars.shortfall)[units],
-        failed=inside & failed[units],
+        days=days,
+        directed=inside & ~down,
+        counted=inside & ~down & priced,
+        failed=inside & down,
         forfeited=np.array([any(map(runs.forfeits, each.runs)) for each in requested], bool),
     )
 
@@ -122,7 +133,7 @@ def _split(
             if number == 1 and (own & scheduled).any():
                 rest = runs.rest_of_block(requested.runs[-1])
                 intervals[rest[1]] |= runs.released[rest]
-            yield number, intervals
+            yield number, intervals[run.day.start : run.day.stop].copy()
 
 
 @rule("3.2.3(e), (o-1)", "tariff", "day")
@@ -147,9 +158,9 @@ def segment_start_up(
         for run, number in zip(segments.runs, segments.numbers.tolist(), strict=True)
     ]
     cost, missing = committed_offer.start_up(cooling)
-    asked = (segments.directed | segments.failed) & known(cost)[segments.units]
-    at = segments.units, asked.argmax(axis=1)
-    own = Measure(cost[at], {name: lacks[at] for name, lacks in missing.items()})
+    asked = (segments.directed | segments.failed) & known(segments.of(cost))
+    at = segments.days, asked.argmax(axis=1)
+    own = Measure(fleet.by_day(cost)[at], {n: fleet.by_day(m)[at] for n, m in missing.items()})
     return own.where(np.array(paid, bool))
 
 
@@ -173,11 +184,11 @@ def segment_pools(
     in_run = np.zeros_like(segments.directed)
     for row, requested in enumerate(segments.requested):
         for run in requested.runs:
-            in_run[row, run.intervals[1]] = True
-    economic = (lmps.rt.five_minute >= offers.curve().price_at(run_mw))[segments.units]
+            in_run[row, run.first - run.day.start : run.stop - run.day.start] = True
+    economic = segments.of(lmps.rt.five_minute >= offers.curve().price_at(run_mw))
     best, pools = hourly_sum(economic & in_run).max(axis=1).astype(int).tolist(), []
-    for run, intervals, most in zip(segments.runs, segments.directed, best, strict=True):
-        reason, region, lacks_zone = commitments.cause(run.unit, intervals)
+    for day, intervals, most in zip(segments.days.tolist(), segments.directed, best, strict=True):
+        reason, region, lacks_zone = commitments.cause_on_day(day, intervals)
         if reason in ("black_start", "local"):
             pools.append(SegmentPool(reason, RTO, False, ""))
         elif reason in ("reliability", "deviation"):

@@ -36,13 +36,14 @@ def segment_working(
     offsets: Offsets,
 ) -> Working:
     def remarks(row: int) -> Iterator[str]:
-        unit, counted = int(segments.units[row]), segments.counted[row]
+        run, day, counted = segments.runs[row], int(segments.days[row]), fleet.no_intervals()[0]
+        unit, counted[run.day.start : run.day.stop] = run.unit, segments.counted[row]
         taken = float(day_ahead_credit_taken[row, 0])
         yield heading(fleet, segments, row)
         yield from own_doing(segments, run_dollars, segment_terms, row)
         if (counted & runs.released[unit]).any():
             yield "It was released early. The rest of its schedule counts, at no cost."
-        if taken and day_ahead_offset.withheld[unit, 0]:
+        if taken and day_ahead_offset.withheld[day, 0]:
             yield "The day-ahead credit counts as it stood before 3.2.3(a) or (n) withheld any."
         yield from offer_steps(
             committed_offer.real_time, unit, run_dollars.costed_mw[unit], counted
@@ -53,7 +54,7 @@ def segment_working(
             yield f"Cap: scheduled MW are costed at the day-ahead offer, {in_dollars(more)} less."
         yield from caps(run_dollars, unit, counted)
         yield from offset_caps(
-            credit=float(day_ahead_offset.credit[unit, 0]),
+            credit=float(day_ahead_offset.credit[day, 0]),
             taken=taken,
             profit=float(offsets.reserves.profit[unit][any_in_hour(counted)].sum()),
             netted=float(segment_terms.reserve_profit[row].sum()),
@@ -67,17 +68,17 @@ def segment_working(
 
 def hourly_table(segments: Segments, runs: Runs, run: RunDollars, terms: Terms) -> Working:
     """Each term by hour, with the value in the three parts that a statement shows."""
-    units, counted, working = segments.units, segments.counted, Working()
-    balance = (run.value - run.day_ahead_revenue)[units]
-    beyond = (run.delivered_mw + run.withheld_mw > runs.day_ahead_mw)[units]
+    counted, working = segments.counted, Working()
+    balance = segments.of(run.value - run.day_ahead_revenue)
+    beyond = segments.of(run.delivered_mw + run.withheld_mw > runs.day_ahead_mw)
     earned = {
-        "day_ahead_revenue": integrated(run.day_ahead_revenue[units], counted),
+        "day_ahead_revenue": integrated(segments.of(run.day_ahead_revenue), counted),
         "real_time_sales": integrated(balance, counted & beyond),
         "buy_back": -integrated(balance, counted & ~beyond),
     }
     working.by_hour = {
-        "mwh": integrated(run.mw[units], counted),
-        "costed_mwh": integrated(run.costed_mw[units], counted),
+        "mwh": integrated(segments.of(run.mw), counted),
+        "costed_mwh": integrated(segments.of(run.costed_mw), counted),
         **{name: dollars for name, dollars in terms._asdict().items() if name != "value"},
         **earned,
     }
@@ -86,20 +87,21 @@ def hourly_table(segments: Segments, runs: Runs, run: RunDollars, terms: Terms) 
 
 
 def heading(frame: Frame, segments: Segments, row: int) -> str:
-    edges, run = frame.edges.tolist(), segments.runs[row]
+    run = segments.runs[row]
+    edges = frame.edges[run.day.start :].tolist()
     how = {True: "that started at", False: "already under way at", None: "first seen at"}
     spans = " and ".join(
         f"from {format_clock(edges[first])} to {format_clock(edges[stop])}"
         for first, stop in runs_of(segments.directed[row])
     )
-    of_run = f"the run {how[run.started]} {format_clock(edges[run.first])}"
+    of_run = f"the run {how[run.started]} {format_clock(edges[run.first - run.day.start])}"
     return f"Segment {segments.numbers[row]}, {spans}, of {of_run}."
 
 
 def own_doing(segments: Segments, run: RunDollars, terms: Terms, row: int) -> Iterator[str]:
     if segments.restarted[row] and segments.numbers[row] == 1:
         yield "It restarted after its own failure, so that start is not paid."
-    if mwh := total(integrated(run.withheld_mw[segments.units[row]], segments.counted[row]))[0]:
+    if mwh := total(integrated(segments.of(run.withheld_mw)[row], segments.counted[row]))[0]:
         yield f"The value counts {mwh:g} MWh that it was scheduled for and could not give."
     if (dollars := float(terms.own_loss[row].sum())) > 0.005:
         yield f"Own loss: it would have been {in_dollars(dollars)} better off as requested."

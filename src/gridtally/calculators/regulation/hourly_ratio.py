@@ -8,7 +8,7 @@ from gridtally.calculators.regulation.signals import SampledSignal
 from gridtally.calculators.units.instructions import REGULATION
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, any_in_hour, each_interval, known
-from gridtally.models.clock import operating_day
+from gridtally.models.clock import midnight
 from gridtally.models.facts import SignalName
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above, round_score
@@ -27,7 +27,9 @@ def mileage_ratios(
 ) -> MileageRatios:
     """The hour's mileage of its signal over RegA's, which later has a floor. On RegA it is 1."""
     rega, regd, working = signals["RegA"], signals["RegD"], Working()
-    least = rules.least_rega_mileage * (operating_day(fleet.start) >= rules.least_rega_mileage_from)
+    least = rules.least_rega_mileage * (
+        fleet.hour_edges[:-1] >= midnight(rules.least_rega_mileage_from)
+    )
     base = np.maximum(rega.mileage, least)
     base = np.where(base > 0, base, np.nan)
     ratio = regulating.of_its_signal(
@@ -36,7 +38,7 @@ def mileage_ratios(
     on_regd = regulating.shares["RegD"] > 0
     shown = np.where(any_in_hour(on_regd), 1.0, np.nan)
     working.read("RegD's mileage in the hour", regd.mileage * shown)
-    working.read(f"RegA's, taken as at least {least:g}", base * shown)
+    working.read(f"RegA's, taken as at least {least.max():g}", base * shown)
     missing = {
         "rega_mileage": on_regd & each_interval(~known(base) | rega.partial),
         "signal": on_regd & each_interval(regd.partial),

@@ -28,7 +28,7 @@ from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, share
+from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw, rounded
@@ -122,7 +122,7 @@ def _limits(low_mw: Floats, high_mw: Floats, curve: OfferCurve) -> tuple[Floats,
 
 
 def after_running_costs(
-    dollars: Floats, kept_off: Mask, offers: EnergyOffers, hours_off: HoursOff
+    fleet: Fleet, dollars: Floats, kept_off: Mask, offers: EnergyOffers, hours_off: HoursOff
 ) -> Measure:
     """What is left of a margin, in dollars an hour, had a unit that was kept off started for it.
 
@@ -132,7 +132,7 @@ def after_running_costs(
         return Measure(dollars, {})
     start_cost, unsure = hours_off.start_cost(offers)
     earned = np.maximum(dollars - otherwise(each_interval(offers.no_load), 0.0), 0)[kept_off]
-    begins = np.diff(kept_off.astype(int), axis=1, prepend=0)[kept_off] > 0
+    begins = (kept_off & ~fleet.by_unit(previous(fleet.by_day(kept_off))))[kept_off]
     stretch = begins.cumsum() - 1
     total = np.bincount(stretch, otherwise(earned, 0.0)) / INTERVALS_PER_HOUR
     left = np.maximum(total - otherwise(start_cost[kept_off][begins], 0.0), 0)
@@ -196,13 +196,16 @@ def day_ahead_forgone(
     forgone = {}
     for product, whole in found.items():
         band, waits = whole.only(counts), _waits(product, off, day_ahead_assignments.mw(product))
-        cost = after_running_costs(margin(band, lmp, curve), waits, offers, cooling.day_ahead)
+        cost = after_running_costs(
+            fleet, margin(band, lmp, curve), waits, offers, cooling.day_ahead
+        )
         forgone[product] = _forgone(band, band.mw, cost, lmps.da.lacking)
     return forgone
 
 
 @rule("Manual 28, 6", "assumed", "interval")
 def real_time_forgone(
+    fleet: Fleet,
     capped_reserves: dict[Product, Measure],
     day_ahead_forgone: dict[Product, Forgone],
     held_assignments: Assignments,
@@ -262,6 +265,6 @@ def real_time_forgone(
         else:
             cost = margin(band, lmp, curve) - np.sum([margin(p, lmp, curve) for p in paid], axis=0)
         waits &= ~unpaid & (np.sum([part.mw for part in paid], axis=0) == 0)
-        net = after_running_costs(np.maximum(cost, 0), waits, offers, cooling.real_time)
+        net = after_running_costs(fleet, np.maximum(cost, 0), waits, offers, cooling.real_time)
         forgone[product] = _forgone(band, mw, net, lacking)
     return forgone

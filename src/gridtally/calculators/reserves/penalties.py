@@ -96,7 +96,8 @@ def _held_to_account(answers: Answers) -> Iterator[Answer]:
 
 def _charged(fleet: Fleet, answer: Answer, rules: ReserveRules) -> Mask:
     """The intervals of its day for which a shortfall is charged."""
-    return fleet.overlap(answer.event.start, answer.event.end) | rules.shortfall_for_whole_day
+    during = fleet.overlap(answer.event.start, answer.event.end) | rules.shortfall_for_whole_day
+    return during & fleet.overlap(*day_around(answer.event.start))
 
 
 @credit(

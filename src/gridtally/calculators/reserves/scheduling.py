@@ -27,7 +27,14 @@ from gridtally.models.arrays import (
     known,
     otherwise,
 )
-from gridtally.models.clock import DAY_S, HOUR_S, INTERVALS_PER_HOUR, MINUTE_S, format_utc
+from gridtally.models.clock import (
+    DAY_S,
+    HOUR_S,
+    INTERVALS_PER_HOUR,
+    MINUTE_S,
+    day_around,
+    format_utc,
+)
 from gridtally.models.facts import Assignment, Condition, ReserveEvent, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules, OnlineRules
 from gridtally.models.parameters.dispatch import DispatchRules
@@ -53,6 +60,8 @@ class ReserveCall(NamedTuple):
     output: Curve
     breaker: Curve
     off_cycle_s: float
+    day: Mask
+    """The hours of its day."""
 
 
 class SchedulingPerformance(NamedTuple):
@@ -83,7 +92,8 @@ def reserve_calls(
     each = zip(calls.units.tolist(), calls["start"].tolist(), calls["end"].tolist(), strict=True)
     for unit, start, end in each:
         if fleet.start <= start < fleet.end:
-            call = ReserveEvent(f"the call at {format_utc(start)}", start, min(end, fleet.end))
+            day = day_around(start)
+            call = ReserveEvent(f"the call at {format_utc(start)}", start, min(end, day[1]))
             samples = telemetry(unit, start - 2 * HOUR_S, call.end + HOUR_S)
             steps, hour = (
                 held(samples["time"], data.sample_hold_s),
@@ -91,7 +101,9 @@ def reserve_calls(
             )
             curves = Curve(steps, samples["mw"]), Curve(steps, samples["breaker_closed"])
             idle_s = off_cycle_left_s(conditions(unit, start, start + DAY_S), start)
-            found.append(ReserveCall(unit, hour, call, *curves, idle_s))
+            found.append(
+                ReserveCall(unit, hour, call, *curves, idle_s, any_in_hour(fleet.overlap(*day)))
+            )
     return found
 
 
@@ -136,8 +148,10 @@ def generator_performance(
             shown = best_mw >= threshold_mw(most_mw[at], online_rules)
             label = f"Its highest MW within its start time of {call.event.event}"
             working.read(label, fleet.for_unit(call.unit, best_mw))
-            failed[call.unit] |= ~is_online(closed, shown, np.zeros(1, bool)) & known(best_mw)
-            unmeasured[call.unit] |= np.isnan(best_mw)
+            failed[call.unit, call.day] |= ~is_online(closed, shown, np.zeros(1, bool)) & known(
+                best_mw
+            )
+            unmeasured[call.unit, call.day] |= np.isnan(best_mw)
     # Nothing says that such a unit is slow, and a quick one need not run.
     undecided = failed & (technology in UNNAMED) & ~known(offers.field("start_hours"))
     mw = np.where(undecided, np.nan, hourly_mw(held_assignments.mw("scheduling_reserve")))
@@ -162,7 +176,7 @@ def demand_performance(
     scheduled_mw, working = hourly_mw(held_assignments.mw("scheduling_reserve")), Working()
     mw, failed, unmeasured = scheduled_mw.copy(), fleet.no_hours(), fleet.no_hours()
     allowed_s = otherwise(offers.field("start_hours") * HOUR_S, rules.quick_start_s)
-    for unit, hour, call, curve, _, off_cycle_s in reserve_calls if fleet.consumes else ():
+    for unit, hour, call, curve, _, off_cycle_s, day in reserve_calls if fleet.consumes else ():
         during = np.diff(fleet.hour_edges.clip(call.start, call.end)) > 0
         usual_mw, ending_mw = (
             round_mw(extreme.reduce(curve.window(at - MINUTE_S, at + MINUTE_S), keepdims=True))
@@ -182,7 +196,7 @@ def demand_performance(
             label = f"Its reduction within its shut-down time of {call.event}"
             working.read(label, fleet.for_unit(unit, cut_mw))
             short = below(cut_mw, owed_mw * (1 - dispatch.demand_band_percent / 100))
-            failed[unit] |= known(cut_mw) & (short | ~above(cut_mw, online_rules.offline_mw))
+            failed[unit, day] |= known(cut_mw) & (short | ~above(cut_mw, online_rules.offline_mw))
         given_mw = working.work(
             f"Reduction for {call.event}",
             formulas.reduction_mw,

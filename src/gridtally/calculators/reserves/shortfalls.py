@@ -8,7 +8,7 @@ import numpy as np
 from gridtally.calculators.reserves.events import Answer, Answers, assigned_steps
 from gridtally.calculators.units.instructions import Assignments
 from gridtally.models.arrays import Floats, Mask, each_interval, known, runs_of
-from gridtally.models.clock import HOUR_S, floor_to, format_eastern
+from gridtally.models.clock import HOUR_S, day_around, floor_to, format_eastern
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, ReserveEvent, Service
 from gridtally.models.parameters.reserves import ReserveRules
@@ -55,10 +55,12 @@ def credited_reserves(
         caps = defaultdict[str, Floats](lambda: fleet.each_hour(np.nan))
         for answer in answers.of(service, (mw > 0) & is_cut):
             unit, event = answer.unit, answer.event
-            if event.start >= fleet.end and not rules.later_events_cut_credit:
-                continue
             response_mw, shortfall_mw = answer.response.response_mw, answer.response.shortfall_mw
-            if shortfall_mw[0] == 0 or not (hours := _contiguous(fleet, answer, around)).any():
+            if shortfall_mw[0] == 0:
+                continue
+            since = -np.inf if rules.later_events_cut_credit else day_around(event.start)[0]
+            hours = _contiguous(fleet, answer, around) & (fleet.hour_edges[:-1] >= since)
+            if not hours.any():
                 continue
             unmeasured[unit] |= hours & ~known(shortfall_mw)
             if shortfall_mw[0] > 0:

@@ -15,7 +15,7 @@ from gridtally.models.results import Result
 from gridtally.models.results.base import Basis
 from gridtally.models.results.batches import Draft
 from gridtally.streams.rules.forms import form_of
-from gridtally.streams.rules.frames import Frame
+from gridtally.streams.rules.frames import Fleet, Frame
 from gridtally.streams.rules.items import Item, Texts
 from gridtally.streams.rules.periods import Period
 from gridtally.streams.rules.reads import Read, Shared
@@ -110,6 +110,10 @@ class Credit(Output):
             for item in self.function(**arguments)
             if item.listed.any()
         ]
+
+    def in_rows(self, fleet: Fleet, hours: Mask) -> Mask:
+        """With the rows that its items have."""
+        return fleet.by_day(hours) if self.every == "day" else hours
 
     def not_known(self, hours: Missing) -> Item:
         """A line with no amount, wherever anything is absent."""

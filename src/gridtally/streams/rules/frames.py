@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from gridtally.models.arrays import Floats, Mask
-from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
+from gridtally.models.arrays import AnyValue, Floats, Mask
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, days_between
 from gridtally.models.facts import Unit
 
 
@@ -31,7 +33,11 @@ class Frame:
 
 
 class Fleet(Frame):
-    """Units of one kind and technology. Arrays are `[unit, interval]` or `[unit, hour]`."""
+    """Units of one kind and technology. Arrays are `[unit, interval]` or `[unit, hour]`.
+
+    A rule that is worked over a day is given one whole day, or several of one length in one month.
+    `by_day` gives each unit's day a row of its own, and those are the rows of a day's `Item`.
+    """
 
     def __init__(
         self, units: Sequence[Unit], start: int, end: int, as_of: Floats | float = np.inf
@@ -67,3 +73,32 @@ class Fleet(Frame):
 
     def no_hours(self) -> Mask:
         return np.zeros((len(self), self.hours), bool)
+
+    @cached_property
+    def days(self) -> list[tuple[int, int]]:
+        """The start and end of each operating day."""
+        return list(days_between(self.start, self.end - 1))
+
+    def by_day(self, values: NDArray[AnyValue]) -> NDArray[AnyValue]:
+        """With a row for each unit and day, in that order."""
+        return values.reshape(-1, values.shape[-1] // len(self.days))
+
+    def by_unit(self, by_day: NDArray[AnyValue]) -> NDArray[AnyValue]:
+        """The reverse of `by_day`."""
+        return by_day.reshape(len(self), -1)
+
+    def any_that_day(self, mask: Mask) -> Mask:
+        """True throughout each unit's day in which `mask` is true at all."""
+        days = self.by_day(mask)
+        return self.by_unit(days.any(axis=1).repeat(days.shape[1]))
+
+    def unit_and_day(self, row: int) -> tuple[int, tuple[int, int]]:
+        """Of a row of `by_day`."""
+        unit, day = divmod(row, len(self.days))
+        return unit, self.days[day]
+
+    def around_each_day(self, values: NDArray[AnyValue], extra: int) -> NDArray[AnyValue]:
+        """`by_day` of values that have `extra` columns outside the frame. Each row has as many."""
+        size = (values.shape[1] - extra) // len(self.days)
+        windows = sliding_window_view(values, size + extra, axis=1)[:, ::size]
+        return np.array(windows).reshape(-1, size + extra)

@@ -37,7 +37,7 @@ class Item:
     by_interval: bool = False
     """Its inputs are by interval, and an hour's amount is the sum of the formula's over 12."""
     units: Indices | None = None
-    """The unit of each row, where the rows are not the fleet's own, such as a run's segments."""
+    """Each row's unit, or unit-day, where the rows are not the fleet's own, such as segments."""
     waits_s: int = 0
     """How long after the hour its inputs are complete."""
     forfeited: Mask | None = None
@@ -65,7 +65,7 @@ class Item:
         return replace(self, listed=self.listed & wanted)
 
     def lines_in(self, hours: Mask) -> Mask:
-        """Which of its lines have any of `hours`, whose rows are the fleet's units."""
+        """Which of its lines have any of `hours`, whose rows are the fleet's units or unit-days."""
         hours = hours if self.units is None else hours[self.units]
         return np.asarray(hours.any(axis=1, keepdims=True)) if self.daily else hours
 
