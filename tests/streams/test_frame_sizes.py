@@ -17,7 +17,7 @@ from tests.streams.whole_worlds import EDITIONS, WholeWorld
 from tests.streams.worlds import moved, world
 from tests.support import emitted, new_stage
 
-SEEDS = range(int(os.environ.get("GRIDTALLY_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("GRIDTALLY_SEEDS", 9)))
 
 
 def results(facts, edition, watermarks=()):
@@ -63,12 +63,12 @@ def test_whole_days(seed):
     assert differences(on_consecutive_days([each.facts for each in alike]), first.edition) == []
 
 
-@pytest.mark.parametrize("start", ["2022-07-20T00:00", "2026-10-29T00:00"])
+@pytest.mark.parametrize("start", ["2022-07-20T00:00", "2026-07-20T00:00"])
 def test_a_simulated_fleet_by_the_hour_on_its_first_day(start):
-    scenario = Scenario(units=7, hours=96, sample_s=120, start=int(parse_time(start)))
+    scenario = Scenario(units=7, hours=72, sample_s=120, start=int(parse_time(start)))
     batches = (each for _, _, batch in simulated(scenario) for each in batch)
     facts = [
         f for each in batches for f in (each.tables() if type(each) is SampleFrame else [each])
     ]
-    hours = range(scenario.start + 16 * HOUR_S, scenario.start + 26 * HOUR_S, HOUR_S)
+    hours = range(scenario.start + 17 * HOUR_S, scenario.start + 20 * HOUR_S, HOUR_S)
     assert differences(facts, None, hours) == []

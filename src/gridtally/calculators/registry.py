@@ -246,7 +246,7 @@ def caution(credit: Rule, edition: Edition, day: date) -> Caution:
     used = {
         r for r in rules_for(edition).under(credit) if r.function.__module__.startswith(subject)
     }
-    usual = Rulebook.choose()
+    usual = _usual_rules()
     if used <= set(rules_for(usual.at(midnight(day))).rules.values()):
         is_late = day >= edition.regulation.up_and_down_from
         return "may_be_replaced" if is_late and credit.name in _SINGLE_REGULATION else ""
@@ -289,3 +289,4 @@ def _chosen(
 
 
 _rule_set = cache(RuleSet)
+_usual_rules = cache(Rulebook.choose)

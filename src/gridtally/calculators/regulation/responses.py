@@ -206,6 +206,7 @@ def did_not_move(
 ) -> Mask:
     """Its score is not from following. One whose error is under half the request has moved."""
     found, size = fleet.no_hours(), HOUR_S // rules.step_s
+    ahead = rules.look_ahead_s // rules.step_s
     for unit, steps in regulation_scores.steps.items():
         own, error = step_responses[unit], mean_of_known(steps.error_mw, size)
         for hour in np.flatnonzero(
@@ -214,7 +215,7 @@ def did_not_move(
             first, stop = hour * size, (hour + 1) * size
             request_mw = own.signal[first:stop] * own.assigned_mw[first:stop]
             response_mw = np.pad(
-                own.response_mw[first : stop + size], (0, size), constant_values=np.nan
+                own.response_mw[first : stop + ahead], (0, size), constant_values=np.nan
             )
             moved = movement(request_mw, response_mw, rules)
             found[unit, hour] = below(moved, rules.least_movement_percent / 100)
