@@ -100,7 +100,7 @@ class Credit(Output):
     def apply(self, arguments: dict[str, Any]) -> list[Item]:
         return [
             replace(
-                item,
+                item.with_a_row_a_day() if self.every == "day" else item,
                 name=self.item,
                 section=_given_or(item.section, self.source),
                 basis=item.basis or self.basis,

@@ -36,7 +36,7 @@ class Fleet(Frame):
     """Units of one kind and technology. Arrays are `[unit, interval]` or `[unit, hour]`.
 
     A rule that is worked over a day is given one whole day, or several of one length in one month.
-    `by_day` gives each unit's day a row of its own, and those are the rows of a day's `Item`.
+    A day's `Item` is `[unit, day]`, or has one column and the rows of `by_day`.
     """
 
     def __init__(

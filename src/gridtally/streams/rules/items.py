@@ -1,10 +1,10 @@
 """The dollars of a credit: a formula, and the values that go into it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,24 @@ class Item:
     basis: Basis | None = None
     pool: Texts = ""
     daily: bool = False
+
+    def with_a_row_a_day(self) -> "Item":
+        """Of a day's item, whose arrays may be `[unit, day]`."""
+        if self.listed.shape[1] == 1:
+            return self
+
+        def in_rows(value: Any) -> Any:
+            if isinstance(value, Measure):
+                return Measure(*map(in_rows, value))
+            if isinstance(value, Mapping):
+                return {name: in_rows(each) for name, each in value.items()}
+            is_array = isinstance(value, np.ndarray)
+            return np.broadcast_to(value, self.listed.shape).reshape(-1, 1) if is_array else value
+
+        by_hour = self.earned
+        earned = None if by_hour is None else by_hour.reshape(self.listed.size, -1)
+        others = (each.name for each in fields(self) if each.name != "earned")
+        return replace(self, earned=earned, **{n: in_rows(getattr(self, n)) for n in others})
 
     def only(self, wanted: Mask) -> "Item":
         return replace(self, listed=self.listed & wanted)
