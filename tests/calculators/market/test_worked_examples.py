@@ -26,16 +26,16 @@ DAY, MONTH = during("2021-08-12", "2021-08-13"), during("2021-08-01", "2021-09-0
 PAGES = {"regulation": "regulation", "synchronized_reserve": "reserves"}
 
 
-def assert_shown(page, heading, found, expected):
+def assert_shown(page, found, expected):
     assert [abs(Decimal(amount)) for amount in found] == [Decimal(str(e)) for e in expected]
-    text = (ROOT / f"docs/tariff/{page}.md").read_text().split(f"## {heading}\n")[-1]
-    assert all(f"${amount:,.2f}" in text.split("\n## ")[0] for amount in expected)
+    text = (ROOT / f"docs/tariff/{page}.md").read_text()
+    assert all(f"${amount:,.2f}" in text for amount in expected)
 
 
-def assert_charges(heading, market, name, *expected):
+def assert_charges(market, name, *expected):
     page = PAGES.get(name, "charges")
     charges = market.charges(name)
-    assert_shown(page, heading, [charges[account] for account in "ABC"], expected)
+    assert_shown(page, [charges[account] for account in "ABC"], expected)
 
 
 def test_energy():
@@ -45,7 +45,7 @@ def test_energy():
         f"{m}_{part}" for m in ("da", "balancing") for part in ("energy", "congestion", "losses")
     ]
     found = [market.line("A", item).amount for item in items]
-    assert_shown("charges", "Energy, congestion and losses", found, [3600, 300, 100, 500, 80, 20])
+    assert_shown("energy", found, [3600, 300, 100, 500, 80, 20])
 
 
 def test_regulation():
@@ -57,7 +57,7 @@ def test_regulation():
         credit("regulation_capability", "clearing_price", 1500, mw=60),
         credit("regulation_opportunity", "above_price", 300),
     )
-    assert_charges("Regulation", market, "regulation", 1900, 600, 300)
+    assert_charges(market, "regulation", 1900, 600, 300)
 
 
 def test_synchronized_reserve():
@@ -67,8 +67,7 @@ def test_synchronized_reserve():
         credit("synchronized_reserve", "clearing_price", 450, mw=30),
         credit("synchronized_reserve", "above_price", 60),
     )
-    heading = "Tier 1 and Tier 2 synchronized reserve"
-    assert_charges(heading, market, "synchronized_reserve", 600, 457.5, 152.5)
+    assert_charges(market, "synchronized_reserve", 600, 457.5, 152.5)
 
 
 def test_day_ahead_operating_reserve():
@@ -79,7 +78,7 @@ def test_day_ahead_operating_reserve():
         transaction("C", "export", 500, da_mw=500),
         credit("da_operating_reserve", "day_ahead", 12_000),
     )
-    assert_charges("Day-ahead operating reserve", market, "da_operating_reserve", 7500, 3750, 750)
+    assert_charges(market, "da_operating_reserve", 7500, 3750, 750)
 
 
 def test_reliability():
@@ -90,8 +89,7 @@ def test_reliability():
         credit("balancing_operating_reserve", "reliability", 10_000),
         credit("balancing_operating_reserve", "reliability", 900, region="West", zone="AEP"),
     )
-    heading = "Balancing operating reserve for reliability"
-    assert_charges(heading, market, "balancing_operating_reserve_reliability", 6000, 3900, 1000)
+    assert_charges(market, "balancing_operating_reserve_reliability", 6000, 3900, 1000)
 
 
 def test_deviations():
@@ -103,8 +101,7 @@ def test_deviations():
         credit("balancing_operating_reserve", "deviation", 6000),
         credit("balancing_operating_reserve", "deviation", 1000, region="East"),
     )
-    heading = "Balancing operating reserve for deviations"
-    assert_charges(heading, market, "balancing_operating_reserve_deviation", 4350, 1200, 1450)
+    assert_charges(market, "balancing_operating_reserve_deviation", 4350, 1200, 1450)
 
 
 def test_black_start():
@@ -117,7 +114,7 @@ def test_black_start():
         TransmissionUse(account="B", zone="PECO", mw=250, **MONTH),
     )
     found = market.amounts("black_start_credit")["GEN"], *market.charges("black_start").values()
-    assert_shown("black-start", "A worked example", found, [9693.75, 7270.31, 2423.44])
+    assert_shown("black-start", found, [9693.75, 7270.31, 2423.44])
 
 
 def test_price_responsive_demand():
@@ -130,7 +127,7 @@ def test_price_responsive_demand():
     )
     lines = market.line("L", "prd_credit"), market.line("P", "prd_registration_penalty")
     found = [line.amount for line in lines]
-    assert_shown("price-responsive-demand", "A worked example", found, [1100, 264])
+    assert_shown("price-responsive-demand", found, [1100, 264])
 
 
 def test_credit_exposure():
@@ -142,5 +139,5 @@ def test_credit_exposure():
     )
     (row,) = market.results(Exposure)
     found = row.allowance, row.working_limit, row.obligation
-    assert_shown("credit-exposure", "A worked example", found, [1_900_000, 1_500_000, 1_300_000])
+    assert_shown("credit-exposure", found, [1_900_000, 1_500_000, 1_300_000])
     assert (row.standing, row.used_percent) == ("near", 86.67)

@@ -79,7 +79,7 @@ class Pool(Result, frozen=True):
 
 
 class MarketTotal(Result, frozen=True):
-    """An hour's totals, which a participant needs besides the rates. Only a whole market has these."""
+    """A whole market's totals for an hour, which a participant needs besides the rates."""
 
     NAME = "market_totals"
     KEY = ("unit", "start", "name", "scope")

@@ -102,7 +102,7 @@ class EventResponse(Result, frozen=True):
 
 
 class ReservePenalty(Result, frozen=True):
-    """A unit that owed synchronized reserve in an event of ten minutes or more, since October 2022."""
+    """A unit that owed synchronized reserve in an event of ten minutes or more, from 2022-10."""
 
     NAME = "reserve_penalties"
     KEY = ("unit", "start", "event")
