@@ -9,9 +9,9 @@ from gridtally.models.facts.base import Name, Quantity, Span, Time
 
 
 class CapacityCommitment(Span, frozen=True):
-    """The unforced capacity that a unit has committed.
+    """A unit's capacity commitment, usually for a delivery year.
 
-    Prices are in $/MW-day, but `charge_rate` in $/MWh. `net_cone` is on the installed (ICAP) basis.
+    A unit is assessed only while it has one. To let an uncommitted unit earn a bonus, commit 0 MW.
     """
 
     NAME = "capacity_commitments"
@@ -20,21 +20,33 @@ class CapacityCommitment(Span, frozen=True):
     start: Time
     end: Time
     ucap_mw: Quantity
+    """The unforced capacity committed."""
     net_cone: Quantity
+    """In $/MW-day, on the installed (ICAP) basis. PJM's better-known UCAP figure is reported to
+    overcharge by 30%."""
     clearing_price: Quantity | None = None
+    """The auction's, in $/MW-day."""
     charge_rate: Quantity | None = None
+    """PJM's non-performance charge rate, in $/MWh. It takes the place of the rate from `net_cone`.
+    """
 
 
 class AssessmentInterval(Span, frozen=True, kw_only=True):
-    """Performance assessment intervals. PJM declares them before it publishes their ratio."""
+    """One performance assessment interval, or several that follow one another.
+
+    An interval counts in full if a row touches it.
+    """
 
     NAME = "assessment_intervals"
 
     zone: Label = ""
+    """A transmission zone, or a reserve zone or sub-zone from `zones`. Every zone by default."""
     start: Time
     end: Time
     balancing_ratio: Annotated[float, Meta(ge=0, le=2)] | None
+    """It may be empty until PJM publishes it."""
     bonus_rate: Quantity | None = None
+    """PJM's dollars for each MW of bonus performance in an interval."""
 
 
 class Excusal(Span, frozen=True):
@@ -46,3 +58,4 @@ class Excusal(Span, frozen=True):
     start: Time
     end: Time
     mw: Quantity
+    """What PJM excuses in an assessment interval, such as an approved outage."""
