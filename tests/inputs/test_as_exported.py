@@ -302,3 +302,24 @@ def test_a_reading_whose_length_would_be_a_guess_is_refused(ends, tmp_path):
     rows = "".join(end.replace(" ", ",2025-07-15 ") + ",98\n" for end in ends)
     errors = read(tmp_path, {"meter_readings.csv": f"Unit,Interval End,MWh\n{rows}"}).errors
     assert "line 2: Interval End does not show how long the reading is" in errors
+
+
+def test_interval_ends_as_a_spreadsheets_days(tmp_path):
+    rows = "Unit,Interval End,MWh\nU,45853.5104166667,24\nU,45853.5208333333,25"
+    found = read(tmp_path, {"meter_readings.csv": rows}).values("meter_readings", "start", "mwh")
+    assert found == [("2025-07-15T16:00:00Z", 24), ("2025-07-15T16:15:00Z", 25)]
+
+
+def test_a_units_number_that_was_saved_as_a_float_is_the_same_unit(tmp_path):
+    rows = "".join(f"{unit},2025-07-15 12:00,7\n" for unit in ("91000101.0", "1.0"))
+    found = read(tmp_path, {"telemetry.csv": f"unit,time,mw\n{rows}"})
+    assert found.values("telemetry", "unit") == [("1.0",), ("91000101",)]
+
+
+def test_a_mappings_constant_does_not_depend_on_the_files_decimal_mark(tmp_path):
+    mapping = """[awards]
+        holds = "schedules"
+        columns = {date = "Day", hour_ending = "HE", da_mw = "MW"}
+        values = {unit = 101, da_eco_min = 2.5}"""
+    found = read(tmp_path, {"mappings.toml": mapping, "a.csv": "Day;HE;MW\n2025-07-15;1;7,5"})
+    assert found.values("schedules", "unit", "da_mw", "da_eco_min") == [("101", 7.5, 2.5)]

@@ -27,6 +27,8 @@ from gridtally.models.facts.register import OPEN_END
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": False}
 _WHOLE = re.compile(r"\d+\.0+", re.ASCII)
+_WHOLE_ID = re.compile(r"[1-9]\d{3,}\.0+", re.ASCII)
+"""Such as PJM's number for a unit. A shorter name, such as 1.0, may be meant as it is."""
 _HOUR_LIKE = 1997_01_01_00
 _TICKS_OF_UNIT = dict(zip(("s", "ms", "us", "ns"), TICKS_PER_S, strict=True))
 
@@ -62,7 +64,8 @@ def read_cell(column: Column, cell: object, style: Style | None = None) -> objec
     if style and isinstance(cell, float) and column.form == "text" and cell.is_integer():
         cell = int(cell)  # a frame holds whole numbers as floats once one is missing
     text = "" if cell is None else str(cell).strip()
-    if style and column.name.endswith("pnode") and _WHOLE.fullmatch(text):
+    whole = _WHOLE if column.name.endswith("pnode") else _WHOLE_ID
+    if style and column.form == "text" and whole.fullmatch(text):
         text = text.partition(".")[0]  # and saves them so
     if text and style and column.form == "time":
         return read_time(text, style)

@@ -22,6 +22,7 @@ from gridtally.inputs.spelling.times import (
     read_date,
     read_period_label,
     seconds_of,
+    without_drift,
 )
 from gridtally.inputs.spelling.zones import DAYLIGHT_FLAGS, REPEAT_FLAGS, ZONE_COLUMNS
 from gridtally.models.arrays import Floats, Mask, known
@@ -33,7 +34,8 @@ _UNCLEAR_LENGTH = (
     "does not show how long the reading is; give start and end, minutes in a mapping, "
     "or a file for each length"
 )
-_HAS_OFFSET = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$")
+_IS_WHOLE_TIME = re.compile(r":\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$|^\d{5}(\.\d+)?$")
+"""With an offset, or as a spreadsheet's count of days."""
 _DATED = re.compile(
     r"(.*\d[-/. ].*\d|\d{8})[ ,T]+((?:HE ?)?\d[\d:]*(?:\.\d+)?(?: ?[AP]M)?[*X]?)", re.IGNORECASE
 )
@@ -159,8 +161,8 @@ class Clock:
         self, rows: FileRows, identity: Callable[[int], Hashable]
     ) -> tuple[Floats, Floats]:
         name, style = next(n for n in PERIOD_COLUMNS if n in rows.columns), rows.style(self.zone)
-        if "date" not in rows.columns and _HAS_OFFSET.search(str(rows.columns[name][0])):
-            times = rows.numbers(name, TIME)
+        if "date" not in rows.columns and _IS_WHOLE_TIME.search(str(rows.columns[name][0])):
+            times = without_drift(rows.numbers(name, TIME, self.zone))
             length_s = self._length(name, set((times[known(times)] % DAY_S).tolist()))
             starts = times - length_s * self._meaning(name, set()).endswith("ending")
             return starts, starts + length_s

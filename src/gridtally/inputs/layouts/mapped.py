@@ -175,7 +175,9 @@ class _MappedTable:
         places = self._fixed | fold.places
         columns = {field: rows.columns[str(place)] for field, place in places.items()}
         constants = {**self._mapping.values, **fold.values}
-        columns |= {n: pa.repeat(str(v), len(rows)) for n, v in constants.items() if n != COUNTER}
+        for name in constants.keys() - {COUNTER}:
+            value = constants[name]  # as text, a number would need the file's decimal mark
+            columns[name] = pa.repeat(value if isinstance(value, float) else str(value), len(rows))
         part = FileRows(rows.reader, columns, rows.lines)
         cells = {field: self._header.cells[place].strip() for field, place in places.items()}
         part.labels = {field: cell for field, cell in cells.items() if key(cell) != key(field)}
