@@ -46,9 +46,9 @@ class UnitDay:
 
 
 def unit_days(
-    db: Ledger, day: date, readers: Readers, *, in_full: bool = True
+    db: Ledger, day: date, readers: Readers, reworking: Reworking | None
 ) -> dict[str, UnitDay]:
-    """Costs, and the money left on the table, take far longer: they come only `in_full`."""
+    """Costs, and the money left on the table, take far longer: they come only with `reworking`."""
     span = midnight(day), midnight(day + timedelta(1))
     found = _revenues(db, span, readers)
     shares = Shares(LedgerStore(db), span, readers.accounts)
@@ -61,13 +61,13 @@ def unit_days(
         own.mwh[hour], own.regulation_mwh[hour] = (mwh or 0) * share, (regulation or 0) * share
         own.deviation_mwh[hour] = abs(deviation or 0) * share
         own.score[hour] = np.nan if score is None else score
-    if in_full and found:
+    if reworking and found:
         _trace_deviations(db, span, found, shares)
-        reworking, place = Reworking(db, span), CAUSES.index("regulation_score")
-        for unit, cost in reworking.costs(found.keys()):
+        place = CAUSES.index("regulation_score")
+        for unit, cost in reworking.costs(found.keys(), span):
             found[unit].cost = _rounded(cost * shares.of(unit) * 100)
         imperfect = [unit for unit, own in found.items() if (own.score < 1).any()]
-        for unit, lost in reworking.lost_to_score(imperfect):
+        for unit, lost in reworking.lost_to_score(imperfect, span):
             found[unit].left[place] = np.rint(lost * shares.of(unit) * 100)
     return found
 

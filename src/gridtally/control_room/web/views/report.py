@@ -1,13 +1,21 @@
 """The report by unit, within a scope. A day's figures are kept until its lines change."""
 
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
-from pathlib import Path
 
 from msgspec import Struct
 
 from gridtally.billing.reports.days import Readers, UnitDay, unit_days
-from gridtally.billing.reports.report import Bar, UnitReport, UnitTotal, WorstHour, unit_report
+from gridtally.billing.reports.report import (
+    LONGEST_DAYS,
+    USUAL_DAYS,
+    Bar,
+    UnitReport,
+    UnitTotal,
+    WorstHour,
+    unit_report,
+)
+from gridtally.billing.reports.rule_figures import Reworking
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.room import Room
 from gridtally.control_room.web.views.common import Paging
@@ -32,9 +40,22 @@ def read(
     room: Room, scope: Scope, first: date, last: date, account: str | None, unit: str | None
 ) -> UnitReport:
     readers = Readers(scope.narrowed_to(account).accounts, unit)
-    return unit_report(
-        lambda day, full: _day(room.out, day, room.day_version(day), readers, full), first, last
-    )
+    # Taken before the ledger is opened, so that older figures are never kept under a newer one.
+    offsets = range(-USUAL_DAYS, min((last - first).days + 1, LONGEST_DAYS))
+    versions = {day: room.day_version(day) for day in (first + timedelta(n) for n in offsets)}
+    with database.reading(room.out) as db:
+        reworking: Reworking | None = None
+
+        def figures(day: date, in_full: bool) -> dict[str, UnitDay]:
+            nonlocal reworking
+            kept = _kept(room.out, day, versions[day], readers, in_full)
+            if not kept:
+                if in_full and not reworking:  # the days before this one were all in hand
+                    reworking = Reworking(db, day, last)
+                kept.append(unit_days(db, day, readers, reworking if in_full else None))
+            return kept[0]
+
+        return unit_report(figures, first, last)
 
 
 def shown(report: UnitReport, paging: Paging) -> ReportShown:
@@ -49,8 +70,6 @@ def shown(report: UnitReport, paging: Paging) -> ReportShown:
 
 
 @lru_cache(_DAYS_KEPT)
-def _day(
-    out: Path, day: date, _version: int, readers: Readers, in_full: bool
-) -> dict[str, UnitDay]:
-    with database.reading(out) as db:
-        return unit_days(db, day, readers, in_full=in_full)
+def _kept(*_: object) -> list[dict[str, UnitDay]]:
+    """A place for one day's figures."""
+    return []
