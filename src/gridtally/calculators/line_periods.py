@@ -1,6 +1,7 @@
 """The hour, day or month that a line is for: widening a span to it, and naming it as PJM does."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from gridtally.calculators import registry
@@ -27,13 +28,15 @@ def around(moment: float, grain: Grain) -> Range:
     return day_around(moment) if grain == "day" else period_around("month", moment)
 
 
+@lru_cache(maxsize=16384)
 def widened(start: float, end: float, grain: Grain) -> Range:
     return around(start, grain)[0], around(end - 1, grain)[1]
 
 
-def days_in(start: float, end: float) -> set[date]:
-    first = operating_day(start)
-    return {first + timedelta(days) for days in range((operating_day(end - 1) - first).days + 1)}
+@lru_cache(maxsize=16384)
+def days_in(start: float, end: float) -> frozenset[date]:
+    first, last = operating_day(start), operating_day(end - 1)
+    return frozenset(first + timedelta(days) for days in range((last - first).days + 1))
 
 
 def period_name(start: float, end: float) -> str:

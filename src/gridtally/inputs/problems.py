@@ -35,6 +35,8 @@ def place(file: str, line: int) -> str:
 
 def printable(text: str) -> str:
     """Text from a file, made safe for a terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from math import nan
 from typing import Literal, NamedTuple, TypeAlias
 
 from msgspec import json
@@ -77,10 +78,13 @@ def keep(
         return int(last[0])
     values = bill.name, digest, int(time.time()), bill.start, bill.end, bill.kind, customers
     number = db.execute("INSERT INTO bills VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values).lastrowid
+    # Python binds NaN and 0 several times faster than None and False, and SQLite stores the same.
     stored = (
-        (number, *r[:8], None if r.amount is None else str(r.amount), *r[9:-1], _text(r[-1]))
+        (number, *r[:8], nan if r.amount is None else str(r.amount),
+         nan if r.quantity is None else r.quantity, nan if r.price is None else r.price,
+         int(r.is_adjustment), r.source_month, _text(r.determinants))
         for r in rows
-    )
+    )  # fmt: skip
     db.executemany(f"INSERT INTO bill_rows VALUES ({', '.join('?' * 15)})", stored)
     parts = ((number, *part) for part in passed)
     db.executemany(f"INSERT INTO passed_through VALUES ({', '.join('?' * 9)})", parts)
@@ -124,4 +128,4 @@ def passed_through(db: sqlite3.Connection) -> Iterator[PassedThrough]:
 
 
 def _text(determinants: dict[str, float]) -> str:
-    return json.encode(determinants).decode()
+    return json.encode(determinants).decode() if determinants else "{}"

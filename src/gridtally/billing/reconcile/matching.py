@@ -2,8 +2,11 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import Struct, field
@@ -16,6 +19,9 @@ from gridtally.models.money import CENT
 from gridtally.models.results import Line
 from gridtally.streams.ranges import Range
 
+_NOTHING = Decimal(0)
+_START = attrgetter("start")
+
 
 class Lane(NamedTuple):
     account: str
@@ -24,7 +30,7 @@ class Lane(NamedTuple):
     items: frozenset[str]
 
 
-class Pair(Struct):
+class Pair(Struct, gc=False):
     """What is compared as one."""
 
     lane: Lane
@@ -32,19 +38,16 @@ class Pair(Struct):
     end: float
     entries: list[BilledEntry] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
+    theirs: Decimal | None = None
+    ours: Decimal | None = None
+    difference: Decimal = _NOTHING
+    """What the account is owed, if we are right."""
 
-    @property
-    def theirs(self) -> Decimal | None:
-        return _total(entry.amount for entry in self.entries)
-
-    @property
-    def ours(self) -> Decimal | None:
-        return _total(line.amount for line in self.lines)
-
-    @property
-    def difference(self) -> Decimal:
-        """What the account is owed, if we are right."""
-        return (self.ours or Decimal(0)) - (self.theirs or 0)
+    def added_up(self) -> "Pair":
+        """Once it has all of its entries and lines."""
+        self.theirs, self.ours = _total(self.entries), _total(self.lines)
+        self.difference = (self.ours or _NOTHING) - (self.theirs or 0)
+        return self
 
     @property
     def rounding(self) -> Decimal:
@@ -55,7 +58,8 @@ class Pair(Struct):
 
     def differs(self, tolerance: Decimal) -> bool:
         """A tolerance of 0 allows nothing for rounding either."""
-        return abs(self.difference) > (tolerance and max(tolerance, self.rounding))
+        size = abs(self.difference)
+        return size > tolerance and (not tolerance or size > self.rounding)
 
     @property
     def missing(self) -> str:
@@ -64,9 +68,12 @@ class Pair(Struct):
         return ", ".join(sorted(names))
 
 
-def _total(amounts: Iterable[Decimal | None]) -> Decimal | None:
-    known = [amount for amount in amounts if amount is not None]
-    return sum(known, Decimal(0)).quantize(CENT, ROUND_HALF_UP) + 0 if known else None
+def _total(rows: list[BilledEntry] | list[Line]) -> Decimal | None:
+    total = None
+    for row in rows:
+        if row.amount is not None:
+            total = row.amount if total is None else total + row.amount
+    return None if total is None else total.quantize(CENT, ROUND_HALF_UP) + 0
 
 
 def families(items: Iterable[LineItem]) -> dict[str, frozenset[str]]:
@@ -83,11 +90,12 @@ class Matcher:
         self._family = families({entry.item for entry in entries})
         self._by = by
         self._by_unit = any(entry.unit for entry in entries)
+        self._lane, self._widened = cache(self._lane_of), cache(self._widen)
         by_lane: dict[Lane, list[BilledEntry]] = defaultdict(list)
+        listed = cache(lambda a, unit, items: by_lane[Lane(a, unit, self._family[min(items)])])
         for entry in entries:
-            family = self._family[min(entry.item.items)]
-            by_lane[Lane(entry.account, entry.unit, family)].append(entry)
-        self._listed = {lane: list(self._paired(lane, found)) for lane, found in by_lane.items()}
+            listed(entry.account, entry.unit, entry.item.items).append(entry)
+        self._listed = {lane: self._paired(lane, found) for lane, found in by_lane.items()}
         self._unlisted: dict[tuple[Lane, Range], Pair] = {}
         self._usual = _usual_grain(entries)
 
@@ -96,38 +104,43 @@ class Matcher:
 
     def add(self, line: Line, account: str) -> None:
         """`account` is the statement's name for the line's account."""
-        lane = Lane(account, line.unit, self._family.get(line.item, frozenset([line.item])))
-        whole = lane._replace(unit="")
-        if lane not in self._listed and (whole in self._listed or not self._by_unit):
-            lane = whole
-        pairs = self._listed.get(lane, [])
-        place = bisect_right(pairs, line.start, key=lambda pair: pair.start) - 1
+        lane, pairs = self._lane(account, line.unit, line.item)
+        place = bisect_right(pairs, line.start, key=_START) - 1
         if place >= 0 and line.start < pairs[place].end:
             pairs[place].lines.append(line)
             return
-        span = self._widened(lane, around(line.start, self._usual))
+        span = self._widened(lane.items, *around(line.start, self._usual))
         self._unlisted.setdefault((lane, span), Pair(lane, *span)).lines.append(line)
 
     def pairs(self) -> list[Pair]:
-        return [*(p for pairs in self._listed.values() for p in pairs), *self._unlisted.values()]
+        every = chain(*self._listed.values(), self._unlisted.values())
+        return [pair.added_up() for pair in every]
 
-    def _paired(self, lane: Lane, entries: list[BilledEntry]) -> Iterator[Pair]:
+    def _lane_of(self, account: str, unit: str, item: str) -> tuple[Lane, list[Pair]]:
+        """With the pairs that the statement lists in it."""
+        lane = Lane(account, unit, self._family.get(item, frozenset([item])))
+        whole = lane._replace(unit="")
+        if lane not in self._listed and (whole in self._listed or not self._by_unit):
+            lane = whole
+        return lane, self._listed.get(lane, [])
+
+    def _paired(self, lane: Lane, entries: list[BilledEntry]) -> list[Pair]:
         pairs: list[Pair] = []
-        for entry in sorted(entries, key=lambda entry: entry.start):
-            start, end = self._widened(lane, (entry.start, entry.end))
+        for entry in sorted(entries, key=_START):
+            start, end = self._widened(lane.items, entry.start, entry.end)
             if not pairs or start >= pairs[-1].end:
-                pairs.append(Pair(lane, start, end))
-            pairs[-1].end = max(pairs[-1].end, end)
-            pairs[-1].entries.append(entry)
-        for pair in pairs:
-            _refuse_summaries(pair)
-            yield pair
+                pairs.append(Pair(lane, start, end, [entry]))
+            else:
+                pairs[-1].end = max(pairs[-1].end, end)
+                pairs[-1].entries.append(entry)
+                _refuse_summary(pairs[-1].entries[0], entry)
+        return pairs
 
-    def _widened(self, lane: Lane, span: Range) -> Range:
+    def _widen(self, items: frozenset[str], start: float, end: float) -> Range:
         """Nothing finer than our own lines can be compared."""
-        for grain in {self._by, *map(grain_of, lane.items)}:
-            span = widened(*span, grain)
-        return span
+        for grain in {self._by, *map(grain_of, items)}:
+            start, end = widened(start, end, grain)
+        return start, end
 
 
 def _usual_grain(entries: list[BilledEntry]) -> Grain:
@@ -136,12 +149,10 @@ def _usual_grain(entries: list[BilledEntry]) -> Grain:
     return "hour" if shortest < 23 * 3600 else "day" if shortest < 28 * 23 * 3600 else "month"
 
 
-def _refuse_summaries(pair: Pair) -> None:
-    first = pair.entries[0]
-    for entry in pair.entries:
-        inside = entry.start < first.end and (entry.start, entry.end) != (first.start, first.end)
-        if inside and entry.file != first.file:
-            raise UserError(
-                f"{entry.place}: its period overlaps that of {first.place}, so one table may sum "
-                "up the other. Name the one to compare with --sheet."
-            )
+def _refuse_summary(first: BilledEntry, entry: BilledEntry) -> None:
+    inside = entry.start < first.end and (entry.start, entry.end) != (first.start, first.end)
+    if inside and entry.file != first.file:
+        raise UserError(
+            f"{entry.place}: its period overlaps that of {first.place}, so one table may sum "
+            "up the other. Name the one to compare with --sheet."
+        )

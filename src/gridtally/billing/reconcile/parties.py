@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from functools import cache
 
+from msgspec.structs import replace
+
 from gridtally.billing.reconcile.books import Books
 from gridtally.billing.reconcile.statement import BilledEntry
 from gridtally.billing.reconcile.unit_names import under_our_names
@@ -16,7 +18,7 @@ def identify(
     """The entries under our names, and for each of our accounts its name on those entries."""
     account_named, unit_named = (cache(_Names(n).find) for n in (books.accounts, books.owners))
     entries = [
-        e._replace(account=account_named(e.account), unit=unit_named(e.unit)) for e in entries
+        replace(e, account=account_named(e.account), unit=unit_named(e.unit)) for e in entries
     ]
     entries = under_our_names(entries, books, warnings)
     named = {entry.account for entry in entries}
@@ -33,7 +35,7 @@ def identify(
             "whose share it lists. Name that owner with --account, or each of them for the whole."
         )
     if named & books.accounts:
-        entries = [e._replace(account=e.account or books.owners.get(e.unit, "")) for e in entries]
+        entries = [replace(e, account=e.account or books.owners.get(e.unit, "")) for e in entries]
         if strangers := {entry.account for entry in entries} - books.accounts:
             warnings.append(f"The ledger has no lines for the account {some(strangers)}.")
         entries = [entry for entry in entries if not wanted or entry.account in wanted]
@@ -44,7 +46,7 @@ def identify(
             f"{some(books.accounts)}. Give the statement's names as the accounts in units.csv."
         )
     if not wanted and all(e.unit in books.owners and e.unit not in books.shared for e in entries):
-        entries = [entry._replace(account=books.owners[entry.unit]) for entry in entries]
+        entries = [replace(entry, account=books.owners[entry.unit]) for entry in entries]
         return entries, {entry.account: entry.account for entry in entries}
     accounts = wanted or books.accounts
     name = named.pop() or (min(accounts) if len(accounts) == 1 else "")
@@ -54,7 +56,7 @@ def identify(
             f"The statement {said}, so it was compared with all {len(accounts):,} accounts "
             "together. Choose among them with --account."
         )
-    return [entry._replace(account=name) for entry in entries], dict.fromkeys(accounts, name)
+    return [replace(entry, account=name) for entry in entries], dict.fromkeys(accounts, name)
 
 
 def _check_units(entries: list[BilledEntry], books: Books, warnings: list[str]) -> None:

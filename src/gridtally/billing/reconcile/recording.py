@@ -1,6 +1,7 @@
 """Keeping a statement, and bringing the disputes up to date with it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from gridtally.billing.reconcile.outcome import Difference, Outcome
 from gridtally.billing.reconcile.statement import BilledEntry
 from gridtally.calculators.line_periods import around
 from gridtally.models.clock import operating_day
+from gridtally.models.grouping import by
 
 
 def keep(
@@ -27,9 +29,7 @@ def keep(
 ) -> None:
     """One transaction. What it did is added to `outcome`."""
     rows, month = [_row(entry) for entry in entries], f"{operating_day(bill.end - 1):%Y-%m}"
-    compared = {
-        (*p.lane[:2], " ".join(sorted(p.lane.items)), p.start, p.end): p.difference for p in pairs
-    }
+    compared = {(*p.lane[:2], _spaced(p.lane.items), p.start, p.end): p.difference for p in pairs}
     found = [_disputed(difference) for difference in outcome.differences]
     try:
         with file.opened(out, to_write=True) as db:
@@ -59,9 +59,7 @@ def _monthly_customers(in_force: list[Bill], number: int) -> set[str]:
 
 def _coverage(bill: Bill, pairs: list[Pair]) -> Callable[[Subject], bool]:
     """A whole statement speaks for all of its period, and a report only for what it lists."""
-    listed: Mapping[tuple[str, str], list[Pair]] = {pair.lane[:2]: [] for pair in pairs}
-    for pair in pairs if bill.kind == "report" else ():
-        listed[pair.lane[:2]].append(pair)
+    listed = by(pairs if bill.kind == "report" else (), lambda pair: pair.lane[:2])
     customers = set(bill.customers.values())
 
     def covers(subject: Subject) -> bool:
@@ -80,15 +78,19 @@ def _coverage(bill: Bill, pairs: list[Pair]) -> Callable[[Subject], bool]:
     return covers
 
 
+@cache
+def _spaced(items: frozenset[str]) -> str:
+    return " ".join(sorted(items))
+
+
 def _disputed(d: Difference) -> Disputed:
     about = d.account, d.unit, d.items, d.start, d.end, d.line_item, d.period
     return Disputed(*about, d.difference, d.cause, d.explanation, d.caution)
 
 
 def _row(e: BilledEntry) -> BillRow:
-    item = e.item.id, e.item.name, " ".join(sorted(e.item.items))
-    figures = e.amount, e.quantity, e.price
-    adjusts = e.is_adjustment, e.source_month if e.is_adjustment else ""
     return BillRow(
-        e.place, e.account, e.unit, *item, e.start, e.end, *figures, *adjusts, dict(e.determinants)
-    )
+        e.place, e.account, e.unit, e.item.id, e.item.name, _spaced(e.item.items), e.start, e.end,
+        e.amount, e.quantity, e.price, e.is_adjustment, e.source_month if e.is_adjustment else "",
+        dict(e.determinants),
+    )  # fmt: skip

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -99,18 +101,19 @@ def _compare(
     if entries:
         span, labels = _span(entries, statement.periods, options.by), _labels(entries)
         matched = _matched(statement, entries, books.lines(customers, span), customers, options)
-        named = ((_line_item(pair, labels), pair) for pair in matched)
+        line_item = cache(partial(_line_item, labels))
+        named = ((line_item(pair.lane.items), pair) for pair in matched)
         pairs = [(label, pair) for label, pair in named if not omissions.takes_pair(label, pair)]
     # Next month's bill may settle a dispute before the ledger has that month's days.
     if not (pairs or measured or any(e.is_adjustment and e.item.items for e in read)):
         raise UserError(_nothing_to_compare(name, omissions, books))
-    # Going unit by unit and in time order works each day's sheet out once.
-    pairs.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
     differing = DifferingDeterminants(determinants)
+    apart = [(label, pair) for label, pair in pairs if pair.differs(tolerance)]
+    # Going unit by unit and in time order works each day's sheet out once.
+    apart.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
     found = [
         (_difference(label, pair, books, tolerance, differing.bearing_on(pair)), pair)
-        for label, pair in pairs
-        if pair.differs(tolerance)
+        for label, pair in apart
     ]
     found.sort(key=lambda each: -abs(each[0].difference))
     differences = [replace(each, rank=rank) for rank, (each, _) in enumerate(found, 1)]
@@ -175,7 +178,7 @@ def _read(
     statement.entries = [_unless_given(entry, books) for entry in statement.entries]
     if options.ignore_units:
         statement.entries = [
-            e._replace(unit="", determinants=()) if e.unit else e for e in statement.entries
+            replace(e, unit="", determinants=()) if e.unit else e for e in statement.entries
         ]
     return statement
 
@@ -185,12 +188,12 @@ def _unless_given(entry: BilledEntry, books: Books) -> BilledEntry:
     items = entry.item.items
     if not items or items - accruals.ITEMS or books.has_amount(items, (entry.start, entry.end)):
         return entry
-    return entry._replace(item=entry.item._replace(items=frozenset()))
+    return replace(entry, item=entry.item._replace(items=frozenset()))
 
 
 def _span(entries: list[BilledEntry], titled: list[Range], by: Grain) -> Range:
     """Whole days, so that a first or last hour that the statement lacks is still found."""
-    edges = [edge for span in (*titled, *((e.start, e.end) for e in entries)) for edge in span]
+    edges = {*chain(*titled), *(e.start for e in entries), *(e.end for e in entries)}
     return widened(min(edges), max(edges), "month" if by == "month" else "day")
 
 
@@ -203,8 +206,8 @@ def _labels(entries: list[BilledEntry]) -> dict[str, set[str]]:
     return labels
 
 
-def _line_item(pair: Pair, labels: dict[str, set[str]]) -> str:
-    names = (part for item in pair.lane.items for part in labels.get(item, [item]))
+def _line_item(labels: dict[str, set[str]], items: frozenset[str]) -> str:
+    names = (part for item in items for part in labels.get(item, [item]))
     return " + ".join(sorted(set(names)))
 
 

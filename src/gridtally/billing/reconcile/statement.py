@@ -7,9 +7,10 @@ from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.billing.reconcile.item_map import ItemMap, LineItem
@@ -58,7 +59,7 @@ _RANGE = re.compile(r"\s+(?:to|through|thru|-)\s+", re.IGNORECASE)
 _TEXT = replace(OPTIONAL_TEXT, high=500)
 
 
-class BilledEntry(NamedTuple):
+class BilledEntry(Struct, frozen=True, gc=False):
     """One amount on a statement. It is positive if it is paid to the account, as ours are."""
 
     file: str
@@ -203,12 +204,13 @@ class ReceivedStatement:
         )
         months = {text: _month_of(text, rows.reader.style) for text in set(sources)}
         figures = {name: _numbers(rows, columns[name]) for name in DETERMINANTS if columns[name]}
+        adjusts = {mark: key(mark) in ("a", "adj", "adjustment") for mark in set(marks)}
         none = LineItem("", "", "credit", frozenset())
         return [
             BilledEntry(rows.reader.file, line, account or customer, unit, none, start, end, None,
-                  is_adjustment=key(mark) in ("a", "adj", "adjustment"),
-                  source_month=months[source],
-                  determinants=tuple((n, v) for n, v in zip(figures, given, strict=True) if v == v))
+                  None, None, adjusts[mark], months[source],
+                  tuple((n, v) for n, v in zip(figures, given, strict=True) if v == v)
+                  if given else ())
             for line, account, unit, mark, source, start, end, *given in zip(
                 rows.lines.tolist(), accounts, units, marks, sources, starts.tolist(),
                 ends.tolist(), *(values.tolist() for values in figures.values()), strict=True,
@@ -218,18 +220,17 @@ class ReceivedStatement:
     def _of_rows(
         self, rows: FileRows, bare: list[BilledEntry], columns: dict[str, str]
     ) -> Iterator[BilledEntry]:
-        names = zip(*(_texts(rows, columns[r]) for r in ("id", "name", "type")), strict=True)
+        *named, types = (_texts(rows, columns[r]) for r in ("id", "name", "type"))
+        names = zip(*named, map(cache(_line_type), types), strict=True)
         values = [_numbers(rows, columns[role]) for role in ("amount", "quantity", "price")]
         figures = zip(*map(optional, values), strict=True)
         for entry, good, (number, name, type_), given in zip(
             bare, rows.good.tolist(), names, figures, strict=True
         ):
-            type_ = key(type_).removesuffix("s")
             try:
                 if good and not (number or name):
                     raise ValueError("is empty; expected the line item's name or number")
                 if good:
-                    type_ = type_ if type_ in ("charge", "credit") else ""
                     item = self._find(number, name, type_, _day_billed_for(entry))
                     yield self._filled(entry, item, *given)
             except ValueError as error:
@@ -259,7 +260,7 @@ class ReceivedStatement:
     ) -> BilledEntry:
         charged = self._positive == "charged" if self._positive else item.type == "charge"
         dollars = None if amount is None else Decimal(repr(amount)) * (-1 if charged else 1)
-        return entry._replace(item=item, amount=dollars, quantity=quantity, price=price)
+        return replace(entry, item=item, amount=dollars, quantity=quantity, price=price)
 
     def _note_unmapped(self, at: Place, header: Heading, positions: dict[str, int] | None) -> None:
         read = set((positions or {}).values())
@@ -272,6 +273,10 @@ class ReceivedStatement:
 def _is_long(heading: Heading) -> bool:
     named = heading.first(*_SPELLINGS["id"], *_SPELLINGS["name"])
     return bool(named and heading.first(*_SPELLINGS["amount"]))
+
+
+def _line_type(text: str) -> str:
+    return said if (said := key(text).removesuffix("s")) in ("charge", "credit") else ""
 
 
 def _titles(headings: list[Heading], header: Heading) -> dict[str, str]:
@@ -313,6 +318,6 @@ def _numbers(rows: FileRows, name: str) -> Floats:
 
 def _as_days(entries: list[BilledEntry]) -> list[BilledEntry]:
     """Rows with a start and no end are for days if every one starts at midnight."""
-    if all(entry.start == around(entry.start, "day")[0] for entry in entries):
-        return [entry._replace(end=around(entry.start, "day")[1]) for entry in entries]
-    return [entry._replace(end=floor_to(entry.start, HOUR_S) + HOUR_S) for entry in entries]
+    if all(start == around(start, "day")[0] for start in {entry.start for entry in entries}):
+        return [replace(entry, end=around(entry.start, "day")[1]) for entry in entries]
+    return [replace(entry, end=floor_to(entry.start, HOUR_S) + HOUR_S) for entry in entries]

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from decimal import Decimal
 from functools import cache
 
+from msgspec.structs import replace
+
 from gridtally.billing.reconcile.books import Books
 from gridtally.billing.reconcile.statement import BilledEntry
 from gridtally.calculators.line_periods import widened
@@ -41,7 +43,7 @@ def under_our_names(
             "aliases.csv and replay."
         )
     ours |= guessed
-    return [entry._replace(unit=ours.get(entry.unit, entry.unit)) for entry in entries]
+    return [replace(entry, unit=ours.get(entry.unit, entry.unit)) for entry in entries]
 
 
 def _by_amounts(

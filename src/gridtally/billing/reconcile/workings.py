@@ -38,7 +38,8 @@ class Workings:
             return []
         sheet = self._sheet(line.unit, "day", day_around(line.start)[0])
         hour = int(line.start - sheet.fleet.start) // HOUR_S
-        items = (i for i in sheet.items(sheet.worked_over(line)) if i.name == line.item)
+        credits = (c for c in sheet.credits(sheet.worked_over(line)) if c.item == line.item)
+        items = (item for credit in credits for item in sheet[credit.name])
         paid = next((i for i in items if i.dollars[0, hour] and "price" in i.inputs), None)
         return [name for name in list(paid.inputs if paid else ())[1:] if name != "price"]
 
