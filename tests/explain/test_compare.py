@@ -54,6 +54,15 @@ def test_an_amount_that_one_side_cannot_know_is_not_shown_as_a_loss(gridtally, g
     assert "marginal_benefits_factor" in ran.out.split("left out of both sides")[1]
 
 
+def test_changes_and_compare_tell_the_same_dollars_apart_as_not_known(gridtally, given, tmp_path):
+    out = tmp_path / "out"
+    gridtally("replay", given, "--out", out, "--edition", "2012")
+    assert "No amount changes." in gridtally("compare", out, "--against", "2013").out
+    gridtally("replay", given, "--out", out, "--edition", "2013")
+    # 10 MW at $20, with a perfect score.
+    assert "-$200.00 of the change is no gain or loss" in words(gridtally("changes", out))
+
+
 def test_a_ledger_is_compared_under_its_own_rules_and_left_alone(gridtally, given, tmp_path):
     out, strict = tmp_path / "out", tmp_path / "strict.toml"
     strict.write_text("[opportunity]\nwhole_offer = true\n")

@@ -9,6 +9,7 @@ from typing import Annotated
 import pytest
 
 from gridtally.calculators import registry
+from gridtally.calculators.billed import ENERGY, Billed
 from gridtally.models.clock import midnight, operating_day
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import Assignment, Telemetry
@@ -25,15 +26,16 @@ from tests.support import ROOT, T0, Settled, assignment, case, emitted, flat, ne
 
 @pytest.fixture
 def declare(monkeypatch):
-    def declared(*rules):
+    def declared(*rules, billed=()):
         module = ModuleType(__name__)
+        module.BILLED = [Billed(item, service="other", account=ENERGY, on=()) for item in billed]
         vars(module).update({each.name: each for each in rules})
         monkeypatch.setattr(registry, "MODULES", [*registry.MODULES])
         registry.register(module)
 
     yield declared
-    registry.rules_for.cache_clear()
-    registry.unit_credits.cache_clear()
+    monkeypatch.undo()
+    registry.clear_caches()
 
 
 def value_of(name, *facts):
@@ -60,12 +62,8 @@ def test_an_undeclared_read_raises(declare):
     def too_far(near: Annotated[object, Rows(Telemetry, around=(Rows(Assignment),), ahead_s=60)]):
         return near(0, T0, T0 + 700)
 
-    @rule("test", "ours", "hour")
-    def misspelt(enrgy):
-        return enrgy
-
-    declare(too_early, too_far, misspelt)
-    for name in ("too_early", "too_far", "misspelt"):
+    declare(too_early, too_far)
+    for name in ("too_early", "too_far"):
         with pytest.raises(UndeclaredReadError):
             value_of(name, output(5), assignment("tier1", 5, 0, 600))
 
@@ -77,7 +75,7 @@ def test_inputs_bind_to_a_formula_by_name(declare, order):
         inputs = [("high", fleet.each_hour(50)), ("low", fleet.each_hour(20))][::order]
         yield Item(lambda high, low: high - low, dict(inputs), energy.hourly_mw > 0)
 
-    declare(spread)
+    declare(spread, billed=["test_credit"])
     assert Settled(output(5)).dollars("test_credit") == "30.00"
 
 

@@ -90,7 +90,7 @@ class Settlement(MonthEnd):
         parts = explanation(
             self.out, unit, _moment("time", text), item=item, whole_day=is_a_day(text)
         )
-        return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in parts)
+        return "\n\n".join("\n  ".join([part.heading, *part.lines]) for part in parts)
 
     def inputs(
         self, kind: str, start: str | datetime | None = None, end: str | datetime | None = None

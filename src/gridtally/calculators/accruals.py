@@ -10,6 +10,13 @@ from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 
+from gridtally.calculators.billed import (
+    CAPACITY_REVENUE,
+    MARKET_CHARGES,
+    OTHER_REVENUE,
+    Billed,
+    BillLine,
+)
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, hourly_sum, known, otherwise
@@ -134,3 +141,44 @@ settlement_services_charge = _fixed("settlement_services_charge")
 market_monitoring_charge = _fixed("market_monitoring_charge")
 other_fixed_credit = _fixed("other_fixed_credit")
 other_fixed_charge = _fixed("other_fixed_charge")
+
+BILLED = (
+    Billed(
+        "capacity_credit",
+        service="capacity",
+        account=CAPACITY_REVENUE,
+        on=BillLine("2600", "RPM Auction"),
+    ),
+    Billed(
+        "reactive_supply_credit",
+        service="other",
+        account=OTHER_REVENUE,
+        on=BillLine("2330", "Reactive Supply and Voltage Control"),
+    ),
+    Billed(
+        "market_support_charge",
+        service="other",
+        account=MARKET_CHARGES,
+        on=BillLine("1303", "Market Support"),
+    ),
+    Billed(
+        "capacity_management_charge",
+        service="other",
+        account=MARKET_CHARGES,
+        on=BillLine("1305", "Capacity Resource and Obligation Management"),
+    ),
+    Billed(
+        "settlement_services_charge",
+        service="other",
+        account=MARKET_CHARGES,
+        on=BillLine("1313", "PJM Settlement Inc."),
+    ),
+    Billed(
+        "market_monitoring_charge",
+        service="other",
+        account=MARKET_CHARGES,
+        on=BillLine("1314", "Market Monitoring Unit Funding"),
+    ),
+    Billed("other_fixed_credit", service="other", account=OTHER_REVENUE, on=()),
+    Billed("other_fixed_charge", service="other", account=MARKET_CHARGES, on=()),
+)

@@ -11,7 +11,7 @@ from operator import attrgetter
 from types import ModuleType
 from typing import NamedTuple
 
-from gridtally.calculators import accruals
+from gridtally.calculators import accruals, registration
 from gridtally.calculators.accounts import (
     geography,
     obligations,
@@ -22,10 +22,14 @@ from gridtally.calculators.accounts import (
     service_areas,
     units,
 )
+from gridtally.calculators.billed import Billed
+from gridtally.calculators.black_start import bill_items as black_start_items
 from gridtally.calculators.black_start import charges as black_start_charges
 from gridtally.calculators.black_start import credits as black_start_credits
 from gridtally.calculators.capacity.performance import assessment, bonus, delivery
+from gridtally.calculators.capacity.performance import bill_items as capacity_items
 from gridtally.calculators.capacity.performance import charges as capacity_charges
+from gridtally.calculators.capacity.prd import bill_items as prd_items
 from gridtally.calculators.capacity.prd import charges as prd_charges
 from gridtally.calculators.capacity.prd import metering as prd_metering
 from gridtally.calculators.capacity.prd import year as prd_year
@@ -34,12 +38,14 @@ from gridtally.calculators.dispatch import basepoints, netting, verdicts
 from gridtally.calculators.dispatch import five_minute as five_minute_dispatch
 from gridtally.calculators.dispatch import hourly as hourly_dispatch
 from gridtally.calculators.energy import account_lines, emergency, offers, running_cost, starts
+from gridtally.calculators.energy import bill_items as energy_items
 from gridtally.calculators.energy import credits as energy_credits
 from gridtally.calculators.energy import five_minute as five_minute_energy
 from gridtally.calculators.energy import hourly as hourly_energy
 from gridtally.calculators.energy import prices as lmps
 from gridtally.calculators.lacks import assigned, awards, offer_credits
 from gridtally.calculators.lacks import zones as unplaced_zones
+from gridtally.calculators.lost_opportunity import bill_items as opportunity_items
 from gridtally.calculators.lost_opportunity import credits as opportunity_credits
 from gridtally.calculators.lost_opportunity import (
     eligibility,
@@ -64,7 +70,9 @@ from gridtally.calculators.make_whole import (
     segments,
     wording,
 )
+from gridtally.calculators.make_whole import bill_items as make_whole_items
 from gridtally.calculators.make_whole import charges as make_whole_charges
+from gridtally.calculators.reactive import bill_items as reactive_items
 from gridtally.calculators.reactive import charges as reactive_charges
 from gridtally.calculators.reactive import condensing
 from gridtally.calculators.reactive import services as reactive_services
@@ -87,8 +95,10 @@ from gridtally.calculators.regulation import (
     standing,
     top_up,
 )
+from gridtally.calculators.regulation import bill_items as regulation_items
 from gridtally.calculators.regulation import charges as regulation_charges
 from gridtally.calculators.regulation import costs as regulation_costs
+from gridtally.calculators.reserves import bill_items as reserve_items
 from gridtally.calculators.reserves import (
     caps,
     consolidated_charges,
@@ -123,9 +133,11 @@ from gridtally.calculators.units import (
     technologies,
 )
 from gridtally.models.clock import midnight
-from gridtally.models.editions import Edition, Rulebook
+from gridtally.models.editions import EDITIONS, Edition, Rulebook, add_group
+from gridtally.models.facts import add_kinds
 from gridtally.models.results.base import Caution
 from gridtally.streams.rules.declarations import Credit, Rule
+from gridtally.streams.rules.reads import UndeclaredReadError
 from gridtally.streams.rules.ruleset import RuleSet, rules_in
 
 
@@ -135,85 +147,120 @@ class ModuleChoice(NamedTuple):
     """By the parameter's value."""
 
 
+class Subject(NamedTuple):
+    """A credit's caution follows only those of its rules that are of its own subject."""
+
+    name: str
+    entries: tuple[ModuleType | ModuleChoice, ...]
+
+
+def subject(name: str, *entries: ModuleType | ModuleChoice) -> Subject:
+    return Subject(name, entries)
+
+
 _REGULATION_BY_HOUR = standing, regulation_costs, top_up
 _REGULATION_BY_INTERVAL = interval_credits, interval_costs, interval_top_up
 
-UNITS: list[ModuleType | ModuleChoice] = [
-    *(technologies, instructions, output, online, service_prices, results),
-    *(ability, event_calls, requests, held_range),
-    *(basepoints, verdicts),
-    ModuleChoice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
-    *(lmps, offers, starts, running_cost, energy_credits),
-    ModuleChoice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
-    *(signals, responses, offer_prices),
-    ModuleChoice(
-        "regulation.payment",
-        {
-            "one_price": (one_price, *_REGULATION_BY_HOUR),
-            "mileage_ratio": (
-                correlated_score,
-                hourly_credits,
-                mileage_ratio,
-                *_REGULATION_BY_HOUR,
-            ),
-            "benefits_factor": (
-                correlated_score,
-                hourly_credits,
-                benefits_factor,
-                *_REGULATION_BY_HOUR,
-            ),
-            "by_interval": (correlated_score, standing, hourly_ratio, *_REGULATION_BY_INTERVAL),
-            "single_signal": (single_signal, historic_ratio, *_REGULATION_BY_INTERVAL),
-        },
+UNITS = [
+    subject("units", technologies, instructions, output, online, service_prices, results),
+    subject("units", ability, event_calls, requests, held_range),
+    subject(
+        "dispatch",
+        basepoints,
+        verdicts,
+        ModuleChoice("dispatch.hourly", {True: (hourly_dispatch,), False: (five_minute_dispatch,)}),
     ),
-    *(events, event_results),
-    ModuleChoice(
-        "reserve.market",
-        {
-            "tiered": (shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
-            "consolidated": (
-                *(caps, two_markets, held_back, reserve_opportunity),
-                *(penalties, consolidated_revenue),
-            ),
-        },
+    subject("energy", lmps, offers, starts, running_cost, energy_credits, energy_items),
+    subject(
+        "energy",
+        ModuleChoice("energy.hourly", {True: (hourly_energy,), False: (five_minute_energy,)}),
     ),
-    *(merit_order, eligibility, opportunity_credits),
-    ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
-    *(reactive_services, condensing),
-    *(assessment, delivery, capacity_charges, bonus, accruals),
-    *(pools, runs, committed_offer, levels, intervals, day_ahead, offsets, segments),
-    *(balancing, max_generation, caveats, wording, cancellation),
-    *(awards, assigned, offer_credits, unplaced_zones),
+    subject("regulation", signals, responses, offer_prices, regulation_items),
+    subject(
+        "regulation",
+        ModuleChoice(
+            "regulation.payment",
+            {
+                "one_price": (one_price, *_REGULATION_BY_HOUR),
+                "mileage_ratio": (
+                    correlated_score,
+                    hourly_credits,
+                    mileage_ratio,
+                    *_REGULATION_BY_HOUR,
+                ),
+                "benefits_factor": (
+                    correlated_score,
+                    hourly_credits,
+                    benefits_factor,
+                    *_REGULATION_BY_HOUR,
+                ),
+                "by_interval": (correlated_score, standing, hourly_ratio, *_REGULATION_BY_INTERVAL),
+                "single_signal": (single_signal, historic_ratio, *_REGULATION_BY_INTERVAL),
+            },
+        ),
+    ),
+    subject("reserves", events, event_results, reserve_items),
+    subject(
+        "reserves",
+        ModuleChoice(
+            "reserve.market",
+            {
+                "tiered": (shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
+                "consolidated": (
+                    *(caps, two_markets, held_back, reserve_opportunity),
+                    *(penalties, consolidated_revenue),
+                ),
+            },
+        ),
+    ),
+    subject("lost_opportunity", merit_order, eligibility, opportunity_credits, opportunity_items),
+    subject(
+        "lost_opportunity",
+        ModuleChoice("opportunity.whole_offer", {True: (whole_offer,), False: (marginal_offer,)}),
+    ),
+    subject("reactive", reactive_services, condensing, reactive_items),
+    subject("capacity_performance", assessment, delivery, capacity_charges, bonus, capacity_items),
+    subject("accruals", accruals),
+    subject("make_whole", pools, runs, committed_offer, levels, intervals, day_ahead, offsets),
+    subject("make_whole", segments, balancing, max_generation, caveats, wording, cancellation),
+    subject("make_whole", make_whole_items),
+    subject("lacks", awards, assigned, offer_credits, unplaced_zones),
 ]
 
-MARKET: list[ModuleType | ModuleChoice] = [
-    *(geography, positions, prices, published, quantities, units, service_areas, obligations),
-    account_lines,
-    clearing,
-    regulation_charges,
-    ModuleChoice(
-        "reserve.market",
-        {
-            "tiered": (
-                tiered_charges,
-                ModuleChoice(
-                    "reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}
+MARKET = [
+    subject("accounts", geography, positions, prices, published, quantities, units),
+    subject("accounts", service_areas, obligations),
+    subject("energy", account_lines),
+    subject("regulation", clearing, regulation_charges),
+    subject(
+        "reserves",
+        ModuleChoice(
+            "reserve.market",
+            {
+                "tiered": (
+                    tiered_charges,
+                    ModuleChoice(
+                        "reserve.non_synchronized", {True: (non_synchronized_charges,), False: ()}
+                    ),
+                    scheduling_charges,
                 ),
-                scheduling_charges,
-            ),
-            "consolidated": (over_response, consolidated_charges),
-        },
+                "consolidated": (over_response, consolidated_charges),
+            },
+        ),
     ),
-    emergency,
-    netting,
-    make_whole_charges,
-    ModuleChoice(
-        "market.unallocated_to_day_ahead", {True: (carried_over,), False: (left_unallocated,)}
+    subject("energy", emergency),
+    subject("dispatch", netting),
+    subject(
+        "make_whole",
+        make_whole_charges,
+        ModuleChoice(
+            "market.unallocated_to_day_ahead", {True: (carried_over,), False: (left_unallocated,)}
+        ),
     ),
-    reactive_charges,
-    *(black_start_credits, black_start_charges),
-    *(prd_metering, prd_year, prd_charges),
-    *(balances, exposure, screening),
+    subject("reactive", reactive_charges),
+    subject("black_start", black_start_credits, black_start_charges, black_start_items),
+    subject("prd", prd_metering, prd_year, prd_charges, prd_items),
+    subject("credit", balances, exposure, screening),
 ]
 
 _SINGLE_REGULATION = (
@@ -224,13 +271,33 @@ _SINGLE_REGULATION = (
 )
 """Regulation up and down is planned to take their place."""
 
-MODULES: list[ModuleType | ModuleChoice] = [*UNITS, *MARKET]
+MODULES = [*UNITS, *MARKET]
 
 
 def register(module: ModuleType) -> None:
-    """Add a module's rules to every edition, before any stage is made."""
-    MODULES.append(module)
-    for cached in (rules_for, unit_credits):
+    """Add a module's rules to every edition, with the inputs and parameters that they read.
+
+    Call it before any stage is made. A TypeError lists what is wrong, and nothing is added.
+    """
+    if found := list(registration.mistakes(module, every_module())):
+        raise TypeError(f"{module.__name__}: {'; '.join(found)}")
+    for edition in EDITIONS.values():
+        rules = RuleSet([*_chosen(MODULES, edition), module])
+        try:
+            for rule in rules_in(module):
+                rules.under(rule)
+        except UndeclaredReadError as error:
+            raise TypeError(f"{module.__name__}, in the {edition.name} edition: {error}") from None
+    add_kinds(*registration.kinds_read(module))
+    for group in registration.groups_read(module):
+        add_group(group)
+    MODULES.append(subject(module.__name__, module))
+    clear_caches()
+
+
+def clear_caches() -> None:
+    """After a change to `MODULES`."""
+    for cached in (rules_for, caution, unit_credits, billed, _subjects, _usual_rules):
         cached.cache_clear()
 
 
@@ -242,10 +309,8 @@ def rules_for(edition: Edition) -> RuleSet:
 @lru_cache(maxsize=4096)
 def caution(credit: Rule, edition: Edition, day: date) -> Caution:
     """Whether the credit rests on rules that PJM did not use on this day, or may not have."""
-    subject = credit.function.__module__.rpartition(".")[0]
-    used = {
-        r for r in rules_for(edition).under(credit) if r.function.__module__.startswith(subject)
-    }
+    subjects = _subjects()
+    used = {r for r in rules_for(edition).under(credit) if subjects[r] == subjects[credit]}
     usual = _usual_rules()
     if used <= set(rules_for(usual.at(midnight(day))).rules.values()):
         is_late = day >= edition.regulation.up_and_down_from
@@ -270,17 +335,31 @@ def unit_credits() -> dict[str, list[Credit]]:
     return credits
 
 
+@cache
+def billed() -> dict[str, Billed]:
+    """By item."""
+    return {item: each for each in registration.billed_in(every_module()) for item in each.items}
+
+
 def is_daily(item: str) -> bool:
     """Whether a unit's line of this item is for a whole day, and so starts at its midnight."""
     return any(credit.every == "day" for credit in unit_credits().get(item, ()))
 
 
+@cache
+def _subjects() -> dict[Rule, str]:
+    modules = ((module, each.name) for each in MODULES for module in _chosen([each], None))
+    return {rule: name for module, name in modules for rule in rules_in(module)}
+
+
 def _chosen(
-    entries: Iterable[ModuleType | ModuleChoice], edition: Edition | None
+    entries: Iterable[Subject | ModuleType | ModuleChoice], edition: Edition | None
 ) -> Iterator[ModuleType]:
     """With no edition, every variant."""
     for each in entries:
-        if not isinstance(each, ModuleChoice):
+        if isinstance(each, Subject):
+            yield from _chosen(each.entries, edition)
+        elif not isinstance(each, ModuleChoice):
             yield each
         elif edition:
             yield from _chosen(each.modules[attrgetter(each.parameter)(edition)], edition)

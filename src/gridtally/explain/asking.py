@@ -72,7 +72,7 @@ class _Asked:
                 for module in modules_in("gridtally.explain.extras")
                 for p in module.parts(*arguments)
             ]
-        own = (p for p in account_parts(*arguments) if grain_of(p.heading.split()[0]) != "hour")
+        own = (p for p in account_parts(*arguments) if grain_of(p.item) != "hour")
         return [*own, *exposure.parts(*arguments)]
 
     def of_account(self, name: str) -> list[Part]:

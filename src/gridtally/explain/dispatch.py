@@ -33,10 +33,12 @@ def hour_part(sheet: UnitSheet, hour: Hour) -> Part:
     if sheet["energy"].metered.any():
         lines.append("That is the revenue meter's energy, spread over its intervals by telemetry.")
     if sheet.fleet.kind == demand.PRICE_RESPONSIVE:
-        return Part("The hour's energy", lines)
+        return Part("The hour's energy", lines, topic="hourly_energy")
     if sheet.fleet.consumes:
         lines += _demand(sheet, hour)
-        return Part(f"The hour's energy and deviation [{demand.SECTION}]", lines)
+        return Part(
+            f"The hour's energy and deviation [{demand.SECTION}]", lines, topic="hourly_energy"
+        )
     deviations = sheet["verdict"].deviation_mw[0]
     if known(deviations).any():
         total = following.hourly_total_mwh(deviations)
@@ -46,7 +48,8 @@ def hour_part(sheet: UnitSheet, hour: Hour) -> Part:
         )
         lines.append(f"{'Not assessed' if allowed.value else 'Assessed'}: {allowed.words}")
     lines.append(f"deviation_mwh = {figure(hour.deviation_mwh)}, before netting at the bus")
-    return Part(f"The hour's energy and deviation [{sheet['judging'].section}]", lines)
+    heading = f"The hour's energy and deviation [{sheet['judging'].section}]"
+    return Part(heading, lines, topic="hourly_energy")
 
 
 def _over_twelve(values: Any) -> str:

@@ -51,7 +51,9 @@ def amount_part(sheet: UnitSheet, line: Line) -> Part:
     lines += (f"Doubtful: {in_words(doubt)}." for doubt in doubts(line.missing))
     when = f", for all of {line.operating_day}" if mine[0][0].daily else ""
     return Part(
-        f"{line.item} [{line.section}]: {_dollars(line.amount)}, to {line.account}{when}", lines
+        f"{line.item} [{line.section}]: {_dollars(line.amount)}, to {line.account}{when}",
+        lines,
+        line.item,
     )
 
 

@@ -1,7 +1,7 @@
 """The pieces of an explanation."""
 
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gridtally.explain.terms import figure
 from gridtally.models.clock import EASTERN, format_clock
@@ -13,6 +13,10 @@ from gridtally.models.table import Table
 class Part(NamedTuple):
     heading: str
     lines: list[str]
+    item: str = ""
+    """The item whose line it works out, if any."""
+    topic: Literal["", "hourly_energy", "revisions"] = ""
+    """Marks a part for which a page may show something of its own."""
 
 
 def cite(fact: Fact) -> str:

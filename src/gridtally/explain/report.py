@@ -124,9 +124,9 @@ def _parts(
     lines = [result for result in fresh if isinstance(result, Line) and sees(result.account)]
     withheld = [] if whole_day else [line for line in lines if sheet.worked_over(line) == "day"]
     yield from _money(sheets, [line for line in lines if line not in withheld])
-    yield from (Part(f"{line.item} [{line.section}]", [_WITHHELD]) for line in withheld)
+    yield from (Part(f"{line.item} [{line.section}]", [_WITHHELD], line.item) for line in withheld)
     shown = [r for r in history if not isinstance(r.result, Interval) or r.result.start == start]
-    yield Part("Revisions", list(_revisions(shown)))
+    yield Part("Revisions", list(_revisions(shown)), topic="revisions")
 
 
 def _money(sheets: dict[Period, UnitSheet], lines: list[Line]) -> Iterator[Part]:

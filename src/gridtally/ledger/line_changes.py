@@ -1,6 +1,8 @@
 """What some runs did to the lines: each one as the run before them left it, and as they did."""
 
+import sys
 from collections.abc import Collection, Iterator
+from math import inf
 from typing import Any, NamedTuple
 
 from msgspec import json
@@ -8,10 +10,12 @@ from msgspec import json
 from gridtally.ledger.connection import Ledger
 from gridtally.models.results import Line
 
-_MOVED = """
+# A line that one side lacks counts as 0 there. One whose amount a side does not know is `unknown`,
+# and its dollars are told apart from the rest, or a missing price would look like a loss.
+_DIFFERENCES = """
 WITH touched AS (
     SELECT *, max(revision) FROM lines
-    WHERE {indexed} run > :after AND run <= :through AND start >= :start AND start < :end
+    WHERE {runs} AND run <= :through AND start >= :start AND start < :end
         AND (:accounts IS NULL OR account IN (SELECT value FROM json_each(:accounts)))
         AND (:unit IS NULL OR unit = :unit) AND (:item IS NULL OR item = :item)
     GROUP BY unit, start, account, item
@@ -29,13 +33,20 @@ WITH touched AS (
         iif(o.status = 'withdrawn', NULL, o.amount_cents) AS old,
         iif(f.status = 'withdrawn', NULL, f.amount_cents) AS final,
         iif(t.status = 'withdrawn', NULL, t.amount_cents) AS new,
+        (t.status != 'withdrawn' AND t.amount_cents IS NULL)
+            OR ifnull(o.status != 'withdrawn' AND o.amount_cents IS NULL, 0) AS unknown,
+        iif(o.status != 'withdrawn', o.missing, '') || ';'
+            || iif(t.status != 'withdrawn', t.missing, '') AS missing,
+        t.status != 'withdrawn' OR ifnull(o.status != 'withdrawn', 0) AS on_a_side,
         ifnull(t.run > s.since, 0) AND (
             f.status IS 'final' OR (f.status IS NOT 'provisional' AND t.status != 'provisional')
         ) AS was_settled
     FROM touched AS t LEFT JOIN settled AS s ON s.start = t.start
     LEFT JOIN lines AS o
         ON (o.unit, o.start, o.account, o.item) = (t.unit, t.start, t.account, t.item)
-        AND o.revision = (SELECT max(revision) {earlier} AND e.run <= :after)
+        AND o.revision = iif(
+            t.run <= :after, t.revision, (SELECT max(revision) {earlier} AND e.run <= :after)
+        )
     -- The line as it stood once it was settled, which may have been within these runs.
     LEFT JOIN lines AS f
         ON (f.unit, f.start, f.account, f.item) = (t.unit, t.start, t.account, t.item)
@@ -69,10 +80,12 @@ class LineFilter(NamedTuple):
 
 def changed_totals(ledger: Ledger, chosen: LineFilter) -> Iterator[Any]:
     """By account, unit, day and item: the cents of change in all, and since the lines were
-    settled; how many lines moved, and how many of those were revised."""
+    settled; how many lines moved; the cents and the count of those that are not known on one
+    side; and how many were revised."""
     return ledger.execute(
         f"{_moved(chosen)} SELECT account, unit, operating_day, item, sum({_CHANGE}), "
-        f"sum(({_REVISION}) * revises), count(*), sum(revises) "
+        f"sum(({_REVISION}) * revises), count(*), "
+        f"sum(({_CHANGE}) * unknown), sum(unknown), sum(revises) "
         "FROM moved GROUP BY 1, 2, 3, 4",
         _values(ledger, chosen),
     )
@@ -89,6 +102,19 @@ def revised_lines(ledger: Ledger, chosen: LineFilter, limit: int, offset: int) -
     )
 
 
+def totals_since_run(ledger: Ledger, run: int) -> Iterator[Any]:
+    """Of every line, by account, unit and item: the cents as `run` left them and now, how many
+    lines differ, how many are left out as not known, and the inputs that any of them lacks."""
+    old, new = (f"iif(unknown, NULL, ifnull({side}, 0))" for side in ("old", "new"))
+    return ledger.execute(
+        f"{_DIFFERENCES.format(runs='TRUE', earlier=_EARLIER)} SELECT account, unit, item, "
+        f"sum({old}), sum({new}), count(nullif({new} - {old}, 0)), sum(unknown), "
+        "group_concat(DISTINCT missing) FROM compared WHERE on_a_side "
+        "GROUP BY 1, 2, 3 ORDER BY 1, 2, 3",
+        _values(ledger, LineFilter(run, sys.maxsize, -inf, inf)),
+    )
+
+
 def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, str]]:
     """Each run's number, version and rules as JSON, from `after` itself on."""
     query = "SELECT run, gridtally, rulebook FROM runs WHERE run BETWEEN ? AND ? ORDER BY run"
@@ -97,7 +123,8 @@ def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, 
 
 def _moved(chosen: LineFilter) -> str:
     """The index on `run` leaves out the first run, and SQLite must be told that it may use it."""
-    return _MOVED.format(indexed="run > 1 AND" * bool(chosen.after), earlier=_EARLIER)
+    runs = "run > 1 AND " * bool(chosen.after) + "run > :after"
+    return _DIFFERENCES.format(runs=runs, earlier=_EARLIER)
 
 
 def _values(ledger: Ledger, chosen: LineFilter) -> dict[str, object]:

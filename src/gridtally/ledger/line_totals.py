@@ -21,25 +21,6 @@ _LACKS = (
 )
 _WITHIN = "unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3"
 
-# A line that only one side has counts as 0 on the other. A line whose amount is not known on one
-# side is left out of both, or a missing price would look like a loss.
-_SINCE_RUN = """
-WITH sides AS (
-    SELECT account, unit, start, item, amount_cents, missing, 0 AS is_after FROM (
-        SELECT *, max(revision) FROM lines WHERE run <= ? GROUP BY unit, start, account, item
-    ) WHERE status != 'withdrawn'
-    UNION ALL SELECT account, unit, start, item, amount_cents, missing, 1 FROM latest_lines
-), pairs AS (
-    SELECT account, unit, item, max(amount_cents IS NULL) AS unknown,
-        sum(amount_cents * (1 - is_after)) AS old, sum(amount_cents * is_after) AS new,
-        group_concat(nullif(missing, ''), ';') AS missing
-    FROM sides GROUP BY account, unit, start, item
-)
-SELECT account, unit, item, sum(iif(unknown, NULL, old)), sum(iif(unknown, NULL, new)),
-    sum(NOT unknown AND old != new), sum(unknown), group_concat(DISTINCT missing)
-FROM pairs GROUP BY account, unit, item ORDER BY account, unit, item
-"""
-
 
 def last_start(ledger: Ledger) -> int | None:
     query = "SELECT max(start) FROM lines WHERE unit = ?"
@@ -133,9 +114,3 @@ def line_totals(
 
 def _array(names: Collection[str]) -> str:
     return json.encode(list(names)).decode()
-
-
-def totals_since_run(ledger: Ledger, run: int) -> Iterator[Any]:
-    """By account, unit and item: the cents as `run` left them and now, how many lines differ, how
-    many are left out as not known, and the inputs that any of them lacks."""
-    return ledger.execute(_SINCE_RUN, (run,))

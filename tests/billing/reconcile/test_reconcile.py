@@ -10,10 +10,11 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from gridtally.billing.reconcile.item_map import DEFAULT_MAP, read_line_items
+from gridtally.billing.reconcile.item_map import default_rows, default_table, read_line_items
 from gridtally.calculators import registry
 from gridtally.calculators.registry import unit_credits
 from gridtally.inputs.conventions import UNSTATED
+from gridtally.ledger.csv_rows import write_csv
 from gridtally.streams.market.jobs import Jobs
 from tests.inputs.reading import as_csv, as_xlsx
 from tests.inputs.test_limits import mangled
@@ -298,11 +299,16 @@ def test_a_report_of_regulation_credits(gridtally, reconcile, tmp_path):
     assert "That leaves the score" in found("4,6,30,210")[0]
 
 
-def test_the_default_map_places_every_item_but_those_of_prd_and_other_fixed_ones():
-    """We have no bill of PJM's that gives their numbers."""
-    mapped = {item for row in read_line_items(DEFAULT_MAP, UNSTATED) for item in row.items}
+def test_the_default_map_places_every_item_but_those_whose_numbers_we_lack():
+    mapped = {item for row in default_rows() for item in row.items}
     ours = {*unit_credits(), *Jobs(registry).item_periods}
-    assert {item.partition("_")[0] for item in ours - mapped} == {"prd", "other"}
+    assert all(item.startswith(("prd_", "other_fixed_")) for item in ours - mapped)
+
+
+def test_the_default_map_reads_back_from_the_file_that_init_writes(tmp_path):
+    header, *rows = default_table()
+    write_csv(tmp_path / "map.csv", header, rows)
+    assert read_line_items(tmp_path / "map.csv", UNSTATED) == default_rows()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")

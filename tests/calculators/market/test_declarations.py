@@ -34,7 +34,8 @@ def declare(monkeypatch):
         registry.register(module)
 
     yield declared
-    registry.rules_for.cache_clear()
+    monkeypatch.undo()
+    registry.clear_caches()
 
 
 def interval(place, rule):

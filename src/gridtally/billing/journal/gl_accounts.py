@@ -5,6 +5,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from gridtally.calculators import registry
+from gridtally.calculators.billed import (
+    CAPACITY_REVENUE,
+    OTHER_CHARGES,
+    OTHER_REVENUE,
+    LedgerAccount,
+)
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.opening import Input, Place
@@ -13,7 +20,6 @@ from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, Reader, each
 from gridtally.inputs.tables import not_found, read_tables
 
 FILE_NAME = "gl_accounts.csv"
-DEFAULT = Path(__file__).with_name(FILE_NAME)
 ACCRUED, BILLED = "accrued", "billed"
 """The other side of every entry: what PJM owes before its bill, and what its bill says."""
 
@@ -29,7 +35,7 @@ class GlAccount(NamedTuple):
 
 class GlAccounts:
     def __init__(self, edits: Path | None) -> None:
-        self._own, self._default = _read(edits) if edits else [], _read(DEFAULT)
+        self._own, self._default = _read(edits) if edits else [], default_rows()
         self.find = cache(self._find)
 
     def _find(self, account: str, unit: str, *names: str) -> GlAccount:
@@ -42,6 +48,19 @@ class GlAccounts:
         own = (r for r in self._own if r.account in ("", account) and r.unit in ("", unit))
         found = [row for row in own if any(fits(row, name) for name in names if name)]
         return next(iter(found), None) or next(r for r in self._default if fits(r, names[0]))
+
+
+def default_rows() -> list[GlAccount]:
+    """Our items, and then by their numbers the line items that are passed through."""
+    accounts = {
+        ACCRUED: LedgerAccount("1210", "Accrued PJM settlements"),
+        BILLED: LedgerAccount("1200", "PJM receivable"),
+        **{item: each.account for item, each in registry.billed().items()},
+        "26??": CAPACITY_REVENUE,
+        "1???": OTHER_CHARGES,
+        "*": OTHER_REVENUE,
+    }
+    return [GlAccount(item, *account, "", "") for item, account in accounts.items()]
 
 
 def _read(path: Path) -> list[GlAccount]:

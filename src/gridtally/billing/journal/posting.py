@@ -19,6 +19,7 @@ from gridtally.billing.journal.entries import (
     true_up,
 )
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
+from gridtally.billing.side_files import transaction
 from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.ledger import database
 from gridtally.ledger.migrations import FileFormat, append_only
@@ -83,7 +84,7 @@ def journal(out: Path, month: str, accounts: Path | None = None, *, post: bool =
     span = midnight(period.first), midnight(period.last + timedelta(1))
     with database.reading(out) as ledger, file.opened(out) as kept:
         (ours, doubtful), bills = accrual(ledger, span), month_bills(kept, span)
-    with file.transaction(out / FILE_NAME, JOURNAL, to_write=post) as db:
+    with transaction(out / FILE_NAME, JOURNAL, to_write=post) as db:
         posted = list(_posted(db, period.name))
         accrued, trued = _debits(posted, "accrual"), _debits(posted, "true-up")
         # Once the bill is on the books, a change in our lines changes nothing there.

@@ -35,9 +35,9 @@ def evidence(pair: Pair, workings: Workings) -> Iterator[Part]:
         )
     largest = sorted(lines, key=lambda line: -abs(line.amount or Decimal(0)))[:WORKED_LINES]
     parts = [
-        Part(f"{line.unit or line.account}, {_period_of(line)}: {heading}", text)
+        Part(f"{line.unit or line.account}, {_period_of(line)}: {part.heading}", part.lines)
         for line in largest
-        for heading, text in workings.parts(line)
+        for part in workings.parts(line)
     ]
     # Lines of one unit and hour rest on the same facts, which follow the last of them.
     yield from (part for place, part in enumerate(parts) if part not in parts[place + 1 :])

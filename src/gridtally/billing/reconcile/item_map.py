@@ -1,7 +1,8 @@
 """The map from PJM's billing line items to our items."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from gridtally.calculators import registry
+from gridtally.calculators.billed import BillLine, ReportColumn
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.batches import Source, key
 from gridtally.inputs.formats.opening import Input, Place
@@ -18,8 +21,6 @@ from gridtally.inputs.rows import OPTIONAL_TEXT, TIME, Reader, each
 from gridtally.inputs.tables import not_found, read_tables
 from gridtally.models.clock import operating_day
 from gridtally.models.columns import Column
-
-DEFAULT_MAP = Path(__file__).with_name(LINE_ITEM_MAP)
 
 _TYPE = Column("type", "choice", True, False, None, choices=("charge", "credit"))
 _COLUMNS = dict.fromkeys(
@@ -124,9 +125,32 @@ def read_map(edits: Path | None, conventions: Conventions = UNSTATED) -> list[Li
     return [*default_rows(), *(read_line_items(edits, conventions) if edits else [])]
 
 
-@cache
 def default_rows() -> list[LineItem]:
-    return read_line_items(DEFAULT_MAP, UNSTATED)
+    """As the rules declare them: line items by number and date, and then reports' columns."""
+    items = defaultdict[BillLine | ReportColumn, set[str]](set)
+    for item, billed in registry.billed().items():
+        for line in billed.lines:
+            items[line].add(item)
+    rows = (_declared(line, frozenset(own)) for line, own in items.items())
+    return sorted(rows, key=lambda row: (not row.id, row.id, row.first_day))
+
+
+def _declared(line: BillLine | ReportColumn, items: frozenset[str]) -> LineItem:
+    if isinstance(line, ReportColumn):
+        return LineItem("", line.name, line.type, items, line.quantity, line.price)
+    type_ = "charge" if line.id.startswith("1") else "credit"
+    return LineItem(
+        line.id, line.name, type_, items, first_day=line.first_day, last_day=line.last_day
+    )
+
+
+def default_table() -> Iterator[list[object]]:
+    """The default map as the rows of a file."""
+    yield [*_COLUMNS, *_DAYS]
+    for row in default_rows():
+        days = ("" if day in (date.min, date.max) else day for day in (row.first_day, row.last_day))
+        items, quantity = " ".join(sorted(row.items)), " + ".join(row.quantity)
+        yield [row.id, row.name, row.type, items, quantity, row.price, "", *days]
 
 
 def read_line_items(path: Path, conventions: Conventions) -> list[LineItem]:

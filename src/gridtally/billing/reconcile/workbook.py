@@ -284,11 +284,13 @@ def _workings(sheet: _Sheet, outcome: Outcome) -> dict[int, int]:
     for difference in outcome.differences[: len(outcome.workings)]:
         lines = [(_title(difference), "band"), (_amounts(difference), "label")]
         lines += [(text, "text") for text in (difference.explanation, difference.caution) if text]
-        for heading, texts in outcome.workings[difference.rank]:
+        for part in outcome.workings[difference.rank]:
             pieces = (
-                p for text in texts for p in wrap(text, _WORKING_WIDTH, subsequent_indent="    ")
+                p
+                for text in part.lines
+                for p in wrap(text, _WORKING_WIDTH, subsequent_indent="    ")
             )
-            lines += [(heading, "label"), *((piece, "working") for piece in pieces)]
+            lines += [(part.heading, "label"), *((piece, "working") for piece in pieces)]
         if sheet.row + len(lines) + 2 > _SHEET_ROWS:
             break
         starts[difference.rank] = sheet.row

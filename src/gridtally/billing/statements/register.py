@@ -5,7 +5,7 @@ A ledger can be rebuilt from its facts. What was billed cannot, so it outlives a
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,9 +13,9 @@ import zstandard
 from msgspec import json
 from msgspec.structs import replace
 
+from gridtally.billing.side_files import transaction
 from gridtally.billing.statements.statement import Statement
 from gridtally.ledger.migrations import FileFormat, append_only
-from gridtally.models.errors import UserError
 
 FILE_NAME = "statements.sqlite"
 _FORMAT_1 = """
@@ -71,16 +71,5 @@ class Register:
 @contextmanager
 def opened(out: Path, *, to_issue: bool) -> Iterator[Register]:
     """One transaction, so a run issues all of its statements or none. Reading makes no file."""
-    path = out / FILE_NAME
-    exists = path.exists() and path.stat().st_size > 0
-    try:
-        with (
-            closing(sqlite3.connect(path if exists or to_issue else ":memory:")) as found,
-            closing(found if to_issue else REGISTER.migrated_to_read(found, path)) as db,
-        ):
-            db.execute("BEGIN IMMEDIATE" if to_issue else "BEGIN")
-            REGISTER.migrate(db, path)
-            yield Register(db)
-            db.commit()
-    except (sqlite3.DatabaseError, zstandard.ZstdError) as error:
-        raise UserError(f"{path} cannot be used: {error}.") from None
+    with transaction(out / FILE_NAME, REGISTER, to_write=to_issue) as db:
+        yield Register(db)

@@ -89,7 +89,7 @@ def _show(screen: "Console", found: "WhatChanged", top: int) -> None:
             f"Revisions come to {in_dollars(net.revised, signed=True)}, and hours that were "
             f"first settled to {in_dollars(net.new, signed=True)}."
         )
-    for rule in found.rules:
+    for rule in (*found.notes, *found.rules):
         screen.print(rule)
     for level in LEVELS if net.lines else ():
         rows = [(n.name or "(accounts' own)", *astuple(n)[1:]) for n in found.by(level)]

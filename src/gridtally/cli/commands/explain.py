@@ -19,6 +19,6 @@ def run(out: Path, unit: str, time: str, item: str | None, brief: bool) -> None:
 
     at, screen = time_given("TIME", time), console()
     parts = explanation(out, unit, at, item=item, whole_day=is_a_day(time))
-    for heading, lines in parts[:1] if brief else parts:
-        screen.print(heading, style="bold")
-        screen.print("".join(f"  {line}".rstrip() + "\n" for line in lines))
+    for part in parts[:1] if brief else parts:
+        screen.print(part.heading, style="bold")
+        screen.print("".join(f"  {line}".rstrip() + "\n" for line in part.lines))

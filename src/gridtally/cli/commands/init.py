@@ -20,7 +20,7 @@ from gridtally.models.errors import UserError
     help="whose templates to write; may be repeated (default: generator, if DIR is empty)",
 )
 def run(folder: Path, role: tuple[str, ...]) -> None:
-    from gridtally.billing.reconcile.item_map import DEFAULT_MAP
+    from gridtally.billing.reconcile.item_map import default_table
     from gridtally.cli.terminal import console
     from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
     from gridtally.inputs.layouts.own import FILE_KINDS
@@ -36,7 +36,7 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
     tables = survey.templates(kinds if wants_templates else ())
     texts = {name: rows_as_csv(rows) for name, rows in tables.items()}
     texts |= {
-        LINE_ITEM_MAP: DEFAULT_MAP.read_text("utf-8"),
+        LINE_ITEM_MAP: rows_as_csv(default_table()),
         COLUMN_GUIDE: "".join(column_guide(kinds)),
     }
     names = (f"mappings{f'-{n}' * (n > 1)}.toml" for n in count(1))

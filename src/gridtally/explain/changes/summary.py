@@ -18,7 +18,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_changes import LineFilter, changed_totals, revised_lines
 from gridtally.ledger.line_totals import last_start
 from gridtally.models.clock import LATEST_S, midnight
-from gridtally.models.money import dollars
+from gridtally.models.money import dollars, in_dollars
 
 Level: TypeAlias = Literal["account", "unit", "operating_day", "item"]
 LEVELS: tuple[Level, ...] = ("account", "unit", "operating_day", "item")
@@ -96,6 +96,18 @@ class WhatChanged(Struct, kw_only=True):
     """There are more than `inputs_total`."""
     input_counts: list[InputCount]
     rules: list[str]
+    unknown_lines: int
+    """The lines that moved because their amount became known, or ceased to be."""
+    unknown_change: Decimal
+    """Their part of the change, which `compare` leaves out."""
+
+    @property
+    def notes(self) -> list[str]:
+        lines = f"{self.unknown_lines:,} line{'s' * (self.unknown_lines > 1)}"
+        return [
+            f"{in_dollars(self.unknown_change, signed=True)} of the change is no gain or loss: it "
+            f"is in {lines} whose amount was not known before, or is not now."
+        ] * bool(self.unknown_lines)
 
     @property
     def net(self) -> NetChange:
@@ -137,7 +149,7 @@ def what_changed(
             dollars(all_ - old),
             lines,
         )
-        for a, u, day, i, all_, old, lines, _ in moved
+        for a, u, day, i, all_, old, lines, *_ in moved
     ]
     causes = Causes(db, runs.numbers, scope)
     lines = [
@@ -162,6 +174,8 @@ def what_changed(
         more_inputs=len(inputs) > counted,
         input_counts=causes.counts(only.account, only.unit),
         rules=list(dict.fromkeys(rule_changes(db, runs, days))),
+        unknown_lines=sum(row[-2] for row in moved),
+        unknown_change=dollars(sum(row[-3] for row in moved)),
     )
 
 

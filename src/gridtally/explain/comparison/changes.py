@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.line_totals import totals_since_run
+from gridtally.ledger.line_changes import totals_since_run
 from gridtally.models.clock import midnight
 from gridtally.models.editions import GROUPS, Edition, Rulebook, sources
 from gridtally.models.money import dollars
@@ -61,7 +61,7 @@ def _changes(db: Ledger, run: int) -> Iterator[ComparedLine]:
         before, after, difference = (
             None if old is None else dollars(c) for c in (old, new, (new or 0) - (old or 0))
         )
-        names = sorted(set(missing.replace(",", ";").split(";"))) if missing else []
+        names = sorted(set(missing.replace(",", ";").split(";")) - {""})
         yield ComparedLine(
             account, unit, item, before, after, difference, changed, left_out, ";".join(names)
         )

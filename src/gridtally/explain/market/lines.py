@@ -68,7 +68,9 @@ def account_parts(
         line = history[-1].result
         if not history[-1].counted:
             said = "The facts now give no such line, so it counts as nothing."
-            yield Part(f"{line.item} [{line.section}]: withdrawn", [said, *_revisions(history)])
+            yield Part(
+                f"{line.item} [{line.section}]: withdrawn", [said, *_revisions(history)], line.item
+            )
             continue
         if (job := jobs.of_item(line.item)) not in sheets:
             sheets[job] = MarketSheet.around(registry, store, job, rulebook, start)
@@ -77,7 +79,9 @@ def account_parts(
         if line.missing:
             lines.append(f"Missing: {line.missing.replace(';', ', ')}")
         amount = "not known" if line.amount is None else f"{line.amount} dollars"
-        yield Part(f"{line.item} [{line.section}]: {amount}", [*lines, *_revisions(history)])
+        yield Part(
+            f"{line.item} [{line.section}]: {amount}", [*lines, *_revisions(history)], line.item
+        )
 
 
 def _rulebook(db: Ledger) -> Rulebook:

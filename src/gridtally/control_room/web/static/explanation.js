@@ -22,7 +22,7 @@ export async function loadExplanation(subject, time, status) {
 export function explanation(data, item, closing) {
   if (!data) return null;
   const { request, parts = [], revisions = [], answer = [] } = data;
-  const isChosen = (part) => Boolean(item) && part.heading.split(/[ :[]/)[0] === item;
+  const isChosen = (part) => Boolean(item) && part.item === item;
   const name = request.unit ?? request.account;
   const history = request.item !== "credit_exposure" && revisionTable(revisions.filter((r) => !item || r.result === item), request);
   return h("aside.explanation", { "aria-label": "Explanation", tabindex: -1, "data-key": `${name} ${request.account} ${request.time} ${item}` },

@@ -50,6 +50,7 @@ class ChangesShown(Struct, kw_only=True):
     input_counts: list[InputCount]
     counts_total: int
     rules: list[str]
+    notes: list[str]
 
 
 def read(
@@ -79,4 +80,5 @@ def shown(found: WhatChanged, counts_offset: int) -> ChangesShown:
         input_counts=counts[counts_offset:][:_ROWS],
         counts_total=len(counts),
         rules=found.rules,
+        notes=found.notes,
     )

@@ -16,6 +16,7 @@ from gridtally.control_room.web.views.common import NotFoundError, sees_unit, ti
 from gridtally.explain.answers import PlainAnswers
 from gridtally.explain.extras import exposure
 from gridtally.explain.market.lines import account_parts
+from gridtally.explain.part import Part
 from gridtally.explain.report import unit_parts
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
@@ -23,9 +24,11 @@ from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, for
 from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
 
 
-class Part(Struct):
+class ShownPart(Struct):
     heading: str
     lines: list[str]
+    item: str = ""
+    """The item whose line it works out, if any."""
 
 
 class Change(Struct):
@@ -45,7 +48,7 @@ class Explanation(Struct):
     start: Utc
     running: bool
     """The hour has not ended, so its figures are not results yet."""
-    parts: list[Part]
+    parts: list[ShownPart]
     revisions: list[Change]
     period: Grain = "hour"
     """What the chosen item's line is for."""
@@ -61,7 +64,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
     as_of = room.now if room.source != "ledger" or room.as_of else inf
     running, so_far = as_of < hour + HOUR_S, room.watch.running.get(name)
     # The revisions are listed apart, where those of a former account can be left out.
-    left_out = ("Revisions", *["The hour's energy and deviation"] * running)
+    left_out = ("revisions", *["hourly_energy"] * running)
     day = day_around(hour)
     whole_day = any(a <= day[0] and day[1] <= b for a, b in times_seen(room, scope, name))
     found = unit_parts(
@@ -73,7 +76,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         scope.sees,
         whole_day=whole_day,
     )
-    parts = [part for part in found if not part.heading.startswith(left_out)]
+    parts = [part for part in found if part.topic not in left_out]
     if so_far and so_far.hour == hour:
         parts.insert(0, hour_so_far(so_far))
     history: list[Revision[Result]] = [*room.store.history(Interval, name, start, start + 1)]
@@ -85,7 +88,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
             r for r in history if isinstance(r.result, Interval) and start + INTERVAL_S <= as_of
         ]
     answer = [] if running else _answer(PlainAnswers(room.db, name, None, scope), time, item)
-    shown = [*_withdrawn(history, item), *(Part(*p) for p in parts)]
+    shown = [*_withdrawn(history, item), *map(_shown, parts)]
     return Explanation(
         format_utc(start), running, shown, _changes(history), grain_of(item or ""), answer
     )
@@ -124,7 +127,7 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
                 if item == "credit_exposure"
                 else account_parts(db, run[1], account, time, item, scope.sees)
             )
-            parts = [Part(*part) for part in found]
+            parts = list(map(_shown, found))
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
         answer = _answer(PlainAnswers(db, "", account, scope), time, item)
@@ -137,17 +140,20 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
     return Explanation(format_utc(hour), False, parts, _changes(history), period, answer)
 
 
+def _shown(part: Part) -> ShownPart:
+    return ShownPart(part.heading, part.lines, part.item)
+
+
 def _answer(answers: PlainAnswers, time: float, item: str | None) -> list[str]:
     return answers.of_line(time, item) if item else answers.of_hour(time)
 
 
-def _withdrawn(history: list[Revision[Result]], item: str | None) -> list[Part]:
+def _withdrawn(history: list[Revision[Result]], item: str | None) -> list[ShownPart]:
     latest = {r.result.key: r for r in history if getattr(r.result, "item", "") == item}
     if not latest or any(revision.counted for revision in latest.values()):
         return []
-    return [
-        Part(f"{item}: withdrawn", ["The facts now give no such line, so it counts as nothing."])
-    ]
+    said = "The facts now give no such line, so it counts as nothing."
+    return [ShownPart(f"{item}: withdrawn", [said], item or "")]
 
 
 def _changes(history: list[Revision[Result]]) -> list[Change]:

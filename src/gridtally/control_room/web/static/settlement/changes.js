@@ -43,7 +43,7 @@ export function controls(params, data) {
 }
 
 export function render({ changes }, params) {
-  const { net, lines, inputs, input_counts, rules } = changes;
+  const { net, lines, inputs, input_counts, rules, notes } = changes;
   const paged = (items, total, param, more) => pager({ items, total, more, offset: Number(params[param]) || 0 }, PAGE, param);
   return [
     h("div.bar.flush", null, h("h2", null, changes.title), download("changes", request(params))),
@@ -51,7 +51,7 @@ export function render({ changes }, params) {
       tile("Net change", plus(net.change), `in ${number(net.lines, 0)} lines`),
       tile(standing("revised"), plus(net.revised), "in lines that had been final"),
       tile("New", plus(net.new), "first settled, or still provisional")),
-    rules.map((rule) => h("p.panel.caution", null, rule)),
+    [...notes, ...rules].map((text) => h("p.panel.caution", null, text)),
     net.lines > 0 && h("div.quarters", null, Object.keys(LEVELS).map((level) => levelPanel(level, changes.by[level]))),
     panel("The largest revisions, and why", null, table([
       ["Line", lineName, "name"],
