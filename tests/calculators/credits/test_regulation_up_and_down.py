@@ -1,10 +1,11 @@
 """Regulation up and down. The signal is 0.5 for the first half hour, and −0.5 for the second."""
 
 from datetime import date
-from fnmatch import fnmatch
 
 import pytest
 
+from gridtally.billing.journal.gl_accounts import GlAccounts
+from gridtally.billing.reconcile.item_map import default_rows
 from gridtally.calculators import registry
 from gridtally.calculators.registry import unit_credits
 from gridtally.models.clock import midnight
@@ -26,20 +27,17 @@ from tests.control_room.alerts.looking import faults
 from tests.control_room.alerts.looking import running as standing_at
 from tests.support import (
     DAY,
-    ROOT,
     T0,
     Settled,
     assignment,
     condition,
     lmp,
-    read_csv,
     sample,
     schedule,
     service_offer,
     signal,
 )
 
-PACKAGE = ROOT / "src/gridtally/billing"
 UP, DOWN = "regulation_up", "regulation_down"
 SWING = [0.5] * 180 + [-0.5] * 182
 
@@ -220,11 +218,8 @@ def test_the_new_services_leave_the_stored_codes_as_they_were():
 def test_the_bill_and_the_journal_have_a_place_for_each_item():
     items = [item for item in unit_credits() if item.startswith((UP, DOWN))]
     assert len(items) == 6
-    billed = {
-        row["id"]: row["items"].split() for row in read_csv(PACKAGE / "reconcile/line_items.csv")
-    }
-    assert set(items) <= set(billed["2340"])
-    assert {f"{UP}_charge", f"{DOWN}_charge"} <= set(billed["1340"])
-    accounts = read_csv(PACKAGE / "journal/gl_accounts.csv")
-    posted = {next(a["gl_account"] for a in accounts if fnmatch(i, a["item"])) for i in items}
+    billed = {row.id: row.items for row in default_rows()}
+    assert set(items) <= billed["2340"]
+    assert {f"{UP}_charge", f"{DOWN}_charge"} <= billed["1340"]
+    posted = {GlAccounts(None).find("", "", item).gl_account for item in items}
     assert posted == {"4200"}

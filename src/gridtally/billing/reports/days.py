@@ -9,7 +9,7 @@ import numpy as np
 
 from gridtally.billing.reports.owners import Shares
 from gridtally.billing.reports.rule_figures import Reworking
-from gridtally.billing.reports.services import CAUSES, CHARGED_FOR, SERVICES, service_of
+from gridtally.billing.reports.services import CAUSES, SERVICES, cause_of, service_of
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
@@ -86,8 +86,8 @@ def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, 
             own.revenue[SERVICES.index(service_of(item)), hour] += cents
             own.bases.add(basis)
             own.cautions.add(caution)
-            if item in CHARGED_FOR:
-                own.left[CAUSES.index(CHARGED_FOR[item]), hour] -= cents
+            if cause := cause_of(item):
+                own.left[CAUSES.index(cause), hour] -= cents
     return dict(found)
 
 

@@ -7,7 +7,11 @@ from gridtally.calculators.billed import Cause, Service
 
 SERVICES: tuple[str, ...] = get_args(Service)
 CAUSES: tuple[str, ...] = get_args(Cause)
-CHARGED_FOR = {item: each.lost_to for item, each in registry.billed().items() if each.lost_to}
+
+
+def cause_of(item: str) -> str | None:
+    """Why a charge of this item counts as money left on the table, if it does."""
+    return found.lost_to if (found := registry.billed().get(item)) else None
 
 
 def service_of(item: str) -> str:
