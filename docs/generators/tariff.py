@@ -37,7 +37,7 @@ def coverage():
     )
     header = "Item", "For each", "Basis", "Source", "Editions"
     yield "\n## Items of units\n" + table(header, _items(declared, Credit))
-    yield "\n## Items of accounts\n" + table((*header, "Pools"), _items(declared, Charge))
+    yield "\n## Items of accounts\n" + table((*header, "Pools", "With"), _items(declared, Charge))
     unread = (rule for rule in declared if rule.basis in ("reported", "assumed"))
     yield "\n## Reported and assumed rules\n"
     yield table(("Would be confirmed by", "Rule", "Basis", "Editions"), _rules(unread))
@@ -57,7 +57,9 @@ def _items(declared, kind):
             alike[f"`{rule.item}`", rule.every, rule.basis].append(rule)
     for key, rules in alike.items():
         row = *key, "; ".join(dict.fromkeys(rule.source for rule in rules)), _editions(*rules)
-        yield (*row, names(rules[0].pools)) if kind is Charge else row
+        if kind is Charge:
+            row += names(rules[0].pools), names(sorted(set(rules[0].items) - {rules[0].item}))
+        yield row
 
 
 def _rules(rules):

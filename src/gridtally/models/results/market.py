@@ -20,6 +20,7 @@ class Deviation(Result, frozen=True):
 
     account: str
     kind: Word
+    """`generator`, `demand_response`, `withdrawal` or `injection`."""
     location: str
     """The bus, demand resource, zone, hub or interface."""
     operating_day: date
@@ -130,8 +131,9 @@ class RegulationAward(Result, frozen=True):
     resource: str
     """The unit that offered."""
     outcome: Word
+    """`cleared`, `not_cleared`, `too_small`, `over_limit` or `no_benefit`."""
     offer: Word
-    """Which offer applied."""
+    """Which applied: `market`, `cost`, `capped` or `self`."""
     residual_supply_index: float | None
     """The supplier's. It fails at 1 or less."""
     benefits_factor: float | None
