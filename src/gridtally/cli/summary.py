@@ -111,7 +111,7 @@ def print_ending(screen: Console, out: Path, report: Report, writing: Writing) -
     if writing.preview:
         screen.print("\nThis was a preview. Nothing was written.", style="bold")
     else:
-        point_to(screen, out, report.findings, csv_files=writing.csv_files)
+        point_to(screen, out, report.findings, csv_files=bool(writing.csv_files))
     warn(report.warnings)
 
 

@@ -35,7 +35,7 @@ from gridtally.models.versions import Conflict, key_order, repeats, resolve, res
 _LINES_PER_FILE = 1 << 32
 JOINED = "(tags joined with earlier runs)"
 """In place of a file's name, for samples that rest on a ledger's points."""
-INBOX = "inbox"
+INBOX, SETUP = "inbox", "setup"
 """In place of a folder's path, for a site's files, which come a few at a time."""
 _NOTHING = Remembered()
 _USUAL = DataRules()

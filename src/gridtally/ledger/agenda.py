@@ -32,6 +32,15 @@ def set_watermark(db: Ledger, reached: float) -> None:
     db.execute("UPDATE agenda SET watermark = ?, holds_until = ?", (reached, time.time() + HOLDS_S))
 
 
+def last_watermark(db: Ledger) -> float:
+    """Even if the site that gave it has stopped."""
+    return float(db.execute("SELECT watermark FROM agenda").fetchone()[0])
+
+
+def let_go(db: Ledger) -> None:
+    db.execute("UPDATE agenda SET holds_until = 0")
+
+
 def take_up(db: Ledger, stage: UnitStage, market: MarketStage) -> None:
     """Into stages that are new."""
     if stored := db.execute("SELECT waiting FROM agenda").fetchone()[0]:

@@ -29,6 +29,10 @@ class BusyError(UserError):
     """Another connection holds the write lock."""
 
 
+class UnusableError(UserError):
+    """The disk is full, or the file is damaged. No input is to blame."""
+
+
 class _NoLedgerError(UserError):
     pass
 
@@ -228,4 +232,4 @@ def explained(path: Path) -> Iterator[None]:
             ) from None
         if name.startswith(("SQLITE_CONSTRAINT", "SQLITE_ERROR")) or not name:
             raise  # a fault of ours, not of the file
-        raise UserError(f"{path} cannot be used: {error}.") from None
+        raise UnusableError(f"{path} cannot be used: {error}.") from None

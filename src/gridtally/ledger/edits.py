@@ -13,6 +13,7 @@ from gridtally.ledger.loads import StoredLoad, end_load
 from gridtally.models.clock import HOUR_S, day_around
 from gridtally.models.columns import SEPARATOR
 from gridtally.models.facts import KINDS, Span
+from gridtally.models.grouping import by
 from gridtally.streams.ranges import Range, merged
 
 _SPILL_S = 3 * HOUR_S
@@ -30,9 +31,15 @@ class _Piece(NamedTuple):
     """The last instant of its facts. Records are for all time."""
 
 
-def replace_covered(ledger: Ledger, run: int, load: int, earlier: list[StoredLoad]) -> None:
-    """`earlier` are the loads of the same file that count. Each is ended, cut or left alone."""
-    covered = _covered(list(_pieces(ledger, load))) if earlier else {}
+def replace_covered(
+    ledger: Ledger, run: int, load: int, earlier: list[StoredLoad], *, whole_days: bool = True
+) -> None:
+    """`earlier` are the loads of the same file that count. Each is ended, cut or left alone.
+
+    Without `whole_days` it covers only its own times, as a file that is refilled each hour must.
+    """
+    cover = _covered if whole_days else _spanned
+    covered = cover(list(_pieces(ledger, load))) if earlier else {}
     for old in earlier:
         is_whole, cuts = True, []
         for piece in _pieces(ledger, old.number):
@@ -84,6 +91,13 @@ def _covered(pieces: list[_Piece]) -> dict[tuple[str, str], list[Range]]:
             for first, last in spans
         )
         for owner, spans in times.items()
+    }
+
+
+def _spanned(pieces: list[_Piece]) -> dict[tuple[str, str], list[Range]]:
+    return {
+        owner: [(min(p.first for p in own), max(p.last for p in own) + _INSTANT_S)]
+        for owner, own in by(pieces, lambda piece: piece.owner).items()
     }
 
 

@@ -43,11 +43,12 @@ def run(
     if first and last and last < first:
         raise UserError(f"--last-day is {last}, which is before --first-day.")
     if follow:
-        from gridtally.live.connectors.dataminer.following import Follower
+        from gridtally.live.connectors.dataminer.fetching import pnodes_in
+        from gridtally.live.connectors.dataminer.following import Follower, InputTopics
         from gridtally.live.connectors.stopping import run_until_stopped
 
         settings = read_settings(flags)
-        follower = Follower(settings, folder, first, last)
+        follower = Follower(settings, folder, pnodes_in(folder), InputTopics(settings), first, last)
         run_until_stopped(settings, follower.health, _USUAL_PORT, follower.run)
         return
 

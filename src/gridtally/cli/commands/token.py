@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 @option(
     "--role",
     multiple=True,
-    type=click.Choice(("viewer", "operator", "analyst")),
+    type=click.Choice(("viewer", "operator", "analyst", "points")),
     help="a viewer, the default, only reads; an operator acts on alerts, and an analyst on "
-    "disputes; repeatable",
+    "disputes; points can only send points to a site; repeatable",
 )
 def run(
     name: str, tokens: Path, account: tuple[str, ...], all_accounts: bool, role: "tuple[Role, ...]"
@@ -30,7 +30,7 @@ def run(
     from gridtally.control_room.web.access import add_token
 
     at_most_one("account", "all_accounts")
-    if not (account or all_accounts):
+    if not (account or all_accounts or role == ("points",)):
         raise click.UsageError("Give --account or --all-accounts.")
     print(add_token(tokens, name, list(account) or None, list(role) or ["viewer"]))
     print(f"{tokens} keeps only its digest, so it cannot be shown again.", file=sys.stderr)

@@ -1,7 +1,6 @@
 """The application: its routes, its static files and the guards around them."""
 
 import ipaddress
-from collections.abc import Iterable
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -42,8 +41,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def create_app(room: Room, tokens: Tokens | None, more: Iterable[APIRouter] = ()) -> FastAPI:
-    """`more` are a site's routes. Each checks its own token."""
+def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
     app = FastAPI(title="gridtally", version=__version__, openapi_url=None)
     app.state.room, app.state.tokens = room, tokens
 
@@ -64,8 +62,7 @@ def create_app(room: Room, tokens: Tokens | None, more: Iterable[APIRouter] = ()
         body = await room.call(room.view, metrics, scope, room.trouble)
         return Response(body, media_type="text/plain; version=0.0.4")
 
-    for router in (guarded, *more):
-        app.include_router(router)
+    app.include_router(guarded)
 
     @app.get("/healthz", tags=["server"], response_class=PlainTextResponse)
     async def get_health() -> Response:

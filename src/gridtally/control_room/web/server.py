@@ -5,13 +5,13 @@ import errno
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import uvicorn
-from fastapi import APIRouter
+from fastapi import FastAPI
 
 from gridtally.control_room.web.access import Tokens
 from gridtally.control_room.web.app import create_app, is_loopback
@@ -33,17 +33,26 @@ class Address(NamedTuple):
 
 
 def serve(
-    feed: Feed, address: Address, announce: Callable[[str], None], more: Iterable[APIRouter] = ()
+    feed: Feed,
+    address: Address,
+    announce: Callable[[str], None],
+    extend: Callable[[FastAPI], None] = lambda _: None,
+    tokens_file: Path | None = None,
 ) -> None:
-    """`announce` is given the address of the page. Being stopped by a signal is success."""
+    """`announce` is given the address of the page. Being stopped by a signal is success.
+
+    A site adds its routes through `extend`, and says where it looks for its `tokens_file`.
+    """
     if address.tokens is None and not is_loopback(address.host):
         raise UserError(
-            f"{address.host} can be reached from other machines, so it needs --tokens FILE. "
-            "Make one with: gridtally token NAME --tokens FILE --all-accounts"
+            f"{address.host} can be reached from other machines, so it needs "
+            f"{tokens_file or '--tokens FILE'}. Make one with: gridtally token NAME "
+            f"--tokens {tokens_file or 'FILE'} --all-accounts"
         )
     tokens = Tokens(address.tokens) if address.tokens else None
+    extend(app := create_app(feed.room, tokens))
     config = uvicorn.Config(
-        create_app(feed.room, tokens, more),
+        app,
         lifespan="off",
         log_config=None,
         access_log=False,

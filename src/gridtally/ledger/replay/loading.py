@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct, field, json
 
-from gridtally.inputs.folder import INBOX, JOINED, Folder
+from gridtally.inputs.folder import INBOX, JOINED, SETUP, Folder
 from gridtally.inputs.layouts.nodes import node_fields, nodes_of
 from gridtally.inputs.layouts.tags import Point
 from gridtally.inputs.problems import printable
@@ -73,7 +73,7 @@ def load(
     adoption.adopt(db, store)
     resolver, earlier = Resolver(db, store, stage.changes), list(counting(db).values())
     own = [load for load in earlier if load.folder == folder.source and load.file != JOINED]
-    is_edit = mode is None and day is None
+    is_edit, is_dropped = mode is None and day is None, folder.source == INBOX
     outdated = earlier if mode == "restate" else []
     with ThreadPoolExecutor(1) as thread, staging(db) as staged:
         digests = {name: thread.submit(_digest, path) for name, path in folder.paths.items()}
@@ -88,19 +88,16 @@ def load(
             made[name] = add_load(db, store.run, folder.source, name, digest, replaces)
             staged.keep(name, made[name])
             before = [load for load in own if is_edit and load.file == name]
-            replace_covered(db, store.run, made[name], before)
-            if before and (names := left_out(db, made[name], before[-1].number)):
+            replace_covered(db, store.run, made[name], before, whole_days=not is_dropped)
+            if before and not is_dropped and (names := left_out(db, made[name], before[-1].number)):
                 loaded.warnings.append(_kept(f"{printable(name)} no longer has", names))
     for gone in (load for load in outdated if load not in held.values()):
         if (heir := gone.file if gone.file in made else "") not in made:
             made[heir] = add_load(db, store.run, folder.source, "")
         end_load(db, store.run, gone.number, made[heir])
     loaded.unchanged = sorted(held)
-    if (
-        is_edit
-        and folder.source != INBOX
-        and (absent := sorted({load.file for load in own} - {"", *staged.files}))
-    ):
+    absent = sorted({load.file for load in own} - {"", *staged.files})
+    if absent and is_edit and folder.source not in (INBOX, SETUP):
         loaded.warnings.append(_kept("The folder no longer has", absent))
     if folder.remembered != _remembered(db):
         db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())

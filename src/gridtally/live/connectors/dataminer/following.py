@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from msgspec import json
@@ -17,7 +18,7 @@ from gridtally.live.cluster import Cluster, Message
 from gridtally.live.connectors.dataminer.client import Client, FeedError, connected
 from gridtally.live.connectors.dataminer.downloads import Downloads, Update
 from gridtally.live.connectors.dataminer.feeds import EVENTS, FEEDS, DataMinerFeed, Item
-from gridtally.live.connectors.dataminer.fetching import CORRECTED_WITHIN_S, Fetcher, pnodes_in
+from gridtally.live.connectors.dataminer.fetching import CORRECTED_WITHIN_S, Fetcher
 from gridtally.live.connectors.dataminer.queries import node_numbers
 from gridtally.live.connectors.health import Health
 from gridtally.live.connectors.retrying import OutageError, until_done
@@ -27,22 +28,56 @@ from gridtally.live.wire import facts
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import midnight, operating_day
 from gridtally.models.columns import subject_of
-from gridtally.models.facts import Row
+from gridtally.models.facts import Record, Row
 from gridtally.models.table import positions
 
 log = logging.getLogger(__name__)
 
 
+class Destination(Protocol):
+    name: str
+
+    async def prepare(self) -> None: ...
+
+    async def send(self, found: list[SampleFrame | Record]) -> None:
+        """It returns once they are durable."""
+
+
+class InputTopics:
+    """With no clock marks, since prices say nothing of how far the units' samples have got."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.name = f"{settings.prefix} at {settings.broker}"
+        self._cluster = Cluster(settings)
+        self._sender = Sender(self._cluster)
+
+    async def prepare(self) -> None:
+        await self._cluster.prepare()
+
+    async def send(self, found: list[SampleFrame | Record]) -> None:
+        topics, messages = self._cluster.topics, list[Message]()
+        for item in found:
+            if isinstance(item, Record):
+                messages.append(Message(topics.input(type(item)), json.encode(item)))
+            else:
+                messages += (Message(topics.input(item.kind), m) for m in facts.encode_frame(item))
+        await self._sender.send(messages)
+
+
 class Follower:
     def __init__(
-        self, settings: Settings, folder: Path, first: date | None, last: date | None
+        self,
+        settings: Settings,
+        folder: Path,
+        pnodes: list[str],
+        destination: Destination,
+        first: date | None,
+        last: date | None = None,
     ) -> None:
-        self.health, self._settings = Health(), settings
-        self._pnodes, self._downloads = pnodes_in(folder), Downloads(folder)
+        self.health, self._settings, self._destination = Health(), settings, destination
+        self._pnodes, self._downloads = pnodes, Downloads(folder)
         self._first = first or self._downloads.first_day or operating_day(time.time())
-        self._last, self._cluster = last or date.max, Cluster(settings)
-        self._sender = Sender(self._cluster)
-        self._pipeline = f"{settings.prefix} at {settings.broker}"
+        self._last = last or date.max
         # At 6 requests a minute, the live feeds take four each minute and leave two for the rest.
         self._slow_s = 6000 / settings.rate
         self._live_s = min(max(360 / settings.rate, 10), self._slow_s)
@@ -51,18 +86,39 @@ class Follower:
             "feed_answered_seconds", "When the feed was last read through, since 1970", "feed"
         )
 
+    async def once(self) -> list[str]:
+        """One pass over the days that may still change. Returns what failed."""
+        async with connected(self._settings, self.health) as client:
+            await self._destination.prepare()
+            try:
+                self._downloads.nodes = await self._node_numbers(client)
+            except OutageError as error:
+                return [str(error)]
+            fetcher, failures = await self._resume(client), []
+            for feed in FEEDS:
+                try:
+                    await fetcher.fetch(feed, self._open_days(feed))
+                except FeedError as error:
+                    failures += [f"{feed.name}: {error}"] * (error.status != 404)
+                    if error.is_outage:
+                        break
+            return failures
+
+    async def _resume(self, client: Client) -> Fetcher:
+        for feed in FEEDS:  # what an earlier run saved, and did not publish here
+            for day in self._days():
+                await self._publish(feed, day, Update([], ""))
+        self._downloads.save()
+        return Fetcher(client, self._downloads, self._publish, self._stale_before)
+
     async def run(self) -> None:
         self.health.waits_for("Data Miner")
         async with connected(self._settings, self.health) as client:
             client.on_reply = partial(self.health.waits_for, "Data Miner", False)
-            await until_done(self.health, "Kafka", self._cluster.prepare)
+            await until_done(self.health, "Kafka", self._destination.prepare)
             numbers = partial(self._node_numbers, client)
             self._downloads.nodes = await until_done(self.health, "the nodes' numbers", numbers)
-            for feed in FEEDS:  # what an earlier run saved, and did not publish here
-                for day in self._days():
-                    await self._publish(feed, day, Update([], ""))
-            self._downloads.save()
-            fetcher = Fetcher(client, self._downloads, self._publish, self._stale_before)
+            fetcher = await self._resume(client)
             live = [feed for feed in FEEDS if feed.live]
             rest = [feed for feed in FEEDS if feed is not EVENTS]
             await asyncio.gather(
@@ -121,21 +177,21 @@ class Follower:
 
     async def _publish(self, feed: DataMinerFeed, day: date, update: Update) -> None:
         download = self._downloads.of(feed.name, day)
-        if download.published_to == self._pipeline or not (download.rows or download.withdrawn):
+        if download.published_to == self._destination.name or not (
+            download.rows or download.withdrawn
+        ):
             return
-        is_enough = feed.by_node and update.was_published_to == self._pipeline
+        is_enough = feed.by_node and update.was_published_to == self._destination.name
         items = update.items if is_enough else self._downloads.items(feed, day)
         raised = 0 if feed.versioned else download.corrections
-        messages = list(self._messages(feed, items, raised, download.withdrawn))
-        await until_done(self.health, "Kafka", partial(self._sender.send, messages))
-        download.published_to = self._pipeline
+        found = list(self._facts_in(feed, items, raised, download.withdrawn))
+        await until_done(self.health, "Kafka", partial(self._destination.send, found))
+        download.published_to = self._destination.name
         log.info("published %d rows of %s for %s", len(items), feed.name, day)
 
-    def _messages(
+    def _facts_in(
         self, feed: DataMinerFeed, items: list[Item], raised: int, withdrawn: list[Item]
-    ) -> Iterator[Message]:
-        """With no clock marks, since prices say nothing of how far the units' samples have got."""
-        topics = self._cluster.topics
+    ) -> Iterator[SampleFrame | Record]:
         records = {}
         for listed, is_gone in ((withdrawn, True), (items, False)):
             for found in read_reply(feed.name, listed, self._pnodes).facts:
@@ -150,10 +206,7 @@ class Follower:
                 codes, subjects, _ = found.subjects()
                 numbers = found.numbers | {"version": found.numbers["version"] + raised}
                 data = np.array([numbers[name] for name in positions(found.kind)])
-                frame = SampleFrame(found.kind, list(map(str, subjects)), codes, data).take(
-                    found.good
-                )
-                for message in facts.encode_frame(frame):
-                    yield Message(topics.input(found.kind), message)
-        for record in records.values():
-            yield Message(topics.input(type(record)), json.encode(record))
+                frame = SampleFrame(found.kind, list(map(str, subjects)), codes, data)
+                if found.good.any():
+                    yield frame.take(found.good)
+        yield from records.values()

@@ -1,0 +1,42 @@
+"""Run a site: load its inbox, take points and prices, settle, and serve the pages."""
+
+from pathlib import Path
+
+import click
+
+from gridtally.cli.options.declaration import argument, at_most_one, command, option
+
+
+@command
+@argument("site", type=Path, help="a folder with a gridtally.toml")
+@option(
+    "--port", type=click.IntRange(0, 65535), help="default: 8750, or any free port if that is taken"
+)
+@option("--once", is_flag=True, help="settle what has come, send the digest, and end")
+def run(site: Path, port: int | None, once: bool) -> int:
+    import asyncio
+
+    from gridtally.cli.terminal import warn
+    from gridtally.control_room.web.app import is_loopback
+    from gridtally.live.connectors.health import start_logging
+    from gridtally.site.running import Site
+    from gridtally.site.settings import read_site
+
+    def announce(url: str) -> None:
+        print(f"The site is at {url} (Ctrl-C stops it)", flush=True)
+        print(f"Drop files in {site / config.folders.inbox.name}", flush=True)
+        if not is_loopback(config.site.host) and not config.site.tls_cert:
+            warn(["Tokens will cross the network in the clear. Set tls_cert, or use a proxy."])
+
+    at_most_one("port", "once")
+    config = read_site(site)
+    start_logging()
+    with config.folders.claimed():
+        if not once:
+            Site(config).serve(port, announce)
+            return 0
+        entries = asyncio.run(Site(config, once=True).run_once())
+    loaded = sum(entry.kind == "loaded" for entry in entries)
+    faults = sum(entry.kind in ("set_aside", "refused", "trouble") for entry in entries)
+    print(f"Files loaded: {loaded:,}. Faults: {faults:,}. The results are in {site / 'books'}.")
+    return 1 if faults else 0

@@ -1,0 +1,172 @@
+"""Books that the site settles itself, with no broker."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from math import inf
+from typing import Any, TypeVar
+
+from gridtally.control_room.alerts.running import Assumptions
+from gridtally.control_room.web.feeds.ledger import end_of
+from gridtally.control_room.web.room import Room
+from gridtally.ledger import agenda, database
+from gridtally.live.connectors.gateway.points import ScaledPoint
+from gridtally.live.wire.frames import SampleFrame
+from gridtally.models.facts import Record
+from gridtally.site.books import Setup, bring_up_to_date
+from gridtally.site.handover import take_back
+from gridtally.site.logbook import Logbook
+from gridtally.site.settings import SiteConfig
+from gridtally.site.settler import Settler
+from gridtally.site.site_clock import SiteClock
+from gridtally.site.spool import Spool
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_TICK_S = 0.25
+_GATHER_LATE_S = 0.5
+"""Late facts are settled at most this often, or half the time if that takes longer."""
+_MOST_UNWRITTEN_FACTS = 2_000_000
+_RETRY_S = 10
+
+
+class OwnBooks:
+    def __init__(
+        self, config: SiteConfig, logbook: Logbook, assumptions: Assumptions, *, once: bool
+    ) -> None:
+        """With `once` no time is left open, as in `replay`."""
+        self.room = Room(config.folders.books, "ledger", assumptions)
+        self._config, self._logbook, self._once = config, logbook, once
+        self._held, self._turn, self._news = ExitStack(), asyncio.Lock(), asyncio.Event()
+        self._late_at = self._renew_at = 0.0
+        self._is_failing = False
+
+    def open(self) -> None:
+        config, held, room = self._config, self._held, self.room
+        self._spool = Spool(config.folders.state)
+        held.callback(self._spool.close)
+        self._spooler = held.enter_context(ThreadPoolExecutor(1, "spool"))
+        self._clock = SiteClock(config.connectors.idle_seconds, self._spool.last_point_at)
+        db = held.enter_context(database.kept_open(room.out))
+        stored = agenda.last_watermark(db)
+        bring_up_to_date(config, self._watermark(stored), rework=take_back(room.out))
+        self._settler = Settler(room, db)
+        self._settler.watermark = self._watermark(stored)
+        room.share_facts = self._share_facts
+        if self._spool.last_point_at:
+            self._go_live()
+            room.note_stored(self._spool.last_point_at)
+        self._stand_still()
+        room.trouble = None
+
+    def close(self) -> None:
+        with self._held:
+            if hasattr(self, "_settler") and not self._is_failing:
+                self._settler.commit(self._settler.watermark, [])
+                with suppress(database.BusyError), database.writing(self.room.out) as db:
+                    agenda.let_go(db)
+
+    async def run(self) -> None:
+        while True:
+            self._news.clear()
+            try:
+                async with self._turn:
+                    while await self._step():
+                        pass
+            except Exception as error:
+                await self._recover(error)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), _TICK_S)
+
+    async def use(self, setup: Setup) -> None:
+        await self._spooling(self._spool.use, setup)
+
+    async def take_points(self, points: list[ScaledPoint]) -> list[ScaledPoint]:
+        too_old = await self._spooling(self._spool.add_points, points)
+        if self.room.source == "ledger":
+            await self.room.call(self._go_live)
+        self._news.set()
+        return too_old
+
+    async def take_facts(self, facts: list[SampleFrame | Record]) -> None:
+        await self._spooling(self._spool.add_facts, facts)
+        self._news.set()
+
+    async def make_runs(self, runs: Callable[[], None]) -> None:
+        """What came before them is committed first. The room goes on watching meanwhile."""
+        await self.finish()
+        await asyncio.to_thread(runs)
+        async with self._turn:
+            await self._step()
+
+    async def finish(self) -> None:
+        async with self._turn:
+            while await self._step(must_commit=True):
+                pass
+
+    async def _step(self, *, must_commit: bool = False) -> bool:
+        """Whether more is waiting in the spool."""
+        room, settler = self.room, self._settler
+        if await room.call(lambda: settler.is_outdated):
+            await room.call(self._start_again)
+        spooled = await self._spooling(self._spool.after, settler.taken)
+        is_backlog = self._spool.has_more
+        self._clock.note(spooled)
+        rows = next((n for n, s in enumerate(spooled) if isinstance(s.facts[0], Record)), None)
+        records = [] if rows is None else spooled[rows:]
+        await room.call(settler.take, spooled[:rows])
+        watermark, began = self._watermark(settler.watermark), time.monotonic()
+        if (
+            must_commit
+            or records
+            or watermark != settler.watermark
+            or began > self._renew_at
+            or (settler.has_late_facts and began > self._late_at)
+            or room.store.unwritten_facts > _MOST_UNWRITTEN_FACTS
+        ):
+            reached = min(watermark, settler.watermark) if is_backlog else watermark
+            if not await room.call(settler.commit, reached, records):
+                return False
+            ended, self._is_failing = time.monotonic(), False
+            self._late_at = ended + max(_GATHER_LATE_S, ended - began)
+            self._renew_at = ended + agenda.HOLDS_S / 3
+            room.trouble = None
+            await self._spooling(self._spool.drop_through, settler.committed)
+        return is_backlog
+
+    def _watermark(self, before: float) -> float:
+        return inf if self._once else self._clock.watermark(before)
+
+    def _start_again(self) -> None:
+        self._settler.attach()
+        self._stand_still()
+        self._renew_at = 0.0
+
+    def _stand_still(self) -> None:
+        """Until points come there is nothing live to watch, so the room shows the last samples."""
+        if self.room.source == "ledger":
+            self.room.now = self.room.fixed_now = end_of(self.room)
+
+    def _go_live(self) -> None:
+        self.room.source, self.room.fixed_now, self.room.watch.board.patient = "site", None, True
+
+    def _share_facts(self) -> None:
+        if not self._is_failing:
+            self._settler.commit(self._settler.watermark, [])
+
+    async def _recover(self, error: Exception) -> None:
+        """As from a full disk. Nothing is lost, since the spool keeps what was not committed."""
+        log.error("Settling failed", exc_info=error)
+        self._is_failing, self.room.trouble = True, "Settling has failed. Trying again."
+        said = f"Settling has failed, and is being tried again. No point is lost. {error!r}"
+        self._logbook.write("trouble", "settling", said, f"{self._settler.watermark} {error!r}")
+        await self.room.call(self._start_again)
+        await asyncio.sleep(_RETRY_S)
+
+    async def _spooling(self, function: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._spooler, function, *arguments)

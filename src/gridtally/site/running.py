@@ -1,0 +1,142 @@
+"""Running a site: its books, and the jobs that feed them."""
+
+import asyncio
+import logging
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from fastapi import APIRouter, FastAPI
+
+from gridtally.control_room.alerts.running import Assumptions
+from gridtally.control_room.web.server import Address, opened, serve
+from gridtally.ledger import database
+from gridtally.models.clock import operating_day
+from gridtally.models.errors import UserError
+from gridtally.site import points
+from gridtally.site.books import Books, read_setup
+from gridtally.site.csv_files import CsvFiles
+from gridtally.site.inbox import Arrived, Inbox
+from gridtally.site.locked_months import LockedMonths
+from gridtally.site.logbook import Entry, Logbook
+from gridtally.site.own_books import OwnBooks
+from gridtally.site.prices import Prices
+from gridtally.site.settings import SiteConfig
+
+log = logging.getLogger(__name__)
+
+Job = Callable[[], Coroutine[Any, Any, None]]
+
+_LOOK_S = 0.25
+_RETRY_S = 5
+
+
+class Site:
+    """To the server it is a feed. Make it inside `config.folders.claimed()`."""
+
+    def __init__(self, config: SiteConfig, *, once: bool = False) -> None:
+        self.config, self.logbook = config, Logbook(config.folders.state)
+        self.books = books = _books(config, self.logbook, once)
+        self.room, self.open, self.close = books.room, books.open, books.close
+        self.inbox = Inbox(config, self.logbook, once=once)
+        self._locked = LockedMonths(config.folders.books)
+        self.points = points.PointsDoor(config, books, self.logbook, self._locked)
+        self._prices = Prices(config, books, self.logbook, self._locked)
+        self._csv_files = CsvFiles(self.room)
+        self.jobs: list[Job] = [self._watch_inbox, self._locked.follow, self._prices.follow]
+        """They run for as long as the site does. One that raises stops it."""
+        self.last_steps: list[Callable[[], Awaitable[None]]] = []
+        """With `--once`, these follow the settling."""
+        self.url: str | None = None
+        self.routers: list[APIRouter] = [points.router]
+        if config.site.csv_files:
+            self.jobs.append(self._csv_files.keep_current)
+            self.last_steps.append(self._csv_files.write)
+
+    async def run(self) -> None:
+        await _until_one_ends(self.books.run, self._run_jobs)
+
+    def serve(self, port: int | None, announce: Callable[[str], None]) -> None:
+        config, site = self.config, self.config.site
+        tokens = config.folders.tokens if config.folders.tokens.exists() else None
+        tls = config.path(site.tls_cert), config.path(site.tls_key)
+        address = Address(site.host, site.port if port is None else port, tokens, *tls)
+
+        def listening(url: str) -> None:
+            self.url = url
+            announce(url)
+
+        serve(self, address, listening, self._add_routes, config.folders.tokens)
+
+    async def run_once(self) -> list[Entry]:
+        """Returns what it wrote in the logbook."""
+        before = self.logbook.last_number()
+        async with opened(self):
+            await _until_one_ends(self.books.run, self._settle_what_has_come)
+        return self.logbook.after(before)
+
+    def _add_routes(self, app: FastAPI) -> None:
+        app.state.site, app.state.points = self, self.points
+        for router in self.routers:
+            app.include_router(router)
+
+    async def _run_jobs(self) -> None:
+        await self._read_setup()
+        await _until_one_ends(*self.jobs)
+
+    async def _settle_what_has_come(self) -> None:
+        await self._read_setup()
+        while (arrived := await asyncio.to_thread(self.inbox.ready)) or self.inbox.is_waiting:
+            await (self._load(arrived) if arrived else asyncio.sleep(_LOOK_S))
+        await self._prices.fetch_once()
+        await self.books.finish()
+        await self.room.look(100)
+        for step in self.last_steps:
+            await step()
+
+    async def _watch_inbox(self) -> None:
+        while True:
+            try:
+                arrived = await asyncio.to_thread(self.inbox.ready)
+                if arrived or self.inbox.is_waiting:
+                    self.points.may_open.clear()
+                else:
+                    self.points.may_open.set()
+                await (self._load(arrived) if arrived else asyncio.sleep(_LOOK_S))
+            except database.BusyError:
+                await asyncio.sleep(_RETRY_S)
+            except (UserError, OSError, sqlite3.Error) as error:
+                said = f"The inbox cannot be loaded, and is being tried again: {error}"
+                self.logbook.write("trouble", "inbox", said, str(operating_day(time.time())))
+                await asyncio.sleep(_RETRY_S)
+
+    async def _load(self, arrived: list[Arrived]) -> None:
+        await self.books.make_runs(partial(self.inbox.take, arrived))
+        await self._read_setup()
+
+    async def _read_setup(self) -> None:
+        await asyncio.to_thread(self._locked.read)
+        setup = await asyncio.to_thread(read_setup, self.config)
+        await self.points.use(setup)
+        self._prices.use(setup)
+        if setup.tags:
+            self.points.may_open.set()
+
+
+def _books(config: SiteConfig, logbook: Logbook, once: bool) -> Books:
+    assumptions = Assumptions(config.site.deviation_rate, config.site.silent_seconds)
+    return OwnBooks(config, logbook, assumptions, once=once)
+
+
+async def _until_one_ends(*jobs: Job) -> None:
+    """Unlike a task group, it raises what that one raised as it is."""
+    tasks = [asyncio.create_task(job()) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    done.pop().result()
