@@ -1,6 +1,6 @@
 """What faust-streaming does when the broker refuses a write, and what it costs.
 
-It is the evidence for what runs on Faust and what does not; see docs/architecture.md.
+It is the evidence for what runs on Faust and what does not; see faust_probe.md.
 """
 
 import asyncio
