@@ -102,6 +102,7 @@ from gridtally.calculators.reserves import bill_items as reserve_items
 from gridtally.calculators.reserves import (
     caps,
     consolidated_charges,
+    consolidated_market,
     consolidated_revenue,
     events,
     held_back,
@@ -115,6 +116,7 @@ from gridtally.calculators.reserves import (
     tier1,
     tier2,
     tiered_charges,
+    tiered_market,
     tiered_revenue,
     two_markets,
 )
@@ -205,10 +207,13 @@ UNITS = [
         ModuleChoice(
             "reserve.market",
             {
-                "tiered": (shortfalls, tier1, tier2, non_synchronized, scheduling, tiered_revenue),
+                "tiered": (
+                    *(shortfalls, tier1, tier2, non_synchronized, scheduling),
+                    *(tiered_revenue, tiered_market),
+                ),
                 "consolidated": (
                     *(caps, two_markets, held_back, reserve_opportunity),
-                    *(penalties, consolidated_revenue),
+                    *(penalties, consolidated_revenue, consolidated_market),
                 ),
             },
         ),

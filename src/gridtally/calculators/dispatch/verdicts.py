@@ -9,6 +9,7 @@ from gridtally.calculators.dispatch import demand, following
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import DispatchRow, Situation, Verdict
 from gridtally.calculators.reserves.events import Answers
+from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.event_calls import EventCall
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
@@ -16,7 +17,6 @@ from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Telemetered
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
 from gridtally.models.parameters.dispatch import DispatchRules
-from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
@@ -47,12 +47,12 @@ def tier1_responding(
     held_assignments: Assignments,
     answers: Answers,
     online: OnlineState,
-    rules: ReserveRules,
+    reserve_market: MarketDesign,
 ) -> Excuse:
     """Assigned Tier 1 and online, during an event to which its response is above 0."""
     responding, unknown = fleet.no_intervals(), fleet.no_intervals()
     complete_at, is_on = fleet.each_interval(0), fleet.consumes | ~online.off
-    assigned = held_assignments.during("tier1") & (rules.market == "tiered") & is_on
+    assigned = held_assignments.during("tier1") & ("tier1" in reserve_market.services) & is_on
     for answer in answers.of("synchronized_reserve", assigned):
         unit, event = answer.unit, answer.event
         if (during := assigned[unit] & fleet.overlap(event.start, event.end)).any():
@@ -90,7 +90,7 @@ def situation(
     conditions: Conditions,
     tier1_responding: Excuse,
     soak_test_failed: Excuse,
-    reserve: ReserveRules,
+    reserve_market: MarketDesign,
 ) -> Situation:
     return Situation(
         mw=judged_mw,
@@ -111,7 +111,7 @@ def situation(
         assigned_reserve=held_assignments.during("synchronized_reserve")
         | held_assignments.during("non_synchronized_reserve"),
         tier1_responding=tier1_responding.holds,
-        called_by_event=event_call.during & ~outages.out & (reserve.market != "tiered"),
+        called_by_event=event_call.during & ~outages.out & reserve_market.call_excuses_deviations,
         on_cost_soak=conditions.during("soak_cost"),
         on_price_soak=conditions.during("soak_price"),
         soak_test_failed=soak_test_failed.holds,

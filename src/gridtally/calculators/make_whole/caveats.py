@@ -13,13 +13,13 @@ from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.offsets import DayAheadOffset, Offsets
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.make_whole.segments import SegmentPool, Segments
+from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.calculators.units.event_calls import EventCall
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known
-from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results.base import Basis
 from gridtally.models.rounding import above, round_mw
 from gridtally.streams.rules.declarations import rule
@@ -90,7 +90,7 @@ def segment_bases(
     request: Request,
     event_call: EventCall,
     lmps: Lmps,
-    rules: ReserveRules,
+    reserve_market: MarketDesign,
 ) -> dict[Basis, Mask]:
     """The segments whose amount a term of each basis moved."""
 
@@ -104,7 +104,7 @@ def segment_bases(
     own_doing |= (run.delivered_mw < run.mw) & (lmp < 0)
     answered = event_call.during & (run.costed_mw > request.mw)
     lesser_offer = committed_offer.raised_by(run.costed_mw) > 0
-    since_2022 = any_in_day(terms.reserve_profit > 0) & (rules.market != "tiered")
+    since_2022 = any_in_day(terms.reserve_profit > 0) & reserve_market.offset_is_assumed
     return {
         "reported": in_segment(sold_at_another_price | capped),
         "ours": in_segment(own_doing)

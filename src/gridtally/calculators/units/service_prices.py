@@ -8,6 +8,7 @@ import numpy as np
 from gridtally.calculators.accounts.geography import RTO, Geography
 from gridtally.calculators.energy.prices import hourly_price
 from gridtally.calculators.regulation.clearing import HourCleared
+from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known, otherwise
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.facts import Assignment, Emergency, Market, PricedService, ServicePrice
@@ -82,9 +83,10 @@ class ServicePrices:
         fleet: Fleet,
         tables: list[list[Table]],
         emergencies: list[list[Table]],
-        rules: ReserveRules,
+        penalty_factor: float | None,
     ) -> None:
-        self._fleet, self._emergencies, self._rules = fleet, emergencies, rules
+        """With no `penalty_factor`, an emergency sets no price."""
+        self._fleet, self._emergencies, self._factor = fleet, emergencies, penalty_factor
         self.tables = tables
         """For each unit. The first that has a price gives it."""
         self._prices: dict[tuple[PricedService, Market], Floats] = {}
@@ -125,13 +127,12 @@ class ServicePrices:
 
     def _penalty(self, unit: int) -> Floats:
         """3.2.3A(d); 3.2.3A.001(c). These factors held from October 2012 to September 2022."""
-        edges, rules = self._fleet.edges, self._rules
+        edges = self._fleet.edges
         penalty = np.full(len(edges) - 1, np.nan)
-        applies = rules.non_synchronized and rules.market == "tiered"
-        for table in self._emergencies[unit] if applies else ():
+        for table in self._emergencies[unit] if self._factor is not None else ():
             for action in ("voltage_reduction", "load_dump"):
                 during = spanned(table.where("emergency", action)).first_row_in(edges) >= 0
-                penalty[during] = rules.penalty_factor  # synchronized and primary alike
+                penalty[during] = self._factor  # synchronized and primary alike
         return penalty
 
 
@@ -142,6 +143,7 @@ def service_prices(
     posted: Annotated[Mapping[str, Table], Shared(ServicePrice, only_with=Assignment)],
     cleared_prices: dict[str, Table],
     emergencies: list[list[Table]],
+    reserve_market: MarketDesign,
     rules: ReserveRules,
 ) -> ServicePrices:
     """PJM's prices come before those that the regulation offers clear at."""
@@ -149,4 +151,5 @@ def service_prices(
     for row, unit in enumerate(fleet.units if cleared_prices else ()):
         if (scope := geography.regulation_zone(unit.zone or "")) in cleared_prices:
             tables[row] = [*tables[row], cleared_prices[scope]]
-    return ServicePrices(fleet, tables, emergencies, rules)
+    factor = rules.penalty_factor if reserve_market.emergency_sets_price else None
+    return ServicePrices(fleet, tables, emergencies, factor)

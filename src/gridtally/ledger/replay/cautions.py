@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 from math import inf
 from typing import get_args
 
+from gridtally.calculators import registry
 from gridtally.calculators.reserves.products import not_bought
 from gridtally.ledger.connection import Wanted
 from gridtally.ledger.provenance import ChangeCount
@@ -107,7 +108,8 @@ def _about_assignments(
         facts = Facts.joined(Assignment, [table.reaching(first, last) for table in tables])
         for start, end, edition in rulebook.stretches(int(first)):
             own = facts.take((facts["start"] < end) & (facts["end"] > start) & (facts["mw"] > 0))
-            for service, market in not_bought(edition):
+            design = registry.rules_for(edition)["reserve_market"].function(edition.reserve)
+            for service, market in not_bought(design, edition):
                 rows = own.where("service", service).where("market", market).units
                 for row in set(rows.tolist()):
                     found[service, market].add(counts[row].subject)

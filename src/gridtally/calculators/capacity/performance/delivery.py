@@ -4,7 +4,7 @@ import numpy as np
 
 from gridtally.calculators.capacity.performance.assessment import SOURCE
 from gridtally.calculators.reserves.caps import ReserveRoom, capped_mw
-from gridtally.calculators.reserves.products import Product
+from gridtally.calculators.reserves.products import MarketDesign, Product
 from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, known
@@ -22,6 +22,7 @@ def reserve_delivered(
     schedule: Scheduled,
     able_mw: Floats,
     energy: Energy,
+    reserve_market: MarketDesign,
     rules: ReserveRules,
 ) -> Measure:
     """Capped by its room even in an event, whose MW are in the output already.
@@ -35,7 +36,7 @@ def reserve_delivered(
         "synchronized_reserve": room.synchronized_max_mw,
         "non_synchronized_reserve": room.eco_max,
     }
-    if rules.market == "consolidated":
+    if "secondary_reserve" in reserve_market.services:
         limits["secondary_reserve"] = room.secondary_max_mw
     total_mw, unlimited = fleet.each_interval(0), fleet.no_intervals()
     for product, maximum_mw in limits.items():
