@@ -8,7 +8,7 @@ from gridtally.billing.journal.gl_accounts import GlAccounts
 from gridtally.billing.reconcile.item_map import default_rows
 from gridtally.calculators import registry
 from gridtally.calculators.registry import unit_credits
-from gridtally.models.clock import midnight
+from gridtally.models.clock import format_utc, midnight, parse_time
 from gridtally.models.columns import columns_of
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
@@ -25,6 +25,7 @@ from tests.calculators.market.support import Market, credit, load, rate, trade
 from tests.calculators.market.test_capacity_performance import CHARGE
 from tests.control_room.alerts.looking import faults
 from tests.control_room.alerts.looking import running as standing_at
+from tests.control_room.web.serving import Server
 from tests.support import (
     DAY,
     T0,
@@ -36,6 +37,7 @@ from tests.support import (
     schedule,
     service_offer,
     signal,
+    write_files,
 )
 
 UP, DOWN = "regulation_up", "regulation_down"
@@ -223,3 +225,51 @@ def test_the_bill_and_the_journal_have_a_place_for_each_item():
     assert {f"{UP}_charge", f"{DOWN}_charge"} <= billed["1340"]
     posted = {GlAccounts(None).find("", "", item).gl_account for item in items}
     assert posted == {"4200"}
+
+
+def test_an_hour_with_no_offer_flags_each_products_own_top_up():
+    result = settled(unit(), curve(-H, 0), lmp("rt", 50), assigned(20, 4), responding(20, 4))
+    flagged = {line.item for line in result.lines if "offer" in line.missing.split(";")}
+    assert {item for item in flagged if item.startswith("regulation")} == {
+        f"{UP}_opportunity_credit",
+        f"{DOWN}_opportunity_credit",
+    }
+
+
+def test_from_files_to_the_chart_and_the_bill(gridtally, tmp_path):
+    """20 MW up at $12 and 4 MW down at $5, followed exactly, earn $260. The bill is $20 short."""
+    start = parse_time("2026-12-04T12:00:00-05:00")
+    hour, times = f"{format_utc(start)},{format_utc(start + H)}", range(len(SWING))
+    steps = [(format_utc(start + 10 * n), SWING[n], 10 if SWING[n] > 0 else -2) for n in times]
+    figures = {"up": (12, 0, 1), "down": (5, 0, 1)}
+    given = write_files(
+        tmp_path / "in",
+        units="unit,account,technology\nU,A,battery",
+        telemetry="\n".join(["unit,time,mw", *(f"U,{at},{mw}" for at, _, mw in steps)]),
+        signals="\n".join(["signal,time,value", *(f"Reg,{at},{value}" for at, value, _ in steps)]),
+        assignments=f"unit,start,end,service,mw\nU,{hour},{UP},20\nU,{hour},{DOWN},4",
+        service_prices="start,end,service,price\n"
+        + "\n".join(
+            f"{hour},regulation_{way}_{part},{price}"
+            for way, own in figures.items()
+            for part, price in zip(("capability", "performance", "mileage_ratio"), own, strict=True)
+        ),
+    )
+    out = tmp_path / "out"
+    assert gridtally("replay", given, "--out", out).status == 0
+    lines = {row["item"]: (row["amount"], row["basis"]) for row in read_csv(out / "lines.csv")}
+    assert lines[f"{UP}_capability_credit"] == ("240.00", "assumed")
+    assert lines[f"{DOWN}_capability_credit"] == ("20.00", "assumed")
+
+    with Server("serve", out) as server:
+        span = {"start": format_utc(start), "end": format_utc(start + H - 10)}
+        chart = server.ready().json("series", unit="U", **span)["regulation"]
+    assert chart["request_mw"] == chart["response_mw"] == [10] * 180 + [-2] * 180
+
+    for billed, difference in (("260.00", ""), ("240.00", "20.00")):
+        bill = f"account,start,end,billing_line_item_id,amount\nA,{hour},2340,{billed}"
+        ran = gridtally(
+            "reconcile", out, write_files(tmp_path / "bill", bill=bill) / "bill.csv", "--no-keep"
+        )
+        assert bool(ran.status) == bool(difference), ran
+        assert difference in ran.out

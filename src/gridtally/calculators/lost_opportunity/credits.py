@@ -45,6 +45,7 @@ class OpportunityText(NamedTuple):
     "lost_opportunity_credit",
     "3.2.3(f)",
     "tariff",
+    pool="deviation",
     wherever=(Schedule, Condition, Claim),
     given=(Offer, Condition, Claim),
 )

@@ -120,7 +120,7 @@ class Credit(Output):
         absent = np.logical_or.reduce(list(hours.values()))
         item = Item(_as_it_stands, {"amount": np.array(np.nan)}, absent, name=self.item)
         item = replace(item, section=self.source, basis=self.basis, daily=self.every == "day")
-        return replace(item, listed=item.lines_in(absent)).flagged(hours)
+        return replace(item, listed=item.lines_in(absent), pool=self.pool).flagged(hours)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
