@@ -33,6 +33,7 @@ from tests.support import (
     assignment,
     condition,
     lmp,
+    read_csv,
     sample,
     schedule,
     service_offer,
