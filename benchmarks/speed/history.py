@@ -17,8 +17,8 @@ from benchmarks.speed.correcting import command_seconds, corrections
 from benchmarks.speed.fleets import DAY_START, Fleets
 from benchmarks.speed.report import Row, duration, times
 from benchmarks.speed.timing import GRIDTALLY, timed
+from gridtally.live.backlog import wait_until_settled
 from gridtally.live.publish import publish_fleet
-from gridtally.live.waiting import wait_until_settled
 from gridtally.simulator.scenario import Scenario
 
 _DAYS = 3, 30

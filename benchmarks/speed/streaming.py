@@ -27,9 +27,9 @@ from benchmarks.speed.checking import BenchmarkError, Means, check_means
 from benchmarks.speed.contenders import last_stamp, means_from, running, while_alive
 from benchmarks.speed.fleets import Fleets
 from benchmarks.speed.report import Row, figure, percent, rate, times
+from gridtally.live.backlog import wait_until_settled
 from gridtally.live.cluster import Cluster, Message, deliver
 from gridtally.live.publish import publish_fleet, simulated
-from gridtally.live.waiting import wait_until_settled
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import format_utc
 from gridtally.models.facts import Telemetry

@@ -9,7 +9,7 @@ from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.wire.frames import partition_of
 from gridtally.models.clock import format_utc
-from gridtally.streams.withdrawing import withdrawals_of
+from gridtally.streams.withdrawals import withdrawals_of
 from tests.live.auditor import audit
 from tests.live.hours import SELF_MARKED, billed, correct, done, hours_ago, send_hour
 from tests.live.pipeline import eventually

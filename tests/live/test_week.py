@@ -3,11 +3,11 @@ import platform
 
 import pytest
 
+from gridtally.live.backlog import wait_until_settled
 from gridtally.live.cluster import Cluster
 from gridtally.live.publish import simulated
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
-from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import DAY_S, parse_time
 from gridtally.simulator.scenario import Scenario
 from tests.live.pipeline import PATIENCE_S, eventually

@@ -20,11 +20,11 @@ from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.feeds.ledger import LedgerFeed
 from gridtally.control_room.web.views.alerts import alerts
 from gridtally.control_room.web.views.fleet import units_now
+from gridtally.live.backlog import committed_up_to, ends_of
 from gridtally.live.cluster import Cluster
-from gridtally.live.connectors.gateway.waiting import wait_for_gateway
+from gridtally.live.connectors.gateway.backlog import wait_for_gateway
 from gridtally.live.publisher import publishing
 from gridtally.live.settings import Settings
-from gridtally.live.waiting import committed_up_to, ends_of
 from gridtally.live.wire.facts import checked
 from gridtally.simulator.files import to_cells
 from tests.live.pipeline import PATIENCE_S, eventually, results_in

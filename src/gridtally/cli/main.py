@@ -12,7 +12,7 @@ import click
 
 from gridtally import __version__
 from gridtally.cli import commands
-from gridtally.cli.tuning import tune_process
+from gridtally.cli.process_settings import tune_process
 from gridtally.models.errors import UserError
 
 BAD_INPUT = 2

@@ -19,24 +19,24 @@ _BASE_STEP = 2**22
 _IN_CACHE = 1 << 15
 
 
-class Narrowing(NamedTuple):
+class NarrowForm(NamedTuple):
     """A value is (`base` + its number) / `scale`. With a `width` of 0, every value is `base`."""
 
     width: int
     base: float = 0
     scale: float = 1
 
-    def is_like(self, other: "Narrowing") -> bool:
+    def is_like(self, other: "NarrowForm") -> bool:
         return np.array(self).tobytes() == np.array(other).tobytes()  # the base may be NaN
 
 
 class Narrow(NamedTuple):
-    how: Narrowing
+    how: NarrowForm
     numbers: NDArray[Any]
 
 
 class Stored(NamedTuple):
-    how: Narrowing
+    how: NarrowForm
     offsets: list[int]
     """The bounds of each piece in the file."""
     is_compressed: bool = False
@@ -45,19 +45,19 @@ class Stored(NamedTuple):
 def narrowed(values: Floats) -> Narrow:
     """Times, line numbers and most readings fit four bytes, as whole numbers or thousandths."""
     if (value := values[0] if is_constant(values) else sole_value(values)) is not None:
-        return Narrow(Narrowing(0, float(value)), values[:0].copy())
+        return Narrow(NarrowForm(0, float(value)), values[:0].copy())
     numbers, spare = np.empty(len(values), np.float32), np.empty(min(len(values), _IN_CACHE))
     is_whole = not (values[:: len(values) // 61 + 1] % 1 > 0).any()
     for scale in (1, 1000) if is_whole else (1000,):
         first = values[0] * scale
-        how = Narrowing(4, first // _BASE_STEP * _BASE_STEP if first > _BASE_STEP else 0, scale)
+        how = NarrowForm(4, first // _BASE_STEP * _BASE_STEP if first > _BASE_STEP else 0, scale)
         parts = (slice(at, at + _IN_CACHE) for at in range(0, len(values), _IN_CACHE))
         if all(_narrow(values[part], how, numbers[part], spare) for part in parts):
             return Narrow(how, numbers)
-    return Narrow(Narrowing(8), values)
+    return Narrow(NarrowForm(8), values)
 
 
-def _narrow(values: Floats, how: Narrowing, into: NDArray[Any], spare: Floats) -> bool:
+def _narrow(values: Floats, how: NarrowForm, into: NDArray[Any], spare: Floats) -> bool:
     """Whether nothing was lost."""
     whole, spare = values, spare[: len(values)]
     if how.scale != 1:
@@ -108,7 +108,7 @@ class ColumnFile:
         _widened(bits.view(f"f{how.width}"), how, into)
 
 
-def _widened(numbers: NDArray[Any], how: Narrowing, into: Floats) -> Floats:
+def _widened(numbers: NDArray[Any], how: NarrowForm, into: Floats) -> Floats:
     into[:] = numbers
     if how.base:
         into += how.base

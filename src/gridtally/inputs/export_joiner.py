@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from gridtally.inputs.layouts.points import Series, Window, joined
+from gridtally.inputs.layouts.points import TagSeries, Window, joined
 from gridtally.inputs.layouts.tags import LEADS, MEASURES, Tag, by_sample
 from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import DAY_S, HOUR_S, day_around, floor_to
@@ -36,7 +36,7 @@ class ExportJoiner:
     def __init__(self, tags: Iterable[Tag], end: float, rules: DataRules) -> None:
         self._groups, self._end, self._rules = by_sample(tags), end, rules
         self._ends: dict[str, float] = {}
-        self._last: dict[Tag, Series] = {}
+        self._last: dict[Tag, TagSeries] = {}
         """Each tag's last point of the days before."""
         self._reached: dict[str, tuple[float, float]] = {}
         """By unit, the end of the last day that was joined, and the origin of its last point."""
@@ -79,12 +79,12 @@ class ExportJoiner:
                 )
                 yield samples, np.full(len(samples), origin)
 
-    def _series(self, tag: Tag, points: Table) -> Series:
-        before = self._last.get(tag, Series(tag, _NO_POINTS, _NO_POINTS))
+    def _series(self, tag: Tag, points: Table) -> TagSeries:
+        before = self._last.get(tag, TagSeries(tag, _NO_POINTS, _NO_POINTS))
         times = np.concatenate((before.times, points["time"]))
         values = np.concatenate((before.values, points["value"]))
-        self._last[tag] = Series(tag, times[-1:].copy(), values[-1:].copy())
-        return Series(tag, times, values)
+        self._last[tag] = TagSeries(tag, times[-1:].copy(), values[-1:].copy())
+        return TagSeries(tag, times, values)
 
 
 def rows_of(points: Table, tag: Tag) -> Indices:

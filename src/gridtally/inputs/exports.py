@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gridtally.inputs.export_joiner import EARLIER, ExportJoiner, export_end, rows_of
-from gridtally.inputs.layouts.points import Series, Window, hold_s, joined, with_withdrawals
+from gridtally.inputs.layouts.points import TagSeries, Window, hold_s, joined, with_withdrawals
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, by_sample
 from gridtally.inputs.spill import Spill
 from gridtally.models.arrays import Floats, Indices, Mask
@@ -100,12 +100,12 @@ class Exports:
         silent_until = joiner.extend(stored.subject, float(stored["time"].max()))
         for group in groups:
             own = [stored.take(rows_of(stored, tag)) for tag in group]
-            series = [Series(t, p["time"], p["value"]) for t, p in zip(group, own, strict=True)]
+            series = [TagSeries(t, p["time"], p["value"]) for t, p in zip(group, own, strict=True)]
             if any(map(len, own)):
                 window = Window(*self._changed(series, rules), silent_until)
                 yield _Seam(joined(series, window, rules), window, self._span(group))
 
-    def _changed(self, stored: list[Series], rules: DataRules) -> Range:
+    def _changed(self, stored: list[TagSeries], rules: DataRules) -> Range:
         """The samples that the folder may change: from the last stored point before its own, to
         where its values give way to stored ones."""
         times = np.concatenate([series.times for series in stored])

@@ -36,7 +36,7 @@ class Shortfall(NamedTuple):
     shortfall_mw: float
 
 
-class ItemTotal(NamedTuple):
+class ItemFinding(NamedTuple):
     item: str
     amount: Decimal | None
     lines: int
@@ -59,7 +59,7 @@ class Findings(NamedTuple):
     events: int
     shortfalls: list[Shortfall]
     shortfall_count: int
-    totals: list[ItemTotal]
+    totals: list[ItemFinding]
     gaps: list[MissingInput]
 
 
@@ -95,7 +95,7 @@ def findings(db: Ledger, run: int | None = None) -> Findings:
         shortfalls=[Shortfall(*row) for row in shortfalls],
         shortfall_count=shortfall_count,
         totals=[
-            ItemTotal(item, None if cents is None else dollars(cents), *counts.get(item, (0, 0)))
+            ItemFinding(item, None if cents is None else dollars(cents), *counts.get(item, (0, 0)))
             for item, cents in changes
         ],
         gaps=_gaps(db, of),

@@ -11,7 +11,7 @@ from msgspec import json
 
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.fact_files import FactFiles, FactRows
-from gridtally.ledger.inserting import insert
+from gridtally.ledger.inserts import insert
 from gridtally.ledger.rows import column_names, from_rows
 from gridtally.models.facts import Record, Row, Span
 from gridtally.models.packing import pack, unpack

@@ -15,13 +15,13 @@ from gridtally.models.facts import Record
 from gridtally.models.table import Table, is_given, positions
 
 
-class Load(NamedTuple):
+class SentLoad(NamedTuple):
     digest: int
     """Of the facts, and not of the bytes: a file that is saved again is the same load."""
     arrived_ms: int
 
 
-Loads: TypeAlias = dict[str, dict[str, Load]]
+Loads: TypeAlias = dict[str, dict[str, SentLoad]]
 """By file, and then by kind. A record is a load by itself, so listing a unit sends no other."""
 
 
@@ -38,11 +38,11 @@ def loads_of(folder: Folder, before: Loads, arrived_ms: int, *, in_place: bool =
     for file, part, facts in _parts(folder):
         digests[file][part] = (digests[file][part] + _digest(facts)) % 2**63
 
-    def load(file: str, part: str, digest: int) -> Load:
+    def load(file: str, part: str, digest: int) -> SentLoad:
         old = before.get(file, {}).get(part)
         if old is None or old.digest == digest:
-            return old or Load(digest, arrived_ms)
-        return Load(digest, max(old.arrived_ms + 1, 0 if in_place else arrived_ms))
+            return old or SentLoad(digest, arrived_ms)
+        return SentLoad(digest, max(old.arrived_ms + 1, 0 if in_place else arrived_ms))
 
     return {
         file: {part: load(file, part, digest) for part, digest in own.items()}

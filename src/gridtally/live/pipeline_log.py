@@ -13,7 +13,7 @@ from msgspec import Struct, msgpack
 from gridtally import __version__
 from gridtally.inputs.parameters import read_rulebook
 from gridtally.live.cluster import Cluster, Message, deliver, read_to_end
-from gridtally.live.loads import Load, Loads
+from gridtally.live.loads import Loads, SentLoad
 from gridtally.live.wire.work import body_of, versioned
 from gridtally.live.worker.checkpoint import last_checkpoint
 from gridtally.models.editions import Rulebook
@@ -122,7 +122,7 @@ def listed_message(cluster: Cluster, names: Set[str] | None) -> Message:
 
 async def published_loads(cluster: Cluster, folder: str) -> Loads:
     own = (r for r in await read_log(cluster) if (r.key or b"").startswith(_loads_key(folder)))
-    return dict(_unpacked(record.value, tuple[str, dict[str, Load]]) for record in own)
+    return dict(_unpacked(record.value, tuple[str, dict[str, SentLoad]]) for record in own)
 
 
 async def record_loads(cluster: Cluster, folder: str, loads: Loads) -> None:

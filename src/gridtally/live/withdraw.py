@@ -18,7 +18,7 @@ from gridtally.models.columns import is_about_a_unit, subject_of
 from gridtally.models.errors import UserError
 from gridtally.models.table import Table
 from gridtally.streams.changes import Changes
-from gridtally.streams.withdrawing import is_of_unit, withdrawals_of
+from gridtally.streams.withdrawals import is_of_unit, withdrawals_of
 
 _BLOCKS_PER_SEND = 50
 

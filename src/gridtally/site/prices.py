@@ -4,7 +4,7 @@ import asyncio
 import time
 from datetime import date
 
-from gridtally.live.connectors.dataminer.following import Follower
+from gridtally.live.connectors.dataminer.follower import Follower
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError

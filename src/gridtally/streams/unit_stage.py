@@ -32,7 +32,7 @@ from gridtally.streams.lookup import unit_named
 from gridtally.streams.memory_state import MemoryState
 from gridtally.streams.ranges import Range
 from gridtally.streams.register import registers
-from gridtally.streams.revising import revise
+from gridtally.streams.revisions import revise
 from gridtally.streams.rules.declarations import Credit, Determinants, RunningRecord, State
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.periods import Period

@@ -9,12 +9,12 @@ import numpy as np
 from confluent_kafka import Producer
 
 from gridtally.ledger.replay.run import replay
+from gridtally.live.backlog import wait_until_settled
 from gridtally.live.cluster import Cluster
-from gridtally.live.connectors.gateway.waiting import wait_for_gateway
+from gridtally.live.connectors.gateway.backlog import wait_for_gateway
 from gridtally.live.dead_letters import resend
 from gridtally.live.settings import Settings
 from gridtally.live.topics import Topic
-from gridtally.live.waiting import wait_until_settled
 from gridtally.models.clock import format_utc, parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.simulator.files import write_fleet

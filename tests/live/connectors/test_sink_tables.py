@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 from msgspec import to_builtins
 
-from gridtally.live.connectors.retrying import OutageError
+from gridtally.live.connectors.retries import OutageError
 from gridtally.live.connectors.revisions import decode
 from gridtally.live.connectors.sink.databases import database_at
 from gridtally.live.connectors.sink.store import RestoredError, SinkStore

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from gridtally.billing.bills import file, stored_bills
 from gridtally.billing.bills.adjustments import adjustments, settle_exact, take_adjustments
+from gridtally.billing.bills.dispute_updates import Disputed, Subject, track
 from gridtally.billing.bills.disputes import disputes
 from gridtally.billing.bills.stored_bills import Bill, BillRow, PassedThrough
-from gridtally.billing.bills.tracking import Disputed, Subject, track
 from gridtally.billing.reconcile.matching import Pair
 from gridtally.billing.reconcile.outcome import Difference, Outcome
 from gridtally.billing.reconcile.statement import BilledEntry

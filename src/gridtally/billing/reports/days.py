@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.billing.reports.owners import Shares
-from gridtally.billing.reports.rule_figures import Reworking
+from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.reports.services import CAUSES, SERVICES, cause_of, service_of
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
@@ -46,7 +46,7 @@ class UnitDay:
 
 
 def unit_days(
-    db: Ledger, day: date, readers: Readers, reworking: Reworking | None
+    db: Ledger, day: date, readers: Readers, reworking: RuleFigures | None
 ) -> dict[str, UnitDay]:
     """Costs, and the money left on the table, take far longer: they come only with `reworking`."""
     span = midnight(day), midnight(day + timedelta(1))

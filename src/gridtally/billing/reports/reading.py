@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gridtally.billing.reports.days import Readers, unit_days
 from gridtally.billing.reports.report import WORST_HOURS, UnitReport, unit_report
-from gridtally.billing.reports.rule_figures import Reworking
+from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
@@ -16,7 +16,7 @@ def read_report(
     name, first, last = BillingPeriod.named(period)
     readers = Readers(None if account is None else frozenset([account]), unit)
     with database.reading(out) as db:
-        reworking = Reworking(db, first, last)
+        reworking = RuleFigures(db, first, last)
         report = unit_report(
             lambda day, full: unit_days(db, day, readers, reworking if full else None),
             *(first, last, worst),

@@ -31,7 +31,7 @@ _Span: TypeAlias = tuple[int, int]
 _Figure: TypeAlias = Callable[[UnitSheet], Floats]
 
 
-class Reworking:
+class RuleFigures:
     """Each answer is a unit, and its dollars by the hour for one day from `first` to `last`.
 
     A unit's whole period is worked out when its first day is asked for, which is much quicker.

@@ -17,7 +17,7 @@ _STRINGS = "xl/sharedStrings.xml"
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-class Column(NamedTuple):
+class ShownColumn(NamedTuple):
     """Each row has the cell that `shown` makes of its value."""
 
     values: Sequence[Any]
@@ -30,7 +30,7 @@ class Column(NamedTuple):
 
 
 def joined(
-    columns: Iterable[Column], text_of: Callable[[Cell], str], between: str = ""
+    columns: Iterable[ShownColumn], text_of: Callable[[Cell], str], between: str = ""
 ) -> Iterator[str]:
     """The text of each row."""
     return map(between.join, zip(*(column.texts(text_of) for column in columns), strict=True))
@@ -42,7 +42,7 @@ def csv_cell(cell: Cell) -> str:
     return "" if cell is None else str(cell)
 
 
-def with_rows(book: bytes, sheet: int, columns: Sequence[Column], money_style: int) -> bytes:
+def with_rows(book: bytes, sheet: int, columns: Sequence[ShownColumn], money_style: int) -> bytes:
     """A workbook, with these rows below the header of its sheet of that number.
 
     XlsxWriter takes ten times as long, as it makes several calls for each cell.

@@ -17,7 +17,7 @@ import jinja2
 import xlsxwriter
 from markupsafe import Markup, escape
 
-from gridtally.billing.statements.columns import Cell, Column, csv_cell, joined, with_rows
+from gridtally.billing.statements.columns import Cell, ShownColumn, csv_cell, joined, with_rows
 from gridtally.billing.statements.statement import FROM_THE_BILL, Statement
 from gridtally.calculators.line_periods import Grain, around, grain_of, period_name
 from gridtally.ledger.own_files import first_text, has_header, refuse_users
@@ -124,8 +124,8 @@ def as_xlsx(statement: Statement) -> bytes:
 
 
 def as_html(statement: Statement) -> bytes:
-    def each(fields: str, shown: Callable[[Any], Cell] = lambda value: value) -> Column:
-        return Column(statement.column(*fields.split()), shown)
+    def each(fields: str, shown: Callable[[Any], Cell] = lambda value: value) -> ShownColumn:
+        return ShownColumn(statement.column(*fields.split()), shown)
 
     periods = [
         e.operating_day if e.section == FROM_THE_BILL else (e.start, grain_of(e.item))
@@ -133,7 +133,7 @@ def as_html(statement: Statement) -> bytes:
     ]
     details = (
         each("adjusts"),
-        Column(periods, _period_name),
+        ShownColumn(periods, _period_name),
         each("unit"),
         each("pjm_number item", lambda names: " ".join(names).strip()),
         each("section"),
@@ -161,18 +161,24 @@ FORMATS: dict[str, Callable[[Statement], bytes]] = {
 }
 
 
-def _lines(statement: Statement) -> list[Column]:
+def _lines(statement: Statement) -> list[ShownColumn]:
     """In the order of `COLUMNS`."""
     period, of, count = statement.period.name, statement.column, len(statement.entries)
     adjusts, starts = of("adjusts"), of("start")
     return [
-        *(Column([c] * count) for c in (statement.account, period, statement.number or "draft")),
-        Column(adjusts, lambda earlier: "adjustment" if earlier else "current"),
-        Column(adjusts, lambda earlier: earlier or period),
-        Column(of("operating_day"), date.isoformat),
-        Column(starts, format_utc),
-        Column(starts, hour_ending),
-        *(Column(of("cents"), _amount) if n == "amount" else Column(of(n)) for n in COLUMNS[8:]),
+        *(
+            ShownColumn([c] * count)
+            for c in (statement.account, period, statement.number or "draft")
+        ),
+        ShownColumn(adjusts, lambda earlier: "adjustment" if earlier else "current"),
+        ShownColumn(adjusts, lambda earlier: earlier or period),
+        ShownColumn(of("operating_day"), date.isoformat),
+        ShownColumn(starts, format_utc),
+        ShownColumn(starts, hour_ending),
+        *(
+            ShownColumn(of("cents"), _amount) if n == "amount" else ShownColumn(of(n))
+            for n in COLUMNS[8:]
+        ),
     ]
 
 

@@ -29,12 +29,12 @@ def run(
     from gridtally.cli.summary import point_to
     from gridtally.cli.terminal import console, progress_bars, warn
     from gridtally.ledger.findings import Findings
+    from gridtally.live.backlog import wait_until_settled
     from gridtally.live.cluster import Cluster, run_command
-    from gridtally.live.connectors.gateway.waiting import wait_for_gateway
+    from gridtally.live.connectors.gateway.backlog import wait_for_gateway
     from gridtally.live.export import export
     from gridtally.live.notices import standing_notices
     from gridtally.live.settings import read_settings
-    from gridtally.live.waiting import wait_until_settled
 
     settings, strays = read_settings(flags), list[str]()
 

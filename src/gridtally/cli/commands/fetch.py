@@ -43,9 +43,9 @@ def run(
     if first and last and last < first:
         raise UserError(f"--last-day is {last}, which is before --first-day.")
     if follow:
-        from gridtally.live.connectors.dataminer.fetching import pnodes_in
-        from gridtally.live.connectors.dataminer.following import Follower, InputTopics
-        from gridtally.live.connectors.stopping import run_until_stopped
+        from gridtally.live.connectors.dataminer.fetcher import pnodes_in
+        from gridtally.live.connectors.dataminer.follower import Follower, InputTopics
+        from gridtally.live.connectors.lifetime import run_until_stopped
 
         settings = read_settings(flags)
         follower = Follower(settings, folder, pnodes_in(folder), InputTopics(settings), first, last)
@@ -55,7 +55,7 @@ def run(
     import asyncio
 
     from gridtally.cli.terminal import progress_bars
-    from gridtally.live.connectors.dataminer.saving import fetch_days
+    from gridtally.live.connectors.dataminer.single_pass import fetch_days
 
     assert first
     if flags["broker"]:

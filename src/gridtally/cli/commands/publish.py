@@ -51,12 +51,12 @@ def run(
 
     settings = read_settings(flags)
     if watch:
-        from gridtally.live.connectors.stopping import run_until_stopped
-        from gridtally.live.connectors.watching import Watcher
+        from gridtally.live.connectors.folder_watcher import FolderWatcher
+        from gridtally.live.connectors.lifetime import run_until_stopped
 
         if speed:
             raise UserError("--speed plays a whole folder, so it cannot go with --watch.")
-        watcher = Watcher(settings, source, conventions, quiet_seconds, skip_bad_rows)
+        watcher = FolderWatcher(settings, source, conventions, quiet_seconds, skip_bad_rows)
         run_until_stopped(settings, watcher.health, _USUAL_PORT, watcher.run)
         return
     with Folder(conventions) as folder, progress_bars() as progress:

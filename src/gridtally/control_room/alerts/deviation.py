@@ -16,7 +16,7 @@ from gridtally.calculators.dispatch.following import (
     within_allowance,
 )
 from gridtally.control_room.alerts.alert import Utc
-from gridtally.control_room.alerts.probing import Range, clean_range
+from gridtally.control_room.alerts.safe_range import Range, clean_range
 from gridtally.control_room.alerts.sheets import Supposing, sheet_of
 from gridtally.models.arrays import Floats, Mask, filled, known, optional, otherwise, share
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, format_utc
@@ -39,7 +39,7 @@ class Cell(NamedTuple):
     deviation_mw: float | None
 
 
-class Deviation(Struct, frozen=True):
+class RunningDeviation(Struct, frozen=True):
     so_far_mwh: float
     projected_mwh: float
     """At the end of the hour, if output holds."""
@@ -77,7 +77,7 @@ class Dispatched(NamedTuple):
     so_far_mw: Floats
     """By interval. The open one's is that of its mean so far."""
     projected_mw: Floats
-    deviation: Deviation | None
+    deviation: RunningDeviation | None
     basepoint_mw: float | None
     rld_mw: float | None
     present: Cell | None
@@ -124,7 +124,7 @@ def dispatched(sheet: Sheet, now: float, output_mw: Floats) -> list[Dispatched]:
             held_mw[row],
             so_far.deviation_mw[row],
             projected_mw[row],
-            Deviation(
+            RunningDeviation(
                 float(np.nan_to_num(so_far_mwh[row])),
                 float(projected_mwh[row]),
                 abs((present and present.deviation_mw) or 0.0),

@@ -12,7 +12,13 @@ from msgspec import Struct
 
 from gridtally.control_room.alerts import risk
 from gridtally.control_room.alerts.capacity import Capacity, capacities
-from gridtally.control_room.alerts.deviation import Cell, Deviation, Dispatched, Target, dispatched
+from gridtally.control_room.alerts.deviation import (
+    Cell,
+    Dispatched,
+    RunningDeviation,
+    Target,
+    dispatched,
+)
 from gridtally.control_room.alerts.inputs import (
     Gap,
     LiveOutput,
@@ -65,7 +71,7 @@ class Running(Struct, frozen=True, kw_only=True):
     cells: dict[int, Cell]
     so_far_mw: list[float | None]
     """Each interval's deviation. The open one's is that of its mean so far."""
-    deviation: Deviation | None
+    deviation: RunningDeviation | None
     target: Target | None
     off_since: float | None
     regulating: bool

@@ -28,7 +28,7 @@ _COUNTED_INPUTS = 2000
 """How far past those that are listed the changed values are counted."""
 
 
-class Offsets(NamedTuple):
+class PageOffsets(NamedTuple):
     lines: int = 0
     inputs: int = 0
 
@@ -131,10 +131,10 @@ def what_changed(
     *,
     most: int,
     scope: Scope | None = None,
-    offsets: Offsets | None = None,
+    offsets: PageOffsets | None = None,
 ) -> WhatChanged:
     """`most` limits the lines and the inputs that are listed, and never the totals."""
-    runs, scope, offsets = runs_asked(db, question), scope or Scope(), offsets or Offsets()
+    runs, scope, offsets = runs_asked(db, question), scope or Scope(), offsets or PageOffsets()
     accounts = scope.narrowed_to(only.account).accounts
     chosen = LineFilter(runs.after, runs.through, *only.span, accounts, only.unit, only.item)
     moved = list(changed_totals(db, chosen))

@@ -22,7 +22,7 @@ REPEAT_S = 60
 """The rules let a sample lapse, so a value with a `hold_s` is given to them again this often."""
 
 
-class Series(NamedTuple):
+class TagSeries(NamedTuple):
     """One tag's points, in order of time."""
 
     tag: Tag
@@ -45,7 +45,7 @@ def hold_s(tag: Tag, rules: DataRules) -> float:
     return tag.hold_s or (rules.dispatch_hold_s if changes_seldom else rules.sample_hold_s)
 
 
-def joined(series: Sequence[Series], window: Window, rules: DataRules) -> Table:
+def joined(series: Sequence[TagSeries], window: Window, rules: DataRules) -> Table:
     """`series` has every tag of one unit and kind, each from its last point before the window."""
     kind, unit = series[0].tag.kind, series[0].tag.unit
     times, columns = _sample_times(series, window, rules), columns_of(kind)
@@ -73,7 +73,7 @@ def with_withdrawals(before: Table, after: Table) -> Table:
     return Table(after.kind, after.subject, np.hstack((after.data, gone)))
 
 
-def _sample_times(series: Sequence[Series], window: Window, rules: DataRules) -> Floats:
+def _sample_times(series: Sequence[TagSeries], window: Window, rules: DataRules) -> Floats:
     """Wherever a tag reports, and wherever a value that the sample needs is repeated or lapses."""
     kind = series[0].tag.kind
     leads = [each for each in series if each.tag.measure == LEADS[kind]]
@@ -86,7 +86,7 @@ def _sample_times(series: Sequence[Series], window: Window, rules: DataRules) ->
     return found[0] if len(found) == 1 else np.unique(np.concatenate([np.empty(0), *found]))
 
 
-def _repeats(series: Series, window: Window, kind: type[Sample]) -> Floats:
+def _repeats(series: TagSeries, window: Window, kind: type[Sample]) -> Floats:
     assert series.tag.hold_s
     step_s = DAY_S if kind is Dispatch else REPEAT_S
     first = ceil(max(series.times[0], window.start - step_s) / step_s) * step_s
@@ -95,13 +95,13 @@ def _repeats(series: Series, window: Window, kind: type[Sample]) -> Floats:
     return times.compress(known(held(series.times, series.tag.hold_s).at(series.values, times)))
 
 
-def _lapses(series: Series, window: Window, rules: DataRules) -> Floats:
+def _lapses(series: TagSeries, window: Window, rules: DataRules) -> Floats:
     ends = series.times + hold_s(series.tag, rules)
     lapses = ends < np.append(series.times[1:], np.inf)
     return ends.compress(lapses & known(series.values) & (ends < window.silent_until))
 
 
-def _held(series: Series, times: Floats, rules: DataRules) -> Floats:
+def _held(series: TagSeries, times: Floats, rules: DataRules) -> Floats:
     if series.times is times:
         return series.values
     return held(series.times, hold_s(series.tag, rules)).at(series.values, times)

@@ -27,7 +27,7 @@ from gridtally.ledger.loads import (
     loads,
     undone_runs,
 )
-from gridtally.ledger.resolving import Resolver
+from gridtally.ledger.resolver import Resolver
 from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Indices

@@ -16,7 +16,7 @@ from gridtally.models.errors import UserError
 from gridtally.models.facts import Fact
 from gridtally.models.progress import Progress, quiet
 from gridtally.models.table import Table
-from gridtally.streams.withdrawing import withdrawals_of
+from gridtally.streams.withdrawals import withdrawals_of
 
 
 def withdraw_unit(out: Path, unit: str, progress: Progress = quiet) -> tuple[int, Report]:

@@ -25,7 +25,7 @@ from faust import auth
 from gridtally.live.cluster import PATIENCE_S, Cluster, read_to_end
 from gridtally.live.connectors.health import Health, start_logging
 from gridtally.live.connectors.lag import LagWatch, acked
-from gridtally.live.connectors.retrying import until_done
+from gridtally.live.connectors.retries import until_done
 from gridtally.live.settings import Settings
 from gridtally.live.topics import VERSION, Topic
 from gridtally.models.errors import UserError

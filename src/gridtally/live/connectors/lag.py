@@ -7,9 +7,9 @@ from contextlib import aclosing, suppress
 from math import inf
 from typing import Any
 
+from gridtally.live.backlog import _STARTING, ends_of
 from gridtally.live.cluster import Cluster, read_to_end, through_outages
 from gridtally.live.connectors.health import STALLED_AFTER_S, Health
-from gridtally.live.waiting import _STARTING, ends_of
 
 _EVERY_S = 5
 _MARKERS = 10

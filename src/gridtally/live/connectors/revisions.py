@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from gridtally.live.cluster import Cluster, deliver
-from gridtally.live.connectors.sending import letter
+from gridtally.live.connectors.batch_clients import letter
 from gridtally.live.wire import results
 from gridtally.models.results import R_co, Result, Status
 

@@ -22,7 +22,7 @@ from gridtally.live.pipeline_log import INTAKE_KEY, latest_listed, listed_messag
 from gridtally.live.wire import work
 from gridtally.live.wire.notices import Notice
 from gridtally.live.worker.event_clock import ClockMemory
-from gridtally.live.worker.notifying import notify
+from gridtally.live.worker.notices import notify
 from gridtally.live.worker.routing import Router
 from gridtally.live.worker.shared import WorkerContext
 from gridtally.live.worker.watermarks import Reporter, Timekeeper, name_of

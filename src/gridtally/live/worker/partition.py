@@ -33,7 +33,7 @@ from gridtally.live.wire.notices import Notice
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.checkpoint import Checkpoint
 from gridtally.live.worker.entries import Bundle
-from gridtally.live.worker.notifying import notify
+from gridtally.live.worker.notices import notify
 from gridtally.live.worker.outbox import SentFields
 from gridtally.live.worker.recovery import recovered
 from gridtally.live.worker.shared import WorkerContext

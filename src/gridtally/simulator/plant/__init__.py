@@ -21,9 +21,9 @@ from msgspec import Struct
 from gridtally.models.progress import Progress, quiet
 from gridtally.simulator.files import replacing, write_frames
 from gridtally.simulator.plant import facts, found
-from gridtally.simulator.plant.bill import Bill
+from gridtally.simulator.plant.bill import SimulatedBill
 from gridtally.simulator.plant.historian import trends
-from gridtally.simulator.plant.incidents import Incident
+from gridtally.simulator.plant.incidents import PlantIncident
 from gridtally.simulator.plant.operations import PlantDay
 from gridtally.simulator.plant.units import PlantUnit, plant_units
 from gridtally.simulator.scenario import FactColumns
@@ -60,7 +60,7 @@ class Plant(Struct, frozen=True, kw_only=True):
             yield PlantDay(units, day, number, self.seed, self.sample_s)
             progress("Simulating", (number + 1) / self.days)
 
-    def incidents(self) -> list[Incident]:
+    def incidents(self) -> list[PlantIncident]:
         return [incident for day in self.operating_days() for incident in day.incidents]
 
     def facts(self, *, samples: bool = True) -> Iterator[list[FactColumns]]:
@@ -102,7 +102,7 @@ class Plant(Struct, frozen=True, kw_only=True):
         Without `by_day` that is `folder` alone, and there are no bills. Without `historian`, the
         files complement `points`.
         """
-        bills, setup, names = defaultdict[str, Bill](Bill), self.setup_files(), []
+        bills, setup, names = defaultdict[str, SimulatedBill](SimulatedBill), self.setup_files(), []
         with replacing(folder) as scratch:
             for day in self.operating_days(progress):
                 names.append(str(day.day) if by_day else "")

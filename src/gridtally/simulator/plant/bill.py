@@ -29,7 +29,7 @@ _COMPONENTS = (1200, 1205), (1210, 1215), (1220, 1225)
 _FEE_CENTS_PER_MWH = 5
 
 
-class Bill:
+class SimulatedBill:
     """For the days that are added, which follow one another in one month."""
 
     def __init__(self) -> None:

@@ -26,7 +26,7 @@ from gridtally.models.facts import (
 )
 from gridtally.models.facts.pools import MarketRate
 from gridtally.simulator.plant.historian import signal_trend, unit_trends
-from gridtally.simulator.plant.operations import DEVIATION_RATE, PlantDay, UnitDay
+from gridtally.simulator.plant.operations import DEVIATION_RATE, PlantDay, SimulatedDay
 from gridtally.simulator.plant.units import OWNER, PARTNER, PARTNER_SHARE, ZONE, PlantUnit
 from gridtally.simulator.scenario import FactColumns, NameColumn
 
@@ -117,7 +117,7 @@ def assignments(unit: PlantUnit) -> list[tuple[str, str, float]]:
     return [each for each in held if each[2]]
 
 
-def _telemetry(day: PlantDay, run: UnitDay) -> FactColumns:
+def _telemetry(day: PlantDay, run: SimulatedDay) -> FactColumns:
     """A sample wherever one of its tags was recorded, and each minute if one has a hold."""
     found = [t for t in unit_trends(day, run) if t.tag.measure in ("mw", "breaker_closed")]
     kept = np.any([trend.recorded for trend in found], axis=0)
@@ -136,11 +136,11 @@ def _telemetry(day: PlantDay, run: UnitDay) -> FactColumns:
     }
 
 
-def _scan_at(run: UnitDay, times: Floats) -> Indices:
+def _scan_at(run: SimulatedDay, times: Floats) -> Indices:
     return run.times.searchsorted(times, "right") - 1
 
 
-def _awards(day: PlantDay, run: UnitDay) -> Iterator[FactColumns]:
+def _awards(day: PlantDay, run: SimulatedDay) -> Iterator[FactColumns]:
     unit, hours = run.unit, _periods("unit", run.unit.name, day.hours, HOUR_S)
     if run.award_mw is not None:
         limits = {"da_eco_min": unit.min_mw, "da_eco_max": unit.max_mw}

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S
-from gridtally.simulator.plant.operations import PlantDay, UnitDay
+from gridtally.simulator.plant.operations import PlantDay, SimulatedDay
 from gridtally.simulator.plant.units import PlantUnit
 
 _ANALOG_EVERY_S = 240
@@ -67,7 +67,7 @@ def signal_trend(day: PlantDay) -> Trend:
     return _trend(SIGNAL, day.signal_times, day.signal, _ANALOG_EVERY_S)
 
 
-def unit_trends(day: PlantDay, run: UnitDay) -> Iterator[Trend]:
+def unit_trends(day: PlantDay, run: SimulatedDay) -> Iterator[Trend]:
     """Of a unit with several turbines, it is the last one's tag that goes bad."""
     unit, shares = run.unit, dict(run.unit.turbines)
     for tag in tags_of(unit):

@@ -11,7 +11,7 @@ from gridtally.simulator.plant.units import PlantUnit
 IncidentKind: TypeAlias = Literal["stuck", "trip", "call", "reserve_event", "bad_quality"]
 
 
-class Incident(NamedTuple):
+class PlantIncident(NamedTuple):
     kind: IncidentKind
     unit: str
     """Empty for a reserve event."""
@@ -44,7 +44,7 @@ _HABITS = (
 
 def incidents_of(
     units: list[PlantUnit], day_number: int, midnight: int, random: np.random.Generator
-) -> list[Incident]:
+) -> list[PlantIncident]:
     """A habit moves on to the next unit of its sort each time."""
     found = []
     for habit in _HABITS:
@@ -54,5 +54,5 @@ def incidents_of(
         start = midnight + habit.hour * HOUR_S + int(random.integers(6)) * INTERVAL_S
         if names and not days_since:
             unit = names[turn % len(names)]
-            found.append(Incident(habit.kind, unit, start, start + habit.minutes * 60))
+            found.append(PlantIncident(habit.kind, unit, start, start + habit.minutes * 60))
     return found

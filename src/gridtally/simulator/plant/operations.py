@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, midnight
-from gridtally.simulator.plant.incidents import Incident, IncidentKind, incidents_of
+from gridtally.simulator.plant.incidents import IncidentKind, PlantIncident, incidents_of
 from gridtally.simulator.plant.prices import day_prices, smooth_noise
 from gridtally.simulator.plant.units import PlantUnit
 
@@ -22,7 +22,7 @@ _METER_RATIO = 0.998
 """A revenue meter reads a little under telemetry."""
 
 
-class UnitDay(NamedTuple):
+class SimulatedDay(NamedTuple):
     unit: PlantUnit
     award_mw: Floats | None
     """By hour. None for a unit that is left out of the awards."""
@@ -53,10 +53,10 @@ class PlantDay:
         self.signal = signal.clip(-1, 1).round(3) + 0.0
         self.units = [self._operate(unit) for unit in units]
 
-    def befell(self, kind: IncidentKind, unit: PlantUnit | None = None) -> list[Incident]:
+    def befell(self, kind: IncidentKind, unit: PlantUnit | None = None) -> list[PlantIncident]:
         return [i for i in self.incidents if i.kind == kind and (not unit or i.unit == unit.name)]
 
-    def _operate(self, unit: PlantUnit) -> UnitDay:
+    def _operate(self, unit: PlantUnit) -> SimulatedDay:
         award_mw, basepoint_mw = self._award(unit), self._basepoints(unit)
         if unit.duty == "regulation":
             times, closed = self.signal_times, np.ones(len(self.signal_times), bool)
@@ -70,7 +70,7 @@ class PlantDay:
         mean_mw = mw.reshape(len(self.intervals), -1).mean(axis=1)
         kwh = (mean_mw * _METER_RATIO * 1000 / INTERVALS_PER_HOUR).round().astype(np.int64)
         bad = self._during("bad_quality", unit, times)
-        return UnitDay(unit, award_mw, basepoint_mw, kwh, times, mw, closed, bad)
+        return SimulatedDay(unit, award_mw, basepoint_mw, kwh, times, mw, closed, bad)
 
     def _award(self, unit: PlantUnit) -> Floats | None:
         if unit.duty == "standby":

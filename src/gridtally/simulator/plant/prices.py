@@ -9,7 +9,7 @@ from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts.market import Market, PricedService
 
 
-class NodePrices(NamedTuple):
+class SimulatedPrices(NamedTuple):
     """Each is `[unit, period]`."""
 
     energy: Indices
@@ -22,7 +22,7 @@ class NodePrices(NamedTuple):
 
 
 class Prices(NamedTuple):
-    nodes: dict[Market, NodePrices]
+    nodes: dict[Market, SimulatedPrices]
     services: dict[tuple[PricedService, Market], Indices]
     """The mileage ratio is among them, in hundredths."""
 
@@ -59,9 +59,9 @@ def smooth_noise(count: int, width: float, random: np.random.Generator) -> Float
     return np.convolve(noise, kernel / np.sqrt(kernel @ kernel), "valid")
 
 
-def _at_nodes(energy: Floats, units: int) -> NodePrices:
+def _at_nodes(energy: Floats, units: int) -> SimulatedPrices:
     place = np.sin(1 + np.arange(units))[:, None]
-    return NodePrices(
+    return SimulatedPrices(
         _cents(np.tile(energy, (units, 1))),
         _cents(0.12 * place * np.maximum(energy - 45, 0)),
         _cents((0.01 + 0.015 * place) * energy),

@@ -16,7 +16,7 @@ from gridtally.streams.market.jobs import Job, Jobs
 from gridtally.streams.market.sheet import MarketSheet
 from gridtally.streams.market.stale_periods import Due, StalePeriods
 from gridtally.streams.ranges import Range
-from gridtally.streams.revising import revise
+from gridtally.streams.revisions import revise
 from gridtally.streams.rules.periods import period_around
 from gridtally.streams.rules.tariff import Tariff
 from gridtally.streams.store import Store

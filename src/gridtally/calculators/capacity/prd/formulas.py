@@ -18,13 +18,13 @@ def cap_mw(delivery_year: int) -> int | None:
     return 0 if delivery_year < min(CAPS_MW) else CAPS_MW.get(delivery_year)
 
 
-class Request(NamedTuple):
+class CommitmentRequest(NamedTuple):
     mw: Fraction
     reservation_price: float
     load_share: Fraction
 
 
-def permitted_mw(limit_mw: Fraction, requests: Sequence[Request]) -> list[Fraction]:
+def permitted_mw(limit_mw: Fraction, requests: Sequence[CommitmentRequest]) -> list[Fraction]:
     """N. Lowest reservation price first; at one price by load share, up to each request."""
     permitted = [ZERO] * len(requests)
     for price in sorted({request.reservation_price for request in requests}):

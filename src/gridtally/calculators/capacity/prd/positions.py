@@ -124,7 +124,7 @@ def commit(positions: list[ProviderPosition], delivery_year: int) -> None:
         # Where a provider's share of the zone's load is not given, what each asks stands in.
         by_load = all(offer.load_share for _, offer, _, _ in cleared)
         requests = [
-            formulas.Request(
+            formulas.CommitmentRequest(
                 mw, offer.reservation_price, exact(offer.load_share or 0) if by_load else mw
             )
             for (_, offer, _, _), mw in zip(cleared, asked, strict=True)

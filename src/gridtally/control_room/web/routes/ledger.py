@@ -46,7 +46,7 @@ def days_asked(first_day: date | None, last_day: date | None, now: float) -> tup
     return first_day or last, last
 
 
-@router.get("/settlement", **answers(settlement.Settlement, csv=True))
+@router.get("/settlement", **answers(settlement.SettlementShown, csv=True))
 async def get_settlement(
     room: TheRoom,
     scope: Seen,
@@ -81,7 +81,7 @@ async def get_revised_days(room: TheRoom, scope: Seen, account: MaybeName = None
     return as_json(await settlement.revised_days(room, scope, account))
 
 
-@router.get("/credit", **answers(Page[credit.Credit], csv=True))
+@router.get("/credit", **answers(Page[credit.CreditShown], csv=True))
 async def get_credit(
     room: TheRoom,
     scope: Seen,
@@ -94,7 +94,7 @@ async def get_credit(
     asked = day or operating_day(room.now)
     found = await room.call(room.view, credit.credit, scope, asked, account)
     if format == "csv":
-        return as_csv(file_name("credit", asked, account), table_of(credit.Credit, found))
+        return as_csv(file_name("credit", asked, account), table_of(credit.CreditShown, found))
     return as_json(paging.of(found))
 
 
@@ -133,7 +133,7 @@ async def get_explanation(
     return as_json(found)
 
 
-@router.get("/results/{kind}", **answers(results.Results, csv=True))
+@router.get("/results/{kind}", **answers(results.ResultsPage, csv=True))
 async def get_results(
     room: TheRoom,
     scope: Seen,

@@ -27,7 +27,7 @@ from gridtally.control_room.web.routes.arguments import (
 from gridtally.control_room.web.routes.ledger import Day, days_asked
 from gridtally.control_room.web.views import changes, disputes, report
 from gridtally.explain.changes.runs import Question
-from gridtally.explain.changes.summary import ChangeFilter, DayChange, Offsets
+from gridtally.explain.changes.summary import ChangeFilter, DayChange, PageOffsets
 
 Number = Annotated[int | None, Query(ge=1, le=10**12)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -59,7 +59,7 @@ async def get_changes(
     only = ChangeFilter(account, unit, item, first_day, last_day)
     await room.call(room.share_facts)
     found = await asyncio.to_thread(
-        changes.read, room.out, scope, question, only, Offsets(lines_offset, inputs_offset)
+        changes.read, room.out, scope, question, only, PageOffsets(lines_offset, inputs_offset)
     )
     if format == "csv":
         name = file_name("changes", found.first_run, found.last_run, account, unit)

@@ -45,7 +45,7 @@ async def get_choices(room: TheRoom, scope: Seen) -> Response:
     return await shared(room, status.choices, scope)
 
 
-@router.get("/fleet", **answers(fleet.Fleet, csv=True))
+@router.get("/fleet", **answers(fleet.FleetShown, csv=True))
 async def get_fleet(
     room: TheRoom,
     scope: Seen,

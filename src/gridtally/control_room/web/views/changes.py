@@ -14,7 +14,7 @@ from gridtally.explain.changes.summary import (
     ChangeFilter,
     DayChange,
     NetChange,
-    Offsets,
+    PageOffsets,
     WhatChanged,
     what_changed,
 )
@@ -54,7 +54,7 @@ class ChangesShown(Struct, kw_only=True):
 
 
 def read(
-    out: Path, scope: Scope, question: Question, only: ChangeFilter, offsets: Offsets
+    out: Path, scope: Scope, question: Question, only: ChangeFilter, offsets: PageOffsets
 ) -> WhatChanged:
     with database.reading(out) as db:
         return what_changed(db, question, only, most=_ROWS, scope=scope, offsets=offsets)

@@ -16,7 +16,7 @@ from gridtally.models.results.exposure import CreditStanding
 _WORST_FIRST = ("over", "near", "within")
 
 
-class Credit(Struct):
+class CreditShown(Struct):
     """A positive amount is owed to PJM."""
 
     account: str
@@ -37,11 +37,11 @@ class Credit(Struct):
     status: Status
 
 
-def credit(room: Room, scope: Scope, day: date, account: str | None) -> list[Credit]:
+def credit(room: Room, scope: Scope, day: date, account: str | None) -> list[CreditShown]:
     """The most pressing first."""
-    fields = [name for name in Credit.__struct_fields__ if name != "status"]
+    fields = [name for name in CreditShown.__struct_fields__ if name != "status"]
     found = [
-        Credit(**{name: getattr(r.result, name) for name in fields}, status=r.status)
+        CreditShown(**{name: getattr(r.result, name) for name in fields}, status=r.status)
         for r in exposures_at(room.db, midnight(day))
         if scope.sees(r.result.account) and account in (None, r.result.account)
     ]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from gridtally.control_room.alerts import risk
 from gridtally.control_room.alerts.alert import Alert, Utc
 from gridtally.control_room.alerts.capacity import Capacity
-from gridtally.control_room.alerts.deviation import Cell, Deviation, Target
+from gridtally.control_room.alerts.deviation import Cell, RunningDeviation, Target
 from gridtally.control_room.alerts.running import Running
 from gridtally.control_room.alerts.scores import Regulation
 from gridtally.control_room.alerts.sheets import Reading
@@ -58,7 +58,7 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     rld_mw: float | None = None
     rule: str | None = None
     deviation_mw: float | None = None
-    deviation: Deviation | None = None
+    deviation: RunningDeviation | None = None
     regulation: Regulation | None = None
     dollars_at_risk: Decimal | None = None
     """A projection: the sum of `risks`."""
@@ -84,7 +84,7 @@ class UnitNow(Struct, frozen=True, kw_only=True):
     """The end of its last shelf, whether or not that covers an open alert."""
 
 
-class Fleet(Struct):
+class FleetShown(Struct):
     items: list[UnitNow]
     total: int
     offset: int
@@ -128,7 +128,7 @@ def fleet(
     intervals: int,
     end: float | None,
     past: PastHour | None = None,
-) -> Fleet:
+) -> FleetShown:
     search, everyone = filters.search.casefold(), past.rows if past else room.view(units_now, scope)
     when = past.start if past else None
     page = paging.of(
@@ -150,7 +150,7 @@ def fleet(
     ]
     about = format_utc(start), format_utc(hour), past is not None, *summed(everyone)
     basis = risk.weakest(each.basis for row in everyone for each in row.risks if each.dollars)
-    return Fleet(rows, page.total, page.offset, *about, basis)
+    return FleetShown(rows, page.total, page.offset, *about, basis)
 
 
 def summed(rows: list[UnitNow]) -> tuple[dict[str, int], Decimal, bool]:

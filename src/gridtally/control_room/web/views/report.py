@@ -15,7 +15,7 @@ from gridtally.billing.reports.report import (
     WorstHour,
     unit_report,
 )
-from gridtally.billing.reports.rule_figures import Reworking
+from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.room import Room
 from gridtally.control_room.web.views.common import Paging
@@ -44,14 +44,14 @@ def read(
     offsets = range(-USUAL_DAYS, min((last - first).days + 1, LONGEST_DAYS))
     versions = {day: room.day_version(day) for day in (first + timedelta(n) for n in offsets)}
     with database.reading(room.out) as db:
-        reworking: Reworking | None = None
+        reworking: RuleFigures | None = None
 
         def figures(day: date, in_full: bool) -> dict[str, UnitDay]:
             nonlocal reworking
             kept = _kept(room.out, day, versions[day], readers, in_full)
             if not kept:
                 if in_full and not reworking:  # the days before this one were all in hand
-                    reworking = Reworking(db, day, last)
+                    reworking = RuleFigures(db, day, last)
                 kept.append(unit_days(db, day, readers, reworking if in_full else None))
             return kept[0]
 

@@ -30,7 +30,7 @@ class Selection(NamedTuple):
     history: bool = False
 
 
-class Results(Struct):
+class ResultsPage(Struct):
     items: list[dict[str, Any]]
     """Each has the columns of the kind's CSV file."""
     next_cursor: str | None
@@ -50,7 +50,7 @@ def results(
     chosen: Selection,
     cursor: str | None,
     limit: int,
-) -> Results:
+) -> ResultsPage:
     """A row belongs to its `account`, else to those who own its unit at its start."""
     fields, order = kind.__struct_fields__, [*kind.KEY, "revision"]
     if chosen.item is not None and "item" not in fields:
@@ -82,10 +82,10 @@ def results(
         )
         if len(rows) > limit:
             last = [rows[limit - 1][names.index(name)] for name in order]
-            return Results(
+            return ResultsPage(
                 _items(kind, rows[:limit]), base64.urlsafe_b64encode(json.encode(last)).decode()
             )
-    return Results(_items(kind, rows), None)
+    return ResultsPage(_items(kind, rows), None)
 
 
 def _position(cursor: str | None, length: int) -> list[Any] | None:

@@ -52,7 +52,7 @@ class Targets(Struct):
     energy_score: Values
 
 
-class Regulating(Struct):
+class RegulationSeries(Struct):
     time: list[float]
     request_mw: Values
     response_mw: Values
@@ -63,7 +63,7 @@ class Series(Struct):
     end: float
     output: Samples
     intervals: Targets
-    regulation: Regulating | None
+    regulation: RegulationSeries | None
 
 
 def series(room: Room, scope: Scope, name: str, start: float, end: float) -> Series:
@@ -164,7 +164,7 @@ def _sheet(room: Room, unit: Unit, start: int, end: int) -> Sheet:
     return sheet_as_of(room.store, room.rulebook.at(start), [unit], start, end, room.now)
 
 
-def _regulating(room: Room, unit: Unit, start: float, end: float) -> Regulating | None:
+def _regulating(room: Room, unit: Unit, start: float, end: float) -> RegulationSeries | None:
     first, stop = floor_to(start, HOUR_S), floor_to(end, HOUR_S) + HOUR_S
     if stop <= first:
         return None
@@ -174,7 +174,7 @@ def _regulating(room: Room, unit: Unit, start: float, end: float) -> Regulating 
     times, (assigned_mw, signal, response_mw) = sheet["step_times"], sheet["step_responses"][0]
     shown, request_mw = (times >= start) & (times <= end), signal * assigned_mw
     response_mw = np.where(np.isnan(assigned_mw), np.nan, response_mw)
-    return Regulating(
+    return RegulationSeries(
         times[shown].tolist(),
         optional(round_mw(request_mw[shown])),
         optional(round_mw(response_mw[shown])),

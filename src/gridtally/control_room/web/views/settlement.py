@@ -72,7 +72,7 @@ class LineTerms(Struct):
     price: float | None
 
 
-class Settlement(Struct):
+class SettlementShown(Struct):
     first_day: date
     last_day: date
     level: Level
@@ -108,7 +108,7 @@ class DayTotals(NamedTuple):
 
 async def settlement(
     room: Room, scope: Scope, first: date, last: date, drill: Drill, paging: Paging
-) -> Settlement:
+) -> SettlementShown:
     level: Level = "account" if drill.account is None else "item"
     rows: list[tuple[str, Figures]] = []
     monthly: list[tuple[str, Figures]] = []
@@ -129,7 +129,7 @@ async def settlement(
     terms = await asyncio.to_thread(_terms, room.out, drill, rows) if level == "unit" else {}
     everything = _total("", [figures for _, figures in rows])
     period = None if drill.item is None else grain_of(drill.item)
-    return Settlement(
+    return SettlementShown(
         first, last, level, page.items, page.total, page.offset, everything, period,
         _totals(monthly), terms,
     )  # fmt: skip

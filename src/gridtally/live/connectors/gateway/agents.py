@@ -14,11 +14,11 @@ from msgspec import json
 
 from gridtally.live.cluster import Message, read_to_end
 from gridtally.live.connectors import topics
+from gridtally.live.connectors.batch_clients import Sender, letter
 from gridtally.live.connectors.faust_app import AckingApp
 from gridtally.live.connectors.gateway import points
 from gridtally.live.connectors.gateway.joining import STATE, Joined, PointJoiner
 from gridtally.live.connectors.gateway.mapping import Mapper
-from gridtally.live.connectors.sending import Sender, letter
 from gridtally.live.pipeline_log import rules_for_reading
 from gridtally.live.settings import Settings
 from gridtally.live.wire import facts

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridtally.inputs.layouts.points import (
     REPEAT_S,
-    Series,
+    TagSeries,
     Window,
     hold_s,
     joined,
@@ -185,11 +185,11 @@ class PointJoiner:
     def _samples(self, group: _Group, window: Window) -> Table:
         return joined([self._series(tag, window) for tag in self._tags[group]], window, self._rules)
 
-    def _series(self, tag: Tag, window: Window) -> Series:
+    def _series(self, tag: Tag, window: Window) -> TagSeries:
         query = f"SELECT time, value {_SERIES} AND time >= {_LAST_BEFORE} AND time < :end"
         series = {"unit": tag.unit, "measure": tag.measure, "part": tag.part_code}
         rows = self._db.execute(f"{query} ORDER BY time", series | window._asdict()).fetchall()
-        return Series(tag, *np.array(rows, float).reshape(-1, 2).T)
+        return TagSeries(tag, *np.array(rows, float).reshape(-1, 2).T)
 
 
 def _frame_of_points(kind: type[Sample], points: Iterable[ScaledPoint]) -> SampleFrame:

@@ -22,9 +22,9 @@ from gridtally.inputs.layouts.tags import MEASURES, TARGETS, Tag, by_sample, sta
 from gridtally.inputs.problems import Problems, UnreadableError, quoted
 from gridtally.inputs.rows import FileRows, Reader
 from gridtally.inputs.spelling.zones import DAYLIGHT_FLAGS, REPEAT_FLAGS
+from gridtally.live.connectors.folder_maps import names_in
 from gridtally.live.connectors.gateway.messages import TagValue, values_in
 from gridtally.live.connectors.gateway.points import ScaledPoint
-from gridtally.live.connectors.naming import names_in
 from gridtally.models.arrays import optional
 from gridtally.models.clock import EARLIEST_S, HOUR_S, LATEST_S, format_utc
 from gridtally.models.columns import subject_of
@@ -39,7 +39,7 @@ _TIMES = frozenset(TIME_NAMES) - {"date"}
 _Cells: TypeAlias = tuple[str | None, ...]
 
 
-class Refusal(NamedTuple):
+class RefusedMessage(NamedTuple):
     place: int
     """Of the message."""
     reason: str
@@ -69,14 +69,14 @@ class Mapper:
 
     def map(
         self, messages: Sequence[bytes | None], now: float
-    ) -> tuple[list[ScaledPoint], list[Refusal]]:
+    ) -> tuple[list[ScaledPoint], list[RefusedMessage]]:
         """The points keep the order of their messages."""
-        values, places, refusals = list[TagValue](), list[int](), list[Refusal]()
+        values, places, refusals = list[TagValue](), list[int](), list[RefusedMessage]()
         for place, message in enumerate(messages):
             try:
                 found = values_in(message, self._is_mapped)
             except ValueError as error:
-                refusals.append(Refusal(place, str(error), None))
+                refusals.append(RefusedMessage(place, str(error), None))
             else:
                 values += found
                 places += [place] * len(found)
@@ -89,7 +89,7 @@ class Mapper:
             more = [f"and {len(rows) - _REASONS_SHOWN} more"] * (len(rows) > _REASONS_SHOWN)
             reason = "; ".join([*(reasons[row] for row in rows[:_REASONS_SHOWN]), *more])
             rest = json.encode([values[row] for row in rows]) if place in taken else None
-            refusals.append(Refusal(place, reason, rest))
+            refusals.append(RefusedMessage(place, reason, rest))
         return [points[row] for row in sorted(points)], refusals
 
     def _is_mapped(self, tag: str) -> bool:

@@ -8,13 +8,13 @@ from typing import Any
 
 from msgspec import json
 
+from gridtally.live.backlog import wait_until_settled
 from gridtally.live.cluster import Cluster, Message, deliver
 from gridtally.live.connectors import topics
 from gridtally.live.connectors.files import write_whole
-from gridtally.live.connectors.gateway.waiting import wait_for_gateway
+from gridtally.live.connectors.gateway.backlog import wait_for_gateway
 from gridtally.live.publish import play, simulated
 from gridtally.live.publisher import Publisher
-from gridtally.live.waiting import wait_until_settled
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.arrays import optional
 from gridtally.models.errors import UserError

@@ -12,17 +12,17 @@ from msgspec import json
 from gridtally.inputs.problems import printable
 from gridtally.live.cluster import PATIENCE_S, Message, read_to_end
 from gridtally.live.connectors import topics
+from gridtally.live.connectors.batch_clients import Sender
 from gridtally.live.connectors.faust_app import AckingApp
 from gridtally.live.connectors.lag import acked, wait_for_acks
-from gridtally.live.connectors.retrying import until_done
+from gridtally.live.connectors.retries import until_done
 from gridtally.live.connectors.revisions import (
     Refusal,
     ResultMessage,
     send_to_dead_letters,
     sorted_out,
 )
-from gridtally.live.connectors.sending import Sender
-from gridtally.live.connectors.sink.databases import Database, RefusedError
+from gridtally.live.connectors.sink.databases import Database, UnstorableError
 from gridtally.live.connectors.sink.store import (
     REFUSED,
     Identity,
@@ -144,7 +144,7 @@ class Sink:
         """If the database refuses a value, the batch is halved until its message is found."""
         try:
             stored = await self._call(self._store.write, [m for _, m in found], offsets)
-        except RefusedError as error:
+        except UnstorableError as error:
             if len(found) <= 1:
                 return [Refusal(record, f"the database refused it: {error}") for record, _ in found]
             self._app.health.progresses("the database")

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 
 from msgspec import json
 
-from gridtally.live.connectors.retrying import OutageError
+from gridtally.live.connectors.retries import OutageError
 from gridtally.models.errors import UserError
 
 _EXPECTED = "expected postgresql://USER@HOST/DATABASE or sqlite:///PATH"
@@ -21,7 +21,7 @@ _MISTAKES = re.compile("does not exist|authentication|no password|permission den
 _WRITERS_LOCK = 0x67726964  # any number that other programs are unlikely to lock
 
 
-class RefusedError(Exception):
+class UnstorableError(Exception):
     """The database cannot hold a value. Trying again would not help."""
 
 
@@ -116,7 +116,7 @@ class Postgres:
             said = f"PostgreSQL: {(str(error).strip() or repr(error)).splitlines()[0]}"
             too_long = psycopg.errors.ProgramLimitExceeded  # as a key may be for its index
             if self._has_worked and isinstance(error, psycopg.DataError | too_long | UnicodeError):
-                raise RefusedError(said) from None
+                raise UnstorableError(said) from None
             self.close()
             is_mistake = not self._has_worked and _MISTAKES.search(said)
             raise (UserError if is_mistake else OutageError)(said) from None

@@ -18,9 +18,9 @@ from gridtally.inputs.mappings import holds_mappings
 from gridtally.live.cluster import Cluster
 from gridtally.live.connectors.arrivals import Arrivals, Stamp
 from gridtally.live.connectors.files import read_place, write_whole
+from gridtally.live.connectors.folder_maps import Names, names_in, says_what_to_read
 from gridtally.live.connectors.health import Health
-from gridtally.live.connectors.naming import Names, names_in, says_what_to_read
-from gridtally.live.connectors.retrying import OutageError, until_done
+from gridtally.live.connectors.retries import OutageError, until_done
 from gridtally.live.loads import Loads, loaded_facts, loads_of, now_ms
 from gridtally.live.pipeline_log import rules_for_reading
 from gridtally.live.publish import batched
@@ -61,7 +61,7 @@ class _Record(Struct):
     files: dict[str, _Sent] = {}
 
 
-class Watcher:
+class FolderWatcher:
     def __init__(
         self,
         settings: Settings,

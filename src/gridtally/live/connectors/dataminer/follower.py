@@ -15,14 +15,14 @@ from msgspec.structs import replace
 
 from gridtally.inputs.replies import read_reply
 from gridtally.live.cluster import Cluster, Message
+from gridtally.live.connectors.batch_clients import Sender
 from gridtally.live.connectors.dataminer.client import Client, FeedError, connected
 from gridtally.live.connectors.dataminer.downloads import Downloads, Update
 from gridtally.live.connectors.dataminer.feeds import EVENTS, FEEDS, DataMinerFeed, Item
-from gridtally.live.connectors.dataminer.fetching import CORRECTED_WITHIN_S, Fetcher
+from gridtally.live.connectors.dataminer.fetcher import CORRECTED_WITHIN_S, FeedFetcher
 from gridtally.live.connectors.dataminer.queries import node_numbers
 from gridtally.live.connectors.health import Health
-from gridtally.live.connectors.retrying import OutageError, until_done
-from gridtally.live.connectors.sending import Sender
+from gridtally.live.connectors.retries import OutageError, until_done
 from gridtally.live.settings import Settings
 from gridtally.live.wire import facts
 from gridtally.live.wire.frames import SampleFrame
@@ -104,12 +104,12 @@ class Follower:
                         break
             return failures
 
-    async def _resume(self, client: Client) -> Fetcher:
+    async def _resume(self, client: Client) -> FeedFetcher:
         for feed in FEEDS:  # what an earlier run saved, and did not publish here
             for day in self._days():
                 await self._publish(feed, day, Update([], ""))
         self._downloads.save()
-        return Fetcher(client, self._downloads, self._publish, self._stale_before)
+        return FeedFetcher(client, self._downloads, self._publish, self._stale_before)
 
     async def run(self) -> None:
         self.health.waits_for("Data Miner")
@@ -134,7 +134,7 @@ class Follower:
 
     async def _poll(
         self,
-        fetcher: Fetcher,
+        fetcher: FeedFetcher,
         feeds: Sequence[DataMinerFeed],
         days: Callable[[DataMinerFeed], list[date]],
         every_s: float,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridtally.live.connectors.dataminer.client import FeedError, connected
 from gridtally.live.connectors.dataminer.downloads import Downloads, Update
 from gridtally.live.connectors.dataminer.feeds import FEEDS, DataMinerFeed
-from gridtally.live.connectors.dataminer.fetching import Fetcher, pnodes_in
+from gridtally.live.connectors.dataminer.fetcher import FeedFetcher, pnodes_in
 from gridtally.live.connectors.dataminer.queries import node_numbers
 from gridtally.live.connectors.health import Health
 from gridtally.live.settings import Settings
@@ -50,7 +50,7 @@ async def fetch_days(
             raise UserError(f"The numbers of the nodes could not be found: {error}.") from None
         # A run that was cut short is resumed. After a whole one, the next looks for corrections.
         stale_before = max(downloads.finished_at, time.time() - DAY_S)
-        fetcher = Fetcher(client, downloads, count, lambda: stale_before)
+        fetcher = FeedFetcher(client, downloads, count, lambda: stale_before)
         for feed in tracked(progress, "Fetching", FEEDS):
             try:
                 await fetcher.fetch(feed, days)

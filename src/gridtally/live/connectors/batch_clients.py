@@ -15,8 +15,8 @@ from gridtally.live.wire.dead_letters import DeadLetter
 class Sender:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self.producer = _Kept(cluster.producer).use
-        self.consumer = _Kept(cluster.consumer).use
+        self.producer = _ReusedClient(cluster.producer).use
+        self.consumer = _ReusedClient(cluster.consumer).use
 
     async def send(self, messages: Sequence[Message]) -> list[int]:
         """Returns their offsets, once the broker has acknowledged them all."""
@@ -40,7 +40,7 @@ def letter(
     return Message(cluster.topics.dead_letters, body, "/".join(map(str, place.values())).encode())
 
 
-class _Kept:
+class _ReusedClient:
     def __init__(self, start: Callable[[], Any]) -> None:
         self._start, self._stack = start, AsyncExitStack()
         self._client: Any = None

@@ -21,7 +21,7 @@ from gridtally.live.connectors.dataminer.feeds import (
     time_of,
 )
 from gridtally.live.connectors.dataminer.queries import cut_off, may_be_archived, rows_between
-from gridtally.live.connectors.naming import names_in, says_what_to_read
+from gridtally.live.connectors.folder_maps import names_in, says_what_to_read
 from gridtally.models.clock import DAY_S, HOUR_S, floor_to, midnight, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts import ReserveEvent
@@ -45,7 +45,7 @@ def pnodes_in(directory: Path) -> list[str]:
     return sorted(pnodes)
 
 
-class Fetcher:
+class FeedFetcher:
     def __init__(
         self,
         client: Client,
