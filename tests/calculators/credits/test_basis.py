@@ -3,7 +3,7 @@
 import pytest
 
 from tests.calculators.credits.support import H, curve, running, unit
-from tests.support import DAY, Settled, assignment, condition, lmp, service_price, signal
+from tests.support import DAY, Settled, assignment, condition, lmp, schedule, service_price, signal
 
 SR = "synchronized_reserve"
 
@@ -29,3 +29,17 @@ def test_tier_2_in_an_outage(outage, basis):
 def test_water_is_priced_by_the_on_peak_hours(spill, basis):
     facts = unit("hydro"), curve(), running(100), lmp("rt", 50, DAY, -DAY), condition("reduced")
     assert Settled(facts, spill).line("lost_opportunity_credit").basis == basis
+
+
+@pytest.mark.parametrize(
+    ("outage", "amount", "basis"),
+    [
+        ([], 500, "tariff"),
+        (condition("unavailable"), 0, "tariff"),
+        (condition("tripped"), 0, "ours"),
+    ],
+)
+def test_day_ahead_make_whole_in_an_outage(outage, amount, basis):
+    settled = Settled(unit(), curve(), schedule(100), lmp("da", 15), outage)
+    line = settled.line("da_operating_reserve_credit", DAY)
+    assert (line.amount, line.basis) == (amount, basis)

@@ -84,7 +84,6 @@ def limiting(day, end):
             getattr(f, "mw", 0) and f.start == T0 + first * STEP_S for f in day.instructions
         )
         plain = not serves and all(at.mw == at.economic_mw and at.mw for at in hour)
-        plain &= end == "min" or all(at.mw <= at.da_mw for at in hour)
         if plain and day.kind != "demand" and day.rng.random() < 0.7:
             limited[first * STEP_S] = {f"rt_eco_{end}": limit_mw}
             for place, at in enumerate(hour, first):

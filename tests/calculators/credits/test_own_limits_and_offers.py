@@ -91,3 +91,47 @@ def test_a_battery_is_made_whole_on_the_charging_that_pjm_asked_for(mw, made_who
     bid = offer((-100, 20), (0, 20), (100, 60))
     facts = unit("battery"), bid, prices(50), output(mw), case(-600, -50, output_mw=-50)
     assert total(Settled(facts, edition="2025"), MAKE_WHOLE) == made_whole_mw * (50 - 20)
+
+
+def test_a_derate_does_not_turn_a_profit_into_make_whole():
+    """At 300 MW its second hour would have earned 30,000 − 12,000, and paid for the start."""
+    run = running(0, -H, 0), running(100, 0, 2 * H), curve(0, 2 * H, start_up_cost=20_000)
+    facts = unit(), prices(20), prices(100, 50, H, 2 * H), awarded(0)
+    settled = Settled(facts, run, awarded(0, H, 2 * H, rt_eco_max=100), edition="2025")
+    line = settled.line(MAKE_WHOLE, DAY)
+    assert (line.amount, line.basis) == (20_000 - 18_000, "ours")
+
+
+@pytest.mark.parametrize("until", [H, H + 1200])
+def test_running_on_into_a_schedule_that_pjm_did_not_call_is_no_release(until):
+    """Its one hour at PJM's direction lost 2,000 − 1,000. The buy-back at $900 is its own."""
+    asked = [case(at, 100 * (0 <= at < H), look_ahead_min=1) for at in range(-H, 2 * H, 300)]
+    gave = output(0, -H, 0), output(100, 0, until), output(0, until, 2 * H)
+    lmps = prices(10), prices(50, 50, H, H + 1800), prices(900, 50, H + 1800, 2 * H)
+    facts = unit(), curve(0, 2 * H, min_run_hours=3), awarded(0), awarded(100, H, 2 * H)
+    asked[23] = case(H - 300, 0, look_ahead_min=1)
+    settled = Settled(facts, lmps, asked, gave, edition="2025")
+    assert float(total(settled, MAKE_WHOLE)) == pytest.approx(1000, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "own_doing",
+    [
+        [output(0, 0, 600), output(50, 600, 900), output(0, 900)],
+        [output(0), condition("tripped", 0, 300)],
+    ],
+)
+def test_forfeiting_the_credit_for_not_running_earns_no_reserve_opportunity(own_doing):
+    reserve = (
+        assignment("non_synchronized_reserve", 60),
+        service_price("non_synchronized_reserve", 0),
+    )
+    facts = unit("ct"), curve(), awarded(100), prices(500), reserve, case(-600, 0, output_mw=0)
+    settled = Settled(facts, own_doing, edition="2025")
+    assert sum(line.amount for line in settled.lines if "opportunity" in line.item) == 0
+
+
+def test_a_schedule_left_early_with_no_dispatch_is_flagged():
+    facts = unit(), curve(0, 2 * H), awarded(100, 0, 2 * H), prices(10, 10, 0, 2 * H)
+    gave = running(0, -H, 0), running(100), output(0, H, 2 * H), case(H, None)
+    assert "dispatch" in Settled(facts, gave).line(MAKE_WHOLE, DAY).missing

@@ -10,6 +10,7 @@ import numpy as np
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.lacks.assigned import Assigned
+from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
@@ -98,6 +99,12 @@ def balancing_make_whole_missing(
         | gaps.during(undirected, "dispatch")
         | gaps.during(any_in_hour(wanted & energy.lacking), "telemetry")
     )
+
+
+@lack(of="balancing_make_whole", given=_OFFERED)
+def release_missing(gaps: Gaps, runs: Runs) -> Missing:
+    """The rest of a schedule counts in segment 1 only if PJM released the unit."""
+    return gaps.during(any_in_hour(runs.perhaps_released), "dispatch")
 
 
 @rule("", "ours", "hour")

@@ -21,7 +21,6 @@ from gridtally.models.facts import Claim, Condition, Offer, Schedule
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.models.results.base import Basis
 from gridtally.streams.rules.declarations import credit, rule
-from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
 from gridtally.streams.rules.working import Missing
 
@@ -107,10 +106,19 @@ def with_basis(held: HeldBack, item: Item) -> Iterator[Item]:
 
 @rule("3.2.3(f) to (f-4); 3.2.3B", "tariff", "hour")
 def opportunity_hours(
-    fleet: Fleet, lost_opportunity_credit: list[Item], reactive_opportunity_credit: list[Item]
+    held_back: HeldBack,
+    opportunity_text: OpportunityText,
+    lost_opportunity_credit: list[Item],
+    reactive_opportunity_credit: list[Item],
 ) -> Mask:
-    """The hours for which either credit pays."""
-    return listed_in(fleet, [*lost_opportunity_credit, *reactive_opportunity_credit])
+    """The hours for which either credit pays, or would have paid but for the unit's own doing."""
+    held = held_back
+    paid = listed_in(held.fleet, [*lost_opportunity_credit, *reactive_opportunity_credit])
+    if not held.may_be_paid or held.technology == "hydro" or held.follows_weather:
+        return paid
+    uncalled = (held.place.day_ahead_mw > 0) & ~any_in_hour(~(held.request.mw <= 0) | held.fixed)
+    failed = any_in_hour(held.request.against_stop | held.outages.out)
+    return np.asarray(paid | (uncalled & opportunity_text.paid_not_to_run & failed))
 
 
 @credit("lost_opportunity_credit", NOT_RUN, "tariff", wherever=(Schedule,), given=(Offer,))

@@ -149,9 +149,9 @@ class Opportunity:
         """PJM did not raise it by sold MW that only its later offer put out of merit."""
         if self._day_ahead_offers is self._offers or self.place.values_water:
             return economic_mw
-        in_merit_mw = np.minimum(self._day_ahead_offers.curve().mw_at(lmp), self._sold_mw(mw))
-        in_merit_mw = np.minimum(in_merit_mw, mw)
-        return np.where((in_merit_mw > economic_mw) & (in_merit_mw > 0), in_merit_mw, economic_mw)
+        sold_mw = self._sold_mw(mw)
+        in_merit_mw = np.minimum(self._day_ahead_offers.curve().mw_at(lmp), np.minimum(sold_mw, mw))
+        return np.where((in_merit_mw > economic_mw) & (sold_mw > 0), in_merit_mw, economic_mw)
 
     def _sold_mw(self, like: Floats) -> Floats:
         sold_mw = self.place.day_ahead_mw

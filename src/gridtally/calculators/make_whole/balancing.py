@@ -81,10 +81,16 @@ def segment_terms(
 
 @rule("3.2.3(a), (e)", "ours", "hour")
 def own_loss(
-    segments: Segments, runs: Runs, failed: Mask, departure_cost: Floats, failure_cost: Floats
+    segments: Segments,
+    runs: Runs,
+    failed: Mask,
+    departure_cost: Floats,
+    derate_cost: Floats,
+    failure_cost: Floats,
 ) -> Floats:
     """No hour adds more to a segment's credit than it would have, had the unit done as asked."""
-    cost = np.where(failed | runs.out, failure_cost, departure_cost)
+    running_cost = np.where(derate_cost > 0, derate_cost, departure_cost)
+    cost = np.where(failed | runs.out, failure_cost, running_cost)
     return np.maximum(integrated(segments.of(cost), segments.counted | segments.failed), 0)
 
 
@@ -146,6 +152,7 @@ def balancing_make_whole(
     "3.2.3(e)",
     "tariff",
     "day",
+    pool="deviation",
     wherever=(Telemetry, MeterReading),
     given=(Offer,),
 )

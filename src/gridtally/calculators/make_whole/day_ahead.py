@@ -7,6 +7,7 @@ from math import ceil
 
 import numpy as np
 
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.energy.starts import Cooling
@@ -16,10 +17,11 @@ from gridtally.calculators.make_whole.pools import Commitments
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, each_interval, hourly_sum, known, otherwise
+from gridtally.models.arrays import Floats, Mask, each_interval, hourly_sum, known, otherwise
 from gridtally.models.clock import EASTERN, operating_day
 from gridtally.models.facts import Offer, Schedule
 from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.results.base import Basis
 from gridtally.models.rounding import above
 from gridtally.models.table import Table
 from gridtally.streams.rules.declarations import credit, rule
@@ -94,12 +96,27 @@ def day_ahead_make_whole(
     )
 
 
+@rule("", "ours", "day")
+def day_ahead_bases(fleet: Fleet, runs: Runs, schedule: Scheduled) -> dict[Basis, Mask]:
+    """Ours: a trip for all of a schedule forfeits, and a block from the day before has no start."""
+    pool, by_day = fleet.by_day(runs.scheduled & ~schedule.self_scheduled), fleet.by_day
+    tripped = ~any_in_day(pool & ~by_day(runs.out)) & ~any_in_day(pool & by_day(runs.unavailable))
+    return {"ours": tripped | (pool & ~by_day(runs.scheduled_starts))[:, :1]}
+
+
 @credit(
-    "da_operating_reserve_credit", "3.2.3(b)", "tariff", "day", wherever=(Schedule,), given=(Offer,)
+    "da_operating_reserve_credit",
+    "3.2.3(b)",
+    "tariff",
+    "day",
+    pool="day_ahead",
+    wherever=(Schedule,),
+    given=(Offer,),
 )
 def da_operating_reserve_credit(
     fleet: Fleet,
     day_ahead_make_whole: Item,
+    day_ahead_bases: dict[Basis, Mask],
     max_generation_notice: Floats,
     day_ahead_offers: EnergyOffers,
     lmps: Lmps,
@@ -114,9 +131,9 @@ def da_operating_reserve_credit(
         fleet.by_day(offers.market_based) & (mwh > 0)
     )
     if not limited.any() or not (limited := limited & (item.dollars > 0)).any():
-        yield item
+        yield from by_basis(item, day_ahead_bases)
         return
-    yield item.only(~limited)
+    yield from by_basis(item.only(~limited), day_ahead_bases)
     most = rules.turbine_specified_hours if technology == "turbine" else rules.steam_specified_hours
     specified, da_lmp = np.zeros(mwh.shape, bool), fleet.by_day(lmps.da.hourly)
     for row in np.flatnonzero(limited).tolist():

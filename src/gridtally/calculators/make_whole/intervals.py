@@ -9,11 +9,16 @@ from gridtally.calculators.make_whole import formulas
 from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.levels import Desired
 from gridtally.calculators.make_whole.runs import Runs
-from gridtally.calculators.units.instructions import Assignments, Scheduled
+from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
+from gridtally.models.facts import ConditionName
+from gridtally.models.rounding import at_least
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.working import Measure
+
+_REDUCTIONS: tuple[ConditionName, ...] = ("reduced", "reactive_reduced")
 
 
 class RunDollars(NamedTuple):
@@ -71,6 +76,10 @@ class Pricing(NamedTuple):
             value=self.day_ahead_revenue + balancing,
         )
 
+    def shortfall_at(self, mw: Floats) -> Floats:
+        """Had PJM asked for `mw`, and the unit been able to give any."""
+        return self._replace(available_mw=np.full(mw.shape, np.inf)).of(mw, mw).shortfall
+
 
 @rule("3.2.3(e)", "reported", "interval")
 def pricing(
@@ -119,6 +128,28 @@ def departure_cost(
     return np.where(differs, otherwise(run_dollars.shortfall - shortfall, 0.0), 0.0)
 
 
+@rule("3.2.3(e), (o)", "ours", "interval")
+def derate_cost(
+    pricing: Pricing,
+    run_dollars: RunDollars,
+    request: Request,
+    schedule: Scheduled,
+    limits_narrowed: Mask,
+    forecast_mw: Measure,
+    runs: Runs,
+) -> Floats:
+    """Dollars an hour by which its shortfall exceeds that of running where the LMP called for.
+
+    A unit that is held at a maximum which its owner narrowed is not following dispatch, 3.2.3(o).
+    """
+    held = limits_narrowed & at_least(request.mw, schedule.derated_to_mw) & ~runs.released
+    if not held.any():
+        return np.zeros(held.shape)
+    mw = np.minimum(pricing.economic_mw, np.fmin(schedule.limits["da_eco_max"], forecast_mw.values))
+    cost = otherwise(run_dollars.shortfall - pricing.shortfall_at(mw), 0.0)
+    return np.where(held & (mw > schedule.derated_to_mw), np.maximum(cost, 0), 0.0)
+
+
 @rule("3.2.3(a), (e)", "ours", "interval")
 def failure_cost(
     fleet: Fleet,
@@ -128,6 +159,8 @@ def failure_cost(
     runs: Runs,
     request: Request,
     held_assignments: Assignments,
+    reserved_mw: Floats,
+    conditions: Conditions,
     schedule: Scheduled,
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds what it would have been, had it not failed.
@@ -143,7 +176,10 @@ def failure_cost(
     best_mw = np.fmin(np.fmax(pricing.economic_mw, least_mw), most_mw)
     mw = np.where(runs.out | ~known(asked_mw), best_mw, asked_mw)
     mw = pricing.unraised(mw, held_assignments.regulation.down * (not fleet.consumes))
-    running = pricing._replace(available_mw=fleet.each_interval(np.inf)).of(mw, mw).shortfall
+    # Buying back MW that a service or a reduction holds would have been that credit's to pay.
+    held = (held_assignments.regulation.up + reserved_mw > 0) | conditions.during(*_REDUCTIONS)
+    unheld_mw = np.fmax(mw, np.minimum(best_mw, runs.day_ahead_mw))
+    running = pricing.shortfall_at(np.where(held & (mw > 0) & runs.scheduled, unheld_mw, mw))
     released = pricing.offer.day_ahead_mw * pricing.lmp - pricing.day_ahead_revenue
     shortfall = np.where(asked_mw == 0, np.minimum(running, released), running)
     return otherwise(np.where(failed, 0.0, run_dollars.shortfall) - shortfall, 0.0)

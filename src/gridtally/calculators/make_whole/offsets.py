@@ -15,10 +15,11 @@ from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.make_whole.segments import Segments
 from gridtally.calculators.units.held_range import HeldRange
-from gridtally.calculators.units.instructions import Assignments
+from gridtally.calculators.units.instructions import Assignments, hourly_mw
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise
 from gridtally.models.parameters.make_whole import MakeWholeRules
+from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
@@ -139,6 +140,7 @@ def margins(
     committed_offer: CommittedOffer,
     lmps: Lmps,
     technology: Technology,
+    rules: ReserveRules,
 ) -> Margins:
     cost, lmp, none = committed_offer.cost, lmps.rt.parts["lmp"], fleet.each_interval(0)
     if fleet.consumes:
@@ -161,7 +163,12 @@ def margins(
     room, floor = margin(room_mw, due_mw), margin(free_mw, floor_mw)
     if opportunity.place.values_water:  # a service pays hydro only against its water, 3.2.2(d)
         above_water = otherwise(lmp - each_interval(opportunity.water_value), 0.0)
-        room = np.fmin(room, (due_mw - room_mw) * np.maximum(above_water, 0))
+        paid = (due_mw - room_mw) * np.maximum(above_water, 0)
+        if rules.market == "tiered":  # Tier 2 is paid on the hour's means
+            above_in_hour = np.maximum(lmps.rt.hourly - opportunity.water_value, 0)
+            in_hour = each_interval(hourly_mw(due_mw - room_mw) * otherwise(above_in_hour, 0.0))
+            paid = np.where(reserved_mw > 0, np.minimum(paid, in_hour), paid)
+        room = np.fmin(room, paid)
         floor = np.fmax(floor, (floor_mw - free_mw) * np.minimum(above_water, 0))
     return Margins(
         room,

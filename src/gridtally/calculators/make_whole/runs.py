@@ -211,20 +211,28 @@ class Runs:
     @cached_property
     def released(self) -> Mask:
         """Scheduled, but off because PJM let it go early. They are still segment 1. 3.2.3(e)."""
-        day, found = self._day, np.zeros_like(self.scheduled)
+        return self._left_early & known(self._day.running) & (self._day.basepoint_mw <= 0)
+
+    @property
+    def perhaps_released(self) -> Mask:
+        """No dispatch says whether PJM let it go."""
+        return self._left_early & (self._day.running == 0) & ~known(self._day.basepoint_mw)
+
+    @cached_property
+    def _left_early(self) -> Mask:
+        found = np.zeros_like(self.scheduled)
         for run in self.all:
             rest = self.rest_of_block(run)
             if rest[1].stop > run.stop:
                 found[rest] = not self._lost_rest_of_block(run)
-        return found & known(day.running) & (day.basepoint_mw <= 0) & ~day.schedule.self_scheduled
+        return found & ~self._day.schedule.self_scheduled
 
     def _asked_for(self, unit: int, running: Mask, day: range) -> Iterator[tuple[int, int, int]]:
-        """When each run synchronized, began and ended. It begins only once PJM wants it on."""
+        """When each run synchronized, began and ended. It lasts only while PJM wants it on."""
         for span in runs_of(running[day.start : day.stop]):
             synchronized, stop = (day.start + place for place in span)
-            early = int(np.logical_and.accumulate(self._unasked[unit, synchronized:stop]).sum())
-            if synchronized + early < stop:
-                yield synchronized, synchronized + early, stop
+            if len(asked := synchronized + np.flatnonzero(~self._unasked[unit, synchronized:stop])):
+                yield synchronized, int(asked[0]), int(asked[-1]) + 1
 
     def _lost_rest_of_block(self, run: Run) -> bool:
         return self._failed(run.unit, run.stop) or bool(self.out[self.rest_of_block(run)].any())

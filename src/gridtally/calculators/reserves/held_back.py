@@ -28,7 +28,16 @@ from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
 from gridtally.calculators.units.technologies import Technology
-from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise, previous, share
+from gridtally.models.arrays import (
+    Floats,
+    Mask,
+    any_in_hour,
+    each_interval,
+    known,
+    otherwise,
+    previous,
+    share,
+)
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw, rounded
@@ -243,7 +252,8 @@ def real_time_forgone(
         kept_off=off,
         condenses=may_condense,
     )
-    counts = each_interval(opportunity.exists & ~(opportunity_hours & online.off_all_hour))
+    not_run = opportunity_hours & (online.off_all_hour | ~any_in_hour(~off))
+    counts = each_interval(opportunity.exists & ~not_run)
     lacking = lmps.rt.lacking | forecast_mw.missing | {"telemetry": energy.lacking}
     top_mw = np.fmax.reduce([band.high_mw for band in found.values()])
     regulated = Band(top_mw, np.fmax(economic_mw, top_mw)).only(regulation.up > 0)
