@@ -7,6 +7,8 @@ from playwright.sync_api import expect
 
 from gridtally.models.clock import format_utc
 from tests.control_room.web.serving import Server, chromium, eventually, watched_page
+from tests.control_room.web.test_restart import check_restart
+from tests.live.hours import billed, send_hour
 from tests.live.test_serve import alerts_in
 
 
@@ -73,3 +75,11 @@ async def test_a_lost_broker_is_admitted_and_a_note_made_meanwhile_is_not_lost(p
             )
 
     assert (await asyncio.to_thread(watch))[0]["acknowledged"]["note"] == "Seen"
+
+
+async def test_notes_shelves_and_disputes_outlast_a_killed_server(pipeline, tmp_path):
+    await pipeline.worker()
+    send_hour(pipeline)
+    await billed(pipeline, "6000.00", status="final")
+    pipeline.send("in.telemetry", {"unit": "U", "time": int(time.time()) - 600, "mw": 5})
+    await asyncio.to_thread(check_restart, pipeline.flags, tmp_path / "out", tmp_path / "bill.csv")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -20,6 +20,7 @@ from gridtally.models.editions import EDITIONS
 from gridtally.models.facts import Fact, Ownership, Record, Unit, UnitLocation
 from gridtally.streams.register import register_of
 from gridtally.streams.rules.declarations import Credit
+from gridtally.streams.rules.reads import SampleTimes
 
 MOST_OF_A_SUBJECT = 10_000
 _NAMED = 4
@@ -89,9 +90,12 @@ class Causes:
             yield from self._within(counted, span)
 
     def of_line(self, account: str, unit: str, item: str, span: tuple[float, float]) -> list[str]:
-        """The changes in its own period, to the kinds of input that its rule reads."""
+        """The changes in its own period, to the kinds of input that its rule reads.
+
+        The inputs take turns, so that an hour of samples does not hide one price.
+        """
         reads = _kinds_read(item) if unit else None
-        found, new = list(self._of_owners(unit, span)), list[str]()
+        by_input, new = [list(self._of_owners(unit, span))], list[str]()
         for counted in self._about(account, unit or None):
             count = counted.facts
             is_in_period = count.reaches(*span) or count.first is None
@@ -100,10 +104,12 @@ class Causes:
                 and is_in_period
                 and reaches(counted.times, *span)
             ):
-                found += map(str, self._within(counted, span))
+                has_values = reads is None or reads[count.kind]
+                changes = self._within(counted, span)
+                by_input.append([str(each) for each in changes if has_values or not each.field])
                 added = f"{count.kind.NAME} {_name(counted.parties)} {_span(count)}".strip()
                 new += [f"{added}: {count.added:,} added"] if count.added else []
-        found += new
+        found = [*filter(None, chain(*zip_longest(*by_input))), *new]
         return found[:_NAMED] + [f"and {len(found) - _NAMED:,} more"] * bool(found[_NAMED:])
 
     def _of_owners(self, unit: str, span: tuple[float, float]) -> Iterator[str]:
@@ -200,13 +206,17 @@ class Causes:
 
 
 @cache
-def _kinds_read(item: str) -> set[type[Fact]]:
-    """Under any edition. The register says whose a unit is and where, for every item."""
-    kinds: set[type[Fact]] = {Unit, Ownership, UnitLocation}
+def _kinds_read(item: str) -> dict[type[Fact], bool]:
+    """Under any edition, with whether their values are read or only their times.
+
+    The register says whose a unit is and where, for every item.
+    """
+    kinds: dict[type[Fact], bool] = dict.fromkeys((Unit, Ownership, UnitLocation), True)
     for rules in {rules_for(edition) for edition in EDITIONS.values()}:
         credits = (credit for credit in rules.of_type(Credit) if credit.item == item)
-        reads = (path.read for credit in credits for path in rules.paths(credit))
-        kinds.update(filter(None, (getattr(read, "kind", None) for read in reads)))
+        for read in (path.read for credit in credits for path in rules.paths(credit)):
+            if kind := getattr(read, "kind", None):
+                kinds[kind] = kinds.get(kind, False) or not isinstance(read, SampleTimes)
     return kinds
 
 

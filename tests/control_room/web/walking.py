@@ -26,6 +26,10 @@ CLIPPED = """() => {
   }
   return [...new Set(cut)];
 }"""
+_GO = """(address) => location.hash === address || new Promise((arrived) => {
+  addEventListener("hashchange", () => arrived(), { once: true });
+  location.hash = address;
+})"""
 _TABS = """(tabs) => tabs.map((tab) =>
   [tab.closest("nav").ariaLabel, tab.firstChild.textContent, tab.hash, !!tab.ariaCurrent])"""
 
@@ -36,10 +40,10 @@ def pages(page, url, deeper=()):
     Yields the address that is open.
     """
     waiting, offered = deque(["#/fleet", *deeper]), set()
+    page.goto(url)
     while waiting:
         address = waiting.popleft()
-        page.goto("about:blank")
-        page.goto(f"{url}/{address}")
+        page.evaluate(_GO, address)
         expect(page.locator("main[aria-busy=false] .panel").first).to_be_visible()
         for group, text, target, is_open in page.locator("#top nav a, .tabs a").evaluate_all(_TABS):
             tab = _page_of(target), group, text
