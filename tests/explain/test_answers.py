@@ -43,3 +43,18 @@ def test_a_share_of_the_charges_is_not_called_energy(gridtally, tmp_path):
     assert "$3,650.00" in answer
     assert "its share of the non-performance charges" in answer
     assert "MWh" not in answer
+
+
+def test_an_hour_of_samples_does_not_hide_the_price_that_changed_too(gridtally, tmp_path):
+    for mw, lmp in ((100, 50), (101, 80)):
+        given = write_files(
+            tmp_path / "in",
+            units="unit,pnode\nU,N",
+            telemetry=telemetry({"U": lambda _, mw=mw: mw}) + f"\nU,2026-01-22T13:00,{mw}",
+            lmps=f"pnode,market,start,end,lmp\nN,rt,{HOUR},{lmp}",
+        )
+        gridtally("replay", given, "--out", tmp_path / "out")
+    asked = "U", "2026-01-22T10:00", "--item", "balancing_energy"
+    text = " ".join(gridtally("explain", tmp_path / "out", *asked).out.split())
+    assert "mw went from 100 to 101" in text
+    assert "lmp went from 50 to 80" in text

@@ -86,3 +86,20 @@ def test_a_reserve_shortfall_risks_the_day_and_the_days_before(percent, short_mw
         "reserve_penalty": 3 * short_mw * 6,
     }
     assert risks["reserve_penalty"].incomplete  # the other 18 days are not on record
+    settled = Settled(held, event, ramp, steady(103, 840), edition="2022")
+    assert risks["reserve_penalty"].basis == settled.line("synchronized_reserve_penalty").basis
+
+
+def test_a_second_shortfall_says_that_the_day_is_already_charged():
+    facts = [
+        assignment("synchronized_reserve", 20),
+        schedule(100, rt_eco_max=200),
+        service_price("synchronized_reserve", 6),
+        ReserveEvent("FIRST", T0 + 300, T0 + 1200),
+        ReserveEvent("SECOND", T0 + 1800, T0 + 2700, percent_deployed=50),
+        steady(100, 0, 2101),
+    ]
+    risks = running(2100, facts, edition="2022").risks
+    first, second = (risk for risk in risks if risk.cause == "reserve_shortfall_charge")
+    assert first.dollars > second.dollars == 0
+    assert second.assumes.endswith("the day is already charged for 20.0 MW")

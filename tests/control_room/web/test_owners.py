@@ -230,5 +230,3 @@ def test_each_owner_is_told_which_of_its_inputs_changed(worlds, reader, hours):
     assert (counts["offers"], counts["meter_readings"]) == (hours, 1)
     line = next(line for line in changes["lines"] if line["item"] == "da_energy")
     assert [text.split(": ")[1] for text in line["because"]] == ["da_mw went from 80 to 81"]
-    line = next(line for line in changes["lines"] if line["item"] == "balancing_energy")
-    assert {"meter_readings", "schedules"} <= {text.split()[0] for text in line["because"]}

@@ -1,6 +1,8 @@
 """What people did on the pages is there after the server is killed, on a ledger and on Kafka."""
 
-from gridtally.cli.main import main
+import subprocess
+import sys
+
 from tests.control_room.web.serving import Server, at, eventually
 from tests.support import write_files
 
@@ -16,7 +18,8 @@ def check_restart(flags, out, bill):
         alert = eventually(lambda: server.json("alerts", unit="U")["items"])[0]["id"]
         eventually(lambda: server.json("results/lines")["items"])
         bill.write_text("account,month,line item id,amount\nA,2021-08,1205,-1")
-        assert main(["reconcile", str(out), str(bill)]) == 1
+        reconcile = [sys.executable, "-m", "gridtally", "reconcile", out, bill]
+        assert subprocess.run(reconcile, check=False).returncode == 1
         server.post("alerts/acknowledge", id=alert, note="Called the plant")
         server.post("alerts/shelve", id=alert, note="Outage", hours=72, whole_unit=True)
         server.post("disputes", id="D1", status="filed", deadline="2022-01-31", note="Case 12")

@@ -12,8 +12,8 @@ CLIPPED = """() => {
   const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
   while (texts.nextNode()) {
     const { data, parentElement: own } = texts.currentNode;
-    if (!data.trim() || !own.checkVisibility()) continue;
-    if (own.closest(".unseen, option, .heat, .tick, .uplot")) continue;
+    if (!data.trim() || !own.checkVisibility({ visibilityProperty: true })) continue;
+    if (own.closest(".unseen, option, .heat, .uplot")) continue;
     const range = document.createRange();
     range.selectNodeContents(texts.currentNode);
     const { left, right } = range.getBoundingClientRect();

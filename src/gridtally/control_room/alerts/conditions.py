@@ -6,6 +6,7 @@ others are unsure, since no news is not good news.
 
 from collections.abc import Callable
 
+from gridtally.calculators.reserves.penalties import shortfall_charge
 from gridtally.control_room.alerts import input_checks
 from gridtally.control_room.alerts.board import Expiry, Finding, Kind, Observation
 from gridtally.control_room.alerts.reserve import Reserve
@@ -199,8 +200,10 @@ def _given_back(reserve: Reserve) -> str:
     if reserve.at_risk is None:
         return ""
     charge, penalty, _ = reserve.at_risk
+    more = " more" * bool(reserve.charged_mw)
     return (
-        f" On assumed rules that costs ${charge:,.0f} for today, and a penalty of ${penalty:,.0f}."
+        f" On {shortfall_charge.basis} rules that costs ${charge:,.0f}{more} for today, "
+        f"and a penalty of ${penalty:,.0f}."
     )
 
 

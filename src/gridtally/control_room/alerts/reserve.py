@@ -42,6 +42,8 @@ class Reserve(Struct, frozen=True):
     """The part of its assignment that PJM called for."""
     at_risk: AtRisk | None = None
     """Only if it is short, in the consolidated market."""
+    charged_mw: float = 0.0
+    """An earlier shortfall, for which its day is already charged."""
     counts_this_hour: bool = True
     """Its dollars belong to the hour in which it began, once it has been measured."""
 
@@ -67,10 +69,11 @@ def running_reserves(
             counts = began_in_it and measured if has_ended else began_in_it or not measured
             hold_s = sheet.edition.data.sample_hold_s
             own = _reserve(answer, now, is_live[answer.unit], hold_s)
-            at_risk = None
             if counts and own.shortfall_mw and _is_penalized(longer, answer):
-                at_risk = _stake(longer, answer, now, stakes).dollars(own.shortfall_mw)
-            found[answer.unit].append(replace(own, at_risk=at_risk, counts_this_hour=counts))
+                stake = _stake(longer, answer, now, stakes)
+                at_risk = stake.dollars(own.shortfall_mw)
+                own = replace(own, at_risk=at_risk, charged_mw=stake.charged_mw)
+            found[answer.unit].append(replace(own, counts_this_hour=counts))
     return found
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 import numpy as np
 from msgspec import Struct
 
+from gridtally.calculators.reserves.penalties import retroactive_penalty, shortfall_charge
 from gridtally.control_room.alerts.capacity import Capacity
 from gridtally.control_room.alerts.deviation import Dispatched
 from gridtally.control_room.alerts.reserve import Reserve
@@ -75,11 +76,13 @@ def reserve_risks(sheet: Sheet, row: int, answers: list[Reserve]) -> Iterator[Ri
             short = f"{megawatts(answer.shortfall_mw)} short in {answer.event}"
             charge, penalty, missing = answer.at_risk
             assumes = f"{short}, for the day's reserve that has a price so far"
+            if answer.charged_mw:
+                assumes += f"; the day is already charged for {megawatts(answer.charged_mw)}"
             yield Risk(
                 "reserve_shortfall_charge",
                 _times(charge, 1),
                 assumes,
-                "assumed",
+                shortfall_charge.basis,
                 event=answer.event,
             )
             assumes = f"{short}, for the days before, with no offset from the account's other units"
@@ -90,7 +93,7 @@ def reserve_risks(sheet: Sheet, row: int, answers: list[Reserve]) -> Iterator[Ri
                 "reserve_penalty",
                 _times(penalty, 1),
                 assumes,
-                "assumed",
+                retroactive_penalty.basis,
                 bool(missing),
                 answer.event,
             )

@@ -48,13 +48,13 @@ export function shelfList(shelves, status, { ofOneUnit } = {}) {
 
 function title(a) {
   if (a.state === "open") return badge(a.shelved ? "shelved" : a.severity, a.title);
-  return badge(a.expired ? "unjudged" : "ok", a.title, a.expired ? "⌛" : "✓");
+  return badge(a.expired ? "unjudged" : "ok", a.title, a.expired ? "◆" : "✓");
 }
 
 function times(a, status) {
-  const lasted = age(seconds(a.resolved_at ?? status.now) - seconds(a.opened_at));
-  if (a.state === "open") return `Open since ${when(a.opened_at, status)}, for ${lasted}`;
-  return `From ${when(a.opened_at, status)} to ${when(a.resolved_at, status)}; ${a.expired ? "expired" : "resolved"} after ${lasted}`;
+  const lasted = h("span.unbroken", null, age(seconds(a.resolved_at ?? status.now) - seconds(a.opened_at)));
+  if (a.state === "open") return [`Open since ${when(a.opened_at, status)}, for `, lasted];
+  return [`From ${when(a.opened_at, status)} to ${when(a.resolved_at, status)}; ${a.expired ? "expired" : "resolved"} after `, lasted];
 }
 
 const said = (verb, { by, note }) => h("span.said", null, h("span.soft", null, `${verb}${by ? ` by ${by}` : ""}${note ? ": " : ""}`), note);

@@ -83,3 +83,5 @@ export function words(name) {
   const text = name.replaceAll("_", " ").replace(/\b(da|rt|lmp|mw|rld)\b/g, (word) => word.toUpperCase());
   return text[0].toUpperCase() + text.slice(1).replace(/\bmwh\b/, "MWh");
 }
+
+export const counted = (count, noun) => `${number(count, 0)} ${noun}${count === 1 ? "" : "s"}`;

@@ -70,6 +70,8 @@ class Answer(Struct, kw_only=True):
     incomplete: bool = False
     """An input is missing, so `dollars` is less than the whole."""
     basis: Basis = "tariff"
+    assumes: list[str] = []
+    """What each part of `dollars` is for."""
 
 
 class Answers(Struct):
@@ -143,6 +145,7 @@ def _priced(room: Room, event: ReserveEvent, rows: list[Answer]) -> list[Answer]
             dollars=None if row.shortfall_mw is None else total(own),
             incomplete=bool(row.shortfall_mw) and not (own and all(r.is_whole for r in own)),
             basis=weakest(risk.basis for risk in own),
+            assumes=[risk.assumes for risk in own if risk.dollars or risk is own[0]],
         )
         for row in rows
         for own in [risks.get(row.unit, [])]

@@ -2,7 +2,7 @@ import { link } from "../address.js";
 import { get } from "../api.js";
 import { heldAt } from "../chart.js";
 import { h } from "../dom.js";
-import { clock, countdown, day, hourEnding, megawatts, moment, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
+import { clock, countdown, counted, day, hourEnding, megawatts, moment, number, seconds, signed, UNKNOWN, utc, words } from "../format.js";
 import { atLeast, badge, basisMark, download, pager, panel, standing, table, tabs, tile, unitLink } from "../parts.js";
 
 const CARDS = 12;
@@ -38,7 +38,7 @@ export function render({ events, answers, request }, params, status) {
     h("div.tiles", null,
       timer(event, status),
       tile("Began", clock(event.start, true), `${event.running ? "ends" : "ended"} ${clock(event.end, true)}`),
-      tile("Assigned", `${number(answers.assigned_mw)} MW`, `${number(answers.total, 0)} units${event.percent_deployed < 100 ? `; ${event.percent_deployed}% called for` : ""}`),
+      tile("Assigned", `${number(answers.assigned_mw)} MW`, `${counted(answers.total, "unit")}${event.percent_deployed < 100 ? `; ${event.percent_deployed}% called for` : ""}`),
       tile(projected ? "Projected shortfall" : "Shortfall", megawatts(allUnknown ? null : answers.shortfall_mw),
         event.no_shortfall_because ? "none can arise in this event" : answers.unknown ? `not known for ${number(answers.unknown, 0)} of the units` : projected && "if each unit keeps its ramp to minute ten, then holds",
         { class: answers.shortfall_mw > 0 && "critical" }),
@@ -87,6 +87,7 @@ function card(answer, event, status) {
     h("p", null, h("strong", null, number(answer.response_mw, decimals)), ` of ${number(assigned_mw, decimals)} MW `, standing(answer.status),
       answer.status === "projected" && h("span.soft", null, ramp ? ` at ${signed(ramp, 2)} MW/min` : " if output holds"),
       answer.shortfall_mw > 0 && h("span.soft", null, "Costs about ", h("strong", null, atLeast(answer.dollars, answer.incomplete)), " ", basisMark(answer.basis)),
+      answer.assumes.map((text) => h("span.under", null, text)),
       answer.held.map((text) => h("span.held", null, `▲ ${text}`))),
     h("div.chart", {
       role: "img",

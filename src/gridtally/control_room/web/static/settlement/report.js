@@ -4,7 +4,7 @@ import { changed } from "../address.js";
 import { getOnce } from "../api.js";
 import { h } from "../dom.js";
 import { loadExplanation } from "../explanation.js";
-import { dollars, number, UNKNOWN, words } from "../format.js";
+import { counted, dollars, number, UNKNOWN, words } from "../format.js";
 import { basisMark, download, pager, panel, table, tile } from "../parts.js";
 import { onDays } from "./days.js";
 
@@ -63,7 +63,7 @@ function unitName(unit) {
   return [
     h("a.name", { href: changed({ of: unit.unit, offset: null }), title: unit.summary }, unit.unit), " ",
     unit.basis.split(" ").map((basis) => basisMark(basis)),
-    h("span.under", null, unit.account, unit.incomplete > 0 && `; ${number(unit.incomplete, 0)} lines lack an input`),
+    h("span.under", null, unit.account, unit.incomplete > 0 && `; an input is missing from ${counted(unit.incomplete, "line")}`),
     h("span.under.narrow", null, parts.map(part).join(", ")),
   ];
 }
