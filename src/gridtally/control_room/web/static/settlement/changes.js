@@ -4,7 +4,7 @@ import { changed } from "../address.js";
 import { getOnce } from "../api.js";
 import { h } from "../dom.js";
 import { loadExplanation } from "../explanation.js";
-import { dollars, number, UNKNOWN, utc, words } from "../format.js";
+import { counted, dollars, number, UNKNOWN, utc, words } from "../format.js";
 import { download, pager, panel, standing, step, table, tabs, tile } from "../parts.js";
 
 const SINCE = { day: ["Last 24 hours", 86400], week: ["7 days", 7 * 86400] };
@@ -48,11 +48,10 @@ export function render({ changes }, params) {
   return [
     h("div.bar.flush", null, h("h2", null, changes.title), download("changes", request(params))),
     h("div.tiles", null,
-      tile("Net change", plus(net.change), `in ${number(net.lines, 0)} lines`),
+      tile("Net change", plus(net.change), `in ${counted(net.lines, "line")}`),
       tile(standing("revised"), plus(net.revised), "in lines that had been final"),
       tile("New", plus(net.new), "first settled, or still provisional")),
     [...notes, ...rules].map((text) => h("p.panel.caution", null, text)),
-    net.lines > 0 && h("div.quarters", null, Object.keys(LEVELS).map((level) => levelPanel(level, changes.by[level]))),
     panel("The largest revisions, and why", null, table([
       ["Line", lineName, "name"],
       ["Before", (r) => (r.what === "added" ? "None" : dollars(r.before)), "number"],
@@ -60,6 +59,7 @@ export function render({ changes }, params) {
       ["Change", (r) => h("strong", null, plus(r.change)), "number"],
       ["Because", (r) => (r.because.length ? r.because.map((text) => h("div", null, text)) : h("span.soft", null, "None of its own period's inputs changed")), "name"],
     ], lines, { empty: "No line that had been settled was changed." }), paged(lines, changes.lines_total, "lines_offset")),
+    net.lines > 0 && h("div.quarters", null, Object.keys(LEVELS).map((level) => levelPanel(level, changes.by[level]))),
     inputs.length > 0 && panel("Values that changed", null, table([
       ["Input", (r) => [words(r.input), h("span.under", null, r.subject)], "name"],
       ["When", (r) => r.when, "name"],
