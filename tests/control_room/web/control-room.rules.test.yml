@@ -1,5 +1,5 @@
 # For `promtool test rules`.
-rule_files: [../../deploy/monitoring/control-room.rules.yml]
+rule_files: [../../../deploy/monitoring/control-room.rules.yml]
 evaluation_interval: 15s
 tests:
   - name: an account's credit goes to the settlements team
