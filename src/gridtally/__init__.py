@@ -14,6 +14,7 @@ __all__ = [
     "Score",
     "Settlement",
     "UserError",
+    "WhatIf",
     "__version__",
     "load",
     "score",

@@ -1,6 +1,6 @@
 """The Python API, for notebooks and scripts. Import its names from `gridtally`."""
 
-from gridtally.api.month_end import ChangeSummary, ReportByUnit
+from gridtally.api.month_end import ChangeSummary, ReportByUnit, WhatIf
 from gridtally.api.results import Reconciliation, Settlement
 from gridtally.api.scoring import score
 from gridtally.api.settling import load, settle
@@ -14,6 +14,7 @@ __all__ = [
     "Score",
     "Settlement",
     "UserError",
+    "WhatIf",
     "load",
     "score",
     "settle",

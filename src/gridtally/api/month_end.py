@@ -1,12 +1,14 @@
 """An analyst's month end: what changed, each unit's report, the disputes and the journal."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 from gridtally.api.frames import DataFrame, Library, as_frame
 from gridtally.api.records import records_frame
+from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.billing.bills import dispute_actions
 from gridtally.billing.journal.posting import Posting, journal
 from gridtally.billing.reports.reading import read_report
@@ -23,6 +25,10 @@ from gridtally.explain.changes.summary import (
     WhatChanged,
     what_changed,
 )
+from gridtally.explain.comparison.changes import ComparedLine
+from gridtally.explain.comparison.supposing import Answer, Supposition, compare_supposing
+from gridtally.inputs.conventions import Conventions
+from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.ledger.replay.history import with_loads
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
@@ -74,6 +80,18 @@ class ReportByUnit:
         return f"<ReportByUnit: {self._title}>"
 
 
+class WhatIf:
+    """`changes` is a frame, by account, unit and item. `difference` is their sum in dollars, and
+    `notes` say what it rests on and leaves out."""
+
+    def __init__(self, found: Answer, library: Library) -> None:
+        self.changes = records_frame(ComparedLine, found.changes, library)
+        self.difference, self.notes = found.difference, found.notes
+
+    def __repr__(self) -> str:
+        return f"<WhatIf: {in_dollars(self.difference, signed=True)}; {len(self.notes)} notes>"
+
+
 class MonthEnd:
     """Part of `Settlement`. Each method reads the ledger afresh, and takes its command's flags."""
 
@@ -112,6 +130,26 @@ class MonthEnd:
     ) -> ReportByUnit:
         """Each unit's revenue, margin and money left on the table, for a day, a week or a month."""
         return ReportByUnit(read_report(self.out, str(period), account, unit, worst), self._library)
+
+    def compare(
+        self,
+        *sources: object,
+        scores: Mapping[str, float] | None = None,
+        redispatch: bool = False,
+        **named: Any,
+    ) -> WhatIf:
+        """What other inputs, given as to `settle`, or other regulation scores would have paid.
+
+            books.compare(offers=frame, redispatch=True)
+            books.compare(scores={"BATT-1": 0.95})
+
+        The ledger is only read.
+        """
+        kinds = {name: value for name, value in named.items() if name in FILE_KINDS}
+        conventions = Conventions.checked({n: v for n, v in named.items() if n not in kinds})
+        inputs = list(inputs_of(sources_listed(sources, kinds)))
+        supposed = Supposition(inputs, scores or {}, redispatch, conventions)
+        return WhatIf(compare_supposing(self.out, supposed), self._library)
 
     def disputes(self, status: str | None = None) -> DataFrame:
         """Every dispute; or the `open` ones, or those of one status."""

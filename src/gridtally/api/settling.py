@@ -4,16 +4,15 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from gridtally.api.frames import Library, as_input, library_for
+from gridtally.api.frames import Library, library_for
 from gridtally.api.results import Settlement, months_in
+from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.inputs.conventions import Conventions
-from gridtally.inputs.formats.opening import Input
-from gridtally.inputs.intake import inputs_in
 from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.inputs.parameters import GivenParameters, read_change
 from gridtally.ledger.replay.loading import Mode
@@ -51,14 +50,9 @@ def settle(
     conventions = Conventions.checked({n: v for n, v in named.items() if n not in kinds})
     if mode not in (None, "restate", "add"):
         raise UserError(f'mode is "{mode}"; expected restate or add')
-    listed = [
-        (role, source)
-        for role, value in [*(("", source) for source in sources), *kinds.items()]
-        for source in (value if isinstance(value, list | tuple) else [value])
-        if source is not None
-    ]
+    listed = sources_listed(sources, kinds)
     library = library_for(frames, (source for _, source in listed))
-    inputs = list(_inputs(listed))
+    inputs = list(inputs_of(listed))
     change = read_change(edition, parameters, whole_market, reset_parameter)
     folder = Path(tempfile.mkdtemp(prefix="gridtally-") if out is None else out).expanduser()
     try:
@@ -92,18 +86,3 @@ def _day(given: date | str | None) -> date | None:
         return None if given is None else date.fromisoformat(str(given)[:10])
     except ValueError:
         raise UserError(f'replace_day is "{given}"; expected a day such as 2026-07-21') from None
-
-
-def _inputs(listed: list[tuple[str, object]]) -> Iterator[Input]:
-    roles = [role for role, _ in listed]
-    for place, (role, source) in enumerate(listed):
-        number = f" {roles[: place + 1].count(role)}" * (roles.count(role) > 1)
-        given = as_input(source, f"{role or 'source'}{number}", role)
-        if not isinstance(given.content, Path):
-            yield given
-        elif given.content.is_dir():
-            yield from (file._replace(role=role) for file in inputs_in(given.content))
-        elif given.content.exists():
-            yield given
-        else:
-            raise UserError(f"{given.content}: there is no such file or folder")

@@ -53,28 +53,30 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
     print_section(
         console, "Rules that differ", ("Parameter", ">Before", ">After", "Source"), rules, "None."
     )
-    changed = [change for change in comparison.changes if change.lines_changed]
+    print_changes(console, comparison.changes)
+
+
+def print_changes(console: Console, changes: list[ComparedLine]) -> None:
+    changed = [change for change in changes if change.lines_changed]
     amounts = (">Before", ">After", ">Difference")
     print_section(
         console,
         "By unit, the largest change first (positive is paid to the account)",
         ("Unit", "Item", *amounts),
-        _by_unit(comparison.changes),
+        _by_unit(changes),
         "No amount changes.",
     )
     if changed:
         items = sorted({change.item for change in changed})
-        totals = [
-            (item, *_totals([c for c in comparison.changes if c.item == item])) for item in items
-        ]
+        totals = [(item, *_totals([c for c in changes if c.item == item])) for item in items]
         print_section(
             console,
             "By item",
             ("Item", *amounts),
-            [*totals, ("All items", *_totals(comparison.changes))],
+            [*totals, ("All items", *_totals(changes))],
             "",
         )
-    if left_out := [change for change in comparison.changes if change.lines_left_out]:
+    if left_out := [change for change in changes if change.lines_left_out]:
         names = sorted({name for change in left_out for name in change.missing.split(";")})
         count = sum(change.lines_left_out for change in left_out)
         console.print(f"\nLines left out of both sides, as their amount is not known: {count:,}")

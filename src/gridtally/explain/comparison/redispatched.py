@@ -1,0 +1,94 @@
+"""Two sets of inputs, each with its units redispatched, so that the model's own error cancels."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+
+from gridtally.explain.comparison.totals import Totals
+from gridtally.explain.counterfactual.overlay import Overlay
+from gridtally.explain.counterfactual.redispatch import answerable_hours, is_modelled, redispatch
+from gridtally.explain.counterfactual.sheets import on_store, owners_lines, sheets
+from gridtally.explain.what_if import with_score
+from gridtally.inputs.problems import some
+from gridtally.models.arrays import Floats, Mask, any_in_hour, otherwise
+from gridtally.models.clock import operating_day
+from gridtally.models.editions import Rulebook
+from gridtally.models.money import dollars
+from gridtally.models.results import Line
+from gridtally.streams.batching import Hours
+from gridtally.streams.register import divided, registers
+from gridtally.streams.store import Store
+from gridtally.streams.unit_sheet import UnitSheet
+
+COST = "running_cost"
+"""The item under which fuel is set against revenue."""
+_OF_EVENTS = "synchronized_reserve_shortfall_charge", "synchronized_reserve_penalty"
+"""The model does not answer reserve events."""
+
+
+def compare_redispatched(
+    old: Store,
+    new: Store,
+    rulebook: Rulebook,
+    days: Mapping[str, Collection[Hours]],
+    totals: Totals,
+) -> list[str]:
+    """Returns what should be said of the figures."""
+    units = {name: register.unit for name, register in registers(new, days).items()}
+    modelled = {name: own for name, own in days.items() if is_modelled(units[name])}
+    left_out, uncosted = Counter[str](), set[str]()
+    for after in sheets(new, rulebook, modelled):
+        before, names = on_store(after, old), after.fleet.names
+        hours = answerable_hours(before) & answerable_hours(after)
+        active = any_in_hour(before["online"].on | (before["schedule"].day_ahead_mw > 0))
+        left_out.update(dict(zip(names, (active & ~hours).sum(axis=1).tolist(), strict=True)))
+        sides = [_redispatched(sheet, hours) for sheet in (before, after)]
+        costs = np.array([sheet[COST] for sheet in sides])
+        is_costed = ~np.isnan(costs).any(axis=(0, 2))
+        uncosted.update(np.array(names)[~is_costed].tolist())
+        totals.add(*(_lines(*side, is_costed) for side in zip(sides, costs, strict=True)))
+        for sheet in (before, *sides):
+            sheet.release()
+    return list(_notes(days.keys() - modelled.keys(), +left_out, uncosted))
+
+
+def _redispatched(sheet: UnitSheet, hours: Mask) -> UnitSheet:
+    """It regulates as well as it really did."""
+    redispatch(store := Overlay(sheet.store), sheet, hours)
+    if not sheet["regulating"].during.any():
+        return on_store(sheet, store)
+    return with_score(on_store(sheet, store), sheet["regulation_scores"].hours.accuracy)
+
+
+def _lines(sheet: UnitSheet, cost: Floats, is_costed: Mask) -> Iterator[Line]:
+    yield from (line for line in owners_lines(sheet) if line.item not in _OF_EVENTS)
+    fleet, cents = sheet.fleet, np.rint(otherwise(cost, 0) * 100)
+    for row, (name, register) in enumerate(registers(sheet.store, fleet.names).items()):
+        for hour in np.flatnonzero(cents[row] * is_costed[row]).tolist():
+            start = float(fleet.hour_edges[hour])
+            owners, day = register.owners(start), operating_day(start)
+            shares = divided(dollars(-int(cents[row, hour])), owners)
+            for account, amount in zip(owners.shares, shares, strict=True):
+                about = {"account": account, "item": COST, "operating_day": day, "amount": amount}
+                yield Line(unit=name, start=start, section="", missing="", **about)  # type: ignore[arg-type]
+
+
+def _notes(unmodelled: set[str], left_out: Counter[str], uncosted: set[str]) -> Iterator[str]:
+    yield (
+        "Both sides are estimates. Each unit is redispatched as a price taker that knows the "
+        "prices ahead, on its old offer and on its new one. Prices are taken as given, though "
+        "another offer could have moved them."
+    )
+    if unmodelled:
+        yield (
+            "Redispatch is not modelled for storage, hydro or demand, so these are left out: "
+            f"{some(unmodelled)}."
+        )
+    if left_out:
+        yield (
+            f"{left_out.total():,} hours in which a unit ran or was awarded are left out, for want "
+            f"of an offer or a price: {some(left_out)}."
+        )
+    if uncosted:
+        yield f"With no fuel_costs or cost-based offer, these are before fuel: {some(uncosted)}."

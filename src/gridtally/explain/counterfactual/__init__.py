@@ -1,0 +1,1 @@
+"""A unit as it might have been: other facts or another output, through the same rules."""

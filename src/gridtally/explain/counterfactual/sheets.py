@@ -1,0 +1,64 @@
+"""Sheets for many units and days at once, and the lines that they give."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
+
+from gridtally.calculators import registry
+from gridtally.models.clock import DAY_S, operating_day
+from gridtally.models.editions import Rulebook
+from gridtally.models.results import Line, Result
+from gridtally.models.results.batches import ResultBatch
+from gridtally.streams.batching import Hours, Work, in_batches
+from gridtally.streams.lines import drafts_of
+from gridtally.streams.register import registers
+from gridtally.streams.rules.frames import Fleet
+from gridtally.streams.rules.periods import Period
+from gridtally.streams.sheet import SharedValues
+from gridtally.streams.store import Store
+from gridtally.streams.unit_sheet import UnitSheet, fleets_of
+
+_UNIT_DAYS_AT_ONCE = 128
+_PERIODS: tuple[Period, ...] = "hour", "day"
+
+
+def sheets(
+    store: Store, rulebook: Rulebook, days: Mapping[str, Collection[Hours]]
+) -> Iterator[UnitSheet]:
+    """For each unit's days. A sheet is released when the next is asked for."""
+    work, shared = defaultdict[Hours, Work](lambda: defaultdict(list)), SharedValues()
+    for name, register in registers(store, days).items():
+        for day in days[name]:
+            work[day]["day", day].append(register.located(day[0]))
+    for (start, end), due in in_batches(work, partial(_may_join, rulebook)):
+        size = _UNIT_DAYS_AT_ONCE // round((end - start) / DAY_S)
+        for alike in fleets_of(due["day", (start, end)]):
+            for first in range(0, len(alike), size):
+                fleet = Fleet(alike[first : first + size], start, end)
+                yield (sheet := UnitSheet(registry, store, rulebook.at(start), fleet, shared))
+                sheet.release()
+
+
+def on_store(sheet: UnitSheet, store: Store) -> UnitSheet:
+    """The same units and days, with other facts."""
+    return UnitSheet(registry, store, sheet.edition, sheet.fleet)
+
+
+def owners_lines(sheet: UnitSheet) -> Iterator[Line]:
+    """As the ledger would hold them."""
+    batches = (batch.results for over in _PERIODS for batch in sheet.money(over))
+    return (line for batch in batches if batch.kind is Line for line in batch)  # type: ignore[misc]
+
+
+def whole_lines(sheet: UnitSheet) -> Iterator[ResultBatch[Result]]:
+    """Not divided among owners."""
+    for over in _PERIODS:
+        yield drafts_of(sheet.fleet, sheet.items(over), sheet.edition.data, over)[0].results
+
+
+def _may_join(rulebook: Rulebook, day: Hours, following: Hours) -> bool:
+    return (
+        following[1] - following[0] == day[1] - day[0]
+        and operating_day(following[0]).day > 1
+        and rulebook.at(following[0]) == rulebook.at(day[0])
+    )
