@@ -104,6 +104,7 @@ from gridtally.calculators.reserves import (
     consolidated_charges,
     consolidated_market,
     consolidated_revenue,
+    event_readings,
     events,
     held_back,
     non_synchronized,
@@ -201,7 +202,7 @@ UNITS = [
             },
         ),
     ),
-    subject("reserves", events, event_results, reserve_items),
+    subject("reserves", event_readings, events, event_results, reserve_items),
     subject(
         "reserves",
         ModuleChoice(

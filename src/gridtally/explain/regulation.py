@@ -83,7 +83,7 @@ def _mean_of_intervals(sheet: UnitSheet) -> Iterator[str]:
 
 
 def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
-    steps, size = sheet["regulation_scores"].steps[0], INTERVAL_S // sheet.edition.regulation.step_s
+    steps, size = sheet["scoring"].steps[0], INTERVAL_S // sheet.edition.regulation.step_s
     assigned_mw, signal, response_mw = sheet["step_responses"][0]
     columns = {
         "Signal": signal
@@ -112,12 +112,14 @@ def _steps(sheet: UnitSheet, index: int) -> Iterator[str]:
 def _sent(sheet: UnitSheet, index: int) -> Floats:
     """The signal as PJM sent it, before it is scaled for unequal MW up and down."""
     shares = sheet["regulating"].shares
-    steps: Floats = sheet["signals"][max(shares, key=lambda name: shares[name][0, index])].steps
+    steps: Floats = sheet["signal_steps"][
+        max(shares, key=lambda name: shares[name][0, index])
+    ].steps
     return steps
 
 
 def _scores(sheet: UnitSheet, scores: accuracy.Scores, index: int, length_s: int) -> Iterator[str]:
-    steps, size = sheet["regulation_scores"].steps[0], length_s // sheet.edition.regulation.step_s
+    steps, size = sheet["scoring"].steps[0], length_s // sheet.edition.regulation.step_s
     span = slice(index * size, (index + 1) * size)
     scored, windows = known(steps.error_mw[span]).sum(), known(steps.correlation[span]).sum()
     yield f"{scored} of {size} steps are scored, and {windows} have a whole window."

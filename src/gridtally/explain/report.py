@@ -112,7 +112,7 @@ def _parts(
     interval = next((r for r in fresh if isinstance(r, Interval) and r.start == start), None)
     title = f"{fleet.names[0]}, the five minutes from {format_eastern(start)}"
     yield Part(title, [*_overview(sheet, interval, sees), *_disagreement(fresh, history)])
-    is_scored = bool(sheet["regulation_scores"].steps)
+    is_scored = "scoring" in sheet and bool(sheet["scoring"].steps)
     if interval:
         yield from dispatch.interval_parts(sheet, index)
         if is_scored and sheet["regulating"].during[0, index]:

@@ -44,6 +44,8 @@ class Dependencies:
         self.only_during: dict[type[Row], type[Row]] = {}
         """Those that give results only while a fact of some shared kind holds."""
         self.reads: dict[FactRead, dict[Route, set[Given]]] = defaultdict(lambda: defaultdict(set))
+        self.shared_state: dict[FactRead, set[Route]] = defaultdict(set)
+        """The routes to the state that is the same for every unit."""
         for edition, rules in rule_sets.items():
             self._add(edition, rules)
         routes = [each for found in self.reads.values() for each in found.items()]
@@ -74,7 +76,10 @@ class Dependencies:
         def add(paths: Iterable[Path], over: Period | None = None, state: str = "") -> None:
             for path in paths:
                 onward = tuple(s if isinstance(s, str) else under(s) for s in path.onward)
-                self.reads[under(path.read)][Route(onward, over, state)].add(path.given)
+                if state and rules.is_shared(rules[state]):
+                    self.shared_state[under(path.read)].add(Route(onward, over, state))
+                else:
+                    self.reads[under(path.read)][Route(onward, over, state)].add(path.given)
 
         by_period = defaultdict[Period, set[Path]](set)
         for output in rules.of_type(Output):

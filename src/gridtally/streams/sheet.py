@@ -10,7 +10,7 @@ from gridtally.streams.rules.declarations import Binding, Credit, Lack, Output, 
 from gridtally.streams.rules.frames import Fleet, Frame
 from gridtally.streams.rules.reads import Elsewhere, Read, Rows, UndeclaredReadError
 from gridtally.streams.rules.ruleset import RuleSet
-from gridtally.streams.state import StateStore, key_of, value_of
+from gridtally.streams.state import SHARED, StateStore, key_of, value_of
 from gridtally.streams.store import Store
 
 
@@ -77,18 +77,23 @@ class Sheet:
         given = rule.given if isinstance(rule, Lack) else ()
         if given and not any(map(self._facts.concerns_fleet, given)):
             return {}
-        if isinstance(rule, State) and self._state:
-            key = key_of(rule, self.rules, self.edition)
-            return value_of(self._state, rule, key, self.fleet, partial(self._afresh, rule))
         if self._shared is None or not self.rules.is_shared(rule):
-            return self._apply(rule)
+            return self._stored_or_applied(rule)
         when = rule, self.edition, self.frame.start, self.frame.end, float(self.fleet.as_of.max())
         if when not in self._shared:
-            self._shared.keep(when, self._apply(rule))
+            self._shared.keep(when, self._stored_or_applied(rule))
         return self._shared[when]
 
+    def _stored_or_applied(self, rule: Rule) -> Any:
+        if not (isinstance(rule, State) and self._state):
+            return self._apply(rule)
+        key = key_of(rule, self.rules, self.edition)
+        names = [SHARED] if self.rules.is_shared(rule) else self.fleet.names
+        return value_of(self._state, rule, key, self.fleet, names, partial(self._afresh, rule))
+
     def _afresh(self, rule: State, rows: list[int], start: int, end: int) -> Any:
-        is_whole = (len(rows), start, end) == (len(self.fleet), self.fleet.start, self.fleet.end)
+        is_whole = len(rows) == len(self.fleet) or self.rules.is_shared(rule)
+        is_whole &= (start, end) == (self.fleet.start, self.fleet.end)
         return (self if is_whole else self._other(start, end, rows))._apply(rule)
 
     def _apply(self, rule: Rule) -> Any:

@@ -17,6 +17,7 @@ from gridtally.streams.invalidation import Invalidation, differs_by_unit
 from gridtally.streams.ranges import ALWAYS, Range, merged, overlap
 from gridtally.streams.rules.periods import Period
 from gridtally.streams.rules.reads import FactRead, Records, Rows, Shared, seconds
+from gridtally.streams.state import SHARED
 from gridtally.streams.store import Store
 
 EVERY_STATE = ""
@@ -66,6 +67,7 @@ class StaleHours:
         if any(changes.ranges.get(kind) for kind in dependencies.undated_records):
             turned = [ALWAYS]
         undated = self._with_undated_changes()
+        yield SHARED, self._of_shared_state()
         for unit in units:
             name = unit.unit.unit
             whole = [ALWAYS] if name in undated else merged(turned)
@@ -82,6 +84,14 @@ class StaleHours:
         spans = tuple(overlap(ranges, merged(around)))
         ends = (_Times(over, "", ALWAYS[0], spans) for over in self._dependencies.periods)
         return self._stale_of(frozenset(ends)).due
+
+    def _of_shared_state(self) -> Stale:
+        ends = set[_Times]()
+        for read, routes in self._dependencies.shared_state.items():
+            if self._changes.ranges.get(read.kind):
+                readers = self._readers(read, self._changed_for_all(read.kind))
+                ends.update(self._follow(list(routes), readers))
+        return _stale(frozenset(ends))
 
     def _with_undated_changes(self) -> set[str]:
         """The units for which something changed that bears on all times."""

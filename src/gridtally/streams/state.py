@@ -8,19 +8,22 @@ import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any, NamedTuple, Protocol, get_type_hints
+from typing import Any, NamedTuple, Protocol, TypeAlias, get_type_hints
 
 import numpy as np
 
 from gridtally import __version__
 from gridtally.models.arrays import Floats, Mask
-from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, days_between
+from gridtally.models.clock import HOUR_S
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
 from gridtally.streams.rules.declarations import State
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.reads import Read
 from gridtally.streams.rules.ruleset import RuleSet
+
+SHARED = ""
+"""The unit under which a value is stored that is the same for all."""
 
 
 class DayState(NamedTuple):
@@ -31,6 +34,8 @@ class DayState(NamedTuple):
     """A bit for each hour of the day that holds, the first hour's lowest."""
     values: Floats
     """`[hour, value]`"""
+    widths: tuple[int, ...]
+    """How many of an hour's values belong to each of the rule's arrays."""
 
 
 class StateStore(Protocol):
@@ -73,43 +78,55 @@ WorkOut = Callable[[list[int], int, int], Any]
 """Gives a rule's value for some rows of the fleet, from one time to another."""
 
 
-def value_of(store: StateStore, rule: State, key: str, fleet: Fleet, work_out: WorkOut) -> Any:
+def value_of(
+    store: StateStore, rule: State, key: str, fleet: Fleet, names: list[str], work_out: WorkOut
+) -> Any:
     """The rule's value, of which only what is not stored is worked out, and then stored."""
-    layout, days = _layout(rule), list(days_between(fleet.start, fleet.end - 1))
-    first = (fleet.start - days[0][0]) // HOUR_S
-    places = {
-        start: slice((start - days[0][0]) // HOUR_S, (end - days[0][0]) // HOUR_S)
-        for start, end in days
-    }
-    shape = len(fleet), places[days[-1][0]].stop
-    values, valid = np.zeros((*shape, layout.width)), np.zeros(shape, bool)
-    rows = {name: row for row, name in enumerate(fleet.names)}
-    for unit, day, bits, held in store.get(rule.name, key, fleet.names, list(places)):
-        values[rows[unit], places[day]] = held
-        valid[rows[unit], places[day]] = _as_mask(bits, len(held))
+    origin, layout = fleet.days[0][0], _layout(rule)
+    places = {a: slice((a - origin) // HOUR_S, (b - origin) // HOUR_S) for a, b in fleet.days}
+    stored = list(store.get(rule.name, key, names, list(places)))
+    valid = np.zeros((len(names), (fleet.days[-1][1] - origin) // HOUR_S), bool)
+    rows = {name: row for row, name in enumerate(names)}
+    for each in stored:
+        valid[rows[each.unit], places[each.day]] = _as_mask(each.valid, len(each.values))
+    first = (fleet.start - origin) // HOUR_S
     frame = slice(first, first + fleet.hours)
+
+    widths, fresh = [each.widths for each in stored], None
     if units := np.flatnonzero(~valid[:, frame].all(axis=1)).tolist():
-        hours = np.flatnonzero(~valid[:, frame].all(axis=0))
-        start, stop = int(hours[0]), int(hours[-1]) + 1
-        fresh = work_out(units, fleet.start + start * HOUR_S, fleet.start + stop * HOUR_S)
-        values[units, first + start : first + stop] = layout.packed(fresh)
-        valid[units, first + start : first + stop] = True
-        touched = {
-            d: p for d, p in places.items() if p.start < first + stop and p.stop > first + start
-        }
-        store.put(rule.name, key, _day_states(fleet, units, touched, valid, values))
-        if len(units) == len(fleet) and stop - start == fleet.hours:
+        lacking = np.flatnonzero(~valid[:, frame].all(axis=0)) + first
+        hours = slice(int(lacking[0]), int(lacking[-1]) + 1)
+        fresh = work_out(units, origin + hours.start * HOUR_S, origin + hours.stop * HOUR_S)
+        arrays = [a.reshape(len(units), hours.stop - hours.start, -1) for a in _arrays(fresh)]
+        widths.append(tuple(array.shape[2] for array in arrays))
+    widest = tuple(map(max, zip(*set(widths), strict=True)))
+    values = np.zeros((*valid.shape, sum(widest)))
+    for each in stored:
+        values[rows[each.unit], places[each.day]] = _widened(each.values, each.widths, widest)
+    if units:
+        values[units, hours] = _widened(np.concatenate(arrays, 2, dtype=float), widths[-1], widest)
+        valid[units, hours] = True
+        days = {d: p for d, p in places.items() if p.start < hours.stop and p.stop > hours.start}
+        store.put(rule.name, key, _day_states(names, units, days, valid, values, widest))
+        if len(units) == len(names) and hours == frame:
             return fresh
-    return layout.unpacked(values[:, frame])
+    shape = (-1,) if names == [SHARED] else (len(names), -1)
+    parts = np.split(values[:, frame], np.cumsum(widest[:-1], dtype=int), axis=2)
+    return _built(layout, (part.reshape(shape) for part in parts))
 
 
 def _day_states(
-    fleet: Fleet, units: list[int], days: dict[int, slice], valid: Mask, values: Floats
+    names: list[str],
+    units: list[int],
+    days: dict[int, slice],
+    valid: Mask,
+    values: Floats,
+    widths: tuple[int, ...],
 ) -> Iterator[DayState]:
     for day, hours in days.items():
         bits = valid[units, hours] @ (1 << np.arange(hours.stop - hours.start))
         for unit, own in zip(units, bits.tolist(), strict=True):
-            yield DayState(fleet.names[unit], day, own, values[unit, hours])
+            yield DayState(names[unit], day, own, values[unit, hours], widths)
 
 
 @lru_cache(maxsize=1024)
@@ -117,35 +134,37 @@ def _as_mask(bits: int, hours: int) -> Mask:
     return np.asarray(bits >> np.arange(hours) & 1, bool)
 
 
-class _Layout(NamedTuple):
-    """How a rule's value, an array or a named tuple of them, lies in `[unit, hour, value]`."""
+def _widened(values: Floats, widths: tuple[int, ...], widest: tuple[int, ...]) -> Floats:
+    """Some arrays have a place for each of an hour's events. The places added are not known."""
+    if widths == widest:
+        return values
+    found = np.full((*values.shape[:-1], sum(widest)), np.nan)
+    firsts = np.cumsum([0, *widest[:-1]])
+    found[..., np.concatenate([*map(np.add, firsts, map(np.arange, widths))])] = values
+    return found
 
-    holder: Callable[..., Any] | None
-    are_masks: list[bool]
-    each_hour: int
 
-    @property
-    def width(self) -> int:
-        return len(self.are_masks) * self.each_hour
-
-    def packed(self, value: Any) -> Floats:
-        arrays = value if self.holder else [value]
-        return np.concatenate(
-            [a.reshape(len(a), -1, self.each_hour) for a in arrays], 2, dtype=float
-        )
-
-    def unpacked(self, values: Floats) -> Any:
-        parts = zip(np.split(values, len(self.are_masks), axis=2), self.are_masks, strict=True)
-        arrays = [p.astype(bool if is_mask else float).reshape(len(p), -1) for p, is_mask in parts]
-        return self.holder(*arrays) if self.holder else arrays[0]
+_Layout: TypeAlias = type | tuple[Callable[..., Any], list["_Layout"]]
+"""The type of an array's values, or a named tuple and the layout of each of its fields."""
 
 
 @cache
 def _layout(rule: State) -> _Layout:
-    gives = get_type_hints(rule.function)["return"]
-    holder = None if gives in (Floats, Mask) else gives
-    fields = list(get_type_hints(holder).values()) if holder else [gives]
-    if not fields or not all(field in (Floats, Mask) for field in fields):
-        raise TypeError(f"{rule.name} must give Floats, a Mask, or a named tuple of those")
-    each_hour = INTERVALS_PER_HOUR if rule.every == "interval" else 1
-    return _Layout(holder, [field == Mask for field in fields], each_hour)
+    def of(hint: Any) -> _Layout:
+        if hint in (Floats, Mask):
+            return bool if hint == Mask else float
+        if not hasattr(hint, "_fields"):
+            raise TypeError(f"{rule.name} must give Floats, a Mask, or named tuples of those")
+        return hint, [*map(of, get_type_hints(hint).values())]
+
+    return of(get_type_hints(rule.function)["return"])
+
+
+def _arrays(value: Any) -> list[Floats]:
+    return [a for each in value for a in _arrays(each)] if isinstance(value, tuple) else [value]
+
+
+def _built(layout: _Layout, arrays: Iterator[Floats]) -> Any:
+    if isinstance(layout, tuple):
+        return layout[0](*(_built(field, arrays) for field in layout[1]))
+    return next(arrays).astype(layout)

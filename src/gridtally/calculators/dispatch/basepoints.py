@@ -16,7 +16,7 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
-from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.declarations import rule, state
 from gridtally.streams.rules.facts import Facts, Timeline
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.reads import Rows
@@ -100,11 +100,15 @@ def _output_mw(cases: Facts, issues: Issues, samples: list[Table], data: DataRul
     return output
 
 
-@rule("3.2.3(o)", "tariff", "interval")
-def rld_mw(fleet: Fleet, ramps: Ramps, limits_narrowed: Mask) -> Floats:
-    """Ramp-limited desired MW. There is none while limits are narrowed."""
+@state("3.2.3(o)", "tariff", "interval")
+def ramp_limited_mw(fleet: Fleet, ramps: Ramps) -> Floats:
     if fleet.consumes:
         return fleet.each_interval(np.nan)
     by_issue = following.ramp_limited_desired_mw(**ramps.terms)
-    mean_mw = ramps.issues.steps.over(fleet.edges).mean(by_issue)
-    return np.where(limits_narrowed, np.nan, round_mw(mean_mw))
+    return round_mw(ramps.issues.steps.over(fleet.edges).mean(by_issue))
+
+
+@rule("3.2.3(o)", "tariff", "interval")
+def rld_mw(ramp_limited_mw: Floats, limits_narrowed: Mask) -> Floats:
+    """Ramp-limited desired MW. There is none while limits are narrowed."""
+    return np.where(limits_narrowed, np.nan, ramp_limited_mw)

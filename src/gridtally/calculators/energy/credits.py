@@ -5,14 +5,14 @@ A demand resource has none: what it consumes is billed to its load-serving entit
 
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridtally.calculators.energy import components
 from gridtally.calculators.energy.prices import Lmps, MarketLmps
 from gridtally.calculators.units.instructions import Scheduled
-from gridtally.calculators.units.output import Energy
+from gridtally.calculators.units.output import Energy, Telemetered
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
 from gridtally.models.facts import Dispatch, MeterReading, Schedule, Telemetry
@@ -20,7 +20,6 @@ from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import credit, rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
-from gridtally.streams.rules.reads import SampleTimes
 from gridtally.streams.rules.working import Missing
 
 _SCHEDULED = Schedule, Telemetry
@@ -67,10 +66,10 @@ def day_ahead_sale(
     schedule: Scheduled,
     lmps: Lmps,
     awards_absent: Mask,
-    in_run: Annotated[Mask, SampleTimes(Telemetry, lambda edition: edition.data.longest_gap_s)],
+    telemetry: Telemetered,
 ) -> Sale:
     """It needs no telemetry. With the day's awards absent, each hour that has some is not known."""
-    awaited = each_interval(any_in_hour(in_run) & awards_absent)
+    awaited = each_interval(any_in_hour(telemetry.in_run) & awards_absent)
     unpriced = {n: any_in_hour(lacks & schedule.given) for n, lacks in lmps.da.lacking.items()}
     listed = any_in_hour(schedule.given | awaited) & (not fleet.consumes)
     inputs = {"day_ahead": np.where(awaited, np.nan, schedule.day_ahead_mw)}

@@ -8,7 +8,7 @@ import numpy as np
 from gridtally.calculators.accounts.geography import RTO, Geography
 from gridtally.calculators.capacity.performance.assessment import DECLARED
 from gridtally.calculators.lacks.assigned import Assigned
-from gridtally.calculators.reserves.events import EVENTS
+from gridtally.calculators.reserves.event_readings import EVENTS
 from gridtally.calculators.units.service_prices import ServicePrices, zones_of
 from gridtally.models.arrays import Mask, any_in_hour, known
 from gridtally.models.facts import Assignment, CapacityCommitment, ReserveEvent, ServicePrice

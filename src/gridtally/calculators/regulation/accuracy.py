@@ -189,15 +189,24 @@ def movement(request_mw: Floats, response_mw: Floats, rules: RegulationRules) ->
 
 
 def mileage(times: Floats, values: Floats, edges: Floats) -> Floats:
-    """Each period's sum of absolute changes, each counted in the period of the later sample.
+    """Each period's sum of absolute changes, each counted in the period of the later sample."""
+    return summed(times, changes(times, values), edges)
+
+
+def changes(times: Floats, values: Floats) -> Floats:
+    """Each sample's absolute change, and then a spare 0.
 
     Ours: a change across more than an hour of silence is not movement that anyone followed.
     """
-    change = np.zeros(len(times))
-    change[1:] = np.where(np.diff(times) <= HOUR_S, np.abs(np.diff(values)), 0.0)
-    cuts = times.searchsorted(edges).tolist()
-    totals = [change[a:b].sum() if b > a else np.nan for a, b in pairwise(cuts)]
-    return round_score(np.array(totals))
+    change = np.zeros(len(times) + 1)
+    np.abs(np.diff(values), out=change[1:-1])
+    change[1:-1][np.diff(times) > HOUR_S] = 0.0
+    return change
+
+
+def summed(times: Floats, changes: Floats, edges: Floats) -> Floats:
+    cuts = times.searchsorted(edges)
+    return round_score(np.where(np.diff(cuts) > 0, np.add.reduceat(changes, cuts)[:-1], np.nan))
 
 
 def _first_true(mask: Mask) -> Indices:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, cast
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
 from gridtally.calculators.regulation import accuracy
 from gridtally.calculators.regulation.interval_credits import MANUAL, MileageRatio, MileageRatios
-from gridtally.calculators.regulation.responses import Regulating
+from gridtally.calculators.regulation.responses import Regulating, Scored
 from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal, published_mileage
 from gridtally.calculators.units.instructions import Assignments, RegulationProduct
 from gridtally.calculators.units.service_prices import ServicePrices
@@ -26,12 +26,12 @@ from gridtally.models.facts import Assignment, Mileage, PricedService, Signal, S
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import above, round_score
 from gridtally.models.table import Table
-from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.declarations import rule, state
 from gridtally.streams.rules.forms import OtherHours
 from gridtally.streams.rules.frames import Fleet, Frame
 from gridtally.streams.rules.reads import Elsewhere, Rows, Shared
 from gridtally.streams.rules.steps import spanned
-from gridtally.streams.rules.working import Measure, Missing, Working
+from gridtally.streams.rules.working import Measure, Working
 
 _DAYS_BEFORE = Elsewhere(
     "signal_mileages",
@@ -40,22 +40,25 @@ _DAYS_BEFORE = Elsewhere(
 )
 
 
-@rule(MANUAL, "reported", "hour")
+class HourlyMileages(NamedTuple):
+    RegA: Floats
+    RegD: Floats
+
+
+@state(MANUAL, "reported", "hour")
 def signal_mileages(
     frame: Frame,
     samples: Annotated[Mapping[str, Table], Shared(Signal, back_s=HOUR_S)],
     mileages: Annotated[Mapping[str, Table], Shared(Mileage)],
-) -> dict[SignalName, Floats]:
-    """By hour: as PJM publishes it, else the sum of the signal's changes."""
-    found = {}
-    for name in SIGNALS:
-        own, given = (
-            samples.get(name, Table(Signal, name)),
-            mileages.get(name, Table(Mileage, name)),
-        )
-        measured = accuracy.mileage(own["time"], own["value"], frame.hour_edges)
-        found[name] = otherwise(published_mileage(given, frame.hour_edges), measured)
-    return found
+) -> HourlyMileages:
+    """As PJM publishes it, else the sum of the signal's changes."""
+
+    def of(name: SignalName) -> Floats:
+        own = samples.get(name, Table(Signal, name))
+        published = published_mileage(mileages.get(name, Table(Mileage, name)), frame.hour_edges)
+        return otherwise(published, accuracy.mileage(own["time"], own["value"], frame.hour_edges))
+
+    return HourlyMileages(*map(of, SIGNALS))
 
 
 @rule(MANUAL, "reported", "interval")
@@ -66,8 +69,8 @@ def mileage_ratios(
     signals: dict[SignalName, SampledSignal],
     service_prices: ServicePrices,
     mileages: Annotated[Mapping[str, Table], Shared(Mileage, only_with=Assignment)],
-    days_before: Annotated[OtherHours[dict[SignalName, Floats]], _DAYS_BEFORE],
-    steps_missing: Missing,
+    days_before: Annotated[OtherHours[HourlyMileages], _DAYS_BEFORE],
+    regulation_scores: Scored,
     rules: RegulationRules,
 ) -> MileageRatios:
     """PJM's ratio; else by its historic mileage; else by the mean of the days before."""
@@ -77,7 +80,7 @@ def mileage_ratios(
         published, working = service_prices.by_interval(name).values, Working()
         worked_out = (assignments.mw(product) > 0) & ~known(published)
         base, short_of_days = _historic(fleet, regulating, worked_out, mileages, days_before, rules)
-        rate = regulating.of_its_signal({n: _rate(s, product, fleet) for n, s in signals.items()})
+        rate = regulating.of_its_signal({n: _rate(s, product) for n, s in signals.items()})
         working.remarks.append(_SOURCES)
         if product != "regulation":
             base = base / 2
@@ -89,7 +92,7 @@ def mileage_ratios(
             doubts.HISTORIC_MILEAGE: short_of_days & (base > 0),
             doubts.MILEAGE_RATIO: above(ratio, rules.doubtful_mileage_ratio),
         }
-        mileage = Measure(round_score(rate), {"signal": steps_missing["signal"]})
+        mileage = Measure(round_score(rate), {"signal": regulation_scores.no_signal})
         found[product] = MileageRatio(Measure(ratio, missing), mileage, working, "reported")
     return found
 
@@ -99,14 +102,11 @@ _SOURCES = (
     "over the historic hourly mileage."
 )
 _HALVES = "Its mileage is that of its half of the signal, against half of the historic mileage."
-_RANGES = {"regulation": (-1, 1), "regulation_up": (0, 1), "regulation_down": (-1, 0)}
 
 
-def _rate(signal: SampledSignal, product: RegulationProduct, frame: Frame) -> Floats:
+def _rate(signal: SampledSignal, product: RegulationProduct) -> Floats:
     """Each interval's mileage × 12. A signal that holds with no new sample has not moved."""
-    values = np.clip(signal.samples["value"], *_RANGES[product])
-    moved = accuracy.mileage(signal.samples["time"], values, frame.edges)
-    return otherwise(moved, 0.0) * INTERVALS_PER_HOUR
+    return otherwise(getattr(signal.moved, product), 0.0) * INTERVALS_PER_HOUR
 
 
 def _historic(
@@ -114,7 +114,7 @@ def _historic(
     regulating: Regulating,
     worked_out: Mask,
     mileages: Mapping[str, Table],
-    days_before: OtherHours[dict[SignalName, Floats]],
+    days_before: OtherHours[HourlyMileages],
     rules: RegulationRules,
 ) -> tuple[Floats, Mask]:
     """The historic hourly mileage of each unit's signal, and where it lacks some days."""
@@ -134,15 +134,15 @@ def _historic(
 
 
 def _mean_before(
-    days_before: OtherHours[dict[SignalName, Floats]],
+    days_before: OtherHours[HourlyMileages],
     name: SignalName,
     start: int,
     unit: int,
     rules: RegulationRules,
 ) -> tuple[float, bool]:
     """The mean hourly mileage of the days before `start`, and whether every hour had one."""
-    days = (operating_day(start) - timedelta(n + 1) for n in range(rules.historic_mileage_days))
-    hours = np.concatenate([days_before(*day_around(midnight(d)), [unit])[name] for d in days])
+    first = midnight(operating_day(start) - timedelta(rules.historic_mileage_days))
+    hours = getattr(days_before(first, start, [unit]), name)
     return float(round_score(mean_of_known(hours, len(hours)))[0]), bool(known(hours).all())
 
 

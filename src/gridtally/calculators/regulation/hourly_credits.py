@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridtally.calculators.basis import by_basis
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Regulating, Scoring
+from gridtally.calculators.regulation.responses import Regulating, Scored
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, known
@@ -55,14 +55,13 @@ class ScoredHours(NamedTuple):
 def scored_hours(
     regulation_given_mw: Floats,
     regulating: Regulating,
-    regulation_scores: Scoring,
-    did_not_move: Mask,
+    regulation_scores: Scored,
     rules: RegulationRules,
 ) -> ScoredHours:
     score = regulation_scores.hours.accuracy
     forfeited = formulas.forfeited(score, rules)
     missing = {name: any_in_hour(lacks) for name, lacks in regulation_scores.missing.items()}
-    missing[doubts.DID_NOT_MOVE] = did_not_move & ~forfeited
+    missing[doubts.DID_NOT_MOVE] = regulation_scores.did_not_move & ~forfeited
     lapsed = regulation_given_mw < regulating.hourly_mw
     return ScoredHours(regulation_given_mw, score, forfeited, missing, lapsed, rules)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Scoring
+from gridtally.calculators.regulation.responses import Scored
 from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.instructions import Assignments, RegulationProduct, hourly_mw
 from gridtally.calculators.units.service_prices import ServicePrices
@@ -52,15 +52,16 @@ def scored_intervals(
     assignments: Assignments,
     held_assignments: Assignments,
     outages: Outages,
-    regulation_scores: Scoring,
-    did_not_move: Mask,
+    regulation_scores: Scored,
     rules: RegulationRules,
 ) -> ScoredIntervals:
     """An interval that scores under the minimum earns nothing. Nor does one in an outage."""
     score = regulation_scores.intervals.accuracy
     forfeited = formulas.forfeited(score, rules) | outages.out
     missing = regulation_scores.missing | {
-        doubts.DID_NOT_MOVE: each_interval(did_not_move) & (score > 0) & ~forfeited
+        doubts.DID_NOT_MOVE: each_interval(regulation_scores.did_not_move)
+        & (score > 0)
+        & ~forfeited
     }
     assigned_mw = {
         product: np.where(

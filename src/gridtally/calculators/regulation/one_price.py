@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridtally.calculators.regulation import formulas
-from gridtally.calculators.regulation.responses import Scoring
+from gridtally.calculators.regulation.responses import Scored, Scoring, scored
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import Floats, known, otherwise
 from gridtally.models.facts import Assignment
+from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.streams.rules.declarations import credit, rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
 
 
 @rule("3.2.2", "tariff", "interval")
-def regulation_scores(fleet: Fleet) -> Scoring:
-    return Scoring.blank(fleet)
+def regulation_scores(fleet: Fleet, rules: RegulationRules) -> Scored:
+    return scored(fleet, Scoring.blank(fleet), {}, rules)
 
 
 @credit(

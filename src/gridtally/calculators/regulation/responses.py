@@ -8,7 +8,7 @@ import numpy as np
 
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.regulation.accuracy import Scores, StepScores, movement
-from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal
+from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal, SignalSteps
 from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.models.arrays import (
     Floats,
@@ -61,18 +61,30 @@ class StepResponse(NamedTuple):
     response_mw: Floats
 
 
+class Scored(NamedTuple):
+    intervals: Scores
+    hours: Scores
+    no_signal: Mask
+    """The intervals with an assigned step that lacks its signal; and next, its response."""
+    no_response: Mask
+    did_not_move: Mask
+    """By hour."""
+
+    @property
+    def missing(self) -> Missing:
+        return {"signal": self.no_signal, "telemetry": self.no_response}
+
+
 class Scoring(NamedTuple):
     intervals: Scores
     hours: Scores
-    missing: Missing
-    """By interval."""
     steps: dict[int, StepScores]
     """By unit, for those that are scored."""
 
     @classmethod
     def blank(cls, fleet: Fleet) -> "Scoring":
         by_interval = Scores(*(fleet.each_interval(np.nan) for _ in Scores._fields))
-        return cls(by_interval, Scores(*(fleet.each_hour(np.nan) for _ in Scores._fields)), {}, {})
+        return cls(by_interval, Scores(*(fleet.each_hour(np.nan) for _ in Scores._fields)), {})
 
     def add(self, units: list[int], steps: StepScores, intervals: Scores, hours: Scores) -> None:
         """Each has a row for each of `units`."""
@@ -117,7 +129,7 @@ def regulating(fleet: Fleet, assignments: Assignments) -> Regulating:
 
 
 def _asked(
-    assignments: Assignments, unit: int, times: Floats, signals: dict[SignalName, SampledSignal]
+    assignments: Assignments, unit: int, times: Floats, signals: dict[SignalName, SignalSteps]
 ) -> tuple[Floats, Floats]:
     """The assigned MW and the signal, whose product is what the unit is asked for.
 
@@ -146,7 +158,7 @@ def step_responses(
     step_times: Floats,
     regulating: Regulating,
     assignments: Assignments,
-    signals: dict[SignalName, SampledSignal],
+    signal_steps: dict[SignalName, SignalSteps],
     samples: list[Table],
     basepoints: Basepoints,
     schedule: Scheduled,
@@ -157,7 +169,7 @@ def step_responses(
     times, sample = np.empty(0), np.full(len(step_times), -1)
     asked_mw = otherwise(cases.facts["basepoint_mw"], cases.facts["lmp_desired_mw"])
     for unit in np.flatnonzero(regulating.during.any(axis=1)).tolist():
-        assigned_mw, signal = _asked(assignments, unit, step_times, signals)
+        assigned_mw, signal = _asked(assignments, unit, step_times, signal_steps)
         # Left alone, the last signal and the last response would hold on, and be scored.
         signal[step_times.searchsorted(fleet.as_of[unit], "right") :] = np.nan
         own = samples[unit]
@@ -175,18 +187,18 @@ def step_responses(
     return responses
 
 
-@rule("3.2.2(k)", "ours", "interval")
-def steps_missing(
-    fleet: Fleet, step_responses: dict[int, StepResponse], rules: RegulationRules
-) -> Missing:
-    """Whether each interval has an assigned step that lacks its signal, or its response."""
-    missing = {"signal": fleet.no_intervals(), "telemetry": fleet.no_intervals()}
+def scored(
+    fleet: Fleet, scoring: Scoring, responses: dict[int, StepResponse], rules: RegulationRules
+) -> Scored:
+    """All that the credits need of the steps."""
+    missing = fleet.no_intervals(), fleet.no_intervals()
     intervals, size = len(fleet.edges) - 1, INTERVAL_S // rules.step_s
-    for unit, steps in step_responses.items():
-        for lacks, values in zip(missing.values(), (steps.signal, steps.response_mw), strict=True):
+    for unit, steps in responses.items():
+        for lacks, values in zip(missing, (steps.signal, steps.response_mw), strict=True):
             if (lacking := (known(steps.assigned_mw) & ~known(values))[: intervals * size]).any():
                 lacks[unit] = lacking.reshape(intervals, size).any(axis=1)
-    return missing
+    still = _did_not_move(fleet, responses, scoring, rules)
+    return Scored(scoring.intervals, scoring.hours, *missing, still)
 
 
 @rule("3.2.2(g)", "tariff", "hour")
@@ -197,17 +209,13 @@ def regulation_mileage(regulating: Regulating, signals: dict[SignalName, Sampled
     return round_score(share(np.sum(miles, axis=0), np.sum([*by_signal.values()], axis=0)))
 
 
-@rule("3.2.2(k)", "ours", "hour")
-def did_not_move(
-    fleet: Fleet,
-    step_responses: dict[int, StepResponse],
-    regulation_scores: Scoring,
-    rules: RegulationRules,
+def _did_not_move(
+    fleet: Fleet, step_responses: dict[int, StepResponse], scoring: Scoring, rules: RegulationRules
 ) -> Mask:
-    """Its score is not from following. One whose error is under half the request has moved."""
+    """Ours: its score is not from following. An error under half the request shows movement."""
     found, size = fleet.no_hours(), HOUR_S // rules.step_s
     ahead = rules.look_ahead_s // rules.step_s
-    for unit, steps in regulation_scores.steps.items():
+    for unit, steps in scoring.steps.items():
         own, error = step_responses[unit], mean_of_known(steps.error_mw, size)
         for hour in np.flatnonzero(
             round_score(share(error, steps.hourly_request_mw)) >= 0.5

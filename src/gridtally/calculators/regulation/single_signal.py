@@ -4,6 +4,7 @@ We do not hold that text. There is no correlation or delay score, so a unit that
 still scores (1 − m) / (1 + m), where m is the mean size of the signal.
 """
 
+from functools import lru_cache, partial
 from math import inf
 from typing import Annotated
 
@@ -11,18 +12,24 @@ import numpy as np
 
 from gridtally.calculators.regulation import accuracy, standing
 from gridtally.calculators.regulation.accuracy import Scores, StepScores
-from gridtally.calculators.regulation.responses import Scoring, StepResponse, stacked
+from gridtally.calculators.regulation.responses import (
+    Scored,
+    Scoring,
+    StepResponse,
+    scored,
+    stacked,
+)
 from gridtally.models.arrays import Floats, mean_of_known
-from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, day_around, floor_to
+from gridtally.models.grouping import by
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results import Hour, Interval, Qualification, Standing
 from gridtally.models.results.batches import Draft
 from gridtally.models.rounding import round_score
-from gridtally.streams.rules.declarations import rule, running_record
+from gridtally.streams.rules.declarations import rule, running_record, state
 from gridtally.streams.rules.forms import Past
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.reads import Results
-from gridtally.streams.rules.working import Missing
 
 SECTION = "Manual 12, 4.4.5"
 
@@ -64,16 +71,20 @@ def _errors(steps: StepResponse, hours: int, rules: RegulationRules) -> accuracy
 
 
 @rule(SECTION, "reported", "interval")
-def regulation_scores(
-    fleet: Fleet,
-    step_responses: dict[int, StepResponse],
-    steps_missing: Missing,
-    rules: RegulationRules,
+def scoring(
+    fleet: Fleet, step_responses: dict[int, StepResponse], rules: RegulationRules
 ) -> Scoring:
-    scoring = Scoring.blank(fleet)._replace(missing=steps_missing)
+    found = Scoring.blank(fleet)
     for units, steps in stacked(step_responses):
-        scoring.add(units, *score(steps, fleet.hours, rules))
-    return scoring
+        found.add(units, *score(steps, fleet.hours, rules))
+    return found
+
+
+@state(SECTION, "reported", "interval")
+def regulation_scores(
+    fleet: Fleet, scoring: Scoring, step_responses: dict[int, StepResponse], rules: RegulationRules
+) -> Scored:
+    return scored(fleet, scoring, step_responses, rules)
 
 
 @running_record(
@@ -90,14 +101,15 @@ def standings(
     drafts: list[Draft] = []
     for unit, name in enumerate(fleet.names):
         settled = hours.between(unit, fleet.start, fleet.end)
-        scored = [r for r in settled if r.result.regulation_score is not None]
-        earlier = record.before(unit, fleet.start, rules.historic_half_hours) if scored else []
+        with_scores = [r for r in settled if r.result.regulation_score is not None]
+        earlier = record.before(unit, fleet.start, rules.historic_half_hours) if with_scores else []
         halves = [(each.start, half) for each in earlier for half in half_hours_of(each)]
         status: Qualification = earlier[-1].qualification if earlier else "unproven"
-        for revision in scored:
+        of_day = lru_cache(1)(partial(_half_hours, intervals, unit))
+        for revision in with_scores:
             hour = revision.result
-            own = [r.result for r in intervals.between(unit, hour.start, hour.start + HOUR_S)]
-            first, second = (_half_hour(own, hour.start + later) for later in (0, HOUR_S // 2))
+            own = of_day(*day_around(hour.start))
+            first, second = own.get(hour.start), own.get(hour.start + HOUR_S // 2)
             halves += [(hour.start, half) for half in (first, second) if half is not None]
             halves = halves[-rules.historic_half_hours :]
             historic = standing.historic_score([half for _, half in halves])
@@ -115,7 +127,9 @@ def half_hours_of(hour: Standing) -> list[float]:
     return halves or [hour.regulation_score] * 2
 
 
-def _half_hour(intervals: list[Interval], start: float) -> float | None:
-    inside = (i.regulation_score for i in intervals if start <= i.start < start + HOUR_S // 2)
-    scores = [each for each in inside if each is not None]
-    return standing.historic_score(scores) if scores else None
+def _half_hours(intervals: Past, unit: int, start: int, end: int) -> dict[float, float]:
+    """The score of each that has one, by its start."""
+    found = (r.result for r in intervals.between(unit, start, end))
+    own = (each for each in found if each.regulation_score is not None)
+    halves = by(own, lambda each: floor_to(each.start, HOUR_S // 2)).items()
+    return {at: standing.historic_score([i.regulation_score for i in each]) for at, each in halves}

@@ -1,68 +1,27 @@
 """Each unit's answer to each reserve event. 3.2.3A(k), (l)."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
-from msgspec.structs import replace
 
-from gridtally.calculators import meter_checks
-from gridtally.calculators.accounts.geography import Geography
 from gridtally.calculators.reserves import response
-from gridtally.calculators.reserves.response import Curve, Response
+from gridtally.calculators.reserves.event_readings import EVENTS, EventSamples, Reached
+from gridtally.calculators.reserves.response import Curve, Readings, Response
 from gridtally.calculators.units.instructions import assigned
-from gridtally.calculators.units.service_prices import zones_of
 from gridtally.models.arrays import Floats, Mask, otherwise
-from gridtally.models.clock import DAY_S, MINUTE_S
-from gridtally.models.editions import Edition
-from gridtally.models.facts import Assignment, Condition, ReserveEvent, Schedule, Service, Telemetry
-from gridtally.models.parameters.data import DataRules
-from gridtally.models.parameters.metering import MeteringRules
-from gridtally.models.parameters.reserves import ReserveRules
+from gridtally.models.clock import DAY_S
+from gridtally.models.facts import Assignment, Condition, Service
 from gridtally.models.rounding import round_mw
 from gridtally.models.table import Table
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.facts import Facts
 from gridtally.streams.rules.forms import Lookup
 from gridtally.streams.rules.frames import Fleet
-from gridtally.streams.rules.reads import Records, Rows
-from gridtally.streams.rules.steps import Steps, held, only, spanned, stretches
-
-EVENTS = Records(ReserveEvent, unbroken=True)
-
-
-def _before_s(edition: Edition) -> float:
-    return edition.reserve.margin_s + edition.data.sample_hold_s
-
-
-def _after_s(edition: Edition) -> float:
-    rules = edition.reserve
-    return max(rules.margin_s, rules.batch_minutes * MINUTE_S, rules.batch_off_cycle_s)
-
-
-def events_in(
-    geography: Geography, zone: str | None, listed: Iterable[ReserveEvent]
-) -> list[ReserveEvent]:
-    """Those that reach `zone`, oldest first.
-
-    PJM lists an event once for a zone and again for its sub-zone. So events of one service that
-    overlap are one, from the first start to the last end, under the name of the first.
-    It deploys the greatest share that any of them does.
-    """
-    listed = sorted(listed, key=lambda e: (e.service, e.start, e.event))
-    zones, events = zones_of(geography, zone, {e.zone or "" for e in listed}), list[ReserveEvent]()
-    for event in (event for event in listed if (event.zone or "") in zones):
-        if events and events[-1].service == event.service and event.start < events[-1].end:
-            percent = max(events[-1].percent_deployed, event.percent_deployed)
-            end = max(events[-1].end, event.end)
-            events[-1] = replace(events[-1], end=end, percent_deployed=percent)
-        else:
-            events.append(event)
-    return sorted(events, key=lambda event: (event.start, event.event))
+from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.steps import Steps, only, spanned, stretches
 
 
 def assigned_steps(assignments: Table, service: Service) -> tuple[Table, Steps]:
@@ -77,108 +36,128 @@ def off_cycle_left_s(conditions: Table, time: float) -> float:
     return next((end - time for start, end in stages if start <= time < end), 0.0)
 
 
-class EventFacts(NamedTuple):
-    fleet: Fleet
-    telemetry: Lookup
-    assignments: Lookup
-    conditions: Lookup
-    rules: ReserveRules
-    data: DataRules
+class Measurements:
+    """Arrays are `[unit, event]`."""
 
-
-class CalledUnits:
-    """The units of a fleet that one event reaches. Arrays have a value for each of them."""
-
-    def __init__(self, facts: EventFacts, event: ReserveEvent, units: list[int]) -> None:
-        self.facts, self.event, self.units, self.rules = facts, event, units, facts.rules
-        self.is_batch_load = facts.fleet.kind == "batch_load"
-        self.measured_until = response.measured_until(event, self.is_batch_load, self.rules)
+    def __init__(
+        self,
+        reached: Reached,
+        readings: Readings,
+        samples: EventSamples,
+        assignments: Facts,
+        assignments_before: Lookup,
+        conditions: Lookup,
+    ) -> None:
+        self.events, self.reached = reached.events, reached.units
+        self.fleet, self.rules, self.samples = samples.fleet, samples.rules, samples
+        self.conditions, self._places, self._readings = conditions, reached.places, readings
+        self._assignments, self._assignments_before = assignments, assignments_before
+        self.methods = [response.method_of(event, self.rules) for event in self.events]
 
     @cached_property
     def assigned_mw(self) -> Floats:
         """The reserve of the event's kind that is assigned when the event starts."""
-        return self._assigned_at_start(self.event.service)
+        found = np.zeros(self.reached.shape)
+        for service in {event.service for event in self.events}:
+            found = np.where(self._are(service), self._assigned_at_start(service), found)
+        return found
 
     @cached_property
     def owed_mw(self) -> Floats:
         """Assumed: since October 2022, PJM may call for only a part of each assignment."""
         if self.rules.market == "tiered":
             return self.assigned_mw
-        percent = np.array([self.event.percent_deployed], float)
+        percent = np.array([event.percent_deployed for event in self.events], float)
         return round_mw(response.owed_mw(self.assigned_mw, percent))
 
     @cached_property
     def offered_mw(self) -> Floats:
         """Ours: what a batch load is assigned, in either tier, stands for its offer. 3.2.3A(l)."""
-        if self.event.service != "synchronized_reserve" or self.rules.market != "tiered":
+        if self.rules.market != "tiered":
             return self.assigned_mw
-        return round_mw(self.assigned_mw + self._assigned_at_start("tier1"))
+        tier1_mw = self._assigned_at_start("tier1") * self._are("synchronized_reserve")
+        return round_mw(self.assigned_mw + tier1_mw)
 
     @cached_property
-    def responses(self) -> Response:
-        """Under 3.2.3A(k)."""
-        each = list(map(self.samples, self.units))
-        times, mw = (np.concatenate([own[field] for own in each]) for field in ("time", "mw"))
-        steps = held(times, self.facts.data.sample_hold_s, np.cumsum([0, *map(len, each)]))
-        consumes = self.facts.fleet.consumes
-        return response.respond(Curve(steps, mw), self.event, self.owed_mw, consumes, self.rules)
+    def figures(self) -> Floats:
+        """Those of a `Response` under 3.2.3A(k), along the first axis."""
+        unit, event, hour, place = self._places
+        found = np.full((3, *self.reached.shape), np.nan)
+        by_hour = np.reshape(self._readings, (3, len(self.fleet), self.fleet.hours, -1))
+        found[:, unit, event] = by_hour[:, unit, hour, place]
+        sag_mw, response_mw = response.sag_and_response_mw(Readings(*found), self.fleet.consumes)
+        is_long = np.array([method == "ten_minute" for method in self.methods], bool)
+        shortfall_mw = response.owed_shortfall_mw(self.owed_mw, response_mw, is_long)
+        return np.array([*found, sag_mw, response_mw, shortfall_mw])
 
-    def samples(self, unit: int) -> Table:
-        start = self.event.start - self.rules.margin_s - self.facts.data.sample_hold_s
-        return self.facts.telemetry(unit, start, self.measured_until)
+    def _are(self, service: Service) -> Mask:
+        return np.array([event.service == service for event in self.events], bool)
 
     def _assigned_at_start(self, service: Service) -> Floats:
-        start = self.event.start
-        each = [self.facts.assignments(unit, start, start) for unit in self.units]
-        timeline = assigned(Facts.joined(Assignment, each).where("market", "rt"), service)
-        return round_mw(otherwise(timeline.at("mw", np.array([start]))[:, 0], 0.0))
+        starts = np.array([event.start for event in self.events], float)
+        mw = assigned(self._assignments, service).at("mw", starts)
+        for column in np.flatnonzero(starts < self.fleet.start).tolist():
+            at = starts[column]
+            each = [self._assignments_before(unit, at, at) for unit in range(len(self.fleet))]
+            timeline = assigned(Facts.joined(Assignment, each).where("market", "rt"), service)
+            mw[:, column] = timeline.at("mw", starts[[column]])[:, 0]
+        return round_mw(otherwise(mw, 0.0))
+
+
+class CalledUnits:
+    """The units of a fleet that one event reaches. Arrays have a value for each of them."""
+
+    def __init__(self, measured: Measurements, column: int) -> None:
+        self.event, self.rules = measured.events[column], measured.rules
+        self.units: list[int] = np.flatnonzero(measured.reached[:, column]).tolist()
+        at = measured.reached[:, column], column
+        self.assigned_mw, self.owed_mw = measured.assigned_mw[at], measured.owed_mw[at]
+        self.offered_mw, self.start_mw = measured.offered_mw[at], measured.figures[0][at]
 
 
 class Answer:
     """One unit's, to one event. Each array holds one value."""
 
-    def __init__(self, called: CalledUnits, place: int) -> None:
-        self.called, self.place, self.unit = called, place, called.units[place]
-        self.event, self.rules, self.consumes = (
-            called.event,
-            called.rules,
-            called.facts.fleet.consumes,
-        )
-        self.is_batch_load, self.measured_until = called.is_batch_load, called.measured_until
+    def __init__(self, measured: Measurements, unit: int, column: int) -> None:
+        self._measured, self.unit, self.column = measured, unit, column
+        self.event, self.rules = measured.events[column], measured.rules
+        self.consumes = measured.fleet.consumes
+        self.is_batch_load = measured.fleet.kind == "batch_load"
+
+    @property
+    def measured_until(self) -> float:
+        return self._measured.samples.until(self.event)
 
     @property
     def assigned_mw(self) -> Floats:
-        return self._own(self.called.assigned_mw)
+        return self._own(self._measured.assigned_mw)
 
     @property
     def owed_mw(self) -> Floats:
-        return self._own(self.called.owed_mw)
+        return self._own(self._measured.owed_mw)
 
     @property
     def offered_mw(self) -> Floats:
-        return self._own(self.called.offered_mw)
+        return self._own(self._measured.offered_mw)
 
     @property
     def can_fall_short(self) -> bool:
-        is_short_event = response.windows(self.event, self.rules).sustained_at is None
-        return not is_short_event and bool(self.owed_mw[0] > 0)
+        return self._measured.methods[self.column] == "ten_minute" and bool(self.owed_mw[0] > 0)
 
     @cached_property
     def curve(self) -> Curve:
-        samples = self.called.samples(self.unit)
-        return Curve(held(samples["time"], self.called.facts.data.sample_hold_s), samples["mw"])
+        return self._measured.samples.curve([(self.unit, self.event)])
 
     @cached_property
     def off_cycle_s(self) -> float:
-        start, conditions = self.event.start, self.called.facts.conditions
+        start, conditions = self.event.start, self._measured.conditions
         return off_cycle_left_s(conditions(self.unit, start, start + DAY_S), start)
 
     @cached_property
     def response(self) -> Response:
         if self.is_batch_load:
             return self.measured_on(self.curve)
-        method, *figures = self.called.responses
-        return Response(method, *map(self._own, figures))
+        return Response(self._measured.methods[self.column], *self._own(self._measured.figures))
 
     def measured_on(self, curve: Curve) -> Response:
         event, owed_mw, rules = self.event, self.owed_mw, self.rules
@@ -187,22 +166,25 @@ class Answer:
         return response.respond(curve, event, owed_mw, self.consumes, rules)
 
     def _own(self, values: Floats) -> Floats:
-        return values[self.place : self.place + 1]
+        return values[..., self.unit, self.column : self.column + 1]
 
 
 @dataclass(frozen=True)
 class Answers:
-    """The events that overlap the frame at each unit. An answer is measured when first wanted."""
+    """The events that overlap the frame at each unit."""
 
     fleet: Fleet
-    called: list[CalledUnits]
-    """Oldest first."""
+    measured: Measurements
+
+    @cached_property
+    def called(self) -> list[CalledUnits]:
+        """Oldest first."""
+        return [CalledUnits(self.measured, column) for column in range(len(self.measured.events))]
 
     @cached_property
     def all(self) -> list[Answer]:
         """By unit."""
-        found = (Answer(each, place) for each in self.called for place in range(len(each.units)))
-        return sorted(found, key=attrgetter("unit"))
+        return [Answer(self.measured, *at) for at in np.argwhere(self.measured.reached).tolist()]
 
     def of(self, service: Service, assigned: Mask) -> Iterator[Answer]:
         """Those to events of one service, of the units for which `assigned` holds at any time."""
@@ -217,33 +199,14 @@ class Answers:
 @rule("3.2.3A(k), (l)", "tariff", "hour")
 def answers(
     fleet: Fleet,
-    geography: Geography,
-    listed: Annotated[Mapping[str, ReserveEvent], EVENTS],
-    telemetry: Annotated[
-        Lookup, Rows(Telemetry, around=(EVENTS,), back_s=_before_s, ahead_s=_after_s)
-    ],
-    schedules: Annotated[
-        Lookup, Rows(Schedule, around=(EVENTS,), back_s=_before_s, ahead_s=_after_s)
-    ],
-    assignments: Annotated[Lookup, Rows(Assignment, around=(EVENTS,))],
+    events_reached: Reached,
+    event_readings: Readings,
+    event_samples: EventSamples,
+    assignments: Annotated[Facts, Rows(Assignment, where=("market", "rt"))],
+    assignments_before: Annotated[Lookup, Rows(Assignment, around=(EVENTS,))],
     conditions: Annotated[Lookup, Rows(Condition, around=(EVENTS,), ahead_s=DAY_S)],
-    rules: ReserveRules,
-    data: DataRules,
-    metering: MeteringRules,
 ) -> Answers:
-    telemetry = meter_checks.believable(fleet, telemetry, schedules, metering)
-    by_zone = {
-        zone: [
-            event
-            for event in events_in(geography, zone, listed.values())
-            if event.start < fleet.end and event.end > fleet.start
-        ]
-        for zone in {unit.zone for unit in fleet.units}
-    }
-    reached = defaultdict[ReserveEvent, list[int]](list)
-    for row, unit in enumerate(fleet.units):
-        for event in by_zone[unit.zone]:
-            reached[event].append(row)
-    facts = EventFacts(fleet, telemetry, assignments, conditions, rules, data)
-    events = sorted(reached, key=lambda event: (event.start, event.event))
-    return Answers(fleet, [CalledUnits(facts, event, reached[event]) for event in events])
+    measured = Measurements(
+        events_reached, event_readings, event_samples, assignments, assignments_before, conditions
+    )
+    return Answers(fleet, measured)

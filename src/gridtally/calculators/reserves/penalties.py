@@ -10,7 +10,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gridtally.calculators.reserves.caps import real_time_price
-from gridtally.calculators.reserves.events import EVENTS, Answer, Answers
+from gridtally.calculators.reserves.event_readings import EVENTS
+from gridtally.calculators.reserves.events import Answer, Answers
 from gridtally.calculators.reserves.products import Product
 from gridtally.calculators.reserves.refunds import PricedReserve, refund
 from gridtally.calculators.reserves.two_markets import SYNCHRONIZED
@@ -22,6 +23,7 @@ from gridtally.models.arrays import Floats, Mask, any_in_hour, known, optional
 from gridtally.models.clock import (
     DAY_S,
     HOUR_S,
+    INTERVAL_S,
     INTERVALS_PER_HOUR,
     day_around,
     days_between,
@@ -33,6 +35,7 @@ from gridtally.models.clock import (
 from gridtally.models.editions import Edition
 from gridtally.models.exact import money
 from gridtally.models.facts import Assignment
+from gridtally.models.grouping import by
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import ReservePenalty
@@ -43,7 +46,7 @@ from gridtally.streams.rules.forms import OtherHours
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
 from gridtally.streams.rules.reads import Elsewhere
-from gridtally.streams.rules.working import Measure, Working, any_missing
+from gridtally.streams.rules.working import Measure, Working
 
 POOL = "shortfall"
 
@@ -66,12 +69,15 @@ class ReserveHeld(NamedTuple):
     on_record: Mask
     """Whether any fact shows what the unit was doing."""
 
-    def priced(self, unit: int, wanted: Mask | bool = True) -> PricedReserve:
-        return PricedReserve.of(self.capped_mw.values[unit] * wanted, self.price.values[unit])
+    def priced(self, at: tuple[int, slice | Mask]) -> PricedReserve:
+        return PricedReserve.of(self.capped_mw.values[at], self.price.values[at])
 
-    def lacking(self, unit: int) -> set[str]:
-        missing = any_missing(self.capped_mw.missing, self.price.missing)
-        return {name for name, lacks in missing.items() if lacks[unit].any()}
+    def lacking(self, at: tuple[int, slice]) -> set[str]:
+        """What a day lacks."""
+        if not self.on_record[at].any():
+            return {doubts.PENALTY_DAYS}
+        missing = (*self.capped_mw.missing.items(), *self.price.missing.items())
+        return {name for name, lacks in missing if lacks[at].any()}
 
 
 @rule(SYNCHRONIZED, "reported", "interval")
@@ -167,28 +173,47 @@ _EarlierDays = Annotated[
 
 @rule(SYNCHRONIZED, "reported", "hour")
 def penalty_days(
-    earlier_answers: _EarlierAnswers, earlier_days: _EarlierDays, rules: ReserveRules
+    fleet: Fleet,
+    answers: Answers,
+    reserve_held: ReserveHeld,
+    earlier_answers: _EarlierAnswers,
+    earlier_days: _EarlierDays,
+    rules: ReserveRules,
 ) -> Callable[[Answer], PenaltyDays]:
     """Ours: the day of an earlier shortfall has been charged, so they begin on the day after."""
+    in_frame = by(_held_to_account(answers), lambda answer: answer.unit)
+
+    def last_shortfall(unit: int, first: int, start: float) -> tuple[Answer | None, set[str]]:
+        """From `first` up to `start`; and what is missing, if a later response is not known."""
+
+        def newest_first() -> Iterator[Answer]:
+            yield from reversed(in_frame.get(unit, ()))
+            if first < (end := min(fleet.start, floor_to(start, HOUR_S) + HOUR_S)):
+                yield from reversed([*_held_to_account(earlier_answers(first, end, [unit]))])
+
+        missing = set[str]()
+        for earlier in (each for each in newest_first() if first <= each.event.start < start):
+            if earlier.response.shortfall_mw[0] > 0:
+                return earlier, missing
+            if not known(earlier.response.shortfall_mw)[0]:
+                missing.add("event_telemetry")
+        return None, missing
 
     def days_of(answer: Answer) -> PenaltyDays:
-        start, unit = answer.event.start, [answer.unit]
+        start, unit = answer.event.start, answer.unit
         first = midnight(operating_day(start) - timedelta(rules.penalty_days))
-        after, missing = None, set[str]()
-        for earlier in _held_to_account(
-            earlier_answers(first, floor_to(start, HOUR_S) + HOUR_S, unit)
-        ):
-            if earlier.event.start < start:
-                if earlier.response.shortfall_mw[0] > 0:
-                    after, missing = earlier, set()
-                elif not known(earlier.response.shortfall_mw)[0]:
-                    missing.add("event_telemetry")
+        after, missing = last_shortfall(unit, first, start)
         first, by_day = day_around(after.event.start)[1] if after else first, {}
-        for day in days_between(first, start) if first <= start else ():
-            if day[1] <= start:
-                held = earlier_days(*day, unit)
-                by_day[day[0]] = held.priced(0)
-                missing |= held.lacking(0) if held.on_record.any() else {doubts.PENALTY_DAYS}
+        days = [day for day in days_between(first, start) if first <= day[0] and day[1] <= start]
+        outside = [day for day in days if day[0] < fleet.start]
+        before = earlier_days(first, outside[-1][1], [unit]) if outside else reserve_held
+        for day in days:
+            held, row, origin = (
+                (before, 0, first) if day[0] < fleet.start else (reserve_held, unit, fleet.start)
+            )
+            at = row, slice(*((time - origin) // INTERVAL_S for time in day))
+            by_day[day[0]] = held.priced(at)
+            missing |= held.lacking(at)
         return PenaltyDays(by_day, after, missing)
 
     return days_of
@@ -327,7 +352,7 @@ def shortfall_stakes(
         charged_mw = float(np.fmax.reduce([0.0, *before])) * rules.shortfall_for_whole_day
         during = _charged(Fleet(so_far.fleet.units, first, end), answer, rules)
         return Stake(
-            whole_day(first, end, unit).priced(0, during), penalty_days(answer), charged_mw
+            whole_day(first, end, unit).priced((0, during)), penalty_days(answer), charged_mw
         )
 
     return stake_of

@@ -1,11 +1,11 @@
 """The rows of `events`."""
 
-from operator import attrgetter
 from typing import Annotated
 
 import numpy as np
 
-from gridtally.calculators.reserves.events import EVENTS, Answer, Answers, CalledUnits
+from gridtally.calculators.reserves.event_readings import EVENTS
+from gridtally.calculators.reserves.events import Answer, Answers
 from gridtally.calculators.reserves.formulas import obligation_days
 from gridtally.models.arrays import known
 from gridtally.models.clock import operating_day
@@ -13,7 +13,6 @@ from gridtally.models.coded import Coded
 from gridtally.models.doubts import waits_s
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, Telemetry
-from gridtally.models.grouping import by
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import EventResponse
@@ -35,56 +34,56 @@ def listed_answers(
         Presence, SampleTimes(Telemetry, around=(EVENTS,), back_s=_nearby_s, ahead_s=_nearby_s)
     ],
     rules: ReserveRules,
+    data: DataRules,
 ) -> list[Answer]:
     """An assigned unit is listed even with no telemetry: its silence is the finding."""
     near_s = rules.nearby_telemetry_s
+    was_read = known(answers.measured.figures[0]) & (rules.margin_s + data.sample_hold_s <= near_s)
     return [
         answer
         for answer in answers.all
         if answer.assigned_mw[0]
+        or was_read[answer.unit, answer.column]
         or has_samples(answer.unit, answer.event.start - near_s, answer.event.end + near_s)
     ]
 
 
 @determinants(EventResponse, "interval", wherever=(Telemetry, Assignment))
 def events(
-    fleet: Fleet, listed_answers: list[Answer], data: DataRules
+    fleet: Fleet, answers: Answers, listed_answers: list[Answer], data: DataRules
 ) -> DraftBatch[EventResponse]:
-    by_event = by(listed_answers, attrgetter("called")).items()
-    own = (
-        _rows(called, each, data) for called, each in by_event if called.event.start >= fleet.start
-    )
-    return DraftBatch.joined(EventResponse, list(own))
-
-
-def _rows(called: CalledUnits, answers: list[Answer], data: DataRules) -> DraftBatch[EventResponse]:
     """3.2.3A(j): only a shortfall in synchronized reserve adds to an obligation."""
-    event, places = called.event, [answer.place for answer in answers]
-    if called.is_batch_load:
-        methods, *each = zip(*(answer.response for answer in answers), strict=True)
-        figures = [np.concatenate(values) for values in each]
-    else:
-        methods = (called.responses.method,) * len(answers)
-        figures = [values[places] for values in called.responses[1:]]
+    if not (own := [answer for answer in listed_answers if answer.event.start >= fleet.start]):
+        return DraftBatch.of(EventResponse, ())
+    measured, listed = answers.measured, answers.measured.events
+    units, columns = np.array([(answer.unit, answer.column) for answer in own]).T
+    methods, figures = Coded.of(measured.methods)[columns], measured.figures[:, units, columns]
+    if fleet.kind == "batch_load":
+        methods = Coded.of([answer.response.method for answer in own])
+        figures = np.hstack([np.array(answer.response[1:]) for answer in own])
     start_mw, ten_minute_mw, _, sag_mw, response_mw, shortfall_mw = figures
-    obliged = (shortfall_mw > 0) & (event.service == "synchronized_reserve")
-    days = ";".join(map(str, obligation_days(operating_day(event.start), called.rules)))
+    services = Coded.of([event.service for event in listed])[columns]
+    obliged = (shortfall_mw > 0) & services.each("synchronized_reserve".__eq__, bool)
+    days = [
+        ";".join(map(str, obligation_days(operating_day(a.event.start), a.rules))) if owes else ""
+        for a, owes in zip(own, obliged.tolist(), strict=True)
+    ]
     lacking = ~known(start_mw + ten_minute_mw + sag_mw + response_mw)
     rows = ResultBatch(
         EventResponse,
-        unit=Coded(called.facts.fleet.names, np.array(called.units)[places]),
-        start=np.full(len(places), event.start, float),
-        event=event.event,
+        unit=Coded(fleet.names, units),
+        start=np.array([event.start for event in listed], float)[columns],
+        event=Coded.of([answer.event.event for answer in own]),
         start_mw=start_mw,
         ten_minute_mw=ten_minute_mw,
         sag_mw=sag_mw,
         response_mw=response_mw,
-        assigned_mw=called.assigned_mw[places],
+        assigned_mw=measured.assigned_mw[units, columns],
         shortfall_mw=shortfall_mw,
-        method=Coded.of(methods),
-        service=event.service,
-        obligation_days=Coded(["", days], obliged.astype(np.int64)),
+        method=methods,
+        service=services,
+        obligation_days=Coded.of(days),
         missing=Coded(["", "telemetry"], lacking.astype(np.int64)),
     )
-    due_at = np.full(len(places), called.measured_until, float)
+    due_at = np.array([*map(measured.samples.until, listed)], float)[columns]
     return DraftBatch(rows, due_at, due_at + waits_s(rows["missing"], data))

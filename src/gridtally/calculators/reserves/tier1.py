@@ -8,7 +8,8 @@ import numpy as np
 
 from gridtally.calculators.energy.prices import lmp_missing
 from gridtally.calculators.reserves import formulas
-from gridtally.calculators.reserves.events import EVENTS, Answer, Answers
+from gridtally.calculators.reserves.event_readings import EVENTS
+from gridtally.calculators.reserves.events import Answer, Answers
 from gridtally.calculators.units.instructions import Assignments, hourly_mw
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models.arrays import Floats, Mask, known

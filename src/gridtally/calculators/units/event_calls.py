@@ -4,7 +4,8 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.reserves.events import EVENTS, Answers, CalledUnits
+from gridtally.calculators.reserves.event_readings import EVENTS
+from gridtally.calculators.reserves.events import Answers, CalledUnits
 from gridtally.models.arrays import Floats, Mask
 from gridtally.models.clock import HOUR_S
 from gridtally.models.facts import Dispatch
@@ -50,7 +51,7 @@ def event_call(
 
 
 def _from_mw(called: CalledUnits, cases: Lookup) -> Floats:
-    start, from_mw = called.event.start, called.responses.start_mw.copy()
+    start, from_mw = called.event.start, called.start_mw.copy()
     for place in np.flatnonzero(called.offered_mw > 0).tolist():
         own = cases(called.units[place], start - HOUR_S, start)
         if len(before := own["basepoint_mw"][own["time"] < start]):

@@ -53,6 +53,8 @@ class Telemetered(NamedTuple):
     """From the unit's first sample to its last, less any very long silence."""
     breaker_closed: Floats
     """The share of the interval, where telemetry gives the status."""
+    set_aside: Mask
+    """A sample far outside the unit's limits would have held in it."""
 
 
 _SAMPLES = Rows(Telemetry, back_s=_samples_back_s, ahead_s=look_ahead_s)
@@ -72,11 +74,7 @@ def samples(
     ]
 
 
-@state("", "ours", "interval")
-def sample_set_aside(
-    fleet: Fleet, given: Annotated[list[Table], _SAMPLES], samples: list[Table], data: DataRules
-) -> Mask:
-    """The intervals in which such a sample would have held."""
+def _set_aside(fleet: Fleet, given: list[Table], samples: list[Table], data: DataRules) -> Mask:
     found = fleet.no_intervals()
     for unit, (own, kept) in enumerate(zip(given, samples, strict=True)):
         if own is not kept:
@@ -90,6 +88,7 @@ def sample_set_aside(
 @state("", "ours", "interval")
 def telemetry(
     fleet: Fleet,
+    given: Annotated[list[Table], _SAMPLES],
     samples: list[Table],
     in_run: Annotated[Mask, SampleTimes(Telemetry, lambda edition: edition.data.longest_gap_s)],
     data: DataRules,
@@ -107,7 +106,13 @@ def telemetry(
                 closed[unit] = pieces.mean(status)
     # The least coverage shown is 0.000001, so that 0 always means no data.
     coverage = np.where(in_run & (coverage > 0), np.maximum(round_score(coverage), 1e-6), 0.0)
-    return Telemetered(np.where(in_run, round_mw(mw), np.nan), coverage, in_run, closed)
+    mw = np.where(in_run, round_mw(mw), np.nan)
+    return Telemetered(mw, coverage, in_run, closed, _set_aside(fleet, given, samples, data))
+
+
+@rule("", "ours", "interval")
+def sample_set_aside(telemetry: Telemetered) -> Mask:
+    return telemetry.set_aside
 
 
 class Energy:

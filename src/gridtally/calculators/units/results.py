@@ -5,7 +5,7 @@ import numpy as np
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import Verdict
 from gridtally.calculators.dispatch.verdicts import Judging, OffDispatch
-from gridtally.calculators.regulation.responses import Regulating, Scoring
+from gridtally.calculators.regulation.responses import Regulating, Scored
 from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy, Telemetered
 from gridtally.models.arrays import (
@@ -38,7 +38,7 @@ _SCORES = ("regulation_score", "correlation_score", "delay_score", "energy_score
 @rule("", "ours", "interval")
 def interval_missing(
     verdict_missing: Missing,
-    regulation_scores: Scoring,
+    regulation_scores: Scored,
     sample_set_aside: Mask,
     awards_missing: Missing,
 ) -> Missing:
@@ -66,7 +66,7 @@ def intervals(
     off_dispatch: OffDispatch,
     judging: Judging,
     verdict: Verdict,
-    regulation_scores: Scoring,
+    regulation_scores: Scored,
     interval_missing: Missing,
     interval_complete_at: Floats,
     data: DataRules,
@@ -108,7 +108,7 @@ def hours(
     verdict: Verdict,
     regulating: Regulating,
     regulation_mileage: Floats,
-    regulation_scores: Scoring,
+    regulation_scores: Scored,
     interval_missing: Missing,
     interval_complete_at: Floats,
     data: DataRules,

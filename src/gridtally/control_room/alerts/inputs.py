@@ -112,7 +112,7 @@ def signal_gaps(sheet: Sheet, now: float, silent_after_s: float) -> dict[int, Ga
     }
     for row, (facts, fact) in assigned.items():
         name, since = SIGNALS[int(facts["signal"][fact])], float(facts["start"][fact])
-        times, summary = sheet["signals"][name].samples["time"], "has not arrived"
+        times, summary = sheet["signal_steps"][name].samples["time"], "has not arrived"
         if len(times := times[times <= now + CLOCK_SKEW_S]):
             stale_s = _stale_after_s(_usual_spacing_s(times, hold_s), silent_after_s, hold_s)
             since, summary = max(since, times[-1] + stale_s), f"stopped at {clock(times[-1])}"

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from gridtally.calculators.regulation import standing
 from gridtally.calculators.regulation.formulas import forfeited
-from gridtally.calculators.regulation.responses import Scoring, StepResponse
+from gridtally.calculators.regulation.responses import Scored, StepResponse
 from gridtally.calculators.regulation.single_signal import half_hours_of
 from gridtally.control_room.alerts.responding import Answering, answering, dead_minutes
 from gridtally.control_room.alerts.sheets import Supposing, carried_on, sheet_of
@@ -90,8 +90,8 @@ class Regulators:
         return (sum(lost, Decimal(0)) if lost else None), projected
 
     @cached_property
-    def _scoring(self) -> Scoring:
-        scoring: Scoring = self._sheet["regulation_scores"]
+    def _scoring(self) -> Scored:
+        scoring: Scored = self._sheet["regulation_scores"]
         return scoring
 
     @cached_property

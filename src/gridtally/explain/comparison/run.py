@@ -15,6 +15,7 @@ from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.replay.loading import load
 from gridtally.ledger.replay.run import settle_both
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -69,7 +70,8 @@ def _settle_again(db: Ledger, rulebook: Rulebook, progress: Progress) -> None:
 
 def _stages(db: Ledger, rulebook: Rulebook) -> tuple[UnitStage, MarketStage]:
     store = LedgerStore(db, database.start_run(db, rulebook))
-    return UnitStage(registry, store, rulebook), MarketStage(registry, store, rulebook)
+    state = LedgerState(db, store.run)
+    return UnitStage(registry, store, rulebook, state), MarketStage(registry, store, rulebook)
 
 
 @contextmanager

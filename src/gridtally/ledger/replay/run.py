@@ -33,6 +33,7 @@ from gridtally.ledger.replay.loading import Loaded, Mode
 from gridtally.ledger.replay.market_cautions import market_cautions
 from gridtally.ledger.replay.shards import settle_first, shard_count
 from gridtally.ledger.replay.tally import Tally
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -166,7 +167,8 @@ def make_run(
         before = database.last_run(db)
         rulebook = _rules_now(db, rules, before[1] if before else None)
         store = LedgerStore(db, database.start_run(db, rulebook))
-        stage, market = UnitStage(registry, store, rulebook), MarketStage(registry, store, rulebook)
+        stage = UnitStage(registry, store, rulebook, LedgerState(db, store.run))
+        market = MarketStage(registry, store, rulebook)
         agenda.take_up(db, stage, market)
         loaded, watermark = change_facts(stage), agenda.watermark(db)
         if before is not None:

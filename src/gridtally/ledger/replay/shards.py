@@ -23,6 +23,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_spool import Spool
 from gridtally.ledger.replay.forking import Report, forked
 from gridtally.ledger.replay.tally import Tally
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.columns import SEPARATOR, is_about_a_unit
 from gridtally.models.facts import Assignment, Row, Telemetry
@@ -105,6 +106,7 @@ def settle_first(
         settled = [settle(store.ledger, first, report), *wait()]
     for number, shard in enumerate(tracked(progress, "Joining", others)):
         database.take_results(store.ledger, shard.folder, number)
+        LedgerState(store.ledger, store.run).take_from(f"copy{number}")
     tally, spools = Tally(), [each.spool for each in settled]
     for each in settled:
         tally.take(each.tally)
@@ -138,7 +140,7 @@ def _settle(
     store, tally, spool = _ShardStore(db, whole.store.run), Tally(), Spool(shard.folder)
     store.shard = shard
     stage, market = (
-        UnitStage(registry, store, whole.rulebook),
+        UnitStage(registry, store, whole.rulebook, LedgerState(db, store.run)),
         MarketStage(registry, store, whole.rulebook),
     )
     for kind, changed in whole.changes.ranges.items():

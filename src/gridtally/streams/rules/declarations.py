@@ -54,7 +54,7 @@ class Rule:
 class State(Rule):
     """Five-minute state. Its values are stored, so the facts behind them are read only once.
 
-    It gives `Floats`, a `Mask` or a named tuple of those, with a column for each of its periods.
+    It gives `Floats`, a `Mask` or named tuples of those, each with as many columns for every hour.
     """
 
 

@@ -29,7 +29,7 @@ from gridtally.models.results.batches import Draft
 from gridtally.models.results.capacity import Assessment
 from gridtally.models.rounding import above, rounded
 from gridtally.models.table import Table
-from gridtally.streams.rules.declarations import credit, determinants, rule
+from gridtally.streams.rules.declarations import credit, determinants, rule, state
 from gridtally.streams.rules.facts import Facts
 from gridtally.streams.rules.forms import OtherHours
 from gridtally.streams.rules.frames import Fleet
@@ -41,9 +41,7 @@ from gridtally.streams.rules.working import Missing, Working, missing_names
 POOL = "non_performance"
 _YEAR_S = 366 * DAY_S
 _DECLARED_BEFORE = Shared(AssessmentInterval, back_s=_YEAR_S)
-_EARLIER = Elsewhere(
-    "capacity_performance", around=(_DECLARED_BEFORE,), back_s=HOUR_S, ahead_s=HOUR_S
-)
+_EARLIER = Elsewhere("hourly_charges", around=(_DECLARED_BEFORE,), back_s=HOUR_S, ahead_s=HOUR_S)
 
 
 def charge_an_hour(
@@ -56,6 +54,24 @@ def charge_an_hour(
 
 def past_the_stop_loss(charge: Floats, stop_loss: Floats, charged_before: Floats) -> Floats:
     return np.maximum(charge - np.maximum(stop_loss - charged_before, 0), 0)
+
+
+class HourlyCharges(NamedTuple):
+    charge: Floats
+    """Before the stop-loss, as far as it is known."""
+    limit: Floats
+    lacking: Mask
+
+
+@state(SOURCE, "assumed", "hour")
+def hourly_charges(capacity_performance: Performance) -> HourlyCharges:
+    """Stored, so that the year's earlier emergencies are worked out only once."""
+    own = capacity_performance
+    return HourlyCharges(
+        otherwise(0 - _before_stop_loss(own).dollars, 0),
+        np.fmax.reduce(grouped(own.stop_loss, INTERVALS_PER_HOUR), axis=-1),
+        any_in_hour(own.assessed & ~known(own.shortfall_mw)),
+    )
 
 
 class StopLoss(NamedTuple):
@@ -77,14 +93,14 @@ class StopLoss(NamedTuple):
 @rule(SOURCE, "assumed", "hour")
 def stop_loss(
     fleet: Fleet,
-    capacity_performance: Performance,
+    hourly_charges: HourlyCharges,
     declared: Annotated[Mapping[str, Table], _DECLARED_BEFORE],
     commitments: Annotated[Facts, Rows(CapacityCommitment, back_s=_YEAR_S)],
-    earlier: Annotated[OtherHours[Performance], _EARLIER],
+    earlier: Annotated[OtherHours[HourlyCharges], _EARLIER],
     rules: CapacityRules,
 ) -> StopLoss:
-    """Earlier emergencies are worked out again only for the units that they could bring to it."""
-    charge, limit = _hourly(capacity_performance)
+    """Earlier emergencies are read only for the units that they could bring to it."""
+    charge, limit, _ = hourly_charges
     year_start = period_around("delivery_year", fleet.start)[0]
     hours = _declared_hours(declared, year_start, fleet.end)
     most = _most_charged(fleet, hours, declared, commitments, rules)
@@ -92,14 +108,11 @@ def stop_loss(
     before, unsure = fleet.each_hour(np.nan), fleet.no_hours()
     if units:
         past = [hour for hour in hours if hour < fleet.start]
-        performances = [earlier(*run, units) for run in _runs(past)]
-        charges, limits = zip(
-            *map(_hourly, performances), (charge[units], limit[units]), strict=True
-        )
-        gaps = [_lacks(each) for each in performances] + [_lacks(capacity_performance)[units]]
-        before[units] = _charged_before(np.hstack(charges), np.hstack(limits))[:, -fleet.hours :]
-        so_far = np.hstack(gaps).cumsum(axis=1) - np.hstack(gaps)
-        unsure[units] = so_far[:, -fleet.hours :] > 0
+        each = [earlier(*run, units) for run in _runs(past)]
+        each.append(HourlyCharges(*(own[units] for own in hourly_charges)))
+        charges, limits, gaps = map(np.hstack, zip(*each, strict=True))
+        before[units] = _charged_before(charges, limits)[:, -fleet.hours :]
+        unsure[units] = (gaps.cumsum(axis=1) - gaps)[:, -fleet.hours :] > 0
     # With a gap, the true charge may be lower: the year may have reached its limit unseen.
     missing = {
         "earlier_assessments": unsure & above(most[:, None], limit) & (charge > 0),
@@ -179,24 +192,13 @@ def _before_stop_loss(performance: Performance, missing: Missing | None = None) 
     )
 
 
-def _hourly(performance: Performance) -> tuple[Floats, Floats]:
-    """Each hour's charge before the stop-loss, as far as it is known, and the stop-loss."""
-    charge = otherwise(0 - _before_stop_loss(performance).dollars, 0)
-    return charge, np.fmax.reduce(grouped(performance.stop_loss, INTERVALS_PER_HOUR), axis=-1)
-
-
-def _lacks(performance: Performance) -> Mask:
-    return any_in_hour(performance.assessed & ~known(performance.shortfall_mw))
-
-
 def _charged_before(charges: Floats, limits: Floats) -> Floats:
     """An hour with no known limit is charged in full."""
-    before, total = np.zeros(charges.shape), np.zeros(len(charges))
-    for hour in range(charges.shape[1]):
-        before[:, hour] = total
+    after, total = np.zeros(charges.shape), np.zeros(len(charges))
+    for hour in np.flatnonzero(charges.any(axis=0)).tolist():
         room = otherwise(np.maximum(limits[:, hour] - total, 0), np.inf)
-        total = rounded(total + np.minimum(charges[:, hour], room), 2)
-    return before
+        after[:, hour] = total = rounded(total + np.minimum(charges[:, hour], room), 2)
+    return np.pad(np.maximum.accumulate(after, axis=1)[:, :-1], ((0, 0), (1, 0)))
 
 
 def _declared_hours(declared: Mapping[str, Table], start: int, end: int) -> list[int]:

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from gridtally.calculators.accounts.geography import Geography
-from gridtally.calculators.reserves.events import EVENTS, events_in
+from gridtally.calculators.reserves.event_readings import EVENTS, events_in
 from gridtally.calculators.reserves.response import measured_until, windows
 from gridtally.calculators.units.service_prices import zones_of
 from gridtally.control_room.alerts.alert import Utc
