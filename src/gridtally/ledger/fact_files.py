@@ -26,7 +26,7 @@ FOLDER = "facts"
 LINE = "line"
 """The column that says where in its file a fact was read. 0 if that is not known."""
 
-_DENSE_BYTES, _SPARSE_BYTES = 10_000_000, 40_000_000
+_DENSE_BYTES, _SPARSE_BYTES = 64_000_000, 40_000_000
 """Of telemetry and signals, which are mostly read once; and of all the rest."""
 
 
