@@ -213,6 +213,15 @@ class LedgerStore(Store):
         revisions = self.ledger.revisions(kind, start, end, history=True, unit=units)
         return list({revision.result.key: revision for revision in revisions}.values())
 
+    def numbers(
+        self, kind: type[Result], unit: str, start: float, end: float, field: str
+    ) -> dict[float, float]:
+        query = (
+            f"SELECT start, {field} FROM latest_{kind.NAME} "
+            f"WHERE unit = ? AND start >= ? AND start < ? AND {field} IS NOT NULL"
+        )
+        return dict(self.ledger.execute(query, (unit, start, end)))
+
     def units_with(self, kind: type[Result]) -> list[str]:
         return self.ledger.units_with(kind)
 

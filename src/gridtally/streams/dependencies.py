@@ -1,7 +1,7 @@
 """The paths from facts to a unit's results and stored state, under every edition of a rulebook."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from operator import methodcaller
@@ -15,7 +15,7 @@ from gridtally.streams.invalidation import differs_by_unit
 from gridtally.streams.rules.declarations import Output, State
 from gridtally.streams.rules.periods import Period
 from gridtally.streams.rules.reads import Absent, Ever, FactRead, Records, Rows, SampleTimes
-from gridtally.streams.rules.ruleset import Given, Path, RuleSet, Step
+from gridtally.streams.rules.ruleset import Given, RuleSet, Step
 from gridtally.streams.store import Store
 
 
@@ -73,24 +73,22 @@ class Dependencies:
     def _add(self, edition: Edition, rules: RuleSet) -> None:
         under = cache(methodcaller("under", edition))
 
-        def add(paths: Iterable[Path], over: Period | None = None, state: str = "") -> None:
-            for path in paths:
-                onward = tuple(s if isinstance(s, str) else under(s) for s in path.onward)
-                if state and rules.is_shared(rules[state]):
-                    self.shared_state[under(path.read)].add(Route(onward, over, state))
-                else:
-                    self.reads[under(path.read)][Route(onward, over, state)].add(path.given)
+        def steps(onward: tuple[Step, ...]) -> tuple[Step, ...]:
+            return tuple([step if isinstance(step, str) else under(step) for step in onward])
 
-        by_period = defaultdict[Period, set[Path]](set)
         for output in rules.of_type(Output):
             self.settled_kinds |= rules.wherever(output)
             if output.during:
                 self.only_during |= dict.fromkeys(output.wherever, output.during.kind)
-            by_period[rules.worked_over(output)] |= rules.paths(output)
-        for over, paths in by_period.items():
-            add({path.ending_in(over) for path in paths}, over)
+        for (read, onward, over), givens in rules.routes.items():
+            self.reads[under(read)][Route(steps(onward), over)] |= givens
         for state in rules.of_type(State):
-            add(rules.paths(state), state=state.name)
+            for read, onward, given in rules.paths(state):
+                route = Route(steps(onward), state=state.name)
+                if rules.is_shared(state):
+                    self.shared_state[under(read)].add(route)
+                else:
+                    self.reads[under(read)][route].add(given)
 
     def _open_routes(self, has: frozenset[type[Row]]) -> dict[type[Fact], list[Routes]]:
         found = defaultdict[type[Fact], list[Routes]](list)

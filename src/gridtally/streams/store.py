@@ -109,6 +109,13 @@ class Store(Protocol):
         found = self.latest_of(kind, units, start, end)
         return [r for r in found if r.counted and (where is None or where.holds(r.result))]
 
+    def numbers(
+        self, kind: type[Result], unit: str, start: float, end: float, field: str
+    ) -> dict[float, float]:
+        """One field of the results that count, by their starts, where it is known."""
+        found = (r.result for r in self.latest(kind, unit, start, end) if r.counted)
+        return {r.start: value for r in found if (value := getattr(r, field)) is not None}
+
     def units_with(self, kind: type[Result]) -> Collection[str]:
         """Every unit that has a revision of this kind."""
 

@@ -106,6 +106,9 @@ class StoredPast:
         latest = self._store.latest(self._kind, self._units[unit], start, end)
         return sorted((r for r in latest if r.counted), key=lambda r: r.result.start)
 
+    def numbers(self, unit: int, start: float, end: float, field: str) -> dict[float, float]:
+        return self._store.numbers(self._kind, self._units[unit], start, end, field)
+
     def before(self, unit: int, time: float, count: int) -> list[Result]:
         if self._kind is Standing:  # stores keep an index of these
             return list(self._store.standings_before(self._units[unit], time, count))

@@ -4,7 +4,7 @@ We do not hold that text. There is no correlation or delay score, so a unit that
 still scores (1 − m) / (1 + m), where m is the mean size of the signal.
 """
 
-from functools import lru_cache, partial
+from collections import deque
 from math import inf
 from typing import Annotated
 
@@ -20,7 +20,7 @@ from gridtally.calculators.regulation.responses import (
     stacked,
 )
 from gridtally.models.arrays import Floats, mean_of_known
-from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, day_around, floor_to
+from gridtally.models.clock import HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR
 from gridtally.models.grouping import by
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results import Hour, Interval, Qualification, Standing
@@ -103,17 +103,20 @@ def standings(
         settled = hours.between(unit, fleet.start, fleet.end)
         with_scores = [r for r in settled if r.result.regulation_score is not None]
         earlier = record.before(unit, fleet.start, rules.historic_half_hours) if with_scores else []
-        halves = [(each.start, half) for each in earlier for half in half_hours_of(each)]
+        halves, hour_of_each = (deque[int](maxlen=rules.historic_half_hours) for _ in range(2))
+        for each in earlier:
+            halves.extend(map(standing.millionths, own := half_hours_of(each)))
+            hour_of_each.extend([int(each.start)] * len(own))
         status: Qualification = earlier[-1].qualification if earlier else "unproven"
-        of_day = lru_cache(1)(partial(_half_hours, intervals, unit))
+        by_half = _half_hours(intervals, unit, fleet) if with_scores else {}
         for revision in with_scores:
             hour = revision.result
-            own = of_day(*day_around(hour.start))
-            first, second = own.get(hour.start), own.get(hour.start + HOUR_S // 2)
-            halves += [(hour.start, half) for half in (first, second) if half is not None]
-            halves = halves[-rules.historic_half_hours :]
-            historic = standing.historic_score([half for _, half in halves])
-            status, counted = standing.qualification(historic, status, rules), len(dict(halves))
+            first, second = by_half.get(hour.start), by_half.get(hour.start + HOUR_S // 2)
+            for half in (half for half in (first, second) if half is not None):
+                halves.append(standing.millionths(half))
+                hour_of_each.append(int(hour.start))
+            historic = standing.mean_of_millionths(halves)
+            status, counted = standing.qualification(historic, status, rules), len({*hour_of_each})
             row = Standing(
                 name, hour.start, hour.regulation_score, historic, counted, status, first, second
             )
@@ -127,9 +130,8 @@ def half_hours_of(hour: Standing) -> list[float]:
     return halves or [hour.regulation_score] * 2
 
 
-def _half_hours(intervals: Past, unit: int, start: int, end: int) -> dict[float, float]:
+def _half_hours(intervals: Past, unit: int, fleet: Fleet) -> dict[float, float]:
     """The score of each that has one, by its start."""
-    found = (r.result for r in intervals.between(unit, start, end))
-    own = (each for each in found if each.regulation_score is not None)
-    halves = by(own, lambda each: floor_to(each.start, HOUR_S // 2)).items()
-    return {at: standing.historic_score([i.regulation_score for i in each]) for at, each in halves}
+    scores = intervals.numbers(unit, fleet.start, fleet.end, "regulation_score")
+    halves = by(scores, lambda start: start - start % (HOUR_S // 2)).items()
+    return {at: standing.historic_score([*map(scores.__getitem__, own)]) for at, own in halves}

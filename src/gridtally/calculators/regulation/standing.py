@@ -1,6 +1,6 @@
 """The historic accuracy score and qualification. 3.2.2(k); the figures are reported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import inf
 from typing import Annotated
 
@@ -17,8 +17,15 @@ _MILLION = 1_000_000
 
 def historic_score(hourly_scores: Sequence[float]) -> float:
     """The mean of scores that have six decimals, rounded half up to six, in whole numbers."""
-    millionths, count = sum(round(score * _MILLION) for score in hourly_scores), len(hourly_scores)
-    return (2 * millionths + count) // (2 * count) / _MILLION
+    return mean_of_millionths([*map(millionths, hourly_scores)])
+
+
+def millionths(score: float) -> int:
+    return round(score * _MILLION)
+
+
+def mean_of_millionths(scores: Collection[int]) -> float:
+    return (2 * sum(scores) + len(scores)) // (2 * len(scores)) / _MILLION
 
 
 def qualification(score: float, before: Qualification, rules: RegulationRules) -> Qualification:

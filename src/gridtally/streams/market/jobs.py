@@ -56,6 +56,14 @@ class Job:
         return Credits(*sorted({category for read in reads for category in read.categories}))
 
     @cached_property
+    def credits_unasked(self) -> Credits:
+        """Those that it may read for a participant that asks for no charges."""
+        paths = (own for output, own in self.paths.items() if output.wherever or output.also_if)
+        reads = (path.read for own in (*paths, self.also_if_paths) for path in own)
+        credits = (read for read in reads if isinstance(read, Credits))
+        return Credits(*sorted({category for read in credits for category in read.categories}))
+
+    @cached_property
     def participants_facts(self) -> list[type[Row]]:
         """A participant that gives none of these on a day is not asking for that day's charges."""
         rows = (kind for kind in self.facts if issubclass(kind, Row))

@@ -101,15 +101,25 @@ class MarketSheet(Sheet):
     def _fetch(self, read: Read) -> Any:
         if not isinstance(read, Credits):
             return super()._fetch(read)
-        found = (c for category in read.categories for c in self._credits.get(category, ()))
+        by_category = self._credits
+        if not set(read.categories) <= set(self._credits_read.categories):  # as `explain` may ask
+            by_category = self._payments(read)
+        found = (c for category in read.categories for c in by_category.get(category, ()))
         return [credit for credit in found if not read.items or credit.item in read.items]
 
     @cached_property
+    def _credits_read(self) -> Credits:
+        return self.job.credits if self._is_asked_for else self.job.credits_unasked
+
+    @cached_property
     def _credits(self) -> dict[str, list[Payment]]:
-        """All that the job charges for, by category."""
-        if not self.job.credits.categories:
+        return self._payments(self._credits_read)
+
+    def _payments(self, read: Credits) -> dict[str, list[Payment]]:
+        """By category."""
+        if not read.categories:
             return {}
-        stored = StoredResults[CreditPart](self.store, self.job.credits, self.frame)
+        stored = StoredResults[CreditPart](self.store, Credits(*read.categories), self.frame)
         revisions = sorted(stored.revisions, key=lambda revision: revision.result.key)
         payments = (
             Payment(

@@ -117,9 +117,12 @@ class StalePeriods:
         readers_of = Invalidation(self._store, Changes(self._store)).readers
         affected = [(span, start) for start, end in times for span in readers_of(read, start, end)]
         for onward, target in readers:
+            first_changes: dict[Range, float] = {}
             for span, changed_at in affected:
                 for period in onward:
                     span = _whole_periods(period, span)
+                first_changes[span] = min(changed_at, first_changes.get(span, inf))
+            for span, changed_at in first_changes.items():
                 for each in self._narrowed(read, target, span):
                     yield from _due(target, each, changed_at)
             if getattr(read, "kind", None) in target.wherever:

@@ -50,6 +50,9 @@ class Past(Protocol):
     def between(self, unit: int, start: float, end: float, /) -> list[Revision[Any]]:
         """The latest revisions that count, oldest first."""
 
+    def numbers(self, unit: int, start: float, end: float, field: str, /) -> dict[float, float]:
+        """One field of those, by their starts, where it is known. It is quicker than `between`."""
+
     def before(self, unit: int, time: float, count: int, /) -> list[Any]:
         """The last `count` results that count, oldest first."""
 

@@ -8,7 +8,8 @@ What the market's rules read is also what its partition is sent on Kafka, and no
 """
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ class UndeclaredReadError(LookupError):
     """A rule asked for something that its declaration does not cover."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Read:
     back_s: Seconds = 0
     ahead_s: Seconds = 0
@@ -38,11 +39,26 @@ class Read:
     form: Form | None = None
     """It follows from the annotation. None is the read's usual form."""
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._fields == other._fields
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _hash(self) -> int:
+        """Worked out once, since reads are the keys of everything that follows from them."""
+        return hash(tuple(self._fields.values()))
+
     def under(self, edition: Edition) -> Self:
         """With every length as a number."""
         fixed: dict[str, Any] = {
             name: value.under(edition) if isinstance(value, Read) else value(edition)
-            for name, value in vars(self).items()
+            for name, value in self._fields.items()
             if isinstance(value, Read) or (name.endswith("_s") and callable(value))
         }
         return replace(self, around=tuple(each.under(edition) for each in self.around), **fixed)
@@ -62,7 +78,7 @@ def seconds(length: Seconds) -> float:
     return length
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rows(Read):
     """Each unit's own rows, or its node's: `Facts` or `list[Table]`; `around` some, a `Lookup`."""
 
@@ -80,7 +96,7 @@ class Rows(Read):
     """Of those, one that had held for longer when the next came must count for nothing."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shared(Read):
     """Every subject's rows: `Mapping[str, Table]`, a `SeriesLookup`, or a list of the structs."""
 
@@ -90,7 +106,7 @@ class Shared(Read):
     where: tuple[str, str] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Records(Read):
     """The records by subject. Of a kind with a start and an end, those in the frame."""
 
@@ -102,7 +118,7 @@ class Records(Read):
 Anchor: TypeAlias = Rows | Shared | Records
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SampleTimes(Read):
     """When a unit has samples, and not their values, so that a further sample changes little.
 
@@ -114,14 +130,14 @@ class SampleTimes(Read):
     longest_gap_s: Seconds = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Absent(Read):
     """A mask of the hours of days for which no unit has such facts, though other days do."""
 
     kind: type[Span]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ever(Read):
     """A `Narrowing` to the units that have such facts, at any time at all."""
 
@@ -131,7 +147,7 @@ class Ever(Read):
 FactRead: TypeAlias = Rows | Shared | Records | SampleTimes | Absent | Ever
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Elsewhere(Read):
     """An `OtherHours`, which works out the rule named `rule` for hours outside the frame."""
 
@@ -159,7 +175,7 @@ class Where(NamedTuple):
         return np.asarray((cells != 0) & (cells == cells) & (cells != UNKNOWN))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Results(Read):
     """Stored results: a `ResultLookup` for a market rule, or a `Past` for a `running_record`."""
 
@@ -174,7 +190,7 @@ class Results(Read):
         return self.where is None or self.where.holds(result)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Credits(Results):
     """A list of `Payment`s: the units' credits in these categories of `credit_parts`."""
 

@@ -1,5 +1,6 @@
 """The rules that hold together on a day, and what follows from their declarations."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from types import ModuleType
@@ -41,14 +42,10 @@ class Path(NamedTuple):
     given: Given = frozenset()
     """It bears only on a unit that has one kind from each of these."""
 
-    def ending_in(self, period: Period) -> "Path":
-        """Without a last step that only widens it to the period that is worked whole anyway."""
-        return self._replace(onward=self.onward[:-1]) if self.onward[-1:] == (period,) else self
-
     def then(self, step: Step) -> "Path":
         if step == "hour" or (isinstance(step, str) and self.onward[-1:] == (step,)):
             return self
-        return self._replace(onward=(*self.onward, step))
+        return Path(self.read, (*self.onward, step), self.given)
 
 
 class RuleSet:
@@ -97,6 +94,18 @@ class RuleSet:
             and getattr(path.read, "of", "unit") == "unit"
         }
 
+    @cached_property
+    def routes(self) -> dict[tuple[Read, tuple[Step, ...], Period], set[Given]]:
+        """Every path to an output, with the period over which that is worked out."""
+        by_period, found = defaultdict[Period, set[Path]](set), defaultdict[Any, set[Given]](set)
+        for output in self.of_type(Output):
+            by_period[self.worked_over(output)] |= self.paths(output)
+        for over, paths in by_period.items():
+            for read, onward, given in paths:
+                # A last step is dropped if it only widens to what is worked out whole anyway.
+                found[read, onward[:-1] if onward[-1:] == (over,) else onward, over].add(given)
+        return found
+
     def _lacks(self, credit: Credit) -> list[Lack]:
         """Those of its item, and of the rules that it rests on."""
         under = {rule.name for rule in self.under(credit)}
@@ -108,12 +117,13 @@ class RuleSet:
 
     def _paths(self, rule: Rule) -> frozenset[Path]:
         """Every read of facts that the rule rests on, its own or another rule's."""
-        period = longest("hour", rule.every, rule.over)
+        paths = frozenset[Path]().union(*self._direct_paths(rule))
+        if (period := longest("hour", rule.every, rule.over)) != "hour":
+            paths = _through(paths, period)
         given = set(filter(None, (rule.given, rule.wherever) if isinstance(rule, Credit) else ()))
-        paths = (path.then(period) for path in self._direct_paths(rule))
-        if isinstance(rule, Output) and (during := rule.during):
-            given, paths = {*given, rule.wherever}, (path.then(during) for path in paths)
-        return frozenset(path._replace(given=path.given | given) for path in paths)
+        if isinstance(rule, Output) and rule.during:
+            given, paths = {*given, rule.wherever}, _through(paths, rule.during)
+        return _only_given(paths, frozenset(given)) if given else paths
 
     def _under(self, rule: Rule) -> frozenset[Rule]:
         """The rule, and every rule that it rests on."""
@@ -126,17 +136,27 @@ class RuleSet:
         shared = str | Shared | Records | Absent
         return all(isinstance(b, shared) or _is_for_all(b) for b in bindings)
 
-    def _direct_paths(self, rule: Rule) -> Iterator[Path]:
-        for lack in self.lacks(rule) if isinstance(rule, Credit) else ():
-            yield from self.paths(lack)
+    def _direct_paths(self, rule: Rule) -> Iterator[Iterable[Path]]:
+        yield from map(self.paths, self.lacks(rule) if isinstance(rule, Credit) else ())
         for binding in rule.bindings.values():
             if isinstance(binding, str):
-                yield from self.paths(self[binding])
+                yield self.paths(self[binding])
             elif isinstance(binding, Elsewhere):
-                yield from (path.then(binding) for path in self.paths(self[binding.rule]))
+                yield _through(self.paths(self[binding.rule]), binding)
             elif isinstance(binding, Read):
-                yield Path(binding)
-            yield from map(Path, binding.around if isinstance(binding, Read) else ())
+                yield [Path(binding)]
+            yield map(Path, binding.around if isinstance(binding, Read) else ())
+
+
+@cache
+def _through(paths: frozenset[Path], step: Step) -> frozenset[Path]:
+    """Editions share most of their rules, and so most of these."""
+    return frozenset(path.then(step) for path in paths)
+
+
+@cache
+def _only_given(paths: frozenset[Path], given: Given) -> frozenset[Path]:
+    return frozenset(Path(read, onward, own | given) for read, onward, own in paths)
 
 
 def _is_for_all(binding: object) -> bool:
