@@ -87,14 +87,14 @@ class VisibleFacts:
 
     @cached_property
     def _places(self) -> set[tuple[str | None, str | None]]:
-        """The node and the zone of each."""
+        """The node and the zone of each. A load with no node is priced at its zone."""
         owned = (each for each in self._registers.values() if self._scope.times_seen(each))
         loads = (subject_parts(Load, subject) for subject in self._store.subjects(Load))
         places: list[Unit | UnitLocation] = []
         for each in owned:
             places += each.unit, *each.locations
         return {(place.pnode, place.zone) for place in places} | {
-            (load.get("pnode"), load.get("zone"))
+            (load.get("pnode") or load.get("zone"), load.get("zone"))
             for load in loads
             if self._scope.sees(load["account"])
         }
