@@ -4,7 +4,7 @@ import re
 import pytest
 
 from gridtally.calculators import registry
-from gridtally.explain.asking import explanation
+from gridtally.explain.explanation import explanation
 from gridtally.explain.report import line_parts
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
@@ -123,5 +123,5 @@ def test_a_days_credit_is_shown_at_any_time_of_that_day(gridtally, out):
     text = " ".join(gridtally("explain", out, "U1", "2024-07-01T03:00").out.split())
     # 125 MW for five minutes, offered at $12 and worth −$24.
     assert "balancing_operating_reserve_credit [3.2.3(e)]: 375.00 dollars" in text
-    assert "= max(0 + 0 + 125 − (-250) − (0 + 0 + 0 + 0), 0)" in text
+    assert "= max(0 + 0 + 125 − (-250) − (0 + 0 + 0 + 0 + 0), 0)" in text
     assert "offers: unit=U1 start=2024-07-01T00:00-04:00" in text

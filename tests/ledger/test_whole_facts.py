@@ -15,24 +15,24 @@ from gridtally.models.facts.prd import PrdCurvePoint
 from gridtally.models.table import Table
 from gridtally.streams.changes import Changes
 from gridtally.streams.memory_store import MemoryStore
-from tests.ledger.test_loads import NOON, Desk, at, facts_by_sql, hour, plain, plant
+from tests.ledger.test_loads import NOON, Books, at, facts_by_sql, hour, plain, plant
 from tests.support import read_csv, shared
 
 UTC_MIDNIGHT = 8 * 3600
 
 
 @pytest.fixture
-def desk(gridtally, tmp_path):
-    desk = Desk(gridtally, tmp_path)
-    desk.replay("main", **plant())
-    return desk
+def books(gridtally, tmp_path):
+    books = Books(gridtally, tmp_path)
+    books.replay("main", **plant())
+    return books
 
 
-def held(desk, kind, *columns):
+def held(books, kind, *columns):
     """The views for DuckDB must give the same."""
-    with database.reading(desk.out) as db:
-        assert facts_by_sql(desk)[kind] == plain(facts_table(db, KINDS[kind]))
-    rows = api.load(desk.out, frames="arrow").inputs(kind).to_pylist()
+    with database.reading(books.out) as db:
+        assert facts_by_sql(books)[kind] == plain(facts_table(db, KINDS[kind]))
+    rows = api.load(books.out, frames="arrow").inputs(kind).to_pylist()
     return [tuple(row[name] for name in columns) for row in rows]
 
 
@@ -41,44 +41,44 @@ def curve(*mws, version=1, basis="market", withdrawn=""):
     return "\n".join(["unit,start,end,mw,price,basis,version,withdrawn", *rows])
 
 
-def test_a_later_curve_replaces_the_whole_of_the_earlier(desk):
-    desk.replay("a", "--add", offers=curve(50, 100), offers_cost=curve(70, basis="cost"))
-    desk.replay("b", "--add", offers=curve(60, 100, 120))
-    assert held(desk, "offers", "mw", "load") == [(60, 7), (100, 7), (120, 7), (70, 6)]
-    desk.loads("--undo", 7)
-    assert held(desk, "offers", "mw") == [(50,), (100,), (70,)]
-    desk.replay("c", "--add", offers=curve(100, version=2, withdrawn="true"))
-    assert held(desk, "offers", "mw") == [(50,), (70,)]
+def test_a_later_curve_replaces_the_whole_of_the_earlier(books):
+    books.replay("a", "--add", offers=curve(50, 100), offers_cost=curve(70, basis="cost"))
+    books.replay("b", "--add", offers=curve(60, 100, 120))
+    assert held(books, "offers", "mw", "load") == [(60, 7), (100, 7), (120, 7), (70, 6)]
+    books.loads("--undo", 7)
+    assert held(books, "offers", "mw") == [(50,), (100,), (70,)]
+    books.replay("c", "--add", offers=curve(100, version=2, withdrawn="true"))
+    assert held(books, "offers", "mw") == [(50,), (70,)]
 
 
-def test_a_higher_version_replaces_a_curve_in_the_same_file_and_outlasts_a_later_run(desk):
-    desk.replay("a", "--add", offers=curve(50, 100) + "\n" + curve(80, version=2).split("\n")[1])
-    assert held(desk, "offers", "mw") == [(80,)]
-    assert "were not used" in desk.replay("b", "--add", offers=curve(10, 20)).err
-    assert held(desk, "offers", "mw") == [(80,)]
+def test_a_higher_version_replaces_a_curve_in_the_same_file_and_outlasts_a_later_run(books):
+    books.replay("a", "--add", offers=curve(50, 100) + "\n" + curve(80, version=2).split("\n")[1])
+    assert held(books, "offers", "mw") == [(80,)]
+    assert "were not used" in books.replay("b", "--add", offers=curve(10, 20)).err
+    assert held(books, "offers", "mw") == [(80,)]
 
 
-def test_two_files_of_one_folder_do_not_make_one_curve(desk):
-    ran = desk.replay("a", offers=curve(50, 100), offers_new=curve(60), status=2)
+def test_two_files_of_one_folder_do_not_make_one_curve(books):
+    ran = books.replay("a", offers=curve(50, 100), offers_new=curve(60), status=2)
     assert "offers_new.csv line 2: start is a step of the curve that offers.csv line 2" in ran.err
-    desk.replay("a", offers_new=curve(60, version=2))
-    assert held(desk, "offers", "mw") == [(60,)]
+    books.replay("a", offers_new=curve(60, version=2))
+    assert held(books, "offers", "mw") == [(60,)]
 
 
-def test_a_longer_curve_that_an_older_one_would_override_is_refused(desk):
-    desk.replay("a", offers=curve(50, 100))
+def test_a_longer_curve_that_an_older_one_would_override_is_refused(books):
+    books.replay("a", offers=curve(50, 100))
     longer = curve(60, 120).replace(at(0), at(-3600))
-    assert "offers of U" in desk.replay("b", offers=longer, status=2).err
+    assert "offers of U" in books.replay("b", offers=longer, status=2).err
 
 
 def test_the_plants_corrected_offer(gridtally, tmp_path):
-    desk, case = Desk(gridtally, tmp_path), shared("cases/plant")
+    books, case = Books(gridtally, tmp_path), shared("cases/plant")
     for name in ("day-1", "day-2", "new-offer"):
-        ran = gridtally("replay", case / name, "--out", desk.out, "--dates", "month-first")
+        ran = gridtally("replay", case / name, "--out", books.out, "--dates", "month-first")
         assert ran.status == 0, ran.err
     given = read_csv(case / "new-offer/MG_Offers_20261205.csv")
     expected = [float(row[name]) for row in given for name in ("MW1", "MW2", "MW3") if row[name]]
-    steps = [mw for mw, start in held(desk, "offers", "mw", "start") if start.day == 5]
+    steps = [mw for mw, start in held(books, "offers", "mw", "start") if start.day == 5]
     assert sorted(steps) == sorted(expected)
 
 
@@ -119,19 +119,19 @@ def claims(start, amount):
 
 
 @pytest.mark.parametrize(("old", "new"), [(0, 1800), (1800, 0), (UTC_MIDNIGHT, UTC_MIDNIGHT - 900)])
-def test_of_two_overlapping_claims_the_later_is_paid(desk, old, new):
+def test_of_two_overlapping_claims_the_later_is_paid(books, old, new):
     def paid():
-        assert len(held(desk, "claims", "amount")) == 1
-        lines = read_csv(desk.out / "lines.csv")
+        assert len(held(books, "claims", "amount")) == 1
+        lines = read_csv(books.out / "lines.csv")
         return sum(float(row["amount"]) for row in lines if "opportunity" in row["item"])
 
     samples = (f"U,{at(s)},110" for s in range(0, UTC_MIDNIGHT + 7200, 300))
-    desk.replay(
+    books.replay(
         "a", "--add", claims=claims(old, 5000), telemetry="\n".join(["unit,time,mw", *samples])
     )
-    desk.replay("b", "--add", claims=claims(new, 4000))
+    books.replay("b", "--add", claims=claims(new, 4000))
     assert paid() == 4000
-    desk.loads("--undo-run", 3)
+    books.loads("--undo-run", 3)
     assert paid() == 5000
 
 

@@ -21,7 +21,7 @@ def play(start, stretches=30):
             f for each in batch for f in (each.tables() if type(each) is SampleFrame else [each])
         )
         stage.mark()
-        waiting = {queue: dict(wakes) for queue, wakes in stage.waiting.items()}
+        waiting = {queue: dict(times) for queue, times in stage.waiting.items()}
         yield waiting, {revision for batch in stage.settle(end) for revision in batch}
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import pyarrow as pa
 
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.models.errors import UserError
 from gridtally.models.results.base import Form
 

@@ -19,7 +19,7 @@ from gridtally.billing.reconcile.run import Options, reconcile
 from gridtally.billing.reconcile.statement import Positive
 from gridtally.billing.reconcile.workbook_edits import take_edits
 from gridtally.calculators.line_periods import Grain
-from gridtally.explain.asking import explanation, is_a_day
+from gridtally.explain.explanation import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from gridtally.api.frames import as_input
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.intake import inputs_in
 from gridtally.models.errors import UserError
 

@@ -112,7 +112,7 @@ def _reason(holds: bool, ufunc: np.ufunc, terms: list[Term]) -> str:
         return terms[0].words
     if ufunc in (np.bitwise_and, np.bitwise_or):
         deciding = [term.words for term in terms if bool(term.value) == holds]
-        # One false part sinks an "and"; one true part carries an "or".
+        # One part is reason enough for an "and" to fail, or for an "or" to hold.
         return deciding[0] if holds == (ufunc is np.bitwise_or) else "; ".join(deciding)
     raise NotImplementedError(f"explain cannot write down {ufunc.__name__}")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.formats.sources import Place
 from gridtally.inputs.layouts.mapped import folds_in
 from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
 from gridtally.inputs.mappings import PERIOD_COLUMNS, lacking

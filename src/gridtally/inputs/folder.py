@@ -10,7 +10,7 @@ import numpy as np
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.export_joiner import EARLIER
 from gridtally.inputs.exports import EarlierPoints, Exports
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.intake import Intake, inputs_in
 from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node, nodes_of

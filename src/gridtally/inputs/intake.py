@@ -10,7 +10,7 @@ from msgspec import Struct, field
 
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading, Source
-from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
+from gridtally.inputs.formats.sources import Input, NotATableError, Opener, Place
 from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts
 from gridtally.inputs.layouts.nodes import node_fields
 from gridtally.inputs.layouts.own import kind_named

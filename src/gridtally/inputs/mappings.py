@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct, ValidationError, convert
 
 from gridtally.inputs.formats import limits
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.problems import UnreadableError, quoted
 from gridtally.models.columns import columns_of
 from gridtally.models.facts import KINDS, Fact

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Heading, Source
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.problems import Problem, Problems, UnreadableError
 from gridtally.inputs.rows import NUMBER, OPTIONAL_NUMBER, FileRows, Reader
 from gridtally.inputs.spelling.times import read_time_of_day

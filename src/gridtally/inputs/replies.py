@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.json_file import table_of
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.intake import Intake
 from gridtally.inputs.layouts.layout import ParsedFacts
 from gridtally.inputs.layouts.nodes import Node

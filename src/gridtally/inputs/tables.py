@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading, Source
-from gridtally.inputs.formats.opening import Input, NotATableError, Opener, Place
+from gridtally.inputs.formats.sources import Input, NotATableError, Opener, Place
 from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted
 from gridtally.models.errors import UserError
 

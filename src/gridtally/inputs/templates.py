@@ -9,7 +9,7 @@ from pathlib import Path
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.drafts import Draft, draft
 from gridtally.inputs.formats.batches import Source
-from gridtally.inputs.formats.opening import Opener, Place
+from gridtally.inputs.formats.sources import Opener, Place
 from gridtally.inputs.intake import inputs_in
 from gridtally.inputs.layouts.historian import tags_seen
 from gridtally.inputs.layouts.layout import Context

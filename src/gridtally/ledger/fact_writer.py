@@ -59,9 +59,7 @@ class FactFile:
         self._partial = out / FOLDER / kind.NAME / f".{uuid.uuid4().hex}.partial"
         self._partial.parent.mkdir(parents=True, exist_ok=True)
         steps = [f.name for f in schema if f.type in (TIME, THOUSANDTHS, pa.int64())]
-        self._file = pa.OSFile(
-            os.fsencode(self._partial), "wb"
-        )  # it does not wait for the interpreter
+        self._file = pa.OSFile(os.fsencode(self._partial), "wb")  # writes without the GIL
         self._writer = parquet.ParquetWriter(
             self._file,
             schema,

@@ -50,7 +50,7 @@ def to_columns(batch: RevisionBatch[Result], run: int) -> dict[str, Cells]:
     """By the name that each has in the table."""
     columns = [batch.results[field] for field in batch.kind.__struct_fields__]
     columns += batch.statuses, batch.numbers, Coded.same(run, len(batch))
-    if batch.kind.BILLED and batch.are_all_first:  # the difference from nothing is the amount
+    if batch.kind.BILLED and batch.are_all_first:  # a first revision's difference is its amount
         columns.append(np.where((cents := batch.results["amount"]) == UNKNOWN, 0, cents))
     elif batch.kind.BILLED:
         columns.append(as_cents(revision.difference("amount") for revision in batch))

@@ -93,7 +93,7 @@ LEDGER = FileFormat(
             Assessment,
             "unit start expected_mw actual_mw excused_mw shortfall_mw bonus_mw rate charge missing",
         ),
-        # A load of an edited file puts out the facts of an earlier piece that start in a span.
+        # A load of an edited file replaces an earlier piece's facts from `start` to `end`.
         "CREATE TABLE load_cuts (load INTEGER NOT NULL, piece INTEGER NOT NULL, "
         "start REAL NOT NULL, end REAL NOT NULL, PRIMARY KEY (piece, load, start)) WITHOUT ROWID;"
         + append_only("load_cuts", _APPEND_ONLY),

@@ -193,7 +193,7 @@ async def deliver(producer: Any, messages: Iterable[Message]) -> list[int]:
                 for receipt, places in sent:
                     found.update(zip(places, count((await receipt).offset)))
         except BaseException:
-            for receipt, _ in sent:  # the first failure speaks for all
+            for receipt, _ in sent:  # only the first failure is raised and logged
                 receipt.add_done_callback(lambda r: r.cancelled() or r.exception())
             raise
         offsets += map(found.__getitem__, range(len(some)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridtally.inputs.folder import INBOX, SETUP, Folder
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.mappings import holds_mappings
 from gridtally.inputs.problems import Problems
 from gridtally.ledger import database

@@ -27,8 +27,8 @@ def due_times(over: Period, spans: Iterable[Range], changed_at: float) -> DueTim
 
 def earliest(each: Iterable[DueTimes]) -> DueTimes:
     found: dict[Period, dict[int, float]] = {}
-    for wakes in each:
-        for over, due in wakes.items():
+    for times in each:
+        for over, due in times.items():
             bring_forward(found.setdefault(over, {}), due)
     return found
 

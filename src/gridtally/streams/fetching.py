@@ -192,7 +192,7 @@ class Fetcher:
             if sampled[row].all():
                 continue
             before, after = -inf, inf
-            if not following[1]:  # only an interval that ends before every sample asks
+            if not following[1]:  # needed only if the first interval has no sample before its end
                 before = lookup.sample_before(store, table.subject, fleet.start, gap_s, read.kind)
             if (not len(times) or times[-1] < fleet.end) and fleet.as_of[row] > fleet.end:
                 just_before = nextafter(fleet.end, -inf)

@@ -59,7 +59,7 @@ class Invalidation:
             case SampleTimes() if not read.around:
                 return [self._to_neighbours(read, start, end, unit)]
             case SampleTimes() if self._around(read, first, last, unit):
-                # Another sample that is nearer still hides this one.
+                # Beyond the neighbouring samples, the change has no effect.
                 store, kind = self._store, read.kind
                 first = max(first, lookup.sample_before(store, unit, start, start - first, kind))
                 last = min(last, lookup.sample_after(store, unit, end, last - end, kind))
@@ -102,7 +102,7 @@ class Invalidation:
         return overlap(ranges, self._hours_with[kind])
 
     def with_silences(self, read: Read, changed: Sequence[Range], unit: str) -> Sequence[Range]:
-        """If the samples at both ends of a silence have gone, no neighbour is left to reach it."""
+        """If the samples at both ends of a silence have gone, no neighbour marks it as stale."""
         if not isinstance(read, SampleTimes) or read.around:
             return changed
         return merged([*changed, *self._silences(read, changed, unit)])

@@ -176,5 +176,5 @@ def _stale(ends: frozenset[_Times]) -> Stale:
     )
     for over, rule, changed_at, ranges in ends:
         (due[over, changed_at] if over else state[rule]).extend(ranges)
-    wakes = earliest(due_times(over, merged(spans), at) for (over, at), spans in due.items())
-    return Stale(wakes, [(rule, merged(spans)) for rule, spans in state.items()])
+    times = earliest(due_times(over, merged(spans), at) for (over, at), spans in due.items())
+    return Stale(times, [(rule, merged(spans)) for rule, spans in state.items()])

@@ -105,7 +105,7 @@ class UnitStage:
         )
         stale = StaleHours(self.store, self.changes, self._dependencies)
         for name in self.units():
-            self._wake_all(name, stale.within(name, ranges))
+            self._schedule_all(name, stale.within(name, ranges))
 
     def mark(self) -> None:
         """Turn the changes into waiting hours and days, and drop the state that rested on them."""
@@ -115,7 +115,7 @@ class UnitStage:
             for name, (due, state) in stale.of_changes(
                 registers(self.store, self.units()).values()
             ):
-                self._wake_all(name, due)
+                self._schedule_all(name, due)
                 for rule, ranges in state:
                     for start, end in ranges:
                         self.state.drop(rule, name, start, end)
@@ -134,11 +134,11 @@ class UnitStage:
         while batch := list(islice(names, _UNITS_AT_ONCE)):
             yield from self._settle_units(registers(self.store, batch), watermark)
 
-    def _wake_all(self, unit: str, wakes: DueTimes) -> None:
-        for over, due in wakes.items():
+    def _schedule_all(self, unit: str, times: DueTimes) -> None:
+        for over, due in times.items():
             bring_forward(self.waiting[queue_of(unit, over)], due)
 
-    def _wake(self, queue: str, start: int, watermark: float) -> None:
+    def _schedule(self, queue: str, start: int, watermark: float) -> None:
         waiting = self.waiting[queue]
         if watermark < waiting.get(start, inf):
             waiting[start] = watermark
@@ -271,21 +271,21 @@ class UnitStage:
             add(drafts, [r for r in money if type(r.result) is drafts.results.kind])
         for name in fleet.names if first_hour_open else ():
             for hour in range(fleet.start, fleet.end, HOUR_S) if over == "hour" else [fleet.start]:
-                self._wake(queue_of(name, over), hour, hour + HOUR_S)
+                self._schedule(queue_of(name, over), hour, hour + HOUR_S)
         return Revisions(revised)
 
     def _await(self, drafts: DraftBatch[Result], over: Period, watermark: float) -> None:
         """Each result that is not yet final waits for the watermark at which it next moves on."""
         if not len(rows := np.flatnonzero(watermark < drafts.final_at)):
             return
-        wakes = np.where(watermark < drafts.due_at, drafts.due_at, drafts.final_at)[rows]
+        times = np.where(watermark < drafts.due_at, drafts.due_at, drafts.final_at)[rows]
         units, hours = drafts.results["unit"][rows], drafts.results["start"][rows] // HOUR_S
-        for unit, hour, wake in set(
-            zip(units.tolist(), hours.tolist(), wakes.tolist(), strict=True)
+        for unit, hour, next_at in set(
+            zip(units.tolist(), hours.tolist(), times.tolist(), strict=True)
         ):
             start = int(hour) * HOUR_S
-            self._wake(
-                queue_of(unit, over), start if over == "hour" else day_around(start)[0], wake
+            self._schedule(
+                queue_of(unit, over), start if over == "hour" else day_around(start)[0], next_at
             )
 
     def _carry_forward(self, kind: type[Result], units: list[Unit], since: int) -> Revisions:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridtally.control_room.alerts.responding import WINDOW_S, answering
+from gridtally.control_room.alerts.signal_response import WINDOW_S, answering
 from tests.support import read_csv, shared
 
 TIMES = np.arange(0, 3600, 10.0)

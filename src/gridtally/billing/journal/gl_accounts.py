@@ -14,7 +14,7 @@ from gridtally.calculators.billed import (
 )
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Source
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.problems import Problems
 from gridtally.inputs.rows import OPTIONAL_TEXT, TEXT, Reader, each
 from gridtally.inputs.tables import not_found, read_tables

@@ -14,7 +14,7 @@ from gridtally.calculators import registry
 from gridtally.calculators.billed import BillLine, ReportColumn
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.batches import Source, key
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.intake import LINE_ITEM_MAP
 from gridtally.inputs.problems import Problem, Problems, quoted
 from gridtally.inputs.rows import OPTIONAL_TEXT, TIME, Reader, each

@@ -31,7 +31,7 @@ from gridtally.billing.reconcile.statement import BilledEntry, Positive, Receive
 from gridtally.calculators import accruals
 from gridtally.calculators.line_periods import Grain, days_in, period_name, widened
 from gridtally.inputs.conventions import UNSTATED, Conventions
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.ledger import database
 from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.doubts import absent, doubts, in_words

@@ -19,7 +19,7 @@ from gridtally.calculators.line_periods import around
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats import limits
 from gridtally.inputs.formats.batches import Heading, Source, key
-from gridtally.inputs.formats.opening import Input, NotATableError, Place
+from gridtally.inputs.formats.sources import Input, NotATableError, Place
 from gridtally.inputs.problems import Problem, Problems, place, some
 from gridtally.inputs.rows import OPTIONAL_NUMBER, OPTIONAL_TEXT, FileRows, Reader, each, where
 from gridtally.inputs.spelling.style import Style

@@ -14,12 +14,12 @@ from gridtally.calculators.make_whole.formulas import integrated
 from gridtally.calculators.make_whole.intervals import RunDollars
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.make_whole.segments import Segments
+from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.calculators.units.held_range import HeldRange
 from gridtally.calculators.units.instructions import Assignments, hourly_mw
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise
 from gridtally.models.parameters.make_whole import MakeWholeRules
-from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
@@ -140,7 +140,7 @@ def margins(
     committed_offer: CommittedOffer,
     lmps: Lmps,
     technology: Technology,
-    rules: ReserveRules,
+    reserve_market: MarketDesign,
 ) -> Margins:
     cost, lmp, none = committed_offer.cost, lmps.rt.parts["lmp"], fleet.each_interval(0)
     if fleet.consumes:
@@ -164,7 +164,7 @@ def margins(
     if opportunity.place.values_water:  # a service pays hydro only against its water, 3.2.2(d)
         above_water = otherwise(lmp - each_interval(opportunity.water_value), 0.0)
         paid = (due_mw - room_mw) * np.maximum(above_water, 0)
-        if rules.market == "tiered":  # Tier 2 is paid on the hour's means
+        if reserve_market.pays_on_hourly_means:
             above_in_hour = np.maximum(lmps.rt.hourly - opportunity.water_value, 0)
             in_hour = each_interval(hourly_mw(due_mw - room_mw) * otherwise(above_in_hour, 0.0))
             paid = np.where(reserved_mw > 0, np.minimum(paid, in_hour), paid)

@@ -13,5 +13,6 @@ def reserve_market(rules: ReserveRules) -> MarketDesign:
         deploys_in_part=True,
         call_excuses_deviations=True,
         emergency_sets_price=False,
+        pays_on_hourly_means=False,
         offset_is_assumed=True,
     )

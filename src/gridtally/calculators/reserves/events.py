@@ -9,6 +9,7 @@ import numpy as np
 
 from gridtally.calculators.reserves import response
 from gridtally.calculators.reserves.event_readings import EVENTS, EventSamples, Reached
+from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.calculators.reserves.response import Curve, Readings, Response
 from gridtally.calculators.units.instructions import assigned
 from gridtally.models.arrays import Floats, Mask, otherwise
@@ -47,7 +48,9 @@ class Measurements:
         assignments: Facts,
         assignments_before: Lookup,
         conditions: Lookup,
+        market: MarketDesign,
     ) -> None:
+        self._market = market
         self.events, self.reached = reached.events, reached.units
         self.fleet, self.rules, self.samples = samples.fleet, samples.rules, samples
         self.conditions, self._places, self._readings = conditions, reached.places, readings
@@ -65,7 +68,7 @@ class Measurements:
     @cached_property
     def owed_mw(self) -> Floats:
         """Assumed: since October 2022, PJM may call for only a part of each assignment."""
-        if self.rules.market == "tiered":
+        if not self._market.deploys_in_part:
             return self.assigned_mw
         percent = np.array([event.percent_deployed for event in self.events], float)
         return round_mw(response.owed_mw(self.assigned_mw, percent))
@@ -73,7 +76,7 @@ class Measurements:
     @cached_property
     def offered_mw(self) -> Floats:
         """Ours: what a batch load is assigned, in either tier, stands for its offer. 3.2.3A(l)."""
-        if self.rules.market != "tiered":
+        if "tier1" not in self._market.services:
             return self.assigned_mw
         tier1_mw = self._assigned_at_start("tier1") * self._are("synchronized_reserve")
         return round_mw(self.assigned_mw + tier1_mw)
@@ -205,8 +208,15 @@ def answers(
     assignments: Annotated[Facts, Rows(Assignment, where=("market", "rt"))],
     assignments_before: Annotated[Lookup, Rows(Assignment, around=(EVENTS,))],
     conditions: Annotated[Lookup, Rows(Condition, around=(EVENTS,), ahead_s=DAY_S)],
+    reserve_market: MarketDesign,
 ) -> Answers:
     measured = Measurements(
-        events_reached, event_readings, event_samples, assignments, assignments_before, conditions
+        events_reached,
+        event_readings,
+        event_samples,
+        assignments,
+        assignments_before,
+        conditions,
+        reserve_market,
     )
     return Answers(fleet, measured)

@@ -24,6 +24,7 @@ class MarketDesign(NamedTuple):
     call_excuses_deviations: bool
     emergency_sets_price: bool
     """A voltage reduction or a load dump prices reserve at the penalty factor."""
+    pays_on_hourly_means: bool
     offset_is_assumed: bool
     """We have no text on how reserve credits offset make-whole."""
 

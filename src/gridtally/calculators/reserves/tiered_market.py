@@ -16,5 +16,6 @@ def reserve_market(rules: ReserveRules) -> MarketDesign:
         deploys_in_part=False,
         call_excuses_deviations=False,
         emergency_sets_price=rules.non_synchronized,
+        pays_on_hourly_means=True,
         offset_is_assumed=False,
     )

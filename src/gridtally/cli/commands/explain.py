@@ -15,7 +15,7 @@ from gridtally.cli.options.values import time_given
 @option("--brief", is_flag=True, help="the answer, without the working")
 def run(out: Path, unit: str, time: str, item: str | None, brief: bool) -> None:
     from gridtally.cli.terminal import console
-    from gridtally.explain.asking import explanation, is_a_day
+    from gridtally.explain.explanation import explanation, is_a_day
 
     at, screen = time_given("TIME", time), console()
     parts = explanation(out, unit, at, item=item, whole_day=is_a_day(time))

@@ -74,7 +74,7 @@ def run(
     from gridtally.billing.reconcile.run import Options, reconcile
     from gridtally.billing.reconcile.workbook_edits import take_edits
     from gridtally.cli.terminal import console, warn
-    from gridtally.inputs.formats.opening import Input
+    from gridtally.inputs.formats.sources import Input
 
     workbook = workbook or out / "disputes.xlsx"
     for target in filter(None, (workbook, csv)):

@@ -33,7 +33,7 @@ def run(
     from msgspec import json
 
     from gridtally.cli.terminal import console, warn
-    from gridtally.inputs.formats.opening import Input
+    from gridtally.inputs.formats.sources import Input
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.inputs.recording import read_recording
     from gridtally.ledger.replay.scoring import score_recording

@@ -27,9 +27,9 @@ from gridtally.control_room.alerts.inputs import (
     signal_gaps,
 )
 from gridtally.control_room.alerts.reserve import Reserve, Stakes, running_reserves
-from gridtally.control_room.alerts.responding import WINDOW_S, Answering
 from gridtally.control_room.alerts.scores import Regulation, Regulators
 from gridtally.control_room.alerts.sheets import Reading, sheet_as_of
+from gridtally.control_room.alerts.signal_response import WINDOW_S, Answering
 from gridtally.control_room.alerts.targets import calls_on, combined
 from gridtally.control_room.alerts.telemetry import Flat, Impossible
 from gridtally.control_room.alerts.wording import clock

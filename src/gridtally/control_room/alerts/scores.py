@@ -12,8 +12,8 @@ from gridtally.calculators.regulation import standing
 from gridtally.calculators.regulation.formulas import forfeited
 from gridtally.calculators.regulation.responses import Scored, StepResponse
 from gridtally.calculators.regulation.single_signal import half_hours_of
-from gridtally.control_room.alerts.responding import Answering, answering, dead_minutes
 from gridtally.control_room.alerts.sheets import Supposing, carried_on, sheet_of
+from gridtally.control_room.alerts.signal_response import Answering, answering, dead_minutes
 from gridtally.models.arrays import Floats, known, mean_of_known, optional, otherwise
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
 from gridtally.streams.rules.items import Item

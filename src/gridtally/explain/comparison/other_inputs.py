@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from gridtally.explain.counterfactual.operation import with_fields
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.problems import refusal
 from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.loading import known_to

@@ -20,7 +20,7 @@ from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.sheets import owners_lines, sheets
 from gridtally.explain.what_if import with_score
 from gridtally.inputs.conventions import UNSTATED, Conventions
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.problems import quoted, some
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger

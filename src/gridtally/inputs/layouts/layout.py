@@ -8,7 +8,7 @@ import numpy as np
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading
-from gridtally.inputs.formats.opening import Place
+from gridtally.inputs.formats.sources import Place
 from gridtally.inputs.mappings import TableMapping
 from gridtally.inputs.rows import FileRows
 from gridtally.models.arrays import Floats, Indices, Mask

@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 from gridtally.inputs.formats.batches import Heading
-from gridtally.inputs.formats.opening import NotATableError
+from gridtally.inputs.formats.sources import NotATableError
 from gridtally.inputs.layouts import historian, lmps, operations, own, services, signal_grid
 from gridtally.inputs.layouts.layout import Context, Layout, Recogniser
 from gridtally.inputs.layouts.mapped import mapped_layout

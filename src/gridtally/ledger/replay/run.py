@@ -14,7 +14,7 @@ from gridtally import __version__
 from gridtally.calculators import registry
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.problems import Problem, Problems, refusal
 from gridtally.ledger import agenda, database, rules_history
 from gridtally.ledger.connection import Ledger

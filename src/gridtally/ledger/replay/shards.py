@@ -21,7 +21,7 @@ from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_spool import Spool
-from gridtally.ledger.replay.forking import Report, forked
+from gridtally.ledger.replay.forks import Report, forked
 from gridtally.ledger.replay.tally import Tally
 from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
@@ -111,7 +111,7 @@ def settle_first(
     for each in settled:
         tally.take(each.tally)
         for key, hours in each.waiting.items():
-            market.waiting[key].update(hours)  # with no watermark, any wake time will do
+            market.waiting[key].update(hours)  # with no watermark, any due time will do
     for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
         tally.count(revisions)
         spools[0].add(revisions if csv_files else Revisions())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.layouts.nodes import Node, node_fields, nodes_of
 from gridtally.inputs.layouts.own import kind_named
 from gridtally.inputs.layouts.tags import Tag

@@ -12,7 +12,7 @@ from msgspec import Struct, json
 
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
-from gridtally.inputs.formats.opening import Input
+from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
 from gridtally.inputs.mappings import holds_mappings
 from gridtally.live.cluster import Cluster
@@ -78,7 +78,7 @@ class FolderWatcher:
         self._path = Path(settings.state or folder, RECORD)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._record = read_place(self._path, _Record, FORMAT_VERSION)
-        if self._record.version == 1:  # it counted in seconds, and had no digests
+        if self._record.version == 1:  # format 1 had turns in seconds, and no digests
             self._record.version, self._record.pipeline = FORMAT_VERSION, ""
             for sent in self._record.files.values():
                 sent.turn *= 1000
@@ -179,7 +179,7 @@ class FolderWatcher:
                 self._sent.inc(publisher.sent - before)
                 self._files.inc()
                 log.info("published %s: %d facts", name, publisher.sent - before)
-            # More is to come after recent samples, so they close only what lies before them.
+            # If the samples are recent, more files will follow, so later hours stay open.
             reached = self._record.reached = max(self._record.reached, min(newest, time.time()))
             is_recent = reached > time.time() - DAY_S
             await publisher.mark(reached if is_recent else None, done=not is_recent)

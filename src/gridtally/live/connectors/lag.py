@@ -54,7 +54,7 @@ class LagWatch:
             for partition in partitions:
                 offset = offsets.get(partition, 0)
                 lags[partition] = offset, max(ends[partition] - max(offset, firsts[partition]), 0)
-        before = {} if self._health.stalled(_EVERY_S) else self._still  # a slow step is at work
+        before = {} if self._health.stalled(_EVERY_S) else self._still  # slow, not stuck
         self._still = {}
         self._lag.clear()
         for partition, (offset, lag) in lags.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple, TypeAlias
 
-from msgspec import Struct, msgpack
+from msgspec import Struct, field, msgpack
 
 from gridtally.live.worker.entries import Entries
 from gridtally.models.clock import DAY_S, day_around
@@ -30,7 +30,7 @@ class QueueDay(NamedTuple):
 
 
 class SetAside(Struct):
-    wakes: DueTimes
+    due_times: DueTimes = field(name="wakes")
     reason: str
 
 
@@ -52,15 +52,15 @@ class Agenda:
 
     def due_days(self, watermark: float) -> tuple[list[int], list[int]]:
         """The live days, which are today and yesterday; and the backlog. Each is oldest first."""
-        days = sorted(day for day, wake in self._earliest.items() if wake <= watermark)
+        days = sorted(day for day, due_at in self._earliest.items() if due_at <= watermark)
         since = day_around(watermark - DAY_S)[0] if days else 0
         return [day for day in days if day >= since], [day for day in days if day < since]
 
     def due(self, days: list[int], watermark: float) -> Iterator[tuple[QueueDay, DueTimes]]:
         for day in days:
-            for queue, wakes in self._days[day].items():
-                if min(wakes.values()) <= watermark:
-                    own = {time: wake for time, wake in wakes.items() if wake <= watermark}
+            for queue, due_times in self._days[day].items():
+                if min(due_times.values()) <= watermark:
+                    own = {time: at for time, at in due_times.items() if at <= watermark}
                     yield QueueDay(day, queue), own
 
     def add(
@@ -69,32 +69,34 @@ class Agenda:
         """A day that was set aside is tried again whenever more work comes for it."""
         found: dict[QueueDay, DueTimes] = {}
         for name, done in (instead_of or {}).items():
-            found[name] = {t: wake for t, wake in self._wakes(name).items() if t not in done}
-        for queue, wakes in waiting.items():
+            found[name] = {
+                t: due_at for t, due_at in self._due_times(name).items() if t not in done
+            }
+        for queue, due_times in waiting.items():
             start = end = 0
             own: DueTimes = {}
-            for time, wake in wakes.items():
+            for time, due_at in due_times.items():
                 if not start <= time < end:
                     start, end = day_around(time)
                     if (name := QueueDay(start, queue)) not in found:
                         aside = self.set_aside.get(name)
-                        found[name] = (aside.wakes if aside else {}) | self._wakes(name)
+                        found[name] = (aside.due_times if aside else {}) | self._due_times(name)
                     own = found[name]
-                own[time] = min(wake, own.get(time, inf))
-        for name, wakes in found.items():
-            if wakes != self._wakes(name):
+                own[time] = min(due_at, own.get(time, inf))
+        for name, due_times in found.items():
+            if due_times != self._due_times(name):
                 self._unsaved.add(name)
-                self._days[name.day][name.queue] = wakes
-                if not wakes:
+                self._days[name.day][name.queue] = due_times
+                if not due_times:
                     del self._days[name.day][name.queue]
         self._index({name.day for name in found})
 
     def is_due(self, name: QueueDay, watermark: float) -> bool:
-        return min(self._wakes(name).values(), default=inf) <= watermark
+        return min(self._due_times(name).values(), default=inf) <= watermark
 
-    def put_aside(self, name: QueueDay, wakes: DueTimes, reason: str) -> None:
-        self.add({}, {name: wakes})
-        self.set_aside[name] = SetAside(wakes, reason)
+    def put_aside(self, name: QueueDay, due_times: DueTimes, reason: str) -> None:
+        self.add({}, {name: due_times})
+        self.set_aside[name] = SetAside(due_times, reason)
         self._entries.put_note(_SET_ASIDE, _note_name(name), msgpack.encode(self.set_aside[name]))
 
     def restore(self, name: QueueDay) -> None:
@@ -103,17 +105,17 @@ class Agenda:
 
     def save(self) -> None:
         for name in self._unsaved:
-            data = msgpack.encode(wakes) if (wakes := self._wakes(name)) else None
+            data = msgpack.encode(due_times) if (due_times := self._due_times(name)) else None
             self._entries.put_note(_WAITING, _note_name(name), data)
         self._unsaved.clear()
 
-    def _wakes(self, name: QueueDay) -> DueTimes:
+    def _due_times(self, name: QueueDay) -> DueTimes:
         return self._days.get(name.day, {}).get(name.queue, {})
 
     def _index(self, days: set[int]) -> None:
         for day in days:
             if queues := self._days.get(day):
-                self._earliest[day] = min(min(wakes.values()) for wakes in queues.values())
+                self._earliest[day] = min(min(due_times.values()) for due_times in queues.values())
             else:
                 self._days.pop(day, None)
                 self._earliest.pop(day, None)

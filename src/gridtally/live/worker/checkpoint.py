@@ -62,10 +62,10 @@ def _to_format_2(entries: Entries, checkpoint: Checkpoint) -> None:
     """Waiting work is kept by day, and the outbox apart, so that no record grows without bound."""
     agenda = Agenda(entries)
     for queue, data in entries.notes("waiting").items():
-        for time, wake in msgpack.decode(data, type=dict[int, float]).items():
+        for time, due_at in msgpack.decode(data, type=dict[int, float]).items():
             # Format 1 named a unit's day by one second after its midnight.
             is_day = time % HOUR_S == 1
-            agenda.add({f"{queue}{SEPARATOR}day" if is_day else queue: {time - is_day: wake}})
+            agenda.add({f"{queue}{SEPARATOR}day" if is_day else queue: {time - is_day: due_at}})
         entries.put_note("waiting", queue, None)
     agenda.save()
     hours = ((kind, entries.data(f"out.{kind}", u, hour)) for kind, u, hour in checkpoint.outbox)

@@ -22,7 +22,7 @@ Said: TypeAlias = SampleFrame | list[Record] | work.Revised
 Arrival: TypeAlias = Table | Record | work.Revised
 
 _LONGEST_HOLD_S = 2 * INTERVAL_S
-# What it costs to store and mark, in samples.
+# A weight is the time that a fact takes to store and to mark stale. A sample weighs 1.
 _MOST_WEIGHT = 1_000_000
 _WEIGHT_OF_A_DAY = 200
 _WEIGHT_OF_OTHERS = 2000

@@ -110,7 +110,7 @@ class TopicIntake:
             self._topics.intake_group, partitions=self._inputs()
         )
         self._committed = {p: at.offset for p, at in committed.items() if at.offset >= 0}
-        # The first release kept no memory, and had closed all that was older.
+        # Release 0.1 stored no clock, and had closed everything more than a day old.
         upgraded = any(partition.partition == 0 for partition in self._committed)
         memory = saved.clock or ClockMemory(newest=now - DAY_S if upgraded else 0.0)
         with suppress(msgspec.DecodeError):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.formats.batches import Source
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.problems import Problems
 from gridtally.inputs.rows import OPTIONAL_TEXT, Reader
 from gridtally.inputs.tables import not_found, read_tables

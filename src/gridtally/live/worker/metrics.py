@@ -149,7 +149,7 @@ def serving(metrics: Responder, host: str, port: int | None) -> Iterator[int]:
             """Scrapes are not news."""
 
     class Server(ThreadingHTTPServer):
-        allow_reuse_address = sys.platform != "win32"  # there, it would share a port in use
+        allow_reuse_address = sys.platform != "win32"  # Windows would share a busy port
 
     try:
         server = Server((host, DEFAULT_PORT if port is None else port), Routes)

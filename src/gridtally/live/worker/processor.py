@@ -102,7 +102,7 @@ class Processor(ABC):
         self.catching_up = True
         """Facts may have been applied that no watermark has settled yet."""
         for name, aside in self.agenda.set_aside.items():
-            self.agenda.add({name.queue: aside.wakes})
+            self.agenda.add({name.queue: aside.due_times})
         if upgraded or checkpoint.rulebook != rulebook:
             self._stage.rework([ALWAYS] if upgraded else rulebook.changed_days(checkpoint.rulebook))
             checkpoint.rulebook, self._unsaved = rulebook, True
@@ -269,8 +269,8 @@ class Processor(ABC):
 
     def _try_to_settle(self, handed: Waiting) -> Exception | None:
         queues: dict[str, DueTimes] = defaultdict(dict)
-        for name, wakes in handed.items():
-            queues[name.queue] |= wakes
+        for name, due_times in handed.items():
+            queues[name.queue] |= due_times
         self._stage.waiting.update(queues)
         self._find_due()
         if error := self.attempt(self._settle_some):
@@ -280,7 +280,7 @@ class Processor(ABC):
             if not self.agenda.is_due(name, self.checkpoint.watermark):
                 self.agenda.restore(name)
                 if any((n.unit, n.day) == (name.unit, name.day) for n in self.agenda.set_aside):
-                    continue  # its hours and its whole day wait apart
+                    continue  # the day's other queue is still set aside
                 self._flag(name, set_aside=False)
                 self._notices.append(Notice.about_day("restored", name.unit, name.day))
         return None
@@ -289,9 +289,9 @@ class Processor(ABC):
         self.agenda.add(self._stage.waiting, instead_of=handed)
         self._stage.waiting.clear()
 
-    def _set_aside(self, name: QueueDay, wakes: DueTimes, error: Exception) -> None:
+    def _set_aside(self, name: QueueDay, due_times: DueTimes, error: Exception) -> None:
         before, reason = self.agenda.set_aside.get(name), _reason(error)
-        self.agenda.put_aside(name, wakes, reason)
+        self.agenda.put_aside(name, due_times, reason)
         self._flag(name, set_aside=True)
         if not before or before.reason != reason:
             self._notices.append(Notice.about_day("set_aside", name.unit, name.day, reason))

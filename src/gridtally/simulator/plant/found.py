@@ -30,7 +30,7 @@ _OFFER_TERMS = {
 
 
 def setup_files(units: list[PlantUnit]) -> dict[str, bytes]:
-    """What the desk writes once: the register, the tag map and the mappings."""
+    """What the analyst writes once: the register, the tag map and the mappings."""
     tables = {frame[0].NAME: as_written(to_arrow(frame)) for frame in facts.register(units)}
     tags = [SIGNAL, *(tag for unit in units for tag in tags_of(unit))]
     tables["tags"] = pa.Table.from_pylist([tag._asdict() for tag in tags])

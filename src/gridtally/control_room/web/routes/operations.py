@@ -129,7 +129,7 @@ async def get_reserve_events(
     return as_json(paging.of(found))
 
 
-@router.get("/reserve-event", **answers(events.Answers, csv=True))
+@router.get("/reserve-event", **answers(events.AnswersShown, csv=True))
 async def get_reserve_event(
     room: TheRoom,
     scope: Seen,
@@ -141,5 +141,5 @@ async def get_reserve_event(
     """Each unit's answer to one event, worst first, with its curve."""
     if format == "csv":
         found = await room.call(events.answers, room, scope, event, Paging(), assigned_only, False)
-        return as_csv("reserve-event", table_of(events.Answer, found.items, ["curve"]))
+        return as_csv("reserve-event", table_of(events.AnswerShown, found.items, ["curve"]))
     return await shared(room, events.answers, scope, event, paging, assigned_only, True)

@@ -51,7 +51,7 @@ class Event(Struct, kw_only=True):
     """Set if no unit can fall short in this event, whatever it does."""
 
 
-class Answer(Struct, kw_only=True):
+class AnswerShown(Struct, kw_only=True):
     unit: str
     account: str
     consumes: bool
@@ -74,9 +74,9 @@ class Answer(Struct, kw_only=True):
     """What each part of `dollars` is for."""
 
 
-class Answers(Struct):
+class AnswersShown(Struct):
     event: Event
-    items: list[Answer]
+    items: list[AnswerShown]
     total: int
     offset: int
     assigned_mw: float
@@ -105,7 +105,7 @@ def events(room: Room, scope: Scope, running_only: bool = False) -> list[Event]:
 
 def answers(
     room: Room, scope: Scope, name: str, paging: Paging, assigned_only: bool, curves: bool
-) -> Answers:
+) -> AnswersShown:
     shown = next((event for event in events(room, scope) if event.event == name), None)
     if shown is None:
         raise NotFoundError("There is no such event.")
@@ -113,7 +113,7 @@ def answers(
     rows = [row for row in _answers(room, scope, event) if row.assigned_mw or not assigned_only]
     rows = _priced(room, event, rows)
     page = paging.of(sorted(rows, key=_worst_first))
-    return Answers(
+    return AnswersShown(
         shown,
         [_with_its_samples(room, scope, event, row, curves) for row in page.items],
         page.total,
@@ -128,7 +128,7 @@ def answers(
     )
 
 
-def _priced(room: Room, event: ReserveEvent, rows: list[Answer]) -> list[Answer]:
+def _priced(room: Room, event: ReserveEvent, rows: list[AnswerShown]) -> list[AnswerShown]:
     """With the dollars that each unit's own page gives for the event."""
     short, hour = [row.unit for row in rows if row.shortfall_mw], floor_to(event.start, HOUR_S)
     found = [running for name in short if (running := room.watch.running.get(name))]
@@ -152,12 +152,12 @@ def _priced(room: Room, event: ReserveEvent, rows: list[Answer]) -> list[Answer]
     ]
 
 
-def _worst_first(row: Answer) -> tuple[float, bool, str]:
+def _worst_first(row: AnswerShown) -> tuple[float, bool, str]:
     """Those that are short, then those of which it is not known, then the rest."""
     return -(row.shortfall_mw or 0), row.shortfall_mw is not None, row.unit
 
 
-def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
+def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[AnswerShown]:
     """A unit knows events that overlap as one, under the name of the first."""
     units = {unit.unit: unit for unit in units_in(room, scope, listed.start)}
     known_as = {
@@ -166,7 +166,7 @@ def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
         if zones_of(_geography(room), unit.zone, [listed.zone or ""])
         for found in [_events_at(room, unit.zone, listed.start)]
     }
-    found: dict[str, Answer] = {}
+    found: dict[str, AnswerShown] = {}
     for event in filter(None, set(known_as.values())):
         called = {name: unit for name, unit in units.items() if known_as.get(unit.zone) == event}
         found |= _settled(room, called, event)
@@ -178,13 +178,13 @@ def _answers(room: Room, scope: Scope, listed: ReserveEvent) -> list[Answer]:
     return list(found.values())
 
 
-def _settled(room: Room, units: dict[str, Unit], event: ReserveEvent) -> dict[str, Answer]:
+def _settled(room: Room, units: dict[str, Unit], event: ReserveEvent) -> dict[str, AnswerShown]:
     """Less any whose measuring has not ended: a ledger may be shown as of a time before that."""
     columns = "unit", "status", "assigned_mw", "start_mw", "response_mw", "shortfall_mw"
     where: dict[str, Wanted] = {"unit": units, "start": event.start, "event": event.event}
     rules = room.rulebook.at(event.start).reserve
     return {
-        name: Answer(
+        name: AnswerShown(
             unit=name,
             account=units[name].billed_to,
             consumes=units[name].consumes,
@@ -201,9 +201,9 @@ def _settled(room: Room, units: dict[str, Unit], event: ReserveEvent) -> dict[st
     }
 
 
-def _running(running: Running, r: Reserve) -> Answer:
+def _running(running: Running, r: Reserve) -> AnswerShown:
     projected = r.response_mw is not None
-    return Answer(
+    return AnswerShown(
         unit=running.unit.unit,
         account=running.unit.billed_to,
         consumes=running.unit.consumes,
@@ -218,8 +218,8 @@ def _running(running: Running, r: Reserve) -> Answer:
 
 
 def _with_its_samples(
-    room: Room, scope: Scope, event: ReserveEvent, row: Answer, curve: bool
-) -> Answer:
+    room: Room, scope: Scope, event: ReserveEvent, row: AnswerShown, curve: bool
+) -> AnswerShown:
     rules = room.rulebook.at(event.start).reserve
     until = min(measured_until(event, False, rules) + INTERVAL_S, room.now)
     first, stop = next(s for s in times_seen(room, scope, row.unit) if event.start < s[1])

@@ -93,7 +93,7 @@ class Downloads:
         download = self._record.downloads.setdefault(feed.name, {})[day] = self.of(feed.name, day)
         update = Update(changed, download.published_to)
         if changed or gone:
-            # Recorded first: after a crash the file is then published again.
+            # Noted before the file changes, so that after a crash it is published again.
             download.withdrawn = [i for i in download.withdrawn + gone if key(i) not in new]
             download.published_to = ""
             if old:

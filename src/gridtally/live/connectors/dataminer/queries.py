@@ -116,7 +116,7 @@ async def _ask(
     *,
     by_node: bool,
 ) -> list[Item]:
-    step_s = feed.period_s if feed.by_node else MINUTE_S  # the others' rows may be shorter
+    step_s = feed.period_s if feed.by_node else MINUTE_S  # rows of other feeds may be 1 minute
     first, last = (datetime.fromtimestamp(time, UTC) for time in (start, end - step_s))
     query = {TIME: f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"}  # the end is included
     query |= {"pnode_id": ";".join(nodes)} if by_node else {}

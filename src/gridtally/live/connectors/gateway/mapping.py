@@ -15,7 +15,7 @@ from msgspec import json
 
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading, key
-from gridtally.inputs.formats.opening import Input, Place
+from gridtally.inputs.formats.sources import Input, Place
 from gridtally.inputs.layouts.historian import TIME_NAMES, long_export
 from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts
 from gridtally.inputs.layouts.tags import MEASURES, TARGETS, Tag, by_sample, stands_alone, tags_in
@@ -150,7 +150,7 @@ class Mapper:
             rows = FileRows(reader, dict(zip(names, arrays, strict=True)), np.array(list(table)))
             try:
                 points = dict(chain.from_iterable(map(self._scaled, layout.facts(rows))))
-            except UnreadableError as error:  # it would end a file; here it costs the like rows
+            except UnreadableError as error:  # refuse only the rows that have the same bad cell
                 place = names.index(error.column)
                 alike = [
                     r for r, cells in table.items() if cells[place] == table[error.line][place]

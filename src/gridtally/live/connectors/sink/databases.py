@@ -114,7 +114,7 @@ class Postgres:
                 yield
         except (psycopg.Error, UnicodeEncodeError) as error:
             said = f"PostgreSQL: {(str(error).strip() or repr(error)).splitlines()[0]}"
-            too_long = psycopg.errors.ProgramLimitExceeded  # as a key may be for its index
+            too_long = psycopg.errors.ProgramLimitExceeded  # a key can be too long for its index
             if self._has_worked and isinstance(error, psycopg.DataError | too_long | UnicodeError):
                 raise UnstorableError(said) from None
             self.close()
