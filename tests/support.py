@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pytest
 
-from gridtally.calculators import registry
+from gridtally.calculators import accruals, registry
 from gridtally.models.clock import parse_time
 from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
@@ -180,6 +180,6 @@ def values_in(out):
 
 
 def day_items():
-    """The items for which the texts that we hold work out a whole day."""
+    """The credits for which the texts that we hold work out a whole day."""
     periods = registry.rules_for(Rulebook.choose("five-minute").at(T0)).item_periods
-    return {item for item, over in periods.items() if over == "day"}
+    return {item for item, over in periods.items() if over == "day"} - accruals.ITEMS

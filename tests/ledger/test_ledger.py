@@ -189,12 +189,13 @@ def test_a_format_1_ledger_opens_whole(gridtally, tmp_path):
         before, runs = cents_by_item(db), db.execute("SELECT max(run) FROM lines").fetchone()[0]
     explained = gridtally("explain", tmp_path, "BATT-2", "2022-07-21T12:10")
     assert "regulation_capability_credit" in explained.out
-    assert "WARNING" not in explained.out
+    assert "Run replay again" in explained.out  # its lines lack the newer columns
     (tmp_path / "empty").mkdir()
     assert gridtally("replay", tmp_path / "empty", "--out", tmp_path, "--add").status == 0
     with ledger(tmp_path) as db:
         assert cents_by_item(db, runs) == before
         after = cents_by_item(db)
+    assert "WARNING" not in gridtally("explain", tmp_path, "BATT-2", "2022-07-21T12:10").out
     # Its day now pays regulation by the interval, which arrives as revisions.
     revised = {item for item in before | after if before.get(item) != after.get(item)}
     assert revised == {"regulation_capability_credit", "regulation_performance_credit"}

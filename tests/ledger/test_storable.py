@@ -1,12 +1,13 @@
 """What a ledger cannot store is named, and costs no other line."""
 
+import re
 import sqlite3
 
 import numpy as np
 import pytest
 
 from gridtally.streams.rules.items import Item
-from tests.support import read_csv, write_files
+from tests.support import ROOT, read_csv, write_files
 
 HOUR = "2024-07-30T14:00,2024-07-30T15:00"
 
@@ -48,3 +49,10 @@ def test_an_sqlite_that_is_too_old_is_named(gridtally, fleet, tmp_path, monkeypa
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
     ran = gridtally("replay", fleet, "--out", tmp_path / "out")
     assert (ran.status, "SQLite 3.34.1, and gridtally needs 3.35" in ran.err) == (2, True)
+
+
+def test_no_query_numbers_its_placeholders():
+    """Early releases of Python 3.12 take ?1 for a name, and warn of it."""
+    numbered = re.compile(r"[ (]\?\d+\b")
+    sources = (path for path in (ROOT / "src").rglob("*") if path.suffix in (".py", ".sql"))
+    assert [path.name for path in sources if numbered.search(path.read_text("utf-8"))] == []

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -22,7 +23,9 @@ def test_a_fleet_of_any_size_settles_and_lacks_only_pjms_deviation_rate(units, g
     gridtally("simulate", tmp_path / "in", *SMALL, "--units", units)
     ran = gridtally("replay", tmp_path / "in", "--out", tmp_path / "out")
     assert ran.status == 0
-    assert all("has no rate for balancing_deviation." in line for line in ran.err.splitlines())
+    # The simulated batteries schedule themselves, and make no offer.
+    usual = r"no rate for balancing_deviation\.|no offer on any day.*: (BATT-\d+(, )?)+\.$"
+    assert [line for line in ran.err.splitlines() if not re.search(usual, line)] == []
     assert len(read_csv(tmp_path / "out/hours.csv")) == units
 
 

@@ -19,7 +19,7 @@ _LACKS = (
     "length(missing) - length(replace(missing, ';', '')) + 1 > "
     f"(length(missing) - length(replace(missing, '{PREFIX}', ''))) / {len(PREFIX)}"
 )
-_WITHIN = "unit IN (SELECT value FROM json_each(?1)) AND start >= ?2 AND start < ?3"
+_WITHIN = "unit IN (SELECT value FROM json_each(?)) AND start >= ? AND start < ?"
 
 
 def last_start(ledger: Ledger) -> int | None:
@@ -70,13 +70,13 @@ def line_totals(
     # takes its bare columns from its last revision, which needs max() to be the only min or max.
     query = f"""
         WITH closed (hour, run) AS MATERIALIZED (
-            SELECT CAST(key AS INTEGER), value FROM json_each(?6)
+            SELECT CAST(key AS INTEGER), value FROM json_each(?)
         ), r AS (
             SELECT unit, start, account, item, status, missing, basis, caution, max(revision),
                 iif(status = 'withdrawn', NULL, amount_cents) AS cents,
                 status != 'withdrawn' AS counts, sum(status = 'final') AS finals,
                 sum(iif(revision = 1 AND status = 'final', run, 0)) AS born_final_in
-            FROM lines WHERE {_WITHIN} AND (?4 IS NULL OR (account = ?4 AND item = ?5))
+            FROM lines WHERE {_WITHIN} AND (? IS NULL OR (account = ? AND item = ?))
             GROUP BY unit, start, account, item
         ), judged AS (
             SELECT r.*, CASE
@@ -108,7 +108,7 @@ def line_totals(
                 sum(iif(basis = 'assumed', cents, 0))
             ) AS totals FROM judged GROUP BY {groups}
         )"""
-    values = _array(units), *span, account, item, json.encode(closed_in).decode()
+    values = json.encode(closed_in).decode(), _array(units), *span, account, account, item
     return json.decode(ledger.execute(query, values).fetchone()[0], type=list[list[Any]])
 
 

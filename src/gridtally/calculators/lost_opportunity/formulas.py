@@ -75,7 +75,8 @@ def not_run_whole_offer(
     hours_committed: Floats,
 ) -> Floats:
     """3.2.3(f-1)(ii), 2015 text."""
-    margin = day_ahead_mw * lmp - (energy_offer + no_load + start_up_avoided / hours_committed)
+    start_up = start_up_avoided / np.maximum(hours_committed, 1)  # 0 in an interval left out
+    margin = day_ahead_mw * lmp - (energy_offer + no_load + start_up)
     return np.maximum(np.maximum(margin, (lmp - da_lmp) * day_ahead_mw), 0)
 
 

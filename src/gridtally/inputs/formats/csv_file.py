@@ -174,8 +174,8 @@ def _well_quoted(chunk: bytes, delimiter: str, first: int) -> bytes:
     """Arrow keeps the quotes of a cell after a space, and lets an open quote swallow the rest."""
     if b'"' not in chunk:
         return chunk
-    if f"{delimiter} ".encode() in chunk:
-        chunk = re.sub(rf'(?<=[{delimiter}]) +(?=")'.encode(), b"", chunk)
+    if f"{delimiter} ".encode() in chunk:  # whole cells are matched, to leave their insides alone
+        chunk = re.sub(rf'(?<![^{delimiter}\n]) *("[^"]*(?:""[^"]*)*")'.encode(), rb"\1", chunk)
     rows = rb"\A(?:%b)*" % _row_pattern(delimiter)
     cells = pa.array([chunk], pa.large_binary())
     if compute.match_substring_regex(cells, rows + rb"\z")[0].as_py():
