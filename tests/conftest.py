@@ -5,6 +5,8 @@ from gridtally.simulator.files import write_fleet
 from gridtally.simulator.scenario import Scenario
 from tests.support import Ran
 
+pytest_plugins = ["tests.live.brokers"]
+
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")

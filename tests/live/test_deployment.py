@@ -14,7 +14,7 @@ import yaml
 from gridtally import __version__
 from gridtally.control_room.web.access import Tokens
 from gridtally.live.settings import Settings, read_settings
-from tests.live.conftest import need
+from tests.live.brokers import need
 from tests.live.connectors.billing import totals_in, totals_of
 from tests.live.pipeline import Worker, eventually, free_port
 from tests.support import ROOT, values_in

@@ -8,7 +8,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridtally.live.worker.metrics import Metrics
-from tests.live.conftest import need
+from tests.live.brokers import need
 from tests.support import ROOT
 
 RULES = ROOT / "deploy/monitoring/worker.rules.yml"

@@ -18,7 +18,7 @@ from gridtally.live.settings import Settings
 from gridtally.models.editions import Rulebook
 from gridtally.models.whole_market import as_whole_market
 from tests.live.auditor import audit, raw_messages
-from tests.live.conftest import need
+from tests.live.brokers import need
 from tests.live.faults import FaultRun, Feed
 from tests.live.pipeline import Broker, Pipeline, eventually
 from tests.live.released import FLEET_START, released_environment

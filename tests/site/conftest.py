@@ -1,3 +1,5 @@
+import uuid
+
 import pytest
 
 from tests.site.driving import DrivenSite
@@ -8,3 +10,14 @@ def site(tmp_path):
     site = DrivenSite(tmp_path / "site")
     yield site
     site.close()
+
+
+@pytest.fixture
+def kafka(broker):
+    """The settings that put a site on Kafka, with topics of its own."""
+    return {"broker": broker.address, "prefix": f"t{uuid.uuid4().hex[:8]}", "partitions": 2}
+
+
+@pytest.fixture(params=["alone", "on_kafka"])
+def settings(request):
+    return request.getfixturevalue("kafka") if request.param == "on_kafka" else {}

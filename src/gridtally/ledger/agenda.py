@@ -28,8 +28,8 @@ def watermark(db: Ledger) -> float:
     return float(found) if time.time() < holds_until else inf
 
 
-def set_watermark(db: Ledger, reached: float) -> None:
-    db.execute("UPDATE agenda SET watermark = ?, holds_until = ?", (reached, time.time() + HOLDS_S))
+def set_watermark(db: Ledger, reached: float, holds_s: float = HOLDS_S) -> None:
+    db.execute("UPDATE agenda SET watermark = ?, holds_until = ?", (reached, time.time() + holds_s))
 
 
 def last_watermark(db: Ledger) -> float:

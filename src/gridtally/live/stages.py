@@ -14,6 +14,7 @@ from gridtally.live.wire import work
 from gridtally.live.wire.results import Emitted
 from gridtally.live.worker.processor import Processor, Step
 from gridtally.live.worker.shared import Processors
+from gridtally.live.worker.store import PartitionStore
 from gridtally.models.clock import HOUR_S, floor_to
 from gridtally.models.facts import KINDS, Sample
 from gridtally.models.results import Result, Revision
@@ -51,6 +52,10 @@ class UnitProcessor(Processor):
 
     def _reached(self, watermark: work.Watermark) -> work.Watermark:
         return watermark
+
+    def _take_revisions(self, revised: list[work.Revised]) -> None:
+        """The history of a site that moves to Kafka."""
+        _keep_newer(self.store, revised)
 
     def _settle_some(self) -> None:
         is_read, never_read = self._market_jobs.is_read, set[Result]()
@@ -91,20 +96,7 @@ class MarketProcessor(Processor):
         return None if slowest == self.checkpoint.reached else slowest
 
     def _take_revisions(self, revised: list[work.Revised]) -> None:
-        """One may come twice, or after a later one, so only a higher number counts."""
-        arrived = [emitted for message in revised for emitted in message.revisions()]
-        arrived.sort(key=lambda e: (e.result.NAME, _slot(e), e.number))
-        newer = []
-        for (kind, unit, hour), group in groupby(arrived, lambda e: (type(e.result), *_slot(e))):
-            known = {e.result.key: e.revision for e in self.store.emitted(kind, unit, hour)}
-            for e in group:
-                last = known.get(e.result.key)
-                if last is None or last.number < e.number:
-                    known[e.result.key] = e.revision
-                    newer.append(Revision(e.result, e.number, e.status, last and last.counted))
-        self.store.append(newer)
-        self._stage.note(newer)
-        self.store.unsent.clear()  # their own partitions have sent them
+        self._stage.note(_keep_newer(self.store, revised))
 
     def _settle_some(self) -> None:
         """One day or month, so that a long backlog never has to fit in memory."""
@@ -116,6 +108,23 @@ def processors() -> Processors:
     """The market's partition is sent more than it reads, since a later release may read more."""
     not_samples = {kind for kind in KINDS.values() if not issubclass(kind, Sample)}
     return Processors(UnitProcessor, MarketProcessor, Jobs(registry).facts | not_samples)
+
+
+def _keep_newer(store: PartitionStore, revised: list[work.Revised]) -> list[Revision[Result]]:
+    """One may come twice, or after a later one, so only a higher number counts."""
+    arrived = [emitted for message in revised for emitted in message.revisions()]
+    arrived.sort(key=lambda e: (e.result.NAME, _slot(e), e.number))
+    newer, unsent = [], len(store.unsent)
+    for (kind, unit, hour), group in groupby(arrived, lambda e: (type(e.result), *_slot(e))):
+        known = {e.result.key: e.revision for e in store.emitted(kind, unit, hour)}
+        for e in group:
+            last = known.get(e.result.key)
+            if last is None or last.number < e.number:
+                known[e.result.key] = e.revision
+                newer.append(Revision(e.result, e.number, e.status, last and last.counted))
+    store.append(newer)
+    del store.unsent[unsent:]  # whoever made them has sent them
+    return newer
 
 
 def _slot(emitted: Emitted[Result]) -> tuple[str, int]:

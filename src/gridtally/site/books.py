@@ -1,15 +1,16 @@
 """What the rest of a site asks of its books, whether or not Kafka settles them."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from gridtally import __version__
 from gridtally.control_room.web.feeds import Feed
+from gridtally.control_room.web.feeds.ledger import end_of
+from gridtally.control_room.web.room import Room, Source
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.layouts.nodes import Node, node_fields
 from gridtally.inputs.layouts.tags import Tag, tags_in
-from gridtally.ledger import agenda, database
+from gridtally.ledger import database
 from gridtally.ledger.loads import counting
 from gridtally.ledger.replay import loading
 from gridtally.ledger.replay.run import make_run
@@ -18,9 +19,8 @@ from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.facts import Record, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.progress import quiet
-from gridtally.site.loading import BESIDE_A_SITE
+from gridtally.site.file_runs import BESIDE_A_SITE
 from gridtally.site.settings import SiteConfig
-from gridtally.streams.ranges import ALWAYS
 from gridtally.streams.unit_stage import UnitStage
 
 
@@ -65,16 +65,22 @@ def read_setup(config: SiteConfig) -> Setup:
     )
 
 
-def bring_up_to_date(config: SiteConfig, watermark: float, *, rework: bool = False) -> None:
-    """Make the ledger, or settle it again if the rules or the release are no longer its own."""
-    books: Path = config.folders.books
-    with database.writing(books) as db:
-        agenda.set_watermark(db, watermark)
+def bring_up_to_date(config: SiteConfig, change: Callable[[UnitStage], None] | None) -> None:
+    """A run, if there is a `change`, or the rules or the release are no longer the ledger's."""
+    with database.writing(books := config.folders.books) as db:
         last = database.last_run(db)
 
-    def change_nothing(stage: UnitStage) -> loading.Loaded:
-        stage.rework([ALWAYS] if rework else [])
+    def change_facts(stage: UnitStage) -> loading.Loaded:
+        if change:
+            change(stage)
         return loading.Loaded()
 
-    if rework or last != (__version__, config.rules.applied_to(last and last[1])):
-        make_run(books, config.rules, change_nothing, None, BESIDE_A_SITE, quiet)
+    if change or last != (__version__, config.rules.applied_to(last[1] if last else None)):
+        make_run(books, config.rules, change_facts, None, BESIDE_A_SITE, quiet)
+
+
+def keep_pace(room: Room, source: Source) -> None:
+    """Until samples come live there is nothing to watch, so the room shows the last in files."""
+    is_live = room.watch.board.patient = bool(room.clock.last_arrival)
+    room.source, room.fixed_now = (source, None) if is_live else ("ledger", end_of(room))
+    room.now = room.fixed_now or room.now

@@ -19,7 +19,7 @@ from gridtally.inputs.problems import printable
 from gridtally.live.connectors.arrivals import Arrivals, Stamp
 from gridtally.models.clock import HOUR_S, operating_day
 from gridtally.site.allowance import Allowance
-from gridtally.site.loading import Loaded, Refused, load_files
+from gridtally.site.file_runs import Loaded, Refused, load_files
 from gridtally.site.logbook import Kind, Logbook
 from gridtally.site.settings import SiteConfig
 

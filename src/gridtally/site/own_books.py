@@ -10,13 +10,12 @@ from math import inf
 from typing import Any, TypeVar
 
 from gridtally.control_room.alerts.running import Assumptions
-from gridtally.control_room.web.feeds.ledger import end_of
-from gridtally.control_room.web.room import Room
+from gridtally.control_room.web.room import Room, Source
 from gridtally.ledger import agenda, database
 from gridtally.live.connectors.gateway.points import ScaledPoint
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.facts import Record
-from gridtally.site.books import Setup, bring_up_to_date
+from gridtally.site.books import Setup, keep_pace
 from gridtally.site.handover import take_back
 from gridtally.site.logbook import Logbook
 from gridtally.site.settings import SiteConfig
@@ -45,6 +44,7 @@ class OwnBooks:
         self._held, self._turn, self._news = ExitStack(), asyncio.Lock(), asyncio.Event()
         self._late_at = self._renew_at = 0.0
         self._is_failing = False
+        self._source: Source = "site"
 
     def open(self) -> None:
         config, held, room = self._config, self._held, self.room
@@ -53,15 +53,15 @@ class OwnBooks:
         self._spooler = held.enter_context(ThreadPoolExecutor(1, "spool"))
         self._clock = SiteClock(config.connectors.idle_seconds, self._spool.last_point_at)
         db = held.enter_context(database.kept_open(room.out))
-        stored = agenda.last_watermark(db)
-        bring_up_to_date(config, self._watermark(stored), rework=take_back(room.out))
-        self._settler = Settler(room, db)
-        self._settler.watermark = self._watermark(stored)
+        with database.writing(room.out) as own:
+            watermark = self._watermark(agenda.last_watermark(own))
+            agenda.set_watermark(own, watermark)
+        take_back(config, self._logbook)
+        self._settler = Settler(room, db, watermark)
         room.share_facts = self._share_facts
         if self._spool.last_point_at:
-            self._go_live()
             room.note_stored(self._spool.last_point_at)
-        self._stand_still()
+        keep_pace(room, self._source)
         room.trouble = None
 
     def close(self) -> None:
@@ -88,8 +88,6 @@ class OwnBooks:
 
     async def take_points(self, points: list[ScaledPoint]) -> list[ScaledPoint]:
         too_old = await self._spooling(self._spool.add_points, points)
-        if self.room.source == "ledger":
-            await self.room.call(self._go_live)
         self._news.set()
         return too_old
 
@@ -120,6 +118,8 @@ class OwnBooks:
         rows = next((n for n, s in enumerate(spooled) if isinstance(s.facts[0], Record)), None)
         records = [] if rows is None else spooled[rows:]
         await room.call(settler.take, spooled[:rows])
+        if room.source == "ledger" and room.clock.last_arrival:
+            await room.call(keep_pace, room, self._source)
         watermark, began = self._watermark(settler.watermark), time.monotonic()
         if (
             must_commit
@@ -144,16 +144,8 @@ class OwnBooks:
 
     def _start_again(self) -> None:
         self._settler.attach()
-        self._stand_still()
+        keep_pace(self.room, self._source)
         self._renew_at = 0.0
-
-    def _stand_still(self) -> None:
-        """Until points come there is nothing live to watch, so the room shows the last samples."""
-        if self.room.source == "ledger":
-            self.room.now = self.room.fixed_now = end_of(self.room)
-
-    def _go_live(self) -> None:
-        self.room.source, self.room.fixed_now, self.room.watch.board.patient = "site", None, True
 
     def _share_facts(self) -> None:
         if not self._is_failing:

@@ -25,9 +25,8 @@ from gridtally.streams.market.stage import MarketStage
 
 
 class Settler:
-    def __init__(self, room: Room, db: Ledger) -> None:
-        self._room, self._db = room, db
-        self.watermark = -inf
+    def __init__(self, room: Room, db: Ledger, watermark: float) -> None:
+        self._room, self._db, self.watermark = room, db, watermark
         self.attach()
 
     def attach(self) -> None:

@@ -32,6 +32,6 @@ class SiteClock:
         """The start of the open interval, or `before` while there is no telling."""
         if (now := time.time()) > self._quiet_at:
             self._clock.note_mark(NOTHING_PENDING, now)
-        return (
-            floor_to(reading, INTERVAL_S) if (reading := self._clock.read(now)) > -inf else before
-        )
+        reading = self._clock.read(now)
+        reached = reading if reading > -inf else min(before, now)
+        return floor_to(reached, INTERVAL_S) if reached > -inf else reached

@@ -21,6 +21,7 @@ from gridtally.models.columns import ARRIVAL
 from gridtally.models.facts import Record
 from gridtally.models.table import positions
 from gridtally.site.books import Setup
+from gridtally.streams.unit_stage import UnitStage
 
 FILE_NAME = "gateway.sqlite"
 _BYTES_AT_ONCE = 8 << 20
@@ -99,3 +100,8 @@ class Spool:
     def _add(self, batches: Iterable[work.Work]) -> None:
         rows = ((time.time(), work.encode(batch)) for batch in batches)
         self._db.executemany("INSERT INTO facts VALUES (NULL, ?, ?)", rows)
+
+
+def apply(spooled: list[Spooled], stage: UnitStage) -> None:
+    for fact in (fact for each in spooled for fact in each.facts):
+        stage.apply(fact.tables() if isinstance(fact, SampleFrame) else [fact])

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.local_postgres import Postgres, programs
 from benchmarks.measuring import free_port
-from tests.live.conftest import need
+from tests.live.brokers import need
 from tests.live.connectors.data_miner import KEY, DataMiner
 from tests.live.pipeline import Worker
 

@@ -19,7 +19,7 @@ def run(site: Path, port: int | None, once: bool) -> int:
     from gridtally.cli.terminal import warn
     from gridtally.control_room.web.app import is_loopback
     from gridtally.live.connectors.health import start_logging
-    from gridtally.site.running import Site
+    from gridtally.site.runner import Site
     from gridtally.site.settings import read_site
 
     def announce(url: str) -> None:

@@ -15,8 +15,12 @@ from gridtally.live.wire.dead_letters import DeadLetter
 class Sender:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self.producer = _ReusedClient(cluster.producer).use
-        self.consumer = _ReusedClient(cluster.consumer).use
+        self._kept = _ReusedClient(cluster.producer), _ReusedClient(cluster.consumer)
+        self.producer, self.consumer = (kept.use for kept in self._kept)
+
+    async def close(self) -> None:
+        for kept in self._kept:
+            await kept.close()
 
     async def send(self, messages: Sequence[Message]) -> list[int]:
         """Returns their offsets, once the broker has acknowledged them all."""
@@ -52,6 +56,9 @@ class _ReusedClient:
         try:
             yield self._client
         except Exception:
-            self._client = None
-            await self._stack.aclose()
+            await self.close()
             raise
+
+    async def close(self) -> None:
+        self._client = None
+        await self._stack.aclose()

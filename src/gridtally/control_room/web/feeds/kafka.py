@@ -6,7 +6,7 @@ The consumer joins no group and commits nothing, so the workers never wait for i
 import asyncio
 import logging
 import time
-from collections.abc import Set
+from collections.abc import Callable, Set
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from gridtally.live.mirror import Mirror, Place
 from gridtally.live.pipeline_log import PipelineRules, latest_listed, latest_rules, read_log
 from gridtally.live.renaming import has_facts_to_rename, move_to_own_names
 from gridtally.live.settings import Settings
+from gridtally.live.wire.facts import PUBLISHER
 from gridtally.models.aliases import Aliases
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
@@ -57,21 +58,27 @@ class KafkaFeed:
         assumptions: Assumptions,
         *,
         publish_alerts: bool = True,
+        own_sender: str = "",
     ) -> None:
-        """`rulebook` serves only until a worker has recorded the pipeline's."""
+        """`rulebook` serves only until a worker has recorded the pipeline's.
+
+        The facts of `own_sender` were in the ledger before they were sent.
+        """
         self.room = Room(out, "kafka", assumptions)
         self._cluster, self._given = Cluster(settings), rulebook
         self._alerts = AlertTopic(self._cluster, self.room, publish=publish_alerts)
         self._checkpoint_at = time.monotonic() + _CHECKPOINT_S
         self._rules: PipelineRules | None = None
         self._listed: Set[str] | None = None
+        self._own_header = PUBLISHER, own_sender.encode()
+        self._seeking, self._catching_up = asyncio.Lock(), list[asyncio.Event]()
 
     def open(self) -> None:
         room = self.room
         self._ledger = OwnLedger(room, self._given)
         try:
             place = json.decode(self._ledger.place, type=Place)
-            self._mirror = Mirror(self._cluster, room.out, place, log.warning)
+            self.mirror = Mirror(self._cluster, room.out, place, log.warning)
         except UserError:
             self._ledger.close()
             raise
@@ -84,8 +91,26 @@ class KafkaFeed:
             await through_outages(self._note_outage)(self._connect)
 
     def close(self) -> None:
-        self._checkpoint()
+        self.checkpoint()
         self._ledger.close()
+
+    async def catch_up(self) -> None:
+        """Return once the room has all that is now in the topics."""
+        self._catching_up.append(done := asyncio.Event())
+        await done.wait()
+
+    async def aside(self, write: Callable[[], None]) -> None:
+        """Let go of the ledger while something else writes it."""
+
+        def let_go() -> None:
+            self.close()
+            try:
+                write()
+            finally:
+                self.open()
+
+        async with self._seeking:
+            await self.room.call(let_go)
 
     async def _connect(self) -> None:
         await self._cluster.prepare()
@@ -111,16 +136,25 @@ class KafkaFeed:
         await room.call(self._follow_log, records)
         consumer.assign([*partitions, log_partition := TopicPartition(topics.pipeline, 0)])
         consumer.seek(log_partition, records[-1].offset + 1 if records else 0)
-        ends = await self._seek(consumer, partitions)
-        probe_at = 0.0
+        async with self._seeking:
+            ends = await self._seek(consumer, partitions)
+        probe_at, waiting = 0.0, 0
         while True:
             batches = await consumer.getmany(timeout_ms=200, max_records=5000)
             for partition, records in batches.items():
                 await room.call(self._take, partition, records)
-            if room.trouble:
+            if self._catching_up and not waiting:
+                waiting = len(self._catching_up)
+                async with asyncio.timeout(PATIENCE_S):
+                    if await self._cluster.refresh(admin):
+                        return
+                    ends = await consumer.end_offsets(partitions)
+            if room.trouble or waiting:
                 if all([await consumer.position(p) >= end for p, end in ends.items()]):
                     await room.look(1)
-                    room.trouble = None
+                    for _ in range(waiting):
+                        self._catching_up.pop(0).set()
+                    room.trouble, waiting = None, 0
             elif sum(map(len, batches.values())) < 2500:
                 await asyncio.sleep(_GATHER_S)  # storing costs by the unit, not by the sample
             await self._alerts.send(producer)
@@ -132,14 +166,14 @@ class KafkaFeed:
                 probe_at = time.monotonic() + _PROBE_S
             too_many = room.store.unwritten_facts > _MOST_UNWRITTEN_FACTS
             if too_many or time.monotonic() > self._checkpoint_at:
-                await room.call(self._checkpoint)
+                await room.call(self.checkpoint)
 
     async def _seek(self, consumer: Any, partitions: list[Any]) -> dict[Any, int]:
         """Go to where the ledger leaves off. Returns where the partitions now end."""
         async with asyncio.timeout(PATIENCE_S):
             firsts = await consumer.beginning_offsets(partitions)
             ends = await consumer.end_offsets(partitions)
-        mirror = self._mirror
+        mirror = self.mirror
         if any(mirror.offset(p) > ends[p] for p in partitions):
             raise mirror.other_topics()
         inputs = [p for p in partitions if p.topic in self._cluster.topics.inputs]
@@ -148,7 +182,7 @@ class KafkaFeed:
             await self._copy_state()
             for partition, start in starts.items():
                 mirror.move(partition, max(start, firsts[partition]))
-            await self.room.call(self._checkpoint)
+            await self.room.call(self.checkpoint)
         for partition in partitions:
             consumer.seek(partition, max(mirror.offset(partition), firsts[partition]))
         return dict(ends)
@@ -188,7 +222,7 @@ class KafkaFeed:
         room = self.room
         await room.call(room.store.flush)
         ledger = LedgerStore(room.db, self._ledger.run)
-        stored = await self._mirror.copy_state(ledger, room.thread)
+        stored = await self.mirror.copy_state(ledger, room.thread)
         await room.call(room.attach, room.db, self._ledger.run, room.rulebook)
         await room.call(self._follow_aliases)
         if stored and not self._rules:  # release 0.1 kept its rules in the state alone
@@ -199,10 +233,11 @@ class KafkaFeed:
         if partition.topic == topics.pipeline:
             self._follow_log(records)
         elif kind := topics.inputs.get(partition.topic):
-            self._take_facts(kind, records)
-            self._mirror.move(partition, records[-1].offset + 1)
+            if others := [r for r in records if self._own_header not in (r.headers or ())]:
+                self._take_facts(kind, others)
+            self.mirror.move(partition, records[-1].offset + 1)
         else:
-            revisions = self._mirror.copy_results(room.store, records)
+            revisions = self.mirror.copy_results(room.store, records)
             self._ledger.commit()
             room.note_results(revisions)
             if topics.outputs[partition.topic] is Line:
@@ -212,7 +247,7 @@ class KafkaFeed:
         """What is refused here, the workers send to the dead letters."""
         room = self.room
         if self._ledger.run_has_ended(time.monotonic()):
-            self._checkpoint()
+            self.checkpoint()
             self._ledger.start_run()
         found, _ = Admission(self._aliases, self._listed).admit(kind, records)
         room.take_facts(found, records[-1].timestamp / 1000)
@@ -238,10 +273,10 @@ class KafkaFeed:
 
     def _settle_by(self, rulebook: Rulebook) -> None:
         if rulebook != self.room.rulebook:
-            self._checkpoint()
+            self.checkpoint()
             self._ledger.change_rules(rulebook)
 
-    def _checkpoint(self) -> None:
-        self._mirror.place.arrived = self.room.clock.last_arrival
-        self._ledger.checkpoint(json.encode(self._mirror.place).decode())
+    def checkpoint(self) -> None:
+        self.mirror.place.arrived = self.room.clock.last_arrival
+        self._ledger.checkpoint(json.encode(self.mirror.place).decode())
         self._checkpoint_at = time.monotonic() + _CHECKPOINT_S

@@ -10,7 +10,7 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Telemetry
 
-_MARK = "serve"
+PLACE = "serve"
 """The name of the note that tells such a ledger from any other, and holds its feed's place."""
 _QUIET_S = 30
 """Lines that come this close together are taken to have one cause."""
@@ -24,7 +24,7 @@ class OwnLedger:
         self._room, self._held = room, ExitStack()
         self._last_line_at = inf
         with database.writing(room.out) as db:
-            place, last = db.note(_MARK), database.last_run(db)
+            place, last = db.note(PLACE), database.last_run(db)
             if place is None and last:
                 raise UserError(f"{room.out} holds another command's ledger. Choose a new folder.")
             self._rulebook = rulebook = rulebook or (last[1] if last else Rulebook.choose())
@@ -46,6 +46,7 @@ class OwnLedger:
     def start_run(self) -> None:
         """After a checkpoint."""
         self.run = self._room.store.run = database.start_run(self._db, self._rulebook)
+        self._save_place(self._db)
         self._last_line_at = inf
 
     def change_rules(self, rulebook: Rulebook) -> None:
@@ -75,4 +76,4 @@ class OwnLedger:
         self.commit()
 
     def _save_place(self, db: Ledger) -> None:
-        db.leave_note(_MARK, self._room.source, self.run, self.place)
+        db.leave_note(PLACE, self._room.source, self.run, self.place)

@@ -63,6 +63,9 @@ class InputTopics:
                 messages += (Message(topics.input(item.kind), m) for m in facts.encode_frame(item))
         await self._sender.send(messages)
 
+    async def close(self) -> None:
+        await self._sender.close()
+
 
 class Follower:
     def __init__(

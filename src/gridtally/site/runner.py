@@ -4,9 +4,8 @@ import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Any
 
 from fastapi import APIRouter, FastAPI
 
@@ -19,6 +18,8 @@ from gridtally.site import points
 from gridtally.site.books import Books, read_setup
 from gridtally.site.csv_files import CsvFiles
 from gridtally.site.inbox import Arrived, Inbox
+from gridtally.site.jobs import Job, until_one_ends
+from gridtally.site.kafka_books import KafkaBooks
 from gridtally.site.locked_months import LockedMonths
 from gridtally.site.logbook import Entry, Logbook
 from gridtally.site.own_books import OwnBooks
@@ -27,7 +28,6 @@ from gridtally.site.settings import SiteConfig
 
 log = logging.getLogger(__name__)
 
-Job = Callable[[], Coroutine[Any, Any, None]]
 
 _LOOK_S = 0.25
 _RETRY_S = 5
@@ -56,7 +56,7 @@ class Site:
             self.last_steps.append(self._csv_files.write)
 
     async def run(self) -> None:
-        await _until_one_ends(self.books.run, self._run_jobs)
+        await until_one_ends(self.books.run, self._run_jobs)
 
     def serve(self, port: int | None, announce: Callable[[str], None]) -> None:
         config, site = self.config, self.config.site
@@ -74,7 +74,7 @@ class Site:
         """Returns what it wrote in the logbook."""
         before = self.logbook.last_number()
         async with opened(self):
-            await _until_one_ends(self.books.run, self._settle_what_has_come)
+            await until_one_ends(self.books.run, self._settle_what_has_come)
         return self.logbook.after(before)
 
     def _add_routes(self, app: FastAPI) -> None:
@@ -84,7 +84,7 @@ class Site:
 
     async def _run_jobs(self) -> None:
         await self._read_setup()
-        await _until_one_ends(*self.jobs)
+        await until_one_ends(*self.jobs)
 
     async def _settle_what_has_come(self) -> None:
         await self._read_setup()
@@ -127,16 +127,6 @@ class Site:
 
 def _books(config: SiteConfig, logbook: Logbook, once: bool) -> Books:
     assumptions = Assumptions(config.site.deviation_rate, config.site.silent_seconds)
+    if config.on_kafka:
+        return KafkaBooks(config, logbook, assumptions)
     return OwnBooks(config, logbook, assumptions, once=once)
-
-
-async def _until_one_ends(*jobs: Job) -> None:
-    """Unlike a task group, it raises what that one raised as it is."""
-    tasks = [asyncio.create_task(job()) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-    done.pop().result()
