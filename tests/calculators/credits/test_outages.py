@@ -89,3 +89,13 @@ def test_reserve_that_is_deployed_counts_once_as_capacity(edition, service, befo
 def test_charging_takes_away_from_the_regulation_that_counts_as_capacity():
     facts = unit("battery"), running(-15), assignment("regulation", 20)
     assert assessed(facts, edition="2025") == "-323025.00"  # 3 × (300 − 5) × 365
+
+
+@pytest.mark.parametrize("edition", ["2015", "2025"])
+@pytest.mark.parametrize(
+    ("service", "closed", "paid"), [(SR, False, 0), (SR, True, 500), (NSR, False, 500)]
+)
+def test_an_open_breaker_ends_synchronized_reserve_with_no_flag(edition, service, closed, paid):
+    held = assignment(service, 50), service_price(service, 10)
+    facts = unit("ct"), LIMITS, held, output(0, breaker_closed=closed)
+    assert earned(Settled(facts, edition=edition), service) == paid

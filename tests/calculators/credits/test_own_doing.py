@@ -7,7 +7,9 @@ import operator
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
+from gridtally.models.facts import Telemetry
 from tests.calculators.credits.twins import (
     COUNT,
     HOURLY_EDITIONS,
@@ -16,7 +18,7 @@ from tests.calculators.credits.twins import (
     STEP_S,
     Day,
 )
-from tests.support import T0, condition
+from tests.support import T0, condition, flat
 
 CAPACITY = "non_performance_charge"
 UPLIFT = "operating_reserve_credit", "opportunity_credit", "reactive_services_credit"
@@ -73,6 +75,14 @@ def failing(day, flag):
     return day.facts(intervals, day.instructions, flags)
 
 
+def with_breaker(facts):
+    """It is open whenever the unit gives nothing."""
+    return [
+        structs.replace(f, breaker_closed=False) if type(f) is Telemetry and not f.mw else f
+        for f in flat(facts)
+    ]
+
+
 def limiting(day, end):
     """Its owner lowers its real-time maximum, or raises its minimum, and dispatch keeps to that."""
     intervals, limited = list(day.intervals), {}
@@ -118,6 +128,7 @@ def gains(seed):
         trips=failing(day, "tripped"),
         unavailable=failing(day, "unavailable"),
         absent=failing(day, None),
+        opens=with_breaker(failing(day, None)),
         raises=raising(day),
         derates=limiting(day, "max"),
         forces=limiting(day, "min"),

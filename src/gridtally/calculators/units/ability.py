@@ -1,19 +1,22 @@
 """What a unit was able to give. Credits are for one that "was available", 3.2.3(a)."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 
-from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
+from gridtally.calculators.units.instructions import REGULATION, Assignments, Conditions, Scheduled
+from gridtally.calculators.units.output import Telemetered
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Floats, Mask, known
-from gridtally.models.facts import Forecast
+from gridtally.models.facts import Forecast, Service
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.facts import Facts
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.reads import Rows
 from gridtally.streams.rules.working import Measure
+
+_SYNCHRONIZED = (*REGULATION, "synchronized_reserve", "tier1")
 
 
 class Outages(NamedTuple):
@@ -33,9 +36,19 @@ def outages(conditions: Conditions) -> Outages:
 
 
 @rule("3.2.3(a)", "ours", "interval")
-def held_assignments(assignments: Assignments, outages: Outages) -> Assignments:
-    """A unit that is tripped or unavailable holds no reserve and gives no regulation."""
-    return assignments.without(outages.out)
+def held_assignments(
+    fleet: Fleet, assignments: Assignments, outages: Outages, telemetry: Telemetered
+) -> Assignments:
+    """A unit that is tripped or unavailable holds no reserve and gives no regulation.
+
+    A generator whose breaker is open gives none of what needs it synchronized, flagged or not.
+    """
+    apart = outages.out | ((telemetry.breaker_closed == 0) & (not fleet.consumes))
+    if not apart.any():
+        return assignments
+    return assignments.without(
+        {each: apart if each in _SYNCHRONIZED else outages.out for each in get_args(Service)}
+    )
 
 
 @rule("3.2.3(f-4)", "tariff", "interval")

@@ -1,5 +1,6 @@
 """What a unit was scheduled for, assigned and flagged with."""
 
+from collections.abc import Mapping
 from functools import cache, cached_property
 from typing import Annotated, Literal, NamedTuple, TypeAlias, get_args
 
@@ -113,14 +114,16 @@ class RegulationMw(NamedTuple):
 class Assignments:
     """Those of one market. Arrays are by interval, unless they say otherwise."""
 
-    def __init__(self, fleet: Fleet, facts: Facts, lapsed: Mask | bool = False) -> None:
-        self._fleet, self.facts, self._lapsed = fleet, facts, lapsed
+    def __init__(
+        self, fleet: Fleet, facts: Facts, lapsed: Mapping[Service, Mask] | None = None
+    ) -> None:
+        self._fleet, self.facts, self._lapsed = fleet, facts, lapsed or {}
         self._timelines: dict[Service, Timeline] = {}
         self._mw: dict[Service, Floats] = {}
 
-    def without(self, intervals: Mask) -> "Assignments":
-        """With 0 MW in those intervals. Its facts and timelines are still as assigned."""
-        return Assignments(self._fleet, self.facts, intervals) if intervals.any() else self
+    def without(self, lapsed: Mapping[Service, Mask]) -> "Assignments":
+        """With 0 MW in each service's intervals. Its facts and timelines are still as assigned."""
+        return Assignments(self._fleet, self.facts, lapsed)
 
     def timeline(self, service: Service) -> Timeline:
         if service not in self._timelines:
@@ -130,7 +133,7 @@ class Assignments:
     def mw(self, service: Service) -> Floats:
         if service not in self._mw:
             assigned_mw = self.timeline(service).spread("mw", self._fleet.edges)
-            self._mw[service] = np.where(self._lapsed, 0.0, assigned_mw)
+            self._mw[service] = np.where(self._lapsed.get(service, False), 0.0, assigned_mw)
         return self._mw[service]
 
     def during(self, service: Service) -> Mask:
@@ -154,7 +157,8 @@ class Assignments:
 
     def lapsed(self, service: Service) -> Mask:
         """By hour: whether an outage took any of it away."""
-        return any_in_hour(self.timeline(service).within(self._fleet.edges) & self._lapsed)
+        assigned = self.timeline(service).within(self._fleet.edges)
+        return any_in_hour(assigned & self._lapsed.get(service, False))
 
     def chosen_by_pjm(self, service: Service) -> Mask:
         """Whether the hour has an assignment that was not self-scheduled."""
