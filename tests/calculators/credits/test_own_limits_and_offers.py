@@ -135,3 +135,11 @@ def test_a_schedule_left_early_with_no_dispatch_is_flagged():
     facts = unit(), curve(0, 2 * H), awarded(100, 0, 2 * H), prices(10, 10, 0, 2 * H)
     gave = running(0, -H, 0), running(100), output(0, H, 2 * H), case(H, None)
     assert "dispatch" in Settled(facts, gave).line(MAKE_WHOLE, DAY).missing
+
+
+def test_a_release_does_not_move_an_early_hour_into_segment_1():
+    """Its schedule alone is its minimum run, so the profit on that offsets no earlier loss."""
+    facts = unit(), curve(0, 3 * H, min_run_hours=2), prices(10), prices(10, 90, H, 3 * H)
+    gave = running(0, -H, 0), running(100, 0, 2 * H), running(0, 2 * H, 3 * H)
+    settled = Settled(facts, awarded(0), awarded(100, H, 3 * H), gave, edition="2015")
+    assert total(settled, MAKE_WHOLE) == 100 * (20 - 10)

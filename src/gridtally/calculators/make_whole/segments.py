@@ -25,6 +25,7 @@ from gridtally.models.arrays import (
     hourly_sum,
     known,
 )
+from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
@@ -124,14 +125,15 @@ def _split(
     runs: Runs, requested: RequestedRun, directed: Mask, failed: Mask
 ) -> Iterator[tuple[int, Mask]]:
     at, run = requested.intervals, requested.runs[0]
-    scheduled = runs.scheduled[at]
-    first = formulas.first_segment(scheduled, runs.min_run_hours(run), run.started is False)
+    scheduled, rest = runs.scheduled[at], runs.rest_of_block(requested.runs[-1])
+    # The hours from which it was released are scheduled too, and count toward the minimum.
+    owed_hours = runs.min_run_hours(run) - runs.released[rest].sum() / INTERVALS_PER_HOUR
+    first = formulas.first_segment(scheduled, owed_hours, run.started is False)
     for number, inside in ((1, first), (2, ~first)):
         if (own := directed[at] & inside).any():
             intervals = np.zeros(directed.shape[1], bool)
             intervals[at[1]] = own | (inside & failed[at])
             if number == 1 and (own & scheduled).any():
-                rest = runs.rest_of_block(requested.runs[-1])
                 intervals[rest[1]] |= runs.released[rest]
             yield number, intervals[run.day.start : run.day.stop].copy()
 
