@@ -118,8 +118,10 @@ class Opportunity:
     @cached_property
     def period_lmp(self) -> Floats:
         """The mean price of each hour's peak class."""
-        each = self.place.lmp, self._on_peak, self._conditions.has("all_units_running")
-        means = formulas.period_average(*map(self._fleet.by_day, each))
+        by_day, running = self._fleet.by_day, self._conditions.has("all_units_running")
+        means = formulas.period_average(
+            by_day(self.place.lmp), by_day(self._on_peak), by_day(running)
+        )
         return rounded(self._fleet.by_unit(means), 9)
 
     @cached_property

@@ -270,7 +270,8 @@ class Runs:
     def _hour_before(self, mask_of: Callable[[RunningState], Mask]) -> Mask:
         """By unit, day, and interval of the hour before that day."""
         joined = np.concatenate((mask_of(self._before), mask_of(self._day)), axis=1)
-        return grouped(joined[:, :-INTERVALS_PER_HOUR], self._per_day)[:, :, :INTERVALS_PER_HOUR]
+        days: Mask = grouped(joined[:, :-INTERVALS_PER_HOUR], self._per_day)
+        return days[:, :, :INTERVALS_PER_HOUR]
 
     def _block_end(self, run: Run) -> int:
         """The end of the day-ahead block in which a run stops."""

@@ -77,7 +77,7 @@ def signal_movements(
 ) -> Movements:
     def of(samples: Table, steps: Floats) -> Movement:
         times, values = samples["time"], samples["value"]
-        whole = known(steps[step_times < frame.end]).reshape(frame.hours, -1).all(axis=1)
+        whole = np.asarray(known(steps[step_times < frame.end]).reshape(frame.hours, -1).all(1))
         changes = accuracy.changes(times, values)
         ups = accuracy.changes(times, np.maximum(values, 0))
         by_interval = (

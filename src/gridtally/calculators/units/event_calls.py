@@ -56,4 +56,4 @@ def _from_mw(called: CalledUnits, cases: Lookup) -> Floats:
         own = cases(called.units[place], start - HOUR_S, start)
         if len(before := own["basepoint_mw"][own["time"] < start]):
             from_mw[place] = np.fmax(from_mw[place], before[-1])
-    return from_mw
+    return np.asarray(from_mw)

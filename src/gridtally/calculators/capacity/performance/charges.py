@@ -100,7 +100,7 @@ def stop_loss(
     rules: CapacityRules,
 ) -> StopLoss:
     """Earlier emergencies are read only for the units that they could bring to it."""
-    charge, limit, _ = hourly_charges
+    charge, limit, lacking = hourly_charges
     year_start = period_around("delivery_year", fleet.start)[0]
     hours = _declared_hours(declared, year_start, fleet.end)
     most = _most_charged(fleet, hours, declared, commitments, rules)
@@ -109,7 +109,7 @@ def stop_loss(
     if units:
         past = [hour for hour in hours if hour < fleet.start]
         each = [earlier(*run, units) for run in _runs(past)]
-        each.append(HourlyCharges(*(own[units] for own in hourly_charges)))
+        each.append(HourlyCharges(charge[units], limit[units], lacking[units]))
         charges, limits, gaps = map(np.hstack, zip(*each, strict=True))
         before[units] = _charged_before(charges, limits)[:, -fleet.hours :]
         unsure[units] = (gaps.cumsum(axis=1) - gaps)[:, -fleet.hours :] > 0
