@@ -257,6 +257,15 @@ def test_a_field_that_is_not_read_is_logged_once(mapped, caplog):
     assert caplog.text.count('the field "site" is not known') == 1
 
 
+@pytest.mark.parametrize(
+    ("fields", "mw"),
+    [({"uom": "kW"}, 5), ({"units": {"id": 7}, "offset": [1], "zone": "PSEG"}, 5000)],
+)
+def test_a_messages_unit_is_read_and_an_odd_one_costs_no_value(fields, mw, mapped):
+    (point,), refusals = mapped({"tag": "B.MW", "time": MS, "value": 5000} | fields)
+    assert (point.time, point.value, refusals) == (T, mw, [])
+
+
 def test_the_state_of_the_first_release_keeps_its_points(tmp_path):
     db = sqlite3.connect("", isolation_level=None)
     FileFormat("state", b"GTgw", STATE.migrations[:1]).migrate(db, Path())

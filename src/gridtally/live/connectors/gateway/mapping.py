@@ -185,7 +185,7 @@ def _cells(value: TagValue, layout: Layout) -> _Cells:
     given, cells = list(value.values()), list[str | None]()
     for name, place in layout.positions.items():
         cell = _unwrapped(given[place], name) if isinstance(given[place], dict) else given[place]
-        if isinstance(cell, list | dict):
+        if isinstance(cell, list | dict) and name not in ("unit_of_measure", "vague_zone"):
             raise ValueError(f"{name} is {quoted(cell)}; expected text or a number")
         cell = _time(cell) if name in _TIMES else cell
         cells.append(None if cell is None else str(cell))
