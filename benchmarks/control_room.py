@@ -30,7 +30,7 @@ from benchmarks.measuring import free_port, local_broker, machine, megabytes
 from benchmarks.speed.closing import closings, stretches_of
 from gridtally.ledger.database import FILE_NAME
 from gridtally.live.cluster import Message, deliver
-from gridtally.live.mirror import Place
+from gridtally.live.mirror import MirrorPosition
 from gridtally.live.publish import simulated
 from gridtally.models.clock import HOUR_S, format_utc
 from gridtally.models.facts import Telemetry
@@ -164,7 +164,7 @@ async def live(browser: Any, out: Path, units: int, count: int) -> None:
         async with pipeline(broker) as workers:
             await workers.start(1)
             # This record makes the ledger pass for a mirror of the new, empty topics.
-            place = json.encode(Place(offsets={"": 0}, arrived=time.time())).decode()
+            place = json.encode(MirrorPosition(offsets={"": 0}, arrived=time.time())).decode()
             with closing(sqlite3.connect(out / FILE_NAME)) as db, db:
                 db.execute("INSERT INTO records VALUES (NULL, 'serve', 'kafka', 1, ?)", (place,))
             flags = "--broker", broker, "--prefix", workers.cluster.settings.prefix, out

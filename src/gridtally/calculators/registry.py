@@ -150,15 +150,15 @@ class ModuleChoice(NamedTuple):
     """By the parameter's value."""
 
 
-class Subject(NamedTuple):
+class RuleSubject(NamedTuple):
     """A credit's caution follows only those of its rules that are of its own subject."""
 
     name: str
     entries: tuple[ModuleType | ModuleChoice, ...]
 
 
-def subject(name: str, *entries: ModuleType | ModuleChoice) -> Subject:
-    return Subject(name, entries)
+def subject(name: str, *entries: ModuleType | ModuleChoice) -> RuleSubject:
+    return RuleSubject(name, entries)
 
 
 _REGULATION_BY_HOUR = standing, regulation_costs, top_up
@@ -359,11 +359,11 @@ def _subjects() -> dict[Rule, str]:
 
 
 def _chosen(
-    entries: Iterable[Subject | ModuleType | ModuleChoice], edition: Edition | None
+    entries: Iterable[RuleSubject | ModuleType | ModuleChoice], edition: Edition | None
 ) -> Iterator[ModuleType]:
     """With no edition, every variant."""
     for each in entries:
-        if isinstance(each, Subject):
+        if isinstance(each, RuleSubject):
             yield from _chosen(each.entries, edition)
         elif not isinstance(each, ModuleChoice):
             yield each

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridtally.inputs.problems import quoted
-from gridtally.live.renaming import renamed
+from gridtally.live.aliases import renamed
 from gridtally.live.wire import facts
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.aliases import Aliases

@@ -14,7 +14,7 @@ from gridtally.ledger.locks import guard_locks, locked_months, span_of
 from gridtally.ledger.provenance import change_counts
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.cluster import Cluster, read_to_end
-from gridtally.live.mirror import Mirror, Place
+from gridtally.live.mirror import Mirror, MirrorPosition
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
 from gridtally.models.progress import Progress, quiet
@@ -53,10 +53,10 @@ async def export(
         return findings(db, run)
 
 
-def _place(db: Ledger, out: Path) -> Place:
+def _place(db: Ledger, out: Path) -> MirrorPosition:
     note = db.note("source")
     if database.next_run(db) != (note.run + 1 if note else 1):
         raise UserError(
             f"{out} holds results from replay, numbered apart from Kafka's. Choose another folder."
         )
-    return json.decode(note.text, type=Place) if note else Place()
+    return json.decode(note.text, type=MirrorPosition) if note else MirrorPosition()

@@ -13,8 +13,8 @@ from msgspec.structs import asdict
 
 from gridtally.inputs.problems import printable
 from gridtally.ledger.store import LedgerStore
+from gridtally.live.aliases import move_to_own_names
 from gridtally.live.cluster import Cluster
-from gridtally.live.renaming import move_to_own_names
 from gridtally.live.wire import results
 from gridtally.live.worker.recovery import Recovered, recovered
 from gridtally.live.worker.store import PartitionStore
@@ -29,7 +29,7 @@ from gridtally.models.versions import set_aside
 from gridtally.streams.changes import Changes
 
 
-class Place(Struct):
+class MirrorPosition(Struct):
     """Where a ledger's facts and results came from, and how far they have been read."""
 
     format: int = 1
@@ -44,7 +44,7 @@ class Place(Struct):
 
 class Mirror:
     def __init__(
-        self, cluster: Cluster, out: Path, place: Place, warn: Callable[[str], None]
+        self, cluster: Cluster, out: Path, place: MirrorPosition, warn: Callable[[str], None]
     ) -> None:
         self._cluster, self._out, self.place, self._warn = cluster, out, place, warn
         if place.topics not in ("", cluster.topics.work):

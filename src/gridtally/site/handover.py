@@ -17,7 +17,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.run_contents import changed_facts, has_results
 from gridtally.live.cluster import Cluster, Message
 from gridtally.live.loads import now_ms
-from gridtally.live.mirror import Place
+from gridtally.live.mirror import MirrorPosition
 from gridtally.live.publish import batched
 from gridtally.live.wire import results, work
 from gridtally.live.wire.frames import SampleFrame, partition_of
@@ -59,9 +59,9 @@ def list_unsent(books: Path, topics: str, *, may_have_results: bool) -> None:
     """The runs that were made since the books last followed Kafka. To new topics, every run."""
     with database.writing(books) as db:
         handover, note = Handover.read(db), db.note(PLACE)
-        place = json.decode(note.text, type=Place) if note else Place()
+        place = json.decode(note.text, type=MirrorPosition) if note else MirrorPosition()
         if note is None or place.topics != topics:
-            handover, place, note = Handover(), Place(topics=topics), None
+            handover, place, note = Handover(), MirrorPosition(topics=topics), None
         runs = note.run + 1 if note else 1, database.next_run(db)
         if range(*runs):
             handover.facts.append(runs)

@@ -12,7 +12,7 @@ from gridtally.models.arrays import Floats, Indices, Mask
 OFF = -1
 
 
-class Choices(NamedTuple):
+class CommitmentChoices(NamedTuple):
     """Arrays are by step. A run begins and ends at level 0, the lowest, unless it is forced off."""
 
     profit: Floats
@@ -32,7 +32,7 @@ class Choices(NamedTuple):
     """If so, it may begin at any level, or stop at once."""
 
 
-def best_levels(choices: Choices) -> Indices:
+def best_levels(choices: CommitmentChoices) -> Indices:
     """By step: a level, or `OFF`. Where running gains nothing, it stays off."""
     return _Search(choices).levels()
 
@@ -40,7 +40,7 @@ def best_levels(choices: Choices) -> Indices:
 class _Search:
     """Dynamic programming. A start's minimum run is taken in one stride."""
 
-    def __init__(self, choices: Choices) -> None:
+    def __init__(self, choices: CommitmentChoices) -> None:
         self._choices, count = choices, len(choices.profit)
         must_run = choices.must_run & choices.available
         # A prize for each step that it must run, which outweighs any cost of running in it.

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.calculators.energy.offer_curve import OfferCurve
 from gridtally.calculators.energy.offers import COOLING, EnergyOffers
-from gridtally.explain.counterfactual.commitment import OFF, Choices, best_levels
+from gridtally.explain.counterfactual.commitment import OFF, CommitmentChoices, best_levels
 from gridtally.models.arrays import Floats, Indices, Mask, otherwise
 from gridtally.models.rounding import NOISE, round_mw
 
@@ -46,7 +46,7 @@ def output_mw(
     mw = np.clip(levels, low_mw[:, None], high_mw[:, None])
     min_run_hours = otherwise(each_step(offers.field("min_run_hours"))[:, 0], 0)
     cooled_hours = np.where(offers.cools, [offers.field(name) for name in COOLING], np.nan)
-    choices = Choices(
+    choices = CommitmentChoices(
         profit=(mw * lmp[:, None] - curve.cost(mw) - each_step(offers.no_load)) / per_hour,
         reach=reach,
         available=available & (high_mw > 0),

@@ -17,7 +17,7 @@ from gridtally.models.progress import Progress
 from gridtally.models.results import RESULTS, Line
 
 
-class MissingInput(NamedTuple):
+class TrialLack(NamedTuple):
     missing: str
     results: list[str]
     """Files of results; for lines, their items."""
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     counts: dict[str, int]
     """How many results of each kind there would be."""
     items: list[str]
-    lacks: list[MissingInput]
+    lacks: list[TrialLack]
     warnings: list[str]
 
 
@@ -54,6 +54,6 @@ def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Tria
         results, subjects, firsts, lasts = zip(*rows, strict=True)
         who_lacks = sorted(set(filter(None, subjects)))
         lacks.append(
-            MissingInput(name, list(dict.fromkeys(results)), who_lacks, min(firsts), max(lasts))
+            TrialLack(name, list(dict.fromkeys(results)), who_lacks, min(firsts), max(lasts))
         )
     return Trial(counts, items, lacks, report.warnings)

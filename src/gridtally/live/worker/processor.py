@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from msgspec.structs import replace
 
-from gridtally.live.renaming import has_facts_to_rename, take_out_some
+from gridtally.live.aliases import has_facts_to_rename, take_out_some
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.live.wire.notices import Notice

@@ -67,7 +67,7 @@ class MarketStage:
         self.mark()
         for job in self.jobs:
             waiting = self.waiting.get(job.name, {})
-            due = sorted(start for start, wake in waiting.items() if wake <= watermark)
+            due = sorted(start for start, next_at in waiting.items() if next_at <= watermark)
             batches = self._batches(job, due)
             for first in (track if job.period == "hour" else iter)(list(batches)):
                 yield self._settle(job, batches[first], watermark)
@@ -138,5 +138,5 @@ def _not_yet_final(job: Job, drafts: list[DraftBatch[Result]], watermark: float)
         columns = batch.results["start"], batch.due_at, batch.final_at
         times.update(zip(*(column.tolist() for column in columns), strict=True))
     for start, due_at, final_at in times:
-        if watermark < (wake := due_at if watermark < due_at else final_at) < inf:
-            yield Due(job.name, int(start), wake)
+        if watermark < (next_at := due_at if watermark < due_at else final_at) < inf:
+            yield Due(job.name, int(start), next_at)

@@ -24,10 +24,10 @@ from gridtally.control_room.web.feeds.own_ledger import OwnLedger
 from gridtally.control_room.web.room import Room
 from gridtally.ledger.store import LedgerStore
 from gridtally.live.admission import Admission
+from gridtally.live.aliases import has_facts_to_rename, move_to_own_names
 from gridtally.live.cluster import PATIENCE_S, Cluster, describe, through_outages
-from gridtally.live.mirror import Mirror, Place
+from gridtally.live.mirror import Mirror, MirrorPosition
 from gridtally.live.pipeline_log import PipelineRules, latest_listed, latest_rules, read_log
-from gridtally.live.renaming import has_facts_to_rename, move_to_own_names
 from gridtally.live.settings import Settings
 from gridtally.live.wire.facts import PUBLISHER
 from gridtally.models.aliases import Aliases
@@ -77,7 +77,7 @@ class KafkaFeed:
         room = self.room
         self._ledger = OwnLedger(room, self._given)
         try:
-            place = json.decode(self._ledger.place, type=Place)
+            place = json.decode(self._ledger.place, type=MirrorPosition)
             self.mirror = Mirror(self._cluster, room.out, place, log.warning)
         except UserError:
             self._ledger.close()
