@@ -49,16 +49,16 @@ services:
     stop_grace_period: 40s
     healthcheck: *ready
 
-  simulator:  # it writes the tag map, and sends its samples as a historian would
+  simulator:
     <<: *gridtally
-    command: [simulate, --live, --units, "60", --hours, "8784", --tags, /var/lib/gridtally/tags.csv]
-    volumes: ["gateway:/var/lib/gridtally"]
+    command: [simulate, --live, --units, "60", --hours, "8784"]
     restart: "no"  # a second run would send other values for the same times
 
-  gateway:
+  gateway:  # docker compose --profile historian up, with a tags.csv
     <<: *gridtally
-    command: [gateway, --tags, /var/lib/gridtally/tags.csv]
-    volumes: ["gateway:/var/lib/gridtally"]
+    profiles: [historian]
+    command: [gateway, --tags, /tags.csv]
+    volumes: ["./tags.csv:/tags.csv:ro", "gateway:/var/lib/gridtally"]
     stop_grace_period: 30s
     healthcheck: *ready
 

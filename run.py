@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Set up gridtally in .venv, then run one task.
 
-    python3 run.py demo         settle a simulated fleet
-    python3 run.py live         run the live pipeline on a local broker; needs Java and Maven
+    python3 run.py demo         run a site for a simulated plant
+    python3 run.py live         the same site on a local Kafka broker; needs Java and Maven
     python3 run.py test         run the tests; further arguments go to pytest
     python3 run.py lint         ruff, mypy --strict and import-linter
     python3 run.py bench NAME   run benchmarks/NAME.py

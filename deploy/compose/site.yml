@@ -5,14 +5,13 @@
 services:
   site:
     build: {context: ../.., dockerfile: deploy/Dockerfile}
-    command: [run, /site, --port, "8750"]
+    command: [run, /site, --host, 0.0.0.0, --port, "8750"]
     restart: unless-stopped
     init: true
     stop_grace_period: 90s
     ports: ["127.0.0.1:8750:8750"]
     volumes: ["${SITE:?Set SITE to the folder of the site}:/site"]
     environment:
-      GRIDTALLY_HOST: 0.0.0.0
       GRIDTALLY_PJM_KEY: ${GRIDTALLY_PJM_KEY:-}
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8750/healthz')"]

@@ -1,6 +1,7 @@
 """The deployment files are valid, and their commands work when run natively."""
 
 import asyncio
+import configparser
 import os
 import subprocess
 import sys
@@ -14,10 +15,15 @@ import yaml
 from gridtally import __version__
 from gridtally.control_room.web.access import Tokens
 from gridtally.live.settings import Settings, read_settings
+from gridtally.models.clock import format_utc
+from gridtally.simulator.plant import points_of
+from gridtally.simulator.plant.found import day_files
+from gridtally.site.demo import DemoPlant
 from tests.live.brokers import need
 from tests.live.connectors.billing import totals_in, totals_of
 from tests.live.pipeline import Worker, eventually, free_port
-from tests.support import ROOT, values_in
+from tests.simulator.doors import replayed
+from tests.support import ROOT, read_csv
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 MANIFESTS = {
@@ -90,8 +96,6 @@ async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path)
         return [word.replace("/var/lib/gridtally", str(tmp_path)) for word in words]
 
     simulator = await pipeline.start(*command("simulator"))
-    await eventually((tmp_path / "tags.csv").exists)
-    await pipeline.start(*command("gateway"))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     script = *COMPOSE["control-room"]["entrypoint"], *command("control-room")
     pipeline.processes.append(await asyncio.create_subprocess_exec(*script, cwd=tmp_path))
@@ -104,7 +108,7 @@ async def test_the_commands_of_the_compose_file(pipeline, monkeypatch, tmp_path)
     assert simulator.returncode is None
 
 
-@pytest.mark.parametrize("service", ["sink", "fetch", "watch"])
+@pytest.mark.parametrize("service", ["gateway", "sink", "fetch", "watch"])
 def test_the_other_services_name_real_flags_and_settings(gridtally, service):
     assert "No broker" in gridtally(*COMPOSE[service]["command"]).err
     ours = [name for name in COMPOSE[service]["environment"] if name.startswith("GRIDTALLY_")]
@@ -114,13 +118,43 @@ def test_the_other_services_name_real_flags_and_settings(gridtally, service):
 @pytest.mark.slow
 def test_the_readmes_live_demo(tmp_path):
     need("java", "mvn")
-    fleet = "--units=4", "--hours=1"
-    demo = [sys.executable, ROOT / "deploy/live-demo", *fleet, "--speed=1000"]
+    demo = [sys.executable, ROOT / "deploy/live-demo", "--units=3", "--hours=1", "--speed=1000"]
     sink = f"sqlite:///{tmp_path}/sink"
     subprocess.run([*demo, "--out", tmp_path / "live", "--to", sink], check=True)
-    gridtally = sys.executable, "-m", "gridtally"
-    same_fleet = *fleet, "--start=2026-07-21T12:00"
-    subprocess.run([*gridtally, "simulate", tmp_path / "in", *same_fleet], check=True)
-    subprocess.run([*gridtally, "replay", tmp_path / "in", "--out", tmp_path / "out"], check=True)
-    assert values_in(tmp_path / "live") == values_in(tmp_path / "out")
-    assert totals_in(sink) == totals_of(tmp_path / "out")
+
+    plant = DemoPlant(3, seed=1)
+    day = next(plant.live.operating_days())
+    end = day.befell("reserve_event")[0].start - 120 + 3600
+    (files,) = plant.past.write_found(tmp_path / "in", by_day=False)
+    for name, content in day_files(day, historian=False).items():
+        if "Recorder" not in name:  # the meters come when the day is over
+            (files / name).write_bytes(content)
+    rows = (
+        "{tag},{time},{value},{quality}\n".format(**p | {"time": format_utc(p["time"])})
+        for p in points_of(day)
+        if p["time"] < end
+    )
+    (files / "export.csv").write_text("tag,time,value,quality\n" + "".join(rows))
+    out = replayed(files, tmp_path)
+
+    def settled_before_the_end(folder):
+        rows = read_csv(folder / "intervals.csv")
+        return [row | {"revision": 0} for row in rows if row["start"] < format_utc(end - 3600)]
+
+    assert len(settled_before_the_end(out)) > 3 * 288
+    assert settled_before_the_end(tmp_path / "live") == settled_before_the_end(out)
+    assert totals_in(sink) == totals_of(tmp_path / "live")
+
+
+def test_compose_accepts_the_file_of_a_site(tmp_path):
+    need("docker-compose")
+    command = ["docker-compose", "-f", ROOT / "deploy/compose/site.yml", "config", "--quiet"]
+    subprocess.run(command, env=os.environ | {"SITE": str(tmp_path)}, check=True)
+
+
+def test_the_site_is_started_by_commands_that_it_has(gridtally):
+    site = yaml.safe_load((ROOT / "deploy/compose/site.yml").read_text())["services"]["site"]
+    unit = configparser.ConfigParser()
+    unit.read(ROOT / "deploy/gridtally.service")
+    for command in (site["command"], unit["Service"]["ExecStart"].split()[1:]):
+        assert "is not a site" in gridtally(*command).err

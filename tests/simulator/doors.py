@@ -6,7 +6,8 @@ given a pipeline too, and leaves its facts on the input topics.
 
 import asyncio
 import json
-from contextlib import asynccontextmanager, closing
+import signal
+from contextlib import closing
 from itertools import islice
 from math import inf
 
@@ -18,6 +19,7 @@ from gridtally.cli.main import main
 from gridtally.control_room.alerts.running import Assumptions
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.feeds.ledger import LedgerFeed
+from gridtally.control_room.web.server import opened
 from gridtally.control_room.web.views.alerts import alerts
 from gridtally.control_room.web.views.fleet import units_now
 from gridtally.live.backlog import committed_up_to, ends_of
@@ -28,6 +30,7 @@ from gridtally.live.settings import Settings
 from gridtally.live.wire.facts import checked
 from gridtally.simulator.files import to_cells
 from tests.live.pipeline import PATIENCE_S, eventually, results_in
+from tests.site.driving import DrivenSite
 
 
 def replayed(source, folder, *flags):
@@ -62,6 +65,17 @@ def frames(plant, folder):
     points["time"] = pd.to_datetime(points["time"], unit="s", utc=True)
     gridtally.settle(files, points, tags=tags, out=folder / "out")
     return folder / "out"
+
+
+def points_over_http(plant, folder):
+    """To a site, with the other files in its inbox."""
+    (files,) = plant.write_found(folder / "in", by_day=False, historian=False)
+    with closing(DrivenSite(folder / "site")) as site:
+        files.rename(site.inbox / "found")
+        site.start().send_all(plant.points())
+        site.stop(signal.SIGKILL)
+        assert site.once() == 0
+    return site.books
 
 
 async def kafka_facts(plant, folder, pipeline):
@@ -102,7 +116,7 @@ async def gateway(plant, folder, pipeline):
     pipeline.send("in.clock", {"sender": "historian", "done": True})
 
 
-FILE_DOORS = [found_files, a_day_at_a_time, python_api, frames]
+FILE_DOORS = [found_files, a_day_at_a_time, python_api, frames, points_over_http]
 KAFKA_DOORS = [kafka_facts, dropped_files, gateway]
 
 
@@ -114,18 +128,6 @@ def moments(plant):
     """While the reserve event runs and a unit is stuck; and after the trip and the call."""
     first = {incident.kind: incident for incident in reversed(plant.incidents())}
     return first["reserve_event"].start + 700, first["call"].start + 1000
-
-
-@asynccontextmanager
-async def opened(feed):
-    with closing(room := feed.room):
-        for step in (feed.open, room.open_record):
-            await room.call(step)
-        try:
-            yield room
-        finally:
-            for step in (room.close_record, feed.close):
-                await room.call(step)
 
 
 async def shown_in(room, plant):

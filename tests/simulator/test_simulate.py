@@ -45,9 +45,17 @@ def test_it_never_overwrites_a_users_files(gridtally, tmp_path):
     assert (tmp_path / "telemetry.csv").read_text() == "mine\n"
 
 
-def test_the_demo_fleet_mostly_behaves_and_has_every_trouble(gridtally, tmp_path):
-    ran = gridtally("demo", "--keep", tmp_path)
-    assert (ran.status, "simulated" in ran.out) == (0, True)
+def test_the_demo_leaves_a_site_that_has_settled_a_day(gridtally, tmp_path):
+    ran = gridtally("demo", "--keep", tmp_path, "--units", 3)
+    assert (ran.status, "simulated" in ran.out, "STEAM-1" in ran.out) == (0, True, True)
+    lines = read_csv(tmp_path / "books/lines.csv")
+    assert {row["operating_day"] for row in lines} == {"2026-07-20"}
+    assert "is in use" in gridtally("demo", "--keep", tmp_path).err
+
+
+def test_a_fleet_mostly_behaves_and_has_every_trouble(gridtally, tmp_path):
+    gridtally("simulate", tmp_path / "input", "--start", "2026-07-21T12:00")
+    ran = gridtally("replay", tmp_path / "input", "--out", tmp_path / "out")
     intervals, hours, events = (
         read_csv(tmp_path / f"out/{n}.csv") for n in ("intervals", "hours", "events")
     )

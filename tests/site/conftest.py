@@ -5,6 +5,12 @@ import pytest
 from tests.site.driving import DrivenSite
 
 
+@pytest.fixture(autouse=True)
+def no_key(monkeypatch):
+    """So that no test can ask PJM."""
+    monkeypatch.delenv("GRIDTALLY_PJM_KEY", raising=False)
+
+
 @pytest.fixture
 def site(tmp_path):
     site = DrivenSite(tmp_path / "site")

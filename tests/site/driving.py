@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from itertools import islice
 
 import httpx
 
@@ -41,7 +42,9 @@ class DrivenSite:
         self.root, self.inbox, self.books = root, root / "inbox", root / "books"
         self.process, self.port = None, free_port()
         self.log = root.with_name(f"{root.name}.log")
-        self.http = httpx.Client(base_url=f"http://127.0.0.1:{self.port}", timeout=PATIENCE_S)
+        self.http = httpx.Client(
+            base_url=f"http://127.0.0.1:{self.port}", timeout=PATIENCE_S, trust_env=False
+        )
         self.inbox.mkdir(parents=True, exist_ok=True)
         self.configure(**settings)
 
@@ -64,7 +67,10 @@ class DrivenSite:
         command = [sys.executable, "-m", "gridtally", "run", self.root, "--port", str(self.port)]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                command, stdout=log, stderr=log, env=os.environ | environment
+                command,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {"GRIDTALLY_PJM_KEY": ""} | environment,
             )
         until(self._is_healthy)
         return self
@@ -90,6 +96,11 @@ class DrivenSite:
         """As a historian does: until they are acknowledged."""
         reply = until(lambda: (reply := self.post(points)).status_code not in (429, 503) and reply)
         assert reply.json() == {"accepted": len(points), "refused": []}
+
+    def send_all(self, points):
+        points = iter(points)
+        while some := list(islice(points, 5000)):
+            self.send(some)
 
     def has_emptied_inbox(self):
         until(lambda: not [p for p in self.inbox.rglob("[!.]*") if p.is_file()])

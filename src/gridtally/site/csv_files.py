@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 _LEDGER_BYTES_PER_S = 250_000
 """They are written whole, so a larger ledger's wait longer: an hour, at 900 MB."""
+_MOST_BYTES_AT_THE_END = 200_000_000
 
 
 class CsvFiles:
@@ -37,6 +38,12 @@ class CsvFiles:
         version = self._room.results_version
         await asyncio.to_thread(self._write)
         self._written = version
+
+    def write_at_the_end(self) -> None:
+        """Unless that would hold up a restart."""
+        size = (self._room.out / database.FILE_NAME).stat().st_size
+        if self._is_stale() and size < _MOST_BYTES_AT_THE_END:
+            self._write()
 
     def _is_stale(self) -> bool:
         return self._room.results_version != self._written

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
 from gridtally.inputs.problems import printable
+from gridtally.ledger.replay.run import Report
 from gridtally.live.connectors.arrivals import Arrivals, Stamp
 from gridtally.models.clock import HOUR_S, operating_day
 from gridtally.site.allowance import Allowance
@@ -44,6 +45,7 @@ class Inbox:
         self._arrivals: dict[Path, Arrivals] = {}
         self._dealt_with: dict[Path, Stamp] = {}
         self._allowance = Allowance(self._settings.files_per_hour, HOUR_S)
+        self.last_report: Report | None = None
         self.is_waiting = True
         """Whether the last look found a file that may soon be whole."""
 
@@ -84,6 +86,7 @@ class Inbox:
                 path = outcome.path
                 self._set_aside(Arrived(path, stamps[path]), outcome.reason, digests[path])
                 continue
+            self.last_report = outcome.report
             for path in outcome.paths:
                 self._note_loaded(Arrived(path, stamps[path]), digests[path], outcome)
             for caution in outcome.report.warnings:

@@ -18,6 +18,7 @@ from typing import Any
 
 from gridtally.control_room.alerts.running import Assumptions
 from gridtally.control_room.web.feeds.kafka import KafkaFeed
+from gridtally.control_room.web.room import Source
 from gridtally.ledger import agenda, database
 from gridtally.live.backlog import wait_until_settled
 from gridtally.live.cluster import TROUBLE, Cluster, Message
@@ -53,8 +54,11 @@ _WIND_DOWN_S = 12
 
 
 class KafkaBooks:
-    def __init__(self, config: SiteConfig, logbook: Logbook, assumptions: Assumptions) -> None:
+    def __init__(
+        self, config: SiteConfig, logbook: Logbook, assumptions: Assumptions, source: Source
+    ) -> None:
         self._config, self._cluster = config, Cluster(config.connectors)
+        self._source = source
         self._name = _name_of_sender(config)
         self._feed = KafkaFeed(
             config.folders.books, config.connectors, None, assumptions, own_sender=self._name
@@ -133,7 +137,7 @@ class KafkaBooks:
         await self._patiently(lambda: wait_until_settled(self._cluster, _SETTLED_WITHIN_S))
         await self._feed.catch_up()
         await self.room.call(self._feed.checkpoint)
-        await self.room.call(keep_pace, self.room, "kafka")
+        await self.room.call(keep_pace, self.room, self._source)
 
     async def _prepare(self) -> None:
         prefix = self._config.connectors.prefix
@@ -158,7 +162,7 @@ class KafkaBooks:
         while True:
             await asyncio.sleep(0.5)
             if shown != (shown := (self.room.results_version, bool(self.room.clock.last_arrival))):
-                await self.room.call(keep_pace, self.room, "kafka")
+                await self.room.call(keep_pace, self.room, self._source)
             if time.monotonic() > self._last_point_at + idle_s and not self._turn.locked():
                 self._last_point_at = time.monotonic()
                 await self._patiently(self._say_nothing_is_pending)

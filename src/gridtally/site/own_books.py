@@ -36,7 +36,13 @@ _RETRY_S = 10
 
 class OwnBooks:
     def __init__(
-        self, config: SiteConfig, logbook: Logbook, assumptions: Assumptions, *, once: bool
+        self,
+        config: SiteConfig,
+        logbook: Logbook,
+        assumptions: Assumptions,
+        source: Source,
+        *,
+        once: bool,
     ) -> None:
         """With `once` no time is left open, as in `replay`."""
         self.room = Room(config.folders.books, "ledger", assumptions)
@@ -44,7 +50,7 @@ class OwnBooks:
         self._held, self._turn, self._news = ExitStack(), asyncio.Lock(), asyncio.Event()
         self._late_at = self._renew_at = 0.0
         self._is_failing = False
-        self._source: Source = "site"
+        self._source = source
 
     def open(self) -> None:
         config, held, room = self._config, self._held, self.room

@@ -10,6 +10,7 @@ from functools import partial
 from fastapi import APIRouter, FastAPI
 
 from gridtally.control_room.alerts.running import Assumptions
+from gridtally.control_room.web.room import Source
 from gridtally.control_room.web.server import Address, opened, serve
 from gridtally.ledger import database
 from gridtally.models.clock import operating_day
@@ -36,9 +37,11 @@ _RETRY_S = 5
 class Site:
     """To the server it is a feed. Make it inside `config.folders.claimed()`."""
 
-    def __init__(self, config: SiteConfig, *, once: bool = False) -> None:
+    def __init__(
+        self, config: SiteConfig, *, once: bool = False, is_simulated: bool = False
+    ) -> None:
         self.config, self.logbook = config, Logbook(config.folders.state)
-        self.books = books = _books(config, self.logbook, once)
+        self.books = books = _books(config, self.logbook, once, is_simulated)
         self.room, self.open, self.close = books.room, books.open, books.close
         self.inbox = Inbox(config, self.logbook, once=once)
         self._locked = LockedMonths(config.folders.books)
@@ -58,17 +61,21 @@ class Site:
     async def run(self) -> None:
         await until_one_ends(self.books.run, self._run_jobs)
 
-    def serve(self, port: int | None, announce: Callable[[str], None]) -> None:
+    def serve(
+        self, port: int | None, announce: Callable[[str], None], host: str | None = None
+    ) -> None:
         config, site = self.config, self.config.site
         tokens = config.folders.tokens if config.folders.tokens.exists() else None
         tls = config.path(site.tls_cert), config.path(site.tls_key)
-        address = Address(site.host, site.port if port is None else port, tokens, *tls)
+        address = Address(host or site.host, site.port if port is None else port, tokens, *tls)
 
         def listening(url: str) -> None:
             self.url = url
             announce(url)
 
         serve(self, address, listening, self._add_routes, config.folders.tokens)
+        if site.csv_files:
+            self._csv_files.write_at_the_end()
 
     async def run_once(self) -> list[Entry]:
         """Returns what it wrote in the logbook."""
@@ -125,8 +132,9 @@ class Site:
             self.points.may_open.set()
 
 
-def _books(config: SiteConfig, logbook: Logbook, once: bool) -> Books:
+def _books(config: SiteConfig, logbook: Logbook, once: bool, is_simulated: bool) -> Books:
     assumptions = Assumptions(config.site.deviation_rate, config.site.silent_seconds)
     if config.on_kafka:
-        return KafkaBooks(config, logbook, assumptions)
-    return OwnBooks(config, logbook, assumptions, once=once)
+        return KafkaBooks(config, logbook, assumptions, "simulator" if is_simulated else "kafka")
+    source: Source = "simulator" if is_simulated else "site"
+    return OwnBooks(config, logbook, assumptions, source, once=once)

@@ -20,7 +20,7 @@ from gridtally.site.folders import SiteFolders
 _PATHS = {"parameters", "listed_units"}
 _PATHS |= {name for name in Settings.__struct_fields__ if name.endswith("_file")}
 _CHOSEN_BY_THE_SITE = {"state", "tags", "http_port"}
-_NO_BROKER = "none:0"
+NO_BROKER = "none:0"
 
 
 class InboxSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -72,7 +72,10 @@ class SiteConfig(NamedTuple):
 
     @property
     def on_kafka(self) -> bool:
-        return self.connectors.broker != _NO_BROKER
+        return self.connectors.broker != NO_BROKER
+
+    def changed(self, **connectors: Any) -> "SiteConfig":
+        return self._replace(connectors=replace(self.connectors, **connectors))
 
     def path(self, given: str | None) -> Path | None:
         return None if given is None else self.folders.root / given
@@ -110,7 +113,7 @@ def _config(folders: SiteFolders, values: dict[str, Any]) -> SiteConfig:
         if name in shared and not os.environ.get(_variable(name))
     }
     has_broker = "broker" in given or os.environ.get(_variable("broker"))
-    connectors = read_settings(given if has_broker else given | {"broker": _NO_BROKER})
+    connectors = read_settings(given if has_broker else given | {"broker": NO_BROKER})
     if connectors.to and not has_broker:
         raise UserError("`to` names a sink, which reads Kafka. Set broker too.")
     stated = {name: getattr(connectors, name, values.get(name)) for name in spelling}

@@ -115,18 +115,18 @@ def test_the_page_admits_a_lost_server_and_recovers(page, world):
 
 
 def test_the_demo_moves_and_things_go_wrong(page):
-    with Server("demo", "--dashboard", "--speed", 60) as server:
+    with Server("demo", "--dashboard", "--speed", 60, "--units", 5) as server:
         page.goto(server.url)
-        expect(page.locator("tbody tr")).to_have_count(24)
-        battery = page.get_by_role("row").filter(has_text="BATT-02").locator(".output")
+        expect(page.locator("tbody tr")).to_have_count(5)
+        battery = page.get_by_role("row").filter(has_text="BATTERY-1").locator(".output")
         expect(battery).not_to_have_text(battery.inner_text())
         expect(page.locator("tbody tr").first).to_contain_text(re.compile("Critical|Stale"))
         page.goto(f"{server.url}/#/alerts")
-        expect(page.locator("main")).to_contain_text("Reserve falling short")
+        expect(page.locator("main")).to_contain_text("Off dispatch")
         page.goto(f"{server.url}/#/settlement")
         expect(page.locator("tfoot")).to_contain_text("final")
         # The hour that is still running has no results, and is explained all the same.
-        page.goto(f"{server.url}/#/unit?unit=BATT-02&at={server.json('status')['now']}")
+        page.goto(f"{server.url}/#/unit?unit=BATTERY-1&at={server.json('status')['now']}")
         so_far = page.get_by_role("heading", name="The hour so far")
         expect(page.get_by_label("Explanation")).to_contain_text("still running")
         expect(so_far).not_to_have_text(so_far.inner_text())

@@ -4,17 +4,19 @@ from pathlib import Path
 
 import click
 
-from gridtally.cli.options.declaration import argument, at_most_one, command, option
+from gridtally.cli.options.declaration import argument, command, option
 
 
 @command
 @argument("site", type=Path, help="a folder with a gridtally.toml")
+@option("--host", help="in place of the file's; any but loopback needs tokens.toml")
 @option(
     "--port", type=click.IntRange(0, 65535), help="default: 8750, or any free port if that is taken"
 )
 @option("--once", is_flag=True, help="settle what has come, send the digest, and end")
-def run(site: Path, port: int | None, once: bool) -> int:
+def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
     import asyncio
+    import logging
 
     from gridtally.cli.terminal import warn
     from gridtally.control_room.web.app import is_loopback
@@ -25,15 +27,15 @@ def run(site: Path, port: int | None, once: bool) -> int:
     def announce(url: str) -> None:
         print(f"The site is at {url} (Ctrl-C stops it)", flush=True)
         print(f"Drop files in {site / config.folders.inbox.name}", flush=True)
-        if not is_loopback(config.site.host) and not config.site.tls_cert:
+        if not is_loopback(host or config.site.host) and not config.site.tls_cert:
             warn(["Tokens will cross the network in the clear. Set tls_cert, or use a proxy."])
 
-    at_most_one("port", "once")
     config = read_site(site)
     start_logging()
+    logging.getLogger("uvicorn").setLevel(logging.WARNING)
     with config.folders.claimed():
         if not once:
-            Site(config).serve(port, announce)
+            Site(config).serve(port, announce, host)
             return 0
         entries = asyncio.run(Site(config, once=True).run_once())
     loaded = sum(entry.kind == "loaded" for entry in entries)

@@ -28,7 +28,6 @@ class _Request(NamedTuple):
     format: Literal["csv", "parquet"]
     live: bool
     speed: float
-    tags: Path | None
     flags: Flags
 
 
@@ -79,12 +78,6 @@ class _Request(NamedTuple):
 @option("--format", type=click.Choice(("csv", "parquet")), default="csv", help="of the files")
 @option("--live", is_flag=True, help="send the fleet to Kafka instead of to DIR")
 @option("--speed", type=positive, default=1.0, metavar="N", help="for --live; 1 is real time")
-@option(
-    "--tags",
-    type=Path,
-    metavar="FILE",
-    help="for --live: write a tag map there, and send telemetry through the gateway",
-)
 @settings_options()
 def run(as_found: bool, **given: Any) -> None:
     (_plant if as_found else _fleet)(_Request(**given))
@@ -97,7 +90,7 @@ def _plant(given: _Request) -> None:
 
     others: dict[str, object]
     others = {"--hours": given.hours, "--accounts": given.accounts, "--live": given.live}
-    others |= {"--regulating": given.regulating is not None, "--tags": given.tags}
+    others |= {"--regulating": given.regulating is not None}
     if unfit := [flag for flag, value in others.items() if value]:
         raise UserError(f"{unfit[0]} is for a fleet. A plant takes DIR, --units and --days.")
     if not given.folder or given.format != "csv":
@@ -133,8 +126,6 @@ def _fleet(given: _Request) -> None:
         raise UserError("Give either DIR or --live.")
     if given.days:
         raise UserError("--days needs --as-found. A fleet takes --hours.")
-    if given.tags and not given.live:
-        raise UserError("--tags needs --live.")
     usual = floor_to(time.time(), HOUR_S) if given.live and given.speed == 1 else Scenario().start
     start = time_given("--start", given.start) if given.start else usual
     if start % HOUR_S:
@@ -150,15 +141,12 @@ def _fleet(given: _Request) -> None:
         raise UserError(f"--regulating is more than the {scenario.units:,} units")
     if given.folder is None:
         from gridtally.live.cluster import Cluster, run_command
-        from gridtally.live.connectors.gateway.simulated import publish_tagged_fleet
         from gridtally.live.publish import publish_fleet
         from gridtally.live.settings import read_settings
 
         settings = read_settings(given.flags)
         with progress_bars() as progress:
-            fleet = Cluster(settings), scenario, given.speed, progress
-            tags = given.tags
-            sending = publish_tagged_fleet(*fleet, tags) if tags else publish_fleet(*fleet)
+            sending = publish_fleet(Cluster(settings), scenario, given.speed, progress)
             sent = run_command(settings, sending)
         console().print(f"Published {sent:,} simulated facts to {settings.broker}.")
         return

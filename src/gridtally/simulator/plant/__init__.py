@@ -72,15 +72,7 @@ class Plant(Struct, frozen=True, kw_only=True):
     def points(self) -> Iterator[TaggedPoint]:
         """In time order. The tag map is among the `setup_files`."""
         for day in self.operating_days():
-            recorded = [
-                TaggedPoint(tag=t.tag.tag, time=int(time), value=value, quality=_quality(good))
-                for t in trends(day)
-                for time, value, good in zip(
-                    *(each[t.recorded].tolist() for each in (t.times, t.values, t.good)),
-                    strict=True,
-                )
-            ]
-            yield from sorted(recorded, key=lambda point: point["time"])
+            yield from points_of(day)
 
     def setup_files(self) -> dict[str, bytes]:
         return found.setup_files(self.plant_units())
@@ -112,6 +104,17 @@ class Plant(Struct, frozen=True, kw_only=True):
             if by_day:
                 _write(scratch / BILLS, {name: b.text().encode() for name, b in bills.items()})
         return [folder / name for name in dict.fromkeys(names)]
+
+
+def points_of(day: PlantDay) -> list[TaggedPoint]:
+    recorded = [
+        TaggedPoint(tag=t.tag.tag, time=int(time), value=value, quality=_quality(good))
+        for t in trends(day)
+        for time, value, good in zip(
+            *(each[t.recorded].tolist() for each in (t.times, t.values, t.good)), strict=True
+        )
+    ]
+    return sorted(recorded, key=lambda point: point["time"])
 
 
 def _quality(good: bool) -> str:
