@@ -12,7 +12,7 @@ from gridtally.inputs.layouts.points import TagSeries, Window, hold_s, joined, w
 from gridtally.inputs.layouts.tags import MEASURES, Point, Tag, by_sample
 from gridtally.inputs.spill import Spill
 from gridtally.models.arrays import Floats, Indices, Mask
-from gridtally.models.clock import day_around
+from gridtally.models.clock import DAY_S, day_around
 from gridtally.models.facts import Row
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, constant, positions
@@ -31,6 +31,8 @@ class Exports:
         self._spans: dict[tuple[object, int, int], Range] = {}
         """By unit, measure and part, the times of the first and last point."""
         self._kept: dict[str, list[Tag]] = {}
+        self.reaches_the_present = False
+        """Then how far its last values are held depends on when it is read."""
 
     def add(
         self, units: list[object], codes: Indices, fields: dict[str, Floats], origins: Floats
@@ -58,6 +60,7 @@ class Exports:
             return
         first, last = self._span(tags)
         end = export_end([tag for tag in tags if self._span([tag])[0] < inf], last, time.time())
+        self.reaches_the_present = last > time.time() - 2 * DAY_S
         joiner, seams = ExportJoiner(tags, end, rules), dict[tuple[str, type[Row]], _Seam]()
         for unit, groups in by_sample(tags).items():
             joint = [group for group in groups.values() if len(group) > 1 or group[0].hold_s]

@@ -108,6 +108,11 @@ class Folder:
     def has_facts(self) -> bool:
         return bool(self.records_read) or any(spill.count for spill in self.spills.values())
 
+    @property
+    def reads_the_same_again(self) -> bool:
+        """Whether it has no row to list, and its facts do not depend on when it was read."""
+        return not (self.bad_rows or self.conflicts or self._exports.reaches_the_present)
+
     def read(
         self,
         directory: Path | Sequence[Input],

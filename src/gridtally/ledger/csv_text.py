@@ -57,10 +57,11 @@ def csv_lines(kind: type[Result], columns: Mapping[str, Cells]) -> Any:
     return compute.binary_join_element_wise(*parts, "", null_handling="replace")
 
 
-def bytes_of(lines: Any) -> Any:
+def bytes_of(lines: Any, first: int = 0, stop: int | None = None) -> Any:
     """The lines of such an array, end to end."""
     _, offsets, data = lines.buffers()
-    return data[: int(np.frombuffer(offsets, np.int32)[len(lines)])]
+    start, end = np.frombuffer(offsets, np.int32)[[first, len(lines) if stop is None else stop]]
+    return data[int(start) : int(end)]
 
 
 def _parts(cells: Any, form: Form) -> list[Any]:

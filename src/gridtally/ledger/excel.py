@@ -12,9 +12,14 @@ from gridtally.ledger.whole_files import replacing
 SETTING = "GRIDTALLY_CSV_BOM"
 
 
+def marks_files() -> bool:
+    """On Windows, or as `SETTING` says."""
+    return os.environ.get(SETTING, str(sys.platform == "win32")).lower() in ("true", "1")
+
+
 def mark_for_excel(path: Path) -> None:
-    """On Windows, or as `SETTING` says. A file of plain ASCII needs no mark, and gets none."""
-    if os.environ.get(SETTING, str(sys.platform == "win32")).lower() not in ("true", "1"):
+    """A file of plain ASCII needs no mark, and gets none."""
+    if not marks_files():
         return
     with path.open("rb") as file:
         if all(chunk.isascii() for chunk in iter(partial(file.read, 1 << 20), b"")):

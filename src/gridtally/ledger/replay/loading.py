@@ -1,6 +1,5 @@
 """Putting a folder's files into a ledger as loads, and taking loads back."""
 
-import hashlib
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -27,13 +26,15 @@ from gridtally.ledger.loads import (
     loads,
     undone_runs,
 )
+from gridtally.ledger.replay.unchanged import FolderReading, FolderState, digest_of
 from gridtally.ledger.resolver import Resolver
 from gridtally.ledger.staging import Staging, staging
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Indices
 from gridtally.models.clock import day_around, midnight
 from gridtally.models.errors import UserError
-from gridtally.models.facts import KINDS, Record, Row
+from gridtally.models.facts import KINDS, Record, Row, Telemetry
+from gridtally.models.grouping import by
 from gridtally.models.progress import Progress
 from gridtally.models.table import Table
 from gridtally.streams.unit_stage import UnitStage
@@ -49,6 +50,7 @@ class Loaded(Struct):
     unchanged: list[str] = field(default_factory=list)
     """The files that the ledger held already."""
     warnings: list[str] = field(default_factory=list)
+    samples: int = 0
 
 
 def known_to(out: Path) -> tuple[list[Record], Remembered]:
@@ -65,18 +67,27 @@ def known_to(out: Path) -> tuple[list[Record], Remembered]:
 
 
 def load(
-    folder: Folder, stage: UnitStage, mode: Mode | None, progress: Progress, day: date | None = None
+    folder: Folder,
+    stage: UnitStage,
+    mode: Mode | None,
+    progress: Progress,
+    day: date | None = None,
+    state: FolderState | None = None,
 ) -> Loaded:
-    """With `day`, the folder's facts take the place of all of their kinds that start on it."""
+    """With `day`, the folder's facts take the place of all of their kinds that start on it.
+
+    With `state`, the ledger notes what spares a later run from reading the same files.
+    """
     store = _store_of(stage)
-    db, loaded = store.ledger, Loaded()
+    db, loaded = store.ledger, Loaded(samples=folder.spills[Telemetry].count)
     adoption.adopt(db, store)
     resolver, earlier = Resolver(db, store, stage.changes), list(counting(db).values())
     own = [load for load in earlier if load.folder == folder.source and load.file != JOINED]
+    by_file = by(own, lambda load: load.file)
     is_edit, is_dropped = mode is None and day is None, folder.source == INBOX
     outdated = earlier if mode == "restate" else []
     with ThreadPoolExecutor(1) as thread, staging(db) as staged:
-        digests = {name: thread.submit(_digest, path) for name, path in folder.paths.items()}
+        digests = {name: thread.submit(digest_of, path) for name, path in folder.paths.items()}
         _stage(folder, staged, progress)
         held = {} if day else _held_already(staged, own, earlier if mode == "add" else [])
         if folder.in_conflict - held.keys():  # only loads of one run can tie
@@ -87,22 +98,33 @@ def load(
             digest = given.result() if given else ""
             made[name] = add_load(db, store.run, folder.source, name, digest, replaces)
             staged.keep(name, made[name])
-            before = [load for load in own if is_edit and load.file == name]
+            before = by_file.get(name, []) if is_edit else []
             replace_covered(db, store.run, made[name], before, whole_days=not is_dropped)
             if before and not is_dropped and (names := left_out(db, made[name], before[-1].number)):
                 loaded.warnings.append(_kept(f"{printable(name)} no longer has", names))
-    for gone in (load for load in outdated if load not in held.values()):
+    for gone in (load for load in outdated if held.get(load.file) != load):
         if (heir := gone.file if gone.file in made else "") not in made:
             made[heir] = add_load(db, store.run, folder.source, "")
         end_load(db, store.run, gone.number, made[heir])
     loaded.unchanged = sorted(held)
     absent = sorted({load.file for load in own} - {"", *staged.files})
-    if absent and is_edit and folder.source not in (INBOX, SETUP):
-        loaded.warnings.append(_kept("The folder no longer has", absent))
+    is_missed = absent and is_edit and folder.source not in (INBOX, SETUP)
+    loaded.warnings += (lacks := [_kept("The folder no longer has", absent)] if is_missed else [])
     if folder.remembered != _remembered(db):
         db.leave_note(_REMEMBERED, "", store.run, json.encode(folder.remembered).decode())
     loaded.warnings += _resolve(db, resolver, progress)
+    if state and folder.reads_the_same_again:
+        warnings = [*folder.ignored.listing(), *lacks]
+        again = FolderReading(loaded.samples, sorted(staged.files), warnings)
+        state.note(db, store.run, {name: each.result() for name, each in digests.items()}, again)
     return loaded
+
+
+def load_nothing(state: FolderState, reading: FolderReading, stage: UnitStage) -> Loaded:
+    """For a folder that is as it was when it was last read."""
+    if not state.still_holds(_store_of(stage).ledger):
+        raise database.BusyError("Another run changed the ledger just now. Try again.")
+    return Loaded(reading.files, reading.warnings, reading.samples)
 
 
 def undo(numbers: Collection[int], stage: UnitStage, progress: Progress) -> Loaded:
@@ -110,15 +132,17 @@ def undo(numbers: Collection[int], stage: UnitStage, progress: Progress) -> Load
     store = _store_of(stage)
     adoption.adopt(db := store.ledger, store)
     resolver = Resolver(db, store, stage.changes)
+    every, undone = loads(db), set[int | None]()
     for number in sorted(set(numbers), reverse=True):
-        found = loads(db).get(number)
+        found = every.get(number)
         if found is None:
             raise UserError(f"There is no load {number}. `gridtally loads OUT` lists them.")
         if found.state == "undone":
             raise UserError(f"Load {number} was undone already, in run {found.ended_by}.")
-        if found.state == "replaced":
+        if found.state == "replaced" and found.ended_by not in undone:
             raise UserError(f"Load {number} no longer counts: load {found.ended_by} replaced it.")
         end_load(db, store.run, number)
+        undone.add(number)
     return Loaded(warnings=list(_resolve(db, resolver, progress)))
 
 
@@ -156,11 +180,6 @@ def _stage(folder: Folder, staged: Staging, progress: Progress) -> None:
     for kind in folder.spills:
         staged.add_tables(kind, tracked(kind))
     staged.add_tables(Point, folder.tables(Point))
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _held_already(

@@ -33,11 +33,11 @@ from gridtally.ledger.replay.loading import Loaded, Mode
 from gridtally.ledger.replay.market_cautions import market_cautions
 from gridtally.ledger.replay.shards import settle_first, shard_count
 from gridtally.ledger.replay.tally import Tally
+from gridtally.ledger.replay.unchanged import FolderState
 from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
 from gridtally.models.errors import UserError
-from gridtally.models.facts import Telemetry
 from gridtally.models.progress import Progress, quiet, tracked
 from gridtally.models.results.batches import Revisions
 from gridtally.models.rules_change import NO_CHANGE, RulesChange, described
@@ -98,8 +98,14 @@ def replay(
     if replace_day and mode == "restate":
         raise UserError("A run can restate everything or replace one day, but not both.")
     name = directory if isinstance(directory, Path) else "The input"
-    known = () if mode == "restate" else loading.known_to(out)
     rulebook = rules if isinstance(rules, Rulebook) else rules.applied_to(database.rulebook_in(out))
+    state = None
+    if isinstance(directory, Path) and not replace_day:
+        state = FolderState(directory, mode, conventions, rulebook.editions[-1].data)
+        if reading := state.as_last_read(out):
+            load_nothing = partial(loading.load_nothing, state, reading)
+            return make_run(out, rules, load_nothing, None, writing, progress)
+    known = () if mode == "restate" else loading.known_to(out)
     with Folder(conventions, *known) as folder:
         joins = mode != "restate" and (out / database.FILE_NAME).exists()
         earlier = partial(earlier_points, out, folder) if joins else None
@@ -116,7 +122,9 @@ def replay(
             empty = f"{name} has no usable telemetry rows. Nothing was written."
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
-        load = partial(loading.load, folder, mode=mode, progress=progress, day=replace_day)
+        load = partial(
+            loading.load, folder, mode=mode, progress=progress, day=replace_day, state=state
+        )
         return make_run(out, rules, load, folder, writing, progress, shard_count(folder, jobs))
 
 
@@ -124,6 +132,7 @@ def undo(
     out: Path, numbers: Collection[int], writing: Writing = AS_USUAL, progress: Progress = quiet
 ) -> Report:
     """A run that takes loads back. A run that is left with none is undone, rules and all."""
+    numbers = set(numbers)
     with with_loads(out) as db:
         every = [load for load in loads(db).values() if load.state != "undone"]
     runs = {load.run for load in every} - {load.run for load in every if load.number not in numbers}
@@ -190,7 +199,7 @@ def make_run(
         allowed = locked_months(db) if writing.preview else writing.change_locked
         warnings = guard_locks(db, store.run, counts, allowed)
         if csv_files:
-            export_results(db, files, progress, spools)
+            export_results(db, files, progress, spools, run_has_ended=True)
         elif writing.csv_files is not None:
             files.remove_results()
         warnings += _about_files(folder, files) if folder else []
@@ -198,7 +207,7 @@ def make_run(
         warnings += market_cautions(db, store, rulebook, before[1] if before else None)
         return Report(
             run=store.run,
-            samples=folder.spills[Telemetry].count if folder else 0,
+            samples=loaded.samples,
             loads=[load for load in loads(db).values() if load.run == store.run],
             unchanged=loaded.unchanged,
             facts=counts,
