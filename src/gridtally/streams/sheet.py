@@ -85,7 +85,10 @@ class Sheet:
         return self._shared[when]
 
     def _stored_or_applied(self, rule: Rule) -> Any:
-        if not (isinstance(rule, State) and self._state):
+        if (
+            not (isinstance(rule, State) and self._state)
+            or self.frame.start >= self._state.open_from
+        ):
             return self._apply(rule)
         key = key_of(rule, self.rules, self.edition)
         names = [SHARED] if self.rules.is_shared(rule) else self.fleet.names

@@ -41,6 +41,9 @@ class DayState(NamedTuple):
 class StateStore(Protocol):
     """`key` stands for the code and the parameters behind a rule's values."""
 
+    open_from: float = np.inf
+    """The hour whose samples are still coming. Nothing is stored for it alone."""
+
     def get(
         self, rule: str, key: str, units: Sequence[str], days: Sequence[int]
     ) -> Iterable[DayState]:

@@ -129,6 +129,7 @@ class UnitStage:
         `track` wraps the list of units, to show progress or to choose among them.
         """
         self.mark()
+        self.state.open_from = floor_to(watermark, HOUR_S) if abs(watermark) < inf else watermark
         alike = fleets_of([unit_named(self.store, name) for name in self.units()])
         names = iter(track([unit.unit for fleet in alike for unit in fleet]))
         while batch := list(islice(names, _UNITS_AT_ONCE)):
