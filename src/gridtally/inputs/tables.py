@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import Heading, Source
+from gridtally.inputs.formats.msrs import likely_header
 from gridtally.inputs.formats.sources import Input, NotATableError, Opener, Place
 from gridtally.inputs.problems import Problem, Problems, UnreadableError, quoted
 from gridtally.models.errors import UserError
@@ -38,6 +39,5 @@ def read_tables(
 def not_found(headings: list[Heading], expected: str) -> NotATableError:
     if not headings:
         return NotATableError(f"is empty; expected {expected}")
-    widest = max(headings, key=lambda heading: sum(map(bool, heading.cells)))
-    found = ", ".join(quoted(cell) for cell in widest.cells[:12])
+    found = ", ".join(quoted(cell) for cell in likely_header(headings).cells[:12])
     return NotATableError(f"has no header with {expected}; it has {found}")

@@ -93,7 +93,7 @@ def _ours(db: Ledger, owners: list[str], unit: str, name: str, span: Range) -> l
     rows: Iterator[tuple[float | None]] = iter(())
     if unit and name == "response_mw":
         rows = db.rows(EventResponse, [name], *span, where={"unit": unit})
-    elif unit:
+    elif unit and name in ("score", "deviation_mwh"):
         column = "regulation_score" if name == "score" else name
         rows = db.rows(Hour, [column], *span, where={"unit": unit})
     elif name == "deviation_mwh":

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from gridtally.calculators.line_periods import Grain, around, widened
 from gridtally.inputs.formats.batches import Heading
 from gridtally.inputs.layouts.periods import TIME_COLUMNS, starts_in
+from gridtally.inputs.layouts.report_columns import DAY_COLUMNS
 from gridtally.inputs.rows import TIME, FileRows, each
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import MONTHS, read_period_ending, read_time
@@ -21,7 +22,9 @@ from gridtally.models.clock import (
 from gridtally.streams.ranges import Range
 
 _STARTS = ("start", "period_start", "hour_beginning", "time", "timestamp", "datetime")
-_DAYS = ("operating_day", "date", "day", "operating_date", "trade_date", "start_date", "first_day")
+_BILLED_FROM = "billing_period_start_date"
+_DAYS = (*DAY_COLUMNS, "start_date", "first_day", _BILLED_FROM)
+_LAST_DAYS = ("end_date", "last_day", "billing_period_end_date")
 _MONTHS = ("month", "billing_month", "billing_period", "period")
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<month>\d\d?|[A-Z]{3,9})[-/, ]+(?P<year>\d{4})")
@@ -33,7 +36,7 @@ class PeriodColumns:
     def __init__(self, header: Heading) -> None:
         self._pjm = header.first(*TIME_COLUMNS)
         self._start, self._end = header.first(*_STARTS), header.first("end", "period_end")
-        self._day, self._last_day = header.first(*_DAYS), header.first("end_date", "last_day")
+        self._day, self._last_day = header.first(*_DAYS), header.first(*_LAST_DAYS)
         self._hour = header.first("hour_ending", "he")
         self._month = header.first(*_MONTHS)
         choices = (
@@ -46,6 +49,9 @@ class PeriodColumns:
         chosen = next((names for names in choices if names[0]), [])
         self.names = [name for name in chosen if name]
         self.from_pjm = bool(self._pjm)
+        self.day = self._day if self.names == [self._day] else None
+        """The column of a report whose rows are dated and no more."""
+        self.is_billing_period = self.names[:1] == [_BILLED_FROM]
         self.has_no_length = self.names == [self._start]
 
     def read(self, rows: FileRows) -> tuple[Floats, Floats]:

@@ -53,6 +53,7 @@ class Options(Struct, frozen=True, kw_only=True):
     ignore_units: bool = False
     positive: Positive | None = None
     sheet: str | None = None
+    month: str | None = None
     keep: bool = True
 
     @classmethod
@@ -165,8 +166,9 @@ def _read(
 ) -> ReceivedStatement:
     settled = books.items.union(*(row.items for row in default_rows()))
     item_map = ItemMap(read_map(edits, conventions), books.items)
+    names = {*books.accounts, *books.owners, *books.aliases}
     statement = ReceivedStatement(
-        item_map, conventions, books.span, options.positive, options.sheet
+        item_map, conventions, books.span, options.positive, options.sheet, options.month, names
     )
     if strangers := sorted(item_map.ours - settled):
         statement.warnings.append(

@@ -1,6 +1,6 @@
 """Where operating reserve stands in reports, in the books and on PJM's bill."""
 
-from gridtally.calculators.billed import MAKE_WHOLE, MARKET_CHARGES, Billed, BillLine
+from gridtally.calculators.billed import MAKE_WHOLE, MARKET_CHARGES, Billed, BillLine, ReportColumn
 
 BALANCING_CREDIT = BillLine("2375", "Balancing Operating Reserve")
 
@@ -10,7 +10,10 @@ BILLED = (
         "other_da_operating_reserve_credit",
         service="make_whole",
         account=MAKE_WHOLE,
-        on=BillLine("2370", "Day-ahead Operating Reserve"),
+        on=(
+            BillLine("2370", "Day-ahead Operating Reserve"),
+            ReportColumn("DA Operating Reserve Credit", "credit"),
+        ),
     ),
     Billed(
         "balancing_operating_reserve_credit",
@@ -18,7 +21,7 @@ BILLED = (
         "other_balancing_operating_reserve_credit",
         service="make_whole",
         account=MAKE_WHOLE,
-        on=BALANCING_CREDIT,
+        on=(BALANCING_CREDIT, ReportColumn("Bal Operating Reserve Credit", "credit")),
     ),
     Billed(
         "da_operating_reserve_charge",

@@ -57,6 +57,7 @@ def _dollars(text: str) -> Decimal:
     help="what every positive amount is (default: a charge is charged, all else is paid)",
 )
 @option("--sheet", metavar="NAME", help="read only this sheet, or this file of an archive")
+@option("--month", metavar="YYYY-MM", help="that of a statement which gives no period")
 @option("--no-keep", is_flag=True, help="keep neither it nor its disputes")
 @file_conventions_options
 def run(

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute, csv
 
-from gridtally.inputs.formats import limits
+from gridtally.inputs.formats import limits, msrs
 from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading
 from gridtally.inputs.problems import UnreadableError
 from gridtally.inputs.spelling.furniture import says_total
@@ -86,6 +86,9 @@ class CsvSource:
     def _batch(self, chunk: bytes, first: int, header: Heading, positions: list[int]) -> Batch:
         width, odd = len(header.cells), list[Any]()
         table = _parsed(chunk, self.delimiter, width, positions, odd.append)
+        if odd and msrs.is_from_pjm(header) and (mended := self._mended(chunk, header, odd)):
+            chunk, odd = mended, []
+            table = _parsed(chunk, self.delimiter, width, positions, odd.append)
         if odd and (wider := self._width_with_spares(chunk, header, table, odd)):
             table, odd = _parsed(chunk, self.delimiter, wider, positions), []
         lines = _first_lines(chunk, self.delimiter, len(table) + len(odd)) + first
@@ -95,6 +98,19 @@ class CsvSource:
         lines = np.delete(lines, [row.number - 1 for row in odd]) if odd else lines
         cells = {position: _whole(table[str(position)]) for position in positions}
         return Batch(cells, lines, ragged, self._file.tell() / self._size)
+
+    def _mended(self, chunk: bytes, header: Heading, odd: list[Any]) -> bytes:
+        """PJM leaves a name's commas unquoted, and ends a bill in short rows of no line item."""
+        mended = {}
+        for row in odd:
+            cells = _cells_of(row.text, self.delimiter, 0, stripped=False)
+            if len(cells) < len(header.cells) and not re.match(r"\s*\d{4}\b", cells[0]):
+                mended |= {row.text.encode(): b""} if header.has("charges") else {}
+            elif self.delimiter == "," and (whole := msrs.with_name_whole(header, cells)):
+                in_quotes = ('"' + cell.replace('"', '""') + '"' if cell else "" for cell in whole)
+                mended[row.text.encode()] = ",".join(in_quotes).encode()
+        lines = (line.removesuffix(b"\r") for line in chunk.split(b"\n"))
+        return b"\n".join(mended.get(line, line) for line in lines) if mended else b""
 
     def _width_with_spares(
         self, chunk: bytes, header: Heading, fitting: Any, odd: list[Any]
@@ -144,7 +160,7 @@ def _parsed(
     )
 
 
-def _cells_of(line: str, delimiter: str, number: int) -> list[str]:
+def _cells_of(line: str, delimiter: str, number: int, *, stripped: bool = True) -> list[str]:
     """A line that is no row of cells, as a title may not be, is one cell."""
     if '"' not in line:
         cells = line.split(delimiter)
@@ -158,7 +174,7 @@ def _cells_of(line: str, delimiter: str, number: int) -> list[str]:
         table = _parsed(row, delimiter, width, list(range(width)))
         cells = [column[0].as_py() or "" for column in table.columns] if len(table) else [line]
     limits.check(len(cells), limits.COLUMNS, "columns", number)
-    return [cell.lstrip(" ") for cell in cells]
+    return [cell.lstrip(" ") for cell in cells] if stripped else cells
 
 
 def _cell_pattern(delimiter: str) -> bytes:

@@ -15,7 +15,7 @@ from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
-from gridtally.inputs.formats import json_file, limits
+from gridtally.inputs.formats import json_file, limits, xml_file
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.csv_file import CsvSource
 from gridtally.inputs.formats.encodings import in_utf8
@@ -27,10 +27,12 @@ from gridtally.inputs.problems import UnreadableError, quoted
 ENDINGS = (
     *(".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip"),
     *json_file.ENDINGS,
+    *xml_file.ENDINGS,
 )
 
 _MAY_HOLD_SEVERAL = re.compile(r"\.(xls[xm]?|zip)(\.gz)?$", re.IGNORECASE)
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"')
+_XML = re.compile(rb"(\xef\xbb\xbf)?\s*<\?xml")
 _DAMAGE = (
     *(OSError, EOFError, UnicodeError, NotImplementedError),
     *(pa.ArrowException, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
@@ -114,8 +116,11 @@ class Opener:
                 raise UnreadableError("cannot be read: it is not what its name's ending says")
             limits.check(size, limits.FILE_BYTES, "bytes")
             with in_utf8(file, self._code_page, notes := list[str]()) as text:
-                if _JSON.match(text.read(200)) or place.name.lower().endswith(json_file.ENDINGS):
+                start, name = text.read(200), place.name.lower()
+                if _JSON.match(start) or name.endswith(json_file.ENDINGS):
                     self._take(place, json_file.json_source(text))
+                elif _XML.match(start) or name.endswith(xml_file.ENDINGS):
+                    self._take(place, xml_file.xml_source(text))
                 else:
                     self._take(place, CsvSource(text, notes))
 

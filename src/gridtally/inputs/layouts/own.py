@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Mapping
 from functools import partial
 
 from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.formats.msrs import likely_header
 from gridtally.inputs.layouts.clock import clock_columns
 from gridtally.inputs.layouts.layout import Layout
 from gridtally.inputs.layouts.mapped import folds_in, mapped_layout
@@ -19,6 +20,7 @@ from gridtally.models.facts import KINDS, Fact
 FILE_KINDS: Mapping[str, type[Fact]] = ChainMap({Tag.NAME: Tag}, KINDS)
 _STARTS = ("datetime_beginning", "interval_start", "interval_begin", "period_start")
 _ENDS = ("datetime_ending", "interval_end", "period_end")
+_HOUR_ENDING = ("HE", "Hour Ending", "EPT HE")
 _TIME_NAMES = {
     "time": zoned("time", "timestamp", "datetime", "time_of_day"),
     "start": zoned("start", *_STARTS, "start_time"),
@@ -58,7 +60,7 @@ def mismatch(kind: type[Fact], headings: list[Heading]) -> UnreadableError:
     """Why none of `headings` is the header of `kind`."""
     if not headings:
         return UnreadableError("is empty; expected a header line")
-    header = max(headings, key=partial(likeness, kind))
+    header = max((likely_header(headings), *headings), key=partial(likeness, kind))
     given = implied(kind, header).given
     absent = ", ".join(lacking(kind, given) or lacking(kind, given - {"date"}))
     found = ", ".join(quoted(cell) for cell in header.cells[:12])
@@ -123,11 +125,11 @@ def _has_dates(header: Heading, columns: dict[str, str], below: Heading | None) 
 
 def hours_across(header: Heading) -> str | None:
     """The pattern of a column for each hour, such as `HE{hour_ending}`."""
-    for prefix in ("HE", "Hour Ending", "Hour", "Hr", "H", ""):
+    for prefix in (*_HOUR_ENDING, "Hour", "Hr", "H", ""):
         pattern = f"{prefix} {{hour_ending}}".strip()
         labels = {fold.values["hour_ending"] for fold in folds_in(header, {"": pattern}, set())}
         hours = {int(digits[0]) for label in labels if (digits := re.match(r"\d\d?", label))}
-        if hours and 0 not in hours and (prefix in ("HE", "Hour Ending") or 24 in hours):
+        if hours and 0 not in hours and (prefix in _HOUR_ENDING or 24 in hours):
             return pattern
         if hours >= set(range(24)) and 24 not in hours:
             return pattern.replace("ending", "beginning")
