@@ -150,6 +150,10 @@ def profit(day, intervals, totals):
     return earned - day.offered(intervals)
 
 
+def within_hours(day):
+    return ((at, day.intervals[place - place % 12]) for place, at in enumerate(day.intervals))
+
+
 def unfair(seed):
     """Where a unit that follows is below its offer, or above its undisturbed margin."""
     day = Day(seed, events=seed % 4 == 0)
@@ -174,6 +178,8 @@ def unfair(seed):
         or day.events
         or day.kind in ("hydro", "demand")
         or not all(at.mw for at in day.intervals)
+        # 3.2.3(f) pays on the hour's means until 2018, so it misprices a spike within the hour.
+        or (day.edition == "five-minute" and any(a.lmp != b.lmp for a, b in within_hours(day)))
         # 3.2.3B(f) pays every raised MW at the offer for the last of them.
         or any(getattr(fact, "condition", "") == "reactive_raised" for fact in day.instructions)
     ):

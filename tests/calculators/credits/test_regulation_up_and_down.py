@@ -274,3 +274,14 @@ def test_from_files_to_the_chart_and_the_bill(gridtally, tmp_path):
         )
         assert bool(ran.status) == bool(difference), ran
         assert difference in ran.out
+
+
+def test_up_alone_bears_the_water_that_hydro_runs_to_reach_its_minimum():
+    """Water is worth the mean of 16 on-peak hours: (15 × 50 + 18) / 16 = 48."""
+    day = lmp("rt", 50, DAY, 0), lmp("rt", 18), lmp("rt", 50, H, -DAY)
+    facts = unit("hydro"), day, schedule(0, rt_eco_min=100, rt_eco_max=300), running(100)
+    ratio = priced(f"{UP}_mileage_ratio", 1)
+    result = settled(
+        facts, assigned(20, 0, capability=(0, 0)), ratio, responding(20, 0, base_mw=100)
+    )
+    assert result.line(f"{UP}_opportunity_credit").amount == 100 * (48 - 18)

@@ -32,12 +32,14 @@ _RATES = (
 
 
 def _part_of(given_up: GivenUp, product: RegulationProduct, assignments: Assignments) -> Floats:
-    """Assumed: up bears what a lowered unit gives up, and down what a raised one does."""
+    """Assumed: up bears what a lowered unit gives up, and down what a raised one does.
+
+    With no down MW, up bears the raising of hydro to its minimum too.
+    """
     (up_mw, down_mw), mw = assignments.regulation, assignments.mw(product)
-    own_mw = mw * np.where(
-        given_up.lowered, product != "regulation_down", product != "regulation_up"
-    )
-    part = share(own_mw, np.where(given_up.lowered, up_mw, down_mw))
+    on_up = given_up.lowered | (down_mw == 0)
+    own_mw = mw * np.where(on_up, product != "regulation_down", product != "regulation_up")
+    part = share(own_mw, np.where(on_up, up_mw, down_mw))
     return np.where(own_mw > 0, given_up.rate * part, 0.0)
 
 
