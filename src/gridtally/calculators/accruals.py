@@ -21,18 +21,18 @@ from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, hourly_sum, known, otherwise
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, days_between, operating_day
-from gridtally.models.facts import CapacityCommitment, MeterReading, Schedule, Telemetry
+from gridtally.models.facts import CapacityCommitment, Dispatch, MeterReading, Schedule, Telemetry
 from gridtally.models.facts.fixed_items import FixedItem, FixedItemName
 from gridtally.models.rounding import round_mw, rounded
 from gridtally.streams.rules.declarations import Credit, credit, rule
 from gridtally.streams.rules.facts import Facts, FirstFacts
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
-from gridtally.streams.rules.reads import Rows
+from gridtally.streams.rules.reads import Rows, SampleTimes
 
 ITEMS = frozenset(("capacity_credit", *get_args(FixedItemName)))
 
-_SETTLED = Schedule, Telemetry, MeterReading
+_SETTLED = Schedule, Telemetry, MeterReading, Dispatch
 _OVERHANG = INTERVALS_PER_HOUR // 2
 """A file of one day often has a few samples of the days on either side."""
 
@@ -75,9 +75,14 @@ class AccrualDays(NamedTuple):
 
 
 @rule("", "ours", "day")
-def accrual_days(fleet: Fleet, schedule: Scheduled, energy: Energy) -> AccrualDays:
-    """The days for which the unit has an award, even of 0 MW, or its output was measured."""
-    days, measured = AccrualDays.every(fleet), energy.measured.copy()
+def accrual_days(
+    fleet: Fleet,
+    schedule: Scheduled,
+    energy: Energy,
+    dispatched: Annotated[Mask, SampleTimes(Dispatch, HOUR_S)],
+) -> AccrualDays:
+    """The days for which the unit has an award, even of 0 MW, or was measured or dispatched."""
+    days, measured = AccrualDays.every(fleet), energy.measured | dispatched
     for midnight in np.append(days.first_hours, fleet.hours) * INTERVALS_PER_HOUR:
         measured[:, max(midnight - _OVERHANG, 0) : midnight + _OVERHANG] = False
     return days._replace(settled=days.total(any_in_hour(schedule.given | measured)) > 0)

@@ -68,7 +68,8 @@ def test_a_market_of_this_year_has_the_other_charges_and_balances(gridtally, tmp
     assert gridtally("balance", out).status == 0
     paid = {row["item"]: row for row in read_csv(out / "lines.csv") if Decimal(row["amount"] or 0)}
     with database.reading(out) as db:
-        for item in (*EVERY_CHARGE - CHARGED, "synchronized_reserve_charge"):
+        not_simulated = {"regulation_up_charge", "regulation_down_charge"}
+        for item in (*EVERY_CHARGE - CHARGED - not_simulated, "synchronized_reserve_charge"):
             _, part = line_parts(db, paid[item]["account"], item, parse_time(paid[item]["start"]))
             text = "\n".join(part.lines)
             assert ("by largest remainder" in text, "WARNING" in text) == (True, False)
@@ -149,7 +150,7 @@ def test_a_participant_given_the_rates_finds_its_own_charges(
 
 def test_without_the_flag_nobody_is_charged_a_pool(simulated, gridtally, tmp_path):
     out = shutil.copytree(simulated[1], tmp_path / "out")
-    ran = gridtally("replay", simulated[0], "--out", out)
+    ran = gridtally("replay", simulated[0], "--out", out, "--no-whole-market")
     charges = [row for row in read_csv(out / "lines.csv") if row["item"].endswith("_charge")]
     assert {row["amount"] for row in charges} == {""}
     assert read_csv(out / "pools.csv") == []

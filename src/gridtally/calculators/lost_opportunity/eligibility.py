@@ -16,7 +16,13 @@ from gridtally.calculators.lost_opportunity import formulas
 from gridtally.calculators.lost_opportunity.merit_order import MeritOrderPlace, Opportunity
 from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.held_range import HeldRange
-from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled, hourly_mw
+from gridtally.calculators.units.instructions import (
+    REGULATION,
+    Assignments,
+    Conditions,
+    Scheduled,
+    hourly_mw,
+)
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
@@ -90,8 +96,14 @@ class HeldBack:
         return not self.fleet.consumes and self.technology != "transaction"
 
     @cached_property
+    def unable(self) -> Mask:
+        """By interval: in an outage, or with its breaker open while it owed a service."""
+        lapsed = map(self.held_assignments.lapsed, (*REGULATION, "synchronized_reserve"))
+        return np.asarray(np.any([self.outages.out, *lapsed], axis=0))
+
+    @cached_property
     def available(self) -> Mask:
-        return ~any_in_hour(self.outages.out)
+        return ~any_in_hour(self.unable)
 
     @cached_property
     def eligible(self) -> Mask:

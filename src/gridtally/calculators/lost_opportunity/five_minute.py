@@ -73,7 +73,7 @@ def hydro(held: HeldBack, hourly: Item, basis: OfferBasis, during: Mask) -> Item
 
 def reduction(held: HeldBack, *conditions: ConditionName) -> Mask:
     """The intervals in which PJM reduced a unit that was able to give more."""
-    return held.conditions.during(*conditions) & ~held.outages.out
+    return held.conditions.during(*conditions) & ~held.unable
 
 
 def uneven(held: HeldBack) -> Mask:

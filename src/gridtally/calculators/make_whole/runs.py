@@ -164,7 +164,8 @@ class Runs:
             wanted[rest] |= rest[1].stop > run.stop and self._lost_rest_of_block(run)
         for run, following in pairwise(self.all):
             if following.restart and (following.unit, following.day) == (run.unit, run.day):
-                wanted[run.unit, run.stop : following.first] = True
+                gap = run.unit, slice(run.stop, following.first)
+                wanted[gap] |= self._uncalled_s(gap) < self._rules.fresh_start_s
         return np.asarray(wanted & (day.running == 0) & ~day.schedule.self_scheduled)
 
     @cached_property
@@ -249,13 +250,17 @@ class Runs:
         dropped = self.absent[unit, stop:end].sum() == 2
         return bool(dropped or self.out[unit, stop - 1 : end].any())
 
+    def _uncalled_s(self, gap: tuple[int, slice]) -> int:
+        """How long it stood available, with PJM not wanting it."""
+        free = ~(self.out[gap] | self.committed[gap] | (self._day.basepoint_mw[gap] > 0))
+        return int(free.sum()) * INTERVAL_S
+
     def _restart(self, unit: int, last: int, first: int, day: range) -> bool:
         """`last` is where the run before it ended, or the day began."""
         if first == day.start:
             return False
         gap = unit, slice(last, first)
-        free = ~(self.out[gap] | self.committed[gap] | (self._day.basepoint_mw[gap] > 0))
-        if free.sum() * INTERVAL_S > self._rules.fresh_start_s:
+        if self._uncalled_s(gap) > self._rules.fresh_start_s:
             return False
         if last > day.start:
             return self._failed(unit, last) or bool(self.absent[gap].all())

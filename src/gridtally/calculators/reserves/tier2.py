@@ -167,7 +167,9 @@ def tier2_credit(
     credited = credited._replace(mw=credited.mw * here)
     price = service_prices.hourly("synchronized_reserve")
     cleared = replace(at_clearing_price(listed, credited, price), section=section)
-    yield from by_basis(cleared, {"ours": held_assignments.lapsed("synchronized_reserve")})
+    yield from by_basis(
+        cleared, {"ours": any_in_hour(held_assignments.lapsed("synchronized_reserve"))}
+    )
     offer, working = service_offers.of("synchronized_reserve"), Working()
     listed = listed & (offer.given | opportunity.exists)
     listed &= assignments.chosen_by_pjm("synchronized_reserve")

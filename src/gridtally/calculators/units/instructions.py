@@ -156,9 +156,10 @@ class Assignments:
         return any_in_hour(self.during(service))
 
     def lapsed(self, service: Service) -> Mask:
-        """By hour: whether an outage took any of it away."""
-        assigned = self.timeline(service).within(self._fleet.edges)
-        return any_in_hour(assigned & self._lapsed.get(service, False))
+        """Whether the unit was assigned it, and could not give it."""
+        if service not in self._lapsed:
+            return self._fleet.no_intervals()
+        return self.timeline(service).within(self._fleet.edges) & self._lapsed[service]
 
     def chosen_by_pjm(self, service: Service) -> Mask:
         """Whether the hour has an assignment that was not self-scheduled."""
