@@ -43,7 +43,7 @@ from gridtally.site.jobs import until_one_ends
 from gridtally.site.logbook import Logbook
 from gridtally.site.parts import Parts
 from gridtally.site.settings import SiteConfig
-from gridtally.site.spool import Spool, apply
+from gridtally.site.spool import PointSpool, apply
 from gridtally.site.unsent import send_unsent
 
 log = logging.getLogger(__name__)
@@ -197,7 +197,7 @@ class KafkaBooks:
         bring_up_to_date(self._config, None)
         if was_on_kafka:
             return
-        with closing(Spool(self._config.folders.state)) as spool:
+        with closing(PointSpool(self._config.folders.state)) as spool:
             while spooled := spool.after(0):
                 bring_up_to_date(self._config, partial(apply, spooled))
                 spool.drop_through(spooled[-1].number)

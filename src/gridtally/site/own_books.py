@@ -21,7 +21,7 @@ from gridtally.site.logbook import Logbook
 from gridtally.site.settings import SiteConfig
 from gridtally.site.settler import Settler
 from gridtally.site.site_clock import SiteClock
-from gridtally.site.spool import Spool
+from gridtally.site.spool import PointSpool
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class OwnBooks:
 
     def open(self) -> None:
         config, held, room = self._config, self._held, self.room
-        self._spool = Spool(config.folders.state)
+        self._spool = PointSpool(config.folders.state)
         held.callback(self._spool.close)
         self._spooler = held.enter_context(ThreadPoolExecutor(1, "spool"))
         self._clock = SiteClock(config.connectors.idle_seconds, self._spool.last_point_at)

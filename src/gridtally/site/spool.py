@@ -33,7 +33,7 @@ class Spooled(NamedTuple):
     facts: list[SampleFrame | Record]
 
 
-class Spool:
+class PointSpool:
     """One thread at a time may use it."""
 
     def __init__(self, state: Path) -> None:
