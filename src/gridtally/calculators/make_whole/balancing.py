@@ -99,7 +99,7 @@ def day_ahead_credit_taken(
     segments: Segments, runs: Runs, segment_terms: Terms, day_ahead_offset: DayAheadOffset
 ) -> Floats:
     """By segment. The day's credit offsets the shortfalls of its schedule, in order and once."""
-    scheduled = any_in_day(segments.counted & segments.of(runs.scheduled))
+    scheduled = any_in_day((segments.counted | segments.failed) & segments.of(runs.scheduled))
     none = np.zeros(scheduled.shape)
     owed = formulas.balancing_credit(**segment_terms.totals(), day_ahead_credit=none) * scheduled
     left = day_ahead_offset.credit[segments.days] - segments.over_earlier(otherwise(owed, 0.0))

@@ -217,7 +217,8 @@ class Runs:
     @property
     def perhaps_released(self) -> Mask:
         """No dispatch says whether PJM let it go."""
-        return self._left_early & (self._day.running == 0) & ~known(self._day.basepoint_mw)
+        unsaid = (self._day.running == 0) & ~known(self._day.basepoint_mw)
+        return np.asarray(self._left_early & unsaid)
 
     @cached_property
     def _left_early(self) -> Mask:
@@ -226,7 +227,7 @@ class Runs:
             rest = self.rest_of_block(run)
             if rest[1].stop > run.stop:
                 found[rest] = not self._lost_rest_of_block(run)
-        return found & ~self._day.schedule.self_scheduled
+        return np.asarray(found & ~self._day.schedule.self_scheduled)
 
     def _asked_for(self, unit: int, running: Mask, day: range) -> Iterator[tuple[int, int, int]]:
         """When each run synchronized, began and ended. It lasts only while PJM wants it on."""
