@@ -16,6 +16,7 @@ PAGES = (
     commands.commands,
     tariff.parameters,
     tariff.coverage,
+    services.site,
     services.alerts,
     services.routes,
     services.topics,

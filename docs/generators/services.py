@@ -4,6 +4,8 @@ import ast
 from collections import defaultdict
 from pathlib import Path
 
+from msgspec import Struct, json, structs
+
 import gridtally
 from generators.markdown import names, table
 from gridtally.control_room.alerts import conditions, credit
@@ -14,8 +16,29 @@ from gridtally.live.connectors import topics as connector_topics
 from gridtally.live.topics import FOREVER, Topics
 from gridtally.live.wire.notices import Notice
 from gridtally.models.descriptions import descriptions, details
+from gridtally.site import points
+from gridtally.site.settings import SiteSettings
 
 SOURCE = Path(gridtally.__file__).parent
+
+
+def site():
+    yield (
+        "# A site's settings\n\n[`gridtally.toml`](../live/site.md) also takes the flags of"
+        " [`worker`, `gateway`, `sink` and `fetch`](commands.md), and those that\nsay how to read"
+        " files. Write `--good-quality` as `good_quality`. Paths start from the site's folder.\n"
+    )
+    yield table(("Setting", "Default", "Means"), _settings(SiteSettings(), ""))
+
+
+def _settings(section, prefix):
+    said = descriptions(type(section))
+    for name, value in structs.asdict(section).items():
+        if isinstance(value, Struct):
+            yield from _settings(value, f"{prefix}{name}.")
+        else:
+            default = "" if value is None else f"`{json.encode(value).decode()}`"
+            yield f"`{prefix}{name}`", default, said.get(name, "")
 
 
 def alerts():
@@ -31,6 +54,7 @@ def alerts():
 
 
 def routes():
+    (app := create_app(None, None)).include_router(points.router)
     rows = (
         (
             f"`{method.upper()} {path}`",
@@ -38,7 +62,7 @@ def routes():
             names(each["name"] for each in route.get("parameters", ())),
             names(_body_fields(route)),
         )
-        for path, methods in create_app(None, None).openapi()["paths"].items()
+        for path, methods in app.openapi()["paths"].items()
         for method, route in methods.items()
     )
     yield "# Routes\n\n[The HTTP API](../live/http-api.md) has what these share.\n"
