@@ -115,9 +115,27 @@ class Fetcher:
         wanted = [subject for subject in dict.fromkeys(subjects) if subject in stored]
         found = self._in_hand(kind, start, end)
         if wanted and not all(subject in found for subject in wanted):
-            found = dict(zip(wanted, self._store.tables(kind, wanted, start, end), strict=True))
+            found = dict(zip(wanted, self._from_store(kind, wanted, start, end), strict=True))
             self._fetched[kind] = *self._fetched.get(kind, ()), _Fetched(start, end, found)
         return [found.get(subject, none) for subject in subjects]
+
+    def _from_store(
+        self, kind: type[Row], subjects: list[str], start: float, end: float
+    ) -> list[Table]:
+        """Samples are costly to unpack, so the store is asked only for those not yet in hand."""
+        for first, last, tables in self._fetched.get(kind, ()) if issubclass(kind, Sample) else ():
+            if first <= end and start <= last and all(name in tables for name in subjects):
+                before = self._within(kind, subjects, start, nextafter(first, -inf))
+                after = self._within(kind, subjects, nextafter(last, inf), end)
+                held = (between(tables[s], max(start, first), min(end, last)) for s in subjects)
+                each = zip(subjects, before, held, after, strict=True)
+                return [Table.joined(kind, name, [*filter(len, own)]) for name, *own in each]
+        return self._store.tables(kind, subjects, start, end)
+
+    def _within(self, kind: type[Row], subjects: list[str], *span: float) -> list[Table]:
+        if span[0] > span[1]:
+            return [Table(kind, name) for name in subjects]
+        return [between(table, *span) for table in self._store.tables(kind, subjects, *span)]
 
     def _in_hand(self, kind: type[Row], start: float, end: float) -> Mapping[str, Table]:
         for first, last, tables in self._fetched.get(kind, ()):
