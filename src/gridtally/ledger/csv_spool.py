@@ -61,6 +61,7 @@ class Spool:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        folder.mkdir()
         self.kinds: dict[type[Result], _Spooled] = {}
         self.revised: set[type[Result]] = set()
         """Only the ledger knows which of these count."""

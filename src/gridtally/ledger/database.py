@@ -108,14 +108,26 @@ def take_results(db: Ledger, other: Path, number: int) -> None:
 
 
 @contextmanager
-def scratch_copy(out: Path) -> Iterator[Ledger]:
-    """A transaction on a copy, which is thrown away. The ledger itself is only read."""
-    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
-        with reading(out) as db, closing(sqlite3.connect(Path(scratch, FILE_NAME))) as copy:
-            db.backup(copy)
-        with writing(Path(scratch), durable=False) as db:
-            db.folder = out
-            yield db
+def scratch(facts_of: Ledger | None = None) -> Iterator[Ledger]:
+    """A transaction on a ledger that is thrown away. It may start with all that another has but
+    its results."""
+    with (
+        tempfile.TemporaryDirectory(prefix="gridtally-") as folder,
+        writing(Path(folder), durable=False, keep=False) as db,
+    ):
+        results = {kind.NAME for kind in RESULTS}
+        for form, name, table in db.execute(
+            "SELECT type, name, tbl_name FROM sqlite_master"
+        ).fetchall():
+            if form == "index" and table in results:  # they find what a later run changed
+                db.execute(f"DROP INDEX {name}")
+            elif facts_of and form == "table" and table not in results:
+                db.execute(f"DELETE FROM {table}")
+                rows = facts_of.execute(f"SELECT * FROM {table}")
+                cells = ", ".join("?" * len(rows.description))
+                db.executemany(f"INSERT INTO {table} VALUES ({cells})", rows)
+        db.folder = facts_of.folder if facts_of else db.folder
+        yield db
 
 
 def next_run(db: Ledger) -> int:

@@ -63,6 +63,9 @@ class Findings(NamedTuple):
     gaps: list[MissingInput]
 
 
+NO_FINDINGS = Findings(0, None, None, [], [], 0, [], 0, [], [])
+
+
 def findings(db: Ledger, run: int | None = None) -> Findings:
     """About the results that `run`, the last, added or revised. A total is the change it made."""
     run = run or db.runs()[-1].number

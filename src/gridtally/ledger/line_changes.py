@@ -1,8 +1,6 @@
 """What some runs did to the lines: each one as the run before them left it, and as they did."""
 
-import sys
 from collections.abc import Collection, Iterator
-from math import inf
 from typing import Any, NamedTuple
 
 from msgspec import json
@@ -35,18 +33,13 @@ WITH touched AS (
         iif(t.status = 'withdrawn', NULL, t.amount_cents) AS new,
         (t.status != 'withdrawn' AND t.amount_cents IS NULL)
             OR ifnull(o.status != 'withdrawn' AND o.amount_cents IS NULL, 0) AS unknown,
-        iif(o.status != 'withdrawn', o.missing, '') || ';'
-            || iif(t.status != 'withdrawn', t.missing, '') AS missing,
-        t.status != 'withdrawn' OR ifnull(o.status != 'withdrawn', 0) AS on_a_side,
         ifnull(t.run > s.since, 0) AND (
             f.status IS 'final' OR (f.status IS NOT 'provisional' AND t.status != 'provisional')
         ) AS was_settled
     FROM touched AS t LEFT JOIN settled AS s ON s.start = t.start
     LEFT JOIN lines AS o
         ON (o.unit, o.start, o.account, o.item) = (t.unit, t.start, t.account, t.item)
-        AND o.revision = iif(
-            t.run <= :after, t.revision, (SELECT max(revision) {earlier} AND e.run <= :after)
-        )
+        AND o.revision = (SELECT max(revision) {earlier} AND e.run <= :after)
     -- The line as it stood once it was settled, which may have been within these runs.
     LEFT JOIN lines AS f
         ON (f.unit, f.start, f.account, f.item) = (t.unit, t.start, t.account, t.item)
@@ -65,6 +58,21 @@ _EARLIER = """FROM lines AS e WHERE t.revision > 1
     AND (e.unit, e.start, e.account, e.item) = (t.unit, t.start, t.account, t.item)"""
 _CHANGE = "ifnull(new, 0) - ifnull(old, 0)"
 _REVISION = "ifnull(new, 0) - ifnull(final, 0)"
+_AGAINST = """
+WITH pairs AS (
+    SELECT o.account, o.unit, o.item, o.amount_cents AS old,
+        iif(n.unit IS NULL, 0, n.amount_cents) AS new,
+        o.missing || ';' || ifnull(n.missing, '') AS missing
+    FROM main.latest_lines AS o LEFT JOIN other.latest_lines AS n USING (unit, start, account, item)
+    UNION ALL
+    SELECT account, unit, item, 0, amount_cents, missing FROM other.latest_lines AS n
+    WHERE NOT EXISTS (SELECT 1 FROM main.latest_lines AS o
+        WHERE (o.unit, o.start, o.account, o.item) = (n.unit, n.start, n.account, n.item))
+)
+SELECT account, unit, item, sum(old + 0 * new), sum(new + 0 * old), count(nullif(new - old, 0)),
+    sum(new - old IS NULL), group_concat(DISTINCT missing)
+FROM pairs GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+"""
 
 
 class LineFilter(NamedTuple):
@@ -102,17 +110,15 @@ def revised_lines(ledger: Ledger, chosen: LineFilter, limit: int, offset: int) -
     )
 
 
-def totals_since_run(ledger: Ledger, run: int) -> Iterator[Any]:
-    """Of every line, by account, unit and item: the cents as `run` left them and now, how many
-    lines differ, how many are left out as not known, and the inputs that any of them lacks."""
-    old, new = (f"iif(unknown, NULL, ifnull({side}, 0))" for side in ("old", "new"))
-    return ledger.execute(
-        f"{_DIFFERENCES.format(runs='TRUE', earlier=_EARLIER)} SELECT account, unit, item, "
-        f"sum({old}), sum({new}), count(nullif({new} - {old}, 0)), sum(unknown), "
-        "group_concat(DISTINCT missing) FROM compared WHERE on_a_side "
-        "GROUP BY 1, 2, 3 ORDER BY 1, 2, 3",
-        _values(ledger, LineFilter(run, sys.maxsize, -inf, inf)),
-    )
+def totals_against(ledger: Ledger, other: Ledger) -> list[Any]:
+    """Of every line, by account, unit and item: the cents here and in the other, how many lines
+    differ, how many are left out as not known, and the inputs that any of them lacks.
+
+    The other is a scratch ledger of one run, whose transaction this commits.
+    """
+    other.commit_so_far()
+    ledger.execute("ATTACH ? AS other", (other.execute("PRAGMA database_list").fetchone()[2],))
+    return ledger.execute(_AGAINST).fetchall()
 
 
 def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, str]]:

@@ -118,6 +118,12 @@ class LedgerStore(Store):
         last = self._last_slot(kind, subject)
         return bool(self.extents(kind, subject, last) or self.extents(kind, subject))
 
+    def size_of(self, kind: type[Row]) -> tuple[int, int]:
+        """How many blocks there have been, and how many facts they hold."""
+        query = "SELECT count(*), ifnull(sum(facts), 0) FROM blocks WHERE kind = ?"
+        blocks, facts = self.ledger.execute(query, (kind.NAME,)).fetchone()
+        return blocks, facts
+
     def forget(self, kind: type[Row]) -> None:
         """Call after adding blocks behind this store's back."""
         self._subjects.pop(kind, None)

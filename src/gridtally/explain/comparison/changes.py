@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.line_changes import totals_since_run
+from gridtally.ledger.line_changes import totals_against
 from gridtally.models.clock import midnight
 from gridtally.models.editions import GROUPS, Edition, Rulebook, sources
 from gridtally.models.money import dollars
@@ -45,19 +45,20 @@ class Comparison(NamedTuple):
         return any(change.lines_changed for change in self.changes)
 
 
-def changes_since(db: Ledger, run: int, before: Rulebook, after: Rulebook) -> Comparison:
-    days = db.rows(Line, ["operating_day"], distinct=True, order=["operating_day"])
+def changes_between(old: Ledger, new: Ledger, before: Rulebook, after: Rulebook) -> Comparison:
+    """`new` is a scratch ledger."""
+    days = new.rows(Line, ["operating_day"], history=True, distinct=True, order=["operating_day"])
     starts = (midnight(date.fromisoformat(day)) for (day,) in days)
     pairs = dict.fromkeys((before.at(start), after.at(start)) for start in starts)
     return Comparison(
-        [(old.name, new.name) for old, new in pairs],
+        [(earlier.name, later.name) for earlier, later in pairs],
         list(dict.fromkeys(change for pair in pairs for change in _rule_changes(*pair))),
-        list(_changes(db, run)),
+        list(_changes(totals_against(old, new))),
     )
 
 
-def _changes(db: Ledger, run: int) -> Iterator[ComparedLine]:
-    for account, unit, item, old, new, changed, left_out, missing in totals_since_run(db, run):
+def _changes(totals: list[Any]) -> Iterator[ComparedLine]:
+    for account, unit, item, old, new, changed, left_out, missing in totals:
         before, after, difference = (
             None if old is None else dollars(c) for c in (old, new, (new or 0) - (old or 0))
         )

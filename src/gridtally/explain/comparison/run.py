@@ -1,20 +1,19 @@
-"""Settling one set of facts under two rulebooks, in a scratch ledger."""
+"""Settling one set of facts under two rulebooks, in scratch ledgers."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from gridtally import __version__
 from gridtally.calculators import registry
-from gridtally.explain.comparison.changes import Comparison, changes_since
+from gridtally.explain.comparison.changes import Comparison, changes_between
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.folder import Folder
 from gridtally.inputs.problems import refusal
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.replay.loading import load
-from gridtally.ledger.replay.run import settle_both
+from gridtally.ledger.replay.shards import settle_first
 from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.editions import Rulebook
@@ -29,10 +28,11 @@ def compare_ledger(
     out: Path, before: Rulebook, after: Rulebook, progress: Progress = quiet
 ) -> Comparison:
     """The ledger itself is only read."""
-    with database.scratch_copy(out) as db:
-        if database.last_run(db) != (__version__, before):
-            _settle_again(db, before, progress)
-        return _compared(db, before, after, progress)
+    with database.reading(out) as db:
+        if database.last_run(db) == (__version__, before):
+            return _compared(db, before, after, progress)
+        with _settled(db, before, progress) as settled:
+            return _compared(settled, before, after, progress)
 
 
 def compare_files(
@@ -42,39 +42,32 @@ def compare_files(
     after: Rulebook,
     progress: Progress = quiet,
 ) -> Comparison:
-    with Folder(conventions) as folder, _scratch() as scratch:
+    with Folder(conventions) as folder:
         folder.read(directory, progress, rules=before.editions[-1].data)
         if folder.bad_files or folder.bad_rows:
             raise refusal(folder.bad_files, folder.bad_rows)
         if not folder.can_settle:
             raise UserError(f"{directory} has no usable telemetry rows.")
-        with database.writing(scratch) as db:
-            units, market = _stages(db, before)
-            load(folder, units, "restate", progress)
-            settle_both(units, market, progress=progress)
-            return _compared(db, before, after, progress)
+        with _settled(folder, before, progress) as settled:
+            return _compared(settled, before, after, progress)
 
 
 def _compared(db: Ledger, before: Rulebook, after: Rulebook, progress: Progress) -> Comparison:
-    run = db.runs()[-1].number
-    _settle_again(db, after, lambda task, done: progress(f"{task} again", done))
-    return changes_since(db, run, before, after)
-
-
-def _settle_again(db: Ledger, rulebook: Rulebook, progress: Progress) -> None:
-    units, market = _stages(db, rulebook)
-    units.rework([ALWAYS])
-    market.rework([ALWAYS])
-    settle_both(units, market, progress=progress)
-
-
-def _stages(db: Ledger, rulebook: Rulebook) -> tuple[UnitStage, MarketStage]:
-    store = LedgerStore(db, database.start_run(db, rulebook))
-    state = LedgerState(db, store.run)
-    return UnitStage(registry, store, rulebook, state), MarketStage(registry, store, rulebook)
+    with _settled(db, after, lambda task, done: progress(f"{task} again", done)) as other:
+        return changes_between(db, other, before, after)
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="gridtally-") as folder:
-        yield Path(folder)
+def _settled(facts: Ledger | Folder, rulebook: Rulebook, progress: Progress) -> Iterator[Ledger]:
+    """From nothing, which is quicker than revising, and can use every core."""
+    with database.scratch(facts if isinstance(facts, Ledger) else None) as db:
+        store = LedgerStore(db, database.start_run(db, rulebook))
+        units = UnitStage(registry, store, rulebook, LedgerState(db, store.run))
+        market = MarketStage(registry, store, rulebook)
+        if isinstance(facts, Folder):
+            load(facts, units, "restate", progress)
+        else:
+            units.rework([ALWAYS])
+            market.rework([ALWAYS])
+        settle_first(units, market, None, progress)
+        yield db

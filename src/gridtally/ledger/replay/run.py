@@ -21,7 +21,7 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_export import StagedFiles, export_results
 from gridtally.ledger.csv_spool import Spool
 from gridtally.ledger.csv_text import as_text
-from gridtally.ledger.findings import Findings, findings
+from gridtally.ledger.findings import NO_FINDINGS, Findings, findings
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import guard_locks, locked_months, span_of
 from gridtally.ledger.provenance import ChangeCount, change_counts
@@ -31,7 +31,7 @@ from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.history import with_loads
 from gridtally.ledger.replay.loading import Loaded, Mode
 from gridtally.ledger.replay.market_cautions import market_cautions
-from gridtally.ledger.replay.shards import settle_first, shard_count
+from gridtally.ledger.replay.shards import settle_first
 from gridtally.ledger.replay.tally import Tally
 from gridtally.ledger.replay.unchanged import FolderState
 from gridtally.ledger.state import LedgerState
@@ -55,6 +55,8 @@ class Writing(Struct, frozen=True):
     """None leaves them as they are, for a site to write when it has time."""
     change_locked: Collection[str] = ()
     """The locked months that it may change."""
+    is_scratch: bool = False
+    """The ledger will be thrown away, so nothing waits for the disk, and there are no findings."""
 
 
 class Report(Struct, frozen=True):
@@ -125,7 +127,7 @@ def replay(
         load = partial(
             loading.load, folder, mode=mode, progress=progress, day=replace_day, state=state
         )
-        return make_run(out, rules, load, folder, writing, progress, shard_count(folder, jobs))
+        return make_run(out, rules, load, folder, writing, progress, jobs)
 
 
 def undo(
@@ -159,7 +161,7 @@ def make_run(
     folder: Folder | None,
     writing: Writing,
     progress: Progress,
-    processes: int = 1,
+    jobs: int | None = 1,
 ) -> Report:
     """It lands whole or not at all."""
     for month in writing.change_locked:
@@ -171,7 +173,9 @@ def make_run(
         if csv_files:
             files.check_results()
         db = stack.enter_context(
-            database.writing(out, keep=not writing.preview, then=files.publish)
+            database.writing(
+                out, durable=not writing.is_scratch, keep=not writing.preview, then=files.publish
+            )
         )
         before = database.last_run(db)
         rulebook = _rules_now(db, rules, before[1] if before else None)
@@ -188,7 +192,7 @@ def make_run(
         if before is None and watermark == inf:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridtally-")))
             tally, spools = settle_first(
-                stage, market, scratch, processes, progress, csv_files=csv_files
+                stage, market, jobs, progress, scratch if csv_files else None
             )
         else:
             tally = settle_both(stage, market, watermark, progress)
@@ -212,7 +216,7 @@ def make_run(
             unchanged=loaded.unchanged,
             facts=counts,
             tally=tally,
-            findings=findings(db, store.run),
+            findings=NO_FINDINGS if writing.is_scratch else findings(db, store.run),
             warnings=warnings,
             rules=described(rulebook),
             rules_before=described(before[1] if before else rulebook),

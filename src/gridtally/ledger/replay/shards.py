@@ -8,8 +8,10 @@ small, as the facts lie in their loads' files.
 import multiprocessing
 import os
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridtally.calculators import registry
-from gridtally.inputs.folder import Folder
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.csv_spool import Spool
@@ -28,11 +29,12 @@ from gridtally.ledger.store import LedgerStore
 from gridtally.models.columns import SEPARATOR, is_about_a_unit
 from gridtally.models.facts import Assignment, Row, Telemetry
 from gridtally.models.progress import Progress, tracked
-from gridtally.models.results.batches import Revisions
 from gridtally.streams.market.stage import MarketStage
 from gridtally.streams.unit_stage import UnitStage
 
 LEAST_SAMPLES_EACH = 2_000_000
+_SAMPLES_AS_AN_HOUR = 1000
+"""Settling one unit's hour takes about as long as folding this many."""
 MOST_SHARDS = 8
 """SQLite attaches at most ten databases."""
 _ASSIGNED_WEIGHT = 1.5
@@ -41,7 +43,7 @@ _ASSIGNED_WEIGHT = 1.5
 
 class _Settled(NamedTuple):
     tally: Tally
-    spool: Spool
+    spool: Spool | None
     waiting: dict[str, dict[int, float]]
     """What the market stage must work out because of them."""
 
@@ -72,55 +74,60 @@ class _ShardStore(LedgerStore):
         )
 
 
-def shard_count(folder: Folder, jobs: int | None) -> int:
-    if sys.platform != "linux" or multiprocessing.current_process().daemon:
-        return 1
-    samples = folder.spills[Telemetry]
-    worthwhile = min(len(os.sched_getaffinity(0)), samples.count // LEAST_SAMPLES_EACH)
-    return max(min(jobs or worthwhile, len(samples.subjects), MOST_SHARDS), 1)
-
-
 def settle_first(
     stage: UnitStage,
     market: MarketStage,
-    scratch: Path,
-    count: int,
+    jobs: int | None,
     progress: Progress,
-    *,
-    csv_files: bool,
+    spool_in: Path | None = None,
 ) -> tuple[Tally, list[Spool]]:
-    """As `settle_both`, for a ledger that has no results yet. The spools lie in `scratch`."""
+    """As `settle_both`, for a ledger that has no results yet. With no `jobs` it chooses how many.
+
+    The lines of the CSV files are spooled in the folder `spool_in`, if there is one.
+    """
     store = stage.store
     assert isinstance(store, LedgerStore)
     market.note_changes(stage.changes)
-    bounds = ["", *_cuts(store, count), None]
-    first, *others = (
-        _Shard(scratch / str(n), bounds[n] or "", bounds[n + 1]) for n in range(count)
-    )
-    for shard in (first, *others):
-        shard.folder.mkdir()
-    for shard in others:
-        (shard.folder / database.FILE_NAME).write_bytes(store.ledger.serialize())
-    settle, report = partial(_settle, stage, csv_files), partial(progress, "Settling")
-    with forked([partial(_in_a_copy, store.ledger.folder, settle, s) for s in others]) as wait:
-        settled = [settle(store.ledger, first, report), *wait()]
-    for number, shard in enumerate(tracked(progress, "Joining", others)):
-        database.take_results(store.ledger, shard.folder, number)
-        LedgerState(store.ledger, store.run).take_from(f"copy{number}")
-    tally, spools = Tally(), [each.spool for each in settled]
+    bounds = ["", *_cuts(store, jobs), None]
+    with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
+        first, *others = (
+            _Shard(Path(scratch, str(n)), first or "", stop)
+            for n, (first, stop) in enumerate(pairwise(bounds))
+        )
+        for shard in others:
+            shard.folder.mkdir()
+            (shard.folder / database.FILE_NAME).write_bytes(store.ledger.serialize())
+        settle, report = partial(_settle, stage, spool_in), partial(progress, "Settling")
+        with forked([partial(_in_a_copy, store.ledger.folder, settle, s) for s in others]) as wait:
+            settled = [settle(store.ledger, first, report), *wait()]
+        for number, shard in enumerate(tracked(progress, "Joining", others)):
+            database.take_results(store.ledger, shard.folder, number)
+            LedgerState(store.ledger, store.run).take_from(f"copy{number}")
+    tally, spools = Tally(), [each.spool for each in settled if each.spool]
     for each in settled:
         tally.take(each.tally)
         for key, hours in each.waiting.items():
-            market.waiting[key].update(hours)  # with no watermark, any due time will do
+            market.waiting[key].update(hours)  # with no watermark, any wake time will do
     for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
         tally.count(revisions)
-        spools[0].add(revisions if csv_files else Revisions())
-    return tally, spools if csv_files else []
+        for spool in spools[:1]:
+            spool.add(revisions)
+    return tally, spools
 
 
-def _cuts(store: LedgerStore, count: int) -> list[str]:
+def _shard_count(store: LedgerStore, jobs: int | None) -> int:
+    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+        return 1
+    hours, samples = store.size_of(Telemetry)
+    work = int(samples + hours * _SAMPLES_AS_AN_HOUR) // LEAST_SAMPLES_EACH
+    worthwhile = min(len(os.sched_getaffinity(0)), work)
+    return min(jobs or worthwhile, len(store.subjects(Telemetry)), MOST_SHARDS)
+
+
+def _cuts(store: LedgerStore, jobs: int | None) -> list[str]:
     """Names that divide the work evenly. Alike units tend to have alike names."""
     units, assigned = sorted(store.subjects(Telemetry)), store.subjects(Assignment)
+    count = _shard_count(store, jobs)
     work = np.cumsum([_ASSIGNED_WEIGHT if unit in assigned else 1 for unit in units])
     return [units[work.searchsorted(work[-1] * share / count)] for share in range(1, count)]
 
@@ -134,10 +141,11 @@ def _in_a_copy(
 
 
 def _settle(
-    whole: UnitStage, csv_files: bool, db: Ledger, shard: _Shard, report: Report
+    whole: UnitStage, spool_in: Path | None, db: Ledger, shard: _Shard, report: Report
 ) -> _Settled:
     assert isinstance(whole.store, LedgerStore)
-    store, tally, spool = _ShardStore(db, whole.store.run), Tally(), Spool(shard.folder)
+    store, tally = _ShardStore(db, whole.store.run), Tally()
+    spool = Spool(spool_in / shard.folder.name) if spool_in else None
     store.shard = shard
     stage, market = (
         UnitStage(registry, store, whole.rulebook, LedgerState(db, store.run)),
@@ -146,8 +154,10 @@ def _settle(
     for kind, changed in whole.changes.ranges.items():
         is_shared = not is_about_a_unit(kind)
         stage.changes.ranges[kind] = {n: r for n, r in changed.items() if is_shared or shard.has(n)}
+    stage.waiting.update({queue: due for queue, due in whole.waiting.items() if shard.has(queue)})
     for revisions in stage.settle(inf, partial(tracked, lambda _, done: report(done), "")):
         market.note(revisions)
         tally.count(revisions)
-        spool.add(revisions if csv_files else Revisions())
+        if spool:
+            spool.add(revisions)
     return _Settled(tally, spool, dict(market.waiting))

@@ -39,9 +39,8 @@ def try_settling(folder: Folder, rulebook: Rulebook, progress: Progress) -> Tria
     counts = {}
     with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:
         first_load = partial(load, folder, mode="restate", progress=progress)
-        report = make_run(
-            Path(scratch), rulebook, first_load, folder, Writing(csv_files=False), progress
-        )
+        writing = Writing(csv_files=False, is_scratch=True)
+        report = make_run(Path(scratch), rulebook, first_load, folder, writing, progress, None)
         with database.reading(Path(scratch)) as db:
             items = [item for (item,) in db.rows(Line, ["item"], distinct=True, order=["item"])]
             for kind in RESULTS:
