@@ -1,9 +1,7 @@
 """Results as lines of CSV, a column at a time."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import cache, lru_cache
-from math import floor
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,6 @@ import pyarrow as pa
 from pyarrow import compute
 
 from gridtally.models.arrays import Floats, sole_value
-from gridtally.models.coded import Coded
 from gridtally.models.money import UNKNOWN, Cents
 from gridtally.models.results import Result, fields_of
 from gridtally.models.results.base import Form
@@ -71,7 +68,7 @@ def _parts(cells: Any, form: Form) -> list[Any]:
     if form == "number":
         return _numbers(cells + 0.0)
     if form == "time":
-        cells = Coded.of_numbers(cells)
+        return [_times(cells)]
     texts = ["" if value is None else _cell(value, form) for value in cells.values]
     if sole_value(cells.codes) is not None:
         return [texts[cells.codes[0]]]
@@ -82,13 +79,21 @@ def _parts(cells: Any, form: Form) -> list[Any]:
 def _cell(value: Any, form: Form) -> str:
     if form == "boolean":
         return "true" if value else "false"
-    if form == "time":
-        second = floor(value + 0.0005) if value == value else None
-        return "" if second is None else f"{datetime.fromtimestamp(second, UTC):%Y-%m-%dT%H:%M:%SZ}"
     if form != "text":
         return str(value)
     text = as_text(value)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
+
+
+def _times(times: Floats) -> Any:
+    """To the second. Arrow's own form is much quicker than `strftime`, and lacks only T and Z."""
+    seconds = pa.array(np.floor(times + 0.0005), from_pandas=True).cast(pa.int64())
+    distinct = seconds.dictionary_encode()
+    texts = distinct.dictionary.cast(pa.timestamp("s")).cast(pa.string())
+    texts = compute.binary_replace_slice(
+        compute.binary_replace_slice(texts, 10, 11, "T"), 19, 19, "Z"
+    )
+    return texts.take(distinct.indices)
 
 
 def _money(cents: Cents) -> list[Any]:

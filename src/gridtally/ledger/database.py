@@ -119,7 +119,7 @@ def scratch(facts_of: Ledger | None = None) -> Iterator[Ledger]:
         for form, name, table in db.execute(
             "SELECT type, name, tbl_name FROM sqlite_master"
         ).fetchall():
-            if form == "index" and table in results:  # they find what a later run changed
+            if name.endswith("_by_run") and table in results:  # only a later run needs these
                 db.execute(f"DROP INDEX {name}")
             elif facts_of and form == "table" and table not in results:
                 db.execute(f"DELETE FROM {table}")

@@ -104,5 +104,12 @@ LEDGER = FileFormat(
         "WHEN NOT EXISTS (SELECT 1 FROM blocks WHERE kind = old.kind AND subject = old.subject "
         "AND slot = old.slot AND id > old.id AND run = old.run) "
         f"BEGIN SELECT RAISE(ABORT, '{_APPEND_ONLY}'); END;",
+        # Few lines are ever revised, so a later revision is sought among those alone.
+        "CREATE INDEX revised_lines ON lines (unit, start, account, item, revision) "
+        "WHERE revision > 1; DROP VIEW latest_lines; "
+        "CREATE VIEW latest_lines AS SELECT * FROM lines AS r WHERE status != 'withdrawn' "
+        "AND NOT EXISTS (SELECT 1 FROM lines AS later WHERE later.unit = r.unit "
+        "AND later.start = r.start AND later.account = r.account AND later.item = r.item "
+        "AND later.revision > r.revision AND later.revision > 1)",
     ],
 )

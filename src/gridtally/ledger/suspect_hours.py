@@ -10,11 +10,14 @@ def flat_periods(db: Ledger, run: int, length_s: int) -> list[tuple[str, float]]
         "hours AS h CROSS JOIN intervals AS i ON h.run = :run AND h.run > 1 AND i.unit = h.unit "
         "AND i.start >= h.start AND i.start < h.start + 3600"
     )
+    counts = "{0}.run = :run AND {0}.status != 'withdrawn' AND abs({0}.mw) >= 1"
     return db.execute(
-        "SELECT i.unit, CAST(i.start / :length_s AS INTEGER) * :length_s AS period "
+        "SELECT DISTINCT i.unit, CAST(i.start / :length_s AS INTEGER) * :length_s AS period "
         f"FROM {source if run > 1 else 'intervals AS i'} "
-        "WHERE i.run = :run AND i.status != 'withdrawn' AND abs(mw) >= 1 "
-        "GROUP BY 1, 2 HAVING min(mw) = max(mw) ORDER BY 1, 2",
+        f"WHERE (:run > 1 OR i.start % :length_s = 0) AND {counts.format('i')} AND NOT EXISTS "
+        "(SELECT 1 FROM intervals AS o WHERE o.unit = i.unit AND o.start >= period "
+        f"AND o.start < period + :length_s AND o.mw != i.mw AND {counts.format('o')}) "
+        "ORDER BY 1, 2",
         {"run": run, "length_s": length_s},
     ).fetchall()
 
