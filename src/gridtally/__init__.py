@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ChangeSummary",
+    "Forecast",
     "Reconciliation",
     "ReportByUnit",
     "Score",

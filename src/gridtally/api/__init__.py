@@ -1,6 +1,6 @@
 """The Python API, for notebooks and scripts. Import its names from `gridtally`."""
 
-from gridtally.api.month_end import ChangeSummary, ReportByUnit, WhatIf
+from gridtally.api.month_end import ChangeSummary, Forecast, ReportByUnit, WhatIf
 from gridtally.api.results import Reconciliation, Settlement
 from gridtally.api.scoring import score
 from gridtally.api.settling import load, settle
@@ -9,6 +9,7 @@ from gridtally.models.errors import UserError
 
 __all__ = [
     "ChangeSummary",
+    "Forecast",
     "Reconciliation",
     "ReportByUnit",
     "Score",

@@ -11,9 +11,10 @@ from gridtally.api.records import records_frame
 from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.billing.bills import dispute_actions
 from gridtally.billing.journal.posting import Posting, journal
-from gridtally.billing.reports.reading import read_report
-from gridtally.billing.reports.report import UnitReport, UnitTotal, WorstHour
+from gridtally.billing.reports.forecast import ForecastDay, MonthForecast, UnitForecast
+from gridtally.billing.reports.reading import read_forecast, read_report
 from gridtally.billing.reports.services import SERVICES
+from gridtally.billing.reports.tables import CauseTotal, UnitReport, UnitTotal, WorstHour
 from gridtally.explain.causes import InputChange, InputCount
 from gridtally.explain.changes.runs import Question
 from gridtally.explain.changes.summary import (
@@ -63,11 +64,13 @@ class ChangeSummary:
 
 
 class ReportByUnit:
-    """Frames: `units`, with a row for each; `worst_hours`; and `periods`, by hour or by day."""
+    """Frames: `units`, with a row for each; `causes`, of what was left on the table, the largest
+    first; `worst_hours`; and `periods`, by hour or by day. `notes` say how firm the totals are."""
 
     def __init__(self, found: UnitReport, library: Library) -> None:
         self._title = f"{len(found.units):,} units, {found.first_day} to {found.last_day}"
         self.units = records_frame(UnitTotal, found.units, library)
+        self.causes, self.notes = records_frame(CauseTotal, found.causes, library), found.notes
         self.worst_hours = records_frame(WorstHour, found.worst_hours, library)
         columns: dict[str, tuple[Form, Sequence[object]]] = {
             "period": ("text", [bar.period for bar in found.bars]),
@@ -78,6 +81,20 @@ class ReportByUnit:
 
     def __repr__(self) -> str:
         return f"<ReportByUnit: {self._title}>"
+
+
+class Forecast:
+    """Frames: `units`, with a row for each, and `days`, with the month's running total. `all` has
+    the columns of `units` as attributes, for all of them together. `notes` say how firm it is."""
+
+    def __init__(self, found: MonthForecast, library: Library) -> None:
+        self._month, self.all, self.notes = found.month, found.all, found.notes
+        self.units = records_frame(UnitForecast, found.units, library)
+        self.days = records_frame(ForecastDay, found.days, library)
+
+    def __repr__(self) -> str:
+        total = "not known" if self.all.total is None else f"about {in_dollars(self.all.total)}"
+        return f"<Forecast: {self._month}, {total}>"
 
 
 class WhatIf:
@@ -130,6 +147,12 @@ class MonthEnd:
     ) -> ReportByUnit:
         """Each unit's revenue, margin and money left on the table, for a day, a week or a month."""
         return ReportByUnit(read_report(self.out, str(period), account, unit, worst), self._library)
+
+    def forecast(
+        self, month: str, *, unit: str | None = None, account: str | None = None
+    ) -> Forecast:
+        """The month so far, what is known of the rest, and a range for the remainder."""
+        return Forecast(read_forecast(self.out, month, account, unit), self._library)
 
     def compare(
         self,

@@ -8,10 +8,8 @@ from datetime import date
 from typing import Literal, NamedTuple, TypeAlias
 
 Service: TypeAlias = Literal["energy", "regulation", "reserves", "make_whole", "capacity", "other"]
-Cause: TypeAlias = Literal[
-    "deviations", "regulation_score", "reserve_shortfalls", "capacity_charges"
-]
-"""Why money was left on the table."""
+Cause: TypeAlias = Literal["reserve_shortfalls", "capacity_charges"]
+"""The charges that count, as they stand, as money left on the table."""
 
 
 class LedgerAccount(NamedTuple):

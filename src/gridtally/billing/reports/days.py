@@ -1,25 +1,27 @@
 """One operating day's figures for each unit, by the hour."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections import defaultdict
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.billing.reports.deviations import deviation_cents
 from gridtally.billing.reports.owners import Shares
 from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.reports.services import CAUSES, SERVICES, cause_of, service_of
+from gridtally.explain.counterfactual.gap import Gap
+from gridtally.explain.counterfactual.lapses import OFF_DISPATCH
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, midnight
 from gridtally.models.doubts import absent
-from gridtally.models.facts import Unit
 from gridtally.models.results import Hour, Line
-from gridtally.models.results.market import Deviation
 
-DEVIATION_CHARGE = "balancing_operating_reserve_deviation_charge"
+_SCORE = CAUSES.index("regulation_score")
+_RESTS_ON = {_SCORE: "regulation", _SCORE + 1: "reserves", _SCORE + 2: "capacity"}
+"""The service in whose lines each of the other causes lies."""
 
 
 class Readers(NamedTuple):
@@ -40,6 +42,12 @@ class UnitDay:
         self.cost = np.full(hours, np.nan)
         self.mwh, self.deviation_mwh, self.regulation_mwh = np.zeros((3, hours))
         self.score = np.full(hours, np.nan)
+        self.deviation_charge, self.short_mwh, self.fuel_saved = np.zeros((3, hours))
+        self.lacking, self.flagged = np.zeros((2, len(SERVICES), hours), bool)
+        """Whether a line of the service lacks an input; and whether one does, or is in doubt."""
+        self.assumed = np.zeros((len(SERVICES), hours))
+        self.left_estimated, self.left_assumed = np.zeros((2, hours))
+        self.before_fuel, self.unmeasured = np.zeros((2, hours), bool)
         self.incomplete = 0
         self.bases: set[str] = set()
         self.cautions: set[str] = set()
@@ -62,14 +70,40 @@ def unit_days(
         own.deviation_mwh[hour] = abs(deviation or 0) * share
         own.score[hour] = np.nan if score is None else score
     if reworking and found:
-        _trace_deviations(db, span, found, shares)
-        place = CAUSES.index("regulation_score")
-        for unit, cost in reworking.costs(found.keys(), span):
-            found[unit].cost = _rounded(cost * shares.of(unit) * 100)
-        imperfect = [unit for unit, own in found.items() if (own.score < 1).any()]
-        for unit, lost in reworking.lost_to_score(imperfect, span):
-            found[unit].left[place] = np.rint(lost * shares.of(unit) * 100)
+        _add_what_the_rules_say(db, span, found, shares, reworking)
     return found
+
+
+def _add_what_the_rules_say(
+    db: Ledger, span: tuple[int, int], found: dict[str, UnitDay], shares: Shares, rules: RuleFigures
+) -> None:
+    """An hour's deviation charge, and its lost regulation, go to any lapse that it had."""
+    for unit, cost in rules.costs(found.keys(), span):
+        found[unit].cost = _rounded(cost * shares.of(unit) * 100)
+    imperfect = [unit for unit, own in found.items() if (own.score < 1).any()]
+    for unit, lost in rules.lost_to_score(imperfect, span):
+        found[unit].left[_SCORE] = np.rint(lost * shares.of(unit) * 100)
+    gaps = dict(rules.gaps(found.keys(), span))
+    accounts = {unit: own.accounts for unit, own in found.items()}
+    for unit, cents in deviation_cents(db, span, accounts, shares).items():
+        own, causes = found[unit], np.full(len(cents), OFF_DISPATCH)
+        if gap := gaps.get(unit):
+            _add_gap(own, gap, shares.of(unit))
+            causes = np.where(gap.intervals.any(axis=0), gap.intervals.argmax(axis=0), causes)
+        own.deviation_charge = _rounded(cents)
+        own.left[causes, np.arange(len(cents))] += np.nan_to_num(own.deviation_charge)
+        for cause, service in _RESTS_ON.items():
+            lost, place = np.nan_to_num(own.left[cause]), SERVICES.index(service)
+            own.left_estimated += lost * own.flagged[place]
+            own.left_assumed += lost * (own.assumed[place] != 0)
+
+
+def _add_gap(own: UnitDay, gap: Gap, share: Floats) -> None:
+    own.left[: len(gap.lost)] = np.rint(gap.lost * share)
+    own.left[_SCORE, gap.intervals.any(axis=0)] = 0
+    own.left_estimated, own.left_assumed = np.rint(np.array([gap.estimated, gap.assumed]) * share)
+    own.short_mwh, own.fuel_saved = gap.short_mwh * share, gap.fuel_saved * share
+    own.before_fuel, own.unmeasured = gap.before_fuel & (share > 0), gap.unmeasured & (share > 0)
 
 
 def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, UnitDay]:
@@ -81,68 +115,20 @@ def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, 
     ):
         own, hour = found[unit], (start - span[0]) // HOUR_S
         own.accounts.add(account)
-        own.incomplete += bool(missing and absent(missing))
+        if missing:
+            place, lacks = (SERVICES.index(service_of(item)), hour), bool(absent(missing))
+            own.incomplete += lacks
+            own.flagged[place] = True
+            own.lacking[place] |= lacks
         if cents:
-            own.revenue[SERVICES.index(service_of(item)), hour] += cents
+            own.revenue[place := (SERVICES.index(service_of(item)), hour)] += cents
+            if basis == "assumed":
+                own.assumed[place] += cents
             own.bases.add(basis)
             own.cautions.add(caution)
             if cause := cause_of(item):
                 own.left[CAUSES.index(cause), hour] -= cents
     return dict(found)
-
-
-def _trace_deviations(
-    db: Ledger, span: tuple[int, int], found: dict[str, UnitDay], shares: Shares
-) -> None:
-    """An account pays by the day for its deviations, once netted at each bus.
-
-    So a unit bears its part of what was left at its bus, at the account's mean rate for the day.
-    """
-    accounts = {account for own in found.values() for account in own.accounts}
-    rates, netted = _deviation_rates(db, span, accounts)
-    register = LedgerStore(db).records(Unit)
-
-    def bus(name: str) -> str:
-        unit = register.get(name)
-        return unit.bus if unit and unit.bus and not unit.consumes else name
-
-    buses = {bus(name) for name in found}
-    neighbours = [name for name in db.units_with(Hour) if bus(name) in buses]
-    gross = Counter[tuple[str, str, int]]()
-    deviating = []
-    for unit, start, mwh in db.rows(
-        Hour, ("unit", "start", "deviation_mwh"), *span, where={"unit": neighbours}
-    ):
-        for account, share in shares.owners(unit, start).items() if mwh else ():
-            gross[account, bus(unit), start] += abs(mwh) * share
-            deviating.append((unit, account, start, abs(mwh) * share))
-    for unit, account, start, mwh in deviating:
-        if unit in found and account in found[unit].accounts:
-            key = account, bus(unit), start
-            cents = netted.get(key, mwh) * mwh / gross[key] * rates.get(account, np.nan)
-            found[unit].left[CAUSES.index("deviations"), (start - span[0]) // HOUR_S] += cents
-    for own in found.values():
-        own.left[0] = _rounded(own.left[0])
-
-
-def _deviation_rates(
-    db: Ledger, span: tuple[int, int], accounts: Collection[str]
-) -> tuple[dict[str, float], dict[tuple[str, str, int], float]]:
-    """Each account's cents for a MWh; and the MWh that are left at each bus in each hour."""
-    mine = {"unit": "", "account": accounts}
-    total, netted = defaultdict[str, float](float), {}
-    columns = "account", "kind", "location", "start", "mwh"
-    for account, kind, location, start, mwh in db.rows(Deviation, columns, *span, where={**mine}):
-        total[account] += mwh or 0
-        if kind in ("generator", "demand_response"):
-            netted[account, location, start] = mwh or 0
-    lines = db.rows(
-        Line, ("account", "amount_cents"), *span, where={**mine, "item": DEVIATION_CHARGE}
-    )
-    rates = {account: 0.0 for account, mwh in total.items()}
-    for account, cents in lines:
-        rates[account] = np.nan if cents is None else -cents / (total[account] or np.inf)
-    return rates, netted
 
 
 def _rounded(cents: Floats) -> Floats:

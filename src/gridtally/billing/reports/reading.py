@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from gridtally.billing.reports.days import Readers, unit_days
-from gridtally.billing.reports.report import WORST_HOURS, UnitReport, unit_report
+from gridtally.billing.reports.forecast import MonthForecast, month_forecast
+from gridtally.billing.reports.report import WORST_HOURS, unit_report
 from gridtally.billing.reports.rule_figures import RuleFigures
+from gridtally.billing.reports.tables import UnitReport
 from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
@@ -14,7 +16,7 @@ def read_report(
     out: Path, period: str, account: str | None, unit: str | None, worst: int = WORST_HOURS
 ) -> UnitReport:
     name, first, last = BillingPeriod.named(period)
-    readers = Readers(None if account is None else frozenset([account]), unit)
+    readers = _readers(account, unit)
     with database.reading(out) as db:
         reworking = RuleFigures(db, first, last)
         report = unit_report(
@@ -27,3 +29,12 @@ def read_report(
         )
         raise UserError(f"The ledger has no lines for {whose} in {name}.")
     return report
+
+
+def read_forecast(out: Path, month: str, account: str | None, unit: str | None) -> MonthForecast:
+    with database.reading(out) as db:
+        return month_forecast(db, month, _readers(account, unit))
+
+
+def _readers(account: str | None, unit: str | None) -> Readers:
+    return Readers(None if account is None else frozenset([account]), unit)

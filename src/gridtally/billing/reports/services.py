@@ -4,9 +4,20 @@ from typing import get_args
 
 from gridtally.calculators import registry
 from gridtally.calculators.billed import Cause, Service
+from gridtally.explain.counterfactual.lapses import LAPSES
 
 SERVICES: tuple[str, ...] = get_args(Service)
-CAUSES: tuple[str, ...] = get_args(Cause)
+CAUSES: tuple[str, ...] = (*LAPSES, "regulation_score", *get_args(Cause))
+"""Why money was left on the table."""
+CAUSE_NAMES = {
+    "outage": "Outages",
+    "derate": "Derates",
+    "failed_start": "Failed starts",
+    "off_dispatch": "Off dispatch",
+    "regulation_score": "Regulation score",
+    "reserve_shortfalls": "Reserve shortfalls",
+    "capacity_charges": "Capacity charges",
+}
 
 
 def cause_of(item: str) -> str | None:

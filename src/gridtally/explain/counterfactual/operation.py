@@ -72,9 +72,11 @@ class Operation:
         start, end = self._edges[0] - kind.SLOT_S, self._edges[-1] + kind.SLOT_S
         (old,) = self._store.tables(kind, [self._unit], start, end)
         new = Table.joined(kind, self._unit, parts(old))
-        emptied = {slot: Table(kind, self._unit) for slot, _ in old.slots()}
-        for slot, block in (emptied | dict(new.take(key_order(new)).slots())).items():
-            self._store.put_block(slot, block)
+        before, after = dict(old.slots()), dict(new.take(key_order(new)).slots())
+        for slot in before.keys() | after.keys():
+            block = after.get(slot, Table(kind, self._unit))
+            if slot not in before or not block.same_as(before[slot]):
+                self._store.put_block(slot, block)
 
     def _among(self, times: Floats, during: Mask) -> Mask:
         padded = np.concatenate(([False], during, [False]))

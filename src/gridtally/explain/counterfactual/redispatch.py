@@ -64,8 +64,11 @@ def redispatch(store: Store, sheet: UnitSheet, hours: Mask) -> None:
         operation.amend(Assignment, lapsed | ~each_interval(hours[row]), _none)
 
 
-def if_available_mw(sheet: UnitSheet, row: int) -> Floats:
-    """What PJM would have asked for with no outage or derate. With no offer, its award."""
+def if_available_mw(sheet: UnitSheet, row: int, wanted: Mask) -> Floats:
+    """What PJM would have asked for with no outage or derate. With no offer, its award.
+
+    Each day that has a `wanted` interval is planned by itself, so that it is alike in any report.
+    """
     schedule, offers = sheet["schedule"], sheet["offers"]
     limit_mw = np.fmax(schedule.limits["da_eco_max"], schedule.limit("max"))
     least_mw = otherwise(schedule.limits["da_eco_min"], schedule.limit("min"))
@@ -76,10 +79,14 @@ def if_available_mw(sheet: UnitSheet, row: int) -> Floats:
     if forecast_mw.missing.get("forecast", np.array(False)).any():
         return np.asarray(np.fmin(award_mw, able_mw[row]))
     mw = np.array(award_mw)
-    if is_modelled(sheet.fleet.units[row]):
-        for first, stop in runs_of(offers.given[row] & ~any_in_hour(~known(market.lmp))):
+    if not is_modelled(sheet.fleet.units[row]):
+        return mw
+    priced = offers.given[row] & ~any_in_hour(~known(market.lmp))
+    days = np.arange(len(priced)) * len(sheet.fleet.days) // len(priced)
+    for day in np.unique(days[any_in_hour(wanted)]).tolist():
+        for first, stop in runs_of(priced & (days == day)):
             steps = slice(first * INTERVALS_PER_HOUR, stop * INTERVALS_PER_HOUR)
-            was_on = bool(on[steps.start])
+            was_on = bool(market.must_run[steps.start])
             mw[steps] = output_mw(offers, row, slice(first, stop), market, was_on=was_on)
     return mw
 

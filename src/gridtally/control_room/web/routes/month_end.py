@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from gridtally.billing.bills import dispute_actions
-from gridtally.billing.reports.report import UnitTotal
+from gridtally.billing.reports.tables import UnitTotal
 from gridtally.control_room.web.downloads import csv_text, file_name, table_of
 from gridtally.control_room.web.routes.arguments import (
     Format,

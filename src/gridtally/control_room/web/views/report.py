@@ -6,16 +6,9 @@ from functools import lru_cache
 from msgspec import Struct
 
 from gridtally.billing.reports.days import Readers, UnitDay, unit_days
-from gridtally.billing.reports.report import (
-    LONGEST_DAYS,
-    USUAL_DAYS,
-    Bar,
-    UnitReport,
-    UnitTotal,
-    WorstHour,
-    unit_report,
-)
+from gridtally.billing.reports.report import LONGEST_DAYS, USUAL_DAYS, unit_report
 from gridtally.billing.reports.rule_figures import RuleFigures
+from gridtally.billing.reports.tables import Bar, CauseTotal, UnitReport, UnitTotal, WorstHour
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.room import Room
 from gridtally.control_room.web.views.common import Paging
@@ -34,6 +27,8 @@ class ReportShown(Struct):
     """Over every unit. A margin is given only if every unit has one."""
     worst_hours: list[WorstHour]
     bars: list[Bar]
+    causes: list[CauseTotal]
+    notes: list[str]
 
 
 def read(
@@ -64,9 +59,8 @@ def shown(report: UnitReport, paging: Paging) -> ReportShown:
         amounts = [getattr(unit, name) for unit in report.units]
         sums[name] = None if not amounts or None in amounts else str(sum(amounts))
     days = report.first_day, report.last_day
-    return ReportShown(
-        *days, page.items, page.total, page.offset, sums, report.worst_hours, report.bars
-    )
+    rest = report.worst_hours, report.bars, report.causes, report.notes
+    return ReportShown(*days, page.items, page.total, page.offset, sums, *rest)
 
 
 @lru_cache(_DAYS_KEPT)
