@@ -8,6 +8,8 @@ from decimal import Decimal
 import pytest
 
 import gridtally as api
+from gridtally.explain.comparison.other_offers import OtherOffer
+from gridtally.explain.comparison.supposing import Supposition, compare_supposing
 from gridtally.simulator.plant import Plant
 from tests.support import read_csv, write_files
 
@@ -139,3 +141,12 @@ def test_storage_is_said_not_to_be_redispatched(plant, tmp_path):
 def test_a_question_that_cannot_be_answered_says_why(peaker, gridtally, flags, said):
     ran = gridtally("compare", peaker.out, *flags)
     assert (ran.status, said in ran.err) == (2, True)
+
+
+def test_an_offer_made_from_the_units_own_is_as_a_file_of_it(peaker):
+    for other in (OtherOffer("CT", adder=440), OtherOffer("CT", "50:400, 100:500")):
+        answer = compare_supposing(peaker.out, Supposition(offer=other, redispatch=True))
+        assert answer.difference == 300 * (50 - 90) + 800
+    for steps in ("50", "60:1,50:2", "50:nan", "a:b"):
+        with pytest.raises(api.UserError, match="expected rising MW"):
+            compare_supposing(peaker.out, Supposition(offer=OtherOffer("CT", steps)))

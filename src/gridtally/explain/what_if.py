@@ -24,8 +24,7 @@ def with_score(sheet: UnitSheet, score: Floats) -> UnitSheet:
         ours = getattr(scoring, name)
         accuracy = np.where(known(theirs) & known(ours.accuracy), theirs, ours.accuracy)
         given[name] = ours._replace(accuracy=accuracy)
-    scores = {"regulation_scores": scoring._replace(**given)}
-    return UnitSheet(registry, sheet.store, sheet.edition, sheet.fleet, given=scores)
+    return sheet.but_with({"regulation_scores": scoring._replace(**given)})
 
 
 def with_response(sheet: UnitSheet, span: tuple[float, float], mw: float) -> UnitSheet | None:

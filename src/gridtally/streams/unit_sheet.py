@@ -56,6 +56,12 @@ class UnitSheet(Sheet):
         self.tariff = tariff
         self._values.update(given or {})
 
+    def but_with(self, given: Mapping[str, Any]) -> "UnitSheet":
+        """A new sheet on the same facts, in which these values stand in."""
+        return UnitSheet(
+            self.tariff, self.store, self.edition, self.fleet, None, given, self._state
+        )
+
     @classmethod
     def of_unit(
         cls,

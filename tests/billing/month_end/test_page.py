@@ -86,3 +86,22 @@ def test_a_dispute_is_noted_and_settled_by_its_own_account_alone(page, served):
     (own,) = served.json("disputes")["items"]
     other = {"id": ({"D1", "D2"} - {own["id"]}).pop(), "note": "x"}
     assert served.client.post("/api/v1/disputes", json=other).status_code == 404
+
+
+def test_the_forecast_keeps_to_its_own_account_and_gives_no_range_from_two_days(page):
+    follow(page, "Forecast")
+    expect(page.locator(".tile", has_text="So far")).to_contain_text("$7,300")
+    expect(page.locator(".tile", has_text="Remainder")).to_contain_text("too few settled days")
+    expect(page.locator("main")).not_to_contain_text("G2")
+    follow(page, "Earlier")
+    expect(page.locator("main")).to_contain_text("There are no lines in this month")
+
+
+def test_a_what_if_that_is_refused_can_be_put_right(page, served):
+    follow(page, "What if")
+    page.get_by_role("combobox", name="Unit").select_option("G1")
+    page.get_by_label("Add to its offer").fill("5")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert").last).to_contain_text("has no market-based offer")
+    expect(page.get_by_label("Add to its offer")).to_have_value("5")
+    assert served.client.get("/api/v1/what-if?unit=G2&adder=5").status_code == 404

@@ -53,6 +53,8 @@ ASKED = {
         *({"inputs_offset": n} for n in range(50, 250, 50)),
     ],
     "report": [{}, {"unit": "U"}],
+    "forecast": [{}, {"unit": "U"}],
+    "what-if": [{}, *({"unit": "U", "adder": 90, "redispatch": each} for each in (True, False))],
 }
 TESTED_APART = {
     "/healthz": "has no token",

@@ -113,7 +113,7 @@ def _accruing_anyway(sheet: UnitSheet) -> Floats:
         "accrual_days": accruals.AccrualDays.every(fleet),
         "energy": Energy(nothing, idle.in_run, idle, {}),
     }
-    every_day = UnitSheet(sheet.tariff, sheet.store, sheet.edition, fleet, given=given)
+    every_day = sheet.but_with(given)
     credits = (credit for credit in sheet.rules.of_type(Credit) if credit.item in accruals.ITEMS)
     amounts = (np.nan_to_num(item.dollars).ravel() for c in credits for item in every_day[c.name])
     return sum(amounts, np.zeros(len(fleet) * len(fleet.days)))

@@ -90,16 +90,13 @@ class _Outlook(NamedTuple):
     assumed: float
 
 
-def month_forecast(db: Ledger, month: str, readers: Readers) -> MonthForecast:
-    name, first, last = BillingPeriod.named(month)
+def month_forecast(db: Ledger, month: str, readers: Readers) -> MonthForecast | None:
+    """None if there are no lines in it, or in the days of history before it."""
+    _, first, last = BillingPeriod.named(month)
     if first.day > 1 or (last + timedelta(1)).day > 1:
         raise UserError(f'The period is "{month}"; a forecast is for a month, such as 2026-07.')
     found = daily_revenue(db, first - timedelta(HISTORY_DAYS), last, readers)
-    if not found:
-        raise UserError(
-            f"The ledger has no such lines in {name}, or in the {HISTORY_DAYS} days before."
-        )
-    return forecast_from(found, first, last)
+    return forecast_from(found, first, last) if found else None
 
 
 def forecast_from(found: Mapping[str, DailyRevenue], first: date, last: date) -> MonthForecast:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gridtally.billing.reports.days import Readers, unit_days
-from gridtally.billing.reports.forecast import MonthForecast, month_forecast
+from gridtally.billing.reports.forecast import HISTORY_DAYS, MonthForecast, month_forecast
 from gridtally.billing.reports.report import WORST_HOURS, unit_report
 from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.reports.tables import UnitReport
@@ -33,7 +33,11 @@ def read_report(
 
 def read_forecast(out: Path, month: str, account: str | None, unit: str | None) -> MonthForecast:
     with database.reading(out) as db:
-        return month_forecast(db, month, _readers(account, unit))
+        if found := month_forecast(db, month, _readers(account, unit)):
+            return found
+    raise UserError(
+        f"The ledger has no such lines in {month}, or in the {HISTORY_DAYS} days before."
+    )
 
 
 def _readers(account: str | None, unit: str | None) -> Readers:

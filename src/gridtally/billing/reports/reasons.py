@@ -96,6 +96,7 @@ def _terms(place: int, days: list[UnitDay]) -> str:
     quantities = [day.mwh if is_energy else day.regulation_mwh for day in days]
     mwh, cents = fmean(map(sum, quantities)), fmean(day.revenue[place].sum() for day in days)
     priced = ~np.hstack([day.lacking[place] for day in days])
+    priced |= not np.hstack(quantities)[priced].any()
     priced_mwh = np.hstack(quantities)[priced].sum()
     priced_cents = np.hstack([day.revenue[place] for day in days])[priced].sum()
     said = f"{mwh:,.1f} MWh" + (

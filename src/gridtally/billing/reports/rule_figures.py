@@ -16,6 +16,7 @@ from gridtally.explain.what_if import hourly_dollars, with_score
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.departures import hours_off_dispatch
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, day_around, days_between, midnight
@@ -39,7 +40,7 @@ class RuleFigures:
     """
 
     def __init__(self, db: Ledger, first: date, last: date) -> None:
-        self._db, self._store = db, LedgerStore(db)
+        self._db, self._store, self._state = db, LedgerStore(db), LedgerState(db)
         self._period = midnight(first), midnight(last + timedelta(1))
         self._days = list(days_between(self._period[0], self._period[1] - 1))
         run = database.last_run(db)
@@ -72,7 +73,7 @@ class RuleFigures:
         known = self._known[figure]
         new = [name for name in units if name not in known]
         known |= {name: {} for name in new}
-        for sheet in sheets(self._store, self._rulebook, days_of(new)) if new else ():
+        for sheet in sheets(self._store, self._rulebook, days_of(new), self._state) if new else ():
             fleet, arrays = sheet.fleet, figure(sheet)
             for each in fleet.days:
                 hours = slice(*((time - fleet.start) // HOUR_S for time in each))

@@ -57,6 +57,10 @@ def apply_inputs(
     return notes
 
 
+def as_latest(table: Table) -> Table:
+    return with_fields(table, arrived_ms=np.array(_LAST_ARRIVAL_MS))
+
+
 def _apply(folder: Folder, stage: UnitStage) -> int:
     """Returns how many rows lost to the ledger's."""
     latest = partial(replace, arrived_ms=_LAST_ARRIVAL_MS)
@@ -68,7 +72,7 @@ def _apply(folder: Folder, stage: UnitStage) -> int:
             stage.apply([latest(record) if own == name else latest(record, unit=own)])
     for given in (t for rows in folder.spills for group in folder.groups(rows) for t in group):
         table = Table(given.kind, aliases.own_name(given.kind, given.subject), given.fields)
-        stage.apply([with_fields(table, arrived_ms=np.array(_LAST_ARRIVAL_MS))])
+        stage.apply([as_latest(table)])
         outranked += _unused(stage.store, table.counted())
     return outranked
 

@@ -13,7 +13,8 @@ import numpy as np
 from gridtally import __version__
 from gridtally.calculators import registry
 from gridtally.explain.comparison.changes import ComparedLine
-from gridtally.explain.comparison.other_inputs import apply_inputs
+from gridtally.explain.comparison.other_inputs import apply_inputs, as_latest
+from gridtally.explain.comparison.other_offers import OtherOffer
 from gridtally.explain.comparison.redispatched import compare_redispatched
 from gridtally.explain.comparison.totals import Totals
 from gridtally.explain.counterfactual.overlay import Overlay
@@ -25,6 +26,7 @@ from gridtally.inputs.problems import quoted, some
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.replay.run import revised_by_both
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.aliases import Aliases
 from gridtally.models.clock import day_around, midnight
@@ -36,7 +38,7 @@ from gridtally.models.progress import Progress, quiet
 from gridtally.models.results import Hour, Line
 from gridtally.streams.batching import Hours
 from gridtally.streams.market.stage import MarketStage
-from gridtally.streams.ranges import ALWAYS
+from gridtally.streams.ranges import ALWAYS, Range
 from gridtally.streams.store import Store
 from gridtally.streams.unit_stage import UnitStage, queue_of
 
@@ -47,11 +49,18 @@ class Supposition(NamedTuple):
     """By unit."""
     redispatch: bool = False
     conventions: Conventions = UNSTATED
+    offer: OtherOffer | None = None
+    span: Range = ALWAYS
+    """The times whose lines are compared."""
+
+    @property
+    def has_facts(self) -> bool:
+        return bool(self.inputs or self.offer)
 
     def check(self) -> None:
-        if not (self.inputs or self.scores or self.redispatch):
+        if not (self.has_facts or self.scores or self.redispatch):
             raise UserError("Give other inputs or a regulation score to compare with.")
-        if self.redispatch and (not self.inputs or self.scores):
+        if self.redispatch and (not self.has_facts or self.scores):
             raise UserError("Redispatch needs other inputs, such as an offer, and takes no score.")
         for unit, score in self.scores.items():
             if not 0 <= score <= 1:
@@ -76,7 +85,7 @@ def compare_supposing(
     with database.reading(out) as db:
         if not (run := database.last_run(db)):
             raise UserError("The ledger has no lines, so there is nothing to compare.")
-        (version, rulebook), totals, notes = run, Totals(accounts), list[str]()
+        (version, rulebook), totals, notes = run, Totals(supposed.span, accounts), list[str]()
         stage = UnitStage(registry, store := Overlay(LedgerStore(db)), rulebook)
         market = MarketStage(registry, store, rulebook)
         if not supposed.redispatch:
@@ -88,17 +97,19 @@ def compare_supposing(
         if supposed.inputs:
             notes += apply_inputs(out, supposed.inputs, supposed.conventions, stage, progress)
             notes += _strangers(db, stage)
+        if supposed.offer:
+            stage.apply([as_latest(supposed.offer.in_place_of(store, supposed.span))])
         if supposed.redispatch:
-            days = _days_reached(db, stage)
+            days = _days_reached(db, stage, supposed.span)
             notes += compare_redispatched(LedgerStore(db), store, rulebook, days, totals)
-        elif supposed.inputs:
+        elif supposed.has_facts:
             if stage.changes.ranges.get(Offer):
                 notes.append(
                     "Awards and output stay as they were, whatever the offer. Redispatch shows "
                     "what the unit would have earned had it answered prices on that offer."
                 )
             totals.revise(*_settled(stage, market, progress))
-        _rescore(db, store, rulebook, supposed.scores, totals)
+        _rescore(db, store, rulebook, supposed, totals)
     rows = totals.rows()
     difference = sum((row.difference or 0 for row in rows), dollars(0))
     return Answer(rows, difference, [*notes, *totals.doubts()])
@@ -119,36 +130,40 @@ def _strangers(db: Ledger, stage: UnitStage) -> Iterator[str]:
         yield f"The ledger has no lines for these units, which have offers here: {some(names)}."
 
 
-def _days_reached(db: Ledger, stage: UnitStage) -> dict[str, list[Hours]]:
+def _days_reached(db: Ledger, stage: UnitStage, within: Range) -> dict[str, list[Hours]]:
     """Of the days on which each unit has lines, from the first that changed to the last."""
     stage.mark()
     found = {}
     for unit in stage.units():
         if starts := [*stage.waiting[unit], *stage.waiting[queue_of(unit, "day")]]:
-            span = day_around(min(starts))[0], day_around(max(starts))[1]
+            span = (
+                max(day_around(min(starts))[0], within[0]),
+                min(day_around(max(starts))[1], within[1]),
+            )
             rows = db.rows(Line, ["operating_day"], *span, where={"unit": unit}, distinct=True)
             found[unit] = [_span_of(day) for (day,) in rows]
     return {unit: days for unit, days in found.items() if days}
 
 
 def _rescore(
-    db: Ledger, store: Store, rulebook: Rulebook, given: Mapping[str, float], totals: Totals
+    db: Ledger, store: Store, rulebook: Rulebook, supposed: Supposition, totals: Totals
 ) -> None:
     units = Aliases(store.records(Alias)).units
-    scores = {units.get(name, name): score for name, score in given.items()}
-    days = _days_scored(db, scores)
+    scores = {units.get(name, name): score for name, score in supposed.scores.items()}
+    days = _days_scored(db, scores, supposed.span)
     if unscored := scores.keys() - days.keys():
         raise UserError(f"The ledger has no regulation score for {some(unscored)}.")
-    for sheet in sheets(store, rulebook, days):
+    state = None if supposed.has_facts else LedgerState(db)
+    for sheet in sheets(store, rulebook, days, state):
         score = sheet.fleet.each_hour(np.array([[scores[name]] for name in sheet.fleet.names]))
         totals.revise(owners_lines(sheet), owners_lines(other := with_score(sheet, score)))
         other.release()
 
 
-def _days_scored(db: Ledger, units: Collection[str]) -> dict[str, set[Hours]]:
+def _days_scored(db: Ledger, units: Collection[str], span: Range) -> dict[str, set[Hours]]:
     days = defaultdict[str, set[Hours]](set)
     columns = "unit", "start", "regulation_score"
-    for unit, start, score in db.rows(Hour, columns, where={"unit": list(units)}):
+    for unit, start, score in db.rows(Hour, columns, *span, where={"unit": list(units)}):
         if score is not None:
             days[unit].add(day_around(start))
     return days

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from math import inf
 
 from gridtally.explain.comparison.changes import ComparedLine
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.line_totals import item_totals
 from gridtally.models.money import dollars, in_dollars
 from gridtally.models.results import Line
+from gridtally.streams.ranges import Range
 
 _NOTHING = dollars(0)
 
@@ -28,17 +28,18 @@ class _Total:
 class Totals:
     """A line that only one side has is 0 on the other. One that is not known is on neither."""
 
-    def __init__(self, accounts: Collection[str] | None = None) -> None:
+    def __init__(self, span: Range, accounts: Collection[str] | None) -> None:
+        self._span = span
         self._accounts, self._estimated, self._assumed = accounts, _NOTHING, _NOTHING
         self._totals = defaultdict[tuple[str, str, str], _Total](_Total)
 
     def start_from(self, db: Ledger) -> None:
         """Both sides have its lines, until they are revised."""
-        for account, unit, item, cents, unknown, _ in item_totals(db, (-inf, inf)):
+        for account, unit, item, cents, unknown, _ in item_totals(db, self._span):
             both = dollars(cents or 0)
             self._totals[account, unit, item] = _Total(both, both, cents is not None, 0, unknown)
         columns = "account", "unit", "item", "missing"
-        for account, unit, item, missing in db.rows(Line, columns, distinct=True):
+        for account, unit, item, missing in db.rows(Line, columns, *self._span, distinct=True):
             self._totals[account, unit, item].missing.update(missing.split(";"))
 
     def add(self, before: Iterable[Line], after: Iterable[Line]) -> None:
@@ -81,6 +82,8 @@ class Totals:
 
     def _count(self, old: Line | None, new: Line | None, sign: int) -> None:
         lines = [line for line in (old, new) if line]
+        if not self._span[0] <= lines[0].start < self._span[1]:
+            return
         total = self._totals[lines[0].account, lines[0].unit, lines[0].item]
         total.missing.update(name for line in lines for name in line.missing.split(";"))
         before, after = (line.amount if line else _NOTHING for line in (old, new))

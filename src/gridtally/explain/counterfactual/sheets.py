@@ -15,6 +15,7 @@ from gridtally.streams.register import registers
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.periods import Period
 from gridtally.streams.sheet import SharedValues
+from gridtally.streams.state import StateStore
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet, fleets_of
 
@@ -23,7 +24,10 @@ _PERIODS: tuple[Period, ...] = "hour", "day"
 
 
 def sheets(
-    store: Store, rulebook: Rulebook, days: Mapping[str, Collection[Hours]]
+    store: Store,
+    rulebook: Rulebook,
+    days: Mapping[str, Collection[Hours]],
+    state: StateStore | None = None,
 ) -> Iterator[UnitSheet]:
     """For each unit's days. A sheet is released when the next is asked for."""
     work, shared = defaultdict[Hours, Work](lambda: defaultdict(list)), SharedValues()
@@ -35,7 +39,8 @@ def sheets(
         for alike in fleets_of(due["day", (start, end)]):
             for first in range(0, len(alike), size):
                 fleet = Fleet(alike[first : first + size], start, end)
-                yield (sheet := UnitSheet(registry, store, rulebook.at(start), fleet, shared))
+                sheet = UnitSheet(registry, store, rulebook.at(start), fleet, shared, state=state)
+                yield sheet
                 sheet.release()
 
 

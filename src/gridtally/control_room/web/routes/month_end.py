@@ -1,4 +1,4 @@
-"""Routes for an analyst's three questions: what changed, how each unit did, and the disputes."""
+"""Routes for the month end: what changed, how each unit did and will do, and the disputes."""
 
 import asyncio
 from typing import Annotated
@@ -6,12 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from gridtally.billing.bills import dispute_actions
+from gridtally.billing.reports.forecast import MonthForecast, UnitForecast
 from gridtally.billing.reports.tables import UnitTotal
 from gridtally.control_room.web.downloads import csv_text, file_name, table_of
 from gridtally.control_room.web.routes.arguments import (
     Format,
     MaybeName,
     MaybeTime,
+    Name,
     Paged,
     Seen,
     Signer,
@@ -25,9 +27,11 @@ from gridtally.control_room.web.routes.arguments import (
     time_of,
 )
 from gridtally.control_room.web.routes.ledger import Day, days_asked
-from gridtally.control_room.web.views import changes, disputes, report
+from gridtally.control_room.web.views import changes, disputes, outlook, report
 from gridtally.explain.changes.runs import Question
 from gridtally.explain.changes.summary import ChangeFilter, DayChange, PageOffsets
+from gridtally.explain.comparison.other_offers import OtherOffer
+from gridtally.models.clock import operating_day
 
 Number = Annotated[int | None, Query(ge=1, le=10**12)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -86,6 +90,49 @@ async def get_report(
         table = table_of(UnitTotal, found.units, (), first_day=first, last_day=last)
         return as_csv(file_name("report", first, last, account, unit), table)
     return as_json(report.shown(found, paging))
+
+
+@router.get("/forecast", **answers(MonthForecast | None, csv=True))
+async def get_forecast(
+    room: TheRoom,
+    scope: Seen,
+    month: Annotated[str | None, Query(max_length=10, description="such as 2026-07")] = None,
+    account: MaybeName = None,
+    unit: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """A month so far, what is known of the rest, and a range for the remainder. By default it is
+    this month. It is null if the ledger has no lines then, or in the 60 days before."""
+    month = month or f"{operating_day(room.now):%Y-%m}"
+    await room.call(room.share_facts)
+    found = await asyncio.to_thread(
+        outlook.forecast, room.out, scope.narrowed_to(account), month, unit
+    )
+    if format == "csv":
+        table = table_of(UnitForecast, found.units if found else [], (), month=month)
+        return as_csv(file_name("forecast", month, account, unit), table)
+    return as_json(found)
+
+
+@router.get("/what-if", **answers(outlook.WhatIfShown))
+async def get_what_if(
+    room: TheRoom,
+    scope: Seen,
+    first_day: Day = None,
+    last_day: Day = None,
+    account: MaybeName = None,
+    unit: Name = "",
+    offer: Annotated[str, Query(max_length=400, description="MW:price steps, as 50:78,85:84")] = "",
+    adder: Annotated[float, Query(ge=-100_000, le=100_000, description="$/MWh, on each step")] = 0,
+    redispatch: bool = True,
+    score: Annotated[float | None, Query(ge=0, le=1)] = None,
+) -> Response:
+    """What a unit would have earned on another market-based offer, or at another regulation score,
+    over up to 62 days. Nothing is written."""
+    days, other = days_asked(first_day, last_day, room.now), OtherOffer(unit, offer, adder)
+    await room.call(room.share_facts)
+    asked = room.out, scope.narrowed_to(account), days, other, score, redispatch
+    return as_json(await asyncio.to_thread(outlook.what_if, *asked))
 
 
 @router.get("/disputes", **answers(disputes.Disputes, csv=True))

@@ -7,10 +7,14 @@ import { loadExplanation } from "../explanation.js";
 import { counted, dollars, number, UNKNOWN, words } from "../format.js";
 import { basisMark, download, pager, panel, table, tile } from "../parts.js";
 import { onDays } from "./days.js";
+import { waterfall } from "./waterfall.js";
 
 const PAGE = 50;
 const SERVICES = ["energy", "regulation", "reserves", "make_whole", "capacity", "other"];
-const CAUSES = { deviations: "Deviations", regulation_score: "Score", reserve_shortfalls: "Shortfalls", capacity_charges: "Capacity" };
+const CAUSES = {
+  outage: "Outages", derate: "Derates", failed_start: "Failed starts", off_dispatch: "Dispatch",
+  regulation_score: "Score", reserve_shortfalls: "Shortfalls", capacity_charges: "Capacity",
+};
 const LEFT = "left_on_table";
 
 const request = ({ first_day, last_day, account, of }) => ({ first_day, last_day, account, unit: of });
@@ -25,7 +29,7 @@ export async function load(params, status, stamp) {
 export const trail = ({ account, of }) => [of && [of, { account, of }]];
 
 export function render({ report }, params) {
-  const { items, sums, first_day, last_day } = report;
+  const { items, sums, causes, notes, first_day, last_day } = report;
   if (!report.total) return h("p.panel.empty", null, "No unit has a line on these days.");
   const only = report.total === 1 && items[0];
   const used = (name) => items.some((unit) => unit[name] == null || Number(unit[name]));
@@ -36,8 +40,11 @@ export function render({ report }, params) {
     [...new Set(items.map((unit) => unit.caution).filter(Boolean))].slice(0, 3).map((text) => h("p.panel.caution", null, text)),
     h("div.tiles", null,
       tile("Revenue", dollars(sums.revenue), `from ${number(report.total, 0)} unit${only ? "" : "s"}`),
-      tile("Margin", dollars(sums.margin), sums.margin == null ? "needs cost offers or fuel costs" : "less cost and deviation charges"),
-      tile(label(LEFT), dollars(sums[LEFT]), "to deviations, score and shortfalls", { class: sums[LEFT] > 0 && "warning" })),
+      tile("Margin", dollars(sums.margin), sums.margin == null ? "needs each unit's cost, and its output in every hour" : "less cost and deviation charges"),
+      tile(label(LEFT), dollars(sums[LEFT]), "against being available and doing as asked", { class: sums[LEFT] > 0 && "warning" })),
+    h("div.panel.notes", null, notes.map((text) => h("p", null, text))),
+    causes.length > 0 && panel("Where it was left on the table", null,
+      waterfall(causes.map((c) => [c.name, c[LEFT], !only && `${c.worst_unit}: ${dollars(c.worst_amount, 0)}`]), "In all", "loss")),
     panel(first_day === last_day ? "Revenue by hour ending" : "Revenue by day", legend([...services, LEFT]), chart(report, services, only)),
     panel("The worst hours", null, table([
       ["Hour", (r) => h("a.name", { href: explaining(r.unit, r.start) }, r.period)],
@@ -49,10 +56,10 @@ export function render({ report }, params) {
       ["Unit", unitName, "name"],
       ["MWh", (u) => number(u.mwh, 0), "number wide"],
       ...services.map((name) => [label(name), money(name), "number wide"]),
-      ["Revenue", (u) => h("strong", null, dollars(u.revenue, 0)), "number"],
+      ["Revenue", (u) => [h("strong", null, dollars(u.revenue, 0)), u.estimated > 0 && h("span.under", null, `${dollars(u.estimated, 0)} estimated`)], "number"],
       ["Margin", (u) => dollars(u.margin, 0), "number"],
       ...Object.keys(CAUSES).filter(used).map((name) => [`Lost to ${CAUSES[name].toLowerCase()}`, money(name), "number wide"]),
-      [label(LEFT), (u) => h("strong", null, money(LEFT)(u)), "number"],
+      [label(LEFT), (u) => [h("strong", null, money(LEFT)(u)), u.before_fuel && h("span.under", null, "before fuel")], "number"],
     ], items, { key: (u) => `=${u.unit}` }), pager(report, PAGE)),
   ];
 }
