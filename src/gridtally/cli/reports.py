@@ -62,7 +62,7 @@ def _show_causes(screen: Console, report: UnitReport) -> None:
     if not report.causes:
         return
     levels = [Decimal(0), *accumulate(cause.left_on_table for cause in report.causes)]
-    low, scale = min(levels), _BAR_WIDTH / (max(levels) - min(levels) or 1)
+    low, scale = min(levels), _BAR_WIDTH / Decimal(max(levels) - min(levels) or 1)
     names = [*(cause.name for cause in report.causes), "In all"]
     screen.print("\nWhere it was left on the table (<, where the unit gained)", style="bold")
     for name, (start, end) in zip(names, [*pairwise(levels), (levels[0], levels[-1])], strict=True):
@@ -107,7 +107,7 @@ def _show_chart(screen: Console, report: UnitReport) -> None:
         (bar.period, sum(bar.revenue.values(), Decimal(0)), bar.left_on_table)
         for bar in report.bars
     ]
-    scale = _BAR_WIDTH / float(max(abs(earned) + max(left, 0) for _, earned, left in bars) or 1)
+    scale = _BAR_WIDTH / float(max(abs(earned) + abs(left) for _, earned, left in bars) or 1)
     screen.print(
         "\nRevenue (#, or - for a net charge), and what was left on the table (.)", style="bold"
     )

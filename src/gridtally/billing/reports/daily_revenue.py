@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from gridtally.billing.reports.days import Readers
 from gridtally.billing.reports.owners import Shares
 from gridtally.calculators import accruals
-from gridtally.calculators.units.output import Energy, Telemetered
 from gridtally.explain.counterfactual.sheets import sheets
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.day_totals import day_totals
+from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import HOUR_S, days_between, midnight, operating_day
@@ -95,7 +95,7 @@ def _standing(
 ) -> Iterator[tuple[str, int, float]]:
     store, run = LedgerStore(db), database.last_run(db)
     rated = {*store.subjects(CapacityCommitment), *store.subjects(FixedItem)} & {*names}
-    for sheet in sheets(store, run[1], dict.fromkeys(rated, days)) if run else ():
+    for sheet in sheets(store, run[1], dict.fromkeys(rated, days), LedgerState(db)) if run else ():
         fleet = sheet.fleet
         dollars = _accruing_anyway(sheet)
         shares = Shares(store, (fleet.start, fleet.end), readers.accounts)
@@ -107,13 +107,13 @@ def _standing(
 
 def _accruing_anyway(sheet: UnitSheet) -> Floats:
     """By unit and day: what the rules accrue for a day that is settled with no output."""
-    fleet, nothing = sheet.fleet, sheet.fleet.each_interval(0)
-    idle = Telemetered(nothing, nothing, fleet.no_intervals(), nothing)
-    given = {
-        "accrual_days": accruals.AccrualDays.every(fleet),
-        "energy": Energy(nothing, idle.in_run, idle, {}),
-    }
-    every_day = sheet.but_with(given)
+    fleet = sheet.fleet
+    every_day = sheet.but_with({"accrual_days": accruals.AccrualDays.every(fleet)})
     credits = (credit for credit in sheet.rules.of_type(Credit) if credit.item in accruals.ITEMS)
-    amounts = (np.nan_to_num(item.dollars).ravel() for c in credits for item in every_day[c.name])
+    idle = (
+        replace(item, inputs={n: np.zeros(1) if n == "mwh" else v for n, v in item.inputs.items()})
+        for credit in credits
+        for item in every_day[credit.name]
+    )
+    amounts = (np.nan_to_num(item.dollars).ravel() for item in idle)
     return sum(amounts, np.zeros(len(fleet) * len(fleet.days)))

@@ -37,6 +37,9 @@ def _variance_of_sum(days: float, carry: float) -> float:
 def _student(freedom: int) -> float:
     """The quantile, by the first terms of its series in the normal's."""
     z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
-    terms = (z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96
-    terms += ((3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,)
+    terms = (
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+    )
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))

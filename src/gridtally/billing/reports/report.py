@@ -90,7 +90,9 @@ def _ranked(units: list[UnitTotal]) -> list[CauseTotal]:
         if lost := {unit.unit: getattr(unit, cause) for unit in units if getattr(unit, cause)}:
             worst = max(lost, key=lambda unit: abs(lost[unit]))
             found.append(
-                CauseTotal(cause, CAUSE_NAMES[cause], sum(lost.values()), worst, lost[worst])
+                CauseTotal(
+                    cause, CAUSE_NAMES[cause], sum(lost.values(), dollars(0)), worst, lost[worst]
+                )
             )
     return sorted(found, key=lambda each: -each.left_on_table)
 

@@ -111,7 +111,7 @@ def compare_supposing(
             totals.revise(*_settled(stage, market, progress))
         _rescore(db, store, rulebook, supposed, totals)
     rows = totals.rows()
-    difference = sum((row.difference or 0 for row in rows), dollars(0))
+    difference = sum((row.difference for row in rows if row.difference), dollars(0))
     return Answer(rows, difference, [*notes, *totals.doubts()])
 
 

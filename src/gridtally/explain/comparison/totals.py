@@ -24,6 +24,10 @@ class _Total:
     left_out: int = 0
     missing: set[str] = field(default_factory=set)
 
+    @property
+    def amounts(self) -> tuple[Decimal | None, ...]:
+        return (self.before, self.after, self.after - self.before) if self.is_known else (None,) * 3
+
 
 class Totals:
     """A line that only one side has is 0 on the other. One that is not known is on neither."""
@@ -56,12 +60,8 @@ class Totals:
 
     def rows(self) -> list[ComparedLine]:
         return [
-            ComparedLine(
-                *key,
-                *((t.before, t.after, t.after - t.before) if t.is_known else (None, None, None)),
-                t.changed,
-                t.left_out,
-                ";".join(sorted(t.missing - {""})),
+            ComparedLine._make(
+                (*key, *t.amounts, t.changed, t.left_out, ";".join(sorted(t.missing - {""})))
             )
             for key, t in sorted(self._totals.items())
             if self._counts(key[0])

@@ -85,7 +85,7 @@ def _name_failures(sheet: UnitSheet, cause: Indices, short: Mask, out: Mask) -> 
     """
     by_day, online = sheet.fleet.by_day, sheet["online"]
     least_mw = sheet["schedule"].limit("min") * (1 - sheet.edition.dispatch.following_percent / 100)
-    cause, short, out, off = map(by_day, (cause, short, out, online.off))
+    cause, short, out, off = by_day(cause), by_day(short), by_day(out), by_day(online.off)
     unavailable = out & ~by_day(sheet["outages"].tripped)
     under_minimum = by_day(sheet["judged_mw"] < least_mw)
     wanted = by_day((sheet["request"].mw > 0) | (sheet["schedule"].day_ahead_mw > 0))

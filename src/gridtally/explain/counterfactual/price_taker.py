@@ -31,7 +31,7 @@ def output_mw(
     """Over some `hours` of the fleet, in each of which it has an offer and prices."""
     per_hour = len(market.lmp) // offers.given.shape[1]
     steps = slice(hours.start * per_hour, hours.stop * per_hour)
-    lmp, low_mw, high_mw, available, must_run = (each[steps] for each in market)
+    lmp, low_mw, high_mw, available, must_run = Market._make(each[steps] for each in market)
     high_mw = np.maximum(high_mw, low_mw)
 
     def each_step(*by_hour: Floats) -> Floats:

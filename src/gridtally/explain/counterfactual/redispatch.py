@@ -161,7 +161,7 @@ def _most_mw(sheet: UnitSheet, able_mw: Floats) -> Floats:
 
 
 def _least_mw(sheet: UnitSheet, row: int, eco_min: Floats) -> Floats:
-    return np.maximum(otherwise(eco_min, sheet.fleet.units[row].min_mw or 0), 0)
+    return np.asarray(np.maximum(otherwise(eco_min, sheet.fleet.units[row].min_mw or 0), 0))
 
 
 def _held_mw(sheet: UnitSheet, row: int) -> tuple[Floats, Floats]:

@@ -59,8 +59,10 @@ def shown(report: UnitReport, paging: Paging) -> ReportShown:
         amounts = [getattr(unit, name) for unit in report.units]
         sums[name] = None if not amounts or None in amounts else str(sum(amounts))
     days = report.first_day, report.last_day
-    rest = report.worst_hours, report.bars, report.causes, report.notes
-    return ReportShown(*days, page.items, page.total, page.offset, sums, *rest)
+    listed = page.items, page.total, page.offset
+    return ReportShown(
+        *days, *listed, sums, report.worst_hours, report.bars, report.causes, report.notes
+    )
 
 
 @lru_cache(_DAYS_KEPT)
