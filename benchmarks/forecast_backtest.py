@@ -48,9 +48,7 @@ def main() -> None:
     spells = [_spells(count, np.random.default_rng(seed)) for seed in range(_WEATHERS)]
     seasons = 1 + _SEASON * np.cos(4 * np.pi * (np.arange(count) - HISTORY_DAYS - 15) / 365.25)
     print(f"{len(months) - 1} simulated months of five units, and a {CONFIDENCE:.0%} range.\n")
-    print(
-        "| Days | Forecasts | The plant's range held | A unit's held |\n| --- | ---: | ---: | ---: |"
-    )
+    print("| Days | Forecasts | The plant's held | A unit's held |\n| --- | ---: | ---: | ---: |")
     for name, scales in {
         "As simulated": [np.ones(count)],
         "With spells of weather": spells,

@@ -18,7 +18,16 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import machine
-from benchmarks.speed import calculating, closing, commands, correcting, history, scoring, streaming
+from benchmarks.speed import (
+    calculating,
+    closing,
+    commands,
+    correcting,
+    history,
+    questions,
+    scoring,
+    streaming,
+)
 from benchmarks.speed.fleets import FULL_UNITS, Fleets
 from benchmarks.speed.report import Row, line, markdown
 
@@ -38,6 +47,7 @@ ROWS: dict[str, Callable[[Fleets], Iterator[Row]]] = {
     "takeover": closing.takeover,
     "scoring": scoring.beside_plain_numpy,
     "correction": correcting.one_sample,
+    "questions": questions.month_of_ten_units,
     "help": commands.asking_for_help,
 }
 
