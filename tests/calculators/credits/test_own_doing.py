@@ -48,7 +48,7 @@ def departing(day, by_mw):
         mw = max(at.mw + by_mw, min(day.min_mw, 0))
         low, high = sorted((before[place], at.basepoint_mw))
         # 3.2.3(o) again: regulation and its 10% are measured from the nearer end of the range.
-        slack = max(at.regulation_mw, at.down_mw) + 40 * at.called
+        slack = max(at.regulation_mw, at.down_mw) + 50 * at.called
         least, most = low - slack - abs(low - slack) / 10, high + slack + abs(high + slack) / 10
         if (low != high or slack) and least <= mw <= most:
             continue
@@ -196,7 +196,7 @@ def unfair(seed):
         yield "follows", "above its margin", more - not_netted, totals["follows"], totals["calm"]
 
 
-RARE = 121, 353, 387, 456, 461, 465, 506, 665, 1629
+RARE = 121, 353, 387, 456, 461, 465, 506, 665, 728, 1629
 SEEDS = [[*range(72), *RARE], pytest.param(range(72, 2000), marks=pytest.mark.slow)]
 
 

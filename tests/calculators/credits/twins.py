@@ -157,7 +157,10 @@ class Day:
         if reserve_mw and service == RESERVES[0] and self.events and rng.random() < 0.5:
             self.market.append(ReserveEvent(f"E{span[0]}", T0 + span[0] + 900, T0 + span[0] + 2390))
             if len({each.mw for each in hour}) == 1:
-                hour[3:8] = (replace(e, mw=e.mw + reserve_mw, called=True) for e in hour[3:8])
+                tier1 = [f for f in told if getattr(f, "service", "") == "tier1"]
+                tier1_mw = sum(f.mw for f in tier1 if f.start == T0 + span[0])
+                mw = min(hour[0].mw + reserve_mw + tier1_mw, able_mw)
+                hour[3:8] = (replace(each, mw=mw, called=True) for each in hour[3:8])
             else:
                 self.market.pop()
         return hour

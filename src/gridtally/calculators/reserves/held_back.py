@@ -276,5 +276,7 @@ def real_time_forgone(
             cost = margin(band, lmp, curve) - np.sum([margin(p, lmp, curve) for p in paid], axis=0)
         waits &= ~unpaid & (np.sum([part.mw for part in paid], axis=0) == 0)
         net = after_running_costs(fleet, np.maximum(cost, 0), waits, offers, cooling.real_time)
-        forgone[product] = _forgone(band, mw, net, lacking)
+        # The day-ahead LMP says which of these MW another product was paid for.
+        unplaced = missing_where(lmps.da.lacking, ~known(cost))
+        forgone[product] = _forgone(band, mw, net, any_missing(lacking, unplaced))
     return forgone
