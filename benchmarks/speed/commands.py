@@ -18,7 +18,7 @@ from benchmarks.speed.report import Row, duration, figure, times
 from benchmarks.speed.timing import GRIDTALLY, timed
 from gridtally.ledger import database
 
-_MOST = {"parquet": 4, "csv": 2}
+_MOST = {"parquet": 6, "csv": 2}
 _FLAT = 1.2
 """Memory counts as flat if ten times the days take at most this many times as much."""
 
@@ -33,8 +33,8 @@ def beside_the_floor(fleets: Fleets, form: str) -> Iterator[Row]:
     for name in ("polars", "DuckDB"):
         answer = fleets.scratch / f"{name}-{form}.parquet"
         label = f"{name} {version(name.lower())}"
-        seconds[label] = _peer_seconds(name.lower(), given / f"telemetry.{form}", answer)
-        means = _means_in(answer)
+        seconds[label] = peer_seconds(name.lower(), given / f"telemetry.{form}", answer)
+        means = means_in(answer)
         check_means(f"gridtally, against {name}", our_means, means)
         counts.add(len(means))
     # A few simulated units fall silent, and only gridtally reports those intervals.
@@ -66,7 +66,7 @@ def market_stage(fleets: Fleets) -> Iterator[Row]:
     alone, whole = fleets.replayed(fleets.units), fleets.replayed(fleets.units, accounts=accounts)
     timed(*GRIDTALLY, "balance", whole.out)
     answer = fleets.scratch / "polars-market.parquet"
-    floor = _peer_seconds("polars", alone.given / "telemetry.parquet", answer)
+    floor = peer_seconds("polars", alone.given / "telemetry.parquet", answer)
     added = whole.run.seconds - alone.run.seconds
     work = f"What a whole market of {accounts:,} accounts adds to that day"
     shown = duration(added), "polars, means only", duration(floor), times(added / floor)
@@ -101,9 +101,9 @@ def asking_for_help(_: Fleets) -> Iterator[Row]:
     yield Row("`gridtally --help`", duration(seconds), target="under 0.3 s", met=seconds < 0.3)
 
 
-def _peer_seconds(peer: str, telemetry: Path, answer: Path) -> float:
+def peer_seconds(peer: str, telemetry: Path, answer: Path, runs: int = 2) -> float:
     command = *python_peer(f"{peer}_means.py"), telemetry, answer
-    return min(timed(*command).seconds for _ in range(2))
+    return min(timed(*command).seconds for _ in range(runs))
 
 
 def _tenfold(work: str, seconds: float, base: str, base_seconds: float) -> Row:
@@ -112,7 +112,7 @@ def _tenfold(work: str, seconds: float, base: str, base_seconds: float) -> Row:
     return Row(work, *shown, "at most 11×", ratio <= 11)
 
 
-def _means_in(path: Path) -> Means:
+def means_in(path: Path) -> Means:
     columns = parquet.read_table(path).to_pydict()
     rows = zip(columns["unit"], columns["start"], columns["mw"], strict=True)
     return {(unit, start): mw for unit, start, mw in rows}

@@ -2,7 +2,7 @@
 
 The sample is a regulating unit's, so its scores and credits move too. The engine's work runs from
 opening the ledger, with nothing of it in memory, through both stages, to the commit. It is the
-median of five units. The whole command also starts Python, and writes the CSV files again.
+median of five units. The whole command also starts Python, and patches the CSV files.
 """
 
 import tempfile
@@ -12,6 +12,7 @@ from math import inf
 from pathlib import Path
 from statistics import median
 
+from benchmarks.measuring import Measured
 from benchmarks.speed.checking import BenchmarkError
 from benchmarks.speed.fleets import Fleets
 from benchmarks.speed.report import Row, duration, percent
@@ -31,7 +32,7 @@ def one_sample(fleets: Fleets) -> Iterator[Row]:
     _, out, day = fleets.replayed(fleets.units)
     first, *others = corrections(out)
     engine = median(_engine_seconds(out, sample) for sample in others)
-    command = command_seconds(out, first)
+    command = command_run(out, first).seconds
 
     def row(work: str, seconds: float) -> Row:
         beside = f"`replay` of that day, {fleets.units:,} units"
@@ -68,14 +69,14 @@ def _engine_seconds(out: Path, sample: Telemetry) -> float:
     return seconds
 
 
-def command_seconds(out: Path, sample: Telemetry, *flags: str) -> float:
+def command_run(out: Path, sample: Telemetry, *flags: str) -> Measured:
     cells = sample.unit, format_utc(sample.time), sample.mw, sample.regulation_mw, sample.version
     text = f"unit,time,mw,regulation_mw,version\n{','.join(map(str, cells))}\n"
     with tempfile.TemporaryDirectory(prefix="gridtally-") as folder:
         Path(folder, "telemetry.csv").write_text(text)
         run = timed(*GRIDTALLY, "replay", folder, "--out", out, "--add", *flags)
     _check_revised(out, sample)
-    return run.seconds
+    return run
 
 
 def _check_revised(out: Path, sample: Telemetry) -> None:

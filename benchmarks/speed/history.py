@@ -13,7 +13,7 @@ from statistics import median
 from benchmarks.feeding import pipeline
 from benchmarks.measuring import local_broker
 from benchmarks.speed import contenders
-from benchmarks.speed.correcting import command_seconds, corrections
+from benchmarks.speed.correcting import command_run, corrections
 from benchmarks.speed.fleets import DAY_START, Fleets
 from benchmarks.speed.report import Row, duration, times
 from benchmarks.speed.timing import GRIDTALLY, timed
@@ -31,7 +31,7 @@ def adding(fleets: Fleets) -> Iterator[Row]:
     for days in _DAYS:
         out = fleets.replayed(units, days, sample_s=60).out
         samples = corrections(out, before=DAY_START + 2 * 86400)[:3]
-        seconds.append(median(command_seconds(out, sample, "--no-csv") for sample in samples))
+        seconds.append(median(command_run(out, sample, "--no-csv").seconds for sample in samples))
     yield _row(f"`replay --add` of one sample, to 30 days of {units} units", *seconds)
 
 

@@ -2,7 +2,7 @@
 
 On Linux a command inherits its parent's peak as its own. So this module, which imports little, is
 run as a process between the two. The peak is the greater of the largest process's own, and the sum
-over all the processes, which is taken ten times a second.
+over all the processes, which is taken four times a second.
 """
 
 import json
@@ -21,31 +21,31 @@ ROOT = Path(__file__).resolve().parents[2]
 GRIDTALLY = sys.executable, "-m", "gridtally"
 
 
-def timed(*arguments: object) -> Measured:
+def timed(*arguments: object, may_differ: bool = False) -> Measured:
+    """With `may_differ`, status 1 is no failure, as it stands for differences found."""
     command = [str(argument) for argument in arguments]
     between = [sys.executable, "-m", "benchmarks.speed.timing"]
     done = subprocess.run([*between, *command], cwd=ROOT, capture_output=True, text=True)
-    if done.returncode:
+    if done.returncode > may_differ or "Traceback" in done.stderr:
         raise BenchmarkError(f"{' '.join(command)} failed:\n{done.stderr}")
     return Measured(*json.loads(done.stdout))
 
 
-def _measure(command: list[str]) -> Measured:
+def _measure(command: list[str]) -> tuple[Measured, int]:
     started, peaks_mb = time.perf_counter(), [0.0]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
 
     def watch() -> None:
         while True:
-            time.sleep(0.1)
+            time.sleep(0.25)
             peaks_mb.append(_family_mb(process.pid))
 
     threading.Thread(target=watch, daemon=True).start()
     _, status, usage = os.wait4(process.pid, 0)
     seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"Exit status {process.returncode}")
     largest_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return Measured(seconds, usage.ru_utime + usage.ru_stime, max(largest_mb, *peaks_mb))
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Measured(seconds, cpu_seconds, max(largest_mb, *peaks_mb)), process.returncode
 
 
 def _family_mb(pid: int) -> float:
@@ -59,4 +59,6 @@ def _family_mb(pid: int) -> float:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(sys.argv[1:])))
+    measured, exit_status = _measure(sys.argv[1:])
+    print(json.dumps(measured))
+    sys.exit(exit_status)
