@@ -3,6 +3,7 @@ import uuid
 import pytest
 
 from tests.site.driving import DrivenSite
+from tests.site.receivers import Mailbox, Webhook
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +17,18 @@ def site(tmp_path):
     site = DrivenSite(tmp_path / "site")
     yield site
     site.close()
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as found:
+        yield found
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as found:
+        yield found
 
 
 @pytest.fixture

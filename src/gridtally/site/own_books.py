@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import takewhile
 from math import inf
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ from gridtally.site.logbook import Logbook
 from gridtally.site.settings import SiteConfig
 from gridtally.site.settler import Settler
 from gridtally.site.site_clock import SiteClock
-from gridtally.site.spool import PointSpool
+from gridtally.site.spool import PointSpool, Spooled
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +68,10 @@ class OwnBooks:
         room.share_facts = self._share_facts
         if self._spool.last_point_at:
             room.note_stored(self._spool.last_point_at)
+        # Before the first look, or a unit whose samples were all still spooled would seem gone.
+        spooled = self._spool.after(0)
+        self._clock.note(rows := list(takewhile(lambda s: not _holds_records(s), spooled)))
+        self._settler.take(rows)
         keep_pace(room, self._source)
         room.trouble = None
 
@@ -121,7 +126,7 @@ class OwnBooks:
         spooled = await self._spooling(self._spool.after, settler.taken)
         is_backlog = self._spool.has_more
         self._clock.note(spooled)
-        rows = next((n for n, s in enumerate(spooled) if isinstance(s.facts[0], Record)), None)
+        rows = next((n for n, s in enumerate(spooled) if _holds_records(s)), None)
         records = [] if rows is None else spooled[rows:]
         await room.call(settler.take, spooled[:rows])
         if room.source == "ledger" and room.clock.last_arrival:
@@ -168,3 +173,7 @@ class OwnBooks:
 
     async def _spooling(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._spooler, function, *arguments)
+
+
+def _holds_records(spooled: Spooled) -> bool:
+    return isinstance(spooled.facts[0], Record)

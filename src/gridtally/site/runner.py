@@ -23,6 +23,7 @@ from gridtally.site.jobs import Job, until_one_ends
 from gridtally.site.kafka_books import KafkaBooks
 from gridtally.site.locked_months import LockedMonths
 from gridtally.site.logbook import Entry, Logbook
+from gridtally.site.notify.notifier import Notifier
 from gridtally.site.own_books import OwnBooks
 from gridtally.site.prices import Prices
 from gridtally.site.settings import SiteConfig
@@ -48,6 +49,7 @@ class Site:
         self.points = points.PointsDoor(config, books, self.logbook, self._locked)
         self._prices = Prices(config, books, self.logbook, self._locked)
         self._csv_files = CsvFiles(self.room)
+        self.notifier = Notifier(config, self.room, self.logbook)
         self.jobs: list[Job] = [self._watch_inbox, self._locked.follow, self._prices.follow]
         """They run for as long as the site does. One that raises stops it."""
         self.last_steps: list[Callable[[], Awaitable[None]]] = []
@@ -59,7 +61,7 @@ class Site:
             self.last_steps.append(self._csv_files.write)
 
     async def run(self) -> None:
-        await until_one_ends(self.books.run, self._run_jobs)
+        await until_one_ends(*self.notifier.jobs, self.books.run, self._run_jobs)
 
     def serve(
         self, port: int | None, announce: Callable[[str], None], host: str | None = None
@@ -70,7 +72,7 @@ class Site:
         address = Address(host or site.host, site.port if port is None else port, tokens, *tls)
 
         def listening(url: str) -> None:
-            self.url = url
+            self.url = self.notifier.listens_at = url
             announce(url)
 
         serve(self, address, listening, self._add_routes, config.folders.tokens)
@@ -102,6 +104,9 @@ class Site:
         await self.room.look(100)
         for step in self.last_steps:
             await step()
+        await self.notifier.tell_entries()
+        await self.notifier.tell_alerts()
+        await self.notifier.finish()
 
     async def _watch_inbox(self) -> None:
         while True:

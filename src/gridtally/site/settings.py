@@ -16,6 +16,7 @@ from gridtally.live.settings import ENVIRONMENT_PREFIX, Settings, read_settings
 from gridtally.models.errors import UserError
 from gridtally.models.rules_change import ALL, RulesChange
 from gridtally.site.folders import SiteFolders
+from gridtally.site.notify.settings import NotifySettings
 
 _PATHS = {"parameters", "listed_units"}
 _PATHS |= {name for name in Settings.__struct_fields__ if name.endswith("_file")}
@@ -58,6 +59,7 @@ class SiteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """Keep the CSV files of results in `books/`, as well as the ledger."""
     inbox: InboxSettings = InboxSettings()
     points: PointsSettings = PointsSettings()
+    notify: NotifySettings = NotifySettings()
 
 
 class SiteConfig(NamedTuple):
