@@ -91,6 +91,26 @@ def test_other_commands_work_beside_it(tagged, gridtally, tmp_path):
     assert reply.json() == {"accepted": 0, "refused": ["2 are of a month that is locked"]}
 
 
+def test_tags_may_name_a_unit_by_its_alias(tagged):
+    tagged.drop({"units.csv": "unit\nRIVER\n", "aliases.csv": "alias,unit\nA,RIVER\n"}, "setup")
+    tagged.start().send(points(0, 320))
+    assert until(lambda: tagged.query("SELECT unit, mw FROM latest_intervals")) == [("RIVER", 56)]
+
+
+def test_an_export_makes_up_for_an_outage_of_the_points(site, tmp_path):
+    """The tag lapses 45 s after its last point, which is between two of the export's rows."""
+    site.drop({"tags.csv": "tag,unit,hold_s\nGROSS,A,45\n"}, "setup")
+    every = [point for point in points(0, 900) if point["tag"] == "GROSS"]
+    site.start().send(every[:35])
+    site.send(every[55:])
+    assert site.stop() == site.once() == 0
+    assert megawatts(site).keys() == {0, 600}
+    rows = "".join("{tag},{time},{value}\n".format(**point) for point in every)
+    site.drop({"export.csv": f"tag,time,value\n{rows}"})
+    assert site.once() == 0
+    assert megawatts(site) == {0: 60, 300: 60, 600: 60}
+
+
 def test_what_is_refused_says_why(tagged, gridtally):
     tagged.configure(points={"per_second": 20}, idle_seconds=3600)
     site = tagged.start()

@@ -51,7 +51,7 @@ class Inbox:
 
     def ready(self) -> list[Arrived]:
         """The files of one folder that are whole, in the order in which they came."""
-        inner = sorted(Path(folder) for folder, _, _ in _walk(self._folders.inbox))
+        inner = sorted(Path(folder) for folder, _, files in _walk(self._folders.inbox) if files)
         quiet_s = self._settings.quiet_seconds
         self._arrivals = {
             folder: self._arrivals.get(folder) or Arrivals(folder, quiet_s, self._longer)

@@ -1,6 +1,7 @@
 """`POST /api/v1/points`: a historian's values, in any form that the gateway takes."""
 
 import asyncio
+import sqlite3
 import time
 from contextlib import suppress
 from math import ceil
@@ -73,7 +74,7 @@ class PointsDoor:
                     await asyncio.wait_for(self.may_open.wait(), _PATIENCE_S)
             async with asyncio.timeout(_PATIENCE_S), self._turn:  # a correction keeps its place
                 receipt = await self._take(message)
-        except (*TROUBLE, OSError) as error:
+        except (*TROUBLE, OSError, sqlite3.Error) as error:
             raise _unavailable(f"The points could not be kept: {error!r}.") from None
         finally:
             self._under_way -= 1

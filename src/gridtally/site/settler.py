@@ -20,7 +20,7 @@ from gridtally.ledger.state import LedgerState
 from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import operating_day
 from gridtally.models.facts import Sample
-from gridtally.site.spool import Spooled
+from gridtally.site.spool import Spooled, facts_in
 from gridtally.streams.market.stage import MarketStage
 
 
@@ -57,7 +57,7 @@ class Settler:
         """Rows stay in memory. A record is written at once, so it needs a `commit` around it."""
         if not spooled:
             return
-        facts = [fact for each in spooled for fact in each.facts]
+        facts = facts_in(spooled, self._room.store)
         self._room.take_facts(facts, spooled[-1].arrived)
         self.taken = spooled[-1].number
         for fact in facts:

@@ -12,15 +12,18 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from gridtally.inputs.layouts.tags import by_sample
+from gridtally.live.aliases import renamed
 from gridtally.live.connectors.gateway.joining import STATE, PointJoiner
 from gridtally.live.connectors.gateway.points import ScaledPoint
 from gridtally.live.loads import now_ms
 from gridtally.live.wire import work
 from gridtally.live.wire.frames import SampleFrame
+from gridtally.models.aliases import Aliases
 from gridtally.models.columns import ARRIVAL
-from gridtally.models.facts import Record
+from gridtally.models.facts import Alias, Record
 from gridtally.models.table import positions
 from gridtally.site.books import Setup
+from gridtally.streams.store import Store
 from gridtally.streams.unit_stage import UnitStage
 
 FILE_NAME = "gateway.sqlite"
@@ -102,6 +105,12 @@ class PointSpool:
         self._db.executemany("INSERT INTO facts VALUES (NULL, ?, ?)", rows)
 
 
+def facts_in(spooled: list[Spooled], store: Store) -> list[SampleFrame | Record]:
+    """Under their units' own names."""
+    aliases, facts = Aliases(store.records(Alias)), [f for each in spooled for f in each.facts]
+    return [renamed(fact, aliases) for fact in facts] if aliases.units else facts
+
+
 def apply(spooled: list[Spooled], stage: UnitStage) -> None:
-    for fact in (fact for each in spooled for fact in each.facts):
+    for fact in facts_in(spooled, stage.store):
         stage.apply(fact.tables() if isinstance(fact, SampleFrame) else [fact])

@@ -18,6 +18,7 @@ from gridtally.inputs.remembered import Remembered
 from gridtally.ledger import adoption, database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.edits import left_out, replace_covered
+from gridtally.ledger.feed_gaps import close_gaps
 from gridtally.ledger.loads import (
     StoredLoad,
     add_load,
@@ -85,6 +86,7 @@ def load(
     own = [load for load in earlier if load.folder == folder.source and load.file != JOINED]
     by_file = by(own, lambda load: load.file)
     is_edit, is_dropped = mode is None and day is None, folder.source == INBOX
+    is_fed = is_dropped and any(not load.folder for load in earlier)
     outdated = earlier if mode == "restate" else []
     with ThreadPoolExecutor(1) as thread, staging(db) as staged:
         digests = {name: thread.submit(digest_of, path) for name, path in folder.paths.items()}
@@ -100,6 +102,8 @@ def load(
             staged.keep(name, made[name])
             before = by_file.get(name, []) if is_edit else []
             replace_covered(db, store.run, made[name], before, whole_days=not is_dropped)
+            if is_fed:
+                close_gaps(db, store, made[name])
             if before and not is_dropped and (names := left_out(db, made[name], before[-1].number)):
                 loaded.warnings.append(_kept(f"{printable(name)} no longer has", names))
     for gone in (load for load in outdated if held.get(load.file) != load):
