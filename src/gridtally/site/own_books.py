@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from gridtally.control_room.web.room import Room, Source
 from gridtally.ledger import agenda, database
 from gridtally.live.connectors.gateway.points import ScaledPoint
 from gridtally.live.wire.frames import SampleFrame
+from gridtally.models.errors import UserError
 from gridtally.models.facts import Record
 from gridtally.site.books import Setup, keep_pace
 from gridtally.site.handover import take_back
@@ -33,6 +35,10 @@ _GATHER_LATE_S = 0.5
 """Late facts are settled at most this often, or half the time if that takes longer."""
 _MOST_UNWRITTEN_FACTS = 2_000_000
 _RETRY_S = 10
+
+
+class SettlingError(UserError):
+    pass
 
 
 class OwnBooks:
@@ -77,22 +83,21 @@ class OwnBooks:
 
     def close(self) -> None:
         with self._held:
-            if hasattr(self, "_settler") and not self._is_failing:
-                self._settler.commit(self._settler.watermark, [])
-                with suppress(database.BusyError), database.writing(self.room.out) as db:
-                    agenda.let_go(db)
+            if not self._is_failing and self._settler.commit(self._settler.watermark, []):
+                self._spool.drop_through(self._settler.committed)
+            with suppress(database.BusyError), database.writing(self.room.out) as db:
+                agenda.let_go(db)
 
     async def run(self) -> None:
         while True:
             self._news.clear()
             try:
-                async with self._turn:
-                    while await self._step():
-                        pass
-            except Exception as error:
-                await self._recover(error)
+                await self._work()
+            except SettlingError:
+                await asyncio.sleep(_RETRY_S)
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._news.wait(), _TICK_S)
+                async with asyncio.timeout(_TICK_S):
+                    await self._news.wait()
 
     async def use(self, setup: Setup) -> None:
         await self._spooling(self._spool.use, setup)
@@ -109,17 +114,34 @@ class OwnBooks:
     async def make_runs(self, runs: Callable[[], None]) -> None:
         """What came before them is committed first. The room goes on watching meanwhile."""
         await self.finish()
-        await asyncio.to_thread(runs)
-        async with self._turn:
-            await self._step()
+        self._late_at = inf  # only an interval's close is worth keeping them from the lock
+        try:
+            await asyncio.to_thread(runs)
+        finally:
+            self._late_at = 0.0
+        await self._work()
 
     async def finish(self) -> None:
+        await self._work(must_commit=True)
+
+    async def _work(self, *, must_commit: bool = False) -> None:
+        """A failure, as from a full disk, loses nothing: the spool keeps what is not committed."""
         async with self._turn:
-            while await self._step(must_commit=True):
-                pass
+            try:
+                while await self._step(must_commit=must_commit):
+                    pass
+            except Exception as error:
+                log.exception("Settling failed")
+                self._is_failing, self.room.trouble = True, "Settling has failed. Trying again."
+                said = f"Settling has failed, and is being tried again. No point is lost. {error!r}"
+                once = f"{self._settler.watermark} {error!r}"
+                with suppress(sqlite3.Error):
+                    self._logbook.write("trouble", "settling", said, once)
+                await self.room.call(self._start_again)
+                raise SettlingError(said) from None
 
     async def _step(self, *, must_commit: bool = False) -> bool:
-        """Whether more is waiting in the spool."""
+        """Whether there is more to do at once."""
         room, settler = self.room, self._settler
         if await room.call(lambda: settler.is_outdated):
             await room.call(self._start_again)
@@ -142,9 +164,10 @@ class OwnBooks:
         ):
             reached = min(watermark, settler.watermark) if is_backlog else watermark
             if not await room.call(settler.commit, reached, records):
-                return False
+                await asyncio.sleep(_TICK_S * must_commit)  # another run has the lock
+                return must_commit
             ended, self._is_failing = time.monotonic(), False
-            self._late_at = ended + max(_GATHER_LATE_S, ended - began)
+            self._late_at = max(self._late_at, ended + max(_GATHER_LATE_S, ended - began))
             self._renew_at = ended + agenda.HOLDS_S / 3
             room.trouble = None
             await self._spooling(self._spool.drop_through, settler.committed)
@@ -161,15 +184,6 @@ class OwnBooks:
     def _share_facts(self) -> None:
         if not self._is_failing:
             self._settler.commit(self._settler.watermark, [])
-
-    async def _recover(self, error: Exception) -> None:
-        """As from a full disk. Nothing is lost, since the spool keeps what was not committed."""
-        log.error("Settling failed", exc_info=error)
-        self._is_failing, self.room.trouble = True, "Settling has failed. Trying again."
-        said = f"Settling has failed, and is being tried again. No point is lost. {error!r}"
-        self._logbook.write("trouble", "settling", said, f"{self._settler.watermark} {error!r}")
-        await self.room.call(self._start_again)
-        await asyncio.sleep(_RETRY_S)
 
     async def _spooling(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._spooler, function, *arguments)

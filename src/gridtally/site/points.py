@@ -71,7 +71,8 @@ class PointsDoor:
         try:
             if self._mapper is None:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self.may_open.wait(), _PATIENCE_S)
+                    async with asyncio.timeout(_PATIENCE_S):
+                        await self.may_open.wait()
             async with asyncio.timeout(_PATIENCE_S), self._turn:  # a correction keeps its place
                 receipt = await self._take(message)
         except (*TROUBLE, OSError, sqlite3.Error) as error:

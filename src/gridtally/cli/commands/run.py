@@ -20,6 +20,7 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
 
     from gridtally.cli.terminal import warn
     from gridtally.control_room.web.app import is_loopback
+    from gridtally.live.cluster import Cluster, run_command
     from gridtally.live.connectors.health import start_logging
     from gridtally.site.runner import Site
     from gridtally.site.settings import read_site
@@ -37,6 +38,8 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
         if not once:
             Site(config).serve(port, announce, host)
             return 0
+        if config.on_kafka:  # a job that must end does not wait for a broker that is down
+            run_command(config.connectors, Cluster(config.connectors).prepare())
         entries = asyncio.run(Site(config, once=True).run_once())
     loaded = sum(entry.kind == "loaded" for entry in entries)
     faults = sum(entry.kind in ("set_aside", "refused", "trouble") for entry in entries)
