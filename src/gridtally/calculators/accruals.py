@@ -21,7 +21,14 @@ from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, Indices, Mask, any_in_hour, hourly_sum, known, otherwise
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR, days_between, operating_day
-from gridtally.models.facts import CapacityCommitment, Dispatch, MeterReading, Schedule, Telemetry
+from gridtally.models.facts import (
+    CapacityCommitment,
+    Determinant,
+    Dispatch,
+    MeterReading,
+    Schedule,
+    Telemetry,
+)
 from gridtally.models.facts.fixed_items import FixedItem, FixedItemName
 from gridtally.models.rounding import round_mw, rounded
 from gridtally.streams.rules.declarations import Credit, credit, rule
@@ -32,7 +39,7 @@ from gridtally.streams.rules.reads import Rows, SampleTimes
 
 ITEMS = frozenset(("capacity_credit", *get_args(FixedItemName)))
 
-_SETTLED = Schedule, Telemetry, MeterReading, Dispatch
+_SETTLED = Schedule, Telemetry, MeterReading, Dispatch, Determinant
 _OVERHANG = INTERVALS_PER_HOUR // 2
 """A file of one day often has a few samples of the days on either side."""
 

@@ -111,6 +111,7 @@ from gridtally.calculators.reserves import (
     non_synchronized_charges,
     over_response,
     penalties,
+    pjm_responses,
     scheduling,
     scheduling_charges,
     shortfalls,
@@ -130,6 +131,7 @@ from gridtally.calculators.units import (
     instructions,
     online,
     output,
+    pjm_determinants,
     requests,
     results,
     service_prices,
@@ -166,7 +168,7 @@ _REGULATION_BY_INTERVAL = interval_credits, interval_costs, interval_top_up
 
 UNITS = [
     subject("units", technologies, instructions, output, online, service_prices, results),
-    subject("units", ability, event_calls, requests, held_range),
+    subject("units", ability, event_calls, requests, held_range, pjm_determinants),
     subject(
         "dispatch",
         basepoints,
@@ -202,7 +204,7 @@ UNITS = [
             },
         ),
     ),
-    subject("reserves", event_readings, events, event_results, reserve_items),
+    subject("reserves", event_readings, pjm_responses, events, event_results, reserve_items),
     subject(
         "reserves",
         ModuleChoice(

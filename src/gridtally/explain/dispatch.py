@@ -12,7 +12,9 @@ from gridtally.calculators.dispatch import demand, following
 from gridtally.explain.part import Part, cite, cite_spans, clock
 from gridtally.explain.terms import Term, equation, figure, traced
 from gridtally.models.arrays import known
+from gridtally.models.facts import MeterReading
 from gridtally.models.results import Hour
+from gridtally.streams.rules.reads import Rows
 from gridtally.streams.rules.steps import held
 from gridtally.streams.unit_sheet import UnitSheet
 
@@ -31,7 +33,8 @@ def interval_parts(sheet: UnitSheet, index: int) -> Iterator[Part]:
 def hour_part(sheet: UnitSheet, hour: Hour) -> Part:
     lines = [f"MWh = {_over_twelve(sheet['energy'].mw[0])} = {figure(hour.mwh)}"]
     if sheet["energy"].metered.any():
-        lines.append("That is the revenue meter's energy, spread over its intervals by telemetry.")
+        whose = "the revenue meter's" if len(sheet.read(Rows(MeterReading))) else "PJM's"
+        lines.append(f"That is {whose} energy, spread over its intervals by telemetry.")
     if sheet.fleet.kind == demand.PRICE_RESPONSIVE:
         return Part("The hour's energy", lines, topic="hourly_energy")
     if sheet.fleet.consumes:
@@ -40,7 +43,9 @@ def hour_part(sheet: UnitSheet, hour: Hour) -> Part:
             f"The hour's energy and deviation [{demand.SECTION}]", lines, topic="hourly_energy"
         )
     deviations = sheet["verdict"].deviation_mw[0]
-    if known(deviations).any():
+    if sheet["deviation_from_pjm"].any() and known(sheet["pjm"].of_hours("deviation_mw")).any():
+        lines.append("The hour's deviation is PJM's own.")
+    elif known(deviations).any():
         total = following.hourly_total_mwh(deviations)
         allowed = traced(following.within_allowance, total_mwh=total, rules=sheet.edition.dispatch)
         lines.append(
@@ -73,17 +78,23 @@ def _facts(sheet: UnitSheet, index: int) -> Iterator[str]:
         )
     if sheet["sample_set_aside"][0, index]:
         yield "A sample far outside the unit's limits is set aside, as a gap."
-    yield (
-        f"MW = {figure(telemetry.mw[0, index])}: the time-weighted mean, "
-        f"with coverage {figure(telemetry.coverage[0, index])}"
-    )
+    mw, coverage = figure(telemetry.mw[0, index]), telemetry.coverage[0, index]
+    ours = sheet["sampled_telemetry"]
+    if coverage and (ours.coverage[0, index], ours.mw[0, index]) != (
+        coverage,
+        telemetry.mw[0, index],
+    ):
+        yield f"MW = {mw}: PJM's own"
+    else:
+        yield f"MW = {mw}: the time-weighted mean, with coverage {figure(coverage)}"
     if known(telemetry.mw[0, index]) and not sheet.fleet.consumes:
         yield from _online(sheet, index)
     issues = _issues(sheet, index)
     cases = sheet["ramps"].issues.cases[[*issues, *(issue - 1 for issue in issues if issue)]]
     for case in sorted(set(cases.tolist())):
         yield cite(sheet["basepoints"].cases.facts.of(0).fact(case))
-    for rule in (sheet["schedule"].timeline, sheet["assignments"], sheet["conditions"]):
+    spans = sheet["schedule"].timeline, sheet["assignments"], sheet["conditions"], sheet["pjm"]
+    for rule in spans:
         yield from cite_spans(rule.facts.of(0), start, end)
     if not sheet["schedule"].given[0, index]:
         yield "No schedule: pool-scheduled and dispatchable, with no day-ahead award."
@@ -111,9 +122,15 @@ def _issues(sheet: UnitSheet, index: int) -> list[int]:
 
 def _rld(sheet: UnitSheet, index: int) -> Iterator[str]:
     basepoints, at = sheet["basepoints"], (0, index)
-    yield f"Basepoint = {figure(basepoints.given_mw[at])}: the time-weighted mean of the cases"
+    whose = _whose(sheet, "basepoint_mw", basepoints.given_mw, index, "of the cases")
+    yield f"Basepoint = {figure(basepoints.given_mw[at])}: {whose}"
     if not known(basepoints.given_mw[at]):
-        yield f"LMP desired, {figure(basepoints.lmp_desired_mw[at])}, stands in for the basepoint."
+        stand_in = (
+            "RLD"
+            if known(basepoints.mw[at]) and basepoints.mw[at] != basepoints.lmp_desired_mw[at]
+            else "LMP desired"
+        )
+        yield f"{stand_in}, {figure(basepoints.mw[at])}, stands in for the basepoint."
     if sheet["limits_narrowed"][at]:
         limits = {name: values[at] for name, values in sheet["schedule"].limits.items()}
         narrowed = traced(following.limits_narrowed, **limits, rules=sheet.edition.dispatch)
@@ -131,9 +148,15 @@ def _rld(sheet: UnitSheet, index: int) -> Iterator[str]:
             else:
                 yield f"No RLD from {when}: the case before it, or the output then, is not known."
     if known(rld_mw := sheet["rld_mw"][at]):
-        yield f"RLD = {figure(rld_mw)}: the time-weighted mean for the interval"
+        whose = _whose(sheet, "rld_mw", sheet["rld_mw"], index, "for the interval")
+        yield f"RLD = {figure(rld_mw)}: {whose}"
     else:
         yield "The basepoint stands in for RLD."
+
+
+def _whose(sheet: UnitSheet, name: str, used: Any, index: int, of_what: str) -> str:
+    is_pjms = abs(sheet["pjm"].by_interval(name)[0, index] - used[0, index]) < 0.001
+    return "as PJM reports it" if is_pjms else f"the time-weighted mean {of_what}"
 
 
 def _off(sheet: UnitSheet, index: int) -> Iterator[str]:
@@ -150,6 +173,9 @@ def _off(sheet: UnitSheet, index: int) -> Iterator[str]:
 
 
 def _rules(sheet: UnitSheet, index: int) -> Iterator[str]:
+    if sheet["deviation_from_pjm"][0, index]:
+        yield f"Deviation = {figure(sheet['verdict'].deviation_mw[0, index])} MW: PJM's own"
+        return
     (table, situation, by_the_hour, _), rules = sheet["judging"], sheet.edition.dispatch
     values = {name: getattr(situation, name)[0, index] for name in situation.__struct_fields__}
     terms: dict[str, Any] = {name: Term.named(name, value) for name, value in values.items()}

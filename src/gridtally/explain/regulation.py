@@ -8,13 +8,16 @@ from gridtally.calculators.regulation import accuracy, single_signal
 from gridtally.calculators.units.instructions import REGULATION
 from gridtally.explain.part import Part, clock
 from gridtally.explain.terms import equation, figure, traced
-from gridtally.models.arrays import Floats, known
+from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.clock import HOUR_S, INTERVAL_S
 from gridtally.models.results import Standing
 from gridtally.streams.unit_sheet import UnitSheet
 
 
 def interval_part(sheet: UnitSheet, index: int) -> Part:
+    if _from_pjm(sheet)[index]:
+        score = figure(sheet["regulation_scores"].intervals.accuracy[0, index])
+        return Part("The interval's regulation score", [f"Score = {score}: PJM's own"])
     if _is_single_signal(sheet):
         lines = [*_steps(sheet, index), *_precision(sheet, index)]
         return Part(f"The interval's regulation score [{_single_section(sheet)}]", lines)
@@ -30,7 +33,11 @@ def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
     lines = [
         f"Assigned: {figure(sheet['regulating'].hourly_mw[0, 0])} MW, averaged over the hour",
         *_up_and_down(sheet, slice(None)),
-        *(_mean_of_intervals(sheet) if single else _scores(sheet, scoring.hours, 0, HOUR_S)),
+        *(
+            _mean_of_intervals(sheet)
+            if single or _from_pjm(sheet).any()
+            else _scores(sheet, scoring.hours, 0, HOUR_S)
+        ),
         f"Mileage = {figure(sheet['regulation_mileage'][0, 0])}: as published, else the sum of "
         "its signal's changes",
     ]
@@ -46,8 +53,14 @@ def hour_part(sheet: UnitSheet, standing: Standing | None) -> Part:
     return Part(f"The hour's regulation accuracy [{section}]", lines)
 
 
+def _from_pjm(sheet: UnitSheet) -> Mask:
+    """PJM's score has no parts."""
+    scores = sheet["regulation_scores"].intervals
+    return known(scores.accuracy[0]) & ~known(scores.energy[0])
+
+
 def _is_single_signal(sheet: UnitSheet) -> bool:
-    return sheet.rules["regulation_scores"] is single_signal.regulation_scores
+    return sheet.rules["sampled_scores"] is single_signal.sampled_scores
 
 
 def _single_section(sheet: UnitSheet) -> str:

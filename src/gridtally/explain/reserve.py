@@ -12,7 +12,9 @@ from gridtally.models.arrays import known
 def event_part(answer: Answer) -> Part:
     response = answer.response
     as_batch = response.method in ("batch_load", "batch_off_cycle")
-    lines = [cite(answer.event), *(_batch(answer) if as_batch else _ten_minute(answer))]
+    measured = _batch(answer) if as_batch else _ten_minute(answer)
+    theirs = [f"Response = {figure(response.response_mw[0])}: PJM's own"]
+    lines = [cite(answer.event), *(theirs if answer.from_pjm else measured)]
     if reserve.windows(answer.event, answer.rules).sustained_at is None:
         lines.append("The event is too short to have a sag or a shortfall.")
     elif known(response.response_mw)[0]:

@@ -23,7 +23,17 @@ from gridtally.inputs.spill import Spill
 from gridtally.models.arrays import Floats, Indices
 from gridtally.models.columns import columns_of, subject_of
 from gridtally.models.errors import UserError
-from gridtally.models.facts import KINDS, Fact, Offer, Record, Row, Span, Telemetry
+from gridtally.models.facts import (
+    KINDS,
+    Determinant,
+    Fact,
+    MeterReading,
+    Offer,
+    Record,
+    Row,
+    Span,
+    Telemetry,
+)
 from gridtally.models.facts.black_start import BlackStartUnit
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.parameters.data import DataRules
@@ -50,7 +60,7 @@ def kind_of_file(path: Path) -> type[Fact] | None:
 def shows_activity(kind: type[Row]) -> bool:
     """Whether such rows are enough to settle. A load-serving entity may have no telemetry."""
     by_account = "account" in columns_of(kind) and not issubclass(kind, RegisterEntry)
-    return by_account or kind in (Telemetry, BlackStartUnit)
+    return by_account or kind in (Telemetry, MeterReading, Determinant, BlackStartUnit)
 
 
 class Folder:
@@ -148,7 +158,8 @@ class Folder:
         if needs_telemetry and not (given or self.bad_files or self.bad_rows):
             missing = (
                 f"{'The input' if inputs is directory else directory} has no telemetry or loads. "
-                "Give a telemetry.csv, a historian export with a tags.csv, or a loads.csv."
+                "Give a telemetry.csv, a historian export with a tags.csv, meter readings, "
+                "PJM's reports of determinants, or a loads.csv."
             )
             raise UserError("\n".join([*self.ignored.listing(), missing]))
         for kind, spill in self.spills.items():

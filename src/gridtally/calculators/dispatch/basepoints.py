@@ -1,5 +1,6 @@
 """What each interval's dispatch cases asked of a unit. 3.2.3(o)."""
 
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ from gridtally.calculators.dispatch import following
 from gridtally.calculators.dispatch.standing_cases import Issues, issues_of
 from gridtally.calculators.units.instructions import Scheduled, look_ahead_s
 from gridtally.calculators.units.output import Telemetered
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import HOUR_S, MINUTE_S
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Dispatch
+from gridtally.models.facts import DeterminantName, Dispatch
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import round_mw
@@ -45,12 +47,32 @@ class Basepoints(NamedTuple):
 
 
 @rule("3.2.3(o)", "tariff", "interval")
-def basepoints(fleet: Fleet, cases: Annotated[Facts, _CASES], data: DataRules) -> Basepoints:
-    timeline = cases.held(data.dispatch_hold_s)
-    pieces = timeline.over(fleet.edges)
+def dispatch_cases(cases: Annotated[Facts, _CASES], data: DataRules) -> Timeline:
+    return cases.held(data.dispatch_hold_s)
+
+
+@rule("3.2.3(o)", "tariff", "interval")
+def basepoints(
+    fleet: Fleet, dispatch_cases: Timeline, pjm: PjmDeterminants, sampled_telemetry: Telemetered
+) -> Basepoints:
+    """With no basepoint from either side, PJM's RLD is the nearest thing to one."""
+    pieces, cases = dispatch_cases.over(fleet.edges), dispatch_cases.facts
     given_mw = round_mw(pieces.mean(cases["basepoint_mw"]))
     desired_mw = round_mw(pieces.mean(cases["lmp_desired_mw"]))
-    return Basepoints(timeline, given_mw, desired_mw, otherwise(given_mw, desired_mw))
+    mw = otherwise(given_mw, desired_mw)
+    if pjm:
+        level = partial(_pjms_level, pjm, sampled_telemetry)
+        given_mw = pjm.with_ours(level("basepoint_mw"), given_mw)
+        stand_in_mw = otherwise(mw, level("rld_mw"))
+        desired_mw = pjm.with_ours(level("lmp_desired_mw"), desired_mw)
+        mw = otherwise(given_mw, otherwise(stand_in_mw, desired_mw))
+    return Basepoints(dispatch_cases, given_mw, desired_mw, mw)
+
+
+def _pjms_level(pjm: PjmDeterminants, sampled: Telemetered, name: DeterminantName) -> Floats:
+    """An hour's mean is no measure for five minutes of output."""
+    has_output = known(sampled.mw) | known(pjm.of_intervals("mw"))
+    return round_mw(pjm.by_interval(name, hours_too=~has_output))
 
 
 @rule("", "ours", "interval")
@@ -78,8 +100,8 @@ class Ramps(NamedTuple):
 
 
 @rule("3.2.3(o)", "tariff", "interval")
-def ramps(fleet: Fleet, basepoints: Basepoints, samples: list[Table], data: DataRules) -> Ramps:
-    cases = basepoints.cases.facts
+def ramps(fleet: Fleet, dispatch_cases: Timeline, samples: list[Table], data: DataRules) -> Ramps:
+    cases = dispatch_cases.facts
     issues = issues_of(cases, fleet, data)
     times, previous = issues.steps.starts, np.roll(issues.cases, 1)
     terms = {
@@ -109,6 +131,15 @@ def ramp_limited_mw(fleet: Fleet, ramps: Ramps) -> Floats:
 
 
 @rule("3.2.3(o)", "tariff", "interval")
-def rld_mw(ramp_limited_mw: Floats, limits_narrowed: Mask) -> Floats:
+def rld_mw(
+    ramp_limited_mw: Floats,
+    limits_narrowed: Mask,
+    pjm: PjmDeterminants,
+    sampled_telemetry: Telemetered,
+) -> Floats:
     """Ramp-limited desired MW. There is none while limits are narrowed."""
+    if pjm:
+        ramp_limited_mw = pjm.with_ours(
+            _pjms_level(pjm, sampled_telemetry, "rld_mw"), ramp_limited_mw
+        )
     return np.where(limits_narrowed, np.nan, ramp_limited_mw)

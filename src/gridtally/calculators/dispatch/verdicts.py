@@ -1,6 +1,7 @@
 """Each interval's situation, and the verdict on it. 3.2.3(o), (o-1); Manual 28 section 5.3."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,14 @@ from gridtally.calculators.units.event_calls import EventCall
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Telemetered
-from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
+from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.dispatch import DispatchRules
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
-from gridtally.streams.rules.working import Missing
+from gridtally.streams.rules.working import Missing, missing_where
 
 
 class Excuse(NamedTuple):
@@ -121,7 +124,7 @@ def situation(
 
 
 @rule("3.2.3(o), (o-1); Manual 28, 5.3", "tariff", "interval")
-def verdict(
+def own_verdict(
     fleet: Fleet, situation: Situation, judging: Judging, schedule: Scheduled, rules: DispatchRules
 ) -> Verdict:
     s = situation
@@ -133,16 +136,48 @@ def verdict(
 
 
 @rule("", "ours", "interval")
+def deviation_from_pjm(
+    fleet: Fleet, own_verdict: Verdict, sampled_telemetry: Telemetered, pjm: PjmDeterminants
+) -> Mask:
+    """Where PJM's deviation is used. A verdict on PJM's own MW is no check on it."""
+    if not pjm or fleet.kind == demand.PRICE_RESPONSIVE:
+        return fleet.no_intervals()
+    lacking = (sampled_telemetry.coverage < 1) | ~known(own_verdict.deviation_mw)
+    in_hour = any_in_hour(lacking) & known(pjm.of_hours("deviation_mw"))
+    lacking |= in_hour.repeat(INTERVALS_PER_HOUR, 1)
+    return pjm.stand_in(pjm.by_interval("deviation_mw"), lacking)
+
+
+@rule("3.2.3(o), (o-1); Manual 28, 5.3", "tariff", "interval")
+def verdict(
+    own_verdict: Verdict, deviation_from_pjm: Mask, pjm: PjmDeterminants, rules: DispatchRules
+) -> Verdict:
+    if not deviation_from_pjm.any():
+        return own_verdict
+    mw = np.where(deviation_from_pjm, pjm.by_interval("deviation_mw"), own_verdict.deviation_mw)
+    total_mwh = following.hourly_total_mwh(mw)
+    total_mwh = np.where(following.within_allowance(total_mwh, rules), 0.0, total_mwh)
+    theirs = otherwise(round_mw(np.abs(pjm.of_hours("deviation_mw"))), total_mwh)
+    mwh = np.where(any_in_hour(deviation_from_pjm), theirs, own_verdict.deviation_mwh)
+    return replace(own_verdict, deviation_mw=round_mw(mw), deviation_mwh=mwh)
+
+
+@rule("", "ours", "interval")
 def verdict_missing(
-    telemetry: Telemetered, verdict: Verdict, tier1_responding: Excuse, soak_test_failed: Excuse
+    telemetry: Telemetered,
+    verdict: Verdict,
+    deviation_from_pjm: Mask,
+    tier1_responding: Excuse,
+    soak_test_failed: Excuse,
 ) -> Missing:
-    return {
+    missing = {
         "telemetry": telemetry.coverage < 1,
         "dispatch": verdict.is_under("no_dispatch"),
         "baseline": verdict.is_under("no_baseline"),
         **soak_test_failed.missing,
         **tier1_responding.missing,
     }
+    return missing_where(missing, ~deviation_from_pjm) if deviation_from_pjm.any() else missing
 
 
 @rule("", "ours", "interval")

@@ -15,15 +15,15 @@ from gridtally.calculators.units.instructions import Scheduled
 from gridtally.calculators.units.output import Energy, Telemetered
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
-from gridtally.models.facts import Dispatch, MeterReading, Schedule, Telemetry
+from gridtally.models.facts import Determinant, Dispatch, MeterReading, Schedule, Telemetry
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import credit, rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
 from gridtally.streams.rules.working import Missing
 
-_SCHEDULED = Schedule, Telemetry
-_MEASURED = Schedule, Telemetry, MeterReading, Dispatch
+_SCHEDULED = Schedule, Telemetry, Determinant
+_MEASURED = Schedule, Telemetry, MeterReading, Dispatch, Determinant
 
 
 class Sale(NamedTuple):

@@ -14,7 +14,7 @@ from gridtally.calculators.make_whole.offsets import DayAheadOffset, Margins, Of
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.make_whole.segments import SegmentPool, Segments
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, otherwise, share
-from gridtally.models.facts import MeterReading, Offer, Telemetry
+from gridtally.models.facts import Determinant, MeterReading, Offer, Telemetry
 from gridtally.models.results.base import Basis
 from gridtally.streams.rules.declarations import credit, rule
 from gridtally.streams.rules.frames import Fleet
@@ -153,7 +153,7 @@ def balancing_make_whole(
     "tariff",
     "day",
     pool="deviation",
-    wherever=(Telemetry, MeterReading),
+    wherever=(Telemetry, MeterReading, Determinant),
     given=(Offer,),
 )
 def balancing_operating_reserve_credit(

@@ -15,7 +15,7 @@ from gridtally.calculators.units.instructions import Conditions, Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.technologies import Technology
 from gridtally.models.arrays import Mask, any_in_hour, hourly_sum
-from gridtally.models.facts import Claim, Condition, MeterReading, Offer, Telemetry
+from gridtally.models.facts import Claim, Condition, Determinant, MeterReading, Offer, Telemetry
 from gridtally.models.parameters.lost_opportunity import OpportunityRules
 from gridtally.streams.rules.declarations import credit
 from gridtally.streams.rules.frames import Fleet
@@ -86,7 +86,7 @@ def _raised(held: HeldBack, listed: Mask) -> Item:
     "3.2.3B(j)",
     "tariff",
     pool="reactive",
-    wherever=(Telemetry, MeterReading),
+    wherever=(Telemetry, MeterReading, Determinant),
     given=(Offer,),
 )
 def reactive_start_credit(

@@ -27,7 +27,7 @@ def scoring(
 
 
 @state(accuracy.SECTION, "tariff", "interval")
-def regulation_scores(
+def sampled_scores(
     fleet: Fleet, scoring: Scoring, step_responses: dict[int, StepResponse], rules: RegulationRules
 ) -> Scored:
     return scored(fleet, scoring, step_responses, rules)

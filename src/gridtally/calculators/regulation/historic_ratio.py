@@ -11,6 +11,7 @@ from gridtally.calculators.regulation.interval_credits import MANUAL, MileageRat
 from gridtally.calculators.regulation.responses import Regulating, Scored
 from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal, published_mileage
 from gridtally.calculators.units.instructions import Assignments, RegulationProduct
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, known, mean_of_known, otherwise, share
@@ -70,17 +71,21 @@ def mileage_ratios(
     service_prices: ServicePrices,
     mileages: Annotated[Mapping[str, Table], Shared(Mileage, only_with=Assignment)],
     days_before: Annotated[OtherHours[HourlyMileages], _DAYS_BEFORE],
+    sampled_scores: Scored,
     regulation_scores: Scored,
+    pjm: PjmDeterminants,
     rules: RegulationRules,
 ) -> MileageRatios:
     """PJM's ratio; else by its historic mileage; else by the mean of the days before."""
-    found = {}
+    # PJM's score may stand in for want of the signal, whose mileage is then not known either.
+    found, unseen = {}, sampled_scores.no_signal & ~regulation_scores.no_signal
     for product in assignments.regulation_products:
         name = cast(PricedService, f"{product}_mileage_ratio")
         published, working = service_prices.by_interval(name).values, Working()
         worked_out = (assignments.mw(product) > 0) & ~known(published)
         base, short_of_days = _historic(fleet, regulating, worked_out, mileages, days_before, rules)
         rate = regulating.of_its_signal({n: _rate(s, product) for n, s in signals.items()})
+        rate = np.where(unseen, np.nan, rate)
         working.remarks.append(_SOURCES)
         if product != "regulation":
             base = base / 2
@@ -88,12 +93,18 @@ def mileage_ratios(
         ratio = otherwise(published, round_score(share(rate, base)))
         working.read("Historic hourly mileage", _shown(base, worked_out))
         missing = {
+            "signal": worked_out & unseen,
             "historic_mileage": worked_out & ~(base > 0),
             doubts.HISTORIC_MILEAGE: short_of_days & (base > 0),
             doubts.MILEAGE_RATIO: above(ratio, rules.doubtful_mileage_ratio),
         }
-        mileage = Measure(round_score(rate), {"signal": regulation_scores.no_signal})
-        found[product] = MileageRatio(Measure(ratio, missing), mileage, working, "reported")
+        mileage = Measure(round_score(rate), {"signal": sampled_scores.no_signal})
+        own = MileageRatio(Measure(ratio, missing), mileage, working, "reported")
+        own = own.with_pjms(pjm) if product == "regulation" else own
+        if (implied := unseen & known(own.ratio.values * base)).any():
+            rate = round_score(np.where(implied, own.ratio.values * base, rate))
+            mileage = Measure(rate, {"signal": sampled_scores.no_signal & ~implied})
+        found[product] = own._replace(hourly_mileage=mileage)
     return found
 
 

@@ -6,6 +6,7 @@ from gridtally.calculators.regulation.interval_credits import MANUAL, MileageRat
 from gridtally.calculators.regulation.responses import Regulating
 from gridtally.calculators.regulation.signals import SampledSignal
 from gridtally.calculators.units.instructions import REGULATION
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, any_in_hour, each_interval, known
 from gridtally.models.clock import midnight
@@ -23,6 +24,7 @@ def mileage_ratios(
     regulating: Regulating,
     regulation_mileage: Floats,
     signals: dict[SignalName, SampledSignal],
+    pjm: PjmDeterminants,
     rules: RegulationRules,
 ) -> MileageRatios:
     """The hour's mileage of its signal over RegA's, which later has a floor. On RegA it is 1."""
@@ -49,4 +51,4 @@ def mileage_ratios(
     )
     mileage = Measure(each_interval(regulation_mileage), {"signal": partial > 0})
     found = MileageRatio(Measure(round_score(ratio), missing), mileage, working, "assumed")
-    return dict.fromkeys(REGULATION, found)
+    return dict.fromkeys(REGULATION, found.with_pjms(pjm))

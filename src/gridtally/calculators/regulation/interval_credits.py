@@ -10,6 +10,7 @@ from gridtally.calculators.regulation import formulas
 from gridtally.calculators.regulation.responses import Scored
 from gridtally.calculators.units.ability import Outages
 from gridtally.calculators.units.instructions import Assignments, RegulationProduct, hourly_mw
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.calculators.units.service_prices import ServicePrices
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
@@ -33,6 +34,14 @@ class MileageRatio(NamedTuple):
     working: Working
     basis: Basis
     """What the credits of this market rest on."""
+
+    def with_pjms(self, pjm: PjmDeterminants) -> "MileageRatio":
+        if not pjm:
+            return self
+        (ours, missing), theirs = self.ratio, pjm.by_interval("mileage_ratio")
+        used = pjm.stand_in(theirs, np.any([~known(ours), *missing.values()], axis=0))
+        ratio = Measure(np.where(used, theirs, ours), missing_where(missing, ~used))
+        return self._replace(ratio=ratio)
 
 
 MileageRatios: TypeAlias = dict[RegulationProduct, MileageRatio]

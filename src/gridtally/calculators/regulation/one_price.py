@@ -16,7 +16,7 @@ from gridtally.streams.rules.items import Item
 
 
 @rule("3.2.2", "tariff", "interval")
-def regulation_scores(fleet: Fleet, rules: RegulationRules) -> Scored:
+def sampled_scores(fleet: Fleet, rules: RegulationRules) -> Scored:
     return scored(fleet, Scoring.blank(fleet), {}, rules)
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.regulation.accuracy import Scores, StepScores, movement
 from gridtally.calculators.regulation.signals import SIGNALS, SampledSignal, SignalSteps
 from gridtally.calculators.units.instructions import Assignments, Scheduled
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.models.arrays import (
     Floats,
     Mask,
@@ -27,6 +27,7 @@ from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.rounding import below, round_mw, round_score
 from gridtally.models.table import Table
 from gridtally.streams.rules.declarations import rule
+from gridtally.streams.rules.facts import Timeline
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.steps import held, pick
 from gridtally.streams.rules.working import Missing
@@ -160,12 +161,12 @@ def step_responses(
     assignments: Assignments,
     signal_steps: dict[SignalName, SignalSteps],
     samples: list[Table],
-    basepoints: Basepoints,
+    dispatch_cases: Timeline,
     schedule: Scheduled,
     data: DataRules,
 ) -> dict[int, StepResponse]:
     """The response is `regulation_mw`, else the distance from the basepoint or from day-ahead."""
-    cases, responses = basepoints.cases, {}
+    cases, responses = dispatch_cases, {}
     times, sample = np.empty(0), np.full(len(step_times), -1)
     asked_mw = otherwise(cases.facts["basepoint_mw"], cases.facts["lmp_desired_mw"])
     for unit in np.flatnonzero(regulating.during.any(axis=1)).tolist():
@@ -199,6 +200,28 @@ def scored(
                 lacks[unit] = lacking.reshape(intervals, size).any(axis=1)
     still = _did_not_move(fleet, responses, scoring, rules)
     return Scored(scoring.intervals, scoring.hours, *missing, still)
+
+
+@rule("", "ours", "interval")
+def regulation_scores(
+    sampled_scores: Scored, regulating: Regulating, pjm: PjmDeterminants
+) -> Scored:
+    """PJM's score has no parts. An hour that uses any scores the mean of its intervals."""
+    ours = sampled_scores
+    if not pjm:
+        return ours
+    theirs = pjm.by_interval("score")
+    lacking = ~known(ours.intervals.accuracy) | ours.no_signal | ours.no_response
+    used = regulating.during & pjm.stand_in(theirs, lacking)
+    intervals, hours = _in_place(ours.intervals, used, theirs), any_in_hour(used)
+    means = round_score(mean_of_known(intervals.accuracy, INTERVALS_PER_HOUR))
+    flags = ours.no_signal & ~used, ours.no_response & ~used, ours.did_not_move & ~hours
+    return Scored(intervals, _in_place(ours.hours, hours, means), *flags)
+
+
+def _in_place(ours: Scores, where: Mask, score: Floats) -> Scores:
+    parts = (np.where(where, np.nan, part) for part in ours[1:])
+    return Scores(np.where(where, score, ours.accuracy), *parts)
 
 
 @rule("3.2.2(g)", "tariff", "hour")

@@ -81,7 +81,7 @@ def scoring(
 
 
 @state(SECTION, "reported", "interval")
-def regulation_scores(
+def sampled_scores(
     fleet: Fleet, scoring: Scoring, step_responses: dict[int, StepResponse], rules: RegulationRules
 ) -> Scored:
     return scored(fleet, scoring, step_responses, rules)

@@ -9,10 +9,11 @@ import numpy as np
 
 from gridtally.calculators.reserves import response
 from gridtally.calculators.reserves.event_readings import EVENTS, EventSamples, Reached
+from gridtally.calculators.reserves.pjm_responses import PjmResponses
 from gridtally.calculators.reserves.products import MarketDesign
 from gridtally.calculators.reserves.response import Curve, Readings, Response
 from gridtally.calculators.units.instructions import assigned
-from gridtally.models.arrays import Floats, Mask, otherwise
+from gridtally.models.arrays import Floats, Mask, known, otherwise
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Assignment, Condition, Service
 from gridtally.models.rounding import round_mw
@@ -49,8 +50,9 @@ class Measurements:
         assignments_before: Lookup,
         conditions: Lookup,
         market: MarketDesign,
+        pjms: PjmResponses,
     ) -> None:
-        self._market = market
+        self._market, self._pjms = market, pjms
         self.events, self.reached = reached.events, reached.units
         self.fleet, self.rules, self.samples = samples.fleet, samples.rules, samples
         self.conditions, self._places, self._readings = conditions, reached.places, readings
@@ -82,13 +84,25 @@ class Measurements:
         return round_mw(self.assigned_mw + tier1_mw)
 
     @cached_property
-    def figures(self) -> Floats:
-        """Those of a `Response` under 3.2.3A(k), along the first axis."""
+    def from_pjm(self) -> Mask:
+        """Where PJM's response is used."""
+        lacking = ~known(self._readings_by_event).all(axis=0)
+        return self._pjms.pjm.stand_in(self._pjms.mw, lacking)
+
+    @cached_property
+    def _readings_by_event(self) -> Floats:
         unit, event, hour, place = self._places
         found = np.full((3, *self.reached.shape), np.nan)
         by_hour = np.reshape(self._readings, (3, len(self.fleet), self.fleet.hours, -1))
         found[:, unit, event] = by_hour[:, unit, hour, place]
+        return found
+
+    @cached_property
+    def figures(self) -> Floats:
+        """Those of a `Response` under 3.2.3A(k), along the first axis."""
+        found = self._readings_by_event
         sag_mw, response_mw = response.sag_and_response_mw(Readings(*found), self.fleet.consumes)
+        response_mw = np.where(self.from_pjm, self._pjms.mw, response_mw)
         is_long = np.array([method == "ten_minute" for method in self.methods], bool)
         shortfall_mw = response.owed_shortfall_mw(self.owed_mw, response_mw, is_long)
         return np.array([*found, sag_mw, response_mw, shortfall_mw])
@@ -144,6 +158,10 @@ class Answer:
         return self._own(self._measured.offered_mw)
 
     @property
+    def from_pjm(self) -> bool:
+        return bool(self._measured.from_pjm[self.unit, self.column])
+
+    @property
     def can_fall_short(self) -> bool:
         return self._measured.methods[self.column] == "ten_minute" and bool(self.owed_mw[0] > 0)
 
@@ -158,7 +176,7 @@ class Answer:
 
     @cached_property
     def response(self) -> Response:
-        if self.is_batch_load:
+        if self.is_batch_load and not self.from_pjm:
             return self.measured_on(self.curve)
         return Response(self._measured.methods[self.column], *self._own(self._measured.figures))
 
@@ -205,6 +223,7 @@ def answers(
     events_reached: Reached,
     event_readings: Readings,
     event_samples: EventSamples,
+    pjm_responses: PjmResponses,
     assignments: Annotated[Facts, Rows(Assignment, where=("market", "rt"))],
     assignments_before: Annotated[Lookup, Rows(Assignment, around=(EVENTS,))],
     conditions: Annotated[Lookup, Rows(Condition, around=(EVENTS,), ahead_s=DAY_S)],
@@ -218,5 +237,6 @@ def answers(
         assignments_before,
         conditions,
         reserve_market,
+        pjm_responses,
     )
     return Answers(fleet, measured)

@@ -12,7 +12,7 @@ from gridtally.models.clock import operating_day
 from gridtally.models.coded import Coded
 from gridtally.models.doubts import waits_s
 from gridtally.models.editions import Edition
-from gridtally.models.facts import Assignment, Telemetry
+from gridtally.models.facts import Assignment, Determinant, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.results import EventResponse
@@ -39,6 +39,7 @@ def listed_answers(
     """An assigned unit is listed even with no telemetry: its silence is the finding."""
     near_s = rules.nearby_telemetry_s
     was_read = known(answers.measured.figures[0]) & (rules.margin_s + data.sample_hold_s <= near_s)
+    was_read |= answers.measured.from_pjm
     return [
         answer
         for answer in answers.all
@@ -48,7 +49,7 @@ def listed_answers(
     ]
 
 
-@determinants(EventResponse, "interval", wherever=(Telemetry, Assignment))
+@determinants(EventResponse, "interval", wherever=(Telemetry, Assignment, Determinant))
 def events(
     fleet: Fleet, answers: Answers, listed_answers: list[Answer], data: DataRules
 ) -> DraftBatch[EventResponse]:
@@ -68,7 +69,9 @@ def events(
         ";".join(map(str, obligation_days(operating_day(a.event.start), a.rules))) if owes else ""
         for a, owes in zip(own, obliged.tolist(), strict=True)
     ]
-    lacking = ~known(start_mw + ten_minute_mw + sag_mw + response_mw)
+    lacking = (
+        ~known(start_mw + ten_minute_mw + sag_mw + response_mw) & ~measured.from_pjm[units, columns]
+    )
     rows = ResultBatch(
         EventResponse,
         unit=Coded(fleet.names, units),

@@ -8,6 +8,7 @@ import numpy as np
 from gridtally.calculators import meter_checks
 from gridtally.calculators.units.instructions import Scheduled, hourly_mw, look_ahead_s
 from gridtally.calculators.units.metering import shaped_mw
+from gridtally.calculators.units.pjm_determinants import PjmDeterminants
 from gridtally.models import doubts
 from gridtally.models.arrays import (
     Floats,
@@ -19,7 +20,7 @@ from gridtally.models.arrays import (
     same_values,
     share,
 )
-from gridtally.models.clock import HOUR_S
+from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
 from gridtally.models.editions import Edition
 from gridtally.models.facts import MeterReading, Schedule, Telemetry
 from gridtally.models.parameters.data import DataRules, OnlineRules
@@ -86,7 +87,7 @@ def _set_aside(fleet: Fleet, given: list[Table], samples: list[Table], data: Dat
 
 
 @state("", "ours", "interval")
-def telemetry(
+def sampled_telemetry(
     fleet: Fleet,
     given: Annotated[list[Table], _SAMPLES],
     samples: list[Table],
@@ -108,6 +109,22 @@ def telemetry(
     coverage = np.where(in_run & (coverage > 0), np.maximum(round_score(coverage), 1e-6), 0.0)
     mw = np.where(in_run, round_mw(mw), np.nan)
     return Telemetered(mw, coverage, in_run, closed, _set_aside(fleet, given, samples, data))
+
+
+@rule("", "ours", "interval")
+def telemetry(sampled_telemetry: Telemetered, pjm: PjmDeterminants) -> Telemetered:
+    """PJM's MW make an interval whole."""
+    ours = sampled_telemetry
+    if not pjm:
+        return ours
+    theirs = pjm.by_interval("mw", hours_too=False)
+    used = pjm.stand_in(theirs, ours.coverage < 1)
+    return ours._replace(
+        mw=np.where(used, round_mw(theirs), ours.mw),
+        coverage=np.where(used, 1.0, ours.coverage),
+        in_run=ours.in_run | used,
+        set_aside=ours.set_aside & ~used,
+    )
 
 
 @rule("", "ours", "interval")
@@ -141,6 +158,7 @@ def energy(
     telemetry: Telemetered,
     sample_set_aside: Mask,
     readings: Annotated[Facts, Rows(MeterReading)],
+    pjm: PjmDeterminants,
     schedule: Scheduled,
     rules: MeteringRules,
     online: OnlineRules,
@@ -155,8 +173,24 @@ def energy(
         doubted[doubts.METER_DISAGREES] = _disagreeing(
             fleet, telemetry, rows, mean_mw, schedule, rules
         )
+    if pjm:
+        mw, metered = _with_pjms_energy(mw, metered, telemetry, pjm)
     doubted |= _misread(fleet, mw, telemetry.mw, schedule, online)
     return Energy(mw, metered, telemetry, doubted)
+
+
+def _with_pjms_energy(
+    mw: Floats, metered: Mask, telemetry: Telemetered, pjm: PjmDeterminants
+) -> tuple[Floats, Mask]:
+    """PJM's MWh of an hour stand in for the meter, unless it gives every interval's too."""
+    by_interval, by_hour = pjm.of_intervals("mw"), pjm.of_hours("mw")
+    mw = np.where(known(by_interval) & pjm.preferred, by_interval, mw)
+    lacking = any_in_hour(telemetry.coverage < 1) & ~any_in_hour(metered)
+    hours = pjm.stand_in(by_hour, lacking) & any_in_hour(~known(by_interval))
+    if (used := hours.repeat(INTERVALS_PER_HOUR, 1)).any():
+        readings = np.flatnonzero(used) // INTERVALS_PER_HOUR
+        mw[used] = shaped_mw(mw[used], readings, by_hour.ravel()[readings])
+    return mw, metered | used
 
 
 def _misread(

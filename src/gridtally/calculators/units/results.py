@@ -14,12 +14,13 @@ from gridtally.models.arrays import (
     any_in_hour,
     each_interval,
     grouped,
+    known,
     sum_of_known,
 )
 from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
 from gridtally.models.coded import Coded
 from gridtally.models.doubts import IMPOSSIBLE_TELEMETRY, waits_s
-from gridtally.models.facts import MeterReading, Telemetry
+from gridtally.models.facts import Determinant, MeterReading, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.parameters.regulation import RegulationRules
 from gridtally.models.results import Hour, Interval
@@ -56,7 +57,7 @@ def interval_complete_at(
     return np.maximum(verdict_complete_at, regulating.during * scored_at)
 
 
-@determinants(Interval, "interval", wherever=(Telemetry,))
+@determinants(Interval, "interval", wherever=(Telemetry, Determinant))
 def intervals(
     fleet: Fleet,
     telemetry: Telemetered,
@@ -66,12 +67,13 @@ def intervals(
     off_dispatch: OffDispatch,
     judging: Judging,
     verdict: Verdict,
+    deviation_from_pjm: Mask,
     regulation_scores: Scored,
     interval_missing: Missing,
     interval_complete_at: Floats,
     data: DataRules,
 ) -> DraftBatch[Interval]:
-    listed = telemetry.in_run
+    listed = telemetry.in_run | deviation_from_pjm | known(regulation_scores.intervals.accuracy)
     units, places = np.nonzero(listed)
     missing, rows = missing_names(interval_missing, listed), verdict.rows[listed]
     numbers = {
@@ -100,12 +102,13 @@ def intervals(
     return DraftBatch(results, due_at[places], final_at)
 
 
-@determinants(Hour, "hour", wherever=(Telemetry, MeterReading))
+@determinants(Hour, "hour", wherever=(Telemetry, MeterReading, Determinant))
 def hours(
     fleet: Fleet,
     telemetry: Telemetered,
     energy: Energy,
     verdict: Verdict,
+    deviation_from_pjm: Mask,
     regulating: Regulating,
     regulation_mileage: Floats,
     regulation_scores: Scored,
@@ -113,9 +116,11 @@ def hours(
     interval_complete_at: Floats,
     data: DataRules,
 ) -> DraftBatch[Hour]:
-    listed = any_in_hour(energy.measured)
+    listed = any_in_hour(energy.measured | deviation_from_pjm)
+    listed |= known(regulation_scores.hours.accuracy)
     units, places = np.nonzero(listed)
     hourly = {name: any_in_hour(mask) for name, mask in interval_missing.items()}
+    hourly["telemetry"] = hourly["telemetry"] | any_in_hour(energy.lacking)
     missing = missing_names(energy.doubts | hourly, listed)
     numbers = {
         "mwh": round_mw(sum_of_known(energy.mw, INTERVALS_PER_HOUR) / INTERVALS_PER_HOUR),

@@ -330,7 +330,7 @@ def _judged(sheet: Sheet, mw: Floats, coverage: Floats) -> Verdict:
     online = sheet["online"]
     producing = (mw >= online.start_mw) | (online.producing & (mw == sheet["judged_mw"]))
     supposed = Supposing(sheet, telemetry=telemetry, online=online._replace(producing=producing))
-    verdict: Verdict = supposed["verdict"]
+    verdict: Verdict = supposed["own_verdict"]
     return verdict
 
 

@@ -3,12 +3,21 @@
 from itertools import zip_longest
 
 from gridtally.inputs.formats.batches import Heading
+from gridtally.inputs.formats.msrs import is_from_pjm, likely_header
 from gridtally.inputs.formats.sources import NotATableError
-from gridtally.inputs.layouts import historian, lmps, operations, own, services, signal_grid
+from gridtally.inputs.layouts import (
+    historian,
+    lmps,
+    operations,
+    own,
+    services,
+    signal_grid,
+    unit_reports,
+)
 from gridtally.inputs.layouts.layout import Context, Layout, Recogniser
 from gridtally.inputs.layouts.mapped import mapped_layout
 from gridtally.inputs.problems import quoted
-from gridtally.models.facts import Fact
+from gridtally.models.facts import Determinant, Fact
 
 RECOGNISERS: tuple[Recogniser, ...] = (
     lmps.data_miner_lmps,
@@ -20,6 +29,8 @@ RECOGNISERS: tuple[Recogniser, ...] = (
     operations.assessment_intervals,
     operations.metered_load,
     operations.reserve_events,
+    unit_reports.unit_report,
+    unit_reports.gateway_awards,
     historian.long_export,
     historian.wide_export,
     signal_grid.signal_grid,
@@ -31,7 +42,7 @@ def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, 
     kind = own.kind_named(context.place.labels)
     ours = _as_own(kind, headings) if kind else []
     if mapped := by_mappings(headings, context, kind if ours else None):
-        return mapped
+        return _with_known_determinants(mapped, context)
     if ours:
         return ours
     for heading in headings:
@@ -44,6 +55,19 @@ def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, 
         if not by_book_alone or any(own.likeness(kind, heading) > 1 for heading in headings):
             raise own.mismatch(kind, headings)
     raise NotATableError(f"is not an input, so it was not read{_hint(headings)}")
+
+
+def _with_known_determinants(
+    mapped: list[tuple[Heading, Layout]], context: Context
+) -> list[tuple[Heading, Layout]]:
+    """Mapping one more of a report's determinants does not lose those that we know by name."""
+    header, first = mapped[0]
+    only_adds = all(layout.title.startswith(Determinant.NAME) for _, layout in mapped)
+    if not (only_adds and (known := unit_reports.unit_report(header, context))):
+        return mapped
+    read = {header.cells[place] for place in known.positions.values()}
+    first = first._replace(unread=[cell for cell in first.unread if cell not in read])
+    return [(header, first), *mapped[1:], (header, known)]
 
 
 def _as_own(kind: type[Fact], headings: list[Heading]) -> list[tuple[Heading, Layout]]:
@@ -92,6 +116,8 @@ def _unread_by_all(found: list[tuple[Heading, Layout]]) -> list[tuple[Heading, L
 def _hint(headings: list[Heading]) -> str:
     if not headings:
         return "; it is empty"
+    if is_from_pjm(likely_header(headings)):
+        return "; gridtally reconcile compares PJM's dollars, and gridtally init drafts a mapping"
     for heading in headings[:5]:
         alike = [
             kind

@@ -10,6 +10,9 @@ from gridtally.inputs.layouts.own import hours_across
 UNIT_NAMES = ("unit", "unit_name", "resource", "resource_name", "generator_name")
 UNIT_IDS = ("unit_id", "resource_id")
 DAY_COLUMNS = ("operating_day", "date", "day", "operating_date", "trade_date")
+PERIOD_ENDINGS = tuple(
+    f"{zone}_{period}_ending" for period in ("interval", "hour") for zone in ("gmt", "ept")
+)
 LABELS = (LABEL, "label", "data_item")
 
 _DETERMINANTS = {

@@ -22,8 +22,10 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
     Assignment,
     Condition,
+    Determinant,
     Dispatch,
     Market,
+    MeterReading,
     Schedule,
     Service,
     Telemetry,
@@ -69,8 +71,9 @@ def _about_units(
                     gap = f"{unit} from {format_utc(before.last)} to {format_utc(after.first)}"
                     silences.setdefault(unit, gap)
     kinds = Schedule, Assignment, Dispatch, Condition
-    named = {count.subject for count in changed if count.kind in (Unit, Telemetry, *kinds)}
-    metered = {unit for unit in named if store.has_facts(Telemetry, unit)}
+    outputs = Telemetry, MeterReading, Determinant
+    named = {count.subject for count in changed if count.kind in (Unit, *outputs, *kinds)}
+    metered = {unit for unit in named if any(store.has_facts(k, unit) for k in outputs)}
     unmetered = {unit for unit in named - metered if any(store.has_facts(k, unit) for k in kinds)}
     if unlisted := (metered | unmetered) - store.records(Unit).keys():
         yield f"Not in units.csv, so settled with defaults: {some(unlisted)}."

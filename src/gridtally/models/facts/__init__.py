@@ -23,6 +23,7 @@ from gridtally.models.facts.base import (
     Time,
 )
 from gridtally.models.facts.capacity import AssessmentInterval, CapacityCommitment, Excusal
+from gridtally.models.facts.determinants import Determinant, DeterminantName
 from gridtally.models.facts.fixed_items import FixedItem
 from gridtally.models.facts.market import (
     AreaLoad,
@@ -73,6 +74,8 @@ __all__ = [
     "Commitment",
     "Condition",
     "ConditionName",
+    "Determinant",
+    "DeterminantName",
     "Dispatch",
     "Emergency",
     "EmergencyName",
@@ -196,4 +199,5 @@ add_kinds(
     UnitLocation,
     Alias,
     FixedItem,
+    Determinant,
 )

@@ -102,7 +102,7 @@ class Unit(Record, frozen=True):
 
 
 class Telemetry(Sample, frozen=True):
-    """A unit's samples. It is the only input that a unit needs."""
+    """A unit's samples. Without them it is settled on `meter_readings` and `determinants`."""
 
     NAME = "telemetry"
     SLOT_S = HOUR_S
