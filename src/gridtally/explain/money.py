@@ -13,7 +13,7 @@ from gridtally.models.bases import basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, INTERVAL_S, hour_ending
 from gridtally.models.columns import subject_field
 from gridtally.models.doubts import absent, doubts, in_words
-from gridtally.models.facts import Span
+from gridtally.models.facts import Determinant, Span
 from gridtally.models.results import Line
 from gridtally.models.table import Table
 from gridtally.streams.register import register_of
@@ -66,8 +66,10 @@ def facts_part(heading: str, sheet: UnitSheet, items: Iterable[str], *, whole_da
     for table in _spans_read(sheet, set(items)):
         own = cite_spans(table, fleet.start, fleet.end)
         cited |= dict.fromkeys(() if whole_day and len(own) > _MOST_CITED_FOR_A_DAY else own)
-    if (count := int(np.count_nonzero(sheet["telemetry"].coverage))) and not whole_day:
+    if (count := int(np.count_nonzero(sheet["sampled_telemetry"].coverage))) and not whole_day:
         cited[f"telemetry: unit={fleet.names[0]} in {count} of the hour's 12 intervals"] = None
+    if sheet["pjm"] and not whole_day:
+        cited["determinants: PJM's own. Explain an interval to see them."] = None
     if whole_day:
         cited["Explain any hour of the day to see its telemetry, dispatch and prices."] = None
     return Part(heading, list(cited) or ["There are none."])
@@ -77,7 +79,7 @@ def _spans_read(sheet: UnitSheet, items: set[str]) -> Iterator[Table]:
     credits = (credit for credit in sheet.rules.of_type(Credit) if credit.item in items)
     reads = {path.read for credit in credits for path in sheet.rules.paths(credit)}
     spans = [r for r in reads if isinstance(r, Rows | Shared) and issubclass(r.kind, Span)]
-    spans = [read for read in spans if not read.around]
+    spans = [read for read in spans if not read.around and read.kind is not Determinant]
     for read in sorted(spans, key=lambda read: read.kind.NAME):
         if isinstance(read, Rows):
             yield sheet.read(read).of(0)

@@ -139,7 +139,7 @@ class Runs:
         """Ours: a gap in telemetry of up to an hour does not end a run."""
         states = np.concatenate((self._before.running, self._day.running), axis=1)
         before = formulas.state_before(states)[:, INTERVALS_PER_HOUR:]
-        running = (otherwise(self._day.running, before) == 1) & self._day.energy.measured
+        running = (otherwise(self._day.running, before) == 1) & self._between_readings
         offered = self._fleet.by_day(self._offers.given).any(axis=1)
         runs = []
         for row in np.flatnonzero(offered & self._fleet.by_day(running).any(axis=1)).tolist():
@@ -152,6 +152,13 @@ class Runs:
                 runs.append(Run(unit, first, stop, started, restart, next_first, day))
                 last = stop
         return runs
+
+    @property
+    def _between_readings(self) -> Mask:
+        """From the first to the last of its day. Rows of a meter or a report may skip a gap."""
+        days = self._fleet.by_day(self._day.energy.measured)
+        since, until = (np.logical_or.accumulate(each, axis=1) for each in (days, days[:, ::-1]))
+        return self._fleet.by_unit(since & until[:, ::-1])
 
     @cached_property
     def failed_to_run(self) -> Mask:
