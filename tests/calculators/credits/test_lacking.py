@@ -12,7 +12,7 @@ from gridtally.models.facts import (
     Schedule,
 )
 from gridtally.models.facts.pools import Zone
-from gridtally.models.results import Line
+from gridtally.models.results import CreditPart, Line
 from tests.calculators.credits.support import H, curve, event, output, running, unit
 from tests.streams.test_any_order import audited
 from tests.support import (
@@ -164,7 +164,9 @@ def test_a_unit_lacks_offers_only_once_it_has_had_one():
     assert not any(r.result.missing for r in before if type(r.result) is Line)
     revised = [r.result for r in emitted(stage, curve(-9 * D, H - 9 * D))]
     assert {(type(x), x.item, x.amount, x.missing) for x in revised} == {
-        (Line, item, None, "offer") for item in (MAKE_WHOLE, DAY_AHEAD)
+        (kind, item, None, "offer")
+        for kind in (Line, CreditPart)
+        for item in (MAKE_WHOLE, DAY_AHEAD)
     }
 
 
