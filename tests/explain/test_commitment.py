@@ -35,10 +35,10 @@ class Case:
             "ramp_mw_per_min": self.ramp / 60,
             "min_run_hours": self.min_run,
             "no_load_cost": self.no_load,
-            "hot_start_cost": self.hot,
-            "cold_start_cost": self.cold,
-            "hours_to_cold": self.cools,
+            "start_up_cost": self.hot,
         }
+        if self.cold > self.hot:
+            terms |= {"cold_start_cost": self.cold, "hours_to_cold": self.cools}
         stage, end = new_stage(None), HOURS * 3600
         stage.apply(offer(*zip((20, HIGH), self.prices, strict=True), end=end, **terms))
         fleet = Fleet([Unit("U")], int(T0), int(T0) + end)

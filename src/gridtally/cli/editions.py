@@ -103,9 +103,9 @@ def _by_unit(changes: list[ComparedLine]) -> Iterator[tuple[str, ...]]:
     for change in changes:
         units[change.unit or f"account {change.account}"].append(change)
     for name, own in sorted(units.items(), key=lambda unit: -abs(_sum(unit[1], "difference"))):
-        if changed := [change for change in own if change.lines_changed]:
+        if items := sorted({change.item for change in own if change.lines_changed}):
             yield name, "All items", *_totals(own)
-            yield from (("", change.item, *_totals([change])) for change in changed)
+            yield from (("", item, *_totals([c for c in own if c.item == item])) for item in items)
 
 
 def _sum(changes: list[ComparedLine], field: str) -> Decimal:

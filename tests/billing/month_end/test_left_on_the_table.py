@@ -7,6 +7,8 @@ import pytest
 
 import gridtally as api
 from gridtally.billing.reports.services import CAUSES
+from gridtally.explain.counterfactual.lapses import LAPSES
+from gridtally.simulator.plant import Plant
 from tests.support import shared, write_files
 
 DAY, ON = "2026-07-21", range(6, 20)
@@ -133,3 +135,18 @@ def test_a_gap_gives_no_margin_and_no_price_that_never_was(tmp_path, silent):
     assert (units["G"]["revenue"], units["G"]["estimated"]) == (120_000, 5000 * len(silent))
     assert "hours lack an input" in units["B"]["summary"]
     assert " at $" not in units["B"]["summary"]
+
+
+def test_a_noisy_plant_loses_only_where_something_befell_it_and_days_add_up(tmp_path):
+    """Ramps, starts, a reserve event and bad readings are no lapses."""
+    simulated = Plant(units=5, days=2, sample_s=60)
+    simulated.write_native(tmp_path / "in")
+    books = api.settle(tmp_path / "in", frames="arrow")
+    month, *days = (
+        {(row["unit"], cause): row[cause] for row in report.units.to_pylist() for cause in LAPSES}
+        for report in map(books.report, ("2026-07", "2026-07-21", "2026-07-22"))
+    )
+    lost = {key for key, dollars in month.items() if dollars > 100}
+    assert lost == {("STEAM-1", "off_dispatch"), ("CT-1", "outage")}
+    assert not any(dollars for (unit, _), dollars in month.items() if unit[:2] not in ("ST", "CT"))
+    assert month == {key: sum(day[key] for day in days) for key in month}

@@ -11,8 +11,8 @@ from gridtally.explain.counterfactual.redispatch import answerable_hours, is_mod
 from gridtally.explain.counterfactual.sheets import on_store, owners_lines, sheets
 from gridtally.explain.what_if import with_score
 from gridtally.inputs.problems import some
-from gridtally.models.arrays import Floats, Mask, any_in_hour, otherwise
-from gridtally.models.clock import operating_day
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise, previous
+from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
 from gridtally.models.editions import Rulebook
 from gridtally.models.money import dollars
 from gridtally.models.results import Line
@@ -37,7 +37,7 @@ def compare_redispatched(
     """Returns what should be said of the figures."""
     units = {name: register.unit for name, register in registers(new, days).items()}
     modelled = {name: own for name, own in days.items() if is_modelled(units[name])}
-    left_out, uncosted = Counter[str](), set[str]()
+    left_out, uncosted = Counter[str](), Counter[str]()
     for after in sheets(new, rulebook, modelled):
         before, names = on_store(after, old), after.fleet.names
         hours = answerable_hours(before) & answerable_hours(after)
@@ -46,7 +46,8 @@ def compare_redispatched(
         sides = [_redispatched(sheet, hours) for sheet in (before, after)]
         costs = np.array([sheet[COST] for sheet in sides])
         is_costed = ~np.isnan(costs).any(axis=(0, 2))
-        uncosted.update(np.array(names)[~is_costed].tolist())
+        more = _at_offer(before, sides[1]) - _at_offer(before, sides[0])
+        uncosted.update({names[row]: round(more[row]) for row in np.flatnonzero(~is_costed)})
         totals.add(*(_lines(*side, is_costed) for side in zip(sides, costs, strict=True)))
         for sheet in (before, *sides):
             sheet.release()
@@ -59,6 +60,14 @@ def _redispatched(sheet: UnitSheet, hours: Mask) -> UnitSheet:
     if not sheet["regulating"].during.any():
         return on_store(sheet, store)
     return with_score(on_store(sheet, store), sheet["regulation_scores"].hours.accuracy)
+
+
+def _at_offer(offered: UnitSheet, ran: UnitSheet) -> Floats:
+    """By unit: the dollars that one sheet's offer asks for another's runs."""
+    offers, on = offered["offers"], ran["online"].on
+    rate = offers.curve().cost(ran["energy"].mw) + each_interval(offers.no_load)
+    starts = ran["cooling"].real_time.start_cost(offers).values * previous(ran["online"].off)
+    return np.asarray(np.nansum((rate / INTERVALS_PER_HOUR + starts) * on, axis=1))
 
 
 def _lines(sheet: UnitSheet, cost: Floats, is_costed: Mask) -> Iterator[Line]:
@@ -74,7 +83,7 @@ def _lines(sheet: UnitSheet, cost: Floats, is_costed: Mask) -> Iterator[Line]:
                 yield Line(unit=name, start=start, section="", missing="", **about)  # type: ignore[arg-type]
 
 
-def _notes(unmodelled: set[str], left_out: Counter[str], uncosted: set[str]) -> Iterator[str]:
+def _notes(unmodelled: set[str], left_out: Counter[str], uncosted: Counter[str]) -> Iterator[str]:
     yield (
         "Both sides are estimates. Each unit is redispatched as a price taker that knows the "
         "prices ahead, on its old offer and on its new one. Prices are taken as given, though "
@@ -91,4 +100,9 @@ def _notes(unmodelled: set[str], left_out: Counter[str], uncosted: set[str]) -> 
             f"of an offer or a price: {some(left_out)}."
         )
     if uncosted:
-        yield f"With no fuel_costs or cost-based offer, these are before fuel: {some(uncosted)}."
+        change = "burned {} more" if uncosted.total() > 0 else "saved {}"
+        yield (
+            f"With no fuel_costs or cost-based offer, these are before fuel: {some(uncosted)}. "
+            "If the old offer is what running costs, they would have "
+            f"{change.format(f'${abs(uncosted.total()):,}')}."
+        )

@@ -83,38 +83,38 @@ class _Search:
         return earned
 
     def _forward(self) -> None:
-        on, stopped, reach = self._on, self._stopped, self._choices.reach
-        available, is_free = self._choices.available.tolist(), reach.shape == (1, 1)
-        stopped[0] = 0
+        on, stopped, sources = self._on, self._stopped, self._choices.reach.T.copy()
+        available, is_free = self._choices.available.tolist(), sources.shape == (1, 1)
+        stopped[0], best_stop = 0, (0.0, 0)
         if self._choices.was_on:
             on[0] = self._profit[0]
+        costs, cools = self._choices.start_costs.tolist(), self._choices.cooled_after.min() < inf
         for step, (row, profit) in enumerate(zip(on, self._profit, strict=True)):
             if step in self._last:
-                self._start(step)
+                hot = best_stop[0] - costs[step][0], best_stop[1]
+                self._start(step, *(self._best_cooled_stop(step, costs[step]) if cools else hot))
             if step:
                 before = on[step - 1]
-                stopped[step] = before[0] if available[step] else before.max()
-                np.maximum(
-                    row, (before if is_free else before[reach].max(axis=1)) + profit, out=row
-                )
+                stopped[step] = earned = float(before[0] if available[step] else before.max())
+                best_stop = (earned, step) if earned > best_stop[0] else best_stop
+                moved = before if is_free else np.maximum.reduce(before.take(sources))
+                np.maximum(row, moved + profit, out=row)
 
-    def _start(self, step: int) -> None:
-        costs = self._choices.start_costs[step].tolist()
+    def _best_cooled_stop(self, step: int, costs: list[float]) -> tuple[float, int]:
+        """What it can have earned once it has paid for a start now, and when it last stopped."""
         warm, cold = self._choices.cooled_after[step].tolist()
-        stops = max(step, 1)
-        bounds = [
-            stops,
-            *(int(min(max(step + 1 - s, 0), stops)) for s in (min(warm, cold), cold)),
-            0,
-        ]
-        best, stop = -inf, 0
-        for cost, (end, first) in zip(costs, pairwise(bounds), strict=True):
+        stops, best = max(step, 1), (-inf, 0)
+        firsts = (int(min(max(step + 1 - off, 0), stops)) for off in (min(warm, cold), cold))
+        for cost, (end, first) in zip(costs, pairwise([stops, *firsts, 0]), strict=True):
             if first < end:
-                own = first + int(self._stopped[first:end].argmax())
-                best, stop = max((best, stop), (float(self._stopped[own]) - cost, own))
+                stop = first + int(self._stopped[first:end].argmax())
+                best = max(best, (float(self._stopped[stop]) - cost, stop))
+        return best
+
+    def _start(self, step: int, earned: float, stop: int) -> None:
         last = self._on[self._last[step]]
-        np.maximum(last, best + self._stride[step], out=last)
-        self._entries[self._last[step]].append((step, stop, best))
+        np.maximum(last, earned + self._stride[step], out=last)
+        self._entries[self._last[step]].append((step, stop, earned))
 
     def _run_back(self, found: Indices, step: int, level: int) -> int:
         """Fill in the run that ends here. Returns the first step of the stop before it."""

@@ -14,7 +14,7 @@ export function waterfall(steps, sumName, rising) {
     h("span.track", { "aria-hidden": "true" },
       h("span.zero", { style: `left:${percent(-low)}` }),
       h("span.step", { class: to < from ? falling : rising, style: `left:${percent(Math.min(from, to) - low)};width:${percent(Math.abs(to - from))}` })),
-    h("span.amount", null, dollars(to - from, 0)));
+    h("span.amount", null, rising === "gain" && to > from && "+", dollars(to - from, 0)));
   return h("div.waterfall", { role: "list" },
     steps.map(([name, , note], i) => row("div", name, levels[i], levels[i + 1], note)),
     row("div.sum", sumName, 0, levels.at(-1)));

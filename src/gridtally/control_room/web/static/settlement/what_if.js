@@ -23,7 +23,7 @@ export async function load(params, status, stamp) {
 export function render({ found, refused }, params) {
   const field = (label, control) => h("label", null, label, control);
   const input = (name, attributes) => h("input", { "data-param": name, value: params[name] ?? "", autocomplete: "off", ...attributes });
-  const answering = [["", "Answers prices (redispatch)"], ["1", "Runs as it really did"]];
+  const answering = [["", "Answers prices"], ["1", "Runs as it did"]];
   return [
     h("div.panel.amend.asking", { "data-key": "asking" },
       field("Unit", select("unit", "Choose one", found.units, params.unit)),
