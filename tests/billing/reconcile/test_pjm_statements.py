@@ -149,6 +149,14 @@ def test_dollars_with_hours_across_the_page(compare):
     assert "lacks were not compared: Other ($)" in ran.err.replace('"', "")
 
 
+def test_the_terms_of_make_whole_are_set_beside_ours(compare):
+    """100 MWh cost $3,100 and were worth $3,000. Ten more cost $310 and sold for $500."""
+    terms = {"DA Energy Offer ($)": 3000, "DA Value ($)": 3000, "Bal Value ($)": 500}
+    ran, _ = compare(details(*(across(label, 8, figure) for label, figure in terms.items())))
+    assert (ran.status, "1 of 72 determinants differ" in ran.out) == (1, True)
+    assert "HE15: da_energy_offer is 3000 on the statement, and 3100 here" in ran.out
+
+
 def xml(*rows, heading=""):
     body = "".join(
         f"<ROW><BILLING_LINE_ITEM_ID>{n}</BILLING_LINE_ITEM_ID><AMOUNT>{amount}</AMOUNT></ROW>"

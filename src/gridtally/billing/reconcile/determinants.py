@@ -1,22 +1,30 @@
-"""A statement's scores, deviations and reserve responses, beside ours."""
+"""A statement's determinants, such as MW, scores and deviations, beside ours."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import date
-from itertools import product
+from functools import lru_cache
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from gridtally.billing.reconcile.matching import Pair
+import numpy as np
+
+from gridtally.billing.reconcile.books import Books
+from gridtally.billing.reconcile.our_figures import LEVELS, our_figures
 from gridtally.billing.reconcile.statement import BilledEntry
-from gridtally.calculators.line_periods import days_in, period_name, widened
+from gridtally.calculators.line_periods import period_name, widened
 from gridtally.ledger.connection import Ledger
+from gridtally.models.arrays import Floats
+from gridtally.models.clock import HOUR_S, INTERVAL_S, days_between, format_clock, operating_day
 from gridtally.models.results import EventResponse, Hour
 from gridtally.models.results.market import Deviation
 from gridtally.streams.ranges import Range
 
-_PLACES = 3
-"""A statement gives a determinant to this many decimals, at the coarsest."""
+_ROUNDING = 0.0005001
+"""A statement gives a determinant to three decimals, at the coarsest, and dollars to two."""
+_IN_DOLLARS = ("da_", "rt_", "balancing_")
+_OF_HOURS = ("score", "deviation_mwh")
+"""The ledger's hours hold these."""
+_Groups: TypeAlias = dict[tuple[str, str, Range, str], dict[float, tuple[float, str]]]
 
 
 class DeterminantDifference(NamedTuple):
@@ -31,69 +39,75 @@ class DeterminantDifference(NamedTuple):
     source: str
 
 
-class DifferingDeterminants:
-    def __init__(self, found: Iterable[DeterminantDifference]) -> None:
-        self._by_day = defaultdict[tuple[str, str, date], list[DeterminantDifference]](list)
-        for each in found:
-            for unit, day in product({each.unit, ""}, days_in(each.start, each.end)):
-                self._by_day[each.account, unit, day].append(each)
-
-    def bearing_on(self, pair: Pair) -> list[DeterminantDifference]:
-        """Those of its own period. A response bears on other hours of its day too."""
-        account, unit, _ = pair.lane
-        days = sorted(days_in(pair.start, pair.end)) if self._by_day else []
-        near = dict.fromkeys(e for day in days for e in self._by_day.get((account, unit, day), ()))
-        return [
-            each
-            for each in near
-            if each.determinant == "response_mw"
-            or (each.start < pair.end and pair.start < each.end)
-        ]
-
-
 def compare_determinants(
-    db: Ledger, entries: Iterable[BilledEntry], customers: Mapping[str, str]
+    books: Books, entries: Iterable[BilledEntry], customers: Mapping[str, str]
 ) -> tuple[int, list[DeterminantDifference]]:
     """How many were compared, and those that differ. One that we do not know is not compared."""
+
+    @lru_cache(maxsize=64)
+    def of_day(unit: str, name: str, start: int, end: int) -> Floats:
+        if unit not in books.owners or operating_day(start) not in books.days:
+            return np.full((end - start) // INTERVAL_S, np.nan)
+        return our_figures(books.workings.sheet(unit, start), name)
+
+    def by_interval(unit: str, name: str, start: float, end: float) -> list[float]:
+        """A level needs all of its row's intervals, or else the row's own mean is of others."""
+        values = [
+            value
+            for day in days_between(start, end - 1)
+            for first, stop in [(max(int(t - day[0]), 0) // INTERVAL_S for t in (start, end))]
+            for value in of_day(unit, name, *day)[first:stop].tolist()
+        ]
+        found = [value for value in values if value == value]
+        return found if len(found) == len(values) or name == "mileage_ratio" else []
+
     compared, found = 0, []
-    for (account, unit, name, span), rows in _grouped(entries).items():
-        owners = [ours for ours, customer in customers.items() if customer == account]
-        if not (values := _ours(db, owners, unit, name, span)):
+    for (account, unit, span, name), rows in sorted(_grouped(entries).items()):
+        if _is_in_ledger(unit, name, span):
+            owners = [ours for ours, customer in customers.items() if customer == account]
+            values = _in_ledger(books.db, owners, unit, name, span)
+        else:
+            values = by_interval(unit, name, *span)
+        if not values:
             continue
-        # A score is a mean over its period. The others add up.
-        join = fmean if name == "score" else sum
+        join = fmean if name in LEVELS else sum
         theirs, ours = join([value for value, _ in rows.values()]), join(values)
+        rounding = _ROUNDING * (10 if name.startswith(_IN_DOLLARS) else 1)
         compared += 1
-        if abs(theirs - ours) > 0.5001 * 10**-_PLACES * (1 if name == "score" else len(rows)):
+        if abs(theirs - ours) > rounding * (1 if name in LEVELS else len(rows)):
+            about = account, unit, name, _period(*span), *span
             place = next(iter(rows.values()))[1]
-            figures = round(theirs, 6), round(ours, 6)
-            found.append(
-                DeterminantDifference(
-                    account, unit, name, period_name(*span), *span, *figures, place
-                )
-            )
+            found.append(DeterminantDifference(*about, round(theirs, 6), round(ours, 6), place))
     return compared, found
 
 
-def _grouped(
-    entries: Iterable[BilledEntry],
-) -> dict[tuple[str, str, str, Range], dict[float, tuple[float, str]]]:
-    """By whole hours, and then by start: a figure may be repeated beside each of a row's items."""
-    groups = defaultdict[tuple[str, str, str, Range], dict[float, tuple[float, str]]](dict)
+def _period(start: float, end: float) -> str:
+    return period_name(start, end) + f" from {format_clock(start)[:5]}" * (end - start < HOUR_S)
+
+
+def _grouped(entries: Iterable[BilledEntry]) -> _Groups:
+    """By period, and then by start: a figure may be repeated beside each of a row's items."""
+    groups: _Groups = defaultdict(dict)
     for entry in entries:
         for name, value in () if entry.is_adjustment else entry.determinants:
-            span = widened(entry.start, entry.end, "hour")
-            groups[entry.account, entry.unit, name, span].setdefault(
-                entry.start, (value, entry.place)
-            )
+            span = entry.start, entry.end
+            if name == "response_mw" or not entry.unit:
+                span = widened(*span, "hour")
+            own = groups[entry.account, entry.unit, span, name]
+            own.setdefault(entry.start, (value, entry.place))
     return groups
 
 
-def _ours(db: Ledger, owners: list[str], unit: str, name: str, span: Range) -> list[float]:
+def _is_in_ledger(unit: str, name: str, span: Range) -> bool:
+    is_hourly = name in _OF_HOURS and span[1] - span[0] >= HOUR_S
+    return is_hourly or name == "response_mw" or not unit
+
+
+def _in_ledger(db: Ledger, owners: list[str], unit: str, name: str, span: Range) -> list[float]:
     rows: Iterator[tuple[float | None]] = iter(())
     if unit and name == "response_mw":
         rows = db.rows(EventResponse, [name], *span, where={"unit": unit})
-    elif unit and name in ("score", "deviation_mwh"):
+    elif unit:
         column = "regulation_score" if name == "score" else name
         rows = db.rows(Hour, [column], *span, where={"unit": unit})
     elif name == "deviation_mwh":

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeAlias
 
-from gridtally.billing.reconcile.determinants import DeterminantDifference
 from gridtally.billing.reconcile.matching import Pair
+from gridtally.billing.reconcile.reworking import Effect
 from gridtally.billing.reconcile.statement import BilledEntry
 from gridtally.billing.reconcile.workings import Workings
 from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
@@ -25,6 +25,9 @@ Cause: TypeAlias = Literal[
     "score",
     "deviation",
     "response",
+    "output",
+    "desired MW",
+    "mileage ratio",
 ]
 
 # A statement rounds quantities to three decimals and prices to two, at the coarsest.
@@ -48,12 +51,17 @@ class Diagnosis(NamedTuple):
     figures: Figures = Figures()
     reworked: Decimal | None = None
     """Our amount, with the statement's figures in place of ours where they differ."""
+    from_rule: Decimal | None = None
+    """What is then left of the difference."""
 
 
 _DETERMINANTS: dict[str, tuple[Cause, str]] = {
     "score": ("score", ""),
     "deviation_mwh": ("deviation", " MWh"),
     "response_mw": ("response", " MW"),
+    "mw": ("output", " MW"),
+    **dict.fromkeys(("basepoint_mw", "rld_mw", "lmp_desired_mw"), ("desired MW", "")),
+    "mileage_ratio": ("mileage ratio", ""),
 }
 
 
@@ -66,47 +74,57 @@ class _Ours(NamedTuple):
 
 
 def diagnose(
-    pair: Pair, tolerance: Decimal, workings: Workings, differing: Sequence[DeterminantDifference]
+    pair: Pair, tolerance: Decimal, workings: Workings, effect: Effect | None
 ) -> Diagnosis:
-    """`differing` are the statement's determinants that may bear on the pair."""
-    found, ours, theirs = _plain_cause(pair, tolerance, workings), pair.ours, pair.theirs
-    if ours is None or theirs is None or found.cause in ("doubled", "sign"):
+    """`effect` is that of PJM's own determinants, if we have any that the pair rests on."""
+    found, theirs = _plain_cause(pair, tolerance, workings), pair.theirs
+    is_explained = effect and effect.change and (pair.ours is None or theirs is None)
+    if found.cause in ("doubled", "sign", "missing", "extra") and not is_explained:
         return found
-    moves = [(each, workings.change_with(pair.lines, each)) for each in differing]
-    moves = sorted((move for move in moves if move[1]), key=lambda move: -abs(move[1]))
-    reworked, names, said = ours + sum(change for _, change in moves), [], [found.reason]
-    if moves:
-        cause, measure = _DETERMINANTS[(first := moves[0][0]).determinant]
+    ours, theirs = pair.ours or Decimal(0), theirs or Decimal(0)
+    reworked, names, said = ours + (effect.change if effect else 0), [], [found.reason]
+    if effect and effect.causes:
+        first, *others = effect.causes
+        cause, measure = _DETERMINANTS[first.determinant]
         where = f" in {first.period}" * ((first.start, first.end) != (pair.start, pair.end))
-        others = f", and {len(moves) - 1:,} more of its figures differ" * (len(moves) > 1)
+        more = f", and {len(others):,} more of its figures differ" * bool(others)
         told = (
             f"The statement's {cause}{where} is {first.statement_value:g}{measure}; ours is "
-            f"{first.our_value:g}{measure}{others}."
+            f"{first.our_value:g}{measure}{more}."
         )
-        is_the_cause = found.cause == "amount" or (cause, found.cause) == ("deviation", "quantity")
+        is_quantity = found.cause == "quantity" and cause in ("deviation", "output")
+        is_the_cause = found.cause == "amount" or is_quantity
         said, names = [told] if is_the_cause else [*said, told], [str(cause)]
         found = found._replace(cause=cause) if is_the_cause else found
-    if (ratio := _ratio(found)) is not None:
+    elif effect:
+        names = ["determinants"]
+    has_quantity = bool(effect and effect.change and effect.has_output)
+    if (ratio := _ratio(found, has_quantity)) is not None:
         reworked, names = (reworked * Decimal(repr(ratio))).quantize(CENT), [found.cause, *names]
     if not names:
         return found
     # The statement's figures are rounded, so what they give is only near its amount.
-    is_all = abs(left := reworked - theirs) <= max(tolerance, pair.rounding, abs(theirs) * _NEAR)
-    outcome = "that explains the difference" if is_all else f"{in_dollars(abs(left))} is left"
-    said.append(
-        f"With its {' and '.join(names)} ours would be {in_dollars(reworked)}, so {outcome}."
-    )
-    return found._replace(reason=" ".join(said), reworked=reworked)
+    near = min(abs(theirs) * _NEAR, abs(reworked - ours) / 10)
+    is_all = abs(left := reworked - theirs) <= max(tolerance, pair.rounding, near)
+    whose = "PJM's" if names == ["determinants"] else "its"
+    if reworked == ours and not is_all:
+        outcome = "be the same, so the difference lies in the rule, or in an input not given here"
+    else:
+        rest = "that explains the difference" if is_all else f"{in_dollars(abs(left))} is left"
+        outcome = f"be {in_dollars(reworked)}, so {rest}"
+    said.append(f"With {whose} {' and '.join(names)} ours would {outcome}.")
+    from_rule = Decimal("0.00") if is_all else left
+    return found._replace(reason=" ".join(said), reworked=reworked, from_rule=from_rule)
 
 
-def _ratio(found: Diagnosis) -> float | None:
+def _ratio(found: Diagnosis, has_quantity: bool) -> float | None:
     """What the statement's quantity or price, in place of ours, multiplies our amount by."""
     ratio, (their_quantity, our_quantity, their_price, our_price) = None, found.figures
     for name, theirs, ours in (
         ("quantity", their_quantity, our_quantity),
         ("price", their_price, our_price),
     ):
-        if name in found.cause:
+        if name in found.cause and not (has_quantity and name == "quantity"):
             if theirs is None or not ours:
                 return None
             ratio = (1 if ratio is None else ratio) * theirs / ours

@@ -48,6 +48,10 @@ class Difference(Struct, frozen=True):
     """What the rules of our lines rest on."""
     rules_caution: str = ""
     """Our lines' `caution`: empty if PJM used their rules on that day."""
+    from_data: Decimal | None = None
+    """The part of the difference that goes once PJM's figures replace ours. Empty without any."""
+    from_rule: Decimal | None = None
+    """The rest: it lies in the rule, or in an input that we do not have from PJM."""
 
 
 class Unchecked(NamedTuple):
@@ -105,6 +109,13 @@ class Outcome(Struct, kw_only=True):
             yield (
                 f"{in_dollars(sum(abs(d.difference) for d in unread))} of this rests on reported "
                 "or assumed rules, whose text we have not read. Check PJM's manual."
+            )
+        if split := [d for d in self.differences if d.from_rule is not None]:
+            data = in_dollars(sum(abs(d.from_data or 0) for d in split))
+            rule = in_dollars(sum(abs(d.from_rule or 0) for d in split))
+            yield (
+                f"Where we have PJM's own figures ({len(split):,} of the differences), {data} "
+                f"comes from the data, and {rule} from the rule or from other inputs."
             )
         if self.rounded:
             yield f"{self.rounded:,} more differ only as far as rounding each row allows."

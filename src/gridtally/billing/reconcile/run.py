@@ -14,8 +14,6 @@ from msgspec.structs import replace
 from gridtally.billing.bills.stored_bills import Bill, BillKind
 from gridtally.billing.reconcile.books import Books
 from gridtally.billing.reconcile.determinants import (
-    DeterminantDifference,
-    DifferingDeterminants,
     compare_determinants,
 )
 from gridtally.billing.reconcile.diagnosis import diagnose
@@ -27,6 +25,7 @@ from gridtally.billing.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.billing.reconcile.parties import identify
 from gridtally.billing.reconcile.pass_through import pass_through
 from gridtally.billing.reconcile.recording import keep
+from gridtally.billing.reconcile.reworking import Effect, Reworking
 from gridtally.billing.reconcile.statement import BilledEntry, Positive, ReceivedStatement
 from gridtally.calculators import accruals
 from gridtally.calculators.line_periods import Grain, days_in, period_name, widened
@@ -97,7 +96,7 @@ def _compare(
 ) -> tuple[Outcome, list[Pair]]:
     omissions, tolerance = Omissions(), options.tolerance
     entries = [e for e in read if e.item.label and not omissions.takes_entry(e, books)]
-    measured, determinants = compare_determinants(books.db, read, customers)
+    measured, determinants = compare_determinants(books, read, customers)
     pairs: list[tuple[str, Pair]] = []
     if entries:
         span, labels = _span(entries, statement.periods, options.by), _labels(entries)
@@ -108,12 +107,12 @@ def _compare(
     # Next month's bill may settle a dispute before the ledger has that month's days.
     if not (pairs or measured or any(e.is_adjustment and e.item.items for e in read)):
         raise UserError(_nothing_to_compare(name, omissions, books))
-    differing = DifferingDeterminants(determinants)
     apart = [(label, pair) for label, pair in pairs if pair.differs(tolerance)]
     # Going unit by unit and in time order works each day's sheet out once.
     apart.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
+    reworking = Reworking(books, read, determinants, customers, [pair for _, pair in apart])
     found = [
-        (_difference(label, pair, books, tolerance, differing.bearing_on(pair)), pair)
+        (_difference(label, pair, books, tolerance, reworking.effect_on(pair)), pair)
         for label, pair in apart
     ]
     found.sort(key=lambda each: -abs(each[0].difference))
@@ -220,9 +219,9 @@ def _nothing_to_compare(name: str, omissions: Omissions, books: Books) -> str:
 
 
 def _difference(
-    name: str, pair: Pair, books: Books, tolerance: Decimal, differing: list[DeterminantDifference]
+    name: str, pair: Pair, books: Books, tolerance: Decimal, effect: Effect | None
 ) -> Difference:
-    found = diagnose(pair, tolerance, books.workings, differing)
+    found = diagnose(pair, tolerance, books.workings, effect)
     return Difference(
         0,
         *pair.lane[:2],
@@ -241,6 +240,8 @@ def _difference(
         section=", ".join(sorted({line.section for line in pair.lines})),
         source=_listed(entry.place for entry in pair.entries),
         reworked=found.reworked,
+        from_data=None if found.from_rule is None else pair.difference - found.from_rule,
+        from_rule=found.from_rule,
         basis=" ".join(sorted({line.basis for line in pair.lines} - {""})),
         rules_caution=" ".join(sorted({line.caution for line in pair.lines} - {""})),
     )

@@ -73,6 +73,8 @@ _DIFFERENCES = {
     "source": _Column("Where on the statement", 26),
     "dispute": _Column("Dispute", 10),
     "reworked": _Column("Ours, with its figures", 15, "money"),
+    "from_data": _Column("From the data", 13, "money"),
+    "from_rule": _Column("From the rule", 13, "money"),
     "basis": _Column("Basis", 12),
 }
 _DISPUTES = (
