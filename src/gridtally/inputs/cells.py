@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import pyarrow as pa
 from pyarrow import compute
 
 from gridtally.inputs.problems import quoted
+from gridtally.inputs.spelling.hours import on_the_hour
 from gridtally.inputs.spelling.numbers import PLAIN, plain_number
 from gridtally.inputs.spelling.style import Style
 from gridtally.inputs.spelling.times import TICKS_PER_S, read_time, seconds_of
@@ -29,6 +31,8 @@ _BOOLEANS |= {"y": True, "t": True, "1.0": True, "n": False, "f": False, "0.0": 
 _WHOLE = re.compile(r"\d+\.0+", re.ASCII)
 _WHOLE_ID = re.compile(r"[1-9]\d{3,}\.0+", re.ASCII)
 """Such as PJM's number for a unit. A shorter name, such as 1.0, may be meant as it is."""
+_TEXTS = pa.string(), pa.dictionary(pa.int32(), pa.string())
+_FEW_CELLS = 100
 _HOUR_LIKE = 1997_01_01_00
 _TICKS_OF_UNIT = dict(zip(("s", "ms", "us", "ns"), TICKS_PER_S, strict=True))
 
@@ -115,10 +119,21 @@ def numbers(column: Column, cells: Any, style: Style) -> Numbers:
     values = _convert_at_once(column, cells, style)
     if values is not None:
         return Numbers(values)
-    found = distinct(cells, lambda cell: read_cell(column, cell, style))
-    return Numbers(
-        np.array([column.to_number(v) for v in found.values])[found.codes], *faults(found)
-    )
+    read, micros = cache(lambda cell: read_cell(column, cell, style)), None
+    if column.form == "time" and cells.type in _TEXTS and len(cells) > _FEW_CELLS:
+        cells, micros = on_the_hour(cells.cast(pa.string()), partial(_or_nan, column, read))
+    found = distinct(cells, lambda c: read(c) if type(c) is str else read_cell(column, c, style))
+    values = np.array([column.to_number(v) for v in found.values])[found.codes]
+    if micros is not None:
+        values = np.where(micros > 0, (np.rint(values * 1e6) + micros) / 1e6, values)
+    return Numbers(values, *faults(found))
+
+
+def _or_nan(column: Column, read: Callable[[object], object], text: str) -> float:
+    try:
+        return column.to_number(read(text))
+    except ValueError:
+        return np.nan
 
 
 def _convert_at_once(column: Column, cells: Any, style: Style) -> Floats | None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, groupby, pairwise, repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from gridtally.inputs.column_file import ColumnFile, Narrow, Stored, narrowed
 from gridtally.models.arrays import Floats, Indices
 from gridtally.models.clock import DAY_S
 from gridtally.models.facts import Row, Sample
-from gridtally.models.table import Table, constant, positions, time_field
+from gridtally.models.table import Table, constant, joined_values, positions, time_field
 
 # One part holds this many subjects: a day of their samples, or all of their spans.
 SUBJECTS_PER_PART = 16
@@ -56,7 +56,8 @@ class Spill:
         self.subjects: dict[str, int] = {}
         self._file: ColumnFile | None = None
         self._parts: dict[tuple[int, int], list[_Piece]] = defaultdict(list)
-        self._span_days: set[int] = set()
+        self._short: list[list[Any]] = []
+        self._short_rows = 0
         self._gathered: list[_Batch] = []
         self._gathered_rows = 0
         self._thread = ThreadPoolExecutor(1)
@@ -67,16 +68,10 @@ class Spill:
         if self._file:
             self._file.close()
 
-    @property
-    def days(self) -> set[int]:
-        """The UTC days, counted from 1970, on which a row starts."""
-        self.finish_writing()
-        return {day for _, day in self._parts} if issubclass(self.kind, Sample) else self._span_days
-
     def add(
         self, names: list[object], named: Indices, fields: dict[str, Floats], origins: Floats
     ) -> None:
-        """Row `i` is about `names[named[i]]`."""
+        """Row `i` is about `names[named[i]]`. The arrays must not change afterwards."""
         codes = np.array(list(map(self.subjects.get, map(str, names), repeat(-1))), np.int32)
         if (found := codes.take(named)).min() < 0:
             # In order of name, which is the order in which units are settled and so read back.
@@ -84,13 +79,24 @@ class Spill:
             for used in sorted(used_names, key=lambda place: str(names[place])):
                 codes[used] = self.subjects.setdefault(str(names[used]), len(self.subjects))
             found = codes.take(named)
-        columns = [*(narrowed(fields[name]) for name in positions(self.kind)), narrowed(origins)]
+        self._short.append([found, *(fields[name] for name in positions(self.kind)), origins])
+        self.count, self._short_rows = self.count + len(named), self._short_rows + len(named)
+        if self._short_rows >= _FEW_ROWS:
+            self._gather()
+
+    def _gather(self) -> None:
+        """Short batches are joined first, as each would be narrowed in a way of its own."""
+        found, *values = (
+            parts[0] if len(parts) == 1 else joined_values(parts)
+            for parts in zip(*self._short, strict=True)
+        )
+        self._short, self._short_rows, columns = [], 0, list(map(narrowed, values))
         last = self._gathered[-1].columns if self._gathered else columns
         if not all(old.how.is_like(new.how) for old, new in zip(last, columns, strict=True)):
             self._sort_gathered()
-        self._gathered.append(_Batch(columns, found, self._days(fields[time_field(self.kind)])))
-        self.count += len(named)
-        self._gathered_rows += len(named)
+        times = values[positions(self.kind)[time_field(self.kind)]]
+        self._gathered.append(_Batch(columns, found, self._days(times)))
+        self._gathered_rows += len(found)
         if self._gathered_rows >= _SORTED_ROWS:
             self._sort_gathered()
 
@@ -113,12 +119,13 @@ class Spill:
         yield from ready
 
     def finish_writing(self) -> None:
+        if self._short:
+            self._gather()
         self._sort_gathered()
         self._wait()
 
     def _days(self, times: Floats) -> Indices | int:
         if not issubclass(self.kind, Sample):
-            self._span_days.update(np.unique(times // DAY_S).astype(np.int64).tolist())
             return 0
         first = int(times.min() // DAY_S)
         return first if times.max() // DAY_S == first else times.astype(np.int64) // DAY_S

@@ -40,6 +40,7 @@ def adopt(ledger: Ledger, store: LedgerStore) -> None:
             elif issubclass(kind, Record):
                 for run, records in _records(ledger, store, kind, last_record).items():
                     staged.add_records(f"{run} {kind.NAME}", records)
+        staged.finish()
         for name in sorted(staged.files, key=lambda name: int(name.split()[0])):
             number, kind_name = name.split()
             staged.keep(name, add_load(ledger, int(number), "", kind_name))

@@ -5,7 +5,6 @@ import os
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import suppress
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,13 +44,13 @@ class Piece(NamedTuple):
     first: float | None
     last: float | None
     facts: int
-    is_block: bool
-    """It has no withdrawal and no repeated key, so it can serve as a block just as it is."""
+    is_block: int
+    """1 if it has no withdrawal and no repeated key, so it can serve as a block just as it is."""
     offset: int
 
 
 class FactFile:
-    """It has a temporary name until it is closed. Only `thread` touches the disk."""
+    """It has a temporary name until it is closed. `thread` encodes and writes it."""
 
     def __init__(self, out: Path, kind: type[Fact], schema: Any, thread: Executor) -> None:
         self.kind, self.schema, self.row_groups, self.path = kind, schema, 0, ""
@@ -79,21 +78,17 @@ class FactFile:
         self._writing = self._thread.submit(self._writer.write_table, table, len(table))
         self.row_groups += 1
 
-    def close(self) -> None:
+    def close(self, durable: bool) -> None:
+        """Any thread may do this, once nothing more will be written."""
         self._wait()
         self._writer.close()
         self._file.close()
         with self._partial.open("r+b") as file:  # before pyarrow 25, its own file has no number
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
         self.path = f"{FOLDER}/{self.kind.NAME}/{digest}.parquet"
         self._partial.replace(self._out / self.path)
-        with suppress(OSError):  # Windows cannot open a folder, and has no need to
-            folder = os.open(self._partial.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
 
     def abandon(self) -> None:
         """After a failure, which may well be a full disk."""
@@ -116,8 +111,9 @@ class FactWriter:
         self,
         start_file: Callable[[Any], FactFile],
         index: Callable[[FactFile, int, list[Piece]], None],
+        end_file: Callable[[FactFile], None],
     ) -> None:
-        self._start_file, self._index = start_file, index
+        self._start_file, self._index, self._end_file = start_file, index, end_file
         self._file: FactFile | None = None
         self._tables: list[tuple[Table, Indices]] = []
         self._pieces: list[Piece] = []
@@ -162,7 +158,7 @@ class FactWriter:
     def close_file(self) -> None:
         """If more is added, it goes to another."""
         if self._file:
-            self._file.close()
+            self._end_file(self._file)
         self._file = None
 
     def _chunks(self) -> Iterator[Table]:
@@ -212,4 +208,4 @@ def _pieces(table: Table, offset: int) -> Iterator[Piece]:
             last = float(ends[first:stop].max() if is_span else ends[stop - 1])
             is_block = is_clean or not spoilt[first:stop].any()
             extent = slot, float(starts[first]), last, stop - first
-            yield Piece(table.subject, *extent, is_block, offset + first)
+            yield Piece(table.subject, *extent, int(is_block), offset + first)

@@ -1,7 +1,9 @@
 """Facts on their way into a ledger: written as Parquet, but not yet a load."""
 
+import os
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -24,8 +26,10 @@ _PIECE = "subject, slot, first, last, facts, is_block, offset"
 class Staging:
     """Facts are gathered by the name of the file that they came from."""
 
-    def __init__(self, ledger: Ledger, thread: ThreadPoolExecutor) -> None:
-        self._ledger, self._thread = ledger, thread
+    def __init__(self, ledger: Ledger, thread: Executor, closers: Executor) -> None:
+        self._ledger, self._thread, self._closers = ledger, thread, closers
+        self._closing = deque[Future[None]]()
+        self._is_durable = bool(ledger.execute("PRAGMA synchronous").fetchone()[0])
         self.files: dict[str, list[FactFile]] = {}
         self._numbers: dict[FactFile, int] = {}
         self._last = ledger.execute("SELECT ifnull(max(file), 0) FROM load_files").fetchone()[0]
@@ -47,6 +51,19 @@ class Staging:
                 _flush(writers, close=len(writers) > _MOST_OPEN_FILES)
                 waiting = 0
         _flush(writers, close=True)
+
+    def finish(self) -> None:
+        """Call once all are added. Each file then has its name, and is on the disk."""
+        while self._closing:
+            self._closing.popleft().result()
+        paths = (self._ledger.folder / file.path for file in self._numbers if self._is_durable)
+        for parent in {path.parent for path in paths}:
+            with suppress(OSError):  # Windows cannot open a folder, and has no need to
+                folder = os.open(parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
 
     def is_same(self, name: str, load: StoredLoad) -> bool:
         """Whether the file gave that load's facts, on the same lines.
@@ -102,7 +119,12 @@ class Staging:
             )
 
     def _writer(self, name: str, kind: type[Fact]) -> FactWriter:
-        return FactWriter(partial(self._start_file, name, kind), self._index)
+        return FactWriter(partial(self._start_file, name, kind), self._index, self._end_file)
+
+    def _end_file(self, file: FactFile) -> None:
+        self._closing.append(self._closers.submit(file.close, self._is_durable))
+        if len(self._closing) > _MOST_OPEN_FILES:
+            self._closing.popleft().result()
 
     def _start_file(self, name: str, kind: type[Fact], schema: Any) -> FactFile:
         file = FactFile(self._ledger.folder, kind, schema, self._thread)
@@ -124,11 +146,12 @@ def staging(ledger: Ledger) -> Iterator[Staging]:
         f"CREATE TEMP TABLE staged (file, row_group, {_PIECE}, "
         "PRIMARY KEY (file, row_group, offset)) WITHOUT ROWID"
     )
-    with ThreadPoolExecutor(1) as thread:
-        staged = Staging(ledger, thread)
+    with ThreadPoolExecutor(1) as thread, ThreadPoolExecutor(4) as closers:
+        staged = Staging(ledger, thread, closers)
         try:
             yield staged
         finally:
+            closers.shutdown(cancel_futures=True)
             for file in (f for files in staged.files.values() for f in files if not f.path):
                 with suppress(OSError):
                     file.abandon()

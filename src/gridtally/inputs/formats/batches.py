@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol
 
 from gridtally.inputs.problems import UnreadableError
@@ -13,6 +13,7 @@ from gridtally.models.arrays import Indices
 _OUR_UNITS = re.compile(r"[(\[]\s*(\$|usd|mwh?|(\$|usd)/mwh?)\s*[)\]]\s*$")
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """`Total LMP ($/MWh)` and `total_lmp` are one name."""
     return re.sub(r"[\W_]", "", _OUR_UNITS.sub("", name.casefold()) or name.casefold())

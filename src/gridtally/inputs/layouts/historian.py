@@ -205,7 +205,8 @@ class _Export:
         for code, tag in enumerate(map(self._tag, names.values)):
             if tag and tag.measure == "breaker_closed":
                 texts = rows.columns[column].cast(pa.string())
-                numbers = cells.distinct(texts, partial(_position, tag))
+                own = compute.if_else(names.codes == code, texts, None)
+                numbers = cells.distinct(own, partial(_position, tag))
                 read = pa.array(numbers.values, pa.string()).take(numbers.codes)
                 rows.columns[column] = compute.if_else(names.codes == code, read, texts)
 

@@ -54,13 +54,16 @@ def learn(
     samples = [c.slice(0, _SAMPLE_ROWS) for c in texts]
     stated = {"point": ".", "comma": ",", None: ""}[conventions.decimal]
     decimal = _decimal_mark(samples, stated) or _decimal_mark(texts, stated) or stated
-    dated = [c for c, sample in zip(texts, samples, strict=True) if _count([sample], _DATE)]
+    pairs = zip(texts, samples, strict=True) if _count(samples, _DATE) else ()
+    dated = [c for c, sample in pairs if _count([sample], _DATE)]
     day_first = _day_first(dated, conventions.dates, spans, from_pjm)
     return Style(decimal=decimal, delimiter=delimiter, day_first=day_first)
 
 
 def _count(columns: list[Any], pattern: str) -> int:
-    return sum(compute.match_substring_regex(c, pattern).true_count for c in columns)
+    """All at once, as compiling the pattern takes longer than matching a short column does."""
+    cells = pa.concat_arrays(columns) if columns else pa.array([], pa.string())
+    return int(compute.match_substring_regex(cells, pattern).true_count)
 
 
 def _decimal_mark(columns: list[Any], stated: str) -> str:

@@ -184,6 +184,7 @@ def _stage(folder: Folder, staged: Staging, progress: Progress) -> None:
     for kind in folder.spills:
         staged.add_tables(kind, tracked(kind))
     staged.add_tables(Point, folder.tables(Point))
+    staged.finish()
 
 
 def _held_already(
