@@ -27,8 +27,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
-import numpy as np
 from msgspec.structs import replace
+from pyarrow import parquet
 
 from benchmarks.measuring import free_port, gridtally, machine, megabytes
 from gridtally.models.clock import HOUR_S, INTERVAL_S
@@ -64,13 +64,11 @@ def make_history(plant: Plant, days: int, books: Path) -> None:
 
 def write_morning(day: PlantDay, before: float, folder: Path) -> None:
     """The day's awards and prices, and its samples up to the live hour."""
-
-    def earlier(columns: dict[str, object]) -> dict[str, object]:
-        kept = np.asarray(columns["time"]) < before
-        return {n: v[kept] if isinstance(v, np.ndarray) else v for n, v in columns.items()}
-
-    samples = ((kind, earlier(columns)) for kind, columns in facts.samples(day))
-    write_frames([*facts.spans(day), *samples], folder, "parquet")
+    write_frames([*facts.spans(day), *facts.samples(day)], folder, "parquet")
+    for path in folder.glob("*.parquet"):
+        if "time" in (table := parquet.read_table(path)).column_names:
+            seconds = table["time"].cast("int64").to_numpy() / 1000
+            parquet.write_table(table.filter(seconds < before), path)
 
 
 @contextmanager
@@ -153,35 +151,28 @@ def closings(
     return waits
 
 
-def calls(
-    site: RunningSite,
-    points: list[TaggedPoint],
-    unit: str,
-    now: int,
-    received: list[tuple[float, str]],
-) -> float:
-    """One unit falls silent. Returns the time from its alert being recorded to its message."""
-    query = "SELECT count(*) FROM alerts WHERE json ->> 'unit' = ? AND json ->> 'kind' = ?"
-    heard = len(received)
-    site.send([p for p in between(points, now, now + 600) if not p["tag"].startswith(f"{unit}.")])
-    opened = until(lambda: site.count("alerts.sqlite", query, unit, "telemetry_silent"))
+def call(site: RunningSite, unit: str, now: int, received: list[tuple[float, str]]) -> float:
+    """From a reading that cannot be true, which is a critical alert at once, to its message."""
+    began = time.monotonic()
+    site.send([TaggedPoint(tag=f"{unit}.NET_MW", time=now, value=99_999, quality="Good")])
 
-    def about_it() -> list[float]:
-        return [at for at, body in received[heard:] if unit in body and "silent" in body.lower()]
+    def arrivals() -> list[float]:
+        return [at for at, body in received if f"impossible: {unit}," in body]
 
-    until(about_it)
-    return about_it()[0] - opened
+    until(arrivals)
+    return arrivals()[0] - began
 
 
 def measure(plant: Plant, root: Path) -> Iterator[tuple[str, str, str]]:
     day, units = next(plant.operating_days()), [unit.name for unit in plant.plant_units()]
     hour, received = day.start + LIVE_FROM_HOUR * HOUR_S, list[tuple[float, str]]()
-    points = between(points_of(day), hour - HOUR_S, hour + 3 * HOUR_S)
+    points = between(points_of(day), hour - HOUR_S, hour + 2 * HOUR_S)
     (root / "setup").mkdir()
     (root / "setup/tags.csv").write_bytes(plant.setup_files()["tags.csv"])
     with ExitStack() as stack:
         url = stack.enter_context(webhook(received))
-        (root / "gridtally.toml").write_text(f'idle_seconds = 600\n[notify]\nurls = ["{url}"]\n')
+        notify = f'[notify]\nurls = ["{url}"]\ngroup_seconds = 0\n'
+        (root / "gridtally.toml").write_text(f"idle_seconds = 600\n{notify}")
         with closing(RunningSite(root)) as site:
             site.send(between(points, hour - HOUR_S, hour + SCAN_S))
             write_morning(day, hour - HOUR_S, root / "morning")
@@ -194,12 +185,9 @@ def measure(plant: Plant, root: Path) -> Iterator[tuple[str, str, str]]:
         yield "Closing sample to its result, median", f"{statistics.median(waits):.2f} s", "1 s"
         yield "The slowest of 12", f"{max(waits):.2f} s", "1 s"
         yield "The hour's last, with its lines", f"{waits[-1]:.2f} s", "1 s"
-        silent = [unit for unit in units if unit.startswith("CC-")][:3]
-        starts = range(hour + HOUR_S + SCAN_S, hour + 3 * HOUR_S, 600)
-        delays = [
-            calls(site, points, *each, received) for each in zip(silent, starts, strict=False)
-        ]
-        yield f"Alert to its message, slowest of {len(delays)}", f"{max(delays):.2f} s", "2 s"
+        steam = [unit for unit in units if unit.startswith("STEAM-")][:3]
+        delays = [call(site, unit, hour + HOUR_S + SCAN_S, received) for unit in steam]
+        yield f"A bad point to its message, slowest of {len(steam)}", f"{max(delays):.2f} s", "2 s"
         yield "Peak memory, live", f"{site.peak_mb():.0f} MB", "500 MB"
         yield "Peak memory, loading the morning", f"{loading_mb:.0f} MB", "500 MB"
 
