@@ -68,9 +68,12 @@ def test_too_short_a_history_gives_no_range(gridtally, out):
     assert ("No range is given" in said, "not known" in said) == (True, True)
 
 
-@pytest.mark.parametrize(("carry", "past", "ahead"), [(0, 5, 25), (0, 60, 10), (0.6, 60, 15)])
+@pytest.mark.parametrize(("carry", "past", "ahead"), [(0, 5, 25), (0, 28, 10), (0.6, 28, 15)])
 def test_the_range_holds_about_nine_times_in_ten(carry, past, ahead):
-    """Of 1,000 series, chance alone would put the share between 0.87 and 0.93."""
+    """Of 1,000 series, chance alone would put the share between 0.87 and 0.93.
+
+    These have no drift, so allowing for it adds a little.
+    """
     series = np.random.default_rng(1).standard_normal((1000, 50 + past + ahead))
     for day in range(1, series.shape[1]):
         series[:, day] += carry * series[:, day - 1]

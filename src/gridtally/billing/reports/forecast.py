@@ -22,6 +22,9 @@ from gridtally.models.errors import UserError
 from gridtally.models.money import dollars, in_dollars
 
 HISTORY_DAYS = 60
+"""Before the month, in which to look for settled days."""
+_LIKE_DAYS = 28
+"""The last four weeks that are settled. More would lag behind the seasons."""
 _WHOLE = 0.9
 """A day is settled once this share of its hours is."""
 _RETIRED_DAYS = 7
@@ -124,7 +127,7 @@ def _outlook(own: DailyRevenue, length: int) -> _Outlook:
     awards = own.awards[month] * is_open
     so_far = own.total[month] - awards - own.accrued[month] * is_open
 
-    past = settled & (np.cumsum(settled[::-1])[::-1] <= HISTORY_DAYS)
+    past = settled & (np.cumsum(settled[::-1])[::-1] <= _LIKE_DAYS)
     varying = np.where(past, own.total - own.standing, np.nan)
     history = np.array([varying, varying - own.awards])
     means = np.full(2, np.nan if own.total.any() else 0.0)  # one that has earned nothing adds none

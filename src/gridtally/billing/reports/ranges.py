@@ -9,13 +9,15 @@ from gridtally.models.arrays import Floats
 CONFIDENCE = 0.9
 LEAST_DAYS = 3
 _MOST_CARRY_OVER = 0.9
+_DAYS_TO_SHOW_DRIFT = 14
 
 
 def half_width(surprises: Floats, days: float) -> float:
     """`surprises` are how far each past day lay from their mean, in order.
 
     It is Student's prediction interval, which allows for the mean being uncertain too. It is
-    widened as far as one day's surprise has carried over to the next.
+    widened as far as one day's surprise has carried over to the next, and as far as the level
+    has drifted, as it does with the seasons.
     """
     count, squares = len(surprises), float(surprises @ surprises)
     if not squares or not days:
@@ -25,7 +27,9 @@ def half_width(surprises: Floats, days: float) -> float:
     carry = min(max(carry + (1 + 3 * carry) / count, 0), _MOST_CARRY_OVER)
     ahead, behind = _variance_of_sum(days, carry), _variance_of_sum(count, carry)
     variance = squares / (count - behind / count) * (ahead + behind * (days / count) ** 2)
-    return _student(count - 1) * float(np.sqrt(variance))
+    earlier, later = np.array_split(surprises, 2)
+    drift = days * (later.mean() - earlier.mean()) * (count >= _DAYS_TO_SHOW_DRIFT)
+    return _student(count - 1) * float(np.sqrt(variance + drift**2))
 
 
 def _variance_of_sum(days: float, carry: float) -> float:

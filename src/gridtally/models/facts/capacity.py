@@ -25,7 +25,7 @@ class CapacityCommitment(Span, frozen=True):
     """In $/MW-day, on the installed (ICAP) basis. PJM's better-known UCAP figure is reported to
     overcharge by 30%."""
     clearing_price: Quantity | None = None
-    """The auction's, in $/MW-day."""
+    """The auction's, in $/MW-day. Each day's `capacity_credit` is `ucap_mw` at this price."""
     charge_rate: Quantity | None = None
     """PJM's non-performance charge rate, in $/MWh. It takes the place of the rate from `net_cone`.
     """
