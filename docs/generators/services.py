@@ -16,7 +16,7 @@ from gridtally.live.connectors import topics as connector_topics
 from gridtally.live.topics import FOREVER, Topics
 from gridtally.live.wire.notices import Notice
 from gridtally.models.descriptions import descriptions, details
-from gridtally.site import points
+from gridtally.site import attention, points
 from gridtally.site.settings import SiteSettings
 
 SOURCE = Path(gridtally.__file__).parent
@@ -54,7 +54,9 @@ def alerts():
 
 
 def routes():
-    (app := create_app(None, None)).include_router(points.router)
+    app = create_app(None, None)
+    for router in (points.router, attention.router):
+        app.include_router(router)
     rows = (
         (
             f"`{method.upper()} {path}`",

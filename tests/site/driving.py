@@ -17,7 +17,7 @@ from gridtally.cli.main import main
 from gridtally.site.logbook import Logbook
 from tests.live.pipeline import PATIENCE_S, results_in
 
-QUICK = {"idle_seconds": 1, "inbox": {"quiet_seconds": 0.1}}
+QUICK = {"idle_seconds": 1, "inbox": {"quiet_seconds": 0.1, "hold_over_dollars": 1e12}}
 
 
 def until(check):

@@ -1,6 +1,8 @@
 """What some runs did to the lines: each one as the run before them left it, and as they did."""
 
 from collections.abc import Collection, Iterator
+from datetime import date
+from math import inf
 from typing import Any, NamedTuple
 
 from msgspec import json
@@ -119,6 +121,26 @@ def totals_against(ledger: Ledger, other: Ledger) -> list[Any]:
     other.commit_so_far()
     ledger.execute("ATTACH ? AS other", (other.execute("PRAGMA database_list").fetchone()[2],))
     return ledger.execute(_AGAINST).fetchall()
+
+
+def settled_moves(ledger: Ledger, run: int) -> list[tuple[str, str, str, int]]:
+    """By account, unit and day: the cents by which a run revised lines that had been settled.
+
+    An amount that was not known, and now is, has not moved.
+    """
+    chosen = LineFilter(run - 1, run, -inf, inf)
+    return ledger.execute(
+        f"{_moved(chosen)} SELECT account, unit, operating_day, sum({_REVISION}) AS cents "
+        "FROM moved WHERE revises AND NOT (counted AND final IS NULL) "
+        "GROUP BY 1, 2, 3 HAVING cents",
+        _values(ledger, chosen),
+    ).fetchall()
+
+
+def days_touched(ledger: Ledger, after: int) -> set[date]:
+    """Those with a line that a run later than `after` wrote."""
+    query = f"SELECT DISTINCT operating_day FROM lines WHERE {'run > 1 AND ' * bool(after)}run > ?"
+    return {date.fromisoformat(day) for (day,) in ledger.execute(query, (after,))}
 
 
 def rulebooks(ledger: Ledger, after: int, through: int) -> list[tuple[int, str, str]]:

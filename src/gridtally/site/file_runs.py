@@ -2,22 +2,31 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
+from contextlib import suppress
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
 from gridtally.inputs.folder import INBOX, SETUP, Folder
 from gridtally.inputs.formats.sources import Input
+from gridtally.inputs.layouts.own import kind_named
+from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import holds_mappings
 from gridtally.inputs.problems import Problems
-from gridtally.ledger import database
+from gridtally.ledger import agenda, database
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.replay import loading
 from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.run import Report, Writing, make_run
+from gridtally.ledger.store import LedgerStore
 from gridtally.models.errors import UserError
+from gridtally.models.facts import Alias, Unit
 from gridtally.models.progress import quiet
 from gridtally.models.rules_change import NO_CHANGE
+from gridtally.site.holds import HoldError, may_move_dollars, refuse_large_moves
 from gridtally.site.settings import SiteConfig
 from gridtally.streams.unit_stage import UnitStage
 
@@ -41,24 +50,39 @@ class Refused(NamedTuple):
     reason: str
 
 
+class Held(NamedTuple):
+    path: Path
+    reason: str
+
+
 class _RivalsError(Exception):
     """Files disagree, so the one that came later is a correction and needs a run of its own."""
 
 
-def load_files(config: SiteConfig, paths: list[Path]) -> Iterator[Loaded | Refused]:
+class _UnsettledError(Exception):
+    """The files may move dollars, but on Kafka the run that loads them settles nothing."""
+
+
+def load_files(
+    config: SiteConfig, paths: list[Path], approved: Set[Path] = frozenset()
+) -> Iterator[Loaded | Refused | Held]:
     """`paths` are of one folder, in the order in which they came."""
+    load_some = partial(load_files, config, approved=approved)
     try:
-        outcomes = _attempt(config, paths) if paths else []
+        outcomes = _vetted(config, paths, approved) if paths else []
     except _RivalsError as rivals:
         later = [path for path in paths if path.name in rivals.args][1:]
-        yield from load_files(config, [path for path in paths if path not in later])
-        yield from load_files(config, later)
+        yield from load_some([path for path in paths if path not in later])
+        yield from load_some(later)
     except _FAULTS_OF_THE_LEDGER:
         raise
     except Exception as error:
         if len(paths) > 1:
-            yield from load_files(config, paths[: len(paths) // 2])
-            yield from load_files(config, paths[len(paths) // 2 :])
+            paths = sorted(paths, key=lambda path: not _says_how_to_read(path))
+            yield from load_some(paths[: len(paths) // 2])
+            yield from load_some(paths[len(paths) // 2 :])
+        elif isinstance(error, HoldError):
+            yield Held(paths[0], str(error))
         elif isinstance(error, UserError):
             yield Refused(paths[0], str(error).partition("\nNothing was written. To go ahead")[0])
         else:
@@ -67,11 +91,33 @@ def load_files(config: SiteConfig, paths: list[Path]) -> Iterator[Loaded | Refus
     else:
         yield from outcomes
         if refused := {each.path for each in outcomes if isinstance(each, Refused)}:
-            yield from load_files(config, [path for path in paths if path not in refused])
+            yield from load_some([path for path in paths if path not in refused])
 
 
-def _attempt(config: SiteConfig, paths: list[Path]) -> list[Loaded | Refused]:
-    """A run of them all, or else some that must be left out."""
+def _says_how_to_read(path: Path) -> bool:
+    return holds_mappings(Input(path.name, path)) or kind_named([path.name]) in (Tag, Alias, Unit)
+
+
+def _vetted(config: SiteConfig, paths: list[Path], approved: Set[Path]) -> list[Loaded | Refused]:
+    """Whoever edits `setup/` has the say already, so only the inbox's files are held."""
+    limit = config.site.inbox.hold_over_dollars
+    if limit == inf or approved >= {*paths} or paths[0].parent == config.folders.setup:
+        return _attempt(config, paths, BESIDE_A_SITE)
+
+    def vet(db: Ledger, run: int, counts: Sequence[ChangeCount]) -> None:
+        if may_move_dollars(db, counts):
+            if agenda.watermark(db) == -inf and config.on_kafka:
+                raise _UnsettledError
+            refuse_large_moves(db, run, limit)
+
+    with suppress(_UnsettledError):
+        return _attempt(config, paths, Writing(csv_files=None, vet=vet))
+    _attempt(config, paths, Writing(preview=True, csv_files=None, vet=vet))
+    return _attempt(config, paths, BESIDE_A_SITE)
+
+
+def _attempt(config: SiteConfig, paths: list[Path], writing: Writing) -> list[Loaded | Refused]:
+    """A run of them all, or else some that must be left out. A preview settles, even on Kafka."""
     books, inputs = config.folders.books, [Input(path.name, path) for path in paths]
     rulebook = config.rules.applied_to(database.rulebook_in(books))
     with Folder(config.conventions, *loading.known_to(books)) as folder:
@@ -87,6 +133,9 @@ def _attempt(config: SiteConfig, paths: list[Path]) -> list[Loaded | Refused]:
             return [*refused]
 
         def load(stage: UnitStage) -> loading.Loaded:
+            if writing.preview:
+                assert isinstance(stage.store, LedgerStore)
+                agenda.set_watermark(stage.store.ledger, inf)
             loaded = loading.load(folder, stage, None, quiet)
             rivals = {folder.paths.get(folder.input_of(name)) for name in folder.in_conflict}
             if len(names := [path.name for path in rivals if path]) > 1:
@@ -94,7 +143,7 @@ def _attempt(config: SiteConfig, paths: list[Path]) -> list[Loaded | Refused]:
             return loaded
 
         rules = NO_CHANGE if database.rulebook_in(books) else config.rules
-        report = make_run(books, rules, load, folder, BESIDE_A_SITE, quiet)
+        report = make_run(books, rules, load, folder, writing, quiet)
         changed = {folder.input_of(each.file) for each in report.loads}
         held = {folder.input_of(name) for name in report.unchanged} - changed
         return [Loaded(paths, {folder.paths[name] for name in held}, report)]

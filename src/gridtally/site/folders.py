@@ -3,9 +3,12 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 
 from gridtally.models.errors import UserError
+
+REASON_SUFFIX = ".reason.txt"
 
 
 class SiteFolders:
@@ -18,6 +21,7 @@ class SiteFolders:
         self.inbox = root / "inbox"
         self.loaded = root / "loaded"
         self.set_aside = root / "set-aside"
+        self.held = root / "held"
         self.books = root / "books"
         self.prices = root / "prices"
         self.state = root / "state"
@@ -33,3 +37,13 @@ class SiteFolders:
             except sqlite3.OperationalError:
                 raise UserError(f"{self.root} is running already. Stop that one first.") from None
             yield
+
+
+def free_path(path: Path) -> Path:
+    """So that no earlier file is lost, a later one of its name goes in a numbered folder."""
+    places = (path.parent / str(number) / path.name for number in count(2))
+    return next(p for p in places if not p.exists()) if path.exists() else path
+
+
+def reason_beside(path: Path) -> Path:
+    return path.with_name(path.name[:200] + REASON_SUFFIX)

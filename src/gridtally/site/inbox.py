@@ -10,7 +10,6 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +19,12 @@ from gridtally.ledger.replay.run import Report
 from gridtally.live.connectors.arrivals import Arrivals, Stamp
 from gridtally.models.clock import HOUR_S, operating_day
 from gridtally.site.allowance import Allowance
-from gridtally.site.file_runs import Loaded, Refused, load_files
+from gridtally.site.file_runs import Held, Loaded, Refused, load_files
+from gridtally.site.folders import free_path, reason_beside
+from gridtally.site.holds import is_approved
 from gridtally.site.logbook import Kind, Logbook
 from gridtally.site.settings import SiteConfig
 
-REASON_SUFFIX = ".reason.txt"
 _LONGER = 10
 """How many quiet times a file gets that is empty, or whose last line has no end."""
 _LONGEST_WAIT = 30
@@ -81,7 +81,11 @@ class Inbox:
             with suppress(FileNotFoundError), each.path.open("rb") as content:
                 digests[each.path] = hashlib.file_digest(content, "sha256").hexdigest()
         new = [path for path in digests if self._is_new(Arrived(path, stamps[path]), digests[path])]
-        for outcome in load_files(self._config, new):
+        approved = {path for path in new if is_approved(self._logbook, digests[path])}
+        for outcome in load_files(self._config, new, approved):
+            if isinstance(outcome, Held):
+                self._hold(Arrived(path := outcome.path, stamps[path]), outcome, digests[path])
+                continue
             if isinstance(outcome, Refused):
                 path = outcome.path
                 self._set_aside(Arrived(path, stamps[path]), outcome.reason, digests[path])
@@ -146,6 +150,10 @@ class Inbox:
         advice = "Mend it, and drop it in the inbox again."
         self._note(file, "set_aside", f"was set aside. {advice}\n{reason}", digest)
 
+    def _hold(self, file: Arrived, held: Held, digest: str) -> None:
+        advice = "Approve or reject it on the page of inputs, or with: gridtally held SITE"
+        self._note(file, "held", f"is held, and was not loaded. {advice}\n{held.reason}", digest)
+
     def _note(
         self, file: Arrived, kind: Kind, said: str, digest: str = "", run: int | None = None
     ) -> None:
@@ -162,12 +170,11 @@ class Inbox:
             self._dealt_with[file.path] = file.stamp
             return
         today = self._folders.loaded / str(operating_day(time.time()))
-        home = self._folders.set_aside if kind == "set_aside" else today
-        target = _free(home / file.path.relative_to(self._folders.inbox))
+        home = {"set_aside": self._folders.set_aside, "held": self._folders.held}.get(kind, today)
+        target = free_path(home / file.path.relative_to(self._folders.inbox))
         target.parent.mkdir(parents=True, exist_ok=True)
-        if kind == "set_aside":
-            reason = target.with_name(target.name[:200] + REASON_SUFFIX)
-            reason.write_text(f"{name} {said}\n", "utf-8")
+        if home != today:
+            reason_beside(target).write_text(f"{name} {said}\n", "utf-8")
         shutil.move(file.path, target)
 
     def _stays(self, file: Arrived) -> bool:
@@ -182,9 +189,3 @@ def _walk(inbox: Path) -> Iterator[tuple[str, list[str], list[str]]]:
     for folder, inner, files in os.walk(inbox):
         inner[:] = [name for name in inner if not name.startswith(".")]
         yield folder, inner, files
-
-
-def _free(path: Path) -> Path:
-    """So that no earlier file is lost, a later one of its name goes in a numbered folder."""
-    places = (path.parent / str(number) / path.name for number in count(2))
-    return next(p for p in places if not p.exists()) if path.exists() else path

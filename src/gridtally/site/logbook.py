@@ -29,8 +29,18 @@ LOGBOOK = FileFormat(
     ],
 )
 
-Kind: TypeAlias = Literal["loaded", "doubled", "set_aside", "refused", "caution", "trouble"]
-"""The first three are about a file. Points and prices may be refused. A caution is a run's."""
+Kind: TypeAlias = Literal[
+    "loaded",
+    "doubled",
+    "set_aside",
+    "held",
+    "approved",
+    "rejected",
+    "refused",
+    "caution",
+    "trouble",
+]
+"""The first six are about a file. Points and prices may be refused. A caution is a run's."""
 
 
 class Entry(NamedTuple):

@@ -15,7 +15,7 @@ from gridtally.control_room.web.server import Address, opened, serve
 from gridtally.ledger import database
 from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError
-from gridtally.site import points
+from gridtally.site import attention, points
 from gridtally.site.books import Books, read_setup
 from gridtally.site.csv_files import CsvFiles
 from gridtally.site.inbox import Arrived, Inbox
@@ -23,7 +23,8 @@ from gridtally.site.jobs import Job, until_one_ends
 from gridtally.site.kafka_books import KafkaBooks
 from gridtally.site.locked_months import LockedMonths
 from gridtally.site.logbook import Entry, Logbook
-from gridtally.site.notify.notifier import Notifier
+from gridtally.site.notify.notifier import Notifier, patiently
+from gridtally.site.notify.rounds import Rounds
 from gridtally.site.own_books import OwnBooks
 from gridtally.site.prices import Prices
 from gridtally.site.settings import SiteConfig
@@ -50,12 +51,15 @@ class Site:
         self._prices = Prices(config, books, self.logbook, self._locked)
         self._csv_files = CsvFiles(self.room)
         self.notifier = Notifier(config, self.room, self.logbook)
+        self.rounds = Rounds(config, self.room, self.logbook, self.notifier)
         self.jobs: list[Job] = [self._watch_inbox, self._locked.follow, self._prices.follow]
         """They run for as long as the site does. One that raises stops it."""
         self.last_steps: list[Callable[[], Awaitable[None]]] = []
         """With `--once`, these follow the settling."""
         self.url: str | None = None
-        self.routers: list[APIRouter] = [points.router]
+        self.routers: list[APIRouter] = [points.router, attention.router]
+        if self.notifier.routes:
+            self.jobs.append(partial(patiently, self.rounds.run))
         if config.site.csv_files:
             self.jobs.append(self._csv_files.keep_current)
             self.last_steps.append(self._csv_files.write)
@@ -104,6 +108,7 @@ class Site:
         await self.room.look(100)
         for step in self.last_steps:
             await step()
+        await self.rounds.once()
         await self.notifier.tell_entries()
         await self.notifier.tell_alerts()
         await self.notifier.finish()
@@ -125,7 +130,8 @@ class Site:
                 await asyncio.sleep(_RETRY_S)
 
     async def _load(self, arrived: list[Arrived]) -> None:
-        await self.books.make_runs(partial(self.inbox.take, arrived))
+        with self.rounds.put_off():
+            await self.books.make_runs(partial(self.inbox.take, arrived))
         await self._read_setup()
 
     async def _read_setup(self) -> None:

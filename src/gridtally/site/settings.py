@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from gridtally.explain.completeness.expectations import Expectations
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.parameters import read_change
 from gridtally.live.settings import ENVIRONMENT_PREFIX, Settings, read_settings
@@ -33,6 +34,8 @@ class InboxSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """Any more are set aside unread."""
     skip_bad_rows: bool = False
     """Load the rest of a file that has bad rows, instead of setting it aside."""
+    hold_over_dollars: Annotated[float, Meta(ge=0)] = 50_000
+    """A file that would move settled dollars by more is held for approval. `inf` holds none."""
 
 
 class PointsSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -59,6 +62,7 @@ class SiteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """Keep the CSV files of results in `books/`, as well as the ledger."""
     inbox: InboxSettings = InboxSettings()
     points: PointsSettings = PointsSettings()
+    expect: Expectations = Expectations()
     notify: NotifySettings = NotifySettings()
 
 

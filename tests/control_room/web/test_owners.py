@@ -65,6 +65,7 @@ TESTED_APART = {
     "stream": "test_access",
     "credit": "test_credit",
     "shelves": "test_roles",
+    "inputs": "site/test_status",
     "disputes": "month_end/test_page",
 }
 

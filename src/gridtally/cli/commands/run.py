@@ -20,8 +20,10 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
 
     from gridtally.cli.terminal import warn
     from gridtally.control_room.web.app import is_loopback
+    from gridtally.explain.completeness.wording import sentences
     from gridtally.live.cluster import Cluster, run_command
     from gridtally.live.connectors.health import start_logging
+    from gridtally.site.holds import held_files
     from gridtally.site.runner import Site
     from gridtally.site.settings import read_site
 
@@ -40,8 +42,16 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
             return 0
         if config.on_kafka:  # a job that must end does not wait for a broker that is down
             run_command(config.connectors, Cluster(config.connectors).prepare())
-        entries = asyncio.run(Site(config, once=True).run_once())
+        entries = asyncio.run((ended := Site(config, once=True)).run_once())
     loaded = sum(entry.kind == "loaded" for entry in entries)
     faults = sum(entry.kind in ("set_aside", "refused", "trouble") for entry in entries)
     print(f"Files loaded: {loaded:,}. Faults: {faults:,}. The results are in {site / 'books'}.")
-    return 1 if faults else 0
+    pending = sentences(ended.rounds.lacking)
+    pending += (f"{each.name} is held for approval." for each in held_files(config.folders))
+    pending += (
+        f"Messages to {each.name} have failed, and wait for the next run: {each.error}"
+        for each in ended.notifier.outbox.states()
+        if each.waiting
+    )
+    warn(pending)
+    return 1 if faults or pending else 0

@@ -19,7 +19,15 @@ from gridtally.billing.bills.dispute_actions import ConflictError
 from gridtally.control_room.web.access import Tokens
 from gridtally.control_room.web.metrics import metrics
 from gridtally.control_room.web.room import Room
-from gridtally.control_room.web.routes import alerts, ledger, month_end, operations, session, stream
+from gridtally.control_room.web.routes import (
+    alerts,
+    inputs,
+    ledger,
+    month_end,
+    operations,
+    session,
+    stream,
+)
 from gridtally.control_room.web.routes.arguments import SCHEMAS, Seen, admitted
 from gridtally.control_room.web.static_types import declare_static_types
 from gridtally.control_room.web.views.common import NotFoundError, RefusedError
@@ -46,7 +54,7 @@ def create_app(room: Room, tokens: Tokens | None) -> FastAPI:
     app.state.room, app.state.tokens = room, tokens
 
     guarded = APIRouter(dependencies=[Depends(admitted)])
-    for module in (operations, alerts, ledger, month_end, stream, session):
+    for module in (operations, alerts, ledger, inputs, month_end, stream, session):
         guarded.include_router(module.router, prefix="/api/v1")
 
     @guarded.get("/api/v1/openapi.json", tags=["server"])

@@ -55,6 +55,8 @@ class Writing(Struct, frozen=True):
     """None leaves them as they are, for a site to write when it has time."""
     change_locked: Collection[str] = ()
     """The locked months that it may change."""
+    vet: Callable[[Ledger, int, Sequence[ChangeCount]], None] | None = None
+    """It is given the run once that is settled, and may raise to undo it."""
     is_scratch: bool = False
     """The ledger will be thrown away, so nothing waits for the disk, and there are no findings."""
 
@@ -202,6 +204,8 @@ def make_run(
         counts = list(change_counts(db, store.run))
         allowed = locked_months(db) if writing.preview else writing.change_locked
         warnings = guard_locks(db, store.run, counts, allowed)
+        if writing.vet:
+            writing.vet(db, store.run, counts)
         if csv_files:
             export_results(db, files, progress, spools, run_has_ended=True)
         elif writing.csv_files is not None:

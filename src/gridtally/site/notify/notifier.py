@@ -21,7 +21,7 @@ from gridtally.site.notify.addresses import Address, DeliveryError, Heartbeat, i
 from gridtally.site.notify.alert_notices import Call, calls
 from gridtally.site.notify.delivery import Delivery
 from gridtally.site.notify.notices import Notice
-from gridtally.site.notify.outbox import Outbox, Posting, Recipient
+from gridtally.site.notify.outbox import Outbox, Posting
 from gridtally.site.notify.settings import Route
 from gridtally.site.settings import SiteConfig
 
@@ -48,7 +48,7 @@ class Notifier:
         }
         self.outbox.use(
             {key: delivery.address.name for key, delivery in self._deliveries.items()},
-            [to for r in self.routes for to in (*recipients(r), *recipients(r, escalated=True))],
+            [to for r in self.routes for to in (*r.recipients(), *r.recipients(escalated=True))],
         )
         if not self.routes or self.outbox.mark("logbook") is None:  # the past is not news
             with self.outbox.posting() as posting:
@@ -82,7 +82,7 @@ class Notifier:
         def write(posting: Posting) -> None:
             for route in self.routes:
                 wanted = [each for each in seen_by(route) if route.wants(each.kind, each.severity)]
-                for to in recipients(route):
+                for to in route.recipients():
                     posting.post(to, wanted)
             posting.set_marks(marks)
 
@@ -90,7 +90,7 @@ class Notifier:
 
     async def tell_entries(self) -> None:
         if entries := await asyncio.to_thread(self._new_entries):
-            told = [notice for entry in entries if (notice := site_notices.of_entry(entry))]
+            told = site_notices.of_entries(entries)
             await self.tell(lambda r: told * (not r.accounts), {"logbook": entries[-1].number})
 
     async def calls(self, news: Sequence[Alert] = ()) -> dict[Route, list[Call]]:
@@ -190,12 +190,6 @@ class Notifier:
                     yield f"{table}, {name} {place}", url
 
 
-def recipients(route: Route, *, escalated: bool = False) -> list[Recipient]:
-    sees = sorted(route.accounts or ()), route.kinds, route.severity, route.digest, escalated
-    urls = route.escalate_to if escalated else route.urls
-    return [Recipient(identity(url), repr(sees)) for url in urls]
-
-
 async def patiently(job: Job) -> None:
     """A full disk must not stop the site from watching. What is untold is found again."""
     while True:
@@ -208,9 +202,9 @@ async def patiently(job: Job) -> None:
 
 def _post_call(posting: Posting, route: Route, call: Call) -> None:
     key, minutes = call.notice.key, route.escalate_after_minutes
-    for to in recipients(route):
+    for to in route.recipients():
         is_ending = route.endings and call.alert.resolved_at and posting.has(to, key)
         posting.post(to, [call.ending() if is_ending else call.notice])
     if call.is_unanswered and time.time() >= (posting.first_posted(key) or 0) + 60 * minutes:
-        for to in recipients(route, escalated=True):
+        for to in route.recipients(escalated=True):
             posting.post(to, [call.escalated(minutes)])

@@ -29,6 +29,11 @@ OUTBOX = FileFormat(
             error TEXT
         );
         CREATE TABLE marks (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+        -- What the digests have said so far.
+        CREATE TABLE figures (
+            day TEXT NOT NULL, account TEXT NOT NULL, unit TEXT NOT NULL, cents INTEGER NOT NULL,
+            PRIMARY KEY (day, account, unit)
+        ) WITHOUT ROWID;
         """,
     ],
 )
@@ -72,6 +77,10 @@ class Posting:
         found: float | None = self._db.execute(query, (key,)).fetchone()[0]
         return found
 
+    def set_figures(self, cents: Mapping[tuple[str, str, str], int]) -> None:
+        rows = [(*key, value) for key, value in cents.items()]
+        self._db.executemany("INSERT OR REPLACE INTO figures VALUES (?, ?, ?, ?)", rows)
+
     def set_marks(self, marks: Mapping[str, object]) -> None:
         rows = [(name, str(value)) for name, value in marks.items()]
         self._db.executemany("INSERT OR REPLACE INTO marks VALUES (?, ?)", rows)
@@ -95,6 +104,11 @@ class Outbox:
         with self._opened() as db:
             row = db.execute("SELECT value FROM marks WHERE name = ?", (name,)).fetchone()
         return row[0] if row else None
+
+    def figures(self) -> dict[tuple[str, str, str], int]:
+        """By day, account and unit."""
+        with self._opened() as db:
+            return {(d, a, u): cents for d, a, u, cents in db.execute("SELECT * FROM figures")}
 
     def use(self, names: Mapping[str, str], recipients: Collection[Recipient]) -> None:
         """What waits for an address that has been mended or replaced goes to its successor."""

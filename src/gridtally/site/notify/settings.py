@@ -9,6 +9,8 @@ from gridtally.control_room.alerts import credit
 from gridtally.control_room.alerts.alert import Severity
 from gridtally.control_room.alerts.conditions import CHECKS
 from gridtally.explain.visibility import Scope
+from gridtally.site.notify.addresses import identity
+from gridtally.site.notify.outbox import Recipient
 
 SITE_KINDS = "set_aside", "held", "doubled", "refused", "trouble", "missing"
 KINDS = (*(kind.name for kind in (*CHECKS, *credit.KINDS)), *SITE_KINDS)
@@ -37,7 +39,12 @@ class Route(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def scope(self) -> Scope:
-        return Scope((self.accounts and frozenset(self.accounts)) or None)
+        return Scope(frozenset(self.accounts) if self.accounts else None)
+
+    def recipients(self, *, escalated: bool = False) -> list[Recipient]:
+        sees = sorted(self.accounts or ()), self.kinds, self.severity, self.digest, escalated
+        urls = self.escalate_to if escalated else self.urls
+        return [Recipient(identity(url), repr(sees)) for url in urls]
 
     def wants(self, kind: str, severity: Severity) -> bool:
         return severity in ("critical", self.severity) and self.follows(kind)

@@ -14,7 +14,7 @@ export function showFrame(page, status, { lost, failure, signedIn }) {
   const count = status?.open_alerts > 0 && h("span.count", { class: !status.unacknowledged_alerts && "in-hand" }, number(status.open_alerts, 0));
   show(document.getElementById("top"),
     h("a.brand", { href: link("fleet") }, h("img", { src: "static/icon.svg", alt: "" }), "gridtally"),
-    h("nav", { "aria-label": "Pages" }, tab("fleet", "Fleet"), tab("alerts", "Alerts", count), tab("shift", "Shift"), tab("reserve", "Reserve"), tab("settlement", "Settlement")),
+    h("nav", { "aria-label": "Pages" }, tab("fleet", "Fleet"), tab("alerts", "Alerts", count), tab("shift", "Shift"), tab("reserve", "Reserve"), tab("settlement", "Settlement"), tab("inputs", "Inputs")),
     h("div.clock", null, status && hasClock(status) && [
       h("span.source", null, status.frozen ? "Not current" : status.replaying ? "Replaying the past" : SOURCES[status.source]),
       h("span.soft", null, day(status.now)),

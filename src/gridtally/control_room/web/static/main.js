@@ -8,12 +8,13 @@ import { hasClock, showFrame, signInForm, startTheme, switchTheme } from "./fram
 import { picked, refuseFuture } from "./hour_picker.js";
 import * as alerts from "./pages/alerts.js";
 import * as fleet from "./pages/fleet.js";
+import * as inputs from "./pages/inputs.js";
 import * as reserve from "./pages/reserve.js";
 import * as settlement from "./pages/settlement.js";
 import * as shift from "./pages/shift.js";
 import * as unit from "./pages/unit.js";
 
-const PAGES = new Map(Object.entries({ fleet, unit, reserve, settlement, alerts, shift }));
+const PAGES = new Map(Object.entries({ fleet, unit, reserve, settlement, alerts, shift, inputs }));
 const REFRESH_MS = 900;
 const SILENCE_MS = 8000;
 const RETRY_MS = 1000;
@@ -69,7 +70,7 @@ async function refresh() {
   setTimeout(() => {
     if (loading !== next) return;
     loading = null;
-    if (status?.version !== next.version) refresh();
+    if (status?.version !== next.version || (next.data?.polls && !document.hidden)) refresh();
   }, REFRESH_MS);
 }
 

@@ -1,0 +1,1 @@
+"""What should have come for each unit and day, and what has."""
