@@ -50,7 +50,7 @@ def test_five_minute_mw_that_cancel_within_the_hour(short, rule, reconcile, tmp_
 
 
 def test_a_bill_is_split_by_the_determinants_that_the_ledger_holds(reconcile, tmp_path):
-    """PJM has 130 MW: 30 MWh at a mean of $60, and as many deviations at $2. We have 10 and none."""
+    """PJM has 130 MW: 30 MWh at a mean of $60, and 30 of deviation at $2. We have 10 and none."""
     report = ["Unit Name,EPT Interval Ending,RT MW", *(f"G1,{end},130" for end in ENDS)]
     out = ledger_with(tmp_path, report="\n".join(report))
     bill = ["month,item,amount", "2024-07,1200,-2990", "2024-07,1205,-1775", "2024-07,1375,61"]

@@ -19,6 +19,7 @@ OTHERS = (
     *("rt_unverified_fivemin_lmps", "reserve_market_results", "da_reserve_market_results"),
     *("ancillary_services", "da_ancillary_services", "reg_prices", "reg_market_results"),
     *("sync_reserve_events", "fivemin_pai_interval"),
+    *("prelim_or_rates", "pai_final_balancing_ratio"),
 )
 
 
@@ -112,7 +113,7 @@ class DataMiner:
         if not (0 < int(query.get("rowCount", 0)) <= 50_000 and int(query.get("startRow", 0)) > 0):
             raise ValueError("rowCount and startRow are required")
         rows = self.rows[feed]
-        if feed == "sync_reserve_events":
+        if feed in ("sync_reserve_events", "prelim_or_rates", "pai_final_balancing_ratio"):
             if "datetime_beginning_utc" in query:
                 raise ValueError("no such field")
             return rows

@@ -66,6 +66,39 @@ def test_the_usual_address_is_pjms():
     assert Settings(broker="127.0.0.1:1").url == "https://api.pjm.com/api/v1"
 
 
+def test_the_uplift_rates_price_a_participants_deviations(fetch, gridtally, pjm, folder, tmp_path):
+    """It trips for an hour of 100 MW. BGE lies in the East, so it pays $1.50 and $0.25."""
+    hour = f"{RECENT} 14:00,{RECENT} 15:00"
+    write_files(
+        folder,
+        units="unit,pnode,zone\nU,1001,BGE",
+        schedules=f"unit,start,end,da_mw\nU,{hour},100",
+        determinants=f"unit,start,end,determinant,value\nU,{hour},deviation_mw,100",
+    )
+    rates = {"rto_bal_op_res_dev_rate": 1.5, "east_bal_op_res_dev_rate": 0.25}
+    rates |= {"west_bal_op_res_dev_rate": 9, "da_operating_reserve_rate": 0.1}
+    days = RECENT - timedelta(1), RECENT
+    pjm.rows["prelim_or_rates"] = [
+        rates | {"operating_reserve_date": f"{d}T00:00:00"} for d in days
+    ]
+    assert "prelim_or_rates is not whole" not in fetch(RECENT).out
+    assert [path.name for path in folder.glob("prelim*")] == [f"prelim_or_rates_{RECENT}.json"]
+    gridtally("replay", folder, "--out", tmp_path / "out")
+    lines = read_csv(tmp_path / "out" / "lines.csv")
+    assert sum(float(line["amount"]) for line in lines if "deviation" in line["item"]) == -175
+
+
+@pytest.mark.parametrize("column", ["balancing_ratio", "unforeseen"])
+def test_final_balancing_ratios_are_read_or_left_out(column, fetch, pjm, folder, caplog):
+    interval = next(periods(RECENT, 5))
+    pjm.rows["fivemin_pai_interval"] = [interval | {"pai_description": "PAI in RTO"}]
+    pjm.rows["pai_final_balancing_ratio"] = [interval | {"area": "PJM-RTO", column: 0.85}]
+    ran = fetch(RECENT)
+    ratios = {each.balancing_ratio for each in saved(folder, AssessmentInterval)}
+    assert (ran.status, ratios) == (0, {None, 0.85} if column == "balancing_ratio" else {None})
+    assert ("guessed its columns" in ran.err + caplog.text) == (column == "unforeseen")
+
+
 def test_every_feed_is_saved_as_a_file_that_replay_reads(fetch, pjm, folder):
     day, hours = RECENT, list(periods(RECENT, 60))
     pjm.give(VERIFIED, day, rt=10)

@@ -20,6 +20,7 @@ from gridtally.billing.reconcile.statement import BilledEntry
 from gridtally.calculators import registry
 from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.sheets import owners_lines, sheets
+from gridtally.explain.deviation_rates import rate_between
 from gridtally.ledger.state import LedgerState
 from gridtally.models.clock import HOUR_S, day_around, days_between
 from gridtally.models.editions import Rulebook
@@ -127,17 +128,30 @@ class Reworking:
             )
             for settled in (self._ours, self._with(only))
         )
-        charges = (line for line in pair.lines if line.item == _DEVIATION_CHARGE)
-        by_day = by(charges, lambda line: (line.account, day_around(line.start)[0])).items()
-        charged = sum(self._at_the_same_rate(own, *at, only) for at, own in by_day)
+        if _DEVIATION_CHARGE not in pair.lane.items or pair.lane.unit:
+            return theirs - ours + dollars(0)
+        charges = [line for line in pair.lines if line.item == _DEVIATION_CHARGE and line.price]
+        by_day = by(charges, lambda line: (line.account, day_around(line.start)[0]))
+        accounts = (ours for ours, name in self._customers.items() if name == pair.lane.account)
+        charged = sum(
+            self._at_the_same_rate(by_day.get(at, []), *at, only)
+            for at in product(accounts, _days(pair.start, pair.end))
+        )
         return theirs - ours + dollars(round(100 * charged))
 
     def _at_the_same_rate(
         self, charges: list[Line], account: str, day: int, only: str | None
     ) -> float:
         """A deviation charge is its day's MWh at a rate. A unit's MWh are taken as not netted."""
-        if not (mwh := sum(charge.quantity or 0 for charge in charges if charge.price)):
-            return 0
+
+        def rate(unit: str) -> float:
+            """Where we charge nothing, only PJM's published rate says what a MWh costs."""
+            zone = register_of(self._store, unit).located(day).zone if unit else None
+            published = rate_between(self._store, zone, *day_around(day))
+            mwh = sum(charge.quantity or 0 for charge in charges)
+            if published is not None and (unit or not mwh):
+                return -published
+            return float(sum(charge.amount or 0 for charge in charges)) / mwh if mwh else 0
 
         def stated(unit: str) -> float:
             """Its longer rows are shared evenly among their days."""
@@ -155,8 +169,9 @@ class Reworking:
             share = register_of(self._store, unit).owners(day).fractions().get(account, 0)
             return (theirs - ours) * share
 
-        more = stated("") or sum(stated(unit) or reworked(unit) for unit in self._units - {""})
-        return float(sum(charge.amount or 0 for charge in charges)) / mwh * more
+        more = {unit: stated(unit) or reworked(unit) for unit in self._units - {""}}
+        more = {"": stated("")} if stated("") else more
+        return sum(mwh * rate(unit) for unit, mwh in more.items() if mwh)
 
     @cached_property
     def _wanted(self) -> dict[str, list[tuple[int, int]]]:

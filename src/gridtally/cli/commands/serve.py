@@ -30,9 +30,9 @@ _ONLY_LIVE = ("prefix", "edition", "parameters", "no_alert_topic")
 @option(
     "--deviation-rate",
     type=positive,
-    default=1.0,
     metavar="DOLLARS",
-    help="the charge for each MWh of deviation that projections assume",
+    help="the charge for each MWh of deviation that projections assume "
+    "(default: the mean of PJM's last seven published days, or else 1)",
 )
 @option(
     "--silent-seconds",
@@ -51,7 +51,7 @@ def run(
     tokens: Path | None,
     tls_cert: Path | None,
     tls_key: Path | None,
-    deviation_rate: float,
+    deviation_rate: float | None,
     silent_seconds: float,
     no_alert_topic: bool,
     flags: Flags,

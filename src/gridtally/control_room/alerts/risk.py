@@ -1,7 +1,8 @@
 """What a unit stands to lose in an hour. These are estimates, and never settled amounts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -41,10 +42,19 @@ def total(found: list[Risk]) -> Decimal:
     return sum((risk.dollars for risk in found if risk.dollars), money.dollars(0))
 
 
-def dispatch_risks(sheet: Sheet, row: int, hour: Dispatched, rate: float) -> Iterator[Risk]:
+class DeviationRate(NamedTuple):
+    dollars: float
+    is_recent: bool
+    """It is the mean of PJM's last published days."""
+
+
+def dispatch_risks(
+    sheet: Sheet, row: int, hour: Dispatched, rate_of: Callable[[], DeviationRate]
+) -> Iterator[Risk]:
     if hour.deviation and hour.deviation.passes_allowance:
-        mwh = hour.deviation.projected_mwh
-        assumes = f"{tenths(mwh)} MWh at an assumed ${rate:,.2f}/MWh"
+        mwh, (rate, is_recent) = hour.deviation.projected_mwh, rate_of()
+        whose = "PJM's recent" if is_recent else "an assumed"
+        assumes = f"{tenths(mwh)} MWh at {whose} ${rate:,.2f}/MWh"
         yield Risk("deviation_charge", _times(mwh, rate), assumes)
     under_mwh = -np.fmin(hour.projected_mw, 0) / INTERVALS_PER_HOUR
     if sheet.fleet.consumes or not (mwh := round(float(under_mwh.sum()), 3)):

@@ -5,6 +5,7 @@ moment, and says what the rest of the hour is assumed to bring.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from gridtally.control_room.alerts.signal_response import WINDOW_S, Answering
 from gridtally.control_room.alerts.targets import calls_on, combined
 from gridtally.control_room.alerts.telemetry import Flat, Impossible
 from gridtally.control_room.alerts.wording import clock
+from gridtally.explain.deviation_rates import recent_rate
 from gridtally.models.arrays import optional, sum_of_known
 from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, INTERVALS_PER_HOUR, floor_to
 from gridtally.models.editions import Rulebook
@@ -45,13 +47,23 @@ RETIRED_AFTER_S = 7 * DAY_S
 
 _DELIVERING = "It is answering a reserve event, so it has no target until that has been measured."
 _BEYOND = "Its target lies beyond its dispatch, so it will deviate there. Tell PJM before moving."
+_PLACEHOLDER_RATE = 1.0
 _NOT_BELIEVED = Cell(None, "no_data", None)
 
 
 class Assumptions(NamedTuple):
-    deviation_rate: float = 1.0
+    deviation_rate: float | None = None
     """Dollars for each MWh. The real rate is known only after the operating day."""
     silent_after_s: float = 30
+
+    def rate(self, store: Store, zone: str | None, now: float) -> risk.DeviationRate:
+        """The one given; else PJM's of late."""
+        if self.deviation_rate is not None:
+            return risk.DeviationRate(self.deviation_rate, is_recent=False)
+        recent = recent_rate(store, zone, now)
+        return risk.DeviationRate(
+            _PLACEHOLDER_RATE if recent is None else recent, recent is not None
+        )
 
 
 class Running(Struct, frozen=True, kw_only=True):
@@ -147,10 +159,11 @@ def _assessed(
         sheet, now, np.array([output.is_live for output in outputs]), stakes
     )
     energy_mwh = sum_of_known(sheet["energy"].mw, INTERVALS_PER_HOUR)[:, 0] / INTERVALS_PER_HOUR
+    rate = cache(partial(assumptions.rate, sheet.store, now=now))
     for row, (output, hour) in enumerate(zip(outputs, hours, strict=True)):
         reserve, no_signal = reserves.get(row, []), signals.get(row)
         risks = [
-            *risk.dispatch_risks(sheet, row, hour, assumptions.deviation_rate),
+            *risk.dispatch_risks(sheet, row, hour, partial(rate, fleet.units[row].zone)),
             *risk.regulation_risks(regulators, row),
             *risk.reserve_risks(sheet, row, reserve),
             *risk.capacity_risks(capacity.get(row)),

@@ -8,6 +8,7 @@ from gridtally.inputs.formats.sources import NotATableError
 from gridtally.inputs.layouts import (
     historian,
     lmps,
+    market_totals,
     operations,
     own,
     services,
@@ -26,6 +27,8 @@ RECOGNISERS: tuple[Recogniser, ...] = (
     services.price_report,
     services.ancillary_prices,
     operations.mileage,
+    market_totals.uplift_rates,
+    market_totals.balancing_ratios,
     operations.assessment_intervals,
     operations.metered_load,
     operations.reserve_events,

@@ -33,6 +33,8 @@ class Status(Struct, kw_only=True):
     risk_incomplete: bool
     """An input is missing, so some of the risk is not counted."""
     deviation_rate: float
+    deviation_rate_is_recent: bool
+    """It is the mean of PJM's last published RTO rates. A unit's region may add to it."""
     running_events: list[Event]
     assessment: Assessing | None
     """Set during a capacity assessment interval."""
@@ -47,6 +49,7 @@ class Choices(Struct):
 def status(room: Room, scope: Scope, trouble: str | None) -> Status:
     states, dollars_at_risk, incomplete = summed(room.view(units_now, scope))
     alerts = list(alerts_seen(room, scope, room.watch.board.open.values()))
+    rate = room.watch.assumptions.rate(room.store, None, room.now)
     return Status(
         source=room.source,
         now=format_utc(int(room.now)),
@@ -61,7 +64,8 @@ def status(room: Room, scope: Scope, trouble: str | None) -> Status:
         record_trouble=room.record.trouble,
         dollars_at_risk=dollars_at_risk,
         risk_incomplete=incomplete,
-        deviation_rate=room.watch.assumptions.deviation_rate,
+        deviation_rate=rate.dollars,
+        deviation_rate_is_recent=rate.is_recent,
         running_events=events(room, scope, running_only=True),
         assessment=assessing(room, scope),
     )

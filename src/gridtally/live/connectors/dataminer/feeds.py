@@ -4,14 +4,27 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
-from gridtally.models.clock import HOUR_S, INTERVAL_S, midnight, operating_day, parse_time
+from gridtally.inputs.layouts.market_totals import RATE_DATE
+from gridtally.models.clock import DAY_S, HOUR_S, INTERVAL_S, midnight, operating_day, parse_time
 
 Item: TypeAlias = dict[str, Any]
 """One row of a reply."""
 
 TIME = "datetime_beginning_utc"
 FIVE_MINUTE_SETTLEMENT = date(2018, 4, 1)
-_IDENTITY = (TIME, "pnode_id", "locale", "area", "service", "ancillary_service")
+_IDENTITY = (
+    TIME,
+    "pnode_id",
+    "locale",
+    "area",
+    "service",
+    "ancillary_service",
+    RATE_DATE,
+    "pai_area",
+    "zone",
+    "region",
+    "location",
+)
 
 
 class DataMinerFeed(NamedTuple):
@@ -28,6 +41,10 @@ class DataMinerFeed(NamedTuple):
     day_ahead: bool = False
     final: bool = False
     """Its prices are settled. It may never list a generator's own bus."""
+    unfiltered: bool = False
+    """It is short, and we do not know that it can be asked for by date."""
+    guessed: bool = False
+    """We have not seen its columns, so rows that cannot be read are only a warning."""
     kept: Callable[[Item], Item | None] = lambda item: item
 
     def times_in(self, day: date) -> range:
@@ -35,6 +52,8 @@ class DataMinerFeed(NamedTuple):
 
 
 def time_of(item: Item) -> float:
+    if RATE_DATE in item:
+        return midnight(date.fromisoformat(str(item[RATE_DATE])[:10]))
     return parse_time(str(item.get(TIME)).removesuffix("Z") + "Z")
 
 
@@ -84,4 +103,6 @@ FEEDS = (
     DataMinerFeed("ancillary_services", HOUR_S, since=date(2025, 10, 1), kept=_mileage_ratio),
     DataMinerFeed("fivemin_pai_interval", INTERVAL_S, since=FIVE_MINUTE_SETTLEMENT, live=True),
     EVENTS,
+    DataMinerFeed("prelim_or_rates", DAY_S + HOUR_S, unfiltered=True),
+    DataMinerFeed("pai_final_balancing_ratio", INTERVAL_S, unfiltered=True, guessed=True),
 )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from gridtally.inputs.intake import inputs_in
+from gridtally.inputs.problems import some
 from gridtally.inputs.replies import read_reply
 from gridtally.live.connectors.dataminer.client import Client, FeedError
 from gridtally.live.connectors.dataminer.downloads import Downloads, Update
@@ -45,6 +46,13 @@ def pnodes_in(directory: Path) -> list[str]:
     return sorted(pnodes)
 
 
+def _dated(item: Item) -> date:
+    try:
+        return day_of(item)
+    except ValueError:
+        raise FeedError(f"a row has no time that we know; it has {some(item, 12)}") from None
+
+
 class FeedFetcher:
     def __init__(
         self,
@@ -66,6 +74,9 @@ class FeedFetcher:
         now = time.time()
         if feed is EVENTS:
             await self._fetch_events(days, now)
+            return
+        if feed.unfiltered:
+            await self._fetch_unfiltered(feed, days, now)
             return
         nodes = self._downloads.nodes if feed.by_node else ()
         for run in self._runs(feed, [day for day in days if self._is_due(feed, day, now)], now):
@@ -113,6 +124,23 @@ class FeedFetcher:
             run.append(day)
         if run:
             yield run
+
+    async def _fetch_unfiltered(
+        self, feed: DataMinerFeed, days: Sequence[date], now: float
+    ) -> None:
+        """Every row comes each time, so a day that has none is not asked for until it is stale."""
+        due = [day for day in days if self._is_due(feed, day, now)]
+        if all(self._downloads.of(feed.name, day).asked_at >= self._stale_before() for day in due):
+            return
+        by_day: dict[date, list[Item]] = {day: [] for day in due}
+        try:
+            for item in await self._client.rows(feed.name, {}, lambda _: True):
+                by_day.get(_dated(item), []).append(item)
+            await self._save(feed, by_day, now)
+        except FeedError as error:
+            if not feed.guessed or error.status not in (0, 400) or error.is_outage:
+                raise
+            self._warn(f"{feed.name} is left out, since we guessed its columns: {error}")
 
     async def _fetch_events(self, days: Sequence[date], now: float) -> None:
         """The feed is short, and has only Eastern times, so it is read whole."""

@@ -66,7 +66,7 @@ async def fetch_days(
     ]
     report += [_standing(downloads, market, days) for market in _PRICES]
     for feed in FEEDS:
-        if not (feed.by_node or feed.live or feed in failures):
+        if not (feed.by_node or feed.live or feed.guessed or feed in failures):
             lacking = [d for d in days if d >= feed.since and not downloads.of(feed.name, d).whole]
             report += [f"{feed.name} is not whole for {_days(lacking)}."] if lacking else []
     failed = [f"{feed.name}: {error}" for feed, error in failures.items() if error.status != 404]

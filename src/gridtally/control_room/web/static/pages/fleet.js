@@ -72,7 +72,7 @@ function tiles(fleet, params, status) {
     }));
   const kind = fleet.risk_incomplete ? "incomplete: an input is missing" : fleet.ended ? "an estimate" : "projection";
   return [counts, tile([`${fleet.ended ? "Lost" : "At risk"} in ${hourEnding(fleet.hour)} `, basisMark(fleet.risk_basis, { partly: true })], atLeast(fleet.dollars_at_risk, fleet.risk_incomplete),
-    `${kind}; deviations at an assumed ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
+    `${kind}; deviations at ${status.deviation_rate_is_recent ? "PJM's recent" : "an assumed"} ${dollars(status.deviation_rate)}/MWh`, { class: "wide" })];
 }
 
 function capacityPanel(capacity, params) {
