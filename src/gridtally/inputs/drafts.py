@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.formats.msrs import likely_header
 from gridtally.inputs.formats.sources import Place
 from gridtally.inputs.layouts.mapped import folds_in
 from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
@@ -78,8 +79,7 @@ def draft(place: Place, headings: list[Heading]) -> Draft | None:
     """None if nothing says what the table holds."""
     if not headings:
         return None
-    widest = max(sum(map(bool, heading.cells)) for heading in headings)
-    header = next(h for h in headings if sum(map(bool, h.cells)) >= widest * 0.8)
+    header = likely_header(headings)
     label = _words(*place.labels)
     kinds = [KINDS[name] for name, hint in _HINTS.items() if re.search(hint, label)]
     if Assignment in kinds and Offer not in kinds and _service(label, header):
@@ -153,7 +153,7 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     if absent:
         lines.append(f"# Name the column for {', '.join(absent)}, and take the # off each line.")
     lines.append(f'holds = "{kind.NAME}"')
-    lines += [f"columns.{field} = {_quoted(cell)}" for field, cell in columns.items()]
+    lines += [f"columns.{field} = {in_quotes(cell)}" for field, cell in columns.items()]
     lines += [f'columns.{field} = ""' for field in absent]
     lines += [f'values.{field} = "{value}"' for field, value in values.items()]
     lines += _scales(header, columns)
@@ -164,7 +164,7 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
             "# Give values.hours_to_intermediate and values.hours_to_cold, if you know them."
         )
     if (spare := _spare(header, columns)) and "{unit}" not in columns.values():
-        lines.append(f"ignore = [{', '.join(map(_quoted, spare))}]")
+        lines.append(f"ignore = [{', '.join(map(in_quotes, spare))}]")
     return Draft(printable(place.name), kind.NAME, absent, lines)
 
 
@@ -206,5 +206,5 @@ def _scales(header: Heading, columns: dict[str, str]) -> Iterator[str]:
             yield "scale.share = 0.01"
 
 
-def _quoted(text: str) -> str:
+def in_quotes(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

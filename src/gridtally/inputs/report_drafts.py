@@ -32,7 +32,7 @@ _WORDS = {
 """The first that fits decides."""
 
 
-def report_drafts(place: Place, header: Heading, known: bool) -> Iterator[Draft]:
+def report_drafts(place: Place, header: Heading, *, known: bool) -> Iterator[Draft]:
     """`known` says that the report is read as it is, but perhaps not all of its columns."""
     cells = [cell.strip() for cell in header.cells]
     read = determinant_columns(header) if known else {}
@@ -58,7 +58,9 @@ def _draft(place: Place, header: Heading, name: str, cell: str) -> Draft:
     columns |= {"value": cell}
     period, more = heading(*PERIOD_ENDINGS), list[str]()
     if not period:
-        timed = (c.strip() for c in header.cells if re.search(r"hour|interval|\bh[er]\b", c.lower()))
+        timed = (
+            c.strip() for c in header.cells if re.search(r"hour|interval|\bh[er]\b", c.lower())
+        )
         period, columns["date"] = next(timed, ""), heading(*DAY_COLUMNS)
         columns = {part: c for part, c in columns.items() if c or part != "date"}
     if (across := hours_across(header)) and (label := heading(*LABELS)):

@@ -9,6 +9,7 @@ from pathlib import Path
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.drafts import Draft, draft
 from gridtally.inputs.formats.batches import Source
+from gridtally.inputs.formats.msrs import by_position, is_from_pjm, likely_header
 from gridtally.inputs.formats.sources import Opener, Place
 from gridtally.inputs.intake import inputs_in
 from gridtally.inputs.layouts.historian import tags_seen
@@ -18,6 +19,7 @@ from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
 from gridtally.inputs.problems import UnreadableError
+from gridtally.inputs.report_drafts import report_drafts
 from gridtally.models.columns import COMMON, Column, columns_of, subject_fields
 from gridtally.models.descriptions import descriptions, details, summary
 from gridtally.models.facts import KINDS, Dispatch, Fact, MeterReading, Telemetry
@@ -39,6 +41,8 @@ class Survey:
         self.drafts: dict[str, Draft] = {}
         """By the name that each mapping would have."""
         self.taken = {kind_named([path.name]) for path in directory.iterdir()}
+        self.dollars: list[str] = []
+        """The headings of the dollars in PJM's reports."""
         self._tags: dict[str, str] = {}
         self._mappings: dict[str, TableMapping] = {}
         inputs = inputs_in(directory)
@@ -64,11 +68,27 @@ class Survey:
         return files
 
     def _look_at(self, place: Place, source: Source) -> None:
+        header = likely_header(source.headings) if source.headings else None
+        report = by_position(header, []) if header and is_from_pjm(header) else None
+        if report and report.has("billing_line_item_name"):
+            return
+        self.dollars += (cell for cell in (report.cells if report else ()) if cell.endswith("($)"))
         try:
             read = recognise(source.headings, Context(place, UNSTATED, {}, self._mappings))
             self.taken |= {KINDS.get(layout.title.partition(",")[0]) for _, layout in read}
+            is_mapped = any("mapping" in layout.title for _, layout in read)
+            for each in (
+                report_drafts(place, report, known=True) if report and not is_mapped else ()
+            ):
+                self._keep(each)
         except UnreadableError:
             tags, found = tags_seen(source), draft(place, source.headings)
+            if report:
+                guesses = list(report_drafts(place, report, known=False))
+                is_surer = found and not found.lacks and all(each.lacks for each in guesses)
+                for each in [found] if found and is_surer else guesses:
+                    self._keep(each)
+                return
             # What may be a historian's export is one, unless it is plainly a meter's.
             if found and (not tags or (found.holds == MeterReading.NAME and not found.lacks)):
                 self._keep(found)

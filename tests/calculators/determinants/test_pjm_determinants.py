@@ -117,6 +117,13 @@ def test_a_response_to_an_event_that_runs_into_the_next_hour():
     assert [(e.response_mw, e.shortfall_mw, e.missing) for e in settled.events] == [(25, 15, "")]
 
 
+def test_make_whole_on_a_meter_alone_says_that_nothing_shows_what_was_asked():
+    facts = Unit("U", pnode="N"), lmp("rt", 20), offer((100, 30)), meter(0, -3600), meter(100)
+    for desired, missing in (([], "dispatch"), (hourly("lmp_desired_mw", 100), "")):
+        line = Settled(facts, desired).line("balancing_operating_reserve_credit", DAY)
+        assert (str(line.amount), line.missing) == ("1000.00", missing)
+
+
 def test_a_missing_meter_reading_does_not_split_a_run():
     """The first hour alone loses $1,000. The third makes up for it."""
     whole = {"start": -3600, "end": 4 * 3600}

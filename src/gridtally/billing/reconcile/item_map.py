@@ -144,10 +144,10 @@ def _declared(line: BillLine | ReportColumn, items: frozenset[str]) -> LineItem:
     )
 
 
-def default_table() -> Iterator[list[object]]:
+def default_table(more: Iterable[LineItem] = ()) -> Iterator[list[object]]:
     """The default map as the rows of a file."""
     yield [*_COLUMNS, *_DAYS]
-    for row in default_rows():
+    for row in (*default_rows(), *more):
         days = ("" if day in (date.min, date.max) else day for day in (row.first_day, row.last_day))
         items, quantity = " ".join(sorted(row.items)), " + ".join(row.quantity)
         yield [row.id, row.name, row.type, items, quantity, row.price, "", *days]

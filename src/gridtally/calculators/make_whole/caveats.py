@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import Verdict
 from gridtally.calculators.energy.components import uneven
 from gridtally.calculators.energy.offers import EnergyOffers
@@ -40,16 +41,18 @@ def segment_missing(
     offers: EnergyOffers,
     lmps: Lmps,
     verdict: Verdict,
+    basepoints: Basepoints,
     offsets: Offsets,
     day_ahead_offset: DayAheadOffset,
     run_dollars: RunDollars,
     forecast_mw: Measure,
 ) -> Missing:
     directed, hours = segments.directed, any_in_hour(segments.directed)
+    only_metered = verdict.is_under("no_data") & energy.metered
     by_interval = {
         "telemetry": energy.lacking,
         "offer": ~each_interval(offers.given),
-        "dispatch": verdict.is_under("no_dispatch"),
+        "dispatch": verdict.is_under("no_dispatch") | (only_metered & ~known(basepoints.mw)),
         "baseline": ~known(schedule.baseline_mw),
         **missing_where(forecast_mw.missing, run_dollars.withheld_mw > 0),
         **any_missing(lmps.rt.lacking, {n: m & runs.scheduled for n, m in lmps.da.lacking.items()}),

@@ -75,7 +75,14 @@ def intervals(
 ) -> DraftBatch[Interval]:
     listed = telemetry.in_run | deviation_from_pjm | known(regulation_scores.intervals.accuracy)
     units, places = np.nonzero(listed)
-    missing, rows = missing_names(interval_missing, listed), verdict.rows[listed]
+    missing = missing_names(interval_missing, listed)
+    verdicts = [
+        *((row.name, row.following) for row in verdict.table),
+        ("pjm", True),
+        ("pjm", False),
+    ]
+    pjms_rows = len(verdict.table) + (verdict.deviation_mw[listed] != 0)
+    rows = np.where(deviation_from_pjm[listed], pjms_rows, verdict.rows[listed])
     numbers = {
         "mw": telemetry.mw,
         "coverage": telemetry.coverage,
@@ -92,8 +99,8 @@ def intervals(
         Interval,
         unit=Coded(fleet.names, units),
         start=fleet.edges[places],
-        following=Coded([row.following for row in verdict.table], rows),
-        rule=Coded([row.name for row in verdict.table], rows),
+        following=Coded([following for _, following in verdicts], rows),
+        rule=Coded([name for name, _ in verdicts], rows),
         missing=missing,
         **{name: values[listed] for name, values in numbers.items()},
     )

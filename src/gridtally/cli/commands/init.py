@@ -21,6 +21,7 @@ from gridtally.models.errors import UserError
 )
 def run(folder: Path, role: tuple[str, ...]) -> None:
     from gridtally.billing.reconcile.item_map import default_table
+    from gridtally.billing.reconcile.map_drafts import drafted_rows
     from gridtally.cli.terminal import console
     from gridtally.inputs.intake import COLUMN_GUIDE, LINE_ITEM_MAP
     from gridtally.inputs.layouts.own import FILE_KINDS
@@ -35,8 +36,9 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
     wants_templates = bool(role) or survey.is_empty
     tables = survey.templates(kinds if wants_templates else ())
     texts = {name: rows_as_csv(rows) for name, rows in tables.items()}
+    dollars = list(drafted_rows(survey.dollars))
     texts |= {
-        LINE_ITEM_MAP: rows_as_csv(default_table()),
+        LINE_ITEM_MAP: rows_as_csv(default_table(dollars)),
         COLUMN_GUIDE: "".join(column_guide(kinds)),
     }
     names = (f"mappings{f'-{n}' * (n > 1)}.toml" for n in count(1))
@@ -60,6 +62,17 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
             f"{mappings} has a guess at how to read {found.source} as {found.holds}, "
             f"under [{name}]. {advice}"
         )
+    for row in dollars:
+        items = " ".join(row.items)
+        if LINE_ITEM_MAP not in new:
+            screen.print(
+                f"To compare its dollars, {LINE_ITEM_MAP} needs: ,{row.name},{row.type},{items}"
+            )
+        else:
+            advice = f"as {items}. Check it" if items else "with no items. Give it ours"
+            screen.print(
+                f"{LINE_ITEM_MAP} has a row for {row.name}, {advice}, and pass it to reconcile --map."
+            )
     if not wants_templates:
         if absent := [kind for kind in kinds if FILE_KINDS[kind] not in survey.taken]:
             screen.print(

@@ -11,6 +11,7 @@ from pyarrow import compute
 
 from gridtally.inputs.cells import Distinct
 from gridtally.inputs.formats.batches import Heading, key
+from gridtally.inputs.formats.msrs import is_from_pjm
 from gridtally.inputs.layouts.clock import Clock, clock_columns
 from gridtally.inputs.layouts.layout import Layout, ParsedFacts, facts_of
 from gridtally.inputs.layouts.quality_columns import GAPS, Qualities, quality_columns
@@ -65,7 +66,8 @@ def mapped_layout(
         cell for place, cell in enumerate(spare) if cell.strip() and place not in used_or_sums
     ]
     table = _MappedTable(kind, mapping, header, fixed, folds, filters, marks)
-    return Layout(title, {str(place): place for place in sorted(used)}, table.facts, unread=unread)
+    positions = {str(place): place for place in sorted(used)}
+    return Layout(title, positions, table.facts, is_from_pjm(header), unread=unread)
 
 
 def _implied_columns(

@@ -30,7 +30,7 @@ class Interval(Result, frozen=True):
     following: bool | None
     """Whether it followed dispatch."""
     rule: Word
-    """The row of the rule table that gave the verdict."""
+    """The row of the rule table that gave the verdict; or `pjm`, if the deviation is PJM's own."""
     deviation_mw: float | None
     """Signed."""
     regulation_score: float | None
