@@ -71,7 +71,7 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
         else:
             advice = f"as {items}. Check it" if items else "with no items. Give it ours"
             screen.print(
-                f"{LINE_ITEM_MAP} has a row for {row.name}, {advice}, and pass it to reconcile --map."
+                f"{LINE_ITEM_MAP} has a row for {row.name}, {advice}, for reconcile --map."
             )
     if not wants_templates:
         if absent := [kind for kind in kinds if FILE_KINDS[kind] not in survey.taken]:
