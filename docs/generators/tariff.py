@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from generators.markdown import names, table
 from gridtally.calculators import registry
+from gridtally.calculators.readings import declared_readings
 from gridtally.cli.editions import parameter_rows
 from gridtally.models.descriptions import descriptions
 from gridtally.models.editions import EDITIONS, GROUPS, Rulebook
@@ -26,6 +27,12 @@ def parameters():
         rows = parameter_rows(NEWEST, group)
         yield f"\n## {group}\n"
         yield table(header, ((f"`{name}`", *rest, said.get(name, "")) for name, *rest in rows))
+    yield (
+        "\n## Readings\n\nWhere we have not read PJM's rule, [a bill can choose](../month-end/fit.md)"
+        " among these.\n"
+    )
+    rows = ((f"`{r.setting}`", r.words, names(r.of)) for r in declared_readings())
+    yield table(("Reading", "Means", "Of the rules"), rows)
 
 
 def coverage():

@@ -98,7 +98,22 @@ _FORMAT_1 = """
     for table in ("bills", "bill_rows", "passed_through", "dispute_notes")
 )
 
-BILLS = FileFormat("gridtally's file of bills and disputes", b"GTbl", [_FORMAT_1])
+_SCORES = """
+    CREATE TABLE scores (
+        bill INTEGER NOT NULL REFERENCES bills,
+        account TEXT NOT NULL,
+        unit TEXT NOT NULL,
+        line_item TEXT NOT NULL,
+        items TEXT NOT NULL,
+        compared INTEGER NOT NULL,
+        matched INTEGER NOT NULL,
+        cents_apart INTEGER NOT NULL,
+        rules TEXT NOT NULL, -- JSON: a RuleScore for each of our rules in the line item
+        PRIMARY KEY (bill, account, unit, line_item)
+    );
+"""
+
+BILLS = FileFormat("gridtally's file of bills and disputes", b"GTbl", [_FORMAT_1, _SCORES])
 
 
 @contextmanager

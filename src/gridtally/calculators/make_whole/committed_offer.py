@@ -8,6 +8,7 @@ from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.energy.starts import Cooling
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.models.arrays import Floats, each_interval, otherwise
+from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.working import Measure
 
@@ -56,6 +57,8 @@ class CommittedOffer(NamedTuple):
 
 @rule("3.2.3(e)", "assumed", "interval")
 def committed_offer(
-    offers: EnergyOffers, day_ahead_offers: EnergyOffers, runs: Runs
+    offers: EnergyOffers, day_ahead_offers: EnergyOffers, runs: Runs, rules: MakeWholeRules
 ) -> CommittedOffer:
-    return CommittedOffer(offers, day_ahead_offers, runs.day_ahead_mw)
+    return CommittedOffer(
+        offers, day_ahead_offers if rules.lesser_offer else offers, runs.day_ahead_mw
+    )

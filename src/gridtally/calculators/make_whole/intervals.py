@@ -12,13 +12,15 @@ from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
-from gridtally.models.facts import ConditionName
+from gridtally.models.facts import ConditionName, Service
+from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.working import Measure
 
 _REDUCTIONS: tuple[ConditionName, ...] = ("reduced", "reactive_reduced")
+_SERVICES: tuple[Service, ...] = ("regulation", "synchronized_reserve", "secondary_reserve")
 
 
 class RunDollars(NamedTuple):
@@ -50,6 +52,8 @@ class Pricing(NamedTuple):
     day_ahead_revenue: Floats
     economic_mw: Floats
     available_mw: Floats
+    excused: Mask
+    """Where a negative price is made whole even on MW that were not asked for."""
 
     def unraised(self, mw: Floats, regulation_mw: Floats) -> Floats:
         """Less the MW that regulation raised it by, which are regulation's to pay."""
@@ -59,6 +63,7 @@ class Pricing(NamedTuple):
         day_ahead_mw, floor_mw = self.offer.day_ahead_mw, self.offer.real_time.curve().floor_mw
         costed_mw = np.maximum(formulas.costed_mw(mw, desired_mw), each_interval(floor_mw))
         delivered_mw = formulas.valued_mw(mw, desired_mw, day_ahead_mw, self.lmp)
+        delivered_mw = np.where(self.excused, mw, delivered_mw)
         due_mw = np.where(self.lmp > 0, np.minimum(self.economic_mw, day_ahead_mw), -np.inf)
         withheld_mw = formulas.withheld_mw(delivered_mw, self.available_mw, due_mw)
         balancing = (delivered_mw + withheld_mw - day_ahead_mw) * self.lmp
@@ -89,6 +94,7 @@ def pricing(
     lmps: Lmps,
     economic_mw: Floats,
     available_mw: Floats,
+    rules: MakeWholeRules,
 ) -> Pricing:
     """The text values energy in real time alone. PJM counts the day-ahead sale too."""
     sold_mw = runs.day_ahead_mw
@@ -99,6 +105,7 @@ def pricing(
         day_ahead_revenue=np.where(sold_mw != 0, sold_mw * lmps.da.parts["lmp"], 0.0),
         economic_mw=economic_mw,
         available_mw=available_mw,
+        excused=(lmps.rt.parts["lmp"] < 0) & rules.excuses_negative_prices,
     )
 
 
@@ -116,9 +123,13 @@ def departure_cost(
     request: Request,
     held_assignments: Assignments,
     runs: Runs,
+    rules: MakeWholeRules,
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds that of operating as requested."""
     differs: Mask = known(requested_run_mw) & (requested_run_mw != run_dollars.mw) & ~runs.released
+    differs &= ~(pricing.excused & (run_dollars.mw > requested_run_mw))
+    for service in _SERVICES if rules.excuses_services else ():
+        differs &= ~(held_assignments.during(service) & (run_dollars.mw < requested_run_mw))
     if not differs.any():
         return np.zeros(differs.shape)
     short = request.departed & (request.departure_mw < 0)

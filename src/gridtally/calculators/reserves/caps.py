@@ -93,7 +93,8 @@ def capped_reserves(
 
     Ours: nor is a demand resource, whose reserve is load that it can drop.
     """
-    applies = ~in_reserve_event & (rules.capped_by_room and not fleet.consumes)
+    applies = ~in_reserve_event | rules.capped_in_events
+    applies &= rules.capped_by_room and not fleet.consumes
 
     def capped(product: Product, maximum_mw: Floats, taken_mw: Floats) -> Measure:
         assigned_mw = round_mw(held_assignments.mw(product))

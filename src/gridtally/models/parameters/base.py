@@ -1,7 +1,7 @@
 """How a group of parameters is declared."""
 
 from datetime import date
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -25,6 +25,15 @@ def per(source: str) -> Meta:
     return Meta(description=source)
 
 
+class Readings(NamedTuple):
+    """What PJM may do, where we have not read its rule. A bill can choose among them."""
+
+    of: tuple[str, ...]
+    """The rules that read the parameter, or that hand its group on to what does."""
+    values: dict[Any, str]
+    """Ours among them, the likeliest first. The words of each follow "With"."""
+
+
 class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The defaults are the `five-minute` edition's."""
 
@@ -36,6 +45,8 @@ class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Likewise for an edition that is used only by name, as a proposal is."""
     SCHEDULED: ClassVar[dict[date, dict[str, Any]]] = {}
     """Values that the text itself dates. They change on these days under every edition."""
+    READINGS: ClassVar[dict[str, Readings]] = {}
+    """By parameter."""
 
     @classmethod
     def on(cls, day: date) -> dict[str, Any]:

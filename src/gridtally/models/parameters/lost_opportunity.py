@@ -8,6 +8,7 @@ from gridtally.models.parameters.base import (
     SHORTAGE_PRICING,
     OfferBasis,
     Parameters,
+    Readings,
     per,
     ranged,
 )
@@ -31,6 +32,16 @@ class OpportunityRules(Parameters, frozen=True):
         FIVE_MINUTE_SETTLEMENT: {"solar": True, "by_interval": True},
     }
     BY_NAME: ClassVar = {"2015": {}, "five-minute": {}}
+    READINGS: ClassVar = {
+        "solar": Readings(
+            ("held_back",),
+            {True: "solar paid lost opportunity as wind is", False: "solar not treated as wind"},
+        ),
+        "by_interval": Readings(
+            ("held_back", "lost_opportunity_credit", "reactive_opportunity_credit"),
+            {True: "lost opportunity by the interval", False: "lost opportunity by the hour"},
+        ),
+    }
 
     whole_offer: Annotated[bool, per("3.2.3(f), (f-1), 2015 text")] = True
     """If false, a reduction is paid MW x (LMP - the mean offer for those MW), with no limit at the

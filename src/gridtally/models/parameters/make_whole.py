@@ -3,7 +3,14 @@
 from typing import Annotated, ClassVar
 
 from gridtally.models.clock import DAY_S, HOUR_S
-from gridtally.models.parameters.base import OPENING, SHORTAGE_PRICING, Parameters, per, ranged
+from gridtally.models.parameters.base import (
+    OPENING,
+    SHORTAGE_PRICING,
+    Parameters,
+    Readings,
+    per,
+    ranged,
+)
 
 
 class MakeWholeRules(Parameters, frozen=True):
@@ -11,6 +18,29 @@ class MakeWholeRules(Parameters, frozen=True):
     DATED: ClassVar = {
         OPENING: {"nets_lost_opportunity": True, "pays_reserve_commitments": False},
         SHORTAGE_PRICING: {},
+    }
+    READINGS: ClassVar = {
+        "lesser_offer": Readings(
+            ("committed_offer",),
+            {
+                True: "scheduled MW made whole on the lesser of the two offers",
+                False: "scheduled MW made whole on the real-time offer",
+            },
+        ),
+        "excuses_services": Readings(
+            ("departure_cost",),
+            {
+                False: "a unit's own shortfall kept out of make-whole",
+                True: "a unit that has regulation or reserve made whole for its own shortfall",
+            },
+        ),
+        "excuses_negative_prices": Readings(
+            ("pricing",),
+            {
+                False: "no make-whole for a negative price on MW that were not asked for",
+                True: "make-whole for a negative price on MW that were not asked for",
+            },
+        ),
     }
 
     economic_intervals: Annotated[int, ranged("3.2.3(p)(ii)", 1, 12)] = 4
@@ -24,6 +54,12 @@ class MakeWholeRules(Parameters, frozen=True):
     """Whether the whole lost opportunity credit offsets balancing make-whole."""
     pays_reserve_commitments: Annotated[bool, per("3.2.3(e)")] = True
     """Whether a unit that was committed only for `reserve` is made whole."""
+    lesser_offer: Annotated[bool, per("assumed: 3.2.3(e)")] = True
+    """Whether MW that were scheduled day-ahead take the lesser of the two markets' offers."""
+    excuses_services: Annotated[bool, per("ours; the other is reported")] = False
+    """Whether a unit is made whole for falling short while it has regulation or reserve."""
+    excuses_negative_prices: Annotated[bool, per("ours; the other is reported")] = False
+    """Whether it is made whole for a negative price on MW that were not asked for."""
     own_ramp_s: Annotated[int, ranged("ours", 0, DAY_S)] = HOUR_S
     """A stretch beside a self-schedule is the owner's ramp if it has no pool schedule or
     commitment, and spends less than this at or above the economic minimum, outside a soak. A longer

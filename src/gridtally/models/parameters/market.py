@@ -7,6 +7,7 @@ from gridtally.models.parameters.base import (
     FIVE_MINUTE_SETTLEMENT,
     OPENING,
     Parameters,
+    Readings,
     per,
     ranged,
 )
@@ -19,6 +20,19 @@ class MarketRules(Parameters, frozen=True):
         FIVE_MINUTE_SETTLEMENT: {},
         date(2018, 11, 1): {"bilaterals_deviate": False},
         date(2020, 11, 1): {"bilaterals_deviate": False, "up_to_congestion_pays": True},
+    }
+    READINGS: ClassVar = {
+        "bilaterals_deviate": Readings(
+            ("position_deviations",),
+            {False: "bilateral trades in no deviation", True: "bilateral trades in deviations"},
+        ),
+        "up_to_congestion_pays": Readings(
+            ("position_deviations", "da_operating_reserve_charge"),
+            {
+                True: "uplift charged to up-to-congestion bids",
+                False: "no uplift charged to up-to-congestion bids",
+            },
+        ),
     }
 
     whole_market: Annotated[bool, per("ours; --whole-market sets it")] = False

@@ -12,6 +12,7 @@ from gridtally.models.parameters.base import (
     SHORTAGE_PRICING,
     OfferBasis,
     Parameters,
+    Readings,
     per,
     ranged,
 )
@@ -39,6 +40,31 @@ class RegulationRules(Parameters, frozen=True):
             "lowered_offer": "cost",
             "raised_offer": "scheduled",
         },
+    }
+    READINGS: ClassVar = {
+        "forgiven_latency_s": Readings(
+            ("step_times", "scoring"), {10: "10 s of latency forgiven", 0: "no latency forgiven"}
+        ),
+        "forfeit_score": Readings(
+            ("scored_intervals", "scored_hours"),
+            {
+                0.25: "no credit under a score of 0.25",
+                0: "no minimum score",
+                0.4: "no credit under a score of 0.40",
+            },
+        ),
+        "capability_scored": Readings(
+            ("capability_payment",),
+            {True: "capability scaled by the score", False: "capability paid whatever the score"},
+        ),
+        "storage_shoulders": Readings(
+            ("regulation_costs", "interval_shoulders"),
+            {False: "no shoulders for storage", True: "shoulders paid to storage"},
+        ),
+        "least_rega_mileage": Readings(
+            ("mileage_ratios",),
+            {0.1: "RegA's mileage at least 0.1", 0.000001: "no floor on RegA's mileage"},
+        ),
     }
 
     step_s: Annotated[Literal[2, 5, 10, 20, 30], Meta(description="3.2.2(k)")] = 10

@@ -10,6 +10,7 @@ from gridtally.models.parameters.base import (
     SHORTAGE_PRICING,
     OfferBasis,
     Parameters,
+    Readings,
     per,
     ranged,
 )
@@ -33,6 +34,44 @@ class ReserveRules(Parameters, frozen=True):
         date(2013, 6, 1): {"penalty_factor": 400},
         date(2014, 6, 1): {"penalty_factor": 550},
         date(2015, 6, 1): {"penalty_factor": 850},
+    }
+    READINGS: ClassVar = {
+        "premium_adder": Readings(
+            ("tier1_credit",), {n: f"Tier 1 paid ${n} above the LMP" for n in (50, 100)}
+        ),
+        "capped_by_room": Readings(
+            ("capped_reserves", "reserve_delivered"),
+            {True: "reserve capped by the unit's room", False: "no cap on reserve"},
+        ),
+        "capped_in_events": Readings(
+            ("capped_reserves",),
+            {False: "the cap on reserve lifted in an event", True: "reserve capped in events too"},
+        ),
+        "offline_secondary_opportunity": Readings(
+            ("real_time_forgone",),
+            {
+                False: "no opportunity cost for offline secondary reserve",
+                True: "an opportunity cost for offline secondary reserve",
+            },
+        ),
+        "shortfall_for_whole_day": Readings(
+            ("shortfall_charge",),
+            {
+                True: "a shortfall charged for the whole day",
+                False: "a shortfall charged only during the event",
+            },
+        ),
+        "penalty_days": Readings(
+            ("penalty_days",),
+            {n: f"a penalty over {n} days" for n in (21, *range(30, 21, -1), 20, 19, 18)},
+        ),
+        "over_response_offsets": Readings(
+            ("penalty_offsets",),
+            {
+                True: "penalties reduced by the account's over-response",
+                False: "no offset for over-response",
+            },
+        ),
     }
 
     response_s: Annotated[int, ranged("3.2.3A(k)", 60, HOUR_S)] = 600
@@ -77,6 +116,7 @@ class ReserveRules(Parameters, frozen=True):
         Literal["tiered", "consolidated"], per("3.2.3A; the consolidated market is reported")
     ] = "tiered"
     capped_by_room: Annotated[bool, per("assumed: Manual 28, 6")] = True
+    capped_in_events: Annotated[bool, per("assumed: Manual 28, 6")] = False
     offline_secondary_opportunity: Annotated[
         bool, per("reported: PJM's stakeholder issue of January 2026")
     ] = False

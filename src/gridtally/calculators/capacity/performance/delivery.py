@@ -8,6 +8,7 @@ from gridtally.calculators.reserves.products import MarketDesign, Product
 from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, known
+from gridtally.models.parameters.capacity import CapacityRules
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import rule
@@ -55,12 +56,15 @@ def delivered_mw(
     schedule: Scheduled,
     held_assignments: Assignments,
     reserve_delivered: Measure,
+    rules: CapacityRules,
 ) -> Measure:
     """Output, plus reserve and the regulation that can raise it.
 
     Ours: a demand resource's output is its reduction.
     """
     mw = schedule.baseline_mw - energy.mw if fleet.consumes else energy.mw
-    total = np.maximum(mw + held_assignments.regulation.up + reserve_delivered.values, 0)
     missing = {"telemetry": energy.lacking, "schedules": known(energy.mw) & ~known(mw)}
-    return Measure(round_mw(total), any_missing(missing, reserve_delivered.missing))
+    if rules.services_count:
+        mw = mw + held_assignments.regulation.up + reserve_delivered.values
+        missing = any_missing(missing, reserve_delivered.missing)
+    return Measure(round_mw(np.maximum(mw, 0)), missing)

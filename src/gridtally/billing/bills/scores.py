@@ -1,0 +1,125 @@
+"""How each kept statement compared with the ledger, and the rules that they have confirmed."""
+
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec import Struct, json
+
+from gridtally.billing.bills import file, stored_bills
+from gridtally.billing.bills.stored_bills import Bill
+from gridtally.calculators import registry
+from gridtally.calculators.readings import terms_of
+from gridtally.models.clock import midnight
+from gridtally.models.editions import Rulebook
+
+UNREAD = ("reported", "assumed")
+
+_LEAST_LINES = 3
+_MOST_DIFFERING = 0.05
+_MOST_DOUBTS = 2
+
+
+class RuleUsed(NamedTuple):
+    item: str
+    basis: str
+    terms: str
+
+
+class RuleScore(Struct):
+    """For a rule whose text we have not read. Only amounts with dollars count."""
+
+    rule: RuleUsed
+    compared: int = 0
+    matched: int = 0
+    lines: int = 0
+    """How many of our lines the matched amounts add up."""
+    contested: bool = False
+    """Another reading matches what this one does not."""
+
+
+class Score(NamedTuple):
+    account: str
+    unit: str
+    line_item: str
+    items: str
+    compared: int
+    matched: int
+    cents_apart: int
+    rules: list[RuleScore]
+
+
+def keep_scores(db: sqlite3.Connection, bill: int, scores: Iterable[Score]) -> None:
+    """In place of those that it had, which were against an earlier ledger."""
+    db.execute("DELETE FROM scores WHERE bill = ?", (bill,))
+    rows = ((bill, *score[:-1], json.encode(score.rules).decode()) for score in scores)
+    db.executemany("INSERT INTO scores VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+
+def kept_scores(out: Path) -> list[tuple[Bill, Score]]:
+    with file.opened(out) as db:
+        bills = {bill.number: bill for bill in stored_bills.bills(db)}
+        return [
+            (bills[number], Score._make((*cells, json.decode(rules, type=list[RuleScore]))))
+            for number, *cells, rules in db.execute("SELECT * FROM scores ORDER BY rowid")
+        ]
+
+
+def standing(scores: list[tuple[Bill, Score]]) -> Iterator[tuple[Bill, Score]]:
+    """Of two for one line item and day, the longer period counts, and then the later in the list.
+
+    So a month-to-date or a reissued bill is not counted twice.
+    """
+    taken = defaultdict[tuple[str, str], list[tuple[Bill, str]]](list)
+    for bill, score in sorted(reversed(scores), key=lambda each: each[0].start - each[0].end):
+        rivals = taken[score.account, score.items]
+        if not any(
+            other != bill
+            and other.start < bill.end
+            and bill.start < other.end
+            and (unit == score.unit or not (unit and score.unit))
+            for other, unit in rivals
+        ):
+            rivals.append((bill, score.unit))
+            yield bill, score
+
+
+class Confirmations:
+    """A statement confirms a rule if three of our lines match, and 95% of the amounts.
+
+    Three differences on the statements that do not, put it back in doubt. So does another reading.
+    """
+
+    def __init__(self, scores: list[tuple[Bill, Score]], rulebook: Rulebook) -> None:
+        self.rule_used = cache(lambda item, basis, day: _rule_used(rulebook, item, basis, day))
+        totals = defaultdict[tuple[int, RuleUsed], Counter[str]](Counter)
+        for bill, own in ((bill, own) for bill, score in standing(scores) for own in score.rules):
+            totals[bill.number, own.rule].update(
+                compared=own.compared,
+                differing=own.compared - own.matched,
+                lines=own.lines,
+                contested=own.contested,
+            )
+        shown, contested, doubts = set[RuleUsed](), set[RuleUsed](), Counter[RuleUsed]()
+        for (_, rule), total in totals.items():
+            if total["contested"]:
+                contested.add(rule)
+            elif total["differing"] > _MOST_DIFFERING * total["compared"]:
+                doubts[rule] += total["differing"]
+            elif total["lines"] >= _LEAST_LINES:
+                shown.add(rule)
+        self.rules = {rule for rule in shown - contested if doubts[rule] <= _MOST_DOUBTS}
+
+    def basis(self, item: str, basis: str, day: date) -> str:
+        """That of a line, or `confirmed`."""
+        is_known = self.rules and basis in UNREAD and self.rule_used(item, basis, day) in self.rules
+        return "confirmed" if is_known else basis
+
+
+def _rule_used(rulebook: Rulebook, item: str, basis: str, day: date) -> RuleUsed:
+    edition = rulebook.at(midnight(day))
+    return RuleUsed(item, basis, terms_of(item, registry.rules_for(edition), edition))

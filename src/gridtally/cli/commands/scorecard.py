@@ -1,0 +1,42 @@
+"""Show how well the ledger has matched your statements, and which rules they have confirmed."""
+
+from pathlib import Path
+
+from gridtally.cli.options.common import ledger_argument
+from gridtally.cli.options.declaration import command, option
+
+
+@command
+@ledger_argument
+@option(
+    "--export",
+    type=Path,
+    metavar="FILE",
+    help="write its counts to a .json file, with no names, dates, prices or amounts",
+)
+def run(out: Path, export: Path | None) -> None:
+    from gridtally.billing.bills.scorecard import Scorecard
+    from gridtally.cli.terminal import console, table
+    from gridtally.inputs.problems import printable
+    from gridtally.models.money import in_dollars
+
+    card, screen = Scorecard(out), console()
+    if export:
+        card.export(export)
+    if rows := card.rows:
+        shown = table("Line item", "Compared", "To the cent", "Apart")
+        for row in rows:
+            counts = f"{row.compared:,}", f"{row.matched:,}"
+            shown.add_row(printable(row.line_item), *counts, in_dollars(row.apart))
+        screen.print(shown)
+    else:
+        screen.print("No statement has been scored. Compare one: gridtally reconcile OUT STATEMENT")
+    doubted = {item for row in rows for item in row.unconfirmed}
+    for title, items in {
+        "Rules that your bills have confirmed": {i for r in rows for i in r.confirmed} - doubted,
+        "Reported or assumed rules that they have not": doubted,
+    }.items():
+        if items:
+            screen.print(f"\n{title}: {', '.join(sorted(items))}.")
+    if export:
+        screen.print(f"\n{export} has the counts, and no names, dates, prices or amounts.")
