@@ -28,8 +28,8 @@ def parameters():
         yield f"\n## {group}\n"
         yield table(header, ((f"`{name}`", *rest, said.get(name, "")) for name, *rest in rows))
     yield (
-        "\n## Readings\n\nWhere we have not read PJM's rule, [a bill can choose](../month-end/fit.md)"
-        " among these.\n"
+        "\n## Readings\n\nWhere we have not read PJM's rule,"
+        " [a bill can choose](../month-end/fit.md) among these.\n"
     )
     rows = ((f"`{r.setting}`", r.words, names(r.of)) for r in declared_readings())
     yield table(("Reading", "Means", "Of the rules"), rows)

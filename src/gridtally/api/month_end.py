@@ -10,6 +10,7 @@ from gridtally.api.frames import DataFrame, Library, as_frame
 from gridtally.api.records import records_frame
 from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.billing.bills import dispute_actions
+from gridtally.billing.bills.scorecard import LineItemScore, Scorecard
 from gridtally.billing.journal.posting import Posting, journal
 from gridtally.billing.reports.forecast import ForecastDay, MonthForecast, UnitForecast
 from gridtally.billing.reports.reading import read_forecast, read_report
@@ -173,6 +174,16 @@ class MonthEnd:
         inputs = list(inputs_of(sources_listed(sources, kinds)))
         supposed = Supposition(inputs, scores or {}, redispatch, conventions)
         return WhatIf(compare_supposing(self.out, supposed), self._library)
+
+    def scorecard(self, *, export: str | os.PathLike[str] | None = None) -> DataFrame:
+        """By line item, how well the ledger has matched the statements that were kept.
+
+        `export` is a .json file for its counts, with no names, dates, prices or amounts.
+        """
+        card = Scorecard(self.out)
+        if export:
+            card.export(Path(export).expanduser())
+        return records_frame(LineItemScore, card.rows, self._library)
 
     def disputes(self, status: str | None = None) -> DataFrame:
         """Every dispute; or the `open` ones, or those of one status."""

@@ -14,6 +14,8 @@ from gridtally.api.records import records_frame
 from gridtally.billing.bills import dispute_actions
 from gridtally.billing.reconcile.determinants import DeterminantDifference
 from gridtally.billing.reconcile.files import save_workbook
+from gridtally.billing.reconcile.fit import Finding
+from gridtally.billing.reconcile.fit_file import check_replaceable, write_fit
 from gridtally.billing.reconcile.outcome import Difference, Outcome, Unchecked
 from gridtally.billing.reconcile.run import Options, reconcile
 from gridtally.billing.reconcile.statement import Positive
@@ -37,14 +39,20 @@ from gridtally.models.results.base import Form
 
 
 class Reconciliation:
-    """`differences` is a frame, largest first. `unchecked` is one of what was not compared."""
+    """`differences` is a frame, largest first. `unchecked` is one of what was not compared.
+
+    With `fit`, `findings` is a frame of what each reading of the rules would remove, `fit_notes`
+    say it in words, and `parameters` are those that the statement calls for, for `settle`.
+    """
 
     def __init__(self, outcome: Outcome, library: Library, out: Path | None = None) -> None:
         self._outcome, self._out = outcome, out
         self.differences = records_frame(Difference, outcome.differences, library)
         self.unchecked = records_frame(Unchecked, outcome.unchecked, library)
         self.determinants = records_frame(DeterminantDifference, outcome.determinants, library)
-        self.warnings = outcome.warnings
+        self.warnings, fit = outcome.warnings, outcome.fit
+        self.findings = records_frame(Finding, fit.findings if fit else [], library)
+        self.fit_notes, self.parameters = (fit.sentences, fit.parameters) if fit else ([], {})
 
     def write_workbook(self, path: str | os.PathLike[str]) -> None:
         """Write the dispute workbook to an .xlsx file."""
@@ -136,9 +144,16 @@ class Settlement(MonthEnd):
         positive: Positive | None = None,
         sheet: str | None = None,
         keep: bool = True,
+        fit: bool | str | os.PathLike[str] = False,
         **conventions: Any,
     ) -> Reconciliation:
-        """Compare `lines` with a statement's path or frame. Options are the command's flags."""
+        """Compare `lines` with a statement's path or frame. Options are the command's flags.
+
+        `fit` is a file for the parameters, or True to write none.
+        """
+        target = Path(fit).expanduser() if fit and not isinstance(fit, bool) else None
+        if target:
+            check_replaceable(target)
         options = Options.checked(
             tolerance=str(tolerance),
             map=None if map is None else Path(map).expanduser(),
@@ -150,9 +165,12 @@ class Settlement(MonthEnd):
             positive=positive,
             sheet=sheet,
             keep=keep,
+            fit=bool(fit),
         )
         given = as_input(statement, "statement")
         outcome = reconcile(self.out, given, options, Conventions.checked(conventions))
+        if target and outcome.fit:
+            write_fit(outcome.fit, target)
         return Reconciliation(outcome, self._library, self.out)
 
     def __repr__(self) -> str:

@@ -4,6 +4,7 @@ _BASES = {
     "reported": "It rests on others' accounts of PJM's rule, whose text we have not read.",
     "assumed": "It rests on our understanding of PJM's practice, with no source in hand.",
     "ours": "It rests on a choice of ours, where the texts are silent.",
+    "confirmed": "Your bills have confirmed its rule, whose text we have not read.",
 }
 _CAUTIONS = {
     "replaced": "It was settled under rules that PJM had replaced by that day.",

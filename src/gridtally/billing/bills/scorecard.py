@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
-from msgspec import json
+from msgspec import Struct, json
 
 from gridtally import __version__
 from gridtally.billing.bills.scores import Confirmations, RuleUsed, Score, kept_scores, standing
@@ -24,7 +23,7 @@ from gridtally.streams.rules.ruleset import rules_in
 EXPORT_VERSION = 1
 
 
-class LineItemScore(NamedTuple):
+class LineItemScore(Struct, frozen=True):
     line_item: str
     statements: int
     compared: int
@@ -55,18 +54,17 @@ class Scorecard:
         rows = (self._row(name, own) for name, own in groups.items())
         return sorted(rows, key=lambda row: (-row.apart, row.line_item))
 
-    def exported(self) -> bytes:
-        """JSON that holds counts and gridtally's own words, and nothing that a user wrote."""
+    def anonymous(self) -> dict[str, object]:
+        """Counts and gridtally's own words, and nothing that a user wrote."""
         groups = by(self._scores, lambda each: each[1].items)
         rows = [self._anonymous(items, own) for items, own in sorted(groups.items())]
-        card = {"version": EXPORT_VERSION, "gridtally": __version__, "line_items": rows}
-        return json.format(json.encode(card)) + b"\n"
+        return {"version": EXPORT_VERSION, "gridtally": __version__, "line_items": rows}
 
     def export(self, path: Path) -> None:
         if path.suffix.lower() != ".json":
             raise UserError(f"{path}: expected a name that ends in .json for the scorecard")
         with replacing(path) as partial:
-            partial.write_bytes(self.exported())
+            partial.write_bytes(json.format(json.encode(self.anonymous())) + b"\n")
 
     def _row(self, name: str, scores: list[tuple[Bill, Score]]) -> LineItemScore:
         states = self._states(scores)

@@ -4,7 +4,7 @@ import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,7 +75,8 @@ def standing(scores: list[tuple[Bill, Score]]) -> Iterator[tuple[Bill, Score]]:
     So a month-to-date or a reissued bill is not counted twice.
     """
     taken = defaultdict[tuple[str, str], list[tuple[Bill, str]]](list)
-    for bill, score in sorted(reversed(scores), key=lambda each: each[0].start - each[0].end):
+    latest_first = scores[::-1]
+    for bill, score in sorted(latest_first, key=lambda each: each[0].start - each[0].end):
         rivals = taken[score.account, score.items]
         if not any(
             other != bill
@@ -95,7 +96,7 @@ class Confirmations:
     """
 
     def __init__(self, scores: list[tuple[Bill, Score]], rulebook: Rulebook) -> None:
-        self.rule_used = cache(lambda item, basis, day: _rule_used(rulebook, item, basis, day))
+        self.rule_used = cache(partial(rule_used, rulebook))
         totals = defaultdict[tuple[int, RuleUsed], Counter[str]](Counter)
         for bill, own in ((bill, own) for bill, score in standing(scores) for own in score.rules):
             totals[bill.number, own.rule].update(
@@ -120,6 +121,6 @@ class Confirmations:
         return "confirmed" if is_known else basis
 
 
-def _rule_used(rulebook: Rulebook, item: str, basis: str, day: date) -> RuleUsed:
+def rule_used(rulebook: Rulebook, item: str, basis: str, day: date) -> RuleUsed:
     edition = rulebook.at(midnight(day))
     return RuleUsed(item, basis, terms_of(item, registry.rules_for(edition), edition))

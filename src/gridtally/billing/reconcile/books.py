@@ -36,6 +36,7 @@ class Books:
         times = [start for _, start in starts]
         self.span: Range = widened(min(times), max(times) + 1, "day")
         self.provisional = set(db.rows(Line, Line.KEY, where={"status": "provisional"}))
+        self.rulebook = run[1]
         self.workings = Workings(db, run[1])
         number, when, _ = db.runs()[-1]
         editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))

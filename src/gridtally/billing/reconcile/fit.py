@@ -35,9 +35,9 @@ class Fit(NamedTuple):
     parameters: dict[str, Any]
     """As `--parameters` takes them."""
     closing: list[str]
-    readings: dict[int, str] = {}
+    readings: dict[int, str]
     """By the place of each pair that matches under other readings."""
-    cautions: dict[int, str] = {}
+    cautions: dict[int, str]
 
     @property
     def sentences(self) -> list[str]:
@@ -49,7 +49,7 @@ def fit(books: Books, compared: Compared, bill: Bill, kept: list[tuple[Bill, Sco
         n for n, (_, pair) in enumerate(compared.pairs) if pair.differs(compared.tolerance)
     }
     if not differing:
-        return Fit([], {}, ["No amount differs, so no other reading is called for."])
+        return Fit([], {}, ["No amount differs, so no other reading is called for."], {}, {})
     fitted = Search(Trials(books, compared)).fitted()
     best, needed = fitted.best, fitted.needed
     proposed = {r for r in best.chosen if all(o.parameter == r.parameter for o in fitted.rivals[r])}

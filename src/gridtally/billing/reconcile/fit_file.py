@@ -15,8 +15,10 @@ from gridtally.models.errors import UserError
 _HEADING = "# Written by gridtally reconcile --fit. Nothing changes until --parameters names it."
 
 
-def check_replaceable(path: Path) -> None:
+def check_replaceable(path: Path, *also_written: Path) -> None:
     """A user's own parameters, or any other file, would be lost."""
+    if path.resolve() in (other.resolve() for other in also_written):
+        raise UserError(f"{path} is named for two files. Name another for the parameters.")
     if path.is_dir():
         raise UserError(f"{path} is a folder; expected a file for the parameters, such as fit.toml")
     if path.is_file():
@@ -27,6 +29,7 @@ def check_replaceable(path: Path) -> None:
 
 
 def write_fit(found: Fit, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial:
         partial.write_text("".join(f"{line}\n" for line in _lines(found)), "utf-8")
 
@@ -39,4 +42,5 @@ def _lines(found: Fit) -> Iterator[str]:
         for table in tables_of(given):
             yield from ("", f"[[{group}]]" if isinstance(given, list) else f"[{group}]")
             for name, value in table.items():
-                yield f"{name} = {value if isinstance(value, date) else json.encode(value).decode()}"
+                text = value if isinstance(value, date) else json.encode(value).decode()
+                yield f"{name} = {text}"

@@ -9,8 +9,10 @@ from msgspec import Struct, field
 
 from gridtally.billing.bills.adjustments import Adjustment
 from gridtally.billing.bills.disputes import Dispute
+from gridtally.billing.bills.scores import Score
 from gridtally.billing.reconcile.determinants import DeterminantDifference
 from gridtally.billing.reconcile.diagnosis import Cause
+from gridtally.billing.reconcile.fit import Fit
 from gridtally.billing.reconcile.matching import Pair
 from gridtally.explain.part import Part
 from gridtally.models.money import in_dollars
@@ -45,13 +47,15 @@ class Difference(Struct, frozen=True):
     reworked: Decimal | None = None
     """Our amount, with the statement's figures in place of ours where they differ."""
     basis: str = ""
-    """What the rules of our lines rest on."""
+    """What the rules of our lines rest on, or `confirmed` by the user's bills."""
     rules_caution: str = ""
     """Our lines' `caution`: empty if PJM used their rules on that day."""
     from_data: Decimal | None = None
     """The part of the difference that goes once PJM's figures replace ours. Empty without any."""
     from_rule: Decimal | None = None
     """The rest: it lies in the rule, or in an input that we do not have from PJM."""
+    reading: str = ""
+    """With `--fit`: the readings under which it matches to the cent."""
 
 
 class Unchecked(NamedTuple):
@@ -96,6 +100,10 @@ class Outcome(Struct, kw_only=True):
     """Every one on record, from this comparison or any other."""
     settled: list[str] = field(default_factory=list)
     unapplied: list[Adjustment] = field(default_factory=list)
+    fit: Fit | None = None
+    scores: list[Score] = field(default_factory=list)
+    confirmed: list[str] = field(default_factory=list)
+    """The items whose reported or assumed rules the user's bills have confirmed."""
 
     def remarks(self) -> Iterator[str]:
         """What else was found and done."""
@@ -109,6 +117,7 @@ class Outcome(Struct, kw_only=True):
             yield (
                 f"{in_dollars(sum(abs(d.difference) for d in unread))} of this rests on reported "
                 "or assumed rules, whose text we have not read. Check PJM's manual."
+                + ("" if self.fit else " --fit tries their other readings.")
             )
         if split := [d for d in self.differences if d.from_rule is not None]:
             data = in_dollars(sum(abs(d.from_data or 0) for d in split))
@@ -117,6 +126,8 @@ class Outcome(Struct, kw_only=True):
                 f"Where we have PJM's own figures ({len(split):,} of the differences), {data} "
                 f"comes from the data, and {rule} from the rule or from other inputs."
             )
+        if self.confirmed:
+            yield f"Your bills have confirmed the rules of: {', '.join(self.confirmed)}."
         if self.rounded:
             yield f"{self.rounded:,} more differ only as far as rounding each row allows."
         if self.measured:

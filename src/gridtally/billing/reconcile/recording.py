@@ -10,6 +10,7 @@ from gridtally.billing.bills import file, stored_bills
 from gridtally.billing.bills.adjustments import adjustments, settle_exact, take_adjustments
 from gridtally.billing.bills.dispute_updates import Disputed, Subject, track
 from gridtally.billing.bills.disputes import disputes
+from gridtally.billing.bills.scores import keep_scores
 from gridtally.billing.bills.stored_bills import Bill, BillRow, PassedThrough
 from gridtally.billing.reconcile.matching import Pair
 from gridtally.billing.reconcile.outcome import Difference, Outcome
@@ -34,6 +35,7 @@ def keep(
     try:
         with file.opened(out, to_write=True) as db:
             number = stored_bills.keep(db, bill, rows, passed)
+            keep_scores(db, number, outcome.scores)
             ids = track(db, found, compared, _coverage(bill, pairs), bill.customers, bill.name)
             take_adjustments(db, rows, month, _monthly_customers(stored_bills.in_force(db), number))
             settled, on_record = settle_exact(db), disputes(db)

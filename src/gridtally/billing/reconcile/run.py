@@ -19,6 +19,7 @@ from gridtally.billing.reconcile.determinants import (
 from gridtally.billing.reconcile.diagnosis import diagnose
 from gridtally.billing.reconcile.evidence import evidence
 from gridtally.billing.reconcile.item_map import ItemMap, default_rows, edits_for, read_map
+from gridtally.billing.reconcile.lessons import Lessons
 from gridtally.billing.reconcile.matching import Matcher, Pair
 from gridtally.billing.reconcile.omissions import Omissions
 from gridtally.billing.reconcile.outcome import Difference, Outcome, item_totals
@@ -27,12 +28,13 @@ from gridtally.billing.reconcile.pass_through import pass_through
 from gridtally.billing.reconcile.recording import keep
 from gridtally.billing.reconcile.reworking import Effect, Reworking
 from gridtally.billing.reconcile.statement import BilledEntry, Positive, ReceivedStatement
+from gridtally.billing.reconcile.trials import Compared
 from gridtally.calculators import accruals
 from gridtally.calculators.line_periods import Grain, days_in, period_name, widened
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.sources import Input
 from gridtally.ledger import database
-from gridtally.models.bases import basis_in_words, caution_in_words
+from gridtally.models.bases import caution_in_words
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
@@ -54,6 +56,7 @@ class Options(Struct, frozen=True, kw_only=True):
     sheet: str | None = None
     month: str | None = None
     keep: bool = True
+    fit: bool = False
 
     @classmethod
     def checked(cls, **keywords: object) -> Self:
@@ -75,25 +78,22 @@ def reconcile(
         statement = _read(given, books, options, conventions, edits_for(out, options.map))
         read = [*statement.entries, *statement.measured]
         read, customers = identify(read, books, options.account, statement.warnings)
-        outcome, pairs = _compare(given.name, statement, read, customers, books, options)
+        outcome, bill, pairs = _compare(out, given.name, statement, read, customers, books, options)
         if options.keep:
-            is_whole = statement.is_whole and not options.only_listed
-            kind: BillKind = "bill" if statement.periods else "lines"
-            start, end = map(int, outcome.span)
-            bill = Bill(0, given.name, 0, start, end, kind if is_whole else "report", customers)
-            passed = list(pass_through(read, books, customers)) if is_whole else []
+            passed = [] if bill.kind == "report" else list(pass_through(read, books, customers))
             keep(out, outcome, bill, read, passed, pairs)
     return outcome
 
 
 def _compare(
+    out: Path,
     name: str,
     statement: ReceivedStatement,
     read: list[BilledEntry],
     customers: dict[str, str],
     books: Books,
     options: Options,
-) -> tuple[Outcome, list[Pair]]:
+) -> tuple[Outcome, Bill, list[Pair]]:
     omissions, tolerance = Omissions(), options.tolerance
     entries = [e for e in read if e.item.label and not omissions.takes_entry(e, books)]
     measured, determinants = compare_determinants(books, read, customers)
@@ -107,12 +107,18 @@ def _compare(
     # Next month's bill may settle a dispute before the ledger has that month's days.
     if not (pairs or measured or any(e.is_adjustment and e.item.items for e in read)):
         raise UserError(_nothing_to_compare(name, omissions, books))
+    span = _span(entries or read, statement.periods, options.by)
+    kind: BillKind = "bill" if statement.periods else "lines"
+    kind = kind if statement.is_whole and not options.only_listed else "report"
+    bill = Bill(0, name, 0, int(span[0]), int(span[1]), kind, customers)
+    compared = Compared(pairs, customers, tolerance, not options.only_listed)
+    lessons = Lessons(out, books, compared, bill, with_fit=options.fit)
     apart = [(label, pair) for label, pair in pairs if pair.differs(tolerance)]
     # Going unit by unit and in time order works each day's sheet out once.
     apart.sort(key=lambda found: (found[1].lane[:2], found[1].start, found[0]))
     reworking = Reworking(books, read, determinants, customers, [pair for _, pair in apart])
     found = [
-        (_difference(label, pair, books, tolerance, reworking.effect_on(pair)), pair)
+        (_difference(label, pair, books, tolerance, reworking.effect_on(pair), lessons), pair)
         for label, pair in apart
     ]
     found.sort(key=lambda each: -abs(each[0].difference))
@@ -122,7 +128,7 @@ def _compare(
         statement=name,
         ledger=books.title,
         accounts=sorted(customers),
-        span=_span(entries or read, statement.periods, options.by),
+        span=span,
         tolerance=tolerance,
         totals=item_totals(pairs, tolerance),
         differences=differences,
@@ -132,8 +138,11 @@ def _compare(
         rounded=sum(abs(pair.difference) > tolerance for _, pair in pairs) - len(found),
         measured=measured,
         determinants=determinants,
+        fit=lessons.fit,
+        scores=lessons.scores,
+        confirmed=lessons.confirmed,
     )
-    return outcome, [pair for _, pair in pairs]
+    return outcome, bill, [pair for _, pair in pairs]
 
 
 def _matched(
@@ -219,7 +228,7 @@ def _nothing_to_compare(name: str, omissions: Omissions, books: Books) -> str:
 
 
 def _difference(
-    name: str, pair: Pair, books: Books, tolerance: Decimal, effect: Effect | None
+    name: str, pair: Pair, books: Books, tolerance: Decimal, effect: Effect | None, lessons: Lessons
 ) -> Difference:
     found = diagnose(pair, tolerance, books.workings, effect)
     return Difference(
@@ -236,21 +245,22 @@ def _difference(
         found.cause,
         found.reason,
         *found.figures,
-        caution=" ".join(_cautions(pair, books)),
+        caution=" ".join(_cautions(pair, books, lessons)),
         section=", ".join(sorted({line.section for line in pair.lines})),
         source=_listed(entry.place for entry in pair.entries),
         reworked=found.reworked,
         from_data=None if found.from_rule is None else pair.difference - found.from_rule,
         from_rule=found.from_rule,
-        basis=" ".join(sorted({line.basis for line in pair.lines} - {""})),
+        reading=lessons.reading(pair),
+        basis=" ".join(lessons.bases(pair)),
         rules_caution=" ".join(sorted({line.caution for line in pair.lines} - {""})),
     )
 
 
-def _cautions(pair: Pair, books: Books) -> Iterator[str]:
+def _cautions(pair: Pair, books: Books, lessons: Lessons) -> Iterator[str]:
     """Why the fault may be ours."""
     yield from map(caution_in_words, sorted({line.caution for line in pair.lines} - {""}))
-    yield from filter(None, map(basis_in_words, sorted({line.basis for line in pair.lines})))
+    yield from lessons.cautions(pair)
     if lacking := absent(pair.missing):
         yield f"Our amount was worked out with gaps in: {', '.join(lacking)}."
     for doubt in doubts(pair.missing):

@@ -66,7 +66,8 @@ def scored_intervals(
 ) -> ScoredIntervals:
     """An interval that scores under the minimum earns nothing. Nor does one in an outage."""
     score = regulation_scores.intervals.accuracy
-    forfeited = formulas.forfeited(score, rules) | outages.out
+    judged = each_interval(regulation_scores.hours.accuracy) if rules.forfeits_by_hour else score
+    forfeited = formulas.forfeited(judged, rules) | outages.out
     missing = regulation_scores.missing | {
         doubts.DID_NOT_MOVE: each_interval(regulation_scores.did_not_move)
         & (score > 0)
@@ -122,7 +123,8 @@ def cleared_regulation(
 ) -> Cleared:
     """Each product has its own MW, prices and mileage ratio, and all have the one score."""
     found, score, working = {}, scored_intervals.score, Working()
-    working.remarks.append(f"An interval that scores under {rules.forfeit_score} counts as 0.")
+    period = "hour" if rules.forfeits_by_hour else "interval"
+    working.remarks.append(f"An {period} that scores under {rules.forfeit_score} counts as 0.")
     for product, mw in scored_intervals.assigned_mw.items():
         ratio, single = mileage_ratios[product], product == "regulation"
         first, second = (_price(service_prices, f"{product}_{n}") for n in PriceCredits._fields)
@@ -131,6 +133,8 @@ def cleared_regulation(
             "basis": ratio.basis if single else "assumed",
         }
         capability = _item(formulas.capability_credit, mw, score=score, price=first)
+        if rules.scored_obligations:
+            capability = replace(capability, mw=hourly_mw(otherwise(mw * score.values, 0.0)))
         performance = _item(
             formulas.mileage_credit, mw, score=score, price=second, mileage_ratio=ratio.ratio
         )

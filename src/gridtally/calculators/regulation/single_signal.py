@@ -38,17 +38,20 @@ def precision_score(
     mean_error_mw: Floats, mean_request_mw: Floats, mean_assigned_mw: Floats, rules: RegulationRules
 ) -> Floats:
     weight = rules.request_weight
-    return np.maximum(
-        1 - mean_error_mw / (weight * mean_request_mw + (1 - weight) * mean_assigned_mw), 0
-    )
+    precision = 1 - mean_error_mw / (weight * mean_request_mw + (1 - weight) * mean_assigned_mw)
+    return np.maximum(precision, 0) if rules.score_floor else precision
 
 
 def interval_means(steps: StepResponse, hours: int, rules: RegulationRules) -> dict[str, Floats]:
-    """What `precision_score` takes, over each interval's scored steps."""
+    """What `precision_score` takes, over the scored steps of each interval or its half hour."""
     errors, size = _errors(steps, hours, rules), INTERVAL_S // rules.step_s
     values = errors.error_mw, np.abs(errors.request_mw), errors.assigned_mw
     names = "mean_error_mw", "mean_request_mw", "mean_assigned_mw"
-    return {name: mean_of_known(each, size) for name, each in zip(names, values, strict=True)}
+    means = [mean_of_known(each, rules.score_means_s // rules.step_s) for each in values]
+    if (intervals := rules.score_means_s // INTERVAL_S) > 1:
+        unscored = mean_of_known(errors.error_mw, size) * 0
+        means = [each.repeat(intervals, axis=-1) + unscored for each in means]
+    return dict(zip(names, means, strict=True))
 
 
 def score(

@@ -1,5 +1,6 @@
 """Compare our lines with a statement from PJM, and write a workbook of the differences."""
 
+import shlex
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from gridtally.models.errors import UserError
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from gridtally.billing.reconcile.fit import Fit
     from gridtally.billing.reconcile.outcome import Outcome
     from gridtally.inputs.conventions import Conventions
 
@@ -58,6 +60,12 @@ def _dollars(text: str) -> Decimal:
 )
 @option("--sheet", metavar="NAME", help="read only this sheet, or this file of an archive")
 @option("--month", metavar="YYYY-MM", help="that of a statement which gives no period")
+@option(
+    "--fit",
+    type=Path,
+    metavar="FILE",
+    help="try other readings of the rules, and write those that it calls for as --parameters",
+)
 @option("--no-keep", is_flag=True, help="keep neither it nor its disputes")
 @file_conventions_options
 def run(
@@ -65,6 +73,7 @@ def run(
     statement: Path,
     workbook: Path | None,
     csv: Path | None,
+    fit: Path | None,
     map: Path | None,
     account: tuple[str, ...],
     no_keep: bool,
@@ -72,6 +81,7 @@ def run(
     **choices: Any,
 ) -> int:
     from gridtally.billing.reconcile.files import save_csv, save_workbook
+    from gridtally.billing.reconcile.fit_file import check_replaceable, write_fit
     from gridtally.billing.reconcile.run import Options, reconcile
     from gridtally.billing.reconcile.workbook_edits import take_edits
     from gridtally.cli.terminal import console, warn
@@ -81,7 +91,9 @@ def run(
     for target in filter(None, (workbook, csv)):
         if target.resolve() in (path.resolve() for path in (statement, map) if path):
             raise UserError(f"{target} is being read, so it cannot be written. Name another file.")
-    options = Options(map=map, account=list(account), keep=not no_keep, **choices)
+    if fit:
+        check_replaceable(fit, *filter(None, (workbook, csv)))
+    options = Options(map=map, account=list(account), keep=not no_keep, fit=bool(fit), **choices)
     file = Input(statement.name or str(statement), statement)
     warn(take_edits(out, workbook))
     outcome = reconcile(out, file, options, conventions)
@@ -90,10 +102,25 @@ def run(
         save_csv(outcome, csv)
     screen = console()
     _show(screen, outcome)
+    if fit and outcome.fit:
+        write_fit(outcome.fit, fit)
+        _show_fit(screen, outcome.fit, fit, out)
     kept = f" The statement is kept as bill {outcome.bill}." if outcome.bill else ""
     screen.print(f"\nThe workbook is {workbook}.{kept}")
     warn(outcome.warnings)
     return int(bool(outcome.differences if outcome.compared else outcome.determinants))
+
+
+def _show_fit(screen: "Console", found: "Fit", path: Path, out: Path) -> None:
+    screen.print("\nOther readings of the rules", style="bold")
+    for sentence in found.sentences:
+        screen.print(sentence)
+    adopt = shlex.join(["gridtally", "replay", "DIR", "--out", str(out), "--parameters", str(path)])
+    screen.print(
+        f"The rules have not changed. To adopt {path}, run this and reconcile again: {adopt}"
+        if found.parameters
+        else f"{path} sets no parameter."
+    )
 
 
 def _show(screen: "Console", outcome: "Outcome") -> None:

@@ -15,20 +15,18 @@ from gridtally.cli.options.declaration import command, option
     help="write its counts to a .json file, with no names, dates, prices or amounts",
 )
 def run(out: Path, export: Path | None) -> None:
+    from msgspec.structs import astuple
+
     from gridtally.billing.bills.scorecard import Scorecard
-    from gridtally.cli.terminal import console, table
-    from gridtally.inputs.problems import printable
-    from gridtally.models.money import in_dollars
+    from gridtally.cli.tables import print_table
+    from gridtally.cli.terminal import console
 
     card, screen = Scorecard(out), console()
     if export:
         card.export(export)
     if rows := card.rows:
-        shown = table("Line item", "Compared", "To the cent", "Apart")
-        for row in rows:
-            counts = f"{row.compared:,}", f"{row.matched:,}"
-            shown.add_row(printable(row.line_item), *counts, in_dollars(row.apart))
-        screen.print(shown)
+        header = "Line item", "Statements", "Compared", "To the cent", "Apart"
+        print_table(screen, header, [astuple(row)[:5] for row in rows], ruled=True)
     else:
         screen.print("No statement has been scored. Compare one: gridtally reconcile OUT STATEMENT")
     doubted = {item for row in rows for item in row.unconfirmed}

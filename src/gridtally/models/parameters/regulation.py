@@ -53,6 +53,24 @@ class RegulationRules(Parameters, frozen=True):
                 0.4: "no credit under a score of 0.40",
             },
         ),
+        "forfeits_by_hour": Readings(
+            ("scored_intervals",),
+            {False: "the minimum score by the interval", True: "the minimum score by the hour"},
+        ),
+        "score_means_s": Readings(
+            ("scoring",),
+            {
+                300: "the score's means over the interval",
+                1800: "the score's means over the half hour",
+            },
+        ),
+        "score_floor": Readings(
+            ("scoring",), {True: "no score under 0", False: "no floor on the score"}
+        ),
+        "scored_obligations": Readings(
+            ("cleared_regulation",),
+            {False: "obligations in assigned MW", True: "obligations in score-weighted MW"},
+        ),
         "capability_scored": Readings(
             ("capability_payment",),
             {True: "capability scaled by the score", False: "capability paid whatever the score"},
@@ -87,6 +105,8 @@ class RegulationRules(Parameters, frozen=True):
     energy_weight: Annotated[float, ranged("reported", 0.001, 100)] = 1
     forfeit_score: Annotated[float, ranged("reported", 0, 1)] = 0.25
     """A period that scores under this earns no regulation credit."""
+    forfeits_by_hour: Annotated[bool, per("assumed: Manual 28, 4.2.1")] = False
+    """Whether that period is the hour, where credits are by the interval."""
     historic_hours: Annotated[int, ranged("reported", 1, 10_000)] = 100
     disqualifying_score: Annotated[float, ranged("reported", 0, 1)] = 0.40
     qualifying_score: Annotated[float, ranged("reported", 0, 1)] = 0.75
@@ -123,6 +143,12 @@ class RegulationRules(Parameters, frozen=True):
     """RegA's mileage counts as at least this in the ratio, from `least_rega_mileage_from`."""
     least_rega_mileage_from: Annotated[date, per("assumed")] = date(2022, 1, 1)
     request_weight: Annotated[float, ranged("reported: Manual 12, 4.4.5", 0, 0.999)] = 0.5
+    score_means_s: Annotated[Literal[300, 1800], per("reported: Manual 12, 4.4.5")] = 300
+    """The single signal's score takes its means over this long."""
+    score_floor: Annotated[bool, per("ours")] = True
+    """Whether that score is at least 0."""
+    scored_obligations: Annotated[bool, per("3.2.2(a); the other is reported")] = False
+    """Whether the MW that buyers owe, and supply themselves, are weighted by the score."""
     historic_half_hours: Annotated[int, ranged("reported: Manual 12, 4.4.5", 1, 10_000)] = 200
     """The length of the historic score on the single signal. An earlier hour counts as two."""
     historic_mileage_days: Annotated[int, ranged("reported: Manual 28, 4.2.1", 1, 366)] = 30

@@ -1,11 +1,12 @@
 """Routes for the month end: what changed, how each unit did and will do, and the disputes."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
 from gridtally.billing.bills import dispute_actions
+from gridtally.billing.bills.scorecard import LineItemScore, Scorecard
 from gridtally.billing.reports.forecast import MonthForecast, UnitForecast
 from gridtally.billing.reports.tables import UnitTotal
 from gridtally.control_room.web.downloads import csv_text, file_name, table_of
@@ -133,6 +134,26 @@ async def get_what_if(
     await room.call(room.share_facts)
     asked = room.out, scope.narrowed_to(account), days, other, score, redispatch
     return as_json(await asyncio.to_thread(outlook.what_if, *asked))
+
+
+@router.get("/scorecard", **answers(list[LineItemScore], csv=True))
+async def get_scorecard(
+    room: TheRoom, scope: Seen, account: MaybeName = None, format: Format = "json"
+) -> Response:
+    """By line item, how well the ledger has matched the statements that `reconcile` kept."""
+    card = await asyncio.to_thread(Scorecard, room.out, scope.narrowed_to(account).sees)
+    if format == "csv":
+        return as_csv(file_name("scorecard", account), table_of(LineItemScore, card.rows))
+    return as_json(card.rows)
+
+
+@router.get("/scorecard/anonymous", **answers(dict[str, Any]))
+async def get_anonymous_scorecard(
+    room: TheRoom, scope: Seen, account: MaybeName = None
+) -> Response:
+    """The scorecard's counts, with no names, dates, prices or amounts."""
+    card = await asyncio.to_thread(Scorecard, room.out, scope.narrowed_to(account).sees)
+    return as_json(card.anonymous())
 
 
 @router.get("/disputes", **answers(disputes.Disputes, csv=True))

@@ -10,12 +10,14 @@ import * as disputes from "../settlement/disputes.js";
 import * as forecast from "../settlement/forecast.js";
 import * as lines from "../settlement/lines.js";
 import * as report from "../settlement/report.js";
+import * as scorecard from "../settlement/scorecard.js";
 import * as whatIf from "../settlement/what_if.js";
 
 /** Each has `load`, `render` and `trail`; and `controls`, unless it goes by operating days. */
 const VIEWS = new Map([
   ["", ["Lines", lines]], ["changes", ["What changed", changes]], ["report", ["By unit", report]],
   ["forecast", ["Forecast", forecast]], ["what-if", ["What if", whatIf]], ["disputes", ["Disputes", disputes]],
+  ["scorecard", ["Scorecard", scorecard]],
 ]);
 const CLOSED = { formula: null, unit: null, owner: null, exposure: null, exposure_day: null, dispute: null };
 const CLEARED = { ...CLOSED, account: null, item: null, start: null, of: null, offer: null, adder: null, score: null, as_run: null, day: null, offset: null, credit_offset: null, lines_offset: null, inputs_offset: null, counts_offset: null };
