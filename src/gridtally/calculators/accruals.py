@@ -71,7 +71,7 @@ class AccrualDays(NamedTuple):
 
     @property
     def first_hours(self) -> Indices:
-        return ((self.edges[:-1] - self.edges[0]) // HOUR_S).astype(np.int64)
+        return np.asarray((self.edges[:-1] - self.edges[0]) // HOUR_S, np.int64)
 
     def total(self, by_hour: Floats | Mask) -> Floats:
         return np.add.reduceat(by_hour, self.first_hours, axis=1, dtype=float)

@@ -2,22 +2,24 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from gridtally.explain.comparison.totals import Totals
 from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.redispatch import answerable_hours, is_modelled, redispatch
-from gridtally.explain.counterfactual.sheets import on_store, owners_lines, sheets
+from gridtally.explain.counterfactual.sheets import HourlyLines, on_store, sheets, whole_lines
 from gridtally.explain.what_if import with_score
 from gridtally.inputs.problems import some
-from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, otherwise, previous
-from gridtally.models.clock import INTERVALS_PER_HOUR, operating_day
+from gridtally.ledger.connection import Ledger
+from gridtally.ledger.state import LedgerState
+from gridtally.ledger.store import LedgerStore
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, previous
+from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.editions import Rulebook
-from gridtally.models.money import dollars
-from gridtally.models.results import Line
 from gridtally.streams.batching import Hours
-from gridtally.streams.register import divided, registers
+from gridtally.streams.register import registers
 from gridtally.streams.store import Store
 from gridtally.streams.unit_sheet import UnitSheet
 
@@ -28,7 +30,7 @@ _OF_EVENTS = "synchronized_reserve_shortfall_charge", "synchronized_reserve_pena
 
 
 def compare_redispatched(
-    old: Store,
+    db: Ledger,
     new: Store,
     rulebook: Rulebook,
     days: Mapping[str, Collection[Hours]],
@@ -37,9 +39,10 @@ def compare_redispatched(
     """Returns what should be said of the figures."""
     units = {name: register.unit for name, register in registers(new, days).items()}
     modelled = {name: own for name, own in days.items() if is_modelled(units[name])}
+    old, state = LedgerStore(db), LedgerState(db)
     left_out, uncosted = Counter[str](), Counter[str]()
     for after in sheets(new, rulebook, modelled):
-        before, names = on_store(after, old), after.fleet.names
+        before, names = on_store(after, old, state), after.fleet.names
         hours = answerable_hours(before) & answerable_hours(after)
         active = any_in_hour(before["online"].on | (before["schedule"].day_ahead_mw > 0))
         left_out.update(dict(zip(names, (active & ~hours).sum(axis=1).tolist(), strict=True)))
@@ -48,7 +51,7 @@ def compare_redispatched(
         is_costed = ~np.isnan(costs).any(axis=(0, 2))
         more = _at_offer(before, sides[1]) - _at_offer(before, sides[0])
         uncosted.update({names[row]: round(more[row]) for row in np.flatnonzero(~is_costed)})
-        totals.add(*(_lines(*side, is_costed) for side in zip(sides, costs, strict=True)))
+        _add(totals, sides, np.where(is_costed[:, None], costs, 0.0))
         for sheet in (before, *sides):
             sheet.release()
     return list(_notes(days.keys() - modelled.keys(), +left_out, uncosted))
@@ -70,17 +73,24 @@ def _at_offer(offered: UnitSheet, ran: UnitSheet) -> Floats:
     return np.asarray(np.nansum((rate / INTERVALS_PER_HOUR + starts) * on, axis=1))
 
 
-def _lines(sheet: UnitSheet, cost: Floats, is_costed: Mask) -> Iterator[Line]:
-    yield from (line for line in owners_lines(sheet) if line.item not in _OF_EVENTS)
-    fleet, cents = sheet.fleet, np.rint(otherwise(cost, 0) * 100)
-    for row, (name, register) in enumerate(registers(sheet.store, fleet.names).items()):
-        for hour in np.flatnonzero(cents[row] * is_costed[row]).tolist():
-            start = float(fleet.hour_edges[hour])
-            owners, day = register.owners(start), operating_day(start)
-            shares = divided(dollars(-int(cents[row, hour])), owners)
-            for account, amount in zip(owners.shares, shares, strict=True):
-                about = {"account": account, "item": COST, "operating_day": day, "amount": amount}
-                yield Line(unit=name, start=start, section="", missing="", **about)  # type: ignore[arg-type]
+def _add(totals: Totals, sides: list[UnitSheet], costs: Floats) -> None:
+    fleet, lines = sides[0].fleet, list(map(whole_lines, sides))
+    for own, cost in zip(lines, costs, strict=True):
+        own[COST].cents[:] = np.rint(cost * -100)
+    items = {*lines[0], *lines[1]} - {*_OF_EVENTS}
+    for row, (unit, register) in enumerate(registers(sides[1].store, fleet.names).items()):
+        sales = fleet.hour_edges.searchsorted([*register.changes(), *totals.span]).tolist()
+        for first, stop in pairwise(
+            sorted({0, fleet.hours, *np.minimum(sales, fleet.hours).tolist()})
+        ):
+            if not totals.span[0] <= (start := fleet.hour_edges[first]) < totals.span[1]:
+                continue
+            for item in items:
+                old, new = (
+                    HourlyLines._make(v[row, first:stop] for v in own[item]) for own in lines
+                )
+                if old.cents.any() or new.cents.any():
+                    totals.add(unit, item, register.owners(start), old, new)
 
 
 def _notes(unmodelled: set[str], left_out: Counter[str], uncosted: Counter[str]) -> Iterator[str]:

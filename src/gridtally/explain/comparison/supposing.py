@@ -101,7 +101,7 @@ def compare_supposing(
             stage.apply([as_latest(supposed.offer.in_place_of(store, supposed.span))])
         if supposed.redispatch:
             days = _days_reached(db, stage, supposed.span)
-            notes += compare_redispatched(LedgerStore(db), store, rulebook, days, totals)
+            notes += compare_redispatched(db, store, rulebook, days, totals)
         elif supposed.has_facts:
             if stage.changes.ranges.get(Offer):
                 notes.append(

@@ -15,9 +15,8 @@ from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.sheets import on_store, whole_lines
 from gridtally.explain.what_if import with_score
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, otherwise, share
-from gridtally.models.clock import HOUR_S, INTERVALS_PER_HOUR
+from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.facts import Condition, Schedule
-from gridtally.models.money import UNKNOWN
 from gridtally.models.table import Table
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.unit_sheet import UnitSheet
@@ -111,13 +110,9 @@ def _with_day_ahead_limits(schedules: Table) -> Table:
 def _earnings(sheet: UnitSheet, apart: Collection[str]) -> _Earnings:
     fleet = sheet.fleet
     found = np.zeros((3, len(fleet), fleet.hours))
-    for lines in filter(len, whole_lines(sheet)):
-        counts = (lines["amount"] != UNKNOWN) & ~lines["item"].each(apart.__contains__, bool)
-        hours = ((lines["start"] - fleet.start) // HOUR_S).astype(np.int64)
-        places = lines["unit"].each(fleet.names.index, np.int64), hours
-        among = True, lines["missing"].each(bool, bool), lines["basis"].each("assumed".__eq__, bool)
-        for cents, wanted in zip(found, among, strict=True):
-            np.add.at(cents, places, lines["amount"] * (counts & wanted))
+    for item, (cents, missing, assumed) in whole_lines(sheet).items():
+        if item not in apart:
+            found += otherwise(cents, 0) * [np.ones(cents.shape), missing != "", assumed]
     return _Earnings(*found, cost=sheet["running_cost"] * 100)  # type: ignore[misc]
 
 

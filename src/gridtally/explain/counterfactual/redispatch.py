@@ -157,7 +157,8 @@ def _most_mw(sheet: UnitSheet, able_mw: Floats) -> Floats:
     """With no forecast, wind or solar could give what it did."""
     most_mw = np.fmin(able_mw, each_interval(sheet["offers"].curve().top_mw))
     unforecast = sheet["forecast_mw"].missing.get("forecast", False)
-    return np.where(unforecast, np.minimum(most_mw, np.maximum(sheet["energy"].mw, 0)), most_mw)
+    given_mw = np.maximum(sheet["energy"].mw, 0) if np.any(unforecast) else most_mw
+    return np.asarray(np.where(unforecast, np.minimum(most_mw, given_mw), most_mw))
 
 
 def _least_mw(sheet: UnitSheet, row: int, eco_min: Floats) -> Floats:

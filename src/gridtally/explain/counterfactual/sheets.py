@@ -3,12 +3,17 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gridtally.calculators import registry
-from gridtally.models.clock import DAY_S, operating_day
+from gridtally.models.arrays import Floats, Mask
+from gridtally.models.clock import DAY_S, HOUR_S, operating_day
 from gridtally.models.editions import Rulebook
-from gridtally.models.results import Line, Result
-from gridtally.models.results.batches import ResultBatch
+from gridtally.models.money import UNKNOWN
+from gridtally.models.results import Line
 from gridtally.streams.batching import Hours, Work, in_batches
 from gridtally.streams.lines import drafts_of
 from gridtally.streams.register import registers
@@ -21,6 +26,15 @@ from gridtally.streams.unit_sheet import UnitSheet, fleets_of
 
 _UNIT_DAYS_AT_ONCE = 128
 _PERIODS: tuple[Period, ...] = "hour", "day"
+
+
+class HourlyLines(NamedTuple):
+    """One item's, by unit and hour. A day's line is in its first hour."""
+
+    cents: Floats
+    """0 where there is no line."""
+    missing: NDArray[np.object_]
+    assumed: Mask
 
 
 def sheets(
@@ -44,9 +58,9 @@ def sheets(
                 sheet.release()
 
 
-def on_store(sheet: UnitSheet, store: Store) -> UnitSheet:
+def on_store(sheet: UnitSheet, store: Store, state: StateStore | None = None) -> UnitSheet:
     """The same units and days, with other facts."""
-    return UnitSheet(registry, store, sheet.edition, sheet.fleet)
+    return UnitSheet(registry, store, sheet.edition, sheet.fleet, state=state)
 
 
 def owners_lines(sheet: UnitSheet) -> Iterator[Line]:
@@ -55,10 +69,25 @@ def owners_lines(sheet: UnitSheet) -> Iterator[Line]:
     return (line for batch in batches if batch.kind is Line for line in batch)  # type: ignore[misc]
 
 
-def whole_lines(sheet: UnitSheet) -> Iterator[ResultBatch[Result]]:
-    """Not divided among owners."""
+def whole_lines(sheet: UnitSheet) -> defaultdict[str, HourlyLines]:
+    """By item, and not divided among owners."""
+    fleet = sheet.fleet
+    found = defaultdict[str, HourlyLines](
+        lambda: HourlyLines(
+            fleet.each_hour(0), np.full((len(fleet), fleet.hours), "", object), fleet.no_hours()
+        )
+    )
     for over in _PERIODS:
-        yield drafts_of(sheet.fleet, sheet.items(over), sheet.edition.data, over)[0].results
+        lines = drafts_of(fleet, sheet.items(over), sheet.edition.data, over)[0].results
+        for item in set(lines["item"].values) if len(lines) else ():
+            own = lines.take(lines["item"].each(item.__eq__, bool))
+            hours = ((own["start"] - fleet.start) // HOUR_S).astype(np.int64)
+            places = own["unit"].each(fleet.names.index, np.int64), hours
+            cents, missing, assumed = found[item]
+            cents[places] = np.where(own["amount"] == UNKNOWN, np.nan, own["amount"])
+            missing[places] = own["missing"].each(str, object)
+            assumed[places] = own["basis"].each("assumed".__eq__, bool)
+    return found
 
 
 def _may_join(rulebook: Rulebook, day: Hours, following: Hours) -> bool:
