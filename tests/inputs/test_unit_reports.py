@@ -52,6 +52,13 @@ def test_five_minute_mwh_and_a_score_in_percent(tmp_path):
     assert "Performance Score is 90; expected a score from 0 to 1" in found.errors
 
 
+def test_a_report_of_credits_gives_its_prices_and_its_scores(tmp_path):
+    header = "GMT Hour Ending,Unit Name,RMCCP ($/MWh),Performance Score"
+    found = read(tmp_path, {"a.csv": report("Regulation", header, ["07/08/2026 19,G1,30,0.9"])})
+    assert found.values("service_prices", "price") == [(30,)]
+    assert found.values("determinants", "value") == [(0.9,)]
+
+
 def test_gateways_awards_go_to_the_one_unit_at_their_location(tmp_path):
     hours = """<MarketResultsHourly hour="02"><ClearedMW>10</ClearedMW></MarketResultsHourly>
         <MarketResultsHourly hour="02" isDuplicateHour="true"><ClearedMW>20</ClearedMW>

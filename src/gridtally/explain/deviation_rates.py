@@ -30,7 +30,7 @@ def _rates(store: Store, name: str, scope: str, start: float, end: float) -> dic
     """By each row's start."""
     named = ((s, subject_parts(MarketRate, s)) for s in store.subjects(MarketRate))
     own = [s for s, parts in named if (parts["name"], scope_named(parts["scope"])) == (name, scope)]
-    found = {}
+    found: dict[float, float] = {}
     for table in store.tables(MarketRate, own, start, end):
         rates = otherwise(table["rate"], share(table["cost"], table["quantity"]))
         used = known(rates) & (table.starts < end) & (table.ends > start)

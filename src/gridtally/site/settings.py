@@ -52,8 +52,9 @@ class SiteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """Serve HTTPS with this PEM certificate."""
     tls_key: str | None = None
     """Its key, if that is in a file of its own."""
-    deviation_rate: Annotated[float, Meta(gt=0)] = 1
-    """The charge for each MWh of deviation that projections assume."""
+    deviation_rate: Annotated[float, Meta(gt=0)] | None = None
+    """The charge for each MWh of deviation that projections assume. By default it is the mean of
+    PJM's last seven published days, or else $1."""
     silent_seconds: Annotated[float, Meta(gt=0)] = 30
     """The least silence that makes a unit stale."""
     prices_from: date | None = None

@@ -201,9 +201,7 @@ def test_the_scorecard_counts_a_reissued_bill_once(fit, out):
     assert card[SHORTFALL] == (4, 4, Decimal(0), SHORTFALL, "")
 
 
-def test_a_confirmed_rule_stops_warning_until_it_is_changed(
-    fit, gridtally, out, tmp_path
-):
+def test_a_confirmed_rule_stops_warning_until_it_is_changed(fit, gridtally, out, tmp_path):
     def explained():
         return gridtally("explain", out, "G1", at(EVENT_DAY, 12), "--item", PENALTY).out
 

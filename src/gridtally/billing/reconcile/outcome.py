@@ -120,8 +120,8 @@ class Outcome(Struct, kw_only=True):
                 + ("" if self.fit else " --fit tries their other readings.")
             )
         if split := [d for d in self.differences if d.from_rule is not None]:
-            data = in_dollars(sum(abs(d.from_data or 0) for d in split))
-            rule = in_dollars(sum(abs(d.from_rule or 0) for d in split))
+            data = in_dollars(sum(abs(d.from_data or Decimal(0)) for d in split))
+            rule = in_dollars(sum(abs(d.from_rule or Decimal(0)) for d in split))
             yield (
                 f"Where we have PJM's own figures ({len(split):,} of the differences), {data} "
                 f"comes from the data, and {rule} from the rule or from other inputs."

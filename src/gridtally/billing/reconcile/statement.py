@@ -235,9 +235,9 @@ class ReceivedStatement:
         totals = {e.line: e for e in self._of_rows(rows, bare, columns, columns["amount"])}
         parts = [
             entry
-            for part, *spans in columns.across.cells(rows)
+            for part, starts, ends in columns.across.cells(rows)
             for entry in self._of_rows(
-                part, self._bare_entries(part, columns, *spans, customer), columns, VALUE
+                part, self._bare_entries(part, columns, starts, ends, customer), columns, VALUE
             )
         ]
         sums: Counter[int] = Counter()

@@ -86,7 +86,7 @@ class Measurements:
     @cached_property
     def from_pjm(self) -> Mask:
         """Where PJM's response is used."""
-        lacking = ~known(self._readings_by_event).all(axis=0)
+        lacking = ~known(self._readings_by_event.sum(axis=0))
         return self._pjms.pjm.stand_in(self._pjms.mw, lacking)
 
     @cached_property

@@ -101,7 +101,7 @@ class CsvSource:
 
     def _mended(self, chunk: bytes, header: Heading, odd: list[Any]) -> bytes:
         """PJM leaves a name's commas unquoted, and ends a bill in short rows of no line item."""
-        mended = {}
+        mended: dict[bytes, bytes] = {}
         for row in odd:
             cells = _cells_of(row.text, self.delimiter, 0, stripped=False)
             if len(cells) < len(header.cells) and not re.match(r"\s*\d{4}\b", cells[0]):

@@ -32,7 +32,6 @@ RECOGNISERS: tuple[Recogniser, ...] = (
     operations.assessment_intervals,
     operations.metered_load,
     operations.reserve_events,
-    unit_reports.unit_report,
     unit_reports.gateway_awards,
     historian.long_export,
     historian.wide_export,
@@ -48,10 +47,8 @@ def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, 
         return _with_known_determinants(mapped, context)
     if ours:
         return ours
-    for heading in headings:
-        for recogniser in RECOGNISERS:
-            if layout := recogniser(heading, context):
-                return [(heading, layout)]
+    if known := _built_in(headings, context):
+        return known
     if kind:
         # A workbook named for its kind may hold notes on its other sheets.
         by_book_alone = context.place.book and not own.kind_named(context.place.labels[:1])
@@ -60,17 +57,26 @@ def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, 
     raise NotATableError(f"is not an input, so it was not read{_hint(headings)}")
 
 
+def _built_in(headings: list[Heading], context: Context) -> list[tuple[Heading, Layout]]:
+    """A report of credits may give both the market's prices and a unit's determinants."""
+    for heading in headings:
+        first = next(filter(None, (each(heading, context) for each in RECOGNISERS)), None)
+        if found := list(filter(None, (first, unit_reports.unit_report(heading, context)))):
+            return [(heading, layout) for layout in found]
+    return []
+
+
 def _with_known_determinants(
     mapped: list[tuple[Heading, Layout]], context: Context
 ) -> list[tuple[Heading, Layout]]:
     """Mapping one more of a report's determinants does not lose those that we know by name."""
     header, first = mapped[0]
     only_adds = all(layout.title.startswith(Determinant.NAME) for _, layout in mapped)
-    if not (only_adds and (known := unit_reports.unit_report(header, context))):
+    if not (only_adds and (known := _built_in([header], context))):
         return mapped
-    read = {header.cells[place] for place in known.positions.values()}
+    read = {header.cells[place] for _, layout in known for place in layout.positions.values()}
     first = first._replace(unread=[cell for cell in first.unread if cell not in read])
-    return [(header, first), *mapped[1:], (header, known)]
+    return [(header, first), *mapped[1:], *known]
 
 
 def _as_own(kind: type[Fact], headings: list[Heading]) -> list[tuple[Heading, Layout]]:

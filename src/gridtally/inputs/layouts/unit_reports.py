@@ -101,7 +101,9 @@ def _units(rows: FileRows, names: list[str], ours: set[str]) -> Distinct:
         return found
     ids = rows.texts(names[1], OPTIONAL_TEXT)
     numbers: list[object] = [str(number).removesuffix(".0") for number in ids.values]
-    by_id = np.isin(numbers, list(ours))[ids.codes] & ~where(found, ours.__contains__)
+    by_id = np.array([number in ours for number in numbers])[ids.codes] & ~where(
+        found, ours.__contains__
+    )
     codes = np.where(by_id, ids.codes + len(found.values), found.codes)
     return Distinct(codes, [*found.values, *numbers], [])
 
