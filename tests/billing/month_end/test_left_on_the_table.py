@@ -1,6 +1,7 @@
 """A unit is measured against a twin that was available and did as asked, settled apart from it."""
 
 import random
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 import pytest
@@ -23,10 +24,11 @@ def hours(first, stop):
     return range(first * 12, stop * 12)
 
 
-def plant(folder, troubles, prices, *, costed=True):
+def plant(folder, troubles, prices, *, costed=True, from_pjm=False):
     """Each unit is awarded 200 MW from 06:00 to 20:00 at $60. It offers $35, and costs $30.
 
-    `troubles` gives each unit's kinds of trouble, with the hours that they last.
+    `troubles` gives each unit's kinds of trouble, with the hours that they last. `from_pjm` gives
+    its output and basepoints as PJM's determinants, with no telemetry.
     """
     files = {
         "units": ["unit,account,pnode,technology"],
@@ -55,6 +57,12 @@ def plant(folder, troubles, prices, *, costed=True):
             files["conditions"] += [f"{unit},{span},tripped"] * (kind == "outage")
             files["telemetry"] += [f"{unit},{at(n)},{mw}" for n in hours(hour, hour + 1)]
             files["dispatch"] += [f"{unit},{at(n)},{asked}" for n in hours(hour, hour + 1)]
+    if from_pjm:
+        files["determinants"] = ["unit,start,end,determinant,value"]
+        for kind, name in (("telemetry", "mw"), ("dispatch", "basepoint_mw")):
+            for unit, start, mw in (row.split(",") for row in files.pop(kind)[1:]):
+                end = datetime.fromisoformat(start) + timedelta(minutes=5)
+                files["determinants"].append(f"{unit},{start},{end.isoformat()},{name},{mw}")
     given = write_files(folder / "in", **{n: "\n".join(r) for n, r in files.items() if r[1:]})
     report = api.settle(given, out=folder / "out", frames="arrow").report(DAY)
     return report, {row["unit"]: row for row in report.units.to_pylist()}
@@ -63,8 +71,8 @@ def plant(folder, troubles, prices, *, costed=True):
 SPANS = {"failed_start": (6, 8), "derate": (9, 11), "off_dispatch": (12, 14), "outage": (17, 20)}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_causes_add_up_to_the_gap_from_a_twin_that_did_as_asked(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "from_pjm"), [(0, False), (1, False), (2, True)])
+def test_the_causes_add_up_to_the_gap_from_a_twin_that_did_as_asked(tmp_path, seed, from_pjm):
     rng = random.Random(seed)
     prices = [rng.randrange(36, 200) if hour in ON else 10 for hour in range(24)]
     troubles = {
@@ -73,7 +81,7 @@ def test_the_causes_add_up_to_the_gap_from_a_twin_that_did_as_asked(tmp_path, se
         }
         for n in range(TWINS)
     }
-    report, units = plant(tmp_path, troubles | {"TWIN": {}}, prices)
+    report, units = plant(tmp_path, troubles | {"TWIN": {}}, prices, from_pjm=from_pjm)
     assert units["TWIN"]["left_on_table"] == 0
     for name, own in troubles.items():
         row = units[name]

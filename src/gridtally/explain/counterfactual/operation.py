@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gridtally.calculators.units.output import Energy
-from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, runs_of
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, runs_of
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
-from gridtally.models.facts import Dispatch, MeterReading, Row, Sample, Span, Telemetry
+from gridtally.models.facts import Determinant, Dispatch, MeterReading, Row, Sample, Span, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, positions
 from gridtally.models.versions import key_order
@@ -31,11 +31,13 @@ class Operation:
         asked = dict.fromkeys(("basepoint_mw", "output_mw", "lmp_desired_mw"), mw[during])
         case = Dispatch(unit, 0, 0, look_ahead_min=INTERVAL_S / MINUTE_S)
         self._splice(_rows(case, time=starts, **asked), during, data.dispatch_hold_s)
+        if unit in self._store.subjects(Determinant):
+            self._rewrite(Determinant, lambda old: [old.take(~self._outdated(old, during))])
 
     def meter(self, mw: Floats, during: Mask, energy: Energy, row: int) -> None:
         """A reading may span an hour, so its other intervals each get one of what they had."""
         hours = each_interval(any_in_hour(during))
-        if not (read := hours & energy.metered[row]).any():
+        if not (read := hours & known(energy.mw[row])).any():
             return
         starts, mwh = self._edges[:-1][read], np.where(during, mw, energy.mw[row])[read]
         fields = {"start": starts, "end": starts + INTERVAL_S, "mwh": mwh / INTERVALS_PER_HOUR}
@@ -52,6 +54,14 @@ class Operation:
 
         if during.any() and self._unit in self._store.subjects(kind):
             self._rewrite(kind, amended)
+
+    def _outdated(self, determinants: Table, during: Mask) -> Mask:
+        """PJM's own figures for what the unit was asked and gave, in intervals or their hours."""
+        starts, hours = determinants.starts, each_interval(any_in_hour(during))
+        is_hourly = determinants.ends - starts > INTERVAL_S
+        kept = [determinants.code("determinant", name) for name in ("score", "mileage_ratio")]
+        within = np.where(is_hourly, self._among(starts, hours), self._among(starts, during))
+        return np.asarray(within & ~np.isin(determinants["determinant"], kept))
 
     def _splice(self, new: Table, during: Mask, hold_s: float) -> None:
         """Where `during` ends, the sample that held then is given again."""
