@@ -2,7 +2,7 @@
 
 from math import inf
 
-from gridtally.models.clock import HOUR_S
+from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.facts import Row, Sample, Telemetry, Unit
 from gridtally.models.table import Table
 from gridtally.streams.store import Store
@@ -22,7 +22,7 @@ def sample_before(
     store: Store, unit: str, time: float, within_s: float, kind: type[Row] = Telemetry
 ) -> float:
     """When the last sample before `time` was taken. It may be -inf if not within `within_s`."""
-    for look_back_s in (HOUR_S, within_s):
+    for look_back_s in _widening(within_s):
         for extent in reversed(store.extents(kind, unit, time - look_back_s, time)):
             if extent.last < time:
                 return extent.last
@@ -36,7 +36,7 @@ def sample_after(
     store: Store, unit: str, time: float, within_s: float, kind: type[Row] = Telemetry
 ) -> float:
     """When the first sample after `time` was taken. It may be inf if not within `within_s`."""
-    for look_ahead_s in (HOUR_S, within_s):
+    for look_ahead_s in _widening(within_s):
         for extent in store.extents(kind, unit, time, time + look_ahead_s):
             if extent.first > time:
                 return extent.first
@@ -44,6 +44,11 @@ def sample_after(
                 times = store.block(kind, unit, extent.slot)["time"]
                 return float(times[times.searchsorted(time, "right")])
     return inf
+
+
+def _widening(within_s: float) -> list[float]:
+    """A look costs by how far it reaches, and the sample is usually near."""
+    return [HOUR_S, *(s for s in (DAY_S, 30 * DAY_S) if s < within_s), within_s]
 
 
 def between(table: Table, start: float, end: float) -> Table:
