@@ -1,7 +1,7 @@
 """Consoles and progress bars. Markup is off everywhere, so that users' names stay text."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import rich.progress
 from rich.console import Console
@@ -38,3 +38,8 @@ def progress_bars() -> Iterator[Progress]:
             bars.update(tasks[task], completed=done)
 
         yield show
+
+
+def working(task: str) -> AbstractContextManager[object]:
+    """A spinner, likewise, for work that cannot say how much of it is left."""
+    return errors.status(task) if (errors := console(stderr=True)).is_terminal else nullcontext()

@@ -122,18 +122,26 @@ class UnitStage:
         self.changes = Changes(self.store)
 
     def settle(
-        self, watermark: float = inf, track: Callable[[list[str]], Iterable[str]] = iter
+        self,
+        watermark: float = inf,
+        choose: Callable[[list[str]], Iterable[str]] = iter,
+        report: Callable[[float], None] = lambda _: None,
     ) -> Iterator[Revisions]:
         """Yield revisions, already stored, a batch at a time. Exhaust it before applying more.
 
-        `track` wraps the list of units, to show progress or to choose among them.
+        `choose` picks among the units. `report` is told what share of them has been settled.
         """
         self.mark()
         self.state.open_from = floor_to(watermark, HOUR_S) if abs(watermark) < inf else watermark
         alike = fleets_of([unit_named(self.store, name) for name in self.units()])
-        names = iter(track([unit.unit for fleet in alike for unit in fleet]))
+        every, done = [unit.unit for fleet in alike for unit in fleet], 0
+        names = iter(choose(every))
         while batch := list(islice(names, _UNITS_AT_ONCE)):
-            yield from self._settle_units(registers(self.store, batch), watermark)
+            for share, revisions in self._settle_units(registers(self.store, batch), watermark):
+                yield revisions
+                report((done + share * len(batch)) / len(every))
+            done += len(batch)
+        report(1)
 
     def _schedule_all(self, unit: str, times: DueTimes) -> None:
         for over, due in times.items():
@@ -153,22 +161,23 @@ class UnitStage:
 
     def _settle_units(
         self, units: dict[str, UnitRegister], watermark: float
-    ) -> Iterator[Revisions]:
+    ) -> Iterator[tuple[float, Revisions]]:
+        """Each with the share of the work that came before it."""
         work = self._due_by_day(units, watermark)
         largest = max(map(len, fleets_of([register.unit for register in units.values()])))
         may_join = partial(self._may_join, watermark, _UNIT_DAYS_AT_ONCE // largest)
         since: dict[tuple[type[Result], str], float] = {}
-        for days, due in in_batches(work, may_join):
+        for place, (days, due) in enumerate(batches := list(in_batches(work, may_join))):
             for revisions in self._settle_days(days, due, watermark):
                 for record in self._rules_at(days[0]).of_type(RunningRecord):
                     for name, start in _followed(record, revisions):
                         key = record.gives, name
                         since[key] = min(since.get(key, inf), start)
-                yield revisions
+                yield place / len(batches), revisions
         alike = by(since, lambda key: (key[0], floor_to(since[key], HOUR_S)))
         for (kind, hour), keys in alike.items():
             for fleet in fleets_of([units[name].unit for _, name in keys]):
-                yield self._carry_forward(kind, fleet, hour)
+                yield 1, self._carry_forward(kind, fleet, hour)
 
     def _due_by_day(self, units: dict[str, UnitRegister], watermark: float) -> dict[Hours, Work]:
         """Units with the same hours due go together."""

@@ -9,8 +9,10 @@ from gridtally.cli.options.declaration import argument, command
 @argument("site", type=Path, help="a folder with a gridtally.toml")
 @argument("backup", type=Path, help="a new folder, outside the site")
 def run(site: Path, backup: Path) -> None:
+    from gridtally.cli.terminal import working
     from gridtally.site.backup import back_up
     from gridtally.site.settings import read_site
 
-    manifest = back_up(read_site(site), backup)
+    with working("Copying"):
+        manifest = back_up(read_site(site), backup)
     print(f"Copied {len(manifest.files):,} files to {backup}.")

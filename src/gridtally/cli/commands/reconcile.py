@@ -84,7 +84,7 @@ def run(
     from gridtally.billing.reconcile.fit_file import check_replaceable, write_fit
     from gridtally.billing.reconcile.run import Options, reconcile
     from gridtally.billing.reconcile.workbook_edits import take_edits
-    from gridtally.cli.terminal import console, warn
+    from gridtally.cli.terminal import console, warn, working
     from gridtally.inputs.formats.sources import Input
 
     workbook = workbook or out / "disputes.xlsx"
@@ -96,8 +96,9 @@ def run(
     options = Options(map=map, account=list(account), keep=not no_keep, fit=bool(fit), **choices)
     file = Input(statement.name or str(statement), statement)
     warn(take_edits(out, workbook))
-    outcome = reconcile(out, file, options, conventions)
-    save_workbook(outcome, workbook)
+    with working("Reconciling"):
+        outcome = reconcile(out, file, options, conventions)
+        save_workbook(outcome, workbook)
     if csv:
         save_csv(outcome, csv)
     screen = console()

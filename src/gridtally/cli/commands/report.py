@@ -34,15 +34,19 @@ def run(
 
     from gridtally.billing.reports.reading import read_forecast, read_report
     from gridtally.cli.reports import print_forecast, print_report
-    from gridtally.cli.terminal import console
+    from gridtally.cli.terminal import console, working
     from gridtally.ledger.csv_rows import write_csv
 
     rows: list[Any]
     if forecast:
-        print_forecast(console(), month := read_forecast(out, period, account, unit), top)
+        with working("Forecasting"):
+            month = read_forecast(out, period, account, unit)
+        print_forecast(console(), month, top)
         rows = month.units
     else:
-        print_report(console(), report := read_report(out, period, account, unit), out, top)
+        with working("Reporting"):
+            report = read_report(out, period, account, unit)
+        print_report(console(), report, out, top)
         rows = report.units
     if csv:
         write_csv(csv, rows[0].__struct_fields__, map(astuple, rows))

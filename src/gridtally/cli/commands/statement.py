@@ -47,22 +47,23 @@ def run(
     from gridtally.billing.statements.periods import BillingPeriod
     from gridtally.billing.statements.run import issue, statements
     from gridtally.cli.tables import print_table
-    from gridtally.cli.terminal import console, warn
+    from gridtally.cli.terminal import console, warn, working
 
     billed, folder = BillingPeriod.named(period), to or out / "statements"
-    if as_billed:
-        issue(out, billed, account, incomplete=allow_incomplete)
     rows, count = [], 0
     unknown = Counter[str]()
     partial = []
-    for count, each in enumerate(statements(out, billed, account), 1):
-        write(each, folder, dict.fromkeys(format or _FORMATS))
-        unknown.update(entry.item for entry in each.entries if entry.cents is None)
-        if count <= _SHOWN:
-            partial += [f"{each.account}: {each.coverage}"] if each.coverage else []
-            adjustments = sum(bool(entry.adjusts) for entry in each.entries)
-            counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
-            rows.append((each.account, str(each.number or "draft"), *counts, f"{each.net:,}"))
+    with working("Drawing up statements"):
+        if as_billed:
+            issue(out, billed, account, incomplete=allow_incomplete)
+        for count, each in enumerate(statements(out, billed, account), 1):
+            write(each, folder, dict.fromkeys(format or _FORMATS))
+            unknown.update(entry.item for entry in each.entries if entry.cents is None)
+            if count <= _SHOWN:
+                partial += [f"{each.account}: {each.coverage}"] if each.coverage else []
+                adjustments = sum(bool(entry.adjusts) for entry in each.entries)
+                counts = f"{len(each.entries) - adjustments:,}", f"{adjustments:,}"
+                rows.append((each.account, str(each.number or "draft"), *counts, f"{each.net:,}"))
     print_table(
         console(), ("Account", "Statement", ">Lines", ">Adjustments", ">Net to account"), rows
     )

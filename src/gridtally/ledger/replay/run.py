@@ -255,7 +255,7 @@ def revised_by_both(
 ) -> Iterator[Revisions]:
     """Settle the two stages in turn. They share a store, which took its facts through `stage`."""
     market.note_changes(stage.changes)
-    for revisions in stage.settle(watermark, partial(tracked, progress, "Settling")):
+    for revisions in stage.settle(watermark, report=partial(progress, "Settling")):
         market.note(revisions)
         yield revisions
     yield from market.settle(watermark, partial(tracked, progress, "Charging"))

@@ -155,7 +155,7 @@ def _settle(
         is_shared = not is_about_a_unit(kind)
         stage.changes.ranges[kind] = {n: r for n, r in changed.items() if is_shared or shard.has(n)}
     stage.waiting.update({queue: due for queue, due in whole.waiting.items() if shard.has(queue)})
-    for revisions in stage.settle(inf, partial(tracked, lambda _, done: report(done), "")):
+    for revisions in stage.settle(inf, report=report):
         market.note(revisions)
         tally.count(revisions)
         if spool:
