@@ -1,7 +1,13 @@
+import re
+from datetime import timedelta
+
+import pytest
+
 from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.inputs.roles import ROLES
 from tests.inputs.reading import read
 from tests.inputs.test_historian import LONG
+from tests.site.plant_days import FIRST, SETUP, day_files
 from tests.support import read_csv, write_files
 
 TELEMETRY = "unit,time,mw\nU,2024-07-30 12:00,5\nU,2024-07-30 12:35,5"
@@ -91,3 +97,31 @@ def test_check_lists_a_stretch_of_bad_quality_as_a_gap(gridtally, tmp_path):
         "telemetry U: 3 min, 2024-07-30 12:10 EDT to 2024-07-30 12:13 EDT, before pi.csv line 15; "
         "3 of its samples are of bad quality"
     ) in gridtally("check", tmp_path, "--quick").out
+
+
+def test_a_good_day_is_checked_with_the_ledgers_units_and_aliases(gridtally, tmp_path):
+    def day(number):
+        files = day_files(FIRST + timedelta(number))
+        return {n[:-4]: t.replace("ALDER", "91") if "sched" in n else t for n, t in files.items()}
+
+    register = {"units": SETUP["units.csv"], "aliases": "alias,unit\n91,ALDER"}
+    out = tmp_path / "out"
+    gridtally("replay", write_files(tmp_path / "first", **day(0), **register), "--out", out)
+    before = {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
+    ran = gridtally("check", write_files(tmp_path / "second", **day(1)), "--out", out)
+    assert "48 hours" in ran.out
+    assert not re.search(r"\b91\b|pnode|Not in units|Not given|telemetry, for", ran.out + ran.err)
+    assert {path: path.read_bytes() for path in out.rglob("*") if path.is_file()} == before
+
+
+@pytest.mark.parametrize(("known", "month"), [("7/13/2026", "07-08"), ("13/7/2026", "08-07")])
+def test_a_date_that_reads_both_ways_follows_its_layout(gridtally, tmp_path, known, month):
+    def files(name, header, date):
+        return write_files(tmp_path / name, telemetry=f"{header}\nU,{date} 12:00,5")
+
+    out = tmp_path / "out"
+    gridtally("replay", files("first", "unit,time,mw", known), "--out", out)
+    ran = gridtally("check", files("same", "unit,time,mw", "7/8/2026"), "--out", out, "--quick")
+    assert f"2026-{month} 12:00" in ran.out
+    other = files("other", "unit,timestamp,mw", "7/8/2026")
+    assert "may be month first" in gridtally("check", other, "--out", out, "--quick").err

@@ -50,14 +50,17 @@ def print_gaps(screen: Console, folder: Folder, gaps: list[GapSeries]) -> None:
         screen.print("  None.")
 
 
-def print_outlook(screen: Console, folder: Folder, trial: Trial | None) -> None:
+def print_outlook(
+    screen: Console, folder: Folder, trial: Trial | None, *, joins_a_ledger: bool
+) -> None:
+    lacks_telemetry = not (folder.can_settle or joins_a_ledger)
     if trial:
         screen.print("\nResults", style="bold")
         counts = ", ".join(f"{count:,} {name}" for name, count in trial.counts.items() if count)
         screen.print(f"  {counts or 'None'}\n  Items: {', '.join(trial.items) or 'none'}")
-    if trial or not folder.can_settle:
+    if trial or lacks_telemetry:
         screen.print("\nMissing", style="bold")
-    if not folder.can_settle:
+    if lacks_telemetry:
         screen.print(
             "  telemetry, for every result of a unit: give a telemetry.csv, or a historian "
             "export with a tags.csv"
@@ -68,6 +71,8 @@ def print_outlook(screen: Console, folder: Folder, trial: Trial | None) -> None:
         screen.print(f"      {who}in results that start {_span(lack.first, lack.last)}")
     if trial and not trial.lacks:
         screen.print("  Nothing that these results need.")
+    if joins_a_ledger:
+        return
     given = {kind for kind, records in folder.records.items() if records}
     counted = {*given, *(kind for kind, spill in folder.spills.items() if spill.count)}
     usual = max(ROLES.values(), key=lambda names: sum(KINDS[name] in counted for name in names))

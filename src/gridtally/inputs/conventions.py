@@ -1,6 +1,6 @@
 """What a user can say about files that do not speak for themselves."""
 
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct, ValidationError, convert
@@ -8,11 +8,13 @@ from msgspec import Struct, ValidationError, convert
 from gridtally.models.errors import UserError
 from gridtally.models.facts import SignalName
 
+DateOrder: TypeAlias = Literal["month-first", "day-first"]
+
 
 class Conventions(Struct, frozen=True, kw_only=True):
     """Each is a flag of the same name. What a file shows of itself outranks the first three."""
 
-    dates: Literal["month-first", "day-first"] | None = None
+    dates: DateOrder | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     repeated_hour: Literal["in-order", "hour-25"] | None = None

@@ -79,6 +79,8 @@ class Folder:
         self._conventions = remembered.completed(conventions)
         self._intake = Intake(self._conventions, self._known, self._keep)
         self._intake.mappings |= remembered.mappings
+        self._intake.date_orders |= remembered.date_orders
+        self._intake.known_orders = {} if conventions.dates else remembered.date_orders
         self.source = ""
         """What tells this folder from any other."""
         self.paths: dict[str, Path] = {}
@@ -149,7 +151,7 @@ class Folder:
             where = self.locate(self._record_origins[tag])
             self.bad_files.add(Problem(*where, "tag", f"{quoted(tag.tag)} {cause}"))
         self.remembered = self.remembered.updated(
-            self._conventions, own_tags, self._intake.mappings
+            self._conventions, own_tags, self._intake.mappings, self._intake.date_orders
         )
         self._join_points(rules, earlier)
         given = self.can_settle or any(

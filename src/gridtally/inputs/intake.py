@@ -1,5 +1,6 @@
 """Going through the inputs: what each table is taken for, and the order in which they are read."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
@@ -7,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from gridtally.inputs.conventions import Conventions
-from gridtally.inputs.formats.batches import Heading, Source
+from gridtally.inputs.conventions import Conventions, DateOrder
+from gridtally.inputs.formats.batches import Heading, Source, key
 from gridtally.inputs.formats.sources import Input, NotATableError, Opener, Place
 from gridtally.inputs.layouts.layout import Context, Layout, ParsedFacts
 from gridtally.inputs.layouts.nodes import node_fields
@@ -25,9 +27,10 @@ from gridtally.models.facts import Fact, Record
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.progress import Progress
 
-# `init` writes these two beside the inputs.
+# `init` writes these beside the inputs.
 LINE_ITEM_MAP = "line_items.csv"
 COLUMN_GUIDE = "columns.md"
+SITE_SETTINGS = "gridtally.toml"
 
 
 class TableReading(Struct):
@@ -55,7 +58,7 @@ def inputs_in(directory: Path) -> list[Input]:
     if not directory.is_dir():
         raise UserError(f"{directory} is not a folder; expected a folder of input files.")
     paths = sorted(directory.iterdir())
-    ours = (LINE_ITEM_MAP, COLUMN_GUIDE)
+    ours = (LINE_ITEM_MAP, COLUMN_GUIDE, SITE_SETTINGS)
     return [Input(p.name, p) for p in paths if p.name[0] != "." and p.name not in ours]
 
 
@@ -70,6 +73,10 @@ class Intake:
         self.readings: list[TableReading] = []
         self.mappings: dict[str, TableMapping] = {}
         """By name. Those of the inputs join any that the caller puts here."""
+        self.known_orders: Mapping[str, DateOrder | None] = {}
+        """By layout: how a ledger's files wrote their dates. It settles any that read both ways."""
+        self.date_orders: dict[str, DateOrder | None] = {}
+        """Likewise, with what these inputs show."""
         self._conventions, self._records, self._keep = conventions, records, keep
         self._refused: set[Problem] = set()
         self._waiting: set[Place] = set()
@@ -130,7 +137,9 @@ class Intake:
 
     def _read_table(self, place: Place, source: Source, header: Heading, layout: Layout) -> None:
         spans = [(reading.first, reading.last) for reading in self.readings]
-        reader = Reader(place.name, self._conventions, self.bad_rows, spans)
+        named = hashlib.sha256(repr([*map(key, header.cells)]).encode()).hexdigest()[:16]
+        dates = self.known_orders.get(named) or self._conventions.dates
+        reader = Reader(place.name, replace(self._conventions, dates=dates), self.bad_rows, spans)
         reading = TableReading(place.name, layout.title, passed_over=reader.passed_over)
         for rows in reader.read(source, header, layout.positions, from_pjm=layout.from_pjm):
             for facts in layout.facts(rows):
@@ -138,6 +147,9 @@ class Intake:
                 self._keep(place.name, facts)
             self._advance(reader.done)
         reading.rows = reader.rows
+        if reader.rows and reader.style.day_first is not None:
+            order: DateOrder = "day-first" if reader.style.day_first else "month-first"
+            self.date_orders[named] = order if self.date_orders.get(named, order) == order else None
         self.readings.append(reading)
         notes = [*source.notes, *layout.notes]
         notes += [f"{count:,} {what}" for what, count in reader.warnings.items()]

@@ -6,7 +6,7 @@ from typing import Self
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from gridtally.inputs.conventions import UNSTATED, Conventions
+from gridtally.inputs.conventions import UNSTATED, Conventions, DateOrder
 from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import TableMapping
 
@@ -15,13 +15,19 @@ class Remembered(Struct, frozen=True):
     conventions: Conventions = UNSTATED
     tags: tuple[Tag, ...] = ()
     mappings: dict[str, TableMapping] = {}
+    date_orders: dict[str, DateOrder | None] = {}
+    """By a digest of a table's header. None if its files have had both orders."""
 
     def completed(self, given: Conventions) -> Conventions:
         """`given`, with the remembered value of each flag that it leaves out."""
         return replace(self.conventions, **{n: v for n, v in asdict(given).items() if v})
 
     def updated(
-        self, conventions: Conventions, tags: Collection[Tag], mappings: Mapping[str, TableMapping]
+        self,
+        conventions: Conventions,
+        tags: Collection[Tag],
+        mappings: Mapping[str, TableMapping],
+        date_orders: Mapping[str, DateOrder | None],
     ) -> Self:
         """`--signal` is not kept, since the next workbook may well hold the other one."""
         names, measures = {t.tag.casefold() for t in tags}, {(t.unit, t.measure) for t in tags}
@@ -35,4 +41,5 @@ class Remembered(Struct, frozen=True):
             conventions=replace(conventions, signal=None),
             tags=(*kept, *(tag for tag in tags if not tag.withdrawn)),
             mappings={**self.mappings, **mappings},
+            date_orders=dict(date_orders),
         )

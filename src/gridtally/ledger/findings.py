@@ -113,11 +113,12 @@ def _of_run(db: Ledger, table: str, run: int) -> str:
     return f"latest_{table}" if revised else table
 
 
-def count_of(db: Ledger, kind: type[Result]) -> int:
-    return int(db.execute(f"SELECT count(*) FROM latest_{kind.NAME}").fetchone()[0])
+def count_of(db: Ledger, kind: type[Result], span: tuple[float, float]) -> int:
+    query = f"SELECT count(*) FROM latest_{kind.NAME} WHERE start >= ? AND start < ?"
+    return int(db.execute(query, span).fetchone()[0])
 
 
-def incomplete(db: Ledger, kind: type[Result]) -> list[Any]:
+def incomplete(db: Ledger, kind: type[Result], span: tuple[float, float]) -> list[Any]:
     """What is missing, from which item or kind of result and for whom, and from when to when."""
     fields = kind.__struct_fields__
     if "missing" not in fields:
@@ -126,7 +127,8 @@ def incomplete(db: Ledger, kind: type[Result]) -> list[Any]:
     who = "iif(unit = '', account, unit)" if "account" in fields else "unit"
     return db.execute(
         f"SELECT missing, {result}, {who}, min(start), max(start) FROM latest_{kind.NAME} "
-        "WHERE missing != '' GROUP BY 1, 2, 3"
+        "WHERE missing != '' AND start >= ? AND start < ? GROUP BY 1, 2, 3",
+        span,
     ).fetchall()
 
 

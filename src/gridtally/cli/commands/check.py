@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @option(
     "--out",
     type=Path,
-    help="a ledger whose rules, tags, mappings, flags and nodes to use",
+    help="check them as an addition to this ledger, with its units, aliases, tags and rules",
     metavar="OUT",
 )
 @rules_change_options
@@ -37,7 +37,8 @@ def run(
     from gridtally.ledger.replay.loading import known_to
     from gridtally.ledger.replay.trial import try_settling
 
-    rulebook = change.applied_to(rulebook_in(out) if out else None)
+    stored = rulebook_in(out) if out else None
+    rulebook, ledger = change.applied_to(stored), out if stored else None
     with Folder(conventions, *(known_to(out) if out else ())) as folder:
         earlier = partial(earlier_points, out, folder) if out else None
         with progress_bars() as progress:
@@ -49,12 +50,13 @@ def run(
                 earlier=earlier,
             )
             gaps = with_gaps(folder, rulebook)
-            settles = folder.can_settle and not (quick or folder.bad_files)
-            trial = try_settling(folder, rulebook, progress) if settles else None
+            has_enough = folder.has_facts if ledger else folder.can_settle
+            settles = has_enough and not (quick or folder.bad_files)
+            trial = try_settling(folder, rulebook, progress, ledger) if settles else None
         screen = console()
         inventory.print_files(screen, folder)
         inventory.print_gaps(screen, folder, gaps)
-        inventory.print_outlook(screen, folder, trial)
+        inventory.print_outlook(screen, folder, trial, joins_a_ledger=bool(ledger))
         said = folder.ignored.listing()
         warn(
             [w for w in trial.warnings if w not in said and "skipped.csv" not in w] if trial else []
