@@ -333,7 +333,7 @@ def test_init_drafts_a_mapping_that_reads_the_file(
     assert read(tmp_path).values(kind, *fields) == expected
     assert not {path.stem for path in tmp_path.iterdir()} & {*ROLES["generator"]}
     gridtally("init", tmp_path)
-    assert [path.name for path in tmp_path.glob("*.toml")] == [FILE_NAME]
+    assert [path.name for path in tmp_path.glob("mapping*")] == [FILE_NAME]
 
 
 def test_a_draft_that_lacks_a_column_reads_nothing(gridtally, tmp_path):

@@ -68,7 +68,7 @@ def test_init_keeps_what_is_there_and_lists_the_historians_tags(gridtally, tmp_p
 
 
 def test_init_writes_the_templates_of_a_role(gridtally, tmp_path):
-    gridtally("init", tmp_path / "plant")
+    gridtally("init", tmp_path / "plant", "--role", "generator")
     gridtally("init", tmp_path / "both", "--role", "load", "--role", "credit")
     plant, both = ({p.stem for p in (tmp_path / n).glob("*.csv")} for n in ("plant", "both"))
     assert plant == {*ROLES["generator"], "line_items"}

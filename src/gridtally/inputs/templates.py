@@ -1,33 +1,33 @@
-"""Empty input files to fill in, and a guide to their columns. Both follow from the structs."""
+"""What `init` writes: drafts from the user's files, templates, and a guide to the columns."""
 
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import count
-from pathlib import Path
 
 from gridtally.inputs.conventions import UNSTATED
 from gridtally.inputs.drafts import Draft, draft
 from gridtally.inputs.formats.batches import Source
 from gridtally.inputs.formats.msrs import by_position, is_from_pjm, likely_header
-from gridtally.inputs.formats.sources import Opener, Place
-from gridtally.inputs.intake import inputs_in
+from gridtally.inputs.formats.sources import Input, Opener, Place
 from gridtally.inputs.layouts.historian import tags_seen
 from gridtally.inputs.layouts.layout import Context
 from gridtally.inputs.layouts.own import FILE_KINDS, kind_named
 from gridtally.inputs.layouts.recognition import recognise
 from gridtally.inputs.layouts.tags import Tag
-from gridtally.inputs.mappings import TableMapping, holds_mappings, read_mappings
+from gridtally.inputs.mappings import holds_mappings, read_mappings
 from gridtally.inputs.problems import UnreadableError
+from gridtally.inputs.register_drafts import RegisterSurvey
+from gridtally.inputs.remembered import Remembered
 from gridtally.inputs.report_drafts import report_drafts
 from gridtally.models.columns import COMMON, Column, columns_of, subject_fields
 from gridtally.models.descriptions import descriptions, details, summary
-from gridtally.models.facts import KINDS, Dispatch, Fact, MeterReading, Telemetry
+from gridtally.models.facts import KINDS, Alias, Dispatch, Fact, MeterReading, Telemetry, Unit
 
 _INTRODUCTION = """# The columns of gridtally's input files
 
-Fill in the files that you have data for. The rest may stay empty, or be deleted. PJM's downloads
-and historian exports go in this folder as they are. `gridtally check` says what each was taken for.
+Give only the files that you have data for. PJM's downloads and historian exports are read as they
+are. `gridtally check` says what each was taken for.
 
 A time with no offset is Eastern prevailing time. A span includes its start and excludes its end.
 Any file may add a `version` column: a higher version corrects a lower one.
@@ -37,16 +37,15 @@ Any file may add a `version` column: a higher version corrects a lower one.
 class Survey:
     """The tables of a folder that nothing reads yet. One that is damaged is left for `check`."""
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, inputs: Sequence[Input], remembered: Remembered) -> None:
         self.drafts: dict[str, Draft] = {}
         """By the name that each mapping would have."""
-        self.taken = {kind_named([path.name]) for path in directory.iterdir()}
+        self.taken = {kind_named([given.name]) for given in inputs}
+        self.taken |= {Tag, Unit, Alias} if remembered.tags else set()
         self.dollars: list[str] = []
         """The headings of the dollars in PJM's reports."""
         self._tags: dict[str, str] = {}
-        self._mappings: dict[str, TableMapping] = {}
-        inputs = inputs_in(directory)
-        self.is_empty = not inputs
+        self._mappings, self._register = dict(remembered.mappings), RegisterSurvey()
         for given in filter(holds_mappings, inputs):
             with suppress(UnreadableError):
                 self._mappings |= read_mappings(given)
@@ -55,23 +54,28 @@ class Survey:
             opener.open(given)
 
     def templates(self, kinds: Iterable[str]) -> dict[str, list[list[str]]]:
-        """The rows of each file, by name, for the kinds that the folder has no file of."""
-        wanted = [FILE_KINDS[name] for name in (*kinds, *[Tag.NAME] * bool(self._tags))]
-        files = {
-            f"{kind.NAME}.csv": [[column.name for column in _columns(kind)]]
-            for kind in wanted
-            if kind not in self.taken
+        """The rows of each file, by name: drafts, and a bare header for each other of `kinds`.
+
+        There is none for a kind that the folder has a file of.
+        """
+        wanted = (FILE_KINDS[name] for name in kinds)
+        rows = {kind: [[column.name for column in _columns(kind)]] for kind in wanted}
+        drafts: dict[type[Fact], list[list[str]]] = {
+            Unit: self._register.unit_rows(),
+            Alias: self._register.alias_rows(),
+            Tag: self._register.tag_rows(self._tags.values()) * bool(self._tags),
         }
-        if self._tags and Tag not in self.taken:
-            blanks = [""] * (len(_columns(Tag)) - 1)
-            files[f"{Tag.NAME}.csv"] += [[tag, *blanks] for tag in self._tags.values()]
-        return files
+        rows |= {kind: drafted for kind, drafted in drafts.items() if drafted}
+        return {f"{kind.NAME}.csv": rows[kind] for kind in rows if kind not in self.taken}
 
     def _look_at(self, place: Place, source: Source) -> None:
         header = likely_header(source.headings) if source.headings else None
         report = by_position(header, []) if header and is_from_pjm(header) else None
         if report and report.has("billing_line_item_name"):
             return
+        if header and not report:
+            with suppress(UnreadableError):
+                self._register.look_at(source, header, lists_units=kind_named(place.labels) is Unit)
         self.dollars += (cell for cell in (report.cells if report else ()) if cell.endswith("($)"))
         try:
             read = recognise(source.headings, Context(place, UNSTATED, {}, self._mappings))

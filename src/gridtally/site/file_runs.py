@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 from gridtally.inputs.folder import INBOX, SETUP, Folder
 from gridtally.inputs.formats.sources import Input
-from gridtally.inputs.layouts.own import kind_named
-from gridtally.inputs.layouts.tags import Tag
 from gridtally.inputs.mappings import holds_mappings
 from gridtally.inputs.problems import Problems
 from gridtally.ledger import agenda, database
@@ -23,9 +21,9 @@ from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.run import Report, Writing, make_run
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.errors import UserError
-from gridtally.models.facts import Alias, Unit
 from gridtally.models.progress import quiet
 from gridtally.models.rules_change import NO_CHANGE
+from gridtally.site.first_files import is_setup
 from gridtally.site.holds import HoldError, may_move_dollars, refuse_large_moves
 from gridtally.site.settings import SiteConfig
 from gridtally.streams.unit_stage import UnitStage
@@ -78,7 +76,7 @@ def load_files(
         raise
     except Exception as error:
         if len(paths) > 1:
-            paths = sorted(paths, key=lambda path: not _says_how_to_read(path))
+            paths = sorted(paths, key=lambda path: not is_setup(path))
             yield from load_some(paths[: len(paths) // 2])
             yield from load_some(paths[len(paths) // 2 :])
         elif isinstance(error, HoldError):
@@ -92,10 +90,6 @@ def load_files(
         yield from outcomes
         if refused := {each.path for each in outcomes if isinstance(each, Refused)}:
             yield from load_some([path for path in paths if path not in refused])
-
-
-def _says_how_to_read(path: Path) -> bool:
-    return holds_mappings(Input(path.name, path)) or kind_named([path.name]) in (Tag, Alias, Unit)
 
 
 def _vetted(config: SiteConfig, paths: list[Path], approved: Set[Path]) -> list[Loaded | Refused]:

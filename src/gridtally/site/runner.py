@@ -18,6 +18,7 @@ from gridtally.models.errors import UserError
 from gridtally.site import attention, points
 from gridtally.site.books import Books, read_setup
 from gridtally.site.csv_files import CsvFiles
+from gridtally.site.first_files import take_in
 from gridtally.site.inbox import Arrived, Inbox
 from gridtally.site.jobs import Job, until_one_ends
 from gridtally.site.kafka_books import KafkaBooks
@@ -45,6 +46,7 @@ class Site:
         self.config, self.logbook = config, Logbook(config.folders.state)
         self.books = books = _books(config, self.logbook, once, is_simulated)
         self.room, self.open, self.close = books.room, books.open, books.close
+        take_in(config.folders, config.site.first_files)
         self.inbox = Inbox(config, self.logbook, once=once)
         self._locked = LockedMonths(config.folders.books)
         self.points = points.PointsDoor(config, books, self.logbook, self._locked)

@@ -61,6 +61,8 @@ class SiteSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """The first day to fetch from Data Miner. The default is the first with telemetry."""
     csv_files: bool = True
     """Keep the CSV files of results in `books/`, as well as the ledger."""
+    first_files: tuple[str, ...] = ()
+    """Files in the site's own folder to move into `setup/` or `inbox/`. `init` lists them."""
     inbox: InboxSettings = InboxSettings()
     points: PointsSettings = PointsSettings()
     expect: Expectations = Expectations()
