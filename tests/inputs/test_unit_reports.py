@@ -52,9 +52,9 @@ def test_five_minute_mwh_and_a_score_in_percent(tmp_path):
     assert "Performance Score is 90; expected a score from 0 to 1" in found.errors
 
 
-def test_a_report_of_credits_gives_its_prices_and_its_scores(tmp_path):
+def test_one_table_may_give_both_prices_and_scores(tmp_path):
     header = "GMT Hour Ending,Unit Name,RMCCP ($/MWh),Performance Score"
-    found = read(tmp_path, {"a.csv": report("Regulation", header, ["07/08/2026 19,G1,30,0.9"])})
+    found = read(tmp_path, {"a.csv": f"{header}\n07/08/2026 19,G1,30,0.9"})
     assert found.values("service_prices", "price") == [(30,)]
     assert found.values("determinants", "value") == [(0.9,)]
 

@@ -12,6 +12,7 @@ from gridtally.models.editions import Rulebook
 from gridtally.models.facts import (
     AssessmentInterval,
     CapacityCommitment,
+    Determinant,
     Emergency,
     Excusal,
     FixedItem,
@@ -85,6 +86,7 @@ def day(rng, number):
             Excusal("U", **HOUR, mw=3),
         ],
         CapacityCommitment("U", **HOUR, ucap_mw=200, net_cone=300, clearing_price=4),
+        Determinant("U", **HOUR, determinant="response_mw", value=rng.randrange(5, 15)),
         FixedItem("U", **HOUR, item="market_support_charge", monthly=100, per_mwh=0.05),
     ]
 

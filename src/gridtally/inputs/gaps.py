@@ -9,7 +9,7 @@ from gridtally.inputs.folder import Folder
 from gridtally.models.arrays import Floats, Mask, known
 from gridtally.models.columns import SEPARATOR, columns_of
 from gridtally.models.editions import Rulebook
-from gridtally.models.facts import Dispatch, Row, Sample, Signal, Telemetry
+from gridtally.models.facts import Determinant, Dispatch, Row, Sample, Signal, Telemetry
 from gridtally.models.facts.register import RegisterEntry
 from gridtally.models.table import Table
 
@@ -60,7 +60,7 @@ class GapSeries(Struct):
     @property
     def is_continuous(self) -> bool:
         """Spans that cover little of their time, as trips do, are not expected to join up."""
-        is_price = "end" in self.kind.KEY
+        is_price = "end" in self.kind.KEY and self.kind is not Determinant
         mostly = 2 * self.missing_s < self.last - self.first
         return issubclass(self.kind, Sample) or is_price or mostly
 

@@ -37,7 +37,7 @@ def performance_payment(
         "rega_mileage": on_regd & (~known(rega_mileage) | rega.partial),
         doubts.MILEAGE_RATIO: above(own / base, rules.doubtful_mileage_ratio),
     }
-    mileage = Measure(own, {"signal": on_regd & signals["RegD"].partial})
+    mileage = Measure(own, {"signal": on_regd & (signals["RegD"].partial | ~known(own))})
     return PaidBy(
         formulas.performance_credit, {"mileage": mileage, "rega_mileage": Measure(base, missing)}
     )

@@ -206,7 +206,7 @@ def scored(
 def regulation_scores(
     sampled_scores: Scored, regulating: Regulating, pjm: PjmDeterminants
 ) -> Scored:
-    """PJM's score has no parts. An hour that uses any scores the mean of its intervals."""
+    """PJM's score has no parts. An hour with none of its own has its intervals' mean."""
     ours = sampled_scores
     if not pjm:
         return ours
@@ -215,6 +215,8 @@ def regulation_scores(
     used = regulating.during & pjm.stand_in(theirs, lacking)
     intervals, hours = _in_place(ours.intervals, used, theirs), any_in_hour(used)
     means = round_score(mean_of_known(intervals.accuracy, INTERVALS_PER_HOUR))
+    is_mixed = any_in_hour(regulating.during & ~used)
+    means = otherwise(np.where(is_mixed, np.nan, pjm.of_hours("score")), means)
     flags = ours.no_signal & ~used, ours.no_response & ~used, ours.did_not_move & ~hours
     return Scored(intervals, _in_place(ours.hours, hours, means), *flags)
 

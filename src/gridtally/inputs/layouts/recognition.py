@@ -58,7 +58,7 @@ def recognise(headings: list[Heading], context: Context) -> list[tuple[Heading, 
 
 
 def _built_in(headings: list[Heading], context: Context) -> list[tuple[Heading, Layout]]:
-    """A report of credits may give both the market's prices and a unit's determinants."""
+    """One table may give both the market's prices and a unit's determinants."""
     for heading in headings:
         first = next(filter(None, (each(heading, context) for each in RECOGNISERS)), None)
         if found := list(filter(None, (first, unit_reports.unit_report(heading, context)))):
