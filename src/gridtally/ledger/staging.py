@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,14 @@ from gridtally.ledger.fact_files import FactFiles, FactRows
 from gridtally.ledger.fact_writer import FactFile, FactWriter, Piece
 from gridtally.ledger.loads import StoredLoad
 from gridtally.models.arrays import Indices
-from gridtally.models.facts import Fact, Record, Row
+from gridtally.models.clock import DAY_S
+from gridtally.models.facts import Fact, Record, Row, Span
 from gridtally.models.table import Table
 
 _ROW_GROUP_ROWS = 130_000
+_STRETCH_S, _LONG_ROWS = 32 * DAY_S, 6000
+"""Spans come a subject at a time. A long history of one gets a row group for each stretch, or
+reading one day of a plant would decode all of it."""
 _MOST_OPEN_FILES = 64
 _PIECE = "subject, slot, first, last, facts, is_block, offset"
 
@@ -46,7 +51,10 @@ class Staging:
         for name, table, lines in tables:
             if name not in writers:
                 writers[name] = self._writer(name, kind)
-            writers[name].add(table, lines)
+            for part in (parts := _stretches(table)):
+                writers[name].add(table.take(part) if parts[1:] else table, lines[part])
+                if parts[1:]:
+                    writers[name].flush()
             if (waiting := waiting + len(table)) >= _ROW_GROUP_ROWS:
                 _flush(writers, close=len(writers) > _MOST_OPEN_FILES)
                 waiting = 0
@@ -156,6 +164,13 @@ def staging(ledger: Ledger) -> Iterator[Staging]:
                 with suppress(OSError):
                     file.abandon()
     ledger.execute("DROP TABLE staged")
+
+
+def _stretches(table: Table) -> list[slice]:
+    if len(table) < _LONG_ROWS or not issubclass(table.kind, Span):
+        return [slice(None)]
+    cuts = np.flatnonzero(np.diff(table.starts // _STRETCH_S)) + 1
+    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(table)])]
 
 
 def _flush(writers: dict[str, FactWriter], *, close: bool) -> None:
