@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from gridtally.inputs import cells
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.formats.batches import TOTAL_ROW, Batch, Heading, Source, read_ahead
+from gridtally.inputs.formats.msrs import spare_columns
 from gridtally.inputs.problems import Problem, Problems
 from gridtally.inputs.spelling.furniture import says_total, units_in
 from gridtally.inputs.spelling.numbers import are_error_codes
@@ -29,6 +30,10 @@ TIME = Column("time", "time", required=True, nullable=False, default=None)
 NUMBER = Column("number", "number", True, False, None, low=-(10**12), high=10**12)
 OPTIONAL_NUMBER = replace(NUMBER, required=False)
 _FLAG = Column("flag", "boolean", required=False, nullable=False, default=False)
+_SPLIT_NAME = (
+    "runs past the header, as when a spreadsheet splits a name at its comma; "
+    "give the file as PJM sent it"
+)
 
 
 class Reader:
@@ -77,7 +82,8 @@ class Reader:
     def read(
         self, source: Source, header: Heading, positions: dict[str, int], *, from_pjm: bool = False
     ) -> Iterator["FileRows"]:
-        for batch in read_ahead(source.batches(header, sorted(set(positions.values())))):
+        spares = spare_columns(header)
+        for batch in read_ahead(source.batches(header, sorted({*positions.values(), *spares}))):
             if not self.rows:
                 columns = batch.cells.values()
                 self.style = learn(
@@ -88,7 +94,12 @@ class Reader:
             self.passed_over[TOTAL_ROW] += len(batch.ragged) - len(ragged)
             self.reported.clear()
             columns_by_name = {name: batch.cells[place] for name, place in positions.items()}
-            rows = FileRows(self, columns_by_name, batch.lines).only(~_blank(batch))
+            rows, blank = FileRows(self, columns_by_name, batch.lines), _blank(batch)
+            for place in spares:
+                beyond = batch.cells[place].is_valid().to_numpy(zero_copy_only=False) & ~blank
+                rows.report("", beyond, lambda _: _SPLIT_NAME)
+                blank |= beyond
+            rows = rows.only(~blank)
             if not self.rows and len(rows) and (units := units_in(rows.cells_of(0))):
                 self.units = dict(zip(rows.columns, units, strict=True))
                 rows = rows.only(np.arange(len(rows)) > 0, "row of units")

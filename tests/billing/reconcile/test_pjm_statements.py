@@ -1,11 +1,14 @@
 """Made-up files in the layouts of PJM's bills and reports."""
 
+import re
+from datetime import date
 from decimal import Decimal
 
 import pytest
 
 from gridtally.ledger.replay.run import replay
 from gridtally.models.editions import Rulebook
+from tests.inputs.reading import as_xlsx
 from tests.support import shared, write_files
 
 TITLES = """Customer Account:,ACME,Report Creation Timestamp (EPT):,07/12/2024 10:00:00 AM
@@ -104,6 +107,27 @@ def test_an_amount_with_an_unquoted_comma_is_not_taken_for_a_name(compare):
     ran, _ = compare(month_to_date(f"1200,,{ENERGY[0]},,-6,000,0,-3000,-3000,0"))
     assert ran.status == 2
     assert "has 10 cells; the header has 9" in ran.err
+
+
+def as_cells(lines):
+    """As a spreadsheet holds them: rows of one width, with numbers and dates of their own types."""
+
+    def typed(cell):
+        if re.fullmatch(r"\d\d/\d\d/\d{4}", cell):
+            return date(int(cell[6:]), int(cell[:2]), int(cell[3:5]))
+        return float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell or None
+
+    rows = [line.split(",") for line in "\n".join(lines).split("\n")]
+    return [[*map(typed, row), *[None] * (max(map(len, rows)) - len(row))] for row in rows]
+
+
+def test_a_month_to_date_bill_that_went_through_a_spreadsheet(compare):
+    rows = f"1200,,{ENERGY[0]},,-5900,0,-3000,-2900,0", f"1205,,{ENERGY[1]},,-1000,0,-500,-500,0"
+    book = as_xlsx(bill=as_cells(month_to_date(*rows)))
+    assert compare(book, "--only-listed", name="bill.xlsx")[1] == [("da_energy", "2024-07-09", 100)]
+    split = as_xlsx(bill=as_cells(month_to_date(*rows, "1301,,Scheduling, Control,,12,3,3,3,3")))
+    ran, _ = compare(split, name="bill.xlsx")
+    assert (ran.status, "splits a name at its comma" in ran.err) == (2, True)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,14 @@ def is_from_pjm(header: Heading) -> bool:
     return header.has("customer_id", "customer_code") or header.has("billing_line_item_name")
 
 
+def spare_columns(header: Heading) -> range:
+    """Those after a report's last heading. A row that reaches them has slipped."""
+    if not is_from_pjm(header):
+        return range(0)
+    last = max(place for place, cell in enumerate(header.cells) if cell.strip())
+    return range(last + 1, len(header.cells))
+
+
 def by_position(header: Heading, notes: list[str]) -> Heading:
     """With our headings in place of unknown ones, if its title names a report that we know.
 
