@@ -16,6 +16,8 @@ from gridtally.billing.reports.forecast import ForecastDay, MonthForecast, UnitF
 from gridtally.billing.reports.reading import read_forecast, read_report
 from gridtally.billing.reports.services import SERVICES
 from gridtally.billing.reports.tables import CauseTotal, UnitReport, UnitTotal, WorstHour
+from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.billing.tie_out.table import TieRow, tie_outs
 from gridtally.explain.causes import InputChange, InputCount
 from gridtally.explain.changes.runs import Question
 from gridtally.explain.changes.summary import (
@@ -221,6 +223,11 @@ class MonthEnd:
         return records_frame(
             Posting, journal(self.out, month, chart, post=post).postings, self._library
         )
+
+    def tie_out(self, period: str | date) -> DataFrame:
+        """Each owner's dollars and the unallocated rest. They add up to the period's bills."""
+        ties = tie_outs(self.out, BillingPeriod.named(str(period)))
+        return records_frame(TieRow, [row for tie in ties for row in tie.rows], self._library)
 
 
 def _time(name: str, given: str | datetime | None) -> float | None:

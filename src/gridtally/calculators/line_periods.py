@@ -1,5 +1,6 @@
 """The hour, day or month that a line is for: widening a span to it, and naming it as PJM does."""
 
+from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import Literal, TypeAlias
@@ -37,6 +38,20 @@ def widened(start: float, end: float, grain: Grain) -> Range:
 def days_in(start: float, end: float) -> frozenset[date]:
     first, last = operating_day(start), operating_day(end - 1)
     return frozenset(first + timedelta(days) for days in range((last - first).days + 1))
+
+
+def settled_days(lines: Iterable[tuple[float, str, bool]]) -> set[date]:
+    """The days that lines with amounts cover. Each is a start, an item and whether it is firm:
+    it has dollars and lacks nothing.
+
+    A monthly line does not cover the 1st, nor do a few samples past midnight cover another day.
+    """
+    found = set()
+    for start, item, is_firm in lines:
+        first, end = day_around(start)
+        if grain_of(item) != "month" and (is_firm or first < start < end - HOUR_S):
+            found.add(first)
+    return set(map(operating_day, found))
 
 
 def period_name(start: float, end: float) -> str:

@@ -37,6 +37,14 @@ def item_totals(ledger: Ledger, span: tuple[float, float]) -> Iterator[Any]:
     )
 
 
+def known_lines(ledger: Ledger) -> Iterator[Any]:
+    """Each start and item that has an amount, and whether a line has dollars and lacks nothing."""
+    return ledger.execute(
+        "SELECT start, item, max(amount_cents != 0 AND missing = '') FROM latest_lines "
+        "WHERE amount_cents IS NOT NULL GROUP BY start, item"
+    )
+
+
 def closing_runs(ledger: Ledger, span: tuple[float, float]) -> dict[int, int]:
     """For each hour, the run in which its first line became final.
 

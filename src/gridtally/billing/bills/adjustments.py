@@ -7,9 +7,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from gridtally.billing.bills.disputes import Dispute, add_note, disputes, number_in, set_status
-from gridtally.billing.bills.stored_bills import BillRow
+from gridtally.billing.bills.stored_bills import BillRow, bills
 from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError
+from gridtally.models.grouping import by
 from gridtally.models.money import CENT, dollars, in_dollars, to_cents
 
 _KEY = "account, unit, line_item, items, billed_in, source_month, cents, occurrence"
@@ -26,11 +27,17 @@ class Adjustment(NamedTuple):
     amount: Decimal
     unapplied: Decimal
     place: str
+    owners: frozenset[str]
+    """Our accounts that `account` stands for."""
+
+    def is_for(self, dispute: Dispute) -> bool:
+        """A report and a bill may name the same accounts differently."""
+        return dispute.account == self.account or set() < set(dispute.owners) <= self.owners
 
     def could_settle(self, dispute: Dispute) -> bool:
         month = f"{operating_day(dispute.start):%Y-%m}"
         return (
-            dispute.account == self.account
+            self.is_for(dispute)
             and (not self.unit or dispute.unit in ("", self.unit))
             and not set(self.items.split()).isdisjoint(dispute.items.split())
             and (month == self.source_month if self.source_month else month <= self.billed_in)
@@ -43,10 +50,27 @@ def adjustments(db: sqlite3.Connection) -> list[Adjustment]:
         "a.cents - ifnull(sum(applied.cents), 0), place "
         "FROM adjustments AS a LEFT JOIN applied USING (adjustment) GROUP BY adjustment"
     )
+    owners = {
+        (f"{operating_day(bill.end - 1):%Y-%m}", name): frozenset(accounts)
+        for bill in bills(db)
+        for name, accounts in by(bill.customers, bill.customers.__getitem__).items()
+    }
     return [
-        Adjustment._make((f"A{number}", *cells, dollars(cents), dollars(left), place))
+        Adjustment._make((
+            f"A{number}", *cells, dollars(cents), dollars(left), place,
+            owners.get((cells[4], cells[0]), frozenset()),
+        ))
         for number, *cells, cents, left, place in rows
-    ]
+    ]  # fmt: skip
+
+
+def months_applied_to(db: sqlite3.Connection) -> dict[tuple[str, str, str], str]:
+    """By account, line item and month billed: the month of the dispute that an adjustment met."""
+    rows = db.execute(
+        "SELECT a.account, a.line_item, billed_in, start FROM adjustments AS a "
+        "JOIN applied USING (adjustment) JOIN disputes USING (dispute) WHERE source_month = ''"
+    )
+    return {row[:3]: f"{operating_day(row[3]):%Y-%m}" for row in rows}
 
 
 def take_adjustments(
@@ -96,7 +120,7 @@ def settle_exact(db: sqlite3.Connection) -> list[str]:
 def apply_by_hand(db: sqlite3.Connection, dispute: Dispute, name: str, author: str) -> None:
     """As much of the adjustment as the dispute still asks for."""
     found = next((a for a in adjustments(db) if a.id == f"A{number_in(name, 'A')}"), None)
-    if found is None or found.account != dispute.account:
+    if found is None or not found.is_for(dispute):
         raise UserError(f'The bills of {dispute.account} have no adjustment "{name}".')
     asked = dispute.amount - dispute.adjusted
     if asked * found.unapplied <= 0:

@@ -49,7 +49,7 @@ class BillRow(NamedTuple):
 
 
 class PassedThrough(NamedTuple):
-    """An account's part of a row that we do not calculate."""
+    """An account's part of a row, as the line item map gave it when the bill was read."""
 
     account: str
     unit: str
@@ -59,7 +59,7 @@ class PassedThrough(NamedTuple):
     is_adjustment: bool
     cents: int
     shared_by: str
-    """Empty if the whole row is the account's."""
+    """Earlier releases also kept the parts that were shared in other ways."""
 
 
 def keep(
@@ -119,12 +119,14 @@ def rows_of(db: sqlite3.Connection, bill: int) -> Iterator[BillRow]:
         yield BillRow._make(cells)
 
 
-def passed_through(db: sqlite3.Connection) -> Iterator[PassedThrough]:
-    """From the bills in force."""
-    for bill in in_force(db):
-        rows = db.execute("SELECT * FROM passed_through WHERE bill = ?", (bill.number,))
-        parts = (PassedThrough._make(row[1:]) for row in rows)
-        yield from (part for part in parts if part.account in bill.customers)
+def with_adjustments(db: sqlite3.Connection) -> set[int]:
+    rows = db.execute("SELECT DISTINCT bill FROM bill_rows WHERE is_adjustment")
+    return {bill for (bill,) in rows}
+
+
+def passed_through(db: sqlite3.Connection, bill: int) -> Iterator[PassedThrough]:
+    rows = db.execute("SELECT * FROM passed_through WHERE bill = ?", (bill,))
+    return (PassedThrough._make(row[1:]) for row in rows)
 
 
 def _text(determinants: dict[str, float]) -> str:

@@ -1,25 +1,18 @@
 """What a month's books should hold, less what has been posted. Each entry adds up to nothing.
 
 Until the bill comes, the books hold our lines. After it they hold the bill, so that a disputed
-dollar is revenue only once PJM has paid it.
+dollar is revenue only once PJM has paid it. A co-owner's share is never revenue: it is payable,
+and after the bill it is what that owner's statement says.
 """
 
-import sqlite3
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from datetime import date
-from decimal import Decimal
+from collections import Counter
+from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
-from gridtally.billing.bills import stored_bills
-from gridtally.billing.journal.gl_accounts import ACCRUED, BILLED
-from gridtally.billing.reconcile.item_map import ItemMap, LineItem
-from gridtally.billing.reconcile.matching import families
-from gridtally.ledger.connection import Ledger
-from gridtally.ledger.line_totals import item_totals
-from gridtally.models.clock import operating_day
-from gridtally.models.money import to_cents
-from gridtally.streams.ranges import Range
+from gridtally.billing.journal.gl_accounts import ACCRUED, BILLED, PAYABLE
+from gridtally.billing.tie_out.allocation import Allocation
+from gridtally.billing.tie_out.bill_months import BilledAmount, BillMonth
+from gridtally.billing.tie_out.gaps import OurTotal
 
 EntryKind: TypeAlias = Literal["accrual", "true-up"]
 
@@ -30,7 +23,7 @@ class Booked(NamedTuple):
     account: str
     unit: str
     item: str
-    """Ours; or `accrued` or `billed`; or for a row of the bill, the first of ours that it holds."""
+    """Ours; `accrued`, `billed` or `payable`; or the first of ours that a bill's row holds."""
     line_item: str = ""
     memo: str = ""
 
@@ -39,80 +32,49 @@ Debits: TypeAlias = Counter[Booked]
 """In cents. A credit is negative."""
 
 
-class MonthBill(NamedTuple):
-    day: date
-    customers: dict[str, str]
-    rows: list[stored_bills.BillRow]
-
-
-def month_bills(db: sqlite3.Connection, span: Range) -> list[MonthBill]:
-    """Only a bill for the whole month trues it up."""
-    return [
-        MonthBill(operating_day(b.kept_at), b.customers, list(stored_bills.rows_of(db, b.number)))
-        for b in stored_bills.in_force(db)
-        if (b.start, b.end) == span
-    ]
-
-
-def accrual(ledger: Ledger, span: Range) -> tuple[Debits, Counter[str]]:
+def accrual(totals: Iterable[OurTotal], co_owners: Collection[str]) -> tuple[Debits, Counter[str]]:
     """With how many lines there are of each sort that the reader should know of."""
     debits, doubtful = Debits(), Counter[str]()
-    for account, unit, item, cents, unknown, provisional in item_totals(ledger, span):
-        debits[Booked(account, unit, item)] -= cents or 0
+    for account, unit, item, cents, unknown, provisional in totals:
+        debits[Booked(account, unit, PAYABLE if account in co_owners else item)] -= cents or 0
         debits[Booked(account, "", ACCRUED)] += cents or 0
         doubtful["have no known amount, and are not accrued"] += unknown
         doubtful["are provisional"] += provisional
     return debits, doubtful
 
 
-def true_up(bills: Iterable[MonthBill], accrued: Debits, item_map: ItemMap, day: date) -> Debits:
+def true_up(bills: Iterable[Allocation], accrued: Debits, co_owners: Collection[str]) -> Debits:
     debits = Debits()
-    for bill in bills:
-        names = set(bill.customers.values())
-        rows = [row for row in bill.rows if row.customer in names and row.amount]
-        placed = _line_items(rows, item_map.places(day))
+    for found in bills:
+        bill, as_billed = found.bill, set(found.bill.rows)
         for booked, cents in accrued.items():
-            if booked.account in bill.customers:
-                debits[_reversed(booked, bill.customers[booked.account], placed)] -= cents
-        for booked, amount in _billed(rows, placed):
-            debits[booked] -= to_cents(amount)
-            debits[Booked(booked.account, "", BILLED)] += to_cents(amount)
+            if booked.account in bill.accounts:
+                is_side = booked.item in (ACCRUED, PAYABLE)
+                debits[booked if is_side else _calculated(bill, booked.item)] -= cents
+        for row in bill.rows:
+            debits[_billed(bill, row)] -= row.cents
+            debits[Booked(bill.customer, "", BILLED)] += row.cents
+        for total in found.ours:
+            if total.account in co_owners:
+                debits[_calculated(bill, total.item)] += total.cents or 0
+                debits[Booked(total.account, total.unit, PAYABLE)] -= total.cents or 0
+        for part in found.parts:
+            if part.account in co_owners:
+                # The part comes out of the account that the whole row went into.
+                row = bare if (bare := part.row._replace(items="")) in as_billed else part.row
+                debits[_billed(bill, row)._replace(memo="Co-owners' share")] += part.cents
+                debits[Booked(part.account, row.unit, PAYABLE, row.label)] -= part.cents
     return debits
 
 
-def _line_items(
-    rows: list[stored_bills.BillRow], mapped: Mapping[str, LineItem]
-) -> dict[str, tuple[str, str]]:
-    """For each of our items, the first of those that are billed with it, and their line item."""
-    listed = {
-        LineItem(r.number, r.name, "", frozenset(r.items.split()))
-        for r in rows
-        if not r.is_adjustment
-    }
-    placed = {name: (min(row.items), row.label) for name, row in mapped.items()}
-    for name, family in families(listed).items():
-        placed[name] = min(family), " + ".join(sorted(r.label for r in listed if r.items & family))
-    return placed
+def _calculated(bill: BillMonth, item: str) -> Booked:
+    return Booked(bill.customer, "", *bill.family(item), "Billed less accrued")
 
 
-def _reversed(booked: Booked, customer: str, placed: Mapping[str, tuple[str, str]]) -> Booked:
-    if booked.item == ACCRUED:
-        return booked
-    return Booked(customer, "", *placed.get(booked.item, (booked.item, "")), "Billed less accrued")
-
-
-def _billed(
-    rows: list[stored_bills.BillRow], placed: Mapping[str, tuple[str, str]]
-) -> Iterator[tuple[Booked, Decimal]]:
-    sums = defaultdict[Booked, Decimal](Decimal)
-    for row in rows:
-        first = min(row.items.split(), default="")
-        if row.is_adjustment:
-            memo = f"Adjustment to {row.source_month or 'an earlier bill'}"
-            booked = Booked(row.customer, row.unit, first, row.label, memo)
-        elif first:
-            booked = Booked(row.customer, "", *placed[first], "Billed less accrued")
-        else:
-            booked = Booked(row.customer, row.unit, "", row.label, "Billed, and not calculated")
-        sums[booked] += row.amount or 0
-    yield from sums.items()
+def _billed(bill: BillMonth, row: BilledAmount) -> Booked:
+    if row.is_adjustment:
+        memo = f"Adjustment to {row.source_month or 'an earlier bill'}"
+        return Booked(row.customer, row.unit, row.first_item, row.label, memo)
+    if row.items:
+        return _calculated(bill, row.first_item)
+    return Booked(row.customer, row.unit, "", row.label, "Billed, and not calculated")

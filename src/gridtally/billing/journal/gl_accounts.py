@@ -22,6 +22,8 @@ from gridtally.inputs.tables import not_found, read_tables
 FILE_NAME = "gl_accounts.csv"
 ACCRUED, BILLED = "accrued", "billed"
 """The other side of every entry: what PJM owes before its bill, and what its bill says."""
+PAYABLE = "payable"
+"""A co-owner's share, which the operating owner collects and owes on."""
 
 
 class GlAccount(NamedTuple):
@@ -37,12 +39,13 @@ class GlAccounts:
     def __init__(self, edits: Path | None) -> None:
         self._own, self._default = _read(edits) if edits else [], default_rows()
         self.find = cache(self._find)
+        self.payees = {row.account for row in self._own if row.item == PAYABLE and row.account}
 
     def _find(self, account: str, unit: str, *names: str) -> GlAccount:
         """The user's first row that fits any name; else the default row of the first name."""
 
         def fits(row: GlAccount, name: str) -> bool:
-            is_side = name in (ACCRUED, BILLED)  # a catch-all must not take both sides of an entry
+            is_side = name in (ACCRUED, BILLED, PAYABLE)  # which a catch-all must not take
             return row.item == name if is_side else fnmatchcase(name, row.item)
 
         own = (r for r in self._own if r.account in ("", account) and r.unit in ("", unit))
@@ -55,6 +58,7 @@ def default_rows() -> list[GlAccount]:
     accounts = {
         ACCRUED: LedgerAccount("1210", "Accrued PJM settlements"),
         BILLED: LedgerAccount("1200", "PJM receivable"),
+        PAYABLE: LedgerAccount("2100", "Payable to co-owners"),
         **{item: each.account for item, each in registry.billed().items()},
         "26??": CAPACITY_REVENUE,
         "1???": OTHER_CHARGES,

@@ -3,27 +3,25 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from gridtally.billing.bills import file
 from gridtally.billing.journal import gl_accounts
 from gridtally.billing.journal.entries import (
     Booked,
     Debits,
     EntryKind,
     accrual,
-    month_bills,
     true_up,
 )
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.billing.side_files import transaction
 from gridtally.billing.statements.periods import BillingPeriod
-from gridtally.ledger import database
+from gridtally.billing.tie_out.table import allocating
 from gridtally.ledger.migrations import FileFormat, append_only
-from gridtally.models.clock import midnight
+from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.money import dollars
 
@@ -81,9 +79,11 @@ def journal(out: Path, month: str, accounts: Path | None = None, *, post: bool =
     beside = out / gl_accounts.FILE_NAME
     chart = gl_accounts.GlAccounts(accounts or (beside if beside.is_file() else None))
     item_map = ItemMap(read_map(edits_for(out, None)))
-    span = midnight(period.first), midnight(period.last + timedelta(1))
-    with database.reading(out) as ledger, file.opened(out) as kept:
-        (ours, doubtful), bills = accrual(ledger, span), month_bills(kept, span)
+    with allocating(out) as allocator:
+        co_owners = allocator.co_owners(period.span[0]) | chart.payees
+        ours, doubtful = accrual(allocator.totals.within(period.span), co_owners)
+        # Only a bill for the whole month trues it up.
+        bills = [a for a in allocator.allocations(period.span) if a.bill.span == period.span]
     with transaction(out / FILE_NAME, JOURNAL, to_write=post) as db:
         posted = list(_posted(db, period.name))
         accrued, trued = _debits(posted, "accrual"), _debits(posted, "true-up")
@@ -91,8 +91,8 @@ def journal(out: Path, month: str, accounts: Path | None = None, *, post: bool =
         closed = {booked.account for booked in trued if booked.item == gl_accounts.ACCRUED}
         more = Debits({b: c for b, c in _less(ours, accrued).items() if b.account not in closed})
         accrued.update(more)
-        billed_on = max((bill.day for bill in bills), default=period.last)
-        needed = _less(true_up(bills, accrued, item_map, period.first), trued)
+        billed_on = max((operating_day(b.bill.kept.kept_at) for b in bills), default=period.last)
+        needed = _less(true_up(bills, accrued, co_owners), trued)
         drafts = [
             list(_rows(more, "accrual", period.last, period.name, chart, item_map)),
             list(_rows(needed, "true-up", billed_on, period.name, chart, item_map)),

@@ -1,11 +1,14 @@
 """What a reconciliation reads from the ledger."""
 
 from collections.abc import Collection, Iterator
+from datetime import date
+from functools import cached_property
 
 from gridtally.billing.reconcile.workings import Workings
-from gridtally.calculators.line_periods import widened
+from gridtally.calculators.line_periods import settled_days, widened
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.line_totals import known_lines
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
@@ -41,6 +44,11 @@ class Books:
         number, when, _ = db.runs()[-1]
         editions = ", ".join(sorted({run[1].at(time).name for time in set(times)}))
         self.title = f"run {number} of {format_utc(when)}, gridtally {run[0]}, {editions} edition"
+
+    @cached_property
+    def covered_days(self) -> set[date]:
+        """Fewer than `days`, which has every day on which any line starts."""
+        return settled_days(known_lines(self.db))
 
     def lines(self, accounts: Collection[str], span: Range) -> Iterator[Line]:
         return (revision.result for revision in self.db.revisions(Line, *span, account=accounts))

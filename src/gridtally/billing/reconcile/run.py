@@ -80,7 +80,7 @@ def reconcile(
         read, customers = identify(read, books, options.account, statement.warnings)
         outcome, bill, pairs = _compare(out, given.name, statement, read, customers, books, options)
         if options.keep:
-            passed = [] if bill.kind == "report" else list(pass_through(read, books, customers))
+            passed = [] if bill.kind == "report" else list(pass_through(read, customers))
             keep(out, outcome, bill, read, passed, pairs)
     return outcome
 
@@ -268,7 +268,7 @@ def _cautions(pair: Pair, books: Books, lessons: Lessons) -> Iterator[str]:
     if any(line.key in books.provisional for line in pair.lines):
         yield "Our amount is still provisional."
     days = days_in(pair.start, pair.end)
-    if len(covered := days & books.days) < len(days):
+    if len(covered := days & books.covered_days) < len(days):
         yield f"The ledger covers {len(covered)} of the period's {len(days)} days."
     if not pair.lane.items & books.items:
         yield "The ledger has no line of this item at all; its inputs may not have been given."

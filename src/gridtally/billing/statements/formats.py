@@ -35,6 +35,7 @@ COLUMNS = (
 )  # fmt: skip
 _SUMMARY = ("Belongs to", "Item", "Amount", "Incomplete lines", "PJM's line item")
 _UNITS = ("Unit", "Amount", "Incomplete lines")
+_TIES = ("PJM's bill", "Part", "Amount")
 _SHEET_ROWS = 1_048_576
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("gridtally.billing.statements", "."),
@@ -97,6 +98,7 @@ def as_xlsx(statement: Statement) -> bytes:
         summary = [*_summary(statement), ("", "Net amount", statement.net)]
         for name, above, header, rows, widths in (
             ("Summary", heading, _SUMMARY, summary, (34, 46, 16, 16, 50)),
+            *[("Tie-out", [], _TIES, _ties(statement), (40, 90, 16))] * bool(statement.ties),
             ("Units", [], _UNITS, _units(statement), (30, 16, 16)),
             (
                 "Lines",
@@ -120,7 +122,7 @@ def as_xlsx(statement: Statement) -> bytes:
                         sheet.write_number(place, column, cell, style)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(statement.entries), len(COLUMNS) - 1)
-    return with_rows(data.getvalue(), 3, _lines(statement), money.xf_index)
+    return with_rows(data.getvalue(), len(book.worksheets()), _lines(statement), money.xf_index)
 
 
 def as_html(statement: Statement) -> bytes:
@@ -148,6 +150,7 @@ def as_html(statement: Statement) -> bytes:
         summary=((row[0], row[4], *row[1:4]) for row in _summary(statement)),
         units=_units(statement),
         net=statement.net,
+        ties=statement.ties,
         details=Markup("".join([f"<tr>{row}</tr>\n" for row in joined(details, _html_cell)])),
         cell=lambda cell: Markup(_html_cell(cell)),
     )
@@ -208,6 +211,8 @@ def _particulars(statement: Statement) -> Iterator[tuple[Cell, Cell]]:
     else:
         yield "Statement", "Draft: not issued"
     yield f"Net amount due {'from' if net < 0 else 'to'} the account", f"${abs(net):,}"
+    if statement.ties and (others := statement.for_other_periods):
+        yield "Of which adjusts other periods", f"{others:,}"
     for earlier, cents in statement.billed_before.items():
         yield f"Already billed in {earlier}", f"{dollars(cents):,}"
     if statement.provisional:
@@ -228,6 +233,10 @@ def _summary(statement: Statement) -> Iterator[tuple[Cell, ...]]:
     for adjusts, line_item, item, amount, incomplete in statement.subtotals():
         period = f"Adjustment to {adjusts}" if adjusts else statement.period.name
         yield period, item, amount, incomplete or "", line_item
+
+
+def _ties(statement: Statement) -> Iterator[tuple[Cell, ...]]:
+    return ((tie.title, *row) for tie in statement.ties for row in tie.rows)
 
 
 def _units(statement: Statement) -> Iterator[tuple[Cell, ...]]:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from gridtally.models.clock import midnight
 from gridtally.models.errors import UserError
 
 _YEAR = r"(19|20)\d\d"
@@ -31,6 +32,10 @@ class BillingPeriod(NamedTuple):
             f'The period is "{text}"; expected a day, a week or a month, such as 2024-07-30, '
             "2024-W31 or 2024-07."
         )
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return midnight(self.first), midnight(self.last + timedelta(1))
 
     def holds(self, day: date) -> bool:
         return self.first <= day <= self.last

@@ -7,9 +7,12 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
+from msgspec.structs import replace
+
+from gridtally.billing.bills import file
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.billing.statements import register
-from gridtally.billing.statements.passed_through import passed_entries
+from gridtally.billing.statements.passed_through import FromBills
 from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.billing.statements.statement import (
     Statement,
@@ -17,6 +20,7 @@ from gridtally.billing.statements.statement import (
     draw_up,
     ledger_entries,
 )
+from gridtally.billing.tie_out.allocation import Allocator
 from gridtally.calculators import registry
 from gridtally.ledger import database
 from gridtally.models.doubts import absent
@@ -79,19 +83,23 @@ def _drawn_up(
     periods = [period, *closed]
     first, last = min(each.first for each in periods), max(each.last for each in periods)
     item_map = ItemMap(read_map(edits_for(out, None)))
-    passed = {name: own for name, own in passed_entries(out).items() if account in (None, name)}
+    span = BillingPeriod("", first, last).span
     with database.reading(out) as db:
+        with file.opened(out) as kept:
+            bills = FromBills(Allocator(db, kept, item_map), span, period)
+        passed = {name for name in bills.accounts if account in (None, name)}
         # An account whose lines were all withdrawn is in the register alone.
-        known = [(name, None) for name in sorted({name for name, _ in billed} | passed.keys())]
+        known = [(name, None) for name in sorted({name for name, _ in billed} | passed)]
         rows = heapq.merge(
             known, ledger_entries(db, first, last, item_map, account), key=itemgetter(0)
         )
         for name, own in groupby(rows, itemgetter(0)):
             earlier = issued.issued(name)
             same = next((statement for statement in earlier if statement.period == period), None)
-            lines = [e for _, e in own if e and not _waits(e, period)]
-            lines += passed.get(name, ())
-            statement = same or draw_up(name, period, lines, earlier, closed)
+            lines = bills.with_parts(name, (e for _, e in own if e and not _waits(e, period)))
+            statement = same or replace(
+                draw_up(name, period, lines, earlier, closed), ties=bills.ties[name]
+            )
             if statement.entries or statement.billed_before:
                 found = True
                 yield statement

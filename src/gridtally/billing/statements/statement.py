@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from gridtally.billing.reconcile.item_map import ItemMap
 from gridtally.billing.statements.periods import BillingPeriod
-from gridtally.calculators.line_periods import grain_of
+from gridtally.calculators.line_periods import grain_of, settled_days
 from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.models.clock import HOUR_S, hour_ending, midnight
 from gridtally.models.doubts import absent
@@ -71,6 +71,14 @@ class Subtotal(NamedTuple):
     """How many of its lines lack an input."""
 
 
+class StatementTie(Struct, frozen=True):
+    """How the account's dollars for a bill's days stand in that bill."""
+
+    title: str
+    rows: list[tuple[str, Decimal]]
+    """The account's part; or, for the one who pays the others, every part and then the total."""
+
+
 class Statement(Struct, frozen=True, kw_only=True):
     account: str
     period: BillingPeriod
@@ -82,6 +90,7 @@ class Statement(Struct, frozen=True, kw_only=True):
     issued_at: datetime | None = None
     coverage: str = ""
     """Empty if the account's lines run through the whole period."""
+    ties: list[StatementTie] = []
 
     def column(self, *fields: str) -> list[Any]:
         """Each entry's value of one field, or its tuple of several."""
@@ -91,6 +100,12 @@ class Statement(Struct, frozen=True, kw_only=True):
     def net(self) -> Decimal:
         """Positive is paid to the account."""
         return dollars(sum(filter(None, self.column("cents"))))
+
+    @property
+    def for_other_periods(self) -> Decimal:
+        """The part of `net` that adjusts days outside the period."""
+        others = (e for e in self.entries if e.adjusts and not self.period.holds(e.operating_day))
+        return dollars(sum(entry.cents or 0 for entry in others))
 
     @property
     def provisional(self) -> int:
@@ -201,10 +216,11 @@ def _coverage(period: BillingPeriod, lines: Sequence[StatementEntry]) -> str:
     own = [e for e in own if e.section != FROM_THE_BILL]
     grains = {item: grain_of(item) for item in {e.item for e in own}}
     hours = {e.start for e in own if grains[e.item] == "hour"}
-    days = {e.operating_day for e in own if grains[e.item] != "month"}
+    known = (e for e in own if e.cents is not None)
+    days = settled_days({(e.start, e.item, bool(e.cents) and not e.missing) for e in known})
     length, end = (period.last - period.first).days + 1, midnight(period.last + timedelta(1))
     is_short = bool(hours) and (min(hours), max(hours) + HOUR_S) != (midnight(period.first), end)
-    if (len(days) == length and not is_short) or (own and not days):
+    if (len(days) == length and not is_short) or set(grains.values()) == {"month"}:
         return ""
     run = f", from {hour_ending(min(hours))} to {hour_ending(max(hours))}" if hours else ""
     return f"Part of the period: the account has lines on {len(days)} of its {length} days{run}."
