@@ -162,7 +162,9 @@ def _times_at_once(cells: Any) -> Floats | None:
     if is_digits or pa.types.is_integer(cells.type):
         return _counts_at_once(cells.cast(pa.int64()).to_numpy())
     if pa.types.is_string(cells.type):
-        cells = cells.cast(pa.timestamp("us", "UTC"))  # fails unless every cell has an offset
+        # It fails unless every cell has an offset, and takes long to word each cell's failure.
+        cells[:1].cast(pa.timestamp("us", "UTC"))
+        cells = cells.cast(pa.timestamp("us", "UTC"))
     if not pa.types.is_timestamp(cells.type) or cells.type.tz is None:
         return None
     ticks, per_s = cells.cast(pa.int64()).to_numpy(), _TICKS_OF_UNIT[cells.type.unit]

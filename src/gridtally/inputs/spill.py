@@ -19,7 +19,7 @@ from gridtally.models.table import Table, constant, joined_values, positions, ti
 # One part holds this many subjects: a day of their samples, or all of their spans.
 SUBJECTS_PER_PART = 16
 # Batches are gathered until there are this many rows, and then sorted together.
-_SORTED_ROWS = 2_000_000
+_SORTED_ROWS = 750_000
 # In a smaller part, a table is one array, which is quicker to cut than one for each field.
 _FEW_ROWS = 50_000
 

@@ -89,6 +89,7 @@ class FactFile:
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:24]
         self.path = f"{FOLDER}/{self.kind.NAME}/{digest}.parquet"
         self._partial.replace(self._out / self.path)
+        del self._writer, self._file  # a run may have thousands, and each keeps its buffers
 
     def abandon(self) -> None:
         """After a failure, which may well be a full disk."""

@@ -3,6 +3,7 @@
 from functools import lru_cache, partial
 from typing import Any
 
+from gridtally.models.clock import DAY_S
 from gridtally.models.editions import Edition
 from gridtally.models.parameters.base import Parameters
 from gridtally.streams.fetching import Fetcher
@@ -13,14 +14,19 @@ from gridtally.streams.rules.ruleset import RuleSet
 from gridtally.streams.state import SHARED, StateStore, key_of, value_of
 from gridtally.streams.store import Store
 
+_SHARED_DAYS = 700
+
 
 class SharedValues(dict[tuple[Rule, Edition, int, int, float], Any]):
     """The values of rules that are the same for every fleet, until a fact changes."""
 
     def keep(self, key: tuple[Rule, Edition, int, int, float], value: Any) -> None:
-        if len(self) >= 1000:
-            del self[next(iter(self))]
+        """A long frame's value counts for each of its days, as it may hold their signals."""
         self[key] = value
+        days = sum(max(end - start, DAY_S) for _, _, start, end, _ in self) / DAY_S
+        while days > _SHARED_DAYS and len(self) > 1:
+            del self[oldest := next(iter(self))]
+            days -= max(oldest[3] - oldest[2], DAY_S) / DAY_S
 
 
 class Sheet:

@@ -128,7 +128,8 @@ class _Nodes:
     def _check_unique(self, rows: FileRows, column: str, names: Distinct) -> None:
         """A station's name stands for each of its buses, whose prices differ."""
         numbers = rows.texts(self.columns[0], OPTIONAL_TEXT)
-        pairs = np.unique(np.column_stack((names.codes, numbers.codes)), axis=0).tolist()
+        count = len(numbers.values)
+        pairs = (divmod(pair, count) for pair in np.unique(names.codes * count + numbers.codes))
         for name, number in ((str(names.values[a]), numbers.values[b]) for a, b in pairs):
             if self._spellings(name) and self._numbers.setdefault(name, number) != number:
                 raise UnreadableError(

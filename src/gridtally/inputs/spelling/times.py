@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,7 @@ _SERIAL_ZERO = datetime.fromisoformat("1899-12-30")
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5}
 
 
+@lru_cache(maxsize=4096)  # the files of one day share their hours
 def read_time(text: str, style: Style) -> float:
     if _COUNT.fullmatch(text):
         return _from_digits(text, style)

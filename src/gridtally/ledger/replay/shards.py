@@ -146,7 +146,7 @@ def _settle(
     assert isinstance(whole.store, LedgerStore)
     store, tally = _ShardStore(db, whole.store.run), Tally()
     spool = Spool(spool_in / shard.folder.name) if spool_in else None
-    store.shard = shard
+    store.shard, store.files = shard, whole.store.files
     stage, market = (
         UnitStage(registry, store, whole.rulebook, LedgerState(db, store.run)),
         MarketStage(registry, store, whole.rulebook),
