@@ -34,8 +34,8 @@ class RegisterSurvey:
 
     def look_at(self, source: Source, header: Heading, *, lists_units: bool) -> None:
         if header.has("pnode_id", "pnode_name"):
-            for name, number, *zone in _rows(source, header, "pnode_name", "pnode_id", "zone"):
-                self._nodes[key(name)].add((number, "".join(zone)))
+            for node, pnode, *zone in _rows(source, header, "pnode_name", "pnode_id", "zone"):
+                self._nodes[key(node)].add((pnode, "".join(zone)))
             return
         for word in _UNIT_WORDS:
             name, number = header.first(f"{word} name", word), header.first(f"{word} id")

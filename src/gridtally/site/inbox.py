@@ -144,6 +144,8 @@ class Inbox:
             self._note(file, "loaded", f"was loaded in run {run}", digest, run)
 
     def _set_aside(self, file: Arrived, reason: str, digest: str = "") -> None:
+        if "pass --" in reason:
+            reason += '\nA site reads flags from gridtally.toml as it starts: dates = "month-first".'
         if self._stays(file):
             self._note(file, "set_aside", f"was not loaded. Mend it where it is.\n{reason}", digest)
             return

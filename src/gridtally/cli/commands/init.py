@@ -50,7 +50,7 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
     mappings = next(home / name for name in names if not (home / name).exists())
     if survey.drafts:
         texts[mappings] = "\n".join(found.as_toml(name) for name, found in survey.drafts.items())
-    first_files = [] if has_inbox else [each.name for each in (*loose, *texts)]
+    first_files = [] if has_inbox else [it.name for it in loose] + [it.name for it in texts]
     texts |= {
         home / LINE_ITEM_MAP: rows_as_csv(default_table(list(drafted_rows(survey.dollars)))),
         home / COLUMN_GUIDE: "".join(column_guide(kinds)),

@@ -49,7 +49,7 @@ class Days:
             return Received(covered, firsts.min(initial=inf))
         table = self._table(wanted, subject, *self.edges[[0, -1]])
         if issubclass(wanted.kind, Sample):  # each holds until the next, however far off that is
-            covered = (np.histogram(table.starts, self.edges)[0] > 0) * self.lengths
+            covered = np.where(np.histogram(table.starts, self.edges)[0], self.lengths, 0)
             return Received(covered, -inf)
         return Received(self._covered(table), table.starts.min(initial=inf))
 

@@ -32,6 +32,8 @@ class Figure(NamedTuple):
     incomplete: int = 0
     unread_rules: int = 0
     """These three count lines."""
+    priced: int = 0
+    """0 if no amount is known."""
 
 
 class Figures:
@@ -54,7 +56,7 @@ class Figures:
                 db, ("account", "unit"), span, {}, units
             ):
                 counts = n[3] or 0, n[5] or 0, (n[7] or 0) + (n[8] or 0)
-                self.now[str(day), account, unit] = Figure(cents or 0, *counts)
+                self.now[str(day), account, unit] = Figure(cents or 0, *counts, cents is not None)
         looked_at = {str(day) for day in days if day < today}
         self.now |= {k: Figure() for k in told if k[0] in looked_at and k not in self.now}
         self._told_days = {key[:2] for key in told}
@@ -120,6 +122,8 @@ def _summed(figures: list[Figure]) -> Figure:
 
 
 def _amount(figure: Figure) -> str:
+    if figure.incomplete and not figure.priced:
+        return "not known"
     notes = ["provisional"] * bool(figure.provisional)
     notes += ["incomplete"] * bool(figure.incomplete)
     notes += ["partly on unconfirmed rules"] * bool(figure.unread_rules)

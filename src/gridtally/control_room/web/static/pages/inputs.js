@@ -103,7 +103,7 @@ function held(file, status) {
     h("input", { type: "hidden", name: "choice", value: name }),
     h("button", null, text),
   ]);
-  return h("article.held", { "data-key": file.name },
+  return h("article.held-file", { "data-key": file.name },
     h("div", null, h("h3", null, file.name), h("p.said", null, file.reason)),
     status.roles.includes("analyst") && h("div.tools", null, choice("approve", "Approve and load"), choice("reject", "Reject")));
 }
