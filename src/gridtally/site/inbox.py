@@ -145,7 +145,9 @@ class Inbox:
 
     def _set_aside(self, file: Arrived, reason: str, digest: str = "") -> None:
         if "pass --" in reason:
-            reason += '\nA site reads flags from gridtally.toml as it starts: dates = "month-first".'
+            reason += (
+                '\nA site reads flags from gridtally.toml as it starts: dates = "month-first".'
+            )
         if self._stays(file):
             self._note(file, "set_aside", f"was not loaded. Mend it where it is.\n{reason}", digest)
             return

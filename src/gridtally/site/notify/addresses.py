@@ -34,6 +34,7 @@ class Address:
         logging.getLogger("apprise").propagate = False  # it quotes addresses
         self._url = _with_secrets(given, place, root)
         asset = apprise.AppriseAsset(app_id="gridtally", app_desc="gridtally", async_mode=False)
+        asset.image_url_mask = asset.image_url_logo = ""  # readers would fetch its icons
         if (service := apprise.Apprise.instantiate(self._url, asset)) is None:
             raise UserError(
                 f"{place} is not an address that Apprise can use. Expected one such as "

@@ -14,6 +14,7 @@ _IN_FULL = 25
 """Past this many, a message gives only the headlines."""
 _LONGEST_TEXT = 1200
 _LONGEST_TITLE = 150
+_LONGEST_BRIEF = 400
 DIGEST = "digest"
 
 
@@ -50,11 +51,11 @@ def compose(notices: Sequence[Notice], link: str, *, brief: bool) -> Message:
         title = f"{len(notices):,} things need attention: " + ", ".join(
             name + f" ({count:,})" * (count > 1) for name, count in counts
         )
-    if first.kind == DIGEST or (brief and len(groups) == 1):
-        body = f"{first.text.partition(2 * chr(10))[0] if brief else first.text}\n\n"
-        body += link + _page_of(groups[0])
-    elif brief:
-        body = _cut("; ".join(map(_headline, groups)), 300) + f"\n{link}{page('alerts')}"
+    if brief:
+        said = first.text if len(groups) == 1 else "; ".join(map(_headline, groups))
+        body = f"{_cut(said, _LONGEST_BRIEF)}\n{link}{_page_of(notices)}"
+    elif first.kind == DIGEST:
+        body = f"{first.text}\n\n{link}{first.page}"
     else:
         body = listing(notices, link)
     is_critical = any(notice.severity == "critical" for notice in notices)
@@ -88,7 +89,7 @@ def _on(day: str) -> str:
     return f", {day}" * bool(day)
 
 
-def _page_of(same: list[Notice]) -> str:
+def _page_of(same: Sequence[Notice]) -> str:
     return same[0].page if len({notice.page for notice in same}) == 1 else page("alerts")
 
 

@@ -91,7 +91,10 @@ function gridPanel({ days, cells }, params) {
           h("tr", null, h("th", { scope: "row" }, NAMES[input]), days.map((each) => h("td", null, mark(own.find((cell) => cell.day === each))))))))),
       chosen && h("p.said", { role: "status" }, described(chosen)));
   };
-  const legend = h("span.soft", null, Object.entries(SIGNS).map(([state, sign]) => `${sign}\u00a0${state.replace(" ", "\u00a0")}`).join("  "), ". Choose a mark to see its file.");
+  const legend = [
+    Object.entries(SIGNS).map(([state, sign]) => h("span.key", null, h("span.mark", { class: state === "late" ? "overdue" : state.replace(" ", "-") }, sign), state)),
+    h("span.key", null, "Choose a mark to see its file."),
+  ];
   return panel("By unit and day", legend,
     h("div.cards", { class: days.length > 10 && "long" }, items.map(card)),
     pager({ offset, total: units.length, items }, PAGE));
