@@ -12,6 +12,7 @@ from gridtally.api.frames import DataFrame, Library, as_frame, as_input, in_libr
 from gridtally.api.month_end import MonthEnd
 from gridtally.api.records import records_frame
 from gridtally.billing.bills import dispute_actions
+from gridtally.billing.bills.scores import confirmations
 from gridtally.billing.reconcile.determinants import DeterminantDifference
 from gridtally.billing.reconcile.files import save_workbook
 from gridtally.billing.reconcile.fit import Finding
@@ -96,7 +97,12 @@ class Settlement(MonthEnd):
         """
         text = time if isinstance(time, str) else time.isoformat()
         parts = explanation(
-            self.out, unit, _moment("time", text), item=item, whole_day=is_a_day(text)
+            self.out,
+            unit,
+            _moment("time", text),
+            item=item,
+            whole_day=is_a_day(text),
+            basis_of=confirmations(self.out).basis,
         )
         return "\n\n".join("\n  ".join([part.heading, *part.lines]) for part in parts)
 

@@ -11,7 +11,7 @@ from gridtally.explain.causes import Causes
 from gridtally.explain.terms import label_of
 from gridtally.explain.visibility import Scope
 from gridtally.ledger.connection import Ledger, Wanted
-from gridtally.models.bases import basis_in_words, caution_in_words
+from gridtally.models.bases import BasisOf, as_declared, basis_in_words, caution_in_words
 from gridtally.models.clock import HOUR_S, day_around, floor_to, hour_ending, operating_day
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.money import dollars, in_dollars
@@ -28,8 +28,15 @@ class PlainAnswers:
     """About a unit, or with no `unit` about an account's own lines."""
 
     def __init__(
-        self, db: Ledger, unit: str, account: str | None = None, scope: Scope | None = None
+        self,
+        db: Ledger,
+        unit: str,
+        account: str | None = None,
+        scope: Scope | None = None,
+        *,
+        basis_of: BasisOf = as_declared,
     ) -> None:
+        self._basis_of = basis_of
         self._db, self._unit, self._name, self._scope = db, unit, unit or account, scope or Scope()
         accounts = self._scope.narrowed_to(account).accounts
         self._whose: dict[str, Wanted] = {"unit": unit, "account": accounts}
@@ -41,7 +48,7 @@ class PlainAnswers:
             return []
         return [
             *self._summary(f"on {operating_day(time)}", lines, span, item is None),
-            *_doubts(lines),
+            *_doubts(lines, self._basis_of),
         ]
 
     def of_hour(self, time: float) -> list[str]:
@@ -57,7 +64,7 @@ class PlainAnswers:
         )
         if any(line.amount != 0 for line in daily):
             said += ["For the whole day:", *_by_item(daily)]
-        return [*said, *_doubts(hourly + daily)]
+        return [*said, *_doubts(hourly + daily, self._basis_of)]
 
     def of_line(self, time: float, item: str) -> list[str]:
         """Of each owner's, if the unit has several. Empty if there never was such a line."""
@@ -79,7 +86,7 @@ class PlainAnswers:
             else:
                 said.append(f"{account}'s line for {about} was withdrawn.")
             said += self._last_change(account, item, span, history)
-        return [*said, *_doubts(list(latest.values()))]
+        return [*said, *_doubts(list(latest.values()), self._basis_of)]
 
     def lines(self, start: float, end: float) -> list[Line]:
         return [
@@ -205,14 +212,15 @@ def _hour_name(start: float) -> str:
     return hour_ending(start).split()[1]
 
 
-def _doubts(lines: list[Line]) -> Iterator[str]:
+def _doubts(lines: list[Line], basis_of: BasisOf) -> Iterator[str]:
     """Each reason for doubt once, with the items that it is about if there are others."""
     reasons = defaultdict[str, dict[str, None]](dict)
     for line in lines:
         found = [f"It lacks {label_of(name)}." for name in absent(line.missing)]
         if line.amount != 0:
             found += [f"It is doubtful: {in_words(doubt)}." for doubt in doubts(line.missing)]
-            found += [caution_in_words(line.caution), basis_in_words(line.basis)]
+            basis = basis_of(line.item, line.basis, line.operating_day)
+            found += [caution_in_words(line.caution), basis_in_words(basis)]
         for reason in filter(None, found):
             reasons[reason][label_of(line.item)] = None
     is_one = len({line.item for line in lines}) == 1

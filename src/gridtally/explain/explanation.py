@@ -16,6 +16,7 @@ from gridtally.explain.part import Part
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.bases import BasisOf, as_declared
 from gridtally.models.clock import (
     HOUR_S,
     day_around,
@@ -34,22 +35,30 @@ from gridtally.streams.unit_stage import UnitStage
 
 
 def explanation(
-    out: Path, name: str, time: float, *, item: str | None = None, whole_day: bool = False
+    out: Path,
+    name: str,
+    time: float,
+    *,
+    item: str | None = None,
+    whole_day: bool = False,
+    basis_of: BasisOf = as_declared,
 ) -> list[Part]:
     """Of the interval and hour that hold `time`, or of its day; with `item`, of that line alone.
 
     A name may be both a unit's and an account's, and then both are explained.
     """
     with database.reading(out) as db:
-        asked = _Asked(db, time, item, whole_day)
+        asked = _Asked(db, time, item, whole_day, basis_of)
         own, others = asked.of_account(name), [] if item else asked.extras(name)
         try:
             answer, *working = asked.of_unit(name)
         except UserError:
             if not (own or others):
                 raise
-            return [*own, *others]
-        return [answer, *own[:1], *working, *own[1:], *others]
+            parts = [*own, *others]
+        else:
+            parts = [answer, *own[:1], *working, *own[1:], *others]
+    return [part.as_confirmed(basis_of, operating_day(time)) for part in parts]
 
 
 def is_a_day(text: str) -> bool:
@@ -58,7 +67,10 @@ def is_a_day(text: str) -> bool:
 
 
 class _Asked:
-    def __init__(self, db: Ledger, time: float, item: str | None, whole_day: bool) -> None:
+    def __init__(
+        self, db: Ledger, time: float, item: str | None, whole_day: bool, basis_of: BasisOf
+    ) -> None:
+        self._basis_of = basis_of
         self._db, self._store, self._time, self._item = db, LedgerStore(db), time, item
         self._whole_day = whole_day and (item is None or grain_of(item) == "hour")
         run = database.last_run(db)
@@ -76,14 +88,14 @@ class _Asked:
         return [*own, *exposure.parts(*arguments)]
 
     def of_account(self, name: str) -> list[Part]:
-        answers = PlainAnswers(self._db, "", name)
+        answers = PlainAnswers(self._db, "", name, basis_of=self._basis_of)
         if not (said := self._answer(answers)):
             return []
         return [Part(said[0], said[1:]), *self._by_hour("", answers), *self._chosen_lines(answers)]
 
     def of_unit(self, wanted: str) -> list[Part]:
         name = _find_unit(UnitStage(registry, self._store, self._rulebook).units(), wanted)
-        answers = PlainAnswers(self._db, name)
+        answers = PlainAnswers(self._db, name, basis_of=self._basis_of)
         said = self._answer(answers)
         if self._item or self._whole_day:
             if not said:

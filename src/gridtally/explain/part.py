@@ -1,9 +1,10 @@
 """The pieces of an explanation."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 from gridtally.explain.terms import figure
+from gridtally.models.bases import BasisOf, basis_in_words
 from gridtally.models.clock import EASTERN, format_clock
 from gridtally.models.columns import ARRIVAL, columns_of
 from gridtally.models.facts import Fact
@@ -17,6 +18,12 @@ class Part(NamedTuple):
     """The item whose line it works out, if any."""
     topic: Literal["", "hourly_energy", "revisions"] = ""
     """Marks a part for which a page may show something of its own."""
+
+    def as_confirmed(self, basis_of: BasisOf, day: date) -> "Part":
+        """With no warning of a rule that the user's bills have confirmed."""
+        bases = ("reported", "assumed") if self.item else ()
+        said = {basis_in_words(b): basis_in_words(basis_of(self.item, b, day)) for b in bases}
+        return self._replace(lines=[said.get(line, line) for line in self.lines])
 
 
 def cite(fact: Fact) -> str:

@@ -1,5 +1,12 @@
 """What a line's `basis` and `caution` mean, in the words that go wherever its dollars do."""
 
+from collections.abc import Callable
+from datetime import date
+from typing import TypeAlias
+
+BasisOf: TypeAlias = Callable[[str, str, date], str]
+"""From a line's item, basis and day: that basis, or `confirmed` if the user's bills have."""
+
 _BASES = {
     "reported": "It rests on others' accounts of PJM's rule, whose text we have not read.",
     "assumed": "It rests on our understanding of PJM's practice, with no source in hand.",
@@ -11,6 +18,10 @@ _CAUTIONS = {
     "may_be_replaced": "PJM may have replaced its rules by that day.",
     "not_yet_in_force": "It was settled under rules that were not yet in force on that day.",
 }
+
+
+def as_declared(item: str, basis: str, day: date) -> str:
+    return basis
 
 
 def basis_in_words(basis: str) -> str:

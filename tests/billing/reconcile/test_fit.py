@@ -3,7 +3,8 @@
 import json
 import shutil
 import tomllib
-from datetime import UTC, datetime, timedelta
+from collections import Counter
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import pytest
@@ -35,13 +36,20 @@ def shortfall(unit, hours):
     return round(-UNITS[unit] * price(EVENT_DAY) * Decimal(hours), 2)
 
 
-def settled(folder, days):
+def settled(folder, days, answering=()):
+    def mw(unit, time):
+        is_answering = unit in answering and at(EVENT_DAY, 12, 18) <= time <= at(EVENT_DAY, 12, 45)
+        return 100 + (UNITS[unit] + 1) * is_answering
+
     times = [at(day, 12, minute) for day in days for minute in range(0, 120, 5)]
     times = sorted({*times, *(at(EVENT_DAY, 12, minute) for minute in range(60))})
     spans = {day: f"{at(day, 12)},{at(day, 14)}" for day in days}
     files = {
         "units": ["unit,account", *(f"{unit},ACME" for unit in UNITS)],
-        "telemetry": ["unit,time,mw", *(f"{unit},{time},100" for unit in UNITS for time in times)],
+        "telemetry": [
+            "unit,time,mw",
+            *(f"{unit},{time},{mw(unit, time)}" for unit in UNITS for time in times),
+        ],
         "schedules": ["unit,start,end,da_mw,rt_eco_max"]
         + [f"{unit},{span},0,200" for unit in UNITS for span in spans.values()],
         "assignments": ["unit,service,start,end,mw,self_scheduled"]
@@ -117,7 +125,7 @@ def test_one_reading_is_found_with_its_dollars_and_the_ledger_is_left_alone(fit,
     assert api.load(out).lines.equals(before[1])
 
 
-def test_two_readings_are_found_and_a_planted_error_stays_a_dispute(fit, gridtally, out, tmp_path):
+def test_two_readings_are_found_and_a_planted_error_stays_a_dispute(fit, original, out, tmp_path):
     rows = rows_of(days=24, hours="0.25")
     rows["G2", PENALTY] -= 250
     said, parameters, differences = fit(rows)
@@ -128,9 +136,7 @@ def test_two_readings_are_found_and_a_planted_error_stays_a_dispute(fit, gridtal
     assert (left["unit"], left["items"]) == ("G2", PENALTY)
     assert "the difference is $250.00" in left["caution"]
 
-    given = out.parent / "in"
-    given.mkdir()
-    books = api.settle(given, out=out, add=True, parameters=tmp_path / "fit.toml")
+    books = api.settle(original.parent / "in", out=out, parameters=tmp_path / "fit.toml")
     _, parameters, differences = fit(rows)
     assert parameters == {}
     assert [(row["unit"], row["difference"]) for row in differences] == [("G2", "250.00")]
@@ -201,7 +207,9 @@ def test_the_scorecard_counts_a_reissued_bill_once(fit, out):
     assert card[SHORTFALL] == (4, 4, Decimal(0), SHORTFALL, "")
 
 
-def test_a_confirmed_rule_stops_warning_until_it_is_changed(fit, gridtally, out, tmp_path):
+def test_a_confirmed_rule_stops_warning_until_it_is_changed(
+    fit, gridtally, original, out, tmp_path
+):
     def explained():
         return gridtally("explain", out, "G1", at(EVENT_DAY, 12), "--item", PENALTY).out
 
@@ -218,8 +226,7 @@ def test_a_confirmed_rule_stops_warning_until_it_is_changed(fit, gridtally, out,
     assert difference["basis"] == "confirmed"
     assert "have not read" not in said
 
-    (tmp_path / "none").mkdir()
-    api.settle(tmp_path / "none", out=out, add=True, parameters={"reserve": {"penalty_days": 30}})
+    api.settle(original.parent / "in", out=out, parameters={"reserve": {"penalty_days": 30}})
     assert "others' accounts" in explained()
     assert card_of(out)[PENALTY][-2:] == ("", PENALTY)
     assert card_of(out)[SHORTFALL][-2:] == (SHORTFALL, "")
@@ -237,3 +244,37 @@ def test_the_export_has_counts_and_no_names_dates_or_amounts(fit, gridtally, out
     (row,) = json.loads(text)["line_items"]
     assert (row["items"], row["compared"], row["matched"]) == ([PENALTY], 4, 3)
     assert "reserve.penalty_days = 21" in row["rules"][0]["terms"]
+
+
+def test_a_reading_is_dated_if_an_earlier_bill_matched_without_it(fit, original, tmp_path):
+    """G1 holds 10 MW with room for only 4, on 2 July alone. June's bill cannot be about that."""
+    june = [
+        f"{u},synchronized_reserve_credit,2026-06-01,{2 * mw * price(0)}" for u, mw in UNITS.items()
+    ]
+    (tmp_path / "june.csv").write_text("\n".join(["unit,item,operating_day,amount", *june]))
+    shutil.copytree(original.parent / "in", tmp_path / "in")
+    schedules = (tmp_path / "in" / "schedules.csv").read_text()
+    row = f"G1,{at(EVENT_DAY, 12)},{at(EVENT_DAY, 14)},0,"
+    (tmp_path / "in" / "schedules.csv").write_text(schedules.replace(f"{row}200", f"{row}104"))
+    out = api.settle(tmp_path / "in", out=tmp_path / "capped").out
+    fit(tmp_path / "june.csv", out=out)
+    said, parameters, _ = fit(rows_of(), out=out)
+    assert parameters == {"reserve": [{"first_day": date(2026, 7, 2), "capped_by_room": False}]}
+    assert "Other bills matched as the rules stand, so this is from 2026-07-02." in said
+
+
+def test_a_line_that_is_left_out_is_not_taken_for_a_reading(fit, tmp_path):
+    """The others give 1 MW more than they owe, and the bill lacks G1's offset for that."""
+    (tmp_path / "two").mkdir()
+    out = settled(
+        tmp_path / "two", range(EVENT_DAY - 2, EVENT_DAY + 1), answering=("G2", "G3", "G4")
+    )
+    lines = [row for row in read_csv(out / "lines.csv") if row["operating_day"] == "2026-07-02"]
+    rows = Counter()
+    for row in (row for row in lines if row["amount"]):
+        rows[row["unit"], row["item"]] += Decimal(row["amount"])
+    assert rows.pop(("G1", f"{PENALTY}_offset")) > 0
+    said, parameters, differences = fit(rows, out=out)
+    assert (parameters, len(differences)) == ({}, 1)
+    assert "no offset for over-response, 1 line" in said
+    assert "too little to tell it from an error of PJM's" in said

@@ -106,10 +106,6 @@ class Scorecard:
         }
 
 
-def confirmations_of(out: Path) -> Confirmations:
-    return Confirmations(kept_scores(out), _rulebook_of(out))
-
-
 def _rulebook_of(out: Path) -> Rulebook:
     with database.reading(out) as db:
         return run[1] if (run := database.last_run(db)) else Rulebook.choose()

@@ -4,7 +4,7 @@ import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +14,10 @@ from gridtally.billing.bills import file, stored_bills
 from gridtally.billing.bills.stored_bills import Bill
 from gridtally.calculators import registry
 from gridtally.calculators.readings import terms_of
+from gridtally.ledger import database
 from gridtally.models.clock import midnight
 from gridtally.models.editions import Rulebook
+from gridtally.models.errors import UserError
 
 UNREAD = ("reported", "assumed")
 
@@ -121,6 +123,27 @@ class Confirmations:
         return "confirmed" if is_known else basis
 
 
+def confirmations(out: Path, rulebook: Rulebook | None = None) -> Confirmations:
+    """By default under the ledger's rules. It is the same object until they or the bills change."""
+    if not (path := out / file.FILE_NAME).exists():
+        return _NONE
+    if rulebook is None:
+        with database.reading(out) as db:
+            rulebook = run[1] if (run := database.last_run(db)) else Rulebook.choose()
+    return _confirmations(out, path.stat().st_mtime_ns, rulebook)
+
+
+@lru_cache(maxsize=8)
+def _confirmations(out: Path, changed_at: int, rulebook: Rulebook) -> Confirmations:
+    try:
+        return Confirmations(kept_scores(out), rulebook)
+    except UserError:  # the warnings then stay, and the ledger can still be read
+        return _NONE
+
+
 def rule_used(rulebook: Rulebook, item: str, basis: str, day: date) -> RuleUsed:
     edition = rulebook.at(midnight(day))
     return RuleUsed(item, basis, terms_of(item, registry.rules_for(edition), edition))
+
+
+_NONE = Confirmations([], Rulebook(()))

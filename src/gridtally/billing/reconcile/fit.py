@@ -75,7 +75,8 @@ def _found(
     every = sum(name in labels and pair.differs(compared.within) for name, pair in compared.pairs)
     lines = f"{len(places):,} of the {every:,} differing lines"
     if len(places) == every:
-        lines = f"all {every:,} differing lines" if places[1:] else "the one differing line"
+        few = {1: "the one differing line", 2: "both differing lines"}
+        lines = few.get(every, f"all {every:,} differing lines")
     text = (
         f"With {_words(readings)}, {lines} of {names} match{'' if places[1:] else 'es'} to the "
         f"cent. That removes {in_dollars(removes)}."

@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridtally.billing.bills.scores import confirmations
 from gridtally.billing.reports.deviations import deviation_cents
 from gridtally.billing.reports.owners import Shares
 from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.reports.services import CAUSES, SERVICES, cause_of, service_of
 from gridtally.explain.counterfactual.gap import Gap
 from gridtally.explain.counterfactual.lapses import OFF_DISPATCH
+from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.arrays import Floats
-from gridtally.models.clock import HOUR_S, midnight
+from gridtally.models.clock import HOUR_S, midnight, operating_day
 from gridtally.models.doubts import absent
 from gridtally.models.results import Hour, Line
 
@@ -109,6 +111,8 @@ def _add_gap(own: UnitDay, gap: Gap, share: Floats) -> None:
 def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, UnitDay]:
     found = defaultdict[str, UnitDay](lambda: UnitDay(span[0], (span[1] - span[0]) // HOUR_S))
     units = [name for name in db.units_with(Line) if name and readers.unit in (None, name)]
+    run, day = database.last_run(db), operating_day(span[0])
+    basis_of = confirmations(db.folder, run[1] if run else None).basis
     columns = "unit", "account", "start", "item", "amount_cents", "missing", "basis", "caution"
     for unit, account, start, item, cents, missing, basis, caution in db.rows(
         Line, columns, *span, where={"unit": units, "account": readers.accounts}
@@ -122,7 +126,7 @@ def _revenues(db: Ledger, span: tuple[int, int], readers: Readers) -> dict[str, 
             own.lacking[place] |= lacks
         if cents:
             own.revenue[place := (SERVICES.index(service_of(item)), hour)] += cents
-            if basis == "assumed":
+            if (basis := basis_of(item, basis, day)) == "assumed":
                 own.assumed[place] += cents
             own.bases.add(basis)
             own.cautions.add(caution)

@@ -118,7 +118,7 @@ def _show_fit(screen: "Console", found: "Fit", path: Path, out: Path) -> None:
         screen.print(sentence)
     adopt = shlex.join(["gridtally", "replay", "DIR", "--out", str(out), "--parameters", str(path)])
     screen.print(
-        f"The rules have not changed. To adopt {path}, run this and reconcile again: {adopt}"
+        f"No rule has changed. To adopt the readings, run this and reconcile again:\n  {adopt}"
         if found.parameters
         else f"{path} sets no parameter."
     )

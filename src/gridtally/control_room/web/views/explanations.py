@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from gridtally.billing.bills.scores import confirmations
 from gridtally.calculators.line_periods import Grain, around, grain_of
 from gridtally.calculators.registry import is_daily
 from gridtally.control_room.alerts.alert import Utc
@@ -20,7 +21,14 @@ from gridtally.explain.part import Part
 from gridtally.explain.report import unit_parts
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import HOUR_S, INTERVAL_S, day_around, floor_to, format_utc
+from gridtally.models.clock import (
+    HOUR_S,
+    INTERVAL_S,
+    day_around,
+    floor_to,
+    format_utc,
+    operating_day,
+)
 from gridtally.models.results import EventResponse, Hour, Interval, Line, Result, Revision, Status
 
 
@@ -76,7 +84,12 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         scope.sees,
         whole_day=whole_day,
     )
-    parts = [part for part in found if part.topic not in left_out]
+    basis_of = confirmations(room.out, room.rulebook).basis
+    parts = [
+        part.as_confirmed(basis_of, operating_day(time))
+        for part in found
+        if part.topic not in left_out
+    ]
     if so_far and so_far.hour == hour:
         parts.insert(0, hour_so_far(so_far))
     history: list[Revision[Result]] = [*room.store.history(Interval, name, start, start + 1)]
@@ -87,7 +100,7 @@ def of_unit(room: Room, scope: Scope, name: str, time: float, item: str | None) 
         history = [
             r for r in history if isinstance(r.result, Interval) and start + INTERVAL_S <= as_of
         ]
-    answer = [] if running else _answer(PlainAnswers(room.db, name, None, scope), time, item)
+    answer = [] if running else _answer(_about(room, scope, name), time, item)
     shown = [*_withdrawn(history, item), *map(_shown, parts)]
     return Explanation(
         format_utc(start), running, shown, _changes(history), grain_of(item or ""), answer
@@ -101,9 +114,14 @@ def _of_former_owner(
     history = _lines(room, scope, name, floor_to(time, HOUR_S))
     if not (changes := [each for each in _changes(history) if item in (None, each.result)]):
         raise NotFoundError("There is no such unit.")
-    answer = _answer(PlainAnswers(room.db, name, None, scope), time, item) if item else []
+    answer = _answer(_about(room, scope, name), time, item) if item else []
     start, parts = format_utc(floor_to(time, INTERVAL_S)), _withdrawn(history, item)
     return Explanation(start, False, parts, changes, grain_of(item or ""), answer)
+
+
+def _about(room: Room, scope: Scope, name: str) -> PlainAnswers:
+    basis_of = confirmations(room.out, room.rulebook).basis
+    return PlainAnswers(room.db, name, None, scope, basis_of=basis_of)
 
 
 def _lines(room: Room, scope: Scope, name: str, hour: int) -> list[Revision[Result]]:
@@ -120,6 +138,7 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
     """An account's own lines. This rebuilds a day's market: keep it off the room's thread."""
     period = "day" if item == "credit_exposure" else grain_of(item or "")
     hour, parts = around(time, period)[0], []
+    basis_of = confirmations(out).basis
     with database.reading(out) as db:
         if scope.sees(account) and (run := database.last_run(db)):
             found = (
@@ -127,10 +146,10 @@ def of_account(out: Path, scope: Scope, account: str, time: float, item: str | N
                 if item == "credit_exposure"
                 else account_parts(db, run[1], account, time, item, scope.sees)
             )
-            parts = list(map(_shown, found))
+            parts = [_shown(part.as_confirmed(basis_of, operating_day(time))) for part in found]
         if not parts:
             raise NotFoundError("That account has no such line of its own.")
-        answer = _answer(PlainAnswers(db, "", account, scope), time, item)
+        answer = _answer(PlainAnswers(db, "", account, scope, basis_of=basis_of), time, item)
         lines = LedgerStore(db).history(Line, "", hour, hour + HOUR_S)
     history: list[Revision[Result]] = [
         line

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from msgspec import Struct
 
+from gridtally.billing.bills.scores import confirmations
 from gridtally.billing.reports.days import Readers, UnitDay, unit_days
 from gridtally.billing.reports.report import LONGEST_DAYS, USUAL_DAYS, unit_report
 from gridtally.billing.reports.rule_figures import RuleFigures
@@ -37,7 +38,11 @@ def read(
     readers = Readers(scope.narrowed_to(account).accounts, unit)
     # Taken before the ledger is opened, so that older figures are never kept under a newer one.
     offsets = range(-USUAL_DAYS, min((last - first).days + 1, LONGEST_DAYS))
-    versions = {day: room.day_version(day) for day in (first + timedelta(n) for n in offsets)}
+    confirmed = frozenset(confirmations(room.out, room.rulebook).rules)
+    versions = {
+        day: hash((room.day_version(day), confirmed))
+        for day in (first + timedelta(n) for n in offsets)
+    }
     with database.reading(room.out) as db:
         reworking: RuleFigures | None = None
 

@@ -16,6 +16,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
+from gridtally.billing.bills.scores import Confirmations, confirmations
 from gridtally.calculators.line_periods import Grain, grain_of
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.room import Room
@@ -35,6 +36,8 @@ Figures: TypeAlias = list[int | None]
 
 _WARM_DAYS = 35
 _FIGURES = 14
+_BY_BASIS = {"reported": (8, 12), "assumed": (9, 13)}
+"""The places, among the figures, of the lines and the cents that rest on each."""
 
 
 class Total(Struct, kw_only=True):
@@ -146,10 +149,11 @@ async def revised_days(room: Room, scope: Scope, account: str | None) -> list[To
 
 
 async def day_totals(room: Room, day: date) -> DayTotals:
-    version = room.day_version(day)
+    known = confirmations(room.out, room.rulebook)
+    version = hash((room.day_version(day), frozenset(known.rules)))
     kept = room.day_totals.get(day)
     if kept is None or kept[0] != version:
-        work = asyncio.to_thread(_by_account, room.out, day)
+        work = asyncio.to_thread(_by_account, room.out, day, known)
         kept = room.day_totals[day] = version, asyncio.ensure_future(work)
     try:
         found: DayTotals = await asyncio.shield(kept[1])
@@ -211,10 +215,20 @@ async def _of_item(
         with database.reading(room.out) as db:
             return line_totals(db, by, span, closed_in, units, drill.account, drill.item)
 
-    return [
-        (format_utc(name) if drill.start is None else name, figures)
-        for name, _, *figures in await asyncio.to_thread(read)
-    ]
+    known, found_rows = confirmations(room.out, room.rulebook), []
+    for name, _, *figures in await asyncio.to_thread(read):
+        shown, day = (
+            (format_utc(name), operating_day(name)) if drill.start is None else (name, first)
+        )
+        found_rows.append((shown, _less_confirmed(figures, drill.item, day, known)))
+    return found_rows
+
+
+def _less_confirmed(figures: Figures, item: str, day: date, known: Confirmations) -> Figures:
+    """A rule that the user's bills have confirmed no longer counts as reported or assumed."""
+    confirmed = (own for basis, own in _BY_BASIS.items() if known.basis(item, basis, day) != basis)
+    cleared = set[int]().union(*confirmed)
+    return [0 if place in cleared else figure for place, figure in enumerate(figures)]
 
 
 def _terms(out: Path, drill: Drill, rows: list[tuple[str, Figures]]) -> dict[str, LineTerms]:
@@ -231,13 +245,13 @@ def _terms(out: Path, drill: Drill, rows: list[tuple[str, Figures]]) -> dict[str
         return {unit: LineTerms(*terms) for unit, *terms in found}
 
 
-def _by_account(out: Path, day: date) -> DayTotals:
+def _by_account(out: Path, day: date, known: Confirmations) -> DayTotals:
     span, items = _span(day, day), defaultdict[str, dict[str, ItemDay]](dict)
     with database.reading(out) as db:
         closed_in = closing_runs(db, span)
         rows = line_totals(db, ["account", "item"], span, closed_in, db.units_with(Line))
     for account, item, units, *figures in rows:
-        items[account][item] = ItemDay(units, figures)
+        items[account][item] = ItemDay(units, _less_confirmed(figures, item, day, known))
     accounts = {name: _added(each.figures for each in own.values()) for name, own in items.items()}
     return DayTotals(closed_in, accounts, dict(items))
 
