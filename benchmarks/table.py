@@ -23,6 +23,7 @@ from benchmarks.speed import (
     closing,
     commands,
     correcting,
+    fitting,
     history,
     questions,
     scoring,
@@ -48,6 +49,7 @@ ROWS: dict[str, Callable[[Fleets], Iterator[Row]]] = {
     "scoring": scoring.beside_plain_numpy,
     "correction": correcting.one_sample,
     "questions": questions.month_of_ten_units,
+    "fit": fitting.month_of_ten_units,
     "help": commands.asking_for_help,
 }
 

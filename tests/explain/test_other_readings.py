@@ -96,17 +96,17 @@ def test_every_reading_in_a_whole_market(tmp_path):
     scenario = Scenario(units=24, hours=4, accounts=6, sample_s=10, start=1_784_649_600)
     write_fleet(scenario, tmp_path / "in", "csv")
     out = gridtally.settle(tmp_path / "in", out=tmp_path / "out", whole_market=True).out
-    print(m := moved_by(out, BY_PARAMETER))
-    assert "regulation.scored_obligations" in m
+    moved = moved_by(out, BY_PARAMETER)
+    assert {"regulation.scored_obligations", "capacity.services_count"} <= moved, moved
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "parameter"),
     [
-        ("since-2018/reserves-2022", "reserve.penalty_days"),
+        ("since-2018/reserves-2022", "reserve.shortfall_for_whole_day"),
         ("since-2018/regulation-2025", "regulation.forfeit_score"),
-        ("since-2018/capacity-performance", "capacity.services_count"),
+        ("since-2018/capacity-performance", "capacity.stop_loss_price"),
         ("own-doing/negative-price-overgeneration", "make_whole.excuses_negative_prices"),
         ("own-doing/reserve-hides-underdelivery", "make_whole.excuses_services"),
         ("own-doing/offer-raised-after-commitment", "make_whole.lesser_offer"),
@@ -118,5 +118,4 @@ def test_every_reading_in_a_whole_market(tmp_path):
 def test_every_reading_on_the_worked_cases(case, parameter, tmp_path):
     folder = shared(f"cases/{case}")
     folder = folder / "input" if (folder / "input").exists() else folder
-    print(m := moved_by(gridtally.settle(folder, out=tmp_path / "out").out, BY_PARAMETER))
-    assert parameter in m
+    assert parameter in moved_by(gridtally.settle(folder, out=tmp_path / "out").out, BY_PARAMETER)

@@ -105,3 +105,13 @@ def test_a_what_if_that_is_refused_can_be_put_right(page, served):
     expect(page.get_by_role("alert").last).to_contain_text("has no market-based offer")
     expect(page.get_by_label("Add to its offer")).to_have_value("5")
     assert served.client.get("/api/v1/what-if?unit=G2&adder=5").status_code == 404
+
+
+def test_the_scorecard_keeps_to_its_own_account(page, served):
+    follow(page, "Scorecard")
+    expect(page.locator(".tile", has_text="Lines compared")).to_contain_text("2")
+    expect(page.get_by_role("row").filter(has_text="1200")).to_contain_text("11$0.00")
+    expect(page.get_by_role("row").filter(has_text="1205")).to_contain_text("10$300.00")
+    assert served.json("scorecard", account="BETA") == []
+    assert [row["compared"] for row in served.json("scorecard/anonymous")["line_items"]] == [1, 1]
+    assert "line_item,statements" in served.client.get("/api/v1/scorecard?format=csv").text

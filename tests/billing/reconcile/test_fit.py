@@ -18,6 +18,7 @@ EVENT_DAY = 31
 UNITS = {"G1": 10, "G2": 8, "G3": 6, "G4": 4}
 """The reserve MW that each holds from noon to 14:00. It gives none of them when it is called."""
 PENALTY, SHORTFALL = "synchronized_reserve_penalty", "synchronized_reserve_shortfall_charge"
+OFFSET = f"{PENALTY}_offset"
 
 
 def at(day, hour=0, minute=0):
@@ -264,7 +265,7 @@ def test_a_reading_is_dated_if_an_earlier_bill_matched_without_it(fit, original,
 
 
 def test_a_line_that_is_left_out_is_not_taken_for_a_reading(fit, tmp_path):
-    """The others give 1 MW more than they owe, and the bill lacks G1's offset for that."""
+    """The others give 1 MW more than they owe, and the bill lacks the offset for that."""
     (tmp_path / "two").mkdir()
     out = settled(
         tmp_path / "two", range(EVENT_DAY - 2, EVENT_DAY + 1), answering=("G2", "G3", "G4")
@@ -273,8 +274,18 @@ def test_a_line_that_is_left_out_is_not_taken_for_a_reading(fit, tmp_path):
     rows = Counter()
     for row in (row for row in lines if row["amount"]):
         rows[row["unit"], row["item"]] += Decimal(row["amount"])
-    assert rows.pop(("G1", f"{PENALTY}_offset")) > 0
+    assert rows.pop(("", OFFSET)) > 0
     said, parameters, differences = fit(rows, out=out)
     assert (parameters, len(differences)) == ({}, 1)
     assert "no offset for over-response, 1 line" in said
     assert "too little to tell it from an error of PJM's" in said
+
+
+def test_an_accounts_own_line_moves_with_its_units(fit, tmp_path):
+    """The others' 3 MW take three tenths off G1's penalty, however many days that covers."""
+    (tmp_path / "all").mkdir()
+    out = settled(tmp_path / "all", range(EVENT_DAY + 1), answering=("G2", "G3", "G4"))
+    rows = {("G1", PENALTY): penalty("G1", 25), ("", OFFSET): penalty("G1", 25) * Decimal("-0.3")}
+    said, parameters, _ = fit(rows, "--only-listed", out=out)
+    assert parameters == {"reserve": {"penalty_days": 25}}
+    assert "both differing lines" in said

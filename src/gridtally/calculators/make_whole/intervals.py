@@ -12,7 +12,7 @@ from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.instructions import Assignments, Conditions, Scheduled
 from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
-from gridtally.models.facts import ConditionName, Service
+from gridtally.models.facts import ConditionName
 from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least
 from gridtally.streams.rules.declarations import rule
@@ -20,7 +20,6 @@ from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.working import Measure
 
 _REDUCTIONS: tuple[ConditionName, ...] = ("reduced", "reactive_reduced")
-_SERVICES: tuple[Service, ...] = ("regulation", "synchronized_reserve", "secondary_reserve")
 
 
 class RunDollars(NamedTuple):
@@ -123,13 +122,12 @@ def departure_cost(
     request: Request,
     held_assignments: Assignments,
     runs: Runs,
-    rules: MakeWholeRules,
+    shortfall_excused: Mask,
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds that of operating as requested."""
     differs: Mask = known(requested_run_mw) & (requested_run_mw != run_dollars.mw) & ~runs.released
     differs &= ~(pricing.excused & (run_dollars.mw > requested_run_mw))
-    for service in _SERVICES if rules.excuses_services else ():
-        differs &= ~(held_assignments.during(service) & (run_dollars.mw < requested_run_mw))
+    differs &= ~(shortfall_excused & (run_dollars.mw < requested_run_mw))
     if not differs.any():
         return np.zeros(differs.shape)
     short = request.departed & (request.departure_mw < 0)

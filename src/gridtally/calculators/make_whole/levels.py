@@ -11,7 +11,7 @@ from gridtally.calculators.energy.prices import Lmps
 from gridtally.calculators.make_whole.committed_offer import CommittedOffer
 from gridtally.calculators.make_whole.runs import Runs
 from gridtally.calculators.units.event_calls import EventCall
-from gridtally.calculators.units.instructions import Scheduled
+from gridtally.calculators.units.instructions import Assignments, Scheduled
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.requests import Request
@@ -28,6 +28,7 @@ from gridtally.models.arrays import (
 )
 from gridtally.models.clock import INTERVALS_PER_HOUR
 from gridtally.models.parameters.energy import EnergyRules
+from gridtally.models.parameters.make_whole import MakeWholeRules
 from gridtally.models.rounding import at_least, at_most, round_mw
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
@@ -75,6 +76,13 @@ def off_dispatch_desired_mw(verdict: Verdict, judging: Judging, runs: Runs) -> F
     return otherwise(wanted, runs.day_ahead_mw)
 
 
+@rule("3.2.3(e)", "ours", "interval")
+def shortfall_excused(held_assignments: Assignments, rules: MakeWholeRules) -> Mask:
+    """Nowhere by default. PJM is reported to take a unit with a service as following."""
+    held = held_assignments.during("regulation") | held_assignments.during("synchronized_reserve")
+    return (held | held_assignments.during("secondary_reserve")) & rules.excuses_services
+
+
 class Desired(NamedTuple):
     """What PJM wanted, by interval. Of a unit that followed dispatch, it is what the unit did."""
 
@@ -95,6 +103,7 @@ def desired(
     request: Request,
     event_call: EventCall,
     override_mw: Floats,
+    shortfall_excused: Mask,
 ) -> Desired:
     """A dispatcher's word or an event's call comes before the dispatch that it overrides."""
     if fleet.consumes:
@@ -106,6 +115,7 @@ def desired(
     mw = np.where(request.departed, requested_run_mw, run_mw)
     mw = np.where(off, off_dispatch_desired_mw, mw)
     mw = np.where(off & (request.departure_mw > 0), np.minimum(mw, requested_run_mw), mw)
+    mw = np.where(shortfall_excused & (run_mw < mw), run_mw, mw)
     # These two rows are for straying. The others would hold whatever it gave.
     held = off & ~verdict.is_under("off_ramp_limited", "off_lmp_desired")
     as_requested_mw = np.where(held, off_dispatch_desired_mw, requested_run_mw)

@@ -61,11 +61,11 @@ class OtherReadings:
         of_units, of_market = dict[Question, set[UnitDay]](), dict[Question, set[Hours]]()
         for question, unit_days in asked.items():
             if question[1] in registry.unit_credits():
-                of_units[question] = set(unit_days) - self._done[question]
-            else:
-                days = {("", day) for _, day in unit_days} - self._done[question]
-                of_market[question] = {day for _, day in days}
-                self._done[question] |= days
+                of_units[question] = {each for each in unit_days if each[0]} - self._done[question]
+            days = {("", day) for _, day in unit_days} - self._done[question]
+            if due_days := {day for _, day in days if self._giving(question[1], day)}:
+                of_market[question] = due_days
+            self._done[question] |= days
         overlays = {chosen: Overlay(self._store) for chosen, _ in of_market}
         fed = self._read_by_market(of_market)
         for sheet in self._sheets([*of_units.values(), *fed.values()]):

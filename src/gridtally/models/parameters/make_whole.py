@@ -28,7 +28,7 @@ class MakeWholeRules(Parameters, frozen=True):
             },
         ),
         "excuses_services": Readings(
-            ("departure_cost",),
+            ("shortfall_excused",),
             {
                 False: "a unit's own shortfall kept out of make-whole",
                 True: "a unit that has regulation or reserve made whole for its own shortfall",
