@@ -289,3 +289,20 @@ def test_an_accounts_own_line_moves_with_its_units(fit, tmp_path):
     said, parameters, _ = fit(rows, "--only-listed", out=out)
     assert parameters == {"reserve": {"penalty_days": 25}}
     assert "both differing lines" in said
+
+
+@pytest.mark.parametrize(("wrong", "is_confirmed"), [(2, True), (3, False)])
+def test_three_differences_leave_a_rule_in_doubt_among_any_number(
+    out, tmp_path, wrong, is_confirmed
+):
+    item, limit = "synchronized_reserve_credit", ("G1", 12, wrong)
+    rows = [
+        f"{unit},{item},{at(day, hour)},{mw * price(day) + 5 * ((unit, hour, day) < limit)}"
+        for unit, mw in UNITS.items()
+        for day in range(EVENT_DAY)
+        for hour in (12, 13)
+    ]
+    (tmp_path / "june.csv").write_text("\n".join(["unit,item,start,amount", *rows]))
+    api.load(out).reconcile(tmp_path / "june.csv", only_listed=True)
+    rules = (item, "") if is_confirmed else ("", item)
+    assert card_of(out)[item] == (248, 248 - wrong, 5 * wrong, *rules)

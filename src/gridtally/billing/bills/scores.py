@@ -92,9 +92,10 @@ def standing(scores: list[tuple[Bill, Score]]) -> Iterator[tuple[Bill, Score]]:
 
 
 class Confirmations:
-    """A statement confirms a rule if three of our lines match, and 95% of the amounts.
+    """A statement confirms a rule if three of our lines match, and hardly any amount differs.
 
-    Three differences on the statements that do not, put it back in doubt. So does another reading.
+    More than two differences may be a rare case that we have wrong, however many others match.
+    So three, on the statements that do not confirm it, put it back in doubt.
     """
 
     def __init__(self, scores: list[tuple[Bill, Score]], rulebook: Rulebook) -> None:
@@ -111,7 +112,7 @@ class Confirmations:
         for (_, rule), total in totals.items():
             if total["contested"]:
                 contested.add(rule)
-            elif total["differing"] > _MOST_DIFFERING * total["compared"]:
+            elif total["differing"] > min(_MOST_DIFFERING * total["compared"], _MOST_DOUBTS):
                 doubts[rule] += total["differing"]
             elif total["lines"] >= _LEAST_LINES:
                 shown.add(rule)
