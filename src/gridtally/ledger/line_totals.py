@@ -45,6 +45,16 @@ def known_lines(ledger: Ledger) -> Iterator[Any]:
     )
 
 
+def revised_lines(ledger: Ledger) -> Iterator[Any]:
+    """Each change to a line that was final: its account, unit, start, item, run and cents."""
+    return ledger.execute(
+        "SELECT r.account, r.unit, r.start, r.item, r.run, "
+        "iif(r.status = 'withdrawn', 0, ifnull(r.amount_cents, 0)) - ifnull(f.amount_cents, 0) "
+        "FROM lines AS r JOIN lines AS f USING (unit, start, account, item) "
+        "WHERE r.run > 1 AND f.revision = r.revision - 1 AND f.status = 'final'"
+    )
+
+
 def closing_runs(ledger: Ledger, span: tuple[float, float]) -> dict[int, int]:
     """For each hour, the run in which its first line became final.
 

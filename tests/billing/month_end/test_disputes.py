@@ -49,9 +49,11 @@ def test_another_view_of_the_same_dollars_does_not_double_them(gridtally, reconc
     reconcile(hourly(400, 450))
     gridtally("disputes", out, "D1", "--status", "filed")
     reconcile(hourly(400, 450), "--by", "month")
-    assert standing() == {"D1": ("filed", 100), "D2": ("cleared", 0), "D3": ("found", 50)}
+    assert standing() == {"D1": ("filed", 100), "D2": ("found", 50)}
+    reconcile(hourly(400, 480), "--by", "month")
+    assert standing() == {"D1": ("filed", 100), "D2": ("cleared", 0), "D3": ("found", 20)}
     gridtally("disputes", out, "D3", "--status", "dropped")
-    reconcile(hourly(400, 450))
+    reconcile(hourly(400, 480))
     assert sum(owed for _, owed in standing().values()) == 100
 
 

@@ -1,37 +1,29 @@
 """Bringing the disputes up to date with one comparison. What people have said of them stays."""
 
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple
 
 from msgspec import json
 
-from gridtally.billing.bills.disputes import Dispute, add_note, disputes, set_status
+from gridtally.billing.bills.disputes import Dispute, add_note, disputes, set_status, some_ids
+from gridtally.billing.bills.subjects import (
+    DisputeIndex,
+    DisputeKey,
+    Subject,
+    breadth,
+    holds,
+    key_of,
+)
 from gridtally.models.clock import operating_day
 from gridtally.models.money import CENT, in_dollars, to_cents
 
 CLAIM_YEARS = 2
 """Assumed: PJM's limit on claims about a bill, which we have not read. Move any deadline."""
-
-DisputeKey: TypeAlias = tuple[str, str, str, float, float]
-
-
-class Subject(Protocol):
-    """What a dispute or a difference is about."""
-
-    @property
-    def account(self) -> str: ...
-    @property
-    def unit(self) -> str: ...
-    @property
-    def items(self) -> str: ...
-    @property
-    def start(self) -> float: ...
-    @property
-    def end(self) -> float: ...
+_PLACES_NOTED = 10
 
 
 class Disputed(NamedTuple):
@@ -46,10 +38,7 @@ class Disputed(NamedTuple):
     cause: str
     explanation: str
     caution: str
-
-
-def key_of(subject: Subject) -> DisputeKey:
-    return subject.account, subject.unit, subject.items, subject.start, subject.end
+    owners: Sequence[str]
 
 
 def track(
@@ -57,39 +46,108 @@ def track(
     found: Sequence[Disputed],
     compared: Mapping[DisputeKey, Decimal],
     covers: Callable[[Subject], bool],
-    customers: Mapping[str, str],
     source: str,
 ) -> list[str]:
     """Gives the dispute of each of `found`, or those that already claim its dollars.
 
     `compared` has every difference, however small. `covers` says whether the comparison looked at
-    something, perhaps by other periods or units. No dollar is left in two disputes.
+    something, perhaps by other periods or units. No dollar is left in two disputes: a wider one
+    claims only what the narrower ones within it do not.
     """
     known = {key_of(dispute): dispute for dispute in disputes(db)}
-    worked = defaultdict[tuple[str, str], list[Dispute]](list)
-    for dispute in filter(_is_worked, known.values()):
-        worked[dispute.account, f"{operating_day(dispute.start):%Y-%m}"].append(dispute)
-    ids, standing = [], set[str]()
-    for each in found:
+    unseen = (dispute for key, dispute in known.items() if key not in compared)
+    others = DisputeIndex(dispute for dispute in unseen if dispute.status != "cleared")
+    ids, replaced = list[list[str]](), set[str]()
+    narrowed = defaultdict[DisputeKey, list[tuple[str, Decimal]]](list)
+    nearby = list(map(others.overlapping, found))
+    touched = Counter(dispute.id for near in nearby for dispute in near)
+    for each, near in zip(found, nearby, strict=True):
         own = known.get(key_of(each))
-        near = [d for month in _months(each) for d in worked.get((each.account, month), ())]
-        inside = [d for d in near if d is not own and _holds(each, d)]
-        around = [d for d in near if d is not own and _holds(d, each)]
-        amount = each.amount - sum(dispute.amount for dispute in inside)
-        if not (own and _is_worked(own)) and (around or (inside and abs(amount) <= CENT)):
-            ids.append(" ".join(dispute.id for dispute in around or inside))
-        else:
-            owners = sorted(a for a, name in customers.items() if name == each.account)
-            ids.append(_record(db, each._replace(amount=amount), own, owners, source))
-        standing.update(ids[-1].split())
+        is_new = own is None or own.status == "cleared"
+        inside = _standing_inside(each, [d for d in near if holds(each, d)], replaced)
+        around = sorted((d for d in near if holds(d, each) and not holds(each, d)), key=breadth)
+        rest = each._replace(amount=each.amount - sum(dispute.amount for dispute in inside))
+        claims = _claiming(each, inside, around, [d for d in near if touched[d.id] == 1], is_new)
+        if claims and not (own and _is_worked(own)):
+            for dispute in (d for d in claims if touched[d.id] <= _PLACES_NOTED):
+                _locate(db, dispute, each, source, is_free=own is None)
+            ids.append([dispute.id for dispute in claims])
+            continue
+        ids.append([_record(db, rest, own, source), *(d.id for d in inside)])
+        if is_new and around and around[0].id not in replaced:
+            given_way = sum(d.amount for d in near if holds(each, d) and d not in inside)
+            narrowed[key_of(around[0])].append((ids[-1][0], rest.amount - given_way))
+    standing = {name for names in ids for name in names}
     for key, dispute in known.items():
         if not dispute.is_open or dispute.id in standing:
             continue
         if abs(compared.get(key, Decimal(1))) <= CENT:
             set_status(db, dispute.number, "cleared", f"Cleared: {source} now agrees with us.")
-        elif not _is_worked(dispute) and covers(dispute):
+        elif not _is_worked(dispute) and (
+            dispute.id in replaced or key in compared or covers(dispute)
+        ):
             set_status(db, dispute.number, "cleared", f"Cleared: {source} no longer shows it.")
-    return ids
+        elif key in narrowed:
+            _leave_the_rest(db, dispute, narrowed[key], source)
+    return list(map(some_ids, ids))
+
+
+def _standing_inside(each: Disputed, inside: list[Dispute], replaced: set[str]) -> list[Dispute]:
+    """Untouched ones give way, and are added to `replaced`, if they claim more than there is."""
+    total = sum((dispute.amount for dispute in inside), Decimal(0))
+    is_part = 0 <= total / each.amount <= 1 and not any(holds(d, each) for d in inside)
+    if is_part or _is_slight(each.amount - total, each.amount):
+        return inside
+    replaced.update(dispute.id for dispute in inside if not _is_worked(dispute))
+    return list(filter(_is_worked, inside))
+
+
+def _claiming(
+    each: Disputed, inside: list[Dispute], around: list[Dispute], alone: list[Dispute], is_new: bool
+) -> list[Dispute]:
+    """Those that have all of its dollars already. `alone` overlap it and no other difference."""
+    if is_new and (worked := list(filter(_is_worked, around))):
+        return worked
+    if inside:
+        return (
+            inside if _is_slight(each.amount - sum(d.amount for d in inside), each.amount) else []
+        )
+    return [d for d in alone if is_new and abs(d.amount - each.amount) <= CENT][:1]
+
+
+def _is_slight(rest: Decimal, whole: Decimal) -> bool:
+    """Hours that are each within a cent may leave a few cents in their month."""
+    return abs(rest) <= max(CENT, min(Decimal(1), abs(whole) / 1000))
+
+
+def _locate(
+    db: sqlite3.Connection, dispute: Dispute, each: Disputed, source: str, *, is_free: bool
+) -> None:
+    """A narrower view says where a dispute's dollars lie. If they all do, it is now about that."""
+    if holds(each, dispute):
+        return
+    place = ", ".join(filter(None, (each.unit, each.period)))
+    said = f"{in_dollars(each.amount)} of it lies in {place}"
+    if not any(note.text.startswith(said) for note in dispute.notes):
+        add_note(db, dispute.number, f"{said}, as {source} shows.")
+    if is_free and holds(dispute, each) and not _is_worked(dispute):
+        db.execute(
+            "UPDATE disputes SET (account, unit, items, start, end, line_item, period, cents, "
+            f"cause, explanation, caution, owners) = ({', '.join('?' * 12)}) WHERE dispute = ?",
+            (*each[:7], *_told(each), dispute.number),
+        )
+
+
+def _leave_the_rest(
+    db: sqlite3.Connection, wide: Dispute, parts: list[tuple[str, Decimal]], source: str
+) -> None:
+    taken = sum((amount for _, amount in parts), Decimal(0))
+    said = f"{source} places {in_dollars(taken)} of it in {some_ids([name for name, _ in parts])}"
+    if _is_slight(rest := wide.amount - taken, wide.amount):
+        set_status(db, wide.number, "cleared", f"Cleared: {said}.")
+    else:
+        db.execute("UPDATE disputes SET cents = ? WHERE dispute = ?", (to_cents(rest), wide.number))
+        add_note(db, wide.number, f"{said}, which leaves {in_dollars(rest)} here.")
 
 
 def _is_worked(dispute: Dispute) -> bool:
@@ -98,33 +156,22 @@ def _is_worked(dispute: Dispute) -> bool:
     return dispute.status != "cleared" and bool(dispute.status != "found" or noted)
 
 
-def _holds(outer: Subject, inner: Subject) -> bool:
-    return (
-        outer.unit in ("", inner.unit)
-        and outer.start <= inner.start
-        and inner.end <= outer.end
-        and set(inner.items.split()) <= set(outer.items.split())
-    )
+def _told(each: Disputed) -> tuple[int, str, str, str, str]:
+    owners = json.encode(each.owners).decode()
+    return to_cents(each.amount), each.cause, each.explanation, each.caution, owners
 
 
-def _months(subject: Subject) -> set[str]:
-    first, last = operating_day(subject.start), operating_day(subject.end - 1)
-    return {f"{first + timedelta(days):%Y-%m}" for days in range((last - first).days + 1)}
-
-
-def _record(
-    db: sqlite3.Connection, each: Disputed, own: Dispute | None, owners: list[str], source: str
-) -> str:
-    told = to_cents(each.amount), each.cause, each.explanation, each.caution
+def _record(db: sqlite3.Connection, each: Disputed, own: Dispute | None, source: str) -> str:
     if own is None:
-        row = *each[:7], *told, json.encode(owners).decode(), _deadline(each).isoformat()
+        row = *each[:7], *_told(each), _deadline(each).isoformat()
         insertion = f"INSERT INTO disputes VALUES (NULL, {'?, ' * 12}'found', ?)"
         number = db.execute(insertion, row).lastrowid or 0
         add_note(db, number, f"Found in {source}: {in_dollars(each.amount)}.")
         return f"D{number}"
     db.execute(
-        "UPDATE disputes SET (cents, cause, explanation, caution) = (?, ?, ?, ?) WHERE dispute = ?",
-        (*told, own.number),
+        "UPDATE disputes SET (cents, cause, explanation, caution, owners) = (?, ?, ?, ?, ?) "
+        "WHERE dispute = ?",
+        (*_told(each), own.number),
     )
     moved = f"from {in_dollars(own.amount)} to {in_dollars(each.amount)} in {source}"
     if own.status == "cleared":

@@ -103,6 +103,10 @@ def dispute_named(db: sqlite3.Connection, name: str) -> Dispute:
     return found[0]
 
 
+def some_ids(ids: list[str]) -> str:
+    return " ".join(ids[:10]) + (f" and {len(ids) - 10:,} more" if ids[10:] else "")
+
+
 def number_in(name: str, letter: str) -> int:
     """0, which nothing has, if it is not such an id."""
     found = re.fullmatch(rf"{letter}?([0-9]{{1,15}})", name.strip().upper())

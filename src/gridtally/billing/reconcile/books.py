@@ -8,11 +8,12 @@ from gridtally.billing.reconcile.workings import Workings
 from gridtally.calculators.line_periods import settled_days, widened
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.line_totals import known_lines
+from gridtally.ledger.line_totals import known_lines, revised_lines
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import format_utc, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts.register import Alias
+from gridtally.models.grouping import by
 from gridtally.models.results import Line
 from gridtally.streams.ranges import Range
 
@@ -25,7 +26,8 @@ class Books:
         self.shared: set[str] = set()
         """The units that have lines under more than one."""
         self.accounts: set[str] = set()
-        for unit, account in db.rows(Line, ["unit", "account"], distinct=True):
+        self._held = list(db.rows(Line, ["unit", "account"], distinct=True))
+        for unit, account in self._held:
             self.accounts.add(account)
             if unit and self.owners.setdefault(unit, account) != account:
                 self.shared.add(unit)
@@ -49,6 +51,17 @@ class Books:
     def covered_days(self) -> set[date]:
         """Fewer than `days`, which has every day on which any line starts."""
         return settled_days(known_lines(self.db))
+
+    @cached_property
+    def revisions(self) -> dict[tuple[object, ...], list[tuple[int, int]]]:
+        """By account, unit, start and item: each run that changed a final line, and the cents."""
+        rows = by(revised_lines(self.db), lambda row: row[:4])
+        return {key: [row[4:] for row in own] for key, own in rows.items()}
+
+    def partners(self, account: str) -> set[str]:
+        """The other accounts that have lines for its units."""
+        units = {unit for unit, name in self._held if unit and name == account}
+        return {name for unit, name in self._held if unit in units} - {account}
 
     def lines(self, accounts: Collection[str], span: Range) -> Iterator[Line]:
         return (revision.result for revision in self.db.revisions(Line, *span, account=accounts))

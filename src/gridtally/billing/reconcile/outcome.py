@@ -14,6 +14,7 @@ from gridtally.billing.reconcile.determinants import DeterminantDifference
 from gridtally.billing.reconcile.diagnosis import Cause
 from gridtally.billing.reconcile.fit import Fit
 from gridtally.billing.reconcile.matching import Pair
+from gridtally.billing.reconcile.reissues import Reissue
 from gridtally.explain.part import Part
 from gridtally.models.money import in_dollars
 from gridtally.streams.ranges import Range
@@ -100,6 +101,7 @@ class Outcome(Struct, kw_only=True):
     """Every one on record, from this comparison or any other."""
     settled: list[str] = field(default_factory=list)
     unapplied: list[Adjustment] = field(default_factory=list)
+    reissue: Reissue | None = None
     fit: Fit | None = None
     scores: list[Score] = field(default_factory=list)
     confirmed: list[str] = field(default_factory=list)
@@ -132,6 +134,8 @@ class Outcome(Struct, kw_only=True):
             yield f"{self.rounded:,} more differ only as far as rounding each row allows."
         if self.measured:
             yield f"{len(self.determinants):,} of {self.measured:,} determinants differ."
+        if self.reissue:
+            yield from self.reissue.remarks()
         for dispute in self.disputes:
             if dispute.id in self.settled:
                 yield f"{dispute.id} is settled by an adjustment of {in_dollars(dispute.adjusted)}."

@@ -34,7 +34,10 @@ def identify(
             f"The unit {some(shared)} has more than one owner, and the statement does not say "
             "whose share it lists. Name that owner with --account, or each of them for the whole."
         )
+    if len(named) == 1 and named < wanted:  # the operating owner's, for its co-owners' shares too
+        return entries, dict.fromkeys(sorted(wanted), min(named))
     if named & books.accounts:
+        _check_co_owners(named, wanted, books, warnings)
         entries = [replace(e, account=e.account or books.owners.get(e.unit, "")) for e in entries]
         if strangers := {entry.account for entry in entries} - books.accounts:
             warnings.append(f"The ledger has no lines for the account {some(strangers)}.")
@@ -57,6 +60,14 @@ def identify(
             "together. Choose among them with --account."
         )
     return [replace(entry, account=name) for entry in entries], dict.fromkeys(accounts, name)
+
+
+def _check_co_owners(named: set[str], wanted: set[str], books: Books, warnings: list[str]) -> None:
+    if len(named) == 1 and not wanted and (others := books.partners(min(named))):
+        warnings.append(
+            f"Only the share of {some(named)} was compared. If PJM also bills it for the shares of "
+            f"{some(others)}, name each of them, and it too, with --account."
+        )
 
 
 def _check_units(entries: list[BilledEntry], books: Books, warnings: list[str]) -> None:

@@ -16,16 +16,18 @@ from gridtally.billing.reconcile.books import Books
 from gridtally.billing.reconcile.determinants import (
     compare_determinants,
 )
-from gridtally.billing.reconcile.diagnosis import diagnose
+from gridtally.billing.reconcile.diagnosis import Diagnosis, diagnose
 from gridtally.billing.reconcile.evidence import evidence
 from gridtally.billing.reconcile.item_map import ItemMap, default_rows, edits_for, read_map
+from gridtally.billing.reconcile.leads import leads
 from gridtally.billing.reconcile.lessons import Lessons
 from gridtally.billing.reconcile.matching import Matcher, Pair
 from gridtally.billing.reconcile.omissions import Omissions
 from gridtally.billing.reconcile.outcome import Difference, Outcome, item_totals
 from gridtally.billing.reconcile.parties import identify
 from gridtally.billing.reconcile.pass_through import pass_through
-from gridtally.billing.reconcile.recording import keep
+from gridtally.billing.reconcile.recording import bill_row, keep
+from gridtally.billing.reconcile.reissues import reissue
 from gridtally.billing.reconcile.reworking import Effect, Reworking
 from gridtally.billing.reconcile.statement import BilledEntry, Positive, ReceivedStatement
 from gridtally.billing.reconcile.trials import Compared
@@ -37,6 +39,7 @@ from gridtally.ledger import database
 from gridtally.models.bases import caution_in_words
 from gridtally.models.doubts import absent, doubts, in_words
 from gridtally.models.errors import UserError
+from gridtally.models.money import in_dollars
 from gridtally.models.results import Line
 from gridtally.streams.ranges import Range
 
@@ -79,9 +82,11 @@ def reconcile(
         read = [*statement.entries, *statement.measured]
         read, customers = identify(read, books, options.account, statement.warnings)
         outcome, bill, pairs = _compare(out, given.name, statement, read, customers, books, options)
+        rows = list(map(bill_row, read))
+        outcome.reissue = reissue(out, bill, rows)
         if options.keep:
             passed = [] if bill.kind == "report" else list(pass_through(read, customers))
-            keep(out, outcome, bill, read, passed, pairs)
+            keep(out, outcome, bill, rows, passed, pairs)
     return outcome
 
 
@@ -243,7 +248,7 @@ def _difference(
         pair.ours,
         pair.difference,
         found.cause,
-        found.reason,
+        " ".join(filter(None, (_both_amounts(pair), found.reason, _leads(pair, found, books)))),
         *found.figures,
         caution=" ".join(_cautions(pair, books, lessons)),
         section=", ".join(sorted({line.section for line in pair.lines})),
@@ -255,6 +260,17 @@ def _difference(
         basis=" ".join(lessons.bases(pair)),
         rules_caution=" ".join(sorted({line.caution for line in pair.lines} - {""})),
     )
+
+
+def _both_amounts(pair: Pair) -> str:
+    """For a total of several days. A difference of a day or an hour gives its figures."""
+    if pair.theirs is None or pair.ours is None or len(days_in(pair.start, pair.end)) < 2:
+        return ""
+    return f"The statement has {in_dollars(pair.theirs)}, and we have {in_dollars(pair.ours)}."
+
+
+def _leads(pair: Pair, found: Diagnosis, books: Books) -> str:
+    return "" if found.cause in ("sign", "doubled") else leads(pair, books)
 
 
 def _cautions(pair: Pair, books: Books, lessons: Lessons) -> Iterator[str]:

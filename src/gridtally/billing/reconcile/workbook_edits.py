@@ -10,8 +10,8 @@ from shutil import copy2
 from python_calamine import CalamineError, CalamineWorkbook
 
 from gridtally.billing.bills import file
-from gridtally.billing.bills.dispute_updates import key_of
 from gridtally.billing.bills.disputes import Dispute, amend, disputes
+from gridtally.billing.bills.subjects import key_of
 from gridtally.models.errors import UserError
 
 SHEET = "Disputes"

@@ -13,7 +13,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from gridtally.billing.bills import adjustments, stored_bills
-from gridtally.billing.bills.disputes import Dispute, disputes
+from gridtally.billing.bills.disputes import Dispute, disputes, some_ids
 from gridtally.billing.reconcile.item_map import ItemMap
 from gridtally.billing.reconcile.pass_through import BY_THE_MAP, split
 from gridtally.billing.tie_out.bill_months import BilledAmount, BillMonth, Family, bill_months
@@ -149,7 +149,7 @@ class Allocator:
             row = BilledAmount(bill.customer, d.unit, *_parted(label), d.items, d.start, d.end)
             self._share(found, row._replace(cents=amount), row.span, d.id)
         disputed, ids = within(disputed, cents), [d.id for d in own if d.is_open]
-        found.unallocated.append(Unallocated(label, f"In dispute: {_some(ids)}", disputed))
+        found.unallocated.append(Unallocated(label, f"In dispute: {some_ids(ids)}", disputed))
         reason = (
             "The ledger has no lines on its days" if not found.ours
             else "Rounding" if abs(cents - disputed) < _ROUNDING_CENTS
@@ -197,7 +197,3 @@ def _is_about(dispute: Dispute, bill: BillMonth, family: Family) -> bool:
 def _parted(label: str) -> tuple[str, str]:
     number, _, name = label.partition(" ")
     return (number, name) if number.isdecimal() else ("", label)
-
-
-def _some(ids: list[str]) -> str:
-    return ", ".join(ids[:5]) + (f" and {len(ids) - 5:,} more" if ids[5:] else "")
