@@ -18,6 +18,7 @@ from gridtally.billing.reconcile.files import save_workbook
 from gridtally.billing.reconcile.fit import Finding
 from gridtally.billing.reconcile.fit_file import check_replaceable, write_fit
 from gridtally.billing.reconcile.outcome import Difference, Outcome, Unchecked
+from gridtally.billing.reconcile.reissues import BillChange
 from gridtally.billing.reconcile.run import Options, reconcile
 from gridtally.billing.reconcile.statement import Positive
 from gridtally.billing.reconcile.workbook_edits import take_edits
@@ -42,6 +43,7 @@ from gridtally.models.results.base import Form
 class Reconciliation:
     """`differences` is a frame, largest first. `unchecked` is one of what was not compared.
 
+    `reissued` has what the statement changes in the last bill that was kept for its period.
     With `fit`, `findings` is a frame of what each reading of the rules would remove, `fit_notes`
     say it in words, and `parameters` are those that the statement calls for, for `settle`.
     """
@@ -50,6 +52,8 @@ class Reconciliation:
         self._outcome, self._out = outcome, out
         self.differences = records_frame(Difference, outcome.differences, library)
         self.unchecked = records_frame(Unchecked, outcome.unchecked, library)
+        changes = outcome.reissue.changes if outcome.reissue else []
+        self.reissued = records_frame(BillChange, changes, library)
         self.determinants = records_frame(DeterminantDifference, outcome.determinants, library)
         self.warnings, fit = outcome.warnings, outcome.fit
         self.findings = records_frame(Finding, fit.findings if fit else [], library)
