@@ -71,6 +71,6 @@ def test_the_table_of_sections_names_real_functions_and_tests():
 
 def test_the_readmes_walk_through(gridtally, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    walk = (ROOT / "README.md").read_text().split("## Settle your own files")[1].split("\n## ")[0]
+    walk = (ROOT / "README.md").read_text().split("## Settle one folder")[1].split("\n## ")[0]
     commands = re.findall(r"^gridtally (.+)$", walk, re.MULTILINE)
     assert [gridtally(*shlex.split(command)).status for command in commands] == [0, 0, 0]

@@ -9,6 +9,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.control_room.web.serving import Server
 from tests.support import ROOT, read_csv
 
 TEXT = (ROOT / "docs/tutorial/week.md").read_text()
@@ -20,32 +21,36 @@ def blocks(language):
 
 
 def amounts(folder):
-    rows = read_csv(folder / "books/lines.csv")
+    rows = read_csv(folder / "plant/books/lines.csv")
     return {(r["unit"], r["account"], r["item"], r["start"]): r["amount"] for r in rows}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the tutorial's commands are for a POSIX shell")
-def test_the_week(gridtally, tmp_path, monkeypatch):
+def test_the_week(gridtally, tmp_path, monkeypatch, caplog):
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     monkeypatch.chdir(tmp_path)
-    said, settled = {}, {}
-    for command in re.findall(r"^cat .*?^END$|^\w[^\n]+", "".join(blocks("sh")), re.M | re.S):
+    monkeypatch.delenv("GRIDTALLY_PJM_KEY", raising=False)
+    said, settled = {}, []
+    *commands, last = re.findall(r"^cat .*?^END$|^\w[^\n]+", "".join(blocks("sh")), re.M | re.S)
+    for command in commands:
         if not command.startswith("gridtally"):
             script = command.replace("python3", shlex.quote(sys.executable))
             subprocess.run(["sh", "-ec", script], check=True)
             continue
         ran = said[command] = gridtally(*shlex.split(command)[1:])
-        assert ran.status == 0, ran.err
-        if "--out" in command or "--undo" in command:
-            settled[command] = amounts(tmp_path)
-    first, added, previewed, corrected, mistaken, undone, mended = settled.values()
+        assert ran.status < 2, ran.err
+        if "--once" in command:
+            settled.append((ran.status, amounts(tmp_path)))
+    statuses, (first, added, corrected, mistaken, mended) = zip(*settled, strict=True)
+    assert statuses == (0, 0, 0, 1, 0)
+    with Server(*shlex.split(last)[1:]) as server:
+        assert {row["unit"] for row in server.ready().json("fleet")["items"]} == {"RIVER", "CELL"}
 
-    assert blocks("toml")[0] in (tmp_path / "week/first/mappings.toml").read_text()
+    assert blocks("toml")[0] in (tmp_path / "plant/setup/mappings.toml").read_text()
     assert {unit for unit, *_ in first} - {""} == {"RIVER", "CELL"}
     hours = Counter(key[:2] for key in added if key[2] == "da_energy")
     assert hours == dict.fromkeys([("RIVER", "NORTH"), ("RIVER", "SOUTH"), ("CELL", "NORTH")], 169)
     assert first.items() < added.items()
-    assert previewed == added
 
     # The plant's award in that hour is 300 MW, and the minutes' mean output is in the export.
     samples = read_csv(tmp_path / "week/first/historian.csv")
@@ -59,7 +64,7 @@ def test_the_week(gridtally, tmp_path, monkeypatch):
     assert abs(south - (north + south) * Decimal("0.4")) < Decimal("0.01")
     assert "rt_fivemin_hrl_lmps.csv line" in next(r.out for c, r in said.items() if "explain" in c)
 
-    warned = [command for command, ran in said.items() if blocks("text")[0].strip() in ran.err]
-    assert warned == ["gridtally replay week/meter --out books --add"]
-    assert mistaken != corrected == undone != mended
-    assert not any("frozen" in ran.err or "not read" in ran.err for ran in said.values())
+    assert caplog.text.count(blocks("text")[0].strip()) == 1
+    assert mistaken == corrected != mended
+    assert "frozen" not in caplog.text
+    assert "not read" not in caplog.text
