@@ -42,7 +42,7 @@ def test_the_week(gridtally, tmp_path, monkeypatch, caplog):
         if "--once" in command:
             settled.append((ran.status, amounts(tmp_path)))
     statuses, (first, added, corrected, mistaken, mended) = zip(*settled, strict=True)
-    assert statuses == (0, 0, 0, 1, 0)
+    assert statuses == (0, 0, 0, 1, 1)
     with Server(*shlex.split(last)[1:]) as server:
         assert {row["unit"] for row in server.ready().json("fleet")["items"]} == {"RIVER", "CELL"}
 

@@ -91,6 +91,16 @@ def test_setup_files_stay_and_are_read_again_only_when_they_change(site):
     assert [e.subject for e in site.entries("loaded")] == ["setup/tags.csv"] * 2 + ["export.csv"]
 
 
+def test_the_inbox_waits_while_the_tag_map_is_unusable(site):
+    site.drop({"tags.csv": "tag,unit\nA.MW,\n"}, "setup")
+    site.drop({"export.csv": "tag,time,value\n" + telemetry(50, unit="A.MW").partition("\n")[2]})
+    assert [site.once(), site.once()] == [1, 1]
+    assert (site.inbox / "export.csv").exists()
+    site.drop({"tags.csv": "tag,unit\nA.MW,A\n"}, "setup")
+    site.once()
+    assert hourly_mwh(site) == {("A", 10): 50}
+
+
 def test_files_past_the_limits_are_set_aside_unread(site):
     site.configure(inbox={"quiet_seconds": 0.1, "largest_file_mb": 0.01, "files_per_hour": 2})
     site.drop({f"telemetry-{unit}.csv": telemetry(50, unit=unit) for unit in "ABC"})

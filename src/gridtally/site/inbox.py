@@ -20,6 +20,7 @@ from gridtally.live.connectors.arrivals import Arrivals, Stamp
 from gridtally.models.clock import HOUR_S, operating_day
 from gridtally.site.allowance import Allowance
 from gridtally.site.file_runs import Held, Loaded, Refused, load_files
+from gridtally.site.first_files import is_setup
 from gridtally.site.folders import free_path, reason_beside
 from gridtally.site.holds import is_approved
 from gridtally.site.logbook import Kind, Logbook
@@ -44,6 +45,9 @@ class Inbox:
         self._settings, self._longer = config.site.inbox, 2 if once else _LONGER
         self._arrivals: dict[Path, Arrivals] = {}
         self._dealt_with: dict[Path, Stamp] = {}
+        self._unusable: set[Path] = set()
+        """Files of `setup/` without which the others would be misread."""
+        self._began = time.time()
         self._allowance = Allowance(self._settings.files_per_hour, HOUR_S)
         self.last_report: Report | None = None
         self.is_waiting = True
@@ -69,11 +73,14 @@ class Inbox:
                 return []
             if whole:
                 return sorted(whole, key=lambda each: (each.stamp.modified_ns, each.path))
+            if any(path.exists() for path in self._unusable):
+                break
         return []
 
     def take(self, arrived: list[Arrived]) -> None:
         """It writes the ledger."""
         stamps, digests = dict(arrived), dict[Path, str]()
+        self._unusable -= stamps.keys()
         for each in arrived:
             if reason := self._refusal(each):
                 self._set_aside(each, reason)
@@ -149,7 +156,11 @@ class Inbox:
                 '\nA site reads flags from gridtally.toml as it starts: dates = "month-first".'
             )
         if self._stays(file):
-            self._note(file, "set_aside", f"was not loaded. Mend it where it is.\n{reason}", digest)
+            advice = "Mend it where it is."
+            if is_setup(file.path):
+                self._unusable.add(file.path)
+                advice += " Until then the inbox waits."
+            self._note(file, "set_aside", f"was not loaded. {advice}\n{reason}", digest)
             return
         advice = "Mend it, and drop it in the inbox again."
         self._note(file, "set_aside", f"was set aside. {advice}\n{reason}", digest)
@@ -169,6 +180,8 @@ class Inbox:
         if (status.st_size, status.st_mtime_ns) != file.stamp:
             return
         name, once = self._name(file.path), f"{status.st_ino} {status.st_ctime_ns}"
+        if file.path in self._unusable:  # it stops everything, so each start says so
+            once += f" {self._began}"
         self._logbook.write(kind, name, f"{name} {said}", once, run, digest)
         if self._stays(file):
             self._dealt_with[file.path] = file.stamp
@@ -179,7 +192,12 @@ class Inbox:
         target.parent.mkdir(parents=True, exist_ok=True)
         if home != today:
             reason_beside(target).write_text(f"{name} {said}\n", "utf-8")
-        shutil.move(file.path, target)
+        try:
+            shutil.move(file.path, target)
+        except PermissionError as error:  # it must not keep later files waiting
+            self._dealt_with[file.path] = file.stamp
+            said = f"{name} cannot be moved out of the inbox: {error.strerror}."
+            self._logbook.write("trouble", "inbox", said, once)
 
     def _stays(self, file: Arrived) -> bool:
         return file.path.parent == self._folders.setup
