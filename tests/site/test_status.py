@@ -77,6 +77,13 @@ def test_an_input_is_late_only_from_its_deadline(out, hours_on, state):
     assert [cell.state for cell in cells if cell.input == "meter"] == [state]
 
 
+def test_what_will_never_come_can_be_excused(out):
+    excused = "meter", "ALDER telemetry 2026-07-11", "rt_prices 2026-07-11", "BIRCH 2026-07-11"
+    with database.reading(out) as db:
+        grid = input_grid(db, Expectations(not_needed=excused), midnight(DAYS[2]) + 1e6, Asked())
+    assert [(cell.unit, cell.input) for cell in grid.lacking] == [("BIRCH", "awards")]
+
+
 def test_each_token_sees_its_own_units_and_only_an_analyst_for_all_decides(site):
     site.configure(inbox={"quiet_seconds": 0.1})
     for files in (SETUP | day_files(FIRST), meter(FIRST, "ALDER", 500)):

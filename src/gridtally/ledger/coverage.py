@@ -1,11 +1,12 @@
-"""How far the facts reach and which files brought them, from the indexes alone."""
+"""How far the facts reach and which files brought them."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import NamedTuple
 
 from msgspec import json
 
 from gridtally.ledger.connection import Ledger
+from gridtally.ledger.fact_files import FactRows
 from gridtally.models.clock import DAY_S, HOUR_S
 from gridtally.models.facts import Row, Telemetry
 
@@ -13,6 +14,13 @@ _CURRENT = """
     SELECT subject, slot, first, last, facts, run, max(id) FROM blocks
     WHERE kind = :kind AND subject = :subject AND slot > :start AND slot < :end GROUP BY slot
 """
+
+
+class FilePiece(NamedTuple):
+    load: int
+    first: float
+    last: float
+    rows: FactRows
 
 
 def last_reached(ledger: Ledger, kind: type[Row], subject: str) -> tuple[float, float] | None:
@@ -43,11 +51,13 @@ def sampled_hours(ledger: Ledger, unit: str, start: float, end: float) -> list[l
 
 def pieces(
     ledger: Ledger, kind: type[Row], subjects: Collection[str], start: float, end: float
-) -> Iterator[Any]:
-    """The load, and the first and last time, of each piece of a file that reaches into the span."""
-    return ledger.execute(
-        "SELECT load, p.first, p.last FROM load_pieces AS p JOIN load_files USING (file) "
+) -> Iterator[FilePiece]:
+    """Those that reach into the span."""
+    found = ledger.execute(
+        "SELECT load, p.first, p.last, path, row_group, offset, p.facts "
+        "FROM load_pieces AS p JOIN load_files USING (file) "
         "WHERE p.kind = ? AND subject IN (SELECT value FROM json_each(?)) "
         "AND slot < ? AND p.last >= ? ORDER BY load",
         (kind.NAME, json.encode(list(subjects)).decode(), end, start),
     )
+    return (FilePiece(load, first, last, FactRows(*rows)) for load, first, last, *rows in found)

@@ -1,5 +1,7 @@
 """The inputs that come day after day, and when each is due."""
 
+from datetime import date
+from itertools import product
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 from msgspec import Meta, Struct
@@ -52,14 +54,18 @@ class Expectations(Struct, frozen=True, forbid_unknown_fields=True):
     """By input, from the end of the operating day. The default is 6, or 96 for `meter` and
     `rt_prices`. For awards by 14:00 the day before, give `{ awards = -34 }`."""
     not_needed: tuple[str, ...] = ()
-    """Units, inputs, or pairs such as `"CT1 meter"`, that are not to be expected."""
-    gap_minutes: Annotated[float, Meta(ge=0)] = 15
-    """A day that lacks no more than this is shown as partial, but calls no one."""
+    """What is not to be expected: a unit, an input or a day, or some of them in that order, as in
+    `"CT1 meter"` or `"telemetry 2026-07-10"`."""
+    gap_minutes: Annotated[float, Meta(ge=0)] = 60
+    """A day that lacks less than this is shown as partial, but calls no one."""
     wait_seconds: Annotated[float, Meta(gt=0)] = 30
     """How long a site waits after a file, for others, before it says what is missing."""
 
     def deadline_s(self, wanted: DailyInput) -> float:
         return 3600 * self.due_after_hours.get(wanted.name, wanted.due_after_hours)
 
-    def excuses(self, unit: str, wanted: DailyInput) -> bool:
-        return not {unit, wanted.name, f"{unit} {wanted.name}"}.isdisjoint(self.not_needed)
+    def excuses(self, unit: str, wanted: DailyInput, day: date) -> bool:
+        if not self.not_needed:
+            return False
+        choices = product((unit, ""), (wanted.name, ""), (str(day), ""))
+        return any(" ".join(filter(None, words)) in self.not_needed for words in choices)

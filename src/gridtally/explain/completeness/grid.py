@@ -133,11 +133,14 @@ class _Judge:
     ) -> InputDay:
         days, expectations = self._days, self._expectations
         start, end = days.edges[day : day + 2]
-        has_some, least_s = received.seconds[day] > 0, 60 * expectations.gap_minutes
+        has_some, least_s = (
+            received.seconds[day] > 0,
+            max(60 * expectations.gap_minutes, _ROUNDING_S),
+        )
         begins = max(start, received.first) if has_some else start
         lacks_s = max(min(end, self._reached) - begins - received.seconds[day], 0)
         is_due = self._now >= end + expectations.deadline_s(wanted)
-        is_expected = not expectations.excuses(unit, wanted) and self._is_expected(
+        is_expected = not expectations.excuses(unit, wanted, days.dates[day]) and self._is_expected(
             wanted, unit, day, received, anyone
         )
         state: State
@@ -145,13 +148,13 @@ class _Judge:
             may_have_gaps = wanted.pattern == "occasional" or (
                 wanted.pattern == "listed" and not self._is_always_whole(day, received, anyone)
             )
-            state = "whole" if may_have_gaps or lacks_s <= _ROUNDING_S else "partial"
-        elif is_expected and lacks_s > least_s:
+            state = "whole" if may_have_gaps or lacks_s < _ROUNDING_S else "partial"
+        elif is_expected and lacks_s >= least_s:
             state = "late" if is_due else "not due"
         else:
             state = "not needed"
         lacks_s *= state in ("partial", "late")
-        is_pressing = bool(is_due and is_expected and lacks_s > least_s)
+        is_pressing = bool(is_due and is_expected and lacks_s >= least_s)
         return InputDay(unit, days.dates[day], wanted.name, state, round(lacks_s / 60), is_pressing)
 
     def _is_expected(

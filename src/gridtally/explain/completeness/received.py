@@ -11,12 +11,11 @@ import numpy as np
 from gridtally.explain.completeness.expectations import DailyInput
 from gridtally.ledger import coverage
 from gridtally.ledger.loads import StoredLoad, counting
-from gridtally.ledger.provenance import Provenance
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.aliases import Aliases
 from gridtally.models.arrays import Floats
 from gridtally.models.clock import midnight
-from gridtally.models.facts import Alias, Lmp, Sample, Telemetry
+from gridtally.models.facts import Alias, Sample, Telemetry
 from gridtally.models.table import Table
 
 LIVE = "(live)"
@@ -34,7 +33,7 @@ class Days:
     """Some operating days of a ledger."""
 
     def __init__(self, store: LedgerStore, first: date, last: date) -> None:
-        self._store = store
+        self._store, self._samples = store, dict[int, Table]()
         self.dates = [first + timedelta(n) for n in range((last - first).days + 1)]
         self.edges = np.array([midnight(day) for day in (*self.dates, last + timedelta(1))], float)
         self.lengths = np.diff(self.edges)
@@ -56,19 +55,23 @@ class Days:
     def files(self, wanted: DailyInput, subject: str, days: Sequence[int]) -> dict[int, list[str]]:
         """By the place of each of these days, which are in order."""
         start, end = self.edges[days[0]], self.edges[days[-1] + 1]
-        if wanted.kind is Lmp:  # the index of files does not tell the markets apart
-            table = self._table(wanted, subject, start, end)
-            spans = np.array([self._provenance.places(table)[0], table.starts, table.ends])
-        else:
-            names = self._aliases.every_name(wanted.kind, subject)
-            found = coverage.pieces(self._store.ledger, wanted.kind, names, start, end)
-            spans = np.array(list(found)).reshape(-1, 3).T
-        loads, firsts, lasts = spans
+        names = self._aliases.every_name(wanted.kind, subject)
+        found = coverage.pieces(self._store.ledger, wanted.kind, names, start, end)
+        spans = [each[:3] for each in found if self._is_of_market(wanted, subject, each)]
+        loads, firsts, lasts = np.array(spans).reshape(-1, 3).T
         lasts = lasts + issubclass(wanted.kind, Sample)
         return {
             day: self._names(loads[(firsts < self.edges[day + 1]) & (lasts > self.edges[day])])
             for day in days
         }
+
+    def _is_of_market(self, wanted: DailyInput, subject: str, piece: coverage.FilePiece) -> bool:
+        """The index does not tell the markets apart, so one piece of each file is read."""
+        if wanted.market and piece.load not in self._samples:
+            self._samples[piece.load] = self._store.files.table(wanted.kind, subject, piece.rows)
+        return (
+            not wanted.market or len(self._samples[piece.load].where("market", wanted.market)) > 0
+        )
 
     def _names(self, numbers: Floats) -> list[str]:
         loads = (self._loads[n] for n in np.unique(numbers).astype(int) if n in self._loads)
@@ -90,10 +93,6 @@ class Days:
     @cached_property
     def _loads(self) -> dict[int, StoredLoad]:
         return counting(self._store.ledger)
-
-    @cached_property
-    def _provenance(self) -> Provenance:
-        return Provenance(self._store.ledger)
 
     @cached_property
     def _aliases(self) -> Aliases:
