@@ -65,7 +65,7 @@ def correct(settled, out, name, column, dice, version):
 
 
 def revised_by_reworking(out, *, from_samples):
-    with database.scratch_copy(out) as db:
+    with database.writing(out, keep=False) as db:
         rulebook = database.last_run(db)[1]
         store = LedgerStore(db, database.start_run(db, rulebook))
         stage = UnitStage(registry, store, rulebook, LedgerState(db, store.run))
