@@ -67,10 +67,12 @@ class Days:
 
     def _is_of_market(self, wanted: DailyInput, subject: str, piece: coverage.FilePiece) -> bool:
         """The index does not tell the markets apart, so one piece of each file is read."""
-        if wanted.market and piece.load not in self._samples:
+        if wanted.market is None:
+            return True
+        if piece.load not in self._samples:
             self._samples[piece.load] = self._store.files.table(wanted.kind, subject, piece.rows)
         return (
-            not wanted.market or len(self._samples[piece.load].where("market", wanted.market)) > 0
+            len(self._samples[piece.load].where("market", wanted.market)) > 0
         )
 
     def _names(self, numbers: Floats) -> list[str]:
