@@ -152,9 +152,7 @@ class Inbox:
 
     def _set_aside(self, file: Arrived, reason: str, digest: str = "") -> None:
         if "pass --" in reason:
-            reason += (
-                '\nA site reads flags from gridtally.toml as it starts: dates = "month-first".'
-            )
+            reason += '\nA site takes it in gridtally.toml, on starting: dates = "month-first".'
         if self._stays(file):
             advice = "Mend it where it is."
             if is_setup(file.path):

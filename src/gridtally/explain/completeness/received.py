@@ -71,9 +71,7 @@ class Days:
             return True
         if piece.load not in self._samples:
             self._samples[piece.load] = self._store.files.table(wanted.kind, subject, piece.rows)
-        return (
-            len(self._samples[piece.load].where("market", wanted.market)) > 0
-        )
+        return len(self._samples[piece.load].where("market", wanted.market)) > 0
 
     def _names(self, numbers: Floats) -> list[str]:
         loads = (self._loads[n] for n in np.unique(numbers).astype(int) if n in self._loads)
