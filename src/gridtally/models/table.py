@@ -174,6 +174,12 @@ class Table:
         values |= subject_parts(self.kind, self.subject)
         return self.kind(**values)
 
+    def in_slots(self, slots: Sequence[float] | Floats) -> Mask:
+        """Which facts of a sorted table start in these slots, which are sorted too."""
+        cuts = self.starts.searchsorted(np.add.outer(slots, (0, self.kind.SLOT_S)).ravel())
+        counts = np.diff(cuts, prepend=0, append=len(self))
+        return (np.arange(len(counts)) % 2 == 1).repeat(counts)
+
     def slots(self) -> Iterator[tuple[int, "Table"]]:
         """Split a sorted table by the slot in which each fact starts."""
         starts, length_s, first = self.starts, self.kind.SLOT_S, 0

@@ -58,9 +58,15 @@ class UnitSheet(Sheet):
 
     def but_with(self, given: Mapping[str, Any]) -> "UnitSheet":
         """A new sheet on the same facts, in which these values stand in."""
+        is_own = not any(self.rules.is_shared(self.rules[name]) for name in given)
+        shared = self._shared if is_own else None
         return UnitSheet(
-            self.tariff, self.store, self.edition, self.fleet, None, given, self._state
+            self.tariff, self.store, self.edition, self.fleet, shared, given, self._state
         )
+
+    def with_units_facts(self, store: Store) -> "UnitSheet":
+        """A new sheet on a store that differs only in facts about units."""
+        return UnitSheet(self.tariff, store, self.edition, self.fleet, self._shared)
 
     @classmethod
     def of_unit(

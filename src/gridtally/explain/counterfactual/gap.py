@@ -12,7 +12,7 @@ import numpy as np
 from gridtally.explain.counterfactual.lapses import DERATE, LAPSES, NONE, OUTAGE, Lapses, lapses_of
 from gridtally.explain.counterfactual.operation import Operation, with_fields
 from gridtally.explain.counterfactual.overlay import Overlay
-from gridtally.explain.counterfactual.sheets import on_store, whole_lines
+from gridtally.explain.counterfactual.sheets import whole_lines
 from gridtally.explain.what_if import with_score
 from gridtally.models.arrays import Floats, Mask, any_in_hour, hourly_sum, otherwise, share
 from gridtally.models.clock import INTERVALS_PER_HOUR
@@ -89,8 +89,11 @@ def _mended(sheet: UnitSheet, store: Overlay, lapses: Lapses, cause: int) -> Uni
         if cause in (OUTAGE, DERATE):
             operation.amend(Schedule, during, _with_day_ahead_limits)
     if not (sheet["regulating"].during & so_far).any():
-        return on_store(sheet, store)
-    return with_score(on_store(sheet, store), np.where(any_in_hour(so_far), 1.0, np.nan))
+        return sheet.with_units_facts(store)
+    scored = sheet.with_units_facts(store)
+    mended = with_score(scored, np.where(any_in_hour(so_far), 1.0, np.nan))
+    scored.release()
+    return mended
 
 
 def _without_outages(conditions: Table) -> Table:

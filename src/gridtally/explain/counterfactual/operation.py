@@ -7,7 +7,7 @@ import numpy as np
 from gridtally.calculators.units.output import Energy
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, runs_of
 from gridtally.models.clock import INTERVAL_S, INTERVALS_PER_HOUR, MINUTE_S
-from gridtally.models.facts import Determinant, Dispatch, MeterReading, Row, Sample, Span, Telemetry
+from gridtally.models.facts import Determinant, Dispatch, MeterReading, Row, Span, Telemetry
 from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, positions
 from gridtally.models.versions import key_order
@@ -66,22 +66,26 @@ class Operation:
     def _splice(self, new: Table, during: Mask, hold_s: float) -> None:
         """Where `during` ends, the sample that held then is given again."""
         ends = self._edges[[stop for _, stop in runs_of(during)]]
+        kind, length_s = new.kind, new.kind.SLOT_S
+        old = self._facts(kind)
+        rows = old.starts.searchsorted(ends, "right") - 1
+        age_s = ends - np.append(old.starts, -np.inf)[rows]
+        holds = (age_s > 0) & (age_s < hold_s)
+        resumed = with_fields(old.take(rows[holds]), time=ends[holds])
+        # Samples are many, so only the slots that change are taken apart.
+        near = old.take(old.in_slots(np.unique(np.append(new.starts, ends) // length_s) * length_s))
+        parts = near.take(~self._among(near.starts, during)), new, resumed
+        both = Table.joined(kind, self._unit, [part.compacted() for part in parts if len(part)])
+        for slot, block in both.take(key_order(both)).slots():
+            self._store.put_block(slot, block)
 
-        def spliced(old: Table) -> list[Table]:
-            rows = old.starts.searchsorted(ends, "right") - 1
-            age_s = ends - np.append(old.starts, -np.inf)[rows]
-            holds = (age_s > 0) & (age_s < hold_s)
-            resumed = with_fields(old.take(rows[holds]), time=ends[holds])
-            return [old.take(~self._among(old.starts, during)), new, resumed]
-
-        assert issubclass(new.kind, Sample)
-        self._rewrite(new.kind, spliced)
-
-    def _rewrite(self, kind: type[Row], parts: Callable[[Table], list[Table]]) -> None:
+    def _facts(self, kind: type[Row]) -> Table:
         """Whole slots are replaced, so a slot's margin on each side is read too."""
         start, end = self._edges[0] - kind.SLOT_S, self._edges[-1] + kind.SLOT_S
-        (old,) = self._store.tables(kind, [self._unit], start, end)
-        new = Table.joined(kind, self._unit, parts(old))
+        return self._store.tables(kind, [self._unit], start, end)[0]
+
+    def _rewrite(self, kind: type[Row], parts: Callable[[Table], list[Table]]) -> None:
+        new = Table.joined(kind, self._unit, parts(old := self._facts(kind)))
         before, after = dict(old.slots()), dict(new.take(key_order(new)).slots())
         for slot in before.keys() | after.keys():
             block = after.get(slot, Table(kind, self._unit))

@@ -5,8 +5,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import Any
 
-import numpy as np
-
 from gridtally.models.facts import Record, Row
 from gridtally.models.results import Result, Revision, Standing
 from gridtally.models.results.batches import Revisions
@@ -98,6 +96,6 @@ class Overlay(Store):
         kind = theirs.kind
         if not (hidden := self._hidden[kind].get(subject)):
             return theirs
-        kept = theirs.take(~np.isin(theirs.starts // kind.SLOT_S * kind.SLOT_S, list(hidden)))
+        kept = theirs.take(~theirs.in_slots(sorted(hidden)))
         both = Table.joined(kind, subject, [kept, *self._own.tables(kind, [subject], start, end)])
         return both.take(both.starts.argsort(kind="stable"))
