@@ -111,3 +111,14 @@ def test_importing_the_package_and_asking_for_help_load_nothing_heavy():
         "print({'numpy', 'pyarrow', 'pandas', 'rich', 'xlsxwriter'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_loaded_ledgers_frames_are_those_of_the_time_that_it_was_loaded(tmp_path):
+    def settled(mw):
+        samples = {"unit": ["U"], "time": ["2021-08-12T16:00Z"], "mw": [mw]}
+        return gridtally.settle(telemetry=samples, out=tmp_path, frames="arrow")
+
+    first, loaded = settled(100), gridtally.load(tmp_path, frames="arrow")
+    assert settled(200).intervals["mw"].to_pylist() == [200]
+    assert loaded.intervals["mw"].to_pylist() == [100]
+    assert loaded.frames == first.frames

@@ -9,21 +9,13 @@ from typing import Any, Literal, TypeAlias
 import pyarrow as pa
 
 from gridtally.inputs.formats.sources import Input
+from gridtally.ledger.result_tables import ARROW_TYPES
 from gridtally.models.errors import UserError
 from gridtally.models.results.base import Form
 
 Library: TypeAlias = Literal["pandas", "polars", "arrow"]
 DataFrame: TypeAlias = Any
 """A pandas or polars DataFrame, or an Arrow table."""
-
-_TYPES: dict[Form, Any] = {
-    "number": pa.float64(),
-    "integer": pa.int64(),
-    "boolean": pa.bool_(),
-    "day": pa.date32(),
-    "time": pa.timestamp("us", "UTC"),
-    "money": pa.decimal128(20, 2),
-}
 
 
 def library_for(chosen: str | None, given: Iterable[object] = ()) -> Library:
@@ -74,8 +66,13 @@ def in_library(table: Any, library: Library) -> DataFrame:
 
 def _array(form: Form, values: Sequence[object]) -> Any:
     if form == "time":
-        return pa.array(values, pa.float64()).cast("int64").cast("timestamp[s]").cast(_TYPES[form])
-    return pa.array(values, _TYPES.get(form, pa.string()))
+        return (
+            pa.array(values, pa.float64())
+            .cast("int64")
+            .cast("timestamp[s]")
+            .cast(ARROW_TYPES[form])
+        )
+    return pa.array(values, ARROW_TYPES[form])
 
 
 def _library_of(frame: object) -> str:

@@ -27,17 +27,18 @@ from gridtally.explain.explanation import explanation, is_a_day
 from gridtally.inputs.conventions import Conventions
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.csv_text import csv_columns
 from gridtally.ledger.loads import loads
 from gridtally.ledger.readable import facts_table
 from gridtally.ledger.replay.history import with_loads
 from gridtally.ledger.replay.run import Writing, undo
-from gridtally.ledger.rows import column_names, from_rows
+from gridtally.ledger.result_tables import result_table
 from gridtally.models.clock import parse_time
 from gridtally.models.errors import UserError
 from gridtally.models.facts import kind_called
-from gridtally.models.results import RESULTS, Result, fields_of
+from gridtally.models.results import RESULTS, Result
 from gridtally.models.results.base import Form
+
+_KINDS = {kind.NAME: kind for kind in RESULTS}
 
 
 class Reconciliation:
@@ -85,14 +86,35 @@ class Settlement(MonthEnd):
     _earlier: "Settlement | None" = None
     """A temporary ledger lasts as long as the settlement that made it."""
 
-    def __init__(self, out: Path, library: Library, warnings: list[str]) -> None:
-        self.out, self.warnings, self._library = out, warnings, library
+    def __init__(self, out: Path, library: Library, warnings: list[str] | None = None) -> None:
+        """With no `warnings` no run has just been made, and a frame is read when it is wanted."""
+        self.out, self.warnings, self._library = out, warnings or [], library
         with database.reading(out) as db:
-            self.frames = {kind.NAME: _results(db, kind, library) for kind in RESULTS}
-        vars(self).update(self.frames)
+            self._runs = db.runs()[-1:]
+            for kind in () if warnings is None else RESULTS:
+                self._read(db, kind)
+
+    def __getattr__(self, name: str) -> DataFrame:
+        if name not in _KINDS:
+            raise AttributeError(f"A Settlement has no {name}")
+        with database.reading(self.out) as db:
+            if not set(self._runs) <= set(db.runs()):
+                raise UserError(f"{self.out} holds another ledger now. Load it again.")
+            return self._read(db, _KINDS[name])
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *_KINDS})
 
     def __getitem__(self, name: str) -> DataFrame:
-        return self.frames[name]
+        return getattr(self, _KINDS[name].NAME)
+
+    @property
+    def frames(self) -> dict[str, DataFrame]:
+        return {name: self[name] for name in _KINDS}
+
+    def _read(self, db: Ledger, kind: type[Result]) -> DataFrame:
+        table = result_table(db, kind, self._runs[0].number if self._runs else 0)
+        return vars(self).setdefault(kind.NAME, in_library(table, self._library))
 
     def explain(self, unit: str, time: str | date, item: str | None = None) -> str:
         """The answer and the arithmetic for a day, or for the interval and hour that hold a time.
@@ -197,14 +219,3 @@ def _moment(name: str, time: str | datetime) -> float:
         return parse_time(time if isinstance(time, str) else time.isoformat())
     except ValueError as error:
         raise UserError(f'{name} is "{time}"; {error}') from None
-
-
-def _results(db: Ledger, kind: type[Result], library: Library) -> DataFrame:
-    forms = {field.name: field.form for field in fields_of(kind)}
-    names = list(dict.fromkeys((*kind.LEADING, *forms)))
-    order = [name for name in names if name in kind.KEY]
-    found = list(from_rows(kind, db.rows(kind, column_names(kind), order=order)))
-    columns = {name: (forms[name], [getattr(r.result, name) for r in found]) for name in names}
-    columns["status"] = "word", [revision.status for revision in found]
-    columns["revision"] = "integer", [revision.number for revision in found]
-    return as_frame({n: columns[n] for n in csv_columns(kind) if n in columns}, library)

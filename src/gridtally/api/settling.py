@@ -78,7 +78,7 @@ def settle(
 
 def load(out: str | os.PathLike[str], *, frames: Library | None = None) -> Settlement:
     """The latest results in a folder that `replay`, `export` or `settle` wrote."""
-    return Settlement(Path(out).expanduser(), library_for(frames), [])
+    return Settlement(Path(out).expanduser(), library_for(frames))
 
 
 def _day(given: date | str | None) -> date | None:
