@@ -63,10 +63,17 @@ def shown(report: UnitReport, paging: Paging) -> ReportShown:
     for name in ("revenue", "margin", "left_on_table"):
         amounts = [getattr(unit, name) for unit in report.units]
         sums[name] = None if not amounts or None in amounts else str(sum(amounts))
-    days = report.first_day, report.last_day
-    listed = page.items, page.total, page.offset
     return ReportShown(
-        *days, *listed, sums, report.worst_hours, report.bars, report.causes, report.notes
+        first_day=report.first_day,
+        last_day=report.last_day,
+        items=page.items,
+        total=page.total,
+        offset=page.offset,
+        sums=sums,
+        worst_hours=report.worst_hours,
+        bars=report.bars,
+        causes=report.causes,
+        notes=report.notes,
     )
 
 
