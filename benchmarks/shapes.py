@@ -9,6 +9,7 @@ more than eleven times as long, or if a command's memory is over half as much ag
 """
 
 import argparse
+import re
 import shutil
 import subprocess
 import sys
@@ -51,9 +52,13 @@ _COMMANDS = {
     "`explain` of a day": "explain {out} {unit} {day}",
     "`loads`": "loads {out}",
     "`loads --facts schedules`": "loads {out} --facts schedules",
+    "`report --forecast`": "report {out} {month} --forecast",
+    "`status`": "status {out}",
     "`report` of a month": "report {out} {month}",
     "`statement` of a month": "statement {out} {month}",
     "`reconcile` of a month's bill": "reconcile {out} {bill}",
+    "`reconcile --fit`": "reconcile {out} {bill} --fit {scratch}/fitted.toml",
+    "`scorecard`": "scorecard {out}",
     "`disputes`": "disputes {out}",
     "`journal`": "journal {out} {month}",
     "`compare --against`": "compare {out} --against five-minute",
@@ -68,7 +73,7 @@ _CALLS = {
     "`settle` of all the days": "gridtally.settle(*sorted(Path({plant!r}).glob('2*')))",
     "`load`, and its `lines`": "books.lines",
     "`explain()`": "books.explain({unit!r}, {day!r})",
-    "`inputs()` of a day's telemetry": "books.inputs('telemetry', {day!r})",
+    "`inputs()` of a day's telemetry": "books.inputs('telemetry', {day!r}, {day!r} + 'T23:59')",
     "`loads()`": "books.loads()",
     "`changes()`": "books.changes()",
     "`report()`": "books.report({month!r})",
@@ -99,23 +104,23 @@ _Timing = tuple[str, Measured]
 _FAILED = Measured(inf, 0, 0)
 
 
-def timings(shape: Shape, scratch: Path, only: str) -> Iterator[_Timing]:
+def timings(shape: Shape, scratch: Path, only: re.Pattern[str]) -> Iterator[_Timing]:
     """Each row finds the ledger as the rows above it left it. Those that load it are always run."""
     names = _laid_out(shape, scratch)
 
     def commands(table: dict[str, str]) -> Iterator[_Timing]:
         for title, words in table.items():
-            if only in title or title.startswith("`replay"):
+            if only.search(title) or title.startswith("`replay"):
                 names.update(_units_in(Path(names["out"])))
                 given = (word.format(**names) for word in words.split())
                 yield title, _attempted(*GRIDTALLY, *given)
 
     yield from commands(_COMMANDS)
-    for title, call in ((title, call) for title, call in _CALLS.items() if only in title):
+    for title, call in ((title, call) for title, call in _CALLS.items() if only.search(title)):
         opening = f"books = gridtally.load({names['out']!r})" * call.startswith("books")
         script = f"import gridtally\nfrom pathlib import Path\n{opening}\n{call.format(**names)}"
         yield title, _attempted(sys.executable, "-c", script)
-    yield from _pages(names) if only in "Page" else ()
+    yield from _pages(names) if only.search("Page") else ()
     yield from commands(_LAST)
 
 
@@ -183,7 +188,7 @@ def _cell(run: Measured, tenth: Measured | None, is_a_call: bool) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("run.py bench shapes", description=__doc__)
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
-    parser.add_argument("--only", default="", metavar="TEXT", help="the rows whose title has it")
+    parser.add_argument("--only", type=re.compile, default="", help="a pattern of rows' titles")
     given, found = parser.parse_args(), dict[str, dict[str, Measured]]()
     for name in given.shapes:
         with tempfile.TemporaryDirectory(prefix="gridtally-") as scratch:

@@ -71,6 +71,8 @@ class Ledger(sqlite3.Connection):
         wanted = {name: value for name, value in (where or {}).items() if value is not None}
         if unknown := {*columns, *wanted, *order} - set(column_names(kind)):
             raise KeyError(f"{kind.NAME} have no {', '.join(sorted(unknown))}")
+        if end - start < inf and not wanted.keys() & {"unit", "run"}:
+            wanted["unit"] = self.units_with(kind)  # so that SQLite goes straight to these times
         tests, values = ["start >= ? AND start < ?"], list[object]((start, end))
         for name, value in wanted.items():
             is_one = isinstance(value, str | int | float)
