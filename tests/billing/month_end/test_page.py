@@ -97,6 +97,14 @@ def test_the_forecast_keeps_to_its_own_account_and_gives_no_range_from_two_days(
     expect(page.locator("main")).to_contain_text("There are no lines in this month")
 
 
+def test_the_tie_out_shows_what_is_unallocated_and_no_other_accounts_dollars(page, served):
+    follow(page, "Tie-out")
+    expect(page.locator(".tile", has_text="PJM's bill")).to_contain_text("$7,000.00")
+    expect(page.locator(".tile", has_text="To owners")).to_contain_text("$7,300.00")
+    expect(page.get_by_role("row").filter(has_text="made it up")).to_contain_text("$300.00")
+    assert "BETA" not in served.client.get("/api/v1/tie-out?format=csv").text
+
+
 def test_a_what_if_that_is_refused_can_be_put_right(page, served):
     follow(page, "What if")
     page.get_by_role("combobox", name="Unit").select_option("G1")

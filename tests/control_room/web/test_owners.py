@@ -61,6 +61,7 @@ TESTED_APART = {
     "openapi.json": "has no data",
     "session": "test_roles",
     "choices": "below",
+    "tie-out": "test_page, of the month end",
     "reserve-events": "test_access",
     "stream": "test_access",
     "credit": "test_credit",

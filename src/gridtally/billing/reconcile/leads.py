@@ -76,10 +76,10 @@ def _suspects(pair: Pair, cents: int, uncovered: frozenset[date]) -> Iterator[st
         first = ", ".join(map(str, sorted(uncovered)[:_SHOWN]))
         more = f" and {len(uncovered) - _SHOWN} more" if len(uncovered) > _SHOWN else ""
         yield f"It may lie in the days that the ledger lacks: {first}{more}."
-    if weak := {key: totals[key] for key in flags}:
+    if weak := {key: totals[key] for key in flags if key[1] not in uncovered}:
         yield f"Our inputs are weakest for {_listed(weak, flags)}."
-    if largest := {key: total for key, total in totals.items() if total and key not in flags}:
-        yield f"Our largest {'other ' * bool(flags)}amounts are: {_listed(largest)}."
+    if largest := {key: total for key, total in totals.items() if total and key not in weak}:
+        yield f"Our largest {'other ' * bool(weak)}amounts are: {_listed(largest)}."
 
 
 def _unit_day(line: Line) -> _UnitDay:

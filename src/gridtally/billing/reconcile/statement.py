@@ -117,7 +117,11 @@ class ReceivedStatement:
             raise NotATableError("is not the one that --sheet names")
         columns = self._columns_of(source)
         periods, titles = columns.periods, titles_above(source.headings, columns.header)
-        reader = Reader(at.name, self._conventions, problems, [self._settled])
+        conventions = self._conventions
+        if columns["source"] and not periods.names:
+            # Its only dates begin billing periods, so 5/1 beside 7/1 is not in January.
+            conventions = replace(conventions, dates=conventions.dates or "month-first")
+        reader = Reader(at.name, conventions, problems, [self._settled])
         entries: list[BilledEntry] = []
         from_pjm = periods.from_pjm or msrs.is_from_pjm(columns.header)
         from_pjm |= columns["source"].startswith("source")

@@ -15,7 +15,7 @@ from typing import Any
 
 import jinja2
 import xlsxwriter
-from markupsafe import Markup, escape
+from markupsafe import escape
 
 from gridtally.billing.statements.columns import Cell, ShownColumn, csv_cell, joined, with_rows
 from gridtally.billing.statements.statement import FROM_THE_BILL, Statement
@@ -126,8 +126,8 @@ def as_xlsx(statement: Statement) -> bytes:
 
 
 def as_html(statement: Statement) -> bytes:
-    def each(fields: str, shown: Callable[[Any], Cell] = lambda value: value) -> ShownColumn:
-        return ShownColumn(statement.column(*fields.split()), shown)
+    def each(fields: str, shown: Callable[[Any], Cell] = lambda value: value) -> Iterator[str]:
+        return ShownColumn(statement.column(*fields.split()), shown).texts(_figure)
 
     periods = [
         e.operating_day if e.section == FROM_THE_BILL else (e.start, grain_of(e.item))
@@ -135,7 +135,7 @@ def as_html(statement: Statement) -> bytes:
     ]
     details = (
         each("adjusts"),
-        ShownColumn(periods, _period_name),
+        ShownColumn(periods, _period_name).texts(_figure),
         each("unit"),
         each("pjm_number item", lambda names: " ".join(names).strip()),
         each("section"),
@@ -151,8 +151,8 @@ def as_html(statement: Statement) -> bytes:
         units=_units(statement),
         net=statement.net,
         ties=statement.ties,
-        details=Markup("".join([f"<tr>{row}</tr>\n" for row in joined(details, _html_cell)])),
-        cell=lambda cell: Markup(_html_cell(cell)),
+        details=zip(*details, strict=True),
+        figure=_figure,
     )
     return page.encode()
 
@@ -189,11 +189,11 @@ def _amount(cents: int | None) -> Decimal | None:
     return None if cents is None else dollars(cents)
 
 
-def _html_cell(cell: Cell) -> str:
+def _figure(cell: Cell) -> str:
+    """Escaped, as the template does not escape the lines' cells one by one."""
     if isinstance(cell, str | int):
-        return f"<td>{escape(cell)}</td>"
-    figure = "not known" if cell is None else format(cell, ",.3f" if type(cell) is float else ",")
-    return f'<td class="money">{figure}</td>'
+        return str(escape(cell))
+    return "not known" if cell is None else format(cell, ",.3f" if type(cell) is float else ",")
 
 
 def _remarks(missing: str, caution: str) -> str:

@@ -9,6 +9,7 @@ from gridtally.billing.bills import dispute_actions
 from gridtally.billing.bills.scorecard import LineItemScore, Scorecard
 from gridtally.billing.reports.forecast import MonthForecast, UnitForecast
 from gridtally.billing.reports.tables import UnitTotal
+from gridtally.billing.tie_out.table import TieRow
 from gridtally.control_room.web.downloads import csv_text, file_name, table_of
 from gridtally.control_room.web.routes.arguments import (
     Format,
@@ -28,7 +29,7 @@ from gridtally.control_room.web.routes.arguments import (
     time_of,
 )
 from gridtally.control_room.web.routes.ledger import Day, days_asked
-from gridtally.control_room.web.views import changes, disputes, outlook, report
+from gridtally.control_room.web.views import changes, disputes, outlook, report, tie_out
 from gridtally.explain.changes.runs import Question
 from gridtally.explain.changes.summary import ChangeFilter, DayChange, PageOffsets
 from gridtally.explain.comparison.other_offers import OtherOffer
@@ -154,6 +155,24 @@ async def get_anonymous_scorecard(
     """The scorecard's counts, with no names, dates, prices or amounts."""
     card = await asyncio.to_thread(Scorecard, room.out, scope.narrowed_to(account).sees)
     return as_json(card.anonymous())
+
+
+@router.get("/tie-out", **answers(list[tie_out.TieOutShown], csv=True))
+async def get_tie_out(
+    room: TheRoom,
+    scope: Seen,
+    period: Annotated[str | None, Query(max_length=10, description="such as 2026-07")] = None,
+    account: MaybeName = None,
+    format: Format = "json",
+) -> Response:
+    """Each owner's part of the bills that are kept for a period, and the unallocated rest. By
+    default it is this month."""
+    period = period or f"{operating_day(room.now):%Y-%m}"
+    found = await asyncio.to_thread(tie_out.seen, room.out, scope, period, account)
+    if format == "csv":
+        rows = [row for tie in found for row in tie.rows]
+        return as_csv(file_name("tie-out", period, account), table_of(TieRow, rows))
+    return as_json(found)
 
 
 @router.get("/disputes", **answers(disputes.Disputes, csv=True))

@@ -11,12 +11,14 @@ import * as forecast from "../settlement/forecast.js";
 import * as lines from "../settlement/lines.js";
 import * as report from "../settlement/report.js";
 import * as scorecard from "../settlement/scorecard.js";
+import * as tieOut from "../settlement/tie_out.js";
 import * as whatIf from "../settlement/what_if.js";
 
 /** Each has `load`, `render` and `trail`; and `controls`, unless it goes by operating days. */
 const VIEWS = new Map([
   ["", ["Lines", lines]], ["changes", ["What changed", changes]], ["report", ["By unit", report]],
   ["forecast", ["Forecast", forecast]], ["what-if", ["What if", whatIf]], ["disputes", ["Disputes", disputes]],
+  ["tie-out", ["Tie-out", tieOut]],
   ["scorecard", ["Scorecard", scorecard]],
 ]);
 const CLOSED = { formula: null, unit: null, owner: null, exposure: null, exposure_day: null, dispute: null };
