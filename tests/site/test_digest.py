@@ -6,10 +6,10 @@ from datetime import timedelta
 import pytest
 
 from gridtally.cli.main import main
-from gridtally.models.clock import operating_day
+from gridtally.models.clock import format_utc, operating_day
 from gridtally.site.notify.site_notices import of_disputes
 from tests.site.driving import until
-from tests.site.plant_days import FIRST, SETUP, day_files, meter
+from tests.site.plant_days import FIRST, SETUP, day_files, meter, times
 
 HOLDING = {"quiet_seconds": 0.1}
 NO_METERS = {"not_needed": ["meter"]}
@@ -118,6 +118,20 @@ def test_a_running_site_says_what_is_overdue_and_sends_the_digest_at_its_time(si
     assert "Inputs still missing" in digest.body
     assert len(webhook.naming("Missing telemetry")) == 1
     assert not webhook.naming("Missing day-ahead awards")
+
+
+def test_an_open_alert_comes_with_its_dollars(site, webhook):
+    """ALDER stays at 50 MW when it is asked for 80."""
+    cases = "".join(f"ALDER,{format_utc(at)},80,80\n" for at in times(FIRST, 300))
+    site.configure(notify={"urls": [webhook.url()]}, deviation_rate=2)
+    site.drop(
+        SETUP | day_files(FIRST) | {"dispatch.csv": f"unit,time,basepoint_mw,output_mw\n{cases}"}
+    )
+    site.once()
+    (told,) = webhook.naming("Passing the allowance: ALDER, 2026-07-10")
+    # 30 MWh, at $2 for deviating and $40 for the energy.
+    assert "At risk this hour: an estimated $1,260.00" in told.body
+    assert "To do: Raise output" in told.body
 
 
 def test_a_disputes_deadline_is_told_again_only_as_it_nears():

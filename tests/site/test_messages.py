@@ -4,9 +4,15 @@ import signal
 import time
 
 import pytest
+from msgspec.structs import replace
 
+from gridtally.control_room.alerts.alert import Alert
 from gridtally.models.clock import format_utc, operating_day
+from gridtally.site.notify.alert_notices import Call
 from gridtally.site.notify.notices import Notice, compose
+from gridtally.site.notify.notifier import post_call
+from gridtally.site.notify.outbox import Outbox
+from gridtally.site.notify.settings import Route
 from tests.site.driving import until
 from tests.site.test_inbox import telemetry
 
@@ -125,6 +131,19 @@ def test_a_wrong_setting_stops_the_site_before_it_loads_anything(site, capsys, n
     assert said in " ".join(error.split())
     assert "opensesame" not in error
     assert (site.inbox / "telemetry.csv").exists()
+
+
+@pytest.mark.parametrize(("endings", "titles"), [(False, ["Off"]), (True, ["Off", "Ended: Off"])])
+def test_an_ending_is_told_only_to_a_route_that_asks(tmp_path, endings, titles):
+    outbox, route = Outbox(tmp_path), Route(urls=("json://127.0.0.1",), endings=endings)
+    common = {"kind": "allowance", "severity": "critical", "title": "Off", "unit": "U"}
+    notice, at = Notice(key="a", text="", page="", **common), "2026-07-10T10:00:00Z"
+    alert = Alert(id="a", state="open", account="A", opened_at=at, summary="", assumes="", **common)
+    ended = replace(alert, state="resolved", resolved_at=at)
+    with outbox.posting() as posting:
+        for each in (alert, alert, ended, ended):
+            post_call(posting, route, Call(each, notice))
+    assert [n.title for n in outbox.waiting(route.recipients()[0].address).values()] == titles
 
 
 def test_a_name_cannot_add_a_line_to_a_title_and_sms_is_brief():

@@ -13,7 +13,7 @@ from gridtally.inputs.layouts.own import hours_across, kind_named, time_columns
 from gridtally.inputs.mappings import PERIOD_COLUMNS, lacking
 from gridtally.inputs.problems import UnreadableError, printable
 from gridtally.models.columns import columns_of
-from gridtally.models.facts import KINDS, Assignment, Fact, Offer
+from gridtally.models.facts import KINDS, Assignment, Fact, MeterReading, Offer
 
 _SERVICES = {
     r"\bnon.?sync|\bnsr\b": "non_synchronized_reserve",
@@ -136,6 +136,7 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
         fitting = (c for c in _spare(header, columns) if re.fullmatch(_USUAL[field], key(c)))
         if cell := next(fitting, None):
             columns[field] = cell
+    received = _take_delivered(header, columns) if kind is MeterReading else None
     label = _words(*place.labels)
     if re.search(_REAL_TIME, label):
         columns = {field.replace("da_eco", "rt_eco"): cell for field, cell in columns.items()}
@@ -155,6 +156,9 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
     lines.append(f'holds = "{kind.NAME}"')
     lines += [f"columns.{field} = {in_quotes(cell)}" for field, cell in columns.items()]
     lines += [f'columns.{field} = ""' for field in absent]
+    if received:
+        lines += ["# Swap the two if your meter calls generation received."]
+        lines += [f"less.mwh = {in_quotes(received)}"]
     lines += [f'values.{field} = "{value}"' for field, value in values.items()]
     lines += _scales(header, columns)
     if "basis" in columns:
@@ -163,9 +167,23 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
         lines.append(
             "# Give values.hours_to_intermediate and values.hours_to_cold, if you know them."
         )
-    if (spare := _spare(header, columns)) and "{unit}" not in columns.values():
+    if (
+        spare := [c for c in _spare(header, columns) if c != received]
+    ) and "{unit}" not in columns.values():
         lines.append(f"ignore = [{', '.join(map(in_quotes, spare))}]")
     return Draft(printable(place.name), kind.NAME, absent, lines)
+
+
+def _take_delivered(header: Heading, columns: dict[str, str]) -> str | None:
+    """Where a meter has two channels and no net, it gives the other one, to be taken away."""
+    delivered, received = (
+        [cell for cell in _spare(header, columns) if re.fullmatch(usual, key(cell))]
+        for usual in (f"([mk]wh)?({words})([mk]wh)?" for words in ("del|delivered", "rec|received"))
+    )
+    if "mwh" in columns or not len(delivered) == len(received) == 1:
+        return None
+    columns["mwh"] = delivered[0]
+    return received[0]
 
 
 def _given(columns: dict[str, str]) -> set[str]:

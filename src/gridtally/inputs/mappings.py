@@ -39,6 +39,9 @@ class TableMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     columns: dict[str, str]
     """The table's name for it. One with a placeholder stands for several columns."""
     values: dict[str, str | float | bool] = {}
+    plus: dict[str, str | list[str]] = {}
+    less: dict[str, str | list[str]] = {}
+    """The table's columns to add to it, and to take from it, before it is scaled."""
     scale: dict[str, float | str] = {}
     words: dict[str, dict[str, str]] = {}
     only: dict[str, str | list[str]] = {}
@@ -60,6 +63,16 @@ class TableMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     @property
     def given(self) -> set[str]:
         return {*self.columns, *self.values, *self.placeholders} - {COUNTER}
+
+    @property
+    def terms(self) -> list[tuple[str, int, str]]:
+        """Of `plus` and `less`: our name, the sign, and the table's name."""
+        return [
+            (field, sign, name)
+            for sign, table in ((1, self.plus), (-1, self.less))
+            for field, names in table.items()
+            for name in ([names] if isinstance(names, str) else names)
+        ]
 
     def factor(self, name: str) -> float:
         return float(Fraction(self.scale[name]))
@@ -112,6 +125,10 @@ def _check(mapping: TableMapping) -> None:
         raise ValueError(f"give a column or a value for {', '.join(absent)}")
     if unused := sorted({*mapping.scale, *mapping.words} - mapping.given):
         raise ValueError(f"{quoted(unused[0])} has a scale or words, and no column")
+    for name, _, _ in mapping.terms:
+        is_number = name in columns and columns[name].form == "number"
+        if not is_number or PLACEHOLDER.search(mapping.columns.get(name, "{none}")):
+            raise ValueError(f"plus and less need one column of numbers for {quoted(name)}")
     if len(mapping.given & {*PERIOD_COLUMNS}) > 1:
         raise ValueError(f"give only one of {', '.join(PERIOD_COLUMNS)}")
     if not mapping.columns or not all(name.strip() for name in mapping.columns.values()):

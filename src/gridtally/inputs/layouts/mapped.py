@@ -48,6 +48,7 @@ def mapped_layout(
 ) -> Layout | None:
     """None unless `header` has every column of the mapping."""
     names = {field: name for field, name in mapping.columns.items() if not PLACEHOLDER.search(name)}
+    names |= {_term(number): term[2] for number, term in enumerate(mapping.terms)}
     if not header.has(*names.values(), *mapping.only):
         return None
     fixed = {field: _place(header, name) for field, name in names.items()}
@@ -68,6 +69,10 @@ def mapped_layout(
     table = _MappedTable(kind, mapping, header, fixed, folds, filters, marks)
     positions = {str(place): place for place in sorted(used)}
     return Layout(title, positions, table.facts, is_from_pjm(header), unread=unread)
+
+
+def _term(number: int) -> str:
+    return f"term {number}"
 
 
 def _implied_columns(
@@ -191,6 +196,12 @@ class _MappedTable:
             part = part.only(~(zero if is_spare_step else empty))
         for field, words in self._mapping.words.items() if len(part) else ():
             _translate(part, field, words)
+        for number, (field, sign, _) in enumerate(self._mapping.terms if len(part) else ()):
+            term = sign * part.numbers(_term(number), OPTIONAL_NUMBER)
+            total = (part.numbers(field, OPTIONAL_NUMBER) + term).round(9)
+            part.columns[field] = pa.array(total, mask=~known(total))
+            said = "plus" if sign > 0 else "less"
+            part.labels[field] = f"{part.labels.get(field, field)} {said} {cells[_term(number)]}"
         for field, place in places.items() if len(part) else ():
             self._apply_unit(part, field, rows.reader.units.get(str(place), ""))
             rows.reader.converted.add(str(place))

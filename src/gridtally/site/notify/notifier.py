@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -29,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_AGAIN_S = 2
 """With no news, open alerts are still gone over this often, for those due to be escalated."""
-_RETRY_S = 5
+_RETRY_S = 15
 _LOST_FOR_S = 120
 
 
@@ -109,7 +108,7 @@ class Notifier:
         def write(posting: Posting) -> None:
             for route, own in found.items():
                 for call in own:
-                    _post_call(posting, route, call)
+                    post_call(posting, route, call)
             posting.set_marks({"ended": max(ends)} if ends else {})
 
         if ends or any(found.values()):
@@ -191,16 +190,16 @@ class Notifier:
 
 
 async def patiently(job: Job) -> None:
-    """A full disk must not stop the site from watching. What is untold is found again."""
+    """Nothing that goes wrong with messages may stop the settling. What is untold is found again."""
     while True:
         try:
             await job()
-        except (sqlite3.Error, OSError, UserError) as error:
-            log.error("Messages are held up, and will be tried again: %s", error)
+        except Exception:
+            log.exception("Messages are held up, and will be tried again")
             await asyncio.sleep(_RETRY_S)
 
 
-def _post_call(posting: Posting, route: Route, call: Call) -> None:
+def post_call(posting: Posting, route: Route, call: Call) -> None:
     key, minutes = call.notice.key, route.escalate_after_minutes
     for to in route.recipients():
         is_ending = route.endings and call.alert.resolved_at and posting.has(to, key)
