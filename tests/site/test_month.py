@@ -105,7 +105,9 @@ class Month:
         for batch, fault in zip(batches, faults, strict=True):
             self.points += [] if fault == "absent" else batch
             self._later_points += [batch] if fault in ("late", "doubled", "wrong") else []
-            sent = [p | {"value": p["value"] / 2} for p in batch] if fault == "wrong" else batch
+            sent = (
+                [p | {"value": int(p["value"] / 2)} for p in batch] if fault == "wrong" else batch
+            )
             if fault not in ("late", "absent"):
                 yield partial(self.site.send_all, sent)
 

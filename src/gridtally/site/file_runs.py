@@ -3,12 +3,12 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
-from contextlib import suppress
 from functools import partial
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
+from gridtally.calculators import registry
 from gridtally.inputs.folder import INBOX, SETUP, Folder
 from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.mappings import holds_mappings
@@ -18,14 +18,17 @@ from gridtally.ledger.connection import Ledger
 from gridtally.ledger.provenance import ChangeCount
 from gridtally.ledger.replay import loading
 from gridtally.ledger.replay.earlier_points import earlier_points
-from gridtally.ledger.replay.run import Report, Writing, make_run
+from gridtally.ledger.replay.run import Report, Writing, make_run, settle_both
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import DAY_S
 from gridtally.models.errors import UserError
 from gridtally.models.progress import quiet
 from gridtally.models.rules_change import NO_CHANGE
 from gridtally.site.first_files import is_setup
 from gridtally.site.holds import HoldError, may_move_dollars, refuse_large_moves
 from gridtally.site.settings import SiteConfig
+from gridtally.streams.market.stage import MarketStage
+from gridtally.streams.ranges import Range, merged
 from gridtally.streams.unit_stage import UnitStage
 
 log = logging.getLogger(__name__)
@@ -58,7 +61,10 @@ class _RivalsError(Exception):
 
 
 class _UnsettledError(Exception):
-    """The files may move dollars, but on Kafka the run that loads them settles nothing."""
+    """The files may move dollars, but on Kafka the run that loads them settles nothing.
+
+    Its arguments are the times that they bear on.
+    """
 
 
 def load_files(
@@ -101,16 +107,22 @@ def _vetted(config: SiteConfig, paths: list[Path], approved: Set[Path]) -> list[
     def vet(db: Ledger, run: int, counts: Sequence[ChangeCount]) -> None:
         if may_move_dollars(db, counts):
             if agenda.watermark(db) == -inf and config.on_kafka:
-                raise _UnsettledError
+                raise _UnsettledError(
+                    *((c.first - DAY_S, c.last + DAY_S) for c in counts if c.first and c.last)
+                )
             refuse_large_moves(db, run, limit)
 
-    with suppress(_UnsettledError):
+    try:
         return _attempt(config, paths, Writing(csv_files=None, vet=vet))
-    _attempt(config, paths, Writing(preview=True, csv_files=None, vet=vet))
+    except _UnsettledError as unsettled:
+        times = merged(unsettled.args)
+    _attempt(config, paths, Writing(preview=True, csv_files=None, vet=vet), times)
     return _attempt(config, paths, BESIDE_A_SITE)
 
 
-def _attempt(config: SiteConfig, paths: list[Path], writing: Writing) -> list[Loaded | Refused]:
+def _attempt(
+    config: SiteConfig, paths: list[Path], writing: Writing, times: Sequence[Range] = ()
+) -> list[Loaded | Refused]:
     """A run of them all, or else some that must be left out. A preview settles, even on Kafka."""
     books, inputs = config.folders.books, [Input(path.name, path) for path in paths]
     rulebook = config.rules.applied_to(database.rulebook_in(books))
@@ -128,8 +140,7 @@ def _attempt(config: SiteConfig, paths: list[Path], writing: Writing) -> list[Lo
 
         def load(stage: UnitStage) -> loading.Loaded:
             if writing.preview:
-                assert isinstance(stage.store, LedgerStore)
-                agenda.set_watermark(stage.store.ledger, inf)
+                _catch_up_in_preview(stage, times)
             loaded = loading.load(folder, stage, None, quiet)
             rivals = {folder.paths.get(folder.input_of(name)) for name in folder.in_conflict}
             if len(names := [path.name for path in rivals if path]) > 1:
@@ -141,6 +152,19 @@ def _attempt(config: SiteConfig, paths: list[Path], writing: Writing) -> list[Lo
         changed = {folder.input_of(each.file) for each in report.loads}
         held = {folder.input_of(name) for name in report.unchanged} - changed
         return [Loaded(paths, {folder.paths[name] for name in held}, report)]
+
+
+def _catch_up_in_preview(stage: UnitStage, times: Sequence[Range]) -> None:
+    """The workers may be behind the books' facts. What they have yet to revise at these times is
+    booked to the run before, so that the files are not blamed for it."""
+    assert isinstance(store := stage.store, LedgerStore)
+    agenda.set_watermark(store.ledger, inf)
+    market = MarketStage(registry, store, stage.rulebook)
+    stage.rework(times)
+    market.rework(times)
+    store.run -= 1
+    settle_both(stage, market)
+    store.run += 1
 
 
 def _refusals(folder: Folder, inputs: list[Input], skip_bad_rows: bool) -> Iterator[Refused]:
