@@ -157,7 +157,8 @@ def _attempt(
 def _catch_up_in_preview(stage: UnitStage, times: Sequence[Range]) -> None:
     """The workers may be behind the books' facts. What they have yet to revise at these times is
     booked to the run before, so that the files are not blamed for it."""
-    assert isinstance(store := stage.store, LedgerStore)
+    store = stage.store
+    assert isinstance(store, LedgerStore)
     agenda.set_watermark(store.ledger, inf)
     market = MarketStage(registry, store, stage.rulebook)
     stage.rework(times)
