@@ -167,9 +167,8 @@ def _draft(kind: type[Fact], header: Heading, place: Place, is_named: bool) -> D
         lines.append(
             "# Give values.hours_to_intermediate and values.hours_to_cold, if you know them."
         )
-    if (
-        spare := [c for c in _spare(header, columns) if c != received]
-    ) and "{unit}" not in columns.values():
+    spare = [cell for cell in _spare(header, columns) if cell != received]
+    if spare and "{unit}" not in columns.values():
         lines.append(f"ignore = [{', '.join(map(in_quotes, spare))}]")
     return Draft(printable(place.name), kind.NAME, absent, lines)
 

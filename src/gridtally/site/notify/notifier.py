@@ -190,7 +190,7 @@ class Notifier:
 
 
 async def patiently(job: Job) -> None:
-    """Nothing that goes wrong with messages may stop the settling. What is untold is found again."""
+    """No fault in sending messages may stop the settling. What is untold is found again."""
     while True:
         try:
             await job()
