@@ -130,6 +130,8 @@ class Outcome(Struct, kw_only=True):
             )
         if self.confirmed:
             yield f"Your bills have confirmed the rules of: {', '.join(self.confirmed)}."
+            if not self.fit and any("confirmed" in d.basis for d in self.differences):
+                yield "--fit checks whether a difference is a case that they had not shown."
         if self.rounded:
             yield f"{self.rounded:,} more differ only as far as rounding each row allows."
         if self.measured:

@@ -20,6 +20,7 @@ from gridtally.explain.counterfactual.sheets import sheets
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore
+from gridtally.models.clock import day_around
 from gridtally.models.editions import Rulebook
 from gridtally.models.grouping import by
 from gridtally.models.money import UNKNOWN
@@ -67,23 +68,27 @@ class OtherReadings:
                 of_market[question] = due_days
             self._done[question] |= days
         overlays = {chosen: Overlay(self._store) for chosen, _ in of_market}
-        fed = self._read_by_market(of_market)
+        fed, revised = self._read_by_market(of_market), set[tuple[Chosen, Hours]]()
         for sheet in self._sheets([*of_units.values(), *fed.values()]):
             own = {(unit, day) for unit in sheet.fleet.names for day in sheet.fleet.days}
             due = by((q for q, wanted in of_units.items() if own & wanted), lambda q: q[0])
             feeding = by((each for each, wanted in fed.items() if own & wanted), lambda f: f[0])
-            usual = self._cents(sheet, _NONE, {item for each in due.values() for _, item in each})
+            items = {item for questions in due.values() for _, item in questions}
+            usual = _line_cents(self._reread(sheet, _NONE).money_of(items))
             for chosen in due.keys() | feeding.keys():
                 other = self._reread(sheet, chosen)
                 found = _line_cents(other.money_of({item for _, item in due.get(chosen, ())}))
                 for question in due.get(chosen, ()):
                     self.moves[question] |= _moves(usual[question[1]], found[question[1]])
                     self._done[question] |= own
-                if chosen in feeding:
-                    _store_results(other, [rule for _, rule in feeding[chosen]], overlays[chosen])
+                if read := [rule for _, rule in feeding.get(chosen, ())]:
+                    overlays[chosen].append(revisions := _revisions(other, read))
+                    revised.update((chosen, day_around(r.result.start)) for r in revisions)
                 other.release()
         for (chosen, item), days_asked in of_market.items():
             for day in days_asked:
+                if (chosen, day) not in revised and not self._rests_on(chosen, item, day):
+                    continue
                 cents = self._market_cents(overlays[chosen], chosen, item, day)
                 self.moves[chosen, item] |= _moves(self._usual_market(item, day), cents)
 
@@ -94,9 +99,6 @@ class OtherReadings:
 
     def _reread(self, sheet: UnitSheet, chosen: Chosen) -> RereadSheet:
         return RereadSheet(sheet, self._under(chosen).at(sheet.fleet.start), chosen, self._state)
-
-    def _cents(self, sheet: UnitSheet, chosen: Chosen, items: set[str]) -> dict[str, LineCents]:
-        return _line_cents(self._reread(sheet, chosen).money_of(items))
 
     def _read_by_market(
         self, asked: Mapping[Question, set[Hours]]
@@ -117,6 +119,11 @@ class OtherReadings:
         rules = registry.rules_for(self._rulebook.at(day[0]))
         return [output for output in rules.of_type(MarketOutput) if item in items_of(output)]
 
+    def _rests_on(self, chosen: Chosen, item: str, day: Hours) -> bool:
+        """Other than through the units' results."""
+        moved = resting_on(registry.rules_for(self._rulebook.at(day[0])), rules_named(chosen))
+        return not moved.isdisjoint(self._giving(item, day))
+
     def _market_cents(self, store: Store, chosen: Chosen, item: str, day: Hours) -> LineCents:
         job = self._jobs().of_item(item)
         sheet = MarketSheet.around(registry, store, job, self._under(chosen), day[0])
@@ -126,8 +133,9 @@ class OtherReadings:
         return found
 
 
-def _store_results(sheet: RereadSheet, rules: list[Output], store: Store) -> None:
-    """As the unit stage would leave them for the market."""
+def _revisions(sheet: RereadSheet, rules: list[Output]) -> Revisions:
+    """What the unit stage would revise, of those rules' results."""
+    store = sheet.store
     fleet, items = sheet.fleet, {rule.item for rule in rules if isinstance(rule, Credit)}
     where = fleet.names, fleet.start, fleet.end
     revised = [
@@ -139,7 +147,7 @@ def _store_results(sheet: RereadSheet, rules: list[Output], store: Store) -> Non
         parts = [batch for batch in sheet.money_of(items) if batch.results.kind is CreditPart]
         emitted = [r for r in store.latest_of(CreditPart, *where) if r.result.item in items]
         revised.append(revise(DraftBatch.joined(CreditPart, parts), emitted, inf))
-    store.append(Revisions(revised))
+    return Revisions(revised)
 
 
 def _line_cents(batches: Iterable[DraftBatch[Result]]) -> dict[str, LineCents]:
