@@ -12,11 +12,11 @@ from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.billing.bills import dispute_actions
 from gridtally.billing.bills.scorecard import LineItemScore, Scorecard
 from gridtally.billing.journal.posting import Posting, journal
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reports.forecast import ForecastDay, MonthForecast, UnitForecast
 from gridtally.billing.reports.reading import read_forecast, read_report
 from gridtally.billing.reports.services import SERVICES
 from gridtally.billing.reports.tables import CauseTotal, UnitReport, UnitTotal, WorstHour
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.billing.tie_out.table import TieRow, tie_outs
 from gridtally.explain.causes import InputChange, InputCount
 from gridtally.explain.changes.runs import Question

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import gridtally as api
-from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.statements.run import issue, statements
 from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.views import tie_out

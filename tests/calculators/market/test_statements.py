@@ -8,8 +8,8 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.statements import register
-from gridtally.billing.statements.periods import BillingPeriod
 from tests.support import ROOT, read_csv, write_files
 
 LMPS = """pnode,market,start,end,lmp

@@ -16,9 +16,9 @@ from gridtally.billing.journal.entries import (
     accrual,
     true_up,
 )
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.billing.side_files import transaction
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.billing.tie_out.table import allocating
 from gridtally.ledger.migrations import FileFormat, append_only
 from gridtally.models.clock import operating_day

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reports.daily_revenue import ACCOUNTS_OWN, DailyRevenue, daily_revenue
 from gridtally.billing.reports.days import Readers
 from gridtally.billing.reports.ranges import CONFIDENCE, LEAST_DAYS, half_width
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.inputs.problems import some
 from gridtally.ledger.connection import Ledger
 from gridtally.models.arrays import Floats, known

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reports.days import Readers, unit_days
 from gridtally.billing.reports.forecast import HISTORY_DAYS, MonthForecast, month_forecast
 from gridtally.billing.reports.report import WORST_HOURS, unit_report
 from gridtally.billing.reports.rule_figures import RuleFigures
 from gridtally.billing.reports.tables import UnitReport
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.ledger import database
 from gridtally.models.errors import UserError
 

@@ -7,7 +7,7 @@ from itertools import product
 
 from msgspec.structs import replace
 
-from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.statements.statement import FROM_THE_BILL, StatementEntry, StatementTie
 from gridtally.billing.tie_out.allocation import Allocator, OwnerPart
 from gridtally.billing.tie_out.table import is_within, tie_out, why

@@ -10,10 +10,10 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from gridtally.billing.bills import file
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
 from gridtally.billing.statements import register
 from gridtally.billing.statements.passed_through import FromBills
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.billing.statements.statement import (
     Statement,
     StatementEntry,

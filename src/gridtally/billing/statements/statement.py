@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 from msgspec import Struct
 from msgspec.structs import replace
 
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reconcile.item_map import ItemMap
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.calculators.line_periods import grain_of, settled_days
 from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.models.clock import HOUR_S, hour_ending, midnight

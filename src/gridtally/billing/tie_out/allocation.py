@@ -153,7 +153,7 @@ class Allocator:
         reason = (
             "The ledger has no lines on its days" if not found.ours
             else "Rounding" if abs(cents - disputed) < _ROUNDING_CENTS
-            else "The bill differs from our lines, and no open dispute claims it"
+            else "It differs from our lines, with no open dispute"
         )  # fmt: skip
         found.unallocated.append(Unallocated(label, reason, cents - disputed))
 

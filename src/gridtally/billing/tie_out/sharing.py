@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from gridtally.billing.reconcile.pass_through import BY_THE_MAP
 from gridtally.billing.tie_out.bill_months import BilledAmount, BillMonth
@@ -112,13 +112,14 @@ class Sharing:
         days = []
         subjects = list(self._store.subjects(CapacityCommitment))
         for table in self._store.tables(CapacityCommitment, subjects, *span):
-            facts = sorted(map(table.fact, range(len(table))), key=lambda f: (f.version, f.start))
+            facts = cast(list[CapacityCommitment], list(map(table.fact, range(len(table)))))
+            facts.sort(key=lambda fact: (fact.version, fact.start))
             for start, end in days_between(span[0], span[1] - 1):
                 days += [f for f in facts if f.start < end and start < f.end][-1:]
         is_priced = all(day.clearing_price for day in days)
         units = defaultdict[str, float](float)
         for day in days:
-            units[day.unit] += day.ucap_mw * (day.clearing_price if is_priced else 1)
+            units[day.unit] += day.ucap_mw * ((day.clearing_price or 0) if is_priced else 1)
         return units
 
     def _lines_of(self, accounts: Collection[str], items: str, span: Range) -> list[Weights]:

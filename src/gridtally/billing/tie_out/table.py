@@ -10,8 +10,8 @@ from typing import Literal
 from msgspec import Struct
 
 from gridtally.billing.bills import file
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reconcile.item_map import ItemMap, edits_for, read_map
-from gridtally.billing.statements.periods import BillingPeriod
 from gridtally.billing.tie_out.allocation import Allocation, Allocator, OwnerPart
 from gridtally.calculators.line_periods import period_name
 from gridtally.ledger import database

@@ -16,7 +16,7 @@ from gridtally.cli.options.declaration import argument, command, option
 def run(out: Path, period: str | None, csv: bool) -> int:
     import sys
 
-    from gridtally.billing.statements.periods import BillingPeriod
+    from gridtally.billing.periods import BillingPeriod
     from gridtally.cli.tables import print_table
     from gridtally.cli.terminal import console
     from gridtally.ledger import database

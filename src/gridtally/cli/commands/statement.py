@@ -50,8 +50,8 @@ def run(
     to: Path | None,
     tie_out: Path | None,
 ) -> None:
+    from gridtally.billing.periods import BillingPeriod
     from gridtally.billing.statements.formats import write
-    from gridtally.billing.statements.periods import BillingPeriod
     from gridtally.billing.statements.run import issue, statements
     from gridtally.billing.tie_out.table import tie_outs
     from gridtally.cli import tie_outs as shown

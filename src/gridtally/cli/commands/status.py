@@ -32,7 +32,7 @@ def run(
 ) -> int:
     from msgspec.structs import astuple
 
-    from gridtally.billing.statements.periods import BillingPeriod
+    from gridtally.billing.periods import BillingPeriod
     from gridtally.cli.tables import write_csv
     from gridtally.cli.terminal import console
     from gridtally.explain.completeness.grid import Asked, InputDay, input_grid

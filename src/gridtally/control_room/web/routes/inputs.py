@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from msgspec import Struct
 
-from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.billing.periods import BillingPeriod
 from gridtally.control_room.web.routes.arguments import Seen, TheRoom, answers, as_json
 from gridtally.explain.completeness.expectations import Expectations
 from gridtally.explain.completeness.grid import Asked, InputGrid, input_grid

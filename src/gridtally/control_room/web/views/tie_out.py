@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from gridtally.billing.statements.periods import BillingPeriod
+from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.tie_out.table import TieOut, TieRow, tie_outs
 from gridtally.control_room.web.access import Scope
 

@@ -20,7 +20,7 @@ export function render({ month, ties }, { account }) {
     tie.billed != null && h("div.tiles", null,
       tile("PJM's bill", dollars(tie.billed), "positive is paid to the account"),
       tile("To owners", dollars(Number(tie.billed) - Number(tie.unallocated)), "on their statements"),
-      tile("Unallocated", dollars(tie.unallocated), "on nobody's statement", { class: Number(tie.unallocated) !== 0 && "warning" })),
+      tile("Unallocated", dollars(tie.unallocated), "the bill less the owners' parts", { class: Number(tie.unallocated) !== 0 && "warning" })),
     panel(`Tie-out to ${tie.title}`, download("tie-out", { period: month, account }), table([
       ["Goes to", (row) => row.heading && h("strong", null, row.heading), "name"],
       ["What", (row) => [row.line_item || row.reason, row.line_item && h("span.under", null, row.reason)]],
