@@ -65,6 +65,7 @@ _COMMANDS = {
     "`compare --against-score`": "compare {out} --against-score {regulating}=0.95",
     "`compare --against-inputs`": "compare {out} --against-inputs {last}",
     "`run --once`, all the days": "run {site} --once",
+    "`held`": "held {site}",
     "`backup`": "backup {site} {scratch}/backup",
     "`restore`": "restore {scratch}/backup {scratch}/restored",
     "`init`": "init {scratch}/new",
@@ -112,6 +113,8 @@ def timings(shape: Shape, scratch: Path, only: re.Pattern[str]) -> Iterator[_Tim
         for title, words in table.items():
             if only.search(title) or title.startswith("`replay"):
                 names.update(_units_in(Path(names["out"])))
+                if "{regulating}" in words and not names["regulating"]:
+                    continue
                 given = (word.format(**names) for word in words.split())
                 yield title, _attempted(*GRIDTALLY, *given)
 
@@ -156,7 +159,7 @@ def _units_in(out: Path) -> dict[str, str]:
     with database.reading(out) as db:
         query = "SELECT min(unit), (SELECT min(unit) FROM standings) FROM hours"
         unit, regulating = db.execute(query).fetchone()
-    return {"unit": unit, "regulating": regulating or unit}
+    return {"unit": unit, "regulating": regulating or ""}
 
 
 def _pages(names: dict[str, str]) -> Iterator[_Timing]:
@@ -200,7 +203,10 @@ def main() -> None:
     print(f"\nSimulated data; {machine()}.\n")
     print(f"| Units × days | {' | '.join(heads)} |\n| --- |{' ---: |' * len(heads)}")
     for title, runs in found.items():
-        cells = (_cell(runs[n], runs.get(_TENTHS.get(n, "")), title in _CALLS) for n in runs)
+        cells = (
+            _cell(runs[n], runs.get(_TENTHS.get(n, "")), title in _CALLS) if n in runs else ""
+            for n in given.shapes
+        )
         print(f"| {title} | {' | '.join(cells)} |")
     sys.exit(any(_FAILED in runs.values() for runs in found.values()))
 
