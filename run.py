@@ -37,6 +37,7 @@ def install(with_tools: bool) -> None:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     package = ".[dev]" if with_tools else "."
     run("python", "-m", "pip", "install", "--quiet", "-c", "constraints.txt", "-e", package)
+    run("python", "-m", "compileall", "-q", "src")  # as pip would, were it not installed in place
     stamp.write_text(f"{digest} {with_tools}")
 
 

@@ -95,7 +95,7 @@ class Spill:
         if not all(old.how.is_like(new.how) for old, new in zip(last, columns, strict=True)):
             self._sort_gathered()
         times = values[positions(self.kind)[time_field(self.kind)]]
-        self._gathered.append(_Batch(columns, found, self._days(times)))
+        self._gathered.append(_Batch(columns, np.asarray(found, np.int32), self._days(times)))
         self._gathered_rows += len(found)
         if self._gathered_rows >= _SORTED_ROWS:
             self._sort_gathered()

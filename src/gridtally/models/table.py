@@ -178,7 +178,7 @@ class Table:
         """Which facts of a sorted table start in these slots, which are sorted too."""
         cuts = self.starts.searchsorted(np.add.outer(slots, (0, self.kind.SLOT_S)).ravel())
         counts = np.diff(cuts, prepend=0, append=len(self))
-        return (np.arange(len(counts)) % 2 == 1).repeat(counts)
+        return np.repeat(np.resize([False, True], len(counts)), counts)
 
     def slots(self) -> Iterator[tuple[int, "Table"]]:
         """Split a sorted table by the slot in which each fact starts."""

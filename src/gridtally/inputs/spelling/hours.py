@@ -14,7 +14,7 @@ _MICROS = 10**6
 _PLACES: tuple[bytes | tuple[int, int], ...] = (
     *(b":", (600 * _MICROS, 5), (60 * _MICROS, 9)),
     *(b":", (10 * _MICROS, 5), (_MICROS, 9)),
-    *(b".", *((10**power, 9) for power in range(5, -1, -1))),
+    *(b".", (100_000, 9), (10_000, 9), (1000, 9), (100, 9), (10, 9), (1, 9)),
 )
 
 
