@@ -32,7 +32,7 @@ def run(out: Path, export: Path | None) -> None:
     doubted = {item for row in rows for item in row.unconfirmed}
     for title, items in {
         "Rules that your bills have confirmed": {i for r in rows for i in r.confirmed} - doubted,
-        "Reported or assumed rules that they have not": doubted,
+        "Reported or assumed rules, not yet confirmed": doubted,
     }.items():
         if items:
             screen.print(f"\n{title}: {', '.join(sorted(items))}.")
