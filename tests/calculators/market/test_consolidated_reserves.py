@@ -6,7 +6,7 @@ from gridtally.models.facts import Assignment, ServicePrice
 from gridtally.models.facts.pools import Zone
 from gridtally.models.results import Line
 from tests.calculators.market.support import Market, credit, load, rate, span, trade
-from tests.calculators.market.test_worked_examples import LOADS, assert_charges
+from tests.calculators.market.test_worked_examples import LOADS
 
 PRODUCTS = "synchronized_reserve", "non_synchronized_reserve", "secondary_reserve"
 SYNCHRONIZED = PRODUCTS[0]
@@ -43,7 +43,8 @@ def test_the_worked_example():
         credit(f"{SYNCHRONIZED}_opportunity", "above_price", 80),
         shortfall,
     )
-    assert_charges("Reserves since October 2022", market, SYNCHRONIZED, 360, 240, 80)
+    charges = market.charges(SYNCHRONIZED)
+    assert [abs(float(charges[account])) for account in "ABC"] == [360, 240, 80]
     assert str(market.pool(SYNCHRONIZED).cost) == "600.00"
 
 

@@ -116,13 +116,13 @@ regulation_down_opportunity_credit = _declared("regulation_down")
 
 @rule(SECTION, "ours", "hour")
 def shoulder_dollars(fleet: Fleet, regulation_top_ups: TopUps) -> Floats:
-    """What regulation pays for the ramps beside it, in the hours of those ramps."""
-    rate = fleet.each_interval(0)
+    """What regulation pays for the ramps beside it, in the hours of those ramps that day."""
+    rate = fleet.by_day(fleet.each_interval(0))
     for item in regulation_top_ups.values():
         before, after = (
             otherwise(item.values[f"shoulder_{side}"], 0.0) * each_interval(item.listed)
             for side in ("before", "after")
         )
-        rate[:, :-1] += before[:, 1:]
-        rate[:, 1:] += after[:, :-1]
-    return hourly_sum(rate) / INTERVALS_PER_HOUR
+        rate[:, :-1] += fleet.by_day(before)[:, 1:]
+        rate[:, 1:] += fleet.by_day(after)[:, :-1]
+    return hourly_sum(fleet.by_unit(rate)) / INTERVALS_PER_HOUR

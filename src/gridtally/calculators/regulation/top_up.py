@@ -84,10 +84,10 @@ def regulation_opportunity_credit(
 
 @rule("3.2.2(e)", "ours", "hour")
 def shoulder_dollars(fleet: Fleet, regulation_opportunity_credit: list[Item]) -> Floats:
-    """What regulation pays for the ramps beside it, in the hours of those ramps."""
-    paid = fleet.each_hour(0)
+    """What regulation pays for the ramps beside it, in the hours of those ramps that day."""
+    paid = fleet.by_day(fleet.each_hour(0))
     for item in regulation_opportunity_credit:
         counts = item.listed if item.forfeited is None else item.listed & ~item.forfeited
-        paid[:, :-1] += (item.values["shoulder_before"] * counts)[:, 1:]
-        paid[:, 1:] += (item.values["shoulder_after"] * counts)[:, :-1]
-    return paid
+        paid[:, :-1] += fleet.by_day(item.values["shoulder_before"] * counts)[:, 1:]
+        paid[:, 1:] += fleet.by_day(item.values["shoulder_after"] * counts)[:, :-1]
+    return fleet.by_unit(paid)
