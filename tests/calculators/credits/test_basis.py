@@ -25,6 +25,16 @@ def test_tier_2_in_an_outage(outage, basis):
     assert settled.line(f"{SR}_credit").basis == basis
 
 
+@pytest.mark.parametrize("service", ["non_synchronized_reserve", "scheduling_reserve"])
+@pytest.mark.parametrize(
+    ("outage", "paid", "basis"), [([], 300, "tariff"), (condition("unavailable", 900), 75, "ours")]
+)
+def test_an_offline_reserve_in_an_outage(service, outage, paid, basis):
+    assigned = assignment(service, 10), service_price(service, 30)
+    line = Settled(unit("ct"), running(0), assigned, outage).line(f"{service}_credit")
+    assert (line.amount, line.basis) == (paid, basis)
+
+
 @pytest.mark.parametrize(("spill", "basis"), [([], "reported"), (condition("spill"), "tariff")])
 def test_water_is_priced_by_the_on_peak_hours(spill, basis):
     facts = unit("hydro"), curve(), running(100), lmp("rt", 50, DAY, -DAY), condition("reduced")

@@ -196,7 +196,7 @@ def unfair(seed):
         yield "follows", "above its margin", more - not_netted, totals["follows"], totals["calm"]
 
 
-RARE = 121, 353, 387, 456, 461, 465, 506, 665, 728, 1629
+RARE = 121, 353, 387, 456, 461, 465, 506, 665, 728, 1173, 1629
 SEEDS = [[*range(72), *RARE], pytest.param(range(72, 2000), marks=pytest.mark.slow)]
 
 

@@ -179,6 +179,28 @@ def test_a_restart_after_its_own_trip_is_not_paid(gap, back_at, paid):
     assert settled.dollars(CREDIT, DAY) == paid
 
 
+@pytest.mark.parametrize(
+    ("stops", "paid"),
+    [
+        ([running(100), running(0, H, 5400)], "1600.00"),
+        ([running(100, 0, 3000), running(0, 3000, 5400), condition("tripped", 3000, H)], "0.00"),
+        ([running(100, 0, 3000), output(0, 3000, H), running(0, H, 5400)], "0.00"),
+        (
+            [
+                (running(100, 0, 3000), running(0, 3000, 5400), condition("tripped", 3000, 5400)),
+                (commitment("real_time", 0, H), commitment("real_time", 5400, 12600)),
+            ],
+            "0.00",
+        ),
+    ],
+)
+def test_a_failure_before_a_short_release_does_not_part_the_next_run(stops, paid):
+    """The second run gains $23,950 in its first half hour, and then loses $10,650."""
+    prices = lmp("rt", 15, -H, 5400), lmp("rt", 500, 5400, 2 * H), lmp("rt", -50, 2 * H, 4 * H)
+    terms = unit(), OFF_BEFORE, curve(-H, 4 * H, min_run_hours=2, **FEES), prices
+    assert Settled(terms, stops, running(100, 5400, 12600)).dollars(CREDIT, DAY) == paid
+
+
 def test_nor_is_the_buy_back_while_it_climbs_back():
     award = schedule(300, 0, 3 * H), lmp("da", 50, 0, 3 * H)
     trip = running(0, H, 2 * H), condition("tripped", H, 2 * H)

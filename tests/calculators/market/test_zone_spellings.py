@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.calculators.market.support import MIDNIGHT, Market, rate, unit_hour
+from gridtally.models.results import Line
+from tests.calculators.market.support import MIDNIGHT, Market, credit, load, rate, unit_hour
 from tests.support import read_csv, write_files
 
 HOUR = "2021-07-20T10:00,2021-07-20T11:00"
@@ -49,7 +50,7 @@ def test_a_unit_in_neither_region_is_warned_of(gridtally, tmp_path, zone, words)
         (97, 90, 2, ["-1800.00", "-210.00"]),
         (100, 90, 1, ["-1800.00", "-300.00"]),
         (97, 90, 1, ["-1800.00", ""]),
-        (100, 80, 1, ["-1800.00", ""]),
+        (100, 80, 1, ["", ""]),
     ],
 )
 def test_a_load_under_two_spellings_is_one_load(
@@ -82,3 +83,10 @@ def test_a_unit_with_no_zone_may_owe_an_adder(zone, amount, missing):
     )
     line = market.line("A", "balancing_operating_reserve_deviation_charge")
     assert (str(line.amount), line.missing) == (amount, missing)
+
+
+def test_a_disputed_day_ahead_load_flags_the_pool_that_it_shares():
+    spelt = load("A", 10, "DPL", da_mw=10), load("A", 10, "Delmarva", da_mw=20)
+    market = Market(spelt, load("B", 10, da_mw=10), credit("da_operating_reserve", "day_ahead", 9))
+    lines = market.results(Line, item="da_operating_reserve_charge")
+    assert {line.account: line.missing for line in lines} == {"A": "load", "B": "load"}

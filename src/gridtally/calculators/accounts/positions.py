@@ -37,6 +37,7 @@ class EnergyPosition(Struct, frozen=True, kw_only=True):
     place: NettingArea
     held: Mask
     da_mw: Floats
+    """Not known where two spellings of a load's zone tie and differ."""
     rt_mw: Floats
     """Not known in a gap."""
     sources: tuple[Table, ...]
@@ -76,7 +77,7 @@ def energy_positions(
     transactions: Annotated[SeriesLookup, Shared(Transaction)],
 ) -> list[EnergyPosition]:
     shares_of, found = by(shares, lambda series: series.names["account"]), list[EnergyPosition]()
-    for series in one_for_each_zone(loads, "zone", ("rt_mw",)):
+    for series in one_for_each_zone(loads, "zone", ("rt_mw",), apart=("da_mw", "da_btm_mw")):
         found += _split(_load(series, geography), shares_of.get(series.names["account"], ()))
     for given, read in ((virtuals, _virtuals), (transactions, _transactions)):
         for series in given:
@@ -91,6 +92,8 @@ def _load(series: SpanSeries, geography: Geography) -> EnergyPosition:
     hours = any_in_hour(series.holds())
     within = np.logical_or.accumulate(hours) & np.logical_or.accumulate(hours[::-1])[::-1]
     held = within.repeat(INTERVALS_PER_HOUR)
+    da_mw = net_load_mw(facts["da_mw"], facts["da_btm_mw"])
+    disputed = pieces.spread(np.isnan(da_mw).astype(float)) > 0
     return EnergyPosition(
         account=series.names["account"],
         kind="load",
@@ -98,7 +101,7 @@ def _load(series: SpanSeries, geography: Geography) -> EnergyPosition:
         pnode=series.names["pnode"] or series.names["zone"],
         place=geography.of_zone(series.names["zone"]),
         held=held,
-        da_mw=round_mw(pieces.spread(net_load_mw(facts["da_mw"], facts["da_btm_mw"]))),
+        da_mw=np.where(disputed, np.nan, round_mw(pieces.spread(da_mw))),
         rt_mw=np.where(
             held, round_mw(pieces.mean(net_load_mw(facts["rt_mw"], facts["btm_mw"]))), 0
         ),

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gridtally.calculators.accounts.positions import EnergyPosition
-from gridtally.models.arrays import Floats
+from gridtally.models.arrays import Floats, Mask
 from gridtally.models.parameters.market import MarketRules
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.market.frames import MarketFrame
@@ -21,7 +21,8 @@ class Quantities:
         shape = len(positions), len(frame.edges) - 1
         rt_mw = np.reshape([position.rt_mw for position in positions], shape)
         self._rt_mwh, self._gaps = hourly_mwh(rt_mw), hours_lacking(rt_mw)
-        self._da_mwh = hourly_mwh(np.reshape([position.da_mw for position in positions], shape))
+        da_mw = np.reshape([position.da_mw for position in positions], shape)
+        self._da_mwh, self._da_gaps = hourly_mwh(da_mw), hours_lacking(da_mw)
         self.load_zones = sorted({p.place.zone for p in positions if p.kind == "load"})
         self.zone_load = cache(self._zone_load)
 
@@ -48,9 +49,8 @@ class Quantities:
 
         def cleared(counts: Callable[[EnergyPosition], bool]) -> Allocator:
             rows = zip(self._positions, np.maximum(self._da_mwh, 0), strict=True)
-            return Allocator(
-                "", self._frame.matrix((p.account, mwh) for p, mwh in rows if counts(p))
-            )
+            values = self._frame.matrix((p.account, mwh) for p, mwh in rows if counts(p))
+            return Allocator("", values, self._lacking(self._da_gaps, counts))
 
         return Allocator.added(
             "da_demand_mwh",
@@ -65,16 +65,20 @@ class Quantities:
     def _real_time(self, name: str, counts: Callable[[EnergyPosition], bool]) -> Allocator:
         """An account's load in a zone counts for no less than zero. 3.2.2(a)."""
         frame, flows = self._frame, dict[tuple[str, str], Floats]()
-        lacking: Missing = {}
         for row, position in enumerate(self._positions):
             if counts(position):
                 key = position.account, position.place.name
                 flows[key] = flows.get(key, 0) + self._rt_mwh[row]
-                if self._gaps[row].any():
-                    gaps = lacking.setdefault(position.input_name, frame.nowhere())
-                    gaps[frame.row_of[position.account]] |= self._gaps[row]
         values = frame.matrix((account, np.maximum(mwh, 0)) for (account, _), mwh in flows.items())
-        return Allocator(name, values, lacking)
+        return Allocator(name, values, self._lacking(self._gaps, counts))
+
+    def _lacking(self, gaps: Mask, counts: Callable[[EnergyPosition], bool]) -> Missing:
+        lacking: Missing = {}
+        for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+            if counts(position := self._positions[row]):
+                hours = lacking.setdefault(position.input_name, self._frame.nowhere())
+                hours[self._frame.row_of[position.account]] |= gaps[row]
+        return lacking
 
 
 def _is_export(position: EnergyPosition) -> bool:

@@ -14,7 +14,7 @@ from gridtally.calculators.units.requests import Request
 from gridtally.models.arrays import Floats, Mask, each_interval, known, otherwise
 from gridtally.models.facts import ConditionName
 from gridtally.models.parameters.make_whole import MakeWholeRules
-from gridtally.models.rounding import at_least
+from gridtally.models.rounding import at_least, at_most
 from gridtally.streams.rules.declarations import rule
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.working import Measure
@@ -149,14 +149,19 @@ def derate_cost(
 ) -> Floats:
     """Dollars an hour by which its shortfall exceeds that of running where the LMP called for.
 
-    A unit that is held at a maximum which its owner narrowed is not following dispatch, 3.2.3(o).
+    A unit that is held at a limit which its owner narrowed is not following dispatch, 3.2.3(o).
     """
-    held = limits_narrowed & at_least(request.mw, schedule.derated_to_mw) & ~runs.released
-    if not held.any():
-        return np.zeros(held.shape)
-    mw = np.minimum(pricing.economic_mw, np.fmin(schedule.limits["da_eco_max"], forecast_mw.values))
+    narrowed, limits = limits_narrowed & ~runs.released, schedule.limits
+    if not narrowed.any():
+        return np.zeros(narrowed.shape)
+    mw = np.minimum(pricing.economic_mw, np.fmin(limits["da_eco_max"], forecast_mw.values))
+    held_down = at_least(request.mw, schedule.derated_to_mw) & (mw > schedule.derated_to_mw)
+    mw = np.where(held_down, mw, np.maximum(mw, limits["da_eco_min"]))
+    held_up = at_most(request.mw, limits["rt_eco_min"]) & (mw < limits["rt_eco_min"])
     cost = otherwise(run_dollars.shortfall - pricing.shortfall_at(mw), 0.0)
-    return np.where(held & (mw > schedule.derated_to_mw), np.maximum(cost, 0), 0.0)
+    return np.where(
+        narrowed & (held_down | (held_up & (request.mw > mw))), np.maximum(cost, 0), 0.0
+    )
 
 
 @rule("3.2.3(a), (e)", "ours", "interval")

@@ -112,6 +112,7 @@ class Runs:
     ) -> None:
         self._day, self._before, self._offers, self._rules = day, before, offers, rules
         self._fleet, self._per_day = fleet, (len(fleet.edges) - 1) // len(fleet.days)
+        self._commitments = committed
         self._unasked = request.against_stop & ~day.schedule.self_scheduled
         self.day_ahead_mw = day.schedule.day_ahead_mw * (not fleet.consumes)
         self.scheduled: Mask = self.day_ahead_mw > 0
@@ -190,6 +191,19 @@ class Runs:
             RequestedRun(unit, first, int(stops[unit, first]), list(runs))
             for (unit, first), runs in alike
         ]
+
+    def if_released(self, requested: RequestedRun) -> list[tuple[int, int]]:
+        """The parts of it that would be runs, if PJM released the unit while it was down.
+
+        A basepoint of 0 after a failure may be a release, or only dispatch following it down.
+        """
+        unit, wanted = requested.unit, np.ones(requested.stop - requested.first, bool)
+        for run, following in pairwise(requested.runs):
+            gap = unit, slice(run.stop, following.first)
+            unsure = self.out[gap] & ~self._commitments[unit, run.stop - 1]
+            called = unsure | self.committed[gap] | (self._day.basepoint_mw[gap] > 0)
+            wanted[run.stop - requested.first : following.first - requested.first] = called
+        return [] if wanted.all() else list(runs_of(wanted))
 
     @cached_property
     def _restarts(self) -> set[tuple[int, int]]:

@@ -129,6 +129,8 @@ def _split(
     # The hours from which it was released are scheduled too, and count toward the minimum.
     owed_hours = runs.min_run_hours(run) - runs.released[rest].sum() / INTERVALS_PER_HOUR
     first = formulas.first_segment(scheduled, owed_hours, run.started is False)
+    if _cuts_a_segment(runs, requested, first):
+        first = np.ones_like(first)
     for number, inside in ((1, first), (2, ~first)):
         if (own := directed[at] & inside).any():
             intervals = np.zeros(directed.shape[1], bool)
@@ -136,6 +138,20 @@ def _split(
             if number == 1 and (own & scheduled).any():
                 intervals[rest[1]] |= runs.released[rest]
             yield number, intervals[run.day.start : run.day.stop].copy()
+
+
+def _cuts_a_segment(runs: Runs, requested: RequestedRun, first: Mask) -> bool:
+    """Whether `first` parts what would be one segment, had PJM released the unit and called again.
+
+    Ours: it is then all one segment, which pays no more than either reading.
+    """
+    for start, stop in runs.if_released(requested):
+        run = next(run for run in requested.runs if run.stop > requested.first + start)
+        scheduled, joined = runs.scheduled[requested.intervals][start:stop], first[start:stop]
+        alone = formulas.first_segment(scheduled, runs.min_run_hours(run), run.started is False)
+        if any(len(np.unique(joined[inside])) > 1 for inside in (alone, ~alone)):
+            return True
+    return False
 
 
 @rule("3.2.3(e), (o-1)", "tariff", "day")

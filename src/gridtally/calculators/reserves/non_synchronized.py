@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.energy.offers import EnergyOffers
 from gridtally.calculators.lost_opportunity.merit_order import Opportunity
 from gridtally.calculators.reserves import formulas
@@ -15,7 +16,7 @@ from gridtally.calculators.units.instructions import Assignments, hourly_mw
 from gridtally.calculators.units.online import OnlineState
 from gridtally.calculators.units.output import Energy
 from gridtally.calculators.units.service_prices import ServicePrices
-from gridtally.models.arrays import Mask, each_interval, hourly_sum
+from gridtally.models.arrays import Mask, any_in_hour, each_interval, hourly_sum
 from gridtally.models.facts import Assignment, Service
 from gridtally.models.parameters.reserves import ReserveRules
 from gridtally.streams.rules.declarations import credit
@@ -50,7 +51,9 @@ def non_synchronized_reserve_credit(
     working.read("Minutes in which it ran for energy, and is not paid", 5 * hourly_sum(~waiting))
     credited = Credited(mw * waiting, missing | energy.missing(), working)
     price = service_prices.hourly("non_synchronized_reserve")
-    yield (cleared := at_clearing_price(listed, credited, price))
+    cleared = at_clearing_price(listed, credited, price)
+    lapsed = any_in_hour(held_assignments.lapsed("non_synchronized_reserve"))
+    yield from by_basis(cleared, {"ours": lapsed})
 
     place, working = opportunity.place, Working()
     economic_mw = np.where(place.on_curve_mw == 0, 0, place.unreserved_mw)
@@ -71,6 +74,6 @@ def non_synchronized_reserve_credit(
         assigned_mw=np.maximum(hourly_mw(assigned_mw), 0.001),
     )
     chosen = offers.given & assignments.chosen_by_pjm("non_synchronized_reserve")
-    yield above_price(
-        cleared, listed & chosen & ~opportunity_hours, cost, working, opportunity, energy
-    )
+    listed = listed & chosen & ~opportunity_hours
+    topped_up = above_price(cleared, listed, cost, working, opportunity, energy)
+    yield from by_basis(topped_up, {"ours": lapsed})

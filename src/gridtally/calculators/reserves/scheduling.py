@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gridtally.calculators import meter_checks
+from gridtally.calculators.basis import by_basis
 from gridtally.calculators.dispatch.basepoints import Basepoints
 from gridtally.calculators.dispatch.following import Verdict
 from gridtally.calculators.energy.offers import EnergyOffers
@@ -218,13 +219,14 @@ def demand_performance(
 def scheduling_reserve_credit(
     fleet: Fleet,
     assignments: Assignments,
+    held_assignments: Assignments,
     generator_performance: SchedulingPerformance,
     demand_performance: SchedulingPerformance,
     service_prices: ServicePrices,
 ) -> Iterator[Item]:
     mw, failed, missing, working = demand_performance if fleet.consumes else generator_performance
     price = service_prices.hourly("scheduling_reserve")
-    yield Item(
+    item = Item(
         formulas.at_clearing_price,
         {"credited_mw": mw, "price": price},
         assignments.has("scheduling_reserve"),
@@ -236,3 +238,5 @@ def scheduling_reserve_credit(
         price=price.values,
         working=working,
     )
+    lapsed = any_in_hour(held_assignments.lapsed("scheduling_reserve"))
+    return by_basis(item, {"ours": lapsed & ~failed})

@@ -37,7 +37,8 @@ class Load(Span, frozen=True, kw_only=True):
     zone: Name
     """As spelled in the tariff, Manual 28 or PJM's downloads: `DPL` and `Delmarva` are one zone.
     Results use the name in PJM's price files. Under another spelling, a correction needs a higher
-    `version`: where two spellings tie and differ, `rt_mw` is not known."""
+    `version`: where two spellings tie and differ, `rt_mw` is not known, nor is `da_mw` if they
+    differ in that."""
     pnode: Label = ""
     """Its node in `lmps`; the zone, under any spelling, by default."""
     start: Time
