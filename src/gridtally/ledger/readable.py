@@ -98,7 +98,7 @@ def _view(kind: type[Fact], selects: str) -> str:
     ranks = rank_fields(kind) if issubclass(kind, Row) else ["version"]
     ties = [name for name in columns if name not in subject_fields(kind)]
     order = ["_is_own_name"] * issubclass(kind, Record) + [_ordered(columns[n]) for n in ranks]
-    order += ["_run", ARRIVAL, *(_ordered(columns[name]) for name in ties)]
+    order += ["_run", f"greatest({ARRIVAL}, 0)", *(_ordered(columns[name]) for name in ties)]
     return (
         f'CREATE OR REPLACE VIEW "{kind.NAME}" AS\n'
         f"WITH given AS (\n    {selects}\n), winners AS (\n"
@@ -111,17 +111,17 @@ def _view(kind: type[Fact], selects: str) -> str:
 
 def _unrivalled(kind: type[Fact]) -> str:
     """A test that a step is of the latest curve, or that no higher span overlaps one that pays."""
-    standing = ["version", "_run", ARRIVAL]
+    standing = ["{0}.version", "{0}._run", f"greatest({{0}}.{ARRIVAL}, 0)"]
     if issubclass(kind, PAID_ONCE):
         rivals, differs, tests = "winners", "start", ['r.start < w."end"', 'w.start < r."end"']
-        standing.append("start")
+        standing.append("{0}.start")
     elif issubclass(kind, Row) and (step := step_field(kind)):
         rivals, differs, tests = "given", step, []
     else:
         return ""
     same = (name for name in (*subject_fields(kind), *kind.KEY) if name != differs)
     tests += [f'r."{name}" IS NOT DISTINCT FROM w."{name}"' for name in same]
-    theirs, ours = (", ".join(f"{row}.{name}" for name in standing) for row in "rw")
+    theirs, ours = (", ".join(standing).format(row) for row in "rw")
     return (
         f" AND NOT EXISTS (FROM {rivals} AS r WHERE NOT r.withdrawn AND {' AND '.join(tests)} "
         f"AND row({theirs}) > row({ours}))"

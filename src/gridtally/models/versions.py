@@ -15,7 +15,7 @@ from typing import Literal, TypeVar, cast
 import numpy as np
 from msgspec import Struct, defstruct, json
 
-from gridtally.models.arrays import Floats, Indices, Mask, otherwise
+from gridtally.models.arrays import Floats, Indices, Mask
 from gridtally.models.columns import ARRIVAL
 from gridtally.models.facts import Claim, Fact, Offer, Record, Row
 from gridtally.models.facts.accounts import OtherCost
@@ -27,6 +27,7 @@ from gridtally.models.table import Table, positions
 AnyFact = TypeVar("AnyFact", bound=Fact)
 
 _STEP_FIELDS = {Offer: "mw", BenefitsFactor: "mw", PrdCurvePoint: "price"}
+_ONE_SENDING_MS = 60_000
 PAID_ONCE = Claim, OtherCost, BlackStartTest
 """Each row of these is a sum of dollars. Other spans are rates, and only one holds at a time."""
 
@@ -108,8 +109,9 @@ def resolve_keys(table: Table, runs: Floats | None = None) -> Choice:
     if _differs(keys[:, order]).all():
         return Choice(order, [])
     standing = _standing(table, runs)
-    values = otherwise(table.data, -np.inf)
-    order = np.lexsort([*values[::-1], *standing[::-1], *keys[::-1]])
+    values = np.where(np.isnan(table.data), -np.inf, table.data)
+    values[positions(table.kind)[ARRIVAL]] = 0
+    order = np.lexsort([np.abs(table[ARRIVAL]), *values[::-1], *standing[::-1], *keys[::-1]])
     is_winner = np.append(_differs(keys[:, order]), True)
     winners = order[is_winner]
     beaten_by = winners[np.cumsum(is_winner) - is_winner]
@@ -121,7 +123,7 @@ def resolve_keys(table: Table, runs: Floats | None = None) -> Choice:
 def _standing(table: Table, runs: Floats | None) -> Floats:
     """What decides between two facts, by weight and fact."""
     ranks = [table[name] for name in rank_fields(table.kind)]
-    return np.array([*ranks, *([] if runs is None else [runs]), table[ARRIVAL]])
+    return np.array([*ranks, *([] if runs is None else [runs]), np.maximum(table[ARRIVAL], 0)])
 
 
 def _levels(standing: Floats) -> Indices:
@@ -138,7 +140,23 @@ def _whole_curves(steps: Table, runs: Floats | None, choice: Choice) -> Choice:
     winners, curves = winners[~older[winners]], curve_numbers(steps)
     emptied = given & ~older & ~np.isin(curves, curves[winners[given[winners]]])
     conflicts = [pair for pair in choice.conflicts if not older[pair[0]]]
-    return Choice(winners, conflicts, np.flatnonzero(emptied).tolist())
+    mixed = _of_two_sendings(steps, winners[given[winners]], curves)
+    return Choice(winners, mixed + conflicts, np.flatnonzero(emptied).tolist())
+
+
+def _of_two_sendings(steps: Table, rows: Indices, curves: Indices) -> list[tuple[int, int]]:
+    """The last and the first step to arrive, of each curve that may mix old lone steps with new.
+
+    Nothing says where such a curve ends. But a sending is quick, and an offer's price never falls.
+    """
+    sent_ms, pairs = -steps[ARRIVAL], []
+    for curve in np.unique(curves[rows[sent_ms[rows] > 0]]):
+        own = rows[curves[rows] == curve]
+        first, last = own[sent_ms[own].argsort(kind="stable")[[0, -1]]].tolist()
+        falls = issubclass(steps.kind, Offer) and (np.diff(steps["price"][own]) < 0).any()
+        if falls or sent_ms[last] - sent_ms[first] > _ONE_SENDING_MS:
+            pairs.append((last, first))
+    return pairs
 
 
 def _of_older_curves(steps: Table, runs: Floats | None) -> Mask:

@@ -76,7 +76,9 @@ class Changes:
             parts = [part for part in (*parts, block) if len(part)]
             facts = untimed_table(Table.joined(table.kind, table.subject, parts))
             pairs = self.set_slot(slot, facts, None).conflicts
-            conflicts += (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
+            reported = {facts.fact(row) for row in range(known)}
+            found = (Conflict(facts.fact(a), facts.fact(b)) for a, b in pairs if b >= known)
+            conflicts += (each for each in found if each.dropped not in reported)
         return conflicts
 
     def _take_paid(self, slot: int, block: Table) -> list[Conflict]:

@@ -2,7 +2,6 @@
 
 import pytest
 
-from gridtally.models.results import Line
 from tests.calculators.market.support import MIDNIGHT, Market, credit, load, rate, unit_hour
 from tests.support import read_csv, write_files
 
@@ -85,8 +84,8 @@ def test_a_unit_with_no_zone_may_owe_an_adder(zone, amount, missing):
     assert (str(line.amount), line.missing) == (amount, missing)
 
 
-def test_a_disputed_day_ahead_load_flags_the_pool_that_it_shares():
+def test_a_disputed_day_ahead_load_leaves_its_share_of_a_pool_unknown():
     spelt = load("A", 10, "DPL", da_mw=10), load("A", 10, "Delmarva", da_mw=20)
     market = Market(spelt, load("B", 10, da_mw=10), credit("da_operating_reserve", "day_ahead", 9))
-    lines = market.results(Line, item="da_operating_reserve_charge")
-    assert {line.account: line.missing for line in lines} == {"A": "load", "B": "load"}
+    line = market.line("A", "da_operating_reserve_charge")
+    assert (line.amount, line.missing) == (None, "load")

@@ -5,8 +5,12 @@ from decimal import Decimal
 
 import pytest
 
+from gridtally.control_room.alerts.hindsight import Hindsight
+from gridtally.control_room.alerts.running import Assumptions
+from gridtally.models.clock import format_utc
 from gridtally.models.facts import ReserveEvent, ServicePrice, Unit
 from gridtally.models.results import Hour, Line
+from gridtally.streams.register import register_of
 from tests.control_room.alerts.looking import faults, running, seen
 from tests.support import (
     T0,
@@ -68,6 +72,20 @@ def test_silence_is_judged_by_how_often_the_unit_speaks(step_s, limit_s):
     unit = running(601 + limit_s, DISPATCHED, samples)
     assert faults(unit) == {"telemetry_silent"}
     assert seen(unit, "off_dispatch") == seen(unit, "allowance") == "unsure"
+
+
+@pytest.mark.parametrize("bad_s", [[600], range(600, 2100, 10), range(600, 2100, 1380)])
+def test_a_gap_of_bad_quality_is_silence_from_its_start(bad_s):
+    """The good samples come every 10 s, so the unit is stale after 30 s."""
+    good = [sample(at, 100 + at % 7) for at in (*range(0, 600, 10), *range(2100, 3600, 10))]
+    facts, stage = (DISPATCHED, good, [sample(at, math.nan) for at in bad_s]), new_stage()
+    assert not running(630, facts, stage=stage).silent
+    assert seen(running(640, stage=stage), "telemetry_silent").since == T0 + 630
+    emitted(stage, [])
+    past = Hindsight({"U": register_of(stage.store, "U")}, Assumptions())
+    list(past.steps(stage.store, stage.rulebook, T0, T0 + 3000, T0 + 3600))
+    (alert,) = (each for each in past.alerts() if each.kind == "telemetry_silent")
+    assert (alert.opened_at, alert.resolved_at) == (format_utc(T0 + 630), format_utc(T0 + 2100))
 
 
 def test_a_silent_units_alert_lasts_a_week_and_then_expires():

@@ -9,12 +9,13 @@ from gridtally.live.admission import Admission
 from gridtally.live.worker.held import overlaps_with
 from gridtally.models.aliases import Aliases
 from gridtally.models.facts import Offer, Telemetry, Unit
+from gridtally.models.results import Line
 from gridtally.models.table import Table
 from gridtally.streams.changes import Changes
 from gridtally.streams.memory_store import MemoryStore
 from tests.live.hours import SELF_MARKED, billed, done
 from tests.live.pipeline import eventually
-from tests.support import T0, read_csv, sample, write_files
+from tests.support import T0, emitted, lmp, new_stage, read_csv, sample, steady, write_files
 
 PRICES = f"pnode,market,start,end,lmp\nN,rt,{T0},{T0 + 3600},60\n"
 TIMES = range(int(T0), int(T0) + 3600, 60)
@@ -107,13 +108,17 @@ def test_the_later_record_wins_in_either_order():
         assert store.records(Unit)["U"].account == "A"
 
 
+def admitted(steps, arrived_ms):
+    value = json.dumps({"unit": "U", "start": T0, "end": T0 + 3600} | steps).encode()
+    record = SimpleNamespace(value=value, timestamp=arrived_ms)
+    (frame,), _ = Admission(Aliases({}), None).admit(Offer, [record])
+    return next(frame.tables())
+
+
 def curve_after(*messages):
     changes = Changes(store := MemoryStore())
     for arrived_ms, steps in enumerate(messages, 1000):
-        value = json.dumps({"unit": "U", "start": T0, "end": T0 + 3600} | steps).encode()
-        record = SimpleNamespace(value=value, timestamp=arrived_ms)
-        (frame,), _ = Admission(Aliases({}), None).admit(Offer, [record])
-        changes.take_table(table := next(frame.tables()))
+        changes.take_table(table := admitted(steps, arrived_ms))
     (curve,) = store.tables(Offer, ["U"], T0, T0 + 1)
     return curve["mw"].tolist(), len(overlaps_with(store, table))
 
@@ -125,3 +130,45 @@ def test_a_curve_may_come_step_by_step_and_a_later_whole_one_replaces_it():
     assert curve_after(*steps, whole) == ([60, 90], 0)
     assert curve_after(whole, whole | {"mw": [70, 80]}) == ([70, 80], 0)
     assert curve_after(whole, steps[0]) == ([60, 90], 1)  # it is reported, and not dropped unseen
+
+
+@pytest.mark.parametrize(
+    ("after_s", "again", "more", "flagged"),
+    [
+        (600, [(60, 22), (120, 35)], {}, True),
+        (600, [(50, 20)], {}, True),  # a shorter curve, or a step that was only repeated
+        (5, [(60, 21), (90, 31)], {}, True),  # together their price would fall
+        (5, [(120, 35)], {}, False),
+        (600, [(50, 20), (100, 30)], {}, False),
+        (600, [(60, 22), (120, 35)], {"version": 2}, False),
+    ],
+)
+def test_lone_steps_that_may_be_two_curves_flag_their_lines(after_s, again, more, flagged):
+    stage, steps = new_stage(), [(50, 20), (100, 30)]
+    stage.apply([admitted({"mw": mw, "price": price}, 1000) for mw, price in steps])
+    for mw, price in again:
+        stage.apply([admitted({"mw": mw, "price": price} | more, 1000 * (1 + after_s))])
+    found = (r.result for r in emitted(stage, Unit("U", pnode="N"), steady(50), lmp("rt", 5)))
+    (line,) = (r for r in found if type(r) is Line and r.item.startswith("balancing_operating"))
+    assert ("doubt:conflicting_offers" in line.missing) == flagged
+
+
+async def test_on_a_broker_mixed_steps_are_flagged_until_a_whole_curve_comes(pipeline, tmp_path):
+    async def flagged():
+        lines = read_csv(await pipeline.export() / "lines.csv")
+        (line,) = (row for row in lines if row["item"] == "balancing_operating_reserve_credit")
+        return "conflicting_offers" in line["missing"]
+
+    units, span = "unit,account,pnode\nU,A,N\n", {"unit": "U", "start": T0, "end": T0 + 3600}
+    await pipeline.run(
+        "publish", write_files(tmp_path / "in", units=units, lmps=PRICES, telemetry=hour(50))
+    )
+    for mw, price in (50, 20), (100, 30), (60, 21), (90, 31):
+        pipeline.send("in.offers", span | {"mw": mw, "price": price})
+    done(pipeline)
+    await pipeline.worker("a", "--idle-seconds", 1)
+    await billed(pipeline, "3000.00")
+    assert await flagged()
+    assert len(pipeline.read("out.conflicts")) == 1
+    pipeline.send("in.offers", span | {"mw": [60, 90], "price": [21, 31]})
+    assert not await flagged()

@@ -1,5 +1,7 @@
 """What the alerts about a unit's inputs look for."""
 
+from math import isnan
+
 from gridtally.control_room.alerts.board import Finding, Observation
 from gridtally.control_room.alerts.running import Running
 from gridtally.control_room.alerts.wording import clock, megawatts
@@ -7,13 +9,14 @@ from gridtally.models.clock import format_eastern
 
 
 def telemetry_silent(running: Running) -> Observation:
-    """The unit is stale. It clears once samples are fresh."""
+    """The unit is stale, or its samples are of bad quality. It clears once good ones are fresh."""
     if not running.silent:
         return "clear"
     if running.reading is None:
         return Finding("No sample has arrived.")
-    last = running.reading.time
-    return Finding(f"No sample since {format_eastern(last)}.", since=last + running.stale_after_s)
+    last, mw = running.reading
+    said = "No good sample since {}, or earlier." if isnan(mw) else "No sample since {}."
+    return Finding(said.format(format_eastern(last)), since=last + running.stale_after_s)
 
 
 def telemetry_frozen(running: Running) -> Observation:

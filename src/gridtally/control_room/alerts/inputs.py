@@ -80,10 +80,16 @@ def _live_output(
     table = lookup.rows(sheet.store, Telemetry, unit.unit, first, reading.time)
     seen = slice(*table["time"].searchsorted((first, reading.time), "right"))
     times, mw = table["time"][seen], table["mw"][seen]
+    # Samples of bad quality tell nothing, so silence is counted from the first of them.
+    heard = np.flatnonzero(~np.isnan(mw)).max(initial=-1) + 2
+    times, mw = times[:heard], mw[:heard]
+    last = (
+        reading._replace(time=float(times[-1])) if np.isnan(reading.mw) and len(times) else reading
+    )
     spacing_s = _usual_spacing_s(times, edition.data.sample_hold_s)
     stale_after_s = _stale_after_s(spacing_s, least_s, edition.data.sample_hold_s)
-    if now - reading.time > stale_after_s:
-        return LiveOutput(reading, False, stale_after_s, spacing_s)
+    if now - last.time > stale_after_s:
+        return LiveOutput(last, False, stale_after_s, spacing_s)
     schedule, rules = sheet["schedule"], edition.group(MeteringRules)
     past = sheet.fleet.edges[:-1] <= now
     eco_max_mw = np.fmax.reduce(

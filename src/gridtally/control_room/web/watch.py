@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Sequence
-from math import inf
+from math import inf, isnan
 
 from gridtally.calculators import registry
 from gridtally.control_room.alerts.alert import Alert
@@ -211,7 +211,10 @@ class Watch(Watcher):
 def _moved(last: Running, reading: Reading | None, now: float) -> bool:
     if reading is None or last.reading is None:
         return reading != last.reading
-    if last.silent != (now - reading.time > last.stale_after_s):
+    if isnan(reading.mw) != isnan(last.reading.mw):
+        return True
+    heard = last.reading if isnan(reading.mw) else reading
+    if last.silent != (now - heard.time > last.stale_after_s):
         return True
     step_mw = max(abs(last.reading.mw) * _MOVED_SHARE, _MOVED_MW)
     return not last.regulating and abs(reading.mw - last.reading.mw) > step_mw

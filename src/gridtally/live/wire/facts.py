@@ -92,7 +92,7 @@ def decode(
 ) -> Decoded:
     """A message is taken whole or not at all. One that gives no arrival takes its own.
 
-    A lone step of a curve takes none: as a later load, it would end the steps sent before it.
+    A lone step of a curve takes it negated: as a later load, it would end those sent before it.
     """
     step = step_field(kind) if issubclass(kind, Row) else None
     arrivals_ms, at = arrivals_ms or [0] * len(values), list(columns_of(kind)).index(ARRIVAL)
@@ -104,8 +104,9 @@ def decode(
     for place, value in enumerate(values):
         try:
             cells = msgspec.structs.astuple(said := decoder.decode(within_limit(value)))
-            if not cells[at] and (not step or isinstance(getattr(said, step), list)):
-                cells = *cells[:at], arrivals_ms[place], *cells[at + 1 :]
+            if not cells[at]:
+                sign = -1 if step and not isinstance(getattr(said, step), list) else 1
+                cells = *cells[:at], sign * arrivals_ms[place], *cells[at + 1 :]
             if list in map(type, cells):
                 result.facts.extend(map(_bounded, checked(kind, _columns(cells), now)))
             else:

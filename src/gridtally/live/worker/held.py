@@ -100,9 +100,9 @@ def overlaps_with(store: Store, new: Table) -> list[Conflict]:
 
 def _lone_steps(new: Table, stored: Table) -> list[Conflict]:
     """Steps that were sent singly, and lost to a whole curve of their own version."""
-    if not step_field(new.kind) or new[ARRIVAL].all():
+    if not step_field(new.kind) or (new[ARRIVAL] > 0).all():
         return []
-    lone, whole = new.take(new[ARRIVAL] == 0), stored.take(stored[ARRIVAL] > 0)
+    lone, whole = new.take(new[ARRIVAL] <= 0), stored.take(stored[ARRIVAL] > 0)
     both = Table.joined(new.kind, new.subject, [whole, lone])
     names = list(zip(curve_numbers(both).tolist(), both["version"].tolist(), strict=True))
     curves = {name: row for row, name in enumerate(names[: len(whole)])}

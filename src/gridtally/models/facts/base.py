@@ -31,8 +31,9 @@ class Fact(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: Annotated[int, Meta(ge=0, le=10**15)] = 1
     withdrawn: bool = False
     """Where this one wins, its identity has no fact."""
-    arrived_ms: Annotated[int, Meta(ge=0, le=10**14)] = 0
-    """When its load reached a pipeline, since 1970. It orders loads, as a ledger's runs do."""
+    arrived_ms: Annotated[int, Meta(ge=-(10**14), le=10**14)] = 0
+    """When its load reached a pipeline, since 1970. It orders loads, as a ledger's runs do. It is
+    negative for a curve's step that came alone, which is no load and outranks nothing."""
 
     @classmethod
     def faults(cls, fields: Mapping[str, Floats]) -> Iterator[Fault]:
