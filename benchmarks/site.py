@@ -9,6 +9,7 @@ closing samples alone. Their results count as there once another process reads e
 """
 
 import argparse
+import atexit
 import json
 import os
 import shutil
@@ -97,6 +98,7 @@ class RunningSite:
         with (root / "log.txt").open("ab") as log:
             environment = os.environ | {"GRIDTALLY_PJM_KEY": "", "GRIDTALLY_BROKER": ""}
             self._process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+        atexit.register(self._process.kill)
         self.start_s = until(self._shows_units, 0.05) - began
 
     def close(self) -> None:
@@ -171,16 +173,18 @@ def measure(plant: Plant, root: Path) -> Iterator[tuple[str, str, str]]:
     (root / "setup/tags.csv").write_bytes(plant.setup_files()["tags.csv"])
     with ExitStack() as stack:
         url = stack.enter_context(webhook(received))
+        inbox = "[inbox]\nhold_over_dollars = inf\n"  # the awards come after the first points
         notify = f'[notify]\nurls = ["{url}"]\ngroup_seconds = 0\n'
-        (root / "gridtally.toml").write_text(f"idle_seconds = 600\n{notify}")
+        (root / "gridtally.toml").write_text(f"idle_seconds = 600\n{inbox}{notify}")
         with closing(RunningSite(root)) as site:
+            yield "First start, on books from replay", f"{site.start_s:.1f} s", "5 s"
             site.send(between(points, hour - HOUR_S, hour + SCAN_S))
             write_morning(day, hour - HOUR_S, root / "morning")
             (root / "morning").rename(root / "inbox/morning")
             until(lambda: not list(root.glob("inbox/morning/*.parquet")), 0.2)
             loading_mb = site.peak_mb()
         site = stack.enter_context(closing(RunningSite(root)))
-        yield "Start, until the fleet is shown", f"{site.start_s:.1f} s", "5 s"
+        yield "A later start, until the fleet is shown", f"{site.start_s:.1f} s", "5 s"
         waits = closings(site, points, units, hour)
         yield "Closing sample to its result, median", f"{statistics.median(waits):.2f} s", "1 s"
         yield "The slowest of 12", f"{max(waits):.2f} s", "1 s"

@@ -16,6 +16,15 @@ class _NoPandas:
             raise ModuleNotFoundError("the command line does without pandas", name=name)
 
 
+def give_memory_back() -> None:
+    """For a process that lasts. `tune_process` has it keep what one large run has freed."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def tune_process() -> None:
     sys.meta_path.insert(0, _NoPandas())
     # Results come by the hundred thousand and hold no cycles, so looking for any is mostly waste.

@@ -18,6 +18,7 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
     import asyncio
     import logging
 
+    from gridtally.cli.process_settings import give_memory_back
     from gridtally.cli.terminal import warn
     from gridtally.control_room.web.app import is_loopback
     from gridtally.explain.completeness.wording import sentences
@@ -33,12 +34,18 @@ def run(site: Path, host: str | None, port: int | None, once: bool) -> int:
         if not is_loopback(host or config.site.host) and not config.site.tls_cert:
             warn(["Tokens will cross the network in the clear. Set tls_cert, or use a proxy."])
 
+    async def stay_small() -> None:
+        while True:
+            await asyncio.sleep(10)
+            give_memory_back()
+
     config = read_site(site)
     start_logging()
     logging.getLogger("uvicorn").setLevel(logging.WARNING)
     with config.folders.claimed():
         if not once:
-            Site(config).serve(port, announce, host)
+            (running := Site(config)).jobs.append(stay_small)
+            running.serve(port, announce, host)
             return 0
         if config.on_kafka:  # a job that must end does not wait for a broker that is down
             run_command(config.connectors, Cluster(config.connectors).prepare())
