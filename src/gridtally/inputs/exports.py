@@ -18,8 +18,9 @@ from gridtally.models.parameters.data import DataRules
 from gridtally.models.table import Table, constant, positions
 
 Range: TypeAlias = tuple[float, float]
-EarlierPoints: TypeAlias = Callable[[str, Range, Range], Table]
+WantedPoints: TypeAlias = tuple[str, Range, Range]
 """A unit's points in the first range, less those in the second from files that are read again."""
+EarlierPoints: TypeAlias = Callable[[Sequence[WantedPoints]], Iterator[Table]]
 Resolve: TypeAlias = Callable[[Table, Floats], tuple[Table, Floats]]
 
 _INSTANT_S = 1e-4
@@ -62,14 +63,16 @@ class Exports:
         end = export_end([tag for tag in tags if self._span([tag])[0] < inf], last, time.time())
         self.reaches_the_present = last > time.time() - 2 * DAY_S
         joiner, seams = ExportJoiner(tags, end, rules), dict[tuple[str, type[Row]], _Seam]()
-        for unit, groups in by_sample(tags).items():
-            joint = [group for group in groups.values() if len(group) > 1 or group[0].hold_s]
-            self._kept[unit] = own = [tag for group in joint for tag in group]
-            if earlier and own:
+        joint, wanted = dict[str, list[list[Tag]]](), list[WantedPoints]()
+        for unit, groups in sorted(by_sample(tags).items()):
+            joint[unit] = [group for group in groups.values() if len(group) > 1 or group[0].hold_s]
+            self._kept[unit] = own = [tag for group in joint[unit] for tag in group]
+            if own:
                 held_s = max(hold_s(tag, rules) for tag in own)
-                stored = earlier(unit, (first - 2 * held_s, end + held_s), self._span(own))
-                for seam in self._seams(stored, joint, joiner, rules) if len(stored) else ():
-                    seams[unit, seam.before.kind] = seam
+                wanted.append((unit, (first - 2 * held_s, end + held_s), self._span(own)))
+        for stored in filter(len, earlier(wanted)) if earlier and wanted else ():
+            for seam in self._seams(stored, joint[stored.subject], joiner, rules):
+                seams[stored.subject, seam.before.kind] = seam
         days = (resolve(*day) for group in self.points.groups() for day in group)
         for samples, origins in joiner.samples(days):
             found = seams.get((samples.subject, samples.kind))
