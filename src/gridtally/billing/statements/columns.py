@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 from html import escape
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
 
 from gridtally.ledger.csv_rows import rows_as_csv
 
 Cell: TypeAlias = str | int | float | Decimal | None
 
+_ROWS_AT_ONCE = 10_000
 _STRINGS = "xl/sharedStrings.xml"
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -48,8 +50,7 @@ def with_rows(book: bytes, sheet: int, columns: Sequence[ShownColumn], money_sty
     XlsxWriter takes ten times as long, as it makes several calls for each cell.
     """
     with zipfile.ZipFile(io.BytesIO(book)) as given:
-        entries = given.infolist()
-        parts = {entry.filename: given.read(entry).decode() for entry in entries}
+        parts = {name: given.read(name).decode() for name in given.namelist()}
     strings, earlier = list[str](), parts[_STRINGS].count("<si>")
 
     @cache
@@ -65,14 +66,17 @@ def with_rows(book: bytes, sheet: int, columns: Sequence[ShownColumn], money_sty
             return shared(cell)
         return "<c/>" if cell is None else f"<c><v>{cell}</v></c>"
 
-    rows = [f'<row r="{n}">{cells}</row>' for n, cells in enumerate(joined(columns, xml), 2)]
-    name = f"xl/worksheets/sheet{sheet}.xml"
-    above, end, below = parts[name].partition("</sheetData>")
-    above = re.sub(r'(<dimension ref="A1:[A-Z]+)1"', rf'\g<1>{len(rows) + 1}"', above)
-    parts[name] = "".join([above, *rows, end, below])
+    cells = joined(columns, xml)  # by now every string is known
+    rows = (f'<row r="{number}">{own}</row>' for number, own in enumerate(cells, 2))
     uncounted = re.sub(r' count="\d+" uniqueCount="\d+"', "", parts[_STRINGS], count=1)
     parts[_STRINGS] = uncounted.replace("</sst>", "".join([*strings, "</sst>"]))
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as whole:
-        for entry in entries:
-            whole.writestr(entry, parts[entry.filename], zipfile.ZIP_DEFLATED, compresslevel=1)
+    above, end, below = parts[long := f"xl/worksheets/sheet{sheet}.xml"].partition("</sheetData>")
+    last = len(columns[0].values) + 1
+    above = re.sub(r'(<dimension ref="A1:[A-Z]+)1"', rf'\g<1>{last}"', above)
+    with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as whole:
+        for name, text in parts.items():
+            pieces = chain([above], rows, [end, below]) if name == long else iter([text])
+            with whole.open(name, "w") as part:
+                while some := "".join(islice(pieces, _ROWS_AT_ONCE)):
+                    part.write(some.encode())
     return data.getvalue()
