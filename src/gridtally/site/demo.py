@@ -41,12 +41,12 @@ class DemoPlant:
 
     async def play(self, site: Site, speed: float, hours: float = inf) -> None:
         """It hurries to just before the first reserve event, and goes on for `hours` from there."""
-        inbox, opens_at = site.config.folders.inbox, None
+        inbox, now, opens_at = site.config.folders.inbox, 0.0, 0.0
         async with aiohttp.ClientSession(site.url) as http:
             for day in self.live.operating_days():
                 points, files = points_of(day), found.day_files(day, historian=False)
                 meters = {name: files.pop(name) for name in list(files) if "Recorder" in name}
-                if opens_at is None:
+                if not opens_at:
                     now = opens_at = day.befell("reserve_event")[0].start - _LEAD_IN_S
                     await _begin(http, inbox, files, _before(points, points[0]["time"] + 60))
                 else:
