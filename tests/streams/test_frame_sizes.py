@@ -48,7 +48,7 @@ def on_consecutive_days(worlds):
     return facts
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 13, 68}))
 def test_untidy_days(seed):
     dice = random.Random(seed)
     facts = on_consecutive_days([world(dice) for _ in range(3)])

@@ -67,6 +67,8 @@ TESTED_APART = {
     "credit": "test_credit",
     "shelves": "test_roles",
     "inputs": "site/test_status",
+    "scorecard": "has only the accounts' own bills; test_access",
+    "scorecard/anonymous": "likewise",
     "disputes": "month_end/test_page",
 }
 

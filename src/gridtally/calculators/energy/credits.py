@@ -5,21 +5,23 @@ A demand resource has none: what it consumes is billed to its load-serving entit
 
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gridtally.calculators.energy import components
 from gridtally.calculators.energy.prices import Lmps, MarketLmps
 from gridtally.calculators.units.instructions import Scheduled
-from gridtally.calculators.units.output import Energy, Telemetered
+from gridtally.calculators.units.output import Energy
 from gridtally.models import doubts
 from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, otherwise
 from gridtally.models.facts import Determinant, Dispatch, MeterReading, Schedule, Telemetry
 from gridtally.models.rounding import round_mw
 from gridtally.streams.rules.declarations import credit, rule
+from gridtally.streams.rules.forms import OtherHours
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.rules.items import Item
+from gridtally.streams.rules.reads import Elsewhere, SampleTimes
 from gridtally.streams.rules.working import Missing
 
 _SCHEDULED = Schedule, Telemetry, Determinant
@@ -60,16 +62,25 @@ class Sale(NamedTuple):
         )
 
 
+@rule("", "ours", "interval")
+def telemetry_span(
+    in_run: Annotated[Mask, SampleTimes(Telemetry, lambda edition: edition.data.longest_gap_s)],
+) -> Mask:
+    """A rule of its own, so that samples are read for it only on a day that lacks its awards."""
+    return in_run
+
+
 @rule("3.2.1(d)", "tariff", "interval")
 def day_ahead_sale(
     fleet: Fleet,
     schedule: Scheduled,
     lmps: Lmps,
     awards_absent: Mask,
-    telemetry: Telemetered,
+    in_run: Annotated[OtherHours[Mask], Elsewhere("telemetry_span")],
 ) -> Sale:
     """It needs no telemetry. With the day's awards absent, each hour that has some is not known."""
-    awaited = each_interval(any_in_hour(telemetry.in_run) & awards_absent)
+    sampled = in_run(fleet.start, fleet.end) if awards_absent.any() else fleet.no_intervals()
+    awaited = each_interval(any_in_hour(sampled) & awards_absent)
     unpriced = {n: any_in_hour(lacks & schedule.given) for n, lacks in lmps.da.lacking.items()}
     listed = any_in_hour(schedule.given | awaited) & (not fleet.consumes)
     inputs = {"day_ahead": np.where(awaited, np.nan, schedule.day_ahead_mw)}

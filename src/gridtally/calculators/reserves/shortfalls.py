@@ -7,7 +7,7 @@ import numpy as np
 
 from gridtally.calculators.reserves.events import Answer, Answers, assigned_steps
 from gridtally.calculators.units.instructions import Assignments
-from gridtally.models.arrays import Floats, Mask, each_interval, known, runs_of
+from gridtally.models.arrays import Floats, Mask, any_in_hour, each_interval, known, runs_of
 from gridtally.models.clock import HOUR_S, day_around, floor_to, format_eastern
 from gridtally.models.editions import Edition
 from gridtally.models.facts import Assignment, ReserveEvent, Service
@@ -53,6 +53,7 @@ def credited_reserves(
     for service, is_cut in cuts.items():
         mw, unmeasured = held_assignments.mw(service).copy(), fleet.no_hours()
         caps = defaultdict[str, Floats](lambda: fleet.each_hour(np.nan))
+        held_that_day = fleet.any_that_day(any_in_hour(mw > 0))
         for answer in answers.of(service, (mw > 0) & is_cut):
             unit, event = answer.unit, answer.event
             response_mw, shortfall_mw = answer.response.response_mw, answer.response.shortfall_mw
@@ -60,7 +61,7 @@ def credited_reserves(
                 continue
             since = -np.inf if rules.later_events_cut_credit else day_around(event.start)[0]
             hours = _contiguous(fleet, answer, around) & (fleet.hour_edges[:-1] >= since)
-            if not hours.any():
+            if not (hours := hours & held_that_day[unit]).any():
                 continue
             unmeasured[unit] |= hours & ~known(shortfall_mw)
             if shortfall_mw[0] > 0:

@@ -44,12 +44,13 @@ def compare_redispatched(
     for after in sheets(new, rulebook, modelled):
         before, names = on_store(after, old, state), after.fleet.names
         hours = answerable_hours(before) & answerable_hours(after)
-        active = any_in_hour(before["online"].on | (before["schedule"].day_ahead_mw > 0))
+        asked = after.fleet.overlap(*totals.span)  # the other hours may be another owner's
+        active = any_in_hour(asked & (before["online"].on | (before["schedule"].day_ahead_mw > 0)))
         left_out.update(dict(zip(names, (active & ~hours).sum(axis=1).tolist(), strict=True)))
         sides = [_redispatched(sheet, hours) for sheet in (before, after)]
-        costs = np.array([sheet[COST] for sheet in sides])
+        costs = np.where(any_in_hour(asked), [sheet[COST] for sheet in sides], 0.0)
         is_costed = ~np.isnan(costs).any(axis=(0, 2))
-        more = _at_offer(before, sides[1]) - _at_offer(before, sides[0])
+        more = _at_offer(before, sides[1], asked) - _at_offer(before, sides[0], asked)
         uncosted.update({names[row]: round(more[row]) for row in np.flatnonzero(~is_costed)})
         _add(totals, sides, np.where(is_costed[:, None], costs, 0.0))
         for sheet in (before, *sides):
@@ -65,9 +66,9 @@ def _redispatched(sheet: UnitSheet, hours: Mask) -> UnitSheet:
     return with_score(on_store(sheet, store), sheet["regulation_scores"].hours.accuracy)
 
 
-def _at_offer(offered: UnitSheet, ran: UnitSheet) -> Floats:
+def _at_offer(offered: UnitSheet, ran: UnitSheet, asked: Mask) -> Floats:
     """By unit: the dollars that one sheet's offer asks for another's runs."""
-    offers, on = offered["offers"], ran["online"].on
+    offers, on = offered["offers"], ran["online"].on & asked
     rate = offers.curve().cost(ran["energy"].mw) + each_interval(offers.no_load)
     starts = ran["cooling"].real_time.start_cost(offers).values * previous(ran["online"].off)
     return np.asarray(np.nansum((rate / INTERVALS_PER_HOUR + starts) * on, axis=1))

@@ -59,16 +59,19 @@ def what_if(
         rows = db.rows(Line, ["unit"], start, end, where=own, distinct=True)
         units = sorted(name for (name,) in rows if name)
         seen = scope.times_seen(register_of(LedgerStore(db), unit))
+    seen = [(max(start, a), min(end, b)) for a, b in seen if a < end and b > start]
     is_offered = bool(offer.steps or offer.adder)
     if not unit or not (is_offered or score is not None):
         return WhatIfShown(units)
     if unit not in units or not seen:
         raise NotFoundError("There is no such unit on these days.")
+    if len(seen) > 1:
+        raise UserError("It was another's for part of these days. Choose days on one side of that.")
     supposed = Supposition(
         scores={} if score is None else {unit: score},
         redispatch=redispatch and is_offered,
         offer=offer if is_offered else None,
-        span=(max(start, seen[0][0]), min(end, seen[-1][1])),
+        span=seen[0],
     )
     answer = compare_supposing(out, supposed, accounts=scope.accounts)
     shown = [c for c in answer.changes if c.unit == unit or c.lines_changed]
