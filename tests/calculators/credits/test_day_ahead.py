@@ -127,7 +127,8 @@ def test_the_limit_spares_a_cost_offer_and_other_days():
         ([], 15, (1500, "start_telemetry")),  # 1,000 + 2,000 − 1,500
         ([], 30, (0, "")),  # it is owed nothing either way
         (output(0, DAY - H, DAY), 15, (1500, "awards")),  # it may have been awarded, and not called
-        (schedule(0, DAY - H, DAY), 15, (1500, "")),
+        (schedule(0, DAY - H, DAY), 15, (1500, "start_telemetry")),  # it may have run unscheduled
+        ([schedule(0, DAY - H, DAY), output(0, DAY - H, DAY)], 15, (1500, "")),
         (output(100, DAY - H, DAY), 15, (500, "")),
     ],
 )

@@ -131,8 +131,8 @@ class Runs:
 
     @property
     def midnight_start_assumed(self) -> Mask:
-        """By unit and day: whether a start at midnight rests on having no facts just before it."""
-        seen = self._hour_before(lambda state: state.schedule.given | known(state.energy.mw))
+        """By unit and day: whether a start at midnight rests on having no output just before it."""
+        seen = self._hour_before(lambda state: known(state.energy.mw))
         return np.asarray(self.scheduled_starts[:, :: self._per_day] & ~seen[:, :, -1])
 
     @cached_property

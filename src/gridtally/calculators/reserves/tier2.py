@@ -61,20 +61,27 @@ class Tier2Room(NamedTuple):
 
 
 @rule("3.2.3A(f)", "ours", "hour")
-def condensing_share(
+def may_condense(
     technology: Technology,
     online: OnlineState,
     held_assignments: Assignments,
     conditions: Conditions,
     request: Request,
-) -> Floats:
-    """The part of each hour in which its reserve keeps a condenser from generating at all."""
+) -> Mask:
+    """The hours in which a condenser was neither asked to generate nor seen to."""
     condenses = conditions.has(*CONDENSING) | (technology in ("turbine", "hydro"))
     # Non-synchronized reserve is paid for the MW below Tier 2's.
     waits = held_assignments.has("non_synchronized_reserve")
+    return np.asarray(condenses & ~waits & ~any_in_hour(online.on | (request.mw > 0)))
+
+
+@rule("3.2.3A(f)", "ours", "hour")
+def condensing_share(
+    may_condense: Mask, online: OnlineState, held_assignments: Assignments
+) -> Floats:
+    """The part of each hour in which its reserve keeps a condenser from generating at all."""
     reserving = hourly_sum(held_assignments.during("synchronized_reserve")) / INTERVALS_PER_HOUR
-    kept_off = online.off_all_hour & ~any_in_hour(request.mw > 0)
-    return np.where(condenses & kept_off & ~waits, reserving, 0.0)
+    return np.where(may_condense & online.off_all_hour, reserving, 0.0)
 
 
 @rule("3.2.3A(f)", "tariff", "hour")
@@ -151,6 +158,7 @@ def tier2_credit(
     service_prices: ServicePrices,
     service_offers: ServiceOffers,
     tier2_room: Tier2Room,
+    may_condense: Mask,
     opportunity: Opportunity,
     energy: Energy,
     conditions: Conditions,
@@ -184,7 +192,8 @@ def tier2_credit(
         opportunity_cost=np.where(any_in_hour(~here), 0, opportunity_cost),
     )
     above = above_price(cleared, listed, cost, working, opportunity, energy)
-    yield replace(above, missing=opportunity.maximum_missing(listed))
+    unseen = energy.missing(may_condense & opportunity.exists)
+    yield replace(above, missing=any_missing(opportunity.maximum_missing(listed), unseen))
     if fleet.consumes:
         item = _event_costs(fleet, answers, listed, offer.field("fixed_cost", 0), online_rules)
         yield replace(item, section=section)
