@@ -143,7 +143,9 @@ def test_the_cap_of_each_delivery_year(day, mw):
 
 def test_under_a_cap_the_lowest_price_comes_first_and_ties_go_by_load():
     asked = [(40, 0, 1), (100, 50, 3), (100, 50, 1), (10, 50, 4), (100, 60, 9)]
-    requests = [prd.CommitmentRequest(Fraction(mw), price, Fraction(share)) for mw, price, share in asked]
+    requests = [
+        prd.CommitmentRequest(Fraction(mw), price, Fraction(share)) for mw, price, share in asked
+    ]
     assert prd.permitted_mw(Fraction(150), requests) == [40, 75, 25, 10, 0]
 
 

@@ -35,13 +35,13 @@ def blocks_cut_short(
     absent: Annotated[OtherHours[Mask], Elsewhere("awards_absent", back_s=HOUR_S, ahead_s=HOUR_S)],
     online: Annotated[OtherHours[OnlineState], Elsewhere("online", back_s=HOUR_S, ahead_s=HOUR_S)],
 ) -> tuple[Mask, Mask]:
-    """The awarded hours that run from midnight, and up to it, beside a day that lacks its awards.
+    """The awarded hours whose block's start, and whose block's length, rest on absent awards.
 
     A day with no telemetry either has not been loaded. A unit that ran until midnight has no start
     whatever it was awarded.
     """
 
-    def block(awarded: Mask, hours: list[int], is_before: bool) -> Mask:
+    def block(awarded: Mask, hours: list[int], if_off: bool) -> Mask:
         """`hours` has the hour beside each day."""
         seen = np.zeros((len(fleet), len(hours)), bool)
         for day in np.flatnonzero(fleet.by_unit(awarded[:, 0]).any(axis=0)).tolist():
@@ -49,13 +49,14 @@ def blocks_cut_short(
             is_inside = 0 <= place < fleet.hours
             if awards_absent[place] if is_inside else absent(hours[day], hours[day] + HOUR_S)[0]:
                 state = online(hours[day], hours[day] + HOUR_S)
-                seen[:, day] = state.off[:, -1] if is_before else (state.on | state.off).any(axis=1)
+                seen[:, day] = state.off[:, -1] if if_off else (state.on | state.off).any(axis=1)
         return np.asarray(np.logical_and.accumulate(awarded, axis=1) & fleet.by_day(seen))
 
     awarded = fleet.by_day(any_in_hour(schedule.day_ahead_mw > 0))
-    first = block(awarded, [start - HOUR_S for start, _ in fleet.days], True)
+    eves = [start - HOUR_S for start, _ in fleet.days]
+    started, first = block(awarded, eves, True), block(awarded, eves, False)
     last = block(awarded[:, ::-1], [end for _, end in fleet.days], False)[:, ::-1]
-    return fleet.by_unit(first), fleet.by_unit(last)
+    return fleet.by_unit(started), fleet.by_unit(first | last)
 
 
 @lack(of="da_operating_reserve_credit", given=(Offer,))
@@ -67,4 +68,4 @@ def start_of_block_missing(blocks_cut_short: tuple[Mask, Mask]) -> Missing:
 @lack(of="lost_opportunity_credit", given=(Offer,))
 def length_of_block_missing(blocks_cut_short: tuple[Mask, Mask], perhaps_uncalled: Mask) -> Missing:
     """The start that a unit avoids is spread over its whole block."""
-    return {"awards": np.logical_or(*blocks_cut_short) & perhaps_uncalled}
+    return {"awards": blocks_cut_short[1] & perhaps_uncalled}
