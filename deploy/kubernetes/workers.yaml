@@ -54,7 +54,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: gridtally:0.2.0
+          image: gridtally:0.3.0
           args: [worker]
           envFrom:
             - configMapRef: {name: gridtally}

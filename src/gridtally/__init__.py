@@ -5,7 +5,7 @@ The names in `__all__` are the public Python API. Sub-packages are internal.
 
 from importlib import import_module
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ChangeSummary",

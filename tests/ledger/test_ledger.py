@@ -14,18 +14,18 @@ from gridtally.ledger.csv_export import StagedFiles
 from gridtally.models.results import RESULTS
 from tests.support import ROOT, read_csv, values_in, write_files
 
-# Stops the process when the last CSV file is about to be written: by then the run has done
+# Stops the process when a CSV file is about to be written: by then the run has done
 # all its work in the ledger, and none of it is committed.
 STOPPED = """
 import os, sys
 from gridtally.cli.main import main
 from gridtally.ledger.csv_export import StagedFiles
-write = StagedFiles.write
+write = StagedFiles.write_bytes
 def stop(self, name, *rest, **more):
-    if name == "standings.csv":
+    if name == "lines.csv":
         os.kill(os.getpid(), int(sys.argv[1]))
-    write(self, name, *rest, **more)
-StagedFiles.write = stop
+    return write(self, name, *rest, **more)
+StagedFiles.write_bytes = stop
 sys.exit(main(sys.argv[2:]))
 """
 LIMITED = """
