@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gridtally.calculators import registry
-from gridtally.explain.counterfactual.price_taker import Market, output_mw
+from gridtally.explain.counterfactual.price_taker import TakenPrices, output_mw
 from gridtally.models.facts import Unit
 from gridtally.streams.rules.frames import Fleet
 from gridtally.streams.unit_sheet import UnitSheet
@@ -45,7 +45,7 @@ class Case:
         offers = UnitSheet(registry, stage.store, stage.rulebook.at(T0), fleet)["offers"]
         limits = np.full(HOURS, LOW, float), np.full(HOURS, HIGH, float)
         flags = np.array(self.available), np.array(self.must_run)
-        market = Market(np.array(self.lmp, float), *limits, *flags)
+        market = TakenPrices(np.array(self.lmp, float), *limits, *flags)
         return output_mw(offers, 0, slice(0, HOURS), market, was_on=self.was_on).tolist()
 
     def worth(self, mws):

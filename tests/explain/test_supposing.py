@@ -9,7 +9,7 @@ import pytest
 
 import gridtally as api
 from gridtally.explain.comparison.other_offers import OtherOffer
-from gridtally.explain.comparison.supposing import Supposition, compare_supposing
+from gridtally.explain.comparison.suppositions import Supposition, compare_supposing
 from gridtally.simulator.plant import Plant
 from tests.support import read_csv, write_files
 

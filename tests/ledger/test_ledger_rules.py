@@ -124,7 +124,9 @@ def test_commands_that_read_a_ledger_follow_its_rules(books):
     assert "WARNING" not in explained
     folder = books.folder / "main"
     as_given = books.gridtally("check", folder, "--edition", "2015", "--whole-market")
-    by_ledger, by_day = (books.gridtally("check", folder, *more) for more in (["--out", books.out], []))
+    by_ledger, by_day = (
+        books.gridtally("check", folder, *more) for more in (["--out", books.out], [])
+    )
     assert "2015" in as_given.out + as_given.err
     print(as_given, by_ledger, by_day, sep="\n")
     assert False

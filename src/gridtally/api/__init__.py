@@ -2,9 +2,9 @@
 
 from gridtally.api.month_end import ChangeSummary, Forecast, ReportByUnit, WhatIf
 from gridtally.api.results import Reconciliation, Settlement
-from gridtally.api.scoring import score
-from gridtally.api.settling import load, settle
-from gridtally.ledger.replay.scoring import Score
+from gridtally.api.scores import score
+from gridtally.api.settlement import load, settle
+from gridtally.ledger.replay.qualification import Score
 from gridtally.models.errors import UserError
 
 __all__ = [

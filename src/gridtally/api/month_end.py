@@ -14,7 +14,7 @@ from gridtally.billing.bills.scorecard import LineItemScore, Scorecard
 from gridtally.billing.journal.posting import Posting, journal
 from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reports.forecast import ForecastDay, MonthForecast, UnitForecast
-from gridtally.billing.reports.reading import read_forecast, read_report
+from gridtally.billing.reports.period_report import read_forecast, read_report
 from gridtally.billing.reports.services import SERVICES
 from gridtally.billing.reports.tables import CauseTotal, UnitReport, UnitTotal, WorstHour
 from gridtally.billing.tie_out.table import TieRow, tie_outs
@@ -30,7 +30,11 @@ from gridtally.explain.changes.summary import (
     what_changed,
 )
 from gridtally.explain.comparison.changes import ComparedLine
-from gridtally.explain.comparison.supposing import Answer, Supposition, compare_supposing
+from gridtally.explain.comparison.suppositions import (
+    SupposedOutcome,
+    Supposition,
+    compare_supposing,
+)
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.ledger.replay.history import with_loads
@@ -104,7 +108,7 @@ class WhatIf:
     """`changes` is a frame, by account, unit and item. `difference` is their sum in dollars, and
     `notes` say what it rests on and leaves out."""
 
-    def __init__(self, found: Answer, library: Library) -> None:
+    def __init__(self, found: SupposedOutcome, library: Library) -> None:
         self.changes = records_frame(ComparedLine, found.changes, library)
         self.difference, self.notes = found.difference, found.notes
 

@@ -11,7 +11,8 @@ from gridtally.ledger.connection import Ledger
 _QUERY = """
 SELECT unit, start / 3600 * 3600 AS hour FROM (
     SELECT unit, start, abs(mw - coalesce(basepoint_mw, lmp_desired_mw)) AS off_mw, regulation_score
-    FROM intervals WHERE unit IN (SELECT value FROM json_each(:units)) AND start >= :start AND start < :end
+    FROM intervals WHERE unit IN (SELECT value FROM json_each(:units))
+    AND start >= :start AND start < :end
     AND (percent_off > :percent OR (mw < 1 AND coalesce(basepoint_mw, lmp_desired_mw) >= 1))
 ) AS i GROUP BY unit, hour
 HAVING sum(off_mw) >= 12 * :mwh AND (max(regulation_score) IS NULL OR max(off_mw) > (

@@ -12,7 +12,7 @@ from gridtally.inputs.layouts.nodes import Node, node_fields
 from gridtally.inputs.layouts.tags import Tag, tags_in
 from gridtally.ledger import database
 from gridtally.ledger.loads import counting
-from gridtally.ledger.replay import loading
+from gridtally.ledger.replay import loader
 from gridtally.ledger.replay.run import make_run
 from gridtally.live.connectors.gateway.points import ScaledPoint
 from gridtally.live.wire.frames import SampleFrame
@@ -34,7 +34,7 @@ class Setup(NamedTuple):
     first_sample: float | None
 
 
-class Books(Feed, Protocol):
+class SiteBooks(Feed, Protocol):
     async def use(self, setup: Setup) -> None: ...
 
     async def take_points(self, points: list[ScaledPoint]) -> list[ScaledPoint]:
@@ -51,7 +51,7 @@ class Books(Feed, Protocol):
 
 
 def read_setup(config: SiteConfig) -> Setup:
-    records, remembered = loading.known_to(books := config.folders.books)
+    records, remembered = loader.known_to(books := config.folders.books)
     pnodes = {getattr(r, name) for r in records for name in node_fields(type(r))}
     pnodes |= {record.pnode for record in records if isinstance(record, Node)}
     with database.reading(books) as db:
@@ -70,10 +70,10 @@ def bring_up_to_date(config: SiteConfig, change: Callable[[UnitStage], None] | N
     with database.writing(books := config.folders.books) as db:
         last = database.last_run(db)
 
-    def change_facts(stage: UnitStage) -> loading.Loaded:
+    def change_facts(stage: UnitStage) -> loader.Loaded:
         if change:
             change(stage)
-        return loading.Loaded()
+        return loader.Loaded()
 
     if change or last != (__version__, config.rules.applied_to(last[1] if last else None)):
         make_run(books, config.rules, change_facts, None, BESIDE_A_SITE, quiet)

@@ -16,7 +16,7 @@ from gridtally.inputs.problems import Problems
 from gridtally.ledger import agenda, database
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.provenance import ChangeCount
-from gridtally.ledger.replay import loading
+from gridtally.ledger.replay import loader
 from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.run import Report, Writing, make_run, settle_both
 from gridtally.ledger.store import LedgerStore
@@ -126,7 +126,7 @@ def _attempt(
     """A run of them all, or else some that must be left out. A preview settles, even on Kafka."""
     books, inputs = config.folders.books, [Input(path.name, path) for path in paths]
     rulebook = config.rules.applied_to(database.rulebook_in(books))
-    with Folder(config.conventions, *loading.known_to(books)) as folder:
+    with Folder(config.conventions, *loader.known_to(books)) as folder:
         folder.read(
             inputs,
             quiet,
@@ -138,10 +138,10 @@ def _attempt(
         if refused := list(_refusals(folder, inputs, config.site.inbox.skip_bad_rows)):
             return [*refused]
 
-        def load(stage: UnitStage) -> loading.Loaded:
+        def load(stage: UnitStage) -> loader.Loaded:
             if writing.preview:
                 _catch_up_in_preview(stage, times)
-            loaded = loading.load(folder, stage, None, quiet)
+            loaded = loader.load(folder, stage, None, quiet)
             rivals = {folder.paths.get(folder.input_of(name)) for name in folder.in_conflict}
             if len(names := [path.name for path in rivals if path]) > 1:
                 raise _RivalsError(*names)

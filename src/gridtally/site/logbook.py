@@ -43,7 +43,7 @@ Kind: TypeAlias = Literal[
 """The first six are about a file. Points and prices may be refused. A caution is a run's."""
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     number: int
     at: float
     kind: Kind
@@ -83,24 +83,24 @@ class Logbook:
             log.log(logging.INFO if kind == "loaded" else logging.WARNING, "%s", text)
             self.on_entry()
 
-    def after(self, number: int) -> list[Entry]:
+    def after(self, number: int) -> list[LogEntry]:
         return self._where("number > ?", number)
 
     def last_number(self) -> int:
         with self._opened() as db:
             return int(db.execute("SELECT ifnull(max(number), 0) FROM entries").fetchone()[0])
 
-    def with_digest(self, digest: str) -> list[Entry]:
+    def with_digest(self, digest: str) -> list[LogEntry]:
         return self._where("digest = ?", digest)
 
-    def last_about(self, subject: str) -> Entry | None:
+    def last_about(self, subject: str) -> LogEntry | None:
         last = "number = (SELECT max(number) FROM entries WHERE subject = ?)"
         return next(iter(self._where(last, subject)), None)
 
-    def _where(self, test: str, value: object) -> list[Entry]:
-        query = f"SELECT {', '.join(Entry._fields)} FROM entries WHERE {test} ORDER BY number"
+    def _where(self, test: str, value: object) -> list[LogEntry]:
+        query = f"SELECT {', '.join(LogEntry._fields)} FROM entries WHERE {test} ORDER BY number"
         with self._opened() as db:
-            return [Entry(*row) for row in db.execute(query, (value,))]
+            return [LogEntry(*row) for row in db.execute(query, (value,))]
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:

@@ -19,7 +19,7 @@ from gridtally.live.connectors.topics import POINTS_KEPT_DAYS
 from gridtally.live.wire.facts import LARGEST_MESSAGE_BYTES
 from gridtally.models.clock import operating_day
 from gridtally.site.allowance import Allowance
-from gridtally.site.books import Books, Setup
+from gridtally.site.books import Setup, SiteBooks
 from gridtally.site.locked_months import LockedMonths
 from gridtally.site.logbook import Logbook
 from gridtally.site.settings import SiteConfig
@@ -42,7 +42,7 @@ class Receipt(Struct):
 
 class PointsDoor:
     def __init__(
-        self, config: SiteConfig, books: Books, logbook: Logbook, locked: LockedMonths
+        self, config: SiteConfig, books: SiteBooks, logbook: Logbook, locked: LockedMonths
     ) -> None:
         self._books, self._logbook, self._locked = books, logbook, locked
         self._ignore_unmapped = config.connectors.ignore_unmapped

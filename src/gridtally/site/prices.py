@@ -9,7 +9,7 @@ from gridtally.live.wire.frames import SampleFrame
 from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Record
-from gridtally.site.books import Books, Setup
+from gridtally.site.books import Setup, SiteBooks
 from gridtally.site.locked_months import LockedMonths
 from gridtally.site.logbook import Logbook
 from gridtally.site.settings import SiteConfig
@@ -17,13 +17,13 @@ from gridtally.site.settings import SiteConfig
 _RETRY_S = 600
 
 
-class Prices:
+class PriceFetcher:
     """It is the follower's destination."""
 
     name = "the site"
 
     def __init__(
-        self, config: SiteConfig, books: Books, logbook: Logbook, locked: LockedMonths
+        self, config: SiteConfig, books: SiteBooks, logbook: Logbook, locked: LockedMonths
     ) -> None:
         self._config, self._books, self._logbook, self._locked = config, books, logbook, locked
         self._wanted: tuple[list[str], date | None] = [], None

@@ -16,18 +16,18 @@ from gridtally.ledger import database
 from gridtally.models.clock import operating_day
 from gridtally.models.errors import UserError
 from gridtally.site import attention, points
-from gridtally.site.books import Books, read_setup
+from gridtally.site.books import SiteBooks, read_setup
 from gridtally.site.csv_files import CsvFiles
 from gridtally.site.first_files import take_in
 from gridtally.site.inbox import Arrived, Inbox
 from gridtally.site.jobs import Job, until_one_ends
 from gridtally.site.kafka_books import KafkaBooks
 from gridtally.site.locked_months import LockedMonths
-from gridtally.site.logbook import Entry, Logbook
+from gridtally.site.logbook import Logbook, LogEntry
 from gridtally.site.notify.notifier import Notifier, patiently
 from gridtally.site.notify.rounds import Rounds
 from gridtally.site.own_books import OwnBooks
-from gridtally.site.prices import Prices
+from gridtally.site.prices import PriceFetcher
 from gridtally.site.settings import SiteConfig
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Site:
         self.inbox = Inbox(config, self.logbook, once=once)
         self._locked = LockedMonths(config.folders.books)
         self.points = points.PointsDoor(config, books, self.logbook, self._locked)
-        self._prices = Prices(config, books, self.logbook, self._locked)
+        self._prices = PriceFetcher(config, books, self.logbook, self._locked)
         self._csv_files = CsvFiles(self.room)
         self.notifier = Notifier(config, self.room, self.logbook)
         self.rounds = Rounds(config, self.room, self.logbook, self.notifier)
@@ -85,7 +85,7 @@ class Site:
         if site.csv_files:
             self._csv_files.write_at_the_end()
 
-    async def run_once(self) -> list[Entry]:
+    async def run_once(self) -> list[LogEntry]:
         """Returns what it wrote in the logbook."""
         before = self.logbook.last_number()
         async with opened(self):
@@ -145,7 +145,7 @@ class Site:
             self.points.may_open.set()
 
 
-def _books(config: SiteConfig, logbook: Logbook, once: bool, is_simulated: bool) -> Books:
+def _books(config: SiteConfig, logbook: Logbook, once: bool, is_simulated: bool) -> SiteBooks:
     assumptions = Assumptions(config.site.deviation_rate, config.site.silent_seconds)
     if config.on_kafka:
         return KafkaBooks(config, logbook, assumptions, "simulator" if is_simulated else "kafka")

@@ -79,7 +79,9 @@ def is_filled(reply):
     if reply.headers["content-type"].startswith("text/csv"):
         return len(reply.text.splitlines()) > 1
     answer = reply.json()
-    return bool(answer.get("items", answer.get("line_items", True)) if isinstance(answer, dict) else answer)
+    return bool(
+        answer.get("items", answer.get("line_items", True)) if isinstance(answer, dict) else answer
+    )
 
 
 def test_totals_count_only_the_tokens_accounts(guarded):

@@ -56,9 +56,9 @@ class UnitDay:
 
 
 def unit_days(
-    db: Ledger, day: date, readers: Readers, reworking: RuleFigures | None
+    db: Ledger, day: date, readers: Readers, rule_figures: RuleFigures | None
 ) -> dict[str, UnitDay]:
-    """Costs, and the money left on the table, take far longer: they come only with `reworking`."""
+    """Costs, and the money left on the table, take far longer: they come only with `rule_figures`."""
     span = midnight(day), midnight(day + timedelta(1))
     found = _revenues(db, span, readers)
     shares = Shares(LedgerStore(db), span, readers.accounts)
@@ -71,8 +71,8 @@ def unit_days(
         own.mwh[hour], own.regulation_mwh[hour] = (mwh or 0) * share, (regulation or 0) * share
         own.deviation_mwh[hour] = abs(deviation or 0) * share
         own.score[hour] = np.nan if score is None else score
-    if reworking and found:
-        _add_what_the_rules_say(db, span, found, shares, reworking)
+    if rule_figures and found:
+        _add_what_the_rules_say(db, span, found, shares, rule_figures)
     return found
 
 

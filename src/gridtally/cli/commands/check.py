@@ -34,7 +34,7 @@ def run(
     from gridtally.inputs.problems import refusal
     from gridtally.ledger.database import rulebook_in
     from gridtally.ledger.replay.earlier_points import earlier_points
-    from gridtally.ledger.replay.loading import known_to
+    from gridtally.ledger.replay.loader import known_to
     from gridtally.ledger.replay.trial import try_settling
 
     stored = rulebook_in(out) if out else None

@@ -14,7 +14,7 @@ from gridtally.cli.options.rules import rules_change_options
 from gridtally.models.errors import UserError
 
 if TYPE_CHECKING:
-    from gridtally.explain.comparison.supposing import Supposition
+    from gridtally.explain.comparison.suppositions import Supposition
     from gridtally.inputs.conventions import Conventions
     from gridtally.models.rules_change import RulesChange
 
@@ -68,7 +68,7 @@ def run(
     from gridtally.cli.terminal import console, progress_bars
     from gridtally.explain.comparison.changes import ComparedLine
     from gridtally.explain.comparison.run import compare_files, compare_ledger
-    from gridtally.explain.comparison.supposing import Supposition
+    from gridtally.explain.comparison.suppositions import Supposition
     from gridtally.inputs.parameters import read_change
     from gridtally.ledger.csv_rows import write_csv
     from gridtally.ledger.database import rulebook_in
@@ -104,7 +104,7 @@ def _suppose(out: Path, supposed: "Supposition", csv: Path | None) -> int:
     from gridtally.cli import editions
     from gridtally.cli.terminal import console, progress_bars
     from gridtally.explain.comparison.changes import ComparedLine
-    from gridtally.explain.comparison.supposing import compare_supposing
+    from gridtally.explain.comparison.suppositions import compare_supposing
     from gridtally.ledger.csv_rows import write_csv
     from gridtally.models.money import in_dollars
 

@@ -32,7 +32,7 @@ def run(folder: Path, role: tuple[str, ...]) -> None:
     from gridtally.inputs.layouts.own import FILE_KINDS
     from gridtally.inputs.templates import Survey, column_guide
     from gridtally.ledger.csv_rows import rows_as_csv
-    from gridtally.ledger.replay.loading import known_to
+    from gridtally.ledger.replay.loader import known_to
     from gridtally.site.first_files import first_settings, inputs_of
     from gridtally.site.folders import SiteFolders
 

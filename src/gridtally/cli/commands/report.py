@@ -32,7 +32,7 @@ def run(
 ) -> None:
     from msgspec.structs import astuple
 
-    from gridtally.billing.reports.reading import read_forecast, read_report
+    from gridtally.billing.reports.period_report import read_forecast, read_report
     from gridtally.cli.reports import print_forecast, print_report
     from gridtally.cli.terminal import console, working
     from gridtally.ledger.csv_rows import write_csv

@@ -36,7 +36,7 @@ def run(
     from gridtally.inputs.formats.sources import Input
     from gridtally.inputs.parameters import read_rulebook
     from gridtally.inputs.recording import read_recording
-    from gridtally.ledger.replay.scoring import score_recording
+    from gridtally.ledger.replay.qualification import score_recording
 
     if not abs(basepoint_mw or 0) <= 1_000_000:
         raise UserError("--basepoint-mw: expected a number from -1,000,000 to 1,000,000")

@@ -13,7 +13,7 @@ from gridtally.inputs.folder import Folder
 from gridtally.inputs.formats.sources import Input
 from gridtally.inputs.problems import refusal
 from gridtally.ledger.replay.earlier_points import earlier_points
-from gridtally.ledger.replay.loading import known_to
+from gridtally.ledger.replay.loader import known_to
 from gridtally.models.aliases import Aliases
 from gridtally.models.errors import UserError
 from gridtally.models.facts import Alias

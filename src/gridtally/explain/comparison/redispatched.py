@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridtally.explain.comparison.totals import Totals
+from gridtally.explain.comparison.totals import ComparedTotals
 from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.redispatch import answerable_hours, is_modelled, redispatch
 from gridtally.explain.counterfactual.sheets import HourlyLines, on_store, sheets, whole_lines
@@ -34,7 +34,7 @@ def compare_redispatched(
     new: Store,
     rulebook: Rulebook,
     days: Mapping[str, Collection[Hours]],
-    totals: Totals,
+    totals: ComparedTotals,
 ) -> list[str]:
     """Returns what should be said of the figures."""
     units = {name: register.unit for name, register in registers(new, days).items()}
@@ -74,7 +74,7 @@ def _at_offer(offered: UnitSheet, ran: UnitSheet, asked: Mask) -> Floats:
     return np.asarray(np.nansum((rate / INTERVALS_PER_HOUR + starts) * on, axis=1))
 
 
-def _add(totals: Totals, sides: list[UnitSheet], costs: Floats) -> None:
+def _add(totals: ComparedTotals, sides: list[UnitSheet], costs: Floats) -> None:
     fleet, lines = sides[0].fleet, list(map(whole_lines, sides))
     for own, cost in zip(lines, costs, strict=True):
         own[COST].cents[:] = np.rint(cost * -100)

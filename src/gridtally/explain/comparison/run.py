@@ -12,7 +12,7 @@ from gridtally.inputs.folder import Folder
 from gridtally.inputs.problems import refusal
 from gridtally.ledger import database
 from gridtally.ledger.connection import Ledger
-from gridtally.ledger.replay.loading import load
+from gridtally.ledger.replay.loader import load
 from gridtally.ledger.replay.shards import settle_first
 from gridtally.ledger.state import LedgerState
 from gridtally.ledger.store import LedgerStore

@@ -35,7 +35,7 @@ class _Total:
         return (self.before, self.after, self.after - self.before) if self.is_known else (None,) * 3
 
 
-class Totals:
+class ComparedTotals:
     """A line that only one side has is 0 on the other. One that is not known is on neither."""
 
     def __init__(self, span: Range, accounts: Collection[str] | None) -> None:

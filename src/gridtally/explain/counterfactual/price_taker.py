@@ -15,7 +15,7 @@ _QUICK_RUN_HOURS = 2
 """A unit with a longer minimum run starts only on the hour."""
 
 
-class Market(NamedTuple):
+class TakenPrices(NamedTuple):
     """One unit's, by hour or by interval."""
 
     lmp: Floats
@@ -26,12 +26,12 @@ class Market(NamedTuple):
 
 
 def output_mw(
-    offers: EnergyOffers, row: int, hours: slice, market: Market, *, was_on: bool
+    offers: EnergyOffers, row: int, hours: slice, market: TakenPrices, *, was_on: bool
 ) -> Floats:
     """Over some `hours` of the fleet, in each of which it has an offer and prices."""
     per_hour = len(market.lmp) // offers.given.shape[1]
     steps = slice(hours.start * per_hour, hours.stop * per_hour)
-    lmp, low_mw, high_mw, available, must_run = Market._make(each[steps] for each in market)
+    lmp, low_mw, high_mw, available, must_run = TakenPrices._make(each[steps] for each in market)
     high_mw = np.maximum(high_mw, low_mw)
 
     def each_step(*by_hour: Floats) -> Floats:

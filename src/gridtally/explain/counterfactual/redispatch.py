@@ -6,7 +6,7 @@ import numpy as np
 
 from gridtally.calculators.units.technologies import technology_of
 from gridtally.explain.counterfactual.operation import Operation, cut, with_fields
-from gridtally.explain.counterfactual.price_taker import Market, output_mw
+from gridtally.explain.counterfactual.price_taker import TakenPrices, output_mw
 from gridtally.models.arrays import (
     Floats,
     Mask,
@@ -106,7 +106,7 @@ def _award_mw(sheet: UnitSheet, row: int, hours: Mask) -> Floats:
         high_mw = np.fmin(high_mw, award_mw)
     below_mw, above_mw = (each[_HOURLY] for each in _held_mw(sheet, row))
     is_given = own | (fixed & (award_mw > 0))
-    market = Market(
+    market = TakenPrices(
         lmp,
         np.where(is_given, award_mw, _least_mw(sheet, row, low_mw) + below_mw),
         np.where(is_given, award_mw, high_mw - above_mw),
@@ -143,14 +143,14 @@ def _real_time_mw(sheet: UnitSheet, row: int, hours: Mask, award_mw: Floats) -> 
 
 def _real_time(
     sheet: UnitSheet, row: int, least_mw: Floats, able_mw: Floats, must_run: Mask
-) -> Market:
+) -> TakenPrices:
     below_mw, above_mw = _held_mw(sheet, row)
     most_mw = _most_mw(sheet, able_mw)[row]
     low_mw = np.fmin(
         _least_mw(sheet, row, least_mw[row]) + below_mw, otherwise(able_mw[row], np.inf)
     )
     lmp = sheet["lmps"].rt.five_minute[row]
-    return Market(lmp, low_mw, most_mw - above_mw, np.ones(len(lmp), bool), must_run)
+    return TakenPrices(lmp, low_mw, most_mw - above_mw, np.ones(len(lmp), bool), must_run)
 
 
 def _most_mw(sheet: UnitSheet, able_mw: Floats) -> Floats:

@@ -25,11 +25,11 @@ from gridtally.ledger.findings import NO_FINDINGS, Findings, findings
 from gridtally.ledger.loads import StoredLoad, loads
 from gridtally.ledger.locks import guard_locks, locked_months, span_of
 from gridtally.ledger.provenance import ChangeCount, change_counts
-from gridtally.ledger.replay import loading
+from gridtally.ledger.replay import loader
 from gridtally.ledger.replay.cautions import cautions
 from gridtally.ledger.replay.earlier_points import earlier_points
 from gridtally.ledger.replay.history import with_loads
-from gridtally.ledger.replay.loading import Loaded, Mode
+from gridtally.ledger.replay.loader import Loaded, Mode
 from gridtally.ledger.replay.market_cautions import market_cautions
 from gridtally.ledger.replay.shards import settle_first
 from gridtally.ledger.replay.tally import Tally
@@ -107,9 +107,9 @@ def replay(
     if isinstance(directory, Path) and not replace_day:
         state = FolderState(directory, mode, conventions, rulebook.editions[-1].data)
         if reading := state.as_last_read(out):
-            load_nothing = partial(loading.load_nothing, state, reading)
+            load_nothing = partial(loader.load_nothing, state, reading)
             return make_run(out, rules, load_nothing, None, writing, progress)
-    known = () if mode == "restate" else loading.known_to(out)
+    known = () if mode == "restate" else loader.known_to(out)
     with Folder(conventions, *known) as folder:
         joins = mode != "restate" and (out / database.FILE_NAME).exists()
         earlier = partial(earlier_points, out, folder) if joins else None
@@ -127,7 +127,7 @@ def replay(
             listed = [*folder.ignored.listing(), *folder.bad_rows.listing()]
             raise UserError("\n".join([*listed, empty]))
         load = partial(
-            loading.load, folder, mode=mode, progress=progress, day=replace_day, state=state
+            loader.load, folder, mode=mode, progress=progress, day=replace_day, state=state
         )
         return make_run(out, rules, load, folder, writing, progress, jobs)
 
@@ -140,7 +140,7 @@ def undo(
     with with_loads(out) as db:
         every = [load for load in loads(db).values() if load.state != "undone"]
     runs = {load.run for load in every} - {load.run for load in every if load.number not in numbers}
-    take_back = partial(loading.undo, numbers, progress=progress)
+    take_back = partial(loader.undo, numbers, progress=progress)
     return make_run(out, Undoing(runs), take_back, None, writing, progress)
 
 
@@ -152,7 +152,7 @@ def undo_run(
         own = [each for each in loads(db).values() if each.run == run and each.state != "undone"]
         if not own and run not in list(rules_history.changes_that_count(db))[1:]:
             raise UserError(f"Run {run} has no load to undo, and no change of the rules.")
-    take_back = partial(loading.undo, [load.number for load in own], progress=progress)
+    take_back = partial(loader.undo, [load.number for load in own], progress=progress)
     return make_run(out, Undoing({run}), take_back, None, writing, progress)
 
 

@@ -107,7 +107,7 @@ def settle_first(
     for each in settled:
         tally.take(each.tally)
         for key, hours in each.waiting.items():
-            market.waiting[key].update(hours)  # with no watermark, any wake time will do
+            market.waiting[key].update(hours)  # with no watermark, any due time will do
     for revisions in market.settle(inf, partial(tracked, progress, "Charging")):
         tally.count(revisions)
         for spool in spools[:1]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridtally.inputs.folder import Folder
 from gridtally.ledger.connection import Ledger
 from gridtally.ledger.findings import count_of, incomplete
-from gridtally.ledger.replay.loading import load
+from gridtally.ledger.replay.loader import load
 from gridtally.ledger.replay.run import Writing, make_run
 from gridtally.models.clock import day_around
 from gridtally.models.doubts import absent

@@ -14,7 +14,7 @@ from gridtally.control_room.web.room import Room
 from gridtally.control_room.web.server import DEFAULT_PORT
 from gridtally.models.errors import UserError
 from gridtally.site.jobs import Job
-from gridtally.site.logbook import Entry, Logbook
+from gridtally.site.logbook import Logbook, LogEntry
 from gridtally.site.notify import site_notices
 from gridtally.site.notify.addresses import Address, DeliveryError, Heartbeat, identity
 from gridtally.site.notify.alert_notices import Call, calls
@@ -119,7 +119,7 @@ class Notifier:
         await asyncio.gather(*(delivery.finish() for delivery in self._deliveries.values()))
         await self._beat()
 
-    def _new_entries(self) -> list[Entry]:
+    def _new_entries(self) -> list[LogEntry]:
         return self._logbook.after(int(self.outbox.mark("logbook") or 0))
 
     async def _watch_logbook(self) -> None:

@@ -9,7 +9,7 @@ from gridtally.billing.bills.disputes import Dispute
 from gridtally.explain.completeness.grid import InputDay
 from gridtally.explain.completeness.wording import TITLES, shortfall
 from gridtally.models.money import in_dollars
-from gridtally.site.logbook import Entry
+from gridtally.site.logbook import LogEntry
 from gridtally.site.notify.notices import Notice, page
 
 _TITLES = {
@@ -23,7 +23,7 @@ _REMINDER_DAYS = -1, 1, 7, 30
 _FILE_NAME = re.compile(r"^[^:\n]*\.\w{2,7}(?=[: ])")
 
 
-def of_entries(entries: Iterable[Entry]) -> list[Notice]:
+def of_entries(entries: Iterable[LogEntry]) -> list[Notice]:
     """A file or a fault may be about any account, so these are for a route that sees them all."""
     return [
         Notice(
@@ -40,7 +40,7 @@ def of_entries(entries: Iterable[Entry]) -> list[Notice]:
     ]
 
 
-def of_cautions(entries: Iterable[Entry]) -> Iterator[Notice]:
+def of_cautions(entries: Iterable[LogEntry]) -> Iterator[Notice]:
     """One about a daily file is the same caution, whatever date the file's name has."""
     for text in (entry.text for entry in entries if entry.kind == "caution"):
         undated = _FILE_NAME.sub(lambda name: re.sub(r"\d", "", name[0]), text)

@@ -13,7 +13,7 @@ from gridtally.control_room.web.access import Scope
 from gridtally.control_room.web.views.common import NotFoundError
 from gridtally.explain.comparison.changes import ComparedLine
 from gridtally.explain.comparison.other_offers import OtherOffer
-from gridtally.explain.comparison.supposing import Supposition, compare_supposing
+from gridtally.explain.comparison.suppositions import Supposition, compare_supposing
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
 from gridtally.models.clock import midnight

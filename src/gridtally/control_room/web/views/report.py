@@ -44,15 +44,15 @@ def read(
         for day in (first + timedelta(n) for n in offsets)
     }
     with database.reading(room.out) as db:
-        reworking: RuleFigures | None = None
+        rule_figures: RuleFigures | None = None
 
         def figures(day: date, in_full: bool) -> dict[str, UnitDay]:
-            nonlocal reworking
-            kept = _kept(room.out, day, versions[day], readers, in_full)
+            nonlocal rule_figures
+            kept = _cached(room.out, day, versions[day], readers, in_full)
             if not kept:
-                if in_full and not reworking:  # the days before this one were all in hand
-                    reworking = RuleFigures(db, day, last)
-                kept.append(unit_days(db, day, readers, reworking if in_full else None))
+                if in_full and not rule_figures:  # the days before this one were all in hand
+                    rule_figures = RuleFigures(db, day, last)
+                kept.append(unit_days(db, day, readers, rule_figures if in_full else None))
             return kept[0]
 
         return unit_report(figures, first, last)
@@ -78,6 +78,6 @@ def shown(report: UnitReport, paging: Paging) -> ReportShown:
 
 
 @lru_cache(_DAYS_KEPT)
-def _kept(*_: object) -> list[dict[str, UnitDay]]:
+def _cached(*_: object) -> list[dict[str, UnitDay]]:
     """A place for one day's figures."""
     return []

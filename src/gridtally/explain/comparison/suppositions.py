@@ -16,7 +16,7 @@ from gridtally.explain.comparison.changes import ComparedLine
 from gridtally.explain.comparison.other_inputs import apply_inputs, as_latest
 from gridtally.explain.comparison.other_offers import OtherOffer
 from gridtally.explain.comparison.redispatched import compare_redispatched
-from gridtally.explain.comparison.totals import Totals
+from gridtally.explain.comparison.totals import ComparedTotals
 from gridtally.explain.counterfactual.overlay import Overlay
 from gridtally.explain.counterfactual.sheets import owners_lines, sheets
 from gridtally.explain.what_if import with_score
@@ -67,7 +67,7 @@ class Supposition(NamedTuple):
                 raise UserError(f"The score of {quoted(unit)} is {score}; expected 0 to 1.")
 
 
-class Answer(NamedTuple):
+class SupposedOutcome(NamedTuple):
     changes: list[ComparedLine]
     difference: Decimal
     notes: list[str]
@@ -79,13 +79,17 @@ def compare_supposing(
     supposed: Supposition,
     progress: Progress = quiet,
     accounts: Collection[str] | None = None,
-) -> Answer:
+) -> SupposedOutcome:
     """With `accounts`, the figures are theirs alone."""
     supposed.check()
     with database.reading(out) as db:
         if not (run := database.last_run(db)):
             raise UserError("The ledger has no lines, so there is nothing to compare.")
-        (version, rulebook), totals, notes = run, Totals(supposed.span, accounts), list[str]()
+        (version, rulebook), totals, notes = (
+            run,
+            ComparedTotals(supposed.span, accounts),
+            list[str](),
+        )
         stage = UnitStage(registry, store := Overlay(LedgerStore(db)), rulebook)
         market = MarketStage(registry, store, rulebook)
         if not supposed.redispatch:
@@ -112,7 +116,7 @@ def compare_supposing(
         _rescore(db, store, rulebook, supposed, totals)
     rows = totals.rows()
     difference = sum((row.difference for row in rows if row.difference), dollars(0))
-    return Answer(rows, difference, [*notes, *totals.doubts()])
+    return SupposedOutcome(rows, difference, [*notes, *totals.doubts()])
 
 
 def _settled(
@@ -146,7 +150,7 @@ def _days_reached(db: Ledger, stage: UnitStage, within: Range) -> dict[str, list
 
 
 def _rescore(
-    db: Ledger, store: Store, rulebook: Rulebook, supposed: Supposition, totals: Totals
+    db: Ledger, store: Store, rulebook: Rulebook, supposed: Supposition, totals: ComparedTotals
 ) -> None:
     units = Aliases(store.records(Alias)).units
     scores = {units.get(name, name): score for name, score in supposed.scores.items()}

@@ -15,7 +15,7 @@ from gridtally.api.sources import inputs_of, sources_listed
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.layouts.own import FILE_KINDS
 from gridtally.inputs.parameters import GivenParameters, read_change
-from gridtally.ledger.replay.loading import Mode
+from gridtally.ledger.replay.loader import Mode
 from gridtally.ledger.replay.run import Writing, replay
 from gridtally.models.errors import UserError
 

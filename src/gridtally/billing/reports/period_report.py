@@ -18,9 +18,9 @@ def read_report(
     name, first, last = BillingPeriod.named(period)
     readers = _readers(account, unit)
     with database.reading(out) as db:
-        reworking = RuleFigures(db, first, last)
+        rule_figures = RuleFigures(db, first, last)
         report = unit_report(
-            lambda day, full: unit_days(db, day, readers, reworking if full else None),
+            lambda day, full: unit_days(db, day, readers, rule_figures if full else None),
             *(first, last, worst),
         )
     if not report.units:

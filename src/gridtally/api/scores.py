@@ -9,7 +9,7 @@ from gridtally.api.frames import as_input
 from gridtally.inputs.conventions import Conventions
 from gridtally.inputs.parameters import GivenParameters, read_rulebook
 from gridtally.inputs.recording import read_recording
-from gridtally.ledger.replay.scoring import Score, score_recording
+from gridtally.ledger.replay.qualification import Score, score_recording
 from gridtally.models.errors import UserError
 
 
