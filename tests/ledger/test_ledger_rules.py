@@ -123,10 +123,10 @@ def test_commands_that_read_a_ledger_follow_its_rules(books):
     assert "2015 edition" in explained
     assert "WARNING" not in explained
     folder = books.folder / "main"
-    as_given = books.gridtally("check", folder, "--edition", "2015", "--whole-market")
-    by_ledger, by_day = (
-        books.gridtally("check", folder, *more) for more in (["--out", books.out], [])
-    )
-    assert "2015" in as_given.out + as_given.err
-    print(as_given, by_ledger, by_day, sep="\n")
-    assert False
+
+    def results(*flags):
+        return books.gridtally("check", folder, *flags).out.split("\nNot given")[0]
+
+    as_given = results("--edition", "2015", "--whole-market")
+    assert results("--out", books.out) == as_given
+    assert results() != as_given

@@ -58,7 +58,7 @@ class UnitDay:
 def unit_days(
     db: Ledger, day: date, readers: Readers, rule_figures: RuleFigures | None
 ) -> dict[str, UnitDay]:
-    """Costs, and the money left on the table, take far longer: they come only with `rule_figures`."""
+    """Costs, and the money left on the table, take far longer: they need `rule_figures`."""
     span = midnight(day), midnight(day + timedelta(1))
     found = _revenues(db, span, readers)
     shares = Shares(LedgerStore(db), span, readers.accounts)

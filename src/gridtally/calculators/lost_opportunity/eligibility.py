@@ -98,7 +98,8 @@ class HeldBack:
     @cached_property
     def unable(self) -> Mask:
         """By interval: in an outage, or with its breaker open while it owed a service."""
-        lapsed = map(self.held_assignments.lapsed, (*REGULATION, "synchronized_reserve"))
+        lapsed = [*map(self.held_assignments.lapsed, REGULATION)]
+        lapsed.append(self.held_assignments.lapsed("synchronized_reserve"))
         return np.asarray(np.any([self.outages.out, *lapsed], axis=0))
 
     @cached_property

@@ -49,7 +49,7 @@ def compare_redispatched(
         left_out.update(dict(zip(names, (active & ~hours).sum(axis=1).tolist(), strict=True)))
         sides = [_redispatched(sheet, hours) for sheet in (before, after)]
         costs = np.where(any_in_hour(asked), [sheet[COST] for sheet in sides], 0.0)
-        is_costed = ~np.isnan(costs).any(axis=(0, 2))
+        is_costed = np.asarray(~np.isnan(costs).any(axis=(0, 2)))
         more = _at_offer(before, sides[1], asked) - _at_offer(before, sides[0], asked)
         uncosted.update({names[row]: round(more[row]) for row in np.flatnonzero(~is_costed)})
         _add(totals, sides, np.where(is_costed[:, None], costs, 0.0))
