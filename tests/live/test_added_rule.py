@@ -3,10 +3,13 @@
 import asyncio
 from functools import partial
 
+import pytest
+
 from tests.calculators.market import test_new_rule as example
 from tests.support import write_files
 
 
+@pytest.mark.slow
 async def test_it_is_settled_corrected_explained_and_balanced(pipeline, tmp_path):
     pipeline.start = partial(pipeline.start, program=[example.EXAMPLE])
     await pipeline.worker("a", "--whole-market")

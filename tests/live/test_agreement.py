@@ -15,8 +15,13 @@ from tests.ledger.test_cases import CASES
 from tests.live.pipeline import eventually
 from tests.support import ROOT, read_csv, shared
 
+USUAL_CASES = "every-rule", "since-2018/reserves-2022"
 
-@pytest.mark.parametrize("name", CASES)
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=() if name in USUAL_CASES else pytest.mark.slow) for name in CASES],
+)
 async def test_each_shared_case(name, pipeline, gridtally, tmp_path):
     folder = shared(f"cases/{name}/input")
     await pipeline.worker()

@@ -10,6 +10,7 @@ from tests.live.hours import SELF_MARKED, billed, correct, done, hours_ago, send
 from tests.support import T0
 
 
+@pytest.mark.slow
 async def test_a_later_export_copies_only_what_changed_and_ends_whole(pipeline, monkeypatch):
     await (await pipeline.worker()).ready()
     send_hour(pipeline)

@@ -52,6 +52,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("seed", range(-(-metafunc.config.getoption("--kills") // KILLS_EACH)))
 
 
+@pytest.mark.slow
 async def test_kills_at_random_moments(seed, pipeline, this_year):
     """`--kills 100` runs it long. Each worker dies while its share of the stream is being sent."""
     rng, stretches = random.Random(seed), list(simulated(MARKET))
@@ -150,7 +151,9 @@ async def test_a_crash_at_each_step_of_the_commit(fault, billed, pipeline, marke
     await pipeline.agrees_with(replayed)
 
 
-@pytest.mark.parametrize("refusing", ["internal.state", "out.lines"])
+@pytest.mark.parametrize(
+    "refusing", ["internal.state", pytest.param("out.lines", marks=pytest.mark.slow)]
+)
 async def test_health_fails_while_the_broker_refuses_a_write(refusing, pipeline, market, replayed):
     await pipeline.run("publish", market)
     pipeline.configure(refusing, {"max.message.bytes": 100})

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from gridtally.models.clock import DAY_S, format_utc
 from tests.live.auditor import audit, largest_message
@@ -57,6 +58,7 @@ async def test_a_vanishing_collateral_stops_no_account(pipeline):
     assert (await pipeline.notices(), worker.metric("gridtally_restarts_total")) == ([], [0])
 
 
+@pytest.mark.slow
 async def test_no_record_passes_a_megabyte_whatever_is_sent(pipeline):
     """990,000 samples in one hour, which go to the changelog and then to the archive."""
     pipeline.flags += ["--partitions", 1, "--compression", "none"]

@@ -17,6 +17,7 @@ def short_silence(monkeypatch):
     monkeypatch.setenv("GRIDTALLY_IDLE_SECONDS", "2")
 
 
+@pytest.mark.slow
 async def test_retention_passes_all_that_was_read_and_then_some_that_was_not(pipeline):
     worker = await (await pipeline.worker()).ready()
     send_hour(pipeline)

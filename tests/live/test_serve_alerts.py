@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+import pytest
 from playwright.sync_api import expect
 
 from gridtally.models.clock import format_utc
@@ -48,6 +49,7 @@ async def test_notes_and_ended_alerts_come_back_from_the_topic_alone(pipeline):
     assert len(alerts_in(pipeline, "telemetry_silent")) == 6
 
 
+@pytest.mark.slow
 async def test_a_lost_broker_is_admitted_and_a_note_made_meanwhile_is_not_lost(pipeline):
     def watch():
         with (

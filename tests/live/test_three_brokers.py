@@ -53,6 +53,7 @@ async def pipeline(tmp_path):
         brokers.run("stop")
 
 
+@pytest.mark.slow
 async def test_a_seeded_run_of_faults_ends_equal_to_replay(pipeline, tmp_path, request):
     """`--faults 200` runs it long."""
     seed, count = map(request.config.getoption, ("--fault-seed", "--faults"))

@@ -14,6 +14,7 @@ from tests.live.pipeline import PATIENCE_S, eventually
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it asks glibc what is allocated")
+@pytest.mark.slow
 async def test_memory_and_state_stay_flat_over_a_simulated_week(pipeline):
     flags, weighed = ("--idle-seconds", 3600, "--hot-days", 1), ("-m", "tests.live.weighed_worker")
     worker = await (await pipeline.worker("a", *flags, program=weighed)).ready()

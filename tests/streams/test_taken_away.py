@@ -73,7 +73,10 @@ def faults(seed):
             yield f"{kind.NAME}, {hours}, {world.technology}, {world.edition}: {fault}"
 
 
-RARE = 29, 57, 188, 197, 204, 262, 269, 349, 380, 410, 1040, 1094, 1212, 1292, 2114, 2126, 2452
+RARE = (
+    *(29, 57, 188, 197, 204, 262, 269, 349, 380, 410),
+    *(1040, 1094, 1212, 1292, 2114, 2126, 2452, 2679),
+)
 """Worlds in which a gap bears on another hour, another day or another service."""
 
 

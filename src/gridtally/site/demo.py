@@ -41,6 +41,13 @@ class DemoPlant:
 
     async def play(self, site: Site, speed: float, hours: float = inf) -> None:
         """It hurries to just before the first reserve event, and goes on for `hours` from there."""
+        try:
+            await self._play(site, speed, hours)
+        except aiohttp.ClientError:
+            if not site.room.closing:  # a site that is stopping takes no more points
+                raise
+
+    async def _play(self, site: Site, speed: float, hours: float) -> None:
         inbox, now, opens_at = site.config.folders.inbox, 0.0, 0.0
         async with aiohttp.ClientSession(site.url) as http:
             for day in self.live.operating_days():

@@ -246,6 +246,7 @@ def test_what_the_user_must_mend(fetch, pjm, folder, monkeypatch, units, key, sa
     assert (ran.status, said in ran.err) == (2, True), ran.err
 
 
+@pytest.mark.slow
 async def test_following_takes_a_bill_from_unverified_to_settled_prices(
     pipeline, edge, pjm, folder, tmp_path
 ):

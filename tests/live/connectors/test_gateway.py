@@ -6,6 +6,7 @@ import random
 import signal
 
 import numpy as np
+import pytest
 from confluent_kafka import Producer
 
 from gridtally.ledger.replay.run import replay
@@ -46,6 +47,7 @@ def as_tags(folder):
     return sorted(values, key=lambda value: value["time"])
 
 
+@pytest.mark.slow
 async def test_results_equal_those_of_a_file_through_kills_and_corrections(
     pipeline, edge, tmp_path
 ):

@@ -153,6 +153,7 @@ def test_lone_steps_that_may_be_two_curves_flag_their_lines(after_s, again, more
     assert ("doubt:conflicting_offers" in line.missing) == flagged
 
 
+@pytest.mark.slow
 async def test_on_a_broker_mixed_steps_are_flagged_until_a_whole_curve_comes(pipeline, tmp_path):
     async def flagged():
         lines = read_csv(await pipeline.export() / "lines.csv")

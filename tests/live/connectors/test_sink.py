@@ -109,6 +109,7 @@ async def test_totals_equal_replays_through_kills_outages_rebalances_and_repeats
     assert await sink.stop() == 0
 
 
+@pytest.mark.slow
 async def test_a_restored_database_catches_up_and_a_second_one_must_take_the_totals_over(
     pipeline, edge, tmp_path
 ):

@@ -171,7 +171,7 @@ def regulation_down_offer_missing(gaps: Gaps, assignments: Assignments) -> Missi
 
 @lack("synchronized_reserve_opportunity_credit", given=_OFFERED)
 def synchronized_offer_missing(gaps: Gaps, assigned_in_either: Assigned) -> Missing:
-    return gaps.during(any_in_hour(assigned_in_either("synchronized_reserve")), "offer")
+    return gaps.during(any_in_hour(assigned_in_either("synchronized_reserve")), "offer", "forecast")
 
 
 @rule("", "ours", "hour", over="day")
