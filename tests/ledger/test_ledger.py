@@ -65,7 +65,7 @@ def test_an_interrupted_run_leaves_the_last_good_ledger(signal, status, gridtall
     assert (dump(out), values_in(out)) == before
     assert gridtally("replay", edited, "--out", out, "--restate").status == 0
     assert values_in(out) != before[1]
-    assert not list(out.glob(".*"))
+    assert [path.name for path in out.glob(".*")] == [".csv-files.json"]
 
 
 @pytest.mark.parametrize("signal", [9, 15])
