@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from playwright.sync_api import expect
+from tenacity import Retrying, stop_after_attempt
 
 from tests.control_room.web.serving import FORMULA, SCRIPT, Server
 
@@ -126,8 +127,15 @@ def test_the_demo_moves_and_things_go_wrong(page):
         page.goto(f"{server.url}/#/settlement")
         expect(page.locator("tfoot")).to_contain_text("final")
         # The hour that is still running has no results, and is explained all the same.
-        page.goto(f"{server.url}/#/unit?unit=BATTERY-1&at={server.json('status')['now']}")
-        so_far = page.get_by_role("heading", name="The hour so far")
-        expect(page.get_by_label("Explanation")).to_contain_text("still running")
-        expect(so_far).not_to_have_text(so_far.inner_text())
+        # An hour lasts a minute here, so it may end before the page has shown it.
+        for attempt in Retrying(stop=stop_after_attempt(5), reraise=True):
+            with attempt:
+                page.goto(f"{server.url}/#/unit?unit=BATTERY-1&at={server.json('status')['now']}")
+                so_far = page.get_by_role("heading", name="The hour so far")
+                explanation = page.get_by_label("Explanation")
+                expect(explanation).to_contain_text("still running", timeout=15_000)
+                expect(so_far).not_to_have_text(so_far.inner_text(timeout=15_000), timeout=15_000)
+        # Nothing of the simulated day is overdue while it still runs.
+        page.goto(f"{server.url}/#/inputs")
+        expect(page.locator("main")).to_contain_text(re.compile(r"Overdue\s*0"))
     assert server.process.returncode == 0

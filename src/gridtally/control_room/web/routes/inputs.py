@@ -33,10 +33,11 @@ async def get_inputs(
     site = getattr(request.app.state, "site", None)
     expectations = site.config.site.expect if site else Expectations()
     asked = Asked(BillingPeriod.named(period)[1:], scope) if period else Asked(scope=scope)
+    now = room.now if room.source == "simulator" else time.time()
 
     def grid() -> InputGrid:
         with database.reading(room.out) as db:
-            return input_grid(db, expectations, time.time(), asked)
+            return input_grid(db, expectations, now, asked)
 
     await room.call(room.share_facts)
     has_site = site is not None and scope.accounts is None
