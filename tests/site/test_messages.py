@@ -1,5 +1,6 @@
 """A site's messages, as a real SMTP server and a webhook get them."""
 
+import logging
 import signal
 import time
 
@@ -91,6 +92,8 @@ def test_secrets_come_from_outside_and_a_mended_address_gets_what_waited(
     site, webhook, monkeypatch, caplog, capsys
 ):
     caplog.set_level("DEBUG", "apprise")
+    # pytest also listens to a logger that passes nothing on, as no program's log does.
+    monkeypatch.setattr(logging.getLogger("apprise"), "handlers", [logging.NullHandler()])
     monkeypatch.setattr("gridtally.site.notify.delivery._FIRST_RETRY_S", 0)
     monkeypatch.setenv("HOOK_WORD", "opensesame")
     (site.root / "path.txt").write_text("hiddenpath\n")

@@ -15,6 +15,11 @@ def test_notes_shelves_and_disputes_outlast_a_killed_site(site, settings, gridta
     def act(route, **body):
         site.http.post(f"/api/v1/{route}", json=body).raise_for_status()
 
+    def is_paid():
+        """On Kafka the dispatch alone may settle first, to lines with no amount."""
+        lines = site.get("results/lines", item="balancing_energy")["items"]
+        return lines and all(line["amount"] is not None for line in lines)
+
     hours = f"{format_utc(START)},{format_utc(START + 7200)}"
     site.configure(**settings)
     site.drop({"tags.csv": "tag,unit\nMW,U\n", "units.csv": "unit,account,pnode\nU,A,N\n"}, "setup")
@@ -24,7 +29,7 @@ def test_notes_shelves_and_disputes_outlast_a_killed_site(site, settings, gridta
     site.start().has_emptied_inbox()
     site.send([{"tag": "MW", "time": START + s, "value": 50} for s in range(0, 3900, 60)])
     alert = until(lambda: site.get("alerts", unit="U")["items"])[0]["id"]
-    until(lambda: site.get("results/lines")["items"])
+    until(is_paid)
     (bill := tmp_path / "bill.csv").write_text(
         "account,month,line item id,amount\nA,2026-07,1205,-1"
     )
