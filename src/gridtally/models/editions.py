@@ -84,15 +84,6 @@ _BY_NAME = {
 }
 """Each is PJM's rules of that day, but for the subjects in which its texts differ."""
 
-_NOT_CHOSEN = (
-    ("market", "bilaterals_deviate", True),
-    ("market", "up_to_congestion_pays", False),
-    ("opportunity", "by_interval", False),
-    ("regulation", "up_and_down_from", "2026-12-01"),
-)
-"""A rulebook that was stored with no record of users' choices has these by its release's doing:
-each was its default, or stands for a parameter that it lacked."""
-
 
 @cache
 def _edition(name: str, day: date) -> Edition:
