@@ -61,3 +61,8 @@ class Billed:
         """`on` is empty if we do not know where PJM bills them."""
         self.items, self.service, self.account, self.lost_to = items, service, account, lost_to
         self.lines = (on,) if isinstance(on, BillLine) else on
+
+
+def line_item_label(number: str, name: str) -> str:
+    """Bills, statements and the journal are matched by it. Either part may be empty."""
+    return f"{number} {name}".strip()

@@ -10,6 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from msgspec import json
 
+from gridtally.calculators.billed import line_item_label
+
 BillKind: TypeAlias = Literal["bill", "lines", "report"]
 """PJM's monthly bill; a list of every line; or a report or an extract, which has only some."""
 
@@ -45,7 +47,7 @@ class BillRow(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.number} {self.name}".strip()
+        return line_item_label(self.number, self.name)
 
 
 class PassedThrough(NamedTuple):

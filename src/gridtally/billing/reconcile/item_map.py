@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from gridtally.calculators import registry
-from gridtally.calculators.billed import BillLine, ReportColumn
+from gridtally.calculators.billed import BillLine, ReportColumn, line_item_label
 from gridtally.inputs.conventions import UNSTATED, Conventions
 from gridtally.inputs.formats.batches import Source, key
 from gridtally.inputs.formats.sources import Input, Place
@@ -56,7 +56,7 @@ class LineItem(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.id} {self.name}".strip()
+        return line_item_label(self.id, self.name)
 
     @property
     def column(self) -> str:

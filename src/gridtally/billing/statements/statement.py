@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from gridtally.billing.periods import BillingPeriod
 from gridtally.billing.reconcile.item_map import ItemMap
+from gridtally.calculators.billed import line_item_label
 from gridtally.calculators.line_periods import grain_of, settled_days
 from gridtally.ledger.connection import Ledger, Wanted
 from gridtally.models.clock import HOUR_S, hour_ending, midnight
@@ -51,7 +52,7 @@ class StatementEntry(Struct, frozen=True, array_like=True):
 
     @property
     def line_item(self) -> str:
-        return f"{self.pjm_number} {self.pjm_name}".strip()
+        return line_item_label(self.pjm_number, self.pjm_name)
 
     @property
     def key(self) -> _Key:

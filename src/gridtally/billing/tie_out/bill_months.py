@@ -10,6 +10,7 @@ from gridtally.billing.bills import stored_bills
 from gridtally.billing.bills.stored_bills import Bill
 from gridtally.billing.reconcile.item_map import ItemMap, LineItem
 from gridtally.billing.reconcile.matching import families
+from gridtally.calculators.billed import line_item_label
 from gridtally.calculators.line_periods import around, grain_of, widened
 from gridtally.models.clock import operating_day
 from gridtally.models.grouping import by
@@ -36,7 +37,7 @@ class BilledAmount(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.number} {self.name}".strip()
+        return line_item_label(self.number, self.name)
 
     @property
     def first_item(self) -> str:
