@@ -6,6 +6,8 @@ from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from gridtally.models.errors import UserError
+
 EASTERN = ZoneInfo("America/New_York")
 
 MINUTE_S = 60
@@ -116,3 +118,9 @@ def days_between(start: float, end: float) -> Iterator[tuple[int, int]]:
         day = day_around(start)
         yield day
         start = day[1]
+
+
+def check_days(first: date, last: date, longest: int, lead: str) -> None:
+    """Both ends count. `lead` begins the refusal, as in "A report is for"."""
+    if not 0 <= (last - first).days < longest:
+        raise UserError(f"{lead} 1 to {longest} days.")

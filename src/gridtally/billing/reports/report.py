@@ -14,8 +14,7 @@ from gridtally.billing.reports.services import CAUSE_NAMES, CAUSES, SERVICES
 from gridtally.billing.reports.tables import Bar, CauseTotal, UnitReport, UnitTotal, WorstHour
 from gridtally.inputs.problems import some
 from gridtally.models.bases import about_lines
-from gridtally.models.clock import HOUR_S, format_utc, hour_ending, operating_day
-from gridtally.models.errors import UserError
+from gridtally.models.clock import HOUR_S, check_days, format_utc, hour_ending, operating_day
 from gridtally.models.money import dollars, in_dollars
 
 LONGEST_DAYS = 62
@@ -27,8 +26,7 @@ Days: TypeAlias = Callable[[date, bool], dict[str, UnitDay]]
 
 
 def unit_report(days: Days, first: date, last: date, worst: int = WORST_HOURS) -> UnitReport:
-    if not 0 <= (last - first).days < LONGEST_DAYS:
-        raise UserError(f"A report is for 1 to {LONGEST_DAYS} days.")
+    check_days(first, last, LONGEST_DAYS, "A report is for")
     by_unit, earlier = defaultdict[str, list[UnitDay]](list), defaultdict[str, list[UnitDay]](list)
     for offset in range((last - first).days + 1):
         for unit, day in days(first + timedelta(offset), True).items():

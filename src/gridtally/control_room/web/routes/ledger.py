@@ -28,7 +28,7 @@ from gridtally.control_room.web.views import credit, explanations, results, sett
 from gridtally.control_room.web.views.common import Page, Paging
 from gridtally.ledger import database
 from gridtally.ledger.csv_text import csv_columns
-from gridtally.models.clock import LATEST_S, operating_day
+from gridtally.models.clock import LATEST_S, check_days, operating_day
 from gridtally.models.errors import UserError
 from gridtally.models.results import Result
 
@@ -60,8 +60,7 @@ async def get_settlement(
 ) -> Response:
     """Totals by account. Give `account` for its items, `item` too for hours, `start` for lines."""
     first, last = days_asked(first_day, last_day, room.now)
-    if not 0 <= (last - first).days < LONGEST_SETTLEMENT_DAYS:
-        raise UserError(f"first_day to last_day must be 1 to {LONGEST_SETTLEMENT_DAYS} days.")
+    check_days(first, last, LONGEST_SETTLEMENT_DAYS, "first_day to last_day must be")
     if (item is not None and account is None) or (start is not None and item is None):
         raise UserError("item needs account, and start needs item.")
     drill = settlement.Drill(account, item, time_of("start", start))

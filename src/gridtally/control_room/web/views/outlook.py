@@ -16,7 +16,7 @@ from gridtally.explain.comparison.other_offers import OtherOffer
 from gridtally.explain.comparison.suppositions import Supposition, compare_supposing
 from gridtally.ledger import database
 from gridtally.ledger.store import LedgerStore
-from gridtally.models.clock import midnight
+from gridtally.models.clock import check_days, midnight
 from gridtally.models.errors import UserError
 from gridtally.models.results import Line
 from gridtally.streams.register import register_of
@@ -51,8 +51,7 @@ def what_if(
     score: float | None,
     redispatch: bool,
 ) -> WhatIfShown:
-    if not 0 <= (days[1] - days[0]).days < LONGEST_DAYS:
-        raise UserError(f"A comparison is for 1 to {LONGEST_DAYS} days.")
+    check_days(*days, LONGEST_DAYS, "A comparison is for")
     start, end, unit = midnight(days[0]), midnight(days[1] + timedelta(1)), offer.unit
     with database.reading(out) as db:
         own = {"unit": db.units_with(Line), "account": scope.accounts}
